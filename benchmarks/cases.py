@@ -1,0 +1,107 @@
+"""The problems on which surrogates are compared. `draw(name, seed)` gives runs to fit and runs to test on."""
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+from rotsparse import datasets
+
+from . import functions
+
+N_TEST = 5000
+PAPER = ("ridge", "compressible", "elliptic", "kdv", "highdim")
+# name: runs
+ANALYTIC = {"ishigami": 150, "borehole": 100, "piston": 100, "circuit": 60, "wing": 80, "friedman": 120}
+ANALYTIC |= {"sobol_g": 200, "robot_arm": 300, "beam": 60, "oscillator": 100}
+# name: file, inputs, output's column
+MEASURED = {
+    "naca-lift": ("naca0012.csv", 18, 19),
+    "naca-drag": ("naca0012.csv", 18, 20),
+    "onera-lift": ("onera_m6.csv", 50, 51),
+    "onera-drag": ("onera_m6.csv", 50, 52),
+    "hiv": ("hiv", 27, 46),
+    "hiv-early": ("hiv", 27, 30),
+}
+
+
+def _directions(X, k):
+    return (X @ np.linalg.qr(np.random.default_rng(k).standard_normal((X.shape[1], k)))[0]).T
+
+
+def _ridges(X, k, link):
+    return link(*_directions(X, k))
+
+
+def _sparse(X):
+    return X[:, 3] + X[:, 7] * X[:, 11] + 0.5 * X[:, 20] ** 3 + np.sin(X[:, 31]) * X[:, 3]
+
+
+# name: function of standard normal inputs, inputs, runs, noise over the function's standard deviation
+GAUSSIAN = {
+    "noisy-ridge": (datasets.ridge(20), 20, 200, 0.1),
+    "noisy-tanh": (lambda X: _ridges(X, 2, lambda a, b: np.tanh(a) + 0.3 * a * b), 15, 250, 0.05),
+    "noisy-linear": (lambda X: _ridges(X, 1, lambda a: a + 0.1 * a**2), 30, 150, 0.5),
+    "even-cosine": (lambda X: _ridges(X, 1, np.cos), 15, 200, 0),
+    "even-product": (lambda X: _ridges(X, 3, lambda a, b, c: a * b + 0.5 * c**2), 20, 250, 0.02),
+    "even-radial": (lambda X: np.sqrt(1 + np.sum(X**2, axis=1)), 10, 200, 0),
+    "sparse-axes": (_sparse, 40, 200, 0.01),
+    "rough-field": (datasets.elliptic(40, length=0.05, sigma=1.0), 40, 300, 0),
+    "wild-field": (datasets.elliptic(10, length=0.3, sigma=1.5), 10, 200, 0),
+    "bump": (lambda X: np.exp(-np.sum((X - 0.5) ** 2 / [2, 4, 8, 16, 32], axis=1)), 5, 150, 0),
+    "kink": (lambda X: _ridges(X, 2, lambda a, b: np.abs(a) + np.maximum(b, 0)), 8, 200, 0),
+}
+REFERENCE = (*PAPER, "ishigami", "borehole", *list(MEASURED)[:5])
+OTHERS = tuple(name for name in (*GAUSSIAN, *ANALYTIC, *MEASURED) if name not in REFERENCE)
+
+
+@dataclass
+class Case:
+    X: np.ndarray
+    y: np.ndarray
+    X_test: np.ndarray
+    y_test: np.ndarray  # without noise
+    laws: list
+    noise: float = 0.0  # its standard deviation
+
+    def error(self, predicted):
+        """The RMS error over the standard deviation of the output."""
+        return float(np.sqrt(np.mean((predicted - self.y_test) ** 2)) / self.y_test.std())
+
+
+@cache
+def read_table(data, name):
+    """A file of public runs. "hiv" joins its inputs and outputs."""
+    if name == "hiv":
+        return np.hstack([read_table(data, "hiv_inputs.csv"), read_table(data, "hiv_outputs.csv")[:, 1:]])
+    return np.loadtxt(Path(data) / name, delimiter=",", skiprows=1)
+
+
+def available(names, data):
+    """The cases that can be run with or without the folder of public runs."""
+    return [name for name in names if data or name not in MEASURED]
+
+
+def draw(name, seed, data=None, n=None):
+    rng, noise = np.random.default_rng(seed), 0
+    if name in MEASURED:
+        file, d, column = MEASURED[name]
+        table, n = rng.permutation(read_table(data, file)), n or 200
+        X, y = table[:, 1 : 1 + d], table[:, column]
+        margin = 1e-6 * np.ptp(X, axis=0)
+        laws = functions.box(*zip(X.min(axis=0) - margin, X.max(axis=0) + margin))
+    elif name in ANALYTIC:
+        function, n = getattr(functions, name), n or ANALYTIC[name]
+        laws = functions.LAWS[function]
+        X = np.column_stack([law.ppf(u) for law, u in zip(laws, rng.random((n + N_TEST, len(laws))).T)])
+        y = function(X)
+    else:
+        function = getattr(datasets, name)() if name in PAPER else None
+        function, d, runs, noise = GAUSSIAN.get(name) or (function, function.n_inputs, function.n_runs, 0)
+        n, laws = n or runs, [stats.norm()] * d
+        X = rng.standard_normal((n + N_TEST, d))
+        y = (datasets.compressible(random_state=rng) if name == "compressible" else function)(X)
+    noise *= y.std()
+    return Case(X[:n], y[:n] + noise * rng.standard_normal(n), X[n:], y[n:], laws, noise)

@@ -1,0 +1,1 @@
+"""Multi-indices, and the orthonormal polynomials that they name."""

@@ -1,0 +1,117 @@
+"""Sets of multi-indices: arrays of shape (terms, variables) that hold each variable's exponent."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from math import comb
+
+import numpy as np
+
+from .._types import Array
+
+POWER = np.int16
+MAX_DEGREE = 64
+MAX_TERMS = 1_000_000
+MAX_ENTRIES = 250_000_000  # of any array with a column for each term: 2 GB of floats
+
+
+def truncated_powers(d: int, degree: int, q: float = 1.0, max_interaction: int | None = None) -> Array:
+    """All multi-indices of q-norm at most `degree`, by total degree and then as `PolynomialFeatures`."""
+    order = min(d, degree, degree if max_interaction is None else max_interaction)
+    count, complete = _count_terms(d, degree, q, order)
+    limit = min(MAX_TERMS, MAX_ENTRIES // d)
+    if count > limit:
+        raise ValueError(
+            f"A basis of degree {degree} in {d} inputs has {'' if complete else 'more than '}{count:,} "
+            f"terms, past the limit of {limit:,}. Lower the degree, lower q, limit the interactions, "
+            "or use AutoPCE, which never forms the full basis."
+        )
+    subsets = [np.array(list(combinations(range(d), size)), dtype=np.intp) for size in range(order + 1)]
+    powers, start = np.zeros((count, d), POWER), 0
+    for exponents in _patterns(degree**q, q, order):
+        variables = subsets[len(exponents)]
+        np.put_along_axis(powers[start : start + len(variables)], variables, exponents, axis=1)
+        start += len(variables)
+    return powers[np.argsort(_keys(powers))]
+
+
+def _count_terms(d: int, degree: int, q: float, order: int) -> tuple[int, bool]:
+    """The size of the basis, and whether the count is complete: a hopeless one is cut short."""
+    if q == 1:
+        return sum(comb(d, size) * comb(degree, size) for size in range(order + 1)), True
+    count = 0
+    for seen, exponents in enumerate(_patterns(degree**q, q, order)):
+        count += comb(d, len(exponents))
+        if count > MAX_TERMS and seen > 50_000:
+            return count, False
+    return count, True
+
+
+def _patterns(budget: float, q: float, order: int) -> Iterator[tuple[int, ...]]:
+    """Every sequence of at most `order` positive exponents with Σ exponent**q within the budget."""
+    yield ()
+    first = 1
+    while order and first**q <= budget + 1e-9:
+        yield from ((first, *rest) for rest in _patterns(budget - first**q, q, order - 1))
+        first += 1
+
+
+def cheapest_powers(cost: Array, count: int, max_degree: int, interaction_cost: float = 0.0) -> Array:
+    """The `count` multi-indices of least `powers @ cost`, cheapest first. No full basis is ever formed.
+
+    Each variable after a term's first adds `interaction_cost`.
+    """
+    d = len(cost)
+    level, level_cost, last = np.zeros((1, d), POWER), np.zeros(1), np.full(1, -1)
+    levels, costs, ceiling = [level], [level_cost], np.inf
+    for _ in range(max_degree):
+        # Multiplying only by variables from the last one on reaches each term exactly once.
+        offset = np.arange(d) - last[:, None]
+        price = level_cost[:, None] + cost + interaction_cost * ((offset > 0) & (last[:, None] >= 0))
+        parent, last = np.nonzero((offset >= 0) & (price <= ceiling))
+        level_cost = price[parent, last]
+        known = np.concatenate([*costs, level_cost])
+        if len(known) > count:
+            ceiling = np.partition(known, count - 1)[count - 1]
+        keep = np.flatnonzero(level_cost <= ceiling)[:count]
+        if not len(keep):
+            break
+        level, level_cost, last = level[parent[keep]], level_cost[keep], last[keep]
+        level[np.arange(len(keep)), last] += 1
+        levels.append(level)
+        costs.append(level_cost)
+    return np.concatenate(levels)[np.argsort(np.concatenate(costs), kind="stable")[:count]]
+
+
+def distinct(powers: Array) -> tuple[Array, Array]:
+    """The distinct multi-indices in the standard order, and where each given one stands among them."""
+    _, first, place = np.unique(_keys(powers), return_index=True, return_inverse=True)
+    return powers[first], place
+
+
+def union(*sets: Array) -> Array:
+    return distinct(np.concatenate(sets))[0]
+
+
+def linear_powers(d: int) -> Array:
+    """The constant and the linear terms."""
+    return np.eye(d + 1, d, k=-1, dtype=POWER)
+
+
+def lowered(powers: Array) -> tuple[Array, Array, Array, Array]:
+    """Each way to take one from an exponent: `(lower, term, variable, place)`.
+
+    `lower[place[e]]` is `powers[term[e]]` with one less of `variable[e]`.
+    """
+    term, variable = np.nonzero(powers)
+    lower = powers[term]
+    lower[np.arange(len(term)), variable] -= 1
+    lower, place = distinct(lower)
+    return lower, term, variable, place
+
+
+def _keys(powers: Array) -> Array:
+    """Byte strings that sort in the standard order."""
+    keys = np.empty((len(powers), powers.shape[1] + 1), np.uint8)
+    keys[:, 0] = powers.sum(axis=1)
+    np.subtract(255, powers, out=keys[:, 1:], casting="unsafe")
+    return keys.view(f"V{keys.shape[1]}").ravel()

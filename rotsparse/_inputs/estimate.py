@@ -1,0 +1,100 @@
+"""A law for inputs of which only a sample is known."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import stats
+from scipy.sparse.csgraph import connected_components
+from scipy.special import ndtr, ndtri
+
+from .._types import Array
+from .law import Inputs, build_law
+from .marginal import SCORES, TABLE, Marginal
+
+FALSE_ALARM = 1e-3  # the chance, over all columns together, that a test rejects a true hypothesis
+STANDARD_NORMAL = Marginal("norm", (0, 1))
+
+
+def estimate_law(X: Array, names: Sequence[str] | None) -> Inputs:
+    """Standard normal where the sample allows it; otherwise a family or a table for each column."""
+    varying = np.flatnonzero(~is_constant(X))
+    marginals = [Marginal(TABLE, (value, value)) for value in X[0]]
+    level = FALSE_ALARM / max(len(varying), 1)
+    fits = {i: _likeliest_family(X[:, i]) for i in varying}
+    # The gain in log-likelihood from fitting two parameters is an exponential variable.
+    standard = all(
+        likelihood - stats.norm.logpdf(X[:, i]).sum() < 1 - np.log(level)
+        and kolmogorov(X[:, i], STANDARD_NORMAL)[1] > level
+        for i, (likelihood, _) in fits.items()
+    )
+    for i, (_, family) in fits.items():
+        if standard:
+            marginals[i] = STANDARD_NORMAL
+        elif kolmogorov(X[:, i], family)[1] > 10 * level:  # a fitted family flatters the test
+            marginals[i] = family
+        else:
+            marginals[i] = Marginal(TABLE, tuple(np.quantile(X[:, i], ndtr(SCORES[::4]), method="hazen")))
+    return build_law(marginals, estimate_correlation(X, marginals), names, estimated=True)
+
+
+def is_constant(table: Array) -> Array:
+    """Which columns vary by no more than rounding."""
+    return np.ptp(table, axis=0) <= 32 * np.finfo(float).eps * np.abs(table).max(axis=0)
+
+
+def kolmogorov(x: Array, law: Marginal) -> tuple[float, float]:
+    """The largest gap between the sample's and the law's distribution functions, and its p-value."""
+    n = len(x)
+    gap = np.abs(law.cdf(np.sort(x)) - (np.arange(n) + 0.5) / n).max() + 0.5 / n
+    return gap, min(1.0, 2 * np.exp(-2 * n * gap**2))
+
+
+def estimate_correlation(X: Array, marginals: Sequence[Marginal]) -> Array | None:
+    """The normal scores' correlation within groups of columns that are significantly linked."""
+    n, d = X.shape
+    if n < 8 or d < 2:
+        return None
+    scores = ndtri(stats.rankdata(X, axis=0) / (n + 1))
+    for i, law in enumerate(marginals):
+        if law.family == "norm":
+            scores[:, i] = X[:, i]
+    scores = np.where(is_constant(X), 0, scores - scores.mean(axis=0))
+    norms = np.linalg.norm(scores, axis=0)
+    scores /= np.where(norms > 0, norms, 1)
+    sample = scores.T @ scores
+    t = stats.t.isf(FALSE_ALARM / (d * (d - 1)), n - 2)
+    n_groups, group = connected_components(sample**2 > t**2 / (t**2 + n - 2))
+    if n_groups == d:
+        return None
+    correlation = np.where(group[:, None] == group, sample, 0) * (1 - 1e-9)  # definite, even for twins
+    np.fill_diagonal(correlation, 1)
+    return correlation
+
+
+def _likeliest_family(x: Array) -> tuple[float, Marginal]:
+    """The best of normal, uniform and their logarithmic twins, with its log-likelihood.
+
+    On a narrow range the twins cannot be told apart, so the logarithmic ones start with a handicap.
+    """
+    n = len(x)
+
+    def normal(values: Array) -> tuple[float, float, float]:
+        return -n * (np.log(2 * np.pi * np.e) / 2 + np.log(values.std())), values.mean(), values.std(ddof=1)
+
+    def uniform(values: Array) -> tuple[float, float, float]:
+        margin = np.ptp(values) / (n - 1)  # the expected gap between an extreme run and its bound
+        return -n * np.log(np.ptp(values) + 2 * margin), values.min() - margin, values.max() + margin
+
+    likelihood, mean, std = normal(x)
+    fits = [(likelihood, Marginal("norm", (mean, std)))]
+    likelihood, low, high = uniform(x)
+    low = max(low, 0) if x.min() >= 0 else low
+    fits.append((likelihood, Marginal("uniform", (low, high - low))))
+    if x.min() > 0 and x.max() > 1.01 * x.min():
+        logs = np.log(x)
+        handicap = logs.sum() + 3
+        likelihood, mean, std = normal(logs)
+        fits.append((likelihood - handicap, Marginal("lognorm", (std, 0, np.exp(mean)))))
+        likelihood, low, high = uniform(logs)
+        fits.append((likelihood - handicap, Marginal("loguniform", (np.exp(low), np.exp(high), 0, 1))))
+    return max(fits, key=lambda fit: fit[0])

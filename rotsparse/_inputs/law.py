@@ -1,0 +1,147 @@
+"""The joint law of the inputs."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+from scipy.stats import qmc
+from sklearn.utils import check_random_state
+
+from .._messages import check_integer
+from .._types import Array, Record
+from .._versioning import Versioned
+from .marginal import Marginal, as_marginal
+
+
+class Inputs(Versioned):
+    """Marginal laws, joined by a Gaussian copula.
+
+    Parameters
+    ----------
+    marginals : sequence or mapping of continuous `scipy.stats` distributions
+        Frozen or of the newer kind. A mapping is matched to a data frame's columns by name.
+    correlation : array-like of shape (d, d), optional
+        The correlation of the inputs' normal scores, in the order of `marginals`. None means independent.
+
+    Attributes
+    ----------
+    marginals : tuple
+        Each has `ppf`, `cdf`, `mean`, `std` and `support`.
+    correlation : ndarray of shape (d, d) or None
+    names : tuple of str or None
+    estimated : bool
+        Whether a regressor inferred this law from the runs.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> Inputs({"load": stats.norm(10, 2), "width": stats.uniform(1, 0.5)})
+    Inputs, independent, as declared:
+      load   norm(loc=10, scale=2)
+      width  uniform on [1, 1.5]
+    """
+
+    def __init__(
+        self, marginals: Sequence[Any] | Mapping[str, Any], correlation: ArrayLike | None = None
+    ) -> None:
+        self.names = tuple(map(str, marginals)) if isinstance(marginals, Mapping) else None
+        laws = list(marginals.values() if isinstance(marginals, Mapping) else marginals)
+        if not laws:
+            raise ValueError("Inputs needs at least one marginal law.")
+        self.marginals = tuple(map(_read_marginal, self.names or range(len(laws)), laws))
+        self.correlation = _read_correlation(correlation, len(laws))
+        self.estimated = False
+
+    def sample(self, n: int, *, method: str = "lhs", random_state: Any = None) -> Array:
+        """A design of shape (n, d): a Latin hypercube ("lhs"), scrambled "sobol" points, or "random"."""
+        check_integer("n", n, 1)
+        return self._at_scores(normal_design(n, len(self.marginals), method, generator(random_state)))
+
+    def __repr__(self) -> str:
+        joint = "independent" if self.correlation is None else "with a Gaussian copula"
+        origin = "estimated from the runs" if self.estimated else "as declared"
+        width = max(map(len, self._labels))
+        lines = [f"  {label:{width}}  {law}" for label, law in zip(self._labels, self.marginals)]
+        return "\n".join([f"Inputs, {joint}, {origin}:", *lines])
+
+    @property
+    def _labels(self) -> tuple[str, ...]:
+        return self.names or tuple(f"x{i}" for i in range(len(self.marginals)))
+
+    def _at_scores(self, independent: Array) -> Array:
+        """Map independent standard normal points to points of this law."""
+        if self.correlation is None:
+            return self._at_own_scores(independent)
+        return self._at_own_scores(independent @ np.linalg.cholesky(self.correlation).T)
+
+    def _at_own_scores(self, scores: Array) -> Array:
+        return np.array([law.at_score(column) for law, column in zip(self.marginals, scores.T)]).T
+
+    def _state(self) -> Record:
+        return {
+            "names": self.names and list(self.names),
+            "marginals": [{"family": m.family, "parameters": list(m.parameters)} for m in self.marginals],
+            "correlation": self.correlation,
+            "estimated": self.estimated,
+        }
+
+    def _restore(self, state: Record) -> None:
+        marginals = [Marginal(**marginal) for marginal in state["marginals"]]
+        law = build_law(marginals, state["correlation"], state["names"], estimated=bool(state["estimated"]))
+        vars(self).update(vars(law))
+
+
+def build_law(
+    marginals: Sequence[Any], correlation: Any, names: Sequence[str] | None, *, estimated: bool
+) -> Inputs:
+    law = Inputs(marginals if names is None else dict(zip(names, marginals, strict=True)), correlation)
+    law.estimated = estimated
+    return law
+
+
+def generator(random_state: Any) -> np.random.Generator:
+    """A generator from scikit-learn's kinds of seed or from a generator. None is a fixed seed."""
+    if isinstance(random_state, np.random.Generator):
+        return random_state
+    seed = check_random_state(0 if random_state is None else random_state).randint(2**31)
+    return np.random.default_rng(seed)
+
+
+def normal_design(n: int, d: int, method: str, rng: np.random.Generator) -> Array:
+    """Points of shape (n, d) that follow the standard normal law."""
+    match method:
+        case "lhs":
+            cube = qmc.LatinHypercube(d, rng=rng).random(n)
+        case "sobol":
+            cube = qmc.Sobol(d, rng=rng).random_base2((n - 1).bit_length())[:n] + 2.0**-31  # never zero
+        case "random":
+            return rng.standard_normal((n, d))
+        case _:
+            raise ValueError(f"method must be 'lhs', 'sobol' or 'random', got {method!r}.")
+    return ndtri(cube)
+
+
+def _read_marginal(name: str | int, law: Any) -> Marginal:
+    try:
+        return as_marginal(law)
+    except ValueError as error:
+        label = name if isinstance(name, str) else f"x{name}"
+        raise ValueError(
+            f"The law of column {label!r} cannot match any data: {error} Check its parameters: "
+            "a lognormal's scale is its median, and not the exponential of its mean."
+        ) from None
+
+
+def _read_correlation(correlation: ArrayLike | None, d: int) -> Array | None:
+    if correlation is None:
+        return None
+    matrix = np.array(correlation, dtype=float, order="C")
+    if matrix.shape != (d, d):
+        raise ValueError(f"correlation must have shape ({d}, {d}) for {d} marginals, got {matrix.shape}.")
+    if not (np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)):
+        raise ValueError("correlation must be finite and symmetric, with ones on its diagonal.")
+    if (smallest := np.linalg.eigvalsh(matrix)[0]) < 1e-12:
+        raise ValueError(f"correlation must be positive definite; its smallest eigenvalue is {smallest:.3g}.")
+    return None if np.allclose(matrix, np.eye(d), rtol=0, atol=1e-14) else matrix

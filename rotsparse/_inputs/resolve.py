@@ -1,0 +1,103 @@
+"""From a regressor's `inputs` argument to a law that has been checked against the runs."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._messages import listed, warn
+from .._types import Array
+from .estimate import FALSE_ALARM, STANDARD_NORMAL, estimate_correlation, estimate_law, kolmogorov
+from .law import Inputs, build_law
+from .marginal import REACH, Marginal
+
+POOR_MATCH = 0.1  # gap between distribution functions; designed runs need not follow the law closely
+_MultivariateNormal = type(stats.multivariate_normal())
+
+
+def resolve_law(inputs: Any, X: Array, names: Sequence[str] | None) -> Inputs:
+    if isinstance(inputs, str) and inputs == "auto":
+        return estimate_law(X, names)
+    law = _in_column_order(as_law(inputs, X.shape[1]), X.shape[1], names)
+    for label, marginal, x in zip(law._labels, law.marginals, X.T):
+        _check_support(label, marginal, x)
+    _check_shape(law, X)
+    return law
+
+
+def as_law(inputs: Any, d: int) -> Inputs:
+    if isinstance(inputs, Inputs):
+        return inputs
+    if isinstance(inputs, str) and inputs == "normal":
+        return Inputs([STANDARD_NORMAL] * d)
+    if isinstance(inputs, _MultivariateNormal):
+        std = np.sqrt(np.diag(inputs.cov))
+        marginals = [Marginal("norm", parameters) for parameters in zip(inputs.mean, std)]
+        return Inputs(marginals, inputs.cov / np.outer(std, std))
+    if isinstance(inputs, Mapping | list | tuple):
+        return Inputs(inputs)
+    raise ValueError(
+        "inputs must be 'auto', 'normal', a list or dict with a scipy.stats distribution for each column, "
+        f"a scipy.stats.multivariate_normal, or Inputs; got {inputs!r}."
+    )
+
+
+def _in_column_order(law: Inputs, d: int, names: Sequence[str] | None) -> Inputs:
+    order = list(range(len(law.marginals)))
+    if law.names is not None and names is not None:
+        missing = [repr(name) for name in names if name not in law.names]
+        unknown = [repr(name) for name in law.names if name not in names]
+        if missing or unknown:
+            raise ValueError(
+                f"inputs must name exactly the columns of X. Columns with no law: {listed(missing) or 'none'}"
+                f". Laws with no column: {listed(unknown) or 'none'}."
+            )
+        order = [law.names.index(name) for name in names]
+    elif len(order) != d:
+        raise ValueError(f"inputs describes {len(order)} inputs, but X has {d} columns.")
+    correlation = None if law.correlation is None else law.correlation[np.ix_(order, order)]
+    marginals = [law.marginals[i] for i in order]
+    return build_law(marginals, correlation, law.names if names is None else names, estimated=law.estimated)
+
+
+def _check_support(label: str, law: Marginal, x: Array) -> None:
+    low, high = law.support()
+    with np.errstate(over="ignore"):
+        lowest, lower, upper, highest = law.at_score(np.array([-REACH, -1, 1, REACH]))
+    slack = 1e-4 * (upper - lower)  # for bounds and runs that were rounded when written down
+    outside = (x < low - slack) | (x > high + slack) | ((x <= low) & (law.family == "lognorm"))
+    if outside.any() or not lowest - slack <= np.median(x) <= highest + slack:
+        raise ValueError(
+            f"Column {label!r} does not match its declared law, {law}: the runs span [{x.min():.6g}, "
+            f"{x.max():.6g}], outside the law's support of [{lowest:.6g}, {highest:.6g}]. Check the law's "
+            "parameters (uniform takes the lower bound and the width; lognorm's scale is the median), "
+            "or pass inputs='auto'."
+        )
+
+
+def _check_shape(law: Inputs, X: Array) -> None:
+    poor = []
+    for label, marginal, x in zip(law._labels, law.marginals, X.T):
+        gap, p_value = kolmogorov(x, marginal)
+        stray = np.abs(marginal.cdf(np.quantile(x, [0.02, 0.98])) - 0.5).max() > 0.5 - 1e-9
+        unbounded = np.isinf(marginal.support()).all()
+        shape_differs = gap > POOR_MATCH and p_value < FALSE_ALARM / X.shape[1]
+        if not marginal.is_constant and (shape_differs or (stray and unbounded)):
+            poor.append(f"{label!r} (distribution functions up to {gap:.2f} apart from {marginal})")
+    if poor:
+        warn(
+            f"The runs do not match the declared law well in column {listed(poor, 5)}. Statistics follow the "
+            "declared law and may rest on extrapolation. Check the law, or pass inputs='auto'."
+        )
+    found = estimate_correlation(X, law.marginals)
+    if found is not None:
+        declared = np.eye(len(found)) if law.correlation is None else law.correlation
+        gaps = np.where(found != 0, np.abs(found - declared), 0)
+        i, j = np.unravel_index(gaps.argmax(), gaps.shape)
+        if gaps[i, j] > max(0.3, 4 / np.sqrt(len(X))):
+            warn(
+                f"Columns {law._labels[i]!r} and {law._labels[j]!r} have correlation {found[i, j]:.2f} in "
+                f"the runs, and {declared[i, j]:.2f} in the declared law, which statistics follow. "
+                "Declare it with Inputs(marginals, correlation), or pass inputs='auto'."
+            )

@@ -1,0 +1,142 @@
+"""The map from inputs in the user's units to standardised variables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._messages import listed
+from .._types import Array
+from .law import Inputs
+from .marginal import SCORES, Marginal
+
+LINEAR, LOG, ASINH = "linear", "log", "asinh"
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """`z = ((warp((x - origin) / width) - center) * gain) @ whitening`, column by column until the product.
+
+    A warp is "linear", "log" or "asinh". A gain of zero marks an input that the runs did not vary.
+    """
+
+    warp: Array
+    origin: Array
+    width: Array
+    center: Array
+    gain: Array
+    whitening: Array | None = None
+
+    def __post_init__(self) -> None:
+        d = len(self.warp)
+        shapes = {"origin": (d,), "width": (d,), "center": (d,), "gain": (d,), "whitening": (d, d)}
+        object.__setattr__(self, "warp", frozen(self.warp, str))
+        if self.warp.ndim != 1 or not set(self.warp) <= {LINEAR, LOG, ASINH}:
+            raise ValueError(f"Each warp must be {LINEAR!r}, {LOG!r} or {ASINH!r}.")
+        for name, shape in shapes.items():
+            if name != "whitening" or self.whitening is not None:
+                object.__setattr__(self, name, values := frozen(getattr(self, name), float))
+                if values.shape != shape or not np.isfinite(values).all():
+                    raise ValueError(f"The scaling's {name} must be finite and of shape {shape}.")
+
+    @classmethod
+    def identity(cls, d: int) -> "Scaling":
+        return cls(np.full(d, LINEAR), np.zeros(d), np.ones(d), np.zeros(d), np.ones(d))
+
+    def __call__(self, X: Array) -> Array:
+        z = self._unwhitened(X, slice(None))
+        return z if self.whitening is None else z @ self.whitening
+
+    def column(self, i: int, x: Array) -> Array:
+        """Standardise values of input `i` alone, before any whitening."""
+        return self._unwhitened(x[:, None], slice(i, i + 1))[:, 0]
+
+    def gradient_in_x(self, X: Array, in_z: Array) -> Array:
+        """The chain rule, for gradients of shape (rows, outputs, d)."""
+        return (in_z if self.whitening is None else in_z @ self.whitening.T) * self._slopes(X)[:, None]
+
+    def gradient_in_z(self, X: Array, in_x: Array) -> Array:
+        slopes = self._slopes(X)[:, None]
+        in_z = np.divide(in_x, slopes, out=np.zeros_like(in_x), where=slopes != 0)
+        return in_z if self.whitening is None else in_z @ np.linalg.inv(self.whitening).T
+
+    def _unwhitened(self, X: Array, columns: slice) -> Array:
+        u, warp = (X - self.origin[columns]) / self.width[columns], self.warp[columns]
+        if (logs := warp == LOG).any():
+            if (undefined := logs & (u <= 0).any(axis=0)).any():
+                where = np.arange(len(self.warp))[columns][undefined]
+                raise ValueError(
+                    f"The model takes the logarithm of column {listed(where)} (counting from 0), "
+                    f"which must stay above {self.origin[where[0]]:g}."
+                )
+            u[:, logs] = np.log(u[:, logs])
+        if (tails := warp == ASINH).any():
+            u[:, tails] = np.arcsinh(u[:, tails])
+        u -= self.center[columns]
+        u *= self.gain[columns]
+        return u
+
+    def _slopes(self, X: Array) -> Array:
+        u = (X - self.origin) / self.width
+        stretch = np.where(self.warp == LOG, u, np.where(self.warp == ASINH, np.hypot(1, u), 1))
+        return self.gain / self.width / stretch
+
+
+def frozen(values: object, dtype: type) -> Array:
+    """A read-only copy in C order: the layout decides how products round."""
+    array: Array = np.array(values, dtype=dtype, order="C")
+    array.flags.writeable = False
+    return array
+
+
+def default_warp(law: Marginal) -> str:
+    """Logs for an input that spans decades, asinh for heavy tails, and otherwise none.
+
+    A bounded input is never pushed through Φ⁻¹, which would bend a smooth response.
+    """
+    far_low, low, median, high, far_high = law.at_score(np.array([-4, ndtri(0.25), 0, ndtri(0.75), 4]))
+    if law.family == "lognorm" or (allows_log(law) and high > 8 * low):
+        return LOG
+    return ASINH if max(far_high - median, median - far_low) > 15 * (high - low) > 0 else LINEAR
+
+
+def allows_log(law: Marginal) -> bool:
+    lowest = law.support()[0]
+    if law.family == "lognorm" or lowest > 0:
+        return True
+    return law.family != "uniform" and bool(law.at_score(SCORES[:1] * (1 if lowest == 0 else 1.25))[0] > 0)
+
+
+def scaling_for(law: Inputs, varying: Array, warps: Sequence[str], whiten: bool = True) -> Scaling:
+    """Mean 0 and variance 1 under the law, after the warps; uncorrelated too, where the law is Gaussian."""
+    warps = [warp if varies else LINEAR for warp, varies in zip(warps, varying)]
+    origin, width, center, gain = np.array(
+        [_standardise(*column) for column in zip(law.marginals, warps, varying)]
+    ).T
+    whitening = None
+    if whiten and law.correlation is not None and varying.all() and all(map(is_gaussian, law.marginals, warps)):
+        eigenvalues, vectors = np.linalg.eigh(law.correlation)
+        if eigenvalues[0] > 1e-6:  # between twin columns there is only rounding error to blow up
+            whitening = vectors / np.sqrt(eigenvalues) @ vectors.T  # the root nearest to the inputs' axes
+    return Scaling(np.array(warps), origin, width, center, gain, whitening)
+
+
+def is_gaussian(law: Marginal, warp: str) -> bool:
+    """Whether the warped input is exactly normal."""
+    return (law.family, warp) in (("norm", LINEAR), ("lognorm", LOG))
+
+
+def _standardise(law: Marginal, warp: str, varies: bool) -> tuple[float, float, float, float]:
+    """Origin, width, center and gain."""
+    if not varies or law.is_constant:
+        return 0, 1, 0, 0
+    if is_gaussian(law, warp):
+        return *law.parameters[-2:], 0, 1 / law.parameters[0] if warp == LOG else 1
+    scores = SCORES[np.abs(SCORES) <= (4 if default_warp(law) == ASINH else 8)]  # moments may not exist
+    x, weights = law.at_score(scores), np.exp(-(scores**2) / 2)
+    low, median, high = law.at_score(np.array([-1.0, 0, 1]))
+    origin, width = (0, median) if warp == LOG else (median, (high - low) / 2 or np.ptp(x))
+    u = {LINEAR: np.asarray, LOG: np.log, ASINH: np.arcsinh}[warp]((x - origin) / width)
+    center = np.average(u, weights=weights)
+    return origin, width, center, np.average((u - center) ** 2, weights=weights) ** -0.5

@@ -1,0 +1,68 @@
+"""Warnings, and the wording that errors share."""
+
+import importlib
+import inspect
+import warnings
+from collections.abc import Iterable
+from numbers import Integral, Real
+from pathlib import Path
+from traceback import walk_stack
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+
+class SurrogateWarning(UserWarning):
+    """The data, the input law or the fit gives reason to doubt a result."""
+
+
+def warn(message: str, category: type[Warning] = SurrogateWarning) -> None:
+    """Warn, blaming the first caller outside the package."""
+    package = str(Path(__file__).parent)
+    files = [frame.f_code.co_filename for frame, _ in walk_stack(inspect.currentframe())]
+    inside = next((depth for depth, file in enumerate(files) if not file.startswith(package)), 0)
+    warnings.warn(message, category, stacklevel=inside + 1)
+
+
+def listed(items: Iterable[Any], most: int = 10) -> str:
+    """Join items with commas, counting those past the first `most`."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def check_integer(name: str, value: Any, low: int, high: float = np.inf) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        bounds = f"of at least {low}" if high == np.inf else f"from {low} to {high}"
+        raise ValueError(f"{name} must be an integer {bounds}, got {value!r}.")
+
+
+def check_number(name: str, value: Any, low: float, high: float = np.inf, *, strict: bool = False) -> None:
+    """Require a finite number in [low, high], or in (low, high] if `strict`."""
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else np.nan
+    if not (np.isfinite(number) and low <= number <= high) or (strict and number == low):
+        bounds = f"{'above' if strict else 'of at least'} {low:g}"
+        bounds += f" and at most {high:g}" if high < np.inf else ""
+        raise ValueError(f"{name} must be a finite number {bounds}, got {value!r}.")
+
+
+def check_flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, got {value!r}.")
+
+
+def check_fraction(name: str, value: Any) -> None:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise ValueError(f"{name} must be a number between 0 and 1, got {value!r}.")
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"This needs {module.split('.')[0]}, which comes with the extra 'rotsparse[{extra}]'. "
+            f'In the rotsparse folder, run: pip install ".[{extra}]"'
+        ) from error

@@ -1,0 +1,150 @@
+"""The value at the centre of the library."""
+
+from dataclasses import asdict
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import check_array
+
+from .._basis.calculus import differentiate, gradient_matrix, substitute
+from .._basis.design import Basis
+from .._basis.powers import MAX_DEGREE, POWER, distinct
+from .._inputs.scaling import Scaling, frozen
+from .._types import Array, Record
+from .._versioning import Versioned
+
+
+class Expansion(Versioned):
+    """An immutable polynomial, `f(x) = Σ_n coef[n] ψ_powers[n](η)` with `η = standardize(x) @ rotation`.
+
+    ψ are products of orthonormal probabilists' Hermite polynomials.
+
+    Parameters
+    ----------
+    coef : array-like of shape (terms,) or (outputs, terms)
+    powers : array-like of shape (terms, k)
+        Distinct rows of non-negative integers.
+    rotation : array-like of shape (d, k), optional
+        Orthonormal columns. None is the identity.
+    scaling : optional
+        The `scaling` of another expansion. None takes the inputs as already standardised.
+
+    Examples
+    --------
+    >>> f = Expansion([1.0, 2.0], [[0], [1]], rotation=[[0.6], [0.8]])
+    >>> f.predict([[1.0, 1.0]])
+    array([3.8])
+    >>> f.unrotated().coef
+    array([1. , 1.2, 1.6])
+    """
+
+    coef: Array
+    powers: Array
+    rotation: Array
+    scaling: Scaling
+
+    def __init__(
+        self,
+        coef: ArrayLike,
+        powers: ArrayLike,
+        rotation: ArrayLike | None = None,
+        scaling: Scaling | None = None,
+    ) -> None:
+        exponents = _checked_powers(np.asarray(powers))
+        n_terms, k = exponents.shape
+        values, frame = frozen(coef, float), frozen(np.eye(k) if rotation is None else rotation, float)
+        if values.ndim not in (1, 2) or values.shape[-1] != n_terms or not np.isfinite(values).all():
+            raise ValueError(f"coef must be finite, of shape ({n_terms},) or (outputs, {n_terms}).")
+        if frame.ndim != 2 or frame.shape[1] != k or not np.allclose(frame.T @ frame, np.eye(k), atol=1e-8):
+            raise ValueError(f"rotation must have {k} orthonormal columns, one for each column of powers.")
+        scaling = scaling or Scaling.identity(len(frame))
+        if len(scaling.warp) != len(frame):
+            raise ValueError(f"scaling is for {len(scaling.warp)} inputs, and rotation for {len(frame)}.")
+        vars(self).update(coef=values, powers=exponents, rotation=frame, scaling=scaling)
+
+    def standardize(self, X: ArrayLike) -> Array:
+        """The standardised inputs z, of shape (rows, d)."""
+        return self.scaling(self._checked(X))
+
+    def predict(self, X: ArrayLike) -> Array:
+        """Values of shape (rows,) or (rows, outputs), computed a few megabytes at a time."""
+        values = self._values(self._checked(X))
+        return values[:, 0] if self.coef.ndim == 1 else values
+
+    def gradient(self, X: ArrayLike) -> Array:
+        """∂f/∂x, of shape (rows, d) or (rows, outputs, d)."""
+        gradients = self._gradients(self._checked(X))
+        return gradients[:, 0] if self.coef.ndim == 1 else gradients
+
+    def gradient_matrix(self) -> Array:
+        """The paper's G = E[∇f ∇fᵀ] in z, exact for standard normal z; summed over any outputs."""
+        return self.rotation @ gradient_matrix(self._columns, self.powers) @ self.rotation.T
+
+    def unrotated(self) -> "Expansion":
+        """The same polynomial in z. Past a million terms it is refused, with the count."""
+        coef, powers = substitute(self._columns, self.powers, self.rotation)
+        return Expansion(coef.T.reshape(*self.coef.shape[:-1], -1), powers, None, self.scaling)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("An Expansion is immutable: make a new one.")
+
+    def __repr__(self) -> str:
+        (d, k), degree = self.rotation.shape, self.powers.sum(axis=1).max()
+        return f"Expansion({len(self.powers)} terms up to degree {degree}, in {k} directions of {d} inputs)"
+
+    @property
+    def _columns(self) -> Array:
+        """The coefficients as the numerical code takes them: (terms, outputs)."""
+        return np.atleast_2d(self.coef).T
+
+    @cached_property
+    def _basis(self) -> Basis:
+        return Basis(self.powers)
+
+    def _values(self, X: Array) -> Array:
+        values = np.empty((len(X), self._columns.shape[1]))
+        for rows in self._basis.chunks(len(X), extra_columns=2 * X.shape[1]):
+            values[rows] = self._basis(self.scaling(X[rows]) @ self.rotation) @ self._columns
+        return values
+
+    def _values_at_eta(self, eta: Array) -> Array:
+        return np.concatenate([self._basis(eta[rows]) @ self._columns for rows in self._basis.chunks(len(eta))])
+
+    def _gradients(self, X: Array) -> Array:
+        D, lower = differentiate(self._columns, self.powers)
+        basis, gradients = Basis(lower), np.empty((len(X), D.shape[2], X.shape[1]))
+        for rows in basis.chunks(len(X), extra_columns=3 * gradients[0].size):
+            in_eta = np.tensordot(basis(self.scaling(X[rows]) @ self.rotation), D, axes=1)
+            gradients[rows] = self.scaling.gradient_in_x(X[rows], in_eta.swapaxes(1, 2) @ self.rotation.T)
+        return gradients
+
+    def _outputs(self, which: Any) -> "Expansion":
+        """The expansion of some outputs, or of one if `which` is an integer."""
+        return Expansion(np.atleast_2d(self.coef)[which], self.powers, self.rotation, self.scaling)
+
+    def _checked(self, X: ArrayLike) -> Array:
+        points = check_array(X, dtype=[np.float64, np.float32], input_name="X")
+        if points.shape[1] != len(self.rotation):
+            raise ValueError(f"X has {points.shape[1]} columns, but the expansion takes {len(self.rotation)}.")
+        return points
+
+    def _state(self) -> Record:
+        arrays = {"coef": self.coef, "powers": self.powers, "rotation": self.rotation}
+        return arrays | {"scaling": asdict(self.scaling)}
+
+    def _restore(self, state: Record) -> None:
+        scaling = Scaling(**state["scaling"])
+        vars(self).update(vars(Expansion(state["coef"], state["powers"], state["rotation"], scaling)))
+
+
+def _checked_powers(powers: Array) -> Array:
+    if powers.ndim != 2 or not powers.size or powers.dtype.kind not in "iu" or powers.min() < 0:
+        raise ValueError("powers must be a non-empty two-dimensional array of non-negative integers.")
+    if max(powers.max(), powers.sum(axis=1).max()) > MAX_DEGREE:
+        raise ValueError(f"powers may reach a total degree of {MAX_DEGREE} at most.")
+    powers = frozen(powers, POWER)
+    if len(distinct(powers)[0]) < len(powers):
+        raise ValueError("powers must not hold the same term twice.")
+    return powers

@@ -1,0 +1,1 @@
+"""Finding the directions in which an expansion is sparse."""

@@ -1,0 +1,46 @@
+"""Orthonormal frames from gradient matrices."""
+
+import numpy as np
+
+from .._types import Array
+
+TIED = 0.02  # eigenvalues within this share of each other have no eigenvectors worth the name
+
+
+def principal_axes(G: Array) -> tuple[Array, Array]:
+    """`G = U Λ Uᵀ` with Λ descending, and U made unique.
+
+    Eigenvectors of nearly equal eigenvalues are arbitrary, so they are kept as near to the present axes as
+    their span allows. Each column's largest entry is positive.
+    """
+    eigenvalues, U = np.linalg.eigh(G)
+    eigenvalues, U = np.maximum(eigenvalues[::-1], 0), U[:, ::-1].copy()
+    start = 0
+    while start < len(G):
+        stop = int(np.sum(eigenvalues >= (1 - TIED) * eigenvalues[start] - 1e-12 * eigenvalues[0]))
+        if stop - start > 1:
+            U[:, start:stop] = _nearest_to_axes(U[:, start:stop])
+        start = stop
+    return eigenvalues, with_signs_fixed(U)
+
+
+def with_signs_fixed(U: Array) -> Array:
+    return U * np.sign(U[np.abs(U).round(9).argmax(axis=0), np.arange(U.shape[1])])
+
+
+def orthonormal(W: Array) -> Array:
+    """The orthonormal columns nearest to those of W."""
+    left, _, right = np.linalg.svd(W, full_matrices=False)
+    return left @ right
+
+
+def completed(W: Array, G: Array) -> Array:
+    """The columns of W, and then the principal axes of G in the space that is left."""
+    rest = np.linalg.qr(W, mode="complete")[0][:, W.shape[1] :]
+    return np.hstack([W, rest @ np.linalg.eigh(rest.T @ G @ rest)[1][:, ::-1]])
+
+
+def _nearest_to_axes(span: Array) -> Array:
+    """Orthogonal Procrustes, towards the axes that lie most within the span."""
+    axes = np.sort(np.argsort(-np.sum(span**2, axis=1).round(9), kind="stable")[: span.shape[1]])
+    return span @ orthonormal(span[axes].T)

@@ -1,0 +1,157 @@
+"""Gaussian priors on the coefficients, tuned by marginal likelihood.
+
+The coefficients have log-variance `F @ theta[g:]`, and the g kinds of rows (values, gradients) have noise of
+log-variance `theta[:g]`. The loss is −2 log p(Y), up to a constant. Its Hessian is replaced by the "average
+information" of Gilmour, Thompson and Cullis, which costs next to nothing and converges in a few steps.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+from scipy.linalg.blas import dtrmm
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from .._types import Array
+
+LEAD = 8  # outputs that steer a search; they come as principal components, largest first
+Rows = tuple[int, Array, Array]  # the kind of rows, their part of A, and of Y
+
+
+@dataclass(frozen=True)
+class Posterior:
+    theta: Array
+    loss: float
+    coef: Array  # (terms, outputs)
+
+
+class _Dual:
+    """For fewer rows than terms: one rows × rows factorisation for each theta."""
+
+    def __init__(self, blocks: list[Rows], n_kinds: int) -> None:
+        self.A = np.asfortranarray(np.concatenate([A for _, A, _ in blocks])) if blocks[1:] else blocks[0][1]
+        self.Y = np.concatenate([Y for _, _, Y in blocks])
+        self.kinds = np.eye(n_kinds)[np.concatenate([np.full(len(A), kind) for kind, A, _ in blocks])]
+
+    def factorise(self, noise: Array, variance: Array) -> float:
+        self.noise, self.variance = noise, variance
+        scaled = self.A * np.sqrt(variance)
+        self.root, log_det = _inverse_root(scaled @ scaled.T, self.kinds @ noise)
+        return float(np.sum((self.root @ self.Y[:, :LEAD]) ** 2) + log_det)
+
+    def coef(self) -> Array:
+        return self.variance[:, None] * (self.A.T @ (self.root.T @ (self.root @ self.Y)))
+
+    def slopes(self, F: Array) -> tuple[Array, Array]:
+        """The loss's gradient and average information."""
+        whitened = dtrmm(1.0, self.root, self.A, lower=1)
+        alpha = self.root.T @ (self.root @ self.Y[:, :LEAD])
+        pull = self.A.T @ alpha
+        by_term = self.variance * (np.einsum("ij,ij->j", whitened, whitened) - np.sum(pull**2, axis=1))
+        by_row = np.sum(self.root**2, axis=0) - np.sum(alpha**2, axis=1)
+        information = np.zeros((len(self.noise) + F.shape[1],) * 2)
+        for a, b in zip(alpha.T, pull.T):
+            from_noise = self.root @ (self.kinds * self.noise * a[:, None])
+            moves = np.hstack([from_noise, whitened @ (F * (self.variance * b)[:, None])])
+            information += moves.T @ moves
+        return np.concatenate([self.noise * (by_row @ self.kinds), by_term @ F]), information
+
+
+class _Primal:
+    """For more rows than terms: the rows are summed into Gram matrices, and never held together."""
+
+    def __init__(self, blocks: Iterable[Rows], n_kinds: int, n_terms: int, n_outputs: int) -> None:
+        self.gram, self.cross = np.zeros((n_kinds, n_terms, n_terms)), np.zeros((n_kinds, n_terms, n_outputs))
+        self.energy, self.counts = np.zeros((2, n_kinds))
+        for kind, A, Y in blocks:
+            self.gram[kind] += A.T @ A
+            self.cross[kind] += A.T @ Y
+            self.energy[kind] += np.sum(Y[:, :LEAD] ** 2)
+            self.counts[kind] += len(A)
+
+    def factorise(self, noise: Array, variance: Array) -> float:
+        # Sums of squares have lost what lies below this level.
+        self.noise, self.std = noise + 1e-12 * self.energy / np.maximum(self.counts, 1), np.sqrt(variance)
+        precision = np.tensordot(1 / self.noise, self.gram, axes=1)
+        precision *= self.std
+        precision *= self.std[:, None]
+        self.root, log_det = _inverse_root(precision, np.ones(len(variance)))
+        self.projected = self.root @ (self.std[:, None] * np.tensordot(1 / self.noise, self.cross, axes=1))
+        misfit = self.energy @ (1 / self.noise) - np.sum(self.projected[:, :LEAD] ** 2)
+        return float(misfit + log_det + self.counts @ np.log(self.noise))
+
+    def coef(self) -> Array:
+        return self.std[:, None] * (self.root.T @ self.projected)
+
+    def slopes(self, F: Array) -> tuple[Array, Array]:
+        """The loss's gradient and average information."""
+        coef, cross, g = self.coef()[:, :LEAD], self.cross[:, :, :LEAD], len(self.noise)
+        unexplained = cross - self.gram @ coef
+        misfit = (self.energy - np.sum((cross + unexplained) * coef, axis=(1, 2))) / self.noise
+        determined = 1 - np.einsum("ij,ij->j", self.root, self.root)
+        used = np.array([determined.sum()])  # degrees of freedom that each kind of row pays for
+        if g == 2:
+            covariance = self.root.T @ self.root * self.std * self.std[:, None]
+            by_values = np.vdot(covariance, self.gram[0]) / self.noise[0]
+            used = np.array([by_values, used[0] - by_values])
+        standard = coef / self.std[:, None]
+        information = np.diag(np.concatenate([np.maximum(misfit, 0), np.zeros(F.shape[1])]))
+        for output, c in enumerate(standard.T):
+            from_prior = F * c[:, None]
+            from_noise = self.std[:, None] * unexplained[:, :, output].T / self.noise
+            moves = self.root @ np.hstack([from_noise, -from_prior])
+            information -= moves.T @ moves
+            information[g:, g:] += from_prior.T @ from_prior
+        by_term = determined - np.sum(standard**2, axis=1)
+        return np.concatenate([self.counts - used - misfit, by_term @ F]), information
+
+
+def evidence_system(blocks: Iterable[Rows], n_kinds: int) -> _Dual | _Primal:
+    """Gather the rows in whichever form is smaller."""
+    seen, rest = [], iter(blocks)
+    for kind, A, Y in rest:
+        seen.append((kind, A, Y))
+        if sum(len(part) for _, part, _ in seen) > A.shape[1]:
+            return _Primal(chain(seen, rest), n_kinds, A.shape[1], Y.shape[1])
+    return _Dual(seen, n_kinds)
+
+
+def maximise_evidence(
+    system: _Dual | _Primal, F: Array, start: Array, center: Array, spread: Array, steps: int
+) -> Posterior:
+    """Damped Newton steps from `start`, under a normal hyperprior on theta. Term 0 has variance one."""
+    g, stiffness = len(start) - F.shape[1], spread**-2.0
+
+    def evaluate(theta: Array) -> float:
+        variance = np.exp(np.clip(F @ theta[g:], -60, 12))
+        return system.factorise(np.exp(theta[:g]), variance) + stiffness @ (theta - center) ** 2
+
+    theta, loss, coef, reach = start, evaluate(start), system.coef(), 1.0
+    for _ in range(steps):
+        gradient, information = system.slopes(F)
+        gradient += 2 * stiffness * (theta - center)
+        information += np.diag(2 * stiffness)
+        for _ in range(3):
+            # The quadratic model fails for large changes in a logarithm, so big slopes are damped.
+            step = -np.linalg.solve(information + np.diag(np.abs(gradient) / (3 * reach)), gradient)
+            if -gradient @ step < 0.3:
+                return Posterior(theta, loss, coef)
+            trial = theta + step
+            trial[:g] = np.clip(trial[:g], -30, 8)
+            if (trial_loss := evaluate(trial)) < loss:
+                break
+            reach /= 8
+        else:
+            break
+        theta, loss, coef, reach = trial, trial_loss, system.coef(), min(1.0, 3 * reach)
+    return Posterior(theta, loss, coef)
+
+
+def _inverse_root(matrix: Array, diagonal: Array) -> tuple[Array, float]:
+    """L⁻¹ and log det for `L Lᵀ = matrix + diag(diagonal)`. The matrix is overwritten."""
+    matrix.flat[:: len(matrix) + 1] = matrix.diagonal() * (1 + 2e-15 * len(matrix)) + diagonal
+    L, failed = dpotrf(matrix.T, lower=1, overwrite_a=1)
+    if failed:
+        return np.zeros_like(L), np.inf
+    return dtrtri(L, lower=1)[0], 2 * float(np.log(L.diagonal()).sum())

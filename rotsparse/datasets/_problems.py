@@ -1,0 +1,108 @@
+"""The paper's examples."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import roots_sh_legendre
+from sklearn.utils import check_array, gen_batches
+
+from .._basis.powers import truncated_powers
+from .._inputs.law import generator
+from .._messages import check_integer, check_number
+from .._model.expansion import Expansion
+from .._types import Array
+from ._fields import KarhunenLoeve
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A function to call on an array of shape (rows, n_inputs), with the sizes that the paper uses.
+
+    `exact` is the function as an `Expansion` where it is a polynomial, and otherwise None.
+
+    Examples
+    --------
+    >>> X, y = ridge().sample(random_state=0)
+    >>> X.shape, y.shape
+    ((180, 12), (180,))
+    """
+
+    name: str
+    n_inputs: int
+    degree: int
+    n_runs: int
+    _function: Callable[[Array], Array] = field(repr=False)
+    exact: Expansion | None = None
+
+    def __call__(self, X: ArrayLike) -> Array:
+        points = check_array(X, dtype=np.float64, input_name="X")
+        if points.shape[1] != self.n_inputs:
+            raise ValueError(f"{self.name} takes {self.n_inputs} inputs, but X has {points.shape[1]} columns.")
+        return np.concatenate([self._function(points[rows]) for rows in gen_batches(len(points), 4096)])
+
+    def sample(self, n: int | None = None, *, random_state: Any = None) -> tuple[Array, Array]:
+        """Random inputs and their outputs: `n` of them, or as many as the paper uses."""
+        check_integer("n", n := self.n_runs if n is None else n, 1)
+        X = np.random.default_rng(random_state).standard_normal((n, self.n_inputs))
+        return X, self(X)
+
+
+def ridge(d: int = 12) -> Problem:
+    """s + s²/4 + s³/40 for s = Σξ: every input is equally important."""
+    check_integer("d", d, 1)
+    cubic = d**1.5 / 40
+    coef = [d / 4, d**0.5 + 3 * cubic, 2**0.5 * d / 4, 6**0.5 * cubic]
+    exact = Expansion(coef, np.arange(4)[:, None], np.full((d, 1), d**-0.5))
+    return Problem("ridge", d, 3, 180, exact.predict, exact)
+
+
+def compressible(d: int = 12, *, random_state: Any = None) -> Problem:
+    """A cubic whose n-th Hermite coefficient is uniform on ±1/n^1.5."""
+    check_integer("d", d, 1)
+    powers = truncated_powers(d, 3)
+    coef = generator(random_state).uniform(-1, 1, len(powers)) / np.arange(1, len(powers) + 1) ** 1.5
+    exact = Expansion(coef, powers)
+    return Problem("compressible", d, 3, 180, exact.predict, exact)
+
+
+def elliptic(d: int = 15, *, length: float = 0.2, sigma: float = 0.5) -> Problem:
+    """u(0.35) for −(a u′)′ = 1 with u(0) = u(1) = 0, where a = 0.1 + exp(σ · a Gaussian field)."""
+    check_number("sigma", sigma, 0)
+    expansion = KarhunenLoeve(length, d)
+    nodes, weights = roots_sh_legendre(32 + 4 * d)
+    x, weights = np.outer([0.35, 0.65], nodes) + [[0], [0.35]], np.outer([0.35, 0.65], weights)
+    modes = sigma * expansion.modes(x.ravel())
+    return Problem("elliptic", d, 3, 240, partial(_diffusion, modes=modes, x=x, weights=weights))
+
+
+def kdv(d: int = 10) -> Problem:
+    """The Korteweg-de Vries soliton at x = 6, t = 1, forced by a Gaussian process of deviation 0.1."""
+    expansion = KarhunenLoeve(0.25, d)
+    t, weights = roots_sh_legendre(32 + 4 * d)
+    force = 0.1 * expansion.modes(t)
+    return Problem("kdv", d, 4, 120, partial(_soliton, once=force @ weights, twice=force @ (weights * (1 - t))))
+
+
+def highdim(d: int = 100) -> Problem:
+    """Σξ + (Σ ξ_i/√i)² / 4."""
+    check_integer("d", d, 2)
+    frame, R = np.linalg.qr(np.column_stack([np.arange(1, d + 1) ** -0.5, np.ones(d)]))
+    square = R[0, 0] ** 2 / 4
+    exact = Expansion([square, R[0, 1], R[1, 1], 2**0.5 * square], [[0, 0], [1, 0], [0, 1], [2, 0]], frame)
+    return Problem("highdim", d, 2, 1200, exact.predict, exact)
+
+
+def _diffusion(X: Array, modes: Array, x: Array, weights: Array) -> Array:
+    """The flux is c − x, and u(1) = 0 fixes c. The quadrature's two rows lie left and right of 0.35."""
+    resistance = weights / (0.1 + np.exp(X @ modes)).reshape(len(X), *x.shape)
+    zeroth, first = resistance.sum(axis=2), (resistance * x).sum(axis=2)
+    return first.sum(axis=1) / zeroth.sum(axis=1) * zeroth[:, 0] - first[:, 0]
+
+
+def _soliton(X: Array, once: Array, twice: Array) -> Array:
+    """`once` and `twice` are the modes of the force, integrated in time that often."""
+    return X @ once - 2 / np.cosh(2 + 6 * X @ twice) ** 2
