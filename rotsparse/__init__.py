@@ -3,5 +3,9 @@ from ._messages import SurrogateWarning
 from ._model.expansion import Expansion
 from ._solvers.bpdn import BPDN
 from ._solvers.omp import OMP
+from ._solvers.bayesian import BayesianTerms
 from ._solvers.reweighted import Reweighted
 from ._solvers.search import EpsilonSearchCV
+from ._regressors.auto import AutoPCE
+from ._regressors.rotated import RotatedSparsePCE
+from ._inputs.law import Inputs

@@ -2,8 +2,9 @@
 
 import importlib
 import inspect
+import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Integral, Real
 from pathlib import Path
 from traceback import walk_stack
@@ -23,6 +24,11 @@ def warn(message: str, category: type[Warning] = SurrogateWarning) -> None:
     files = [frame.f_code.co_filename for frame, _ in walk_stack(inspect.currentframe())]
     inside = next((depth for depth, file in enumerate(files) if not file.startswith(package)), 0)
     warnings.warn(message, category, stacklevel=inside + 1)
+
+
+def progress(verbose: int, prefix: str) -> Callable[[str], None]:
+    """A function that writes a line to standard error, if `verbose`."""
+    return lambda line: print(prefix + line, file=sys.stderr, flush=True) if verbose else None
 
 
 def listed(items: Iterable[Any], most: int = 10) -> str:

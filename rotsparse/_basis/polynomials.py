@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import eigh_tridiagonal
 from scipy.sparse import csr_array
 
 from .._types import Array
 from .powers import MAX_DEGREE, distinct
+
+RULE = 25  # nodes of a Gauss rule
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,11 @@ class Polynomials:
         """The matrix that multiplies an expansion in one variable by that variable."""
         side = np.diag(self.b[1:size, variable], 1)
         return np.diag(self.a[:size, variable]) + side + side.T
+
+    def gauss_rule(self, variable: int) -> tuple[Array, Array]:
+        """Nodes, and the matrix that takes a function's values there to its coefficients (Golub-Welsch)."""
+        nodes, vectors = eigh_tridiagonal(self.a[:RULE, variable], self.b[1:RULE, variable])
+        return nodes, vectors * vectors[0]
 
     def connection(self, target: "Polynomials", variable: int, degree: int) -> Array:
         """Lower triangular T with `p[n] = Σ_m T[n, m] target[m]`: our recurrence, run on coefficients."""

@@ -97,6 +97,12 @@ def linear_powers(d: int) -> Array:
     return np.eye(d + 1, d, k=-1, dtype=POWER)
 
 
+def neighbours(powers: Array, variables: Array) -> Array:
+    """The terms that have one more, or two more, of one of the variables. Two reaches across parity."""
+    steps = np.eye(powers.shape[1], dtype=POWER)[variables]
+    return (powers[:, None] + np.vstack([steps, 2 * steps])).reshape(-1, powers.shape[1])
+
+
 def lowered(powers: Array) -> tuple[Array, Array, Array, Array]:
     """Each way to take one from an exponent: `(lower, term, variable, place)`.
 

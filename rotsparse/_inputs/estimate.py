@@ -39,7 +39,7 @@ def estimate_law(X: Array, names: Sequence[str] | None) -> Inputs:
 
 def is_constant(table: Array) -> Array:
     """Which columns vary by no more than rounding."""
-    return np.ptp(table, axis=0) <= 32 * np.finfo(float).eps * np.abs(table).max(axis=0)
+    return np.ptp(table, axis=0) <= 256 * np.finfo(float).eps * np.abs(table).max(axis=0)
 
 
 def kolmogorov(x: Array, law: Marginal) -> tuple[float, float]:
@@ -88,7 +88,7 @@ def _likeliest_family(x: Array) -> tuple[float, Marginal]:
     likelihood, mean, std = normal(x)
     fits = [(likelihood, Marginal("norm", (mean, std)))]
     likelihood, low, high = uniform(x)
-    low = max(low, 0) if x.min() >= 0 else low
+    low = max(low, x.min() / 2) if x.min() >= 0 else low  # a positive input stays positive
     fits.append((likelihood, Marginal("uniform", (low, high - low))))
     if x.min() > 0 and x.max() > 1.01 * x.min():
         logs = np.log(x)

@@ -54,9 +54,9 @@ class Marginal:
         # Many of SciPy's quantile functions find a root for each point, far too slowly for sampling.
         return self._interpolant(np.clip(score, -REACH, REACH))
 
-    def quadrature(self) -> tuple[Array, Array]:
+    def quadrature(self, reach: float | None = None) -> tuple[Array, Array]:
         """Nodes and weights: the trapezoidal rule in normal scores, which converges geometrically."""
-        scores = 2 * SCORES if self.family == "norm" else SCORES
+        scores = SCORES * (reach / REACH if reach else 2 if self.family == "norm" else 1)
         weights = np.exp(-(scores**2) / 2)
         return self.at_score(scores), weights / weights.sum()
 

@@ -1,35 +1,23 @@
-"""Gaussian priors on the coefficients, tuned by marginal likelihood.
-
-The coefficients have log-variance `F @ theta[g:]`, and the g kinds of rows (values, gradients) have noise of
-log-variance `theta[:g]`. The loss is −2 log p(Y), up to a constant. Its Hessian is replaced by the "average
-information" of Gilmour, Thompson and Cullis, which costs next to nothing and converges in a few steps.
-"""
+"""The marginal likelihood of a linear model with a Gaussian prior, in its dual and its primal form."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
 from scipy.linalg.blas import dtrmm
-from scipy.linalg.lapack import dpotrf, dtrtri
 
 from .._types import Array
+from .likelihood import inverse_root
+from .runs import LEAD
 
-LEAD = 8  # outputs that steer a search; they come as principal components, largest first
 Rows = tuple[int, Array, Array]  # the kind of rows, their part of A, and of Y
-
-
-@dataclass(frozen=True)
-class Posterior:
-    theta: Array
-    loss: float
-    coef: Array  # (terms, outputs)
 
 
 class _Dual:
     """For fewer rows than terms: one rows × rows factorisation for each theta."""
 
     def __init__(self, blocks: list[Rows], n_kinds: int) -> None:
+        self.n_kinds = n_kinds
         self.A = np.asfortranarray(np.concatenate([A for _, A, _ in blocks])) if blocks[1:] else blocks[0][1]
         self.Y = np.concatenate([Y for _, _, Y in blocks])
         self.kinds = np.eye(n_kinds)[np.concatenate([np.full(len(A), kind) for kind, A, _ in blocks])]
@@ -37,7 +25,7 @@ class _Dual:
     def factorise(self, noise: Array, variance: Array) -> float:
         self.noise, self.variance = noise, variance
         scaled = self.A * np.sqrt(variance)
-        self.root, log_det = _inverse_root(scaled @ scaled.T, self.kinds @ noise)
+        self.root, log_det = inverse_root(scaled @ scaled.T, self.kinds @ noise)
         return float(np.sum((self.root @ self.Y[:, :LEAD]) ** 2) + log_det)
 
     def coef(self) -> Array:
@@ -62,6 +50,7 @@ class _Primal:
     """For more rows than terms: the rows are summed into Gram matrices, and never held together."""
 
     def __init__(self, blocks: Iterable[Rows], n_kinds: int, n_terms: int, n_outputs: int) -> None:
+        self.n_kinds = n_kinds
         self.gram, self.cross = np.zeros((n_kinds, n_terms, n_terms)), np.zeros((n_kinds, n_terms, n_outputs))
         self.energy, self.counts = np.zeros((2, n_kinds))
         for kind, A, Y in blocks:
@@ -76,7 +65,7 @@ class _Primal:
         precision = np.tensordot(1 / self.noise, self.gram, axes=1)
         precision *= self.std
         precision *= self.std[:, None]
-        self.root, log_det = _inverse_root(precision, np.ones(len(variance)))
+        self.root, log_det = inverse_root(precision, np.ones(len(variance)))
         self.projected = self.root @ (self.std[:, None] * np.tensordot(1 / self.noise, self.cross, axes=1))
         misfit = self.energy @ (1 / self.noise) - np.sum(self.projected[:, :LEAD] ** 2)
         return float(misfit + log_det + self.counts @ np.log(self.noise))
@@ -107,7 +96,10 @@ class _Primal:
         return np.concatenate([self.counts - used - misfit, by_term @ F]), information
 
 
-def evidence_system(blocks: Iterable[Rows], n_kinds: int) -> _Dual | _Primal:
+System = _Dual | _Primal
+
+
+def evidence_system(blocks: Iterable[Rows], n_kinds: int) -> System:
     """Gather the rows in whichever form is smaller."""
     seen, rest = [], iter(blocks)
     for kind, A, Y in rest:
@@ -117,41 +109,18 @@ def evidence_system(blocks: Iterable[Rows], n_kinds: int) -> _Dual | _Primal:
     return _Dual(seen, n_kinds)
 
 
-def maximise_evidence(
-    system: _Dual | _Primal, F: Array, start: Array, center: Array, spread: Array, steps: int
-) -> Posterior:
-    """Damped Newton steps from `start`, under a normal hyperprior on theta. Term 0 has variance one."""
-    g, stiffness = len(start) - F.shape[1], spread**-2.0
+class LinearEvidence:
+    """Coefficients of log-variance `F @ theta[g:]`, and g kinds of rows with noise of log-variance `theta[:g]`."""
 
-    def evaluate(theta: Array) -> float:
-        variance = np.exp(np.clip(F @ theta[g:], -60, 12))
-        return system.factorise(np.exp(theta[:g]), variance) + stiffness @ (theta - center) ** 2
+    def __init__(self, system: System, F: Array) -> None:
+        self.system, self.F, self.n_noises = system, F, system.n_kinds
 
-    theta, loss, coef, reach = start, evaluate(start), system.coef(), 1.0
-    for _ in range(steps):
-        gradient, information = system.slopes(F)
-        gradient += 2 * stiffness * (theta - center)
-        information += np.diag(2 * stiffness)
-        for _ in range(3):
-            # The quadratic model fails for large changes in a logarithm, so big slopes are damped.
-            step = -np.linalg.solve(information + np.diag(np.abs(gradient) / (3 * reach)), gradient)
-            if -gradient @ step < 0.3:
-                return Posterior(theta, loss, coef)
-            trial = theta + step
-            trial[:g] = np.clip(trial[:g], -30, 8)
-            if (trial_loss := evaluate(trial)) < loss:
-                break
-            reach /= 8
-        else:
-            break
-        theta, loss, coef, reach = trial, trial_loss, system.coef(), min(1.0, 3 * reach)
-    return Posterior(theta, loss, coef)
+    def loss(self, theta: Array) -> float:
+        noise, weights = np.split(theta, [self.n_noises])
+        return self.system.factorise(np.exp(noise), np.exp(np.clip(self.F @ weights, -60, 12)))
 
+    def slopes(self) -> tuple[Array, Array]:
+        return self.system.slopes(self.F)
 
-def _inverse_root(matrix: Array, diagonal: Array) -> tuple[Array, float]:
-    """L⁻¹ and log det for `L Lᵀ = matrix + diag(diagonal)`. The matrix is overwritten."""
-    matrix.flat[:: len(matrix) + 1] = matrix.diagonal() * (1 + 2e-15 * len(matrix)) + diagonal
-    L, failed = dpotrf(matrix.T, lower=1, overwrite_a=1)
-    if failed:
-        return np.zeros_like(L), np.inf
-    return dtrtri(L, lower=1)[0], 2 * float(np.log(L.diagonal()).sum())
+    def coef(self) -> Array:
+        return self.system.coef()

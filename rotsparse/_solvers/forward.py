@@ -20,7 +20,7 @@ def forward_selection(A: Array, Y: Array, penalty: Array, limit: int) -> tuple[l
     left = sizes.copy()  # of each column, outside the span of those taken
     residual, overlap = Y.copy(), A.T @ Y
     floor = EXACT**2 * np.vdot(Y, Y) + 1e-300
-    best, best_size, paid, j = np.inf, 1, 0.0, 0
+    best, best_size, paid, spread, j = np.inf, 1, 0.0, 0.0, 0
     while active.add(j):
         k, q = len(active.columns), active.Q[:, -1]
         along, step = q @ A, q @ residual
@@ -28,7 +28,8 @@ def forward_selection(A: Array, Y: Array, penalty: Array, limit: int) -> tuple[l
         overlap -= along[:, None] * step
         residual -= q[:, None] * step
         rss, paid = float(np.vdot(residual, residual)), paid + penalty[j]
-        if (score := n * np.log(max(rss, floor) / max(n - k, 1)) + paid) < best:
+        spread += np.sum(active.solve(np.eye(1, k, k - 1)[0]) ** 2)
+        if (score := n * np.log(max(rss, floor) / max(n - k, 1) * _leverage(spread, k, n)) + paid) < best:
             best, best_size = score, k
         if rss <= floor or k - best_size >= PATIENCE:
             break
@@ -37,6 +38,14 @@ def forward_selection(A: Array, Y: Array, penalty: Array, limit: int) -> tuple[l
         gain = -(n - k) * np.log(np.maximum(1 - share, 1e-14)) - penalty
         j = int(np.where(usable, gain, -np.inf).argmax())
     return active.columns[:best_size], best
+
+
+def _leverage(spread: float, k: int, n: int) -> float:
+    """How far the expected error under the law exceeds what k well-sampled orthonormal terms would give.
+
+    `spread` is the trace of (AᵀA)⁻¹. It is large for terms that cancel on the runs and explode beyond them.
+    """
+    return max(1.0, (1 + spread) * max(n - k, 1) / n)
 
 
 def drop_idle(A: Array, Y: Array, penalty: Array) -> Array:

@@ -10,9 +10,11 @@ from sklearn.utils import gen_batches
 from .._basis.calculus import gradient_matrix
 from .._basis.design import Basis
 from .._basis.polynomials import Polynomials
+from .._basis.powers import MAX_DEGREE
 from .._types import Array
 
 VALUES, GRADIENTS = 0, 1
+LEAD = 8  # outputs that steer a search; they come as principal components, largest first
 BLOCK_ENTRIES = 8_000_000  # floats in one block of rows
 
 
@@ -28,6 +30,14 @@ class Fit:
     def __call__(self, z: Array) -> Array:
         basis, eta = Basis(self.powers, self.polynomials), z if self.frame is None else z @ self.frame
         return np.concatenate([basis(eta[rows]) @ self.coef for rows in basis.chunks(len(z))])
+
+    @property
+    def k(self) -> int:
+        return self.powers.shape[1]
+
+    def importance(self) -> Array:
+        """The mean square of the derivative along each of its own variables."""
+        return np.sum(self.coef**2, axis=1) @ self.powers
 
     def gradient_matrix(self) -> Array:
         """G in z. For polynomials other than Hermite's it is only a guide."""
@@ -45,6 +55,7 @@ class Runs:
     gradients: Array | None = None  # (runs, d, outputs); NaN for a run that has none
     gradient_weight: float = 1.0  # of a gradient's row against a value's: the inverse ratio of their noise
     polynomials: Polynomials | None = None  # orthonormal under the law of z, where that is not normal
+    highest: Array | int = MAX_DEGREE  # the degree that each input's distinct values can determine
 
     def __len__(self) -> int:
         return len(self.z)
@@ -61,21 +72,31 @@ class Runs:
     @property
     def with_gradient(self) -> Array:
         """The indices of the runs that have a gradient."""
-        return np.flatnonzero(False if self.gradients is None else ~np.isnan(self.gradients[:, 0, 0]))
+        return np.arange(0) if self.gradients is None else np.flatnonzero(~np.isnan(self.gradients[:, 0, 0]))
 
     @property
     def n_rows(self) -> int:
         return len(self) + self.d * len(self.with_gradient)
 
+    @property
+    def without_gradients(self) -> "Runs":
+        return replace(self, gradients=None)
+
     def at_most(self, n_rows: int) -> "Runs":
         """Evenly spaced runs that give about this many rows, for searches whose cost must not grow."""
         if self.n_rows <= n_rows:
             return self
+        if self.gradients is not None and len(self) < n_rows / 2:  # every value, and some of the gradients
+            gradients, rows = np.full_like(self.gradients, np.nan), self.with_gradient
+            rows = rows[np.linspace(0, len(rows) - 1, max(1, (n_rows - len(self)) // self.d)).astype(int)]
+            gradients[rows] = self.gradients[rows]
+            return replace(self, gradients=gradients)
         return self[np.linspace(0, len(self) - 1, max(2, len(self) * n_rows // self.n_rows)).astype(int)]
 
     def observed_gradient_matrix(self) -> Array:
-        """G as the mean over the runs' own gradients."""
-        assert self.gradients is not None
+        """G as the mean over the runs' own gradients; zero if there are none."""
+        if self.gradients is None:
+            return np.zeros((self.d, self.d))
         rows = self.with_gradient
         scaled = self.gradients[rows] * np.sqrt(self.weight[rows] / self.weight[rows].sum())[:, None, None]
         return np.tensordot(scaled, scaled, axes=([0, 2], [0, 2]))

@@ -1,0 +1,100 @@
+"""A polynomial in a few directions, which are themselves fitted. Directions and degrees grow by stages."""
+
+from dataclasses import dataclass, replace
+from math import comb
+
+import numpy as np
+from scipy.linalg import solve
+
+from .._basis.powers import truncated_powers
+from .._rotation.frames import completed, principal_axes
+from .._rotation.refine import count_unknowns, refine
+from .._solvers.forward import EXACT
+from .._solvers.runs import Fit, Runs
+from .._types import Array
+from .bases import adapted_basis, costs
+from .candidate import Candidate
+from .sparse import select
+
+MOST_DIRECTIONS = 6
+PRICE = 3.0  # of an unknown, in −2 log-likelihood
+
+
+@dataclass(frozen=True)
+class _Stage:
+    fit: Fit
+    frame: Array
+    score: float
+    exact: bool
+
+
+def ridge(runs: Runs, *hints: Fit) -> Fit | None:
+    few = runs.without_gradients.at_most(max(1000, 8 * runs.d))
+    guides = [*_quadratic_guides(few, few.y), *(hint.gradient_matrix() for hint in hints)]
+    if runs.gradients is not None:
+        guides.append(runs.observed_gradient_matrix())
+    best = last = None
+    for k in range(1, min(runs.d, MOST_DIRECTIONS) + 1):
+        starts = [principal_axes(G)[1][:, :k] for G in guides[-1 if last else 0 :]]
+        if last:
+            starts += [completed(last.frame, G)[:, :k] for G in _quadratic_guides(few, few.y - last.fit(few.z))]
+        if (last := _grow(few, starts)) is None:
+            break
+        if best is None or last.score < best.score:
+            best = last
+        if last.exact or k > best.fit.k + (k <= 2):
+            break
+    if best is None:
+        return None
+    return best.fit if len(few) == len(runs) else refine(runs, best.fit.powers, best.frame, steps=3)[0]
+
+
+def _grow(runs: Runs, starts: list[Array]) -> _Stage | None:
+    """The best start under a full basis of low degree; then terms and directions are improved in turn."""
+    d, k = starts[0].shape
+    degrees = [p for p in (2, 3) if comb(k + p, p) + k * (d - k) <= 0.75 * len(runs)]
+    if not degrees:
+        return None
+    for degree in degrees[-1:] if k > 1 else degrees:
+        stages = [_stage(runs, truncated_powers(k, degree), frame, 12) for frame in starts]
+        best = min(stages, key=lambda stage: stage.score)
+        starts = [best.frame, *(starts if k == 1 else [])]
+    stage = best
+    for turn in range(8):
+        eigenvalues, U = principal_axes(replace(stage.fit, frame=None).gradient_matrix())
+        frame, cost = stage.frame @ U if turn == 0 else stage.frame, costs(eigenvalues, 1e-2)
+        if turn:
+            cost = costs(stage.fit.importance(), 1e-2)
+        powers = select(runs, adapted_basis(cost, 60 * k), cost, frame)[0].powers
+        stage = _stage(runs, powers, frame, 30)
+        gain = best.score - stage.score
+        best = stage if gain > 0 else best
+        if stage.exact or gain < 4:
+            break
+    return best
+
+
+def _stage(runs: Runs, powers: Array, frame: Array, steps: int) -> _Stage:
+    fit, rss = refine(runs, powers, frame, steps)
+    n, unknowns = len(runs), count_unknowns(fit)
+    spare = max(n - unknowns - 1, 0.1)
+    score = n * np.log(max(rss, n * EXACT**2) / n) + PRICE * unknowns * n / spare
+    return _Stage(fit, frame if fit.frame is None else fit.frame, score, spare > 1 and rss <= n * (10 * EXACT) ** 2)
+
+
+def _quadratic_guides(runs: Runs, y: Array) -> list[Array]:
+    """The gradient matrices of the linear and of the quadratic part of a kernel fit to `y`.
+
+    The second finds the directions of an even function, which has no linear part.
+    """
+    z, d = runs.z, runs.d
+    inner, size = z @ z.T, np.sum(z**2, axis=1)
+    kernel = 1 + inner / d + (inner**2 - size - size[:, None] + d) / (2 * d * (d + 1))
+    alpha = solve(kernel + np.diag(0.3 / runs.weight), y[:, :8], assume_a="pos")
+    slope = z.T @ alpha / d
+    curvatures = [((z.T * a) @ z - a.sum() * np.eye(d)) / (d * (d + 1)) for a in alpha.T]
+    linear, quadratic = slope @ slope.T, sum(H @ H for H in curvatures)
+    return [quadratic, linear + quadratic]
+
+
+RIDGE = Candidate("ridge", ridge, can_be_exact=True)

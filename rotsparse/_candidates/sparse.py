@@ -1,0 +1,77 @@
+"""A few terms by forward selection: in the law's own polynomials, or in Hermite's after rotations."""
+
+import numpy as np
+
+from .._basis.polynomials import Polynomials
+from .._basis.powers import POWER, neighbours, union
+from .._rotation.loop import rotations
+from .._solvers.forward import EXACT, drop_idle, forward_selection
+from .._solvers.runs import Fit, Runs
+from .._types import Array
+from .bases import DEGREE, adapted_basis, costs, determined
+from .candidate import Candidate
+
+SEARCH_ROWS = 2000
+MOST_TERMS = 300
+
+
+def select(
+    runs: Runs, pool: Array, cost: Array, frame: Array | None = None, polynomials: Polynomials | None = None
+) -> tuple[Fit, float]:
+    """The terms of the pool that pay for themselves, and their score.
+
+    A term's price is that of naming it: the logarithm of its rank among the pool by degree and cost.
+    """
+    price = pool @ (1.5 + cost / 2) + 0.5 * np.count_nonzero(pool, axis=1)
+    rank = np.searchsorted(np.sort(price), price + 1e-9)
+    penalty = 2 + PEN * np.log1p(rank / 5)
+    A, Y = runs.system(pool, frame, polynomials)
+    chosen, score = forward_selection(A, Y, penalty, min(int(0.6 * len(A)) + 1, MOST_TERMS))
+    kept = np.sort(np.array(chosen)[drop_idle(A[:, chosen], Y, penalty[chosen])])
+    return runs.least_squares(pool[kept], frame, polynomials), score
+PEN=1.7
+
+def sparse(runs: Runs) -> Fit:
+    fit = search_axes(runs.at_most(SEARCH_ROWS), rounds=6)[0]
+    return runs.least_squares(fit.powers, None, runs.polynomials)
+
+
+def search_axes(runs: Runs, rounds: int) -> tuple[Fit, float]:
+    """Each round draws a pool around the terms and the inputs that the round before found."""
+    d, cost = runs.d, np.zeros(runs.d)
+    alone = np.concatenate([n * np.eye(d, dtype=POWER) for n in range(1, 9 if d <= 50 else 4)])
+    pool = determined(union(adapted_basis(cost, 1500), alone), runs)
+    best, best_score = select(runs, pool, cost, None, runs.polynomials)
+    for _ in range(rounds - 1):
+        if runs.misfit(best) < 10 * EXACT:
+            break
+        cost = costs(best.importance(), 1e-2)
+        pool = determined(union(_around(best, cost), alone), runs)
+        fit, score = select(runs, pool, cost / 2, None, runs.polynomials)
+        if score >= best_score and _ > 0:
+            break
+        best, best_score = fit, score
+    return best, best_score
+
+
+def sparse_rotated(runs: Runs, first: Fit) -> Fit | None:
+    few = runs.at_most(SEARCH_ROWS)
+
+    def solve(frame: Array, eigenvalues: Array) -> Fit:
+        cost = costs(eigenvalues, 1e-2)
+        return select(few, adapted_basis(cost, 800), cost, frame)[0]
+
+    steps = list(rotations(few, first, solve, n_rotations=5, theta=1e-3))
+    return runs.least_squares(steps[-1].fit.powers, steps[-1].fit.frame) if steps else None
+
+
+def _around(fit: Fit, cost: Array) -> Array:
+    leading = fit.powers[np.argsort(-np.sum(fit.coef**2, axis=1), kind="stable")[: max(4, 1000 // len(cost))]]
+    used = np.flatnonzero(fit.powers.any(axis=0))
+    near = [neighbours(leading, np.arange(len(cost))), neighbours(fit.powers[: 1500 // (len(used) + 1)], used)]
+    pool = union(adapted_basis(cost, 1000), fit.powers, *near)
+    return pool[pool.sum(axis=1) <= DEGREE]
+
+
+SPARSE = Candidate("sparse", sparse, can_be_exact=True)
+SPARSE_ROTATED = Candidate("sparse, rotated", sparse_rotated, needs=(SPARSE,))

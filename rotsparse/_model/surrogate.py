@@ -1,0 +1,189 @@
+"""Everything that a fitted regressor keeps."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from sklearn.utils import gen_batches
+
+from .._inputs.law import Inputs
+from .._messages import listed, warn
+from .._types import Array, Record
+from .expansion import Expansion
+from .validation import HeldOut
+
+POOR = 0.8  # a relative error above which a model explains little
+MOST_SPOTS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Outputs that share one frame and one set of terms."""
+
+    outputs: Array  # their indices
+    expansion: Expansion  # its coef has a row for each
+    folds: tuple[Expansion, ...] = ()  # the same, fitted without each fold
+
+    def only(self, keep: Array) -> "Part":
+        """The part for those of its outputs that the mask marks."""
+        expansion, *folds = (each._outputs(keep) for each in (self.expansion, *self.folds))
+        return Part(self.outputs[keep], expansion, tuple(folds))
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """Where the runs lie: their bounding box, and roughly their spots in it."""
+
+    low: Array
+    high: Array
+    spots: Array  # (runs, d), from 0 to 1
+
+    def __post_init__(self) -> None:
+        for name, dtype in (("low", float), ("high", float), ("spots", np.float32)):
+            object.__setattr__(self, name, np.asarray(getattr(self, name), dtype))
+
+    @classmethod
+    def of(cls, X: Array) -> "Coverage":
+        low, span = X.min(axis=0), np.ptp(X, axis=0)
+        return cls(low, X.max(axis=0), (X[:: 1 + (len(X) - 1) // MOST_SPOTS] - low) / np.where(span, span, 1))
+
+    @property
+    def runs(self) -> Array:
+        return self.low + self.spots * (self.high - self.low)
+
+    def excess(self, X: Array) -> Array:
+        """How far each value lies outside the box, in widths of the box."""
+        width = np.maximum(self.high - self.low, 1e-9 * np.abs(self.high))
+        with np.errstate(over="ignore"):
+            return np.maximum(np.maximum(self.low - X, X - self.high), 0) / np.maximum(width, 1e-300)
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogate:
+    inputs: Inputs
+    parts: tuple[Part, ...]
+    output_names: tuple[str, ...]
+    is_vector: bool  # y was one-dimensional, so results have no axis for outputs
+    spread: Array  # the standard deviation of each output over the runs; 0 for a constant one
+    error: Array  # each output's held-out RMS error over its spread; -1 where none was measured
+    coverage: Coverage
+    history: list[Record]
+    held_out: HeldOut | None = None
+
+    def __post_init__(self) -> None:
+        d, n = len(self.inputs.marginals), len(self.output_names)
+        covered = np.sort(np.concatenate([part.outputs for part in self.parts]))
+        consistent = [np.array_equal(covered, np.arange(n)), self.spread.shape == self.error.shape == (n,)]
+        consistent.append(self.coverage.low.shape == self.coverage.high.shape == self.coverage.spots.shape[1:] == (d,))
+        for part in self.parts:
+            each = (part.expansion, *part.folds)
+            consistent += [len(e.rotation) == d and e.coef.shape[:-1] == part.outputs.shape for e in each]
+            if self.held_out is not None:
+                consistent.append(set(self.held_out.fold) == set(range(len(part.folds))))
+                consistent.append(self.held_out.actual.shape[1:] == (n,))
+        if not all(consistent):
+            raise ValueError("The model's parts disagree about the numbers of inputs, outputs or folds.")
+
+    def values(self, X: Array) -> Array:
+        """Of shape (rows, outputs)."""
+        if len(self.parts) == 1:  # saves a copy
+            return self.parts[0].expansion._values(X)
+        return self.gather([part.expansion._values(X) for part in self.parts], axis=1)
+
+    def gradients(self, X: Array) -> Array:
+        return self.gather([part.expansion._gradients(X) for part in self.parts], axis=1)
+
+    def intervals(self, X: Array, held_out: HeldOut, confidence: float) -> Array:
+        """Of shape (2, rows, outputs). They always hold the prediction itself."""
+        bounds = np.stack([self.values(X)] * 2)
+        for part in self.parts:
+            for rows in gen_batches(len(X), max(1, 500_000 // (len(held_out.fold) + len(part.outputs)))):
+                by_fold = np.array([fold._values(X[rows]) for fold in part.folds]).T
+                for output, values in zip(part.outputs, by_fold):
+                    lower, upper = held_out.interval(values, output, confidence)
+                    own = bounds[0, rows, output]
+                    bounds[:, rows, output] = np.minimum(lower, own), np.maximum(upper, own)
+        return bounds
+
+    def gather(self, by_part: list[Array], axis: int = 0) -> Array:
+        """Join the parts' results along their axis of outputs, in the outputs' order."""
+        order = np.argsort(np.concatenate([part.outputs for part in self.parts]))
+        return np.concatenate(by_part, axis=axis).take(order, axis=axis)
+
+    def shaped(self, result: Array, axis: int = 0) -> Any:
+        """Without the axis of outputs, if y had none."""
+        return result[(*[slice(None)] * axis, 0)] if self.is_vector else result
+
+    def expansions(self) -> Iterator[Expansion]:
+        """One for each output."""
+        places = {j: (part, row) for part in self.parts for row, j in enumerate(part.outputs)}
+        return (places[j][0].expansion._outputs(places[j][1]) for j in range(len(places)))
+
+    def fold(self, fold: int) -> "Surrogate":
+        """The model that was fitted without one fold."""
+        return replace(self, parts=tuple(Part(p.outputs, p.folds[fold]) for p in self.parts), held_out=None)
+
+    def only(self, output: int | str) -> "Surrogate":
+        """The model of one output."""
+        j = self.index(output)
+        part = next(part.only(part.outputs == j) for part in self.parts if j in part.outputs)
+        held = self.held_out and replace(
+            self.held_out, actual=self.held_out.actual[:, [j]], residual=self.held_out.residual[:, [j]]
+        )
+        history = [record | {"outputs": [0]} for record in self.history if j in record["outputs"]]
+        parts, names = (replace(part, outputs=np.arange(1)),), (self.output_names[j],)
+        return Surrogate(self.inputs, parts, names, True, self.spread[[j]], self.error[[j]], self.coverage, history, held)
+
+    def index(self, output: int | str) -> int:
+        n = len(self.output_names)
+        if isinstance(output, str) and output in self.output_names:
+            return self.output_names.index(output)
+        if isinstance(output, int | np.integer) and -n <= output < n:
+            return int(output) % n
+        raise ValueError(f"output must be the name of an output or an index below {n}, got {output!r}.")
+
+    def warn_if_uninformative(self) -> None:
+        names = np.array([repr(name) for name in self.output_names])
+        if not self.spread.all():
+            warn(
+                f"Output {listed(names[self.spread == 0])} is constant up to rounding, so its model is a "
+                "constant and no input matters to it. Check that the right column was passed."
+            )
+        if (poor := self.error > POOR).any():
+            warn(
+                f"The model explains little of output {listed(names[poor])}: its held-out error is "
+                f"{listed(self.error[poor].round(2))} standard deviations, where the mean alone gives 1. "
+                "Do not rely on its predictions or sensitivities. Add runs, or look for missing inputs."
+            )
+
+    def to_record(self) -> Record:
+        parts = [
+            {"outputs": p.outputs, "expansion": p.expansion._state(), "folds": [f._state() for f in p.folds]}
+            for p in self.parts
+        ]
+        return vars(self) | {
+            "inputs": self.inputs._state(),
+            "parts": parts,
+            "coverage": vars(self.coverage),
+            "held_out": self.held_out and vars(self.held_out),
+        }
+
+    @classmethod
+    def from_record(cls, record: Record) -> "Surrogate":
+        read = Expansion._from_state
+        parts = [
+            Part(np.asarray(p["outputs"], np.intp), read(p["expansion"]), tuple(map(read, p["folds"])))
+            for p in record["parts"]
+        ]
+        return cls(
+            Inputs._from_state(record["inputs"]),
+            tuple(parts),
+            tuple(map(str, record["output_names"])),
+            bool(record["is_vector"]),
+            np.asarray(record["spread"], float),
+            np.asarray(record["error"], float),
+            Coverage(**record["coverage"]),
+            list(record["history"]),
+            record["held_out"] and HeldOut(**record["held_out"]),
+        )

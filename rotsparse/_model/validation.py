@@ -1,0 +1,43 @@
+"""What cross-validation leaves behind, and the intervals that follow from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """A row for each time that a run was predicted by a fit that had not seen it."""
+
+    fold: Array  # (rows,)
+    weight: Array  # (rows,)
+    actual: Array  # (rows, outputs)
+    residual: Array  # (rows, outputs): actual less predicted
+
+    def __post_init__(self) -> None:
+        for name, dtype in (("fold", np.intp), ("weight", float), ("actual", float), ("residual", float)):
+            object.__setattr__(self, name, np.asarray(getattr(self, name), dtype))
+        rows = self.actual.shape[:1]
+        if not (self.fold.shape == self.weight.shape == rows and self.actual.shape == self.residual.shape):
+            raise ValueError("The held-out folds, weights, values and residuals differ in shape.")
+
+    def rms(self) -> Array:
+        return weighted_rms(self.residual, self.weight)
+
+    def rank(self, confidence: float) -> int:
+        """Which of the sorted bounds to take, counting from one. Past the number of rows there is none."""
+        return int(np.ceil(confidence * (len(self.fold) + 1) - 1e-9))
+
+    def interval(self, by_fold: Array, output: int, confidence: float) -> tuple[Array, Array]:
+        """CV+ (Barber, Candès, Ramdas and Tibshirani), from each fold's predictions: shape (points, folds)."""
+        centres, reach, rank = by_fold[:, self.fold], np.abs(self.residual[:, output]), self.rank(confidence)
+        lower, upper = (np.partition(side * centres + reach, rank - 1, axis=1)[:, rank - 1] for side in (-1, 1))
+        return -lower, upper
+
+
+def weighted_rms(values: Array, weight: Array) -> Array:
+    """Of each column, without overflow or underflow in the squares."""
+    size = np.abs(values).max(axis=0)
+    return size * np.sqrt(np.average((values / np.where(size > 0, size, 1)) ** 2, axis=0, weights=weight))

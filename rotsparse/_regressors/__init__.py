@@ -1,0 +1,1 @@
+"""The two regressors. They validate, call the numerical code, and store a `Surrogate`."""

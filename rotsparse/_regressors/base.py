@@ -1,0 +1,184 @@
+"""What the two regressors share."""
+
+from copy import copy
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.utils import check_consistent_length
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._inputs.estimate import is_constant
+from .._inputs.law import Inputs
+from .._messages import check_integer
+from .._model.expansion import Expansion
+from .._model.surrogate import Coverage, Part, Surrogate
+from .._model.validation import HeldOut
+from .._parallel import one_thread
+from .._types import Array, Record
+from .._versioning import Versioned
+from .arguments import check_finite, check_gradients, check_weights, output_names
+from .gradients import without_contradictions
+from .study import Study, build_study
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The result for some outputs."""
+
+    part: Part
+    history: list[Record]
+    error: Array  # as in `Surrogate`
+
+
+class SurrogateRegressor(Versioned, MultiOutputMixin, RegressorMixin, BaseEstimator):
+    inputs: Any
+    cv: Any
+    n_jobs: int | None
+    random_state: Any
+    verbose: int
+
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, gradients: ArrayLike | None = None
+    ) -> Self:
+        """Fit the runs.
+
+        Parameters
+        ----------
+        X : array-like of shape (runs, d)
+        y : array-like of shape (runs,) or (runs, outputs)
+        sample_weight : array-like of shape (runs,), optional
+            Weights of the squared errors. They do not change the input law.
+        gradients : array-like of shape (runs, d) or (runs, outputs, d), optional
+            ∂y/∂X in the units given, or NaN for a run that has none.
+        """
+        before = dict(vars(self))
+        try:
+            with one_thread():
+                self._surrogate = self._fit(X, y, sample_weight, gradients)
+        except BaseException:  # a fit that fails or is interrupted leaves the earlier model whole
+            self.__dict__ = before
+            raise
+        return self
+
+    def predict(self, X: ArrayLike) -> Array:
+        """Values of shape (rows,) or (rows, outputs)."""
+        points = self._points(X)
+        return self._surrogate.shaped(self._surrogate.values(points), axis=1)
+
+    def predict_gradient(self, X: ArrayLike) -> Array:
+        """∂y/∂X in the user's units, of shape (rows, d) or (rows, outputs, d)."""
+        points = self._points(X)
+        return self._surrogate.shaped(self._surrogate.gradients(points), axis=1)
+
+    def select_output(self, output: int | str) -> Self:
+        """A fitted regressor for one output, given by index or by name."""
+        selected = copy(self)
+        selected._surrogate = self._fitted.only(output)
+        return selected
+
+    @property
+    def expansion_(self) -> Any:
+        """The `Expansion`; for a two-dimensional y, a list with one for each output."""
+        return self._for_each_output(lambda expansion: expansion)
+
+    @property
+    def coef_(self) -> Any:
+        return self._for_each_output(lambda expansion: expansion.coef)
+
+    @property
+    def powers_(self) -> Any:
+        return self._for_each_output(lambda expansion: expansion.powers)
+
+    @property
+    def rotation_(self) -> Any:
+        return self._for_each_output(lambda expansion: expansion.rotation)
+
+    @property
+    def eigenvalues_(self) -> Any:
+        """The spectrum of the gradient matrix G, descending."""
+        return self._for_each_output(lambda e: np.maximum(np.linalg.eigvalsh(e.gradient_matrix())[::-1], 0))
+
+    @property
+    def inputs_(self) -> Inputs:
+        return self._fitted.inputs
+
+    @property
+    def history_(self) -> list[Record]:
+        return self._fitted.history
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_surrogate")
+
+    def _check_parameters(self) -> None:
+        check_integer("verbose", int(self.verbose) if isinstance(self.verbose, bool) else self.verbose, 0)
+        if self.n_jobs is not None and (not isinstance(self.n_jobs, int | np.integer) or self.n_jobs == 0):
+            raise ValueError(f"n_jobs must be None or an integer other than 0, got {self.n_jobs!r}.")
+
+    def _fit_outputs(self, study: Study, outputs: Array) -> list[Fitted]:
+        """Fit the outputs that vary."""
+        raise NotImplementedError
+
+    def _held_out(self, study: Study, parts: list[Part]) -> HeldOut | None:
+        return None
+
+    def _fit(self, X: Any, y: Any, sample_weight: Any, gradients: Any) -> Surrogate:
+        self._check_parameters()
+        checks = {"dtype": np.float64, "ensure_all_finite": False}
+        table, target = validate_data(self, X, y, validate_separately=(checks, checks | {"ensure_2d": False}))
+        check_consistent_length(table, target)
+        check_finite("X", table)
+        check_finite("y", target)
+        Y = target.reshape(len(target), -1)
+        names = output_names(y, Y.shape[1])
+        study = build_study(
+            table,
+            Y,
+            check_weights(sample_weight, len(Y)),
+            check_gradients(gradients, table, target),
+            getattr(self, "feature_names_in_", None),
+            inputs=self.inputs,
+            cv=self.cv,
+            random_state=self.random_state,
+        )
+        if is_constant(study.X).all():
+            raise ValueError("No column of X varies by more than rounding error, so there is nothing to fit.")
+        study, spread = without_contradictions(study, names), study.spread
+        results = self._fit_outputs(study, np.flatnonzero(spread))
+        if not spread.all():
+            results.append(_constant(study, np.flatnonzero(spread == 0)))
+        parts, error = [result.part for result in results], np.zeros(len(names))
+        for result in results:
+            error[result.part.outputs] = result.error
+        history = [record | {"outputs": r.part.outputs.tolist()} for r in results for record in r.history]
+        held_out, coverage = self._held_out(study, parts), Coverage.of(study.X)
+        parts = parts if held_out else [Part(part.outputs, part.expansion) for part in parts]
+        surrogate = Surrogate(study.law, tuple(parts), names, target.ndim == 1, spread, error, coverage, history, held_out)
+        surrogate.warn_if_uninformative()
+        return surrogate
+
+    @property
+    def _fitted(self) -> Surrogate:
+        check_is_fitted(self)
+        return self._surrogate
+
+    def _points(self, X: ArrayLike) -> Array:
+        check_is_fitted(self)
+        return validate_data(self, X, dtype=[np.float64, np.float32], reset=False)
+
+    def _for_each_output(self, function: Any) -> Any:
+        results = [function(expansion) for expansion in self._fitted.expansions()]
+        return results[0] if self._fitted.is_vector else results
+
+    def _state(self) -> Record:
+        return {k: v.to_record() if k == "_surrogate" else v for k, v in vars(self).items()}
+
+    def _restore(self, state: Record) -> None:
+        vars(self).update({k: Surrogate.from_record(v) if k == "_surrogate" else v for k, v in state.items()})
+
+
+def _constant(study: Study, outputs: Array) -> Fitted:
+    expansion = Expansion(study.mean[outputs, None], np.zeros((1, study.X.shape[1]), int))
+    return Fitted(Part(outputs, expansion, (expansion,) * len(study.splits)), [], np.zeros(len(outputs)))

@@ -1,0 +1,76 @@
+"""Whether measured gradients agree with the values, and how much they should count."""
+
+from dataclasses import replace
+
+import numpy as np
+from sklearn.neighbors import NearestNeighbors
+
+from .._candidates.bayesian import SEARCH_ROWS, BayesianSolver
+from .._messages import listed, warn
+from .._solvers.runs import Runs
+from .._types import Array
+from .study import Study
+from .view import view_of
+
+FEWEST = 6  # runs with gradients, for a comparison to mean anything
+
+
+def without_contradictions(study: Study, names: tuple[str, ...]) -> Study:
+    """Warn of gradients with a wrong sign or scale, and leave those of that output out."""
+    if study.gradients is None:
+        return study
+    gradients, faults = study.gradients.copy(), []
+    for j in np.flatnonzero(study.spread):
+        view = view_of(study.of_outputs(np.array([j])), whiten=False)
+        labels = np.array(study.law._labels)[view.scaling.gain != 0]
+        if fault := _contradiction(view.runs[view.runs.with_gradient[:1000]], labels):
+            gradients[:, j] = np.nan
+            faults.append(f"for {names[j]!r}, {fault}")
+    if faults:
+        warn(
+            f"The gradients contradict the values, and are left out: {listed(faults, 3)}. Check their sign, "
+            "their units and the order of their columns."
+        )
+    return replace(study, gradients=gradients)
+
+
+def weighed(runs: Runs) -> Runs:
+    """The runs, with the ratio of the two kinds' noise that a Bayesian fit finds."""
+    if runs.gradients is None:
+        return runs
+    solver = BayesianSolver()
+    solver.solve(runs.at_most(SEARCH_ROWS), None, runs.observed_gradient_matrix().diagonal())
+    of_values, of_gradients = solver.theta[:2]
+    return replace(runs, gradient_weight=float(np.clip(np.exp((of_values - of_gradients) / 2), 1e-3, 3)))
+
+
+def _contradiction(runs: Runs, labels: Array) -> str | None:
+    """Between neighbouring runs, the trapezoidal rule on the gradients should give the change in value."""
+    if runs.gradients is None or len(runs) < FEWEST:
+        return None
+    g, y = runs.gradients[:, :, 0], runs.y[:, 0]
+    if not g.any():
+        return "they are all zero"
+    eigenvalues, axes = np.linalg.eigh(g.T @ g)  # near where it matters: along the gradients
+    points = runs.z @ axes * np.sqrt(np.maximum(eigenvalues / eigenvalues[-1], 0) + 1e-3)
+    b = NearestNeighbors(n_neighbors=4).fit(points).kneighbors(return_distance=False).ravel()
+    a = np.arange(len(runs)).repeat(4)
+    seen, by_input = y[b] - y[a], (g[a] + g[b]) / 2 * (runs.z[b] - runs.z[a])
+    told = by_input.sum(axis=1)
+    if not (seen.any() and told.any()):
+        return None
+    agreement = seen @ told / np.linalg.norm(seen) / np.linalg.norm(told)
+    scale = np.linalg.norm(told) / np.linalg.norm(seen)
+    # Noise on either side blurs the scale by a factor of `agreement` at most.
+    if abs(agreement) > min(3.5 / np.sqrt(len(runs)), 0.9) and not (
+        agreement > 0 and agreement / 1.4 < scale < 1.4 / agreement
+    ):
+        return f"they predict {np.sign(agreement) * scale:.3g} times the changes between runs"
+    spare = 1 - runs.d / len(runs)
+    factors = np.linalg.lstsq(by_input, seen)[0]
+    left, wrong = np.sum((seen - by_input @ factors) ** 2), np.sum((seen - told) ** 2)
+    if spare > 0.3 and left < 0.3 * spare * (seen @ seen) and spare * wrong > 4 * left + 0.02 * (seen @ seen):
+        worst = int(np.argmax((factors - 1) ** 2 * np.sum(by_input**2, axis=0)))
+        if not 0.6 < factors[worst] < 1.6:
+            return f"the derivative by {labels[worst]!s} would have to be multiplied by {factors[worst]:.3g}"
+    return None

@@ -1,0 +1,167 @@
+"""The paper's method as a regressor."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from .._basis.features import check_matrix_size, check_truncation
+from .._basis.powers import truncated_powers
+from .._candidates.candidate import mean
+from .._inputs.law import generator
+from .._messages import check_flag, check_integer, check_number, progress
+from .._model.surrogate import POOR, Part
+from .._parallel import run_tasks
+from .._rotation.loop import Step, rotations
+from .._rotation.refine import refined_frame
+from .._solvers.bpdn import BPDN
+from .._solvers.runs import Runs
+from .._solvers.search import has_tolerance, searchable
+from .._solvers.wrapping import parameters_named
+from .._types import Array, Record, Split
+from .base import Fitted, SurrogateRegressor
+from .gradients import weighed
+from .outputs import related_groups
+from .stepper import Stepper
+from .study import Study
+from .view import view_of
+
+SUSPECT = 0.75
+SMALLEST_GROUP = 33  # related outputs share a frame only when they are too many to rotate one by one
+
+
+class RotatedSparsePCE(SurrogateRegressor):
+    """Sparse Hermite chaos with iterative rotations, after Yang, Lei, Baker and Lin.
+
+    Parameters
+    ----------
+    estimator : regressor with `coef_`, optional
+        None is `BPDN(solver="homotopy")`. Estimators with no residual tolerance are fitted as given.
+    degree : int, default=3
+    q : float in (0, 1], default=1.0
+        The basis, as in `HermiteFeatures`.
+    n_rotations : int, default=6
+        The most rotations. 0 is plain sparse chaos.
+    theta : float or "auto", default="auto"
+        Stop once a rotation U has |Σ|U_ij| − d| < theta. "auto" is 0.1 d, and 0 never stops early.
+    epsilon : float or "cv", default="cv"
+        The solver's residual tolerance. "cv" searches it again at each rotation.
+    cv : int, splitter or list of splits, default=5
+        For that search.
+    refine : bool, default=False
+        Whether to end by fitting the leading directions with Gauss-Newton steps, and solving once more.
+    inputs, n_jobs, random_state, verbose
+        As in `AutoPCE`. `random_state` also seeds an estimator whose own is None.
+
+    Attributes
+    ----------
+    expansion_ : Expansion
+        With `coef_`, `powers_`, `rotation_` and `eigenvalues_`. For a two-dimensional `y`, each is a list.
+        Terms with a zero coefficient are left out.
+    inputs_ : Inputs
+    history_ : list of dict
+        For each solve, from `rotation` 0: its `n_terms`, relative training `residual`, the `movement` that
+        `theta` bounds, `epsilon`, and that one's `search_error`. The rotations have seen the runs that the
+        search holds out, so for an honest error cross-validate the whole regressor.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((150, 8))
+    >>> model = RotatedSparsePCE(degree=2).fit(X, X.sum(axis=1) ** 2)
+    >>> model.rotation_[:, 0].round(2)
+    array([0.35, 0.35, 0.35, 0.35, 0.35, 0.35, 0.35, 0.35])
+    """
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        degree: int = 3,
+        q: float = 1.0,
+        n_rotations: int = 6,
+        theta: float | str = "auto",
+        epsilon: float | str = "cv",
+        cv: Any = 5,
+        refine: bool = False,
+        inputs: Any = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.estimator = estimator
+        self.degree = degree
+        self.q = q
+        self.n_rotations = n_rotations
+        self.theta = theta
+        self.epsilon = epsilon
+        self.cv = cv
+        self.refine = refine
+        self.inputs = inputs
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_truncation(self.degree, self.q, lowest=1)
+        check_integer("n_rotations", self.n_rotations, 0)
+        check_flag("refine", self.refine)
+        if not (isinstance(self.theta, str) and self.theta == "auto"):
+            check_number("theta, unless 'auto',", self.theta, 0)
+        if not (isinstance(self.epsilon, str) and self.epsilon == "cv"):
+            check_number("epsilon, unless 'cv',", self.epsilon, 0)
+
+    def _fit_outputs(self, study: Study, outputs: Array) -> list[Fitted]:
+        groups, solver = related_groups(study, outputs, SMALLEST_GROUP), self._solver()
+        inner, outer = (self.n_jobs, 1) if len(groups) == 1 else (1, self.n_jobs)
+        worker = clone(self).set_params(estimator=solver, n_jobs=inner)
+        return run_tasks(worker._fit_group, [(study.of_outputs(group), group) for group in groups], outer)
+
+    def _solver(self) -> Any:
+        solver = searchable(BPDN(solver="homotopy") if self.estimator is None else self.estimator)
+        if self.epsilon != "cv" and not has_tolerance(solver):
+            raise ValueError(f"epsilon={self.epsilon} has no effect on {solver!r}: set its own parameters.")
+        unseeded = [name for name in parameters_named(solver, "random_state") if solver.get_params()[name] is None]
+        return solver.set_params(**dict.fromkeys(unseeded, int(generator(self.random_state).integers(2**31))))
+
+    def _fit_group(self, study: Study, outputs: Array) -> Fitted:
+        view, history, say = view_of(study), [], progress(self.verbose, "[RotatedSparsePCE] ")
+        runs = weighed(view.runs)
+        for done, (step, search) in enumerate(self._steps(runs, study.splits)):
+            n_terms, residual = int(step.fit.coef.any(axis=1).sum()), runs.misfit(step.fit)
+            record = {"rotation": done, "n_terms": n_terms, "residual": residual, "movement": step.movement}
+            history.append(record | search)
+            say(f"rotation {done}: {n_terms} terms, training residual {residual:.3g}")
+        # Before any rotation the search's error is honest, and if it is low the model explains something.
+        cleared = (history[0]["search_error"] or 1.0) < SUSPECT
+        error = -1.0 if cleared else self._error_if_suspect(runs, *study.splits[0])
+        return Fitted(Part(outputs, view.expansion(step.fit)), history, np.full(len(outputs), error))
+
+    def _steps(self, runs: Runs, splits: list[Split]) -> Iterator[tuple[Step, Record]]:
+        """Each solve, with what its search for ε found."""
+        powers = truncated_powers(runs.d, self.degree, self.q)
+        check_matrix_size(runs.n_rows, len(powers))
+        stepper = Stepper(runs, splits, powers, self.estimator, self.epsilon, self.n_jobs)
+        theta = 0.1 * runs.d if isinstance(self.theta, str) else self.theta
+        first = step = Step(stepper.solve(None), 0.0)
+        yield step, stepper.found
+        for step in rotations(runs, first.fit, lambda frame, _: stepper.solve(frame), self.n_rotations, theta):
+            yield step, stepper.found
+        if self.refine:
+            stepper.epsilons.clear()  # the fit may now be better by many orders of magnitude
+            yield Step(stepper.solve(refined_frame(runs, step.fit)), 0.0), stepper.found
+
+    def _error_if_suspect(self, runs: Runs, train: Array, test: Array) -> float:
+        """The held-out error of the whole procedure on one split; or -1, as soon as it is seen to be low."""
+        fewer, held_out, rows = runs[train], runs[test], np.arange(len(train))
+        if len(train) < 3:
+            return -1.0
+        try:
+            for step, _ in self._steps(fewer, [(rows[rows % 5 != 1], rows[rows % 5 == 1])]):
+                error = held_out.misfit(step.fit) / max(held_out.misfit(mean(fewer)), 1e-300)
+                if error < POOR:
+                    return -1.0
+        except (ValueError, IndexError):  # the user's estimator may be tied to the number of rows, as by a list of splits
+            return -1.0
+        return error

@@ -1,0 +1,83 @@
+"""One solve of the paper's loop, around whatever estimator the user chose."""
+
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from .._solvers.runs import Fit, Runs
+from .._solvers.search import EPSILONS, EpsilonSearchCV, has_tolerance
+from .._solvers.wrapping import fit_linear, parameters_named
+from .._types import Array, Record, Split
+
+FOLLOW = (2.2, 1.0, 0.45, 0.2)  # the next candidates for ε, as multiples of the last: it may rise again
+SMALLEST = 1e-12
+
+
+@dataclass
+class Stepper:
+    """Solves for the same terms in one frame after another, and remembers each output's ε between them."""
+
+    runs: Runs
+    splits: list[Split]
+    powers: Array
+    solver: Any
+    epsilon: float | str
+    n_jobs: int | None
+    epsilons: dict[int, float] = field(default_factory=dict)
+    found: Record = field(default_factory=dict)  # by the last search, for the leading output
+
+    def solve(self, frame: Array | None) -> Fit:
+        # The constant is fitted freely, by projecting its column out.
+        A, Y = self.runs.system(self.powers, frame)
+        constant = A[:, 0] / (A[:, 0] @ A[:, 0])
+        A_mean, Y_mean, rest = constant @ A[:, 1:], constant @ Y, A[:, 1:]
+        Y = Y - np.outer(A[:, 0], Y_mean)
+        rest -= A_mean if self._is_plain else np.outer(A[:, 0], A_mean)
+        coef = np.zeros((len(self.powers), Y.shape[1]))
+        for j, y in enumerate(Y.T):
+            estimator = self._estimator(j)
+            coef[1:, j], coef[0, j] = fit_linear(estimator, rest, y)
+            if j == 0:
+                self.found = self._findings(estimator)
+            if self._searches:
+                self.epsilons[j] = estimator.epsilon_
+        coef[0] += Y_mean - A_mean @ coef[1:]
+        return Fit(coef, self.powers, frame)
+
+    def _findings(self, estimator: Any) -> Record:
+        if self._searches:
+            return {"epsilon": estimator.epsilon_, "search_error": (-estimator.best_score_) ** 0.5}
+        return {"epsilon": None if self.epsilon == "cv" else float(self.epsilon), "search_error": None}
+
+    @property
+    def _searches(self) -> bool:
+        return self.epsilon == "cv" and has_tolerance(self.solver)
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether the constant's column is all ones, as an estimator's own intercept assumes."""
+        return self.runs.gradients is None and bool((self.runs.weight == 1).all())
+
+    def _estimator(self, output: int) -> Any:
+        solver = clone(self.solver)
+        settings: dict[str, Any] = dict.fromkeys(parameters_named(solver, "powers"), self.powers[1:])
+        if not self._is_plain:
+            settings |= dict.fromkeys(parameters_named(solver, "fit_intercept"), False)
+        if self.runs.gradients is not None:  # a run's value and gradient stay in one fold
+            folds = [n for n in parameters_named(solver, "cv") if isinstance(solver.get_params()[n], Integral | None)]
+            settings |= dict.fromkeys(folds, self._row_splits())
+        solver.set_params(**settings)
+        if not has_tolerance(solver):
+            return solver
+        if self.epsilon != "cv":
+            return solver.set_params(**dict.fromkeys(parameters_named(solver, "epsilon"), self.epsilon))
+        last = self.epsilons.get(output)
+        grid = EPSILONS if last is None else np.unique(np.clip(last * np.array(FOLLOW), SMALLEST, 0.95))[::-1]
+        return EpsilonSearchCV(solver, epsilons=grid, cv=self._row_splits(), n_jobs=self.n_jobs)
+
+    def _row_splits(self) -> list[Split]:
+        run = np.concatenate([np.arange(len(self.runs)), self.runs.with_gradient.repeat(self.runs.d)])
+        return [(np.flatnonzero(np.isin(run, train)), np.flatnonzero(np.isin(run, test))) for train, test in self.splits]

@@ -1,0 +1,99 @@
+"""The user's runs, with repeats merged, in an order of their own, and split into folds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from scipy.stats import rankdata
+from sklearn.model_selection import check_cv
+
+from .._inputs.estimate import is_constant
+from .._inputs.law import Inputs, generator
+from .._inputs.resolve import resolve_law
+from .._messages import check_integer
+from .._model.validation import weighted_rms
+from .._types import Array, Split
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    X: Array
+    Y: Array  # (runs, outputs)
+    weight: Array  # of mean one
+    gradients: Array | None  # (runs, outputs, d)
+    law: Inputs
+    splits: list[Split]
+
+    @property
+    def mean(self) -> Array:
+        return self.Y[0] + np.average(self.Y - self.Y[0], axis=0, weights=self.weight)
+
+    @property
+    def spread(self) -> Array:
+        """Each output's standard deviation; zero for one that is constant up to rounding."""
+        return np.where(is_constant(self.Y), 0, weighted_rms(self.Y - self.mean, self.weight))
+
+    @property
+    def standardised(self) -> Array:
+        return (self.Y - self.mean) / np.where((spread := self.spread) > 0, spread, np.inf)
+
+    def of_outputs(self, outputs: Array) -> "Study":
+        gradients = None if self.gradients is None else self.gradients[:, outputs]
+        return replace(self, Y=np.ascontiguousarray(self.Y[:, outputs]), gradients=gradients)
+
+
+def build_study(
+    X: Array,
+    Y: Array,
+    weight: Array,
+    gradients: Array | None,
+    names: Sequence[str] | None,
+    *,
+    inputs: Any,
+    cv: Any,
+    random_state: Any,
+) -> Study:
+    """A run that is given twice counts once, with twice the weight, so that no fold is tested on its copy."""
+    given = np.flatnonzero(weight)
+    if gradients is not None:  # of two copies, keep the one with a gradient
+        given = given[np.argsort(np.isnan(gradients[given]).sum(axis=(1, 2)), kind="stable")]
+    _, first, copy_of = np.unique(np.hstack([X, Y])[given], axis=0, return_index=True, return_inverse=True)
+    # This order depends neither on that of the rows and columns nor on their units, and so nor do the folds.
+    order = np.lexsort([Y[given[first], 0], np.sum(rankdata(X[given[first]], "min", axis=0) ** 2, axis=1)])
+    rows, place = given[first[order]], np.full(len(X), -1)
+    place[given] = np.argsort(order)[copy_of]
+    _, leader, site = np.unique(X[rows], axis=0, return_index=True, return_inverse=True)
+    if len(leader) < 3:
+        raise ValueError(f"A fit needs at least 3 runs at different inputs, got n_samples={len(leader)}.")
+    site = np.argsort(np.argsort(leader))[site]  # runs at the same inputs stay in one fold
+    if cv is None or isinstance(cv, Integral):
+        splits = _shuffled_folds(site, 5 if cv is None else cv, random_state)
+    else:
+        splits = _mapped(list(check_cv(cv).split(X, Y[:, 0])), place, site)
+    merged = np.bincount(place[given], weight[given])
+    law = resolve_law(inputs, X[rows[np.sort(leader)]], names)
+    return Study(X[rows], Y[rows], merged / merged.mean(), None if gradients is None else gradients[rows], law, splits)
+
+
+def _shuffled_folds(site: Array, n_folds: Any, random_state: Any) -> list[Split]:
+    check_integer("cv", n_folds, 2)
+    fold = (generator(random_state).permutation(site.max() + 1) % n_folds)[site]
+    return [(np.flatnonzero(fold != f), np.flatnonzero(fold == f)) for f in range(fold.max() + 1)]
+
+
+def _mapped(splits: list[Split], place: Array, site: Array) -> list[Split]:
+    """The user's splits of the given rows, as splits of the merged ones."""
+    mapped = []
+    for split in splits:
+        train, test = (np.setdiff1d(place[np.asarray(rows)], [-1]) for rows in split)
+        test = test[~np.isin(site[test], site[train])]
+        if len(train) >= 2 and len(test):
+            mapped.append((train, test))
+    if not mapped:
+        raise ValueError(
+            "cv gave no split with two runs to fit and a different one to test. Pass a number of folds, "
+            "or a list of splits (a generator is spent after one fit)."
+        )
+    return mapped

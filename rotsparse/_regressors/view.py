@@ -1,0 +1,78 @@
+"""From a study to the standardised runs that solvers see, and from their fits back to expansions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._basis.polynomials import RULE, Polynomials, convert
+from .._basis.powers import POWER
+from .._inputs.estimate import is_constant
+from .._inputs.scaling import Scaling, default_warp, is_gaussian, scaling_for
+from .._model.expansion import Expansion
+from .._solvers.runs import Fit, Runs
+from .._types import Array
+from .study import Study
+
+MOST_COMPONENTS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """`Y = offset + runs.y @ loadings`, and `runs.z` holds the varying columns of `scaling(X)`."""
+
+    runs: Runs
+    scaling: Scaling
+    offset: Array
+    loadings: Array
+
+    def expansion(self, fit: Fit) -> Expansion:
+        coef, powers = fit.coef, fit.powers
+        if fit.polynomials is not None:
+            coef, powers = convert(coef, powers, fit.polynomials, Polynomials.hermite(self.runs.d))
+        coef = coef @ self.loadings
+        coef[0] += self.offset
+        keep = coef.any(axis=1) | ~powers.any(axis=1)
+        varying = np.flatnonzero(self.scaling.gain)
+        if fit.frame is None:
+            everywhere = np.zeros((keep.sum(), len(self.scaling.gain)), POWER)
+            everywhere[:, varying] = powers[keep]
+            return Expansion(coef[keep].T, everywhere, None, self.scaling)
+        rotation = np.zeros((len(self.scaling.gain), fit.k))
+        rotation[varying] = fit.frame
+        return Expansion(coef[keep].T, powers[keep], rotation, self.scaling)
+
+
+def view_of(study: Study, warps: Sequence[str] | None = None, whiten: bool = True) -> View:
+    """Several outputs are taken as their principal components."""
+    varying = ~is_constant(study.X)
+    scaling = scaling_for(study.law, varying, warps or list(map(default_warp, study.law.marginals)), whiten)
+    y, spread = study.standardised, study.spread
+    axes = np.ones((1, 1))
+    if y.shape[1] > 1:
+        _, sizes, axes = np.linalg.svd(np.sqrt(study.weight)[:, None] * y, full_matrices=False)
+        axes = axes[: min(np.sum(sizes > 1e-12 * sizes[0]), MOST_COMPONENTS)]
+    mix, gradients = axes.T / np.sqrt(y.shape[1]), None
+    if study.gradients is not None:
+        in_z = scaling.gradient_in_z(study.X, study.gradients / spread[:, None])
+        gradients = (in_z.swapaxes(1, 2) @ mix)[:, scaling.gain != 0]
+        gradients[np.isnan(study.gradients).any(axis=(1, 2))] = np.nan
+    runs = Runs(scaling(study.X)[:, scaling.gain != 0], y @ mix, study.weight, gradients)[:]
+    return View(runs, scaling, study.mean, np.sqrt(y.shape[1]) * axes * spread)
+
+
+def with_own_polynomials(view: View, study: Study) -> View:
+    """Tell the runs which polynomials are orthonormal under each input's law, and to what degree they go."""
+    runs, scaling, varying = view.runs, view.scaling, np.flatnonzero(view.scaling.gain)
+    highest = np.count_nonzero(np.diff(np.sort(runs.z, axis=0), axis=0) > 1e-9, axis=0)
+    if all(is_gaussian(study.law.marginals[i], scaling.warp[i]) for i in varying):
+        return replace(view, runs=replace(runs, highest=highest))
+    rules = []
+    for i in varying:
+        law = study.law.marginals[i]
+        # Far tails that no run reaches would otherwise shape the higher polynomials.
+        nodes, weights = law.quadrature(16 if is_gaussian(law, scaling.warp[i]) else 4.5)
+        rules.append((scaling.column(i, nodes), weights))
+    own = Polynomials.orthonormal_on(rules, RULE - 1)
+    highest = np.minimum(highest, np.count_nonzero(own.b, axis=0))
+    return replace(view, runs=replace(runs, polynomials=own, highest=highest))

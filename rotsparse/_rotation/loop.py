@@ -1,0 +1,37 @@
+"""The paper's algorithms 2 and 3: solve, rotate to the principal axes of the gradient, and solve again."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._basis.calculus import gradient_matrix
+from .._solvers.runs import Fit, Runs
+from .._types import Array
+from .frames import principal_axes
+
+
+@dataclass(frozen=True)
+class Step:
+    fit: Fit
+    movement: float  # |Σ|U_ij| − d|, which is zero when U only permutes the axes
+
+
+def rotations(
+    runs: Runs, fit: Fit, solve: Callable[[Array, Array], Fit], n_rotations: int, theta: float
+) -> Iterator[Step]:
+    """From an unrotated fit, the fit after each rotation. `solve(frame, eigenvalues)` fits in z @ frame."""
+    frame = np.eye(runs.d)
+    for done in range(n_rotations):
+        G = gradient_matrix(fit.coef, fit.powers)  # E[∇u ∇uᵀ] in the present variables
+        if not done:  # measured gradients know more than a first fit does
+            G = runs.observed_gradient_matrix() + (1 - len(runs.with_gradient) / len(runs)) * G
+        if runs.d == 1 or not G.any():
+            return
+        eigenvalues, U = principal_axes(G)
+        frame = frame @ U
+        fit = solve(frame, eigenvalues)
+        movement = abs(np.abs(U).sum() - runs.d)
+        yield Step(fit, movement)
+        if movement < theta:
+            return

@@ -1,0 +1,100 @@
+"""The rotation as an unknown: variable projection with damped Gauss-Newton steps."""
+
+from dataclasses import dataclass
+from math import comb
+
+import numpy as np
+from scipy.linalg import lstsq, qr
+from scipy.linalg.lapack import dposv
+
+from .._basis.calculus import differentiate
+from .._basis.design import Basis
+from .._basis.powers import truncated_powers
+from .._solvers.forward import EXACT
+from .._solvers.runs import LEAD, Fit, Runs
+from .._types import Array
+from .frames import completed, orthonormal, principal_axes
+
+
+@dataclass(frozen=True)
+class _Point:
+    """A frame, with the coefficients projected out."""
+
+    frame: Array
+    span: Array  # orthonormal, of the terms on the runs
+    coef: Array
+    residual: Array
+    rss: float
+
+
+def refine(runs: Runs, powers: Array, frame: Array, steps: int = 30, enough: float = 2e-3) -> tuple[Fit, float]:
+    """Turn the frame until the least-squares fit of these terms to the values stops improving.
+
+    Returns the fit and its residual sum of squares. A step that gains less than the share `enough` ends it.
+    """
+    basis, root = Basis(powers), np.sqrt(runs.weight)[:, None]
+    y, lower = root * runs.y, Basis(differentiate(np.zeros((len(powers), 1)), powers)[1])
+
+    def project(frame: Array) -> _Point:
+        Q, R = qr(root * basis(runs.z @ frame), mode="economic", check_finite=False)
+        residual = y - Q @ (along := Q.T @ y)
+        coef = lstsq(R, along, cond=1e-13, lapack_driver="gelsy", check_finite=False)[0]
+        return _Point(frame, Q, coef, residual, float(np.vdot(residual, residual)))
+
+    d, k = frame.shape
+    into, turned = np.tril_indices(d, -1, k)  # each unknown is the angle that turns one axis into a later one
+    point, damping = project(frame), 1e-3
+    for _ in range(steps if len(into) else 0):
+        if point.rss <= 1e-4 * EXACT**2 * len(y):
+            break
+        axes = np.hstack([point.frame, np.linalg.qr(point.frame, mode="complete")[0][:, k:]])
+        eta, D = runs.z @ axes, differentiate(point.coef[:, :LEAD], powers)[0]
+        H, g, slope = np.zeros((len(into),) * 2), np.zeros(len(into)), np.zeros_like(eta)
+        for slopes, residual in zip(lower(eta[:, :k]) @ D.transpose(2, 0, 1), point.residual.T):
+            slope[:, :k] = root * slopes
+            J = slope[:, turned] * eta[:, into] - slope[:, into] * eta[:, turned]
+            J -= point.span @ (point.span.T @ J)
+            H += J.T @ J
+            g += residual @ J
+        for _ in range(6):
+            angles = np.zeros((d, k))
+            angles[into, turned] = _damped_step(H, g, damping)
+            angles[:k] += np.eye(k) - angles[:k].T
+            if (trial := project(orthonormal(axes @ angles))).rss < point.rss:
+                break
+            damping = max(8 * damping, 1e-5)
+        else:
+            break
+        point, gain, damping = trial, 1 - trial.rss / point.rss, damping / 10
+        if gain < enough:
+            break
+    return Fit(point.coef, powers, point.frame), point.rss
+
+
+def refined_frame(runs: Runs, fit: Fit) -> Array:
+    """A whole frame whose leading directions, those that hold nearly all of G, have been refined."""
+    G, degree = fit.gradient_matrix(), int(fit.powers.sum(axis=1).max())
+    eigenvalues, axes = principal_axes(G)
+    wanted = 1 + np.sum(np.cumsum(eigenvalues) < 0.99 * eigenvalues.sum())
+    sizes = [k for k in range(1, wanted + 1) if comb(k + degree, k) + count_angles(runs.d, k) <= len(runs) / 2]
+    if not sizes:
+        return axes
+    k = sizes[-1]
+    inner = refine(runs, truncated_powers(k, degree), axes[:, :k], steps=50)[0]
+    return completed(principal_axes(inner.gradient_matrix())[1][:, :k], G)
+
+
+def count_angles(d: int, k: int) -> int:
+    """The unknowns in k orthonormal directions among d."""
+    return k * d - k * (k + 1) // 2
+
+
+def count_unknowns(fit: Fit) -> int:
+    return len(fit.powers) + (0 if fit.frame is None else count_angles(*fit.frame.shape))
+
+
+def _damped_step(H: Array, g: Array, damping: float) -> Array:
+    """Levenberg's step, with a share of Marquardt's scaling so that weak directions can move too."""
+    scale = H.diagonal() + 0.03 * H.diagonal().mean() + 1e-300
+    _, step, failed = dposv(H + np.diag(max(damping, 1e-12) * scale), g)
+    return np.zeros_like(g) if failed else step

@@ -1,0 +1,95 @@
+"""A Gaussian process, whose posterior mean has a polynomial expansion in closed form.
+
+The kernel is a sum of two squared exponentials that share a length for each variable: a smooth one, and a
+shorter one for what is rough. Each is a product over the variables, and so is its projection on a term.
+"""
+
+import numpy as np
+
+from .._basis.polynomials import Polynomials
+from .._types import Array
+from .likelihood import Posterior, inverse_root, maximise
+from .runs import LEAD
+
+SHARED = 5  # theta: log noise, two log amplitudes, the log ratio of their rates, the log rate; then offsets
+
+
+class KernelEvidence:
+    n_noises = 1
+
+    def __init__(self, z: Array, y: Array, weight: Array) -> None:
+        self.z, self.y, self.weight = z, y, weight
+
+    def loss(self, theta: Array) -> float:
+        self.noise, self.amplitudes, self.speeds, rates = unpack(theta)
+        self.scaled = self.z * np.sqrt(rates / 2)
+        size = np.sum(self.scaled**2, axis=1)
+        self.exponent = np.minimum(2 * self.scaled @ self.scaled.T - size - size[:, None], 0)
+        self.parts = [a * np.exp(np.maximum(s * self.exponent, -100)) for a, s in zip(self.amplitudes, self.speeds)]
+        self.root, log_det = inverse_root(1 + self.parts[0] + self.parts[1], self.noise / self.weight)
+        return float(np.sum((self.root @ self.y[:, :LEAD]) ** 2) + log_det)
+
+    def coef(self) -> Array:
+        return self.root.T @ (self.root @ self.y)
+
+    def slopes(self) -> tuple[Array, Array]:
+        alpha, u = self.root.T @ (self.root @ self.y[:, :LEAD]), self.scaled
+        pull = self.root.T @ self.root - alpha @ alpha.T
+        by_rate = self.parts[0] + self.speeds[1] * self.parts[1]  # times −(u_i − u_i′)² for variable i
+        whole = [*self.parts, self.speeds[1] * self.parts[1] * self.exponent, by_rate * self.exponent]
+        both = pull * by_rate
+        by_variable = 2 * (np.sum(u * (both @ u), axis=0) - both.sum(axis=1) @ u**2)
+        by_noise = self.noise * pull.diagonal() @ (1 / self.weight)
+        gradient = np.concatenate([[by_noise], [np.vdot(pull, part) for part in whole], by_variable])
+        information = np.zeros((len(gradient),) * 2)
+        for a in alpha.T[:, :, None]:
+            along = 2 * u * (by_rate @ (u * a)) - u**2 * (by_rate @ a) - by_rate @ (u**2 * a)
+            moves = self.root @ np.hstack([self.noise * a / self.weight[:, None], *(K @ a for K in whole), along])
+            information += moves.T @ moves
+        return gradient, information
+
+
+def unpack(theta: Array) -> tuple[float, Array, Array, Array]:
+    """The noise, the two parts' amplitudes and relative rates, and each variable's inverse squared length."""
+    values = np.exp(np.clip(np.concatenate([theta[:4], theta[4] + theta[SHARED:]]), -30, 16))
+    return values[0], values[1:3], np.array([1, values[3]]), values[4:]
+
+
+def fit_kernel(evidence: KernelEvidence, cost: Array) -> Posterior:
+    """`cost` is minus the logarithm of each variable's supposed importance, which sets its expected rate.
+
+    How far the rates may stray from that is learned too, by MacKay's rule: with noisy runs and many variables
+    they stay close, and with exact runs they are free.
+    """
+    offsets = -TILT * cost
+    theta = center = np.concatenate([[-5, 1, -4, 2, np.log(0.4 / np.exp(offsets).sum())], offsets])
+    spread = np.concatenate([[12, 5, 8, 1, 4], np.ones(len(cost))])
+    for _ in range(3):
+        posterior = maximise(evidence, theta, center, spread, steps=10)
+        theta = posterior.theta
+        evidence.loss(theta)
+        doubt = np.linalg.inv(evidence.slopes()[1] / 2 + np.diag(spread**-2.0)).diagonal()
+        determined = np.sum(1 - (doubt / spread**2)[SHARED:])
+        learned = np.clip(np.sqrt((np.sum((theta - center)[SHARED:] ** 2) + 1) / (determined + 1)), 0.3, 3)
+        if abs(np.log(learned / spread[-1])) < 0.15:
+            break
+        spread[SHARED:] = learned
+    return posterior
+TILT=0.5
+
+def project(z: Array, alpha: Array, theta: Array, powers: Array, polynomials: Polynomials) -> Array:
+    """The coefficients of the posterior mean on orthonormal terms, the first of which is the constant."""
+    _, amplitudes, speeds, rates = unpack(theta)
+    coef = np.zeros((len(powers), alpha.shape[1]))
+    coef[0] = alpha.sum(axis=0)
+    rules = [polynomials.gauss_rule(i) for i in range(z.shape[1])]
+    for amplitude, speed in zip(amplitudes, speeds):
+        # Every term shares the product of the factors' means, and differs from it in its own few variables.
+        relative, shared = np.ones((len(powers), len(z))), np.full(len(z), amplitude)
+        for i, (nodes, weighted) in enumerate(rules):
+            factor = weighted @ np.exp(np.maximum(-speed * rates[i] / 2 * (nodes[:, None] - z[:, i]) ** 2, -100))
+            terms = np.flatnonzero(powers[:, i])
+            relative[terms] *= (factor / factor[0])[powers[terms, i]]
+            shared *= factor[0]
+        coef += relative @ (shared[:, None] * alpha)
+    return coef

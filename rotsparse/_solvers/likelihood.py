@@ -1,0 +1,67 @@
+"""Hyperparameters by marginal likelihood.
+
+The loss is −2 log p(Y), up to a constant. Its Hessian is replaced by the "average information" of Gilmour,
+Thompson and Cullis, which costs next to nothing and converges in a few steps.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from .._types import Array
+
+
+class Evidence(Protocol):
+    """`slopes` (gradient and average information) and `coef` refer to the last `theta` given to `loss`."""
+
+    n_noises: int  # theta starts with this many log-variances of noise
+
+    def loss(self, theta: Array) -> float: ...
+    def slopes(self) -> tuple[Array, Array]: ...
+    def coef(self) -> Array: ...
+
+
+@dataclass(frozen=True)
+class Posterior:
+    theta: Array
+    loss: float
+    coef: Array
+
+
+def maximise(evidence: Evidence, start: Array, center: Array, spread: Array, steps: int) -> Posterior:
+    """Damped Newton steps from `start`, under a normal hyperprior on theta."""
+    stiffness = spread**-2.0
+
+    def evaluate(theta: Array) -> float:
+        return evidence.loss(theta) + stiffness @ (theta - center) ** 2
+
+    theta, loss, coef, reach = start, evaluate(start), evidence.coef(), 1.0
+    for _ in range(steps):
+        gradient, information = evidence.slopes()
+        gradient += 2 * stiffness * (theta - center)
+        information += np.diag(2 * stiffness)
+        for _ in range(3):
+            # The quadratic model fails for large changes in a logarithm, so big slopes are damped.
+            step = -np.linalg.solve(information + np.diag(np.abs(gradient) / (3 * reach)), gradient)
+            if -gradient @ step < 0.3:
+                return Posterior(theta, loss, coef)
+            trial = theta + step
+            trial[: evidence.n_noises] = np.clip(trial[: evidence.n_noises], -30, 8)
+            if (trial_loss := evaluate(trial)) < loss:
+                break
+            reach /= 8
+        else:
+            break
+        theta, loss, coef, reach = trial, trial_loss, evidence.coef(), min(1.0, 3 * reach)
+    return Posterior(theta, loss, coef)
+
+
+def inverse_root(matrix: Array, diagonal: Array) -> tuple[Array, float]:
+    """L⁻¹ and log det for `L Lᵀ = matrix + diag(diagonal)`. The matrix is overwritten."""
+    matrix.flat[:: len(matrix) + 1] = matrix.diagonal() * (1 + 2e-15 * len(matrix)) + diagonal
+    L, failed = dpotrf(matrix.T, lower=1, overwrite_a=1)
+    if failed:
+        return np.zeros_like(L), np.inf
+    return dtrtri(L, lower=1)[0], 2 * float(np.log(L.diagonal()).sum())
