@@ -54,9 +54,9 @@ class Polynomials:
         side = np.diag(self.b[1:size, variable], 1)
         return np.diag(self.a[:size, variable]) + side + side.T
 
-    def gauss_rule(self, variable: int) -> tuple[Array, Array]:
+    def gauss_rule(self, variable: int, size: int = RULE) -> tuple[Array, Array]:
         """Nodes, and the matrix that takes a function's values there to its coefficients (Golub-Welsch)."""
-        nodes, vectors = eigh_tridiagonal(self.a[:RULE, variable], self.b[1:RULE, variable])
+        nodes, vectors = eigh_tridiagonal(self.a[:size, variable], self.b[1:size, variable])
         return nodes, vectors * vectors[0]
 
     def connection(self, target: "Polynomials", variable: int, degree: int) -> Array:

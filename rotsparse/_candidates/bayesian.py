@@ -11,24 +11,22 @@ from .bases import adapted_basis, costs, determined
 from .candidate import Candidate
 
 SEARCH_ROWS = 800
-SIZE=1200
-FLOOR=1e-3
-NROT=3
+TERMS = 1200
 
 class BayesianSolver:
     """Successive fits to the same problem, each of which starts from the prior of the one before."""
 
     def __init__(self) -> None:
-        self.theta, self.loss = np.zeros(0), np.inf
+        self.theta, self.variance, self.loss = np.zeros(0), np.zeros(0), np.inf
 
     def solve(self, runs: Runs, frame: Array | None, importance: Array, own: int = 0, size: int = 0) -> Fit:
-        cost = costs(importance, FLOOR)
-        powers = adapted_basis(cost, size or max(SIZE, 3 * runs.d))
+        cost = costs(importance, 1e-3)
+        powers = adapted_basis(cost, size or max(TERMS, 3 * runs.d))
         polynomials = runs.polynomials if frame is None else None
         if frame is None:
             powers = determined(powers, runs)
         system = evidence_system(runs.blocks(powers, frame, polynomials), 1 + (runs.gradients is not None))
-        posterior = fit_prior(system, powers, cost, own, self.theta if len(self.theta) else None)
+        posterior, self.variance = fit_prior(system, powers, cost, own, self.theta if len(self.theta) else None)
         self.theta, self.loss = posterior.theta, posterior.loss
         return Fit(posterior.coef, powers, frame, polynomials)
 
@@ -43,7 +41,7 @@ def bayesian(runs: Runs) -> Fit:
 
 def bayesian_rotated(runs: Runs, first: Fit) -> Fit | None:
     solver, few = BayesianSolver(), runs.at_most(SEARCH_ROWS)
-    steps = list(rotations(runs, first, lambda *axes: solver.solve(few, *axes), n_rotations=NROT, theta=1e-3))
+    steps = list(rotations(runs, first, lambda *axes: solver.solve(few, *axes), n_rotations=3, theta=1e-3))
     if not steps:
         return None
     last = steps[-1].fit

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._parallel import run_tasks
 from .._rotation.refine import count_unknowns
-from .._solvers.runs import Fit, Runs
-from .._types import Record, Split
+from .._solvers.runs import LEAD, Fit, Runs
+from .._types import Array, Record, Split
 from . import CANDIDATES
 from .candidate import Candidate
 
@@ -36,7 +36,7 @@ class Outcome:
     history: list[Record]
 
 
-def race(runs: Runs, splits: list[Split], n_jobs: int | None, say: Callable[[str], None]) -> Outcome:
+def race(runs: Runs, splits: list[Split], probes: Array, n_jobs: int | None, say: Callable[[str], None]) -> Outcome:
     whole, heats = Heat(runs), [Heat(runs[train]) for train, _ in splits]
     tests, records = [runs[test] for _, test in splits], {}
 
@@ -64,12 +64,17 @@ def race(runs: Runs, splits: list[Split], n_jobs: int | None, say: Callable[[str
     finalists = [c for c, error in zip(CANDIDATES, errors) if error <= bar or c is CANDIDATES[0]]
     _advance(heats, finalists, n_jobs)
     errors = np.array([judge(c.name, [h.fits[c.name] for h in heats], "finalist") for c in finalists])
-    while True:  # the mean applies to any runs, so this ends
-        winner = finalists[place := int(np.argmax(errors <= TIE * errors.min()))]
-        _advance([whole], [winner], n_jobs)
-        if fit := whole.fits[winner.name]:
-            return finish(winner.name, fit, [fold for heat in heats if (fold := heat.fits[winner.name])])
-        errors[place] = np.inf
+    folds = [[fit for heat in heats if (fit := heat.fits[c.name])] for c in finalists]
+    risks = np.array([_with_tails(error, fits, probes) for error, fits in zip(errors, folds)])
+    checked: set[int] = set()
+    while True:  # the leader is fitted to all runs, and wins if that fit too behaves
+        leader = finalists[place := int(np.argmax(risks <= TIE * risks.min()))]
+        if place in checked and (fit := whole.fits[leader.name]):
+            return finish(leader.name, fit, folds[place])
+        _advance([whole], [leader], n_jobs)
+        fit = whole.fits[leader.name]
+        risks[place] = max(risks[place], _with_tails(errors[place], folds[place], probes, fit)) if fit else np.inf
+        checked.add(place)
 
 
 def _advance(heats: list[Heat], candidates: Sequence[Candidate], n_jobs: int | None) -> None:
@@ -94,3 +99,17 @@ def _is_exact(fit: Fit, runs: Runs) -> bool:
 def _held_out_error(fits: Sequence[Fit | None], tests: list[Runs]) -> float:
     errors = [test.misfit(fit) if fit else np.inf for fit, test in zip(fits, tests)]
     return float(np.sqrt(np.average(np.square(errors), weights=[t.weight.sum() for t in tests[: len(fits)]])))
+
+
+def _with_tails(error: float, folds: list[Fit], probes: Array, whole: Fit | None = None) -> float:
+    """The error, raised by how far the fits disagree at the rare inputs that held-out runs do not reach.
+
+    The rise is capped, because an estimated law may put probes where no real input lies.
+    """
+    if not np.isfinite(error) or len(folds) < 2:
+        return error
+    values = np.array([fold(probes)[:, :LEAD] for fold in folds])
+    gaps = values.var(axis=0, ddof=1) if whole is None else (whole(probes)[:, :LEAD] - np.median(values, axis=0)) ** 2
+    rare = np.sort(gaps.sum(axis=1))[-len(probes) // 100 :].sum() / len(probes)
+    return float(np.sqrt(error**2 + min(GUARD * rare, 8 * error**2)))
+GUARD=1.0

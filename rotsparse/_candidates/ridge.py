@@ -8,11 +8,11 @@ from scipy.linalg import solve
 
 from .._basis.powers import truncated_powers
 from .._rotation.frames import completed, principal_axes
-from .._rotation.refine import count_unknowns, refine
+from .._rotation.refine import count_angles, count_unknowns, refine
 from .._solvers.forward import EXACT
 from .._solvers.runs import Fit, Runs
 from .._types import Array
-from .bases import adapted_basis, costs
+from .bases import DEGREE, adapted_basis, costs
 from .candidate import Candidate
 from .sparse import select
 
@@ -52,7 +52,7 @@ def ridge(runs: Runs, *hints: Fit) -> Fit | None:
 def _grow(runs: Runs, starts: list[Array]) -> _Stage | None:
     """The best start under a full basis of low degree; then terms and directions are improved in turn."""
     d, k = starts[0].shape
-    degrees = [p for p in (2, 3) if comb(k + p, p) + k * (d - k) <= 0.75 * len(runs)]
+    degrees = [p for p in (2, 3) if comb(k + p, p) + count_angles(d, k) <= 0.75 * len(runs)]
     if not degrees:
         return None
     for degree in degrees[-1:] if k > 1 else degrees:
@@ -60,18 +60,27 @@ def _grow(runs: Runs, starts: list[Array]) -> _Stage | None:
         best = min(stages, key=lambda stage: stage.score)
         starts = [best.frame, *(starts if k == 1 else [])]
     stage = best
-    for turn in range(8):
+    for _ in range(8):
         eigenvalues, U = principal_axes(replace(stage.fit, frame=None).gradient_matrix())
-        frame, cost = stage.frame @ U if turn == 0 else stage.frame, costs(eigenvalues, 1e-2)
-        if turn:
-            cost = costs(stage.fit.importance(), 1e-2)
-        powers = select(runs, adapted_basis(cost, 60 * k), cost, frame)[0].powers
-        stage = _stage(runs, powers, frame, 30)
+        frame, cost = stage.frame @ U, costs(eigenvalues, 1e-2)
+        # Terms far above the others, or with gaps below them, fit the runs and go wild beyond them.
+        pool = adapted_basis(cost, 60 * k)
+        pool = pool[pool.sum(axis=1) <= stage.fit.powers.sum(axis=1).max() + 2]
+        chosen = select(runs, pool, cost, frame)[0].powers
+        stage = _stage(runs, pool[(pool[:, None] <= chosen).all(axis=2).any(axis=1)], frame, 30)
         gain = best.score - stage.score
         best = stage if gain > 0 else best
         if stage.exact or gain < 4:
             break
-    return best
+    # Where that has left almost nothing, the response is smooth and exact, and whole degrees pay best.
+    for degree in range(4, DEGREE + 1) if runs.misfit(best.fit) < 1e-4 and not best.exact else []:
+        if comb(k + degree, k) + count_angles(d, k) > 0.8 * len(runs):
+            break
+        if comb(k + degree, k) >= len(best.fit.powers):
+            stage = _stage(runs, truncated_powers(k, degree), best.frame, 6)
+            best = min(best, stage, key=lambda stage: stage.score)
+    lean = select(runs, best.fit.powers, np.zeros(k), best.frame)[0].powers
+    return min(best, _stage(runs, lean, best.frame, 10), key=lambda stage: stage.score)
 
 
 def _stage(runs: Runs, powers: Array, frame: Array, steps: int) -> _Stage:

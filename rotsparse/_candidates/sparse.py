@@ -24,34 +24,34 @@ def select(
     """
     price = pool @ (1.5 + cost / 2) + 0.5 * np.count_nonzero(pool, axis=1)
     rank = np.searchsorted(np.sort(price), price + 1e-9)
-    penalty = 2 + PEN * np.log1p(rank / 5)
+    penalty = 2 + 1.7 * np.log1p(rank / 5)
     A, Y = runs.system(pool, frame, polynomials)
     chosen, score = forward_selection(A, Y, penalty, min(int(0.6 * len(A)) + 1, MOST_TERMS))
     kept = np.sort(np.array(chosen)[drop_idle(A[:, chosen], Y, penalty[chosen])])
     return runs.least_squares(pool[kept], frame, polynomials), score
-PEN=1.7
+
 
 def sparse(runs: Runs) -> Fit:
-    fit = search_axes(runs.at_most(SEARCH_ROWS), rounds=6)[0]
+    fit = search_axes(runs.at_most(SEARCH_ROWS), rounds=6)
     return runs.least_squares(fit.powers, None, runs.polynomials)
 
 
-def search_axes(runs: Runs, rounds: int) -> tuple[Fit, float]:
+def search_axes(runs: Runs, rounds: int) -> Fit:
     """Each round draws a pool around the terms and the inputs that the round before found."""
     d, cost = runs.d, np.zeros(runs.d)
     alone = np.concatenate([n * np.eye(d, dtype=POWER) for n in range(1, 9 if d <= 50 else 4)])
     pool = determined(union(adapted_basis(cost, 1500), alone), runs)
     best, best_score = select(runs, pool, cost, None, runs.polynomials)
-    for _ in range(rounds - 1):
+    for done in range(1, rounds):
         if runs.misfit(best) < 10 * EXACT:
             break
         cost = costs(best.importance(), 1e-2)
         pool = determined(union(_around(best, cost), alone), runs)
         fit, score = select(runs, pool, cost / 2, None, runs.polynomials)
-        if score >= best_score and _ > 0:
+        if score >= best_score and done > 1:  # the first round's prices differ
             break
         best, best_score = fit, score
-    return best, best_score
+    return best
 
 
 def sparse_rotated(runs: Runs, first: Fit) -> Fit | None:

@@ -126,7 +126,7 @@ class Surrogate:
 
     def only(self, output: int | str) -> "Surrogate":
         """The model of one output."""
-        j = self.index(output)
+        j = output_index(self.output_names, output)
         part = next(part.only(part.outputs == j) for part in self.parts if j in part.outputs)
         held = self.held_out and replace(
             self.held_out, actual=self.held_out.actual[:, [j]], residual=self.held_out.residual[:, [j]]
@@ -134,14 +134,6 @@ class Surrogate:
         history = [record | {"outputs": [0]} for record in self.history if j in record["outputs"]]
         parts, names = (replace(part, outputs=np.arange(1)),), (self.output_names[j],)
         return Surrogate(self.inputs, parts, names, True, self.spread[[j]], self.error[[j]], self.coverage, history, held)
-
-    def index(self, output: int | str) -> int:
-        n = len(self.output_names)
-        if isinstance(output, str) and output in self.output_names:
-            return self.output_names.index(output)
-        if isinstance(output, int | np.integer) and -n <= output < n:
-            return int(output) % n
-        raise ValueError(f"output must be the name of an output or an index below {n}, got {output!r}.")
 
     def warn_if_uninformative(self) -> None:
         names = np.array([repr(name) for name in self.output_names])
@@ -187,3 +179,11 @@ class Surrogate:
             list(record["history"]),
             record["held_out"] and HeldOut(**record["held_out"]),
         )
+
+
+def output_index(names: tuple[str, ...], output: int | str) -> int:
+    if isinstance(output, str) and output in names:
+        return names.index(output)
+    if isinstance(output, int | np.integer) and -len(names) <= output < len(names):
+        return int(output) % len(names)
+    raise ValueError(f"output must be an index below {len(names)} or a name ({listed(names)}), got {output!r}.")

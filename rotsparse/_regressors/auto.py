@@ -132,7 +132,8 @@ class AutoPCE(SurrogateRegressor):
 def _fit_group(study: Study, outputs: Array, n_jobs: int | None, verbose: int, label: str) -> Fitted:
     """`study` holds just these outputs."""
     say, view = progress(verbose, f"[AutoPCE] {label}"), best_view(study)
-    outcome = race(weighed(view.runs), study.splits, n_jobs, say)
+    probes = view.scaling(study.law.sample(2048, method="sobol"))[:, view.scaling.gain != 0]
+    outcome = race(weighed(view.runs), study.splits, probes, n_jobs, say)
     expansion, *folds = (view.expansion(pruned(f, view.runs, outcome.error)) for f in (outcome.fit, *outcome.folds))
     part, rows = Part(outputs, expansion, tuple(folds)), np.concatenate([test for _, test in study.splits])
     error = weighted_rms(study.Y[rows] - _fold_predictions(study, part), study.weight[rows]) / study.spread

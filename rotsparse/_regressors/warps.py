@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._candidates.bayesian import BayesianSolver
+from .._candidates.race import EXACT_ENOUGH
 from .._candidates.sparse import search_axes
 from .._inputs.scaling import LINEAR, LOG, allows_log
 from .study import Study
@@ -19,18 +20,18 @@ def best_view(study: Study) -> View:
     free = varying & (low > 0) & (high > 1.1 * low) & list(map(allows_log, study.law.marginals))
     if len(study.X) < 12 or not (free.any() or default.scaling.whitening is not None):
         return with_own_polynomials(default, study)
-    first = BayesianSolver().solve(default.runs.without_gradients.at_most(RUNS), None, np.ones(default.runs.d))
+    some, solver = with_own_polynomials(default, study).runs.without_gradients.at_most(RUNS), BayesianSolver()
+    first = solver.solve(some, None, solver.solve(some, None, np.ones(some.d)).importance())
     importance, price = np.zeros((2, len(free)))
-    importance[varying], price[free] = first.importance(), 2 + np.log(high[free] / low[free])
-    price *= np.sqrt(importance / max(importance.max(), 1e-300))
+    importance[varying], price[free] = first.importance(), 2 + 2 * np.log(high[free] / low[free])
 
     def scored(warps: list[str], whiten: bool) -> tuple[float, View]:
         view = with_own_polynomials(view_of(study, warps, whiten), study)
         runs, solver = view.runs.without_gradients.at_most(RUNS), BayesianSolver()
         solver.solve(runs, None, importance[varying], size=500)
         changed = view.scaling.warp != default.scaling.warp
-        loss = min(solver.loss, search_axes(runs, rounds=1)[1] + len(runs))
-        return loss + price @ changed + 2 * changed.any() + 0.1 * changed.sum(), view
+        exact = runs.misfit(search_axes(runs, rounds=1)) < EXACT_ENOUGH
+        return (-1e9 if exact else solver.loss) + price @ changed, view
 
     usual = default.scaling.warp
     options = [usual, np.where(free, LOG, usual), np.where(free, LINEAR, usual)]

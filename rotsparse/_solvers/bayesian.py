@@ -49,6 +49,6 @@ class BayesianTerms(LinearRegressor):
         powers, d = np.vstack([0 * powers[:1], powers]), powers.shape[1]
         with one_thread():
             system = evidence_system([(0, A, np.sqrt(n) * problem.y[:, None])], 1)
-            coef = fit_prior(system, powers, np.zeros(d), own=d, steps=25).coef[1:, 0]
+            coef = fit_prior(system, powers, np.zeros(d), own=d, steps=25)[0].coef[1:, 0]
         self.coef_, self.intercept_ = problem.restore(coef / size / np.sqrt(n))
         return self

@@ -116,8 +116,10 @@ class LinearEvidence:
         self.system, self.F, self.n_noises = system, F, system.n_kinds
 
     def loss(self, theta: Array) -> float:
-        noise, weights = np.split(theta, [self.n_noises])
-        return self.system.factorise(np.exp(noise), np.exp(np.clip(self.F @ weights, -60, 12)))
+        return self.system.factorise(np.exp(theta[: self.n_noises]), self.variance(theta))
+
+    def variance(self, theta: Array) -> Array:
+        return np.exp(np.clip(self.F @ theta[self.n_noises :], -60, 12))
 
     def slopes(self) -> tuple[Array, Array]:
         return self.system.slopes(self.F)

@@ -13,8 +13,8 @@ MOST_OWN = 60  # variables that may get a weight of their own
 
 def fit_prior(
     system: System, powers: Array, cost: Array, own: int = 0, start: Array | None = None, steps: int = 12
-) -> Posterior:
-    """Tune the prior and the noise to the data.
+) -> tuple[Posterior, Array]:
+    """Tune the prior and the noise to the data. Returns the posterior, and each term's prior variance.
 
     `cost` is minus the logarithm of each variable's supposed importance, and the `own` cheapest variables get
     a weight of their own on top. `start` is the `theta` of a similar fit.
@@ -35,11 +35,12 @@ def fit_prior(
         (higher * (degree % 2), 0, 1),
     ]
     weighted = np.sort(np.argsort(cost, kind="stable")[: min(own, MOST_OWN)])
-    traits += [(higher * powers[:, i], 0, OWN) for i in weighted]
+    traits += [(higher * powers[:, i], 0, 1.5) for i in weighted]
     F = np.array([trait for trait, _, _ in traits], dtype=float).T
     center, spread = np.array([(-4, 12)] * system.n_kinds + [belief for _, *belief in traits], dtype=float).T
     theta, shared = center.copy(), len(center) - len(weighted)
     if start is not None:
         theta[:shared] = start[:shared]
-    return maximise(LinearEvidence(system, F), theta, center, spread, steps)
-OWN=1.5
+    evidence = LinearEvidence(system, F)
+    posterior = maximise(evidence, theta, center, spread, steps)
+    return posterior, evidence.variance(posterior.theta)

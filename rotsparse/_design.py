@@ -1,0 +1,100 @@
+"""Where to simulate next: the runs that most reduce the surrogate's uncertainty, averaged over the law."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import validate_data
+
+from ._basis.design import Basis
+from ._candidates.bayesian import BayesianSolver
+from ._inputs.law import Inputs, generator, normal_design
+from ._messages import check_integer
+from ._model.surrogate import Part, Surrogate
+from ._model.unwrap import regressor_of
+from ._parallel import one_thread
+from ._rotation.frames import completed
+from ._solvers.runs import Runs
+from ._types import Array
+
+POOL, REFERENCE = 4096, 2048
+MOST_RUNS = 2000
+MOST_PARTS = 4  # of a model with many outputs: those with the largest errors
+
+
+def suggest_runs(model: Any, n: int, candidates: ArrayLike | None = None, *, random_state: Any = None) -> Array:
+    """The next `n` runs, of shape (n, d), the most useful first.
+
+    They lie in the support of `model.inputs_`, or are distinct rows of `candidates`. They serve the accuracy of
+    the surrogate and are no sample of the law, so declare the law when you fit again: `inputs=model.inputs_`.
+    """
+    regressor, rng = regressor_of(model), generator(random_state)
+    surrogate: Surrogate = regressor._surrogate
+    check_integer("n", n, 1, MOST_RUNS)
+    if candidates is None:
+        pool = _pool(surrogate.inputs, rng)
+    else:
+        pool = np.unique(validate_data(regressor, candidates, dtype=np.float64, reset=False), axis=0)
+        if len(pool) < n:
+            raise ValueError(f"n={n} runs cannot be picked from {len(pool)} distinct candidates.")
+        pool = rng.permutation(pool)[: 2 * POOL]
+    reference = surrogate.inputs.sample(REFERENCE, method="sobol", random_state=rng)
+    parts = sorted(surrogate.parts, key=lambda part: -np.abs(surrogate.error[part.outputs]).max())
+    with one_thread():
+        doubts = [_Doubt(surrogate, part, pool, reference, rng) for part in parts[:MOST_PARTS]]
+        chosen: list[int] = []
+        for _ in range(n):
+            gain = np.sum([doubt.gain() for doubt in doubts], axis=0)
+            gain[chosen] = -np.inf
+            chosen.append(int(gain.argmax()))
+            for doubt in doubts:
+                doubt.observe(chosen[-1])
+    return pool[chosen]
+
+
+def _pool(law: Inputs, rng: np.random.Generator) -> Array:
+    """Points of the law, half of them pushed outwards, where polynomials are least sure."""
+    d = len(law.marginals)
+    scores = normal_design(POOL, d, "sobol", rng)
+    if law.correlation is not None:
+        scores = scores @ np.linalg.cholesky(law.correlation).T
+    bounded = np.array([np.isfinite(marginal.support()).all() for marginal in law.marginals])
+    scores[POOL // 2 :] *= np.where(bounded, BS, US)
+    return law._at_own_scores(np.clip(scores, -4.5, 4.5))
+BS=2.0;US=1.4
+
+class _Doubt:
+    """The posterior covariance of a Bayesian polynomial in the model's frame, between two sets of points."""
+
+    def __init__(self, surrogate: Surrogate, part: Part, pool: Array, reference: Array, rng: np.random.Generator) -> None:
+        expansion, X = part.expansion, surrogate.coverage.runs
+        G = expansion._outputs(0).gradient_matrix()
+        frame = completed(expansion.rotation, G)
+        measured = surrogate.error[part.outputs[0]]
+        error = np.clip(measured if measured >= 0 else 0.1, 1e-4, 1)
+        # The prior is tuned to the model's own values, blurred by as much as they are wrong.
+        y = expansion._outputs(0)._values(X)
+        y = (y - y.mean()) / (y.std() or 1) + error / 2 * rng.standard_normal(y.shape)
+        solver, runs = BayesianSolver(), Runs(expansion.scaling(X), y, np.ones(len(X)))
+        importance = np.einsum("ij,ij->j", frame, G @ frame)
+        importance = importance / (importance.max() or 1) + error**2 / len(G) + FL
+        basis = Basis(solver.solve(runs.at_most(800), frame, importance).powers)
+        seen, self._pool, wanted = (basis(expansion.scaling(x) @ frame) * np.sqrt(solver.variance) for x in (X, pool, reference))
+        self._noise = (NZ * error) ** 2
+        precision, axes = np.linalg.eigh(seen.T @ seen / self._noise)
+        root = axes / np.sqrt(1 + np.maximum(precision, 0))
+        self._pool, wanted = self._pool @ root, np.linalg.qr(wanted @ root, mode="r")
+        self._cross, self._variance = wanted @ self._pool.T, np.sum(self._pool**2, axis=1)
+        self._observed = np.zeros((0, len(pool)))
+
+    def gain(self) -> Array:
+        """How much a run at each point of the pool would lower the variance, summed over the reference points."""
+        return np.einsum("ij,ij->j", self._cross, self._cross) / (np.maximum(self._variance, 0) + self._noise)
+
+    def observe(self, j: int) -> None:
+        size = np.sqrt(max(self._variance[j], 0) + self._noise)
+        covariance = (self._pool @ self._pool[j] - self._observed[:, j] @ self._observed) / size
+        self._cross -= np.outer(self._cross[:, j] / size, covariance)
+        self._variance -= covariance**2
+        self._observed = np.vstack([self._observed, covariance])
+FL=0.0;NZ=0.5

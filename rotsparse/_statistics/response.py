@@ -1,0 +1,106 @@
+"""An expansion under an input law, in the forms that the statistics need."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from .._basis.calculus import substitute, substitution_size
+from .._basis.design import Basis
+from .._basis.polynomials import Polynomials, convert
+from .._inputs.law import Inputs, normal_design
+from .._inputs.scaling import is_gaussian
+from .._model.expansion import Expansion
+from .._types import Array
+
+REPLICATES = 8  # independent scramblings, whose scatter gives the sampling error
+MOST_EXACT = 300_000  # coefficients of an unrotated expansion; past that, sampling is quicker
+BUDGET = 6e8  # products that one question may spend on sampling: a few seconds
+
+
+class Response:
+    """`outputs = offset + unit * (Ψ(η) @ coef @ mix)`, with no constant term in `coef`.
+
+    Many outputs come down to a few columns of `coef`, so that a field costs little more than one output.
+    """
+
+    def __init__(self, expansion: Expansion, law: Inputs) -> None:
+        self.law, self.scaling = law, expansion.scaling
+        constant, used = ~expansion.powers.any(axis=1), expansion.powers.any(axis=0)
+        used[0] |= not used.any()
+        self.powers, self.rotation = expansion.powers[:, used], expansion.rotation[:, used]
+        self.offset, coef = expansion._columns[constant].sum(axis=0), expansion._columns * ~constant[:, None]
+        self.unit = np.abs(coef).max(axis=0)
+        self.coef, self.mix = coef / np.where(self.unit > 0, self.unit, 1), np.eye(min(coef.shape[1], 8))
+        if coef.shape[1] > 8:
+            left, sizes, right = np.linalg.svd(self.coef, full_matrices=False)
+            rank = max(1, int(np.sum(sizes > 1e-15 * sizes[0])))
+            self.coef, self.mix = left[:, :rank] * sizes[:rank], right[:rank]
+        self._basis = Basis(self.powers)
+        self.reached = np.flatnonzero(self.rotation.any(axis=1))  # the variables z that matter
+        normal = all(is_gaussian(law.marginals[i], self.scaling.warp[i]) for i in np.flatnonzero(self.scaling.gain))
+        self.is_gaussian = normal and (law.correlation is None or self.scaling.whitening is not None)
+
+    @property
+    def dimension(self) -> int:
+        """How many independent standard normal variables `at_latent` takes."""
+        return self.powers.shape[1] if self.is_gaussian else len(self.law.marginals)
+
+    def at_eta(self, eta: Array) -> Array:
+        return np.concatenate([self._basis(eta[rows]) @ self.coef for rows in self._basis.chunks(len(eta))])
+
+    def at_scores(self, scores: Array) -> Array:
+        """At the inputs' own normal scores, which are correlated if the inputs are."""
+        if not self.is_gaussian:
+            return self.at_eta(self.scaling(self.law._at_own_scores(scores)) @ self.rotation)
+        whitening = self.scaling.whitening
+        return self.at_eta(scores @ (self.rotation if whitening is None else whitening @ self.rotation))
+
+    def at_latent(self, normal: Array) -> Array:
+        return self.at_eta(normal if self.is_gaussian else self.scaling(self.law._at_scores(normal)) @ self.rotation)
+
+    def dot(self, A: Array, B: Array) -> Array:
+        """For each output, the sum over the rows of A · B, where both have the columns of `coef`."""
+        return np.sum((A.swapaxes(-1, -2) @ B @ self.mix) * self.mix, axis=-2)
+
+    def affordable(self, passes: float, most: int) -> int:
+        """A number of points for each replicate, if each is evaluated `passes` times."""
+        cost = len(self.powers) * (1 + self.coef.shape[1] / 20) + 3 * sum(self.rotation.shape) + 30
+        return min(most, 2 ** max(6, int(np.log2(BUDGET / (REPLICATES * passes * cost)))))
+
+    def samples(self, n: int, rng: np.random.Generator) -> Iterator[Array]:
+        """For each replicate, `(outputs − offset) / unit` at n scrambled Sobol' points."""
+        for _ in range(REPLICATES):
+            yield self.at_latent(normal_design(n, self.dimension, "sobol", rng)) @ self.mix
+
+    def own_polynomials(self, degree: int) -> Polynomials:
+        """Orthonormal under the law of each variable that matters."""
+        rules = [self.law.marginals[i].quadrature() for i in self.reached]
+        rules = [(self.scaling.column(i, x), weights) for i, (x, weights) in zip(self.reached, rules)]
+        return Polynomials.orthonormal_on(rules, degree)
+
+    @cached_property
+    def orthonormal(self) -> tuple[Array, Array] | None:
+        """Coefficients and powers in a basis that is orthonormal under independent inputs, if that is cheap."""
+        size = substitution_size(self.powers, self.rotation)
+        large = size > len(self.powers) and size * max(self.coef.shape[1], len(self.rotation) / 50) > MOST_EXACT
+        if self.law.correlation is not None or large:
+            return None
+        coef, powers = substitute(self.coef, self.powers, self.rotation)
+        if self.is_gaussian or not powers.any():
+            return coef, powers
+        hermite, own = Polynomials.hermite(len(self.reached)), self.own_polynomials(int(powers.max()))
+        coef, inner = convert(coef, powers[:, self.reached], hermite, own)
+        powers = np.zeros((len(inner), len(self.rotation)), inner.dtype)
+        powers[:, self.reached] = inner
+        return coef, powers
+
+
+def mean_and_error(replicates: Array | list[Array]) -> tuple[Array, Array]:
+    """Over the first axis."""
+    return np.mean(replicates, axis=0), np.std(replicates, axis=0, ddof=1) / np.sqrt(len(replicates))
+
+
+def share(part: Array, whole: Array) -> Array:
+    """`part / whole`, and zero for a constant output."""
+    return part / np.where(whole > 0, whole, np.inf)

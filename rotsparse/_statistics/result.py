@@ -1,0 +1,85 @@
+"""Results that print as tables and convert to data frames."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._messages import require
+from .._model.surrogate import Surrogate
+from .._types import Array
+
+MOST_ROWS = 30
+Table = tuple[str, Sequence[Any], dict[str, Array]]  # what the rows are, their labels, and the columns
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    output_names: tuple[str, ...]
+    exact: bool  # for the surrogate: nothing was sampled
+    law_estimated: bool
+
+    def to_frame(self) -> Any:
+        """A pandas data frame with every row."""
+        pandas = require("pandas", "cli")
+        heading, labels, columns = self._table()
+        if np.ndim(next(iter(columns.values()))) == 1:
+            return pandas.DataFrame(columns, pandas.Index(labels, name=heading))
+        index = pandas.MultiIndex.from_product([self.output_names, labels], names=["output", heading])
+        return pandas.DataFrame({name: column.ravel() for name, column in columns.items()}, index)
+
+    def __repr__(self) -> str:
+        heading, labels, columns = self._summary()
+        cells = [[heading, *map(str, labels[:MOST_ROWS])]]
+        cells += [[name, *map(self._cell, column[:MOST_ROWS])] for name, column in columns.items()]
+        widths = [max(map(len, column)) for column in cells]
+        lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in zip(*cells)]
+        if len(labels) > MOST_ROWS:
+            lines.append(f"and {len(labels) - MOST_ROWS} more: see to_frame()")
+        how = "Exact for the surrogate" if self.exact else "Sampled on the surrogate"
+        law = "an input law estimated from the runs" if self.law_estimated else "the declared input law"
+        return "\n".join([*lines, f"{how}, under {law}."])
+
+    def _table(self) -> Table:
+        """Each column has an entry for each row, or a row of entries for each output."""
+        raise NotImplementedError
+
+    def _summary(self) -> Table:
+        return self._table()
+
+    @staticmethod
+    def _cell(value: float) -> str:
+        return f"{value:.6g}"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Shares(Result):
+    """Shares of the variance, by input."""
+
+    names: tuple[str, ...]
+    variance: Any
+
+    def _aggregate(self, shares: Array) -> Array:
+        """Over the outputs, each by its variance."""
+        weights = np.atleast_1d(self.variance)
+        return weights @ np.atleast_2d(shares) / (weights.sum() or 1.0)
+
+    def _summary(self) -> Table:
+        heading, labels, columns = self._table()
+        if np.ndim(self.variance):
+            heading = f"{heading} (over {len(self.output_names)} outputs, by variance)"
+        columns = {name: self._aggregate(column) for name, column in columns.items()}
+        order = np.argsort(-columns.get("total", next(iter(columns.values()))).round(12), kind="stable")
+        return heading, [labels[i] for i in order], {name: column[order] for name, column in columns.items()}
+
+    @staticmethod
+    def _cell(value: float) -> str:
+        return f"{round(value, 4) + 0.0:.4f}"
+
+
+def about(surrogate: Surrogate, exact: Any) -> dict[str, Any]:
+    """The fields that every result has. Asking for them warns of a model that should not be asked."""
+    surrogate.warn_if_uninformative()
+    law = surrogate.inputs
+    return {"output_names": surrogate.output_names, "exact": bool(np.all(exact)), "law_estimated": law.estimated}

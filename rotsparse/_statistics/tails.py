@@ -1,0 +1,82 @@
+"""Small probabilities: exact along one normal direction, and by subset simulation otherwise."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import HermiteE
+from scipy.optimize import brentq
+from scipy.special import ndtr
+
+from .._basis.calculus import root_factorials
+from .._types import Array
+from .response import Response
+
+KEPT = 10  # one point in this many seeds the next level
+MOST_LEVELS = 20
+FAR = 38.0  # the normal law has no mass beyond this that a float can hold
+
+
+def along_one_direction(response: Response, output: int) -> HermiteE | None:
+    """`(output − offset) / unit` as a polynomial in one standard normal variable, if it is one."""
+    if response.unit[output] and not (response.is_gaussian and response.dimension == 1):
+        return None
+    series = np.zeros(response.powers.max() + 1)
+    np.add.at(series, response.powers[:, 0], response.coef @ response.mix[:, output] / root_factorials(response.powers))
+    return HermiteE(series)
+
+
+def exact_exceedance(polynomial: HermiteE, level: float) -> float:
+    """Between turning points the polynomial is monotone, so each crossing can be bracketed."""
+    turns = np.clip(polynomial.trim(1e-30).deriv().roots().real, -FAR, FAR)
+    knots = np.unique([-FAR, 0, FAR, *turns])
+    above, total = polynomial(knots) > level, 0.0
+    for low, high, at_low, at_high in zip(knots, knots[1:], above, above[1:]):
+        if at_low != at_high:
+            crossing = brentq(lambda t: polynomial(t) - level, low, high, xtol=1e-14)
+            low, high = (low, crossing) if at_low else (crossing, high)
+        if at_low or at_high:
+            total += ndtr(high) - ndtr(low) if high <= 0 else ndtr(-low) - ndtr(-high)
+    return total
+
+
+def exact_quantile(polynomial: HermiteE, probability: float) -> float:
+    if probability < 0.5:  # the upper tail is the accurate one
+        return -_upper_quantile(-polynomial, probability)
+    return _upper_quantile(polynomial, 1 - probability)
+
+
+def _upper_quantile(polynomial: HermiteE, tail: float) -> float:
+    if not polynomial.coef.any():
+        return 0.0
+    reach = 1.0
+    while exact_exceedance(polynomial, reach) > tail or exact_exceedance(polynomial, -reach) < tail:
+        reach *= 4
+    return brentq(lambda level: exact_exceedance(polynomial, level) - tail, -reach, reach, xtol=1e-13)
+
+
+def subset_simulation(
+    function: Callable[[Array], Array], d: int, level: float, n: int, rng: np.random.Generator
+) -> float:
+    """P(function(u) > level) for standard normal u, as a product of likelier steps (Au and Beck).
+
+    Each step spreads the highest tenth of the points by Markov chains that keep the normal law.
+    """
+    n_seeds, stride = n // KEPT, 0.6
+    points = rng.standard_normal((n_seeds * KEPT, d))
+    values = function(points)
+    for step in range(MOST_LEVELS):
+        order = np.argsort(-values)
+        bar = values[order[n_seeds]]
+        if bar >= level or bar == values[order[0]]:
+            break
+        chain = [(points[order[:n_seeds]], values[order[:n_seeds]])]
+        while len(chain) < KEPT:
+            point, value = chain[-1]
+            trial = np.sqrt(1 - stride**2) * point + stride * rng.standard_normal(point.shape)
+            taken = (at_trial := function(trial)) > bar
+            chain.append((np.where(taken[:, None], trial, point), np.where(taken, at_trial, value)))
+            stride = min(1.0, stride * np.exp(taken.mean() - 0.44))
+        points, values = map(np.concatenate, zip(*chain))
+    else:
+        step = MOST_LEVELS
+    return float(np.mean(values > level)) / KEPT**step

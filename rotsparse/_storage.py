@@ -1,0 +1,136 @@
+"""Models as versioned JSON. The format is described in docs/files.md."""
+
+import hashlib
+import inspect
+import json
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sklearn import linear_model
+
+from ._files import write_atomically
+from ._model.surrogate import Surrogate
+from ._model.unwrap import regressor_of
+from ._regressors.auto import AutoPCE
+from ._regressors.rotated import RotatedSparsePCE
+from ._solvers.bayesian import BayesianTerms
+from ._solvers.bpdn import BPDN
+from ._solvers.omp import OMP
+from ._solvers.reweighted import Reweighted
+from ._solvers.search import EpsilonSearchCV
+from ._types import Record
+from ._versioning import FORMAT, check_format
+
+KIND = "rotsparse model"
+MAX_BYTES = 200_000_000
+MAX_CONTAINERS = 3_000_000  # lists and objects; each takes twenty times its text in memory
+REGRESSORS = {cls.__name__: cls for cls in (AutoPCE, RotatedSparsePCE)}
+# All that a file can name. Loading constructs them with plain settings, and calls nothing else.
+SOLVERS = {cls.__name__: cls for cls in (BPDN, OMP, Reweighted, EpsilonSearchCV, BayesianTerms)} | {
+    name: getattr(linear_model, name)
+    for name in ("ARDRegression", "BayesianRidge", "ElasticNet", "ElasticNetCV", "LarsCV", "Lasso", "LassoCV")
+    + ("LassoLars", "LassoLarsCV", "LassoLarsIC", "LinearRegression", "OrthogonalMatchingPursuit")
+    + ("OrthogonalMatchingPursuitCV", "Ridge", "RidgeCV")
+}
+
+
+def save(model: Any, path: str | PathLike[str]) -> None:
+    """Write a fitted regressor, or a search's best, as JSON. An existing file is replaced whole or not at all.
+
+    Settings that are objects of other kinds, such as a splitter, are left out: they matter only to a new fit.
+    """
+    regressor = regressor_of(model)
+    kind = next(name for name, cls in REGRESSORS.items() if isinstance(regressor, cls))
+    settings, left_out = _settings(regressor)
+    content = {
+        "regressor": kind,
+        "settings": settings,
+        "settings_left_out": left_out,
+        "named_columns": hasattr(regressor, "feature_names_in_"),
+        "model": regressor._surrogate.to_record(),
+    }
+    content = json.loads(_compact(content))
+    text = _compact({"kind": KIND, "format": FORMAT, "sha256": _digest(content), **content}).encode()
+    _check_size(len(text), _count_containers(text), "This model")
+    write_atomically(path, text + b"\n")
+
+
+def load(path: str | PathLike[str]) -> Any:
+    """Read a file that `save` wrote: a fitted regressor that predicts the same, bit for bit. No code is run."""
+    path = Path(path)
+    _check_size(path.stat().st_size, 0, path.name)
+    with path.open("rb") as file:
+        text = file.read(min(path.stat().st_size or MAX_BYTES, MAX_BYTES) + 1)
+    _check_size(len(text), _count_containers(text), path.name)
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path.name} is not a whole JSON file: it was cut short, or is no model ({error}).") from None
+    if not isinstance(content, dict) or content.pop("kind", None) != KIND:
+        raise ValueError(f"{path.name} is not a rotsparse model.")
+    check_format(content.pop("format", None))
+    try:
+        if content.pop("sha256", None) != _digest(content):
+            raise ValueError("its checksum does not match")
+        return _regressor(content)
+    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+        raise ValueError(f"{path.name} has been edited or damaged ({error}). Save the model again.") from None
+
+
+def _regressor(content: Record) -> Any:
+    surrogate = Surrogate.from_record(content["model"])
+    regressor = _constructed(REGRESSORS[content["regressor"]], content["settings"])
+    if "inputs" in content["settings_left_out"]:
+        regressor.inputs = surrogate.inputs
+    regressor._surrogate, regressor.n_features_in_ = surrogate, len(surrogate.inputs.marginals)
+    if content["named_columns"]:
+        regressor.feature_names_in_ = np.array(surrogate.inputs.names, dtype=object)
+    return regressor
+
+
+def _settings(estimator: Any) -> tuple[Record, list[str]]:
+    """The settings that JSON can hold, and the names of the others."""
+    settings, left_out = {}, []
+    for name, value in estimator.get_params(deep=False).items():
+        if isinstance(value, np.generic):
+            value = value.item()
+        if SOLVERS.get(type(value).__name__) is type(value):
+            inner, missing = _settings(value)
+            settings[name] = {"solver": type(value).__name__, "settings": inner}
+            left_out += [f"{name}__{each}" for each in missing]
+        elif value is None or isinstance(value, str | int) or (isinstance(value, float) and np.isfinite(value)):
+            settings[name] = value
+        else:
+            left_out.append(name)
+    return settings, left_out
+
+
+def _constructed(cls: Any, settings: Record) -> Any:
+    known = inspect.signature(cls).parameters  # another release of scikit-learn may have other settings
+    values = {name: value for name, value in settings.items() if name in known}
+    nested = {name: _constructed(SOLVERS[v["solver"]], v["settings"]) for name, v in values.items() if isinstance(v, dict)}
+    return cls(**values | nested)
+
+
+def _compact(content: Record, sort_keys: bool = False) -> str:
+    """Python writes the shortest decimal that reads back as the same float."""
+    return json.dumps(content, separators=(",", ":"), sort_keys=sort_keys, allow_nan=False, default=lambda a: a.tolist())
+
+
+def _digest(content: Record) -> str:
+    return hashlib.sha256(_compact(content, sort_keys=True).encode()).hexdigest()
+
+
+def _count_containers(text: bytes) -> int:
+    return text.count(b"[") + text.count(b"{")
+
+
+def _check_size(n_bytes: int, n_containers: int, name: str) -> None:
+    if n_bytes > MAX_BYTES or n_containers > MAX_CONTAINERS:
+        size = f"{n_bytes / 1e6:,.0f} MB" if n_bytes > MAX_BYTES else f"{n_containers:,} lists"
+        raise ValueError(
+            f"{name} is too large: it takes {size}, and a model file's limit is {MAX_BYTES / 1e6:g} MB and "
+            f"{MAX_CONTAINERS:,} lists. Save a model of fewer outputs, with select_output."
+        )

@@ -1,0 +1,18 @@
+"""Pictures of a fitted model. They need matplotlib, which comes with the extra `plot`.
+
+Each function takes a fitted regressor or a search around one, draws on `ax` or on a new figure, and returns
+the axes. For a model of several outputs, `output` is an index or a name.
+"""
+
+from ._answers import distribution, predicted_vs_actual, sensitivities
+from ._structure import coefficient_decay, eigenvalues, input_weights, response
+
+__all__ = [
+    "coefficient_decay",
+    "distribution",
+    "eigenvalues",
+    "input_weights",
+    "predicted_vs_actual",
+    "response",
+    "sensitivities",
+]

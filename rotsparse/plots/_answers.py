@@ -1,0 +1,79 @@
+"""Plots of how good a model is, and of what it says."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._inputs.law import generator, normal_design
+from .._model.surrogate import output_index
+from .._model.unwrap import surrogate_of
+from .._statistics.response import Response
+from .._statistics.shapley import ShapleyEffects, shapley_effects
+from .._statistics.sobol import SobolIndices, sobol_indices
+from ._axes import axes, bars, label, one_output
+
+
+def predicted_vs_actual(
+    model: Any, X: ArrayLike | None = None, y: ArrayLike | None = None, *, output: int | str | None = None, ax: Any = None
+) -> Any:
+    """Held-out predictions against the truth: on the test runs `X` and `y`, or on an `AutoPCE`'s own folds."""
+    surrogate = one_output(model, output)
+    if X is not None and y is not None:
+        j, predicted, actual = output_index(surrogate_of(model).output_names, output or 0), model.predict(X), np.asarray(y, float)
+        if actual.size != predicted.size:
+            raise ValueError(f"y must have shape {predicted.shape} to match X, got {actual.shape}.")
+        actual, predicted = (values.reshape(len(predicted), -1)[:, j] for values in (actual, predicted))
+    elif X is None and y is None and surrogate.held_out is not None:
+        actual = surrogate.held_out.actual[:, 0]
+        predicted = actual - surrogate.held_out.residual[:, 0]
+    else:
+        raise ValueError("Pass X and y, of runs that the model has not seen. Only AutoPCE keeps held-out runs.")
+    ax, name = axes(ax), label(surrogate.output_names[0])
+    error = np.sqrt(np.mean((predicted - actual) ** 2)) / (actual.std() or 1)
+    ends = [min(actual.min(), predicted.min()), max(actual.max(), predicted.max())]
+    ax.plot(ends, ends, color="0.6", linewidth=1, zorder=0)
+    ax.scatter(actual, predicted, s=14, alpha=0.7, linewidths=0)
+    ax.set(xlabel=f"actual {name}", ylabel=f"predicted {name}", title=f"Held-out error {error:.2g}")
+    ax.locator_params(nbins=5)
+    return ax
+
+
+def sensitivities(model: Any, *, output: int | str | None = None, max_inputs: int = 15, ax: Any = None) -> Any:
+    """Bars of Sobol' indices, or of Shapley effects for dependent inputs; in aggregate if no output is chosen.
+
+    `model` may also be a result of `sobol_indices` or `shapley_effects`.
+    """
+    result = model
+    if not isinstance(model, SobolIndices | ShapleyEffects):
+        result = (sobol_indices if surrogate_of(model).inputs.correlation is None else shapley_effects)(model)
+    if isinstance(result, SobolIndices):
+        series, title = {"total": result.total, "first order": result.first}, "Sobol' index"
+    else:
+        series, title = {"effect": result.values}, "Shapley effect"
+    row = None if output is None else output_index(result.output_names, output)
+    series = {k: result._aggregate(v) if row is None else np.atleast_2d(v)[row] for k, v in series.items()}
+    bars(ax := axes(ax), result.names, series, next(iter(series.values())), max_inputs)
+    ax.set_xlabel(f"{title}: share of the variance")
+    return ax
+
+
+def distribution(model: Any, *, output: int | str | None = None, ax: Any = None) -> Any:
+    """The output's density under the input law, with its median and its 5% and 95% quantiles."""
+    surrogate = one_output(model, output)
+    surrogate.warn_if_uninformative()
+    response = Response(surrogate.parts[0].expansion, surrogate.inputs)
+    values = response.at_latent(normal_design(2**15, response.dimension, "sobol", generator(None)))
+    values = response.offset + response.unit * values[:, 0]
+    start, low, median, high, stop = np.quantile(values, [0.002, 0.05, 0.5, 0.95, 0.998])
+    margin = 0.03 * (stop - start) or 0.5 * abs(start) or 0.5
+    counts, edges = np.histogram(values, 60, (start - margin, stop + margin))
+    ax = axes(ax)
+    ax.stairs(counts / len(values) / np.diff(edges), edges, fill=True, alpha=0.6)
+    ax.axvline(median, color="0.2", linewidth=1, label="median")
+    ax.axvline(low, color="0.2", linewidth=1, linestyle="--", label="5% and 95%")
+    ax.axvline(high, color="0.2", linewidth=1, linestyle="--")
+    ax.set(xlabel=label(surrogate.output_names[0]), ylabel="density")
+    ax.locator_params(nbins=5)
+    ax.legend()
+    return ax

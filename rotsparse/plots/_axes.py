@@ -1,0 +1,42 @@
+"""What the plots share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._messages import check_integer, require
+from .._model.surrogate import Surrogate
+from .._model.unwrap import surrogate_of
+from .._types import Array
+
+
+def axes(ax: Any) -> Any:
+    return require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1] if ax is None else ax
+
+
+def one_output(model: Any, output: int | str | None) -> Surrogate:
+    surrogate = surrogate_of(model)
+    if output is None and len(surrogate.output_names) > 1:
+        raise ValueError(f"The model has {len(surrogate.output_names)} outputs: choose one with output=.")
+    return surrogate.only(0 if output is None else output)
+
+
+def label(name: str) -> str:
+    """A user's name as plain text: matplotlib would read it as mathematics between dollar signs."""
+    name = "".join(c if c.isprintable() else " " for c in name)
+    return (name if len(name) <= 32 else name[:31] + "…").replace("$", r"\$")
+
+
+def bars(ax: Any, names: Sequence[str], series: dict[str, Array], size: Array, most: int) -> None:
+    """A cluster of horizontal bars for each of the `most` inputs of greatest size, the greatest on top."""
+    check_integer("max_inputs", most, 1)
+    shown, height = np.argsort(-size, kind="stable")[:most], 0.8 / len(series)
+    for i, (name, values) in enumerate(series.items()):
+        ax.barh(np.arange(len(shown)) + (i + 0.5) * height - 0.4, values[shown], height, label=name)
+    ax.set_yticks(range(len(shown)), [label(names[i]) for i in shown])
+    ax.set_ylim(len(shown) - 0.5, -0.5)
+    if len(shown) < len(names):
+        ax.set_ylabel(f"the first {len(shown)} of {len(names)} inputs")
+    if len(series) > 1:
+        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderaxespad=0)

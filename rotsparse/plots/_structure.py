@@ -1,0 +1,98 @@
+"""Plots of the directions that a model has found. They are the principal axes of its gradient matrix G."""
+
+from typing import Any
+
+import numpy as np
+
+from .._basis.calculus import substitute, substitution_size
+from .._messages import check_integer
+from .._model.expansion import Expansion
+from .._model.surrogate import Surrogate
+from .._rotation.frames import principal_axes
+from .._types import Array
+from ._axes import axes, bars, label, one_output
+
+MOST_TERMS = 100_000
+
+
+def eigenvalues(model: Any, *, output: int | str | None = None, ax: Any = None) -> Any:
+    """The spectrum of G, as shares of its trace. A steep drop means that a few directions suffice."""
+    values = _axes_of(one_output(model, output))[1]
+    shares = values[values > 1e-14 * values[0]] / (values.sum() or 1)
+    ax = axes(ax)
+    ax.plot(np.arange(1, len(shares) + 1), shares, marker="o", markersize=4)
+    zeros = f" (the other {len(values) - len(shares)} are zero)" * (len(shares) < len(values))
+    ax.set(xlabel=f"rotated coordinate{zeros}", ylabel="eigenvalue, as a share of the sum")
+    ax.set(xlim=(0.5, len(shares) + 1.5), ylim=(shares.min(initial=0.3) / 3, 1.5), yscale="log")
+    ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+    return ax
+
+
+def response(model: Any, *, n_directions: int = 1, output: int | str | None = None, ax: Any = None) -> Any:
+    """The model over its first one or two rotated coordinates with the others at zero, and at its runs."""
+    surrogate = one_output(model, output)
+    expansion, _, U = _axes_of(surrogate)
+    check_integer("n_directions", n_directions, 1, min(2, len(U)))
+    X, U, name = surrogate.coverage.runs, U[:, :n_directions], label(surrogate.output_names[0])
+    eta, at_runs = expansion.scaling(X) @ U, expansion._values(X)[:, 0]
+    grid = np.meshgrid(*np.linspace(eta.min(axis=0), eta.max(axis=0) + 1e-9, 80).T)
+    section = expansion._values_at_eta(np.stack(grid, axis=-1).reshape(-1, n_directions) @ U.T @ expansion.rotation)
+    ax = axes(ax)
+    if n_directions == 1:
+        ax.scatter(eta[:, 0], at_runs, s=12, alpha=0.6, linewidths=0, label="model at the runs")
+        ax.plot(grid[0], section[:, 0], color="C1", label="other coordinates at zero")
+        ax.set_ylabel(name)
+        ax.legend()
+    else:  # the corners lie beyond the runs, and must not set the colours
+        limits = {"vmin": at_runs.min(), "vmax": at_runs.max()}
+        mesh = ax.pcolormesh(*grid, section.reshape(80, 80), shading="gouraud", rasterized=True, **limits)
+        ax.scatter(*eta.T, c=at_runs, s=14, edgecolors="white", linewidths=0.4, **limits)
+        ax.figure.colorbar(mesh, ax=ax, label=name)
+        ax.set_ylabel("second rotated coordinate")
+    ax.set_xlabel("first rotated coordinate")
+    return ax
+
+
+def input_weights(
+    model: Any, *, n_directions: int = 2, output: int | str | None = None, max_inputs: int = 15, ax: Any = None
+) -> Any:
+    """The weights of the standardised inputs in the first one or two rotated coordinates."""
+    check_integer("n_directions", n_directions, 1, 2)
+    surrogate = one_output(model, output)
+    _, values, U = _axes_of(surrogate)
+    k = min(n_directions, max(1, int(np.sum(values > 1e-14 * values[0]))))
+    series = dict(zip(("first coordinate", "second coordinate"), U.T[:k]))
+    bars(ax := axes(ax), surrogate.inputs._labels, series, U[:, :k] ** 2 @ values[:k], max_inputs)
+    ax.axvline(0, color="0.2", linewidth=0.8)
+    ax.set_xlabel("weight" if k > 1 else "weight in the first rotated coordinate")
+    return ax
+
+
+def coefficient_decay(model: Any, *, output: int | str | None = None, ax: Any = None) -> Any:
+    """The sorted Hermite coefficients in the original inputs and in rotated ones, without the constant.
+
+    Where the other frame would take over 100,000 terms, only the degrees that fit are drawn, and it says so.
+    """
+    expansion, _, U = _axes_of(one_output(model, output))
+    ax, rotation = axes(ax), expansion.rotation
+    is_rotated = np.count_nonzero(rotation) > rotation.shape[1]
+    changes = {"original inputs": rotation, "rotated": np.eye(rotation.shape[1]) if is_rotated else U.T @ rotation}
+    for name, change in changes.items():
+        degrees = expansion.powers.sum(axis=1)
+        sizes = ((p, substitution_size(expansion.powers[degrees <= p], change)) for p in np.unique(degrees))
+        top = max(p for p, size in sizes if size <= max(MOST_TERMS, len(degrees)))
+        coef, powers = substitute(expansion._columns[degrees <= top], expansion.powers[degrees <= top], change)
+        coef = np.sort(np.abs(coef[powers.any(axis=1), 0]))[::-1]
+        coef = coef[coef > 1e-10 * coef.max(initial=0)]
+        name += f", to degree {top}" * int(top < degrees.max())
+        ax.plot(np.arange(1, len(coef) + 1), coef, marker="." if len(coef) < 100 else "", label=name)
+    if degrees.any():
+        ax.set(xscale="log", yscale="log")
+    ax.set(xlabel="rank of the term", ylabel="size of its coefficient")
+    ax.legend()
+    return ax
+
+
+def _axes_of(surrogate: Surrogate) -> tuple[Expansion, Array, Array]:
+    expansion = surrogate.parts[0].expansion
+    return expansion, *principal_axes(expansion.gradient_matrix())
