@@ -21,9 +21,8 @@ def kernel(runs: Runs, first: Fit) -> Fit:
 
 
 def kernel_rotated(runs: Runs, fit: Fit) -> Fit | None:
-    steps = list(rotations(runs, fit, lambda *axes: _expand(runs, *axes), n_rotations=NR, theta=1e-3))
+    steps = list(rotations(runs, fit, lambda *axes: _expand(runs, *axes), n_rotations=2, theta=1e-3))
     return steps[-1].fit if steps else None
-NR=2
 
 def _expand(runs: Runs, frame: Array | None, importance: Array) -> Fit:
     def evidence(size: int) -> KernelEvidence:

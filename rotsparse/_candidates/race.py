@@ -111,5 +111,4 @@ def _with_tails(error: float, folds: list[Fit], probes: Array, whole: Fit | None
     values = np.array([fold(probes)[:, :LEAD] for fold in folds])
     gaps = values.var(axis=0, ddof=1) if whole is None else (whole(probes)[:, :LEAD] - np.median(values, axis=0)) ** 2
     rare = np.sort(gaps.sum(axis=1))[-len(probes) // 100 :].sum() / len(probes)
-    return float(np.sqrt(error**2 + min(GUARD * rare, 8 * error**2)))
-GUARD=1.0
+    return float(np.sqrt(error**2 + min(rare, 8 * error**2)))

@@ -131,7 +131,7 @@ class Expansion(Versioned):
         return points
 
     def _state(self) -> Record:
-        arrays = {"coef": self.coef, "powers": self.powers, "rotation": self.rotation}
+        arrays = {"coef": self.coef, "powers": self.powers.astype(np.uint8), "rotation": self.rotation}
         return arrays | {"scaling": asdict(self.scaling)}
 
     def _restore(self, state: Record) -> None:

@@ -23,12 +23,12 @@ def best_view(study: Study) -> View:
     some, solver = with_own_polynomials(default, study).runs.without_gradients.at_most(RUNS), BayesianSolver()
     first = solver.solve(some, None, solver.solve(some, None, np.ones(some.d)).importance())
     importance, price = np.zeros((2, len(free)))
-    importance[varying], price[free] = first.importance(), 2 + 2 * np.log(high[free] / low[free])
+    importance[varying], price[free] = first.importance(), 2 + np.log(high[free] / low[free]) ** 2
 
     def scored(warps: list[str], whiten: bool) -> tuple[float, View]:
         view = with_own_polynomials(view_of(study, warps, whiten), study)
         runs, solver = view.runs.without_gradients.at_most(RUNS), BayesianSolver()
-        solver.solve(runs, None, importance[varying], size=500)
+        solver.solve(runs, None, importance[varying], own=runs.d, size=600)
         changed = view.scaling.warp != default.scaling.warp
         exact = runs.misfit(search_axes(runs, rounds=1)) < EXACT_ENOUGH
         return (-1e9 if exact else solver.loss) + price @ changed, view

@@ -61,7 +61,7 @@ def fit_kernel(evidence: KernelEvidence, cost: Array) -> Posterior:
     How far the rates may stray from that is learned too, by MacKay's rule: with noisy runs and many variables
     they stay close, and with exact runs they are free.
     """
-    offsets = -TILT * cost
+    offsets = -cost / 2
     theta = center = np.concatenate([[-5, 1, -4, 2, np.log(0.4 / np.exp(offsets).sum())], offsets])
     spread = np.concatenate([[12, 5, 8, 1, 4], np.ones(len(cost))])
     for _ in range(3):
@@ -75,7 +75,6 @@ def fit_kernel(evidence: KernelEvidence, cost: Array) -> Posterior:
             break
         spread[SHARED:] = learned
     return posterior
-TILT=0.5
 
 def project(z: Array, alpha: Array, theta: Array, powers: Array, polynomials: Polynomials) -> Array:
     """The coefficients of the posterior mean on orthonormal terms, the first of which is the constant."""

@@ -1,4 +1,10 @@
-"""Sobol' indices by sampling the surrogate, for independent inputs."""
+"""Sensitivities by sampling the surrogate, for independent inputs.
+
+Each function returns values and their sampling errors along its first axis, and has the outputs on its last.
+Δ_i is the change in the response when input i is taken from the other of two samples, A and B.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -6,42 +12,61 @@ from .._inputs.law import normal_design
 from .._types import Array
 from .response import REPLICATES, Response, mean_and_error, share
 
+MOST_ENTRIES = 4_000_000
+
 
 def sampled_indices(response: Response, member: Array, rng: np.random.Generator) -> Array:
-    """Saltelli's first-order and Jansen's total estimator. Shape (value or error, first or total, groups, outputs)."""
-    d, rotation = member.shape[1], response.rotation
-    n, replicates = response.affordable(len(member) + 2, most=2**14), []
-    for _ in range(REPLICATES):
-        scores = normal_design(n, 2 * d, "sobol", rng)
-        A, B = (response.scaling(response.law._at_own_scores(half)) for half in (scores[:, ::2], scores[:, 1::2]))
-        eta, step = A @ rotation, B - A
-        at_A, at_B = response.at_eta(eta), response.at_eta(B @ rotation)
-        centred = np.vstack([at_A, at_B]) - (at_A.mean(axis=0) + at_B.mean(axis=0)) / 2
-        partial = np.zeros((2, len(member), len(response.unit)))
-        for g in np.flatnonzero(member[:, response.reached].any(axis=1)):
-            change = response.at_eta(eta + step[:, member[g]] @ rotation[member[g]]) - at_A
-            partial[:, g] = response.dot(centred[n:], change), response.dot(change, change) / 2
-        replicates.append(share(partial, response.dot(centred, centred) / 2))
+    """Saltelli's first-order and Jansen's total estimator, for the groups that are the rows of `member`."""
+    replicates = []
+    for A, B in _samples(response, len(member) + 2, rng):
+        values = response.at_eta(np.vstack([B, A]) @ response.rotation)
+        values -= values.mean(axis=0)
+        changes = _changes(response, A, B - A, member)
+        partial = [response.dot(values[: len(B)], changes), response.dot(changes, changes) / 2]
+        replicates.append(share(np.array(partial), response.dot(values, values) / 2))
     return np.array(mean_and_error(replicates))
 
 
 def sampled_pairs(response: Response, rng: np.random.Generator) -> Array:
-    """Second-order indices. Shape (value or error, d, d, outputs).
-
-    With Δ_i the change from taking input i from the other sample, a pair's variance is E[Δ_i f(A) Δ_j f(B)].
-    """
-    d, rotation = len(response.rotation), response.rotation
-    n, replicates = min(response.affordable(2 * d + 2, most=2**14), 2 ** int(np.log2(1e7 / d / response.coef.shape[1]))), []
-    for _ in range(REPLICATES):
-        scores = normal_design(n, 2 * d, "sobol", rng)
-        A, B = (response.scaling(response.law._at_own_scores(half)) for half in (scores[:, ::2], scores[:, 1::2]))
-        changes = []
-        for start, other in ((A, B), (B, A)):
-            values = response.at_eta(eta := start @ rotation)
-            moved = (eta + np.outer(other[:, i] - start[:, i], rotation[i]) for i in range(d))
-            changes.append(np.array([response.at_eta(points) - values for points in moved]))
-        pairs = np.array([response.dot(row, changes[1]) for row in changes[0]])
-        pairs[np.arange(d), np.arange(d)] = 0
+    """A pair's second-order variance is E[Δ_i f(A) Δ_j f(B)]."""
+    each, replicates = np.eye(len(response.rotation), dtype=bool), []
+    for A, B in _samples(response, 2 * len(each) + 2, rng):
+        values, from_B = response.at_eta(A @ response.rotation), _changes(response, B, A - B, each)
         values -= values.mean(axis=0)
+        pairs = np.array([response.dot(row, from_B) for row in _changes(response, A, B - A, each)])
+        pairs[each] = 0
         replicates.append(share((pairs + pairs.swapaxes(0, 1)) / 2, response.dot(values, values)))
     return np.array(mean_and_error(replicates))
+
+
+def sampled_shapley(response: Response, rng: np.random.Generator) -> Array:
+    """Correlate Δ_i at two points that share each other input with a probability t, uniform on [0, 1].
+
+    An interaction of m inputs then counts with E[tᵐ⁻¹] = 1/m, and a small effect has a small error.
+    """
+    each, replicates = np.eye(len(response.rotation), dtype=bool), []
+    for (A, B), (C, _) in zip(*(_samples(response, 2 * len(each) + 2, rng) for _ in range(2))):
+        C = np.where(rng.random(A.shape) < (rng.permutation(len(A))[:, None] + 0.5) / len(A), A, C)
+        at_C = _changes(response, C, B - C, each) - _changes(response, C, A - C, each)
+        effects = np.maximum(response.dot(_changes(response, A, B - A, each), at_C), 0)
+        replicates.append(share(effects, effects.sum(axis=0)))
+    return np.array(mean_and_error(replicates))
+
+
+def _samples(response: Response, passes: int, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
+    """A and B in standardised variables, for each replicate."""
+    d = len(response.rotation)
+    n = response.affordable(passes, most=min(2**14, 2 ** int(np.log2(MOST_ENTRIES / d / response.coef.shape[1]))), whole_points=False)
+    for _ in range(REPLICATES):
+        scores = normal_design(n, 2 * d, "sobol", rng)
+        A, B = (response.scaling(response.law._at_own_scores(scores[:, half::2])) for half in (0, 1))
+        yield A, B
+
+
+def _changes(response: Response, z: Array, step: Array, member: Array) -> Array:
+    """The change from stepping each group of inputs alone. Shape (groups, points, columns)."""
+    rotation, eta = response.rotation, z @ response.rotation
+    start, changes = response.at_eta(eta), np.zeros((len(member), len(z), response.coef.shape[1]))
+    for g in np.flatnonzero(member[:, response.reached].any(axis=1)):
+        changes[g] = response.at_eta(eta + step[:, member[g]] @ rotation[member[g]]) - start
+    return changes

@@ -63,9 +63,10 @@ class Response:
         """For each output, the sum over the rows of A · B, where both have the columns of `coef`."""
         return np.sum((A.swapaxes(-1, -2) @ B @ self.mix) * self.mix, axis=-2)
 
-    def affordable(self, passes: float, most: int) -> int:
-        """A number of points for each replicate, if each is evaluated `passes` times."""
-        cost = len(self.powers) * (1 + self.coef.shape[1] / 20) + 3 * sum(self.rotation.shape) + 30
+    def affordable(self, passes: float, most: int, whole_points: bool = True) -> int:
+        """A number of points for each replicate, if each is evaluated `passes` times, from all d inputs or from η."""
+        d, k = self.rotation.shape
+        cost = len(self.powers) * (1 + self.coef.shape[1] / 20) + 3 * (k + d * whole_points) + 10
         return min(most, 2 ** max(6, int(np.log2(BUDGET / (REPLICATES * passes * cost)))))
 
     def samples(self, n: int, rng: np.random.Generator) -> Iterator[Array]:

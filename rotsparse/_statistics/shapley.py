@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._inputs.law import generator, normal_design
+from .._messages import warn
 from .._model.unwrap import surrogate_of
 from .._types import Array
 from .moments import variance_of
+from .pick_freeze import sampled_shapley
 from .response import REPLICATES, Response, mean_and_error, share
 from .result import Shares, Table, about
 from .variances import term_variances
@@ -38,6 +40,11 @@ def shapley_effects(model: Any, *, random_state: Any = None) -> ShapleyEffects:
     surrogate = surrogate_of(model)
     responses = [Response(part.expansion, surrogate.inputs) for part in surrogate.parts]
     values, errors = surrogate.gather([_of_part(r, generator(random_state)) for r in responses], axis=2)
+    if errors.max() > 0.02:
+        warn(
+            f"The Shapley effects have sampling errors of up to {errors.max():.2f}. Read them with "
+            "standard_error, or average the results of several values of random_state."
+        )
     return ShapleyEffects(
         values=surrogate.shaped(values.T),
         standard_error=surrogate.shaped(errors.T),
@@ -54,8 +61,9 @@ def _of_part(response: Response, rng: np.random.Generator) -> Array:
         energy, involved = term_variances(response, coef, powers), powers > 0
         effects = share(involved.T @ share(energy, involved.sum(axis=1, keepdims=True)), energy.sum(axis=0))
         return np.array([effects, 0 * effects])
-    d = len(response.rotation)
-    correlation = np.eye(d) if response.law.correlation is None else response.law.correlation
+    if (correlation := response.law.correlation) is None:
+        return sampled_shapley(response, rng)
+    d = len(correlation)
     # The part that is linear in the normal scores is cheap to treat well, and serves as a control variate.
     scores = normal_design(max(4096, 8 * d), d, "sobol", rng) @ np.linalg.cholesky(correlation).T
     values = response.at_scores(scores)

@@ -1,0 +1,88 @@
+"""The examples of Yang, Lei, Baker and Lin: error against M/N for each solver, with and without rotation.
+
+The default is a quick look. --full takes the paper's 100 replicates. An interrupted run resumes where it was.
+"""
+
+from functools import cache
+from math import comb
+
+import numpy as np
+from sklearn.model_selection import ShuffleSplit
+
+from rotsparse import BPDN, OMP, Reweighted, RotatedSparsePCE, datasets
+from rotsparse._regressors.study import build_study
+from rotsparse._regressors.view import view_of
+
+from . import quadrature
+from .harness import options, run
+
+L1, REWEIGHTED, PURSUIT = "ℓ1", "reweighted ℓ1", "OMP"
+SOLVERS = {L1: BPDN(solver="homotopy"), REWEIGHTED: Reweighted(BPDN(solver="homotopy")), PURSUIT: OMP()}
+# name: the numbers of runs, and those of rotations that the paper shows
+EXAMPLES = {
+    "ridge": ((90, 120, 150, 180), (3, 6, 9)),
+    "compressible": ((90, 120, 150, 180), (1, 2, 3)),
+    "elliptic": ((120, 160, 200, 240), (3,)),
+    "kdv": ((60, 90, 120, 150), (3,)),
+    "highdim": ((600, 900, 1200), (1, 2, 3)),
+}
+
+
+def problem(name, replicate=0):
+    return datasets.compressible(random_state=replicate) if name == "compressible" else getattr(datasets, name)()
+
+
+def n_terms(name):
+    return comb(problem(name).n_inputs + problem(name).degree, problem(name).degree)
+
+
+def expansions(X, y, degree, solver, n_rotations):
+    """What `RotatedSparsePCE` gives after 0, 1, ... rotations, from one pass, on the paper's single split."""
+    split = ShuffleSplit(1, test_size=0.2, random_state=0)
+    study = build_study(X, y[:, None], np.ones(len(y)), None, None, inputs="normal", cv=split, random_state=0)
+    view, model = view_of(study), RotatedSparsePCE(SOLVERS[solver], degree=degree, n_rotations=n_rotations, theta=0)
+    fits = [view.expansion(step.fit)._outputs(0) for step, _ in model._steps(view.runs, study.splits)]
+    return fits + fits[-1:] * (n_rotations + 1 - len(fits))  # a constant fit leaves nothing to rotate
+
+
+@cache
+def _reference(name):
+    nodes, weights = quadrature.quasi_random(problem(name).n_inputs)
+    return nodes, weights, problem(name)(nodes)
+
+
+def error(expansion, example):
+    if example.exact is not None:
+        return quadrature.exact_error(expansion, example.exact)
+    return quadrature.rule_error(expansion, *_reference(example.name))
+
+
+def replicate_errors(name, n_runs, solver, replicate):
+    example, shown = problem(name, replicate), (0, *EXAMPLES[name][1])
+    fits = expansions(*example.sample(n_runs, random_state=[replicate, n_runs]), example.degree, solver, shown[-1])
+    return {f"after {n}": error(fits[n], example) for n in shown}
+
+
+def main():
+    from . import paper_figures
+
+    parser = options(__doc__)
+    parser.add_argument("--full", action="store_true", help="100 replicates of every example")
+    parser.add_argument("--replicates", type=int, default=3)
+    parser.add_argument("--highdim", type=int, default=1, help="replicates of the example with 100 inputs")
+    arguments = parser.parse_args()
+    counts = dict.fromkeys(EXAMPLES, arguments.replicates) | {"highdim": arguments.highdim}
+    tasks = [
+        {"name": name, "n_runs": n_runs, "solver": solver, "replicate": replicate}
+        for name, (sizes, _) in EXAMPLES.items()
+        for replicate in range(100 if arguments.full else counts[name])
+        for n_runs in sizes
+        for solver in SOLVERS
+        if (name, solver) != ("highdim", REWEIGHTED)  # nor does the paper run it
+    ]
+    tasks.sort(key=lambda task: task["replicate"])
+    paper_figures.publish(run(replicate_errors, tasks, arguments, "paper"), arguments.out)
+
+
+if __name__ == "__main__":
+    main()
