@@ -39,7 +39,8 @@ def estimate_law(X: Array, names: Sequence[str] | None) -> Inputs:
 
 def is_constant(table: Array) -> Array:
     """Which columns vary by no more than rounding."""
-    return np.ptp(table, axis=0) <= 256 * np.finfo(float).eps * np.abs(table).max(axis=0)
+    low, high = table.min(axis=0), table.max(axis=0)
+    return high - low <= 256 * np.finfo(float).eps * np.maximum(-low, high)
 
 
 def kolmogorov(x: Array, law: Marginal) -> tuple[float, float]:

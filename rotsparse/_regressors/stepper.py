@@ -1,18 +1,23 @@
 """One solve of the paper's loop, around whatever estimator the user chose."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
+from .._solvers.omp import OMP
 from .._solvers.runs import Fit, Runs
 from .._solvers.search import EPSILONS, EpsilonSearchCV, has_tolerance
 from .._solvers.wrapping import fit_linear, parameters_named
 from .._types import Array, Record, Split
 
 FOLLOW = (2.2, 1.0, 0.45, 0.2)  # the next candidates for ε, as multiples of the last: it may rise again
+FURTHER = 0.08  # one more for ℓ1, which shrinks the coefficients by as much as its tolerance allows
+LOOSE = 0.01  # a pursuit first tries only tolerances above this, since tighter ones take a term for every run
 SMALLEST = 1e-12
 
 
@@ -38,8 +43,8 @@ class Stepper:
         rest -= A_mean if self._is_plain else np.outer(A[:, 0], A_mean)
         coef = np.zeros((len(self.powers), Y.shape[1]))
         for j, y in enumerate(Y.T):
-            estimator = self._estimator(j)
-            coef[1:, j], coef[0, j] = fit_linear(estimator, rest, y)
+            for estimator in self._estimators(j):
+                coef[1:, j], coef[0, j] = fit_linear(estimator, rest, y)
             if j == 0:
                 self.found = self._findings(estimator)
             if self._searches:
@@ -61,7 +66,23 @@ class Stepper:
         """Whether the constant's column is all ones, as an estimator's own intercept assumes."""
         return self.runs.gradients is None and bool((self.runs.weight == 1).all())
 
-    def _estimator(self, output: int) -> Any:
+    def _estimators(self, output: int) -> Iterator[Any]:
+        """What to fit: the solver, or a search around it. A second search replaces one that was too narrow."""
+        solver, last = self._configured(), self.epsilons.get(output)
+        search = partial(EpsilonSearchCV, solver, cv=self._row_splits(), n_jobs=self.n_jobs)
+        if not self._searches:
+            yield solver
+        elif last is not None:
+            factors = np.array(FOLLOW if isinstance(solver, OMP) else (*FOLLOW, FURTHER))
+            yield search(epsilons=np.unique(np.clip(last * factors, SMALLEST, 0.95))[::-1])
+        elif isinstance(solver, OMP):
+            yield (first := search(epsilons=[epsilon for epsilon in EPSILONS if epsilon > LOOSE]))
+            if first.epsilon_ == min(first.epsilons):
+                yield search()
+        else:
+            yield search()
+
+    def _configured(self) -> Any:
         solver = clone(self.solver)
         settings: dict[str, Any] = dict.fromkeys(parameters_named(solver, "powers"), self.powers[1:])
         if not self._is_plain:
@@ -69,14 +90,9 @@ class Stepper:
         if self.runs.gradients is not None:  # a run's value and gradient stay in one fold
             folds = [n for n in parameters_named(solver, "cv") if isinstance(solver.get_params()[n], Integral | None)]
             settings |= dict.fromkeys(folds, self._row_splits())
-        solver.set_params(**settings)
-        if not has_tolerance(solver):
-            return solver
         if self.epsilon != "cv":
-            return solver.set_params(**dict.fromkeys(parameters_named(solver, "epsilon"), self.epsilon))
-        last = self.epsilons.get(output)
-        grid = EPSILONS if last is None else np.unique(np.clip(last * np.array(FOLLOW), SMALLEST, 0.95))[::-1]
-        return EpsilonSearchCV(solver, epsilons=grid, cv=self._row_splits(), n_jobs=self.n_jobs)
+            settings |= dict.fromkeys(parameters_named(solver, "epsilon"), self.epsilon)
+        return solver.set_params(**settings)
 
     def _row_splits(self) -> list[Split]:
         run = np.concatenate([np.arange(len(self.runs)), self.runs.with_gradient.repeat(self.runs.d)])

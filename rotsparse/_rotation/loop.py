@@ -31,7 +31,7 @@ def rotations(
         eigenvalues, U = principal_axes(G)
         frame = frame @ U
         fit = solve(frame, eigenvalues)
-        movement = abs(np.abs(U).sum() - runs.d)
+        movement = float(abs(np.abs(U).sum() - runs.d))
         yield Step(fit, movement)
         if movement < theta:
             return

@@ -50,6 +50,10 @@ class ActiveSet:
         self._R[k - 1] = 0
         return self.columns.pop(position)
 
+    def truncate(self, size: int) -> None:
+        """Keep only the first columns."""
+        del self.columns[size:]
+
     def solve(self, b: Array, transposed: bool = False) -> Array:
         """R⁻¹b or R⁻ᵀb. Given whole columns, LAPACK reads the leading block without a copy."""
         return dtrtrs(self._R[:, : len(self.columns)], b, 0, transposed)[0] if self.columns else b[:0]

@@ -38,7 +38,8 @@ class UnitProblem:
         self.A = np.subtract(X, self._X_mean, order="F")
         self.y = y - self._y_mean
         if fit_intercept:  # what centring leaves of a constant is rounding error, not signal
-            self.A[:, is_constant(X)] = 0
+            suspects = np.flatnonzero(is_constant(X[:8]))
+            self.A[:, suspects[is_constant(X[:, suspects])]] = 0
             self.y *= not is_constant(y)
         self._unit = float(norm(self.y)) or 1.0
         self.y /= self._unit

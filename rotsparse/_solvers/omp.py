@@ -10,6 +10,7 @@ from .active_set import ActiveSet
 from .linear import ToleranceSolver, UnitProblem
 
 WIDEST = 2048  # given a tolerance, scikit-learn allocates columns × columns: 32 MB at this width
+SHORTLIST, PICKS = 256, 16
 
 
 class OMP(ToleranceSolver):
@@ -59,20 +60,45 @@ class OMP(ToleranceSolver):
 
 def omp_path(A: Array, y: Array, radii: Array) -> Array:
     """For each radius, the pursuit's first c with ‖Ac − y‖₂ ≤ radius. Shape (radii, columns)."""
+    floor = 1e-13 * float(np.linalg.norm(y))
+    active, lengths = _pursue(A, y, max(radii.min(), floor))
     solutions = np.zeros((len(radii), A.shape[1]))
-    active, residual, norms, floor = ActiveSet(A), y.copy(), column_norms(A), 1e-13 * np.linalg.norm(y)
-    # Reading the matrix is the cost of a step, so a copy of half the size draws up a shortlist.
-    rough = np.divide(A, norms, out=np.empty(A.shape, np.float32, order="F"), casting="same_kind")
-    for i in np.argsort(radii)[::-1]:
-        while (length := np.linalg.norm(residual)) > max(radii[i], floor):
-            scores = np.abs((residual / length).astype(np.float32) @ rough)
-            shortlist = np.flatnonzero(scores >= scores.max() - 1e-5)
-            scores = np.abs(residual @ A[:, shortlist]) / norms[shortlist]
-            if scores.max() < 1e-12 * length or not active.add(int(shortlist[scores.argmax()])):
-                break
-            residual -= (residual @ active.Q[:, -1]) * active.Q[:, -1]
+    for i in np.argsort(radii):
+        active.truncate(int(np.sum(np.array(lengths) > max(radii[i], floor))))
         solutions[i] = active.least_squares(y)
     return solutions
+
+
+def _pursue(A: Array, y: Array, radius: float) -> tuple[ActiveSet, list[float]]:
+    """The columns in the order of picking, and the residual's length before each pick.
+
+    The plain pursuit reads all of A for each pick, and waits for memory. This one makes several picks from a
+    shortlist, checks them against all of A in one product, and takes back any that were not the best.
+    """
+    active, lengths, norms = ActiveSet(A), [], column_norms(A)
+    rough = np.divide(A, norms, out=np.empty(A.shape, np.float32, order="F"), casting="same_kind")
+    residual, scores = y, np.abs(y.astype(np.float32) @ rough)
+    while np.linalg.norm(residual) > radius:
+        shortlist = np.sort(np.argsort(-scores, kind="stable")[:SHORTLIST])
+        columns, start = A[:, shortlist] / norms[shortlist], len(lengths)
+        residuals, winning = [residual], []
+        while len(winning) < PICKS and (length := float(np.linalg.norm(residual))) > radius:
+            best = int((scores := np.abs(residual @ columns) / length).argmax())
+            if scores[best] < 1e-12 or not active.add(int(shortlist[best])):
+                break
+            residual = residual - (residual @ active.Q[:, -1]) * active.Q[:, -1]
+            residuals.append(residual)
+            winning.append(scores[best])
+            lengths.append(length)
+        if not winning:
+            break
+        later = np.array(residuals[1:]).T
+        checked = np.abs((later / column_norms(later)).T.astype(np.float32) @ rough)
+        rivals = np.delete(checked[:-1], shortlist, axis=1).max(axis=1, initial=-1)
+        right = 1 + int(np.sum(np.logical_and.accumulate(rivals < np.array(winning[1:]) - 1e-5)))
+        active.truncate(start + right)
+        residual, scores, lengths = residuals[right], checked[right - 1], lengths[: start + right]
+    return active, lengths
 
 
 def column_norms(A: Array) -> Array:

@@ -121,10 +121,11 @@ def any_tolerance() -> Iterator[None]:
 
 def _path_scores(solver: ToleranceSolver, X: Array, y: Array, epsilons: Array, split: Split) -> Array:
     train, test = split
-    problem = UnitProblem(X[train], y[train], solver.fit_intercept)
+    problem = UnitProblem(X.T.take(train, axis=1).T if X.flags.f_contiguous else X[train], y[train], solver.fit_intercept)
     coefs, intercepts = problem.restore(solver._path(problem, epsilons))
-    held_out = X[test]
-    return np.array([-np.mean((held_out @ c + b - y[test]) ** 2) for c, b in zip(coefs, intercepts)])
+    used = np.flatnonzero(coefs.any(axis=0))
+    held_out = X[:, used][test]
+    return np.array([-np.mean((held_out @ c[used] + b - y[test]) ** 2) for c, b in zip(coefs, intercepts)])
 
 
 def _results(name: str, epsilons: Array, scores: Array) -> Record:
