@@ -40,7 +40,9 @@ def wing(X):
     area, fuel, aspect, sweep, pressure, taper, thickness, load, gross, paint = X.T
     cos = np.cos(np.radians(sweep))
     shape = (aspect / cos**2) ** 0.6 * taper**0.04 * (100 * thickness / cos) ** -0.3
-    return 0.036 * area**0.758 * fuel**0.0035 * pressure**0.006 * shape * (load * gross) ** 0.49 + area * paint
+    return (
+        0.036 * area**0.758 * fuel**0.0035 * pressure**0.006 * shape * (load * gross) ** 0.49 + area * paint
+    )
 
 
 def friedman(X):

@@ -12,7 +12,13 @@ from .harness import column, print_table, pyplot
 from .paper import EXAMPLES, L1, PURSUIT, REWEIGHTED, SOLVERS, error, expansions, n_terms, problem
 
 # The solver that the paper uses for its pictures of coefficients.
-PICTURED = {"ridge": L1, "compressible": REWEIGHTED, "elliptic": REWEIGHTED, "kdv": REWEIGHTED, "highdim": PURSUIT}
+PICTURED = {
+    "ridge": L1,
+    "compressible": REWEIGHTED,
+    "elliptic": REWEIGHTED,
+    "kdv": REWEIGHTED,
+    "highdim": PURSUIT,
+}
 
 
 def publish(records, out):
@@ -32,12 +38,22 @@ def errors(plt, records):
     rows = []
     for axes, (name, (sizes, shown)) in zip(grid, EXAMPLES.items()):
         for ax, solver in zip(axes, SOLVERS):
-            table = np.array([[column(records, f"after {n}", name=name, solver=solver, n_runs=m) for m in sizes] for n in (0, *shown)])
+            table = np.array(
+                [
+                    [column(records, f"after {n}", name=name, solver=solver, n_runs=m) for m in sizes]
+                    for n in (0, *shown)
+                ]
+            )
             if not table.size:
                 ax.set_axis_off()
                 continue
             for n, means, marker in zip((0, *shown), table.mean(axis=2), "os^d"):
-                ax.semilogy(np.divide(sizes, n_terms(name)), means, marker=marker, label=f"{n} rotation{'s' * (n != 1)}")
+                ax.semilogy(
+                    np.divide(sizes, n_terms(name)),
+                    means,
+                    marker=marker,
+                    label=f"{n} rotation{'s' * (n != 1)}",
+                )
             ax.set(title=f"{name}: {solver}", xlabel="M / N")
             at_paper = table[:, sizes.index(problem(name).n_runs)]
             cells = [", ".join(f"{v:.2g}" for v in f(at_paper, axis=1)) for f in (np.mean, np.median)]
@@ -76,7 +92,9 @@ def back_transformed(plt, fits):
         for ax, label, coef in zip(axes, pair, fitted):
             for values, style, kind in ((true, "o", "exact"), (coef, "x", "fitted")):
                 sizes = np.where(np.abs(values[order]) > 1e-5, np.abs(values[order]), np.nan)
-                ax.loglog(np.arange(1, len(order) + 1), sizes, style, markersize=4, fillstyle="none", label=kind)
+                ax.loglog(
+                    np.arange(1, len(order) + 1), sizes, style, markersize=4, fillstyle="none", label=kind
+                )
             ax.set(title=f"{name}: {label}", xlabel="rank of the exact coefficient")
             rows.append([name, label, np.median(np.abs(coef[large] / true[large] - 1))])
         axes[1].sharey(axes[0])
@@ -94,7 +112,9 @@ def coherence(plt, replicates=10):
         example, values = problem(name), []
         for X, y in (example.sample(random_state=replicate) for replicate in range(replicates)):
             frames = [fit.rotation for fit in expansions(X, y, example.degree, L1, 6)]
-            values.append([mutual_coherence(HermiteFeatures(example.degree).fit_transform(X @ U)) for U in frames])
+            values.append(
+                [mutual_coherence(HermiteFeatures(example.degree).fit_transform(X @ U)) for U in frames]
+            )
         ax.plot(np.mean(values, axis=0), marker="o", label=name)
         rows.append([name, *np.mean(values, axis=0)[[0, 3, 6]]])
     ax.set(xlabel="rotations", ylabel="mean mutual coherence", ylim=(0, 1))
@@ -108,7 +128,13 @@ def quadratures(fits):
     for name in ("elliptic", "kdv"):
         example = problem(name)
         nodes, weights = quadrature.smolyak(example.n_inputs, 6)
-        rows.append([name, quadrature.rule_error(fits[name][-1], nodes, weights, example(nodes)), error(fits[name][-1], example)])
+        rows.append(
+            [
+                name,
+                quadrature.rule_error(fits[name][-1], nodes, weights, example(nodes)),
+                error(fits[name][-1], example),
+            ]
+        )
     print_table(["error of one fit", "Smolyak, level 6", "32,768 Sobol' points"], rows)
 
 
@@ -116,8 +142,13 @@ def counter_example(d=12, replicates=20):
     """Σξ² is the same in every frame."""
     truth, rows = Expansion([d] + [2**0.5] * d, 2 * np.eye(d + 1, d, -1, dtype=int)), []
     for n in (60, 120):
-        samples = (np.random.default_rng(replicate).standard_normal((n, d)) for replicate in range(replicates))
-        table = [[quadrature.exact_error(fit, truth) for fit in expansions(X, truth.predict(X), 3, L1, 3)] for X in samples]
+        samples = (
+            np.random.default_rng(replicate).standard_normal((n, d)) for replicate in range(replicates)
+        )
+        table = [
+            [quadrature.exact_error(fit, truth) for fit in expansions(X, truth.predict(X), 3, L1, 3)]
+            for X in samples
+        ]
         rows.append([n, *np.median(table, axis=0)])
     print_table(["Σξ², runs", "unrotated", "1 rotation", "2", "3"], rows)
 
@@ -129,8 +160,13 @@ def medians(seeds=10):
         table = []
         for seed in range(3 if name == "highdim" else seeds):
             example = problem(name, seed)
-            models = (RotatedSparsePCE(BPDN(solver="homotopy"), degree=example.degree, n_rotations=n) for n in (0, 3))
-            table.append([error(model.fit(*example.sample(random_state=seed)).expansion_, example) for model in models])
+            models = (
+                RotatedSparsePCE(BPDN(solver="homotopy"), degree=example.degree, n_rotations=n)
+                for n in (0, 3)
+            )
+            table.append(
+                [error(model.fit(*example.sample(random_state=seed)).expansion_, example) for model in models]
+            )
         rows.append([name, len(table), *np.median(table, axis=0)])
     print_table(["median error with ℓ1", "seeds", "unrotated", "3 rotations"], rows)
 

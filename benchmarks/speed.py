@@ -32,10 +32,15 @@ def l1_loop(seeds):
                 timed(baseline.fit, case.X, case.y, degree, baseline.l1),
                 timed(ours, case.X, case.y, degree, BPDN(solver="homotopy")),
             ]
-            results.append([seconds for _, seconds in fits] + [relative_l2(predict, case) for predict, _ in fits])
+            results.append(
+                [seconds for _, seconds in fits] + [relative_l2(predict, case) for predict, _ in fits]
+            )
         rows.append([name, *np.mean(results, axis=0)[:2], *np.median(results, axis=0)[2:]])
     print_table(["ℓ1, three rotations", "plain, s", "ours, s", "plain error", "our error"], rows)
-    speed, error = sum(r[1] for r in rows) / sum(r[2] for r in rows), geometric_mean([r[4] / r[3] for r in rows])
+    speed, error = (
+        sum(r[1] for r in rows) / sum(r[2] for r in rows),
+        geometric_mean([r[4] / r[3] for r in rows]),
+    )
     print(f"\n{speed:.1f} times faster, with {error:.2f} times the error")
 
 
@@ -43,7 +48,10 @@ def features():
     rows = []
     for shape, degree in (((20_000, 12), 3), ((2000, 100), 2)):
         X = np.random.default_rng(0).standard_normal(shape)
-        theirs, own = (timed(kind(degree).fit_transform, X, repeats=9)[1] for kind in (PolynomialFeatures, HermiteFeatures))
+        theirs, own = (
+            timed(kind(degree).fit_transform, X, repeats=9)[1]
+            for kind in (PolynomialFeatures, HermiteFeatures)
+        )
         rows.append([f"{shape[0]:,} × {shape[1]}, degree {degree}", theirs, own, theirs / own])
     print_table(["features", "PolynomialFeatures, s", "HermiteFeatures, s", "times faster"], rows)
 
@@ -51,7 +59,9 @@ def features():
 def highdim(plain):
     case = cases.draw("highdim", 0)
     with warnings.catch_warnings(action="ignore"):
-        predict, seconds = timed(*((baseline.fit, case.X, case.y, 2, baseline.omp) if plain else (ours, case.X, case.y, 2, OMP())))
+        predict, seconds = timed(
+            *((baseline.fit, case.X, case.y, 2, baseline.omp) if plain else (ours, case.X, case.y, 2, OMP()))
+        )
     return seconds, relative_l2(predict, case)
 
 
@@ -63,13 +73,22 @@ def prediction():
     model = RotatedSparsePCE(n_rotations=3).fit(X, y)
     d, n_terms = X.shape[1], len(model.coef_)
     basis = ot.OrthogonalProductPolynomialFactory([ot.HermiteFactory()] * d)
-    chaos = ot.FunctionalChaosAlgorithm(X, y[:, None], ot.Normal(d), ot.FixedStrategy(basis, n_terms), ot.LeastSquaresStrategy())
+    chaos = ot.FunctionalChaosAlgorithm(
+        X, y[:, None], ot.Normal(d), ot.FixedStrategy(basis, n_terms), ot.LeastSquaresStrategy()
+    )
     chaos.run()
     points = np.random.default_rng(0).standard_normal((1_000_000, d))
-    theirs, own = timed(chaos.getResult().getMetaModel(), ot.Sample(points))[1], timed(model.predict, points)[1]
-    print(f"\nPrediction, a million rows, {n_terms} terms: OpenTURNS {theirs:.3g} s, ours {own:.3g} s, {theirs / own:.0f} times faster")
+    theirs, own = (
+        timed(chaos.getResult().getMetaModel(), ot.Sample(points))[1],
+        timed(model.predict, points)[1],
+    )
+    print(
+        f"\nPrediction, a million rows, {n_terms} terms: OpenTURNS {theirs:.3g} s, ours {own:.3g} s, {theirs / own:.0f} times faster"
+    )
     for n in (100_000, 1_000_000):
-        print(f"Memory beyond the input and output at {n:,} rows: {allocated(model.predict, points[:n]) - 8e-6 * n:.1f} MB")
+        print(
+            f"Memory beyond the input and output at {n:,} rows: {allocated(model.predict, points[:n]) - 8e-6 * n:.1f} MB"
+        )
 
 
 def growth():
@@ -89,7 +108,9 @@ def main():
     l1_loop(options(__doc__, seeds=10).parse_args().seeds)
     features()
     results = {name: in_fresh_process(highdim, name == "plain") for name in ("plain", "ours")}
-    print_table(["highdim with OMP", "s", "error", "peak MB"], [[k, *v[0], round(v[2])] for k, v in results.items()])
+    print_table(
+        ["highdim with OMP", "s", "error", "peak MB"], [[k, *v[0], round(v[2])] for k, v in results.items()]
+    )
     prediction()
     growth()
 

@@ -22,7 +22,9 @@ MOST_RUNS = 2000
 MOST_PARTS = 4  # of a model with many outputs: those with the largest errors
 
 
-def suggest_runs(model: Any, n: int, candidates: ArrayLike | None = None, *, random_state: Any = None) -> Array:
+def suggest_runs(
+    model: Any, n: int, candidates: ArrayLike | None = None, *, random_state: Any = None
+) -> Array:
     """The next `n` runs, of shape (n, d), the most useful first.
 
     They lie in the support of `model.inputs_`, or are distinct rows of `candidates`. They serve the accuracy of
@@ -61,12 +63,18 @@ def _pool(law: Inputs, rng: np.random.Generator) -> Array:
     bounded = np.array([np.isfinite(marginal.support()).all() for marginal in law.marginals])
     scores[POOL // 2 :] *= np.where(bounded, BS, US)
     return law._at_own_scores(np.clip(scores, -4.5, 4.5))
-BS=2.0;US=1.4
+
+
+BS = 2.0
+US = 1.4
+
 
 class _Doubt:
     """The posterior covariance of a Bayesian polynomial in the model's frame, between two sets of points."""
 
-    def __init__(self, surrogate: Surrogate, part: Part, pool: Array, reference: Array, rng: np.random.Generator) -> None:
+    def __init__(
+        self, surrogate: Surrogate, part: Part, pool: Array, reference: Array, rng: np.random.Generator
+    ) -> None:
         expansion, X = part.expansion, surrogate.coverage.runs
         G = expansion._outputs(0).gradient_matrix()
         frame = completed(expansion.rotation, G)
@@ -79,7 +87,9 @@ class _Doubt:
         importance = np.einsum("ij,ij->j", frame, G @ frame)
         importance = importance / (importance.max() or 1) + error**2 / len(G) + FL
         basis = Basis(solver.solve(runs.at_most(800), frame, importance).powers)
-        seen, self._pool, wanted = (basis(expansion.scaling(x) @ frame) * np.sqrt(solver.variance) for x in (X, pool, reference))
+        seen, self._pool, wanted = (
+            basis(expansion.scaling(x) @ frame) * np.sqrt(solver.variance) for x in (X, pool, reference)
+        )
         self._noise = (NZ * error) ** 2
         precision, axes = np.linalg.eigh(seen.T @ seen / self._noise)
         root = axes / np.sqrt(1 + np.maximum(precision, 0))
@@ -97,4 +107,7 @@ class _Doubt:
         self._cross -= np.outer(self._cross[:, j] / size, covariance)
         self._variance -= covariance**2
         self._observed = np.vstack([self._observed, covariance])
-FL=0.0;NZ=0.5
+
+
+FL = 0.0
+NZ = 0.5

@@ -1,9 +1,23 @@
-"""Writing files so that a reader never sees half of one."""
+"""Reading files of bounded size, and writing them so that a reader never sees half of one."""
 
 import os
 import secrets
 import shutil
 from pathlib import Path
+
+
+def check_size(size: int, limit: int) -> None:
+    if size > limit:
+        raise ValueError(f"it is too large: {size / 1e6:,.1f} MB, past the limit of {limit / 1e6:g} MB.")
+
+
+def read_at_most(path: Path, limit: int) -> bytes:
+    check_size(size := path.stat().st_size, limit)
+    with path.open("rb") as file:
+        content = file.read(size)
+        while more := file.read(1 + len(content) // 4):  # a pipe states no size
+            check_size(len(content := content + more), limit)
+    return content
 
 
 def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:

@@ -5,6 +5,7 @@ import inspect
 import sys
 import warnings
 from collections.abc import Callable, Iterable
+from importlib.util import find_spec
 from numbers import Integral, Real
 from pathlib import Path
 from traceback import walk_stack
@@ -65,10 +66,13 @@ def check_fraction(name: str, value: Any) -> None:
 
 def require(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
+    check_installed(module.partition(".")[0], extra)
+    return importlib.import_module(module)
+
+
+def check_installed(package: str, extra: str) -> None:
+    if find_spec(package) is None:
         raise ImportError(
-            f"This needs {module.split('.')[0]}, which comes with the extra 'rotsparse[{extra}]'. "
+            f"This needs {package}, which comes with the extra 'rotsparse[{extra}]'. "
             f'In the rotsparse folder, run: pip install ".[{extra}]"'
-        ) from error
+        )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from sklearn import linear_model
 
-from ._files import write_atomically
+from ._files import check_size, read_at_most, write_atomically
 from ._model.surrogate import Surrogate
 from ._model.unwrap import regressor_of
 from ._regressors.auto import AutoPCE
@@ -53,30 +53,38 @@ def save(model: Any, path: str | PathLike[str]) -> None:
     }
     content = json.loads(_compact(content))
     text = _compact({"kind": KIND, "format": FORMAT, "sha256": _digest(content), **content}).encode()
-    _check_size(len(text), _count_containers(text), "This model")
-    write_atomically(path, text + b"\n")
+    try:
+        _check_size(text)
+    except ValueError as error:
+        raise ValueError(
+            f"The model cannot be saved: {error} Save fewer outputs, with select_output."
+        ) from None
+    write_atomically(path, text)
 
 
 def load(path: str | PathLike[str]) -> Any:
     """Read a file that `save` wrote: a fitted regressor that predicts the same, bit for bit. No code is run."""
-    path = Path(path)
-    _check_size(path.stat().st_size, 0, path.name)
-    with path.open("rb") as file:
-        text = file.read(min(path.stat().st_size or MAX_BYTES, MAX_BYTES) + 1)
-    _check_size(len(text), _count_containers(text), path.name)
+    try:
+        return _parsed(read_at_most(Path(path), MAX_BYTES))
+    except ValueError as error:
+        raise ValueError(f"{Path(path).name} cannot be loaded: {error}") from None
+
+
+def _parsed(text: bytes) -> Any:
+    _check_size(text)
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise ValueError(f"{path.name} is not a whole JSON file: it was cut short, or is no model ({error}).") from None
+        raise ValueError(f"it is not whole JSON, so it was cut short or is no model ({error}).") from None
     if not isinstance(content, dict) or content.pop("kind", None) != KIND:
-        raise ValueError(f"{path.name} is not a rotsparse model.")
+        raise ValueError("it is not a rotsparse model.")
     check_format(content.pop("format", None))
     try:
         if content.pop("sha256", None) != _digest(content):
             raise ValueError("its checksum does not match")
         return _regressor(content)
     except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
-        raise ValueError(f"{path.name} has been edited or damaged ({error}). Save the model again.") from None
+        raise ValueError(f"it has been edited or damaged ({error}). Save the model again.") from None
 
 
 def _regressor(content: Record) -> Any:
@@ -100,7 +108,9 @@ def _settings(estimator: Any) -> tuple[Record, list[str]]:
             inner, missing = _settings(value)
             settings[name] = {"solver": type(value).__name__, "settings": inner}
             left_out += [f"{name}__{each}" for each in missing]
-        elif value is None or isinstance(value, str | int) or (isinstance(value, float) and np.isfinite(value)):
+        elif (
+            value is None or isinstance(value, str | int) or (isinstance(value, float) and np.isfinite(value))
+        ):
             settings[name] = value
         else:
             left_out.append(name)
@@ -110,27 +120,26 @@ def _settings(estimator: Any) -> tuple[Record, list[str]]:
 def _constructed(cls: Any, settings: Record) -> Any:
     known = inspect.signature(cls).parameters  # another release of scikit-learn may have other settings
     values = {name: value for name, value in settings.items() if name in known}
-    nested = {name: _constructed(SOLVERS[v["solver"]], v["settings"]) for name, v in values.items() if isinstance(v, dict)}
+    nested = {
+        name: _constructed(SOLVERS[v["solver"]], v["settings"])
+        for name, v in values.items()
+        if isinstance(v, dict)
+    }
     return cls(**values | nested)
 
 
 def _compact(content: Record, sort_keys: bool = False) -> str:
     """Python writes the shortest decimal that reads back as the same float."""
-    return json.dumps(content, separators=(",", ":"), sort_keys=sort_keys, allow_nan=False, default=lambda a: a.tolist())
+    return json.dumps(
+        content, separators=(",", ":"), sort_keys=sort_keys, allow_nan=False, default=lambda a: a.tolist()
+    )
 
 
 def _digest(content: Record) -> str:
     return hashlib.sha256(_compact(content, sort_keys=True).encode()).hexdigest()
 
 
-def _count_containers(text: bytes) -> int:
-    return text.count(b"[") + text.count(b"{")
-
-
-def _check_size(n_bytes: int, n_containers: int, name: str) -> None:
-    if n_bytes > MAX_BYTES or n_containers > MAX_CONTAINERS:
-        size = f"{n_bytes / 1e6:,.0f} MB" if n_bytes > MAX_BYTES else f"{n_containers:,} lists"
-        raise ValueError(
-            f"{name} is too large: it takes {size}, and a model file's limit is {MAX_BYTES / 1e6:g} MB and "
-            f"{MAX_CONTAINERS:,} lists. Save a model of fewer outputs, with select_output."
-        )
+def _check_size(text: bytes) -> None:
+    check_size(len(text), MAX_BYTES)
+    if (count := text.count(b"[") + text.count(b"{")) > MAX_CONTAINERS:
+        raise ValueError(f"it is too large: {count:,} lists, past the limit of {MAX_CONTAINERS:,}.")

@@ -13,6 +13,7 @@ from .candidate import Candidate
 SEARCH_ROWS = 800
 TERMS = 1200
 
+
 class BayesianSolver:
     """Successive fits to the same problem, each of which starts from the prior of the one before."""
 
@@ -26,7 +27,9 @@ class BayesianSolver:
         if frame is None:
             powers = determined(powers, runs)
         system = evidence_system(runs.blocks(powers, frame, polynomials), 1 + (runs.gradients is not None))
-        posterior, self.variance = fit_prior(system, powers, cost, own, self.theta if len(self.theta) else None)
+        posterior, self.variance = fit_prior(
+            system, powers, cost, own, self.theta if len(self.theta) else None
+        )
         self.theta, self.loss = posterior.theta, posterior.loss
         return Fit(posterior.coef, powers, frame, polynomials)
 

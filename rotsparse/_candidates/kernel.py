@@ -24,6 +24,7 @@ def kernel_rotated(runs: Runs, fit: Fit) -> Fit | None:
     steps = list(rotations(runs, fit, lambda *axes: _expand(runs, *axes), n_rotations=2, theta=1e-3))
     return steps[-1].fit if steps else None
 
+
 def _expand(runs: Runs, frame: Array | None, importance: Array) -> Fit:
     def evidence(size: int) -> KernelEvidence:
         some = runs.without_gradients.at_most(size)

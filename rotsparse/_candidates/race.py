@@ -36,7 +36,9 @@ class Outcome:
     history: list[Record]
 
 
-def race(runs: Runs, splits: list[Split], probes: Array, n_jobs: int | None, say: Callable[[str], None]) -> Outcome:
+def race(
+    runs: Runs, splits: list[Split], probes: Array, n_jobs: int | None, say: Callable[[str], None]
+) -> Outcome:
     whole, heats = Heat(runs), [Heat(runs[train]) for train, _ in splits]
     tests, records = [runs[test] for _, test in splits], {}
 
@@ -59,7 +61,9 @@ def race(runs: Runs, splits: list[Split], probes: Array, n_jobs: int | None, say
                 return finish(candidate.name, fit, folds)
 
     _advance(heats[:FIRST_HEAT], CANDIDATES, n_jobs)
-    errors = np.array([judge(c.name, [h.fits[c.name] for h in heats[:FIRST_HEAT]], "dropped") for c in CANDIDATES])
+    errors = np.array(
+        [judge(c.name, [h.fits[c.name] for h in heats[:FIRST_HEAT]], "dropped") for c in CANDIDATES]
+    )
     bar = min(HOPELESS * errors.min(), np.sort(errors)[FINALISTS - 1])
     finalists = [c for c, error in zip(CANDIDATES, errors) if error <= bar or c is CANDIDATES[0]]
     _advance(heats, finalists, n_jobs)
@@ -73,7 +77,9 @@ def race(runs: Runs, splits: list[Split], probes: Array, n_jobs: int | None, say
             return finish(leader.name, fit, folds[place])
         _advance([whole], [leader], n_jobs)
         fit = whole.fits[leader.name]
-        risks[place] = max(risks[place], _with_tails(errors[place], folds[place], probes, fit)) if fit else np.inf
+        risks[place] = (
+            max(risks[place], _with_tails(errors[place], folds[place], probes, fit)) if fit else np.inf
+        )
         checked.add(place)
 
 
@@ -109,6 +115,10 @@ def _with_tails(error: float, folds: list[Fit], probes: Array, whole: Fit | None
     if not np.isfinite(error) or len(folds) < 2:
         return error
     values = np.array([fold(probes)[:, :LEAD] for fold in folds])
-    gaps = values.var(axis=0, ddof=1) if whole is None else (whole(probes)[:, :LEAD] - np.median(values, axis=0)) ** 2
+    gaps = (
+        values.var(axis=0, ddof=1)
+        if whole is None
+        else (whole(probes)[:, :LEAD] - np.median(values, axis=0)) ** 2
+    )
     rare = np.sort(gaps.sum(axis=1))[-len(probes) // 100 :].sum() / len(probes)
     return float(np.sqrt(error**2 + min(rare, 8 * error**2)))

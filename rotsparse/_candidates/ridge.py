@@ -37,7 +37,9 @@ def ridge(runs: Runs, *hints: Fit) -> Fit | None:
     for k in range(1, min(runs.d, MOST_DIRECTIONS) + 1):
         starts = [principal_axes(G)[1][:, :k] for G in guides[-1 if last else 0 :]]
         if last:
-            starts += [completed(last.frame, G)[:, :k] for G in _quadratic_guides(few, few.y - last.fit(few.z))]
+            starts += [
+                completed(last.frame, G)[:, :k] for G in _quadratic_guides(few, few.y - last.fit(few.z))
+            ]
         if (last := _grow(few, starts)) is None:
             break
         if best is None or last.score < best.score:
@@ -88,7 +90,9 @@ def _stage(runs: Runs, powers: Array, frame: Array, steps: int) -> _Stage:
     n, unknowns = len(runs), count_unknowns(fit)
     spare = max(n - unknowns - 1, 0.1)
     score = n * np.log(max(rss, n * EXACT**2) / n) + PRICE * unknowns * n / spare
-    return _Stage(fit, frame if fit.frame is None else fit.frame, score, spare > 1 and rss <= n * (10 * EXACT) ** 2)
+    return _Stage(
+        fit, frame if fit.frame is None else fit.frame, score, spare > 1 and rss <= n * (10 * EXACT) ** 2
+    )
 
 
 def _quadratic_guides(runs: Runs, y: Array) -> list[Array]:

@@ -115,7 +115,12 @@ def scaling_for(law: Inputs, varying: Array, warps: Sequence[str], whiten: bool 
         [_standardise(*column) for column in zip(law.marginals, warps, varying)]
     ).T
     whitening = None
-    if whiten and law.correlation is not None and varying.all() and all(map(is_gaussian, law.marginals, warps)):
+    if (
+        whiten
+        and law.correlation is not None
+        and varying.all()
+        and all(map(is_gaussian, law.marginals, warps))
+    ):
         eigenvalues, vectors = np.linalg.eigh(law.correlation)
         if eigenvalues[0] > 1e-6:  # between twin columns there is only rounding error to blow up
             whitening = vectors / np.sqrt(eigenvalues) @ vectors.T  # the root nearest to the inputs' axes

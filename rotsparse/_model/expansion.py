@@ -110,7 +110,9 @@ class Expansion(Versioned):
         return values
 
     def _values_at_eta(self, eta: Array) -> Array:
-        return np.concatenate([self._basis(eta[rows]) @ self._columns for rows in self._basis.chunks(len(eta))])
+        return np.concatenate(
+            [self._basis(eta[rows]) @ self._columns for rows in self._basis.chunks(len(eta))]
+        )
 
     def _gradients(self, X: Array) -> Array:
         D, lower = differentiate(self._columns, self.powers)
@@ -127,7 +129,9 @@ class Expansion(Versioned):
     def _checked(self, X: ArrayLike) -> Array:
         points = check_array(X, dtype=[np.float64, np.float32], input_name="X")
         if points.shape[1] != len(self.rotation):
-            raise ValueError(f"X has {points.shape[1]} columns, but the expansion takes {len(self.rotation)}.")
+            raise ValueError(
+                f"X has {points.shape[1]} columns, but the expansion takes {len(self.rotation)}."
+            )
         return points
 
     def _state(self) -> Record:

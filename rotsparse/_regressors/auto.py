@@ -134,7 +134,9 @@ def _fit_group(study: Study, outputs: Array, n_jobs: int | None, verbose: int, l
     say, view = progress(verbose, f"[AutoPCE] {label}"), best_view(study)
     probes = view.scaling(study.law.sample(2048, method="sobol"))[:, view.scaling.gain != 0]
     outcome = race(weighed(view.runs), study.splits, probes, n_jobs, say)
-    expansion, *folds = (view.expansion(pruned(f, view.runs, outcome.error)) for f in (outcome.fit, *outcome.folds))
+    expansion, *folds = (
+        view.expansion(pruned(f, view.runs, outcome.error)) for f in (outcome.fit, *outcome.folds)
+    )
     part, rows = Part(outputs, expansion, tuple(folds)), np.concatenate([test for _, test in study.splits])
     error = weighted_rms(study.Y[rows] - _fold_predictions(study, part), study.weight[rows]) / study.spread
     winner = next(record for record in outcome.history if record["selected"])
@@ -154,4 +156,6 @@ def _best_for_each_output(results: list[Fitted], n_outputs: int) -> list[Fitted]
         better = result.error < best[result.part.outputs]
         best[result.part.outputs[better]], owner[result.part.outputs[better]] = result.error[better], i
     masks = [owner[result.part.outputs] == i for i, result in enumerate(results)]
-    return [replace(r, part=r.part.only(own), error=r.error[own]) for r, own in zip(results, masks) if own.any()]
+    return [
+        replace(r, part=r.part.only(own), error=r.error[own]) for r, own in zip(results, masks) if own.any()
+    ]

@@ -41,7 +41,11 @@ class SurrogateRegressor(Versioned, MultiOutputMixin, RegressorMixin, BaseEstima
     verbose: int
 
     def fit(
-        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, gradients: ArrayLike | None = None
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        gradients: ArrayLike | None = None,
     ) -> Self:
         """Fit the runs.
 
@@ -155,7 +159,9 @@ class SurrogateRegressor(Versioned, MultiOutputMixin, RegressorMixin, BaseEstima
         history = [record | {"outputs": r.part.outputs.tolist()} for r in results for record in r.history]
         held_out, coverage = self._held_out(study, parts), Coverage.of(study.X)
         parts = parts if held_out else [Part(part.outputs, part.expansion) for part in parts]
-        surrogate = Surrogate(study.law, tuple(parts), names, target.ndim == 1, spread, error, coverage, history, held_out)
+        surrogate = Surrogate(
+            study.law, tuple(parts), names, target.ndim == 1, spread, error, coverage, history, held_out
+        )
         surrogate.warn_if_uninformative()
         return surrogate
 

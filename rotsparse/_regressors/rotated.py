@@ -122,7 +122,9 @@ class RotatedSparsePCE(SurrogateRegressor):
         solver = searchable(BPDN(solver="homotopy") if self.estimator is None else self.estimator)
         if self.epsilon != "cv" and not has_tolerance(solver):
             raise ValueError(f"epsilon={self.epsilon} has no effect on {solver!r}: set its own parameters.")
-        unseeded = [name for name in parameters_named(solver, "random_state") if solver.get_params()[name] is None]
+        unseeded = [
+            name for name in parameters_named(solver, "random_state") if solver.get_params()[name] is None
+        ]
         return solver.set_params(**dict.fromkeys(unseeded, int(generator(self.random_state).integers(2**31))))
 
     def _fit_group(self, study: Study, outputs: Array) -> Fitted:
@@ -146,7 +148,9 @@ class RotatedSparsePCE(SurrogateRegressor):
         theta = 0.1 * runs.d if isinstance(self.theta, str) else self.theta
         first = step = Step(stepper.solve(None), 0.0)
         yield step, stepper.found
-        for step in rotations(runs, first.fit, lambda frame, _: stepper.solve(frame), self.n_rotations, theta):
+        for step in rotations(
+            runs, first.fit, lambda frame, _: stepper.solve(frame), self.n_rotations, theta
+        ):
             yield step, stepper.found
         if self.refine:
             stepper.epsilons.clear()  # the fit may now be better by many orders of magnitude
@@ -162,6 +166,9 @@ class RotatedSparsePCE(SurrogateRegressor):
                 error = held_out.misfit(step.fit) / max(held_out.misfit(mean(fewer)), 1e-300)
                 if error < POOR:
                     return -1.0
-        except (ValueError, IndexError):  # the user's estimator may be tied to the number of rows, as by a list of splits
+        except (
+            ValueError,
+            IndexError,
+        ):  # the user's estimator may be tied to the number of rows, as by a list of splits
             return -1.0
         return error

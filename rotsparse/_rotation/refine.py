@@ -27,7 +27,9 @@ class _Point:
     rss: float
 
 
-def refine(runs: Runs, powers: Array, frame: Array, steps: int = 30, enough: float = 2e-3) -> tuple[Fit, float]:
+def refine(
+    runs: Runs, powers: Array, frame: Array, steps: int = 30, enough: float = 2e-3
+) -> tuple[Fit, float]:
     """Turn the frame until the least-squares fit of these terms to the values stops improving.
 
     Returns the fit and its residual sum of squares. A step that gains less than the share `enough` ends it.
@@ -76,7 +78,9 @@ def refined_frame(runs: Runs, fit: Fit) -> Array:
     G, degree = fit.gradient_matrix(), int(fit.powers.sum(axis=1).max())
     eigenvalues, axes = principal_axes(G)
     wanted = 1 + np.sum(np.cumsum(eigenvalues) < 0.99 * eigenvalues.sum())
-    sizes = [k for k in range(1, wanted + 1) if comb(k + degree, k) + count_angles(runs.d, k) <= len(runs) / 2]
+    sizes = [
+        k for k in range(1, wanted + 1) if comb(k + degree, k) + count_angles(runs.d, k) <= len(runs) / 2
+    ]
     if not sizes:
         return axes
     k = sizes[-1]

@@ -60,7 +60,10 @@ def l1_path(A: Array, y: Array, radii: Array) -> Array:
         rate *= step
         slack -= rate
         if to_leave > to_enter:
-            all_signs[leaving:k], all_sizes[leaving:k] = all_signs[leaving + 1 : k + 1], all_sizes[leaving + 1 : k + 1]
+            all_signs[leaving:k], all_sizes[leaving:k] = (
+                all_signs[leaving + 1 : k + 1],
+                all_sizes[leaving + 1 : k + 1],
+            )
             for j in [active.remove(leaving), *dependent]:
                 slack[:, j] = penalty - np.array([1, -1]) * (residual @ A[:, j])
             dependent = []

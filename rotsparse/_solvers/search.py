@@ -62,7 +62,9 @@ class EpsilonSearchCV(LinearRegressor):
         """Score every candidate, and refit with the best. `groups` goes to the splitter."""
         solver, epsilons = searchable(self.estimator), self._candidates()
         if len(names := parameters_named(solver, "epsilon")) != 1:
-            raise ValueError(f"estimator must have one parameter epsilon, as BPDN and OMP do; got {solver!r}.")
+            raise ValueError(
+                f"estimator must have one parameter epsilon, as BPDN and OMP do; got {solver!r}."
+            )
         X, y = self._validated(X, y)
         splits = list(check_cv(self.cv).split(X, y, groups))
         if not splits:
@@ -76,11 +78,15 @@ class EpsilonSearchCV(LinearRegressor):
         self.coef_, self.intercept_ = linear_form(self.best_estimator_, X.shape[1])
         return self
 
-    def _scores(self, solver: Any, name: str, X: Array, y: Array, epsilons: Array, splits: list[Split]) -> Array:
+    def _scores(
+        self, solver: Any, name: str, X: Array, y: Array, epsilons: Array, splits: list[Split]
+    ) -> Array:
         """Minus the held-out mean squared errors, of shape (splits, candidates)."""
         if type(solver) in (BPDN, OMP):  # a subclass may solve in another way
             solver._check_parameters()
-            return np.array(run_tasks(_path_scores, [(solver, X, y, epsilons, s) for s in splits], self.n_jobs))
+            return np.array(
+                run_tasks(_path_scores, [(solver, X, y, epsilons, s) for s in splits], self.n_jobs)
+            )
         search = GridSearchCV(
             solver,
             {name: epsilons.tolist()},
@@ -96,7 +102,9 @@ class EpsilonSearchCV(LinearRegressor):
         epsilons = np.asarray(EPSILONS if self.epsilons is None else self.epsilons)
         numeric = epsilons.dtype.kind in "fiu" and epsilons.ndim == 1 and len(epsilons)
         if not (numeric and np.isfinite(epsilons).all() and epsilons.min() >= 0):
-            raise ValueError(f"epsilons must be a list of finite numbers of at least 0, got {self.epsilons!r}.")
+            raise ValueError(
+                f"epsilons must be a list of finite numbers of at least 0, got {self.epsilons!r}."
+            )
         return epsilons.astype(float)
 
 
@@ -108,7 +116,11 @@ def searchable(estimator: Any) -> Any:
 
 def has_tolerance(solver: Any) -> bool:
     """Whether `epsilon` bounds the residual, as it does not in `HuberRegressor` or `SVR`."""
-    return has_tolerance(solver.estimator) if isinstance(solver, Reweighted) else isinstance(solver, ToleranceSolver)
+    return (
+        has_tolerance(solver.estimator)
+        if isinstance(solver, Reweighted)
+        else isinstance(solver, ToleranceSolver)
+    )
 
 
 @contextmanager
@@ -121,7 +133,9 @@ def any_tolerance() -> Iterator[None]:
 
 def _path_scores(solver: ToleranceSolver, X: Array, y: Array, epsilons: Array, split: Split) -> Array:
     train, test = split
-    problem = UnitProblem(X.T.take(train, axis=1).T if X.flags.f_contiguous else X[train], y[train], solver.fit_intercept)
+    problem = UnitProblem(
+        X.T.take(train, axis=1).T if X.flags.f_contiguous else X[train], y[train], solver.fit_intercept
+    )
     coefs, intercepts = problem.restore(solver._path(problem, epsilons))
     used = np.flatnonzero(coefs.any(axis=0))
     held_out = X[:, used][test]

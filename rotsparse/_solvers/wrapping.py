@@ -7,7 +7,6 @@ from scipy.linalg import norm
 from sklearn.base import clone
 from sklearn.linear_model import OrthogonalMatchingPursuit, OrthogonalMatchingPursuitCV
 
-
 from .._types import Array
 from .omp import OMP, column_norms
 

@@ -56,7 +56,11 @@ def sampled_shapley(response: Response, rng: np.random.Generator) -> Array:
 def _samples(response: Response, passes: int, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
     """A and B in standardised variables, for each replicate."""
     d = len(response.rotation)
-    n = response.affordable(passes, most=min(2**14, 2 ** int(np.log2(MOST_ENTRIES / d / response.coef.shape[1]))), whole_points=False)
+    n = response.affordable(
+        passes,
+        most=min(2**14, 2 ** int(np.log2(MOST_ENTRIES / d / response.coef.shape[1]))),
+        whole_points=False,
+    )
     for _ in range(REPLICATES):
         scores = normal_design(n, 2 * d, "sobol", rng)
         A, B = (response.scaling(response.law._at_own_scores(scores[:, half::2])) for half in (0, 1))

@@ -38,7 +38,9 @@ class Response:
             self.coef, self.mix = left[:, :rank] * sizes[:rank], right[:rank]
         self._basis = Basis(self.powers)
         self.reached = np.flatnonzero(self.rotation.any(axis=1))  # the variables z that matter
-        normal = all(is_gaussian(law.marginals[i], self.scaling.warp[i]) for i in np.flatnonzero(self.scaling.gain))
+        normal = all(
+            is_gaussian(law.marginals[i], self.scaling.warp[i]) for i in np.flatnonzero(self.scaling.gain)
+        )
         self.is_gaussian = normal and (law.correlation is None or self.scaling.whitening is not None)
 
     @property
@@ -57,7 +59,9 @@ class Response:
         return self.at_eta(scores @ (self.rotation if whitening is None else whitening @ self.rotation))
 
     def at_latent(self, normal: Array) -> Array:
-        return self.at_eta(normal if self.is_gaussian else self.scaling(self.law._at_scores(normal)) @ self.rotation)
+        return self.at_eta(
+            normal if self.is_gaussian else self.scaling(self.law._at_scores(normal)) @ self.rotation
+        )
 
     def dot(self, A: Array, B: Array) -> Array:
         """For each output, the sum over the rows of A · B, where both have the columns of `coef`."""
@@ -84,7 +88,9 @@ class Response:
     def orthonormal(self) -> tuple[Array, Array] | None:
         """Coefficients and powers in a basis that is orthonormal under independent inputs, if that is cheap."""
         size = substitution_size(self.powers, self.rotation)
-        large = size > len(self.powers) and size * max(self.coef.shape[1], len(self.rotation) / 50) > MOST_EXACT
+        large = (
+            size > len(self.powers) and size * max(self.coef.shape[1], len(self.rotation) / 50) > MOST_EXACT
+        )
         if self.law.correlation is not None or large:
             return None
         coef, powers = substitute(self.coef, self.powers, self.rotation)

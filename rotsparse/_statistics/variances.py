@@ -25,7 +25,9 @@ def by_terms(response: Response, coef: Array, powers: Array, member: Array) -> t
 def pairs_by_terms(response: Response, coef: Array, powers: Array) -> Array:
     pair = np.count_nonzero(powers, axis=1) == 2
     variances = np.zeros((powers.shape[1], powers.shape[1], len(response.unit)))
-    np.add.at(variances, tuple(np.nonzero(powers[pair])[1].reshape(-1, 2).T), (coef[pair] @ response.mix) ** 2)
+    np.add.at(
+        variances, tuple(np.nonzero(powers[pair])[1].reshape(-1, 2).T), (coef[pair] @ response.mix) ** 2
+    )
     return variances + variances.swapaxes(0, 1)
 
 
@@ -55,7 +57,9 @@ def pairs_by_derivatives(response: Response) -> Array:
             exponents = powers[degree == b]
             term, variable = np.nonzero(exponents)
             factors = response.rotation[:, variable] ** exponents[term, variable]
-            monomials = np.multiply.reduceat(factors, np.searchsorted(term, np.arange(len(exponents))), axis=1)
+            monomials = np.multiply.reduceat(
+                factors, np.searchsorted(term, np.arange(len(exponents))), axis=1
+            )
             means = monomials / root_factorials(exponents) @ coef[:, degree == b] @ response.mix
             variances[inputs] += float(factorial(b)) * means**2
     variances[np.arange(d), np.arange(d)] = 0

@@ -15,12 +15,21 @@ from ._axes import axes, bars, label, one_output
 
 
 def predicted_vs_actual(
-    model: Any, X: ArrayLike | None = None, y: ArrayLike | None = None, *, output: int | str | None = None, ax: Any = None
+    model: Any,
+    X: ArrayLike | None = None,
+    y: ArrayLike | None = None,
+    *,
+    output: int | str | None = None,
+    ax: Any = None,
 ) -> Any:
     """Held-out predictions against the truth: on the test runs `X` and `y`, or on an `AutoPCE`'s own folds."""
     surrogate = one_output(model, output)
     if X is not None and y is not None:
-        j, predicted, actual = output_index(surrogate_of(model).output_names, output or 0), model.predict(X), np.asarray(y, float)
+        j, predicted, actual = (
+            output_index(surrogate_of(model).output_names, output or 0),
+            model.predict(X),
+            np.asarray(y, float),
+        )
         if actual.size != predicted.size:
             raise ValueError(f"y must have shape {predicted.shape} to match X, got {actual.shape}.")
         actual, predicted = (values.reshape(len(predicted), -1)[:, j] for values in (actual, predicted))
@@ -28,7 +37,9 @@ def predicted_vs_actual(
         actual = surrogate.held_out.actual[:, 0]
         predicted = actual - surrogate.held_out.residual[:, 0]
     else:
-        raise ValueError("Pass X and y, of runs that the model has not seen. Only AutoPCE keeps held-out runs.")
+        raise ValueError(
+            "Pass X and y, of runs that the model has not seen. Only AutoPCE keeps held-out runs."
+        )
     ax, name = axes(ax), label(surrogate.output_names[0])
     error = np.sqrt(np.mean((predicted - actual) ** 2)) / (actual.std() or 1)
     ends = [min(actual.min(), predicted.min()), max(actual.max(), predicted.max())]
@@ -39,7 +50,9 @@ def predicted_vs_actual(
     return ax
 
 
-def sensitivities(model: Any, *, output: int | str | None = None, max_inputs: int = 15, ax: Any = None) -> Any:
+def sensitivities(
+    model: Any, *, output: int | str | None = None, max_inputs: int = 15, ax: Any = None
+) -> Any:
     """Bars of Sobol' indices, or of Shapley effects for dependent inputs; in aggregate if no output is chosen.
 
     `model` may also be a result of `sobol_indices` or `shapley_effects`.

@@ -1,0 +1,56 @@
+"""Suggested runs against a Latin hypercube and random runs, at equal budget.
+
+The suggested design spends half the budget on a Latin hypercube, and the rest on two batches from suggest_runs.
+"""
+
+import numpy as np
+from scipy import stats
+
+from rotsparse import AutoPCE, Inputs, datasets, suggest_runs
+
+from . import cases, functions
+from .harness import column, geometric_mean, options, print_table, run
+
+BUDGETS = {"ishigami": 60, "borehole": 80, "piston": 80, "wing": 80, "friedman": 80, "robot_arm": 200}
+BUDGETS |= {"oscillator": 80, "elliptic": 160, "wild-field": 160, "bump": 120}
+DESIGNS = ("suggested", "lhs", "random")
+
+
+def measure(name, design, seed):
+    if name in cases.ANALYTIC:
+        function = getattr(functions, name)
+        law = Inputs(functions.LAWS[function])
+    else:
+        function, d = cases.GAUSSIAN[name][:2] if name in cases.GAUSSIAN else (datasets.elliptic(), 15)
+        law = Inputs([stats.norm()] * d)
+    n, model = BUDGETS[name], AutoPCE(inputs=law)
+    if design == "suggested":
+        X = law.sample(n // 2, random_state=seed)
+        for batch in range(2):
+            X = np.vstack([X, suggest_runs(model.fit(X, function(X)), n // 4, random_state=2 * seed + batch)])
+    else:
+        X = law.sample(n, method=design, random_state=seed)
+    test = law.sample(10_000, method="random", random_state=1000 + seed)
+    return {"error": float(np.sqrt(1 - model.fit(X, function(X)).score(test, function(test))))}
+
+
+def main():
+    arguments = options(__doc__, seeds=5).parse_args()
+    tasks = [
+        {"name": n, "design": d, "seed": s} for n in BUDGETS for d in DESIGNS for s in range(arguments.seeds)
+    ]
+    records, rows = run(measure, tasks, arguments, "design"), []
+    for name, budget in BUDGETS.items():
+        errors = [geometric_mean(column(records, "error", name=name, design=design)) for design in DESIGNS]
+        rows.append([name, budget, *errors, errors[0] / errors[1]])
+    print_table(
+        ["function", "runs", "suggested", "Latin hypercube", "random", "suggested over Latin hypercube"], rows
+    )
+    over = [geometric_mean([row[2] / row[i] for row in rows]) for i in (3, 4)]
+    print(
+        f"\nGeometric mean: {over[0]:.2f} times the Latin hypercube's error, and {over[1]:.2f} times that of random runs"
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,81 @@
+"""The TOML file of input laws."""
+
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._inputs.law import Inputs
+from .._inputs.marginal import scipy_family
+from .._messages import listed
+from .._tables.names import matches, named
+from .._tables.sources import read_text
+from .._types import Record
+
+# Everyday ways to state the common laws, by the names of their parameters.
+FORMS: dict[tuple[str, ...], Any] = {
+    ("normal", "mean", "std"): lambda mean, std: stats.norm(mean, std),
+    ("uniform", "high", "low"): lambda low, high: stats.uniform(low, high - low),
+    ("loguniform", "high", "low"): lambda low, high: stats.loguniform(low, high),
+    ("triangular", "high", "low", "mode"): lambda low, mode, high: stats.triang(
+        (mode - low) / (high - low), low, high - low
+    ),
+    ("lognormal", "median", "sigma"): lambda median, sigma: stats.lognorm(sigma, scale=median),
+    ("lognormal", "mean", "std"): lambda mean, std: stats.lognorm(
+        np.sqrt(np.log1p((std / mean) ** 2)) * np.sign(std), scale=mean / np.hypot(1, std / mean)
+    ),
+}
+
+
+def read_laws(path: Path, names: Sequence[str]) -> Inputs:
+    try:
+        entries = tomllib.loads(read_text(path))
+        pairs = entries.pop("correlations") if isinstance(entries.get("correlations"), list) else []
+        laws: dict[int, Any] = {}
+        for key in sorted(entries, key=lambda key: bool(named(key, names))):  # a name overrides a wildcard
+            if not (columns := matches(key, names)):
+                raise ValueError(f"[{key}] matches no input. The inputs are {listed(names)}.")
+            laws |= dict.fromkeys(columns, _law(key, entries[key]))
+        if missing := [repr(name) for i, name in enumerate(names) if i not in laws]:
+            raise ValueError(f"there is no law for {listed(missing)}. Add a section for each.")
+        return Inputs({name: laws[i] for i, name in enumerate(names)}, _correlation(pairs, names))
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path.name}: {error}") from None
+
+
+def _law(key: str, entry: Record) -> Any:
+    if not isinstance(entry, dict) or not isinstance(entry.get("distribution"), str):
+        raise ValueError(f'[{key}] must be a section with a line such as: distribution = "uniform"')
+    parameters = dict(entry)
+    family = parameters.pop("distribution").strip().lower()
+    if wrong := [name for name, value in parameters.items() if type(value) not in (int, float)]:
+        raise ValueError(f"[{key}]: {wrong[0]} must be a number, got {parameters[wrong[0]]!r}.")
+    build = FORMS.get((family, *sorted(parameters))) or scipy_family(family)
+    try:
+        return build(**parameters)
+    except (TypeError, ZeroDivisionError):
+        forms = [" and ".join(form[:0:-1]) for form in FORMS if form[0] == family]
+        if known := scipy_family(family):
+            forms.append(", ".join(filter(None, [known.shapes, "loc and scale"])))
+        remedy = (
+            f"It takes {', or '.join(forms)}." if forms else "Name a continuous distribution of scipy.stats."
+        )
+        raise ValueError(f"[{key}]: there is no {family!r} law with {parameters}. {remedy}") from None
+
+
+def _correlation(pairs: list[Any], names: Sequence[str]) -> Any:
+    matrix = np.eye(len(names))
+    for pair in pairs:
+        match pair:
+            case [str(a), str(b), int(value) | float(value)] if (
+                len(at := named(a, names) + named(b, names)) == 2
+            ):
+                matrix[at, at[::-1]] = value
+            case _:
+                raise ValueError(
+                    f'each of correlations must be as ["a", "b", 0.5] for two inputs; got {pair!r}.'
+                )
+    return matrix

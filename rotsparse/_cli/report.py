@@ -1,0 +1,87 @@
+"""A model's report, as one HTML file that needs no other."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import numpy as np
+from matplotlib.figure import Figure
+
+from .. import __version__, plots
+from .._messages import SurrogateWarning
+from .._model.surrogate import Surrogate
+from .._statistics.moments import moments
+from .._statistics.risk import quantiles
+from .._types import Record
+from .summary import ranking, sensitivity
+
+MOST_SECTIONS = 6  # outputs that get plots of their own
+
+
+def render(model: Any, cautions: Sequence[str] = ()) -> str:
+    """`cautions` are what the fit warned of. They head the page, with any that the statistics raise."""
+    surrogate: Surrogate = model._surrogate
+    n = len(surrogate.output_names)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        found, spread = moments(model), np.reshape(quantiles(model, [0.05, 0.95]), (n, 2))
+        overall = sensitivity(model) if n > 1 else None
+        picks = np.unique(np.linspace(0, n - 1, min(n, MOST_SECTIONS)).round().astype(int))
+        sections = [_section(model.select_output(int(j))) for j in picks]
+        picture = _picture(partial(plots.sensitivities, overall)) if overall else None
+    raised = [str(each.message) for each in caught if issubclass(each.category, SurrogateWarning)]
+    columns = np.reshape([surrogate.error, np.ravel(found.mean), np.ravel(found.std), *spread.T], (5, n))
+    law, box = surrogate.inputs, surrogate.coverage
+    linked = [] if law.correlation is None else np.argwhere(np.abs(np.triu(law.correlation, 1)) > 0.05)[:50]
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    return environment.from_string(files(__package__).joinpath("report.html").read_text("utf-8")).render(
+        version=__version__,
+        cautions=list(dict.fromkeys([*cautions, *raised])),
+        outputs=list(zip(surrogate.output_names, *columns)),
+        overall=overall and {"picture": picture, "rows": ranking(overall)},
+        sections=sections,
+        law=law,
+        inputs=list(zip(law._labels, map(repr, law.marginals), box.low, box.high)),
+        correlations=[(law._labels[i], law._labels[j], np.asarray(law.correlation)[i, j]) for i, j in linked],
+    )
+
+
+def _section(model: Any) -> Record:
+    surrogate: Surrogate = model._surrogate
+    shares, drawings = sensitivity(model), {}
+    if surrogate.held_out is not None:
+        drawings["Each run, predicted by a fit that had not seen it."] = partial(
+            plots.predicted_vs_actual, model
+        )
+    if surrogate.spread.any():
+        k = min(2, model.n_features_in_)
+        drawings |= {
+            "The inputs that matter.": partial(plots.sensitivities, shares),
+            "The output under the input law.": partial(plots.distribution, model),
+            "How much each direction matters.": partial(plots.eigenvalues, model),
+            "The inputs' weights in the leading directions.": partial(plots.input_weights, model),
+            "The response along the leading direction.": partial(plots.response, model),
+            "The response over two directions.": partial(plots.response, model, n_directions=k),
+            "Coefficients before and after rotation.": partial(plots.coefficient_decay, model),
+        }
+        if k == 1:
+            del drawings["The response over two directions."]
+    return {
+        "name": surrogate.output_names[0],
+        "n_terms": len(model.coef_),
+        "degree": int(model.powers_.sum(axis=1).max()),
+        "figures": [(caption, _picture(draw)) for caption, draw in drawings.items()],
+        "rows": ranking(shares),
+        "tried": [record for record in surrogate.history if "candidate" in record],
+    }
+
+
+def _picture(draw: Callable[..., Any]) -> str:
+    figure, png = Figure(figsize=(5, 3.6), layout="constrained"), io.BytesIO()
+    draw(ax=figure.subplots())
+    figure.savefig(png, format="png", dpi=130, metadata={"Software": None})
+    return base64.b64encode(png.getvalue()).decode()

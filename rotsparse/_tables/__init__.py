@@ -1,0 +1,1 @@
+"""Tables as people really save them: bytes → rows of cells → header and numbers."""

@@ -1,0 +1,32 @@
+"""Matching the names that a user types to those in a table."""
+
+import unicodedata
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+
+
+def tidy(name: str) -> str:
+    """Without padding, line breaks, invisible characters or single quotes around it."""
+    name = " ".join("".join(c for c in name if c.isprintable() or c.isspace()).split())
+    quoted = len(name) > 2 and name[0] + name[-1] in ("''", "“”", "‘’")
+    return unicodedata.normalize("NFC", name[1:-1].strip() if quoted else name)
+
+
+def folded(name: str) -> str:
+    """Also without case, and with spaces, hyphens and underscores alike."""
+    return unicodedata.normalize("NFKC", tidy(name)).casefold().replace("_", " ").replace("-", " ")
+
+
+def named(name: str, names: Sequence[str]) -> list[int]:
+    """The columns of exactly this name, or else of nearly this name."""
+    exact = [i for i, each in enumerate(names) if each == name]
+    return exact or [i for i, each in enumerate(names) if folded(each) == folded(name)]
+
+
+def matches(pattern: str, names: Sequence[str]) -> list[int]:
+    """As `named`, or else by shell wildcards."""
+    return (
+        named(pattern, names)
+        or [i for i, each in enumerate(names) if fnmatchcase(each, pattern)]
+        or [i for i, each in enumerate(names) if fnmatchcase(each.casefold(), pattern.casefold())]
+    )
