@@ -93,7 +93,7 @@ class _Doubt:
         self._noise = (NZ * error) ** 2
         precision, axes = np.linalg.eigh(seen.T @ seen / self._noise)
         root = axes / np.sqrt(1 + np.maximum(precision, 0))
-        self._pool, wanted = self._pool @ root, np.linalg.qr(wanted @ root, mode="r")
+        self._pool, wanted = self._pool @ root, np.linalg.qr(wanted @ root).R
         self._cross, self._variance = wanted @ self._pool.T, np.sum(self._pool**2, axis=1)
         self._observed = np.zeros((0, len(pool)))
 

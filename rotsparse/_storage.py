@@ -100,7 +100,8 @@ def _regressor(content: Record) -> Any:
 
 def _settings(estimator: Any) -> tuple[Record, list[str]]:
     """The settings that JSON can hold, and the names of the others."""
-    settings, left_out = {}, []
+    settings: Record = {}
+    left_out = []
     for name, value in estimator.get_params(deep=False).items():
         if isinstance(value, np.generic):
             value = value.item()

@@ -71,7 +71,7 @@ class Polynomials:
 
 def convert(coef: Array, powers: Array, source: Polynomials, target: Polynomials) -> tuple[Array, Array]:
     """The same polynomial in another family, exactly. `coef` has shape (terms, outputs)."""
-    for variable in np.flatnonzero(powers.any(axis=0)):
+    for variable in np.flatnonzero(powers.any(axis=0)).tolist():
         T = source.connection(target, variable, int(powers[:, variable].max()))
         T[np.abs(T) < 1e-14 * np.abs(T).max(axis=1, keepdims=True)] = 0  # zeros by symmetry stay zeros
         if np.allclose(T, np.eye(len(T)), rtol=0, atol=1e-14):

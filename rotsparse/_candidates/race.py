@@ -56,9 +56,9 @@ def race(
     for candidate in (c for c in CANDIDATES if c.can_be_exact):
         _advance([whole], [candidate], None)
         if (fit := whole.fits[candidate.name]) and _is_exact(fit, runs):
-            folds = [heat.runs.least_squares(fit.powers, fit.frame, fit.polynomials) for heat in heats]
-            if judge(candidate.name, folds, "exact") < 1e3 * EXACT_ENOUGH:
-                return finish(candidate.name, fit, folds)
+            refits = [heat.runs.least_squares(fit.powers, fit.frame, fit.polynomials) for heat in heats]
+            if judge(candidate.name, refits, "exact") < 1e3 * EXACT_ENOUGH:
+                return finish(candidate.name, fit, refits)
 
     _advance(heats[:FIRST_HEAT], CANDIDATES, n_jobs)
     errors = np.array(

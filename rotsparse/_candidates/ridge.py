@@ -9,7 +9,7 @@ from scipy.linalg import solve
 from .._basis.powers import truncated_powers
 from .._rotation.frames import completed, principal_axes
 from .._rotation.refine import count_angles, count_unknowns, refine
-from .._solvers.forward import EXACT
+from .._solvers.forward import EXACT, leverage
 from .._solvers.runs import Fit, Runs
 from .._types import Array
 from .bases import DEGREE, adapted_basis, costs
@@ -89,7 +89,9 @@ def _stage(runs: Runs, powers: Array, frame: Array, steps: int) -> _Stage:
     fit, rss = refine(runs, powers, frame, steps)
     n, unknowns = len(runs), count_unknowns(fit)
     spare = max(n - unknowns - 1, 0.1)
-    score = n * np.log(max(rss, n * EXACT**2) / n) + PRICE * unknowns * n / spare
+    sizes = np.linalg.svd(runs.system(powers, fit.frame)[0], compute_uv=False)
+    expected = max(rss / n, EXACT**2) * leverage(np.sum(np.maximum(sizes, 1e-50) ** -2), len(powers), n)
+    score = n * np.log(expected) + PRICE * unknowns * n / spare
     return _Stage(
         fit, frame if fit.frame is None else fit.frame, score, spare > 1 and rss <= n * (10 * EXACT) ** 2
     )
@@ -106,7 +108,7 @@ def _quadratic_guides(runs: Runs, y: Array) -> list[Array]:
     alpha = solve(kernel + np.diag(0.3 / runs.weight), y[:, :8], assume_a="pos")
     slope = z.T @ alpha / d
     curvatures = [((z.T * a) @ z - a.sum() * np.eye(d)) / (d * (d + 1)) for a in alpha.T]
-    linear, quadratic = slope @ slope.T, sum(H @ H for H in curvatures)
+    linear, quadratic = slope @ slope.T, np.sum([H @ H for H in curvatures], axis=0)
     return [quadratic, linear + quadratic]
 
 

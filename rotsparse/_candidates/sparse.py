@@ -6,7 +6,7 @@ from .._basis.polynomials import Polynomials
 from .._basis.powers import POWER, neighbours, union
 from .._rotation.loop import rotations
 from .._solvers.forward import EXACT, drop_idle, forward_selection
-from .._solvers.runs import Fit, Runs
+from .._solvers.runs import LEAD, Fit, Runs
 from .._types import Array
 from .bases import DEGREE, adapted_basis, costs, determined
 from .candidate import Candidate
@@ -24,7 +24,7 @@ def select(
     """
     price = pool @ (1.5 + cost / 2) + 0.5 * np.count_nonzero(pool, axis=1)
     rank = np.searchsorted(np.sort(price), price + 1e-9)
-    penalty = 2 + 1.7 * np.log1p(rank / 5)
+    penalty = 2 + 2.2 * np.log1p(rank / 5)
     A, Y = runs.system(pool, frame, polynomials)
     chosen, score = forward_selection(A, Y, penalty, min(int(0.6 * len(A)) + 1, MOST_TERMS))
     kept = np.sort(np.array(chosen)[drop_idle(A[:, chosen], Y, penalty[chosen])])
@@ -40,13 +40,13 @@ def search_axes(runs: Runs, rounds: int) -> Fit:
     """Each round draws a pool around the terms and the inputs that the round before found."""
     d, cost = runs.d, np.zeros(runs.d)
     alone = np.concatenate([n * np.eye(d, dtype=POWER) for n in range(1, 9 if d <= 50 else 4)])
-    pool = determined(union(adapted_basis(cost, 1500), alone), runs)
+    pool = determined(union(adapted_basis(cost, 1500), alone, _likely_pairs(runs, runs.y)), runs)
     best, best_score = select(runs, pool, cost, None, runs.polynomials)
     for done in range(1, rounds):
         if runs.misfit(best) < 10 * EXACT:
             break
         cost = costs(best.importance(), 1e-2)
-        pool = determined(union(_around(best, cost), alone), runs)
+        pool = determined(union(_around(best, cost), alone, _likely_pairs(runs, runs.y - best(runs.z))), runs)
         fit, score = select(runs, pool, cost / 2, None, runs.polynomials)
         if score >= best_score and done > 1:  # the first round's prices differ
             break
@@ -63,6 +63,14 @@ def sparse_rotated(runs: Runs, first: Fit) -> Fit | None:
 
     steps = list(rotations(few, first, solve, n_rotations=5, theta=1e-3))
     return runs.least_squares(steps[-1].fit.powers, steps[-1].fit.frame) if steps else None
+
+
+def _likely_pairs(runs: Runs, residual: Array) -> Array:
+    """The products of two inputs that correlate most with the residual: with many inputs, not all can be tried."""
+    overlap = np.sum([((runs.z.T * r) @ runs.z) ** 2 for r in residual.T[:LEAD] * runs.weight], axis=0)
+    pairs = np.transpose(np.triu_indices(runs.d, 1))
+    likeliest = pairs[np.argsort(-overlap[tuple(pairs.T)], kind="stable")[:300]]
+    return np.eye(runs.d, dtype=POWER)[likeliest].sum(axis=1, dtype=POWER)
 
 
 def _around(fit: Fit, cost: Array) -> Array:

@@ -103,7 +103,7 @@ def fit(
     with collected_warnings() as caught:
         table, second = (
             read_table(runs, dialect, targets + inputs),
-            outputs and read_table(outputs, dialect, targets),
+            read_table(outputs, dialect, targets) if outputs else None,
         )
         data = assemble(table, second, targets, inputs, gradients or [], drop_failed)
         law = read_laws(laws, list(data.X.columns)) if laws else "auto"

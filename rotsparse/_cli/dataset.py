@@ -92,7 +92,8 @@ def _row_order(runs: Table, results: Table, notes: list[str]) -> Array:
         )
     order, both = np.arange(len(runs.lines)), (runs, results)
     ours, theirs = (
-        [t.cell(row, 0) for row in order] if role(t, 0) in ("a run number", "text") else None for t in both
+        [t.cell(row, 0) for row in range(len(order))] if role(t, 0) in ("a run number", "text") else None
+        for t in both
     )
     if ours is None or theirs is None or ours == theirs:
         return order
@@ -111,7 +112,7 @@ def _succeeded(blocks: list[tuple[Table, list[int], Array, Array]], drop_failed:
         if (failed := ~np.isfinite(values)).any():
             rows, names = failed.any(axis=1), [table.names[i] for i in np.array(columns)[failed.any(axis=0)]]
             raise ValueError(
-                f"{table.file}: {rows.sum()} of {len(rows)} runs have an empty, NaN or infinite value, on line "
+                f"{table.file}: {rows.sum()} of {len(lines)} runs have an empty, NaN or infinite value, on line "
                 f"{listed(lines[rows])}, in column {listed(map(repr, names), 3)}. Pass --drop-failed to leave them out."
             )
     keep = np.all([np.isfinite(values).all(axis=1) for _, _, values, _ in blocks], axis=0)

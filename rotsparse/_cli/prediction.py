@@ -90,7 +90,7 @@ def _input_columns(surrogate: Surrogate, table: Table) -> list[int]:
 
 def _far_outside(surrogate: Surrogate, X: Array, table: Table) -> Array:
     excess = surrogate.coverage.excess(X)
-    if (far := (excess > FAR).any(axis=1)).any():
+    if (far := excess.max(axis=1) > FAR).any():
         row, i = np.unravel_index(excess.argmax(), excess.shape)
         warn(
             f"{far.sum()} of {len(X)} rows lie far outside the training data, on line {listed(table.lines[far])}: "

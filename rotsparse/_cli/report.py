@@ -36,7 +36,8 @@ def render(model: Any, cautions: Sequence[str] = ()) -> str:
     raised = [str(each.message) for each in caught if issubclass(each.category, SurrogateWarning)]
     columns = np.reshape([surrogate.error, np.ravel(found.mean), np.ravel(found.std), *spread.T], (5, n))
     law, box = surrogate.inputs, surrogate.coverage
-    linked = [] if law.correlation is None else np.argwhere(np.abs(np.triu(law.correlation, 1)) > 0.05)[:50]
+    correlation = np.eye(1) if law.correlation is None else law.correlation
+    linked = np.argwhere(np.abs(np.triu(correlation, 1)) > 0.05)[:50]
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     return environment.from_string(files(__package__).joinpath("report.html").read_text("utf-8")).render(
         version=__version__,
@@ -46,7 +47,7 @@ def render(model: Any, cautions: Sequence[str] = ()) -> str:
         sections=sections,
         law=law,
         inputs=list(zip(law._labels, map(repr, law.marginals), box.low, box.high)),
-        correlations=[(law._labels[i], law._labels[j], np.asarray(law.correlation)[i, j]) for i, j in linked],
+        correlations=[(law._labels[i], law._labels[j], correlation[i, j]) for i, j in linked],
     )
 
 

@@ -101,6 +101,11 @@ def build_law(
     return law
 
 
+def reordered(law: Inputs, order: list[int], names: Sequence[str] | None) -> Inputs:
+    correlation = None if law.correlation is None else law.correlation[np.ix_(order, order)]
+    return build_law([law.marginals[i] for i in order], correlation, names, estimated=law.estimated)
+
+
 def generator(random_state: Any) -> np.random.Generator:
     """A generator from scikit-learn's kinds of seed or from a generator. None is a fixed seed."""
     if isinstance(random_state, np.random.Generator):

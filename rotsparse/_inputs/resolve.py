@@ -9,7 +9,7 @@ from scipy import stats
 from .._messages import listed, warn
 from .._types import Array
 from .estimate import FALSE_ALARM, STANDARD_NORMAL, estimate_correlation, estimate_law, kolmogorov
-from .law import Inputs, build_law
+from .law import Inputs, reordered
 from .marginal import REACH, Marginal
 
 POOR_MATCH = 0.1  # gap between distribution functions; designed runs need not follow the law closely
@@ -19,14 +19,14 @@ _MultivariateNormal = type(stats.multivariate_normal())
 def resolve_law(inputs: Any, X: Array, names: Sequence[str] | None) -> Inputs:
     if isinstance(inputs, str) and inputs == "auto":
         return estimate_law(X, names)
-    law = _in_column_order(as_law(inputs, X.shape[1]), X.shape[1], names)
+    law = _in_column_order(_as_law(inputs, X.shape[1], names), X.shape[1], names)
     for label, marginal, x in zip(law._labels, law.marginals, X.T):
         _check_support(label, marginal, x)
     _check_shape(law, X)
     return law
 
 
-def as_law(inputs: Any, d: int) -> Inputs:
+def _as_law(inputs: Any, d: int, names: Sequence[str] | None) -> Inputs:
     if isinstance(inputs, Inputs):
         return inputs
     if isinstance(inputs, str) and inputs == "normal":
@@ -35,6 +35,8 @@ def as_law(inputs: Any, d: int) -> Inputs:
         std = np.sqrt(np.diag(inputs.cov))
         marginals = [Marginal("norm", parameters) for parameters in zip(inputs.mean, std)]
         return Inputs(marginals, inputs.cov / np.outer(std, std))
+    if isinstance(inputs, list | tuple) and names is not None and len(inputs) == d:
+        return Inputs(dict(zip(names, inputs)))  # so that errors name the columns
     if isinstance(inputs, Mapping | list | tuple):
         return Inputs(inputs)
     raise ValueError(
@@ -56,9 +58,7 @@ def _in_column_order(law: Inputs, d: int, names: Sequence[str] | None) -> Inputs
         order = [law.names.index(name) for name in names]
     elif len(order) != d:
         raise ValueError(f"inputs describes {len(order)} inputs, but X has {d} columns.")
-    correlation = None if law.correlation is None else law.correlation[np.ix_(order, order)]
-    marginals = [law.marginals[i] for i in order]
-    return build_law(marginals, correlation, law.names if names is None else names, estimated=law.estimated)
+    return reordered(law, order, law.names if names is None else names)
 
 
 def _check_support(label: str, law: Marginal, x: Array) -> None:

@@ -48,6 +48,11 @@ class Scaling:
         z = self._unwhitened(X, slice(None))
         return z if self.whitening is None else z @ self.whitening
 
+    def with_columns(self, order: Array) -> "Scaling":
+        whitening = None if self.whitening is None else self.whitening[np.ix_(order, order)]
+        each = {name: values[order] for name, values in vars(self).items() if name != "whitening"}
+        return Scaling(**each, whitening=whitening)
+
     def column(self, i: int, x: Array) -> Array:
         """Standardise values of input `i` alone, before any whitening."""
         return self._unwhitened(x[:, None], slice(i, i + 1))[:, 0]
@@ -137,11 +142,12 @@ def _standardise(law: Marginal, warp: str, varies: bool) -> tuple[float, float, 
     if not varies or law.is_constant:
         return 0, 1, 0, 0
     if is_gaussian(law, warp):
-        return *law.parameters[-2:], 0, 1 / law.parameters[0] if warp == LOG else 1
+        return law.parameters[-2], law.parameters[-1], 0, 1 / law.parameters[0] if warp == LOG else 1
     scores = SCORES[np.abs(SCORES) <= (4 if default_warp(law) == ASINH else 8)]  # moments may not exist
     x, weights = law.at_score(scores), np.exp(-(scores**2) / 2)
     low, median, high = law.at_score(np.array([-1.0, 0, 1]))
     origin, width = (0, median) if warp == LOG else (median, (high - low) / 2 or np.ptp(x))
-    u = {LINEAR: np.asarray, LOG: np.log, ASINH: np.arcsinh}[warp]((x - origin) / width)
+    u = (x - origin) / width
+    u = np.log(u) if warp == LOG else np.arcsinh(u) if warp == ASINH else u
     center = np.average(u, weights=weights)
     return origin, width, center, np.average((u - center) ** 2, weights=weights) ** -0.5

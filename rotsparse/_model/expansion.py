@@ -126,6 +126,13 @@ class Expansion(Versioned):
         """The expansion of some outputs, or of one if `which` is an integer."""
         return Expansion(np.atleast_2d(self.coef)[which], self.powers, self.rotation, self.scaling)
 
+    def _with_columns(self, order: Array) -> "Expansion":
+        """The same function of `X[:, order]`."""
+        scaling = self.scaling.with_columns(order)
+        if np.array_equal(self.rotation, np.eye(len(order))):
+            return Expansion(self.coef, self.powers[:, order], None, scaling)
+        return Expansion(self.coef, self.powers, self.rotation[order], scaling)
+
     def _checked(self, X: ArrayLike) -> Array:
         points = check_array(X, dtype=[np.float64, np.float32], input_name="X")
         if points.shape[1] != len(self.rotation):

@@ -115,7 +115,7 @@ class Surrogate:
 
     def shaped(self, result: Array, axis: int = 0) -> Any:
         """Without the axis of outputs, if y had none."""
-        return result[(*[slice(None)] * axis, 0)] if self.is_vector else result
+        return np.moveaxis(result, axis, 0)[0] if self.is_vector else result
 
     def expansions(self) -> Iterator[Expansion]:
         """One for each output."""

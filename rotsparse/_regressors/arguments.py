@@ -14,7 +14,7 @@ def check_finite(name: str, table: Array) -> None:
     bad = ~np.isfinite(table).reshape(len(table), -1).all(axis=1)
     if bad.any():
         raise ValueError(
-            f"{name} contains NaN or infinity in {bad.sum()} of {len(bad)} rows (counting from 0): "
+            f"{name} contains NaN or infinity in {bad.sum()} of {len(table)} rows (counting from 0): "
             f"{listed(np.flatnonzero(bad))}. Drop or repeat these runs."
         )
 
@@ -55,7 +55,7 @@ def check_gradients(gradients: Any, X: Array, y: Array) -> Array | None:
 
 def output_names(y: Any, n: int) -> tuple[str, ...]:
     """From a data frame or a series; otherwise y, or y0, y1 and so on."""
-    names = list(y.columns) if hasattr(y, "columns") else [getattr(y, "name", None)]
+    names: list[Any] = list(y.columns) if hasattr(y, "columns") else [getattr(y, "name", None)]
     if len(set(names)) == n and all(isinstance(name, str) and name for name in names):
         return tuple(names)
     return ("y",) if n == 1 else tuple(f"y{j}" for j in range(n))

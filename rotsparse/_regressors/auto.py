@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.stats import rankdata
 
 from .._candidates.pruning import pruned
 from .._candidates.race import race
@@ -22,6 +23,7 @@ from .warps import best_view
 
 SMALLEST_GROUP = 5  # fewer related outputs are as quick to fit one by one
 FEW_OUTPUTS = 32
+PROBES = 2048
 WORTH_IT = 1.08  # the gain in accuracy for which a group is taken apart
 
 
@@ -131,16 +133,18 @@ class AutoPCE(SurrogateRegressor):
 
 def _fit_group(study: Study, outputs: Array, n_jobs: int | None, verbose: int, label: str) -> Fitted:
     """`study` holds just these outputs."""
-    say, view = progress(verbose, f"[AutoPCE] {label}"), best_view(study)
-    probes = view.scaling(study.law.sample(2048, method="sobol"))[:, view.scaling.gain != 0]
+    # Ties in a basis go to the earlier input, so the inputs take an order that the runs alone decide.
+    order = np.lexsort(rankdata(study.X, axis=0)[:50])
+    say, back = progress(verbose, f"[AutoPCE] {label}"), np.argsort(order)
+    view = best_view(ordered := study.with_columns(order))
+    probes = view.scaling(ordered.law.sample(PROBES, method="sobol"))[:, view.scaling.gain != 0]
     outcome = race(weighed(view.runs), study.splits, probes, n_jobs, say)
-    expansion, *folds = (
-        view.expansion(pruned(f, view.runs, outcome.error)) for f in (outcome.fit, *outcome.folds)
-    )
+    fits = (pruned(fit, view.runs, outcome.error) for fit in (outcome.fit, *outcome.folds))
+    expansion, *folds = (view.expansion(fit)._with_columns(back) for fit in fits)
     part, rows = Part(outputs, expansion, tuple(folds)), np.concatenate([test for _, test in study.splits])
     error = weighted_rms(study.Y[rows] - _fold_predictions(study, part), study.weight[rows]) / study.spread
     winner = next(record for record in outcome.history if record["selected"])
-    logged = [name for name, warp in zip(study.law._labels, view.scaling.warp) if warp == LOG]
+    logged = [name for name, warp in zip(study.law._labels, expansion.scaling.warp) if warp == LOG]
     winner.update(n_terms=len(expansion.powers), logged=logged)
     say(f"selected {winner['candidate']}: {expansion}")
     return Fitted(part, outcome.history, error)

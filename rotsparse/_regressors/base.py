@@ -63,7 +63,9 @@ class SurrogateRegressor(Versioned, MultiOutputMixin, RegressorMixin, BaseEstima
             with one_thread():
                 self._surrogate = self._fit(X, y, sample_weight, gradients)
         except BaseException:  # a fit that fails or is interrupted leaves the earlier model whole
-            self.__dict__ = before
+            for name in set(vars(self)) - set(before):
+                delattr(self, name)
+            super()._restore(before)
             raise
         return self
 
@@ -182,7 +184,7 @@ class SurrogateRegressor(Versioned, MultiOutputMixin, RegressorMixin, BaseEstima
         return {k: v.to_record() if k == "_surrogate" else v for k, v in vars(self).items()}
 
     def _restore(self, state: Record) -> None:
-        vars(self).update({k: Surrogate.from_record(v) if k == "_surrogate" else v for k, v in state.items()})
+        super()._restore({k: Surrogate.from_record(v) if k == "_surrogate" else v for k, v in state.items()})
 
 
 def _constant(study: Study, outputs: Array) -> Fitted:

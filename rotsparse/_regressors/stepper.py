@@ -76,8 +76,9 @@ class Stepper:
             factors = np.array(FOLLOW if isinstance(solver, OMP) else (*FOLLOW, FURTHER))
             yield search(epsilons=np.unique(np.clip(last * factors, SMALLEST, 0.95))[::-1])
         elif isinstance(solver, OMP):
-            yield (first := search(epsilons=[epsilon for epsilon in EPSILONS if epsilon > LOOSE]))
-            if first.epsilon_ == min(first.epsilons):
+            loose = [epsilon for epsilon in EPSILONS if epsilon > LOOSE]
+            yield (first := search(epsilons=loose))
+            if first.epsilon_ == min(loose):
                 yield search()
         else:
             yield search()

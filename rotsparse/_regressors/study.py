@@ -10,9 +10,9 @@ from scipy.stats import rankdata
 from sklearn.model_selection import check_cv
 
 from .._inputs.estimate import is_constant
-from .._inputs.law import Inputs, generator
+from .._inputs.law import Inputs, generator, reordered
 from .._inputs.resolve import resolve_law
-from .._messages import check_integer
+from .._messages import check_integer, warn
 from .._model.validation import weighted_rms
 from .._types import Array, Split
 
@@ -43,6 +43,11 @@ class Study:
         gradients = None if self.gradients is None else self.gradients[:, outputs]
         return replace(self, Y=np.ascontiguousarray(self.Y[:, outputs]), gradients=gradients)
 
+    def with_columns(self, order: Array) -> "Study":
+        gradients = None if self.gradients is None else self.gradients[:, :, order]
+        law = reordered(self.law, order.tolist(), [self.law._labels[i] for i in order])
+        return replace(self, X=np.ascontiguousarray(self.X[:, order]), gradients=gradients, law=law)
+
 
 def build_study(
     X: Array,
@@ -60,8 +65,7 @@ def build_study(
     if gradients is not None:  # of two copies, keep the one with a gradient
         given = given[np.argsort(np.isnan(gradients[given]).sum(axis=(1, 2)), kind="stable")]
     _, first, copy_of = np.unique(np.hstack([X, Y])[given], axis=0, return_index=True, return_inverse=True)
-    # This order depends neither on that of the rows and columns nor on their units, and so nor do the folds.
-    order = np.lexsort([Y[given[first], 0], np.sum(rankdata(X[given[first]], "min", axis=0) ** 2, axis=1)])
+    order = _own_order(X[given[first]], Y[given[first], 0])
     rows, place = given[first[order]], np.full(len(X), -1)
     place[given] = np.argsort(order)[copy_of]
     _, leader, site = np.unique(X[rows], axis=0, return_index=True, return_inverse=True)
@@ -79,6 +83,13 @@ def build_study(
     )
 
 
+def _own_order(X: Array, y: Array) -> Array:
+    """A shuffle that depends neither on the order of the rows and columns nor on their units."""
+    ranks = rankdata(X, "min", axis=0).astype(np.uint64)
+    scrambled = ranks * np.uint64(0x9E3779B97F4A7C15)  # wraps around, as a hash should
+    return np.lexsort([y, np.sum(scrambled * (scrambled >> np.uint64(29)), axis=1)])
+
+
 def _shuffled_folds(site: Array, n_folds: Any, random_state: Any) -> list[Split]:
     check_integer("cv", n_folds, 2)
     fold = (generator(random_state).permutation(site.max() + 1) % n_folds)[site]
@@ -93,9 +104,11 @@ def _mapped(splits: list[Split], place: Array, site: Array) -> list[Split]:
         test = test[~np.isin(site[test], site[train])]
         if len(train) >= 2 and len(test):
             mapped.append((train, test))
+    if not splits:
+        raise ValueError("cv gave no splits. A generator is spent after one fit: pass a list.")
     if not mapped:
-        raise ValueError(
-            "cv gave no split with two runs to fit and a different one to test. Pass a number of folds, "
-            "or a list of splits (a generator is spent after one fit)."
+        warn(
+            "No split of cv holds out a run that differs from those it fits, so its errors would mean nothing. "
+            "Five folds of the distinct runs are used in its place."
         )
-    return mapped
+    return mapped or _shuffled_folds(site, 5, None)

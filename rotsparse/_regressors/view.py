@@ -68,7 +68,7 @@ def with_own_polynomials(view: View, study: Study) -> View:
     if all(is_gaussian(study.law.marginals[i], scaling.warp[i]) for i in varying):
         return replace(view, runs=replace(runs, highest=highest))
     rules = []
-    for i in varying:
+    for i in varying.tolist():
         law = study.law.marginals[i]
         # Far tails that no run reaches would otherwise shape the higher polynomials.
         nodes, weights = law.quadrature(16 if is_gaussian(law, scaling.warp[i]) else 4.5)

@@ -29,7 +29,7 @@ def forward_selection(A: Array, Y: Array, penalty: Array, limit: int) -> tuple[l
         residual -= q[:, None] * step
         rss, paid = float(np.vdot(residual, residual)), paid + penalty[j]
         spread += np.sum(active.solve(np.eye(1, k, k - 1)[0]) ** 2)
-        if (score := n * np.log(max(rss, floor) / max(n - k, 1) * _leverage(spread, k, n)) + paid) < best:
+        if (score := n * np.log(max(rss, floor) / max(n - k, 1) * leverage(spread, k, n)) + paid) < best:
             best, best_size = score, k
         if rss <= floor or k - best_size >= PATIENCE:
             break
@@ -40,7 +40,7 @@ def forward_selection(A: Array, Y: Array, penalty: Array, limit: int) -> tuple[l
     return active.columns[:best_size], best
 
 
-def _leverage(spread: float, k: int, n: int) -> float:
+def leverage(spread: float, k: int, n: int) -> float:
     """How far the expected error under the law exceeds what k well-sampled orthonormal terms would give.
 
     `spread` is the trace of (AᵀA)⁻¹. It is large for terms that cancel on the runs and explode beyond them.

@@ -23,7 +23,8 @@ def l1_path(A: Array, y: Array, radii: Array) -> Array:
     # Column j enters with sign + when slack[0, j] reaches zero, and with sign − when slack[1, j] does.
     slack = penalty - np.array([correlation, -correlation])
     rate, urgency = np.ones((2, 2, n))
-    active, residual, dependent = ActiveSet(A), y.copy(), []
+    active, residual = ActiveSet(A), y.copy()
+    dependent: list[int] = []
     all_signs, all_sizes = np.zeros((2, active.capacity + 1))
 
     for _ in range(50 * active.capacity + 100):

@@ -75,13 +75,15 @@ def _pursue(A: Array, y: Array, radius: float) -> tuple[ActiveSet, list[float]]:
     The plain pursuit reads all of A for each pick, and waits for memory. This one makes several picks from a
     shortlist, checks them against all of A in one product, and takes back any that were not the best.
     """
-    active, lengths, norms = ActiveSet(A), [], column_norms(A)
+    active, norms = ActiveSet(A), column_norms(A)
+    lengths: list[float] = []
     rough = np.divide(A, norms, out=np.empty(A.shape, np.float32, order="F"), casting="same_kind")
     residual, scores = y, np.abs(y.astype(np.float32) @ rough)
     while np.linalg.norm(residual) > radius:
         shortlist = np.sort(np.argsort(-scores, kind="stable")[:SHORTLIST])
         columns, start = A[:, shortlist] / norms[shortlist], len(lengths)
-        residuals, winning = [residual], []
+        residuals = [residual]
+        winning: list[float] = []
         while len(winning) < PICKS and (length := float(np.linalg.norm(residual))) > radius:
             best = int((scores := np.abs(residual @ columns) / length).argmax())
             if scores[best] < 1e-12 or not active.add(int(shortlist[best])):

@@ -47,7 +47,7 @@ def duality_gap(A: Array, y: Array, radius: float, coef: Array) -> float:
 def _solve_given_signs(A: Array, y: Array, radius: float, signs: Array) -> Array | None:
     """The point on the boundary where the residual's correlations are proportional to the signs."""
     active = ActiveSet(A)
-    if not signs.any() or not all(map(active.add, np.flatnonzero(signs))):
+    if not signs.any() or not all(map(active.add, np.flatnonzero(signs).tolist())):
         return None
     coef = active.least_squares(y)
     room = radius**2 - np.sum((y - A @ coef) ** 2)

@@ -59,7 +59,7 @@ def moments(model: Any, *, confidence: float | None = None, random_state: Any = 
     surrogate = surrogate_of(model)
     (mean, variance, skewness, kurtosis), errors = _moments(surrogate, random_state, shape=True)
     _warn_of_extrapolation(surrogate, np.sqrt(variance))
-    intervals = {}
+    intervals: dict[str, Any] = {}
     if confidence is not None:
         # What the model leaves unexplained blurs the mean, and may add to the variance.
         left, n = (surrogate.error * surrogate.spread) ** 2, len(surrogate.coverage.spots)

@@ -26,7 +26,7 @@ class Response:
 
     def __init__(self, expansion: Expansion, law: Inputs) -> None:
         self.law, self.scaling = law, expansion.scaling
-        constant, used = ~expansion.powers.any(axis=1), expansion.powers.any(axis=0)
+        constant, used = expansion.powers.sum(axis=1) == 0, expansion.powers.sum(axis=0) > 0
         used[0] |= not used.any()
         self.powers, self.rotation = expansion.powers[:, used], expansion.rotation[:, used]
         self.offset, coef = expansion._columns[constant].sum(axis=0), expansion._columns * ~constant[:, None]
@@ -81,7 +81,9 @@ class Response:
     def own_polynomials(self, degree: int) -> Polynomials:
         """Orthonormal under the law of each variable that matters."""
         rules = [self.law.marginals[i].quadrature() for i in self.reached]
-        rules = [(self.scaling.column(i, x), weights) for i, (x, weights) in zip(self.reached, rules)]
+        rules = [
+            (self.scaling.column(i, x), weights) for i, (x, weights) in zip(self.reached.tolist(), rules)
+        ]
         return Polynomials.orthonormal_on(rules, degree)
 
     @cached_property

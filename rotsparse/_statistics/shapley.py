@@ -72,11 +72,11 @@ def _of_part(response: Response, rng: np.random.Generator) -> Array:
     scores = normal_design(max(4096, 8 * d), d, "sobol", rng) @ np.linalg.cholesky(correlation).T
     values = response.at_scores(scores)
     slope = np.linalg.lstsq(scores - scores.mean(axis=0), values - values.mean(axis=0), rcond=1e-6)[0]
-    effects = [
+    replicates = [
         _linear(slope @ response.mix, correlation, rng) + _beyond_linear(response, slope, correlation, rng)
         for _ in range(REPLICATES)
     ]
-    return np.array(mean_and_error([share(each, each.sum(axis=0)) for each in effects]))
+    return np.array(mean_and_error([share(each, each.sum(axis=0)) for each in replicates]))
 
 
 def _orders(d: int, n: int, rng: np.random.Generator) -> Array:

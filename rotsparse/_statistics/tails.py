@@ -68,7 +68,8 @@ def subset_simulation(
     n_seeds, stride = n // KEPT, 0.6
     points = rng.standard_normal((n_seeds * KEPT, d))
     values = function(points)
-    for step in range(MOST_LEVELS):
+    share = 1.0
+    for _ in range(MOST_LEVELS):
         order = np.argsort(-values)
         bar = values[order[n_seeds]]
         if bar >= level or bar == values[order[0]]:
@@ -81,6 +82,5 @@ def subset_simulation(
             chain.append((np.where(taken[:, None], trial, point), np.where(taken, at_trial, value)))
             stride = min(1.0, stride * np.exp(taken.mean() - 0.44))
         points, values = map(np.concatenate, zip(*chain))
-    else:
-        step = MOST_LEVELS
-    return float(np.mean(values > level)) / KEPT**step
+        share /= KEPT
+    return share * float(np.mean(values > level))

@@ -32,7 +32,7 @@ def pairs_by_terms(response: Response, coef: Array, powers: Array) -> Array:
 
 
 def term_variances(response: Response, coef: Array, powers: Array) -> Array:
-    return (coef @ response.mix) ** 2 * powers.any(axis=1)[:, None]
+    return (coef @ response.mix) ** 2 * powers.any(axis=1, keepdims=True)
 
 
 def by_derivatives(response: Response) -> tuple[Array, Array, Array]:

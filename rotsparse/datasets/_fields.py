@@ -35,4 +35,4 @@ class KarhunenLoeve:
         """√λ φ(x), of shape (n_modes, points): `ξ @ modes(x)` is the field for standard normal ξ."""
         phases = np.arctan(self.length * self._frequencies)
         amplitudes = np.sqrt(2 * self.eigenvalues / (1 + self.eigenvalues))
-        return amplitudes[:, None] * np.sin(np.outer(self._frequencies, x) + phases[:, None])
+        return amplitudes[:, None] * np.sin(np.outer(self._frequencies, np.asarray(x)) + phases[:, None])

@@ -1,0 +1,119 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from rotsparse import Inputs, RotatedSparsePCE, SurrogateWarning, moments
+
+
+def fit(X, inputs="auto", y=None):
+    y = np.asarray(X)[:, 0] if y is None else y
+    return RotatedSparsePCE(degree=1, n_rotations=0, epsilon=1e-9, inputs=inputs).fit(X, y)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [stats.uniform(2, 3), stats.beta(2, 5, scale=4), stats.gumbel_r(10, 2), stats.gamma(3), stats.triang(0.3)]
+    + [
+        stats.truncnorm(-1, 2),
+        stats.Normal(mu=3, sigma=2),
+        stats.Uniform(a=1, b=2),
+        2 * stats.make_distribution(stats.gamma)(a=3),
+    ],
+    ids=range(9),
+)
+def test_any_marginal_gives_its_own_moments(law):
+    found = moments(fit(Inputs([law]).sample(50), [law]))
+    variance = law.variance() if hasattr(law, "variance") else law.var()
+    assert (found.mean, found.variance) == pytest.approx((law.mean(), variance), rel=1e-4)
+    assert not found.law_estimated
+
+
+def test_a_narrow_normal_at_degree_six(rng):
+    x = rng.normal(10, 0.1, (40, 1))
+    assert moments(
+        RotatedSparsePCE(degree=6, inputs=[stats.norm(10, 0.1)]).fit(x, x[:, 0])
+    ).std == pytest.approx(0.1, rel=1e-4)
+
+
+def test_laws_are_matched_by_name():
+    laws = {"b": stats.uniform(5, 1), "a": stats.norm()}
+    frame = pd.DataFrame(Inputs(laws).sample(30), columns=["b", "a"])[["a", "b"]]
+    assert moments(fit(frame, laws, frame["b"])).mean == pytest.approx(5.5)
+    with pytest.raises(ValueError, match="no law: 'c'.*no column: 'a'"):
+        fit(frame.rename(columns={"a": "c"}), laws)
+
+
+def test_correlated_normals_are_exact():
+    law = stats.multivariate_normal([1, 2], [[4, 1.5], [1.5, 1]])
+    found = moments(fit(X := law.rvs(50, random_state=0), law, X.sum(axis=1)))
+    assert found.exact and (found.mean, found.variance) == pytest.approx((3, 8))
+
+
+def test_a_copula_keeps_its_marginals_and_its_rank_correlation():
+    law = Inputs([stats.uniform(), stats.expon()], [[1, 0.6], [0.6, 1]])
+    X = law.sample(4096, method="sobol")
+    assert stats.spearmanr(X)[0] == pytest.approx(6 / np.pi * np.arcsin(0.3), abs=0.005)
+    assert stats.kstest(X[:, 1], "expon").statistic < 0.01
+    assert moments(fit(X[:64], law, X[:64].sum(axis=1))).variance == pytest.approx(
+        X.sum(axis=1).var(), rel=0.02
+    )
+
+
+def test_a_first_design_is_a_latin_hypercube():
+    X = Inputs([stats.uniform(0, 10)] * 3).sample(10, random_state=1)
+    assert_allclose(np.sort(np.floor(X), axis=0).T, [range(10)] * 3)
+
+
+def test_auto_recognises_families_and_says_that_it_estimated(rng):
+    X = np.column_stack(
+        [rng.normal(5, 2, 400), rng.uniform(1, 2, 400), rng.lognormal(0, 1, 400), rng.beta(0.3, 0.3, 400)]
+    )
+    model = fit(X)
+    assert [law.family for law in model.inputs_.marginals] == ["norm", "uniform", "lognorm", "table"]
+    assert model.inputs_.correlation is None
+    assert "estimated" in repr(model.inputs_) and "estimated" in repr(moments(model))
+
+
+def test_auto_takes_standard_normals_as_such(rng):
+    assert moments(fit(rng.standard_normal((50, 4)))).variance == pytest.approx(1)
+
+
+def test_heavy_tails_give_a_finite_fit():
+    X = stats.cauchy.rvs(size=(200, 2), random_state=0)
+    assert (
+        RotatedSparsePCE(inputs=[stats.cauchy()] * 2)
+        .fit(X, np.arcsinh(X[:, 0]))
+        .score(X, np.arcsinh(X[:, 0]))
+        > 0.99
+    )
+
+
+@pytest.mark.parametrize(
+    "law", [stats.uniform(1, 1), stats.lognorm(0.1, scale=np.exp(300)), stats.lognorm(0.1, scale=np.inf)]
+)
+def test_data_outside_the_support_is_an_error_that_names_the_column(rng, law):
+    frame = pd.DataFrame({"a": rng.standard_normal(50), "load": rng.uniform(290, 310, 50)})
+    with pytest.raises(ValueError, match="'load'.*match"):
+        fit(frame, [stats.norm(), law])
+
+
+def test_a_poor_match_is_a_warning(rng):
+    with pytest.warns(SurrogateWarning, match="do not match the declared law.*x0"):
+        fit(rng.beta(8, 8, (200, 1)), [stats.uniform()])
+    with pytest.warns(SurrogateWarning, match="correlation 0.[78]"):
+        fit(rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 200), "normal")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (([stats.poisson(2)],), "continuous"),
+        (([stats.norm(0, -1)],), "invalid"),
+        (([stats.norm()] * 2, [[1, 2], [2, 1]]), "definite"),
+    ],
+)
+def test_invalid_laws_are_refused(arguments, cause):
+    with pytest.raises(ValueError, match=cause):
+        Inputs(*arguments)

@@ -1,0 +1,38 @@
+"""The parts of the benchmarks on which published figures depend."""
+
+from argparse import Namespace
+
+import numpy as np
+import pytest
+
+from benchmarks import baseline, harness, quadrature
+from rotsparse import RotatedSparsePCE, datasets
+
+
+def test_the_three_measures_of_error_agree():
+    problem = datasets.compressible(5)
+    fit = RotatedSparsePCE().fit(*problem.sample(30, random_state=0)).expansion_
+    exact = quadrature.exact_error(fit, problem.exact)
+    for (nodes, weights), tolerance in ((quadrature.smolyak(5, 4), 1e-9), (quadrature.quasi_random(5), 0.02)):
+        assert quadrature.rule_error(fit, nodes, weights, problem(nodes)) == pytest.approx(
+            exact, rel=tolerance
+        )
+
+
+def test_the_baseline_is_a_fair_one():
+    (X, y), (X_test, y_test) = (datasets.ridge(6).sample(n, random_state=n) for n in (80, 500))
+    assert np.std(baseline.fit(X, y, 3, baseline.l1)(X_test) - y_test) < 0.02 * y_test.std()
+
+
+def test_an_interrupted_benchmark_resumes(tmp_path):
+    arguments, calls = Namespace(out=tmp_path, jobs=1, dask=None), []
+
+    def square(n):
+        calls.append(n)
+        return {"square": n**2}
+
+    harness.run(square, [{"n": 1}, {"n": 2}], arguments, "squares")
+    (tmp_path / "squares.jsonl").write_text((tmp_path / "squares.jsonl").read_text()[:-5])
+    for _ in range(2):
+        records = harness.run(square, [{"n": n} for n in (1, 2, 3)], arguments, "squares")
+    assert calls == [1, 2, 2, 3] and [record["square"] for record in records] == [1, 4, 9]
