@@ -70,6 +70,10 @@ class Case:
         """The RMS error over the standard deviation of the output."""
         return float(np.sqrt(np.mean((predicted - self.y_test) ** 2)) / self.y_test.std())
 
+    def relative_l2(self, predicted):
+        """The paper's measure."""
+        return float(np.linalg.norm(predicted - self.y_test) / np.linalg.norm(self.y_test))
+
 
 @cache
 def read_table(data, name):

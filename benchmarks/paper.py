@@ -13,7 +13,7 @@ from rotsparse import BPDN, OMP, Reweighted, RotatedSparsePCE, datasets
 from rotsparse._regressors.study import build_study
 from rotsparse._regressors.view import view_of
 
-from . import quadrature
+from . import cases, quadrature
 from .harness import options, run
 
 L1, REWEIGHTED, PURSUIT = "ℓ1", "reweighted ℓ1", "OMP"
@@ -70,6 +70,15 @@ def replicate_errors(name, n_runs, solver, replicate):
     return {f"after {n}": error(fits[n], example) for n in shown}
 
 
+def regressor_error(name, seed, n_rotations):
+    """The regressor with its defaults, on the draws of the comparison with the peers."""
+    case, model = (
+        cases.draw(name, seed),
+        RotatedSparsePCE(SOLVERS[L1], degree=problem(name).degree, n_rotations=n_rotations),
+    )
+    return {"error": case.relative_l2(model.fit(case.X, case.y).predict(case.X_test))}
+
+
 def main():
     from . import paper_figures
 
@@ -88,7 +97,10 @@ def main():
         if (name, solver) != ("highdim", REWEIGHTED)  # nor does the paper run it
     ]
     tasks.sort(key=lambda task: task["replicate"])
-    paper_figures.publish(run(replicate_errors, tasks, arguments, "paper"), arguments.out)
+    seeds = {name: range(10 if arguments.full else min(count, 10)) for name, count in counts.items()}
+    whole = [{"name": k, "seed": seed, "n_rotations": n} for k in seeds for seed in seeds[k] for n in (0, 3)]
+    of_regressor = run(regressor_error, whole, arguments, "paper-regressor")
+    paper_figures.publish(run(replicate_errors, tasks, arguments, "paper"), of_regressor, arguments.out)
 
 
 if __name__ == "__main__":

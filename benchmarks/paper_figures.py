@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from sklearn.utils import gen_batches
 
-from rotsparse import BPDN, Expansion, HermiteFeatures, RotatedSparsePCE, mutual_coherence
+from rotsparse import Expansion, HermiteFeatures, mutual_coherence
 
 from . import cases, quadrature
 from .harness import column, print_table, pyplot
@@ -21,7 +21,7 @@ PICTURED = {
 }
 
 
-def publish(records, out):
+def publish(records, of_regressor, out):
     plt = pyplot()
     errors(plt, records).savefig(out / "paper-errors.png")
     fits = {name: _one_replicate(name, solver) for name, solver in PICTURED.items()}
@@ -30,7 +30,7 @@ def publish(records, out):
     coherence(plt).savefig(out / "paper-coherence.png")
     quadratures(fits)
     counter_example()
-    medians()
+    medians(of_regressor)
 
 
 def errors(plt, records):
@@ -153,21 +153,11 @@ def counter_example(d=12, replicates=20):
     print_table(["Σξ², runs", "unrotated", "1 rotation", "2", "3"], rows)
 
 
-def medians(seeds=10):
-    """The regressor itself, with its default five folds."""
+def medians(records):
     rows = []
     for name in cases.PAPER:
-        table = []
-        for seed in range(3 if name == "highdim" else seeds):
-            example = problem(name, seed)
-            models = (
-                RotatedSparsePCE(BPDN(solver="homotopy"), degree=example.degree, n_rotations=n)
-                for n in (0, 3)
-            )
-            table.append(
-                [error(model.fit(*example.sample(random_state=seed)).expansion_, example) for model in models]
-            )
-        rows.append([name, len(table), *np.median(table, axis=0)])
+        errors = [column(records, "error", name=name, n_rotations=n) for n in (0, 3)]
+        rows.append([name, len(errors[0]), *np.median(errors, axis=1)])
     print_table(["median error with ℓ1", "seeds", "unrotated", "3 rotations"], rows)
 
 

@@ -19,10 +19,6 @@ def ours(X, y, degree, solver):
     return RotatedSparsePCE(solver, degree=degree, n_rotations=3, theta=0, cv=ONE_SPLIT).fit(X, y).predict
 
 
-def relative_l2(predict, case):
-    return np.linalg.norm(predict(case.X_test) - case.y_test) / np.linalg.norm(case.y_test)
-
-
 def l1_loop(seeds):
     rows = []
     for name in cases.PAPER[:4]:
@@ -33,7 +29,8 @@ def l1_loop(seeds):
                 timed(ours, case.X, case.y, degree, BPDN(solver="homotopy")),
             ]
             results.append(
-                [seconds for _, seconds in fits] + [relative_l2(predict, case) for predict, _ in fits]
+                [seconds for _, seconds in fits]
+                + [case.relative_l2(predict(case.X_test)) for predict, _ in fits]
             )
         rows.append([name, *np.mean(results, axis=0)[:2], *np.median(results, axis=0)[2:]])
     print_table(["ℓ1, three rotations", "plain, s", "ours, s", "plain error", "our error"], rows)
@@ -62,7 +59,7 @@ def highdim(plain):
         predict, seconds = timed(
             *((baseline.fit, case.X, case.y, 2, baseline.omp) if plain else (ours, case.X, case.y, 2, OMP()))
         )
-    return seconds, relative_l2(predict, case)
+    return seconds, case.relative_l2(predict(case.X_test))
 
 
 def prediction():

@@ -23,6 +23,9 @@ def one_thread() -> AbstractContextManager[Any]:
 
 def run_tasks(function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], n_jobs: int | None) -> list[T]:
     """`[function(*task) for task in tasks]`, on the active joblib backend."""
+    tasks = list(tasks)
+    if len(tasks) < 2:
+        return [_on_one_thread(function, *task) for task in tasks]
     return Parallel(n_jobs=n_jobs)(delayed(_on_one_thread)(function, *task) for task in tasks)
 
 

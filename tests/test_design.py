@@ -22,7 +22,7 @@ def lopsided(request):
 def test_suggestions_are_distinct_possible_and_fill_the_gap(lopsided):
     X = suggest_runs(lopsided, 10)
     assert len(np.unique(X, axis=0)) == 10
-    assert (X >= [0, 0, -1]).all() and (X <= [2, np.inf, 1]).all()
+    assert (X >= [0, 0, -1]).all() and ([2, np.inf, 1] >= X).all()
     assert np.sum(X[:, 0] > 1.5) >= 4
 
 

@@ -76,7 +76,7 @@ def substitute(coef: Array, powers: Array, rotation: Array) -> tuple[Array, Arra
 
 
 def _only_permutes(rotation: Array) -> bool:
-    return np.count_nonzero(rotation) == rotation.shape[1]
+    return np.count_nonzero(rotation) == np.sum(np.abs(rotation) == 1) == rotation.shape[1]
 
 
 def _substitute_monomials(coef: Array, powers: Array, rotation: Array) -> tuple[Array, Array]:

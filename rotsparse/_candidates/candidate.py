@@ -15,7 +15,6 @@ class Candidate:
     fit: Callable[..., Fit | None]
     needs: tuple["Candidate", ...] = ()
     can_be_exact: bool = False  # it has few unknowns, so a residual of zero proves it right
-    fewest_runs: int = 2
 
 
 def mean(runs: Runs) -> Fit:

@@ -54,9 +54,9 @@ class Marginal:
         # Many of SciPy's quantile functions find a root for each point, far too slowly for sampling.
         return self._interpolant(np.clip(score, -REACH, REACH))
 
-    def quadrature(self, reach: float | None = None) -> tuple[Array, Array]:
-        """Nodes and weights: the trapezoidal rule in normal scores, which converges geometrically."""
-        scores = SCORES * (reach / REACH if reach else 2 if self.family == "norm" else 1)
+    def quadrature(self, is_normal: bool = False) -> tuple[Array, Array]:
+        """Nodes and weights: the trapezoidal rule in normal scores. `is_normal` if so after any warp."""
+        scores = SCORES * (2 if is_normal else 1)  # Hermite polynomials of high degree live far out
         weights = np.exp(-(scores**2) / 2)
         return self.at_score(scores), weights / weights.sum()
 

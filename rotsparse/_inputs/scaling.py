@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from .._messages import listed
 from .._types import Array
 from .law import Inputs
-from .marginal import SCORES, Marginal
+from .marginal import REACH, SCORES, Marginal
 
 LINEAR, LOG, ASINH = "linear", "log", "asinh"
 
@@ -106,6 +106,13 @@ def default_warp(law: Marginal) -> str:
     return ASINH if max(far_high - median, median - far_low) > 15 * (high - low) > 0 else LINEAR
 
 
+def has_heavy_tail(law: Marginal, warp: str) -> bool:
+    """Whether the standardised input reaches clearly further than a normal one does."""
+    origin, width, center, gain = _standardise(law, warp, varies=True)
+    ends = _warped((law.at_score(np.array([-REACH, REACH])) - origin) / width, warp)
+    return bool(np.abs((ends - center) * gain).max() > 1.1 * REACH)
+
+
 def allows_log(law: Marginal) -> bool:
     lowest = law.support()[0]
     if law.family == "lognorm" or lowest > 0:
@@ -147,7 +154,10 @@ def _standardise(law: Marginal, warp: str, varies: bool) -> tuple[float, float, 
     x, weights = law.at_score(scores), np.exp(-(scores**2) / 2)
     low, median, high = law.at_score(np.array([-1.0, 0, 1]))
     origin, width = (0, median) if warp == LOG else (median, (high - low) / 2 or np.ptp(x))
-    u = (x - origin) / width
-    u = np.log(u) if warp == LOG else np.arcsinh(u) if warp == ASINH else u
+    u = _warped((x - origin) / width, warp)
     center = np.average(u, weights=weights)
     return origin, width, center, np.average((u - center) ** 2, weights=weights) ** -0.5
+
+
+def _warped(u: Array, warp: str) -> Array:
+    return np.log(u) if warp == LOG else np.arcsinh(u) if warp == ASINH else u

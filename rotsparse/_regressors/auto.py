@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import rankdata
 
+from .._candidates.probes import Probes
 from .._candidates.pruning import pruned
-from .._candidates.race import race
+from .._candidates.race import Race
 from .._inputs.scaling import LOG
 from .._messages import check_fraction, progress, warn
 from .._model.surrogate import Part
@@ -23,7 +24,6 @@ from .warps import best_view
 
 SMALLEST_GROUP = 5  # fewer related outputs are as quick to fit one by one
 FEW_OUTPUTS = 32
-PROBES = 2048
 WORTH_IT = 1.08  # the gain in accuracy for which a group is taken apart
 
 
@@ -137,8 +137,8 @@ def _fit_group(study: Study, outputs: Array, n_jobs: int | None, verbose: int, l
     order = np.lexsort(rankdata(study.X, axis=0)[:50])
     say, back = progress(verbose, f"[AutoPCE] {label}"), np.argsort(order)
     view = best_view(ordered := study.with_columns(order))
-    probes = view.scaling(ordered.law.sample(PROBES, method="sobol"))[:, view.scaling.gain != 0]
-    outcome = race(weighed(view.runs), study.splits, probes, n_jobs, say)
+    probes = Probes.under(ordered.law, view.scaling)
+    outcome = Race(weighed(view.runs), study.splits, probes, n_jobs, say).run()
     fits = (pruned(fit, view.runs, outcome.error) for fit in (outcome.fit, *outcome.folds))
     expansion, *folds = (view.expansion(fit)._with_columns(back) for fit in fits)
     part, rows = Part(outputs, expansion, tuple(folds)), np.concatenate([test for _, test in study.splits])

@@ -1,6 +1,7 @@
 """The paper's method as a regressor."""
 
 from collections.abc import Iterator
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,8 @@ from .stepper import Stepper
 from .study import Study
 from .view import view_of
 
-SUSPECT = 0.75
+ENOUGH_HELD_OUT = 200
+SUSPECT = 0.75  # a held-out error above this, before any rotation, calls for a closer look
 SMALLEST_GROUP = 33  # related outputs share a frame only when they are too many to rotate one by one
 
 
@@ -47,8 +49,8 @@ class RotatedSparsePCE(SurrogateRegressor):
         Stop once a rotation U has |Σ|U_ij| − d| < theta. "auto" is 0.1 d, and 0 never stops early.
     epsilon : float or "cv", default="cv"
         The solver's residual tolerance. "cv" searches it again at each rotation.
-    cv : int, splitter or list of splits, default=5
-        For that search.
+    cv : int, splitter or list of splits, optional
+        For that search. None takes as many of five folds as it needs to hold out 200 runs.
     refine : bool, default=False
         Whether to end by fitting the leading directions with Gauss-Newton steps, and solving once more.
     inputs, n_jobs, random_state, verbose
@@ -82,7 +84,7 @@ class RotatedSparsePCE(SurrogateRegressor):
         n_rotations: int = 6,
         theta: float | str = "auto",
         epsilon: float | str = "cv",
-        cv: Any = 5,
+        cv: Any = None,
         refine: bool = False,
         inputs: Any = "auto",
         n_jobs: int | None = None,
@@ -129,22 +131,26 @@ class RotatedSparsePCE(SurrogateRegressor):
 
     def _fit_group(self, study: Study, outputs: Array) -> Fitted:
         view, history, say = view_of(study), [], progress(self.verbose, "[RotatedSparsePCE] ")
-        runs = weighed(view.runs)
-        for done, (step, search) in enumerate(self._steps(runs, study.splits)):
+        runs, splits = weighed(view.runs), study.splits
+        if self.cv is None:
+            splits = splits[: ceil(ENOUGH_HELD_OUT / len(splits[0][1]))]
+        for done, (step, search) in enumerate(self._steps(runs, splits)):
             n_terms, residual = int(step.fit.coef.any(axis=1).sum()), runs.misfit(step.fit)
             record = {"rotation": done, "n_terms": n_terms, "residual": residual, "movement": step.movement}
             history.append(record | search)
             say(f"rotation {done}: {n_terms} terms, training residual {residual:.3g}")
         # Before any rotation the search's error is honest, and if it is low the model explains something.
         cleared = (history[0]["search_error"] or 1.0) < SUSPECT
-        error = -1.0 if cleared else self._error_if_suspect(runs, *study.splits[0])
+        error = -1.0 if cleared else self._error_if_suspect(runs, *splits[0])
         return Fitted(Part(outputs, view.expansion(step.fit)), history, np.full(len(outputs), error))
 
     def _steps(self, runs: Runs, splits: list[Split]) -> Iterator[tuple[Step, Record]]:
         """Each solve, with what its search for ε found."""
         powers = truncated_powers(runs.d, self.degree, self.q)
         check_matrix_size(runs.n_rows, len(powers))
-        stepper = Stepper(runs, splits, powers, self.estimator, self.epsilon, self.n_jobs)
+        stepper = Stepper(
+            runs, splits, powers, self.estimator, self.epsilon, self.n_jobs, self.n_rotations > 0
+        )
         theta = 0.1 * runs.d if isinstance(self.theta, str) else self.theta
         first = step = Step(stepper.solve(None), 0.0)
         yield step, stepper.found

@@ -18,6 +18,7 @@ from .._types import Array, Record, Split
 FOLLOW = (2.2, 1.0, 0.45, 0.2)  # the next candidates for ε, as multiples of the last: it may rise again
 FURTHER = 0.08  # one more for ℓ1, which shrinks the coefficients by as much as its tolerance allows
 LOOSE = 0.01  # a pursuit first tries only tolerances above this, since tighter ones take a term for every run
+LOOSEST = 0.5  # before a rotation: a fit of one or two terms may score best, but shows no direction
 SMALLEST = 1e-12
 
 
@@ -31,6 +32,7 @@ class Stepper:
     solver: Any
     epsilon: float | str
     n_jobs: int | None
+    will_rotate: bool
     epsilons: dict[int, float] = field(default_factory=dict)
     found: Record = field(default_factory=dict)  # by the last search, for the leading output
 
@@ -70,18 +72,19 @@ class Stepper:
         """What to fit: the solver, or a search around it. A second search replaces one that was too narrow."""
         solver, last = self._configured(), self.epsilons.get(output)
         search = partial(EpsilonSearchCV, solver, cv=self._row_splits(), n_jobs=self.n_jobs)
+        every = [epsilon for epsilon in EPSILONS if epsilon <= LOOSEST or not self.will_rotate]
         if not self._searches:
             yield solver
         elif last is not None:
             factors = np.array(FOLLOW if isinstance(solver, OMP) else (*FOLLOW, FURTHER))
             yield search(epsilons=np.unique(np.clip(last * factors, SMALLEST, 0.95))[::-1])
         elif isinstance(solver, OMP):
-            loose = [epsilon for epsilon in EPSILONS if epsilon > LOOSE]
+            loose = [epsilon for epsilon in every if epsilon > LOOSE]
             yield (first := search(epsilons=loose))
             if first.epsilon_ == min(loose):
-                yield search()
+                yield search(epsilons=every)
         else:
-            yield search()
+            yield search(epsilons=every)
 
     def _configured(self) -> Any:
         solver = clone(self.solver)

@@ -70,8 +70,7 @@ def with_own_polynomials(view: View, study: Study) -> View:
     rules = []
     for i in varying.tolist():
         law = study.law.marginals[i]
-        # Far tails that no run reaches would otherwise shape the higher polynomials.
-        nodes, weights = law.quadrature(16 if is_gaussian(law, scaling.warp[i]) else 4.5)
+        nodes, weights = law.quadrature(is_gaussian(law, scaling.warp[i]))
         rules.append((scaling.column(i, nodes), weights))
     own = Polynomials.orthonormal_on(rules, RULE - 1)
     highest = np.minimum(highest, np.count_nonzero(own.b, axis=0))

@@ -1,46 +1,84 @@
-"""Which inputs are better taken in logs, by the evidence of quick fits."""
+"""Which inputs are better taken in logs, or with their tails drawn in, by the evidence of quick fits."""
+
+from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
 from .._candidates.bayesian import BayesianSolver
 from .._candidates.race import EXACT_ENOUGH
 from .._candidates.sparse import search_axes
-from .._inputs.scaling import LINEAR, LOG, allows_log
+from .._inputs.marginal import Marginal
+from .._inputs.scaling import ASINH, LINEAR, LOG, allows_log, default_warp, has_heavy_tail
+from .._types import Array
 from .study import Study
 from .view import View, view_of, with_own_polynomials
 
 RUNS = 300
-ONE_BY_ONE = 8  # the most important inputs, each of which is tried both ways
+ONE_BY_ONE = 8  # the most important inputs, each of which is tried every way
 
 
 def best_view(study: Study) -> View:
-    """Start from what the law suggests. A change has to pay for itself, the more the further it bends."""
-    default = view_of(study)
-    varying, low, high = default.scaling.gain != 0, study.X.min(axis=0), study.X.max(axis=0)
-    free = varying & (low > 0) & (high > 1.1 * low) & list(map(allows_log, study.law.marginals))
-    if len(study.X) < 12 or not (free.any() or default.scaling.whitening is not None):
-        return with_own_polynomials(default, study)
-    some, solver = with_own_polynomials(default, study).runs.without_gradients.at_most(RUNS), BayesianSolver()
-    first = solver.solve(some, None, solver.solve(some, None, np.ones(some.d)).importance())
-    importance, price = np.zeros((2, len(free)))
-    importance[varying], price[free] = first.importance(), 2 + np.log(high[free] / low[free]) ** 2
+    """Start from what the law suggests, try each warp on all inputs at once, and then on one at a time."""
+    default = with_own_polynomials(view_of(study), study)
+    usual, varying = default.scaling.warp.tolist(), default.scaling.gain != 0
+    prices = [
+        _prices(law, x) if varies else {LINEAR: 0.0}
+        for law, x, varies in zip(study.law.marginals, study.X.T, varying)
+    ]
+    whitened = default.scaling.whitening is not None
+    if len(study.X) < 12 or not (whitened or max(map(len, prices)) > 1):
+        return default
+    some, solver, importance = (
+        default.runs.without_gradients.at_most(RUNS),
+        BayesianSolver(),
+        np.zeros(len(usual)),
+    )
+    importance[varying] = solver.solve(
+        some, None, solver.solve(some, None, np.ones(some.d)).importance()
+    ).importance()
 
-    def scored(warps: list[str], whiten: bool) -> tuple[float, View]:
+    @cache
+    def tried(warps: tuple[str, ...], whiten: bool = True) -> _Option:
         view = with_own_polynomials(view_of(study, warps, whiten), study)
-        runs, solver = view.runs.without_gradients.at_most(RUNS), BayesianSolver()
-        solver.solve(runs, None, importance[varying], own=runs.d, size=600)
-        changed = view.scaling.warp != default.scaling.warp
-        exact = runs.misfit(search_axes(runs, rounds=1)) < EXACT_ENOUGH
-        return (-1e9 if exact else solver.loss) + price @ changed, view
+        price = sum(each[warp] for each, warp in zip(prices, warps))
+        return _Option(_loss(view, importance[varying]) + price, warps, whiten, view)
 
-    usual = default.scaling.warp
-    options = [usual, np.where(free, LOG, usual), np.where(free, LINEAR, usual)]
-    tried = [scored(list(warps), True) for warps in dict.fromkeys(map(tuple, options))]
-    if default.scaling.whitening is not None:  # whitening mixes the inputs, which may hide a sparse response
-        tried.append(scored(list(usual), False))
-    best = min(tried, key=lambda option: option[0])
-    for i in [i for i in np.argsort(-importance) if free[i] and importance[i] > 0][:ONE_BY_ONE]:
-        warps = list(best[1].scaling.warp)
-        warps[i] = LINEAR if warps[i] == LOG else LOG
-        best = min(best, scored(warps, best[1].scaling.whitening is not None), key=lambda option: option[0])
-    return best[1]
+    options = [tried(tuple(usual))]
+    for warp in (LOG, ASINH, LINEAR):
+        options.append(tried(tuple(warp if warp in each else own for each, own in zip(prices, usual))))
+    if whitened:  # whitening mixes the inputs, which may hide a sparse response
+        options.append(tried(tuple(usual), False))
+    best = min(options)
+    for i in [i for i in np.argsort(-importance) if len(prices[i]) > 1][:ONE_BY_ONE]:
+        changes = [
+            (*best.warps[:i], warp, *best.warps[i + 1 :]) for warp in prices[i] if warp != best.warps[i]
+        ]
+        best = min(best, *(tried(warps, best.whiten) for warps in changes))
+    return best.view
+
+
+@dataclass(order=True)
+class _Option:
+    loss: float
+    warps: tuple[str, ...] = field(compare=False)
+    whiten: bool = field(compare=False)
+    view: View = field(compare=False)
+
+
+def _prices(law: Marginal, x: Array) -> dict[str, float]:
+    """The warps open to an input, and the evidence that each must gain: the more, the further it bends."""
+    prices = {}
+    if x.min() > 0 and x.max() > 1.1 * x.min() and allows_log(law):
+        prices = dict.fromkeys((LOG, LINEAR), 2 + np.log(x.max() / x.min()) ** 2)
+    if law.family != "lognorm" and has_heavy_tail(law, LINEAR):
+        prices |= {ASINH: 1.0, LINEAR: 2.0}
+    return prices | {default_warp(law): 0.0}
+
+
+def _loss(view: View, importance: Array) -> float:
+    runs, solver = view.runs.without_gradients.at_most(RUNS), BayesianSolver()
+    if runs.misfit(search_axes(runs, rounds=1)) < EXACT_ENOUGH:
+        return -1e9
+    solver.solve(runs, None, importance, own=runs.d, size=600)
+    return solver.loss

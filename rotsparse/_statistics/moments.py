@@ -146,7 +146,7 @@ def _weighted_moments(values: Array, weights: Array) -> Array:
 
 def _warn_of_extrapolation(surrogate: Surrogate, std: Array) -> None:
     ratio = share(std, surrogate.spread)
-    if (far := (ratio > 3) & (np.abs(surrogate.error) > 1e-6)).any():
+    if (far := (ratio > 2) & (np.abs(surrogate.error) > 1e-6)).any():
         warn(
             f"Under the input law, output {listed(np.array(surrogate.output_names)[far])} spreads "
             f"{listed(ratio[far].round(1))} times as widely as over the runs, so its statistics rest on "

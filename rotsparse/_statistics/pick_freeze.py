@@ -46,7 +46,9 @@ def sampled_shapley(response: Response, rng: np.random.Generator) -> Array:
     """
     each, replicates = np.eye(len(response.rotation), dtype=bool), []
     for (A, B), (C, _) in zip(*(_samples(response, 2 * len(each) + 2, rng) for _ in range(2))):
-        C = np.where(rng.random(A.shape) < (rng.permutation(len(A))[:, None] + 0.5) / len(A), A, C)
+        C = np.where(
+            rng.random(A.shape) < (rng.permutation(len(A))[:, None] + 0.5) / len(A), A, rng.permutation(C)
+        )
         at_C = _changes(response, C, B - C, each) - _changes(response, C, A - C, each)
         effects = np.maximum(response.dot(_changes(response, A, B - A, each), at_C), 0)
         replicates.append(share(effects, effects.sum(axis=0)))

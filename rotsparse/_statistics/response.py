@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._basis.calculus import substitute, substitution_size
+from .._basis.calculus import gradient_matrix, substitute, substitution_size
 from .._basis.design import Basis
 from .._basis.polynomials import Polynomials, convert
 from .._inputs.law import Inputs, normal_design
@@ -36,12 +36,22 @@ class Response:
             left, sizes, right = np.linalg.svd(self.coef, full_matrices=False)
             rank = max(1, int(np.sum(sizes > 1e-15 * sizes[0])))
             self.coef, self.mix = left[:, :rank] * sizes[:rank], right[:rank]
-        self._basis = Basis(self.powers)
         self.reached = np.flatnonzero(self.rotation.any(axis=1))  # the variables z that matter
         normal = all(
             is_gaussian(law.marginals[i], self.scaling.warp[i]) for i in np.flatnonzero(self.scaling.gain)
         )
         self.is_gaussian = normal and (law.correlation is None or self.scaling.whitening is not None)
+        if self.is_gaussian and np.count_nonzero(self.powers) and self.powers.shape[1] > 1:
+            self._drop_idle_directions()
+        self._basis = Basis(self.powers)
+
+    def _drop_idle_directions(self) -> None:
+        """A ridge function may be written in many axes. In its own few, more can be had exactly."""
+        eigenvalues, axes = np.linalg.eigh(gradient_matrix(self.coef, self.powers))
+        axes = axes[:, eigenvalues > 1e-14 * eigenvalues[-1]]
+        if axes.shape[1] < min(len(axes), 4):
+            self.coef, self.powers = substitute(self.coef, self.powers, axes.T)
+            self.rotation = self.rotation @ axes
 
     @property
     def dimension(self) -> int:
@@ -80,7 +90,8 @@ class Response:
 
     def own_polynomials(self, degree: int) -> Polynomials:
         """Orthonormal under the law of each variable that matters."""
-        rules = [self.law.marginals[i].quadrature() for i in self.reached]
+        laws = [(self.law.marginals[i], self.scaling.warp[i]) for i in self.reached]
+        rules = [law.quadrature(is_gaussian(law, warp)) for law, warp in laws]
         rules = [
             (self.scaling.column(i, x), weights) for i, (x, weights) in zip(self.reached.tolist(), rules)
         ]

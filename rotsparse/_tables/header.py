@@ -23,8 +23,8 @@ def find_header(
     body = [row for row in plain if any(map(is_number, row.cells))]
     if not body:
         raise ValueError("it holds no rows of numbers.")
-    body = body[len(body) // 2 :]
     width = max(Counter(len(row.cells) for row in body).items(), key=lambda item: item[::-1])[0]
+    body = body[len(body) // 2 :]
     numeric = [
         i for i in range(width) if any(is_number(cell) for row in body[:20] for cell in row.cells[i : i + 1])
     ]
@@ -51,11 +51,19 @@ def find_header(
         key=lambda row: (sum(bool(matches(n, row.cells)) for n in wanted), _plausibility(row), row.line),
     )
     failed = [row for row in plain[:start] if row.line > best.line and any(map(is_number, row.cells))]
-    if (
-        len(best.cells) == width - 1 and best.cells[0] and width - 1 in numeric
-    ):  # R leaves out the index's name
-        best = replace(best, cells=["", *best.cells])
+    longer = [row for row in plain[start:] if any(row.cells[len(best.cells) :])]
+    if len(best.cells) == width - 1 and len(longer) > len(later) / 2 and _starts_with_labels(longer):
+        best = replace(best, cells=["", *best.cells])  # R leaves out the name of the index
+    elif longer and not best.is_comment:
+        width = len(best.cells)  # so that the longer rows are an error
     return best, failed + plain[start:], max(width, len(best.cells))
+
+
+def _starts_with_labels(rows: list[Row]) -> bool:
+    labels = [row.cells[0] for row in rows]
+    if all(label.isdecimal() for label in labels):
+        return bool((np.diff(list(map(int, labels))) > 0).all())
+    return len(set(labels)) == len(labels) and not any(map(is_number, labels))
 
 
 def _could_name(row: Row, numeric: list[int]) -> bool:

@@ -95,7 +95,7 @@ def test_gradients_and_laws(cli):
     )
     summary = json.loads(cli(f"{FIT} --gradients g* --laws laws.toml --json").out)
     assert summary["gradients"] == ["g1", "g2", "g3"] and not summary["law_estimated"]
-    assert rs.moments(rs.load("m.json")).mean == pytest.approx(7 / 3 + 0.8)
+    assert rs.moments(rs.load("m.json")).mean == pytest.approx(7 / 3 + 0.8, rel=1e-4)
 
 
 def test_declared_correlations_give_shapley_effects(cli):

@@ -115,7 +115,7 @@ def test_small_weights_discount_noisy_runs(model, rng):
     ("arguments", "cause"),
     [
         ((X, np.where(np.isin(np.arange(60), [4, 17]), np.nan, Y)), r"y contains NaN.*4, 17"),
-        ((np.where(X == X[9, 1], np.inf, X), Y), r"X contains NaN or infinity.*: 9\."),
+        ((np.where(X[9, 1] == X, np.inf, X), Y), r"X contains NaN or infinity.*: 9\."),
         ((X, Y[:-1]), "inconsistent numbers"),
         ((X[:2], Y[:2]), "at least 3 runs"),
         ((0 * X + 1, Y), "at least 3 runs at different inputs"),

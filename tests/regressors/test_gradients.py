@@ -75,7 +75,7 @@ def test_contradicting_gradients_are_named_and_left_out(factor):
 
 def test_a_partly_missing_gradient_is_reported():
     with pytest.warns(SurrogateWarning, match="row 3 are partly NaN"):
-        RotatedSparsePCE().fit(X, Y, gradients=np.where(G == G[3, 1], np.nan, G))
+        RotatedSparsePCE().fit(X, Y, gradients=np.where(G[3, 1] == G, np.nan, G))
 
 
 @pytest.mark.parametrize("routing", [False, True])

@@ -120,6 +120,7 @@ def test_a_first_run_that_failed_is_kept(read, header):
         (GERMAN.replace("3,5", "3.5"), "line 4, column 2.*decimal"),
         ("a;b;c\n1,234;5;6\n2,500;7;1\n", "line 2, column 1.*ambiguous"),
         (CLEAN + '"1,2,3\n', "line 6.*quote"),
+        ("a,b,c\n7,5,2,3\n4,25,1,9\n8,5,6,2\n", "line 2 has 4 cells"),
         ("", "no rows"),
         ("a,b,c\n", "no rows"),
         (bytes(range(256)) * 4, "binary"),
@@ -127,7 +128,7 @@ def test_a_first_run_that_failed_is_kept(read, header):
         ("1," * 30_000, "limit of 20,000 columns"),
         ("1," * 1_000_000, "limit of 20,000 columns"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_what_cannot_be_read_is_named(read, content, cause):
     with pytest.raises(ValueError, match=f"runs.csv.*{cause}"):
