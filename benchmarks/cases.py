@@ -22,7 +22,7 @@ MEASURED = {
     "naca-drag": ("naca0012.csv", 18, 20),
     "onera-lift": ("onera_m6.csv", 50, 51),
     "onera-drag": ("onera_m6.csv", 50, 52),
-    "hiv": ("hiv", 27, 46),
+    "hiv": ("hiv", 27, 45),
     "hiv-early": ("hiv", 27, 30),
 }
 

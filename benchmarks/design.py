@@ -41,14 +41,14 @@ def main():
     ]
     records, rows = run(measure, tasks, arguments, "design"), []
     for name, budget in BUDGETS.items():
-        errors = [geometric_mean(column(records, "error", name=name, design=design)) for design in DESIGNS]
+        errors = [np.median(column(records, "error", name=name, design=design)) for design in DESIGNS]
         rows.append([name, budget, *errors, errors[0] / errors[1]])
     print_table(
         ["function", "runs", "suggested", "Latin hypercube", "random", "suggested over Latin hypercube"], rows
     )
-    over = [geometric_mean([row[2] / row[i] for row in rows]) for i in (3, 4)]
+    over = [geometric_mean([max(row[2] / row[i], 0.1) for row in rows]) for i in (3, 4)]
     print(
-        f"\nGeometric mean: {over[0]:.2f} times the Latin hypercube's error, and {over[1]:.2f} times that of random runs"
+        f"\nGeometric mean, floored at 0.1: {over[0]:.2f} of the hypercube's error, {over[1]:.2f} of random runs'"
     )
 
 

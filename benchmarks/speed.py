@@ -79,13 +79,9 @@ def prediction():
         timed(chaos.getResult().getMetaModel(), ot.Sample(points))[1],
         timed(model.predict, points)[1],
     )
-    print(
-        f"\nPrediction, a million rows, {n_terms} terms: OpenTURNS {theirs:.3g} s, ours {own:.3g} s, {theirs / own:.0f} times faster"
-    )
+    print(f"\nA million predictions, {n_terms} terms: OpenTURNS {theirs:.3g} s, ours {own:.3g} s")
     for n in (100_000, 1_000_000):
-        print(
-            f"Memory beyond the input and output at {n:,} rows: {allocated(model.predict, points[:n]) - 8e-6 * n:.1f} MB"
-        )
+        print(f"Further memory at {n:,} rows: {allocated(model.predict, points[:n]) - 8e-6 * n:.1f} MB")
 
 
 def growth():

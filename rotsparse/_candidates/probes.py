@@ -14,7 +14,6 @@ from .._types import Array
 N_POINTS = 2048
 STEP = 0.5
 FAR_SCORES = np.outer([-1, 1], np.arange(3, REACH + STEP, STEP)).ravel()
-CAP = 8
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ class Probes:
         That rise is capped, because the law may join the inputs in ways that no real run does.
         """
         worst = np.sort(_disagreement(self.near, folds, whole))[-N_POINTS // 100 :].sum() / N_POINTS
-        return self.far_risk(np.sqrt(error**2 + min(worst, CAP * error**2)), folds, whole)
+        return self.far_risk(np.sqrt(error**2 + min(worst / 2, 8 * error**2)), folds, whole)
 
 
 def _disagreement(z: Array, folds: Sequence[Fit], whole: Fit | None) -> Array:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import solve
 
 from .._basis.powers import truncated_powers
-from .._rotation.frames import completed, principal_axes
-from .._rotation.refine import count_angles, count_unknowns, refine
+from .._rotation.frames import completed, count_angles, principal_axes
+from .._rotation.refine import count_unknowns, refine
 from .._solvers.forward import EXACT, leverage
 from .._solvers.runs import Fit, Runs
 from .._types import Array

@@ -46,7 +46,8 @@ class RotatedSparsePCE(SurrogateRegressor):
     n_rotations : int, default=6
         The most rotations. 0 is plain sparse chaos.
     theta : float or "auto", default="auto"
-        Stop once a rotation U has |Σ|U_ij| − d| < theta. "auto" is 0.1 d, and 0 never stops early.
+        Stop once a rotation U has |Σ|U_ij| − d| < theta. 0 never stops early. "auto" is 0.01 d: the
+        paper's 0.1 d can stop while the error is still falling.
     epsilon : float or "cv", default="cv"
         The solver's residual tolerance. "cv" searches it again at each rotation.
     cv : int, splitter or list of splits, optional
@@ -151,7 +152,7 @@ class RotatedSparsePCE(SurrogateRegressor):
         stepper = Stepper(
             runs, splits, powers, self.estimator, self.epsilon, self.n_jobs, self.n_rotations > 0
         )
-        theta = 0.1 * runs.d if isinstance(self.theta, str) else self.theta
+        theta = 0.01 * runs.d if isinstance(self.theta, str) else self.theta
         first = step = Step(stepper.solve(None), 0.0)
         yield step, stepper.found
         for step in rotations(

@@ -7,24 +7,30 @@ from .._types import Array
 TIED = 0.02  # eigenvalues within this share of each other have no eigenvectors worth the name
 
 
-def principal_axes(G: Array) -> tuple[Array, Array]:
+def principal_axes(G: Array, negligible: float = 1e-12) -> tuple[Array, Array]:
     """`G = U Λ Uᵀ` with Λ descending, and U made unique.
 
     Eigenvectors of nearly equal eigenvalues are arbitrary, so they are kept as near to the present axes as
-    their span allows. Each column's largest entry is positive.
+    their span allows; so are those of all that are `negligible` against the largest. Each column's largest entry is positive.
     """
     eigenvalues, U = np.linalg.eigh(G)
     eigenvalues, U = np.maximum(eigenvalues[::-1], 0), U[:, ::-1].copy()
     start = 0
     while start < len(G):
-        stop = int(np.sum(eigenvalues >= (1 - TIED) * eigenvalues[start] - 1e-12 * eigenvalues[0]))
+        small = eigenvalues[start] <= negligible * eigenvalues[0]
+        stop = len(G) if small else int(np.sum(eigenvalues >= (1 - TIED) * eigenvalues[start]))
         if stop - start > 1:
             U[:, start:stop] = _nearest_to_axes(U[:, start:stop])
         start = stop
-    return eigenvalues, with_signs_fixed(U)
+    return eigenvalues, _with_signs_fixed(U)
 
 
-def with_signs_fixed(U: Array) -> Array:
+def count_angles(d: int, k: int) -> int:
+    """The unknowns in k orthonormal directions among d."""
+    return k * d - k * (k + 1) // 2
+
+
+def _with_signs_fixed(U: Array) -> Array:
     return U * np.sign(U[np.abs(U).round(9).argmax(axis=0), np.arange(U.shape[1])])
 
 

@@ -13,7 +13,7 @@ from .._basis.powers import truncated_powers
 from .._solvers.forward import EXACT
 from .._solvers.runs import LEAD, Fit, Runs
 from .._types import Array
-from .frames import completed, orthonormal, principal_axes
+from .frames import completed, count_angles, orthonormal, principal_axes
 
 
 @dataclass(frozen=True)
@@ -86,11 +86,6 @@ def refined_frame(runs: Runs, fit: Fit) -> Array:
     k = sizes[-1]
     inner = refine(runs, truncated_powers(k, degree), axes[:, :k], steps=50)[0]
     return completed(principal_axes(inner.gradient_matrix())[1][:, :k], G)
-
-
-def count_angles(d: int, k: int) -> int:
-    """The unknowns in k orthonormal directions among d."""
-    return k * d - k * (k + 1) // 2
 
 
 def count_unknowns(fit: Fit) -> int:
