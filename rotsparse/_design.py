@@ -61,12 +61,8 @@ def _pool(law: Inputs, rng: np.random.Generator) -> Array:
     if law.correlation is not None:
         scores = scores @ np.linalg.cholesky(law.correlation).T
     bounded = np.array([np.isfinite(marginal.support()).all() for marginal in law.marginals])
-    scores[POOL // 2 :] *= np.where(bounded, BS, US)
+    scores[POOL // 2 :] *= np.where(bounded, 2.0, 1.4)
     return law._at_own_scores(np.clip(scores, -4.5, 4.5))
-
-
-BS = 2.0
-US = 1.4
 
 
 class _Doubt:
@@ -85,12 +81,12 @@ class _Doubt:
         y = (y - y.mean()) / (y.std() or 1) + error / 2 * rng.standard_normal(y.shape)
         solver, runs = BayesianSolver(), Runs(expansion.scaling(X), y, np.ones(len(X)))
         importance = np.einsum("ij,ij->j", frame, G @ frame)
-        importance = importance / (importance.max() or 1) + error**2 / len(G) + FL
+        importance = importance / (importance.max() or 1) + error**2 / len(G)
         basis = Basis(solver.solve(runs.at_most(800), frame, importance).powers)
         seen, self._pool, wanted = (
             basis(expansion.scaling(x) @ frame) * np.sqrt(solver.variance) for x in (X, pool, reference)
         )
-        self._noise = (NZ * error) ** 2
+        self._noise = (error / 2) ** 2
         precision, axes = np.linalg.eigh(seen.T @ seen / self._noise)
         root = axes / np.sqrt(1 + np.maximum(precision, 0))
         self._pool, wanted = self._pool @ root, np.linalg.qr(wanted @ root).R
@@ -107,7 +103,3 @@ class _Doubt:
         self._cross -= np.outer(self._cross[:, j] / size, covariance)
         self._variance -= covariance**2
         self._observed = np.vstack([self._observed, covariance])
-
-
-FL = 0.0
-NZ = 0.5

@@ -1,5 +1,7 @@
 """Every term of an adapted basis, under a prior that the runs tune."""
 
+from functools import partial
+
 import numpy as np
 
 from .._rotation.loop import rotations
@@ -10,8 +12,7 @@ from .._types import Array
 from .bases import adapted_basis, costs, determined
 from .candidate import Candidate
 
-SEARCH_ROWS = 800
-TERMS = 1200
+SEARCH_ROWS, SEARCH_TERMS, TERMS = 800, 600, 1200
 
 
 class BayesianSolver:
@@ -20,12 +21,18 @@ class BayesianSolver:
     def __init__(self) -> None:
         self.theta, self.variance, self.loss = np.zeros(0), np.zeros(0), np.inf
 
-    def solve(self, runs: Runs, frame: Array | None, importance: Array, own: int = 0, size: int = 0) -> Fit:
+    def draft(self, runs: Runs, frame: Array | None, importance: Array, own: int = 0) -> Fit:
+        """A cheaper fit, good enough to tell what matters."""
+        return self.solve(runs.at_most(SEARCH_ROWS), frame, importance, own, SEARCH_TERMS)
+
+    def solve(
+        self, runs: Runs, frame: Array | None, importance: Array, own: int = 0, size: int = TERMS
+    ) -> Fit:
+        """The `own` most important variables get a weight of their own in the prior."""
         cost = costs(importance, 1e-3)
-        powers = adapted_basis(cost, size or max(TERMS, 3 * runs.d))
-        polynomials = runs.polynomials if frame is None else None
+        powers, polynomials = adapted_basis(cost, max(size, 3 * runs.d)), None
         if frame is None:
-            powers = determined(powers, runs)
+            powers, polynomials = determined(powers, runs), runs.polynomials
         system = evidence_system(runs.blocks(powers, frame, polynomials), 1 + (runs.gradients is not None))
         posterior, self.variance = fit_prior(
             system, powers, cost, own, self.theta if len(self.theta) else None
@@ -35,20 +42,17 @@ class BayesianSolver:
 
 
 def bayesian(runs: Runs) -> Fit:
-    solver, few = BayesianSolver(), runs.at_most(SEARCH_ROWS)
+    solver = BayesianSolver()
     importance = np.ones(runs.d) if runs.gradients is None else runs.observed_gradient_matrix().diagonal()
-    fit = solver.solve(few, None, importance)
-    fit = solver.solve(few, None, fit.importance())
-    return solver.solve(runs, None, fit.importance(), own=runs.d)
+    for _ in range(2):
+        importance = solver.draft(runs, None, importance).importance()
+    return solver.solve(runs, None, importance, own=runs.d)
 
 
 def bayesian_rotated(runs: Runs, first: Fit) -> Fit | None:
-    solver, few = BayesianSolver(), runs.at_most(SEARCH_ROWS)
-    steps = list(rotations(runs, first, lambda *axes: solver.solve(few, *axes), n_rotations=3, theta=1e-3))
-    if not steps:
-        return None
-    last = steps[-1].fit
-    return solver.solve(runs, last.frame, last.importance(), own=6)
+    solver = BayesianSolver()
+    steps = list(rotations(runs, first, partial(solver.draft, runs), n_rotations=3, theta=1e-3))
+    return solver.solve(runs, steps[-1].fit.frame, steps[-1].fit.importance(), own=6) if steps else None
 
 
 BAYESIAN = Candidate("Bayesian", bayesian)

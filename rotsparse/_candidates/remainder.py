@@ -4,7 +4,7 @@ import numpy as np
 
 from .._rotation.frames import completed
 from .._solvers.runs import Fit, Runs
-from .bayesian import BAYESIAN, SEARCH_ROWS, BayesianSolver
+from .bayesian import BAYESIAN, BayesianSolver
 from .candidate import Candidate
 from .ridge import RIDGE
 
@@ -15,7 +15,7 @@ def ridge_and_remainder(runs: Runs, ridge: Fit, smooth: Fit) -> Fit | None:
     G, solver = smooth.gradient_matrix(), BayesianSolver()
     frame = completed(ridge.frame, G)
     importance = np.einsum("ij,ij->j", frame, (G + ridge.gradient_matrix()) @ frame)
-    fit = solver.solve(runs.at_most(SEARCH_ROWS), frame, importance)
+    fit = solver.draft(runs, frame, importance)
     return solver.solve(runs, frame, fit.importance(), own=6)
 
 

@@ -86,7 +86,7 @@ def _grow(runs: Runs, starts: list[Array]) -> _Stage | None:
 
 
 def _stage(runs: Runs, powers: Array, frame: Array, steps: int) -> _Stage:
-    fit, rss = refine(runs, powers, frame, steps)
+    fit, rss = refine(runs, powers, frame, steps, enough=2e-3 if frame.shape[1] == 1 else 2e-2)
     n, unknowns = len(runs), count_unknowns(fit)
     spare = max(n - unknowns - 1, 0.1)
     sizes = np.linalg.svd(runs.system(powers, fit.frame)[0], compute_uv=False)

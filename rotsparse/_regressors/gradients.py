@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from sklearn.neighbors import NearestNeighbors
 
-from .._candidates.bayesian import SEARCH_ROWS, BayesianSolver
+from .._candidates.bayesian import BayesianSolver
 from .._messages import listed, warn
 from .._solvers.runs import Runs
 from .._types import Array
@@ -39,7 +39,7 @@ def weighed(runs: Runs) -> Runs:
     if runs.gradients is None:
         return runs
     solver = BayesianSolver()
-    solver.solve(runs.at_most(SEARCH_ROWS), None, runs.observed_gradient_matrix().diagonal())
+    solver.draft(runs, None, runs.observed_gradient_matrix().diagonal())
     of_values, of_gradients = solver.theta[:2]
     return replace(runs, gradient_weight=float(np.clip(np.exp((of_values - of_gradients) / 2), 1e-3, 3)))
 

@@ -34,8 +34,8 @@ def best_view(study: Study) -> View:
         BayesianSolver(),
         np.zeros(len(usual)),
     )
-    importance[varying] = solver.solve(
-        some, None, solver.solve(some, None, np.ones(some.d)).importance()
+    importance[varying] = solver.draft(
+        some, None, solver.draft(some, None, np.ones(some.d)).importance()
     ).importance()
 
     @cache
@@ -80,5 +80,5 @@ def _loss(view: View, importance: Array) -> float:
     runs, solver = view.runs.without_gradients.at_most(RUNS), BayesianSolver()
     if runs.misfit(search_axes(runs, rounds=1)) < EXACT_ENOUGH:
         return -1e9
-    solver.solve(runs, None, importance, own=runs.d, size=600)
+    solver.draft(runs, None, importance, own=runs.d)
     return solver.loss

@@ -23,7 +23,7 @@ MAX_COLUMNS = 20_000
 MAX_LINE = 60 * MAX_COLUMNS
 SAMPLE = 20_000  # cells from which the layout is inferred
 SPACES = " "
-COMMENT = re.compile(r"\s*(#+(?!N/A|NV\b|NUM!|DIV/0!|VALUE!)|%+|//|!)")
+COMMENT = re.compile(r"\s*(#+(?!N/A|NV\b|NUM!|DIV/0!|VALUE!)|%+|//|!|```)")
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
