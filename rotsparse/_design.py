@@ -27,7 +27,8 @@ def suggest_runs(
 ) -> Array:
     """The next `n` runs, of shape (n, d), the most useful first.
 
-    They lie in the support of `model.inputs_`, or are distinct rows of `candidates`. They serve the accuracy of
+    They lie in the support of `model.inputs_`, or are distinct rows of `candidates` (of a random 8,192, if
+    there are more). They serve the accuracy of
     the surrogate and are no sample of the law, so declare the law when you fit again: `inputs=model.inputs_`.
     """
     regressor, rng = regressor_of(model), generator(random_state)

@@ -88,7 +88,8 @@ def _check_shape(law: Inputs, X: Array) -> None:
     if poor:
         warn(
             f"The runs do not match the declared law well in column {listed(poor, 5)}. Statistics follow the "
-            "declared law and may rest on extrapolation. Check the law, or pass inputs='auto'."
+            "declared law and may rest on extrapolation. Unless the runs were placed on purpose, as by "
+            "suggest_runs, check the law or pass inputs='auto'."
         )
     found = estimate_correlation(X, law.marginals)
     if found is not None:

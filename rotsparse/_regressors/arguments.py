@@ -8,6 +8,16 @@ from sklearn.utils import check_array
 from .._messages import listed, warn
 from .._types import Array
 
+MAX_INPUTS = 2000  # rotations are inputs × inputs
+
+
+def check_width(X: Array) -> None:
+    if X.shape[1] > MAX_INPUTS:
+        raise ValueError(
+            f"There are {X.shape[1]:,} inputs, past the limit of {MAX_INPUTS:,}. Check that runs are rows and "
+            "inputs are columns, or reduce a field of inputs to its leading modes."
+        )
+
 
 def check_finite(name: str, table: Array) -> None:
     """Name the rows, so that the user can find the runs that failed."""

@@ -19,7 +19,7 @@ from .._model.validation import HeldOut
 from .._parallel import one_thread
 from .._types import Array, Record
 from .._versioning import Versioned
-from .arguments import check_finite, check_gradients, check_weights, output_names
+from .arguments import check_finite, check_gradients, check_weights, check_width, output_names
 from .gradients import without_contradictions
 from .study import Study, build_study
 
@@ -135,6 +135,7 @@ class SurrogateRegressor(Versioned, MultiOutputMixin, RegressorMixin, BaseEstima
         checks = {"dtype": np.float64, "ensure_all_finite": False}
         table, target = validate_data(self, X, y, validate_separately=(checks, checks | {"ensure_2d": False}))
         check_consistent_length(table, target)
+        check_width(table)
         check_finite("X", table)
         check_finite("y", target)
         Y = target.reshape(len(target), -1)

@@ -90,7 +90,8 @@ def test_outputs_in_a_second_file_are_matched_by_run_number(cli):
 def test_gradients_and_laws(cli):
     RUNS.assign(g1=2 * X["x1"], g2=0.5, g3=0.0)[:6].to_csv("runs.csv")
     Path("laws.toml").write_text(
-        '["x*"]\ndistribution = "uniform"\nlow = 1\nhigh = 2\n[X2]\ndistribution = "lognormal"\nmean = 1.6\nstd = 0.4\n',
+        '["x*"]\ndistribution = "uniform"\nlow = 1\nhigh = 2\n'
+        '[X2]\ndistribution = "lognormal"\nmean = 1.6\nstd = 0.4\n',
         "utf-8-sig",
     )
     summary = json.loads(cli(f"{FIT} --gradients g* --laws laws.toml --json").out)
@@ -180,7 +181,7 @@ def test_a_mistake_gets_one_line_and_status_2(cli, line, cause):
 @pytest.mark.skipif(sys.platform != "linux", reason="caps the memory with a Linux resource limit")
 def test_an_oversized_table_is_refused_under_a_memory_cap():
     os.truncate("runs.csv", 20 * 10**9)
-    script = "import resource; resource.setrlimit(resource.RLIMIT_DATA, (10**9,) * 2); import rotsparse.__main__ as m; m.main()"
+    script = "import resource as r; r.setrlimit(r.RLIMIT_DATA, (10**9,) * 2); import rotsparse.__main__ as m; m.main()"
     one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     done = subprocess.run(
         [sys.executable, "-c", script, *FIT.split()], capture_output=True, text=True, env=one_thread

@@ -117,6 +117,7 @@ def test_small_weights_discount_noisy_runs(model, rng):
         ((X, np.where(np.isin(np.arange(60), [4, 17]), np.nan, Y)), r"y contains NaN.*4, 17"),
         ((np.where(X[9, 1] == X, np.inf, X), Y), r"X contains NaN or infinity.*: 9\."),
         ((X, Y[:-1]), "inconsistent numbers"),
+        ((np.zeros((3, 2001)), Y[:3]), "2,001 inputs, past the limit"),
         ((X[:2], Y[:2]), "at least 3 runs"),
         ((0 * X + 1, Y), "at least 3 runs at different inputs"),
         ((X, Y, -np.ones(60)), "sample_weight is negative"),

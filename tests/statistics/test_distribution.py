@@ -86,3 +86,14 @@ def test_invalid_questions(one_direction):
         quantiles(one_direction, [5, 95])
     with pytest.raises(ValueError, match="threshold"):
         exceedance_probability(one_direction, np.nan)
+
+
+@pytest.mark.parametrize(
+    "marginal", [stats.gumbel_r(), stats.expon(), stats.lognorm(0.5)], ids=lambda law: law.dist.name
+)
+def test_far_tails_of_skewed_inputs_do_not_inflate_the_variance(marginal):
+    def levels_off(X):
+        return np.tanh(X[:, 0] / 2) * (1 + 0.3 * X[:, 1]) + np.hypot(1, X[:, 2])
+
+    expected = levels_off(Inputs([marginal] * 3).sample(2**17, method="sobol")).var()
+    assert moments(fitted([marginal] * 3, levels_off, 100)).variance == pytest.approx(expected, rel=0.03)
