@@ -39,6 +39,10 @@ def listed(items: Iterable[Any], most: int = 10) -> str:
     return ", ".join(words[:most]) + rest
 
 
+def counted(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'s' * (n != 1)}"
+
+
 def check_integer(name: str, value: Any, low: int, high: float = np.inf) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         bounds = f"of at least {low}" if high == np.inf else f"from {low} to {high}"

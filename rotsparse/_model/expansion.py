@@ -12,6 +12,7 @@ from .._basis.calculus import differentiate, gradient_matrix, substitute
 from .._basis.design import Basis
 from .._basis.powers import MAX_DEGREE, POWER, distinct
 from .._inputs.scaling import Scaling, frozen
+from .._messages import counted
 from .._types import Array, Record
 from .._versioning import Versioned
 
@@ -92,7 +93,8 @@ class Expansion(Versioned):
 
     def __repr__(self) -> str:
         (d, k), degree = self.rotation.shape, self.powers.sum(axis=1).max()
-        return f"Expansion({len(self.powers)} terms up to degree {degree}, in {k} directions of {d} inputs)"
+        terms, directions = counted(len(self.powers), "term"), counted(k, "direction")
+        return f"Expansion({terms} up to degree {degree}, in {directions} of {counted(d, 'input')})"
 
     @property
     def _columns(self) -> Array:

@@ -14,6 +14,7 @@ from .expansion import Expansion
 from .validation import HeldOut
 
 POOR = 0.8  # a relative error above which a model explains little
+UNKNOWN = -1.0  # in place of an error that was not measured: JSON has no NaN
 MOST_SPOTS = 2000
 
 
@@ -66,7 +67,7 @@ class Surrogate:
     output_names: tuple[str, ...]
     is_vector: bool  # y was one-dimensional, so results have no axis for outputs
     spread: Array  # the standard deviation of each output over the runs; 0 for a constant one
-    error: Array  # each output's held-out RMS error over its spread; -1 where none was measured
+    error: Array  # each output's held-out RMS error over its spread, or UNKNOWN
     coverage: Coverage
     history: list[Record]
     held_out: HeldOut | None = None

@@ -24,6 +24,7 @@ from .warps import best_view
 
 SMALLEST_GROUP = 5  # fewer related outputs are as quick to fit one by one
 FEW_OUTPUTS = 32
+NEGLIGIBLE = 1e-6
 WORTH_IT = 1.08  # the gain in accuracy for which a group is taken apart
 
 
@@ -58,7 +59,7 @@ class AutoPCE(SurrogateRegressor):
     >>> X = np.random.default_rng(0).standard_normal((60, 8))
     >>> model = AutoPCE().fit(X, X.sum(axis=1) ** 3)
     >>> model.expansion_
-    Expansion(3 terms up to degree 3, in 1 directions of 8 inputs)
+    Expansion(3 terms up to degree 3, in 1 direction of 8 inputs)
     """
 
     def __init__(
@@ -103,11 +104,13 @@ class AutoPCE(SurrogateRegressor):
     def _fit_outputs(self, study: Study, outputs: Array) -> list[Fitted]:
         """Related outputs share a fit, unless a few of them prove to do better alone."""
         results = self._fit_groups(study, related_groups(study, outputs, SMALLEST_GROUP))
-        for shared in [result for result in results if len(result.error) > 1]:
+        for shared in [
+            result for result in results if len(result.error) > 1 and result.error.max() > NEGLIGIBLE
+        ]:
             group, ranked = shared.part.outputs, np.argsort(shared.error)
             probes = ranked[[len(group) // 5, len(group) // 2, -1]]
             alone = self._fit_groups(study, list(group[probes, None]))
-            gains = shared.error[probes] / np.maximum([result.error[0] for result in alone], 1e-6)
+            gains = shared.error[probes] / np.maximum([result.error[0] for result in alone], NEGLIGIBLE)
             if len(group) <= FEW_OUTPUTS and gains.max() > WORTH_IT:
                 alone += self._fit_groups(study, list(np.delete(group, probes)[:, None]))
             elif np.median(gains) > WORTH_IT:

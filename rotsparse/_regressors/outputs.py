@@ -17,8 +17,9 @@ def related_groups(study: Study, outputs: Array, smallest: int) -> list[Array]:
         return list(outputs[:, None])
     y = study.standardised[:, outputs]
     _, sizes, axes = np.linalg.svd(y, full_matrices=False)
-    if np.sum(sizes > 1e-3 * sizes[0]) <= min(y.shape) / 4:
-        return [outputs]
+    if (rank := np.sum(sizes > 1e-3 * sizes[0])) <= min(y.shape) / 4:
+        apart = np.sum(axes[:rank] ** 2, axis=0) > 0.9  # these have a component to themselves
+        return [outputs[~apart], *outputs[apart, None]]
     points = axes.T * sizes / np.linalg.norm(y, axis=0)[:, None]
     search = NearestNeighbors(radius=np.sqrt(2 - 2 * RELATED), algorithm="brute").fit(points)
     links = search.radius_neighbors_graph(points) + search.radius_neighbors_graph(-points)

@@ -1,6 +1,7 @@
 """The paper's method as a regressor."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from math import ceil
 from typing import Any
 
@@ -12,7 +13,7 @@ from .._basis.powers import truncated_powers
 from .._candidates.candidate import mean
 from .._inputs.law import generator
 from .._messages import check_flag, check_integer, check_number, progress
-from .._model.surrogate import POOR, Part
+from .._model.surrogate import POOR, UNKNOWN, Part
 from .._parallel import run_tasks
 from .._rotation.loop import Step, rotations
 from .._rotation.refine import refined_frame
@@ -142,7 +143,7 @@ class RotatedSparsePCE(SurrogateRegressor):
             say(f"rotation {done}: {n_terms} terms, training residual {residual:.3g}")
         # Before any rotation the search's error is honest, and if it is low the model explains something.
         cleared = (history[0]["search_error"] or 1.0) < SUSPECT
-        error = -1.0 if cleared else self._error_if_suspect(runs, *splits[0])
+        error = UNKNOWN if cleared else self._error_if_poor(runs, splits)
         return Fitted(Part(outputs, view.expansion(step.fit)), history, np.full(len(outputs), error))
 
     def _steps(self, runs: Runs, splits: list[Split]) -> Iterator[tuple[Step, Record]]:
@@ -163,19 +164,16 @@ class RotatedSparsePCE(SurrogateRegressor):
             stepper.epsilons.clear()  # the fit may now be better by many orders of magnitude
             yield Step(stepper.solve(refined_frame(runs, step.fit)), 0.0), stepper.found
 
-    def _error_if_suspect(self, runs: Runs, train: Array, test: Array) -> float:
-        """The held-out error of the whole procedure on one split; or -1, as soon as it is seen to be low."""
-        fewer, held_out, rows = runs[train], runs[test], np.arange(len(train))
-        if len(train) < 3:
-            return -1.0
-        try:
-            for step, _ in self._steps(fewer, [(rows[rows % 5 != 1], rows[rows % 5 == 1])]):
-                error = held_out.misfit(step.fit) / max(held_out.misfit(mean(fewer)), 1e-300)
-                if error < POOR:
-                    return -1.0
-        except (
-            ValueError,
-            IndexError,
-        ):  # the user's estimator may be tied to the number of rows, as by a list of splits
-            return -1.0
-        return error
+    def _error_if_poor(self, runs: Runs, splits: list[Split]) -> float:
+        """The held-out error of the whole procedure; or UNKNOWN, as soon as one split shows it to be low."""
+        errors = []
+        for train, test in (split for split in splits[:2] if len(split[0]) >= 3):
+            fewer, held_out, rows = runs[train], runs[test], np.arange(len(train))
+            of_mean = max(held_out.misfit(mean(fewer)), 1e-300)
+            # The user's estimator may be tied to the number of rows, as by a list of splits.
+            with suppress(ValueError, IndexError):
+                for step, _ in self._steps(fewer, [(rows[rows % 5 != 1], rows[rows % 5 == 1])]):
+                    if (error := held_out.misfit(step.fit) / of_mean) < POOR:
+                        return UNKNOWN
+                errors.append(error)
+        return float(np.mean(errors)) if errors else UNKNOWN

@@ -11,7 +11,8 @@ def principal_axes(G: Array, negligible: float = 1e-12) -> tuple[Array, Array]:
     """`G = U Λ Uᵀ` with Λ descending, and U made unique.
 
     Eigenvectors of nearly equal eigenvalues are arbitrary, so they are kept as near to the present axes as
-    their span allows; so are those of all that are `negligible` against the largest. Each column's largest entry is positive.
+    their span allows; so are those of all that are `negligible` against the largest.
+    Each column's largest entry is positive.
     """
     eigenvalues, U = np.linalg.eigh(G)
     eigenvalues, U = np.maximum(eigenvalues[::-1], 0), U[:, ::-1].copy()

@@ -43,7 +43,8 @@ class Row:
 class Source:
     rows: Iterator[Row]
     delimiter: str  # empty for a workbook
-    note: str = ""  # what had to be guessed
+    note: str  # what had to be guessed
+    n_lines: int = 0  # if known beforehand
 
 
 def read_text(path: Path) -> str:
@@ -66,7 +67,7 @@ def open_source(path: Path, encoding: str | None, sheet: str | None) -> Source:
         head.append(line)
     delimiter = declared[1] if declared else max("\t;|," + SPACES, key=lambda mark: _fitness(head, mark))
     note = f"It is not UTF-8, and was read as {codec}; if names look wrong, pass --encoding." * guessed
-    return Source(_split(chain(head, lines), delimiter), delimiter, note)
+    return Source(_split(chain(head, lines), delimiter), delimiter, note, content.count(b"\n"))
 
 
 def sample(rows: Iterator[Row]) -> list[Row]:

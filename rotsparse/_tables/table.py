@@ -70,6 +70,7 @@ def read_table(path: Path, dialect: Dialect, wanted: Sequence[str] = ()) -> Tabl
 def _read(path: Path, dialect: Dialect, wanted: Sequence[str]) -> Table:
     source = open_source(path, dialect.encoding, dialect.sheet)
     header, first_rows, width = find_header(sample(source.rows), wanted, dialect.header)
+    _check_cells(source.n_lines, width)
     notation = infer_notation((cell for row in first_rows for cell in row.cells), source.delimiter)
     if dialect.decimal:
         notation = Notation(dialect.decimal, grouped=True)
@@ -85,10 +86,7 @@ def _read(path: Path, dialect: Dialect, wanted: Sequence[str]) -> Table:
         is_text.extend(number is None for number in numbers)
         lines.append(row.line)
         texts.append(BETWEEN.join(cell.replace(BETWEEN, " ") for cell in cells))
-        if len(values) > MAX_CELLS:
-            raise ValueError(
-                f"it passes the limit of {MAX_CELLS:,} cells at line {row.line}. Keep fewer rows."
-            )
+        _check_cells(len(lines), width)
     if not lines:
         raise ValueError("it has a header and no rows of numbers.")
     names = [tidy(cell) for cell in header.cells] if header else []
@@ -103,6 +101,13 @@ def _read(path: Path, dialect: Dialect, wanted: Sequence[str]) -> Table:
         texts,
         [f"{path.name}: {source.note}"] * bool(source.note),
     )
+
+
+def _check_cells(n_lines: int, width: int) -> None:
+    if n_lines * width > MAX_CELLS:
+        raise ValueError(
+            f"{n_lines:,} lines of {width:,} columns pass the limit of {MAX_CELLS:,} cells. Keep fewer."
+        )
 
 
 def _padded(row: Row, width: int, delimiter: str) -> list[str]:

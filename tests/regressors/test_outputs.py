@@ -60,3 +60,9 @@ def test_a_column_of_outputs_keeps_its_axis():
     assert model.cv_error_.shape == (1,) and sobol_indices(model).first.shape == (1, 6)
     with pytest.raises(ValueError, match="index below 1"):
         model.select_output(3)
+
+
+def test_a_stranger_among_related_outputs_is_fitted_alone():
+    Y = np.column_stack([np.outer(X[:60, 0] ** 2, np.arange(1, 30)), X[:60, 1] * X[:60, 2], X[:60, 3] ** 3])
+    groups = {tuple(record["outputs"]) for record in AutoPCE().fit(X[:60], Y).history_}
+    assert groups == {tuple(range(29)), (29,), (30,)}

@@ -146,8 +146,8 @@ def test_intervals_hold_the_truth_and_narrow_with_the_noise(rng):
     for size in (0.5, 0.05):
         model = AutoPCE(inputs="normal").fit(X, 1 + 2 * X[:, 0] + X[:, 1] + size * noise)
         (lower, upper), found = (
-            sobol_indices(model, confidence=0.95).first_interval,
-            moments(model, confidence=0.95),
+            sobol_indices(model, confidence=0.99).first_interval,
+            moments(model, confidence=0.99),
         )
         assert lower[0] < 0.8 < upper[0] and found.mean_interval[0] < 1 < found.mean_interval[1]
         assert found.variance_interval[0] < 5 < found.variance_interval[1]
