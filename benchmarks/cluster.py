@@ -31,8 +31,7 @@ def main():
     with Client(n_workers=2, threads_per_worker=1, dashboard_address=None), joblib.parallel_config("dask"):
         rows = [[*row, seconds(*job, -1)] for row, job in zip(rows, jobs.values())]
     print_table(
-        ["fit", "one process, s", "speed-up, joblib", "speed-up, Dask"],
-        [[k, a, a / b, a / c] for k, a, b, c in rows],
+        ["fit", "one process, s", "speed-up, joblib", "speed-up, Dask"], [[k, a, a / b, a / c] for k, a, b, c in rows]
     )
 
 

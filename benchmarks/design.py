@@ -36,20 +36,14 @@ def measure(name, design, seed):
 
 def main():
     arguments = options(__doc__, seeds=5).parse_args()
-    tasks = [
-        {"name": n, "design": d, "seed": s} for n in BUDGETS for d in DESIGNS for s in range(arguments.seeds)
-    ]
+    tasks = [{"name": n, "design": d, "seed": s} for n in BUDGETS for d in DESIGNS for s in range(arguments.seeds)]
     records, rows = run(measure, tasks, arguments, "design"), []
     for name, budget in BUDGETS.items():
         errors = [np.median(column(records, "error", name=name, design=design)) for design in DESIGNS]
         rows.append([name, budget, *errors, errors[0] / errors[1]])
-    print_table(
-        ["function", "runs", "suggested", "Latin hypercube", "random", "suggested over Latin hypercube"], rows
-    )
+    print_table(["function", "runs", "suggested", "Latin hypercube", "random", "suggested over Latin hypercube"], rows)
     over = [geometric_mean([max(row[2] / row[i], 0.1) for row in rows]) for i in (3, 4)]
-    print(
-        f"\nGeometric mean, floored at 0.1: {over[0]:.2f} of the hypercube's error, {over[1]:.2f} of random runs'"
-    )
+    print(f"\nGeometric mean, floored at 0.1: {over[0]:.2f} of the hypercube's error, {over[1]:.2f} of random runs'")
 
 
 if __name__ == "__main__":

@@ -25,7 +25,8 @@ def borehole(X):
 
 def piston(X):
     mass, area, volume, spring, pressure, ambient, gas = X.T
-    force, charge = pressure * area + 19.62 * mass - spring * volume / area, pressure * volume * ambient / gas
+    force = pressure * area + 19.62 * mass - spring * volume / area
+    charge = pressure * volume * ambient / gas
     stroke = area / (2 * spring) * (np.sqrt(force**2 + 4 * spring * charge) - force)
     return 2 * np.pi * np.sqrt(mass / (spring + area**2 * charge / stroke**2))
 
@@ -40,9 +41,7 @@ def wing(X):
     area, fuel, aspect, sweep, pressure, taper, thickness, load, gross, paint = X.T
     cos = np.cos(np.radians(sweep))
     shape = (aspect / cos**2) ** 0.6 * taper**0.04 * (100 * thickness / cos) ** -0.3
-    return (
-        0.036 * area**0.758 * fuel**0.0035 * pressure**0.006 * shape * (load * gross) ** 0.49 + area * paint
-    )
+    return 0.036 * area**0.758 * fuel**0.0035 * pressure**0.006 * shape * (load * gross) ** 0.49 + area * paint
 
 
 def friedman(X):

@@ -12,15 +12,11 @@ MODELS = {"AutoPCE": AutoPCE(), "RotatedSparsePCE(degree=2)": RotatedSparsePCE(d
 
 
 def measure(output, model, seed, data):
-    table, (value, slopes) = (
-        np.random.default_rng(seed).permutation(read_table(data, "naca0012.csv")),
-        OUTPUTS[output],
-    )
+    table = np.random.default_rng(seed).permutation(read_table(data, "naca0012.csv"))
+    (value, slopes) = OUTPUTS[output]
     (train, test), results = np.split(table, [50]), {}
     for label, gradients in (("without", None), ("with", train[:, slopes])):
-        fitted, results["seconds"] = timed(
-            MODELS[model].fit, train[:, 1:19], train[:, value], None, gradients
-        )
+        fitted, results["seconds"] = timed(MODELS[model].fit, train[:, 1:19], train[:, value], None, gradients)
         results[label] = float(np.sqrt(1 - fitted.score(test[:, 1:19], test[:, value])))
     return results
 
@@ -30,13 +26,9 @@ def main():
     if not (arguments := parser.parse_args()).data:
         parser.error("this benchmark needs --data")
     pairs = [{"output": output, "model": model} for model in MODELS for output in OUTPUTS]
-    tasks = [
-        pair | {"seed": seed, "data": arguments.data} for pair in pairs for seed in range(arguments.seeds)
-    ]
+    tasks = [pair | {"seed": seed, "data": arguments.data} for pair in pairs for seed in range(arguments.seeds)]
     records, fields = run(measure, tasks, arguments, "gradients"), ("without", "with", "seconds")
-    rows = [
-        [*pair.values(), *(np.median(column(records, field, **pair)) for field in fields)] for pair in pairs
-    ]
+    rows = [[*pair.values(), *(np.median(column(records, field, **pair)) for field in fields)] for pair in pairs]
     print_table(["output", "regressor", "without gradients", "with", "seconds, with"], rows)
 
 

@@ -14,16 +14,10 @@ from tqdm import tqdm
 
 
 def options(description, *, data=False, seeds=None):
-    parser = argparse.ArgumentParser(
-        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument(
-        "--out", type=Path, default=Path("benchmarks/results"), help="for results and figures"
-    )
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--out", type=Path, default=Path("benchmarks/results"), help="for results and figures")
     parser.add_argument("--jobs", type=int, default=-1, help="processes")
-    parser.add_argument(
-        "--dask", metavar="ADDRESS", help="spread the tasks over the cluster with this scheduler"
-    )
+    parser.add_argument("--dask", metavar="ADDRESS", help="spread the tasks over the cluster with this scheduler")
     if data:
         parser.add_argument("--data", help="the folder of public runs; without it those cases are left out")
     if seeds:
@@ -73,9 +67,7 @@ def print_table(header, rows):
     """In Markdown, ready for the docs."""
     print("\n| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
     for row in rows:
-        print(
-            "| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row) + " |"
-        )
+        print("| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row) + " |")
 
 
 def pyplot():

@@ -50,10 +50,8 @@ def hiv(data, seed):
     (X, X_test), (Y, Y_test) = np.split(table[:, 1:28], [200]), np.split(table[:, 28:], [200])
     together, seconds = timed(AutoPCE().fit, X, Y)
     alone = [timed(AutoPCE().fit, X, y) for y in Y.T]
-    ours, theirs = (
-        errors(together, X_test, Y_test),
-        np.array([errors(m, X_test, y) for (m, _), y in zip(alone, Y_test.T)]),
-    )
+    ours = errors(together, X_test, Y_test)
+    theirs = np.array([errors(m, X_test, y) for (m, _), y in zip(alone, Y_test.T)])
     return [seed, ours.mean(), theirs.mean(), (ours / theirs).max(), seconds, sum(time for _, time in alone)]
 
 

@@ -29,9 +29,7 @@ EXAMPLES = {
 
 
 def problem(name, replicate=0):
-    return (
-        datasets.compressible(random_state=replicate) if name == "compressible" else getattr(datasets, name)()
-    )
+    return datasets.compressible(random_state=replicate) if name == "compressible" else getattr(datasets, name)()
 
 
 def n_terms(name):
@@ -42,10 +40,8 @@ def expansions(X, y, degree, solver, n_rotations):
     """What `RotatedSparsePCE` gives after 0, 1, ... rotations, from one pass, on the paper's single split."""
     split = ShuffleSplit(1, test_size=0.2, random_state=0)
     study = build_study(X, y[:, None], np.ones(len(y)), None, None, inputs="normal", cv=split, random_state=0)
-    view, model = (
-        view_of(study),
-        RotatedSparsePCE(SOLVERS[solver], degree=degree, n_rotations=n_rotations, theta=0),
-    )
+    view = view_of(study)
+    model = RotatedSparsePCE(SOLVERS[solver], degree=degree, n_rotations=n_rotations, theta=0)
     fits = [view.expansion(step.fit)._outputs(0) for step, _ in model._steps(view.runs, study.splits)]
     return fits + fits[-1:] * (n_rotations + 1 - len(fits))  # a constant fit leaves nothing to rotate
 
@@ -64,18 +60,14 @@ def error(expansion, example):
 
 def replicate_errors(name, n_runs, solver, replicate):
     example, shown = problem(name, replicate), (0, *EXAMPLES[name][1])
-    fits = expansions(
-        *example.sample(n_runs, random_state=[replicate, n_runs]), example.degree, solver, shown[-1]
-    )
+    fits = expansions(*example.sample(n_runs, random_state=[replicate, n_runs]), example.degree, solver, shown[-1])
     return {f"after {n}": error(fits[n], example) for n in shown}
 
 
 def regressor_error(name, seed, n_rotations):
     """The regressor with its defaults, on the draws of the comparison with the peers."""
-    case, model = (
-        cases.draw(name, seed),
-        RotatedSparsePCE(SOLVERS[L1], degree=problem(name).degree, n_rotations=n_rotations),
-    )
+    case = cases.draw(name, seed)
+    model = RotatedSparsePCE(SOLVERS[L1], degree=problem(name).degree, n_rotations=n_rotations)
     return {"error": case.relative_l2(model.fit(case.X, case.y).predict(case.X_test))}
 
 

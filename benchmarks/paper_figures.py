@@ -12,13 +12,7 @@ from .harness import column, print_table, pyplot
 from .paper import EXAMPLES, L1, PURSUIT, REWEIGHTED, SOLVERS, error, expansions, n_terms, problem
 
 # The solver that the paper uses for its pictures of coefficients.
-PICTURED = {
-    "ridge": L1,
-    "compressible": REWEIGHTED,
-    "elliptic": REWEIGHTED,
-    "kdv": REWEIGHTED,
-    "highdim": PURSUIT,
-}
+PICTURED = {"ridge": L1, "compressible": REWEIGHTED, "elliptic": REWEIGHTED, "kdv": REWEIGHTED, "highdim": PURSUIT}
 
 
 def publish(records, of_regressor, out):
@@ -49,10 +43,7 @@ def errors(plt, records):
                 continue
             for n, means, marker in zip((0, *shown), table.mean(axis=2), "os^d"):
                 ax.semilogy(
-                    np.divide(sizes, n_terms(name)),
-                    means,
-                    marker=marker,
-                    label=f"{n} rotation{'s' * (n != 1)}",
+                    np.divide(sizes, n_terms(name)), means, marker=marker, label=f"{n} rotation{'s' * (n != 1)}"
                 )
             ax.set(title=f"{name}: {solver}", xlabel="M / N")
             at_paper = table[:, sizes.index(problem(name).n_runs)]
@@ -92,9 +83,7 @@ def back_transformed(plt, fits):
         for ax, label, coef in zip(axes, pair, fitted):
             for values, style, kind in ((true, "o", "exact"), (coef, "x", "fitted")):
                 sizes = np.where(np.abs(values[order]) > 1e-5, np.abs(values[order]), np.nan)
-                ax.loglog(
-                    np.arange(1, len(order) + 1), sizes, style, markersize=4, fillstyle="none", label=kind
-                )
+                ax.loglog(np.arange(1, len(order) + 1), sizes, style, markersize=4, fillstyle="none", label=kind)
             ax.set(title=f"{name}: {label}", xlabel="rank of the exact coefficient")
             rows.append([name, label, np.median(np.abs(coef[large] / true[large] - 1))])
         axes[1].sharey(axes[0])
@@ -112,9 +101,7 @@ def coherence(plt, replicates=10):
         example, values = problem(name), []
         for X, y in (example.sample(random_state=replicate) for replicate in range(replicates)):
             frames = [fit.rotation for fit in expansions(X, y, example.degree, L1, 6)]
-            values.append(
-                [mutual_coherence(HermiteFeatures(example.degree).fit_transform(X @ U)) for U in frames]
-            )
+            values.append([mutual_coherence(HermiteFeatures(example.degree).fit_transform(X @ U)) for U in frames])
         ax.plot(np.mean(values, axis=0), marker="o", label=name)
         rows.append([name, *np.mean(values, axis=0)[[0, 3, 6]]])
     ax.set(xlabel="rotations", ylabel="mean mutual coherence", ylim=(0, 1))
@@ -142,12 +129,9 @@ def counter_example(d=12, replicates=20):
     """Σξ² is the same in every frame."""
     truth, rows = Expansion([d] + [2**0.5] * d, 2 * np.eye(d + 1, d, -1, dtype=int)), []
     for n in (60, 120):
-        samples = (
-            np.random.default_rng(replicate).standard_normal((n, d)) for replicate in range(replicates)
-        )
+        samples = (np.random.default_rng(replicate).standard_normal((n, d)) for replicate in range(replicates))
         table = [
-            [quadrature.exact_error(fit, truth) for fit in expansions(X, truth.predict(X), 3, L1, 3)]
-            for X in samples
+            [quadrature.exact_error(fit, truth) for fit in expansions(X, truth.predict(X), 3, L1, 3)] for X in samples
         ]
         rows.append([n, *np.median(table, axis=0)])
     print_table(["Σξ², runs", "unrotated", "1 rotation", "2", "3"], rows)

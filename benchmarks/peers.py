@@ -17,17 +17,9 @@ def measure(name, method, seed, data, n=None):
     if method == "AutoPCE":
         model, seconds = timed(AutoPCE().fit, case.X, case.y)
         error = case.error(model.predict(case.X_test))
-        with_noise = np.sqrt(
-            (error**2 * case.y_test.var() + case.noise**2) / (case.y_test.var() + case.noise**2)
-        )
-        return {
-            "error": error,
-            "seconds": seconds,
-            "honesty": float(with_noise / max(model.cv_error_, FLOOR)),
-        }
-    predict, seconds = timed(
-        rivals.openturns_lars if method == "OpenTURNS" else rivals.gaussian_process, case
-    )
+        with_noise = np.sqrt((error**2 * case.y_test.var() + case.noise**2) / (case.y_test.var() + case.noise**2))
+        return {"error": error, "seconds": seconds, "honesty": float(with_noise / max(model.cv_error_, FLOOR))}
+    predict, seconds = timed(rivals.openturns_lars if method == "OpenTURNS" else rivals.gaussian_process, case)
     return {"error": case.error(predict(case.X_test)), "seconds": seconds}
 
 
@@ -40,10 +32,8 @@ def table(records, names, title):
     rows, seconds = [], np.zeros(len(METHODS))
     for name in names:
         errors, times = medians(records, "error", name=name), medians(records, "seconds", name=name)
-        ratio, honesty = (
-            errors[0] / np.nanmin(errors[1:]),
-            float(np.median(column(records, "honesty", name=name))),
-        )
+        ratio = errors[0] / np.nanmin(errors[1:])
+        honesty = float(np.median(column(records, "honesty", name=name)))
         shown = " / ".join(f"{time:.1f}" for time in times).replace("nan", "-")
         rows.append(
             [
@@ -67,10 +57,7 @@ def overview(plt, records, names):
     figure, ax = plt.subplots(figsize=(6.5, 0.27 * len(names) + 1))
     for values, method, marker in reversed(list(zip(errors.T, METHODS, "os^"))):
         ax.semilogx(values, names, marker, label=method, color=f"C{METHODS.index(method)}", alpha=0.85)
-    ax.set(
-        xlabel="RMS error on new runs, in standard deviations (lower is better)",
-        ylim=(len(names) - 0.5, -0.5),
-    )
+    ax.set(xlabel="RMS error on new runs, in standard deviations (lower is better)", ylim=(len(names) - 0.5, -0.5))
     ax.grid(axis="y", color="0.9")
     ax.legend(loc="lower left", reverse=True)
     return figure
@@ -94,9 +81,7 @@ def curves(plt, records, names):
 
 def main():
     arguments, plt = options(__doc__, data=True, seeds=5).parse_args(), pyplot()
-    reference, others, curved = (
-        cases.available(n, arguments.data) for n in (cases.REFERENCE, cases.OTHERS, CURVES)
-    )
+    reference, others, curved = (cases.available(n, arguments.data) for n in (cases.REFERENCE, cases.OTHERS, CURVES))
 
     def tasks(names, seeds):
         every = [
@@ -105,9 +90,7 @@ def main():
             for m in METHODS
             for s in range(seeds)
         ]
-        return [
-            task for task in every if (task["name"], task["method"]) != ("highdim", "OpenTURNS")
-        ]  # too slow
+        return [task for task in every if (task["name"], task["method"]) != ("highdim", "OpenTURNS")]  # too slow
 
     records = run(measure, tasks(reference + others, arguments.seeds), arguments, "peers")
     table(records, reference, "reference case")

@@ -13,13 +13,9 @@ from .memory import in_fresh_process
 
 def fit_problem(name, d, n, seed=0, noise=0.0):
     problem = getattr(datasets, name)(d)
-    (X, y), (X_test, y_test) = (
-        problem.sample(n, random_state=seed),
-        problem.sample(2000, random_state=[1, seed]),
-    )
-    model, seconds = timed(
-        AutoPCE().fit, X, y + noise * y.std() * np.random.default_rng(0).standard_normal(n)
-    )
+    (X, y) = problem.sample(n, random_state=seed)
+    (X_test, y_test) = problem.sample(2000, random_state=[1, seed])
+    model, seconds = timed(AutoPCE().fit, X, y + noise * y.std() * np.random.default_rng(0).standard_normal(n))
     return (
         float(np.sqrt(np.mean((model.predict(X_test) - y_test) ** 2)) / y_test.std()),
         seconds,
@@ -37,9 +33,7 @@ def on_noise(seed):
     X, y = np.split(np.random.default_rng(seed).standard_normal((5200, 11)), [10], axis=1)
     with warnings.catch_warnings(record=True, action="always") as caught:
         model = AutoPCE().fit(X[:200], y[:200, 0])
-    return np.linalg.norm(model.predict(X[200:]) - y[200:, 0]) / np.linalg.norm(
-        y[:200].mean() - y[200:]
-    ), len(caught)
+    return np.linalg.norm(model.predict(X[200:]) - y[200:, 0]) / np.linalg.norm(y[:200].mean() - y[200:]), len(caught)
 
 
 def main():
@@ -50,9 +44,7 @@ def main():
         rows.append([f"{name}, {n} runs", np.median(errors), max(errors)])
     print_table(["few runs", "median error", "worst"], rows)
     ratios, warned = np.array([on_noise(seed) for seed in range(10)]).T
-    print(
-        f"\nPure noise: at worst {ratios.max():.3f} times the mean's error; {np.count_nonzero(warned)} of 10 warned"
-    )
+    print(f"\nPure noise: at worst {ratios.max():.3f} times the mean's error; {np.count_nonzero(warned)} of 10 warned")
     jobs = {
         "ridge, 500 inputs, 1,500 runs": (fit_problem, "ridge", 500, 1500),
         "the same with 5% noise": (fit_problem, "ridge", 500, 1500, 0, 0.05),

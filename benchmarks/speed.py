@@ -29,15 +29,12 @@ def l1_loop(seeds):
                 timed(ours, case.X, case.y, degree, BPDN(solver="homotopy")),
             ]
             results.append(
-                [seconds for _, seconds in fits]
-                + [case.relative_l2(predict(case.X_test)) for predict, _ in fits]
+                [seconds for _, seconds in fits] + [case.relative_l2(predict(case.X_test)) for predict, _ in fits]
             )
         rows.append([name, *np.mean(results, axis=0)[:2], *np.median(results, axis=0)[2:]])
     print_table(["ℓ1, three rotations", "plain, s", "ours, s", "plain error", "our error"], rows)
-    speed, error = (
-        sum(r[1] for r in rows) / sum(r[2] for r in rows),
-        geometric_mean([r[4] / r[3] for r in rows]),
-    )
+    speed = sum(r[1] for r in rows) / sum(r[2] for r in rows)
+    error = geometric_mean([r[4] / r[3] for r in rows])
     print(f"\n{speed:.1f} times faster, with {error:.2f} times the error")
 
 
@@ -46,8 +43,7 @@ def features():
     for shape, degree in (((20_000, 12), 3), ((2000, 100), 2)):
         X = np.random.default_rng(0).standard_normal(shape)
         theirs, own = (
-            timed(kind(degree).fit_transform, X, repeats=9)[1]
-            for kind in (PolynomialFeatures, HermiteFeatures)
+            timed(kind(degree).fit_transform, X, repeats=9)[1] for kind in (PolynomialFeatures, HermiteFeatures)
         )
         rows.append([f"{shape[0]:,} × {shape[1]}, degree {degree}", theirs, own, theirs / own])
     print_table(["features", "PolynomialFeatures, s", "HermiteFeatures, s", "times faster"], rows)
@@ -75,10 +71,8 @@ def prediction():
     )
     chaos.run()
     points = np.random.default_rng(0).standard_normal((1_000_000, d))
-    theirs, own = (
-        timed(chaos.getResult().getMetaModel(), ot.Sample(points))[1],
-        timed(model.predict, points)[1],
-    )
+    theirs = timed(chaos.getResult().getMetaModel(), ot.Sample(points))[1]
+    own = timed(model.predict, points)[1]
     print(f"\nA million predictions, {n_terms} terms: OpenTURNS {theirs:.3g} s, ours {own:.3g} s")
     for n in (100_000, 1_000_000):
         print(f"Further memory at {n:,} rows: {allocated(model.predict, points[:n]) - 8e-6 * n:.1f} MB")
@@ -101,9 +95,7 @@ def main():
     l1_loop(options(__doc__, seeds=10).parse_args().seeds)
     features()
     results = {name: in_fresh_process(highdim, name == "plain") for name in ("plain", "ours")}
-    print_table(
-        ["highdim with OMP", "s", "error", "peak MB"], [[k, *v[0], round(v[2])] for k, v in results.items()]
-    )
+    print_table(["highdim with OMP", "s", "error", "peak MB"], [[k, *v[0], round(v[2])] for k, v in results.items()])
     prediction()
     growth()
 

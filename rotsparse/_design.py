@@ -22,9 +22,7 @@ MOST_RUNS = 2000
 MOST_PARTS = 4  # of a model with many outputs: those with the largest errors
 
 
-def suggest_runs(
-    model: Any, n: int, candidates: ArrayLike | None = None, *, random_state: Any = None
-) -> Array:
+def suggest_runs(model: Any, n: int, candidates: ArrayLike | None = None, *, random_state: Any = None) -> Array:
     """The next `n` runs, of shape (n, d), the most useful first.
 
     They lie in the support of `model.inputs_`, or are distinct rows of `candidates` (of a random 8,192, if
@@ -80,7 +78,8 @@ class _Doubt:
         # The prior is tuned to the model's own values, blurred by as much as they are wrong.
         y = expansion._outputs(0)._values(X)
         y = (y - y.mean()) / (y.std() or 1) + error / 2 * rng.standard_normal(y.shape)
-        solver, runs = BayesianSolver(), Runs(expansion.scaling(X), y, np.ones(len(X)))
+        solver = BayesianSolver()
+        runs = Runs(expansion.scaling(X), y, np.ones(len(X)))
         importance = np.einsum("ij,ij->j", frame, G @ frame)
         importance = importance / (importance.max() or 1) + error**2 / len(G)
         basis = Basis(solver.solve(runs.at_most(800), frame, importance).powers)
@@ -91,7 +90,8 @@ class _Doubt:
         precision, axes = np.linalg.eigh(seen.T @ seen / self._noise)
         root = axes / np.sqrt(1 + np.maximum(precision, 0))
         self._pool, wanted = self._pool @ root, np.linalg.qr(wanted @ root).R
-        self._cross, self._variance = wanted @ self._pool.T, np.sum(self._pool**2, axis=1)
+        self._cross = wanted @ self._pool.T
+        self._variance = np.sum(self._pool**2, axis=1)
         self._observed = np.zeros((0, len(pool)))
 
     def gain(self) -> Array:

@@ -56,9 +56,7 @@ def save(model: Any, path: str | PathLike[str]) -> None:
     try:
         _check_size(text)
     except ValueError as error:
-        raise ValueError(
-            f"The model cannot be saved: {error} Save fewer outputs, with select_output."
-        ) from None
+        raise ValueError(f"The model cannot be saved: {error} Save fewer outputs, with select_output.") from None
     write_atomically(path, text)
 
 
@@ -92,7 +90,8 @@ def _regressor(content: Record) -> Any:
     regressor = _constructed(REGRESSORS[content["regressor"]], content["settings"])
     if "inputs" in content["settings_left_out"]:
         regressor.inputs = surrogate.inputs
-    regressor._surrogate, regressor.n_features_in_ = surrogate, len(surrogate.inputs.marginals)
+    regressor._surrogate = surrogate
+    regressor.n_features_in_ = len(surrogate.inputs.marginals)
     if content["named_columns"]:
         regressor.feature_names_in_ = np.array(surrogate.inputs.names, dtype=object)
     return regressor
@@ -109,9 +108,7 @@ def _settings(estimator: Any) -> tuple[Record, list[str]]:
             inner, missing = _settings(value)
             settings[name] = {"solver": type(value).__name__, "settings": inner}
             left_out += [f"{name}__{each}" for each in missing]
-        elif (
-            value is None or isinstance(value, str | int) or (isinstance(value, float) and np.isfinite(value))
-        ):
+        elif value is None or isinstance(value, str | int) or (isinstance(value, float) and np.isfinite(value)):
             settings[name] = value
         else:
             left_out.append(name)
@@ -122,9 +119,7 @@ def _constructed(cls: Any, settings: Record) -> Any:
     known = inspect.signature(cls).parameters  # another release of scikit-learn may have other settings
     values = {name: value for name, value in settings.items() if name in known}
     nested = {
-        name: _constructed(SOLVERS[v["solver"]], v["settings"])
-        for name, v in values.items()
-        if isinstance(v, dict)
+        name: _constructed(SOLVERS[v["solver"]], v["settings"]) for name, v in values.items() if isinstance(v, dict)
     }
     return cls(**values | nested)
 

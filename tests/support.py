@@ -16,9 +16,7 @@ def code_blocks(page):
 
 def hermite_matrix(z, powers):
     """Ψ from SciPy's polynomials, the slow way."""
-    columns = [
-        [eval_hermitenorm(int(n), x) / factorial(n) ** 0.5 for n, x in zip(row, z.T)] for row in powers
-    ]
+    columns = [[eval_hermitenorm(int(n), x) / factorial(n) ** 0.5 for n, x in zip(row, z.T)] for row in powers]
     return np.prod(columns, axis=1).T
 
 

@@ -14,9 +14,7 @@ def test_the_three_measures_of_error_agree():
     fit = RotatedSparsePCE().fit(*problem.sample(30, random_state=0)).expansion_
     exact = quadrature.exact_error(fit, problem.exact)
     for (nodes, weights), tolerance in ((quadrature.smolyak(5, 4), 1e-9), (quadrature.quasi_random(5), 0.02)):
-        assert quadrature.rule_error(fit, nodes, weights, problem(nodes)) == pytest.approx(
-            exact, rel=tolerance
-        )
+        assert quadrature.rule_error(fit, nodes, weights, problem(nodes)) == pytest.approx(exact, rel=tolerance)
 
 
 def test_the_baseline_is_a_fair_one():

@@ -27,9 +27,7 @@ ESTIMATORS = [
     rs.AutoPCE(cv=2),
 ]
 # The checks fit noise, and rightly get warnings.
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::rotsparse.SurrogateWarning", "ignore:epsilon=.* is out of reach"
-)
+pytestmark = pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning", "ignore:epsilon=.* is out of reach")
 
 
 @checks.parametrize_with_checks(ESTIMATORS)

@@ -13,9 +13,7 @@ import pytest
 import rotsparse
 from tests.support import ROOT, code_blocks
 
-PUBLIC = [
-    (module, name) for module in (rotsparse, rotsparse.datasets, rotsparse.plots) for name in module.__all__
-]
+PUBLIC = [(module, name) for module in (rotsparse, rotsparse.datasets, rotsparse.plots) for name in module.__all__]
 OBJECTS = [getattr(module, name) for module, name in PUBLIC]
 
 

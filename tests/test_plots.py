@@ -42,9 +42,7 @@ def test_what_is_drawn_is_what_the_model_says(model):
     widths = [bar.get_width() for bar in plots.sensitivities(model, max_inputs=3).containers[0]]
     assert_allclose(widths, np.sort(sobol_indices(model).total)[:-4:-1])
     assert_allclose(
-        plots.eigenvalues(model).lines[0].get_ydata(),
-        model.eigenvalues_ / model.eigenvalues_.sum(),
-        atol=1e-12,
+        plots.eigenvalues(model).lines[0].get_ydata(), model.eigenvalues_ / model.eigenvalues_.sum(), atol=1e-12
     )
     before, after = (line.get_ydata() for line in plots.coefficient_decay(model).lines)
     assert before @ before == pytest.approx(after @ after)
@@ -56,6 +54,4 @@ def test_training_runs_are_not_passed_off_as_held_out():
     model = RotatedSparsePCE().fit(X[:40], y[:40])
     with pytest.raises(ValueError, match="Pass X and y"):
         plots.predicted_vs_actual(model)
-    assert_allclose(
-        plots.predicted_vs_actual(model, X[40:], y[40:]).collections[0].get_offsets()[:, 0], y[40:]
-    )
+    assert_allclose(plots.predicted_vs_actual(model, X[40:], y[40:]).collections[0].get_offsets()[:, 0], y[40:])

@@ -18,9 +18,7 @@ from tests.support import code_blocks
 
 FIXTURES = Path(__file__).parent / "fixtures"
 LAWS = {
-    "mixed": rs.Inputs(
-        {"a": stats.lognorm(0.5), "b": stats.t(2), "c": 2 * stats.make_distribution(stats.gamma)(a=3)}
-    ),
+    "mixed": rs.Inputs({"a": stats.lognorm(0.5), "b": stats.t(2), "c": 2 * stats.make_distribution(stats.gamma)(a=3)}),
     "correlated": stats.multivariate_normal([1, 2, 3], [[1, 0.5, 0], [0.5, 1, 0], [0, 0, 4]]),
 }
 
@@ -88,24 +86,15 @@ def changed(text, change, signed=False):
         (lambda text: "[" * 100_000, "cut short"),
         (lambda text: '{"a": 1}', "not a rotsparse model"),
         (lambda text: changed(text, lambda c: c.update(format=2)), "format 2.*Upgrade"),
-        (
-            lambda text: changed(text, lambda c: c["model"]["parts"][0]["expansion"]["coef"][0].reverse()),
-            "edited",
-        ),
-        (
-            lambda text: changed(text, lambda c: c["model"]["inputs"]["marginals"].pop(), signed=True),
-            "edited",
-        ),
+        (lambda text: changed(text, lambda c: c["model"]["parts"][0]["expansion"]["coef"][0].reverse()), "edited"),
+        (lambda text: changed(text, lambda c: c["model"]["inputs"]["marginals"].pop(), signed=True), "edited"),
         (
             lambda text: changed(
                 text, lambda c: c["model"]["inputs"]["marginals"][0].update(family="test"), signed=True
             ),
             "edited",
         ),
-        (
-            lambda text: changed(text, lambda c: c["settings"].update(cv={"solver": "eval"}), signed=True),
-            "edited",
-        ),
+        (lambda text: changed(text, lambda c: c["settings"].update(cv={"solver": "eval"}), signed=True), "edited"),
         (lambda text: "[" + "[]," * 3_000_001, "too large"),
     ],
     ids=range(10),

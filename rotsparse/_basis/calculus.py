@@ -59,9 +59,12 @@ def substitute(coef: Array, powers: Array, rotation: Array) -> tuple[Array, Arra
     powers, rotation = powers[:, used], rotation[:, used]
     if _only_permutes(rotation):
         signs = 1 - 2 * (powers[:, rotation.sum(axis=0) < 0].sum(axis=1) % 2)
-        coef, inner, reached = coef * signs[:, None], powers, np.nonzero(rotation.T)[1]
+        coef = coef * signs[:, None]
+        inner = powers
+        reached = np.nonzero(rotation.T)[1]
     else:
-        reached, degrees = np.flatnonzero(rotation.any(axis=1)), powers.sum(axis=1)
+        reached = np.flatnonzero(rotation.any(axis=1))
+        degrees = powers.sum(axis=1)
         coef = coef / root_factorials(powers)[:, None]
         parts = [
             _substitute_monomials(coef[degrees == p], powers[degrees == p], rotation[reached])
@@ -85,7 +88,8 @@ def _substitute_monomials(coef: Array, powers: Array, rotation: Array) -> tuple[
     table = coef[:, None, :]  # (monomials in η, monomials in z, outputs)
     monomials = np.zeros((1, 0), np.intp)  # in z, as sorted lists of variables
     while powers.any():
-        terms, variable = np.arange(len(powers)), powers.astype(bool).argmax(axis=1)
+        terms = np.arange(len(powers))
+        variable = powers.astype(bool).argmax(axis=1)
         powers = powers.copy()
         powers[terms, variable] -= 1
         powers, parent = distinct(powers)

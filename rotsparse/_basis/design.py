@@ -46,7 +46,8 @@ class Basis:
             if step == 1:  # rows this long are better viewed than gathered
                 block, factors = Psi[start], self._factors[:, start]
             else:
-                block, factors = Psi[start : start + step], self._factors[:, start : start + step]
+                block = Psi[start : start + step]
+                factors = self._factors[:, start : start + step]
             np.multiply(table[factors[0]], table[factors[1]] if order > 1 else 1.0, out=block)
             for factor in factors[2:order]:
                 block *= table[factor]
@@ -89,8 +90,7 @@ class Basis:
         a, b = self._polynomials.a, self._polynomials.b
         for n, count in enumerate(self._counts):
             new, old, older = (
-                slice(self._starts[m], self._starts[m] + count) if m > 0 else slice(1)
-                for m in (n + 1, n, n - 1)
+                slice(self._starts[m], self._starts[m] + count) if m > 0 else slice(1) for m in (n + 1, n, n - 1)
             )
             used = self._variables[:count]
             yield new, old, older, a[n, used, None], b[n, used, None], b[n + 1, used, None]

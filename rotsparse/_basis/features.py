@@ -43,12 +43,7 @@ class HermiteFeatures(Versioned, TransformerMixin, BaseEstimator):
     """
 
     def __init__(
-        self,
-        degree: int = 2,
-        *,
-        q: float = 1.0,
-        max_interaction: int | None = None,
-        include_bias: bool = True,
+        self, degree: int = 2, *, q: float = 1.0, max_interaction: int | None = None, include_bias: bool = True
     ) -> None:
         self.degree = degree
         self.q = q

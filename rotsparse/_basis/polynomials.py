@@ -61,7 +61,9 @@ class Polynomials:
 
     def connection(self, target: "Polynomials", variable: int, degree: int) -> Array:
         """Lower triangular T with `p[n] = Σ_m T[n, m] target[m]`: our recurrence, run on coefficients."""
-        a, b, times_z = self.a[:, variable], self.b[:, variable], target.jacobi(variable, degree + 1)
+        a = self.a[:, variable]
+        b = self.b[:, variable]
+        times_z = target.jacobi(variable, degree + 1)
         T = np.zeros((degree + 1, degree + 1))
         T[0, 0] = 1
         for n in range(degree):

@@ -61,7 +61,9 @@ def cheapest_powers(cost: Array, count: int, max_degree: int, interaction_cost: 
     Each variable after a term's first adds `interaction_cost`.
     """
     d = len(cost)
-    level, level_cost, last = np.zeros((1, d), POWER), np.zeros(1), np.full(1, -1)
+    level = np.zeros((1, d), POWER)
+    level_cost = np.zeros(1)
+    last = np.full(1, -1)
     levels, costs, ceiling = [level], [level_cost], np.inf
     for _ in range(max_degree):
         # Multiplying only by variables from the last one on reaches each term exactly once.
@@ -75,7 +77,9 @@ def cheapest_powers(cost: Array, count: int, max_degree: int, interaction_cost: 
         keep = np.flatnonzero(level_cost <= ceiling)[:count]
         if not len(keep):
             break
-        level, level_cost, last = level[parent[keep]], level_cost[keep], last[keep]
+        level = level[parent[keep]]
+        level_cost = level_cost[keep]
+        last = last[keep]
         level[np.arange(len(keep)), last] += 1
         levels.append(level)
         costs.append(level_cost)

@@ -25,18 +25,14 @@ class BayesianSolver:
         """A cheaper fit, good enough to tell what matters."""
         return self.solve(runs.at_most(SEARCH_ROWS), frame, importance, own, SEARCH_TERMS)
 
-    def solve(
-        self, runs: Runs, frame: Array | None, importance: Array, own: int = 0, size: int = TERMS
-    ) -> Fit:
+    def solve(self, runs: Runs, frame: Array | None, importance: Array, own: int = 0, size: int = TERMS) -> Fit:
         """The `own` most important variables get a weight of their own in the prior."""
         cost = costs(importance, 1e-3)
         powers, polynomials = adapted_basis(cost, max(size, 3 * runs.d)), None
         if frame is None:
             powers, polynomials = determined(powers, runs), runs.polynomials
         system = evidence_system(runs.blocks(powers, frame, polynomials), 1 + (runs.gradients is not None))
-        posterior, self.variance = fit_prior(
-            system, powers, cost, own, self.theta if len(self.theta) else None
-        )
+        posterior, self.variance = fit_prior(system, powers, cost, own, self.theta if len(self.theta) else None)
         self.theta, self.loss = posterior.theta, posterior.loss
         return Fit(posterior.coef, powers, frame, polynomials)
 

@@ -30,10 +30,12 @@ def _expand(runs: Runs, frame: Array | None, importance: Array) -> Fit:
         some = runs.without_gradients.at_most(size)
         return KernelEvidence(some.z if frame is None else some.z @ frame, some.y, some.weight)
 
-    theta, process = fit_kernel(evidence(SEARCH_RUNS), costs(importance, 1e-3)).theta, evidence(MOST_RUNS)
+    theta = fit_kernel(evidence(SEARCH_RUNS), costs(importance, 1e-3)).theta
+    process = evidence(MOST_RUNS)
     process.loss(theta)
     cost = np.log1p(1 / unpack(theta)[3])  # how fast the squared coefficients fall with each degree
-    powers, polynomials = union(linear_powers(runs.d), cheapest_powers(cost, TERMS, DEGREE)), None
+    powers = union(linear_powers(runs.d), cheapest_powers(cost, TERMS, DEGREE))
+    polynomials = None
     if frame is None:
         powers, polynomials = determined(powers, runs), runs.polynomials
     coef = project(process.z, process.coef(), theta, powers, polynomials or Polynomials.hermite(runs.d))

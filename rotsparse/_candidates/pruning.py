@@ -11,7 +11,8 @@ HARM = 0.08  # times the fit's error. Independent errors add in squares, so this
 
 def pruned(fit: Fit, runs: Runs, error: float) -> Fit:
     """The fit without its smallest terms, as many as change it by `HARM * error` under the law and on the runs."""
-    energy, runs = np.sum(fit.coef**2, axis=1), runs.without_gradients.at_most(500)
+    energy = np.sum(fit.coef**2, axis=1)
+    runs = runs.without_gradients.at_most(500)
     order = 1 + np.argsort(energy[1:], kind="stable")
     allowed = max(HARM * error, 1e-14)
     for budget in allowed**2 / 4.0 ** np.arange(6):

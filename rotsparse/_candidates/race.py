@@ -43,13 +43,12 @@ class Race:
     def __init__(
         self, runs: Runs, splits: list[Split], probes: Probes, n_jobs: int | None, say: Callable[[str], None]
     ) -> None:
-        self.whole, self.heats = Heat(runs), [Heat(runs[train]) for train, _ in splits]
-        self.tests, self.probes, self.n_jobs, self.say = (
-            [runs[test] for _, test in splits],
-            probes,
-            n_jobs,
-            say,
-        )
+        self.whole = Heat(runs)
+        self.heats = [Heat(runs[train]) for train, _ in splits]
+        self.tests = [runs[test] for _, test in splits]
+        self.probes = probes
+        self.n_jobs = n_jobs
+        self.say = say
         self.records: dict[str, Record] = {}
 
     def run(self) -> Outcome:
@@ -71,11 +70,7 @@ class Race:
         """The finalists. The mean is always one, since it applies to any runs."""
         self._advance(heats := self.heats[:FIRST_HEAT], CANDIDATES)
         folds = {c: _fits_of(c, heats) for c in CANDIDATES}
-        risks = {
-            c: self.probes.far_risk(self._judge(c, fits, "dropped"), fits)
-            for c, fits in folds.items()
-            if fits
-        }
+        risks = {c: self.probes.far_risk(self._judge(c, fits, "dropped"), fits) for c, fits in folds.items() if fits}
         bar = HOPELESS * min(risks.values())
         best = sorted(risks, key=risks.__getitem__)[:FINALISTS]
         return [c for c in risks if c is MEAN or (c in best and risks[c] <= bar)]
@@ -84,7 +79,8 @@ class Race:
         self._advance(self.heats, finalists)
         folds = {c: fits for c in finalists if (fits := _fits_of(c, self.heats))}
         errors = {c: self._judge(c, fits, "finalist") for c, fits in folds.items()}
-        risks, checked = {c: self.probes.risk(errors[c], fits) for c, fits in folds.items()}, set()
+        risks = {c: self.probes.risk(errors[c], fits) for c, fits in folds.items()}
+        checked = set()
         while True:  # the leader wins once its fit to all the runs has proved as steady as its folds
             leader = next(c for c in risks if risks[c] <= TIE * min(risks.values()))
             self._advance([self.whole], [leader])
@@ -107,10 +103,9 @@ class Race:
 
     def _judge(self, candidate: Candidate, folds: list[Fit], status: str) -> float:
         """The held-out error, which goes on record."""
-        misfits, weights = np.transpose(
-            [(t.misfit(fit), t.weight.sum()) for fit, t in zip(folds, self.tests)]
-        )
-        error, name = float(np.sqrt(np.average(misfits**2, weights=weights))), candidate.name
+        misfits, weights = np.transpose([(t.misfit(fit), t.weight.sum()) for fit, t in zip(folds, self.tests)])
+        error = float(np.sqrt(np.average(misfits**2, weights=weights)))
+        name = candidate.name
         self.records[name] = {"candidate": name, "cv_error": error, "folds": len(folds), "status": status}
         self.say(f"{name}: error {error:.3g} on {len(folds)} of {len(self.heats)} folds")
         return error

@@ -94,8 +94,11 @@ def _trimmed(runs: Runs, stage: _Stage) -> _Stage:
 def _stage(runs: Runs, powers: Array, frame: Array, steps: int) -> _Stage:
     """Refine the frame, and score the error to expect on new runs."""
     fit, rss = refine(runs, powers, frame, steps, enough=2e-3 if frame.shape[1] == 1 else 2e-2)
-    n, unknowns, frame = len(runs), count_unknowns(fit), frame if fit.frame is None else fit.frame
-    spare, sizes = max(n - unknowns - 1, 0.1), np.linalg.svd(runs.system(powers, frame)[0], compute_uv=False)
+    n = len(runs)
+    unknowns = count_unknowns(fit)
+    frame = frame if fit.frame is None else fit.frame
+    spare = max(n - unknowns - 1, 0.1)
+    sizes = np.linalg.svd(runs.system(powers, frame)[0], compute_uv=False)
     expected = max(rss / n, EXACT**2) * leverage(np.sum(np.maximum(sizes, 1e-50) ** -2), len(powers), n)
     exact = spare > 1 and rss <= n * (10 * EXACT) ** 2
     return _Stage(n * np.log(expected) + PRICE * unknowns * n / spare, fit, frame, exact)
@@ -113,7 +116,8 @@ def _quadratic_guides(runs: Runs) -> list[Array]:
     alpha = solve(kernel + np.diag(0.3 / runs.weight), runs.y[:, :LEAD], assume_a="pos")
     slope = z.T @ alpha / d
     curvatures = [((z.T * a) @ z - a.sum() * np.eye(d)) / (d * (d + 1)) for a in alpha.T]
-    linear, quadratic = slope @ slope.T, np.sum([H @ H for H in curvatures], axis=0)
+    linear = slope @ slope.T
+    quadratic = np.sum([H @ H for H in curvatures], axis=0)
     return [quadratic, linear + quadratic]
 
 

@@ -76,10 +76,7 @@ def _likely_pairs(runs: Runs, residual: Array) -> Array:
 def _around(fit: Fit, cost: Array) -> Array:
     leading = fit.powers[np.argsort(-np.sum(fit.coef**2, axis=1), kind="stable")[: max(4, 1000 // len(cost))]]
     used = np.flatnonzero(fit.powers.any(axis=0))
-    near = [
-        neighbours(leading, np.arange(len(cost))),
-        neighbours(fit.powers[: 1500 // (len(used) + 1)], used),
-    ]
+    near = [neighbours(leading, np.arange(len(cost))), neighbours(fit.powers[: 1500 // (len(used) + 1)], used)]
     pool = union(adapted_basis(cost, 1000), fit.powers, *near)
     return pool[pool.sum(axis=1) <= DEGREE]
 

@@ -22,17 +22,11 @@ from .summary import as_text, fit_summary, sensitivity
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 Names = list[str] | None
-ModelFile = Annotated[
-    Path, Argument(metavar="MODEL.json", help="A model that `fit` or `rotsparse.save` wrote.")
-]
+ModelFile = Annotated[Path, Argument(metavar="MODEL.json", help="A model that `fit` or `rotsparse.save` wrote.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
-Encoding = Annotated[
-    str | None, Option(help="The table's encoding, such as cp1250, if it is guessed wrongly.")
-]
+Encoding = Annotated[str | None, Option(help="The table's encoding, such as cp1250, if it is guessed wrongly.")]
 Decimal = Annotated[str | None, Option(help="The decimal mark, '.' or ',', if it is ambiguous.")]
-Header = Annotated[
-    bool | None, Option("--header/--no-header", help="Whether a first row of numbers holds names.")
-]
+Header = Annotated[bool | None, Option("--header/--no-header", help="Whether a first row of numbers holds names.")]
 Sheet = Annotated[str | None, Option(help="The sheet of a workbook.")]
 
 
@@ -50,7 +44,8 @@ def start(
 def demo(as_json: Json = False) -> None:
     """Fit the paper's elliptic problem with and without rotation."""
     problem, l1 = datasets.elliptic(), BPDN(solver="homotopy")
-    (X, y), (X_test, y_test) = problem.sample(random_state=0), problem.sample(10_000, random_state=1)
+    (X, y) = problem.sample(random_state=0)
+    (X_test, y_test) = problem.sample(10_000, random_state=1)
     models = {
         "without rotation": RotatedSparsePCE(l1, n_rotations=0),
         "with rotation": RotatedSparsePCE(l1),
@@ -65,9 +60,7 @@ def demo(as_json: Json = False) -> None:
 
 @app.command()
 def fit(
-    runs: Annotated[
-        Path, Argument(metavar="RUNS.csv", help="A text table or xlsx workbook, with a row for each run.")
-    ],
+    runs: Annotated[Path, Argument(metavar="RUNS.csv", help="A text table or xlsx workbook, with a row for each run.")],
     output: Annotated[Path, Option("--output", "-o", metavar="MODEL.json", help="Where to save the model.")],
     target: Annotated[
         Names, Option("--target", "-t", help="A column to predict, or a wildcard. May be repeated.")
@@ -81,13 +74,9 @@ def fit(
     gradients: Annotated[
         Names, Option(help="A target's derivatives, in the inputs' order. Repeat for each target.")
     ] = None,
-    laws: Annotated[
-        Path | None, Option(metavar="LAWS.toml", help="The inputs' laws. Default: estimate them.")
-    ] = None,
+    laws: Annotated[Path | None, Option(metavar="LAWS.toml", help="The inputs' laws. Default: estimate them.")] = None,
     report: Annotated[Path | None, Option(metavar="REPORT.html", help="Also write a report.")] = None,
-    drop_failed: Annotated[
-        bool, Option("--drop-failed", help="Leave out runs with empty or NaN values.")
-    ] = False,
+    drop_failed: Annotated[bool, Option("--drop-failed", help="Leave out runs with empty or NaN values.")] = False,
     jobs: Annotated[int, Option(help="Processes to use; -1 for all.")] = 1,
     seed: Annotated[int, Option(help="Deals the runs into folds.", min=0, max=2**32 - 1)] = 0,
     encoding: Encoding = None,
@@ -99,12 +88,12 @@ def fit(
 ) -> None:
     """Fit a surrogate to a table of runs, and save it."""
     check_destinations([output, report], [runs, outputs, laws])
-    dialect, targets, inputs = Dialect(encoding, decimal, header, sheet), target or [], features or []
+    dialect = Dialect(encoding, decimal, header, sheet)
+    targets = target or []
+    inputs = features or []
     with collected_warnings() as caught:
-        table, second = (
-            read_table(runs, dialect, targets + inputs),
-            read_table(outputs, dialect, targets) if outputs else None,
-        )
+        table = read_table(runs, dialect, targets + inputs)
+        second = read_table(outputs, dialect, targets) if outputs else None
         data = assemble(table, second, targets, inputs, gradients or [], drop_failed)
         law = read_laws(laws, list(data.X.columns)) if laws else "auto"
         with working("Fitting", quiet):
@@ -115,25 +104,15 @@ def fit(
         if report:
             _write_report(model, report, [str(each.message) for each in caught], quiet)
         written = f"\n\nSaved the model as {output}" + f", and the report as {report}" * bool(report)
-        show(
-            summary | {"model": str(output), "report": report and str(report)},
-            as_text(summary) + written,
-            as_json,
-        )
+        show(summary | {"model": str(output), "report": report and str(report)}, as_text(summary) + written, as_json)
 
 
 @app.command()
 def predict(
     model: ModelFile,
-    new: Annotated[
-        Path, Argument(metavar="NEW.csv", help="A table that has the model's inputs, in any order.")
-    ],
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="OUT.csv", help="Default: print it.")
-    ] = None,
-    confidence: Annotated[
-        float | None, Option(help="Add lower and upper bounds at this level, such as 0.9.")
-    ] = None,
+    new: Annotated[Path, Argument(metavar="NEW.csv", help="A table that has the model's inputs, in any order.")],
+    output: Annotated[Path | None, Option("--output", "-o", metavar="OUT.csv", help="Default: print it.")] = None,
+    confidence: Annotated[float | None, Option(help="Add lower and upper bounds at this level, such as 0.9.")] = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
     header: Header = None,
@@ -157,9 +136,7 @@ def predict(
 @app.command()
 def report(
     model: ModelFile,
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="REPORT.html", help="Default: MODEL.html.")
-    ] = None,
+    output: Annotated[Path | None, Option("--output", "-o", metavar="REPORT.html", help="Default: MODEL.html.")] = None,
     as_json: Json = False,
 ) -> None:
     """Write a model's report, as one HTML file."""

@@ -52,12 +52,7 @@ def role(table: Table, column: int) -> str | None:
 
 def quantities(table: Table, columns: Sequence[int], patterns: Sequence[str], notes: list[str]) -> list[int]:
     """Those of the columns that hold quantities, or that the patterns ask for one by one."""
-    explicit = {
-        i
-        for p in patterns
-        if not set(p) & set("*?[") or named(p, table.names)
-        for i in select(table, [p], "")
-    }
+    explicit = {i for p in patterns if not set(p) & set("*?[") or named(p, table.names) for i in select(table, [p], "")}
     kept = []
     for column in columns:
         reason, name = role(table, column), table.names[column]
@@ -66,9 +61,7 @@ def quantities(table: Table, columns: Sequence[int], patterns: Sequence[str], no
             if reason == "a run number":
                 warn(f"Column {name!r} looks like a run number. It is used because it was asked for by name.")
         elif reason != "empty" or table.given[column]:
-            notes.append(
-                f"Left out {name!r}: it {'looks like' if reason.startswith('a ') else 'is'} {reason}."
-            )
+            notes.append(f"Left out {name!r}: it {'looks like' if reason.startswith('a ') else 'is'} {reason}.")
     return kept
 
 
@@ -108,6 +101,4 @@ def _counts_runs(values: Array, table: Table, column: int) -> bool:
     if suggestive and (distinct > len(values) / 3 or np.median(steps) == 1):
         return True
     ordered = (steps > 0).all() or (steps < 0).all()
-    return (
-        len(values) >= 6 and distinct == len(values) and bool(ordered or np.ptp(values) < 1.5 * len(values))
-    )
+    return len(values) >= 6 and distinct == len(values) and bool(ordered or np.ptp(values) < 1.5 * len(values))

@@ -45,9 +45,7 @@ def check_destinations(destinations: Sequence[Path | None], sources: Sequence[Pa
     seen = {path.resolve() for path in sources if path}
     for path in filter(None, destinations):
         if path.resolve() in seen:
-            raise ValueError(
-                f"Writing {path} would replace another file of this command. Choose another name."
-            )
+            raise ValueError(f"Writing {path} would replace another file of this command. Choose another name.")
         if path.is_dir() or not path.resolve().parent.is_dir():
             raise ValueError(f"{path} cannot be written: it is a folder, or its folder does not exist.")
         seen.add(path.resolve())

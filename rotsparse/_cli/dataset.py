@@ -31,23 +31,18 @@ def assemble(
     gradients: Sequence[str],
     drop_failed: bool,
 ) -> Dataset:
-    results, notes = outputs or runs, runs.notes + (outputs.notes if outputs else [])
+    results = outputs or runs
+    notes = runs.notes + (outputs.notes if outputs else [])
     if not targets and outputs is None:
-        raise ValueError(
-            f"Name the column to predict with --target. {runs.file} has {listed(map(repr, runs.names))}."
-        )
+        raise ValueError(f"Name the column to predict with --target. {runs.file} has {listed(map(repr, runs.names))}.")
     holder = results if all(matches(pattern, results.names) for pattern in gradients) else runs
     slopes = select(holder, gradients, "--gradients")
-    ys = [
-        i for i in select(results, targets or ["*"], "--target") if holder is not results or i not in slopes
-    ]
+    ys = [i for i in select(results, targets or ["*"], "--target") if holder is not results or i not in slopes]
     ys = quantities(results, ys, targets, notes)
     taken = {*(ys if outputs is None else ()), *(slopes if holder is runs else ())}
     xs = _inputs(runs, features, taken, notes)
     if not xs or not ys:
-        raise ValueError(
-            f"No column of numbers is left as {'an input' if ys else 'a target'}. {' '.join(notes[:2])}"
-        )
+        raise ValueError(f"No column of numbers is left as {'an input' if ys else 'a target'}. {' '.join(notes[:2])}")
     if slopes and len(slopes) != len(xs) * len(ys):
         raise ValueError(
             f"--gradients matches {len(slopes)} columns, where {len(xs)} inputs and {len(ys)} targets need "
@@ -57,7 +52,8 @@ def assemble(
     X, Y = runs.numbers(xs), results.numbers(ys)[order]
     keep = _succeeded([(runs, xs, X, runs.lines), (results, ys, Y, results.lines[order])], drop_failed)
     G = holder.numbers(slopes)[order if holder is results else slice(None)] if slopes else None
-    x_names, y_names = _distinct_names(runs, xs), _distinct_names(results, ys)
+    x_names = _distinct_names(runs, xs)
+    y_names = _distinct_names(results, ys)
     if not features:
         warn_of_outputs_among(X[keep], x_names)
     y = pd.DataFrame(Y[keep], columns=y_names)
@@ -92,17 +88,14 @@ def _row_order(runs: Table, results: Table, notes: list[str]) -> Array:
         )
     order, both = np.arange(len(runs.lines)), (runs, results)
     ours, theirs = (
-        [t.cell(row, 0) for row in range(len(order))] if role(t, 0) in ("a run number", "text") else None
-        for t in both
+        [t.cell(row, 0) for row in range(len(order))] if role(t, 0) in ("a run number", "text") else None for t in both
     )
     if ours is None or theirs is None or ours == theirs:
         return order
     if len(set(ours)) == len(ours) and set(ours) == set(theirs):
         notes.append(f"Matched the rows of {results.file} to those of {runs.file} by their first column.")
         return pd.Index(theirs).get_indexer(ours)
-    warn(
-        f"The first columns of {runs.file} and {results.file} name different runs. Rows were paired in order."
-    )
+    warn(f"The first columns of {runs.file} and {results.file} name different runs. Rows were paired in order.")
     return order
 
 
@@ -110,16 +103,15 @@ def _succeeded(blocks: list[tuple[Table, list[int], Array, Array]], drop_failed:
     """A mask of the runs whose values are all there. A block is a table, columns, their values and lines."""
     for table, columns, values, lines in blocks if not drop_failed else ():
         if (failed := ~np.isfinite(values)).any():
-            rows, names = failed.any(axis=1), [table.names[i] for i in np.array(columns)[failed.any(axis=0)]]
+            rows = failed.any(axis=1)
+            names = [table.names[i] for i in np.array(columns)[failed.any(axis=0)]]
             raise ValueError(
                 f"{table.file}: {rows.sum()} of {len(lines)} runs have an empty, NaN or infinite value, on line "
                 f"{listed(lines[rows])}, in column {listed(map(repr, names), 3)}. Pass --drop-failed to leave them out."
             )
     keep = np.all([np.isfinite(values).all(axis=1) for _, _, values, _ in blocks], axis=0)
     if not keep.any():
-        raise ValueError(
-            "Every run has an empty or NaN value. Check the columns given to --target and --features."
-        )
+        raise ValueError("Every run has an empty or NaN value. Check the columns given to --target and --features.")
     return keep
 
 

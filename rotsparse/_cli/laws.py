@@ -60,9 +60,7 @@ def _law(key: str, entry: Record) -> Any:
         forms = [" and ".join(form[:0:-1]) for form in FORMS if form[0] == family]
         if known := scipy_family(family):
             forms.append(", ".join(filter(None, [known.shapes, "loc and scale"])))
-        remedy = (
-            f"It takes {', or '.join(forms)}." if forms else "Name a continuous distribution of scipy.stats."
-        )
+        remedy = f"It takes {', or '.join(forms)}." if forms else "Name a continuous distribution of scipy.stats."
         raise ValueError(f"[{key}]: there is no {family!r} law with {parameters}. {remedy}") from None
 
 
@@ -70,12 +68,8 @@ def _correlation(pairs: list[Any], names: Sequence[str]) -> Any:
     matrix = np.eye(len(names))
     for pair in pairs:
         match pair:
-            case [str(a), str(b), int(value) | float(value)] if (
-                len(at := named(a, names) + named(b, names)) == 2
-            ):
+            case [str(a), str(b), int(value) | float(value)] if len(at := named(a, names) + named(b, names)) == 2:
                 matrix[at, at[::-1]] = value
             case _:
-                raise ValueError(
-                    f'each of correlations must be as ["a", "b", 0.5] for two inputs; got {pair!r}.'
-                )
+                raise ValueError(f'each of correlations must be as ["a", "b", 0.5] for two inputs; got {pair!r}.')
     return matrix

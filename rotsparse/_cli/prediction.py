@@ -34,14 +34,10 @@ def predictions(model: Any, table: Table, confidence: float | None) -> dict[str,
         if not hasattr(model, "predict_interval"):
             raise ValueError("--confidence needs a model fitted by AutoPCE, as `rotsparse fit` gives.")
         parts["_lower"], parts["_upper"] = model.predict_interval(points, confidence)
-    labels = [
-        i for i in range(len(table.names)) if i not in columns and role(table, i) in ("a run number", "text")
-    ]
+    labels = [i for i in range(len(table.names)) if i not in columns and role(table, i) in ("a run number", "text")]
     result = [(table.names[i], [table.cell(row, i) for row in range(len(X))]) for i in labels]
     for j, name in enumerate(surrogate.output_names):
-        result += [
-            (name + suffix, values.reshape(len(X), -1)[:, j].tolist()) for suffix, values in parts.items()
-        ]
+        result += [(name + suffix, values.reshape(len(X), -1)[:, j].tolist()) for suffix, values in parts.items()]
     result.append(("outside", _far_outside(surrogate, X, table).tolist()))
     distinct: dict[str, list[Any]] = {}
     for name, values in result:
@@ -75,17 +71,13 @@ def _input_columns(surrogate: Surrogate, table: Table) -> list[int]:
     unnamed = not any(table.given) or surrogate.inputs.names is None
     for columns in (list(range(len(table.names))), numeric) if unnamed else ():
         if len(columns) == len(labels):
-            warn(
-                f"With no names to match, the columns of {table.file} are taken in order as {listed(labels)}."
-            )
+            warn(f"With no names to match, the columns of {table.file} are taken in order as {listed(labels)}.")
             return columns
     if missing := [repr(label) for label, places in zip(labels, found) if not places]:
         raise ValueError(
             f"{table.file} has no column {listed(missing)}, which the model needs. It has {listed(table.names)}."
         )
-    raise ValueError(
-        f"{table.file} has several columns that could be the same input. Give each its exact name."
-    )
+    raise ValueError(f"{table.file} has several columns that could be the same input. Give each its exact name.")
 
 
 def _far_outside(surrogate: Surrogate, X: Array, table: Table) -> Array:

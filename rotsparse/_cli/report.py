@@ -28,7 +28,8 @@ def render(model: Any, cautions: Sequence[str] = ()) -> str:
     surrogate: Surrogate = model._surrogate
     n = len(surrogate.output_names)
     with warnings.catch_warnings(record=True, action="always") as caught:
-        found, spread = moments(model), np.reshape(quantiles(model, [0.05, 0.95]), (n, 2))
+        found = moments(model)
+        spread = np.reshape(quantiles(model, [0.05, 0.95]), (n, 2))
         overall = sensitivity(model) if n > 1 else None
         picks = np.unique(np.linspace(0, n - 1, min(n, MOST_SECTIONS)).round().astype(int))
         sections = [_section(model.select_output(int(j))) for j in picks]
@@ -55,9 +56,7 @@ def _section(model: Any) -> Record:
     surrogate: Surrogate = model._surrogate
     shares, drawings = sensitivity(model), {}
     if surrogate.held_out is not None:
-        drawings["Each run, predicted by a fit that had not seen it."] = partial(
-            plots.predicted_vs_actual, model
-        )
+        drawings["Each run, predicted by a fit that had not seen it."] = partial(plots.predicted_vs_actual, model)
     if surrogate.spread.any():
         k = min(2, model.n_features_in_)
         drawings |= {
@@ -82,7 +81,8 @@ def _section(model: Any) -> Record:
 
 
 def _picture(draw: Callable[..., Any]) -> str:
-    figure, png = Figure(figsize=(5, 3.6), layout="constrained"), io.BytesIO()
+    figure = Figure(figsize=(5, 3.6), layout="constrained")
+    png = io.BytesIO()
     draw(ax=figure.subplots())
     figure.savefig(png, format="png", dpi=130, metadata={"Software": None})
     return base64.b64encode(png.getvalue()).decode()

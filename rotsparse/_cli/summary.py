@@ -23,8 +23,7 @@ def ranking(shares: Shares) -> list[Record]:
     """A record for each input, the most important first."""
     _, names, columns = shares._summary()
     return [
-        {"input": name} | {key: float(column[i]) for key, column in columns.items()}
-        for i, name in enumerate(names)
+        {"input": name} | {key: float(column[i]) for key, column in columns.items()} for i, name in enumerate(names)
     ]
 
 
@@ -46,16 +45,11 @@ def fit_summary(model: Any, data: Dataset, shares: Shares) -> Record:
 def as_text(summary: Record) -> str:
     dropped, errors = summary["dropped_lines"], summary["cv_error"]
     lines = [
-        f"Runs: {summary['runs']}"
-        + f" (dropped {len(dropped)} failed, on line {listed(dropped)})" * bool(dropped)
+        f"Runs: {summary['runs']}" + f" (dropped {len(dropped)} failed, on line {listed(dropped)})" * bool(dropped)
     ]
     for title, key in (("Inputs", "features"), ("Targets", "targets"), ("Gradients", "gradients")):
         lines += [f"{title} ({len(summary[key])}): {listed(summary[key], 100)}"] * bool(summary[key])
-    lines += [
-        *summary["notes"],
-        "",
-        "Cross-validated error, in standard deviations (1 is no better than the mean):",
-    ]
+    lines += [*summary["notes"], "", "Cross-validated error, in standard deviations (1 is no better than the mean):"]
     shown = list(errors.items())
     if len(errors) > 3 * MOST_SHOWN:
         shown = [
@@ -65,10 +59,8 @@ def as_text(summary: Record) -> str:
     width = max(len(name) for name, _ in shown)
     lines += [f"  {name:{width}}  {error:.3g}" for name, error in shown]
     rows = summary["sensitivity"][:MOST_SHOWN]
-    keys, width = (
-        [key for key in rows[0] if key != "input" and "s.e." not in key],
-        max(len(row["input"]) for row in rows),
-    )
+    keys = [key for key in rows[0] if key != "input" and "s.e." not in key]
+    width = max(len(row["input"]) for row in rows)
     kind = "Shapley effects" if "effect" in keys else "Sobol' indices"
     law = "a law estimated from the runs" if summary["law_estimated"] else "the declared law"
     lines += [

@@ -43,9 +43,7 @@ class Inputs(Versioned):
       width  uniform on [1, 1.5]
     """
 
-    def __init__(
-        self, marginals: Sequence[Any] | Mapping[str, Any], correlation: ArrayLike | None = None
-    ) -> None:
+    def __init__(self, marginals: Sequence[Any] | Mapping[str, Any], correlation: ArrayLike | None = None) -> None:
         self.names = tuple(map(str, marginals)) if isinstance(marginals, Mapping) else None
         laws = list(marginals.values() if isinstance(marginals, Mapping) else marginals)
         if not laws:
@@ -93,9 +91,7 @@ class Inputs(Versioned):
         vars(self).update(vars(law))
 
 
-def build_law(
-    marginals: Sequence[Any], correlation: Any, names: Sequence[str] | None, *, estimated: bool
-) -> Inputs:
+def build_law(marginals: Sequence[Any], correlation: Any, names: Sequence[str] | None, *, estimated: bool) -> Inputs:
     law = Inputs(marginals if names is None else dict(zip(names, marginals, strict=True)), correlation)
     law.estimated = estimated
     return law

@@ -67,7 +67,8 @@ class Scaling:
         return in_z if self.whitening is None else in_z @ np.linalg.inv(self.whitening).T
 
     def _unwhitened(self, X: Array, columns: slice) -> Array:
-        u, warp = (X - self.origin[columns]) / self.width[columns], self.warp[columns]
+        u = (X - self.origin[columns]) / self.width[columns]
+        warp = self.warp[columns]
         if (logs := warp == LOG).any():
             if (undefined := logs & (u <= 0).any(axis=0)).any():
                 where = np.arange(len(self.warp))[columns][undefined]
@@ -123,16 +124,9 @@ def allows_log(law: Marginal) -> bool:
 def scaling_for(law: Inputs, varying: Array, warps: Sequence[str], whiten: bool = True) -> Scaling:
     """Mean 0 and variance 1 under the law, after the warps; uncorrelated too, where the law is Gaussian."""
     warps = [warp if varies else LINEAR for warp, varies in zip(warps, varying)]
-    origin, width, center, gain = np.array(
-        [_standardise(*column) for column in zip(law.marginals, warps, varying)]
-    ).T
+    origin, width, center, gain = np.array([_standardise(*column) for column in zip(law.marginals, warps, varying)]).T
     whitening = None
-    if (
-        whiten
-        and law.correlation is not None
-        and varying.all()
-        and all(map(is_gaussian, law.marginals, warps))
-    ):
+    if whiten and law.correlation is not None and varying.all() and all(map(is_gaussian, law.marginals, warps)):
         eigenvalues, vectors = np.linalg.eigh(law.correlation)
         if eigenvalues[0] > 1e-6:  # between twin columns there is only rounding error to blow up
             whitening = vectors / np.sqrt(eigenvalues) @ vectors.T  # the root nearest to the inputs' axes

@@ -47,15 +47,12 @@ class Expansion(Versioned):
     scaling: Scaling
 
     def __init__(
-        self,
-        coef: ArrayLike,
-        powers: ArrayLike,
-        rotation: ArrayLike | None = None,
-        scaling: Scaling | None = None,
+        self, coef: ArrayLike, powers: ArrayLike, rotation: ArrayLike | None = None, scaling: Scaling | None = None
     ) -> None:
         exponents = _checked_powers(np.asarray(powers))
         n_terms, k = exponents.shape
-        values, frame = frozen(coef, float), frozen(np.eye(k) if rotation is None else rotation, float)
+        values = frozen(coef, float)
+        frame = frozen(np.eye(k) if rotation is None else rotation, float)
         if values.ndim not in (1, 2) or values.shape[-1] != n_terms or not np.isfinite(values).all():
             raise ValueError(f"coef must be finite, of shape ({n_terms},) or (outputs, {n_terms}).")
         if frame.ndim != 2 or frame.shape[1] != k or not np.allclose(frame.T @ frame, np.eye(k), atol=1e-8):
@@ -93,7 +90,8 @@ class Expansion(Versioned):
 
     def __repr__(self) -> str:
         (d, k), degree = self.rotation.shape, self.powers.sum(axis=1).max()
-        terms, directions = counted(len(self.powers), "term"), counted(k, "direction")
+        terms = counted(len(self.powers), "term")
+        directions = counted(k, "direction")
         return f"Expansion({terms} up to degree {degree}, in {directions} of {counted(d, 'input')})"
 
     @property
@@ -112,13 +110,12 @@ class Expansion(Versioned):
         return values
 
     def _values_at_eta(self, eta: Array) -> Array:
-        return np.concatenate(
-            [self._basis(eta[rows]) @ self._columns for rows in self._basis.chunks(len(eta))]
-        )
+        return np.concatenate([self._basis(eta[rows]) @ self._columns for rows in self._basis.chunks(len(eta))])
 
     def _gradients(self, X: Array) -> Array:
         D, lower = differentiate(self._columns, self.powers)
-        basis, gradients = Basis(lower), np.empty((len(X), D.shape[2], X.shape[1]))
+        basis = Basis(lower)
+        gradients = np.empty((len(X), D.shape[2], X.shape[1]))
         for rows in basis.chunks(len(X), extra_columns=3 * gradients[0].size):
             in_eta = np.tensordot(basis(self.scaling(X[rows]) @ self.rotation), D, axes=1)
             gradients[rows] = self.scaling.gradient_in_x(X[rows], in_eta.swapaxes(1, 2) @ self.rotation.T)
@@ -138,9 +135,7 @@ class Expansion(Versioned):
     def _checked(self, X: ArrayLike) -> Array:
         points = check_array(X, dtype=[np.float64, np.float32], input_name="X")
         if points.shape[1] != len(self.rotation):
-            raise ValueError(
-                f"X has {points.shape[1]} columns, but the expansion takes {len(self.rotation)}."
-            )
+            raise ValueError(f"X has {points.shape[1]} columns, but the expansion takes {len(self.rotation)}.")
         return points
 
     def _state(self) -> Record:

@@ -76,9 +76,7 @@ class Surrogate:
         d, n = len(self.inputs.marginals), len(self.output_names)
         covered = np.sort(np.concatenate([part.outputs for part in self.parts]))
         consistent = [np.array_equal(covered, np.arange(n)), self.spread.shape == self.error.shape == (n,)]
-        consistent.append(
-            self.coverage.low.shape == self.coverage.high.shape == self.coverage.spots.shape[1:] == (d,)
-        )
+        consistent.append(self.coverage.low.shape == self.coverage.high.shape == self.coverage.spots.shape[1:] == (d,))
         for part in self.parts:
             each = (part.expansion, *part.folds)
             consistent += [len(e.rotation) == d and e.coef.shape[:-1] == part.outputs.shape for e in each]
@@ -135,7 +133,8 @@ class Surrogate:
             self.held_out, actual=self.held_out.actual[:, [j]], residual=self.held_out.residual[:, [j]]
         )
         history = [record | {"outputs": [0]} for record in self.history if j in record["outputs"]]
-        parts, names = (replace(part, outputs=np.arange(1)),), (self.output_names[j],)
+        parts = (replace(part, outputs=np.arange(1)),)
+        names = (self.output_names[j],)
         return Surrogate(
             self.inputs, parts, names, True, self.spread[[j]], self.error[[j]], self.coverage, history, held
         )
@@ -191,6 +190,4 @@ def output_index(names: tuple[str, ...], output: int | str) -> int:
         return names.index(output)
     if isinstance(output, int | np.integer) and -len(names) <= output < len(names):
         return int(output) % len(names)
-    raise ValueError(
-        f"output must be an index below {len(names)} or a name ({listed(names)}), got {output!r}."
-    )
+    raise ValueError(f"output must be an index below {len(names)} or a name ({listed(names)}), got {output!r}.")

@@ -39,7 +39,5 @@ def surrogate_of(model: Any) -> Surrogate:
     surrogate = regressor_of(model, through_scalers=True)._surrogate
     law, names = surrogate.inputs, getattr(model, "feature_names_in_", None)
     if law.names is None and names is not None:  # a scaler has dropped them
-        return replace(
-            surrogate, inputs=build_law(law.marginals, law.correlation, names, estimated=law.estimated)
-        )
+        return replace(surrogate, inputs=build_law(law.marginals, law.correlation, names, estimated=law.estimated))
     return surrogate

@@ -32,10 +32,10 @@ class HeldOut:
 
     def interval(self, by_fold: Array, output: int, confidence: float) -> tuple[Array, Array]:
         """CV+ (Barber, Candès, Ramdas and Tibshirani), from each fold's predictions: shape (points, folds)."""
-        centres, reach, rank = by_fold[:, self.fold], np.abs(self.residual[:, output]), self.rank(confidence)
-        lower, upper = (
-            np.partition(side * centres + reach, rank - 1, axis=1)[:, rank - 1] for side in (-1, 1)
-        )
+        centres = by_fold[:, self.fold]
+        reach = np.abs(self.residual[:, output])
+        rank = self.rank(confidence)
+        lower, upper = (np.partition(side * centres + reach, rank - 1, axis=1)[:, rank - 1] for side in (-1, 1))
         return -lower, upper
 
 

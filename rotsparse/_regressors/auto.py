@@ -104,9 +104,7 @@ class AutoPCE(SurrogateRegressor):
     def _fit_outputs(self, study: Study, outputs: Array) -> list[Fitted]:
         """Related outputs share a fit, unless a few of them prove to do better alone."""
         results = self._fit_groups(study, related_groups(study, outputs, SMALLEST_GROUP))
-        for shared in [
-            result for result in results if len(result.error) > 1 and result.error.max() > NEGLIGIBLE
-        ]:
+        for shared in [result for result in results if len(result.error) > 1 and result.error.max() > NEGLIGIBLE]:
             group, ranked = shared.part.outputs, np.argsort(shared.error)
             probes = ranked[[len(group) // 5, len(group) // 2, -1]]
             alone = self._fit_groups(study, list(group[probes, None]))
@@ -127,7 +125,8 @@ class AutoPCE(SurrogateRegressor):
 
     def _held_out(self, study: Study, parts: list[Part]) -> HeldOut:
         tests = [test for _, test in study.splits]
-        rows, fold = np.concatenate(tests), np.repeat(np.arange(len(tests)), list(map(len, tests)))
+        rows = np.concatenate(tests)
+        fold = np.repeat(np.arange(len(tests)), list(map(len, tests)))
         residual = study.Y[rows]
         for part in parts:
             residual[:, part.outputs] -= _fold_predictions(study, part)
@@ -144,7 +143,8 @@ def _fit_group(study: Study, outputs: Array, n_jobs: int | None, verbose: int, l
     outcome = Race(weighed(view.runs), study.splits, probes, n_jobs, say).run()
     fits = (pruned(fit, view.runs, outcome.error) for fit in (outcome.fit, *outcome.folds))
     expansion, *folds = (view.expansion(fit)._with_columns(back) for fit in fits)
-    part, rows = Part(outputs, expansion, tuple(folds)), np.concatenate([test for _, test in study.splits])
+    part = Part(outputs, expansion, tuple(folds))
+    rows = np.concatenate([test for _, test in study.splits])
     error = weighted_rms(study.Y[rows] - _fold_predictions(study, part), study.weight[rows]) / study.spread
     winner = next(record for record in outcome.history if record["selected"])
     logged = [name for name, warp in zip(study.law._labels, expansion.scaling.warp) if warp == LOG]
@@ -161,8 +161,7 @@ def _best_for_each_output(results: list[Fitted], n_outputs: int) -> list[Fitted]
     best, owner = np.full(n_outputs, np.inf), np.full(n_outputs, -1)
     for i, result in enumerate(results):
         better = result.error < best[result.part.outputs]
-        best[result.part.outputs[better]], owner[result.part.outputs[better]] = result.error[better], i
+        best[result.part.outputs[better]] = result.error[better]
+        owner[result.part.outputs[better]] = i
     masks = [owner[result.part.outputs] == i for i, result in enumerate(results)]
-    return [
-        replace(r, part=r.part.only(own), error=r.error[own]) for r, own in zip(results, masks) if own.any()
-    ]
+    return [replace(r, part=r.part.only(own), error=r.error[own]) for r, own in zip(results, masks) if own.any()]

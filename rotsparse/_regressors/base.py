@@ -41,11 +41,7 @@ class SurrogateRegressor(Versioned, MultiOutputMixin, RegressorMixin, BaseEstima
     verbose: int
 
     def fit(
-        self,
-        X: ArrayLike,
-        y: ArrayLike,
-        sample_weight: ArrayLike | None = None,
-        gradients: ArrayLike | None = None,
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, gradients: ArrayLike | None = None
     ) -> Self:
         """Fit the runs.
 

@@ -55,7 +55,8 @@ def _contradiction(runs: Runs, labels: Array) -> str | None:
     points = runs.z @ axes * np.sqrt(np.maximum(eigenvalues / eigenvalues[-1], 0) + 1e-3)
     b = NearestNeighbors(n_neighbors=4).fit(points).kneighbors(return_distance=False).ravel()
     a = np.arange(len(runs)).repeat(4)
-    seen, by_input = y[b] - y[a], (g[a] + g[b]) / 2 * (runs.z[b] - runs.z[a])
+    seen = y[b] - y[a]
+    by_input = (g[a] + g[b]) / 2 * (runs.z[b] - runs.z[a])
     told = by_input.sum(axis=1)
     if not (seen.any() and told.any()):
         return None
@@ -68,7 +69,8 @@ def _contradiction(runs: Runs, labels: Array) -> str | None:
         return f"they predict {np.sign(agreement) * scale:.3g} times the changes between runs"
     spare = 1 - runs.d / len(runs)
     factors = np.linalg.lstsq(by_input, seen)[0]
-    left, wrong = np.sum((seen - by_input @ factors) ** 2), np.sum((seen - told) ** 2)
+    left = np.sum((seen - by_input @ factors) ** 2)
+    wrong = np.sum((seen - told) ** 2)
     if spare > 0.3 and left < 0.3 * spare * (seen @ seen) and spare * wrong > 4 * left + 0.02 * (seen @ seen):
         worst = int(np.argmax((factors - 1) ** 2 * np.sum(by_input**2, axis=0)))
         if not 0.6 < factors[worst] < 1.6:

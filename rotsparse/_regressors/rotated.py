@@ -117,7 +117,8 @@ class RotatedSparsePCE(SurrogateRegressor):
             check_number("epsilon, unless 'cv',", self.epsilon, 0)
 
     def _fit_outputs(self, study: Study, outputs: Array) -> list[Fitted]:
-        groups, solver = related_groups(study, outputs, SMALLEST_GROUP), self._solver()
+        groups = related_groups(study, outputs, SMALLEST_GROUP)
+        solver = self._solver()
         inner, outer = (self.n_jobs, 1) if len(groups) == 1 else (1, self.n_jobs)
         worker = clone(self).set_params(estimator=solver, n_jobs=inner)
         return run_tasks(worker._fit_group, [(study.of_outputs(group), group) for group in groups], outer)
@@ -126,18 +127,19 @@ class RotatedSparsePCE(SurrogateRegressor):
         solver = searchable(BPDN(solver="homotopy") if self.estimator is None else self.estimator)
         if self.epsilon != "cv" and not has_tolerance(solver):
             raise ValueError(f"epsilon={self.epsilon} has no effect on {solver!r}: set its own parameters.")
-        unseeded = [
-            name for name in parameters_named(solver, "random_state") if solver.get_params()[name] is None
-        ]
+        unseeded = [name for name in parameters_named(solver, "random_state") if solver.get_params()[name] is None]
         return solver.set_params(**dict.fromkeys(unseeded, int(generator(self.random_state).integers(2**31))))
 
     def _fit_group(self, study: Study, outputs: Array) -> Fitted:
-        view, history, say = view_of(study), [], progress(self.verbose, "[RotatedSparsePCE] ")
+        view = view_of(study)
+        history = []
+        say = progress(self.verbose, "[RotatedSparsePCE] ")
         runs, splits = weighed(view.runs), study.splits
         if self.cv is None:
             splits = splits[: ceil(ENOUGH_HELD_OUT / len(splits[0][1]))]
         for done, (step, search) in enumerate(self._steps(runs, splits)):
-            n_terms, residual = int(step.fit.coef.any(axis=1).sum()), runs.misfit(step.fit)
+            n_terms = int(step.fit.coef.any(axis=1).sum())
+            residual = runs.misfit(step.fit)
             record = {"rotation": done, "n_terms": n_terms, "residual": residual, "movement": step.movement}
             history.append(record | search)
             say(f"rotation {done}: {n_terms} terms, training residual {residual:.3g}")
@@ -150,15 +152,11 @@ class RotatedSparsePCE(SurrogateRegressor):
         """Each solve, with what its search for ε found."""
         powers = truncated_powers(runs.d, self.degree, self.q)
         check_matrix_size(runs.n_rows, len(powers))
-        stepper = Stepper(
-            runs, splits, powers, self.estimator, self.epsilon, self.n_jobs, self.n_rotations > 0
-        )
+        stepper = Stepper(runs, splits, powers, self.estimator, self.epsilon, self.n_jobs, self.n_rotations > 0)
         theta = 0.01 * runs.d if isinstance(self.theta, str) else self.theta
         first = step = Step(stepper.solve(None), 0.0)
         yield step, stepper.found
-        for step in rotations(
-            runs, first.fit, lambda frame, _: stepper.solve(frame), self.n_rotations, theta
-        ):
+        for step in rotations(runs, first.fit, lambda frame, _: stepper.solve(frame), self.n_rotations, theta):
             yield step, stepper.found
         if self.refine:
             stepper.epsilons.clear()  # the fit may now be better by many orders of magnitude

@@ -92,11 +92,7 @@ class Stepper:
         if not self._is_plain:
             settings |= dict.fromkeys(parameters_named(solver, "fit_intercept"), False)
         if self.runs.gradients is not None:  # a run's value and gradient stay in one fold
-            folds = [
-                n
-                for n in parameters_named(solver, "cv")
-                if isinstance(solver.get_params()[n], Integral | None)
-            ]
+            folds = [n for n in parameters_named(solver, "cv") if isinstance(solver.get_params()[n], Integral | None)]
             settings |= dict.fromkeys(folds, self._row_splits())
         if self.epsilon != "cv":
             settings |= dict.fromkeys(parameters_named(solver, "epsilon"), self.epsilon)
@@ -105,6 +101,5 @@ class Stepper:
     def _row_splits(self) -> list[Split]:
         run = np.concatenate([np.arange(len(self.runs)), self.runs.with_gradient.repeat(self.runs.d)])
         return [
-            (np.flatnonzero(np.isin(run, train)), np.flatnonzero(np.isin(run, test)))
-            for train, test in self.splits
+            (np.flatnonzero(np.isin(run, train)), np.flatnonzero(np.isin(run, test))) for train, test in self.splits
         ]

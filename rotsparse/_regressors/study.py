@@ -78,9 +78,7 @@ def build_study(
         splits = _mapped(list(check_cv(cv).split(X, Y[:, 0])), place, site)
     merged = np.bincount(place[given], weight[given])
     law = resolve_law(inputs, X[rows[np.sort(leader)]], names)
-    return Study(
-        X[rows], Y[rows], merged / merged.mean(), None if gradients is None else gradients[rows], law, splits
-    )
+    return Study(X[rows], Y[rows], merged / merged.mean(), None if gradients is None else gradients[rows], law, splits)
 
 
 def _own_order(X: Array, y: Array) -> Array:

@@ -63,7 +63,9 @@ def view_of(study: Study, warps: Sequence[str] | None = None, whiten: bool = Tru
 
 def with_own_polynomials(view: View, study: Study) -> View:
     """Tell the runs which polynomials are orthonormal under each input's law, and to what degree they go."""
-    runs, scaling, varying = view.runs, view.scaling, np.flatnonzero(view.scaling.gain)
+    runs = view.runs
+    scaling = view.scaling
+    varying = np.flatnonzero(view.scaling.gain)
     highest = np.count_nonzero(np.diff(np.sort(runs.z, axis=0), axis=0) > 1e-9, axis=0)
     if all(is_gaussian(study.law.marginals[i], scaling.warp[i]) for i in varying):
         return replace(view, runs=replace(runs, highest=highest))

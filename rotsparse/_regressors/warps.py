@@ -21,22 +21,18 @@ ONE_BY_ONE = 8  # the most important inputs, each of which is tried every way
 def best_view(study: Study) -> View:
     """Start from what the law suggests, try each warp on all inputs at once, and then on one at a time."""
     default = with_own_polynomials(view_of(study), study)
-    usual, varying = default.scaling.warp.tolist(), default.scaling.gain != 0
+    usual = default.scaling.warp.tolist()
+    varying = default.scaling.gain != 0
     prices = [
-        _prices(law, x) if varies else {LINEAR: 0.0}
-        for law, x, varies in zip(study.law.marginals, study.X.T, varying)
+        _prices(law, x) if varies else {LINEAR: 0.0} for law, x, varies in zip(study.law.marginals, study.X.T, varying)
     ]
     whitened = default.scaling.whitening is not None
     if len(study.X) < 12 or not (whitened or max(map(len, prices)) > 1):
         return default
-    some, solver, importance = (
-        default.runs.without_gradients.at_most(RUNS),
-        BayesianSolver(),
-        np.zeros(len(usual)),
-    )
-    importance[varying] = solver.draft(
-        some, None, solver.draft(some, None, np.ones(some.d)).importance()
-    ).importance()
+    some = default.runs.without_gradients.at_most(RUNS)
+    solver = BayesianSolver()
+    importance = np.zeros(len(usual))
+    importance[varying] = solver.draft(some, None, solver.draft(some, None, np.ones(some.d)).importance()).importance()
 
     @cache
     def tried(warps: tuple[str, ...], whiten: bool = True) -> _Option:
@@ -51,9 +47,7 @@ def best_view(study: Study) -> View:
         options.append(tried(tuple(usual), False))
     best = min(options)
     for i in [i for i in np.argsort(-importance) if len(prices[i]) > 1][:ONE_BY_ONE]:
-        changes = [
-            (*best.warps[:i], warp, *best.warps[i + 1 :]) for warp in prices[i] if warp != best.warps[i]
-        ]
+        changes = [(*best.warps[:i], warp, *best.warps[i + 1 :]) for warp in prices[i] if warp != best.warps[i]]
         best = min(best, *(tried(warps, best.whiten) for warps in changes))
     return best.view
 
@@ -77,7 +71,8 @@ def _prices(law: Marginal, x: Array) -> dict[str, float]:
 
 
 def _loss(view: View, importance: Array) -> float:
-    runs, solver = view.runs.without_gradients.at_most(RUNS), BayesianSolver()
+    runs = view.runs.without_gradients.at_most(RUNS)
+    solver = BayesianSolver()
     if runs.misfit(search_axes(runs, rounds=1)) < EXACT_ENOUGH:
         return -1e9
     solver.draft(runs, None, importance, own=runs.d)

@@ -27,15 +27,14 @@ class _Point:
     rss: float
 
 
-def refine(
-    runs: Runs, powers: Array, frame: Array, steps: int = 30, enough: float = 2e-3
-) -> tuple[Fit, float]:
+def refine(runs: Runs, powers: Array, frame: Array, steps: int = 30, enough: float = 2e-3) -> tuple[Fit, float]:
     """Turn the frame until the least-squares fit of these terms to the values stops improving.
 
     Returns the fit and its residual sum of squares. A step that gains less than the share `enough` ends it.
     """
     basis, root = Basis(powers), np.sqrt(runs.weight)[:, None]
-    y, lower = root * runs.y, Basis(differentiate(np.zeros((len(powers), 1)), powers)[1])
+    y = root * runs.y
+    lower = Basis(differentiate(np.zeros((len(powers), 1)), powers)[1])
 
     def project(frame: Array) -> _Point:
         Q, R = qr(root * basis(runs.z @ frame), mode="economic", check_finite=False)
@@ -51,7 +50,9 @@ def refine(
             break
         axes = np.hstack([point.frame, np.linalg.qr(point.frame, mode="complete")[0][:, k:]])
         eta, D = runs.z @ axes, differentiate(point.coef[:, :LEAD], powers)[0]
-        H, g, slope = np.zeros((len(into),) * 2), np.zeros(len(into)), np.zeros_like(eta)
+        H = np.zeros((len(into),) * 2)
+        g = np.zeros(len(into))
+        slope = np.zeros_like(eta)
         for slopes, residual in zip(lower(eta[:, :k]) @ D.transpose(2, 0, 1), point.residual.T):
             slope[:, :k] = root * slopes
             J = slope[:, turned] * eta[:, into] - slope[:, into] * eta[:, turned]
@@ -78,9 +79,7 @@ def refined_frame(runs: Runs, fit: Fit) -> Array:
     G, degree = fit.gradient_matrix(), int(fit.powers.sum(axis=1).max())
     eigenvalues, axes = principal_axes(G)
     wanted = 1 + np.sum(np.cumsum(eigenvalues) < 0.99 * eigenvalues.sum())
-    sizes = [
-        k for k in range(1, wanted + 1) if comb(k + degree, k) + count_angles(runs.d, k) <= len(runs) / 2
-    ]
+    sizes = [k for k in range(1, wanted + 1) if comb(k + degree, k) + count_angles(runs.d, k) <= len(runs) / 2]
     if not sizes:
         return axes
     k = sizes[-1]

@@ -45,10 +45,9 @@ class ActiveSet:
         """Take out the column at this position, and return its index in A."""
         k = len(self.columns)
         if k > 1:
-            Q, R = qr_delete(
-                self.Q, self._R[:k, :k], position, which="col", overwrite_qr=True, check_finite=False
-            )
-            self._Q[:, : k - 1], self._R[: k - 1, : k - 1] = Q[:, : k - 1], R[: k - 1]
+            Q, R = qr_delete(self.Q, self._R[:k, :k], position, which="col", overwrite_qr=True, check_finite=False)
+            self._Q[:, : k - 1] = Q[:, : k - 1]
+            self._R[: k - 1, : k - 1] = R[: k - 1]
         self._R[k - 1] = 0
         return self.columns.pop(position)
 

@@ -67,9 +67,7 @@ class BPDN(ToleranceSolver):
 
     def _path(self, problem: UnitProblem, epsilons: Array) -> Array:
         weights = self._weights(problem)
-        return (
-            l1_path(problem.A if self.weights is None else problem.A / weights, problem.y, epsilons) / weights
-        )
+        return l1_path(problem.A if self.weights is None else problem.A / weights, problem.y, epsilons) / weights
 
     def _weights(self, problem: UnitProblem) -> Array:
         n = problem.A.shape[1]

@@ -51,7 +51,8 @@ class _Primal:
 
     def __init__(self, blocks: Iterable[Rows], n_kinds: int, n_terms: int, n_outputs: int) -> None:
         self.n_kinds = n_kinds
-        self.gram, self.cross = np.zeros((n_kinds, n_terms, n_terms)), np.zeros((n_kinds, n_terms, n_outputs))
+        self.gram = np.zeros((n_kinds, n_terms, n_terms))
+        self.cross = np.zeros((n_kinds, n_terms, n_outputs))
         self.energy, self.counts = np.zeros((2, n_kinds))
         for kind, A, Y in blocks:
             self.gram[kind] += A.T @ A
@@ -61,7 +62,8 @@ class _Primal:
 
     def factorise(self, noise: Array, variance: Array) -> float:
         # Sums of squares have lost what lies below this level.
-        self.noise, self.std = noise + 1e-12 * self.energy / np.maximum(self.counts, 1), np.sqrt(variance)
+        self.noise = noise + 1e-12 * self.energy / np.maximum(self.counts, 1)
+        self.std = np.sqrt(variance)
         precision = np.tensordot(1 / self.noise, self.gram, axes=1)
         precision *= self.std
         precision *= self.std[:, None]
@@ -75,7 +77,9 @@ class _Primal:
 
     def slopes(self, F: Array) -> tuple[Array, Array]:
         """The loss's gradient and average information."""
-        coef, cross, g = self.coef()[:, :LEAD], self.cross[:, :, :LEAD], len(self.noise)
+        coef = self.coef()[:, :LEAD]
+        cross = self.cross[:, :, :LEAD]
+        g = len(self.noise)
         unexplained = cross - self.gram @ coef
         misfit = (self.energy - np.sum((cross + unexplained) * coef, axis=(1, 2))) / self.noise
         determined = 1 - np.einsum("ij,ij->j", self.root, self.root)

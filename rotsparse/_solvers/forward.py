@@ -61,7 +61,8 @@ def drop_idle(A: Array, Y: Array, penalty: Array) -> Array:
         j = 1 + int(net[1:].argmin())
         if net[j] >= 0:
             break
-        rest, lever = np.arange(len(keep)) != j, covariance[:, j] / covariance[j, j]
+        rest = np.arange(len(keep)) != j
+        lever = covariance[:, j] / covariance[j, j]
         coef = (coef - np.outer(lever, coef[j]))[rest]
         covariance = (covariance - np.outer(lever, covariance[j]))[np.ix_(rest, rest)]
         keep, rss = keep[rest], rss + harm[j]

@@ -44,7 +44,8 @@ def l1_path(A: Array, y: Array, radii: Array) -> Array:
         side, entering = divmod(int(urgency.argmax()), n)
         shrinking = growth / np.maximum(sizes, TINY)
         leaving = int(shrinking.argmin()) if k else 0
-        to_enter, to_leave = float(urgency[side, entering]), -float(shrinking[leaving]) if k else 0.0
+        to_enter = float(urgency[side, entering])
+        to_leave = -float(shrinking[leaving]) if k else 0.0
         step = 1 / max(to_enter, to_leave, TINY)
         ended = penalty - step < 1e-13 * first_penalty + 1e-9 * penalty
 
@@ -61,10 +62,8 @@ def l1_path(A: Array, y: Array, radii: Array) -> Array:
         rate *= step
         slack -= rate
         if to_leave > to_enter:
-            all_signs[leaving:k], all_sizes[leaving:k] = (
-                all_signs[leaving + 1 : k + 1],
-                all_sizes[leaving + 1 : k + 1],
-            )
+            all_signs[leaving:k] = all_signs[leaving + 1 : k + 1]
+            all_sizes[leaving:k] = all_sizes[leaving + 1 : k + 1]
             for j in [active.remove(leaving), *dependent]:
                 slack[:, j] = penalty - np.array([1, -1]) * (residual @ A[:, j])
             dependent = []

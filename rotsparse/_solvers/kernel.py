@@ -25,9 +25,7 @@ class KernelEvidence:
         self.scaled = self.z * np.sqrt(rates / 2)
         size = np.sum(self.scaled**2, axis=1)
         self.exponent = np.minimum(2 * self.scaled @ self.scaled.T - size - size[:, None], 0)
-        self.parts = [
-            a * np.exp(np.maximum(s * self.exponent, -100)) for a, s in zip(self.amplitudes, self.speeds)
-        ]
+        self.parts = [a * np.exp(np.maximum(s * self.exponent, -100)) for a, s in zip(self.amplitudes, self.speeds)]
         self.root, log_det = inverse_root(1 + self.parts[0] + self.parts[1], self.noise / self.weight)
         return float(np.sum((self.root @ self.y[:, :LEAD]) ** 2) + log_det)
 
@@ -46,9 +44,7 @@ class KernelEvidence:
         information = np.zeros((len(gradient),) * 2)
         for a in alpha.T[:, :, None]:
             along = 2 * u * (by_rate @ (u * a)) - u**2 * (by_rate @ a) - by_rate @ (u**2 * a)
-            moves = self.root @ np.hstack(
-                [self.noise * a / self.weight[:, None], *(K @ a for K in whole), along]
-            )
+            moves = self.root @ np.hstack([self.noise * a / self.weight[:, None], *(K @ a for K in whole), along])
             information += moves.T @ moves
         return gradient, information
 
@@ -89,11 +85,10 @@ def project(z: Array, alpha: Array, theta: Array, powers: Array, polynomials: Po
     rules = [polynomials.gauss_rule(i) for i in range(z.shape[1])]
     for amplitude, speed in zip(amplitudes, speeds):
         # Every term shares the product of the factors' means, and differs from it in its own few variables.
-        relative, shared = np.ones((len(powers), len(z))), np.full(len(z), amplitude)
+        relative = np.ones((len(powers), len(z)))
+        shared = np.full(len(z), amplitude)
         for i, (nodes, weighted) in enumerate(rules):
-            factor = weighted @ np.exp(
-                np.maximum(-speed * rates[i] / 2 * (nodes[:, None] - z[:, i]) ** 2, -100)
-            )
+            factor = weighted @ np.exp(np.maximum(-speed * rates[i] / 2 * (nodes[:, None] - z[:, i]) ** 2, -100))
             terms = np.flatnonzero(powers[:, i])
             relative[terms] *= (factor / factor[0])[powers[terms, i]]
             shared *= factor[0]

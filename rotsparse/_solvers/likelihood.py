@@ -54,7 +54,10 @@ def maximise(evidence: Evidence, start: Array, center: Array, spread: Array, ste
             reach /= 8
         else:
             break
-        theta, loss, coef, reach = trial, trial_loss, evidence.coef(), min(1.0, 3 * reach)
+        theta = trial
+        loss = trial_loss
+        coef = evidence.coef()
+        reach = min(1.0, 3 * reach)
     return Posterior(theta, loss, coef)
 
 

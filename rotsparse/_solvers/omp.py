@@ -99,7 +99,9 @@ def _pursue(A: Array, y: Array, radius: float) -> tuple[ActiveSet, list[float]]:
         rivals = np.delete(checked[:-1], shortlist, axis=1).max(axis=1, initial=-1)
         right = 1 + int(np.sum(np.logical_and.accumulate(rivals < np.array(winning[1:]) - 1e-5)))
         active.truncate(start + right)
-        residual, scores, lengths = residuals[right], checked[right - 1], lengths[: start + right]
+        residual = residuals[right]
+        scores = checked[right - 1]
+        lengths = lengths[: start + right]
     return active, lengths
 
 

@@ -19,7 +19,9 @@ def fit_prior(
     `cost` is minus the logarithm of each variable's supposed importance, and the `own` cheapest variables get
     a weight of their own on top. `start` is the `theta` of a similar fit.
     """
-    degree, price, order = powers.sum(axis=1), powers @ cost, np.count_nonzero(powers, axis=1)
+    degree = powers.sum(axis=1)
+    price = powers @ cost
+    order = np.count_nonzero(powers, axis=1)
     linear, higher, total = degree == 1, degree > 1, logsumexp(-cost)
     multinomial = gammaln(degree + 1.0) - 2 * np.log(root_factorials(powers))
     # What each term has, and the centre and the spread of the belief about its weight.

@@ -24,12 +24,7 @@ def certified_spgl1(A: Array, y: Array, radius: float, weights: Array) -> Array 
         return None
     with _silenced():  # its tolerances are absolute, so the radius and the entries are scaled to one
         answer = spgl1.spg_bpdn(
-            A / size,
-            y / radius,
-            1.0,
-            weights=weights,
-            iter_lim=min(10 * len(y), MAX_ITERATIONS),
-            opt_tol=1e-6,
+            A / size, y / radius, 1.0, weights=weights, iter_lim=min(10 * len(y), MAX_ITERATIONS), opt_tol=1e-6
         )[0]
     coef = _solve_given_signs(A / weights, y, radius, np.sign(answer))
     return coef / weights if coef is not None and duality_gap(A / weights, y, radius, coef) < 1e-9 else None

@@ -52,9 +52,7 @@ class Reweighted(LinearRegressor):
             size = np.abs(self.coef_) / (np.abs(self.coef_).max() or 1)
             self.weights_ = (1 + self.delta) / (size + self.delta)
             if isinstance(template, BPDN):
-                self.coef_, self.intercept_ = fit_linear(
-                    clone(template).set_params(weights=self.weights_), X, y
-                )
+                self.coef_, self.intercept_ = fit_linear(clone(template).set_params(weights=self.weights_), X, y)
             else:
                 coef, self.intercept_ = fit_linear(clone(template), X / self.weights_, y)
                 self.coef_ = coef / self.weights_

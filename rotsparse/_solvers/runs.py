@@ -28,7 +28,8 @@ class Fit:
     polynomials: Polynomials | None = None
 
     def __call__(self, z: Array) -> Array:
-        basis, eta = Basis(self.powers, self.polynomials), z if self.frame is None else z @ self.frame
+        basis = Basis(self.powers, self.polynomials)
+        eta = z if self.frame is None else z @ self.frame
         return np.concatenate([basis(eta[rows]) @ self.coef for rows in basis.chunks(len(z))])
 
     @property
@@ -87,7 +88,8 @@ class Runs:
         if self.n_rows <= n_rows:
             return self
         if self.gradients is not None and len(self) < n_rows / 2:  # every value, and some of the gradients
-            gradients, rows = np.full_like(self.gradients, np.nan), self.with_gradient
+            gradients = np.full_like(self.gradients, np.nan)
+            rows = self.with_gradient
             rows = rows[np.linspace(0, len(rows) - 1, max(1, (n_rows - len(self)) // self.d)).astype(int)]
             gradients[rows] = self.gradients[rows]
             return replace(self, gradients=gradients)
@@ -114,7 +116,8 @@ class Runs:
         if self.gradients is not None:
             runs = self.with_gradient
             for batch in gen_batches(len(runs), max(1, BLOCK_ENTRIES // powers.size)):
-                rows, factor = runs[batch], self.gradient_weight * root[runs[batch], None]
+                rows = runs[batch]
+                factor = self.gradient_weight * root[runs[batch], None]
                 Y = self.gradients[rows] if frame is None else frame.T @ self.gradients[rows]
                 A = basis.derivatives(eta[rows])
                 A *= factor
@@ -127,9 +130,7 @@ class Runs:
         _, As, Ys = zip(*self.blocks(powers, frame, polynomials))
         return (As[0], Ys[0]) if len(As) == 1 else (np.concatenate(As), np.concatenate(Ys))
 
-    def least_squares(
-        self, powers: Array, frame: Array | None = None, polynomials: Polynomials | None = None
-    ) -> Fit:
+    def least_squares(self, powers: Array, frame: Array | None = None, polynomials: Polynomials | None = None) -> Fit:
         A, Y = np.zeros((0, len(powers))), np.zeros((0, self.y.shape[1]))
         for _, more_A, more_Y in self.blocks(powers, frame, polynomials):
             if len(A) > 4 * len(powers):  # fold the rows so far into a triangle

@@ -62,9 +62,7 @@ class EpsilonSearchCV(LinearRegressor):
         """Score every candidate, and refit with the best. `groups` goes to the splitter."""
         solver, epsilons = searchable(self.estimator), self._candidates()
         if len(names := parameters_named(solver, "epsilon")) != 1:
-            raise ValueError(
-                f"estimator must have one parameter epsilon, as BPDN and OMP do; got {solver!r}."
-            )
+            raise ValueError(f"estimator must have one parameter epsilon, as BPDN and OMP do; got {solver!r}.")
         X, y = self._validated(X, y)
         splits = list(check_cv(self.cv).split(X, y, groups))
         if not splits:
@@ -73,20 +71,17 @@ class EpsilonSearchCV(LinearRegressor):
             scores = self._scores(solver, names[0], X, y, epsilons, splits)
             self.cv_results_ = _results(names[0], epsilons, scores)
             best = self.cv_results_["rank_test_score"].argmin()
-            self.epsilon_, self.best_score_ = float(epsilons[best]), float(scores[:, best].mean())
+            self.epsilon_ = float(epsilons[best])
+            self.best_score_ = float(scores[:, best].mean())
             self.best_estimator_ = solver.set_params(**{names[0]: self.epsilon_}).fit(X, y)
         self.coef_, self.intercept_ = linear_form(self.best_estimator_, X.shape[1])
         return self
 
-    def _scores(
-        self, solver: Any, name: str, X: Array, y: Array, epsilons: Array, splits: list[Split]
-    ) -> Array:
+    def _scores(self, solver: Any, name: str, X: Array, y: Array, epsilons: Array, splits: list[Split]) -> Array:
         """Minus the held-out mean squared errors, of shape (splits, candidates)."""
         if type(solver) in (BPDN, OMP):  # a subclass may solve in another way
             solver._check_parameters()
-            return np.array(
-                run_tasks(_path_scores, [(solver, X, y, epsilons, s) for s in splits], self.n_jobs)
-            )
+            return np.array(run_tasks(_path_scores, [(solver, X, y, epsilons, s) for s in splits], self.n_jobs))
         search = GridSearchCV(
             solver,
             {name: epsilons.tolist()},
@@ -102,9 +97,7 @@ class EpsilonSearchCV(LinearRegressor):
         epsilons = np.asarray(EPSILONS if self.epsilons is None else self.epsilons)
         numeric = epsilons.dtype.kind in "fiu" and epsilons.ndim == 1 and len(epsilons)
         if not (numeric and np.isfinite(epsilons).all() and epsilons.min() >= 0):
-            raise ValueError(
-                f"epsilons must be a list of finite numbers of at least 0, got {self.epsilons!r}."
-            )
+            raise ValueError(f"epsilons must be a list of finite numbers of at least 0, got {self.epsilons!r}.")
         return epsilons.astype(float)
 
 
@@ -116,11 +109,7 @@ def searchable(estimator: Any) -> Any:
 
 def has_tolerance(solver: Any) -> bool:
     """Whether `epsilon` bounds the residual, as it does not in `HuberRegressor` or `SVR`."""
-    return (
-        has_tolerance(solver.estimator)
-        if isinstance(solver, Reweighted)
-        else isinstance(solver, ToleranceSolver)
-    )
+    return has_tolerance(solver.estimator) if isinstance(solver, Reweighted) else isinstance(solver, ToleranceSolver)
 
 
 @contextmanager

@@ -62,23 +62,14 @@ def moments(model: Any, *, confidence: float | None = None, random_state: Any = 
     intervals: dict[str, Any] = {}
     if confidence is not None:
         # What the model leaves unexplained blurs the mean, and may add to the variance.
-        left, n = (surrogate.error * surrogate.spread) ** 2, len(surrogate.coverage.spots)
+        left = (surrogate.error * surrogate.spread) ** 2
+        n = len(surrogate.coverage.spots)
         floor = np.hypot(errors[:2], np.sqrt([left / n, 4 * variance * left / n]))
-        for_mean, for_variance = margin(
-            surrogate, lambda s: _moments(s, random_state)[0][:2], confidence, floor
-        )
+        for_mean, for_variance = margin(surrogate, lambda s: _moments(s, random_state)[0][:2], confidence, floor)
         bounds = np.array([np.maximum(variance - for_variance, 0), variance + for_variance + left])
-        pairs = {
-            "mean": np.array([mean - for_mean, mean + for_mean]),
-            "variance": bounds,
-            "std": np.sqrt(bounds),
-        }
-        intervals = {
-            f"{name}_interval": tuple(surrogate.shaped(pair, axis=1)) for name, pair in pairs.items()
-        }
-    values = dict(
-        zip((*NAMES, "std"), map(surrogate.shaped, (mean, variance, skewness, kurtosis, variance**0.5)))
-    )
+        pairs = {"mean": np.array([mean - for_mean, mean + for_mean]), "variance": bounds, "std": np.sqrt(bounds)}
+        intervals = {f"{name}_interval": tuple(surrogate.shaped(pair, axis=1)) for name, pair in pairs.items()}
+    values = dict(zip((*NAMES, "std"), map(surrogate.shaped, (mean, variance, skewness, kurtosis, variance**0.5))))
     standard_error = dict(zip(NAMES, map(surrogate.shaped, errors)))
     return Moments(**values, **intervals, standard_error=standard_error, **about(surrogate, errors == 0))
 
@@ -104,9 +95,7 @@ def _of_part(response: Response, rng: np.random.Generator, shape: bool) -> Array
             result[0] = _weighted_moments(response.at_eta(grid[0]) @ response.mix, grid[1])
         else:
             n = response.affordable(1 + len(response.unit) / 50, most=2**15)
-            result[:] = mean_and_error(
-                [_weighted_moments(v, np.full(n, 1 / n)) for v in response.samples(n, rng)]
-            )
+            result[:] = mean_and_error([_weighted_moments(v, np.full(n, 1 / n)) for v in response.samples(n, rng)])
     if exact is not None:
         coef, varies = exact[0], exact[1].any(axis=1)
         result[0, :2] = coef[~varies].sum(axis=0) @ response.mix, response.dot(coef[varies], coef[varies])
@@ -129,9 +118,7 @@ def _exact_grid(response: Response) -> tuple[Array, Array] | None:
         return None
     family = Polynomials.hermite(k) if gaussian else response.own_polynomials(int(sizes.max()))
     rules = [family.gauss_rule(i, size) for i, size in enumerate(sizes)]
-    nodes = np.stack(np.meshgrid(*(nodes for nodes, _ in rules), indexing="ij"), axis=-1).reshape(
-        -1, len(rules)
-    )
+    nodes = np.stack(np.meshgrid(*(nodes for nodes, _ in rules), indexing="ij"), axis=-1).reshape(-1, len(rules))
     weights = reduce(np.outer, (weighted[0] for _, weighted in rules)).ravel()
     return nodes if gaussian else nodes @ response.rotation[response.reached], weights
 
@@ -140,7 +127,8 @@ def _weighted_moments(values: Array, weights: Array) -> Array:
     centred = values - (mean := weights @ values)
     squares = centred**2
     variance = weights @ squares
-    third, fourth = weights @ (squares * centred), weights @ (squares * squares)
+    third = weights @ (squares * centred)
+    fourth = weights @ (squares * squares)
     return np.array([mean, variance, share(third, variance**1.5), share(fourth, variance**2)])
 
 

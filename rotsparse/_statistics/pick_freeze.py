@@ -31,7 +31,8 @@ def sampled_pairs(response: Response, rng: np.random.Generator) -> Array:
     """A pair's second-order variance is E[Δ_i f(A) Δ_j f(B)]."""
     each, replicates = np.eye(len(response.rotation), dtype=bool), []
     for A, B in _samples(response, 2 * len(each) + 2, rng):
-        values, from_B = response.at_eta(A @ response.rotation), _changes(response, B, A - B, each)
+        values = response.at_eta(A @ response.rotation)
+        from_B = _changes(response, B, A - B, each)
         values -= values.mean(axis=0)
         pairs = np.array([response.dot(row, from_B) for row in _changes(response, A, B - A, each)])
         pairs[each] = 0
@@ -46,9 +47,7 @@ def sampled_shapley(response: Response, rng: np.random.Generator) -> Array:
     """
     each, replicates = np.eye(len(response.rotation), dtype=bool), []
     for (A, B), (C, _) in zip(*(_samples(response, 2 * len(each) + 2, rng) for _ in range(2))):
-        C = np.where(
-            rng.random(A.shape) < (rng.permutation(len(A))[:, None] + 0.5) / len(A), A, rng.permutation(C)
-        )
+        C = np.where(rng.random(A.shape) < (rng.permutation(len(A))[:, None] + 0.5) / len(A), A, rng.permutation(C))
         at_C = _changes(response, C, B - C, each) - _changes(response, C, A - C, each)
         effects = np.maximum(response.dot(_changes(response, A, B - A, each), at_C), 0)
         replicates.append(share(effects, effects.sum(axis=0)))
@@ -59,9 +58,7 @@ def _samples(response: Response, passes: int, rng: np.random.Generator) -> Itera
     """A and B in standardised variables, for each replicate."""
     d = len(response.rotation)
     n = response.affordable(
-        passes,
-        most=min(2**14, 2 ** int(np.log2(MOST_ENTRIES / d / response.coef.shape[1]))),
-        whole_points=False,
+        passes, most=min(2**14, 2 ** int(np.log2(MOST_ENTRIES / d / response.coef.shape[1]))), whole_points=False
     )
     for _ in range(REPLICATES):
         scores = normal_design(n, 2 * d, "sobol", rng)
@@ -72,7 +69,8 @@ def _samples(response: Response, passes: int, rng: np.random.Generator) -> Itera
 def _changes(response: Response, z: Array, step: Array, member: Array) -> Array:
     """The change from stepping each group of inputs alone. Shape (groups, points, columns)."""
     rotation, eta = response.rotation, z @ response.rotation
-    start, changes = response.at_eta(eta), np.zeros((len(member), len(z), response.coef.shape[1]))
+    start = response.at_eta(eta)
+    changes = np.zeros((len(member), len(z), response.coef.shape[1]))
     for g in np.flatnonzero(member[:, response.reached].any(axis=1)):
         changes[g] = response.at_eta(eta + step[:, member[g]] @ rotation[member[g]]) - start
     return changes

@@ -26,20 +26,22 @@ class Response:
 
     def __init__(self, expansion: Expansion, law: Inputs) -> None:
         self.law, self.scaling = law, expansion.scaling
-        constant, used = expansion.powers.sum(axis=1) == 0, expansion.powers.sum(axis=0) > 0
+        constant = expansion.powers.sum(axis=1) == 0
+        used = expansion.powers.sum(axis=0) > 0
         used[0] |= not used.any()
-        self.powers, self.rotation = expansion.powers[:, used], expansion.rotation[:, used]
-        self.offset, coef = expansion._columns[constant].sum(axis=0), expansion._columns * ~constant[:, None]
+        self.powers = expansion.powers[:, used]
+        self.rotation = expansion.rotation[:, used]
+        self.offset = expansion._columns[constant].sum(axis=0)
+        coef = expansion._columns * ~constant[:, None]
         self.unit = np.abs(coef).max(axis=0)
-        self.coef, self.mix = coef / np.where(self.unit > 0, self.unit, 1), np.eye(min(coef.shape[1], 8))
+        self.coef = coef / np.where(self.unit > 0, self.unit, 1)
+        self.mix = np.eye(min(coef.shape[1], 8))
         if coef.shape[1] > 8:
             left, sizes, right = np.linalg.svd(self.coef, full_matrices=False)
             rank = max(1, int(np.sum(sizes > 1e-15 * sizes[0])))
             self.coef, self.mix = left[:, :rank] * sizes[:rank], right[:rank]
         self.reached = np.flatnonzero(self.rotation.any(axis=1))  # the variables z that matter
-        normal = all(
-            is_gaussian(law.marginals[i], self.scaling.warp[i]) for i in np.flatnonzero(self.scaling.gain)
-        )
+        normal = all(is_gaussian(law.marginals[i], self.scaling.warp[i]) for i in np.flatnonzero(self.scaling.gain))
         self.is_gaussian = normal and (law.correlation is None or self.scaling.whitening is not None)
         if self.is_gaussian and np.count_nonzero(self.powers) and self.powers.shape[1] > 1:
             self._drop_idle_directions()
@@ -69,9 +71,7 @@ class Response:
         return self.at_eta(scores @ (self.rotation if whitening is None else whitening @ self.rotation))
 
     def at_latent(self, normal: Array) -> Array:
-        return self.at_eta(
-            normal if self.is_gaussian else self.scaling(self.law._at_scores(normal)) @ self.rotation
-        )
+        return self.at_eta(normal if self.is_gaussian else self.scaling(self.law._at_scores(normal)) @ self.rotation)
 
     def dot(self, A: Array, B: Array) -> Array:
         """For each output, the sum over the rows of A · B, where both have the columns of `coef`."""
@@ -92,24 +92,21 @@ class Response:
         """Orthonormal under the law of each variable that matters."""
         laws = [(self.law.marginals[i], self.scaling.warp[i]) for i in self.reached]
         rules = [law.quadrature(is_gaussian(law, warp)) for law, warp in laws]
-        rules = [
-            (self.scaling.column(i, x), weights) for i, (x, weights) in zip(self.reached.tolist(), rules)
-        ]
+        rules = [(self.scaling.column(i, x), weights) for i, (x, weights) in zip(self.reached.tolist(), rules)]
         return Polynomials.orthonormal_on(rules, degree)
 
     @cached_property
     def orthonormal(self) -> tuple[Array, Array] | None:
         """Coefficients and powers in a basis that is orthonormal under independent inputs, if that is cheap."""
         size = substitution_size(self.powers, self.rotation)
-        large = (
-            size > len(self.powers) and size * max(self.coef.shape[1], len(self.rotation) / 50) > MOST_EXACT
-        )
+        large = size > len(self.powers) and size * max(self.coef.shape[1], len(self.rotation) / 50) > MOST_EXACT
         if self.law.correlation is not None or large:
             return None
         coef, powers = substitute(self.coef, self.powers, self.rotation)
         if self.is_gaussian or not powers.any():
             return coef, powers
-        hermite, own = Polynomials.hermite(len(self.reached)), self.own_polynomials(int(powers.max()))
+        hermite = Polynomials.hermite(len(self.reached))
+        own = self.own_polynomials(int(powers.max()))
         coef, inner = convert(coef, powers[:, self.reached], hermite, own)
         powers = np.zeros((len(inner), len(self.rotation)), inner.dtype)
         powers[:, self.reached] = inner

@@ -34,9 +34,7 @@ class Result:
         cells = [[heading, *map(str, labels[:MOST_ROWS])]]
         cells += [[name, *map(self._cell, column[:MOST_ROWS])] for name, column in columns.items()]
         widths = [max(map(len, column)) for column in cells]
-        lines = [
-            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in zip(*cells)
-        ]
+        lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in zip(*cells)]
         if len(labels) > MOST_ROWS:
             lines.append(f"and {len(labels) - MOST_ROWS} more: see to_frame()")
         how = "Exact for the surrogate" if self.exact else "Sampled on the surrogate"
@@ -84,8 +82,4 @@ def about(surrogate: Surrogate, exact: Any) -> dict[str, Any]:
     """The fields that every result has. Asking for them warns of a model that should not be asked."""
     surrogate.warn_if_uninformative()
     law = surrogate.inputs
-    return {
-        "output_names": surrogate.output_names,
-        "exact": bool(np.all(exact)),
-        "law_estimated": law.estimated,
-    }
+    return {"output_names": surrogate.output_names, "exact": bool(np.all(exact)), "law_estimated": law.estimated}

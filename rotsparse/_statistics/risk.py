@@ -68,9 +68,7 @@ def quantiles(model: Any, levels: ArrayLike, *, random_state: Any = None) -> Qua
     if asked.ndim > 1 or not asked.size or not ((asked > 0) & (asked < 1)).all():
         raise ValueError(f"levels must be a number or a list of numbers between 0 and 1, got {levels!r}.")
     responses = [Response(part.expansion, surrogate.inputs) for part in surrogate.parts]
-    both = surrogate.gather(
-        [_quantiles(r, asked.ravel(), generator(random_state)) for r in responses], axis=1
-    )
+    both = surrogate.gather([_quantiles(r, asked.ravel(), generator(random_state)) for r in responses], axis=1)
     values, errors = map(surrogate.shaped, both.reshape(2, -1, *asked.shape))
     return Quantiles(levels=asked, values=values, standard_error=errors, **about(surrogate, errors == 0))
 
@@ -87,22 +85,15 @@ def exceedance_probability(
     n_outputs = len(surrogate.output_names)
     shape = asked.shape if surrogate.is_vector else (n_outputs,)
     if asked.ndim > 1 or not asked.size or not np.isfinite(asked).all() or asked.shape not in ((), shape):
-        raise ValueError(
-            f"threshold must be a finite number, or a list with one for each output; got {threshold!r}."
-        )
+        raise ValueError(f"threshold must be a finite number, or a list with one for each output; got {threshold!r}.")
     thresholds = np.broadcast_to(asked, shape).reshape(n_outputs, -1)
     by_part = [
-        _exceedance(
-            Response(p.expansion, surrogate.inputs), thresholds[p.outputs], below, generator(random_state)
-        )
+        _exceedance(Response(p.expansion, surrogate.inputs), thresholds[p.outputs], below, generator(random_state))
         for p in surrogate.parts
     ]
     values, errors, exact = (each.reshape(shape)[()] for each in surrogate.gather(by_part, axis=1))
     return Exceedance(
-        threshold=thresholds.reshape(shape)[()],
-        probability=values,
-        standard_error=errors,
-        **about(surrogate, exact),
+        threshold=thresholds.reshape(shape)[()], probability=values, standard_error=errors, **about(surrogate, exact)
     )
 
 
@@ -110,15 +101,11 @@ def _quantiles(response: Response, levels: Array, rng: np.random.Generator) -> A
     """Of shape (value or error, outputs, levels)."""
     polynomials = [along_one_direction(response, j) for j in range(len(response.unit))]
     if len(polynomials) <= 32 and all(p is not None for p in polynomials):
-        values = np.array(
-            [[exact_quantile(p, level) for level in levels] for p in polynomials if p is not None]
-        )
+        values = np.array([[exact_quantile(p, level) for level in levels] for p in polynomials if p is not None])
         errors = 0 * values
     else:
         rarest = min(levels.min(), 1 - levels.max())
-        most = 2 ** int(
-            np.log2(np.clip(200 / rarest, 2**15, 2e7 / max(len(polynomials), response.dimension, 32)))
-        )
+        most = 2 ** int(np.log2(np.clip(200 / rarest, 2**15, 2e7 / max(len(polynomials), response.dimension, 32))))
         n = response.affordable((1 + len(polynomials) / 20) / (4 if rarest < 1e-3 else 1), most)
         if n * rarest < 2:
             warn(
@@ -128,24 +115,16 @@ def _quantiles(response: Response, levels: Array, rng: np.random.Generator) -> A
         values, errors = mean_and_error(
             [np.quantile(v, levels, axis=0, method="hazen").T for v in response.samples(n, rng)]
         )
-    return np.array(
-        [response.offset[:, None] + response.unit[:, None] * values, response.unit[:, None] * errors]
-    )
+    return np.array([response.offset[:, None] + response.unit[:, None] * values, response.unit[:, None] * errors])
 
 
 def _exceedance(response: Response, thresholds: Array, below: bool, rng: np.random.Generator) -> Array:
     """Of shape (value or error or whether exact, outputs, thresholds)."""
     sign, result = -1 if below else 1, np.zeros((3, *thresholds.shape))
-    levels = (
-        sign
-        * (thresholds - response.offset[:, None])
-        / np.where(response.unit > 0, response.unit, 1)[:, None]
-    )
+    levels = sign * (thresholds - response.offset[:, None]) / np.where(response.unit > 0, response.unit, 1)[:, None]
     n = response.affordable(1 + len(levels) / 50, most=2**15)
     if along_one_direction(response, int(response.unit.argmax())) is None:
-        result[:2] = mean_and_error(
-            [np.mean(sign * v[:, :, None] > levels, axis=0) for v in response.samples(n, rng)]
-        )
+        result[:2] = mean_and_error([np.mean(sign * v[:, :, None] > levels, axis=0) for v in response.samples(n, rng)])
     for (j, i), level in np.ndenumerate(levels):
         if (polynomial := along_one_direction(response, j)) is not None:
             result[:, j, i] = exact_exceedance(sign * polynomial, level), 0, 1
@@ -154,18 +133,11 @@ def _exceedance(response: Response, thresholds: Array, below: bool, rng: np.rand
     return result
 
 
-def _rare(
-    response: Response, mix: Array, level: float, n_asked: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    d, n = (
-        response.dimension,
-        max(500, response.affordable(4 * n_asked, most=min(2**16, 4_000_000 // response.dimension))),
-    )
+def _rare(response: Response, mix: Array, level: float, n_asked: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    d = response.dimension
+    n = max(500, response.affordable(4 * n_asked, most=min(2**16, 4_000_000 // response.dimension)))
     return mean_and_error(
         np.array(
-            [
-                subset_simulation(lambda u: response.at_latent(u) @ mix, d, level, n, rng)
-                for _ in range(REPLICATES)
-            ]
+            [subset_simulation(lambda u: response.at_latent(u) @ mix, d, level, n, rng) for _ in range(REPLICATES)]
         )
     )

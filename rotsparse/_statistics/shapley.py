@@ -32,11 +32,7 @@ class ShapleyEffects(Shares):
         return self._aggregate(self.values)
 
     def _table(self) -> Table:
-        return (
-            "input",
-            self.names,
-            {"effect": self.values} | ({} if self.exact else {"s.e.": self.standard_error}),
-        )
+        return ("input", self.names, {"effect": self.values} | ({} if self.exact else {"s.e.": self.standard_error}))
 
 
 def shapley_effects(model: Any, *, random_state: Any = None) -> ShapleyEffects:
@@ -109,16 +105,14 @@ def _beyond_linear(response: Response, slope: Array, correlation: Array, rng: np
 
     def evaluate(scores: Array) -> Array:
         """The response and its linear part, of shape (2, orders, points, columns)."""
-        return np.stack(
-            [response.at_scores(scores.reshape(n, d)).reshape(*scores.shape[:2], -1), scores @ slope]
-        )
+        return np.stack([response.at_scores(scores.reshape(n, d)).reshape(*scores.shape[:2], -1), scores @ slope])
 
-    scores, effects = start @ factors.swapaxes(1, 2), np.zeros((d, len(response.unit)))
-    at_goal, before = evaluate(goal @ factors.swapaxes(1, 2)), evaluate(scores)
+    scores = start @ factors.swapaxes(1, 2)
+    effects = np.zeros((d, len(response.unit)))
+    at_goal = evaluate(goal @ factors.swapaxes(1, 2))
+    before = evaluate(scores)
     for turn in orders.T:
-        scores += (goal[every, :, turn] - start[every, :, turn])[:, :, None] * factors[every, :, turn][
-            :, None
-        ]
+        scores += (goal[every, :, turn] - start[every, :, turn])[:, :, None] * factors[every, :, turn][:, None]
         after = evaluate(scores)
         whole, linear = response.dot(at_goal - (before + after) / 2, after - before)
         np.add.at(effects, turn, (whole - linear) / n)

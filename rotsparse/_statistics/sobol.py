@@ -80,19 +80,13 @@ def sobol_indices(
     surrogate = surrogate_of(model)
     _check_independent(surrogate.inputs)
     if second_order and groups is not None:
-        raise ValueError(
-            "second_order is for single inputs. For two groups, add their union as a third group."
-        )
+        raise ValueError("second_order is for single inputs. For two groups, add their union as a third group.")
     names, member = _membership(groups, surrogate.inputs._labels)
     values, errors = _indices(surrogate, member, random_state)
-    fields = dict(
-        zip(("first", "total", "first_error", "total_error"), map(surrogate.shaped, [*values, *errors]))
-    )
+    fields = dict(zip(("first", "total", "first_error", "total_error"), map(surrogate.shaped, [*values, *errors])))
     if second_order:
         pairs = [_pairs(Response(part.expansion, surrogate.inputs), random_state) for part in surrogate.parts]
-        fields["second"], fields["second_error"] = map(
-            surrogate.shaped, np.moveaxis(surrogate.gather(pairs, 3), 3, 1)
-        )
+        fields["second"], fields["second_error"] = map(surrogate.shaped, np.moveaxis(surrogate.gather(pairs, 3), 3, 1))
     if confidence is not None:
         # Any input might own the variance that the model leaves unexplained.
         width = margin(surrogate, lambda s: _indices(s, member, random_state)[0], confidence, errors)
@@ -109,9 +103,7 @@ def sobol_indices(
 def _indices(surrogate: Surrogate, member: Array, random_state: Any) -> Array:
     """Of shape (value or error, first or total, outputs, groups)."""
     responses = [Response(part.expansion, surrogate.inputs) for part in surrogate.parts]
-    return surrogate.gather([_of_part(each, member, random_state) for each in responses], axis=3).swapaxes(
-        2, 3
-    )
+    return surrogate.gather([_of_part(each, member, random_state) for each in responses], axis=3).swapaxes(2, 3)
 
 
 def _of_part(response: Response, member: Array, random_state: Any) -> Array:
@@ -160,9 +152,7 @@ def _membership(groups: Any, labels: tuple[str, ...]) -> tuple[tuple[str, ...], 
     for row, group in zip(member, groups.values() if isinstance(groups, Mapping) else groups):
         inputs = list(group) if isinstance(group, Iterable) and not isinstance(group, str) else [group]
         if not inputs or any(isinstance(i, bool | np.bool_) or i not in place for i in inputs):
-            raise ValueError(
-                f"A group must list inputs by index or by name ({listed(labels)}); got {group!r}."
-            )
+            raise ValueError(f"A group must list inputs by index or by name ({listed(labels)}); got {group!r}.")
         row[[place[i] for i in inputs]] = True
     if not len(member):
         raise ValueError("groups is empty. Pass None for the indices of single inputs.")

@@ -21,11 +21,7 @@ def along_one_direction(response: Response, output: int) -> HermiteE | None:
     if response.unit[output] and not (response.is_gaussian and response.dimension == 1):
         return None
     series = np.zeros(response.powers.max() + 1)
-    np.add.at(
-        series,
-        response.powers[:, 0],
-        response.coef @ response.mix[:, output] / root_factorials(response.powers),
-    )
+    np.add.at(series, response.powers[:, 0], response.coef @ response.mix[:, output] / root_factorials(response.powers))
     return HermiteE(series)
 
 

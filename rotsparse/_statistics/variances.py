@@ -17,7 +17,8 @@ def by_terms(response: Response, coef: Array, powers: Array, member: Array) -> t
 
     `member` is a mask of shape (groups, d).
     """
-    energy, involved = term_variances(response, coef, powers), csr_array(powers > 0, dtype=float)
+    energy = term_variances(response, coef, powers)
+    involved = csr_array(powers > 0, dtype=float)
     inside = (involved @ member.T).T
     return energy.sum(axis=0), (inside == involved.sum(axis=1)) @ energy, (inside > 0) @ energy
 
@@ -25,9 +26,7 @@ def by_terms(response: Response, coef: Array, powers: Array, member: Array) -> t
 def pairs_by_terms(response: Response, coef: Array, powers: Array) -> Array:
     pair = np.count_nonzero(powers, axis=1) == 2
     variances = np.zeros((powers.shape[1], powers.shape[1], len(response.unit)))
-    np.add.at(
-        variances, tuple(np.nonzero(powers[pair])[1].reshape(-1, 2).T), (coef[pair] @ response.mix) ** 2
-    )
+    np.add.at(variances, tuple(np.nonzero(powers[pair])[1].reshape(-1, 2).T), (coef[pair] @ response.mix) ** 2)
     return variances + variances.swapaxes(0, 1)
 
 
@@ -57,9 +56,7 @@ def pairs_by_derivatives(response: Response) -> Array:
             exponents = powers[degree == b]
             term, variable = np.nonzero(exponents)
             factors = response.rotation[:, variable] ** exponents[term, variable]
-            monomials = np.multiply.reduceat(
-                factors, np.searchsorted(term, np.arange(len(exponents))), axis=1
-            )
+            monomials = np.multiply.reduceat(factors, np.searchsorted(term, np.arange(len(exponents))), axis=1)
             means = monomials / root_factorials(exponents) @ coef[:, degree == b] @ response.mix
             variances[inputs] += float(factorial(b)) * means**2
     variances[np.arange(d), np.arange(d)] = 0
@@ -77,7 +74,8 @@ def by_subspaces(response: Response, member: Array) -> tuple[Array, Array, Array
     for rows in member:
         seen, axes = np.linalg.eigh(response.rotation[rows].T @ response.rotation[rows])
         coef, powers = substitute(response.coef, response.powers, axes.T)
-        energy, seen = term_variances(response, coef, powers), np.clip(seen, 0, 1)
+        energy = term_variances(response, coef, powers)
+        seen = np.clip(seen, 0, 1)
         closed.append(np.prod(seen**powers, axis=1) @ energy)
         total.append((1 - np.prod((1 - seen) ** powers, axis=1)) @ energy)
     return response.dot(response.coef, response.coef), np.array(closed), np.array(total)
@@ -93,7 +91,8 @@ def _derivatives(response: Response) -> Iterator[tuple[slice, int, Array, Array]
     widest = max((len(term) for term, *_ in steps), default=1) * response.coef.shape[1]
     size = max(1, 2_000_000 // widest)
     for inputs in (slice(start, start + size) for start in range(0, len(response.rotation), size)):
-        directions, coef = response.rotation[inputs].T[:, :, None], response.coef[:, None]
+        directions = response.rotation[inputs].T[:, :, None]
+        coef = response.coef[:, None]
         for j, (term, variable, gather, lower) in enumerate(steps, start=1):
             moved = coef[term] * directions[variable] / np.sqrt(j)
             coef = (gather @ moved.reshape(len(term), -1)).reshape(-1, *moved.shape[1:])

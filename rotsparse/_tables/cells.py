@@ -7,22 +7,7 @@ from functools import cache
 
 import numpy as np
 
-MISSING = {
-    "",
-    "-",
-    "?",
-    "na",
-    "n/a",
-    "nan",
-    "-nan",
-    "nan(ind)",
-    "-nan(ind)",
-    "null",
-    "none",
-    "inf",
-    "+inf",
-    "-inf",
-}
+MISSING = {"", "-", "?", "na", "n/a", "nan", "-nan", "nan(ind)", "-nan(ind)", "null", "none", "inf", "+inf", "-inf"}
 MISSING |= {"infinity", "-infinity", "#n/a", "#num!", "#div/0!", "#value!", "#nv", "failed", "fail", "error"}
 _GAPS = " \u00a0\u202f\u2009'’"  # between thousands, under either mark
 
@@ -74,16 +59,13 @@ def infer_notation(cells: Iterable[str], delimiter: str) -> Notation:
     by_comma = [cell for cell in marked if COMMA.number(cell) is not None and POINT.number(cell) is None]
     if len(by_comma) > len(by_point):
         return Notation(",", grouped=any("." in cell for cell in by_comma))
-    return Notation(
-        ".", grouped=any("," in cell for cell in by_point) or (delimiter == "," and bool(by_point))
-    )
+    return Notation(".", grouped=any("," in cell for cell in by_point) or (delimiter == "," and bool(by_point)))
 
 
 @cache
 def _pattern(decimal: str, grouped: bool) -> re.Pattern[str]:
     """Fortran writes `1.0D-03`, and drops the letter from an exponent of three digits."""
-    gaps, mark = _GAPS + ",.".replace(decimal, "") * grouped, re.escape(decimal)
+    gaps = _GAPS + ",.".replace(decimal, "") * grouped
+    mark = re.escape(decimal)
     digits = rf"[-+]?(?:(?:[1-9]\d{{0,2}}(?:[{gaps}]\d{{3}})+|\d+)(?:{mark}\d+|\.(?<={mark}))?|{mark}\d+)"
-    return re.compile(
-        rf"(?P<digits>{digits})(?:[eEdDqQ](?P<power>[-+]?\d+)|(?P<bare>[-+][1-3]\d\d))?", re.ASCII
-    )
+    return re.compile(rf"(?P<digits>{digits})(?:[eEdDqQ](?P<power>[-+]?\d+)|(?P<bare>[-+][1-3]\d\d))?", re.ASCII)

@@ -12,9 +12,7 @@ from .names import matches
 from .sources import Row
 
 
-def find_header(
-    rows: list[Row], wanted: Sequence[str], header: bool | None
-) -> tuple[Row | None, list[Row], int]:
+def find_header(rows: list[Row], wanted: Sequence[str], header: bool | None) -> tuple[Row | None, list[Row], int]:
     """The header if there is one, the rows of runs, and the table's width.
 
     Of several lines of text that could be the header, the one that has the `wanted` names wins.
@@ -25,9 +23,7 @@ def find_header(
         raise ValueError("it holds no rows of numbers.")
     width = max(Counter(len(row.cells) for row in body).items(), key=lambda item: item[::-1])[0]
     body = body[len(body) // 2 :]
-    numeric = [
-        i for i in range(width) if any(is_number(cell) for row in body[:20] for cell in row.cells[i : i + 1])
-    ]
+    numeric = [i for i in range(width) if any(is_number(cell) for row in body[:20] for cell in row.cells[i : i + 1])]
 
     def is_run(row: Row) -> bool:
         return 2 * sum(is_number(row.cells[i]) for i in numeric if i < len(row.cells)) > len(numeric)
@@ -46,10 +42,7 @@ def find_header(
         # With no header, a first run that failed has only gaps to show for it.
         failed = [row for row in plain[:start] if all(is_number(c) or is_missing(c) for c in row.cells)]
         return None, failed + plain[start:], width
-    best = max(
-        above,
-        key=lambda row: (sum(bool(matches(n, row.cells)) for n in wanted), _plausibility(row), row.line),
-    )
+    best = max(above, key=lambda row: (sum(bool(matches(n, row.cells)) for n in wanted), _plausibility(row), row.line))
     failed = [row for row in plain[:start] if row.line > best.line and any(map(is_number, row.cells))]
     longer = [row for row in plain[start:] if any(row.cells[len(best.cells) :])]
     if len(best.cells) == width - 1 and len(longer) > len(later) / 2 and _starts_with_labels(longer):

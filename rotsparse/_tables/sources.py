@@ -139,9 +139,7 @@ def _split(lines: Iterator[str], delimiter: str) -> Iterator[Row]:
         except csv.Error as error:
             raise ValueError(f"line {start} cannot be split into cells: {error}.") from None
         if len(cells) > MAX_COLUMNS:
-            raise ValueError(
-                f"line {start} has {len(cells):,} cells, past the limit of {MAX_COLUMNS:,} columns."
-            )
+            raise ValueError(f"line {start} has {len(cells):,} cells, past the limit of {MAX_COLUMNS:,} columns.")
         if any(cells := [cell.strip() for cell in cells]):
             yield Row(start, cells, comment is not None)
 
@@ -191,8 +189,6 @@ def _sheet_rows(page: Any) -> Iterator[Row]:
             cells = ["" if value is None else str(value).strip() for value in values]
             if any(cells):
                 comment = COMMENT.match(cells[0])
-                yield Row(
-                    line, [cells[0][comment.end() if comment else 0 :].strip(), *cells[1:]], bool(comment)
-                )
+                yield Row(line, [cells[0][comment.end() if comment else 0 :].strip(), *cells[1:]], bool(comment))
     except Exception as error:
         raise ValueError(f"sheet {page.title!r} is damaged ({error}). Save it again, or as CSV.") from None

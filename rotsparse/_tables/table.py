@@ -76,9 +76,7 @@ def _read(path: Path, dialect: Dialect, wanted: Sequence[str]) -> Table:
         notation = Notation(dialect.decimal, grouped=True)
     values, is_text, lines, texts = array("d"), bytearray(), [], []
     for row in chain(first_rows, source.rows):
-        if row.is_comment or (
-            header and row.cells == header.cells and not all(map(is_number, row.cells[1:]))
-        ):
+        if row.is_comment or (header and row.cells == header.cells and not all(map(is_number, row.cells[1:]))):
             continue  # files that were joined repeat their header
         cells = _padded(row, width, source.delimiter)
         numbers = notation.numbers(cells)
@@ -105,9 +103,7 @@ def _read(path: Path, dialect: Dialect, wanted: Sequence[str]) -> Table:
 
 def _check_cells(n_lines: int, width: int) -> None:
     if n_lines * width > MAX_CELLS:
-        raise ValueError(
-            f"{n_lines:,} lines of {width:,} columns pass the limit of {MAX_CELLS:,} cells. Keep fewer."
-        )
+        raise ValueError(f"{n_lines:,} lines of {width:,} columns pass the limit of {MAX_CELLS:,} cells. Keep fewer.")
 
 
 def _padded(row: Row, width: int, delimiter: str) -> list[str]:

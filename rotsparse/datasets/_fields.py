@@ -26,9 +26,7 @@ class KarhunenLoeve:
         def mismatch(omega: float, k: int) -> float:
             return omega + 2 * np.arctan(length * omega) - k * np.pi
 
-        self._frequencies = np.array(
-            [brentq(mismatch, 0, k * np.pi, args=(k,)) for k in range(1, n_modes + 1)]
-        )
+        self._frequencies = np.array([brentq(mismatch, 0, k * np.pi, args=(k,)) for k in range(1, n_modes + 1)])
         self.eigenvalues = 2 * length / (1 + (length * self._frequencies) ** 2)
 
     def modes(self, x: ArrayLike) -> Array:

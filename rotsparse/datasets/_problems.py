@@ -41,9 +41,7 @@ class Problem:
     def __call__(self, X: ArrayLike) -> Array:
         points = check_array(X, dtype=np.float64, input_name="X")
         if points.shape[1] != self.n_inputs:
-            raise ValueError(
-                f"{self.name} takes {self.n_inputs} inputs, but X has {points.shape[1]} columns."
-            )
+            raise ValueError(f"{self.name} takes {self.n_inputs} inputs, but X has {points.shape[1]} columns.")
         return np.concatenate([self._function(points[rows]) for rows in gen_batches(len(points), 4096)])
 
     def sample(self, n: int | None = None, *, random_state: Any = None) -> tuple[Array, Array]:
@@ -76,7 +74,8 @@ def elliptic(d: int = 15, *, length: float = 0.2, sigma: float = 0.5) -> Problem
     check_number("sigma", sigma, 0)
     expansion = KarhunenLoeve(length, d)
     nodes, weights = roots_sh_legendre(32 + 4 * d)
-    x, weights = np.outer([0.35, 0.65], nodes) + [[0], [0.35]], np.outer([0.35, 0.65], weights)
+    x = np.outer([0.35, 0.65], nodes) + [[0], [0.35]]
+    weights = np.outer([0.35, 0.65], weights)
     modes = sigma * expansion.modes(x.ravel())
     return Problem("elliptic", d, 3, 240, partial(_diffusion, modes=modes, x=x, weights=weights))
 
@@ -86,9 +85,7 @@ def kdv(d: int = 10) -> Problem:
     expansion = KarhunenLoeve(0.25, d)
     t, weights = roots_sh_legendre(32 + 4 * d)
     force = 0.1 * expansion.modes(t)
-    return Problem(
-        "kdv", d, 4, 120, partial(_soliton, once=force @ weights, twice=force @ (weights * (1 - t)))
-    )
+    return Problem("kdv", d, 4, 120, partial(_soliton, once=force @ weights, twice=force @ (weights * (1 - t))))
 
 
 def highdim(d: int = 100) -> Problem:

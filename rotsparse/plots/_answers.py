@@ -25,11 +25,9 @@ def predicted_vs_actual(
     """Held-out predictions against the truth: on the test runs `X` and `y`, or on an `AutoPCE`'s own folds."""
     surrogate = one_output(model, output)
     if X is not None and y is not None:
-        j, predicted, actual = (
-            output_index(surrogate_of(model).output_names, output or 0),
-            model.predict(X),
-            np.asarray(y, float),
-        )
+        j = output_index(surrogate_of(model).output_names, output or 0)
+        predicted = model.predict(X)
+        actual = np.asarray(y, float)
         if actual.size != predicted.size:
             raise ValueError(f"y must have shape {predicted.shape} to match X, got {actual.shape}.")
         actual, predicted = (values.reshape(len(predicted), -1)[:, j] for values in (actual, predicted))
@@ -37,9 +35,7 @@ def predicted_vs_actual(
         actual = surrogate.held_out.actual[:, 0]
         predicted = actual - surrogate.held_out.residual[:, 0]
     else:
-        raise ValueError(
-            "Pass X and y, of runs that the model has not seen. Only AutoPCE keeps held-out runs."
-        )
+        raise ValueError("Pass X and y, of runs that the model has not seen. Only AutoPCE keeps held-out runs.")
     ax, name = axes(ax), label(surrogate.output_names[0])
     error = np.sqrt(np.mean((predicted - actual) ** 2)) / (actual.std() or 1)
     ends = [min(actual.min(), predicted.min()), max(actual.max(), predicted.max())]
@@ -50,9 +46,7 @@ def predicted_vs_actual(
     return ax
 
 
-def sensitivities(
-    model: Any, *, output: int | str | None = None, max_inputs: int = 15, ax: Any = None
-) -> Any:
+def sensitivities(model: Any, *, output: int | str | None = None, max_inputs: int = 15, ax: Any = None) -> Any:
     """Bars of Sobol' indices, or of Shapley effects for dependent inputs; in aggregate if no output is chosen.
 
     `model` may also be a result of `sobol_indices` or `shapley_effects`.
@@ -61,7 +55,8 @@ def sensitivities(
     if not isinstance(model, SobolIndices | ShapleyEffects):
         result = (sobol_indices if surrogate_of(model).inputs.correlation is None else shapley_effects)(model)
     if isinstance(result, SobolIndices):
-        series, title = {"total": result.total, "first order": result.first}, "Sobol' index"
+        series = {"total": result.total, "first order": result.first}
+        title = "Sobol' index"
     else:
         series, title = {"effect": result.values}, "Shapley effect"
     row = None if output is None else output_index(result.output_names, output)

@@ -31,7 +31,8 @@ def label(name: str) -> str:
 def bars(ax: Any, names: Sequence[str], series: dict[str, Array], size: Array, most: int) -> None:
     """A cluster of horizontal bars for each of the `most` inputs of greatest size, the greatest on top."""
     check_integer("max_inputs", most, 1)
-    shown, height = np.argsort(-size, kind="stable")[:most], 0.8 / len(series)
+    shown = np.argsort(-size, kind="stable")[:most]
+    height = 0.8 / len(series)
     for i, (name, values) in enumerate(series.items()):
         ax.barh(np.arange(len(shown)) + (i + 0.5) * height - 0.4, values[shown], height, label=name)
     ax.set_yticks(range(len(shown)), [label(names[i]) for i in shown])

@@ -33,12 +33,12 @@ def response(model: Any, *, n_directions: int = 1, output: int | str | None = No
     surrogate = one_output(model, output)
     expansion, _, U = _axes_of(surrogate)
     check_integer("n_directions", n_directions, 1, min(2, len(U)))
-    X, U, name = surrogate.coverage.runs, U[:, :n_directions], label(surrogate.output_names[0])
+    X = surrogate.coverage.runs
+    U = U[:, :n_directions]
+    name = label(surrogate.output_names[0])
     eta, at_runs = expansion.scaling(X) @ U, expansion._values(X)[:, 0]
     grid = np.meshgrid(*np.linspace(eta.min(axis=0), eta.max(axis=0) + 1e-9, 80).T)
-    section = expansion._values_at_eta(
-        np.stack(grid, axis=-1).reshape(-1, n_directions) @ U.T @ expansion.rotation
-    )
+    section = expansion._values_at_eta(np.stack(grid, axis=-1).reshape(-1, n_directions) @ U.T @ expansion.rotation)
     ax = axes(ax)
     if n_directions == 1:
         ax.scatter(eta[:, 0], at_runs, s=12, alpha=0.6, linewidths=0, label="model at the runs")
@@ -56,12 +56,7 @@ def response(model: Any, *, n_directions: int = 1, output: int | str | None = No
 
 
 def input_weights(
-    model: Any,
-    *,
-    n_directions: int = 2,
-    output: int | str | None = None,
-    max_inputs: int = 15,
-    ax: Any = None,
+    model: Any, *, n_directions: int = 2, output: int | str | None = None, max_inputs: int = 15, ax: Any = None
 ) -> Any:
     """The weights of the standardised inputs in the first one or two rotated coordinates."""
     check_integer("n_directions", n_directions, 1, 2)
@@ -83,17 +78,12 @@ def coefficient_decay(model: Any, *, output: int | str | None = None, ax: Any = 
     expansion, _, U = _axes_of(one_output(model, output))
     ax, rotation = axes(ax), expansion.rotation
     is_rotated = np.count_nonzero(rotation) > rotation.shape[1]
-    changes = {
-        "original inputs": rotation,
-        "rotated": np.eye(rotation.shape[1]) if is_rotated else U.T @ rotation,
-    }
+    changes = {"original inputs": rotation, "rotated": np.eye(rotation.shape[1]) if is_rotated else U.T @ rotation}
     for name, change in changes.items():
         degrees = expansion.powers.sum(axis=1)
         sizes = ((p, substitution_size(expansion.powers[degrees <= p], change)) for p in np.unique(degrees))
         top = max(p for p, size in sizes if size <= max(MOST_TERMS, len(degrees)))
-        coef, powers = substitute(
-            expansion._columns[degrees <= top], expansion.powers[degrees <= top], change
-        )
+        coef, powers = substitute(expansion._columns[degrees <= top], expansion.powers[degrees <= top], change)
         coef = np.sort(np.abs(coef[powers.any(axis=1), 0]))[::-1]
         coef = coef[coef > 1e-10 * coef.max(initial=0)]
         name += f", to degree {top}" * int(top < degrees.max())

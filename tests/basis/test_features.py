@@ -16,7 +16,8 @@ from tests.support import hermite_matrix
 
 def test_terms_are_orthonormal_under_quadrature():
     nodes, weights = roots_hermitenorm(6)
-    grid, mass = np.array(list(product(nodes, repeat=3))), np.prod(list(product(weights, repeat=3)), axis=1)
+    grid = np.array(list(product(nodes, repeat=3)))
+    mass = np.prod(list(product(weights, repeat=3)), axis=1)
     Psi = HermiteFeatures(5).fit_transform(grid)
     assert_allclose(Psi.T * mass @ Psi / mass.sum(), np.eye(56), atol=1e-12)
 
@@ -29,9 +30,7 @@ def test_values_match_scipy(rng, rows):
 
 @pytest.mark.parametrize("include_bias", [True, False])
 def test_columns_come_in_the_order_of_polynomial_features(include_bias):
-    ours, theirs = (
-        kind(4, include_bias=include_bias).fit(np.eye(4)) for kind in (HermiteFeatures, PolynomialFeatures)
-    )
+    ours, theirs = (kind(4, include_bias=include_bias).fit(np.eye(4)) for kind in (HermiteFeatures, PolynomialFeatures))
     assert_array_equal(ours.powers_, theirs.powers_)
 
 
@@ -54,17 +53,11 @@ def test_a_huge_matrix_is_refused():
 
 
 def test_names_follow_a_data_frame():
-    frame = (
-        HermiteFeatures(2)
-        .set_output(transform="pandas")
-        .fit_transform(pd.DataFrame({"a": [1.0], "b": [2.0]}))
-    )
+    frame = HermiteFeatures(2).set_output(transform="pandas").fit_transform(pd.DataFrame({"a": [1.0], "b": [2.0]}))
     assert frame["H1(a) H1(b)"].item() == 2
 
 
-@pytest.mark.parametrize(
-    "setting", [{"degree": -1}, {"degree": 2.5}, {"q": 0}, {"q": 2}, {"max_interaction": 0}]
-)
+@pytest.mark.parametrize("setting", [{"degree": -1}, {"degree": 2.5}, {"q": 0}, {"q": 2}, {"max_interaction": 0}])
 def test_invalid_parameters_are_named(setting):
     with pytest.raises(ValueError, match=next(iter(setting))):
         HermiteFeatures(**setting).fit(np.eye(2))

@@ -134,17 +134,12 @@ class Page(HTMLParser):
 
 def test_the_report_is_self_contained_and_names_stay_text(cli):
     markup, formula = "<script>alert(1)</script> {{7*7}} $^$", "=1+2"
-    RUNS.rename(columns={"x1": markup, "Drag": formula}).assign(label="@SUM(A1)").to_csv(
-        "runs.csv", index=False
-    )
+    RUNS.rename(columns={"x1": markup, "Drag": formula}).assign(label="@SUM(A1)").to_csv("runs.csv", index=False)
     cli(["fit", "runs.csv", "--target", formula, "-o", "m.json"])
     cli("report m.json")
     page = Page(Path("m.html").read_text("utf-8"))
     assert "script" not in page.tags and markup in page.words and page.tags.count("img") == 8
-    assert (
-        all(link.startswith(("data:", "#")) for link in page.links)
-        and "estimated from the runs" in page.words
-    )
+    assert all(link.startswith(("data:", "#")) for link in page.links) and "estimated from the runs" in page.words
     header, first, *_ = csv.reader(io.StringIO(cli("predict m.json runs.csv").out))
     assert header[1] == "'=1+2" and first[0] == "'@SUM(A1)"
 
@@ -183,9 +178,7 @@ def test_an_oversized_table_is_refused_under_a_memory_cap():
     os.truncate("runs.csv", 20 * 10**9)
     script = "import resource as r; r.setrlimit(r.RLIMIT_DATA, (10**9,) * 2); import rotsparse.__main__ as m; m.main()"
     one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    done = subprocess.run(
-        [sys.executable, "-c", script, *FIT.split()], capture_output=True, text=True, env=one_thread
-    )
+    done = subprocess.run([sys.executable, "-c", script, *FIT.split()], capture_output=True, text=True, env=one_thread)
     assert done.returncode == 2 and "past the limit" in done.stderr
 
 

@@ -32,9 +32,9 @@ def test_any_marginal_gives_its_own_moments(law):
 
 def test_a_narrow_normal_at_degree_six(rng):
     x = rng.normal(10, 0.1, (40, 1))
-    assert moments(
-        RotatedSparsePCE(degree=6, inputs=[stats.norm(10, 0.1)]).fit(x, x[:, 0])
-    ).std == pytest.approx(0.1, rel=1e-4)
+    assert moments(RotatedSparsePCE(degree=6, inputs=[stats.norm(10, 0.1)]).fit(x, x[:, 0])).std == pytest.approx(
+        0.1, rel=1e-4
+    )
 
 
 def test_laws_are_matched_by_name():
@@ -56,9 +56,7 @@ def test_a_copula_keeps_its_marginals_and_its_rank_correlation():
     X = law.sample(4096, method="sobol")
     assert stats.spearmanr(X)[0] == pytest.approx(6 / np.pi * np.arcsin(0.3), abs=0.005)
     assert stats.kstest(X[:, 1], "expon").statistic < 0.01
-    assert moments(fit(X[:64], law, X[:64].sum(axis=1))).variance == pytest.approx(
-        X.sum(axis=1).var(), rel=0.02
-    )
+    assert moments(fit(X[:64], law, X[:64].sum(axis=1))).variance == pytest.approx(X.sum(axis=1).var(), rel=0.02)
 
 
 def test_a_first_design_is_a_latin_hypercube():
@@ -83,10 +81,7 @@ def test_auto_takes_standard_normals_as_such(rng):
 def test_heavy_tails_give_a_finite_fit():
     X = stats.cauchy.rvs(size=(200, 2), random_state=0)
     assert (
-        RotatedSparsePCE(inputs=[stats.cauchy()] * 2)
-        .fit(X, np.arcsinh(X[:, 0]))
-        .score(X, np.arcsinh(X[:, 0]))
-        > 0.99
+        RotatedSparsePCE(inputs=[stats.cauchy()] * 2).fit(X, np.arcsinh(X[:, 0])).score(X, np.arcsinh(X[:, 0])) > 0.99
     )
 
 

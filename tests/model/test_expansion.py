@@ -15,9 +15,7 @@ from tests.support import central_differences, hermite_matrix, random_rotation
 
 def random_expansion(seed, d, k, degree):
     rng, powers = np.random.default_rng(seed), truncated_powers(k, degree)
-    return Expansion(
-        rng.standard_normal(len(powers)), powers, random_rotation(rng, d, k)
-    ), rng.standard_normal((9, d))
+    return Expansion(rng.standard_normal(len(powers)), powers, random_rotation(rng, d, k)), rng.standard_normal((9, d))
 
 
 @given(st.integers(0, 1000), st.integers(1, 4), st.integers(0, 2), st.integers(0, 5))

@@ -7,9 +7,7 @@ from rotsparse import AutoPCE, Inputs, SurrogateWarning, datasets
 from tests.support import error, winner
 
 
-@pytest.mark.parametrize(
-    ("problem", "n", "bound"), [(datasets.ridge(), 40, 1e-8), (datasets.highdim(), 600, 1e-6)]
-)
+@pytest.mark.parametrize(("problem", "n", "bound"), [(datasets.ridge(), 40, 1e-8), (datasets.highdim(), 600, 1e-6)])
 def test_a_ridge_is_recovered_from_few_runs(problem, n, bound):
     model = AutoPCE().fit(*problem.sample(n, random_state=0))
     assert error(model, *problem.sample(500, random_state=1)) < bound
@@ -19,13 +17,7 @@ def test_a_ridge_is_recovered_from_few_runs(problem, n, bound):
 # Each bound is the best peer's median error.
 @pytest.mark.parametrize(
     ("name", "bound"),
-    [
-        ("elliptic", 0.0245),
-        ("kdv", 7.67e-4),
-        ("ishigami", 2.92e-4),
-        ("borehole", 0.00424),
-        ("noisy-ridge", 0.7),
-    ]
+    [("elliptic", 0.0245), ("kdv", 7.67e-4), ("ishigami", 2.92e-4), ("borehole", 0.00424), ("noisy-ridge", 0.7)]
     + [("even-cosine", 0.33), ("sparse-axes", 0.048), ("bump", 0.049), ("friedman", 0.0068)],
 )
 def test_it_is_ahead_of_the_peers(name, bound):
@@ -63,9 +55,7 @@ def test_high_degrees_on_offer_do_no_harm(rng):
     X = rng.standard_normal((2250, 12))
     y = X @ np.linspace(1, 2, 12) + X[:, 0] * X[:, 1]
     model = AutoPCE().fit(X[:250], y[:250] + 0.1 * y.std() * rng.standard_normal(250))
-    assert error(model, X[250:], y[250:]) < 0.1 * np.sqrt(
-        91 / 250
-    )  # least squares at degree 2 does no better
+    assert error(model, X[250:], y[250:]) < 0.1 * np.sqrt(91 / 250)  # least squares at degree 2 does no better
 
 
 def test_on_noise_it_stays_near_the_mean(rng):
@@ -84,20 +74,14 @@ def test_repeated_runs_do_not_flatter_the_error(rng, jitter):
 
 def test_as_many_terms_as_runs_give_an_honest_error(rng):
     X = rng.standard_normal((1021, 5))
-    y = (
-        (X @ rng.standard_normal((5, 5)) * X).sum(axis=1) / 5
-        + X.sum(axis=1)
-        + 0.3 * rng.standard_normal(1021)
-    )
+    y = (X @ rng.standard_normal((5, 5)) * X).sum(axis=1) / 5 + X.sum(axis=1) + 0.3 * rng.standard_normal(1021)
     model = AutoPCE().fit(X[:21], y[:21])
     assert 0.5 < error(model, X[21:], y[21:]) / model.cv_error_ < 2
 
 
 def test_history_names_what_was_tried_and_pruning_keeps_the_accuracy():
     model = AutoPCE().fit(*datasets.elliptic(6).sample(80, random_state=0))
-    assert {"mean", "sparse", "ridge", "Bayesian", "kernel"} < {
-        record["candidate"] for record in model.history_
-    }
+    assert {"mean", "sparse", "ridge", "Bayesian", "kernel"} < {record["candidate"] for record in model.history_}
     assert winner(model)["n_terms"] == len(model.coef_) < 300
     assert model.cv_error_ == pytest.approx(winner(model)["cv_error"], rel=0.05)
 

@@ -47,9 +47,7 @@ def test_the_model_is_the_same_for_any_n_jobs(model, fitted):
 def test_gradients_are_in_the_users_units(model):
     physical = np.exp(X * [3, 0.1, 1]) * [1e5, 1, 1e-3]
     model.fit(physical, 50 * Y)
-    assert_allclose(
-        model.predict_gradient(physical), central_differences(model.predict, physical, 1e-8), rtol=1e-3
-    )
+    assert_allclose(model.predict_gradient(physical), central_differences(model.predict, physical, 1e-8), rtol=1e-3)
 
 
 def test_the_expansion_is_the_model(fitted):

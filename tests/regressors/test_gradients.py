@@ -32,9 +32,7 @@ MODELS = pytest.mark.parametrize(
 def test_gradients_improve_the_fit(model, rng, noise, missing, gain):
     given = G * (1 + noise * rng.standard_normal(G.shape))
     given[:missing] = np.nan
-    without, with_them = (
-        error(clone(model).fit(X, Y, gradients=g), X_TEST, simulator(X_TEST)) for g in (None, given)
-    )
+    without, with_them = (error(clone(model).fit(X, Y, gradients=g), X_TEST, simulator(X_TEST)) for g in (None, given))
     assert with_them < without / gain
 
 
@@ -88,9 +86,7 @@ def test_gradients_pass_through_model_selection(routing):
 
 
 def test_each_output_has_its_own_gradients():
-    both = RotatedSparsePCE().fit(
-        X, np.column_stack([Y, -2 * Y]), gradients=np.stack([G, np.nan * G], axis=1)
-    )
+    both = RotatedSparsePCE().fit(X, np.column_stack([Y, -2 * Y]), gradients=np.stack([G, np.nan * G], axis=1))
     assert_allclose(both.predict(X)[:, 0], RotatedSparsePCE().fit(X, Y, gradients=G).predict(X))
     assert_allclose(both.predict(X)[:, 1], -2 * RotatedSparsePCE().fit(X, Y).predict(X))
     assert both.predict_gradient(X).shape == (20, 2, 6)

@@ -4,15 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from benchmarks.outputs import oscillation
-from rotsparse import (
-    AutoPCE,
-    RotatedSparsePCE,
-    SurrogateWarning,
-    moments,
-    quantiles,
-    shapley_effects,
-    sobol_indices,
-)
+from rotsparse import AutoPCE, RotatedSparsePCE, SurrogateWarning, moments, quantiles, shapley_effects, sobol_indices
 from tests.support import error
 
 X, X_TEST = np.split(np.random.default_rng(0).uniform(-1, 1, (710, 6)), [210])
@@ -21,9 +13,7 @@ X, X_TEST = np.split(np.random.default_rng(0).uniform(-1, 1, (710, 6)), [210])
 @pytest.mark.parametrize("model", [AutoPCE(cv=3), RotatedSparsePCE()], ids=repr)
 def test_unrelated_outputs_in_any_units_fit_as_if_alone(model):
     few = X[:50, :3]
-    Y = pd.DataFrame(
-        {"big": 1e9 * np.exp(few[:, 0]), "flat": 3.0, "tiny": 1e-9 * np.sin(few[:, 1] + few[:, 2])}
-    )
+    Y = pd.DataFrame({"big": 1e9 * np.exp(few[:, 0]), "flat": 3.0, "tiny": 1e-9 * np.sin(few[:, 1] + few[:, 2])})
     alone = model.fit(few, Y["tiny"]).predict(few)
     with pytest.warns(SurrogateWarning, match="'flat' is constant"):
         total = sobol_indices(model.fit(few, Y)).total
@@ -44,13 +34,9 @@ def test_a_field_shares_its_work(model, bound):
     assert_allclose(one.predict(X_TEST), model.predict(X_TEST)[:, 400], atol=1e-10)
     assert_allclose(model.expansion_[400].predict(X_TEST), one.predict(X_TEST))
     assert_allclose(indices.total[400], sobol_indices(one).total, atol=2e-3)
-    assert_allclose(
-        indices.aggregate_first, np.average(indices.first, axis=0, weights=spread.variance), atol=1e-3
-    )
+    assert_allclose(indices.aggregate_first, np.average(indices.first, axis=0, weights=spread.variance), atol=1e-3)
     assert_allclose(shapley_effects(model).aggregate.sum(), 1)
-    assert_allclose(
-        quantiles(model, [0.1, 0.9])[400], quantiles(one, [0.1, 0.9]), atol=0.02 * spread.std[400]
-    )
+    assert_allclose(quantiles(model, [0.1, 0.9])[400], quantiles(one, [0.1, 0.9]), atol=0.02 * spread.std[400])
     assert indices.to_frame().shape[0] == 6000 and "over 1000 outputs" in repr(indices)
 
 

@@ -5,16 +5,7 @@ from sklearn.linear_model import ARDRegression, Lasso, LassoCV, OrthogonalMatchi
 from sklearn.model_selection import GridSearchCV, ShuffleSplit
 
 from benchmarks import paper, quadrature
-from rotsparse import (
-    BPDN,
-    OMP,
-    BayesianTerms,
-    EpsilonSearchCV,
-    HermiteFeatures,
-    Reweighted,
-    RotatedSparsePCE,
-    datasets,
-)
+from rotsparse import BPDN, OMP, BayesianTerms, EpsilonSearchCV, HermiteFeatures, Reweighted, RotatedSparsePCE, datasets
 from tests.support import error, random_rotation
 
 L1, ONE_SPLIT = BPDN(solver="homotopy"), ShuffleSplit(1, test_size=0.2, random_state=0)
@@ -32,9 +23,7 @@ def median_error(problem, seeds=3, **settings):
     "solver", [OrthogonalMatchingPursuit(), BPDN(), Reweighted(), LassoCV(cv=3, tol=1e-3)], ids=repr
 )
 def test_six_rotations_solve_the_first_example(solver):
-    before, after = (
-        median_error(datasets.ridge(), estimator=solver, n_rotations=n, cv=ONE_SPLIT) for n in (0, 6)
-    )
+    before, after = (median_error(datasets.ridge(), estimator=solver, n_rotations=n, cv=ONE_SPLIT) for n in (0, 6))
     assert before > 0.4 and after < 0.05
 
 
@@ -65,11 +54,10 @@ def test_no_rotation_is_plain_sparse_chaos():
 
 
 def test_the_first_epsilon_is_that_of_the_search():
-    (X, y), splits = datasets.elliptic(6).sample(60, random_state=0), [(np.arange(45), np.arange(45, 60))]
+    (X, y) = datasets.elliptic(6).sample(60, random_state=0)
+    splits = [(np.arange(45), np.arange(45, 60))]
     search = EpsilonSearchCV(L1, cv=splits).fit(HermiteFeatures(3).fit_transform(X), y)
-    assert (
-        RotatedSparsePCE(L1, cv=splits, inputs="normal").fit(X, y).history_[0]["epsilon"] == search.epsilon_
-    )
+    assert RotatedSparsePCE(L1, cv=splits, inputs="normal").fit(X, y).history_[0]["epsilon"] == search.epsilon_
 
 
 def test_both_stopping_rules():
@@ -87,9 +75,7 @@ def test_the_direction_and_the_spectrum_are_found(rng):
 
 
 def test_refinement_goes_where_the_loop_stalls():
-    plain, refined = (
-        median_error(datasets.ridge(), n_rotations=2, refine=refine) for refine in (False, True)
-    )
+    plain, refined = (median_error(datasets.ridge(), n_rotations=2, refine=refine) for refine in (False, True))
     assert refined < 1e-5 < 1e-3 < plain
 
 
@@ -101,15 +87,7 @@ def test_the_benchmark_sees_the_fits_of_the_regressor():
 
 @pytest.mark.parametrize(
     "setting",
-    [
-        {"degree": 0},
-        {"q": 0},
-        {"n_rotations": -1},
-        {"theta": -1},
-        {"epsilon": "x"},
-        {"cv": 1},
-        {"estimator": "omp"},
-    ]
+    [{"degree": 0}, {"q": 0}, {"n_rotations": -1}, {"theta": -1}, {"epsilon": "x"}, {"cv": 1}, {"estimator": "omp"}]
     + [{"inputs": "x"}, {"n_jobs": 0}, {"refine": 1}, {"epsilon": 0.1, "estimator": Lasso()}, {"degree": 60}],
     ids=str,
 )

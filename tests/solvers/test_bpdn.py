@@ -47,17 +47,13 @@ def test_weights_are_scaled_columns(hermite, rng, solver):
 def test_zero_tolerance_solves_the_linear_program(hermite):
     A, y = hermite
     least = linprog(np.ones(2 * A.shape[1]), A_eq=np.hstack([A, -A]), b_eq=y).fun
-    assert np.abs(BPDN(0, solver="homotopy", fit_intercept=False).fit(A, y).coef_).sum() == pytest.approx(
-        least
-    )
+    assert np.abs(BPDN(0, solver="homotopy", fit_intercept=False).fit(A, y).coef_).sum() == pytest.approx(least)
 
 
 def test_spgl1_is_used_when_right_and_overruled_when_wrong(hermite, monkeypatch):
     A, y = hermite
     honest = BPDN(0.2).fit(A, y)
-    monkeypatch.setattr(
-        spgl1, "spg_bpdn", lambda A, *_, **__: (1.0 * (np.arange(A.shape[1]) < 60), None, None, {})
-    )
+    monkeypatch.setattr(spgl1, "spg_bpdn", lambda A, *_, **__: (1.0 * (np.arange(A.shape[1]) < 60), None, None, {}))
     misled = BPDN(0.2).fit(A, y)
     assert (honest.solver_, misled.solver_) == ("spgl1", "homotopy")
     assert_allclose(misled.coef_, honest.coef_, atol=1e-9)

@@ -15,11 +15,9 @@ from rotsparse._solvers.kernel import KernelEvidence, project, unpack
 
 @pytest.mark.parametrize("n_terms", [8, 50], ids=["primal", "dual"])
 def test_linear_evidence(rng, n_terms):
-    A, y, F = (
-        rng.standard_normal((30, n_terms)),
-        rng.standard_normal((30, 1)),
-        rng.standard_normal((n_terms, 2)),
-    )
+    A = rng.standard_normal((30, n_terms))
+    y = rng.standard_normal((30, 1))
+    F = rng.standard_normal((n_terms, 2))
     evidence = LinearEvidence(evidence_system([(0, A[:10], y[:10]), (1, A[10:], y[10:])], 2), F)
     theta = np.array([-1, 0.5, 0.3, -0.4])
     variance = np.exp(F @ theta[2:])
@@ -33,8 +31,11 @@ def test_linear_evidence(rng, n_terms):
 
 
 def test_kernel_evidence_and_its_expansion(rng):
-    z, y, new = rng.standard_normal((25, 2)), rng.standard_normal((25, 1)), 0.7 * rng.standard_normal((10, 2))
-    evidence, theta = KernelEvidence(z, y, rng.uniform(0.5, 2, 25)), np.array([-1, 0, -1, 0.7, -2, 0.3, -0.3])
+    z = rng.standard_normal((25, 2))
+    y = rng.standard_normal((25, 1))
+    new = 0.7 * rng.standard_normal((10, 2))
+    evidence = KernelEvidence(z, y, rng.uniform(0.5, 2, 25))
+    theta = np.array([-1, 0, -1, 0.7, -2, 0.3, -0.3])
     slopes = approx_fprime(theta, evidence.loss, 1e-6)
     evidence.loss(theta)
     assert_allclose(evidence.slopes()[0], slopes, atol=1e-3)

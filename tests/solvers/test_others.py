@@ -40,10 +40,7 @@ def test_reweighting_recovers_what_l1_alone_cannot():
     errors = []
     for rng in map(np.random.default_rng, range(10)):
         A, coef = rng.standard_normal((50, 128)), rng.standard_normal(128) * (np.arange(128) < 17)
-        solvers = (
-            BPDN(1e-6, solver="homotopy"),
-            Reweighted(BPDN(1e-6, solver="homotopy"), n_iter=4, delta=0.1),
-        )
+        solvers = (BPDN(1e-6, solver="homotopy"), Reweighted(BPDN(1e-6, solver="homotopy"), n_iter=4, delta=0.1))
         errors.append([np.abs(solver.fit(A, A @ coef).coef_ - coef).max() for solver in solvers])
     plain, reweighted = np.sum(np.array(errors) < 1e-3, axis=0)
     assert reweighted > plain
@@ -96,6 +93,5 @@ def test_knowing_the_powers_helps_the_bayesian_fit():
     features = HermiteFeatures(3, include_bias=False).fit(X)
     blind, told = (BayesianTerms(powers).fit(features.transform(X), y) for powers in (None, features.powers_))
     assert (
-        1 - told.score(features.transform(X_test), y_test)
-        < (1 - blind.score(features.transform(X_test), y_test)) / 10
+        1 - told.score(features.transform(X_test), y_test) < (1 - blind.score(features.transform(X_test), y_test)) / 10
     )

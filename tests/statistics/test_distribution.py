@@ -25,17 +25,13 @@ def ten_directions():
 def test_moments_are_exact_in_few_directions(one_direction):
     found = moments(one_direction)
     assert found.exact
-    assert_allclose(
-        [found.mean, found.variance, found.std, found.skewness, found.kurtosis], [4, 2, 2**0.5, 8**0.5, 15]
-    )
+    assert_allclose([found.mean, found.variance, found.std, found.skewness, found.kurtosis], [4, 2, 2**0.5, 8**0.5, 15])
 
 
 def test_moments_of_uniform_inputs_are_exact():
     found = moments(fitted([stats.uniform()] * 2, lambda X: X.sum(axis=1)))
     assert found.exact
-    assert_allclose(
-        [found.mean, found.variance, found.skewness, found.kurtosis], [1, 1 / 6, 0, 2.4], atol=1e-9
-    )
+    assert_allclose([found.mean, found.variance, found.skewness, found.kurtosis], [1, 1 / 6, 0, 2.4], atol=1e-9)
 
 
 def test_sampled_moments_come_with_their_error(ten_directions):
@@ -57,9 +53,7 @@ def test_quantiles(one_direction, ten_directions):
 def test_probabilities_along_one_direction_are_exact(one_direction):
     found = exceedance_probability(one_direction, [0, 4, 27, 100])
     assert_allclose(found.probability, stats.chi2(1).sf([-3, 1, 24, 97]), rtol=1e-8)
-    assert exceedance_probability(one_direction, 4, below=True).probability == pytest.approx(
-        stats.chi2(1).cdf(1)
-    )
+    assert exceedance_probability(one_direction, 4, below=True).probability == pytest.approx(stats.chi2(1).cdf(1))
 
 
 @pytest.mark.parametrize("probability", [0.1, 1e-6])

@@ -33,9 +33,7 @@ def rotated(request):
         X, np.sin(X @ [0.3, 0.2, -0.1, 0.15]) + X[:, 0] * X[:, 3] / 9
     )
     nodes, weights = (np.polynomial.hermite_e.hermegauss if normal else np.polynomial.legendre.leggauss)(4)
-    grid = np.stack(
-        np.meshgrid(*[1 + 2 * nodes if normal else 0.5 + 1.5 * nodes] * 4, indexing="ij"), axis=-1
-    )
+    grid = np.stack(np.meshgrid(*[1 + 2 * nodes if normal else 0.5 + 1.5 * nodes] * 4, indexing="ij"), axis=-1)
     values = model.predict(grid.reshape(-1, 4)).reshape(grid.shape[:-1])
 
     def mean(values, axes):
@@ -50,10 +48,7 @@ def rotated(request):
 
 
 def shapley_oracle(value, d):
-    gains = [
-        [value(p[: p.index(i) + 1]) - value(p[: p.index(i)]) for i in range(d)]
-        for p in permutations(range(d))
-    ]
+    gains = [[value(p[: p.index(i) + 1]) - value(p[: p.index(i)]) for i in range(d)] for p in permutations(range(d))]
     return np.mean(gains, axis=0)
 
 
@@ -62,22 +57,16 @@ def test_every_index_matches_quadrature(rotated, affordable, monkeypatch):
     model, closed = rotated
     if not affordable:
         monkeypatch.setattr(response, "substitution_size", lambda *_: 10**9)
-    found, grouped, effects = (
-        sobol_indices(model, second_order=True),
-        sobol_indices(model, [[0, 2], [1]]),
-        shapley_effects(model),
-    )
+    found = sobol_indices(model, second_order=True)
+    grouped = sobol_indices(model, [[0, 2], [1]])
+    effects = shapley_effects(model)
     tolerance = 1e-10 if found.exact else 2e-3
     assert found.exact == (affordable or model.inputs_.marginals[0].family == "norm")
     assert_allclose(found.first, [closed([i]) for i in range(4)], atol=tolerance)
     assert_allclose(found.total, [1 - closed(set(range(4)) - {i}) for i in range(4)], atol=tolerance)
     for i, j in combinations(range(4), 2):
-        assert_allclose(
-            found.second[[i, j], [j, i]], closed([i, j]) - closed([i]) - closed([j]), atol=tolerance
-        )
-    assert_allclose(
-        [grouped.first[0], grouped.total[0]], [closed([0, 2]), 1 - closed([1, 3])], atol=tolerance
-    )
+        assert_allclose(found.second[[i, j], [j, i]], closed([i, j]) - closed([i]) - closed([j]), atol=tolerance)
+    assert_allclose([grouped.first[0], grouped.total[0]], [closed([0, 2]), 1 - closed([1, 3])], atol=tolerance)
     assert_allclose(effects.values, shapley_oracle(closed, 4), atol=1e-10 if affordable else 0.01)
 
 
@@ -105,7 +94,8 @@ def test_ishigami_is_within_its_exact_indices(ishigami):
 
 
 def test_results_are_named_sorted_and_convertible(ishigami):
-    effects, groups = shapley_effects(ishigami), sobol_indices(ishigami, {"ends": ["a", 2], "middle": "b"})
+    effects = shapley_effects(ishigami)
+    groups = sobol_indices(ishigami, {"ends": ["a", 2], "middle": "b"})
     assert [line.split()[0] for line in repr(effects).splitlines()[:4]] == ["input", "b", "a", "c"]
     assert effects.to_frame().loc["c", "effect"] == effects.values[2]
     assert groups.names == ("ends", "middle") and groups.first.sum() == pytest.approx(1)
@@ -128,9 +118,7 @@ def test_shapley_effects_of_correlated_normals(square):
         )
         return seen + 2 * square**2 * seen**2
 
-    assert_allclose(
-        shapley_effects(model).values, shapley_oracle(explained, 3) / explained((0, 1, 2)), atol=0.005
-    )
+    assert_allclose(shapley_effects(model).values, shapley_oracle(explained, 3) / explained((0, 1, 2)), atol=0.005)
     with pytest.raises(ValueError, match="shapley_effects"):
         sobol_indices(model)
 
@@ -145,10 +133,8 @@ def test_intervals_hold_the_truth_and_narrow_with_the_noise(rng):
     X, noise, widths = rng.standard_normal((100, 2)), rng.standard_normal(100), []
     for size in (0.5, 0.05):
         model = AutoPCE(inputs="normal").fit(X, 1 + 2 * X[:, 0] + X[:, 1] + size * noise)
-        (lower, upper), found = (
-            sobol_indices(model, confidence=0.99).first_interval,
-            moments(model, confidence=0.99),
-        )
+        (lower, upper) = sobol_indices(model, confidence=0.99).first_interval
+        found = moments(model, confidence=0.99)
         assert lower[0] < 0.8 < upper[0] and found.mean_interval[0] < 1 < found.mean_interval[1]
         assert found.variance_interval[0] < 5 < found.variance_interval[1]
         widths.append(upper[0] - lower[0])

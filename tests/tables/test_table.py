@@ -17,9 +17,7 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
 def quoted(text, delimiter):
-    return "".join(
-        ",".join(f'"{cell}"' for cell in line.split(delimiter)) + "\n" for line in text.splitlines()
-    )
+    return "".join(",".join(f'"{cell}"' for cell in line.split(delimiter)) + "\n" for line in text.splitlines())
 
 
 @pytest.fixture
@@ -79,8 +77,7 @@ def test_a_table_as_people_save_it(read, content):
         ("0,1,2\n" + ROWS, ["0", "1", "2"]),
         (",5,15,24\n" + "".join(f"{i},{row}\n" for i, row in enumerate(ROWS.split())), ["5", "15", "24"]),
         (
-            "a b c\n"
-            + "".join(f'"{i}" {row}\n' for i, row in enumerate(ROWS.replace(",", " ").splitlines())),
+            "a b c\n" + "".join(f'"{i}" {row}\n' for i, row in enumerate(ROWS.replace(",", " ").splitlines())),
             list("abc"),
         ),
         (
@@ -163,10 +160,7 @@ def test_a_workbook_with_a_cover_sheet_and_a_title(tmp_path):
 def test_oversized_files_are_refused_unread(tmp_path):
     (tmp_path / "big.csv").touch()
     os.truncate(tmp_path / "big.csv", 10**10)
-    with (
-        zipfile.ZipFile(tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED) as book,
-        book.open("sheet", "w") as member,
-    ):
+    with zipfile.ZipFile(tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED) as book, book.open("sheet", "w") as member:
         for _ in range(260):
             member.write(bytes(10**6))
     for name in ("big.csv", "big.xlsx"):
