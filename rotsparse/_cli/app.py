@@ -103,7 +103,7 @@ def fit(
             summary = fit_summary(model, data, sensitivity(model))
         if report:
             _write_report(model, report, [str(each.message) for each in caught], quiet)
-        written = f"\n\nSaved the model as {output}" + f", and the report as {report}" * bool(report)
+        written = f"\n\nSaved the model as {output}" + (f", and the report as {report}" if report else "")
         show(summary | {"model": str(output), "report": report and str(report)}, as_text(summary) + written, as_json)
 
 

@@ -80,13 +80,14 @@ def warn_of_outputs_among(X: Array, names: Sequence[str]) -> None:
     n, d = X.shape
     if d < 3 or n < 2 * d + 10:
         return
-    z = (X - X.mean(axis=0)) / np.where(X.std(axis=0) > 0, X.std(axis=0), 1)
-    unexplained = 1 / np.linalg.inv(z.T @ z / n + 1e-9 * np.eye(d)).diagonal() * n / (n - d)
-    if (share := 1 - unexplained[worst := int(np.where(z.any(axis=0), unexplained, 1).argmin())]) > 0.6 and z[
-        :, worst
-    ].any():
+    spread = X.std(axis=0)
+    z = (X - X.mean(axis=0)) / np.where(spread > 0, spread, 1)
+    unexplained = n / (n - d) / np.linalg.inv(z.T @ z / n + 1e-9 * np.eye(d)).diagonal()
+    explained = np.where(spread > 0, 1 - unexplained, 0)
+    worst = int(explained.argmax())
+    if explained[worst] > 0.6:
         warn(
-            f"The other inputs explain {share:.0%} of column {names[worst]!r}. If it is a result of the "
+            f"The other inputs explain {explained[worst]:.0%} of column {names[worst]!r}. If it is a result of the "
             "simulation and no input, name the inputs with --features."
         )
 
@@ -95,10 +96,9 @@ def _counts_runs(values: Array, table: Table, column: int) -> bool:
     if (values != values.round()).any() or len(values) < 3:
         return False
     distinct, steps = len(np.unique(values)), np.diff(values)
-    suggestive = COUNTER.fullmatch(folded(table.names[column])) or (
-        column == 0 and not table.given[0] and any(table.given)
-    )
-    if suggestive and (distinct > len(values) / 3 or np.median(steps) == 1):
-        return True
+    unnamed_index = column == 0 and not table.given[0] and any(table.given)
+    if unnamed_index or COUNTER.fullmatch(folded(table.names[column])):
+        return bool(distinct > len(values) / 3 or np.median(steps) == 1)
     ordered = (steps > 0).all() or (steps < 0).all()
-    return len(values) >= 6 and distinct == len(values) and bool(ordered or np.ptp(values) < 1.5 * len(values))
+    shuffled = np.ptp(values) < 1.5 * len(values)
+    return len(values) >= 6 and distinct == len(values) and bool(ordered or shuffled)

@@ -86,10 +86,8 @@ def _row_order(runs: Table, results: Table, notes: list[str]) -> Array:
             f"{runs.file} has {len(runs.lines)} runs and {results.file} has {len(results.lines)}. "
             "Give each run a row in both, with NaN for a failed one."
         )
-    order, both = np.arange(len(runs.lines)), (runs, results)
-    ours, theirs = (
-        [t.cell(row, 0) for row in range(len(order))] if role(t, 0) in ("a run number", "text") else None for t in both
-    )
+    order = np.arange(len(runs.lines))
+    ours, theirs = _row_labels(runs), _row_labels(results)
     if ours is None or theirs is None or ours == theirs:
         return order
     if len(set(ours)) == len(ours) and set(ours) == set(theirs):
@@ -99,10 +97,18 @@ def _row_order(runs: Table, results: Table, notes: list[str]) -> Array:
     return order
 
 
+def _row_labels(table: Table) -> list[str] | None:
+    kind, rows = role(table, 0), range(len(table.lines))
+    if kind == "a run number":  # one file may write 7 and the other 7.0
+        return [repr(number) for number in table.values[:, 0].tolist()]
+    return [table.cell(row, 0) for row in rows] if kind == "text" else None
+
+
 def _succeeded(blocks: list[tuple[Table, list[int], Array, Array]], drop_failed: bool) -> Array:
     """A mask of the runs whose values are all there. A block is a table, columns, their values and lines."""
-    for table, columns, values, lines in blocks if not drop_failed else ():
-        if (failed := ~np.isfinite(values)).any():
+    for table, columns, values, lines in blocks:
+        failed = ~np.isfinite(values)
+        if failed.any() and not drop_failed:
             rows = failed.any(axis=1)
             names = [table.names[i] for i in np.array(columns)[failed.any(axis=0)]]
             raise ValueError(

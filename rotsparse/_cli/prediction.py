@@ -69,8 +69,8 @@ def _input_columns(surrogate: Surrogate, table: Table) -> list[int]:
         return [places[0] for places in found]
     numeric = [i for i in range(len(table.names)) if role(table, i) is None]
     unnamed = not any(table.given) or surrogate.inputs.names is None
-    for columns in (list(range(len(table.names))), numeric) if unnamed else ():
-        if len(columns) == len(labels):
+    for columns in (list(range(len(table.names))), numeric):
+        if unnamed and len(columns) == len(labels):
             warn(f"With no names to match, the columns of {table.file} are taken in order as {listed(labels)}.")
             return columns
     if missing := [repr(label) for label, places in zip(labels, found) if not places]:

@@ -1,5 +1,6 @@
 """What the commands say about a model."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -43,30 +44,38 @@ def fit_summary(model: Any, data: Dataset, shares: Shares) -> Record:
 
 
 def as_text(summary: Record) -> str:
-    dropped, errors = summary["dropped_lines"], summary["cv_error"]
-    lines = [
-        f"Runs: {summary['runs']}" + f" (dropped {len(dropped)} failed, on line {listed(dropped)})" * bool(dropped)
-    ]
+    return "\n\n".join("\n".join(lines(summary)) for lines in (_columns_used, _errors, _inputs_that_matter))
+
+
+def _columns_used(summary: Record) -> Iterator[str]:
+    dropped = summary["dropped_lines"]
+    yield f"Runs: {summary['runs']}" + (
+        f" (dropped {len(dropped)} failed, on line {listed(dropped)})" if dropped else ""
+    )
     for title, key in (("Inputs", "features"), ("Targets", "targets"), ("Gradients", "gradients")):
-        lines += [f"{title} ({len(summary[key])}): {listed(summary[key], 100)}"] * bool(summary[key])
-    lines += [*summary["notes"], "", "Cross-validated error, in standard deviations (1 is no better than the mean):"]
-    shown = list(errors.items())
+        if summary[key]:
+            yield f"{title} ({len(summary[key])}): {listed(summary[key], 100)}"
+    yield from summary["notes"]
+
+
+def _errors(summary: Record) -> Iterator[str]:
+    errors = summary["cv_error"]
     if len(errors) > 3 * MOST_SHOWN:
-        shown = [
-            ("median", np.median(list(errors.values()))),
-            (f"worst, {(j := max(errors, key=errors.get))}", errors[j]),
-        ]
-    width = max(len(name) for name, _ in shown)
-    lines += [f"  {name:{width}}  {error:.3g}" for name, error in shown]
+        worst = max(errors, key=errors.get)
+        errors = {"median": np.median(list(errors.values())), f"worst, {worst}": errors[worst]}
+    width = max(map(len, errors))
+    yield "Cross-validated error, in standard deviations (1 is no better than the mean):"
+    yield from (f"  {name:{width}}  {error:.3g}" for name, error in errors.items())
+
+
+def _inputs_that_matter(summary: Record) -> Iterator[str]:
     rows = summary["sensitivity"][:MOST_SHOWN]
-    keys = [key for key in rows[0] if key != "input" and "s.e." not in key]
-    width = max(len(row["input"]) for row in rows)
+    keys = [key for key in ("first", "total", "effect") if key in rows[0]]
     kind = "Shapley effects" if "effect" in keys else "Sobol' indices"
+    if len(summary["targets"]) > 1:
+        kind += ", over all targets by variance"
     law = "a law estimated from the runs" if summary["law_estimated"] else "the declared law"
-    lines += [
-        "",
-        f"Inputs that matter most ({kind}{', over all targets by variance' * (len(errors) > 1)}, under {law}):",
-    ]
-    lines += [f"  {'':{width}}" + "".join(f"{key:>8}" for key in keys)]
-    lines += [f"  {row['input']:{width}}" + "".join(f"{row[key]:8.3f}" for key in keys) for row in rows]
-    return "\n".join(lines)
+    width = max(len(row["input"]) for row in rows)
+    yield f"Inputs that matter most ({kind}, under {law}):"
+    yield f"  {'':{width}}" + "".join(f"{key:>8}" for key in keys)
+    yield from (f"  {row['input']:{width}}" + "".join(f"{row[key]:8.3f}" for key in keys) for row in rows)

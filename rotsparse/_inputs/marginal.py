@@ -155,11 +155,13 @@ def _tabulate(lower_quantile: Any, upper_quantile: Any) -> Array:
 def _from_table(table: Array) -> Marginal:
     """The named family that the table matches, so that exact formulas apply; or else the table."""
     median, above = table[np.searchsorted(SCORES, [0, 1])]
+    if above == median:
+        return Marginal(TABLE, tuple(table))
     guesses: list[tuple[str, tuple[float, ...]]]
     guesses = [("norm", (median, above - median)), ("uniform", (table[0], table[-1] - table[0]))]
     if table[0] > 0:
         guesses.append(("lognorm", (np.log(above / median), 0.0, median)))
-    for family, parameters in guesses if above > median else []:
+    for family, parameters in guesses:
         guess = Marginal(family, parameters)
         if np.allclose(guess.at_score(SCORES), table, rtol=1e-12, atol=1e-9 * (above - median)):
             return guess

@@ -115,10 +115,12 @@ def has_heavy_tail(law: Marginal, warp: str) -> bool:
 
 
 def allows_log(law: Marginal) -> bool:
+    """Whether every value that the law can give in practice is positive."""
     lowest = law.support()[0]
     if law.family == "lognorm" or lowest > 0:
         return True
-    return law.family != "uniform" and bool(law.at_score(SCORES[:1] * (1 if lowest == 0 else 1.25))[0] > 0)
+    score = -REACH if lowest == 0 else -1.25 * REACH
+    return law.family != "uniform" and bool(law.at_score(np.array([score]))[0] > 0)
 
 
 def scaling_for(law: Inputs, varying: Array, warps: Sequence[str], whiten: bool = True) -> Scaling:

@@ -118,9 +118,7 @@ class AutoPCE(SurrogateRegressor):
 
     def _fit_groups(self, study: Study, groups: list[Array]) -> list[Fitted]:
         inner, outer = (self.n_jobs, 1) if len(groups) == 1 else (1, self.n_jobs)
-        many = study.Y.shape[1] > 1
-        labels = [f"output {g[0]}{f' and {len(g) - 1} more' * (len(g) > 1)}: " * many for g in groups]
-        tasks = [(study.of_outputs(g), g, inner, self.verbose, label) for g, label in zip(groups, labels)]
+        tasks = [(study.of_outputs(g), g, inner, self.verbose, _label(g, study.Y.shape[1])) for g in groups]
         return run_tasks(_fit_group, tasks, outer)
 
     def _held_out(self, study: Study, parts: list[Part]) -> HeldOut:
@@ -151,6 +149,12 @@ def _fit_group(study: Study, outputs: Array, n_jobs: int | None, verbose: int, l
     winner.update(n_terms=len(expansion.powers), logged=logged)
     say(f"selected {winner['candidate']}: {expansion}")
     return Fitted(part, outcome.history, error)
+
+
+def _label(group: Array, n_outputs: int) -> str:
+    if n_outputs == 1:
+        return ""
+    return f"output {group[0]}: " if len(group) == 1 else f"{len(group)} outputs: "
 
 
 def _fold_predictions(study: Study, part: Part) -> Array:

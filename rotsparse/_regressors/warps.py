@@ -32,7 +32,8 @@ def best_view(study: Study) -> View:
     some = default.runs.without_gradients.at_most(RUNS)
     solver = BayesianSolver()
     importance = np.zeros(len(usual))
-    importance[varying] = solver.draft(some, None, solver.draft(some, None, np.ones(some.d)).importance()).importance()
+    first = solver.draft(some, None, np.ones(some.d))
+    importance[varying] = solver.draft(some, None, first.importance()).importance()
 
     @cache
     def tried(warps: tuple[str, ...], whiten: bool = True) -> _Option:

@@ -46,8 +46,9 @@ class Moments(Result):
     def _table(self) -> Table:
         columns = {name: getattr(self, name) for name in ("mean", "std", *NAMES[1:])}
         columns |= {f"{name} s.e.": error for name, error in self.standard_error.items() if np.any(error)}
-        for name in ("mean", "std") if self.mean_interval is not None else ():
-            columns[f"{name} lower"], columns[f"{name} upper"] = getattr(self, f"{name}_interval")
+        if self.mean_interval is not None:
+            columns["mean lower"], columns["mean upper"] = self.mean_interval
+            columns["std lower"], columns["std upper"] = self.std_interval
         return "output", self.output_names, {name: np.atleast_1d(column) for name, column in columns.items()}
 
 

@@ -134,10 +134,9 @@ def _exceedance(response: Response, thresholds: Array, below: bool, rng: np.rand
 
 
 def _rare(response: Response, mix: Array, level: float, n_asked: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    def output(normal: Array) -> Array:
+        return response.at_latent(normal) @ mix
+
     d = response.dimension
-    n = max(500, response.affordable(4 * n_asked, most=min(2**16, 4_000_000 // response.dimension)))
-    return mean_and_error(
-        np.array(
-            [subset_simulation(lambda u: response.at_latent(u) @ mix, d, level, n, rng) for _ in range(REPLICATES)]
-        )
-    )
+    n = max(500, response.affordable(4 * n_asked, most=min(2**16, 4_000_000 // d)))
+    return mean_and_error(np.array([subset_simulation(output, d, level, n, rng) for _ in range(REPLICATES)]))

@@ -49,8 +49,9 @@ class SobolIndices(Shares):
         columns = {"first": self.first, "total": self.total}
         if not self.exact:
             columns |= {"first s.e.": self.first_error, "total s.e.": self.total_error}
-        for name in ("first", "total") if self.first_interval is not None else ():
-            columns[f"{name} lower"], columns[f"{name} upper"] = getattr(self, f"{name}_interval")
+        if self.first_interval is not None:
+            columns["first lower"], columns["first upper"] = self.first_interval
+            columns["total lower"], columns["total upper"] = self.total_interval
         return "input", self.names, columns
 
 

@@ -66,7 +66,7 @@ def open_source(path: Path, encoding: str | None, sheet: str | None) -> Source:
     while len(head) < 300 and sum(map(len, head)) < 4 * MAX_LINE and (line := next(lines, None)) is not None:
         head.append(line)
     delimiter = declared[1] if declared else max("\t;|," + SPACES, key=lambda mark: _fitness(head, mark))
-    note = f"It is not UTF-8, and was read as {codec}; if names look wrong, pass --encoding." * guessed
+    note = f"It is not UTF-8, and was read as {codec}; if names look wrong, pass --encoding." if guessed else ""
     return Source(_split(chain(head, lines), delimiter), delimiter, note, content.count(b"\n"))
 
 
@@ -174,7 +174,7 @@ def _workbook(content: bytes, sheet: str | None) -> Source:
     if not pages:
         raise ValueError(f"it has no sheet {sheet!r}. Its sheets are {', '.join(book.sheetnames)}.")
     filled = [name for name, page in pages.items() if _holds_numbers(_sheet_rows(page))] or list(pages)
-    note = f"It has several sheets with numbers, and {filled[0]!r} was read; see --sheet." * (len(filled) > 1)
+    note = f"It has several sheets with numbers, and {filled[0]!r} was read; see --sheet." if filled[1:] else ""
     return Source(_sheet_rows(pages[filled[0]]), "", note)
 
 

@@ -97,7 +97,7 @@ def _read(path: Path, dialect: Dialect, wanted: Sequence[str]) -> Table:
         np.frombuffer(is_text, bool).reshape(-1, width),
         np.array(lines),
         texts,
-        [f"{path.name}: {source.note}"] * bool(source.note),
+        [f"{path.name}: {source.note}"] if source.note else [],
     )
 
 

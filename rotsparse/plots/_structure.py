@@ -21,7 +21,7 @@ def eigenvalues(model: Any, *, output: int | str | None = None, ax: Any = None) 
     shares = values[values > 1e-14 * values[0]] / (values.sum() or 1)
     ax = axes(ax)
     ax.plot(np.arange(1, len(shares) + 1), shares, marker="o", markersize=4)
-    zeros = f" (the other {len(values) - len(shares)} are zero)" * (len(shares) < len(values))
+    zeros = f" (the other {len(values) - len(shares)} are zero)" if len(shares) < len(values) else ""
     ax.set(xlabel=f"rotated coordinate{zeros}", ylabel="eigenvalue, as a share of the sum")
     ax.set(xlim=(0.5, len(shares) + 1.5), ylim=(shares.min(initial=0.3) / 3, 1.5), yscale="log")
     ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
@@ -86,7 +86,8 @@ def coefficient_decay(model: Any, *, output: int | str | None = None, ax: Any = 
         coef, powers = substitute(expansion._columns[degrees <= top], expansion.powers[degrees <= top], change)
         coef = np.sort(np.abs(coef[powers.any(axis=1), 0]))[::-1]
         coef = coef[coef > 1e-10 * coef.max(initial=0)]
-        name += f", to degree {top}" * int(top < degrees.max())
+        if top < degrees.max():
+            name += f", to degree {top}"
         ax.plot(np.arange(1, len(coef) + 1), coef, marker="." if len(coef) < 100 else "", label=name)
     if degrees.any():
         ax.set(xscale="log", yscale="log")
