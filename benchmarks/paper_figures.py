@@ -115,20 +115,16 @@ def quadratures(fits):
     for name in ("elliptic", "kdv"):
         example = problem(name)
         nodes, weights = quadrature.smolyak(example.n_inputs, 6)
-        rows.append(
-            [
-                name,
-                quadrature.rule_error(fits[name][-1], nodes, weights, example(nodes)),
-                error(fits[name][-1], example),
-            ]
-        )
+        values = example(nodes)
+        for label, fit in (("unrotated", fits[name][0]), ("rotated", fits[name][-1])):
+            rows.append([f"{name}, {label}", quadrature.rule_error(fit, nodes, weights, values), error(fit, example)])
     print_table(["error of one fit", "Smolyak, level 6", "32,768 Sobol' points"], rows)
 
 
 def counter_example(d=12, replicates=20):
     """Σξ² is the same in every frame."""
     truth, rows = Expansion([d] + [2**0.5] * d, 2 * np.eye(d + 1, d, -1, dtype=int)), []
-    for n in (60, 120):
+    for n in (30, 45, 60):
         samples = (np.random.default_rng(replicate).standard_normal((n, d)) for replicate in range(replicates))
         table = [
             [quadrature.exact_error(fit, truth) for fit in expansions(X, truth.predict(X), 3, L1, 3)] for X in samples

@@ -44,7 +44,7 @@ def table(records, names, title):
                 shown,
             ]
         )
-        seconds += np.array(times) * (name != "highdim")
+        seconds += 0 if name == "highdim" else np.array(times)
     print_table([title, *METHODS, "over the best peer", "true over `cv_error_`", "seconds"], rows)
     print(
         f"\nGeometric mean of the ratios, floored at 0.1: {geometric_mean([max(float(r[4]), 0.1) for r in rows]):.2f}"

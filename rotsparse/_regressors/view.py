@@ -75,5 +75,14 @@ def with_own_polynomials(view: View, study: Study) -> View:
         nodes, weights = law.quadrature(is_gaussian(law, scaling.warp[i]))
         rules.append((scaling.column(i, nodes), weights))
     own = Polynomials.orthonormal_on(rules, RULE - 1)
-    highest = np.minimum(highest, np.count_nonzero(own.b, axis=0))
+    highest = np.min([highest, np.count_nonzero(own.b, axis=0), [_meaningful_degree(*rule) for rule in rules]], axis=0)
     return replace(view, runs=replace(runs, polynomials=own, highest=highest))
+
+
+def _meaningful_degree(nodes: Array, weights: Array) -> int:
+    """Past this degree a heavy tail makes polynomials matter mainly where no run will ever fall."""
+    if np.abs(nodes).max() < 20:
+        return RULE
+    moments = weights * (nodes / np.abs(nodes).max()) ** (2 * np.arange(1, RULE)[:, None])
+    unseen = moments[:, weights < 1e-10 * weights.max()].sum(axis=1) / moments.sum(axis=1)
+    return max(3, int(np.sum(unseen < 0.5)))

@@ -83,7 +83,7 @@ def test_invalid_questions(one_direction):
 
 
 @pytest.mark.parametrize(
-    "marginal", [stats.gumbel_r(), stats.expon(), stats.lognorm(0.5)], ids=lambda law: law.dist.name
+    "marginal", [stats.gumbel_r(), stats.expon(), stats.lognorm(0.5), stats.t(5)], ids=lambda law: law.dist.name
 )
 def test_far_tails_of_skewed_inputs_do_not_inflate_the_variance(marginal):
     def levels_off(X):
