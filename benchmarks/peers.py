@@ -52,14 +52,20 @@ def table(records, names, title):
     print("Seconds, without highdim:", *(f"{method} {total:.1f}," for method, total in zip(METHODS, seconds)))
 
 
-def overview(plt, records, names):
+def overview(plt, records, names, edge=20):
     errors = np.array([medians(records, "error", name=name) for name in names])
-    figure, ax = plt.subplots(figsize=(6.5, 0.27 * len(names) + 1))
-    for values, method, marker in reversed(list(zip(errors.T, METHODS, "os^"))):
-        ax.semilogx(values, names, marker, label=method, color=f"C{METHODS.index(method)}", alpha=0.85)
-    ax.set(xlabel="RMS error on new runs, in standard deviations (lower is better)", ylim=(len(names) - 0.5, -0.5))
+    figure, ax = plt.subplots(figsize=(6.5, 0.24 * len(names) + 0.8))
+    ax.axvline(1, color="C0", label=METHODS[0])
+    for i, marker, shift in ((1, "s", -0.13), (2, "^", 0.13)):
+        ratios = np.minimum(errors[:, i] / errors[:, 0], edge)
+        ax.semilogx(ratios, np.arange(len(names)) + shift, marker, label=METHODS[i], color=f"C{i}")
+    ax.set(xlabel="error over that of AutoPCE, from the same runs", xlim=(0.7, 1.25 * edge))
+    ax.set_xticks([1, 2, 5, 10, edge], ["1", "2", "5", "10", f"{edge} or more"])
+    ax.set_xticks([], minor=True)
+    ax.set_yticks(range(len(names)), names)
+    ax.invert_yaxis()
     ax.grid(axis="y", color="0.9")
-    ax.legend(loc="lower left", reverse=True)
+    ax.legend(loc="lower right")
     return figure
 
 

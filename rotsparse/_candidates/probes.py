@@ -26,7 +26,8 @@ class Probes:
     def under(cls, law: Inputs, scaling: Scaling) -> "Probes":
         d, varying = len(law.marginals), np.flatnonzero(scaling.gain)
         correlation = np.eye(d) if law.correlation is None else law.correlation
-        scores = normal_design(N_POINTS, d, "sobol", generator(None)) @ np.linalg.cholesky(correlation).T
+        scores, root = np.zeros((N_POINTS, d)), np.linalg.cholesky(correlation[np.ix_(varying, varying)])
+        scores[:, varying] = normal_design(N_POINTS, len(varying), "sobol", generator(None)) @ root.T
         heavy = [i for i in varying if has_heavy_tail(law.marginals[i], scaling.warp[i])]
         base = scores[: len(FAR_SCORES)]
         far = [base + np.outer(FAR_SCORES - base[:, i], correlation[i]) for i in heavy]

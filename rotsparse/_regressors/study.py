@@ -83,7 +83,7 @@ def build_study(
 
 def _own_order(X: Array, y: Array) -> Array:
     """A shuffle that depends neither on the order of the rows and columns nor on their units."""
-    ranks = rankdata(X, "min", axis=0).astype(np.uint64)
+    ranks = rankdata(X[:, ~is_constant(X)], "min", axis=0).astype(np.uint64)
     scrambled = ranks * np.uint64(0x9E3779B97F4A7C15)  # wraps around, as a hash should
     return np.lexsort([y, np.sum(scrambled * (scrambled >> np.uint64(29)), axis=1)])
 

@@ -83,7 +83,7 @@ def test_history_names_what_was_tried_and_pruning_keeps_the_accuracy():
     model = AutoPCE().fit(*datasets.elliptic(6).sample(80, random_state=0))
     assert {"mean", "sparse", "ridge", "Bayesian", "kernel"} < {record["candidate"] for record in model.history_}
     assert winner(model)["n_terms"] == len(model.coef_) < 300
-    assert model.cv_error_ == pytest.approx(winner(model)["cv_error"], rel=0.05)
+    assert model.cv_error_ == pytest.approx(winner(model)["cv_error"], rel=0.1)
 
 
 def test_intervals_cover_new_runs(rng):

@@ -23,7 +23,7 @@ def test_unrelated_outputs_in_any_units_fit_as_if_alone(model):
 
 
 @pytest.mark.parametrize(
-    ("model", "bound"), [(AutoPCE(), 0.01), (RotatedSparsePCE(n_rotations=2, cv=2), 0.03)], ids=repr
+    ("model", "bound"), [(AutoPCE(cv=2), 0.01), (RotatedSparsePCE(n_rotations=2, cv=2), 0.03)], ids=repr
 )
 def test_a_field_shares_its_work(model, bound):
     model.fit(X, oscillation(X))

@@ -38,7 +38,7 @@ def test_three_rotations_meet_the_bounds(name, bound):
     "solver", [ARDRegression(), BayesianTerms(), GridSearchCV(Lasso(), {"alpha": [0.1, 0.003]})], ids=repr
 )
 def test_estimators_without_a_tolerance_are_fitted_as_given(solver):
-    (X, y), test = (datasets.ridge(6).sample(n, random_state=1) for n in (70, 2000))
+    (X, y), test = (datasets.ridge(8).sample(n, random_state=n) for n in (130, 2000))
     model = RotatedSparsePCE(solver).fit(X, 1e-9 * y)
     unrotated = RotatedSparsePCE(solver, n_rotations=0).fit(X, y)
     assert error(model, test[0], 1e-9 * test[1]) < error(unrotated, *test) / 2

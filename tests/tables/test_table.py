@@ -119,7 +119,7 @@ def test_a_first_run_that_failed_is_kept(read, header):
         ("a;b;c\n1,234;5;6\n2,500;7;1\n", "line 2, column 1.*ambiguous"),
         (CLEAN + '"1,2,3\n', "line 6.*quote"),
         ("a,b,c\n7,5,2,3\n4,25,1,9\n8,5,6,2\n", "line 2 has 4 cells"),
-        (("1.5" + ",1" * 999 + "\n") * 30 + "1\n" * 30_000, "limit of 25,000,000 cells"),
+        (("1.5" + ",1" * 999 + "\n") * 30 + "\n" * 30_000, "limit of 25,000,000 cells"),
         ("", "no rows"),
         ("a,b,c\n", "no rows"),
         (bytes(range(256)) * 4, "binary"),
