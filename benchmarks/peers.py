@@ -81,7 +81,7 @@ def curves(plt, records, names):
         ax.set_xticks([], minor=True)
     for ax in axes.flat[len(names) :]:
         ax.set_axis_off()
-    axes[0, 0].legend()
+    axes[0, 1].legend(loc="lower left")
     return figure
 
 

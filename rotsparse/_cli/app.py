@@ -63,16 +63,16 @@ def fit(
     runs: Annotated[Path, Argument(metavar="RUNS.csv", help="A text table or xlsx workbook, with a row for each run.")],
     output: Annotated[Path, Option("--output", "-o", metavar="MODEL.json", help="Where to save the model.")],
     target: Annotated[
-        Names, Option("--target", "-t", help="A column to predict, or a wildcard. May be repeated.")
+        Names, Option("--target", "-t", metavar="NAME", help="A column to predict, or a wildcard. May be repeated.")
     ] = None,
     features: Annotated[
-        Names, Option("--features", "-f", help="The inputs, likewise. Default: the other numbers.")
+        Names, Option("--features", "-f", metavar="NAME", help="The inputs, likewise. Default: the other numbers.")
     ] = None,
     outputs: Annotated[
         Path | None, Option(metavar="OUTPUTS.csv", help="A second table, which holds the targets.")
     ] = None,
     gradients: Annotated[
-        Names, Option(help="A target's derivatives, in the inputs' order. Repeat for each target.")
+        Names, Option(metavar="NAME", help="A target's derivatives, in the inputs' order. Repeat for each target.")
     ] = None,
     laws: Annotated[Path | None, Option(metavar="LAWS.toml", help="The inputs' laws. Default: estimate them.")] = None,
     report: Annotated[Path | None, Option(metavar="REPORT.html", help="Also write a report.")] = None,

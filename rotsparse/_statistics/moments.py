@@ -43,6 +43,11 @@ class Moments(Result):
         """The sum over the outputs."""
         return float(np.sum(self.variance))
 
+    def _how(self) -> str:
+        if self.exact or np.any(self.standard_error["variance"]):
+            return super()._how()
+        return "Exact for the surrogate but for the sampled skewness and kurtosis"
+
     def _table(self) -> Table:
         columns = {name: getattr(self, name) for name in ("mean", "std", *NAMES[1:])}
         columns |= {f"{name} s.e.": error for name, error in self.standard_error.items() if np.any(error)}

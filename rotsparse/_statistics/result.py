@@ -37,9 +37,11 @@ class Result:
         lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in zip(*cells)]
         if len(labels) > MOST_ROWS:
             lines.append(f"and {len(labels) - MOST_ROWS} more: see to_frame()")
-        how = "Exact for the surrogate" if self.exact else "Sampled on the surrogate"
         law = "an input law estimated from the runs" if self.law_estimated else "the declared input law"
-        return "\n".join([*lines, f"{how}, under {law}."])
+        return "\n".join([*lines, f"{self._how()}, under {law}."])
+
+    def _how(self) -> str:
+        return "Exact for the surrogate" if self.exact else "Sampled on the surrogate"
 
     def _table(self) -> Table:
         """Each column has an entry for each row, or a row of entries for each output."""
