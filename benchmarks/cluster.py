@@ -2,6 +2,7 @@
 
 import time
 
+import dask
 import joblib
 import numpy as np
 from distributed import Client
@@ -10,6 +11,8 @@ from rotsparse import AutoPCE
 
 from . import cases
 from .harness import options, print_table
+
+KEEP_MEMORY = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
 
 
 def seconds(X, y, n_jobs):
@@ -28,11 +31,12 @@ def main():
         "six outputs, 10 inputs, 200 runs": (X, np.tanh(X + X[:, ::-1] * X)[:, :6]),
     }
     rows = [[label, seconds(*job, 1), seconds(*job, 2)] for label, job in jobs.items()]
-    with Client(n_workers=2, threads_per_worker=1, dashboard_address=None), joblib.parallel_config("dask"):
-        rows = [[*row, seconds(*job, -1)] for row, job in zip(rows, jobs.values())]
-    print_table(
-        ["fit", "one process, s", "speed-up, joblib", "speed-up, Dask"], [[k, a, a / b, a / c] for k, a, b, c in rows]
-    )
+    for settings in (KEEP_MEMORY, {}):  # in this order, since Dask leaves its default in our environment
+        cluster = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+        with dask.config.set(settings), Client(**cluster), joblib.parallel_config("dask"):
+            rows = [[*row, seconds(*job, -1)] for row, job in zip(rows, jobs.values())]
+    header = ["fit", "one process, s", "speed-up, joblib", "Dask without memory trimming", "Dask as it comes"]
+    print_table(header, [[label, alone, *(alone / time for time in rest)] for label, alone, *rest in rows])
 
 
 if __name__ == "__main__":
