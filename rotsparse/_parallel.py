@@ -26,7 +26,8 @@ def run_tasks(function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], n_jo
     tasks = list(tasks)
     if len(tasks) < 2:
         return [_on_one_thread(function, *task) for task in tasks]
-    return Parallel(n_jobs=n_jobs)(delayed(_on_one_thread)(function, *task) for task in tasks)
+    # Batches sized on earlier, quicker tasks would leave workers idle.
+    return Parallel(n_jobs=n_jobs, batch_size=1)(delayed(_on_one_thread)(function, *task) for task in tasks)
 
 
 def _on_one_thread(function: Callable[..., T], *arguments: Any) -> T:

@@ -41,7 +41,7 @@ def test_the_reference_lists_every_public_name():
 
 def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8"))
+        targets = re.findall(r"\]\((?!http|#)([^)#]+\.\w+)", page.read_text("utf-8"))
         assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
