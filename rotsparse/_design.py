@@ -56,9 +56,7 @@ def suggest_runs(model: Any, n: int, candidates: ArrayLike | None = None, *, ran
 def _pool(law: Inputs, rng: np.random.Generator) -> Array:
     """Points of the law, half of them pushed outwards, where polynomials are least sure."""
     d = len(law.marginals)
-    scores = normal_design(POOL, d, "sobol", rng)
-    if law.correlation is not None:
-        scores = scores @ np.linalg.cholesky(law.correlation).T
+    scores = law._correlated(normal_design(POOL, d, "sobol", rng))
     bounded = np.array([np.isfinite(marginal.support()).all() for marginal in law.marginals])
     scores[POOL // 2 :] *= np.where(bounded, 2.0, 1.4)
     return law._at_own_scores(np.clip(scores, -4.5, 4.5))

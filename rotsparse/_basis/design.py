@@ -53,6 +53,10 @@ class Basis:
                 block *= table[factor]
         return Psi.T
 
+    def combine(self, z: Array, coef: Array) -> Array:
+        """Ψ @ coef, without ever holding all of Ψ."""
+        return np.concatenate([self(z[rows]) @ coef for rows in self.chunks(len(z))])
+
     def derivatives(self, z: Array) -> Array:
         """∂Ψ/∂z, of shape (rows, variables, terms)."""
         table = self._table(z)

@@ -55,11 +55,8 @@ def _patterns(budget: float, q: float, order: int) -> Iterator[tuple[int, ...]]:
         first += 1
 
 
-def cheapest_powers(cost: Array, count: int, max_degree: int, interaction_cost: float = 0.0) -> Array:
-    """The `count` multi-indices of least `powers @ cost`, cheapest first. No full basis is ever formed.
-
-    Each variable after a term's first adds `interaction_cost`.
-    """
+def cheapest_powers(cost: Array, count: int, max_degree: int) -> Array:
+    """The `count` multi-indices of least `powers @ cost`, cheapest first. No full basis is ever formed."""
     d = len(cost)
     level = np.zeros((1, d), POWER)
     level_cost = np.zeros(1)
@@ -68,7 +65,7 @@ def cheapest_powers(cost: Array, count: int, max_degree: int, interaction_cost: 
     for _ in range(max_degree):
         # Multiplying only by variables from the last one on reaches each term exactly once.
         offset = np.arange(d) - last[:, None]
-        price = level_cost[:, None] + cost + interaction_cost * ((offset > 0) & (last[:, None] >= 0))
+        price = level_cost[:, None] + cost
         parent, last = np.nonzero((offset >= 0) & (price <= ceiling))
         level_cost = price[parent, last]
         known = np.concatenate([*costs, level_cost])

@@ -14,9 +14,9 @@ def costs(importance: Array, floor: float) -> Array:
     return -np.log((np.maximum(importance, 0) / max(importance.max(), 1e-300) + floor) / (1 + floor))
 
 
-def adapted_basis(cost: Array, size: int, interaction_cost: float = 0.0) -> Array:
+def adapted_basis(cost: Array, size: int) -> Array:
     """The cheapest terms, with every linear one: high degrees come only where they matter."""
-    return union(linear_powers(len(cost)), cheapest_powers(1.5 + cost / 2, size, DEGREE, interaction_cost))
+    return union(linear_powers(len(cost)), cheapest_powers(1.5 + cost / 2, size, DEGREE))
 
 
 def determined(powers: Array, runs: Runs) -> Array:

@@ -12,12 +12,13 @@ from typer import Argument, Option
 from .. import BPDN, AutoPCE, RotatedSparsePCE, __version__, datasets, load, save
 from .._files import write_atomically
 from .._messages import warn
+from .._statistics.sensitivity import sensitivity
 from .._tables.table import Dialect, read_table
 from .console import check_destinations, collected_warnings, complain, show, working
 from .dataset import assemble
 from .laws import read_laws
 from .prediction import as_csv, predictions
-from .summary import as_text, fit_summary, sensitivity
+from .summary import as_text, fit_summary
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -44,8 +45,8 @@ def start(
 def demo(as_json: Json = False) -> None:
     """Fit the paper's elliptic problem with and without rotation."""
     problem, l1 = datasets.elliptic(), BPDN(solver="homotopy")
-    (X, y) = problem.sample(random_state=0)
-    (X_test, y_test) = problem.sample(10_000, random_state=1)
+    X, y = problem.sample(random_state=0)
+    X_test, y_test = problem.sample(10_000, random_state=1)
     models = {
         "without rotation": RotatedSparsePCE(l1, n_rotations=0),
         "with rotation": RotatedSparsePCE(l1),

@@ -17,8 +17,9 @@ from .._messages import SurrogateWarning
 from .._model.surrogate import Surrogate
 from .._statistics.moments import moments
 from .._statistics.risk import quantiles
+from .._statistics.sensitivity import sensitivity
 from .._types import Record
-from .summary import ranking, sensitivity
+from .summary import ranking
 
 MOST_SECTIONS = 6  # outputs that get plots of their own
 
@@ -58,18 +59,16 @@ def _section(model: Any) -> Record:
     if surrogate.held_out is not None:
         drawings["Each run, predicted by a fit that had not seen it."] = partial(plots.predicted_vs_actual, model)
     if surrogate.spread.any():
-        k = min(2, model.n_features_in_)
         drawings |= {
             "The inputs that matter.": partial(plots.sensitivities, shares),
             "The output under the input law.": partial(plots.distribution, model),
             "How much each direction matters.": partial(plots.eigenvalues, model),
             "The inputs' weights in the leading directions.": partial(plots.input_weights, model),
             "The response along the leading direction.": partial(plots.response, model),
-            "The response over two directions.": partial(plots.response, model, n_directions=k),
-            "Coefficients before and after rotation.": partial(plots.coefficient_decay, model),
         }
-        if k == 1:
-            del drawings["The response over two directions."]
+        if model.n_features_in_ > 1:
+            drawings["The response over two directions."] = partial(plots.response, model, n_directions=2)
+        drawings["Coefficients before and after rotation."] = partial(plots.coefficient_decay, model)
     return {
         "name": surrogate.output_names[0],
         "n_terms": len(model.coef_),

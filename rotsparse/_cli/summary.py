@@ -8,16 +8,10 @@ import numpy as np
 from .._messages import listed
 from .._model.surrogate import Surrogate
 from .._statistics.result import Shares
-from .._statistics.shapley import shapley_effects
-from .._statistics.sobol import sobol_indices
 from .._types import Record
 from .dataset import Dataset
 
 MOST_SHOWN = 10
-
-
-def sensitivity(model: Any) -> Shares:
-    return (sobol_indices if model.inputs_.correlation is None else shapley_effects)(model)
 
 
 def ranking(shares: Shares) -> list[Record]:

@@ -70,9 +70,11 @@ class Inputs(Versioned):
 
     def _at_scores(self, independent: Array) -> Array:
         """Map independent standard normal points to points of this law."""
-        if self.correlation is None:
-            return self._at_own_scores(independent)
-        return self._at_own_scores(independent @ np.linalg.cholesky(self.correlation).T)
+        return self._at_own_scores(self._correlated(independent))
+
+    def _correlated(self, independent: Array) -> Array:
+        """Map independent standard normal points to the inputs' own normal scores."""
+        return independent if self.correlation is None else independent @ np.linalg.cholesky(self.correlation).T
 
     def _at_own_scores(self, scores: Array) -> Array:
         return np.array([law.at_score(column) for law, column in zip(self.marginals, scores.T)]).T

@@ -110,7 +110,7 @@ class Expansion(Versioned):
         return values
 
     def _values_at_eta(self, eta: Array) -> Array:
-        return np.concatenate([self._basis(eta[rows]) @ self._columns for rows in self._basis.chunks(len(eta))])
+        return self._basis.combine(eta, self._columns)
 
     def _gradients(self, X: Array) -> Array:
         D, lower = differentiate(self._columns, self.powers)

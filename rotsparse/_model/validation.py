@@ -23,9 +23,6 @@ class HeldOut:
         if not (self.fold.shape == self.weight.shape == rows and self.actual.shape == self.residual.shape):
             raise ValueError("The held-out folds, weights, values and residuals differ in shape.")
 
-    def rms(self) -> Array:
-        return weighted_rms(self.residual, self.weight)
-
     def rank(self, confidence: float) -> int:
         """Which of the sorted bounds to take, counting from one. Past the number of rows there is none."""
         return int(np.ceil(confidence * (len(self.fold) + 1) - 1e-9))

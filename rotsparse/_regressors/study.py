@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -26,18 +27,18 @@ class Study:
     law: Inputs
     splits: list[Split]
 
-    @property
+    @cached_property
     def mean(self) -> Array:
         return self.Y[0] + np.average(self.Y - self.Y[0], axis=0, weights=self.weight)
 
-    @property
+    @cached_property
     def spread(self) -> Array:
         """Each output's standard deviation; zero for one that is constant up to rounding."""
         return np.where(is_constant(self.Y), 0, weighted_rms(self.Y - self.mean, self.weight))
 
     @property
     def standardised(self) -> Array:
-        return (self.Y - self.mean) / np.where((spread := self.spread) > 0, spread, np.inf)
+        return (self.Y - self.mean) / np.where(self.spread > 0, self.spread, np.inf)
 
     def of_outputs(self, outputs: Array) -> "Study":
         gradients = None if self.gradients is None else self.gradients[:, outputs]

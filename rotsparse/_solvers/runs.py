@@ -28,9 +28,7 @@ class Fit:
     polynomials: Polynomials | None = None
 
     def __call__(self, z: Array) -> Array:
-        basis = Basis(self.powers, self.polynomials)
-        eta = z if self.frame is None else z @ self.frame
-        return np.concatenate([basis(eta[rows]) @ self.coef for rows in basis.chunks(len(z))])
+        return Basis(self.powers, self.polynomials).combine(z if self.frame is None else z @ self.frame, self.coef)
 
     @property
     def k(self) -> int:

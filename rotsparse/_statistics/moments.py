@@ -13,7 +13,7 @@ from .._model.surrogate import Surrogate
 from .._model.unwrap import surrogate_of
 from .._types import Array
 from .jackknife import margin
-from .response import Response, mean_and_error, share
+from .response import Response, mean_and_error, responses_of, share
 from .result import Result, Table, about
 
 NAMES = ("mean", "variance", "skewness", "kurtosis")
@@ -63,7 +63,9 @@ def moments(model: Any, *, confidence: float | None = None, random_state: Any = 
     With a `confidence`, an `AutoPCE` also gives intervals for the mean, the variance and the deviation.
     """
     surrogate = surrogate_of(model)
-    (mean, variance, skewness, kurtosis), errors = _moments(surrogate, random_state, shape=True)
+    (mean, variance, skewness, kurtosis), errors = _moments(
+        surrogate, responses_of(surrogate), random_state, shape=True
+    )
     _warn_of_extrapolation(surrogate, np.sqrt(variance))
     intervals: dict[str, Any] = {}
     if confidence is not None:
@@ -71,7 +73,9 @@ def moments(model: Any, *, confidence: float | None = None, random_state: Any = 
         left = (surrogate.error * surrogate.spread) ** 2
         n = len(surrogate.coverage.spots)
         floor = np.hypot(errors[:2], np.sqrt([left / n, 4 * variance * left / n]))
-        for_mean, for_variance = margin(surrogate, lambda s: _moments(s, random_state)[0][:2], confidence, floor)
+        for_mean, for_variance = margin(
+            surrogate, lambda s: _moments(s, responses_of(s), random_state)[0][:2], confidence, floor
+        )
         bounds = np.array([np.maximum(variance - for_variance, 0), variance + for_variance + left])
         pairs = {"mean": np.array([mean - for_mean, mean + for_mean]), "variance": bounds, "std": np.sqrt(bounds)}
         intervals = {f"{name}_interval": tuple(surrogate.shaped(pair, axis=1)) for name, pair in pairs.items()}
@@ -80,16 +84,15 @@ def moments(model: Any, *, confidence: float | None = None, random_state: Any = 
     return Moments(**values, **intervals, standard_error=standard_error, **about(surrogate, errors == 0))
 
 
-def variance_of(surrogate: Surrogate, random_state: Any) -> Array:
+def variance_of(surrogate: Surrogate, responses: list[Response], random_state: Any) -> Array:
     """Each output's variance, with a warning if it is not to be believed."""
-    variance = _moments(surrogate, random_state)[0, 1]
+    variance = _moments(surrogate, responses, random_state)[0, 1]
     _warn_of_extrapolation(surrogate, np.sqrt(variance))
     return variance
 
 
-def _moments(surrogate: Surrogate, random_state: Any, shape: bool = False) -> Array:
+def _moments(surrogate: Surrogate, responses: list[Response], random_state: Any, shape: bool = False) -> Array:
     """Values and sampling errors, of shape (2, 4, outputs). Without `shape`, only two moments are of use."""
-    responses = [Response(part.expansion, surrogate.inputs) for part in surrogate.parts]
     return surrogate.gather([_of_part(each, generator(random_state), shape) for each in responses], axis=2)
 
 

@@ -11,6 +11,7 @@ from .._basis.polynomials import Polynomials, convert
 from .._inputs.law import Inputs, normal_design
 from .._inputs.scaling import is_gaussian
 from .._model.expansion import Expansion
+from .._model.surrogate import Surrogate
 from .._types import Array
 
 REPLICATES = 8  # independent scramblings, whose scatter gives the sampling error
@@ -61,7 +62,7 @@ class Response:
         return self.powers.shape[1] if self.is_gaussian else len(self.law.marginals)
 
     def at_eta(self, eta: Array) -> Array:
-        return np.concatenate([self._basis(eta[rows]) @ self.coef for rows in self._basis.chunks(len(eta))])
+        return self._basis.combine(eta, self.coef)
 
     def at_scores(self, scores: Array) -> Array:
         """At the inputs' own normal scores, which are correlated if the inputs are."""
@@ -111,6 +112,11 @@ class Response:
         powers = np.zeros((len(inner), len(self.rotation)), inner.dtype)
         powers[:, self.reached] = inner
         return coef, powers
+
+
+def responses_of(surrogate: Surrogate) -> list[Response]:
+    """One for each part. Each keeps its conversion to the law's polynomials, so a question builds them once."""
+    return [Response(part.expansion, surrogate.inputs) for part in surrogate.parts]
 
 
 def mean_and_error(replicates: Array | list[Array]) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from .._inputs.law import generator
 from .._messages import warn
 from .._model.unwrap import surrogate_of
 from .._types import Array
-from .response import REPLICATES, Response, mean_and_error
+from .response import REPLICATES, Response, mean_and_error, responses_of
 from .result import Result, Table, about
 from .tails import along_one_direction, exact_exceedance, exact_quantile, subset_simulation
 
@@ -67,7 +67,7 @@ def quantiles(model: Any, levels: ArrayLike, *, random_state: Any = None) -> Qua
     surrogate, asked = surrogate_of(model), np.array(levels, dtype=float)
     if asked.ndim > 1 or not asked.size or not ((asked > 0) & (asked < 1)).all():
         raise ValueError(f"levels must be a number or a list of numbers between 0 and 1, got {levels!r}.")
-    responses = [Response(part.expansion, surrogate.inputs) for part in surrogate.parts]
+    responses = responses_of(surrogate)
     both = surrogate.gather([_quantiles(r, asked.ravel(), generator(random_state)) for r in responses], axis=1)
     values, errors = map(surrogate.shaped, both.reshape(2, -1, *asked.shape))
     return Quantiles(levels=asked, values=values, standard_error=errors, **about(surrogate, errors == 0))
@@ -88,8 +88,8 @@ def exceedance_probability(
         raise ValueError(f"threshold must be a finite number, or a list with one for each output; got {threshold!r}.")
     thresholds = np.broadcast_to(asked, shape).reshape(n_outputs, -1)
     by_part = [
-        _exceedance(Response(p.expansion, surrogate.inputs), thresholds[p.outputs], below, generator(random_state))
-        for p in surrogate.parts
+        _exceedance(response, thresholds[part.outputs], below, generator(random_state))
+        for part, response in zip(surrogate.parts, responses_of(surrogate))
     ]
     values, errors, exact = (each.reshape(shape)[()] for each in surrogate.gather(by_part, axis=1))
     return Exceedance(

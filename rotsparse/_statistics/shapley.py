@@ -12,7 +12,7 @@ from .._model.unwrap import surrogate_of
 from .._types import Array
 from .moments import variance_of
 from .pick_freeze import sampled_shapley
-from .response import REPLICATES, Response, mean_and_error, share
+from .response import REPLICATES, Response, mean_and_error, responses_of, share
 from .result import Shares, Table, about
 from .variances import term_variances
 
@@ -38,7 +38,7 @@ class ShapleyEffects(Shares):
 def shapley_effects(model: Any, *, random_state: Any = None) -> ShapleyEffects:
     """Shares of the output's variance that sum to one, for dependent inputs too."""
     surrogate = surrogate_of(model)
-    responses = [Response(part.expansion, surrogate.inputs) for part in surrogate.parts]
+    responses = responses_of(surrogate)
     values, errors = surrogate.gather([_of_part(r, generator(random_state)) for r in responses], axis=2)
     if errors.max() > 0.02:
         warn(
@@ -49,7 +49,7 @@ def shapley_effects(model: Any, *, random_state: Any = None) -> ShapleyEffects:
         values=surrogate.shaped(values.T),
         standard_error=surrogate.shaped(errors.T),
         names=surrogate.inputs._labels,
-        variance=surrogate.shaped(variance_of(surrogate, random_state)),
+        variance=surrogate.shaped(variance_of(surrogate, responses, random_state)),
         **about(surrogate, errors == 0),
     )
 
@@ -65,7 +65,7 @@ def _of_part(response: Response, rng: np.random.Generator) -> Array:
         return sampled_shapley(response, rng)
     d = len(correlation)
     # The part that is linear in the normal scores is cheap to treat well, and serves as a control variate.
-    scores = normal_design(max(4096, 8 * d), d, "sobol", rng) @ np.linalg.cholesky(correlation).T
+    scores = response.law._correlated(normal_design(max(4096, 8 * d), d, "sobol", rng))
     values = response.at_scores(scores)
     slope = np.linalg.lstsq(scores - scores.mean(axis=0), values - values.mean(axis=0), rcond=1e-6)[0]
     replicates = [

@@ -14,7 +14,7 @@ from .._types import Array
 from .jackknife import margin
 from .moments import variance_of
 from .pick_freeze import sampled_indices, sampled_pairs
-from .response import Response, share
+from .response import Response, responses_of, share
 from .result import Shares, Table, about
 from .variances import by_derivatives, by_subspaces, by_terms, pairs_by_derivatives, pairs_by_terms
 
@@ -83,27 +83,27 @@ def sobol_indices(
     if second_order and groups is not None:
         raise ValueError("second_order is for single inputs. For two groups, add their union as a third group.")
     names, member = _membership(groups, surrogate.inputs._labels)
-    values, errors = _indices(surrogate, member, random_state)
+    responses = responses_of(surrogate)
+    values, errors = _indices(surrogate, responses, member, random_state)
     fields = dict(zip(("first", "total", "first_error", "total_error"), map(surrogate.shaped, [*values, *errors])))
     if second_order:
-        pairs = [_pairs(Response(part.expansion, surrogate.inputs), random_state) for part in surrogate.parts]
+        pairs = [_pairs(response, random_state) for response in responses]
         fields["second"], fields["second_error"] = map(surrogate.shaped, np.moveaxis(surrogate.gather(pairs, 3), 3, 1))
     if confidence is not None:
         # Any input might own the variance that the model leaves unexplained.
-        width = margin(surrogate, lambda s: _indices(s, member, random_state)[0], confidence, errors)
+        width = margin(surrogate, lambda s: _indices(s, responses_of(s), member, random_state)[0], confidence, errors)
         left = np.minimum(surrogate.error, 1)[:, None] ** 2
         bounds = np.clip([values * (1 - left) - width, values * (1 - left) + left + width], 0, 1)
         fields["first_interval"], fields["total_interval"] = (
             tuple(map(surrogate.shaped, bounds[:, i])) for i in (0, 1)
         )
-    variance = surrogate.shaped(variance_of(surrogate, random_state))
+    variance = surrogate.shaped(variance_of(surrogate, responses, random_state))
     exact = not (errors.any() or np.any(fields.get("second_error")))
     return SobolIndices(names=names, variance=variance, **fields, **about(surrogate, exact))
 
 
-def _indices(surrogate: Surrogate, member: Array, random_state: Any) -> Array:
+def _indices(surrogate: Surrogate, responses: list[Response], member: Array, random_state: Any) -> Array:
     """Of shape (value or error, first or total, outputs, groups)."""
-    responses = [Response(part.expansion, surrogate.inputs) for part in surrogate.parts]
     return surrogate.gather([_of_part(each, member, random_state) for each in responses], axis=3).swapaxes(2, 3)
 
 

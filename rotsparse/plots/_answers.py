@@ -9,8 +9,9 @@ from .._inputs.law import generator, normal_design
 from .._model.surrogate import output_index
 from .._model.unwrap import surrogate_of
 from .._statistics.response import Response
-from .._statistics.shapley import ShapleyEffects, shapley_effects
-from .._statistics.sobol import SobolIndices, sobol_indices
+from .._statistics.sensitivity import sensitivity
+from .._statistics.shapley import ShapleyEffects
+from .._statistics.sobol import SobolIndices
 from ._axes import axes, bars, label, one_output
 
 
@@ -51,9 +52,7 @@ def sensitivities(model: Any, *, output: int | str | None = None, max_inputs: in
 
     `model` may also be a result of `sobol_indices` or `shapley_effects`.
     """
-    result = model
-    if not isinstance(model, SobolIndices | ShapleyEffects):
-        result = (sobol_indices if surrogate_of(model).inputs.correlation is None else shapley_effects)(model)
+    result = model if isinstance(model, SobolIndices | ShapleyEffects) else sensitivity(model)
     if isinstance(result, SobolIndices):
         series = {"total": result.total, "first order": result.first}
         title = "Sobol' index"

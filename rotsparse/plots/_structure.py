@@ -79,8 +79,8 @@ def coefficient_decay(model: Any, *, output: int | str | None = None, ax: Any = 
     ax, rotation = axes(ax), expansion.rotation
     is_rotated = np.count_nonzero(rotation) > rotation.shape[1]
     changes = {"original inputs": rotation, "rotated": np.eye(rotation.shape[1]) if is_rotated else U.T @ rotation}
+    degrees = expansion.powers.sum(axis=1)
     for name, change in changes.items():
-        degrees = expansion.powers.sum(axis=1)
         sizes = ((p, substitution_size(expansion.powers[degrees <= p], change)) for p in np.unique(degrees))
         top = max(p for p, size in sizes if size <= max(MOST_TERMS, len(degrees)))
         coef, powers = substitute(expansion._columns[degrees <= top], expansion.powers[degrees <= top], change)
