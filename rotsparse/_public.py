@@ -11,10 +11,12 @@ from ._decisions.optimum import Optimum, optimum
 from ._decisions.suggest import suggest_runs
 from ._export.export import export
 from ._files.storage import load, save
+from ._files.versioning import _unpickle as _unpickle
 from ._inputs.discrete import Categorical
 from ._inputs.law import Inputs
 from ._messages import SurrogateWarning
 from ._model.expansion import Expansion
+from ._regressors.active_subspace import ActiveSubspace
 from ._regressors.auto import AutoPCE
 from ._regressors.emulator import Emulator
 from ._regressors.rotated import RotatedSparsePCE
@@ -33,6 +35,7 @@ __version__ = version("rotsparse")
 __all__ = [
     "BPDN",
     "OMP",
+    "ActiveSubspace",
     "AutoPCE",
     "BayesianTerms",
     "CalibrationResult",

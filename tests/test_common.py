@@ -26,6 +26,7 @@ ESTIMATORS = [
     rs.RotatedSparsePCE(degree=2, n_rotations=2),
     rs.AutoPCE(cv=2),
     rs.Emulator(cv=2),
+    rs.ActiveSubspace(rs.RotatedSparsePCE(degree=2, n_rotations=0)),
 ]
 # The checks fit noise, and rightly get warnings.
 pytestmark = pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning", "ignore:epsilon=.* is out of reach")
@@ -53,8 +54,9 @@ def test_column_names(estimator):
         checks.check_get_feature_names_out_error,
     ],
 )
-def test_transformer_output(check):
-    check("HermiteFeatures", rs.HermiteFeatures())
+@pytest.mark.parametrize("transformer", [rs.HermiteFeatures(), rs.ActiveSubspace()], ids=repr)
+def test_transformer_output(transformer, check):
+    check(type(transformer).__name__, transformer)
 
 
 @pytest.mark.parametrize("model", [rs.RotatedSparsePCE(), rs.AutoPCE(cv=2)], ids=repr)

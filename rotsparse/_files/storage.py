@@ -19,6 +19,7 @@ from .._regressors.emulator import Emulator
 from .._regressors.rotated import RotatedSparsePCE
 from .._solvers.bayesian import BayesianTerms
 from .._solvers.bpdn import BPDN
+from .._solvers.linear import UNSET, ToleranceSolver
 from .._solvers.omp import OMP
 from .._solvers.reweighted import Reweighted
 from .._solvers.search import EpsilonSearchCV
@@ -90,18 +91,22 @@ def _parsed(text: bytes) -> Any:
         raise ValueError(f"it is not whole JSON, so it was cut short or is no model ({error}).") from None
     if not isinstance(content, dict) or content.pop("kind", None) != KIND:
         raise ValueError("it is not a rotsparse model.")
-    check_format(content.pop("format", None))
+    check_format(version := content.pop("format", None))
     try:
         if content.pop("sha256", None) != _digest(content):
             raise ValueError("its checksum does not match")
-        return _regressor(content)
+        return _regressor(content, version)
     except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
         raise ValueError(f"it has been edited or damaged ({error}). Save the model again.") from None
 
 
-def _regressor(content: Record) -> Any:
+def _regressor(content: Record, version: int) -> Any:
     surrogate = Surrogate.from_record(content["model"])
     regressor = _constructed(REGRESSORS[content["regressor"]], content["settings"])
+    if version < 3:  # those formats store a solver's default ε as if the user had set it
+        for solver in regressor.get_params().values():
+            if isinstance(solver, ToleranceSolver) and solver.epsilon == UNSET:
+                solver.epsilon = UNSET
     if "inputs" in content["settings_left_out"]:
         regressor.inputs = surrogate.inputs
     if "bounds" in content["settings_left_out"]:
@@ -118,6 +123,8 @@ def _settings(estimator: Any) -> tuple[Record, list[str]]:
     settings: Record = {}
     left_out = []
     for name, value in estimator.get_params(deep=False).items():
+        if value is UNSET:
+            continue
         if isinstance(value, np.generic):
             value = value.item()
         if SOLVERS.get(type(value).__name__) is type(value):

@@ -1,10 +1,11 @@
 """The format version that pickles and model files carry."""
 
+from dataclasses import fields
 from typing import Any, Self
 
 from .._types import Record
 
-FORMAT = 2
+FORMAT = 3
 
 
 def check_format(version: Any) -> None:
@@ -15,6 +16,31 @@ def check_format(version: Any) -> None:
             f"The model was stored in format {version}, and this rotsparse reads up to format {FORMAT}. "
             "Upgrade rotsparse."
         )
+
+
+PRIVATE_CLASSES: dict[str, type] = {}  # by the key under which pickles know them
+
+
+def _unpickle(key: str, version: int, values: Record) -> Any:
+    check_format(version)
+    return PRIVATE_CLASSES[key](**values)
+
+
+_unpickle.__module__ = "rotsparse"
+
+
+class PickledByKey:
+    """For a private dataclass that users may hold. Its pickles name a key and no module, so the class may move."""
+
+    def __init_subclass__(cls, key: str = "") -> None:
+        if key:
+            PRIVATE_CLASSES[key] = cls
+
+    def __reduce_ex__(self: Any, protocol: Any) -> Any:
+        for key, cls in PRIVATE_CLASSES.items():
+            if type(self) is cls:
+                return _unpickle, (key, FORMAT, {field.name: getattr(self, field.name) for field in fields(cls)})
+        return object.__reduce_ex__(self, protocol)
 
 
 class Versioned:

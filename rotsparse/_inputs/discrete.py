@@ -18,7 +18,7 @@ DISCRETE, CATEGORICAL = "discrete", "categorical"
 MOST_LEVELS = 100  # each level is a variable of the fit, and needs runs of its own
 
 
-class Discrete(Marginal):
+class Discrete(Marginal, key="discrete"):
     """Its parameters are its values, ascending, and then their probabilities."""
 
     @classmethod

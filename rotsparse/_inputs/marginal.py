@@ -10,6 +10,7 @@ from scipy import stats
 from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr, ndtri
 
+from .._files.versioning import PickledByKey
 from .._types import Array, Record
 
 TABLE, KNOTS = "table", "knots"
@@ -18,7 +19,7 @@ SCORES = np.linspace(-REACH, REACH, 1025)
 
 
 @dataclass(frozen=True)
-class Marginal:
+class Marginal(PickledByKey, key="marginal"):
     """A `scipy.stats` family with its shapes, location and scale, or a table of quantiles.
 
     A table's parameters are its quantiles at evenly spaced normal scores from -8 to 8. Those of "knots" are

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._files.records import freeze_fields, frozen
+from .._files.versioning import PickledByKey
 from .._messages import listed
 from .._types import Array
 from .law import Inputs
@@ -16,7 +17,7 @@ LINEAR, LOG, ASINH = "linear", "log", "asinh"
 
 
 @dataclass(frozen=True, eq=False)
-class Scaling:
+class Scaling(PickledByKey, key="scaling"):
     """`z = ((warp((x - origin) / width) - center) * gain) @ whitening`, column by column until the product.
 
     A warp is "linear", "log" or "asinh". A gain of zero marks an input that the runs did not vary.

@@ -1,5 +1,6 @@
 """The value at the centre of the library."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import cached_property
 from typing import Any
@@ -14,8 +15,9 @@ from .._basis.powers import MAX_DEGREE, POWER, distinct
 from .._basis.products import Basis
 from .._files.records import frozen
 from .._files.versioning import Versioned
+from .._inputs.frames import labels_of
 from .._inputs.scaling import Scaling
-from .._messages import counted
+from .._messages import counted, listed
 from .._runs.runs import Fit
 from .._runs.view import View
 from .._types import Array, Record
@@ -49,6 +51,7 @@ class Expansion(Versioned):
     powers: Array
     rotation: Array
     scaling: Scaling
+    _names: tuple[str, ...] | None = None  # of the columns, if it was fitted to a data frame
 
     def __init__(
         self, coef: ArrayLike, powers: ArrayLike, rotation: ArrayLike | None = None, scaling: Scaling | None = None
@@ -87,7 +90,7 @@ class Expansion(Versioned):
     def unrotated(self) -> "Expansion":
         """The same polynomial in z. Past a million terms it is refused, with the count."""
         coef, powers = substitute(self._columns, self.powers, self.rotation)
-        return Expansion(coef.T.reshape(*self.coef.shape[:-1], -1), powers, None, self.scaling)
+        return Expansion(coef.T.reshape(*self.coef.shape[:-1], -1), powers, None, self.scaling)._named(self._names)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("An Expansion is immutable: make a new one.")
@@ -146,7 +149,16 @@ class Expansion(Versioned):
             return Expansion(self.coef, self.powers[:, order], None, scaling)
         return Expansion(self.coef, self.powers, self.rotation[order], scaling)
 
+    def _named(self, names: Sequence[str] | None) -> "Expansion":
+        """The same function, which refuses a data frame that has these columns in another order."""
+        named = Expansion(self.coef, self.powers, self.rotation, self.scaling)
+        vars(named)["_names"] = tuple(names) if names else None
+        return named
+
     def _checked(self, X: ArrayLike) -> Array:
+        labels, names = [str(label) for label in labels_of(X) or ()], self._names or ()
+        if any(label != name and label in names for label, name in zip(labels, names)):
+            raise ValueError(f"The expansion takes the columns {listed(names)}, in that order. X has {listed(labels)}.")
         points = check_array(X, dtype=[np.float64, np.float32], input_name="X")
         if points.shape[1] != len(self.rotation):
             raise ValueError(f"X has {points.shape[1]} columns, but the expansion takes {len(self.rotation)}.")
@@ -154,11 +166,12 @@ class Expansion(Versioned):
 
     def _state(self) -> Record:
         arrays = {"coef": self.coef, "powers": self.powers.astype(np.uint8), "rotation": self.rotation}
-        return arrays | {"scaling": asdict(self.scaling)}
+        return arrays | {"scaling": asdict(self.scaling)} | ({"names": self._names} if self._names else {})
 
     def _restore(self, state: Record) -> None:
         scaling = Scaling(**state["scaling"])
-        vars(self).update(vars(Expansion(state["coef"], state["powers"], state["rotation"], scaling)))
+        expansion = Expansion(state["coef"], state["powers"], state["rotation"], scaling)
+        vars(self).update(vars(expansion), _names=state.get("names"))
 
 
 def expansion_of(fit: Fit, view: View) -> Expansion:

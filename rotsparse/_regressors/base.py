@@ -1,5 +1,6 @@
 """What the regressors share."""
 
+import sys
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
@@ -213,10 +214,17 @@ class PolynomialRegressor(SurrogateRegressor):
     @property
     def expansion_(self) -> Any:
         """The `Expansion`; for a two-dimensional y, a list with one for each output."""
-        return self._for_each_output(lambda expansion: expansion)
+        names = self._fitted.inputs.names and self._fitted.indicators.law.names
+        return self._for_each_output(lambda expansion: expansion._named(names))
 
     @property
     def coef_(self) -> Any:
+        # scikit-learn's selectors read coef_ as one number for each input, and no tag tells them that it is not.
+        if sys._getframe(1).f_globals.get("__name__", "").startswith("sklearn.feature_selection"):
+            raise ValueError(
+                "coef_ has a number for each polynomial term, not for each input, so it cannot rank the inputs. "
+                "Pass importance_getter=lambda model: rotsparse.sobol_indices(model).total."
+            )
         return self._for_each_output(lambda expansion: expansion.coef)
 
     @property

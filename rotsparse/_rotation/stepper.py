@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.model_selection import KFold
 
 from .._runs.runs import Fit, Runs
 from .._solvers.omp import OMP
@@ -35,6 +36,7 @@ class Stepper:
     will_rotate: bool
     epsilons: dict[int, float] = field(default_factory=dict)
     found: Record = field(default_factory=dict)  # by the last search, for the leading output
+    last_solver: Any = None  # as last fitted, to the leading output
 
     def solve(self, frame: Array | None) -> Fit:
         # The constant is fitted freely, by projecting its column out.
@@ -49,6 +51,7 @@ class Stepper:
                 coef[1:, j], coef[0, j] = fit_linear(estimator, rest, y)
             if j == 0:
                 self.found = self._findings(estimator)
+                self.last_solver = estimator.best_estimator_ if self._searches else estimator
             if self._searches:
                 self.epsilons[j] = estimator.epsilon_
         coef[0] += Y_mean - A_mean @ coef[1:]
@@ -57,7 +60,9 @@ class Stepper:
     def _findings(self, estimator: Any) -> Record:
         if self._searches:
             return {"epsilon": estimator.epsilon_, "search_error": (-estimator.best_score_) ** 0.5}
-        return {"epsilon": None if self.epsilon == "cv" else float(self.epsilon), "search_error": None}
+        if self.epsilon != "cv":
+            return {"epsilon": float(self.epsilon), "search_error": None}
+        return {"epsilon": estimator.epsilon_ if isinstance(estimator, EpsilonSearchCV) else None, "search_error": None}
 
     @property
     def _searches(self) -> bool:
@@ -71,7 +76,7 @@ class Stepper:
     def _estimators(self, output: int) -> Iterator[Any]:
         """What to fit: the solver, or a search around it. A second search replaces one that was too narrow."""
         solver, last = self._configured(), self.epsilons.get(output)
-        search = partial(EpsilonSearchCV, solver, cv=self._row_splits(), n_jobs=self.n_jobs)
+        search = partial(EpsilonSearchCV, solver, cv=self._row_splits(self.splits), n_jobs=self.n_jobs)
         every = [epsilon for epsilon in EPSILONS if epsilon <= LOOSEST or not self.will_rotate]
         if not self._searches:
             yield solver
@@ -89,17 +94,23 @@ class Stepper:
     def _configured(self) -> Any:
         solver = clone(self.solver)
         settings: dict[str, Any] = dict.fromkeys(parameters_named(solver, "powers"), self.powers[1:])
+        for given in (solver.get_params()[name] for name in settings):
+            if given is not None and not np.array_equal(given, self.powers[1:]):
+                raise ValueError("The solver's powers are not those of the basis. Leave them None: they are filled in.")
         if not self._is_plain:
             settings |= dict.fromkeys(parameters_named(solver, "fit_intercept"), False)
         if self.runs.gradients is not None:  # a run's value and gradient stay in one fold
-            folds = [n for n in parameters_named(solver, "cv") if isinstance(solver.get_params()[n], Integral | None)]
-            settings |= dict.fromkeys(folds, self._row_splits())
+            for name in parameters_named(solver, "cv"):
+                cv = solver.get_params()[name]
+                if cv is None:
+                    settings[name] = self._row_splits(self.splits)
+                elif isinstance(cv, Integral):
+                    settings[name] = self._row_splits(list(KFold(cv).split(np.arange(len(self.runs)))))
         if self.epsilon != "cv":
             settings |= dict.fromkeys(parameters_named(solver, "epsilon"), self.epsilon)
         return solver.set_params(**settings)
 
-    def _row_splits(self) -> list[Split]:
+    def _row_splits(self, splits: list[Split]) -> list[Split]:
+        """Splits of the runs, as splits of the system's rows."""
         run = np.concatenate([np.arange(len(self.runs)), self.runs.with_gradient.repeat(self.runs.d)])
-        return [
-            (np.flatnonzero(np.isin(run, train)), np.flatnonzero(np.isin(run, test))) for train, test in self.splits
-        ]
+        return [(np.flatnonzero(np.isin(run, train)), np.flatnonzero(np.isin(run, test))) for train, test in splits]

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from .._types import Array
 from .homotopy import l1_path
-from .linear import ToleranceSolver, UnitProblem
+from .linear import UNSET, ToleranceSolver, UnitProblem
 from .projected_gradient import certified_spgl1
 
 
@@ -16,6 +16,7 @@ class BPDN(ToleranceSolver):
     ----------
     epsilon : float, default=0.01
         Bound on the RMS residual over the standard deviation of `y` (its RMS, without an intercept).
+        `RotatedSparsePCE` searches for it, unless you set it.
     solver : {"spgl1", "homotopy"}, default="spgl1"
         "homotopy" follows the exact solution path. "spgl1" runs that package, keeps its answer if the duality
         gap proves it optimal, and otherwise finishes on the exact path.
@@ -42,7 +43,7 @@ class BPDN(ToleranceSolver):
 
     def __init__(
         self,
-        epsilon: float = 0.01,
+        epsilon: float = UNSET,
         *,
         solver: str = "spgl1",
         weights: ArrayLike | None = None,
@@ -61,16 +62,15 @@ class BPDN(ToleranceSolver):
     def _solve(self, problem: UnitProblem) -> Array:
         coef = None
         if self.solver == "spgl1" and self.epsilon < 1 and problem.y.any():
-            coef = certified_spgl1(problem.A, problem.y, self.epsilon, self._weights(problem))
+            coef = certified_spgl1(problem.A, problem.y, self.epsilon, self._weights(problem.A.shape[1]))
         self.solver_ = "homotopy" if coef is None else "spgl1"
         return self._path(problem, np.array([self.epsilon]))[0] if coef is None else coef
 
     def _path(self, problem: UnitProblem, epsilons: Array) -> Array:
-        weights = self._weights(problem)
+        weights = self._weights(problem.A.shape[1])
         return l1_path(problem.A if self.weights is None else problem.A / weights, problem.y, epsilons) / weights
 
-    def _weights(self, problem: UnitProblem) -> Array:
-        n = problem.A.shape[1]
+    def _weights(self, n: int) -> Array:
         weights = np.ones(n) if self.weights is None else np.asarray(self.weights, dtype=float)
         if weights.shape != (n,):
             raise ValueError(f"weights must have shape ({n},), one for each column, got {weights.shape}.")

@@ -12,7 +12,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._files.versioning import Versioned
 from .._inputs.estimate import is_constant
 from .._messages import check_flag, check_number, warn
-from .._types import Array
+from .._types import Array, Record
+
+# The default ε. It is told from a user's 0.01 by identity, which scikit-learn's `clone` keeps.
+UNSET = float("0.01")
 
 
 class LinearRegressor(Versioned, RegressorMixin, BaseEstimator):
@@ -70,6 +73,13 @@ class ToleranceSolver(LinearRegressor):
                 ConvergenceWarning,
             )
         return self
+
+    def _state(self) -> Record:
+        return super()._state() | {"epsilon_is_set": self.epsilon is not UNSET}
+
+    def _restore(self, state: Record) -> None:
+        is_set = state.pop("epsilon_is_set", state["epsilon"] != UNSET)  # formats 1 and 2 do not say
+        super()._restore(state if is_set else state | {"epsilon": UNSET})
 
     def _check_parameters(self) -> None:
         check_flag("fit_intercept", self.fit_intercept)

@@ -7,7 +7,7 @@ from sklearn.linear_model import OrthogonalMatchingPursuit
 
 from .._types import Array
 from .active_set import ActiveSet
-from .linear import ToleranceSolver, UnitProblem
+from .linear import UNSET, ToleranceSolver, UnitProblem
 
 WIDEST = 2048  # given a tolerance, scikit-learn allocates columns × columns: 32 MB at this width
 SHORTLIST, PICKS = 256, 16
@@ -23,6 +23,7 @@ class OMP(ToleranceSolver):
     ----------
     epsilon : float, default=0.01
         Bound on the RMS residual over the standard deviation of `y` (its RMS, without an intercept).
+        `RotatedSparsePCE` searches for it, unless you set it.
     fit_intercept : bool, default=True
 
     Attributes
@@ -39,7 +40,7 @@ class OMP(ToleranceSolver):
     [7, 31]
     """
 
-    def __init__(self, epsilon: float = 0.01, *, fit_intercept: bool = True) -> None:
+    def __init__(self, epsilon: float = UNSET, *, fit_intercept: bool = True) -> None:
         self.epsilon = epsilon
         self.fit_intercept = fit_intercept
 

@@ -1,22 +1,27 @@
-"""Iterative reweighting around any linear estimator."""
+"""Iteratively reweighted ℓ1 minimisation (Candès, Wakin and Boyd, J. Fourier Anal. Appl. 14, 2008).
+
+Each solve minimises Σ w_n |c_n|, with w_n = 1 / (|c_n| + δ) from the solve before.
+"""
 
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 
-from .._messages import check_integer, check_number
+from .._messages import check_integer, check_number, warn
+from .._types import Array
 from .bpdn import BPDN
-from .linear import LinearRegressor
-from .wrapping import fit_linear, with_tolerance
+from .linear import LinearRegressor, UnitProblem
+from .omp import OMP
+from .wrapping import PURSUITS, fit_linear, with_tolerance
 
 
 class Reweighted(LinearRegressor):
     """Solve repeatedly, each time with penalties `1 / (|coef| + δ)` from the solve before.
 
-    `BPDN` is given the weights. Other estimators see columns divided by them, which weights any penalty on
-    the coefficients; it has no effect on `OMP`, which rescales its columns.
+    `BPDN` is given the weights, times any of its own. Its `solver` runs the last solve, and the exact path, which
+    reaches the same optimum sooner, runs those before. Other estimators see columns divided by the weights, which
+    weights any penalty on the coefficients. A matching pursuit has no penalty, so it gets a warning.
 
     Parameters
     ----------
@@ -42,21 +47,49 @@ class Reweighted(LinearRegressor):
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Run the solves."""
+        self._check_parameters()
+        X, y = self._validated(X, y)
+        self.weights_ = np.ones(X.shape[1])
+        for remaining in reversed(range(self.n_iter)):
+            self.coef_, self.intercept_ = self._weighted_fit(X, y, is_last=not remaining)
+            if not (remaining and self.coef_.any()):
+                break
+            self.weights_ = self._penalties(self.coef_)
+        return self
+
+    def _check_parameters(self) -> None:
         check_integer("n_iter", self.n_iter, 1)
         check_number("delta", self.delta, 0, strict=True)
-        X, y = self._validated(X, y)
-        template = self._inner()
-        self.weights_ = np.ones(X.shape[1])
-        self.coef_, self.intercept_ = fit_linear(clone(template), X, y)
-        for _ in range(self.n_iter - 1 if self.coef_.any() else 0):
-            size = np.abs(self.coef_) / (np.abs(self.coef_).max() or 1)
-            self.weights_ = (1 + self.delta) / (size + self.delta)
-            if isinstance(template, BPDN):
-                self.coef_, self.intercept_ = fit_linear(clone(template).set_params(weights=self.weights_), X, y)
-            else:
-                coef, self.intercept_ = fit_linear(clone(template), X / self.weights_, y)
-                self.coef_ = coef / self.weights_
-        return self
+        solver = self._inner()
+        if isinstance(solver, BPDN):
+            solver._check_parameters()
+        if isinstance(solver, (OMP, *PURSUITS)) and self.n_iter > 1:
+            warn(
+                f"Reweighting has no effect on {type(solver).__name__}, which has no penalty to weight. "
+                "Use it alone, or use Reweighted(BPDN()).",
+                UserWarning,
+            )
 
     def _inner(self) -> Any:
         return BPDN(solver="homotopy") if self.estimator is None else with_tolerance(self.estimator)
+
+    def _penalties(self, coef: Array) -> Array:
+        return (1 + self.delta) / (np.abs(coef) / (np.abs(coef).max() or 1) + self.delta)
+
+    def _weighted_fit(self, X: Array, y: Array, is_last: bool) -> tuple[Array, float]:
+        solver = self._inner()
+        if not isinstance(solver, BPDN):
+            coef, intercept = fit_linear(solver, X / self.weights_, y)
+            return coef / self.weights_, intercept
+        solver.set_params(weights=self.weights_ * solver._weights(X.shape[1]))
+        return fit_linear(solver if is_last else solver.set_params(solver="homotopy"), X, y)
+
+    def _path(self, problem: UnitProblem, epsilons: Array) -> Array:
+        """The solution for each ε, around `BPDN`. The unweighted solves share one path."""
+        solver = self._inner()
+        own_weights, coefs = solver._weights(problem.A.shape[1]), solver._path(problem, epsilons)
+        for i in np.flatnonzero(coefs.any(axis=1)):
+            for _ in range(self.n_iter - 1):
+                solver.weights = own_weights * self._penalties(coefs[i])
+                coefs[i] = solver._path(problem, epsilons[[i]])[0]
+        return coefs

@@ -8,16 +8,20 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import rankdata
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV, check_cv
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
 
+from .._messages import warn
 from .._parallel import one_thread, run_tasks
 from .._types import Array, Record, Split
 from .bpdn import BPDN
-from .linear import LinearRegressor, ToleranceSolver, UnitProblem
+from .linear import UNSET, LinearRegressor, ToleranceSolver, UnitProblem
 from .omp import OMP
 from .reweighted import Reweighted
-from .wrapping import linear_form, parameters_named, with_tolerance
+from .wrapping import fits_intercept, linear_form, parameters_named, with_tolerance
 
 EPSILONS = (0.95, 0.7, 0.5, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 3e-3, 1e-3, 1e-4, 1e-6)
 
@@ -25,7 +29,7 @@ EPSILONS = (0.95, 0.7, 0.5, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 3e-3, 1e-3, 1e-4, 1
 class EpsilonSearchCV(LinearRegressor):
     """`GridSearchCV` over a solver's `epsilon`, by held-out squared error.
 
-    For `BPDN` and `OMP`, one solution path for each split gives the same scores as a fit for each candidate.
+    For `BPDN`, reweighted or not, and `OMP`, exact solution paths give the same scores as a fit for each candidate.
     `epsilon` is an RMS, so the paper's factor √(M/M_r) between a fold and the full fit is built in.
 
     Parameters
@@ -40,6 +44,8 @@ class EpsilonSearchCV(LinearRegressor):
     Attributes
     ----------
     epsilon_ : float
+    best_params_ : dict
+        The same, under the parameter's full name.
     best_estimator_ : regressor
         Refitted on all rows.
     best_score_ : float
@@ -60,28 +66,57 @@ class EpsilonSearchCV(LinearRegressor):
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Score every candidate, and refit with the best. `groups` goes to the splitter."""
-        solver, epsilons = searchable(self.estimator), self._candidates()
-        if len(names := parameters_named(solver, "epsilon")) != 1:
-            raise ValueError(f"estimator must have one parameter epsilon, as BPDN and OMP do; got {solver!r}.")
+        solver, name = self._searched()
+        epsilons = self._candidates()
         X, y = self._validated(X, y)
         splits = list(check_cv(self.cv).split(X, y, groups))
         if not splits:
             raise ValueError("cv gave no splits. A generator is spent after one fit: pass a list.")
         with any_tolerance(), one_thread():
-            scores = self._scores(solver, names[0], X, y, epsilons, splits)
-            self.cv_results_ = _results(names[0], epsilons, scores)
+            scores = self._scores(solver, name, X, y, epsilons, splits)
+            self.cv_results_ = _results(name, epsilons, scores)
             best = self.cv_results_["rank_test_score"].argmin()
             self.epsilon_ = float(epsilons[best])
             self.best_score_ = float(scores[:, best].mean())
-            self.best_estimator_ = solver.set_params(**{names[0]: self.epsilon_}).fit(X, y)
+            self.best_estimator_ = solver.set_params(**self.best_params_).fit(X, y)
         self.coef_, self.intercept_ = linear_form(self.best_estimator_, X.shape[1])
         return self
 
+    @property
+    def best_params_(self) -> Record:
+        check_is_fitted(self, "epsilon_")
+        return dict.fromkeys(self.cv_results_["params"][0], self.epsilon_)
+
+    def _searched(self) -> tuple[Any, str]:
+        """A clone of the solver, and the full name of its ε."""
+        _refuse_whole_models(self.estimator)
+        solver = searchable(self.estimator)
+        names = parameters_named(solver, "epsilon")
+        if len(names) != 1:
+            raise ValueError(
+                f"estimator must have one parameter epsilon, as BPDN and OMP do; got {solver!r}. Search its own "
+                f"parameters with GridSearchCV({solver!r}, {{{_likely_parameter(solver)!r}: [...]}})."
+            )
+        if (epsilon := chosen_tolerance(solver)) is not None:
+            warn(
+                f"The search replaces the solver's epsilon={epsilon}. List the candidates in epsilons=, "
+                "or fit the solver without a search.",
+                UserWarning,
+            )
+        return solver, names[0]
+
     def _scores(self, solver: Any, name: str, X: Array, y: Array, epsilons: Array, splits: list[Split]) -> Array:
         """Minus the held-out mean squared errors, of shape (splits, candidates)."""
-        if type(solver) in (BPDN, OMP):  # a subclass may solve in another way
+        # A subclass may solve in another way.
+        if type(solver) in (BPDN, OMP) or (type(solver) is Reweighted and type(solver.estimator) is BPDN):
             solver._check_parameters()
             return np.array(run_tasks(_path_scores, [(solver, X, y, epsilons, s) for s in splits], self.n_jobs))
+        # One fit shows whether the solver is linear, before the search is paid for.
+        probe = clone(solver).set_params(**{name: float(epsilons[0])}).fit(X, y)
+        try:
+            linear_form(probe, X.shape[1])
+        except ValueError as error:
+            raise ValueError(f"{error} Write GridSearchCV({solver!r}, {{{name!r}: [...]}}) instead.") from None
         search = GridSearchCV(
             solver,
             {name: epsilons.tolist()},
@@ -112,6 +147,13 @@ def has_tolerance(solver: Any) -> bool:
     return has_tolerance(solver.estimator) if isinstance(solver, Reweighted) else isinstance(solver, ToleranceSolver)
 
 
+def chosen_tolerance(solver: Any) -> float | None:
+    """The residual tolerance that the user set, if any."""
+    if isinstance(solver, Reweighted):
+        return chosen_tolerance(solver.estimator)
+    return solver.epsilon if isinstance(solver, ToleranceSolver) and solver.epsilon is not UNSET else None
+
+
 @contextmanager
 def any_tolerance() -> Iterator[None]:
     """In a search, a tolerance out of reach is just a candidate that gives the least-squares fit."""
@@ -120,10 +162,30 @@ def any_tolerance() -> Iterator[None]:
         yield
 
 
-def _path_scores(solver: ToleranceSolver, X: Array, y: Array, epsilons: Array, split: Split) -> Array:
+def _refuse_whole_models(estimator: Any) -> None:
+    """These have an ε somewhere, but no coefficient for each column of X."""
+    if isinstance(estimator, EpsilonSearchCV):
+        raise ValueError(f"estimator is already a search. Write EpsilonSearchCV({estimator.estimator!r}).")
+    is_expansion = isinstance(getattr(type(estimator), "powers_", None), property)
+    if is_expansion or isinstance(estimator, Pipeline):
+        raise ValueError(
+            f"EpsilonSearchCV searches a linear solver such as OMP(), and {type(estimator).__name__} is none. "
+            f"Write GridSearchCV(model, {{{_likely_parameter(estimator)!r}: [...]}}) instead."
+        )
+
+
+def _likely_parameter(estimator: Any) -> str:
+    """The parameter that a user most likely meant to search."""
+    for name in ("epsilon", "alpha", "n_nonzero_coefs", "tol", "max_degree"):
+        if found := parameters_named(estimator, name):
+            return found[0]
+    return next(iter(estimator.get_params()), "parameter")
+
+
+def _path_scores(solver: Any, X: Array, y: Array, epsilons: Array, split: Split) -> Array:
     train, test = split
     problem = UnitProblem(
-        X.T.take(train, axis=1).T if X.flags.f_contiguous else X[train], y[train], solver.fit_intercept
+        X.T.take(train, axis=1).T if X.flags.f_contiguous else X[train], y[train], fits_intercept(solver)
     )
     coefs, intercepts = problem.restore(solver._path(problem, epsilons))
     used = np.flatnonzero(coefs.any(axis=0))

@@ -16,6 +16,12 @@ PURSUITS = (OrthogonalMatchingPursuit, OrthogonalMatchingPursuitCV)  # silently 
 def check_estimator_argument(estimator: Any) -> None:
     if isinstance(estimator, type) or not (hasattr(estimator, "fit") and hasattr(estimator, "get_params")):
         raise ValueError(f"estimator must be a scikit-learn regressor such as OMP(), got {estimator!r}.")
+    if isinstance(getattr(type(estimator), "powers_", None), property):
+        name = type(estimator).__name__
+        raise ValueError(
+            f"estimator must be a linear solver such as OMP(), but {name} builds its own polynomial terms. "
+            f"Fit {name} on the inputs themselves, and search its settings with GridSearchCV."
+        )
 
 
 def with_tolerance(estimator: Any) -> Any:

@@ -32,7 +32,7 @@ def study(request):
         return rs.AutoPCE(inputs=law, cv=KFold(3)).fit(X, y), X, y
     X = law.rvs(50, random_state=0)
     y = np.sin(X.sum(axis=1) / 3)
-    return rs.RotatedSparsePCE(rs.Reweighted(rs.OMP(), n_iter=2), degree=4, inputs=law, cv=2).fit(X, y), X, y
+    return rs.RotatedSparsePCE(rs.Reweighted(rs.BPDN(), n_iter=2), degree=4, inputs=law, cv=2).fit(X, y), X, y
 
 
 @pytest.fixture
