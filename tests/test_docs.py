@@ -35,6 +35,12 @@ def test_docstring_examples(item):
     assert doctest.DocTestRunner().run(example).failed == 0
 
 
+def test_the_page_on_the_papers_estimators_runs():
+    scope = {}
+    exec("\n".join(code_blocks("docs/estimators.md")), scope)
+    assert scope["reduced"].score(scope["X_test"], scope["y_test"]) > 0.999
+
+
 def test_the_reference_lists_every_public_name():
     reference = "\n".join(runpy.run_path(ROOT / "docs/_site/generated.py")["reference"]())
     assert [name for module, name in PUBLIC if not re.search(rf"{module.__name__}\.{name}\b", reference)] == []
@@ -51,6 +57,13 @@ def test_the_airfoil_example(data):
     command = [sys.executable, ROOT / "examples/airfoil.py", data / "naca0012.csv"]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert float(re.search(r"median: ([\d.]+)", printed)[1]) <= 0.32
+
+
+def test_the_active_subspace_example(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["active_subspace.py"])
+    runpy.run_path(ROOT / "examples/active_subspace.py")
+    plain, rotated, reduced = map(float, re.findall(r"error (\S+)", capsys.readouterr().out))
+    assert plain > 0.4 and rotated < 0.01 and reduced < 1e-6
 
 
 def test_the_reliability_example(tmp_path, capsys, monkeypatch):
