@@ -93,7 +93,7 @@ class Case:
     y: np.ndarray
     X_test: np.ndarray
     y_test: np.ndarray  # without noise
-    laws: list
+    distributions: list
     noise: float = 0.0  # its standard deviation
 
     def error(self, predicted):
@@ -126,12 +126,12 @@ def read_simulator(data, file, output):
 
 
 def _published(name, d, u):
-    """The function at these quantiles of its inputs' laws. `u(d)` gives them."""
+    """The function at these quantiles of its inputs' distributions. `u(d)` gives them."""
     import uqtestfuns
 
     function = getattr(uqtestfuns, name)(**({"input_dimension": d} if d else {}))
     quantiles = u(function.input_dimension).T
-    X = np.column_stack([law.icdf(q) for law, q in zip(function.prob_input.marginals, quantiles)])
+    X = np.column_stack([distribution.icdf(q) for distribution, q in zip(function.prob_input.marginals, quantiles)])
     return X, function(X)
 
 
@@ -151,26 +151,28 @@ def draw(name, seed, data=None, n=None):
         file, d, column = MEASURED[name]
         table, n = rng.permutation(read_table(data, file)), n or 200
         X, y = table[:, 1 : 1 + d], table[:, column]
-        laws = _box_around(X)
+        distributions = _box_around(X)
     elif name in TABLES:
         file, output, runs = TABLES[name]
         table, n = rng.permutation(read_simulator(data, file, output)), n or runs
-        X, y, laws = table[: n + N_TEST, :-1], table[: n + N_TEST, -1], _box_around(table[:, :-1])
+        X, y, distributions = table[: n + N_TEST, :-1], table[: n + N_TEST, -1], _box_around(table[:, :-1])
     elif name in PUBLISHED:
         function, runs, d = PUBLISHED[name]
         n = n or runs
         X, y = _published(function, d, lambda d: rng.random((n + 3000, d)))
-        laws = _box_around(X)
+        distributions = _box_around(X)
     elif name in ANALYTIC:
         function, n = getattr(functions, name), n or ANALYTIC[name]
-        laws = functions.LAWS[function]
-        X = np.column_stack([law.ppf(u) for law, u in zip(laws, rng.random((n + N_TEST, len(laws))).T)])
+        distributions = functions.DISTRIBUTIONS[function]
+        X = np.column_stack(
+            [marginal.ppf(u) for marginal, u in zip(distributions, rng.random((n + N_TEST, len(distributions))).T)]
+        )
         y = function(X)
     else:
         function = getattr(datasets, name)() if name in PAPER else None
         function, d, runs, noise = GAUSSIAN.get(name) or (function, function.n_inputs, function.n_runs, 0)
-        n, laws = n or runs, [stats.norm()] * d
+        n, distributions = n or runs, [stats.norm()] * d
         X = rng.standard_normal((n + N_TEST, d))
         y = (datasets.compressible(random_state=rng) if name == "compressible" else function)(X)
     noise *= y.std()
-    return Case(X[:n], y[:n] + noise * rng.standard_normal(n), X[n:], y[n:], laws, noise)
+    return Case(X[:n], y[:n] + noise * rng.standard_normal(n), X[n:], y[n:], distributions, noise)

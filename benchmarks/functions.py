@@ -1,4 +1,4 @@
-"""Test functions from the literature on uncertainty quantification, with their input laws."""
+"""Test functions from the literature on uncertainty quantification, with their input distributions."""
 
 import numpy as np
 from scipy import stats
@@ -69,7 +69,7 @@ def oscillator(X):
 
 
 # fmt: off
-LAWS = {
+DISTRIBUTIONS = {
     ishigami: box(*[(-np.pi, np.pi)] * 3),
     borehole: box((0.05, 0.15), (100, 5e4), (63070, 115600), (990, 1110), (63.1, 116), (700, 820),
                   (1120, 1680), (9855, 12045)),

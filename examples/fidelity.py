@@ -12,7 +12,7 @@ from scipy import stats
 
 import rotsparse as rs
 
-law = rs.Inputs([stats.norm()] * 6)
+inputs = rs.Inputs([stats.norm()] * 6)
 
 
 def sag(X, cells):
@@ -23,13 +23,13 @@ def sag(X, cells):
     return np.sum(((turning - x) * give)[:, x < 0.5], axis=1) / cells
 
 
-coarse, fine, new = (law.sample(n, random_state=n) for n in (100, 12, 300))
+coarse, fine, new = (inputs.sample(n, random_state=n) for n in (100, 12, 300))
 X, y = np.vstack([coarse, fine]), np.append(sag(coarse, 6), sag(fine, 600))
 cells = np.repeat([6, 600], [len(coarse), len(fine)])
 
 models = {
-    "fine runs alone": rs.Emulator(inputs=law, cv=3).fit(fine, sag(fine, 600)),
-    "with coarse runs": rs.Emulator(inputs=law, cv=3).fit(X, y, fidelity=cells),
+    "fine runs alone": rs.Emulator(inputs=inputs, cv=3).fit(fine, sag(fine, 600)),
+    "with coarse runs": rs.Emulator(inputs=inputs, cv=3).fit(X, y, fidelity=cells),
 }
 truth = sag(new, 600)
 for name, model in models.items():

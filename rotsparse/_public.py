@@ -3,33 +3,37 @@
 from importlib.metadata import version
 
 from . import datasets, plots
-from ._basis.diagnostics import best_s_term_error, mutual_coherence
-from ._basis.features import HermiteFeatures
-from ._calibration.calibrate import calibrate
-from ._calibration.result import CalibrationResult
-from ._decisions.optimum import Optimum, optimum
-from ._decisions.suggest import suggest_runs
-from ._export.export import export
-from ._files.storage import load, save
-from ._files.versioning import _unpickle as _unpickle
+from ._analysis.calibration.calibrate import calibrate
+from ._analysis.calibration.result import CalibrationResult
+from ._analysis.optimum import Optimum, optimum
+from ._analysis.statistics.exceedance import Exceedance, exceedance_probability
+from ._analysis.statistics.failure import failure_probability
+from ._analysis.statistics.moments import Moments, moments
+from ._analysis.statistics.quantiles import Quantiles, quantiles
+from ._analysis.statistics.shapley import ShapleyEffects, shapley_effects
+from ._analysis.statistics.sobol import SobolIndices, sobol_indices
+from ._chaos.basis.diagnostics import best_s_term_error, mutual_coherence
+from ._chaos.basis.features import HermiteFeatures
+from ._chaos.expansion import Expansion
+from ._chaos.solvers.bayesian import BayesianTerms
+from ._chaos.solvers.bpdn import BPDN
+from ._chaos.solvers.omp import OMP
+from ._chaos.solvers.reweighted import Reweighted
+from ._chaos.solvers.search import EpsilonSearchCV
+from ._estimators.active_subspace import ActiveSubspace
+from ._estimators.auto import AutoPCE
+from ._estimators.emulator import Emulator
+from ._estimators.rotated import RotatedSparsePCE
 from ._inputs.discrete import Categorical
-from ._inputs.law import Inputs
-from ._messages import SurrogateWarning
-from ._model.expansion import Expansion
-from ._regressors.active_subspace import ActiveSubspace
-from ._regressors.auto import AutoPCE
-from ._regressors.emulator import Emulator
-from ._regressors.rotated import RotatedSparsePCE
-from ._solvers.bayesian import BayesianTerms
-from ._solvers.bpdn import BPDN
-from ._solvers.omp import OMP
-from ._solvers.reweighted import Reweighted
-from ._solvers.search import EpsilonSearchCV
-from ._statistics.moments import Moments, moments
-from ._statistics.risk import Exceedance, Quantiles, exceedance_probability, quantiles
-from ._statistics.shapley import ShapleyEffects, shapley_effects
-from ._statistics.sobol import SobolIndices, sobol_indices
+from ._inputs.distribution import Inputs
+from ._io.export.export import export
+from ._io.storage import load, save
 from ._studies.loop import StudyResult, run_study
+from ._studies.program import Program
+from ._studies.study import Study
+from ._studies.suggest import suggest_runs
+from ._utils.messages import SurrogateWarning
+from ._utils.versioning import _unpickle as _unpickle
 
 __version__ = version("rotsparse")
 __all__ = [
@@ -48,11 +52,13 @@ __all__ = [
     "Inputs",
     "Moments",
     "Optimum",
+    "Program",
     "Quantiles",
     "Reweighted",
     "RotatedSparsePCE",
     "ShapleyEffects",
     "SobolIndices",
+    "Study",
     "StudyResult",
     "SurrogateWarning",
     "best_s_term_error",
@@ -60,6 +66,7 @@ __all__ = [
     "datasets",
     "exceedance_probability",
     "export",
+    "failure_probability",
     "load",
     "moments",
     "mutual_coherence",

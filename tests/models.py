@@ -11,7 +11,7 @@ import rotsparse as rs
 
 HOSTILE = '*/ </script><img src=x onerror="alert(1)"> {{7*7}} é ??/\n\\'
 METALS = ("brass", "steel", HOSTILE)
-LAW = rs.Inputs(
+INPUTS = rs.Inputs(
     {
         "load": stats.lognorm(0.5),
         HOSTILE: stats.t(2),
@@ -23,7 +23,7 @@ LAW = rs.Inputs(
 
 
 def mixed_runs(n, seed):
-    X = pd.DataFrame(LAW.sample(n, random_state=seed), columns=LAW.names).infer_objects()
+    X = pd.DataFrame(INPUTS.sample(n, random_state=seed), columns=INPUTS.names).infer_objects()
     wear = X["load"] * (1 + np.abs(X["width"] - 2)) * np.where(X["metal"] == "steel", 1, 1.5) + 0.2 * X["dry"]
     return X, pd.DataFrame({"wear": wear, HOSTILE: np.clip(np.arcsinh(X[HOSTILE]) + X["width"] - 2, -1, 1)})
 
@@ -31,9 +31,9 @@ def mixed_runs(n, seed):
 def coded(model, X):
     """With the index of each level in its place."""
     table = pd.DataFrame(X).copy()
-    for name, law in zip(table, model.inputs_.marginals):
-        if isinstance(law, rs.Categorical):
-            table[name] = [law.levels.index(level) for level in table[name]]
+    for name, marginal in zip(table, model.inputs_.marginals):
+        if isinstance(marginal, rs.Categorical):
+            table[name] = [marginal.levels.index(level) for level in table[name]]
     return table.to_numpy(float, copy=True)
 
 
@@ -41,20 +41,20 @@ def coded(model, X):
 def polynomial():
     X, y = mixed_runs(50, 0)
     with warnings.catch_warnings(action="ignore"):  # of the constant output
-        return rs.AutoPCE(inputs=LAW, cv=2).fit(X, y.assign(fixed=3.0)), mixed_runs(40, 1)[0]
+        return rs.AutoPCE(inputs=INPUTS, cv=2).fit(X, y.assign(fixed=3.0)), mixed_runs(40, 1)[0]
 
 
 @cache
 def emulator():
-    model = rs.Emulator(inputs=LAW, bounds=[(0, None), (-1, 1)], cv=2)
+    model = rs.Emulator(inputs=INPUTS, bounds=[(0, None), (-1, 1)], cv=2)
     return model.fit(*mixed_runs(50, 0)), mixed_runs(40, 1)[0]
 
 
 @cache
 def rotated():
-    law = stats.multivariate_normal([1, 2, 3], [[1, 0.9, 0], [0.9, 1, 0], [0, 0, 4]])
-    X = law.rvs(100, random_state=0)
-    return rs.RotatedSparsePCE(degree=4, inputs=law, cv=2).fit(X[:60], np.sin(X[:60].sum(axis=1) / 3)), X[60:]
+    inputs = stats.multivariate_normal([1, 2, 3], [[1, 0.9, 0], [0.9, 1, 0], [0, 0, 4]])
+    X = inputs.rvs(100, random_state=0)
+    return rs.RotatedSparsePCE(degree=4, inputs=inputs, cv=2).fit(X[:60], np.sin(X[:60].sum(axis=1) / 3)), X[60:]
 
 
 @cache

@@ -70,8 +70,8 @@ def test_the_reliability_example(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["reliability.py", tmp_path / "study.png"])
     example = runpy.run_path(ROOT / "examples/reliability.py")
     plt.close("all")
-    law = rotsparse.Inputs(example["INPUTS"])
-    x = dict(zip(law.names, law.sample(2**20, method="sobol").T))
+    inputs = rotsparse.Inputs(example["INPUTS"])
+    x = dict(zip(inputs.names, inputs.sample(2**20, method="sobol").T))
     truth = np.mean(example["INPUTS"]["strength"].cdf(x["strength"] - example["margin"](x)))  # exact in the strength
     assert float(capsys.readouterr().out.splitlines()[1].split()[2]) == pytest.approx(truth, rel=0.15)
 

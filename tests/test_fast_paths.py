@@ -11,14 +11,17 @@ from numpy.polynomial.hermite_e import hermeval
 from numpy.testing import assert_allclose
 
 import rotsparse as rs
-from rotsparse._basis.powers import cheapest_powers, truncated_powers
-from rotsparse._basis.products import Basis
-from rotsparse._bayes import evidence, kernel, likelihood, process
-from rotsparse._candidates import kernel as kernels
-from rotsparse._candidates import race
-from rotsparse._linalg import least_squares, thin_qr
-from rotsparse._rotation.frames import Completion
-from rotsparse._runs.runs import Runs
+from rotsparse._chaos.basis.powers import cheapest_powers, truncated_powers
+from rotsparse._chaos.basis.products import Basis
+from rotsparse._chaos.bayes import evidence
+from rotsparse._chaos.rotation.frames import Completion
+from rotsparse._chaos.standardized import StandardizedData
+from rotsparse._gp import evidence as process
+from rotsparse._gp import squared_exponential as kernel
+from rotsparse._selection import selection as selection
+from rotsparse._selection.candidates import kernel as kernels
+from rotsparse._utils import evidence as likelihood
+from rotsparse._utils.linalg import least_squares, thin_qr
 
 
 @pytest.mark.parametrize("rows", [1, 4, 5, 300, 17_000])
@@ -82,7 +85,7 @@ def test_single_precision_steers_to_the_same_model(rng, monkeypatch):
 def test_a_race_on_one_fold_is_as_accurate_as_the_whole_one(rng, monkeypatch):
     (X, y), test = noisy_runs(rng, 240), noisy_runs(rng, 200)
     whole = rs.AutoPCE(cv=3).fit(X, y)
-    monkeypatch.setattr(race, "LONG", 50)
+    monkeypatch.setattr(selection, "LONG", 50)
     quick = rs.AutoPCE(cv=3).fit(X, y)
     folds = [sum(record["folds"] for record in model.history_) for model in (quick, whole)]
     assert folds[0] < folds[1] and 1 - quick.score(*test) < 1.2 * (1 - whole.score(*test))
@@ -92,7 +95,8 @@ def test_a_long_table_gains_from_the_runs_that_a_first_fit_left_out(rng, monkeyp
     monkeypatch.setattr(kernels, "MOST_RUNS", 60)
     X, y = rs.datasets.elliptic(4).sample(1500, random_state=0)
     runs, test = (
-        Runs(X[rows], (y[rows, None] - y.mean()) / y.std(), np.ones(750)) for rows in np.split(np.arange(1500), 2)
+        StandardizedData(X[rows], (y[rows, None] - y.mean()) / y.std(), np.ones(750))
+        for rows in np.split(np.arange(1500), 2)
     )
     first = kernels._expand(runs, None, np.ones(4), 60)
     assert test.misfit(kernels.on_more_runs(runs, first)) < 0.3 * test.misfit(first)

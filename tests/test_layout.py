@@ -1,30 +1,36 @@
+"""Imports between the package's folders run one way."""
+
 import ast
+from importlib.util import resolve_name
 
 from tests.support import ROOT
 
-ORDER = [
-    "_types",
-    "_linalg",
-    "_messages",
-    "_markup",
-    "_parallel",
-    "_files",
-    "_inputs",
-    "_basis",
-    "_runs",
-    "_bayes",
-    "_solvers",
-]
-ORDER += ["_rotation", "_candidates", "_model", "_export", "_fitting", "_regressors", "_statistics", "_decisions"]
-ORDER += ["_studies", "_calibration", "plots", "datasets", "_cli"]
+ORDER = ["_utils", "_inputs", "_data", "_chaos", "_gp", "_selection", "_stack", "_estimators", "_analysis", "_studies"]
+ORDER += ["plots", "datasets", "_io", "_cli"]
 
 
-def test_imports_follow_the_arrow():
-    backwards = set()
-    for path in (ROOT / "rotsparse").glob("*/**/*.py"):
-        parts = path.relative_to(ROOT / "rotsparse").parts
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            leaves_folder = isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module
-            if leaves_folder and ORDER.index(node.module.split(".")[0]) > ORDER.index(parts[0]):
-                backwards.add("/".join(parts))
-    assert backwards == {"_files/storage.py"}
+def imported_folders(source, package):
+    """However the import is written, and wherever in the file it stands."""
+    names = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            names += [f"{module}.{alias.name}" for alias in node.names]
+    return {name.split(".")[1] for name in names if name.startswith("rotsparse.")} & set(ORDER)
+
+
+def test_every_form_of_import_is_seen():
+    source = (
+        "import rotsparse._gp.matern\nfrom .. import plots\nfrom rotsparse._cli import app\nfrom .._io.storage import x"
+    )
+    assert imported_folders(source, "rotsparse._utils") == {"_gp", "plots", "_cli", "_io"}
+
+
+def test_no_folder_imports_a_later_one():
+    paths = [path.relative_to(ROOT) for path in (ROOT / "rotsparse").glob("*/**/*.py")]
+    assert {path.parts[1] for path in paths} == set(ORDER)
+    for path in paths:
+        imported = imported_folders((ROOT / path).read_text("utf-8"), ".".join(path.parts[:-1]))
+        assert imported <= set(ORDER[: ORDER.index(path.parts[1]) + 1]), path

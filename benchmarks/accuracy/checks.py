@@ -1,4 +1,6 @@
-"""What the checks of the design, the runs and the law find on the benchmark's cases, and the time that they take."""
+"""What the checks of the design, the runs and the distribution find on the benchmark's cases, and the time that they
+take.
+"""
 
 import warnings
 from cProfile import Profile

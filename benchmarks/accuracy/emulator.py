@@ -9,8 +9,8 @@ from unittest.mock import patch
 import numpy as np
 
 from rotsparse import AutoPCE, Emulator
-from rotsparse._candidates import race
-from rotsparse._fitting import members
+from rotsparse._selection import selection as selection
+from rotsparse._stack import base_models as models
 
 from .. import cases
 from ..harness import column, geometric_mean, options, print_table, pyplot, run, timed
@@ -50,9 +50,9 @@ def ours(name, method, seed, data):
 
 def unrotated(name, seed, data):
     """The emulator without the members that rotate, among the polynomials and among the processes."""
-    plain = [c for c in race.CANDIDATES if c.name in ("mean", "sparse", "Bayesian", "kernel")]
-    recipes = [recipe for recipe in members.RECIPES if not recipe.n_directions]
-    with patch.object(race, "CANDIDATES", plain), patch.object(members, "RECIPES", recipes):
+    plain = [c for c in selection.CANDIDATES if c.name in ("mean", "sparse", "Bayesian", "kernel")]
+    recipes = [prior for prior in models.PRIORS if not prior.n_directions]
+    with patch.object(selection, "CANDIDATES", plain), patch.object(models, "PRIORS", recipes):
         return ours(name, "Emulator", seed, data)
 
 

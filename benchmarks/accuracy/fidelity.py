@@ -34,9 +34,9 @@ def draw(name, seed, data, apart):
         held = np.arange(len(fine)) % 3 == seed % 3
         twin = np.isclose(coarse[:, None, :-1], fine[held, :-1], rtol=1e-6, atol=0).all(axis=2).any(axis=1)
         return [(rows[:, :-1], rows[:, -1]) for rows in (coarse[~twin], fine[~held], fine[held])]
-    fine, coarse, laws, n_fine, n_coarse = PAIRS[name]
-    law = Inputs(laws)
-    X, more, X_test = (law.sample(n, random_state=3 * seed + i) for i, n in enumerate([n_fine, n_coarse, 3000]))
+    fine, coarse, distributions, n_fine, n_coarse = PAIRS[name]
+    inputs = Inputs(distributions)
+    X, more, X_test = (inputs.sample(n, random_state=3 * seed + i) for i, n in enumerate([n_fine, n_coarse, 3000]))
     more = more if apart else np.vstack([more[n_fine:], X])
     return (more, coarse(more)), (X, fine(X)), (X_test, fine(X_test))
 

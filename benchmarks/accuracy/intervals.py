@@ -38,7 +38,7 @@ def predictions(name, seed, data):
 def truth(name):
     """From the function itself, by pick and freeze on Sobol' points."""
     function = getattr(functions, name)
-    A, B = np.hsplit(Inputs(functions.LAWS[function] * 2).sample(2**18, method="sobol"), 2)
+    A, B = np.hsplit(Inputs(functions.DISTRIBUTIONS[function] * 2).sample(2**18, method="sobol"), 2)
     at_A, at_B = function(A), function(B)
     changes = np.array([function(np.where(own, B, A)) - at_A for own in np.eye(A.shape[1], dtype=bool)])
     first, total = np.mean((at_B - at_B.mean()) * changes, axis=1), np.mean(changes**2, axis=1) / 2
@@ -49,7 +49,7 @@ def statistics(name, seed):
     (n, noise), true = KNOWN[name], truth(name)
     case = cases.draw(name, seed, n=n)
     y = case.y + noise * true["variance"] ** 0.5 * np.random.default_rng(seed + 100).standard_normal(n)
-    model = AutoPCE(inputs=case.laws).fit(case.X, y)
+    model = AutoPCE(inputs=case.distributions).fit(case.X, y)
     found = vars(moments(model, confidence=0.9)) | vars(sobol_indices(model, confidence=0.9))
     results = {}
     for key, value in true.items():

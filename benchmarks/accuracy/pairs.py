@@ -5,7 +5,7 @@ from scipy import stats
 
 from rotsparse import datasets
 
-from ..functions import LAWS, borehole, box, friedman, wing
+from ..functions import DISTRIBUTIONS, borehole, box, friedman, wing
 
 
 def forrester(X):
@@ -61,16 +61,16 @@ def _tilted(X, error):
 
 
 field, normal = datasets.elliptic(10), [stats.norm()] * 10
-# name: fine, coarse, laws, fine runs, coarse runs
+# name: fine, coarse, distributions, fine runs, coarse runs
 PAIRS = {
     "forrester": (forrester, lambda X: forrester(X) / 2 + 10 * X[:, 0] - 10, box((0, 1)), 5, 20),
     "nonlinear": (lambda X: (X[:, 0] - 2**0.5) * wave(X) ** 2, wave, box((0, 1)), 15, 50),
     "currin": (currin, coarse_currin, box((0, 1), (0, 1)), 10, 60),
     "branin": (branin, coarse_branin, box((-5, 10), (0, 15)), 12, 60),
     "park": (park, coarse_park, box(*[(0, 1)] * 4), 15, 100),
-    "borehole": (borehole, coarse_borehole, LAWS[borehole], 15, 150),
-    "wing": (wing, coarse_wing, LAWS[wing], 20, 200),
-    "friedman": (friedman, lambda X: friedman(0.9 * X) * (1 + 0.2 * X[:, 5]), LAWS[friedman], 20, 200),
+    "borehole": (borehole, coarse_borehole, DISTRIBUTIONS[borehole], 15, 150),
+    "wing": (wing, coarse_wing, DISTRIBUTIONS[wing], 20, 200),
+    "friedman": (friedman, lambda X: friedman(0.9 * X) * (1 + 0.2 * X[:, 5]), DISTRIBUTIONS[friedman], 20, 200),
     "tilted": (lambda X: _tilted(X, 0), lambda X: _tilted(X, 0.2), normal, 20, 200),
     "elliptic": (field, datasets.elliptic(10, sigma=0.4), normal, 20, 200),
 }

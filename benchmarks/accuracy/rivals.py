@@ -17,33 +17,33 @@ MOST_TERMS = 6000
 
 
 def openturns_lars(case):
-    """LARS on the polynomials of the true law, with terms and degree by corrected leave-one-out error."""
+    """LARS on the polynomials of the true distribution, with terms and degree by corrected leave-one-out error."""
     import openturns as ot
 
     ot.Log.Show(ot.Log.NONE)
     ot.TBB.Disable()
-    marginals, families = zip(*map(_openturns_marginal, case.laws))
-    law, products = ot.JointDistribution(marginals), ot.OrthogonalProductPolynomialFactory(families)
+    marginals, families = zip(*map(_openturns_marginal, case.distributions))
+    distribution, products = ot.JointDistribution(marginals), ot.OrthogonalProductPolynomialFactory(families)
     d, results = len(marginals), []
     for size in (comb(d + degree, d) for degree in range(1, 15 if d <= 3 else 7)):
         if size <= MOST_TERMS:
             lars = ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())
             strategies = ot.FixedStrategy(products, size), ot.LeastSquaresStrategy(lars)
-            chaos = ot.FunctionalChaosAlgorithm(case.X, case.y[:, None], law, *strategies)
+            chaos = ot.FunctionalChaosAlgorithm(case.X, case.y[:, None], distribution, *strategies)
             chaos.run()
             results.append(chaos.getResult())
     metamodel = min(results, key=lambda result: min(result.getErrorHistory())).getMetaModel()
     return lambda X: np.ravel(metamodel(X))
 
 
-def _openturns_marginal(law):
+def _openturns_marginal(marginal):
     import openturns as ot
 
-    if law.dist.name == "uniform":
-        return ot.Uniform(*map(float, law.support())), ot.LegendreFactory()
-    if law.dist.name == "lognorm":
-        return ot.LogNormal(float(np.log(law.median())), float(law.args[0])), ot.HermiteFactory()
-    return ot.Normal(float(law.mean()), float(law.std())), ot.HermiteFactory()
+    if marginal.dist.name == "uniform":
+        return ot.Uniform(*map(float, marginal.support())), ot.LegendreFactory()
+    if marginal.dist.name == "lognorm":
+        return ot.LogNormal(float(np.log(marginal.median())), float(marginal.args[0])), ot.HermiteFactory()
+    return ot.Normal(float(marginal.mean()), float(marginal.std())), ot.HermiteFactory()
 
 
 def gaussian_process(case):
@@ -52,7 +52,7 @@ def gaussian_process(case):
     Each input has its own length scale, unless the kernel's gradient would pass ten million entries.
     """
     n, d = case.X.shape
-    logs = np.array([law.dist.name == "lognorm" for law in case.laws])
+    logs = np.array([distribution.dist.name == "lognorm" for distribution in case.distributions])
     length = 2 * np.sqrt(d) * (np.ones(d) if d * n * n < 1e7 else 1)
     signal = kernels.ConstantKernel(1, (1e-2, 1e6)) * kernels.RBF(length, (0.1, 1e4))
     model = make_pipeline(

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import stats
 
 import rotsparse as rs
-from rotsparse._calibration.forward import Forward
-from rotsparse._calibration.likelihood import Likelihood
-from rotsparse._calibration.measurements import read_measurements
+from rotsparse._analysis.calibration.forward import Forward
+from rotsparse._analysis.calibration.likelihood import Likelihood
+from rotsparse._analysis.calibration.measurements import read_measurements
 
 from ..cases import read_table
 from ..functions import box
@@ -44,14 +44,14 @@ def speed(share):
     """10 inputs and 20 outputs. emcee gets the same likelihood, in batches, and starts from our samples."""
     import emcee
 
-    rng, law = np.random.default_rng(0), rs.Inputs(box(*[(-1, 1)] * 10))
+    rng, inputs = np.random.default_rng(0), rs.Inputs(box(*[(-1, 1)] * 10))
     A, B = rng.standard_normal((2, 10, 20))
 
     def simulator(X):
         return X @ A + np.sin(X @ B / 2)
 
-    X = law.sample(150)
-    model, noise = rs.Emulator(inputs=law).fit(X, simulator(X)), share * simulator(X).std(axis=0)
+    X = inputs.sample(150)
+    model, noise = rs.Emulator(inputs=inputs).fit(X, simulator(X)), share * simulator(X).std(axis=0)
     observed = simulator(rng.uniform(-0.7, 0.7, 10)) + noise * rng.standard_normal(20)
     result, seconds = timed(rs.calibrate, model, observed, noise)
     measurements = read_measurements(model._surrogate, observed, noise, None)
@@ -60,7 +60,7 @@ def speed(share):
     start = np.column_stack([stats.norm.ppf((x + 1) / 2) for x in rng.permutation(result.samples)[:128].T])
     theirs = timed(sampler.run_mcmc, start, 2000)[1]
     ess = 128 * 2000 / sampler.get_autocorr_time(tol=0).max()
-    gap = np.abs(law._at_scores(sampler.get_chain(flat=True)).mean(axis=0) - result.mean) / result.std
+    gap = np.abs(inputs._at_scores(sampler.get_chain(flat=True)).mean(axis=0) - result.mean) / result.std
     return {"row": [share, int(result.ess.min()), seconds, result.ess.min() / seconds, ess / theirs, gap.max()]}
 
 

@@ -20,18 +20,18 @@ FLOOR = 1e-10  # errors below this are equal
 def measure(name, design, seed):
     if name in cases.ANALYTIC:
         function = getattr(functions, name)
-        law = Inputs(functions.LAWS[function])
+        inputs = Inputs(functions.DISTRIBUTIONS[function])
     else:
         function, d = cases.GAUSSIAN[name][:2] if name in cases.GAUSSIAN else (datasets.elliptic(), 15)
-        law = Inputs([stats.norm()] * d)
-    n, model = BUDGETS[name], Emulator(inputs=law)
+        inputs = Inputs([stats.norm()] * d)
+    n, model = BUDGETS[name], Emulator(inputs=inputs)
     if design == "suggested":
-        X = law.sample(n // 2, random_state=seed)
+        X = inputs.sample(n // 2, random_state=seed)
         for batch in range(2):
             X = np.vstack([X, suggest_runs(model.fit(X, function(X)), n // 4, random_state=2 * seed + batch)])
     else:
-        X = law.sample(n, method=design, random_state=seed)
-    test = law.sample(10_000, method="random", random_state=1000 + seed)
+        X = inputs.sample(n, method=design, random_state=seed)
+    test = inputs.sample(10_000, method="random", random_state=1000 + seed)
     errors = model.fit(X, function(X)).predict(test) - function(test)
     return {"error": max(float(np.sqrt(np.mean(errors**2)) / function(test).std()), FLOOR)}
 

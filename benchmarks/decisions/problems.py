@@ -98,7 +98,7 @@ class Objective:
     minimum: float
 
     @property
-    def law(self):
+    def inputs(self):
         return Inputs(box(*[(0, 1)] * self.d))
 
 

@@ -21,18 +21,18 @@ def seconds_a_step(study):
 
 
 def reliability(name, seed):
-    function, law = margin(name)
-    study = run_study(function, law, MARGINS[name][2], goal="threshold", threshold=0, random_state=seed)
+    function, distribution = margin(name)
+    study = run_study(function, distribution, MARGINS[name][2], goal="threshold", threshold=0, random_state=seed)
     found = exceedance_probability(study.model, 0, below=True, confidence=0.9, random_state=seed)
     ratio, low, high = np.array([found.probability, *found.interval]) / failure_probability(name)
     return {"ratio": ratio, "low": low, "high": high, "seconds": seconds_a_step(study)}
 
 
 def hypercube(name, seed):
-    function, law = margin(name)
-    X = law.sample(100, random_state=seed)
+    function, inputs = margin(name)
+    X = inputs.sample(100, random_state=seed)
     found = exceedance_probability(
-        Emulator(inputs=law).fit(X, function(X)), 0, below=True, confidence=0.9, random_state=seed
+        Emulator(inputs=inputs).fit(X, function(X)), 0, below=True, confidence=0.9, random_state=seed
     )
     return dict(
         zip(("ratio", "low", "high"), np.array([found.probability, *found.interval]) / failure_probability(name))
@@ -50,7 +50,7 @@ def botorch_best(objective, seed):
 
     torch.manual_seed(seed)
     torch.set_num_threads(1)
-    X = list(objective.law.sample(max(10, 2 * objective.d), method="sobol", random_state=seed))
+    X = list(objective.inputs.sample(max(10, 2 * objective.d), method="sobol", random_state=seed))
     y, cube = list(map(objective.function, X)), torch.tensor([[0.0], [1.0]], dtype=torch.double).repeat(1, objective.d)
     while len(y) < objective.n_runs:
         model = SingleTaskGP(torch.tensor(np.array(X)), -torch.tensor(y)[:, None])
@@ -65,7 +65,7 @@ def minimum(name, method, seed):
     objective = OBJECTIVES[name]
     if method == "BoTorch":
         return {"gap": float(botorch_best(objective, seed) - objective.minimum)}
-    study = run_study(objective.function, objective.law, objective.n_runs, goal="minimum", random_state=seed)
+    study = run_study(objective.function, objective.inputs, objective.n_runs, goal="minimum", random_state=seed)
     return {"gap": float(study.y.min() - objective.minimum), "seconds": seconds_a_step(study)}
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from sklearn.model_selection import ShuffleSplit
 
 from rotsparse import BPDN, OMP, Reweighted, RotatedSparsePCE, datasets
-from rotsparse._inputs.resolve import declared_law
-from rotsparse._model.expansion import expansion_of
-from rotsparse._runs.folds import build_study
-from rotsparse._runs.view import view_of
+from rotsparse._chaos.expansion import expansion_of
+from rotsparse._chaos.standardization import standardize
+from rotsparse._data.folds import training_data
+from rotsparse._inputs.resolve import declared_inputs
 
 from .. import cases
 from . import quadrature
@@ -38,9 +38,9 @@ def n_terms(name):
 def expansions(X, y, degree, solver, n_rotations):
     """What `RotatedSparsePCE` gives after 0, 1, ... rotations, from one pass, on the paper's single split."""
     split = ShuffleSplit(1, test_size=0.2, random_state=0)
-    law = declared_law("normal", X.shape[1], None)
-    study, _ = build_study(X, y[:, None], np.ones(len(y)), None, None, law=law, cv=split, random_state=0)
-    view = view_of(study)
+    distribution = declared_inputs("normal", X.shape[1], None)
+    study, _ = training_data(X, y[:, None], np.ones(len(y)), None, None, inputs=distribution, cv=split, random_state=0)
+    view = standardize(study)
     model = RotatedSparsePCE(SOLVERS[solver], degree=degree, n_rotations=n_rotations, theta=0)
     fits = [expansion_of(step.fit, view)._outputs(0) for step, _ in model._steps(view.runs, study.splits)]
     return fits + fits[-1:] * (n_rotations + 1 - len(fits))  # a constant fit leaves nothing to rotate

@@ -14,12 +14,12 @@ DOCS = Path(__file__).parents[1]
 ROOT = DOCS.parent
 # The sections of the reference, and the folders whose names they hold. Any other folder's names come last.
 SECTIONS = {
-    "Regressors": ["_regressors"],
-    "Laws": ["_inputs"],
-    "Statistics": ["_statistics"],
-    "Decisions": ["_decisions", "_studies", "_calibration"],
-    "Files": ["_files", "_export"],
-    "Building blocks": ["_model", "_basis", "_solvers"],
+    "Estimators": ["_estimators"],
+    "Input distributions": ["_inputs"],
+    "Statistics, optima and calibration": ["_analysis"],
+    "Studies": ["_studies"],
+    "Files": ["_io"],
+    "Building blocks": ["_chaos"],
 }
 OPAQUE = ("Categorical", "SurrogateWarning")  # classes whose members are no part of the interface
 

@@ -9,10 +9,12 @@ import typer
 from typer import Option
 
 from .commands import calibrate, demo, design, export, fit, optimum, predict, report, stats, suggest
+from .commands import run as run_study
 from .console import complain
 
 COMMANDS = (  # in the order of a study
     demo.demo,
+    run_study.run,
     design.design,
     fit.fit,
     suggest.suggest,
@@ -37,7 +39,7 @@ def start(
 
     \b
     Example:
-      rotsparse design laws.toml -n 100 -o runs.csv
+      rotsparse design inputs.toml -n 100 -o runs.csv
       rotsparse fit runs.csv --target Drag --emulator -o model.json
       rotsparse stats model.json --above 0.02
     """

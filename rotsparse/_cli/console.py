@@ -13,26 +13,22 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .._markup import printable
+from .._utils.disk import is_stream
+from .._utils.markup import printable
+from .._utils.messages import in_command_words
 
 FIRST_NEWS, LATER_NEWS = 3.0, 30.0  # seconds: quick work stays silent, and long work does not flood a log
-# The library's remedies, in the words of the command line.
-WORDING = {
-    r"\bsuggest_runs( or run_study)?\b": "`rotsparse suggest`",
-    r"\bInputs\.sample\b": "`rotsparse design`",
-    r"\bgoal='threshold'": "--threshold",
-    r"\bgoal='(\w+)'": r"--goal \1",
-    r"\bpass inputs='auto'": "leave out --laws",
-    r"\bpass groups\b": "pass --groups",
-    r"\babove cv_error_": "above the cross-validated one",
-    r"\bsee to_frame\(\)": "pass --json",
-    r", with select_output\b": ", with --target",
-}
+ROWS = re.compile(r"in row (\d+(?:, \d+)*)( and \d+ more)? \(counting from 0\)")
 
 
-def show(result: Any, text: str, as_json: bool) -> None:
-    """Names come from users' files, and must not steer a terminal."""
-    print(json.dumps(_finite(result), indent=1) if as_json else printable(text, keep="\n"))
+def show(result: Any, text: str, as_json: bool, beside: Sequence[Path | None] = ()) -> None:
+    """Names come from users' files, and must not steer a terminal. It makes way for a file that went to a stream."""
+    stream = sys.stderr if any(path and _is_standard_output(path) for path in beside) else sys.stdout
+    print(json.dumps(_finite(result), indent=1) if as_json else printable(text, keep="\n"), file=stream)
+
+
+def _is_standard_output(path: Path) -> bool:
+    return str(path) in ("/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 
 
 def aligned(rows: Sequence[Sequence[Any]]) -> list[str]:
@@ -42,15 +38,8 @@ def aligned(rows: Sequence[Sequence[Any]]) -> list[str]:
     return ["  ".join(["", row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in cells]
 
 
-def in_own_words(message: object) -> str:
-    text = str(message)
-    for pattern, words in WORDING.items():
-        text = re.sub(pattern, words, text)
-    return text
-
-
 def complain(kind: str, message: object) -> None:
-    print(f"{kind}: {' '.join(printable(in_own_words(message)).split())}", file=sys.stderr)
+    print(f"{kind}: {' '.join(printable(in_command_words(message)).split())}", file=sys.stderr)
 
 
 @contextmanager
@@ -63,19 +52,30 @@ def collected_warnings() -> Iterator[list[warnings.WarningMessage]]:
 
 
 @contextmanager
-def rows_as_lines(caught: list[warnings.WarningMessage], lines: Sequence[int]) -> Iterator[None]:
-    """The library counts rows from 0. Make its errors, and the warnings that are `caught`, name a table's lines."""
+def warnings_at_once(caught: list[warnings.WarningMessage], lines: Sequence[int]) -> Iterator[list[str]]:
+    """For long work: print the warnings that are `caught` so far, and each new one as it comes. It yields them all.
+
+    The library counts rows from 0, and its warnings and errors are made to name the table's lines instead.
+    """
+    said: list[str] = []
 
     def line_list(match: re.Match[str]) -> str:
         return f"on line {', '.join(str(lines[int(row)]) for row in match[1].split(', '))}{match[2] or ''}"
 
-    rows = re.compile(r"in row (\d+(?:, \d+)*)( and \d+ more)? \(counting from 0\)")
+    def say(message: object, *_: Any) -> None:
+        text = ROWS.sub(line_list, str(message))
+        if text not in said:
+            said.append(text)
+            complain("warning", text)
+
+    while caught:
+        say(caught.pop(0).message)
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.showwarning = say  # type: ignore[assignment]
+            yield said
     except ValueError as error:
-        raise ValueError(rows.sub(line_list, str(error))) from None
-    for each in caught:
-        each.message = UserWarning(rows.sub(line_list, str(each.message)))
+        raise ValueError(ROWS.sub(line_list, str(error))) from None
 
 
 @contextmanager
@@ -100,6 +100,8 @@ def check_destinations(destinations: Sequence[Path | None], sources: Sequence[Pa
     """Before any long work: the files can be written, and none would replace another."""
     seen = {path.resolve() for path in sources if path}
     for path in filter(None, destinations):
+        if is_stream(path) and not path.is_dir():
+            continue
         if path.resolve() in seen:
             raise ValueError(f"Writing {path} would replace another file of this command. Choose another name.")
         if path.is_dir() or not path.resolve().parent.is_dir():

@@ -38,6 +38,23 @@ Constraints = Annotated[
         help="What a target must keep to, such as stress=:250. May be repeated.",
     ),
 ]
+Fixed = Annotated[Names, Option("--set", metavar="NAME=VALUE", help="Fix an input at a value. May be repeated.")]
+OtherInputs = Annotated[
+    Path | None, Option("--inputs", metavar="INPUTS.toml", help="Other distributions, for some inputs or for all.")
+]
+Over = Annotated[
+    Names, Option(metavar="NAME", help="An input to choose; the rest stay uncertain. May be repeated. Default: all.")
+]
+Reliability = Annotated[
+    float | None,
+    Option(
+        metavar="P", parser=probability, help="The probability with which each constraint must hold, such as 0.999."
+    ),
+]
+Scatter = Annotated[
+    Names,
+    Option(metavar="NAME=STD", help="The normal scatter that manufacture adds to a chosen input. May be repeated."),
+]
 Seed = Annotated[int, Option(metavar="N", min=0, max=2**32 - 1, help="The same seed gives the same result.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]

@@ -6,29 +6,29 @@ from typing import Any
 
 import pandas as pd
 
-from .._decisions.accuracy import POOL
-from .._files.disk import write_atomically
-from .._files.tables.writing import as_csv
+from .._estimators.surrogate import Surrogate
 from .._inputs.discrete import Categorical, Discrete
-from .._inputs.law import Inputs
-from .._model.surrogate import Surrogate
-from .._types import Array
+from .._inputs.distribution import Inputs
+from .._io.tables.writing import as_csv
+from .._studies.accuracy import POOL
+from .._utils.disk import write_atomically
+from .._utils.types import Array
 from .console import show
 
 Columns = dict[str, list[Any]]
 
 
-def by_name(X: Array, law: Inputs, names: Sequence[str] | None = None) -> Columns:
+def by_name(X: Array, inputs: Inputs, names: Sequence[str] | None = None) -> Columns:
     """The columns of X, which hold the inputs in `names`, or else all of them."""
-    marginals = dict(zip(law._labels, law.marginals))
-    return {name: _cells(column, marginals[name]) for name, column in zip(names or law._labels, X.T.tolist())}
+    marginals = dict(zip(inputs._labels, inputs.marginals))
+    return {name: _cells(column, marginals[name]) for name, column in zip(names or inputs._labels, X.T.tolist())}
 
 
 def within_the_runs(surrogate: Surrogate, seed: int) -> pd.DataFrame:
-    """Candidates of an estimated law. Its tails are a guess, and may be where the simulator cannot run."""
-    law, box = surrogate.inputs, surrogate.coverage
-    X = law._encoded(law.sample(POOL, random_state=seed)).clip(box.low, box.high)
-    return pd.DataFrame(by_name(law._decoded(X), law))
+    """Candidates of an estimated distribution. Its tails are a guess, and may be where the simulator cannot run."""
+    inputs, box = surrogate.inputs, surrogate.coverage
+    X = inputs._encoded(inputs.sample(POOL, random_state=seed)).clip(box.low, box.high)
+    return pd.DataFrame(by_name(inputs._decoded(X), inputs))
 
 
 def deliver(columns: Columns, output: Path | None, as_json: bool, **spelling: Any) -> None:

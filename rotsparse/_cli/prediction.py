@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._files.tables.table import Table
-from .._messages import listed, warn
-from .._model.surrogate import FAR, Surrogate
-from .._types import Array
-from .matching import input_columns, points_in, taken_by
-from .roles import TEXTS, Role, role
+from .._estimators.surrogate import FAR, Surrogate
+from .._io.columns.matching import input_columns, points_in, taken_by
+from .._io.columns.roles import TEXTS, Role, role
+from .._io.tables.table import Table
+from .._utils.messages import listed, warn
+from .._utils.types import Array
 
 LABELS = (Role.RUN_NUMBER, Role.COUNT, Role.BOOKKEEPING, *TEXTS)
 

@@ -1,9 +1,17 @@
 """The options that name a fitted model's targets and inputs, as the library's arguments."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
-from .._files.tables.names import matches
-from .._messages import listed, warn
+from scipy import stats
+
+from .._inputs.discrete import Categorical
+from .._io.storage import load
+from .._io.tables.names import matches
+from .._utils.messages import listed, warn
 from .options import Range, read_range
 
 
@@ -18,6 +26,44 @@ def pick(patterns: Sequence[str], names: Sequence[str], option: str) -> list[str
     return list(dict.fromkeys(chosen))
 
 
+def loaded(path: Path, other_inputs: Path | None, fixed: Sequence[str] | None) -> Any:
+    """The model in a file, under the distributions and the fixed values that the options give."""
+    model = load(path)
+    labels, marginals = model.inputs_._labels, model.inputs_.marginals
+    if other_inputs:
+        from .._io.distributions import read_distributions
+
+        model = model.with_inputs(read_distributions(other_inputs).changes(labels))
+    values = {}
+    for name, text in _assignments(fixed, labels, "--set", "NAME=VALUE, such as width=30"):
+        marginal = marginals[labels.index(name)]
+        values[name] = _level(text, marginal) if isinstance(marginal, Categorical) else _number(text, "--set")
+    return model.with_inputs(values) if values else model
+
+
+def read_scatter(options: Sequence[str] | None, labels: Sequence[str]) -> dict[int | str, Any] | None:
+    given = _assignments(options, labels, "--scatter", "NAME=STD, such as width=0.1")
+    return {name: stats.norm(0, _number(text, "--scatter")) for name, text in given} or None
+
+
+def read_thresholds(options: Sequence[str] | None, targets: Sequence[str], option: str) -> list[tuple[str, float]]:
+    """Each with its target. A bare number is for all of them."""
+    thresholds = []
+    for text in options or ():
+        if "=" in text:
+            thresholds += [
+                (name, _number(value, option)) for name, value in _assignments([text], targets, option, "NAME=T")
+            ]
+            continue
+        thresholds += [(name, _number(text, option)) for name in targets]
+        if len(targets) > 1:
+            warn(
+                f"{option} {text} is applied to each of {len(targets)} targets. For one, write {option} "
+                f"{targets[0]}={text}."
+            )
+    return thresholds
+
+
 def goal_target(pattern: str | None, targets: Sequence[str]) -> str:
     if pattern is None and len(targets) > 1:
         warn(f"The goal is about {targets[0]!r}, the first of {len(targets)} targets. Pass --target to choose.")
@@ -27,15 +73,13 @@ def goal_target(pattern: str | None, targets: Sequence[str]) -> str:
     return found[0]
 
 
-def read_constraints(options: Sequence[str] | None, targets: Sequence[str]) -> dict[int | str, Range] | None:
+def read_constraints(
+    options: Sequence[str] | None, targets: Sequence[str], flag: str = "--constraint"
+) -> dict[int | str, Range] | None:
     """Two constraints on one target both hold."""
     ranges: dict[str, list[Range]] = {}
-    for option in options or ():
-        pattern, _, text = option.rpartition("=")
-        if not pattern:
-            raise ValueError(f"--constraint takes NAME=LOW:HIGH, such as stress=:250; got {option!r}.")
-        for name in pick([pattern], targets, "--constraint"):
-            ranges.setdefault(name, []).append(read_range(text, "--constraint"))
+    for name, text in _assignments(options, targets, flag, "NAME=LOW:HIGH, such as stress=:250"):
+        ranges.setdefault(name, []).append(read_range(text, flag))
     return {name: _overlap(each) for name, each in ranges.items()} or None
 
 
@@ -54,6 +98,34 @@ def read_noise(options: Sequence[str], targets: Sequence[str], observed: Sequenc
     if missing := [repr(name) for name in observed if name not in noise]:
         raise ValueError(f"--noise gives none for {listed(missing)}. Add NAME=S for each, or S for the rest.")
     return {name: noise[name] for name in observed}
+
+
+def _assignments(
+    options: Sequence[str] | None, names: Sequence[str], flag: str, form: str
+) -> Iterator[tuple[str, str]]:
+    for option in options or ():
+        known = next((name for name in names if option.startswith(f"{name}=")), None)  # a level may hold a = too
+        pattern, _, text = (known, "=", option[len(known) + 1 :]) if known else option.rpartition("=")
+        if not pattern:
+            raise ValueError(f"{flag} takes {form}; got {option!r}.")
+        yield from ((name, text) for name in pick([pattern], names, flag))
+
+
+def _number(text: str, flag: str) -> float:
+    with suppress(ValueError):
+        if math.isfinite(float(text)):
+            return float(text)
+    raise ValueError(f"{flag}: {text!r} is not a finite number.")
+
+
+def _level(text: str, marginal: Categorical) -> Any:
+    """The level that is spelt so, or else the text, which the model then refuses by name."""
+    for fold in (str, str.lower, float):
+        for level in marginal.levels:
+            with suppress(ValueError):
+                if fold(str(level)) == fold(text):
+                    return level
+    return text
 
 
 def _overlap(ranges: list[Range]) -> Range:

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._model.surrogate import Surrogate
-from .._statistics.moments import moments
-from .._statistics.risk import exceedance_probability, quantiles
-from .._statistics.shapley import shapley_effects
-from .._statistics.sobol import sobol_indices
-from .._types import Record
+from .._analysis.statistics.exceedance import Exceedance, exceedance_probability
+from .._analysis.statistics.failure import failure_probability
+from .._analysis.statistics.moments import moments
+from .._analysis.statistics.quantiles import quantiles
+from .._analysis.statistics.shapley import shapley_effects
+from .._analysis.statistics.sobol import sobol_indices
+from .._estimators.surrogate import Surrogate
+from .._utils.types import Record
 from .console import aligned
 from .summary import MOST_SHOWN
 
@@ -21,8 +23,8 @@ MOMENTS = ("mean", "std", "skewness", "kurtosis", "mean_interval", "std_interval
 @dataclass(frozen=True)
 class Question:
     levels: Sequence[float]
-    above: Sequence[float]
-    below: Sequence[float]
+    above: Sequence[tuple[str, float]]  # each with its target
+    below: Sequence[tuple[str, float]]
     confidence: float | None
     tails_only: bool  # the other intervals take seconds for each output of an emulator
     seed: int
@@ -34,8 +36,6 @@ def statistics(model: Any, asked: Question) -> dict[str, Record]:
     for_tails: dict[str, Any] = {"confidence": asked.confidence, "random_state": asked.seed}
     for_rest = for_tails | {"confidence": None} if asked.tails_only else for_tails
     found, spread = moments(model, **for_rest), quantiles(model, asked.levels, **for_rest)
-    above = [exceedance_probability(model, threshold, **for_tails) for threshold in asked.above]
-    below = [exceedance_probability(model, threshold, below=True, **for_tails) for threshold in asked.below]
     measure = sobol_indices if surrogate.inputs.correlation is None else shapley_effects
     _, inputs, shares = measure(model, random_state=asked.seed)._table()
 
@@ -46,29 +46,51 @@ def statistics(model: Any, asked: Question) -> dict[str, Record]:
                 return [own(end, i) for end in values]
             return None if values is None else float(np.reshape(values, (len(surrogate.output_names), -1))[j, i])
 
-        def doubt(result: Any, i: int = 0) -> Record:
+        def errors(result: Any, i: int = 0) -> Record:
             return {"standard_error": own(result.standard_error, i), "interval": own(result.interval, i)}
-
-        def tail(result: Any) -> Record:
-            return {"threshold": own(result.threshold), "probability": own(result.probability)} | doubt(result)
 
         levels = enumerate(asked.levels)
         indices = [{"input": name} | {key: own(shares[key], i) for key in shares} for i, name in enumerate(inputs)]
         return {name: own(getattr(found, name)) for name in MOMENTS} | {
             "cv_error": own(surrogate.error) if surrogate.error[j] >= 0 else None,
-            "quantiles": [{"level": p, "value": own(spread.values, i)} | doubt(spread, i) for i, p in levels],
-            "above": list(map(tail, above)),
-            "below": list(map(tail, below)),
+            "quantiles": [{"level": p, "value": own(spread.values, i)} | errors(spread, i) for i, p in levels],
+            "above": _tails(model, j, asked.above, False, for_tails),
+            "below": _tails(model, j, asked.below, True, for_tails),
             "sensitivity": sorted(indices, key=lambda row: -row["total" if "total" in row else "effect"]),
         }
 
     return {name: record(j) for j, name in enumerate(surrogate.output_names)}
 
 
+def system_failure(model: Any, limits: Any, asked: Question) -> Record:
+    return _as_record(failure_probability(model, limits, confidence=asked.confidence, random_state=asked.seed))
+
+
+def _tails(model: Any, j: int, thresholds: Sequence[tuple[str, float]], below: bool, options: Record) -> list[Record]:
+    return [
+        {"threshold": value} | _as_record(exceedance_probability(model.select_output(j), value, below=below, **options))
+        for name, value in thresholds
+        if name == model._surrogate.output_names[j]
+    ]
+
+
+def _as_record(found: Exceedance) -> Record:
+    interval = found.interval and list(map(float, found.interval))
+    return {
+        "probability": float(found.probability),
+        "standard_error": float(found.standard_error),
+        "interval": interval,
+    }
+
+
 def as_text(summary: Record) -> str:
     blocks = ["\n".join(_lines(name, record, summary["confidence"])) for name, record in summary["targets"].items()]
-    law = "a law estimated from the runs" if summary["law_estimated"] else "the declared law"
-    return "\n\n".join([*blocks, f"Under {law}, and without any noise in the runs."])
+    if "failure" in summary:
+        ends = summary["failure"]["interval"]
+        interval = f", {100 * summary['confidence']:g}% from {ends[0]:.3g} to {ends[1]:.3g}" if ends else ""
+        blocks.insert(0, f"P(any limit is broken) = {summary['failure']['probability']:.4g}{interval}")
+    distribution = "a distribution estimated from the runs" if summary["law_estimated"] else "the declared distribution"
+    return "\n\n".join([*blocks, f"Under {distribution}, and without any noise in the runs."])
 
 
 def _lines(name: str, record: Record, confidence: float) -> Iterator[str]:

@@ -5,55 +5,102 @@ from typing import Any
 
 import numpy as np
 
+from .._analysis.optimum import Optimum
+from .._analysis.statistics.result import Shares, ranking
+from .._estimators.summary import headline, next_steps, r_squared
+from .._estimators.surrogate import Surrogate
 from .._inputs.discrete import Categorical
-from .._messages import listed
-from .._model.surrogate import Surrogate
-from .._statistics.result import Shares
-from .._types import Record
-from .dataset import Dataset
+from .._inputs.distribution import Inputs
+from .._io.columns.dataset import Dataset
+from .._utils.messages import listed
+from .._utils.types import Record
+from .console import aligned
+from .plans import by_name
 
-MOST_SHOWN = 10
-
-
-def ranking(shares: Shares) -> list[Record]:
-    """A record for each input, the most important first."""
-    _, names, columns = shares._summary()
-    return [
-        {"input": name} | {key: float(column[i]) for key, column in columns.items()} for i, name in enumerate(names)
-    ]
+MOST_SHOWN, FEW = 10, 3  # inputs or outputs that are listed, in full and in brief
 
 
-def fit_summary(model: Any, data: Dataset, shares: Shares) -> Record:
+def fit_summary(model: Any, data: Dataset, shares: Shares, cautions: list[str]) -> Record:
     surrogate: Surrogate = model._surrogate
-    laws = zip(data.X.columns, surrogate.inputs.marginals)
+    distributions = zip(data.X.columns, surrogate.inputs.marginals)
     return {
         "runs": len(data.X),
         "dropped_lines": data.dropped,
         "features": list(data.X.columns),
         "targets": list(surrogate.output_names),
         "gradients": data.gradient_names,
-        "categorical": {name: list(law.levels) for name, law in laws if isinstance(law, Categorical)},
+        "categorical": {
+            name: list(marginal.levels) for name, marginal in distributions if isinstance(marginal, Categorical)
+        },
         "groups": None if data.groups is None else data.groups.name,
         "fidelity": None if data.fidelity is None else data.fidelity.name,
         "cv_error": dict(zip(surrogate.output_names, surrogate.error.tolist())),
+        "r2": dict(zip(surrogate.output_names, (1 - surrogate.error**2).tolist())),
+        "trust": headline(surrogate, cautions)[1],
+        "next": next(next_steps(surrogate, []), ""),
         "law_estimated": surrogate.inputs.estimated,
         "sensitivity": ranking(shares),
         "notes": data.notes,
     }
 
 
-def as_text(summary: Record) -> str:
-    return "\n\n".join("\n".join(lines(summary)) for lines in (_columns_used, _errors, _inputs_that_matter))
+def as_text(summary: Record, verbose: bool) -> str:
+    """The answer first. Whatever was guessed about the table is always said."""
+    saved = f"Saved the model as {summary['model']}" + (
+        f", and the report as {summary['report']}" if summary["report"] else ""
+    )
+    lines = [*accuracy_in_words(summary["cv_error"], 3 * MOST_SHOWN if verbose else FEW), summary["trust"]]
+    lines += _inputs_that_matter(summary, MOST_SHOWN if verbose else FEW)
+    lines += _columns_used(summary, 100 if verbose else 6)
+    return "\n".join([*lines, *filter(None, [summary["next"]]), saved])
 
 
-def _columns_used(summary: Record) -> Iterator[str]:
+def accuracy_in_words(errors: dict[str, float], most: int = FEW) -> list[str]:
+    named = {repr(name): error for name, error in errors.items()}
+    if len(named) > most:
+        worst = max(named, key=named.__getitem__)
+        named = {
+            f"the median of {len(named)} targets": float(np.median(list(named.values()))),
+            f"the worst, {worst}": named[worst],
+        }
+    return [
+        f"Cross-validated error for {name}: {error:.3g} standard deviations (R² = {r_squared(error)})."
+        for name, error in named.items()
+    ]
+
+
+def optimum_record(best: Optimum, inputs: Inputs, target: str, maximize: bool) -> Record:
+    x = {name: value for name, (value,) in by_name(best.x[None], inputs, best.names).items()}
+    record = {
+        "target": target,
+        "goal": "maximum" if maximize else "minimum",
+        "value": best.value,
+        "std": best.std,
+        "x": x,
+    }
+    return record | {"averaged": len(x) < len(inputs.marginals), "failure_probability": best.failure_probability}
+
+
+def optimum_lines(record: Record) -> list[str]:
+    std = "" if np.isnan(record["std"]) else f" ± {record['std']:.2g}"
+    averaged = ", averaged over the other inputs," * record["averaged"]
+    title = f"The {record['goal']} of {record['target']}{averaged} is {record['value']:.6g}{std}, at:"
+    risks = (record["failure_probability"] or {}).items()
+    return [
+        title,
+        *aligned(list(record["x"].items())),
+        *(f"There, {name} fails with probability {p:.3g}." for name, p in risks),
+    ]
+
+
+def _columns_used(summary: Record, most: int) -> Iterator[str]:
     dropped = summary["dropped_lines"]
     yield f"Runs: {summary['runs']}" + (
         f" (dropped {len(dropped)} failed, on line {listed(dropped)})" if dropped else ""
     )
     for title, key in (("Inputs", "features"), ("Targets", "targets"), ("Gradients", "gradients")):
         if summary[key]:
-            yield f"{title} ({len(summary[key])}): {listed(summary[key], 100)}"
+            yield f"{title} ({len(summary[key])}): {listed(summary[key], most)}"
     for name, levels in summary["categorical"].items():
         yield f"{name!r} is categorical, with the levels {listed(levels)}."
     if summary["groups"]:
@@ -63,24 +110,14 @@ def _columns_used(summary: Record) -> Iterator[str]:
     yield from summary["notes"]
 
 
-def _errors(summary: Record) -> Iterator[str]:
-    errors = summary["cv_error"]
-    if len(errors) > 3 * MOST_SHOWN:
-        worst = max(errors, key=errors.get)
-        errors = {"median": np.median(list(errors.values())), f"worst, {worst}": errors[worst]}
-    width = max(map(len, errors))
-    yield "Cross-validated error, in standard deviations (1 is no better than the mean):"
-    yield from (f"  {name:{width}}  {error:.3g}" for name, error in errors.items())
-
-
-def _inputs_that_matter(summary: Record) -> Iterator[str]:
-    rows = summary["sensitivity"][:MOST_SHOWN]
+def _inputs_that_matter(summary: Record, most: int) -> Iterator[str]:
+    rows = summary["sensitivity"][:most]
     keys = [key for key in ("first", "total", "effect") if key in rows[0]]
     kind = "Shapley effects" if "effect" in keys else "Sobol' indices"
     if len(summary["targets"]) > 1:
         kind += ", over all targets by variance"
-    law = "a law estimated from the runs" if summary["law_estimated"] else "the declared law"
+    distribution = "a distribution estimated from the runs" if summary["law_estimated"] else "the declared distribution"
     width = max(len(row["input"]) for row in rows)
-    yield f"Inputs that matter most ({kind}, under {law}):"
+    yield f"Inputs that matter most ({kind}, under {distribution}):"
     yield f"  {'':{width}}" + "".join(f"{key:>8}" for key in keys)
     yield from (f"  {row['input']:{width}}" + "".join(f"{row[key]:8.3f}" for key in keys) for row in rows)

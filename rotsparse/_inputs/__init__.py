@@ -1,1 +1,1 @@
-"""The law of the inputs, and the map from the user's units to standardised variables."""
+"""The distribution of the inputs, and the map from the user's units to standardised variables."""

@@ -8,40 +8,50 @@ from scipy import stats
 from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr
 
-from .._types import Array, Record
+from .._utils.types import Array, Record
 from .discrete import CATEGORICAL, DISCRETE, Categorical, Discrete
 from .marginal import KNOTS, REACH, SCORES, TABLE, Marginal, parameter_names, scipy_family, tabulate
 
-MOST_VALUES = 20_000  # of a discrete law; with more, a table of its quantiles serves as well
+MOST_VALUES = 20_000  # of a discrete distribution; with more, a table of its quantiles serves as well
 HALVINGS = 30  # of the interval that holds a gap, which leaves it a probability near 1e-11
 
 
-def as_marginal(law: Any) -> Marginal:
+def as_marginal(marginal: Any) -> Marginal:
     """Read a `scipy.stats` distribution, frozen or of the newer kind."""
-    if isinstance(law, Marginal):
-        return law
-    if isinstance(law, stats.rv_continuous | stats.rv_discrete) and not law.numargs:
-        law = law()
-    family = getattr(law, "dist", None)
-    if isinstance(family, stats.rv_discrete) and np.ndim(law.median()) == 0:
+    if isinstance(marginal, Marginal):
+        return marginal
+    if isinstance(marginal, stats.rv_continuous | stats.rv_discrete) and not marginal.numargs:
+        marginal = marginal()
+    family = getattr(marginal, "dist", None)
+    if isinstance(family, stats.rv_discrete) and np.ndim(marginal.support()[0]) == 0:
         if hasattr(family, "xk"):  # given by its values
-            return Discrete.on(family.xk + (law.support()[0] - family.xk[0]), family.pk)
-        return _counted(law.ppf, law.isf, law.pmf)
+            return Discrete.on(family.xk + (marginal.support()[0] - family.xk[0]), family.pk)
+        return _counted(marginal.ppf, marginal.isf, marginal.pmf)
     if isinstance(family, stats.rv_continuous):
         if type(family) is not type(scipy_family(family.name)):
-            return _from_quantiles(law.ppf, law.isf)
+            return _from_quantiles(marginal.ppf, marginal.isf)
         names = parameter_names(family)
-        given = {"loc": 0.0, "scale": 1.0} | dict(zip(names, law.args)) | law.kwds
+        given = {"loc": 0.0, "scale": 1.0} | dict(zip(names, marginal.args)) | marginal.kwds
         if all(np.ndim(value) == 0 for value in given.values()):
             return Marginal(family.name, tuple(given[name] for name in names))
-    elif hasattr(law, "iccdf") and not isinstance(law, type) and np.ndim(median := law.icdf(0.5)) == 0:
-        if hasattr(law, "pmf") and median in law.icdf(np.array([0.5 - 1e-6, 0.5 + 1e-6])):  # a step, not a slope
-            return _counted(law.icdf, law.iccdf, law.pmf)
-        return _from_quantiles(law.icdf, law.iccdf)
+    elif hasattr(marginal, "iccdf") and not isinstance(marginal, type) and np.ndim(median := marginal.icdf(0.5)) == 0:
+        is_step = median in marginal.icdf(np.array([0.5 - 1e-6, 0.5 + 1e-6]))
+        if hasattr(marginal, "pmf") and is_step:
+            return _counted(marginal.icdf, marginal.iccdf, marginal.pmf)
+        return _from_quantiles(marginal.icdf, marginal.iccdf)
     raise ValueError(
-        f"{law!r} is not a Categorical, nor one scipy.stats distribution with its parameters set, "
+        f"{marginal!r} is not a Categorical, nor one scipy.stats distribution with its parameters set, "
         "such as scipy.stats.uniform(0, 1)."
     )
+
+
+def safe_to_pickle(inputs: Any) -> Any:
+    """With marginals for SciPy's newer distributions, some of which lose their parameters in a pickle."""
+    if isinstance(inputs, dict):
+        return dict(zip(inputs, safe_to_pickle(list(inputs.values()))))
+    if isinstance(inputs, list | tuple):
+        return type(inputs)(as_marginal(each) if hasattr(each, "iccdf") else each for each in inputs)
+    return inputs
 
 
 def stored_marginal(record: Record) -> Marginal:
@@ -51,13 +61,18 @@ def stored_marginal(record: Record) -> Marginal:
 
 
 def _counted(lower_quantile: Any, upper_quantile: Any, mass: Any) -> Marginal:
-    """A law on whole steps, without the values that are rarer than one in 1e15."""
+    """A distribution on whole steps, without the values that are rarer than one in 1e15."""
     median = float(lower_quantile(0.5))
     if not np.isfinite(median):
         raise ValueError("the distribution has invalid or infinite parameters.")
     values = median + np.arange(-MOST_VALUES, MOST_VALUES + 1)
     masses = mass(values)
     if masses.sum() < 1 - 1e-6:
+        if mass(median + MOST_VALUES * 4) > 1e-3 * masses[-1] and masses[-1] < 1e-4 * masses.max():
+            raise ValueError(
+                f"its tail falls only as a power, and holds {1 - masses.sum():.2g} beyond {values[-1]:.0f}. Cut it "
+                "off, as scipy.stats.zipfian does."
+            )
         return Marginal(TABLE, tuple(tabulate(lower_quantile, upper_quantile, np.clip(SCORES, -4.5, 4.5))))
     return Discrete.on(values[masses > 1e-15], masses[masses > 1e-15])
 
@@ -78,7 +93,7 @@ def _from_quantiles(lower_quantile: Any, upper_quantile: Any) -> Marginal:
 
 
 def _with_gaps_resolved(table: Array, quantile: Callable[[Array], Array]) -> Marginal:
-    """A gap in the law is a jump in its quantiles, which evenly spaced knots would smear. Close in on each."""
+    """A gap in the distribution is a jump in its quantiles, which evenly spaced knots would smear. Close in on each."""
     scores, middles = SCORES, (SCORES[1:] + SCORES[:-1]) / 2
     middles, spread = middles[np.abs(middles) < REACH / 2], np.ptp(table[np.abs(SCORES) <= 2])
     found = quantile(middles)

@@ -1,4 +1,4 @@
-"""Laws of inputs that take a few values: numbers, or levels that have no order."""
+"""Distributions of inputs that take a few values: numbers, or levels that have no order."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from .._files.versioning import Versioned
-from .._messages import listed
-from .._types import Array, Record
+from .._utils.messages import listed
+from .._utils.types import Array, Record
+from .._utils.versioning import Versioned
 from .marginal import Marginal
 
 DISCRETE, CATEGORICAL = "discrete", "categorical"
@@ -61,7 +61,7 @@ class Discrete(Marginal, key="discrete"):
 
 
 class Categorical(Versioned, Discrete):
-    """The law of an input whose levels have no order, such as a material.
+    """The distribution of an input whose levels have no order, such as a material.
 
     Parameters
     ----------
@@ -90,7 +90,7 @@ class Categorical(Versioned, Discrete):
         if shares.shape != (len(plain),) or not ((shares >= 0).all() and abs(shares.sum() - 1) < 1e-3):
             raise ValueError(f"probabilities must be one for each of {len(plain)} levels and sum to 1, got {shares}.")
         vars(self)["levels"] = plain
-        exact = abs(shares.sum() - 1) < 1e-12  # so that a stored law returns bit for bit
+        exact = abs(shares.sum() - 1) < 1e-12  # so that a stored distribution returns bit for bit
         super().__init__(CATEGORICAL, (*range(len(plain)), *(shares if exact else shares / shares.sum())))
 
     def codes(self, column: Iterable[Any], name: str) -> Array:
@@ -99,7 +99,7 @@ class Categorical(Versioned, Discrete):
         levels = list(map(as_level, column))
         if unknown := [repr(level) for level in dict.fromkeys(levels) if level not in place]:
             raise ValueError(
-                f"Column {name!r} has the level {listed(unknown, 5)}, which the model's law does not know. "
+                f"Column {name!r} has the level {listed(unknown, 5)}, which the model's distribution does not know. "
                 f"Its levels are {listed(map(repr, self.levels))}."
             )
         return np.array([place[level] for level in levels], float)

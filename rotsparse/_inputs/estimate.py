@@ -1,4 +1,4 @@
-"""A law for inputs of which only a sample is known."""
+"""A distribution for inputs of which only a sample is known."""
 
 from collections.abc import Sequence
 
@@ -7,9 +7,9 @@ from scipy import stats
 from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtr, ndtri
 
-from .._types import Array
+from .._utils.types import Array
 from .discrete import Categorical, Discrete
-from .law import Inputs, build_law
+from .distribution import Inputs, build_inputs
 from .marginal import SCORES, TABLE, Marginal
 
 FALSE_ALARM = 1e-3  # the chance, over all columns together, that a test rejects a true hypothesis
@@ -17,14 +17,14 @@ MOST_VALUES = 50  # with more, rounding adds under a thousandth to a variance
 STANDARD_NORMAL = Marginal("norm", (0, 1))
 
 
-def estimate_law(X: Array, every: Array, names: Sequence[str] | None, categorical: dict[int, Categorical]) -> Inputs:
+def estimate_inputs(X: Array, every: Array, names: Sequence[str] | None, categorical: dict[int, Categorical]) -> Inputs:
     """Standard normal where the sample allows it; otherwise a family or a table for each column.
 
-    `X` holds each of `every` run's inputs once. A repeated run says nothing of a continuous law, but discrete inputs
-    repeat by chance.
+    `X` holds each of `every` run's inputs once. A repeated run says nothing of a continuous distribution, but discrete
+    inputs repeat by chance.
     """
     marginals = [Marginal(TABLE, (value, value)) for value in X[0]]
-    known = _discrete_laws(X, every) | categorical
+    known = _discrete_marginals(X, every) | categorical
     varying = [i for i in np.flatnonzero(~is_constant(X)).tolist() if i not in known]
     marginals = [known.get(i, marginal) for i, marginal in enumerate(marginals)]
     level = FALSE_ALARM / max(len(varying), 1)
@@ -44,7 +44,7 @@ def estimate_law(X: Array, every: Array, names: Sequence[str] | None, categorica
             marginals[i] = shifted
         else:
             marginals[i] = Marginal(TABLE, tuple(np.quantile(X[:, i], ndtr(SCORES[::4]), method="hazen")))
-    return build_law(marginals, estimate_correlation(X if varying else every, marginals), names, estimated=True)
+    return build_inputs(marginals, estimate_correlation(X if varying else every, marginals), names, estimated=True)
 
 
 def is_constant(table: Array) -> Array:
@@ -53,13 +53,15 @@ def is_constant(table: Array) -> Array:
     return high - low <= 256 * np.finfo(float).eps * np.maximum(-low, high)
 
 
-def kolmogorov(x: Array, law: Marginal, n_distinct: int | None = None) -> tuple[float, float]:
-    """The largest gap between the sample's and the law's distribution functions, and its p-value."""
+def kolmogorov(x: Array, marginal: Marginal, n_distinct: int | None = None) -> tuple[float, float]:
+    """The largest gap between the sample's and the distribution's distribution functions, and its p-value."""
     n = len(x)
-    if isinstance(law, Discrete):
-        gap = np.abs(np.cumsum(law.probabilities) - np.searchsorted(np.sort(x), law.values, side="right") / n).max()
+    if isinstance(marginal, Discrete):
+        gap = np.abs(
+            np.cumsum(marginal.probabilities) - np.searchsorted(np.sort(x), marginal.values, side="right") / n
+        ).max()
     else:
-        gap = np.abs(law.cdf(np.sort(x)) - (np.arange(n) + 0.5) / n).max() + 0.5 / n
+        gap = np.abs(marginal.cdf(np.sort(x)) - (np.arange(n) + 0.5) / n).max() + 0.5 / n
     return gap, min(1.0, 2 * np.exp(-2 * (n_distinct or n) * gap**2))
 
 
@@ -69,10 +71,10 @@ def estimate_correlation(X: Array, marginals: Sequence[Marginal]) -> Array | Non
     if n < 8 or d < 2:
         return None
     scores = ndtri(stats.rankdata(X, axis=0) / (n + 1))
-    for i, law in enumerate(marginals):
-        if law.family == "norm":
+    for i, marginal in enumerate(marginals):
+        if marginal.family == "norm":
             scores[:, i] = X[:, i]
-    unordered = np.array([isinstance(law, Categorical) and len(law.levels) > 2 for law in marginals])
+    unordered = np.array([isinstance(marginal, Categorical) and len(marginal.levels) > 2 for marginal in marginals])
     scores = np.where(is_constant(X) | unordered, 0, scores - scores.mean(axis=0))
     norms = np.linalg.norm(scores, axis=0)
     scores /= np.where(norms > 0, norms, 1)
@@ -86,16 +88,16 @@ def estimate_correlation(X: Array, marginals: Sequence[Marginal]) -> Array | Non
     return correlation
 
 
-def _discrete_laws(X: Array, every: Array) -> dict[int, Marginal]:
+def _discrete_marginals(X: Array, every: Array) -> dict[int, Marginal]:
     """For the columns with few values, which recur in different runs or lie on whole steps."""
-    laws: dict[int, Marginal] = {}
+    distributions: dict[int, Marginal] = {}
     n_values = 1 + np.count_nonzero(np.diff(np.sort(X, axis=0), axis=0), axis=0)
     for i in np.flatnonzero((n_values <= min(MOST_VALUES, len(every) / 3)) & ~is_constant(X)).tolist():
         values, counts = np.unique(every[:, i], return_counts=True)
         steps = np.diff(values) / np.diff(values).min()
         if len(values) <= len(X) / 3 or np.allclose(steps, steps.round(), rtol=0, atol=1e-6):
-            laws[i] = Discrete.on(values, counts)
-    return laws
+            distributions[i] = Discrete.on(values, counts)
+    return distributions
 
 
 def _shifted_loguniform(x: Array) -> Marginal | None:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._messages import listed
-from .._types import Array
+from .._utils.messages import listed
+from .._utils.types import Array
 from .discrete import MOST_LEVELS, Categorical, as_level
 
 
@@ -57,16 +57,18 @@ def levels_in(table: Any) -> dict[int, Categorical]:
     return found
 
 
-def encoded(table: Any, laws: Sequence[Any], names: Sequence[str]) -> Array:
-    """Floats, with each level's place among its law's levels."""
-    if len(columns := columns_of(table)) != len(laws):
-        raise ValueError(f"X has {len(columns)} features, but the model is expecting {len(laws)} features as input.")
+def encoded(table: Any, distributions: Sequence[Any], names: Sequence[str]) -> Array:
+    """Floats, with each level's place among its distribution's levels."""
+    if len(columns := columns_of(table)) != len(distributions):
+        raise ValueError(
+            f"X has {len(columns)} features, but the model is expecting {len(distributions)} features as input."
+        )
     result = []
-    for column, law, name in zip(map(np.asarray, columns), laws, names):
+    for column, marginal, name in zip(map(np.asarray, columns), distributions, names):
         try:
-            result.append(law.codes(column, name) if isinstance(law, Categorical) else as_floats(column))
+            result.append(marginal.codes(column, name) if isinstance(marginal, Categorical) else as_floats(column))
         except ValueError as error:
-            if isinstance(law, Categorical):
+            if isinstance(marginal, Categorical):
                 raise
             raise ValueError(f"Column {name!r} must hold numbers: {error}.") from None
     return np.column_stack(result)

@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from .._types import Array
+from .._utils.types import Array
 from .discrete import Categorical, Discrete
-from .law import Inputs, build_law
+from .distribution import Inputs, build_inputs
 
 
 class Indicators:
     """Two levels need only the indicator of the second."""
 
-    def __init__(self, law: Inputs) -> None:
-        self._inputs, sizes = law, {i: len(marginal.levels) for i, marginal in law._categorical.items()}
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs, sizes = inputs, {i: len(marginal.levels) for i, marginal in inputs._categorical.items()}
         pairs = [
             (i, level)
-            for i in range(len(law.marginals))
+            for i in range(len(inputs.marginals))
             for level in (range(sizes[i] == 2, sizes[i]) if i in sizes else [-1])
         ]
         self.source, self.level = np.array(pairs).T  # of each variable: its input, and its level or −1
         self.is_indicator = self.level >= 0
-        self.changes_columns = len(self.source) > len(law.marginals)
+        self.changes_columns = len(self.source) > len(inputs.marginals)
 
     def __call__(self, X: Array) -> Array:
         """From inputs with codes for their levels."""
@@ -36,8 +36,8 @@ class Indicators:
         return result
 
     @property
-    def law(self) -> Inputs:
-        """Each variable's own law. It does not know that a column's indicators exclude each other."""
+    def inputs(self) -> Inputs:
+        """Each variable's own distribution. It does not know that a column's indicators exclude each other."""
         inputs = self._inputs
         if not self.is_indicator.any():
             return inputs
@@ -53,4 +53,4 @@ class Indicators:
         if inputs.correlation is not None:
             numbers = np.flatnonzero(~self.is_indicator)
             correlation[np.ix_(numbers, numbers)] = inputs.correlation[np.ix_(*[self.source[numbers]] * 2)]
-        return build_law(marginals, correlation, names, estimated=inputs.estimated)
+        return build_inputs(marginals, correlation, names, estimated=inputs.estimated)

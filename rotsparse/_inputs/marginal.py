@@ -1,4 +1,4 @@
-"""The law of one input, in a form that a file can hold."""
+"""The distribution of one input, in a form that a file can hold."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,8 +10,8 @@ from scipy import stats
 from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr, ndtri
 
-from .._files.versioning import PickledByKey
-from .._types import Array, Record
+from .._utils.types import Array, Record
+from .._utils.versioning import PickledByKey
 
 TABLE, KNOTS = "table", "knots"
 REACH = 8.0  # tables span normal scores up to this, which leaves out a probability of 1e-15
@@ -80,6 +80,14 @@ class Marginal(PickledByKey, key="marginal"):
     def is_constant(self) -> bool:
         return self.family == TABLE and self.parameters[0] == self.parameters[-1]
 
+    @property
+    def open_ends(self) -> Array:
+        """Whether it goes on without end below, and above. A table's quantiles then still move at its last scores."""
+        if self.family not in (TABLE, KNOTS):
+            return np.isinf(self.support())
+        far, near, low, high = (self.at_score(np.array([-score, score])) for score in (REACH, REACH - 1, 1, -1))
+        return np.abs(far - near) > 1e-3 * np.abs(high - low)
+
     def __repr__(self) -> str:
         first, last = self.support()
         if not self._is_named:
@@ -101,8 +109,8 @@ class Marginal(PickledByKey, key="marginal"):
             return np.linspace(-REACH, REACH, len(numbers)), numbers
         if self.family == KNOTS:
             return numbers[: len(numbers) // 2], numbers[len(numbers) // 2 :]
-        law = scipy_family(self.family)(*self.parameters)
-        return SCORES, tabulate(law.ppf, law.isf, SCORES)
+        marginal = scipy_family(self.family)(*self.parameters)
+        return SCORES, tabulate(marginal.ppf, marginal.isf, SCORES)
 
     @cached_property
     def _interpolant(self) -> PchipInterpolator:
@@ -113,13 +121,16 @@ class Marginal(PickledByKey, key="marginal"):
             scores, table = self._table
             rising = (np.diff(scores) > 0).all() and (np.diff(table) >= 0).all()
             return bool(len(scores) == len(table) > 1 and np.isfinite(self.parameters).all() and rising)
-        if (law := scipy_family(self.family)) is None:
+        if (distribution := scipy_family(self.family)) is None:
             raise ValueError(f"{self.family!r} is not a continuous distribution of scipy.stats.")
-        complete = len(self.parameters) == law.numargs + 2 and np.isfinite(self.parameters[-2:]).all()
+        complete = len(self.parameters) == distribution.numargs + 2 and np.isfinite(self.parameters[-2:]).all()
         return bool(complete and not np.isnan(self.support()).any())
 
     def _state(self) -> Record:
-        return {"family": self.family, "parameters": list(self.parameters)}
+        return {
+            "family": self.family,
+            "parameters": [p if np.isfinite(p) else str(p) for p in self.parameters],
+        }  # JSON has no inf
 
     def _scipy(self, method: str, *arguments: Any) -> Any:
         return getattr(scipy_family(self.family), method)(*arguments, *self.parameters)
@@ -139,7 +150,7 @@ def tabulate(lower_quantile: Any, upper_quantile: Any, scores: Array) -> Array:
     """The quantiles at rising normal scores."""
     with np.errstate(all="ignore"):
         table = np.append(lower_quantile(ndtr(scores[scores <= 0])), upper_quantile(ndtr(-scores[scores > 0])))
-    finite = np.isfinite(table)  # some laws give up in the far tails
+    finite = np.isfinite(table)  # some distributions give up in the far tails
     if not finite.any():
         raise ValueError("the distribution has invalid or infinite parameters.")
     return np.maximum.accumulate(np.interp(scores, scores[finite], table[finite]))

@@ -1,4 +1,4 @@
-"""From a regressor's `inputs` argument to a law that has been checked against the runs."""
+"""From a regressor's `inputs` argument to a distribution that has been checked against the runs."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,39 +6,45 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._messages import listed, warn
-from .._types import Array
+from .._utils.messages import listed, warn
+from .._utils.types import Array
 from .discrete import Discrete
+from .distribution import Inputs, reordered
 from .estimate import FALSE_ALARM, STANDARD_NORMAL, estimate_correlation, kolmogorov
-from .law import Inputs, reordered
 from .marginal import REACH, Marginal
 
-POOR_MATCH = 0.1  # gap between distribution functions; designed runs need not follow the law closely
+POOR_MATCH = 0.1  # gap between distribution functions; designed runs need not follow the distribution closely
 _MultivariateNormal = type(stats.multivariate_normal())
 
 
-def declared_law(inputs: Any, d: int, labels: list[Any] | None) -> Inputs:
-    """In the order of the columns. Labels that are no text count as names only if the laws have the same."""
+def declared_inputs(inputs: Any, d: int, labels: list[Any] | None) -> Inputs:
+    """In the order of the columns. Labels that are no text count as names only if the distributions have the same."""
     names = None if labels is None else [str(label) for label in labels]
     is_text = labels is not None and all(isinstance(label, str) for label in labels)
-    law = _as_law(inputs, d, names if is_text else None)
-    return _in_column_order(law, d, names if is_text or set(names or ()) & set(law.names or ()) else None)
+    distribution = _as_inputs(inputs, d, names if is_text else None)
+    return _in_column_order(
+        distribution, d, names if is_text or set(names or ()) & set(distribution.names or ()) else None
+    )
 
 
-def law_without_runs(inputs: Any) -> Inputs:
+def inputs_without_runs(inputs: Any) -> Inputs:
     if isinstance(inputs, str):
-        raise ValueError(f"There are no runs yet to tell the inputs by: list a law for each, in place of {inputs!r}.")
-    return _as_law(inputs, 0, None)
+        raise ValueError(
+            f"There are no runs yet to tell the inputs by: list a distribution for each, in place of {inputs!r}."
+        )
+    return _as_inputs(inputs, 0, None)
 
 
-def check_law(law: Inputs, X: Array, every: Array) -> bool:
+def check_inputs(inputs: Inputs, X: Array, every: Array) -> bool:
     """Whether the runs match it well; if not, that is said. `X` holds each of `every` run's inputs once."""
-    for label, marginal, x in zip(law._labels, law.marginals, X.T):
+    for label, marginal, x in zip(inputs._labels, inputs.marginals, X.T):
         (_check_values if isinstance(marginal, Discrete) else _check_support)(label, marginal, x)
-    return _check_shape(law, every if any(isinstance(marginal, Discrete) for marginal in law.marginals) else X, len(X))
+    return _check_shape(
+        inputs, every if any(isinstance(marginal, Discrete) for marginal in inputs.marginals) else X, len(X)
+    )
 
 
-def _as_law(inputs: Any, d: int, names: Sequence[str] | None) -> Inputs:
+def _as_inputs(inputs: Any, d: int, names: Sequence[str] | None) -> Inputs:
     if isinstance(inputs, Inputs):
         return inputs
     if isinstance(inputs, str) and inputs == "normal":
@@ -57,51 +63,52 @@ def _as_law(inputs: Any, d: int, names: Sequence[str] | None) -> Inputs:
     )
 
 
-def _in_column_order(law: Inputs, d: int, names: Sequence[str] | None) -> Inputs:
-    order = list(range(len(law.marginals)))
-    if law.names is not None and names is not None:
-        missing = [repr(name) for name in names if name not in law.names]
-        unknown = [repr(name) for name in law.names if name not in names]
+def _in_column_order(inputs: Inputs, d: int, names: Sequence[str] | None) -> Inputs:
+    order = list(range(len(inputs.marginals)))
+    if inputs.names is not None and names is not None:
+        missing = [repr(name) for name in names if name not in inputs.names]
+        unknown = [repr(name) for name in inputs.names if name not in names]
         if missing or unknown:
             raise ValueError(
-                f"inputs must name exactly the columns of X. Columns with no law: {listed(missing) or 'none'}"
-                f". Laws with no column: {listed(unknown) or 'none'}."
+                f"inputs must name exactly the columns of X. Columns with no distribution: {listed(missing) or 'none'}"
+                f". Distributions with no column: {listed(unknown) or 'none'}."
             )
-        order = [law.names.index(name) for name in names]
+        order = [inputs.names.index(name) for name in names]
     elif len(order) != d:
         raise ValueError(f"inputs describes {len(order)} inputs, but X has {d} columns.")
-    return reordered(law, order, law.names if names is None else names)
+    return reordered(inputs, order, inputs.names if names is None else names)
 
 
-def _check_support(label: str, law: Marginal, x: Array) -> None:
-    low, high = law.support()
+def _check_support(label: str, marginal: Marginal, x: Array) -> None:
+    low, high = marginal.support()
     with np.errstate(over="ignore"):
-        lowest, lower, upper, highest = law.at_score(np.array([-REACH, -1, 1, REACH]))
+        lowest, lower, upper, highest = marginal.at_score(np.array([-REACH, -1, 1, REACH]))
     slack = 1e-4 * (upper - lower)  # for bounds and runs that were rounded when written down
-    outside = (x < low - slack) | (x > high + slack) | ((x <= low) & (law.family == "lognorm"))
+    outside = (x < low - slack) | (x > high + slack) | ((x <= low) & (marginal.family == "lognorm"))
     if outside.any() or not lowest - slack <= np.median(x) <= highest + slack:
+        lowest, highest = np.where(np.isfinite([low, high]), [low, high], [lowest, highest])
         raise ValueError(
-            f"Column {label!r} does not match its declared law, {law}: the runs span [{x.min():.6g}, "
-            f"{x.max():.6g}], outside the law's support of [{lowest:.6g}, {highest:.6g}]. Check the law's "
-            "parameters (uniform takes the lower bound and the width; lognorm's scale is the median), "
-            "or pass inputs='auto'."
+            f"Column {label!r} does not match its declared distribution, {marginal}: the runs span [{x.min():.6g}, "
+            f"{x.max():.6g}], outside the distribution's support of [{lowest:.6g}, {highest:.6g}]. Check the "
+            "distribution's parameters (uniform takes the lower bound and the width; lognorm's scale is the median), "
+            "or pass inputs='auto'. To keep runs outside it, fit under a wider one, and then narrow it with "
+            "with_inputs."
         )
 
 
-def _check_values(label: str, law: Any, x: Array) -> None:
-    if len(
-        strays := x[
-            ~np.isclose(x, law.values[np.searchsorted(law.values, x - 1e-9 * np.abs(x)).clip(max=len(law.values) - 1)])
-        ]
-    ):
+def _check_values(label: str, marginal: Any, x: Array) -> None:
+    place = np.searchsorted(marginal.values, x - 1e-9 * np.abs(x)).clip(max=len(marginal.values) - 1)
+    strays = x[~np.isclose(x, marginal.values[place])]
+    if len(strays):
         raise ValueError(
-            f"Column {label!r} does not match its declared law, {law}: it holds {listed(np.unique(strays), 5)}."
+            f"Column {label!r} does not match its declared distribution, {marginal}: it holds "
+            f"{listed(np.unique(strays), 5)}."
         )
 
 
-def _check_shape(law: Inputs, X: Array, n_distinct: int) -> bool:
+def _check_shape(inputs: Inputs, X: Array, n_distinct: int) -> bool:
     poor = []
-    for label, marginal, x in zip(law._labels, law.marginals, X.T):
+    for label, marginal, x in zip(inputs._labels, inputs.marginals, X.T):
         gap, p_value = kolmogorov(x, marginal, n_distinct)
         stray = np.abs(marginal.cdf(np.quantile(x, [0.02, 0.98])) - 0.5).max() > 0.5 - 1e-9
         unbounded = np.isinf(marginal.support()).all()
@@ -110,19 +117,19 @@ def _check_shape(law: Inputs, X: Array, n_distinct: int) -> bool:
             poor.append(f"{label!r} (distribution functions up to {gap:.2f} apart from {marginal})")
     if poor:
         warn(
-            f"The runs do not match the declared law well in column {listed(poor, 5)}. Statistics follow the "
-            "declared law and may rest on extrapolation. Unless the runs were placed on purpose, as by "
-            "suggest_runs, check the law, add runs to the design from Inputs.sample, or pass inputs='auto'."
+            f"The runs do not match the declared distribution well in column {listed(poor, 5)}. Statistics follow the "
+            "declared distribution and may rest on extrapolation. Unless the runs were placed on purpose, as by "
+            "suggest_runs, check the distribution, add runs to the design from Inputs.sample, or pass inputs='auto'."
         )
-    found = estimate_correlation(X, law.marginals)
+    found = estimate_correlation(X, inputs.marginals)
     if found is not None:
-        declared = np.eye(len(found)) if law.correlation is None else law.correlation
+        declared = np.eye(len(found)) if inputs.correlation is None else inputs.correlation
         gaps = np.where(found != 0, np.abs(found - declared), 0)
         i, j = np.unravel_index(gaps.argmax(), gaps.shape)
         if gaps[i, j] > max(0.3, 4 / np.sqrt(n_distinct)):
             warn(
-                f"Columns {law._labels[i]!r} and {law._labels[j]!r} have correlation {found[i, j]:.2f} in "
-                f"the runs, and {declared[i, j]:.2f} in the declared law, which statistics follow. "
+                f"Columns {inputs._labels[i]!r} and {inputs._labels[j]!r} have correlation {found[i, j]:.2f} in "
+                f"the runs, and {declared[i, j]:.2f} in the declared distribution, which statistics follow. "
                 "Declare it with Inputs(marginals, correlation), add runs to the design from Inputs.sample, or pass "
                 "inputs='auto'."
             )

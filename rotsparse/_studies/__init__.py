@@ -1,1 +1,1 @@
-"""Studies that run the simulator: they use the regressors and the decisions, and nothing uses them but plots."""
+"""Choosing the next runs, and running the simulator."""

@@ -5,53 +5,78 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._fitting.update import updated
-from .._inputs.law import Inputs
-from .._messages import SurrogateWarning
-from .._model.surrogate import Surrogate
-from .._regressors.emulator import Emulator
-from .._types import Array
+from .._estimators.emulator import Emulator
+from .._estimators.surrogate import Surrogate
+from .._inputs.discrete import Categorical, Discrete
+from .._inputs.distribution import Inputs, build_inputs
+from .._inputs.marginal import Marginal
+from .._utils.messages import SurrogateWarning
+from .._utils.types import Array
+from .ledger import Account
+from .update import updated
 
-GROWTH = 1.25  # of the number of runs between fits, so that all fits together cost about five times the last
-GROWTH_IF_SURPRISED = 1.08
+GROWTH = 1.35  # of the number of runs between fits, so that all fits together cost about four times the last
+GROWTH_IF_SURPRISED = 1.12
 SURPRISE = 0.995  # a run outside the interval of this confidence shows the model's choices to be out of date
 FOLDS = 3  # between batches; the final model has the usual five
 
 
 class Learner:
-    def __init__(self, law: Inputs, n_jobs: int | None, seed: int) -> None:
-        self._model = Emulator(inputs=law, n_jobs=n_jobs, random_state=seed)
-        self._n_fitted, self._n_seen, self._surprised = 0, 0, False
-        self.is_fresh = False
+    def __init__(self, inputs: Inputs, seed: int) -> None:
+        self._inputs, self._seed = inputs, seed
+        self.n_jobs: int | None = None
+        self._fitted: Surrogate | None = None
+        self._seen = np.zeros((0, len(inputs.marginals)))
+        self._n_fitted, self._surprised, self.is_fresh = 0, False, False
 
-    def learn(self, X: Array, Y: Array, names: tuple[str, ...]) -> Surrogate:
-        """From all the runs that gave a result, with codes for their levels."""
-        if self._n_seen and len(X) > self._n_seen:
-            self._surprised |= self._surprises(X[self._n_seen :], Y[self._n_seen :])
-        self.is_fresh = len(X) >= self._n_fitted * (GROWTH_IF_SURPRISED if self._surprised else GROWTH)
-        if self.is_fresh:
+    def learn(self, account: Account, afresh: bool = False) -> Surrogate:
+        X, Y = account.X[~account.failed], account.Y[~account.failed]
+        is_new = ~(X[:, None] == self._seen).all(axis=2).any(axis=1)
+        self._surprised |= bool(is_new.any() and self._surprises(X[is_new], Y[is_new]))
+        due = self._n_fitted * (GROWTH_IF_SURPRISED if self._surprised else GROWTH)
+        self.is_fresh = len(X) >= due or (afresh and len(X) > self._n_fitted)
+        if self.is_fresh or self._fitted is None:
             with warnings.catch_warnings(action="ignore", category=SurrogateWarning):
-                self._surrogate = self.fit(X, Y, names, FOLDS)._surrogate
+                self._fitted = self.fit(account, FOLDS)._surrogate
             self._n_fitted, self._surprised = len(X), False
-        else:
-            self._surrogate = updated(self._surrogate, X, Y)
-        self._n_seen = len(X)
-        return self._surrogate
+        elif len(X) > len(self._seen):
+            self._fitted = updated(self._fitted, X, Y)
+        self._seen = X
+        return replace(self._fitted, failed=account.X[account.failed], output_names=account.names)
 
-    def fit(self, X: Array, y: Array, names: tuple[str, ...], cv: int = 5) -> Emulator:
-        """The runs were placed on purpose, so it is no fault that they neither follow the law nor fill it."""
-        model = self._model.set_params(cv=cv)
+    def fit(self, account: Account, cv: int = 5) -> Emulator:
+        """The runs were placed on purpose, so it is no fault that they neither follow the distribution nor fill it."""
+        X, y, inputs = account.X[~account.failed], account.y[~account.failed], self._inputs
+        wide = build_inputs(
+            list(map(_covering, inputs.marginals, X.T)), inputs.correlation, inputs.names, estimated=False
+        )
+        model = Emulator(inputs=wide, cv=cv, n_jobs=self.n_jobs, random_state=self._seed)
         with warnings.catch_warnings():
             warnings.filterwarnings(
                 "ignore", "The runs do not match|The design|Columns .* correlation", SurrogateWarning
             )
-            model.fit(model.inputs._decoded(X), y)
-        model._surrogate = replace(model._surrogate, output_names=names, cautions=())
-        return model
+            model.fit(inputs._decoded(X), y)
+        failed = account.X[account.failed]
+        model._surrogate = replace(
+            model._surrogate, inputs=inputs, output_names=account.names, cautions=(), failed=failed
+        )
+        return model.set_params(inputs=inputs)
 
     def _surprises(self, X: Array, Y: Array) -> bool:
-        surrogate = self._surrogate
+        surrogate = self._fitted
+        if surrogate is None:
+            return False
         by_part = [part.posterior.interval(surrogate.indicators(X), SURPRISE) for part in surrogate.parts]
         lower, upper = surrogate.gather(by_part, axis=2)
         missed = np.maximum(lower - Y, Y - upper) > 1e-6 * surrogate.spread
         return bool(missed.mean(axis=1).max() > 0.1)
+
+
+def _covering(marginal: Marginal, x: Array) -> Marginal:
+    """The distribution; or for runs that lie outside it, a uniform one over both."""
+    low, high = marginal.at_score(np.array([-7.0, 7.0]))
+    is_inside = np.isin(x, marginal.values) if isinstance(marginal, Discrete) else (low <= x) & (x <= high)
+    if isinstance(marginal, Categorical) or is_inside.all():
+        return marginal
+    ends = np.append(x, marginal.at_score(np.array([-3.0, 3.0])))
+    return Marginal("uniform", (ends.min(), np.ptp(ends)))

@@ -1,127 +1,151 @@
-"""Running the simulator, and keeping account of every run."""
+"""The account of a study's runs: those that are planned, under way and finished."""
 
-from collections.abc import Callable, Mapping
+import threading
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 
-from .._files.journal import Journal
-from .._inputs.law import Inputs
-from .._runs.arguments import default_names
-from .._types import Array, Record
+from .._inputs.distribution import Inputs
+from .._utils.types import Array, Record
+from .log import Log
+from .results import Result, are_alike, output_names, read_points, read_results, rows_of
 
-PATIENCE = 10  # failures without one result: a simulator that works half the time gets this far once in a thousand
+SAME = 1e-4  # of an input's spread: a run that is told this near to one that was asked for is that one, rounded
 
 
-class Ledger:
-    """Runs are planned, and then finished in any order. Both go into the journal, so a study can go on from it."""
+@dataclass(frozen=True)
+class Account:
+    """The runs at one moment, with codes for their levels. Any earlier runs come first."""
 
-    def __init__(self, simulator: Callable[[Any], Any], law: Inputs, journal: Journal, n_jobs: int | None) -> None:
-        self._simulator, self._law, self._journal, self._n_jobs = simulator, law, journal, n_jobs
-        self._planned: list[list[Any]] = []
-        self._finished: dict[int, Record] = {}
-        self._last_error: Exception | None = None
-        for entry in journal.earlier:
-            self._enter(entry)
-
-    def __len__(self) -> int:
-        return len(self._finished)
-
-    @property
-    def pending(self) -> list[int]:
-        return [run for run in range(len(self._planned)) if run not in self._finished]
-
-    @property
-    def X(self) -> Array:
-        """With codes for levels."""
-        return self._law._encoded([self._planned[run] for run in sorted(self._finished)])
-
-    @property
-    def failed(self) -> Array:
-        return np.array(["y" not in self._finished[run] for run in sorted(self._finished)], bool)
-
-    @property
-    def errors(self) -> list[str]:
-        return [self._finished[run]["error"] for run in sorted(self._finished) if "error" in self._finished[run]]
+    X: Array
+    Y: Array  # (runs, outputs), with NaN for a failed run
+    failed: Array
+    pending: Array  # the inputs of the runs that are under way
+    names: tuple[str, ...]
+    is_vector: bool  # each result is one number without a name
 
     @property
     def y(self) -> Array:
-        """Of shape (runs,) or (runs, outputs), with NaN for a failed run."""
-        missing = np.full(np.shape(self._as_list(self._first)), np.nan)
-        results = (self._finished[run].get("y") for run in sorted(self._finished))
-        return np.array([missing if y is None else self._as_list(y) for y in results], float)
+        return self.Y[:, 0] if self.is_vector else self.Y
+
+
+class Ledger:
+    """Runs are planned, and then finished in any order and on any thread. Both go into the log."""
+
+    def __init__(self, inputs: Inputs, log: Log, earlier: Any = None) -> None:
+        self.inputs, self.log, self._guard = inputs, log, threading.RLock()
+        self.planned: list[list[Any]] = []
+        self.finished: dict[int, Record] = {}
+        self.lost: set[int] = set()  # runs that were under way when a worker died
+        self._earlier = [] if earlier is None else _read_earlier(inputs, earlier)
+        low, high = inputs._at_own_scores(np.outer([-1, 1], np.ones(len(inputs.marginals))))
+        self._tolerance = SAME * (high - low)
+        try:
+            for entry in log.earlier:
+                self._enter(entry)
+            for entry in (*self._earlier, *self.finished.values()):
+                self.check_alike(entry.get("y"))
+            self.account()
+        except (LookupError, TypeError) as error:
+            raise ValueError(
+                f"{log.path} is damaged ({error!r}). It is left as it is: mend it, or name another file."
+            ) from None
 
     @property
-    def output_names(self) -> tuple[str, ...]:
-        return tuple(self._first) if isinstance(self._first, dict) else default_names(np.size(self._first))
-
-    def plan(self, X: Array) -> None:
-        self._record({"planned": self._law._decoded(X).tolist()})
-
-    def run(self, most: int, say: Callable[[str], None]) -> None:
-        """The pending runs, or the first of them."""
-        tasks = [delayed(_attempt)(self._simulator, run, self._argument(run)) for run in self.pending[:most]]
-        for run, result, error in Parallel(self._n_jobs, return_as="generator_unordered", batch_size=1)(tasks):
-            entry = {"run": run, "x": self._planned[run]} | self._outcome(result, error)
-            self._record(entry)
-            say(f"run {len(self)}: {str(entry.get('y', entry.get('error')))[:100]}")
-            if len(self) >= PATIENCE:
-                self.check_that_it_works()
-
-    def check_that_it_works(self) -> None:
-        if self._first is None:
-            error = self._last_error or RuntimeError(self.errors[-1])
-            error.add_note(f"The simulator failed in all {len(self)} runs, so the study was stopped.")
-            raise error
+    def n_earlier(self) -> int:
+        return len(self._earlier)
 
     @property
-    def _first(self) -> Any:
-        """The first result, whose shape the others must have."""
-        return next((entry["y"] for entry in self._finished.values() if "y" in entry), None)
+    def pending(self) -> list[int]:
+        with self._guard:
+            return [run for run in range(len(self.planned)) if run not in self.finished]
 
-    def _as_list(self, y: Any) -> Any:
-        return [y[name] for name in self._first] if isinstance(y, dict) else y
+    @property
+    def errors(self) -> list[str]:
+        return [entry["error"] for entry in self._entries() if "error" in entry]
 
-    def _argument(self, run: int) -> Any:
-        row = self._planned[run]
-        if self._law.names:
-            return dict(zip(self._law.names, row))
-        return np.array(row, float if all(type(cell) is float for cell in row) else object)
+    @property
+    def example(self) -> Result | None:
+        """The result whose outputs the others must have: the first, and one with names if any has them."""
+        with self._guard:
+            results = [entry["y"] for entry in (*self.finished.values(), *self._earlier) if "y" in entry]
+        return next((each for each in results if isinstance(each, dict)), results[0] if results else None)
 
-    def _outcome(self, result: Any, error: Exception | None) -> Record:
-        if error is None and self._first is not None and _shape(result) != _shape(self._first):
-            error = ValueError(f"The simulator returned {result!r}, and earlier {self._first!r}.")
-        if error is None:
-            return {"y": result}
-        self._last_error = error
-        return {"error": f"{type(error).__name__}: {error}"}
+    def account(self) -> Account:
+        with self._guard:
+            entries, example, pending = self._entries(), self.example, [self.planned[run] for run in self.pending]
+        names = output_names(0.0 if example is None else example)
+        Y = np.full((len(entries), len(names)), np.nan)
+        for row, entry in zip(Y, entries):
+            y = entry.get("y", np.nan)
+            row[:] = [y[name] for name in names] if isinstance(y, dict) else y
+        X, is_vector = self._encoded([entry["x"] for entry in entries]), not isinstance(example, list | dict)
+        return Account(X, Y, np.isnan(Y[:, 0]), self._encoded(pending), names, is_vector)
+
+    def plan(self, X: Array) -> list[int]:
+        """The runs' numbers."""
+        with self._guard:
+            if len(X):
+                self._record({"planned": rows_of(self.inputs, X)})
+            return list(range(len(self.planned) - len(X), len(self.planned)))
+
+    def finish(self, row: list[Any], result: Result | None, cause: str, run: int | None = None) -> None:
+        """A run that was not planned is added. `cause` is why there is no result."""
+        with self._guard:
+            run = self._number_of(row) if run is None else run
+            self._record({"run": run, "x": row} | ({"error": cause} if result is None else {"y": result}))
+
+    def note_lost(self, runs: list[int]) -> None:
+        self._record({"lost": runs})
+
+    def withdraw(self, runs: list[int]) -> None:
+        """These runs failed for a reason that was not their own, and are to be made again."""
+        self._record({"withdrawn": runs})
+
+    def check_alike(self, result: Result | None) -> None:
+        example = self.example
+        if result is not None and example is not None and not are_alike(result, example):
+            raise ValueError(
+                f"The simulator returned {result!r}, and earlier {example!r}: the outputs must stay the same."
+            )
+
+    def _entries(self) -> list[Record]:
+        with self._guard:
+            return [*self._earlier, *(self.finished[run] for run in sorted(self.finished))]
+
+    def _encoded(self, rows: list[list[Any]]) -> Array:
+        return self.inputs._encoded(np.array(rows, object)) if rows else np.zeros((0, len(self.inputs.marginals)))
+
+    def _number_of(self, row: list[Any]) -> int:
+        """That of the pending run with these inputs, or else a new one."""
+        pending = self.pending
+        gaps = np.abs(self._encoded([self.planned[run] for run in pending]) - self._encoded([row]))
+        return next((run for run, gap in zip(pending, gaps) if (gap <= self._tolerance).all()), len(self.planned))
 
     def _record(self, entry: Record) -> None:
-        self._journal.write(entry)
-        self._enter(entry)
+        with self._guard:
+            self.log.write(entry)
+            self._enter(entry)
 
     def _enter(self, entry: Record) -> None:
-        self._planned += entry.get("planned", [])
+        self.planned += entry.get("planned", [])
+        self.lost.update(entry.get("lost", ()))
+        for run in entry.get("withdrawn", ()):
+            del self.finished[run]
         if "run" in entry:
-            self._finished[entry["run"]] = entry
+            run, x = entry["run"], entry["x"]
+            # The inputs decide, since two studies that wrote to one old log used the same numbers.
+            if run in self.finished or self.planned[run : run + 1] != [x]:
+                run = self._number_of(x)
+            self.planned[run : run + 1] = [x]
+            self.finished[run] = entry
 
 
-def _attempt(simulator: Callable[[Any], Any], run: int, x: Any) -> tuple[int, Any, Exception | None]:
-    """The result as plain numbers, or what went wrong."""
-    try:
-        result = simulator(x)
-        if isinstance(result, Mapping) or (hasattr(result, "keys") and all(isinstance(k, str) for k in result.keys())):  # noqa: SIM118
-            plain: Any = {str(name): float(value) for name, value in result.items()}
-        else:
-            plain = np.squeeze(np.asarray(result, float)).tolist()
-        numbers = list(plain.values()) if isinstance(plain, dict) else plain
-        if np.ndim(numbers) > 1 or not np.size(numbers) or not np.isfinite(numbers).all():
-            raise ValueError(f"The simulator returned {result!r}, where finite numbers are needed.")
-    except Exception as error:
-        return run, None, error
-    return run, plain, None
-
-
-def _shape(result: Any) -> Any:
-    return set(result) if isinstance(result, dict) else np.shape(result)
+def _read_earlier(inputs: Inputs, runs: Any) -> list[Record]:
+    if not isinstance(runs, tuple | list) or len(runs) != 2:
+        raise ValueError("runs must be a pair (X, y) of the inputs and the results of earlier runs.")
+    rows, results = rows_of(inputs, read_points(inputs, runs[0])), read_results(runs[1])
+    if len(rows) != len(results):
+        raise ValueError(f"runs has {len(rows)} rows of inputs, but {len(results)} results.")
+    return [{"x": x} | ({"error": "no result"} if y is None else {"y": y}) for x, y in zip(rows, results)]

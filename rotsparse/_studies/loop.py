@@ -1,41 +1,51 @@
 """Design, run, fit, suggest, repeat."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass
 from os import PathLike
 from time import perf_counter
 from typing import Any
 
-import numpy as np
+from joblib import effective_n_jobs
 
-from .._decisions.failures import chance_of_success
-from .._decisions.goal import MAXIMUM, MINIMUM, THRESHOLD, Goal
-from .._decisions.suggest import next_runs
-from .._files.journal import Journal
-from .._inputs.law import Inputs, generator, normal_design
-from .._inputs.resolve import law_without_runs
-from .._markup import table
-from .._messages import check_integer, counted, listed, progress, warn
-from .._model.surrogate import Surrogate, output_index
-from .._regressors.emulator import Emulator
-from .._runs.bounds import read_pair
-from .._statistics.risk import rough_probability
-from .._types import Array, Record
-from .learner import Learner
-from .ledger import Ledger
-
-FEWEST = 5  # distinct runs with a result, for a fit
-WIDER = 1.6  # the first runs for a threshold spread this much further along unbounded inputs, towards the tails
+from .._estimators.emulator import Emulator
+from .._utils.markup import table
+from .._utils.messages import check_integer, check_number, counted, listed, progress, warn
+from .._utils.types import Array, Record
+from .filling import FEWEST, design_size
+from .program import Program
+from .runner import Runner
+from .study import Study
 
 
 @dataclass(frozen=True, eq=False)
 class StudyResult:
-    """`X` and `y` have a row for every run; `y` is NaN where the mask `failed` is set.
+    """The runs of a study, and the model of them.
 
-    `history` has a record for each batch that was suggested, and one for the end: the number of `runs` and of
-    `failures` by then, the `seconds` that it took, whether the model was `refitted`, and its `cv_error`. For an
-    optimum it has the `best` value so far, and for a threshold, where refitted, a rough `probability` of the
-    rarer side.
+    Attributes
+    ----------
+    X, y : ndarray
+        A row for every run, with any earlier ones first. `y` is NaN for a failed run.
+    failed : ndarray of bool
+        The mask of the failed runs.
+    model : Emulator
+        Fitted to all the runs. It knows where runs failed.
+    history : list of dict
+        A record for each time that runs were chosen, and one for the end: the number of `runs` and of `failures` by
+        then, the `seconds` that it took, whether the model was `refitted`, and its `cv_error`. For an optimum it has
+        the `best` value so far. For a threshold, where refitted, it has the `probability` of the rarer side.
+
+    See Also
+    --------
+    run_study : Returns it.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> run_study(lambda x: x["a"] ** 2, {"a": stats.norm()}, 12).X.shape
+    (12, 1)
     """
 
     X: Array
@@ -45,7 +55,7 @@ class StudyResult:
     history: list[Record]
 
     def __repr__(self) -> str:
-        return f"StudyResult({counted(len(self.X), 'run')}, {self.failed.sum()} failed; {_in_words(self.history[-1])})"
+        return f"StudyResult({counted(len(self.X), 'run')}, {self.failed.sum()} failed; {in_words(self.history[-1])})"
 
     def _repr_html_(self) -> str:
         keys = [key for key in ("runs", "failures", "cv_error", "best", "probability") if key in self.history[-1]]
@@ -62,7 +72,13 @@ def run_study(
     threshold: float | None = None,
     output: int | str = 0,
     constraints: Mapping[int | str, Any] | None = None,
+    over: Iterable[int | str] | None = None,
+    reliability: float | None = None,
+    scatter: Mapping[int | str, Any] | None = None,
+    runs: Any = None,
+    tolerance: float | None = None,
     batch: int = 1,
+    executor: Any = None,
     log: str | PathLike[str] | None = None,
     n_jobs: int | None = None,
     random_state: Any = None,
@@ -72,89 +88,123 @@ def run_study(
 
     Parameters
     ----------
-    simulator : callable
-        It makes one run. It gets a dict if the laws are named, and otherwise a 1-D array. It returns a number, a
+    simulator : callable or Program
+        It makes one run. It gets a dict if the inputs have names, and otherwise a 1-D array. It returns a number, a
         list of them, or a dict of them by name. If it raises or returns NaN, the study learns to keep away.
     inputs : list or dict of distributions, multivariate normal, or Inputs
-    goal, threshold, output, constraints
-        As in `suggest_runs`.
+        The inputs' distribution.
+    n_runs : int
+        The most runs to make, counting those in the log.
+    goal, threshold, output, constraints, over, reliability, scatter : optional
+        What the runs are for, as in `Study`.
+    runs : (X, y), optional
+        Runs that were made earlier. They do not count towards `n_runs`, and may lie outside the inputs' range.
+    tolerance : float, optional
+        Stop early once the probability or the optimum is known to this relative accuracy, with 90% confidence. For
+        `goal="accuracy"` it bounds `cv_error_`.
     batch : int, default=1
-        The runs that are suggested together, and go through joblib together.
+        For a function without an executor: the runs that are chosen together, and go through joblib together.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Each of its workers gets a new run as soon as it is free. A `Program` needs none, since it runs on threads.
     log : path, optional
         Each run is written to it as it finishes. Called again with the same log, the study goes on from there.
     n_jobs : int, optional
-        For the runs of a batch, and for the fits.
+        The runs that are made at a time. With an executor, None is the number of its workers.
+    random_state : int, RandomState or Generator, optional
+        Seeds the choice of runs. None is a fixed seed.
+    verbose : int, default=0
+        Above 0, progress goes to standard error.
+
+    Returns
+    -------
+    StudyResult
+
+    See Also
+    --------
+    Study : The same, for a simulator that you run yourself.
+    Program : A solver with input files, as a simulator.
+
+    References
+    ----------
+    B. Echard, N. Gayton and M. Lemaire, "AK-MCS: an active learning reliability method combining Kriging and Monte
+    Carlo simulation", Structural Safety 33, 2011.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> study = run_study(lambda x: (x["a"] - 0.5) ** 2, {"a": stats.uniform(-1, 2)}, 12, goal="minimum")
+    >>> optimum(study.model).x.round(3)
+    array([0.5])
     """
-    law, aim = law_without_runs(inputs), Goal(goal, threshold, output, constraints)
     if not callable(simulator):
         raise TypeError(f"simulator must be a function that makes one run, got {simulator!r}.")
-    check_integer("n_runs", n_runs, FEWEST)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError(f"executor must be one of concurrent.futures, or a Dask client; got {executor!r}.")
+    check_budget(n_runs, tolerance, batch)
+    say = progress(verbose, "[run_study] ")
+    aim: Record = {"goal": goal, "threshold": threshold, "output": output, "constraints": constraints}
+    aim |= {"over": over, "reliability": reliability, "scatter": scatter}
+    with Study(inputs, **aim, runs=runs, log=log, random_state=random_state) as study:
+
+        def report(line: str) -> None:
+            say(f"{line} (of {n_runs}); {current_answer(study)}".removesuffix("; "))
+
+        return carry_out(Runner(study, simulator, n_runs, tolerance, report), batch, executor, n_jobs)
+
+
+def check_budget(n_runs: Any, tolerance: Any, batch: Any = 1) -> None:
+    check_integer("n_runs", n_runs, 1)
     check_integer("batch", batch, 1)
-    limits = {str(name): read_pair(pair, "constraints") for name, pair in (constraints or {}).items()}
-    about = {"inputs": law._state(), "goal": goal, "threshold": threshold, "output": output, "constraints": limits}
-    ledger = Ledger(simulator, law, Journal(log, about), n_jobs)
-    seed, say, history = int(generator(random_state).integers(2**31)), progress(verbose, "[run_study] "), []
-    learner = Learner(law, n_jobs, seed)
+    if tolerance is not None:
+        check_number("tolerance", tolerance, 0, 1, strict=True)
 
-    while (left := n_runs - len(ledger)) > 0:
-        rng, start = np.random.default_rng([seed, len(ledger)]), perf_counter()
-        if ledger.pending:
-            ledger.run(left, lambda line: say(f"{line} (of {n_runs})"))
-        elif not _can_fit(ledger):
-            ledger.plan(_first_runs(law, aim, min(left, _first_size(law, n_runs, batch)), rng))
+
+def carry_out(runner: Runner, batch: int, executor: Any, n_jobs: int | None) -> StudyResult:
+    study, ledger, simulator = runner.study, runner.ledger, runner.simulator
+    check_integer("n_runs", runner.n_runs, FEWEST - ledger.n_earlier)
+    study._design_size = -(-design_size(study._inputs, runner.n_runs + ledger.n_earlier) // batch) * batch
+    ledger.log.mark_as_running()
+    n_workers = _counter(executor, n_jobs, batch)
+    with ExitStack() as stack:
+        if isinstance(simulator, Program):
+            simulator._check(study._inputs, study._goal)
+            ledger.check_alike(dict.fromkeys(simulator.outputs, 0.0))
+            executor = executor or stack.enter_context(ThreadPoolExecutor(n_workers()))
+            runner.simulator = stack.enter_context(simulator._shared_by(n_workers()))
+        if executor is None:
+            study._learner.n_jobs = n_jobs
+            runner.in_batches(batch, n_jobs)
         else:
-            X, failed = ledger.X, ledger.failed
-            surrogate = learner.learn(X[~failed], ledger.y[~failed].reshape(np.sum(~failed), -1), ledger.output_names)
-            success = chance_of_success(surrogate, X, failed) if failed.any() else None
-            ledger.plan(next_runs(surrogate, aim, min(batch, left), None, rng, success))
-            history.append(_record(ledger, surrogate, aim, learner.is_fresh, start))
-            say(_in_words(history[-1]))
-
-    ledger.check_that_it_works()
-    X, y, failed, start = ledger.X, ledger.y, ledger.failed, perf_counter()
-    if failed.any():
-        warn(
-            f"{failed.sum()} of {len(X)} runs failed, with {listed(dict.fromkeys(ledger.errors), 2)}. The model knows "
-            "nothing of where they did, and its statistics and optima count those inputs as if they had a result."
-        )
-    model = learner.fit(X[~failed], y[~failed], ledger.output_names)
-    history.append(_record(ledger, model._surrogate, aim, True, start))
-    return StudyResult(law._decoded(X), y, failed, model, history)
+            runner.as_workers_free_up(executor, n_workers)
+    return _result(runner)
 
 
-def _can_fit(ledger: Ledger) -> bool:
-    return len(ledger) > 0 and len(np.unique(ledger.X[~ledger.failed], axis=0)) >= FEWEST
+def current_answer(study: Study) -> str:
+    return in_words({key: value for record in study.history for key, value in record.items()})
 
 
-def _first_size(law: Inputs, n_runs: int, batch: int) -> int:
-    """Enough for a slope and a half in each input, but at most half the budget; in whole batches."""
-    wanted = max(FEWEST, min(max(10, 3 * len(law.marginals) // 2 + 2, n_runs // 5), n_runs // 2))
-    return -(-wanted // batch) * batch
-
-
-def _first_runs(law: Inputs, goal: Goal, n: int, rng: np.random.Generator) -> Array:
-    scores = law._correlated(normal_design(n, len(law.marginals), "lhs", rng))
-    if goal.kind == THRESHOLD:
-        scores *= [WIDER if np.isinf(marginal.support()).any() else 1 for marginal in law.marginals]
-    return law._at_own_scores(scores)
-
-
-def _record(ledger: Ledger, surrogate: Surrogate, goal: Goal, refitted: bool, start: float) -> Record:
-    j, names = output_index(surrogate.output_names, goal.output), surrogate.output_names
-    record = {
-        "runs": len(ledger),
-        "failures": len(ledger.errors),
-        "refitted": refitted,
-        "cv_error": float(surrogate.error[j]),
-    }
-    if goal.kind in (MINIMUM, MAXIMUM):
-        Y = ledger.y[~ledger.failed].reshape(-1, len(names))
-        feasible = Y[goal.is_met(Y, names), j]
-        record["best"] = float(goal.sign * np.max(goal.sign * feasible)) if len(feasible) else np.nan
-    elif goal.kind == THRESHOLD and refitted:
-        record["probability"] = rough_probability(surrogate.only(j), goal.threshold)
-    return record | {"seconds": perf_counter() - start}
-
-
-def _in_words(record: Record) -> str:
+def in_words(record: Record) -> str:
     return ", ".join(f"{key} {record[key]:.4g}" for key in ("best", "probability", "cv_error") if key in record)
+
+
+def _counter(executor: Any, n_jobs: int | None, batch: int) -> Callable[[], int]:
+    """How many runs to keep under way. A Dask cluster may grow or shrink meanwhile."""
+    if n_jobs is not None:
+        return lambda: effective_n_jobs(n_jobs)
+    if hasattr(executor, "nthreads"):
+        return lambda: max(sum(executor.nthreads().values()), batch)
+    return lambda: getattr(executor, "_max_workers", batch)  # the standard executors tell it in no other way
+
+
+def _result(runner: Runner) -> StudyResult:
+    study, account, start = runner.study, runner.ledger.account(), perf_counter()
+    if account.failed.any():
+        warn(
+            f"{account.failed.sum()} of {len(account.X)} runs failed, with "
+            f"{listed(dict.fromkeys(each[:200] for each in runner.ledger.errors), 2)}. Optima and further runs keep "
+            "away from them, but statistics count those inputs as if they had a result."
+        )
+    study._record(study.model._surrogate, account, True, start)
+    if runner.tolerance is not None and not (runner.is_settled or study._is_known_within(runner.tolerance)):
+        warn(f"The answer is not yet known within the tolerance of {runner.tolerance:g}. Allow more runs, and go on.")
+    return StudyResult(study.X, account.y, account.failed, study.model, study.history)

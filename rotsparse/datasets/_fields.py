@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from .._messages import check_integer, check_number
-from .._types import Array
+from .._utils.messages import check_integer, check_number
+from .._utils.types import Array
 
 
 class KarhunenLoeve:

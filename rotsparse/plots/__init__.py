@@ -6,11 +6,12 @@ the axes. For a model of several outputs, `output` is an index or a name.
 
 from ._answers import distribution, predicted_vs_actual, sensitivities
 from ._calibration import measurements, posterior
-from ._decisions import failure_boundary, progress
+from ._decisions import cost_of_reliability, failure_boundary, progress
 from ._structure import coefficient_decay, eigenvalues, input_weights, response
 
 __all__ = [
     "coefficient_decay",
+    "cost_of_reliability",
     "distribution",
     "eigenvalues",
     "failure_boundary",

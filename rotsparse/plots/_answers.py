@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._inputs.law import generator, normal_design
-from .._model.surrogate import output_index
-from .._model.unwrap import surrogate_of
-from .._statistics.responses import responses_of
-from .._statistics.sensitivity import sensitivity
-from .._statistics.shapley import ShapleyEffects
-from .._statistics.sobol import SobolIndices
+from .._analysis.statistics.responses import responses_of
+from .._analysis.statistics.sensitivity import sensitivity
+from .._analysis.statistics.shapley import ShapleyEffects
+from .._analysis.statistics.sobol import SobolIndices
+from .._estimators.surrogate import output_index
+from .._estimators.unwrap import surrogate_of
+from .._inputs.distribution import generator, normal_design
 from ._axes import axes, bars, label, one_output
 
 
@@ -67,9 +67,9 @@ def sensitivities(model: Any, *, output: int | str | None = None, max_inputs: in
 
 
 def distribution(model: Any, *, output: int | str | None = None, ax: Any = None) -> Any:
-    """The output's density under the input law, with its median and its 5% and 95% quantiles."""
+    """The output's density under the input distribution, with its median and its 5% and 95% quantiles."""
     surrogate = one_output(model, output)
-    surrogate.warn_of_doubts()
+    surrogate.issue_warnings()
     response = responses_of(surrogate)[0]
     values = response.at_latent(normal_design(2**15, response.dimension, "sobol", generator(None)))
     values = response.offset + response.unit * values[:, 0]

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._markup import printable
-from .._messages import check_integer, require
-from .._model.surrogate import Surrogate
-from .._model.unwrap import surrogate_of
-from .._types import Array
+from .._estimators.surrogate import Surrogate
+from .._estimators.unwrap import surrogate_of
+from .._utils.markup import printable
+from .._utils.messages import check_integer, require
+from .._utils.types import Array
 
 
 def axes(ax: Any) -> Any:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._calibration.result import CalibrationResult
-from .._messages import check_integer
+from .._analysis.calibration.result import CalibrationResult
+from .._utils.messages import check_integer
 from ._axes import axes, label
 
 BINS = 40
@@ -16,11 +16,11 @@ def posterior(result: CalibrationResult, *, max_inputs: int = 12, ax: Any = None
     """Each input's posterior over its prior, on a row of its own, the best informed on top."""
     _check(result)
     check_integer("max_inputs", max_inputs, 1)
-    law, free = result._prior, np.flatnonzero(result.free)
+    inputs, free = result._prior, np.flatnonzero(result.free)
     shown = free[np.argsort(result.narrowing[free], kind="stable")][:max_inputs]
-    ax, prior = axes(ax), law._encoded(law.sample(20_000))
+    ax, prior = axes(ax), inputs._encoded(inputs.sample(20_000))
     for row, i in enumerate(shown):
-        samples, levels = result.chains[result.names[i]].ravel(), getattr(law.marginals[i], "levels", None)
+        samples, levels = result.chains[result.names[i]].ravel(), getattr(inputs.marginals[i], "levels", None)
         ends = np.quantile([*np.quantile(prior[:, i], [0.001, 0.999]), samples.min(), samples.max()], [0, 1])
         edges = np.arange(len(levels) + 1) - 0.5 if levels else np.histogram_bin_edges(ends, BINS)
         shares = np.array([np.histogram(values, edges)[0] / len(values) for values in (prior[:, i], samples)])

@@ -1,11 +1,15 @@
 """Plots of a study, and of where a threshold is passed."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .._messages import check_number
-from .._rotation.frames import principal_axes
+from .._analysis.optimum import optimum
+from .._chaos.rotation.frames import principal_axes
+from .._estimators.surrogate import output_index
+from .._estimators.unwrap import regressor_of
+from .._utils.messages import check_number
 from ._axes import axes, label, one_output
 
 CELLS = 100
@@ -25,6 +29,50 @@ def progress(study: Any, *, ax: Any = None) -> Any:
         ax.plot(failures, 0 * failures + 0.02, "x", color="C3", transform=ax.get_xaxis_transform(), label="failed run")
     ax.set(xlabel="runs", ylabel=titles[key], yscale="log" if key != "best" and values.any() else "linear")
     ax.legend()
+    return ax
+
+
+def cost_of_reliability(
+    model: Any, reliabilities: Sequence[float] = (0.9, 0.99, 0.999, 0.9999), *, ax: Any = None, **design: Any
+) -> Any:
+    """Draw the best value of a design against the failure probability that is allowed.
+
+    Parameters
+    ----------
+    model : fitted regressor, or a search around one
+    reliabilities : sequence of float
+        Each takes a search. One that no design reaches is left out, with a warning.
+    ax : matplotlib Axes, optional
+        None makes a new figure.
+    **design
+        The other arguments of `optimum`, such as `constraints` and `over`.
+
+    Returns
+    -------
+    matplotlib Axes
+
+    See Also
+    --------
+    rotsparse.optimum : One point of the curve.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> inputs = Inputs({"size": stats.uniform(0, 5), "load": stats.norm()})
+    >>> X = inputs.sample(30)
+    >>> model = AutoPCE(inputs=inputs).fit(X, np.c_[X[:, 0], X[:, 1] - X[:, 0]])
+    >>> ax = plots.cost_of_reliability(model, [0.9, 0.99], over="size", constraints={1: (None, 0)})
+    """
+    found = [(1 - each, optimum(model, reliability=each, **design)) for each in sorted(reliabilities)]
+    reached = [(p, best) for p, best in found if max((best.failure_probability or {}).values()) <= 1.1 * p]
+    ax, names = axes(ax), regressor_of(model)._surrogate.output_names
+    ax.plot([p for p, _ in reached], [best.value for _, best in reached], "o-")
+    ax.set(
+        xscale="log",
+        xlim=(2 * found[0][0], found[-1][0] / 2),
+        xlabel="failure probability that each constraint may have",
+    )
+    ax.set_ylabel(f"best {label(names[output_index(names, design.get('output', 0))])}")
     return ax
 
 

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._basis.calculus import substitute, substitution_size
-from .._messages import check_integer
-from .._model.emulation import Emulation
-from .._model.expansion import Expansion
-from .._rotation.frames import principal_axes
-from .._types import Array
+from .._chaos.basis.calculus import substitute, substitution_size
+from .._chaos.expansion import Expansion
+from .._chaos.rotation.frames import principal_axes
+from .._stack.stack import Stack
+from .._utils.messages import check_integer
+from .._utils.types import Array
 from ._axes import axes, bars, label, one_output
 
 MOST_TERMS = 100_000
@@ -103,5 +103,5 @@ def coefficient_decay(model: Any, *, output: int | str | None = None, ax: Any = 
     return ax
 
 
-def _axes_of(function: Expansion | Emulation) -> tuple[Array, Array]:
+def _axes_of(function: Expansion | Stack) -> tuple[Array, Array]:
     return principal_axes(function.gradient_matrix())

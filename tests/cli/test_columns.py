@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from rotsparse import SurrogateWarning
-from rotsparse._cli.dataset import assemble
-from rotsparse._files.tables.table import Dialect, read_table
+from rotsparse._io.columns.dataset import assemble
+from rotsparse._io.tables.table import Dialect, read_table
 
 N = 36
 RNG, ROW = np.random.default_rng(2), np.arange(N)

@@ -13,8 +13,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import rotsparse as rs
-from rotsparse._cli.dataset import assemble
-from rotsparse._files.tables.table import Dialect, read_table
+from rotsparse._io.columns.dataset import assemble
+from rotsparse._io.tables.table import Dialect, read_table
 
 X = pd.DataFrame(np.random.default_rng(0).uniform(1, 2, (40, 3)), columns=["x1", "x2", "x3"])
 RUNS = X.assign(Drag=X["x1"] ** 2 + X["x2"] / 2)

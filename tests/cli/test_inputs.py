@@ -16,7 +16,9 @@ ODD = "=<b>$^$"
 RUNS = pd.DataFrame({"x": RNG.uniform(1, 2, 40), "wood": RNG.choice(["oak", ODD], 40), "dry": RNG.random(40) < 0.5})
 RUNS["y"] = RUNS["x"] ** 2 + 3 * (RUNS["wood"] == "oak") + RUNS["dry"]
 FIT = "fit runs.csv -t y -o m.json -q"
-LAWS = '[x]\ndistribution = "uniform"\nlow = 1\nhigh = 2\n[dry]\ndistribution = "categorical"\nlevels = [false, true]\n'
+DISTRIBUTIONS = (
+    '[x]\ndistribution = "uniform"\nlow = 1\nhigh = 2\n[dry]\ndistribution = "categorical"\nlevels = [false, true]\n'
+)
 
 
 @pytest.fixture(autouse=True)
@@ -55,7 +57,7 @@ def test_categorical_and_discrete_laws(cli):
     count = RNG.binomial(4, 0.5, 40)
     RUNS.assign(n=count, y=RUNS["y"] + count).to_csv("runs.csv", index=False)
     Path("laws.toml").write_text(
-        f'{LAWS}[wood]\ndistribution = "categorical"\nlevels = ["oak", "{ODD}"]\nprobabilities = [0.9, 0.1]\n'
+        f'{DISTRIBUTIONS}[wood]\ndistribution = "categorical"\nlevels = ["oak", "{ODD}"]\nprobabilities = [0.9, 0.1]\n'
         '[n]\ndistribution = "binom"\nn = 4\np = 0.5\n'
     )
     cli(f"{FIT} --laws laws.toml")
@@ -63,7 +65,7 @@ def test_categorical_and_discrete_laws(cli):
 
 
 @pytest.mark.parametrize(
-    ("law", "cause"),
+    ("distribution", "cause"),
     [
         ('"categorical"', "takes levels"),
         ('"categorical"\nlevels = ["oak", "elm"]\nprobabilities = [1]', "[wood]: probabilities"),
@@ -72,8 +74,8 @@ def test_categorical_and_discrete_laws(cli):
         ('"poisson"\nmu = 2', "'wood' must hold numbers"),
     ],
 )
-def test_a_wrong_law_of_levels_is_named(cli, law, cause):
-    Path("laws.toml").write_text(f"{LAWS}[wood]\ndistribution = {law}\n")
+def test_a_wrong_law_of_levels_is_named(cli, distribution, cause):
+    Path("laws.toml").write_text(f"{DISTRIBUTIONS}[wood]\ndistribution = {distribution}\n")
     assert cause in cli(f"{FIT} --laws laws.toml", 2).err
 
 

@@ -1,4 +1,4 @@
-"""From laws to decisions: what one command writes, the next reads."""
+"""From distributions to decisions: what one command writes, the next reads."""
 
 import io
 import json
@@ -17,7 +17,7 @@ import rotsparse as rs
 from tests.support import ROOT
 
 UNIFORM = 'distribution = "uniform"\nlow = 1\nhigh = 2\n'
-LAWS = f'["w [mm]"]\n{UNIFORM}[h]\n{UNIFORM}[metal]\ndistribution = "categorical"\nlevels = ["tin", "=zinc"]\n'
+DISTRIBUTIONS = f'["w [mm]"]\n{UNIFORM}[h]\n{UNIFORM}[metal]\ndistribution = "categorical"\nlevels = ["tin", "=zinc"]\n'
 FIT = "fit runs.csv -t area,cost --laws laws.toml -q"
 
 
@@ -40,7 +40,7 @@ def files():
 def folder(tmp_path, monkeypatch, cli, files):
     monkeypatch.chdir(tmp_path)
     if not files:
-        Path("laws.toml").write_text(LAWS)
+        Path("laws.toml").write_text(DISTRIBUTIONS)
         simulated(table(cli("design laws.toml -n 30").out)).to_csv("runs.csv", index=False)
         cli(f"{FIT} --emulator -o m.json")
         cli("fit runs.csv -t area --ignore cost -o polynomial.json -q")
@@ -66,8 +66,8 @@ def test_the_study_of_the_guide_finds_the_camels_minimum(cli):
 
 
 def test_a_design_is_the_librarys_sample(cli):
-    law = rs.Inputs([stats.uniform(1, 1), stats.uniform(1, 1), rs.Categorical(["tin", "=zinc"])])
-    expected = law.sample(8, method="sobol", random_state=3)
+    inputs = rs.Inputs([stats.uniform(1, 1), stats.uniform(1, 1), rs.Categorical(["tin", "=zinc"])])
+    expected = inputs.sample(8, method="sobol", random_state=3)
     printed = json.loads(cli("design laws.toml -n 8 --method sobol --seed 3 -o plan.csv --json").out)
     assert list(printed) == ["w [mm]", "h", "metal"] and list(printed.values()) == expected.T.tolist()
     written = table(Path("plan.csv").read_text())
@@ -83,7 +83,7 @@ def test_a_design_from_wildcards_needs_names(cli):
 
 
 @pytest.mark.parametrize(
-    ("name", "law"),
+    ("name", "distribution"),
     [
         ("blades", '"randint"\nlow = 1\nhigh = 21'),  # a shuffled count
         ("id", '"randint"\nlow = 1\nhigh = 21'),
@@ -102,8 +102,8 @@ def test_a_design_from_wildcards_needs_names(cli):
         ("wire", '"categorical"\nlevels = ["#8", "bare"]'),
     ],
 )
-def test_fit_reads_any_input_that_design_writes(cli, name, law):
-    Path("odd.toml").write_text(f'["{name}"]\ndistribution = {law}\n[x]\n{UNIFORM}')
+def test_fit_reads_any_input_that_design_writes(cli, name, distribution):
+    Path("odd.toml").write_text(f'["{name}"]\ndistribution = {distribution}\n[x]\n{UNIFORM}')
     header, *rows = cli("design odd.toml -n 20").out.splitlines()
     Path("odd.csv").write_text("\n".join([f"{header},y", *(f"{row},{row.split(',')[-1]}" for row in rows)]))
     out, err = cli("fit odd.csv -t y --laws odd.toml -o odd.json -q --json")
@@ -154,7 +154,7 @@ def test_stats_agree_with_closed_forms(cli):
 
 def test_stats_of_one_target_as_text(cli):
     out = cli("stats m.json -t cost --above 6 -q").out
-    assert re.search(r"P\(cost > 6\) +0\.12", out) and "area" not in out and "the declared law" in out
+    assert re.search(r"P\(cost > 6\) +0\.12", out) and "area" not in out and "the declared distribution" in out
 
 
 def test_a_confidence_gives_every_figure_an_interval(cli):
@@ -269,7 +269,7 @@ def test_the_fidelity_is_no_input_and_predictions_are_for_the_highest(cli):
         ("design runs.csv -n 5 -o kept", "runs.csv"),
         ("design laws.toml -n 5 -o laws.toml", "would replace"),
         ("design laws.toml -n 5 -f h -o kept", "matches no input"),
-        ("fit runs.csv -t area --laws laws.toml -o kept", "no law for 'cost'"),
+        ("fit runs.csv -t area --laws laws.toml -o kept", "no distribution for 'cost'"),
         (f"{FIT} --fidelity h -o kept", "needs --emulator"),
         (f"{FIT} --fidelity metal --emulator -o kept", "line 2, column 3 ('metal')"),
         (f"{FIT} --without-runs --emulator -o kept", "Leave out --emulator"),
@@ -302,6 +302,6 @@ def test_a_fit_whose_report_fails_keeps_the_earlier_model(cli, monkeypatch, file
     def render(*_):
         raise MemoryError
 
-    monkeypatch.setattr("rotsparse._cli.report.render", render)
+    monkeypatch.setattr("rotsparse._io.report.page.render", render)
     assert "memory" in cli(f"{FIT} -o m.json --report r.html", 2).err
     assert Path("m.json").read_bytes() == files["m.json"] and not Path("r.html").exists()

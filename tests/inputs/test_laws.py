@@ -13,7 +13,7 @@ def fit(X, inputs="auto", y=None):
 
 
 @pytest.mark.parametrize(
-    "law",
+    "distribution",
     [stats.uniform(2, 3), stats.beta(2, 5, scale=4), stats.gumbel_r(10, 2), stats.gamma(3), stats.triang(0.3)]
     + [
         stats.truncnorm(-1, 2),
@@ -23,10 +23,10 @@ def fit(X, inputs="auto", y=None):
     ],
     ids=range(9),
 )
-def test_any_marginal_gives_its_own_moments(law):
-    found = moments(fit(Inputs([law]).sample(50), [law]))
-    variance = law.variance() if hasattr(law, "variance") else law.var()
-    assert (found.mean, found.variance) == pytest.approx((law.mean(), variance), rel=1e-4)
+def test_any_marginal_gives_its_own_moments(distribution):
+    found = moments(fit(Inputs([distribution]).sample(50), [distribution]))
+    variance = distribution.variance() if hasattr(distribution, "variance") else distribution.var()
+    assert (found.mean, found.variance) == pytest.approx((distribution.mean(), variance), rel=1e-4)
     assert not found.law_estimated
 
 
@@ -38,25 +38,25 @@ def test_a_narrow_normal_at_degree_six(rng):
 
 
 def test_laws_are_matched_by_name():
-    laws = {"b": stats.uniform(5, 1), "a": stats.norm()}
-    frame = pd.DataFrame(Inputs(laws).sample(30), columns=["b", "a"])[["a", "b"]]
-    assert moments(fit(frame, laws, frame["b"])).mean == pytest.approx(5.5)
-    with pytest.raises(ValueError, match="no law: 'c'.*no column: 'a'"):
-        fit(frame.rename(columns={"a": "c"}), laws)
+    distributions = {"b": stats.uniform(5, 1), "a": stats.norm()}
+    frame = pd.DataFrame(Inputs(distributions).sample(30), columns=["b", "a"])[["a", "b"]]
+    assert moments(fit(frame, distributions, frame["b"])).mean == pytest.approx(5.5)
+    with pytest.raises(ValueError, match="no distribution: 'c'.*no column: 'a'"):
+        fit(frame.rename(columns={"a": "c"}), distributions)
 
 
 def test_correlated_normals_are_exact():
-    law = stats.multivariate_normal([1, 2], [[4, 1.5], [1.5, 1]])
-    found = moments(fit(X := law.rvs(50, random_state=0), law, X.sum(axis=1)))
+    distribution = stats.multivariate_normal([1, 2], [[4, 1.5], [1.5, 1]])
+    found = moments(fit(X := distribution.rvs(50, random_state=0), distribution, X.sum(axis=1)))
     assert found.exact and (found.mean, found.variance) == pytest.approx((3, 8))
 
 
 def test_a_copula_keeps_its_marginals_and_its_rank_correlation():
-    law = Inputs([stats.uniform(), stats.expon()], [[1, 0.6], [0.6, 1]])
-    X = law.sample(4096, method="sobol")
+    inputs = Inputs([stats.uniform(), stats.expon()], [[1, 0.6], [0.6, 1]])
+    X = inputs.sample(4096, method="sobol")
     assert stats.spearmanr(X)[0] == pytest.approx(6 / np.pi * np.arcsin(0.3), abs=0.005)
     assert stats.kstest(X[:, 1], "expon").statistic < 0.01
-    assert moments(fit(X[:64], law, X[:64].sum(axis=1))).variance == pytest.approx(X.sum(axis=1).var(), rel=0.02)
+    assert moments(fit(X[:64], inputs, X[:64].sum(axis=1))).variance == pytest.approx(X.sum(axis=1).var(), rel=0.02)
 
 
 def test_a_first_design_is_a_latin_hypercube():
@@ -69,7 +69,7 @@ def test_auto_recognises_families_and_says_that_it_estimated(rng):
         [rng.normal(5, 2, 400), rng.uniform(1, 2, 400), rng.lognormal(0, 1, 400), rng.beta(0.3, 0.3, 400)]
     )
     model = fit(X)
-    assert [law.family for law in model.inputs_.marginals] == ["norm", "uniform", "lognorm", "table"]
+    assert [marginal.family for marginal in model.inputs_.marginals] == ["norm", "uniform", "lognorm", "table"]
     assert model.inputs_.correlation is None
     assert "estimated" in repr(model.inputs_) and "estimated" in repr(moments(model))
 
@@ -86,16 +86,16 @@ def test_heavy_tails_give_a_finite_fit():
 
 
 @pytest.mark.parametrize(
-    "law", [stats.uniform(1, 1), stats.lognorm(0.1, scale=np.exp(300)), stats.lognorm(0.1, scale=np.inf)]
+    "distribution", [stats.uniform(1, 1), stats.lognorm(0.1, scale=np.exp(300)), stats.lognorm(0.1, scale=np.inf)]
 )
-def test_data_outside_the_support_is_an_error_that_names_the_column(rng, law):
+def test_data_outside_the_support_is_an_error_that_names_the_column(rng, distribution):
     frame = pd.DataFrame({"a": rng.standard_normal(50), "load": rng.uniform(290, 310, 50)})
     with pytest.raises(ValueError, match="'load'.*match"):
-        fit(frame, [stats.norm(), law])
+        fit(frame, [stats.norm(), distribution])
 
 
 def test_a_poor_match_is_a_warning(rng):
-    with pytest.warns(SurrogateWarning, match="do not match the declared law.*x0"):
+    with pytest.warns(SurrogateWarning, match="do not match the declared distribution.*x0"):
         fit(rng.beta(8, 8, (200, 1)), [stats.uniform()])
     with pytest.warns(SurrogateWarning, match="correlation 0.[78]"):
         fit(rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 200), "normal")
@@ -115,7 +115,7 @@ def test_invalid_laws_are_refused(arguments, cause):
 
 
 @pytest.mark.parametrize(
-    ("law", "mean"),
+    ("distribution", "mean"),
     [
         (stats.Mixture([stats.Uniform(a=-3, b=-2), stats.Uniform(a=5, b=6)], weights=[0.45, 0.55]), 1.9),
         (stats.rv_histogram(([1, 0, 3], [0, 1, 2, 3]), density=False), 2),
@@ -124,14 +124,14 @@ def test_invalid_laws_are_refused(arguments, cause):
     ],
     ids=["mixture", "histogram", "truncated", "derived"],
 )
-def test_laws_with_gaps_and_derived_laws_keep_their_mean(law, mean):
-    model = AutoPCE(inputs=[law]).fit(X := Inputs([law]).sample(40), X[:, 0])
+def test_laws_with_gaps_and_derived_laws_keep_their_mean(distribution, mean):
+    model = AutoPCE(inputs=[distribution]).fit(X := Inputs([distribution]).sample(40), X[:, 0])
     assert moments(model).mean == pytest.approx(mean, rel=1e-5)
 
 
-@pytest.mark.parametrize("law", [stats.t(2), stats.pareto(1.5)])
-def test_an_infinite_variance_is_not_given_in_silence(law):
-    model = AutoPCE(inputs=[law]).fit(X := Inputs([law]).sample(40), X[:, 0])
+@pytest.mark.parametrize("distribution", [stats.t(2), stats.pareto(1.5)])
+def test_an_infinite_variance_is_not_given_in_silence(distribution):
+    model = AutoPCE(inputs=[distribution]).fit(X := Inputs([distribution]).sample(40), X[:, 0])
     with pytest.warns(SurrogateWarning) as caught:
         moments(model)
     assert any("may be infinite" in str(each.message) for each in caught)

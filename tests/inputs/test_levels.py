@@ -12,7 +12,7 @@ import rotsparse as rs
 from tests.support import error
 
 STIFFNESS = {"oak": 2.0, "pine": 1.0, "ash": 5.0}
-LAW = rs.Inputs(
+INPUTS = rs.Inputs(
     {
         "span": stats.uniform(),
         "wood": rs.Categorical(STIFFNESS, [0.5, 0.3, 0.2]),
@@ -22,7 +22,7 @@ LAW = rs.Inputs(
 
 
 def table(n, seed):
-    return pd.DataFrame(LAW.sample(n, random_state=seed), columns=LAW.names).infer_objects()
+    return pd.DataFrame(INPUTS.sample(n, random_state=seed), columns=INPUTS.names).infer_objects()
 
 
 def sag(X):
@@ -35,7 +35,7 @@ X, X_TEST = table(60, 0), table(200, 1)
 @pytest.fixture(scope="module", params=[rs.AutoPCE, rs.Emulator, rs.RotatedSparsePCE])
 def model(request):
     settings = {"estimator": rs.OMP(), "n_rotations": 0} if request.param is rs.RotatedSparsePCE else {}
-    return request.param(inputs=LAW, **settings).fit(X, sag(X))
+    return request.param(inputs=INPUTS, **settings).fit(X, sag(X))
 
 
 def test_a_column_is_one_input_in_every_result(model):
@@ -45,13 +45,13 @@ def test_a_column_is_one_input_in_every_result(model):
     assert error(model, X_TEST, sag(X_TEST)) < 1e-6
     assert_allclose([(found := rs.moments(model)).mean, found.variance], [mean / 2 + 0.25, variance], rtol=1e-3)
     assert_allclose(rs.sobol_indices(model).first, first, atol=2e-3)
-    assert rs.shapley_effects(model).names == LAW.names
+    assert rs.shapley_effects(model).names == INPUTS.names
     assert_allclose(model.predict_gradient(X[:5]), np.outer(X["wood"][:5].map(STIFFNESS), [1, 0, 0]), atol=1e-5)
     assert len(rs.plots.input_weights(model).get_yticklabels()) == 3 and rs.plots.response(model).has_data()
 
 
 def test_suggestions_have_levels_and_can_be_predicted(model):
-    new = pd.DataFrame(rs.suggest_runs(model, 6), columns=LAW.names)
+    new = pd.DataFrame(rs.suggest_runs(model, 6), columns=INPUTS.names)
     assert set(new["wood"]) <= set(STIFFNESS) and error(model, new, sag(new)) < 1e-6
     assert_array_equal(sorted(rs.suggest_runs(model, 3, X_TEST[:3])[:, 0]), sorted(X_TEST["span"][:3]))
 
@@ -60,7 +60,7 @@ def test_levels_survive_files_and_pickles(model, tmp_path):
     rs.save(model, tmp_path / "model.json")
     for loaded in (rs.load(tmp_path / "model.json"), pickle.loads(pickle.dumps(model))):
         assert_array_equal(loaded.predict(X_TEST), model.predict(X_TEST))
-        assert loaded.inputs_.marginals == LAW.marginals
+        assert loaded.inputs_.marginals == INPUTS.marginals
 
 
 def test_an_unknown_or_missing_level_is_named(model):
@@ -82,7 +82,7 @@ def test_the_names_and_types_of_levels_do_not_matter():
 def test_a_declared_level_with_no_run_is_a_fault_of_the_design():
     some = X[X["wood"] != "ash"]
     with pytest.warns(rs.SurrogateWarning) as caught:
-        rs.AutoPCE(inputs=LAW).fit(some, sag(some))
+        rs.AutoPCE(inputs=INPUTS).fit(some, sag(some))
     assert any("design has no run" in str(each.message) and "wood='ash'" in str(each.message) for each in caught)
 
 
@@ -99,18 +99,20 @@ def test_labels_and_spoiled_numbers_are_no_levels(column, cause):
 
 
 @pytest.mark.parametrize(
-    "law",
+    "distribution",
     [stats.poisson(3), stats.randint(2, 7), stats.bernoulli(0.2), stats.Binomial(n=6, p=0.4)]
     if hasattr(stats, "Binomial")
     else [stats.poisson(3), stats.randint(2, 7), stats.bernoulli(0.2)],
 )
-def test_a_discrete_law_gives_exact_moments(law):
-    runs = rs.Inputs([law, stats.norm()]).sample(60)
-    found = rs.moments(rs.AutoPCE(inputs=[law, stats.norm()]).fit(runs, runs[:, 0] ** 2 + runs[:, 1]))
+def test_a_discrete_law_gives_exact_moments(distribution):
+    runs = rs.Inputs([distribution, stats.norm()]).sample(60)
+    found = rs.moments(rs.AutoPCE(inputs=[distribution, stats.norm()]).fit(runs, runs[:, 0] ** 2 + runs[:, 1]))
     values = np.arange(60)
-    mean = law.pmf(values) @ values**2
+    mean = distribution.pmf(values) @ values**2
     assert found.exact
-    assert_allclose([found.mean, found.variance], [mean, law.pmf(values) @ (values**2 - mean) ** 2 + 1], rtol=1e-8)
+    assert_allclose(
+        [found.mean, found.variance], [mean, distribution.pmf(values) @ (values**2 - mean) ** 2 + 1], rtol=1e-8
+    )
 
 
 def test_a_value_that_a_discrete_law_cannot_give_is_named():

@@ -8,7 +8,7 @@ from scipy import stats
 
 import rotsparse as rs
 from benchmarks.decisions.problems import OBJECTIVES, failure_probability, margin
-from rotsparse._fitting.update import updated
+from rotsparse._studies.update import updated
 
 SQUARE = {"a": stats.uniform(-1, 2), "b": stats.uniform(-1, 2)}
 
@@ -18,8 +18,8 @@ def bowl(x):
 
 
 def test_a_failure_probability_in_four_regions_from_eighty_runs():
-    function, law = margin("four-branch")
-    study = rs.run_study(function, law, 80, goal="threshold", threshold=0, batch=4)
+    function, distribution = margin("four-branch")
+    study = rs.run_study(function, distribution, 80, goal="threshold", threshold=0, batch=4)
     assert rs.exceedance_probability(study.model, 0, below=True).probability == pytest.approx(
         failure_probability("four-branch"), rel=0.05
     )
@@ -33,7 +33,7 @@ def test_a_failure_probability_in_four_regions_from_eighty_runs():
 
 def test_a_minimum_is_found_and_progress_is_shown(capsys):
     branin = OBJECTIVES["branin"]
-    study = rs.run_study(branin.function, branin.law, 30, goal="minimum", verbose=1)
+    study = rs.run_study(branin.function, branin.inputs, 30, goal="minimum", verbose=1)
     assert study.X.shape == (30, 2) and study.y.min() < branin.minimum + 0.02
     assert_allclose(study.y, list(map(branin.function, study.X)))
     assert study.history[-1]["best"] == study.y.min() and "run 30:" in capsys.readouterr().err

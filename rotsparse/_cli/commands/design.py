@@ -17,50 +17,55 @@ class Method(StrEnum):
 
 
 def design(
-    laws: Annotated[Path, Argument(metavar="LAWS.toml", help="A section for each input, with its law.")],
+    file: Annotated[Path, Argument(metavar="INPUTS.toml", help="A section for each input, with its distribution.")],
     n: Count,
     output: TableOut = None,
     method: Annotated[Method, Option(help="A Latin hypercube, Sobol' points or random ones.")] = Method.lhs,
     features: Annotated[
         Names,
-        Option("--features", "-f", metavar="NAMES", help="The inputs, such as x1,x2,x3, if the laws use wildcards."),
+        Option(
+            "--features",
+            "-f",
+            metavar="NAMES",
+            help="The inputs, such as x1,x2,x3, if the distributions use wildcards.",
+        ),
     ] = None,
     seed: Seed = 0,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
-    """Plan the first runs, from the inputs' laws.
+    """Plan the first runs, from the inputs' distributions.
 
     Add a column with each run's result, and give the table to `fit`.
 
     \b
     Example:
-      rotsparse design laws.toml -n 100 -o runs.csv
+      rotsparse design inputs.toml -n 100 -o runs.csv
     \b
-    where laws.toml has sections such as:
+    where inputs.toml has sections such as:
       [width]
       distribution = "uniform"
       low = 20
       high = 40
     """
-    from ..._files.tables.table import MAX_CELLS
-    from ..laws import read_laws
+    from ..._io.distributions import read_distributions
+    from ..._io.tables.table import MAX_CELLS
     from ..plans import by_name, deliver
 
-    check_destinations([output], [laws])
+    check_destinations([output], [file])
     with collected_warnings():
-        declared = read_laws(laws)
+        declared = read_distributions(file)
         if declared.wildcards and not features:
             raise ValueError(
-                f"{laws.name}: [{declared.wildcards[0]}] is a wildcard, which names no column. "
+                f"{file.name}: [{declared.wildcards[0]}] is a wildcard, which names no column. "
                 "List all the inputs, as in --features x1,x2,x3."
             )
         names = [name.strip() for each in features or () for name in _split(each, declared.sections)]
-        law = declared.of(list(dict.fromkeys(names or declared.sections)))
-        if n * len(law.marginals) > MAX_CELLS:
+        inputs = declared.of(list(dict.fromkeys(names or declared.sections)))
+        if n * len(inputs.marginals) > MAX_CELLS:
             raise ValueError(f"{n:,} runs pass the limit of {MAX_CELLS:,} cells in a table. Ask for fewer.")
         with working("Designing", quiet):
-            columns = by_name(law.sample(n, method=method.value, random_state=seed), law)
+            columns = by_name(inputs.sample(n, method=method.value, random_state=seed), inputs)
         deliver(columns, output, as_json)
 
 

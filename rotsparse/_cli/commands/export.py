@@ -28,7 +28,7 @@ def export(
     """
     from ... import export as write
     from ... import load
-    from ..._messages import listed
+    from ..._utils.messages import listed
     from ..questions import goal_target
 
     check_destinations([output], [model])
@@ -38,10 +38,10 @@ def export(
             fitted = fitted.select_output(goal_target(target, fitted._surrogate.output_names))
         with working("Exporting", quiet):
             write(fitted, output)
-        law, targets = fitted.inputs_, fitted._surrogate.output_names
-        levels = {law._labels[i]: list(marginal.levels) for i, marginal in law._categorical.items()}
+        inputs, targets = fitted.inputs_, fitted._surrogate.output_names
+        levels = {inputs._labels[i]: list(marginal.levels) for i, marginal in inputs._categorical.items()}
         lines = [
-            f"Inputs ({len(law._labels)}): {listed(law._labels, 100)}",
+            f"Inputs ({len(inputs._labels)}): {listed(inputs._labels, 100)}",
             f"Targets ({len(targets)}): {listed(targets, 100)}",
             *(
                 f"{name!r}: {listed((f'{i} is {level!r}' for i, level in enumerate(own)), 100)}"
@@ -49,5 +49,5 @@ def export(
             ),
             f"Saved the model as {output}",
         ]
-        result = {"file": str(output), "features": law._labels, "targets": targets, "categorical": levels}
+        result = {"file": str(output), "features": inputs._labels, "targets": targets, "categorical": levels}
         show(result, "\n".join(lines), as_json)

@@ -1,12 +1,13 @@
 """`rotsparse fit`"""
 
 from copy import copy
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from ..console import check_destinations, collected_warnings, in_own_words, rows_as_lines, show, working
+from ..console import check_destinations, collected_warnings, show, warnings_at_once, working
 from ..options import Decimal, Encoding, Header, Json, Names, Quiet, Seed, Sheet, read_range
 
 
@@ -32,7 +33,16 @@ def fit(
     gradients: Annotated[
         Names, Option(metavar="NAME", help="A target's derivatives, in the inputs' order. Repeat for each target.")
     ] = None,
-    laws: Annotated[Path | None, Option(metavar="LAWS.toml", help="The inputs' laws. Default: estimate them.")] = None,
+    distributions: Annotated[
+        Path | None,
+        Option(
+            "--inputs",
+            "--distributions",
+            "--laws",
+            metavar="INPUTS.toml",
+            help="The inputs' distributions. Default: estimate them.",
+        ),
+    ] = None,
     emulator: Annotated[bool, Option("--emulator", help="Fit an Emulator, and not a pure polynomial.")] = False,
     bounds: Annotated[
         Names, Option(metavar="LOW:HIGH", help="What the targets cannot leave, such as 0:1 or 0:. Once, or for each.")
@@ -51,6 +61,9 @@ def fit(
     decimal: Decimal = None,
     header: Header = None,
     sheet: Sheet = None,
+    verbose: Annotated[
+        bool, Option("--verbose", "-v", help="Also show the columns, and each model that is tried.")
+    ] = False,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
@@ -61,14 +74,15 @@ def fit(
       rotsparse fit runs.csv --target Drag --emulator -o model.json --report report.html
     """
     from ... import AutoPCE, Emulator, save
-    from ..._files.disk import write_atomically
-    from ..._files.tables.table import Dialect, read_table
-    from ..._statistics.sensitivity import sensitivity
-    from ..dataset import assemble
-    from ..laws import read_laws
+    from ..._analysis.statistics.sensitivity import sensitivity
+    from ..._io.columns.dataset import assemble
+    from ..._io.columns.matching import failed_points
+    from ..._io.distributions import read_distributions
+    from ..._io.tables.table import Dialect, read_table
+    from ..._utils.disk import write_atomically
     from ..summary import as_text, fit_summary
 
-    check_destinations([output, report], [runs, outputs, laws])
+    check_destinations([output, report], [runs, outputs, distributions])
     if bounds and not emulator:
         raise ValueError("--bounds needs --emulator: a polynomial cannot keep to bounds.")
     if fidelity and not emulator:
@@ -79,34 +93,34 @@ def fit(
     model = Emulator(bounds=pairs[0] if len(pairs) == 1 else pairs or None) if emulator else AutoPCE()
     dialect, targets, inputs = Dialect(encoding, decimal, header, sheet), target or [], features or []
     with collected_warnings() as caught:
-        declared = read_laws(laws) if laws else None
+        declared = read_distributions(distributions) if distributions else None
         expected = inputs or (list(declared.sections)[:5] if declared else [])  # enough to know the header by
         table = read_table(runs, dialect, targets + expected)
         second = read_table(outputs, dialect, targets) if outputs else None
-        said: dict[str, Any] = {"categorical": categorical or [], "ignore": ignore or [], "laws": declared}
+        said: dict[str, Any] = {"categorical": categorical or [], "ignore": ignore or [], "distributions": declared}
         said |= {"groups": groups, "fidelity": fidelity}
         data = assemble(table, second, targets, inputs, gradients or [], drop_failed, **said)
-        law = declared.of(list(data.X.columns)) if declared else "auto"
-        with working("Fitting", quiet), rows_as_lines(caught, data.lines.tolist()):
-            model.set_params(inputs=law, n_jobs=jobs, random_state=seed, verbose=int(not quiet))
-            model.fit(data.X, data.y, **data.beside).set_params(verbose=0, n_jobs=None)
-            shares = sensitivity(model)
+        model.set_params(inputs=declared.of(list(data.X.columns)) if declared else "auto", random_state=seed)
+        with warnings_at_once(caught, data.lines.tolist()) as cautions:
+            with working("Fitting", quiet):
+                model.set_params(n_jobs=jobs, verbose=int(verbose)).fit(data.X, data.y, **data.beside)
+                shares = sensitivity(model.set_params(verbose=0, n_jobs=None))
+            model._surrogate = replace(model._surrogate, failed=failed_points(table, data, model.inputs_))
         if report:
             with working("Writing the report", quiet):
-                page = _page(model, shares, [in_own_words(each.message) for each in caught], without_runs)
+                page = _page(model, shares, cautions, without_runs, runs.name)
         save(model, output, runs=not without_runs)  # only now, so that a failure above leaves both earlier files
         if report:
             write_atomically(report, page.encode())
-        summary = fit_summary(model, data, shares)
-        written = f"\n\nSaved the model as {output}" + (f", and the report as {report}" if report else "")
-        show(summary | {"model": str(output), "report": report and str(report)}, as_text(summary) + written, as_json)
+        summary = fit_summary(model, data, shares, cautions) | {"model": str(output), "report": report and str(report)}
+        show(summary, as_text(summary, verbose), as_json, beside=[output, report])
 
 
-def _page(model: Any, shares: Any, cautions: list[str], without_runs: bool) -> str:
-    from ..._model import sharing
-    from ..report import render
+def _page(model: Any, shares: Any, cautions: list[str], without_runs: bool, source: str) -> str:
+    from ..._estimators import sharing
+    from ..._io.report.page import render
 
     if without_runs:
         model, cautions = copy(model), []  # a fit's warnings quote the runs
         model._surrogate = sharing.without_runs(model._surrogate)
-    return render(model, cautions, shares)
+    return render(model, cautions, shares, source)

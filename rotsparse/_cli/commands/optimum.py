@@ -1,13 +1,12 @@
 """`rotsparse optimum`"""
 
-import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
-from ..console import aligned, check_destinations, collected_warnings, show, working
-from ..options import Constraints, Json, ModelFile, Names, Quiet, Seed, Target
+from ..console import check_destinations, collected_warnings, show, working
+from ..options import Constraints, Fixed, Json, ModelFile, OtherInputs, Over, Quiet, Reliability, Scatter, Seed, Target
 
 
 def optimum(
@@ -15,8 +14,13 @@ def optimum(
     maximize: Annotated[bool, Option("--maximize", help="Find the greatest value, and not the least.")] = False,
     target: Target = None,
     constraint: Constraints = None,
-    over: Annotated[
-        Names, Option(metavar="NAME", help="An input to choose; the rest are averaged. May be repeated. Default: all.")
+    over: Over = None,
+    reliability: Reliability = None,
+    scatter: Scatter = None,
+    fixed: Fixed = None,
+    other_inputs: OtherInputs = None,
+    plot: Annotated[
+        Path | None, Option(metavar="COST.png", help="Also draw the best value against the reliability.")
     ] = None,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="BEST.csv", help="Also write the inputs, as a run to make.")
@@ -29,27 +33,41 @@ def optimum(
 
     \b
     Example:
-      rotsparse optimum model.json --target mass --constraint stress=:250 --over width,height
+      rotsparse optimum model.json --target mass --constraint stress=:250 --over width,height --reliability 0.999
     """
-    from ... import load
     from ... import optimum as search
     from ..plans import by_name, deliver
-    from ..questions import goal_target, pick, read_constraints
+    from ..questions import goal_target, loaded, pick, read_constraints, read_scatter
+    from ..summary import optimum_lines, optimum_record
 
-    check_destinations([output], [model])
+    check_destinations([output, plot], [model, other_inputs])
+    if plot and not reliability:
+        raise ValueError("--plot draws the best value against the reliability, so it needs --reliability.")
     with collected_warnings():
-        fitted = load(model)
-        law, targets = fitted.inputs_, fitted._surrogate.output_names
-        name, limits = goal_target(target, targets), read_constraints(constraint, targets)
-        chosen = pick(over, law._labels, "--over") if over else None
+        fitted = loaded(model, other_inputs, fixed)
+        inputs, targets = fitted.inputs_, fitted._surrogate.output_names
+        asked: dict[str, Any] = {"output": goal_target(target, targets), "maximize": maximize, "random_state": seed}
+        asked |= {
+            "constraints": read_constraints(constraint, targets),
+            "scatter": read_scatter(scatter, inputs._labels),
+        }
+        asked["over"] = pick(over, inputs._labels, "--over") if over else None
         with working("Searching", quiet):
-            best = search(fitted, output=name, maximize=maximize, constraints=limits, over=chosen, random_state=seed)
-        columns = by_name(best.x[None], law, best.names)
+            best = search(fitted, **asked, reliability=reliability)
+            if plot and reliability:
+                _draw(fitted, asked, 1 - reliability, plot)
         if output:
-            deliver(columns, output, as_json=False)
-        x = {key: value for key, (value,) in columns.items()}
-        doubt = "" if math.isnan(best.std) else f" ± {best.std:.2g}"
-        averaged = ", averaged over the other inputs," * (len(x) < len(law.marginals))
-        title = f"The {'maximum' if maximize else 'minimum'} of {name}{averaged} is {best.value:.6g}{doubt}, at:"
-        result = {"target": name, "value": best.value, "std": best.std, "x": x}
-        show(result, "\n".join([title, *aligned(list(x.items()))]), as_json)
+            deliver(by_name(best.x[None], inputs, best.names), output, as_json=False)
+        record = optimum_record(best, inputs, asked["output"], maximize)
+        show(record, "\n".join(optimum_lines(record)), as_json, beside=[output])
+
+
+def _draw(model: Any, asked: dict[str, Any], allowed: float, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from ...plots import cost_of_reliability
+
+    figure = Figure(figsize=(6, 4), layout="constrained")
+    reliabilities = [1 - allowed * factor for factor in (100, 10, 1, 0.1, 0.01) if 1e-12 < allowed * factor <= 0.5]
+    cost_of_reliability(model, reliabilities, **asked, ax=figure.subplots())
+    figure.savefig(path, dpi=130)

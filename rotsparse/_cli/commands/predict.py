@@ -28,8 +28,8 @@ def predict(
       rotsparse predict model.json new.csv --confidence 0.9 -o out.csv
     """
     from ... import load
-    from ..._files.tables.table import Dialect
-    from ..matching import read_table_of
+    from ..._io.columns.matching import read_table_of
+    from ..._io.tables.table import Dialect
     from ..plans import deliver
     from ..prediction import predictions
 

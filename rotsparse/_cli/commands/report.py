@@ -5,13 +5,15 @@ from typing import Annotated
 
 from typer import Option
 
-from ..console import check_destinations, show, working
-from ..options import Json, ModelFile, Quiet
+from ..console import check_destinations, collected_warnings, show, working
+from ..options import Fixed, Json, ModelFile, OtherInputs, Quiet
 
 
 def report(
     model: ModelFile,
     output: Annotated[Path | None, Option("--output", "-o", metavar="REPORT.html", help="Default: MODEL.html.")] = None,
+    fixed: Fixed = None,
+    other_inputs: OtherInputs = None,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
@@ -21,13 +23,13 @@ def report(
     Example:
       rotsparse report model.json -o report.html
     """
-    from ... import load
-    from ..._files.disk import write_atomically
-    from ..report import render
+    from ..._io.report.page import render
+    from ..._utils.disk import write_atomically
+    from ..questions import loaded
 
     output = output or model.with_suffix(".html")
-    check_destinations([output], [model])
-    fitted = load(model)
-    with working("Writing the report", quiet):
-        write_atomically(output, render(fitted).encode())
-    show({"report": str(output)}, f"Saved the report as {output}", as_json)
+    check_destinations([output], [model, other_inputs])
+    with collected_warnings(), working("Writing the report", quiet):
+        fitted = loaded(model, other_inputs, fixed)
+        write_atomically(output, render(fitted, source=model.name).encode())
+    show({"report": str(output)}, f"Saved the report as {output}", as_json, beside=[output])

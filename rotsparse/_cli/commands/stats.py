@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from ..console import collected_warnings, show, working
-from ..options import Json, ModelFile, Names, Quiet, Seed, finite, probability
+from ..options import Fixed, Json, ModelFile, Names, OtherInputs, Quiet, Seed, probability
 
 Numbers = list[float] | None
 LEVELS, CONFIDENCE = (0.05, 0.5, 0.95), 0.9
@@ -14,9 +14,17 @@ LEVELS, CONFIDENCE = (0.05, 0.5, 0.95), 0.9
 def stats(
     model: ModelFile,
     above: Annotated[
-        Numbers, Option(metavar="T", parser=finite, help="Give the probability of a value above it. May be repeated.")
+        Names, Option(metavar="[NAME=]T", help="Give the probability that a target is above T. May be repeated.")
     ] = None,
-    below: Annotated[Numbers, Option(metavar="T", parser=finite, help="Likewise, of a value below it.")] = None,
+    below: Annotated[Names, Option(metavar="[NAME=]T", help="Likewise, that it is below T.")] = None,
+    limit: Annotated[
+        Names,
+        Option(
+            metavar="NAME=LOW:HIGH", help="Give the probability that any of these limits is broken. May be repeated."
+        ),
+    ] = None,
+    fixed: Fixed = None,
+    other_inputs: OtherInputs = None,
     quantile: Annotated[
         Numbers, Option(metavar="P", parser=probability, help="May be repeated. Default: 0.05, 0.5 and 0.95.")
     ] = None,
@@ -35,20 +43,26 @@ def stats(
 
     \b
     Example:
-      rotsparse stats model.json --above 250 --quantile 0.99
+      rotsparse stats model.json --above stress=250 --quantile 0.99 --set width=30
     """
-    from ... import load
-    from ..._statistics.intervals import has_intervals
-    from ..questions import pick
-    from ..statistics import Question, as_text, statistics
+    from ..._analysis.statistics.intervals import has_intervals
+    from ..questions import loaded, pick, read_constraints, read_thresholds
+    from ..statistics import Question, as_text, statistics, system_failure
 
     with collected_warnings():
-        fitted = load(model)
-        names = pick(target or [], fitted._surrogate.output_names, "--target")
+        fitted = loaded(model, other_inputs, fixed)
+        targets = fitted._surrogate.output_names
+        names = pick(target or [], targets, "--target")
         level = confidence or (CONFIDENCE if has_intervals(fitted._surrogate) else None)
-        asked = Question(quantile or LEVELS, above or [], below or [], level, tails_only=not confidence, seed=seed)
+        upper, lower = (
+            read_thresholds(above, names or targets, "--above"),
+            read_thresholds(below, names or targets, "--below"),
+        )
+        asked = Question(quantile or LEVELS, upper, lower, level, tails_only=not confidence, seed=seed)
+        limits = read_constraints(limit, targets, "--limit")
         with working("Sampling the model", quiet):
             models = map(fitted.select_output, names) if names else [fitted]
             found = {name: record for each in models for name, record in statistics(each, asked).items()}
-        summary = {"targets": found, "confidence": level, "law_estimated": fitted.inputs_.estimated}
+            failure = {"failure": system_failure(fitted, limits, asked)} if limits else {}
+        summary = {"targets": found, "confidence": level, "law_estimated": fitted.inputs_.estimated} | failure
         show(summary, as_text(summary), as_json)

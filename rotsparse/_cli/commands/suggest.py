@@ -12,10 +12,15 @@ from ..options import (
     Count,
     Decimal,
     Encoding,
+    Fixed,
     Header,
     Json,
     ModelFile,
+    OtherInputs,
+    Over,
     Quiet,
+    Reliability,
+    Scatter,
     Seed,
     Sheet,
     TableOut,
@@ -35,12 +40,19 @@ def suggest(
     model: ModelFile,
     n: Count,
     output: TableOut = None,
-    goal: Annotated[Goal | None, Option(help="What the runs are for. Default: accuracy, or the --threshold.")] = None,
+    goal: Annotated[
+        Goal | None, Option(help="What the runs are for. Default: accuracy; or what --threshold or --over implies.")
+    ] = None,
     threshold: Annotated[
         float | None, Option(metavar="T", parser=finite, help="Serve the probability that the target passes it.")
     ] = None,
     target: Target = None,
     constraint: Constraints = None,
+    over: Over = None,
+    reliability: Reliability = None,
+    scatter: Scatter = None,
+    fixed: Fixed = None,
+    other_inputs: OtherInputs = None,
     candidates: Annotated[Path | None, Option(metavar="TABLE.csv", help="Choose among its rows.")] = None,
     seed: Seed = 0,
     encoding: Encoding = None,
@@ -59,20 +71,20 @@ def suggest(
     Example:
       rotsparse suggest model.json -n 10 --goal minimum -o next.csv
     """
-    from ... import Emulator, load, suggest_runs
-    from ..._files.tables.table import Dialect
-    from ..._messages import warn
-    from ..matching import input_columns, points_in, read_table_of, taken_by
+    from ... import Emulator, suggest_runs
+    from ..._io.columns.matching import input_columns, points_in, read_table_of, taken_by
+    from ..._io.tables.table import Dialect
+    from ..._utils.messages import warn
     from ..plans import by_name, deliver, within_the_runs
-    from ..questions import goal_target, read_constraints
+    from ..questions import goal_target, loaded, pick, read_constraints, read_scatter
 
-    check_destinations([output], [model, candidates])
-    goal = goal or (Goal.accuracy if threshold is None else Goal.threshold)
+    check_destinations([output], [model, candidates, other_inputs])
+    goal = goal or (Goal.threshold if threshold is not None else Goal.minimum if over or reliability else Goal.accuracy)
     if (goal is Goal.threshold) != (threshold is not None):
         raise ValueError("--threshold T and --goal threshold go together.")
     with collected_warnings():
-        fitted = load(model)
-        law, targets, pool = fitted.inputs_, fitted._surrogate.output_names, None
+        fitted = loaded(model, other_inputs, fixed)
+        inputs, targets, pool = fitted.inputs_, fitted._surrogate.output_names, None
         if not fitted._surrogate.has_runs:
             raise ValueError(f"{model.name} was saved without its runs, so it cannot tell where runs are missing.")
         if (goal is not Goal.accuracy or constraint) and not isinstance(fitted, Emulator):
@@ -83,14 +95,14 @@ def suggest(
         if goal is Goal.accuracy and target:
             raise ValueError("--target needs a --goal or a --threshold: accuracy is that of all targets.")
         if candidates:
-            table = read_table_of(law._labels, candidates, Dialect(encoding, decimal, header, sheet))
-            pool = taken_by(fitted, points_in(table, dict(enumerate(input_columns(law, table))), law))
-        elif law.estimated and goal in (Goal.accuracy, Goal.threshold):  # the other goals keep to the runs' range
+            table = read_table_of(inputs._labels, candidates, Dialect(encoding, decimal, header, sheet))
+            pool = taken_by(fitted, points_in(table, dict(enumerate(input_columns(inputs, table))), inputs))
+        elif inputs.estimated and goal in (Goal.accuracy, Goal.threshold):  # the other goals keep to the runs' range
             pool = taken_by(fitted, within_the_runs(fitted._surrogate, seed))
-        if law.estimated:
+        if inputs.estimated:
             warn(
-                "The model's law was estimated from its runs, and suggested runs would bias the next estimate. "
-                "Fit with --laws, which also lets them go beyond the range of the present runs."
+                "The model's distribution was estimated from its runs, and suggested runs would bias the next "
+                "estimate. Fit with --inputs, which also lets them go beyond the range of the present runs."
             )
         with working("Choosing the runs", quiet):
             X = suggest_runs(
@@ -101,6 +113,9 @@ def suggest(
                 threshold=threshold,
                 output=0 if goal is Goal.accuracy else goal_target(target, targets),
                 constraints=read_constraints(constraint, targets),
+                over=pick(over, inputs._labels, "--over") if over else None,
+                reliability=reliability,
+                scatter=read_scatter(scatter, inputs._labels),
                 random_state=seed,
             )
-        deliver(by_name(X, law), output, as_json)
+        deliver(by_name(X, inputs), output, as_json)

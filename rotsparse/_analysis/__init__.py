@@ -1,0 +1,1 @@
+"""Questions to a fitted model: moments, sensitivities, tails, optima and calibration."""

@@ -1,0 +1,50 @@
+"""Samples of the unknowns, with the likelihood that they were drawn under."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._utils.types import Array
+from .likelihood import Likelihood
+
+JUDGED = 256  # samples at which the fit to the measurements is judged
+
+
+@dataclass(frozen=True)
+class Found:
+    likelihood: Likelihood
+    chains: Array  # (chains, draws, unknowns)
+    power: float
+
+    @property
+    def u(self) -> Array:
+        """With the chains in turn, so that any stretch of it holds them all."""
+        return self.chains.swapaxes(0, 1).reshape(-1, self.chains.shape[2])
+
+    @property
+    def typical(self) -> Array:
+        """Some samples from all along every chain."""
+        return (
+            self.chains[:, :: self.chains.shape[0] * self.chains.shape[1] // JUDGED]
+            .swapaxes(0, 1)
+            .reshape(-1, self.chains.shape[2])
+        )
+
+    @property
+    def values(self) -> Array:
+        forward = self.likelihood.forward
+        return forward(self.typical[:, : len(forward.free)])
+
+    @property
+    def noise(self) -> Array:
+        """Each measured output's standard deviation."""
+        return self.likelihood.noise * np.median(self.likelihood.level(self.u))
+
+    def informed_directions(self) -> tuple[Array, Array]:
+        """Unit columns in the free inputs' normal scores, and the posterior's std over the prior's along each."""
+        d, prior = len(self.likelihood.forward.free), self.likelihood.forward.prior
+        sizes, axes = np.linalg.eigh(self.likelihood.information(self.typical[-4 * len(self.chains) :])[:d, :d])
+        informed = np.flatnonzero(sizes > 0.5)[::-1]  # a fifth narrower, at least
+        directions = np.linalg.solve(prior._correlated(np.eye(d)), axes[:, informed])
+        signs = np.where(directions.max(axis=0) + directions.min(axis=0) < 0, -1, 1)
+        return signs * directions / np.linalg.norm(directions, axis=0), (1 + sizes[informed]) ** -0.5

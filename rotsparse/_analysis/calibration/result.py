@@ -1,0 +1,125 @@
+"""What a calibration found."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._estimators.surrogate import Surrogate
+from ..._inputs.distribution import Inputs
+from ..._utils.messages import counted
+from ..._utils.types import Array
+from ..statistics.result import Result, Table
+from .convergence import effective_size, r_hat
+from .found import Found
+from .measurements import Measurements
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CalibrationResult(Result):
+    """The posterior of the inputs. Each array has an entry for every input, in the model's order.
+
+    Attributes
+    ----------
+    names : tuple of str
+    free : ndarray of bool
+        The inputs that were to be found. In `samples` the others take each experiment's conditions in turn.
+    samples : ndarray of shape (n, d)
+        Of objects, if an input has levels that are no numbers. Its `mean`, `std` and `interval` are then NaN.
+    chains : dict of ndarray of shape (chains, draws)
+        The free inputs' samples by name, with a level's place for the level: `arviz.from_dict(result.chains)`.
+    mean, std : ndarray of shape (d,)
+    interval : ndarray of shape (2, d)
+        The central 90%.
+    shares : dict
+        For each free categorical input, the probability of each level.
+    narrowing : ndarray of shape (d,)
+        The posterior's std over the prior's, in normal scores. Near one, the data say little of that input alone.
+    directions, direction_narrowing : ndarray of shapes (d, k) and (k,)
+        The combinations of the inputs' normal scores that the data inform, best first, and by how much.
+    r_hat, ess : ndarray of shape (d,)
+        The rank-normalised split R̂, which should be below 1.05, and the bulk effective sample size, as in ArviZ.
+    output_names : tuple of str
+        Those that were measured.
+    noise : ndarray of shape (outputs,)
+        The measurements' standard deviation, as given or estimated.
+    observed : ndarray of shape (experiments, outputs)
+    predicted : ndarray of shape (3, experiments, outputs)
+        The 5%, 50% and 95% quantiles of the model's values under the posterior.
+    """
+
+    names: tuple[str, ...]
+    free: Array
+    samples: Array
+    chains: dict[str, Array]
+    mean: Array
+    std: Array
+    interval: Array
+    shares: dict[str, dict[Any, float]]
+    narrowing: Array
+    directions: Array
+    direction_narrowing: Array
+    r_hat: Array
+    ess: Array
+    observed: Array
+    predicted: Array
+    _prior: Inputs
+
+    def _table(self) -> Table:
+        columns = {"mean": self.mean, "std": self.std, "5%": self.interval[0], "95%": self.interval[1]}
+        columns |= {"narrowing": self.narrowing, "r_hat": self.r_hat, "ess": self.ess.round()}
+        names = [name for name, free in zip(self.names, self.free) if free]
+        return "input", names, {heading: column[self.free] for heading, column in columns.items()}
+
+    def _how(self) -> str:
+        directions = counted(self.directions.shape[1], "direction")
+        return f"{counted(int(np.sum(~np.isnan(self.observed))), 'measurement')}, which inform {directions}"
+
+    def _about_noise(self) -> list[str]:
+        lines = [", ".join(f"{level!r} {p:.0%}" for level, p in each.items()) for each in self.shares.values()]
+        return [f"{name}: {line}" for name, line in zip(self.shares, lines)]
+
+
+def result_of(
+    found: Found, surrogate: Surrogate, measurements: Measurements, facts: dict[str, Any]
+) -> CalibrationResult:
+    inputs, likelihood, free = surrogate.inputs, found.likelihood, measurements.free
+    prior, u, (n_chains, n_draws, _) = likelihood.forward.prior, found.u[:, : len(free)], found.chains.shape
+    X = np.resize(measurements.conditions, (len(u), len(inputs.marginals)))
+    X[:, free] = prior._at_own_scores(scores := prior._correlated(u))
+    samples, numbers = inputs._decoded(X), np.full(X.shape, np.nan)
+    words = [i for i, each in inputs._categorical.items() if any(isinstance(level, str) for level in each.levels)]
+    numeric = np.delete(np.arange(X.shape[1]), words)
+    numbers[:, numeric] = samples[:, numeric]
+
+    def for_all(values: Array, of_the_set: float) -> Array:
+        every = np.full((X.shape[1], *values.shape[1:]), float(of_the_set))
+        every[free] = values
+        return every
+
+    chains = X[:, free].reshape(n_draws, n_chains, -1).swapaxes(0, 1)
+    directions, narrowing = found.informed_directions()
+    facts |= {"noise": found.noise, "output_names": tuple(surrogate.output_names[j] for j in measurements.outputs)}
+    return CalibrationResult(
+        **facts,
+        names=inputs._labels,
+        free=np.isnan(measurements.conditions[0]),
+        samples=samples,
+        chains={inputs._labels[i]: X[:, i].reshape(n_draws, n_chains).T for i in free},
+        mean=numbers.mean(axis=0),
+        std=numbers.std(axis=0),
+        interval=np.quantile(numbers, [0.05, 0.95], axis=0),
+        shares={
+            inputs._labels[i]: {level: float(np.mean(X[:, i] == code)) for code, level in enumerate(each.levels)}
+            for i, each in inputs._categorical.items()
+            if i in free
+        },
+        narrowing=for_all(scores.std(axis=0), 1),
+        directions=for_all(directions, 0),
+        direction_narrowing=narrowing,
+        r_hat=for_all(r_hat(chains), 1),
+        ess=for_all(effective_size(chains), len(u)),
+        observed=measurements.values,
+        predicted=np.quantile(found.values, [0.05, 0.5, 0.95], axis=0),
+        _prior=inputs,
+    )

@@ -1,0 +1,206 @@
+"""The best inputs, according to a model."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._estimators.unwrap import regressor_of
+from .._inputs.distribution import generator
+from .._utils.markup import table
+from .._utils.messages import check_flag, listed, warn
+from .._utils.parallel import one_thread
+from .._utils.types import Array
+from .design import SURE_TO_RUN, DesignSearch
+from .goal import MAXIMUM, MINIMUM, Goal
+from .region import UNBOUNDED
+from .statistics.exceedance import tail_probability
+from .statistics.intervals import has_intervals
+from .statistics.tail_intervals import Plausible
+
+AVERAGED = 4096  # points of the uncertain inputs, for the value that is reported
+UNSURE = 0.2  # of the output's spread: with a larger std, the optimum is more a guess than a finding
+CAUTION = 1.0  # standard deviations of the model's own error, by which a reliable design keeps clear of a limit
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """The best inputs that a model knows of.
+
+    Attributes
+    ----------
+    x : ndarray
+        The chosen inputs, in the order of `names`.
+    value : float
+        The prediction there, as a mean over anything that is uncertain.
+    std : float
+        The model's own uncertainty about `value`. It is NaN for `RotatedSparsePCE`.
+    names : tuple of str
+        Those of the chosen inputs.
+    failure_probability : dict or None
+        How often each constrained output fails at `x`, by its name. It is None if nothing is uncertain.
+
+    See Also
+    --------
+    optimum : Finds it.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).uniform(-1, 1, (30, 1))
+    >>> best = optimum(AutoPCE().fit(X, (X[:, 0] - 0.5) ** 2))
+    >>> best.names, best.x.round(3)
+    (('x0',), array([0.5]))
+    """
+
+    x: Array
+    value: float
+    std: float
+    names: tuple[str, ...]
+    failure_probability: dict[str, float] | None = None
+
+    def __repr__(self) -> str:
+        cells = (
+            f"{name}={value:.6g}" if type(value) is float else f"{name}={value!r}"
+            for name, value in zip(self.names, self.x.tolist())
+        )
+        return (
+            f"Optimum({self.value:.6g} ± {self.std:.2g} at {listed(cells, 20)}{'; ' * bool(self._risks)}{self._risks})"
+        )
+
+    def _repr_html_(self) -> str:
+        cells = [f"{value:.6g}" if type(value) is float else str(value) for value in self.x.tolist()]
+        spread = f" ± {self.std:.2g}" if np.isfinite(self.std) else ""
+        notes = [f"The model gives {self.value:.6g}{spread}.", *([f"There, {self._risks}."] if self._risks else [])]
+        return table(["input", "at the optimum"], zip(self.names, cells), notes)
+
+    @property
+    def _risks(self) -> str:
+        return listed(f"{name} fails with probability {p:.3g}" for name, p in (self.failure_probability or {}).items())
+
+
+def optimum(
+    model: Any,
+    *,
+    output: int | str = 0,
+    maximize: bool = False,
+    constraints: Mapping[int | str, Any] | None = None,
+    over: Iterable[int | str] | None = None,
+    reliability: float | None = None,
+    scatter: Mapping[int | str, Any] | None = None,
+    random_state: Any = None,
+) -> Optimum:
+    """Find where the predicted output is least, or greatest.
+
+    It looks within a declared distribution's support, cut at 0.1% where that is unbounded; or within the runs' range.
+    It keeps away from where runs have failed.
+
+    Parameters
+    ----------
+    model : fitted regressor, or a search around one
+    output : int or str, default=0
+        The objective.
+    maximize : bool, default=False
+        Whether a greater value is better.
+    constraints : dict, optional
+        `{output: (low, high)}`; either end may be None.
+    over : list of int or str, optional
+        The inputs to choose, which `x` then holds in this order. The objective is the mean over the distribution of
+        the rest, given these. Without `reliability`, the constraints hold only for the mean too.
+    reliability : float, optional
+        The probability with which each constraint must hold, such as 0.99865. The design keeps clear of each limit by
+        the model's own error as well. If none is reliable enough, it warns and gives the nearest.
+    scatter : dict, optional
+        For chosen inputs, the distribution of what manufacture adds to the chosen value.
+    random_state : int, RandomState or Generator, optional
+        Seeds the search. None is a fixed seed.
+
+    Returns
+    -------
+    Optimum
+
+    See Also
+    --------
+    suggest_runs : Runs that improve on the optimum.
+    failure_probability : The probability that any of several limits is broken.
+
+    References
+    ----------
+    X. Du and W. Chen, "Sequential optimization and reliability assessment method for efficient probabilistic design",
+    J. Mech. Des. 126, 2004.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> inputs = Inputs({"size": stats.uniform(0, 5), "load": stats.norm()})
+    >>> X = inputs.sample(30)
+    >>> model = AutoPCE(inputs=inputs).fit(X, np.c_[X[:, 0], X[:, 1] - X[:, 0]])
+    >>> optimum(model, over="size", constraints={1: (None, 0)}, reliability=0.99865).x.round(1)
+    array([3.])
+    """
+    check_flag("maximize", maximize)
+    surrogate, rng = regressor_of(model)._surrogate, generator(random_state)
+    goal = Goal(MAXIMUM if maximize else MINIMUM, None, output, constraints, over, reliability, scatter)
+    with one_thread():
+        search = DesignSearch(surrogate, goal, rng, CAUTION if reliability else 0.0)
+        surrogate.issue_warnings()
+        design, shortfall = search.best()
+        if shortfall > 0 and not reliability:
+            raise ValueError(
+                f"No inputs keep to the constraints: the nearest miss them by {shortfall:.3g} of an output's spread. "
+                "Loosen them, or add runs with suggest_runs and the same constraints."
+            )
+        best = _described(search, design, rng)
+        _warn_of(search, design, best, shortfall)
+    return best
+
+
+def _described(search: DesignSearch, design: Array, rng: np.random.Generator) -> Optimum:
+    surrogate, objective = search.surrogate, search.outputs[search.objective]
+    X = search.scenarios(design[None], search.sample(AVERAGED))
+    some = X[:: 1 + len(X) // 512]
+    std = Plausible.of(objective, rng).draws(some).mean(axis=0).std() if has_intervals(surrogate) else np.nan
+    risks = {}
+    for j in search.limits if search.dimension else ():
+        excess, cost = partial(search.excess_at, j, design), search.outputs[j].parts[0].function._cost
+        risks[surrogate.output_names[j]] = float(tail_probability([excess], search.dimension, 0.0, cost, rng)[0])
+    x = surrogate.inputs._decoded(search.region.points(design[None]))[0, search.chosen]
+    names = tuple(surrogate.inputs._labels[i] for i in search.chosen)
+    return Optimum(x, float(objective.values(X).mean()), float(std), names, risks or None)
+
+
+def _warn_of(search: DesignSearch, design: Array, best: Optimum, shortfall: float) -> None:
+    surrogate, goal = search.surrogate, search.goal
+    at_cut = (search.region.is_cut & (np.abs(design - [[0], [1]]) < 1e-6)).any(axis=0)[search.chosen]
+    if at_cut.any() and not surrogate.inputs.estimated:
+        warn(
+            f"The optimum lies where the search cuts the distribution of {listed(np.array(best.names)[at_cut])}, at a "
+            f"probability of {UNBOUNDED:g}, and the output goes on improving beyond. Declare a bounded distribution "
+            "for what you can choose."
+        )
+    spread = surrogate.spread[search.objective]
+    if best.std > UNSURE * spread:
+        warn(
+            f"The model is unsure at its optimum, by {best.std:.3g} where the runs spread by {spread:.3g}. "
+            f"Run the simulator there, or at the points of suggest_runs with goal={goal.kind!r}."
+        )
+    if search.success(search.scenarios(design[None], search.typical)).mean() < SURE_TO_RUN + 0.01:
+        warn(
+            f"The optimum lies at the edge of the region where {len(surrogate.failed)} runs failed, and the model's "
+            "values improve beyond it. The edge is known only roughly, so run the simulator there."
+        )
+    if goal.reliability and shortfall > 0:
+        warn(
+            f"No design is reliable enough, counting the model's own error: a failure probability of "
+            f"{1 - goal.reliability:.3g} is allowed, and at the nearest design, which is returned, {best._risks}. "
+            "Widen the chosen inputs' ranges, lower the reliability, or add runs with suggest_runs."
+        )
+    for j, tail in search.tails.items() if goal.reliability else ():
+        X = search.scenarios(design[None], tail.points)
+        is_binding = search.excess_at(j, design, tail.points).mean() + tail.offset > -0.1
+        if is_binding and np.mean(surrogate.coverage.excess(X).max(axis=1) > 0.25) > 0.5:
+            warn(
+                f"At this design {surrogate.output_names[j]!r} fails only well outside the range of the runs, so its "
+                "reliability rests on extrapolation. Add runs with suggest_runs and the same arguments."
+            )

@@ -1,0 +1,178 @@
+"""The probability that an output passes a threshold."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._estimators.surrogate import Surrogate
+from ..._estimators.unwrap import surrogate_of
+from ..._inputs.distribution import generator, normal_design
+from ..._utils.messages import check_fraction, listed
+from ..._utils.types import Array
+from .cautions import UNVISITED, warn_of_remote_threshold, warn_of_small_probability, warn_of_unvisited
+from .importance import WANTED, Function, rare_probability
+from .response import BUDGET, REPLICATES, Response, mean_and_error
+from .responses import responses_of
+from .result import Result, Table, about
+from .subsets import subset_simulation
+from .tail_intervals import Plausible, probability_interval, regions_without_runs, widened
+from .tails import along_one_direction, exact_exceedance
+
+ENOUGH_HITS = 2500  # for plain sampling to be good to 2%
+PILOT = 4096  # points: if none of them passes a threshold, plain sampling is not worth its time
+COMMON = 0.05  # a probability for which importance sampling gains nothing
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Exceedance(Result):
+    """The `probability` for each `threshold`, and its sampling `standard_error`.
+
+    `interval` is a pair `(lower, upper)` that also counts the model's own error, or None.
+    """
+
+    threshold: Any
+    probability: Any
+    standard_error: Any
+    interval: Any = None
+
+    def _table(self) -> Table:
+        columns = {"threshold": self.threshold, "probability": self.probability, "s.e.": self.standard_error}
+        columns |= dict(zip(("lower", "upper"), self.interval or ()))
+        if np.isnan(self.threshold).all():  # several limits together
+            del columns["threshold"]
+        labels = self.output_names * (np.size(self.threshold) // len(self.output_names))
+        return "output", labels, {name: np.ravel(column) for name, column in columns.items()}
+
+
+def exceedance_probability(
+    model: Any, threshold: ArrayLike, *, below: bool = False, confidence: float | None = None, random_state: Any = None
+) -> Exceedance:
+    """P(output > threshold) under `model.inputs_`, or P(output < threshold) if `below`.
+
+    With one output, `threshold` may be a list. With several, it is one number, or one for each output,
+    by name in a dict or a series.
+    The standard error is that of sampling alone. In a tail the model's own error is usually far larger: with a
+    `confidence`, an `Emulator` or an `AutoPCE` gives an interval that counts both.
+    """
+    surrogate = surrogate_of(model)
+    asked = _by_output(threshold, surrogate)
+    n_outputs = len(surrogate.output_names)
+    shape = asked.shape if surrogate.is_vector else (n_outputs,)
+    if asked.ndim > 1 or not asked.size or not np.isfinite(asked).all() or asked.shape not in ((), shape):
+        raise ValueError(f"threshold must be a finite number, or a list with one for each output; got {threshold!r}.")
+    thresholds = np.broadcast_to(asked, shape).reshape(n_outputs, -1)
+    by_part = [
+        _exceedance(response, thresholds[part.outputs], below, generator(random_state))
+        for part, response in zip(surrogate.parts, responses_of(surrogate))
+    ]
+    found = surrogate.gather(by_part, axis=1)
+    ends = _intervals(surrogate, thresholds, -1 if below else 1, found[:2], confidence, generator(random_state))
+    values, errors, exact, *interval = (each.reshape(shape)[()] for each in (*found, *ends))
+    warn_of_small_probability(surrogate, values)
+    return Exceedance(
+        threshold=thresholds.reshape(shape)[()],
+        probability=values,
+        standard_error=errors,
+        interval=None if confidence is None else tuple(interval),
+        **about(surrogate, exact),
+    )
+
+
+def tail_probability(
+    functions: Sequence[Function], d: int, level: float, cost: float, rng: np.random.Generator, wanted: float = WANTED
+) -> Array:
+    """The probability that any function of d standard normal variables is above the level, and its standard error."""
+
+    def highest(u: Array) -> Array:
+        return np.max([function(u) for function in functions], axis=0)
+
+    most = int(np.clip(2 * BUDGET / (cost + 10 * d), 40_000, 400_000))
+    if np.mean(highest(rng.standard_normal((1000, d))) > level) > COMMON:
+        shares = [np.mean(highest(normal_design(PILOT, d, "sobol", rng)) > level) for _ in range(REPLICATES)]
+        return np.array(mean_and_error(shares))
+    found = np.array(rare_probability(functions, d, level, most, rng, wanted))
+    if found[1] <= 2 * wanted * found[0]:
+        return found
+    # No mixture follows this region, and subset simulation needs none.
+    by_subsets = np.array(
+        mean_and_error([subset_simulation(highest, d, level, most // 16, rng) for _ in range(REPLICATES)])
+    )
+    return by_subsets if np.isinf(found[1]) or 0 < by_subsets[1] < found[1] else found
+
+
+def rarer_side(one: Surrogate, threshold: float, wanted: float) -> tuple[int, Array]:
+    """For a model of one output: 1 if values above the threshold are the rarer, or else −1; and their probability."""
+    inputs, rng, d = one.inputs, generator(None), len(one.inputs.marginals)
+    sign = 1 if np.median(one.values(inputs._at_scores(rng.standard_normal((999, d))))) < threshold else -1
+    functions = [lambda u: sign * one.values(inputs._at_scores(u))[:, 0]]
+    return sign, tail_probability(functions, d, sign * threshold, one.parts[0].function._cost, rng, wanted)
+
+
+def interval_of(
+    one: Surrogate, threshold: float, sign: int, found: Array, confidence: float, rng: np.random.Generator
+) -> Array:
+    """Around a probability and its sampling error. It warns, and is wide, where the runs do not reach the threshold."""
+    if found[0] > 0.5:  # the other side is the tail
+        return 1 - interval_of(one, threshold, -sign, np.array([1 - found[0], found[1]]), confidence, rng)[::-1]
+    ends, sample = probability_interval(Plausible.of(one, rng, threshold), threshold, sign, found, confidence, rng)
+    fails = sample.values[:, 0] > sign * threshold
+    regions = regions_without_runs(one, threshold, sample.points[fails], sample.weights[fails], rng)
+    at_runs = one.held_out.actual[:, 0] if one.held_out else one.values(one.runs)[:, 0]
+    is_remote = not at_runs.min() <= threshold <= at_runs.max()
+    share = sum(region.share for region in regions) * (found[0] > 0)
+    if share > UNVISITED:
+        ends = widened(ends, found[0], regions)
+    if not (is_remote and warn_of_remote_threshold(one, threshold, at_runs, ends, share > UNVISITED)):
+        warn_of_unvisited(one, threshold, share)
+    return ends
+
+
+def _intervals(
+    surrogate: Surrogate, thresholds: Array, sign: int, found: Array, confidence: float | None, rng: np.random.Generator
+) -> Array:
+    """Shaped as `found`. Unasked, an emulator works one out for a tail, to see whether to warn of it."""
+    if confidence is not None:
+        check_fraction("confidence", confidence)
+    ends = np.zeros_like(found)
+    for (j, i), threshold in np.ndenumerate(thresholds):
+        is_tail = min(found[0, j, i], 1 - found[0, j, i]) < COMMON
+        if confidence is not None or (surrogate.has_posterior and is_tail):
+            ends[:, j, i] = interval_of(surrogate.only(j), threshold, sign, found[:, j, i], confidence or 0.9, rng)
+    return ends
+
+
+def _by_output(threshold: Any, surrogate: Surrogate) -> Array:
+    """A series that is merely numbered is a list."""
+    keys, names = list(threshold.keys()) if hasattr(threshold, "keys") else [], surrogate.output_names
+    if not any(isinstance(key, str) for key in keys) or (surrogate.is_vector and not isinstance(threshold, Mapping)):
+        return np.array(threshold, dtype=float)
+    if sorted(map(str, keys)) != sorted(names):
+        raise ValueError(f"threshold names {listed(map(repr, keys))}, but the outputs are {listed(map(repr, names))}.")
+    return surrogate.shaped(np.array([threshold[name] for name in names], dtype=float))
+
+
+def _exceedance(response: Response, thresholds: Array, below: bool, rng: np.random.Generator) -> Array:
+    """Of shape (value or error or whether exact, outputs, thresholds)."""
+    sign, result = -1 if below else 1, np.zeros((3, *thresholds.shape))
+    levels = sign * (thresholds - response.offset[:, None]) / np.where(response.unit > 0, response.unit, 1)[:, None]
+    n = response.affordable(1 + len(levels) / 50, most=2**15)
+    pilot = sign * next(response.samples(PILOT, generator(None)))
+    if along_one_direction(response, int(response.unit.argmax())) is None and (pilot.max(axis=0) > levels.T).any():
+        result[:2] = mean_and_error([np.mean(sign * v[:, :, None] > levels, axis=0) for v in response.samples(n, rng)])
+    for (j, i), level in np.ndenumerate(levels):
+        if (polynomial := along_one_direction(response, j)) is not None:
+            result[:, j, i] = exact_exceedance(sign * polynomial, level), 0, 1
+        elif result[0, j, i] * n * REPLICATES < ENOUGH_HITS:
+            function = partial(_mixed, response, sign * response.mix[:, j])
+            rare = tail_probability([function], response.dimension, level, response.cost(True) * levels.size**0.5, rng)
+            if result[0, j, i] * n * REPLICATES < ENOUGH_HITS / 25 or rare[1] < result[1, j, i]:
+                result[:2, j, i] = rare
+    return result
+
+
+def _mixed(response: Response, mix: Array, normal: Array) -> Array:
+    return response.at_latent(normal) @ mix

@@ -1,0 +1,152 @@
+"""The mean, spread and shape of the output."""
+
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from ..._chaos.basis.polynomials import Polynomials
+from ..._estimators.surrogate import Surrogate
+from ..._estimators.unwrap import surrogate_of
+from ..._inputs.distribution import generator
+from ..._utils.types import Array
+from .cautions import warn_of_variance
+from .intervals import margin
+from .polynomial import PolynomialResponse
+from .response import Response, mean_and_error, share
+from .responses import responses_of
+from .result import Result, Table, about
+
+NAMES = ("mean", "variance", "skewness", "kurtosis")
+MOST_NODES = 200_000
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Moments(Result):
+    """Each is a number, or has shape (outputs,). The kurtosis of a normal distribution is 3.
+
+    `standard_error` maps each of "mean", "variance", "skewness" and "kurtosis" to its sampling error, which is
+    zero where it is exact. The intervals are pairs `(lower, upper)`, or None.
+    """
+
+    mean: Any
+    variance: Any
+    std: Any
+    skewness: Any
+    kurtosis: Any
+    standard_error: dict[str, Any]
+    mean_interval: Any = None
+    variance_interval: Any = None
+    std_interval: Any = None
+
+    @property
+    def aggregate_variance(self) -> float:
+        """The sum over the outputs."""
+        return float(np.sum(self.variance))
+
+    def _how(self) -> str:
+        if self.exact or np.any(self.standard_error["variance"]):
+            return super()._how()
+        return "Exact for the surrogate but for the sampled skewness and kurtosis"
+
+    def _table(self) -> Table:
+        columns = {name: getattr(self, name) for name in ("mean", "std", *NAMES[1:])}
+        columns |= {f"{name} s.e.": error for name, error in self.standard_error.items() if np.any(error)}
+        if self.mean_interval is not None:
+            columns["mean lower"], columns["mean upper"] = self.mean_interval
+            columns["std lower"], columns["std upper"] = self.std_interval
+        return "output", self.output_names, {name: np.atleast_1d(column) for name, column in columns.items()}
+
+
+def moments(model: Any, *, confidence: float | None = None, random_state: Any = None) -> Moments:
+    """The output's moments under `model.inputs_`: exact where the distribution allows, and otherwise sampled.
+
+    With a `confidence`, an `Emulator` or `AutoPCE` also gives intervals for the mean, variance and deviation.
+    """
+    surrogate = surrogate_of(model)
+    (mean, variance, skewness, kurtosis), errors = _moments(
+        surrogate, responses_of(surrogate), random_state, shape=True
+    )
+    warn_of_variance(surrogate, variance)
+    intervals: dict[str, Any] = {}
+    if confidence is not None:
+        surrogate.check_has_runs()
+        # What the model leaves unexplained blurs the mean, and may add to the variance.
+        left = (surrogate.error * surrogate.spread) ** 2
+        n = surrogate.n_runs or len(surrogate.coverage.spots)
+        floor = np.hypot(errors[:2], np.sqrt([left / n, 4 * variance * left / n]))
+        for_mean, for_variance = margin(
+            surrogate,
+            lambda response: _of_part(response, generator(random_state), shape=False)[0, :2],
+            confidence,
+            floor,
+        )
+        bounds = np.array([np.maximum(variance - for_variance, 0), variance + for_variance + left])
+        pairs = {"mean": np.array([mean - for_mean, mean + for_mean]), "variance": bounds, "std": np.sqrt(bounds)}
+        intervals = {f"{name}_interval": tuple(surrogate.shaped(pair, axis=1)) for name, pair in pairs.items()}
+    values = dict(zip((*NAMES, "std"), map(surrogate.shaped, (mean, variance, skewness, kurtosis, variance**0.5))))
+    standard_error = dict(zip(NAMES, map(surrogate.shaped, errors)))
+    return Moments(**values, **intervals, standard_error=standard_error, **about(surrogate, errors == 0))
+
+
+def variance_of(surrogate: Surrogate, responses: list[Response], random_state: Any) -> Array:
+    """Each output's variance, with a warning if it is not to be believed."""
+    variance = _moments(surrogate, responses, random_state)[0, 1]
+    warn_of_variance(surrogate, variance)
+    return variance
+
+
+def _moments(surrogate: Surrogate, responses: list[Response], random_state: Any, shape: bool = False) -> Array:
+    """Values and sampling errors, of shape (2, 4, outputs). Without `shape`, only two moments are of use."""
+    return surrogate.gather([_of_part(each, generator(random_state), shape) for each in responses], axis=2)
+
+
+def _of_part(response: Response, rng: np.random.Generator, shape: bool) -> Array:
+    result = np.zeros((2, 4, len(response.unit)))
+    exact = _exact_mean_and_variance(response) if isinstance(response, PolynomialResponse) else None
+    if response.unit.any() and (shape or exact is None):
+        if isinstance(response, PolynomialResponse) and (grid := _exact_grid(response)) is not None:
+            result[0] = _weighted_moments(response.at_eta(grid[0]) @ response.mix, grid[1])
+        else:
+            n = response.affordable(1 + len(response.unit) / 50, most=2**15)
+            result[:] = mean_and_error([_weighted_moments(v, np.full(n, 1 / n)) for v in response.samples(n, rng)])
+    if exact is not None:
+        result[0, :2], result[1, :2] = exact, 0
+    result[:, :2] *= [response.unit, response.unit**2]
+    result[0, 0] += response.offset
+    return result
+
+
+def _exact_mean_and_variance(response: PolynomialResponse) -> tuple[Array, Array] | None:
+    if (terms := (response.coef, response.powers) if response.is_gaussian else response.orthonormal) is None:
+        return None
+    coef, varies = terms[0], terms[1].any(axis=1)
+    return coef[~varies].sum(axis=0) @ response.mix, response.dot(coef[varies], coef[varies])
+
+
+def _exact_grid(response: PolynomialResponse) -> tuple[Array, Array] | None:
+    """A product of Gauss rules in η that integrates the fourth power exactly, if there is a small one."""
+    gaussian, k = response.is_gaussian, response.powers.shape[1]
+    if gaussian:
+        degrees = response.powers.max(axis=0)
+    else:
+        degrees = ((response.rotation[response.reached] != 0) @ response.powers.T).max(axis=1)
+    sizes = 2 * degrees.astype(int) + 1
+    too_many = np.log(sizes).sum() > np.log(min(MOST_NODES, 2e7 / len(response.unit))) or sizes.max() > 64
+    if too_many or not (gaussian or (response.inputs.correlation is None and response.scaling.whitening is None)):
+        return None
+    family = Polynomials.hermite(k) if gaussian else response.own_polynomials(int(sizes.max()))
+    rules = [family.gauss_rule(i, size) for i, size in enumerate(sizes)]
+    nodes = np.stack(np.meshgrid(*(nodes for nodes, _ in rules), indexing="ij"), axis=-1).reshape(-1, len(rules))
+    weights = reduce(np.outer, (weighted[0] for _, weighted in rules)).ravel()
+    return nodes if gaussian else nodes @ response.rotation[response.reached], weights
+
+
+def _weighted_moments(values: Array, weights: Array) -> Array:
+    centred = values - (mean := weights @ values)
+    squares = centred**2
+    variance = weights @ squares
+    third = weights @ (squares * centred)
+    fourth = weights @ (squares * squares)
+    return np.array([mean, variance, share(third, variance**1.5), share(fourth, variance**2)])

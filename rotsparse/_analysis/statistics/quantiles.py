@@ -1,0 +1,114 @@
+"""Quantiles of the output."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._estimators.unwrap import surrogate_of
+from ..._inputs.distribution import generator
+from ..._utils.messages import check_fraction, warn
+from ..._utils.types import Array
+from .response import REPLICATES, Response, mean_and_error
+from .responses import responses_of
+from .result import Result, Table, about
+from .subsets import joined, strata, upper_quantile
+from .tail_intervals import Plausible, quantile_interval
+from .tails import along_one_direction, exact_quantile
+
+REMOTE = 1e-6
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Quantiles(Result):
+    """`values` and their sampling `standard_error` are shaped as `levels`, after any axis of outputs.
+
+    `interval` is a pair `(lower, upper)` that also counts the model's own error, or None.
+    The result can be indexed, unpacked or passed to NumPy as its `values`.
+    """
+
+    levels: Array
+    values: Any
+    standard_error: Any
+    interval: Any = None
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.values, dtype)
+
+    def __getitem__(self, index: Any) -> Any:
+        return np.asarray(self)[index]
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def _table(self) -> Table:
+        shape = len(self.output_names), self.levels.size
+        parts = {"": self.values} | ({} if self.exact else {" s.e.": self.standard_error})
+        parts |= dict(zip((" lower", " upper"), self.interval or ()))
+        columns = {
+            f"{level:g}{suffix}": np.reshape(part, shape)[:, i]
+            for suffix, part in parts.items()
+            for i, level in enumerate(self.levels.ravel())
+        }
+        return "output", self.output_names, columns
+
+
+def quantiles(model: Any, levels: ArrayLike, *, confidence: float | None = None, random_state: Any = None) -> Quantiles:
+    """The output's quantiles under `model.inputs_`, at probabilities strictly between 0 and 1.
+
+    With a `confidence`, an `Emulator` or an `AutoPCE` also gives an interval.
+    """
+    surrogate, asked = surrogate_of(model), np.array(levels, dtype=float)
+    if asked.ndim > 1 or not asked.size or not ((asked > 0) & (asked < 1)).all():
+        raise ValueError(f"levels must be a number or a list of numbers between 0 and 1, got {levels!r}.")
+    responses = responses_of(surrogate)
+    both = surrogate.gather([_quantiles(r, asked.ravel(), generator(random_state)) for r in responses], axis=1)
+    values, errors = map(surrogate.shaped, both.reshape(2, -1, *asked.shape))
+    interval = None
+    if confidence is None and errors.any() and (rarest := np.minimum(asked, 1 - asked).min()) < REMOTE:
+        warn(
+            f"A design does not reach a tail of {rarest:.2g} unless it is aimed there, so that quantile rests on "
+            "extrapolation. Pass a confidence, to see how far the model's error may move it."
+        )
+    if confidence is not None:
+        check_fraction("confidence", confidence)
+        ends, rng = np.zeros_like(both), generator(random_state)
+        for j in range(both.shape[1]):
+            one = surrogate.only(j)
+            plausible = Plausible.of(one, rng)
+            for i, level in enumerate(asked.ravel()):
+                ends[:, j, i] = quantile_interval(one, plausible, level, both[:, j, i], confidence, rng)
+        interval = tuple(map(surrogate.shaped, ends.reshape(2, -1, *asked.shape)))
+    return Quantiles(
+        levels=asked, values=values, standard_error=errors, interval=interval, **about(surrogate, errors == 0)
+    )
+
+
+def _quantiles(response: Response, levels: Array, rng: np.random.Generator) -> Array:
+    """Of shape (value or error, outputs, levels)."""
+    polynomials = [along_one_direction(response, j) for j in range(len(response.unit))]
+    if len(polynomials) <= 32 and all(p is not None for p in polynomials):
+        values = np.array([[exact_quantile(p, level) for level in levels] for p in polynomials if p is not None])
+        errors = 0 * values
+    else:
+        rarest = min(levels.min(), 1 - levels.max())
+        most = 2 ** int(np.log2(np.clip(200 / rarest, 2**15, 2e7 / max(len(polynomials), response.dimension, 32))))
+        n = response.affordable((1 + len(polynomials) / 20) / (4 if rarest < 1e-3 else 1), most)
+        values, errors = mean_and_error(
+            [np.quantile(v, levels, axis=0, method="hazen").T for v in response.samples(n, rng)]
+        )
+        for j, i in np.argwhere(np.broadcast_to(n * np.minimum(levels, 1 - levels) < 5, values.shape)):
+            values[j, i], errors[j, i] = _rare_quantile(response, response.mix[:, j], levels[i], values.size, rng)
+    return np.array([response.offset[:, None] + response.unit[:, None] * values, response.unit[:, None] * errors])
+
+
+def _rare_quantile(
+    response: Response, mix: Array, level: float, n_asked: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    (sign, tail), d = (1, 1 - level) if level > 0.5 else (-1, level), response.dimension
+    n, replicates = max(500, response.affordable(8 * n_asked, most=min(2**14, 500_000 // d))), []
+    for _ in range(REPLICATES):
+        _, values, weights = joined(strata(lambda u: sign * response.at_latent(u) @ mix, d, n, rng, np.inf, tail))
+        replicates.append(sign * upper_quantile(values[:, None], weights, tail)[0])
+    return mean_and_error(replicates)

@@ -1,0 +1,97 @@
+"""A function of the inputs under their distribution, as the sampling methods see it."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..._inputs.distribution import Inputs, generator, normal_design
+from ..._utils.types import Array
+
+REPLICATES = 8  # independent scramblings, whose scatter gives the sampling error
+BUDGET = 6e8  # products that one question may spend on sampling: a few seconds
+FEW_OUTPUTS = 8  # more are taken as their principal components
+
+
+class Response:
+    """`outputs = offset + unit * (at_eta(standardize(X) @ rotation) @ mix)`.
+
+    Many outputs come down to a few columns of `at_eta`, so that a field costs little more than one output.
+    """
+
+    inputs: Inputs
+    rotation: Array
+    reached: Array  # the standardised inputs that matter
+    offset: Array
+    unit: Array
+    mix: Array
+
+    @property
+    def dimension(self) -> int:
+        """How many independent standard normal variables `at_latent` takes."""
+        return len(self.inputs.marginals)
+
+    def standardize(self, X: Array) -> Array:
+        raise NotImplementedError
+
+    def at_eta(self, eta: Array) -> Array:
+        raise NotImplementedError
+
+    def cost(self, whole_points: bool) -> float:
+        """The products that one point takes, from all d inputs or from η."""
+        raise NotImplementedError
+
+    def at_scores(self, scores: Array) -> Array:
+        """At the inputs' own normal scores, which are correlated if the inputs are."""
+        return self.at_eta(self.standardize(self.inputs._at_own_scores(scores)) @ self.rotation)
+
+    def at_latent(self, normal: Array) -> Array:
+        return self.at_scores(self.inputs._correlated(normal))
+
+    def dot(self, A: Array, B: Array) -> Array:
+        """For each output, the sum over the rows of A · B, where both have the columns of `at_eta`."""
+        return np.sum((A.swapaxes(-1, -2) @ B @ self.mix) * self.mix, axis=-2)
+
+    def affordable(self, passes: float, most: int, whole_points: bool = True) -> int:
+        """A number of points for each replicate, if each is evaluated `passes` times."""
+        return min(most, 2 ** max(6, int(np.log2(BUDGET / (REPLICATES * passes * self.cost(whole_points))))))
+
+    def samples(self, n: int, rng: np.random.Generator) -> Iterator[Array]:
+        """For each replicate, `(outputs − offset) / unit` at n scrambled Sobol' points."""
+        for _ in range(REPLICATES):
+            yield self.at_latent(normal_design(n, self.dimension, "sobol", rng)) @ self.mix
+
+
+class SampledResponse(Response):
+    """Any function from points to values of shape (rows, outputs). It is asked for nothing else."""
+
+    def __init__(self, function: Callable[[Array], Array], inputs: Inputs, cost: float) -> None:
+        self.inputs, self._function, self._cost = inputs, function, cost
+        self.rotation, self.reached = np.eye(self.dimension), np.arange(self.dimension)
+        pilot = function(inputs._at_scores(normal_design(512, self.dimension, "sobol", generator(None))))
+        self.offset = np.median(pilot, axis=0)
+        # Flat as the pilot may find it, the function can still rise in a corner.
+        self.unit = np.abs(pilot - self.offset).max(axis=0)
+        self.unit[self.unit == 0] = 1
+        self.mix = np.eye(min(len(self.unit), FEW_OUTPUTS))
+        if len(self.unit) > FEW_OUTPUTS:
+            _, sizes, axes = np.linalg.svd((pilot - self.offset) / self.unit, full_matrices=False)
+            self.mix = axes[: max(1, int(np.sum(sizes > 1e-6 * sizes[0])))]
+
+    def standardize(self, X: Array) -> Array:
+        return X
+
+    def at_eta(self, eta: Array) -> Array:
+        return (self._function(eta) - self.offset) / self.unit @ self.mix.T
+
+    def cost(self, whole_points: bool) -> float:
+        return self._cost + 3 * self.dimension + self.mix.size / 20
+
+
+def mean_and_error(replicates: Array | list) -> tuple[Array, Array]:
+    """Over the first axis."""
+    return np.mean(replicates, axis=0), np.std(replicates, axis=0, ddof=1) / np.sqrt(len(replicates))
+
+
+def share(part: Array, whole: Array) -> Array:
+    """`part / whole`, and zero for a constant output."""
+    return part / np.where(whole > 0, whole, np.inf)

@@ -1,0 +1,123 @@
+"""Shapley effects: each input's gain in explained variance, averaged over the orders of learning the inputs."""
+
+from dataclasses import dataclass
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+
+from ..._estimators.unwrap import surrogate_of
+from ..._inputs.distribution import generator, normal_design
+from ..._utils.messages import warn
+from ..._utils.types import Array
+from .moments import variance_of
+from .pick_freeze import sampled_shapley
+from .polynomial import PolynomialResponse
+from .response import REPLICATES, Response, mean_and_error, share
+from .responses import responses_of
+from .result import Shares, Table, about
+from .variances import term_variances
+
+EVERY_ORDER = 7  # up to this many inputs, the linear part is averaged over all orders
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ShapleyEffects(Shares):
+    """`values` and their sampling `standard_error` have shape (d,) or (outputs, d), in the order of `names`."""
+
+    values: Array
+    standard_error: Array
+
+    @property
+    def aggregate(self) -> Array:
+        """Over the outputs, each weighted by its variance: meaningful where they share a unit."""
+        return self._aggregate(self.values)
+
+    def _table(self) -> Table:
+        return ("input", self.names, {"effect": self.values} | ({} if self.exact else {"s.e.": self.standard_error}))
+
+
+def shapley_effects(model: Any, *, random_state: Any = None) -> ShapleyEffects:
+    """Shares of the output's variance that sum to one, for dependent inputs too."""
+    surrogate = surrogate_of(model)
+    responses = responses_of(surrogate)
+    values, errors = surrogate.gather([_of_part(r, generator(random_state)) for r in responses], axis=2)
+    if errors.max() > 0.02:
+        warn(
+            f"The Shapley effects have sampling errors of up to {errors.max():.2f}. Read them with "
+            "standard_error, or average the results of several values of random_state."
+        )
+    return ShapleyEffects(
+        values=surrogate.shaped(values.T),
+        standard_error=surrogate.shaped(errors.T),
+        names=surrogate.inputs._labels,
+        variance=surrogate.shaped(variance_of(surrogate, responses, random_state)),
+        **about(surrogate, errors == 0),
+    )
+
+
+def _of_part(response: Response, rng: np.random.Generator) -> Array:
+    """Of shape (value or error, d, outputs)."""
+    if isinstance(response, PolynomialResponse) and response.orthonormal is not None:
+        # Each term's variance goes in equal parts to its inputs.
+        coef, powers = response.orthonormal
+        energy, involved = term_variances(response, coef, powers), powers > 0
+        effects = share(involved.T @ share(energy, involved.sum(axis=1, keepdims=True)), energy.sum(axis=0))
+        return np.array([effects, 0 * effects])
+    if (correlation := response.inputs.correlation) is None:
+        return sampled_shapley(response, rng)
+    d = len(correlation)
+    # The part that is linear in the normal scores is cheap to treat well, and serves as a control variate.
+    scores = response.inputs._correlated(normal_design(max(4096, 8 * d), d, "sobol", rng))
+    values = response.at_scores(scores)
+    slope = np.linalg.lstsq(scores - scores.mean(axis=0), values - values.mean(axis=0), rcond=1e-6)[0]
+    replicates = [
+        _linear(slope @ response.mix, correlation, rng) + _beyond_linear(response, slope, correlation, rng)
+        for _ in range(REPLICATES)
+    ]
+    return np.array(mean_and_error([share(each, each.sum(axis=0)) for each in replicates]))
+
+
+def _orders(d: int, n: int, rng: np.random.Generator) -> Array:
+    """Random orders, each with its reverse."""
+    half = rng.permuted(np.tile(np.arange(d), (max(1, n // 2), 1)), axis=1)
+    return np.vstack([half, half[:, ::-1]])
+
+
+def _factors(correlation: Array, orders: Array) -> Array:
+    """For each order, L with `scores = L @ innovations`, where innovation i is what input i adds in its turn."""
+    back = np.argsort(orders, axis=1)
+    roots = np.linalg.cholesky(correlation[orders[:, :, None], orders[:, None]])
+    return roots[np.arange(len(orders))[:, None, None], back[:, :, None], back[:, None]]
+
+
+def _linear(slope: Array, correlation: Array, rng: np.random.Generator) -> Array:
+    d = len(correlation)
+    n = int(min(6000, 4e6 / d / max(d, slope.shape[1])))
+    orders = np.array(list(permutations(range(d)))) if d <= EVERY_ORDER and n >= 5040 else _orders(d, n, rng)
+    return np.mean((_factors(correlation, orders).swapaxes(1, 2) @ slope) ** 2, axis=0)
+
+
+def _beyond_linear(response: Response, slope: Array, correlation: Array, rng: np.random.Generator) -> Array:
+    """Goda's estimator, less the same for the linear part: walk from one point to another, an input at a time."""
+    d = len(correlation)
+    n = response.affordable(d + 2, most=2**15)
+    orders = _orders(d, min(n // 4, 2 ** int(np.log2(4e6 / d**2))), rng)
+    factors, every = _factors(correlation, orders), np.arange(len(orders))
+    goal, start = normal_design(n, 2 * d, "sobol", rng).reshape(len(orders), -1, d, 2).transpose(3, 0, 1, 2)
+
+    def evaluate(scores: Array) -> Array:
+        """The response and its linear part, of shape (2, orders, points, columns)."""
+        return np.stack([response.at_scores(scores.reshape(n, d)).reshape(*scores.shape[:2], -1), scores @ slope])
+
+    scores = start @ factors.swapaxes(1, 2)
+    effects = np.zeros((d, len(response.unit)))
+    at_goal = evaluate(goal @ factors.swapaxes(1, 2))
+    before = evaluate(scores)
+    for turn in orders.T:
+        scores += (goal[every, :, turn] - start[every, :, turn])[:, :, None] * factors[every, :, turn][:, None]
+        after = evaluate(scores)
+        whole, linear = response.dot(at_goal - (before + after) / 2, after - before)
+        np.add.at(effects, turn, (whole - linear) / n)
+        before = after
+    return effects

@@ -1,0 +1,165 @@
+"""Sobol' indices of the original inputs."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._estimators.surrogate import Surrogate
+from ..._estimators.unwrap import surrogate_of
+from ..._inputs.distribution import Inputs, generator
+from ..._utils.messages import listed
+from ..._utils.types import Array
+from .intervals import margin
+from .moments import variance_of
+from .pick_freeze import sampled_indices, sampled_pairs
+from .polynomial import PolynomialResponse
+from .response import Response, share
+from .responses import responses_of
+from .result import Shares, Table, about
+from .variances import by_derivatives, by_subspaces, by_terms, pairs_by_derivatives, pairs_by_terms
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SobolIndices(Shares):
+    """`first` and `total` have shape (d,) or (outputs, d), in the order of `names`.
+
+    `second` has one more axis of length d, is symmetric, and leaves out the two first-order indices. The
+    `_error` fields are sampling errors, zero where exact. The intervals are pairs `(lower, upper)`, or None.
+    """
+
+    first: Array
+    total: Array
+    first_error: Array
+    total_error: Array
+    second: Array | None = None
+    second_error: Array | None = None
+    first_interval: Any = None
+    total_interval: Any = None
+
+    @property
+    def aggregate_first(self) -> Array:
+        """Over the outputs, each weighted by its variance: meaningful where they share a unit."""
+        return self._aggregate(self.first)
+
+    @property
+    def aggregate_total(self) -> Array:
+        return self._aggregate(self.total)
+
+    def _table(self) -> Table:
+        columns = {"first": self.first, "total": self.total}
+        if not self.exact:
+            columns |= {"first s.e.": self.first_error, "total s.e.": self.total_error}
+        if self.first_interval is not None:
+            columns["first lower"], columns["first upper"] = self.first_interval
+            columns["total lower"], columns["total upper"] = self.total_interval
+        return "input", self.names, columns
+
+
+def sobol_indices(
+    model: Any,
+    groups: Any = None,
+    *,
+    second_order: bool = False,
+    confidence: float | None = None,
+    random_state: Any = None,
+) -> SobolIndices:
+    """Each input's share of the output's variance: alone (`first`), and with its interactions (`total`).
+
+    Parameters
+    ----------
+    model : fitted regressor, or a search around one
+        Its inputs must be independent; otherwise use `shapley_effects`.
+    groups : list of lists, or dict of lists, optional
+        Inputs by index or name. The indices are then those of the groups.
+    second_order : bool, default=False
+        Whether to compute `second` for each pair of inputs.
+    confidence : float, optional
+        For intervals, from an `Emulator` or an `AutoPCE`.
+    random_state : int, optional
+        Where sampling is needed. None is a fixed seed.
+    """
+    surrogate = surrogate_of(model)
+    _check_independent(surrogate.inputs)
+    if second_order and groups is not None:
+        raise ValueError("second_order is for single inputs. For two groups, add their union as a third group.")
+    names, in_group = _membership(groups, surrogate.inputs._labels)
+    responses = responses_of(surrogate)
+    values, errors = _indices(surrogate, responses, in_group, random_state)
+    fields = dict(zip(("first", "total", "first_error", "total_error"), map(surrogate.shaped, [*values, *errors])))
+    if second_order:
+        pairs = [_pairs(response, random_state) for response in responses]
+        fields["second"], fields["second_error"] = map(surrogate.shaped, np.moveaxis(surrogate.gather(pairs, 3), 3, 1))
+    if confidence is not None:
+        # Any input might own the variance that the model leaves unexplained.
+        width = margin(surrogate, lambda r: _of_part(r, in_group, random_state)[0], confidence, errors.swapaxes(1, 2))
+        width = width.swapaxes(1, 2)
+        left = np.minimum(surrogate.error, 1)[:, None] ** 2
+        bounds = np.clip([values * (1 - left) - width, values * (1 - left) + left + width], 0, 1)
+        fields["first_interval"], fields["total_interval"] = (
+            tuple(map(surrogate.shaped, bounds[:, i])) for i in (0, 1)
+        )
+    variance = surrogate.shaped(variance_of(surrogate, responses, random_state))
+    exact = not (errors.any() or np.any(fields.get("second_error")))
+    return SobolIndices(names=names, variance=variance, **fields, **about(surrogate, exact))
+
+
+def _indices(surrogate: Surrogate, responses: list[Response], in_group: Array, random_state: Any) -> Array:
+    """Of shape (value or error, first or total, outputs, groups)."""
+    return surrogate.gather([_of_part(each, in_group, random_state) for each in responses], axis=3).swapaxes(2, 3)
+
+
+def _of_part(response: Response, in_group: Array, random_state: Any) -> Array:
+    if not isinstance(response, PolynomialResponse) or (exact := _exact_variances(response, in_group)) is None:
+        return np.clip(sampled_indices(response, in_group, generator(random_state)), 0, 1)
+    indices = np.minimum(share(np.array(exact[1:]), exact[0]), 1)
+    return np.array([indices, 0 * indices])
+
+
+def _exact_variances(response: PolynomialResponse, in_group: Array) -> tuple[Array, Array, Array] | None:
+    if response.is_gaussian and (in_group.sum(axis=1) == 1).all():
+        variance, first, total = by_derivatives(response)
+        return variance, in_group @ first, in_group @ total
+    if response.orthonormal is not None:
+        return by_terms(response, *response.orthonormal, in_group)
+    return by_subspaces(response, in_group) if response.is_gaussian else None
+
+
+def _pairs(response: Response, random_state: Any) -> Array:
+    if isinstance(response, PolynomialResponse) and response.is_gaussian:
+        indices = share(pairs_by_derivatives(response), response.dot(response.coef, response.coef))
+    elif isinstance(response, PolynomialResponse) and response.orthonormal is not None:
+        variance = by_terms(response, *response.orthonormal, np.zeros((0, len(response.rotation))))[0]
+        indices = share(pairs_by_terms(response, *response.orthonormal), variance)
+    else:
+        return np.maximum(sampled_pairs(response, generator(random_state)), 0)
+    return np.array([indices, 0 * indices])
+
+
+def _check_independent(inputs: Inputs) -> None:
+    if inputs.correlation is not None:
+        i, j = np.unravel_index(np.abs(np.triu(inputs.correlation, 1)).argmax(), inputs.correlation.shape)
+        raise ValueError(
+            f"Sobol' indices need independent inputs, but {inputs._labels[i]!r} and {inputs._labels[j]!r} have "
+            f"correlation {inputs.correlation[i, j]:.2f} in the {'estimated' if inputs.estimated else 'declared'} "
+            "distribution. Use shapley_effects for Shapley effects, which hold for dependent inputs."
+        )
+
+
+def _membership(groups: Any, labels: tuple[str, ...]) -> tuple[tuple[str, ...], Array]:
+    """The groups' names, and a mask of shape (groups, d)."""
+    d = len(labels)
+    if groups is None:
+        return labels, np.eye(d, dtype=bool)
+    place: dict[Any, int] = {i: i for i in range(d)} | {label: i for i, label in enumerate(labels)}
+    in_group = np.zeros((len(groups), d), bool)
+    for row, group in zip(in_group, groups.values() if isinstance(groups, Mapping) else groups):
+        inputs = list(group) if isinstance(group, Iterable) and not isinstance(group, str) else [group]
+        if not inputs or any(isinstance(i, bool | np.bool_) or i not in place for i in inputs):
+            raise ValueError(f"A group must list inputs by index or by name ({listed(labels)}); got {group!r}.")
+        row[[place[i] for i in inputs]] = True
+    if not len(in_group):
+        raise ValueError("groups is empty. Pass None for the indices of single inputs.")
+    names = groups if isinstance(groups, Mapping) else (listed(np.array(labels)[row], 4) for row in in_group)
+    return tuple(map(str, names)), in_group

@@ -1,0 +1,179 @@
+"""How far a probability or a quantile may be off because the model is: the same figure for many plausible responses."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..._estimators.surrogate import Surrogate
+from ..._inputs.distribution import Inputs
+from ..._utils.types import Array
+from ..predictive import PredictiveDistribution
+from .intervals import check_has_intervals, effective_folds, half_width
+from .response import REPLICATES
+from .subsets import joined, strata, upper_quantile
+from .support import NEAR, Region, progress_towards, unvisited_regions
+from .truncation import neglected_terms
+
+DRAWS = 200
+POINTS = 2000  # in each band of the sample
+REACH = 2.0  # standard deviations: the sample leans towards where the response could be this much further out
+ENOUGH_HITS = 30
+GROWTH = 0.15  # the least with which intervals hold in the four-branch problem and on a cone, from 100 runs
+MOST_GROWTH = 2.5  # which those problems reach; more only widens the intervals of accurate models
+NEAREST = 12  # runs, whose held-out errors tell how well the model does at a threshold
+STEEPER, FLATTER = 3.0, 1.5  # by which the slope may change beyond the last run, for the ends of an interval
+
+
+@dataclass(frozen=True)
+class Plausible:
+    """Responses of one output that the runs allow."""
+
+    inputs: Inputs
+    values: Callable[[Array], Array]  # the prediction, of shape (rows, 1)
+    draws: Callable[[Array], Array]  # of shape (rows, DRAWS)
+    outermost: Callable[[Array, int], Array]  # for a sign: rises with how far that way the response could be
+    rank_of: Callable[[float], float]  # a value of the output, in the units of `outermost`
+
+    @classmethod
+    def of(cls, one: Surrogate, rng: np.random.Generator, threshold: float | None = None) -> "Plausible":
+        """For a model of one output."""
+        check_has_intervals(one)
+        if one.has_posterior:
+            predictive = PredictiveDistribution(one, 0)
+            return cls(
+                one.inputs,
+                one.values,
+                _cautious_draws(predictive, threshold, rng),
+                lambda X, sign: sign * predictive.plausible(X, sign * REACH),
+                predictive.transformed,
+            )
+        folds = one.parts[0].folds
+        shares = rng.standard_normal((len(folds), DRAWS)) * np.sqrt((effective_folds(one) - 1) / len(folds))
+        shifts = one.error[0] * one.spread[0] * rng.standard_normal(DRAWS)
+
+        def of_folds(X: Array) -> Array:
+            """The jackknife's scatter, and a shift as large as the held-out error."""
+            values = np.hstack([fold._values(one.indicators(X)) for fold in folds])
+            return one.values(X) + (values - values.mean(axis=1, keepdims=True)) @ shares + shifts
+
+        return cls(
+            one.inputs, one.values, of_folds, lambda X, sign: np.quantile(sign * of_folds(X), 0.975, axis=1), float
+        )
+
+    def sample(self, sign: int, rng: np.random.Generator, level: float, rarest: float) -> "TailSample":
+        """Weighted points that reach into that tail."""
+        d = len(self.inputs.marginals)
+        bands = strata(lambda u: self.outermost(self.inputs._at_scores(u), sign), d, POINTS, rng, level, rarest)
+        points, _, weights = joined(bands)
+        X = self.inputs._at_scores(points)
+        return TailSample(points, weights, sign * np.hstack([self.values(X), self.draws(X)]))
+
+
+@dataclass(frozen=True)
+class TailSample:
+    points: Array  # independent normal scores
+    weights: Array
+    values: Array  # the prediction and then the draws, times the tail's sign
+
+
+def _cautious_draws(
+    predictive: PredictiveDistribution, threshold: float | None, rng: np.random.Generator
+) -> Callable[[Array], Array]:
+    """The posterior's draws, with the errors that the posterior leaves out.
+
+    Away from the runs errors grow faster than the process expects, and a polynomial was cut off where the runs stop
+    telling. A jump at the threshold biases the model there. What the model takes for noise may be detail of the
+    response. And a floor that the transform has only guessed does not hold the response back; nor does one that the
+    runs make likely, if the threshold lies beyond it, since whoever asks that does not believe in it.
+    """
+    posterior, one = predictive.posterior, predictive.surrogate
+    errors, transform = posterior.errors(DRAWS, rng), posterior.transform
+    bulk = one.inputs._at_scores(rng.standard_normal((256, len(one.inputs.marginals))))
+    typical = np.median(predictive.moments(predictive.at(bulk))[1])
+    is_held = transform.is_firm and (threshold is None or (threshold - transform.origin[0]) / transform.width[0] > 0)
+    neglected = neglected_terms(posterior.stack, DRAWS, rng)
+    bias = _bias_near(one, threshold) * rng.standard_normal(DRAWS)
+    is_detail = rng.random(DRAWS) < (0 if threshold is None else 0.5)
+
+    def in_chunk(X: Array) -> Array:
+        prediction = posterior.at(X)
+        mean, variance = predictive.moments(prediction)
+        error = errors(X)[:, :, 0] * np.clip((variance / typical) ** GROWTH, 1, MOST_GROWTH)[:, None]
+        error += (
+            neglected(X) + bias + np.outer(predictive.noise(prediction) ** 0.5 * rng.standard_normal(len(X)), is_detail)
+        )
+        center, curved = transform.inverse(mean[:, None]), transform.inverse(mean[:, None] + error)
+        straight = np.clip(center + error / transform.slope(center), *transform.bounds)
+        return curved if is_held else np.where(abs(straight - center) > abs(curved - center), straight, curved)
+
+    return lambda X: np.vstack([in_chunk(points) for points in posterior.stack.chunks(one.indicators(X), DRAWS)])
+
+
+def _bias_near(one: Surrogate, threshold: float | None) -> float:
+    """The standard error of the mean held-out error of the runs nearest to the threshold, in transformed units."""
+    if threshold is None or one.held_out is None:
+        return 0.0
+    transform, held = one.parts[0].stack.transform, one.held_out
+    actual, predicted, level = (
+        transform(y)[..., 0] for y in (held.actual, held.actual - held.residual, np.array([threshold]))
+    )
+    # A run counts as near if it or its prediction is, or if they lie on opposite sides, as across a jump.
+    distance = np.maximum(np.minimum(actual, predicted) - level, level - np.maximum(actual, predicted))
+    errors = (actual - predicted)[np.argsort(distance)[:NEAREST]]
+    return float(np.sqrt(np.mean(errors**2) / len(errors)))
+
+
+def probability_interval(
+    plausible: Plausible, threshold: float, sign: int, found: Array, confidence: float, rng: np.random.Generator
+) -> tuple[Array, TailSample]:
+    """Around `found`, a probability of at most a half and its sampling error; and the sample that it came from."""
+    estimate, error = found
+    level = np.inf if estimate else sign * plausible.rank_of(threshold)
+    sample = plausible.sample(sign, rng, level, rarest=estimate / 2)
+    beyond = sample.values > sign * threshold
+    own, *others = sample.weights @ beyond
+    if beyond[:, 0].sum() >= ENOUGH_HITS and estimate:  # what the sample gets wrong for the prediction, it does for all
+        others = list(np.multiply(others, estimate / own))
+    low, middle, high = np.quantile(others, [(1 - confidence) / 2, 0.5, (1 + confidence) / 2])
+    if not estimate:
+        return np.array([0, high]), sample
+    # Uncertainty fattens a tail, so all the draws may lie above the estimate. Their scatter counts below it too.
+    with np.errstate(divide="ignore"):
+        of_model = np.maximum(np.log([max(estimate, middle), high]) - np.log([low, estimate]), 0)
+    reach = np.hypot(of_model, half_width(error / estimate, REPLICATES, confidence))
+    return np.minimum(estimate * np.exp([-reach[0], reach[1]]), 1), sample
+
+
+def regions_without_runs(
+    one: Surrogate, threshold: float, points: Array, weights: Array, rng: np.random.Generator, near: float = NEAR
+) -> list[Region]:
+    """`points` are a weighted sample of the side of the threshold that is rarer."""
+    if one.held_out and len(one.runs) < (one.n_runs or 0):  # only some runs' inputs are kept, but all their outputs
+        progress = np.full(len(one.runs), progress_towards(one, one.held_out.actual[:, 0], threshold).max())
+        return [] if progress[0] >= 1 else unvisited_regions(one, progress, points, weights, rng, near)
+    return unvisited_regions(
+        one, progress_towards(one, one.values(one.runs)[:, 0], threshold), points, weights, rng, near
+    )
+
+
+def widened(ends: Array, estimate: float, regions: list[Region]) -> Array:
+    """For regions without runs, where the response may be steeper or flatter than the model's."""
+    index, visited = -ndtri(estimate), estimate * (1 - sum(region.share for region in regions))
+    reach = np.array([[r.reached + (1 - r.reached) * factor for r in regions] for factor in (FLATTER, 1 / STEEPER)])
+    low, high = visited + ndtr(-index * reach) @ [region.share for region in regions]
+    return np.array([min(ends[0], max(low, 0)), max(ends[1], high)])
+
+
+def quantile_interval(
+    one: Surrogate, plausible: Plausible, level: float, found: Array, confidence: float, rng: np.random.Generator
+) -> Array:
+    """Around `found`, a quantile and its sampling error."""
+    sign, tail = (1, 1 - level) if level > 0.5 else (-1, level)
+    sample = plausible.sample(sign, rng, np.inf, rarest=tail / 2)
+    own, *others = sign * upper_quantile(sample.values, sample.weights, tail)
+    low, high = np.quantile(others, [(1 - confidence) / 2, (1 + confidence) / 2])
+    reach = np.hypot(np.maximum([own - low, high - own], 0), half_width(found[1], REPLICATES, confidence))
+    ends = found[0] + np.array([-1, 1]) * reach
+    return np.clip(ends, *one.parts[0].stack.transform.bounds[:, 0]) if one.has_posterior else ends

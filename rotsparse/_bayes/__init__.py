@@ -1,1 +1,0 @@
-"""Priors, kernels, their evidence and their posteriors."""

@@ -1,0 +1,1 @@
+"""Polynomial chaos: the basis, the sparse solvers, the rotations and the expansion."""

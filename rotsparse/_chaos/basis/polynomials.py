@@ -1,0 +1,93 @@
+"""Orthonormal polynomials in one variable, given by their three-term recurrence."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.linalg import eigh_tridiagonal
+from scipy.sparse import csr_array
+
+from ..._utils.types import Array
+from .powers import MAX_DEGREE, distinct
+
+RULE = 25  # nodes of a Gauss rule
+
+
+@dataclass(frozen=True)
+class Polynomials:
+    """A family for each variable: `z p[n] = b[n+1] p[n+1] + a[n] p[n] + b[n] p[n-1]`, with `p[0] = 1`.
+
+    `a` and `b` have shape (degree + 1, variables).
+    """
+
+    a: Array
+    b: Array
+
+    @classmethod
+    @lru_cache
+    def hermite(cls, d: int) -> "Polynomials":
+        roots = np.sqrt(np.arange(MAX_DEGREE + 1.0))[:, None]
+        return cls(np.broadcast_to(0.0, (len(roots), d)), np.broadcast_to(roots, (len(roots), d)))
+
+    @classmethod
+    def orthonormal_on(cls, rules: list[tuple[Array, Array]], degree: int) -> "Polynomials":
+        """The families orthonormal under quadrature rules `(nodes, weights)`, by Lanczos' method.
+
+        Where a rule has too few distinct nodes for a degree, `b` is zero from there on.
+        """
+        a, b = np.zeros((2, degree + 1, len(rules)))
+        for i, (nodes, weights) in enumerate(rules):
+            vectors = np.sqrt(weights)[None]
+            for n in range(degree + 1):
+                raised = nodes * vectors[n]
+                a[n, i] = raised @ vectors[n]
+                size = np.linalg.norm(raised)
+                for _ in range(2):  # once is not enough to keep the vectors orthogonal
+                    raised -= (vectors @ raised) @ vectors
+                left = np.linalg.norm(raised)
+                if n == degree or left <= 1e-10 * size:
+                    break
+                b[n + 1, i] = left
+                vectors = np.vstack([vectors, raised / left])
+        return cls(a, b)
+
+    def jacobi(self, variable: int, size: int) -> Array:
+        """The matrix that multiplies an expansion in one variable by that variable."""
+        side = np.diag(self.b[1:size, variable], 1)
+        return np.diag(self.a[:size, variable]) + side + side.T
+
+    def gauss_rule(self, variable: int, size: int = RULE) -> tuple[Array, Array]:
+        """Nodes, and the matrix that takes a function's values there to its coefficients (Golub-Welsch)."""
+        nodes, vectors = eigh_tridiagonal(self.a[:size, variable], self.b[1:size, variable])
+        return nodes, vectors * vectors[0]
+
+    @cached_property
+    def gauss_rules(self) -> list[tuple[Array, Array]]:
+        return [self.gauss_rule(variable) for variable in range(self.a.shape[1])]
+
+    def connection(self, target: "Polynomials", variable: int, degree: int) -> Array:
+        """Lower triangular T with `p[n] = Σ_m T[n, m] target[m]`: our recurrence, run on coefficients."""
+        a = self.a[:, variable]
+        b = self.b[:, variable]
+        times_z = target.jacobi(variable, degree + 1)
+        T = np.zeros((degree + 1, degree + 1))
+        T[0, 0] = 1
+        for n in range(degree):
+            T[n + 1] = (times_z @ T[n] - a[n] * T[n] - b[n] * T[n - 1]) / b[n + 1]
+        return T
+
+
+def convert(coef: Array, powers: Array, source: Polynomials, target: Polynomials) -> tuple[Array, Array]:
+    """The same polynomial in another family, exactly. `coef` has shape (terms, outputs)."""
+    for variable in np.flatnonzero(powers.any(axis=0)).tolist():
+        T = source.connection(target, variable, int(powers[:, variable].max()))
+        T[np.abs(T) < 1e-14 * np.abs(T).max(axis=1, keepdims=True)] = 0  # zeros by symmetry stay zeros
+        if np.allclose(T, np.eye(len(T)), rtol=0, atol=1e-14):
+            continue
+        factors = T[powers[:, variable]]
+        term, exponent = np.nonzero(factors)
+        spread = powers[term]
+        spread[:, variable] = exponent
+        powers, place = distinct(spread)
+        coef = csr_array((factors[term, exponent], (place, term)), shape=(len(powers), len(coef))) @ coef
+    return coef, powers

@@ -1,0 +1,124 @@
+"""Sets of multi-indices: arrays of shape (terms, variables) that hold each variable's exponent."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from math import comb
+
+import numpy as np
+
+from ..._utils.types import Array
+
+POWER = np.int16
+MAX_DEGREE = 64
+MAX_TERMS = 1_000_000
+MAX_ENTRIES = 250_000_000  # of any array with a column for each term: 2 GB of floats
+
+
+def truncated_powers(d: int, degree: int, q: float = 1.0, max_interaction: int | None = None) -> Array:
+    """All multi-indices of q-norm at most `degree`, by total degree and then as `PolynomialFeatures`."""
+    order = min(d, degree, degree if max_interaction is None else max_interaction)
+    count, complete = _count_terms(d, degree, q, order)
+    limit = min(MAX_TERMS, MAX_ENTRIES // d)
+    if count > limit:
+        raise ValueError(
+            f"A basis of degree {degree} in {d} inputs has {'' if complete else 'more than '}{count:,} "
+            f"terms, past the limit of {limit:,}. Lower the degree, lower q, limit the interactions, "
+            "or use AutoPCE, which never forms the full basis."
+        )
+    subsets = [np.array(list(combinations(range(d), size)), dtype=np.intp) for size in range(order + 1)]
+    powers, start = np.zeros((count, d), POWER), 0
+    for exponents in _patterns(degree**q, q, order):
+        variables = subsets[len(exponents)]
+        np.put_along_axis(powers[start : start + len(variables)], variables, exponents, axis=1)
+        start += len(variables)
+    return powers[np.argsort(_keys(powers))]
+
+
+def _count_terms(d: int, degree: int, q: float, order: int) -> tuple[int, bool]:
+    """The size of the basis, and whether the count is complete: a hopeless one is cut short."""
+    if q == 1:
+        return sum(comb(d, size) * comb(degree, size) for size in range(order + 1)), True
+    count = 0
+    for seen, exponents in enumerate(_patterns(degree**q, q, order)):
+        count += comb(d, len(exponents))
+        if count > MAX_TERMS and seen > 50_000:
+            return count, False
+    return count, True
+
+
+def _patterns(budget: float, q: float, order: int) -> Iterator[tuple[int, ...]]:
+    """Every sequence of at most `order` positive exponents with Σ exponent**q within the budget."""
+    yield ()
+    first = 1
+    while order and first**q <= budget + 1e-9:
+        yield from ((first, *rest) for rest in _patterns(budget - first**q, q, order - 1))
+        first += 1
+
+
+def cheapest_powers(cost: Array, count: int, max_degree: int) -> Array:
+    """The `count` multi-indices of least `powers @ cost`, cheapest first. No full basis is ever formed."""
+    d, ceiling = len(cost), np.inf
+    level, last = np.zeros((1, d), POWER), np.zeros(1, np.intp)
+    levels, costs = [level], [np.zeros(1)]
+    for _ in range(max_degree):
+        # Multiplying only by variables from the last one on reaches each term exactly once.
+        fertile = np.flatnonzero(costs[-1] + cost.min() <= ceiling)
+        price = costs[-1][fertile, None] + cost
+        children = np.flatnonzero((np.arange(d) >= last[fertile, None]) & (price <= ceiling))
+        price = price.take(children)
+        if len(known := np.concatenate([*costs, price])) > count:
+            ceiling = np.partition(known, count - 1)[count - 1]
+        if not len(keep := np.flatnonzero(price <= ceiling)[:count]):
+            break
+        parent, last = np.divmod(children[keep], d)
+        level = level.take(fertile[parent], axis=0)
+        level[np.arange(len(keep)), last] += 1
+        levels.append(level)
+        costs.append(price[keep])
+    return np.concatenate(levels).take(np.argsort(np.concatenate(costs), kind="stable")[:count], axis=0)
+
+
+def occurrences(powers: Array) -> tuple[Array, Array]:
+    """The term and the variable of each exponent above zero, as `np.nonzero` gives them but several times sooner."""
+    return np.divmod(np.flatnonzero(powers != 0), powers.shape[1])
+
+
+def distinct(powers: Array) -> tuple[Array, Array]:
+    """The distinct multi-indices in the standard order, and where each given one stands among them."""
+    _, first, place = np.unique(_keys(powers), return_index=True, return_inverse=True)
+    return powers[first], place
+
+
+def union(*sets: Array) -> Array:
+    return distinct(np.concatenate(sets))[0]
+
+
+def linear_powers(d: int) -> Array:
+    """The constant and the linear terms."""
+    return np.eye(d + 1, d, k=-1, dtype=POWER)
+
+
+def neighbours(powers: Array, variables: Array) -> Array:
+    """The terms that have one more, or two more, of one of the variables. Two reaches across parity."""
+    steps = np.eye(powers.shape[1], dtype=POWER)[variables]
+    return (powers[:, None] + np.vstack([steps, 2 * steps])).reshape(-1, powers.shape[1])
+
+
+def lowered(powers: Array) -> tuple[Array, Array, Array, Array]:
+    """Each way to take one from an exponent: `(lower, term, variable, place)`.
+
+    `lower[place[e]]` is `powers[term[e]]` with one less of `variable[e]`.
+    """
+    term, variable = occurrences(powers)
+    lower = powers[term]
+    lower[np.arange(len(term)), variable] -= 1
+    lower, place = distinct(lower)
+    return lower, term, variable, place
+
+
+def _keys(powers: Array) -> Array:
+    """Byte strings that sort in the standard order."""
+    keys = np.empty((len(powers), powers.shape[1] + 1), np.uint8)
+    keys[:, 0] = powers.sum(axis=1)
+    np.subtract(255, powers, out=keys[:, 1:], casting="unsafe")
+    return keys.view(f"V{keys.shape[1]}").ravel()

@@ -1,0 +1,130 @@
+"""Products of orthonormal polynomials, evaluated at points."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy.special import eval_hermitenorm, factorial
+
+from ..._utils.types import Array
+from .polynomials import Polynomials
+from .powers import MAX_DEGREE, occurrences
+
+CACHE_ENTRIES = 16_384  # floats in a block of products that stays in the processor's cache
+CHUNK_ENTRIES = 500_000  # floats in the work arrays of one chunk of rows
+FEW_ROWS = 4  # up to which the passes through Python cost more than the arithmetic
+INVERSE_ROOT_FACTORIALS = factorial(np.arange(MAX_DEGREE + 1)) ** -0.5
+
+
+class Basis:
+    """Terms `Π_i p[powers[n, i]](z_i)`, Hermite unless other polynomials are given.
+
+    The plain way multiplies d factors for each term, though nearly all of them are one. Here a table holds
+    the one-variable polynomials that occur, and each term lists its few rows of that table.
+    """
+
+    def __init__(self, powers: Array, polynomials: Polynomials | None = None) -> None:
+        n_terms, d = powers.shape
+        self.powers = powers
+        self._polynomials, self._is_hermite = polynomials or Polynomials.hermite(d), polynomials is None
+        highest = powers.max(axis=0, initial=0)
+        # Sorted by highest exponent, the variables that need a given degree are a leading slice.
+        self._variables = np.argsort(-highest, kind="stable")[: np.count_nonzero(highest)]
+        self._counts = np.bincount(highest)[:0:-1].cumsum()[::-1].tolist()
+        self._starts = np.cumsum([0, 1, *self._counts])  # the table's first row of each degree
+        rank = np.zeros(d, np.intp)
+        rank[self._variables] = np.arange(len(self._variables))
+        term, variable = occurrences(powers)
+        self._orders = np.bincount(term, minlength=n_terms)
+        slot = np.arange(len(term)) - (np.cumsum(self._orders) - self._orders)[term]
+        self._factors = np.zeros((self._orders.max(initial=1), n_terms), np.intp)  # row 0 is the constant
+        self._factors[slot, term] = self._starts[powers[term, variable]] + rank[variable]
+        self._edges = term, variable, slot
+
+    def __call__(self, z: Array) -> Array:
+        """The measurement matrix Ψ, of shape (rows, terms)."""
+        return self._products(self._table(z))
+
+    def of_factors(self, factors: Array) -> Array:
+        """The same products of any other factors, given as (degrees, variables, rows). Those of degree 0 are one."""
+        variable, degree, *_ = self._recurrence
+        return self._products(np.vstack([factors[0, :1], factors[degree[:, 0], variable]]))
+
+    def combine(self, z: Array, coef: Array) -> Array:
+        """Ψ @ coef, without ever holding all of Ψ."""
+        return np.concatenate([self(z[rows]) @ coef for rows in self.chunks(len(z))])
+
+    def derivatives(self, z: Array) -> Array:
+        """∂Ψ/∂z, of shape (rows, variables, terms)."""
+        table = self._table(z)
+        slopes = self._slopes(z, table)
+        term, variable, slot = self._edges
+        products = slopes[self._factors[slot, term]]
+        for other, factors in enumerate(self._factors):
+            products *= table[np.where(slot == other, 0, factors[term])]
+        derivatives = np.zeros((len(z), *self.powers.T.shape))
+        derivatives[:, variable, term] = products.T
+        return derivatives
+
+    def chunks(self, n_rows: int, extra_columns: int = 0) -> Iterator[slice]:
+        """Slices of rows, each small enough to evaluate in a few megabytes."""
+        step = max(32, CHUNK_ENTRIES // int(len(self.powers) + self._starts[-1] + extra_columns))
+        return (slice(start, start + step) for start in range(0, n_rows, step))
+
+    def _products(self, table: Array) -> Array:
+        step = max(1, CACHE_ENTRIES // max(table.shape[1], 1))
+        if step >= len(self.powers) * len(self._factors):
+            return table.take(self._factors, axis=0).prod(axis=0).T
+        Psi, starts = np.empty((len(self.powers), table.shape[1])), np.arange(0, len(self.powers), step)
+        for start, order in zip(starts.tolist(), np.maximum.reduceat(self._orders, starts).tolist()):
+            if step == 1:  # rows this long are better viewed than gathered
+                block, factors = Psi[start], self._factors[:, start]
+                np.multiply(table[factors[0]], table[factors[1]] if order > 1 else 1.0, out=block)
+                for factor in factors[2:order]:
+                    block *= table[factor]
+            else:
+                block, factors = Psi[start : start + step], self._factors[:, start : start + step]
+                table.take(factors[0], axis=0, out=block, mode="clip")  # the default mode writes through a buffer
+                for factor in factors[1:order]:
+                    block *= table.take(factor, axis=0)
+        return Psi.T
+
+    def _table(self, z: Array) -> Array:
+        table = np.empty((self._starts[-1], len(z)))
+        table[0] = 1
+        variable, degree, a, b, back = self._recurrence
+        if len(z) <= FEW_ROWS and self._is_hermite:  # one call in place of one for each degree
+            table[1:] = eval_hermitenorm(degree, z.T[variable]) * INVERSE_ROOT_FACTORIALS[degree]
+            return table
+        np.divide(z.T[variable] - a, b, out=table[1:])
+        for new, old, older in self._steps:
+            rows = table[new]
+            rows *= table[old]
+            rows -= back[new] * table[older]
+        return table
+
+    def _slopes(self, z: Array, table: Array) -> Array:
+        variable, _, a, b, back = self._recurrence
+        slopes, times = np.zeros_like(table), np.zeros_like(table)
+        slopes[1:], times[1:] = 1 / b, (z.T[variable] - a) / b
+        for new, old, older in self._steps:
+            slopes[new] = slopes[new] * table[old] + times[new] * slopes[old] - back[new] * slopes[older]
+        return slopes
+
+    @cached_property
+    def _recurrence(self) -> tuple[Array, ...]:
+        """For each row after the constant, of degree n: `p[n] = (z − a) / b · p[n − 1] − back · p[n − 2]`."""
+        degree = np.repeat(np.arange(1, len(self._counts) + 1), self._counts)
+        variable = self._variables[np.arange(1, self._starts[-1]) - self._starts[degree]]
+        a, b = self._polynomials.a[degree - 1, variable], self._polynomials.b[degree, variable]
+        back = np.append(0, self._polynomials.b[degree - 1, variable] / b)  # with a row for the constant
+        return variable, degree[:, None], a[:, None], b[:, None], back[:, None]
+
+    @cached_property
+    def _steps(self) -> list[tuple[slice, ...]]:
+        """For each degree from two: the table's rows of it, and of the same variables' two degrees below."""
+        starts = self._starts.tolist()
+        return [
+            tuple(slice(starts[m], starts[m] + count) if m else slice(1) for m in (n, n - 1, n - 2))
+            for n, count in enumerate(self._counts[1:], 2)
+        ]

@@ -1,0 +1,134 @@
+"""The marginal likelihood of a linear model with a Gaussian prior, in its dual and its primal form."""
+
+from collections.abc import Iterable
+from itertools import chain
+
+import numpy as np
+from scipy.linalg import get_blas_funcs
+
+from ..._utils.evidence import precision_for
+from ..._utils.linalg import inverse_root
+from ..._utils.types import Array
+from ..standardized import LEAD
+
+Rows = tuple[int, Array, Array]  # the kind of rows, their part of A, and of Y
+
+
+class _Dual:
+    """For fewer rows than terms: one rows × rows factorisation for each theta."""
+
+    def __init__(self, blocks: list[Rows], n_kinds: int) -> None:
+        self.n_kinds = n_kinds
+        self.A = np.asfortranarray(np.concatenate([A for _, A, _ in blocks])) if blocks[1:] else blocks[0][1]
+        self.Y = np.concatenate([Y for _, _, Y in blocks])
+        self.kinds = np.eye(n_kinds)[np.concatenate([np.full(len(A), kind) for kind, A, _ in blocks])]
+
+    def factorise(self, noise: Array, variance: Array) -> float:
+        self.noise, self.variance = noise, variance
+        scaled = self.A * np.sqrt(variance)
+        self.root, log_det = inverse_root(scaled @ scaled.T, self.kinds @ noise)
+        return float(np.sum((self.root @ self.Y[:, :LEAD]) ** 2) + log_det)
+
+    def coef(self) -> Array:
+        return self.variance[:, None] * (self.A.T @ (self.root.T @ (self.root @ self.Y)))
+
+    def slopes(self, F: Array) -> tuple[Array, Array]:
+        """The loss's gradient and average information."""
+        kind = precision_for(self.noise.min())
+        whitened = get_blas_funcs("trmm", dtype=kind)(1.0, self.root, self.A.astype(kind), lower=1, overwrite_b=1)
+        alpha = self.root.T @ (self.root @ self.Y[:, :LEAD])
+        pull = self.A.T @ alpha
+        by_term = self.variance * (np.einsum("ij,ij->j", whitened, whitened) - np.sum(pull**2, axis=1))
+        by_row = np.sum(self.root**2, axis=0) - np.sum(alpha**2, axis=1)
+        information = np.zeros((len(self.noise) + F.shape[1],) * 2)
+        for a, b in zip(alpha.T, pull.T):
+            from_noise = self.root @ (self.kinds * self.noise * a[:, None])
+            moves = np.hstack([from_noise, whitened @ (F * (self.variance * b)[:, None]).astype(kind)])
+            information += moves.T @ moves
+        return np.concatenate([self.noise * (by_row @ self.kinds), by_term @ F]), information
+
+
+class _Primal:
+    """For more rows than terms: the rows are summed into Gram matrices, and never held together."""
+
+    def __init__(self, blocks: Iterable[Rows], n_kinds: int, n_terms: int, n_outputs: int) -> None:
+        self.n_kinds = n_kinds
+        self.gram = np.zeros((n_kinds, n_terms, n_terms))
+        self.cross = np.zeros((n_kinds, n_terms, n_outputs))
+        self.energy, self.counts = np.zeros((2, n_kinds))
+        for kind, A, Y in blocks:
+            self.gram[kind] += A.T @ A
+            self.cross[kind] += A.T @ Y
+            self.energy[kind] += np.sum(Y[:, :LEAD] ** 2)
+            self.counts[kind] += len(A)
+
+    def factorise(self, noise: Array, variance: Array) -> float:
+        # Sums of squares have lost what lies below this level.
+        self.noise = noise + 1e-12 * self.energy / np.maximum(self.counts, 1)
+        self.std = np.sqrt(variance)
+        precision = np.tensordot(1 / self.noise, self.gram, axes=1)
+        precision *= self.std
+        precision *= self.std[:, None]
+        self.root, log_det = inverse_root(precision, np.ones(len(variance)))
+        self.projected = self.root @ (self.std[:, None] * np.tensordot(1 / self.noise, self.cross, axes=1))
+        misfit = self.energy @ (1 / self.noise) - np.sum(self.projected[:, :LEAD] ** 2)
+        return float(misfit + log_det + self.counts @ np.log(self.noise))
+
+    def coef(self) -> Array:
+        return self.std[:, None] * (self.root.T @ self.projected)
+
+    def slopes(self, F: Array) -> tuple[Array, Array]:
+        """The loss's gradient and average information."""
+        coef = self.coef()[:, :LEAD]
+        cross = self.cross[:, :, :LEAD]
+        g = len(self.noise)
+        unexplained = cross - self.gram @ coef
+        misfit = (self.energy - np.sum((cross + unexplained) * coef, axis=(1, 2))) / self.noise
+        determined = 1 - np.einsum("ij,ij->j", self.root, self.root)
+        used = np.array([determined.sum()])  # degrees of freedom that each kind of row pays for
+        if g == 2:
+            covariance = self.root.T @ self.root * self.std * self.std[:, None]
+            by_values = np.vdot(covariance, self.gram[0]) / self.noise[0]
+            used = np.array([by_values, used[0] - by_values])
+        standard = coef / self.std[:, None]
+        information = np.diag(np.concatenate([np.maximum(misfit, 0), np.zeros(F.shape[1])]))
+        for output, c in enumerate(standard.T):
+            from_prior = F * c[:, None]
+            from_noise = self.std[:, None] * unexplained[:, :, output].T / self.noise
+            moves = self.root @ np.hstack([from_noise, -from_prior])
+            information -= moves.T @ moves
+            information[g:, g:] += from_prior.T @ from_prior
+        by_term = determined - np.sum(standard**2, axis=1)
+        return np.concatenate([self.counts - used - misfit, by_term @ F]), information
+
+
+System = _Dual | _Primal
+
+
+def evidence_system(blocks: Iterable[Rows], n_kinds: int) -> System:
+    """Gather the rows in whichever form is smaller."""
+    seen, rest = [], iter(blocks)
+    for kind, A, Y in rest:
+        seen.append((kind, A, Y))
+        if sum(len(part) for _, part, _ in seen) > A.shape[1]:
+            return _Primal(chain(seen, rest), n_kinds, A.shape[1], Y.shape[1])
+    return _Dual(seen, n_kinds)
+
+
+class LinearEvidence:
+    """Coefficients of log-variance `F @ theta[g:]`, and g kinds of rows with noise of log-variance `theta[:g]`."""
+
+    def __init__(self, system: System, F: Array) -> None:
+        self.system, self.F, self.n_noises = system, F, system.n_kinds
+
+    def loss(self, theta: Array) -> float:
+        return self.system.factorise(np.exp(theta[: self.n_noises]), self.variance(theta))
+
+    def variance(self, theta: Array) -> Array:
+        return np.exp(np.clip(self.F @ theta[self.n_noises :], -60, 12))
+
+    def slopes(self) -> tuple[Array, Array]:
+        return self.system.slopes(self.F)
+
+    def coef(self) -> Array:
+        return self.system.coef()

@@ -1,0 +1,48 @@
+"""A prior for polynomial coefficients, whose log-variance is linear in what kind of term each one is."""
+
+import numpy as np
+from scipy.special import gammaln, logsumexp
+
+from ..._utils.evidence import Maximum, maximise
+from ..._utils.types import Array
+from ..basis.calculus import root_factorials
+from .evidence import LinearEvidence, System
+
+MOST_OWN = 60  # variables that may get a weight of their own
+
+
+def fit_prior(
+    system: System, powers: Array, cost: Array, own: int = 0, start: Array | None = None, steps: int = 12
+) -> tuple[Maximum, Array]:
+    """Tune the prior and the noise to the data. Returns the posterior, and each term's prior variance.
+
+    `cost` is minus the logarithm of each variable's supposed importance, and the `own` cheapest variables get
+    a weight of their own on top. `start` is the `theta` of a similar fit.
+    """
+    degree = powers.sum(axis=1)
+    price = powers @ cost
+    order = np.count_nonzero(powers, axis=1)
+    linear, higher, total = degree == 1, degree > 1, logsumexp(-cost)
+    multinomial = gammaln(degree + 1.0) - 2 * np.log(root_factorials(powers))
+    # What each term has, and the centre and the spread of the belief about its weight.
+    traits = [
+        (linear, -0.7 - total, 5),
+        (linear * price, -1, 0.7),
+        (higher, -2.5 - 2 * total, 5),
+        (higher * (degree - 2), -1.5 - total, 3),
+        (higher * price, -0.7, 0.7),
+        (higher * (order - 1), 0, 2),
+        (multinomial, 0.5, 1),
+        (degree == 2, 0, 1),
+        (higher * (degree % 2), 0, 1),
+    ]
+    weighted = np.sort(np.argsort(cost, kind="stable")[: min(own, MOST_OWN)])
+    traits += [(higher * powers[:, i], 0, 1.5) for i in weighted]
+    F = np.array([trait for trait, _, _ in traits], dtype=float).T
+    center, spread = np.array([(-4, 12)] * system.n_kinds + [moments for _, *moments in traits], dtype=float).T
+    theta, shared = center.copy(), len(center) - len(weighted)
+    if start is not None:
+        theta[:shared] = start[:shared]
+    evidence = LinearEvidence(system, F)
+    posterior = maximise(evidence, theta, center, spread, steps)
+    return posterior, evidence.variance(posterior.theta)

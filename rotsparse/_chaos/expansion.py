@@ -1,0 +1,214 @@
+"""The value at the centre of the library."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import check_array
+
+from .._inputs.frames import labels_of
+from .._inputs.transform import InputTransform
+from .._utils.messages import counted, listed
+from .._utils.records import frozen
+from .._utils.types import Array, Record
+from .._utils.versioning import Versioned
+from .basis.calculus import differentiate, gradient_matrix, substitute
+from .basis.polynomials import Polynomials, convert
+from .basis.powers import MAX_DEGREE, POWER, distinct
+from .basis.products import Basis
+from .standardization import Standardization
+from .standardized import Fit
+
+MOST_VARIABLES = 4000  # a rotation is variables × variables: 128 MB at this size
+
+
+class Expansion(Versioned):
+    """An immutable polynomial, `f(x) = Σ_n coef[n] ψ_powers[n](η)` with `η = standardize(x) @ rotation`.
+
+    ψ are products of orthonormal probabilists' Hermite polynomials.
+
+    Parameters
+    ----------
+    coef : array-like of shape (terms,) or (outputs, terms)
+    powers : array-like of shape (terms, k)
+        Distinct rows of non-negative integers.
+    rotation : array-like of shape (d, k), optional
+        Orthonormal columns. None is the identity.
+    scaling : optional
+        The `scaling` of another expansion. None takes the inputs as already standardised.
+
+    Examples
+    --------
+    >>> f = Expansion([1.0, 2.0], [[0], [1]], rotation=[[0.6], [0.8]])
+    >>> f.predict([[1.0, 1.0]])
+    array([3.8])
+    >>> f.unrotated().coef
+    array([1. , 1.2, 1.6])
+    """
+
+    coef: Array
+    powers: Array
+    rotation: Array
+    scaling: InputTransform
+    _names: tuple[str, ...] | None = None  # of the columns, if it was fitted to a data frame
+
+    def __init__(
+        self,
+        coef: ArrayLike,
+        powers: ArrayLike,
+        rotation: ArrayLike | None = None,
+        scaling: InputTransform | None = None,
+    ) -> None:
+        exponents = _checked_powers(np.asarray(powers))
+        n_terms, k = exponents.shape
+        if k > MOST_VARIABLES:
+            raise ValueError(f"powers has {k:,} columns, past the limit of {MOST_VARIABLES:,}.")
+        values = frozen(coef, float)
+        frame = frozen(np.eye(k) if rotation is None else rotation, float)
+        if values.ndim not in (1, 2) or values.shape[-1] != n_terms or not np.isfinite(values).all():
+            raise ValueError(f"coef must be finite, of shape ({n_terms},) or (outputs, {n_terms}).")
+        if (
+            frame.ndim != 2
+            or not frame.shape[1] == k <= len(frame)
+            or not np.allclose(frame.T @ frame, np.eye(k), atol=1e-8)
+        ):
+            raise ValueError(f"rotation must have {k} orthonormal columns, one for each column of powers.")
+        scaling = scaling or InputTransform.identity(len(frame))
+        if len(scaling.warp) != len(frame):
+            raise ValueError(f"scaling is for {len(scaling.warp)} inputs, and rotation for {len(frame)}.")
+        vars(self).update(coef=values, powers=exponents, rotation=frame, scaling=scaling)
+
+    def standardize(self, X: ArrayLike) -> Array:
+        """The standardised inputs z, of shape (rows, d)."""
+        return self.scaling(self._checked(X))
+
+    def predict(self, X: ArrayLike) -> Array:
+        """Values of shape (rows,) or (rows, outputs), computed a few megabytes at a time."""
+        values = self._values(self._checked(X))
+        return values[:, 0] if self.coef.ndim == 1 else values
+
+    def gradient(self, X: ArrayLike) -> Array:
+        """∂f/∂x, of shape (rows, d) or (rows, outputs, d)."""
+        gradients = self._gradients(self._checked(X))
+        return gradients[:, 0] if self.coef.ndim == 1 else gradients
+
+    def gradient_matrix(self) -> Array:
+        """The paper's G = E[∇f ∇fᵀ] in z, exact for standard normal z; summed over any outputs."""
+        return self.rotation @ gradient_matrix(self._columns, self.powers) @ self.rotation.T
+
+    def unrotated(self) -> "Expansion":
+        """The same polynomial in z. Past a million terms it is refused, with the count."""
+        coef, powers = substitute(self._columns, self.powers, self.rotation)
+        return Expansion(coef.T.reshape(*self.coef.shape[:-1], -1), powers, None, self.scaling)._named(self._names)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("An Expansion is immutable: make a new one.")
+
+    def __repr__(self) -> str:
+        (d, k), degree = self.rotation.shape, self.powers.sum(axis=1).max()
+        terms = counted(len(self.powers), "term")
+        directions = counted(k, "direction")
+        return f"Expansion({terms} up to degree {degree}, in {directions} of {counted(d, 'input')})"
+
+    @property
+    def _columns(self) -> Array:
+        """The coefficients as the numerical code takes them: (terms, outputs)."""
+        return np.atleast_2d(self.coef).T
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        """The numbers of inputs and of outputs."""
+        return len(self.rotation), *self.coef.shape[:-1]
+
+    @property
+    def _cost(self) -> float:
+        """Of one point, in products."""
+        return len(self.powers) * (1 + self._columns.shape[1] / 20) + 3 * sum(self.rotation.shape)
+
+    @cached_property
+    def _basis(self) -> Basis:
+        return Basis(self.powers)
+
+    def _values(self, X: Array) -> Array:
+        values = np.empty((len(X), self._columns.shape[1]))
+        for rows in self._basis.chunks(len(X), extra_columns=2 * X.shape[1]):
+            values[rows] = self._basis(self.scaling(X[rows]) @ self.rotation) @ self._columns
+        return values
+
+    def _values_at_z(self, z: Array) -> Array:
+        return self._basis.combine(z @ self.rotation, self._columns)
+
+    def _gradients(self, X: Array) -> Array:
+        D, lower = differentiate(self._columns, self.powers)
+        basis = Basis(lower)
+        gradients = np.empty((len(X), D.shape[2], X.shape[1]))
+        for rows in basis.chunks(len(X), extra_columns=3 * gradients[0].size):
+            in_eta = np.tensordot(basis(self.scaling(X[rows]) @ self.rotation), D, axes=1)
+            gradients[rows] = self.scaling.gradient_in_x(X[rows], in_eta.swapaxes(1, 2) @ self.rotation.T)
+        return gradients
+
+    def _outputs(self, which: Any) -> "Expansion":
+        """The expansion of some outputs, or of one if `which` is an integer."""
+        return Expansion(np.atleast_2d(self.coef)[which], self.powers, self.rotation, self.scaling)
+
+    def _with_columns(self, order: Array) -> "Expansion":
+        """The same function of `X[:, order]`."""
+        scaling = self.scaling.with_columns(order)
+        if np.array_equal(self.rotation, np.eye(len(order))):
+            return Expansion(self.coef, self.powers[:, order], None, scaling)
+        return Expansion(self.coef, self.powers, self.rotation[order], scaling)
+
+    def _named(self, names: Sequence[str] | None) -> "Expansion":
+        """The same function, which refuses a data frame that has these columns in another order."""
+        named = Expansion(self.coef, self.powers, self.rotation, self.scaling)
+        vars(named)["_names"] = tuple(names) if names else None
+        return named
+
+    def _checked(self, X: ArrayLike) -> Array:
+        labels, names = [str(label) for label in labels_of(X) or ()], self._names or ()
+        if any(label != name and label in names for label, name in zip(labels, names)):
+            raise ValueError(f"The expansion takes the columns {listed(names)}, in that order. X has {listed(labels)}.")
+        points = check_array(X, dtype=[np.float64, np.float32], input_name="X")
+        if points.shape[1] != len(self.rotation):
+            raise ValueError(f"X has {points.shape[1]} columns, but the expansion takes {len(self.rotation)}.")
+        return points
+
+    def _state(self) -> Record:
+        arrays = {"coef": self.coef, "powers": self.powers.astype(np.uint8), "rotation": self.rotation}
+        return arrays | {"scaling": self.scaling._state()} | ({"names": self._names} if self._names else {})
+
+    def _restore(self, state: Record) -> None:
+        scaling = InputTransform(**state["scaling"])
+        expansion = Expansion(state["coef"], state["powers"], state["rotation"], scaling)
+        vars(self).update(vars(expansion), _names=state.get("names"))
+
+
+def expansion_of(fit: Fit, standard: Standardization) -> Expansion:
+    """A solver's answer, in the user's units."""
+    coef, powers = fit.coef, fit.powers
+    if fit.polynomials is not None:
+        coef, powers = convert(coef, powers, fit.polynomials, Polynomials.hermite(standard.runs.d))
+    coef = coef @ standard.loadings
+    coef[0] += standard.offset
+    keep = coef.any(axis=1) | ~powers.any(axis=1)
+    varying = np.flatnonzero(standard.scaling.gain)
+    if fit.frame is None:
+        everywhere = np.zeros((keep.sum(), len(standard.scaling.gain)), POWER)
+        everywhere[:, varying] = powers[keep]
+        return Expansion(coef[keep].T, everywhere, None, standard.scaling)
+    rotation = np.zeros((len(standard.scaling.gain), fit.k))
+    rotation[varying] = fit.frame
+    return Expansion(coef[keep].T, powers[keep], rotation, standard.scaling)
+
+
+def _checked_powers(powers: Array) -> Array:
+    if powers.ndim != 2 or not powers.size or powers.dtype.kind not in "iu" or powers.min() < 0:
+        raise ValueError("powers must be a non-empty two-dimensional array of non-negative integers.")
+    if max(powers.max(), powers.sum(axis=1).max()) > MAX_DEGREE:
+        raise ValueError(f"powers may reach a total degree of {MAX_DEGREE} at most.")
+    powers = frozen(powers, POWER)
+    if len(distinct(powers)[0]) < len(powers):
+        raise ValueError("powers must not hold the same term twice.")
+    return powers

@@ -1,0 +1,73 @@
+"""Orthonormal frames from gradient matrices."""
+
+import numpy as np
+from scipy.linalg.lapack import dgeqrf, dormqr
+
+from ..._utils.types import Array
+
+TIED = 0.02  # eigenvalues within this share of each other have no eigenvectors worth the name
+
+
+def principal_axes(G: Array, negligible: float = 1e-12) -> tuple[Array, Array]:
+    """`G = U Λ Uᵀ` with Λ descending, and U made unique.
+
+    Eigenvectors of nearly equal eigenvalues are arbitrary, so they are kept as near to the present axes as
+    their span allows; so are those of all that are `negligible` against the largest.
+    Each column's largest entry is positive.
+    """
+    eigenvalues, U = np.linalg.eigh(G)
+    eigenvalues, U = np.maximum(eigenvalues[::-1], 0), U[:, ::-1].copy()
+    start = 0
+    while start < len(G):
+        small = eigenvalues[start] <= negligible * eigenvalues[0]
+        stop = len(G) if small else int(np.sum(eigenvalues >= (1 - TIED) * eigenvalues[start]))
+        if stop - start > 1:
+            U[:, start:stop] = _nearest_to_axes(U[:, start:stop])
+        start = stop
+    return eigenvalues, _with_signs_fixed(U)
+
+
+def count_angles(d: int, k: int) -> int:
+    """The unknowns in k orthonormal directions among d."""
+    return k * d - k * (k + 1) // 2
+
+
+def _with_signs_fixed(U: Array) -> Array:
+    return U * np.sign(U[np.abs(U).round(9).argmax(axis=0), np.arange(U.shape[1])])
+
+
+def orthonormal(W: Array) -> Array:
+    """The orthonormal columns nearest to those of W."""
+    left, _, right = np.linalg.svd(W, full_matrices=False)
+    return left @ right
+
+
+class Completion:
+    """The axes `[W, the rest]`, applied as k reflections where their matrix would cost d² for each row."""
+
+    def __init__(self, W: Array) -> None:
+        self.W, self._reflections = W, dgeqrf(W)[:2]
+
+    def coordinates(self, z: Array) -> Array:
+        """`z @ axes`."""
+        eta = dormqr("L", "T", *self._reflections, z.T, 64 * len(z))[0].T
+        eta[:, : self.W.shape[1]] = z @ self.W
+        return eta
+
+    def vectors(self, coordinates: Array) -> Array:
+        """`axes @ coordinates`."""
+        own, rest = coordinates[: self.W.shape[1]], np.array(coordinates, order="F")
+        rest[: len(own)] = 0
+        return self.W @ own + dormqr("L", "N", *self._reflections, rest, 64 * rest.shape[1])[0]
+
+
+def completed(W: Array, G: Array) -> Array:
+    """The columns of W, and then the principal axes of G in the space that is left."""
+    rest = np.linalg.qr(W, mode="complete")[0][:, W.shape[1] :]
+    return np.hstack([W, rest @ np.linalg.eigh(rest.T @ G @ rest)[1][:, ::-1]])
+
+
+def _nearest_to_axes(span: Array) -> Array:
+    """Orthogonal Procrustes, towards the axes that lie most within the span."""
+    axes = np.sort(np.argsort(-np.sum(span**2, axis=1).round(9), kind="stable")[: span.shape[1]])
+    return span @ orthonormal(span[axes].T)

@@ -1,0 +1,114 @@
+"""The rotation as an unknown: variable projection with damped Gauss-Newton steps."""
+
+from dataclasses import dataclass
+from math import comb
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from ..._utils.linalg import least_squares, thin_qr
+from ..._utils.types import Array
+from ..basis.calculus import Differentiation
+from ..basis.powers import truncated_powers
+from ..basis.products import Basis
+from ..solvers.forward import EXACT
+from ..standardized import LEAD, Fit, StandardizedData
+from .frames import Completion, completed, count_angles, orthonormal, principal_axes
+
+
+@dataclass(frozen=True)
+class _Point:
+    """A frame, with the coefficients projected out."""
+
+    frame: Array
+    span: Array  # orthonormal, of the terms on the runs
+    coef: Array
+    residual: Array
+    rss: float
+
+
+def refine(
+    runs: StandardizedData,
+    powers: Array,
+    frame: Array,
+    steps: int = 30,
+    enough: float = 2e-3,
+    penalty: Array | None = None,
+) -> tuple[Fit, float]:
+    """Turn the frame until the least-squares fit of these terms to the values stops improving.
+
+    Returns the fit and its residual sum of squares. A step that gains less than the share `enough` ends it.
+    Each term's `penalty` times its coefficient counts as one more residual.
+    """
+    basis, root = Basis(powers), np.sqrt(runs.weight)[:, None]
+    y = _padded(root * runs.y, penalty)
+    slopes_of = Differentiation(powers)
+    lower = Basis(slopes_of.lower)
+
+    def project(frame: Array) -> _Point:
+        terms = root * basis(runs.z @ frame)
+        Q, R = thin_qr(terms if penalty is None else np.vstack([terms, np.diag(penalty)]))
+        residual = y - Q @ (along := Q.T @ y)
+        coef = least_squares(R, along)
+        return _Point(frame, Q, coef, residual, float(np.vdot(residual, residual)))
+
+    d, k = frame.shape
+    into, turned = np.tril_indices(d, -1, k)  # each unknown is the angle that turns one axis into a later one
+    inner = k * (k - 1) // 2  # the first turn it within the frame
+    point, damping = project(frame), 1e-3
+    for _ in range(steps if len(into) else 0):
+        if point.rss <= 1e-4 * EXACT**2 * len(y):
+            break
+        axes = Completion(point.frame)
+        eta, D = axes.coordinates(runs.z), slopes_of(point.coef[:, :LEAD])
+        H, g = np.zeros((len(into),) * 2), np.zeros(len(into))
+        for slopes, residual in zip(lower(eta[:, :k]) @ D.transpose(2, 0, 1), point.residual.T):
+            slopes *= root
+            J = slopes.take(turned, axis=1) * eta.take(into, axis=1)
+            J[:, :inner] -= slopes[:, into[:inner]] * eta[:, turned[:inner]]
+            J = _padded(J, penalty)
+            J -= point.span @ (point.span.T @ J)
+            H += J.T @ J
+            g += residual @ J
+        for _ in range(6):
+            angles = np.zeros((d, k))
+            angles[into, turned] = _damped_step(H, g, damping)
+            angles[:k] += np.eye(k) - angles[:k].T
+            if (trial := project(orthonormal(axes.vectors(angles)))).rss < point.rss:
+                break
+            damping = max(8 * damping, 1e-5)
+        else:
+            break
+        point, gain, damping = trial, 1 - trial.rss / point.rss, damping / 10
+        if gain < enough:
+            break
+    return Fit(point.coef, powers, point.frame), point.rss
+
+
+def refined_frame(runs: StandardizedData, fit: Fit) -> Array:
+    """A whole frame whose leading directions, those that hold nearly all of G, have been refined."""
+    G, degree = fit.gradient_matrix(), int(fit.powers.sum(axis=1).max())
+    eigenvalues, axes = principal_axes(G)
+    wanted = 1 + np.sum(np.cumsum(eigenvalues) < 0.99 * eigenvalues.sum())
+    sizes = [k for k in range(1, wanted + 1) if comb(k + degree, k) + count_angles(runs.d, k) <= len(runs) / 2]
+    if not sizes:
+        return axes
+    k = sizes[-1]
+    inner = refine(runs, truncated_powers(k, degree), axes[:, :k], steps=50)[0]
+    return completed(principal_axes(inner.gradient_matrix())[1][:, :k], G)
+
+
+def count_unknowns(fit: Fit) -> int:
+    return len(fit.powers) + (0 if fit.frame is None else count_angles(*fit.frame.shape))
+
+
+def _padded(rows: Array, penalty: Array | None) -> Array:
+    """With a row of zeros for each penalty."""
+    return rows if penalty is None else np.vstack([rows, np.zeros((len(penalty), rows.shape[1]))])
+
+
+def _damped_step(H: Array, g: Array, damping: float) -> Array:
+    """Levenberg's step, with a share of Marquardt's scaling so that weak directions can move too."""
+    scale = H.diagonal() + 0.03 * H.diagonal().mean() + 1e-300
+    _, step, failed = dposv(H + np.diag(max(damping, 1e-12) * scale), g)
+    return np.zeros_like(g) if failed else step

@@ -1,0 +1,79 @@
+"""ℓ1 minimisation as a regressor."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._utils.types import Array
+from .homotopy import l1_path
+from .linear import UNSET, ToleranceSolver, UnitProblem
+from .projected_gradient import certified_spgl1
+
+
+class BPDN(ToleranceSolver):
+    """Basis pursuit denoising: the least `Σ weights · |coef|` within a residual tolerance.
+
+    Parameters
+    ----------
+    epsilon : float, default=0.01
+        Bound on the RMS residual over the standard deviation of `y` (its RMS, without an intercept).
+        `RotatedSparsePCE` searches for it, unless you set it.
+    solver : {"spgl1", "homotopy"}, default="spgl1"
+        "homotopy" follows the exact solution path. "spgl1" runs that package, keeps its answer if the duality
+        gap proves it optimal, and otherwise finishes on the exact path.
+    weights : array-like of shape (n_features,), optional
+        Strictly positive.
+    fit_intercept : bool, default=True
+        Whether to fit a constant that pays no penalty.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,)
+    intercept_ : float
+    residual_ : float
+        The residual reached, in the measure of `epsilon`.
+    solver_ : str
+        The solver whose answer was kept.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((20, 50))
+    >>> np.flatnonzero(BPDN(1e-6).fit(X, 3 * X[:, 7] - X[:, 31]).coef_.round(3)).tolist()
+    [7, 31]
+    """
+
+    def __init__(
+        self,
+        epsilon: float = UNSET,
+        *,
+        solver: str = "spgl1",
+        weights: ArrayLike | None = None,
+        fit_intercept: bool = True,
+    ) -> None:
+        self.epsilon = epsilon
+        self.solver = solver
+        self.weights = weights
+        self.fit_intercept = fit_intercept
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        if self.solver not in ("spgl1", "homotopy"):
+            raise ValueError(f"solver must be 'spgl1' or 'homotopy', got {self.solver!r}.")
+
+    def _solve(self, problem: UnitProblem) -> Array:
+        coef = None
+        if self.solver == "spgl1" and self.epsilon < 1 and problem.y.any():
+            coef = certified_spgl1(problem.A, problem.y, self.epsilon, self._weights(problem.A.shape[1]))
+        self.solver_ = "homotopy" if coef is None else "spgl1"
+        return self._path(problem, np.array([self.epsilon]))[0] if coef is None else coef
+
+    def _path(self, problem: UnitProblem, epsilons: Array) -> Array:
+        weights = self._weights(problem.A.shape[1])
+        return l1_path(problem.A if self.weights is None else problem.A / weights, problem.y, epsilons) / weights
+
+    def _weights(self, n: int) -> Array:
+        weights = np.ones(n) if self.weights is None else np.asarray(self.weights, dtype=float)
+        if weights.shape != (n,):
+            raise ValueError(f"weights must have shape ({n},), one for each column, got {weights.shape}.")
+        if not (np.isfinite(weights) & (weights > 0)).all():
+            raise ValueError("weights must be finite and strictly positive.")
+        return weights / weights.min()

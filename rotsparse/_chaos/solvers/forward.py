@@ -1,0 +1,74 @@
+"""Forward least-squares selection: like OMP, but each term is judged by what it would really gain."""
+
+from math import log
+
+import numpy as np
+
+from ..._utils.linalg import thin_qr
+from ..._utils.types import Array
+from .active_set import ActiveSet
+
+EXACT = 1e-13  # a relative residual at which only rounding error is left
+PATIENCE = 15  # terms to add past the best score, in case several pay only together
+
+
+def forward_selection(A: Array, Y: Array, penalty: Array, limit: int) -> tuple[list[int], float]:
+    """The columns that minimise `rows · log(RSS / spare rows) + Σ penalty`, and that score.
+
+    Column 0 is always taken. `Y` has shape (rows, outputs), and the outputs share the selection.
+    """
+    n = len(A)
+    active = ActiveSet(A, max(1, min(limit, n - 2)))
+    sizes = np.einsum("ij,ij->j", A, A)
+    left = sizes.copy()  # of each column, outside the span of those taken
+    residual, overlap = Y.copy(), A.T @ Y
+    floor = EXACT**2 * np.vdot(Y, Y) + 1e-300
+    least, last = 1e-11 * sizes, np.eye(1, active.capacity, active.capacity - 1)[0]
+    best, best_size, paid, spread, j = np.inf, 1, 0.0, 0.0, 0
+    while active.add(j):
+        k, q = len(active.columns), active.Q[:, -1]
+        along, step = q @ A, q @ residual
+        left -= along**2
+        overlap -= along[:, None] * step
+        residual -= q[:, None] * step
+        rss, paid = float(np.vdot(residual, residual)), paid + penalty[j]
+        column = active.solve(last[-k:])  # of R⁻¹
+        spread += column @ column
+        if (score := n * log(max(rss, floor) / max(n - k, 1) * leverage(spread, k, n)) + paid) < best:
+            best, best_size = score, k
+        if rss <= floor or k - best_size >= PATIENCE:
+            break
+        usable = left > least
+        share = np.einsum("ij,ij->i", overlap, overlap) / np.where(usable, left * rss, np.inf)
+        gain = -(n - k) * np.log(np.maximum(1 - share, 1e-14)) - penalty
+        j = int(np.where(usable, gain, -np.inf).argmax())
+    return active.columns[:best_size], best
+
+
+def leverage(spread: float, k: int, n: int) -> float:
+    """How far the expected error under the distribution exceeds what k well-sampled orthonormal terms would give.
+
+    `spread` is the trace of (AᵀA)⁻¹. It is large for terms that cancel on the runs and explode beyond them.
+    """
+    return max(1.0, (1 + spread) * max(n - k, 1) / n)
+
+
+def drop_idle(A: Array, Y: Array, penalty: Array) -> Array:
+    """The columns left after removing, one at a time, those that later ones have made not worth their penalty."""
+    n, keep = len(A), np.arange(A.shape[1])
+    Q, R = thin_qr(A)
+    inverse = np.linalg.inv(R)
+    coef, covariance = inverse @ (Q.T @ Y), inverse @ inverse.T
+    rss = max(np.sum((Y - A @ coef) ** 2), 10 * EXACT**2 * np.vdot(Y, Y), 1e-300)
+    while len(keep) > 1:
+        harm = np.sum(coef**2, axis=1) / np.maximum(np.diag(covariance), 1e-300)
+        net = (n - len(keep)) * np.log1p(harm / rss) - penalty[keep]
+        j = 1 + int(net[1:].argmin())
+        if net[j] >= 0:
+            break
+        rest = np.arange(len(keep)) != j
+        lever = covariance[:, j] / covariance[j, j]
+        coef = (coef - np.outer(lever, coef[j]))[rest]
+        covariance = (covariance - np.outer(lever, covariance[j]))[np.ix_(rest, rest)]
+        keep, rss = keep[rest], rss + harm[j]
+    return keep

@@ -1,0 +1,92 @@
+"""What the solvers share: prediction, and a problem that is free of units."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import norm
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ..._inputs.estimate import is_constant
+from ..._utils.messages import check_flag, check_number, warn
+from ..._utils.types import Array, Record
+from ..._utils.versioning import Versioned
+
+# The default ε. It is told from a user's 0.01 by identity, which scikit-learn's `clone` keeps.
+UNSET = float("0.01")
+
+
+class LinearRegressor(Versioned, RegressorMixin, BaseEstimator):
+    coef_: Array
+    intercept_: float
+
+    def predict(self, X: ArrayLike) -> Array:
+        """`X @ coef_ + intercept_`."""
+        check_is_fitted(self, "coef_")
+        return validate_data(self, X, dtype=np.float64, reset=False) @ self.coef_ + self.intercept_
+
+    def _validated(self, X: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
+        matrix, target = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
+        return matrix, target.astype(np.float64)
+
+
+class UnitProblem:
+    """`A c ≈ y` with the intercept projected out and ‖y‖₂ = 1, so that `epsilon` bounds ‖Ac − y‖₂."""
+
+    def __init__(self, X: Array, y: Array, fit_intercept: bool) -> None:
+        self._X_mean = X.mean(axis=0) if fit_intercept else np.zeros(X.shape[1])
+        self._y_mean = y.mean() if fit_intercept else 0.0
+        self.A = np.subtract(X, self._X_mean, order="F")
+        self.y = y - self._y_mean
+        if fit_intercept:  # what centring leaves of a constant is rounding error, not signal
+            suspects = np.flatnonzero(is_constant(X[:8]))
+            self.A[:, suspects[is_constant(X[:, suspects])]] = 0
+            self.y *= not is_constant(y)
+        self._unit = float(norm(self.y)) or 1.0
+        self.y /= self._unit
+
+    def restore(self, coef: Array) -> tuple[Array, Any]:
+        """Coefficients and intercept in the user's units, for one solution or a stack of them."""
+        return coef * self._unit, self._y_mean - self._unit * (coef @ self._X_mean)
+
+
+class ToleranceSolver(LinearRegressor):
+    """A solver that seeks the simplest coefficients within a residual tolerance."""
+
+    epsilon: float
+    fit_intercept: bool
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Find the coefficients, and warn if the tolerance is out of reach."""
+        check_number("epsilon", self.epsilon, 0)
+        self._check_parameters()
+        problem = UnitProblem(*self._validated(X, y), self.fit_intercept)
+        coef = self._solve(problem)
+        self.coef_, self.intercept_ = problem.restore(coef)
+        self.residual_ = float(norm(problem.y - problem.A @ coef))
+        if self.residual_ > self.epsilon * (1 + 1e-6) + 1e-7:
+            warn(
+                f"epsilon={self.epsilon:.3g} is out of reach: the closest fit, which is returned, leaves "
+                f"{self.residual_:.3g}. Raise epsilon, or add columns.",
+                ConvergenceWarning,
+            )
+        return self
+
+    def _state(self) -> Record:
+        return super()._state() | {"epsilon_is_set": self.epsilon is not UNSET}
+
+    def _restore(self, state: Record) -> None:
+        is_set = state.pop("epsilon_is_set", state["epsilon"] != UNSET)  # formats 1 and 2 do not say
+        super()._restore(state if is_set else state | {"epsilon": UNSET})
+
+    def _check_parameters(self) -> None:
+        check_flag("fit_intercept", self.fit_intercept)
+
+    def _solve(self, problem: UnitProblem) -> Array:
+        raise NotImplementedError
+
+    def _path(self, problem: UnitProblem, epsilons: Array) -> Array:
+        """What `_solve` gives for each epsilon, at the cost of the smallest."""
+        raise NotImplementedError

@@ -1,0 +1,112 @@
+"""Orthogonal matching pursuit as a regressor."""
+
+import warnings
+
+import numpy as np
+from sklearn.linear_model import OrthogonalMatchingPursuit
+
+from ..._utils.types import Array
+from .active_set import ActiveSet
+from .linear import UNSET, ToleranceSolver, UnitProblem
+
+WIDEST = 2048  # given a tolerance, scikit-learn allocates columns × columns: 32 MB at this width
+SHORTLIST, PICKS = 256, 16
+
+
+class OMP(ToleranceSolver):
+    """scikit-learn's `OrthogonalMatchingPursuit`, with unit columns and a tolerance that has no unit.
+
+    Past 2,048 columns, and where scikit-learn stops short of the tolerance, the same pursuit runs on QR
+    factors, which take less memory and reach rounding error.
+
+    Parameters
+    ----------
+    epsilon : float, default=0.01
+        Bound on the RMS residual over the standard deviation of `y` (its RMS, without an intercept).
+        `RotatedSparsePCE` searches for it, unless you set it.
+    fit_intercept : bool, default=True
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,)
+    intercept_ : float
+    residual_ : float
+        The residual reached, in the measure of `epsilon`.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((20, 50))
+    >>> np.flatnonzero(OMP().fit(X, 3 * X[:, 7] - X[:, 31]).coef_).tolist()
+    [7, 31]
+    """
+
+    def __init__(self, epsilon: float = UNSET, *, fit_intercept: bool = True) -> None:
+        self.epsilon = epsilon
+        self.fit_intercept = fit_intercept
+
+    def _solve(self, problem: UnitProblem) -> Array:
+        A, y = problem.A, problem.y
+        if A.shape[1] <= WIDEST and 1e-6 <= self.epsilon < 1 and y.any():
+            norms = column_norms(A)
+            pursuit = OrthogonalMatchingPursuit(tol=self.epsilon**2, fit_intercept=False, precompute=False)
+            with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # checked below
+                coef = np.atleast_1d(pursuit.fit(A / norms, y).coef_) / norms
+            if np.linalg.norm(y - A @ coef) <= self.epsilon:
+                return coef
+        return self._path(problem, np.array([self.epsilon]))[0]
+
+    def _path(self, problem: UnitProblem, epsilons: Array) -> Array:
+        return omp_path(problem.A, problem.y, epsilons)
+
+
+def omp_path(A: Array, y: Array, radii: Array) -> Array:
+    """For each radius, the pursuit's first c with ‖Ac − y‖₂ ≤ radius. Shape (radii, columns)."""
+    floor = 1e-13 * float(np.linalg.norm(y))
+    active, lengths = _pursue(A, y, max(radii.min(), floor))
+    solutions = np.zeros((len(radii), A.shape[1]))
+    for i in np.argsort(radii):
+        active.truncate(int(np.sum(np.array(lengths) > max(radii[i], floor))))
+        solutions[i] = active.least_squares(y)
+    return solutions
+
+
+def _pursue(A: Array, y: Array, radius: float) -> tuple[ActiveSet, list[float]]:
+    """The columns in the order of picking, and the residual's length before each pick.
+
+    The plain pursuit reads all of A for each pick, and waits for memory. This one makes several picks from a
+    shortlist, checks them against all of A in one product, and takes back any that were not the best.
+    """
+    active, norms = ActiveSet(A), column_norms(A)
+    lengths: list[float] = []
+    rough = np.divide(A, norms, out=np.empty(A.shape, np.float32, order="F"), casting="same_kind")
+    residual, scores = y, np.abs(y.astype(np.float32) @ rough)
+    while np.linalg.norm(residual) > radius:
+        shortlist = np.sort(np.argsort(-scores, kind="stable")[:SHORTLIST])
+        columns, start = A[:, shortlist] / norms[shortlist], len(lengths)
+        residuals = [residual]
+        winning: list[float] = []
+        while len(winning) < PICKS and (length := float(np.linalg.norm(residual))) > radius:
+            best = int((scores := np.abs(residual @ columns) / length).argmax())
+            if scores[best] < 1e-12 or not active.add(int(shortlist[best])):
+                break
+            residual = residual - (residual @ active.Q[:, -1]) * active.Q[:, -1]
+            residuals.append(residual)
+            winning.append(scores[best])
+            lengths.append(length)
+        if not winning:
+            break
+        later = np.array(residuals[1:]).T
+        checked = np.abs((later / column_norms(later)).T.astype(np.float32) @ rough)
+        rivals = np.delete(checked[:-1], shortlist, axis=1).max(axis=1, initial=-1)
+        right = 1 + int(np.sum(np.logical_and.accumulate(rivals < np.array(winning[1:]) - 1e-5)))
+        active.truncate(start + right)
+        residual = residuals[right]
+        scores = checked[right - 1]
+        lengths = lengths[: start + right]
+    return active, lengths
+
+
+def column_norms(A: Array) -> Array:
+    """Each column's length, or one for a column of zeros."""
+    norms = np.sqrt(np.einsum("ij,ij->j", A, A))
+    return np.where(norms > 0, norms, 1.0)

@@ -1,0 +1,64 @@
+"""Basis pursuit denoising on the `spgl1` package, with its answer checked."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import spgl1
+
+from ..._utils.types import Array
+from .active_set import ActiveSet
+
+MAX_ITERATIONS = 2000  # the package raises IndexError at 10,000, and the exact path is quicker long before
+
+
+def certified_spgl1(A: Array, y: Array, radius: float, weights: Array) -> Array | None:
+    """The c of least ‖weights · c‖₁ with ‖Ac − y‖₂ ≤ radius, or None if `spgl1` does not lead to it.
+
+    The package's status says little: it can report success 17% away from the solution. So only the signs of
+    its answer are taken. They fix the coefficients, and the duality gap then proves or refutes them.
+    """
+    size = np.sqrt(np.mean(A**2))
+    if radius <= 0 or size == 0:
+        return None
+    with _silenced():  # its tolerances are absolute, so the radius and the entries are scaled to one
+        answer = spgl1.spg_bpdn(
+            A / size, y / radius, 1.0, weights=weights, iter_lim=min(10 * len(y), MAX_ITERATIONS), opt_tol=1e-6
+        )[0]
+    coef = _solve_given_signs(A / weights, y, radius, np.sign(answer))
+    return coef / weights if coef is not None and duality_gap(A / weights, y, radius, coef) < 1e-9 else None
+
+
+def duality_gap(A: Array, y: Array, radius: float, coef: Array) -> float:
+    """A bound on how far ‖c‖₁ is above the optimum, relative to ‖c‖₁; infinite if c is not feasible."""
+    residual = y - A @ coef
+    length, norm = np.linalg.norm(residual), np.abs(coef).sum()
+    if length > radius * (1 + 1e-9):
+        return np.inf
+    return float(1 - (y @ residual - radius * length) / np.abs(residual @ A).max() / norm)
+
+
+def _solve_given_signs(A: Array, y: Array, radius: float, signs: Array) -> Array | None:
+    """The point on the boundary where the residual's correlations are proportional to the signs."""
+    active = ActiveSet(A)
+    if not signs.any() or not all(map(active.add, np.flatnonzero(signs).tolist())):
+        return None
+    coef = active.least_squares(y)
+    room = radius**2 - np.sum((y - A @ coef) ** 2)
+    if room <= 0:
+        return None
+    t = active.solve(signs[active.columns], transposed=True)
+    coef[active.columns] -= np.sqrt(room / (t @ t)) * active.solve(t)
+    return coef
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    logger = logging.getLogger("spgl1.spgl1")
+    disabled, logger.disabled = logger.disabled, True
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        logger.disabled = disabled

@@ -1,0 +1,64 @@
+"""Fitting other people's linear estimators, which may depend on units."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import norm
+from sklearn.base import clone
+from sklearn.linear_model import OrthogonalMatchingPursuit, OrthogonalMatchingPursuitCV
+
+from ..._utils.types import Array
+from .omp import OMP, column_norms
+
+PURSUITS = (OrthogonalMatchingPursuit, OrthogonalMatchingPursuitCV)  # silently wrong without unit columns
+
+
+def check_estimator_argument(estimator: Any) -> None:
+    if isinstance(estimator, type) or not (hasattr(estimator, "fit") and hasattr(estimator, "get_params")):
+        raise ValueError(f"estimator must be a scikit-learn regressor such as OMP(), got {estimator!r}.")
+    if isinstance(getattr(type(estimator), "powers_", None), property):
+        name = type(estimator).__name__
+        raise ValueError(
+            f"estimator must be a linear solver such as OMP(), but {name} builds its own polynomial terms. "
+            f"Fit {name} on the inputs themselves, and search its settings with GridSearchCV."
+        )
+
+
+def with_tolerance(estimator: Any) -> Any:
+    """A clone; but `OMP` for an `OrthogonalMatchingPursuit` that has not been told when to stop."""
+    check_estimator_argument(estimator)
+    if type(estimator) is OrthogonalMatchingPursuit and estimator.n_nonzero_coefs is estimator.tol is None:
+        return OMP(fit_intercept=estimator.fit_intercept)
+    return clone(estimator)
+
+
+def parameters_named(estimator: Any, name: str) -> list[str]:
+    """The full names of the estimator's parameters called `name`, at any depth."""
+    return [full for full in estimator.get_params() if full.rpartition("__")[2] == name]
+
+
+def fits_intercept(estimator: Any) -> bool:
+    parameters = estimator.get_params()
+    return all(parameters[name] for name in parameters_named(estimator, "fit_intercept"))
+
+
+def fit_linear(estimator: Any, X: Array, y: Array) -> tuple[Array, float]:
+    """Fit the estimator to y at unit scale. Returns coefficients and intercept in the units given."""
+    offset = float(y.mean()) if fits_intercept(estimator) else 0.0
+    unit = float(norm(y - offset)) / len(y) ** 0.5 or 1.0
+    pursuit = isinstance(getattr(estimator, "estimator", estimator), PURSUITS)
+    norms = column_norms(X - X.mean(axis=0) * fits_intercept(estimator)) if pursuit else 1.0
+    estimator.fit(X / norms if pursuit else X, (y - offset) / unit)
+    coef, intercept = linear_form(estimator, X.shape[1])
+    return unit * coef / norms, offset + unit * intercept
+
+
+def linear_form(fitted: Any, n_features: int) -> tuple[Array, float]:
+    """The `coef_` and `intercept_` of a fitted estimator, or of a search's best."""
+    model = fitted if hasattr(fitted, "coef_") else getattr(fitted, "best_estimator_", fitted)
+    coef = np.ravel(getattr(model, "coef_", ()))
+    if len(coef) != n_features or not np.isfinite(coef).all():
+        raise ValueError(
+            f"estimator must be linear, with a finite coef_ for each column; {type(model).__name__} has none."
+        )
+    return coef.astype(float), float(np.ravel(getattr(model, "intercept_", 0.0))[0])

@@ -1,0 +1,124 @@
+"""What `run` shows of a study: a trial run, its progress and its answer."""
+
+import shlex
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from .._analysis.goal import ACCURACY, MAXIMUM, THRESHOLD
+from .._analysis.optimum import optimum
+from .._analysis.statistics.exceedance import exceedance_probability, rarer_side
+from .._io.study_file import StudyFile
+from .._studies.loop import StudyResult, carry_out, current_answer
+from .._studies.runner import Runner
+from .._studies.study import Study
+from .._utils.markup import printable
+from .._utils.messages import counted, listed, warn
+from .._utils.types import Record
+from .console import aligned
+from .plans import Columns, by_name
+from .summary import accuracy_in_words, optimum_lines, optimum_record
+
+MOST_LINES = 40  # of a filled template; of a longer one, only those that have changed are shown
+
+
+def trial_run(plan: StudyFile) -> tuple[Record, str]:
+    program = plan.program
+    words, texts = program._filled(plan.medians)
+    lines = ["Inputs, at their medians:", *aligned(list(plan.medians.items())), f"Command: {shlex.join(words)}"]
+    for path, template, text in zip(program.templates, program._texts, texts):
+        pairs = list(enumerate(zip(template.splitlines(), text.splitlines()), start=1))
+        shown = [(n, new) for n, (old, new) in pairs if len(pairs) <= MOST_LINES or old != new]
+        lines += [f"{path.name}, filled in:", *(f"{n:6}  {line.expandtabs()}" for n, line in shown[: 10 * MOST_LINES])]
+    with _as_users_error():
+        try:
+            results = program(plan.medians)
+        except RuntimeError:
+            print(printable("\n".join(lines), keep="\n"), file=sys.stderr)
+            raise
+    record = {"x": plan.medians, "command": words, "templates": dict(zip((p.name for p in program.templates), texts))}
+    read = [(name, repr(value)) for name, value in results.items()]
+    return record | {"y": results}, "\n".join([*lines, "Read from the run:", *aligned(read)])
+
+
+def with_progress(study: Study, plan: StudyFile, quiet: bool) -> StudyResult:
+    """A bar on a terminal, and elsewhere a line for each run."""
+    console = Console(stderr=True)
+    columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    with _as_users_error(), Progress(*columns, console=console, disable=quiet or not console.is_terminal) as bar:
+        task = bar.add_task("first runs", total=plan.n_runs, completed=len(study._ledger.finished))
+
+        def report(line: str) -> None:
+            done, answer = len(study._ledger.finished), current_answer(study) or "first runs"
+            bar.update(task, completed=done, description=answer)
+            if bar.disable and not quiet:
+                print(printable(f"{line} (of {plan.n_runs}); {answer}"), file=sys.stderr, flush=True)
+
+        return carry_out(Runner(study, plan.program, plan.n_runs, plan.tolerance, report), 1, None, plan.jobs)
+
+
+def columns(result: StudyResult) -> Columns:
+    """A failed run's results are empty."""
+    names, Y = result.model._surrogate.output_names, result.y.reshape(len(result.y), -1)
+    outputs: Columns = {name: ["" if np.isnan(value) else value for value in y] for name, y in zip(names, Y.T.tolist())}
+    return by_name(result.X, result.model.inputs_) | outputs
+
+
+def summary(result: StudyResult, plan: StudyFile) -> Record:
+    goal, surrogate = plan.goal, result.model._surrogate
+    record: Record = {"runs": len(result.X), "failed": int(result.failed.sum()), "goal": goal["goal"]}
+    record |= {"output": goal["output"], "cv_error": dict(zip(surrogate.output_names, surrogate.error.tolist()))}
+    if goal["goal"] == THRESHOLD:
+        model, threshold = result.model.select_output(goal["output"]), goal["threshold"]
+        below = rarer_side(model._surrogate, threshold, 0.1)[0] < 0
+        found = exceedance_probability(model, threshold, below=below, confidence=0.9)
+        record |= {"threshold": threshold, "below": below, "probability": float(found.probability)}
+        record["interval"] = list(map(float, found.interval))
+    elif goal["goal"] != ACCURACY:
+        given = {key: goal[key] for key in ("output", "constraints", "over", "reliability", "scatter")}
+        try:
+            best = optimum(result.model, maximize=goal["goal"] == MAXIMUM, **given)
+            record["optimum"] = optimum_record(best, plan.inputs, goal["output"], goal["goal"] == MAXIMUM)
+        except ValueError as error:  # the runs are worth their summary even so
+            warn(str(error))
+    return record
+
+
+def as_text(record: Record) -> str:
+    lines = optimum_lines(record["optimum"]) if "optimum" in record else []
+    if "probability" in record:
+        event, (low, high) = (
+            f"{record['output']} {'<' if record['below'] else '>'} {record['threshold']:g}",
+            record["interval"],
+        )
+        lines = [f"P({event}) = {record['probability']:.3g}, with a 90% interval from {low:.3g} to {high:.3g}."]
+    lines.append(f"The model rests on {counted(record['runs'], 'run')}, of which {record['failed']} failed.")
+    lines += accuracy_in_words(record["cv_error"])
+    saved = [f"the {name} as {record[name]}" for name in ("model", "table", "report") if record[name]]
+    lines.append(f"Saved {listed(saved)}." if saved else "Run it again with -o MODEL.json to save the model.")
+    return "\n".join([*lines, f"To go on, raise `runs` and run it again. The log is {record['log']}."])
+
+
+@contextmanager
+def _as_users_error() -> Iterator[None]:
+    """A solver's failure is no fault of this program. A request to stop ends the solvers, as Ctrl-C does."""
+    names = ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    # A signal that is ignored, as under nohup, stays so.
+    before: dict[int, Any] = {
+        n: signal.signal(n, signal.default_int_handler) for n in numbers if signal.getsignal(n) == signal.SIG_DFL
+    }
+    try:
+        yield
+    except RuntimeError as error:
+        raise ValueError(" ".join([*getattr(error, "__notes__", ()), str(error)])) from None
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

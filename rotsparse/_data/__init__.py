@@ -1,0 +1,1 @@
+"""The training data: its checks, its folds, and transforms of its outputs."""

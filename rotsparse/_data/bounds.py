@@ -1,0 +1,47 @@
+"""What the user declares that the outputs cannot leave."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._utils.messages import listed
+from .._utils.types import Array
+from .transform import ENDLESS
+
+
+def check_bounds(bounds: Any, Y: Array, weight: Array, names: tuple[str, ...]) -> Array:
+    """Of shape (2, outputs). Every run that counts must lie within them."""
+    limits = np.array([read_pair(pair, "bounds") for pair in _for_each_output(bounds, names)]).T
+    outside = ((limits[0] > Y) | (limits[1] < Y)) & (weight > 0)[:, None]
+    if outside.any():
+        j = int(outside.any(axis=0).argmax())
+        rows, (low, high) = np.flatnonzero(outside[:, j]), (None if abs(b) == ENDLESS else b for b in limits[:, j])
+        raise ValueError(
+            f"Output {names[j]!r} leaves its bounds ({low}, {high}) in row {listed(rows)} (counting from 0), where "
+            f"it is {listed(Y[rows, j].tolist())}. Correct or drop these runs, or widen the bounds."
+        )
+    return limits
+
+
+def _for_each_output(bounds: Any, names: tuple[str, ...]) -> list[Any]:
+    if isinstance(bounds, Mapping):
+        if unknown := [repr(name) for name in bounds if name not in names]:
+            raise ValueError(f"bounds names {listed(unknown)}, but the outputs are {listed(map(repr, names))}.")
+        return [bounds.get(name) for name in names]
+    if not np.iterable(bounds) or all(each is None or np.isscalar(each) for each in bounds):
+        return [bounds] * len(names)
+    if len(pairs := list(bounds)) != len(names):
+        raise ValueError(f"bounds has {len(pairs)} pairs for {len(names)} outputs. Give one pair, or one for each.")
+    return pairs
+
+
+def read_pair(pair: Any, what: str) -> tuple[float, float]:
+    if pair is None:
+        return -ENDLESS, ENDLESS
+    if np.iterable(pair) and len(ends := list(pair)) == 2 and all(e is None or isinstance(e, Real) for e in ends):
+        low, high = np.clip([far if e is None else e for e, far in zip(ends, (-np.inf, np.inf))], -ENDLESS, ENDLESS)
+        if low < high:
+            return low, high
+    raise ValueError(f"{what} must be pairs (low, high) of numbers or None, with low below high; got {pair!r}.")

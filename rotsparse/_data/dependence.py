@@ -1,0 +1,90 @@
+"""Whether a distribution that was estimated from the runs holds the way in which their inputs depend on each other."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+from scipy.special import ndtri
+from scipy.stats import rankdata
+
+from .._inputs.distribution import generator
+from .._inputs.estimate import FALSE_ALARM, is_constant
+from .._utils.messages import listed
+from .._utils.types import Array
+from .training import TrainingData
+
+POINTS, MOST_RUNS = 500, 1000  # of the distribution and of the runs, that are compared
+FEWEST = 15
+
+
+def faults_of_distribution(data: TrainingData) -> Iterator[str]:
+    """Dependence between the inputs that a Gaussian copula cannot hold."""
+    varying = np.flatnonzero(~is_constant(data.X))
+    if not data.inputs.estimated or len(varying) < 2 or len(data.X) < max(FEWEST, len(varying) + 10):
+        return
+    found = (check(data, varying) for check in (_tied, _entangled, _overstepped))
+    if tied := next((columns.tolist() for columns in found if len(columns)), None):
+        yield (
+            f"In the runs, {listed(repr(data.inputs._labels[i]) for i in tied)} depend on each other in a way that the "
+            "estimated distribution does not hold, as by a constraint. Statistics count inputs that cannot occur, "
+            "and may be wrong. Fit on inputs that vary freely (leave out one that the others fix), or declare the "
+            "distribution."
+        )
+
+
+def _tied(data: TrainingData, varying: Array) -> Array:
+    """The inputs of a linear relation that the runs keep and the distribution breaks, as shares that sum to one."""
+    columns = varying[~data.is_indicator[varying]]
+    if len(columns) < 2:
+        return columns[:0]
+    X = data.X[: max(MOST_RUNS, 2 * len(columns)), columns]
+    mean, std = X.mean(axis=0), X.std(axis=0) + 1e-300
+    sizes, axes = np.linalg.eigh(((X - mean) / std).T @ ((X - mean) / std) / len(X))
+    if sizes[0] > 1e-3 * (1 - np.sqrt(len(columns) / len(X))) ** 2:
+        return columns[:0]
+    new = _sample(data)[:, columns]
+    relation = axes[:, 0]
+    is_broken = np.var((new - mean) / std @ relation) > 1e-4 + 25 * sizes[0]
+    return columns[is_broken & (np.abs(relation) > 0.3 * np.abs(relation).max())]
+
+
+def _entangled(data: TrainingData, varying: Array) -> Array:
+    """The pair whose normal scores, once the copula is taken out, still predict each other or each other's size."""
+    n, is_indicator = min(len(data.X), MOST_RUNS), data.is_indicator[varying]
+    scores = ndtri(rankdata(data.X[:n, varying], axis=0) / (n + 1))
+    if data.inputs.correlation is not None:
+        sizes, axes = np.linalg.eigh(data.inputs.correlation[np.ix_(varying, varying)])
+        scores = scores @ (axes * np.where(sizes > 1e-2, np.abs(sizes) ** -0.5, 0) @ axes.T)
+    ranks = rankdata(np.hstack([scores, np.abs(scores)]).round(6), axis=0) - (n + 1) / 2
+    ranks /= np.linalg.norm(ranks, axis=0) + 1e-9
+    source = np.tile(data.source[varying], 2)
+    links = np.abs(ranks.T @ ranks) * (source[:, None] != source)
+    if data.inputs.correlation is not None:  # twins leave nothing to rank once the copula is out
+        twins = np.tile(np.abs(data.inputs.correlation[np.ix_(varying, varying)]) > 0.98, (2, 2))
+        links[twins] = 0
+    pair = np.array(np.unravel_index(links.argmax(), links.shape)) % len(varying)
+    chance = -ndtri(FALSE_ALARM / links.size) / np.sqrt(n)
+    return varying[pair] if links.max() > max(0.25, chance * (1.5 if is_indicator.any() else 1)) else varying[:0]
+
+
+def _overstepped(data: TrainingData, varying: Array) -> Array:
+    """A few correlated inputs whose runs stop at a slanted edge that the distribution passes, as where one is below
+    another.
+    """
+    correlation, X = data.inputs.correlation, data.X[:MOST_RUNS]
+    if correlation is None:
+        return varying[:0]
+    new, (n_groups, group) = _sample(data), connected_components(correlation != 0)
+    for columns in (np.flatnonzero(group == g) for g in range(n_groups)):
+        if 1 < len(columns) <= len(X) / 20:
+            axes = np.linalg.eigh(correlation[np.ix_(columns, columns)])[1] / X[:, columns].std(axis=0)[:, None]
+            runs, points = X[:, columns] @ axes, new[:, columns] @ axes
+            slack = 1e-2 * runs.std(axis=0).max()
+            beyond = np.mean([points < runs.min(axis=0) - slack, points > runs.max(axis=0) + slack], axis=1)
+            if beyond.max() > max(0.03, -np.log(FALSE_ALARM) / len(X)):  # by chance it is exponential, of mean 1/M
+                return columns
+    return varying[:0]
+
+
+def _sample(data: TrainingData) -> Array:
+    return data.inputs._at_scores(generator(None).standard_normal((POINTS, data.X.shape[1])))

@@ -1,0 +1,194 @@
+"""From the user's table to a study: repeats merged, the rows in an order of their own, and split into folds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, cast
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.stats import rankdata
+from sklearn.model_selection import check_cv
+
+from .._inputs.discrete import Categorical
+from .._inputs.distribution import Inputs, generator
+from .._inputs.estimate import estimate_inputs, is_constant
+from .._inputs.indicators import Indicators
+from .._inputs.resolve import check_inputs
+from .._utils.messages import check_integer, warn
+from .._utils.types import Array, Split
+from .training import TrainingData
+from .transform import OutputTransform
+
+
+def training_data(
+    X: Array,
+    Y: Array,
+    weight: Array,
+    gradients: Array | None,
+    names: Sequence[str] | None,
+    *,
+    inputs: Inputs | dict[int, Categorical],
+    cv: Any,
+    random_state: Any,
+    groups: Array | None = None,
+    bounds: Array | None = None,
+    fidelity: Array | None = None,
+) -> tuple[TrainingData, Inputs]:
+    """The study of the highest fidelity, and the distribution: `distribution` if declared, or estimated beside these
+    categorical ones.
+    """
+    known = list(inputs._categorical if isinstance(inputs, Inputs) else inputs)
+    if gradients is not None and known:
+        warn(
+            "The gradients are left out: they cannot be rotated together with categorical inputs. The values are used."
+        )
+        gradients = None
+    whole, matches_inputs = _merged(X, Y, weight, gradients, known), True
+    if isinstance(inputs, Inputs):
+        matches_inputs = check_inputs(inputs, X[whole.leaders], X[weight > 0])
+    else:
+        inputs = estimate_inputs(X[whole.leaders], X[weight > 0], names, inputs)
+    indicators, fidelity = Indicators(inputs), np.zeros(len(X)) if fidelity is None else fidelity
+    levels = np.unique(fidelity[weight > 0]).tolist()
+    by_level = [whole] if len(levels) == 1 else []
+    for level in levels[len(by_level) :]:
+        by_level.append(_merged(X, Y, weight * (fidelity == level), gradients, known, f" of fidelity {level:g}"))
+    splits = _splits(by_level[-1], X, Y, cv, groups, random_state)
+    twins = [whole.kin(by_level[-1].rows[test], groups) for _, test in splits] if levels[1:] else []
+    data = None
+    for level, runs in zip(levels, by_level):
+        is_highest = runs is by_level[-1]
+        data = TrainingData(
+            X=indicators(X[runs.rows]),
+            Y=Y[runs.rows],
+            weight=runs.weight,
+            gradients=None if gradients is None else gradients[runs.rows],
+            inputs=indicators.inputs,
+            splits=splits if is_highest else _aligned(runs, twins, level),
+            bounds=bounds if is_highest and bounds is not None else OutputTransform.linear(Y.shape[1]).bounds,
+            n_copies=int(np.sum(runs.place >= 0)) - len(runs.rows),
+            matches_inputs=matches_inputs,
+            rows=runs.rows,
+            source=indicators.source,
+            is_indicator=indicators.is_indicator,
+            fidelity=level,
+            coarser=data,
+        )
+    return cast(TrainingData, data), inputs
+
+
+@dataclass(frozen=True)
+class _Merged:
+    """The runs that count. One that is given twice counts once, with twice the weight, so no fold tests its copy."""
+
+    rows: Array  # in the user's table
+    weight: Array
+    site: Array  # a label for each distinct input
+    place: Array  # of each of the user's rows among these, or −1
+
+    @property
+    def leaders(self) -> Array:
+        """A row for each site."""
+        return self.rows[np.unique(self.site, return_index=True)[1]]
+
+    def labels(self, groups: Array | None) -> Array:
+        """Runs with the same label stay in one fold."""
+        given = np.flatnonzero(self.place >= 0)
+        return self.site if groups is None else _joined(self.site, self.place[given], groups[given])
+
+    def kin(self, rows: Array, groups: Array | None) -> Array:
+        """A mask of the user's rows that share their inputs or their group with these."""
+        label = self.labels(groups)[self.place]
+        return np.isin(label, label[rows])
+
+
+def _merged(X: Array, Y: Array, weight: Array, gradients: Array | None, known: list[int], which: str = "") -> _Merged:
+    given = np.flatnonzero(weight)
+    if gradients is not None:  # of two copies, keep the one with a gradient
+        given = given[np.argsort(np.isnan(gradients[given]).sum(axis=(1, 2)), kind="stable")]
+    runs = np.hstack([X, Y])[given]
+    if _are_replicates(X[given], runs):
+        runs = np.column_stack([runs, given])
+    _, first, copy_of = np.unique(runs, axis=0, return_index=True, return_inverse=True)
+    order = _own_order(np.delete(X, known, axis=1)[given[first]], Y[given[first], 0])
+    rows, place = given[first[order]], np.full(len(X), -1)
+    place[given] = np.argsort(order)[copy_of]
+    _, leader, site = np.unique(X[rows], axis=0, return_index=True, return_inverse=True)
+    if len(leader) < 3:
+        raise ValueError(f"A fit needs at least 3 runs{which} at different inputs, got n_samples={len(leader)}.")
+    merged = np.bincount(place[given], weight[given])
+    return _Merged(rows, merged / merged.mean(), np.argsort(np.argsort(leader))[site], place)
+
+
+def _are_replicates(X: Array, runs: Array) -> bool:
+    """Whether runs at the same inputs often differ. Those that are equal then tie by chance, and are no copies."""
+    n_repeated = int(np.sum(np.unique(X, axis=0, return_counts=True)[1] > 1))
+    if n_repeated < 3:
+        return False
+    distinct = np.unique(runs, axis=0)[:, : X.shape[1]]
+    return bool(3 * np.sum(np.unique(distinct, axis=0, return_counts=True)[1] > 1) >= max(n_repeated, 9))
+
+
+def _splits(runs: _Merged, X: Array, Y: Array, cv: Any, groups: Array | None, random_state: Any) -> list[Split]:
+    if cv is None or isinstance(cv, Integral):
+        return _shuffled_folds(runs.labels(groups), 5 if cv is None else cv, random_state)
+    return _mapped(list(check_cv(cv).split(X, Y[:, 0], groups)), runs.place, runs.site)
+
+
+def _aligned(runs: _Merged, twins: list[Array], level: float) -> list[Split]:
+    """Folds of coarser runs. Each leaves out the twins of the finest runs that it leaves out, and some of the rest.
+
+    With its twin in the fit, a held-out run would be easier to predict than any new one.
+    """
+    tied, splits = np.any(twins, axis=0)[runs.rows], []
+    turn = np.unique(np.where(tied, -1, runs.site), return_inverse=True)[1] % len(twins)
+    for fold, mask in enumerate(twins):
+        test = np.where(tied, mask[runs.rows], turn == fold)
+        test = test if test.any() else runs.site == fold % (runs.site.max() + 1)
+        if np.count_nonzero(~test) < 2:
+            raise ValueError(f"A fold leaves fewer than 2 runs of fidelity {level:g}. Add runs there, or drop them.")
+        splits.append((np.flatnonzero(~test), np.flatnonzero(test)))
+    return splits
+
+
+def _own_order(X: Array, y: Array) -> Array:
+    """A shuffle that depends neither on the order of the rows and columns nor on their units."""
+    ranks = rankdata(X[:, ~is_constant(X)], "min", axis=0).astype(np.uint64)
+    scrambled = ranks * np.uint64(0x9E3779B97F4A7C15)  # wraps around, as a hash should
+    return np.lexsort([y, np.sum(scrambled * (scrambled >> np.uint64(29)), axis=1)])
+
+
+def _joined(site: Array, rows: Array, groups: Array) -> Array:
+    """Labels that keep together the runs of a site and those of a group. `groups` belongs to these `rows`."""
+    n = site.max() + 1
+    links = coo_array((np.ones(len(rows)), (site[rows], n + groups)), shape=(n + groups.max() + 1,) * 2)
+    joined = np.unique(connected_components(links, directed=False)[1][site], return_inverse=True)[1]
+    if not joined.any():
+        raise ValueError("groups leaves nothing to hold out: it needs two groups that share no inputs.")
+    return joined
+
+
+def _shuffled_folds(site: Array, n_folds: Any, random_state: Any) -> list[Split]:
+    check_integer("cv", n_folds, 2)
+    fold = (generator(random_state).permutation(site.max() + 1) % n_folds)[site]
+    return [(np.flatnonzero(fold != f), np.flatnonzero(fold == f)) for f in range(fold.max() + 1)]
+
+
+def _mapped(splits: list[Split], place: Array, site: Array) -> list[Split]:
+    """The user's splits of the given rows, as splits of the merged ones."""
+    mapped = []
+    for split in splits:
+        train, test = (np.setdiff1d(place[np.asarray(rows)], [-1]) for rows in split)
+        test = test[~np.isin(site[test], site[train])]
+        if len(train) >= 2 and len(test):
+            mapped.append((train, test))
+    if not splits:
+        raise ValueError("cv gave no splits. A generator is spent after one fit: pass a list.")
+    if not mapped:
+        warn(
+            "No split of cv holds out a run that differs from those it fits, so its errors would mean nothing. "
+            "Five folds of the distinct runs are used in its place."
+        )
+    return mapped or _shuffled_folds(site, 5, None)

@@ -1,0 +1,137 @@
+"""Runs that stand far from what the others predict.
+
+A few crashed runs spoil every fit that includes them, and so its held-out errors too. A crude kernel model stands
+in, whose leave-one-out errors have a closed form and are cheap to update as suspects are set aside.
+"""
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotri
+from scipy.special import ndtri
+from scipy.stats import iqr, rankdata
+
+from .._inputs.estimate import is_constant
+from .._utils.messages import listed, warn
+from .._utils.types import Array
+from .training import TrainingData
+
+FEWEST, BLOCK = 20, 150  # runs that are judged together; the cost of a block is its size cubed
+MOST_SHARE = 0.15  # of the runs: more that go wrong together are a regime of the simulator
+FAR = 12.0  # times the error that nine in ten of the others stay under, once the worst are set aside
+MISRANKED = 1.5  # normal scores: a run that is missed by less is ranked about rightly
+HEAVY = 2.5  # interquartile ranges from the median: a normal sample ends near 2
+UNEXPLAINED = 0.85  # of its gap, which a wrong run keeps when all the sound ones are heard
+MOST_OUTPUTS = 3  # that are looked at closely
+
+
+def warn_of_outliers(data: TrainingData, names: tuple[str, ...], error: Array | None = None) -> None:
+    """`error` is each output's held-out one, and negative where it was not measured."""
+    found = _outliers(data, data.spread > 0 if error is None else _may_miss_a_run(data, error))
+    for j in np.flatnonzero(found.any(axis=0))[:MOST_OUTPUTS]:
+        rows, others = np.flatnonzero(found[:, j]), data.Y[~found[:, j], j]
+        rows = rows[np.argsort(data.rows[rows])]
+        warn(
+            f"Output {names[j]!r} stands far from what the other runs predict in row {listed(data.rows[rows], 50)} "
+            f"(counting from 0), where it is {listed(f'{value:.4g}' for value in data.Y[rows, j])}; the others span "
+            f"[{others.min():.4g}, {others.max():.4g}]. They were fitted as given. If the simulator failed there, "
+            "drop them and fit again."
+        )
+
+
+def _may_miss_a_run(data: TrainingData, error: Array) -> Array:
+    """For each output, whether its held-out error leaves room for one gross miss. If not, the fit clears every run."""
+    weight = data.weight[data.held_out]
+    largest_miss = error * data.spread * np.sqrt(weight.sum() / data.weight.min())
+    return (data.spread > 0) & ((error < 0) | (largest_miss > iqr(data.Y, axis=0)))
+
+
+def _outliers(data: TrainingData, is_doubted: Array) -> Array:
+    """A mask of shape (runs, outputs)."""
+    found = (_placeholders(data.Y) | _placeholders(-data.Y)) & (data.spread > 0)
+    rows, outputs = np.flatnonzero(~found.any(axis=1)), np.flatnonzero(is_doubted)
+    if len(rows) < FEWEST or not len(outputs):
+        return found
+    ranks = (rankdata(data.X, axis=0) / (len(data.X) + 1) - 0.5) * 12**0.5
+    for block in np.array_split(rows, 1 + (len(rows) - 1) // BLOCK):
+        Y, weight = data.Y[np.ix_(block, outputs)], data.weight[block]
+        suspects = _in_block(ranks[block], Y, weight)
+        if suspects.any():  # ranks hide how far out in a tail a run lies, so the inputs' own values must agree
+            suspects &= _in_block(_standardised(data.X)[block], Y, weight)
+        found[np.ix_(block, outputs)] = suspects
+    return found
+
+
+def _standardised(X: Array) -> Array:
+    return (X - X.mean(axis=0)) / np.where(is_constant(X), np.inf, X.std(axis=0))
+
+
+def _placeholders(Y: Array) -> Array:
+    """Runs that share an output's least value, further below the others than those are apart: 0, say, or −9999."""
+    tied = Y.min(axis=0) == Y
+    low, high = np.where(tied, Y.max(axis=0), Y).min(axis=0), Y.max(axis=0)
+    few = (tied.sum(axis=0) > 1) & (np.sum(~tied, axis=0) >= max(10, len(Y) / 2))
+    return tied & few & (low < high) & (low - Y.min(axis=0) > high - low)
+
+
+def _in_block(u: Array, Y: Array, weight: Array) -> Array:
+    scores, Y = ndtri(rankdata(Y, axis=0) / (len(Y) + 1)), Y - np.median(Y, axis=0)
+    usual = np.quantile(np.abs(Y), 0.8, axis=0)
+    Y = np.clip(Y, -1e6 * usual, 1e6 * usual) / np.where(usual > 0, usual, 1)  # 1e20 would round the others away
+    precision = _precision(u, scores, weight)
+    misses = np.abs(precision @ Y) / np.sqrt(precision.diagonal())[:, None]
+    ratios, found = misses.max(axis=0) / (np.median(misses, axis=0) + 1e-9), np.zeros(Y.shape, bool)
+    for j in [j for j in np.argsort(-ratios)[:MOST_OUTPUTS] if ratios[j] > FAR / 2]:
+        found[_standing_out(precision, Y[:, j], scores[:, j]), j] = True
+    return found
+
+
+def _precision(u: Array, scores: Array, weight: Array) -> Array:
+    """Of a process whose lengths follow how much each input correlates with the outputs' ranks."""
+    shares = np.mean((u.T @ scores) ** 2 + ((u**2 - 1).T @ scores) ** 2, axis=1) ** 0.5 + 1e-300
+    v = u * np.sqrt(shares / shares.sum())
+    inner = v @ v.T
+    kernel = (
+        10
+        + inner
+        + 0.3 * inner**2
+        + np.exp(inner - (inner.diagonal() + inner.diagonal()[:, None]) / 2)
+        + np.diag(0.01 / weight)
+    )
+    lower = dpotri(dpotrf(kernel, lower=1)[0], lower=1)[0]
+    return lower + np.tril(lower, -1).T
+
+
+def _set_aside(precision: Array, y: Array) -> tuple[Array, float]:
+    """The worst run, then the worst without it, and so on; and the usual error of the rest."""
+    precision, aside = precision.copy(), np.zeros(len(y), bool)
+    for _ in range(int(MOST_SHARE * len(y))):
+        misses = np.abs(precision @ y) / np.sqrt(np.where(aside, np.inf, precision.diagonal()))
+        aside[worst := misses.argmax()] = True
+        precision -= np.outer(precision[worst], precision[worst] / precision[worst, worst])
+    return np.flatnonzero(aside), float(np.quantile(misses[~aside], 0.9))
+
+
+def _standing_out(precision: Array, y: Array, scores: Array) -> Array:
+    rows, usual = _set_aside(precision, y)
+    covariance = np.linalg.inv(precision[np.ix_(rows, rows)])
+    gap = covariance @ precision[rows] @ y  # each run, less what the rest predict
+    gap_in_rank = precision[rows] @ scores / precision[rows, rows]  # ranks are robust with nothing set aside
+    # Any crude model misses by a share of the spread, however small its usual error.
+    far = np.abs(gap) > np.maximum(FAR * usual * np.sqrt(covariance.diagonal()), 2 * np.delete(y, rows).std())
+    # A run that is rightly ranked may be a peak, however badly its height is missed. It must stand well apart.
+    (apart_above, tail_above), (apart_below, tail_below) = _upper_end(y), _upper_end(-y)
+    misranked = np.abs(gap_in_rank) > MISRANKED * (1 + np.where(gap > 0, tail_above, tail_below) / 2)
+    apart = (apart_above | apart_below)[rows]
+    rows, apart, gap = (each[far & (misranked | apart)] for each in (rows, apart, gap))
+    # Beyond a kink, the runs that were set aside and not kept lean the same way, and so bear a suspect out.
+    unexplained = np.linalg.solve(precision[np.ix_(rows, rows)], precision[rows] @ y) / gap
+    return rows[apart | (unexplained > UNEXPLAINED)]
+
+
+def _upper_end(y: Array) -> tuple[Array, bool]:
+    """For values about a median of zero: those above a gap that no tail explains, and whether the rest have a tail."""
+    ordered, (low, lower, upper) = np.sort(y), np.quantile(y, [MOST_SHARE / 2, 0.25, 0.75])
+    top = ordered[-1 - int(MOST_SHARE * len(y)) :]
+    has_tail = top > np.minimum(HEAVY * (upper - lower), -4 * low)
+    wide = np.diff(top) > (np.where(has_tail, 50 * top / (upper - lower + 1e-9), 3) * (top - low))[:-1]
+    last = int(wide.argmax()) if wide.any() else len(top) - 1
+    return y > top[last], bool(has_tail[last if wide.any() else -2])

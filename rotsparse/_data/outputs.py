@@ -1,0 +1,37 @@
+"""Which outputs are related closely enough to share one fit."""
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+from sklearn.cluster import KMeans
+from sklearn.neighbors import NearestNeighbors
+
+from .._utils.types import Array
+from .training import TrainingData
+
+RELATED = 0.9  # correlation, in either sign
+
+
+def related_groups(data: TrainingData, outputs: Array, smallest: int) -> list[Array]:
+    """Chains of correlated outputs, or all if few components span them. Smaller groups fall apart."""
+    if len(outputs) < smallest:
+        return list(outputs[:, None])
+    y = data.standardised[:, outputs]
+    _, sizes, axes = np.linalg.svd(y, full_matrices=False)
+    if (rank := np.sum(sizes > 1e-3 * sizes[0])) <= min(y.shape) / 4:
+        apart = np.sum(axes[:rank] ** 2, axis=0) > 0.9  # these have a component to themselves
+        return [outputs[~apart], *outputs[apart, None]]
+    points = axes.T * sizes / np.linalg.norm(y, axis=0)[:, None]
+    search = NearestNeighbors(radius=np.sqrt(2 - 2 * RELATED), algorithm="brute").fit(points)
+    links = search.radius_neighbors_graph(points) + search.radius_neighbors_graph(-points)
+    n_groups, group = connected_components(links, directed=False)
+    groups = [outputs[group == g] for g in range(n_groups)]
+    return [each for group in groups for each in ([group] if len(group) >= smallest else group[:, None])]
+
+
+def subdivided(data: TrainingData, outputs: Array, n_groups: int) -> list[Array]:
+    """Groups of outputs that are more alike than the whole."""
+    y = data.standardised[:, outputs]
+    y *= np.where(np.linalg.svd(y, full_matrices=False)[2][0] < 0, -1, 1)
+    n_groups = min(n_groups, np.unique(y.round(6), axis=1).shape[1])
+    group = KMeans(n_groups, n_init=1, random_state=0).fit_predict(y.T)
+    return [outputs[group == g] for g in np.unique(group)]

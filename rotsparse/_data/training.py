@@ -1,0 +1,130 @@
+"""The checked runs, with their distribution and their folds."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.stats import rankdata
+
+from .._inputs.distribution import Inputs, reordered
+from .._inputs.estimate import is_constant
+from .._utils.types import Array, Split
+from .transform import OutputTransform
+
+FEWEST_REPLICATES = 10  # fewer leave a standard deviation in doubt by over a fifth
+FEWEST_COPIES = 3  # runs repeated to the last digit, which show a simulator to be free of noise
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingData:
+    X: Array  # with indicators for categorical inputs, as is the distribution
+    Y: Array  # (runs, outputs)
+    weight: Array  # of mean one
+    gradients: Array | None  # (runs, outputs, d)
+    inputs: Inputs
+    splits: list[Split]
+    bounds: Array  # (2, outputs)
+    n_copies: int  # runs that were given again with the same result
+    matches_inputs: bool  # if not, the user has been told
+    rows: Array  # where each run stands in the user's table
+    source: Array  # the input that each column of X comes from
+    is_indicator: Array
+    fidelity: float = 0.0
+    coarser: "TrainingData | None" = None  # the runs of the next lower fidelity, in matching folds
+
+    @property
+    def levels(self) -> list["TrainingData"]:
+        """This one, and then ever coarser ones."""
+        return [self, *(self.coarser.levels if self.coarser else [])]
+
+    @cached_property
+    def varying(self) -> Array:
+        """A mask of the columns that the runs vary, at any level."""
+        return ~is_constant(np.vstack([level.X for level in self.levels]) if self.coarser else self.X)
+
+    @property
+    def trainings(self) -> list[Array]:
+        """The rows of each fold's fit, and then all of them."""
+        return [*(np.sort(train) for train, _ in self.splits), np.arange(len(self.X))]
+
+    @cached_property
+    def held_out(self) -> Array:
+        """The rows that the folds hold out, one fold after another."""
+        return np.concatenate([test for _, test in self.splits])
+
+    @cached_property
+    def column_order(self) -> Array:
+        """An order of the inputs that the runs alone decide, for whatever would depend on the table's."""
+        return np.lexsort(rankdata(self.X, axis=0)[:50])
+
+    @cached_property
+    def mean(self) -> Array:
+        return self.Y[0] + np.average(self.Y - self.Y[0], axis=0, weights=self.weight)
+
+    @cached_property
+    def spread(self) -> Array:
+        """Each output's standard deviation; zero for one that is constant up to rounding."""
+        return np.where(is_constant(self.Y), 0, weighted_rms(self.Y - self.mean, self.weight))
+
+    @property
+    def standardised(self) -> Array:
+        return (self.Y - self.mean) / np.where(self.spread > 0, self.spread, np.inf)
+
+    def as_runs(self, points: Array) -> Array:
+        """Points of the distribution, with the runs' levels: on its own, the distribution would set several indicators
+        or none.
+        """
+        return np.where(self.is_indicator, np.resize(self.X, points.shape), points)
+
+    def fold_values(self, folds: Sequence[Callable[[Array], Array]]) -> Array:
+        """At the `held_out` rows, each from the function that was fitted without it."""
+        return np.concatenate([fold(self.X[test]) for fold, (_, test) in zip(folds, self.splits, strict=True)])
+
+    def error(self, residual: Array) -> Array:
+        """Each output's RMS residual at the `held_out` rows, over its spread."""
+        return weighted_rms(residual, self.weight[self.held_out]) / self.spread
+
+    def replicate_noise(self) -> Array | None:
+        """Each output's scatter between runs at the same inputs; or None, if too few were repeated to tell."""
+        _, first, site = np.unique(self.X, axis=0, return_index=True, return_inverse=True)
+        spare = len(site) - len(first)
+        if spare < FEWEST_REPLICATES:
+            return np.zeros(self.Y.shape[1]) if not spare and self.n_copies >= FEWEST_COPIES else None
+        gaps, sums = self.Y - self.Y[first][site], np.zeros((len(first), self.Y.shape[1]))
+        np.add.at(sums, site, self.weight[:, None] * gaps)
+        gaps -= (sums / np.bincount(site, self.weight)[:, None])[site]
+        return weighted_rms(gaps, self.weight) * np.sqrt(len(site) / spare)
+
+    def of_runs(self, keep: Array) -> "TrainingData":
+        """The runs that the mask marks, in the same folds."""
+        place, weight = np.cumsum(keep) - 1, self.weight[keep]
+        splits = [(place[train[keep[train]]], place[test[keep[test]]]) for train, test in self.splits]
+        gradients = None if self.gradients is None else self.gradients[keep]
+        each = {name: getattr(self, name)[keep] for name in ("X", "Y", "rows")}
+        return replace(self, **each, weight=weight / weight.mean(), gradients=gradients, splits=splits)
+
+    def transformed(self, transform: OutputTransform) -> "TrainingData":
+        gradients = None if self.gradients is None else self.gradients * transform.slope(self.Y)[:, :, None]
+        return replace(self, Y=transform(self.Y), gradients=gradients)
+
+    def of_outputs(self, outputs: Array) -> "TrainingData":
+        gradients = None if self.gradients is None else self.gradients[:, outputs]
+        Y, coarser = np.ascontiguousarray(self.Y[:, outputs]), self.coarser and self.coarser.of_outputs(outputs)
+        return replace(self, Y=Y, gradients=gradients, bounds=self.bounds[:, outputs], coarser=coarser)
+
+    def with_columns(self, order: Array) -> "TrainingData":
+        """This level alone."""
+        gradients = None if self.gradients is None else self.gradients[:, :, order]
+        distribution = reordered(self.inputs, order.tolist(), [self.inputs._labels[i] for i in order])
+        each: dict[str, Any] = {
+            name: np.ascontiguousarray(getattr(self, name)[..., order]) for name in ("X", "source", "is_indicator")
+        }
+        return replace(self, **each, gradients=gradients, inputs=distribution, coarser=None)
+
+
+def weighted_rms(values: Array, weight: Array) -> Array:
+    """Of each column, without overflow or underflow in the squares."""
+    size = np.abs(values).max(axis=0)
+    return size * np.sqrt(np.average((values / np.where(size > 0, size, 1)) ** 2, axis=0, weights=weight))

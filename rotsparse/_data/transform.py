@@ -1,0 +1,104 @@
+"""A monotone scale for the outputs, and the bounds that they keep to."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import boxcox, expit, inv_boxcox, logit
+
+from .._utils.records import freeze_fields
+from .._utils.types import Array
+
+LINEAR, POWER, LOGIT, ASINH = "linear", "power", "logit", "asinh"
+ENDLESS = 1e300  # in place of infinity, which JSON lacks
+# name: the curve, its inverse and its slope, each of a value and the power
+CURVES: dict[str, Any] = {
+    LINEAR: (lambda u, _: u, lambda t, _: t, lambda u, _: np.ones_like(u)),
+    POWER: (boxcox, inv_boxcox, lambda u, power: u ** (power - 1)),
+    LOGIT: (lambda u, _: logit(u), lambda t, _: expit(t), lambda u, _: 1 / (u * (1 - u))),
+    ASINH: (lambda u, _: np.arcsinh(u), lambda t, _: np.sinh(t), lambda u, _: 1 / np.hypot(1, u)),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class OutputTransform:
+    """`t = sign(width) · curve(u)` with `u = (y − origin) / width`, which rises with y.
+
+    Beyond the knees the curve goes on along its tangent, so every t has a y, and none explodes. The outputs are the
+    last axis of every array.
+    """
+
+    kind: str
+    power: float  # Box and Cox's: 0 is the logarithm
+    origin: Array
+    width: Array
+    knees: Array  # (2, outputs), in u
+    bounds: Array  # (2, outputs), in y
+    is_firm: bool = False  # its floor or ceiling is declared or beyond doubt, and not a guess from the runs
+
+    def __post_init__(self) -> None:
+        if self.kind not in CURVES:
+            raise ValueError(f"A scale must be one of {list(CURVES)}, got {self.kind!r}.")
+        n = len(self.origin)
+        freeze_fields(self, origin=(n,), width=(n,), knees=(2, n), bounds=(2, n))
+
+    @classmethod
+    def of(cls, kind: str, origin: Array, width: Array, power: float = 0.0) -> "OutputTransform":
+        endless = np.outer([-ENDLESS, ENDLESS], np.ones(len(origin)))
+        return cls(kind, power, origin, width, endless, endless)
+
+    @classmethod
+    def linear(cls, n_outputs: int) -> "OutputTransform":
+        return cls.of(LINEAR, np.zeros(n_outputs), np.ones(n_outputs))
+
+    def __call__(self, y: Array) -> Array:
+        curve, _, slope = CURVES[self.kind]
+        u = (y - self.origin) / self.width
+        kept = np.clip(u, *self.knees)
+        return np.sign(self.width) * (curve(kept, self.power) + (u - kept) * slope(kept, self.power))
+
+    def slope(self, y: Array) -> Array:
+        """dt/dy."""
+        return CURVES[self.kind][2](np.clip((y - self.origin) / self.width, *self.knees), self.power) / abs(self.width)
+
+    def inverse(self, t: Array) -> Array:
+        """Within the bounds."""
+        curve, inverse, slope = CURVES[self.kind]
+        t = t * np.sign(self.width)
+        kept = np.clip(t, *curve(self.knees, self.power))
+        u = np.clip(inverse(kept, self.power), *self.knees)
+        return np.clip(self.origin + self.width * (u + (t - kept) / slope(u, self.power)), *self.bounds)
+
+    def inverse_slope(self, t: Array) -> Array:
+        """dy/dt, which is zero where a bound holds y."""
+        y = self.inverse(t)
+        return ((self.bounds[0] < y) & (y < self.bounds[1])) / self.slope(y)
+
+    def with_knees(self, Y: Array, steeper: float, flatter: float) -> "OutputTransform":
+        """Follow the curve beyond these runs until dy/dt has grown or shrunk by these factors."""
+        if self.kind == LINEAR:
+            return self
+        curve, inverse, slope = CURVES[self.kind]
+        ends = np.sort((np.array([Y.min(axis=0), Y.max(axis=0)]) - self.origin) / self.width, axis=0)
+        t, knees = curve(ends, self.power), ends
+        with np.errstate(all="ignore"):
+            for step in np.geomspace(1e-3, 30, 80):
+                u = inverse(t + step * (t - t[::-1]), self.power)
+                growth = slope(ends, self.power) / slope(u, self.power)
+                followed = (1 / flatter <= growth) & (growth <= steeper) & np.isfinite(curve(u, self.power))
+                knees = np.where(followed, u, knees)
+        return replace(self, knees=knees)
+
+    def of_outputs(self, which: Any) -> "OutputTransform":
+        arrays = {name: getattr(self, name)[..., which] for name in ("origin", "width", "knees", "bounds")}
+        return replace(self, **arrays)
+
+    def __str__(self) -> str:
+        """In words, with the first output's numbers."""
+        origin, width = self.origin[0], self.width[0]
+        if self.kind == POWER:
+            inside = f"{origin:.4g} - y" if width < 0 else f"y {'-+'[int(origin < 0)]} {abs(origin):.4g}"
+            inside = inside.removeprefix("0 ").removesuffix(" - 0")
+            return f"({inside})^{self.power:.3g}" if self.power else f"log({inside})"
+        logit = f"logit of y in ({origin:.4g}, {origin + width:.4g})"
+        return {LINEAR: "y", LOGIT: logit, ASINH: f"asinh of y about {origin:.4g}"}[self.kind]

@@ -1,1 +1,0 @@
-"""What to do next, given a fitted model."""

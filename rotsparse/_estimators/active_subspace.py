@@ -1,0 +1,165 @@
+"""The rotation as a transformer.
+
+The active subspace is spanned by the leading eigenvectors of G = E[∇f ∇fᵀ] (Constantine, Dow and Wang, SIAM J. Sci.
+Comput. 36, 2014). Here f is a surrogate, so the runs need no gradients.
+"""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin, clone
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._chaos.expansion import Expansion
+from .._chaos.rotation.frames import principal_axes
+from .._inputs.transform import InputTransform, default_warp, input_transform, is_gaussian
+from .._utils.messages import check_integer, counted, warn
+from .._utils.parallel import one_thread
+from .._utils.types import Array
+from .._utils.versioning import Versioned
+from .auto import AutoPCE
+from .base import SurrogateRegressor
+from .surrogate import Surrogate
+from .unwrap import regressor_of
+
+N_POINTS = 2048  # Sobol' points for G, whose sampling error is then far below the surrogate's own
+NEGLIGIBLE = 1e-4  # of the largest eigenvalue: a direction with 1% of the slope
+LEAST_KEPT = 0.8  # of the eigenvalues' sum; with less, the reduced inputs plainly leave something out
+
+
+class ActiveSubspace(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """Standardise the inputs, and project them on the directions along which the output changes most.
+
+    Parameters
+    ----------
+    estimator : AutoPCE, RotatedSparsePCE or Emulator, or a search around one, optional
+        The surrogate whose gradients give the directions. None is `AutoPCE(cv=3)`.
+    n_components : int, optional
+        None keeps the directions up to the widest gap, as a ratio, between eigenvalues. Gaps among eigenvalues that
+        are smaller than the surrogate's own squared error do not count.
+
+    Attributes
+    ----------
+    components_ : ndarray of shape (n_components_, d)
+        Orthonormal rows, in standardised inputs. A categorical input has a column for each level, or one if it has
+        two levels.
+    n_components_ : int
+    eigenvalues_ : ndarray of shape (d,)
+        Those of G = E[∇f ∇fᵀ], descending. Of several outputs each is first divided by its standard deviation.
+    estimator_ : regressor
+        The fitted surrogate.
+
+    See Also
+    --------
+    RotatedSparsePCE : Rotates and fits in turn, as one regressor.
+
+    References
+    ----------
+    P. G. Constantine, E. Dow and Q. Wang, "Active subspace methods in theory and practice", SIAM J. Sci. Comput. 36,
+    2014, doi:10.1137/130916138.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((100, 4))
+    >>> ActiveSubspace().fit(X, X.sum(axis=1) ** 3).components_.round(2)
+    array([[0.5, 0.5, 0.5, 0.5]])
+    """
+
+    def __init__(self, estimator: Any = None, n_components: int | None = None) -> None:
+        self.estimator = estimator
+        self.n_components = n_components
+
+    def fit(self, X: ArrayLike, y: ArrayLike, **fit_params: Any) -> Self:
+        """Fit the surrogate, and find its directions. `fit_params`, such as `gradients`, go to the surrogate."""
+        self._check_parameters()
+        estimator = AutoPCE(cv=3) if self.estimator is None else clone(self.estimator)
+        regressor = regressor_of(estimator.fit(X, y, **fit_params))
+        with one_thread():
+            scaling = _standardisation(regressor._surrogate)
+            eigenvalues, axes = principal_axes(_gradient_matrix(regressor._surrogate, scaling))
+        n_components = self._number_kept(eigenvalues, regressor._surrogate.error.max())
+        self.estimator_, self._scaling = estimator, scaling
+        self.eigenvalues_, self.components_, self.n_components_ = eigenvalues, axes.T[:n_components], n_components
+        return self
+
+    def transform(self, X: ArrayLike) -> Array:
+        """The active variables, of shape (rows, n_components_)."""
+        check_is_fitted(self)
+        regressor = regressor_of(self.estimator_)
+        return self._scaling(regressor._surrogate.indicators(regressor._read(X))) @ self.components_.T
+
+    @property
+    def n_features_in_(self) -> int:
+        return self.estimator_.n_features_in_
+
+    @property
+    def feature_names_in_(self) -> Array:
+        return self.estimator_.feature_names_in_
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_components_
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = tags.target_tags.multi_output = True
+        return tags
+
+    def _check_parameters(self) -> None:
+        if self.n_components is not None:
+            check_integer("n_components", self.n_components, 1)
+        given = self.estimator
+        surrogate = given if isinstance(given, SurrogateRegressor) else getattr(given, "estimator", given)
+        if given is not None and not isinstance(surrogate, SurrogateRegressor):
+            raise ValueError(
+                f"estimator must be an AutoPCE, RotatedSparsePCE or Emulator, or a search around one; got {given!r}. "
+                "To use a linear solver, pass RotatedSparsePCE(solver)."
+            )
+
+    def _number_kept(self, eigenvalues: Array, error: float) -> int:
+        if self.n_components is not None:
+            if self.n_components > len(eigenvalues):
+                raise ValueError(f"n_components={self.n_components}, but X has {len(eigenvalues)} feature(s).")
+            return int(self.n_components)
+        if len(eigenvalues) == 1 or eigenvalues[0] == 0:
+            return 1
+        # A direction that holds less than the surrogate's squared error is not resolved, and nor is a gap below it.
+        floored = np.maximum(eigenvalues, max(NEGLIGIBLE, max(error, 0) ** 2) * eigenvalues[0])
+        kept = 1 + int(np.argmax(floored[:-1] / floored[1:]))
+        share = eigenvalues[:kept].sum() / eigenvalues.sum()
+        if share < LEAST_KEPT:
+            warn(
+                f"The eigenvalues have no clear gap: the widest keeps {counted(kept, 'direction')} with {share:.0%} of "
+                "the mean squared gradient. Look at eigenvalues_, and set n_components."
+            )
+        return kept
+
+
+def _standardisation(surrogate: Surrogate) -> InputTransform:
+    """The surrogate's own, if all its outputs share one, since its directions are straight lines there."""
+    functions = [part.function for part in surrogate.parts if surrogate.spread[part.outputs].any()]
+    scalings = [function.scaling for function in functions if isinstance(function, Expansion)]
+    if scalings and all(np.array_equal(scaling.warp, scalings[0].warp) for scaling in scalings):
+        return scalings[0]
+    inputs = surrogate.indicators.inputs
+    varying = np.ptp(surrogate.variables_at_runs, axis=0) > 0
+    return input_transform(inputs, varying, [default_warp(marginal) for marginal in inputs.marginals])
+
+
+def _gradient_matrix(surrogate: Surrogate, scaling: InputTransform) -> Array:
+    """G in standardised inputs: exact for a polynomial of normal inputs, and otherwise an average over a sample."""
+    inputs = surrogate.inputs
+    units = np.ones(1) if len(surrogate.spread) == 1 else np.where(surrogate.spread > 0, surrogate.spread, 1)
+    uncorrelated = inputs.correlation is None or scaling.whitening is not None
+    is_normal = uncorrelated and all(map(is_gaussian, inputs.marginals, scaling.warp))
+    X = surrogate.indicators(inputs._encoded(inputs.sample(N_POINTS, method="sobol", random_state=0)))
+    G = np.zeros((X.shape[1], X.shape[1]))
+    for function, unit in zip(surrogate.functions(), units):
+        if is_normal and isinstance(function, Expansion) and np.array_equal(function.scaling.warp, scaling.warp):
+            G += function.gradient_matrix() / unit**2
+        else:
+            slopes = scaling.gradient_in_z(X, function._gradients(X))[:, 0] / unit
+            G += slopes.T @ slopes / len(X)
+    return G

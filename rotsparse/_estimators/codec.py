@@ -1,0 +1,208 @@
+"""A surrogate as plain dicts, lists and arrays, for model files and pickles alike.
+
+Every key is written out here, because users' files hold these words whatever the attributes are called. docs/files.md
+describes them. A key may be added in a new format, but none may be renamed or dropped.
+"""
+
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from .._chaos.expansion import Expansion
+from .._data.transform import OutputTransform
+from .._gp.matern import Kernel
+from .._gp.process import GaussianProcess, InducingPoints
+from .._inputs.distribution import Inputs
+from .._inputs.transform import InputTransform
+from .._stack.base_model import BaseModel
+from .._stack.error_model import ErrorModel
+from .._stack.multifidelity import Correction, MultiFidelity
+from .._stack.noise import NoiseField
+from .._stack.stack import Stack
+from .._utils.types import Record
+from .part import Part
+from .surrogate import Coverage, Surrogate
+from .validation import HeldOut
+
+T = TypeVar("T")
+# For the classes that hold only numbers and arrays: each stored key, and the attribute that it fills.
+KEYS: dict[type, dict[str, str]] = {
+    Coverage: {"low": "low", "high": "high", "spots": "spots"},
+    HeldOut: {"fold": "fold", "weight": "weight", "actual": "actual", "residual": "residual"},
+    ErrorModel: {"mix": "mix", "dissent": "between", "noise": "noise", "freedom": "freedom"},
+    NoiseField: {"columns": "columns", "powers": "powers", "coef": "coef", "ends": "ends", "offset": "offset"},
+    OutputTransform: {
+        "kind": "kind",
+        "power": "power",
+        "origin": "origin",
+        "width": "width",
+        "knees": "knees",
+        "bounds": "bounds",
+        "is_firm": "is_firm",
+    },
+    Kernel: {
+        "low": "low",
+        "span": "span",
+        "bend": "warp",
+        "rates": "rates",
+        "directions": "directions",
+        "linear": "linear",
+        "smooth": "smooth",
+        "rough": "rough",
+        "shortness": "shortness",
+        "nugget": "nugget",
+    },
+}
+
+
+def encode(surrogate: Surrogate) -> Record:
+    return {
+        "inputs": surrogate.inputs._state(),
+        "parts": [_encode_part(part) for part in surrogate.parts],
+        "output_names": surrogate.output_names,
+        "is_vector": surrogate.is_vector,
+        "spread": surrogate.spread,
+        "error": surrogate.error,
+        "coverage": _encode_plain(surrogate.coverage),
+        "history": surrogate.history,
+        "held_out": surrogate.held_out and _encode_plain(surrogate.held_out),
+        "n_runs": surrogate.n_runs,
+        "noise": surrogate.noise,
+        "cautions": surrogate.cautions,
+        "failed": surrogate.failed,
+    }
+
+
+def decode(record: Record) -> Surrogate:
+    """The keys that are read with `get` are missing in older formats."""
+    return Surrogate(
+        inputs=Inputs._from_state(record["inputs"]),
+        parts=tuple(map(_decode_part, record["parts"])),
+        output_names=tuple(map(str, record["output_names"])),
+        is_vector=bool(record["is_vector"]),
+        spread=np.asarray(record["spread"], float),
+        error=np.asarray(record["error"], float),
+        coverage=_decode_plain(Coverage, record["coverage"]),
+        history=list(record["history"]),
+        held_out=record["held_out"] and _decode_plain(HeldOut, record["held_out"]),
+        n_runs=record.get("n_runs"),
+        noise=None if record.get("noise") is None else np.asarray(record["noise"], float),
+        cautions=tuple(map(str, record.get("cautions", ()))),
+        failed=np.asarray(record.get("failed", ()), float),
+    )
+
+
+def _encode_plain(value: object) -> Record:
+    return {key: getattr(value, attribute) for key, attribute in KEYS[type(value)].items()}
+
+
+def _decode_plain(cls: type[T], record: Record) -> T:
+    return cls(**{attribute: record[key] for key, attribute in KEYS[cls].items()})
+
+
+def _encode_part(part: Part) -> Record:
+    if isinstance(part.function, Stack):
+        return {"outputs": part.outputs, "emulation": _encode_stack(part.function), "folds": []}
+    folds = [fold._state() for fold in part.folds]
+    return {"outputs": part.outputs, "expansion": part.function._state(), "folds": folds}
+
+
+def _decode_part(record: Record) -> Part:
+    outputs = np.asarray(record["outputs"], np.intp)
+    if "emulation" in record:
+        return Part(outputs, _decode_stack(record["emulation"]))
+    folds = tuple(map(Expansion._from_state, record["folds"]))
+    return Part(outputs, Expansion._from_state(record["expansion"]), folds)
+
+
+def _encode_stack(stack: Stack) -> Record:
+    """Its processes share their inducing points, which are stored once."""
+    return {
+        "centres": _encode_inducing(stack.residual.inducing),
+        "members": [_encode_base_model(model) for model in stack.models],
+        "scale": _encode_plain(stack.transform),
+        "residual": _encode_process(stack.residual),
+        "calibration": _encode_plain(stack.error_model),
+        "noise_field": stack.error_model.field and _encode_plain(stack.error_model.field),
+    }
+
+
+def _decode_stack(record: Record) -> Stack:
+    inducing = _decode_inducing(record["centres"])
+    field = _decode_plain(NoiseField, record["noise_field"]) if record.get("noise_field") else None
+    stack = Stack(
+        models=tuple(_decode_base_model(each, inducing) for each in record["members"]),
+        transform=_decode_plain(OutputTransform, record["scale"]),
+        residual=_decode_process(record["residual"], inducing),
+        error_model=replace(_decode_plain(ErrorModel, record["calibration"]), field=field),
+    )
+    stack.noise_factor(
+        inducing.X[:1], stack._values(inducing.X[:1])
+    )  # parts that do not fit together fail here, and not later
+    return stack
+
+
+def _encode_base_model(model: BaseModel) -> Record:
+    record = {"scale": _encode_plain(model.transform), "weight": model.weight}
+    match model.function:
+        case GaussianProcess() as process:
+            return record | {"process": _encode_process(process)}
+        case MultiFidelity(coarse, corrections):
+            parts = {"coarse": _encode_stack(coarse), "corrections": list(map(_encode_correction, corrections))}
+            return record | {"lifted": parts}
+        case expansion:
+            return record | {"expansion": expansion._state()}
+
+
+def _decode_base_model(record: Record, inducing: InducingPoints) -> BaseModel:
+    transform, weight = _decode_plain(OutputTransform, record["scale"]), float(record["weight"])
+    if "process" in record:
+        return BaseModel(_decode_process(record["process"], inducing), transform, weight)
+    if "lifted" in record:
+        corrections = tuple(map(_decode_correction, record["lifted"]["corrections"]))
+        return BaseModel(MultiFidelity(_decode_stack(record["lifted"]["coarse"]), corrections), transform, weight)
+    return BaseModel(Expansion._from_state(record["expansion"]), transform, weight)
+
+
+def _encode_correction(correction: Correction) -> Record:
+    process = correction.process
+    return {
+        "seen": _encode_plain(correction.seen),
+        "scale": _encode_plain(correction.transform),
+        "own": correction.own,
+        "gain": correction.gain,
+        "axes": correction.axes,
+        "slopes": correction.slopes,
+        "process": _encode_process(process) | {"centres": _encode_inducing(process.inducing)},
+        "weight": correction.weight,
+    }
+
+
+def _decode_correction(record: Record) -> Correction:
+    return Correction(
+        seen=_decode_plain(OutputTransform, record["seen"]),
+        transform=_decode_plain(OutputTransform, record["scale"]),
+        own=record["own"],
+        gain=record["gain"],
+        axes=record["axes"],
+        slopes=record["slopes"],
+        process=_decode_process(record["process"], _decode_inducing(record["process"]["centres"])),
+        weight=record["weight"],
+    )
+
+
+def _encode_process(process: GaussianProcess) -> Record:
+    return {"kernel": _encode_plain(process.kernel), "coef": process.coef, "offset": process.offset}
+
+
+def _decode_process(record: Record, inducing: InducingPoints) -> GaussianProcess:
+    return GaussianProcess(inducing, _decode_plain(Kernel, record["kernel"]), record["coef"], record["offset"])
+
+
+def _encode_inducing(inducing: InducingPoints) -> Record:
+    return {"X": inducing.X, "weight": inducing.weight, "scaling": inducing.scaling._state()}
+
+
+def _decode_inducing(record: Record) -> InducingPoints:
+    return InducingPoints(record["X"], record["weight"], InputTransform(**record["scaling"]))

@@ -1,0 +1,136 @@
+"""The regressor that knows where it is ignorant."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._inputs.distribution import generator
+from .._stack.cascade import constant_stack, fit_stack
+from .._stack.posterior import Posterior
+from .._utils.messages import check_flag, check_fraction, check_integer
+from .._utils.parallel import one_thread
+from .._utils.types import Array
+from .validated import ValidatedRegressor
+
+MOST_VALUES = 250_000_000  # that one call of sample_y may hold: 2 GB
+
+
+class Emulator(ValidatedRegressor):
+    """Rotated polynomials and Matérn processes, on the scale that suits the output, with a local error.
+
+    Parameters
+    ----------
+    inputs : "auto", "normal", list or dict of distributions, multivariate normal, or Inputs, default="auto"
+        The distribution of the inputs. "auto" estimates it from the runs.
+    bounds : (low, high), optional
+        What the output cannot leave; either may be None. For several outputs: one pair for all, a list with a
+        pair for each, or a dict of pairs by name.
+    cv, n_jobs, random_state, verbose
+        As in `AutoPCE`.
+
+    Attributes
+    ----------
+    cv_error_ : float, or ndarray of shape (outputs,)
+        The held-out RMS error over the standard deviation of `y`: 1 is no better than the mean.
+    noise_ : float, or ndarray of shape (outputs,)
+        The standard deviation of the runs' scatter, in the units of `y`. Without replicates it also holds
+        whatever is too fine for the runs to resolve.
+    inputs_ : Inputs
+    history_ : list of dict
+        For each member: its name `candidate`, the `scale` it sees, its own `cv_error`, and its `weight`.
+        The record of a lower level has its `fidelity`, and says whether it `helps`.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).uniform(-1, 1, (40, 3))
+    >>> model = Emulator(bounds=(0, None)).fit(X, np.exp(5 * X.sum(axis=1)))
+    >>> model.history_[0]["scale"], model.predict([[0, 0, 0]]).round(6)
+    ('log(y)', array([1.]))
+    """
+
+    _fit_group = staticmethod(fit_stack)
+    _fit_constant = staticmethod(constant_stack)
+
+    def __init__(
+        self,
+        *,
+        inputs: Any = "auto",
+        bounds: Any = None,
+        cv: Any = 5,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.inputs = inputs
+        self.bounds = bounds
+        self.cv = cv
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        gradients: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        fidelity: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the runs.
+
+        Parameters
+        ----------
+        X, y, sample_weight, gradients, groups
+            As in `AutoPCE.fit`.
+        fidelity : array-like of shape (runs,), optional
+            A number for each run, higher for a finer simulator. Predictions, errors, bounds and statistics are those
+            of the highest. The levels' runs may share their inputs or not.
+        """
+        return self._fit_safely(X, y, sample_weight, gradients, groups, fidelity)
+
+    @property
+    def noise_(self) -> Any:
+        return self._fitted.shaped(np.asarray(self._fitted.noise))
+
+    def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
+        """Values of shape (rows,) or (rows, outputs); with `return_std`, also a new run's std, noise included."""
+        check_flag("return_std", return_std)
+        points = self._points(X)
+        values = self._surrogate.shaped(self._surrogate.values(points), axis=1)
+        return (
+            (values, self._ask(lambda posterior: posterior.std(self._surrogate.indicators(points)), axis=1))
+            if return_std
+            else values
+        )
+
+    def predict_interval(self, X: ArrayLike, confidence: float = 0.9) -> tuple[Array, Array]:
+        """`(lower, upper)`, each shaped as `predict(X)`: bounds on a new run's output, noise included."""
+        check_fraction("confidence", confidence)
+        points = self._fitted.indicators(self._points(X))
+        lower, upper = self._ask(lambda posterior: posterior.interval(points, confidence), axis=2)
+        return lower, upper
+
+    def sample_y(self, X: ArrayLike, n_samples: int = 1, random_state: Any = None) -> Array:
+        """Responses that the runs allow, without noise, of shape (rows, n_samples) or (rows, outputs, n_samples).
+
+        Each is one function: with the same seed and `n_samples`, other rows give other values of the same ones.
+        """
+        points, rng = self._fitted.indicators(self._points(X)), generator(random_state)
+        n_values = 2 * len(points) * np.size(self.cv_error_)  # they are gathered from a copy
+        n_values += sum(part.posterior.size_of_draw for part in self._fitted.parts)
+        check_integer("n_samples", n_samples, 1, MOST_VALUES // n_values)
+        return self._ask(lambda posterior: posterior.draws(n_samples, rng)(points), axis=1)
+
+    def select_output(self, output: int | str) -> Self:
+        """A fitted regressor for one output, given by index or by name."""
+        selected = super().select_output(output)
+        return selected if self.bounds is None else selected.set_params(bounds=selected._surrogate.declared_bounds())
+
+    def _ask(self, question: Callable[[Posterior], Array], axis: int) -> Any:
+        """`axis` is that of the outputs in each part's answer."""
+        with one_thread():
+            answers = [question(part.posterior) for part in self._surrogate.parts]
+        return self._surrogate.shaped(self._surrogate.gather(answers, axis), axis)

@@ -1,0 +1,94 @@
+"""The same fit under other input distributions."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._inputs.discrete import Categorical, Discrete, as_level
+from .._inputs.distribution import Inputs, build_inputs, input_index
+from .._inputs.marginal import TABLE, Marginal
+from .._utils.messages import listed, warn
+from .surrogate import Surrogate
+
+BEYOND = "The new distribution of"
+# Of n runs, a new draw falls outside their range with a chance of 2 / (n + 1). A few times that is no news.
+USUAL, LEAST = 3.0, 0.02
+
+
+def under_other_inputs(surrogate: Surrogate, changes: Any) -> Surrogate:
+    """It warns where the runs do not cover the new distributions, and so does each statistic of the result."""
+    old = surrogate.inputs
+    correlation = np.eye(len(old.marginals)) if old.correlation is None else old.correlation.copy()
+    if isinstance(changes, Inputs):
+        changes, correlation = _whole(old, changes)
+    if not isinstance(changes, Mapping):
+        raise ValueError(
+            f"with_inputs takes a dict such as {{'load': stats.norm(10, 2), 'width': 3}}, got {changes!r}."
+        )
+    given = {input_index(old._labels, key): value for key, value in changes.items()}
+    if len(given) < len(changes):
+        raise ValueError(f"with_inputs names an input twice, in {listed(map(repr, changes))}.")
+    marginals = [_marginal(old, i, given[i]) if i in given else each for i, each in enumerate(old.marginals)]
+    for i in (i for i in given if marginals[i].is_constant):  # a value that is set tells nothing about the others
+        correlation[i] = correlation[:, i] = np.arange(len(marginals)) == i
+    inputs = build_inputs(marginals, correlation, old.names, estimated=old.estimated and len(given) < len(marginals))
+    changed = replace(surrogate, inputs=inputs)
+    cautions = list(_beyond_the_runs(changed, list(given)))
+    for caution in cautions:
+        warn(caution)
+    outdated = tuple(f"{BEYOND} {old._labels[i]!r}" for i in given)
+    return replace(
+        changed, cautions=(*(each for each in surrogate.cautions if not each.startswith(outdated)), *cautions)
+    )
+
+
+def _whole(old: Inputs, new: Inputs) -> tuple[dict[Any, Marginal], Any]:
+    """A whole joint distribution, as changes and a correlation in the model's order."""
+    keys = list(new.names or range(len(new.marginals)))
+    order = np.argsort([input_index(old._labels, key) for key in keys])
+    if len(keys) != len(old.marginals):
+        raise ValueError(
+            f"These Inputs have {len(keys)} inputs, and the model {len(old.marginals)}. Pass a dict of some."
+        )
+    correlation = np.eye(len(keys)) if new.correlation is None else new.correlation[np.ix_(order, order)]
+    return dict(zip(keys, new.marginals)), correlation
+
+
+def _marginal(inputs: Inputs, i: int, value: Any) -> Marginal:
+    old, label = inputs.marginals[i], inputs._labels[i]
+    if isinstance(old, Categorical):
+        shares = (
+            dict(zip(value.levels, value.probabilities)) if isinstance(value, Categorical) else {as_level(value): 1}
+        )
+        old.codes(shares, label)  # it refuses a level that the model has not seen
+        return Categorical(old.levels, [shares.get(level, 0) for level in old.levels])
+    if isinstance(value, Categorical):
+        raise ValueError(f"{label!r} is a number in the model, so it cannot be given a categorical distribution.")
+    if not isinstance(value, Real):
+        return Inputs({label: value}).marginals[0]
+    if not np.isfinite(float(value)):
+        raise ValueError(f"{label!r} must be fixed at a finite number, got {value!r}.")
+    return Marginal(TABLE, (float(value), float(value)))
+
+
+def _beyond_the_runs(surrogate: Surrogate, changed: list[int]) -> Iterator[str]:
+    box, allowed = surrogate.coverage, max(LEAST, USUAL * 2 / ((surrogate.n_runs or len(surrogate.coverage.spots)) + 1))
+    for i in changed:
+        marginal, low, high = surrogate.inputs.marginals[i], box.low[i], box.high[i]
+        slack = 1e-9 * max(abs(low), abs(high)) + marginal.is_constant * allowed / USUAL * (high - low)
+        if isinstance(marginal, Categorical):
+            seen = np.isin(marginal.values, surrogate.runs[:, i]) if surrogate.has_runs else True
+            outside = float(np.sum(marginal.probabilities * ~np.asarray(seen)))
+        elif marginal.is_constant:
+            outside = float(not low - slack <= marginal.support()[0] <= high + slack)
+        else:
+            outside = float(marginal.cdf(low - slack) + 1 - marginal.cdf(high + slack))
+        if outside > (0 if isinstance(marginal, Discrete) else min(allowed, 0.25)):
+            yield (
+                f"{BEYOND} {surrogate.inputs._labels[i]!r}, {marginal}, has {outside:.0%} of its probability outside "
+                f"the runs, which span [{low:.4g}, {high:.4g}]. Answers under it rest on extrapolation. Add runs there "
+                "with suggest_runs, and fit again."
+            )

@@ -1,0 +1,59 @@
+"""Outputs that were fitted together."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from .._chaos.expansion import Expansion
+from .._selection.cross_validated import CrossValidated
+from .._stack.posterior import Posterior
+from .._stack.stack import Stack
+from .._utils.types import Array, Record
+from .transformed import Transformed
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    outputs: Array  # their indices
+    function: Any  # an Expansion, an Emulation, or either Transformed: a column of values for each
+    folds: tuple[Any, ...] = ()  # a polynomial, fitted without each fold
+
+    @property
+    def expansion(self) -> Expansion:
+        """The function; or of an emulation, its leading polynomial."""
+        function = self.function.function if isinstance(self.function, Transformed) else self.function
+        return function if isinstance(function, Expansion) else function.expansion
+
+    @property
+    def stack(self) -> Stack:
+        if not isinstance(self.function, Stack):
+            raise TypeError("A polynomial has no posterior: fit an Emulator.")
+        return self.function
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        return Posterior(self.stack)
+
+    def only(self, keep: Array) -> "Part":
+        """The part for those of its outputs that the mask marks."""
+        return Part(self.outputs[keep], self.function._outputs(keep), tuple(f._outputs(keep) for f in self.folds))
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A part, with what its fit found out."""
+
+    part: Part
+    history: list[Record]
+    error: Array  # as in `Surrogate`
+    residual: Array | None = None  # at the held-out rows
+
+    @classmethod
+    def of(cls, fit: CrossValidated, outputs: Array) -> "Fitted":
+        """A stack's intervals come from its error model, so it keeps no folds."""
+        folds = tuple(fit.folds) if isinstance(fit.model, Expansion) else ()
+        return cls(Part(outputs, fit.model, folds), fit.history, fit.error, fit.residual)
+
+    def only(self, keep: Array) -> "Fitted":
+        residual = None if self.residual is None else self.residual[:, keep]
+        return replace(self, part=self.part.only(keep), error=self.error[keep], residual=residual)

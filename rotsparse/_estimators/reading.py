@@ -1,0 +1,67 @@
+"""The inputs that a regressor is given, as floats, under scikit-learn's rules for their number and names."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_array
+from sklearn.utils.validation import validate_data
+
+from .._inputs.discrete import Categorical
+from .._inputs.distribution import Inputs
+from .._inputs.frames import encoded, labels_of, levels_in, unmasked
+from .._inputs.resolve import declared_inputs
+from .._utils.messages import listed
+from .._utils.types import Array
+
+AS_GIVEN = {"dtype": np.float64, "ensure_all_finite": False}  # the rows that are not finite are named later
+
+
+def read_runs(regressor: Any, X: Any, y: Any) -> tuple[Array, Array, Inputs | dict[int, Categorical]]:
+    """X with codes for its levels, y, and the declared distribution; or in its place the distributions of the
+    categorical columns.
+    """
+    labels, X = labels_of(X), unmasked(X)
+    y = np.column_stack(list(y.columns)) if hasattr(y, "column_names") else unmasked(y)  # Arrow's table
+    declares = not (isinstance(regressor.inputs, str) and regressor.inputs == "auto")
+    inputs = declared_inputs(regressor.inputs, np.shape(X)[1], labels) if declares and len(np.shape(X)) == 2 else None
+    found = {} if declares else levels_in(X)
+    if found or (inputs and (inputs._categorical or labels)) or _is_foreign(X):
+        d = np.shape(X)[1]
+        names = [str(label) for label in labels or (f"x{i}" for i in range(d))]
+        X = encoded(X, inputs.marginals if inputs else [found.get(i) for i in range(d)], names)
+    X, y = validate_data(regressor, X, y, validate_separately=(AS_GIVEN, AS_GIVEN | {"ensure_2d": False}))
+    if labels and all(isinstance(label, str) for label in labels):
+        regressor.feature_names_in_ = np.array(labels, dtype=object)
+    return X, y, inputs or found
+
+
+def read_points(regressor: Any, X: Any, inputs: Inputs) -> Array:
+    if _is_plain(regressor, X) and not inputs._categorical:
+        return X
+    labels, X = labels_of(X), unmasked(X)
+    if labels and inputs.names and (_is_foreign(X) or not hasattr(regressor, "feature_names_in_")):
+        _check_names(tuple(map(str, labels)), inputs.names, strict=hasattr(regressor, "feature_names_in_"))
+    if not (inputs._categorical or _is_foreign(X)):
+        return validate_data(regressor, X, dtype=[np.float64, np.float32], reset=False)
+    if hasattr(X, "iloc"):
+        validate_data(regressor, X, skip_check_array=True, reset=False)
+    return check_array(inputs._encoded(X), input_name="X")
+
+
+def _is_plain(regressor: Any, X: Any) -> bool:
+    """Whether it surely passes scikit-learn's checks unchanged, which take longer than predicting a few rows."""
+    fits = type(X) is np.ndarray and X.dtype == float and X.shape[1:] == (regressor.n_features_in_,) and len(X) > 0
+    return fits and not hasattr(regressor, "feature_names_in_") and -np.inf < X.min() <= X.max() < np.inf
+
+
+def _is_foreign(X: Any) -> bool:
+    """Whether it is a data frame whose names not every release of scikit-learn sees."""
+    return labels_of(X) is not None and not hasattr(X, "iloc")
+
+
+def _check_names(given: tuple[str, ...], known: tuple[str, ...], strict: bool) -> None:
+    if given != known and (strict or set(given) == set(known)):
+        raise ValueError(
+            f"The feature names should match those that were passed during fit, in the same order: {listed(known)}. "
+            f"X has {listed(given)}."
+        )

@@ -1,0 +1,74 @@
+"""A polynomial that holds none of its runs."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._inputs.discrete import DISCRETE, Discrete
+from .._inputs.distribution import build_inputs
+from .._inputs.marginal import KNOTS, REACH, TABLE, Marginal
+from .._utils.messages import listed
+from .._utils.types import Array
+from .part import Part
+from .surrogate import Coverage, Surrogate
+
+SCORES = np.array(
+    [-REACH, -2, -1.25, -0.6, 0, 0.6, 1.25, 2, REACH]
+)  # enough for a distribution's shape, too few for its runs
+STEPS = 20  # across an input's range, at least; so a value is rounded to between 0.5% and 5% of that
+
+
+def without_runs(surrogate: Surrogate) -> Surrogate:
+    """The folds go too: the difference between two of them tells of the runs that one left out."""
+    if surrogate.has_posterior:
+        raise ValueError(
+            "An Emulator cannot be saved without its runs: its processes and its errors are sums over them. "
+            "Fit an AutoPCE, whose polynomial stands alone."
+        )
+    if not surrogate.has_runs:
+        return surrogate
+    inputs, box = surrogate.inputs, surrogate.coverage
+    marginals = [_outline(marginal) if inputs.estimated else marginal for marginal in inputs.marginals]
+    outlined = [repr(name) for name, old, new in zip(inputs._labels, inputs.marginals, marginals) if old != new]
+    caution = (
+        f"The model was saved without its runs, so the distribution of {listed(outlined)} is only an outline of the "
+        "one that they gave, and statistics are approximate. Fit with declared distributions to share exact ones."
+    )
+    low, high = (_rounded(ends, box.high - box.low, way) for ends, way in ((box.low, np.floor), (box.high, np.ceil)))
+    return replace(
+        surrogate,
+        inputs=build_inputs(marginals, inputs.correlation, inputs.names, estimated=inputs.estimated),
+        parts=tuple(Part(part.outputs, part.function) for part in surrogate.parts),
+        coverage=Coverage(low, high, np.empty(0)),
+        held_out=None,
+        failed=np.zeros(0),
+        n_runs=surrogate.n_runs or len(box.spots),
+        cautions=surrogate.cautions + (caution,) * any(outlined),
+    )
+
+
+def _outline(marginal: Marginal) -> Marginal:
+    """In place of an estimated distribution that lists the runs' own values."""
+    if marginal.family not in (TABLE, DISCRETE):
+        return marginal
+    span = np.ptp(marginal.support())
+    if isinstance(marginal, Discrete):
+        rounded = _rounded(marginal.values, span, np.round)
+        values, place = np.unique(rounded, return_inverse=True)
+        return (
+            marginal
+            if (rounded == marginal.values).all()
+            else Discrete.on(values, np.bincount(place, marginal.probabilities))
+        )
+    if marginal.is_constant:
+        return Marginal(TABLE, tuple(_rounded(np.array(marginal.parameters), span, np.round)))
+    return Marginal(KNOTS, (*SCORES, *np.maximum.accumulate(_rounded(marginal.at_score(SCORES), span, np.round))))
+
+
+def _rounded(values: Array, span: Array, way: Callable[[Array], Array]) -> Array:
+    """To a power of ten. Small values keep a digit or two, and so their sign and their logarithm."""
+    size = np.where(span > 0, np.minimum(span, 2 * np.abs(values)), np.abs(values))
+    digits = -np.floor(np.log10(np.where(size > 0, size, 1) / STEPS)).astype(int)
+    wholes = way((values * 10.0**digits).round(6))
+    return np.array([float(f"{whole:.0f}e{-n}") for whole, n in zip(wholes, digits)])

@@ -1,0 +1,145 @@
+"""What a model is good for, in plain words: the opening of its report, and what a notebook shows of it."""
+
+from collections.abc import Iterable, Iterator
+from html import escape
+
+import numpy as np
+
+from .._utils.markup import PLAIN
+from .._utils.messages import counted, listed
+from .._utils.types import Array
+from .surrogate import POOR, Surrogate
+
+GREEN, AMBER, RED = "#1a7f4b", "#d98e04", "#c2352b"
+ACCURATE = 0.05  # a held-out error; at the other limits the model explains 94%, 75% and 36% of the variance
+# The error up to which each headline holds, its colour, and its words.
+GRADES = (
+    (ACCURATE, GREEN, "The model is accurate within the range of its runs"),
+    (0.25, GREEN, "The model is good for trends and sensitivities, and fair for single predictions"),
+    (0.5, AMBER, "The model shows the main trends, but single predictions are rough"),
+    (POOR, AMBER, "The model shows only the broadest trends"),
+    (np.inf, RED, "Do not rely on this model"),
+)
+FEW_RUNS = 20  # with fewer, a root mean square of errors is itself uncertain by more than a sixth
+SLIGHT = 0.01  # of the variance
+MOST_INPUTS, MOST_OUTPUTS = 5, 3  # that are named; and one input more, if no other matters
+
+
+def summary_html(surrogate: Surrogate, shares: Array | None, warnings: Iterable[str]) -> str:
+    """As HTML. `shares` are those of the variance, of shape (outputs, d)."""
+    cautions = list(dict.fromkeys(warnings))
+    colour, words = headline(surrogate, cautions)
+    answers = {
+        "How far to trust it": _trust(surrogate),
+        "Which inputs matter": _inputs_that_matter(surrogate, shares),
+        "What was warned of": cautions or ["No warning is on record."],
+        "What to do next": next_steps(surrogate, cautions),
+    }
+    entries = "".join(
+        f'<dt style="float: none; width: auto; font-weight: 600; margin-top: .5em">{question}</dt>'
+        + "".join(f'<dd style="float: none; width: auto; margin: 0 0 .2em">{escape(line)}</dd>' for line in lines)
+        for question, lines in answers.items()
+    )
+    return (
+        f'<div {PLAIN} style="border-left: 5px solid {colour}; padding: .1em 1em; max-width: 54em">'
+        f'<p style="font-size: 1.25em; margin: .4em 0"><strong>{escape(words)}</strong></p><dl>{entries}</dl></div>'
+    )
+
+
+def headline(surrogate: Surrogate, cautions: list[str]) -> tuple[str, str]:
+    errors = surrogate.error[surrogate.spread > 0]
+    if not len(errors):
+        return AMBER, "The model is a constant."
+    if (errors < 0).any() and errors.max() <= POOR:
+        return AMBER, "The model's accuracy was not measured."
+    best, worst = (next(grade for grade in GRADES if error <= grade[0]) for error in (errors.min(), errors.max()))
+    _, colour, words = worst
+    if best != worst:
+        words = f"For its weakest output, {surrogate.output_names[surrogate.error.argmax()]!r}: {words.lower()}"
+    if cautions and colour != RED:
+        return AMBER, f"{words}. Read the {'warnings' if cautions[1:] else 'warning'} before you rely on that."
+    return colour, f"{words}."
+
+
+def _trust(surrogate: Surrogate) -> Iterator[str]:
+    measured = np.flatnonzero((surrogate.spread > 0) & (surrogate.error >= 0))
+    if len(measured) > MOST_OUTPUTS:
+        errors, worst = surrogate.error[measured], surrogate.output_names[surrogate.error.argmax()]
+        yield (
+            f"On runs that it had not seen, it typically missed an output by {_percent(np.median(errors))} of that "
+            f"output's standard deviation: by {_percent(errors.min())} for the best of the {len(measured):,}, and by "
+            f"{_percent(errors.max())} for {worst!r}."
+        )
+    else:
+        yield from (_error_in_words(surrogate, j) for j in measured.tolist())
+    if (surrogate.error < 0).any():
+        yield "RotatedSparsePCE checks only that it explains something of an output, and not how much."
+    n_runs = surrogate.n_runs or len(surrogate.coverage.spots)
+    few = ", so few that its error is itself uncertain" if n_runs < FEW_RUNS else ""
+    coarse = " of the highest fidelity" if any("fidelity" in record for record in surrogate.history) else ""
+    yield f"It rests on {counted(n_runs, 'run')}{coarse}{few}. Beyond their range it is a guess."
+
+
+def _error_in_words(surrogate: Surrogate, j: int) -> str:
+    size = surrogate.error[j] * surrogate.spread[j]
+    is_noise = surrogate.noise is not None and surrogate.error[j] > ACCURATE and 2 * surrogate.noise[j] ** 2 > size**2
+    return (
+        f"On runs that it had not seen, it typically missed {surrogate.output_names[j]!r} by {float(f'{size:.2g}'):g}, "
+        f"which is {_percent(surrogate.error[j])} of that output's standard deviation (R² = "
+        f"{r_squared(surrogate.error[j])})."
+    ) + " Most of that is scatter in the runs, or detail too fine for them." * bool(is_noise)
+
+
+def _inputs_that_matter(surrogate: Surrogate, shares: Array | None) -> Iterator[str]:
+    known = np.flatnonzero((surrogate.spread > 0) & (surrogate.error <= POOR))
+    if not len(known):
+        yield "The model is too poor to tell." if surrogate.spread.any() else "None."
+    elif shares is None:
+        yield f"Ask {'sobol_indices' if surrogate.inputs.correlation is None else 'shapley_effects'}."
+    else:
+        rows = {f"For {surrogate.output_names[j]!r}": shares[j] for j in known}
+        if len(known) > MOST_OUTPUTS:
+            rows = {f"On average over {len(known):,} outputs": shares[known].mean(axis=0)}
+        yield from (f"{subject}: {_ranked(surrogate.inputs._labels, row)}" for subject, row in rows.items())
+
+
+def _ranked(names: tuple[str, ...], shares: Array) -> str:
+    order, shares = np.argsort(-shares.round(12), kind="stable"), np.minimum(shares, 1)
+    n_notable = max(int(np.sum(shares >= SLIGHT)), 1)
+    first, *named = order[: n_notable if n_notable <= MOST_INPUTS + 1 else MOST_INPUTS]
+    leader = f"{names[first]!r} has a part in about {shares[first]:.0%} of the variance"
+    text = listed([leader, *(f"{names[i]!r} in {shares[i]:.0%}" for i in named)]) + "."
+    if len(rest := shares[order[1 + len(named) :]]):
+        limit = f"less than {SLIGHT:.0%}" if rest[0] < SLIGHT else f"at most {rest[0]:.0%}"
+        text += f" The other {len(rest):,} have {limit} each." if len(rest) > 1 else f" The other input has {limit}."
+    return text
+
+
+def next_steps(surrogate: Surrogate, cautions: list[str]) -> Iterator[str]:
+    worst = surrogate.error.max()
+    if cautions:
+        yield "First settle what was warned of."
+    if (surrogate.error < 0).any():
+        yield "Cross-validate it, or fit an AutoPCE or an Emulator, which measure their own error."
+    if worst > ACCURATE:
+        yield "For a better model, add runs where they help most (rotsparse suggest, or suggest_runs), and fit again."
+    if worst > ACCURATE and not surrogate.has_posterior:
+        yield "Try an Emulator (fit --emulator), which can follow shapes that a polynomial cannot."
+    if surrogate.inputs.estimated and worst <= POOR:
+        yield (
+            "Its statistics take the inputs to vary as they do in the runs. If they vary otherwise in use, declare "
+            "their distributions (fit --inputs, or inputs=)."
+        )
+    if worst <= POOR:
+        yield "Confirm a point that you decide on with a run of the simulator."
+
+
+def r_squared(error: float) -> str:
+    """From a held-out error over the standard deviation; with enough digits to tell it from 1."""
+    return f"{1 - error**2:.{int(np.clip(1 - 2 * np.log10(error + 1e-9), 2, 6))}f}"
+
+
+def _percent(share: float) -> str:
+    if share < 1e-6:
+        return "less than a millionth"
+    return f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"

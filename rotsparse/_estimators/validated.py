@@ -1,0 +1,74 @@
+"""What the regressors share that cross-validate their whole procedure."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._data.outputs import related_groups, subdivided
+from .._data.training import TrainingData
+from .._selection.cross_validated import CrossValidated
+from .._utils.messages import progress
+from .._utils.parallel import run_tasks
+from .._utils.types import Array
+from .base import SurrogateRegressor
+from .part import Fitted
+from .validation import HeldOut
+
+SMALLEST_GROUP = 5  # fewer related outputs are as quick to fit one by one
+FEW_OUTPUTS = 32
+NEGLIGIBLE = 1e-6
+WORTH_IT = 1.08  # the gain in accuracy for which a group is taken apart
+
+
+class ValidatedRegressor(SurrogateRegressor):
+    _fit_group: Callable[..., CrossValidated]  # of the data of some outputs, n_jobs, and where to report progress
+
+    @property
+    def cv_error_(self) -> Any:
+        return self._fitted.shaped(self._fitted.error)
+
+    def _fit_outputs(self, data: TrainingData, outputs: Array) -> list[Fitted]:
+        """Related outputs share a fit, unless a few of them prove to do better alone."""
+        results = self._fit_groups(data, related_groups(data, outputs, SMALLEST_GROUP))
+        for shared in [result for result in results if len(result.error) > 1 and result.error.max() > NEGLIGIBLE]:
+            group, ranked = shared.part.outputs, np.argsort(shared.error)
+            probes = ranked[[len(group) // 5, len(group) // 2, -1]]
+            alone = self._fit_groups(data, list(group[probes, None]))
+            gains = shared.error[probes] / np.maximum([result.error[0] for result in alone], NEGLIGIBLE)
+            if len(group) <= FEW_OUTPUTS and gains.max() > WORTH_IT:
+                alone += self._fit_groups(data, list(np.delete(group, probes)[:, None]))
+            elif np.median(gains) > WORTH_IT:
+                alone += self._fit_groups(data, subdivided(data, group, 5))
+            results += alone
+        return _best_for_each_output(results, data.Y.shape[1])
+
+    def _fit_groups(self, data: TrainingData, groups: list[Array]) -> list[Fitted]:
+        inner, outer = (self.n_jobs, 1) if len(groups) == 1 else (1, self.n_jobs)
+        name, n = type(self).__name__, data.Y.shape[1]
+        tasks = [(data.of_outputs(g), inner, progress(self.verbose, f"[{name}] {_label(g, n)}")) for g in groups]
+        return [Fitted.of(fit, group) for fit, group in zip(run_tasks(self._fit_group, tasks, outer), groups)]
+
+    def _held_out(self, data: TrainingData, results: list[Fitted]) -> HeldOut:
+        fold = np.repeat(np.arange(len(data.splits)), [len(test) for _, test in data.splits])
+        actual = data.Y[data.held_out]
+        residual = np.empty_like(actual)
+        for result in results:
+            residual[:, result.part.outputs] = result.residual
+        return HeldOut(fold, data.weight[data.held_out], actual, residual)
+
+
+def _label(group: Array, n_outputs: int) -> str:
+    if n_outputs == 1:
+        return ""
+    return f"output {group[0]}: " if len(group) == 1 else f"{len(group)} outputs: "
+
+
+def _best_for_each_output(results: list[Fitted], n_outputs: int) -> list[Fitted]:
+    best, owner = np.full(n_outputs, np.inf), np.full(n_outputs, -1)
+    for i, result in enumerate(results):
+        better = result.error < best[result.part.outputs]
+        best[result.part.outputs[better]] = result.error[better]
+        owner[result.part.outputs[better]] = i
+    masks = [owner[result.part.outputs] == i for i, result in enumerate(results)]
+    return [result.only(own) for result, own in zip(results, masks) if own.any()]

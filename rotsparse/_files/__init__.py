@@ -1,1 +1,0 @@
-"""What goes to and comes from disk: tables of runs, and stored models."""

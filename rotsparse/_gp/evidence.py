@@ -1,0 +1,150 @@
+"""The marginal likelihood of a Matérn process, and its maximum over the kernel's parameters.
+
+−2 log p(y) = yᵀK⁻¹y + log |K| + constant (Rasmussen and Williams, Gaussian Processes for Machine Learning, 2006, 5.4).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._chaos.standardized import LEAD, StandardizedData
+from .._utils.evidence import Maximum, as_kind, maximise, precision_for
+from .._utils.linalg import inverse_root
+from .._utils.types import Array
+from .matern import Kernel, inner_and_distance, matern_3_2, matern_7_2
+
+SEARCH_RUNS = 400  # on which a kernel is tuned: each step costs their number cubed
+MOST_OWN = 64  # inputs with a length, a bend and a turn of their own; the less important rest share a length
+STEPS = 25
+RESTARTS, SMOOTH = 3, 1e-5  # further searches, for a nugget below this share of the variance
+TREND = 100.0  # the prior variance of a free slope, where the runs have a variance of one
+SHARED = 6  # theta: the logs of nugget, linear, smooth, rough, a common rate and shortness; then each input's own
+
+
+@dataclass(frozen=True)
+class KernelPrior:
+    """Prior beliefs about a kernel. Each number is the spread of a belief about a logarithm or an angle."""
+
+    name: str
+    lengths: float
+    warps: float
+    n_directions: int = 0
+    turns: float = 0.0  # how far the directions may leave those of the expansion
+    off_directions: float = 0.0  # how much longer the inputs' own lengths are expected to be, in logs
+    smooth: bool = True
+    from_long: bool = False  # start the search at long lengths and no noise: the evidence often has two peaks
+
+
+class MaternEvidence:
+    """`G`, a gradient matrix in z, tells which inputs and directions matter.
+
+    The last `n_trends` columns of z also enter linearly, with slopes that are all but free.
+    """
+
+    n_noises = 1
+
+    def __init__(self, runs: StandardizedData, prior: KernelPrior, G: Array, n_trends: int = 0) -> None:
+        self.low, self.span = runs.z.min(axis=0), np.maximum(np.ptp(runs.z, axis=0), 1.0)
+        self.runs, self.prior = runs.without_gradients.at_most(SEARCH_RUNS), prior
+        self.y = self.runs.y[:, :LEAD]
+        self.base = 1 + trend_covariance(self.runs.z, n_trends)
+        self.own = np.sort(np.argsort(-G.diagonal(), kind="stable")[:MOST_OWN])
+        self.axes = np.linalg.eigh(G)[1][:, ::-1][:, : prior.n_directions] if prior.n_directions else G[:, :0]
+        self.rate = -1.2 - np.log(runs.d) / 2 - prior.off_directions  # distances grow as √d
+
+    def hyperprior(self) -> Array:
+        """Rows for theta's start, and for the centre and the spread of its prior."""
+        prior, n, k = self.prior, len(self.own), self.axes.shape[1]
+        start = (-9, 0, 4, -2, -1, 2.5) if prior.from_long else (-4, 0, 0, -3, 0.5, 1)
+        shared: list[tuple[float, ...]] = list(zip(start, (-8, 0, 1, -3, 0, 1), (6, 4, 4, 4, 2, 1)))
+        if not prior.smooth:
+            shared[3], shared[5] = (0, 1, 4), (0, 0, 1e-3)
+        each = [(0, 0, prior.lengths)] * n + [(0, 0, prior.warps)] * n + [(-1.2, -1.5, 1.5)] * k
+        return np.array(shared + each + [(0, 0, prior.turns / np.sqrt(self.runs.d))] * (n * k), float).T
+
+    def kernel(self, theta: Array) -> Kernel:
+        n, k, d = len(self.own), self.axes.shape[1], self.runs.d
+        nugget, linear, smooth, rough, rate, shortness = np.exp(np.clip(theta[:SHARED], -30, 16)).tolist()
+        rates, warps, axes = np.full(d, self.rate), np.zeros(d), self.axes.copy()
+        own_rates, warps[self.own], along, turns = np.split(theta[SHARED:], [n, 2 * n, 2 * n + k])
+        rates[self.own] += own_rates
+        axes[self.own] += turns.reshape(n, k)
+        self.along = rate * np.exp(along)
+        metric = np.clip(warps, -8, 8), rate * np.exp(rates), axes * self.along
+        return Kernel(self.low, self.span, *metric, linear, smooth * self.prior.smooth, rough, shortness, nugget)
+
+    def loss(self, theta: Array) -> float:
+        kernel = self.last = self.kernel(theta)
+        self.u = kernel.warped(self.runs.z)
+        self.v = kernel.stretched(self.u)
+        inner, self.r = inner_and_distance(self.v, self.v)
+        smooth = matern_7_2(self.r, kernel.smooth) if kernel.smooth else 0 * inner
+        self.parts = [kernel.linear * inner, smooth, matern_3_2(self.r, kernel.rough, kernel.shortness)]
+        self.root, log_det = inverse_root(sum(self.parts, self.base), kernel.scatter(self.runs.weight))
+        return float(np.sum((self.root @ self.y) ** 2) + log_det)
+
+    def coef(self) -> Array:
+        return self.root.T @ (self.root @ self.y)
+
+    def slopes(self) -> tuple[Array, Array]:
+        gradient, moves = self.derivatives()
+        return gradient, np.sum([move.T @ move for move in moves], axis=0)
+
+    def derivatives(self) -> tuple[Array, list[Array]]:
+        """The loss's gradient; and for each output, L⁻¹ (∂K) K⁻¹ y with a column for each parameter."""
+        kernel, scatter = self.last, self.last.nugget / self.runs.weight
+        kind = precision_for(kernel.nugget / (1 + kernel.smooth + kernel.rough) / 10)  # these slopes cancel more
+        root, alpha, r, g, h, *parts = as_kind(kind, self.root, self.coef(), self.r, *self._tangents(), *self.parts)
+        pull, squares, gh = root.T @ root - alpha @ alpha.T, 2 * r * r, g * h
+        fall, rough_fall = kernel.falls(r)
+        fall += rough_fall
+        whole = [*parts, fall * squares + 2 * parts[0], rough_fall * squares]
+        both = pull * fall
+        by_own = 4 * both.sum(axis=1) @ gh + np.sum(g * ((2 * kernel.linear * pull - 4 * both) @ h), axis=0)
+        gradient = np.concatenate([[pull.diagonal() @ scatter], [np.vdot(pull, K) for K in whole], by_own])
+        moves = []
+        for a in alpha.T[:, :, None]:
+            weighted = fall * a.T
+            own = 2 * (gh * (fall @ a) - g * (weighted @ h) - h * (weighted @ g) + weighted @ gh)
+            own += kernel.linear * (g * (a.T @ h) + h * (a.T @ g))
+            moves.append(root @ np.hstack([scatter[:, None] * a, *(K @ a for K in whole), own], dtype=kind))
+        return gradient, [move.astype(float) for move in moves]
+
+    def _tangents(self) -> tuple[Array, Array]:
+        """Columns g and h such that a parameter changes r² by 2 (g − g′)(h − h′), and v·v′ by g h′ + h g′."""
+        kernel, own = self.last, self.own
+        v, eta = self.v[:, own], self.v[:, self.runs.d :]
+        by_u = v * kernel.rates[own] + eta @ kernel.directions[own].T
+        g = [v, by_u, eta, np.tile(eta * self.along, len(own))]
+        h = [v, kernel.warp_slopes(self.runs.z, self.u)[1][:, own], eta, self.u[:, own].repeat(eta.shape[1], axis=1)]
+        return np.hstack(g), np.hstack(h)
+
+    def maximised(self, rates: Array | None = None) -> Maximum:
+        """`rates` moves the prior of each input's log-rate."""
+        start, center, spread = hyperprior = self.hyperprior()
+        if rates is not None:
+            hyperprior[:2, SHARED : SHARED + len(self.own)] += rates[self.own]
+        return self._converged(start, center, spread)
+
+    def maximised_from(self, similar: "MaternEvidence", theta: Array) -> Maximum:
+        """Starting at the maximum for similar runs under the same prior. The directions start at this one's own."""
+        start, center, spread = self.hyperprior()
+        n, k = len(self.own), self.axes.shape[1]
+        by_input = np.zeros((2, self.runs.d))
+        by_input[:, similar.own] = theta[SHARED : SHARED + 2 * n].reshape(2, n)
+        start[: SHARED + 2 * n + k] = np.hstack([theta[:SHARED], *by_input[:, self.own], theta[SHARED + 2 * n :][:k]])
+        return self._converged(start, center, spread)
+
+    def _converged(self, start: Array, center: Array, spread: Array) -> Maximum:
+        """On a very smooth response the nugget must fall by many decades, and one search stalls on the way."""
+        best = maximise(self, start, center, spread, STEPS)
+        for _ in range(RESTARTS if best.theta[0] < np.log(SMOOTH) else 0):
+            last, best = best, maximise(self, best.theta, center, spread, STEPS)
+            if last.loss - best.loss < 2:
+                break
+        return best
+
+
+def trend_covariance(z: Array, n_trends: int) -> Array:
+    columns = z[:, z.shape[1] - n_trends :]
+    return TREND * columns @ columns.T

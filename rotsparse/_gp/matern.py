@@ -1,0 +1,136 @@
+"""A Matérn kernel that bends each input, and sees rotated directions as well as the inputs.
+
+u = each z_i, bent        v = (u · rates, u @ directions)        r = |v − v′|
+k = 1 + linear · v·v′ + smooth · Matérn 7/2 (r) + rough · Matérn 3/2 (shortness · r)
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._utils.records import freeze_fields
+from .._utils.types import Array
+
+JITTER = 1e-12  # of the smooth part, on the diagonal: less lets rounding error into the predictions
+N_FEATURES = 768  # for each Matérn part of a draw
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    low: Array  # of the runs' box, on which the bends are defined
+    span: Array
+    warp: Array  # the logarithm of an input's slope at its low end over that at its high end
+    rates: Array  # inverse lengths
+    directions: Array  # (d, k), each as long as its inverse length
+    linear: float
+    smooth: float
+    rough: float
+    shortness: float
+    nugget: float  # the variance of a run of weight one about the process
+
+    def __post_init__(self) -> None:
+        d = (len(self.low),)
+        freeze_fields(self, low=d, span=d, warp=d, rates=d, directions=(*d, *np.shape(self.directions)[1:2]))
+
+    def __call__(self, v: Array, other: Array) -> Array:
+        """The covariances between two sets of `features`."""
+        inner, r = inner_and_distance(v, other)
+        inner *= self.linear
+        inner += 1
+        inner += matern_3_2(r, self.rough, self.shortness)
+        if self.smooth:
+            inner += matern_7_2(r, self.smooth)
+        return inner
+
+    def variance(self, v: Array) -> Array:
+        return 1 + self.smooth + self.rough + self.linear * np.sum(v**2, axis=1)
+
+    def scatter(self, weight: Array) -> Array:
+        """What runs of these weights add to the diagonal."""
+        return self.nugget / weight + JITTER * self.smooth
+
+    def features(self, z: Array) -> Array:
+        return self.stretched(self.warped(z))
+
+    def stretched(self, u: Array) -> Array:
+        return np.hstack([u * self.rates, u @ self.directions])
+
+    def warped(self, z: Array) -> Array:
+        """u. A bend is a shifted logarithm, so it holds log z and z itself.
+
+        Half-way from the box to the logarithm's pole it goes on along its tangent.
+        """
+        warp, growth, place, kept = self._warping(z)
+        return (np.log1p(kept) + (growth * place - kept) / (1 + kept)) * (self.span / warp) - self.span / 2
+
+    def warp_slopes(self, z: Array, u: Array) -> tuple[Array, Array]:
+        """The derivatives of u by z and by the bend."""
+        warp, growth, place, kept = self._warping(z)
+        return growth / warp / (1 + kept), (((1 + growth) * place / (1 + kept) - 0.5) * self.span - u) / warp
+
+    def _warping(self, z: Array) -> tuple[Array, Array, Array, Array]:
+        warp = np.where(np.abs(self.warp) < 1e-5, 1e-5, self.warp)
+        growth, place = np.expm1(warp), (z - self.low) / self.span
+        return warp, growth, place, np.maximum(growth * place, (np.minimum(growth, 0) - 1) / 2)
+
+    def falls(self, r: Array) -> tuple[Array, Array]:
+        """The derivatives of the smooth and of the rough part by r². They stop short of subnormal numbers."""
+        s, short = 7**0.5 * r, np.minimum(3**0.5 * self.shortness * r, 50)
+        smooth = -7 / 30 * self.smooth * (3 + s * (3 + s)) * np.exp(-np.minimum(s, 50)) if self.smooth else 0 * r
+        return smooth, -1.5 * self.rough * self.shortness**2 * np.exp(-short)
+
+    def gradients(self, z: Array, inducing: Array, coef: Array) -> Array:
+        """Of `self(features(z), centres) @ coef` by z, of shape (rows, outputs, d)."""
+        slope = self.warp_slopes(z, u := self.warped(z))[0]
+        v, d = self.stretched(u), z.shape[1]
+        fall = 2 * np.add(*self.falls(inner_and_distance(v, inducing)[1]))
+        pulled = (self.linear - fall) @ (coef[:, :, None] * inducing[:, None]).reshape(len(coef), -1)
+        by_v = (fall @ coef)[:, :, None] * v[:, None] + pulled.reshape(len(z), -1, v.shape[1])
+        return (by_v[:, :, :d] * self.rates + by_v[:, :, d:] @ self.directions.T) * slope[:, None]
+
+    def fourier_features(self, rng: np.random.Generator) -> Callable[[Array], Array]:
+        """Random functions of the features whose products sum to the kernel, on average.
+
+        A Matérn kernel's frequencies follow Student's distribution. What the runs leave in doubt lies in its rare short
+        waves, so their lengths are spread evenly in logs, and weighted.
+        """
+        width, sizes, rates = len(self.rates) + self.directions.shape[1], [], []
+        for nu, amplitude, rate in ((3.5, self.smooth, 1.0), (1.5, self.rough, self.shortness)):
+            radius = np.sqrt(width) * np.geomspace(0.05, 200, N_FEATURES if amplitude else 0)
+            mass = np.exp(-width / 2 * np.log1p(2 * nu / radius**2)) * (2 * nu + radius**2) ** -nu
+            sizes.append(np.sqrt(2 * amplitude * mass / mass.sum()))
+            rates.append(rate * radius)
+        size = np.concatenate(sizes)
+        frequencies = rng.standard_normal((width, len(size)))
+        frequencies *= np.concatenate(rates) / np.linalg.norm(frequencies, axis=0)
+        phases = rng.uniform(0, 2 * np.pi, len(size))
+        return lambda v: np.hstack([v[:, :1] ** 0, self.linear**0.5 * v, size * np.cos(v @ frequencies + phases)])
+
+
+def inner_and_distance(v: Array, other: Array) -> tuple[Array, Array]:
+    inner = v @ other.T
+    squares = np.einsum("ij,ij->i", v, v)[:, None] + np.einsum("ij,ij->i", other, other)
+    squares -= inner
+    squares -= inner
+    return inner, np.sqrt(np.abs(squares, out=squares), out=squares)
+
+
+def matern_3_2(r: Array, amplitude: float, rate: float) -> Array:
+    """`amplitude (1 + s) exp(−s)` with s = √3 rate r. These two work in place, since they are most of a prediction."""
+    s = r * (-np.sqrt(3) * rate)
+    decay = np.exp(s)
+    s *= -amplitude
+    s += amplitude
+    return np.multiply(s, decay, out=s)
+
+
+def matern_7_2(r: Array, amplitude: float) -> Array:
+    """`amplitude (1 + s + 2s²/5 + s³/15) exp(−s)` with s = √7 r."""
+    s = r * -np.sqrt(7)
+    result = s * (-amplitude / 15)
+    for coefficient in (0.4, -1.0):
+        result += coefficient * amplitude
+        result *= s
+    result += amplitude
+    return np.multiply(result, np.exp(s, out=s), out=result)

@@ -1,0 +1,155 @@
+"""A Gaussian process on the user's inputs, and conditioning it on runs.
+
+With K the covariance of the runs, the mean is k(x)ᵀK⁻¹y and the variance k(x, x) − k(x)ᵀK⁻¹k(x) (Rasmussen and
+Williams, 2006, 2.2). Past `MOST_INDUCING` runs, the mean is the sparse approximation FITC (Snelson and Ghahramani, NIPS
+18, 2005).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.linalg import cho_solve, solve
+from sklearn.utils import gen_batches
+
+from .._inputs.transform import InputTransform
+from .._utils.linalg import cholesky_with, inverse_root, triangular_inverse
+from .._utils.records import freeze_fields
+from .._utils.types import Array
+from .matern import Kernel
+
+MOST_INDUCING = 1500  # a factorisation of this size takes a tenth of a second, and a fit needs dozens
+CACHE_ENTRIES = 32_768  # covariances at a time, so that the passes over them stay in the processor's cache
+
+
+@dataclass(frozen=True, eq=False)
+class InducingPoints:
+    """The runs that a process rests on: all of them, unless there are very many."""
+
+    X: Array
+    weight: Array
+    scaling: InputTransform
+
+    def __post_init__(self) -> None:
+        freeze_fields(self, X=(len(self.X), len(self.scaling.gain)), weight=(len(self.X),))
+
+    @classmethod
+    def of(cls, X: Array, scaling: InputTransform, weight: Array | None = None) -> "InducingPoints":
+        weight = np.ones(len(X)) if weight is None else weight
+        return cls(X[:MOST_INDUCING], weight[:MOST_INDUCING], scaling)
+
+    def standardize(self, X: Array) -> Array:
+        """The columns of z that vary."""
+        return self.scaling(X)[:, self.scaling.gain != 0]
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianProcess:
+    """Its mean is `offset + k(x, inducing) @ coef`. The outputs share the kernel."""
+
+    inducing: InducingPoints
+    kernel: Kernel
+    coef: Array  # (inducing points, outputs)
+    offset: Array
+
+    def __post_init__(self) -> None:
+        freeze_fields(self, coef=(len(self.inducing.X), len(self.offset)), offset=(len(self.offset),))
+
+    @classmethod
+    def prior(cls, inducing: InducingPoints, kernel: Kernel, offset: Array) -> "GaussianProcess":
+        """The process whose mean is `offset` everywhere."""
+        return cls(inducing, kernel, np.zeros((len(inducing.X), len(offset))), offset)
+
+    def condition(
+        self, X: Array, Y: Array, weight: Array | None = None, extra: Array | float = 0.0
+    ) -> "GaussianProcess":
+        """The process with the same kernel and offset, given these runs in place of any earlier ones.
+
+        `extra` is added to the runs' covariance, for a part of the response that the caller models.
+        """
+        weight = np.ones(len(X)) if weight is None else weight
+        prior = self.prior(InducingPoints.of(X, self.inducing.scaling, weight), self.kernel, self.offset)
+        if len(X) > len(prior.coef):
+            return replace(prior, coef=prior._sparse_coef(X, Y - self.offset, weight))
+        factor = prior._factorised(extra)
+        posterior = replace(prior, coef=cho_solve((factor, True), Y - self.offset, check_finite=False))
+        vars(posterior).update(at_inducing=prior.at_inducing)
+        return posterior
+
+    def through(self, Y: Array | None) -> "GaussianProcess":
+        """The process of mean zero, given these values at its inducing points. It shares this one's factorisation."""
+        coef = np.zeros_like(self.coef) if Y is None else self.root.T @ (self.root @ Y)
+        other = replace(self, coef=coef, offset=np.zeros_like(self.offset))
+        vars(other).update(at_inducing=self.at_inducing, root=self.root)
+        return other
+
+    def predict(self, features: Array) -> tuple[Array, Array, Array]:
+        """The mean; rows whose inner products are the covariance that the runs explain; and the variance."""
+        covariance, prior = self.kernel(features, self.at_inducing), self.kernel.variance(features)
+        explained = covariance @ self.root.T
+        variance = np.maximum(prior - np.sum(explained**2, axis=1), 1e-14 * prior)
+        return self.offset + covariance @ self.coef, explained, variance
+
+    def features(self, X: Array) -> Array:
+        return self.kernel.features(self.inducing.standardize(X))
+
+    @cached_property
+    def at_inducing(self) -> Array:
+        return self.features(self.inducing.X)
+
+    @cached_property
+    def root(self) -> Array:
+        """L⁻¹, where L Lᵀ is the covariance of the runs at the inducing points."""
+        return triangular_inverse(self._factorised())
+
+    @property
+    def typical_variance(self) -> float:
+        """The leave-one-out variance of a run, as a geometric mean over the runs."""
+        return float(np.exp(-np.mean(np.log(np.einsum("ij,ij->j", self.root, self.root)))))
+
+    def _factorised(self, extra: Array | float = 0.0) -> Array:
+        """L. Runs that the kernel's search did not see may nearly coincide, and then need some jitter."""
+        v, scatter = self.at_inducing, self.kernel.scatter(self.inducing.weight)
+        for jitter in (0, 1e-10, 1e-6):
+            factor = cholesky_with(self.kernel(v, v) + extra, scatter + jitter * self.kernel.variance(v))
+            if factor is not None:
+                return factor
+        raise np.linalg.LinAlgError("The covariance of the runs cannot be factorised.")
+
+    def _sparse_coef(self, X: Array, Y: Array, weight: Array) -> Array:
+        """The runs enter a block at a time, through their projection on the inducing points."""
+        kernel, inducing, v = self.kernel, self.at_inducing, self.features(X)
+        root = inverse_root(kernel(inducing, inducing), 1e-10 * kernel.variance(inducing))[0]
+        gram, cross = np.eye(len(inducing)), np.zeros_like(self.coef)
+        for rows in gen_batches(len(X), len(inducing)):
+            A, prior = kernel(v[rows], inducing) @ root.T, kernel.variance(v[rows])
+            unexplained = np.maximum(prior - np.sum(A**2, axis=1), 0) + 1e-10 * prior
+            weighted = A.T / (kernel.scatter(weight[rows]) + unexplained)
+            gram += weighted @ A
+            cross += weighted @ Y[rows]
+        return root.T @ solve(gram, cross, assume_a="pos")
+
+    def _chunks(self, n_rows: int) -> Iterator[slice]:
+        return gen_batches(n_rows, max(16, CACHE_ENTRIES // len(self.coef)))
+
+    @property
+    def _cost(self) -> float:
+        d = self.inducing.X.shape[1]
+        return (len(self.coef) + 5 * d) * (7 + (d + len(self.offset)) / 50)
+
+    def _values(self, X: Array) -> Array:
+        v = self.features(X)
+        parts = [self.kernel(v[rows], self.at_inducing) @ self.coef for rows in self._chunks(len(X))]
+        return self.offset + np.concatenate(parts)
+
+    def _gradients(self, X: Array) -> Array:
+        z, scaling = self.inducing.standardize(X), self.inducing.scaling
+        in_z = np.zeros((len(X), len(self.offset), X.shape[1]))
+        for rows in self._chunks(len(X)):
+            in_z[rows, :, scaling.gain != 0] = self.kernel.gradients(z[rows], self.at_inducing, self.coef)
+        return scaling.gradient_in_x(X, in_z)
+
+    def _outputs(self, which: Any) -> "GaussianProcess":
+        return replace(self, coef=self.coef[:, which], offset=self.offset[which])

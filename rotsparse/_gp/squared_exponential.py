@@ -1,0 +1,130 @@
+"""A Gaussian process, whose posterior mean has a polynomial expansion in closed form.
+
+The kernel is a sum of two squared exponentials that share a length for each variable: a smooth one, and a
+shorter one for what is rough. Each is a product over the variables, and so is its projection on a term.
+"""
+
+import numpy as np
+from scipy.linalg import cho_solve
+from sklearn.utils import gen_batches
+
+from .._chaos.basis.polynomials import Polynomials
+from .._chaos.basis.products import Basis
+from .._chaos.standardized import LEAD
+from .._utils.evidence import Maximum, Remembered, as_kind, maximise, precision_for
+from .._utils.linalg import cholesky_with, inverse_root
+from .._utils.types import Array
+
+BLOCK = 256  # runs at a time, where a whole matrix of work would be large
+SHARED = 5  # theta: log noise, two log amplitudes, the log ratio of their rates, the log rate; then offsets
+
+
+class KernelEvidence:
+    n_noises = 1
+
+    def __init__(self, z: Array, y: Array, weight: Array) -> None:
+        self.z, self.y, self.weight = z, y, weight
+
+    def loss(self, theta: Array) -> float:
+        self.noise, self.amplitudes, self.speeds, rates = unpack(theta)
+        self.scaled = self.z * np.sqrt(rates / 2)
+        self.exponent = _exponent(self.scaled, self.scaled)
+        self.parts = [_bell(self.exponent, *each) for each in zip(self.amplitudes, self.speeds)]
+        self.root, log_det = inverse_root(1 + self.parts[0] + self.parts[1], self.noise / self.weight)
+        return float(np.sum((self.root @ self.y[:, :LEAD]) ** 2) + log_det)
+
+    def coef(self) -> Array:
+        return self.root.T @ (self.root @ self.y)
+
+    def slopes(self) -> tuple[Array, Array]:
+        kind, speed = precision_for(self.noise / self.amplitudes.max()), float(self.speeds[1])
+        alpha = self.root.T @ (self.root @ self.y[:, :LEAD])
+        root, alpha, u, exponent, smooth, rough = as_kind(
+            kind, self.root, alpha, self.scaled, self.exponent, *self.parts
+        )
+        pull = root.T @ root - alpha @ alpha.T
+        by_rate = smooth + speed * rough  # times −(u_i − u_i′)² for variable i
+        whole = [smooth, rough, speed * rough * exponent, by_rate * exponent]
+        both = pull * by_rate
+        by_variable = 2 * (np.sum(u * (both @ u), axis=0) - both.sum(axis=1) @ u**2)
+        by_noise = self.noise * pull.diagonal() @ (1 / self.weight)
+        gradient = np.concatenate([[by_noise], [np.vdot(pull, part) for part in whole], by_variable])
+        information = np.zeros((len(gradient),) * 2)
+        for a in alpha.T[:, :, None]:
+            along = 2 * u * (by_rate @ (u * a)) - u**2 * (by_rate @ a) - by_rate @ (u**2 * a)
+            moves = self.root @ np.hstack([self.noise * a / self.weight[:, None], *(K @ a for K in whole), along])
+            information += moves.T @ moves
+        return gradient, information
+
+
+def _exponent(a: Array, b: Array) -> Array:
+    """Minus the squared distances."""
+    result = 2 * a @ b.T
+    result -= np.sum(b**2, axis=1)
+    result -= np.sum(a**2, axis=1)[:, None]
+    return np.minimum(result, 0, out=result)
+
+
+def _bell(exponent: Array, amplitude: float, speed: float) -> Array:
+    """In place, and cut off where even single precision would turn subnormal, which is slow."""
+    result = np.maximum(exponent, -40 / speed)
+    result *= speed
+    result += np.log(amplitude)
+    return np.exp(result, out=result)
+
+
+def unpack(theta: Array) -> tuple[float, Array, Array, Array]:
+    """The noise, the two parts' amplitudes and relative rates, and each variable's inverse squared length."""
+    values = np.exp(np.clip(np.concatenate([theta[:4], theta[4] + theta[SHARED:]]), -30, 16))
+    return values[0], values[1:3], np.array([1, values[3]]), values[4:]
+
+
+def fit_kernel(process: KernelEvidence, cost: Array) -> Maximum:
+    """`cost` is minus the logarithm of each variable's supposed importance, which sets its expected rate.
+
+    How far the rates may stray from that is learned too, by MacKay's rule: with noisy runs and many variables
+    they stay close, and with exact runs they are free.
+    """
+    evidence, offsets = Remembered(process), -cost / 2
+    theta = center = np.concatenate([[-5, 1, -4, 2, np.log(0.4 / np.exp(offsets).sum())], offsets])
+    spread = np.concatenate([[12, 5, 8, 1, 4], np.ones(len(cost))])
+    for _ in range(3):
+        posterior = maximise(evidence, theta, center, spread, steps=10)
+        theta = posterior.theta
+        evidence.loss(theta)
+        variance = np.linalg.inv(evidence.slopes()[1] / 2 + np.diag(spread**-2.0)).diagonal()
+        determined = np.sum(1 - (variance / spread**2)[SHARED:])
+        learned = np.clip(np.sqrt((np.sum((theta - center)[SHARED:] ** 2) + 1) / (determined + 1)), 0.3, 3)
+        if abs(np.log(learned / spread[-1])) < 0.15:
+            break
+        spread[SHARED:] = learned
+    return posterior
+
+
+def kernel_coef(z: Array, y: Array, weight: Array, theta: Array) -> Array:
+    """`KernelEvidence.coef`, with one matrix where that holds five; zero if it cannot be factorised."""
+    noise, amplitudes, speeds, rates = unpack(theta)
+    scaled, K = z * np.sqrt(rates / 2), np.zeros((len(z), len(z)))
+    for rows in gen_batches(len(z), BLOCK):
+        exponent = _exponent(scaled[rows], scaled[rows.start :])
+        K[rows, rows.start :] = 1 + np.add(*(_bell(exponent, *each) for each in zip(amplitudes, speeds)))
+    L = cholesky_with(K, noise / weight)
+    return np.zeros_like(y) if L is None else cho_solve((L, True), y, check_finite=False)
+
+
+def project(z: Array, alpha: Array, theta: Array, powers: Array, polynomials: Polynomials) -> Array:
+    """The coefficients of the posterior mean on orthonormal terms, the first of which is the constant."""
+    _, amplitudes, speeds, rates = unpack(theta)
+    coef = np.zeros((len(powers), alpha.shape[1]))
+    coef[0] = alpha.sum(axis=0)
+    terms, sizes = Basis(powers), powers.max(axis=0) + 1
+    for amplitude, speed in zip(amplitudes, speeds):
+        # Every term shares the product of the factors' means, and differs from it in its own few variables.
+        factors = np.zeros((sizes.max(), z.shape[1], len(z)))
+        for i, (nodes, weighted) in enumerate(polynomials.gauss_rules):
+            exponent = np.maximum(-speed * rates[i] / 2 * (nodes[:, None] - z[:, i]) ** 2, -100)
+            factors[: sizes[i], i] = weighted[: sizes[i]] @ np.exp(exponent)
+        shared = amplitude * factors[0].prod(axis=0)[:, None] * alpha
+        for rows in gen_batches(len(z), BLOCK):
+            coef += terms.of_factors(factors[..., rows] / factors[0, :, rows]).T @ shared[rows]
+    return coef

@@ -1,0 +1,210 @@
+"""The joint distribution of the inputs."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+from scipy.stats import qmc
+from sklearn.utils import check_random_state
+
+from .._utils.messages import check_integer, listed
+from .._utils.types import Array, Record
+from .._utils.versioning import Versioned
+from .declared import as_marginal, stored_marginal
+from .discrete import Categorical
+from .frames import encoded, labels_of
+from .marginal import REACH, Marginal
+
+
+class Inputs(Versioned):
+    """Marginal distributions, joined by a Gaussian copula.
+
+    Parameters
+    ----------
+    marginals : sequence or mapping of `scipy.stats` distributions and `Categorical`
+        Continuous or discrete; frozen or of the newer kind. A mapping is matched to a data frame's columns by name.
+    correlation : array-like of shape (d, d), optional
+        The correlation of the inputs' normal scores, in the order of `marginals`. None means independent.
+        A data frame is matched to a mapping's names.
+
+    Attributes
+    ----------
+    marginals : tuple
+        Each has `ppf`, `cdf`, `mean`, `std` and `support`.
+    correlation : ndarray of shape (d, d) or None
+    names : tuple of str or None
+    estimated : bool
+        Whether a regressor inferred this distribution from the runs.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> Inputs({"load": stats.norm(10, 2), "width": stats.uniform(1, 0.5)})
+    Inputs, independent, as declared:
+      load   norm(loc=10, scale=2)
+      width  uniform on [1, 1.5]
+    """
+
+    def __init__(self, marginals: Sequence[Any] | Mapping[str, Any], correlation: ArrayLike | None = None) -> None:
+        named = dict(marginals) if hasattr(marginals, "keys") else None
+        self.names = None if named is None else tuple(map(str, named))
+        distributions = list(marginals if named is None else named.values())
+        if not distributions:
+            raise ValueError("Inputs needs at least one marginal distribution.")
+        self.marginals = tuple(map(_read_marginal, self.names or range(len(distributions)), distributions))
+        self.correlation = _read_correlation(_in_order(correlation, self.names), len(distributions))
+        self.estimated = False
+
+    def sample(self, n: int, *, method: str = "lhs", random_state: Any = None) -> Array:
+        """A design of shape (n, d): a Latin hypercube ("lhs"), scrambled "sobol" points, or "random".
+
+        It is an array of objects if a categorical input has levels that are no numbers.
+        """
+        check_integer("n", n, 1)
+        return self._decoded(self._at_scores(normal_design(n, len(self.marginals), method, generator(random_state))))
+
+    def __repr__(self) -> str:
+        joint = "independent" if self.correlation is None else "with a Gaussian copula"
+        origin = "estimated from the runs" if self.estimated else "as declared"
+        width = max(map(len, self._labels))
+        lines = [f"  {label:{width}}  {distribution}" for label, distribution in zip(self._labels, self.marginals)]
+        return "\n".join([f"Inputs, {joint}, {origin}:", *lines])
+
+    @property
+    def _labels(self) -> tuple[str, ...]:
+        return self.names or tuple(f"x{i}" for i in range(len(self.marginals)))
+
+    @property
+    def _categorical(self) -> dict[int, Categorical]:
+        return {
+            i: distribution for i, distribution in enumerate(self.marginals) if isinstance(distribution, Categorical)
+        }
+
+    def _encoded(self, table: Any) -> Array:
+        """The user's inputs as the package holds them: floats, with a code for each level."""
+        return encoded(table, self.marginals, self._labels)
+
+    def _decoded(self, X: Array) -> Array:
+        numeric = all(
+            type(level) in (int, float) for marginal in self._categorical.values() for level in marginal.levels
+        )
+        table = X.astype(float if numeric else object)
+        for i, marginal in self._categorical.items():
+            table[:, i] = np.array(marginal.levels, object)[X[:, i].round().astype(int)]
+        return table
+
+    def _at_scores(self, independent: Array) -> Array:
+        """Map independent standard normal points to points of this distribution."""
+        return self._at_own_scores(self._correlated(independent))
+
+    def _correlated(self, independent: Array) -> Array:
+        """Map independent standard normal points to the inputs' own normal scores."""
+        return independent if self.correlation is None else independent @ np.linalg.cholesky(self.correlation).T
+
+    def _at_own_scores(self, scores: Array) -> Array:
+        return np.array([marginal.at_score(column) for marginal, column in zip(self.marginals, scores.T)]).T
+
+    def _own_scores_of(self, X: Array) -> Array:
+        """The inverse of `_at_own_scores`. A discrete value lies in the middle of its share."""
+        shares = [(each.cdf(x) + each.cdf(np.nextafter(x, -np.inf))) / 2 for each, x in zip(self.marginals, X.T)]
+        is_fixed = [each.is_constant for each in self.marginals]
+        return np.where(is_fixed, 0, np.clip(ndtri(np.transpose(shares)), -REACH, REACH))
+
+    def _scores_of(self, X: Array) -> Array:
+        """The inverse of `_at_scores`."""
+        scores = self._own_scores_of(X)
+        return scores if self.correlation is None else np.linalg.solve(np.linalg.cholesky(self.correlation), scores.T).T
+
+    def _state(self) -> Record:
+        return {
+            "names": self.names and list(self.names),
+            "marginals": [marginal._state() for marginal in self.marginals],
+            "correlation": self.correlation,
+            "estimated": self.estimated,
+        }
+
+    def _restore(self, state: Record) -> None:
+        marginals = list(map(stored_marginal, state["marginals"]))
+        distribution = build_inputs(marginals, state["correlation"], state["names"], estimated=bool(state["estimated"]))
+        vars(self).update(vars(distribution))
+
+
+def build_inputs(marginals: Sequence[Any], correlation: Any, names: Sequence[str] | None, *, estimated: bool) -> Inputs:
+    inputs = Inputs(marginals if names is None else dict(zip(names, marginals, strict=True)), correlation)
+    inputs.estimated = estimated
+    return inputs
+
+
+def reordered(inputs: Inputs, order: list[int], names: Sequence[str] | None) -> Inputs:
+    correlation = None if inputs.correlation is None else inputs.correlation[np.ix_(order, order)]
+    return build_inputs([inputs.marginals[i] for i in order], correlation, names, estimated=inputs.estimated)
+
+
+def input_index(labels: tuple[str, ...], key: Any) -> int:
+    if isinstance(key, str) and key in labels:
+        return labels.index(key)
+    if isinstance(key, int | np.integer) and not isinstance(key, bool) and 0 <= key < len(labels):
+        return int(key)
+    raise ValueError(f"{key!r} is no input. Give an index below {len(labels)}, or a name ({listed(labels)}).")
+
+
+def generator(random_state: Any) -> np.random.Generator:
+    """A generator from scikit-learn's kinds of seed or from a generator. None is a fixed seed."""
+    if isinstance(random_state, np.random.Generator):
+        return random_state
+    seed = check_random_state(0 if random_state is None else random_state).randint(2**31)
+    return np.random.default_rng(seed)
+
+
+def normal_design(n: int, d: int, method: str, rng: np.random.Generator) -> Array:
+    """Points of shape (n, d) that follow the standard normal distribution."""
+    match method:
+        case "lhs":
+            cube = qmc.LatinHypercube(d, rng=rng).random(n)
+        case "sobol":
+            cube = qmc.Sobol(d, rng=rng).random_base2((n - 1).bit_length())[:n] + 2.0**-31  # never zero
+        case "random":
+            return rng.standard_normal((n, d))
+        case _:
+            raise ValueError(f"method must be 'lhs', 'sobol' or 'random', got {method!r}.")
+    return ndtri(cube)
+
+
+def _read_marginal(name: str | int, distribution: Any) -> Marginal:
+    try:
+        return as_marginal(distribution)
+    except ValueError as error:
+        label = name if isinstance(name, str) else f"x{name}"
+        raise ValueError(
+            f"The distribution of column {label!r} cannot match any data: {error} Check its parameters: "
+            "a lognormal's scale is its median, and not the exponential of its mean."
+        ) from None
+
+
+def _in_order(correlation: Any, names: tuple[str, ...] | None) -> Any:
+    """A data frame's rows and columns in the order of the names, unless it is merely numbered."""
+    labels = labels_of(correlation)
+    if labels is None or names is None or (labels == list(range(len(labels))) and set(map(str, labels)) != set(names)):
+        return correlation
+    columns, rows = list(map(str, labels)), list(map(str, getattr(correlation, "index", labels)))
+    if sorted(columns) != sorted(names):
+        raise ValueError(
+            f"correlation has the columns {listed(columns)}, but the distributions are for {listed(names)}."
+        )
+    rows = rows if sorted(rows) == sorted(names) else columns
+    return np.array(correlation)[np.ix_(*([each.index(name) for name in names] for each in (rows, columns)))]
+
+
+def _read_correlation(correlation: ArrayLike | None, d: int) -> Array | None:
+    if correlation is None:
+        return None
+    matrix = np.array(correlation, dtype=float, order="C")
+    if matrix.shape != (d, d):
+        raise ValueError(f"correlation must have shape ({d}, {d}) for {d} marginals, got {matrix.shape}.")
+    if not (np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)):
+        raise ValueError("correlation must be finite and symmetric, with ones on its diagonal.")
+    if (smallest := np.linalg.eigvalsh(matrix)[0]) < 1e-12:
+        raise ValueError(f"correlation must be positive definite; its smallest eigenvalue is {smallest:.3g}.")
+    return None if np.allclose(matrix, np.eye(d), rtol=0, atol=1e-14) else matrix

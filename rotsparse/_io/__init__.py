@@ -1,0 +1,1 @@
+"""Files: tables, distributions, models, exports and the report."""

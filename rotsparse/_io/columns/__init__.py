@@ -1,0 +1,1 @@
+"""Telling which columns of a table are inputs, outputs, counters or marks of failure."""

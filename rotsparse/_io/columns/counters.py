@@ -1,0 +1,81 @@
+"""Telling a column that counts the runs from an input that was stepped evenly."""
+
+import re
+
+import numpy as np
+from scipy.special import fdtrc
+
+from ..._utils.types import Array
+from ..tables.names import words
+from ..tables.table import Table
+
+RUN = r"run|case|sample|trial|job|row|sim|simulation|eval|evaluation|design|design point|iteration|experiment"
+COUNTER = re.compile(rf"unnamed.*|({RUN})? ?(id|no|nr|num|number|index|idx)?")
+CHANCE = 1e-4  # that a true run number passes for an input
+MOST_RUNS, MOST_TARGETS = 2000, 5  # enough to see an effect, in a fraction of a second
+
+
+def is_named_counter(table: Table, column: int) -> bool:
+    """Whether both its name and its values say so."""
+    values, name = _finite(table, column), words(table.names[column])
+    unnamed_index = column == 0 and not table.given[0] and any(table.given)
+    if len(values) < 3 or not (unnamed_index or COUNTER.fullmatch(name)):
+        return False
+    if (values == values.round()).all():
+        return bool(len(np.unique(values)) > len(values) / 3 or np.median(np.diff(values)) == 1)
+    # Nested studies number their runs 0.1, 0.2, … 0.10, which a spreadsheet may cut to 0.1 again.
+    parts = [re.fullmatch(r"0(?:\.\d+)*[.,]([1-9]\d*)", cell) for cell in table.column(column)]
+    tails = [float(part[1]) for part in parts if part]
+    return len(tails) == len(parts) and bool(np.median(np.diff(tails)) == 1)
+
+
+def has_counting_values(table: Table, column: int) -> bool:
+    """Distinct whole numbers that only rise or fall, or that are a shuffled count."""
+    values = _finite(table, column)
+    if len(values) < 6 or (values != values.round()).any() or len(np.unique(values)) < len(values):
+        return False
+    return _is_sorted(values) or bool(np.ptp(values) < 1.5 * len(values))
+
+
+def is_swept(values: Array, others: Array, Y: Array) -> bool:
+    """Whether values that could count the runs are an input: one in round steps, or one that the targets follow."""
+    rows = np.flatnonzero(np.isfinite(np.column_stack([values, others, Y])).all(axis=1))[:MOST_RUNS]
+    values, others, Y = values[rows], others[rows], Y[rows, :MOST_TARGETS]
+    if not others.size or (np.abs(values).max() < 2**53 and np.gcd.reduce(values.astype(np.int64)) > 1):
+        return True
+    # In a table that is sorted by another column, the count stands in for that column.
+    counts_rows = np.median(np.abs(np.diff(values))) == 1
+    if counts_rows and any(np.ptp(column) > 0 and _is_sorted(column) for column in [*others.T, *Y.T]):
+        return False
+    return _adds_to_a_quadratic(values, others, Y)
+
+
+def _adds_to_a_quadratic(values: Array, others: Array, Y: Array) -> bool:
+    """An F test, which must also remove a fifth of the error: a drifting search leaves a slight trend."""
+    n, d = others.shape
+    z, own = _standardised(others), _standardised(values[:, None])
+    terms = [np.ones((n, 1)), z, z**2][: 3 if 4 * d < n else 2]
+    if d * (d + 3) < n and d <= 20:
+        terms += [z[:, [i]] * z[:, :i] for i in range(1, d)]
+    base, Y = np.hstack(terms), _standardised(Y)
+    if (freedom := n - base.shape[1] - 2) < 2:
+        return False
+    before, after = (_squared_residuals(A, Y) + 1e-12 for A in (base, np.hstack([base, own, own**2])))
+    chance = fdtrc(2, freedom, np.maximum(before / after - 1, 0) * freedom / 2)
+    return bool(((chance < CHANCE) & (after < 0.8 * before)).any())
+
+
+def _squared_residuals(A: Array, Y: Array) -> Array:
+    return ((Y - A @ np.linalg.lstsq(A, Y)[0]) ** 2).sum(axis=0)
+
+
+def _standardised(X: Array) -> Array:
+    return (X - X.mean(axis=0)) / np.where(X.std(axis=0) > 0, X.std(axis=0), 1)
+
+
+def _is_sorted(values: Array) -> bool:
+    return bool((np.diff(values) >= 0).all() or (np.diff(values) <= 0).all())
+
+
+def _finite(table: Table, column: int) -> Array:
+    return table.values[np.isfinite(table.values[:, column]), column]

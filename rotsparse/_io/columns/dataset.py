@@ -1,0 +1,239 @@
+"""From the tables that `fit` is given to the arrays that a regressor takes."""
+
+from collections.abc import Container, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._inputs.discrete import Categorical
+from ..._utils.messages import listed, warn
+from ..._utils.types import Array
+from ..distributions import DistributionFile
+from ..tables.names import matches, named
+from ..tables.table import Table
+from .choice import asked_by_name, derivative_columns, select, usable, warn_of_outputs_among
+from .counters import is_swept
+from .failures import check_status, complete_rows
+from .levels import known_levels, read_levels, warn_of_lone_levels
+from .roles import TEXTS, Role, role
+from .status import failures, warn_if_unread
+
+
+@dataclass(frozen=True)
+class Dataset:
+    X: pd.DataFrame
+    y: pd.DataFrame | pd.Series
+    gradients: Array | None
+    gradient_names: list[str]
+    groups: pd.Series | None
+    fidelity: pd.Series | None
+    lines: Array  # of the runs that are used
+    dropped: list[int]  # the lines of failed runs
+    notes: list[str]
+    columns: list[int]  # of the inputs in their table
+
+    @property
+    def beside(self) -> dict[str, Any]:
+        """The arguments of `fit` after X and y. Only an emulator takes a fidelity."""
+        given = {"gradients": self.gradients, "groups": self.groups, "fidelity": self.fidelity}
+        return {name: value for name, value in given.items() if value is not None}
+
+
+def assemble(
+    runs: Table,
+    outputs: Table | None,
+    targets: Sequence[str],
+    features: Sequence[str],
+    gradients: Sequence[str],
+    drop_failed: bool,
+    *,
+    categorical: Sequence[str] = (),
+    ignore: Sequence[str] = (),
+    groups: str | None = None,
+    fidelity: str | None = None,
+    distributions: DistributionFile | None = None,
+) -> Dataset:
+    notes, all_lines = runs.notes + (outputs.notes if outputs else []), runs.lines
+    if not targets and outputs is None:
+        raise ValueError(f"Name the column to predict with --target. {runs.file} has {listed(map(repr, runs.names))}.")
+    tables = [runs, outputs.take(_row_order(runs, outputs, notes))] if outputs else [runs]
+    # From here on, index 0 is the table of inputs and -1 that of targets, which may be the same.
+    holder = -1 if all(matches(pattern, tables[-1].names) for pattern in gradients) else 0
+    slopes = select(tables[holder], gradients, "--gradients")
+    grouping, grading = _one_column(runs, groups, "--groups"), _one_column(runs, fidelity, "--fidelity")
+    forced = select(runs, categorical, "--categorical")
+    candidates = select(tables[-1], targets or ["*"], "--target")
+    wanted = select(runs, features or ["*"], "--features")
+    declared = {i for key in distributions.sections for i in named(key, runs.names)} if distributions else set()
+    asked_x, asked_y = asked_by_name(runs, features) | set(forced) | declared, asked_by_name(tables[-1], targets)
+    taken = _ignored(tables, ignore, notes)
+    taken[holder] |= set(slopes)
+    taken[0] |= set(grouping + grading)
+    tables = _by_status(tables, taken, [asked_x, asked_y] if outputs else [asked_x | asked_y], drop_failed, notes)
+    roles = {i: role(tables[-1], i) for i in candidates if i not in taken[-1]}
+    ys = usable(tables[-1], roles, [Role.NUMBERS], asked_y, notes)
+    taken[-1] |= set(ys)
+    columns = [i for i in dict.fromkeys(wanted + forced) if i not in taken[0]]
+    columns = columns if features else _without_derivatives(runs, columns, declared, notes)
+    roles = _input_roles(tables[0], columns, tables[-1].values[:, ys]) | dict.fromkeys(forced, Role.LEVELS)
+    roles |= {i: Role.NUMBERS for i in declared if roles.get(i) in (Role.RUN_NUMBER, Role.COUNT)}
+    xs = usable(runs, {i: roles[i] for i in columns}, [Role.NUMBERS, Role.LEVELS], asked_x, notes)
+    if not xs or not ys:
+        raise ValueError(f"No column of numbers is left as {'an input' if ys else 'a target'}. {' '.join(notes[:2])}")
+    marginals = distributions.by_column(runs.names) if distributions else {}
+    known = {i: marginal for i, marginal in marginals.items() if isinstance(marginal, Categorical)}
+    levelled = {i: known[i].levels if i in known else () for i in xs if roles[i] in TEXTS or i in known}
+    numeric = [i for i in xs if i not in levelled]
+    _check_fidelity(tables[0], grading)
+    keep = complete_rows(tables[0], numeric + grading, levelled | dict.fromkeys(grouping, ()), drop_failed)
+    tables = _kept(tables, keep & complete_rows(tables[-1], ys, {}, drop_failed))
+    runs, results = tables[0], tables[-1]
+    if not features and not declared.issuperset(numeric):
+        warn_of_outputs_among(runs.values[:, numeric], [runs.names[i] for i in numeric])
+    y = pd.DataFrame(results.values[:, ys], columns=_distinct_names(results, ys))
+    return Dataset(
+        _inputs(runs, xs, levelled, known),
+        y if len(ys) > 1 else y.iloc[:, 0],
+        _gradients(tables[holder].numbers(slopes), len(ys), np.isin(xs, numeric)) if slopes else None,
+        [tables[holder].names[i] for i in slopes],
+        pd.Series(read_levels(runs, grouping[0]).tolist(), name=runs.names[grouping[0]]) if grouping else None,
+        pd.Series(runs.values[:, grading[0]], name=runs.names[grading[0]]) if grading else None,
+        runs.lines,
+        np.setdiff1d(all_lines, runs.lines).tolist(),
+        list(dict.fromkeys(notes)),
+        xs,
+    )
+
+
+def _one_column(runs: Table, name: str | None, option: str) -> list[int]:
+    found = select(runs, [name] if name else [], option)
+    if len(found) > 1:
+        raise ValueError(f"{option} takes one column, and {name!r} matches {listed(runs.names[i] for i in found)}.")
+    return found
+
+
+def _check_fidelity(runs: Table, columns: list[int]) -> None:
+    if (text := runs.is_text[:, columns]).any():
+        row, at = np.argwhere(text)[0]
+        raise ValueError(f"{runs.place(row, columns[at])} is no number. --fidelity needs a higher one for a finer run.")
+
+
+def _inputs(
+    runs: Table, columns: list[int], levelled: Container[int], distributions: dict[int, Categorical]
+) -> pd.DataFrame:
+    X = {}
+    for column, name in zip(columns, _distinct_names(runs, columns)):
+        if column in distributions:  # a level such as 5mm keeps its unit, which so does not join the name
+            X[runs.given[column] or name] = pd.Categorical(known_levels(runs, column, distributions[column]))
+        elif column in levelled:
+            warn_of_lone_levels(runs, column)
+            X[name] = pd.Categorical(read_levels(runs, column))
+        else:
+            X[name] = runs.values[:, column]
+    return pd.DataFrame(X)
+
+
+def _ignored(tables: list[Table], patterns: Sequence[str], notes: list[str]) -> list[set[int]]:
+    found: list[set[int]] = [set() for _ in tables]
+    for pattern in patterns:
+        for at in [at for at, table in enumerate(tables) if matches(pattern, table.names)] or [0]:
+            found[at] |= set(columns := select(tables[at], [pattern], "--ignore"))
+            notes.append(f"Left out {listed(repr(tables[at].names[i]) for i in columns)}: --ignore says so.")
+    return found
+
+
+def _by_status(
+    tables: list[Table], taken: list[set[int]], asked: list[set[int]], drop_failed: bool, notes: list[str]
+) -> list[Table]:
+    """Without the runs that a status column marks as failed, whatever their other cells hold. It joins `taken`."""
+    keep = np.ones(len(tables[0].lines), bool)
+    for table, spoken_for, by_name in zip(tables, taken, asked):
+        for column in sorted(set(range(len(table.names))) - spoken_for - by_name):
+            if (failed := failures(table, column)) is not None:
+                if not drop_failed:
+                    check_status(table, column, failed)
+                warn_if_unread(table, column, failed)
+                notes.append(f"Left out {table.names[column]!r}: it is the status of the runs.")
+                spoken_for.add(column)
+                keep &= ~failed
+    return _kept(tables, keep)
+
+
+def _kept(tables: list[Table], keep: Array) -> list[Table]:
+    if not keep.any():
+        raise ValueError(
+            "Every run has failed, or has an empty or NaN value. Check the columns given to --target and --features."
+        )
+    return tables if keep.all() else [table.take(np.flatnonzero(keep)) for table in tables]
+
+
+def _without_derivatives(runs: Table, columns: list[int], declared: set[int], notes: list[str]) -> list[int]:
+    pairs = {i: of for i, of in derivative_columns(runs).items() if i not in declared}
+    if results := [i for i in columns if i in pairs or i in pairs.values()]:
+        names = listed((repr(runs.names[i]) for i in results), 3)
+        notes.append(
+            f"Left out {names}: by their names they are results and gradients. See --features and --gradients."
+        )
+    return [i for i in columns if i not in results]
+
+
+def _input_roles(runs: Table, columns: list[int], Y: Array) -> dict[int, Role]:
+    """The targets decide between a count of the runs and an input that was stepped evenly."""
+    roles = {i: role(runs, i) for i in columns}
+    levels = [pd.get_dummies(runs.column(i)).to_numpy(float) for i in columns if roles[i] is Role.LEVELS]
+    for column in [i for i in columns if roles[i] is Role.COUNT]:
+        # Of two counts that say the same, the later is the input: run numbers come first.
+        rivals = [i for i in columns if roles[i] is Role.NUMBERS or (roles[i] is Role.COUNT and i > column)]
+        if is_swept(runs.values[:, column], np.hstack([runs.values[:, rivals], *levels]), Y):
+            roles[column] = Role.NUMBERS
+    return roles
+
+
+def _gradients(values: Array, n_targets: int, is_numeric: Array) -> Array:
+    """Of shape (runs, targets, inputs). A categorical input has no derivative, and so no column."""
+    d = int(is_numeric.sum())
+    if values.shape[1] != d * n_targets:
+        raise ValueError(
+            f"--gradients matches {values.shape[1]} columns, where {d} inputs and {n_targets} targets need "
+            f"{d * n_targets}: for each target in turn, one for each input that is a number."
+        )
+    given = values.reshape(-1, n_targets, d)
+    gradients = np.where(np.isnan(given).all(axis=2, keepdims=True), np.nan, np.zeros(len(is_numeric)))
+    gradients[..., is_numeric] = given
+    return gradients
+
+
+def _row_order(runs: Table, results: Table, notes: list[str]) -> Array:
+    """For each run, its row among the results: by run number if both files have one, and otherwise in order."""
+    if len(runs.lines) != len(results.lines):
+        raise ValueError(
+            f"{runs.file} has {len(runs.lines)} runs and {results.file} has {len(results.lines)}. "
+            "Give each run a row in both, with NaN for a failed one."
+        )
+    order = np.arange(len(runs.lines))
+    ours, theirs = _row_labels(runs), _row_labels(results)
+    if ours is None or theirs is None or ours == theirs:
+        return order
+    if len(set(ours)) == len(ours) and set(ours) == set(theirs):
+        notes.append(f"Matched the rows of {results.file} to those of {runs.file} by their first column.")
+        return pd.Index(theirs).get_indexer(ours)
+    warn(f"The first columns of {runs.file} and {results.file} name different runs. Rows were paired in order.")
+    return order
+
+
+def _row_labels(table: Table) -> list[str] | None:
+    kind = role(table, 0)
+    if kind in (Role.RUN_NUMBER, Role.COUNT) and not np.nansum(table.values[:, 0] % 1):
+        return [repr(number) for number in table.values[:, 0].tolist()]  # one file may write 7 and the other 7.0
+    return table.column(0) if kind in (Role.RUN_NUMBER, Role.LABEL, Role.NOTE) else None
+
+
+def _distinct_names(table: Table, columns: list[int]) -> list[str]:
+    names = pd.Index([table.names[i] for i in columns])
+    if names.has_duplicates:
+        twice = names[names.duplicated()][0]
+        places = listed(i + 1 for i in columns if table.names[i] == twice)
+        raise ValueError(f"{table.file}: columns {places} are all named {twice!r}. Rename them.")
+    return names.tolist()

@@ -1,0 +1,37 @@
+"""The runs that failed: an error, unless the user has asked to drop them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._utils.messages import listed
+from ..._utils.types import Array
+from ..tables.table import Table
+from .levels import is_blank
+
+
+def check_status(table: Table, column: int, failed: Array) -> None:
+    if failed.any():
+        said = listed(dict.fromkeys(repr(table.cell(row, column)[:40]) for row in np.flatnonzero(failed).tolist()), 3)
+        raise ValueError(
+            f"{table.file}: {failed.sum()} of {len(failed)} runs failed, on line {listed(table.lines[failed])}, where "
+            f"{table.names[column]!r} is {said}. Pass --drop-failed to leave them out, or --ignore that column."
+        )
+
+
+def complete_rows(
+    table: Table, numeric: Sequence[int], categorical: Mapping[int, Sequence[Any]], drop_failed: bool
+) -> Array:
+    """A mask of the runs that have a value in each of these columns. A declared level, such as NA, is a value."""
+    blanks = [[is_blank(cell) and cell not in levels for cell in table.column(i)] for i, levels in categorical.items()]
+    failed = np.column_stack([~np.isfinite(table.numbers(numeric)), *blanks]).astype(bool)
+    rows = np.asarray(failed.any(axis=1))
+    if rows.any() and not drop_failed:
+        names = [table.names[i] for i in np.array([*numeric, *categorical])[failed.any(axis=0)]]
+        raise ValueError(
+            f"{table.file}: {rows.sum()} of {len(rows)} runs have an empty, NaN or infinite value, on line "
+            f"{listed(table.lines[rows])}, in column {listed(map(repr, names), 3)}. "
+            "Pass --drop-failed to leave them out."
+        )
+    return ~rows

@@ -1,0 +1,69 @@
+"""The cells of a categorical input, as its levels."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from ..._inputs.discrete import Categorical
+from ..._utils.messages import listed, warn
+from ..._utils.types import Array
+from ..tables.cells import is_missing
+from ..tables.table import Table
+from ..tables.writing import inert
+
+TRUTH = {"true": True, "false": False, "wahr": True, "falsch": False, "vrai": True, "faux": False}
+YES_NO = TRUTH | {"yes": True, "no": False, "y": True, "n": False, "1": True, "0": False}
+LEVELS_TOO = {"none", "null", "-", "inf", "infinity", "error", "fail", "failed"}  # a coating may be "none"
+WELL_REPEATED = 5  # runs to a level; with fewer, chance alone often leaves a level with one
+
+
+def is_blank(cell: str) -> bool:
+    return is_missing(cell) and cell.lower() not in LEVELS_TOO
+
+
+def read_levels(table: Table, column: int) -> Array:
+    """Booleans or numbers if all the cells are such, and otherwise text. None stands for a missing one."""
+    cells, numbers = table.column(column), table.values[:, column]
+    filled = {cell: row for row, cell in enumerate(cells) if not is_blank(cell)}
+    levels: dict[str, Any] = {cell: cell for cell in filled}
+    if all(cell.lower() in TRUTH for cell in filled):
+        levels = {cell: TRUTH[cell.lower()] for cell in filled}
+    elif np.isfinite(numbers[list(filled.values())]).all():
+        levels = {cell: int(x) if (x := float(numbers[row])).is_integer() else x for cell, row in filled.items()}
+    elif (counts := Counter(map(str.casefold, filled))).total() > len(counts):
+        alike = listed(repr(cell) for cell in sorted(filled) if counts[cell.casefold()] > 1)
+        warn(f"Column {table.names[column]!r} has levels that differ only in case, and were kept apart: {alike}.")
+    return np.array([levels.get(cell) for cell in cells], object)
+
+
+def warn_of_lone_levels(table: Table, column: int) -> None:
+    """Among levels that otherwise repeat well, one that a single run has may be a slip of the pen."""
+    cells = table.column(column)
+    counts = Counter(cells)
+    lone = [row for row, cell in enumerate(cells) if counts[cell] == 1]
+    if lone and min((count for count in counts.values() if count > 1), default=0) >= WELL_REPEATED:
+        warn(
+            f"Column {table.names[column]!r} has {listed((repr(cells[row][:40]) for row in lone), 3)} in one run only, "
+            f"on line {listed(table.lines[lone])}. It counts as a level of its own; correct it if it is misspelt."
+        )
+
+
+def known_levels(table: Table, column: int, marginal: Categorical) -> Array:
+    """Each cell as the distribution's level that it spells. Any other cell is an error."""
+    cells, found = table.column(column), {}
+    for row, cell in enumerate(cells):
+        if cell not in found:
+            exact = [level for level in marginal.levels if cell in (str(level), inert(str(level)))]
+            close = exact or [level for level in marginal.levels if _spells(cell, table.values[row, column], level)]
+            if len(close) != 1:
+                known = listed(map(repr, marginal.levels))
+                raise ValueError(f"{table.place(row, column)} is none of this input's levels, which are {known}.")
+            found[cell] = close[0]
+    return np.array([found[cell] for cell in cells], object)
+
+
+def _spells(cell: str, number: float, level: Any) -> bool:
+    if isinstance(level, bool):
+        return YES_NO.get(cell.lower()) is level
+    return level.strip().casefold() == cell.casefold() if isinstance(level, str) else level == number

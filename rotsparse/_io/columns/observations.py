@@ -1,0 +1,71 @@
+"""A table of experiments: what was measured, under which conditions, and what that says of the other inputs."""
+
+import numpy as np
+import pandas as pd
+
+from ..._analysis.calibration.result import CalibrationResult
+from ..._estimators.surrogate import Surrogate
+from ..._utils.messages import listed, warn
+from ..._utils.types import Record
+from ..tables.table import Table
+from .matching import check_unit, places, points_in
+from .roles import Role, role
+
+
+def read_experiments(surrogate: Surrogate, table: Table) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The columns named as outputs, with NaN where one was not measured; and those named as inputs."""
+    distribution, targets = surrogate.inputs, surrogate.output_names
+    labels = [*targets, *distribution._labels]
+    columns = _columns(labels, table) if any(table.given) else _in_order(targets, table)
+    for i, column in columns.items():
+        if any(table.given) and i - len(targets) not in distribution._categorical:
+            check_unit(labels[i], table, column)
+    outputs = {labels[i]: column for i, column in columns.items() if i < len(targets)}
+    inputs = {i - len(targets): column for i, column in columns.items() if i >= len(targets)}
+    observed = pd.DataFrame(table.numbers(list(outputs.values())), columns=list(outputs)).dropna(axis=1, how="all")
+    if observed.empty:
+        raise ValueError(
+            f"{table.file} has no value of the model's targets, {listed(map(repr, targets))}. "
+            f"Its columns are {listed(map(repr, table.names))}."
+        )
+    for name in observed:
+        if np.isinf(observed[name]).any():
+            place = table.place(int(np.isinf(observed[name]).argmax()), outputs[name])
+            raise ValueError(f"{place} is no measurement. Correct it, or leave it empty.")
+    others = [i for i in range(len(table.names)) if i not in columns.values()]
+    if unused := [repr(table.names[i]) for i in others if role(table, i) not in (Role.RUN_NUMBER, Role.EMPTY)]:
+        warn(f"Left out {listed(unused)} of {table.file}: the model has no such input or target.")
+    return observed, points_in(table, inputs, distribution) if inputs else None
+
+
+def as_record(found: CalibrationResult) -> Record:
+    figures = {key: getattr(found, key).T.tolist() for key in ("mean", "std", "interval", "narrowing", "r_hat", "ess")}
+    inputs = {name: {key: figures[key][i] for key in figures} for i, name in enumerate(found.names) if found.free[i]}
+    for name, shares in found.shares.items():
+        inputs[name]["levels"] = [{"level": level, "probability": share} for level, share in shares.items()]
+    return {
+        "inputs": inputs,
+        "conditions": [name for name in found.names if name not in inputs],
+        "noise": dict(zip(found.output_names, found.noise.tolist())),
+        "experiments": len(found.observed),
+    }
+
+
+def _columns(labels: list[str], table: Table) -> dict[int, int]:
+    """The column of each label that has one. A column with the exact name of one label is no other's."""
+    found = {
+        i: rivals
+        for i, columns in enumerate(places(labels, table))
+        if (rivals := [c for c in columns if table.names[c] == labels[i] or table.names[c] not in labels])
+    }
+    taken = [column for rivals in found.values() for column in rivals]
+    if unclear := [repr(labels[i]) for i, rivals in found.items() if len(rivals) > 1 or taken.count(rivals[0]) > 1]:
+        raise ValueError(f"{table.file} has no one column for {listed(unclear)}. Give each its exact name, once.")
+    return {i: column for i, (column,) in found.items()}
+
+
+def _in_order(targets: tuple[str, ...], table: Table) -> dict[int, int]:
+    if len(table.names) != len(targets):
+        raise ValueError(f"{table.file} needs a header, which names some of {listed(map(repr, targets))}.")
+    warn(f"With no names to match, the columns of {table.file} are taken in order as {listed(targets)}.")
+    return {i: i for i in range(len(targets))}

@@ -1,0 +1,187 @@
+"""A program as one C99 function."""
+
+import json
+import re
+import textwrap
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from ..._estimators.surrogate import Surrogate
+from .program import Program, Step
+
+EXPRESSIONS = {
+    "add": "{0} + {1}",
+    "subtract": "{0} - {1}",
+    "multiply": "{0} * {1}",
+    "divide": "{0} / {1}",
+    "maximum": "{0} > {1} ? {0} : {1}",
+    "minimum": "{0} < {1} ? {0} : {1}",
+    "equal": "{0} == {1}",
+    "absolute": "fabs({0})",
+    "sign": "({0} > 0) - ({0} < 0)",
+    "sqrt": "sqrt({0})",
+    "exp": "exp({0})",
+    "log": "log({0})",
+}
+FILE = """\
+/* A surrogate model, written by rotsparse.
+ *
+{legend}
+ *
+ * All outputs are NaN if an input is not finite, is the code of no level, or has no logarithm where
+ * a polynomial takes one. Nothing tells when an input lies beyond the runs.
+ * The function keeps no state, and its arrays take {stack:,} bytes of the stack.
+ * Link with -lm, and do not compile with -ffast-math.
+ */
+#include <math.h>
+
+#ifdef __cplusplus
+extern "C"
+#endif
+void {name}_predict(const double *x, double *y);
+
+void {name}_predict(const double *x, double *y)
+{{
+{body}
+}}
+"""
+
+
+def as_c(program: Program, surrogate: Surrogate, stem: str) -> bytes:
+    function = _Function(program)
+    legend = textwrap.indent("\n".join(_legend(surrogate)), " * ")
+    body = textwrap.indent("\n".join(function.lines), "    ")
+    return FILE.format(legend=legend, stack=8 * sum(function.sizes), name=_identifier(stem), body=body).encode("ascii")
+
+
+def _identifier(stem: str) -> str:
+    spelt = "".join(letter if letter.isascii() else f"u{ord(letter):04x}" for letter in stem)  # so two names stay two
+    name = re.sub(r"\W", "_", spelt, flags=re.ASCII)
+    return f"model_{name}" if name[0].isdigit() else name
+
+
+def _legend(surrogate: Surrogate) -> Iterator[str]:
+    categorical = surrogate.inputs._categorical
+    for i, name in enumerate(surrogate.inputs._labels):
+        yield f"x[{i}]  {_harmless(name)}"
+        if i in categorical:
+            yield from (f"    {code} for {_harmless(level)}" for code, level in enumerate(categorical[i].levels))
+    yield from (f"y[{j}]  {_harmless(name)}" for j, name in enumerate(surrogate.output_names))
+
+
+def _harmless(name: Any) -> str:
+    """JSON in ASCII, without the characters that could end a comment or begin a trigraph."""
+    return json.dumps(name).replace("*", r"\u002a").replace("?", r"\u003f")
+
+
+class _Function:
+    """The lines of the body.
+
+    A step that only one loop needs is a scalar inside that loop, so the terms of a polynomial are never stored. The
+    other steps get arrays, which are used again once they are spent.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.sizes: list[int] = []  # of the arrays
+        self._arrays: dict[int, int] = {}  # that hold the steps which are stored
+        self._inside, self._last_read = _loops(program)
+        statements = list(self._statements())
+        tables = [line for place, step in enumerate(program) for line in _table(place, step)]
+        self.lines = [*tables, *(f"double w{n}[{size}];" for n, size in enumerate(self.sizes)), "", *statements]
+
+    def _statements(self) -> Iterator[str]:
+        free: dict[int, list[int]] = defaultdict(list)  # arrays, by their size
+        spent: dict[int, list[int]] = defaultdict(list)  # and by the step after which they are free
+        for place, step in enumerate(self.program):
+            if place not in self._last_read:
+                continue
+            if not free[step.size]:
+                free[step.size].append(len(self.sizes))
+                self.sizes.append(step.size)
+            self._arrays[place] = free[step.size].pop()
+            yield from self._filled(f"w{self._arrays[place]}", place, step)
+            spent[self._last_read[place]].append(self._arrays[place])
+            for array in spent[place]:
+                free[self.sizes[array]].append(array)
+        yield f"for (int i = 0; i < {step.size}; i++) y[i] = {self._entry(place)};"
+
+    def _filled(self, array: str, place: int, step: Step) -> Iterator[str]:
+        if step.operation == "matmul":
+            each, factor = f"for (int j = 0; j < {step.size}; j++) {array}[j]", self._entry(step.arguments[0])
+            yield f"{each} = 0;"
+            yield from self._loop(place, 0, len(step.data), f"{each} += {factor} * c{place}[{step.size} * i + j];")
+        elif step.operation == "concatenate":
+            start = 0
+            for n, argument in enumerate(step.arguments):
+                size = self.program[argument].size
+                yield from self._loop(place, n, size, f"{array}[{start} + i] = {self._entry(argument)};")
+                start += size
+        else:
+            yield from self._loop(place, 0, step.size, f"{array}[i] = {self._expression(place)};")
+
+    def _loop(self, place: int, n: int, size: int, statement: str) -> Iterator[str]:
+        yield f"for (int i = 0; i < {size}; i++) {{"
+        yield from (f"    const double t{each} = {self._expression(each)};" for each in self._inside[place, n][::-1])
+        yield from (f"    {statement}", "}")
+
+    def _expression(self, place: int) -> str:
+        step = self.program[place]
+        if step.operation == "take":
+            return f"{self._array(step.arguments[0])}[c{place}[i]]"
+        return EXPRESSIONS[step.operation].format(*map(self._entry, step.arguments))
+
+    def _entry(self, place: int) -> str:
+        step = self.program[place]
+        if _is_number(step):
+            return _literal(step.data[0].item())
+        if step.arguments and place not in self._arrays:
+            return f"t{place}"
+        return f"{self._array(place)}[{'i' if step.size > 1 else 0}]"
+
+    def _array(self, place: int) -> str:
+        if place in self._arrays:
+            return f"w{self._arrays[place]}"
+        return "x" if self.program[place].operation == "input" else f"c{place}"
+
+
+def _loops(program: Program) -> tuple[dict[tuple[int, int], list[int]], dict[int, int]]:
+    """The scalar steps inside each loop, last first; and for each step that is stored, the last one to read it.
+
+    A loop is known by the step that it fills, and by the number of the piece if that is a concatenation.
+    """
+    inside, last_read = defaultdict(list), {}
+    readers: dict[int, set[tuple[int, int]]] = defaultdict(set, {len(program) - 1: {(len(program), 0)}})
+    stored = {len(program) - 1}
+    for place, step in reversed(list(enumerate(program))):
+        if not step.arguments:
+            continue
+        if place in stored or len(readers[place]) > 1 or step.operation in ("matmul", "concatenate"):
+            loop, last_read[place] = (place, 0), max(readers[place])[0]
+        else:
+            inside[loop := readers[place].pop()].append(place)
+        for n, argument in enumerate(step.arguments):
+            readers[argument].add((place, n) if step.operation == "concatenate" else loop)
+            is_broadcast = step.operation in EXPRESSIONS and program[argument].size < step.size
+            if is_broadcast or step.operation == "take":
+                stored.add(argument)
+    return inside, last_read
+
+
+def _is_number(step: Step) -> bool:
+    return step.operation == "constant" and bool((step.data == step.data[0]).all())
+
+
+def _table(place: int, step: Step) -> Iterator[str]:
+    if step.data is not None and not _is_number(step):
+        kind, entries = "int" if step.operation == "take" else "double", list(map(_literal, step.data.ravel().tolist()))
+        yield f"static const {kind} c{place}[{len(entries)}] = {{"
+        per_line = 16 if kind == "int" else 4
+        yield from (f"    {', '.join(entries[i : i + per_line])}," for i in range(0, len(entries), per_line))
+        yield "};"
+
+
+def _literal(number: float) -> str:
+    """Python writes the shortest decimal that reads back as the same float."""
+    return repr(number).replace("inf", "INFINITY").replace("nan", "NAN")

@@ -1,0 +1,63 @@
+"""A model as a file that runs without Python."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._estimators.surrogate import Surrogate
+from ..._estimators.unwrap import regressor_of
+from ..._inputs.distribution import generator, normal_design
+from ..._utils.disk import write_atomically
+from ..._utils.messages import listed, warn
+from ..._utils.types import Array
+from .c import as_c
+from .onnx import as_onnx
+from .prediction import prediction
+from .program import Program, run
+
+MATCH = 1e-8  # of an output's standard deviation
+POINTS = 256
+MARGIN = 3.0  # for other points and runtimes: over ten emulators, onnxruntime found up to 1.4 times the check's gap
+
+
+def export(model: Any, path: str | PathLike[str]) -> None:
+    """Write a model's prediction as ONNX or as C. An existing file is replaced whole or not at all.
+
+    The file takes the inputs in the order of the fit, and a categorical one as the index of its level in
+    `model.inputs_.marginals[i].levels`. Where `predict` would raise an error for a row, the file gives NaN.
+
+    Parameters
+    ----------
+    model : fitted regressor, or a search around one
+    path : str or path
+        With the suffix ".onnx": a graph from `X`, float64 of shape (rows, d), to `y`, shaped as `predict(X)`.
+        This needs the extra `onnx`. With ".c": a C99 file with `void NAME_predict(const double *x, double *y)`
+        for one row. NAME is the file's stem, with underscores for the characters that C does not allow.
+
+    Warns
+    -----
+    SurrogateWarning
+        If rounding may make the file differ from `predict` by more than 1e-8 of an output's standard deviation.
+    """
+    surrogate, target = regressor_of(model)._surrogate, Path(path)
+    if (suffix := target.suffix.lower()) not in (".onnx", ".c"):
+        raise ValueError(f"The name of an export must end in .onnx or .c, got {target.name!r}. For JSON, use save.")
+    program = prediction(surrogate)
+    write_atomically(path, as_c(program, surrogate, target.stem) if suffix == ".c" else as_onnx(program, surrogate))
+    if (loose := ~((gaps := MARGIN * mismatch(program, surrogate)) <= MATCH)).any():
+        warn(
+            f"The export may differ from predict by {gaps.max():.0e} standard deviations of output "
+            f"{listed(repr(name) for name, is_loose in zip(surrogate.output_names, loose) if is_loose)}. The model "
+            "adds large numbers that nearly cancel, so its last digits depend on the order of the sum, in predict "
+            "too. The file is written. If those digits matter, as for difference quotients, export an AutoPCE."
+        )
+
+
+def mismatch(program: Program, surrogate: Surrogate) -> Array:
+    """For each output, the largest difference from `predict` within the runs' range, in standard deviations."""
+    inputs, box = surrogate.inputs, surrogate.coverage
+    X = np.clip(inputs._at_scores(normal_design(POINTS, len(box.low), "random", generator(None))), box.low, box.high)
+    gaps = np.abs(run(program, X) - surrogate.values(X)).max(axis=0)
+    return gaps / np.where(surrogate.spread > 0, surrogate.spread, np.inf)

@@ -1,0 +1,100 @@
+"""A row of numbers that records what NumPy is asked to do with it, in a few operations that any language has."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from ..._utils.types import Array
+
+# Named as in NumPy. An argument of one entry is broadcast, and `equal` gives 0 or 1.
+ELEMENTWISE = {"add", "subtract", "multiply", "divide", "maximum", "minimum", "equal"}
+ELEMENTWISE |= {"absolute", "sign", "sqrt", "exp", "log"}
+NEUTRAL = {"add": 0, "subtract": 0, "multiply": 1, "divide": 1, "maximum": -np.inf, "minimum": np.inf}
+
+
+@dataclass(frozen=True, eq=False)
+class Node(NDArrayOperatorsMixin):
+    """Its operation is one of `ELEMENTWISE`, "input", "concatenate", or one with `data`.
+
+    Those are "constant"; "take", whose data are indices; and "matmul", whose data are the matrix on the right.
+    """
+
+    operation: str
+    size: int
+    arguments: tuple["Node", ...] = ()
+    data: Any = None
+
+    def __getitem__(self, which: Any) -> "Node":
+        indices = np.arange(self.size)[which]
+        is_whole = np.array_equal(indices, np.arange(self.size))
+        return self if is_whole else Node("take", len(indices), (self,), indices)
+
+    def sum(self) -> "Node":
+        return _product(self, np.ones((self.size, 1)))
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *arguments: Any, out: Any = None) -> Any:
+        """Nothing happens in place, so the code that is recorded must use what it gets back."""
+        if method == "__call__" and ufunc.__name__ in ELEMENTWISE:
+            return _elementwise(ufunc.__name__, *arguments)
+        return self.__array_function__(ufunc, (), arguments, {}) if method == "__call__" else NotImplemented
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        return DERIVED[function.__name__](*arguments, **options) if function.__name__ in DERIVED else NotImplemented
+
+
+def _elementwise(operation: str, *arguments: Any) -> Node:
+    nodes = tuple(each if isinstance(each, Node) else _constant(each) for each in arguments)
+    first, last, size = nodes[0], nodes[-1], max(node.size for node in nodes)
+    if last.operation == "constant" and first.size == size and np.all(last.data == NEUTRAL.get(operation)):
+        return first
+    return Node(operation, size, nodes)
+
+
+def _constant(values: Any) -> Node:
+    data = np.atleast_1d(np.asarray(values, float))
+    return Node("constant", len(data), data=data)
+
+
+def _product(row: Node, matrix: Array) -> Node:
+    """A matrix that only picks entries, as the rotation of a model without one does, costs nothing."""
+    if (np.count_nonzero(matrix, axis=0) == 1).all() and (matrix.sum(axis=0) == 1).all():
+        return row[matrix.argmax(axis=0)]
+    return Node("matmul", matrix.shape[1], (row,), matrix)
+
+
+def _joined(rows: Sequence[Node]) -> Node:
+    rows = tuple(row for row in rows if row.size)
+    return rows[0] if len(rows) == 1 else Node("concatenate", sum(row.size for row in rows), rows)
+
+
+def _log1p(x: Any) -> Any:
+    """The second term returns what the rounding of 1 + x has lost; `_expm1` does likewise."""
+    rounded = x + 1
+    return np.log(rounded) + (x - (rounded - 1)) / rounded
+
+
+def _expm1(x: Any) -> Any:
+    rounded = np.exp(x)
+    return (rounded - 1) + rounded * (x - np.log(np.maximum(rounded, np.finfo(float).tiny)))
+
+
+# The other functions of NumPy and SciPy that a model uses. ONNX lacks most of them, or its runtime does in float64.
+DERIVED: dict[str, Callable[..., Any]] = {
+    "matmul": _product,
+    "hstack": _joined,
+    "negative": lambda x: x * -1,
+    "ones_like": lambda x: 1.0,
+    "clip": lambda x, low, high: np.minimum(np.maximum(x, low), high),
+    "power": lambda x, power: np.exp(np.log(x) * power),
+    "hypot": lambda a, b: np.sqrt(a * a + b * b),
+    "log1p": _log1p,
+    "sinh": lambda x: (_expm1(x) - _expm1(-x)) / 2,
+    "arcsinh": lambda x: np.sign(x) * _log1p(abs(x) + x * x / (1 + np.hypot(1, x))),
+    "logit": lambda x: np.log(x / (1 - x)),
+    "expit": lambda x: 1 / (1 + np.exp(-x)),
+    "boxcox": lambda x, power: _expm1(np.log(x) * power) / power if power else np.log(x),
+    "inv_boxcox": lambda x, power: np.exp(_log1p(x * power) / power if power else x),
+}

@@ -1,0 +1,128 @@
+"""What `predict` computes for one row, as a graph. A new kind of function needs one more case of `values`.
+
+Where the model's own code is plain arithmetic, as that of a `OutputTransform` is, it is recorded as it runs on a
+`Node`.
+"""
+
+from functools import reduce, singledispatch
+from typing import Any
+
+import numpy as np
+
+from ..._chaos.expansion import Expansion
+from ..._estimators.part import Part
+from ..._estimators.surrogate import Surrogate
+from ..._gp.matern import matern_3_2, matern_7_2
+from ..._gp.process import GaussianProcess
+from ..._inputs.transform import ASINH, LINEAR, LOG, InputTransform
+from ..._stack.multifidelity import Correction, MultiFidelity
+from ..._stack.stack import Stack
+from ..._utils.types import Array
+from .graph import Node
+from .program import Program, program_of
+
+Row = Any  # a Node, where an array is expected
+WARPS: dict[str, Any] = {LINEAR: lambda u: u, LOG: np.log, ASINH: np.arcsinh}
+
+
+def prediction(surrogate: Surrogate, part: Part | None = None) -> Program:
+    """From the inputs, with codes for levels, to all outputs or to those of one part. Invalid inputs give NaN."""
+    x: Row = Node("input", len(surrogate.inputs.marginals))
+    variables, parts = _variables(surrogate, x), [part] if part else surrogate.parts
+    y = _in_place([values(each.function, variables) for each in parts], [each.outputs for each in parts])
+    return program_of(y + _nan_unless_finite(np.hstack([x, y])) + _nan_unless_coded(surrogate, x))
+
+
+@singledispatch
+def values(function: Any, x: Row) -> Row:
+    """The function's `_values`."""
+    raise TypeError(f"A model that holds a {type(function).__name__} cannot be exported.")
+
+
+@values.register
+def _polynomial(expansion: Expansion, x: Row) -> Row:
+    z, used = _standardized(expansion.scaling, x), expansion.powers.any(axis=0)
+    if not used.any():
+        return _nan_unless_finite(z) + expansion._columns[0]
+    terms = _hermite_products(z @ expansion.rotation[:, used], expansion.powers[:, used])
+    y = terms @ expansion._columns
+    return y + _nan_unless_finite(z) if LOG in expansion.scaling.warp else y
+
+
+@values.register
+def _process(process: GaussianProcess, x: Row) -> Row:
+    kernel, scaling, inducing = process.kernel, process.inducing.scaling, process.at_inducing
+    v: Row = kernel.features(_standardized(scaling, x)[scaling.gain != 0])
+    inner = v @ inducing.T
+    r = np.sqrt(abs((v * v).sum() + np.einsum("ij,ij->i", inducing, inducing) - inner - inner))
+    covariances = inner * kernel.linear + 1 + matern_3_2(r, kernel.rough, kernel.shortness)
+    if kernel.smooth:
+        covariances += matern_7_2(r, kernel.smooth)
+    return covariances @ process.coef + process.offset
+
+
+@values.register
+def _stack(stack: Stack, x: Row) -> Row:
+    x = stack.defined(x)
+    each = [model.transform.inverse(values(model.function, x)) * model.weight for model in stack.weighted]
+    trend = stack.transform(reduce(np.add, each))
+    return stack.transform.inverse(trend + values(stack.residual, x) if stack.residual.coef.any() else trend)
+
+
+@values.register
+def _multifidelity(multifidelity: MultiFidelity, x: Row) -> Row:
+    coarse = values(multifidelity.coarse, x)
+    return reduce(np.add, (_corrected(each, x, coarse) * each.weight for each in multifidelity.corrections))
+
+
+def _corrected(correction: Correction, x: Row, coarse: Row) -> Row:
+    u = (c := correction.seen(coarse)) @ correction.axes
+    linear = c[correction.own] * correction.gain + u @ correction.slopes
+    return correction.transform.inverse(linear + values(correction.process, np.hstack([x, u])))
+
+
+def _variables(surrogate: Surrogate, x: Row) -> Row:
+    indicators = surrogate.indicators
+    numbers, levels = np.flatnonzero(~indicators.is_indicator), np.flatnonzero(indicators.is_indicator)
+    pieces = [x[indicators.source[numbers]], np.equal(x[indicators.source[levels]], indicators.level[levels])]
+    return _in_place(pieces, [numbers, levels])
+
+
+def _standardized(scaling: InputTransform, x: Row) -> Row:
+    u = (x - scaling.origin) / scaling.width
+    columns = {warp: np.flatnonzero(scaling.warp == warp) for warp in WARPS if warp in scaling.warp}
+    warped = _in_place([WARPS[warp](u[own]) for warp, own in columns.items()], list(columns.values()))
+    z = (warped - scaling.center) * scaling.gain
+    return z if scaling.whitening is None else z @ scaling.whitening
+
+
+def _hermite_products(eta: Row, powers: Array) -> Row:
+    """As in `Basis`: a table holds the polynomials of one variable, and each term takes its few entries."""
+    psi = [eta * 0 + 1, eta]
+    for n in range(1, powers.max()):
+        psi.append((eta * psi[n] - psi[n - 1] * np.sqrt(n)) / np.sqrt(n + 1))
+    variables = np.argsort(powers == 0, axis=1, kind="stable")[:, : np.count_nonzero(powers, axis=1).max()]
+    entries = np.take_along_axis(powers, variables, axis=1).astype(np.intp) * eta.size + variables
+    table = np.hstack(psi)
+    return reduce(np.multiply, (table[factor] for factor in entries.T))
+
+
+def _in_place(pieces: list[Row], places: list[Array]) -> Row:
+    """One row from pieces, in the order of the places of their entries."""
+    return np.hstack(pieces)[np.argsort(np.concatenate(places))]
+
+
+def _nan_unless_finite(row: Row) -> Row:
+    """A single number, which is otherwise zero."""
+    return (row * 0).sum()
+
+
+def _nan_unless_coded(surrogate: Surrogate, x: Row) -> Row:
+    """Likewise, unless each categorical input holds the code of one of its levels."""
+    distributions = surrogate.inputs._categorical
+    if not distributions:
+        return 0.0
+    inputs, codes = np.array(
+        [(i, code) for i, marginal in distributions.items() for code in range(len(marginal.levels))]
+    ).T
+    return 0 / np.equal(np.equal(x[inputs], codes).sum(), len(distributions))

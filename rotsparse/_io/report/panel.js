@@ -1,0 +1,302 @@
+// The report's what-if panel: a card for each input, with its control and the prediction along it.
+
+const MODEL = JSON.parse(document.getElementById("model").textContent);
+const AT_A_TIME = 12; // cards that are shown at first, and that "Show more" adds
+const STOPS = 120; // steps of a slider
+const CURVE = 40; // steps of a curve, at most
+const BEYOND = 0.15; // of the runs' range: how far a slider passes each end of it
+const FRAME = 12; // milliseconds of computing between two paints
+const STRANGE = 1.01; // the furthest run, at 1, is itself no strange point
+const BOX = { left: 2, right: 298, top: 3, bottom: 109 }; // of the drawing in a card
+
+const element = (id) => document.getElementById(id);
+const within = (value, low, high) => Math.min(Math.max(value, low), high);
+
+/** With `digits` significant ones of `scale`, so that 1000003 is not 1.000e6 where the runs differ by 5. */
+function rounded(value, scale, digits) {
+  const more = value && scale ? Math.floor(Math.log10(Math.abs(value))) - Math.floor(Math.log10(scale)) : 0;
+  return Number(value.toPrecision(within(digits + more, digits, 15)));
+}
+
+function written(value, scale, digits) {
+  const number = rounded(value, scale, digits);
+  return number && (Math.abs(number) < 1e-4 || Math.abs(number) >= 1e9) ? number.toExponential() : String(number);
+}
+
+function setAttributes(target, attributes) {
+  for (const [name, value] of Object.entries(attributes)) target.setAttribute(name, value);
+}
+
+/** The values that an input's control steps through, ascending. */
+function stopsOf({ levels, values, low, high, logarithmic }) {
+  if (levels || values) return values ?? levels.map((_, code) => code);
+  const [there, back] = logarithmic ? [Math.log, Math.exp] : [Number, Number];
+  const room = BEYOND * (there(high) - there(low) || Math.abs(low) || 1);
+  const keepsSign = !logarithmic && low >= 0 && low < room;
+  const first = keepsSign ? low / 2 : there(low) - room;
+  const step = (there(high) + room - first) / STOPS;
+  const at = (n) => back(first + n * step);
+  return Array.from({ length: STOPS + 1 }, (_, n) => rounded(at(n), at(n + 1) - at(n), 2));
+}
+
+class Card {
+  constructor(input, index, panel) {
+    Object.assign(this, { input, index, panel, stops: stopsOf(input), curve: [] });
+    const stride = input.levels ? 1 : Math.ceil((this.stops.length - 1) / CURVE);
+    this.samples = this.stops.filter((_, n) => n % stride === 0 || n === this.stops.length - 1);
+    this.root = element("card").content.firstElementChild.cloneNode(true);
+    this.root.dataset.input = index;
+    this.part("label").textContent = input.name;
+    this.part("label").htmlFor = `input-${index}`;
+    this.root.classList.add(input.levels ? "levels" : "numbers");
+    this.field = input.levels ? this.setUpSelect() : this.setUpSlider();
+    this.field.id = `input-${index}`;
+    this.field.setAttribute("aria-describedby", (this.part(".mark").id = `mark-${index}`));
+    this.field.addEventListener("input", () => this.move(this.field.value === "" ? NaN : Number(this.field.value)));
+    this.showValue();
+  }
+
+  part(selector) {
+    return this.root.querySelector(selector);
+  }
+
+  get value() {
+    return this.panel.point[this.index];
+  }
+
+  setUpSelect() {
+    const { levels } = this.input;
+    for (const unused of this.root.querySelectorAll("input")) unused.remove();
+    this.part("select").append(...levels.map((level, code) => new Option(level, code)));
+    this.part(".first").textContent = levels[0];
+    this.part(".last").textContent = levels.length > 1 ? levels[levels.length - 1] : "";
+    setAttributes(this.part(".runs"), { x: 0, width: BOX.left + BOX.right });
+    return this.part("select");
+  }
+
+  setUpSlider() {
+    const { name, low, high, logarithmic } = this.input;
+    this.part("select").remove();
+    this.slider = this.part("[type=range]");
+    setAttributes(this.slider, { max: this.stops.length - 1, "aria-label": name });
+    this.slider.addEventListener("input", () => {
+      this.field.value = this.stops[this.slider.value];
+      this.move(this.stops[this.slider.value]);
+    });
+    const range = [low, high].map((end) => written(end, high - low, 3)).join(" to ");
+    this.part(".first").textContent = `runs: ${range}${logarithmic ? ", log scale" : ""}`;
+    setAttributes(this.part(".runs"), { x: this.across(low) - 2, width: this.across(high) - this.across(low) + 4 });
+    return this.part("[type=number]");
+  }
+
+  /** Where a value lies among the stops, counting from 0. */
+  place(value) {
+    const { stops } = this;
+    const next = stops.findIndex((stop) => stop >= value);
+    if (next <= 0) return next === 0 ? 0 : stops.length - 1;
+    return next - (stops[next] - value) / (stops[next] - stops[next - 1]);
+  }
+
+  across(value) {
+    const margin = this.input.levels ? 0.5 : 0;
+    const share = (this.place(value) + margin) / (this.stops.length - 1 + 2 * margin || 1);
+    return BOX.left + share * (BOX.right - BOX.left);
+  }
+
+  move(value) {
+    this.panel.point[this.index] = value;
+    this.showSlider();
+    this.panel.update(this);
+  }
+
+  showValue() {
+    this.field.value = Number.isNaN(this.value) ? "" : this.value;
+    this.showSlider();
+  }
+
+  showSlider() {
+    // The box grows with its digits, and leaves room for the arrows.
+    if (this.slider) this.field.style.width = `max(6.8em, calc(${this.field.value.length}ch + 2.4em))`;
+    if (!this.slider || Number.isNaN(this.value)) return;
+    this.slider.value = Math.round(this.place(this.value));
+    this.slider.setAttribute("aria-valuetext", this.value);
+  }
+
+  compute() {
+    const point = this.panel.point.slice();
+    this.curve = this.samples.map((value) => {
+      point[this.index] = value;
+      return this.panel.predict(point);
+    });
+  }
+
+  draw(low, high) {
+    const { prediction, output } = this.panel;
+    const up = (y) => BOX.bottom - ((y - low) / (high - low)) * (BOX.bottom - BOX.top);
+    const piece = (y, n) => {
+      const at = `${this.across(this.samples[n]).toFixed(1)} ${up(y).toFixed(1)}`;
+      if (this.input.levels) return `M${at}h0`;
+      return `${Number.isFinite(this.curve[n - 1]) ? "L" : "M"}${at}`;
+    };
+    const path = this.curve.map((y, n) => (Number.isFinite(y) ? piece(y, n) : "")).join("");
+    const here = Number.isFinite(prediction) ? `M${this.across(this.value)} ${up(prediction)}h0` : "";
+    this.part(".band").setAttribute("d", this.band((y) => within(up(y), 0, BOX.top + BOX.bottom)));
+    this.part(".curve").setAttribute("d", path);
+    this.part(".here").setAttribute("d", here);
+    const text = (y) => written(y, high - low, 3);
+    this.part(".top").textContent = text(high);
+    this.part(".bottom").textContent = text(low);
+    const known = this.curve.filter(Number.isFinite);
+    const span = known.length ? `from ${text(Math.min(...known))} to ${text(Math.max(...known))}` : "unknown";
+    this.part("svg").setAttribute("aria-label", `Along ${this.input.name}, ${output.name} is ${span}.`);
+  }
+
+  /** The outline of the error band about the curve, or a bar at each level. */
+  band(up) {
+    if (!this.panel.output.band) return "";
+    const known = this.curve.flatMap((y, n) => (Number.isFinite(y) ? [[this.across(this.samples[n]), y]] : []));
+    const edge = (side) => known.map(([x, y]) => `${x.toFixed(1)} ${up(y + side * this.panel.reach(y)).toFixed(1)}`);
+    const [upper, lower] = [edge(1), edge(-1)];
+    if (this.input.levels) return upper.map((at, n) => `M${at}L${lower[n]}`).join("");
+    return known.length ? `M${[...upper, ...lower.reverse()].join("L")}Z` : "";
+  }
+
+  mark(isOutside) {
+    this.root.classList.toggle("outside", isOutside);
+    this.part(".mark").textContent = isOutside ? "outside" : "";
+  }
+}
+
+class Panel {
+  constructor() {
+    this.cards = new Map(); // by input; each is made when it is first shown
+    this.functions = new Map(); // by program, likewise
+    this.stale = new Set(); // cards whose curves are due, in the order in which they fell due
+    this.limit = AT_A_TIME;
+    this.strangeness = MODEL.strangeness && compiled(MODEL.strangeness);
+    this.point = Panel.start();
+    element("output").append(...MODEL.outputs.map(({ name }, j) => new Option(name, j)));
+    element("output").parentElement.hidden = MODEL.outputs.length === 1;
+    element("find").parentElement.hidden = MODEL.inputs.length <= AT_A_TIME;
+    element("output").addEventListener("input", () => this.arrange());
+    element("find").addEventListener("input", () => this.arrange());
+    element("more").addEventListener("click", () => this.showMore());
+    element("reset").addEventListener("click", () => this.reset());
+    window.addEventListener("beforeprint", () => this.work(Infinity));
+    element("panel").hidden = false;
+    this.arrange();
+  }
+
+  static start() {
+    return MODEL.inputs.map(({ start, low, high, values, levels }) => {
+      const short = rounded(start, high - low, 3);
+      return values || levels || short < low || short > high ? start : short;
+    });
+  }
+
+  predict(point) {
+    const { program, column } = this.output;
+    if (!this.functions.has(program)) this.functions.set(program, compiled(MODEL.programs[program]));
+    return this.functions.get(program)(point)[column];
+  }
+
+  /** Half the band's width at a prediction. */
+  reach(y) {
+    const [at, sizes] = this.output.band;
+    const next = at.findIndex((value) => value > y);
+    if (next <= 0) return sizes.at(next);
+    return sizes[next] + ((at[next] - y) / (at[next] - at[next - 1])) * (sizes[next - 1] - sizes[next]);
+  }
+
+  /** Shows the cards whose names are looked for, with the inputs that matter most to the output first. */
+  arrange() {
+    this.output = MODEL.outputs[element("output").value];
+    const sought = element("find").value.trim().toLowerCase();
+    const found = this.output.ranking.filter((i) => MODEL.inputs[i].name.toLowerCase().includes(sought));
+    this.shown = found.slice(0, this.limit).map((i) => {
+      if (!this.cards.has(i)) this.cards.set(i, new Card(MODEL.inputs[i], i, this));
+      return this.cards.get(i);
+    });
+    element("cards").replaceChildren(...this.shown.map((card) => card.root));
+    element("more").hidden = found.length <= this.limit;
+    const count = `${this.shown.length} of ${MODEL.inputs.length} inputs are shown. The others keep their values.`;
+    element("count").textContent = this.shown.length < MODEL.inputs.length ? count : "";
+    for (const card of this.shown) card.curve = [];
+    this.stale.clear();
+    this.update();
+  }
+
+  showMore() {
+    const before = this.shown.length;
+    this.limit += AT_A_TIME;
+    this.arrange();
+    this.shown[before].field.focus();
+  }
+
+  reset() {
+    this.point = Panel.start();
+    for (const card of this.cards.values()) card.showValue();
+    this.update();
+  }
+
+  /** The prediction follows at once, and the curves as time allows. That of the card which `moved` stays as it is. */
+  update(moved) {
+    const { name, spread, error } = this.output;
+    this.prediction = this.predict(this.point);
+    const exists = Number.isFinite(this.prediction);
+    element("name").textContent = name;
+    element("prediction").textContent = exists ? written(this.prediction, spread, 4) : "none";
+    element("prediction").dataset.value = this.prediction;
+    element("error").textContent = exists && error ? `typical error ${written(error, error, 2)}` : "";
+    this.showPlace(exists);
+    for (const card of this.shown) if (card !== moved) this.stale.add(card);
+    this.schedule();
+  }
+
+  schedule() {
+    element("cards").setAttribute("aria-busy", true);
+    cancelAnimationFrame(this.frame);
+    this.frame = requestAnimationFrame(() => this.work(FRAME));
+  }
+
+  showPlace(exists) {
+    const isOutside = MODEL.inputs.map(({ low, high, unseen }, i) => {
+      const value = this.point[i];
+      return unseen ? unseen.includes(value) : value < low || value > high;
+    });
+    for (const card of this.shown) card.mark(isOutside[card.index]);
+    const names = MODEL.inputs.filter((_, i) => isOutside[i]).map(({ name }) => name);
+    const rest = names.length > 3 ? ` and ${names.length - 3} more` : "";
+    let doubt = "";
+    if (this.point.some(Number.isNaN)) doubt = "Every input needs a number.";
+    else if (!exists) doubt = "Outside the runs, where the model has no value.";
+    else if (names.length) doubt = `Outside the runs in ${names.slice(0, 3).join(", ")}${rest}: this is a guess.`;
+    else if (this.strangeness?.(this.point)[0] > STRANGE) doubt = "Outside the runs: none combines such values.";
+    const words = doubt || "Within the range of the runs.";
+    if (element("place").textContent !== words) element("place").textContent = words; // or it is read out again
+    element("place").classList.toggle("outside", Boolean(doubt));
+  }
+
+  work(milliseconds) {
+    const deadline = performance.now() + milliseconds;
+    for (const card of this.stale) {
+      card.compute();
+      this.stale.delete(card);
+      if (performance.now() > deadline) break;
+    }
+    this.draw();
+    if (this.stale.size) this.schedule();
+    else element("cards").setAttribute("aria-busy", false);
+  }
+
+  /** All curves share one scale, of a standard deviation at least, so an input that matters little looks flat. */
+  draw() {
+    const known = [this.prediction, ...this.shown.flatMap((card) => card.curve)].filter(Number.isFinite);
+    const low = known.reduce((a, b) => Math.min(a, b), known[0] ?? 0);
+    const high = known.reduce((a, b) => Math.max(a, b), low);
+    const room = Math.max((this.output.spread || Math.abs(low) || 1) - (high - low), 0) / 2;
+    for (const card of this.shown) card.draw(low - room, high + room);
+  }
+}
+
+new Panel();

@@ -1,0 +1,167 @@
+"""Models as versioned JSON. The format is described in docs/files.md."""
+
+import hashlib
+import inspect
+import json
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sklearn import linear_model
+
+from .._chaos.solvers.bayesian import BayesianTerms
+from .._chaos.solvers.bpdn import BPDN
+from .._chaos.solvers.linear import UNSET, ToleranceSolver
+from .._chaos.solvers.omp import OMP
+from .._chaos.solvers.reweighted import Reweighted
+from .._chaos.solvers.search import EpsilonSearchCV
+from .._estimators import codec
+from .._estimators.auto import AutoPCE
+from .._estimators.emulator import Emulator
+from .._estimators.rotated import RotatedSparsePCE
+from .._estimators.sharing import without_runs
+from .._estimators.unwrap import regressor_of
+from .._utils.disk import check_size, read_at_most, write_atomically
+from .._utils.messages import check_flag
+from .._utils.types import Record
+from .._utils.versioning import FORMAT, check_format
+
+KIND = "rotsparse model"
+MAX_BYTES = 200_000_000
+MAX_CONTAINERS = 3_000_000  # lists and objects; each takes twenty times its text in memory
+REGRESSORS = {cls.__name__: cls for cls in (AutoPCE, Emulator, RotatedSparsePCE)}
+# All that a file can name. Loading constructs them with plain settings, and calls nothing else.
+SOLVERS = {cls.__name__: cls for cls in (BPDN, OMP, Reweighted, EpsilonSearchCV, BayesianTerms)} | {
+    name: getattr(linear_model, name)
+    for name in ("ARDRegression", "BayesianRidge", "ElasticNet", "ElasticNetCV", "LarsCV", "Lasso", "LassoCV")
+    + ("LassoLars", "LassoLarsCV", "LassoLarsIC", "LinearRegression", "OrthogonalMatchingPursuit")
+    + ("OrthogonalMatchingPursuitCV", "Ridge", "RidgeCV")
+}
+
+
+def save(model: Any, path: str | PathLike[str], *, runs: bool = True) -> None:
+    """Write a fitted regressor, or a search's best, as JSON. An existing file is replaced whole or not at all.
+
+    Settings that are objects of other kinds, such as a splitter, are left out: they matter only to a new fit.
+
+    Parameters
+    ----------
+    model : fitted regressor, or a search around one
+    path : str or path
+    runs : bool, default=True
+        False leaves out the runs' inputs and outputs, and the fits to their folds. It rounds their range, and an
+        estimated distribution that lists their values. Such a model predicts the same, but has no intervals and
+        suggests no runs. An `Emulator` is refused, since it rests on its runs.
+    """
+    check_flag("runs", runs)
+    regressor = regressor_of(model)
+    surrogate = regressor._surrogate if runs else without_runs(regressor._surrogate)
+    kind = next(name for name, cls in REGRESSORS.items() if isinstance(regressor, cls))
+    settings, left_out = _settings(regressor)
+    content = {
+        "regressor": kind,
+        "settings": settings,
+        "settings_left_out": left_out,
+        "named_columns": hasattr(regressor, "feature_names_in_"),
+        "model": codec.encode(surrogate),
+    }
+    content = json.loads(_compact(content))
+    text = _compact({"kind": KIND, "format": FORMAT, "sha256": _digest(content), **content}).encode()
+    try:
+        _check_size(text)
+    except ValueError as error:
+        raise ValueError(f"The model cannot be saved: {error} Save fewer outputs, with select_output.") from None
+    write_atomically(path, text)
+
+
+def load(path: str | PathLike[str]) -> Any:
+    """Read a file that `save` wrote: a fitted regressor that predicts the same, bit for bit. No code is run."""
+    try:
+        return _parsed(read_at_most(Path(path), MAX_BYTES))
+    except ValueError as error:
+        raise ValueError(f"{Path(path).name} cannot be loaded: {error}") from None
+
+
+def _parsed(text: bytes) -> Any:
+    _check_size(text)
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"it is not whole JSON, so it was cut short or is no model ({error}).") from None
+    if not isinstance(content, dict) or content.pop("kind", None) != KIND:
+        raise ValueError("it is not a rotsparse model.")
+    check_format(version := content.pop("format", None))
+    try:
+        if content.pop("sha256", None) != _digest(content):
+            raise ValueError("its checksum does not match")
+        return _regressor(content, version)
+    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+        raise ValueError(f"it has been edited or damaged ({error}). Save the model again.") from None
+
+
+def _regressor(content: Record, version: int) -> Any:
+    surrogate = codec.decode(content["model"])
+    regressor = _constructed(REGRESSORS[content["regressor"]], content["settings"])
+    if version < 3:  # those formats store a solver's default ε as if the user had set it
+        for solver in regressor.get_params().values():
+            if isinstance(solver, ToleranceSolver) and solver.epsilon == UNSET:
+                solver.epsilon = UNSET
+    if "inputs" in content["settings_left_out"]:
+        regressor.inputs = surrogate.inputs
+    if "bounds" in content["settings_left_out"]:
+        regressor.bounds = surrogate.declared_bounds()
+    regressor._surrogate = surrogate
+    regressor.n_features_in_ = len(surrogate.inputs.marginals)
+    if content["named_columns"]:
+        regressor.feature_names_in_ = np.array(surrogate.inputs.names, dtype=object)
+    return regressor
+
+
+def _settings(estimator: Any) -> tuple[Record, list[str]]:
+    """The settings that JSON can hold, and the names of the others."""
+    settings: Record = {}
+    left_out = []
+    for name, value in estimator.get_params(deep=False).items():
+        if value is UNSET:
+            continue
+        if isinstance(value, np.generic):
+            value = value.item()
+        if SOLVERS.get(type(value).__name__) is type(value):
+            inner, missing = _settings(value)
+            if "estimator" in missing:  # a wrapper is nothing without it
+                left_out.append(name)
+                continue
+            settings[name] = {"solver": type(value).__name__, "settings": inner}
+            left_out += [f"{name}__{each}" for each in missing]
+        elif value is None or isinstance(value, str | int) or (isinstance(value, float) and np.isfinite(value)):
+            settings[name] = value
+        else:
+            left_out.append(name)
+    return settings, left_out
+
+
+def _constructed(cls: Any, settings: Record) -> Any:
+    known = inspect.signature(cls).parameters  # another release of scikit-learn may have other settings
+    values = {name: value for name, value in settings.items() if name in known}
+    nested = {
+        name: _constructed(SOLVERS[v["solver"]], v["settings"]) for name, v in values.items() if isinstance(v, dict)
+    }
+    return cls(**values | nested)
+
+
+def _compact(content: Record, sort_keys: bool = False) -> str:
+    """Python writes the shortest decimal that reads back as the same float."""
+    return json.dumps(
+        content, separators=(",", ":"), sort_keys=sort_keys, allow_nan=False, default=lambda a: a.tolist()
+    )
+
+
+def _digest(content: Record) -> str:
+    return hashlib.sha256(_compact(content, sort_keys=True).encode()).hexdigest()
+
+
+def _check_size(text: bytes) -> None:
+    check_size(len(text), MAX_BYTES)
+    if (count := text.count(b"[") + text.count(b"{")) > MAX_CONTAINERS:
+        raise ValueError(f"it is too large: {count:,} lists, past the limit of {MAX_CONTAINERS:,}.")

@@ -1,0 +1,166 @@
+"""The TOML file that describes a whole study. docs/solvers.md lists its keys."""
+
+from contextlib import chdir
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._analysis.goal import Goal
+from .._inputs.distribution import Inputs
+from .._studies.loop import check_budget
+from .._studies.program import Program
+from .._utils.messages import check_integer, listed
+from .._utils.types import Record
+from .columns.matching import check_unit, input_columns, places, points_in, read_table_of
+from .distributions import distributions_in
+from .families import read_marginal
+from .settings import check_keys, hint, in_file, read_toml
+from .tables.table import Dialect
+
+SECTIONS = ("inputs", "program", "outputs", "study", "correlations", "constraints", "scatter")
+PROGRAM = ("command", "templates", "files", "timeout", "folder", "keep", "environment")
+STUDY = ("runs", "goal", "threshold", "output", "jobs", "tolerance", "seed", "earlier", "log", "over", "reliability")
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    inputs: Inputs
+    program: Program
+    goal: Record  # as the arguments of `Study`
+    n_runs: int
+    jobs: int
+    tolerance: float | None
+    seed: int
+    log: Path
+    earlier: Path | None
+    medians: Record  # a run on which to try the program
+
+    def earlier_runs(self) -> Any:
+        """(X, y) from the table of earlier runs, or None. An empty result is a failed run."""
+        if self.earlier is None:
+            return None
+        names = list(self.program.outputs)
+        table = read_table_of([*names, *self.inputs._labels], self.earlier, Dialect())
+        found = dict(zip(names, places(names, table)))
+        if missing := [repr(name) for name, columns in found.items() if len(columns) != 1]:
+            raise ValueError(f"{table.file} needs one column for {listed(missing)}. It has {listed(table.names)}.")
+        for name, (column,) in found.items():
+            check_unit(name, table, column)
+        X = points_in(table, dict(enumerate(input_columns(self.inputs, table))), self.inputs)
+        return X, {name: table.numbers(columns)[:, 0] for name, columns in found.items()}
+
+
+def read_study(path: Path) -> StudyFile:
+    """Every mistake that can be found without a run is an error here."""
+    folder = path.absolute().parent
+    with in_file(path.name):
+        content = check_keys(read_toml(path), SECTIONS, SECTIONS[:4])
+        with in_file("[study]"):
+            settings = check_keys(content["study"], (*STUDY, "constraints", "scatter"), ["runs"])
+            check_integer("runs", settings["runs"], 1)
+            check_budget(settings["runs"], settings.get("tolerance"))
+            check_integer("jobs", settings.get("jobs", 1), 1, 10_000)
+            check_integer("seed", settings.get("seed", 0), 0, 2**32 - 1)
+            log, earlier = _text(settings, "log") or f"{path.stem}.jsonl", _text(settings, "earlier")
+        inputs, program = _inputs(content), _program(content, folder)
+        goal = _goal(content | settings, inputs, program)
+        medians = program._check(inputs, Goal(*goal.values()))
+    return StudyFile(
+        inputs,
+        program,
+        goal,
+        n_runs=settings["runs"],
+        jobs=settings.get("jobs", 1),
+        tolerance=settings.get("tolerance"),
+        seed=settings.get("seed", 0),
+        log=folder / log,
+        earlier=folder / earlier if earlier else None,
+        medians=medians,
+    )
+
+
+def _inputs(content: Record) -> Inputs:
+    sections = _sections(content, "inputs")
+    pairs = {"correlations": content["correlations"]} if "correlations" in content else {}
+    declared = distributions_in("[inputs]", sections | pairs)
+    if declared.wildcards:
+        raise ValueError(f"[inputs.{declared.wildcards[0]}] is a wildcard. A study needs a section for each input.")
+    return declared.of(list(declared.sections))
+
+
+def _program(content: Record, folder: Path) -> Program:
+    outputs = {}
+    for name, section in _sections(content, "outputs").items():
+        with in_file(f"[outputs.{name}]"):
+            pattern, file = (
+                _text(check_keys(section, ("file", "pattern"), ["pattern"]), "pattern"),
+                _text(section, "file"),
+            )
+            outputs[name] = (file, pattern) if file else pattern
+        if name in content["inputs"]:
+            raise ValueError(f"{name!r} is both an input and an output. Rename one.")
+    with in_file("[program]"), chdir(folder):
+        settings = check_keys(content["program"], PROGRAM, ["command"])
+        for key in ("templates", "files"):
+            paths = settings.get(key, [])
+            if not all(isinstance(each, str) for each in (paths if isinstance(paths, list) else [paths])):
+                raise ValueError(f'{key} must be a list of names, such as ["beam.inp"]; got {paths!r}.')
+        if not isinstance(settings.get("environment", {}), dict):
+            raise ValueError('environment must be a table, such as {OMP_NUM_THREADS = "1"}.')
+        _text(settings, "folder")
+        return Program(outputs=outputs, **settings)
+
+
+def _goal(settings: Record, inputs: Inputs, program: Program) -> Record:
+    """In the order of the fields of `Goal`."""
+    outputs, over = list(program.outputs), settings.get("over")
+    constraints = {name: _limits(name, each) for name, each in _sections(settings, "constraints").items()}
+    scatter = {}
+    for name, section in _sections(settings, "scatter").items():
+        with in_file(f"[scatter.{name}]"):
+            scatter[name] = read_marginal(section)
+    with in_file("[study]"):
+        kind = settings.get("goal", "threshold" if "threshold" in settings else "accuracy")
+        if "output" not in settings and len(outputs) > 1 and kind != "accuracy":
+            raise ValueError(f'say which output the goal is about, as in: output = "{outputs[0]}"')
+        output = _text(settings, "output") or outputs[0]
+        _check_names([output, *constraints], outputs, "output")
+        _check_names(
+            [*(over if isinstance(over, list) else [over] if over else []), *scatter], list(inputs._labels), "input"
+        )
+        goal = {
+            "goal": kind,
+            "threshold": settings.get("threshold"),
+            "output": output,
+            "constraints": constraints or None,
+        }
+        goal |= {"over": over, "reliability": settings.get("reliability"), "scatter": scatter or None}
+        Goal(*goal.values()).chosen(inputs)
+    return goal
+
+
+def _limits(name: str, given: Any) -> Any:
+    with in_file(f"[constraints.{name}]"):
+        if isinstance(given, list):
+            return given
+        return check_keys(given, ("low", "high")).get("low", -np.inf), given.get("high", np.inf)
+
+
+def _check_names(names: list[Any], known: list[str], kind: str) -> None:
+    for name in names:
+        if name not in known:
+            raise ValueError(f"there is no {kind} {name!r}.{hint(str(name), known)} The {kind}s are {listed(known)}.")
+
+
+def _sections(content: Record, key: str) -> Record:
+    if not isinstance(content.get(key, {}), dict):
+        raise ValueError(f"{key} must be sections, such as [{key}.NAME].")
+    return content.get(key, {})
+
+
+def _text(section: Record, key: str) -> str:
+    if not isinstance(section.get(key, ""), str):
+        raise ValueError(f"{key} must be text in quotes, got {section[key]!r}.")
+    return section.get(key, "")

@@ -1,0 +1,61 @@
+"""Which of a file's rows are runs."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain
+
+from ..._utils.messages import listed
+from .cells import is_missing, is_number
+from .header import Layout, is_filler
+from .sources import SPACES, WIDE, Row
+
+
+def run_rows(layout: Layout, first_rows: list[Row], rest: Iterator[Row], notes: list[str]) -> Iterator[Row]:
+    """Files that were joined repeat the lines above their runs, and those are none."""
+    top = [row for row in first_rows if not layout.runs or row.line < layout.runs[0].line]
+    for row in top:
+        if re.search(r"\b(F|DATAPACKING)\s*=\s*(FE)?BLOCK\b", row.text, re.IGNORECASE):
+            raise ValueError(f"line {row.line} says that the values are listed by column. Export them by point.")
+    if numeric := [row.line for row in top if layout.header and row.line < layout.header.line and _is_all_numbers(row)]:
+        notes.append(f"Skipped the numbers above the header, on line {listed(numeric)}.")
+    repeats = [row.cells for row in top if not row.is_comment and not any(map(is_number, row.cells))]
+    repeats = [cells for cells in repeats if not all(map(is_missing, cells))]
+    settings = []
+    for row in chain(layout.runs, rest):
+        if row.is_comment or row.cells in repeats or (layout.header and _repeats(row, layout.header)):
+            continue
+        if layout.header and _reorders(row, layout.header):
+            raise ValueError(
+                f"line {row.line} is a second header, with the columns in another order than on line "
+                f"{layout.header.line}. Put the rows below it in the order of the first."
+            )
+        if not is_filler(row):
+            yield row
+        elif any(map(str.isalpha, row.text)):
+            settings.append(row.line)
+    if settings:
+        notes.append(f"Skipped the settings between the runs, on line {listed(settings)}.")
+
+
+def padded(row: Row, width: int, delimiter: str) -> list[str]:
+    if any(row.cells[width:]):
+        raise ValueError(
+            f"line {row.line} has {len(row.cells)} cells where the table has {width}, so column {width + 1} is "
+            "one too many. Look for a stray delimiter or an unquoted decimal comma."
+        )
+    if delimiter in (SPACES, WIDE) and len(row.cells) < width:  # there is no telling which cells are missing
+        return [""] * width
+    return row.cells[:width] + [""] * (width - len(row.cells))
+
+
+def _is_all_numbers(row: Row) -> bool:
+    return not row.is_comment and all(map(is_number, filter(None, row.cells)))
+
+
+def _reorders(row: Row, header: Row) -> bool:
+    names = [cell for cell in header.cells if cell and not is_number(cell)]
+    return row.cells[0] in header.cells and len(names) > 1 and set(names) <= set(row.cells)
+
+
+def _repeats(row: Row, header: Row) -> bool:
+    return row.cells == header.cells and not all(map(is_number, row.cells[1:]))

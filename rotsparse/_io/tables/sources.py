@@ -1,0 +1,254 @@
+"""From a text file or a workbook to rows of cells, each with its line number."""
+
+import codecs
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import charset_normalizer
+import openpyxl
+
+from ..._utils.disk import check_size, read_at_most
+from .cells import SHEET_ERROR, is_missing
+from .units import is_quantity
+
+MAX_BYTES = 250_000_000  # of a file, and of a workbook when unpacked
+MAX_COLUMNS = 20_000
+MAX_SHEET_ROWS, MAX_EMPTY_CELLS = 1_048_576, 25_000_000  # the first is Excel's own limit
+MAX_LINE = 60 * MAX_COLUMNS
+SAMPLE = 20_000  # cells from which the layout is inferred
+HEAD = 300  # lines from which the delimiter is inferred: well past any preamble
+SPACES = " "
+WIDE = "  "  # two spaces or more, where single ones stand within cells
+COMMENT = re.compile(rf"\s*(?!{SHEET_ERROR.pattern}\s*(?:$|[,;|\t#]|[-+.\d]))(#+|%+|//|!|```)")
+RUN_NUMBER = re.compile(r"\s*#(?: ?\d+ *[,;|\t]|\d+ )")
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: list[str]
+    is_comment: bool = False
+    text: str = ""  # the line of a text file, without its comment mark
+    stored: dict[int, float] = field(default_factory=dict)  # the cells that a workbook holds as numbers
+
+
+@dataclass(frozen=True)
+class Source:
+    rows: Iterator[Row]
+    delimiter: str  # empty for a workbook
+    note: str  # what had to be guessed
+    n_lines: int = 0  # if known beforehand
+
+
+def read_text(path: Path) -> str:
+    """A small file, in whatever encoding."""
+    content = read_at_most(path, MAX_LINE)
+    return "".join(_lines(content, _detect_encoding(content)[0]))
+
+
+def open_source(path: Path, encoding: str | None, sheet: str | None) -> Source:
+    content = read_at_most(path, MAX_BYTES)
+    if content.startswith(b"PK\x03\x04"):
+        return _workbook(content, sheet)
+    if content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"PAR1", b"\x89", b"\x93NUMPY")):
+        raise ValueError("it is a binary file of a kind that cannot be read. Save it as CSV or xlsx.")
+    codec, guessed = (encoding, False) if encoding else _detect_encoding(content)
+    lines = _lines(content, codec)
+    head = list(islice(lines, 1))
+    declared = re.fullmatch(r'"?sep=(.)"?\s*', "".join(head))  # as Excel writes and reads
+    while len(head) < HEAD and sum(map(len, head)) < 4 * MAX_LINE and (line := next(lines, None)) is not None:
+        head.append(line)
+    comments = _comment_pattern(head)
+    delimiter = declared[1] if declared else _delimiter([line for line in head if not comments.match(line)])
+    note = f"It is not UTF-8, and was read as {codec}; if names look wrong, pass --encoding." if guessed else ""
+    n_lines = max(content.count(b"\n"), content.count(b"\r"))
+    return Source(_split(chain(head, lines), delimiter, comments), delimiter, note, n_lines)
+
+
+def sample(rows: Iterator[Row]) -> list[Row]:
+    """Take the first rows off the iterator."""
+    taken, n_cells = [], 0
+    for row in rows:
+        taken.append(row)
+        n_cells += len(row.cells) * (not row.is_comment)
+        if n_cells > SAMPLE and len(taken) > 20:
+            break
+    return taken
+
+
+def _detect_encoding(content: bytes) -> tuple[str, bool]:
+    """The codec, and whether it is a guess."""
+    for mark, codec in BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return codec, False
+    even, odd = content[:2000:2].count(0), content[1:2000:2].count(0)
+    if max(even, odd) > len(content[:2000]) / 4 > min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le", False
+    try:
+        return "utf-8", not (content.isascii() or content.decode())
+    except UnicodeDecodeError:
+        pass
+    # A few accents tell a detector too little, and are most often Western. Whole foreign words tell it more.
+    words = b" ".join(re.findall(rb"[^\s,;]*[\x80-\xff][^\s,;]*", content[:100_000]))
+    if re.search(rb"[\x80-\xff]{4}|(?:[\x81-\x9f].){2}", words):
+        likely = ["cp1251", "cp932", "gb18030", "cp949", "cp1253", "big5", "koi8_r", "cp866"]
+        if best := charset_normalizer.from_bytes(words * 5, cp_isolation=likely).best():
+            return best.encoding, True
+    return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", content) else "cp1252", True
+
+
+def _lines(content: bytes, codec: str) -> Iterator[str]:
+    try:
+        text, number = io.TextIOWrapper(io.BytesIO(content), codec), 0
+        while line := text.readline(MAX_LINE):
+            number += 1
+            if len(line) >= MAX_LINE:
+                raise ValueError(f"line {number} is too long for the limit of {MAX_COLUMNS:,} columns.")
+            if "\0" in line.rstrip("\0\n"):
+                raise ValueError(f"line {number} holds binary data. Save the table as CSV or xlsx.")
+            yield line.lstrip("\ufeff").rstrip("\0\x1a")
+    except (UnicodeError, LookupError) as error:
+        raise ValueError(f"it cannot be read as {codec} ({error}). Pass the right --encoding.") from None
+
+
+def _comment_pattern(lines: list[str]) -> re.Pattern[str]:
+    """`#7` numbers a run where most lines start so. Beside lines that start with a number, it strikes one out."""
+    plain = [line for line in lines if line.strip() and not COMMENT.match(line)]
+    numbered = sum(bool(RUN_NUMBER.match(line)) for line in lines)
+    if numbered < max(1, len(plain)) or any(re.match(r"\s*[-+.\d]+[,;|\s]+[-+.\d]", line) for line in plain):
+        return COMMENT
+    return re.compile(r"(?!\s*# ?\d+(?:$|\s*[,;|\t])|\s*#\d+ )" + COMMENT.pattern)
+
+
+def _split(lines: Iterator[str], delimiter: str, comments: re.Pattern[str]) -> Iterator[Row]:
+    number = 0
+
+    def continued(first: str) -> Iterator[str]:
+        """The csv module asks for further lines only inside a quoted cell."""
+        nonlocal number
+        yield first
+        for line in islice(lines, 20):
+            number += 1
+            yield line
+        raise csv.Error("a quote is never closed")
+
+    for line in lines:
+        start = number = number + 1
+        if comment := comments.match(line):
+            line = line[comment.end() :] if line.count('"') % 2 == 0 else ""
+        text, mark = line, delimiter
+        if delimiter == SPACES:
+            line = line.replace("\t", " ").strip()
+        elif delimiter == WIDE:
+            line, mark = "\t".join(_roughly_split(line, WIDE)), "\t"
+        try:
+            cells = next(csv.reader(continued(line), delimiter=mark, skipinitialspace=True))
+        except csv.Error as error:
+            raise ValueError(f"line {start} cannot be split into cells: {error}.") from None
+        if len(cells) > MAX_COLUMNS:
+            raise ValueError(f"line {start} has {len(cells):,} cells, past the limit of {MAX_COLUMNS:,} columns.")
+        if any(cells := [cell.strip() for cell in cells]):
+            yield Row(start, cells, comment is not None, text)
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The right one leaves the most cells that are numbers, and then the most cells."""
+    lines = [line for line in lines if line.strip()]
+    lines = lines[len(lines) // 2 :][:30]
+    splits = {mark: [_roughly_split(line, mark)[:200] for line in lines] for mark in [*"\t;|,", SPACES, WIDE]}
+    shares = {mark: _share_of_numbers(rows) for mark, rows in splits.items()}
+    best = max("\t;|," + SPACES, key=lambda mark: (shares[mark], sum(map(len, splits[mark])) * (mark != SPACES)))
+    narrow, wide = (set(map(len, splits[mark])) for mark in (SPACES, WIDE))
+    if len(wide) == 1 and wide != {1} and (shares[WIDE], len(narrow) > 1) > (shares[best], best != SPACES):
+        return WIDE
+    return best
+
+
+def _share_of_numbers(rows: list[list[str]]) -> float:
+    """By characters, and rounded so that a stray cell decides nothing."""
+    cells = [cell.strip() for row in rows for cell in row if not is_missing(cell)]
+    return round(sum(len(cell) + 1 for cell in cells if is_quantity(cell)) / sum(len(c) + 1 for c in [*cells, ""]), 1)
+
+
+def _roughly_split(line: str, delimiter: str) -> list[str]:
+    if delimiter in (SPACES, WIDE):
+        return re.split(r"\s+" if delimiter == SPACES else r"\s{2,}|\t", line.strip())
+    return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
+
+
+def _workbook(content: bytes, sheet: str | None) -> Source:
+    try:
+        unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist())
+        if unpacked <= MAX_BYTES:
+            with warnings.catch_warnings(action="ignore"):  # about styles and extensions
+                book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    except Exception as error:  # a damaged workbook can fail in the zip, the XML or openpyxl itself
+        raise ValueError(f"it is not a whole xlsx workbook ({error}). Save it again, or as CSV.") from None
+    check_size(unpacked, MAX_BYTES)
+    pages = {page.title: page for page in book.worksheets if sheet in (None, page.title)}
+    if not pages:
+        raise ValueError(f"it has no sheet {sheet!r}. Its sheets are {', '.join(book.sheetnames)}.")
+    filled = [name for name, page in pages.items() if _holds_numbers(_sheet_rows(page))] or list(pages)
+    note = f"It has several sheets with numbers, and {filled[0]!r} was read; see --sheet." if filled[1:] else ""
+    return Source(_sheet_rows(pages[filled[0]]), "", note)
+
+
+def _holds_numbers(rows: Iterator[Row]) -> bool:
+    return sum(any(map(is_quantity, row.cells)) for row in islice(rows, 100)) >= 3
+
+
+def _sheet_rows(page: Any) -> Iterator[Row]:
+    page.reset_dimensions()  # the stated ones may be wrong, or vast
+    try:
+        rows = _trimmed(page.iter_rows(values_only=True))
+        head = list(islice(rows, HEAD))
+        comments = _comment_pattern(["\t".join(_as_text(values[:2])) for values in head])
+        for line, values in enumerate(chain(head, rows), start=1):
+            if any(cells := _as_text(values)):
+                comment = comments.match(cells[0])
+                cells[0] = cells[0][comment.end() if comment else 0 :].strip()
+                stored = {i: float(value) for i, value in enumerate(values) if type(value) in (int, float)}
+                yield Row(line, cells, bool(comment), stored=stored)
+    except _TooLarge:
+        raise
+    except Exception as error:
+        raise ValueError(f"sheet {page.title!r} is damaged ({error}). Save it again, or as CSV.") from None
+
+
+class _TooLarge(ValueError):
+    pass
+
+
+def _trimmed(rows: Iterator[tuple[Any, ...]]) -> Iterator[tuple[Any, ...]]:
+    """Without the empty cells that end a row. A stray format far away makes a sheet list every cell up to there."""
+    n_empty = 0
+    for line, values in enumerate(rows, start=1):
+        n_filled = len(values) - values.count(None)
+        if n_filled < len(values):
+            filled = (i for i, value in enumerate(values, start=1) if value is not None)
+            end = max(islice(filled, n_filled), default=0)
+            n_empty, values = n_empty + len(values) - n_filled, values[:end]
+        if line > MAX_SHEET_ROWS or n_empty > MAX_EMPTY_CELLS or len(values) > MAX_COLUMNS:
+            raise _TooLarge(
+                f"by row {line:,} its sheet spans more cells than the limits allow, most of them empty. Delete the "
+                "unused rows and columns, or save it as CSV."
+            )
+        yield values
+
+
+def _as_text(values: tuple[Any, ...]) -> list[str]:
+    return ["" if value is None else str(value).strip() for value in values]

@@ -1,1 +1,0 @@
-"""What a fit ends in: expansions, the record of their validation, and the law they refer to."""

@@ -1,1 +1,0 @@
-"""The regressors. They validate, call the numerical code, and store a `Surrogate`."""

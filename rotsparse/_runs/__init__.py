@@ -1,1 +1,0 @@
-"""The runs: checked, split into folds, and standardised for the solvers."""

@@ -1,0 +1,1 @@
+"""Choosing a polynomial by cross-validation."""

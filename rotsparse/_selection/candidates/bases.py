@@ -1,0 +1,24 @@
+"""Bases that adapt to how much each variable matters."""
+
+import numpy as np
+
+from ..._chaos.basis.powers import cheapest_powers, linear_powers, union
+from ..._chaos.standardized import StandardizedData
+from ..._utils.types import Array
+
+DEGREE = 16  # past this, other polynomials lose too many digits on the way to Hermite's
+
+
+def costs(importance: Array, floor: float) -> Array:
+    """Minus the logarithm of each variable's importance against the greatest, kept above a floor."""
+    return -np.log((np.maximum(importance, 0) / max(importance.max(), 1e-300) + floor) / (1 + floor))
+
+
+def adapted_basis(cost: Array, size: int) -> Array:
+    """The cheapest terms, with every linear one: high degrees come only where they matter."""
+    return union(linear_powers(len(cost)), cheapest_powers(1.5 + cost / 2, size, DEGREE))
+
+
+def determined(powers: Array, runs: StandardizedData) -> Array:
+    """The terms in the original axes whose degrees the runs can tell apart."""
+    return powers[(powers <= runs.highest).all(axis=1) & (powers.sum(axis=1) <= DEGREE)]

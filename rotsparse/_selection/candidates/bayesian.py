@@ -1,0 +1,68 @@
+"""Every term of an adapted basis, under a prior that the runs tune."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..._chaos.bayes.evidence import evidence_system
+from ..._chaos.bayes.prior import fit_prior
+from ..._chaos.rotation.loop import rotations
+from ..._chaos.standardized import Fit, StandardizedData
+from ..._utils.types import Array
+from .bases import adapted_basis, costs, determined
+from .candidate import Candidate
+
+SEARCH_ROWS, SEARCH_TERMS, TERMS = 800, 600, 1200
+
+
+class BayesianSolver:
+    """Successive fits to the same problem, each of which starts from the prior of the one before."""
+
+    def __init__(self, theta: Array | None = None) -> None:
+        self.theta, self.variance, self.loss = np.zeros(0) if theta is None else theta, np.zeros(0), np.inf
+
+    def draft(self, runs: StandardizedData, frame: Array | None, importance: Array, own: int = 0) -> Fit:
+        """A cheaper fit, good enough to tell what matters."""
+        return self.solve(runs.at_most(SEARCH_ROWS), frame, importance, own, SEARCH_TERMS)
+
+    def solve(
+        self, runs: StandardizedData, frame: Array | None, importance: Array, own: int = 0, size: int = TERMS
+    ) -> Fit:
+        """The `own` most important variables get a weight of their own in the prior."""
+        cost = costs(importance, 1e-3)
+        powers, polynomials = adapted_basis(cost, max(size, 3 * len(cost))), None
+        if frame is None:
+            powers, polynomials = determined(powers, runs), runs.polynomials
+        system = evidence_system(runs.blocks(powers, frame, polynomials), 1 + (runs.gradients is not None))
+        posterior, self.variance = fit_prior(system, powers, cost, own, self.theta if len(self.theta) else None)
+        self.theta, self.loss = posterior.theta, posterior.loss
+        return Fit(posterior.coef, powers, frame, polynomials)
+
+
+def bayesian(runs: StandardizedData) -> Fit:
+    solver = BayesianSolver()
+    importance = np.ones(runs.d) if runs.gradients is None else runs.observed_gradient_matrix().diagonal()
+    for _ in range(2):
+        importance = solver.draft(runs, None, importance).importance()
+    return solver.solve(runs, None, importance, own=runs.d)
+
+
+def bayesian_rotated(runs: StandardizedData, first: Fit) -> Fit | None:
+    solver = BayesianSolver()
+    steps = list(rotations(runs, first, partial(solver.draft, runs), n_rotations=3, theta=1e-3))
+    return solver.solve(runs, steps[-1].fit.frame, steps[-1].fit.importance(), own=6) if steps else None
+
+
+def weighed(runs: StandardizedData) -> StandardizedData:
+    """The runs, with the ratio of the two kinds' noise that a Bayesian fit finds."""
+    if runs.gradients is None:
+        return runs
+    solver = BayesianSolver()
+    solver.draft(runs, None, runs.observed_gradient_matrix().diagonal())
+    of_values, of_gradients = solver.theta[:2]
+    return replace(runs, gradient_weight=float(np.clip(np.exp((of_values - of_gradients) / 2), 1e-3, 3)))
+
+
+BAYESIAN = Candidate("Bayesian", bayesian)
+BAYESIAN_ROTATED = Candidate("Bayesian, rotated", bayesian_rotated, needs=(BAYESIAN,))

@@ -1,0 +1,61 @@
+"""The expansion of a Gaussian process: for responses that level off, which polynomial priors do not expect."""
+
+import numpy as np
+
+from ..._chaos.basis.polynomials import Polynomials
+from ..._chaos.basis.powers import cheapest_powers, linear_powers, union
+from ..._chaos.rotation.loop import rotations
+from ..._chaos.standardized import Fit, StandardizedData
+from ..._gp.squared_exponential import KernelEvidence, fit_kernel, kernel_coef, project, unpack
+from ..._utils.types import Array
+from .bases import DEGREE, costs, determined
+from .bayesian import BAYESIAN
+from .candidate import Candidate
+
+SEARCH_RUNS, MOST_RUNS = 600, 2500  # the kernel matrix is runs × runs
+ALL_RUNS = 6500  # that a matrix may ever have: 340 MB
+TERMS = 2500
+
+
+def kernel(runs: StandardizedData, first: Fit) -> Fit:
+    return _expand(runs, None, first.importance())
+
+
+def kernel_rotated(runs: StandardizedData, fit: Fit) -> Fit | None:
+    steps = list(rotations(runs, fit, lambda *axes: _expand(runs, *axes), n_rotations=2, theta=1e-3))
+    return steps[-1].fit if steps else None
+
+
+def on_more_runs(runs: StandardizedData, first: Fit) -> Fit | None:
+    """Where the table is long: as many runs as memory allows, and first those that the first fit misses most."""
+    if len(runs) <= MOST_RUNS:
+        return None
+    size = min(MOST_RUNS + len(runs) // 5, len(runs), ALL_RUNS)
+    misses = np.sum((first(runs.z) - runs.y) ** 2, axis=1)
+    seen = np.isin(np.arange(len(runs)), np.linspace(0, len(runs) - 1, MOST_RUNS).astype(int))
+    if misses[~seen].mean() < 2 * misses[seen].mean() and misses.max() < 100 * misses.mean():
+        misses = np.zeros(len(runs))  # they are noise, whose worst would mislead
+    rows = np.sort(np.argsort(-np.where(seen, np.inf, misses), kind="stable")[:size])
+    return _expand(runs[rows], first.frame, first.importance(), size)
+
+
+def _expand(runs: StandardizedData, frame: Array | None, importance: Array, size: int = MOST_RUNS) -> Fit:
+    def turned(size: int) -> tuple[Array, Array, Array]:
+        some = runs.without_gradients.at_most(size)
+        return some.z if frame is None else some.z @ frame, some.y, some.weight
+
+    theta = fit_kernel(KernelEvidence(*turned(max(SEARCH_RUNS, size // 5))), costs(importance, 1e-3)).theta
+    cost = np.log1p(1 / unpack(theta)[3])  # how fast the squared coefficients fall with each degree
+    powers = union(linear_powers(runs.d), cheapest_powers(cost, TERMS + 2 * (size - MOST_RUNS), DEGREE))
+    polynomials = None
+    if frame is None:
+        powers, polynomials = determined(powers, runs), runs.polynomials
+    z, y, weight = turned(size)
+    coef = project(z, kernel_coef(z, y, weight, theta), theta, powers, polynomials or Polynomials.hermite(runs.d))
+    return Fit(coef, powers, frame, polynomials)
+
+
+KERNEL = Candidate("kernel", kernel, needs=(BAYESIAN,))
+KERNEL_ROTATED = Candidate("kernel, rotated", kernel_rotated, needs=(KERNEL,))
+KERNEL_LONG = Candidate("kernel on more runs", on_more_runs, needs=(KERNEL,))
+KERNEL_LONG_ROTATED = Candidate("kernel on more runs, rotated", on_more_runs, needs=(KERNEL_ROTATED,))

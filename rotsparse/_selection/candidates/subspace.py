@@ -1,0 +1,24 @@
+"""A polynomial in the few directions that measured gradients span."""
+
+import numpy as np
+
+from ..._chaos.rotation.frames import principal_axes
+from ..._chaos.standardized import Fit, StandardizedData
+from .bases import adapted_basis, costs
+from .candidate import Candidate
+from .sparse import SEARCH_ROWS, select
+
+
+def gradient_subspace(runs: StandardizedData) -> Fit | None:
+    if runs.gradients is None:
+        return None
+    eigenvalues, axes = principal_axes(runs.observed_gradient_matrix())
+    k = int(np.sum(eigenvalues > 1e-6 * eigenvalues[0]))
+    if not 0 < k < min(runs.d, len(runs.with_gradient)):
+        return None
+    cost, frame = costs(eigenvalues[:k], 1e-2), axes[:, :k]
+    powers = select(runs.at_most(SEARCH_ROWS), adapted_basis(cost, 600), cost, frame)[0].powers
+    return runs.least_squares(powers, frame)
+
+
+GRADIENT_SUBSPACE = Candidate("gradient subspace", gradient_subspace, can_be_exact=True)

@@ -1,0 +1,1 @@
+"""The emulator's base models, their weights and its error model."""

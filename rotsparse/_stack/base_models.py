@@ -1,0 +1,108 @@
+"""The base models of a stack: a polynomial, and Gaussian processes that its directions guide."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._chaos.expansion import Expansion
+from .._chaos.standardization import Standardization, standardize
+from .._data.training import TrainingData
+from .._data.transform import OutputTransform
+from .._gp.evidence import KernelPrior, MaternEvidence
+from .._gp.process import GaussianProcess, InducingPoints
+from .._selection.cross_validated import CrossValidated
+from .._selection.polynomial import select_polynomial
+from .._utils.parallel import run_tasks
+from .._utils.types import Array, Predictor
+from .base_model import BaseModel
+from .transforms import trusted
+
+Base = CrossValidated[BaseModel]
+
+# Each is the best on some cases of benchmarks.accuracy.emulator, and none on most. The names are those of `history_`.
+WARPED = KernelPrior("process, bent", lengths=1.2, warps=1.5, from_long=True)
+ROTATED = KernelPrior(
+    "process, rotated", lengths=1.0, warps=0.5, n_directions=2, turns=0.2, off_directions=1, from_long=True
+)
+ROUGH = KernelPrior("rough process, rotated", lengths=0.7, warps=0.7, n_directions=2, turns=0.1, smooth=False)
+UNTUNED = KernelPrior("untuned", lengths=1.0, warps=0.01)
+PLATEAU = 0.03  # of the runs: fewer ties than this are rounding, or too few to matter
+GUIDE_RUNS = 400  # at which a guide's gradients are taken
+
+
+def polynomial_model(data: TrainingData, transform: OutputTransform, polynomial: CrossValidated[Expansion]) -> Base:
+    """`polynomial` was fitted to the transformed outputs. The transform is followed as far as it deserves."""
+    transform = trusted(transform, data, float(polynomial.error.max()))
+    winner = next(record for record in polynomial.history if record["selected"])
+    record = winner | {"candidate": f"expansion: {winner['candidate']}", "scale": str(transform)}
+    return CrossValidated.of(data, [BaseModel(fit, transform) for fit in polynomial.fits], [record])
+
+
+def plateau_models(data: TrainingData, n_jobs: int | None, say: Callable[[str], None]) -> list[Base]:
+    """Where many runs share the least or the greatest value: a polynomial of the others, cut off at that value.
+
+    Fitted to all the runs, a smooth model must round the plateau's edge and ripple along it.
+    """
+    ends = np.array([data.Y.min(axis=0), data.Y.max(axis=0)])
+    at_end = (ends[:, None] == data.Y).all(axis=2)
+    is_plateau = at_end.sum(axis=1) >= max(3, PLATEAU * len(data.Y))
+    if not is_plateau.any() or at_end.any(axis=0).all():
+        return []
+    rest = data.of_runs(~at_end[is_plateau].any(axis=0))
+    if not rest.spread.all() or any(len(train) < 8 or not len(test) for train, test in rest.splits):
+        return []
+    cut = replace(data, bounds=np.where(is_plateau[:, None], ends, data.bounds))
+    polynomial = select_polynomial(rest, n_jobs, lambda line: say(f"off the plateau, y, {line}"))
+    model = polynomial_model(cut, OutputTransform.linear(data.Y.shape[1]), polynomial)
+    model.history[0]["candidate"] += ", cut at a plateau"
+    return [model]
+
+
+def process_model(data: TrainingData, prior: KernelPrior, guides: Sequence[Base], n_jobs: int | None) -> Base:
+    """On the first guide's transform. Each fold takes its directions from the guides' fits to that fold.
+
+    The folds' searches start at the kernel of all the runs, and so need a third of the steps.
+    """
+    transform = guides[0].model.transform
+    transformed = data.transformed(transform)
+    standard = standardize(transformed, whiten=False)
+    evidence = [
+        MaternEvidence(standard.runs[rows], prior, _gradient_matrix(standard, data.X, rows, fits))
+        for rows, *fits in zip(data.trainings, *([fit.function for fit in guide.fits] for guide in guides))
+    ]
+    *in_folds, whole = evidence
+    best = whole.maximised()
+    maxima = run_tasks(MaternEvidence.maximised_from, [(each, whole, best.theta) for each in in_folds], n_jobs)
+    fits = []
+    for rows, each, maximum in zip(data.trainings, evidence, [*maxima, best]):
+        X, weight = data.X[rows], data.weight[rows]
+        process = GaussianProcess.prior(
+            InducingPoints.of(X, standard.scaling), each.kernel(maximum.theta), standard.offset
+        )
+        fits.append(BaseModel(process.condition(X, transformed.Y[rows], weight), transform))
+    record = {"candidate": prior.name, "scale": str(transform), "folds": len(data.splits), "status": "finalist"}
+    return CrossValidated.of(data, fits, [record])
+
+
+def untuned_processes(data: TrainingData) -> list[GaussianProcess]:
+    """Zero, in each fold and on all the runs, with a kernel that only tells near from far."""
+    standard = standardize(data.of_outputs(np.arange(0)), whiten=False)
+    evidence = MaternEvidence(standard.runs, UNTUNED, np.eye(standard.runs.d))
+    kernel = replace(evidence.kernel(evidence.hyperprior()[0]), nugget=0.0)
+    inducing = [InducingPoints.of(data.X[rows], standard.scaling, data.weight[rows]) for rows in data.trainings]
+    return [GaussianProcess.prior(each, kernel, np.zeros(data.Y.shape[1])) for each in inducing]
+
+
+def _gradient_matrix(standard: Standardization, X: Array, rows: Array, guides: Sequence[Predictor]) -> Array:
+    """G over these runs, summed over the guides and any measured gradients."""
+    runs, some = standard.runs[rows], X[rows[:GUIDE_RUNS]]
+    to_components, G = np.linalg.pinv(standard.loadings), runs.observed_gradient_matrix()
+    for guide in guides:
+        slopes = standard.scaling.gradient_in_z(some, to_components.T @ guide._gradients(some))
+        slopes = slopes[:, :, standard.scaling.gain != 0].reshape(-1, runs.d)
+        G += slopes.T @ slopes / len(some)
+    if G.any():
+        return G
+    slopes = runs.z.T @ runs.y  # the guides are constants, so a linear fit must do
+    return slopes @ slopes.T

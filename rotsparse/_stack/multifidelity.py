@@ -1,0 +1,73 @@
+"""An emulation of coarse runs, corrected to fine ones.
+
+c = seen(coarse(x))        u = c @ axes        t = gain · c[own] + u @ slopes + process(x, u)        y = scale⁻¹(t)
+"""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._data.transform import OutputTransform
+from .._gp.process import GaussianProcess
+from .._utils.records import freeze_fields, frozen
+from .._utils.types import Array
+
+if TYPE_CHECKING:
+    from .stack import Stack
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    seen: OutputTransform  # of the coarse outputs
+    transform: OutputTransform  # of the fine ones
+    own: Array  # each fine output's place among the coarse ones
+    gain: Array
+    axes: Array  # (coarse outputs, k): their leading components
+    slopes: Array  # (k, outputs)
+    process: GaussianProcess  # of the inputs and those components
+    weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "own", frozen(self.own, np.intp))
+        n, k = len(self.own), len(self.slopes)
+        freeze_fields(self, gain=(n,), axes=(len(self.seen.origin), k), slopes=(k, n))
+
+    def latent(self, X: Array, coarse: Array) -> Array:
+        u = (c := self.seen(coarse)) @ self.axes
+        return self.gain * c[:, self.own] + u @ self.slopes + self.process._values(np.hstack([X, u]))
+
+    def gradients(self, X: Array, coarse: Array, of_coarse: Array) -> Array:
+        of_c = self.seen.slope(coarse)[:, :, None] * of_coarse
+        by_x, by_u = np.split(self.process._gradients(np.hstack([X, self.seen(coarse) @ self.axes])), [X.shape[1]], 2)
+        of_latent = self.gain[:, None] * of_c[:, self.own] + by_x + (by_u + self.slopes.T) @ (self.axes.T @ of_c)
+        return self.transform.inverse_slope(self.latent(X, coarse))[:, :, None] * of_latent
+
+    def of_outputs(self, which: Any) -> "Correction":
+        each = {name: getattr(self, name)[..., which] for name in ("own", "gain", "slopes")}
+        return replace(self, **each, transform=self.transform.of_outputs(which), process=self.process._outputs(which))
+
+
+@dataclass(frozen=True, eq=False)
+class MultiFidelity:
+    """The weighted mean of the corrections, in the user's units."""
+
+    coarse: "Stack"
+    corrections: tuple[Correction, ...]
+
+    @property
+    def _cost(self) -> float:
+        return self.coarse._cost + sum(each.process._cost for each in self.corrections)
+
+    def _values(self, X: Array) -> Array:
+        coarse = self.coarse._values(X)
+        return np.sum(
+            [each.weight * each.transform.inverse(each.latent(X, coarse)) for each in self.corrections], axis=0
+        )
+
+    def _gradients(self, X: Array) -> Array:
+        coarse = self.coarse._values(X), self.coarse._gradients(X)
+        return np.sum([each.weight * each.gradients(X, *coarse) for each in self.corrections], axis=0)
+
+    def _outputs(self, which: Any) -> "MultiFidelity":
+        return MultiFidelity(self.coarse, tuple(each.of_outputs(which) for each in self.corrections))

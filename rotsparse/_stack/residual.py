@@ -1,0 +1,166 @@
+"""The Gaussian process on what the base models leave. Its transform, noise and size are judged on held-out runs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._chaos.expansion import Expansion
+from .._data.training import TrainingData, weighted_rms
+from .._data.transform import LINEAR, OutputTransform
+from .._gp.process import GaussianProcess
+from .._selection.cross_validated import CrossValidated
+from .._utils.types import Array
+from .base_model import BaseModel
+from .base_models import untuned_processes
+from .error_model import ErrorModel, HeldOutErrors, fit_error_model
+from .noise import NoiseField, fit_noise_field
+from .posterior import Posterior
+from .stack import Stack
+
+MARGIN = 0.25  # of the runs' transformed range: how far past them a model of another transform may go towards its floor
+NOISY = 0.3  # of a run's leave-one-out variance: a nugget above this is one that the process has found
+FAINT = 2e-3  # of the spread: scatter below this is far more often a fit's own truncation than a simulator's noise
+MOSTLY_NOISE = 1.0  # the noise over the median held-out error, which is 1.5 where there is nothing else
+FEWEST_ERRORS = 30  # fewer hardly tell one variance
+TIE = 2.0  # in −2 log-likelihood. Where the runs cannot tell, noise is the more cautious claim
+
+
+@dataclass(frozen=True)
+class _Option:
+    stacks: list[Stack]  # in each fold, and then on all the runs with its error model
+    errors: HeldOutErrors
+    residual: Array  # in the user's units
+    loss: float  # −2 log of the held-out runs' density, in those units
+
+
+def with_error_model(
+    data: TrainingData,
+    models: list[tuple[BaseModel, ...]],
+    kernels: dict[OutputTransform, list[GaussianProcess] | None],
+) -> CrossValidated[Stack]:
+    """The weighted `models`, and each transform's tuned processes, are those of each fold and then of all the runs."""
+    untuned, options = untuned_processes(data), []
+    for transform, processes in kernels.items():
+        each = [_option(data, models, transform, *variant) for variant in _variants(processes or untuned)]
+        kept = [option for option in each if not _has_faint_noise(option, data)]
+        options += kept if len(kept) == len(each) else [*kept, _option(data, models, transform, untuned, TIE)]
+    best = min(options, key=lambda option: option.loss)
+    *folds, stack = best.stacks
+    measured = data.transformed(stack.transform).replicate_noise()
+    if measured is not None:
+        stack = replace(stack, error_model=fit_error_model(best.errors, stack.residual.kernel.nugget, measured)[0])
+    return CrossValidated(stack, folds, best.residual, data.error(best.residual), [])
+
+
+def varying_noise(data: TrainingData, fit: CrossValidated[Stack]) -> tuple[OutputTransform, NoiseField] | None:
+    """How the noise varies, if it makes up most of the held-out error: a deterministic model's error varies too.
+
+    The transform may have been chosen only to even the noise out, so y itself is tried as well.
+    """
+    stack, once = fit.model, np.unique(data.held_out, return_index=True)[1]
+    rows = data.held_out[once]
+    actual, predicted = data.Y[rows], data.Y[rows] - fit.residual[once]
+    sizes = np.median(np.abs(stack.transform(actual) - stack.transform(predicted)), axis=0)
+    if len(rows) < FEWEST_ERRORS or fit.mean_error < 5 * FAINT or not sizes.all():
+        return None
+    if np.median(stack.error_model.noise / sizes) < MOSTLY_NOISE:
+        return None
+    options, transforms = [], [stack.transform]
+    if stack.transform.kind != LINEAR:
+        transforms.append(replace(OutputTransform.linear(len(sizes)), bounds=data.bounds))
+    for transform in transforms:
+        errors = (transform(actual) - transform(predicted)) * np.sqrt(data.weight[rows, None])
+        units = weighted_rms(errors, np.ones(len(errors)))
+        level = transform(predicted) * (len(sizes) == 1)  # a field of several outputs must serve each of them alone
+        field, loss = fit_noise_field(stack.scaling(data.X[rows]), level, np.mean((errors / units) ** 2, axis=1))
+        options.append((loss - 2 * np.log(transform.slope(actual) / units).mean(axis=1).sum(), transform, field))
+    _, transform, field = min(options, key=lambda option: option[0])
+    return None if field is None else (transform, field)
+
+
+def _variants(processes: list[GaussianProcess]) -> Iterator[tuple[list[GaussianProcess], float]]:
+    """Kernels to try, and their prices.
+
+    One that has found little noise may have taken noise for roughness, or kept a nugget that nothing calls for.
+    So it is also tried as mostly noise, and as free of it.
+    """
+
+    def with_nugget(share: float) -> list[GaussianProcess]:
+        return [replace(p, kernel=replace(p.kernel, nugget=share * p.typical_variance)) for p in processes]
+
+    yield processes, TIE / 2
+    if not _is_noisy(processes[-1]):
+        yield with_nugget(1e-4), 0.0
+        yield with_nugget(5.0), -TIE
+
+
+def _is_noisy(process: GaussianProcess) -> bool:
+    return process.kernel.nugget > NOISY * process.typical_variance
+
+
+def _has_faint_noise(option: _Option, data: TrainingData) -> bool:
+    """Whether the variance that it keeps at the runs is a fair share of its error, and yet too small to be noise."""
+    stack = option.stacks[-1]
+    floor = stack.error_model.of_response(stack.residual.kernel.scatter(np.ones(1)), np.zeros(1))[0]
+    at_runs = np.sqrt(floor + stack.error_model.noise**2)
+    is_faint = at_runs < FAINT * data.transformed(stack.transform).spread
+    return bool(np.mean(is_faint & (at_runs > 0.2 * np.median(np.abs(option.errors.error), axis=0))) > 0.5)
+
+
+def _option(
+    data: TrainingData,
+    models: list[tuple[BaseModel, ...]],
+    transform: OutputTransform,
+    processes: list[GaussianProcess],
+    price: float,
+) -> _Option:
+    each = zip(data.trainings, models, processes)
+    *folds, whole = (_stack(data.Y[rows], weighted, process, transform) for rows, weighted, process in each)
+    by_fold = []
+    for fold, (_, test) in zip(folds, data.splits):
+        # The process expects more runs to help more than they do, so only half its gain, in logs, is believed.
+        factor = _gain(whole, fold)
+        for prediction in map(Posterior(fold).at, fold.chunks(data.X[test])):
+            nugget = np.full(len(prediction.mean), factor * fold.residual.kernel.nugget)
+            by_fold.append((prediction.mean, factor * prediction.variance, prediction.between, nugget))
+    mean, variance, between, nugget = map(np.concatenate, zip(*by_fold))
+    actual = data.Y[data.held_out]
+    errors = HeldOutErrors(transform(actual) - mean, variance, between, nugget, data.weight[data.held_out])
+    error_model, loss = fit_error_model(errors, whole.residual.kernel.nugget, None)
+    loss += price - 2 * np.log(transform.slope(actual)).mean(axis=1).sum()
+    return _Option([*folds, replace(whole, error_model=error_model)], errors, actual - transform.inverse(mean), loss)
+
+
+def _gain(whole: Stack, fold: Stack) -> float:
+    return (whole.residual.typical_variance / fold.residual.typical_variance) ** 0.5
+
+
+def _stack(Y: Array, models: tuple[BaseModel, ...], process: GaussianProcess, transform: OutputTransform) -> Stack:
+    """The models that count, with a process through what they leave of the runs `Y`."""
+    leader = max((m for m in models if isinstance(m.function, Expansion)), key=lambda m: m.weight)
+    kept = [leader, *(m for m in models if m.weight and m is not leader)]
+    kept = [m if m.transform is transform else _bounded_for(transform, m, Y) for m in kept]
+    stack = Stack(tuple(kept), transform, process.through(None), ErrorModel.none(Y.shape[1]))
+    if len(models) == 1:  # an exact polynomial
+        return stack
+    t = transform(Y[: len(process.coef)])
+    left = t - stack.latent(process.inducing.X)
+    if _leaves_only_noise(process, left, t):
+        return stack
+    return replace(stack, residual=process.through(left))
+
+
+def _leaves_only_noise(process: GaussianProcess, left: Array, t: Array) -> bool:
+    """Fitting that again would only harm."""
+    return _is_noisy(process) and np.mean(left.var(axis=0) / (t.var(axis=0) + 1e-300)) < 4 * process.kernel.nugget
+
+
+def _bounded_for(transform: OutputTransform, model: BaseModel, Y: Array) -> BaseModel:
+    """A little below the floor of a logarithm is very far away in logs, so a model of another transform stays above."""
+    ends = np.array([Y.min(axis=0), Y.max(axis=0)])
+    t = transform(ends)
+    limits = transform.inverse(t + MARGIN * (t - t[::-1]))
+    flattens = transform.slope(limits) > transform.slope(ends)
+    bounds = np.where(flattens, np.clip(limits, *model.transform.bounds), model.transform.bounds)
+    return replace(model, transform=replace(model.transform, bounds=bounds))

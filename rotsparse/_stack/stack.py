@@ -1,0 +1,131 @@
+"""What an `Emulator` keeps of some outputs: a weighted mean of base models, and a process for what that leaves.
+
+trend(x) = Σ weight · model(x)        t(x) = transform(trend(x)) + residual(x)        y(x) = transform⁻¹(t(x))
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from sklearn.utils import gen_batches
+
+from .._chaos.expansion import Expansion
+from .._data.training import weighted_rms
+from .._data.transform import ENDLESS, LINEAR, OutputTransform
+from .._gp.process import GaussianProcess
+from .._inputs.transform import LOG, InputTransform
+from .._utils.types import Array
+from .base_model import BaseModel
+from .error_model import ErrorModel
+
+CHUNK_ENTRIES = 500_000  # floats in the work arrays of one chunk of rows
+DEEPEST = 1e-12  # of the runs' least distance from its origin: where an input that is taken in logs is held
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """It answers as an `Expansion` does. The first model is the leading polynomial, whatever its weight."""
+
+    models: tuple[BaseModel, ...]
+    transform: OutputTransform
+    residual: GaussianProcess
+    error_model: ErrorModel
+
+    @property
+    def scaling(self) -> InputTransform:
+        return self.residual.inducing.scaling
+
+    @property
+    def expansion(self) -> Expansion:
+        return next(model.function for model in self.models if isinstance(model.function, Expansion))
+
+    @property
+    def is_polynomial(self) -> bool:
+        """Whether `expansion` is all there is to it."""
+        transform, alone = self.models[0].transform, len(self.models) == 1 and not self.residual.coef.any()
+        return alone and transform.kind == LINEAR and bool((np.abs(transform.bounds) == ENDLESS).all())
+
+    @property
+    def noise(self) -> Array:
+        """Each output's scatter in the user's units, as a root mean square over the runs."""
+        X = self.residual.inducing.X
+        slopes = self.transform.slope(self._values(X)) / np.sqrt(self.noise_factor(X, self.latent(X)))[:, None]
+        return self.error_model.noise * self.error_model.inflation**0.5 * weighted_rms(1 / slopes, np.ones(len(slopes)))
+
+    def noise_factor(self, X: Array, latent: Array) -> Array:
+        """On the noise's variance, at points that are `defined`."""
+        field = self.error_model.field
+        return np.ones(len(X)) if field is None else field(self.scaling(X), latent)
+
+    @cached_property
+    def weighted(self) -> list[BaseModel]:
+        return [model for model in self.models if model.weight]
+
+    def trend(self, X: Array) -> tuple[Array, Array]:
+        """Transformed: the trend, and each model's departure from it times the root of its weight."""
+        each = np.array([model._values(X) for model in self.weighted])
+        weights = np.array([model.weight for model in self.weighted])
+        trend = self.transform(np.tensordot(weights, each, axes=1))
+        return trend, (self.transform(each) - trend) * np.sqrt(weights)[:, None, None]
+
+    def latent(self, X: Array) -> Array:
+        """t, at points that are `defined`."""
+        trend = self.transform(self._trend(X))
+        return trend + self.residual._values(X) if self.residual.coef.any() else trend
+
+    def defined(self, X: Array) -> Array:
+        """The nearest points at which every logarithm exists."""
+        return np.maximum(X, self._floor)
+
+    def chunks(self, X: Array, depth: int = 1) -> Iterator[Array]:
+        """The `defined` points, few enough at a time for `depth` numbers for each output and member."""
+        width = X.shape[1] + len(self.residual.coef) + depth * len(self.transform.origin) * len(self.models)
+        return (self.defined(X[rows]) for rows in gen_batches(len(X), max(16, CHUNK_ENTRIES // width)))
+
+    def gradient_matrix(self) -> Array:
+        """G in z, as the mean over the runs."""
+        X = self.residual.inducing.X
+        in_z = self.scaling.gradient_in_z(X, self._gradients(X)).reshape(-1, X.shape[1])
+        return in_z.T @ in_z / len(X)
+
+    @cached_property
+    def _floor(self) -> Array:
+        lowest = self.residual.inducing.X.min(axis=0)
+        scalings = [self.scaling, *(m.function.scaling for m in self.models if isinstance(m.function, Expansion))]
+        floors = [np.nextafter(s.origin + DEEPEST * (lowest - s.origin), np.inf) for s in scalings]
+        return np.max([np.where(s.warp == LOG, floor, -np.inf) for s, floor in zip(scalings, floors)], axis=0)
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return len(self.scaling.gain), len(self.transform.origin)
+
+    @property
+    def _cost(self) -> float:
+        residual = self.residual._cost if self.residual.coef.any() else 0
+        return residual + sum(model._cost for model in self.weighted)
+
+    def _trend(self, X: Array) -> Array:
+        return np.sum([model.weight * model._values(X) for model in self.weighted], axis=0)
+
+    def _values(self, X: Array) -> Array:
+        return np.concatenate([self.transform.inverse(self.latent(points)) for points in self.chunks(X)])
+
+    def _values_at_z(self, z: Array) -> Array:
+        return self._values(self.scaling.inverse(z))
+
+    def _gradients(self, X: Array) -> Array:
+        def in_chunk(X: Array) -> Array:
+            of_trend = np.sum([model.weight * model._gradients(X) for model in self.weighted], axis=0)
+            of_latent = self.transform.slope(self._trend(X))[:, :, None] * of_trend + self.residual._gradients(X)
+            return self.transform.inverse_slope(self.latent(X))[:, :, None] * of_latent
+
+        gradients = np.concatenate([in_chunk(points) for points in self.chunks(X, X.shape[1])])
+        return gradients * (self._floor < X)[:, None]
+
+    def _outputs(self, which: Any) -> "Stack":
+        which = np.atleast_1d(which)
+        models = tuple(model._outputs(which) for model in self.models)
+        error_model = replace(self.error_model, mix=self.error_model.mix[:, which], noise=self.error_model.noise[which])
+        return Stack(models, self.transform.of_outputs(which), self.residual._outputs(which), error_model)

@@ -1,0 +1,143 @@
+"""The scale on which an output is simplest: the one under which a process finds the runs likeliest."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._chaos.standardization import standardize
+from .._chaos.standardized import StandardizedData
+from .._data.training import TrainingData
+from .._data.transform import ASINH, ENDLESS, LOGIT, POWER, OutputTransform
+from .._gp.evidence import STEPS, KernelPrior, MaternEvidence
+from .._utils.evidence import maximise
+from .._utils.parallel import run_tasks
+from .._utils.types import Array
+
+SEARCH = KernelPrior("search", lengths=1.0, warps=1.5)
+FEWEST_RUNS = 10  # distinct results: a transform can make a few values as likely as it pleases
+WORTH_IT = 7.0  # the evidence, in −2 log-likelihood, that pays for fitting everything on a second scale
+# A free parameter must earn this share of the gain, so that a plain logarithm wins where it does nearly as well:
+# only that one leaves a product of powers exactly additive.
+SHARE = 0.04
+DECADES = 100.0  # runs whose distances from zero differ by this factor are taken never to cross it
+
+
+@dataclass(frozen=True)
+class Family:
+    transform: Callable[..., OutputTransform]  # of its parameters
+    hyperprior: tuple[tuple[float, float, float], ...] = ()  # each one's start, and its prior's centre and spread
+    price: float = 0.0
+
+
+def best_transform(data: TrainingData, n_jobs: int | None) -> OutputTransform | None:
+    """None if no scale is clearly better than y itself."""
+    if len(np.unique(data.Y, axis=0)) < FEWEST_RUNS:
+        return None
+    runs, n = standardize(data, whiten=False).runs.without_gradients, data.Y.shape[1]
+    typical = np.unique(np.linspace(0, n - 1, 5).round().astype(int)[1:-1])  # three outputs stand for a group
+    families = [Family(lambda: OutputTransform.linear(n)), *_families(data.Y, data.bounds)]
+    plain, *others = run_tasks(_tuned, [(runs, data.Y, typical, family) for family in families], n_jobs)
+    gains = [
+        (plain[0] - loss) * (1 - SHARE * len(family.hyperprior)) - family.price
+        for family, (loss, _) in zip(families[1:], others)
+    ]
+    best = int(np.argmax(gains))
+    if not gains[best] > WORTH_IT:
+        return None
+    transform = others[best][1]
+    return replace(transform, power=0.0) if abs(transform.power) < 0.005 else transform
+
+
+def trusted(transform: OutputTransform, data: TrainingData, error: float) -> OutputTransform:
+    """The scale, followed beyond the runs as far as a fit with this relative error on it deserves.
+
+    An exponential turns a small overshoot into an explosion, and a floor that was only guessed may be passed.
+    """
+    reach = float(np.clip(max(error, 1e-24) ** -0.5, 1.5, 1e12))
+    slopes = transform.slope(data.Y)
+    declared = np.isin(transform.origin, data.bounds).all()
+    firm = declared or (not transform.origin.any() and (slopes.max(axis=0) > DECADES * slopes.min(axis=0)).all())
+    return replace(transform.with_knees(data.Y, reach, 1e12 if firm else reach), bounds=data.bounds, is_firm=bool(firm))
+
+
+def _families(Y: Array, bounds: Array) -> Iterator[Family]:
+    low, high, middle = Y.min(axis=0), Y.max(axis=0), np.median(Y, axis=0)
+    span, std = high - low, Y.std(axis=0)
+    # With its origin on a run, a logarithm would make that run infinitely likely.
+    nearest = [np.where(gaps > 0, gaps, np.inf).min(axis=0) / 10 + 1e-15 * abs(Y).max() for gaps in (Y - low, high - Y)]
+
+    def floor(gap: float) -> Array:
+        return low - nearest[0] - span * np.exp(min(gap, 12))
+
+    def ceiling(gap: float) -> Array:
+        return high + nearest[1] + span * np.exp(min(gap, 12))
+
+    gap = (-1.0, 0.0, 2.0)
+    yield Family(lambda a: OutputTransform.of(POWER, floor(a), span), (gap,))
+    yield Family(lambda b: OutputTransform.of(POWER, ceiling(b), -span), (gap,))
+    yield Family(lambda a, b: OutputTransform.of(LOGIT, floor(a), ceiling(b) - floor(a)), (gap, gap), price=3)
+    if (low < 0).any() and (high > 0).any():  # heavy tails of both signs
+        yield Family(
+            lambda w: OutputTransform.of(ASINH, 0 * middle, std * np.exp(np.clip(w, -20, 12))), (gap,), price=10
+        )
+    below = np.where(bounds[0] > -ENDLESS, bounds[0], 0)
+    above = np.where(bounds[1] < ENDLESS, bounds[1], 0)
+    for origin, clear in ((below, (below < low).all()), (above, (high < above).all())):
+        if clear:
+            yield from _powers(origin, middle - origin)
+    if (below < low).all() and (high < above).all():
+        yield Family(lambda: OutputTransform.of(LOGIT, below, above - below))
+
+
+def _powers(origin: Array, width: Array) -> Iterator[Family]:
+    """The price leaves close calls to the shifted logarithms, which do not depend on where y has its zero."""
+    yield Family(lambda: OutputTransform.of(POWER, origin, width), price=3)
+    yield Family(
+        lambda power: OutputTransform.of(POWER, origin, width, float(np.clip(power, -3, 3))), ((0, 0, 1),), price=3
+    )
+
+
+def _tuned(runs: StandardizedData, Y: Array, outputs: Array, family: Family) -> tuple[float, OutputTransform]:
+    evidence = _TransformedEvidence(replace(runs, y=Y[:, outputs]), lambda *p: family.transform(*p).of_outputs(outputs))
+    start, center, spread = np.hstack([evidence.process.hyperprior(), np.reshape(family.hyperprior, (-1, 3)).T])
+    with np.errstate(all="ignore"):  # a trial that overflows has no finite loss, and is turned down
+        best = maximise(evidence, start, center, spread, STEPS)
+    return float(np.nan_to_num(best.loss, nan=np.inf)), family.transform(*best.theta[evidence.size :])
+
+
+class _TransformedEvidence:
+    """The density of y: that of its scaled values, times the scale's slopes. The scale's parameters come last."""
+
+    n_noises = 1
+
+    def __init__(self, runs: StandardizedData, transform: Callable[..., OutputTransform]) -> None:
+        ranks = runs.y.argsort(axis=0).argsort(axis=0) - len(runs) / 2
+        self.process = MaternEvidence(runs, SEARCH, np.diag(np.sum((runs.z.T @ ranks) ** 2, axis=1)))
+        self.transform, self.size = transform, self.process.hyperprior().shape[1]
+
+    def loss(self, theta: Array) -> float:
+        self.parameters = theta[self.size :]
+        self.process.y, stretch = self._scaled(self.parameters)
+        return self.process.loss(theta[: self.size]) + stretch
+
+    def coef(self) -> Array:
+        return self.process.coef()
+
+    def slopes(self) -> tuple[Array, Array]:
+        gradient, moves = self.process.derivatives()
+        for step in 1e-5 * np.eye(len(self.parameters)):
+            (ahead, more), (behind, less) = self._scaled(self.parameters + step), self._scaled(self.parameters - step)
+            change = (ahead - behind) / 2e-5
+            gradient = np.append(gradient, 2 * np.vdot(self.coef(), change) + (more - less) / 2e-5)
+            moves = [np.column_stack(pair) for pair in zip(moves, -np.sqrt(2) * (self.process.root @ change).T)]
+        return gradient, np.sum([move.T @ move for move in moves], axis=0)
+
+    def _scaled(self, parameters: Array) -> tuple[Array, float]:
+        """The runs on the scale with a total variance of one, and −2 log of the Jacobian, averaged over outputs."""
+        transform, runs = self.transform(*parameters), self.process.runs
+        t = transform(runs.y)
+        t = t - np.average(t, axis=0, weights=runs.weight)
+        size = np.abs(t).max(axis=0)
+        spread = size * np.sqrt(np.average((t / size) ** 2, axis=0, weights=runs.weight))
+        return t / spread / np.sqrt(t.shape[1]), -2 * float(np.log(transform.slope(runs.y) / spread).mean(axis=1).sum())

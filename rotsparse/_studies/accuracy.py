@@ -1,0 +1,112 @@
+"""Runs that make the model more accurate under the whole distribution, or near a threshold."""
+
+import numpy as np
+from scipy.special import log_ndtr, softmax
+
+from .._analysis.goal import Chance, Goal
+from .._analysis.predictive import PredictiveDistribution
+from .._analysis.statistics.subsets import joined, strata
+from .._analysis.statistics.support import ALONG
+from .._analysis.statistics.tail_intervals import REACH, regions_without_runs
+from .._estimators.surrogate import Surrogate
+from .._inputs.distribution import Inputs, normal_design
+from .._utils.types import Array
+from .variance_reduction import VarianceReduction, of_emulator, of_polynomial, picked
+
+POOL, REFERENCE = 4096, 2048
+MOST_PARTS = 4  # of a model with many outputs: those with the largest errors
+BAND, DOUBTFUL = 1000, 600  # points in each band towards a threshold, and those of them that are weighed
+SLIGHT = 0.03  # of a probability: a smaller region is not worth a run of its own
+RAREST = 1e-12  # a probability past which a threshold is no longer pursued
+
+
+def for_accuracy(
+    surrogate: Surrogate,
+    goal: Goal,
+    n: int,
+    pool: Array | None,
+    pending: Array,
+    chance: Chance,
+    rng: np.random.Generator,
+) -> Array:
+    inputs = surrogate.inputs
+    pool = np.vstack([pending, _outward_pool(inputs, rng) if pool is None else pool])
+    reference = inputs._at_scores(normal_design(REFERENCE, pool.shape[1], "sobol", rng))
+    worst = sorted(surrogate.parts, key=lambda part: -np.abs(surrogate.error[part.outputs]).max())[:MOST_PARTS]
+
+    def reduction_for(output: int) -> VarianceReduction:
+        predictive = PredictiveDistribution(surrogate, output)
+        wanted = predictive.at(reference[: REFERENCE // 2])
+        slopes = predictive.posterior.transform.inverse_slope(wanted.mean)[:, 0] / (surrogate.spread[output] or 1)
+        return of_emulator(predictive, pool, wanted, slopes * _relative(chance(reference[: REFERENCE // 2])) ** 0.5)
+
+    if surrogate.has_posterior:
+        reductions = [reduction_for(int(part.outputs[surrogate.error[part.outputs].argmax()])) for part in worst]
+    else:
+        at_pool, wanted = surrogate.indicators(pool), surrogate.indicators(reference)
+        reductions = [of_polynomial(surrogate, part, at_pool, wanted, rng) for part in worst]
+    return pool[picked(reductions, n, chance(pool), len(pending))]
+
+
+def for_threshold(
+    surrogate: Surrogate,
+    goal: Goal,
+    n: int,
+    pool: Array | None,
+    pending: Array,
+    chance: Chance,
+    rng: np.random.Generator,
+) -> Array:
+    """The reference points are those that are both likely under the distribution and likely to be on the wrong side."""
+    predictive, inputs = PredictiveDistribution(surrogate, goal.output), surrogate.inputs
+    level, d = predictive.transformed(goal.threshold), len(inputs.marginals)
+    sign = (
+        1 if np.median(predictive.plausible(inputs._at_scores(normal_design(256, d, "sobol", rng)), 0)) < level else -1
+    )
+
+    def outermost(u: Array) -> Array:
+        return sign * predictive.plausible(inputs._at_scores(u), sign * REACH)
+
+    points, _, weights = joined(strata(outermost, d, BAND, rng, sign * level, RAREST))
+    X, first = np.unique(inputs._at_scores(points), axis=0, return_index=True)
+    (mean, variance), chances = predictive.moments(predictive.at(X)), chance(X)
+    probes = np.zeros((0, d))
+    if pool is None:
+        fails = (sign * (mean - level) > 0) & (chances > np.log(0.1))
+        probes = _probes(
+            predictive.surrogate, goal.threshold, points[first][fails], weights[first][fails], pending, rng
+        )[:n]
+    stake = np.log(weights[first]) + log_ndtr(-np.minimum(np.abs(mean - level) / np.sqrt(variance), 1e6)) + chances
+    kept = np.argsort(-stake - rng.gumbel(size=len(X)))[: max(DOUBTFUL, 2 * n)]  # a draw without replacement
+    weight = np.sqrt(np.maximum(softmax(stake)[kept], 1 / len(kept)) * _relative(stake[kept] / 100) / variance[kept])
+    if pool is None:
+        pool = X[kept] if len(kept) >= n else np.vstack([X[kept], _outward_pool(inputs, rng)])
+    pool = np.vstack([pending, probes, pool])
+    reduction = of_emulator(predictive, pool, predictive.at(X[kept]), weight)
+    return np.vstack([probes, pool[picked([reduction], n - len(probes), chance(pool), len(pending) + len(probes))]])
+
+
+def _probes(
+    one: Surrogate, threshold: float, points: Array, weights: Array, pending: Array, rng: np.random.Generator
+) -> Array:
+    """A run a little beyond the threshold in each failure region that has none, however sure the model is there."""
+    inputs, probes = one.inputs, []
+    tried = inputs._scores_of(np.vstack([pending, one.failed]))
+    for region in regions_without_runs(one, threshold, points, weights, rng, near=1.0):
+        middle = region.points.mean(axis=0)
+        if region.share > SLIGHT and not (tried @ middle > ALONG * (middle @ middle)).any():
+            probes.append(region.points[len(region.points) // 2])
+    return inputs._at_scores(np.reshape(probes, (-1, len(inputs.marginals))))
+
+
+def _relative(logarithms: Array) -> Array:
+    return np.exp(logarithms - logarithms.max())
+
+
+def _outward_pool(inputs: Inputs, rng: np.random.Generator) -> Array:
+    """Distinct points of the distribution, half of them pushed outwards, where models are least sure."""
+    scores = inputs._correlated(normal_design(POOL, len(inputs.marginals), "sobol", rng))
+    bounded = np.array([not marginal.open_ends.any() for marginal in inputs.marginals])
+    scores[POOL // 2 :] *= np.where(bounded, 2.0, 1.4)
+    pool = inputs._at_own_scores(np.clip(scores, -4.5, 4.5))
+    return pool[np.sort(np.unique(pool, axis=0, return_index=True)[1])]

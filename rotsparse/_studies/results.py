@@ -1,0 +1,102 @@
+"""What a simulator is given and what it returns, as plain values that a log can hold."""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import CancelledError
+from typing import Any
+
+import numpy as np
+
+from .._data.arguments import default_names
+from .._inputs.discrete import Categorical, Discrete
+from .._inputs.distribution import Inputs
+from .._inputs.frames import as_floats, columns_of, labels_of
+from .._inputs.marginal import Marginal
+from .._utils.messages import listed
+from .._utils.types import Array
+
+Result = float | list[float] | dict[str, float]
+Outcome = tuple[Result | None, BaseException | None]
+
+
+def cell(marginal: Marginal, value: float) -> Any:
+    """A level as it was declared, in place of its code; and a count without a decimal point."""
+    if isinstance(marginal, Categorical):
+        return marginal.levels[round(value)]
+    return int(value) if isinstance(marginal, Discrete) and value % 1 == 0 else float(value)
+
+
+def rows_of(inputs: Inputs, X: Array) -> list[list[Any]]:
+    return [list(map(cell, inputs.marginals, row)) for row in X.tolist()]
+
+
+def argument(inputs: Inputs, row: list[Any]) -> Any:
+    """A dict if the inputs have names, and otherwise an array."""
+    if inputs.names:
+        return dict(zip(inputs.names, row))
+    return np.array(row, float if all(type(each) in (int, float) for each in row) else object)
+
+
+def read_points(inputs: Inputs, table: Any) -> Array:
+    """With codes for levels, from an array, a data frame, a dict of columns or a list of dicts."""
+    if isinstance(table, list | tuple) and table and all(hasattr(row, "keys") for row in table):
+        return np.vstack([read_points(inputs, {name: [row[name]] for name in row.keys()}) for row in table])  # noqa: SIM118
+    labels = list(table) if isinstance(table, Mapping) else labels_of(table)
+    if labels and inputs.names:
+        columns = dict(zip(map(str, labels), table.values() if isinstance(table, Mapping) else columns_of(table)))
+        if sorted(columns) != sorted(inputs.names):
+            raise ValueError(f"The runs have the inputs {listed(columns)}, but the study has {listed(inputs.names)}.")
+        table = np.array([list(columns[name]) for name in inputs.names], dtype=object).T
+    X = inputs._encoded(table)
+    if not np.isfinite(X).all():
+        raise ValueError(f"An input is NaN or infinite in row {listed(np.flatnonzero(~np.isfinite(X).all(axis=1)))}.")
+    return X
+
+
+def read_results(y: Any) -> list[Result | None]:
+    """One for each run, from an array, a data frame, a dict of columns or a list. None is a failed run."""
+    labels = list(y) if isinstance(y, Mapping) else labels_of(y)
+    if labels and all(isinstance(label, str) for label in labels):
+        y = [dict(zip(labels, row)) for row in zip(*(np.asarray(y[label]) for label in labels), strict=True)]
+    return [as_result(each) for each in (np.asarray(y) if labels and not isinstance(y, list) else y)]
+
+
+def as_result(value: Any) -> Result | None:
+    """None if it is missing, or any of its numbers is."""
+    is_named = hasattr(value, "keys") and all(isinstance(key, str) for key in value.keys())  # noqa: SIM118
+    parts = [value[key] for key in value.keys()] if is_named else [value]  # noqa: SIM118
+    if any(map(np.iscomplexobj, parts)):
+        raise ValueError(f"The simulator returned {value!r}. Return the real and imaginary parts as two outputs.")
+    try:
+        numbers = [np.squeeze(as_floats(part)) for part in parts]
+    except (TypeError, ValueError):
+        numbers = []
+    if not numbers or any(each.ndim > (0 if is_named else 1) or not each.size for each in numbers):
+        raise ValueError(f"The simulator returned {value!r}, where a number, or a list or dict of them, is needed.")
+    if not all(np.isfinite(each).all() for each in numbers):
+        return None
+    return dict(zip(value.keys(), map(float, numbers))) if is_named else numbers[0].tolist()
+
+
+def attempt(simulator: Callable[[Any], Any], x: Any) -> Outcome:
+    """The result, or what went wrong."""
+    try:
+        value = simulator(x)
+        result = as_result(value)
+        if result is None:
+            raise ValueError(f"The simulator returned {value!r}, where finite numbers are needed.")
+    except CancelledError:
+        raise
+    except Exception as error:
+        return None, error
+    return result, None
+
+
+def output_names(result: Result) -> tuple[str, ...]:
+    return tuple(result) if isinstance(result, dict) else default_names(np.size(result))
+
+
+def are_alike(a: Result, b: Result) -> bool:
+    """Whether they have the same outputs. Numbers without names may stand for as many with names."""
+    if isinstance(a, dict) and isinstance(b, dict):
+        return a.keys() == b.keys()
+    return len(output_names(a)) == len(output_names(b))

@@ -1,0 +1,60 @@
+"""Runs that settle a design under uncertainty: near the limits that bind at the likely optimum."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from .._analysis.design import DesignSearch
+from .._analysis.goal import Chance, Goal
+from .._analysis.region import differences
+from .._estimators.surrogate import Surrogate
+from .._utils.types import Array
+from .variance_reduction import of_emulator, picked
+
+HOPE, HOPEFUL = 2.0, 0.35  # standard deviations in the design's favour, and the share of the searches that take them
+NEIGHBOURS, NEAR, FURTHER = 8, 0.03, 0.15  # designs about the optimum, and their distances in the unit cube
+CLOSE = 0.02  # of an output's spread: a limit this near may bind at a neighbour
+
+
+def for_design(
+    surrogate: Surrogate,
+    goal: Goal,
+    n: int,
+    pool: Array | None,
+    pending: Array,
+    chance: Chance,
+    rng: np.random.Generator,
+) -> Array:
+    """They most reduce the variance of the least cost, in which each limit counts by the cost of moving it."""
+    search = DesignSearch(surrogate, goal, rng, -HOPE * (rng.random() < HOPEFUL), rough=True)
+    design, search.caution = search.best()[0], 0.0
+    if goal.reliability:
+        search.find_tails(design, int(rng.integers(2**31)), precise=False)
+
+    def around(distance: float) -> Array:
+        steps = distance * search.region.is_continuous * rng.standard_normal((NEIGHBOURS, len(design)))
+        return np.clip(design + steps, 0, 1)
+
+    normals = [search.typical, *(tail.points for tail in search.tails.values())]
+    references = [search.scenarios(around(NEAR), normal) for normal in normals]
+    if pool is None:
+        pool = np.vstack([*references, *(search.scenarios(around(FURTHER), 1.2 * normal) for normal in normals)])
+    pool = np.vstack([pending, pool])
+    outputs, reductions = (search.objective, *search.limits), []
+    for j, X, stake in zip(outputs, references, _stakes(search, design, references)):
+        predictive = search.predictive[j]
+        wanted = predictive.at(X)
+        slopes = predictive.posterior.transform.inverse_slope(wanted.mean)[:, 0] / (surrogate.spread[j] or 1)
+        reductions.append(of_emulator(predictive, pool, wanted, stake * slopes / np.sqrt(len(X))))
+    return pool[picked(reductions, n, chance(pool), len(pending))]
+
+
+def _stakes(search: DesignSearch, design: Array, references: list[Array]) -> list[float]:
+    """How far the least cost moves with the objective, and then with each constrained output."""
+    free = np.intersect1d(search.chosen, np.flatnonzero(search.region.is_continuous))
+    terms, slopes = differences(search.terms, design[None], free)
+    sizes = np.linalg.norm(slopes[0], axis=0) + 1e-3
+    stakes = [1.0]
+    for k, j in enumerate(search.limits, start=1):
+        binds = ndtr((CLOSE - terms[0, k]) / (2 * search.std(j, references[k]).mean() + CLOSE))
+        stakes.append(float(binds**0.5 * min(sizes[0] / sizes[k], 100)))
+    return stakes

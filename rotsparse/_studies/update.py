@@ -1,0 +1,31 @@
+"""An emulator that has learned further runs, with every choice kept: its transforms, weights, terms and kernels."""
+
+from dataclasses import replace
+
+from .._estimators.surrogate import Coverage, Surrogate
+from .._gp.process import MOST_INDUCING, GaussianProcess
+from .._stack.stack import Stack
+from .._utils.types import Array
+
+
+def updated(surrogate: Surrogate, X: Array, Y: Array) -> Surrogate:
+    """`X` and `Y` are all the runs. The record of the folds stays that of the earlier ones."""
+    variables = surrogate.indicators(X[-MOST_INDUCING:])
+    parts = tuple(
+        replace(part, function=_conditioned(part.stack, variables, Y[-MOST_INDUCING:, part.outputs]))
+        for part in surrogate.parts
+    )
+    return replace(surrogate, parts=parts, coverage=Coverage.of(X), n_runs=len(X))
+
+
+def _conditioned(stack: Stack, X: Array, Y: Array) -> Stack:
+    X = stack.defined(X)
+    weight = 1 / stack.noise_factor(X, stack.latent(X))
+    models = tuple(
+        replace(model, function=model.function.condition(X, model.transform(Y), weight))
+        if isinstance(model.function, GaussianProcess)
+        else model
+        for model in stack.models
+    )
+    stack = replace(stack, models=models)
+    return replace(stack, residual=stack.residual.condition(X, stack.transform(Y) - stack.trend(X)[0], weight))

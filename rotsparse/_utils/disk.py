@@ -1,0 +1,49 @@
+"""Reading files of bounded size, and writing them so that a reader never sees half of one."""
+
+import os
+import secrets
+import shutil
+from pathlib import Path
+
+
+def check_size(size: int, limit: int) -> None:
+    if size > limit:
+        raise ValueError(f"it is too large: {size / 1e6:,.1f} MB, past the limit of {limit / 1e6:g} MB.")
+
+
+def read_at_most(path: Path, limit: int) -> bytes:
+    check_size(size := path.stat().st_size, limit)
+    with path.open("rb") as file:
+        content = file.read(size)
+        while more := file.read(1 + len(content) // 4):  # a pipe states no size
+            check_size(len(content := content + more), limit)
+    return content
+
+
+def is_stream(path: str | os.PathLike[str]) -> bool:
+    """A pipe, a device or an open descriptor, none of which can be replaced. So is a folder, which then raises."""
+    given = Path(path).absolute()
+    is_descriptor = given.parent.name == "fd" or (given.parent == Path("/dev") and given.name.startswith("std"))
+    return given.exists() and (is_descriptor or not given.is_file())
+
+
+def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
+    """Write beside the target, and then rename. A link is followed, and a file's permissions are kept."""
+    if is_stream(path):
+        with Path(path).open("ab") as stream:
+            stream.write(content)
+        return
+    target = Path(path).resolve()
+    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,50 @@
+"""LAPACK without SciPy's wrappers, whose checks take longer than the work on the small matrices of a search."""
+
+import numpy as np
+from scipy.linalg.blas import dtrmm
+from scipy.linalg.lapack import dgelsy, dgeqrf, dorgqr, dpotrf, dtrtri
+
+from .types import Array
+
+BLOCK = 64  # columns of workspace, at which LAPACK runs its blocked code
+
+
+def thin_qr(A: Array) -> tuple[Array, Array]:
+    size = min(A.shape)
+    packed, scales = dgeqrf(A, lwork=BLOCK * A.shape[1])[:2]
+    R = np.triu(packed[:size])
+    return dorgqr(packed[:, :size], scales, lwork=BLOCK * size, overwrite_a=1)[0], R
+
+
+def least_squares(A: Array, Y: Array) -> Array:
+    """The solution of least norm, without the directions that only rounding error determines."""
+    m, n = A.shape
+    padded = np.zeros((max(m, n), Y.shape[1]), order="F")
+    padded[:m] = Y
+    return dgelsy(A, padded, np.zeros(n, np.int32), 1e-13, (BLOCK + 3) * (n + Y.shape[1] + 1), overwrite_b=1)[1][:n]
+
+
+def cholesky_with(matrix: Array, diagonal: Array) -> Array | None:
+    """L with `L Lᵀ = matrix + diag(diagonal)`, if there is one. It reads the upper triangle, and overwrites it."""
+    matrix.flat[:: len(matrix) + 1] = matrix.diagonal() * (1 + 2e-15 * len(matrix)) + diagonal
+    L, failed = dpotrf(matrix.T, lower=1, overwrite_a=1)
+    return None if failed else L
+
+
+def inverse_root(matrix: Array, diagonal: Array) -> tuple[Array, float]:
+    """L⁻¹, and the logarithm of the determinant."""
+    if (L := cholesky_with(matrix, diagonal)) is None:
+        return np.zeros_like(matrix), np.inf
+    log_det = 2 * float(np.log(L.diagonal()).sum())
+    return triangular_inverse(L), log_det
+
+
+def triangular_inverse(L: Array) -> Array:
+    """By halves, in place: LAPACK's own routine runs at a fraction of the speed of its products."""
+    if len(L) <= 64:
+        return dtrtri(L, lower=1)[0]
+    half = len(L) // 2
+    first, second = triangular_inverse(L[:half, :half]), triangular_inverse(L[half:, half:])
+    L[half:, :half] = dtrmm(-1.0, second, dtrmm(1.0, first, L[half:, :half], side=1, lower=1), lower=1, overwrite_b=1)
+    L[:half, :half], L[half:, half:] = first, second
+    return L

@@ -1,0 +1,105 @@
+"""Warnings, and the wording that errors share."""
+
+import importlib
+import inspect
+import re
+import sys
+import warnings
+from collections.abc import Callable, Iterable
+from importlib.util import find_spec
+from numbers import Integral, Real
+from pathlib import Path
+from traceback import walk_stack
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+# The library's remedies, in the words of the command line.
+WORDING = {
+    r"\bsuggest_runs( or run_study)?\b": "`rotsparse suggest`",
+    r"\bInputs\.sample\b": "`rotsparse design`",
+    r"\bgoal='threshold'": "--threshold",
+    r"\bgoal='(\w+)'": r"--goal \1",
+    r"\bpass inputs='auto'": "leave out --inputs",
+    r"\bwith with_inputs\b": "with --inputs",
+    r"\bPass discrepancy=True": "Pass --discrepancy",
+    r"\bpass groups\b": "pass --groups",
+    r"\babove cv_error_": "above the cross-validated one",
+    r"\bsee to_frame\(\)": "pass --json",
+    r", with select_output\b": ", with --target",
+}
+
+
+class SurrogateWarning(UserWarning):
+    """The data, the input distribution or the fit gives reason to doubt a result."""
+
+
+def warn(message: str, category: type[Warning] = SurrogateWarning) -> None:
+    """Warn, blaming the first caller outside the package."""
+    package = str(Path(__file__).parents[1])
+    files = [frame.f_code.co_filename for frame, _ in walk_stack(inspect.currentframe())]
+    inside = next((depth for depth, file in enumerate(files) if not file.startswith(package)), 0)
+    warnings.warn(message, category, stacklevel=inside + 1)
+
+
+def progress(verbose: int, prefix: str) -> Callable[[str], None]:
+    """A function that writes a line to standard error, if `verbose`."""
+    return lambda line: print(prefix + line, file=sys.stderr, flush=True) if verbose else None
+
+
+def listed(items: Iterable[Any], most: int = 10) -> str:
+    """Join items with commas, counting those past the first `most`."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def counted(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'s' * (n != 1)}"
+
+
+def check_integer(name: str, value: Any, low: int, high: float = np.inf) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        bounds = f"of at least {low}" if high == np.inf else f"from {low} to {high}"
+        raise ValueError(f"{name} must be an integer {bounds}, got {value!r}.")
+
+
+def check_number(name: str, value: Any, low: float, high: float = np.inf, *, strict: bool = False) -> None:
+    """Require a finite number in [low, high], or in (low, high] if `strict`."""
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else np.nan
+    if not (np.isfinite(number) and low <= number <= high) or (strict and number == low):
+        bounds = f"{'above' if strict else 'of at least'} {low:g}"
+        bounds += f" and at most {high:g}" if high < np.inf else ""
+        raise ValueError(f"{name} must be a finite number {bounds}, got {value!r}.")
+
+
+def check_flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, got {value!r}.")
+
+
+def check_fraction(name: str, value: Any) -> None:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise ValueError(f"{name} must be a number between 0 and 1, got {value!r}.")
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    check_installed(module.partition(".")[0], extra)
+    return importlib.import_module(module)
+
+
+def check_installed(package: str, extra: str) -> None:
+    if find_spec(package) is None:
+        raise ImportError(
+            f"This needs {package}, which comes with the extra 'rotsparse[{extra}]'. "
+            f'In the rotsparse folder, run: pip install ".[{extra}]"'
+        )
+
+
+def in_command_words(message: object) -> str:
+    text = str(message)
+    for pattern, words in WORDING.items():
+        text = re.sub(pattern, words, text)
+    return text

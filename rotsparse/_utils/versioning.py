@@ -1,0 +1,65 @@
+"""The format version that pickles and model files carry."""
+
+from typing import Any, Self
+
+from .types import Record
+
+FORMAT = 3
+
+
+def check_format(version: Any) -> None:
+    if type(version) is not int or version < 1:
+        raise ValueError(f"The stored model has no valid format version (found {version!r}).")
+    if version > FORMAT:
+        raise ValueError(
+            f"The model was stored in format {version}, and this rotsparse reads up to format {FORMAT}. "
+            "Upgrade rotsparse."
+        )
+
+
+PRIVATE_CLASSES: dict[str, type] = {}  # by the key under which pickles know them
+
+
+def _unpickle(key: str, version: int, values: Record) -> Any:
+    check_format(version)
+    return PRIVATE_CLASSES[key](**values)
+
+
+_unpickle.__module__ = "rotsparse"
+
+
+class PickledByKey:
+    """For a private dataclass that users may hold. Its pickles name a key and no module, so the class may move."""
+
+    def __init_subclass__(cls, key: str = "") -> None:
+        if key:
+            PRIVATE_CLASSES[key] = cls
+
+    def __reduce_ex__(self: Any, protocol: Any) -> Any:
+        keys = {cls: key for key, cls in PRIVATE_CLASSES.items()}
+        if type(self) in keys:
+            return _unpickle, (keys[type(self)], FORMAT, self._state())
+        return object.__reduce_ex__(self, protocol)
+
+
+class Versioned:
+    """Stamps pickles with the format version, which scikit-learn does for its own classes only."""
+
+    def __getstate__(self) -> Record:
+        return {"format": FORMAT, "state": self._state()}
+
+    def __setstate__(self, stored: Record) -> None:
+        check_format(stored.get("format"))
+        self._restore(stored["state"])
+
+    def _state(self) -> Record:
+        return dict(vars(self))
+
+    def _restore(self, state: Record) -> None:
+        vars(self).update(state)
+
+    @classmethod
+    def _from_state(cls, state: Record) -> Self:
+        restored = cls.__new__(cls)
+        restored._restore(state)
+        return restored

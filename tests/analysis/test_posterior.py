@@ -1,0 +1,165 @@
+"""The posterior against closed forms and quadrature."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import rotsparse as rs
+from rotsparse._analysis.calibration import sampler
+
+
+def linear(A, inputs="normal", regressor=rs.AutoPCE, **settings):
+    distribution = rs.Inputs([stats.norm()] * A.shape[1]) if inputs == "normal" else inputs
+    X = distribution.sample(2 * A.shape[1] + 20)
+    return regressor(inputs=distribution, cv=2, **settings).fit(X, X @ A.T)
+
+
+def assert_is_normal(result, A, y, noise, prior, centre=0):
+    """`noise` and `prior` are covariances."""
+    covariance = np.linalg.inv(np.linalg.inv(prior) + A.T @ np.linalg.solve(noise, A))
+    mean = centre + covariance @ A.T @ np.linalg.solve(noise, y - A @ (centre + np.zeros(len(prior))))
+    std = np.sqrt(covariance.diagonal())
+    assert np.abs((result.mean[result.free] - mean) / std).max() < 0.1
+    assert result.std[result.free] == pytest.approx(std, rel=0.1)
+    assert result.r_hat.max() < 1.01 and result.ess.min() >= 1000
+
+
+@pytest.mark.parametrize(("outputs", "d", "noise"), [(6, 4, 0.3), (20, 10, 1e-3), (2, 40, 0.1)])
+def test_a_linear_model_has_the_closed_form(outputs, d, noise):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((outputs, d))
+    y = A @ rng.standard_normal(d) + noise * rng.standard_normal(outputs)
+    result = rs.calibrate(linear(A, regressor=rs.Emulator), y, noise)
+    assert_is_normal(result, A, y, noise**2 * np.eye(outputs), np.eye(d))
+    assert result.directions.shape == (d, min(d, outputs))
+    assert A @ result.directions @ np.linalg.pinv(result.directions) == pytest.approx(A, abs=1e-4)
+
+
+def test_correlated_noise_a_dependent_prior_and_missing_measurements():
+    A = np.random.default_rng(1).standard_normal((3, 3))
+    prior, noise = np.array([[4, 1.4, 0], [1.4, 1, 0], [0, 0, 1]]), 0.2 * np.eye(3) + 0.5
+    inputs = rs.Inputs([stats.norm(1, 2), stats.norm(1), stats.norm(1)], [[1, 0.7, 0], [0.7, 1, 0], [0, 0, 1]])
+    y = A @ [2, 1, 0] + np.array([[0.3, np.nan, 0.1], [-0.2, 0.4, 0], [np.nan] * 3])
+    seen = ~np.isnan(y).ravel()
+    every = np.kron(np.eye(3), noise)[np.ix_(seen, seen)]
+    assert_is_normal(
+        rs.calibrate(linear(A, inputs), y, noise), np.tile(A, (3, 1))[seen], y.ravel()[seen], every, prior, 1
+    )
+
+
+@pytest.mark.parametrize(("shift", "noise"), [(0, 0.05), (0, 0.002), (0.4, 0.05)])
+def test_separate_modes_get_their_shares(shift, noise):
+    inputs = rs.Inputs([stats.norm(shift), *[stats.norm()] * 3])
+    X = inputs.sample(50)
+    model = rs.AutoPCE(inputs=inputs).fit(X, np.c_[X[:, 0] ** 2, X[:, 1] + X[:, 2]])
+    share = np.mean(rs.calibrate(model, [1, 0.3], noise).samples[:, 0] > 0)
+    assert share == pytest.approx(1 / (1 + np.exp(-2 * shift)), abs=0.04)
+
+
+def test_a_thin_ring_within_bounds():
+    inputs = rs.Inputs([stats.uniform(0, 1), stats.uniform(-1, 2)])
+    X = inputs.sample(40)
+    x = rs.calibrate(rs.AutoPCE(inputs=inputs).fit(X, np.sum(X**2, axis=1)), 0.64, 0.005).samples
+    assert np.sum(x**2, axis=1).std() == pytest.approx(0.005, rel=0.1) and x[:, 0].min() >= 0
+    assert stats.kstest(np.arctan2(x[:, 1], x[:, 0]), stats.uniform(-np.pi / 2, np.pi).cdf).statistic < 0.04
+
+
+@pytest.fixture(scope="module")
+def spring():
+    distributions = {
+        "load": stats.uniform(0, 2),
+        "give": stats.norm(1, 0.3),
+        "alloy": rs.Categorical(["a", "b"], [0.7, 0.3]),
+    }
+    X = pd.DataFrame(rs.Inputs(distributions).sample(50), columns=list(distributions)).infer_objects()
+    Y = pd.DataFrame({"stretch": X.load * X.give, "mass": 0.1 * (X.alloy == "b") + 0 * X.load})
+    return rs.AutoPCE(inputs=distributions).fit(X, Y)
+
+
+def test_conditions_and_levels_go_by_name(spring):
+    loads, observed = np.array([0.5, 1, 1.5]), {"mass": [0.08, np.nan, np.nan], "stretch": [0.62, 1.18, 1.83]}
+    result = rs.calibrate(spring, observed, {"stretch": 0.05, "mass": 0.04}, conditions={"load": loads})
+    precision = 0.3**-2 + loads @ loads / 0.05**2
+    mean = (0.3**-2 + loads @ observed["stretch"] / 0.05**2) / precision
+    odds = 3 / 7 * stats.norm.pdf(0.08, 0.1, 0.04) / stats.norm.pdf(0.08, 0, 0.04)
+    assert (result.mean[1], result.std[1]) == pytest.approx((mean, precision**-0.5), abs=0.002)
+    assert result.shares["alloy"]["b"] == pytest.approx(odds / (1 + odds), abs=0.04)
+    assert set(result.samples[:, 0]) == set(loads) and set(result.samples[:, 2]) == {"a", "b"}
+    assert list(result.to_frame().index) == list(result.chains) == ["give", "alloy"] and "'b'" in repr(result)
+    assert len(rs.plots.posterior(result).patches) == 4
+    assert np.isfinite(rs.plots.measurements(result).lines[0].get_ydata()).sum() == 4
+
+
+@pytest.mark.parametrize("noise", [np.full(4, 0.1), np.array([0.01, 0.3, 0.1, 1])])
+def test_the_noise_can_be_estimated(noise):
+    rng, A = np.random.default_rng(2), np.array([[1, 0], [0, 10], [3, 3], [1, -1.0]])
+    result = rs.calibrate(linear(A), A @ [0.5, -1] + noise * rng.standard_normal((60, 4)), "auto")
+    assert result.noise == pytest.approx(noise, rel=0.35, abs=0.01)
+    assert (np.abs(result.mean - [0.5, -1]) < 3 * result.std).all()
+
+
+def test_repeating_an_experiment_does_not_average_the_models_error_away():
+    inputs = rs.Inputs([stats.norm()])
+    X = inputs.sample(60)
+    model = rs.AutoPCE(inputs=inputs).fit(X, X[:, 0] + 0.2 * np.sin(300 * X[:, 0]))
+    result = rs.calibrate(model, 0.3 + 0.01 * np.random.default_rng(0).standard_normal(30), 0.01)
+    assert result.std[0] == pytest.approx(0.2 / 2**0.5, rel=0.3)
+
+
+def test_real_runs_lie_in_their_intervals(data):
+    table = np.loadtxt(data / "simulators/mit-reactor.csv", delimiter=",", skiprows=1)[:105]
+    X, Y = table[:, :6], table[:, 6::8]
+    model, noise = rs.Emulator(cv=2).fit(X[:100], Y[:100]), 0.02 * Y.std(axis=0)
+    results = [rs.calibrate(model, y, noise) for y in Y[100:] + noise * np.random.default_rng(0).normal(size=(5, 3))]
+    low, high = np.stack([result.interval for result in results], axis=1)
+    assert np.mean((low <= X[100:]) & (X[100:] <= high)) >= 0.75 and np.mean((high - low) / np.ptp(X, axis=0)) < 0.8
+
+
+def test_it_warns_when_no_input_explains_the_data():
+    model = linear(np.array([[1.0], [1.0]]))
+    for observed, noise in (([1, -1], 0.01), ([5.5, 5.5], 0.1), ([[40, 40]] * 2, "auto")):
+        with pytest.warns(rs.SurrogateWarning) as caught:
+            rs.calibrate(model, observed, noise)
+        assert any("No input" in str(each.message) for each in caught)
+
+
+def test_it_warns_when_it_has_not_converged_or_cannot_tell_the_noise(monkeypatch):
+    model = linear(np.eye(2))
+    with pytest.warns(rs.SurrogateWarning, match="do not tell their noise"):
+        rs.calibrate(model, [0, 1], "auto")
+    monkeypatch.setattr(sampler, "MOST_STAGES", 2)
+    with pytest.warns(rs.SurrogateWarning) as caught:
+        rs.calibrate(model, [0, 1], 1e-4)
+    assert any("not converged" in str(each.message) for each in caught)
+
+
+def test_the_diagnostics_see_chains_that_disagree():
+    chains = np.random.default_rng(0).standard_normal((16, 200, 2))
+    chains[:8, :, 1] += 2
+    r_hat, ess = sampler.convergence(chains)
+    assert r_hat[0] < 1.01 < 1.2 < r_hat[1] and ess[1] < 50 < 1500 < ess[0]
+
+
+@pytest.mark.parametrize(
+    ("observed", "noise", "conditions", "message"),
+    [
+        ([1, 2, 3], 1, None, "shape"),
+        ({"strech": 1}, 1, None, "'strech', but the outputs"),
+        ({"mass": [1, 2], "stretch": [1]}, 1, None, "equal length"),
+        ([np.nan, np.nan], 1, None, "has 0"),
+        ([np.inf, 1], 1, None, "infinity"),
+        (["a", 1], 1, None, "numbers"),
+        *(([1, 0], bad, None, "positive") for bad in (0, -1, [1, 0], np.nan, [[1, 2], [2, 1]])),
+        ([1, 0], [1, 1, 1], None, "shape"),
+        ([1, 0], "automatic", None, "'auto'"),
+        ([1, 0], {"mass": 1}, None, "no value for 'stretch'"),
+        ([1, 0], 1, {"lode": 1}, "'lode', but the inputs"),
+        ([1, 0], 1, {"load": [1, 2]}, "each of 1 experiments"),
+        ([1, 0], 1, {"alloy": "c"}, "'c'"),
+        ([1, 0], 1, {"load": 1, "give": 1, "alloy": "a"}, "none is left"),
+    ],
+)
+def test_bad_measurements_are_refused(spring, observed, noise, conditions, message):
+    with pytest.raises(ValueError, match=message):
+        rs.calibrate(spring, observed, noise, conditions=conditions)

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from benchmarks.decisions.problems import failure_probability, margin
+from rotsparse import AutoPCE, Emulator, Inputs, RotatedSparsePCE, SurrogateWarning, exceedance_probability, quantiles
+
+INPUTS = Inputs([stats.norm()] * 3)
+X = INPUTS.sample(60)
+
+
+def test_a_probability_of_1e_9_in_separate_regions():
+    model = Emulator(inputs=INPUTS).fit(X, X[:, 0] * X[:, 1])
+    found = exceedance_probability(model, 18, confidence=0.99)
+    x = np.linspace(1, 15, 10_000)
+    truth = 2 * np.trapezoid(stats.norm.pdf(x) * stats.norm.sf(18 / x), x)
+    assert 1e-9 < truth < 2e-9 and found.probability == pytest.approx(truth, rel=0.15)
+    assert truth / 1.5 < found.interval[0] < truth < found.interval[1] < 1.5 * truth
+
+
+def test_where_no_run_came_near_the_interval_is_wide_and_a_warning_says_what_to_do():
+    function, inputs = margin("four-branch")
+    model = Emulator(inputs=inputs).fit(runs := inputs.sample(100, random_state=0), function(runs))
+    with pytest.warns(SurrogateWarning, match="No run reaches the threshold 0.*goal='threshold'"):
+        found = exceedance_probability(model, 0, below=True, confidence=0.9)
+    truth = failure_probability("four-branch")
+    assert found.interval[0] <= found.probability < truth < found.interval[1] < 30 * truth
+    assert "upper" in repr(found)
+
+
+def test_a_lone_polynomial_is_doubted_where_its_series_was_cut_off():
+    function, inputs = margin("smooth in 20")
+    model = Emulator(inputs=inputs).fit(runs := inputs.sample(100, random_state=3), function(runs))
+    low, high = exceedance_probability(model, 0, below=True, confidence=0.9, random_state=3).interval
+    truth = failure_probability("smooth in 20")
+    assert model.cv_error_ < 1e-3 and low < truth < high < 2 * truth
+
+
+def test_a_wave_makes_no_failure_region_of_its_own_beyond_the_runs():
+    function, inputs = margin("wavy in 20")
+    model = Emulator(inputs=inputs).fit(runs := inputs.sample(100, random_state=0), function(runs))
+    found, truth = exceedance_probability(model, 0, below=True, confidence=0.9), failure_probability("wavy in 20")
+    assert found.probability == pytest.approx(truth, rel=0.15) and found.interval[1] < 2 * truth
+
+
+def test_an_exact_model_leaves_students_interval_of_eight_replicates():
+    model = Emulator(inputs=INPUTS).fit(X, X[:, 0] * X[:, 1])
+    chance, median = exceedance_probability(model, 1, confidence=0.9), quantiles(model, 0.5, confidence=0.9)
+    for found in (chance, median):
+        assert np.ptp(found.interval) / 2 / found.standard_error == pytest.approx(stats.t(7).ppf(0.95), rel=0.01)
+
+
+def test_an_unsure_model_is_doubted_below_its_estimate_too():
+    function, inputs = margin("exponential in 100")
+    model = Emulator(inputs=inputs).fit(runs := inputs.sample(100, random_state=2), function(runs))
+    with pytest.warns(SurrogateWarning, match="No run reaches"):
+        found = exceedance_probability(model, 0, below=True, confidence=0.9, random_state=2)
+    assert found.interval[0] < failure_probability("exponential in 100") < found.interval[1]
+
+
+@pytest.mark.filterwarnings("ignore:No run reaches", "ignore:The model explains little")
+def test_only_a_declared_floor_rules_out_a_threshold_beyond_it(rng, monkeypatch):
+    monkeypatch.setattr("rotsparse._analysis.statistics.response.BUDGET", 3e7)
+    y = np.exp(1.2 * X[:, 0] + rng.standard_normal(60))
+    free, bound = (Emulator(inputs=INPUTS, bounds=bounds, cv=2).fit(X, y) for bounds in (None, (0, None)))
+    assert y.max() > 100 * y.min()
+    assert exceedance_probability(free, 0, below=True, confidence=0.9).interval[1] > 1e-4
+    assert exceedance_probability(bound, 0, below=True, confidence=0.9).interval == (0, 0)
+
+
+@pytest.mark.parametrize("regressor", [AutoPCE, Emulator])
+def test_intervals_count_the_error_that_noise_leaves(regressor, rng):
+    model = regressor(inputs=INPUTS, cv=3).fit(X, X @ [0.6, 0.8, 0] + 0.2 * rng.standard_normal(60))
+    chance, levels = exceedance_probability(model, [1, -1], confidence=0.95), [0.01, 0.5]
+    found = quantiles(model, levels, confidence=0.95)
+    for (low, high), truth, sampling in (
+        (chance.interval, stats.norm.sf([1, -1]), chance.standard_error),
+        (found.interval, stats.norm.ppf(levels), found.standard_error),
+    ):
+        assert ((low < truth) & (truth < high) & (high - low > 6 * sampling) & (high - low < 1.5)).all()
+
+
+def test_a_model_with_no_folds_has_no_intervals():
+    model = RotatedSparsePCE().fit(X, X[:, 0])
+    assert exceedance_probability(model, 1).interval is None
+    with pytest.raises(ValueError, match="Intervals need"):
+        exceedance_probability(model, 1, confidence=0.9)

@@ -1,0 +1,166 @@
+"""The emulator's accuracy: its scale, its bounds, and responses that no polynomial suits."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from benchmarks import cases
+from rotsparse import AutoPCE, Emulator, Inputs, SurrogateWarning, datasets, moments, quantiles, sobol_indices
+from rotsparse._gp import evidence as process
+from rotsparse._stack import base_models as models
+from tests.support import central_differences, error, random_rotation
+
+X, X_TEST = np.split(np.random.default_rng(0).uniform(-1, 1, (1070, 3)), [70])
+
+
+def test_where_the_expansion_is_exact_so_is_the_emulator():
+    problem = datasets.ridge()
+    model = Emulator().fit(*problem.sample(50, random_state=0))
+    assert error(model, *problem.sample(500, random_state=1)) < 1e-10
+    assert sobol_indices(model).exact and model.noise_ < 1e-10
+
+
+@pytest.mark.parametrize(
+    "link",
+    [lambda s: np.exp(3 * s), lambda s: -np.exp(2 * s), lambda s: 7 + np.exp(2 * s), lambda s: (4 + s) ** -5],
+    ids=["logs", "negative", "shifted", "power"],
+)
+def test_it_finds_the_scale_on_which_the_response_is_simple(link):
+    def simulator(X):
+        return link(X[:, 0] * X[:, 1] + np.sin(X[:, 2]) + 0.5 * X[:, 0] ** 2)
+
+    emulator, polynomial = (error(m.fit(X, simulator(X)), X_TEST, simulator(X_TEST)) for m in (Emulator(), AutoPCE()))
+    assert emulator < min(0.01, polynomial / 5)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_sixty_runs_give_the_low_tail_of_a_rate_that_spans_decades(seed):
+    inputs = Inputs(
+        [stats.uniform(500, 600), stats.norm(1.2e5, 8e3), stats.lognorm(0.5, scale=1e9), stats.uniform(1, 2)]
+    )
+
+    def rate(X):
+        temperature, energy, factor, pressure = X.T
+        return factor * np.exp(-energy / 8.314 / temperature) * pressure / (1 + pressure)
+
+    runs, many = inputs.sample(60, random_state=seed), inputs.sample(2**17, method="sobol")
+    model = Emulator(inputs=inputs).fit(runs, rate(runs))
+    assert quantiles(model, 0.01).values == pytest.approx(np.quantile(rate(many), 0.01), rel=0.1)
+    assert model.predict_interval(many[:5000], 0.99)[0].min() > 0
+
+
+def test_nothing_leaves_the_bounds_of_each_output(rng):
+    share = np.clip(0.5 + X[:, 0] + 0.05 * rng.standard_normal(70), 0, 1)
+    Y = pd.DataFrame({"share": share, "loss": -np.abs(X[:, 1] + X[:, 2])})
+    model = Emulator(bounds={"share": (0, 1), "loss": (None, 0)}, cv=3).fit(X, Y)
+    for values in (model.predict(X_TEST), *model.predict_interval(X_TEST, 0.999), *model.sample_y(X_TEST, 20).T):
+        share, loss = values.reshape(2, -1) if len(values) == 2 else values.T
+        assert share.min() >= 0 and share.max() <= 1 and loss.max() <= 0
+    assert model.select_output("loss").bounds == (None, 0)
+
+
+@pytest.mark.parametrize(
+    ("bounds", "cause"),
+    [
+        ((0, None), r"leaves its bounds \(0.0, None\) in row 4 .*-0.25"),
+        ((1, 0), "low below high"),
+        ((0, np.nan), "low below high"),
+        (3, "must be pairs"),
+        ([(0, 1), (0, 1)], "2 pairs for 1 outputs"),
+        ({"z": (0, 1)}, "names 'z'"),
+    ],
+)
+def test_wrong_bounds_and_runs_outside_them_are_named(bounds, cause):
+    with pytest.raises(ValueError, match=cause):
+        Emulator(bounds=bounds).fit(X, np.where(np.arange(70) == 4, -0.25, X[:, 0] ** 2))
+
+
+def test_a_plateau_keeps_its_edge():
+    def overflow(X):
+        return np.maximum(X[:, 0] + X[:, 1] ** 2 + 0.5 * np.sin(X[:, 2]) - 0.3, 0)
+
+    assert error(Emulator().fit(X, overflow(X)), X_TEST, overflow(X_TEST)) < 0.01
+
+
+def test_rotation_finds_a_kink_that_no_input_lies_along(rng, monkeypatch):
+    runs, direction = rng.standard_normal((1100, 8)), random_rotation(rng, 8)[:, 0]
+    y = np.abs(runs @ direction - 0.3) + runs @ direction
+    y += np.tanh(3 * runs @ direction)
+    rotated = error(Emulator(cv=3).fit(runs[:100], y[:100]), runs[100:], y[100:])
+    monkeypatch.setattr(models, "PRIORS", models.PRIORS[:2])
+    assert rotated < 0.6 * error(Emulator(cv=3).fit(runs[:100], y[:100]), runs[100:], y[100:])
+
+
+def test_gradients_count_on_any_scale():
+    def simulator(X):
+        return np.exp(2 * X[:, 0] + np.sin(2 * X[:, 1]) * X[:, 2])
+
+    few, model = X[:25], Emulator(cv=3)
+    without = error(model.fit(few, simulator(few)), X_TEST, simulator(X_TEST))
+    model.fit(few, simulator(few), gradients=central_differences(simulator, few))
+    assert error(model, X_TEST, simulator(X_TEST)) < without / 2
+
+
+def test_a_field_shares_its_fit_and_its_errors():
+    def field(X):
+        return np.exp(np.outer(np.abs(X[:, 0]) + X[:, 1], np.linspace(0.5, 1.5, 40)) + 0.3 * X[:, 2:])
+
+    model = Emulator(cv=2).fit(X, field(X))
+    assert error(model, X_TEST, field(X_TEST)).max() < 0.1
+    assert len({tuple(record["outputs"]) for record in model.history_}) < 8
+    one, (values, stds) = model.select_output(20), model.predict(X_TEST, return_std=True)
+    assert_allclose(one.predict(X_TEST, return_std=True), [values[:, 20], stds[:, 20]], rtol=1e-2)
+    assert_allclose(moments(model).mean[20], moments(one).mean, rtol=1e-2)
+    assert model.sample_y(X_TEST[:3], 7).shape == (3, 40, 7) and model.noise_.shape == (40,)
+
+
+def test_runs_past_the_centres_still_count(rng, monkeypatch):
+    y = np.abs(X_TEST[:, 0]) + X_TEST[:, 1] + 0.2 * rng.standard_normal(1000)
+    for module in (process, models):
+        monkeypatch.setattr(module, "MOST_INDUCING", 60)
+    monkeypatch.setattr(process, "SEARCH_RUNS", 100)
+    model = Emulator(cv=2).fit(X_TEST, y)
+    own = [record["cv_error"] for record in model.history_ if record["candidate"].startswith("process")]
+    assert min(own) < 1.05 * 0.2 / y.std()  # sixty runs alone leave over 1.1 times the noise
+
+
+def test_a_constant_output_is_certain():
+    with pytest.warns(SurrogateWarning, match="constant"):
+        model = Emulator().fit(X, np.full(70, 2.5))
+    assert_array_equal(model.predict(X_TEST[:2], return_std=True), [[2.5, 2.5], [0, 0]])
+    assert_array_equal(model.sample_y(X_TEST[:2]), [[2.5], [2.5]])
+
+
+def test_an_input_taken_in_logs_may_be_asked_below_zero(rng):
+    runs = np.exp(rng.uniform(-6, 0, (40, 2)))
+    model = Emulator(cv=2).fit(runs, np.abs(np.log(runs).sum(axis=1) + 5))
+    with pytest.warns(SurrogateWarning, match="far outside"):
+        assert np.isfinite(model.predict([[-5.0, 0.1]], return_std=True)).all()
+
+
+# Each bound is the best rival's median error.
+@pytest.mark.parametrize(("name", "bound"), [("cantilever", 0.0289), ("fuel-rod", 0.0354), ("flyer", 0.288)])
+def test_on_real_simulators_it_is_ahead_and_its_intervals_hold(data, name, bound):
+    case = cases.draw(name, 0, data)
+    model = Emulator().fit(case.X, case.y)
+    lower, upper = model.predict_interval(case.X_test)
+    assert case.error(model.predict(case.X_test)) < min(bound, 1.4 * model.cv_error_)
+    assert 0.85 < np.mean((lower < case.y_test) & (case.y_test < upper)) < 0.98
+
+
+@pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
+@pytest.mark.parametrize("model", [AutoPCE(), Emulator()], ids=repr)
+def test_a_corner_peak_does_not_blow_up_just_outside_the_runs(model):
+    runs = np.random.default_rng(1).random((3150, 6))
+    y = (1 + 5 * runs.sum(axis=1)) ** -7.0
+    assert error(model.fit(runs[:150], y[:150]), runs[150:], y[150:]) < 1.2
+
+
+def test_a_scale_that_explains_little_does_not_outvote_a_good_polynomial():
+    X = np.random.default_rng(0).random((1120, 4))
+    y = np.cos([2, 3, 4, 1] * np.arccos(2 * X - 1)).prod(axis=1)  # Chebyshev polynomials, which no process follows
+    model = Emulator().fit(X[:120], y[:120])
+    assert len({record["scale"] for record in model.history_}) == 2
+    assert error(model, X[120:], y[120:]) < 0.3

@@ -1,0 +1,92 @@
+"""Coarse runs beside fine ones."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import rotsparse as rs
+
+INPUTS = rs.Inputs([stats.norm()] * 10)
+TEST = INPUTS.sample(500, random_state=9)
+
+
+def response(X, error=0.0):
+    a, b = (X @ np.linalg.qr(np.random.default_rng(0).standard_normal((10, 2)))[0]).T
+    return (1 + error * a / 2) * (a**2 + a * b - b) + 3 * error
+
+
+def fitted(*levels, **settings):
+    X, y = (np.concatenate(each) for each in zip(*levels))
+    fidelity = np.repeat(np.arange(len(levels)), [len(y) for _, y in levels])
+    return rs.Emulator(inputs=INPUTS, **{"cv": 3} | settings).fit(X, y, fidelity=fidelity)
+
+
+def error(model):
+    return np.sqrt(np.mean((model.predict(TEST) - response(TEST)) ** 2)) / response(TEST).std()
+
+
+FINE, COARSE = INPUTS.sample(20, random_state=1), INPUTS.sample(200, random_state=2)
+
+
+@pytest.fixture(scope="module")
+def both():
+    return fitted((COARSE, response(COARSE, 0.2)), (FINE, response(FINE)))
+
+
+@pytest.mark.filterwarnings("ignore:The model explains little")
+def test_coarse_runs_help_and_noise_does_no_harm(both):
+    alone = rs.Emulator(inputs=INPUTS, cv=3).fit(FINE, response(FINE))
+    noise = fitted((COARSE[:60], np.random.default_rng(0).standard_normal(60)), (FINE, response(FINE)))
+    assert error(both) < 0.2 * error(alone) and noise.predict(TEST) == pytest.approx(alone.predict(TEST))
+    assert [record["helps"] for model in (both, noise) for record in model.history_ if "helps" in record] == [1, 0]
+
+
+def test_errors_and_statistics_are_those_of_the_finest_level(both):
+    lower, upper = both.predict_interval(TEST)
+    assert np.mean((lower <= response(TEST)) & (response(TEST) <= upper)) > 0.75
+    assert rs.moments(both).mean == pytest.approx(1, abs=0.1) and error(both) < 3 * both.cv_error_
+
+
+def test_its_gradient_and_its_file(both, tmp_path):
+    steps = [both.predict(TEST[:5] + step) - both.predict(TEST[:5] - step) for step in 1e-4 * np.eye(10)]
+    assert both.predict_gradient(TEST[:5]) == pytest.approx(np.transpose(steps) / 2e-4, abs=1e-3)
+    rs.save(both, tmp_path / "model.json")
+    assert np.array_equal(rs.load(tmp_path / "model.json").predict(TEST, True), both.predict(TEST, True))
+
+
+def test_a_fold_leaves_out_the_coarse_twins():
+    """The levels share a wiggle that no model can learn, so only a twin could predict it."""
+    X = np.random.default_rng(0).uniform(size=(60, 2))
+    y = np.sin(6 * X[:, 0]) + 0.3 * np.sin(1e4 * X[:, 1])
+    model = rs.Emulator(cv=3).fit(np.vstack([X, X[:24]]), np.append(y, 2 * y[:24]), fidelity=np.arange(84) >= 60)
+    assert 0.2 < model.cv_error_ < 0.6
+
+
+def test_three_levels_and_several_outputs_with_bounds_on_the_finest():
+    def curves(X, error):
+        return np.exp(np.sin(4 * X[:, :1]) * np.linspace(0.8, 1, 5) + X[:, 1:]) * (1 + error * X[:, 1:]) - 9 * error
+
+    inputs = rs.Inputs([stats.uniform()] * 2)
+    X, fidelity = (
+        np.vstack([inputs.sample(n, random_state=n) for n in (50, 16, 8)]),
+        np.repeat([1, 10, 100], [50, 16, 8]),
+    )
+    Y = np.vstack([curves(X[fidelity == level], error) for level, error in ((1, 0.3), (10, 0.1), (100, 0))])
+    model, new = rs.Emulator(inputs=inputs, cv=2, bounds=(0, None)).fit(X, Y, fidelity=fidelity), inputs.sample(100)
+    assert np.sqrt(np.mean((model.predict(new) - curves(new, 0)) ** 2)) < 0.05 * curves(new, 0).std()
+    assert model.select_output(3).predict(new) == pytest.approx(model.predict(new)[:, 3])
+
+
+@pytest.mark.parametrize(
+    ("fidelity", "message"),
+    [
+        (["low"] * 20, "numbers"),
+        ([0, 1], "shape"),
+        ([np.nan] + [0] * 19, "NaN"),
+        (np.arange(20), "20 different"),
+        ([0] * 18 + [1] * 2, "3 runs of fidelity 1"),
+    ],
+)
+def test_bad_levels_are_refused(fidelity, message):
+    with pytest.raises(ValueError, match=message):
+        rs.Emulator().fit(FINE, response(FINE), fidelity=fidelity)

@@ -1,0 +1,46 @@
+"""The marginal likelihoods, against SciPy's normal density and finite differences."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.optimize import approx_fprime
+
+from rotsparse._chaos.basis.polynomials import Polynomials
+from rotsparse._chaos.basis.powers import truncated_powers
+from rotsparse._chaos.basis.products import Basis
+from rotsparse._chaos.bayes.evidence import LinearEvidence, evidence_system
+from rotsparse._gp.squared_exponential import KernelEvidence, project, unpack
+
+
+@pytest.mark.parametrize("n_terms", [8, 50], ids=["primal", "dual"])
+def test_linear_evidence(rng, n_terms):
+    A = rng.standard_normal((30, n_terms))
+    y = rng.standard_normal((30, 1))
+    F = rng.standard_normal((n_terms, 2))
+    evidence = LinearEvidence(evidence_system([(0, A[:10], y[:10]), (1, A[10:], y[10:])], 2), F)
+    theta = np.array([-1, 0.5, 0.3, -0.4])
+    variance = np.exp(F @ theta[2:])
+    K = A * variance @ A.T + np.diag(np.exp(np.repeat(theta[:2], [10, 20])))
+    slopes = approx_fprime(theta, evidence.loss, 1e-6)
+    assert evidence.loss(theta) == pytest.approx(
+        -2 * stats.multivariate_normal(cov=K).logpdf(y[:, 0]) - 30 * np.log(2 * np.pi)
+    )
+    assert_allclose(evidence.slopes()[0], slopes, atol=1e-3)
+    assert_allclose(evidence.coef(), variance[:, None] * A.T @ np.linalg.solve(K, y), atol=1e-9)
+
+
+def test_kernel_evidence_and_its_expansion(rng):
+    z = rng.standard_normal((25, 2))
+    y = rng.standard_normal((25, 1))
+    new = 0.7 * rng.standard_normal((10, 2))
+    evidence = KernelEvidence(z, y, rng.uniform(0.5, 2, 25))
+    theta = np.array([-1, 0, -1, 0.7, -2, 0.3, -0.3])
+    slopes = approx_fprime(theta, evidence.loss, 1e-6)
+    evidence.loss(theta)
+    assert_allclose(evidence.slopes()[0], slopes, atol=1e-3)
+    _, amplitudes, speeds, rates = unpack(theta)
+    K = 1 + sum(a * np.exp(-s / 2 * (new[:, None] - z) ** 2 @ rates) for a, s in zip(amplitudes, speeds))
+    powers = truncated_powers(2, 20)
+    coef = project(z, evidence.coef(), theta, powers, Polynomials.hermite(2))
+    assert_allclose(Basis(powers)(new) @ coef, K @ evidence.coef(), atol=1e-4)

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.gaussian_process.kernels import Matern
+
+from rotsparse._chaos.standardized import StandardizedData
+from rotsparse._data.transform import ASINH, LOGIT, POWER, OutputTransform
+from rotsparse._gp.evidence import MaternEvidence
+from rotsparse._stack.base_models import PRIORS
+from tests.support import central_differences
+
+
+@pytest.fixture(params=PRIORS, ids=lambda prior: prior.name)
+def evidence(request, rng):
+    z = rng.standard_normal((25, 3))
+    return MaternEvidence(StandardizedData(z, np.sin(z[:, :2]), rng.uniform(0.5, 2, 25)), request.param, np.cov(z.T))
+
+
+@pytest.fixture
+def theta(evidence, rng):
+    center = evidence.hyperprior()[1]
+    return center + 0.5 * rng.standard_normal(len(center)) + 4 * np.eye(len(center))[0]
+
+
+def test_the_kernel_is_materns(evidence, theta):
+    kernel = evidence.kernel(theta)
+    v = kernel.features(evidence.runs.z)
+    expected = kernel.smooth * Matern(nu=3.5)(v) + kernel.rough * Matern(1 / kernel.shortness, nu=1.5)(v)
+    assert_allclose(kernel(v, v), 1 + kernel.linear * v @ v.T + expected, rtol=1e-9)
+
+
+def test_the_slopes_of_the_evidence_match_differences(evidence, theta):
+    expected = [(evidence.loss(theta + h) - evidence.loss(theta - h)) / 2e-5 for h in 1e-5 * np.eye(len(theta))]
+    evidence.loss(theta)
+    assert_allclose(evidence.slopes()[0], expected, rtol=1e-4, atol=1e-4)
+
+
+def test_gradients_match_differences_outside_the_box_too(evidence, theta, rng):
+    kernel, z, coef = evidence.kernel(theta), 4 * rng.standard_normal((9, 3)), rng.standard_normal((25, 2))
+    centres = kernel.features(evidence.runs.z)
+    expected = central_differences(lambda z: kernel(kernel.features(z), centres) @ coef, z)
+    assert_allclose(kernel.gradients(z, centres, coef), expected, rtol=1e-5, atol=1e-7)
+
+
+def test_waves_average_to_the_kernel(evidence, theta, rng):
+    kernel = evidence.kernel(theta)
+    v = kernel.features(evidence.runs.z)
+    mean = np.mean([(at := kernel.fourier_features(rng)(v)) @ at.T for _ in range(100)], axis=0)
+    assert_allclose(mean, kernel(v, v), atol=0.04 * (kernel.smooth + kernel.rough))
+
+
+@pytest.mark.parametrize(
+    ("kind", "origin", "width", "power"),
+    [(POWER, 0, 2, 0), (POWER, 5, -2, -0.5), (POWER, 0, 1, 0.5), (LOGIT, 0.5, 4, 0), (ASINH, 2, 0.1, 0)],
+)
+def test_a_scale_rises_and_is_undone_everywhere(kind, origin, width, power):
+    transform = OutputTransform.of(kind, np.array([origin]), np.array([width]), power).with_knees(
+        np.array([[1.0], [4]]), 3, 3
+    )
+    y = np.linspace(-20, 20, 201)[:, None]
+    assert (np.diff(transform(y)[:, 0]) > 0).all()
+    assert_allclose(transform.inverse(transform(y)), y, atol=1e-9)
+    assert_allclose(transform.slope(y), central_differences(transform, y)[..., 0], rtol=1e-5)

@@ -1,0 +1,173 @@
+"""The report in a real browser."""
+
+import re
+import shutil
+from functools import cache
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import rotsparse as rs
+from rotsparse._io.report import page as report
+from rotsparse._io.report import panel
+from tests import models
+
+CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+BLANK = "R0lGODlhAQABAAAAACH5BAEKAAEALAAAAAABAAEAAAICTAEAOw=="  # a picture of one pixel
+WITHIN = "Within the range of the runs."
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="chromium is not on the PATH")
+
+
+@cache
+def rendered(model):
+    """Without plots, and with rough statistics: those take most of the time, and have tests of their own."""
+    with (
+        patch.object(report, "_picture", return_value=BLANK),
+        patch("rotsparse._analysis.statistics.response.BUDGET", 1e6),
+    ):
+        return report.render(model)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-background-networking"])
+
+
+@pytest.fixture
+def opened(browser, tmp_path):
+    """Opens a model's report. In the end it must have logged nothing, shown no dialog and asked for no other file."""
+    events, context = [], browser.new_context(offline=True)
+
+    def open_report(model, width=1100):
+        (path := tmp_path / "report.html").write_text(rendered(model), "utf-8")
+        page = context.new_page()
+        page.set_viewport_size({"width": width, "height": 800})
+        for kind in ("console", "pageerror", "dialog"):
+            page.on(kind, lambda event: events.append(str(event)))
+        page.on("request", lambda request: request.url == path.as_uri() or events.append(request.url))
+        page.goto(path.as_uri())
+        return settled(page)
+
+    yield open_report
+    context.close()
+    assert events == []
+
+
+def settled(page):
+    page.wait_for_selector("#cards[aria-busy=false]", state="attached")
+    return page
+
+
+def enter(page, model, row):
+    for i, (value, distribution) in enumerate(zip(row.tolist(), model.inputs_.marginals)):
+        if isinstance(distribution, rs.Categorical):
+            page.select_option(f"#input-{i}", str(int(value)))
+        else:
+            page.fill(f"#input-{i}", repr(value))
+
+
+def prediction(page):
+    return float(page.get_attribute("#prediction", "data-value"))
+
+
+def point(page, d):
+    return np.array([[float(page.input_value(f"#input-{i}")) for i in range(d)]])
+
+
+@pytest.mark.parametrize("fitted", models.ALL)
+def test_the_panel_gives_what_predict_does(opened, fitted):
+    model, X = fitted()
+    page, spread = opened(model), model._surrogate.spread
+    assert page.inner_text("#place") == WITHIN
+    for row, expected in zip(models.coded(model, X[:2]), model.predict(X[:2]).reshape(2, -1)):
+        enter(page, model, row)
+        for j, value in enumerate(expected):
+            if len(expected) > 1:
+                page.select_option("#output", str(j))
+            assert abs(prediction(page) - value) <= 1e-8 * spread[j]
+            assert abs(float(page.inner_text("#prediction")) - value) <= 1e-3 * max(spread[j], abs(value))
+
+
+def test_the_keyboard_moves_the_prediction_and_the_curves_to_the_edge_and_back(opened):
+    model = models.rotated()[0]
+    page = opened(model)
+    start, first = prediction(page), page.locator(".card").first
+    page.focus("#reset")
+    for key in ("Tab", "Tab", "ArrowRight"):
+        page.keyboard.press(key)
+    assert start != prediction(page) == pytest.approx(model.predict(point(page, 3))[0], abs=1e-12)
+    curve = settled(page).locator(".curve").last.get_attribute("d")
+    page.keyboard.press("End")
+    assert settled(page).locator(".curve").last.get_attribute("d") != curve
+    assert first.locator("label").inner_text() in page.inner_text("#place") and "outside" in first.inner_text()
+    page.press("#reset", "Enter")
+    assert prediction(page) == start and page.inner_text("#place") == WITHIN and "outside" not in first.inner_text()
+
+
+def test_a_curve_is_the_model_along_its_input(opened):
+    model = models.rotated()[0]
+    card = (page := opened(model)).locator("[data-input='2']")
+    drawn = np.array(re.findall(r"([\d.]+) ([\d.]+)", card.locator(".curve").get_attribute("d")), float)
+    X = point(page, 3).repeat(len(drawn), axis=0)
+    ends = [card.locator("[type=range]").press(key) or point(page, 3)[0, 2] for key in ("Home", "End")]
+    X[:, 2] = np.interp(drawn[:, 0], drawn[[0, -1], 0], ends)
+    assert np.corrcoef(-drawn[:, 1], model.predict(X))[0, 1] > 0.9999
+
+
+def test_a_combination_that_no_run_has_is_marked(opened):
+    model = models.rotated()[0]  # its first two inputs go together
+    enter(page := opened(model), model, np.array([2.0, 1.0, 3.0]))
+    assert "none combines" in page.inner_text("#place")
+
+
+def test_a_point_without_a_value_says_so(opened):
+    page = opened(models.polynomial()[0])
+    page.select_option("#output", "1")
+    for text, words in (("-1", "has no value"), ("", "needs a number")):
+        page.fill("#input-0", text)
+        assert settled(page).inner_text("#prediction") == "none" and words in page.inner_text("#place")
+
+
+def test_names_stay_text_and_the_page_fits_a_phone_and_paper(opened):
+    page = opened(models.polynomial()[0], width=320)
+    assert page.text_content("[for=input-1]") == page.text_content("#input-2 > :last-child") == models.HOSTILE
+    assert page.locator("[onerror]").count() == 0 and "onerror" in page.inner_text("#verdict")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 320
+    assert "is constant up to rounding" in page.inner_text("#verdict")
+    page.emulate_media(media="print")
+    assert page.is_visible("#prediction") and page.is_visible("#input-0") and not page.is_visible("#reset")
+    assert page.eval_on_selector_all(".scroll", "all => all.every(box => box.scrollHeight <= box.clientHeight)")
+
+
+def test_hundreds_of_inputs_come_by_importance_and_can_be_found(opened, rng):
+    X = pd.DataFrame(rng.standard_normal((60, 300))).add_prefix("v")
+    model = rs.RotatedSparsePCE(degree=1, n_rotations=0, inputs="normal", cv=2).fit(X, 3 * X["v200"] + X["v7"])
+    page = opened(model)
+    assert page.locator(".card label").all_inner_texts()[:2] == ["v200", "v7"] and page.locator(".card").count() == 12
+    page.click("#more")
+    assert page.locator(".card").count() == 24 and page.locator(".card input:focus").count() == 1
+    page.fill("#find", "V200")
+    page.fill("#input-200", "1")
+    assert page.locator(".card").count() == 1 and prediction(page) == pytest.approx(3, abs=1e-3)
+
+
+def test_a_model_that_is_too_large_offers_some_outputs(opened, rng, monkeypatch):
+    monkeypatch.setattr(panel, "MOST_NUMBERS", 10)
+    X = rng.standard_normal((30, 2))
+    model = rs.RotatedSparsePCE(degree=1, n_rotations=0, cv=2).fit(X, X @ rng.standard_normal((2, 8)))
+    page = opened(model)
+    page.select_option("#output", "5")
+    assert page.locator("#output option").count() == 6 and "6 of its outputs" in page.inner_text("#panel")
+    assert_allclose(prediction(page), model.predict(point(page, 2))[0, -1], atol=1e-12)
+
+
+def test_a_model_without_its_runs_has_a_report(opened, tmp_path):
+    model, X = models.rotated()
+    rs.save(model, tmp_path / "model.json", runs=False)
+    assert report.render(shared := rs.load(tmp_path / "model.json")).count("<img") == 5
+    enter(page := opened(shared), shared, X[0])
+    assert prediction(page) == pytest.approx(model.predict(X)[0], abs=1e-12) and "no run" in page.inner_text("footer")

@@ -1,0 +1,63 @@
+"""What each release stored opens whole, and gives the answers that it gave then."""
+
+import json
+import pickle
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import rotsparse as rs
+from tests.fixtures import make
+
+ARCHIVES = {path.stem: zipfile.Path(path) for path in sorted(Path(make.__file__).parent.glob("*.zip"))}
+EXPECTED = {name: json.loads((archive / "expected.json").read_text()) for name, archive in ARCHIVES.items()}
+pytestmark = pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
+
+
+@pytest.mark.parametrize("route", ["json", "pickle"])
+@pytest.mark.parametrize(("release", "name"), [(release, name) for release in EXPECTED for name in EXPECTED[release]])
+def test_a_model_gives_its_old_answers(release, name, route, tmp_path):
+    stored, expected = (ARCHIVES[release] / f"{name}.{route}").read_bytes(), EXPECTED[release][name]
+    (tmp_path / "old.json").write_bytes(stored)
+    model = rs.load(tmp_path / "old.json") if route == "json" else pickle.loads(stored)
+    X = pd.DataFrame(expected["X"]) if isinstance(expected["X"], dict) else np.array(expected["X"])
+    rs.save(model, tmp_path / "new.json")
+    for each in (model, rs.load(tmp_path / "new.json")):
+        found = make.answers(each, X)
+        for question, answer in expected["answers"].items():
+            assert_allclose(found[question], answer, rtol=1e-5, atol=1e-6 * np.abs(answer).max() + 1e-12)
+        assert each.history_ == expected["history"]
+
+
+@pytest.mark.parametrize("release", ARCHIVES)
+def test_results_and_parts_of_models_open(release):
+    results = pickle.loads((ARCHIVES[release] / "results.pickle").read_bytes())
+    for name, printed in json.loads((ARCHIVES[release] / "results.json").read_text()).items():
+        assert repr(results[name]) == printed.replace("input law", "input distribution")
+    scaling, (binomial,) = pickle.loads((ARCHIVES[release] / "scaling.pickle").read_bytes())
+    model = pickle.loads((ARCHIVES[release] / "omp.pickle").read_bytes())
+    assert_allclose(scaling(np.eye(2)), model.expansion_.standardize(np.eye(2)))
+    assert binomial.mean() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("release", ARCHIVES)
+def test_a_study_goes_on_from_its_old_log(release, tmp_path):
+    (log := tmp_path / "study.log").write_bytes((ARCHIVES[release] / "study.log").read_bytes())
+    old = pickle.loads((ARCHIVES[release] / "results.pickle").read_bytes())["study"]
+    made = []
+    simulator = lambda x: made.append(x) or make.simulator(x)  # noqa: E731
+    new = rs.run_study(simulator, make.STUDY_INPUTS, 13, goal="minimum", output="cost", log=log)
+    assert len(made) == 1 and new.X[:12].tolist() == old.X.tolist()
+    assert_allclose(new.y[:12], old.y)
+
+
+@pytest.mark.parametrize("route", ["json", "pickle"])
+def test_an_old_default_epsilon_is_still_searched(route, tmp_path):
+    (tmp_path / "old.json").write_bytes(stored := (ARCHIVES["format2"] / f"omp.{route}").read_bytes())
+    model = rs.load(tmp_path / "old.json") if route == "json" else pickle.loads(stored)
+    X = model.inputs_.sample(30)
+    assert model.fit(X, np.sin(X.sum(axis=1) / 3)).history_[0]["search_error"] is not None
