@@ -81,6 +81,14 @@ GAUSSIAN = {
     "rough-field": (datasets.elliptic(40, length=0.05, sigma=1.0), 40, 300, 0),
     "wild-field": (datasets.elliptic(10, length=0.3, sigma=1.5), 10, 200, 0),
     "bump": (lambda X: np.exp(-np.sum((X - 0.5) ** 2 / [2, 4, 8, 16, 32], axis=1)), 5, 150, 0),
+    "wavy": (lambda X: _ridges(X, 2, lambda a, b: a + 0.4 * np.sin(1.5 * b)), 20, 120, 0),
+    "overflow": (lambda X: np.maximum(X[:, 0] + X[:, 1] ** 2 + 0.5 * np.sin(X[:, 2]) - 0.3, 0), 3, 80, 0),
+    "uneven": (
+        lambda X: np.sin(X[:, 1]) + X[:, 2] + 0.1 * np.exp(X[:, 0].clip(-2, 2)) * np.cos(1e4 * X[:, 3]),
+        4,
+        200,
+        0,
+    ),
     "kink": (lambda X: _ridges(X, 2, lambda a, b: np.abs(a) + np.maximum(b, 0)), 8, 200, 0),
 }
 REFERENCE = (*PAPER, "ishigami", "borehole", *list(MEASURED)[:5])
@@ -99,6 +107,18 @@ class Case:
     def error(self, predicted):
         """The RMS error over the standard deviation of the output."""
         return float(np.sqrt(np.mean((predicted - self.y_test) ** 2)) / self.y_test.std())
+
+    def scores(self, model, confidence=0.9):
+        """The error; and for new runs with their noise, the coverage and the interval score of Gneiting and Raftery."""
+        y = self.y_test + self.noise * np.random.default_rng(0).standard_normal(len(self.y_test))
+        lower, upper = model.predict_interval(self.X_test, confidence)
+        outside = np.maximum(lower - y, 0) + np.maximum(y - upper, 0)
+        score = np.mean(upper - lower + 2 / (1 - confidence) * outside) / self.y_test.std()
+        return {
+            "error": self.error(model.predict(self.X_test)),
+            "score": float(score),
+            "coverage": float(np.mean(outside == 0)),
+        }
 
     def relative_l2(self, predicted):
         """The paper's measure."""

@@ -1,4 +1,5 @@
-"""Design under uncertainty: the lightest beam that deflects too far only once in a thousand, with CalculiX as the solver.
+"""Design under uncertainty: the lightest beam that deflects too far only once in a thousand, with CalculiX as the
+solver.
 
 Usage: python examples/reliable_design.py [PICTURE.png]
 

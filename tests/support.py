@@ -1,13 +1,16 @@
 """Oracles and small helpers that several test files use."""
 
 import re
+import shutil
 from math import factorial
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy.special import eval_hermitenorm
 
 ROOT = Path(__file__).parents[1]
+needs_calculix = pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is absent: install calculix-ccx")
 
 
 def code_blocks(page):
@@ -35,3 +38,8 @@ def error(model, X, y):
 
 def winner(model):
     return next(record for record in model.history_ if record["selected"])
+
+
+def beam_theory(x):
+    """The tip deflection of the cantilever in examples/calculix, after Euler and Bernoulli."""
+    return 4e9 * (x["tip_load"] + 5 / 16 * x["middle_load"]) / (x["modulus"] * x["width"] * x["depth"] ** 3)

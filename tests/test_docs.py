@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import rotsparse
-from tests.support import ROOT, code_blocks
+from tests.support import ROOT, beam_theory, code_blocks, needs_calculix
 
 PUBLIC = [(module, name) for module in (rotsparse, rotsparse.datasets, rotsparse.plots) for name in module.__all__]
 OBJECTS = [getattr(module, name) for module, name in PUBLIC]
@@ -76,11 +76,17 @@ def test_the_reliability_example(tmp_path, capsys, monkeypatch):
     assert float(capsys.readouterr().out.splitlines()[1].split()[2]) == pytest.approx(truth, rel=0.15)
 
 
-def test_the_example_with_an_external_program(tmp_path):
-    command = [sys.executable, ROOT / "examples/external_program.py", "progress.png"]
-    printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
-    lightest = 2.7e-3 * 10 * (8e12 / 70e3 / 10 / 30) ** (1 / 3)  # aluminium, as narrow as may be
-    assert float(re.search(r"Optimum\(([\d.]+)", printed)[1]) == pytest.approx(lightest, rel=0.01)
+@needs_calculix
+@pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
+def test_the_design_example(monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["reliable_design.py"])
+    example = runpy.run_path(ROOT / "examples/reliable_design.py")
+    (width, depth), scatter = example["best"].x, example["DESIGN"]["scatter"]
+    inputs = rotsparse.Inputs(example["INPUTS"] | scatter)
+    x = dict(zip(inputs.names, inputs.sample(2**19, method="sobol").T))
+    deflection = beam_theory(x | {"width": width + x["width"], "depth": depth + x["depth"]})
+    # The solver's beam is a little stiffer than the theory's, so it fails less often than this.
+    assert width == pytest.approx(20, abs=0.1) and 0.7e-3 < np.mean(deflection > 16) < 1.5e-3
 
 
 def test_the_calibration_example(monkeypatch):

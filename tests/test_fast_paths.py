@@ -20,8 +20,7 @@ from rotsparse._gp import evidence as process
 from rotsparse._gp import squared_exponential as kernel
 from rotsparse._selection import selection as selection
 from rotsparse._selection.candidates import kernel as kernels
-from rotsparse._utils import evidence as likelihood
-from rotsparse._utils.linalg import least_squares, thin_qr
+from rotsparse._utils.linalg import inverse_root, least_squares, thin_qr
 
 
 @pytest.mark.parametrize("rows", [1, 4, 5, 300, 17_000])
@@ -44,7 +43,7 @@ def test_the_bare_routines_agree_with_numpy(rng, shape):
     (Q, R), K = thin_qr(A), A @ A.T + np.eye(len(A))
     assert_allclose(Q @ R, A, atol=1e-12)
     assert_allclose(least_squares(A, Y), np.linalg.pinv(A) @ Y, atol=1e-11)
-    root, log_det = likelihood.inverse_root(A @ A.T, np.ones(len(A)))
+    root, log_det = inverse_root(A @ A.T, np.ones(len(A)))
     assert_allclose(root, np.linalg.inv(np.linalg.cholesky(K)), atol=1e-9)
     assert log_det == pytest.approx(np.linalg.slogdet(K)[1])
 
@@ -82,7 +81,7 @@ def test_single_precision_steers_to_the_same_model(rng, monkeypatch):
     assert_allclose(quick, rs.Emulator(cv=2).fit(X, y).predict(X), atol=2e-3)
 
 
-def test_a_race_on_one_fold_is_as_accurate_as_the_whole_one(rng, monkeypatch):
+def test_a_selection_on_one_fold_is_as_accurate_as_the_whole_one(rng, monkeypatch):
     (X, y), test = noisy_runs(rng, 240), noisy_runs(rng, 200)
     whole = rs.AutoPCE(cv=3).fit(X, y)
     monkeypatch.setattr(selection, "LONG", 50)

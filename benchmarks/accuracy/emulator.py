@@ -10,7 +10,7 @@ import numpy as np
 
 from rotsparse import AutoPCE, Emulator
 from rotsparse._selection import selection as selection
-from rotsparse._stack import base_models as models
+from rotsparse._stack import cascade
 
 from .. import cases
 from ..harness import column, geometric_mean, options, print_table, pyplot, run, timed
@@ -49,10 +49,8 @@ def ours(name, method, seed, data):
 
 
 def unrotated(name, seed, data):
-    """The emulator without the members that rotate, among the polynomials and among the processes."""
-    plain = [c for c in selection.CANDIDATES if c.name in ("mean", "sparse", "Bayesian", "kernel")]
-    recipes = [prior for prior in models.PRIORS if not prior.n_directions]
-    with patch.object(selection, "CANDIDATES", plain), patch.object(models, "PRIORS", recipes):
+    """The emulator without the base models that rotate, among the polynomials and among the processes."""
+    with patch.object(cascade, "RIDGES", ()), patch.object(cascade, "ROTATIONS", ()), patch.object(cascade, "RIVAL", 0):
         return ours(name, "Emulator", seed, data)
 
 

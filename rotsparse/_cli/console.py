@@ -15,7 +15,7 @@ from typing import Any
 
 from .._utils.disk import is_stream
 from .._utils.markup import printable
-from .._utils.messages import in_command_words
+from .._utils.wording import in_command_words
 
 FIRST_NEWS, LATER_NEWS = 3.0, 30.0  # seconds: quick work stays silent, and long work does not flood a log
 ROWS = re.compile(r"in row (\d+(?:, \d+)*)( and \d+ more)? \(counting from 0\)")

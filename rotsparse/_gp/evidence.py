@@ -69,8 +69,8 @@ class MaternEvidence:
         own_rates, warps[self.own], along, turns = np.split(theta[SHARED:], [n, 2 * n, 2 * n + k])
         rates[self.own] += own_rates
         axes[self.own] += turns.reshape(n, k)
-        self.along = rate * np.exp(along)
-        metric = np.clip(warps, -8, 8), rate * np.exp(rates), axes * self.along
+        self.along = rate * np.exp(np.minimum(along, 16))
+        metric = np.clip(warps, -8, 8), rate * np.exp(np.minimum(rates, 16)), axes * self.along
         return Kernel(self.low, self.span, *metric, linear, smooth * self.prior.smooth, rough, shortness, nugget)
 
     def loss(self, theta: Array) -> float:

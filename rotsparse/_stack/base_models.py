@@ -21,12 +21,12 @@ from .transforms import trusted
 Base = CrossValidated[BaseModel]
 
 # Each is the best on some cases of benchmarks.accuracy.emulator, and none on most. The names are those of `history_`.
+PLAIN = KernelPrior("process", lengths=1.0, warps=0.01)
 WARPED = KernelPrior("process, bent", lengths=1.2, warps=1.5, from_long=True)
 ROTATED = KernelPrior(
     "process, rotated", lengths=1.0, warps=0.5, n_directions=2, turns=0.2, off_directions=1, from_long=True
 )
 ROUGH = KernelPrior("rough process, rotated", lengths=0.7, warps=0.7, n_directions=2, turns=0.1, smooth=False)
-UNTUNED = KernelPrior("untuned", lengths=1.0, warps=0.01)
 PLATEAU = 0.03  # of the runs: fewer ties than this are rounding, or too few to matter
 GUIDE_RUNS = 400  # at which a guide's gradients are taken
 
@@ -88,7 +88,7 @@ def process_model(data: TrainingData, prior: KernelPrior, guides: Sequence[Base]
 def untuned_processes(data: TrainingData) -> list[GaussianProcess]:
     """Zero, in each fold and on all the runs, with a kernel that only tells near from far."""
     standard = standardize(data.of_outputs(np.arange(0)), whiten=False)
-    evidence = MaternEvidence(standard.runs, UNTUNED, np.eye(standard.runs.d))
+    evidence = MaternEvidence(standard.runs, PLAIN, np.eye(standard.runs.d))
     kernel = replace(evidence.kernel(evidence.hyperprior()[0]), nugget=0.0)
     inducing = [InducingPoints.of(data.X[rows], standard.scaling, data.weight[rows]) for rows in data.trainings]
     return [GaussianProcess.prior(each, kernel, np.zeros(data.Y.shape[1])) for each in inducing]

@@ -17,6 +17,7 @@ from .._selection.cross_validated import CrossValidated
 from .._selection.polynomial import PolynomialSearch, constant_polynomial, searched_warps
 from .base_model import BaseModel
 from .base_models import (
+    PLAIN,
     ROTATED,
     ROUGH,
     WARPED,
@@ -35,6 +36,8 @@ from .weights import stacking_weights
 
 Say = Callable[[str], None]
 
+ROTATIONS = (ROTATED, ROUGH)
+FEW_RUNS = 80  # on which warps and rotations may overfit, and a process without them costs next to nothing
 OUTCLASSED = 10.0  # times the polynomial's error: a process this far behind cannot improve on it
 RIVAL = 1.25  # times the best error: a polynomial of y itself that is this close shows the transform to gain little
 
@@ -141,9 +144,11 @@ def _polynomial(data: TrainingData, transform: OutputTransform, search: Polynomi
 def _processes(data: TrainingData, polynomial: Base, n_jobs: int | None) -> list[Base]:
     """The rotated processes take their directions from the models before them."""
     warped = process_model(data, WARPED, [polynomial], n_jobs)
-    if warped.mean_error > OUTCLASSED * polynomial.mean_error:
+    is_ridge = polynomial.history[0]["candidate"].startswith("expansion: ridge")
+    if warped.mean_error > OUTCLASSED * polynomial.mean_error and not is_ridge:
         return [warped]
-    return [warped, *(process_model(data, prior, [polynomial, warped], n_jobs) for prior in (ROTATED, ROUGH))]
+    priors = [*ROTATIONS, *([PLAIN] if len(data.X) <= FEW_RUNS else [])]
+    return [warped, *(process_model(data, prior, [polynomial, warped], n_jobs) for prior in priors)]
 
 
 def _untransformed(data: TrainingData, search: PolynomialSearch, others: list[Base], n_jobs: int | None) -> list[Base]:
@@ -153,7 +158,7 @@ def _untransformed(data: TrainingData, search: PolynomialSearch, others: list[Ba
     unrotated = min(model.mean_error for model in others[:2])
     # An unrotated process chose the transform, and is no judge where a rotation halves its error.
     if 2 * best.mean_error < unrotated and polynomial.mean_error < 2 * unrotated:
-        return [polynomial, *(process_model(data, prior, [polynomial, best], n_jobs) for prior in (ROTATED, ROUGH))]
+        return [polynomial, *(process_model(data, prior, [polynomial, best], n_jobs) for prior in ROTATIONS)]
     if polynomial.mean_error < RIVAL * best.mean_error:
         return [polynomial, process_model(data, ROUGH, [polynomial, best], n_jobs)]
     return [polynomial]

@@ -18,7 +18,6 @@ from .noise import NoiseField, fit_noise_field
 from .posterior import Posterior
 from .stack import Stack
 
-MARGIN = 0.25  # of the runs' transformed range: how far past them a model of another transform may go towards its floor
 NOISY = 0.3  # of a run's leave-one-out variance: a nugget above this is one that the process has found
 FAINT = 2e-3  # of the spread: scatter below this is far more often a fit's own truncation than a simulator's noise
 MOSTLY_NOISE = 1.0  # the noise over the median held-out error, which is 1.5 where there is nothing else
@@ -119,11 +118,9 @@ def _option(
     *folds, whole = (_stack(data.Y[rows], weighted, process, transform) for rows, weighted, process in each)
     by_fold = []
     for fold, (_, test) in zip(folds, data.splits):
-        # The process expects more runs to help more than they do, so only half its gain, in logs, is believed.
-        factor = _gain(whole, fold)
         for prediction in map(Posterior(fold).at, fold.chunks(data.X[test])):
-            nugget = np.full(len(prediction.mean), factor * fold.residual.kernel.nugget)
-            by_fold.append((prediction.mean, factor * prediction.variance, prediction.between, nugget))
+            nugget = np.full(len(prediction.mean), fold.residual.kernel.nugget)
+            by_fold.append((prediction.mean, prediction.variance, prediction.between, nugget))
     mean, variance, between, nugget = map(np.concatenate, zip(*by_fold))
     actual = data.Y[data.held_out]
     errors = HeldOutErrors(transform(actual) - mean, variance, between, nugget, data.weight[data.held_out])
@@ -132,15 +129,10 @@ def _option(
     return _Option([*folds, replace(whole, error_model=error_model)], errors, actual - transform.inverse(mean), loss)
 
 
-def _gain(whole: Stack, fold: Stack) -> float:
-    return (whole.residual.typical_variance / fold.residual.typical_variance) ** 0.5
-
-
 def _stack(Y: Array, models: tuple[BaseModel, ...], process: GaussianProcess, transform: OutputTransform) -> Stack:
     """The models that count, with a process through what they leave of the runs `Y`."""
     leader = max((m for m in models if isinstance(m.function, Expansion)), key=lambda m: m.weight)
     kept = [leader, *(m for m in models if m.weight and m is not leader)]
-    kept = [m if m.transform is transform else _bounded_for(transform, m, Y) for m in kept]
     stack = Stack(tuple(kept), transform, process.through(None), ErrorModel.none(Y.shape[1]))
     if len(models) == 1:  # an exact polynomial
         return stack
@@ -154,13 +146,3 @@ def _stack(Y: Array, models: tuple[BaseModel, ...], process: GaussianProcess, tr
 def _leaves_only_noise(process: GaussianProcess, left: Array, t: Array) -> bool:
     """Fitting that again would only harm."""
     return _is_noisy(process) and np.mean(left.var(axis=0) / (t.var(axis=0) + 1e-300)) < 4 * process.kernel.nugget
-
-
-def _bounded_for(transform: OutputTransform, model: BaseModel, Y: Array) -> BaseModel:
-    """A little below the floor of a logarithm is very far away in logs, so a model of another transform stays above."""
-    ends = np.array([Y.min(axis=0), Y.max(axis=0)])
-    t = transform(ends)
-    limits = transform.inverse(t + MARGIN * (t - t[::-1]))
-    flattens = transform.slope(limits) > transform.slope(ends)
-    bounds = np.where(flattens, np.clip(limits, *model.transform.bounds), model.transform.bounds)
-    return replace(model, transform=replace(model.transform, bounds=bounds))

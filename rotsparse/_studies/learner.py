@@ -15,8 +15,8 @@ from .._utils.types import Array
 from .ledger import Account
 from .update import updated
 
-GROWTH = 1.35  # of the number of runs between fits, so that all fits together cost about four times the last
-GROWTH_IF_SURPRISED = 1.12
+GROWTH = 1.25  # of the number of runs between fits, so that all fits together cost about five times the last
+GROWTH_IF_SURPRISED = 1.08
 SURPRISE = 0.995  # a run outside the interval of this confidence shows the model's choices to be out of date
 FOLDS = 3  # between batches; the final model has the usual five
 

@@ -12,6 +12,7 @@ from .variance_reduction import of_emulator, picked
 
 HOPE, HOPEFUL = 2.0, 0.35  # standard deviations in the design's favour, and the share of the searches that take them
 NEIGHBOURS, NEAR, FURTHER = 8, 0.03, 0.15  # designs about the optimum, and their distances in the unit cube
+SURE = 1e-4  # of an output's spread: the least error that a limit is taken to have
 CLOSE = 0.02  # of an output's spread: a limit this near may bind at a neighbour
 
 
@@ -36,11 +37,17 @@ def for_design(
 
     normals = [search.typical, *(tail.points for tail in search.tails.values())]
     references = [search.scenarios(around(NEAR), normal) for normal in normals]
+    outputs, stakes, reductions = (search.objective, *search.limits), _stakes(search, design, references), []
     if pool is None:
-        pool = np.vstack([*references, *(search.scenarios(around(FURTHER), 1.2 * normal) for normal in normals)])
+        # A limit is worth a run even where the model is sure of it, since only a run can show the model wrong.
+        stds = [search.std(j, X).mean() + SURE * (k > 0) for k, (j, X) in enumerate(zip(outputs, references))]
+        worth = np.multiply(stakes, stds)
+        kept = np.flatnonzero(worth >= worth.max() / 10)
+        wider = [search.scenarios(around(FURTHER), 1.2 * normals[k]) for k in kept]
+        pool = np.vstack([*(references[k] for k in kept), *wider])
+        pool = pool if len(pool) >= 2 * n else np.vstack([pool, search.scenarios(around(FURTHER), search.sample(n))])
     pool = np.vstack([pending, pool])
-    outputs, reductions = (search.objective, *search.limits), []
-    for j, X, stake in zip(outputs, references, _stakes(search, design, references)):
+    for j, X, stake in zip(outputs, references, stakes):
         predictive = search.predictive[j]
         wanted = predictive.at(X)
         slopes = predictive.posterior.transform.inverse_slope(wanted.mean)[:, 0] / (surrogate.spread[j] or 1)

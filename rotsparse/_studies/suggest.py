@@ -21,6 +21,7 @@ from .robust import for_design
 
 MOST_RUNS = 2000
 CAUTION = 4.0  # the power of the chance of success. Where runs fail the model stays unsure, and would go back for ever
+HOPELESS = np.log(0.2)  # a chance of success at which no run is made
 
 
 def suggest_runs(
@@ -109,7 +110,9 @@ def next_runs(
         )
 
         def chance(X: Array) -> Array:
-            return feasibility(X) + CAUTION * success(X)
+            works = success(X)
+            # An exact model's gains differ by so many decades that no power of the chance would outweigh them.
+            return feasibility(X) + CAUTION * works - 1e18 * (works < HOPELESS)
 
         choose = (
             for_design

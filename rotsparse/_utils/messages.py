@@ -2,7 +2,6 @@
 
 import importlib
 import inspect
-import re
 import sys
 import warnings
 from collections.abc import Callable, Iterable
@@ -14,21 +13,6 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-
-# The library's remedies, in the words of the command line.
-WORDING = {
-    r"\bsuggest_runs( or run_study)?\b": "`rotsparse suggest`",
-    r"\bInputs\.sample\b": "`rotsparse design`",
-    r"\bgoal='threshold'": "--threshold",
-    r"\bgoal='(\w+)'": r"--goal \1",
-    r"\bpass inputs='auto'": "leave out --inputs",
-    r"\bwith with_inputs\b": "with --inputs",
-    r"\bPass discrepancy=True": "Pass --discrepancy",
-    r"\bpass groups\b": "pass --groups",
-    r"\babove cv_error_": "above the cross-validated one",
-    r"\bsee to_frame\(\)": "pass --json",
-    r", with select_output\b": ", with --target",
-}
 
 
 class SurrogateWarning(UserWarning):
@@ -96,10 +80,3 @@ def check_installed(package: str, extra: str) -> None:
             f"This needs {package}, which comes with the extra 'rotsparse[{extra}]'. "
             f'In the rotsparse folder, run: pip install ".[{extra}]"'
         )
-
-
-def in_command_words(message: object) -> str:
-    text = str(message)
-    for pattern, words in WORDING.items():
-        text = re.sub(pattern, words, text)
-    return text

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.signal import lfilter
 
 import rotsparse as rs
 from rotsparse._analysis.calibration import sampler
+from rotsparse._analysis.calibration.convergence import effective_size, r_hat
 
 
 def linear(A, inputs="normal", regressor=rs.AutoPCE, **settings):
@@ -33,7 +35,9 @@ def test_a_linear_model_has_the_closed_form(outputs, d, noise):
     result = rs.calibrate(linear(A, regressor=rs.Emulator), y, noise)
     assert_is_normal(result, A, y, noise**2 * np.eye(outputs), np.eye(d))
     assert result.directions.shape == (d, min(d, outputs))
-    assert A @ result.directions @ np.linalg.pinv(result.directions) == pytest.approx(A, abs=1e-4)
+    _, sizes, axes = np.linalg.svd(A, full_matrices=False)
+    assert np.abs(axes @ result.directions) == pytest.approx(np.eye(len(sizes)), abs=1e-3)
+    assert result.direction_narrowing == pytest.approx((1 + (sizes / noise) ** 2) ** -0.5, rel=1e-3)
 
 
 def test_correlated_noise_a_dependent_prior_and_missing_measurements():
@@ -134,13 +138,6 @@ def test_it_warns_when_it_has_not_converged_or_cannot_tell_the_noise(monkeypatch
     assert any("not converged" in str(each.message) for each in caught)
 
 
-def test_the_diagnostics_see_chains_that_disagree():
-    chains = np.random.default_rng(0).standard_normal((16, 200, 2))
-    chains[:8, :, 1] += 2
-    r_hat, ess = sampler.convergence(chains)
-    assert r_hat[0] < 1.01 < 1.2 < r_hat[1] and ess[1] < 50 < 1500 < ess[0]
-
-
 @pytest.mark.parametrize(
     ("observed", "noise", "conditions", "message"),
     [
@@ -163,3 +160,73 @@ def test_the_diagnostics_see_chains_that_disagree():
 def test_bad_measurements_are_refused(spring, observed, noise, conditions, message):
     with pytest.raises(ValueError, match=message):
         rs.calibrate(spring, observed, noise, conditions=conditions)
+
+
+def friction(seed):
+    """Experiments on a world with a friction that the simulator, load times gain, lacks. The gain is 2."""
+    load = np.linspace(0.1, 3.9, 30)
+    return 2 * load / (1 + load / 12) + 0.02 * np.random.default_rng(seed).standard_normal(30), {"load": load}
+
+
+@pytest.fixture(scope="module")
+def frictionless():
+    inputs = rs.Inputs({"load": stats.uniform(0, 4), "gain": stats.uniform(1, 2)})
+    return rs.AutoPCE(inputs=inputs).fit(X := inputs.sample(30), X.prod(axis=1))
+
+
+@pytest.mark.parametrize("noise", [0.02, "auto"])
+def test_a_missing_effect_is_reported_and_a_discrepancy_takes_it_up(frictionless, noise):
+    observed, conditions = friction(0)
+    with pytest.warns(rs.SurrogateWarning, match="lacks? (some|an) effect"):
+        plain = rs.calibrate(frictionless, observed, noise, conditions=conditions)
+    found = rs.calibrate(frictionless, observed, noise, conditions=conditions, discrepancy=True)
+    assert plain.interval[1, 1] < 1.7 and found.interval[0, 1] < 2 < found.interval[1, 1]
+    assert found.noise == pytest.approx(0.02, rel=0.4)
+
+
+def test_a_right_simulator_loses_little_to_a_discrepancy_and_gets_no_warning(frictionless, rng):
+    load = np.linspace(0.1, 3.9, 30)
+    for discrepancy in (False, True):
+        observed = 2 * load + 0.02 * rng.standard_normal(30)
+        found = rs.calibrate(frictionless, observed, "auto", conditions={"load": load}, discrepancy=discrepancy)
+        assert abs(found.mean[1] - 2) < 0.02 and found.std[1] < 0.05
+    with pytest.raises(ValueError, match="three or more different"):
+        rs.calibrate(frictionless, 2.0, 0.1, discrepancy=True)
+
+
+def test_a_posterior_against_a_bound_is_reported(frictionless):
+    with pytest.warns(rs.SurrogateWarning, match="'gain' is pressed against its prior's bound of 3"):
+        rs.calibrate(frictionless, 6.25, 0.1, conditions={"load": 2})
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_small_mode_keeps_its_share_among_many_unknowns(seed):
+    def seen(X):
+        return np.column_stack([X[:, 0] ** 2, X[:, 1:] + 0.5 * np.roll(X[:, 1:], 1, axis=1)])
+
+    inputs = rs.Inputs([stats.norm(0.7, 1)] + [stats.norm()] * 11)
+    model = rs.AutoPCE(inputs=inputs).fit(X := inputs.sample(60), seen(X))
+    found = rs.calibrate(model, seen(np.r_[2, np.linspace(-1, 1, 11)][None])[0], 0.05, random_state=seed)
+    assert np.mean(found.samples[:, 0] < 0) == pytest.approx(1 / (1 + np.exp(2.8)), rel=0.3)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_convergence_is_judged_as_arviz_judges_it(frictionless, rng):
+    arviz = pytest.importorskip("arviz")
+    walks = lfilter([1], [1, -0.8], rng.standard_normal((4, 500)), axis=1)
+    for chains in (walks, walks * [[1], [1], [1], [3]], walks + np.linspace(0, 2, 500), np.exp(walks)):
+        assert r_hat(chains[:, :, None])[0] == pytest.approx(arviz.rhat(chains), rel=1e-6)
+        assert effective_size(chains[:, :, None])[0] == pytest.approx(arviz.ess(chains), rel=0.05)
+    results = [rs.calibrate(frictionless, 4.0, 0.3, random_state=seed) for seed in range(8)]
+    assert results[0].ess[1] == pytest.approx(arviz.ess(results[0].chains["gain"]), rel=0.05)
+    expected = results[0].std[1] / np.sqrt(np.mean([result.ess[1] for result in results]))
+    assert 0.4 < np.std([result.mean[1] for result in results], ddof=1) / expected < 1.8
+
+
+def test_the_diagnostics_see_chains_that_disagree():
+    chains = np.random.default_rng(0).standard_normal((16, 200, 2))
+    chains[:8, :, 1] += 2
+    assert (
+        r_hat(chains)[0] < 1.01 < 1.2 < r_hat(chains)[1]
+        and effective_size(chains)[1] < 50 < 1500 < effective_size(chains)[0]
+    )

@@ -1,9 +1,14 @@
+import warnings
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
+import rotsparse as rs
 from benchmarks.decisions.problems import failure_probability, margin
 from rotsparse import AutoPCE, Emulator, Inputs, RotatedSparsePCE, SurrogateWarning, exceedance_probability, quantiles
+from rotsparse._analysis.statistics.exceedance import tail_probability
 
 INPUTS = Inputs([stats.norm()] * 3)
 X = INPUTS.sample(60)
@@ -11,11 +16,12 @@ X = INPUTS.sample(60)
 
 def test_a_probability_of_1e_9_in_separate_regions():
     model = Emulator(inputs=INPUTS).fit(X, X[:, 0] * X[:, 1])
-    found = exceedance_probability(model, 18, confidence=0.99)
+    with pytest.warns(SurrogateWarning, match="No run reaches"):  # however exact the model is among the runs
+        found = exceedance_probability(model, 18, confidence=0.99)
     x = np.linspace(1, 15, 10_000)
     truth = 2 * np.trapezoid(stats.norm.pdf(x) * stats.norm.sf(18 / x), x)
-    assert 1e-9 < truth < 2e-9 and found.probability == pytest.approx(truth, rel=0.15)
-    assert truth / 1.5 < found.interval[0] < truth < found.interval[1] < 1.5 * truth
+    assert 1e-9 < truth < 2e-9 and found.probability == pytest.approx(truth, rel=0.06)
+    assert found.standard_error < 0.02 * truth and found.interval == pytest.approx((truth / 3, 3 * truth), rel=0.06)
 
 
 def test_where_no_run_came_near_the_interval_is_wide_and_a_warning_says_what_to_do():
@@ -28,19 +34,23 @@ def test_where_no_run_came_near_the_interval_is_wide_and_a_warning_says_what_to_
     assert "upper" in repr(found)
 
 
-def test_a_lone_polynomial_is_doubted_where_its_series_was_cut_off():
+@pytest.mark.parametrize("seed", range(4))
+def test_a_lone_polynomial_is_doubted_where_its_series_was_cut_off(seed):
     function, inputs = margin("smooth in 20")
-    model = Emulator(inputs=inputs).fit(runs := inputs.sample(100, random_state=3), function(runs))
-    low, high = exceedance_probability(model, 0, below=True, confidence=0.9, random_state=3).interval
+    model = Emulator(inputs=inputs).fit(runs := inputs.sample(100, random_state=seed), function(runs))
+    with pytest.warns(SurrogateWarning, match="No run reaches the threshold"):
+        low, high = exceedance_probability(model, 0, below=True, confidence=0.9, random_state=seed).interval
     truth = failure_probability("smooth in 20")
-    assert model.cv_error_ < 1e-3 and low < truth < high < 2 * truth
+    assert model.cv_error_ < 1e-3 and low < truth < high < 5 * truth
 
 
 def test_a_wave_makes_no_failure_region_of_its_own_beyond_the_runs():
     function, inputs = margin("wavy in 20")
     model = Emulator(inputs=inputs).fit(runs := inputs.sample(100, random_state=0), function(runs))
-    found, truth = exceedance_probability(model, 0, below=True, confidence=0.9), failure_probability("wavy in 20")
-    assert found.probability == pytest.approx(truth, rel=0.15) and found.interval[1] < 2 * truth
+    with pytest.warns(SurrogateWarning, match="No run reaches"):
+        found = exceedance_probability(model, 0, below=True, confidence=0.9)
+    assert found.probability == pytest.approx(failure_probability("wavy in 20"), rel=0.15)
+    assert found.interval[1] == pytest.approx(3 * found.probability)  # as for any region without runs, and no more
 
 
 def test_an_exact_model_leaves_students_interval_of_eight_replicates():
@@ -50,17 +60,18 @@ def test_an_exact_model_leaves_students_interval_of_eight_replicates():
         assert np.ptp(found.interval) / 2 / found.standard_error == pytest.approx(stats.t(7).ppf(0.95), rel=0.01)
 
 
-def test_an_unsure_model_is_doubted_below_its_estimate_too():
+@pytest.mark.parametrize("seed", [0, 2])
+def test_an_unsure_model_is_doubted_below_its_estimate_too(seed):
     function, inputs = margin("exponential in 100")
-    model = Emulator(inputs=inputs).fit(runs := inputs.sample(100, random_state=2), function(runs))
+    model = Emulator(inputs=inputs).fit(runs := inputs.sample(100, random_state=seed), function(runs))
     with pytest.warns(SurrogateWarning, match="No run reaches"):
-        found = exceedance_probability(model, 0, below=True, confidence=0.9, random_state=2)
+        found = exceedance_probability(model, 0, below=True, confidence=0.9, random_state=seed)
     assert found.interval[0] < failure_probability("exponential in 100") < found.interval[1]
 
 
 @pytest.mark.filterwarnings("ignore:No run reaches", "ignore:The model explains little")
 def test_only_a_declared_floor_rules_out_a_threshold_beyond_it(rng, monkeypatch):
-    monkeypatch.setattr("rotsparse._analysis.statistics.response.BUDGET", 3e7)
+    monkeypatch.setattr("rotsparse._analysis.statistics.exceedance.BUDGET", 3e7)
     y = np.exp(1.2 * X[:, 0] + rng.standard_normal(60))
     free, bound = (Emulator(inputs=INPUTS, bounds=bounds, cv=2).fit(X, y) for bounds in (None, (0, None)))
     assert y.max() > 100 * y.min()
@@ -85,3 +96,41 @@ def test_a_model_with_no_folds_has_no_intervals():
     assert exceedance_probability(model, 1).interval is None
     with pytest.raises(ValueError, match="Intervals need"):
         exceedance_probability(model, 1, confidence=0.9)
+
+
+TAILS = {
+    "one plane in 100": (lambda u: u.sum(axis=1) / 10, 100, 5.6, stats.norm.sf(5.6)),
+    "four regions in 10": (lambda u: np.abs(u[:, :2]).max(axis=1), 10, 5.8, 4 * stats.norm.sf(5.8)),
+    "unequal regions": (lambda u: np.maximum(u[:, 0], 3 * u[:, 1] - 10.9), 2, 5, stats.norm.sf([5, 5.3]).sum()),
+    "a sphere in 30": (lambda u: np.sum(u**2, axis=1), 30, 85, stats.chi2(30).sf(85)),
+    "flat up to a jump": (lambda u: 1.0 * (u[:, 0] > 4.5), 3, 0.5, stats.norm.sf(4.5)),
+}
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("name", TAILS)
+def test_the_samplers_own_error_is_two_percent_at_most(name, seed):
+    function, d, level, truth = TAILS[name]
+    probability, error = tail_probability([function], d, level, 100, np.random.default_rng(seed))
+    assert error <= 0.02 * truth and abs(probability - truth) < 3.5 * error
+
+
+def test_a_region_without_runs_is_reported_beside_one_that_has_them(rng):
+    runs = np.vstack([X.clip(-1.5, None), rng.normal([3.2, 0, 0], 0.3, (8, 3))])
+    with warnings.catch_warnings(action="ignore"):  # of runs that were placed on purpose
+        model = Emulator(inputs=INPUTS, cv=3).fit(runs, runs[:, 0] ** 2)
+        model._surrogate = replace(model._surrogate, cautions=())
+    with pytest.warns(SurrogateWarning, match=r"[3-6]\d% of the probability .* no run has come near"):
+        exceedance_probability(model, 9)
+
+
+@pytest.mark.filterwarnings("ignore:.*rests on extrapolation")
+@pytest.mark.parametrize("regressor", [AutoPCE, Emulator])
+def test_several_limits_together(regressor):
+    model = regressor(inputs=INPUTS, cv=3).fit(X, np.column_stack([1e6 * X[:, 0], X[:, 1]]))
+    found = rs.failure_probability(model, {0: (None, 3e6), "y1": (-3.2, 3.4)}, confidence=0.99)
+    truth = 1 - stats.norm.cdf(3) * (stats.norm.cdf(3.4) - stats.norm.cdf(-3.2))
+    assert found.probability == pytest.approx(truth, rel=0.05) and found.interval[0] < truth < found.interval[1]
+    assert "any limit" in repr(found)
+    with pytest.raises(ValueError, match="at least one end"):
+        rs.failure_probability(model, {0: (None, None)})

@@ -11,7 +11,7 @@ from rotsparse._chaos.basis.powers import linear_powers
 from rotsparse._chaos.rotation.refine import refine
 from rotsparse._chaos.rotation.sinusoid import sinusoid_direction
 from rotsparse._chaos.standardized import StandardizedData
-from rotsparse._selection import selection as selection
+from rotsparse._selection import polynomial
 from rotsparse._selection.candidates.candidate import MEAN, Candidate
 from rotsparse._selection.candidates.sparse import SPARSE
 from tests.support import error, winner
@@ -33,14 +33,17 @@ def test_a_wave_beside_a_slope_is_found_in_its_own_direction(rng, d, n, pitch):
     assert np.linalg.norm(model.rotation_[:, :2].T @ frame[:, 1]) > 0.98
 
 
-def test_a_wave_is_followed_beyond_the_runs(rng):
+@pytest.mark.parametrize("seed", range(3))
+def test_a_wave_is_followed_beyond_the_runs(seed):
+    rng = np.random.default_rng(seed)
+
     def response(X):
         return X @ frame[:, 0] + 0.5 * np.cos(1.3 * X @ frame[:, 1] + 1)
 
     frame, inputs = np.linalg.qr(rng.standard_normal((8, 2)))[0], Inputs([stats.norm()] * 8)
-    model = AutoPCE(inputs=inputs).fit(X := inputs.sample(80, random_state=0), response(X))
+    model = AutoPCE(inputs=inputs).fit(X := inputs.sample(80, random_state=seed), response(X))
     beyond = np.outer([-4, 4], frame[:, 1])
-    assert np.abs(X @ frame[:, 1]).max() < 3.2 and winner(model)["candidate"] == "ridge, as a series"
+    assert np.abs(X @ frame[:, 1]).max() < 3.6
     assert model.predict(beyond) == pytest.approx(response(beyond), abs=0.02)
 
 
@@ -73,15 +76,15 @@ def test_a_dropped_candidate_comes_back_when_the_finalists_fail(rng, monkeypatch
     y = X[:, 0] + np.tanh(X[:, 1]) + 0.01 * rng.standard_normal(100)
     fickle = Candidate("fickle", lambda runs: SPARSE.fit(runs) if len(runs) < 100 else None)
     linear = Candidate("linear", lambda runs: runs.least_squares(linear_powers(3)))
-    monkeypatch.setattr(selection, "CANDIDATES", [MEAN, linear, fickle])
+    monkeypatch.setattr(polynomial, "CANDIDATES", [MEAN, linear, fickle])
     assert winner(AutoPCE().fit(X, y))["candidate"] == "linear"
 
 
-# Each bound is the best peer's median error.
+# Each bound is the best peer's median error; or where the peers find nothing, the noise or a near-exact fit.
 @pytest.mark.parametrize(
     ("name", "bound"),
-    [("elliptic", 0.0245), ("kdv", 7.67e-4), ("ishigami", 2.92e-4), ("borehole", 0.00424), ("noisy-ridge", 0.7)]
-    + [("even-cosine", 0.33), ("sparse-axes", 0.048), ("bump", 0.049), ("friedman", 0.0068)],
+    [("elliptic", 0.0245), ("kdv", 7.67e-4), ("ishigami", 2.92e-4), ("borehole", 0.00424), ("noisy-ridge", 0.1)]
+    + [("even-cosine", 1e-5), ("sparse-axes", 0.048), ("bump", 0.049), ("friedman", 0.0068)],
 )
 def test_it_is_ahead_of_the_peers(name, bound):
     case = cases.draw(name, 0)

@@ -8,8 +8,8 @@ from scipy import stats
 
 from benchmarks import cases
 from rotsparse import AutoPCE, Emulator, Inputs, SurrogateWarning, datasets, moments, quantiles, sobol_indices
-from rotsparse._gp import evidence as process
-from rotsparse._stack import base_models as models
+from rotsparse._gp import evidence, process
+from rotsparse._stack import cascade
 from tests.support import central_differences, error, random_rotation
 
 X, X_TEST = np.split(np.random.default_rng(0).uniform(-1, 1, (1070, 3)), [70])
@@ -89,7 +89,7 @@ def test_rotation_finds_a_kink_that_no_input_lies_along(rng, monkeypatch):
     y = np.abs(runs @ direction - 0.3) + runs @ direction
     y += np.tanh(3 * runs @ direction)
     rotated = error(Emulator(cv=3).fit(runs[:100], y[:100]), runs[100:], y[100:])
-    monkeypatch.setattr(models, "PRIORS", models.PRIORS[:2])
+    monkeypatch.setattr(cascade, "ROTATIONS", ())
     assert rotated < 0.6 * error(Emulator(cv=3).fit(runs[:100], y[:100]), runs[100:], y[100:])
 
 
@@ -116,11 +116,10 @@ def test_a_field_shares_its_fit_and_its_errors():
     assert model.sample_y(X_TEST[:3], 7).shape == (3, 40, 7) and model.noise_.shape == (40,)
 
 
-def test_runs_past_the_centres_still_count(rng, monkeypatch):
+def test_runs_past_the_inducing_points_still_count(rng, monkeypatch):
     y = np.abs(X_TEST[:, 0]) + X_TEST[:, 1] + 0.2 * rng.standard_normal(1000)
-    for module in (process, models):
-        monkeypatch.setattr(module, "MOST_INDUCING", 60)
-    monkeypatch.setattr(process, "SEARCH_RUNS", 100)
+    monkeypatch.setattr(process, "MOST_INDUCING", 60)
+    monkeypatch.setattr(evidence, "SEARCH_RUNS", 100)
     model = Emulator(cv=2).fit(X_TEST, y)
     own = [record["cv_error"] for record in model.history_ if record["candidate"].startswith("process")]
     assert min(own) < 1.05 * 0.2 / y.std()  # sixty runs alone leave over 1.1 times the noise
@@ -151,11 +150,12 @@ def test_on_real_simulators_it_is_ahead_and_its_intervals_hold(data, name, bound
 
 
 @pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
-@pytest.mark.parametrize("model", [AutoPCE(), Emulator()], ids=repr)
-def test_a_corner_peak_does_not_blow_up_just_outside_the_runs(model):
-    runs = np.random.default_rng(1).random((3150, 6))
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(("model", "bound"), [(AutoPCE(), 1.0), (Emulator(), 1e-3)], ids=repr)
+def test_a_corner_peak_does_not_blow_up_just_outside_the_runs(model, bound, seed):
+    runs = np.random.default_rng(seed).random((3150, 6))
     y = (1 + 5 * runs.sum(axis=1)) ** -7.0
-    assert error(model.fit(runs[:150], y[:150]), runs[150:], y[150:]) < 1.2
+    assert error(model.fit(runs[:150], y[:150]), runs[150:], y[150:]) < bound
 
 
 def test_a_scale_that_explains_little_does_not_outvote_a_good_polynomial():
@@ -164,3 +164,8 @@ def test_a_scale_that_explains_little_does_not_outvote_a_good_polynomial():
     model = Emulator().fit(X[:120], y[:120])
     assert len({record["scale"] for record in model.history_}) == 2
     assert error(model, X[120:], y[120:]) < 0.3
+
+
+def test_two_models_that_agree_outvote_one_that_blows_up_beyond_the_runs():
+    case = cases.draw("beam", 1)  # its polynomial has a held-out error of 1e-5, and is 250 times worse on new runs
+    assert case.error(Emulator().fit(case.X, case.y).predict(case.X_test)) < 5e-5

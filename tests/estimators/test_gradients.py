@@ -8,7 +8,7 @@ from sklearn.model_selection import GridSearchCV, cross_validate
 
 from benchmarks import cases
 from rotsparse import AutoPCE, RotatedSparsePCE, SurrogateWarning, datasets
-from rotsparse._selection import selection as selection
+from rotsparse._selection import polynomial
 from rotsparse._selection.candidates.candidate import MEAN, Candidate
 from tests.support import central_differences, error
 
@@ -45,7 +45,7 @@ def test_gradients_find_a_ridge_from_fewer_runs_than_inputs():
 def test_a_fold_sees_nothing_of_the_gradients_that_it_holds_out(monkeypatch):
     seen = []
     spy = Candidate("spy", lambda runs: seen.append((len(runs), len(runs.with_gradient))))
-    monkeypatch.setattr(selection, "CANDIDATES", (MEAN, spy, spy, spy))
+    monkeypatch.setattr(polynomial, "CANDIDATES", (MEAN, spy, spy, spy))
     with pytest.warns(SurrogateWarning, match="explains little"):
         AutoPCE(cv=4).fit(X, Y, gradients=G)
     assert set(seen) == {(15, 15)}

@@ -16,6 +16,7 @@ import rotsparse as rs
 
 X = rs.Inputs([stats.norm()] * 3).sample(50)
 Y = X @ [1, 2, 3]
+ROUGH = Y + np.abs(X[:, 0] - X[:, 1])  # no fit is exact, so every step of each procedure runs
 FRAME = pd.DataFrame(X, columns=list("abc"))
 EVERY = pytest.mark.parametrize("regressor", [rs.AutoPCE, rs.Emulator, rs.RotatedSparsePCE])
 
@@ -73,15 +74,15 @@ def test_an_input_that_spans_decades_is_found_behind_a_scaler():
 def test_groups_are_held_out_whole(regressor, cv, monkeypatch):
     groups, fit_outputs, seen = np.array(list("pqrst")).repeat(10), regressor._fit_outputs, []
     monkeypatch.setattr(regressor, "_fit_outputs", lambda *given: seen.append(given[1]) or fit_outputs(*given))
-    regressor(cv=cv).fit(X, Y, groups=groups)
+    regressor(cv=cv).fit(X, ROUGH, groups=groups)
     labels = groups[seen[0].rows]
     assert [set(labels[train]) & set(labels[test]) for train, test in seen[0].splits] == [set()] * 3
 
 
 @EVERY
 def test_folds_may_come_from_a_generator(regressor):
-    model = regressor(cv=KFold(3).split(X)).fit(X, Y)
-    assert_allclose(pickle.loads(pickle.dumps(model)).predict(X), Y, atol=1e-3)
+    model, listed = (regressor(cv=cv).fit(X, ROUGH) for cv in (KFold(3).split(X), list(KFold(3).split(X))))
+    assert_allclose(pickle.loads(pickle.dumps(model)).predict(X + 0.1), listed.predict(X + 0.1))
 
 
 def test_repeating_the_folds_does_not_widen_an_interval(rng):

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from sklearn.model_selection import RepeatedKFold
 
+import rotsparse as rs
 from rotsparse import (
     Emulator,
     Inputs,
@@ -88,3 +90,39 @@ def test_replicates_tell_noise_from_what_the_model_misses(rng, noise):
     model = Emulator(cv=3).fit(runs, y)
     assert model.noise_ == pytest.approx(noise, rel=0.25)
     assert np.median(model.predict(rng.uniform(-1, 1, (50, 4)), return_std=True)[1]) > 0.25
+
+
+@pytest.mark.parametrize("replicates", [1, 10])
+def test_intervals_follow_noise_that_varies(replicates, rng, tmp_path):
+    def run(x):
+        return np.sin(6 * x) + 0.02 * 20**x * rng.standard_normal(len(x))
+
+    x = np.linspace(0.01, 0.99, 200 // replicates).repeat(replicates)
+    rs.save(Emulator(inputs=[stats.uniform()]).fit(x[:, None], run(x)), tmp_path / "model.json")
+    model = rs.load(tmp_path / "model.json")
+    for low in (0, 0.8):
+        new = rng.uniform(low, low + 0.2, 3000)
+        (lower, upper), y = model.predict_interval(new[:, None]), run(new)
+        assert 0.83 < np.mean((lower < y) & (y < upper)) < 0.99
+    assert model.noise_ == pytest.approx(np.sqrt(np.mean((0.02 * 20**x) ** 2)), rel=0.2)
+
+
+@pytest.mark.filterwarnings("ignore:The model explains little")
+def test_replicates_that_tie_by_chance_are_no_copies(rng):
+    model = Emulator(cv=2).fit(rng.random((20, 2)).repeat(10, axis=0), rng.integers(2, size=200).astype(float))
+    assert model.noise_ == pytest.approx(0.5, rel=0.1)
+
+
+def test_repeated_folds_support_no_higher_confidence(rng):
+    model = rs.AutoPCE(cv=RepeatedKFold(n_repeats=5, random_state=0)).fit(
+        X[:20], X[:20, 0] + 0.1 * rng.standard_normal(20)
+    )
+    with pytest.warns(SurrogateWarning, match="20 held-out runs support"):
+        assert np.isinf(model.predict_interval(X[:1], 0.99)).all()
+
+
+@pytest.mark.filterwarnings("ignore:The model explains little")
+def test_five_fine_runs_get_a_warning():
+    is_fine = np.arange(30) < 5
+    with pytest.warns(SurrogateWarning, match="Only 5 runs have the highest fidelity"):
+        Emulator(cv=2).fit(X[:30], smooth(X[:30]) + is_fine * X[:30, 0] ** 2, fidelity=is_fine * 1)

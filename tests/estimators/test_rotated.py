@@ -93,5 +93,5 @@ def test_the_benchmark_sees_the_fits_of_the_regressor():
     ids=str,
 )
 def test_invalid_parameters_are_named(setting):
-    with pytest.raises(ValueError, match=next(iter(setting))):
+    with pytest.raises(ValueError, match=rf"\b{next(iter(setting))}(,? (must|unless)|=)|degree 60"):
         RotatedSparsePCE(**setting).fit(*datasets.ridge().sample(20, random_state=0))

@@ -6,11 +6,11 @@ from sklearn.gaussian_process.kernels import Matern
 from rotsparse._chaos.standardized import StandardizedData
 from rotsparse._data.transform import ASINH, LOGIT, POWER, OutputTransform
 from rotsparse._gp.evidence import MaternEvidence
-from rotsparse._stack.base_models import PRIORS
+from rotsparse._stack.base_models import PLAIN, ROTATED, ROUGH, WARPED
 from tests.support import central_differences
 
 
-@pytest.fixture(params=PRIORS, ids=lambda prior: prior.name)
+@pytest.fixture(params=[PLAIN, WARPED, ROTATED, ROUGH], ids=lambda prior: prior.name)
 def evidence(request, rng):
     z = rng.standard_normal((25, 3))
     return MaternEvidence(StandardizedData(z, np.sin(z[:, :2]), rng.uniform(0.5, 2, 25)), request.param, np.cov(z.T))
@@ -42,7 +42,7 @@ def test_gradients_match_differences_outside_the_box_too(evidence, theta, rng):
     assert_allclose(kernel.gradients(z, centres, coef), expected, rtol=1e-5, atol=1e-7)
 
 
-def test_waves_average_to_the_kernel(evidence, theta, rng):
+def test_fourier_features_average_to_the_kernel(evidence, theta, rng):
     kernel = evidence.kernel(theta)
     v = kernel.features(evidence.runs.z)
     mean = np.mean([(at := kernel.fourier_features(rng)(v)) @ at.T for _ in range(100)], axis=0)

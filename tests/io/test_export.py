@@ -111,9 +111,11 @@ def test_a_model_that_loses_digits_is_written_with_a_warning(tmp_path):
     one = models.emulator()[0].select_output("wear")
     stack = one._surrogate.parts[0].stack
     residual = stack.residual
-    thrice = replace(residual.centres, X=residual.centres.X.repeat(3, axis=0), weight=residual.centres.weight.repeat(3))
+    thrice = replace(
+        residual.inducing, X=residual.inducing.X.repeat(3, axis=0), weight=residual.inducing.weight.repeat(3)
+    )
     huge = np.resize([3e10, 4e10, -7e10], (len(thrice.X), 1))
-    cancelling = replace(stack, residual=replace(residual, centres=thrice, coef=huge))
+    cancelling = replace(stack, residual=replace(residual, inducing=thrice, coef=huge))
     with pytest.warns(rs.SurrogateWarning, match="may differ from predict.*'wear'"):
         rs.export(with_function(one, cancelling), tmp_path / "model.c")
     assert "model_predict" in (tmp_path / "model.c").read_text()

@@ -135,9 +135,9 @@ def test_a_point_without_a_value_says_so(opened):
 def test_names_stay_text_and_the_page_fits_a_phone_and_paper(opened):
     page = opened(models.polynomial()[0], width=320)
     assert page.text_content("[for=input-1]") == page.text_content("#input-2 > :last-child") == models.HOSTILE
-    assert page.locator("[onerror]").count() == 0 and "onerror" in page.inner_text("#verdict")
+    assert page.locator("[onerror]").count() == 0 and "onerror" in page.inner_text("#summary")
     assert page.evaluate("document.documentElement.scrollWidth") <= 320
-    assert "is constant up to rounding" in page.inner_text("#verdict")
+    assert "is constant up to rounding" in page.inner_text("#summary")
     page.emulate_media(media="print")
     assert page.is_visible("#prediction") and page.is_visible("#input-0") and not page.is_visible("#reset")
     assert page.eval_on_selector_all(".scroll", "all => all.every(box => box.scrollHeight <= box.clientHeight)")

@@ -19,8 +19,8 @@ from .likelihood import STEP
 from .measurements import Measurements
 
 MOST_MEASUREMENTS = 1000  # each step of the sampler multiplies by a matrix of this order
-LENGTHS = (0.15, 0.3, 0.6, 1.2, 2.4)  # in ranges of the conditions
-SIZES = np.geomspace(1e-3, 2, 24)  # standard deviations of δ, in those of the output over the runs
+LENGTHS = (0.15, 0.3, 0.6, 1.2, 2.4, 4.8)  # in ranges of the conditions
+SIZES = np.geomspace(1e-3, 10, 28)  # standard deviations of δ, in those of the output over the runs
 NOISES = np.geomspace(1e-4, 1, 28)  # likewise, of a noise that is to be estimated
 
 

@@ -125,7 +125,7 @@ def interval_of(
     is_remote = not at_runs.min() <= threshold <= at_runs.max()
     share = sum(region.share for region in regions) * (found[0] > 0)
     if share > UNVISITED:
-        ends = widened(ends, found[0], regions)
+        ends = widened(ends, found[0], share)
     if not (is_remote and warn_of_remote_threshold(one, threshold, at_runs, ends, share > UNVISITED)):
         warn_of_unvisited(one, threshold, share)
     return ends

@@ -139,8 +139,7 @@ def _interval(limits: list[Limit], found: Array, confidence: float, rng: np.rand
         weights = sample.weights * (limit.at_scores(sample.points) > 0)
         share, fails = weights.sum() / total, weights > 0
         regions = regions_without_runs(limit.model, limit.end, sample.points[fails], weights[fails], rng)
-        if warn_of_unvisited(limit.model, limit.end, share * sum(region.share for region in regions)):
-            own = share * found[0]
-            wide = widened(np.array([own, own]), own, regions) + found[0] - own
-            ends = np.array([min(ends[0], wide[0]), max(ends[1], min(wide[1], 1))])
+        share *= sum(region.share for region in regions)
+        if warn_of_unvisited(limit.model, limit.end, share):
+            ends = widened(ends, found[0], share)
     return ends

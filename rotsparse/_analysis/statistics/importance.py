@@ -21,7 +21,8 @@ Function = Callable[[Array], Array]  # of standard normal points
 BATCH = 4000  # points in each level of the first search, and in each round after it
 FITTED = 500  # failing points to which a mixture is fitted
 COMPONENTS = (1, 2, 4, 8, 16)
-ROUNDS = 2
+ROUNDS = 8
+SETTLED = 300  # effective failing points in a round, from which the mixture will not improve much
 WIDE = 0.1  # the share of a broad component about the origin, which finds regions that the search has missed
 WANTED = 0.015  # the relative standard error at which sampling stops
 
@@ -96,13 +97,15 @@ def rare_probability(
 def adapted(fails: Function, points: Array, weights: Array, rng: np.random.Generator) -> Mixture:
     """The mixture for the region that these weighted points have found."""
     mixture = Mixture.fit(points, weights, rng).defended()
-    for _ in range(ROUNDS):
+    for done in range(ROUNDS):
         points, weights = mixture.sample(BATCH, rng)
         weights *= fails(points)
         if np.count_nonzero(weights) < 20:
             break
         # A single heavy point shows a new region, but must not draw the whole mixture to itself.
         mixture = Mixture.fit(points, np.minimum(weights, weights.sum() / 50), rng).defended()
+        if done and weights.sum() ** 2 > SETTLED * (weights @ weights):
+            break
     return mixture
 
 

@@ -23,7 +23,6 @@ class Region:
 
     share: float  # of the probability
     points: Array  # in independent normal scores, the likeliest first
-    reached: float  # how much of the way to it the runs have come, from 0 to 1
 
 
 def unvisited_regions(
@@ -42,8 +41,7 @@ def unvisited_regions(
         mean, own = mixture.means[k], points[cluster == k]
         along = runs @ mean / (mean @ mean) if mean @ mean > CENTRAL**2 else np.ones(len(runs))
         if len(own) and not ((progress >= near) & (along >= ALONG)).any():
-            reached = float(np.clip(np.minimum(progress, along).max(), 0, NEAR))
-            regions.append(Region(float(mixture.shares[k]), own[np.argsort(np.sum(own**2, axis=1))], reached))
+            regions.append(Region(float(mixture.shares[k]), own[np.argsort(np.sum(own**2, axis=1))]))
     return regions
 
 

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from ..._estimators.surrogate import Surrogate
 from ..._inputs.distribution import Inputs
@@ -23,7 +22,7 @@ ENOUGH_HITS = 30
 GROWTH = 0.15  # the least with which intervals hold in the four-branch problem and on a cone, from 100 runs
 MOST_GROWTH = 2.5  # which those problems reach; more only widens the intervals of accurate models
 NEAREST = 12  # runs, whose held-out errors tell how well the model does at a threshold
-STEEPER, FLATTER = 3.0, 1.5  # by which the slope may change beyond the last run, for the ends of an interval
+UNVISITED_FACTOR = 3.0  # each way at least, where no run is near. The runs can set no bound, so a warning goes with it.
 
 
 @dataclass(frozen=True)
@@ -158,12 +157,10 @@ def regions_without_runs(
     )
 
 
-def widened(ends: Array, estimate: float, regions: list[Region]) -> Array:
-    """For regions without runs, where the response may be steeper or flatter than the model's."""
-    index, visited = -ndtri(estimate), estimate * (1 - sum(region.share for region in regions))
-    reach = np.array([[r.reached + (1 - r.reached) * factor for r in regions] for factor in (FLATTER, 1 / STEEPER)])
-    low, high = visited + ndtr(-index * reach) @ [region.share for region in regions]
-    return np.array([min(ends[0], max(low, 0)), max(ends[1], high)])
+def widened(ends: Array, estimate: float, share: float) -> Array:
+    """For a probability of which this share lies in regions without runs."""
+    factor = 1 + (UNVISITED_FACTOR - 1) * min(share, 1)
+    return np.array([min(ends[0], estimate / factor), max(ends[1], min(estimate * factor, 1))])
 
 
 def quantile_interval(

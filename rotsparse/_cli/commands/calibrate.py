@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..._utils.messages import in_command_words
+from ..._utils.wording import in_command_words
 from ..console import check_destinations, collected_warnings, show, working
 from ..options import Decimal, Encoding, Fixed, Header, Json, ModelFile, OtherInputs, Quiet, Seed, Sheet
 

@@ -5,6 +5,7 @@ import re
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from ..._estimators.surrogate import Surrogate
@@ -55,9 +56,19 @@ def as_c(program: Program, surrogate: Surrogate, stem: str) -> bytes:
     return FILE.format(legend=legend, stack=8 * sum(function.sizes), name=_identifier(stem), body=body).encode("ascii")
 
 
+def check_name(path: Path) -> None:
+    """A function's name keeps only the ASCII of its file's, so two files side by side could define the same one."""
+    for other in path.parent.glob("*.c"):
+        is_same = other.stem != path.stem and _identifier(other.stem) == _identifier(path.stem)
+        if is_same and not (other.stem + path.stem).isascii():
+            raise ValueError(
+                f"{path.name} and {other.name} would both define {_identifier(path.stem)}_predict. Choose names that "
+                "differ in their ASCII letters."
+            )
+
+
 def _identifier(stem: str) -> str:
-    spelt = "".join(letter if letter.isascii() else f"u{ord(letter):04x}" for letter in stem)  # so two names stay two
-    name = re.sub(r"\W", "_", spelt, flags=re.ASCII)
+    name = re.sub(r"\W", "_", stem, flags=re.ASCII)
     return f"model_{name}" if name[0].isdigit() else name
 
 

@@ -12,7 +12,7 @@ from ..._inputs.distribution import generator, normal_design
 from ..._utils.disk import write_atomically
 from ..._utils.messages import listed, warn
 from ..._utils.types import Array
-from .c import as_c
+from .c import as_c, check_name
 from .onnx import as_onnx
 from .prediction import prediction
 from .program import Program, run
@@ -44,6 +44,8 @@ def export(model: Any, path: str | PathLike[str]) -> None:
     surrogate, target = regressor_of(model)._surrogate, Path(path)
     if (suffix := target.suffix.lower()) not in (".onnx", ".c"):
         raise ValueError(f"The name of an export must end in .onnx or .c, got {target.name!r}. For JSON, use save.")
+    if suffix == ".c":
+        check_name(target)
     program = prediction(surrogate)
     write_atomically(path, as_c(program, surrogate, target.stem) if suffix == ".c" else as_onnx(program, surrogate))
     if (loose := ~((gaps := MARGIN * mismatch(program, surrogate)) <= MATCH)).any():

@@ -22,8 +22,9 @@ from ..._chaos.expansion import Expansion
 from ..._estimators.part import Part
 from ..._estimators.summary import r_squared, summary_html
 from ..._estimators.surrogate import Surrogate
-from ..._utils.messages import SurrogateWarning, counted, in_command_words
+from ..._utils.messages import SurrogateWarning, counted
 from ..._utils.types import Record
+from ..._utils.wording import in_command_words
 from .panel import panel, script
 
 MOST_SECTIONS = 6  # outputs that get plots of their own

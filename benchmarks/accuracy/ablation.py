@@ -1,0 +1,137 @@
+"""What each part of `Emulator` and `AutoPCE` earns: the figures without it, over those with it."""
+
+from contextlib import ExitStack
+from functools import cache
+from unittest.mock import patch
+
+import numpy as np
+
+from rotsparse import AutoPCE, Emulator
+from rotsparse._gp import evidence
+from rotsparse._selection import polynomial, probes
+from rotsparse._selection.candidates import CANDIDATES, ridge
+from rotsparse._selection.warps import Warps
+from rotsparse._stack import cascade, residual, weights
+
+from .. import cases
+from ..harness import column, geometric_mean, options, print_table, run, timed
+
+FORMULAS = (*cases.ROUGH, "noisy-ridge", "noisy-tanh", "kink", "wavy", "overflow", "uneven", "borehole", "beam", "wing")
+FLOOR = 1e-6  # errors below it count as equal
+
+
+def without_candidates(*words):
+    return [(polynomial, "CANDIDATES", [c for c in CANDIDATES if not any(word in c.name for word in words)])]
+
+
+def default_warps(data):
+    return Warps.default(data.with_columns(data.column_order))
+
+
+# name: what is put in the part's place
+BASE_MODELS = {
+    "the output transform": [(cascade, "best_transform", lambda *_: None)],
+    "models of y beside the transform's": [(cascade, "_untransformed", lambda *_: [])],
+    "the search for input warps": [(cascade, "searched_warps", default_warps)],
+    "ridge functions": [(cascade, "RIDGES", ())],
+    "the rotated process": [(cascade, "ROTATIONS", cascade.ROTATIONS[1:])],
+    "the rough process": [(cascade, "ROTATIONS", cascade.ROTATIONS[:1])],
+    "the plain process, on few runs": [(cascade, "FEW_RUNS", 0)],
+    "the polynomial off a plateau": [(cascade, "plateau_models", lambda *_: [])],
+    "restarts of a kernel's search": [(evidence, "RESTARTS", 0)],
+    "warm starts of the folds": [(evidence.MaternEvidence, "maximised_from", lambda self, *_: self.maximised())],
+    "noise that varies": [(cascade, "varying_noise", lambda *_: None)],
+}
+STACKING = {
+    "the vote against blow-ups": [(weights, "STRAY", np.inf)],
+    "other nuggets for the residual process": [(residual, "_variants", lambda processes: [(processes, 0.0)])],
+    "the test for faint noise": [(residual, "_has_faint_noise", lambda *_: False)],
+    "leaving pure noise unfitted": [(residual, "_leaves_only_noise", lambda *_: False)],
+}
+POLYNOMIAL = {
+    "input warps": [(polynomial, "searched_warps", default_warps)],
+    "rotated candidates": without_candidates("rotated", "from the kernel"),
+    "kernel candidates": without_candidates("kernel"),
+    "ridge and remainder": without_candidates("remainder"),
+    "the ridge's series": without_candidates("series"),
+    "the search for a sinusoid": [(ridge, "sinusoid_direction", lambda *_: None)],
+    "probes of rare inputs": [(probes.Probes, name, lambda self, error, *_: error) for name in ("risk", "far_risk")],
+}
+
+
+def measured(model, case, replacements):
+    with ExitStack() as stack:
+        for replacement in replacements:
+            stack.enter_context(patch.object(*replacement))
+        _, seconds = timed(model.fit, case.X, case.y)
+    return case.scores(model) | {"seconds": seconds}
+
+
+def emulator(name, seed, data, parts):
+    """Parts of the stacking share one fit of the base models, whose time is added to theirs."""
+    case, base_models, arguments = cases.draw(name, seed, data), cascade._base_models, []
+    once = cache(lambda: timed(base_models, *arguments))
+
+    def remembered(*given):
+        arguments[:] = given
+        return list(once()[0])
+
+    results = {}
+    for part in ("", *parts):
+        if part in BASE_MODELS:
+            results[part] = measured(Emulator(), case, BASE_MODELS[part])
+        else:
+            results[part] = measured(Emulator(), case, [(cascade, "_base_models", remembered), *STACKING.get(part, ())])
+            results[part]["seconds"] += once()[1] * bool(part)
+    return _relative(results)
+
+
+def auto_pce(name, seed, data, parts):
+    case = cases.draw(name, seed, data)
+    return _relative({part: measured(AutoPCE(), case, POLYNOMIAL.get(part, ())) for part in ("", *parts)})
+
+
+def _relative(results):
+    whole = results.pop("")
+    return {
+        f"{part}: {key}": value - whole[key] if key == "coverage" else max(value, FLOOR) / max(whole[key], FLOOR)
+        for part, figures in results.items()
+        for key, value in figures.items()
+    }
+
+
+def rows(records, parts, real):
+    for part in parts:
+        row = [part]
+        for names in (real, FORMULAS):
+            own = [record for record in records if record["name"] in names]
+            error, score, coverage = (column(own, f"{part}: {key}") for key in ("error", "score", "coverage"))
+            row += [geometric_mean(error), geometric_mean(score), f"{100 * coverage.mean():+.1f}"] if own else [""] * 3
+        worst = max(records, key=lambda record: max(record[f"{part}: error"], record[f"{part}: score"]))
+        loss = max(worst[f"{part}: error"], worst[f"{part}: score"])
+        yield [*row, f"{loss:.3g} on `{worst['name']}`", geometric_mean(column(records, f"{part}: seconds"))]
+
+
+def main():
+    parser = options(__doc__, data=True, seeds=1)
+    parser.add_argument("--groups", nargs="+", default=["base-models", "stacking", "polynomial"])
+    arguments = parser.parse_args()
+    real = cases.available(cases.SIMULATORS, arguments.data)
+    groups = {
+        "base-models": (emulator, BASE_MODELS),
+        "stacking": (emulator, STACKING),
+        "polynomial": (auto_pce, POLYNOMIAL),
+    }
+    header = ["real: error", "score", "coverage", "formulas: error", "score", "coverage", "worst", "time"]
+    for group in arguments.groups:
+        function, parts = groups[group]
+        tasks = [
+            {"name": name, "seed": seed, "data": arguments.data, "parts": list(parts)}
+            for seed in range(arguments.seeds)
+            for name in (*real, *FORMULAS)
+        ]
+        print_table(["without", *header], rows(run(function, tasks, arguments, f"ablation-{group}"), parts, real))
+
+
+if __name__ == "__main__":
+    main()
