@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 
 from rotsparse import AutoPCE, Emulator, RotatedSparsePCE, datasets, plots, sobol_indices
 
-OF_A_MODEL = sorted(set(plots.__all__) - {"failure_boundary", "measurements", "posterior", "progress"})  # of results
+NEED_MORE = {"cost_of_reliability", "failure_boundary", "measurements", "posterior", "progress"}  # than a model
+OF_A_MODEL = sorted(set(plots.__all__) - NEED_MORE)
 
 
 @pytest.fixture(scope="module", params=[AutoPCE, Emulator])

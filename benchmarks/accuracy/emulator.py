@@ -9,7 +9,6 @@ from unittest.mock import patch
 import numpy as np
 
 from rotsparse import AutoPCE, Emulator
-from rotsparse._selection import selection as selection
 from rotsparse._stack import cascade
 
 from .. import cases

@@ -1,4 +1,4 @@
-"""Calibration: how often real runs' inputs lie in their intervals, and effective samples a second beside emcee."""
+"""Calibration: how often the true inputs lie in their intervals, and effective samples a second beside emcee."""
 
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from rotsparse._analysis.calibration.measurements import read_measurements
 
 from ..cases import read_table
 from ..functions import box
-from ..harness import options, print_table, run, timed
+from ..harness import column, options, print_table, run, timed
 
 RUNS = 100
 MEASURED = {"mit-reactor": 15, "hiv": 4}  # runs at each level of noise: one of the HIV model takes over a minute
@@ -64,8 +64,32 @@ def speed(share):
     return {"row": [share, int(result.ess.min()), seconds, result.ess.min() / seconds, ess / theirs, gap.max()]}
 
 
+EFFECTS = {
+    "friction": lambda load, size: 1 / (1 + size * load / 12),
+    "a ripple": lambda load, size: 1 + size * 0.15 * np.sin(1.5 * load),
+    "nothing": lambda load, size: 1,
+}
+
+
+def discrepancy(effect, seed):
+    """The simulator is gain × load. The world has an effect of random size besides, and is measured at 20 loads."""
+    rng, inputs = np.random.default_rng(seed), rs.Inputs({"load": stats.uniform(0, 4), "gain": stats.uniform(1, 2)})
+    X, gain, load = inputs.sample(30), rng.uniform(1.4, 2.6), np.linspace(0.1, 3.9, 20)
+    model, result = rs.Emulator(inputs=inputs).fit(X, X.prod(axis=1)), {}
+    observed = gain * load * EFFECTS[effect](load, rng.uniform(0.3, 1)) + 0.02 * rng.standard_normal(20)
+    for label in ("without", "with"):
+        found = rs.calibrate(model, observed, 0.02, conditions={"load": load}, discrepancy=label == "with")
+        low, high = found.interval[:, 1]
+        result |= {f"held {label}": bool(low <= gain <= high), f"width {label}": high - low}
+    return result
+
+
 def main():
     arguments = options(__doc__, data=True, seeds=1).parse_args()
+    tasks = [{"effect": effect, "seed": seed} for effect in EFFECTS for seed in range(50)]
+    records, keys = run(discrepancy, tasks, arguments, "discrepancy"), ["held without", "held with", "width with"]
+    rows = [[effect, *(column(records, key, effect=effect).mean() for key in keys)] for effect in EFFECTS]
+    print_table(["the simulator lacks", *keys], rows)
     records = run(speed, [{"share": 0.05}], arguments, "calibration-speed")
     header = ["noise", "effective samples", "seconds", "a second", "emcee's a second", "gap between the means, in stds"]
     print_table(header, [record["row"] for record in records])

@@ -29,7 +29,7 @@ CAUTION = 1.0  # standard deviations of the model's own error, by which a reliab
 class Optimum:
     """The best inputs that a model knows of.
 
-    Attributes
+    Parameters
     ----------
     x : ndarray
         The chosen inputs, in the order of `names`.
@@ -99,6 +99,7 @@ def optimum(
     Parameters
     ----------
     model : fitted regressor, or a search around one
+        The surrogate.
     output : int or str, default=0
         The objective.
     maximize : bool, default=False
@@ -106,8 +107,8 @@ def optimum(
     constraints : dict, optional
         `{output: (low, high)}`; either end may be None.
     over : list of int or str, optional
-        The inputs to choose, which `x` then holds in this order. The objective is the mean over the distribution of
-        the rest, given these. Without `reliability`, the constraints hold only for the mean too.
+        The inputs to choose, which `x` then holds in this order. The objective is the mean over the distribution of the
+        rest, given these. Without `reliability`, the constraints hold only for the mean too.
     reliability : float, optional
         The probability with which each constraint must hold, such as 0.99865. The design keeps clear of each limit by
         the model's own error as well. If none is reliable enough, it warns and gives the nearest.
@@ -119,6 +120,7 @@ def optimum(
     Returns
     -------
     Optimum
+        The chosen inputs, the value there, and how often each constraint fails.
 
     See Also
     --------

@@ -32,12 +32,22 @@ class Expansion(Versioned):
     Parameters
     ----------
     coef : array-like of shape (terms,) or (outputs, terms)
+        The coefficient of each term.
     powers : array-like of shape (terms, k)
         Distinct rows of non-negative integers.
     rotation : array-like of shape (d, k), optional
         Orthonormal columns. None is the identity.
-    scaling : optional
+    scaling : object, optional
         The `scaling` of another expansion. None takes the inputs as already standardised.
+
+    See Also
+    --------
+    AutoPCE : Fits one, as `expansion_`.
+    HermiteFeatures : The same polynomials as columns.
+
+    References
+    ----------
+    R. G. Ghanem and P. D. Spanos, "Stochastic Finite Elements: A Spectral Approach", Springer, 1991.
 
     Examples
     --------

@@ -13,13 +13,14 @@ from .validated import ValidatedRegressor
 
 
 class AutoPCE(ValidatedRegressor, PolynomialRegressor):
-    """A polynomial chaos expansion whose frame, basis and solver are chosen by cross-validation.
+    """A polynomial chaos expansion whose rotation, basis and solver are chosen by cross-validation.
 
     Parameters
     ----------
     inputs : "auto", "normal", list or dict of distributions, multivariate normal, or Inputs, default="auto"
         The distribution of the inputs. "auto" estimates it from the runs.
     cv : int, splitter or list of splits, default=5
+        The folds. Runs at the same inputs, or in the same group, stay in one fold.
     n_jobs : int, optional
         Folds, candidates and outputs run through joblib.
     random_state : int, optional
@@ -34,9 +35,23 @@ class AutoPCE(ValidatedRegressor, PolynomialRegressor):
     expansion_ : Expansion
         With `coef_`, `powers_`, `rotation_` and `eigenvalues_`. For a two-dimensional `y`, each is a list.
     inputs_ : Inputs
+        The inputs' distribution, as declared or as estimated.
     history_ : list of dict
-        For each candidate: its name, `cv_error`, the `folds` it ran, its `status`, and whether it was
-        `selected`. The selected one also has `n_terms` and the `logged` inputs.
+        For each candidate: its name, `cv_error`, the `folds` it ran, its `status`, and whether it was `selected`. The
+        selected one also has `n_terms` and the `logged` inputs.
+
+    See Also
+    --------
+    Emulator : Adds Gaussian processes, and a local error.
+    RotatedSparsePCE : Leaves the basis and the solver to you.
+
+    References
+    ----------
+    X. Yang, H. Lei, N. A. Baker and G. Lin, "Enhancing sparsity of Hermite polynomial expansions by iterative
+    rotations", J. Comput. Phys. 307, 2016.
+
+    G. Blatman and B. Sudret, "Adaptive sparse polynomial chaos expansion based on least angle regression", J. Comput.
+    Phys. 230, 2011.
 
     Examples
     --------

@@ -18,29 +18,49 @@ MOST_VALUES = 250_000_000  # that one call of sample_y may hold: 2 GB
 
 
 class Emulator(ValidatedRegressor):
-    """Rotated polynomials and Matérn processes, on the scale that suits the output, with a local error.
+    """A stack of rotated polynomials and Gaussian processes, which knows its error at each point.
+
+    It chooses a transform of the output, such as a logarithm, and the weights of its base models by cross-validation.
 
     Parameters
     ----------
     inputs : "auto", "normal", list or dict of distributions, multivariate normal, or Inputs, default="auto"
         The distribution of the inputs. "auto" estimates it from the runs.
     bounds : (low, high), optional
-        What the output cannot leave; either may be None. For several outputs: one pair for all, a list with a
-        pair for each, or a dict of pairs by name.
-    cv, n_jobs, random_state, verbose
-        As in `AutoPCE`.
+        What the output cannot leave; either may be None. For several outputs: one pair for all, a list with a pair for
+        each, or a dict of pairs by name.
+    cv : int, splitter or list of splits, default=5
+        The folds. Runs at the same inputs, or in the same group, stay in one fold.
+    n_jobs : int, optional
+        The number of joblib's workers. None is one, and -1 is all the cores.
+    random_state : int, optional
+        Deals the runs into folds. None is a fixed seed, so fits are repeatable.
+    verbose : int, default=0
+        Above 0, progress goes to standard error.
 
     Attributes
     ----------
     cv_error_ : float, or ndarray of shape (outputs,)
         The held-out RMS error over the standard deviation of `y`: 1 is no better than the mean.
     noise_ : float, or ndarray of shape (outputs,)
-        The standard deviation of the runs' scatter, in the units of `y`. Without replicates it also holds
-        whatever is too fine for the runs to resolve.
+        The typical standard deviation of the runs' scatter, in the units of `y`. Without replicates it also holds
+        whatever is too fine for the runs to resolve. Intervals follow a noise that varies.
     inputs_ : Inputs
+        The inputs' distribution, as declared or as estimated.
     history_ : list of dict
-        For each member: its name `candidate`, the `scale` it sees, its own `cv_error`, and its `weight`.
-        The record of a lower level has its `fidelity`, and says whether it `helps`.
+        For each base model: its name `candidate`, the output transform `scale`, its own `cv_error`, and its `weight`.
+        The record of a lower fidelity has its `fidelity`, and says whether it `helps`.
+
+    See Also
+    --------
+    AutoPCE : A pure polynomial, which is quicker and has exact statistics.
+    run_study : Chooses the runs for it.
+
+    References
+    ----------
+    C. E. Rasmussen and C. K. I. Williams, "Gaussian Processes for Machine Learning", MIT Press, 2006.
+
+    D. H. Wolpert, "Stacked generalization", Neural Networks 5, 1992.
 
     Examples
     --------

@@ -43,16 +43,17 @@ class RotatedSparsePCE(PolynomialRegressor):
     Parameters
     ----------
     estimator : regressor with `coef_`, optional
-        None is `BPDN(solver="homotopy")`. Estimators with no residual tolerance are fitted as given. The
-        expansion has a constant term, whatever the estimator's `fit_intercept`.
+        None is `BPDN(solver="homotopy")`. Estimators with no residual tolerance are fitted as given. The expansion has
+        a constant term, whatever the estimator's `fit_intercept`.
     degree : int, default=3
+        The highest degree of the basis.
     q : float in (0, 1], default=1.0
         The basis, as in `HermiteFeatures`.
     n_rotations : int, default=6
         The most rotations. 0 is plain sparse chaos.
     theta : float or "auto", default="auto"
-        Stop once a rotation U has |Σ|U_ij| − d| < theta. 0 never stops early. "auto" is 0.01 d: the
-        paper's 0.1 d can stop while the error is still falling.
+        Stop once a rotation U has |Σ|U_ij| − d| < theta. 0 never stops early. "auto" is 0.01 d: the paper's 0.1 d can
+        stop while the error is still falling.
     epsilon : float or "cv", default="cv"
         The solver's residual tolerance. "cv" takes the solver's own `epsilon` if you have set that, and otherwise
         searches it again at each rotation.
@@ -60,24 +61,41 @@ class RotatedSparsePCE(PolynomialRegressor):
         For that search. None takes as many of five folds as it needs to hold out 200 runs.
     refine : bool, default=False
         Whether to end by fitting the leading directions with Gauss-Newton steps, and solving once more.
-    inputs, n_jobs, random_state, verbose
-        As in `AutoPCE`. `random_state` also seeds an estimator whose own is None.
+    inputs : "auto", "normal", list or dict of distributions, multivariate normal, or Inputs, default="auto"
+        The distribution of the inputs. "auto" estimates it from the runs.
+    n_jobs : int, optional
+        The number of joblib's workers. None is one, and -1 is all the cores.
+    random_state : int, optional
+        Deals the runs into folds, and seeds an estimator whose own is None. None is a fixed seed.
+    verbose : int, default=0
+        Above 0, progress goes to standard error.
 
     Attributes
     ----------
     expansion_ : Expansion
-        With `coef_`, `powers_`, `rotation_` and `eigenvalues_`. For a two-dimensional `y`, each is a list.
-        Terms with a zero coefficient are left out.
+        With `coef_`, `powers_`, `rotation_` and `eigenvalues_`. For a two-dimensional `y`, each is a list. Terms with a
+        zero coefficient are left out.
     epsilon_ : float or None
         The tolerance of the last solve, or None for a solver that has none. For a two-dimensional `y`, a list.
     estimator_ : regressor
         The solver as last fitted, on the terms other than the constant and on a standardised output. For a
         two-dimensional `y`, a list. A pickle keeps it, and a model file does not.
     inputs_ : Inputs
+        The inputs' distribution, as declared or as estimated.
     history_ : list of dict
-        For each solve, from `rotation` 0: its `n_terms`, relative training `residual`, the `movement` that
-        `theta` bounds, `epsilon`, and that one's `search_error`. The rotations have seen the runs that the
-        search holds out, so for an honest error cross-validate the whole regressor.
+        For each solve, from `rotation` 0: its `n_terms`, relative training `residual`, the `movement` that `theta`
+        bounds, `epsilon`, and that one's `search_error`. The rotations have seen the runs that the search holds out, so
+        for an honest error cross-validate the whole regressor.
+
+    See Also
+    --------
+    AutoPCE : Chooses the basis and the solver too.
+    ActiveSubspace : The rotation as a step of any pipeline.
+
+    References
+    ----------
+    X. Yang, H. Lei, N. A. Baker and G. Lin, "Enhancing sparsity of Hermite polynomial expansions by iterative
+    rotations", J. Comput. Phys. 307, 2016.
 
     Examples
     --------

@@ -70,6 +70,10 @@ class Categorical(Versioned, Discrete):
     probabilities : array-like, optional
         One for each level, summing to one. None makes them equal.
 
+    See Also
+    --------
+    Inputs : Joins it with other inputs.
+
     Examples
     --------
     >>> Categorical(["steel", "brass"], [0.75, 0.25])

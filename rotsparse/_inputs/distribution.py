@@ -26,17 +26,23 @@ class Inputs(Versioned):
     marginals : sequence or mapping of `scipy.stats` distributions and `Categorical`
         Continuous or discrete; frozen or of the newer kind. A mapping is matched to a data frame's columns by name.
     correlation : array-like of shape (d, d), optional
-        The correlation of the inputs' normal scores, in the order of `marginals`. None means independent.
-        A data frame is matched to a mapping's names.
+        The correlation of the inputs' normal scores, in the order of `marginals`. None means independent. A data frame
+        is matched to a mapping's names.
 
     Attributes
     ----------
     marginals : tuple
         Each has `ppf`, `cdf`, `mean`, `std` and `support`.
     correlation : ndarray of shape (d, d) or None
+        None means independent.
     names : tuple of str or None
+        The keys of a mapping.
     estimated : bool
         Whether a regressor inferred this distribution from the runs.
+
+    See Also
+    --------
+    Categorical : An input whose levels have no order.
 
     Examples
     --------

@@ -48,11 +48,26 @@ def save(model: Any, path: str | PathLike[str], *, runs: bool = True) -> None:
     Parameters
     ----------
     model : fitted regressor, or a search around one
+        The surrogate.
     path : str or path
+        Where to write. It may also be a pipe.
     runs : bool, default=True
         False leaves out the runs' inputs and outputs, and the fits to their folds. It rounds their range, and an
         estimated distribution that lists their values. Such a model predicts the same, but has no intervals and
         suggests no runs. An `Emulator` is refused, since it rests on its runs.
+
+    See Also
+    --------
+    load : Reads the file.
+    export : Files that need no rotsparse.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> save(model, "shared.json", runs=False)
+    >>> load("shared.json").predict([[1, 0]]).round(6)
+    array([3.])
     """
     check_flag("runs", runs)
     regressor = regressor_of(model)
@@ -76,7 +91,32 @@ def save(model: Any, path: str | PathLike[str], *, runs: bool = True) -> None:
 
 
 def load(path: str | PathLike[str]) -> Any:
-    """Read a file that `save` wrote: a fitted regressor that predicts the same, bit for bit. No code is run."""
+    """Read a model that `save` wrote, with this release or an earlier one.
+
+    No code is run from the file.
+
+    Parameters
+    ----------
+    path : str or path
+        The model file.
+
+    Returns
+    -------
+    fitted regressor
+        It predicts what the saved one did, bit for bit.
+
+    See Also
+    --------
+    save : Writes the file.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> save(model, "model.json")
+    >>> load("model.json").predict([[1, 1]]).round(6)
+    array([7.])
+    """
     try:
         return _parsed(read_at_most(Path(path), MAX_BYTES))
     except ValueError as error:

@@ -18,7 +18,6 @@ from .noise import NoiseField
 
 FEWEST_FREEDOM = 4.0  # with fewer degrees of freedom, a standard deviation says little
 MOST_COMPONENTS = 30
-OPTIMISM = 1.05  # on the variance: the scale and the kernel were chosen with the held-out runs too
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +57,7 @@ class HeldOutErrors:
 
 
 def fit_error_model(errors: HeldOutErrors, nugget: float, noise: Array | None) -> tuple[ErrorModel, float]:
-    """The likeliest calibration, and −2 log of the errors' density under it, averaged over the outputs.
+    """The likeliest error model, and −2 log of the errors' density under it, averaged over the outputs.
 
     `nugget` is that of the process on all the runs. `noise` is each output's std, where replicates have measured it.
     """
@@ -87,7 +86,7 @@ def fit_error_model(errors: HeldOutErrors, nugget: float, noise: Array | None) -
         method="L-BFGS-B",
         bounds=[(-40, 10), (-6, 6), (-8, 5), (-4, 5)],
     )
-    process, scatter, of_between, nu = np.multiply(unpack(best.x), [OPTIMISM, 1, OPTIMISM, 1])
+    process, scatter, of_between, nu = unpack(best.x)
     noise = size * np.sqrt(scatter * nugget) if noise is None else noise * np.sqrt((nu - 2) / nu)
     mix = _correlation_root(errors.error / size) * size * np.sqrt(process)
     return ErrorModel(mix, float(of_between), noise, float(nu)), loss(best.x) + 2 * len(squares) * np.log(size).mean()

@@ -6,7 +6,7 @@ from scipy.special import log_ndtr, softmax
 from .._analysis.goal import Chance, Goal
 from .._analysis.predictive import PredictiveDistribution
 from .._analysis.statistics.subsets import joined, strata
-from .._analysis.statistics.support import ALONG
+from .._analysis.statistics.support import ALONG, SLIGHT
 from .._analysis.statistics.tail_intervals import REACH, regions_without_runs
 from .._estimators.surrogate import Surrogate
 from .._inputs.distribution import Inputs, normal_design
@@ -16,7 +16,6 @@ from .variance_reduction import VarianceReduction, of_emulator, of_polynomial, p
 POOL, REFERENCE = 4096, 2048
 MOST_PARTS = 4  # of a model with many outputs: those with the largest errors
 BAND, DOUBTFUL = 1000, 600  # points in each band towards a threshold, and those of them that are weighed
-SLIGHT = 0.03  # of a probability: a smaller region is not worth a run of its own
 RAREST = 1e-12  # a probability past which a threshold is no longer pursued
 
 

@@ -24,7 +24,7 @@ from .study import Study
 class StudyResult:
     """The runs of a study, and the model of them.
 
-    Attributes
+    Parameters
     ----------
     X, y : ndarray
         A row for every run, with any earlier ones first. `y` is NaN for a failed run.
@@ -118,6 +118,7 @@ def run_study(
     Returns
     -------
     StudyResult
+        The runs, the model of them, and the study's history.
 
     See Also
     --------

@@ -66,6 +66,7 @@ def suggest_runs(
     Returns
     -------
     ndarray of shape (n, d)
+        The runs. It holds objects if an input has levels that are no numbers.
 
     See Also
     --------

@@ -16,7 +16,21 @@ import numpy as np
 
 
 class SurrogateWarning(UserWarning):
-    """The data, the input distribution or the fit gives reason to doubt a result."""
+    """The data, the input distribution or the fit gives reason to doubt a result.
+
+    See Also
+    --------
+    Emulator : Its `cv_error_` is the first figure to check.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> X, y = np.split(np.random.default_rng(0).standard_normal((40, 3)), [2], axis=1)
+    >>> with warnings.catch_warnings(record=True, action="always", category=SurrogateWarning) as caught:
+    ...     model = AutoPCE().fit(X, y[:, 0])
+    >>> "explains little" in str(caught[0].message)
+    True
+    """
 
 
 def warn(message: str, category: type[Warning] = SurrogateWarning) -> None:

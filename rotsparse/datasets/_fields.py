@@ -11,10 +11,30 @@ from .._utils.types import Array
 class KarhunenLoeve:
     """The leading eigenpairs of the covariance `exp(-|x - x'| / length)` on [0, 1].
 
+    Parameters
+    ----------
+    length : float
+        The correlation length.
+    n_modes : int
+        How many eigenpairs to keep.
+
     Attributes
     ----------
     eigenvalues : ndarray of shape (n_modes,)
         Descending. All of them together sum to one.
+
+    See Also
+    --------
+    elliptic : A problem whose coefficient is such a field.
+
+    References
+    ----------
+    R. G. Ghanem and P. D. Spanos, "Stochastic Finite Elements: A Spectral Approach", Springer, 1991.
+
+    Examples
+    --------
+    >>> KarhunenLoeve(0.2, 15).modes([0.25, 0.5]).shape
+    (15, 2)
     """
 
     def __init__(self, length: float, n_modes: int) -> None:

@@ -22,7 +22,20 @@ from ._fields import KarhunenLoeve
 class Problem:
     """A function to call on an array of shape (rows, n_inputs), with the sizes that the paper uses.
 
-    `exact` is the function as an `Expansion` where it is a polynomial, and otherwise None.
+    Parameters
+    ----------
+    name : str
+        That of the function which made it.
+    n_inputs, degree, n_runs : int
+        The number of standard normal inputs, and the paper's degree and number of runs.
+    _function : callable
+        It is private: call the problem itself.
+    exact : Expansion or None
+        The function as an expansion, where it is a polynomial.
+
+    See Also
+    --------
+    ridge : The paper's first problem.
 
     Examples
     --------
@@ -52,7 +65,32 @@ class Problem:
 
 
 def ridge(d: int = 12) -> Problem:
-    """s + s²/4 + s³/40 for s = Σξ: every input is equally important."""
+    """A cubic in which all inputs matter alike, s + s²/4 + s³/40 for s = Σξ.
+
+    Parameters
+    ----------
+    d : int, default=12
+        The number of inputs, which are standard normal.
+
+    Returns
+    -------
+    Problem
+        Call it on runs of your own, or `sample` it.
+
+    See Also
+    --------
+    highdim : A larger problem with two directions.
+
+    References
+    ----------
+    X. Yang, H. Lei, N. A. Baker and G. Lin, "Enhancing sparsity of Hermite polynomial expansions by iterative
+    rotations", J. Comput. Phys. 307, 2016.
+
+    Examples
+    --------
+    >>> ridge().sample(5, random_state=0)[0].shape
+    (5, 12)
+    """
     check_integer("d", d, 1)
     cubic = d**1.5 / 40
     coef = [d / 4, d**0.5 + 3 * cubic, 2**0.5 * d / 4, 6**0.5 * cubic]
@@ -61,7 +99,34 @@ def ridge(d: int = 12) -> Problem:
 
 
 def compressible(d: int = 12, *, random_state: Any = None) -> Problem:
-    """A cubic whose n-th Hermite coefficient is uniform on ±1/n^1.5."""
+    """A cubic whose n-th Hermite coefficient is uniform on ±1/n^1.5.
+
+    Parameters
+    ----------
+    d : int, default=12
+        The number of inputs, which are standard normal.
+    random_state : int, RandomState or Generator, optional
+        Draws the coefficients. None is a fixed seed.
+
+    Returns
+    -------
+    Problem
+        Call it on runs of your own, or `sample` it.
+
+    See Also
+    --------
+    ridge : A cubic that is not sparse without rotation.
+
+    References
+    ----------
+    X. Yang, H. Lei, N. A. Baker and G. Lin, "Enhancing sparsity of Hermite polynomial expansions by iterative
+    rotations", J. Comput. Phys. 307, 2016.
+
+    Examples
+    --------
+    >>> compressible().sample(5, random_state=0)[0].shape
+    (5, 12)
+    """
     check_integer("d", d, 1)
     powers = truncated_powers(d, 3)
     coef = generator(random_state).uniform(-1, 1, len(powers)) / np.arange(1, len(powers) + 1) ** 1.5
@@ -70,7 +135,38 @@ def compressible(d: int = 12, *, random_state: Any = None) -> Problem:
 
 
 def elliptic(d: int = 15, *, length: float = 0.2, sigma: float = 0.5) -> Problem:
-    """u(0.35) for −(a u′)′ = 1 with u(0) = u(1) = 0, where a = 0.1 + exp(σ · a Gaussian field)."""
+    """A diffusion equation with a random coefficient.
+
+    The output is u(0.35) for −(a u′)′ = 1 with u(0) = u(1) = 0, where a = 0.1 + exp(σ · a Gaussian field).
+
+    Parameters
+    ----------
+    d : int, default=15
+        The number of inputs, which are standard normal.
+    length : float, default=0.2
+        The field's correlation length.
+    sigma : float, default=0.5
+        The field's standard deviation, σ.
+
+    Returns
+    -------
+    Problem
+        Call it on runs of your own, or `sample` it.
+
+    See Also
+    --------
+    KarhunenLoeve : The modes of the field.
+
+    References
+    ----------
+    X. Yang, H. Lei, N. A. Baker and G. Lin, "Enhancing sparsity of Hermite polynomial expansions by iterative
+    rotations", J. Comput. Phys. 307, 2016.
+
+    Examples
+    --------
+    >>> elliptic().sample(5, random_state=0)[0].shape
+    (5, 15)
+    """
     check_number("sigma", sigma, 0)
     expansion = KarhunenLoeve(length, d)
     nodes, weights = roots_sh_legendre(32 + 4 * d)
@@ -81,7 +177,32 @@ def elliptic(d: int = 15, *, length: float = 0.2, sigma: float = 0.5) -> Problem
 
 
 def kdv(d: int = 10) -> Problem:
-    """The Korteweg-de Vries soliton at x = 6, t = 1, forced by a Gaussian process of deviation 0.1."""
+    """The Korteweg-de Vries soliton at x = 6, t = 1, forced by a Gaussian process of deviation 0.1.
+
+    Parameters
+    ----------
+    d : int, default=10
+        The number of inputs, which are standard normal.
+
+    Returns
+    -------
+    Problem
+        Call it on runs of your own, or `sample` it.
+
+    See Also
+    --------
+    KarhunenLoeve : The modes of the forcing.
+
+    References
+    ----------
+    X. Yang, H. Lei, N. A. Baker and G. Lin, "Enhancing sparsity of Hermite polynomial expansions by iterative
+    rotations", J. Comput. Phys. 307, 2016.
+
+    Examples
+    --------
+    >>> kdv().sample(5, random_state=0)[0].shape
+    (5, 10)
+    """
     expansion = KarhunenLoeve(0.25, d)
     t, weights = roots_sh_legendre(32 + 4 * d)
     force = 0.1 * expansion.modes(t)
@@ -89,7 +210,32 @@ def kdv(d: int = 10) -> Problem:
 
 
 def highdim(d: int = 100) -> Problem:
-    """Σξ + (Σ ξ_i/√i)² / 4."""
+    """A quadratic in many inputs, Σξ + (Σ ξ_i/√i)² / 4.
+
+    Parameters
+    ----------
+    d : int, default=100
+        The number of inputs, which are standard normal.
+
+    Returns
+    -------
+    Problem
+        Call it on runs of your own, or `sample` it.
+
+    See Also
+    --------
+    ridge : A smaller problem with one direction.
+
+    References
+    ----------
+    X. Yang, H. Lei, N. A. Baker and G. Lin, "Enhancing sparsity of Hermite polynomial expansions by iterative
+    rotations", J. Comput. Phys. 307, 2016.
+
+    Examples
+    --------
+    >>> highdim().sample(5, random_state=0)[0].shape
+    (5, 100)
+    """
     check_integer("d", d, 2)
     frame, R = np.linalg.qr(np.column_stack([np.arange(1, d + 1) ** -0.5, np.ones(d)]))
     square = R[0, 0] ** 2 / 4

@@ -23,7 +23,34 @@ def predicted_vs_actual(
     output: int | str | None = None,
     ax: Any = None,
 ) -> Any:
-    """Held-out predictions against the truth: on the test runs `X` and `y`, or on the model's own folds."""
+    """Held-out predictions against the truth: on the test runs `X` and `y`, or on the model's own folds.
+
+    Parameters
+    ----------
+    model : fitted regressor, or a search around one
+        The surrogate.
+    X, y : array-like, optional
+        Test runs. None takes the held-out runs of the model's own folds.
+    output : int or str, optional
+        The one to draw, if the model has several.
+    ax : matplotlib Axes, optional
+        None makes a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        What it drew on.
+
+    See Also
+    --------
+    rotsparse.AutoPCE : Its `cv_error_` is the same as one number.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> ax = plots.predicted_vs_actual(model)
+    """
     surrogate = one_output(model, output)
     if X is not None and y is not None:
         j = output_index(surrogate_of(model).output_names, output or 0)
@@ -49,9 +76,33 @@ def predicted_vs_actual(
 
 
 def sensitivities(model: Any, *, output: int | str | None = None, max_inputs: int = 15, ax: Any = None) -> Any:
-    """Bars of Sobol' indices, or of Shapley effects for dependent inputs; in aggregate if no output is chosen.
+    """A bar chart of Sobol' indices, or of Shapley effects for dependent inputs.
 
-    `model` may also be a result of `sobol_indices` or `shapley_effects`.
+    Parameters
+    ----------
+    model : fitted regressor, SobolIndices or ShapleyEffects
+        The surrogate, or shares that you already have.
+    output : int or str, optional
+        The one to draw. None takes all, each by its variance.
+    max_inputs : int, default=15
+        The most inputs to draw.
+    ax : matplotlib Axes, optional
+        None makes a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        What it drew on.
+
+    See Also
+    --------
+    rotsparse.sobol_indices : The figures themselves.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> ax = plots.sensitivities(model)
     """
     result = model if isinstance(model, SobolIndices | ShapleyEffects) else sensitivity(model)
     if isinstance(result, SobolIndices):
@@ -67,7 +118,32 @@ def sensitivities(model: Any, *, output: int | str | None = None, max_inputs: in
 
 
 def distribution(model: Any, *, output: int | str | None = None, ax: Any = None) -> Any:
-    """The output's density under the input distribution, with its median and its 5% and 95% quantiles."""
+    """The output's density under the input distribution, with its median and its 5% and 95% quantiles.
+
+    Parameters
+    ----------
+    model : fitted regressor, or a search around one
+        The surrogate.
+    output : int or str, optional
+        The one to draw, if the model has several.
+    ax : matplotlib Axes, optional
+        None makes a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        What it drew on.
+
+    See Also
+    --------
+    rotsparse.quantiles : The figures themselves.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> ax = plots.distribution(model)
+    """
     surrogate = one_output(model, output)
     surrogate.issue_warnings()
     response = responses_of(surrogate)[0]

@@ -13,7 +13,33 @@ MOST_NAMES = 25  # of outputs, on the axis
 
 
 def posterior(result: CalibrationResult, *, max_inputs: int = 12, ax: Any = None) -> Any:
-    """Each input's posterior over its prior, on a row of its own, the best informed on top."""
+    """Each input's posterior over its prior, on a row of its own, the best informed on top.
+
+    Parameters
+    ----------
+    result : CalibrationResult
+        What `calibrate` returned.
+    max_inputs : int, default=12
+        The most inputs to draw.
+    ax : matplotlib Axes, optional
+        None makes a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        What it drew on.
+
+    See Also
+    --------
+    measurements : How well the posterior explains the data.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> result = calibrate(model, [7.0], noise=0.1)
+    >>> ax = plots.posterior(result)
+    """
     _check(result)
     check_integer("max_inputs", max_inputs, 1)
     inputs, free = result._prior, np.flatnonzero(result.free)
@@ -40,6 +66,29 @@ def measurements(result: CalibrationResult, *, ax: Any = None) -> Any:
     """Each measurement less the posterior's prediction, over the noise, with the predictions' central 90%.
 
     Points should scatter about zero by one or two, and show no pattern.
+
+    Parameters
+    ----------
+    result : CalibrationResult
+        What `calibrate` returned.
+    ax : matplotlib Axes, optional
+        None makes a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        What it drew on.
+
+    See Also
+    --------
+    posterior : The inputs that explain the measurements.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> result = calibrate(model, [7.0], noise=0.1)
+    >>> ax = plots.measurements(result)
     """
     _check(result)
     (n_experiments, n_outputs), ax = result.observed.shape, axes(ax)

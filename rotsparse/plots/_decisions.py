@@ -16,7 +16,30 @@ CELLS = 100
 
 
 def progress(study: Any, *, ax: Any = None) -> Any:
-    """What a result of `run_study` was after, against the number of runs: its best value, probability or error."""
+    """A study's best value, probability or error, against the number of runs.
+
+    Parameters
+    ----------
+    study : StudyResult or Study
+        Its `history` is drawn.
+    ax : matplotlib Axes, optional
+        None makes a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        What it drew on.
+
+    See Also
+    --------
+    rotsparse.run_study : Gives the result to draw.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> study = run_study(lambda x: x["a"] ** 2, {"a": stats.norm()}, 12)
+    >>> ax = plots.progress(study)
+    """
     if not hasattr(study, "history"):
         raise TypeError(f"Expected the result of run_study, got {type(study).__name__}.")
     titles = {"best": "best value so far", "probability": "probability of the rarer side", "cv_error": "held-out error"}
@@ -40,16 +63,18 @@ def cost_of_reliability(
     Parameters
     ----------
     model : fitted regressor, or a search around one
+        The surrogate.
     reliabilities : sequence of float
         Each takes a search. One that no design reaches is left out, with a warning.
     ax : matplotlib Axes, optional
         None makes a new figure.
-    **design
+    **design : dict
         The other arguments of `optimum`, such as `constraints` and `over`.
 
     Returns
     -------
     matplotlib Axes
+        What it drew on.
 
     See Also
     --------
@@ -82,6 +107,34 @@ def failure_boundary(
     """Where the output passes a threshold, over the first two rotated coordinates with the others at zero.
 
     The runs are projected on that plane. For an `Emulator`, dashes enclose the band that is in doubt at 90%.
+
+    Parameters
+    ----------
+    model : fitted regressor, or a search around one
+        The surrogate.
+    threshold : float
+        The limit of the output.
+    below : bool, default=False
+        Whether it fails below the threshold.
+    output : int or str, optional
+        The one to draw, if the model has several.
+    ax : matplotlib Axes, optional
+        None makes a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        What it drew on.
+
+    See Also
+    --------
+    rotsparse.exceedance_probability : The probability of the shaded region.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> ax = plots.failure_boundary(model, 5)
     """
     check_number("threshold", threshold, -np.inf)
     surrogate = one_output(model, output)

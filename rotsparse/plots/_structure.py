@@ -16,7 +16,38 @@ MOST_TERMS = 100_000
 
 
 def eigenvalues(model: Any, *, output: int | str | None = None, ax: Any = None) -> Any:
-    """The spectrum of G, as shares of its trace. A steep drop means that a few directions suffice."""
+    """The eigenvalues of G = E[∇f ∇fᵀ], as shares of their sum.
+
+    A steep drop means that a few directions suffice.
+
+    Parameters
+    ----------
+    model : fitted regressor, or a search around one
+        The surrogate.
+    output : int or str, optional
+        The one to draw, if the model has several.
+    ax : matplotlib Axes, optional
+        None makes a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        What it drew on.
+
+    See Also
+    --------
+    input_weights : The leading eigenvectors.
+
+    References
+    ----------
+    P. G. Constantine, "Active Subspaces", SIAM, 2015.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> ax = plots.eigenvalues(model)
+    """
     values = _axes_of(one_output(model, output).parts[0].function)[0]
     shares = values[values > 1e-14 * values[0]] / (values.sum() or 1)
     ax = axes(ax)
@@ -29,7 +60,38 @@ def eigenvalues(model: Any, *, output: int | str | None = None, ax: Any = None) 
 
 
 def response(model: Any, *, n_directions: int = 1, output: int | str | None = None, ax: Any = None) -> Any:
-    """The model over its first one or two rotated coordinates with the others at zero, and at its runs."""
+    """The model over its first one or two rotated coordinates with the others at zero, and at its runs.
+
+    Parameters
+    ----------
+    model : fitted regressor, or a search around one
+        The surrogate.
+    n_directions : {1, 2}
+        How many rotated coordinates to draw.
+    output : int or str, optional
+        The one to draw, if the model has several.
+    ax : matplotlib Axes, optional
+        None makes a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        What it drew on.
+
+    See Also
+    --------
+    input_weights : What the coordinates are made of.
+
+    References
+    ----------
+    P. G. Constantine, "Active Subspaces", SIAM, 2015.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> ax = plots.response(model)
+    """
     surrogate = one_output(model, output)
     function, (_, U) = surrogate.parts[0].function, _axes_of(surrogate.parts[0].function)
     check_integer("n_directions", n_directions, 1, min(2, len(U)))
@@ -58,7 +120,40 @@ def response(model: Any, *, n_directions: int = 1, output: int | str | None = No
 def input_weights(
     model: Any, *, n_directions: int = 2, output: int | str | None = None, max_inputs: int = 15, ax: Any = None
 ) -> Any:
-    """The weights of the standardised inputs in the first one or two rotated coordinates."""
+    """The weights of the standardised inputs in the first one or two rotated coordinates.
+
+    Parameters
+    ----------
+    model : fitted regressor, or a search around one
+        The surrogate.
+    n_directions : {1, 2}
+        How many rotated coordinates to draw.
+    output : int or str, optional
+        The one to draw, if the model has several.
+    max_inputs : int, default=15
+        The most inputs to draw.
+    ax : matplotlib Axes, optional
+        None makes a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        What it drew on.
+
+    See Also
+    --------
+    eigenvalues : How much each direction matters.
+
+    References
+    ----------
+    P. G. Constantine, "Active Subspaces", SIAM, 2015.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> ax = plots.input_weights(model)
+    """
     check_integer("n_directions", n_directions, 1, 2)
     surrogate = one_output(model, output)
     values, U = _axes_of(surrogate.parts[0].function)
@@ -78,8 +173,32 @@ def input_weights(
 def coefficient_decay(model: Any, *, output: int | str | None = None, ax: Any = None) -> Any:
     """The sorted Hermite coefficients in the original inputs and in rotated ones, without the constant.
 
-    Where the other frame would take over 100,000 terms, only the degrees that fit are drawn, and it says so.
-    Of an `Emulator` it shows the leading polynomial, on that one's own scale.
+    Where the other inputs would take over 100,000 terms, only the degrees that fit are drawn, and it says so.
+    Of an `Emulator` it shows the leading polynomial, under that one's own output transform.
+
+    Parameters
+    ----------
+    model : fitted regressor, or a search around one
+        The surrogate.
+    output : int or str, optional
+        The one to draw, if the model has several.
+    ax : matplotlib Axes, optional
+        None makes a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        What it drew on.
+
+    See Also
+    --------
+    rotsparse.best_s_term_error : The same as one number.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> ax = plots.coefficient_decay(model)
     """
     expansion = one_output(model, output).parts[0].expansion
     U = _axes_of(expansion)[1]

@@ -35,7 +35,8 @@ def test_the_demo_shows_that_rotation_helps(cli):
 def test_fit_says_what_it_used_and_found(cli):
     out, err = cli(FIT.replace("Drag", "DRAG"))
     assert "Inputs (3): x1, x2, x3" in out and "run number" in out and "Cross-validated error" in out
-    assert out.index("  x1 ") < out.index("  x2 ") < out.index("  x3 ") and "[AutoPCE]" in err
+    assert out.index("  x1 ") < out.index("  x2 ") < out.index("  x3 ") and "[AutoPCE]" not in err
+    assert out.startswith("Cross-validated error") and "[AutoPCE]" in cli(f"{FIT} --verbose").err
     assert_array_equal(rs.load("m.json").predict(X), rs.AutoPCE().fit(X, RUNS["Drag"]).predict(X))
 
 

@@ -48,4 +48,4 @@ def test_long_work_tells_of_itself_off_a_terminal(monkeypatch, capsys):
 
 def test_the_librarys_remedies_name_commands(capsys):
     console.complain("warning", "Add runs with suggest_runs with goal='minimum', or pass inputs='auto'.")
-    assert "`rotsparse suggest` with --goal minimum, or leave out --laws." in capsys.readouterr().err
+    assert "`rotsparse suggest` with --goal minimum, or leave out --inputs." in capsys.readouterr().err

@@ -70,7 +70,7 @@ def test_categorical_and_discrete_laws(cli):
         ('"categorical"', "takes levels"),
         ('"categorical"\nlevels = ["oak", "elm"]\nprobabilities = [1]', "[wood]: probabilities"),
         ('"categorical"\nlevels = ["oak", "elm"]', ODD),
-        ('"poisson"\nrate = 2', "takes mu, loc"),
+        ('"poisson"\nrate = 2', "takes mu and loc"),
         ('"poisson"\nmu = 2', "'wood' must hold numbers"),
     ],
 )

@@ -137,7 +137,7 @@ def test_suggestions_come_from_the_candidates(cli):
 def test_without_laws_suggestions_keep_to_the_runs_range(cli):
     out, err = cli("suggest polynomial.json -n 10")
     plan, runs = table(out).iloc[:, :2], table(Path("runs.csv").read_text()).iloc[:, :2]
-    assert (plan >= runs.min()).all(axis=None) and (plan <= runs.max()).all(axis=None) and "--laws" in err
+    assert (plan >= runs.min()).all(axis=None) and (plan <= runs.max()).all(axis=None) and "--inputs" in err
 
 
 def test_stats_agree_with_closed_forms(cli):

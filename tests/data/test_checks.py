@@ -1,6 +1,7 @@
 """The checks of the design, of the runs and of an estimated distribution: when they speak, and when they keep quiet."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pytest
@@ -22,7 +23,7 @@ def wavy(X):
     return 10 + np.cos(4 * X[:, 0]) + X[:, 1] * X[:, 2]
 
 
-def study_of(X, Y):
+def data_of(X, Y):
     return training_data(X, Y, np.ones(len(X)), None, None, inputs={}, cv=5, random_state=None)[0]
 
 
@@ -77,19 +78,29 @@ def test_tied_inputs_make_the_statistics_warn(X):
     assert any("depend on each other" in str(each.message) for each in caught)
 
 
-def test_sound_designs_raise_no_alarm():
+def test_sound_designs_raise_no_alarm_until_they_are_spoilt():
     outputs = [
         lambda X: np.sin(2 * X[:, 0]) + X[:, -1] ** 2,
         lambda X: np.exp(4 * X.mean(axis=1)),
         lambda X: np.maximum(X.sum(axis=1) - 0.5, 0),
     ]
+
+    def simulator(X):
+        return np.column_stack([output(X) for output in outputs])
+
     grid = itertools.product((1, 2, 5, 20), (25, 200), (stats.uniform(-1, 2), stats.norm()), ("lhs", "random"))
     for seed, (d, n, marginal, method) in enumerate(grid):
         X = Inputs([marginal] * d).sample(n, method=method, random_state=seed)
-        Y = np.column_stack([output(X) for output in outputs])
-        study = study_of(X, Y)
-        warn_of_outliers(study, ("smooth", "skewed", "kinked"))  # a warning is an error here
-        assert not [*faults_of_design(study, np.zeros_like, np.zeros(3)), *faults_of_distribution(study)]
+        Y = simulator(X)
+        data, names = data_of(X, Y), ("smooth", "skewed", "kinked")
+        with warnings.catch_warnings(action="error"):
+            warn_of_outliers(data, names)
+        assert not [*faults_of_design(data, simulator, np.zeros(3)), *faults_of_distribution(data)]
+        coarse = np.c_[np.resize([-0.5, 0, 0.5], n), X[:, 1:]]
+        assert "3 values" in next(faults_of_design(data_of(coarse, simulator(coarse)), simulator, np.zeros(3)))
+        Y[[3, 7, 11], 0] = -9999
+        with pytest.warns(SurrogateWarning, match="-9999"):
+            warn_of_outliers(data_of(X, Y), names)
 
 
 def test_a_statistic_says_that_it_leaves_the_noise_out(rng):
@@ -102,16 +113,16 @@ def test_a_statistic_says_that_it_leaves_the_noise_out(rng):
 def test_runs_far_out_in_a_normal_tail_are_no_outliers(seed):
     X = np.random.default_rng(seed).standard_normal((240, 3))
     y = np.tanh(X[:, :1] + X[:, 1:2]) + 0.3 * X[:, 2:] ** 2
-    warn_of_outliers(study_of(X, y), ("y",))
+    warn_of_outliers(data_of(X, y), ("y",))
     y[7] += 8 * y.std()
     with pytest.warns(SurrogateWarning, match=r"in row 7 \("):
-        warn_of_outliers(study_of(X, y), ("y",))
+        warn_of_outliers(data_of(X, y), ("y",))
 
 
 def test_a_peak_that_the_fit_predicts_is_no_outlier():
     function, inputs = margin("quartic in 30")
     X = inputs.sample(100, random_state=8)
-    study = study_of(X, function(X)[:, None])
+    study = data_of(X, function(X)[:, None])
     with pytest.warns(SurrogateWarning, match="stands far"):
         warn_of_outliers(study, ("y",), np.array([0.3]))
     assert AutoPCE(inputs=inputs).fit(X, function(X)).cv_error_ < 1e-9  # a warning is an error here
@@ -120,4 +131,4 @@ def test_a_peak_that_the_fit_predicts_is_no_outlier():
 def test_more_inputs_than_the_check_takes_runs_are_not_tied(rng, monkeypatch):
     monkeypatch.setattr("rotsparse._data.dependence.MOST_RUNS", 30)
     X = rng.standard_normal((120, 40))
-    assert not [*faults_of_distribution(study_of(X, X[:, :1]))]
+    assert not [*faults_of_distribution(data_of(X, X[:, :1]))]

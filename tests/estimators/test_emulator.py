@@ -166,6 +166,7 @@ def test_a_scale_that_explains_little_does_not_outvote_a_good_polynomial():
     assert error(model, X[120:], y[120:]) < 0.3
 
 
+@pytest.mark.filterwarnings("ignore:.* far outside the runs")
 def test_two_models_that_agree_outvote_one_that_blows_up_beyond_the_runs():
     case = cases.draw("beam", 1)  # its polynomial has a held-out error of 1e-5, and is 250 times worse on new runs
     assert case.error(Emulator().fit(case.X, case.y).predict(case.X_test)) < 5e-5

@@ -42,11 +42,12 @@ def calibrate(
     Parameters
     ----------
     model : fitted regressor, or a search around one
+        The surrogate.
     observed : array-like of shape (outputs,) or (experiments, outputs)
         NaN marks a missing measurement. A data frame or a dict may name just the outputs that were measured.
     noise : float, array-like of shape (outputs,) or (outputs, outputs), dict, or "auto"
-        The measurements' standard deviation, one for each output in `observed`, or their covariance. "auto"
-        estimates it, which needs more measurements than the inputs can explain.
+        The measurements' standard deviation, one for each output in `observed`, or their covariance. "auto" estimates
+        it, which needs more measurements than the inputs can explain.
     conditions : dict or data frame, optional
         The inputs that were set, by name or index, each with one value or a value for each experiment.
     discrepancy : bool, default=False
@@ -58,6 +59,7 @@ def calibrate(
     Returns
     -------
     CalibrationResult
+        Samples of the posterior, their summaries, and the sampler's diagnostics.
 
     See Also
     --------

@@ -14,7 +14,6 @@ from sklearn.mixture import GaussianMixture
 from ..._utils.types import Array
 
 MOST_COMPONENTS = 16
-FITTED = 1024  # particles
 MANY = 4  # axes, among which a small mode has too few particles for a covariance of its own
 WIDE, WIDER = 0.05, 1.7  # the share and the stretch of a wide twin of each component, which covers the tails
 
@@ -22,23 +21,32 @@ WIDE, WIDER = 0.05, 1.7  # the share and the stretch of a wide twin of each comp
 class Proposal:
     """Along the orthonormal `axes` it follows the particles; across them it is the prior."""
 
-    def __init__(self, u: Array, axes: Array, n_components: int, rng: np.random.Generator) -> None:
-        """It tries one component, about as many as the last proposal had, and twice as many."""
-        v = u[rng.permutation(len(u))[:FITTED]] @ axes
+    def __init__(self, u: Array, axes: Array, labels: Array, rng: np.random.Generator) -> None:
+        """It tries one component, as many as the last proposal's `labels` tell apart, and twice as many."""
+        v = u @ axes
         self.axes, self.centre = axes, v.mean(axis=0)
         _, sizes, turn = np.linalg.svd(v - self.centre, full_matrices=False)
         sizes = np.maximum(sizes / np.sqrt(len(v)), 1e-14)
         self.whiten, self.colour = turn.T / sizes, sizes[:, None] * turn
         w = (v - self.centre) @ self.whiten
+        n_components = len(np.unique(labels))
         counts = sorted({1, n_components, min(2 * n_components, MOST_COMPONENTS)})
         mixtures = [_mixture(w, count, rng) for count in counts]
         if w.shape[1] >= MANY:
-            mixtures += [_tied_mixture(w, count, rng) for count in sorted({2, 3, *counts} - {1})]
+            # A component with too few particles collapses onto them, and would win by that.
+            mixtures = [each for each in mixtures if each.weights_.min() * len(w) >= 4 * w.shape[1]]
+            starts = [labels, _clusters(w, min(n_components + 1, MOST_COMPONENTS), rng)]
+            mixtures += [_tied_mixture(w, start) for start in starts]
         best = min(mixtures, key=lambda mixture: mixture.bic(w))
         covariances = np.broadcast_to(best.covariances_, (best.n_components, w.shape[1], w.shape[1]))
         self.n_components, roots = best.n_components, np.linalg.cholesky(covariances).swapaxes(1, 2)
         self.means, self.roots = np.tile(best.means_, (2, 1)), np.concatenate([roots, WIDER * roots])
-        self.weights, self.inverses = np.outer([1 - WIDE, WIDE], best.weights_).ravel(), np.linalg.inv(self.roots)
+        shares = np.sqrt(best.weights_) / np.sqrt(best.weights_).sum()  # so that a small mode is visited often
+        self.weights, self.inverses = np.outer([1 - WIDE, WIDE], shares).ravel(), np.linalg.inv(self.roots)
+
+    def labels(self, u: Array) -> Array:
+        """The component that each point most likely belongs to."""
+        return self._by_component(u)[0].argmax(axis=0) % self.n_components
 
     def over_prior(self, u: Array) -> Array:
         """The logarithm of its density over the prior's, up to a constant."""
@@ -68,28 +76,33 @@ def _mixture(w: Array, count: int, rng: np.random.Generator) -> GaussianMixture:
         return mixture.fit(w)
 
 
-def _tied_mixture(w: Array, count: int, rng: np.random.Generator) -> GaussianMixture:
-    """Components with one covariance. They start apart along the two directions that are least like a normal sample.
+def _clusters(w: Array, count: int, rng: np.random.Generator) -> Array:
+    """Labels from the two directions that are least like a normal sample.
 
     Among many whitened axes, clusters that start at random miss a small mode. Its direction stands out in the fourth
     moments (Cardoso, ICASSP 1989).
     """
     sizes, axes = np.linalg.eigh((w.T * np.sum(w**2, axis=1)) @ w / len(w))
     oddness = np.abs(sizes - np.median(sizes))
-    odd, seed = np.argsort(-oddness)[:2], int(rng.integers(2**31))
+    odd = (axes * oddness)[:, np.argsort(-oddness)[:2]]
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        labels = KMeans(count, n_init=2, random_state=seed).fit_predict(w @ (axes * oddness)[:, odd])
-        belongs = np.eye(count)[labels] + 1e-6
-        means, shares = belongs.T @ w / belongs.sum(axis=0)[:, None], belongs.sum(axis=0) / belongs.sum()
-        precision = np.linalg.inv(np.cov((w - means[labels]).T) + 1e-9 * np.eye(w.shape[1]))
-        start = {"means_init": means, "weights_init": shares, "precisions_init": (precision + precision.T) / 2}
-        return GaussianMixture(
-            count,
-            covariance_type="tied",
-            max_iter=15,
-            tol=5e-3,
-            reg_covar=1e-9,
-            init_params="random",
-            random_state=seed,
-            **start,
-        ).fit(w)
+        return KMeans(count, n_init=2, random_state=int(rng.integers(2**31))).fit_predict(w @ odd)
+
+
+def _tied_mixture(w: Array, labels: Array) -> GaussianMixture:
+    """Components with one covariance, which start from these labels."""
+    belongs = labels[:, None] == np.unique(labels)
+    means = belongs.T @ w / belongs.sum(axis=0)[:, None]
+    precision = np.linalg.inv(np.cov((w - belongs @ means).T) + 1e-9 * np.eye(w.shape[1]))
+    mixture = GaussianMixture(
+        len(means),
+        covariance_type="tied",
+        max_iter=15,
+        tol=5e-3,
+        reg_covar=1e-9,
+        means_init=means,
+        weights_init=belongs.mean(axis=0),
+        precisions_init=(precision + precision.T) / 2,
+    )
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return mixture.fit(w)

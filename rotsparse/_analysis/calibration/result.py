@@ -19,9 +19,18 @@ from .measurements import Measurements
 class CalibrationResult(Result):
     """The posterior of the inputs. Each array has an entry for every input, in the model's order.
 
-    Attributes
+    Parameters
     ----------
+    output_names : tuple of str
+        The outputs that were measured.
+    exact : bool
+        It is false, since the posterior is sampled.
+    law_estimated : bool
+        Whether the inputs' distribution was estimated from the runs.
+    noise : ndarray of shape (outputs,)
+        The measurements' standard deviation, as given or estimated.
     names : tuple of str
+        The names of the inputs.
     free : ndarray of bool
         The inputs that were to be found. In `samples` the others take each experiment's conditions in turn.
     samples : ndarray of shape (n, d)
@@ -29,6 +38,7 @@ class CalibrationResult(Result):
     chains : dict of ndarray of shape (chains, draws)
         The free inputs' samples by name, with a level's place for the level: `arviz.from_dict(result.chains)`.
     mean, std : ndarray of shape (d,)
+        The posterior's mean and standard deviation.
     interval : ndarray of shape (2, d)
         The central 90%.
     shares : dict
@@ -39,13 +49,24 @@ class CalibrationResult(Result):
         The combinations of the inputs' normal scores that the data inform, best first, and by how much.
     r_hat, ess : ndarray of shape (d,)
         The rank-normalised split R̂, which should be below 1.05, and the bulk effective sample size, as in ArviZ.
-    output_names : tuple of str
-        Those that were measured.
-    noise : ndarray of shape (outputs,)
-        The measurements' standard deviation, as given or estimated.
     observed : ndarray of shape (experiments, outputs)
+        The measurements.
     predicted : ndarray of shape (3, experiments, outputs)
         The 5%, 50% and 95% quantiles of the model's values under the posterior.
+    _prior : Inputs
+        The plots draw it. It is private.
+
+    See Also
+    --------
+    calibrate : Returns it.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> result = calibrate(model, [7.0], noise=0.01, conditions={1: 1.0})
+    >>> result.free, result.mean.round(1)
+    (array([ True, False]), array([1., 1.]))
     """
 
     names: tuple[str, ...]

@@ -1,7 +1,8 @@
 """Sequential Monte Carlo from a standard normal prior to the posterior, through rising powers of the likelihood.
 
 The particles live on islands that never exchange any. The islands serve as chains: where they disagree, the
-sampler has not converged.
+sampler has not converged. Each half of them moves by a proposal that is fitted to the other half. One that is fitted
+to the particles it moves overrates their places, most of all in a small mode, and so drains that mode.
 """
 
 from collections.abc import Callable
@@ -20,6 +21,7 @@ MOST_STAGES = 150  # each narrows the posterior by a fixed factor, so this is fa
 MEMORY = 0.3  # moves go on until the particles' correlation with where they were is down to this
 WANTED, FEWEST_ROUNDS, MOST_ROUNDS = 1000, 4, 12  # effective samples, and rounds of moves that each give a sample
 MOST_AXES = 40  # that a mixture follows; its fit needs many particles for each
+HALVES = np.split(np.arange(ISLANDS * PARTICLES), 2)
 INFORMED = 0.05  # a direction in which the likelihood's information is below this is left to the prior
 
 
@@ -35,19 +37,22 @@ class Sampler:
         self.log_likelihood, self.information, self.most_moves, self.rng = log_likelihood, information, most_moves, rng
         self.u = rng.standard_normal((ISLANDS * PARTICLES, size))
         self.heights = log_likelihood(self.u)
-        self.power, self.n_components, self.step, self.jumps = 0.0, 1, 0.7, 0.9
+        self.power, self.step, self.jumps = 0.0, 0.7, 0.9
+        self.last: Proposal | None = None
 
     def run(self) -> Array:
         """Samples of shape (islands, draws, size). They are the posterior's only if `power` has reached one."""
         for _ in range(MOST_STAGES):
             self._raise_power()
-            self._move(self._proposal())
+            for half, other in zip(HALVES, HALVES[::-1]):
+                self._move(half, self._proposal(other))
             if self.power == 1:
                 break
         rounds: list[Array] = []
-        proposal = self._proposal()
+        proposals = [self._proposal(other) for other in HALVES[::-1]]
         while len(rounds) < MOST_ROUNDS:
-            self._move(proposal)
+            for half, proposal in zip(HALVES, proposals):
+                self._move(half, proposal)
             rounds.append(self.u.reshape(ISLANDS, PARTICLES, -1).copy())
             if len(rounds) >= FEWEST_ROUNDS and effective_size(_as_chains(rounds)).min() >= WANTED:
                 break
@@ -60,7 +65,8 @@ class Sampler:
         def surplus(log_rise: float) -> float:
             return float(1 / np.sum(softmax(np.exp(log_rise) * gaps) ** 2) / len(gaps) - SURVIVORS)
 
-        is_last = surplus(rest := np.log1p(-self.power)) >= 0
+        rest = np.log1p(-self.power)
+        is_last = surplus(rest) >= 0
         rise = np.exp(rest if is_last else brentq(surplus, -700, rest, xtol=0.01))
         self.power = 1.0 if is_last else min(self.power + rise, 1.0)
         ends = softmax(rise * gaps.reshape(ISLANDS, PARTICLES), axis=1).cumsum()
@@ -68,29 +74,32 @@ class Sampler:
         chosen = np.minimum(np.searchsorted(ends, spokes / PARTICLES), len(gaps) - 1)
         self.u, self.heights = self.u[chosen], self.heights[chosen]
 
-    def _proposal(self) -> Proposal:
-        sizes, axes = np.linalg.eigh(self.power * self.information(self.u[::PARTICLES]))
+    def _proposal(self, rows: Array) -> Proposal:
+        u = self.u[rows]
+        sizes, axes = np.linalg.eigh(self.power * self.information(u[:: PARTICLES // 2]))
         count = int(np.clip(np.sum(sizes > INFORMED), 1, MOST_AXES))
-        proposal = Proposal(self.u, axes[:, -count:], self.n_components, self.rng)
-        self.n_components = proposal.n_components
-        return proposal
+        labels = self.last.labels(u) if self.last else np.zeros(len(u), int)
+        self.last = Proposal(u, axes[:, -count:], labels, self.rng)
+        return self.last
 
-    def _move(self, proposal: Proposal) -> None:
+    def _move(self, rows: Array, proposal: Proposal) -> None:
         """Jumps set the modes' shares right, and local steps work where jumps do not. Both adapt to how they fare."""
-        rng, memory = self.rng, np.ones(len(self.u))
-        merit = self.power * self.heights - proposal.over_prior(self.u)
+        rng, u, heights, memory = self.rng, self.u[rows], self.heights[rows], np.ones(len(rows))
+        merit = self.power * heights - proposal.over_prior(u)
         for _ in range(self.most_moves):
             jumps = rng.random(len(memory)) < self.jumps
             step = np.where(jumps, 1, self.step)
-            heights = self.log_likelihood(trial := proposal.moved(self.u, step, rng))
-            trial_merit = self.power * heights - proposal.over_prior(trial)
+            trial = proposal.moved(u, step, rng)
+            trial_heights = self.log_likelihood(trial)
+            trial_merit = self.power * trial_heights - proposal.over_prior(trial)
             taken = trial_merit - merit > -rng.exponential(size=len(memory))
-            self.u[taken], self.heights[taken], merit[taken] = trial[taken], heights[taken], trial_merit[taken]
+            u[taken], heights[taken], merit[taken] = trial[taken], trial_heights[taken], trial_merit[taken]
             memory[taken] *= np.sqrt(1 - step[taken] ** 2)
             self.jumps = float(np.clip(5 * taken[jumps].mean(), 0.2, 0.9))
             self.step = float(min(self.step * np.exp(2 * (taken[~jumps].mean() - 0.3)), 0.95))
             if memory.mean() < MEMORY:
                 break
+        self.u[rows], self.heights[rows] = u, heights
 
 
 def _as_chains(rounds: list[Array]) -> Array:

@@ -29,9 +29,38 @@ COMMON = 0.05  # a probability for which importance sampling gains nothing
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Exceedance(Result):
-    """The `probability` for each `threshold`, and its sampling `standard_error`.
+    """The probability of passing a threshold.
 
-    `interval` is a pair `(lower, upper)` that also counts the model's own error, or None.
+    Parameters
+    ----------
+    output_names : tuple of str
+        The names of the outputs.
+    exact : bool
+        Whether nothing was sampled. The result is still only as good as the surrogate.
+    law_estimated : bool
+        Whether the inputs' distribution was estimated from the runs.
+    noise : float, ndarray or None
+        The standard deviation of the runs' scatter, where it is known. No statistic includes it.
+    threshold : float or ndarray
+        As it was asked for. It is NaN for several limits together.
+    probability : float or ndarray
+        One for each threshold.
+    standard_error : float or ndarray
+        That of the sampling alone.
+    interval : (lower, upper) or None
+        It also counts the model's own error, and is given if a confidence was asked for.
+
+    See Also
+    --------
+    exceedance_probability : Returns it.
+    failure_probability : Returns it for several limits together.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> round(float(exceedance_probability(model, 5).probability), 3)
+    0.159
     """
 
     threshold: Any
@@ -51,12 +80,45 @@ class Exceedance(Result):
 def exceedance_probability(
     model: Any, threshold: ArrayLike, *, below: bool = False, confidence: float | None = None, random_state: Any = None
 ) -> Exceedance:
-    """P(output > threshold) under `model.inputs_`, or P(output < threshold) if `below`.
+    """The probability that an output passes a threshold, under `model.inputs_`.
 
-    With one output, `threshold` may be a list. With several, it is one number, or one for each output,
-    by name in a dict or a series.
-    The standard error is that of sampling alone. In a tail the model's own error is usually far larger: with a
-    `confidence`, an `Emulator` or an `AutoPCE` gives an interval that counts both.
+    The standard error is that of sampling alone. In a tail the model's own error is usually far larger, so ask for an
+    interval. An `Emulator` warns where the probability rests on a region with no run near it.
+
+    Parameters
+    ----------
+    model : fitted regressor, or a search around one
+        The surrogate.
+    threshold : float, array-like or dict
+        With one output it may be a list. With several, it is one number, or one for each output in a list or by name.
+    below : bool, default=False
+        Whether to give P(output < threshold) in place of P(output > threshold).
+    confidence : float, optional
+        With it, an `Emulator` or an `AutoPCE` also gives an interval that counts the model's own error.
+    random_state : int, RandomState or Generator, optional
+        Seeds the sampling, where that is needed. None is a fixed seed.
+
+    Returns
+    -------
+    Exceedance
+        The probability, its sampling error and its interval.
+
+    See Also
+    --------
+    failure_probability : For several limits together.
+    run_study : Places runs near the threshold.
+
+    References
+    ----------
+    S.-K. Au and J. L. Beck, "Estimation of small failure probabilities in high dimensions by subset simulation",
+    Probabilistic Engineering Mechanics 16, 2001.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> exceedance_probability(model, [0, 5]).probability.round(3)
+    array([0.5  , 0.159])
     """
     surrogate = surrogate_of(model)
     asked = _by_output(threshold, surrogate)

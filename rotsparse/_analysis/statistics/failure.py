@@ -45,6 +45,7 @@ def failure_probability(
     Parameters
     ----------
     model : fitted regressor, or a search around one
+        The surrogate.
     limits : dict
         `{output: (low, high)}`, by name or index. Either end may be None.
     confidence : float, optional

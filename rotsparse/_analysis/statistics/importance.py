@@ -36,17 +36,22 @@ class Mixture:
     @classmethod
     def fit(cls, points: Array, weights: Array, rng: np.random.Generator) -> "Mixture":
         """No component is narrower than the standard normal distribution, which keeps the weights bounded."""
-        some = points[rng.choice(len(points), FITTED, p=weights / weights.sum())]
-        n_distinct, fits = len(np.unique(some[:, 0])), list[GaussianMixture]()
+        weights = weights / weights.sum()
+        # A point that was drawn twice would look like a cluster.
+        size = int(min(FITTED, max(1 / (weights @ weights), 40), np.count_nonzero(weights)))
+        some = np.unique(points[rng.choice(len(points), size, replace=False, p=weights)], axis=0)
+        if len(some) == 1:
+            return cls(np.ones(1), some, np.ones(1))
+        fits: list[GaussianMixture] = []
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # any mixture is valid
-            for count in (count for count in COMPONENTS if count == 1 or 10 * count <= n_distinct):
+            for count in (count for count in COMPONENTS if count == 1 or 10 * count <= len(some)):
                 mixture = GaussianMixture(count, covariance_type="spherical", reg_covar=0.3, max_iter=20, tol=0.01)
-                fits.append(mixture.set_params(random_state=int(rng.integers(2**31))).fit(some))
+                fits.append(mixture.set_params(init_params="k-means++", random_state=int(rng.integers(2**31))).fit(some))
                 if len(fits) > 2 and fits[-1].bic(some) > fits[-2].bic(some) > fits[-3].bic(some):
                     break
         best = min(fits, key=lambda fit: fit.bic(some))
         # The means come from all the points, since in many dimensions those of a few hundred are mostly noise.
-        belongs = best.predict_proba(points) * (weights / weights.sum())[:, None] + 1e-300
+        belongs = best.predict_proba(points) * weights[:, None] + 1e-300
         shares = belongs.sum(axis=0)
         means = belongs.T @ points / shares[:, None]
         variances = (belongs.T @ np.sum(points**2, axis=1) / shares - np.sum(means**2, axis=1)) / points.shape[1]

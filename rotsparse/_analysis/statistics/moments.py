@@ -24,10 +24,37 @@ MOST_NODES = 200_000
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Moments(Result):
-    """Each is a number, or has shape (outputs,). The kurtosis of a normal distribution is 3.
+    """The mean, the spread and the shape of an output's distribution.
 
-    `standard_error` maps each of "mean", "variance", "skewness" and "kurtosis" to its sampling error, which is
-    zero where it is exact. The intervals are pairs `(lower, upper)`, or None.
+    Parameters
+    ----------
+    output_names : tuple of str
+        The names of the outputs.
+    exact : bool
+        Whether nothing was sampled. The result is still only as good as the surrogate.
+    law_estimated : bool
+        Whether the inputs' distribution was estimated from the runs.
+    noise : float, ndarray or None
+        The standard deviation of the runs' scatter, where it is known. No statistic includes it.
+    mean, variance, std : float, or ndarray of shape (outputs,)
+        The first two moments, and the standard deviation.
+    skewness, kurtosis : float, or ndarray of shape (outputs,)
+        Those of a normal distribution are 0 and 3.
+    standard_error : dict
+        The sampling error of "mean", "variance", "skewness" and "kurtosis". It is zero where they are exact.
+    mean_interval, variance_interval, std_interval : (lower, upper) or None
+        They are given if a confidence was asked for.
+
+    See Also
+    --------
+    moments : Returns it.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> round(float(moments(model).variance), 6)
+    25.0
     """
 
     mean: Any
@@ -60,9 +87,34 @@ class Moments(Result):
 
 
 def moments(model: Any, *, confidence: float | None = None, random_state: Any = None) -> Moments:
-    """The output's moments under `model.inputs_`: exact where the distribution allows, and otherwise sampled.
+    """The mean, variance, skewness and kurtosis of the output, under `model.inputs_`.
 
-    With a `confidence`, an `Emulator` or `AutoPCE` also gives intervals for the mean, variance and deviation.
+    They are exact where the model and the distribution allow, and otherwise sampled.
+
+    Parameters
+    ----------
+    model : fitted regressor, or a search around one
+        The surrogate.
+    confidence : float, optional
+        With it, an `Emulator` or an `AutoPCE` also gives an interval that counts the model's own error.
+    random_state : int, RandomState or Generator, optional
+        Seeds the sampling, where that is needed. None is a fixed seed.
+
+    Returns
+    -------
+    Moments
+        With intervals for the mean, the variance and the standard deviation, if a confidence was given.
+
+    See Also
+    --------
+    quantiles : Safer where the tails are heavy.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> round(float(moments(model).std), 6)
+    5.0
     """
     surrogate = surrogate_of(model)
     (mean, variance, skewness, kurtosis), errors = _moments(

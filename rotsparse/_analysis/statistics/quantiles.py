@@ -22,10 +22,40 @@ REMOTE = 1e-6
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Quantiles(Result):
-    """`values` and their sampling `standard_error` are shaped as `levels`, after any axis of outputs.
+    """Quantiles of an output's distribution.
 
-    `interval` is a pair `(lower, upper)` that also counts the model's own error, or None.
     The result can be indexed, unpacked or passed to NumPy as its `values`.
+
+    Parameters
+    ----------
+    output_names : tuple of str
+        The names of the outputs.
+    exact : bool
+        Whether nothing was sampled. The result is still only as good as the surrogate.
+    law_estimated : bool
+        Whether the inputs' distribution was estimated from the runs.
+    noise : float, ndarray or None
+        The standard deviation of the runs' scatter, where it is known. No statistic includes it.
+    levels : float or ndarray
+        The probabilities that were asked for.
+    values : float or ndarray
+        Shaped as `levels`, after any axis of outputs.
+    standard_error : float or ndarray
+        That of the sampling alone.
+    interval : (lower, upper) or None
+        It also counts the model's own error, and is given if a confidence was asked for.
+
+    See Also
+    --------
+    quantiles : Returns it.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> low, high = quantiles(model, [0.05, 0.95])
+    >>> round(float(high - low), 1)
+    16.4
     """
 
     levels: Array
@@ -55,9 +85,34 @@ class Quantiles(Result):
 
 
 def quantiles(model: Any, levels: ArrayLike, *, confidence: float | None = None, random_state: Any = None) -> Quantiles:
-    """The output's quantiles under `model.inputs_`, at probabilities strictly between 0 and 1.
+    """The quantiles of the output, under `model.inputs_`.
 
-    With a `confidence`, an `Emulator` or an `AutoPCE` also gives an interval.
+    Parameters
+    ----------
+    model : fitted regressor, or a search around one
+        The surrogate.
+    levels : float or array-like
+        Probabilities, strictly between 0 and 1.
+    confidence : float, optional
+        With it, an `Emulator` or an `AutoPCE` also gives an interval that counts the model's own error.
+    random_state : int, RandomState or Generator, optional
+        Seeds the sampling, where that is needed. None is a fixed seed.
+
+    Returns
+    -------
+    Quantiles
+        The values, their sampling errors and their intervals.
+
+    See Also
+    --------
+    exceedance_probability : The probability of a given value.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> quantiles(model, [0.05, 0.95]).values.round(1)
+    array([-8.2,  8.2])
     """
     surrogate, asked = surrogate_of(model), np.array(levels, dtype=float)
     if asked.ndim > 1 or not asked.size or not ((asked > 0) & (asked < 1)).all():

@@ -23,7 +23,38 @@ EVERY_ORDER = 7  # up to this many inputs, the linear part is averaged over all 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ShapleyEffects(Shares):
-    """`values` and their sampling `standard_error` have shape (d,) or (outputs, d), in the order of `names`."""
+    """Each input's share of the variance, such that the shares sum to one.
+
+    Parameters
+    ----------
+    output_names : tuple of str
+        The names of the outputs.
+    exact : bool
+        Whether nothing was sampled. The result is still only as good as the surrogate.
+    law_estimated : bool
+        Whether the inputs' distribution was estimated from the runs.
+    noise : float, ndarray or None
+        The standard deviation of the runs' scatter, where it is known. No statistic includes it.
+    names : tuple of str
+        The names of the inputs, or of their groups.
+    variance : float, or ndarray of shape (outputs,)
+        The variance of the output.
+    values : ndarray of shape (d,) or (outputs, d)
+        The shares, in the order of `names`.
+    standard_error : ndarray of shape (d,) or (outputs, d)
+        That of the sampling alone.
+
+    See Also
+    --------
+    shapley_effects : Returns it.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> shapley_effects(model).values.round(2)
+    array([0.36, 0.64])
+    """
 
     values: Array
     standard_error: Array
@@ -38,7 +69,35 @@ class ShapleyEffects(Shares):
 
 
 def shapley_effects(model: Any, *, random_state: Any = None) -> ShapleyEffects:
-    """Shares of the output's variance that sum to one, for dependent inputs too."""
+    """Each input's share of the output's variance, also for inputs that depend on each other.
+
+    Parameters
+    ----------
+    model : fitted regressor, or a search around one
+        The surrogate.
+    random_state : int, RandomState or Generator, optional
+        Seeds the sampling, where that is needed. None is a fixed seed.
+
+    Returns
+    -------
+    ShapleyEffects
+        The shares sum to one.
+
+    See Also
+    --------
+    sobol_indices : Quicker, for independent inputs.
+
+    References
+    ----------
+    A. B. Owen, "Sobol' indices and Shapley value", SIAM/ASA J. Uncertainty Quantification 2, 2014.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> round(float(shapley_effects(model).values.sum()), 6)
+    1.0
+    """
     surrogate = surrogate_of(model)
     responses = responses_of(surrogate)
     values, errors = surrogate.gather([_of_part(r, generator(random_state)) for r in responses], axis=2)

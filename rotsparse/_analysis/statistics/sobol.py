@@ -23,10 +23,41 @@ from .variances import by_derivatives, by_subspaces, by_terms, pairs_by_derivati
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SobolIndices(Shares):
-    """`first` and `total` have shape (d,) or (outputs, d), in the order of `names`.
+    """Each input's share of the variance, alone and with its interactions.
 
-    `second` has one more axis of length d, is symmetric, and leaves out the two first-order indices. The
-    `_error` fields are sampling errors, zero where exact. The intervals are pairs `(lower, upper)`, or None.
+    Parameters
+    ----------
+    output_names : tuple of str
+        The names of the outputs.
+    exact : bool
+        Whether nothing was sampled. The result is still only as good as the surrogate.
+    law_estimated : bool
+        Whether the inputs' distribution was estimated from the runs.
+    noise : float, ndarray or None
+        The standard deviation of the runs' scatter, where it is known. No statistic includes it.
+    names : tuple of str
+        The names of the inputs, or of their groups.
+    variance : float, or ndarray of shape (outputs,)
+        The variance of the output.
+    first, total : ndarray of shape (d,) or (outputs, d)
+        The first-order and the total indices, in the order of `names`.
+    first_error, total_error : ndarray of shape (d,) or (outputs, d)
+        Their sampling errors, which are zero where they are exact.
+    second, second_error : ndarray or None
+        With one more axis of length d. It is symmetric, and leaves out the two first-order indices.
+    first_interval, total_interval : (lower, upper) or None
+        They are given if a confidence was asked for.
+
+    See Also
+    --------
+    sobol_indices : Returns it.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> sobol_indices(model).first.round(2)
+    array([0.36, 0.64])
     """
 
     first: Array
@@ -79,6 +110,27 @@ def sobol_indices(
         For intervals, from an `Emulator` or an `AutoPCE`.
     random_state : int, optional
         Where sampling is needed. None is a fixed seed.
+
+    Returns
+    -------
+    SobolIndices
+        In the order of the inputs. It prints them sorted.
+
+    See Also
+    --------
+    shapley_effects : For dependent inputs.
+
+    References
+    ----------
+    B. Sudret, "Global sensitivity analysis using polynomial chaos expansions", Reliability Engineering and System
+    Safety 93, 2008.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> sobol_indices(model).total.round(2)
+    array([0.36, 0.64])
     """
     surrogate = surrogate_of(model)
     _check_independent(surrogate.inputs)

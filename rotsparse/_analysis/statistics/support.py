@@ -14,6 +14,7 @@ from .importance import Mixture
 
 NEAR = 0.85  # of the way from the median to the threshold, that a run's output must have come
 ALONG = 0.7  # of the way from the origin to a region's middle, in normal scores, that the same run must have come
+SLIGHT = 0.03  # of a probability: a smaller region is not worth a run of its own
 CENTRAL = 1.5  # a region whose middle is nearer to the origin surrounds it, and has no direction of its own
 
 
@@ -33,9 +34,11 @@ def unvisited_regions(
     `points` are a weighted sample of the failure domain. `progress` is 0 at the median and 1 at the threshold, for each
     of the surrogate's `runs`.
     """
-    if not weights.any():
+    runs = surrogate.inputs._scores_of(surrogate.runs)
+    is_reached = (points @ runs[progress >= near].T >= ALONG * np.sum(points**2, axis=1)[:, None]).any(axis=1)
+    if weights[~is_reached].sum() <= SLIGHT * weights.sum():  # which spares the clustering
         return []
-    mixture, runs = Mixture.fit(points, weights, rng), surrogate.inputs._scores_of(surrogate.runs)
+    mixture = Mixture.fit(points, weights, rng)
     cluster, regions = mixture.by_component(points).argmax(axis=1), []
     for k in np.argsort(-mixture.shares):
         mean, own = mixture.means[k], points[cluster == k]

@@ -8,7 +8,28 @@ from ..._utils.messages import check_integer, check_number
 
 
 def mutual_coherence(Psi: ArrayLike) -> float:
-    """The largest absolute cosine between two columns of a measurement matrix; zero columns count as 0.
+    """The largest absolute cosine between two columns of a measurement matrix.
+
+    The lower it is, the more terms compressive sensing is sure to recover.
+
+    Parameters
+    ----------
+    Psi : array-like of shape (runs, terms)
+        The basis at the runs. A column of zeros counts as orthogonal to all others.
+
+    Returns
+    -------
+    float
+        Between 0 and 1.
+
+    See Also
+    --------
+    best_s_term_error : The other figure on which recovery depends.
+
+    References
+    ----------
+    X. Yang, H. Lei, N. A. Baker and G. Lin, "Enhancing sparsity of Hermite polynomial expansions by iterative
+    rotations", J. Comput. Phys. 307, 2016.
 
     Examples
     --------
@@ -26,7 +47,30 @@ def mutual_coherence(Psi: ArrayLike) -> float:
 
 
 def best_s_term_error(coef: ArrayLike, s: int, *, norm: float = 1) -> float:
-    """‖c − c_s‖, where c_s keeps the `s` largest coefficients. The paper's error bound uses `norm=1`.
+    """The norm of all but the `s` largest coefficients, which is small if the expansion is nearly sparse.
+
+    Parameters
+    ----------
+    coef : array-like of shape (terms,)
+        The coefficients.
+    s : int
+        How many of them to keep.
+    norm : float, default=1
+        The order of the norm. The paper's error bound uses 1.
+
+    Returns
+    -------
+    float
+        ‖c − c_s‖, where c_s keeps the `s` largest coefficients.
+
+    See Also
+    --------
+    mutual_coherence : The other figure on which recovery depends.
+
+    References
+    ----------
+    X. Yang, H. Lei, N. A. Baker and G. Lin, "Enhancing sparsity of Hermite polynomial expansions by iterative
+    rotations", J. Comput. Phys. 307, 2016.
 
     Examples
     --------

@@ -34,7 +34,19 @@ class HermiteFeatures(Versioned, TransformerMixin, BaseEstimator):
     Attributes
     ----------
     powers_ : ndarray of shape (n_output_features_, n_features_in_)
+        The exponents of each column.
     n_output_features_ : int
+        The number of columns.
+
+    See Also
+    --------
+    ActiveSubspace : Reduces the inputs first, so that a high degree is affordable.
+    BPDN : Finds sparse coefficients for these columns.
+
+    References
+    ----------
+    D. Xiu and G. E. Karniadakis, "The Wiener-Askey polynomial chaos for stochastic differential equations", SIAM J.
+    Sci. Comput. 24, 2002.
 
     Examples
     --------

@@ -21,14 +21,34 @@ class BayesianTerms(LinearRegressor):
     Parameters
     ----------
     powers : array-like of shape (n_features, variables), optional
-        Each column's exponents, as in `HermiteFeatures.powers_`. `RotatedSparsePCE` fills them in. None takes
-        every column for a linear term.
+        Each column's exponents, as in `HermiteFeatures.powers_`. `RotatedSparsePCE` fills them in. None takes every
+        column for a linear term.
     fit_intercept : bool, default=True
+        Whether to fit a constant that pays no penalty.
 
     Attributes
     ----------
     coef_ : ndarray of shape (n_features,)
+        The coefficient of each column.
     intercept_ : float
+        The constant.
+
+    See Also
+    --------
+    BPDN : A sparse solver.
+    HermiteFeatures : Gives the columns and their `powers_`.
+
+    References
+    ----------
+    D. J. C. MacKay, "Bayesian interpolation", Neural Computation 4, 1992.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((40, 2))
+    >>> features = HermiteFeatures(2, include_bias=False).fit(X)
+    >>> solver = BayesianTerms(features.powers_).fit(features.transform(X), 2 * X[:, 0] + X[:, 1])
+    >>> solver.coef_[:2].round(2)
+    array([2., 1.])
     """
 
     def __init__(self, powers: ArrayLike | None = None, *, fit_intercept: bool = True) -> None:

@@ -15,11 +15,11 @@ class BPDN(ToleranceSolver):
     Parameters
     ----------
     epsilon : float, default=0.01
-        Bound on the RMS residual over the standard deviation of `y` (its RMS, without an intercept).
-        `RotatedSparsePCE` searches for it, unless you set it.
+        Bound on the RMS residual over the standard deviation of `y` (its RMS, without an intercept). `RotatedSparsePCE`
+        searches for it, unless you set it.
     solver : {"spgl1", "homotopy"}, default="spgl1"
-        "homotopy" follows the exact solution path. "spgl1" runs that package, keeps its answer if the duality
-        gap proves it optimal, and otherwise finishes on the exact path.
+        "homotopy" follows the exact solution path. "spgl1" runs that package, keeps its answer if the duality gap
+        proves it optimal, and otherwise finishes on the exact path.
     weights : array-like of shape (n_features,), optional
         Strictly positive.
     fit_intercept : bool, default=True
@@ -28,11 +28,24 @@ class BPDN(ToleranceSolver):
     Attributes
     ----------
     coef_ : ndarray of shape (n_features,)
+        The coefficient of each column.
     intercept_ : float
+        The constant.
     residual_ : float
         The residual reached, in the measure of `epsilon`.
     solver_ : str
         The solver whose answer was kept.
+
+    See Also
+    --------
+    OMP : A greedy solver with the same tolerance.
+    Reweighted : Repeats this solve for a sparser answer.
+    EpsilonSearchCV : Chooses `epsilon`.
+
+    References
+    ----------
+    E. van den Berg and M. P. Friedlander, "Probing the Pareto frontier for basis pursuit solutions", SIAM J. Sci.
+    Comput. 31, 2008.
 
     Examples
     --------

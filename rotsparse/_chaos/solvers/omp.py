@@ -14,24 +14,37 @@ SHORTLIST, PICKS = 256, 16
 
 
 class OMP(ToleranceSolver):
-    """scikit-learn's `OrthogonalMatchingPursuit`, with unit columns and a tolerance that has no unit.
+    """Orthogonal matching pursuit, with a residual tolerance that has no unit.
 
-    Past 2,048 columns, and where scikit-learn stops short of the tolerance, the same pursuit runs on QR
-    factors, which take less memory and reach rounding error.
+    It is scikit-learn's, on unit columns. Past 2,048 columns, and where scikit-learn stops short of the tolerance, the
+    same pursuit runs on QR factors, which take less memory and reach rounding error.
 
     Parameters
     ----------
     epsilon : float, default=0.01
-        Bound on the RMS residual over the standard deviation of `y` (its RMS, without an intercept).
-        `RotatedSparsePCE` searches for it, unless you set it.
+        Bound on the RMS residual over the standard deviation of `y` (its RMS, without an intercept). `RotatedSparsePCE`
+        searches for it, unless you set it.
     fit_intercept : bool, default=True
+        Whether to fit a constant that pays no penalty.
 
     Attributes
     ----------
     coef_ : ndarray of shape (n_features,)
+        The coefficient of each column.
     intercept_ : float
+        The constant.
     residual_ : float
         The residual reached, in the measure of `epsilon`.
+
+    See Also
+    --------
+    BPDN : An ℓ1 solver with the same tolerance.
+    EpsilonSearchCV : Chooses `epsilon`.
+
+    References
+    ----------
+    J. A. Tropp and A. C. Gilbert, "Signal recovery from random measurements via orthogonal matching pursuit", IEEE
+    Trans. Inf. Theory 53, 2007.
 
     Examples
     --------

@@ -30,14 +30,31 @@ class Reweighted(LinearRegressor):
     n_iter : int, default=3
         The number of solves, the first unweighted one included.
     delta : float, default=0.01
-        δ, as a share of the largest coefficient. It lets a zero coefficient come back.
+        The δ of the penalties, as a share of the largest coefficient. It lets a zero coefficient come back.
 
     Attributes
     ----------
     coef_ : ndarray of shape (n_features,)
+        The coefficient of each column.
     intercept_ : float
+        The constant.
     weights_ : ndarray of shape (n_features,)
         The penalties of the last solve.
+
+    See Also
+    --------
+    BPDN : The solver that it repeats by default.
+
+    References
+    ----------
+    E. J. Candès, M. B. Wakin and S. P. Boyd, "Enhancing sparsity by reweighted ℓ1 minimization", J. Fourier Anal. Appl.
+    14, 2008.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 50))
+    >>> np.flatnonzero(Reweighted().fit(X, 3 * X[:, 7] - X[:, 31]).coef_.round(1)).tolist()
+    [7, 31]
     """
 
     def __init__(self, estimator: Any = None, *, n_iter: int = 3, delta: float = 0.01) -> None:

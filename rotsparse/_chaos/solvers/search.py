@@ -39,11 +39,14 @@ class EpsilonSearchCV(LinearRegressor):
     epsilons : array-like, optional
         The candidates; of equally good ones the first wins. None is 13 values from 0.95 down to 1e-6.
     cv : int, splitter or iterable of splits, default=5
+        The folds, as in `GridSearchCV`.
     n_jobs : int, optional
+        The number of joblib's workers. None is one, and -1 is all the cores.
 
     Attributes
     ----------
     epsilon_ : float
+        The best tolerance.
     best_params_ : dict
         The same, under the parameter's full name.
     best_estimator_ : regressor
@@ -53,7 +56,25 @@ class EpsilonSearchCV(LinearRegressor):
     cv_results_ : dict
         The candidates and their scores, under the keys of `GridSearchCV`; no timings.
     coef_ : ndarray of shape (n_features,)
+        The coefficient of each column.
     intercept_ : float
+        The constant.
+
+    See Also
+    --------
+    RotatedSparsePCE : Searches `epsilon` again at each rotation.
+
+    References
+    ----------
+    A. Doostan and H. Owhadi, "A non-adapted sparse approximation of PDEs with stochastic inputs", J. Comput. Phys. 230,
+    2011.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 50))
+    >>> search = EpsilonSearchCV(OMP(), epsilons=[0.9, 1e-3]).fit(X, 3 * X[:, 7] - X[:, 31])
+    >>> search.best_params_
+    {'epsilon': 0.001}
     """
 
     def __init__(

@@ -31,15 +31,29 @@ def export(model: Any, path: str | PathLike[str]) -> None:
     Parameters
     ----------
     model : fitted regressor, or a search around one
+        The surrogate.
     path : str or path
-        With the suffix ".onnx": a graph from `X`, float64 of shape (rows, d), to `y`, shaped as `predict(X)`.
-        This needs the extra `onnx`. With ".c": a C99 file with `void NAME_predict(const double *x, double *y)`
-        for one row. NAME is the file's stem, with underscores for the characters that C does not allow.
+        With the suffix ".onnx": a graph from `X`, float64 of shape (rows, d), to `y`, shaped as `predict(X)`. This
+        needs the extra `onnx`. With ".c": a C99 file with `void NAME_predict(const double *x, double *y)` for one row.
+        NAME is the file's stem, with underscores for the characters that C does not allow.
 
     Warns
     -----
     SurrogateWarning
         If rounding may make the file differ from `predict` by more than 1e-8 of an output's standard deviation.
+
+    See Also
+    --------
+    save : A file that rotsparse reads back.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> export(model, "sum.c")
+    >>> from pathlib import Path
+    >>> "void sum_predict(" in Path("sum.c").read_text()
+    True
     """
     surrogate, target = regressor_of(model)._surrogate, Path(path)
     if (suffix := target.suffix.lower()) not in (".onnx", ".c"):

@@ -44,11 +44,11 @@ def _readings(row: Row, following: list[Row], width: int, spaced: bool, wanted: 
             yield from _splits(text, spaced)
     elif len(row.cells) == 1:
         yield from _splits(text, row.is_comment and any(matches(name, text.split()) for name in wanted))
-    if row.is_comment and len(row.cells) != width:  # a comment may separate its names in its own way
-        readings = (text.split(mark) for mark in (",", ";", "\t", "|", None))
-        yield from (
-            names for names in readings if any(matches(name, [each.strip() for each in names]) for name in wanted)
-        )
+    if row.is_comment and len(row.cells) != width and " - " not in text:  # a dash shows a legend or a title
+        for mark in (",", ";", "\t", "|", None):  # a comment may separate its names in its own way
+            names = [name.strip() for name in text.split(mark)]
+            if any(matches(name, names) for name in wanted):
+                yield names
 
 
 def _splits(text: str, spaced: bool) -> Iterator[list[str]]:
