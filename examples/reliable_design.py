@@ -1,5 +1,4 @@
-"""Design under uncertainty: the lightest beam that deflects too far only once in a thousand, with CalculiX as the
-solver.
+"""Design under uncertainty: the lightest beam that deflects too far once in a thousand, by CalculiX.
 
 Usage: python examples/reliable_design.py [PICTURE.png]
 

@@ -10,6 +10,7 @@ import sys
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from numpydoc.validate import validate
 
 import rotsparse
 from tests.support import ROOT, beam_theory, code_blocks, needs_calculix
@@ -18,27 +19,58 @@ PUBLIC = [(module, name) for module in (rotsparse, rotsparse.datasets, rotsparse
 OBJECTS = [getattr(module, name) for module, name in PUBLIC]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/guide.md", "docs/decisions.md", "docs/calibration.md"])
-def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch, capsys):
+# Each page, and what must hold of its variables at the end.
+PAGES = {
+    "README.md": "model.cv_error_ < 0.05 and rotated.score(X_test, y_test) > 0.9999",
+    "docs/tutorial.md": "model.cv_error_ < 1e-6",
+    "docs/estimators.md": "reduced.score(X_test, y_test) > 0.999",
+    "docs/surrogates.md": "max(model.cv_error_, tip.cv_error_, joined.cv_error_) < 0.01",
+    "docs/uncertainty.md": "abs(rs.moments(tighter).mean - (100 + 5 * 0.5772) / 20.5) < 0.001",
+    "docs/sensitivity.md": "abs(indices.total - [0.5576, 0.4424, 0.2437]).max() < 0.001",
+    "docs/reliability.md": "found.interval[1] < 1.2 * found.probability",
+    "docs/optimisation.md": "abs(study.history[-1]['best'] / 1095.4 - 1) < 0.01",
+    "docs/design.md": "abs(best.x[0] / 10.05 - 1) < 0.005",
+    "docs/calibration.md": "abs(result.mean[1] - 10.75) < 0.1",
+    "docs/solvers.md": "abs(rs.moments(result.model).mean - 3.75) < 0.001",
+}
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(code_blocks(page)), {})
+    exec("\n".join(code_blocks(page)), scope := {})
     plt.close("all")
-    assert "the surrogate, under" in capsys.readouterr().out
+    assert eval(PAGES[page], scope)
+
+
+@pytest.mark.parametrize(
+    "term",
+    "uncertainty quantification/sensitivity analysis/active subspace/compressive sensing/limit state/"
+    "Bayesian optimisation/MCMC/R²".split("/"),
+)
+def test_the_fields_terms_lead_to_a_page_whose_code_runs(term):
+    rows = [row for row in (ROOT / "README.md").read_text("utf-8").splitlines() if row.startswith("| [")]
+    pages = [re.search(r"docs/[\w-]+\.md", row)[0] for row in rows if term.lower() in row.lower()]
+    assert set(pages) & set(PAGES)
 
 
 @pytest.mark.parametrize(
     "item", [item for item in OBJECTS if ">>>" in (item.__doc__ or "")], ids=lambda item: item.__name__
 )
-def test_docstring_examples(item):
-    scope = vars(rotsparse) | vars(rotsparse.datasets) | {"np": np}
+def test_docstring_examples(item, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    scope = {name: getattr(module, name) for module, name in PUBLIC if module is not rotsparse.plots} | {"np": np}
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(item), scope, item.__name__, None, None)
     assert doctest.DocTestRunner().run(example).failed == 0
+    plt.close("all")
 
 
-def test_the_page_on_the_papers_estimators_runs():
-    scope = {}
-    exec("\n".join(code_blocks("docs/estimators.md")), scope)
-    assert scope["reduced"].score(scope["X_test"], scope["y_test"]) > 0.999
+@pytest.mark.parametrize(
+    "name", [f"{module.__name__}.{name}" for module, name in PUBLIC if not inspect.ismodule(getattr(module, name))]
+)
+def test_numpydoc_accepts_the_docstring(name):
+    optional = {"GL01", "ES01"}  # a line break after the opening quotes, and a second paragraph
+    assert [error for error in validate(name)["errors"] if error[0] not in optional] == []
 
 
 def test_the_reference_lists_every_public_name():

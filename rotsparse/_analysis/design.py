@@ -52,10 +52,7 @@ class Tail:
 
 
 class DesignSearch:
-    """Designs are points of the unit cube.
-
-    `caution` adds that many of the model's standard deviations to the limits.
-    """
+    """Designs are points of the unit cube. `caution` tightens the limits by that many of the model's deviations."""
 
     def __init__(
         self, surrogate: Surrogate, goal: Goal, rng: np.random.Generator, caution: float = 0.0, rough: bool = False

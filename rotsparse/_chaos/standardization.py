@@ -1,4 +1,4 @@
-"""From a study to the standardised runs that solvers see."""
+"""From training data to the standardised runs that solvers see."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

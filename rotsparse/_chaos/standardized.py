@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import qr_multiply
-from sklearn.utils import gen_batches
 
-from .._utils.linalg import least_squares
+from .._utils.linalg import batches, least_squares
 from .._utils.types import Array
 from .basis.calculus import gradient_matrix
 from .basis.polynomials import Polynomials
@@ -108,13 +107,13 @@ class StandardizedData:
         """The weighted linear system for the coefficients, a block at a time: `(kind of rows, A, Y)`."""
         basis, root = Basis(powers, polynomials), np.sqrt(self.weight)[:, None]
         eta = self.z if frame is None else self.z @ frame
-        for rows in gen_batches(len(self), max(1, BLOCK_ENTRIES // len(powers))):
-            A = basis(eta[rows])
-            A *= root[rows]
-            yield VALUES, A, self.y[rows] * root[rows]
+        for block in batches(len(self), max(1, BLOCK_ENTRIES // len(powers))):
+            A = basis(eta[block])
+            A *= root[block]
+            yield VALUES, A, self.y[block] * root[block]
         if self.gradients is not None:
             runs = self.with_gradient
-            for batch in gen_batches(len(runs), max(1, BLOCK_ENTRIES // powers.size)):
+            for batch in batches(len(runs), max(1, BLOCK_ENTRIES // powers.size)):
                 rows = runs[batch]
                 factor = self.gradient_weight * root[runs[batch], None]
                 Y = self.gradients[rows] if frame is None else frame.T @ self.gradients[rows]

@@ -13,13 +13,15 @@ Range = tuple[float | None, float | None]
 
 def finite(text: str) -> float:
     with suppress(ValueError):
-        if math.isfinite(value := float(text)):
+        value = float(text)
+        if math.isfinite(value):
             return value
     raise BadParameter(f"{text!r} is not a finite number.")
 
 
 def probability(text: str) -> float:
-    if not 0 < (value := finite(text)) < 1:
+    value = finite(text)
+    if not 0 < value < 1:
         raise BadParameter(f"{text} does not lie between 0 and 1, as 0.9 does.")
     return value
 

@@ -47,7 +47,8 @@ def predictions(model: Any, table: Table, confidence: float | None) -> dict[str,
 def _far_outside(surrogate: Surrogate, X: Array, table: Table) -> Array:
     excess = surrogate.coverage.excess(X)
     excess[:, list(surrogate.inputs._categorical)] = 0  # levels have no order
-    if (far := excess.max(axis=1) > FAR).any():
+    far = excess.max(axis=1) > FAR
+    if far.any():
         row, i = np.unravel_index(excess.argmax(), excess.shape)
         warn(
             f"{far.sum()} of {len(X)} rows lie far outside the training data, on line {listed(table.lines[far])}: "

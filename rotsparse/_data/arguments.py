@@ -71,7 +71,8 @@ def check_gradients(gradients: Any, X: Array, y: Array, names: Sequence[str] | N
         rows = listed(np.flatnonzero(np.isinf(G).any(axis=(1, 2))))
         raise ValueError(f"gradients contains infinity in row {rows}. Mark a missing gradient with NaN.")
     missing: Any = np.isnan(G).any(axis=2)
-    if (partial := (missing & ~np.isnan(G).all(axis=2)).any(axis=1)).any():
+    partial = (missing & ~np.isnan(G).all(axis=2)).any(axis=1)
+    if partial.any():
         warn(
             f"The gradients in row {listed(np.flatnonzero(partial))} are partly NaN. Only whole gradients "
             "can be rotated, so these are left out; the runs' values are used."
@@ -100,7 +101,8 @@ def check_fidelity(fidelity: Any, n: int) -> Array | None:
     if levels.shape != (n,):
         raise ValueError(f"fidelity must have shape ({n},), a number for each run, got {levels.shape}.")
     check_finite("fidelity", levels)
-    if (count := len(np.unique(levels))) > MAX_FIDELITIES:
+    count = len(np.unique(levels))
+    if count > MAX_FIDELITIES:
         raise ValueError(
             f"fidelity has {count} different values, past the limit of {MAX_FIDELITIES}. Round it to a few levels, "
             "or make it an input."

@@ -32,7 +32,8 @@ def _for_each_output(bounds: Any, names: tuple[str, ...]) -> list[Any]:
         return [bounds.get(name) for name in names]
     if not np.iterable(bounds) or all(each is None or np.isscalar(each) for each in bounds):
         return [bounds] * len(names)
-    if len(pairs := list(bounds)) != len(names):
+    pairs = list(bounds)
+    if len(pairs) != len(names):
         raise ValueError(f"bounds has {len(pairs)} pairs for {len(names)} outputs. Give one pair, or one for each.")
     return pairs
 

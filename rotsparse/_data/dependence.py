@@ -68,9 +68,7 @@ def _entangled(data: TrainingData, varying: Array) -> Array:
 
 
 def _overstepped(data: TrainingData, varying: Array) -> Array:
-    """A few correlated inputs whose runs stop at a slanted edge that the distribution passes, as where one is below
-    another.
-    """
+    """Inputs whose runs stop at a slanted edge that the distribution passes, as where one is below another."""
     correlation, X = data.inputs.correlation, data.X[:MOST_RUNS]
     if correlation is None:
         return varying[:0]

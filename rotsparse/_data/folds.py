@@ -1,4 +1,4 @@
-"""From the user's table to a study: repeats merged, the rows in an order of their own, and split into folds."""
+"""From the user's table to training data: repeats merged, the rows in an order of their own, and split into folds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -36,9 +36,7 @@ def training_data(
     bounds: Array | None = None,
     fidelity: Array | None = None,
 ) -> tuple[TrainingData, Inputs]:
-    """The study of the highest fidelity, and the distribution: `distribution` if declared, or estimated beside these
-    categorical ones.
-    """
+    """The runs of the highest fidelity, and the inputs' distribution as declared or estimated."""
     known = list(inputs._categorical if isinstance(inputs, Inputs) else inputs)
     if gradients is not None and known:
         warn(

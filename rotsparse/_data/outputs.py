@@ -17,7 +17,8 @@ def related_groups(data: TrainingData, outputs: Array, smallest: int) -> list[Ar
         return list(outputs[:, None])
     y = data.standardised[:, outputs]
     _, sizes, axes = np.linalg.svd(y, full_matrices=False)
-    if (rank := np.sum(sizes > 1e-3 * sizes[0])) <= min(y.shape) / 4:
+    rank = np.sum(sizes > 1e-3 * sizes[0])
+    if rank <= min(y.shape) / 4:
         apart = np.sum(axes[:rank] ** 2, axis=0) > 0.9  # these have a component to themselves
         return [outputs[~apart], *outputs[apart, None]]
     points = axes.T * sizes / np.linalg.norm(y, axis=0)[:, None]

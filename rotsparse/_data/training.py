@@ -73,9 +73,7 @@ class TrainingData:
         return (self.Y - self.mean) / np.where(self.spread > 0, self.spread, np.inf)
 
     def as_runs(self, points: Array) -> Array:
-        """Points of the distribution, with the runs' levels: on its own, the distribution would set several indicators
-        or none.
-        """
+        """The points with the runs' levels, since the distribution alone would set several indicators or none."""
         return np.where(self.is_indicator, np.resize(self.X, points.shape), points)
 
     def fold_values(self, folds: Sequence[Callable[[Array], Array]]) -> Array:

@@ -1,4 +1,4 @@
-"""A monotone scale for the outputs, and the bounds that they keep to."""
+"""A monotone transform of the outputs, and the bounds that they keep to."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -38,7 +38,7 @@ class OutputTransform:
 
     def __post_init__(self) -> None:
         if self.kind not in CURVES:
-            raise ValueError(f"A scale must be one of {list(CURVES)}, got {self.kind!r}.")
+            raise ValueError(f"An output transform must be one of {list(CURVES)}, got {self.kind!r}.")
         n = len(self.origin)
         freeze_fields(self, origin=(n,), width=(n,), knees=(2, n), bounds=(2, n))
 

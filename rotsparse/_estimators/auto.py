@@ -86,7 +86,8 @@ class AutoPCE(ValidatedRegressor, PolynomialRegressor):
         check_fraction("confidence", confidence)
         points, surrogate = self._points(X), self._fitted
         surrogate.check_has_runs()
-        if (held_out := surrogate.held_out) is None:
+        held_out = surrogate.held_out
+        if held_out is None:
             raise ValueError("This model has no record of its folds. Fit it again.")
         n = min(len(held_out.fold), surrogate.n_runs or len(held_out.fold))  # repeated folds add no runs
         if confidence > n / (n + 1) + 1e-9 or held_out.rank(confidence) > len(held_out.fold):

@@ -200,7 +200,8 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         data, spread = without_contradictions(data, names), data.spread
         check_width(data.X)
         results = self._fit_outputs(data, np.flatnonzero(spread))
-        if len(fixed := np.flatnonzero(spread == 0)):
+        fixed = np.flatnonzero(spread == 0)
+        if len(fixed):
             results.append(Fitted.of(self._fit_constant(data.of_outputs(fixed)), fixed))
         parts, error = [result.part for result in results], np.zeros(len(names))
         for result in results:
@@ -237,7 +238,8 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         return self._surrogate
 
     def _points(self, X: ArrayLike) -> Array:
-        self._fitted.warn_if_far(points := self._read(X))
+        points = self._read(X)
+        self._fitted.warn_if_far(points)
         return points
 
     def _read(self, X: ArrayLike) -> Array:

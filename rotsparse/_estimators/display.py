@@ -1,4 +1,4 @@
-"""A regressor in a notebook: once it is fitted, its verdict stands above scikit-learn's diagram."""
+"""A regressor in a notebook: once it is fitted, its summary stands above scikit-learn's diagram."""
 
 import warnings
 from collections.abc import Callable

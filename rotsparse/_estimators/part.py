@@ -15,12 +15,12 @@ from .transformed import Transformed
 @dataclass(frozen=True, eq=False)
 class Part:
     outputs: Array  # their indices
-    function: Any  # an Expansion, an Emulation, or either Transformed: a column of values for each
+    function: Any  # an Expansion, a Stack, or either Transformed: a column of values for each
     folds: tuple[Any, ...] = ()  # a polynomial, fitted without each fold
 
     @property
     def expansion(self) -> Expansion:
-        """The function; or of an emulation, its leading polynomial."""
+        """The function; or of a stack, its leading polynomial."""
         function = self.function.function if isinstance(self.function, Transformed) else self.function
         return function if isinstance(function, Expansion) else function.expansion
 

@@ -17,9 +17,7 @@ AS_GIVEN = {"dtype": np.float64, "ensure_all_finite": False}  # the rows that ar
 
 
 def read_runs(regressor: Any, X: Any, y: Any) -> tuple[Array, Array, Inputs | dict[int, Categorical]]:
-    """X with codes for its levels, y, and the declared distribution; or in its place the distributions of the
-    categorical columns.
-    """
+    """X with codes for its levels, y, and the declared distribution or else those of the categorical columns."""
     labels, X = labels_of(X), unmasked(X)
     y = np.column_stack(list(y.columns)) if hasattr(y, "column_names") else unmasked(y)  # Arrow's table
     declares = not (isinstance(regressor.inputs, str) and regressor.inputs == "auto")

@@ -237,7 +237,8 @@ class RotatedSparsePCE(PolynomialRegressor):
             # The user's estimator may be tied to the number of rows, as by a list of splits.
             with suppress(ValueError, IndexError):
                 for step, _ in self._steps(fewer, [(rows[rows % 5 != 1], rows[rows % 5 == 1])]):
-                    if (error := held_out.misfit(step.fit) / of_mean) < POOR:
+                    error = held_out.misfit(step.fit) / of_mean
+                    if error < POOR:
                         return UNKNOWN
                 errors.append(error)
         return float(np.mean(errors)) if errors else UNKNOWN

@@ -109,7 +109,8 @@ def _ranked(names: tuple[str, ...], shares: Array) -> str:
     first, *named = order[: n_notable if n_notable <= MOST_INPUTS + 1 else MOST_INPUTS]
     leader = f"{names[first]!r} has a part in about {shares[first]:.0%} of the variance"
     text = listed([leader, *(f"{names[i]!r} in {shares[i]:.0%}" for i in named)]) + "."
-    if len(rest := shares[order[1 + len(named) :]]):
+    rest = shares[order[1 + len(named) :]]
+    if len(rest):
         limit = f"less than {SLIGHT:.0%}" if rest[0] < SLIGHT else f"at most {rest[0]:.0%}"
         text += f" The other {len(rest):,} have {limit} each." if len(rest) > 1 else f" The other input has {limit}."
     return text

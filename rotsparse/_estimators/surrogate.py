@@ -213,7 +213,8 @@ class Surrogate:
                 f"Output {listed(names[self.spread == 0])} is constant up to rounding, so its model is a "
                 "constant and no input matters to it. Check that the right column was passed."
             )
-        if (poor := self.error > POOR).any():
+        poor = self.error > POOR
+        if poor.any():
             yield (
                 f"The model explains little of output {listed(names[poor])}: its held-out error is "
                 f"{listed(self.error[poor].round(2))} standard deviations, where the mean alone gives 1. "

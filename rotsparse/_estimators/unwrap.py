@@ -40,7 +40,7 @@ def regressor_of(model: Any) -> Any:
     model = _innermost(model, through_scalers=False)
     if isinstance(model, TransformedTargetRegressor):
         raise TypeError(
-            "The regressor knows only the transformed output. Fit an Emulator, which finds the output's scale "
+            "The regressor knows only the transformed output. Fit an Emulator, which finds the output's transform "
             "itself; or pass model.regressor_ to work with the transformed one."
         )
     if hasattr(model, "fit"):

@@ -14,7 +14,7 @@ from .._utils.types import Array
 from .matern import Kernel, inner_and_distance, matern_3_2, matern_7_2
 
 SEARCH_RUNS = 400  # on which a kernel is tuned: each step costs their number cubed
-MOST_OWN = 64  # inputs with a length, a bend and a turn of their own; the less important rest share a length
+MOST_OWN = 64  # inputs with a length, a warp and a turn of their own; the less important rest share a length
 STEPS = 25
 RESTARTS, SMOOTH = 3, 1e-5  # further searches, for a nugget below this share of the variance
 TREND = 100.0  # the prior variance of a free slope, where the runs have a variance of one
@@ -23,7 +23,7 @@ SHARED = 6  # theta: the logs of nugget, linear, smooth, rough, a common rate an
 
 @dataclass(frozen=True)
 class KernelPrior:
-    """Prior beliefs about a kernel. Each number is the spread of a belief about a logarithm or an angle."""
+    """The prior of a kernel's parameters. Each number is the prior's spread for a logarithm or an angle."""
 
     name: str
     lengths: float

@@ -1,6 +1,6 @@
-"""A Matérn kernel that bends each input, and sees rotated directions as well as the inputs.
+"""A Matérn kernel that warps each input, and sees rotated directions as well as the inputs.
 
-u = each z_i, bent        v = (u · rates, u @ directions)        r = |v − v′|
+u = each z_i, warped        v = (u · rates, u @ directions)        r = |v − v′|
 k = 1 + linear · v·v′ + smooth · Matérn 7/2 (r) + rough · Matérn 3/2 (shortness · r)
 """
 
@@ -18,7 +18,7 @@ N_FEATURES = 768  # for each Matérn part of a draw
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    low: Array  # of the runs' box, on which the bends are defined
+    low: Array  # of the runs' box, on which the warps are defined
     span: Array
     warp: Array  # the logarithm of an input's slope at its low end over that at its high end
     rates: Array  # inverse lengths
@@ -57,7 +57,7 @@ class Kernel:
         return np.hstack([u * self.rates, u @ self.directions])
 
     def warped(self, z: Array) -> Array:
-        """u. A bend is a shifted logarithm, so it holds log z and z itself.
+        """u. A warp is a shifted logarithm, so it holds log z and z itself.
 
         Half-way from the box to the logarithm's pole it goes on along its tangent.
         """
@@ -65,7 +65,7 @@ class Kernel:
         return (np.log1p(kept) + (growth * place - kept) / (1 + kept)) * (self.span / warp) - self.span / 2
 
     def warp_slopes(self, z: Array, u: Array) -> tuple[Array, Array]:
-        """The derivatives of u by z and by the bend."""
+        """The derivatives of u by z and by the warp."""
         warp, growth, place, kept = self._warping(z)
         return growth / warp / (1 + kept), (((1 + growth) * place / (1 + kept) - 0.5) * self.span - u) / warp
 
@@ -81,8 +81,9 @@ class Kernel:
         return smooth, -1.5 * self.rough * self.shortness**2 * np.exp(-short)
 
     def gradients(self, z: Array, inducing: Array, coef: Array) -> Array:
-        """Of `self(features(z), centres) @ coef` by z, of shape (rows, outputs, d)."""
-        slope = self.warp_slopes(z, u := self.warped(z))[0]
+        """Of `self(features(z), inducing) @ coef` by z, of shape (rows, outputs, d)."""
+        u = self.warped(z)
+        slope = self.warp_slopes(z, u)[0]
         v, d = self.stretched(u), z.shape[1]
         fall = 2 * np.add(*self.falls(inner_and_distance(v, inducing)[1]))
         pulled = (self.linear - fall) @ (coef[:, :, None] * inducing[:, None]).reshape(len(coef), -1)
@@ -92,8 +93,8 @@ class Kernel:
     def fourier_features(self, rng: np.random.Generator) -> Callable[[Array], Array]:
         """Random functions of the features whose products sum to the kernel, on average.
 
-        A Matérn kernel's frequencies follow Student's distribution. What the runs leave in doubt lies in its rare short
-        waves, so their lengths are spread evenly in logs, and weighted.
+        A Matérn kernel's frequencies follow Student's distribution. What the runs leave open lies in its rare high
+        frequencies, so these are spread evenly in logs, and weighted.
         """
         width, sizes, rates = len(self.rates) + self.directions.shape[1], [], []
         for nu, amplitude, rate in ((3.5, self.smooth, 1.0), (1.5, self.rough, self.shortness)):

@@ -12,10 +12,9 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import cho_solve, solve
-from sklearn.utils import gen_batches
 
 from .._inputs.transform import InputTransform
-from .._utils.linalg import cholesky_with, inverse_root, triangular_inverse
+from .._utils.linalg import batches, cholesky_with, inverse_root, triangular_inverse
 from .._utils.records import freeze_fields
 from .._utils.types import Array
 from .matern import Kernel
@@ -123,7 +122,7 @@ class GaussianProcess:
         kernel, inducing, v = self.kernel, self.at_inducing, self.features(X)
         root = inverse_root(kernel(inducing, inducing), 1e-10 * kernel.variance(inducing))[0]
         gram, cross = np.eye(len(inducing)), np.zeros_like(self.coef)
-        for rows in gen_batches(len(X), len(inducing)):
+        for rows in batches(len(X), len(inducing)):
             A, prior = kernel(v[rows], inducing) @ root.T, kernel.variance(v[rows])
             unexplained = np.maximum(prior - np.sum(A**2, axis=1), 0) + 1e-10 * prior
             weighted = A.T / (kernel.scatter(weight[rows]) + unexplained)
@@ -132,7 +131,7 @@ class GaussianProcess:
         return root.T @ solve(gram, cross, assume_a="pos")
 
     def _chunks(self, n_rows: int) -> Iterator[slice]:
-        return gen_batches(n_rows, max(16, CACHE_ENTRIES // len(self.coef)))
+        return batches(n_rows, max(16, CACHE_ENTRIES // len(self.coef)))
 
     @property
     def _cost(self) -> float:

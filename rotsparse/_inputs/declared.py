@@ -105,7 +105,8 @@ def _with_gaps_resolved(table: Array, quantile: Callable[[Array], Array]) -> Mar
     after = np.searchsorted(SCORES, middles[jumps])
     low, high, at_low, at_high = SCORES[after - 1], SCORES[after], table[after - 1], table[after]
     for _ in range(HALVINGS):
-        at_middle = np.clip(quantile(middle := (low + high) / 2), at_low, at_high)
+        middle = (low + high) / 2
+        at_middle = np.clip(quantile(middle), at_low, at_high)
         scores, table = np.append(scores, middle), np.append(table, at_middle)
         before = at_middle - at_low > at_high - at_middle
         low, at_low = np.where(before, [low, at_low], [middle, at_middle])

@@ -211,6 +211,7 @@ def _read_correlation(correlation: ArrayLike | None, d: int) -> Array | None:
         raise ValueError(f"correlation must have shape ({d}, {d}) for {d} marginals, got {matrix.shape}.")
     if not (np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)):
         raise ValueError("correlation must be finite and symmetric, with ones on its diagonal.")
-    if (smallest := np.linalg.eigvalsh(matrix)[0]) < 1e-12:
+    smallest = np.linalg.eigvalsh(matrix)[0]
+    if smallest < 1e-12:
         raise ValueError(f"correlation must be positive definite; its smallest eigenvalue is {smallest:.3g}.")
     return None if np.allclose(matrix, np.eye(d), rtol=0, atol=1e-14) else matrix

@@ -17,7 +17,8 @@ def extrapolation_points(inputs: Inputs, i: int, x: Array) -> tuple[Array, Array
     k = min(NEIGHBOURS, len(values) - 1)
     below = values[0] - STEPS * (values[k] - values[0]) / max(k, 1)
     above = values[-1] + STEPS * (values[-1] - values[-1 - k]) / max(k, 1)
-    if values[0] > (floor := log_origin(inputs.marginals[i])):  # a positive input stays so, but may come nearer to zero
+    floor = log_origin(inputs.marginals[i])
+    if values[0] > floor:  # a positive input stays so, but may come nearer to zero
         below = np.maximum(below, floor + (values[0] - floor) * np.exp(-STEPS))
     points = np.concatenate([below, above])
     if not inputs.estimated:

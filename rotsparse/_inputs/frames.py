@@ -35,7 +35,8 @@ def columns_of(table: Any) -> list[Any]:
     """Each with its own type."""
     if hasattr(table, "iloc"):
         return [table.iloc[:, i] for i in range(table.shape[1])]
-    if (labels := labels_of(table)) is not None:
+    labels = labels_of(table)
+    if labels is not None:
         return [table[label] for label in labels]
     cells = np.asarray(unmasked(table), dtype=object)
     if cells.ndim != 2:
@@ -52,14 +53,16 @@ def levels_in(table: Any) -> dict[int, Categorical]:
             return {}
     found = {}
     for i, column in enumerate(columns_of(table)):
-        if _is_categorical(column, name := str(labels[i]) if labels else f"x{i}"):
+        name = str(labels[i]) if labels else f"x{i}"
+        if _is_categorical(column, name):
             found[i] = _with_shares([level for level in map(as_level, np.asarray(column)) if level is not None], name)
     return found
 
 
 def encoded(table: Any, distributions: Sequence[Any], names: Sequence[str]) -> Array:
     """Floats, with each level's place among its distribution's levels."""
-    if len(columns := columns_of(table)) != len(distributions):
+    columns = columns_of(table)
+    if len(columns) != len(distributions):
         raise ValueError(
             f"X has {len(columns)} features, but the model is expecting {len(distributions)} features as input."
         )
@@ -78,7 +81,8 @@ def _is_categorical(column: Any, name: str) -> bool:
     kind = str(getattr(column, "dtype", getattr(column, "type", ""))).lower()
     if kind.startswith(("categor", "enum", "dictionary", "bool")):
         return True
-    if (cells := np.asarray(column)).dtype.kind not in "OUT":
+    cells = np.asarray(column)
+    if cells.dtype.kind not in "OUT":
         return False
     if all(isinstance(cell, bool | np.bool_) for cell in cells):
         return True

@@ -121,7 +121,8 @@ class Marginal(PickledByKey, key="marginal"):
             scores, table = self._table
             rising = (np.diff(scores) > 0).all() and (np.diff(table) >= 0).all()
             return bool(len(scores) == len(table) > 1 and np.isfinite(self.parameters).all() and rising)
-        if (distribution := scipy_family(self.family)) is None:
+        distribution = scipy_family(self.family)
+        if distribution is None:
             raise ValueError(f"{self.family!r} is not a continuous distribution of scipy.stats.")
         complete = len(self.parameters) == distribution.numargs + 2 and np.isfinite(self.parameters[-2:]).all()
         return bool(complete and not np.isnan(self.support()).any())

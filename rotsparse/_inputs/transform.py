@@ -112,15 +112,18 @@ class InputTransform(PickledByKey, key="scaling"):
     def _unwhitened(self, X: Array, columns: slice) -> Array:
         u = (X - self.origin[columns]) / self.width[columns]
         warp = self.warp[columns]
-        if (logs := warp == LOG).any():
-            if (undefined := logs & (u <= 0).any(axis=0)).any():
+        logs = warp == LOG
+        if logs.any():
+            undefined = logs & (u <= 0).any(axis=0)
+            if undefined.any():
                 where = np.arange(len(self.warp))[columns][undefined]
                 raise ValueError(
                     f"The model takes the logarithm of column {listed(where)} (counting from 0), "
                     f"which must stay above {self.origin[where[0]]:g}."
                 )
             u[:, logs] = np.log(u[:, logs])
-        if (tails := warp == ASINH).any():
+        tails = warp == ASINH
+        if tails.any():
             u[:, tails] = np.arcsinh(u[:, tails])
         u -= self.center[columns]
         u *= self.gain[columns]
@@ -166,9 +169,7 @@ def allows_log(marginal: Marginal) -> bool:
 
 
 def input_transform(inputs: Inputs, varying: Array, warps: Sequence[str], whiten: bool = True) -> InputTransform:
-    """Mean 0 and variance 1 under the distribution, after the warps; uncorrelated too, where the distribution is
-    Gaussian.
-    """
+    """Mean 0 and variance 1 under the distribution, after the warps. Gaussian inputs are whitened too."""
     warps = [warp if varies else LINEAR for warp, varies in zip(warps, varying)]
     origin, width, center, gain = np.array(
         [_standardise(*column) for column in zip(inputs.marginals, warps, varying)]

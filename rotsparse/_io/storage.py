@@ -131,7 +131,8 @@ def _parsed(text: bytes) -> Any:
         raise ValueError(f"it is not whole JSON, so it was cut short or is no model ({error}).") from None
     if not isinstance(content, dict) or content.pop("kind", None) != KIND:
         raise ValueError("it is not a rotsparse model.")
-    check_format(version := content.pop("format", None))
+    version = content.pop("format", None)
+    check_format(version)
     try:
         if content.pop("sha256", None) != _digest(content):
             raise ValueError("its checksum does not match")
@@ -203,5 +204,6 @@ def _digest(content: Record) -> str:
 
 def _check_size(text: bytes) -> None:
     check_size(len(text), MAX_BYTES)
-    if (count := text.count(b"[") + text.count(b"{")) > MAX_CONTAINERS:
+    count = text.count(b"[") + text.count(b"{")
+    if count > MAX_CONTAINERS:
         raise ValueError(f"it is too large: {count:,} lists, past the limit of {MAX_CONTAINERS:,}.")

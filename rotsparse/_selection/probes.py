@@ -15,7 +15,7 @@ from .._inputs.transform import has_heavy_tail
 from .._utils.types import Array
 
 N_POINTS = 2048
-OUTSIDE_POINTS = 2048  # at most; each of the fringe's values is tried in up to 16 runs
+OUTSIDE_POINTS = 2048  # at most; each extrapolation point is tried in up to 16 runs
 STEP = 0.5
 FAR_SCORES = np.outer([-1, 1], np.arange(3, REACH + STEP, STEP)).ravel()
 
@@ -67,7 +67,8 @@ class Probes:
 
     def _disagreement(self, folds: Sequence[Fit], whole: Fit | None) -> Array:
         """At each point: the variance between the folds' fits, or the whole fit's squared gap to their median."""
-        if len(values := self._values(folds)) < 2:
+        values = self._values(folds)
+        if len(values) < 2:
             return np.zeros(values.shape[1])
         if whole is None:
             return values.var(axis=0, ddof=1).sum(axis=1)

@@ -10,9 +10,7 @@ HARM = 0.08  # times the fit's error. Independent errors add in squares, so this
 
 
 def pruned(fit: Fit, runs: StandardizedData, error: float) -> Fit:
-    """The fit without its smallest terms, as many as change it by `HARM * error` under the distribution and on the
-    runs.
-    """
+    """The fit without as many small terms as change it by `HARM * error`, under the distribution and on the runs."""
     energy = np.sum(fit.coef**2, axis=1)
     runs = runs.without_gradients.at_most(500)
     order = 1 + np.argsort(energy[1:], kind="stable")

@@ -119,7 +119,8 @@ def _correction(
 ) -> tuple[Correction, float]:
     """Least squares gives each output a first gain. The process then mends it, along with what that leaves."""
     c, t, k = seen(guess), transform(fine.Y), axes.shape[1]
-    centred = (c - c.mean(axis=0)) / (size := c.std(axis=0) + 1e-300)
+    size = c.std(axis=0) + 1e-300
+    centred = (c - c.mean(axis=0)) / size
     gain = np.mean(centred * (t - t.mean(axis=0)), axis=0) / size
     left = _of_values(fine, t - gain * c, t.std(axis=0))
     standard = standardize(left, whiten=False)

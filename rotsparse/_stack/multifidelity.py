@@ -1,6 +1,6 @@
-"""An emulation of coarse runs, corrected to fine ones.
+"""A model of coarse runs, corrected to fine ones.
 
-c = seen(coarse(x))        u = c @ axes        t = gain · c[own] + u @ slopes + process(x, u)        y = scale⁻¹(t)
+c = seen(coarse(x))        u = c @ axes        t = gain · c[own] + u @ slopes + process(x, u)        y = transform⁻¹(t)
 """
 
 from dataclasses import dataclass, replace
@@ -34,7 +34,8 @@ class Correction:
         freeze_fields(self, gain=(n,), axes=(len(self.seen.origin), k), slopes=(k, n))
 
     def latent(self, X: Array, coarse: Array) -> Array:
-        u = (c := self.seen(coarse)) @ self.axes
+        c = self.seen(coarse)
+        u = c @ self.axes
         return self.gain * c[:, self.own] + u @ self.slopes + self.process._values(np.hstack([X, u]))
 
     def gradients(self, X: Array, coarse: Array, of_coarse: Array) -> Array:

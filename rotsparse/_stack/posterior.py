@@ -15,16 +15,16 @@ from .._gp.matern import N_FEATURES
 from .._utils.types import Array
 from .stack import Stack
 
-NODES = 15  # of the rule that carries a standard deviation from the scale to the user's units
+NODES = 15  # of the rule that carries a standard deviation from transformed units to the user's units
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """At some points, on the emulation's scale, before calibration."""
+    """At some points, under the output transform, before the error model is applied."""
 
     mean: Array  # (rows, outputs)
     features: Array
-    explained: Array  # (rows, centres): the prior's covariance, less the products of these rows, is the posterior's
+    explained: Array  # (rows, inducing): the prior's covariance, less the products of these rows, is the posterior's
     variance: Array  # (rows,)
     departures: Array  # (base models, rows, outputs)
     noise_factor: Array  # (rows,)
@@ -49,11 +49,11 @@ class Posterior:
         return Prediction(mean, features, explained, variance, departures, self.stack.noise_factor(X, mean))
 
     def variance(self, prediction: Prediction) -> Array:
-        """Of the response on the scale, of shape (rows, outputs)."""
+        """Of the transformed response, of shape (rows, outputs)."""
         return self.error_model.inflation * self.error_model.of_response(prediction.variance, prediction.between)
 
     def covariance(self, a: Prediction, b: Prediction, output: int) -> Array:
-        """Of the response on the scale, between two sets of points."""
+        """Of the transformed response, between two sets of points."""
         of_process = self.process.kernel(a.features, b.features) - a.explained @ b.explained.T
         of_models = a.departures[:, :, output].T @ b.departures[:, :, output]
         size = np.sum(self.error_model.mix[:, output] ** 2)
@@ -69,7 +69,7 @@ class Posterior:
         return std
 
     def variance_of_runs(self, X: Array) -> Array:
-        """Of a new run, on the scale."""
+        """Of a new run, in transformed units."""
         return self.error_model.inflation * self._mean_and_width(X)[1] ** 2
 
     def interval(self, X: Array, confidence: float) -> Array:
@@ -88,7 +88,7 @@ class Posterior:
         return lambda X: np.concatenate([in_chunk(points) for points in self.stack.chunks(X, n + N_FEATURES // 8)])
 
     def errors(self, n: int, rng: np.random.Generator) -> Callable[[Array], Array]:
-        """The draws less the mean, on the scale, at a chunk of points: shape (rows, n, outputs).
+        """The draws less the mean, transformed, at a chunk of points: shape (rows, n, outputs).
 
         Each is a draw from the prior, less what the runs would have made of it (Matheron's rule).
         """

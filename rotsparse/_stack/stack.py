@@ -9,13 +9,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from sklearn.utils import gen_batches
 
 from .._chaos.expansion import Expansion
 from .._data.training import weighted_rms
 from .._data.transform import ENDLESS, LINEAR, OutputTransform
 from .._gp.process import GaussianProcess
 from .._inputs.transform import LOG, InputTransform
+from .._utils.linalg import batches
 from .._utils.types import Array
 from .base_model import BaseModel
 from .error_model import ErrorModel
@@ -80,9 +80,9 @@ class Stack:
         return np.maximum(X, self._floor)
 
     def chunks(self, X: Array, depth: int = 1) -> Iterator[Array]:
-        """The `defined` points, few enough at a time for `depth` numbers for each output and member."""
+        """The `defined` points, few enough at a time for `depth` numbers for each output and base model."""
         width = X.shape[1] + len(self.residual.coef) + depth * len(self.transform.origin) * len(self.models)
-        return (self.defined(X[rows]) for rows in gen_batches(len(X), max(16, CHUNK_ENTRIES // width)))
+        return (self.defined(X[rows]) for rows in batches(len(X), max(16, CHUNK_ENTRIES // width)))
 
     def gradient_matrix(self) -> Array:
         """G in z, as the mean over the runs."""

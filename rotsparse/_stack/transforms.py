@@ -1,4 +1,4 @@
-"""The scale on which an output is simplest: the one under which a process finds the runs likeliest."""
+"""The transform under which an output is simplest: the one under which a process finds the runs likeliest."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ from .._utils.types import Array
 
 SEARCH = KernelPrior("search", lengths=1.0, warps=1.5)
 FEWEST_RUNS = 10  # distinct results: a transform can make a few values as likely as it pleases
-WORTH_IT = 7.0  # the evidence, in −2 log-likelihood, that pays for fitting everything on a second scale
+WORTH_IT = 7.0  # the evidence, in −2 log-likelihood, that pays for fitting everything under a transform too
 # A free parameter must earn this share of the gain, so that a plain logarithm wins where it does nearly as well:
 # only that one leaves a product of powers exactly additive.
 SHARE = 0.04
@@ -31,7 +31,7 @@ class Family:
 
 
 def best_transform(data: TrainingData, n_jobs: int | None) -> OutputTransform | None:
-    """None if no scale is clearly better than y itself."""
+    """None if no transform is clearly better than y itself."""
     if len(np.unique(data.Y, axis=0)) < FEWEST_RUNS:
         return None
     runs, n = standardize(data, whiten=False).runs.without_gradients, data.Y.shape[1]
@@ -50,7 +50,7 @@ def best_transform(data: TrainingData, n_jobs: int | None) -> OutputTransform | 
 
 
 def trusted(transform: OutputTransform, data: TrainingData, error: float) -> OutputTransform:
-    """The scale, followed beyond the runs as far as a fit with this relative error on it deserves.
+    """The transform, followed beyond the runs as far as a fit with this relative error on it deserves.
 
     An exponential turns a small overshoot into an explosion, and a floor that was only guessed may be passed.
     """
@@ -107,7 +107,7 @@ def _tuned(runs: StandardizedData, Y: Array, outputs: Array, family: Family) -> 
 
 
 class _TransformedEvidence:
-    """The density of y: that of its scaled values, times the scale's slopes. The scale's parameters come last."""
+    """The density of y: that of its transformed values times the Jacobian. The transform's parameters come last."""
 
     n_noises = 1
 
@@ -134,7 +134,7 @@ class _TransformedEvidence:
         return gradient, np.sum([move.T @ move for move in moves], axis=0)
 
     def _scaled(self, parameters: Array) -> tuple[Array, float]:
-        """The runs on the scale with a total variance of one, and −2 log of the Jacobian, averaged over outputs."""
+        """The transformed runs with a total variance of one, and −2 log of the Jacobian, averaged over outputs."""
         transform, runs = self.transform(*parameters), self.process.runs
         t = transform(runs.y)
         t = t - np.average(t, axis=0, weights=runs.weight)

@@ -15,7 +15,7 @@ from .variance_reduction import VarianceReduction, of_emulator, of_polynomial, p
 
 POOL, REFERENCE = 4096, 2048
 MOST_PARTS = 4  # of a model with many outputs: those with the largest errors
-BAND, DOUBTFUL = 1000, 600  # points in each band towards a threshold, and those of them that are weighed
+BAND, WEIGHED = 1000, 600  # points in each band towards a threshold, and those of them that are weighed
 RAREST = 1e-12  # a probability past which a threshold is no longer pursued
 
 
@@ -76,7 +76,7 @@ def for_threshold(
             predictive.surrogate, goal.threshold, points[first][fails], weights[first][fails], pending, rng
         )[:n]
     stake = np.log(weights[first]) + log_ndtr(-np.minimum(np.abs(mean - level) / np.sqrt(variance), 1e6)) + chances
-    kept = np.argsort(-stake - rng.gumbel(size=len(X)))[: max(DOUBTFUL, 2 * n)]  # a draw without replacement
+    kept = np.argsort(-stake - rng.gumbel(size=len(X)))[: max(WEIGHED, 2 * n)]  # a draw without replacement
     weight = np.sqrt(np.maximum(softmax(stake)[kept], 1 / len(kept)) * _relative(stake[kept] / 100) / variance[kept])
     if pool is None:
         pool = X[kept] if len(kept) >= n else np.vstack([X[kept], _outward_pool(inputs, rng)])

@@ -72,7 +72,8 @@ class _Improvement:
         self._made: tuple | None = None
 
     def __call__(self, X: Array) -> Array:
-        mean, variance = self.predictive.moments(prediction := self.predictive.at(X))
+        prediction = self.predictive.at(X)
+        mean, variance = self.predictive.moments(prediction)
         if self._made:
             variance = variance - np.sum(
                 (self.predictive.covariance(prediction, self._made[0]) @ self._made[1]) ** 2, axis=1

@@ -62,7 +62,8 @@ def _family(process: subprocess.Popen[bytes], mark: str) -> list[psutil.Process]
     family = []
     if process.poll() is None:
         with suppress(psutil.Error):
-            family += [leader := psutil.Process(process.pid), *leader.children(recursive=True)]
+            leader = psutil.Process(process.pid)
+            family += [leader, *leader.children(recursive=True)]
     for other in psutil.process_iter():
         with suppress(psutil.Error, OSError):
             if other.environ().get(MARK) == mark:

@@ -27,9 +27,8 @@ class Runner:
         self.study, self.ledger, self.simulator = study, study._ledger, simulator
         self.n_runs, self.tolerance, self.report = n_runs, tolerance, report
         self.is_settled = False
-        self._failures: (
-            list[tuple[int, BaseException]] | None
-        ) = []  # of this call, until one of its runs gives a result
+        # Those of this call, until one of its runs gives a result.
+        self._failures: list[tuple[int, BaseException]] | None = []
         self._next_check, self._guard = 0.0, threading.Lock()
 
     def in_batches(self, batch: int, n_jobs: int | None) -> None:

@@ -58,9 +58,8 @@ def of_emulator(
     at_pool = predictive.at(pool)
     variance = predictive.moments(at_pool)[1]
     cross = weight[:, None] * predictive.covariance(wanted, at_pool)
-    noise = predictive.noise(at_pool) + 1e-4 * float(
-        np.median(variance)
-    )  # or rounding error beside a run would pass for news
+    # Without a floor, rounding error beside a run would pass for news.
+    noise = predictive.noise(at_pool) + 1e-4 * float(np.median(variance))
     return VarianceReduction(
         lambda j: predictive.covariance(at_pool, predictive.at(pool[[j]]))[:, 0], cross, variance, noise
     )

@@ -12,11 +12,13 @@ def check_size(size: int, limit: int) -> None:
 
 
 def read_at_most(path: Path, limit: int) -> bytes:
-    check_size(size := path.stat().st_size, limit)
+    size = path.stat().st_size
+    check_size(size, limit)
     with path.open("rb") as file:
         content = file.read(size)
         while more := file.read(1 + len(content) // 4):  # a pipe states no size
-            check_size(len(content := content + more), limit)
+            content = content + more
+            check_size(len(content), limit)
     return content
 
 

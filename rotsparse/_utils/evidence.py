@@ -63,7 +63,8 @@ def maximise(evidence: Evidence, start: Array, center: Array, spread: Array, ste
                 return Maximum(theta, loss, coef)
             trial = theta + step
             trial[: evidence.n_noises] = np.clip(trial[: evidence.n_noises], -30, 8)
-            if (trial_loss := evaluate(trial)) < loss:
+            trial_loss = evaluate(trial)
+            if trial_loss < loss:
                 break
             reach /= 8
         else:

@@ -1,5 +1,7 @@
 """LAPACK without SciPy's wrappers, whose checks take longer than the work on the small matrices of a search."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dgelsy, dgeqrf, dorgqr, dpotrf, dtrtri
@@ -33,7 +35,8 @@ def cholesky_with(matrix: Array, diagonal: Array) -> Array | None:
 
 def inverse_root(matrix: Array, diagonal: Array) -> tuple[Array, float]:
     """L⁻¹, and the logarithm of the determinant."""
-    if (L := cholesky_with(matrix, diagonal)) is None:
+    L = cholesky_with(matrix, diagonal)
+    if L is None:
         return np.zeros_like(matrix), np.inf
     log_det = 2 * float(np.log(L.diagonal()).sum())
     return triangular_inverse(L), log_det
@@ -48,3 +51,8 @@ def triangular_inverse(L: Array) -> Array:
     L[half:, :half] = dtrmm(-1.0, second, dtrmm(1.0, first, L[half:, :half], side=1, lower=1), lower=1, overwrite_b=1)
     L[:half, :half], L[half:, half:] = first, second
     return L
+
+
+def batches(n: int, size: int) -> Iterator[slice]:
+    """Like scikit-learn's `gen_batches`, whose checks take as long as a small prediction."""
+    return (slice(start, min(start + size, n)) for start in range(0, n, size))

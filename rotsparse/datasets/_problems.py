@@ -59,7 +59,8 @@ class Problem:
 
     def sample(self, n: int | None = None, *, random_state: Any = None) -> tuple[Array, Array]:
         """Random inputs and their outputs: `n` of them, or as many as the paper uses."""
-        check_integer("n", n := self.n_runs if n is None else n, 1)
+        n = self.n_runs if n is None else n
+        check_integer("n", n, 1)
         X = np.random.default_rng(random_state).standard_normal((n, self.n_inputs))
         return X, self(X)
 

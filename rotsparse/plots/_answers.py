@@ -112,7 +112,8 @@ def sensitivities(model: Any, *, output: int | str | None = None, max_inputs: in
         series, title = {"effect": result.values}, "Shapley effect"
     row = None if output is None else output_index(result.output_names, output)
     series = {k: result._aggregate(v) if row is None else np.atleast_2d(v)[row] for k, v in series.items()}
-    bars(ax := axes(ax), result.names, series, next(iter(series.values())), max_inputs)
+    ax = axes(ax)
+    bars(ax, result.names, series, next(iter(series.values())), max_inputs)
     ax.set_xlabel(f"{title}: share of the variance")
     return ax
 

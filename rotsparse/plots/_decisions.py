@@ -48,7 +48,8 @@ def progress(study: Any, *, ax: Any = None) -> Any:
     ax = axes(ax)
     ax.step(runs, values, where="post")
     ax.plot(runs[refitted > 0], values[refitted > 0], "o", color="C0", markersize=4, label="model chosen afresh")
-    if len(failures := np.flatnonzero(study.failed) + 1):
+    failures = np.flatnonzero(study.failed) + 1
+    if len(failures):
         ax.plot(failures, 0 * failures + 0.02, "x", color="C3", transform=ax.get_xaxis_transform(), label="failed run")
     ax.set(xlabel="runs", ylabel=titles[key], yscale="log" if key != "best" and values.any() else "linear")
     ax.legend()
@@ -106,7 +107,7 @@ def failure_boundary(
 ) -> Any:
     """Where the output passes a threshold, over the first two rotated coordinates with the others at zero.
 
-    The runs are projected on that plane. For an `Emulator`, dashes enclose the band that is in doubt at 90%.
+    The runs are projected on that plane. For an `Emulator`, dashes enclose the 90% interval of that boundary.
 
     Parameters
     ----------

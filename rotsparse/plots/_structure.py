@@ -164,7 +164,8 @@ def input_weights(
         [np.sqrt(np.bincount(source, u**2 * is_indicator)) + np.bincount(source, u * ~is_indicator) for u in U.T[:k]]
     ).T
     series = dict(zip(("first coordinate", "second coordinate"), U.T))
-    bars(ax := axes(ax), surrogate.inputs._labels, series, U[:, :k] ** 2 @ values[:k], max_inputs)
+    ax = axes(ax)
+    bars(ax, surrogate.inputs._labels, series, U[:, :k] ** 2 @ values[:k], max_inputs)
     ax.axvline(0, color="0.2", linewidth=0.8)
     ax.set_xlabel("weight" if k > 1 else "weight in the first rotated coordinate")
     return ax

@@ -171,3 +171,19 @@ def test_a_model_without_its_runs_has_a_report(opened, tmp_path):
     assert report.render(shared := rs.load(tmp_path / "model.json")).count("<img") == 5
     enter(page := opened(shared), shared, X[0])
     assert prediction(page) == pytest.approx(model.predict(X)[0], abs=1e-12) and "no run" in page.inner_text("footer")
+
+
+@pytest.mark.parametrize("width", [360, 1100])
+def test_a_band_surrounds_each_curve_and_no_box_clips_its_digits(opened, rng, width):
+    X = rng.uniform(-1, 1, (60, 2)) * [1e-9, 0.01] - [1.234e-7, 98765.4321]
+    y = (X[:, 0] + 1.234e-7) * 1e9 + 0.3 * rng.standard_normal(60)
+    page = opened(rs.AutoPCE().fit(X, y), width)
+    card = page.locator("[data-input='0']")
+    curve = card.locator(".curve").evaluate("p => [p.getBBox().x + p.getBBox().width / 2, p.getBBox().height]")
+    inside = "(path, x) => [...Array(200).keys()].filter(y => path.isPointInFill(new DOMPoint(x, y))).length"
+    # The curve rises by two, and 90% of the errors lie within ±0.5.
+    assert card.locator(".band").evaluate(inside, curve[0]) / curve[1] == pytest.approx(0.5, rel=0.3)
+    assert "R²" in page.inner_text("body")
+    card.locator("[type=range]").press("ArrowRight")
+    boxes = settled(page).locator(".card input:not([type=range])")
+    assert boxes.evaluate_all("boxes => boxes.map(box => box.scrollWidth <= box.clientWidth)") == [True, True]

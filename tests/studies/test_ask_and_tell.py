@@ -45,7 +45,9 @@ def test_runs_under_way_are_not_asked_for_again(goal):
 def test_a_study_goes_on_from_its_log_with_what_was_under_way(tmp_path):
     study = rs.Study(UNIT, log=tmp_path / "log")
     first, second, third = study.ask(3)
-    study.tell({name: round(value, 7) for name, value in second.items()}, plane(second))  # as an input file would round it
+    study.tell(
+        {name: round(value, 7) for name, value in second.items()}, plane(second)
+    )  # as an input file would round it
     study.tell({"b": 0.5, "a": 2.0}, None)
     again = rs.Study(UNIT, log=tmp_path / "log")
     assert again.pending == [first, third] and again.failed.tolist() == [False, True]

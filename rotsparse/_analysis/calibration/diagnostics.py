@@ -25,7 +25,8 @@ def issue_warnings(found: Found, result: CalibrationResult, surrogate: Surrogate
         _warn_of_estimated_noise(found, result, surrogate.spread[likelihood.forward.outputs])
     # For a linear model this is the least sum of the misfit and of the distance from the prior, and follows χ².
     misfit = np.mean(likelihood.misfit(u)[0] + np.sum(u**2, axis=1)) - likelihood.size
-    if misfit > (limit := stats.chi2.isf(RARE, likelihood.count)):
+    limit = stats.chi2.isf(RARE, likelihood.count)
+    if misfit > limit:
         gaps = np.nan_to_num(np.abs(result.predicted[1] - result.observed) / result.noise)
         row, j = np.unravel_index(gaps.argmax(), gaps.shape)
         warn(
@@ -65,7 +66,8 @@ def _warn_of_estimated_noise(found: Found, result: CalibrationResult, spread: Ar
     counts = likelihood.seen.sum(axis=0)
     bias = np.abs(np.nanmean(residual, axis=0))
     scatter = np.where(counts > 2, np.nanstd(residual, axis=0), 0)
-    if (off := (result.noise > spread) & (spread > 0) & (bias > 2 * spread + scatter)).any():
+    off = (result.noise > spread) & (spread > 0) & (bias > 2 * spread + scatter)
+    if off.any():
         warn(
             f"No input that the prior allows explains the data of {listed(names[off])}, unless their noise is "
             f"{listed(f'{size:.3g}' for size in result.noise[off])}: more than the whole spread of the runs. Check the "

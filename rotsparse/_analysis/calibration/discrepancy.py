@@ -1,9 +1,8 @@
-"""What the simulator lacks, as a Gaussian process over the conditions (Kennedy and O'Hagan, J.
-
-R. Stat. Soc. B 63, 2001).
+"""What the simulator lacks, as a Gaussian process over the conditions.
 
 observed = model(conditions, unknowns) + δ(conditions) + noise. Each output has its own δ. Its size and length are
-averaged over their posterior, under the model made linear in the unknowns.
+averaged over their posterior, under the model made linear in the unknowns. The model is that of Kennedy and
+O'Hagan (J. R. Stat. Soc. B 63, 2001).
 """
 
 from dataclasses import replace

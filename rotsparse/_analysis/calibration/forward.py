@@ -81,7 +81,7 @@ class Forward:
         return self.surrogate.indicators(self.points(u).reshape(-1, self.settings.shape[1]))
 
     def _transformed_errors(self, part: Part) -> Array:
-        """An emulation's held-out errors."""
+        """A stack's held-out errors."""
         held, transform = self.surrogate.held_out, part.stack.transform
         if held is None:
             return np.zeros((1, len(part.outputs)))
@@ -91,7 +91,7 @@ class Forward:
     def _misses(self, observed: Array) -> tuple[Array, Array]:
         """R, with RᵀR the covariance of the outputs' errors; and a factor on them for each measurement.
 
-        An emulation's errors are even on its own scale, so in the user's units they depend on the value measured.
+        A stack's errors are even under its output transform, so in the user's units they depend on the value measured.
         """
         surrogate, held, factors = self.surrogate, self.surrogate.held_out, np.ones_like(observed)
         if held is None:

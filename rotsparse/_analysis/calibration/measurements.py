@@ -35,7 +35,8 @@ def read_measurements(surrogate: Surrogate, observed: Any, noise: Any, condition
     values, outputs = _read_observed(observed, surrogate.output_names)
     if np.isinf(values).any():
         raise ValueError("observed contains infinity. Mark a missing measurement with NaN.")
-    if not 0 < (count := np.count_nonzero(~np.isnan(values))) <= MOST_VALUES:
+    count = np.count_nonzero(~np.isnan(values))
+    if not 0 < count <= MOST_VALUES:
         raise ValueError(f"observed must hold from 1 to {MOST_VALUES:,} measurements, and has {count:,}.")
     covariance = _read_noise(noise, outputs, surrogate.output_names)
     settings = _read_conditions(conditions, surrogate.inputs, len(values))
@@ -57,7 +58,8 @@ def _places(keys: Any, names: Sequence[str], what: str, kind: str) -> Array:
     place: dict[Any, int] = {i: i for i in range(len(names))} | {name: i for i, name in enumerate(names)}
     if unknown := [repr(key) for key in keys if key not in place]:
         raise ValueError(f"{what} names {listed(unknown)}, but the {kind} are {listed(map(repr, names))}.")
-    if len(set(places := [place[key] for key in keys])) < len(places):
+    places = [place[key] for key in keys]
+    if len(set(places)) < len(places):
         raise ValueError(f"{what} names one of the {kind} twice.")
     return np.array(places, int)
 
@@ -122,7 +124,8 @@ def _read_conditions(conditions: Any, inputs: Inputs, n: int) -> Array:
         return settings
     if isinstance(conditions, list) and conditions and all(isinstance(each, Mapping) for each in conditions):
         conditions = {key: [each.get(key) for each in conditions] for key in set().union(*conditions)}
-    if (named := _named(conditions)) is None:
+    named = _named(conditions)
+    if named is None:
         table = np.atleast_2d(np.asarray(conditions, object))
         if table.ndim != 2 or table.shape[1] != d:
             raise ValueError(

@@ -107,7 +107,8 @@ def result_of(
     inputs, likelihood, free = surrogate.inputs, found.likelihood, measurements.free
     prior, u, (n_chains, n_draws, _) = likelihood.forward.prior, found.u[:, : len(free)], found.chains.shape
     X = np.resize(measurements.conditions, (len(u), len(inputs.marginals)))
-    X[:, free] = prior._at_own_scores(scores := prior._correlated(u))
+    scores = prior._correlated(u)
+    X[:, free] = prior._at_own_scores(scores)
     samples, numbers = inputs._decoded(X), np.full(X.shape, np.nan)
     words = [i for i, each in inputs._categorical.items() if any(isinstance(level, str) for level in each.levels)]
     numeric = np.delete(np.arange(X.shape[1]), words)

@@ -29,7 +29,8 @@ def warn_of_variance(surrogate: Surrogate, variance: Array) -> None:
         scores[1:, i] = FAR_SCORES
         values = surrogate.values(inputs._at_own_scores(scores))
         mass = STEP * np.exp(-(FAR_SCORES**2) / 2) / np.sqrt(2 * np.pi)
-        if (in_tails := share(mass @ (values[1:] - values[0]) ** 2, variance).max()) > TAIL_SHARE:
+        in_tails = share(mass @ (values[1:] - values[0]) ** 2, variance).max()
+        if in_tails > TAIL_SHARE:
             warn(
                 f"Values of {inputs._labels[i]!r} that are rarer than one in 25 million hold {min(in_tails, 1):.0%} of "
                 "the variance, so heavy is its tail. The true variance may be infinite, and with it moments and "
@@ -79,7 +80,8 @@ def warn_of_unvisited(one: Surrogate, threshold: float, share: float) -> bool:
 
 def _warn_of_extrapolation(surrogate: Surrogate, std: Array) -> None:
     ratio = share(std, surrogate.spread)
-    if (far := (ratio > 2) & (np.abs(surrogate.error) > 1e-6)).any():
+    far = (ratio > 2) & (np.abs(surrogate.error) > 1e-6)
+    if far.any():
         warn(
             f"Under the input distribution, output {listed(np.array(surrogate.output_names)[far])} spreads "
             f"{listed(ratio[far].round(1))} times as widely as over the runs, so its statistics rest on "

@@ -226,7 +226,8 @@ def _exceedance(response: Response, thresholds: Array, below: bool, rng: np.rand
     if along_one_direction(response, int(response.unit.argmax())) is None and (pilot.max(axis=0) > levels.T).any():
         result[:2] = mean_and_error([np.mean(sign * v[:, :, None] > levels, axis=0) for v in response.samples(n, rng)])
     for (j, i), level in np.ndenumerate(levels):
-        if (polynomial := along_one_direction(response, j)) is not None:
+        polynomial = along_one_direction(response, j)
+        if polynomial is not None:
             result[:, j, i] = exact_exceedance(sign * polynomial, level), 0, 1
         elif result[0, j, i] * n * REPLICATES < ENOUGH_HITS:
             function = partial(_mixed, response, sign * response.mix[:, j])

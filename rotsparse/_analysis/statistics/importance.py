@@ -46,7 +46,9 @@ class Mixture:
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # any mixture is valid
             for count in (count for count in COMPONENTS if count == 1 or 10 * count <= len(some)):
                 mixture = GaussianMixture(count, covariance_type="spherical", reg_covar=0.3, max_iter=20, tol=0.01)
-                fits.append(mixture.set_params(init_params="k-means++", random_state=int(rng.integers(2**31))).fit(some))
+                fits.append(
+                    mixture.set_params(init_params="k-means++", random_state=int(rng.integers(2**31))).fit(some)
+                )
                 if len(fits) > 2 and fits[-1].bic(some) > fits[-2].bic(some) > fits[-3].bic(some):
                     break
         best = min(fits, key=lambda fit: fit.bic(some))

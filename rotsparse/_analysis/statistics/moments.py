@@ -171,7 +171,8 @@ def _of_part(response: Response, rng: np.random.Generator, shape: bool) -> Array
 
 
 def _exact_mean_and_variance(response: PolynomialResponse) -> tuple[Array, Array] | None:
-    if (terms := (response.coef, response.powers) if response.is_gaussian else response.orthonormal) is None:
+    terms = (response.coef, response.powers) if response.is_gaussian else response.orthonormal
+    if terms is None:
         return None
     coef, varies = terms[0], terms[1].any(axis=1)
     return coef[~varies].sum(axis=0) @ response.mix, response.dot(coef[varies], coef[varies])
@@ -196,7 +197,8 @@ def _exact_grid(response: PolynomialResponse) -> tuple[Array, Array] | None:
 
 
 def _weighted_moments(values: Array, weights: Array) -> Array:
-    centred = values - (mean := weights @ values)
+    mean = weights @ values
+    centred = values - mean
     squares = centred**2
     variance = weights @ squares
     third = weights @ (squares * centred)

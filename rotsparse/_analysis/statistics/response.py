@@ -24,7 +24,7 @@ class Response:
     offset: Array
     unit: Array
     mix: Array
-    budget = BUDGET
+    effort = 1.0  # the share of the budget that is worth spending
 
     @property
     def dimension(self) -> int:
@@ -54,7 +54,9 @@ class Response:
 
     def affordable(self, passes: float, most: int, whole_points: bool = True) -> int:
         """A number of points for each replicate, if each is evaluated `passes` times."""
-        return min(most, 2 ** max(6, int(np.log2(self.budget / (REPLICATES * passes * self.cost(whole_points))))))
+        return min(
+            most, 2 ** max(6, int(np.log2(self.effort * BUDGET / (REPLICATES * passes * self.cost(whole_points)))))
+        )
 
     def samples(self, n: int, rng: np.random.Generator) -> Iterator[Array]:
         """For each replicate, `(outputs − offset) / unit` at n scrambled Sobol' points."""
@@ -65,8 +67,8 @@ class Response:
 class SampledResponse(Response):
     """Any function from points to values of shape (rows, outputs). It is asked for nothing else."""
 
-    def __init__(self, function: Callable[[Array], Array], inputs: Inputs, cost: float, budget: float = BUDGET) -> None:
-        self.inputs, self._function, self._cost, self.budget = inputs, function, cost, budget
+    def __init__(self, function: Callable[[Array], Array], inputs: Inputs, cost: float, effort: float = 1.0) -> None:
+        self.inputs, self._function, self._cost, self.effort = inputs, function, cost, effort
         self.rotation, self.reached = np.eye(self.dimension), np.arange(self.dimension)
         pilot = function(inputs._at_scores(normal_design(512, self.dimension, "sobol", generator(None))))
         self.offset = np.median(pilot, axis=0)

@@ -8,7 +8,7 @@ from ..._chaos.expansion import Expansion
 from ..._estimators.surrogate import Surrogate
 from ..._stack.stack import Stack
 from .polynomial import PolynomialResponse
-from .response import BUDGET, Response, SampledResponse
+from .response import Response, SampledResponse
 
 # A model's error that the whole budget's sampling error matches. A rougher model gets as little as an eighth of it.
 ACCURATE = 3e-4
@@ -28,5 +28,7 @@ def response_of(function: Any, surrogate: Surrogate) -> Response:
         function = function.expansion
     if isinstance(function, Expansion) and not surrogate.indicators.changes_columns:
         return PolynomialResponse(function, surrogate.inputs)
-    budget = BUDGET / np.clip(surrogate.error.min() / ACCURATE, 1, 8)
-    return SampledResponse(lambda X: function._values(surrogate.indicators(X)), surrogate.inputs, function._cost, budget)
+    effort = 1 / np.clip(surrogate.error.min() / ACCURATE, 1, 8)
+    return SampledResponse(
+        lambda X: function._values(surrogate.indicators(X)), surrogate.inputs, function._cost, effort
+    )

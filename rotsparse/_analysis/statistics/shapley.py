@@ -123,7 +123,8 @@ def _of_part(response: Response, rng: np.random.Generator) -> Array:
         energy, involved = term_variances(response, coef, powers), powers > 0
         effects = share(involved.T @ share(energy, involved.sum(axis=1, keepdims=True)), energy.sum(axis=0))
         return np.array([effects, 0 * effects])
-    if (correlation := response.inputs.correlation) is None:
+    correlation = response.inputs.correlation
+    if correlation is None:
         return sampled_shapley(response, rng)
     d = len(correlation)
     # The part that is linear in the normal scores is cheap to treat well, and serves as a control variate.

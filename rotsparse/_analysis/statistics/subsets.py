@@ -38,7 +38,8 @@ def strata(
         while len(chain) < KEPT:
             point, value = chain[-1]
             trial = np.sqrt(1 - stride**2) * point + stride * rng.standard_normal(point.shape)
-            taken = (at_trial := function(trial)) > bar
+            at_trial = function(trial)
+            taken = at_trial > bar
             chain.append((np.where(taken[:, None], trial, point), np.where(taken, at_trial, value)))
             stride = min(1.0, stride * np.exp(taken.mean() - 0.44))
         points, values = map(np.concatenate, zip(*chain))

@@ -1,7 +1,7 @@
-"""The doubt about a polynomial that stands alone: the terms that come after its last.
+"""The truncation error of a polynomial that stands alone: the terms that come after its last.
 
-No other member disagrees with it, and the residual process stays as small as the errors among the runs. Beyond the
-runs the true error grows as the neglected terms do.
+No other base model disagrees with it, and the residual process stays as small as the errors among the runs. Beyond
+the runs the true error grows as the neglected terms do.
 """
 
 from collections.abc import Callable
@@ -18,7 +18,7 @@ DISTINCT = 1e-8  # of a term's size: less is rounding error, as on an input with
 
 
 def neglected_terms(stack: Stack, n: int, rng: np.random.Generator) -> Callable[[Array], Array]:
-    """For one output: from points to n draws of these terms' sum, on the scale and of shape (rows, n).
+    """For one output: from points to n draws of these terms' sum, transformed and of shape (rows, n).
 
     Each term is cleared of what the polynomial's own can imitate at the runs. Together they are as large there as
     what it leaves of the response, but none exceeds the last two degrees before it. They count only if the runs are

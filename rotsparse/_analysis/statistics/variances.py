@@ -87,7 +87,8 @@ def _derivatives(response: PolynomialResponse) -> Iterator[tuple[slice, int, Arr
     while powers.any():
         lower, term, variable, place = lowered(powers)
         gather = csr_array((np.sqrt(powers[term, variable], dtype=float), (place, np.arange(len(term)))))
-        steps.append((term, variable, gather, powers := lower))
+        powers = lower
+        steps.append((term, variable, gather, powers))
     widest = max((len(term) for term, *_ in steps), default=1) * response.coef.shape[1]
     size = max(1, 2_000_000 // widest)
     for inputs in (slice(start, start + size) for start in range(0, len(response.rotation), size)):

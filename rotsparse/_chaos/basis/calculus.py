@@ -62,7 +62,8 @@ def substitute(coef: Array, powers: Array, rotation: Array) -> tuple[Array, Arra
     so each degree is a substitution into a homogeneous polynomial.
     """
     d, size = len(rotation), substitution_size(powers, rotation)
-    if size > (limit := min(MAX_TERMS, MAX_ENTRIES // max(d, coef.shape[1]))):
+    limit = min(MAX_TERMS, MAX_ENTRIES // max(d, coef.shape[1]))
+    if size > limit:
         raise ValueError(
             f"In the original variables this expansion has {size:,} terms, past the limit of {limit:,}. "
             "Keep it rotated: prediction and the statistics do not need the transform."

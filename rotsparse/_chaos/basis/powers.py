@@ -66,9 +66,11 @@ def cheapest_powers(cost: Array, count: int, max_degree: int) -> Array:
         price = costs[-1][fertile, None] + cost
         children = np.flatnonzero((np.arange(d) >= last[fertile, None]) & (price <= ceiling))
         price = price.take(children)
-        if len(known := np.concatenate([*costs, price])) > count:
+        known = np.concatenate([*costs, price])
+        if len(known) > count:
             ceiling = np.partition(known, count - 1)[count - 1]
-        if not len(keep := np.flatnonzero(price <= ceiling)[:count]):
+        keep = np.flatnonzero(price <= ceiling)[:count]
+        if not len(keep):
             break
         parent, last = np.divmod(children[keep], d)
         level = level.take(fertile[parent], axis=0)

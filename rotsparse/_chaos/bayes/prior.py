@@ -24,7 +24,7 @@ def fit_prior(
     order = np.count_nonzero(powers, axis=1)
     linear, higher, total = degree == 1, degree > 1, logsumexp(-cost)
     multinomial = gammaln(degree + 1.0) - 2 * np.log(root_factorials(powers))
-    # What each term has, and the centre and the spread of the belief about its weight.
+    # What each term has, and the centre and the spread of its weight's prior.
     traits = [
         (linear, -0.7 - total, 5),
         (linear * price, -1, 0.7),

@@ -48,7 +48,8 @@ def refine(
     def project(frame: Array) -> _Point:
         terms = root * basis(runs.z @ frame)
         Q, R = thin_qr(terms if penalty is None else np.vstack([terms, np.diag(penalty)]))
-        residual = y - Q @ (along := Q.T @ y)
+        along = Q.T @ y
+        residual = y - Q @ along
         coef = least_squares(R, along)
         return _Point(frame, Q, coef, residual, float(np.vdot(residual, residual)))
 
@@ -74,7 +75,8 @@ def refine(
             angles = np.zeros((d, k))
             angles[into, turned] = _damped_step(H, g, damping)
             angles[:k] += np.eye(k) - angles[:k].T
-            if (trial := project(orthonormal(axes.vectors(angles)))).rss < point.rss:
+            trial = project(orthonormal(axes.vectors(angles)))
+            if trial.rss < point.rss:
                 break
             damping = max(8 * damping, 1e-5)
         else:

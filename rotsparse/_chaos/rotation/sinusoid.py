@@ -42,14 +42,16 @@ def _descend(*arrays: Array) -> tuple[Array, Array]:
     W = np.random.default_rng(0).standard_normal((z.shape[1], STARTS), np.float32)
     W *= START / np.linalg.norm(W, axis=0)
     for _ in range(STEPS):
-        sine, cosine = root * np.sin(phase := z @ W), root * np.cos(phase)
+        phase = z @ W
+        sine, cosine = root * np.sin(phase), root * np.cos(phase)
         s, c = (sinusoid - span @ (span.T @ sinusoid) for sinusoid in (sine, cosine))
         ss, cc, sc = _inner(s, s) + 1e-3, _inner(c, c) + 1e-3, _inner(s, c)
         ls, lc = left.T @ s, left.T @ c
         a, b = np.array([cc * ls - sc * lc, ss * lc - sc * ls]) / (ss * cc - sc**2)
         residual, slope = left - a * s - b * c, a * cosine - b * sine
         W += STRIDE * (z.T @ (residual * slope)) / (_inner(slope, slope) + 1e-12)
-        W *= np.clip(length := np.linalg.norm(W, axis=0), SLOWEST, FASTEST) / length
+        length = np.linalg.norm(W, axis=0)
+        W *= np.clip(length, SLOWEST, FASTEST) / length
     return _inner(residual, residual), W
 
 

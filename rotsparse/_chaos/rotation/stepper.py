@@ -85,7 +85,8 @@ class Stepper:
             yield search(epsilons=np.unique(np.clip(last * factors, SMALLEST, 0.95))[::-1])
         elif isinstance(solver, OMP):
             loose = [epsilon for epsilon in every if epsilon > LOOSE]
-            yield (first := search(epsilons=loose))
+            first = search(epsilons=loose)
+            yield first
             if first.epsilon_ == min(loose):
                 yield search(epsilons=every)
         else:

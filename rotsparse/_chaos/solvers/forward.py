@@ -34,7 +34,8 @@ def forward_selection(A: Array, Y: Array, penalty: Array, limit: int) -> tuple[l
         rss, paid = float(np.vdot(residual, residual)), paid + penalty[j]
         column = active.solve(last[-k:])  # of R⁻¹
         spread += column @ column
-        if (score := n * log(max(rss, floor) / max(n - k, 1) * leverage(spread, k, n)) + paid) < best:
+        score = n * log(max(rss, floor) / max(n - k, 1) * leverage(spread, k, n)) + paid
+        if score < best:
             best, best_size = score, k
         if rss <= floor or k - best_size >= PATIENCE:
             break

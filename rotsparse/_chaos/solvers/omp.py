@@ -99,7 +99,8 @@ def _pursue(A: Array, y: Array, radius: float) -> tuple[ActiveSet, list[float]]:
         residuals = [residual]
         winning: list[float] = []
         while len(winning) < PICKS and (length := float(np.linalg.norm(residual))) > radius:
-            best = int((scores := np.abs(residual @ columns) / length).argmax())
+            scores = np.abs(residual @ columns) / length
+            best = int(scores.argmax())
             if scores[best] < 1e-12 or not active.add(int(shortlist[best])):
                 break
             residual = residual - (residual @ active.Q[:, -1]) * active.Q[:, -1]

@@ -118,7 +118,8 @@ class EpsilonSearchCV(LinearRegressor):
                 f"estimator must have one parameter epsilon, as BPDN and OMP do; got {solver!r}. Search its own "
                 f"parameters with GridSearchCV({solver!r}, {{{_likely_parameter(solver)!r}: [...]}})."
             )
-        if (epsilon := chosen_tolerance(solver)) is not None:
+        epsilon = chosen_tolerance(solver)
+        if epsilon is not None:
             warn(
                 f"The search replaces the solver's epsilon={epsilon}. List the candidates in epsilons=, "
                 "or fit the solver without a search.",

@@ -58,7 +58,8 @@ def _adds_to_a_quadratic(values: Array, others: Array, Y: Array) -> bool:
     if d * (d + 3) < n and d <= 20:
         terms += [z[:, [i]] * z[:, :i] for i in range(1, d)]
     base, Y = np.hstack(terms), _standardised(Y)
-    if (freedom := n - base.shape[1] - 2) < 2:
+    freedom = n - base.shape[1] - 2
+    if freedom < 2:
         return False
     before, after = (_squared_residuals(A, Y) + 1e-12 for A in (base, np.hstack([base, own, own**2])))
     chance = fdtrc(2, freedom, np.maximum(before / after - 1, 0) * freedom / 2)

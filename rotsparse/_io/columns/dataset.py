@@ -115,7 +115,8 @@ def _one_column(runs: Table, name: str | None, option: str) -> list[int]:
 
 
 def _check_fidelity(runs: Table, columns: list[int]) -> None:
-    if (text := runs.is_text[:, columns]).any():
+    text = runs.is_text[:, columns]
+    if text.any():
         row, at = np.argwhere(text)[0]
         raise ValueError(f"{runs.place(row, columns[at])} is no number. --fidelity needs a higher one for a finer run.")
 
@@ -139,7 +140,8 @@ def _ignored(tables: list[Table], patterns: Sequence[str], notes: list[str]) -> 
     found: list[set[int]] = [set() for _ in tables]
     for pattern in patterns:
         for at in [at for at, table in enumerate(tables) if matches(pattern, table.names)] or [0]:
-            found[at] |= set(columns := select(tables[at], [pattern], "--ignore"))
+            columns = select(tables[at], [pattern], "--ignore")
+            found[at] |= set(columns)
             notes.append(f"Left out {listed(repr(tables[at].names[i]) for i in columns)}: --ignore says so.")
     return found
 
@@ -151,7 +153,8 @@ def _by_status(
     keep = np.ones(len(tables[0].lines), bool)
     for table, spoken_for, by_name in zip(tables, taken, asked):
         for column in sorted(set(range(len(table.names))) - spoken_for - by_name):
-            if (failed := failures(table, column)) is not None:
+            failed = failures(table, column)
+            if failed is not None:
                 if not drop_failed:
                     check_status(table, column, failed)
                 warn_if_unread(table, column, failed)

@@ -71,7 +71,8 @@ def points_in(table: Table, columns: dict[int, int], inputs: Inputs) -> pd.DataF
     """`columns` gives the column of each input that is wanted."""
     levels = inputs._categorical
     numeric = [column for i, column in columns.items() if i not in levels]
-    if (absent := ~np.isfinite(table.numbers(numeric))).any():
+    absent = ~np.isfinite(table.numbers(numeric))
+    if absent.any():
         row, at = np.argwhere(absent)[0]
         raise ValueError(
             f"{table.place(row, numeric[at])} is no value. An input is empty, NaN or infinite on line "

@@ -171,7 +171,8 @@ def _loops(program: Program) -> tuple[dict[tuple[int, int], list[int]], dict[int
         if place in stored or len(readers[place]) > 1 or step.operation in ("matmul", "concatenate"):
             loop, last_read[place] = (place, 0), max(readers[place])[0]
         else:
-            inside[loop := readers[place].pop()].append(place)
+            loop = readers[place].pop()
+            inside[loop].append(place)
         for n, argument in enumerate(step.arguments):
             readers[argument].add((place, n) if step.operation == "concatenate" else loop)
             is_broadcast = step.operation in EXPRESSIONS and program[argument].size < step.size

@@ -56,13 +56,16 @@ def export(model: Any, path: str | PathLike[str]) -> None:
     True
     """
     surrogate, target = regressor_of(model)._surrogate, Path(path)
-    if (suffix := target.suffix.lower()) not in (".onnx", ".c"):
+    suffix = target.suffix.lower()
+    if suffix not in (".onnx", ".c"):
         raise ValueError(f"The name of an export must end in .onnx or .c, got {target.name!r}. For JSON, use save.")
     if suffix == ".c":
         check_name(target)
     program = prediction(surrogate)
     write_atomically(path, as_c(program, surrogate, target.stem) if suffix == ".c" else as_onnx(program, surrogate))
-    if (loose := ~((gaps := MARGIN * mismatch(program, surrogate)) <= MATCH)).any():
+    gaps = MARGIN * mismatch(program, surrogate)
+    loose = ~(gaps <= MATCH)
+    if loose.any():
         warn(
             f"The export may differ from predict by {gaps.max():.0e} standard deviations of output "
             f"{listed(repr(name) for name, is_loose in zip(surrogate.output_names, loose) if is_loose)}. The model "

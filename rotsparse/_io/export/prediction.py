@@ -76,7 +76,8 @@ def _multifidelity(multifidelity: MultiFidelity, x: Row) -> Row:
 
 
 def _corrected(correction: Correction, x: Row, coarse: Row) -> Row:
-    u = (c := correction.seen(coarse)) @ correction.axes
+    c = correction.seen(coarse)
+    u = c @ correction.axes
     linear = c[correction.own] * correction.gain + u @ correction.slopes
     return correction.transform.inverse(linear + values(correction.process, np.hstack([x, u])))
 

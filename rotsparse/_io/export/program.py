@@ -21,7 +21,7 @@ Program = list[Step]  # each step follows its arguments, and the last is the res
 
 
 def program_of(result: Node) -> Program:
-    """What the graph computes twice, as when two members scale the inputs alike, the program computes once."""
+    """What the graph computes twice, as when two base models scale the inputs alike, the program computes once."""
     program: Program = []
     places: dict[int, int] = {}  # by a node's identity
     known: dict[Any, int] = {}  # by what it computes

@@ -54,6 +54,7 @@ def render(model: Any, cautions: Sequence[str] = (), shares: Shares | None = Non
     correlation = np.eye(1) if inputs.correlation is None else inputs.correlation
     linked = np.argwhere(np.abs(np.triu(correlation, 1)) > 0.05)[:50]
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    code = script()
     return environment.from_string(files(__package__).joinpath("report.html").read_text("utf-8")).render(
         version=__version__,
         source=source,
@@ -61,7 +62,7 @@ def render(model: Any, cautions: Sequence[str] = (), shares: Shares | None = Non
         summary_html=summary_html(surrogate, shares._by_output, map(in_command_words, [*cautions, *raised])),
         panel=panel(surrogate, shares._by_output, picks),
         style=files(__package__).joinpath("report.css").read_text("utf-8"),
-        script=(code := script()),
+        script=(code),
         script_hash=base64.b64encode(hashlib.sha256(code.encode()).digest()).decode(),
         reveals=_revelation(surrogate),
         outputs=list(zip(surrogate.output_names, *columns)),

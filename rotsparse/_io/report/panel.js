@@ -267,14 +267,14 @@ class Panel {
     for (const card of this.shown) card.mark(isOutside[card.index]);
     const names = MODEL.inputs.filter((_, i) => isOutside[i]).map(({ name }) => name);
     const rest = names.length > 3 ? ` and ${names.length - 3} more` : "";
-    let doubt = "";
-    if (this.point.some(Number.isNaN)) doubt = "Every input needs a number.";
-    else if (!exists) doubt = "Outside the runs, where the model has no value.";
-    else if (names.length) doubt = `Outside the runs in ${names.slice(0, 3).join(", ")}${rest}: this is a guess.`;
-    else if (this.strangeness?.(this.point)[0] > STRANGE) doubt = "Outside the runs: none combines such values.";
-    const words = doubt || "Within the range of the runs.";
+    let caution = "";
+    if (this.point.some(Number.isNaN)) caution = "Every input needs a number.";
+    else if (!exists) caution = "Outside the runs, where the model has no value.";
+    else if (names.length) caution = `Outside the runs in ${names.slice(0, 3).join(", ")}${rest}: this is a guess.`;
+    else if (this.strangeness?.(this.point)[0] > STRANGE) caution = "Outside the runs: none combines such values.";
+    const words = caution || "Within the range of the runs.";
     if (element("place").textContent !== words) element("place").textContent = words; // or it is read out again
-    element("place").classList.toggle("outside", Boolean(doubt));
+    element("place").classList.toggle("outside", Boolean(caution));
   }
 
   work(milliseconds) {

@@ -33,7 +33,8 @@ def described(header: Row, above: list[Row]) -> Row:
 
 def _readings(row: Row, following: list[Row], width: int, spaced: bool, wanted: Sequence[str]) -> Iterator[list[str]]:
     text = row.text.strip()
-    if (declared := DECLARATION.match(text)) and "=" not in (rest := text[declared.end() :]):
+    declared = DECLARATION.match(text)
+    if declared and "=" not in (rest := text[declared.end() :]):
         more = takewhile(lambda line: line.lstrip(" ,").startswith('"'), (each.text for each in following))
         if spaced or row.is_comment or len(row.cells) != width or declared[0].endswith("=") and '"' in rest:
             yield from _splits(" ".join([rest, *more]).strip(), spaced and declared[0].endswith("="))

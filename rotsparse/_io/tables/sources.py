@@ -161,7 +161,8 @@ def _split(lines: Iterator[str], delimiter: str, comments: re.Pattern[str]) -> I
             raise ValueError(f"line {start} cannot be split into cells: {error}.") from None
         if len(cells) > MAX_COLUMNS:
             raise ValueError(f"line {start} has {len(cells):,} cells, past the limit of {MAX_COLUMNS:,} columns.")
-        if any(cells := [cell.strip() for cell in cells]):
+        cells = [cell.strip() for cell in cells]
+        if any(cells):
             yield Row(start, cells, comment is not None, text)
 
 
@@ -218,7 +219,8 @@ def _sheet_rows(page: Any) -> Iterator[Row]:
         head = list(islice(rows, HEAD))
         comments = _comment_pattern(["\t".join(_as_text(values[:2])) for values in head])
         for line, values in enumerate(chain(head, rows), start=1):
-            if any(cells := _as_text(values)):
+            cells = _as_text(values)
+            if any(cells):
                 comment = comments.match(cells[0])
                 cells[0] = cells[0][comment.end() if comment else 0 :].strip()
                 stored = {i: float(value) for i, value in enumerate(values) if type(value) in (int, float)}

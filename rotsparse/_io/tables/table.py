@@ -63,7 +63,8 @@ class Table:
 
     def numbers(self, columns: Sequence[int]) -> Array:
         """NaN for missing values. Any other text is an error."""
-        if (text := self.is_text[:, columns]).any():
+        text = self.is_text[:, columns]
+        if text.any():
             row, at = np.argwhere(text)[0]
             raise ValueError(self._complaint(row, columns[at]))
         return self.values[:, columns]

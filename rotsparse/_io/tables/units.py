@@ -41,7 +41,8 @@ def is_quantity(cell: str) -> bool:
 
 
 def bare(cell: str) -> str:
-    return found.number if (found := measure(cell)) else cell
+    found = measure(cell)
+    return found.number if found else cell
 
 
 def shared_unit(cells: Sequence[str]) -> str | None:

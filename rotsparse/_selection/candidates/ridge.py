@@ -43,7 +43,8 @@ def ridge(runs: StandardizedData, most_directions: int = MOST_DIRECTIONS, may_os
         if last:  # or keep the directions so far, and add one for what they leave
             left = replace(few, y=few.y - last.fit(few.z))
             starts += [completed(last.frame, G)[:, :k] for G in _quadratic_guides(left)]
-        if (start := _best_start(few, starts)) is None:
+        start = _best_start(few, starts)
+        if start is None:
             break
         last = _grown(few, start)
         best = min(best or last, last)
@@ -85,7 +86,8 @@ def _with_sinusoid(runs: StandardizedData, best: _Stage) -> _Stage:
     some, axes = runs.at_most(max(300, 8 * runs.d)), principal_axes(best.fit.gradient_matrix())[1]
     for k in range(1, min(best.fit.k, 2) + 1):
         known = np.hstack([some.z, Basis(truncated_powers(k, 3))(some.z @ axes[:, :k])])
-        if (sinusoid := sinusoid_direction(some, known)) is not None:
+        sinusoid = sinusoid_direction(some, known)
+        if sinusoid is not None:
             frame = np.linalg.qr(np.column_stack([sinusoid, axes[:, :k]]))[0]
             powers = union(
                 truncated_powers(k + 1, 3), np.outer(range(SINUSOID_DEGREE + 1), np.eye(k + 1, dtype=int)[0])

@@ -32,7 +32,8 @@ def _turned(runs: StandardizedData, frame: Array) -> Array:
     """The best directions under a prior that is tuned afresh: one kept from worse directions would hold them there."""
     solver, k = BayesianSolver(), frame.shape[1]
     powers = solver.solve(runs, frame, np.ones(k), k, TERMS).powers
-    seen = (signal := solver.variance / np.exp(solver.theta[0])) > UNSEEN
+    signal = solver.variance / np.exp(solver.theta[0])
+    seen = signal > UNSEEN
     fit = refine(runs, powers[seen], frame, steps=10, enough=1e-2, penalty=signal[seen] ** -0.5)[0]
     return frame if fit.frame is None else fit.frame
 
