@@ -45,8 +45,16 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "term",
-    "uncertainty quantification/sensitivity analysis/active subspace/compressive sensing/limit state/"
-    "Bayesian optimisation/MCMC/R²".split("/"),
+    [
+        "uncertainty quantification",
+        "sensitivity analysis",
+        "active subspace",
+        "compressive sensing",
+        "limit state",
+        "Bayesian optimisation",
+        "MCMC",
+        "R²",
+    ],
 )
 def test_the_fields_terms_lead_to_a_page_whose_code_runs(term):
     rows = [row for row in (ROOT / "README.md").read_text("utf-8").splitlines() if row.startswith("| [")]

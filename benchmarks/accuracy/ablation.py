@@ -11,7 +11,7 @@ from rotsparse._gp import evidence
 from rotsparse._selection import polynomial, probes
 from rotsparse._selection.candidates import CANDIDATES, ridge
 from rotsparse._selection.warps import Warps
-from rotsparse._stack import cascade, residual, weights
+from rotsparse._stack import base_models, cascade, fitting, residual, weights
 
 from .. import cases
 from ..harness import column, geometric_mean, options, print_table, run, timed
@@ -24,7 +24,7 @@ def without_candidates(*words):
     return [(polynomial, "CANDIDATES", [c for c in CANDIDATES if not any(word in c.name for word in words)])]
 
 
-def default_warps(data):
+def default_warps(data, only_if_smooth=False):
     return Warps.default(data.with_columns(data.column_order))
 
 
@@ -36,14 +36,18 @@ BASE_MODELS = {
     "ridge functions": [(cascade, "RIDGES", ())],
     "the rotated process": [(cascade, "ROTATIONS", cascade.ROTATIONS[1:])],
     "the rough process": [(cascade, "ROTATIONS", cascade.ROTATIONS[:1])],
+    "a second rotation": [(cascade, "ROTATION_PAYS", 0)],
     "the plain process, on few runs": [(cascade, "FEW_RUNS", 0)],
     "the polynomial off a plateau": [(cascade, "plateau_models", lambda *_: [])],
     "restarts of a kernel's search": [(evidence, "RESTARTS", 0)],
+    "dropping a process after one fold": [(base_models, "BEHIND", np.inf)],
     "warm starts of the folds": [(evidence.MaternEvidence, "maximised_from", lambda self, *_: self.maximised())],
-    "noise that varies": [(cascade, "varying_noise", lambda *_: None)],
+    "noise that varies": [(fitting, "varying_noise", lambda *_: None)],
 }
 STACKING = {
     "the vote against blow-ups": [(weights, "STRAY", np.inf)],
+    "sharper weights under noise": [(weights, "CLEARLY", 0)],
+    "a discount on the gain from more runs": [(residual, "UNBELIEVED", 0)],
     "other nuggets for the residual process": [(residual, "_variants", lambda processes: [(processes, 0.0)])],
     "the test for faint noise": [(residual, "_has_faint_noise", lambda *_: False)],
     "leaving pure noise unfitted": [(residual, "_leaves_only_noise", lambda *_: False)],
@@ -69,8 +73,8 @@ def measured(model, case, replacements):
 
 def emulator(name, seed, data, parts):
     """Parts of the stacking share one fit of the base models, whose time is added to theirs."""
-    case, base_models, arguments = cases.draw(name, seed, data), cascade._base_models, []
-    once = cache(lambda: timed(base_models, *arguments))
+    case, arguments = cases.draw(name, seed, data), []
+    once = cache(lambda: timed(cascade.base_models, *arguments))
 
     def remembered(*given):
         arguments[:] = given
@@ -81,7 +85,7 @@ def emulator(name, seed, data, parts):
         if part in BASE_MODELS:
             results[part] = measured(Emulator(), case, BASE_MODELS[part])
         else:
-            results[part] = measured(Emulator(), case, [(cascade, "_base_models", remembered), *STACKING.get(part, ())])
+            results[part] = measured(Emulator(), case, [(fitting, "base_models", remembered), *STACKING.get(part, ())])
             results[part]["seconds"] += once()[1] * bool(part)
     return _relative(results)
 

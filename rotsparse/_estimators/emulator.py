@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._inputs.distribution import generator
-from .._stack.cascade import constant_stack, fit_stack
+from .._stack.fitting import constant_stack, fit_stack
 from .._stack.posterior import Posterior
 from .._utils.messages import check_flag, check_fraction, check_integer
 from .._utils.parallel import one_thread

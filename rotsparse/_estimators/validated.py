@@ -1,13 +1,17 @@
 """What the regressors share that cross-validate their whole procedure."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .._chaos.expansion import Expansion
+from .._chaos.truncation import neglected_terms
 from .._data.outputs import related_groups, subdivided
 from .._data.training import TrainingData
 from .._selection.cross_validated import CrossValidated
+from .._selection.probes import N_POINTS, probe_scores
 from .._utils.messages import progress
 from .._utils.parallel import run_tasks
 from .._utils.types import Array
@@ -18,6 +22,7 @@ from .validation import HeldOut
 SMALLEST_GROUP = 5  # fewer related outputs are as quick to fit one by one
 FEW_OUTPUTS = 32
 NEGLIGIBLE = 1e-6
+ROUNDING, NEARLY_EXACT = 1e-12, 1e-5  # between these held-out errors, what a polynomial leaves is its truncation
 WORTH_IT = 1.08  # the gain in accuracy for which a group is taken apart
 
 
@@ -47,7 +52,8 @@ class ValidatedRegressor(SurrogateRegressor):
         inner, outer = (self.n_jobs, 1) if len(groups) == 1 else (1, self.n_jobs)
         name, n = type(self).__name__, data.Y.shape[1]
         tasks = [(data.of_outputs(g), inner, progress(self.verbose, f"[{name}] {_label(g, n)}")) for g in groups]
-        return [Fitted.of(fit, group) for fit, group in zip(run_tasks(self._fit_group, tasks, outer), groups)]
+        fits = run_tasks(self._fit_group, tasks, outer)
+        return [Fitted.of(_with_truncation(task[0], fit), group) for task, fit, group in zip(tasks, fits, groups)]
 
     def _held_out(self, data: TrainingData, results: list[Fitted]) -> HeldOut:
         fold = np.repeat(np.arange(len(data.splits)), [len(test) for _, test in data.splits])
@@ -56,6 +62,18 @@ class ValidatedRegressor(SurrogateRegressor):
         for result in results:
             residual[:, result.part.outputs] = result.residual
         return HeldOut(fold, data.weight[data.held_out], actual, residual)
+
+
+def _with_truncation(data: TrainingData, fit: CrossValidated) -> CrossValidated:
+    """A series that all but matches the runs has most of its error in tails that no held-out run reaches."""
+    is_polynomial = isinstance(fit.model, Expansion) or fit.model.is_polynomial
+    if not is_polynomial or len(fit.error) > 1 or not ROUNDING < fit.mean_error < NEARLY_EXACT:
+        return fit
+    polynomial = fit.model if isinstance(fit.model, Expansion) else fit.model.expansion
+    terms = neglected_terms(polynomial, data.X, float(np.linalg.norm(data.Y - polynomial._values(data.X))))
+    scores = probe_scores(data.inputs, data.column_order[data.varying[data.column_order]], N_POINTS)
+    in_tails = np.linalg.norm(terms(data.as_runs(data.inputs._at_own_scores(scores)))) / np.sqrt(N_POINTS)
+    return replace(fit, error=np.fmax(fit.error, in_tails / data.spread))
 
 
 def _label(group: Array, n_outputs: int) -> str:

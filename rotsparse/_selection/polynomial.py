@@ -28,9 +28,9 @@ def constant_polynomial(data: TrainingData) -> CrossValidated[Expansion]:
     return CrossValidated(mean, [mean] * len(data.splits), data.Y[data.held_out] - data.mean, 0 * data.mean, [])
 
 
-def searched_warps(data: TrainingData) -> Warps:
+def searched_warps(data: TrainingData, only_if_smooth: bool = False) -> Warps:
     """For `PolynomialSearch`, which has the columns in an order of their own."""
-    return best_warps(data.with_columns(data.column_order))
+    return best_warps(data.with_columns(data.column_order), only_if_smooth)
 
 
 class PolynomialSearch:

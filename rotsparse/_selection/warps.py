@@ -32,8 +32,11 @@ class Warps(NamedTuple):
         )
 
 
-def best_warps(data: TrainingData) -> Warps:
-    """Start from what the distribution suggests, try each warp on all inputs at once, and then on one at a time."""
+def best_warps(data: TrainingData, only_if_smooth: bool) -> Warps:
+    """Start from what the distribution suggests, try each warp on all inputs at once, and then on one at a time.
+
+    Beside a Gaussian process, which warps its own inputs, a polynomial gains by this only if it is nearly exact.
+    """
     usual = Warps.default(data)
     scaling = standardize(data).scaling
     varying, is_whitened = scaling.gain != 0, scaling.whitening is not None
@@ -49,14 +52,16 @@ def best_warps(data: TrainingData) -> Warps:
     def sparse_residual(warps: Warps) -> float:
         return runs_under(warps).misfit(search_axes(runs_under(warps), rounds=1))
 
-    solver, runs = BayesianSolver(), runs_under(usual)
-    importance = solver.draft(runs, None, solver.draft(runs, None, np.ones(runs.d)).importance()).importance()
     options = [usual]
     for warp in (LOG, ASINH, LINEAR):
         options.append(Warps(tuple(warp if warp in each else own for each, own in zip(prices, usual.names))))
     if is_whitened:  # whitening mixes the inputs, which may hide a sparse response
         options.append(usual._replace(whiten=False))
     may_be_exact = min(map(sparse_residual, options)) < SMOOTH
+    if only_if_smooth and not may_be_exact:
+        return usual
+    solver, runs = BayesianSolver(), runs_under(usual)
+    importance = solver.draft(runs, None, solver.draft(runs, None, np.ones(runs.d)).importance()).importance()
 
     @cache
     def loss(warps: Warps) -> float:

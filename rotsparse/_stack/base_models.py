@@ -13,6 +13,7 @@ from .._gp.evidence import KernelPrior, MaternEvidence
 from .._gp.process import GaussianProcess, InducingPoints
 from .._selection.cross_validated import CrossValidated
 from .._selection.polynomial import select_polynomial
+from .._utils.evidence import Maximum
 from .._utils.parallel import run_tasks
 from .._utils.types import Array, Predictor
 from .base_model import BaseModel
@@ -27,6 +28,8 @@ ROTATED = KernelPrior(
     "process, rotated", lengths=1.0, warps=0.5, n_directions=2, turns=0.2, off_directions=1, from_long=True
 )
 ROUGH = KernelPrior("rough process, rotated", lengths=0.7, warps=0.7, n_directions=2, turns=0.1, smooth=False)
+ROTATED_AGAIN = replace(ROUGH, name="rough process, rotated again", n_directions=4, off_directions=1)
+BEHIND = 1.5  # times the best error, at which a model's weight is a fifth of the best's. A short fold must show more.
 PLATEAU = 0.03  # of the runs: fewer ties than this are rounding, or too few to matter
 GUIDE_RUNS = 400  # at which a guide's gradients are taken
 
@@ -59,30 +62,42 @@ def plateau_models(data: TrainingData, n_jobs: int | None, say: Callable[[str], 
     return [model]
 
 
-def process_model(data: TrainingData, prior: KernelPrior, guides: Sequence[Base], n_jobs: int | None) -> Base:
-    """On the first guide's transform. Each fold takes its directions from the guides' fits to that fold.
+def process_models(
+    data: TrainingData, priors: Sequence[KernelPrior], guides: Sequence[Base], rival: Base | None, n_jobs: int | None
+) -> list[Base]:
+    """Under the first guide's transform. Each fold takes its directions from the guides' fits to that fold.
 
-    The folds' searches start at the kernel of all the runs, and so need a third of the steps.
+    The folds' searches start at the kernel of all the runs, and so need a third of the steps. A process that is far
+    behind its rival in the first fold is left out.
     """
-    transform = guides[0].model.transform
+    if not priors:
+        return []
+    transform, test = guides[0].model.transform, data.splits[0][1]
     transformed = data.transformed(transform)
-    standard = standardize(transformed, whiten=False)
-    evidence = [
-        MaternEvidence(standard.runs[rows], prior, _gradient_matrix(standard, data.X, rows, fits))
-        for rows, *fits in zip(data.trainings, *([fit.function for fit in guide.fits] for guide in guides))
-    ]
-    *in_folds, whole = evidence
-    best = whole.maximised()
-    maxima = run_tasks(MaternEvidence.maximised_from, [(each, whole, best.theta) for each in in_folds], n_jobs)
-    fits = []
-    for rows, each, maximum in zip(data.trainings, evidence, [*maxima, best]):
-        X, weight = data.X[rows], data.weight[rows]
-        process = GaussianProcess.prior(
-            InducingPoints.of(X, standard.scaling), each.kernel(maximum.theta), standard.offset
-        )
-        fits.append(BaseModel(process.condition(X, transformed.Y[rows], weight), transform))
-    record = {"candidate": prior.name, "scale": str(transform), "folds": len(data.splits), "status": "finalist"}
-    return CrossValidated.of(data, fits, [record])
+    standard, models = standardize(transformed, whiten=False), []
+    by_fold = zip(data.trainings, *([fit.function for fit in guide.fits] for guide in guides))
+    matrices = [_gradient_matrix(standard, data.X, rows, functions) for rows, *functions in by_fold]
+
+    def conditioned(evidence: MaternEvidence, maximum: Maximum, rows: Array) -> BaseModel:
+        X, kernel = data.X[rows], evidence.kernel(maximum.theta)
+        process = GaussianProcess.prior(InducingPoints.of(X, standard.scaling), kernel, standard.offset)
+        return BaseModel(process.condition(X, transformed.Y[rows], data.weight[rows]), transform)
+
+    def first_error(model: BaseModel) -> float:
+        return float(np.linalg.norm((model._values(data.X[test]) - data.Y[test]) / data.spread))
+
+    for prior in priors:
+        evidence = [MaternEvidence(standard.runs[rows], prior, G) for rows, G in zip(data.trainings, matrices)]
+        first, *others, whole = evidence
+        best = whole.maximised()
+        tried = conditioned(first, first.maximised_from(whole, best.theta), data.trainings[0])
+        if rival and first_error(tried) > BEHIND * (1 + 4 / len(test) ** 0.5) * first_error(rival.folds[0]):
+            continue
+        maxima = run_tasks(MaternEvidence.maximised_from, [(each, whole, best.theta) for each in others], n_jobs)
+        fits = [tried, *map(conditioned, evidence[1:], [*maxima, best], data.trainings[1:])]
+        record = {"candidate": prior.name, "scale": str(transform), "folds": len(data.splits), "status": "finalist"}
+        models.append(CrossValidated.of(data, fits, [record]))
+    return models
 
 
 def untuned_processes(data: TrainingData) -> list[GaussianProcess]:

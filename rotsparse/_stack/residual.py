@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from .._data.training import TrainingData, weighted_rms
 from .._data.transform import LINEAR, OutputTransform
 from .._gp.process import GaussianProcess
 from .._selection.cross_validated import CrossValidated
+from .._selection.selection import LONG
 from .._utils.types import Array
 from .base_model import BaseModel
 from .base_models import untuned_processes
@@ -22,12 +24,15 @@ NOISY = 0.3  # of a run's leave-one-out variance: a nugget above this is one tha
 FAINT = 2e-3  # of the spread: scatter below this is far more often a fit's own truncation than a simulator's noise
 MOSTLY_NOISE = 1.0  # the noise over the median held-out error, which is 1.5 where there is nothing else
 FEWEST_ERRORS = 30  # fewer hardly tell one variance
+UNBELIEVED = 0.3  # of the fall in log-variance that a process expects from a fold's runs to all the runs
+ABOUT_AS_GOOD = 1.1  # times the least held-out error
 TIE = 2.0  # in −2 log-likelihood. Where the runs cannot tell, noise is the more cautious claim
 
 
 @dataclass(frozen=True)
 class _Option:
     stacks: list[Stack]  # in each fold, and then on all the runs with its error model
+    processes: list[GaussianProcess]
     errors: HeldOutErrors
     residual: Array  # in the user's units
     loss: float  # −2 log of the held-out runs' density, in those units
@@ -40,11 +45,16 @@ def with_error_model(
 ) -> CrossValidated[Stack]:
     """The weighted `models`, and each transform's tuned processes, are those of each fold and then of all the runs."""
     untuned, options = untuned_processes(data), []
+    judge = replace(data, splits=data.splits[:1]) if len(data.splits[0][1]) >= LONG else data
     for transform, processes in kernels.items():
-        each = [_option(data, models, transform, *variant) for variant in _variants(processes or untuned)]
+        each = [_option(judge, models, transform, *variant) for variant in _variants(processes or untuned)]
         kept = [option for option in each if not _has_faint_noise(option, data)]
-        options += kept if len(kept) == len(each) else [*kept, _option(data, models, transform, untuned, TIE)]
-    best = min(options, key=lambda option: option.loss)
+        options += kept if len(kept) == len(each) else [*kept, _option(judge, models, transform, untuned, TIE)]
+    # The density overlooks a few large errors, which are all that counts where a few runs hold the variance.
+    sizes = np.array([judge.error(option.residual).mean() for option in options])
+    best = min(compress(options, sizes <= ABOUT_AS_GOOD * sizes.min()), key=lambda option: option.loss)
+    if judge is not data:
+        best = _option(data, models, best.stacks[-1].transform, best.processes, 0.0)
     *folds, stack = best.stacks
     measured = data.transformed(stack.transform).replicate_noise()
     if measured is not None:
@@ -114,19 +124,24 @@ def _option(
     processes: list[GaussianProcess],
     price: float,
 ) -> _Option:
-    each = zip(data.trainings, models, processes)
-    *folds, whole = (_stack(data.Y[rows], weighted, process, transform) for rows, weighted, process in each)
+    """`data` may have only the first of the folds."""
+    *folds, whole = (
+        _stack(data.Y[data.trainings[i]], models[i], processes[i], transform) for i in [*range(len(data.splits)), -1]
+    )
     by_fold = []
     for fold, (_, test) in zip(folds, data.splits):
+        gain = (whole.residual.typical_variance / fold.residual.typical_variance) ** UNBELIEVED
         for prediction in map(Posterior(fold).at, fold.chunks(data.X[test])):
             nugget = np.full(len(prediction.mean), fold.residual.kernel.nugget)
-            by_fold.append((prediction.mean, prediction.variance, prediction.between, nugget))
+            by_fold.append((prediction.mean, gain * prediction.variance, prediction.between, nugget))
     mean, variance, between, nugget = map(np.concatenate, zip(*by_fold))
     actual = data.Y[data.held_out]
     errors = HeldOutErrors(transform(actual) - mean, variance, between, nugget, data.weight[data.held_out])
     error_model, loss = fit_error_model(errors, whole.residual.kernel.nugget, None)
     loss += price - 2 * np.log(transform.slope(actual)).mean(axis=1).sum()
-    return _Option([*folds, replace(whole, error_model=error_model)], errors, actual - transform.inverse(mean), loss)
+    return _Option(
+        [*folds, replace(whole, error_model=error_model)], processes, errors, actual - transform.inverse(mean), loss
+    )
 
 
 def _stack(Y: Array, models: tuple[BaseModel, ...], process: GaussianProcess, transform: OutputTransform) -> Stack:

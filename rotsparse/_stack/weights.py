@@ -9,9 +9,10 @@ from .._utils.types import Array
 from .base_models import Base
 
 POWER = 2.0  # 1.5 and 3 give 2% and 1% more error on the real simulators
+SHARP, CLEARLY = 8.0, 0.9  # a higher power, and the share of the held-out loss that it may leave
 SMALLEST = 0.03  # a smaller weight changes little but the time that a prediction takes
 PROBES, STRETCH = 256, 1.5  # points of the inputs' distribution, spread this much wider
-STRAY = 10.0  # times the usual gap between the models there, and the model's own held-out error
+STRAY = 6.0  # times the usual gap there between the models or between their folds, and their held-out errors
 
 
 def stacking_weights(data: TrainingData, models: list[Base], transforms: list[OutputTransform]) -> list[Array]:
@@ -23,27 +24,32 @@ def stacking_weights(data: TrainingData, models: list[Base], transforms: list[Ou
     actual, weight = data.Y[data.held_out], data.weight[data.held_out]
     errors = np.array([[model.residual * transform.slope(actual) for model in models] for transform in transforms])
     sizes = np.maximum(np.abs(errors).max(axis=2, keepdims=True).min(axis=1, keepdims=True), 1e-300)
-    squares = np.clip(errors / sizes, -1e6, 1e6) ** 2 * weight[:, None]
-    squares /= np.maximum(squares.sum(axis=2, keepdims=True).min(axis=1, keepdims=True), 1e-300)
-    squares = squares.sum(axis=(0, 3))  # (models, held-out rows)
+    errors = np.clip(errors / sizes, -1e6, 1e6) * np.sqrt(weight[:, None])
+    errors /= np.maximum(np.linalg.norm(errors, axis=2, keepdims=True).min(axis=1, keepdims=True), 1e-300)
     others = [~np.isin(data.held_out, test) for _, test in data.splits]
     masks = [mask if mask.any() else ~mask for mask in others] + [np.full(len(actual), True)]
-    weights = [_weights(squares[:, mask].sum(axis=1) + 1e-300) for mask in masks]
-    return [_without_strays(data, models, each, fit) for fit, each in enumerate(weights)]
+    weights = [_weights(np.einsum("tirj,tkrj->ik", errors[:, :, mask], errors[:, :, mask])) for mask in masks]
+    return _without_strays(data, models, np.array(weights))
 
 
-def _without_strays(data: TrainingData, models: list[Base], weights: Array, fit: int) -> Array:
+def _without_strays(data: TrainingData, models: list[Base], weights: Array) -> list[Array]:
     """A model may match the held-out runs and yet blow up just beyond them. Two others that agree then outvote it."""
-    used = np.flatnonzero(weights)
-    if len(used) < 3:
-        return weights
+    used = np.flatnonzero(weights.any(axis=0))
+    if np.count_nonzero(weights, axis=1).max() < 3:
+        return list(weights)
     scores = STRETCH * probe_scores(data.inputs, data.column_order[data.varying[data.column_order]], PROBES)
     points = np.clip(data.as_runs(data.inputs._at_own_scores(scores)), *_room(data.X))
-    values = np.array([models[i].fits[fit]._values(points) for i in used]) / data.spread
-    gaps = np.sqrt(np.mean((values - np.median(values, axis=0)) ** 2, axis=(1, 2)))
-    kept = weights.copy()
-    kept[used] *= gaps <= STRAY * np.maximum(np.median(gaps), [models[i].mean_error for i in used])
-    return kept / kept.sum()
+    values = (
+        np.array([[models[i].fits[fit]._values(points) for i in used] for fit in range(len(weights))]) / data.spread
+    )
+    between_folds = np.median(np.sqrt(np.mean((values[:-1] - values[-1]) ** 2, axis=(2, 3))), axis=0)
+    for each, own in zip(weights, values):
+        votes = each[used] > 0
+        if votes.sum() >= 3:
+            gaps = np.sqrt(np.mean((own[votes] - np.median(own[votes], axis=0)) ** 2, axis=(1, 2)))
+            usual = max(np.median(gaps), np.median(between_folds[votes]), *(models[i].mean_error for i in used[votes]))
+            each[used[votes]] *= gaps <= STRAY * usual
+    return list(weights / weights.sum(axis=1, keepdims=True))
 
 
 def _room(X: Array) -> tuple[Array, Array]:
@@ -52,7 +58,14 @@ def _room(X: Array) -> tuple[Array, Array]:
     return np.where(low > 0, np.maximum(low / 2, 1.5 * low - high / 2), 1.5 * low - high / 2), 1.5 * high - low / 2
 
 
-def _weights(losses: Array) -> Array:
-    weights = (losses.min() / losses) ** POWER
+def _weights(products: Array) -> Array:
+    """From the inner products of the models' errors.
+
+    Noise adds the same to each model's loss, and so hides how they differ. A higher power makes up for that.
+    """
+    losses = products.diagonal() + 1e-300
+    usual, sharp = ((losses.min() / losses) ** power for power in (POWER, SHARP))
+    mixed = [each @ products @ each / each.sum() ** 2 for each in (usual, sharp)]
+    weights = sharp if mixed[1] < CLEARLY * mixed[0] else usual
     weights[weights < min(SMALLEST * weights.sum(), 1)] = 0
     return weights / weights.sum()

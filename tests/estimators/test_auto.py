@@ -180,3 +180,11 @@ def test_the_order_of_many_columns_does_not_matter(rng):
     new = rng.standard_normal((20, 15))
     shuffled = AutoPCE(cv=2).fit(X[:, order], y).predict(new[:, order])
     np.testing.assert_allclose(shuffled, AutoPCE(cv=2).fit(X, y).predict(new))
+
+
+def test_the_error_of_a_series_that_all_but_matches_the_runs_counts_its_tails():
+    ratios, (X_test, y_test) = [], datasets.kdv().sample(5000, random_state=99)
+    for seed in range(5):
+        model = AutoPCE().fit(*datasets.kdv().sample(120, random_state=seed))
+        ratios.append(np.std(model.expansion_.predict(X_test) - y_test) / y_test.std() / model.cv_error_)
+    assert 0.05 < np.median(ratios) < 2  # the held-out runs alone give over 10

@@ -170,3 +170,13 @@ def test_a_scale_that_explains_little_does_not_outvote_a_good_polynomial():
 def test_two_models_that_agree_outvote_one_that_blows_up_beyond_the_runs():
     case = cases.draw("beam", 1)  # its polynomial has a held-out error of 1e-5, and is 250 times worse on new runs
     assert case.error(Emulator().fit(case.X, case.y).predict(case.X_test)) < 5e-5
+
+
+@pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
+@pytest.mark.parametrize("seed", [0, 2])
+def test_a_few_spikes_among_zeros_leave_it_about_as_good_as_the_mean(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.random((5200, 4))
+    y = np.exp(5 * X.sum(axis=1) - 5) * (X[:, :2] < 0.2).all(axis=1)
+    model = Emulator().fit(X[:200], y[:200])
+    assert np.std(model.predict(X[200:]) - y[200:]) < 1.15 * y[200:].std()

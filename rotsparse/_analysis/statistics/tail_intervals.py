@@ -5,15 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._chaos.expansion import Expansion
+from ..._chaos.truncation import neglected_terms
 from ..._estimators.surrogate import Surrogate
 from ..._inputs.distribution import Inputs
+from ..._stack.stack import Stack
 from ..._utils.types import Array
 from ..predictive import PredictiveDistribution
 from .intervals import check_has_intervals, effective_folds, half_width
 from .response import REPLICATES
 from .subsets import joined, strata, upper_quantile
 from .support import NEAR, Region, progress_towards, unvisited_regions
-from .truncation import neglected_terms
 
 DRAWS = 200
 POINTS = 2000  # in each band of the sample
@@ -92,7 +94,7 @@ def _cautious_draws(
     bulk = one.inputs._at_scores(rng.standard_normal((256, len(one.inputs.marginals))))
     typical = np.median(predictive.moments(predictive.at(bulk))[1])
     is_held = transform.is_firm and (threshold is None or (threshold - transform.origin[0]) / transform.width[0] > 0)
-    neglected = neglected_terms(posterior.stack, DRAWS, rng)
+    neglected = _truncation_errors(posterior.stack, rng)
     bias = _bias_near(one, threshold) * rng.standard_normal(DRAWS)
     is_detail = rng.random(DRAWS) < (0 if threshold is None else 0.5)
 
@@ -108,6 +110,24 @@ def _cautious_draws(
         return curved if is_held else np.where(abs(straight - center) > abs(curved - center), straight, curved)
 
     return lambda X: np.vstack([in_chunk(points) for points in posterior.stack.chunks(one.indicators(X), DRAWS)])
+
+
+def _truncation_errors(stack: Stack, rng: np.random.Generator) -> Callable[[Array], Array]:
+    """Transformed draws of them, for a polynomial that has all the weight, and so no other model to disagree with."""
+    model, *others = stack.weighted
+    polynomial, runs = model.function, stack.residual.inducing.X
+    if others or not isinstance(polynomial, Expansion):
+        return lambda X: np.zeros((len(X), DRAWS))
+    left = np.linalg.norm(model.transform(stack._values(runs)) - polynomial._values(runs))
+    terms = neglected_terms(polynomial, runs, float(left))
+    amounts = rng.standard_normal((terms(runs[:1]).shape[1], DRAWS))
+
+    def at(X: Array) -> Array:
+        values = polynomial._values(X)
+        drawn = model.transform.inverse(values + terms(X) @ amounts)
+        return stack.transform(drawn) - stack.transform(model.transform.inverse(values))
+
+    return at
 
 
 def _bias_near(one: Surrogate, threshold: float | None) -> float:

@@ -35,21 +35,8 @@ class Polynomials:
 
         Where a rule has too few distinct nodes for a degree, `b` is zero from there on.
         """
-        a, b = np.zeros((2, degree + 1, len(rules)))
-        for i, (nodes, weights) in enumerate(rules):
-            vectors = np.sqrt(weights)[None]
-            for n in range(degree + 1):
-                raised = nodes * vectors[n]
-                a[n, i] = raised @ vectors[n]
-                size = np.linalg.norm(raised)
-                for _ in range(2):  # once is not enough to keep the vectors orthogonal
-                    raised -= (vectors @ raised) @ vectors
-                left = np.linalg.norm(raised)
-                if n == degree or left <= 1e-10 * size:
-                    break
-                b[n + 1, i] = left
-                vectors = np.vstack([vectors, raised / left])
-        return cls(a, b)
+        each = [_lanczos(np.array(rule, float).tobytes(), degree) for rule in rules]
+        return cls(*np.reshape(each, (len(rules), 2, degree + 1)).transpose(1, 2, 0).copy())
 
     def jacobi(self, variable: int, size: int) -> Array:
         """The matrix that multiplies an expansion in one variable by that variable."""
@@ -91,3 +78,21 @@ def convert(coef: Array, powers: Array, source: Polynomials, target: Polynomials
         powers, place = distinct(spread)
         coef = csr_array((factors[term, exponent], (place, term)), shape=(len(powers), len(coef))) @ coef
     return coef, powers
+
+
+@lru_cache(maxsize=1024)
+def _lanczos(rule: bytes, degree: int) -> tuple[Array, Array]:
+    """The recurrence for one rule's nodes and weights. A search for input warps asks for the same ones many times."""
+    nodes, weights = np.frombuffer(rule).reshape(2, -1)
+    (a, b), vectors = np.zeros((2, degree + 1)), np.sqrt(weights)[None]
+    for n in range(degree + 1):
+        raised = nodes * vectors[n]
+        a[n], size = raised @ vectors[n], np.linalg.norm(raised)
+        for _ in range(2):  # once is not enough to keep the vectors orthogonal
+            raised -= (vectors @ raised) @ vectors
+        left = np.linalg.norm(raised)
+        if n == degree or left <= 1e-10 * size:
+            break
+        b[n + 1] = left
+        vectors = np.vstack([vectors, raised / left])
+    return a, b
