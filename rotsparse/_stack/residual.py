@@ -137,7 +137,8 @@ def _option(
     mean, variance, between, nugget = map(np.concatenate, zip(*by_fold))
     actual = data.Y[data.held_out]
     errors = HeldOutErrors(transform(actual) - mean, variance, between, nugget, data.weight[data.held_out])
-    error_model, loss = fit_error_model(errors, whole.residual.kernel.nugget, None)
+    # More runs do not lessen the noise, so its size is that of the folds, on which it was judged.
+    error_model, loss = fit_error_model(errors, float(np.median(nugget)), None)
     loss += price - 2 * np.log(transform.slope(actual)).mean(axis=1).sum()
     return _Option(
         [*folds, replace(whole, error_model=error_model)], processes, errors, actual - transform.inverse(mean), loss

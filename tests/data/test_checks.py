@@ -97,7 +97,8 @@ def test_sound_designs_raise_no_alarm_until_they_are_spoilt():
             warn_of_outliers(data, names)
         assert not [*faults_of_design(data, simulator, np.zeros(3)), *faults_of_distribution(data)]
         coarse = np.c_[np.resize([-0.5, 0, 0.5], n), X[:, 1:]]
-        assert "3 values" in next(faults_of_design(data_of(coarse, simulator(coarse)), simulator, np.zeros(3)))
+        if d > 1:  # with one input, those would be only three distinct runs
+            assert "3 values" in next(faults_of_design(data_of(coarse, simulator(coarse)), simulator, np.zeros(3)))
         Y[[3, 7, 11], 0] = -9999
         with pytest.warns(SurrogateWarning, match="-9999"):
             warn_of_outliers(data_of(X, Y), names)

@@ -21,7 +21,6 @@ MOST_STAGES = 150  # each narrows the posterior by a fixed factor, so this is fa
 MEMORY = 0.3  # moves go on until the particles' correlation with where they were is down to this
 WANTED, FEWEST_ROUNDS, MOST_ROUNDS = 1000, 4, 12  # effective samples, and rounds of moves that each give a sample
 MOST_AXES = 40  # that a mixture follows; its fit needs many particles for each
-HALVES = np.split(np.arange(ISLANDS * PARTICLES), 2)
 INFORMED = 0.05  # a direction in which the likelihood's information is below this is left to the prior
 
 
@@ -44,15 +43,13 @@ class Sampler:
         """Samples of shape (islands, draws, size). They are the posterior's only if `power` has reached one."""
         for _ in range(MOST_STAGES):
             self._raise_power()
-            for half, other in zip(HALVES, HALVES[::-1]):
-                self._move(half, self._proposal(other))
+            self._move(self._proposals())
             if self.power == 1:
                 break
         rounds: list[Array] = []
-        proposals = [self._proposal(other) for other in HALVES[::-1]]
+        proposals = self._proposals()
         while len(rounds) < MOST_ROUNDS:
-            for half, proposal in zip(HALVES, proposals):
-                self._move(half, proposal)
+            self._move(proposals)
             rounds.append(self.u.reshape(ISLANDS, PARTICLES, -1).copy())
             if len(rounds) >= FEWEST_ROUNDS and effective_size(_as_chains(rounds)).min() >= WANTED:
                 break
@@ -74,32 +71,37 @@ class Sampler:
         chosen = np.minimum(np.searchsorted(ends, spokes / PARTICLES), len(gaps) - 1)
         self.u, self.heights = self.u[chosen], self.heights[chosen]
 
-    def _proposal(self, rows: Array) -> Proposal:
-        u = self.u[rows]
-        sizes, axes = np.linalg.eigh(self.power * self.information(u[:: PARTICLES // 2]))
-        count = int(np.clip(np.sum(sizes > INFORMED), 1, MOST_AXES))
-        labels = self.last.labels(u) if self.last else np.zeros(len(u), int)
-        self.last = Proposal(u, axes[:, -count:], labels, self.rng)
-        return self.last
+    def _proposals(self) -> list[Proposal]:
+        """For each half of the particles, from the other half."""
+        sizes, axes = np.linalg.eigh(self.power * self.information(self.u[::PARTICLES]))
+        count, proposals = int(np.clip(np.sum(sizes > INFORMED), 1, MOST_AXES)), []
+        for u in np.split(self.u, 2)[::-1]:
+            labels = self.last.labels(u) if self.last else np.zeros(len(u), int)
+            self.last = Proposal(u, axes[:, -count:], labels, self.rng)
+            proposals.append(self.last)
+        return proposals
 
-    def _move(self, rows: Array, proposal: Proposal) -> None:
+    def _move(self, proposals: list[Proposal]) -> None:
         """Jumps set the modes' shares right, and local steps work where jumps do not. Both adapt to how they fare."""
-        rng, u, heights, memory = self.rng, self.u[rows], self.heights[rows], np.ones(len(rows))
-        merit = self.power * heights - proposal.over_prior(u)
+
+        def merit_of(u: Array, heights: Array) -> Array:
+            return self.power * heights - np.concatenate(list(map(Proposal.over_prior, proposals, np.split(u, 2))))
+
+        rng, memory, merit = self.rng, np.ones(len(self.u)), merit_of(self.u, self.heights)
         for _ in range(self.most_moves):
             jumps = rng.random(len(memory)) < self.jumps
             step = np.where(jumps, 1, self.step)
-            trial = proposal.moved(u, step, rng)
-            trial_heights = self.log_likelihood(trial)
-            trial_merit = self.power * trial_heights - proposal.over_prior(trial)
+            halves = zip(proposals, np.split(self.u, 2), np.split(step, 2))
+            trial = np.vstack([proposal.moved(u, own, rng) for proposal, u, own in halves])
+            heights = self.log_likelihood(trial)
+            trial_merit = merit_of(trial, heights)
             taken = trial_merit - merit > -rng.exponential(size=len(memory))
-            u[taken], heights[taken], merit[taken] = trial[taken], trial_heights[taken], trial_merit[taken]
+            self.u[taken], self.heights[taken], merit[taken] = trial[taken], heights[taken], trial_merit[taken]
             memory[taken] *= np.sqrt(1 - step[taken] ** 2)
             self.jumps = float(np.clip(5 * taken[jumps].mean(), 0.2, 0.9))
             self.step = float(min(self.step * np.exp(2 * (taken[~jumps].mean() - 0.3)), 0.95))
             if memory.mean() < MEMORY:
                 break
-        self.u[rows], self.heights[rows] = u, heights
 
 
 def _as_chains(rounds: list[Array]) -> Array:
