@@ -46,7 +46,7 @@ BASE_MODELS = {
 }
 STACKING = {
     "the vote against blow-ups": [(weights, "STRAY", np.inf)],
-    "sharper weights under noise": [(weights, "CLEARLY", 0)],
+    "sharper weights under noise": [(weights, "SIGNIFICANT", np.inf)],
     "a discount on the gain from more runs": [(residual, "UNBELIEVED", 0)],
     "other nuggets for the residual process": [(residual, "_variants", lambda processes: [(processes, 0.0)])],
     "the test for faint noise": [(residual, "_has_faint_noise", lambda *_: False)],

@@ -99,7 +99,7 @@ def _columns_used(summary: Record, most: int) -> Iterator[str]:
         f" (dropped {len(dropped)} failed, on line {listed(dropped)})" if dropped else ""
     )
     for title, key in (("Inputs", "features"), ("Targets", "targets"), ("Gradients", "gradients")):
-        if summary[key]:
+        if len(summary[key]) > (key == "targets"):  # the first line names a lone target
             yield f"{title} ({len(summary[key])}): {listed(summary[key], most)}"
     for name, levels in summary["categorical"].items():
         yield f"{name!r} is categorical, with the levels {listed(levels)}."

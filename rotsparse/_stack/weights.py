@@ -1,5 +1,7 @@
 """How much each base model counts: in inverse proportion to the square of its held-out mean squared error."""
 
+from statistics import median_low
+
 import numpy as np
 
 from .._data.training import TrainingData
@@ -9,7 +11,7 @@ from .._utils.types import Array
 from .base_models import Base
 
 POWER = 2.0  # 1.5 and 3 give 2% and 1% more error on the real simulators
-SHARP, CLEARLY = 8.0, 0.9  # a higher power, and the share of the held-out loss that it may leave
+SHARP, SIGNIFICANT = 8.0, 1.5  # a higher power, and the standard errors that it must gain, which no single run can
 SMALLEST = 0.03  # a smaller weight changes little but the time that a prediction takes
 PROBES, STRETCH = 256, 1.5  # points of the inputs' distribution, spread this much wider
 STRAY = 6.0  # times the usual gap there between the models or between their folds, and their held-out errors
@@ -28,14 +30,14 @@ def stacking_weights(data: TrainingData, models: list[Base], transforms: list[Ou
     errors /= np.maximum(np.linalg.norm(errors, axis=2, keepdims=True).min(axis=1, keepdims=True), 1e-300)
     others = [~np.isin(data.held_out, test) for _, test in data.splits]
     masks = [mask if mask.any() else ~mask for mask in others] + [np.full(len(actual), True)]
-    weights = [_weights(np.einsum("tirj,tkrj->ik", errors[:, :, mask], errors[:, :, mask])) for mask in masks]
+    weights = [_weights(errors[:, :, mask]) for mask in masks]
     return _without_strays(data, models, np.array(weights))
 
 
 def _without_strays(data: TrainingData, models: list[Base], weights: Array) -> list[Array]:
-    """A model may match the held-out runs and yet blow up just beyond them. Two others that agree then outvote it."""
+    """A model may match the held-out runs and yet blow up just beyond them. Others, or its own folds, then disagree."""
     used = np.flatnonzero(weights.any(axis=0))
-    if np.count_nonzero(weights, axis=1).max() < 3:
+    if np.count_nonzero(weights, axis=1).max() < 2:
         return list(weights)
     scores = STRETCH * probe_scores(data.inputs, data.column_order[data.varying[data.column_order]], PROBES)
     points = np.clip(data.as_runs(data.inputs._at_own_scores(scores)), *_room(data.X))
@@ -45,10 +47,10 @@ def _without_strays(data: TrainingData, models: list[Base], weights: Array) -> l
     between_folds = np.median(np.sqrt(np.mean((values[:-1] - values[-1]) ** 2, axis=(2, 3))), axis=0)
     for each, own in zip(weights, values):
         votes = each[used] > 0
-        if votes.sum() >= 3:
-            gaps = np.sqrt(np.mean((own[votes] - np.median(own[votes], axis=0)) ** 2, axis=(1, 2)))
-            usual = max(np.median(gaps), np.median(between_folds[votes]), *(models[i].mean_error for i in used[votes]))
-            each[used[votes]] *= gaps <= STRAY * usual
+        gaps = np.sqrt(np.mean((own[votes] - np.median(own[votes], axis=0)) ** 2, axis=(1, 2)))
+        scatter = between_folds[votes]
+        usual = max(median_low(scatter), *(models[i].mean_error for i in used[votes]))
+        each[used[votes]] *= (gaps <= STRAY * max(usual, np.median(gaps))) & (scatter <= STRAY * usual)
     return list(weights / weights.sum(axis=1, keepdims=True))
 
 
@@ -58,14 +60,15 @@ def _room(X: Array) -> tuple[Array, Array]:
     return np.where(low > 0, np.maximum(low / 2, 1.5 * low - high / 2), 1.5 * low - high / 2), 1.5 * high - low / 2
 
 
-def _weights(products: Array) -> Array:
-    """From the inner products of the models' errors.
+def _weights(errors: Array) -> Array:
+    """`errors` has the shape (transforms, models, rows, outputs).
 
     Noise adds the same to each model's loss, and so hides how they differ. A higher power makes up for that.
     """
-    losses = products.diagonal() + 1e-300
+    losses = np.sum(errors**2, axis=(0, 2, 3)) + 1e-300
     usual, sharp = ((losses.min() / losses) ** power for power in (POWER, SHARP))
-    mixed = [each @ products @ each / each.sum() ** 2 for each in (usual, sharp)]
-    weights = sharp if mixed[1] < CLEARLY * mixed[0] else usual
+    mixed = [np.sum(np.tensordot(each / each.sum(), errors, (0, 1)) ** 2, axis=(0, 2)) for each in (usual, sharp)]
+    gains = mixed[0] - mixed[1]
+    weights = sharp if gains.sum() > SIGNIFICANT * np.linalg.norm(gains) else usual
     weights[weights < min(SMALLEST * weights.sum(), 1)] = 0
     return weights / weights.sum()

@@ -97,8 +97,8 @@ def run_study(
         The most runs to make, counting those in the log.
     goal, threshold, output, constraints, over, reliability, scatter : optional
         What the runs are for, as in `Study`.
-    runs : (X, y), optional
-        Runs that were made earlier. They do not count towards `n_runs`, and may lie outside the inputs' range.
+    runs : tuple, optional
+        Earlier runs, as `(X, y)`. They do not count towards `n_runs`, and may lie outside the inputs' range.
     tolerance : float, optional
         Stop early once the probability or the optimum is known to this relative accuracy, with 90% confidence. For
         `goal="accuracy"` it bounds `cv_error_`.

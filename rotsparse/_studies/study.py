@@ -48,8 +48,8 @@ class Study:
         The probability with which each constraint must hold.
     scatter : dict, optional
         For chosen inputs, the distribution of what manufacture adds to the chosen value.
-    runs : (X, y), optional
-        Runs that were made earlier. They may lie outside the inputs' range. The log does not hold them.
+    runs : tuple, optional
+        Earlier runs, as `(X, y)`. They may lie outside the inputs' range. The log does not hold them.
     log : path, optional
         Each run is written to it when it is asked for and when it is told. Opened on the same log, a study goes on
         from there. Another process that opens it meanwhile is refused.

@@ -180,3 +180,10 @@ def test_a_few_spikes_among_zeros_leave_it_about_as_good_as_the_mean(seed):
     y = np.exp(5 * X.sum(axis=1) - 5) * (X[:, :2] < 0.2).all(axis=1)
     model = Emulator().fit(X[:200], y[:200])
     assert np.std(model.predict(X[200:]) - y[200:]) < 1.15 * y[200:].std()
+
+
+@pytest.mark.filterwarnings("ignore:.* far outside the runs")
+def test_of_only_two_models_the_one_whose_folds_blow_up_gets_no_weight():
+    pytest.importorskip("uqtestfuns")
+    case = cases.draw("sulfur", 1)  # its polynomial has a held-out error of 3e-4, and one of 0.2 on new runs
+    assert case.error(Emulator().fit(case.X, case.y).predict(case.X_test)) < 1e-4
