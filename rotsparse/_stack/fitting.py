@@ -10,7 +10,7 @@ from .._gp.process import GaussianProcess
 from .._selection.cross_validated import CrossValidated
 from .._selection.polynomial import constant_polynomial
 from .base_model import BaseModel
-from .base_models import Base, untuned_processes
+from .base_models import BEHIND, Base, untuned_processes
 from .cascade import OUTCLASSED, Say, base_models, prefixed
 from .error_model import ErrorModel
 from .fidelity import Coarse, multifidelity_models
@@ -37,9 +37,12 @@ def fit_stack(data: TrainingData, n_jobs: int | None, say: Say) -> CrossValidate
     transform, field = varying
     factors = field(fit.model.scaling(data.X), transform(fit.model._values(data.X)))
     weighted = replace(data, weight=data.weight / factors)
-    fit = _stacked(weighted, coarse, n_jobs, prefixed(say, "noise that varies"), transform)
-    stack = replace(fit.model, error_model=replace(fit.model.error_model, field=field))
-    return replace(fit, model=stack, error=data.error(fit.residual))
+    refit = _stacked(weighted, coarse, n_jobs, prefixed(say, "noise that varies"), transform)
+    error = data.error(refit.residual)
+    if error.mean() > BEHIND * fit.mean_error:  # it has taken a hard part of the response for noise
+        return fit
+    stack = replace(refit.model, error_model=replace(refit.model.error_model, field=field))
+    return replace(refit, model=stack, error=error)
 
 
 def constant_stack(data: TrainingData) -> CrossValidated[Stack]:

@@ -1,7 +1,7 @@
 """Runs that make the model more accurate under the whole distribution, or near a threshold."""
 
 import numpy as np
-from scipy.special import log_ndtr, softmax
+from scipy.special import log_ndtr, ndtri, softmax
 
 from .._analysis.goal import Chance, Goal
 from .._analysis.predictive import PredictiveDistribution
@@ -17,6 +17,7 @@ POOL, REFERENCE = 4096, 2048
 MOST_PARTS = 4  # of a model with many outputs: those with the largest errors
 BAND, WEIGHED = 1000, 600  # points in each band towards a threshold, and those of them that are weighed
 RAREST = 1e-12  # a probability past which a threshold is no longer pursued
+RUNS_PER_END = 4  # of an input's range, before those ends are tried: so they take a quarter of the runs at most
 
 
 def for_accuracy(
@@ -72,9 +73,10 @@ def for_threshold(
     probes = np.zeros((0, d))
     if pool is None:
         fails = (sign * (mean - level) > 0) & (chances > np.log(0.1))
-        probes = _probes(
-            predictive.surrogate, goal.threshold, points[first][fails], weights[first][fails], pending, rng
-        )[:n]
+        failing, masses = points[first][fails], weights[first][fails]
+        ends = _unreached_ends(surrogate, masses.sum(), pending)
+        beyond = _probes(predictive.surrogate, goal.threshold, failing, masses, pending, rng)
+        probes = np.vstack([beyond, ends[chance(ends) > np.log(0.1)] if len(ends) else ends])[:n]
     stake = np.log(weights[first]) + log_ndtr(-np.minimum(np.abs(mean - level) / np.sqrt(variance), 1e6)) + chances
     kept = np.argsort(-stake - rng.gumbel(size=len(X)))[: max(WEIGHED, 2 * n)]  # a draw without replacement
     weight = np.sqrt(np.maximum(softmax(stake)[kept], 1 / len(kept)) * _relative(stake[kept] / 100) / variance[kept])
@@ -96,6 +98,23 @@ def _probes(
         if region.share > SLIGHT and not (tried @ middle > ALONG * (middle @ middle)).any():
             probes.append(region.points[len(region.points) // 2])
     return inputs._at_scores(np.reshape(probes, (-1, len(inputs.marginals))))
+
+
+def _unreached_ends(surrogate: Surrogate, probability: float, pending: Array) -> Array:
+    """Each unbounded input alone, as far out as the failures are rare, unless a run has been nearly that far.
+
+    A response that steepens beyond the runs may fail there more often than in any region that the model knows of.
+    """
+    inputs = surrogate.inputs
+    tried = np.vstack([surrogate.runs, pending, surrogate.failed])
+    is_open = np.array([marginal.open_ends for marginal in inputs.marginals]).T
+    if not probability or len(tried) < RUNS_PER_END * is_open.sum():
+        return np.zeros((0, tried.shape[1]))
+    index = -ndtri(np.clip(probability, RAREST, 0.5))  # the reliability index
+    low, high = inputs._at_own_scores(np.outer([-0.9 * index, 0.9 * index], np.ones(tried.shape[1])))
+    sides, columns = np.nonzero(is_open & np.array([low < tried.min(axis=0), tried.max(axis=0) < high]))
+    correlation = np.eye(tried.shape[1]) if inputs.correlation is None else inputs.correlation
+    return inputs._at_own_scores(index * (2 * sides[:, None] - 1) * correlation[columns])
 
 
 def _relative(logarithms: Array) -> Array:

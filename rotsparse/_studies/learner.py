@@ -15,7 +15,7 @@ from .._utils.types import Array
 from .ledger import Account
 from .update import updated
 
-GROWTH = 1.25  # of the number of runs between fits, so that all fits together cost about five times the last
+GROWTH = 1.5  # of the number of runs between fits, as long as the model foresees their results
 GROWTH_IF_SURPRISED = 1.08
 SURPRISE = 0.995  # a run outside the interval of this confidence shows the model's choices to be out of date
 FOLDS = 3  # between batches; the final model has the usual five
@@ -27,18 +27,18 @@ class Learner:
         self.n_jobs: int | None = None
         self._fitted: Surrogate | None = None
         self._seen = np.zeros((0, len(inputs.marginals)))
-        self._n_fitted, self._surprised, self.is_fresh = 0, False, False
+        self.n_fitted, self.is_surprised, self.is_fresh = 0, False, False
 
     def learn(self, account: Account, afresh: bool = False) -> Surrogate:
         X, Y = account.X[~account.failed], account.Y[~account.failed]
         is_new = ~(X[:, None] == self._seen).all(axis=2).any(axis=1)
-        self._surprised |= bool(is_new.any() and self._surprises(X[is_new], Y[is_new]))
-        due = self._n_fitted * (GROWTH_IF_SURPRISED if self._surprised else GROWTH)
-        self.is_fresh = len(X) >= due or (afresh and len(X) > self._n_fitted)
+        self.is_surprised |= bool(is_new.any() and self._surprises(X[is_new], Y[is_new]))
+        due = self.n_fitted * (GROWTH_IF_SURPRISED if self.is_surprised else GROWTH)
+        self.is_fresh = len(X) >= due or (afresh and len(X) > self.n_fitted)
         if self.is_fresh or self._fitted is None:
             with warnings.catch_warnings(action="ignore", category=SurrogateWarning):
                 self._fitted = self.fit(account, FOLDS)._surrogate
-            self._n_fitted, self._surprised = len(X), False
+            self.n_fitted, self.is_surprised = len(X), False
         elif len(X) > len(self._seen):
             self._fitted = updated(self._fitted, X, Y)
         self._seen = X

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._analysis.goal import ACCURACY, Goal
+from .._analysis.goal import ACCURACY, THRESHOLD, Goal
 from .._data.bounds import read_pair
 from .._estimators.emulator import Emulator
 from .._estimators.surrogate import Surrogate, output_index
@@ -23,6 +23,8 @@ from .ledger import Account, Ledger
 from .log import Log
 from .results import Result, argument, as_result, output_names, read_points, rows_of
 from .suggest import MOST_RUNS, next_runs
+
+AHEAD = 0.1  # of the runs so far: so few more change a model too little to be worth a search for each
 
 
 class Study:
@@ -96,6 +98,7 @@ class Study:
         self._seed = int(generator(random_state).integers(2**31))
         self._learner, self._design_size = Learner(self._inputs, self._seed), design_size(self._inputs, None)
         self._model: tuple[int, Emulator] | None = None  # with the number of runs that it has seen
+        self._ahead, self._chosen_after = np.zeros((0, len(self._inputs.marginals))), (0, 0)  # fitted and failed runs
         self.history: list[Record] = []
         opened = Log(log, self._about())
         try:
@@ -201,15 +204,23 @@ class Study:
         surrogate = self._learner.learn(account)
         j = slice(None) if goal.kind == ACCURACY else output_index(account.names, goal.output)
         if np.ptp(account.Y[~account.failed, j], axis=0).any():
-            pool = untried(inputs, goal, taken, rng)
-            X = next_runs(
-                surrogate, goal, n, pool if pool is not None and len(pool) >= n else None, rng, account.pending
-            )
+            X = self._next_runs(surrogate, account, n, rng)
         else:
             X = farthest(inputs, goal, n, taken, rng)
         planned = self._ledger.plan(without_repeats(inputs, goal, X, taken, rng))
         self._record(surrogate, account, self._learner.is_fresh, start)
         return planned
+
+    def _next_runs(self, surrogate: Surrogate, account: Account, n: int, rng: np.random.Generator) -> Array:
+        """Some are chosen ahead, and kept until there is news. An optimum moves with every run, and so allows none."""
+        news = self._learner.n_fitted, int(account.failed.sum())
+        if news != self._chosen_after or self._learner.is_surprised or len(self._ahead) < n:
+            size = max(n, int(AHEAD * len(account.X)) if self._goal.kind in (ACCURACY, THRESHOLD) else 0)
+            pool = untried(self._inputs, self._goal, np.vstack([account.X, account.pending]), rng)
+            pool = pool if pool is not None and len(pool) >= size else None
+            self._ahead, self._chosen_after = next_runs(surrogate, self._goal, size, pool, rng, account.pending), news
+        X, self._ahead = np.split(self._ahead, [n])
+        return X
 
     def _record(self, surrogate: Surrogate, account: Account, is_fresh: bool, start: float) -> None:
         with one_thread():

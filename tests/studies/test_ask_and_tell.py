@@ -219,3 +219,13 @@ def test_a_model_keeps_away_from_where_runs_failed(tmp_path):
     assert rs.suggest_runs(model, 3, goal="minimum").sum(axis=1).max() < 1.35
     with pytest.warns(rs.SurrogateWarning, match="gave no result"):
         rs.moments(model)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_failure_region_that_no_run_hints_at_is_found(seed):
+    def load(x):
+        return max(x[0], 4.5 - 20 * (x[1] + 3.7))  # the second input does nothing unless it is far below its mean
+
+    study = rs.run_study(load, [stats.norm()] * 2, 40, goal="threshold", threshold=4.5, random_state=seed)
+    truth = 1 - stats.norm.cdf(4.5) * stats.norm.cdf(3.7)
+    assert rs.exceedance_probability(study.model, 4.5).probability == pytest.approx(truth, rel=0.2)

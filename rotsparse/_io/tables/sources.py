@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 import charset_normalizer
-import openpyxl
 
 from ..._utils.disk import check_size, read_at_most
 from .cells import SHEET_ERROR, is_missing
@@ -192,6 +191,8 @@ def _roughly_split(line: str, delimiter: str) -> list[str]:
 
 
 def _workbook(content: bytes, sheet: str | None) -> Source:
+    import openpyxl  # here, since it is slow to load and most commands read no workbook
+
     try:
         unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist())
         if unpacked <= MAX_BYTES:
