@@ -90,6 +90,9 @@ GAUSSIAN = {
         0,
     ),
     "kink": (lambda X: _ridges(X, 2, lambda a, b: np.abs(a) + np.maximum(b, 0)), 8, 200, 0),
+    "contact": (lambda X: X[:, 0] + 0.5 * X[:, 1] + 6 * np.maximum(X[:, 2] + X[:, 3] - 2, 0), 5, 150, 0),
+    "floor": (lambda X: np.maximum(_directions(X, 1)[0], 0.3) + 1e-6 * np.sin(1e3 * X[:, 0]), 8, 100, 0),
+    "step": (lambda X: X[:, 0] + 5 * (X[:, 1] > 1.2), 2, 150, 0),
 }
 REFERENCE = (*PAPER, "ishigami", "borehole", *list(MEASURED)[:5])
 OTHERS = tuple(name for name in (*GAUSSIAN, *ANALYTIC, *MEASURED) if name not in REFERENCE)

@@ -16,7 +16,8 @@ from rotsparse._stack import base_models, cascade, fitting, residual, weights
 from .. import cases
 from ..harness import column, geometric_mean, options, print_table, run, timed
 
-FORMULAS = (*cases.ROUGH, "noisy-ridge", "noisy-tanh", "kink", "wavy", "overflow", "uneven", "borehole", "beam", "wing")
+AWKWARD = ("noisy-ridge", "noisy-tanh", "kink", "contact", "step", "floor", "wavy", "overflow", "uneven")
+FORMULAS = (*cases.ROUGH, *AWKWARD, "borehole", "beam", "wing")
 FLOOR = 1e-6  # errors below it count as equal
 
 
@@ -32,12 +33,14 @@ def default_warps(data, only_if_smooth=False):
 BASE_MODELS = {
     "the output transform": [(cascade, "best_transform", lambda *_: None)],
     "models of y beside the transform's": [(cascade, "_untransformed", lambda *_: [])],
+    "giving up a transform that misleads": [(cascade, "_misleads", lambda *_: False)],
     "the search for input warps": [(cascade, "searched_warps", default_warps)],
     "ridge functions": [(cascade, "RIDGES", ())],
     "the rotated process": [(cascade, "ROTATIONS", cascade.ROTATIONS[1:])],
     "the rough process": [(cascade, "ROTATIONS", cascade.ROTATIONS[:1])],
     "a second rotation": [(cascade, "ROTATION_PAYS", 0)],
-    "the plain process, on few runs": [(cascade, "FEW_RUNS", 0)],
+    "the plain process": [(cascade, "FEW_RUNS", 0), (cascade, "STRONG", np.inf)],
+    "a limit on warps in a tail": [(evidence, "strongest_warps", lambda z: np.full((2, z.shape[1]), 8.0))],
     "the polynomial off a plateau": [(cascade, "plateau_models", lambda *_: [])],
     "restarts of a kernel's search": [(evidence, "RESTARTS", 0)],
     "dropping a process after one fold": [(base_models, "BEHIND", np.inf)],

@@ -25,7 +25,7 @@ RIVALS = {
 GROUPS = {
     "real simulator": cases.SIMULATORS,
     "rough function": cases.ROUGH,
-    "unseen case": cases.UNSEEN_SIMULATORS | cases.UNSEEN_ROUGH,
+    "further case": cases.UNSEEN_SIMULATORS | cases.UNSEEN_ROUGH,
 }
 FLOOR = 1e-10
 INTERVAL_RUNS = 1500
@@ -134,7 +134,7 @@ def main():
         ]
         return run(measure, tasks, arguments, "emulator")
 
-    records = measured(hard + groups["unseen case"], ["Emulator", "AutoPCE", *RIVALS], seeds)
+    records = measured(hard + groups["further case"], ["Emulator", "AutoPCE", *RIVALS], seeds)
     records += measured(first, ["Emulator", "AutoPCE"], seeds) + measured(hard, ["unrotated"], seeds)
     further = measured(hard + first, ["Emulator", "AutoPCE"], range(arguments.seeds, 2 * arguments.seeds))
     if {"Emulator", "AutoPCE", "unrotated"} < set(arguments.methods):

@@ -46,7 +46,7 @@ class MaternEvidence:
     def __init__(self, runs: StandardizedData, prior: KernelPrior, G: Array, n_trends: int = 0) -> None:
         self.low, self.span = runs.z.min(axis=0), np.maximum(np.ptp(runs.z, axis=0), 1.0)
         self.runs, self.prior = runs.without_gradients.at_most(SEARCH_RUNS), prior
-        self.y = self.runs.y[:, :LEAD]
+        self.y, self.strongest = self.runs.y[:, :LEAD], strongest_warps(runs.z)
         self.base = 1 + trend_covariance(self.runs.z, n_trends)
         self.own = np.sort(np.argsort(-G.diagonal(), kind="stable")[:MOST_OWN])
         self.axes = np.linalg.eigh(G)[1][:, ::-1][:, : prior.n_directions] if prior.n_directions else G[:, :0]
@@ -70,7 +70,9 @@ class MaternEvidence:
         rates[self.own] += own_rates
         axes[self.own] += turns.reshape(n, k)
         self.along = rate * np.exp(np.minimum(along, 16))
-        metric = np.clip(warps, -8, 8), rate * np.exp(np.minimum(rates, 16)), axes * self.along
+        self.limits = np.where(warps > 0, self.strongest[0], self.strongest[1])
+        warps = np.tanh(warps / self.limits) * self.limits
+        metric = warps, rate * np.exp(np.minimum(rates, 16)), axes * self.along
         return Kernel(self.low, self.span, *metric, linear, smooth * self.prior.smooth, rough, shortness, nugget)
 
     def loss(self, theta: Array) -> float:
@@ -116,7 +118,8 @@ class MaternEvidence:
         v, eta = self.v[:, own], self.v[:, self.runs.d :]
         by_u = v * kernel.rates[own] + eta @ kernel.directions[own].T
         g = [v, by_u, eta, np.tile(eta * self.along, len(own))]
-        h = [v, kernel.warp_slopes(self.runs.z, self.u)[1][:, own], eta, self.u[:, own].repeat(eta.shape[1], axis=1)]
+        by_warp = kernel.warp_slopes(self.runs.z, self.u)[1] * (1 - (kernel.warp / self.limits) ** 2)
+        h = [v, by_warp[:, own], eta, self.u[:, own].repeat(eta.shape[1], axis=1)]
         return np.hstack(g), np.hstack(h)
 
     def maximised(self, rates: Array | None = None) -> Maximum:
@@ -143,6 +146,17 @@ class MaternEvidence:
             if last.loss - best.loss < 2:
                 break
         return best
+
+
+def strongest_warps(z: Array) -> Array:
+    """For each input's low and high end: the warp whose pole lies as far outside the runs as new points may.
+
+    With a pole any nearer, a process that fits a steep tail runs wild just beyond it. A tail shows in how much more
+    of the range the outermost tenth of the runs takes up than it would in a uniform design.
+    """
+    low, tenth, ninth, high = np.quantile(z, [0, 0.1, 0.9, 1], axis=0)
+    tails = np.array([tenth - low, high - ninth]) / np.maximum(high - low, 1) - 0.12
+    return np.log1p(1 / np.maximum(tails, np.exp(-8)))
 
 
 def trend_covariance(z: Array, n_trends: int) -> Array:

@@ -48,7 +48,7 @@ def plateau_models(data: TrainingData, n_jobs: int | None, say: Callable[[str], 
     Fitted to all the runs, a smooth model must round the plateau's edge and ripple along it.
     """
     ends = np.array([data.Y.min(axis=0), data.Y.max(axis=0)])
-    at_end = (ends[:, None] == data.Y).all(axis=2)
+    at_end = np.isclose(data.Y, ends[:, None], rtol=1e-12, atol=0).all(axis=2)
     is_plateau = at_end.sum(axis=1) >= max(3, PLATEAU * len(data.Y))
     if not is_plateau.any() or at_end.any(axis=0).all():
         return []

@@ -5,13 +5,16 @@ from dataclasses import replace
 
 from .._data.training import TrainingData
 from .._data.transform import OutputTransform
-from .._gp.evidence import SEARCH_RUNS, KernelPrior
+from .._gp.evidence import SEARCH_RUNS, KernelPrior, strongest_warps
+from .._gp.process import GaussianProcess
 from .._selection.candidates import QUICK, RIDGES
 from .._selection.candidates.kernel import KERNEL
 from .._selection.candidates.ridge import RIDGE
 from .._selection.cross_validated import CrossValidated
 from .._selection.polynomial import PolynomialSearch, searched_warps
+from .._utils.types import Predictor
 from .base_models import (
+    BEHIND,
     PLAIN,
     ROTATED,
     ROTATED_AGAIN,
@@ -28,6 +31,7 @@ Say = Callable[[str], None]
 
 ROTATIONS = (ROTATED, ROUGH)
 FEW_RUNS = 80  # on which warps and rotations may overfit, and a process without them costs next to nothing
+STRONG = 0.6  # of the strongest warp that an input allows
 PROMISING = 0.8  # of the best error so far: a ridge's residual understates its error by at least this much
 ROTATION_PAYS = 0.75  # of the error without it: then a second one may pay too
 FINE = 1e-3  # an error below which a second rotation finds nothing more
@@ -55,7 +59,10 @@ def base_models(data: TrainingData, transform: OutputTransform | None, n_jobs: i
 
     models = _under(transform, data, search, n_jobs)
     if transform is not identity:
-        models = _untransformed(data, plain, models, n_jobs) + models
+        of_y = _untransformed(data, plain, models, n_jobs)
+        if _misleads(data, models, _best(of_y)):  # without its processes, it has no say in the weights
+            of_y, models = _under(identity, data, plain, n_jobs), models[:1]
+        models = of_y + models
     return models + plateau_models(data, n_jobs, say)
 
 
@@ -82,8 +89,10 @@ def _under(transform: OutputTransform, data: TrainingData, search: PolynomialSea
     if warped.mean_error > OUTCLASSED * polynomial.mean_error and not is_ridge:
         return models
     unrotated = _best(models)
-    priors = [*ROTATIONS, *([PLAIN] if len(data.X) <= FEW_RUNS else [])]
-    models += process_models(data, priors, [polynomial, warped], unrotated, n_jobs)
+    guides = [polynomial] if is_ridge and unrotated is polynomial else [polynomial, warped]
+    models += process_models(data, ROTATIONS, guides, unrotated, n_jobs)
+    if len(data.X) <= FEW_RUNS or _stretches_a_tail(warped.model.function):
+        models += process_models(data, [PLAIN], [polynomial, warped], None, n_jobs)
     best, has_room = _best(models), data.X.shape[1] > 2 * ROTATED_AGAIN.n_directions
     if has_room and FINE < best.mean_error < ROTATION_PAYS * unrotated.mean_error:
         models += process_models(data, [ROTATED_AGAIN], [best], best, n_jobs)
@@ -92,7 +101,7 @@ def _under(transform: OutputTransform, data: TrainingData, search: PolynomialSea
 
 def _untransformed(data: TrainingData, search: PolynomialSearch, others: list[Base], n_jobs: int | None) -> list[Base]:
     """A polynomial of y itself, in case the transform misleads; and processes too, if it seems to."""
-    best, unrotated = _best(others), _best(others[:2]).mean_error
+    best, unrotated = _best(others), others[1].mean_error
     found = search.best(QUICK, n_finalists=1)
     if search.selection.optimistic_error(RIDGE) < PROMISING * min(found.mean_error, best.mean_error):
         found = search.best(QUICK + RIDGES, n_finalists=1)
@@ -102,6 +111,26 @@ def _untransformed(data: TrainingData, search: PolynomialSearch, others: list[Ba
     if 2 * best.mean_error < unrotated and polynomial.mean_error < 2 * unrotated:
         priors = ROTATIONS
     return [polynomial, *process_models(data, priors, [polynomial, best], best, n_jobs)]
+
+
+def _misleads(data: TrainingData, transformed: list[Base], of_y: Base) -> bool:
+    """Whether the transform's models are far behind in y; or behind, and explain less in their own units too.
+
+    Runs that crowd at a floor make its logarithm very likely, however little that helps to predict the others.
+    """
+    transform = transformed[0].model.transform
+    own, slope = data.transformed(transform), transform.slope(data.Y[data.held_out])
+    least = min(own.error(model.residual * slope).mean() for model in transformed)
+    lag = _best(transformed).mean_error / max(of_y.mean_error, 1e-300)
+    return bool(lag > 2 * BEHIND or (lag > BEHIND and least > of_y.mean_error))
+
+
+def _stretches_a_tail(process: Predictor) -> bool:
+    """As it does for a step or a hinge there. Beyond the runs, a process without warps is then often the better."""
+    if not isinstance(process, GaussianProcess):
+        return False
+    low, high = STRONG * strongest_warps(process.inducing.standardize(process.inducing.X))
+    return bool(((process.kernel.warp > low) | (process.kernel.warp < -high)).any())
 
 
 def _best(models: list[Base]) -> Base:

@@ -40,7 +40,9 @@ def best_transform(data: TrainingData, n_jobs: int | None) -> OutputTransform | 
     plain, *others = run_tasks(_tuned, [(runs, data.Y, typical, family) for family in families], n_jobs)
     gains = [
         (plain[0] - loss) * (1 - SHARE * len(family.hyperprior)) - family.price
-        for family, (loss, _) in zip(families[1:], others)
+        if not family.hyperprior or _is_curved(transform, data.Y)
+        else 0
+        for family, (loss, transform) in zip(families[1:], others)
     ]
     best = int(np.argmax(gains))
     if not gains[best] > WORTH_IT:
@@ -59,6 +61,12 @@ def trusted(transform: OutputTransform, data: TrainingData, error: float) -> Out
     declared = np.isin(transform.origin, data.bounds).all()
     firm = declared or (not transform.origin.any() and (slopes.max(axis=0) > DECADES * slopes.min(axis=0)).all())
     return replace(transform.with_knees(data.Y, reach, 1e12 if firm else reach), bounds=data.bounds, is_firm=bool(firm))
+
+
+def _is_curved(transform: OutputTransform, Y: Array) -> bool:
+    """One that was tuned until it is all but a line owes its gain to a luckier search for the kernel."""
+    slopes = transform.slope(Y)
+    return bool((slopes.max(axis=0) > 1.15 * slopes.min(axis=0)).any())
 
 
 def _families(Y: Array, bounds: Array) -> Iterator[Family]:

@@ -187,3 +187,18 @@ def test_of_only_two_models_the_one_whose_folds_blow_up_gets_no_weight():
     pytest.importorskip("uqtestfuns")
     case = cases.draw("sulfur", 1)  # its polynomial has a held-out error of 3e-4, and one of 0.2 on new runs
     assert case.error(Emulator().fit(case.X, case.y).predict(case.X_test)) < 1e-4
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_hinge_in_a_tail_is_not_followed_wildly_beyond_the_runs(seed):
+    case = cases.draw("contact", seed)
+    assert case.error(Emulator().fit(case.X, case.y).predict(case.X_test)) < 0.3
+
+
+@pytest.mark.parametrize(("jitter", "bound"), [(1e-16, 1e-6), (1e-6, 0.1)])
+@pytest.mark.parametrize("seed", range(2))
+def test_runs_that_crowd_at_a_floor_do_not_lure_it_into_their_logarithm(jitter, bound, seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((1100, 8))
+    y = np.maximum(X @ random_rotation(rng, 8)[:, 0], 0.3) + jitter * np.sin(1e3 * X[:, 0])
+    assert error(Emulator(cv=3).fit(X[:100], y[:100]), X[100:], y[100:]) < bound
