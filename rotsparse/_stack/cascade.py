@@ -60,7 +60,7 @@ def base_models(data: TrainingData, transform: OutputTransform | None, n_jobs: i
     models = _under(transform, data, search, n_jobs)
     if transform is not identity:
         of_y = _untransformed(data, plain, models, n_jobs)
-        if _misleads(data, models, _best(of_y)):  # without its processes, it has no say in the weights
+        if _misleads(data, models, of_y):  # without its processes, it has no say in the weights
             of_y, models = _under(identity, data, plain, n_jobs), models[:1]
         models = of_y + models
     return models + plateau_models(data, n_jobs, say)
@@ -113,7 +113,7 @@ def _untransformed(data: TrainingData, search: PolynomialSearch, others: list[Ba
     return [polynomial, *process_models(data, priors, [polynomial, best], best, n_jobs)]
 
 
-def _misleads(data: TrainingData, transformed: list[Base], of_y: Base) -> bool:
+def _misleads(data: TrainingData, transformed: list[Base], of_y: list[Base]) -> bool:
     """Whether the transform's models are far behind in y; or behind, and explain less in their own units too.
 
     Runs that crowd at a floor make its logarithm very likely, however little that helps to predict the others.
@@ -121,8 +121,9 @@ def _misleads(data: TrainingData, transformed: list[Base], of_y: Base) -> bool:
     transform = transformed[0].model.transform
     own, slope = data.transformed(transform), transform.slope(data.Y[data.held_out])
     least = min(own.error(model.residual * slope).mean() for model in transformed)
-    lag = _best(transformed).mean_error / max(of_y.mean_error, 1e-300)
-    return bool(lag > 2 * BEHIND or (lag > BEHIND and least > of_y.mean_error))
+    rival = _best(of_y).mean_error
+    lag = _best(transformed).mean_error / max(rival, 1e-300)
+    return bool(lag > 2 * BEHIND or (lag > BEHIND and least > rival))
 
 
 def _stretches_a_tail(process: Predictor) -> bool:
