@@ -11,7 +11,7 @@ from .._chaos.truncation import neglected_terms
 from .._data.outputs import related_groups, subdivided
 from .._data.training import TrainingData
 from .._selection.cross_validated import CrossValidated
-from .._selection.probes import N_POINTS, probe_scores
+from .._selection.probes import N_POINTS, probe_points
 from .._utils.messages import progress
 from .._utils.parallel import run_tasks
 from .._utils.types import Array
@@ -71,8 +71,7 @@ def _with_truncation(data: TrainingData, fit: CrossValidated) -> CrossValidated:
         return fit
     polynomial = fit.model if isinstance(fit.model, Expansion) else fit.model.expansion
     terms = neglected_terms(polynomial, data.X, float(np.linalg.norm(data.Y - polynomial._values(data.X))))
-    scores = probe_scores(data.inputs, data.column_order[data.varying[data.column_order]], N_POINTS)
-    in_tails = np.linalg.norm(terms(data.as_runs(data.inputs._at_own_scores(scores)))) / np.sqrt(N_POINTS)
+    in_tails = np.linalg.norm(terms(probe_points(data, N_POINTS))) / np.sqrt(N_POINTS)
     return replace(fit, error=np.fmax(fit.error, in_tails / data.spread))
 
 

@@ -34,7 +34,7 @@ class Probes:
         inputs, scaling, y = data.inputs, standard.scaling, standard.runs.y[:, :LEAD]
         d, varying = len(inputs.marginals), np.flatnonzero(scaling.gain)
         correlation = np.eye(d) if inputs.correlation is None else inputs.correlation
-        scores = probe_scores(inputs, varying, N_POINTS)
+        scores = _probe_scores(inputs, varying, N_POINTS)
         heavy = [i for i in varying if has_heavy_tail(inputs.marginals[i], scaling.warp[i])]
         base = scores[: len(FAR_SCORES)]
         far = [base + np.outer(FAR_SCORES - base[:, i], correlation[i]) for i in heavy]
@@ -83,7 +83,13 @@ class Probes:
         return np.array([self._seen[id(fit)][1] for fit in fits])
 
 
-def probe_scores(inputs: Inputs, columns: Array, n: int) -> Array:
+def probe_points(data: TrainingData, n: int, stretch: float = 1.0) -> Array:
+    """A sample of the distribution, spread this much wider, which does not depend on the order of the columns."""
+    scores = stretch * _probe_scores(data.inputs, data.column_order[data.varying[data.column_order]], n)
+    return data.as_runs(data.inputs._at_own_scores(scores))
+
+
+def _probe_scores(inputs: Inputs, columns: Array, n: int) -> Array:
     """A sample of the inputs' own normal scores. It is zero outside these columns, and does not depend on the rest."""
     scores = np.zeros((n, len(inputs.marginals)))
     scores[:, columns] = normal_design(n, len(columns), "sobol", generator(None))

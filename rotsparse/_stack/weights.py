@@ -6,7 +6,7 @@ import numpy as np
 
 from .._data.training import TrainingData
 from .._data.transform import OutputTransform
-from .._selection.probes import probe_scores
+from .._selection.probes import probe_points
 from .._utils.types import Array
 from .base_models import Base
 
@@ -39,8 +39,7 @@ def _without_strays(data: TrainingData, models: list[Base], weights: Array) -> l
     used = np.flatnonzero(weights.any(axis=0))
     if np.count_nonzero(weights, axis=1).max() < 2:
         return list(weights)
-    scores = STRETCH * probe_scores(data.inputs, data.column_order[data.varying[data.column_order]], PROBES)
-    points = np.clip(data.as_runs(data.inputs._at_own_scores(scores)), *_room(data.X))
+    points = np.clip(probe_points(data, PROBES, STRETCH), *_room(data.X))
     values = (
         np.array([[models[i].fits[fit]._values(points) for i in used] for fit in range(len(weights))]) / data.spread
     )
