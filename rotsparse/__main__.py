@@ -1,5 +1,6 @@
 """The `rotsparse` command."""
 
+import gc
 import sys
 from importlib.util import find_spec
 
@@ -16,7 +17,11 @@ def main() -> None:
         sys.exit(2)
     from ._cli.app import run
 
-    sys.exit(run(sys.argv[1:]))
+    # The imports make a million objects that never die. Searching them for garbage, also at exit, takes half a second.
+    gc.set_threshold(100_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
 
 
 if __name__ == "__main__":

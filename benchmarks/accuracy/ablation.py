@@ -12,6 +12,7 @@ from rotsparse._selection import polynomial, probes
 from rotsparse._selection.candidates import CANDIDATES, ridge
 from rotsparse._selection.warps import Warps
 from rotsparse._stack import base_models, cascade, fitting, residual, weights
+from rotsparse._utils import evidence as maximiser
 
 from .. import cases
 from ..harness import column, geometric_mean, options, print_table, run, timed
@@ -29,30 +30,27 @@ def default_warps(data, only_if_smooth=False):
     return Warps.default(data.with_columns(data.column_order))
 
 
-NEVER_MISLEADS = (cascade, "_misleads", lambda *_: False)
-
 # name: what is put in the part's place
 BASE_MODELS = {
     "the output transform": [(cascade, "best_transform", lambda *_: None)],
-    "models of y beside the transform's": [(cascade, "_untransformed", lambda *_: []), NEVER_MISLEADS],
-    "giving up a transform that misleads": [NEVER_MISLEADS],
+    "models of y beside the transform's": [(cascade.Cascade, "beside", lambda *_: None)],
+    "giving up a transform that misleads": [(cascade, "_misleads", lambda *_: False)],
     "the search for input warps": [(cascade, "searched_warps", default_warps)],
     "ridge functions": [(cascade, "RIDGES", ())],
     "the rotated process": [(cascade, "ROTATIONS", cascade.ROTATIONS[1:])],
     "the rough process": [(cascade, "ROTATIONS", cascade.ROTATIONS[:1])],
-    "a second rotation": [(cascade, "ROTATION_PAYS", 0)],
     "the plain process": [(cascade, "FEW_RUNS", 0), (cascade, "STRONG", np.inf)],
     "a limit on warps in a tail": [(evidence, "strongest_warps", lambda z: np.full((2, z.shape[1]), 8.0))],
     "the polynomial off a plateau": [(cascade, "plateau_models", lambda *_: [])],
+    "learning the hyperprior's spreads": [(maximiser, "_learned_spread", lambda _, __, spread, *___: spread)],
     "restarts of a kernel's search": [(evidence, "RESTARTS", 0)],
     "dropping a process after one fold": [(base_models, "BEHIND", np.inf)],
     "warm starts of the folds": [(evidence.MaternEvidence, "maximised_from", lambda self, *_: self.maximised())],
     "noise that varies": [(fitting, "varying_noise", lambda *_: None)],
 }
 STACKING = {
-    "the vote against blow-ups": [(weights, "STRAY", np.inf)],
+    "the check for blow-ups": [(weights, "STRAY", np.inf)],
     "sharper weights under noise": [(weights, "SIGNIFICANT", np.inf)],
-    "a discount on the gain from more runs": [(residual, "UNBELIEVED", 0)],
     "other nuggets for the residual process": [(residual, "_variants", lambda processes: [(processes, 0.0)])],
     "the test for faint noise": [(residual, "_has_faint_noise", lambda *_: False)],
     "leaving pure noise unfitted": [(residual, "_leaves_only_noise", lambda *_: False)],

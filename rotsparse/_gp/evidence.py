@@ -3,6 +3,7 @@
 −2 log p(y) = yᵀK⁻¹y + log |K| + constant (Rasmussen and Williams, Gaussian Processes for Machine Learning, 2006, 5.4).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ SEARCH_RUNS = 400  # on which a kernel is tuned: each step costs their number cu
 MOST_OWN = 64  # inputs with a length, a warp and a turn of their own; the less important rest share a length
 STEPS = 25
 RESTARTS, SMOOTH = 3, 1e-5  # further searches, for a nugget below this share of the variance
+NOISY = 0.02  # a nugget above which each input's parameters fit the noise too, and would carry it into a fold
 TREND = 100.0  # the prior variance of a free slope, where the runs have a variance of one
 SHARED = 6  # theta: the logs of nugget, linear, smooth, rough, a common rate and shortness; then each input's own
 
@@ -38,14 +40,17 @@ class KernelPrior:
 class MaternEvidence:
     """`G`, a gradient matrix in z, tells which inputs and directions matter.
 
-    The last `n_trends` columns of z also enter linearly, with slopes that are all but free.
+    The last `n_trends` columns of z also enter linearly, with slopes that are all but free. A fold sees only its
+    `rows`, but its warps are defined on the box of all the runs, so that a kernel means the same in each fold.
     """
 
     n_noises = 1
 
-    def __init__(self, runs: StandardizedData, prior: KernelPrior, G: Array, n_trends: int = 0) -> None:
+    def __init__(
+        self, runs: StandardizedData, prior: KernelPrior, G: Array, n_trends: int = 0, rows: Array | None = None
+    ) -> None:
         self.low, self.span = runs.z.min(axis=0), np.maximum(np.ptp(runs.z, axis=0), 1.0)
-        self.runs, self.prior = runs.without_gradients.at_most(SEARCH_RUNS), prior
+        self.runs, self.prior = (runs if rows is None else runs[rows]).without_gradients.at_most(SEARCH_RUNS), prior
         self.y, self.strongest = self.runs.y[:, :LEAD], strongest_warps(runs.z)
         self.base = 1 + trend_covariance(self.runs.z, n_trends)
         self.own = np.sort(np.argsort(-G.diagonal(), kind="stable")[:MOST_OWN])
@@ -127,22 +132,30 @@ class MaternEvidence:
         start, center, spread = hyperprior = self.hyperprior()
         if rates is not None:
             hyperprior[:2, SHARED : SHARED + len(self.own)] += rates[self.own]
-        return self._converged(start, center, spread)
-
-    def maximised_from(self, similar: "MaternEvidence", theta: Array) -> Maximum:
-        """Starting at the maximum for similar runs under the same prior. The directions start at this one's own."""
-        start, center, spread = self.hyperprior()
         n, k = len(self.own), self.axes.shape[1]
-        by_input = np.zeros((2, self.runs.d))
-        by_input[:, similar.own] = theta[SHARED : SHARED + 2 * n].reshape(2, n)
-        start[: SHARED + 2 * n + k] = np.hstack([theta[:SHARED], *by_input[:, self.own], theta[SHARED + 2 * n :][:k]])
-        return self._converged(start, center, spread)
+        lengths, warps, turns = (
+            slice(SHARED, SHARED + n),
+            slice(SHARED + n, SHARED + 2 * n),
+            slice(SHARED + 2 * n + k, None),
+        )
+        return self._converged(start, center, spread, [lengths, warps, turns])
 
-    def _converged(self, start: Array, center: Array, spread: Array) -> Maximum:
+    def maximised_from(self, similar: "MaternEvidence", best: Maximum) -> Maximum:
+        """Starting at the maximum for similar runs under the same prior. The directions start at this one's own."""
+        start, center, _ = self.hyperprior()
+        theta, n, k = best.theta, len(self.own), self.axes.shape[1]
+        start[:SHARED] = theta[:SHARED]
+        if theta[0] < np.log(NOISY):
+            by_input = np.zeros((2, self.runs.d))
+            by_input[:, similar.own] = theta[SHARED : SHARED + 2 * n].reshape(2, n)
+            start[SHARED : SHARED + 2 * n + k] = np.hstack([*by_input[:, self.own], theta[SHARED + 2 * n :][:k]])
+        return self._converged(start, center, best.spread)
+
+    def _converged(self, start: Array, center: Array, spread: Array, groups: Sequence[slice] = ()) -> Maximum:
         """On a very smooth response the nugget must fall by many decades, and one search stalls on the way."""
-        best = maximise(self, start, center, spread, STEPS)
+        best = maximise(self, start, center, spread, STEPS, groups)
         for _ in range(RESTARTS if best.theta[0] < np.log(SMOOTH) else 0):
-            last, best = best, maximise(self, best.theta, center, spread, STEPS)
+            last, best = best, maximise(self, best.theta, center, best.spread, STEPS, groups)
             if last.loss - best.loss < 2:
                 break
         return best

@@ -11,7 +11,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import cho_solve, solve
+from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.blas import dtrmm
 
 from .._inputs.transform import InputTransform
 from .._utils.linalg import batches, cholesky_with, inverse_root, triangular_inverse
@@ -123,12 +124,13 @@ class GaussianProcess:
         root = inverse_root(kernel(inducing, inducing), 1e-10 * kernel.variance(inducing))[0]
         gram, cross = np.eye(len(inducing)), np.zeros_like(self.coef)
         for rows in batches(len(X), len(inducing)):
-            A, prior = kernel(v[rows], inducing) @ root.T, kernel.variance(v[rows])
-            unexplained = np.maximum(prior - np.sum(A**2, axis=1), 0) + 1e-10 * prior
-            weighted = A.T / (kernel.scatter(weight[rows]) + unexplained)
-            gram += weighted @ A
-            cross += weighted @ Y[rows]
-        return root.T @ solve(gram, cross, assume_a="pos")
+            A, prior = dtrmm(1.0, root, kernel(v[rows], inducing).T, lower=1), kernel.variance(v[rows])
+            unexplained = np.maximum(prior - np.sum(A**2, axis=0), 0) + 1e-10 * prior
+            std = np.sqrt(kernel.scatter(weight[rows]) + unexplained)
+            A /= std
+            gram += A @ A.T
+            cross += A @ (Y[rows] / std[:, None])
+        return root.T @ cho_solve(cho_factor(gram), cross)
 
     def _chunks(self, n_rows: int) -> Iterator[slice]:
         return batches(n_rows, max(16, CACHE_ENTRIES // len(self.coef)))

@@ -11,7 +11,7 @@ from sklearn.utils import gen_batches
 from .._chaos.basis.polynomials import Polynomials
 from .._chaos.basis.products import Basis
 from .._chaos.standardized import LEAD
-from .._utils.evidence import Maximum, Remembered, as_kind, maximise, precision_for
+from .._utils.evidence import Maximum, as_kind, maximise, precision_for
 from .._utils.linalg import cholesky_with, inverse_root
 from .._utils.types import Array
 
@@ -79,26 +79,13 @@ def unpack(theta: Array) -> tuple[float, Array, Array, Array]:
     return values[0], values[1:3], np.array([1, values[3]]), values[4:]
 
 
-def fit_kernel(process: KernelEvidence, cost: Array) -> Maximum:
-    """`cost` is minus the logarithm of each variable's supposed importance, which sets its expected rate.
-
-    How far the rates may stray from that is learned too, by MacKay's rule: with noisy runs and many variables
-    they stay close, and with exact runs they are free.
-    """
-    evidence, offsets = Remembered(process), -cost / 2
-    theta = center = np.concatenate([[-5, 1, -4, 2, np.log(0.4 / np.exp(offsets).sum())], offsets])
+def fit_kernel(evidence: KernelEvidence, cost: Array) -> Maximum:
+    """`cost` is minus the logarithm of each variable's supposed importance, which sets its expected rate."""
+    offsets = -cost / 2
+    center = np.concatenate([[-5, 1, -4, 2, np.log(0.4 / np.exp(offsets).sum())], offsets])
     spread = np.concatenate([[12, 5, 8, 1, 4], np.ones(len(cost))])
-    for _ in range(3):
-        posterior = maximise(evidence, theta, center, spread, steps=10)
-        theta = posterior.theta
-        evidence.loss(theta)
-        variance = np.linalg.inv(evidence.slopes()[1] / 2 + np.diag(spread**-2.0)).diagonal()
-        determined = np.sum(1 - (variance / spread**2)[SHARED:])
-        learned = np.clip(np.sqrt((np.sum((theta - center)[SHARED:] ** 2) + 1) / (determined + 1)), 0.3, 3)
-        if abs(np.log(learned / spread[-1])) < 0.15:
-            break
-        spread[SHARED:] = learned
-    return posterior
+    rough = maximise(evidence, center, center, spread, steps=10)  # on a very smooth response, one search stalls
+    return maximise(evidence, rough.theta, center, spread, steps=20, groups=[slice(SHARED, None)])
 
 
 def kernel_coef(z: Array, y: Array, weight: Array, theta: Array) -> Array:

@@ -28,8 +28,8 @@ ROTATED = KernelPrior(
     "process, rotated", lengths=1.0, warps=0.5, n_directions=2, turns=0.2, off_directions=1, from_long=True
 )
 ROUGH = KernelPrior("rough process, rotated", lengths=0.7, warps=0.7, n_directions=2, turns=0.1, smooth=False)
-ROTATED_AGAIN = replace(ROUGH, name="rough process, rotated again", n_directions=4, off_directions=1)
 BEHIND = 1.5  # times the best error, at which a model's weight is a fifth of the best's. A short fold must show more.
+NEARLY_EXACT = 1e-8  # a nugget at which each further search may gain a decade, so that the folds' outdo the first
 PLATEAU = 0.03  # of the runs: fewer ties than this are rounding, or too few to matter
 GUIDE_RUNS = 400  # at which a guide's gradients are taken
 
@@ -62,21 +62,27 @@ def plateau_models(data: TrainingData, n_jobs: int | None, say: Callable[[str], 
     return [model]
 
 
-def process_models(
-    data: TrainingData, priors: Sequence[KernelPrior], guides: Sequence[Base], rival: Base | None, n_jobs: int | None
-) -> list[Base]:
-    """Under the first guide's transform. Each fold takes its directions from the guides' fits to that fold.
+def process_model(
+    data: TrainingData,
+    transform: OutputTransform,
+    prior: KernelPrior,
+    guides: Sequence[Base],
+    rival: Base | None,
+    n_jobs: int | None,
+) -> Base | None:
+    """Each fold takes its directions from the guides' fits to that fold.
 
-    The folds' searches start at the kernel of all the runs, and so need a third of the steps. A process that is far
-    behind its rival in the first fold is left out.
+    The folds' searches start at the kernel of all the runs, and so need a third of the steps. Where that is nearly
+    exact, it is sought again from the first fold's, lest the folds be the more accurate. A process that is far behind
+    its rival in the first fold is left out.
     """
-    if not priors:
-        return []
-    transform, test = guides[0].model.transform, data.splits[0][1]
-    transformed = data.transformed(transform)
-    standard, models = standardize(transformed, whiten=False), []
+    transformed, test = data.transformed(transform), data.splits[0][1]
+    standard = standardize(transformed, whiten=False)
     by_fold = zip(data.trainings, *([fit.function for fit in guide.fits] for guide in guides))
-    matrices = [_gradient_matrix(standard, data.X, rows, functions) for rows, *functions in by_fold]
+    evidence = [
+        MaternEvidence(standard.runs, prior, _gradient_matrix(standard, data.X, rows, functions), rows=rows)
+        for rows, *functions in by_fold
+    ]
 
     def conditioned(evidence: MaternEvidence, maximum: Maximum, rows: Array) -> BaseModel:
         X, kernel = data.X[rows], evidence.kernel(maximum.theta)
@@ -86,18 +92,18 @@ def process_models(
     def first_error(model: BaseModel) -> float:
         return float(np.linalg.norm((model._values(data.X[test]) - data.Y[test]) / data.spread))
 
-    for prior in priors:
-        evidence = [MaternEvidence(standard.runs[rows], prior, G) for rows, G in zip(data.trainings, matrices)]
-        first, *others, whole = evidence
-        best = whole.maximised()
-        tried = conditioned(first, first.maximised_from(whole, best.theta), data.trainings[0])
-        if rival and first_error(tried) > BEHIND * (1 + 4 / len(test) ** 0.5) * first_error(rival.folds[0]):
-            continue
-        maxima = run_tasks(MaternEvidence.maximised_from, [(each, whole, best.theta) for each in others], n_jobs)
-        fits = [tried, *map(conditioned, evidence[1:], [*maxima, best], data.trainings[1:])]
-        record = {"candidate": prior.name, "scale": str(transform), "folds": len(data.splits), "status": "finalist"}
-        models.append(CrossValidated.of(data, fits, [record]))
-    return models
+    first, *others, whole = evidence
+    best = whole.maximised()
+    of_first = first.maximised_from(whole, best)
+    tried = conditioned(first, of_first, data.trainings[0])
+    if rival and first_error(tried) > BEHIND * (1 + 4 / len(test) ** 0.5) * first_error(rival.folds[0]):
+        return None
+    maxima = run_tasks(MaternEvidence.maximised_from, [(each, whole, best) for each in others], n_jobs)
+    if best.theta[0] < np.log(NEARLY_EXACT):
+        best = min(best, whole.maximised_from(first, of_first), key=lambda maximum: maximum.loss)
+    fits = [tried, *map(conditioned, evidence[1:], [*maxima, best], data.trainings[1:])]
+    record = {"candidate": prior.name, "scale": str(transform), "folds": len(data.splits), "status": "finalist"}
+    return CrossValidated.of(data, fits, [record])
 
 
 def untuned_processes(data: TrainingData) -> list[GaussianProcess]:

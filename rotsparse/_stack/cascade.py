@@ -8,22 +8,24 @@ from .._data.transform import OutputTransform
 from .._gp.evidence import SEARCH_RUNS, KernelPrior, strongest_warps
 from .._gp.process import GaussianProcess
 from .._selection.candidates import QUICK, RIDGES
+from .._selection.candidates.bayesian import BAYESIAN
+from .._selection.candidates.candidate import Candidate
 from .._selection.candidates.kernel import KERNEL
 from .._selection.candidates.ridge import RIDGE
+from .._selection.candidates.sparse import SPARSE
 from .._selection.cross_validated import CrossValidated
 from .._selection.polynomial import PolynomialSearch, searched_warps
+from .._selection.warps import SMOOTH
 from .._utils.types import Predictor
 from .base_models import (
-    BEHIND,
     PLAIN,
     ROTATED,
-    ROTATED_AGAIN,
     ROUGH,
     WARPED,
     Base,
     plateau_models,
     polynomial_model,
-    process_models,
+    process_model,
 )
 from .transforms import best_transform
 
@@ -33,36 +35,31 @@ ROTATIONS = (ROTATED, ROUGH)
 FEW_RUNS = 80  # on which warps and rotations may overfit, and a process without them costs next to nothing
 STRONG = 0.6  # of the strongest warp that an input allows
 PROMISING = 0.8  # of the best error so far: a ridge's residual understates its error by at least this much
-ROTATION_PAYS = 0.75  # of the error without it: then a second one may pay too
-FINE = 1e-3  # an error below which a second rotation finds nothing more
+MOSTLY_NOISE = 0.3  # an error so large may be nearly all noise, of which no ridge can take a fifth away
 OUTCLASSED = 10.0  # times the polynomial's error: a process this far behind cannot improve on it
+MISLEADING = 1.5  # times the error of the models of y, at which a transform's would get a fifth of their weight
 RIVAL = 1.25  # times the best error: a polynomial of y itself that is this close shows the transform to gain little
 
 
 def base_models(data: TrainingData, transform: OutputTransform | None, n_jobs: int | None, say: Say) -> list[Base]:
     """Under this transform, or else the best. A polynomial that is exact, in y or under that, stands alone."""
     if transform is not None:
-        return _under(transform, data, PolynomialSearch(data.transformed(transform), None, n_jobs, say), n_jobs)
-    identity = OutputTransform.linear(data.Y.shape[1])
-    plain = PolynomialSearch(data, None, n_jobs, prefixed(say, "y"))
-    if exact := plain.exact():
-        return [polynomial_model(data, identity, exact)]
-    transform = best_transform(data, n_jobs) or identity
-    warps = searched_warps(data.transformed(transform), only_if_smooth=True)
-    if warps != plain.warps:
-        plain = PolynomialSearch(data, warps, n_jobs, prefixed(say, "y"), similar=plain)
-    search = plain
-    if transform is not identity:
-        search = PolynomialSearch(data.transformed(transform), warps, n_jobs, prefixed(say, transform), plain)
-    if exact := search.exact():
-        return [polynomial_model(data, transform, exact)]
-
-    models = _under(transform, data, search, n_jobs)
-    if transform is not identity:
-        of_y = _untransformed(data, plain, models, n_jobs)
-        if _misleads(data, models, of_y):  # without its processes, it has no say in the weights
-            of_y, models = _under(identity, data, plain, n_jobs), models[:1]
-        models = of_y + models
+        return Cascade(data, transform, n_jobs, say).in_full()
+    of_y = Cascade(data, OutputTransform.linear(data.Y.shape[1]), n_jobs, say)
+    if exact := of_y.exact():
+        return exact
+    transform = best_transform(data, n_jobs)
+    main = of_y if transform is None else Cascade(data, transform, n_jobs, say, similar=of_y)
+    main.warp_inputs()
+    if exact := main.exact():
+        return exact
+    models = main.in_full()
+    if main is not of_y:
+        of_y.beside(models)
+        if of_y.models and _misleads(data, models, of_y.models):  # without its processes, it has no say in the weights
+            of_y.in_full()
+            models = models[:1]
+        models = of_y.models + models
     return models + plateau_models(data, n_jobs, say)
 
 
@@ -70,47 +67,103 @@ def prefixed(say: Say, prefix: object) -> Say:
     return lambda line: say(f"{prefix}, {line}")
 
 
-def _under(transform: OutputTransform, data: TrainingData, search: PolynomialSearch, n_jobs: int | None) -> list[Base]:
-    """A polynomial, and then processes. Each takes its directions from the models before it, as in the paper's loop.
+class Cascade:
+    """The base models under one transform: a polynomial, and then processes.
 
-    The other candidates of `AutoPCE` imitate a process. One does better on a long table, as it is tuned on more runs.
+    Each process takes its directions from the models before it, as in the paper's loop.
     """
-    candidates = (*QUICK, KERNEL) if len(data.X) > 2 * SEARCH_RUNS else QUICK
-    quick = search.best(candidates, n_finalists=1)
-    polynomial = polynomial_model(data, transform, quick)
-    (warped,) = process_models(data, [WARPED], [polynomial], None, n_jobs)
-    lead = warped.mean_error / max(warped.mean_error, polynomial.mean_error, 1e-300)
-    if search.selection.optimistic_error(RIDGE) < PROMISING * lead * quick.mean_error:
-        polynomial = polynomial_model(data, transform, search.best(candidates + RIDGES, n_finalists=1))
-        fits = [replace(fit, transform=polynomial.model.transform) for fit in warped.fits]
-        warped = CrossValidated.of(data, fits, warped.history)
-    models = [polynomial, warped]
-    is_ridge = polynomial.history[0]["candidate"].startswith("expansion: ridge")
-    if warped.mean_error > OUTCLASSED * polynomial.mean_error and not is_ridge:
-        return models
-    unrotated = _best(models)
-    guides = [polynomial] if is_ridge and unrotated is polynomial else [polynomial, warped]
-    models += process_models(data, ROTATIONS, guides, unrotated, n_jobs)
-    if len(data.X) <= FEW_RUNS or _stretches_a_tail(warped.model.function):
-        models += process_models(data, [PLAIN], [polynomial, warped], None, n_jobs)
-    best, has_room = _best(models), data.X.shape[1] > 2 * ROTATED_AGAIN.n_directions
-    if has_room and FINE < best.mean_error < ROTATION_PAYS * unrotated.mean_error:
-        models += process_models(data, [ROTATED_AGAIN], [best], best, n_jobs)
-    return models
 
+    def __init__(
+        self,
+        data: TrainingData,
+        transform: OutputTransform,
+        n_jobs: int | None,
+        say: Say,
+        similar: "Cascade | None" = None,
+    ) -> None:
+        self.data, self.transform, self.n_jobs, self.say = data, transform, n_jobs, prefixed(say, transform)
+        self.search: PolynomialSearch = PolynomialSearch(
+            data.transformed(transform), None, n_jobs, self.say, similar.search if similar else None
+        )
+        self.models: list[Base] = []
+        self._tried: set[KernelPrior] = set()
+        self._transformed_error = 0.0  # the polynomial's, in the transform's units
 
-def _untransformed(data: TrainingData, search: PolynomialSearch, others: list[Base], n_jobs: int | None) -> list[Base]:
-    """A polynomial of y itself, in case the transform misleads; and processes too, if it seems to."""
-    best, unrotated = _best(others), others[1].mean_error
-    found = search.best(QUICK, n_finalists=1)
-    if search.selection.optimistic_error(RIDGE) < PROMISING * min(found.mean_error, best.mean_error):
-        found = search.best(QUICK + RIDGES, n_finalists=1)
-    polynomial = polynomial_model(data, OutputTransform.linear(data.Y.shape[1]), found)
-    priors: Sequence[KernelPrior] = [ROUGH] if polynomial.mean_error < RIVAL * best.mean_error else []
-    # An unrotated process chose the transform, and is no judge where a rotation halves its error.
-    if 2 * best.mean_error < unrotated and polynomial.mean_error < 2 * unrotated:
-        priors = ROTATIONS
-    return [polynomial, *process_models(data, priors, [polynomial, best], best, n_jobs)]
+    def warp_inputs(self) -> None:
+        search = self.search
+        warps = searched_warps(search.data, only_if_smooth=True)
+        if warps != search.warps:
+            self.search = PolynomialSearch(search.data, warps, self.n_jobs, self.say, similar=search)
+
+    def exact(self) -> list[Base]:
+        found = self.search.exact()
+        return [polynomial_model(self.data, self.transform, found)] if found else []
+
+    def in_full(self) -> list[Base]:
+        """`AutoPCE`'s other candidates imitate a process. Only a long table needs one, as it sees more of the runs."""
+        candidates = (*QUICK, KERNEL) if len(self.data.X) > 2 * SEARCH_RUNS else QUICK
+        if not self.models:
+            self._choose_polynomial(candidates)
+        self._add_process(WARPED, self.models[:1])
+        self._try_ridges(candidates, rival=self.models[-1])
+        polynomial, warped = self.models[0], self.models[-1]
+        is_ridge = polynomial.history[0]["candidate"].startswith("expansion: ridge")
+        if warped.mean_error > OUTCLASSED * polynomial.mean_error and not is_ridge:
+            return self.models
+        best = _best(self.models)
+        self._rotate([polynomial] if is_ridge and best is polynomial else [polynomial, warped], best)
+        if len(self.data.X) <= FEW_RUNS or _stretches_a_tail(warped.model.function):
+            self._add_process(PLAIN, [polynomial, warped])
+        return self.models
+
+    def beside(self, others: list[Base]) -> None:
+        """A polynomial, in case the others' transform misleads; and processes too, if it seems to."""
+        best, unrotated = _best(others), others[1].mean_error
+        if best.mean_error < SMOOTH:
+            self.warp_inputs()
+        selection = self.search.selection
+        if min(selection.screening_risk(BAYESIAN), *map(selection.optimistic_error, (SPARSE, RIDGE))) > 3 * unrotated:
+            return
+        self._choose_polynomial(QUICK)
+        self._try_ridges(QUICK, rival=best)
+        polynomial = self.models[0]
+        # An unrotated process chose the transform, and is no judge where a rotation halves its error.
+        if 2 * best.mean_error < unrotated and polynomial.mean_error < 2 * unrotated:
+            self._rotate([best], best)
+        elif polynomial.mean_error < RIVAL * best.mean_error:
+            self._add_process(ROUGH, [polynomial, best], best)
+
+    def _rotate(self, guides: list[Base], rival: Base) -> None:
+        """Each process that beats the rival guides the next."""
+        for prior in ROTATIONS:
+            self._add_process(prior, guides, rival)
+            if self.models[-1].mean_error < rival.mean_error:
+                guides = self.models[-1:]
+
+    def _choose_polynomial(self, candidates: Sequence[Candidate]) -> None:
+        """It takes the place of any earlier one, and decides for all how far the transform is followed."""
+        selection = self.search.selection
+        if selection.optimistic_error(SPARSE) > selection.screening_risk(BAYESIAN):
+            candidates = [candidate for candidate in candidates if candidate is not SPARSE]
+        found = self.search.best(candidates, n_finalists=1)
+        polynomial = polynomial_model(self.data, self.transform, found)
+        self.models[:1], self._transformed_error = [polynomial], found.mean_error
+        for i, process in enumerate(self.models[1:], 1):
+            fits = [replace(fit, transform=polynomial.model.transform) for fit in process.fits]
+            self.models[i] = CrossValidated.of(self.data, fits, process.history)
+
+    def _try_ridges(self, candidates: Sequence[Candidate], rival: Base) -> None:
+        """If a ridge's fit to all the runs promises to beat both the polynomial and its rival."""
+        lead = rival.mean_error / max(rival.mean_error, self.models[0].mean_error, 1e-300)
+        bar = lead * self._transformed_error
+        if self.search.selection.optimistic_error(RIDGE) < (PROMISING if bar < MOSTLY_NOISE else 1) * bar:
+            self._choose_polynomial((*candidates, *RIDGES))
+
+    def _add_process(self, prior: KernelPrior, guides: list[Base], rival: Base | None = None) -> None:
+        if prior not in self._tried:
+            self._tried.add(prior)
+            process = process_model(self.data, self.models[0].model.transform, prior, guides, rival, self.n_jobs)
+            self.models += [process] if process else []
 
 
 def _misleads(data: TrainingData, transformed: list[Base], of_y: list[Base]) -> bool:
@@ -123,7 +176,7 @@ def _misleads(data: TrainingData, transformed: list[Base], of_y: list[Base]) -> 
     least = min(own.error(model.residual * slope).mean() for model in transformed)
     rival = _best(of_y).mean_error
     lag = _best(transformed).mean_error / max(rival, 1e-300)
-    return bool(lag > 2 * BEHIND or (lag > BEHIND and least > rival))
+    return bool(lag > 2 * MISLEADING or (lag > MISLEADING and least > rival))
 
 
 def _stretches_a_tail(process: Predictor) -> bool:

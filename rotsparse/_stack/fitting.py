@@ -10,13 +10,15 @@ from .._gp.process import GaussianProcess
 from .._selection.cross_validated import CrossValidated
 from .._selection.polynomial import constant_polynomial
 from .base_model import BaseModel
-from .base_models import BEHIND, Base, untuned_processes
+from .base_models import Base, untuned_processes
 from .cascade import OUTCLASSED, Say, base_models, prefixed
 from .error_model import ErrorModel
 from .fidelity import Coarse, multifidelity_models
 from .residual import varying_noise, with_error_model
 from .stack import Stack
 from .weights import stacking_weights
+
+MISTAKEN = 1.5  # times the first error: a refit this much worse has taken a hard part of the response for noise
 
 
 def fit_stack(data: TrainingData, n_jobs: int | None, say: Say) -> CrossValidated[Stack]:
@@ -39,7 +41,7 @@ def fit_stack(data: TrainingData, n_jobs: int | None, say: Say) -> CrossValidate
     weighted = replace(data, weight=data.weight / factors)
     refit = _stacked(weighted, coarse, n_jobs, prefixed(say, "noise that varies"), transform)
     error = data.error(refit.residual)
-    if error.mean() > BEHIND * fit.mean_error:  # it has taken a hard part of the response for noise
+    if error.mean() > MISTAKEN * fit.mean_error:
         return fit
     stack = replace(refit.model, error_model=replace(refit.model.error_model, field=field))
     return replace(refit, model=stack, error=error)

@@ -24,7 +24,6 @@ NOISY = 0.3  # of a run's leave-one-out variance: a nugget above this is one tha
 FAINT = 2e-3  # of the spread: scatter below this is far more often a fit's own truncation than a simulator's noise
 MOSTLY_NOISE = 1.0  # the noise over the median held-out error, which is 1.5 where there is nothing else
 FEWEST_ERRORS = 30  # fewer hardly tell one variance
-UNBELIEVED = 0.3  # of the fall in log-variance that a process expects from a fold's runs to all the runs
 ABOUT_AS_GOOD = 1.1  # times the least held-out error
 TIE = 2.0  # in −2 log-likelihood. Where the runs cannot tell, noise is the more cautious claim
 
@@ -130,7 +129,8 @@ def _option(
     )
     by_fold = []
     for fold, (_, test) in zip(folds, data.splits):
-        gain = (whole.residual.typical_variance / fold.residual.typical_variance) ** UNBELIEVED
+        # A process expects more of the further runs than they give, so only half of that gain is believed, in logs.
+        gain = np.sqrt(whole.residual.typical_variance / fold.residual.typical_variance)
         for prediction in map(Posterior(fold).at, fold.chunks(data.X[test])):
             nugget = np.full(len(prediction.mean), fold.residual.kernel.nugget)
             by_fold.append((prediction.mean, gain * prediction.variance, prediction.between, nugget))

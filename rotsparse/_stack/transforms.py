@@ -48,7 +48,8 @@ def best_transform(data: TrainingData, n_jobs: int | None) -> OutputTransform | 
     if not gains[best] > WORTH_IT:
         return None
     transform = others[best][1]
-    return replace(transform, power=0.0) if abs(transform.power) < 0.005 else transform
+    simple = round(2 * transform.power) / 2  # a logarithm, a square or a reciprocal may make the response exact
+    return replace(transform, power=simple) if abs(transform.power - simple) < 0.005 else transform
 
 
 def trusted(transform: OutputTransform, data: TrainingData, error: float) -> OutputTransform:

@@ -11,10 +11,10 @@ from .._utils.types import Array
 from .base_models import Base
 
 POWER = 2.0  # 1.5 and 3 give 2% and 1% more error on the real simulators
-SHARP, SIGNIFICANT = 8.0, 1.5  # a higher power, and the standard errors that it must gain, which no single run can
+SHARP, SIGNIFICANT = 8.0, 1.5  # a higher power, and the standard errors of gain, more than one run's, that earn it all
 SMALLEST = 0.03  # a smaller weight changes little but the time that a prediction takes
 PROBES, STRETCH = 256, 1.5  # points of the inputs' distribution, spread this much wider
-STRAY = 6.0  # times the usual gap there between the models or between their folds, and their held-out errors
+STRAY = 6.0  # times the usual gap there between a model's folds, and the held-out errors
 
 
 def stacking_weights(data: TrainingData, models: list[Base], transforms: list[OutputTransform]) -> list[Array]:
@@ -35,21 +35,17 @@ def stacking_weights(data: TrainingData, models: list[Base], transforms: list[Ou
 
 
 def _without_strays(data: TrainingData, models: list[Base], weights: Array) -> list[Array]:
-    """A model may match the held-out runs and yet blow up just beyond them. Others, or its own folds, then disagree."""
+    """A model may match the held-out runs and yet blow up just beyond them. Its folds then disagree there."""
     used = np.flatnonzero(weights.any(axis=0))
-    if np.count_nonzero(weights, axis=1).max() < 2:
+    if len(used) < 2:
         return list(weights)
     points = np.clip(probe_points(data, PROBES, STRETCH), *_room(data.X))
-    values = (
-        np.array([[models[i].fits[fit]._values(points) for i in used] for fit in range(len(weights))]) / data.spread
-    )
-    between_folds = np.median(np.sqrt(np.mean((values[:-1] - values[-1]) ** 2, axis=(2, 3))), axis=0)
-    for each, own in zip(weights, values):
-        votes = each[used] > 0
-        gaps = np.sqrt(np.mean((own[votes] - np.median(own[votes], axis=0)) ** 2, axis=(1, 2)))
-        scatter = between_folds[votes]
-        usual = max(median_low(scatter), *(models[i].mean_error for i in used[votes]))
-        each[used[votes]] *= (gaps <= STRAY * max(usual, np.median(gaps))) & (scatter <= STRAY * usual)
+    values = np.array([[fit._values(points) for fit in models[i].fits] for i in used]) / data.spread
+    scatter = np.median(np.sqrt(np.mean((values[:, :-1] - values[:, -1:]) ** 2, axis=(2, 3))), axis=1)
+    errors = np.array([models[i].mean_error for i in used])
+    for each in weights:
+        counts = each[used] > 0
+        each[used] *= scatter <= STRAY * max(median_low(scatter[counts]), errors[counts].max())
     return list(weights / weights.sum(axis=1, keepdims=True))
 
 
@@ -62,12 +58,14 @@ def _room(X: Array) -> tuple[Array, Array]:
 def _weights(errors: Array) -> Array:
     """`errors` has the shape (transforms, models, rows, outputs).
 
-    Noise adds the same to each model's loss, and so hides how they differ. A higher power makes up for that.
+    Noise adds the same to each model's loss, and so hides how they differ. A higher power makes up for that, as
+    far as the held-out runs show it to gain.
     """
     losses = np.sum(errors**2, axis=(0, 2, 3)) + 1e-300
     usual, sharp = ((losses.min() / losses) ** power for power in (POWER, SHARP))
-    mixed = [np.sum(np.tensordot(each / each.sum(), errors, (0, 1)) ** 2, axis=(0, 2)) for each in (usual, sharp)]
-    gains = mixed[0] - mixed[1]
-    weights = sharp if gains.sum() > SIGNIFICANT * np.linalg.norm(gains) else usual
-    weights[weights < min(SMALLEST * weights.sum(), 1)] = 0
+    usual, sharp = usual / usual.sum(), sharp / sharp.sum()
+    gains = np.subtract(*(np.sum(np.tensordot(each, errors, (0, 1)) ** 2, axis=(0, 2)) for each in (usual, sharp)))
+    standard_errors = gains.sum() / (np.linalg.norm(gains) + 1e-300)
+    weights = usual + np.clip(standard_errors / SIGNIFICANT, 0, 1) * (sharp - usual)
+    weights[weights < min(SMALLEST, weights.max())] = 0
     return weights / weights.sum()

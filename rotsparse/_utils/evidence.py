@@ -4,13 +4,15 @@ The loss is −2 log p(Y), up to a constant. Its Hessian is replaced by the "ave
 Thompson and Cullis, which costs next to nothing and converges in a few steps.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
 
 from .types import Array
+
+SETTLED = 0.02  # a step's gain for each parameter, at which a search ends. By chance alone, each gains 1 in all
 
 
 class Evidence(Protocol):
@@ -23,57 +25,61 @@ class Evidence(Protocol):
     def coef(self) -> Array: ...
 
 
-class Remembered:
-    """An evidence that answers from memory while theta stays the same."""
-
-    def __init__(self, evidence: Evidence) -> None:
-        self.evidence, self.n_noises, self.coef, self._theta = evidence, evidence.n_noises, evidence.coef, np.zeros(0)
-
-    def loss(self, theta: Array) -> float:
-        if not np.array_equal(theta, self._theta):
-            self._theta, self._loss, self._slopes = theta, self.evidence.loss(theta), cache(self.evidence.slopes)
-        return self._loss
-
-    def slopes(self) -> tuple[Array, Array]:
-        return self._slopes()
-
-
 @dataclass(frozen=True)
 class Maximum:
     theta: Array
     loss: float
     coef: Array
+    spread: Array  # of the hyperprior, as it was learned
 
 
-def maximise(evidence: Evidence, start: Array, center: Array, spread: Array, steps: int) -> Maximum:
-    """Damped Newton steps from `start`, under a normal hyperprior on theta."""
-    stiffness = spread**-2.0
+def maximise(
+    evidence: Evidence, start: Array, center: Array, spread: Array, steps: int, groups: Sequence[slice] = ()
+) -> Maximum:
+    """Damped Newton steps from `start`, under a normal hyperprior on theta. Each group's common spread is learned."""
+    theta, data_loss, coef = start, evidence.loss(start), evidence.coef()
+    expected, reach, enough = spread, 1.0, max(0.3, SETTLED * len(start))
 
-    def evaluate(theta: Array) -> float:
-        return evidence.loss(theta) + stiffness @ (theta - center) ** 2
+    def penalty(theta: Array) -> float:
+        return float(np.sum(((theta - center) / spread) ** 2))
 
-    theta, loss, coef, reach = start, evaluate(start), evidence.coef(), 1.0
-    for _ in range(steps):
+    for done in range(steps):
         gradient, information = evidence.slopes()
-        gradient, information = gradient + 2 * stiffness * (theta - center), information + np.diag(2 * stiffness)
+        if groups and done >= 2:  # before that, theta is too far from its peak to tell
+            spread = _learned_spread(theta - center, information, spread, expected, groups)
+        stiffness = 2 / spread**2
+        gradient, information = gradient + stiffness * (theta - center), information + np.diag(stiffness)
         for _ in range(3):
             # The quadratic model fails for large changes in a logarithm, so big slopes are damped.
             step = -np.linalg.solve(information + np.diag(np.abs(gradient) / (3 * reach)), gradient)
-            if -gradient @ step < 0.3:
-                return Maximum(theta, loss, coef)
+            if -gradient @ step < enough:
+                return Maximum(theta, data_loss + penalty(theta), coef, spread)
             trial = theta + step
             trial[: evidence.n_noises] = np.clip(trial[: evidence.n_noises], -30, 8)
-            trial_loss = evaluate(trial)
-            if trial_loss < loss:
+            trial_loss = evidence.loss(trial)
+            if trial_loss + penalty(trial) < data_loss + penalty(theta):
                 break
             reach /= 8
         else:
             break
-        theta = trial
-        loss = trial_loss
-        coef = evidence.coef()
-        reach = min(1.0, 3 * reach)
-    return Maximum(theta, loss, coef)
+        theta, data_loss, coef, reach = trial, trial_loss, evidence.coef(), min(1.0, 3 * reach)
+    return Maximum(theta, data_loss + penalty(theta), coef, spread)
+
+
+def _learned_spread(
+    offsets: Array, information: Array, spread: Array, expected: Array, groups: Sequence[slice]
+) -> Array:
+    """spread² = Σ offset² / (the parameters that the runs determine), from MacKay (Neural Computation 4, 1992).
+
+    So with noisy runs and many inputs a group stays close to its centre, and with exact runs it is free. The expected
+    spread counts as two more parameters.
+    """
+    determined = 1 - np.linalg.inv(information / 2 + np.diag(spread**-2.0)).diagonal() / spread**2
+    learned = spread.copy()
+    for group in groups:
+        squares = np.sum(offsets[group] ** 2) + 1.5 * expected[group] ** 2
+        learned[group] = np.minimum(np.sqrt(squares / (determined[group].sum() + 2)), 2 * expected[group])
+    return learned
 
 
 def precision_for(noise: float) -> Any:

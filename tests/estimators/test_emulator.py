@@ -167,9 +167,17 @@ def test_a_scale_that_explains_little_does_not_outvote_a_good_polynomial():
 
 
 @pytest.mark.filterwarnings("ignore:.* far outside the runs")
-def test_two_models_that_agree_outvote_one_that_blows_up_beyond_the_runs():
-    case = cases.draw("beam", 1)  # its polynomial has a held-out error of 1e-5, and is 250 times worse on new runs
-    assert case.error(Emulator().fit(case.X, case.y).predict(case.X_test)) < 5e-5
+@pytest.mark.parametrize("seed", range(3))
+def test_a_product_of_powers_is_nearly_exact_and_its_intervals_hold(seed):
+    case = cases.draw("beam", seed)  # its polynomials have a held-out error of 1e-5, and are far worse on new runs
+    scores = case.scores(Emulator().fit(case.X, case.y))
+    assert scores["error"] < 5e-5 and scores["coverage"] > 0.85
+
+
+@pytest.mark.filterwarnings("ignore:.* far outside the runs")
+def test_a_response_whose_square_is_a_polynomial_is_exact():
+    case = cases.draw("even-radial", 0)
+    assert case.error(Emulator().fit(case.X, case.y).predict(case.X_test)) < 1e-12
 
 
 @pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
@@ -184,7 +192,6 @@ def test_a_few_spikes_among_zeros_leave_it_about_as_good_as_the_mean(seed):
 
 @pytest.mark.filterwarnings("ignore:.* far outside the runs")
 def test_of_only_two_models_the_one_whose_folds_blow_up_gets_no_weight():
-    pytest.importorskip("uqtestfuns")
     case = cases.draw("sulfur", 1)  # its polynomial has a held-out error of 3e-4, and one of 0.2 on new runs
     assert case.error(Emulator().fit(case.X, case.y).predict(case.X_test)) < 1e-4
 

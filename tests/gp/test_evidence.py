@@ -11,6 +11,7 @@ from rotsparse._chaos.basis.powers import truncated_powers
 from rotsparse._chaos.basis.products import Basis
 from rotsparse._chaos.bayes.evidence import LinearEvidence, evidence_system
 from rotsparse._gp.squared_exponential import KernelEvidence, project, unpack
+from rotsparse._utils.evidence import maximise
 
 
 @pytest.mark.parametrize("n_terms", [8, 50], ids=["primal", "dual"])
@@ -44,3 +45,26 @@ def test_kernel_evidence_and_its_expansion(rng):
     powers = truncated_powers(2, 20)
     coef = project(z, evidence.coef(), theta, powers, Polynomials.hermite(2))
     assert_allclose(Basis(powers)(new) @ coef, K @ evidence.coef(), atol=1e-4)
+
+
+@pytest.mark.parametrize("true_spread", [0.3, 1.5])
+def test_the_spread_of_a_hyperprior_is_learned(rng, true_spread):
+    """Each parameter is seen once, with a known noise, so the likeliest spread has a closed form."""
+    noise = 0.2
+    seen = np.hypot(true_spread, noise) * rng.standard_normal(300)
+
+    class Means:
+        n_noises = 0
+
+        def loss(self, theta):
+            self.theta = theta
+            return np.sum((theta - seen) ** 2) / noise**2
+
+        def slopes(self):
+            return 2 * (self.theta - seen) / noise**2, 2 * np.eye(300) / noise**2
+
+        def coef(self):
+            return self.theta
+
+    best = maximise(Means(), np.zeros(300), np.zeros(300), np.ones(300), 30, [slice(None)])
+    assert best.spread[0] == pytest.approx(np.sqrt(np.mean(seen**2) - noise**2), rel=0.15)

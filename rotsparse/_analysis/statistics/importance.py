@@ -89,23 +89,24 @@ def rare_probability(
     def fails(u: Array) -> Array:
         return np.any([function(u) > level for function in functions], axis=0)
 
-    found = [joined(strata(function, d, BATCH, rng, level)) for function in functions]
+    batch = int(BATCH * min(WANTED / wanted, 1))  # a rough answer needs fewer points
+    found = [joined(strata(function, d, batch, rng, level)) for function in functions]
     points, weights = (np.concatenate([each[i][each[1] > level] for each in found]) for i in (0, 2))
     if not len(points):  # a response that is flat up to a jump gives the search no slope to follow
         points, weights = Mixture(np.ones(1), np.zeros((1, d)), np.array([(1 + 25 / d) ** 0.5])).sample(5 * BATCH, rng)
         weights = weights * fails(points)
     if not weights.any():
         return 0.0, 0.0
-    terms = importance_terms(fails, adapted(fails, points, weights, rng), most, rng, wanted)
+    terms = importance_terms(fails, adapted(fails, points, weights, rng, batch), most, rng, wanted)
     probability, error = float(terms.mean()), float(terms.std() / np.sqrt(len(terms)))
     return probability, error if 0 < 20 * terms.max() < terms.sum() else np.inf
 
 
-def adapted(fails: Function, points: Array, weights: Array, rng: np.random.Generator) -> Mixture:
+def adapted(fails: Function, points: Array, weights: Array, rng: np.random.Generator, batch: int = BATCH) -> Mixture:
     """The mixture for the region that these weighted points have found."""
     mixture = Mixture.fit(points, weights, rng).defended()
     for done in range(ROUNDS):
-        points, weights = mixture.sample(BATCH, rng)
+        points, weights = mixture.sample(batch, rng)
         weights *= fails(points)
         if np.count_nonzero(weights) < 20:
             break

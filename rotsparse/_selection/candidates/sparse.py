@@ -43,7 +43,7 @@ def search_axes(runs: StandardizedData, rounds: int) -> Fit:
     pool = determined(union(adapted_basis(cost, 1500), alone, _likely_pairs(runs, runs.y)), runs)
     best, best_score = select(runs, pool, cost, None, runs.polynomials)
     for done in range(1, rounds):
-        if runs.misfit(best) < 10 * EXACT:
+        if runs.misfit(best) < 10 * EXACT or len(best.powers) > 0.8 * MOST_TERMS:  # done, or far from sparse
             break
         cost = costs(best.importance(), 1e-2)
         pool = determined(union(_around(best, cost), alone, _likely_pairs(runs, runs.y - best(runs.z))), runs)
