@@ -96,11 +96,6 @@ class ModelSelection:
             return np.inf
         return runs.misfit(fit) * runs.n_rows / max(runs.n_rows - count_unknowns(fit), 1)
 
-    def screening_risk(self, candidate: Candidate) -> float:
-        """The error on the first folds, raised where their fits go wild beyond the runs."""
-        errors = self._screen([candidate])
-        return self.probes.far_risk(errors[candidate], _fits_of(candidate, self._screening_folds)) if errors else np.inf
-
     @property
     def _screening_folds(self) -> list[Fold]:
         return self.folds[: 1 if self.is_long else SCREENING_FOLDS]

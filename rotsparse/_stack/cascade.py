@@ -8,11 +8,9 @@ from .._data.transform import OutputTransform
 from .._gp.evidence import SEARCH_RUNS, KernelPrior, strongest_warps
 from .._gp.process import GaussianProcess
 from .._selection.candidates import QUICK, RIDGES
-from .._selection.candidates.bayesian import BAYESIAN
 from .._selection.candidates.candidate import Candidate
 from .._selection.candidates.kernel import KERNEL
 from .._selection.candidates.ridge import RIDGE
-from .._selection.candidates.sparse import SPARSE
 from .._selection.cross_validated import CrossValidated
 from .._selection.polynomial import PolynomialSearch, searched_warps
 from .._selection.warps import SMOOTH
@@ -121,9 +119,6 @@ class Cascade:
         best, unrotated = _best(others), others[1].mean_error
         if best.mean_error < SMOOTH:
             self.warp_inputs()
-        selection = self.search.selection
-        if min(selection.screening_risk(BAYESIAN), *map(selection.optimistic_error, (SPARSE, RIDGE))) > 3 * unrotated:
-            return
         self._choose_polynomial(QUICK)
         self._try_ridges(QUICK, rival=best)
         polynomial = self.models[0]
@@ -142,9 +137,6 @@ class Cascade:
 
     def _choose_polynomial(self, candidates: Sequence[Candidate]) -> None:
         """It takes the place of any earlier one, and decides for all how far the transform is followed."""
-        selection = self.search.selection
-        if selection.optimistic_error(SPARSE) > selection.screening_risk(BAYESIAN):
-            candidates = [candidate for candidate in candidates if candidate is not SPARSE]
         found = self.search.best(candidates, n_finalists=1)
         polynomial = polynomial_model(self.data, self.transform, found)
         self.models[:1], self._transformed_error = [polynomial], found.mean_error

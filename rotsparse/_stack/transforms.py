@@ -145,8 +145,8 @@ class _TransformedEvidence:
     def _scaled(self, parameters: Array) -> tuple[Array, float]:
         """The transformed runs with a total variance of one, and −2 log of the Jacobian, averaged over outputs."""
         transform, runs = self.transform(*parameters), self.process.runs
-        t = transform(runs.y)
-        t = t - np.average(t, axis=0, weights=runs.weight)
+        t, shares = transform(runs.y), runs.weight / runs.weight.sum()
+        t = t - shares @ t
         size = np.abs(t).max(axis=0)
-        spread = size * np.sqrt(np.average((t / size) ** 2, axis=0, weights=runs.weight))
+        spread = size * np.sqrt(shares @ (t / size) ** 2)
         return t / spread / np.sqrt(t.shape[1]), -2 * float(np.log(transform.slope(runs.y) / spread).mean(axis=1).sum())

@@ -19,6 +19,7 @@ ISLANDS, PARTICLES = 16, 64  # on each
 SURVIVORS = 0.5  # the effective share of the particles that each rise in the power leaves
 MOST_STAGES = 150  # each narrows the posterior by a fixed factor, so this is far past the precision of a float
 MEMORY = 0.3  # moves go on until the particles' correlation with where they were is down to this
+SHORT, SHORT_SHARE = 0.2, 0.3  # steps this much shorter free a particle from a tail that the proposal lacks
 WANTED, FEWEST_ROUNDS, MOST_ROUNDS = 1000, 4, 12  # effective samples, and rounds of moves that each give a sample
 MOST_AXES = 40  # that a mixture follows; its fit needs many particles for each
 INFORMED = 0.05  # a direction in which the likelihood's information is below this is left to the prior
@@ -90,7 +91,7 @@ class Sampler:
         rng, memory, merit = self.rng, np.ones(len(self.u)), merit_of(self.u, self.heights)
         for _ in range(self.most_moves):
             jumps = rng.random(len(memory)) < self.jumps
-            step = np.where(jumps, 1, self.step)
+            step = np.where(jumps, 1, self.step * np.where(rng.random(len(memory)) < SHORT_SHARE, SHORT, 1))
             halves = zip(proposals, np.split(self.u, 2), np.split(step, 2))
             trial = np.vstack([proposal.moved(u, own, rng) for proposal, u, own in halves])
             heights = self.log_likelihood(trial)
