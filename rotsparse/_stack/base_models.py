@@ -29,7 +29,7 @@ ROTATED = KernelPrior(
 )
 ROUGH = KernelPrior("rough process, rotated", lengths=0.7, warps=0.7, n_directions=2, turns=0.1, smooth=False)
 BEHIND = 1.5  # times the best error, at which a model's weight is a fifth of the best's. A short fold must show more.
-NEARLY_EXACT = 1e-8  # a nugget at which each further search may gain a decade, so that the folds' outdo the first
+NEARLY_EXACT = 1e-3  # an error below which each further search for a kernel may gain a decade
 PLATEAU = 0.03  # of the runs: fewer ties than this are rounding, or too few to matter
 GUIDE_RUNS = 400  # at which a guide's gradients are taken
 
@@ -90,7 +90,7 @@ def process_model(
         return BaseModel(process.condition(X, transformed.Y[rows], data.weight[rows]), transform)
 
     def first_error(model: BaseModel) -> float:
-        return float(np.linalg.norm((model._values(data.X[test]) - data.Y[test]) / data.spread))
+        return float(np.sqrt(np.mean(((model._values(data.X[test]) - data.Y[test]) / data.spread) ** 2)))
 
     first, *others, whole = evidence
     best = whole.maximised()
@@ -99,7 +99,7 @@ def process_model(
     if rival and first_error(tried) > BEHIND * (1 + 4 / len(test) ** 0.5) * first_error(rival.folds[0]):
         return None
     maxima = run_tasks(MaternEvidence.maximised_from, [(each, whole, best) for each in others], n_jobs)
-    if best.theta[0] < np.log(NEARLY_EXACT):
+    if first_error(tried) < NEARLY_EXACT:
         best = min(best, whole.maximised_from(first, of_first), key=lambda maximum: maximum.loss)
     fits = [tried, *map(conditioned, evidence[1:], [*maxima, best], data.trainings[1:])]
     record = {"candidate": prior.name, "scale": str(transform), "folds": len(data.splits), "status": "finalist"}

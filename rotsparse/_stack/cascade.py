@@ -124,7 +124,7 @@ class Cascade:
         polynomial = self.models[0]
         # An unrotated process chose the transform, and is no judge where a rotation halves its error.
         if 2 * best.mean_error < unrotated and polynomial.mean_error < 2 * unrotated:
-            self._rotate([best], best)
+            self._rotate([_best([polynomial, best])], best)
         elif polynomial.mean_error < RIVAL * best.mean_error:
             self._add_process(ROUGH, [polynomial, best], best)
 
