@@ -30,11 +30,13 @@ def default_warps(data, only_if_smooth=False):
     return Warps.default(data.with_columns(data.column_order))
 
 
+NEVER_MISLEADS = (cascade, "_misleads", lambda *_: False)
+
 # name: what is put in the part's place
 BASE_MODELS = {
     "the output transform": [(cascade, "best_transform", lambda *_: None)],
-    "models of y beside the transform's": [(cascade.Cascade, "beside", lambda *_: None)],
-    "giving up a transform that misleads": [(cascade, "_misleads", lambda *_: False)],
+    "models of y beside the transform's": [(cascade.Cascade, "beside", lambda *_: None), NEVER_MISLEADS],
+    "giving up a transform that misleads": [NEVER_MISLEADS],
     "the search for input warps": [(cascade, "searched_warps", default_warps)],
     "ridge functions": [(cascade, "RIDGES", ())],
     "the rotated process": [(cascade, "ROTATIONS", cascade.ROTATIONS[1:])],

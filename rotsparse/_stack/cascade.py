@@ -54,9 +54,9 @@ def base_models(data: TrainingData, transform: OutputTransform | None, n_jobs: i
     models = main.in_full()
     if main is not of_y:
         of_y.beside(models)
-        if of_y.models and _misleads(data, models, of_y.models):  # without its processes, it has no say in the weights
+        if _misleads(data, models, of_y.models):
             of_y.in_full()
-            models = models[:1]
+            models = models[:1]  # without its processes, the transform has no say in the weights
         models = of_y.models + models
     return models + plateau_models(data, n_jobs, say)
 
