@@ -17,7 +17,7 @@ def main() -> None:
         sys.exit(2)
     from ._cli.app import run
 
-    # The imports make a million objects that never die. Searching them for garbage, also at exit, takes half a second.
+    # The imports make many objects that never die. Searching them for garbage, also at exit, is wasted time.
     gc.set_threshold(100_000)
     status = run(sys.argv[1:])
     gc.freeze()
