@@ -4,7 +4,6 @@ Samples have the shape (chains, draws, unknowns), and each figure has an entry f
 """
 
 import numpy as np
-from scipy.signal import fftconvolve
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
@@ -22,8 +21,8 @@ def effective_size(samples: Array) -> Array:
     """The bulk one: autocorrelations are summed in pairs, for as long as those are positive (Geyer, 1992)."""
     scores = _normalised(samples)
     (chains, draws, _), (within, total) = scores.shape, _variances(scores)
-    centred = scores - scores.mean(axis=1, keepdims=True)
-    covariances = fftconvolve(centred, centred[:, ::-1], axes=1)[:, draws - 1 :].mean(axis=0) / draws
+    spectrum = np.fft.rfft(scores - scores.mean(axis=1, keepdims=True), 2 * draws, axis=1)
+    covariances = np.fft.irfft(np.abs(spectrum) ** 2, axis=1)[:, :draws].mean(axis=0) / draws
     correlations = 1 - (within - covariances) / np.where(total > 1e-12, total, np.inf)
     correlations[0] = 1
     pairs = correlations[: draws // 2 * 2].reshape(draws // 2, 2, -1).sum(axis=1)
