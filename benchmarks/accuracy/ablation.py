@@ -8,7 +8,7 @@ import numpy as np
 
 from rotsparse import AutoPCE, Emulator
 from rotsparse._gp import evidence
-from rotsparse._selection import polynomial, probes
+from rotsparse._selection import polynomial, probes, selection
 from rotsparse._selection.candidates import CANDIDATES, ridge
 from rotsparse._selection.warps import Warps
 from rotsparse._stack import base_models, cascade, fitting, residual, weights
@@ -39,31 +39,31 @@ BASE_MODELS = {
     "giving up a transform that misleads": [NEVER_MISLEADS],
     "the search for input warps": [(cascade, "searched_warps", default_warps)],
     "ridge functions": [(cascade, "RIDGES", ())],
+    "the kernel candidates": [(cascade, "KERNELS", ())],
     "the rotated process": [(cascade, "ROTATIONS", cascade.ROTATIONS[1:])],
     "the rough process": [(cascade, "ROTATIONS", cascade.ROTATIONS[:1])],
     "the plain process": [(cascade, "FEW_RUNS", 0), (cascade, "STRONG", np.inf)],
     "a limit on warps in a tail": [(evidence, "strongest_warps", lambda z: np.full((2, z.shape[1]), 8.0))],
     "the polynomial off a plateau": [(cascade, "plateau_models", lambda *_: [])],
     "learning the hyperprior's spreads": [(maximiser, "_learned_spread", lambda _, __, spread, *___: spread)],
-    "restarts of a kernel's search": [(evidence, "RESTARTS", 0)],
     "dropping a process after one fold": [(base_models, "BEHIND", np.inf)],
     "warm starts of the folds": [(evidence.MaternEvidence, "maximised_from", lambda self, *_: self.maximised())],
     "noise that varies": [(fitting, "varying_noise", lambda *_: None)],
 }
 STACKING = {
-    "the check for blow-ups": [(weights, "STRAY", np.inf)],
-    "sharper weights under noise": [(weights, "SIGNIFICANT", np.inf)],
+    "the folds' scatter in the weights": [(weights, "_scatter", lambda *_: 0.0)],
     "other nuggets for the residual process": [(residual, "_variants", lambda processes: [(processes, 0.0)])],
     "the test for faint noise": [(residual, "_has_faint_noise", lambda *_: False)],
     "leaving pure noise unfitted": [(residual, "_leaves_only_noise", lambda *_: False)],
 }
 POLYNOMIAL = {
     "input warps": [(polynomial, "searched_warps", default_warps)],
-    "rotated candidates": without_candidates("rotated", "from the kernel"),
+    "rotated candidates": without_candidates("rotated"),
     "kernel candidates": without_candidates("kernel"),
     "ridge and remainder": without_candidates("remainder"),
     "the ridge's series": without_candidates("series"),
     "the search for a sinusoid": [(ridge, "sinusoid_direction", lambda *_: None)],
+    "dropping candidates that fall behind": [(selection, "CHANCE", 1e300)],
     "probes of rare inputs": [(probes.Probes, name, lambda self, error, *_: error) for name in ("risk", "far_risk")],
 }
 

@@ -49,7 +49,7 @@ def ours(name, method, seed, data):
 
 def unrotated(name, seed, data):
     """The emulator without the base models that rotate, among the polynomials and among the processes."""
-    with patch.multiple(cascade, RIDGES=(), ROTATIONS=(), RIVAL=0):
+    with patch.multiple(cascade, KERNELS=cascade.KERNELS[:1], RIDGES=(), ROTATIONS=(), RIVAL=0):
         return ours(name, "Emulator", seed, data)
 
 

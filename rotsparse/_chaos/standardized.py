@@ -26,6 +26,7 @@ class Fit:
     powers: Array
     frame: Array | None = None
     polynomials: Polynomials | None = None
+    theta: Array | None = None  # the hyperparameters behind it, at which the search for a similar fit may start
 
     def __call__(self, z: Array) -> Array:
         return Basis(self.powers, self.polynomials).combine(z if self.frame is None else z @ self.frame, self.coef)

@@ -38,7 +38,8 @@ class AutoPCE(ValidatedRegressor, PolynomialRegressor):
         The inputs' distribution, as declared or as estimated.
     history_ : list of dict
         For each candidate: its name, `cv_error`, the `folds` it ran, its `status`, and whether it was `selected`. The
-        selected one also has `n_terms` and the `logged` inputs.
+        selected one also has `n_terms` and the `logged` inputs. One that ran no fold has an optimistic estimate, from
+        its residual on all the runs.
 
     See Also
     --------

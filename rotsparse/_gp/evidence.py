@@ -3,7 +3,6 @@
 −2 log p(y) = yᵀK⁻¹y + log |K| + constant (Rasmussen and Williams, Gaussian Processes for Machine Learning, 2006, 5.4).
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +16,6 @@ from .matern import Kernel, inner_and_distance, matern_3_2, matern_7_2
 SEARCH_RUNS = 400  # on which a kernel is tuned: each step costs their number cubed
 MOST_OWN = 64  # inputs with a length, a warp and a turn of their own; the less important rest share a length
 STEPS = 25
-RESTARTS, SMOOTH = 3, 1e-5  # further searches, for a nugget below this share of the variance
 NOISY = 0.02  # a nugget above which each input's parameters fit the noise too, and would carry it into a fold
 TREND = 100.0  # the prior variance of a free slope, where the runs have a variance of one
 SHARED = 6  # theta: the logs of nugget, linear, smooth, rough, a common rate and shortness; then each input's own
@@ -138,7 +136,7 @@ class MaternEvidence:
             slice(SHARED + n, SHARED + 2 * n),
             slice(SHARED + 2 * n + k, None),
         )
-        return self._converged(start, center, spread, [lengths, warps, turns])
+        return maximise(self, start, center, spread, STEPS, [lengths, warps, turns])
 
     def maximised_from(self, similar: "MaternEvidence", best: Maximum) -> Maximum:
         """Starting at the maximum for similar runs under the same prior. The directions start at this one's own."""
@@ -149,16 +147,7 @@ class MaternEvidence:
             by_input = np.zeros((2, self.runs.d))
             by_input[:, similar.own] = theta[SHARED : SHARED + 2 * n].reshape(2, n)
             start[SHARED : SHARED + 2 * n + k] = np.hstack([*by_input[:, self.own], theta[SHARED + 2 * n :][:k]])
-        return self._converged(start, center, best.spread)
-
-    def _converged(self, start: Array, center: Array, spread: Array, groups: Sequence[slice] = ()) -> Maximum:
-        """On a very smooth response the nugget must fall by many decades, and one search stalls on the way."""
-        best = maximise(self, start, center, spread, STEPS, groups)
-        for _ in range(RESTARTS if best.theta[0] < np.log(SMOOTH) else 0):
-            last, best = best, maximise(self, best.theta, center, best.spread, STEPS, groups)
-            if last.loss - best.loss < 2:
-                break
-        return best
+        return maximise(self, start, center, best.spread, STEPS)
 
 
 def strongest_warps(z: Array) -> Array:

@@ -17,6 +17,7 @@ from .._utils.types import Array
 
 BLOCK = 256  # runs at a time, where a whole matrix of work would be large
 SHARED = 5  # theta: log noise, two log amplitudes, the log ratio of their rates, the log rate; then offsets
+STEPS, TOLERANCE = 30, 1.0  # a looser search ends before it has learned how little noisy runs tell of each rate
 
 
 class KernelEvidence:
@@ -79,13 +80,20 @@ def unpack(theta: Array) -> tuple[float, Array, Array, Array]:
     return values[0], values[1:3], np.array([1, values[3]]), values[4:]
 
 
-def fit_kernel(evidence: KernelEvidence, cost: Array) -> Maximum:
-    """`cost` is minus the logarithm of each variable's supposed importance, which sets its expected rate."""
+def fit_kernel(evidence: KernelEvidence, cost: Array, similar: Array | None = None) -> Maximum:
+    """`cost` is minus the logarithm of each variable's supposed importance, which sets its expected rate.
+
+    The search starts at the noise, amplitudes and summed rates of a `similar` theta, which may be in other axes.
+    From afar it may take a rough part for noise, and stay there.
+    """
     offsets = -cost / 2
     center = np.concatenate([[-5, 1, -4, 2, np.log(0.4 / np.exp(offsets).sum())], offsets])
     spread = np.concatenate([[12, 5, 8, 1, 4], np.ones(len(cost))])
-    rough = maximise(evidence, center, center, spread, steps=10)  # on a very smooth response, one search stalls
-    return maximise(evidence, rough.theta, center, spread, steps=20, groups=[slice(SHARED, None)])
+    start = center.copy()
+    if similar is not None:
+        start[: SHARED - 1] = similar[: SHARED - 1]
+        start[SHARED - 1] += np.log(unpack(similar)[3].sum() / unpack(center)[3].sum())
+    return maximise(evidence, start, center, spread, STEPS, [slice(SHARED, None)], TOLERANCE)
 
 
 def kernel_coef(z: Array, y: Array, weight: Array, theta: Array) -> Array:

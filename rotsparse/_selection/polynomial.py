@@ -14,7 +14,7 @@ from .candidates.candidate import Candidate
 from .cross_validated import CrossValidated
 from .probes import Probes
 from .pruning import pruned
-from .selection import FINALISTS, ModelSelection, Winner
+from .selection import ModelSelection, Winner
 from .warps import Warps, best_warps
 
 
@@ -56,8 +56,8 @@ class PolynomialSearch:
         winner = self.selection.exact()
         return self._in_users_units(winner) if winner else None
 
-    def best(self, candidates: Sequence[Candidate], n_finalists: int = FINALISTS) -> CrossValidated[Expansion]:
-        return self._in_users_units(self.selection.best(candidates, n_finalists))
+    def best(self, candidates: Sequence[Candidate], in_haste: bool = False) -> CrossValidated[Expansion]:
+        return self._in_users_units(self.selection.best(candidates, in_haste))
 
     def _in_users_units(self, winner: Winner) -> CrossValidated[Expansion]:
         fits = [pruned(fit, self._standard.runs, winner.error) for fit in winner.fits]

@@ -83,9 +83,9 @@ class Probes:
         return np.array([self._seen[id(fit)][1] for fit in fits])
 
 
-def probe_points(data: TrainingData, n: int, stretch: float = 1.0) -> Array:
-    """A sample of the distribution, spread this much wider, which does not depend on the order of the columns."""
-    scores = stretch * _probe_scores(data.inputs, data.column_order[data.varying[data.column_order]], n)
+def probe_points(data: TrainingData, n: int) -> Array:
+    """A sample of the distribution, which does not depend on the order of the columns."""
+    scores = _probe_scores(data.inputs, data.column_order[data.varying[data.column_order]], n)
     return data.as_runs(data.inputs._at_own_scores(scores))
 
 

@@ -1,6 +1,6 @@
 """Choosing among the candidates by cross-validation of the whole procedure.
 
-Every candidate is screened on two folds, the best few run the rest, and the winner is fitted to all the runs.
+The candidates run a fold at a time, as long as they keep up with the leader. The winner is fitted to all the runs.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,22 +18,28 @@ from .probes import Probes
 
 EXACT_ENOUGH = 1e-9  # a relative residual
 SPARE_ROWS = 8  # beyond the unknowns, for such a residual to be no accident
-SCREENING_FOLDS = 2
-HOPELESS = 1.4  # times the leader's error after the screening
-FINALISTS = 3
-RECALL = 2.0  # a dropped candidate comes back when every finalist's risk has grown to this many times its own
+CHANCE = 3.0  # over the root of the held-out runs: how far behind the better model may be, as errors have heavy tails
+RECALL = 2.0  # a dropped candidate comes back when every finalist's risk has grown to this many times its error
 TIE = 1.01  # errors this close go to the simpler candidate
 # With this many held-out runs, one fold ranks the candidates well, and each fit is dear. So a candidate is skipped if
-# the one that it builds on is `BARREN` times behind, and the leader goes on alone unless it worsens by `STAND_BY`.
-LONG, BARREN, STAND_BY = 300, 4.0, 1.3
+# the one that it builds on is `BARREN` times behind, and the leader goes on alone.
+LONG, BARREN = 300, 4.0
 
 
 @dataclass
 class Fold:
-    """Some runs, and the candidates' fits to them so far."""
+    """Some runs, the candidates' fits to them so far, and the runs on which those are tested."""
 
     runs: StandardizedData
+    test: StandardizedData
     fits: dict[Candidate, Fit | None] = field(default_factory=dict)
+    _misfits: dict[Candidate, float] = field(default_factory=dict)
+
+    def misfit(self, candidate: Candidate) -> float:
+        if candidate not in self._misfits:
+            fit = self.fits[candidate]
+            self._misfits[candidate] = self.test.misfit(fit) if fit else np.inf
+        return self._misfits[candidate]
 
 
 @dataclass(frozen=True)
@@ -55,12 +61,11 @@ class ModelSelection:
         say: Callable[[str], None],
         hints: dict[Candidate, Fit | None] | None = None,
     ) -> None:
-        self.whole = Fold(runs)
-        self.folds = [Fold(runs[train]) for train, _ in splits]
-        self.tests = [runs[test] for _, test in splits]
-        self.is_long = len(self.tests[0]) >= LONG
+        self.whole = Fold(runs, runs)
+        self.folds = [Fold(runs[train], runs[test]) for train, test in splits]
+        self.is_long = len(self.folds[0].test) >= LONG
         self.probes, self.n_jobs, self.say, self.hints = probes, n_jobs, say, hints or {}
-        self.records: dict[str, Record] = {}
+        self.records: dict[Candidate, Record] = {}
 
     def exact(self) -> Winner | None:
         """Nothing can beat a fit that leaves no residual with runs to spare. Its folds only refit the terms."""
@@ -68,61 +73,69 @@ class ModelSelection:
         for candidate in (c for c in CANDIDATES if c.can_be_exact):
             self._fit([self.whole], [candidate])
             fit = self.whole.fits[candidate]
-            if fit and count_unknowns(fit) + SPARE_ROWS <= runs.n_rows and runs.misfit(fit) < EXACT_ENOUGH:
+            if fit and count_unknowns(fit) + SPARE_ROWS <= runs.n_rows and self.whole.misfit(candidate) < EXACT_ENOUGH:
                 fits = [fold.runs.least_squares(fit.powers, fit.frame, fit.polynomials) for fold in self.folds]
-                if self.probes.far_risk(self._error(candidate, fits, "exact"), fits) < 1e3 * EXACT_ENOUGH:
+                error = self._pooled([fold.test.misfit(fit) for fit, fold in zip(fits, self.folds)])
+                if self.probes.far_risk(error, fits) < 1e3 * EXACT_ENOUGH:
+                    self._record(candidate, error, len(fits), "exact")
                     return self._winner(candidate, [*fits, fit])
         return None
 
-    def best(self, candidates: Sequence[Candidate], n_finalists: int = FINALISTS) -> Winner:
-        errors = self._screen(candidates)
-        risks: dict[Candidate, float] = {}
-        for candidate in sorted(errors, key=errors.__getitem__):
-            # A risk is never below the error, so most candidates need no probing.
-            known = sorted(risks.values())
-            if known and errors[candidate] > min([HOPELESS * known[0], *known[n_finalists - 1 :]]):
+    def best(self, candidates: Sequence[Candidate], in_haste: bool = False) -> Winner:
+        """In haste, the leader goes on alone after two folds."""
+        contenders = self._worth_a_fold(candidates)
+        shared_folds = 1 if self.is_long else 2 if in_haste else len(self.folds)
+        for n_folds in range(1, min(shared_folds, len(self.folds)) + 1):
+            errors = self._errors(contenders, n_folds)
+            bar = self._bar(errors, n_folds)
+            contenders = sorted((c for c in errors if errors[c] <= bar), key=errors.__getitem__)
+            if len(contenders) < 2:
                 break
-            risks[candidate] = self.probes.far_risk(errors[candidate], _fits_of(candidate, self._screening_folds))
-        leaders = sorted((c for c in errors if c in risks), key=risks.__getitem__)[:n_finalists]
-        leaders = [c for c in leaders if risks[c] <= HOPELESS * risks[leaders[0]]]
         # The mean is always a finalist, since it applies to any runs.
-        return self._final(errors | risks, [c for c in errors if c is MEAN or c in leaders])
+        self._errors([*contenders[:1], MEAN], len(self.folds))
+        return self._final([c for c in candidates if c in self.records])
 
     def optimistic_error(self, candidate: Candidate) -> float:
-        """The residual on all the runs, allowing for the unknowns. The search for the terms makes it too low."""
+        """The residual on all the runs, allowing for the unknowns. The held-out error is seldom much lower.
+
+        The allowance is the square of generalised cross-validation's, since the terms and directions were sought too.
+        """
         self._fit([self.whole], [candidate])
-        fit, runs = self.whole.fits[candidate], self.whole.runs
-        if fit is None:
-            return np.inf
-        return runs.misfit(fit) * runs.n_rows / max(runs.n_rows - count_unknowns(fit), 1)
+        fit, n = self.whole.fits[candidate], self.whole.runs.n_rows
+        return self.whole.misfit(candidate) * (n / max(n - count_unknowns(fit), 1)) ** 2 if fit else np.inf
 
-    @property
-    def _screening_folds(self) -> list[Fold]:
-        return self.folds[: 1 if self.is_long else SCREENING_FOLDS]
+    def _worth_a_fold(self, candidates: Sequence[Candidate]) -> list[Candidate]:
+        """Those with few unknowns have an optimistic error, which must keep up with the others' first fold."""
+        others = [c for c in candidates if not c.origin.can_be_exact]
+        errors = self._in_turn(others) if self.is_long else self._errors(others, 1)
+        bar = self._bar(errors, 1)
+        optimistic = {c: self.optimistic_error(c) for c in candidates if c.can_be_exact}
+        for candidate, error in optimistic.items():
+            if bar < error < np.inf:
+                self._record(candidate, error, 0, "dropped")
+        return [*errors, *(c for c in candidates if optimistic.get(c.origin, np.inf) <= bar)]
 
-    def _screen(self, candidates: Sequence[Candidate]) -> dict[Candidate, float]:
+    def _bar(self, errors: dict[Candidate, float], n_folds: int) -> float:
+        """The error in these folds up to which a candidate may still be the best."""
+        n_runs = sum(len(fold.test) for fold in self.folds[:n_folds])
+        return (1 + CHANCE / n_runs**0.5) * min(errors.values(), default=0)
+
+    def _in_turn(self, candidates: list[Candidate]) -> dict[Candidate, float]:
+        """The errors in the first fold. A candidate is left out if the one that it builds on is far behind."""
         errors: dict[Candidate, float] = {}
-        for batch in [[c] for c in candidates] if self.is_long else [list(candidates)]:
-            bar = BARREN * min(errors.values(), default=np.inf)
-            batch = [c for c in batch if not c.needs or errors.get(c.needs[0], np.inf) <= bar]
-            self._fit(self._screening_folds, batch)
-            for candidate in batch:
-                fits = _fits_of(candidate, self._screening_folds)
-                if fits:
-                    errors[candidate] = self._error(candidate, fits, "dropped")
+        for c in candidates:
+            if not c.needs or errors.get(c.needs[0], np.inf) <= BARREN * min(errors.values()):
+                errors |= self._errors([c], 1)
         return errors
 
-    def _final(self, so_far: dict[Candidate, float], finalists: list[Candidate]) -> Winner:
+    def _final(self, candidates: list[Candidate]) -> Winner:
         """A leader wins once it has passed every check. Each may raise its risk, and so bring another to the front."""
-        risks, passed = {c: RECALL * risk for c, risk in so_far.items()}, dict.fromkeys(so_far, 0)
         checks = [self._in_all_folds, self._under_the_distribution, self._on_all_runs]
-        if self.is_long:  # the first fold has all but decided, and the others stand by
-            first = _leader({c: so_far[c] for c in finalists})
-            risks |= {c: so_far[c] * (1 if c is first else STAND_BY) for c in finalists}
-        else:
-            self._fit(self.folds, finalists)
-            risks |= {c: self._in_all_folds(c) for c in finalists}
-            passed |= dict.fromkeys(finalists, 1)
+        passed = {c: int(self.records[c]["status"] == "finalist") for c in candidates}
+        errors = {c: self.records[c]["cv_error"] for c in candidates}
+        # Where a few runs hold the variance, one fold tells little. So all come back before the mean may win.
+        most = np.inf if self.is_long else errors[MEAN] / TIE
+        risks = {c: error if passed[c] else min(RECALL * error, most) for c, error in errors.items()}
         while True:
             leader, lowest = _leader(risks), min(risks, key=risks.__getitem__)
             c = lowest if passed[lowest] < 2 else leader  # a tie is judged against a risk that has been probed
@@ -132,12 +145,10 @@ class ModelSelection:
             passed[c] += 1
 
     def _in_all_folds(self, candidate: Candidate) -> float:
-        self._fit(self.folds, [candidate])
-        fits = _fits_of(candidate, self.folds)
-        return self._error(candidate, fits, "finalist") if fits else np.inf
+        return self._errors([candidate], len(self.folds)).get(candidate, np.inf)
 
     def _under_the_distribution(self, candidate: Candidate, whole: Fit | None = None) -> float:
-        return self.probes.risk(self.records[candidate.name]["cv_error"], _fits_of(candidate, self.folds), whole)
+        return self.probes.risk(self.records[candidate]["cv_error"], _fits_of(candidate, self.folds), whole)
 
     def _on_all_runs(self, candidate: Candidate) -> float:
         self._fit([self.whole], [candidate])
@@ -155,18 +166,29 @@ class ModelSelection:
         for (fold, candidate), fit in zip(missing, run_tasks(_attempt, tasks, self.n_jobs)):
             fold.fits[candidate] = fit
 
-    def _error(self, candidate: Candidate, fits: list[Fit], status: str) -> float:
-        """The held-out error, which goes on record."""
-        misfits, weights = np.transpose([(test.misfit(fit), test.weight.sum()) for fit, test in zip(fits, self.tests)])
-        error = float(np.sqrt(np.average(misfits**2, weights=weights)))
-        name = candidate.name
-        self.records[name] = {"candidate": name, "cv_error": error, "folds": len(fits), "status": status}
-        self.say(f"{name}: error {error:.3g} on {len(fits)} of {len(self.folds)} folds")
-        return error
+    def _errors(self, candidates: list[Candidate], n_folds: int) -> dict[Candidate, float]:
+        """The held-out errors in the first folds, of the candidates that fail in none of them."""
+        folds = self.folds[:n_folds]
+        self._fit(folds, list(dict.fromkeys(candidates)))
+        errors = {c: self._pooled([fold.misfit(c) for fold in folds]) for c in candidates if _fits_of(c, folds)}
+        for candidate, error in errors.items():
+            self._record(candidate, error, n_folds, "finalist" if n_folds == len(self.folds) else "dropped")
+        return errors
+
+    def _pooled(self, misfits: list[float]) -> float:
+        weights = [fold.test.weight.sum() for fold in self.folds[: len(misfits)]]
+        return float(np.sqrt(np.average(np.square(misfits), weights=weights)))
+
+    def _record(self, candidate: Candidate, error: float, n_folds: int, status: str) -> None:
+        """Unless an error from as many folds is on record already."""
+        if candidate not in self.records or self.records[candidate]["folds"] < n_folds:
+            name = candidate.name
+            self.records[candidate] = {"candidate": name, "cv_error": error, "folds": n_folds, "status": status}
+            self.say(f"{name}: error {error:.3g} on {n_folds} of {len(self.folds)} folds")
 
     def _winner(self, winner: Candidate, fits: list[Fit]) -> Winner:
-        history = [record | {"selected": name == winner.name} for name, record in self.records.items()]
-        return Winner(fits, self.records[winner.name]["cv_error"], history)
+        history = [record | {"selected": candidate == winner} for candidate, record in self.records.items()]
+        return Winner(fits, self.records[winner]["cv_error"], history)
 
 
 def _leader(risks: dict[Candidate, float]) -> Candidate:

@@ -28,7 +28,7 @@ ROTATED = KernelPrior(
     "process, rotated", lengths=1.0, warps=0.5, n_directions=2, turns=0.2, off_directions=1, from_long=True
 )
 ROUGH = KernelPrior("rough process, rotated", lengths=0.7, warps=0.7, n_directions=2, turns=0.1, smooth=False)
-BEHIND = 1.5  # times the best error, at which a model's weight is a fifth of the best's. A short fold must show more.
+BEHIND = 1.5  # times the best error, at which a model's weight is a tenth of the best's. A short fold must show more.
 NEARLY_EXACT = 1e-3  # an error below which each further search for a kernel may gain a decade
 PLATEAU = 0.03  # of the runs: fewer ties than this are rounding, or too few to matter
 GUIDE_RUNS = 400  # at which a guide's gradients are taken

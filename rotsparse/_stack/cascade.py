@@ -7,9 +7,8 @@ from .._data.training import TrainingData
 from .._data.transform import OutputTransform
 from .._gp.evidence import SEARCH_RUNS, KernelPrior, strongest_warps
 from .._gp.process import GaussianProcess
-from .._selection.candidates import QUICK, RIDGES
+from .._selection.candidates import KERNELS, QUICK, RIDGES
 from .._selection.candidates.candidate import Candidate
-from .._selection.candidates.kernel import KERNEL
 from .._selection.candidates.ridge import RIDGE
 from .._selection.cross_validated import CrossValidated
 from .._selection.polynomial import PolynomialSearch, searched_warps
@@ -32,10 +31,9 @@ Say = Callable[[str], None]
 ROTATIONS = (ROTATED, ROUGH)
 FEW_RUNS = 80  # on which warps and rotations may overfit, and a process without them costs next to nothing
 STRONG = 0.6  # of the strongest warp that an input allows
-PROMISING = 0.8  # of the best error so far: a ridge's residual understates its error by at least this much
-MOSTLY_NOISE = 0.3  # an error so large may be nearly all noise, of which no ridge can take a fifth away
 OUTCLASSED = 10.0  # times the polynomial's error: a process this far behind cannot improve on it
-MISLEADING = 1.5  # times the error of the models of y, at which a transform's would get a fifth of their weight
+MISLEADING = 1.5  # times the error of the models of y, at which a transform's would get a tenth of their weight
+GUIDING = 2.0  # times the best error: the gradients of a model further behind only blur the directions
 RIVAL = 1.25  # times the best error: a polynomial of y itself that is this close shows the transform to gain little
 
 
@@ -98,8 +96,8 @@ class Cascade:
         return [polynomial_model(self.data, self.transform, found)] if found else []
 
     def in_full(self) -> list[Base]:
-        """`AutoPCE`'s other candidates imitate a process. Only a long table needs one, as it sees more of the runs."""
-        candidates = (*QUICK, KERNEL) if len(self.data.X) > 2 * SEARCH_RUNS else QUICK
+        """The rotated kernel turns all the directions, and a process only two. On a long table it is too dear."""
+        candidates = (*QUICK, *(KERNELS[:1] if len(self.data.X) > 2 * SEARCH_RUNS else KERNELS))
         if not self.models:
             self._choose_polynomial(candidates)
         self._add_process(WARPED, self.models[:1])
@@ -109,7 +107,7 @@ class Cascade:
         if warped.mean_error > OUTCLASSED * polynomial.mean_error and not is_ridge:
             return self.models
         best = _best(self.models)
-        self._rotate([polynomial] if is_ridge and best is polynomial else [polynomial, warped], best)
+        self._rotate([each for each in (polynomial, warped) if each.mean_error <= GUIDING * best.mean_error], best)
         if len(self.data.X) <= FEW_RUNS or _stretches_a_tail(warped.model.function):
             self._add_process(PLAIN, [polynomial, warped])
         return self.models
@@ -137,7 +135,7 @@ class Cascade:
 
     def _choose_polynomial(self, candidates: Sequence[Candidate]) -> None:
         """It takes the place of any earlier one, and decides for all how far the transform is followed."""
-        found = self.search.best(candidates, n_finalists=1)
+        found = self.search.best(candidates, in_haste=True)
         polynomial = polynomial_model(self.data, self.transform, found)
         self.models[:1], self._transformed_error = [polynomial], found.mean_error
         for i, process in enumerate(self.models[1:], 1):
@@ -147,8 +145,7 @@ class Cascade:
     def _try_ridges(self, candidates: Sequence[Candidate], rival: Base) -> None:
         """If a ridge's fit to all the runs promises to beat both the polynomial and its rival."""
         lead = rival.mean_error / max(rival.mean_error, self.models[0].mean_error, 1e-300)
-        bar = lead * self._transformed_error
-        if self.search.selection.optimistic_error(RIDGE) < (PROMISING if bar < MOSTLY_NOISE else 1) * bar:
+        if self.search.selection.optimistic_error(RIDGE) < lead * self._transformed_error:
             self._choose_polynomial((*candidates, *RIDGES))
 
     def _add_process(self, prior: KernelPrior, guides: list[Base], rival: Base | None = None) -> None:

@@ -129,11 +129,9 @@ def _option(
     )
     by_fold = []
     for fold, (_, test) in zip(folds, data.splits):
-        # A process expects more of the further runs than they give, so only half of that gain is believed, in logs.
-        gain = np.sqrt(whole.residual.typical_variance / fold.residual.typical_variance)
         for prediction in map(Posterior(fold).at, fold.chunks(data.X[test])):
             nugget = np.full(len(prediction.mean), fold.residual.kernel.nugget)
-            by_fold.append((prediction.mean, gain * prediction.variance, prediction.between, nugget))
+            by_fold.append((prediction.mean, prediction.variance, prediction.between, nugget))
     mean, variance, between, nugget = map(np.concatenate, zip(*by_fold))
     actual = data.Y[data.held_out]
     errors = HeldOutErrors(transform(actual) - mean, variance, between, nugget, data.weight[data.held_out])

@@ -12,7 +12,9 @@ import numpy as np
 
 from .types import Array
 
-SETTLED = 0.02  # a step's gain for each parameter, at which a search ends. By chance alone, each gains 1 in all
+# A search ends at a step that promises no more than this in all, or `SETTLED` for each parameter. By chance alone,
+# each parameter gains 1. The loose tolerance is for a fit that only has to tell which inputs or directions matter.
+TIGHT, LOOSE, SETTLED = 0.3, 3.0, 0.02
 
 
 class Evidence(Protocol):
@@ -34,11 +36,17 @@ class Maximum:
 
 
 def maximise(
-    evidence: Evidence, start: Array, center: Array, spread: Array, steps: int, groups: Sequence[slice] = ()
+    evidence: Evidence,
+    start: Array,
+    center: Array,
+    spread: Array,
+    steps: int,
+    groups: Sequence[slice] = (),
+    tolerance: float = TIGHT,
 ) -> Maximum:
     """Damped Newton steps from `start`, under a normal hyperprior on theta. Each group's common spread is learned."""
     theta, data_loss, coef = start, evidence.loss(start), evidence.coef()
-    expected, reach, enough = spread, 1.0, max(0.3, SETTLED * len(start))
+    expected, reach, enough = spread, 1.0, max(tolerance, SETTLED * len(start))
 
     def penalty(theta: Array) -> float:
         return float(np.sum(((theta - center) / spread) ** 2))

@@ -11,7 +11,7 @@ from rotsparse._chaos.basis.powers import linear_powers
 from rotsparse._chaos.rotation.refine import refine
 from rotsparse._chaos.rotation.sinusoid import sinusoid_direction
 from rotsparse._chaos.standardized import StandardizedData
-from rotsparse._selection import polynomial
+from rotsparse._selection import polynomial, selection
 from rotsparse._selection.candidates.candidate import MEAN, Candidate
 from rotsparse._selection.candidates.sparse import SPARSE
 from tests.support import error, winner
@@ -188,3 +188,23 @@ def test_the_error_of_a_series_that_all_but_matches_the_runs_counts_its_tails():
         model = AutoPCE().fit(*datasets.kdv().sample(120, random_state=seed))
         ratios.append(np.std(model.expansion_.predict(X_test) - y_test) / y_test.std() / model.cv_error_)
     assert 0.05 < np.median(ratios) < 2  # the held-out runs alone give over 10
+
+
+def test_candidates_that_fall_behind_run_fewer_folds_and_the_model_is_the_same(monkeypatch):
+    case = cases.draw("friedman", 0)
+    quick = AutoPCE().fit(case.X, case.y)
+    monkeypatch.setattr(selection, "CHANCE", 1e300)
+    whole = AutoPCE().fit(case.X, case.y)
+    folds = [{record["candidate"]: record["folds"] for record in model.history_} for model in (quick, whole)]
+    assert folds[0]["ridge"] == 0 and folds[1]["ridge"] == 5
+    assert sum(folds[0].values()) < sum(folds[1].values()) / 2
+    np.testing.assert_array_equal(quick.predict(case.X_test), whole.predict(case.X_test))
+
+
+def test_a_leader_that_fails_in_a_later_fold_does_not_leave_the_mean_to_win(rng, monkeypatch):
+    X = rng.standard_normal((100, 3))
+    y, calls = X[:, 0] + X[:, 1] * X[:, 2], iter(range(100))
+    fickle = Candidate("fickle", lambda runs: None if next(calls) else SPARSE.fit(runs))
+    linear = Candidate("linear", lambda runs: runs.least_squares(linear_powers(3)))
+    monkeypatch.setattr(polynomial, "CANDIDATES", [MEAN, linear, fickle])
+    assert winner(AutoPCE().fit(X, y + 0.01 * rng.standard_normal(100)))["candidate"] == "linear"

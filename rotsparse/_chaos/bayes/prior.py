@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
-from ..._utils.evidence import Maximum, maximise
+from ..._utils.evidence import TIGHT, Maximum, maximise
 from ..._utils.types import Array
 from ..basis.calculus import root_factorials
 from .evidence import LinearEvidence, System
@@ -12,7 +12,13 @@ MOST_OWN = 60  # variables that may get a weight of their own
 
 
 def fit_prior(
-    system: System, powers: Array, cost: Array, own: int = 0, start: Array | None = None, steps: int = 12
+    system: System,
+    powers: Array,
+    cost: Array,
+    own: int = 0,
+    start: Array | None = None,
+    steps: int = 12,
+    tolerance: float = TIGHT,
 ) -> tuple[Maximum, Array]:
     """Tune the prior and the noise to the data. Returns the posterior, and each term's prior variance.
 
@@ -44,5 +50,5 @@ def fit_prior(
     if start is not None:
         theta[:shared] = start[:shared]
     evidence = LinearEvidence(system, F)
-    posterior = maximise(evidence, theta, center, spread, steps)
+    posterior = maximise(evidence, theta, center, spread, steps, tolerance=tolerance)
     return posterior, evidence.variance(posterior.theta)

@@ -4,9 +4,9 @@ from .bayesian import BAYESIAN, BAYESIAN_ROTATED
 from .candidate import MEAN
 from .kernel import KERNEL, KERNEL_LONG, KERNEL_LONG_ROTATED, KERNEL_ROTATED
 from .remainder import RIDGE_AND_REMAINDER
-from .ridge import RIDGE, RIDGE_FROM_KERNEL
+from .ridge import RIDGE
 from .series import RIDGE_SERIES
-from .sparse import SPARSE, SPARSE_ROTATED
+from .sparse import SPARSE
 from .subspace import GRADIENT_SUBSPACE
 
 # Simplest first, which settles ties; each after those it needs.
@@ -16,15 +16,14 @@ CANDIDATES = (
     GRADIENT_SUBSPACE,
     RIDGE,
     RIDGE_SERIES,
-    SPARSE_ROTATED,
     BAYESIAN,
     BAYESIAN_ROTATED,
     RIDGE_AND_REMAINDER,
     KERNEL,
     KERNEL_ROTATED,
-    RIDGE_FROM_KERNEL,
     KERNEL_LONG,
     KERNEL_LONG_ROTATED,
 )
 QUICK = (MEAN, SPARSE, GRADIENT_SUBSPACE, BAYESIAN)
+KERNELS = (KERNEL, KERNEL_ROTATED)
 RIDGES = (RIDGE, RIDGE_SERIES, RIDGE_AND_REMAINDER)

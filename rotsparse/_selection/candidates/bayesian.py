@@ -9,11 +9,12 @@ from ..._chaos.bayes.evidence import evidence_system
 from ..._chaos.bayes.prior import fit_prior
 from ..._chaos.rotation.loop import rotations
 from ..._chaos.standardized import Fit, StandardizedData
+from ..._utils.evidence import LOOSE, TIGHT
 from ..._utils.types import Array
 from .bases import adapted_basis, costs, determined
 from .candidate import Candidate
 
-SEARCH_ROWS, SEARCH_TERMS, TERMS = 800, 600, 1200
+SEARCH_ROWS, SEARCH_TERMS, TERMS = 800, 300, 1200
 
 
 class BayesianSolver:
@@ -24,10 +25,16 @@ class BayesianSolver:
 
     def draft(self, runs: StandardizedData, frame: Array | None, importance: Array, own: int = 0) -> Fit:
         """A cheaper fit, good enough to tell what matters."""
-        return self.solve(runs.at_most(SEARCH_ROWS), frame, importance, own, SEARCH_TERMS)
+        return self.solve(runs.at_most(SEARCH_ROWS), frame, importance, own, SEARCH_TERMS, LOOSE)
 
     def solve(
-        self, runs: StandardizedData, frame: Array | None, importance: Array, own: int = 0, size: int = TERMS
+        self,
+        runs: StandardizedData,
+        frame: Array | None,
+        importance: Array,
+        own: int = 0,
+        size: int = TERMS,
+        tolerance: float = TIGHT,
     ) -> Fit:
         """The `own` most important variables get a weight of their own in the prior."""
         cost = costs(importance, 1e-3)
@@ -35,9 +42,10 @@ class BayesianSolver:
         if frame is None:
             powers, polynomials = determined(powers, runs), runs.polynomials
         system = evidence_system(runs.blocks(powers, frame, polynomials), 1 + (runs.gradients is not None))
-        posterior, self.variance = fit_prior(system, powers, cost, own, self.theta if len(self.theta) else None)
+        start = self.theta if len(self.theta) else None
+        posterior, self.variance = fit_prior(system, powers, cost, own, start, tolerance=tolerance)
         self.theta, self.loss = posterior.theta, posterior.loss
-        return Fit(posterior.coef, powers, frame, polynomials)
+        return Fit(posterior.coef, powers, frame, polynomials, self.theta)
 
 
 def bayesian(runs: StandardizedData) -> Fit:
@@ -49,7 +57,7 @@ def bayesian(runs: StandardizedData) -> Fit:
 
 
 def bayesian_rotated(runs: StandardizedData, first: Fit) -> Fit | None:
-    solver = BayesianSolver()
+    solver = BayesianSolver(first.theta)
     steps = list(rotations(runs, first, partial(solver.draft, runs), n_rotations=3, theta=1e-3))
     return solver.solve(runs, steps[-1].fit.frame, steps[-1].fit.importance(), own=6) if steps else None
 

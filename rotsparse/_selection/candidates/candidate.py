@@ -18,6 +18,11 @@ class Candidate:
     # A quicker search, given its fit to similar runs. It takes only that fit's size, and none of its numbers.
     fit_like: Callable[[StandardizedData, Fit], Fit | None] | None = None
 
+    @property
+    def origin(self) -> "Candidate":
+        """The first of the candidates that it builds on."""
+        return self.needs[0].origin if self.needs else self
+
 
 def mean(runs: StandardizedData) -> Fit:
     return runs.without_gradients.least_squares(linear_powers(runs.d)[:1])

@@ -9,7 +9,7 @@ from ..._chaos.standardized import Fit, StandardizedData
 from ..._gp.squared_exponential import KernelEvidence, fit_kernel, kernel_coef, project, unpack
 from ..._utils.types import Array
 from .bases import DEGREE, costs, determined
-from .bayesian import BAYESIAN
+from .bayesian import BAYESIAN, SEARCH_TERMS
 from .candidate import Candidate
 
 SEARCH_RUNS, MOST_RUNS = 600, 2500  # the kernel matrix is runs × runs
@@ -22,8 +22,16 @@ def kernel(runs: StandardizedData, first: Fit) -> Fit:
 
 
 def kernel_rotated(runs: StandardizedData, fit: Fit) -> Fit | None:
-    steps = list(rotations(runs, fit, lambda *axes: _expand(runs, *axes), n_rotations=2, theta=1e-3))
-    return steps[-1].fit if steps else None
+    """Two rotations, of which the first needs only enough runs and terms to tell the directions."""
+    sizes = [(SEARCH_RUNS, SEARCH_TERMS), (MOST_RUNS, TERMS)]
+    fits = [fit]
+
+    def solve(frame: Array, importance: Array) -> Fit:
+        return _expand(runs, frame, importance, *sizes[len(fits) - 1], similar=fits[-1].theta)
+
+    for step in rotations(runs, fit, solve, n_rotations=len(sizes), theta=0):
+        fits.append(step.fit)
+    return fits[-1] if fits[1:] else None
 
 
 def on_more_runs(runs: StandardizedData, first: Fit) -> Fit | None:
@@ -36,23 +44,31 @@ def on_more_runs(runs: StandardizedData, first: Fit) -> Fit | None:
     if misses[~seen].mean() < 2 * misses[seen].mean() and misses.max() < 100 * misses.mean():
         misses = np.zeros(len(runs))  # they are noise, whose worst would mislead
     rows = np.sort(np.argsort(-np.where(seen, np.inf, misses), kind="stable")[:size])
-    return _expand(runs[rows], first.frame, first.importance(), size)
+    return _expand(runs[rows], first.frame, first.importance(), size, TERMS + 2 * (size - MOST_RUNS))
 
 
-def _expand(runs: StandardizedData, frame: Array | None, importance: Array, size: int = MOST_RUNS) -> Fit:
+def _expand(
+    runs: StandardizedData,
+    frame: Array | None,
+    importance: Array,
+    size: int = MOST_RUNS,
+    n_terms: int = TERMS,
+    similar: Array | None = None,
+) -> Fit:
     def turned(size: int) -> tuple[Array, Array, Array]:
         some = runs.without_gradients.at_most(size)
         return some.z if frame is None else some.z @ frame, some.y, some.weight
 
-    theta = fit_kernel(KernelEvidence(*turned(max(SEARCH_RUNS, size // 5))), costs(importance, 1e-3)).theta
+    evidence = KernelEvidence(*turned(max(SEARCH_RUNS, size // 5)))
+    theta = fit_kernel(evidence, costs(importance, 1e-3), similar).theta
     cost = np.log1p(1 / unpack(theta)[3])  # how fast the squared coefficients fall with each degree
-    powers = union(linear_powers(runs.d), cheapest_powers(cost, TERMS + 2 * (size - MOST_RUNS), DEGREE))
+    powers = union(linear_powers(runs.d), cheapest_powers(cost, n_terms, DEGREE))
     polynomials = None
     if frame is None:
         powers, polynomials = determined(powers, runs), runs.polynomials
     z, y, weight = turned(size)
     coef = project(z, kernel_coef(z, y, weight, theta), theta, powers, polynomials or Polynomials.hermite(runs.d))
-    return Fit(coef, powers, frame, polynomials)
+    return Fit(coef, powers, frame, polynomials, theta)
 
 
 KERNEL = Candidate("kernel", kernel, needs=(BAYESIAN,))

@@ -16,7 +16,6 @@ from ..._chaos.standardized import LEAD, Fit, StandardizedData
 from ..._utils.types import Array
 from .bases import DEGREE, adapted_basis, costs
 from .candidate import Candidate
-from .kernel import KERNEL_ROTATED
 from .sparse import select
 
 MOST_DIRECTIONS = 6
@@ -50,7 +49,11 @@ def ridge(runs: StandardizedData, most_directions: int = MOST_DIRECTIONS, may_os
         best = min(best or last, last)
         if last.exact or k > best.fit.k + (k <= 2):  # a second direction may pay only with a third
             break
-    return _on_all(runs, best if best is None or best.exact or not may_oscillate else _with_sinusoid(few, best))
+    if best is None:
+        return None
+    if may_oscillate and not best.exact:
+        best = _with_sinusoid(few, best)
+    return best.fit if len(few) == len(runs) else refine(runs, best.fit.powers, best.frame, steps=3)[0]
 
 
 def ridge_like(runs: StandardizedData, similar: Fit) -> Fit | None:
@@ -58,21 +61,8 @@ def ridge_like(runs: StandardizedData, similar: Fit) -> Fit | None:
     return ridge(runs, similar.k, may_oscillate=bool(similar.powers.max() >= SINUSOID_DEGREE - 2))
 
 
-def ridge_from(runs: StandardizedData, smooth: Fit) -> Fit | None:
-    """From another fit's leading directions. It finds a weak one that a quadratic guide misses."""
-    few, axes = few_runs(runs), principal_axes(smooth.gradient_matrix())[1]
-    starts = [_best_start(few, [axes[:, :k]]) for k in (2, 3) if k < runs.d]
-    return _on_all(runs, min((_grown(few, start) for start in starts if start), default=None))
-
-
 def few_runs(runs: StandardizedData) -> StandardizedData:
     return runs.without_gradients.at_most(max(1000, 8 * runs.d))
-
-
-def _on_all(runs: StandardizedData, stage: _Stage | None) -> Fit | None:
-    if stage is None:
-        return None
-    return stage.fit if len(few_runs(runs)) == len(runs) else refine(runs, stage.fit.powers, stage.frame, steps=3)[0]
 
 
 def _grown(runs: StandardizedData, start: _Stage) -> _Stage:
@@ -92,7 +82,9 @@ def _with_sinusoid(runs: StandardizedData, best: _Stage) -> _Stage:
             powers = union(
                 truncated_powers(k + 1, 3), np.outer(range(SINUSOID_DEGREE + 1), np.eye(k + 1, dtype=int)[0])
             )
-            return min(best, _grown(runs, _stage(runs, powers, frame, 30)))
+            start = _stage(runs, powers, frame, 30)
+            # Against more directions than it has, it wins at once or not at all.
+            return min(best, _grown(runs, start)) if start < best or best.fit.k <= 3 else best
     return best
 
 
@@ -170,4 +162,3 @@ def _quadratic_guides(runs: StandardizedData) -> list[Array]:
 
 
 RIDGE = Candidate("ridge", ridge, can_be_exact=True, fit_like=ridge_like)
-RIDGE_FROM_KERNEL = Candidate("ridge, from the kernel", ridge_from, needs=(KERNEL_ROTATED,))

@@ -1,10 +1,9 @@
-"""A few terms by forward selection: in the distribution's own polynomials, or in Hermite's after rotations."""
+"""A few terms by forward selection, in the distribution's own polynomials."""
 
 import numpy as np
 
 from ..._chaos.basis.polynomials import Polynomials
 from ..._chaos.basis.powers import POWER, neighbours, union
-from ..._chaos.rotation.loop import rotations
 from ..._chaos.solvers.forward import EXACT, drop_idle, forward_selection
 from ..._chaos.standardized import LEAD, Fit, StandardizedData
 from ..._utils.types import Array
@@ -50,19 +49,11 @@ def search_axes(runs: StandardizedData, rounds: int) -> Fit:
         fit, score = select(runs, pool, cost / 2, None, runs.polynomials)
         if score >= best_score and done > 1:  # the first round's prices differ
             break
+        is_settled = np.array_equal(fit.powers, best.powers)
         best, best_score = fit, score
+        if is_settled:
+            break
     return best
-
-
-def sparse_rotated(runs: StandardizedData, first: Fit) -> Fit | None:
-    few = runs.at_most(SEARCH_ROWS)
-
-    def solve(frame: Array, eigenvalues: Array) -> Fit:
-        cost = costs(eigenvalues, 1e-2)
-        return select(few, adapted_basis(cost, 800), cost, frame)[0]
-
-    steps = list(rotations(few, first, solve, n_rotations=5, theta=1e-3))
-    return runs.least_squares(steps[-1].fit.powers, steps[-1].fit.frame) if steps else None
 
 
 def _likely_pairs(runs: StandardizedData, residual: Array) -> Array:
@@ -82,4 +73,3 @@ def _around(fit: Fit, cost: Array) -> Array:
 
 
 SPARSE = Candidate("sparse", sparse, can_be_exact=True)
-SPARSE_ROTATED = Candidate("sparse, rotated", sparse_rotated, needs=(SPARSE,))
