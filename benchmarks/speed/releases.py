@@ -75,12 +75,16 @@ def main():
     parser = options(__doc__, data=True)
     parser.add_argument("against", type=Path, help="a checkout of another version")
     parser.add_argument("--rows", nargs="+", choices=WORK, default=list(WORK))
+    parser.add_argument("--repeats", type=int, default=3, help="of each pair of runs; each side's least time counts")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as own, tempfile.TemporaryDirectory() as other:
         sides = [(Path.cwd(), Path(own)), (arguments.against.resolve(), Path(other))]
         for _, folder in sides:
             write_runs(folder, arguments.data)
-        measured = ((WORK[row][0], [WORK[row][1](*side) for side in sides]) for row in arguments.rows)
+        measured = (
+            (what, np.min([[seconds(*side) for side in sides] for _ in range(arguments.repeats)], axis=0))
+            for what, seconds in map(WORK.get, arguments.rows)
+        )
         print_table(["work", "this, s", "the other, s", "ratio"], ([what, a, b, a / b] for what, (a, b) in measured))
 
 

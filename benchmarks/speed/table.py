@@ -38,8 +38,8 @@ def first_cases(arguments):
     seconds = np.zeros(3)
     for name in (name for name in cases.available(cases.REFERENCE, arguments.data) if name != "highdim"):
         case = cases.draw(name, 0, arguments.data)
-        fits = [timed(openturns_lars, case), *(timed(kind().fit, case.X, case.y) for kind in (AutoPCE, Emulator))]
-        seconds += [each for _, each in fits]
+        fits = [partial(openturns_lars, case), *(partial(kind().fit, case.X, case.y) for kind in (AutoPCE, Emulator))]
+        seconds += np.min([[timed(fit)[1] for fit in fits] for _ in range(3)], axis=0)
     for name, own in zip(("AutoPCE", "Emulator"), seconds[1:]):
         yield f"{name}, the first cases but highdim", f"OpenTURNS' LARS, {seconds[0]:.1f} s", own / seconds[0]
 
