@@ -11,7 +11,7 @@ from .._chaos.truncation import neglected_terms
 from .._data.outputs import related_groups, subdivided
 from .._data.training import TrainingData
 from .._selection.cross_validated import CrossValidated
-from .._selection.probes import N_POINTS, probe_points
+from .._selection.probes import probe_points
 from .._utils.messages import progress
 from .._utils.parallel import run_tasks
 from .._utils.types import Array
@@ -23,6 +23,7 @@ SMALLEST_GROUP = 5  # fewer related outputs are as quick to fit one by one
 FEW_OUTPUTS = 32
 NEGLIGIBLE = 1e-6
 ROUNDING, NEARLY_EXACT = 1e-12, 1e-5  # between these held-out errors, what a polynomial leaves is its truncation
+N_POINTS = 2048  # of the inputs' distribution, at which that is measured
 WORTH_IT = 1.08  # the gain in accuracy for which a group is taken apart
 
 

@@ -14,8 +14,8 @@ from .._inputs.marginal import REACH
 from .._inputs.transform import has_heavy_tail
 from .._utils.types import Array
 
-N_POINTS = 2048
-OUTSIDE_POINTS = 2048  # at most; each extrapolation point is tried in up to 16 runs
+N_POINTS = 1024
+OUTSIDE_POINTS = 1024  # at most; each extrapolation point is tried in up to 16 runs
 STEP = 0.5
 FAR_SCORES = np.outer([-1, 1], np.arange(3, REACH + STEP, STEP)).ravel()
 

@@ -98,11 +98,15 @@ class ModelSelection:
     def optimistic_error(self, candidate: Candidate) -> float:
         """The residual on all the runs, allowing for the unknowns. The held-out error is seldom much lower.
 
-        The allowance is the square of generalised cross-validation's, since the terms and directions were sought too.
+        Generalised cross-validation has a power of one. Directions that were sought fit more of the runs than that
+        allows for, and terms that were picked from thousands more still.
         """
         self._fit([self.whole], [candidate])
         fit, n = self.whole.fits[candidate], self.whole.runs.n_rows
-        return self.whole.misfit(candidate) * (n / max(n - count_unknowns(fit), 1)) ** 2 if fit else np.inf
+        if fit is None:
+            return np.inf
+        power = 3 if fit.frame is None else 2
+        return self.whole.misfit(candidate) * (n / max(n - count_unknowns(fit), 1)) ** power
 
     def _worth_a_fold(self, candidates: Sequence[Candidate]) -> list[Candidate]:
         """Those with few unknowns have an optimistic error, which must keep up with the others' first fold."""

@@ -143,9 +143,12 @@ class Cascade:
             self.models[i] = CrossValidated.of(self.data, fits, process.history)
 
     def _try_ridges(self, candidates: Sequence[Candidate], rival: Base) -> None:
-        """If a ridge's fit to all the runs promises to beat both the polynomial and its rival."""
+        """If a ridge in fewer directions than inputs promises to beat both the polynomial and its rival."""
         lead = rival.mean_error / max(rival.mean_error, self.models[0].mean_error, 1e-300)
-        if self.search.selection.optimistic_error(RIDGE) < lead * self._transformed_error:
+        selection = self.search.selection
+        is_promising = selection.optimistic_error(RIDGE) < lead * self._transformed_error
+        ridge = selection.whole.fits[RIDGE]
+        if is_promising and ridge and ridge.k < selection.whole.runs.d:
             self._choose_polynomial((*candidates, *RIDGES))
 
     def _add_process(self, prior: KernelPrior, guides: list[Base], rival: Base | None = None) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from .types import Array
 
 # A search ends at a step that promises no more than this in all, or `SETTLED` for each parameter. By chance alone,
-# each parameter gains 1. The loose tolerance is for a fit that only has to tell which inputs or directions matter.
+# each parameter gains 1. Only a very smooth response gains by the tight tolerance, and drafts do without it.
 TIGHT, LOOSE, SETTLED = 0.3, 3.0, 0.02
 
 

@@ -42,16 +42,17 @@ class Mixture:
         some = np.unique(points[rng.choice(len(points), size, replace=False, p=weights)], axis=0)
         if len(some) == 1:
             return cls(np.ones(1), some, np.ones(1))
-        fits: list[GaussianMixture] = []
+        fits, scores = [], []
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # any mixture is valid
             for count in (count for count in COMPONENTS if count == 1 or 10 * count <= len(some)):
                 mixture = GaussianMixture(count, covariance_type="spherical", reg_covar=0.3, max_iter=20, tol=0.01)
                 fits.append(
                     mixture.set_params(init_params="k-means++", random_state=int(rng.integers(2**31))).fit(some)
                 )
-                if len(fits) > 2 and fits[-1].bic(some) > fits[-2].bic(some) > fits[-3].bic(some):
+                scores.append(fits[-1].bic(some))
+                if len(scores) > 2 and scores[-1] > scores[-2] > scores[-3]:
                     break
-        best = min(fits, key=lambda fit: fit.bic(some))
+        best = fits[int(np.argmin(scores))]
         # The means come from all the points, since in many dimensions those of a few hundred are mostly noise.
         belongs = best.predict_proba(points) * weights[:, None] + 1e-300
         shares = belongs.sum(axis=0)
@@ -112,7 +113,8 @@ def adapted(fails: Function, points: Array, weights: Array, rng: np.random.Gener
             break
         # A single heavy point shows a new region, but must not draw the whole mixture to itself.
         mixture = Mixture.fit(points, np.minimum(weights, weights.sum() / 50), rng).defended()
-        if done and weights.sum() ** 2 > SETTLED * (weights @ weights):
+        is_enough = done > 0 or batch < BATCH  # a rough answer makes do with one round
+        if is_enough and weights.sum() ** 2 > SETTLED * batch / BATCH * (weights @ weights):
             break
     return mixture
 

@@ -59,7 +59,9 @@ def bayesian(runs: StandardizedData) -> Fit:
 def bayesian_rotated(runs: StandardizedData, first: Fit) -> Fit | None:
     solver = BayesianSolver(first.theta)
     steps = list(rotations(runs, first, partial(solver.draft, runs), n_rotations=3, theta=1e-3))
-    return solver.solve(runs, steps[-1].fit.frame, steps[-1].fit.importance(), own=6) if steps else None
+    if not steps:
+        return None
+    return solver.solve(runs, steps[-1].fit.frame, steps[-1].fit.importance(), own=6, tolerance=LOOSE)
 
 
 def weighed(runs: StandardizedData) -> StandardizedData:

@@ -15,6 +15,7 @@ from .candidate import Candidate
 SEARCH_RUNS, MOST_RUNS = 600, 2500  # the kernel matrix is runs × runs
 ALL_RUNS = 6500  # that a matrix may ever have: 340 MB
 TERMS = 2500
+NOISY, PER_RUN = 1e-4, 6  # a noise variance above which more terms for each run than this only follow what it hides
 
 
 def kernel(runs: StandardizedData, first: Fit) -> Fit:
@@ -61,7 +62,10 @@ def _expand(
 
     evidence = KernelEvidence(*turned(max(SEARCH_RUNS, size // 5)))
     theta = fit_kernel(evidence, costs(importance, 1e-3), similar).theta
-    cost = np.log1p(1 / unpack(theta)[3])  # how fast the squared coefficients fall with each degree
+    noise, _, _, rates = unpack(theta)
+    cost = np.log1p(1 / rates)  # how fast the squared coefficients fall with each degree
+    if noise > NOISY:
+        n_terms = min(n_terms, max(TERMS // 3, PER_RUN * len(runs)))
     powers = union(linear_powers(runs.d), cheapest_powers(cost, n_terms, DEGREE))
     polynomials = None
     if frame is None:
