@@ -52,6 +52,7 @@ BASE_MODELS = {
 }
 STACKING = {
     "the folds' scatter in the weights": [(weights, "_scatter", lambda *_: 0.0)],
+    "the discount on the folds' variance": [(residual, "DISCOUNT", 0.0)],
     "other nuggets for the residual process": [(residual, "_variants", lambda processes: [(processes, 0.0)])],
     "the test for faint noise": [(residual, "_has_faint_noise", lambda *_: False)],
     "leaving pure noise unfitted": [(residual, "_leaves_only_noise", lambda *_: False)],

@@ -25,6 +25,9 @@ FAINT = 2e-3  # of the spread: scatter below this is far more often a fit's own 
 MOSTLY_NOISE = 1.0  # the noise over the median held-out error, which is 1.5 where there is nothing else
 FEWEST_ERRORS = 30  # fewer hardly tell one variance
 ABOUT_AS_GOOD = 1.1  # times the least held-out error
+# From a fold to all the runs, a process's variance falls to as little as `EARNED` of itself. Any other change comes from
+# a different kernel, as near a kink that few runs show, and this share of it is discounted, in logs.
+EARNED, DISCOUNT = 0.4, 0.5
 TIE = 2.0  # in −2 log-likelihood. Where the runs cannot tell, noise is the more cautious claim
 
 
@@ -129,9 +132,11 @@ def _option(
     )
     by_fold = []
     for fold, (_, test) in zip(folds, data.splits):
+        ratio = whole.residual.typical_variance / fold.residual.typical_variance
+        gain = (ratio / np.clip(ratio, EARNED, 1)) ** DISCOUNT
         for prediction in map(Posterior(fold).at, fold.chunks(data.X[test])):
             nugget = np.full(len(prediction.mean), fold.residual.kernel.nugget)
-            by_fold.append((prediction.mean, prediction.variance, prediction.between, nugget))
+            by_fold.append((prediction.mean, gain * prediction.variance, prediction.between, nugget))
     mean, variance, between, nugget = map(np.concatenate, zip(*by_fold))
     actual = data.Y[data.held_out]
     errors = HeldOutErrors(transform(actual) - mean, variance, between, nugget, data.weight[data.held_out])
