@@ -25,8 +25,8 @@ FAINT = 2e-3  # of the spread: scatter below this is far more often a fit's own 
 MOSTLY_NOISE = 1.0  # the noise over the median held-out error, which is 1.5 where there is nothing else
 FEWEST_ERRORS = 30  # fewer hardly tell one variance
 ABOUT_AS_GOOD = 1.1  # times the least held-out error
-# From a fold to all the runs, a process's variance falls to as little as `EARNED` of itself. Any other change comes from
-# a different kernel, as near a kink that few runs show, and this share of it is discounted, in logs.
+# From a fold to all the runs, a process's variance falls to as little as `EARNED` of itself. Any other change comes
+# from a different kernel, as near a kink that few runs show, and this share of it is discounted, in logs.
 EARNED, DISCOUNT = 0.4, 0.5
 TIE = 2.0  # in −2 log-likelihood. Where the runs cannot tell, noise is the more cautious claim
 
