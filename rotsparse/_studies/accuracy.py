@@ -16,6 +16,9 @@ from .variance_reduction import VarianceReduction, of_emulator, of_polynomial, p
 POOL, REFERENCE = 4096, 2048
 MOST_PARTS = 4  # of a model with many outputs: those with the largest errors
 BAND, WEIGHED = 1000, 600  # points in each band towards a threshold, and those of them that are weighed
+# The power of the chance that a run counts. No run ever lowers the variance where runs fail, so the gain there is
+# overstated, and the plain chance does not make up for it.
+CAUTION = 4
 RAREST = 1e-12  # a probability past which a threshold is no longer pursued
 RUNS_PER_END = 4  # of an input's range, before those ends are tried: so they take a quarter of the runs at most
 
@@ -45,7 +48,7 @@ def for_accuracy(
     else:
         at_pool, wanted = surrogate.indicators(pool), surrogate.indicators(reference)
         reductions = [of_polynomial(surrogate, part, at_pool, wanted, rng) for part in worst]
-    return pool[picked(reductions, n, chance(pool), len(pending))]
+    return pool[picked(reductions, n, CAUTION * chance(pool), len(pending))]
 
 
 def for_threshold(
