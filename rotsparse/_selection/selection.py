@@ -16,7 +16,7 @@ from .candidates import CANDIDATES
 from .candidates.candidate import MEAN, Candidate
 from .probes import Probes
 
-EXACT_ENOUGH = 1e-9  # a relative residual
+EXACT_ENOUGH, ROUNDING = 1e-9, 1e-12  # relative residuals
 SPARE_ROWS = 8  # beyond the unknowns, for such a residual to be no accident
 CHANCE = 3.0  # over the root of the held-out runs: how far behind the better model may be, as errors have heavy tails
 RECALL = 2.0  # a dropped candidate comes back when every finalist's risk has grown to this many times its error
@@ -69,11 +69,10 @@ class ModelSelection:
 
     def exact(self) -> Winner | None:
         """Nothing can beat a fit that leaves no residual with runs to spare. Its folds only refit the terms."""
-        runs = self.whole.runs
         for candidate in (c for c in CANDIDATES if c.can_be_exact):
             self._fit([self.whole], [candidate])
             fit = self.whole.fits[candidate]
-            if fit and count_unknowns(fit) + SPARE_ROWS <= runs.n_rows and self.whole.misfit(candidate) < EXACT_ENOUGH:
+            if fit and _is_exact(fit, self.whole.misfit(candidate), self.whole.runs.n_rows):
                 fits = [fold.runs.least_squares(fit.powers, fit.frame, fit.polynomials) for fold in self.folds]
                 error = self._pooled([fold.test.misfit(fit) for fit, fold in zip(fits, self.folds)])
                 if self.probes.far_risk(error, fits) < 1e3 * EXACT_ENOUGH:
@@ -98,14 +97,14 @@ class ModelSelection:
     def optimistic_error(self, candidate: Candidate) -> float:
         """The residual on all the runs, allowing for the unknowns. The held-out error is seldom much lower.
 
-        Generalised cross-validation has a power of one. Directions that were sought fit more of the runs than that
-        allows for, and terms that were picked from thousands more still.
+        Generalised cross-validation has a power of one, which holds for a single direction. Several that were sought
+        fit more of the runs than that allows for, and terms that were picked from thousands more still.
         """
         self._fit([self.whole], [candidate])
         fit, n = self.whole.fits[candidate], self.whole.runs.n_rows
         if fit is None:
             return np.inf
-        power = 3 if fit.frame is None else 2
+        power = 3 if fit.frame is None else min(fit.k, 2)
         return self.whole.misfit(candidate) * (n / max(n - count_unknowns(fit), 1)) ** power
 
     def _worth_a_fold(self, candidates: Sequence[Candidate]) -> list[Candidate]:
@@ -193,6 +192,12 @@ class ModelSelection:
     def _winner(self, winner: Candidate, fits: list[Fit]) -> Winner:
         history = [record | {"selected": candidate == winner} for candidate, record in self.records.items()]
         return Winner(fits, self.records[winner]["cv_error"], history)
+
+
+def _is_exact(fit: Fit, residual: float, n_rows: int) -> bool:
+    """Picked terms that number a third of the runs can imitate any faint remainder, and must leave only rounding."""
+    has_many_terms = fit.frame is None and 3 * len(fit.powers) > n_rows
+    return count_unknowns(fit) + SPARE_ROWS <= n_rows and residual < (ROUNDING if has_many_terms else EXACT_ENOUGH)
 
 
 def _leader(risks: dict[Candidate, float]) -> Candidate:

@@ -62,7 +62,7 @@ def _stacked(
     models += corrected
     processes = [model for model in models if isinstance(model.model.function, GaussianProcess)]
     transforms = list(dict.fromkeys(model.model.transform for model in processes or models[:1]))
-    weights = stacking_weights(data, models, [*transforms, OutputTransform.linear(data.Y.shape[1])][:2])
+    weights = stacking_weights(data, models)
     by_fold = [
         tuple(replace(model.fits[i], weight=float(weight)) for model, weight in zip(models, each))
         for i, each in enumerate(weights)

@@ -39,7 +39,7 @@ class Posterior:
         self.stack, self.error_model, self.transform = stack, stack.error_model, stack.transform
         self.process = process = stack.residual
         self._root = process.root
-        self._departures = self._root @ stack.trend(process.inducing.X)[1]
+        self._departures = self._root @ stack.trend_at_runs[1]
 
     def at(self, X: Array) -> Prediction:
         X, process = self.stack.defined(X), self.process

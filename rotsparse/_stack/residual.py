@@ -31,9 +31,27 @@ EARNED, DISCOUNT = 0.4, 0.5
 TIE = 2.0  # in −2 log-likelihood. Where the runs cannot tell, noise is the more cautious claim
 
 
+class _Trend:
+    """The weighted models under a transform. Every residual process that is tried shares their values at the runs."""
+
+    def __init__(self, models: tuple[BaseModel, ...], transform: OutputTransform, zero: GaussianProcess) -> None:
+        leader = max((m for m in models if isinstance(m.function, Expansion)), key=lambda m: m.weight)
+        kept = [leader, *(m for m in models if m.weight and m is not leader)]
+        self.stack = Stack(tuple(kept), transform, zero, ErrorModel.none(len(transform.origin)))
+        self.is_exact = len(models) == 1
+
+    def with_residual(self, process: GaussianProcess, Y: Array) -> Stack:
+        """With the process through what the models leave of the runs `Y`."""
+        t = self.stack.transform(Y[: len(process.coef)])
+        left = t - self.stack.trend_at_runs[0]
+        is_idle = self.is_exact or _leaves_only_noise(process, left, t)
+        return self.stack.with_residual(process.through(None if is_idle else left))
+
+
 @dataclass(frozen=True)
 class _Option:
     stacks: list[Stack]  # in each fold, and then on all the runs with its error model
+    trends: list[_Trend]
     processes: list[GaussianProcess]
     errors: HeldOutErrors
     residual: Array  # in the user's units
@@ -49,14 +67,16 @@ def with_error_model(
     untuned, options = untuned_processes(data), []
     judge = replace(data, splits=data.splits[:1]) if len(data.splits[0][1]) >= LONG else data
     for transform, processes in kernels.items():
-        each = [_option(judge, models, transform, *variant) for variant in _variants(processes or untuned)]
+        trends = [_Trend(each, transform, process) for each, process in zip(models, untuned)]
+        plain = untuned if processes else _roughened(untuned)
+        each = [_option(judge, trends, *variant) for variant in _variants(processes or plain)]
         kept = [option for option in each if not _has_faint_noise(option, data)]
-        options += kept if len(kept) == len(each) else [*kept, _option(judge, models, transform, untuned, TIE)]
+        options += kept if len(kept) == len(each) else [*kept, _option(judge, trends, plain, TIE)]
     # The density overlooks a few large errors, which are all that counts where a few runs hold the variance.
     sizes = np.array([judge.error(option.residual).mean() for option in options])
     best = min(compress(options, sizes <= ABOUT_AS_GOOD * sizes.min()), key=lambda option: option.loss)
     if judge is not data:
-        best = _option(data, models, best.stacks[-1].transform, best.processes, 0.0)
+        best = _option(data, best.trends, best.processes, 0.0)
     *folds, stack = best.stacks
     measured = data.transformed(stack.transform).replicate_noise()
     if measured is not None:
@@ -67,7 +87,7 @@ def with_error_model(
 def varying_noise(data: TrainingData, fit: CrossValidated[Stack]) -> tuple[OutputTransform, NoiseField] | None:
     """How the noise varies, if it makes up most of the held-out error: a deterministic model's error varies too.
 
-    The transform may have been chosen only to even the noise out, so y itself is tried as well.
+    The leading model's transform may have been chosen only to even the noise out, so y itself is tried as well.
     """
     stack, once = fit.model, np.unique(data.held_out, return_index=True)[1]
     rows = data.held_out[once]
@@ -77,8 +97,8 @@ def varying_noise(data: TrainingData, fit: CrossValidated[Stack]) -> tuple[Outpu
         return None
     if np.median(stack.error_model.noise / sizes) < MOSTLY_NOISE:
         return None
-    options, transforms = [], [stack.transform]
-    if stack.transform.kind != LINEAR:
+    options, transforms = [], [max(stack.models, key=lambda model: model.weight).transform]
+    if transforms[0].kind != LINEAR:
         transforms.append(replace(OutputTransform.linear(len(sizes)), bounds=data.bounds))
     for transform in transforms:
         errors = (transform(actual) - transform(predicted)) * np.sqrt(data.weight[rows, None])
@@ -88,6 +108,11 @@ def varying_noise(data: TrainingData, fit: CrossValidated[Stack]) -> tuple[Outpu
         options.append((loss - 2 * np.log(transform.slope(actual) / units).mean(axis=1).sum(), transform, field))
     _, transform, field = min(options, key=lambda option: option[0])
     return None if field is None else (transform, field)
+
+
+def _roughened(processes: list[GaussianProcess]) -> list[GaussianProcess]:
+    """For a polynomial that outclasses every process. A smooth kernel would overshoot between its erratic residuals."""
+    return [replace(p, kernel=replace(p.kernel, smooth=0.0, rough=1.0, shortness=5.0)) for p in processes]
 
 
 def _variants(processes: list[GaussianProcess]) -> Iterator[tuple[list[GaussianProcess], float]]:
@@ -119,18 +144,12 @@ def _has_faint_noise(option: _Option, data: TrainingData) -> bool:
     return bool(np.mean(is_faint & (at_runs > 0.2 * np.median(np.abs(option.errors.error), axis=0))) > 0.5)
 
 
-def _option(
-    data: TrainingData,
-    models: list[tuple[BaseModel, ...]],
-    transform: OutputTransform,
-    processes: list[GaussianProcess],
-    price: float,
-) -> _Option:
+def _option(data: TrainingData, trends: list[_Trend], processes: list[GaussianProcess], price: float) -> _Option:
     """`data` may have only the first of the folds."""
     *folds, whole = (
-        _stack(data.Y[data.trainings[i]], models[i], processes[i], transform) for i in [*range(len(data.splits)), -1]
+        trends[i].with_residual(processes[i], data.Y[data.trainings[i]]) for i in [*range(len(data.splits)), -1]
     )
-    by_fold = []
+    transform, by_fold = whole.transform, []
     for fold, (_, test) in zip(folds, data.splits):
         ratio = whole.residual.typical_variance / fold.residual.typical_variance
         gain = (ratio / np.clip(ratio, EARNED, 1)) ** DISCOUNT
@@ -143,23 +162,8 @@ def _option(
     # More runs do not lessen the noise, so its size is that of the folds, on which it was judged.
     error_model, loss = fit_error_model(errors, float(np.median(nugget)), None)
     loss += price - 2 * np.log(transform.slope(actual)).mean(axis=1).sum()
-    return _Option(
-        [*folds, replace(whole, error_model=error_model)], processes, errors, actual - transform.inverse(mean), loss
-    )
-
-
-def _stack(Y: Array, models: tuple[BaseModel, ...], process: GaussianProcess, transform: OutputTransform) -> Stack:
-    """The models that count, with a process through what they leave of the runs `Y`."""
-    leader = max((m for m in models if isinstance(m.function, Expansion)), key=lambda m: m.weight)
-    kept = [leader, *(m for m in models if m.weight and m is not leader)]
-    stack = Stack(tuple(kept), transform, process.through(None), ErrorModel.none(Y.shape[1]))
-    if len(models) == 1:  # an exact polynomial
-        return stack
-    t = transform(Y[: len(process.coef)])
-    left = t - stack.latent(process.inducing.X)
-    if _leaves_only_noise(process, left, t):
-        return stack
-    return replace(stack, residual=process.through(left))
+    stacks = [*folds, replace(whole, error_model=error_model)]
+    return _Option(stacks, trends, processes, errors, actual - transform.inverse(mean), loss)
 
 
 def _leaves_only_noise(process: GaussianProcess, left: Array, t: Array) -> bool:

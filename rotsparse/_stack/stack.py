@@ -70,6 +70,17 @@ class Stack:
         trend = self.transform(np.tensordot(weights, each, axes=1))
         return trend, (self.transform(each) - trend) * np.sqrt(weights)[:, None, None]
 
+    @cached_property
+    def trend_at_runs(self) -> tuple[Array, Array]:
+        """At the inducing points."""
+        return self.trend(self.residual.inducing.X)
+
+    def with_residual(self, process: GaussianProcess) -> "Stack":
+        """A process on the same inducing points, so that the base models need not be evaluated there again."""
+        other = replace(self, residual=process)
+        vars(other).update(trend_at_runs=self.trend_at_runs)
+        return other
+
     def latent(self, X: Array) -> Array:
         """t, at points that are `defined`."""
         trend = self.transform(self._trend(X))
@@ -110,6 +121,8 @@ class Stack:
         return np.sum([model.weight * model._values(X) for model in self.weighted], axis=0)
 
     def _values(self, X: Array) -> Array:
+        if not self.residual.coef.any():  # the transform and its inverse would only add rounding, even at a bound
+            return np.concatenate([np.clip(self._trend(points), *self.transform.bounds) for points in self.chunks(X)])
         return np.concatenate([self.transform.inverse(self.latent(points)) for points in self.chunks(X)])
 
     def _values_at_z(self, z: Array) -> Array:

@@ -20,6 +20,9 @@ WORTH_IT = 7.0  # the evidence, in −2 log-likelihood, that pays for fitting ev
 # A free parameter must earn this share of the gain, so that a plain logarithm wins where it does nearly as well:
 # only that one leaves a product of powers exactly additive.
 SHARE = 0.04
+# Below this nugget the transform makes the response all but exact, and each digit of its parameters counts. The search
+# stalls at one or another, so it is made from a cold start too.
+NO_NUGGET = 1e-7
 DECADES = 100.0  # runs whose distances from zero differ by this factor are taken never to cross it
 
 
@@ -30,24 +33,35 @@ class Family:
     price: float = 0.0
 
 
+@dataclass(frozen=True)
+class _Tuned:
+    transform: OutputTransform
+    theta: Array  # the kernel's parameters, and then the transform's
+    loss: float
+
+
 def best_transform(data: TrainingData, n_jobs: int | None) -> OutputTransform | None:
     """None if no transform is clearly better than y itself."""
     if len(np.unique(data.Y, axis=0)) < FEWEST_RUNS:
         return None
     runs, n = standardize(data, whiten=False).runs.without_gradients, data.Y.shape[1]
     typical = np.unique(np.linspace(0, n - 1, 5).round().astype(int)[1:-1])  # three outputs stand for a group
-    families = [Family(lambda: OutputTransform.linear(n)), *_families(data.Y, data.bounds)]
-    plain, *others = run_tasks(_tuned, [(runs, data.Y, typical, family) for family in families], n_jobs)
+    plain = _tuned(runs, data.Y, typical, Family(lambda: OutputTransform.linear(n)))
+    families = list(_families(data.Y, data.bounds))
+    others = run_tasks(_tuned, [(runs, data.Y, typical, family, plain.theta) for family in families], n_jobs)
     gains = [
-        (plain[0] - loss) * (1 - SHARE * len(family.hyperprior)) - family.price
-        if not family.hyperprior or _is_curved(transform, data.Y)
+        (plain.loss - other.loss) * (1 - SHARE * len(family.hyperprior)) - family.price
+        if not family.hyperprior or _is_curved(other.transform, data.Y)
         else 0
-        for family, (loss, transform) in zip(families[1:], others)
+        for family, other in zip(families, others)
     ]
     best = int(np.argmax(gains))
     if not gains[best] > WORTH_IT:
         return None
-    transform = others[best][1]
+    winner = others[best]
+    if families[best].hyperprior and winner.theta[0] < np.log(NO_NUGGET):
+        winner = min(winner, _tuned(runs, data.Y, typical, families[best]), key=lambda tuned: tuned.loss)
+    transform = winner.transform
     simple = round(2 * transform.power) / 2  # a logarithm, a square or a reciprocal may make the response exact
     return replace(transform, power=simple) if abs(transform.power - simple) < 0.005 else transform
 
@@ -107,12 +121,16 @@ def _powers(origin: Array, width: Array) -> Iterator[Family]:
     )
 
 
-def _tuned(runs: StandardizedData, Y: Array, outputs: Array, family: Family) -> tuple[float, OutputTransform]:
+def _tuned(runs: StandardizedData, Y: Array, outputs: Array, family: Family, kernel: Array | None = None) -> _Tuned:
+    """From the `kernel` of y itself, a search takes two thirds of the steps."""
     evidence = _TransformedEvidence(replace(runs, y=Y[:, outputs]), lambda *p: family.transform(*p).of_outputs(outputs))
     start, center, spread = np.hstack([evidence.process.hyperprior(), np.reshape(family.hyperprior, (-1, 3)).T])
+    if kernel is not None:
+        start[: len(kernel)] = kernel
     with np.errstate(all="ignore"):  # a trial that overflows has no finite loss, and is turned down
         best = maximise(evidence, start, center, spread, STEPS)
-    return float(np.nan_to_num(best.loss, nan=np.inf)), family.transform(*best.theta[evidence.size :])
+    transform = family.transform(*best.theta[evidence.size :])
+    return _Tuned(transform, best.theta, float(np.nan_to_num(best.loss, nan=np.inf)))
 
 
 class _TransformedEvidence:

@@ -8,9 +8,11 @@ up; and noise, which adds the same to every model's held-out error, does not hid
 
 import numpy as np
 
-from .._data.training import TrainingData, weighted_rms
-from .._data.transform import OutputTransform
+from .._chaos.expansion import Expansion
+from .._data.training import TrainingData
+from .._data.transform import LINEAR
 from .._selection.probes import probe_points
+from .._selection.warps import SMOOTH
 from .._utils.types import Array
 from .base_models import Base
 
@@ -18,42 +20,43 @@ POWER = 3.0  # 2 does as well on real runs, but leaves more weight on a poor mod
 # The scatter counts in full up to this many times the held-out loss. Beyond that it counts only by a share, since the
 # folds of a nearly exact model are often far worse than its fit to all the runs.
 IN_FULL, BEYOND = 4.0, 0.04
+# A smooth response has most of its error beyond the runs, where a polynomial of y that fits it closely holds up better
+# than a process. For the same held-out error, its true squared error is 0.3 to 0.6 of the process's.
+OF_CLOSE_POLYNOMIAL = 0.5
 SMALLEST = 0.03  # a smaller weight changes little but the time that a prediction takes
 PROBES = 512  # points of the inputs' distribution: a few times as many as the runs, to reach beyond them
 
 
-def stacking_weights(data: TrainingData, models: list[Base], transforms: list[OutputTransform]) -> list[Array]:
+def stacking_weights(data: TrainingData, models: list[Base]) -> list[Array]:
     """For each fold from the other folds' errors, so that the held-out error owes nothing to them; and then from all.
 
-    The errors count alike under each of the transforms: in the user's units a few large runs may hold all the
-    variance, and in logs those hardly count.
+    The errors are in the user's units. In logs the largest runs would hardly count, though they hold the variance.
     """
     if len(models) == 1:
         return [np.ones(1)] * len(data.trainings)
-    actual, weight = data.Y[data.held_out], data.weight[data.held_out]
     points = np.clip(probe_points(data, PROBES), *_room(data.X))
-    predicted = np.median([model.model._values(points) for model in models], axis=0)
-    at_runs, at_points = [], []  # for each transform, the factors that give the best model an error of one
-    for transform in transforms:
-        sizes = np.min([weighted_rms(model.residual * transform.slope(actual), weight) for model in models], axis=0)
-        sizes = np.maximum(sizes, 1e-16 * data.transformed(transform).spread)
-        at_runs.append(transform.slope(actual) / sizes)
-        at_points.append(transform.slope(predicted) / sizes)
-    held_out = np.array([weight * _squares(model.residual, at_runs) for model in models])
-    scatter = np.array([_scatter(model, points, at_points) for model in models])
+    units = data.spread * np.maximum(np.min([model.error for model in models], axis=0), 1e-16)  # each output's best
+    held_out = np.array([data.weight[data.held_out] * _squares(model.residual / units) for model in models])
+    scatter = np.array([_scatter(model, points, units) for model in models])
+    factors = np.array([OF_CLOSE_POLYNOMIAL if _is_close_polynomial(model) else 1.0 for model in models])
     others = [~np.isin(data.held_out, test) for _, test in data.splits]
-    masks = [mask if mask.any() else ~mask for mask in others] + [np.full(len(actual), True)]
-    return [_weights(held_out[:, mask].mean(axis=1), scatter) for mask in masks]
+    masks = [mask if mask.any() else ~mask for mask in others] + [np.full(len(data.held_out), True)]
+    return [_weights(factors * held_out[:, mask].mean(axis=1), factors * scatter) for mask in masks]
 
 
-def _scatter(model: Base, points: Array, factors: list[Array]) -> float:
+def _is_close_polynomial(model: Base) -> bool:
+    is_polynomial = isinstance(model.model.function, Expansion) and model.model.transform.kind == LINEAR
+    return is_polynomial and model.mean_error < SMOOTH
+
+
+def _scatter(model: Base, points: Array, units: Array) -> float:
     whole = model.model._values(points)
-    return float(np.mean([_squares(fold._values(points) - whole, factors) for fold in model.folds]))
+    return float(np.mean([_squares((fold._values(points) - whole) / units) for fold in model.folds]))
 
 
-def _squares(errors: Array, factors: list[Array]) -> Array:
-    """For each row, summed over the outputs and the transforms."""
-    return np.sum(np.clip(errors * np.array(factors), -1e50, 1e50) ** 2, axis=(0, 2))
+def _squares(errors: Array) -> Array:
+    """For each row, summed over the outputs."""
+    return np.sum(np.clip(errors, -1e50, 1e50) ** 2, axis=1)
 
 
 def _room(X: Array) -> tuple[Array, Array]:

@@ -149,6 +149,29 @@ def test_on_real_simulators_it_is_ahead_and_its_intervals_hold(data, name, bound
     assert 0.85 < np.mean((lower < case.y_test) & (case.y_test < upper)) < 0.98
 
 
+@pytest.mark.filterwarnings("ignore:.* far outside the runs")
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", ["rod-ejection", "fuel-rod"])
+def test_with_a_heavy_tail_it_keeps_up_with_its_polynomial_and_knows_its_error(data, name, seed):
+    case = cases.draw(name, seed, data)
+    emulator, polynomial = (model.fit(case.X, case.y) for model in (Emulator(), AutoPCE()))
+    bound = min(1.1 * case.error(polynomial.predict(case.X_test)), 1.5 * emulator.cv_error_)
+    assert case.error(emulator.predict(case.X_test)) < bound
+
+
+@pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
+@pytest.mark.parametrize("seed", range(2))
+def test_many_terms_that_imitate_a_faint_remainder_do_not_pass_for_exact(seed):
+    case = cases.draw("genz-corner", seed)  # exact but for the last digits of its transform's power
+    assert case.scores(Emulator().fit(case.X, case.y))["coverage"] > 0.8
+
+
+@pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
+def test_a_refit_for_varying_noise_keeps_the_transform_of_the_leading_model():
+    case = cases.draw("sparse-axes", 4)  # sparse in y, but one fold misses a term, which looks like such noise
+    assert case.error(Emulator().fit(case.X, case.y).predict(case.X_test)) < 0.02
+
+
 @pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(("model", "bound"), [(AutoPCE(), 1.0), (Emulator(), 1e-3)], ids=repr)
@@ -181,7 +204,7 @@ def test_a_response_whose_square_is_a_polynomial_is_exact():
 
 
 @pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
-@pytest.mark.parametrize("seed", [0, 2])
+@pytest.mark.parametrize("seed", range(3))
 def test_a_few_spikes_among_zeros_leave_it_about_as_good_as_the_mean(seed):
     rng = np.random.default_rng(seed)
     X = rng.random((5200, 4))

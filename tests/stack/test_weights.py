@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from rotsparse import Emulator
+from rotsparse import Emulator, Expansion
 from rotsparse._data.transform import OutputTransform
 from rotsparse._selection.cross_validated import CrossValidated
 from rotsparse._stack import fitting
+from rotsparse._stack.base_model import BaseModel
 from rotsparse._stack.weights import stacking_weights
 
 
@@ -31,17 +32,24 @@ def model(runs, bias, beyond=0.0):
             is_outside = ((runs.X.min(axis=0) > X) | (runs.X.max(axis=0) < X)).any(axis=1, keepdims=True)
             return X[:, :1] + bias + extra * is_outside
 
-        return SimpleNamespace(_values=values)
+        return BaseModel(SimpleNamespace(_values=values), OutputTransform.linear(1))
 
     return CrossValidated.of(runs, [fit(beyond)] * len(runs.splits) + [fit(0.0)], [])
 
 
 @pytest.mark.parametrize("size", [1e-9, 1e-3, 1.0])
 def test_steady_models_are_weighted_by_their_held_out_errors_alone(runs, size):
-    weights = stacking_weights(runs, [model(runs, size), model(runs, 2**0.5 * size)], [OutputTransform.linear(1)])
+    weights = stacking_weights(runs, [model(runs, size), model(runs, 2**0.5 * size)])
     assert_allclose(weights, [[8 / 9, 1 / 9]] * 6, rtol=1e-4)
 
 
+@pytest.mark.parametrize(("bias", "expected"), [(1e-3, [8 / 9, 1 / 9]), (0.1, [1 / 2, 1 / 2])])
+def test_a_polynomial_of_y_is_preferred_to_its_equal_only_where_it_fits_closely(runs, bias, expected):
+    polynomial = BaseModel(Expansion(np.array([[bias, 1.0]]), np.array([[0, 0], [1, 0]])), OutputTransform.linear(1))
+    models = [CrossValidated.of(runs, [polynomial] * 6, []), model(runs, bias)]
+    assert_allclose(stacking_weights(runs, models), [expected] * 6, rtol=1e-4)
+
+
 def test_the_best_model_on_the_runs_gets_nothing_if_it_blows_up_beyond_them(runs):
-    weights = stacking_weights(runs, [model(runs, 0.01, beyond=10.0), model(runs, 0.03)], [OutputTransform.linear(1)])
+    weights = stacking_weights(runs, [model(runs, 0.01, beyond=10.0), model(runs, 0.03)])
     assert_allclose(weights, [[0, 1]] * 6)

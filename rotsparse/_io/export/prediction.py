@@ -65,8 +65,10 @@ def _process(process: GaussianProcess, x: Row) -> Row:
 def _stack(stack: Stack, x: Row) -> Row:
     x = stack.defined(x)
     each = [model.transform.inverse(values(model.function, x)) * model.weight for model in stack.weighted]
-    trend = stack.transform(reduce(np.add, each))
-    return stack.transform.inverse(trend + values(stack.residual, x) if stack.residual.coef.any() else trend)
+    trend = reduce(np.add, each)
+    if not stack.residual.coef.any():
+        return np.clip(trend, *stack.transform.bounds)
+    return stack.transform.inverse(stack.transform(trend) + values(stack.residual, x))
 
 
 @values.register
