@@ -52,8 +52,10 @@ BASE_MODELS = {
 }
 STACKING = {
     "the folds' scatter in the weights": [(weights, "_scatter", lambda *_: 0.0)],
+    "favouring a close polynomial": [(weights, "OF_CLOSE_POLYNOMIAL", 1.0)],
     "the discount on the folds' variance": [(residual, "DISCOUNT", 0.0)],
     "other nuggets for the residual process": [(residual, "_variants", lambda processes: [(processes, 0.0)])],
+    "a rough kernel beside a polynomial alone": [(residual, "_roughened", lambda processes: processes)],
     "the test for faint noise": [(residual, "_has_faint_noise", lambda *_: False)],
     "leaving pure noise unfitted": [(residual, "_leaves_only_noise", lambda *_: False)],
 }

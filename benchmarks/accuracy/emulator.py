@@ -135,7 +135,8 @@ def main():
         return run(measure, tasks, arguments, "emulator")
 
     records = measured(hard + groups["further case"], ["Emulator", "AutoPCE", *RIVALS], seeds)
-    records += measured(first, ["Emulator", "AutoPCE"], seeds) + measured(hard, ["unrotated"], seeds)
+    others = cases.available(cases.OTHERS, arguments.data)
+    records += measured(first + others, ["Emulator", "AutoPCE"], seeds) + measured(hard, ["unrotated"], seeds)
     further = measured(hard + first, ["Emulator", "AutoPCE"], range(arguments.seeds, 2 * arguments.seeds))
     if {"Emulator", "AutoPCE", "unrotated"} < set(arguments.methods):
         for title, names in groups.items():
@@ -143,6 +144,7 @@ def main():
                 against_rivals(records, names, title)
         overview(records, hard).savefig(arguments.out / "rivals.png")
         against(records, first, "AutoPCE")
+        against(records, others, "AutoPCE")
         against(records, hard, "unrotated")
         intervals(records, [name for name in real + first if name in cases.TABLES | cases.MEASURED] or hard)
         for method in ("Emulator", "AutoPCE"):
