@@ -15,6 +15,7 @@ from .bases import adapted_basis, costs, determined
 from .candidate import Candidate
 
 SEARCH_ROWS, SEARCH_TERMS, TERMS = 800, 300, 1200
+NOISY, PER_RUN = 1e-3, 3  # a noise variance above which more terms for each run than this only follow what it hides
 
 
 class BayesianSolver:
@@ -37,6 +38,8 @@ class BayesianSolver:
         tolerance: float = TIGHT,
     ) -> Fit:
         """The `own` most important variables get a weight of their own in the prior."""
+        if len(self.theta) and self.theta[0] > np.log(NOISY):
+            size = min(size, max(TERMS // 2, PER_RUN * runs.n_rows))
         cost = costs(importance, 1e-3)
         powers, polynomials = adapted_basis(cost, max(size, 3 * len(cost))), None
         if frame is None:
