@@ -105,6 +105,7 @@ class Cascade:
         polynomial, warped = self.models[0], self.models[-1]
         is_ridge = polynomial.history[0]["candidate"].startswith("expansion: ridge")
         if warped.mean_error > OUTCLASSED * polynomial.mean_error and not is_ridge:
+            self._choose_polynomial(candidates, in_haste=False)  # since no other model will make up for a poor choice
             return self.models
         best = _best(self.models)
         self._rotate([each for each in (polynomial, warped) if each.mean_error <= GUIDING * best.mean_error], best)
@@ -133,9 +134,9 @@ class Cascade:
             if self.models[-1].mean_error < rival.mean_error:
                 guides = self.models[-1:]
 
-    def _choose_polynomial(self, candidates: Sequence[Candidate]) -> None:
+    def _choose_polynomial(self, candidates: Sequence[Candidate], in_haste: bool = True) -> None:
         """It takes the place of any earlier one, and decides for all how far the transform is followed."""
-        found = self.search.best(candidates, in_haste=True)
+        found = self.search.best(candidates, in_haste)
         polynomial = polynomial_model(self.data, self.transform, found)
         self.models[:1], self._transformed_error = [polynomial], found.mean_error
         for i, process in enumerate(self.models[1:], 1):

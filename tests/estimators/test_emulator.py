@@ -166,6 +166,12 @@ def test_many_terms_that_imitate_a_faint_remainder_do_not_pass_for_exact(seed):
     assert case.scores(Emulator().fit(case.X, case.y))["coverage"] > 0.8
 
 
+def test_a_polynomial_that_outclasses_the_processes_is_as_good_as_that_of_auto_pce():
+    case = cases.draw("friedman", 4)  # after two folds the worse candidate leads
+    emulator, polynomial = (case.error(m.fit(case.X, case.y).predict(case.X_test)) for m in (Emulator(), AutoPCE()))
+    assert emulator < 1.1 * polynomial
+
+
 @pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
 def test_a_refit_for_varying_noise_keeps_the_transform_of_the_leading_model():
     case = cases.draw("sparse-axes", 4)  # sparse in y, but one fold misses a term, which looks like such noise
