@@ -1,7 +1,5 @@
 """How often 90% intervals hold the truth: for new runs, and for moments and Sobol' indices."""
 
-from functools import cache
-
 import numpy as np
 
 from rotsparse import AutoPCE, Inputs, moments, sobol_indices
@@ -34,7 +32,6 @@ def predictions(name, seed, data):
     }
 
 
-@cache
 def truth(name):
     """From the function itself, by pick and freeze on Sobol' points."""
     function = getattr(functions, name)
