@@ -54,7 +54,10 @@ UNSEEN_ROUGH = {
     "undamped": ("UndampedOscillator", 80, None),
     "shaft": ("RSSpeedReducerShaft", 60, None),
 }
-TABLES, PUBLISHED = SIMULATORS | UNSEEN_SIMULATORS, ROUGH | UNSEEN_ROUGH
+# What is left of a design after its failed runs, and frames that people drew.
+UNPLANNED = {"land": ("land", "y", 250), "bicycle": ("bicycle", "y", 300)}
+TABLES = SIMULATORS | UNSEEN_SIMULATORS | UNPLANNED
+PUBLISHED = ROUGH | UNSEEN_ROUGH
 
 
 def _directions(X, k):

@@ -42,6 +42,8 @@ BASE_MODELS = {
     "the kernel candidates": [(cascade, "KERNELS", ())],
     "the rotated process": [(cascade, "ROTATIONS", cascade.ROTATIONS[1:])],
     "the rough process": [(cascade, "ROTATIONS", cascade.ROTATIONS[:1])],
+    "the squared exponential": [(base_models, "_of_waves", lambda *_: None)],
+    "limits": [(fitting, "limited", lambda data, model, scaling: model)],
     "the plain process": [(cascade, "FEW_RUNS", 0), (cascade, "STRONG", np.inf)],
     "a limit on warps in a tail": [(evidence, "strongest_warps", lambda z: np.full((2, z.shape[1]), 8.0))],
     "the polynomial off a plateau": [(cascade, "plateau_models", lambda *_: [])],
@@ -67,7 +69,7 @@ POLYNOMIAL = {
     "the ridge's series": without_candidates("series"),
     "the search for a sinusoid": [(ridge, "sinusoid_direction", lambda *_: None)],
     "dropping candidates that fall behind": [(selection, "CHANCE", 1e300)],
-    "probes of rare inputs": [(probes.Probes, name, lambda self, error, *_: error) for name in ("risk", "far_risk")],
+    "probes of rare inputs": [(probes.Probes, "risk", lambda self, error, *_: error)],
 }
 
 

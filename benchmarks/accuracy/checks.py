@@ -13,7 +13,7 @@ from rotsparse import AutoPCE
 from .. import cases
 from ..harness import column, options, print_table, run
 
-CHECKS = ("faults_of_design", "warn_of_outliers", "faults_of_law")
+CHECKS = ("faults_of_design", "_unsupported", "faults_of_distribution")
 
 
 def findings(name, seed, data):

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_array
 
+from .._data.limits import Limits
 from .._inputs.frames import labels_of
 from .._inputs.transform import InputTransform
 from .._utils.messages import counted, listed
@@ -39,6 +40,9 @@ class Expansion(Versioned):
         Orthonormal columns. None is the identity.
     scaling : object, optional
         The `scaling` of another expansion. None takes the inputs as already standardised.
+    limits : object, optional
+        The `limits` of another expansion. `x` is clipped to `limits.inputs` and f to `limits.outputs`, each with a row
+        of lower and a row of upper ends. None follows the polynomial everywhere.
 
     See Also
     --------
@@ -62,6 +66,7 @@ class Expansion(Versioned):
     powers: Array
     rotation: Array
     scaling: InputTransform
+    limits: Limits
     _names: tuple[str, ...] | None = None  # of the columns, if it was fitted to a data frame
 
     def __init__(
@@ -70,6 +75,7 @@ class Expansion(Versioned):
         powers: ArrayLike,
         rotation: ArrayLike | None = None,
         scaling: InputTransform | None = None,
+        limits: Limits | None = None,
     ) -> None:
         exponents = _checked_powers(np.asarray(powers))
         n_terms, k = exponents.shape
@@ -88,11 +94,15 @@ class Expansion(Versioned):
         scaling = scaling or InputTransform.identity(len(frame))
         if len(scaling.warp) != len(frame):
             raise ValueError(f"scaling is for {len(scaling.warp)} inputs, and rotation for {len(frame)}.")
-        vars(self).update(coef=values, powers=exponents, rotation=frame, scaling=scaling)
+        shape = len(frame), len(np.atleast_2d(values))
+        limits = limits or Limits.none(*shape)
+        if (limits.inputs.shape[1], limits.outputs.shape[1]) != shape:
+            raise ValueError(f"limits must be for {counted(shape[0], 'input')} and {counted(shape[1], 'output')}.")
+        vars(self).update(coef=values, powers=exponents, rotation=frame, scaling=scaling, limits=limits)
 
     def standardize(self, X: ArrayLike) -> Array:
         """The standardised inputs z, of shape (rows, d)."""
-        return self.scaling(self._checked(X))
+        return self.scaling(np.clip(self._checked(X), *self.limits.inputs))
 
     def predict(self, X: ArrayLike) -> Array:
         """Values of shape (rows,) or (rows, outputs), computed a few megabytes at a time."""
@@ -111,7 +121,8 @@ class Expansion(Versioned):
     def unrotated(self) -> "Expansion":
         """The same polynomial in z. Past a million terms it is refused, with the count."""
         coef, powers = substitute(self._columns, self.powers, self.rotation)
-        return Expansion(coef.T.reshape(*self.coef.shape[:-1], -1), powers, None, self.scaling)._named(self._names)
+        coef = coef.T.reshape(*self.coef.shape[:-1], -1)
+        return Expansion(coef, powers, None, self.scaling, self.limits)._named(self._names)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("An Expansion is immutable: make a new one.")
@@ -142,15 +153,22 @@ class Expansion(Versioned):
         return Basis(self.powers)
 
     def _values(self, X: Array) -> Array:
+        return self.limits.values(self._polynomial, X)
+
+    def _gradients(self, X: Array) -> Array:
+        return self.limits.gradients(self._polynomial, self._derivatives, X)
+
+    def _polynomial(self, X: Array) -> Array:
+        """Without the limits."""
         values = np.empty((len(X), self._columns.shape[1]))
         for rows in self._basis.chunks(len(X), extra_columns=2 * X.shape[1]):
             values[rows] = self._basis(self.scaling(X[rows]) @ self.rotation) @ self._columns
         return values
 
     def _values_at_z(self, z: Array) -> Array:
-        return self._basis.combine(z @ self.rotation, self._columns)
+        return self._values(self.scaling.inverse(z))
 
-    def _gradients(self, X: Array) -> Array:
+    def _derivatives(self, X: Array) -> Array:
         D, lower = differentiate(self._columns, self.powers)
         basis = Basis(lower)
         gradients = np.empty((len(X), D.shape[2], X.shape[1]))
@@ -161,18 +179,25 @@ class Expansion(Versioned):
 
     def _outputs(self, which: Any) -> "Expansion":
         """The expansion of some outputs, or of one if `which` is an integer."""
-        return Expansion(np.atleast_2d(self.coef)[which], self.powers, self.rotation, self.scaling)
+        coef = np.atleast_2d(self.coef)[which]
+        return Expansion(coef, self.powers, self.rotation, self.scaling, self.limits.of_outputs(which))
+
+    def _within(self, limits: Limits) -> "Expansion":
+        bounded = Expansion(self.coef, self.powers, self.rotation, self.scaling, limits)
+        vars(bounded).update(_basis=self._basis)
+        return bounded
 
     def _with_columns(self, order: Array) -> "Expansion":
         """The same function of `X[:, order]`."""
         scaling = self.scaling.with_columns(order)
+        limits = self.limits.with_columns(order)
         if np.array_equal(self.rotation, np.eye(len(order))):
-            return Expansion(self.coef, self.powers[:, order], None, scaling)
-        return Expansion(self.coef, self.powers, self.rotation[order], scaling)
+            return Expansion(self.coef, self.powers[:, order], None, scaling, limits)
+        return Expansion(self.coef, self.powers, self.rotation[order], scaling, limits)
 
     def _named(self, names: Sequence[str] | None) -> "Expansion":
         """The same function, which refuses a data frame that has these columns in another order."""
-        named = Expansion(self.coef, self.powers, self.rotation, self.scaling)
+        named = Expansion(self.coef, self.powers, self.rotation, self.scaling, self.limits)
         vars(named)["_names"] = tuple(names) if names else None
         return named
 
@@ -187,11 +212,13 @@ class Expansion(Versioned):
 
     def _state(self) -> Record:
         arrays = {"coef": self.coef, "powers": self.powers.astype(np.uint8), "rotation": self.rotation}
-        return arrays | {"scaling": self.scaling._state()} | ({"names": self._names} if self._names else {})
+        parts = {"scaling": self.scaling._state(), "limits": self.limits.state()}
+        return arrays | parts | ({"names": self._names} if self._names else {})
 
     def _restore(self, state: Record) -> None:
         scaling = InputTransform(**state["scaling"])
-        expansion = Expansion(state["coef"], state["powers"], state["rotation"], scaling)
+        limits = Limits(**state["limits"]) if state.get("limits") else None  # formats 1 to 3 have none
+        expansion = Expansion(state["coef"], state["powers"], state["rotation"], scaling, limits)
         vars(self).update(vars(expansion), _names=state.get("names"))
 
 

@@ -1,6 +1,6 @@
 """Runs in standardised form, and the fits that are made from them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -138,6 +138,6 @@ class StandardizedData:
             A, Y = np.vstack([A, more_A]), np.vstack([Y, more_Y])
         return Fit(least_squares(A, Y), powers, frame, polynomials)
 
-    def misfit(self, fit: Fit) -> float:
+    def misfit(self, fit: Callable[[Array], Array]) -> float:
         """The RMS residual of the values."""
         return float(np.sqrt(np.average(np.sum((fit(self.z) - self.y) ** 2, axis=1), weights=self.weight)))

@@ -40,7 +40,7 @@ def start(
     \b
     Example:
       rotsparse design inputs.toml -n 100 -o runs.csv
-      rotsparse fit runs.csv --target Drag --emulator -o model.json
+      rotsparse fit runs.csv --target Drag -o model.json
       rotsparse stats model.json --above 0.02
     """
     if version or context.invoked_subcommand is None:

@@ -18,6 +18,7 @@ from .._inputs.indicators import Indicators
 from .._inputs.resolve import check_inputs
 from .._utils.messages import check_integer, warn
 from .._utils.types import Array, Split
+from .groups import find_groups
 from .training import TrainingData
 from .transform import OutputTransform
 
@@ -53,7 +54,7 @@ def training_data(
     by_level = [whole] if len(levels) == 1 else []
     for level in levels[len(by_level) :]:
         by_level.append(_merged(X, Y, weight * (fidelity == level), gradients, known, f" of fidelity {level:g}"))
-    splits = _splits(by_level[-1], X, Y, cv, groups, random_state)
+    splits, group = _splits(by_level[-1], X, Y, inputs, cv, groups, random_state)
     twins = [whole.kin(by_level[-1].rows[test], groups) for _, test in splits] if levels[1:] else []
     data = None
     for level, runs in zip(levels, by_level):
@@ -69,6 +70,7 @@ def training_data(
             n_copies=int(np.sum(runs.place >= 0)) - len(runs.rows),
             matches_inputs=matches_inputs,
             rows=runs.rows,
+            group=group if is_highest else runs.site,
             source=indicators.source,
             is_indicator=indicators.is_indicator,
             fidelity=level,
@@ -129,10 +131,16 @@ def _are_replicates(X: Array, runs: Array) -> bool:
     return bool(3 * np.sum(np.unique(distinct, axis=0, return_counts=True)[1] > 1) >= max(n_repeated, 9))
 
 
-def _splits(runs: _Merged, X: Array, Y: Array, cv: Any, groups: Array | None, random_state: Any) -> list[Split]:
-    if cv is None or isinstance(cv, Integral):
-        return _shuffled_folds(runs.labels(groups), 5 if cv is None else cv, random_state)
-    return _mapped(list(check_cv(cv).split(X, Y[:, 0], groups)), runs.place, runs.site)
+def _splits(
+    runs: _Merged, X: Array, Y: Array, inputs: Inputs, cv: Any, groups: Array | None, random_state: Any
+) -> tuple[list[Split], Array]:
+    """The folds, and each run's group. Groups are sought only if the user has given neither them nor a splitter."""
+    if not (cv is None or isinstance(cv, Integral)):
+        return _mapped(list(check_cv(cv).split(X, Y[:, 0], groups)), runs.place, runs.site), runs.site
+    found = find_groups(X[runs.leaders], inputs) if groups is None else None
+    label = runs.labels(groups) if found is None else found[runs.site]
+    splits = _shuffled_folds(label, 5 if cv is None else cv, random_state)
+    return splits if found is None else _evened(splits, label), label
 
 
 def _aligned(runs: _Merged, twins: list[Array], level: float) -> list[Split]:
@@ -172,6 +180,13 @@ def _shuffled_folds(site: Array, n_folds: Any, random_state: Any) -> list[Split]
     check_integer("cv", n_folds, 2)
     fold = (generator(random_state).permutation(site.max() + 1) % n_folds)[site]
     return [(np.flatnonzero(fold != f), np.flatnonzero(fold == f)) for f in range(fold.max() + 1)]
+
+
+def _evened(splits: list[Split], label: Array) -> list[Split]:
+    """Of a large group only twice as many runs are tested as most groups have."""
+    sizes, order = np.bincount(label), np.argsort(label, kind="stable")
+    rank = np.argsort(order) - (np.cumsum(sizes) - sizes)[label]
+    return [(train, test[rank[test] < 2 * np.median(sizes)]) for train, test in splits]
 
 
 def _mapped(splits: list[Split], place: Array, site: Array) -> list[Split]:

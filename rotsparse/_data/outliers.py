@@ -1,4 +1,4 @@
-"""Runs that stand far from what the others predict.
+"""Runs that stand far from what the others predict, and so may be wrong.
 
 A few crashed runs spoil every fit that includes them, and so its held-out errors too. A crude kernel model stands
 in, whose leave-one-out errors have a closed form and are cheap to update as suspects are set aside.
@@ -10,7 +10,6 @@ from scipy.special import ndtri
 from scipy.stats import iqr, rankdata
 
 from .._inputs.estimate import is_constant
-from .._utils.messages import listed, warn
 from .._utils.types import Array
 from .training import TrainingData
 
@@ -21,32 +20,56 @@ MISRANKED = 1.5  # normal scores: a run that is missed by less is ranked about r
 HEAVY = 2.5  # interquartile ranges from the median: a normal sample ends near 2
 UNEXPLAINED = 0.85  # of its gap, which a wrong run keeps when all the sound ones are heard
 MOST_OUTPUTS = 3  # that are looked at closely
+CODE = 20.0  # times the range of the other runs: a shared value so far from them is no result
+GROSS = 7.0  # times the median miss: 4.7 standard deviations of a normal error
+LONG_TAIL = 8.0  # interquartile ranges from the median: a lognormal sample of a hundred ends near 6
+FEWEST_OUTPUTS = 0.1  # the share of the outputs in which a mild fault must show
+RELIEF = 10.0  # times the usual held-out error of the best fold; between sound folds it seldom differs so much
 
 
-def warn_of_outliers(data: TrainingData, names: tuple[str, ...], error: Array | None = None) -> None:
-    """`error` is each output's held-out one, and negative where it was not measured."""
-    found = _outliers(data, data.spread > 0 if error is None else _may_miss_a_run(data, error))
-    for j in np.flatnonzero(found.any(axis=0))[:MOST_OUTPUTS]:
-        rows, others = np.flatnonzero(found[:, j]), data.Y[~found[:, j], j]
-        rows = rows[np.argsort(data.rows[rows])]
-        warn(
-            f"Output {names[j]!r} stands far from what the other runs predict in row {listed(data.rows[rows], 50)} "
-            f"(counting from 0), where it is {listed(f'{value:.4g}' for value in data.Y[rows, j])}; the others span "
-            f"[{others.min():.4g}, {others.max():.4g}]. They were fitted as given. If the simulator failed there, "
-            "drop them and fit again."
-        )
+def may_miss_a_run(data: TrainingData, residual: Array) -> Array:
+    """For each output, whether the held-out residuals leave room for a gross miss. If not, they clear every run."""
+    is_untested = len(np.unique(data.held_out)) < len(data.X)
+    return (data.spread > 0) & (is_untested | (np.abs(residual).max(axis=0) > iqr(data.Y, axis=0)))
 
 
-def _may_miss_a_run(data: TrainingData, error: Array) -> Array:
-    """For each output, whether its held-out error leaves room for one gross miss. If not, the fit clears every run."""
-    weight = data.weight[data.held_out]
-    largest_miss = error * data.spread * np.sqrt(weight.sum() / data.weight.min())
-    return (data.spread > 0) & ((error < 0) | (largest_miss > iqr(data.Y, axis=0)))
+def error_codes(Y: Array) -> Array:
+    """A mask of the runs that share a value such as −9999 or 1e30."""
+    return _placeholders(Y, CODE) | _placeholders(-Y, CODE)
 
 
-def _outliers(data: TrainingData, is_doubted: Array) -> Array:
-    """A mask of shape (runs, outputs)."""
-    found = (_placeholders(data.Y) | _placeholders(-data.Y)) & (data.spread > 0)
+def missed_grossly(data: TrainingData, residual: Array) -> Array:
+    """The runs whose held-out miss dwarfs both the usual one and the spread of the bulk of the outputs."""
+    found, miss = np.zeros(data.Y.shape, bool), np.abs(residual)
+    bulk = iqr(data.Y, axis=0, rng=(10, 90))
+    found[data.held_out] = (miss > GROSS * np.median(miss, axis=0)) & (miss > bulk) & (bulk > 0)
+    return found & (len(data.X) >= FEWEST)
+
+
+def spoiling_their_folds(data: TrainingData, residual: Array) -> Array:
+    """A lone wrong run, even a mild one, shows in the folds: only the fit without it predicts the others well."""
+    found, sizes = np.zeros(data.Y.shape, bool), [len(test) for _, test in data.splits]
+    if len(sizes) < 2 or min(sizes) < FEWEST / 5:
+        return found
+    by_fold = np.split(np.abs(residual), np.cumsum(sizes)[:-1])
+    usual = np.array([np.median(each, axis=0) for each in by_fold])
+    least, second = np.sort(usual, axis=0)[:2]
+    for j in np.flatnonzero((second > RELIEF * least) & (second > data.spread / 1000)):
+        fold = usual[:, j].argmin()
+        found[data.splits[fold][1][by_fold[fold][:, j].argmax()], j] = True
+    return found
+
+
+def standing_apart(data: TrainingData, found: Array) -> Array:
+    """Those of the found runs that are neither the end of a heavy tail, nor what chance gives among many outputs."""
+    gaps = np.abs(data.Y - np.median(data.Y, axis=0))
+    found = found & (np.max(gaps * ~found, axis=0) < LONG_TAIL * iqr(data.Y, axis=0))
+    return found & (found.mean(axis=1, keepdims=True) >= FEWEST_OUTPUTS)
+
+
+def suspected_runs(data: TrainingData, is_doubted: Array) -> Array:
+    """A mask of shape (runs, outputs). Only the doubted outputs are looked at closely."""
+    found = (_placeholders(data.Y, 1.0) | _placeholders(-data.Y, 1.0)) & (data.spread > 0)
     rows, outputs = np.flatnonzero(~found.any(axis=1)), np.flatnonzero(is_doubted)
     if len(rows) < FEWEST or not len(outputs):
         return found
@@ -64,12 +87,12 @@ def _standardised(X: Array) -> Array:
     return (X - X.mean(axis=0)) / np.where(is_constant(X), np.inf, X.std(axis=0))
 
 
-def _placeholders(Y: Array) -> Array:
-    """Runs that share an output's least value, further below the others than those are apart: 0, say, or −9999."""
+def _placeholders(Y: Array, ranges: float) -> Array:
+    """Runs that share an output's least value, which lies this many times the others' range below them."""
     tied = Y.min(axis=0) == Y
     low, high = np.where(tied, Y.max(axis=0), Y).min(axis=0), Y.max(axis=0)
     few = (tied.sum(axis=0) > 1) & (np.sum(~tied, axis=0) >= max(10, len(Y) / 2))
-    return tied & few & (low < high) & (low - Y.min(axis=0) > high - low)
+    return tied & few & (low < high) & (low - Y.min(axis=0) > ranges * (high - low))
 
 
 def _in_block(u: Array, Y: Array, weight: Array) -> Array:

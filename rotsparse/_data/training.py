@@ -29,6 +29,7 @@ class TrainingData:
     n_copies: int  # runs that were given again with the same result
     matches_inputs: bool  # if not, the user has been told
     rows: Array  # where each run stands in the user's table
+    group: Array  # a label for each run; those with the same one are no separate evidence
     source: Array  # the input that each column of X comes from
     is_indicator: Array
     fidelity: float = 0.0
@@ -96,12 +97,19 @@ class TrainingData:
         return weighted_rms(gaps, self.weight) * np.sqrt(len(site) / spare)
 
     def of_runs(self, keep: Array) -> "TrainingData":
-        """The runs that the mask marks, in the same folds."""
+        """The runs that the mask marks, in the same folds. A fold that would then hold out nothing is dropped."""
         place, weight = np.cumsum(keep) - 1, self.weight[keep]
         splits = [(place[train[keep[train]]], place[test[keep[test]]]) for train, test in self.splits]
         gradients = None if self.gradients is None else self.gradients[keep]
-        each = {name: getattr(self, name)[keep] for name in ("X", "Y", "rows")}
-        return replace(self, **each, weight=weight / weight.mean(), gradients=gradients, splits=splits)
+        each = {name: getattr(self, name)[keep] for name in ("X", "Y", "rows", "group")}
+        fewer = replace(self, **each, weight=weight / weight.mean(), gradients=gradients, splits=splits)
+        return fewer.in_folds([i for i, (train, test) in enumerate(splits) if len(train) and len(test)])
+
+    def in_folds(self, folds: list[int]) -> "TrainingData":
+        """Only these, at every level."""
+        return replace(
+            self, splits=[self.splits[i] for i in folds], coarser=self.coarser and self.coarser.in_folds(folds)
+        )
 
     def transformed(self, transform: OutputTransform) -> "TrainingData":
         gradients = None if self.gradients is None else self.gradients * transform.slope(self.Y)[:, :, None]

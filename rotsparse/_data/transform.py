@@ -74,6 +74,14 @@ class OutputTransform:
         y = self.inverse(t)
         return ((self.bounds[0] < y) & (y < self.bounds[1])) / self.slope(y)
 
+    @property
+    def extent(self) -> Array:
+        """What y cannot leave: the bounds, and a firm floor or ceiling."""
+        if not self.is_firm or self.kind not in (POWER, LOGIT):
+            return self.bounds
+        other_end = self.origin + self.width if self.kind == LOGIT else np.sign(self.width) * ENDLESS
+        return np.clip(np.sort([self.origin, other_end], axis=0), *self.bounds)
+
     def with_knees(self, Y: Array, steeper: float, flatter: float) -> "OutputTransform":
         """Follow the curve beyond these runs until dy/dt has grown or shrunk by these factors."""
         if self.kind == LINEAR:

@@ -8,12 +8,15 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn import get_config
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin, clone
 from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import check_is_fitted
 
 from .._chaos.expansion import Expansion
 from .._chaos.rotation.frames import principal_axes
+from .._chaos.solvers.wrapping import with_default_estimator
 from .._inputs.transform import InputTransform, default_warp, input_transform, is_gaussian
 from .._utils.messages import check_integer, counted, warn
 from .._utils.parallel import one_thread
@@ -74,7 +77,9 @@ class ActiveSubspace(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixi
     def fit(self, X: ArrayLike, y: ArrayLike, **fit_params: Any) -> Self:
         """Fit the surrogate, and find its directions. `fit_params`, such as `gradients`, go to the surrogate."""
         self._check_parameters()
-        estimator = AutoPCE(cv=3) if self.estimator is None else clone(self.estimator)
+        if get_config()["enable_metadata_routing"]:
+            fit_params = process_routing(self, "fit", **fit_params).estimator.fit
+        estimator = self._unfitted()
         regressor = regressor_of(estimator.fit(X, y, **fit_params))
         with one_thread():
             scaling = _standardisation(regressor._surrogate)
@@ -89,6 +94,15 @@ class ActiveSubspace(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixi
         check_is_fitted(self)
         regressor = regressor_of(self.estimator_)
         return self._scaling(regressor._surrogate.indicators(regressor._read(X))) @ self.components_.T
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Under scikit-learn's metadata routing, `fit` passes on what the surrogate requests."""
+        mapping = MethodMapping().add(caller="fit", callee="fit")
+        return MetadataRouter(owner=type(self).__name__).add(estimator=self._unfitted(), method_mapping=mapping)
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. One of the surrogate's, such as `estimator__cv`, also reaches the default surrogate."""
+        return super().set_params(**with_default_estimator(self, params, _default_surrogate()))
 
     @property
     def n_features_in_(self) -> int:
@@ -106,6 +120,9 @@ class ActiveSubspace(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixi
         tags = super().__sklearn_tags__()
         tags.target_tags.required = tags.target_tags.multi_output = True
         return tags
+
+    def _unfitted(self) -> Any:
+        return _default_surrogate() if self.estimator is None else clone(self.estimator)
 
     def _check_parameters(self) -> None:
         if self.n_components is not None:
@@ -135,6 +152,10 @@ class ActiveSubspace(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixi
                 "the mean squared gradient. Look at eigenvalues_, and set n_components."
             )
         return kept
+
+
+def _default_surrogate() -> AutoPCE:
+    return AutoPCE(cv=3)
 
 
 def _standardisation(surrogate: Surrogate) -> InputTransform:

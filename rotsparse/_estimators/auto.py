@@ -20,7 +20,7 @@ class AutoPCE(ValidatedRegressor, PolynomialRegressor):
     inputs : "auto", "normal", list or dict of distributions, multivariate normal, or Inputs, default="auto"
         The distribution of the inputs. "auto" estimates it from the runs.
     cv : int, splitter or list of splits, default=5
-        The folds. Runs at the same inputs, or in the same group, stay in one fold.
+        The folds. Runs at nearly the same inputs, or in the same group, stay in one fold.
     n_jobs : int, optional
         Folds, candidates and outputs run through joblib.
     random_state : int, optional
@@ -36,6 +36,8 @@ class AutoPCE(ValidatedRegressor, PolynomialRegressor):
         With `coef_`, `powers_`, `rotation_` and `eigenvalues_`. For a two-dimensional `y`, each is a list.
     inputs_ : Inputs
         The inputs' distribution, as declared or as estimated.
+    outliers_ : ndarray of int
+        The rows of the runs that were left out, because no other run supports them and they spoil the fit.
     history_ : list of dict
         For each candidate: its name, `cv_error`, the `folds` it ran, its `status`, and whether it was `selected`. The
         selected one also has `n_terms` and the `logged` inputs. One that ran no fold has an optimistic estimate, from

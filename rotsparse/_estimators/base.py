@@ -26,11 +26,10 @@ from .._data.bounds import check_bounds
 from .._data.dependence import faults_of_distribution
 from .._data.design import faults_of_design
 from .._data.folds import training_data
-from .._data.outliers import warn_of_outliers
 from .._data.training import TrainingData
-from .._inputs.declared import safe_to_pickle
 from .._inputs.distribution import Inputs
 from .._inputs.estimate import is_constant
+from .._inputs.pickling import with_scipy, without_scipy
 from .._selection.cross_validated import CrossValidated
 from .._selection.gradients import without_contradictions
 from .._selection.polynomial import constant_polynomial
@@ -41,8 +40,10 @@ from .._utils.versioning import Versioned
 from . import codec
 from .display import Displayed
 from .other_inputs import under_other_inputs
+from .outliers import Outliers
 from .part import Fitted, Part
 from .reading import read_points, read_runs
+from .screening import fit_sound_runs, screened
 from .surrogate import Coverage, Surrogate
 from .validation import HeldOut
 
@@ -77,7 +78,8 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         gradients : array-like of shape (runs, d) or (runs, outputs, d), optional
             ∂y/∂X in the units given, or NaN for a run that has none.
         groups : array-like of shape (runs,), optional
-            Runs with the same label are held out together. A splitter given as `cv` receives them.
+            Runs with the same label are held out together. A splitter given as `cv` receives them. Without either,
+            near copies and the rows of one run at many times are found and held out together.
         """
         return self._fit_safely(X, y, sample_weight, gradients, groups, None)
 
@@ -123,13 +125,6 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         twin.__dict__.update(vars(self))
         return twin
 
-    def __sklearn_clone__(self) -> Self:
-        """SciPy's deep copy of `Normal(mu, sigma)` is the standard normal distribution, so these are not copied."""
-        twin = super().__sklearn_clone__()
-        if isinstance(self.inputs, list | tuple | dict):
-            twin.inputs = copy(self.inputs)
-        return twin
-
     @property
     def eigenvalues_(self) -> Any:
         """The spectrum of the gradient matrix G, descending."""
@@ -138,6 +133,10 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
     @property
     def inputs_(self) -> Inputs:
         return self._fitted.inputs
+
+    @property
+    def outliers_(self) -> Array:
+        return self._fitted.outliers.rows
 
     @property
     def history_(self) -> list[Record]:
@@ -155,14 +154,29 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         """Fit the outputs that vary."""
         raise NotImplementedError
 
+    def _fit_all(self, data: TrainingData) -> list[Fitted]:
+        results = self._fit_outputs(data, np.flatnonzero(data.spread))
+        fixed = np.flatnonzero(data.spread == 0)
+        if len(fixed):
+            results.append(Fitted.of(self._fit_constant(data.of_outputs(fixed)), fixed))
+        return results
+
+    def _fit_sound_runs(self, data: TrainingData) -> tuple[TrainingData, list[Fitted]]:
+        """The runs without their outliers, and the fit of those."""
+        coarser = None
+        for level in reversed(data.levels[1:]):
+            sound = screened(replace(level, coarser=None), self._fit_all)
+            coarser = replace(sound if len(sound.splits) == len(level.splits) else level, coarser=coarser)
+        return fit_sound_runs(replace(data, coarser=coarser), self._fit_all)
+
     def _held_out(self, data: TrainingData, results: list[Fitted]) -> HeldOut | None:
         return None
 
-    def _fit_safely(self, *runs: Any) -> Self:
+    def _fit_safely(self, *runs: Any, keeps_outliers: bool = False) -> Self:
         before = dict(vars(self))
         try:
             with one_thread():
-                self._surrogate = self._fit(*runs)
+                self._surrogate = self._fit(*runs, keeps_outliers=keeps_outliers)
         except BaseException:  # a fit that fails or is interrupted leaves the earlier model whole
             for name in set(vars(self)) - set(before):
                 delattr(self, name)
@@ -170,7 +184,9 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
             raise
         return self
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any, gradients: Any, groups: Any, fidelity: Any) -> Surrogate:
+    def _fit(
+        self, X: Any, y: Any, sample_weight: Any, gradients: Any, groups: Any, fidelity: Any, *, keeps_outliers: bool
+    ) -> Surrogate:
         self._check_parameters()
         check_size(X, y)
         table, target, distribution = read_runs(self, X, y)
@@ -197,23 +213,18 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         )
         if is_constant(data.X).all():
             raise ValueError("No column of X varies by more than rounding error, so there is nothing to fit.")
-        data, spread = without_contradictions(data, names), data.spread
-        check_width(data.X)
-        results = self._fit_outputs(data, np.flatnonzero(spread))
-        fixed = np.flatnonzero(spread == 0)
-        if len(fixed):
-            results.append(Fitted.of(self._fit_constant(data.of_outputs(fixed)), fixed))
+        given = without_contradictions(data, names)
+        check_width(given.X)
+        data, results = (given, self._fit_all(given)) if keeps_outliers else self._fit_sound_runs(given)
         parts, error = [result.part for result in results], np.zeros(len(names))
         for result in results:
             error[result.part.outputs] = result.error
-        for level in data.levels:
-            warn_of_outliers(level, names, error if level is data else None)
         history = [record | {"outputs": r.part.outputs.tolist()} for r in results for record in r.history]
         used = data.levels if any(record.get("helps") for record in history) else [data]
         held_out, coverage = self._held_out(data, results), Coverage.of(table[np.hstack([s.rows for s in used])])
         parts = parts if held_out else [Part(part.outputs, part.function) for part in parts]
         surrogate = Surrogate(
-            distribution, tuple(parts), names, target.ndim == 1, spread, error, coverage, history, held_out
+            distribution, tuple(parts), names, target.ndim == 1, data.spread, error, coverage, history, held_out
         )
         faults = list(faults_of_design(data, surrogate.values_of_variables, np.maximum(error, 0)))
         if data.coarser and len(data.X) < FEWEST_FINE:
@@ -224,7 +235,8 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         noise = data.replicate_noise()
         if noise is None and surrogate.has_posterior:
             noise = surrogate.gather([part.stack.noise for part in parts])
-        surrogate = replace(surrogate, n_runs=len(data.X), noise=noise, cautions=tuple(faults))
+        outliers = Outliers.of(given, data)
+        surrogate = replace(surrogate, n_runs=len(data.X), noise=noise, cautions=tuple(faults), outliers=outliers)
         surrogate.issue_warnings()
         faults += faults_of_distribution(
             max(data.levels, key=lambda level: len(level.X))
@@ -251,12 +263,13 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
 
     def _state(self) -> Record:
         state = {k: codec.encode(v) if k == "_surrogate" else v for k, v in vars(self).items()}
-        state["inputs"] = safe_to_pickle(self.inputs)
+        state["inputs"] = without_scipy(self.inputs)
         spent = isinstance(self.cv, Iterator) and "_surrogate" in state  # a generator of folds cannot be pickled
         return state | {"cv": None} if spent else state
 
     def _restore(self, state: Record) -> None:
         super()._restore({k: codec.decode(v) if k == "_surrogate" else v for k, v in state.items()})
+        self.inputs = with_scipy(self.inputs)
 
 
 class PolynomialRegressor(SurrogateRegressor):

@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._chaos.expansion import Expansion
+from .._data.limits import Limits
 from .._data.transform import OutputTransform
 from .._gp.matern import Kernel
 from .._gp.process import GaussianProcess, InducingPoints
@@ -21,6 +22,7 @@ from .._stack.multifidelity import Correction, MultiFidelity
 from .._stack.noise import NoiseField
 from .._stack.stack import Stack
 from .._utils.types import Record
+from .outliers import Outliers
 from .part import Part
 from .surrogate import Coverage, Surrogate
 from .validation import HeldOut
@@ -29,6 +31,7 @@ T = TypeVar("T")
 # For the classes that hold only numbers and arrays: each stored key, and the attribute that it fills.
 KEYS: dict[type, dict[str, str]] = {
     Coverage: {"low": "low", "high": "high", "spots": "spots"},
+    Outliers: {"rows": "rows", "values": "values"},
     HeldOut: {"fold": "fold", "weight": "weight", "actual": "actual", "residual": "residual"},
     ErrorModel: {"mix": "mix", "dissent": "between", "noise": "noise", "freedom": "freedom"},
     NoiseField: {"columns": "columns", "powers": "powers", "coef": "coef", "ends": "ends", "offset": "offset"},
@@ -52,6 +55,7 @@ KEYS: dict[type, dict[str, str]] = {
         "rough": "rough",
         "shortness": "shortness",
         "nugget": "nugget",
+        "is_analytic": "is_analytic",
     },
 }
 
@@ -71,6 +75,7 @@ def encode(surrogate: Surrogate) -> Record:
         "noise": surrogate.noise,
         "cautions": surrogate.cautions,
         "failed": surrogate.failed,
+        "outliers": _encode_plain(surrogate.outliers),
     }
 
 
@@ -90,6 +95,7 @@ def decode(record: Record) -> Surrogate:
         noise=None if record.get("noise") is None else np.asarray(record["noise"], float),
         cautions=tuple(map(str, record.get("cautions", ()))),
         failed=np.asarray(record.get("failed", ()), float),
+        outliers=_decode_plain(Outliers, record["outliers"]) if "outliers" in record else Outliers(),
     )
 
 
@@ -144,7 +150,11 @@ def _decode_stack(record: Record) -> Stack:
 
 
 def _encode_base_model(model: BaseModel) -> Record:
-    record = {"scale": _encode_plain(model.transform), "weight": model.weight}
+    record = {
+        "scale": _encode_plain(model.transform),
+        "weight": model.weight,
+        "limits": model.limits and model.limits.state(),
+    }
     match model.function:
         case GaussianProcess() as process:
             return record | {"process": _encode_process(process)}
@@ -156,13 +166,16 @@ def _encode_base_model(model: BaseModel) -> Record:
 
 
 def _decode_base_model(record: Record, inducing: InducingPoints) -> BaseModel:
-    transform, weight = _decode_plain(OutputTransform, record["scale"]), float(record["weight"])
+    function: Expansion | GaussianProcess | MultiFidelity
     if "process" in record:
-        return BaseModel(_decode_process(record["process"], inducing), transform, weight)
-    if "lifted" in record:
+        function = _decode_process(record["process"], inducing)
+    elif "lifted" in record:
         corrections = tuple(map(_decode_correction, record["lifted"]["corrections"]))
-        return BaseModel(MultiFidelity(_decode_stack(record["lifted"]["coarse"]), corrections), transform, weight)
-    return BaseModel(Expansion._from_state(record["expansion"]), transform, weight)
+        function = MultiFidelity(_decode_stack(record["lifted"]["coarse"]), corrections)
+    else:
+        function = Expansion._from_state(record["expansion"])
+    limits = Limits(**record["limits"]) if record.get("limits") else None
+    return BaseModel(function, _decode_plain(OutputTransform, record["scale"]), float(record["weight"]), limits)
 
 
 def _encode_correction(correction: Correction) -> Record:
@@ -197,7 +210,8 @@ def _encode_process(process: GaussianProcess) -> Record:
 
 
 def _decode_process(record: Record, inducing: InducingPoints) -> GaussianProcess:
-    return GaussianProcess(inducing, _decode_plain(Kernel, record["kernel"]), record["coef"], record["offset"])
+    kernel = _decode_plain(Kernel, {"is_analytic": False} | record["kernel"])  # formats 2 and 3 have no other
+    return GaussianProcess(inducing, kernel, record["coef"], record["offset"])
 
 
 def _encode_inducing(inducing: InducingPoints) -> Record:

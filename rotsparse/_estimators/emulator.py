@@ -30,7 +30,7 @@ class Emulator(ValidatedRegressor):
         What the output cannot leave; either may be None. For several outputs: one pair for all, a list with a pair for
         each, or a dict of pairs by name.
     cv : int, splitter or list of splits, default=5
-        The folds. Runs at the same inputs, or in the same group, stay in one fold.
+        The folds. Runs at nearly the same inputs, or in the same group, stay in one fold.
     n_jobs : int, optional
         The number of joblib's workers. None is one, and -1 is all the cores.
     random_state : int, optional
@@ -47,6 +47,8 @@ class Emulator(ValidatedRegressor):
         whatever is too fine for the runs to resolve. Intervals follow a noise that varies.
     inputs_ : Inputs
         The inputs' distribution, as declared or as estimated.
+    outliers_ : ndarray of int
+        The rows of the runs that were left out, because no other run supports them and they spoil the fit.
     history_ : list of dict
         For each base model: its name `candidate`, the output transform `scale`, its own `cv_error`, and its `weight`.
         The record of a lower fidelity has its `fidelity`, and says whether it `helps`.

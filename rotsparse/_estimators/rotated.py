@@ -17,7 +17,7 @@ from .._chaos.rotation.refine import refined_frame
 from .._chaos.rotation.stepper import Stepper
 from .._chaos.solvers.bpdn import BPDN
 from .._chaos.solvers.search import chosen_tolerance, has_tolerance, searchable
-from .._chaos.solvers.wrapping import parameters_named
+from .._chaos.solvers.wrapping import parameters_named, with_default_estimator
 from .._chaos.standardization import standardize
 from .._chaos.standardized import StandardizedData
 from .._data.outputs import related_groups
@@ -28,8 +28,10 @@ from .._selection.candidates.candidate import mean
 from .._utils.messages import check_flag, check_integer, check_number, progress
 from .._utils.parallel import run_tasks
 from .._utils.types import Array, Split
+from .auto import AutoPCE
 from .base import PolynomialRegressor
 from .part import Fitted, Part
+from .screening import screened
 from .surrogate import POOR, UNKNOWN, output_index
 
 ENOUGH_HELD_OUT = 200
@@ -82,6 +84,8 @@ class RotatedSparsePCE(PolynomialRegressor):
         two-dimensional `y`, a list. A pickle keeps it, and a model file does not.
     inputs_ : Inputs
         The inputs' distribution, as declared or as estimated.
+    outliers_ : ndarray of int
+        The rows of the runs that were left out, because no other run supports them and they spoil the fit.
     history_ : list of dict
         For each solve, from `rotation` 0: its `n_terms`, relative training `residual`, the `movement` that `theta`
         bounds, `epsilon`, and that one's `search_error`. The rotations have seen the runs that the search holds out, so
@@ -148,6 +152,10 @@ class RotatedSparsePCE(PolynomialRegressor):
             )
         return self._by_output(self._solvers)
 
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. One of the solver's, such as `estimator__epsilon`, also reaches the default solver."""
+        return super().set_params(**with_default_estimator(self, params, _default_solver()))
+
     def select_output(self, output: int | str) -> Self:
         """A fitted regressor for one output, given by index or by name."""
         selected = super().select_output(output)
@@ -170,6 +178,11 @@ class RotatedSparsePCE(PolynomialRegressor):
         if not (isinstance(self.epsilon, str) and self.epsilon == "cv"):
             check_number("epsilon, unless 'cv',", self.epsilon, 0)
 
+    def _fit_sound_runs(self, data: TrainingData) -> tuple[TrainingData, list[Fitted]]:
+        """This regressor has no held-out errors, so an `AutoPCE` judges the runs."""
+        sound = screened(data, AutoPCE(n_jobs=self.n_jobs)._fit_all)
+        return sound, self._fit_all(sound)
+
     def _fit_outputs(self, data: TrainingData, outputs: Array) -> list[Fitted]:
         groups = related_groups(data, outputs, SMALLEST_GROUP)
         solver = self._solver()
@@ -183,7 +196,7 @@ class RotatedSparsePCE(PolynomialRegressor):
         return [fitted for fitted, _ in results]
 
     def _solver(self) -> Any:
-        solver = searchable(BPDN(solver="homotopy") if self.estimator is None else self.estimator)
+        solver = searchable(_default_solver() if self.estimator is None else self.estimator)
         if self.epsilon != "cv" and not has_tolerance(solver):
             raise ValueError(f"epsilon={self.epsilon} has no effect on {solver!r}: set its own parameters.")
         own = chosen_tolerance(solver)
@@ -242,3 +255,7 @@ class RotatedSparsePCE(PolynomialRegressor):
                         return UNKNOWN
                 errors.append(error)
         return float(np.mean(errors)) if errors else UNKNOWN
+
+
+def _default_solver() -> BPDN:
+    return BPDN(solver="homotopy")

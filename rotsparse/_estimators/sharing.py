@@ -10,6 +10,7 @@ from .._inputs.distribution import build_inputs
 from .._inputs.marginal import KNOTS, REACH, TABLE, Marginal
 from .._utils.messages import listed
 from .._utils.types import Array
+from .outliers import Outliers
 from .part import Part
 from .surrogate import Coverage, Surrogate
 
@@ -43,6 +44,7 @@ def without_runs(surrogate: Surrogate) -> Surrogate:
         coverage=Coverage(low, high, np.empty(0)),
         held_out=None,
         failed=np.zeros(0),
+        outliers=Outliers(),
         n_runs=surrogate.n_runs or len(box.spots),
         cautions=surrogate.cautions + (caution,) * any(outlined),
     )

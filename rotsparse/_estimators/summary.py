@@ -125,7 +125,7 @@ def next_steps(surrogate: Surrogate, cautions: list[str]) -> Iterator[str]:
     if worst > ACCURATE:
         yield "For a better model, add runs where they help most (rotsparse suggest, or suggest_runs), and fit again."
     if worst > ACCURATE and not surrogate.has_posterior:
-        yield "Try an Emulator (fit --emulator), which can follow shapes that a polynomial cannot."
+        yield "Try an Emulator (fit without --polynomial), which can follow shapes that a polynomial cannot."
     if surrogate.inputs.estimated and worst <= POOR:
         yield (
             "Its statistics take the inputs to vary as they do in the runs. If they vary otherwise in use, declare "

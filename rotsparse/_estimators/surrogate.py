@@ -8,19 +8,24 @@ from typing import Any
 import numpy as np
 from sklearn.utils import gen_batches
 
+from .._chaos.expansion import Expansion
+from .._data.limits import unsupported_distance, widened_range
 from .._data.transform import ENDLESS
 from .._inputs.distribution import Inputs
 from .._inputs.estimate import is_constant
 from .._inputs.indicators import Indicators
+from .._inputs.transform import LOG, InputTransform
 from .._stack.stack import Stack
 from .._utils.messages import listed, warn
 from .._utils.types import Array, Record
+from .outliers import Outliers
 from .part import Part
 from .validation import HeldOut
 
 POOR = 0.8  # a relative error above which a model explains little
 UNKNOWN = -1.0  # in place of an error that was not measured: JSON has no NaN
 CHECKED_AT_ONCE = 500_000  # numbers, so that a long table needs no copy of its size
+GROWTH = 5.0  # held-out errors, times the outputs' range: what a polynomial's error gains over one width of the box
 MOST_SPOTS = 2000
 FAR = 0.25  # widths of the runs' range; of a few hundred normal runs, about four deviations from the mean
 FEW = 24  # runs, whose range may well be half of what their distribution gives; with more, the allowance falls to FAR
@@ -72,6 +77,7 @@ class Surrogate:
     noise: Array | None = None  # each output's scatter, where the model or replicates tell it
     cautions: tuple[str, ...] = ()  # about the design and the distribution, which every statistic repeats
     failed: Array = field(default_factory=lambda: np.zeros(0))  # (runs, d): the inputs of runs that gave no result
+    outliers: Outliers = Outliers()
 
     def __post_init__(self) -> None:
         d, n = len(self.inputs.marginals), len(self.output_names)
@@ -105,6 +111,12 @@ class Surrogate:
         """From the inputs to the variables that the parts take."""
         return Indicators(self.inputs)
 
+    @cached_property
+    def with_declared_logs(self) -> list[InputTransform]:
+        """Those of its polynomials. A limit would hide a value that the user has declared impossible."""
+        scalings = [part.function.scaling for part in self.parts if isinstance(part.function, Expansion)]
+        return [scaling for scaling in scalings if LOG in scaling.warp and not self.inputs.estimated]
+
     def declared_bounds(self) -> Any:
         """An emulator's bounds, as its argument: one pair if the outputs share it, or else a list of pairs."""
         ends = self.gather([part.stack.transform.bounds for part in self.parts], axis=1).T.tolist()
@@ -128,6 +140,8 @@ class Surrogate:
         return self.values_of_variables(self.indicators(X))
 
     def values_of_variables(self, X: Array) -> Array:
+        for scaling in self.with_declared_logs:
+            scaling.check_domain(X)
         if len(self.parts) == 1:  # saves a copy
             return self.parts[0].function._values(X)
         return self.gather([part.function._values(X) for part in self.parts], axis=1)
@@ -146,7 +160,17 @@ class Surrogate:
                     lower, upper = held_out.interval(values, output, confidence)
                     own = bounds[0, rows, output]
                     bounds[:, rows, output] = np.minimum(lower, own), np.maximum(upper, own)
+            allowance = np.ptp(held_out.actual[:, part.outputs], axis=0) * self._outside(X, part)
+            bounds[:, :, part.outputs] += [-allowance, allowance]
         return bounds
+
+    def _outside(self, X: Array, part: Part) -> Array:
+        """How far a polynomial may be off beyond the runs, in widths of its outputs. No held-out run tells of that."""
+        if not part.function.limits.are_finite:
+            return np.zeros((len(X), len(part.outputs)))
+        box = widened_range(self.variables_at_runs)
+        growing = np.outer(unsupported_distance(X, box, box), np.minimum(GROWTH * self.error[part.outputs], 1))
+        return np.maximum(growing, unsupported_distance(X, box, part.function.limits.inputs)[:, None])
 
     def gather(self, by_part: list[Array], axis: int = 0) -> Array:
         """Join the parts' results along their axis of outputs, in the outputs' order."""
@@ -175,7 +199,16 @@ class Surrogate:
             name: values[[j]] for name in ("spread", "error", "noise") if (values := getattr(self, name)) is not None
         }
         names = (self.output_names[j],)
-        return replace(self, parts=parts, output_names=names, is_vector=True, history=history, held_out=held, **own)
+        return replace(
+            self,
+            parts=parts,
+            output_names=names,
+            is_vector=True,
+            history=history,
+            held_out=held,
+            outliers=self.outliers.of_output(j),
+            **own,
+        )
 
     @cached_property
     def reach(self) -> Array:
@@ -207,6 +240,8 @@ class Surrogate:
 
     def diagnostics(self) -> Iterator[str]:
         yield from self.cautions
+        if len(self.outliers.rows):
+            yield self.outliers.message()
         names = np.array([repr(name) for name in self.output_names])
         if not self.spread.all():
             yield (

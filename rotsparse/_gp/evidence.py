@@ -11,7 +11,7 @@ from .._chaos.standardized import LEAD, StandardizedData
 from .._utils.evidence import Maximum, as_kind, maximise, precision_for
 from .._utils.linalg import inverse_root
 from .._utils.types import Array
-from .matern import Kernel, inner_and_distance, matern_3_2, matern_7_2
+from .matern import Kernel, inner_and_distance, matern_3_2
 
 SEARCH_RUNS = 400  # on which a kernel is tuned: each step costs their number cubed
 MOST_OWN = 64  # inputs with a length, a warp and a turn of their own; the less important rest share a length
@@ -19,6 +19,10 @@ STEPS = 25
 NOISY = 0.02  # a nugget above which each input's parameters fit the noise too, and would carry it into a fold
 TREND = 100.0  # the prior variance of a free slope, where the runs have a variance of one
 SHARED = 6  # theta: the logs of nugget, linear, smooth, rough, a common rate and shortness; then each input's own
+RATE = 4  # the place of that common rate
+SMOOTH_START = (-9, -2, 0.5, -7, 0, 1)  # the shared parameters of a kernel that is nearly all smooth
+IDLE_DIRECTION = -6.0  # the log-rate of a direction that starts out of play
+SCANNED_RATES = 2.0 ** np.arange(-2, 5)  # of the quickest input: from half a wave across its range to some thirty
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,8 @@ class KernelPrior:
     turns: float = 0.0  # how far the directions may leave those of the expansion
     off_directions: float = 0.0  # how much longer the inputs' own lengths are expected to be, in logs
     smooth: bool = True
+    is_analytic: bool = False  # its smooth part is a squared exponential
+    amplitudes: float = 4.0
     from_long: bool = False  # start the search at long lengths and no noise: the evidence often has two peaks
 
 
@@ -59,7 +65,7 @@ class MaternEvidence:
         """Rows for theta's start, and for the centre and the spread of its prior."""
         prior, n, k = self.prior, len(self.own), self.axes.shape[1]
         start = (-9, 0, 4, -2, -1, 2.5) if prior.from_long else (-4, 0, 0, -3, 0.5, 1)
-        shared: list[tuple[float, ...]] = list(zip(start, (-8, 0, 1, -3, 0, 1), (6, 4, 4, 4, 2, 1)))
+        shared: list[tuple[float, ...]] = list(zip(start, (-8, 0, 1, -3, 0, 1), (6, *[prior.amplitudes] * 3, 2, 1)))
         if not prior.smooth:
             shared[3], shared[5] = (0, 1, 4), (0, 0, 1e-3)
         each = [(0, 0, prior.lengths)] * n + [(0, 0, prior.warps)] * n + [(-1.2, -1.5, 1.5)] * k
@@ -76,14 +82,18 @@ class MaternEvidence:
         self.limits = np.where(warps > 0, self.strongest[0], self.strongest[1])
         warps = np.tanh(warps / self.limits) * self.limits
         metric = warps, rate * np.exp(np.minimum(rates, 16)), axes * self.along
-        return Kernel(self.low, self.span, *metric, linear, smooth * self.prior.smooth, rough, shortness, nugget)
+        sizes = linear, smooth * self.prior.smooth, rough, shortness, nugget
+        return Kernel(self.low, self.span, *metric, *sizes, self.prior.is_analytic)
 
     def loss(self, theta: Array) -> float:
-        kernel = self.last = self.kernel(theta)
+        return self.loss_of(self.kernel(theta))
+
+    def loss_of(self, kernel: Kernel) -> float:
+        self.last = kernel
         self.u = kernel.warped(self.runs.z)
         self.v = kernel.stretched(self.u)
         inner, self.r = inner_and_distance(self.v, self.v)
-        smooth = matern_7_2(self.r, kernel.smooth) if kernel.smooth else 0 * inner
+        smooth = kernel.smooth_part(self.r) if kernel.smooth else 0 * inner
         self.parts = [kernel.linear * inner, smooth, matern_3_2(self.r, kernel.rough, kernel.shortness)]
         self.root, log_det = inverse_root(sum(self.parts, self.base), kernel.scatter(self.runs.weight))
         return float(np.sum((self.root @ self.y) ** 2) + log_det)
@@ -125,11 +135,9 @@ class MaternEvidence:
         h = [v, by_warp[:, own], eta, self.u[:, own].repeat(eta.shape[1], axis=1)]
         return np.hstack(g), np.hstack(h)
 
-    def maximised(self, rates: Array | None = None) -> Maximum:
-        """`rates` moves the prior of each input's log-rate."""
-        start, center, spread = hyperprior = self.hyperprior()
-        if rates is not None:
-            hyperprior[:2, SHARED : SHARED + len(self.own)] += rates[self.own]
+    def maximised(self, start: Array | None = None) -> Maximum:
+        usual, center, spread = self.hyperprior()
+        start = usual if start is None else start
         n, k = len(self.own), self.axes.shape[1]
         lengths, warps, turns = (
             slice(SHARED, SHARED + n),
@@ -137,6 +145,20 @@ class MaternEvidence:
             slice(SHARED + 2 * n + k, None),
         )
         return maximise(self, start, center, spread, STEPS, [lengths, warps, turns])
+
+    def scanned(self, shape: Array) -> Array:
+        """The likeliest start among smooth kernels whose inputs have the log-rates `shape`, up to a constant.
+
+        The likelihood has a narrow peak at the length of a wave, which a search from long lengths takes for noise.
+        """
+        usual, center, spread = self.hyperprior()
+        n, k = len(self.own), self.axes.shape[1]
+        usual[:SHARED] = SMOOTH_START
+        usual[SHARED : SHARED + n] = shape[self.own] - shape.max()
+        usual[SHARED + 2 * n : SHARED + 2 * n + k] = IDLE_DIRECTION
+        starts = np.tile(usual, (len(SCANNED_RATES), 1))
+        starts[:, RATE] = np.log(SCANNED_RATES) - self.rate
+        return min(starts, key=lambda theta: self.loss(theta) + np.sum(((theta - center) / spread) ** 2))
 
     def maximised_from(self, similar: "MaternEvidence", best: Maximum) -> Maximum:
         """Starting at the maximum for similar runs under the same prior. The directions start at this one's own."""

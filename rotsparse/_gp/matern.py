@@ -2,6 +2,8 @@
 
 u = each z_i, warped        v = (u · rates, u @ directions)        r = |v − v′|
 k = 1 + linear · v·v′ + smooth · Matérn 7/2 (r) + rough · Matérn 3/2 (shortness · r)
+
+An analytic kernel has the squared exponential exp(−r²/2), which is Matérn ∞, in place of Matérn 7/2.
 """
 
 from collections.abc import Callable
@@ -28,6 +30,7 @@ class Kernel:
     rough: float
     shortness: float
     nugget: float  # the variance of a run of weight one about the process
+    is_analytic: bool = False
 
     def __post_init__(self) -> None:
         d = (len(self.low),)
@@ -40,8 +43,11 @@ class Kernel:
         inner += 1
         inner += matern_3_2(r, self.rough, self.shortness)
         if self.smooth:
-            inner += matern_7_2(r, self.smooth)
+            inner += self.smooth_part(r)
         return inner
+
+    def smooth_part(self, r: Array) -> Array:
+        return squared_exponential(r, self.smooth) if self.is_analytic else matern_7_2(r, self.smooth)
 
     def variance(self, v: Array) -> Array:
         return 1 + self.smooth + self.rough + self.linear * np.sum(v**2, axis=1)
@@ -77,7 +83,10 @@ class Kernel:
     def falls(self, r: Array) -> tuple[Array, Array]:
         """The derivatives of the smooth and of the rough part by r². They stop short of subnormal numbers."""
         s, short = 7**0.5 * r, np.minimum(3**0.5 * self.shortness * r, 50)
-        smooth = -7 / 30 * self.smooth * (3 + s * (3 + s)) * np.exp(-np.minimum(s, 50)) if self.smooth else 0 * r
+        if self.is_analytic:
+            smooth = squared_exponential(r, -self.smooth / 2)
+        else:
+            smooth = -7 / 30 * self.smooth * (3 + s * (3 + s)) * np.exp(-np.minimum(s, 50)) if self.smooth else 0 * r
         return smooth, -1.5 * self.rough * self.shortness**2 * np.exp(-short)
 
     def gradients(self, z: Array, inducing: Array, coef: Array) -> Array:
@@ -99,7 +108,10 @@ class Kernel:
         width, sizes, rates = len(self.rates) + self.directions.shape[1], [], []
         for nu, amplitude, rate in ((3.5, self.smooth, 1.0), (1.5, self.rough, self.shortness)):
             radius = np.sqrt(width) * np.geomspace(0.05, 200, N_FEATURES if amplitude else 0)
-            mass = np.exp(-width / 2 * np.log1p(2 * nu / radius**2)) * (2 * nu + radius**2) ** -nu
+            if self.is_analytic and nu == 3.5:
+                mass = np.exp(width * np.log(radius / width**0.5) - (radius**2 - width) / 2)
+            else:
+                mass = np.exp(-width / 2 * np.log1p(2 * nu / radius**2)) * (2 * nu + radius**2) ** -nu
             sizes.append(np.sqrt(2 * amplitude * mass / mass.sum()))
             rates.append(rate * radius)
         size = np.concatenate(sizes)
@@ -124,6 +136,11 @@ def matern_3_2(r: Array, amplitude: float, rate: float) -> Array:
     s *= -amplitude
     s += amplitude
     return np.multiply(s, decay, out=s)
+
+
+def squared_exponential(r: Array, amplitude: float) -> Array:
+    """It stops short of subnormal numbers, which are slow."""
+    return np.exp(np.maximum(r * r * -0.5, -50)) * amplitude
 
 
 def matern_7_2(r: Array, amplitude: float) -> Array:

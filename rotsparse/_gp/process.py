@@ -92,6 +92,10 @@ class GaussianProcess:
         variance = np.maximum(prior - np.sum(explained**2, axis=1), 1e-14 * prior)
         return self.offset + covariance @ self.coef, explained, variance
 
+    @property
+    def scaling(self) -> InputTransform:
+        return self.inducing.scaling
+
     def features(self, X: Array) -> Array:
         return self.kernel.features(self.inducing.standardize(X))
 

@@ -45,15 +45,6 @@ def as_marginal(marginal: Any) -> Marginal:
     )
 
 
-def safe_to_pickle(inputs: Any) -> Any:
-    """With marginals for SciPy's newer distributions, some of which lose their parameters in a pickle."""
-    if isinstance(inputs, dict):
-        return dict(zip(inputs, safe_to_pickle(list(inputs.values()))))
-    if isinstance(inputs, list | tuple):
-        return type(inputs)(as_marginal(each) if hasattr(each, "iccdf") else each for each in inputs)
-    return inputs
-
-
 def stored_marginal(record: Record) -> Marginal:
     if record["family"] == CATEGORICAL:
         return Categorical._from_state(record)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +28,20 @@ class Marginal(PickledByKey, key="marginal"):
 
     family: str
     parameters: tuple[float, ...]
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        marginal = super().__new__(cls)
+        if cls is Marginal and not arguments and not keywords:  # only a pickle of format 1 or 2 calls it so
+            from .format_2 import skipping_interpolators
+
+            vars(marginal)["_unpickling"] = skipping_interpolators()
+        return marginal
+
+    def __setstate__(self, state: Record) -> None:
+        """Pickles of formats 1 and 2 hold the attributes, with whatever was cached."""
+        if "_unpickling" in vars(self):
+            vars(self).pop("_unpickling").close()
+        vars(self).update(family=state["family"], parameters=state["parameters"])
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "parameters", tuple(map(float, self.parameters)))

@@ -14,7 +14,7 @@ from .estimate import FALSE_ALARM, STANDARD_NORMAL, estimate_correlation, kolmog
 from .marginal import REACH, Marginal
 
 POOR_MATCH = 0.1  # gap between distribution functions; designed runs need not follow the distribution closely
-_MultivariateNormal = type(stats.multivariate_normal())
+MultivariateNormal = type(stats.multivariate_normal())
 
 
 def declared_inputs(inputs: Any, d: int, labels: list[Any] | None) -> Inputs:
@@ -49,7 +49,7 @@ def _as_inputs(inputs: Any, d: int, names: Sequence[str] | None) -> Inputs:
         return inputs
     if isinstance(inputs, str) and inputs == "normal":
         return Inputs([STANDARD_NORMAL] * d)
-    if isinstance(inputs, _MultivariateNormal):
+    if isinstance(inputs, MultivariateNormal):
         std = np.sqrt(np.diag(inputs.cov))
         marginals = [Marginal("norm", parameters) for parameters in zip(inputs.mean, std)]
         return Inputs(marginals, inputs.cov / np.outer(std, std))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -47,6 +48,15 @@ class InputTransform(PickledByKey, key="scaling"):
         z = self._unwhitened(X, slice(None))
         return z if self.whitening is None else z @ self.whitening
 
+    def check_domain(self, X: Array, columns: slice = slice(None)) -> None:
+        undefined = (self.warp[columns] == LOG) & (self.origin[columns] >= X).any(axis=0)
+        if undefined.any():
+            where = np.arange(len(self.warp))[columns][undefined]
+            raise ValueError(
+                f"The model takes the logarithm of column {listed(where)} (counting from 0), "
+                f"which must stay above {self.origin[where[0]]:g}."
+            )
+
     def inverse(self, z: Array) -> Array:
         """X from z. An input that the runs did not vary is zero."""
         u = z if self.whitening is None else z @ np.linalg.inv(self.whitening)
@@ -71,10 +81,10 @@ class InputTransform(PickledByKey, key="scaling"):
         """Standardise values of input `i` alone, before any whitening."""
         return self._unwhitened(x[:, None], slice(i, i + 1))[:, 0]
 
-    def rule(self, i: int, marginal: Marginal) -> tuple[Array, Array]:
-        """Nodes and weights for the standardised input `i`, which has this distribution."""
+    def rule(self, i: int, marginal: Marginal, limits: Any = (-np.inf, np.inf)) -> tuple[Array, Array]:
+        """Nodes and weights for the standardised input `i`, of this distribution clipped to the limits."""
         nodes, weights = marginal.quadrature(is_gaussian(marginal, self.warp[i]))
-        return self.column(i, nodes), weights
+        return self.column(i, np.clip(nodes, *limits)), weights
 
     def makes_standard_normal(self, inputs: Inputs) -> bool:
         """Whether z has independent standard normal entries, wherever it varies, under this distribution."""
@@ -114,13 +124,7 @@ class InputTransform(PickledByKey, key="scaling"):
         warp = self.warp[columns]
         logs = warp == LOG
         if logs.any():
-            undefined = logs & (u <= 0).any(axis=0)
-            if undefined.any():
-                where = np.arange(len(self.warp))[columns][undefined]
-                raise ValueError(
-                    f"The model takes the logarithm of column {listed(where)} (counting from 0), "
-                    f"which must stay above {self.origin[where[0]]:g}."
-                )
+            self.check_domain(X, columns)
             u[:, logs] = np.log(u[:, logs])
         tails = warp == ASINH
         if tails.any():

@@ -12,6 +12,7 @@ from .candidates import CANDIDATES
 from .candidates.bayesian import weighed
 from .candidates.candidate import Candidate
 from .cross_validated import CrossValidated
+from .limits import limited
 from .probes import Probes
 from .pruning import pruned
 from .selection import ModelSelection, Winner
@@ -20,7 +21,10 @@ from .warps import Warps, best_warps
 
 def select_polynomial(data: TrainingData, n_jobs: int | None, say: Callable[[str], None]) -> CrossValidated[Expansion]:
     search = PolynomialSearch(data, searched_warps(data), n_jobs, say)
-    return search.exact() or search.best(CANDIDATES)
+    if exact := search.exact():
+        return exact
+    best = search.best(CANDIDATES)
+    return limited(data, best, best.model.scaling)
 
 
 def constant_polynomial(data: TrainingData) -> CrossValidated[Expansion]:

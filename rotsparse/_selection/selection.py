@@ -10,6 +10,7 @@ import numpy as np
 
 from .._chaos.rotation.refine import count_unknowns
 from .._chaos.standardized import Fit, StandardizedData
+from .._data.limits import allowance, widened_range
 from .._utils.parallel import run_tasks
 from .._utils.types import Record, Split
 from .candidates import CANDIDATES
@@ -20,6 +21,7 @@ EXACT_ENOUGH, ROUNDING = 1e-9, 1e-12  # relative residuals
 SPARE_ROWS = 8  # beyond the unknowns, for such a residual to be no accident
 CHANCE = 3.0  # over the root of the held-out runs: how far behind the better model may be, as errors have heavy tails
 RECALL = 2.0  # a dropped candidate comes back when every finalist's risk has grown to this many times its error
+BLOW_UP = 1.5  # times a fit's error within limits. Forgiving it any less favours fits that are wild inside them too.
 TIE = 1.01  # errors this close go to the simpler candidate
 # With this many held-out runs, one fold ranks the candidates well, and each fit is dear. So a candidate is skipped if
 # the one that it builds on is `BARREN` times behind, and the leader goes on alone.
@@ -38,8 +40,18 @@ class Fold:
     def misfit(self, candidate: Candidate) -> float:
         if candidate not in self._misfits:
             fit = self.fits[candidate]
-            self._misfits[candidate] = self.test.misfit(fit) if fit else np.inf
+            self._misfits[candidate] = self._limited_misfit(fit) if fit else np.inf
         return self._misfits[candidate]
+
+    def _limited_misfit(self, fit: Fit) -> float:
+        """Or that of the fit held constant past the runs, if that is far less: the winner gets such limits."""
+        test, misfit = self.test, self.test.misfit(fit)
+        if test is self.runs:
+            return misfit
+        held = fit(np.clip(test.z, *widened_range(self.runs.z)))
+        least = test.misfit(lambda _: np.clip(held, *widened_range(self.runs.y)))
+        limited = test.misfit(lambda _: np.clip(held, *widened_range(self.runs.y, allowance(least))))
+        return min(misfit, BLOW_UP * limited)
 
 
 @dataclass(frozen=True)
@@ -75,7 +87,7 @@ class ModelSelection:
             if fit and _is_exact(fit, self.whole.misfit(candidate), self.whole.runs.n_rows):
                 fits = [fold.runs.least_squares(fit.powers, fit.frame, fit.polynomials) for fold in self.folds]
                 error = self._pooled([fold.test.misfit(fit) for fit, fold in zip(fits, self.folds)])
-                if self.probes.far_risk(error, fits) < 1e3 * EXACT_ENOUGH:
+                if error < 1e3 * EXACT_ENOUGH:
                     self._record(candidate, error, len(fits), "exact")
                     return self._winner(candidate, [*fits, fit])
         return None

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .._chaos.expansion import Expansion
+from .._data.limits import Limits
 from .._data.transform import OutputTransform
 from .._gp.process import GaussianProcess
 from .._utils.types import Array
@@ -17,16 +18,27 @@ class BaseModel:
     function: Expansion | GaussianProcess | MultiFidelity
     transform: OutputTransform
     weight: float = 1.0
+    limits: Limits | None = None  # an exact model has none
 
     @property
     def _cost(self) -> float:
         return self.function._cost + 10 * len(self.transform.origin)
 
     def _values(self, X: Array) -> Array:
-        return self.transform.inverse(self.function._values(X))
+        return self.limits.values(self._unlimited, X) if self.limits else self._unlimited(X)
 
     def _gradients(self, X: Array) -> Array:
-        return self.function._gradients(X) * self.transform.inverse_slope(self.function._values(X))[:, :, None]
+        return self.limits.gradients(self._unlimited, self._slopes, X) if self.limits else self._slopes(X)
 
     def _outputs(self, which: Any) -> "BaseModel":
-        return replace(self, function=self.function._outputs(which), transform=self.transform.of_outputs(which))
+        limits = self.limits and self.limits.of_outputs(which)
+        return BaseModel(self.function._outputs(which), self.transform.of_outputs(which), self.weight, limits)
+
+    def _within(self, limits: Limits) -> "BaseModel":
+        return replace(self, limits=limits)
+
+    def _unlimited(self, X: Array) -> Array:
+        return self.transform.inverse(self.function._values(X))
+
+    def _slopes(self, X: Array) -> Array:
+        return self.function._gradients(X) * self.transform.inverse_slope(self.function._values(X))[:, :, None]

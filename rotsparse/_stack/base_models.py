@@ -28,6 +28,8 @@ ROTATED = KernelPrior(
     "process, rotated", lengths=1.0, warps=0.5, n_directions=2, turns=0.2, off_directions=1, from_long=True
 )
 ROUGH = KernelPrior("rough process, rotated", lengths=0.7, warps=0.7, n_directions=2, turns=0.1, smooth=False)
+KRIGING = KernelPrior("process, squared exponential", lengths=2.0, warps=0.01, is_analytic=True)
+ANALYTIC = 10.0  # in −2 log-likelihood: a squared exponential must be this much likelier than a Matérn kernel
 BEHIND = 1.5  # times the best error, at which a model's weight is a tenth of the best's. A short fold must show more.
 NEARLY_EXACT = 1e-3  # an error below which each further search for a kernel may gain a decade
 PLATEAU = 0.03  # of the runs: fewer ties than this are rounding, or too few to matter
@@ -42,6 +44,10 @@ def polynomial_model(data: TrainingData, transform: OutputTransform, polynomial:
     return CrossValidated.of(data, [BaseModel(fit, transform) for fit in polynomial.fits], [record])
 
 
+def is_exact(model: Base) -> bool:
+    return model.history[0]["status"] == "exact"
+
+
 def plateau_models(data: TrainingData, n_jobs: int | None, say: Callable[[str], None]) -> list[Base]:
     """Where many runs share the least or the greatest value: a polynomial of the others, cut off at that value.
 
@@ -53,7 +59,7 @@ def plateau_models(data: TrainingData, n_jobs: int | None, say: Callable[[str], 
     if not is_plateau.any() or at_end.any(axis=0).all():
         return []
     rest = data.of_runs(~at_end[is_plateau].any(axis=0))
-    if not rest.spread.all() or any(len(train) < 8 or not len(test) for train, test in rest.splits):
+    if not rest.spread.all() or len(rest.splits) < len(data.splits) or min(map(len, rest.trainings)) < 8:
         return []
     cut = replace(data, bounds=np.where(is_plateau[:, None], ends, data.bounds))
     polynomial = select_polynomial(rest, n_jobs, lambda line: say(f"off the plateau, y, {line}"))
@@ -73,15 +79,17 @@ def process_model(
     """Each fold takes its directions from the guides' fits to that fold.
 
     The folds' searches start at the kernel of all the runs, and so need a third of the steps. Where that is nearly
-    exact, it is sought again from the first fold's, lest the folds be the more accurate. A process that is far behind
-    its rival in the first fold is left out.
+    exact, it is sought again from three folds' kernels, lest the folds be the more accurate. A process that is far
+    behind its rival in the first fold is left out.
     """
     transformed, test = data.transformed(transform), data.splits[0][1]
     standard = standardize(transformed, whiten=False)
-    by_fold = zip(data.trainings, *([fit.function for fit in guide.fits] for guide in guides))
+    by_fold = zip(data.trainings, *(guide.fits for guide in guides))
     evidence = [
-        MaternEvidence(standard.runs, prior, _gradient_matrix(standard, data.X, rows, functions), rows=rows)
-        for rows, *functions in by_fold
+        MaternEvidence(
+            standard.runs, prior, _gradient_matrix(standard, transformed.spread, data, rows, fits), rows=rows
+        )
+        for rows, *fits in by_fold
     ]
 
     def conditioned(evidence: MaternEvidence, maximum: Maximum, rows: Array) -> BaseModel:
@@ -93,17 +101,28 @@ def process_model(
         return float(np.sqrt(np.mean(((model._values(data.X[test]) - data.Y[test]) / data.spread) ** 2)))
 
     first, *others, whole = evidence
-    best = whole.maximised()
+    best = _of_waves(whole, guides[-1].model.function) if prior.is_analytic else whole.maximised()
+    if best is None:
+        return None
     of_first = first.maximised_from(whole, best)
     tried = conditioned(first, of_first, data.trainings[0])
     if rival and first_error(tried) > BEHIND * (1 + 4 / len(test) ** 0.5) * first_error(rival.folds[0]):
         return None
     maxima = run_tasks(MaternEvidence.maximised_from, [(each, whole, best) for each in others], n_jobs)
     if first_error(tried) < NEARLY_EXACT:
-        best = min(best, whole.maximised_from(first, of_first), key=lambda maximum: maximum.loss)
+        again = [whole.maximised_from(*start) for start in zip(evidence, [of_first, *maxima[:2]])]
+        best = min(best, *again, key=lambda maximum: maximum.loss)
     fits = [tried, *map(conditioned, evidence[1:], [*maxima, best], data.trainings[1:])]
     record = {"candidate": prior.name, "scale": str(transform), "folds": len(data.splits), "status": "finalist"}
     return CrossValidated.of(data, fits, [record])
+
+
+def _of_waves(evidence: MaternEvidence, matern: Predictor) -> Maximum | None:
+    """The likeliest analytic kernel, or None unless it clearly beats that of this process, whose lengths guide it."""
+    if not isinstance(matern, GaussianProcess):
+        return None
+    best = evidence.maximised(evidence.scanned(np.log(matern.kernel.rates)))
+    return best if evidence.loss(best.theta) < evidence.loss_of(matern.kernel) - ANALYTIC else None
 
 
 def untuned_processes(data: TrainingData) -> list[GaussianProcess]:
@@ -115,12 +134,15 @@ def untuned_processes(data: TrainingData) -> list[GaussianProcess]:
     return [GaussianProcess.prior(each, kernel, np.zeros(data.Y.shape[1])) for each in inducing]
 
 
-def _gradient_matrix(standard: Standardization, X: Array, rows: Array, guides: Sequence[Predictor]) -> Array:
-    """G over these runs, summed over the guides and any measured gradients."""
-    runs, some = standard.runs[rows], X[rows[:GUIDE_RUNS]]
-    to_components, G = np.linalg.pinv(standard.loadings), runs.observed_gradient_matrix()
+def _gradient_matrix(
+    standard: Standardization, spread: Array, data: TrainingData, rows: Array, guides: Sequence[BaseModel]
+) -> Array:
+    """G over these runs, summed over the guides and any measured gradients. `spread` is what `standard` divides by."""
+    runs, some = standard.runs[rows], data.X[rows[:GUIDE_RUNS]]
+    to_components, G = np.linalg.pinv(standard.loadings / spread), runs.observed_gradient_matrix()
     for guide in guides:
-        slopes = standard.scaling.gradient_in_z(some, to_components.T @ guide._gradients(some))
+        gradients = guide.function._gradients(some) / data.transformed(guide.transform).spread[:, None]
+        slopes = standard.scaling.gradient_in_z(some, to_components.T @ gradients)
         slopes = slopes[:, :, standard.scaling.gain != 0].reshape(-1, runs.d)
         G += slopes.T @ slopes / len(some)
     if G.any():

@@ -15,6 +15,7 @@ from .._selection.polynomial import PolynomialSearch, searched_warps
 from .._selection.warps import SMOOTH
 from .._utils.types import Predictor
 from .base_models import (
+    KRIGING,
     PLAIN,
     ROTATED,
     ROUGH,
@@ -103,8 +104,9 @@ class Cascade:
         self._add_process(WARPED, self.models[:1])
         self._try_ridges(candidates, rival=self.models[-1])
         polynomial, warped = self.models[0], self.models[-1]
+        self._add_process(KRIGING, [warped], _best(self.models))
         is_ridge = polynomial.history[0]["candidate"].startswith("expansion: ridge")
-        if warped.mean_error > OUTCLASSED * polynomial.mean_error and not is_ridge:
+        if _best(self.models[1:]).mean_error > OUTCLASSED * polynomial.mean_error and not is_ridge:
             self._choose_polynomial(candidates, in_haste=False)  # since no other model will make up for a poor choice
             return self.models
         best = _best(self.models)
@@ -121,6 +123,8 @@ class Cascade:
         self._choose_polynomial(QUICK)
         self._try_ridges(QUICK, rival=best)
         polynomial = self.models[0]
+        if any(model.history[0]["candidate"] == KRIGING.name for model in others):  # a transform would bend the waves
+            self._add_process(KRIGING, others[1:2], best)
         # An unrotated process chose the transform, and is no judge where a rotation halves its error.
         if 2 * best.mean_error < unrotated and polynomial.mean_error < 2 * unrotated:
             self._rotate([_best([polynomial, best])], best)

@@ -18,6 +18,9 @@ from .noise import NoiseField
 
 FEWEST_FREEDOM = 4.0  # with fewer degrees of freedom, a standard deviation says little
 MOST_COMPONENTS = 30
+# The choices of a fit follow its few runs, held out or not, so those errors are too small by 1 + (FEW_RUNS / runs)².
+# Without that factor, 90% intervals from 20 runs cover 76% of new runs, and from 40 runs 87%.
+FEW_RUNS, MOST_OPTIMISM = 13.0, 1.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +57,7 @@ class HeldOutErrors:
     between: Array  # (rows, outputs)
     nugget: Array  # (rows,): the process's, for a run of weight one
     weight: Array  # (rows,)
+    n_separate: int  # how many of the runs are independent of each other
 
 
 def fit_error_model(errors: HeldOutErrors, nugget: float, noise: Array | None) -> tuple[ErrorModel, float]:
@@ -88,8 +92,10 @@ def fit_error_model(errors: HeldOutErrors, nugget: float, noise: Array | None) -
     )
     process, scatter, of_between, nu = unpack(best.x)
     noise = size * np.sqrt(scatter * nugget) if noise is None else noise * np.sqrt((nu - 2) / nu)
-    mix = _correlation_root(errors.error / size) * size * np.sqrt(process)
-    return ErrorModel(mix, float(of_between), noise, float(nu)), loss(best.x) + 2 * len(squares) * np.log(size).mean()
+    optimism = min(1 + (FEW_RUNS / errors.n_separate) ** 2, MOST_OPTIMISM)
+    mix = _correlation_root(errors.error / size) * size * np.sqrt(process) * optimism
+    model = ErrorModel(mix, float(of_between) * optimism**2, noise, float(nu))
+    return model, loss(best.x) + 2 * len(squares) * np.log(size).mean()
 
 
 def _correlation_root(errors: Array) -> Array:

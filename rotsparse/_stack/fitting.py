@@ -8,17 +8,16 @@ from .._data.training import TrainingData
 from .._data.transform import OutputTransform
 from .._gp.process import GaussianProcess
 from .._selection.cross_validated import CrossValidated
+from .._selection.limits import limited
 from .._selection.polynomial import constant_polynomial
 from .base_model import BaseModel
-from .base_models import Base, untuned_processes
+from .base_models import Base, is_exact, untuned_processes
 from .cascade import OUTCLASSED, Say, base_models, prefixed
 from .error_model import ErrorModel
 from .fidelity import Coarse, multifidelity_models
-from .residual import varying_noise, with_error_model
+from .residual import MOSTLY_NOISE, noise_share, varying_noise, with_error_model
 from .stack import Stack
-from .weights import stacking_weights
-
-MISTAKEN = 1.5  # times the first error: a refit this much worse has taken a hard part of the response for noise
+from .weights import AS_GOOD, best_part, no_worse_than, stacking_weights
 
 
 def fit_stack(data: TrainingData, n_jobs: int | None, say: Say) -> CrossValidated[Stack]:
@@ -41,8 +40,8 @@ def fit_stack(data: TrainingData, n_jobs: int | None, say: Say) -> CrossValidate
     weighted = replace(data, weight=data.weight / factors)
     refit = _stacked(weighted, coarse, n_jobs, prefixed(say, "noise that varies"), transform)
     error = data.error(refit.residual)
-    if error.mean() > MISTAKEN * fit.mean_error:
-        return fit
+    if error.mean() > AS_GOOD * fit.mean_error or noise_share(weighted, refit) < MOSTLY_NOISE:
+        return fit  # it has taken a hard part of the response for noise
     stack = replace(refit.model, error_model=replace(refit.model.error_model, field=field))
     return replace(refit, model=stack, error=error)
 
@@ -60,15 +59,19 @@ def _stacked(
     models = base_models(data, transform, n_jobs, say)
     corrected, idle = multifidelity_models(data, coarse, n_jobs, needed=len(models) > 1)
     models += corrected
+    if not is_exact(models[0]):
+        models = [limited(data, model, model.model.function.scaling) for model in models]
     processes = [model for model in models if isinstance(model.model.function, GaussianProcess)]
     transforms = list(dict.fromkeys(model.model.transform for model in processes or models[:1]))
     weights = stacking_weights(data, models)
+    best = best_part(data, models, weights[-1])
+    weights = no_worse_than(best, data, models, weights)
     by_fold = [
         tuple(replace(model.fits[i], weight=float(weight)) for model, weight in zip(models, each))
         for i, each in enumerate(weights)
     ]
-    best = min(model.mean_error for model in models)
-    is_useful = any(process.mean_error < OUTCLASSED * best for process in processes)
+    least = min(model.mean_error for model in models)
+    is_useful = any(process.mean_error < OUTCLASSED * least for process in processes)
     kernels = {transform: _best_process(data, processes, transform) if is_useful else None for transform in transforms}
     history = [
         model.history[0] | {"cv_error": model.mean_error, "weight": weight, "selected": weight > 0}
@@ -78,12 +81,15 @@ def _stacked(
         if "helps" in record and not record["weight"]:
             record.update(helps=False, status="no help: the finest runs alone do better")
         say(f"{record['scale']}, {record['candidate']}: error {record['cv_error']:.3g}, weight {record['weight']:.2f}")
-    return replace(with_error_model(data, by_fold, kernels), history=history + idle)
+    fit = with_error_model(data, by_fold, kernels, stands_alone=len(models) == 1)
+    if fit.mean_error > AS_GOOD * models[best].mean_error and len(models) > 1:
+        fit = with_error_model(data, by_fold, kernels, stands_alone=True)
+    return replace(fit, history=history + idle)
 
 
 def _best_process(data: TrainingData, processes: list[Base], transform: OutputTransform) -> list[GaussianProcess]:
     """The most accurate one under this transform, in each fold and on all the runs."""
-    unit = transform.slope(data.Y[data.held_out]) / data.transformed(transform).spread
+    transformed, slope = data.transformed(transform), transform.slope(data.Y[data.held_out])
     own = [process for process in processes if process.model.transform is transform]
-    best = min(own, key=lambda process: np.linalg.norm(process.residual * unit))
+    best = min(own, key=lambda process: np.hypot.reduce(transformed.error(process.residual * slope)))
     return [fit.function for fit in best.fits if isinstance(fit.function, GaussianProcess)]

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._data.transform import OutputTransform
 from .._gp.process import GaussianProcess
+from .._inputs.transform import InputTransform
 from .._utils.records import freeze_fields, frozen
 from .._utils.types import Array
 
@@ -51,10 +52,14 @@ class Correction:
 
 @dataclass(frozen=True, eq=False)
 class MultiFidelity:
-    """The weighted mean of the corrections, in the user's units."""
+    """A fit makes one correction. Models of formats 2 and 3 hold several, and this is their weighted mean."""
 
     coarse: "Stack"
     corrections: tuple[Correction, ...]
+
+    @property
+    def scaling(self) -> InputTransform:
+        return self.coarse.scaling
 
     @property
     def _cost(self) -> float:

@@ -45,7 +45,8 @@ class Posterior:
         X, process = self.stack.defined(X), self.process
         (trend, departures), features = self.stack.trend(X), process.features(X)
         residual, explained, variance = process.predict(features)
-        mean, departures = trend + residual, departures - explained @ self._departures
+        mean = self.stack.corrected(trend, residual)
+        departures = departures - explained @ self._departures
         return Prediction(mean, features, explained, variance, departures, self.stack.noise_factor(X, mean))
 
     def variance(self, prediction: Prediction) -> Array:
@@ -66,7 +67,7 @@ class Posterior:
         center, std = self.transform.inverse(mean), np.zeros_like(mean)
         for node, weight in zip(nodes * self.error_model.inflation**0.5, weights / weights.sum()):
             std = np.hypot(std, weight**0.5 * (self.transform.inverse(mean + node * width) - center))
-        return std
+        return np.hypot(std, self.stack.unseen(X))
 
     def variance_of_runs(self, X: Array) -> Array:
         """Of a new run, in transformed units."""
@@ -75,8 +76,10 @@ class Posterior:
     def interval(self, X: Array, confidence: float) -> Array:
         """For a new run, of shape (2, rows, outputs)."""
         mean, width = self._mean_and_width(X)
-        reach = stats.t.ppf((1 + confidence) / 2, self.error_model.freedom) * width
-        return self.transform.inverse(np.array([mean - reach, mean + reach]))
+        quantile = stats.t.ppf((1 + confidence) / 2, self.error_model.freedom)
+        ends = self.transform.inverse(np.array([mean - quantile * width, mean + quantile * width]))
+        unseen = quantile * self.stack.unseen(X)
+        return np.where(unseen > 0, np.clip(ends + [-unseen, unseen], *self.transform.extent), ends)
 
     def draws(self, n: int, rng: np.random.Generator) -> Callable[[Array], Array]:
         """A function from points to n responses, of shape (rows, outputs, n), which can be asked again and again."""

@@ -19,12 +19,14 @@ from .error_model import ErrorModel, HeldOutErrors, fit_error_model
 from .noise import NoiseField, fit_noise_field
 from .posterior import Posterior
 from .stack import Stack
+from .weights import AS_GOOD
 
 NOISY = 0.3  # of a run's leave-one-out variance: a nugget above this is one that the process has found
 FAINT = 2e-3  # of the spread: scatter below this is far more often a fit's own truncation than a simulator's noise
-MOSTLY_NOISE = 1.0  # the noise over the median held-out error, which is 1.5 where there is nothing else
+# The noise over the median held-out error is 1.5 where there is nothing else, and near 0 for most simulators. Until
+# the runs are weighted, a process takes the loudest part of a noise that varies for roughness, which halves that.
+MOSTLY_NOISE, PARTLY_NOISE = 1.0, 0.5
 FEWEST_ERRORS = 30  # fewer hardly tell one variance
-ABOUT_AS_GOOD = 1.1  # times the least held-out error
 # From a fold to all the runs, a process's variance falls to as little as `EARNED` of itself. Any other change comes
 # from a different kernel, as near a kink that few runs show, and this share of it is discounted, in logs.
 EARNED, DISCOUNT = 0.4, 0.5
@@ -34,17 +36,19 @@ TIE = 2.0  # in −2 log-likelihood. Where the runs cannot tell, noise is the mo
 class _Trend:
     """The weighted models under a transform. Every residual process that is tried shares their values at the runs."""
 
-    def __init__(self, models: tuple[BaseModel, ...], transform: OutputTransform, zero: GaussianProcess) -> None:
+    def __init__(
+        self, models: tuple[BaseModel, ...], transform: OutputTransform, zero: GaussianProcess, stands_alone: bool
+    ) -> None:
         leader = max((m for m in models if isinstance(m.function, Expansion)), key=lambda m: m.weight)
         kept = [leader, *(m for m in models if m.weight and m is not leader)]
         self.stack = Stack(tuple(kept), transform, zero, ErrorModel.none(len(transform.origin)))
-        self.is_exact = len(models) == 1
+        self.stands_alone = stands_alone
 
     def with_residual(self, process: GaussianProcess, Y: Array) -> Stack:
         """With the process through what the models leave of the runs `Y`."""
         t = self.stack.transform(Y[: len(process.coef)])
         left = t - self.stack.trend_at_runs[0]
-        is_idle = self.is_exact or _leaves_only_noise(process, left, t)
+        is_idle = self.stands_alone or _leaves_only_noise(process, left, t) or (left.var(axis=0) > t.var(axis=0)).any()
         return self.stack.with_residual(process.through(None if is_idle else left))
 
 
@@ -62,19 +66,20 @@ def with_error_model(
     data: TrainingData,
     models: list[tuple[BaseModel, ...]],
     kernels: dict[OutputTransform, list[GaussianProcess] | None],
+    stands_alone: bool,
 ) -> CrossValidated[Stack]:
     """The weighted `models`, and each transform's tuned processes, are those of each fold and then of all the runs."""
     untuned, options = untuned_processes(data), []
     judge = replace(data, splits=data.splits[:1]) if len(data.splits[0][1]) >= LONG else data
     for transform, processes in kernels.items():
-        trends = [_Trend(each, transform, process) for each, process in zip(models, untuned)]
+        trends = [_Trend(each, transform, process, stands_alone) for each, process in zip(models, untuned)]
         plain = untuned if processes else _roughened(untuned)
         each = [_option(judge, trends, *variant) for variant in _variants(processes or plain)]
         kept = [option for option in each if not _has_faint_noise(option, data)]
         options += kept if len(kept) == len(each) else [*kept, _option(judge, trends, plain, TIE)]
     # The density overlooks a few large errors, which are all that counts where a few runs hold the variance.
     sizes = np.array([judge.error(option.residual).mean() for option in options])
-    best = min(compress(options, sizes <= ABOUT_AS_GOOD * sizes.min()), key=lambda option: option.loss)
+    best = min(compress(options, sizes <= AS_GOOD * sizes.min()), key=lambda option: option.loss)
     if judge is not data:
         best = _option(data, best.trends, best.processes, 0.0)
     *folds, stack = best.stacks
@@ -84,26 +89,32 @@ def with_error_model(
     return CrossValidated(stack, folds, best.residual, data.error(best.residual), [])
 
 
+def noise_share(data: TrainingData, fit: CrossValidated[Stack]) -> float:
+    """The noise over the median held-out error, each for a run of weight one."""
+    actual, transform = data.Y[data.held_out], fit.model.transform
+    errors = (transform(actual) - transform(actual - fit.residual)) * np.sqrt(data.weight[data.held_out, None])
+    sizes = np.median(np.abs(errors), axis=0)
+    return float(np.median(fit.model.error_model.noise / sizes)) if sizes.all() else 0.0
+
+
 def varying_noise(data: TrainingData, fit: CrossValidated[Stack]) -> tuple[OutputTransform, NoiseField] | None:
-    """How the noise varies, if it makes up most of the held-out error: a deterministic model's error varies too.
+    """How the noise varies, if it makes up a good part of the held-out error: a deterministic model's error varies too.
 
     The leading model's transform may have been chosen only to even the noise out, so y itself is tried as well.
     """
     stack, once = fit.model, np.unique(data.held_out, return_index=True)[1]
     rows = data.held_out[once]
     actual, predicted = data.Y[rows], data.Y[rows] - fit.residual[once]
-    sizes = np.median(np.abs(stack.transform(actual) - stack.transform(predicted)), axis=0)
-    if len(rows) < FEWEST_ERRORS or fit.mean_error < 5 * FAINT or not sizes.all():
+    if len(rows) < FEWEST_ERRORS or fit.mean_error < 5 * FAINT or noise_share(data, fit) < PARTLY_NOISE:
         return None
-    if np.median(stack.error_model.noise / sizes) < MOSTLY_NOISE:
-        return None
+    n_outputs = actual.shape[1]
     options, transforms = [], [max(stack.models, key=lambda model: model.weight).transform]
     if transforms[0].kind != LINEAR:
-        transforms.append(replace(OutputTransform.linear(len(sizes)), bounds=data.bounds))
+        transforms.append(replace(OutputTransform.linear(n_outputs), bounds=data.bounds))
     for transform in transforms:
         errors = (transform(actual) - transform(predicted)) * np.sqrt(data.weight[rows, None])
         units = weighted_rms(errors, np.ones(len(errors)))
-        level = transform(predicted) * (len(sizes) == 1)  # a field of several outputs must serve each of them alone
+        level = transform(predicted) * (n_outputs == 1)  # a field of several outputs must serve each of them alone
         field, loss = fit_noise_field(stack.scaling(data.X[rows]), level, np.mean((errors / units) ** 2, axis=1))
         options.append((loss - 2 * np.log(transform.slope(actual) / units).mean(axis=1).sum(), transform, field))
     _, transform, field = min(options, key=lambda option: option[0])
@@ -158,7 +169,8 @@ def _option(data: TrainingData, trends: list[_Trend], processes: list[GaussianPr
             by_fold.append((prediction.mean, gain * prediction.variance, prediction.between, nugget))
     mean, variance, between, nugget = map(np.concatenate, zip(*by_fold))
     actual = data.Y[data.held_out]
-    errors = HeldOutErrors(transform(actual) - mean, variance, between, nugget, data.weight[data.held_out])
+    n_separate = len(np.unique(data.group))
+    errors = HeldOutErrors(transform(actual) - mean, variance, between, nugget, data.weight[data.held_out], n_separate)
     # More runs do not lessen the noise, so its size is that of the folds, on which it was judged.
     error_model, loss = fit_error_model(errors, float(np.median(nugget)), None)
     loss += price - 2 * np.log(transform.slope(actual)).mean(axis=1).sum()

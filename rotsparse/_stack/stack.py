@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._chaos.expansion import Expansion
+from .._data.limits import unsupported_distance, widened_range
 from .._data.training import weighted_rms
 from .._data.transform import ENDLESS, LINEAR, OutputTransform
 from .._gp.process import GaussianProcess
@@ -21,6 +22,7 @@ from .base_model import BaseModel
 from .error_model import ErrorModel
 
 CHUNK_ENTRIES = 500_000  # floats in the work arrays of one chunk of rows
+RESIDUAL_REACH = 2.0  # times its largest value at the runs: a process that swings further is no correction
 DEEPEST = 1e-12  # of the runs' least distance from its origin: where an input that is taken in logs is held
 
 
@@ -45,7 +47,12 @@ class Stack:
     def is_polynomial(self) -> bool:
         """Whether `expansion` is all there is to it."""
         transform, alone = self.models[0].transform, len(self.models) == 1 and not self.residual.coef.any()
-        return alone and transform.kind == LINEAR and bool((np.abs(transform.bounds) == ENDLESS).all())
+        return (
+            alone
+            and self.models[0].limits is None
+            and transform.kind == LINEAR
+            and bool((np.abs(transform.bounds) == ENDLESS).all())
+        )
 
     @property
     def noise(self) -> Array:
@@ -62,6 +69,23 @@ class Stack:
     @cached_property
     def weighted(self) -> list[BaseModel]:
         return [model for model in self.models if model.weight]
+
+    def corrected(self, trend: Array, residual: Array) -> Array:
+        """t, from its two parts."""
+        if self._limits is None:
+            return trend + residual
+        largest, ends = self._limits
+        return np.clip(trend + np.clip(residual, -largest, largest), *ends)
+
+    def unseen(self, X: Array) -> Array:
+        """How far y may be off, of shape (rows, outputs), because the limits hold it while the response goes on."""
+        X, inducing = self.defined(X), self.residual.inducing
+        distance = np.zeros(len(X))
+        for model in self.weighted:
+            if model.limits:
+                limits = inducing.standardize(self.defined(model.limits.inputs))
+                distance += model.weight * unsupported_distance(inducing.standardize(X), self._box, limits)
+        return np.outer(distance, np.ptp(self.transform.inverse(self.trend_at_runs[0]), axis=0))
 
     def trend(self, X: Array) -> tuple[Array, Array]:
         """Transformed: the trend, and each model's departure from it times the root of its weight."""
@@ -84,7 +108,7 @@ class Stack:
     def latent(self, X: Array) -> Array:
         """t, at points that are `defined`."""
         trend = self.transform(self._trend(X))
-        return trend + self.residual._values(X) if self.residual.coef.any() else trend
+        return self.corrected(trend, self.residual._values(X)) if self.residual.coef.any() else trend
 
     def defined(self, X: Array) -> Array:
         """The nearest points at which every logarithm exists."""
@@ -100,6 +124,19 @@ class Stack:
         X = self.residual.inducing.X
         in_z = self.scaling.gradient_in_z(X, self._gradients(X)).reshape(-1, X.shape[1])
         return in_z.T @ in_z / len(X)
+
+    @cached_property
+    def _limits(self) -> tuple[Array, Array] | None:
+        """On the residual's size; and on t, which keeps to the widest of the base models' limits."""
+        ends = [model.limits.outputs for model in self.weighted if model.limits]
+        if not ends:
+            return None
+        at_runs = np.abs(self.residual._values(self.residual.inducing.X))
+        return RESIDUAL_REACH * at_runs.max(axis=0), self.transform(widened_range(np.vstack(ends)))
+
+    @cached_property
+    def _box(self) -> Array:
+        return widened_range(self.residual.inducing.standardize(self.residual.inducing.X))
 
     @cached_property
     def _floor(self) -> Array:
@@ -131,8 +168,15 @@ class Stack:
     def _gradients(self, X: Array) -> Array:
         def in_chunk(X: Array) -> Array:
             of_trend = np.sum([model.weight * model._gradients(X) for model in self.weighted], axis=0)
-            of_latent = self.transform.slope(self._trend(X))[:, :, None] * of_trend + self.residual._gradients(X)
-            return self.transform.inverse_slope(self.latent(X))[:, :, None] * of_latent
+            trend, residual = self._trend(X), self.residual._values(X)
+            of_trend *= self.transform.slope(trend)[:, :, None]
+            t = self.corrected(self.transform(trend), residual)
+            of_residual, by_t = self.residual._gradients(X), self.transform.inverse_slope(t)
+            if self._limits is not None:
+                largest, (low, high) = self._limits
+                of_residual *= (np.abs(residual) < largest)[:, :, None]
+                by_t *= (low < t) & (t < high)
+            return by_t[:, :, None] * (of_trend + of_residual)
 
         gradients = np.concatenate([in_chunk(points) for points in self.chunks(X, X.shape[1])])
         return gradients * (self._floor < X)[:, None]

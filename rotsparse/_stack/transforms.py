@@ -10,6 +10,7 @@ from .._chaos.standardized import StandardizedData
 from .._data.training import TrainingData
 from .._data.transform import ASINH, ENDLESS, LOGIT, POWER, OutputTransform
 from .._gp.evidence import STEPS, KernelPrior, MaternEvidence
+from .._inputs.estimate import is_constant
 from .._utils.evidence import maximise
 from .._utils.parallel import run_tasks
 from .._utils.types import Array
@@ -51,7 +52,7 @@ def best_transform(data: TrainingData, n_jobs: int | None) -> OutputTransform | 
     others = run_tasks(_tuned, [(runs, data.Y, typical, family, plain.theta) for family in families], n_jobs)
     gains = [
         (plain.loss - other.loss) * (1 - SHARE * len(family.hyperprior)) - family.price
-        if not family.hyperprior or _is_curved(other.transform, data.Y)
+        if _is_computable(other.transform, data.Y) and (not family.hyperprior or _is_curved(other.transform, data.Y))
         else 0
         for family, other in zip(families, others)
     ]
@@ -78,6 +79,13 @@ def trusted(transform: OutputTransform, data: TrainingData, error: float) -> Out
     return replace(transform.with_knees(data.Y, reach, 1e12 if firm else reach), bounds=data.bounds, is_firm=bool(firm))
 
 
+def _is_computable(transform: OutputTransform, Y: Array) -> bool:
+    """For every output, and not only those that it was tuned on. Values near 1e-300 take its slope out of range."""
+    with np.errstate(all="ignore"):
+        t, steepest = transform(Y), transform.slope(Y).max(axis=0) * np.maximum(np.ptp(Y, axis=0), 1)
+    return bool(np.isfinite(t).all() and (steepest < ENDLESS).all() and not is_constant(t).any())
+
+
 def _is_curved(transform: OutputTransform, Y: Array) -> bool:
     """One that was tuned until it is all but a line owes its gain to a luckier search for the kernel."""
     slopes = transform.slope(Y)
@@ -88,7 +96,9 @@ def _families(Y: Array, bounds: Array) -> Iterator[Family]:
     low, high, middle = Y.min(axis=0), Y.max(axis=0), np.median(Y, axis=0)
     span, std = high - low, Y.std(axis=0)
     # With its origin on a run, a logarithm would make that run infinitely likely.
-    nearest = [np.where(gaps > 0, gaps, np.inf).min(axis=0) / 10 + 1e-15 * abs(Y).max() for gaps in (Y - low, high - Y)]
+    nearest = [
+        np.where(gaps > 0, gaps, np.inf).min(axis=0) / 10 + 1e-15 * abs(Y).max(axis=0) for gaps in (Y - low, high - Y)
+    ]
 
     def floor(gap: float) -> Array:
         return low - nearest[0] - span * np.exp(min(gap, 12))

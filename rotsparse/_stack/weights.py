@@ -23,25 +23,53 @@ IN_FULL, BEYOND = 4.0, 0.04
 # A smooth response has most of its error beyond the runs, where a polynomial of y that fits it closely holds up better
 # than a process. For the same held-out error, its true squared error is 0.3 to 0.6 of the process's.
 OF_CLOSE_POLYNOMIAL = 0.5
+# Held-out errors that differ by less than this are a tie. Settling ties by them alone costs 7% on real runs.
+AS_GOOD = 1.1
 SMALLEST = 0.03  # a smaller weight changes little but the time that a prediction takes
 PROBES = 512  # points of the inputs' distribution: a few times as many as the runs, to reach beyond them
 
 
-def stacking_weights(data: TrainingData, models: list[Base]) -> list[Array]:
+def stacking_weights(data: TrainingData, models: list[Base]) -> Array:
     """For each fold from the other folds' errors, so that the held-out error owes nothing to them; and then from all.
 
     The errors are in the user's units. In logs the largest runs would hardly count, though they hold the variance.
     """
     if len(models) == 1:
-        return [np.ones(1)] * len(data.trainings)
-    points = np.clip(probe_points(data, PROBES), *_room(data.X))
-    units = data.spread * np.maximum(np.min([model.error for model in models], axis=0), 1e-16)  # each output's best
-    held_out = np.array([data.weight[data.held_out] * _squares(model.residual / units) for model in models])
-    scatter = np.array([_scatter(model, points, units) for model in models])
+        return np.ones((len(data.trainings), 1))
+    held_out, scatter = _losses(data, models)
     factors = np.array([OF_CLOSE_POLYNOMIAL if _is_close_polynomial(model) else 1.0 for model in models])
     others = [~np.isin(data.held_out, test) for _, test in data.splits]
     masks = [mask if mask.any() else ~mask for mask in others] + [np.full(len(data.held_out), True)]
-    return [_weights(factors * held_out[:, mask].mean(axis=1), factors * scatter) for mask in masks]
+    return np.array([_weights(factors * held_out[:, mask].mean(axis=1), factors * scatter) for mask in masks])
+
+
+def best_part(data: TrainingData, models: list[Base], weights: Array) -> int:
+    """The model of least held-out error. One that gets no weight does not count if its scatter dwarfs that error."""
+    errors = np.array([model.mean_error for model in models])
+    if weights[errors.argmin()]:
+        return int(errors.argmin())
+    held_out, scatter = _losses(data, models)
+    return int(np.where((weights > 0) | (scatter < IN_FULL * held_out.mean(axis=1)), errors, np.inf).argmin())
+
+
+def no_worse_than(best: int, data: TrainingData, models: list[Base], weights: Array) -> Array:
+    """Weight passes to that model, a quarter at a time, until the mean's held-out error is as good as its own."""
+    residuals = np.array([model.residual for model in models])
+    alone = np.tile(np.arange(len(models)) == best, (len(weights), 1))
+    for share in (0, 0.25, 0.5, 0.75):
+        mixed = (1 - share) * weights + share * alone
+        by_row = mixed[:-1].repeat([len(test) for _, test in data.splits], axis=0)
+        if data.error(np.einsum("rm,mro->ro", by_row, residuals)).mean() <= AS_GOOD * models[best].mean_error:
+            return mixed
+    return 1.0 * alone
+
+
+def _losses(data: TrainingData, models: list[Base]) -> tuple[Array, Array]:
+    """Each model's squared error at each held-out row, and its scatter."""
+    points = np.clip(probe_points(data, PROBES), *_room(data.X))
+    units = data.spread * np.maximum(np.min([model.error for model in models], axis=0), 1e-16)  # each output's best
+    held_out = np.array([data.weight[data.held_out] * _squares(model.residual / units) for model in models])
+    return held_out, np.array([_scatter(model, points, units) for model in models])
 
 
 def _is_close_polynomial(model: Base) -> bool:

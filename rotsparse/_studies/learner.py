@@ -37,25 +37,29 @@ class Learner:
         self.is_fresh = len(X) >= due or (afresh and len(X) > self.n_fitted)
         if self.is_fresh or self._fitted is None:
             with warnings.catch_warnings(action="ignore", category=SurrogateWarning):
-                self._fitted = self.fit(account, FOLDS)._surrogate
+                self._fitted = self.fit(account, is_final=False)._surrogate
             self.n_fitted, self.is_surprised = len(X), False
         elif len(X) > len(self._seen):
             self._fitted = updated(self._fitted, X, Y)
         self._seen = X
         return replace(self._fitted, failed=account.X[account.failed], output_names=account.names)
 
-    def fit(self, account: Account, cv: int = 5) -> Emulator:
-        """The runs were placed on purpose, so it is no fault that they neither follow the distribution nor fill it."""
+    def fit(self, account: Account, is_final: bool = True) -> Emulator:
+        """The runs were placed on purpose, so it is no fault that they neither follow the distribution nor fill it.
+
+        They crowd where the answer lies, and the errors that count are those there, so each is held out on its own.
+        Between batches a lone far result is believed, so that the next runs put it to the test.
+        """
         X, y, inputs = account.X[~account.failed], account.y[~account.failed], self._inputs
         wide = build_inputs(
             list(map(_covering, inputs.marginals, X.T)), inputs.correlation, inputs.names, estimated=False
         )
-        model = Emulator(inputs=wide, cv=cv, n_jobs=self.n_jobs, random_state=self._seed)
+        model = Emulator(inputs=wide, cv=5 if is_final else FOLDS, n_jobs=self.n_jobs, random_state=self._seed)
         with warnings.catch_warnings():
             warnings.filterwarnings(
                 "ignore", "The runs do not match|The design|Columns .* correlation", SurrogateWarning
             )
-            model.fit(inputs._decoded(X), y)
+            model._fit_safely(inputs._decoded(X), y, None, None, np.arange(len(X)), None, keeps_outliers=not is_final)
         failed = account.X[account.failed]
         model._surrogate = replace(
             model._surrogate, inputs=inputs, output_names=account.names, cautions=(), failed=failed

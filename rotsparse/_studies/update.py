@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from .._estimators.surrogate import Coverage, Surrogate
 from .._gp.process import MOST_INDUCING, GaussianProcess
+from .._stack.base_model import BaseModel
 from .._stack.stack import Stack
 from .._utils.types import Array
 
@@ -21,11 +22,13 @@ def updated(surrogate: Surrogate, X: Array, Y: Array) -> Surrogate:
 def _conditioned(stack: Stack, X: Array, Y: Array) -> Stack:
     X = stack.defined(X)
     weight = 1 / stack.noise_factor(X, stack.latent(X))
-    models = tuple(
-        replace(model, function=model.function.condition(X, model.transform(Y), weight))
-        if isinstance(model.function, GaussianProcess)
-        else model
-        for model in stack.models
-    )
+    models = tuple(_learned(model, X, Y, weight) for model in stack.models)
     stack = replace(stack, models=models)
     return replace(stack, residual=stack.residual.condition(X, stack.transform(Y) - stack.trend(X)[0], weight))
+
+
+def _learned(model: BaseModel, X: Array, Y: Array, weight: Array) -> BaseModel:
+    model = replace(model, limits=model.limits and model.limits.holding(X, Y))
+    if not isinstance(model.function, GaussianProcess):
+        return model
+    return replace(model, function=model.function.condition(X, model.transform(Y), weight))

@@ -60,7 +60,7 @@ def maximise(
         for _ in range(3):
             # The quadratic model fails for large changes in a logarithm, so big slopes are damped.
             step = -np.linalg.solve(information + np.diag(np.abs(gradient) / (3 * reach)), gradient)
-            if -gradient @ step < enough:
+            if not -gradient @ step >= enough:  # or the slopes have overflowed
                 return Maximum(theta, data_loss + penalty(theta), coef, spread)
             trial = theta + step
             trial[: evidence.n_noises] = np.clip(trial[: evidence.n_noises], -30, 8)

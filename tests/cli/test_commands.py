@@ -35,8 +35,10 @@ def test_the_demo_shows_that_rotation_helps(cli):
 def test_fit_says_what_it_used_and_found(cli):
     out, err = cli(FIT.replace("Drag", "DRAG"))
     assert "Inputs (3): x1, x2, x3" in out and "run number" in out and "Cross-validated error" in out
-    assert out.index("  x1 ") < out.index("  x2 ") < out.index("  x3 ") and "[AutoPCE]" not in err
-    assert out.startswith("Cross-validated error") and "[AutoPCE]" in cli(f"{FIT} --verbose").err
+    assert out.index("  x1 ") < out.index("  x2 ") < out.index("  x3 ") and "[Emulator]" not in err
+    assert out.startswith("Cross-validated error") and "[Emulator]" in cli(f"{FIT} --verbose").err
+    assert type(rs.load("m.json")) is rs.Emulator
+    assert "[AutoPCE]" in cli(f"{FIT} --polynomial --verbose").err
     assert_array_equal(rs.load("m.json").predict(X), rs.AutoPCE().fit(X, RUNS["Drag"]).predict(X))
 
 
@@ -202,5 +204,5 @@ def test_an_emulator_goes_through_fit_the_report_and_predict(cli):
     assert type(model) is rs.Emulator and model.bounds == (0, None) and "An emulator of" in Path("r.html").read_text()
     assert_allclose(found["Drag"], model.predict(X), atol=1e-8)
     assert min(found["Drag_lower"]) == 0
-    assert "needs --emulator" in cli(f"{FIT} --bounds 0:1", 2).err
+    assert "Leave out --polynomial" in cli(f"{FIT} --polynomial --bounds 0:1", 2).err
     assert "LOW:HIGH" in cli(f"{FIT} --emulator --bounds 1", 2).err

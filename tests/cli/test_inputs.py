@@ -87,7 +87,7 @@ def test_only_numbers_have_gradients(cli):
 def test_groups_are_held_out_together_and_are_no_input(cli):
     frame = RUNS.assign(batch=np.arange(40) // 5, y=RUNS["y"] + RNG.normal(0, 0.1, 40))
     frame.to_csv("runs.csv", index=False)
-    summary = json.loads(cli(f"{FIT} --groups batch --json").out)
+    summary = json.loads(cli(f"{FIT} --groups batch --polynomial --json").out)
     model = rs.AutoPCE(random_state=0).fit(frame[["x", "wood", "dry"]], frame["y"], groups=frame["batch"])
     assert summary["features"] == ["x", "wood", "dry"] and summary["cv_error"]["y"] == pytest.approx(model.cv_error_)
 

@@ -43,7 +43,7 @@ def folder(tmp_path, monkeypatch, cli, files):
         Path("laws.toml").write_text(DISTRIBUTIONS)
         simulated(table(cli("design laws.toml -n 30").out)).to_csv("runs.csv", index=False)
         cli(f"{FIT} --emulator -o m.json")
-        cli("fit runs.csv -t area --ignore cost -o polynomial.json -q")
+        cli("fit runs.csv -t area --ignore cost --polynomial -o polynomial.json -q")
         files.update((path.name, path.read_bytes()) for path in tmp_path.iterdir())
     for name, content in files.items():
         Path(name).write_bytes(content)
@@ -270,10 +270,10 @@ def test_the_fidelity_is_no_input_and_predictions_are_for_the_highest(cli):
         ("design laws.toml -n 5 -o laws.toml", "would replace"),
         ("design laws.toml -n 5 -f h -o kept", "matches no input"),
         ("fit runs.csv -t area --laws laws.toml -o kept", "no distribution for 'cost'"),
-        (f"{FIT} --fidelity h -o kept", "needs --emulator"),
+        (f"{FIT} --fidelity h --polynomial -o kept", "Leave out --polynomial"),
         (f"{FIT} --fidelity metal --emulator -o kept", "line 2, column 3 ('metal')"),
         (f"{FIT} --without-runs --emulator -o kept", "Leave out --emulator"),
-        ("suggest polynomial.json -n 2 --goal minimum -o kept", "again with --emulator"),
+        ("suggest polynomial.json -n 2 --goal minimum -o kept", "again without --polynomial"),
         ("suggest m.json -n 2 --goal threshold -o kept", "--threshold"),
         ("suggest m.json -n 2 --goal minimum --threshold 1 -o kept", "--threshold"),
         ("suggest m.json -n 2 --goal best -o kept", "--goal"),

@@ -1,18 +1,18 @@
 """The checks of the design, of the runs and of an estimated distribution: when they speak, and when they keep quiet."""
 
 import itertools
-import warnings
 
 import numpy as np
 import pytest
 from scipy import stats
+from sklearn.model_selection import KFold
 
 from benchmarks.decisions.problems import margin
 from rotsparse import AutoPCE, Emulator, Inputs, RotatedSparsePCE, SurrogateWarning, moments
 from rotsparse._data.dependence import faults_of_distribution
 from rotsparse._data.design import faults_of_design
 from rotsparse._data.folds import training_data
-from rotsparse._data.outliers import warn_of_outliers
+from rotsparse._data.outliers import suspected_runs
 
 CUBE = Inputs([stats.uniform(-1, 2)] * 3)
 U = np.random.default_rng(0).uniform(-1, 1, (400, 3))
@@ -25,6 +25,11 @@ def wavy(X):
 
 def data_of(X, Y):
     return training_data(X, Y, np.ones(len(X)), None, None, inputs={}, cv=5, random_state=None)[0]
+
+
+def suspects(X, Y):
+    data = data_of(X, Y)
+    return sorted(data.rows[suspected_runs(data, data.spread > 0).any(axis=1)])
 
 
 def grid(n):
@@ -43,7 +48,7 @@ def grid(n):
 )
 def test_a_design_that_cannot_tell_its_error_says_which_runs_to_add(model, X, cause):
     with pytest.warns(SurrogateWarning, match=f"design.*{cause}.*Add runs"):
-        fitted = model(inputs=CUBE, cv=2).fit(X, wavy(X))
+        fitted = model(inputs=CUBE, cv=KFold(2, shuffle=True, random_state=0)).fit(X, wavy(X))
     with pytest.warns(SurrogateWarning, match="design"):
         moments(fitted)
 
@@ -56,11 +61,11 @@ def test_a_grid_that_resolves_the_response_and_grouped_clusters_are_sound():
 
 @pytest.mark.parametrize("model", [AutoPCE, RotatedSparsePCE])
 @pytest.mark.parametrize(("rows", "values"), [([5, 41], -9999), ([33], 0), ([2, 7, 9], [1e20, -50, 30])])
-def test_runs_that_the_others_contradict_are_named_and_kept(model, rows, values):
+def test_runs_that_the_others_contradict_are_named_and_left_out(model, rows, values):
     y = wavy(U[:80])
     y[rows] = values
     with pytest.warns(SurrogateWarning, match=rf"in row {', '.join(map(str, rows))} \(counting"):
-        assert model(cv=2).fit(U[:80], y)._surrogate.n_runs == 80
+        assert model(cv=2).fit(U[:80], y).outliers_.tolist() == rows
 
 
 @pytest.mark.parametrize(
@@ -92,16 +97,14 @@ def test_sound_designs_raise_no_alarm_until_they_are_spoilt():
     for seed, (d, n, marginal, method) in enumerate(grid):
         X = Inputs([marginal] * d).sample(n, method=method, random_state=seed)
         Y = simulator(X)
-        data, names = data_of(X, Y), ("smooth", "skewed", "kinked")
-        with warnings.catch_warnings(action="error"):
-            warn_of_outliers(data, names)
+        data = data_of(X, Y)
+        assert not suspects(X, Y)
         assert not [*faults_of_design(data, simulator, np.zeros(3)), *faults_of_distribution(data)]
         coarse = np.c_[np.resize([-0.5, 0, 0.5], n), X[:, 1:]]
         if d > 1:  # with one input, those would be only three distinct runs
             assert "3 values" in next(faults_of_design(data_of(coarse, simulator(coarse)), simulator, np.zeros(3)))
         Y[[3, 7, 11], 0] = -9999
-        with pytest.warns(SurrogateWarning, match="-9999"):
-            warn_of_outliers(data_of(X, Y), names)
+        assert suspects(X, Y) == [3, 7, 11]
 
 
 def test_a_statistic_says_that_it_leaves_the_noise_out(rng):
@@ -114,18 +117,15 @@ def test_a_statistic_says_that_it_leaves_the_noise_out(rng):
 def test_runs_far_out_in_a_normal_tail_are_no_outliers(seed):
     X = np.random.default_rng(seed).standard_normal((240, 3))
     y = np.tanh(X[:, :1] + X[:, 1:2]) + 0.3 * X[:, 2:] ** 2
-    warn_of_outliers(data_of(X, y), ("y",))
+    assert not suspects(X, y)
     y[7] += 8 * y.std()
-    with pytest.warns(SurrogateWarning, match=r"in row 7 \("):
-        warn_of_outliers(data_of(X, y), ("y",))
+    assert suspects(X, y) == [7]
 
 
 def test_a_peak_that_the_fit_predicts_is_no_outlier():
     function, inputs = margin("quartic in 30")
     X = inputs.sample(100, random_state=8)
-    study = data_of(X, function(X)[:, None])
-    with pytest.warns(SurrogateWarning, match="stands far"):
-        warn_of_outliers(study, ("y",), np.array([0.3]))
+    assert suspects(X, function(X)[:, None])
     assert AutoPCE(inputs=inputs).fit(X, function(X)).cv_error_ < 1e-9  # a warning is an error here
 
 

@@ -238,3 +238,22 @@ def test_runs_that_crowd_at_a_floor_do_not_lure_it_into_their_logarithm(jitter, 
     X = rng.standard_normal((1100, 8))
     y = np.maximum(X @ random_rotation(rng, 8)[:, 0], 0.3) + jitter * np.sin(1e3 * X[:, 0])
     assert error(Emulator(cv=3).fit(X[:100], y[:100]), X[100:], y[100:]) < bound
+
+
+@pytest.mark.parametrize(
+    ("d", "n", "waves"),
+    [(1, 60, lambda X: X[:, 0] * np.cos(88 * X[:, 0])), (2, 150, lambda X: np.sin(40 * X[:, 0]) * (1 + X[:, 1]))],
+)
+def test_waves_that_the_runs_resolve_are_followed(d, n, waves):
+    inputs = Inputs([stats.uniform()] * d)
+    X, new = inputs.sample(n), inputs.sample(1000, random_state=1)
+    assert error(Emulator(inputs=inputs).fit(X, waves(X)), new, waves(new)) < 0.01
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_that_varies_is_found_without_replicates(seed):
+    rng, inputs = np.random.default_rng(seed), Inputs([stats.uniform()] * 3)
+    X, new = inputs.sample(250), inputs.sample(4000, random_state=1)
+    y, truth = (np.sin(4 * x[:, 0]) + (0.02 + 0.4 * x[:, 1] ** 3) * rng.standard_normal(len(x)) for x in (X, new))
+    lower, upper = Emulator(inputs=inputs).fit(X, y).predict_interval(new)
+    assert np.mean(((lower <= truth) & (truth <= upper))[new[:, 1] > 0.8]) > 0.75

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import rotsparse as rs
+from benchmarks.accuracy.pairs import PAIRS
 
 INPUTS = rs.Inputs([stats.norm()] * 10)
 TEST = INPUTS.sample(500, random_state=9)
@@ -90,3 +91,12 @@ def test_three_levels_and_several_outputs_with_bounds_on_the_finest():
 def test_bad_levels_are_refused(fidelity, message):
     with pytest.raises(ValueError, match=message):
         rs.Emulator().fit(FINE, response(FINE), fidelity=fidelity)
+
+
+@pytest.mark.filterwarnings("ignore:Only 5 runs")
+@pytest.mark.parametrize("seed", range(6))
+def test_a_gain_and_a_line_are_learned_from_five_fine_runs(seed):
+    fine, coarse, distributions, *_ = PAIRS["forrester"]
+    C, X, new = (rs.Inputs(distributions).sample(n, random_state=seed) for n in (20, 5, 200))
+    model = rs.Emulator(inputs=distributions).fit(np.r_[C, X], np.r_[coarse(C), fine(X)], fidelity=np.arange(25) >= 20)
+    assert error(model, new, fine(new)) < 0.02

@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from sklearn import config_context
 from sklearn.compose import TransformedTargetRegressor
-from sklearn.model_selection import GroupKFold, KFold, RepeatedKFold
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, RepeatedKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
@@ -120,3 +122,42 @@ class Rotated(rs.RotatedSparsePCE):
 def test_subclasses_are_saved_as_what_they_extend(tmp_path):
     rs.save(Rotated(rs.EpsilonSearchCV(Pursuit()), degree=1).fit(X, Y), tmp_path / "model.json")
     assert_allclose(rs.load(tmp_path / "model.json").predict(X), Y)
+
+
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [(rs.RotatedSparsePCE(degree=1), "estimator__epsilon"), (rs.Reweighted(), "estimator__epsilon")],
+    ids=["rotated", "reweighted"],
+)
+def test_a_search_reaches_the_default_solver(model, name):
+    search = GridSearchCV(model, {name: [0.3, 1e-6]}, cv=2).fit(X, Y)
+    assert search.best_params_ == {name: 1e-6} and model.estimator is None
+
+
+@pytest.mark.parametrize(
+    "law", [stats.Normal(mu=5, sigma=2), 2 * stats.Normal(mu=2.5, sigma=1)], ids=["plain", "scaled"]
+)
+def test_a_grid_may_hold_scipys_newer_normal_distribution(law):
+    search = GridSearchCV(rs.RotatedSparsePCE(degree=1), {"inputs": [[law] * 3]}, cv=2).fit(5 + 2 * X, 5 + 2 * X[:, 0])
+    assert rs.moments(search).mean == pytest.approx(5)
+
+
+def test_an_active_subspace_routes_metadata_to_its_surrogate():
+    weights = 1.0 * (np.arange(50) < 25)
+    with config_context(enable_metadata_routing=True):
+        surrogate = rs.RotatedSparsePCE(degree=1).set_fit_request(sample_weight=True)
+        steps = rs.ActiveSubspace(surrogate, 1), LinearRegression().set_fit_request(sample_weight=False)
+        pipeline = make_pipeline(*steps).fit(X, np.where(weights, X[:, 0], 5 * X[:, 1]), sample_weight=weights)
+    assert_allclose(np.abs(pipeline[0].components_), [[1, 0, 0]], atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "inputs",
+    [[stats.norm(), stats.t(30), stats.Normal()], stats.multivariate_normal(np.zeros(3)), rs.Inputs([stats.t(30)] * 3)],
+    ids=["list", "multivariate", "Inputs"],
+)
+def test_a_pickle_holds_no_object_of_scipys(inputs):
+    model = rs.AutoPCE(inputs=inputs).fit(X, Y)
+    stored = pickle.dumps(model)
+    assert b"scipy.stats._" not in stored and b"scipy.interpolate" not in stored
+    assert_allclose(rs.moments(pickle.loads(stored).fit(X, Y)).std, rs.moments(model).std)

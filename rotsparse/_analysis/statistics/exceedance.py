@@ -19,7 +19,7 @@ from .response import BUDGET, REPLICATES, Response, mean_and_error
 from .responses import responses_of
 from .result import Result, Table, about
 from .subsets import subset_simulation
-from .tail_intervals import Plausible, probability_interval, regions_without_runs, widened
+from .tail_intervals import Plausible, allowing_for_outliers, probability_interval, regions_without_runs, widened
 from .tails import along_one_direction, exact_exceedance
 
 ENOUGH_HITS = 2500  # for plain sampling to be good to 2%
@@ -129,7 +129,7 @@ def exceedance_probability(
     thresholds = np.broadcast_to(asked, shape).reshape(n_outputs, -1)
     by_part = [
         _exceedance(response, thresholds[part.outputs], below, generator(random_state))
-        for part, response in zip(surrogate.parts, responses_of(surrogate))
+        for part, response in zip(surrogate.parts, responses_of(surrogate, for_tails=True))
     ]
     found = surrogate.gather(by_part, axis=1)
     ends = _intervals(surrogate, thresholds, -1 if below else 1, found[:2], confidence, generator(random_state))
@@ -190,7 +190,7 @@ def interval_of(
         ends = widened(ends, found[0], share)
     if not (is_remote and warn_of_remote_threshold(one, threshold, at_runs, ends, share > UNVISITED)):
         warn_of_unvisited(one, threshold, share)
-    return ends
+    return allowing_for_outliers(ends, one, sign * one.outliers.values > sign * threshold, confidence)
 
 
 def _intervals(

@@ -18,7 +18,7 @@ from .cautions import warn_of_small_probability, warn_of_unvisited
 from .exceedance import Exceedance, tail_probability
 from .importance import Function
 from .result import about
-from .tail_intervals import Plausible, probability_interval, regions_without_runs, widened
+from .tail_intervals import Plausible, allowing_for_outliers, probability_interval, regions_without_runs, widened
 
 
 @dataclass(frozen=True)
@@ -143,4 +143,5 @@ def _interval(limits: list[Limit], found: Array, confidence: float, rng: np.rand
         share *= sum(region.share for region in regions)
         if warn_of_unvisited(limit.model, limit.end, share):
             ends = widened(ends, found[0], share)
-    return ends
+    fails = np.any([limit.excess(limit.model.outliers.values) > 0 for limit in limits], axis=0)
+    return allowing_for_outliers(ends, limits[0].model, fails, confidence)

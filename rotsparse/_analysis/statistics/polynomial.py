@@ -18,11 +18,12 @@ MOST_EXACT = 300_000  # coefficients of an unrotated expansion; past that, sampl
 class PolynomialResponse(Response):
     """`outputs = offset + unit * (Ψ(η) @ coef @ mix)`, with no constant term in `coef`.
 
-    Many outputs come down to a few columns of `coef`, so that a field costs little more than one output.
+    Many outputs come down to a few columns of `coef`, so that a field costs little more than one output. Inputs that
+    `are_clipped` to their limits are no longer normal.
     """
 
-    def __init__(self, expansion: Expansion, inputs: Inputs) -> None:
-        self.inputs, self.scaling = inputs, expansion.scaling
+    def __init__(self, expansion: Expansion, inputs: Inputs, are_clipped: bool = False) -> None:
+        self.inputs, self.scaling, self.limits = inputs, expansion.scaling, expansion.limits.inputs
         constant = expansion.powers.sum(axis=1) == 0
         used = expansion.powers.sum(axis=0) > 0
         used[0] |= not used.any()
@@ -38,7 +39,7 @@ class PolynomialResponse(Response):
             rank = max(1, int(np.sum(sizes > 1e-15 * sizes[0])))
             self.coef, self.mix = left[:, :rank] * sizes[:rank], right[:rank]
         self.reached = np.flatnonzero(self.rotation.any(axis=1))  # the variables z that matter
-        self.is_gaussian = self.scaling.makes_standard_normal(inputs)
+        self.is_gaussian = not are_clipped and self.scaling.makes_standard_normal(inputs)
         if self.is_gaussian and np.count_nonzero(self.powers) and self.powers.shape[1] > 1:
             self._drop_idle_directions()
         self._basis = Basis(self.powers)
@@ -56,7 +57,7 @@ class PolynomialResponse(Response):
         return self.powers.shape[1] if self.is_gaussian else len(self.inputs.marginals)
 
     def standardize(self, X: Array) -> Array:
-        return self.scaling(X)
+        return self.scaling(np.clip(X, *self.limits))
 
     def cost(self, whole_points: bool) -> float:
         d, k = self.rotation.shape
@@ -76,7 +77,7 @@ class PolynomialResponse(Response):
 
     def own_polynomials(self, degree: int) -> Polynomials:
         """Orthonormal under the distribution of each variable that matters."""
-        rules = [self.scaling.rule(i, self.inputs.marginals[i]) for i in self.reached.tolist()]
+        rules = [self.scaling.rule(i, self.inputs.marginals[i], self.limits[:, i]) for i in self.reached.tolist()]
         return Polynomials.orthonormal_on(rules, degree)
 
     @cached_property

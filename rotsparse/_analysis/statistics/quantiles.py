@@ -117,7 +117,7 @@ def quantiles(model: Any, levels: ArrayLike, *, confidence: float | None = None,
     surrogate, asked = surrogate_of(model), np.array(levels, dtype=float)
     if asked.ndim > 1 or not asked.size or not ((asked > 0) & (asked < 1)).all():
         raise ValueError(f"levels must be a number or a list of numbers between 0 and 1, got {levels!r}.")
-    responses = responses_of(surrogate)
+    responses = responses_of(surrogate, for_tails=True)
     both = surrogate.gather([_quantiles(r, asked.ravel(), generator(random_state)) for r in responses], axis=1)
     values, errors = map(surrogate.shaped, both.reshape(2, -1, *asked.shape))
     interval = None

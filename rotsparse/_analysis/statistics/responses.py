@@ -6,29 +6,49 @@ import numpy as np
 
 from ..._chaos.expansion import Expansion
 from ..._estimators.surrogate import Surrogate
+from ..._inputs.distribution import Inputs
 from ..._stack.stack import Stack
+from .limits import effects_of_limits
 from .polynomial import PolynomialResponse
 from .response import Response, SampledResponse
 
 # A model's error that the whole budget's sampling error matches. A rougher model gets as little as an eighth of it.
 ACCURATE = 3e-4
+# Of the variance. Limits that change less do not cost a polynomial its formulas: a sample of many inputs errs as much.
+SLIGHT = 3e-3
 
 
-def responses_of(surrogate: Surrogate) -> list[Response]:
+def responses_of(surrogate: Surrogate, for_tails: bool = False) -> list[Response]:
     """One for each part.
 
     Each keeps its conversion to the distribution's polynomials, so a question builds them once.
     """
-    return [response_of(part.function, surrogate) for part in surrogate.parts]
+    return [response_of(part.function, surrogate, for_tails) for part in surrogate.parts]
 
 
-def response_of(function: Any, surrogate: Surrogate) -> Response:
+def response_of(function: Any, surrogate: Surrogate, for_tails: bool = False) -> Response:
     """The exact formulas need a polynomial in variables whose joint distribution is the inputs' own."""
     if isinstance(function, Stack) and function.is_polynomial:
         function = function.expansion
-    if isinstance(function, Expansion) and not surrogate.indicators.changes_columns:
-        return PolynomialResponse(function, surrogate.inputs)
+    is_polynomial = isinstance(function, Expansion) and not surrogate.indicators.changes_columns
+    if is_polynomial and (response := _of_polynomial(function, surrogate.inputs, 0.0 if for_tails else SLIGHT)):
+        return response
     effort = 1 / np.clip(surrogate.error.min() / ACCURATE, 1, 8)
     return SampledResponse(
         lambda X: function._values(surrogate.indicators(X)), surrogate.inputs, function._cost, effort
     )
+
+
+def _of_polynomial(expansion: Expansion, inputs: Inputs, tolerance: float) -> PolynomialResponse | None:
+    """None if limits that the formulas cannot allow for have an effect above the tolerance.
+
+    A clipped input is an input with another distribution. So only the formulas for normal inputs must ignore its
+    limits, and they are used where the others would take too long.
+    """
+    of_inputs, of_outputs = effects_of_limits(expansion, inputs)
+    if of_outputs > tolerance:
+        return None
+    response = PolynomialResponse(expansion, inputs, are_clipped=of_inputs > 0)
+    if of_inputs and of_inputs + of_outputs <= tolerance and response.orthonormal is None:
+        return PolynomialResponse(expansion, inputs, are_clipped=False)
+    return response

@@ -7,6 +7,8 @@ import numpy as np
 
 from ..._chaos.expansion import Expansion
 from ..._chaos.truncation import neglected_terms
+from ..._data.limits import widened_range
+from ..._estimators.outliers import greatest_share
 from ..._estimators.surrogate import Surrogate
 from ..._inputs.distribution import Inputs
 from ..._stack.stack import Stack
@@ -183,6 +185,12 @@ def widened(ends: Array, estimate: float, share: float) -> Array:
     return np.array([min(ends[0], estimate / factor), max(ends[1], min(estimate * factor, 1))])
 
 
+def allowing_for_outliers(ends: Array, one: Surrogate, fails: Array, confidence: float) -> Array:
+    """For a probability. `fails` marks the runs that were left out of the fit, and that lie in its tail."""
+    share = greatest_share(int(fails.sum()), one.n_runs or 1, confidence)
+    return np.array([ends[0], min(ends[1] + share, 1)])
+
+
 def quantile_interval(
     one: Surrogate, plausible: Plausible, level: float, found: Array, confidence: float, rng: np.random.Generator
 ) -> Array:
@@ -193,4 +201,9 @@ def quantile_interval(
     low, high = np.quantile(others, [(1 - confidence) / 2, (1 + confidence) / 2])
     reach = np.hypot(np.maximum([own - low, high - own], 0), half_width(found[1], REPLICATES, confidence))
     ends = found[0] + np.array([-1, 1]) * reach
+    # If the runs that were left out are true, the outermost of them may fill the whole tail.
+    left_out = sign * np.sort(sign * one.outliers.values.ravel())[::-1]
+    shares = greatest_share(np.arange(len(left_out)) + 1, one.n_runs or 1, confidence)
+    filling = left_out[(shares >= tail) & (sign * left_out > sign * found[0])]
+    ends = widened_range(np.append(ends, filling[:1])[:, None])[:, 0]
     return np.clip(ends, *one.parts[0].stack.transform.bounds[:, 0]) if one.has_posterior else ends

@@ -3,6 +3,8 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
+from types import SimpleNamespace
 
 import numpy as np
 import spgl1
@@ -11,6 +13,10 @@ from ..._utils.types import Array
 from .active_set import ActiveSet
 
 MAX_ITERATIONS = 2000  # the package raises IndexError at 10,000, and the exact path is quicker long before
+
+# The package calls `.all()` on `np.isreal` of a linear operator, which is a plain bool from NumPy 2.5. So its module
+# gets NumPy's names with an `isreal` that returns an array. NumPy itself stays as it is.
+vars(import_module("spgl1.spgl1"))["np"] = SimpleNamespace(**vars(np) | {"isreal": lambda x: np.asarray(np.isreal(x))})
 
 
 def certified_spgl1(A: Array, y: Array, radius: float, weights: Array) -> Array | None:

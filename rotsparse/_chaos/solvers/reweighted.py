@@ -13,7 +13,7 @@ from ..._utils.types import Array
 from .bpdn import BPDN
 from .linear import LinearRegressor, UnitProblem
 from .omp import OMP
-from .wrapping import PURSUITS, fit_linear, with_tolerance
+from .wrapping import PURSUITS, fit_linear, with_default_estimator, with_tolerance
 
 
 class Reweighted(LinearRegressor):
@@ -73,6 +73,10 @@ class Reweighted(LinearRegressor):
                 break
             self.weights_ = self._penalties(self.coef_)
         return self
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. One of the solver's, such as `estimator__epsilon`, also reaches the default solver."""
+        return super().set_params(**with_default_estimator(self, params, BPDN(solver="homotopy")))
 
     def _check_parameters(self) -> None:
         check_integer("n_iter", self.n_iter, 1)

@@ -7,7 +7,7 @@ from scipy.linalg import norm
 from sklearn.base import clone
 from sklearn.linear_model import OrthogonalMatchingPursuit, OrthogonalMatchingPursuitCV
 
-from ..._utils.types import Array
+from ..._utils.types import Array, Record
 from .omp import OMP, column_norms
 
 PURSUITS = (OrthogonalMatchingPursuit, OrthogonalMatchingPursuitCV)  # silently wrong without unit columns
@@ -35,6 +35,14 @@ def with_tolerance(estimator: Any) -> Any:
 def parameters_named(estimator: Any, name: str) -> list[str]:
     """The full names of the estimator's parameters called `name`, at any depth."""
     return [full for full in estimator.get_params() if full.rpartition("__")[2] == name]
+
+
+def with_default_estimator(wrapper: Any, params: Record, default: Any) -> Record:
+    """Arguments for `set_params`, in which `default` stands for an `estimator` of None if they set its parameters."""
+    is_needed = any(name.startswith("estimator__") for name in params)
+    return (
+        params | {"estimator": default} if is_needed and params.get("estimator", wrapper.estimator) is None else params
+    )
 
 
 def fits_intercept(estimator: Any) -> bool:

@@ -43,7 +43,10 @@ def fit(
             help="The inputs' distributions. Default: estimate them.",
         ),
     ] = None,
-    emulator: Annotated[bool, Option("--emulator", help="Fit an Emulator, and not a pure polynomial.")] = False,
+    polynomial: Annotated[
+        bool | None,
+        Option("--polynomial/--emulator", help="Fit an AutoPCE, with exact statistics. Default: an Emulator."),
+    ] = None,
     bounds: Annotated[
         Names, Option(metavar="LOW:HIGH", help="What the targets cannot leave, such as 0:1 or 0:. Once, or for each.")
     ] = None,
@@ -52,7 +55,7 @@ def fit(
     ] = None,
     report: Annotated[Path | None, Option(metavar="REPORT.html", help="Also write a report.")] = None,
     without_runs: Annotated[
-        bool, Option("--without-runs", help="Keep the runs out of the model file and the report. Not with --emulator.")
+        bool, Option("--without-runs", help="Fit a polynomial, and keep the runs out of its file and the report.")
     ] = False,
     drop_failed: Annotated[bool, Option("--drop-failed", help="Leave out runs with gaps or a bad status.")] = False,
     jobs: Annotated[int, Option(help="Processes to use; -1 for all.")] = 1,
@@ -71,7 +74,7 @@ def fit(
 
     \b
     Example:
-      rotsparse fit runs.csv --target Drag --emulator -o model.json --report report.html
+      rotsparse fit runs.csv --target Drag -o model.json --report report.html
     """
     from ... import AutoPCE, Emulator, save
     from ..._analysis.statistics.sensitivity import sensitivity
@@ -83,14 +86,17 @@ def fit(
     from ..summary import as_text, fit_summary
 
     check_destinations([output, report], [runs, outputs, distributions])
-    if bounds and not emulator:
-        raise ValueError("--bounds needs --emulator: a polynomial cannot keep to bounds.")
-    if fidelity and not emulator:
-        raise ValueError("--fidelity needs --emulator: a polynomial takes all runs as equally good.")
-    if without_runs and emulator:
+    if without_runs and polynomial is False:
         raise ValueError("--without-runs needs a polynomial: an emulator rests on its runs. Leave out --emulator.")
+    polynomial, flag = polynomial or without_runs, "--without-runs" if without_runs else "--polynomial"
+    if bounds and polynomial:
+        raise ValueError(f"--bounds needs an emulator: a polynomial cannot keep to bounds. Leave out {flag}.")
+    if fidelity and polynomial:
+        raise ValueError(
+            f"--fidelity needs an emulator: a polynomial takes all runs as equally good. Leave out {flag}."
+        )
     pairs = [read_range(each, "--bounds") for each in bounds or ()]
-    model = Emulator(bounds=pairs[0] if len(pairs) == 1 else pairs or None) if emulator else AutoPCE()
+    model = AutoPCE() if polynomial else Emulator(bounds=pairs[0] if len(pairs) == 1 else pairs or None)
     dialect, targets, inputs = Dialect(encoding, decimal, header, sheet), target or [], features or []
     with collected_warnings() as caught:
         declared = read_distributions(distributions) if distributions else None

@@ -64,8 +64,8 @@ def suggest(
 ) -> None:
     """Plan the next runs, the most useful first.
 
-    Add their results, append the rows to your table, and fit again. Any goal but accuracy needs a model from
-    `fit --emulator`, and so do constraints.
+    Add their results, append the rows to your table, and fit again. Any goal but accuracy needs an emulator,
+    which `fit` makes by default, and so do constraints.
 
     \b
     Example:
@@ -90,7 +90,7 @@ def suggest(
         if (goal is not Goal.accuracy or constraint) and not isinstance(fitted, Emulator):
             raise ValueError(
                 f"{model.name} holds a polynomial, which does not know where it is unsure, as goals and constraints "
-                "need. Run `rotsparse fit` again with --emulator."
+                "need. Run `rotsparse fit` again without --polynomial."
             )
         if goal is Goal.accuracy and target:
             raise ValueError("--target needs a --goal or a --threshold: accuracy is that of all targets.")

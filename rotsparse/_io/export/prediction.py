@@ -4,7 +4,7 @@ Where the model's own code is plain arithmetic, as that of a `OutputTransform` i
 `Node`.
 """
 
-from functools import reduce, singledispatch
+from functools import partial, reduce, singledispatch
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,10 @@ import numpy as np
 from ..._chaos.expansion import Expansion
 from ..._estimators.part import Part
 from ..._estimators.surrogate import Surrogate
-from ..._gp.matern import matern_3_2, matern_7_2
+from ..._gp.matern import matern_3_2
 from ..._gp.process import GaussianProcess
 from ..._inputs.transform import ASINH, LINEAR, LOG, InputTransform
+from ..._stack.base_model import BaseModel
 from ..._stack.multifidelity import Correction, MultiFidelity
 from ..._stack.stack import Stack
 from ..._utils.types import Array
@@ -30,6 +31,8 @@ def prediction(surrogate: Surrogate, part: Part | None = None) -> Program:
     x: Row = Node("input", len(surrogate.inputs.marginals))
     variables, parts = _variables(surrogate, x), [part] if part else surrogate.parts
     y = _in_place([values(each.function, variables) for each in parts], [each.outputs for each in parts])
+    for scaling in surrogate.with_declared_logs:
+        y += _nan_unless_finite(np.log((variables - scaling.origin)[scaling.warp == LOG]))
     return program_of(y + _nan_unless_finite(np.hstack([x, y])) + _nan_unless_coded(surrogate, x))
 
 
@@ -40,6 +43,10 @@ def values(function: Any, x: Row) -> Row:
 
 
 @values.register
+def _expansion(expansion: Expansion, x: Row) -> Row:
+    return expansion.limits.values(partial(_polynomial, expansion), x)
+
+
 def _polynomial(expansion: Expansion, x: Row) -> Row:
     z, used = _standardized(expansion.scaling, x), expansion.powers.any(axis=0)
     if not used.any():
@@ -57,18 +64,26 @@ def _process(process: GaussianProcess, x: Row) -> Row:
     r = np.sqrt(abs((v * v).sum() + np.einsum("ij,ij->i", inducing, inducing) - inner - inner))
     covariances = inner * kernel.linear + 1 + matern_3_2(r, kernel.rough, kernel.shortness)
     if kernel.smooth:
-        covariances += matern_7_2(r, kernel.smooth)
+        covariances += kernel.smooth_part(r)
     return covariances @ process.coef + process.offset
+
+
+@values.register
+def _base_model(model: BaseModel, x: Row) -> Row:
+    def unlimited(x: Row) -> Row:
+        return model.transform.inverse(values(model.function, x))
+
+    return model.limits.values(unlimited, x) if model.limits else unlimited(x)
 
 
 @values.register
 def _stack(stack: Stack, x: Row) -> Row:
     x = stack.defined(x)
-    each = [model.transform.inverse(values(model.function, x)) * model.weight for model in stack.weighted]
+    each = [values(model, x) * model.weight for model in stack.weighted]
     trend = reduce(np.add, each)
     if not stack.residual.coef.any():
         return np.clip(trend, *stack.transform.bounds)
-    return stack.transform.inverse(stack.transform(trend) + values(stack.residual, x))
+    return stack.transform.inverse(stack.corrected(stack.transform(trend), values(stack.residual, x)))
 
 
 @values.register

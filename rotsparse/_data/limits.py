@@ -1,0 +1,85 @@
+"""How far a model is followed past its runs. Beyond that it is held constant."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._utils.records import freeze_fields
+from .._utils.types import Array, Record
+from .transform import ENDLESS
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """A function f within its limits is `clip(f(clip(x, *inputs)), *outputs)`, all in the user's units."""
+
+    inputs: Array  # (2, d)
+    outputs: Array  # (2, outputs)
+
+    def __post_init__(self) -> None:
+        freeze_fields(self, inputs=(2, np.shape(self.inputs)[-1]), outputs=(2, np.shape(self.outputs)[-1]))
+
+    @classmethod
+    def none(cls, d: int, n_outputs: int) -> "Limits":
+        return cls(np.outer([-ENDLESS, ENDLESS], np.ones(d)), np.outer([-ENDLESS, ENDLESS], np.ones(n_outputs)))
+
+    @cached_property
+    def are_finite(self) -> bool:
+        """Whether there is any limit at all."""
+        return bool((np.abs(np.hstack([self.inputs, self.outputs])) < ENDLESS).any())
+
+    def values(self, function: Callable[[Array], Array], X: Array) -> Array:
+        if not self.are_finite:
+            return function(X)
+        return np.clip(function(np.clip(X, *self.inputs)), *self.outputs)
+
+    def gradients(self, function: Callable[[Array], Array], gradients: Callable[[Array], Array], X: Array) -> Array:
+        """Of shape (rows, outputs, d). They are zero wherever a limit holds."""
+        if not self.are_finite:
+            return gradients(X)
+        held = np.clip(X, *self.inputs)
+        values = function(held)
+        is_free = np.clip(values, *self.outputs) == values
+        return gradients(held) * (held == X)[:, None] * is_free[:, :, None]
+
+    def holding(self, X: Array, Y: Array) -> "Limits":
+        """Moved out as far as these further runs need, and for the outputs by half their range more."""
+        ends = widened_range(Y, 0.5)
+        return Limits(widened_range(np.vstack([self.inputs, X])), widened_range(np.vstack([self.outputs, ends])))
+
+    def of_outputs(self, which: Any) -> "Limits":
+        return replace(self, outputs=self.outputs[:, np.atleast_1d(which)])
+
+    def with_columns(self, order: Array) -> "Limits":
+        return replace(self, inputs=self.inputs[:, order])
+
+    def state(self) -> Record | None:
+        """The keys are stored in files, and are also the constructor's arguments."""
+        return {"inputs": self.inputs, "outputs": self.outputs} if self.are_finite else None
+
+
+def allowance(error: Any) -> Any:
+    """How far a model with this held-out error may pass its runs' outputs, in widths of their range.
+
+    It is nothing for a model that explains nothing, two widths at an error of 0.1, and thirty at 0.001.
+    """
+    return np.clip(error, 1e-24, 1) ** -0.5 - 1
+
+
+def unsupported_distance(z: Array, runs: Array, limits: Array) -> Array:
+    """How far each point lies beyond the limits, or beyond one width outside the runs' box, in widths of that box.
+
+    A model is held there, while the response may go on as steeply as it rose across the runs.
+    """
+    width = runs[1] - runs[0]
+    supported = np.clip(limits, *widened_range(runs, 1.0))
+    return np.hypot.reduce((z - np.clip(z, *supported)) / np.where(width > 0, width, np.inf), axis=1, initial=0)
+
+
+def widened_range(values: Array, margin: Any = 0.0) -> Array:
+    """The least and the greatest of each column, moved apart by `margin` times their distance at each end."""
+    low, high = values.min(axis=0), values.max(axis=0)
+    return np.array([low, high]) + np.array([[-1], [1]]) * margin * (high - low)
