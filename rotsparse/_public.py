@@ -22,6 +22,7 @@ from ._chaos.solvers.reweighted import Reweighted
 from ._chaos.solvers.search import EpsilonSearchCV
 from ._estimators.active_subspace import ActiveSubspace
 from ._estimators.auto import AutoPCE
+from ._estimators.derived import DerivedRegressor
 from ._estimators.emulator import Emulator
 from ._estimators.rotated import RotatedSparsePCE
 from ._inputs.discrete import Categorical
@@ -44,6 +45,7 @@ __all__ = [
     "BayesianTerms",
     "CalibrationResult",
     "Categorical",
+    "DerivedRegressor",
     "Emulator",
     "EpsilonSearchCV",
     "Exceedance",

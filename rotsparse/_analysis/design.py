@@ -16,7 +16,7 @@ from .._inputs.distribution import normal_design
 from .._utils.types import Array
 from .failures import chance_of_success
 from .goal import Goal
-from .predictive import PredictiveDistribution
+from .predictive import predictive_of
 from .region import Region, differences
 from .statistics.importance import adapted
 from .statistics.subsets import joined, strata, upper_quantile
@@ -66,7 +66,7 @@ class DesignSearch:
         self.objective = output_index(surrogate.output_names, goal.output)
         self.limits = goal.limits(surrogate.output_names)
         self.outputs = {j: surrogate.only(j) for j in (self.objective, *self.limits)}
-        self.predictive = {j: PredictiveDistribution(surrogate, j) for j in self.outputs if surrogate.has_posterior}
+        self.predictive = {j: predictive_of(surrogate, j) for j in self.outputs if surrogate.root.has_posterior}
         self.typical = self.sample(self.effort.averaged)
         self.tails = dict.fromkeys(self.limits, Tail(self.typical, 0.0))
         self.success = chance_of_success(surrogate)

@@ -14,7 +14,7 @@ from .._inputs.distribution import Inputs, input_index
 from .._inputs.marginal import Marginal
 from .._utils.messages import check_fraction, check_number, listed
 from .._utils.types import Array
-from .predictive import PredictiveDistribution
+from .predictive import predictive_of
 
 ACCURACY, THRESHOLD, MINIMUM, MAXIMUM = GOALS = "accuracy", "threshold", "minimum", "maximum"
 Chance = Callable[[Array], Array]  # the logarithm of a probability, at each point
@@ -112,7 +112,7 @@ class Goal:
 
     def feasibility(self, surrogate: Surrogate) -> Chance:
         limits = self.limits(surrogate.output_names)
-        outputs = [(PredictiveDistribution(surrogate, j), ends) for j, ends in limits.items()]
+        outputs = [(predictive_of(surrogate, j), ends) for j, ends in limits.items()]
 
         def chance(X: Array) -> Array:
             total = np.zeros(len(X))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._estimators.unwrap import regressor_of
+from .._estimators.unwrap import surrogate_of
 from .._inputs.distribution import generator
 from .._utils.markup import table
 from .._utils.messages import check_flag, listed, warn
@@ -17,11 +17,11 @@ from .design import SURE_TO_RUN, DesignSearch
 from .goal import MAXIMUM, MINIMUM, Goal
 from .region import UNBOUNDED
 from .statistics.exceedance import tail_probability
-from .statistics.intervals import has_intervals
 from .statistics.tail_intervals import Plausible
 
 AVERAGED = 4096  # points of the uncertain inputs, for the value that is reported
 UNSURE = 0.2  # of the output's spread: with a larger std, the optimum is more a guess than a finding
+JUST_OUTSIDE, MOST_OUTSIDE = 0.1, 0.1  # a distance in widths of the runs' range, and the share that may pass it
 CAUTION = 1.0  # standard deviations of the model's own error, by which a reliable design keeps clear of a limit
 
 
@@ -77,7 +77,8 @@ class Optimum:
 
     @property
     def _risks(self) -> str:
-        return listed(f"{name} fails with probability {p:.3g}" for name, p in (self.failure_probability or {}).items())
+        risks = listed(f"{name} fails with probability {p:.3g}" for name, p in (self.failure_probability or {}).items())
+        return risks and f"{risks}, leaving out any noise in the runs"
 
 
 def optimum(
@@ -142,7 +143,7 @@ def optimum(
     array([3.])
     """
     check_flag("maximize", maximize)
-    surrogate, rng = regressor_of(model)._surrogate, generator(random_state)
+    surrogate, rng = surrogate_of(model), generator(random_state)
     goal = Goal(MAXIMUM if maximize else MINIMUM, None, output, constraints, over, reliability, scatter)
     with one_thread():
         search = DesignSearch(surrogate, goal, rng, CAUTION if reliability else 0.0)
@@ -162,7 +163,7 @@ def _described(search: DesignSearch, design: Array, rng: np.random.Generator) ->
     surrogate, objective = search.surrogate, search.outputs[search.objective]
     X = search.scenarios(design[None], search.sample(AVERAGED))
     some = X[:: 1 + len(X) // 512]
-    std = Plausible.of(objective, rng).draws(some).mean(axis=0).std() if has_intervals(surrogate) else np.nan
+    std = Plausible.of(objective, rng).draws(some).mean(axis=0).std() if surrogate.has_intervals else np.nan
     risks = {}
     for j in search.limits if search.dimension else ():
         excess, cost = partial(search.excess_at, j, design), search.outputs[j].parts[0].function._cost
@@ -181,13 +182,21 @@ def _warn_of(search: DesignSearch, design: Array, best: Optimum, shortfall: floa
             f"probability of {UNBOUNDED:g}, and the output goes on improving beyond. Declare a bounded distribution "
             "for what you can choose."
         )
+    scenarios = search.scenarios(design[None], search.typical)
+    for i in search.scatter:
+        outside = np.mean(surrogate.coverage.excess(scenarios)[:, i] > JUST_OUTSIDE)
+        if outside > MOST_OUTSIDE:
+            warn(
+                f"At this optimum the scatter takes {surrogate.inputs._labels[i]!r} outside the range of the runs "
+                f"{outside:.0%} of the time, so its value rests on extrapolation. Add runs there, and fit again."
+            )
     spread = surrogate.spread[search.objective]
     if best.std > UNSURE * spread:
         warn(
             f"The model is unsure at its optimum, by {best.std:.3g} where the runs spread by {spread:.3g}. "
             f"Run the simulator there, or at the points of suggest_runs with goal={goal.kind!r}."
         )
-    if search.success(search.scenarios(design[None], search.typical)).mean() < SURE_TO_RUN + 0.01:
+    if search.success(scenarios).mean() < SURE_TO_RUN + 0.01:
         warn(
             f"The optimum lies at the edge of the region where {len(surrogate.failed)} runs failed, and the model's "
             "values improve beyond it. The edge is known only roughly, so run the simulator there."

@@ -3,8 +3,11 @@
 import numpy as np
 
 from .._estimators.surrogate import Surrogate
+from .._inputs.distribution import generator
 from .._stack.posterior import Prediction
 from .._utils.types import Array
+
+DRAWS = 128  # which give a standard deviation to 6%
 
 
 class PredictiveDistribution:
@@ -16,6 +19,17 @@ class PredictiveDistribution:
 
     def transformed(self, value: float) -> float:
         return float(self.posterior.transform(np.array([value]))[0])
+
+    def untransformed(self, values: Array) -> Array:
+        return self.posterior.transform.inverse(values[:, None])[:, 0]
+
+    def slopes(self, prediction: Prediction) -> Array:
+        """Of the user's units by the transformed ones."""
+        return self.posterior.transform.inverse_slope(prediction.mean)[:, 0]
+
+    @property
+    def variables_at_runs(self) -> Array:
+        return self.posterior.process.inducing.X
 
     def at(self, X: Array) -> Prediction:
         return self.posterior.at(self.surrogate.indicators(X))
@@ -33,8 +47,8 @@ class PredictiveDistribution:
 
     def std(self, X: Array) -> Array:
         """Of the response in the user's units, to first order."""
-        mean, variance = self.moments(self.at(X))
-        return np.sqrt(variance) * self.posterior.transform.inverse_slope(mean[:, None])[:, 0]
+        prediction = self.at(X)
+        return np.sqrt(self.moments(prediction)[1]) * self.slopes(prediction)
 
     def covariance(self, a: Prediction, b: Prediction) -> Array:
         return self.posterior.covariance(a, b, 0)
@@ -43,3 +57,45 @@ class PredictiveDistribution:
         """The mean, plus this many standard deviations."""
         mean, variance = np.hstack([self.moments(self.at(rows)) for rows in np.array_split(X, 1 + len(X) // 2048)])
         return mean + deviations * np.sqrt(variance)
+
+
+class DrawnDistribution(PredictiveDistribution):
+    """For a function of a model's outputs, which has no posterior of its own: the scatter of that model's draws."""
+
+    def __init__(self, surrogate: Surrogate, output: int | str) -> None:
+        self.surrogate = surrogate.only(output)
+        self._draws = self.surrogate.draws(DRAWS, generator(None))
+
+    def transformed(self, value: float) -> float:
+        return value
+
+    def untransformed(self, values: Array) -> Array:
+        return values
+
+    def slopes(self, prediction: Prediction) -> Array:
+        return np.ones(len(prediction.mean))
+
+    @property
+    def variables_at_runs(self) -> Array:
+        return self.surrogate.variables_at_runs
+
+    def at(self, X: Array) -> Prediction:
+        mean, unused = self.surrogate.values(X), np.zeros(0)
+        departures = (self._draws(self.surrogate.indicators(X)) - mean[:, :, None]) / DRAWS**0.5
+        return Prediction(mean, unused, unused, unused, departures.transpose(2, 0, 1), np.ones(len(X)))
+
+    def at_runs(self) -> Prediction:
+        return self.at(self.surrogate.runs)
+
+    def moments(self, prediction: Prediction) -> tuple[Array, Array]:
+        return prediction.mean[:, 0], prediction.between[:, 0] + 1e-300
+
+    def noise(self, prediction: Prediction) -> Array:
+        return np.zeros(len(prediction.mean))
+
+    def covariance(self, a: Prediction, b: Prediction) -> Array:
+        return a.departures[:, :, 0].T @ b.departures[:, :, 0]
+
+
+def predictive_of(surrogate: Surrogate, output: int | str) -> PredictiveDistribution:
+    return (DrawnDistribution if surrogate.parts[0].mapped else PredictiveDistribution)(surrogate, output)

@@ -33,12 +33,13 @@ from .._inputs.pickling import with_scipy, without_scipy
 from .._selection.cross_validated import CrossValidated
 from .._selection.gradients import without_contradictions
 from .._selection.polynomial import constant_polynomial
-from .._utils.messages import check_integer
+from .._utils.messages import check_integer, require
 from .._utils.parallel import one_thread
 from .._utils.types import Array, Record
 from .._utils.versioning import Versioned
 from . import codec
 from .display import Displayed
+from .mapping import derived
 from .other_inputs import under_other_inputs
 from .outliers import Outliers
 from .part import Fitted, Part
@@ -120,6 +121,24 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         changed.inputs = changed._surrogate.inputs
         return changed
 
+    def derive(self, function: Callable[[Array], Any]) -> Any:
+        """A fitted regressor of a function of the outputs, without fitting again. Every analysis takes it.
+
+        Parameters
+        ----------
+        function : callable
+            It gets predictions of shape (rows, outputs), and returns an array of shape (rows,) or (rows, k), or a dict
+            of arrays of shape (rows,). The result pickles if the function does.
+
+        Returns
+        -------
+        DerivedRegressor
+            Its errors and intervals follow from those of this model, jointly over the outputs.
+        """
+        from .derived import DerivedRegressor
+
+        return DerivedRegressor.of(derived(self._fitted, function), hasattr(self, "feature_names_in_"))
+
     def __copy__(self) -> Self:
         twin = type(self).__new__(type(self))
         twin.__dict__.update(vars(self))
@@ -144,6 +163,23 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_surrogate")
+
+    def _holding(self, surrogate: Surrogate, has_names: bool) -> Self:
+        """A copy that is fitted as this surrogate. `has_names` says whether it expects a data frame."""
+        twin = copy(self)
+        vars(twin).pop("feature_names_in_", None)
+        twin._surrogate, twin.n_features_in_ = surrogate, len(surrogate.inputs.marginals)
+        if has_names:
+            twin.feature_names_in_ = np.array(surrogate.inputs.names, dtype=object)
+        if twin.inputs is not None and not surrogate.inputs.estimated:
+            twin.inputs = surrogate.inputs
+        return twin
+
+    def _as_given(self, X: Array) -> Any:
+        """Points with codes for their levels, in the form in which the runs were given."""
+        table = self._fitted.inputs._decoded(X)
+        names = getattr(self, "feature_names_in_", None)
+        return table if names is None else require("pandas", "cli").DataFrame(table, columns=names).infer_objects()
 
     def _check_parameters(self) -> None:
         check_integer("verbose", int(self.verbose) if isinstance(self.verbose, bool) else self.verbose, 0)

@@ -5,7 +5,7 @@ describes them. A key may be added in a new format, but none may be renamed or d
 """
 
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from .._stack.multifidelity import Correction, MultiFidelity
 from .._stack.noise import NoiseField
 from .._stack.stack import Stack
 from .._utils.types import Record
+from .affine import Affine, Map
+from .mapped import Mapped
 from .outliers import Outliers
 from .part import Part
 from .surrogate import Coverage, Surrogate
@@ -30,6 +32,7 @@ from .validation import HeldOut
 T = TypeVar("T")
 # For the classes that hold only numbers and arrays: each stored key, and the attribute that it fills.
 KEYS: dict[type, dict[str, str]] = {
+    Affine: {"matrix": "matrix", "offset": "offset"},
     Coverage: {"low": "low", "high": "high", "spots": "spots"},
     Outliers: {"rows": "rows", "values": "values"},
     HeldOut: {"fold": "fold", "weight": "weight", "actual": "actual", "residual": "residual"},
@@ -108,6 +111,10 @@ def _decode_plain(cls: type[T], record: Record) -> T:
 
 
 def _encode_part(part: Part) -> Record:
+    if mapped := part.mapped:
+        maps = {"before": _encode_map(mapped.before), "after": _encode_map(mapped.after)}
+        own = {"kept": mapped.kept, "scaling": mapped.scaling._state(), "points": mapped.points}
+        return {"outputs": part.outputs, "mapped": {"source": encode(mapped.source)} | maps | own, "folds": []}
     if isinstance(part.function, Stack):
         return {"outputs": part.outputs, "emulation": _encode_stack(part.function), "folds": []}
     folds = [fold._state() for fold in part.folds]
@@ -116,10 +123,25 @@ def _encode_part(part: Part) -> Record:
 
 def _decode_part(record: Record) -> Part:
     outputs = np.asarray(record["outputs"], np.intp)
+    if own := record.get("mapped"):
+        maps = _decode_map(own["before"]), _decode_map(own["after"])
+        kept, scaling = np.asarray(own["kept"], np.intp), InputTransform(**own["scaling"])
+        return Part(outputs, Mapped(decode(own["source"]), *maps, kept, scaling, np.asarray(own["points"], float)))
     if "emulation" in record:
         return Part(outputs, _decode_stack(record["emulation"]))
     folds = tuple(map(Expansion._from_state, record["folds"]))
     return Part(outputs, Expansion._from_state(record["expansion"]), folds)
+
+
+def _encode_map(function: Map | None) -> Any:
+    """Any other function stays as it is. A pickle may hold it, and a model file cannot."""
+    return _encode_plain(function) if isinstance(function, Affine) else function
+
+
+def _decode_map(stored: Any) -> Map | None:
+    if not (stored is None or callable(stored) or isinstance(stored, dict)):
+        raise ValueError("A map must be null, or have a matrix and an offset.")
+    return _decode_plain(Affine, stored) if isinstance(stored, dict) else stored
 
 
 def _encode_stack(stack: Stack) -> Record:

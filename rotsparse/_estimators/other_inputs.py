@@ -8,14 +8,19 @@ from typing import Any
 import numpy as np
 
 from .._inputs.discrete import Categorical, Discrete, as_level
-from .._inputs.distribution import Inputs, build_inputs, input_index
+from .._inputs.distribution import Inputs, build_inputs, generator, input_index, normal_design
 from .._inputs.marginal import TABLE, Marginal
 from .._utils.messages import listed, warn
-from .surrogate import Surrogate
+from .surrogate import Coverage, Surrogate
 
 BEYOND = "The new distribution of"
 # Of n runs, a new draw falls outside their range with a chance of 2 / (n + 1). A few times that is no news.
 USUAL, LEAST = 3.0, 0.02
+TIED = 0.25  # an eigenvalue of the correlation: along its axis the runs spread under half as widely as each input
+FAR_SCORE, N_POINTS = (
+    3.5,
+    256,
+)  # standard deviations that a few hundred runs do not reach, and the points that are tried
 
 
 def under_other_inputs(surrogate: Surrogate, changes: Any) -> Surrogate:
@@ -36,7 +41,7 @@ def under_other_inputs(surrogate: Surrogate, changes: Any) -> Surrogate:
         correlation[i] = correlation[:, i] = np.arange(len(marginals)) == i
     inputs = build_inputs(marginals, correlation, old.names, estimated=old.estimated and len(given) < len(marginals))
     changed = replace(surrogate, inputs=inputs)
-    cautions = list(_beyond_the_runs(changed, list(given)))
+    cautions = list(_beyond_the_runs(changed, list(given))) or list(_off_their_ties(changed, old, list(given)))
     for caution in cautions:
         warn(caution)
     outdated = tuple(f"{BEYOND} {old._labels[i]!r}" for i in given)
@@ -76,6 +81,7 @@ def _marginal(inputs: Inputs, i: int, value: Any) -> Marginal:
 
 def _beyond_the_runs(surrogate: Surrogate, changed: list[int]) -> Iterator[str]:
     box, allowed = surrogate.coverage, max(LEAST, USUAL * 2 / ((surrogate.n_runs or len(surrogate.coverage.spots)) + 1))
+    box = _of_finest_runs(surrogate) or box
     for i in changed:
         marginal, low, high = surrogate.inputs.marginals[i], box.low[i], box.high[i]
         slack = 1e-9 * max(abs(low), abs(high)) + marginal.is_constant * allowed / USUAL * (high - low)
@@ -92,3 +98,28 @@ def _beyond_the_runs(surrogate: Surrogate, changed: list[int]) -> Iterator[str]:
                 f"the runs, which span [{low:.4g}, {high:.4g}]. Answers under it rest on extrapolation. Add runs there "
                 "with suggest_runs, and fit again."
             )
+
+
+def _of_finest_runs(surrogate: Surrogate) -> Coverage | None:
+    """Where there are several fidelities: coarse runs alone cannot show how the correction goes on."""
+    is_corrected = any(record.get("helps") for record in surrogate.history) and surrogate.has_posterior
+    if not is_corrected or surrogate.indicators.is_indicator.any():
+        return None
+    return Coverage.of(surrogate.parts[0].stack.residual.inducing.X)
+
+
+def _off_their_ties(surrogate: Surrogate, old: Inputs, changed: list[int]) -> Iterator[str]:
+    """Runs of dependent inputs say nothing of combinations that they never have, even within each one's range."""
+    if old.correlation is None or not changed:
+        return
+    d = len(old.marginals)
+    scores = old._own_scores_of(surrogate.inputs._at_scores(normal_design(N_POINTS, d, "sobol", generator(None))))
+    sizes, axes = np.linalg.eigh(old.correlation)
+    thin = sizes < TIED
+    outside = np.mean((np.abs(scores @ axes[:, thin]) > FAR_SCORE * np.sqrt(sizes[thin])).any(axis=1))
+    if outside > 0.25:
+        yield (
+            f"{BEYOND} {old._labels[changed[0]]!r} has {outside:.0%} of its probability at combinations of the inputs "
+            "that no run has, since they depend on each other in the runs. Answers under it rest on extrapolation. Add "
+            "runs there, and fit again."
+        )

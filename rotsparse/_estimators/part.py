@@ -9,20 +9,19 @@ from .._selection.cross_validated import CrossValidated
 from .._stack.posterior import Posterior
 from .._stack.stack import Stack
 from .._utils.types import Array, Record
-from .transformed import Transformed
+from .mapped import Mapped
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
     outputs: Array  # their indices
-    function: Any  # an Expansion, a Stack, or either Transformed: a column of values for each
+    function: Any  # an Expansion, a Stack, or a Mapped one: a column of values for each
     folds: tuple[Any, ...] = ()  # a polynomial, fitted without each fold
 
     @property
     def expansion(self) -> Expansion:
         """The function; or of a stack, its leading polynomial."""
-        function = self.function.function if isinstance(self.function, Transformed) else self.function
-        return function if isinstance(function, Expansion) else function.expansion
+        return self.function if isinstance(self.function, Expansion) else self.function.expansion
 
     @property
     def stack(self) -> Stack:
@@ -33,6 +32,10 @@ class Part:
     @cached_property
     def posterior(self) -> Posterior:
         return Posterior(self.stack)
+
+    @property
+    def mapped(self) -> Mapped | None:
+        return self.function if isinstance(self.function, Mapped) else None
 
     def only(self, keep: Array) -> "Part":
         """The part for those of its outputs that the mask marks."""

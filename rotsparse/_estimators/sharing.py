@@ -22,11 +22,14 @@ STEPS = 20  # across an input's range, at least; so a value is rounded to betwee
 
 def without_runs(surrogate: Surrogate) -> Surrogate:
     """The folds go too: the difference between two of them tells of the runs that one left out."""
-    if surrogate.has_posterior:
+    if surrogate.root.has_posterior:
         raise ValueError(
             "An Emulator cannot be saved without its runs: its processes and its errors are sums over them. "
             "Fit an AutoPCE, whose polynomial stands alone."
         )
+    if mapped := surrogate.parts[0].mapped:
+        part = replace(surrogate.parts[0], function=replace(mapped, source=without_runs(mapped.source)))
+        surrogate = replace(surrogate, parts=(part,), held_out=None, outliers=Outliers())
     if not surrogate.has_runs:
         return surrogate
     inputs, box = surrogate.inputs, surrogate.coverage

@@ -1,6 +1,6 @@
 """Everything that a fitted regressor keeps."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -22,6 +22,9 @@ from .outliers import Outliers
 from .part import Part
 from .validation import HeldOut
 
+Sample = Callable[[Array], Array]  # from variables to values of shape (rows, outputs, n)
+
+N_NEW_RUNS = 400  # from which an interval's ends come, each to about 3% of its width
 POOR = 0.8  # a relative error above which a model explains little
 UNKNOWN = -1.0  # in place of an error that was not measured: JSON has no NaN
 CHECKED_AT_ONCE = 500_000  # numbers, so that a long table needs no copy of its size
@@ -89,7 +92,8 @@ class Surrogate:
             shape = len(self.indicators.source), *part.outputs.shape
             consistent += [each._shape == shape for each in (part.function, *part.folds)]
             if self.held_out is not None:
-                consistent.append(self.has_posterior or set(self.held_out.fold) == set(range(len(part.folds))))
+                is_polynomial = isinstance(part.function, Expansion)
+                consistent.append(not is_polynomial or set(self.held_out.fold) == set(range(len(part.folds))))
                 consistent.append(self.held_out.actual.shape[1:] == (n,))
         if not all(consistent):
             raise ValueError("The model's parts disagree about the numbers of inputs, outputs or folds.")
@@ -99,12 +103,96 @@ class Surrogate:
         return isinstance(self.parts[0].function, Stack)
 
     @property
+    def root(self) -> "Surrogate":
+        """The one that was fitted: itself, unless it is a map of another."""
+        mapped = self.parts[0].mapped
+        return mapped.source.root if mapped else self
+
+    @property
+    def has_intervals(self) -> bool:
+        return self.root.has_posterior or len(self.root.parts[0].folds) > 1
+
+    def check_has_intervals(self) -> None:
+        if not self.has_intervals:
+            self.root.check_has_runs()
+            raise ValueError("Intervals need an Emulator, or an AutoPCE with at least two folds.")
+
+    @property
+    def effective_folds(self) -> int:
+        """What counts is the share of the runs that a fold leaves out, however often the folds are repeated."""
+        n = len(self.parts[0].folds)
+        if self.held_out is None or self.n_runs is None:
+            return n
+        return max(2, round(n * self.n_runs / len(self.held_out.fold)))
+
+    @property
+    def cost(self) -> float:
+        return sum(part.function._cost for part in self.parts)
+
+    @property
+    def typical(self) -> Array:
+        """One row, of the inputs' medians."""
+        return self.inputs._at_own_scores(np.zeros((1, len(self.inputs.marginals))))
+
+    @property
+    def size_of_sample(self) -> int:
+        """The numbers that `new_runs` takes for each point, at most."""
+        return 2 * N_NEW_RUNS * len(self.root.output_names)
+
+    def draws(self, n: int, rng: np.random.Generator) -> Sample:
+        """Responses that the runs allow, jointly over the outputs: from the posterior, or from the folds."""
+        self.check_has_intervals()
+        if mapped := self.parts[0].mapped:
+            return mapped.carried(mapped.source.draws(n, rng))
+        if self.has_posterior:
+            each = [part.posterior.draws(n, rng) for part in self.parts]
+            return lambda X: self.gather([draws(X) for draws in each], axis=1)
+        # The jackknife's scatter, and a shift that is correlated between the outputs as the held-out errors are.
+        n_folds = len(self.parts[0].folds)
+        shares = rng.standard_normal((n_folds, n)) * np.sqrt((self.effective_folds - 1) / n_folds)
+        shifts = self._error_root().T @ rng.standard_normal((len(self._error_root()), n))
+
+        def of_folds(X: Array) -> Array:
+            values = self._fold_values(X)
+            scatter = (values - values.mean(axis=2, keepdims=True)) @ shares
+            return self.values_of_variables(X)[:, :, None] + scatter + shifts
+
+        return of_folds
+
+    def new_runs(self, rng: np.random.Generator) -> Sample:
+        """Results that a new run could have, noise included."""
+        self.check_has_intervals()
+        if mapped := self.parts[0].mapped:
+            return mapped.carried(mapped.source.new_runs(rng))
+        if self.has_posterior or self.held_out is None:
+            each = [part.posterior.draws(N_NEW_RUNS, rng, noisy=True) for part in self.parts]
+            return lambda X: self.gather([draws(X) for draws in each], axis=1)
+        rows = rng.permutation(len(self.held_out.fold))[:N_NEW_RUNS]
+        folds, residual = np.tile(self.held_out.fold[rows], 2), self.held_out.residual[rows].T
+        return lambda X: self._fold_values(X)[:, :, folds] + np.hstack([residual, -residual])
+
+    def _fold_values(self, X: Array) -> Array:
+        """Of shape (rows, outputs, folds)."""
+        return self.gather([np.stack([fold._values(X) for fold in part.folds], axis=2) for part in self.parts], axis=1)
+
+    def _error_root(self) -> Array:
+        """R, such that RᵀR is the covariance of the outputs' errors."""
+        sizes = np.maximum(self.error, 0) * self.spread
+        if self.held_out is None or len(sizes) == 1:
+            return np.diag(sizes)
+        root = np.linalg.qr(self.held_out.residual / np.where(sizes > 0, sizes, 1)).R
+        return root / np.maximum(np.linalg.norm(root, axis=0), 1e-300) * sizes
+
+    @property
     def has_runs(self) -> bool:
         return len(self.coverage.spots) > 0
 
     def check_has_runs(self) -> None:
         if not self.has_runs:
-            raise ValueError("This needs the model's runs, but it was saved with runs=False. Use the whole model.")
+            raise ValueError(
+                "This needs the model's runs, but it was saved with runs=False, or rests on a step that keeps none. "
+                "Use a whole Emulator, AutoPCE or RotatedSparsePCE."
+            )
 
     @cached_property
     def indicators(self) -> Indicators:
@@ -117,9 +205,16 @@ class Surrogate:
         scalings = [part.function.scaling for part in self.parts if isinstance(part.function, Expansion)]
         return [scaling for scaling in scalings if LOG in scaling.warp and not self.inputs.estimated]
 
+    @property
+    def bounds(self) -> Array:
+        """What the user has declared that the outputs cannot leave, of shape (2, outputs)."""
+        if not self.has_posterior:
+            return np.outer([-ENDLESS, ENDLESS], np.ones(len(self.output_names)))
+        return self.gather([part.stack.transform.bounds for part in self.parts], axis=1)
+
     def declared_bounds(self) -> Any:
         """An emulator's bounds, as its argument: one pair if the outputs share it, or else a list of pairs."""
-        ends = self.gather([part.stack.transform.bounds for part in self.parts], axis=1).T.tolist()
+        ends = self.bounds.T.tolist()
         pairs = [tuple(None if abs(end) == ENDLESS else end for end in pair) for pair in ends]
         return pairs[0] if len(set(pairs)) == 1 else pairs
 

@@ -1,95 +1,234 @@
-"""Finding the fitted surrogate in what a user passes."""
+"""Whatever a user passes as a model, as one `Surrogate` in the user's own inputs and outputs."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import stats
 from sklearn.compose import TransformedTargetRegressor
+from sklearn.decomposition import PCA
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import MaxAbsScaler, MinMaxScaler, RobustScaler, StandardScaler
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.training import weighted_rms
-from .._inputs.distribution import build_inputs
+from .._chaos.basis.features import HermiteFeatures
+from .._chaos.expansion import Expansion
+from .._inputs.distribution import Inputs, build_inputs
+from .._inputs.estimate import STANDARD_NORMAL, estimate_inputs
+from .._inputs.marginal import SCORES, TABLE, Marginal
 from .._utils.messages import listed
-from .._utils.types import Array
+from .affine import Affine, Map, Step, chained, simplified
+from .base import SurrogateRegressor
+from .derived import DerivedRegressor
+from .mapped import Mapped
+from .mapping import with_inputs_mapped, with_outputs
 from .part import Part
-from .surrogate import Surrogate
-from .transformed import Transformed
+from .rescaling import Rescaling
+from .surrogate import UNKNOWN, Coverage, Surrogate
 
-SCALERS = (StandardScaler, MinMaxScaler, MaxAbsScaler, RobustScaler)
-
-
-def _innermost(model: Any, *, through_scalers: bool) -> Any:
-    """What a search or a pipeline holds. Scalers before it change no statistic of the output."""
-    if hasattr(model, "best_estimator_"):
-        return _innermost(model.best_estimator_, through_scalers=through_scalers)
-    if isinstance(model, Pipeline):
-        steps = [step for _, step in model.steps[:-1] if step not in (None, "passthrough")]
-        if all(through_scalers and isinstance(step, SCALERS) for step in steps):
-            return _innermost(model[-1], through_scalers=through_scalers)
-        raise ValueError(
-            "The pipeline changes the inputs before the regressor sees them. Fit the regressor on the original "
-            "inputs, which it standardises itself; or pass pipeline[-1] to work with the changed ones."
-        )
-    return model
-
-
-def regressor_of(model: Any) -> Any:
-    """The regressor itself, or the one in a search."""
-    model = _innermost(model, through_scalers=False)
-    if isinstance(model, TransformedTargetRegressor):
-        raise TypeError(
-            "The regressor knows only the transformed output. Fit an Emulator, which finds the output's transform "
-            "itself; or pass model.regressor_ to work with the transformed one."
-        )
-    if hasattr(model, "fit"):
-        check_is_fitted(model)
-    if not isinstance(getattr(model, "_surrogate", None), Surrogate):
-        raise TypeError(
-            f"Expected a fitted Emulator, AutoPCE or RotatedSparsePCE, or a search; got {type(model).__name__}."
-        )
-    return model
+USUAL_SCORE = 3.0  # about as far as a few hundred normal runs reach, for a model that has not kept them
 
 
 def surrogate_of(model: Any) -> Surrogate:
-    """For questions whose answers do not depend on the inputs' units."""
-    surrogate, names = _in_original_units(model), getattr(model, "feature_names_in_", None)
+    return regressor_of(model)._surrogate
+
+
+def regressor_of(model: Any) -> SurrogateRegressor:
+    """One of the package's regressors that predicts what the model does."""
+    if hasattr(model, "fit"):
+        check_is_fitted(model)
+    if isinstance(model, SurrogateRegressor):
+        return model
+    if hasattr(model, "best_estimator_"):
+        return regressor_of(model.best_estimator_)
+    if isinstance(model, TransformedTargetRegressor):
+        return _of_transformed_target(model)
+    if isinstance(model, Pipeline):
+        return _of_pipeline(model)
+    raise TypeError(
+        "Expected a fitted Emulator, AutoPCE or RotatedSparsePCE, or HermiteFeatures with a linear model, alone or in "
+        f"a pipeline, a search or a TransformedTargetRegressor; got {type(model).__name__}."
+    )
+
+
+def _of_transformed_target(model: TransformedTargetRegressor) -> SurrogateRegressor:
+    inner = regressor_of(model.regressor_)
+    source, transformer = inner._surrogate, model.transformer_
+    after = simplified(Step(transformer, "inverse_transform"), len(source.output_names))
+    n_outputs = transformer.n_features_in_
+    is_vector = n_outputs == 1 and np.ndim(model.predict(inner._as_given(source.typical))) == 1
+    names = ("y",) if is_vector else tuple(f"y{j}" for j in range(n_outputs))
+    return DerivedRegressor.of(with_outputs(source, after, names, is_vector), hasattr(inner, "feature_names_in_"))
+
+
+def _of_pipeline(pipeline: Pipeline) -> SurrogateRegressor:
+    *steps, last = _flattened(pipeline)
+    inner = (
+        _of_linear_model(steps.pop(), last, steps)
+        if steps and isinstance(steps[-1], HermiteFeatures)
+        else regressor_of(last)
+    )
+    surrogate, names = inner._surrogate, getattr(pipeline, "feature_names_in_", None)
+    _check_names(surrogate.inputs, names, steps)
+    for stage in reversed(_stages(steps)):
+        surrogate = _in_front(surrogate, *stage)
     inputs = surrogate.inputs
-    if names is None or inputs.names == tuple(names):
-        return surrogate
-    if inputs.names is None:  # a scaler has dropped them
-        return replace(
-            surrogate, inputs=build_inputs(inputs.marginals, inputs.correlation, names, estimated=inputs.estimated)
+    if names is not None:
+        inputs = build_inputs(inputs.marginals, inputs.correlation, list(names), estimated=inputs.estimated)
+    surrogate = replace(surrogate, inputs=inputs)
+    if isinstance(surrogate.parts[0].function, Mapped):
+        return DerivedRegressor.of(surrogate, names is not None)
+    return inner._holding(surrogate, names is not None)
+
+
+def _flattened(pipeline: Pipeline) -> list[Any]:
+    steps = [step for _, step in pipeline.steps if step is not None and step != "passthrough"]
+    return [each for step in steps for each in (_flattened(step) if isinstance(step, Pipeline) else [step])]
+
+
+def _of_linear_model(features: HermiteFeatures, model: Any, steps: list[Any]) -> SurrogateRegressor:
+    """`steps` stand before the features. None of them has kept the runs."""
+    linear = model if hasattr(model, "coef_") else getattr(model, "best_estimator_", model)
+    coef, d = np.atleast_2d(getattr(linear, "coef_", ())), features.n_features_in_
+    if coef.shape[1] != features.n_output_features_:
+        raise TypeError(f"HermiteFeatures must be followed by a linear model, and {type(model).__name__} is none.")
+    varies = features.powers_.any(axis=1)
+    constant = coef[:, ~varies].sum(axis=1) + np.ravel(getattr(linear, "intercept_", 0.0))
+    used = varies & coef.any(axis=0)
+    powers = np.vstack([np.zeros((1, d), int), features.powers_[used]])
+    expansion = Expansion(np.column_stack([constant, coef[:, used]]), powers)
+    n, is_vector = len(coef), np.ndim(linear.coef_) == 1
+    inputs = build_inputs(_marginals_after(steps[-1] if steps else None, d), None, None, estimated=bool(steps))
+    low, high = inputs._at_own_scores(np.outer([-USUAL_SCORE, USUAL_SCORE], np.ones(d)))
+    surrogate = Surrogate(
+        inputs=inputs,
+        parts=(Part(np.arange(n), expansion),),
+        output_names=("y",) if is_vector else tuple(f"y{j}" for j in range(n)),
+        is_vector=is_vector,
+        spread=np.linalg.norm(coef[:, used], axis=1),
+        error=np.full(n, UNKNOWN),
+        coverage=Coverage(low, high, np.empty(0)),
+        history=[],
+    )
+    return DerivedRegressor.of(surrogate, has_names=False)
+
+
+def _marginals_after(step: Any, d: int) -> list[Any]:
+    """Standard normal, since that is what the features are for; unless the step shows otherwise."""
+    if isinstance(step, MinMaxScaler):
+        return [stats.uniform(step.feature_range[0], np.ptp(step.feature_range))] * d
+    if isinstance(step, PCA) and not step.whiten:
+        return [stats.norm(0, std) for std in np.sqrt(step.explained_variance_)]
+    is_partial = isinstance(step, StandardScaler) and not (step.with_mean and step.with_std)
+    if is_partial or isinstance(step, MaxAbsScaler | RobustScaler):
+        raise ValueError(
+            f"{step!r} does not make the inputs standard normal, so their distribution is unknown. Put "
+            "StandardScaler() before HermiteFeatures."
         )
-    if set(inputs.names) == set(names):
+    return [STANDARD_NORMAL] * d
+
+
+def _check_names(inputs: Inputs, names: Any, steps: list[Any]) -> None:
+    """Behind a step that hands on plain arrays, named distributions are matched by position."""
+    if names is None or inputs.names is None or inputs.estimated or not steps:
+        return
+    if set(inputs.names) == set(names) and inputs.names != tuple(names) and not hasattr(steps[0], "transformers_"):
         raise ValueError(
             "The pipeline hides the columns' names from the regressor, so the distributions of "
             f"{listed(inputs.names)} went by position to the columns {listed(names)}. Call "
             "set_output(transform='pandas') on it, and fit again."
         )
-    return surrogate
 
 
-def _in_original_units(model: Any) -> Surrogate:
-    model = _innermost(model, through_scalers=True)
-    if not isinstance(model, TransformedTargetRegressor):
-        return regressor_of(model)._surrogate
-    check_is_fitted(model)
-    inner = _in_original_units(model.regressor_)
-    at_runs = inner.values(inner.runs)
+def _stages(steps: list[Any]) -> list[tuple[Any, Map]]:
+    """Each step as a map. One that knows its own inputs' distribution takes in the steps after it."""
+    stages: list[tuple[Any, Map]] = []
+    for step in steps:
+        each = simplified(Step(step), step.n_features_in_)
+        if stages and _known_to(stages[-1][0]):
+            step, before = stages.pop()
+            each = chained(before, each)
+        stages.append((step, each))
+    return stages
 
-    def inverse(values: Array) -> Array:
-        return np.asarray(model.transformer_.inverse_transform(values), float).reshape(values.shape)
 
-    parts = []
-    for part in inner.parts:
-        function, *folds = (Transformed(f, inverse, part.outputs, at_runs[0]) for f in (part.function, *part.folds))
-        parts.append(Part(part.outputs, function, tuple(folds)))
-    spread, error, held_out = inverse(at_runs).std(axis=0) * (inner.spread > 0), inner.error, inner.held_out
-    if held_out:
-        actual = inverse(held_out.actual)
-        held_out = replace(held_out, actual=actual, residual=actual - inverse(held_out.actual - held_out.residual))
-        error = weighted_rms(held_out.residual, held_out.weight) / np.where(spread > 0, spread, np.inf)
-    held_out = held_out if parts[0].folds else None
-    return replace(inner, parts=tuple(parts), spread=spread, error=error, held_out=held_out, noise=None)
+def _known_to(step: Any) -> Surrogate | None:
+    """`ActiveSubspace` has fitted a surrogate to its inputs."""
+    fitted = getattr(step, "estimator_", None)
+    fitted = getattr(fitted, "best_estimator_", fitted)
+    return fitted._surrogate if isinstance(fitted, SurrogateRegressor) else None
+
+
+def _in_front(source: Surrogate, step: Any, before: Map) -> Surrogate:
+    is_plain = not isinstance(source.parts[0].function, Mapped) and not source.inputs._categorical
+    if known := _known_to(step):
+        if known.inputs._categorical:
+            raise ValueError(
+                f"{type(step).__name__} has categorical inputs. Ask its estimator_ in place of the pipeline."
+            )
+        return with_inputs_mapped(source, before, known.inputs, known.coverage)
+    if isinstance(before, Affine) and before.only_scales and is_plain:
+        return Rescaling(before).surrogate(source)
+    return with_inputs_mapped(source, before, *_traced_back(source, step, before))
+
+
+def _traced_back(source: Surrogate, step: Any, before: Map) -> tuple[Inputs, Coverage]:
+    """The distribution of a step's inputs, and where their runs lay."""
+    inputs, d = source.inputs, step.n_features_in_
+    if isinstance(before, Affine) and (np.count_nonzero(before.matrix, axis=0) == 1).all():
+        return _of_picked_columns(source, before)
+    back = _inverse(step, before) if d == len(inputs.marginals) and not inputs._categorical else None
+    if back and _acts_on_each_column(back, source):
+        tables = back(inputs._at_own_scores(np.outer(SCORES[np.abs(SCORES) <= 6], np.ones(d))))
+        tables = np.pad(tables, (((len(SCORES) - len(tables)) // 2,) * 2, (0, 0)), mode="edge")
+        marginals = [Marginal(TABLE, tuple(table)) for table in tables.T]
+        ends = back(np.array([source.coverage.low, source.coverage.high]))
+        coverage = Coverage.of(back(source.runs)) if source.has_runs else Coverage(*ends, np.empty(0))
+        return build_inputs(marginals, inputs.correlation, None, estimated=inputs.estimated), coverage
+    if back and source.has_runs:
+        runs = back(source.runs)
+        return estimate_inputs(runs, runs, None, {}), Coverage.of(runs)
+    if isinstance(step, PCA):  # it knows this much of the directions that it has dropped
+        std = np.sqrt(step.get_covariance().diagonal())
+        marginals = [stats.norm(*pair) for pair in zip(step.mean_, std)]
+        inputs = build_inputs(marginals, step.get_covariance() / np.outer(std, std), None, estimated=True)
+        return inputs, Coverage(step.mean_ - USUAL_SCORE * std, step.mean_ + USUAL_SCORE * std, np.empty(0))
+    raise ValueError(
+        f"The step {type(step).__name__} cannot be undone, so the distribution of the pipeline's inputs is unknown. "
+        "Fit the regressor on the original inputs; or pass pipeline[-1] to work with the changed ones."
+    )
+
+
+def _of_picked_columns(source: Surrogate, before: Affine) -> tuple[Inputs, Coverage]:
+    """Each of the source's inputs is one column, scaled. A column that is dropped stands at zero."""
+    d, k = before.matrix.shape
+    column = np.abs(before.matrix).argmax(axis=0)
+    factor = before.matrix[column, np.arange(k)]
+    if len(set(column)) < k or (factor < 0).any() or source.inputs._categorical:
+        raise ValueError(
+            "The pipeline repeats, reverses or encodes a column. Fit the regressor on the original inputs."
+        )
+    own = source.inputs
+    marginals, correlation = [Marginal(TABLE, (0, 0))] * d, np.eye(d)
+    for i, marginal, scale, offset in zip(column, own.marginals, 1 / factor, before.offset):
+        marginals[i] = marginal.rescaled(scale, -offset * scale)
+    correlation[np.ix_(column, column)] = np.eye(k) if own.correlation is None else own.correlation
+    box, picks = source.coverage, np.eye(d)[column]
+    low, high = (((ends - before.offset) / factor) @ picks for ends in (box.low, box.high))
+    return build_inputs(marginals, correlation, None, estimated=own.estimated), Coverage(low, high, box.spots @ picks)
+
+
+def _inverse(step: Any, before: Map) -> Map | None:
+    if isinstance(before, Affine):
+        matrix = np.linalg.inv(before.matrix)
+        return Affine(matrix, -before.offset @ matrix)
+    if not hasattr(step, "inverse_transform") or getattr(step, "inverse_func", True) is None:
+        return None
+    return Step(step, "inverse_transform")
+
+
+def _acts_on_each_column(back: Map, source: Surrogate) -> bool:
+    """Whether it raises each column with the same column alone, as a logarithm does."""
+    center, higher = source.inputs._at_own_scores(np.outer([0, 1], np.ones(len(source.inputs.marginals))))
+    changes = back(center + np.diag(higher - center)) - back(center[None])
+    return bool(np.array_equal(np.sign(changes), np.diag(np.sign(higher - center))))

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from .._utils.types import Array, Record
 from .discrete import CATEGORICAL, DISCRETE, Categorical, Discrete
-from .marginal import KNOTS, REACH, SCORES, TABLE, Marginal, parameter_names, scipy_family, tabulate
+from .marginal import COUNTS, KNOTS, REACH, SCORES, TABLE, Marginal, parameter_names, scipy_family, tabulate
 
 MOST_VALUES = 20_000  # of a discrete distribution; with more, a table of its quantiles serves as well
 HALVINGS = 30  # of the interval that holds a gap, which leaves it a probability near 1e-11
@@ -26,7 +26,9 @@ def as_marginal(marginal: Any) -> Marginal:
     if isinstance(family, stats.rv_discrete) and np.ndim(marginal.support()[0]) == 0:
         if hasattr(family, "xk"):  # given by its values
             return Discrete.on(family.xk + (marginal.support()[0] - family.xk[0]), family.pk)
-        return _counted(marginal.ppf, marginal.isf, marginal.pmf)
+        given = dict(zip([*(family.shapes or "").replace(",", " ").split(), "loc"], marginal.args)) | marginal.kwds
+        shift, whole = given.pop("loc", 0), family(**given)  # SciPy finds no mass at a whole number that rounding moved
+        return _counted(whole.ppf, whole.isf, whole.pmf).rescaled(1.0, shift)
     if isinstance(family, stats.rv_continuous):
         if type(family) is not type(scipy_family(family.name)):
             return _from_quantiles(marginal.ppf, marginal.isf)
@@ -64,7 +66,7 @@ def _counted(lower_quantile: Any, upper_quantile: Any, mass: Any) -> Marginal:
                 f"its tail falls only as a power, and holds {1 - masses.sum():.2g} beyond {values[-1]:.0f}. Cut it "
                 "off, as scipy.stats.zipfian does."
             )
-        return Marginal(TABLE, tuple(tabulate(lower_quantile, upper_quantile, np.clip(SCORES, -4.5, 4.5))))
+        return Marginal(COUNTS, tuple(tabulate(lower_quantile, upper_quantile, np.clip(SCORES, -4.5, 4.5))))
     return Discrete.on(values[masses > 1e-15], masses[masses > 1e-15])
 
 

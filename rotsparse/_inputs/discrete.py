@@ -42,6 +42,9 @@ class Discrete(Marginal, key="discrete"):
     def quadrature(self, is_normal: bool = False) -> tuple[Array, Array]:
         return self.values, self.probabilities
 
+    def rescaled(self, scale: float, shift: float) -> "Discrete":
+        return Discrete.on(scale * self.values + shift, self.probabilities)
+
     def cdf(self, x: ArrayLike) -> Array:
         return np.append(0, np.cumsum(self.probabilities))[np.searchsorted(self.values, x, side="right")]
 

@@ -14,7 +14,7 @@ from .._utils.types import Array, Record
 from .._utils.versioning import Versioned
 from .declared import as_marginal, stored_marginal
 from .discrete import Categorical
-from .frames import encoded, labels_of
+from .frames import columns_of, encoded, labels_of, levels_in
 from .marginal import REACH, Marginal
 
 
@@ -62,6 +62,30 @@ class Inputs(Versioned):
         self.marginals = tuple(map(_read_marginal, self.names or range(len(distributions)), distributions))
         self.correlation = _read_correlation(_in_order(correlation, self.names), len(distributions))
         self.estimated = False
+
+    @classmethod
+    def from_samples(cls, samples: Any) -> "Inputs":
+        """The distribution that a table of measured inputs follows, estimated as `inputs="auto"` does from runs.
+
+        Parameters
+        ----------
+        samples : array-like or data frame of shape (n, d)
+            A row for each measurement. Columns of text, booleans or categories are categorical.
+
+        Returns
+        -------
+        Inputs
+            With the names of a data frame's columns.
+        """
+        from .estimate import estimate_inputs
+
+        labels, levels = labels_of(samples), levels_in(samples)
+        names = None if labels is None else list(map(str, labels))
+        d = len(columns_of(samples))
+        X = encoded(samples, [levels.get(i) for i in range(d)], names or [f"x{i}" for i in range(d)])
+        if len(X) < 3 or not np.isfinite(X).all():
+            raise ValueError("samples needs at least 3 rows, and no value that is missing or infinite.")
+        return estimate_inputs(np.unique(X, axis=0), X, names, levels)
 
     def sample(self, n: int, *, method: str = "lhs", random_state: Any = None) -> Array:
         """A design of shape (n, d): a Latin hypercube ("lhs"), scrambled "sobol" points, or "random".

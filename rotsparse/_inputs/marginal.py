@@ -13,7 +13,7 @@ from scipy.special import ndtr, ndtri
 from .._utils.types import Array, Record
 from .._utils.versioning import PickledByKey
 
-TABLE, KNOTS = "table", "knots"
+TABLE, KNOTS, COUNTS = "table", "knots", "counts"
 REACH = 8.0  # tables span normal scores up to this, which leaves out a probability of 1e-15
 SCORES = np.linspace(-REACH, REACH, 1025)
 
@@ -23,7 +23,8 @@ class Marginal(PickledByKey, key="marginal"):
     """A `scipy.stats` family with its shapes, location and scale, or a table of quantiles.
 
     A table's parameters are its quantiles at evenly spaced normal scores from -8 to 8. Those of "knots" are
-    any scores, and then the quantiles at them. The methods named as in `scipy.stats` mean what they mean there.
+    any scores, and then the quantiles at them. "counts" is a table whose values are rounded to whole steps.
+    The methods named as in `scipy.stats` mean what they mean there.
     """
 
     family: str
@@ -59,7 +60,8 @@ class Marginal(PickledByKey, key="marginal"):
             case "uniform":
                 return loc + scale * ndtr(score)
         # Many of SciPy's quantile functions find a root for each point, far too slowly for sampling.
-        return self._interpolant(np.clip(score, -REACH, REACH))
+        values, first = self._interpolant(np.clip(score, -REACH, REACH)), self.parameters[0]
+        return first + np.round(values - first) if self.family == COUNTS else values
 
     def quadrature(self, is_normal: bool = False) -> tuple[Array, Array]:
         """Nodes and weights: the trapezoidal rule in normal scores. `is_normal` if so after any warp."""
@@ -70,6 +72,15 @@ class Marginal(PickledByKey, key="marginal"):
             widths = np.diff(knots).repeat(2)
         weights = widths * np.exp(-(scores**2) / 2)
         return self.at_score(scores), weights / weights.sum()
+
+    def rescaled(self, scale: float, shift: float) -> "Marginal":
+        """The distribution of `scale * x + shift`, for a positive scale."""
+        numbers = np.array(self.parameters)
+        if self._is_named:
+            return Marginal(self.family, (*numbers[:-2], scale * numbers[-2] + shift, scale * numbers[-1]))
+        values = slice(len(numbers) // 2 if self.family == KNOTS else 0, None)
+        numbers[values] = scale * numbers[values] + shift
+        return Marginal(TABLE if self.family == COUNTS and scale != 1 else self.family, tuple(numbers))
 
     def cdf(self, x: ArrayLike) -> Array:
         if self._is_named:
@@ -97,7 +108,7 @@ class Marginal(PickledByKey, key="marginal"):
     @property
     def open_ends(self) -> Array:
         """Whether it goes on without end below, and above. A table's quantiles then still move at its last scores."""
-        if self.family not in (TABLE, KNOTS):
+        if self.family not in (TABLE, KNOTS, COUNTS):
             return np.isinf(self.support())
         far, near, low, high = (self.at_score(np.array([-score, score])) for score in (REACH, REACH - 1, 1, -1))
         return np.abs(far - near) > 1e-3 * np.abs(high - low)
@@ -119,7 +130,7 @@ class Marginal(PickledByKey, key="marginal"):
     def _table(self) -> tuple[Array, Array]:
         """Normal scores, and the quantiles at them."""
         numbers = np.array(self.parameters)
-        if self.family == TABLE:
+        if self.family in (TABLE, COUNTS):
             return np.linspace(-REACH, REACH, len(numbers)), numbers
         if self.family == KNOTS:
             return numbers[: len(numbers) // 2], numbers[len(numbers) // 2 :]
@@ -131,7 +142,7 @@ class Marginal(PickledByKey, key="marginal"):
         return PchipInterpolator(*self._table)
 
     def _is_valid(self) -> bool:
-        if self.family in (TABLE, KNOTS):
+        if self.family in (TABLE, KNOTS, COUNTS):
             scores, table = self._table
             rising = (np.diff(scores) > 0).all() and (np.diff(table) >= 0).all()
             return bool(len(scores) == len(table) > 1 and np.isfinite(self.parameters).all() and rising)

@@ -37,6 +37,8 @@ def inputs_without_runs(inputs: Any) -> Inputs:
 
 def check_inputs(inputs: Inputs, X: Array, every: Array) -> bool:
     """Whether the runs match it well; if not, that is said. `X` holds each of `every` run's inputs once."""
+    if inputs.estimated:  # from other runs, as `inputs=model.inputs_` is, so its ends are no hard bounds
+        return True
     for label, marginal, x in zip(inputs._labels, inputs.marginals, X.T):
         (_check_values if isinstance(marginal, Discrete) else _check_support)(label, marginal, x)
     return _check_shape(

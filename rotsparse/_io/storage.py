@@ -18,6 +18,7 @@ from .._chaos.solvers.reweighted import Reweighted
 from .._chaos.solvers.search import EpsilonSearchCV
 from .._estimators import codec
 from .._estimators.auto import AutoPCE
+from .._estimators.derived import DerivedRegressor
 from .._estimators.emulator import Emulator
 from .._estimators.rotated import RotatedSparsePCE
 from .._estimators.sharing import without_runs
@@ -30,7 +31,7 @@ from .._utils.versioning import FORMAT, check_format
 KIND = "rotsparse model"
 MAX_BYTES = 200_000_000
 MAX_CONTAINERS = 3_000_000  # lists and objects; each takes twenty times its text in memory
-REGRESSORS = {cls.__name__: cls for cls in (AutoPCE, Emulator, RotatedSparsePCE)}
+REGRESSORS = {cls.__name__: cls for cls in (AutoPCE, DerivedRegressor, Emulator, RotatedSparsePCE)}
 # All that a file can name. Loading constructs them with plain settings, and calls nothing else.
 SOLVERS = {cls.__name__: cls for cls in (BPDN, OMP, Reweighted, EpsilonSearchCV, BayesianTerms)} | {
     name: getattr(linear_model, name)
@@ -41,8 +42,9 @@ SOLVERS = {cls.__name__: cls for cls in (BPDN, OMP, Reweighted, EpsilonSearchCV,
 
 
 def save(model: Any, path: str | PathLike[str], *, runs: bool = True) -> None:
-    """Write a fitted regressor, or a search's best, as JSON. An existing file is replaced whole or not at all.
+    """Write a fitted model as JSON. An existing file is replaced whole or not at all.
 
+    The affine steps of a pipeline or of a transformed target are folded in, and any other is refused by its name.
     Settings that are objects of other kinds, such as a splitter, are left out: they matter only to a new fit.
 
     Parameters
@@ -71,6 +73,8 @@ def save(model: Any, path: str | PathLike[str], *, runs: bool = True) -> None:
     """
     check_flag("runs", runs)
     regressor = regressor_of(model)
+    if mapped := regressor._surrogate.parts[0].mapped:
+        mapped.check_is_affine("saved")
     surrogate = regressor._surrogate if runs else without_runs(regressor._surrogate)
     kind = next(name for name, cls in REGRESSORS.items() if isinstance(regressor, cls))
     settings, left_out = _settings(regressor)

@@ -21,14 +21,14 @@ from .transforms import trusted
 
 Base = CrossValidated[BaseModel]
 
-# Each is the best on some cases of benchmarks.accuracy.emulator, and none on most. The names are those of `history_`.
-PLAIN = KernelPrior("process", lengths=1.0, warps=0.01)
-WARPED = KernelPrior("process, bent", lengths=1.2, warps=1.5, from_long=True)
+# Each is the best on some cases of benchmarks.accuracy.emulator, and none on most.
+PLAIN = KernelPrior("Gaussian process", lengths=1.0, warps=0.01)
+WARPED = KernelPrior("Gaussian process, warped inputs", lengths=1.2, warps=1.5, from_long=True)
 ROTATED = KernelPrior(
-    "process, rotated", lengths=1.0, warps=0.5, n_directions=2, turns=0.2, off_directions=1, from_long=True
+    "Gaussian process, rotated", lengths=1.0, warps=0.5, n_directions=2, turns=0.2, off_directions=1, from_long=True
 )
-ROUGH = KernelPrior("rough process, rotated", lengths=0.7, warps=0.7, n_directions=2, turns=0.1, smooth=False)
-KRIGING = KernelPrior("process, squared exponential", lengths=2.0, warps=0.01, is_analytic=True)
+ROUGH = KernelPrior("rough Gaussian process, rotated", lengths=0.7, warps=0.7, n_directions=2, turns=0.1, smooth=False)
+KRIGING = KernelPrior("Gaussian process, squared exponential", lengths=2.0, warps=0.01, is_analytic=True)
 ANALYTIC = 10.0  # in −2 log-likelihood: a squared exponential must be this much likelier than a Matérn kernel
 BEHIND = 1.5  # times the best error, at which a model's weight is a tenth of the best's. A short fold must show more.
 NEARLY_EXACT = 1e-3  # an error below which each further search for a kernel may gain a decade
@@ -40,7 +40,7 @@ def polynomial_model(data: TrainingData, transform: OutputTransform, polynomial:
     """`polynomial` was fitted to the transformed outputs. The transform is followed as far as it deserves."""
     transform = trusted(transform, data, float(polynomial.error.max()))
     winner = next(record for record in polynomial.history if record["selected"])
-    record = winner | {"candidate": f"expansion: {winner['candidate']}", "scale": str(transform)}
+    record = winner | {"candidate": f"polynomial: {winner['candidate']}", "scale": str(transform)}
     return CrossValidated.of(data, [BaseModel(fit, transform) for fit in polynomial.fits], [record])
 
 

@@ -105,7 +105,7 @@ class Cascade:
         self._try_ridges(candidates, rival=self.models[-1])
         polynomial, warped = self.models[0], self.models[-1]
         self._add_process(KRIGING, [warped], _best(self.models))
-        is_ridge = polynomial.history[0]["candidate"].startswith("expansion: ridge")
+        is_ridge = polynomial.history[0]["candidate"].startswith("polynomial: ridge")
         if _best(self.models[1:]).mean_error > OUTCLASSED * polynomial.mean_error and not is_ridge:
             self._choose_polynomial(candidates, in_haste=False)  # since no other model will make up for a poor choice
             return self.models

@@ -81,12 +81,17 @@ class Posterior:
         unseen = quantile * self.stack.unseen(X)
         return np.where(unseen > 0, np.clip(ends + [-unseen, unseen], *self.transform.extent), ends)
 
-    def draws(self, n: int, rng: np.random.Generator) -> Callable[[Array], Array]:
+    def draws(self, n: int, rng: np.random.Generator, noisy: bool = False) -> Callable[[Array], Array]:
         """A function from points to n responses, of shape (rows, outputs, n), which can be asked again and again."""
-        errors = self.errors(n, rng)
+        errors, model = self.errors(n, rng), self.error_model
+        noise = model.noise * rng.standard_t(model.freedom, (n, len(model.noise))) if noisy else 0.0
 
         def in_chunk(X: Array) -> Array:
-            return self.transform.inverse(self.stack.latent(X)[:, None] + errors(X)).swapaxes(1, 2)
+            t = self.stack.latent(X)
+            error = errors(X)
+            if noisy:
+                error += self.stack.noise_factor(X, t)[:, None, None] ** 0.5 * noise
+            return self.transform.inverse(t[:, None] + error).swapaxes(1, 2)
 
         return lambda X: np.concatenate([in_chunk(points) for points in self.stack.chunks(X, n + N_FEATURES // 8)])
 

@@ -4,10 +4,11 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri, softmax
 
 from .._analysis.goal import Chance, Goal
-from .._analysis.predictive import PredictiveDistribution
+from .._analysis.predictive import predictive_of
 from .._analysis.statistics.subsets import joined, strata
 from .._analysis.statistics.support import ALONG, SLIGHT
 from .._analysis.statistics.tail_intervals import REACH, regions_without_runs
+from .._estimators.part import Part
 from .._estimators.surrogate import Surrogate
 from .._inputs.distribution import Inputs, normal_design
 from .._utils.types import Array
@@ -35,20 +36,27 @@ def for_accuracy(
     inputs = surrogate.inputs
     pool = np.vstack([pending, _outward_pool(inputs, rng) if pool is None else pool])
     reference = inputs._at_scores(normal_design(REFERENCE, pool.shape[1], "sobol", rng))
-    worst = sorted(surrogate.parts, key=lambda part: -np.abs(surrogate.error[part.outputs]).max())[:MOST_PARTS]
+    worst = _least_accurate(surrogate)
 
     def reduction_for(output: int) -> VarianceReduction:
-        predictive = PredictiveDistribution(surrogate, output)
+        predictive = predictive_of(surrogate, output)
         wanted = predictive.at(reference[: REFERENCE // 2])
-        slopes = predictive.posterior.transform.inverse_slope(wanted.mean)[:, 0] / (surrogate.spread[output] or 1)
+        slopes = predictive.slopes(wanted) / (surrogate.spread[output] or 1)
         return of_emulator(predictive, pool, wanted, slopes * _relative(chance(reference[: REFERENCE // 2])) ** 0.5)
 
-    if surrogate.has_posterior:
+    if surrogate.root.has_posterior:
         reductions = [reduction_for(int(part.outputs[surrogate.error[part.outputs].argmax()])) for part in worst]
     else:
         at_pool, wanted = surrogate.indicators(pool), surrogate.indicators(reference)
+        while mapped := surrogate.parts[0].mapped:  # what makes the polynomial more accurate serves its maps too
+            at_pool, wanted, surrogate = mapped.inward(at_pool), mapped.inward(wanted), mapped.source
+            worst = _least_accurate(surrogate)
         reductions = [of_polynomial(surrogate, part, at_pool, wanted, rng) for part in worst]
     return pool[picked(reductions, n, CAUTION * chance(pool), len(pending))]
+
+
+def _least_accurate(surrogate: Surrogate) -> list[Part]:
+    return sorted(surrogate.parts, key=lambda part: -np.abs(surrogate.error[part.outputs]).max())[:MOST_PARTS]
 
 
 def for_threshold(
@@ -61,7 +69,7 @@ def for_threshold(
     rng: np.random.Generator,
 ) -> Array:
     """The reference points are those that are both likely under the distribution and likely to be on the wrong side."""
-    predictive, inputs = PredictiveDistribution(surrogate, goal.output), surrogate.inputs
+    predictive, inputs = predictive_of(surrogate, goal.output), surrogate.inputs
     level, d = predictive.transformed(goal.threshold), len(inputs.marginals)
     sign = (
         1 if np.median(predictive.plausible(inputs._at_scores(normal_design(256, d, "sobol", rng)), 0)) < level else -1

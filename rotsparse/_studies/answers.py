@@ -6,7 +6,7 @@ import numpy as np
 
 from .._analysis.design import DesignSearch
 from .._analysis.goal import ACCURACY, THRESHOLD, Goal
-from .._analysis.predictive import PredictiveDistribution
+from .._analysis.predictive import predictive_of
 from .._analysis.region import Region
 from .._analysis.statistics.exceedance import interval_of, rarer_side
 from .._estimators.surrogate import Surrogate, output_index
@@ -70,9 +70,9 @@ def _best_possible(surrogate: Surrogate, goal: Goal, j: int) -> float:
     """The best that the model allows: anywhere in a sample of the region, or at its own optimum."""
     rng, region = generator(None), Region(surrogate)
     cube = np.vstack([rng.random((2048, region.d)), DesignSearch(surrogate, goal, rng, rough=True).best()[0]])
-    X, predictive = region.points(cube), PredictiveDistribution(surrogate, j)
+    X, predictive = region.points(cube), predictive_of(surrogate, j)
     hoped = predictive.plausible(X, goal.sign * DEVIATIONS)[goal.feasibility(surrogate)(X) > np.log(1 - CONFIDENCE)]
-    values = goal.sign * predictive.posterior.transform.inverse(hoped[:, None])
+    values = goal.sign * predictive.untransformed(hoped)
     return float(goal.sign * values.max()) if len(values) else np.nan
 
 

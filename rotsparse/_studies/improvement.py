@@ -5,7 +5,7 @@ from scipy.special import erfcx, ndtr
 from scipy.stats import qmc
 
 from .._analysis.goal import Chance, Goal
-from .._analysis.predictive import PredictiveDistribution
+from .._analysis.predictive import predictive_of
 from .._analysis.region import Region, climbed
 from .._estimators.surrogate import Surrogate
 from .._utils.types import Array
@@ -64,9 +64,9 @@ class _Improvement:
     """The logarithm of the expected improvement, of the transformed output, times the chance that a run counts."""
 
     def __init__(self, surrogate: Surrogate, goal: Goal, chance: Chance) -> None:
-        self.predictive, self._sign, self._chance = PredictiveDistribution(surrogate, goal.output), goal.sign, chance
+        self.predictive, self._sign, self._chance = predictive_of(surrogate, goal.output), goal.sign, chance
         values = goal.sign * self.predictive.at_runs().mean[:, 0]
-        at_runs = surrogate.values_of_variables(self.predictive.posterior.process.inducing.X)
+        at_runs = surrogate.values_of_variables(self.predictive.variables_at_runs)
         self._best = values[goal.is_met(at_runs, surrogate.output_names)].max(initial=-np.inf)
         self._least = (1e-7 * np.ptp(values)) ** 2 + 1e-300  # a variance, so that an exact model still has slopes
         self._made: tuple | None = None

@@ -88,7 +88,7 @@ def suggest_runs(
     surrogate: Surrogate = regressor._surrogate
     check_integer("n", n, 1, MOST_RUNS)
     output_index(surrogate.output_names, output)
-    if (goal != ACCURACY or constraints) and not surrogate.has_posterior:
+    if (goal != ACCURACY or constraints) and not surrogate.root.has_posterior:
         raise ValueError("Goals and constraints need to know where the model is unsure: fit an Emulator.")
     pool = None
     if candidates is not None:

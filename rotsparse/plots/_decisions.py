@@ -8,7 +8,7 @@ import numpy as np
 from .._analysis.optimum import optimum
 from .._chaos.rotation.frames import principal_axes
 from .._estimators.surrogate import output_index
-from .._estimators.unwrap import regressor_of
+from .._estimators.unwrap import surrogate_of
 from .._utils.messages import check_number
 from ._axes import axes, label, one_output
 
@@ -91,7 +91,7 @@ def cost_of_reliability(
     """
     found = [(1 - each, optimum(model, reliability=each, **design)) for each in sorted(reliabilities)]
     reached = [(p, best) for p, best in found if max((best.failure_probability or {}).values()) <= 1.1 * p]
-    ax, names = axes(ax), regressor_of(model)._surrogate.output_names
+    ax, names = axes(ax), surrogate_of(model).output_names
     ax.plot([p for p, _ in reached], [best.value for _, best in reached], "o-")
     ax.set(
         xscale="log",

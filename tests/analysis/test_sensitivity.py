@@ -150,7 +150,6 @@ def test_searches_and_scalers_are_seen_through(rng):
     found = sobol_indices(search)
     assert found.names == ("p", "q")
     assert_allclose(found.first, sobol_indices(AutoPCE().fit(X, y)).first, atol=2e-3)
-    with pytest.raises(ValueError, match="changes the inputs"):
-        moments(make_pipeline(PCA(), RotatedSparsePCE()).fit(X, y))
+    assert moments(make_pipeline(PCA(), RotatedSparsePCE()).fit(X, y)).mean == pytest.approx(y.mean(), rel=0.05)
     with pytest.raises(NotFittedError):
         moments(AutoPCE())

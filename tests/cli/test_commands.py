@@ -87,7 +87,7 @@ def test_gradients_and_laws(cli):
         '[X2]\ndistribution = "lognormal"\nmean = 1.6\nstd = 0.4\n',
         "utf-8-sig",
     )
-    summary = json.loads(cli(f"{FIT} --gradients g* --laws laws.toml --json").out)
+    summary = json.loads(cli(f"{FIT} --gradients g* --inputs laws.toml --json").out)
     assert summary["gradients"] == ["g1", "g2", "g3"] and not summary["law_estimated"]
     assert rs.moments(rs.load("m.json")).mean == pytest.approx(7 / 3 + 0.8, rel=1e-4)
 
@@ -96,7 +96,7 @@ def test_declared_correlations_give_shapley_effects(cli):
     Path("laws.toml").write_text(
         'correlations = [["x1", "x3", 0.2]]\n["*"]\ndistribution = "beta"\na = 1\nb = 1\nloc = 1\n'
     )
-    assert "Shapley effects" in cli(f"{FIT} --laws laws.toml").out
+    assert "Shapley effects" in cli(f"{FIT} --inputs laws.toml").out
 
 
 def test_predict_matches_names_and_flags_far_rows(cli):
@@ -148,8 +148,8 @@ def test_the_report_is_self_contained_and_names_stay_text(cli):
         ("fit runs.csv -t Drag -o runs.csv", "would replace"),
         ("fit runs.csv -t Drag -o absent/m.json", "folder"),
         (f"{FIT} --gradients x3", "need 2"),
-        (f"{FIT} --laws runs.csv", "runs.csv"),
-        (f"{FIT} --laws laws.toml", "'x1' does not match"),
+        (f"{FIT} --inputs runs.csv", "runs.csv"),
+        (f"{FIT} --inputs laws.toml", "'x1' does not match"),
         (f"{FIT} --outputs short.csv", "40 runs and short.csv has 5"),
         (f"{FIT} --jobs many", "--jobs"),
         ("predict runs.csv runs.csv", "no model"),

@@ -60,7 +60,7 @@ def test_categorical_and_discrete_laws(cli):
         f'{DISTRIBUTIONS}[wood]\ndistribution = "categorical"\nlevels = ["oak", "{ODD}"]\nprobabilities = [0.9, 0.1]\n'
         '[n]\ndistribution = "binom"\nn = 4\np = 0.5\n'
     )
-    cli(f"{FIT} --laws laws.toml")
+    cli(f"{FIT} --inputs laws.toml")
     assert rs.moments(rs.load("m.json")).mean == pytest.approx(7 / 3 + 2.7 + 0.5 + 2, rel=1e-3)
 
 
@@ -76,7 +76,7 @@ def test_categorical_and_discrete_laws(cli):
 )
 def test_a_wrong_law_of_levels_is_named(cli, distribution, cause):
     Path("laws.toml").write_text(f"{DISTRIBUTIONS}[wood]\ndistribution = {distribution}\n")
-    assert cause in cli(f"{FIT} --laws laws.toml", 2).err
+    assert cause in cli(f"{FIT} --inputs laws.toml", 2).err
 
 
 def test_only_numbers_have_gradients(cli):

@@ -18,7 +18,7 @@ from tests.support import ROOT
 
 UNIFORM = 'distribution = "uniform"\nlow = 1\nhigh = 2\n'
 DISTRIBUTIONS = f'["w [mm]"]\n{UNIFORM}[h]\n{UNIFORM}[metal]\ndistribution = "categorical"\nlevels = ["tin", "=zinc"]\n'
-FIT = "fit runs.csv -t area,cost --laws laws.toml -q"
+FIT = "fit runs.csv -t area,cost --inputs laws.toml -q"
 
 
 def simulated(plan):
@@ -106,7 +106,7 @@ def test_fit_reads_any_input_that_design_writes(cli, name, distribution):
     Path("odd.toml").write_text(f'["{name}"]\ndistribution = {distribution}\n[x]\n{UNIFORM}')
     header, *rows = cli("design odd.toml -n 20").out.splitlines()
     Path("odd.csv").write_text("\n".join([f"{header},y", *(f"{row},{row.split(',')[-1]}" for row in rows)]))
-    out, err = cli("fit odd.csv -t y --laws odd.toml -o odd.json -q --json")
+    out, err = cli("fit odd.csv -t y --inputs odd.toml -o odd.json -q --json")
     assert not err and json.loads(out)["runs"] == 20 and json.loads(out)["features"][1:] == ["x"]
     header_again, *more = cli("suggest odd.json -n 2").out.splitlines()
     assert header_again == header and len(more) == 2
@@ -231,7 +231,7 @@ def test_a_fault_in_the_experiments_is_named(cli, text, noise, cause):
 
 
 def test_a_model_without_its_runs_answers_what_it_can(cli):
-    cli("fit runs.csv -t area --ignore cost --laws laws.toml --without-runs -o bare.json --report r.html -q")
+    cli("fit runs.csv -t area --ignore cost --inputs laws.toml --without-runs -o bare.json --report r.html -q")
     assert "but no run" in Path("r.html").read_text("utf-8")
     assert json.loads(Path("bare.json").read_text())["model"]["held_out"] is None
     assert json.loads(cli("stats bare.json --above 3 --json").out)["targets"]["area"]["mean"] == pytest.approx(2.25)
@@ -269,7 +269,7 @@ def test_the_fidelity_is_no_input_and_predictions_are_for_the_highest(cli):
         ("design runs.csv -n 5 -o kept", "runs.csv"),
         ("design laws.toml -n 5 -o laws.toml", "would replace"),
         ("design laws.toml -n 5 -f h -o kept", "matches no input"),
-        ("fit runs.csv -t area --laws laws.toml -o kept", "no distribution for 'cost'"),
+        ("fit runs.csv -t area --inputs laws.toml -o kept", "no distribution for 'cost'"),
         (f"{FIT} --fidelity h --polynomial -o kept", "Leave out --polynomial"),
         (f"{FIT} --fidelity metal --emulator -o kept", "line 2, column 3 ('metal')"),
         (f"{FIT} --without-runs --emulator -o kept", "Leave out --emulator"),

@@ -121,7 +121,7 @@ def test_runs_past_the_inducing_points_still_count(rng, monkeypatch):
     monkeypatch.setattr(process, "MOST_INDUCING", 60)
     monkeypatch.setattr(evidence, "SEARCH_RUNS", 100)
     model = Emulator(cv=2).fit(X_TEST, y)
-    own = [record["cv_error"] for record in model.history_ if record["candidate"].startswith("process")]
+    own = [record["cv_error"] for record in model.history_ if record["candidate"].startswith("Gaussian process")]
     assert min(own) < 1.05 * 0.2 / y.std()  # sixty runs alone leave over 1.1 times the noise
 
 

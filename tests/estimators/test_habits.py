@@ -107,8 +107,7 @@ def test_statistics_see_through_a_transformed_target(regressor):
     model.fit(X, np.exp(Y / 10))
     assert rs.moments(model).mean == pytest.approx(np.exp(0.07), rel=1e-3)
     assert rs.quantiles(model, 0.9).values == pytest.approx(stats.lognorm(0.14**0.5).ppf(0.9), rel=1e-3)
-    with pytest.raises(TypeError, match="transformed output"):
-        rs.suggest_runs(model, 1)
+    assert rs.suggest_runs(model, 1).shape == (1, 3)
 
 
 class Pursuit(rs.OMP):

@@ -15,7 +15,7 @@ from scipy import stats
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer
 
 import rotsparse as rs
 from benchmarks.speed.exports import FLAGS, compiled, in_onnxruntime
@@ -165,7 +165,7 @@ def test_what_cannot_be_exported_is_refused_and_nothing_is_lost(tmp_path, monkey
     with pytest.raises(NotFittedError):
         rs.export(rs.AutoPCE(), path)
     with pytest.raises(ValueError, match="pipeline changes the inputs"):
-        rs.export(make_pipeline(StandardScaler(), model), path)
+        rs.export(make_pipeline(FunctionTransformer(np.tanh), model), path)
     monkeypatch.setattr("rotsparse._utils.messages.find_spec", lambda _: None)
     with pytest.raises(ImportError, match=r"rotsparse\[onnx\]"):
         rs.export(model, path)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._estimators.unwrap import regressor_of
+from ..._estimators.unwrap import surrogate_of
 from ..._inputs.discrete import Discrete
 from ..._inputs.distribution import generator
 from ..._utils.messages import check_flag
@@ -76,7 +76,7 @@ def calibrate(
     >>> calibrate(model, [1.5, 0.5], noise=0.01).mean.round(2)
     array([1. , 0.5])
     """
-    surrogate, rng = regressor_of(model)._surrogate, generator(random_state)
+    surrogate, rng = surrogate_of(model), generator(random_state)
     measurements = read_measurements(surrogate, observed, noise, conditions)
     check_flag("discrepancy", discrepancy)
     if discrepancy:

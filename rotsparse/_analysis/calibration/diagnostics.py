@@ -66,7 +66,9 @@ def _warn_of_estimated_noise(found: Found, result: CalibrationResult, spread: Ar
     counts = likelihood.seen.sum(axis=0)
     bias = np.abs(np.nanmean(residual, axis=0))
     scatter = np.where(counts > 2, np.nanstd(residual, axis=0), 0)
-    off = (result.noise > spread) & (spread > 0) & (bias > 2 * spread + scatter)
+    # Along a curve some points hardly vary. A noise that is usual there, and small beside the rest, is no misfit.
+    is_usual = (result.noise <= 2 * np.median(result.noise)) & (result.noise < np.median(spread))
+    off = ~is_usual & (result.noise > spread) & (spread > 0) & (bias > 2 * spread + scatter)
     if off.any():
         warn(
             f"No input that the prior allows explains the data of {listed(names[off])}, unless their noise is "

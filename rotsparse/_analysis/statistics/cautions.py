@@ -54,7 +54,7 @@ def warn_of_small_probability(surrogate: Surrogate, probability: Array) -> None:
 
 def warn_of_remote_threshold(one: Surrogate, threshold: float, at_runs: Array, ends: Array, is_far: bool) -> bool:
     """For an output none of whose runs has passed the threshold. `ends` is the interval of the rarer side."""
-    bounds = one.parts[0].stack.transform.bounds[:, 0] if one.has_posterior else (-np.inf, np.inf)
+    bounds = one.bounds[:, 0]
     is_wide = is_far or (one.error[0] > 1e-6 and ends[1] >= WIDE * ends[0])
     if not (bounds[0] < threshold < bounds[1] and is_wide):
         return False

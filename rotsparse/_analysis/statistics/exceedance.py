@@ -19,11 +19,13 @@ from .response import BUDGET, REPLICATES, Response, mean_and_error
 from .responses import responses_of
 from .result import Result, Table, about
 from .subsets import subset_simulation
-from .tail_intervals import Plausible, allowing_for_outliers, probability_interval, regions_without_runs, widened
+from .tail_intervals import Plausible, allowing_for_the_runs, probability_interval, regions_without_runs, widened
 from .tails import along_one_direction, exact_exceedance
 
 ENOUGH_HITS = 2500  # for plain sampling to be good to 2%
 PILOT = 4096  # points: if none of them passes a threshold, plain sampling is not worth its time
+CONFIDENCE = 0.9
+ROUNDED = ("probability", "s.e.", "lower", "upper")
 COMMON = 0.05  # a probability for which importance sampling gains nothing
 
 
@@ -48,7 +50,7 @@ class Exceedance(Result):
     standard_error : float or ndarray
         That of the sampling alone.
     interval : (lower, upper) or None
-        It also counts the model's own error, and is given if a confidence was asked for.
+        It also counts the model's own error, and is None only for a model that has no intervals.
 
     See Also
     --------
@@ -68,6 +70,19 @@ class Exceedance(Result):
     standard_error: Any
     interval: Any = None
 
+    def _shown(self) -> tuple[list[tuple[str, ...]], list[str]]:
+        """A probability has no more digits than its interval leaves certain, but at least two."""
+        (header, *rows), notes = super()._shown()
+        if self.interval is None:
+            return [header, *rows], notes
+        probability, lower, upper = (np.ravel(each) for each in (self.probability, *self.interval))
+        digits = np.clip(np.log10((probability + 1e-300) / (upper - lower + 1e-300)) + 1.5, 2, 6).astype(int)
+        rounded = [
+            tuple(f"{float(cell):.{n}g}" if name in ROUNDED else cell for name, cell in zip(header, row))
+            for row, n in zip(rows, digits)
+        ]
+        return [header, *rounded], notes
+
     def _table(self) -> Table:
         columns = {"threshold": self.threshold, "probability": self.probability, "s.e.": self.standard_error}
         columns |= dict(zip(("lower", "upper"), self.interval or ()))
@@ -82,8 +97,8 @@ def exceedance_probability(
 ) -> Exceedance:
     """The probability that an output passes a threshold, under `model.inputs_`.
 
-    The standard error is that of sampling alone. In a tail the model's own error is usually far larger, so ask for an
-    interval. An `Emulator` warns where the probability rests on a region with no run near it.
+    The standard error is that of sampling alone. In a tail the model's own error is usually far larger, so read the
+    interval. It warns where the probability rests on a region with no run near it.
 
     Parameters
     ----------
@@ -94,7 +109,7 @@ def exceedance_probability(
     below : bool, default=False
         Whether to give P(output < threshold) in place of P(output > threshold).
     confidence : float, optional
-        With it, an `Emulator` or an `AutoPCE` also gives an interval that counts the model's own error.
+        That of the interval, which counts the model's own error. None is 0.9, for a model that has intervals.
     random_state : int, RandomState or Generator, optional
         Seeds the sampling, where that is needed. None is a fixed seed.
 
@@ -132,7 +147,8 @@ def exceedance_probability(
         for part, response in zip(surrogate.parts, responses_of(surrogate, for_tails=True))
     ]
     found = surrogate.gather(by_part, axis=1)
-    ends = _intervals(surrogate, thresholds, -1 if below else 1, found[:2], confidence, generator(random_state))
+    confidence, sign = confidence_for(surrogate, confidence), -1 if below else 1
+    ends = _intervals(surrogate, thresholds, sign, found[:2], confidence, generator(random_state)) if confidence else ()
     values, errors, exact, *interval = (each.reshape(shape)[()] for each in (*found, *ends))
     warn_of_small_probability(surrogate, values)
     return Exceedance(
@@ -183,28 +199,38 @@ def interval_of(
     ends, sample = probability_interval(Plausible.of(one, rng, threshold), threshold, sign, found, confidence, rng)
     fails = sample.values[:, 0] > sign * threshold
     regions = regions_without_runs(one, threshold, sample.points[fails], sample.weights[fails], rng)
+    share = sum(region.share for region in regions) * (found[0] > 0)
+    ends = with_cautions(ends, one, threshold, found[0], share)
+    return allowing_for_the_runs(ends, one, found[0], sign * one.outliers.values > sign * threshold, confidence)
+
+
+def with_cautions(ends: Array, one: Surrogate, threshold: float, estimate: float, share: float) -> Array:
+    """`share` of the estimate lies in regions without runs. It warns of that, or of a threshold beyond all runs."""
     at_runs = one.held_out.actual[:, 0] if one.held_out else one.values(one.runs)[:, 0]
     is_remote = not at_runs.min() <= threshold <= at_runs.max()
-    share = sum(region.share for region in regions) * (found[0] > 0)
     if share > UNVISITED:
-        ends = widened(ends, found[0], share)
+        ends = widened(ends, estimate, share)
     if not (is_remote and warn_of_remote_threshold(one, threshold, at_runs, ends, share > UNVISITED)):
         warn_of_unvisited(one, threshold, share)
-    return allowing_for_outliers(ends, one, sign * one.outliers.values > sign * threshold, confidence)
+    return ends
 
 
 def _intervals(
-    surrogate: Surrogate, thresholds: Array, sign: int, found: Array, confidence: float | None, rng: np.random.Generator
+    surrogate: Surrogate, thresholds: Array, sign: int, found: Array, confidence: float, rng: np.random.Generator
 ) -> Array:
-    """Shaped as `found`. Unasked, an emulator works one out for a tail, to see whether to warn of it."""
-    if confidence is not None:
-        check_fraction("confidence", confidence)
+    """Shaped as `found`."""
     ends = np.zeros_like(found)
     for (j, i), threshold in np.ndenumerate(thresholds):
-        is_tail = min(found[0, j, i], 1 - found[0, j, i]) < COMMON
-        if confidence is not None or (surrogate.has_posterior and is_tail):
-            ends[:, j, i] = interval_of(surrogate.only(j), threshold, sign, found[:, j, i], confidence or 0.9, rng)
+        ends[:, j, i] = interval_of(surrogate.only(j), threshold, sign, found[:, j, i], confidence, rng)
     return ends
+
+
+def confidence_for(surrogate: Surrogate, confidence: float | None) -> float | None:
+    """That which was asked for; or else the usual one, if the model has intervals."""
+    if confidence is None:
+        return CONFIDENCE if surrogate.has_intervals else None
+    check_fraction("confidence", confidence)
+    return confidence
 
 
 def _by_output(threshold: Any, surrogate: Surrogate) -> Array:

@@ -8,17 +8,19 @@ import numpy as np
 
 from ..._data.bounds import read_pair
 from ..._data.transform import ENDLESS
+from ..._estimators.mapping import with_outputs
 from ..._estimators.surrogate import Surrogate, output_index
 from ..._estimators.unwrap import surrogate_of
 from ..._inputs.distribution import generator
-from ..._utils.messages import check_fraction
 from ..._utils.parallel import one_thread
 from ..._utils.types import Array
-from .cautions import warn_of_small_probability, warn_of_unvisited
-from .exceedance import Exceedance, tail_probability
+from .cautions import warn_of_small_probability
+from .exceedance import Exceedance, confidence_for, tail_probability, with_cautions
 from .importance import Function
 from .result import about
-from .tail_intervals import Plausible, allowing_for_outliers, probability_interval, regions_without_runs, widened
+from .tail_intervals import Plausible, allowing_for_the_runs, probability_interval, regions_without_runs
+
+FEW_LIMITS = 8  # more are taken together, as the points of a mask are
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ def failure_probability(
     limits : dict
         `{output: (low, high)}`, by name or index. Either end may be None.
     confidence : float, optional
-        With it, an `Emulator` or an `AutoPCE` also gives an interval that counts the model's own error.
+        That of the interval, which counts the model's own error. None is 0.9, for a model that has intervals.
     random_state : int, RandomState or Generator, optional
         Seeds the sampling. None is a fixed seed.
 
@@ -77,11 +79,12 @@ def failure_probability(
     """
     surrogate, rng = surrogate_of(model), generator(random_state)
     ends = read_limits(surrogate, limits)
-    if confidence is not None:
-        check_fraction("confidence", confidence)
+    confidence = confidence_for(surrogate, confidence)
+    if len(ends) > FEW_LIMITS:
+        ends = [_worst(surrogate, ends)]
     with one_thread():
         found = any_limit_probability(ends, rng)
-        interval = _interval(ends, found, confidence or 0.9, rng) if confidence or surrogate.has_posterior else None
+        interval = _interval(ends, found, confidence, rng) if confidence else None
     warn_of_small_probability(surrogate, found[0])
     facts = about(surrogate, exact=False)
     facts.update(output_names=("any limit",), noise=None)
@@ -89,7 +92,7 @@ def failure_probability(
         threshold=np.nan,
         probability=float(found[0]),
         standard_error=float(found[1]),
-        interval=None if interval is None or confidence is None else tuple(interval.tolist()),
+        interval=None if interval is None else tuple(interval.tolist()),
         **facts,
     )
 
@@ -136,12 +139,23 @@ def _interval(limits: list[Limit], found: Array, confidence: float, rng: np.rand
         return 1 - probability_interval(worst, 0.0, -1, np.array([1 - found[0], found[1]]), confidence, rng)[0][::-1]
     ends, sample = probability_interval(worst, 0.0, 1, found, confidence, rng)
     total = sample.weights @ (sample.values[:, 0] > 0)
-    for limit in limits if total else ():
+    for limit in limits:
         weights = sample.weights * (limit.at_scores(sample.points) > 0)
-        share, fails = weights.sum() / total, weights > 0
+        share, fails = weights.sum() / (total or 1), weights > 0
         regions = regions_without_runs(limit.model, limit.end, sample.points[fails], weights[fails], rng)
-        share *= sum(region.share for region in regions)
-        if warn_of_unvisited(limit.model, limit.end, share):
-            ends = widened(ends, found[0], share)
+        if share or len(limits) == 1:
+            ends = with_cautions(ends, limit.model, limit.end, found[0], share * sum(each.share for each in regions))
     fails = np.any([limit.excess(limit.model.outliers.values) > 0 for limit in limits], axis=0)
-    return allowing_for_outliers(ends, limits[0].model, fails, confidence)
+    return allowing_for_the_runs(ends, limits[0].model, found[0], fails, confidence)
+
+
+def _worst(surrogate: Surrogate, limits: list[Limit]) -> Limit:
+    """One limit on the greatest excess, for which all the outputs are predicted at once and drawn together."""
+    columns = [surrogate.output_names.index(limit.model.output_names[0]) for limit in limits]
+    units = np.where(surrogate.spread > 0, surrogate.spread, 1)[columns]
+    factors, ends = np.array([limit.sign for limit in limits]) / units, np.array([limit.end for limit in limits])
+
+    def excess(Y: Array) -> Array:
+        return ((Y[:, columns] - ends) * factors).max(axis=1, keepdims=True)
+
+    return Limit(with_outputs(surrogate, excess, ("the greatest excess over a limit",), True), 1, 0.0)

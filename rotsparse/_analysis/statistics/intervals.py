@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import stats
+from scipy.special import ndtr, ndtri
 
 from ..._estimators.part import Part
 from ..._estimators.surrogate import Surrogate
@@ -24,12 +25,13 @@ def margin(
     `statistic` has the outputs on its last axis. `other_error` is a standard error to add in squares.
     """
     check_fraction("confidence", confidence)
-    check_has_intervals(surrogate)
-    n = DRAWS if surrogate.has_posterior else effective_folds(surrogate)
+    surrogate.check_has_intervals()
+    has_folds = bool(surrogate.parts[0].folds)
+    n = surrogate.effective_folds if has_folds else DRAWS
 
     def of_draws(part: Part) -> Array:
-        draws = part.posterior.draws(n, generator(None))
-        cost = part.posterior.cost(n)
+        draws = surrogate.draws(n, generator(None)) if part.mapped else part.posterior.draws(n, generator(None))
+        cost = n * part.function._cost if part.mapped else part.posterior.cost(n)
         response = SampledResponse(lambda X: draws(surrogate.indicators(X)).reshape(len(X), -1), surrogate.inputs, cost)
         estimates = statistic(response)
         return estimates.reshape(*estimates.shape[:-1], -1, n).std(axis=-1, ddof=1)
@@ -38,7 +40,7 @@ def margin(
         estimates = [statistic(response_of(fold, surrogate)) for fold in part.folds]
         return np.sqrt(n - 1) * np.std(estimates, axis=0)
 
-    error = surrogate.gather([(of_draws if surrogate.has_posterior else of_folds)(p) for p in surrogate.parts], axis=-1)
+    error = surrogate.gather([(of_folds if has_folds else of_draws)(part) for part in surrogate.parts], axis=-1)
     return half_width(np.hypot(error, other_error), n, confidence)
 
 
@@ -47,19 +49,13 @@ def half_width(standard_error: Array, n: float, confidence: float) -> Array:
     return stats.t.ppf((1 + confidence) / 2, n - 1) * standard_error
 
 
-def has_intervals(surrogate: Surrogate) -> bool:
-    return surrogate.has_posterior or len(surrogate.parts[0].folds) > 1
+def luck_of_the_runs(surrogate: Surrogate) -> float:
+    """1 / √runs where the inputs' distribution is estimated from them, and zero where it is declared."""
+    return surrogate.inputs.estimated / np.sqrt(surrogate.n_runs or len(surrogate.coverage.spots) or np.inf)
 
 
-def check_has_intervals(surrogate: Surrogate) -> None:
-    surrogate.check_has_runs()
-    if not has_intervals(surrogate):
-        raise ValueError("Intervals need an Emulator of the output itself, or an AutoPCE with at least two folds.")
-
-
-def effective_folds(surrogate: Surrogate) -> int:
-    """What counts is the share of the runs that a fold leaves out, however often the folds are repeated."""
-    n = len(surrogate.parts[0].folds)
-    if surrogate.held_out is None or surrogate.n_runs is None:
-        return n
-    return max(2, round(n * surrogate.n_runs / len(surrogate.held_out.fold)))
+def luck_in_a_tail(surrogate: Surrogate, probability: float, confidence: float) -> Array:
+    """The range of a tail's probability, as the estimated mean and deviation of a normal variable would leave it."""
+    index = ndtri(np.clip(probability, 1e-300, 1 - 1e-16))
+    reach = ndtri((1 + confidence) / 2) * luck_of_the_runs(surrogate) * np.sqrt(1 + index**2 / 2)
+    return ndtr(index + np.array([-reach, reach]))

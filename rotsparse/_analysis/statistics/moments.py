@@ -12,7 +12,7 @@ from ..._estimators.unwrap import surrogate_of
 from ..._inputs.distribution import generator
 from ..._utils.types import Array
 from .cautions import warn_of_variance
-from .intervals import margin
+from .intervals import half_width, luck_of_the_runs, margin
 from .polynomial import PolynomialResponse
 from .response import Response, mean_and_error, share
 from .responses import responses_of
@@ -123,17 +123,19 @@ def moments(model: Any, *, confidence: float | None = None, random_state: Any = 
     warn_of_variance(surrogate, variance)
     intervals: dict[str, Any] = {}
     if confidence is not None:
-        surrogate.check_has_runs()
+        surrogate.check_has_intervals()
         # What the model leaves unexplained blurs the mean, and may add to the variance.
         left = (surrogate.error * surrogate.spread) ** 2
         n = surrogate.n_runs or len(surrogate.coverage.spots)
         floor = np.hypot(errors[:2], np.sqrt([left / n, 4 * variance * left / n]))
-        for_mean, for_variance = margin(
+        of_model = margin(
             surrogate,
             lambda response: _of_part(response, generator(random_state), shape=False)[0, :2],
             confidence,
             floor,
         )
+        of_sample = luck_of_the_runs(surrogate) * np.sqrt([variance, np.maximum(kurtosis - 1, 0) * variance**2])
+        for_mean, for_variance = np.hypot(of_model, half_width(of_sample, n, confidence))
         bounds = np.array([np.maximum(variance - for_variance, 0), variance + for_variance + left])
         pairs = {"mean": np.array([mean - for_mean, mean + for_mean]), "variance": bounds, "std": np.sqrt(bounds)}
         intervals = {f"{name}_interval": tuple(surrogate.shaped(pair, axis=1)) for name, pair in pairs.items()}

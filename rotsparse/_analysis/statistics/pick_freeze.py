@@ -7,24 +7,79 @@ Each function returns values and their sampling errors along its first axis, and
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import ndtr, roots_legendre
 
+from ..._chaos.basis.polynomials import Polynomials
+from ..._chaos.basis.products import Basis
 from ..._inputs.distribution import normal_design
+from ..._utils.linalg import least_squares
 from ..._utils.types import Array
 from .response import REPLICATES, Response, mean_and_error, share
+from .variances import by_terms
 
 MOST_ENTRIES = 4_000_000
+# The control variate's degree along one input, its terms of each kind, and the points to which those are fitted.
+DEGREE, MOST_TERMS, FITTED_POINTS = 4, 500, 4096
 
 
 def sampled_indices(response: Response, in_group: Array, rng: np.random.Generator) -> Array:
-    """Saltelli's first-order and Jansen's total estimator, for the groups that are the rows of `in_group`."""
+    """Saltelli's first-order and Jansen's total estimator, for the groups that are the rows of `in_group`.
+
+    A quadratic polynomial serves as a control variate: its variances are known, and its sampling error is subtracted.
+    """
+    control = _Control(response, rng)
+    exact = control.variances(in_group)
     replicates = []
-    for A, B in _samples(response, len(in_group) + 2, rng):
-        values = response.at_eta(np.vstack([B, A]) @ response.rotation)
-        values -= values.mean(axis=0)
-        changes = _changes(response, A, B - A, in_group)
-        partial = [response.dot(values[: len(B)], changes), response.dot(changes, changes) / 2]
-        replicates.append(share(np.array(partial), response.dot(values, values) / 2))
-    return np.array(mean_and_error(replicates))
+    for scores in _scores(response, len(in_group) + 2, rng):
+        A, B = (response.standardize(response.inputs._at_own_scores(each)) for each in scores)
+        at_both = response.at_eta(np.vstack([B, A]) @ response.rotation)
+        sampled = _variances(response, at_both, _changes(response, A, B - A, in_group))
+        if exact is not None:
+            sampled += exact - _variances(response, *control.evaluated(*scores, in_group))
+        replicates.append(share(sampled[:2], sampled[2]))
+    (first, total), errors = mean_and_error(replicates)
+    total = np.clip(total, 0, 1)
+    first = np.clip(first, 0, total)
+    if in_group.sum(axis=0).max() == 1:  # groups that do not overlap explain at most the whole variance
+        first /= np.maximum(first.sum(axis=0) * (1 + 1e-12), 1)
+    return np.array([[first, total], errors])
+
+
+def _variances(response: Response, at_both: Array, changes: Array) -> Array:
+    """First-order, total and whole, each of shape (groups, outputs). `at_both` holds B's values and then A's."""
+    values, n = at_both - at_both.mean(axis=0), changes.shape[1]
+    each = response.dot(values[:n], changes), response.dot(changes, changes) / 2, response.dot(values, values) / 2
+    return np.array(np.broadcast_arrays(*each)) / n
+
+
+class _Control:
+    """A fit to the response in Legendre's polynomials of the inputs' probabilities, with their products in pairs."""
+
+    def __init__(self, response: Response, rng: np.random.Generator) -> None:
+        self.response, d = response, len(response.rotation)
+        self.coef: Array | None = None
+        if d * DEGREE > MOST_TERMS:
+            return
+        alone = np.vstack([n * np.eye(d, dtype=int) for n in range(1, DEGREE + 1)])
+        pairs = np.eye(d, dtype=int)[np.transpose(np.triu_indices(d, 1))].sum(axis=1)
+        self.powers = np.vstack([np.zeros((1, d), int), alone, pairs[: len(pairs) * (len(pairs) <= MOST_TERMS)]])
+        nodes, weights = roots_legendre(DEGREE + 1)
+        self.basis = Basis(self.powers, Polynomials.orthonormal_on([((nodes + 1) / 2, weights / 2)] * d, DEGREE))
+        scores = normal_design(FITTED_POINTS, d, "sobol", rng)
+        self.coef = least_squares(self.basis(ndtr(scores)), response.at_scores(scores))
+
+    def variances(self, in_group: Array) -> Array | None:
+        if self.coef is None:
+            return None
+        whole, first, total = by_terms(self.response, self.coef, self.powers, in_group)
+        return np.array(np.broadcast_arrays(first, total, whole))
+
+    def evaluated(self, A: Array, B: Array, in_group: Array) -> tuple[Array, Array]:
+        """As `_variances` takes them, from normal scores."""
+        A, B = ndtr(A), ndtr(B)
+        at_A, at_B = (self.basis.combine(points, self.coef) for points in (A, B))
+        changes = [self.basis.combine(np.where(group, B, A), self.coef) - at_A for group in in_group]
+        return np.vstack([at_B, at_A]), np.array(changes)
 
 
 def sampled_pairs(response: Response, rng: np.random.Generator) -> Array:
@@ -56,14 +111,20 @@ def sampled_shapley(response: Response, rng: np.random.Generator) -> Array:
 
 def _samples(response: Response, passes: int, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
     """A and B in standardised variables, for each replicate."""
+    for scores in _scores(response, passes, rng):
+        A, B = (response.standardize(response.inputs._at_own_scores(each)) for each in scores)
+        yield A, B
+
+
+def _scores(response: Response, passes: int, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
+    """A and B in normal scores, for each replicate."""
     d = len(response.rotation)
     n = response.affordable(
         passes, most=min(2**14, 2 ** int(np.log2(MOST_ENTRIES / d / len(response.mix)))), whole_points=False
     )
     for _ in range(REPLICATES):
         scores = normal_design(n, 2 * d, "sobol", rng)
-        A, B = (response.standardize(response.inputs._at_own_scores(scores[:, half::2])) for half in (0, 1))
-        yield A, B
+        yield scores[:, ::2], scores[:, 1::2]
 
 
 def _changes(response: Response, z: Array, step: Array, in_group: Array) -> Array:

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..._chaos.expansion import Expansion
+from ..._estimators.affine import Affine
+from ..._estimators.mapped import Mapped
 from ..._estimators.surrogate import Surrogate
 from ..._inputs.distribution import Inputs
 from ..._stack.stack import Stack
@@ -30,6 +32,8 @@ def response_of(function: Any, surrogate: Surrogate, for_tails: bool = False) ->
     """The exact formulas need a polynomial in variables whose joint distribution is the inputs' own."""
     if isinstance(function, Stack) and function.is_polynomial:
         function = function.expansion
+    if isinstance(function, Mapped) and (response := _of_affine_map(function, surrogate, for_tails)):
+        return response
     is_polynomial = isinstance(function, Expansion) and not surrogate.indicators.changes_columns
     if is_polynomial and (response := _of_polynomial(function, surrogate.inputs, 0.0 if for_tails else SLIGHT)):
         return response
@@ -37,6 +41,20 @@ def response_of(function: Any, surrogate: Surrogate, for_tails: bool = False) ->
     return SampledResponse(
         lambda X: function._values(surrogate.indicators(X)), surrogate.inputs, function._cost, effort
     )
+
+
+def _of_affine_map(mapped: Mapped, surrogate: Surrogate, for_tails: bool) -> Response | None:
+    """Affine outputs of one polynomial keep its formulas."""
+    part, *others = mapped.source.parts
+    if others or mapped.before is not None or not isinstance(mapped.after, Affine):
+        return None
+    response = response_of(part.function, surrogate, for_tails)
+    if not isinstance(response, PolynomialResponse):
+        return None
+    mix = (response.mix * response.unit) @ mapped.after.matrix[:, mapped.kept]
+    response.offset, response.unit = mapped.outward(response.offset[None])[0], np.abs(mix).max(axis=0)
+    response.mix = mix / np.where(response.unit > 0, response.unit, 1)
+    return response
 
 
 def _of_polynomial(expansion: Expansion, inputs: Inputs, tolerance: float) -> PolynomialResponse | None:

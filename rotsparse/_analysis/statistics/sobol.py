@@ -11,7 +11,7 @@ from ..._estimators.unwrap import surrogate_of
 from ..._inputs.distribution import Inputs, generator
 from ..._utils.messages import listed
 from ..._utils.types import Array
-from .intervals import margin
+from .intervals import luck_of_the_runs, margin
 from .moments import variance_of
 from .pick_freeze import sampled_indices, sampled_pairs
 from .polynomial import PolynomialResponse
@@ -145,7 +145,9 @@ def sobol_indices(
         fields["second"], fields["second_error"] = map(surrogate.shaped, np.moveaxis(surrogate.gather(pairs, 3), 3, 1))
     if confidence is not None:
         # Any input might own the variance that the model leaves unexplained.
-        width = margin(surrogate, lambda r: _of_part(r, in_group, random_state)[0], confidence, errors.swapaxes(1, 2))
+        # Two estimated variances move a share s by 2 s (1 − s) / √runs.
+        floor = np.hypot(errors, 2 * values * (1 - values) * luck_of_the_runs(surrogate)).swapaxes(1, 2)
+        width = margin(surrogate, lambda r: _of_part(r, in_group, random_state)[0], confidence, floor)
         width = width.swapaxes(1, 2)
         left = np.minimum(surrogate.error, 1)[:, None] ** 2
         bounds = np.clip([values * (1 - left) - width, values * (1 - left) + left + width], 0, 1)
@@ -164,7 +166,7 @@ def _indices(surrogate: Surrogate, responses: list[Response], in_group: Array, r
 
 def _of_part(response: Response, in_group: Array, random_state: Any) -> Array:
     if not isinstance(response, PolynomialResponse) or (exact := _exact_variances(response, in_group)) is None:
-        return np.clip(sampled_indices(response, in_group, generator(random_state)), 0, 1)
+        return sampled_indices(response, in_group, generator(random_state))
     indices = np.minimum(share(np.array(exact[1:]), exact[0]), 1)
     return np.array([indices, 0 * indices])
 

@@ -12,14 +12,16 @@ from ..._estimators.outliers import greatest_share
 from ..._estimators.surrogate import Surrogate
 from ..._inputs.distribution import Inputs
 from ..._stack.stack import Stack
+from ..._utils.linalg import batches
 from ..._utils.types import Array
 from ..predictive import PredictiveDistribution
-from .intervals import check_has_intervals, effective_folds, half_width
+from .intervals import half_width, luck_in_a_tail
 from .response import REPLICATES
 from .subsets import joined, strata, upper_quantile
 from .support import NEAR, Region, progress_towards, unvisited_regions
 
 DRAWS = 200
+MOST_VALUES = 1_000_000  # of the draws of all outputs, at a time
 POINTS = 2000  # in each band of the sample
 REACH = 2.0  # standard deviations: the sample leans towards where the response could be this much further out
 ENOUGH_HITS = 30
@@ -42,7 +44,7 @@ class Plausible:
     @classmethod
     def of(cls, one: Surrogate, rng: np.random.Generator, threshold: float | None = None) -> "Plausible":
         """For a model of one output."""
-        check_has_intervals(one)
+        one.check_has_intervals()
         if one.has_posterior:
             predictive = PredictiveDistribution(one, 0)
             return cls(
@@ -52,18 +54,13 @@ class Plausible:
                 lambda X, sign: sign * predictive.plausible(X, sign * REACH),
                 predictive.transformed,
             )
-        folds = one.parts[0].folds
-        shares = rng.standard_normal((len(folds), DRAWS)) * np.sqrt((effective_folds(one) - 1) / len(folds))
-        shifts = one.error[0] * one.spread[0] * rng.standard_normal(DRAWS)
+        joint = one.draws(DRAWS, rng)
+        size = max(1, MOST_VALUES // (DRAWS * len(one.root.output_names)))
 
-        def of_folds(X: Array) -> Array:
-            """The jackknife's scatter, and a shift as large as the held-out error."""
-            values = np.hstack([fold._values(one.indicators(X)) for fold in folds])
-            return one.values(X) + (values - values.mean(axis=1, keepdims=True)) @ shares + shifts
+        def draws(X: Array) -> Array:
+            return np.vstack([joint(one.indicators(X[rows]))[:, 0] for rows in batches(len(X), size)])
 
-        return cls(
-            one.inputs, one.values, of_folds, lambda X, sign: np.quantile(sign * of_folds(X), 0.975, axis=1), float
-        )
+        return cls(one.inputs, one.values, draws, lambda X, sign: np.quantile(sign * draws(X), 0.975, axis=1), float)
 
     def sample(self, sign: int, rng: np.random.Generator, level: float, rarest: float) -> "TailSample":
         """Weighted points that reach into that tail."""
@@ -171,6 +168,8 @@ def regions_without_runs(
     one: Surrogate, threshold: float, points: Array, weights: Array, rng: np.random.Generator, near: float = NEAR
 ) -> list[Region]:
     """`points` are a weighted sample of the side of the threshold that is rarer."""
+    if not one.has_runs:
+        return []
     if one.held_out and len(one.runs) < (one.n_runs or 0):  # only some runs' inputs are kept, but all their outputs
         progress = np.full(len(one.runs), progress_towards(one, one.held_out.actual[:, 0], threshold).max())
         return [] if progress[0] >= 1 else unvisited_regions(one, progress, points, weights, rng, near)
@@ -185,8 +184,15 @@ def widened(ends: Array, estimate: float, share: float) -> Array:
     return np.array([min(ends[0], estimate / factor), max(ends[1], min(estimate * factor, 1))])
 
 
-def allowing_for_outliers(ends: Array, one: Surrogate, fails: Array, confidence: float) -> Array:
-    """For a probability. `fails` marks the runs that were left out of the fit, and that lie in its tail."""
+def allowing_for_the_runs(ends: Array, one: Surrogate, estimate: float, fails: Array, confidence: float) -> Array:
+    """For a probability: also the error of an estimated distribution, and the runs that the fit has left out.
+
+    `fails` marks those of them that lie in the tail.
+    """
+    if one.inputs.estimated and estimate:
+        with np.errstate(divide="ignore"):
+            reach = np.hypot(np.log(ends / estimate), np.log(luck_in_a_tail(one, estimate, confidence) / estimate))
+        ends = estimate * np.exp(reach * [-1, 1])
     share = greatest_share(int(fails.sum()), one.n_runs or 1, confidence)
     return np.array([ends[0], min(ends[1] + share, 1)])
 
@@ -196,14 +202,17 @@ def quantile_interval(
 ) -> Array:
     """Around `found`, a quantile and its sampling error."""
     sign, tail = (1, 1 - level) if level > 0.5 else (-1, level)
-    sample = plausible.sample(sign, rng, np.inf, rarest=tail / 2)
+    tails = luck_in_a_tail(one, tail, confidence)
+    sample = plausible.sample(sign, rng, np.inf, rarest=tails[0] / 2)
     own, *others = sign * upper_quantile(sample.values, sample.weights, tail)
     low, high = np.quantile(others, [(1 - confidence) / 2, (1 + confidence) / 2])
+    likely = sign * np.array([upper_quantile(sample.values[:, :1], sample.weights, each)[0] for each in tails])
+    of_runs = np.maximum(np.array([-1, 1]) * (np.sort(likely) - own), 0) * one.inputs.estimated
     reach = np.hypot(np.maximum([own - low, high - own], 0), half_width(found[1], REPLICATES, confidence))
-    ends = found[0] + np.array([-1, 1]) * reach
+    ends = found[0] + np.array([-1, 1]) * np.hypot(reach, of_runs)
     # If the runs that were left out are true, the outermost of them may fill the whole tail.
     left_out = sign * np.sort(sign * one.outliers.values.ravel())[::-1]
     shares = greatest_share(np.arange(len(left_out)) + 1, one.n_runs or 1, confidence)
     filling = left_out[(shares >= tail) & (sign * left_out > sign * found[0])]
     ends = widened_range(np.append(ends, filling[:1])[:, None])[:, 0]
-    return np.clip(ends, *one.parts[0].stack.transform.bounds[:, 0]) if one.has_posterior else ends
+    return np.clip(ends, *one.bounds[:, 0])

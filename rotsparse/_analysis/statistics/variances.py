@@ -10,9 +10,10 @@ from ..._chaos.basis.calculus import root_factorials, substitute, substitution_s
 from ..._chaos.basis.powers import lowered
 from ..._utils.types import Array
 from .polynomial import MOST_EXACT, PolynomialResponse
+from .response import Response
 
 
-def by_terms(response: PolynomialResponse, coef: Array, powers: Array, in_group: Array) -> tuple[Array, Array, Array]:
+def by_terms(response: Response, coef: Array, powers: Array, in_group: Array) -> tuple[Array, Array, Array]:
     """The variance, and each group's closed and total variance, from an orthonormal basis in the inputs.
 
     `in_group` is a mask of shape (groups, d).
@@ -30,7 +31,7 @@ def pairs_by_terms(response: PolynomialResponse, coef: Array, powers: Array) -> 
     return variances + variances.swapaxes(0, 1)
 
 
-def term_variances(response: PolynomialResponse, coef: Array, powers: Array) -> Array:
+def term_variances(response: Response, coef: Array, powers: Array) -> Array:
     return (coef @ response.mix) ** 2 * powers.any(axis=1, keepdims=True)
 
 

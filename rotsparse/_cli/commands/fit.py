@@ -37,8 +37,6 @@ def fit(
         Path | None,
         Option(
             "--inputs",
-            "--distributions",
-            "--laws",
             metavar="INPUTS.toml",
             help="The inputs' distributions. Default: estimate them.",
         ),

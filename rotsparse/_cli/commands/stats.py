@@ -45,7 +45,6 @@ def stats(
     Example:
       rotsparse stats model.json --above stress=250 --quantile 0.99 --set width=30
     """
-    from ..._analysis.statistics.intervals import has_intervals
     from ..questions import loaded, pick, read_constraints, read_thresholds
     from ..statistics import Question, as_text, statistics, system_failure
 
@@ -53,7 +52,7 @@ def stats(
         fitted = loaded(model, other_inputs, fixed)
         targets = fitted._surrogate.output_names
         names = pick(target or [], targets, "--target")
-        level = confidence or (CONFIDENCE if has_intervals(fitted._surrogate) else None)
+        level = confidence or (CONFIDENCE if fitted._surrogate.has_intervals else None)
         upper, lower = (
             read_thresholds(above, names or targets, "--above"),
             read_thresholds(below, names or targets, "--below"),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._estimators.surrogate import Surrogate
-from ..._estimators.unwrap import regressor_of
+from ..._estimators.unwrap import surrogate_of
 from ..._inputs.distribution import generator, normal_design
 from ..._utils.disk import write_atomically
 from ..._utils.messages import listed, warn
@@ -55,7 +55,7 @@ def export(model: Any, path: str | PathLike[str]) -> None:
     >>> "void sum_predict(" in Path("sum.c").read_text()
     True
     """
-    surrogate, target = regressor_of(model)._surrogate, Path(path)
+    surrogate, target = surrogate_of(model), Path(path)
     suffix = target.suffix.lower()
     if suffix not in (".onnx", ".c"):
         raise ValueError(f"The name of an export must end in .onnx or .c, got {target.name!r}. For JSON, use save.")

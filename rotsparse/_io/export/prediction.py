@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._chaos.expansion import Expansion
+from ..._estimators.mapped import Mapped
 from ..._estimators.part import Part
 from ..._estimators.surrogate import Surrogate
 from ..._gp.matern import matern_3_2
@@ -84,6 +85,15 @@ def _stack(stack: Stack, x: Row) -> Row:
     if not stack.residual.coef.any():
         return np.clip(trend, *stack.transform.bounds)
     return stack.transform.inverse(stack.corrected(stack.transform(trend), values(stack.residual, x)))
+
+
+@values.register
+def _mapped(mapped: Mapped, x: Row) -> Row:
+    mapped.check_is_affine("exported")
+    source = mapped.source
+    x = x if mapped.before is None else _variables(source, mapped.before(x))
+    y = _in_place([values(part.function, x) for part in source.parts], [part.outputs for part in source.parts])
+    return (y if mapped.after is None else mapped.after(y))[mapped.kept]
 
 
 @values.register

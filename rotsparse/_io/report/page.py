@@ -28,7 +28,6 @@ from ..._utils.wording import in_command_words
 from .panel import panel, script
 
 MOST_SECTIONS = 6  # outputs that get plots of their own
-WORDS = {"process": "Gaussian process", "bent": "warped inputs", "expansion:": "polynomial:"}
 
 
 def render(model: Any, cautions: Sequence[str] = (), shares: Shares | None = None, source: str = "") -> str:
@@ -96,15 +95,13 @@ def _section(model: Any, shares: Shares) -> Record:
         "description": _description(surrogate.parts[0]),
         "figures": [(caption, _picture(draw)) for caption, draw in drawings.items()],
         "rows": ranking(shares),
-        "tried": [
-            record | {"candidate": _in_plain_words(record["candidate"])}
-            for record in surrogate.history
-            if "candidate" in record
-        ],
+        "tried": [record for record in surrogate.history if "candidate" in record],
     }
 
 
 def _description(part: Part) -> str:
+    if part.mapped:
+        return f"{_description(part.mapped.source.parts[0])} It stands inside a pipeline."
     powers = part.expansion.powers
     if isinstance(part.function, Expansion) or part.function.is_polynomial:
         return f"A polynomial of degree {powers.sum(axis=1).max()} with {counted(len(powers), 'term')}."
@@ -112,15 +109,8 @@ def _description(part: Part) -> str:
     return f"An emulator of {models}, whose errors are modelled on {part.function.transform}."
 
 
-def _in_plain_words(candidate: str) -> str:
-    """The names in `history_` are short, and fixed for programs that read them."""
-    for short, plain in WORDS.items():
-        candidate = candidate.replace(short, plain)
-    return candidate
-
-
 def _revelation(surrogate: Surrogate) -> str:
-    if surrogate.has_posterior:
+    if surrogate.root.has_posterior:
         return "This file holds the model, from which its runs can be worked out."
     return "This file holds the model" + (", and its plots show the runs." if surrogate.has_runs else ", but no run.")
 

@@ -1,0 +1,84 @@
+"""The maps that a pipeline puts around a model, and whether they are affine. Only those can be stored and exported."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._utils.messages import require
+from .._utils.records import freeze_fields
+from .._utils.types import Array
+
+Map = Callable[[Array], Array]  # from rows to rows
+
+
+@dataclass(frozen=True, eq=False)
+class Affine:
+    matrix: Array
+    offset: Array
+
+    def __post_init__(self) -> None:
+        freeze_fields(self, matrix=(len(self.matrix), len(self.offset)), offset=(len(self.offset),))
+
+    def __call__(self, X: Array) -> Array:
+        return X @ self.matrix + self.offset
+
+    def then(self, other: "Affine") -> "Affine":
+        return Affine(self.matrix @ other.matrix, other(self.offset))
+
+    @property
+    def only_scales(self) -> bool:
+        """Whether each column keeps its place and its direction."""
+        d = len(self.matrix)
+        return self.matrix.shape == (d, d) and np.array_equal(np.sign(self.matrix), np.eye(d))
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A method of a fitted transformer, on plain arrays."""
+
+    transformer: Any
+    method: str = "transform"
+
+    def __call__(self, X: Array) -> Array:
+        names = getattr(self.transformer, "feature_names_in_", None) if self.method == "transform" else None
+        table = X if names is None else require("pandas", "cli").DataFrame(X, columns=names)
+        return np.asarray(getattr(self.transformer, self.method)(table), float).reshape(len(X), -1)
+
+    def __repr__(self) -> str:
+        return f"the step {type(self.transformer).__name__}"
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    maps: tuple[Map, ...]
+
+    def __call__(self, X: Array) -> Array:
+        for each in self.maps:
+            X = each(X)
+        return X
+
+    def __repr__(self) -> str:
+        return next(repr(each) for each in self.maps if not isinstance(each, Affine))
+
+
+def chained(first: Map, second: Map) -> Map:
+    return first.then(second) if isinstance(first, Affine) and isinstance(second, Affine) else Chain((first, second))
+
+
+def simplified(step: Step, width: int) -> Map:
+    """An `Affine` that equals the step, if its values at points near and far show that there is one."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            offset = step(np.zeros((1, width)))[0]
+            slopes = np.abs(step(np.eye(width)) - offset).max(axis=1)
+            # Steps that change the result by about its own size lose no digits, whatever the units.
+            sizes = (1 + np.abs(offset).max()) / np.where(slopes > 0, slopes, 1)
+            affine = Affine((step(np.diag(sizes)) - offset) / sizes[:, None], offset)
+            points = np.random.default_rng(0).standard_normal((8, width)) * sizes * np.geomspace(1e-2, 1e2, 8)[:, None]
+            values = step(points)
+    except (TypeError, ValueError):  # as from a logarithm, or from an encoder of text
+        return step
+    return affine if (np.abs(affine(points) - values) <= 1e-10 * np.abs(values).max(axis=1)[:, None]).all() else step

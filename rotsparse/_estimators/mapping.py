@@ -1,0 +1,118 @@
+"""From one surrogate to another: with other outputs, or in the inputs that a pipeline is given."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._data.training import weighted_rms
+from .._inputs.distribution import Inputs, generator, normal_design
+from .._inputs.estimate import is_constant
+from .._inputs.indicators import Indicators
+from .._inputs.transform import default_warp, input_transform
+from .._utils.messages import listed
+from .._utils.types import Array
+from .affine import Map
+from .mapped import Mapped
+from .outliers import Outliers
+from .part import Part
+from .surrogate import UNKNOWN, Coverage, Surrogate
+
+N_POINTS = 256  # of the distribution, which stand in for runs that a model has not kept
+
+
+@dataclass(frozen=True, eq=False)
+class UsersFunction:
+    """It may return a vector, a table or a dict of columns, and must not see or change the model's own arrays."""
+
+    function: Callable[[Array], Any]
+
+    def __call__(self, Y: Array) -> Array:
+        return self.described(Y)[0]
+
+    def __repr__(self) -> str:
+        return "the function of a derived model"
+
+    def described(self, Y: Array) -> tuple[Array, tuple[str, ...] | None, bool]:
+        """The values of shape (rows, k), their names if they have any, and whether they came as a vector."""
+        result = self.function(np.array(Y))
+        names = tuple(map(str, result)) if isinstance(result, Mapping) else None
+        columns = [np.asarray(each, float) for each in (result.values() if names else [result])]
+        if any(each.shape[:1] != (len(Y),) or each.ndim > (1 if names else 2) or not each.size for each in columns):
+            raise ValueError(
+                f"The function gets the outputs as an array of shape (rows, outputs), here {Y.shape}, and must return "
+                f"a value for each row. It returned shape {listed(each.shape for each in columns)}."
+            )
+        values = np.column_stack(columns)
+        if not np.isfinite(values).all():
+            row = Y[~np.isfinite(values).all(axis=1)][0]
+            raise ValueError(f"The function is NaN or infinite for outputs that the model allows: {listed(row)}.")
+        return values, names, not names and columns[0].ndim == 1
+
+
+def derived(source: Surrogate, function: Callable[[Array], Any]) -> Surrogate:
+    if not callable(function):
+        raise TypeError(f"derive takes a function of the outputs, such as lambda Y: Y.max(axis=1); got {function!r}.")
+    after = UsersFunction(function)
+    values, names, is_vector = after.described(_typical_outputs(source))
+    names = names or (("y",) if is_vector else tuple(f"y{j}" for j in range(values.shape[1])))
+    return with_outputs(source, after, names, is_vector)
+
+
+def with_outputs(source: Surrogate, after: Map, names: tuple[str, ...], is_vector: bool) -> Surrogate:
+    """The held-out runs go through the map too, so the error is measured on the new outputs."""
+    values, held_out = after(_typical_outputs(source)), source.held_out
+    spread, error = values.std(axis=0) * ~is_constant(values), np.full(len(names), UNKNOWN)
+    if held_out:
+        actual = after(held_out.actual)
+        held_out = replace(held_out, actual=actual, residual=actual - after(held_out.actual - held_out.residual))
+        error = weighted_rms(held_out.residual, held_out.weight) / np.where(spread > 0, spread, np.inf)
+    return replace(
+        source,
+        parts=(mapped_part(source, source.inputs, None, after, len(names)),),
+        output_names=names,
+        is_vector=is_vector,
+        spread=spread,
+        error=error,
+        history=[record | {"outputs": list(range(len(names)))} for record in source.history],
+        held_out=held_out,
+        noise=None,
+        outliers=_mapped_outliers(source.outliers, after),
+    )
+
+
+def with_inputs_mapped(source: Surrogate, before: Map, inputs: Inputs, coverage: Coverage) -> Surrogate:
+    """`before` leads from these inputs to the source's."""
+    part = mapped_part(source, inputs, before, None, len(source.output_names))
+    return replace(source, inputs=inputs, parts=(part,), coverage=coverage, failed=np.zeros(0))
+
+
+def mapped_part(source: Surrogate, inputs: Inputs, before: Map | None, after: Map | None, n_outputs: int) -> Part:
+    indicators = Indicators(inputs)
+    points = indicators(_sample(inputs))
+    variables = indicators.inputs
+    warps = list(map(default_warp, variables.marginals))
+    scaling = input_transform(variables, ~is_constant(points), warps, whiten=False)
+    outputs = np.arange(n_outputs)
+    return Part(outputs, Mapped(source, before, after, outputs, scaling, points))
+
+
+def _mapped_outliers(outliers: Outliers, after: Map) -> Outliers:
+    """An error code such as −9999 need not lie in the map's domain, and then lies in no tail either."""
+    try:
+        with np.errstate(all="ignore"):
+            values = after(outliers.values) if outliers.values.size else outliers.values
+    except ValueError:
+        values = np.zeros(0)
+    return replace(outliers, values=values if np.isfinite(values).all() else np.zeros(0))
+
+
+def _typical_outputs(source: Surrogate) -> Array:
+    if source.held_out:
+        return source.held_out.actual
+    return source.values(source.runs if source.has_runs else _sample(source.inputs))
+
+
+def _sample(inputs: Inputs) -> Array:
+    return inputs._at_scores(normal_design(N_POINTS, len(inputs.marginals), "sobol", generator(None)))

@@ -1,0 +1,75 @@
+"""The same surrogate in other units of its inputs. It keeps its exact statistics and its posterior."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._chaos.expansion import Expansion
+from .._data.limits import Limits
+from .._data.transform import ENDLESS
+from .._gp.process import GaussianProcess, InducingPoints
+from .._inputs.distribution import build_inputs
+from .._inputs.transform import InputTransform
+from .._stack.base_model import BaseModel
+from .._stack.multifidelity import MultiFidelity
+from .._stack.stack import Stack
+from .._utils.types import Array
+from .affine import Affine
+from .part import Part
+from .surrogate import Surrogate
+
+
+class Rescaling:
+    """To the inputs x, for a model that was fitted to `scaler(x)`."""
+
+    def __init__(self, scaler: Affine) -> None:
+        self.scale = 1 / scaler.matrix.diagonal()
+        self.shift = -scaler.offset * self.scale
+
+    def surrogate(self, old: Surrogate) -> Surrogate:
+        marginals = [each.rescaled(*pair) for each, *pair in zip(old.inputs.marginals, self.scale, self.shift)]
+        inputs = build_inputs(marginals, old.inputs.correlation, old.inputs.names, estimated=old.inputs.estimated)
+        parts = tuple(
+            Part(part.outputs, self._function(part.function), tuple(map(self._expansion, part.folds)))
+            for part in old.parts
+        )
+        coverage = replace(old.coverage, low=self._points(old.coverage.low), high=self._points(old.coverage.high))
+        return replace(old, inputs=inputs, parts=parts, coverage=coverage, failed=self._points(old.failed))
+
+    def _points(self, X: Array, shifted: bool = True) -> Array:
+        """A correction between fidelities has further columns, which stay as they are."""
+        d, X = len(self.scale), np.array(X)
+        X[..., :d] = X[..., :d] * self.scale + self.shift * shifted
+        return X
+
+    def _scaling(self, old: InputTransform) -> InputTransform:
+        return replace(old, origin=self._points(old.origin), width=self._points(old.width, shifted=False))
+
+    def _limits(self, old: Limits) -> Limits:
+        is_set = np.abs(old.inputs) < ENDLESS
+        return replace(old, inputs=np.where(is_set, self._points(old.inputs * is_set), old.inputs))
+
+    def _expansion(self, old: Expansion) -> Expansion:
+        return Expansion(old.coef, old.powers, old.rotation, self._scaling(old.scaling), self._limits(old.limits))
+
+    def _process(self, old: GaussianProcess) -> GaussianProcess:
+        inducing = InducingPoints(self._points(old.inducing.X), old.inducing.weight, self._scaling(old.scaling))
+        return replace(old, inducing=inducing)
+
+    def _base_model(self, old: BaseModel) -> BaseModel:
+        function: Expansion | GaussianProcess | MultiFidelity
+        match old.function:
+            case GaussianProcess() as process:
+                function = self._process(process)
+            case MultiFidelity(coarse, corrections):
+                corrections = tuple(replace(each, process=self._process(each.process)) for each in corrections)
+                function = MultiFidelity(self._stack(coarse), corrections)
+            case expansion:
+                function = self._expansion(expansion)
+        return replace(old, function=function, limits=old.limits and self._limits(old.limits))
+
+    def _stack(self, old: Stack) -> Stack:
+        return replace(old, models=tuple(map(self._base_model, old.models)), residual=self._process(old.residual))
+
+    def _function(self, old: Expansion | Stack) -> Expansion | Stack:
+        return self._stack(old) if isinstance(old, Stack) else self._expansion(old)
