@@ -1,12 +1,9 @@
 """What `run` shows of a study: a trial run, its progress and its answer."""
 
 import shlex
-import signal
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 from rich.console import Console
@@ -16,9 +13,11 @@ from .._analysis.goal import ACCURACY, MAXIMUM, THRESHOLD
 from .._analysis.optimum import optimum
 from .._analysis.statistics.exceedance import exceedance_probability, rarer_side
 from .._io.study_file import StudyFile
-from .._studies.loop import StudyResult, carry_out, current_answer
+from .._studies.loop import StudyResult, carry_out, current_answer, signals_interrupt
 from .._studies.runner import Runner
+from .._studies.solver import Solver
 from .._studies.study import Study
+from .._studies.templates import filled
 from .._utils.markup import printable
 from .._utils.messages import counted, listed, warn
 from .._utils.types import Record
@@ -31,19 +30,22 @@ MOST_LINES = 40  # of a filled template; of a longer one, only those that have c
 
 def trial_run(plan: StudyFile) -> tuple[Record, str]:
     program = plan.program
-    words, texts = program._filled(plan.medians)
+    case, words = Solver(program, plan.medians).case, [filled(word, plan.medians) for word in program.command]
+    places = {source: place.as_posix() for place, source in reversed(case.sources.items())}
+    templates = {places[source]: text for source, text in case.texts.items()}
+    texts = {place: filled(template, plan.medians) for place, template in templates.items()}
     lines = ["Inputs, at their medians:", *aligned(list(plan.medians.items())), f"Command: {shlex.join(words)}"]
-    for path, template, text in zip(program.templates, program._texts, texts):
-        pairs = list(enumerate(zip(template.splitlines(), text.splitlines()), start=1))
+    for place, text in texts.items():
+        pairs = list(enumerate(zip(templates[place].splitlines(), text.splitlines()), start=1))
         shown = [(n, new) for n, (old, new) in pairs if len(pairs) <= MOST_LINES or old != new]
-        lines += [f"{path.name}, filled in:", *(f"{n:6}  {line.expandtabs()}" for n, line in shown[: 10 * MOST_LINES])]
+        lines += [f"{place}, filled in:", *(f"{n:6}  {line.expandtabs()}" for n, line in shown[: 10 * MOST_LINES])]
     with _as_users_error():
         try:
             results = program(plan.medians)
         except RuntimeError:
             print(printable("\n".join(lines), keep="\n"), file=sys.stderr)
             raise
-    record = {"x": plan.medians, "command": words, "templates": dict(zip((p.name for p in program.templates), texts))}
+    record = {"x": plan.medians, "command": words, "templates": texts}
     read = [(name, repr(value)) for name, value in results.items()]
     return record | {"y": results}, "\n".join([*lines, "Read from the run:", *aligned(read)])
 
@@ -109,16 +111,8 @@ def as_text(record: Record) -> str:
 @contextmanager
 def _as_users_error() -> Iterator[None]:
     """A solver's failure is no fault of this program. A request to stop ends the solvers, as Ctrl-C does."""
-    names = ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    # A signal that is ignored, as under nohup, stays so.
-    before: dict[int, Any] = {
-        n: signal.signal(n, signal.default_int_handler) for n in numbers if signal.getsignal(n) == signal.SIG_DFL
-    }
     try:
-        yield
+        with signals_interrupt():
+            yield
     except RuntimeError as error:
         raise ValueError(" ".join([*getattr(error, "__notes__", ()), str(error)])) from None
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

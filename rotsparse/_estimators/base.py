@@ -39,6 +39,7 @@ from .._utils.types import Array, Record
 from .._utils.versioning import Versioned
 from . import codec
 from .display import Displayed
+from .gaps import fit_around_gaps, has_gaps
 from .mapping import derived
 from .other_inputs import under_other_inputs
 from .outliers import Outliers
@@ -167,7 +168,8 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
     def _holding(self, surrogate: Surrogate, has_names: bool) -> Self:
         """A copy that is fitted as this surrogate. `has_names` says whether it expects a data frame."""
         twin = copy(self)
-        vars(twin).pop("feature_names_in_", None)
+        if hasattr(twin, "feature_names_in_"):
+            delattr(twin, "feature_names_in_")
         twin._surrogate, twin.n_features_in_ = surrogate, len(surrogate.inputs.marginals)
         if has_names:
             twin.feature_names_in_ = np.array(surrogate.inputs.names, dtype=object)
@@ -205,6 +207,11 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
             coarser = replace(sound if len(sound.splits) == len(level.splits) else level, coarser=coarser)
         return fit_sound_runs(replace(data, coarser=coarser), self._fit_all)
 
+    @property
+    def _takes_gaps(self) -> bool:
+        """A polynomial's intervals rest on folds that all outputs share."""
+        return False
+
     def _held_out(self, data: TrainingData, results: list[Fitted]) -> HeldOut | None:
         return None
 
@@ -229,24 +236,44 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         check_consistent_length(table, target)
         check_width(table)
         check_finite("X", table)
-        check_finite("y", target)
         Y = target.reshape(len(target), -1)
+        is_incomplete = self._takes_gaps and has_gaps(Y)
+        if not is_incomplete:
+            check_finite("y", target)
         names, weight = output_names(y, Y.shape[1]), check_weights(sample_weight, len(Y))
         columns, fidelity = getattr(self, "feature_names_in_", None), check_fidelity(fidelity, len(Y))
         finest = weight if fidelity is None else weight * (fidelity == fidelity[weight > 0].max())
-        data, distribution = training_data(
-            table,
-            Y,
-            weight,
-            check_gradients(gradients, table, target, columns),
-            columns,
-            inputs=distribution,
-            cv=self.cv,
-            random_state=self.random_state,
-            groups=check_groups(groups, len(Y)),
-            bounds=check_bounds(getattr(self, "bounds", None), Y, finest, names),
-            fidelity=fidelity,
-        )
+        slopes, groups = check_gradients(gradients, table, target, columns), check_groups(groups, len(Y))
+        bounds = check_bounds(getattr(self, "bounds", None), Y, finest, names)
+
+        def fit(outputs: Any, has: Any) -> Surrogate:
+            data, inputs = training_data(
+                table,
+                np.nan_to_num(Y[:, outputs]) if is_incomplete else Y,
+                weight * has,
+                None if slopes is None else slopes[:, outputs],
+                columns,
+                inputs=distribution,
+                cv=self.cv,
+                random_state=self.random_state,
+                groups=groups,
+                bounds=bounds[:, outputs],
+                fidelity=fidelity,
+            )
+            own_names = tuple(np.array(names, object)[outputs])
+            return self._fit_data(data, inputs, table, own_names, target.ndim == 1, keeps_outliers)
+
+        return fit_around_gaps(fit, table, Y, weight, names) if is_incomplete else fit(slice(None), True)
+
+    def _fit_data(
+        self,
+        data: TrainingData,
+        distribution: Inputs,
+        table: Array,
+        names: tuple[str, ...],
+        is_vector: bool,
+        keeps_outliers: bool,
+    ) -> Surrogate:
         if is_constant(data.X).all():
             raise ValueError("No column of X varies by more than rounding error, so there is nothing to fit.")
         given = without_contradictions(data, names)
@@ -260,7 +287,7 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         held_out, coverage = self._held_out(data, results), Coverage.of(table[np.hstack([s.rows for s in used])])
         parts = parts if held_out else [Part(part.outputs, part.function) for part in parts]
         surrogate = Surrogate(
-            distribution, tuple(parts), names, target.ndim == 1, data.spread, error, coverage, history, held_out
+            distribution, tuple(parts), names, is_vector, data.spread, error, coverage, history, held_out
         )
         faults = list(faults_of_design(data, surrogate.values_of_variables, np.maximum(error, 0)))
         if data.coarser and len(data.X) < FEWEST_FINE:

@@ -106,12 +106,16 @@ class Emulator(ValidatedRegressor):
         Parameters
         ----------
         X, y, sample_weight, gradients, groups
-            As in `AutoPCE.fit`.
+            As in `AutoPCE.fit`. A run may lack some of its outputs, which are then NaN.
         fidelity : array-like of shape (runs,), optional
             A number for each run, higher for a finer simulator. Predictions, errors, bounds and statistics are those
             of the highest. The levels' runs may share their inputs or not.
         """
         return self._fit_safely(X, y, sample_weight, gradients, groups, fidelity)
+
+    @property
+    def _takes_gaps(self) -> bool:
+        return True
 
     @property
     def noise_(self) -> Any:

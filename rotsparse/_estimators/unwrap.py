@@ -70,7 +70,7 @@ def _of_pipeline(pipeline: Pipeline) -> SurrogateRegressor:
     )
     surrogate, names = inner._surrogate, getattr(pipeline, "feature_names_in_", None)
     _check_names(surrogate.inputs, names, steps)
-    for stage in reversed(_stages(steps)):
+    for stage in reversed(_stages(steps, len(surrogate.inputs.marginals))):
         surrogate = _in_front(surrogate, *stage)
     inputs = surrogate.inputs
     if names is not None:
@@ -140,11 +140,14 @@ def _check_names(inputs: Inputs, names: Any, steps: list[Any]) -> None:
         )
 
 
-def _stages(steps: list[Any]) -> list[tuple[Any, Map]]:
-    """Each step as a map. One that knows its own inputs' distribution takes in the steps after it."""
+def _stages(steps: list[Any], d: int) -> list[tuple[Any, Map]]:
+    """Each step as a map. One that knows its own inputs' distribution takes in the steps after it.
+
+    A step that does not tell its number of inputs is taken to have the regressor's, `d`.
+    """
     stages: list[tuple[Any, Map]] = []
     for step in steps:
-        each = simplified(Step(step), step.n_features_in_)
+        each = simplified(Step(step), getattr(step, "n_features_in_", d))
         if stages and _known_to(stages[-1][0]):
             step, before = stages.pop()
             each = chained(before, each)
@@ -174,7 +177,7 @@ def _in_front(source: Surrogate, step: Any, before: Map) -> Surrogate:
 
 def _traced_back(source: Surrogate, step: Any, before: Map) -> tuple[Inputs, Coverage]:
     """The distribution of a step's inputs, and where their runs lay."""
-    inputs, d = source.inputs, step.n_features_in_
+    inputs, d = source.inputs, getattr(step, "n_features_in_", len(source.inputs.marginals))
     if isinstance(before, Affine) and (np.count_nonzero(before.matrix, axis=0) == 1).all():
         return _of_picked_columns(source, before)
     back = _inverse(step, before) if d == len(inputs.marginals) and not inputs._categorical else None
@@ -182,8 +185,8 @@ def _traced_back(source: Surrogate, step: Any, before: Map) -> tuple[Inputs, Cov
         tables = back(inputs._at_own_scores(np.outer(SCORES[np.abs(SCORES) <= 6], np.ones(d))))
         tables = np.pad(tables, (((len(SCORES) - len(tables)) // 2,) * 2, (0, 0)), mode="edge")
         marginals = [Marginal(TABLE, tuple(table)) for table in tables.T]
-        ends = back(np.array([source.coverage.low, source.coverage.high]))
-        coverage = Coverage.of(back(source.runs)) if source.has_runs else Coverage(*ends, np.empty(0))
+        low, high = back(np.array([source.coverage.low, source.coverage.high]))
+        coverage = Coverage.of(back(source.runs)) if source.has_runs else Coverage(low, high, np.empty(0))
         return build_inputs(marginals, inputs.correlation, None, estimated=inputs.estimated), coverage
     if back and source.has_runs:
         runs = back(source.runs)

@@ -14,6 +14,7 @@ from .tables.sources import read_text
 
 MOST_DOTS = 50  # in one key: the parser's memory grows as the square of their number
 QUOTED_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|#.*""")
+BACKSLASH = re.compile(r'"[^"]*\\')  # after a double quote
 LOOKALIKES = "“”„‘’−–"  # that word processors put for quotes and minus signs
 
 
@@ -27,7 +28,8 @@ def read_toml(path: Path) -> Record:
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rpartition("\n")[2]
-        raise ValueError(f"{error}.{odd_character(line)}") from None
+        escape = " In double quotes a backslash starts an escape, so write paths and patterns in single quotes."
+        raise ValueError(f"{error}.{odd_character(line) or escape * (BACKSLASH.search(line) is not None)}") from None
 
 
 @contextmanager

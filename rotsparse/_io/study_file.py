@@ -9,8 +9,10 @@ import numpy as np
 
 from .._analysis.goal import Goal
 from .._inputs.distribution import Inputs
-from .._studies.loop import check_budget
+from .._studies.loop import check_budget, check_outputs
 from .._studies.program import Program
+from .._studies.results import rows_of
+from .._studies.solver import Solver
 from .._utils.messages import check_integer, listed
 from .._utils.types import Record
 from .columns.matching import check_unit, input_columns, places, points_in, read_table_of
@@ -66,7 +68,9 @@ def read_study(path: Path) -> StudyFile:
             log, earlier = _text(settings, "log") or f"{path.stem}.jsonl", _text(settings, "earlier")
         inputs, program = _inputs(content), _program(content, folder)
         goal = _goal(content | settings, inputs, program)
-        medians = program._check(inputs, Goal(*goal.values()))
+        check_outputs(program, Goal(*goal.values()))
+        middle = rows_of(inputs, inputs._at_own_scores(np.zeros((1, len(inputs.marginals)))))[0]
+        medians = dict(zip(inputs._labels, Solver(program, inputs._labels).rounding(inputs)(middle)))
     return StudyFile(
         inputs,
         program,

@@ -30,8 +30,9 @@ class Learner:
         self.n_fitted, self.is_surprised, self.is_fresh = 0, False, False
 
     def learn(self, account: Account, afresh: bool = False) -> Surrogate:
-        X, Y = account.X[~account.failed], account.Y[~account.failed]
-        is_new = ~(X[:, None] == self._seen).all(axis=2).any(axis=1)
+        X, Y = account.X[account.has_result], account.Y[account.has_result]
+        seen = {row.tobytes() for row in self._seen}
+        is_new = np.array([row.tobytes() not in seen for row in X])
         self.is_surprised |= bool(is_new.any() and self._surprises(X[is_new], Y[is_new]))
         due = self.n_fitted * (GROWTH_IF_SURPRISED if self.is_surprised else GROWTH)
         self.is_fresh = len(X) >= due or (afresh and len(X) > self.n_fitted)
@@ -50,7 +51,7 @@ class Learner:
         They crowd where the answer lies, and the errors that count are those there, so each is held out on its own.
         Between batches a lone far result is believed, so that the next runs put it to the test.
         """
-        X, y, inputs = account.X[~account.failed], account.y[~account.failed], self._inputs
+        X, y, inputs = account.X[account.has_result], account.y[account.has_result], self._inputs
         wide = build_inputs(
             list(map(_covering, inputs.marginals, X.T)), inputs.correlation, inputs.names, estimated=False
         )
@@ -61,8 +62,9 @@ class Learner:
             )
             model._fit_safely(inputs._decoded(X), y, None, None, np.arange(len(X)), None, keeps_outliers=not is_final)
         failed = account.X[account.failed]
+        cautions = model._surrogate.cautions[-1:] if np.isnan(y).any() else ()
         model._surrogate = replace(
-            model._surrogate, inputs=inputs, output_names=account.names, cautions=(), failed=failed
+            model._surrogate, inputs=inputs, output_names=account.names, cautions=cautions, failed=failed
         )
         return model.set_params(inputs=inputs)
 

@@ -1,15 +1,19 @@
 """The account of a study's runs: those that are planned, under way and finished."""
 
 import threading
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._analysis.goal import ACCURACY, Goal
+from .._estimators.surrogate import output_index
 from .._inputs.distribution import Inputs
+from .._utils.messages import listed
 from .._utils.types import Array, Record
 from .log import Log
-from .results import Result, are_alike, output_names, read_points, read_results, rows_of
+from .results import Result, are_alike, numbers_of, output_names, read_points, read_results, rows_of
 
 SAME = 1e-4  # of an input's spread: a run that is told this near to one that was asked for is that one, rounded
 
@@ -19,8 +23,8 @@ class Account:
     """The runs at one moment, with codes for their levels. Any earlier runs come first."""
 
     X: Array
-    Y: Array  # (runs, outputs), with NaN for a failed run
-    failed: Array
+    Y: Array  # (runs, outputs), with NaN where one is missing
+    failed: Array  # the runs that lack an output which the goal needs
     pending: Array  # the inputs of the runs that are under way
     names: tuple[str, ...]
     is_vector: bool  # each result is one number without a name
@@ -29,15 +33,22 @@ class Account:
     def y(self) -> Array:
         return self.Y[:, 0] if self.is_vector else self.Y
 
+    @property
+    def has_result(self) -> Array:
+        return np.isfinite(self.Y).sum(axis=1) > 0
+
 
 class Ledger:
     """Runs are planned, and then finished in any order and on any thread. Both go into the log."""
 
-    def __init__(self, inputs: Inputs, log: Log, earlier: Any = None) -> None:
-        self.inputs, self.log, self._guard = inputs, log, threading.RLock()
+    def __init__(self, inputs: Inputs, goal: Goal, log: Log, earlier: Any = None) -> None:
+        self.inputs, self.log, self._goal, self._guard = inputs, log, goal, threading.RLock()
         self.planned: list[list[Any]] = []
         self.finished: dict[int, Record] = {}
         self.lost: set[int] = set()  # runs that were under way when a worker died
+        self.abandoned: set[int] = set()  # runs that were planned for a study whose log this one took over
+        self._solver: Record | None = None  # the fingerprint of the program that made the runs
+        self._unlogged: Record = {}  # goes into the log with the next finished run
         self._earlier = [] if earlier is None else _read_earlier(inputs, earlier)
         low, high = inputs._at_own_scores(np.outer([-1, 1], np.ones(len(inputs.marginals))))
         self._tolerance = SAME * (high - low)
@@ -51,6 +62,8 @@ class Ledger:
             raise ValueError(
                 f"{log.path} is damaged ({error!r}). It is left as it is: mend it, or name another file."
             ) from None
+        if log.is_taken_over:
+            self._record({"study": log.about})
 
     @property
     def n_earlier(self) -> int:
@@ -59,17 +72,23 @@ class Ledger:
     @property
     def pending(self) -> list[int]:
         with self._guard:
-            return [run for run in range(len(self.planned)) if run not in self.finished]
+            return [run for run in range(len(self.planned)) if run not in self.finished and run not in self.abandoned]
 
     @property
     def errors(self) -> list[str]:
         return [entry["error"] for entry in self._entries() if "error" in entry]
 
     @property
+    def last_success(self) -> int | None:
+        with self._guard:
+            whole = (run for run, entry in reversed(self.finished.items()) if "y" in entry and "error" not in entry)
+            return next((run for run in whole if None not in numbers_of(self.finished[run]["y"])), None)
+
+    @property
     def example(self) -> Result | None:
         """The result whose outputs the others must have: the first, and one with names if any has them."""
         with self._guard:
-            results = [entry["y"] for entry in (*self.finished.values(), *self._earlier) if "y" in entry]
+            results = [entry["y"] for entry in (*self._earlier, *self.finished.values()) if "y" in entry]
         return next((each for each in results if isinstance(each, dict)), results[0] if results else None)
 
     def account(self) -> Account:
@@ -81,7 +100,7 @@ class Ledger:
             y = entry.get("y", np.nan)
             row[:] = [y[name] for name in names] if isinstance(y, dict) else y
         X, is_vector = self._encoded([entry["x"] for entry in entries]), not isinstance(example, list | dict)
-        return Account(X, Y, np.isnan(Y[:, 0]), self._encoded(pending), names, is_vector)
+        return Account(X, Y, np.isnan(Y[:, self._needed(names)]).any(axis=1), self._encoded(pending), names, is_vector)
 
     def plan(self, X: Array) -> list[int]:
         """The runs' numbers."""
@@ -90,11 +109,36 @@ class Ledger:
                 self._record({"planned": rows_of(self.inputs, X)})
             return list(range(len(self.planned) - len(X), len(self.planned)))
 
-    def finish(self, row: list[Any], result: Result | None, cause: str, run: int | None = None) -> None:
-        """A run that was not planned is added. `cause` is why there is no result."""
+    def finish(self, row: list[Any], result: Result | None, cause: str | None, run: int | None = None) -> None:
+        """A run that was not planned is added. `cause` is why there is no result, or only part of one."""
         with self._guard:
-            run = self._number_of(row) if run is None else run
-            self._record({"run": run, "x": row} | ({"error": cause} if result is None else {"y": result}))
+            asked = row if run is None else self.planned[run]
+            entry = {"run": self._number_of(row) if run is None else run, "x": row, "y": result, "error": cause}
+            entry["rounded_from"] = asked if asked != row else None
+            try:
+                self._record({key: value for key, value in entry.items() if value is not None} | self._unlogged)
+                self._unlogged = {}
+            except OSError as error:
+                raise OSError(
+                    error.errno,
+                    f"{error.strerror}. The run at {row} gave {result}, and is not in the log",
+                    str(self.log.path),
+                ) from None
+
+    def note_solver(self, solver: Record) -> None:
+        """Unless the runs are to be kept, those of another program are refused."""
+        example, outputs = self.example, dict.fromkeys(solver["patterns"])
+        if self._solver and any("y" in entry for entry in self.finished.values()):
+            self.log.check_solver(self._solver, solver)
+        is_kept = self.log.keep_runs and isinstance(example, dict) and not self._earlier
+        if example is not None and not is_kept and not are_alike(example, outputs):
+            raise ValueError(
+                f"The program has the outputs {listed(outputs)}, but the earlier runs or those in {self.log.path} have "
+                f"{listed(output_names(example))}. The outputs must stay the same."
+            )
+        if solver != self._solver:
+            self._unlogged = {"solver": solver}
+            self._enter(self._unlogged)
 
     def note_lost(self, runs: list[int]) -> None:
         self._record({"lost": runs})
@@ -103,12 +147,36 @@ class Ledger:
         """These runs failed for a reason that was not their own, and are to be made again."""
         self._record({"withdrawn": runs})
 
-    def check_alike(self, result: Result | None) -> None:
-        example = self.example
+    def check_alike(self, result: Result | None, first: Result | None = None) -> None:
+        """`first` stands for the earlier results, if there are none."""
+        example = first if self.example is None else self.example
         if result is not None and example is not None and not are_alike(result, example):
             raise ValueError(
                 f"The simulator returned {result!r}, and earlier {example!r}: the outputs must stay the same."
             )
+
+    def filled_up(self, result: Result | None) -> Result | None:
+        """A result that has only some of the outputs' names gets None for the others."""
+        example = self.example
+        if isinstance(result, dict) and isinstance(example, dict) and result.keys() < example.keys():
+            return dict.fromkeys(example) | result
+        return result
+
+    def is_failure(self, result: Result | None) -> bool:
+        """Whether it lacks an output that the goal needs, or one that no run has given."""
+        if result is None:
+            return True
+        account = self.account()
+        numbers = [result[name] for name in account.names] if isinstance(result, dict) else numbers_of(result)
+        is_unseen = bool(np.isnan(account.Y).all(axis=0).any())
+        return is_unseen or any(numbers[j] is None for j in self._needed(account.names))
+
+    def _needed(self, names: tuple[str, ...]) -> list[int]:
+        """The outputs that the goal is about; or all, while its names are not among them."""
+        if self._goal.kind != ACCURACY:
+            with suppress(ValueError):
+                return [output_index(names, self._goal.output), *self._goal.limits(names)]
+        return list(range(len(names)))
 
     def _entries(self) -> list[Record]:
         with self._guard:
@@ -133,8 +201,15 @@ class Ledger:
         self.lost.update(entry.get("lost", ()))
         for run in entry.get("withdrawn", ()):
             del self.finished[run]
+        if "study" in entry:
+            self.abandoned.update(self.pending)
+        if "solver" in entry:
+            self._solver = entry["solver"]
+            for each in self.finished.values():
+                if isinstance(each.get("y"), dict):
+                    each["y"] = {name: each["y"].get(name) for name in entry["solver"]["patterns"]}
         if "run" in entry:
-            run, x = entry["run"], entry["x"]
+            run, x = entry["run"], entry.get("rounded_from") or entry["x"]
             # The inputs decide, since two studies that wrote to one old log used the same numbers.
             if run in self.finished or self.planned[run : run + 1] != [x]:
                 run = self._number_of(x)

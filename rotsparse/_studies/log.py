@@ -1,8 +1,10 @@
 """A study's log: a line of JSON for what it is about, and then one for each thing that happens."""
 
+import errno
 import json
 import math
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from weakref import WeakValueDictionary
@@ -10,10 +12,13 @@ from weakref import WeakValueDictionary
 from filelock import FileLock, Timeout
 
 from .._utils.disk import read_at_most
+from .._utils.messages import listed
 from .._utils.types import Record
 
-KIND, FORMAT = "rotsparse study", 1
+KIND, FORMAT = "rotsparse study", 2
 MAX_BYTES = 200_000_000
+NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS)  # as a file system without locks answers
+GO_ON = "It is left as it is. Pass keep_runs=True (--keep-runs) if its runs still hold, or name another file."
 
 # One lock for each file and process, which lasts while any log holds it. So a notebook can open its study again.
 _locks: WeakValueDictionary[Path, FileLock] = WeakValueDictionary()
@@ -21,9 +26,13 @@ _running: set[Path] = set()  # the logs of this process's `run_study` calls
 
 
 class Log:
-    """With no path it keeps nothing. `earlier` holds the entries that the file already had."""
+    """With no path it keeps nothing. `earlier` holds the entries that the file already had.
 
-    def __init__(self, path: str | os.PathLike[str] | None, about: Record) -> None:
+    With `keep_runs` it may have been written for another study of the same inputs, and `is_taken_over` then says so.
+    """
+
+    def __init__(self, path: str | os.PathLike[str] | None, about: Record, keep_runs: bool = False) -> None:
+        self.about, self.keep_runs, self.is_taken_over = json.loads(_line(about)), keep_runs, False
         self.path = None if path is None else Path(path).resolve()  # the simulator may change the working folder
         self.earlier: list[Record] = []
         self._is_running, self._size = False, 0
@@ -31,7 +40,7 @@ class Log:
             return
         self._lock: FileLock | None = _acquired(self.path)
         try:
-            self._open(self.path, json.loads(_line({"kind": KIND, "format": FORMAT} | about)))
+            self._open(self.path)
         except BaseException:
             self.close()
             raise
@@ -43,32 +52,68 @@ class Log:
             _running.add(self.path)
 
     def write(self, entry: Record) -> None:
-        """It is on the disk when this returns."""
-        if self.path is None:
-            return
-        with self.path.open("ab") as file:
-            if self._lock is None or file.tell() != self._size:
-                raise ValueError(f"{self.path} was closed, or another study has written to it. Open the study again.")
-            self._size += file.write(_line(entry))
-            file.flush()
-            os.fsync(file.fileno())
+        """It is on the disk when this returns. If it raises, the file is as it was."""
+        if self.path is not None:
+            self._append(self.path, _line(entry))
+
+    def check_solver(self, logged: Record, solver: Record) -> None:
+        """Both are fingerprints."""
+        changes = ["the command"] * (logged["command"] != solver["command"])
+        for key, what in (("files", "the file"), ("patterns", "the pattern of")):
+            old, new = logged[key], solver[key]
+            changes += [f"{what} {name!r}" for name in old | new if old.get(name) != new.get(name)]
+        if changes and not self.keep_runs:
+            raise ValueError(f"{self.path} holds the runs of another solver: {listed(changes, 5)} changed. {GO_ON}")
 
     def close(self) -> None:
         if self._is_running and self.path:
             _running.discard(self.path)
         self._lock, self._is_running = None, False
 
-    def _open(self, path: Path, header: Record) -> None:
+    def _append(self, path: Path, text: bytes) -> None:
+        if self._lock is None or (path.stat().st_size if path.exists() else 0) != self._size:
+            raise ValueError(f"{path} was closed, or another study has written to it. Open the study again.")
+        try:
+            with path.open("ab") as file:
+                file.write(text)
+                file.flush()
+                os.fsync(file.fileno())
+        except BaseException:
+            if path.exists():
+                os.truncate(path, self._size)
+            raise
+        self._size += len(text)
+
+    def _open(self, path: Path) -> None:
+        header = _line({"kind": KIND, "format": FORMAT} | self.about)
         text = read_at_most(path, MAX_BYTES) if path.exists() else b""
-        whole = text[: text.rfind(b"\n") + 1]  # a kill may have cut the last line short
-        if whole or not _line(header).startswith(text):
+        last = text[text.rfind(b"\n") + 1 :]
+        whole = text if _is_entry(last) else text.removesuffix(last)  # a kill may have cut the last line short
+        if whole or not header.startswith(text):
             first, *self.earlier = _entries(path, whole)
-            _check_same_study(path, first, header, self.earlier)
+            self._check_study(path, first)
         if len(whole) < len(text):
             os.truncate(path, len(whole))
         self._size = len(whole)
-        if not whole:
-            self.write(header)
+        if not whole.endswith(b"\n"):
+            self._append(path, b"\n" if whole else header)
+
+    def _check_study(self, path: Path, first: Record) -> None:
+        if first.pop("kind", None) != KIND or "inputs" not in first:
+            raise ValueError(f"{path} is no log of a study. It is left as it is: name another file.")
+        if first.pop("format", None) not in range(1, FORMAT + 1):
+            raise ValueError(f"{path} has a newer format than this rotsparse reads. Upgrade rotsparse.")
+        logged = [first, *(entry["study"] for entry in self.earlier if "study" in entry)][-1]
+        if not (different := _differences(logged, self.about, self.earlier)):
+            return
+        if _columns(logged) != _columns(self.about):
+            raise ValueError(
+                f"{path} is the log of another study: its inputs differ in their names, number or order. It is left as "
+                "it is. Pass the same inputs, or name another file."
+            )
+        if not self.keep_runs:
+            raise ValueError(f"{path} is the log of another study: it differs in its {', '.join(different)}. {GO_ON}")
+        self.is_taken_over = True
 
 
 def _acquired(path: Path) -> FileLock:
@@ -82,6 +127,10 @@ def _acquired(path: Path) -> FileLock:
             return _locks.setdefault(path, lock)
     except Timeout:
         pass
+    except (OSError, NotImplementedError) as error:
+        if getattr(error, "errno", errno.ENOSYS) in NO_LOCKS:
+            return lock
+        raise
     raise ValueError(f"Another study is running on the log {path}. Wait for it to end, or name another file.")
 
 
@@ -96,18 +145,24 @@ def _entries(path: Path, text: bytes) -> list[Record]:
     return entries
 
 
-def _check_same_study(path: Path, logged: Record, header: Record, entries: list[Record]) -> None:
+def _is_entry(line: bytes) -> bool:
+    with suppress(ValueError, RecursionError):
+        return isinstance(json.loads(line), dict)
+    return False
+
+
+def _columns(about: Record) -> tuple[Any, int]:
+    return about["inputs"]["names"], len(about["inputs"]["marginals"])
+
+
+def _differences(logged: Record, header: Record, entries: list[Record]) -> list[str]:
     different = [key for key in logged | header if not _agree(logged.get(key), header.get(key))]
     result = next((entry["y"] for entry in entries if "y" in entry), None)
     named = [logged.get("output"), *(logged.get("constraints") or ())]
     known = {*result, *map(str, range(len(result)))} if isinstance(result, dict) else None
     if result is None or (known and any(str(name) not in known for name in named)):  # a misspelling may be corrected
         different = [key for key in different if key not in ("output", "constraints")]
-    if different:
-        raise ValueError(
-            f"{path} is the log of another study: it differs in its {', '.join(different)}. It is left as it is. Pass "
-            "the same arguments to go on with it, or name another file."
-        )
+    return different
 
 
 def _agree(a: Any, b: Any) -> bool:

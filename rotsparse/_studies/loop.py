@@ -1,8 +1,10 @@
 """Design, run, fit, suggest, repeat."""
 
-from collections.abc import Callable, Iterable, Mapping
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from time import perf_counter
@@ -10,13 +12,16 @@ from typing import Any
 
 from joblib import effective_n_jobs
 
+from .._analysis.goal import Goal
 from .._estimators.emulator import Emulator
+from .._estimators.surrogate import output_index
 from .._utils.markup import table
 from .._utils.messages import check_integer, check_number, counted, listed, progress, warn
 from .._utils.types import Array, Record
 from .filling import FEWEST, design_size
 from .program import Program
 from .runner import Runner
+from .solver import Solver
 from .study import Study
 
 
@@ -27,9 +32,9 @@ class StudyResult:
     Parameters
     ----------
     X, y : ndarray
-        A row for every run, with any earlier ones first. `y` is NaN for a failed run.
+        A row for every run, with any earlier ones first. `y` is NaN where an output is missing.
     failed : ndarray of bool
-        The mask of the failed runs.
+        The mask of the runs that lack an output which the goal needs.
     model : Emulator
         Fitted to all the runs. It knows where runs failed.
     history : list of dict
@@ -80,6 +85,7 @@ def run_study(
     batch: int = 1,
     executor: Any = None,
     log: str | PathLike[str] | None = None,
+    keep_runs: bool = False,
     n_jobs: int | None = None,
     random_state: Any = None,
     verbose: int = 0,
@@ -108,6 +114,8 @@ def run_study(
         Each of its workers gets a new run as soon as it is free. A `Program` needs none, since it runs on threads.
     log : path, optional
         Each run is written to it as it finishes. Called again with the same log, the study goes on from there.
+    keep_runs : bool, default=False
+        Go on from a log of other distributions, another goal or an edited `Program`.
     n_jobs : int, optional
         The runs that are made at a time. With an executor, None is the number of its workers.
     random_state : int, RandomState or Generator, optional
@@ -145,7 +153,7 @@ def run_study(
     say = progress(verbose, "[run_study] ")
     aim: Record = {"goal": goal, "threshold": threshold, "output": output, "constraints": constraints}
     aim |= {"over": over, "reliability": reliability, "scatter": scatter}
-    with Study(inputs, **aim, runs=runs, log=log, random_state=random_state) as study:
+    with Study(inputs, **aim, runs=runs, log=log, keep_runs=keep_runs, random_state=random_state) as study:
 
         def report(line: str) -> None:
             say(f"{line} (of {n_runs}); {current_answer(study)}".removesuffix("; "))
@@ -167,17 +175,43 @@ def carry_out(runner: Runner, batch: int, executor: Any, n_jobs: int | None) -> 
     ledger.log.mark_as_running()
     n_workers = _counter(executor, n_jobs, batch)
     with ExitStack() as stack:
+        stack.enter_context(signals_interrupt())
         if isinstance(simulator, Program):
-            simulator._check(study._inputs, study._goal)
-            ledger.check_alike(dict.fromkeys(simulator.outputs, 0.0))
+            check_outputs(simulator, study._goal)
+            if ledger.log.path:
+                simulator._check_outside(ledger.log.path, "log")
+            runner.simulator = solver = Solver(simulator, study._inputs._labels)
+            runner.rounded = solver.rounding(study._inputs)
+            ledger.note_solver(solver.fingerprint())
             executor = executor or stack.enter_context(ThreadPoolExecutor(n_workers()))
-            runner.simulator = stack.enter_context(simulator._shared_by(n_workers()))
+            solver.start(n_workers())
+            stack.callback(solver.stop)
         if executor is None:
             study._learner.n_jobs = n_jobs
             runner.in_batches(batch, n_jobs)
         else:
             runner.as_workers_free_up(executor, n_workers)
     return _result(runner)
+
+
+def check_outputs(program: Program, goal: Goal) -> None:
+    output_index(tuple(program.outputs), goal.output)
+    goal.limits(tuple(program.outputs))
+
+
+@contextmanager
+def signals_interrupt() -> Iterator[None]:
+    """A request to stop acts as Ctrl-C does. A signal that is handled, or ignored as under nohup, stays so."""
+    names = ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    for number in numbers:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def current_answer(study: Study) -> str:
@@ -190,11 +224,26 @@ def in_words(record: Record) -> str:
 
 def _counter(executor: Any, n_jobs: int | None, batch: int) -> Callable[[], int]:
     """How many runs to keep under way. A Dask cluster may grow or shrink meanwhile."""
+    client = getattr(executor, "_client", executor)  # Dask's executor tells of its workers in no other way
+    if hasattr(client, "nthreads"):
+        return _DaskWorkers(client, batch, n_jobs)
     if n_jobs is not None:
         return lambda: effective_n_jobs(n_jobs)
-    if hasattr(executor, "nthreads"):
-        return lambda: max(sum(executor.nthreads().values()), batch)
     return lambda: getattr(executor, "_max_workers", batch)  # the standard executors tell it in no other way
+
+
+@dataclass
+class _DaskWorkers:
+    client: Any
+    fewest: int
+    n_jobs: int | None
+    is_waiting: bool = False
+
+    def __call__(self) -> int:
+        n = sum(self.client.nthreads().values())
+        progress(not n and not self.is_waiting, "[run_study] ")("The cluster has no worker. The study waits for one.")
+        self.is_waiting = not n
+        return max(n, self.fewest) if self.n_jobs is None else effective_n_jobs(self.n_jobs)
 
 
 def _result(runner: Runner) -> StudyResult:

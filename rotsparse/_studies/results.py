@@ -1,8 +1,10 @@
 """What a simulator is given and what it returns, as plain values that a log can hold."""
 
+import math
+import pickle
 from collections.abc import Callable, Mapping
 from concurrent.futures import CancelledError
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +15,24 @@ from .._inputs.frames import as_floats, columns_of, labels_of
 from .._inputs.marginal import Marginal
 from .._utils.messages import listed
 from .._utils.types import Array
+from .errors import MissingOutputs
 
-Result = float | list[float] | dict[str, float]
-Outcome = tuple[Result | None, BaseException | None]
+Result = float | list[float | None] | dict[str, float | None]  # with None for an output that is missing
+
+
+class Outcome(NamedTuple):
+    """A run that gave only some outputs has both a result and an error."""
+
+    result: Result | None
+    error: BaseException | None
+
+    def __reduce__(self) -> Any:
+        """Many exceptions cannot be unpickled. Such a one leaves its worker as its text."""
+        try:
+            pickle.loads(pickle.dumps(self.error))
+        except Exception:
+            return Outcome, (self.result, RuntimeError(f"{type(self.error).__name__}: {self.error}"))
+        return Outcome, tuple(self)
 
 
 def cell(marginal: Marginal, value: float) -> Any:
@@ -61,7 +78,7 @@ def read_results(y: Any) -> list[Result | None]:
 
 
 def as_result(value: Any) -> Result | None:
-    """None if it is missing, or any of its numbers is."""
+    """None if all its numbers are missing."""
     is_named = hasattr(value, "keys") and all(isinstance(key, str) for key in value.keys())  # noqa: SIM118
     parts = [value[key] for key in value.keys()] if is_named else [value]  # noqa: SIM118
     if any(map(np.iscomplexobj, parts)):
@@ -72,9 +89,14 @@ def as_result(value: Any) -> Result | None:
         numbers = []
     if not numbers or any(each.ndim > (0 if is_named else 1) or not each.size for each in numbers):
         raise ValueError(f"The simulator returned {value!r}, where a number, or a list or dict of them, is needed.")
-    if not all(np.isfinite(each).all() for each in numbers):
+    found = [each if math.isfinite(each) else None for each in np.hstack(numbers).tolist()]
+    if not any(each is not None for each in found):
         return None
-    return dict(zip(value.keys(), map(float, numbers))) if is_named else numbers[0].tolist()
+    return dict(zip(value.keys(), found)) if is_named else found if numbers[0].ndim else found[0]
+
+
+def numbers_of(result: Result) -> list[float | None]:
+    return list(result.values()) if isinstance(result, dict) else result if isinstance(result, list) else [result]
 
 
 def attempt(simulator: Callable[[Any], Any], x: Any) -> Outcome:
@@ -82,17 +104,17 @@ def attempt(simulator: Callable[[Any], Any], x: Any) -> Outcome:
     try:
         value = simulator(x)
         result = as_result(value)
-        if result is None:
-            raise ValueError(f"The simulator returned {value!r}, where finite numbers are needed.")
     except CancelledError:
         raise
     except Exception as error:
-        return None, error
-    return result, None
+        return Outcome(as_result(error.found) if isinstance(error, MissingOutputs) else None, error)
+    if result is None or None in numbers_of(result):
+        return Outcome(result, ValueError(f"The simulator returned {value!r}, where finite numbers are needed."))
+    return Outcome(result, None)
 
 
 def output_names(result: Result) -> tuple[str, ...]:
-    return tuple(result) if isinstance(result, dict) else default_names(np.size(result))
+    return tuple(result) if isinstance(result, dict) else default_names(len(numbers_of(result)))
 
 
 def are_alike(a: Result, b: Result) -> bool:

@@ -13,7 +13,7 @@ from .._estimators.emulator import Emulator
 from .._estimators.surrogate import Surrogate, output_index
 from .._inputs.distribution import generator
 from .._inputs.resolve import inputs_without_runs
-from .._utils.messages import check_integer
+from .._utils.messages import check_integer, counted
 from .._utils.parallel import one_thread
 from .._utils.types import Array, Record
 from .answers import answer, uncertainty
@@ -21,7 +21,7 @@ from .filling import FEWEST, design_size, farthest, first_runs, untried, without
 from .learner import Learner
 from .ledger import Account, Ledger
 from .log import Log
-from .results import Result, argument, as_result, output_names, read_points, rows_of
+from .results import Result, argument, output_names, read_points, read_results, rows_of
 from .suggest import MOST_RUNS, next_runs
 
 AHEAD = 0.1  # of the runs so far: so few more change a model too little to be worth a search for each
@@ -55,6 +55,8 @@ class Study:
     log : path, optional
         Each run is written to it when it is asked for and when it is told. Opened on the same log, a study goes on
         from there. Another process that opens it meanwhile is refused.
+    keep_runs : bool, default=False
+        Go on from a log of other distributions or another goal. The inputs' names must be the same.
     random_state : int, RandomState or Generator, optional
         Seeds the choice of runs. None is a fixed seed.
 
@@ -91,6 +93,7 @@ class Study:
         scatter: Mapping[int | str, Any] | None = None,
         runs: Any = None,
         log: str | PathLike[str] | None = None,
+        keep_runs: bool = False,
         random_state: Any = None,
     ) -> None:
         self._inputs = inputs_without_runs(inputs)
@@ -100,10 +103,11 @@ class Study:
         self._model: tuple[int, Emulator] | None = None  # with the number of runs that it has seen
         self._ahead, self._chosen_after = np.zeros((0, len(self._inputs.marginals))), (0, 0)  # fitted and failed runs
         self.history: list[Record] = []
-        opened = Log(log, self._about())
+        opened = Log(log, self._about(), keep_runs)
         try:
-            self._ledger = Ledger(self._inputs, opened, runs)
-            self._check_outputs(self._ledger.example)
+            self._ledger = Ledger(self._inputs, self._goal, opened, runs)
+            if isinstance(self._ledger.example, dict) or self._ledger.last_success is not None:
+                self._check_outputs(self._ledger.example)  # earlier runs alone may lack the names
         except BaseException:
             opened.close()
             raise
@@ -114,15 +118,24 @@ class Study:
         Runs that were asked for and not yet told count as under way, so the new ones differ from them.
         """
         check_integer("n", n, 1, MOST_RUNS)
-        return list(map(self._argument, self._plan(n)))
+        return [self._argument(self._ledger.planned[run]) for run in self._plan(n)]
 
     def tell(self, x: Any, y: Any) -> None:
-        """Record one run, asked for or not. `y` is a number, a list or a dict; or None or NaN for a failed run."""
-        row = rows_of(self._inputs, read_points(self._inputs, [x]))[0]
-        result = None if y is None else as_result(y)
-        self._ledger.check_alike(result)
-        self._ledger.finish(row, result, "no result")
-        self._check_outputs(result)
+        """Record a run, asked for or not; or a list of runs, with a list of their results.
+
+        A result is a number, a list or a dict, with NaN for an output that is missing; or None for a failed run.
+        """
+        is_batch = np.ndim(x) == 2 or (isinstance(x, list | tuple) and all(hasattr(each, "keys") for each in x))
+        rows = rows_of(self._inputs, read_points(self._inputs, x if is_batch else [x]))
+        results = read_results(y if is_batch and np.iterable(y) else [y])
+        if len(rows) != len(results):
+            raise ValueError(f"tell got {counted(len(rows), 'run')}, but {counted(len(results), 'result')}.")
+        given = [result for result in results if result is not None]
+        for each in given:
+            self._ledger.check_alike(each, given[0])
+            self._check_outputs(each)
+        for row, result in zip(rows, results):
+            self._ledger.finish(row, result, "no result" if result is None else None)
 
     def close(self) -> None:
         """Let another process open the log. The end of a `with` block, or of this process, does the same."""
@@ -133,7 +146,9 @@ class Study:
         """An `Emulator` of all the runs so far. It is fitted when it is first read after a new result."""
         account = self._ledger.account()
         if not _can_fit(account):
-            raise ValueError(f"A model needs the results of at least {FEWEST} different runs. Tell some more.")
+            raise ValueError(
+                f"A model needs the results of at least {FEWEST} different runs for each output. Tell some more."
+            )
         if self._model is None or self._model[0] != len(account.X):
             self._model = len(account.X), self._learner.fit(account)
         return self._model[1]
@@ -145,24 +160,27 @@ class Study:
 
     @property
     def y(self) -> Array:
-        """Their results, of shape (runs,) or (runs, outputs), with NaN for a failed run."""
+        """Their results, of shape (runs,) or (runs, outputs), with NaN where one is missing."""
         return self._ledger.account().y
 
     @property
     def failed(self) -> Array:
-        """A mask of the finished runs that gave no result."""
+        """A mask of the finished runs that lack an output which the goal needs."""
         return self._ledger.account().failed
 
     @property
     def pending(self) -> list[Any]:
         """The runs that were asked for and not yet told, also before the log was opened again."""
-        return list(map(self._argument, self._ledger.pending))
+        return [self._argument(self._ledger.planned[run]) for run in self._ledger.pending]
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def __reduce__(self) -> Any:
+        raise TypeError("A Study cannot be pickled. Give it log=, and open it on the same log to go on.")
 
     def __repr__(self) -> str:
         failed = self.failed
@@ -182,28 +200,34 @@ class Study:
 
     def _check_outputs(self, result: Result | None) -> None:
         if result is not None:
-            names = output_names(self._ledger.example or result)
-            if isinstance(result, dict) or len(self._ledger.finished):  # earlier runs may lack the names
-                output_index(names, self._goal.output)
-                self._goal.limits(names)
+            example = self._ledger.example
+            names = output_names(example if isinstance(example, dict) else result)
+            output_index(names, self._goal.output)
+            self._goal.limits(names)
 
-    def _argument(self, run: int) -> Any:
-        return argument(self._inputs, self._ledger.planned[run])
+    def _knows_outputs(self, account: Account) -> bool:
+        """Earlier runs may lack the names that the goal uses, until the simulator's first result gives them."""
+        asked = [self._goal.output, *(self._goal.constraints or ())]
+        return all(name in account.names for name in asked if isinstance(name, str))
+
+    def _argument(self, row: list[Any]) -> Any:
+        return argument(self._inputs, row)
 
     def _n_first_runs(self) -> int:
         """How many runs of the first design are still to be planned."""
-        return max(self._design_size - self._ledger.n_earlier - len(self._ledger.planned), 0)
+        ledger = self._ledger
+        return max(self._design_size - ledger.n_earlier - len(ledger.planned) + len(ledger.abandoned), 0)
 
     def _plan(self, n: int) -> list[int]:
         account, start, done = self._ledger.account(), perf_counter(), len(self._ledger.planned)
         inputs, goal, rng = self._inputs, self._goal, np.random.default_rng([self._seed, done])
         taken = np.vstack([account.X, account.pending])
-        if self._n_first_runs() or not _can_fit(account):
+        if self._n_first_runs() or not _can_fit(account) or not self._knows_outputs(account):
             X = first_runs(inputs, goal, range(done, done + n), self._design_size, self._seed)
             return self._ledger.plan(without_repeats(inputs, goal, X, taken, rng))
         surrogate = self._learner.learn(account)
         j = slice(None) if goal.kind == ACCURACY else output_index(account.names, goal.output)
-        if np.ptp(account.Y[~account.failed, j], axis=0).any():
+        if np.any(np.nanmax(account.Y[:, j], axis=0) > np.nanmin(account.Y[:, j], axis=0)):
             X = self._next_runs(surrogate, account, n, rng)
         else:
             X = farthest(inputs, goal, n, taken, rng)
@@ -232,7 +256,8 @@ class Study:
         """First by the updated model, and then by one that is chosen afresh, which has held the newest runs out."""
         account = self._ledger.account()
         # The first design alone proves nothing: the model must also have been tried where it matters.
-        if not _can_fit(account) or len(account.X) < self._design_size + FEWEST * (self._goal.kind != ACCURACY):
+        is_tried = len(account.X) >= self._design_size + FEWEST * (self._goal.kind != ACCURACY)
+        if not (is_tried and _can_fit(account) and self._knows_outputs(account)):
             return False
         with one_thread():
             for afresh, allowed in ((False, 2 * tolerance), (True, tolerance)):
@@ -242,4 +267,5 @@ class Study:
 
 
 def _can_fit(account: Account) -> bool:
-    return len(np.unique(account.X[~account.failed], axis=0)) >= FEWEST
+    masks = {mask.tobytes(): mask for mask in np.isfinite(account.Y).T}
+    return all(len(np.unique(account.X[mask], axis=0)) >= FEWEST for mask in masks.values())

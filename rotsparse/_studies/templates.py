@@ -1,35 +1,95 @@
-"""Filling a run's values into text, and reading numbers out of it. Nothing in the text is ever evaluated."""
+"""Filling a run's values into text, so that the solver gets them. Nothing in the text is ever evaluated."""
 
-import math
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-SPECIFICATION = r"[<>^=]?[-+ ]?#?\d{0,3}(?:\.\d{1,2})?[deEfFgGs]?"
-# Fortran writes D or Q for E, and leaves the letter out of an exponent with three digits.
-NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[eEdDqQ]([-+]?\d+)|([-+]\d{3}))?", re.ASCII)
+import numpy as np
+
+from .._inputs.discrete import Discrete
+from .._inputs.marginal import Marginal
+from .._utils.messages import listed
+from .results import cell
+
+FORMAT = r"(?:[<>^=]?[-+ ]?#?(?P<width>\d{0,3})(?:\.\d{1,2})?[deEfFgGs]?)"
+WIDEST = 20  # characters of a number that CalculiX and Abaqus read
+HARMLESS = 0.05  # the most that rounding may move a value: in its distribution function, or else as a share of itself
+SAME_LEVEL = 1e-3  # the relative rounding that leaves a discrete value what it was
+SCORES = np.linspace(-5, 5, 401) + 1e-3 * np.pi  # on which formats are tried, and off the round numbers
 
 
-def placeholders(names: Iterable[str]) -> re.Pattern[str]:
-    """`{name}` or `{name:format}` for these names. Any other braces belong to the text."""
-    return re.compile(rf"\{{({'|'.join(map(re.escape, names))})(?::({SPECIFICATION}))?\}}")
+class Placeholders:
+    """Each `{name}` or `{name:format}` in some texts. Other braces belong to the text, and so does `${name}`."""
+
+    def __init__(self, texts: Mapping[str, str], names: Iterable[str]) -> None:
+        """`texts` has a label for each, by which errors name it."""
+        self._found: dict[str, dict[str, re.Match[str]]] = {name: {} for name in names}
+        pattern = _pattern(self._found)
+        for label, text in texts.items():
+            matches = list(pattern.finditer(text))
+            if not matches and "\0" in text and pattern.search(text.replace("\0", "")):
+                raise ValueError(f"The template {label} is UTF-16 text, which cannot be filled. Save it as UTF-8.")
+            for match in matches:
+                self._found[match["name"]][match[0]] = match
+        if unused := [f"{{{name}}}" for name, matches in self._found.items() if not matches]:
+            is_variable = any(f"${each}" in text for each in unused for text in texts.values())
+            raise ValueError(
+                f"{listed(unused)} stands neither in a template nor in the command, so the solver would never see that "
+                "input. Write it where its value belongs, or leave the input out."
+                + " After a $ it is taken for the solver's own variable."
+                * is_variable
+            )
+
+    def received(self, name: str, value: float) -> float:
+        """What the solver reads; from the finest format, if there are several."""
+        numbers = [float(_written(match, value)) for match in self._found[name].values()]
+        return min(numbers, key=lambda number: abs(number - value))
+
+    def check_value(self, name: str, value: Any, tolerance: float = HARMLESS) -> None:
+        for placeholder, match in self._found[name].items():
+            text = _written(match, value)
+            if isinstance(value, float) and abs(float(text) - value) > tolerance * abs(value):
+                raise _spoilt(placeholder, value, text)
+
+    def check_distribution(self, name: str, marginal: Marginal) -> None:
+        values = marginal.at_score(SCORES)
+        if isinstance(marginal, Discrete) or marginal.is_constant:
+            for value in np.unique(values).tolist():
+                self.check_value(name, cell(marginal, value), SAME_LEVEL)
+            return
+        for placeholder, match in self._found[name].items():
+            texts = [_written(match, value) for value in values.tolist()]
+            shifts = np.abs(marginal.cdf(np.array(texts, float)) - marginal.cdf(values))
+            if shifts.max() > HARMLESS:
+                raise _spoilt(placeholder, values[shifts.argmax()], texts[shifts.argmax()])
 
 
 def filled(text: str, values: Mapping[str, Any]) -> str:
-    def written(match: re.Match[str]) -> str:
-        value, specification = values[match[1]], match[2] or ""
-        if specification.endswith("d") and isinstance(value, float) and value.is_integer():
-            value = int(value)
-        try:
-            return format(value, specification)
-        except ValueError:
-            raise ValueError(f"{match[0]} cannot be filled with {value!r}: the format does not suit it.") from None
-
-    return placeholders(values).sub(written, text)
+    return _pattern(values).sub(lambda match: _written(match, values[match["name"]]), text)
 
 
-def read_number(text: str) -> float | None:
-    """None unless it is one finite number."""
-    match = NUMBER.fullmatch(text.strip())
-    value = float(f"{match[1]}e{match[2] or match[3] or 0}") if match else math.nan
-    return value if math.isfinite(value) else None
+def _pattern(names: Iterable[str]) -> re.Pattern[str]:
+    return re.compile(rf"\{{(?<!\$\{{)(?P<name>{'|'.join(map(re.escape, names))})(?::(?P<format>{FORMAT}))?\}}")
+
+
+def _written(match: re.Match[str], value: Any) -> str:
+    specification = match["format"] or ""
+    if isinstance(value, float) and not specification:
+        texts = (repr(value), *(f"{value:.{digits}g}" for digits in range(16, 12, -1)))
+        return next(text for text in texts if len(text) <= WIDEST)
+    if specification.endswith("d") and isinstance(value, float) and value.is_integer():
+        value = int(value)
+    try:
+        text = format(value, specification)
+    except ValueError:
+        raise ValueError(f"{match[0]} cannot be filled with {value!r}: the format does not suit it.") from None
+    if match["width"] and len(text) > int(match["width"]):
+        raise ValueError(
+            f"{match[0]} would write {text}, which overflows its field of {match['width']} characters. Use a format "
+            "that fits, or leave the width out."
+        )
+    return text
+
+
+def _spoilt(placeholder: str, value: float, text: str) -> ValueError:
+    return ValueError(f"{placeholder} would write {value:.6g} as {text.strip()}. Use more digits, or an exponent.")

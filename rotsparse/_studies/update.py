@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from .._estimators.surrogate import Coverage, Surrogate
 from .._gp.process import MOST_INDUCING, GaussianProcess
 from .._stack.base_model import BaseModel
@@ -11,12 +13,12 @@ from .._utils.types import Array
 
 def updated(surrogate: Surrogate, X: Array, Y: Array) -> Surrogate:
     """`X` and `Y` are all the runs. The record of the folds stays that of the earlier ones."""
-    variables = surrogate.indicators(X[-MOST_INDUCING:])
-    parts = tuple(
-        replace(part, function=_conditioned(part.stack, variables, Y[-MOST_INDUCING:, part.outputs]))
-        for part in surrogate.parts
-    )
-    return replace(surrogate, parts=parts, coverage=Coverage.of(X), n_runs=len(X))
+    parts = []
+    for part in surrogate.parts:
+        rows = np.flatnonzero(np.isfinite(Y[:, part.outputs]).all(axis=1))[-MOST_INDUCING:]
+        function = _conditioned(part.stack, surrogate.indicators(X[rows]), Y[rows][:, part.outputs])
+        parts.append(replace(part, function=function))
+    return replace(surrogate, parts=tuple(parts), coverage=Coverage.of(X), n_runs=len(X))
 
 
 def _conditioned(stack: Stack, X: Array, Y: Array) -> Stack:

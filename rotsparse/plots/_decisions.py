@@ -141,7 +141,10 @@ def failure_boundary(
     surrogate = one_output(model, output)
     part, X, sign = surrogate.parts[0], surrogate.variables_at_runs, -1 if below else 1
     U = np.pad(principal_axes(part.function.gradient_matrix())[1], ((0, 0), (0, 1)))[:, :2]
-    eta, failing = part.function.scaling(X) @ U, sign * (part.function._values(X)[:, 0] - threshold) > 0
+    eta, at_runs = part.function.scaling(X) @ U, part.function._values(X)[:, 0]
+    if surrogate.held_out and len(surrogate.held_out.actual) == len(X):  # the runs' own results, matched by rank
+        at_runs[np.argsort(at_runs)] = np.sort(surrogate.held_out.actual[:, 0])
+    failing = sign * (at_runs - threshold) > 0
     grid = np.meshgrid(*np.linspace(eta.min(axis=0) - 0.5, eta.max(axis=0) + 0.5, CELLS).T)
     z = np.stack(grid, axis=-1).reshape(-1, 2) @ U.T
     excess = sign * (part.function._values_at_z(z) - threshold).reshape(CELLS, CELLS)

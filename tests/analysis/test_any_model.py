@@ -115,7 +115,7 @@ def test_affine_steps_are_saved_and_exported(kind, tmp_path):
     assert_allclose(run(prediction(surrogate_of(model)), sample[:50])[:, 0], values[:50], rtol=1e-8)
 
 
-@pytest.mark.parametrize(("kind", "cause"), zip(OTHERS, ["FunctionTransformer"] * 2 + ["derived model"]))
+@pytest.mark.parametrize(("kind", "cause"), list(zip(OTHERS, ["FunctionTransformer"] * 2 + ["derived model"])))
 def test_a_step_that_no_file_can_hold_is_named(kind, cause, tmp_path):
     for write, name in ((rs.save, "model.json"), (rs.export, "model.c")):
         with pytest.raises(ValueError, match=f"{cause} is not affine"):

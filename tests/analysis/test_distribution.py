@@ -51,11 +51,13 @@ def test_quantiles(one_direction, ten_directions):
 
 
 def test_probabilities_along_one_direction_are_exact(one_direction):
-    found = exceedance_probability(one_direction, [0, 4, 27, 100])
+    with pytest.warns(SurrogateWarning, match="No run reaches"):
+        found = exceedance_probability(one_direction, [0, 4, 27, 100])
     assert_allclose(found.probability, stats.chi2(1).sf([-3, 1, 24, 97]), rtol=1e-8)
     assert exceedance_probability(one_direction, 4, below=True).probability == pytest.approx(stats.chi2(1).cdf(1))
 
 
+@pytest.mark.filterwarnings("ignore:No run reaches")
 @pytest.mark.parametrize("probability", [0.1, 1e-6])
 def test_probabilities_in_many_directions(ten_directions, probability):
     found = exceedance_probability(ten_directions, stats.chi2(10).isf(probability))
@@ -64,7 +66,8 @@ def test_probabilities_in_many_directions(ten_directions, probability):
 
 def test_a_rare_corner_and_an_impossible_level_of_bounded_inputs():
     model = fitted([stats.uniform()] * 3, lambda X: X.sum(axis=1), 30)
-    assert_allclose(exceedance_probability(model, [2.98, 3.5]).probability, [0.02**3 / 6, 0], rtol=0.1)
+    with pytest.warns(SurrogateWarning, match="No run reaches"):
+        assert_allclose(exceedance_probability(model, [2.98, 3.5]).probability, [0.02**3 / 6, 0], rtol=0.1)
 
 
 def test_statistics_that_rest_on_extrapolation_get_a_warning(rng):

@@ -150,6 +150,7 @@ def test_searches_and_scalers_are_seen_through(rng):
     found = sobol_indices(search)
     assert found.names == ("p", "q")
     assert_allclose(found.first, sobol_indices(AutoPCE().fit(X, y)).first, atol=2e-3)
-    assert moments(make_pipeline(PCA(), RotatedSparsePCE()).fit(X, y)).mean == pytest.approx(y.mean(), rel=0.05)
+    turned = make_pipeline(PCA(), RotatedSparsePCE()).fit(X, y)
+    assert moments(turned).mean == pytest.approx(moments(AutoPCE().fit(X, y)).mean, rel=0.01)
     with pytest.raises(NotFittedError):
         moments(AutoPCE())

@@ -93,10 +93,10 @@ def test_bad_levels_are_refused(fidelity, message):
         rs.Emulator().fit(FINE, response(FINE), fidelity=fidelity)
 
 
-@pytest.mark.filterwarnings("ignore:Only 5 runs")
+@pytest.mark.filterwarnings("ignore:Only 5 runs", "ignore:The model explains little")  # by folds of four runs
 @pytest.mark.parametrize("seed", range(6))
 def test_a_gain_and_a_line_are_learned_from_five_fine_runs(seed):
     fine, coarse, distributions, *_ = PAIRS["forrester"]
     C, X, new = (rs.Inputs(distributions).sample(n, random_state=seed) for n in (20, 5, 200))
     model = rs.Emulator(inputs=distributions).fit(np.r_[C, X], np.r_[coarse(C), fine(X)], fidelity=np.arange(25) >= 20)
-    assert error(model, new, fine(new)) < 0.02
+    assert np.sqrt(np.mean((model.predict(new) - fine(new)) ** 2)) < 0.02 * fine(new).std()

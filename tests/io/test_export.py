@@ -164,7 +164,7 @@ def test_what_cannot_be_exported_is_refused_and_nothing_is_lost(tmp_path, monkey
         rs.export(model, tmp_path / "model.json")
     with pytest.raises(NotFittedError):
         rs.export(rs.AutoPCE(), path)
-    with pytest.raises(ValueError, match="pipeline changes the inputs"):
+    with pytest.raises(ValueError, match="FunctionTransformer cannot be undone"):
         rs.export(make_pipeline(FunctionTransformer(np.tanh), model), path)
     monkeypatch.setattr("rotsparse._utils.messages.find_spec", lambda _: None)
     with pytest.raises(ImportError, match=r"rotsparse\[onnx\]"):

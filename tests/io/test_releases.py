@@ -37,7 +37,12 @@ def test_a_model_gives_its_old_answers(release, name, route, tmp_path):
 def test_results_and_parts_of_models_open(release):
     results = pickle.loads((ARCHIVES[release] / "results.pickle").read_bytes())
     for name, printed in json.loads((ARCHIVES[release] / "results.json").read_text()).items():
-        assert repr(results[name]) == printed.replace("input law", "input distribution")
+        if name == "exceedance" and release < "format4":  # these printed more digits
+            found, row = results[name], printed.splitlines()[1].split()[1:]
+            numbers = found.threshold, found.probability, found.standard_error, *found.interval
+            assert [f"{number:.6g}" for number in numbers] == row
+        else:
+            assert repr(results[name]) == printed.replace("input law", "input distribution")
     scaling, (binomial,) = pickle.loads((ARCHIVES[release] / "scaling.pickle").read_bytes())
     model = pickle.loads((ARCHIVES[release] / "omp.pickle").read_bytes())
     assert_allclose(scaling(np.eye(2)), model.expansion_.standardize(np.eye(2)))

@@ -11,7 +11,8 @@ import pytest
 from scipy import stats
 
 import rotsparse as rs
-from rotsparse._studies.templates import filled, read_number
+from rotsparse._studies.outputs import read_number
+from rotsparse._studies.templates import filled
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the solvers here are shell scripts")
 UNIT = {"a": stats.uniform(), "b": stats.uniform()}
@@ -57,7 +58,7 @@ def test_numbers_are_read_as_fortran_writes_them(text, value):
 def test_a_level_is_one_word_and_no_shell_sees_it(tmp_path):
     level = "soft steel; touch x $(touch y) 'z"
     program = rs.Program("printf '%s|%s' {kind} {a}", {"y": r"\|(.+)"}, folder=tmp_path, keep="all")
-    assert pickle.loads(pickle.dumps(program))({"kind": level, "a": 1e-7 / 3}) == {"y": 1e-7 / 3}
+    assert pickle.loads(pickle.dumps(program))({"kind": level, "a": 1e-7 / 3}) == {"y": 3.33333333333333e-8}
     (folder,) = tmp_path.iterdir()
     assert (folder / "stdout.txt").read_text().startswith(f"{level}|") and len(list(folder.iterdir())) == 2
 

@@ -76,7 +76,7 @@ class Exceedance(Result):
         if self.interval is None:
             return [header, *rows], notes
         probability, lower, upper = (np.ravel(each) for each in (self.probability, *self.interval))
-        digits = np.clip(np.log10((probability + 1e-300) / (upper - lower + 1e-300)) + 1.5, 2, 6).astype(int)
+        digits = np.clip(np.log10((probability + 1e-300) / (upper - lower + 1e-300)) + 2, 2, 6).astype(int)
         rounded = [
             tuple(f"{float(cell):.{n}g}" if name in ROUNDED else cell for name, cell in zip(header, row))
             for row, n in zip(rows, digits)

@@ -57,7 +57,7 @@ class _Control:
 
     def __init__(self, response: Response, rng: np.random.Generator) -> None:
         self.response, d = response, len(response.rotation)
-        self.coef: Array | None = None
+        self.coef = np.zeros(0)  # if there are too many terms
         if d * DEGREE > MOST_TERMS:
             return
         alone = np.vstack([n * np.eye(d, dtype=int) for n in range(1, DEGREE + 1)])
@@ -69,7 +69,7 @@ class _Control:
         self.coef = least_squares(self.basis(ndtr(scores)), response.at_scores(scores))
 
     def variances(self, in_group: Array) -> Array | None:
-        if self.coef is None:
+        if not self.coef.size:
             return None
         whole, first, total = by_terms(self.response, self.coef, self.powers, in_group)
         return np.array(np.broadcast_arrays(first, total, whole))

@@ -102,7 +102,7 @@ def fit(
         table = read_table(runs, dialect, targets + expected)
         second = read_table(outputs, dialect, targets) if outputs else None
         said: dict[str, Any] = {"categorical": categorical or [], "ignore": ignore or [], "distributions": declared}
-        said |= {"groups": groups, "fidelity": fidelity}
+        said |= {"groups": groups, "fidelity": fidelity, "takes_gaps": not polynomial}
         data = assemble(table, second, targets, inputs, gradients or [], drop_failed, **said)
         model.set_params(inputs=declared.of(list(data.X.columns)) if declared else "auto", random_state=seed)
         with warnings_at_once(caught, data.lines.tolist()) as cautions:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from ..._utils.types import Record
 from ..console import check_destinations, collected_warnings, show, working
 from ..options import Json, Quiet
 
@@ -15,6 +16,7 @@ def run(
     table: Annotated[Path | None, Option(metavar="RUNS.csv", help="Write the runs and their results.")] = None,
     report: Annotated[Path | None, Option(metavar="REPORT.html", help="Write a report.")] = None,
     check: Annotated[bool, Option("--check", help="Make one run at the inputs' medians, and show it.")] = False,
+    keep_runs: Annotated[bool, Option("--keep-runs", help="Go on from a log of another study or solver.")] = False,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
@@ -41,7 +43,8 @@ def run(
         if check:
             show(*studies.trial_run(plan), as_json)
             return
-        with Study(plan.inputs, **plan.goal, runs=earlier, log=plan.log, random_state=plan.seed) as opened:
+        settings: Record = plan.goal | {"runs": earlier, "keep_runs": keep_runs}
+        with Study(plan.inputs, **settings, log=plan.log, random_state=plan.seed) as opened:
             result = studies.with_progress(opened, plan, quiet)
         if output:
             save(result.model, output)

@@ -54,7 +54,9 @@ def assemble(
     groups: str | None = None,
     fidelity: str | None = None,
     distributions: DistributionFile | None = None,
+    takes_gaps: bool = False,
 ) -> Dataset:
+    """With `takes_gaps`, a run that lacks only some targets is kept, and has NaN for those."""
     notes, all_lines = runs.notes + (outputs.notes if outputs else []), runs.lines
     if not targets and outputs is None:
         raise ValueError(f"Name the column to predict with --target. {runs.file} has {listed(map(repr, runs.names))}.")
@@ -88,11 +90,13 @@ def assemble(
     numeric = [i for i in xs if i not in levelled]
     _check_fidelity(tables[0], grading)
     keep = complete_rows(tables[0], numeric + grading, levelled | dict.fromkeys(grouping, ()), drop_failed)
-    tables = _kept(tables, keep & complete_rows(tables[-1], ys, {}, drop_failed))
+    has_targets = complete_rows(tables[-1], ys, {}, drop_failed)
+    has_targets |= takes_gaps & np.isfinite(tables[-1].values[:, ys]).any(axis=1)
+    tables = _kept(tables, keep & has_targets)
     runs, results = tables[0], tables[-1]
     if not features and not declared.issuperset(numeric):
         warn_of_outputs_among(runs.values[:, numeric], [runs.names[i] for i in numeric])
-    y = pd.DataFrame(results.values[:, ys], columns=_distinct_names(results, ys))
+    y = pd.DataFrame(results.values[:, ys], columns=_distinct_names(results, ys)).replace([np.inf, -np.inf], np.nan)
     return Dataset(
         _inputs(runs, xs, levelled, known),
         y if len(ys) > 1 else y.iloc[:, 0],

@@ -1,0 +1,51 @@
+"""Runs that lack some outputs. Each output is learned from all the runs that have it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._utils.messages import counted, listed, warn
+from .._utils.types import Array
+from .outliers import Outliers
+from .surrogate import Coverage, Surrogate
+
+FEWEST = 3  # runs that any fit needs
+
+
+def has_gaps(Y: Array) -> bool:
+    """A run without any output is no gap but a failed run, which a fit refuses."""
+    missing = np.isnan(Y)
+    return bool(missing.any() and not missing.all(axis=1).any() and not np.isinf(Y).any())
+
+
+def fit_around_gaps(
+    fit: Callable[[Array, Array], Surrogate], X: Array, Y: Array, weight: Array, names: tuple[str, ...]
+) -> Surrogate:
+    """`fit` takes the indices of some outputs, and a mask of the runs that have them."""
+    has = ~np.isnan(Y) & (weight > 0)[:, None]
+    if rare := [repr(name) for name, count in zip(names, has.sum(axis=0)) if count < FEWEST]:
+        raise ValueError(f"Output {listed(rare)} is NaN in all but {FEWEST - 1} runs or fewer. Leave it out.")
+    masks, group_of = np.unique(has.T, axis=0, return_inverse=True)
+    groups = [np.flatnonzero(group_of.ravel() == i) for i in range(len(masks))]
+    fits = [fit(outputs, mask) for outputs, mask in zip(groups, masks)]
+    order, fullest = np.argsort(np.concatenate(groups)), fits[masks.sum(axis=1).argmax()]
+    n_incomplete = int(np.sum(~has[weight > 0].all(axis=1)))
+    caution = (
+        f"Output {listed(repr(name) for name in np.array(names)[np.isnan(Y).any(axis=0)].tolist())} is missing in "
+        f"{counted(n_incomplete, 'run')}. The model of it rests on the other runs, and predicts a value there too."
+    )
+    warn(caution)
+    return replace(
+        fullest,
+        parts=tuple(replace(p, outputs=group[p.outputs]) for group, each in zip(groups, fits) for p in each.parts),
+        output_names=names,
+        spread=np.concatenate([each.spread for each in fits])[order],
+        error=np.concatenate([each.error for each in fits])[order],
+        noise=np.concatenate([np.asarray(each.noise) for each in fits])[order],
+        history=[r | {"outputs": g[r["outputs"]].tolist()} for g, each in zip(groups, fits) for r in each.history],
+        coverage=Coverage.of(X[weight > 0]),
+        held_out=None,  # the groups' folds differ
+        outliers=Outliers(np.unique(np.concatenate([each.outliers.rows for each in fits]))),
+        cautions=(*dict.fromkeys(caution for each in fits for caution in each.cautions), caution),
+    )

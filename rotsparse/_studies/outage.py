@@ -1,0 +1,85 @@
+"""Telling runs that fail for their inputs from a simulator that is broken, or whose licence server is down."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+from .ledger import Ledger
+from .results import Outcome
+
+# Failures without one result, after which the simulator itself is taken to be at fault. One that works half the time
+# gets to ten once in a thousand studies. A program's runs are dearer, and its set-up is more often wrong.
+PATIENCE, PATIENCE_WITH_PROGRAM = 10, 5
+STREAK = 5  # failures in a row, after which a run that has worked is made again as a control
+FEWEST = 2  # failures in a row that may be an outage. To try each lone one again would double the cost of failing.
+CONTROLS = 2  # must fail, since some simulators fail at random
+SHARED_END = 5.0  # seconds: a run that failed so shortly before an interruption may have been ended by the same hand
+
+Make = Callable[[int], Outcome]  # makes a run, and does not log it
+
+
+class Failure(NamedTuple):
+    run: int
+    error: BaseException
+    time: float
+
+
+class Failures:
+    """Those that come in a row. If the simulator is at fault they go back to the plan, and cost nothing."""
+
+    def __init__(self, ledger: Ledger, is_program: bool, finish: Callable[[int, Outcome], None]) -> None:
+        self._ledger, self._finish = ledger, finish
+        self._patience, self._guard = PATIENCE_WITH_PROGRAM if is_program else PATIENCE, threading.Lock()
+        self._streak: list[Failure] = []
+        self._ended: list[list[Failure]] = []  # streaks after which the simulator has worked
+
+    def note(self, run: int, outcome: Outcome) -> None:
+        if outcome.error and self._ledger.is_failure(outcome.result):
+            with self._guard:
+                self._streak.append(Failure(run, outcome.error, time.monotonic()))
+        else:
+            self._end_streak()
+
+    def check(self, make: Make, is_last: bool = False) -> None:
+        """Raises the last error if the simulator does not work now."""
+        streak, control = list(self._streak), self._ledger.last_success
+        if control is None:
+            if len(streak) >= (1 if is_last and self._ledger.example is None else self._patience):
+                self._stop(streak, f"The simulator failed in all {len(streak)} runs, so the study was stopped.")
+        elif len(streak) >= (FEWEST if is_last else STREAK):
+            if all(make(control).error for _ in range(CONTROLS)):
+                self._stop(
+                    streak,
+                    f"The last {len(streak)} runs failed, and so does one that worked before. So the study was "
+                    "stopped. Start it again once the simulator works, and those runs are made again.",
+                )
+            self._end_streak()
+        while self._ended:
+            self._try_again(self._ended.pop(), make)
+
+    def note_interruption(self) -> None:
+        self._withdraw([each for each in self._streak if each.time > time.monotonic() - SHARED_END])
+
+    def _end_streak(self) -> None:
+        with self._guard:
+            self._ended += [self._streak] if len(self._streak) >= FEWEST else []
+            self._streak = []
+
+    def _try_again(self, streak: list[Failure], make: Make) -> None:
+        """If the last one works now, the outage is over, and all of them are made again."""
+        outcome = make(streak[-1].run)
+        if not outcome.error:
+            self._withdraw(streak)
+            self._finish(streak[-1].run, outcome)
+
+    def _stop(self, streak: list[Failure], verdict: str) -> None:
+        self._withdraw([*streak, *self._streak])
+        streak[-1].error.add_note(verdict)
+        raise streak[-1].error
+
+    def _withdraw(self, failures: list[Failure]) -> None:
+        with self._guard:
+            self._streak = [each for each in self._streak if each not in failures]
+        if failures:
+            self._ledger.withdraw(sorted({each.run for each in failures}))

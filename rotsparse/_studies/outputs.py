@@ -1,0 +1,112 @@
+"""Reading a run's results: each is the whole of a number that this run wrote."""
+
+import math
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from .processes import STDERR, STDOUT
+
+Output = tuple[str, re.Pattern[str]]  # the file, and the pattern
+
+MOST_READ = 200_000_000  # bytes from the end of a file
+TAIL = 400  # characters from the end of the output, that a failed run's cause holds
+# Fortran writes D or Q for E, and leaves the letter out of an exponent with three digits.
+NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[eEdDqQ]([-+]?\d+)|([-+]\d{3})(?![\d.]))?", re.ASCII)
+HEAD = re.compile(r"(?:\d\.?|\d[eEdDqQ][-+]?|(?<![\w-])-)\Z")  # of a number, where it stands before a digit
+DECIMAL_COMMA = re.compile(r"[-+]?\d+,(?:\d{3}(?!\d)|\d+(?![\d.,]))")  # or a mark of thousands
+
+
+def read_output(name: str, given: Any) -> Output:
+    try:
+        file, pattern = (STDOUT, given) if isinstance(given, str | re.Pattern) else given
+        compiled = pattern if isinstance(pattern, re.Pattern) else re.compile(pattern, re.MULTILINE)
+        file = os.fspath(file)
+    except (TypeError, ValueError, re.error) as error:
+        raise ValueError(f"Output {name!r} must be a regular expression, or a file and one: {error}.") from None
+    if not compiled.groups:
+        raise ValueError(f"The pattern of output {name!r} needs parentheses around the number, as in 'U2\\s+(\\S+)'.")
+    if Path(file).is_absolute() or ".." in Path(file).parts:
+        raise ValueError(f"The file of output {name!r} must lie in the run's own folder, or runs would share it.")
+    return file, compiled
+
+
+class Results:
+    """Made before the solver starts, so that it knows what the outputs' files held by then."""
+
+    def __init__(self, folder: Path, outputs: dict[str, Output]) -> None:
+        self._folder, self._outputs = folder, outputs
+        self._before = {file: _end_of(folder / file) for file, _ in outputs.values() if (folder / file).is_file()}
+        for file in self._before:
+            os.utime(folder / file, (0, 0))  # so any write shows, however coarse the file system's clock
+
+    def read(self, name: str) -> float:
+        """A `RuntimeError` says why there is no number."""
+        file, pattern = self._outputs[name]
+        path, where = self._folder / file, "its standard output" if file == STDOUT else file
+        if not path.is_file() or (file in self._before and not path.stat().st_mtime):
+            raise RuntimeError(f"The program wrote no {file}, which should hold {name!r}.")
+        text, old = _end_of(path), self._before.get(file, "")
+        start = len(old) if text.startswith(old) and text != old else 0  # the solver has added to a given file
+        last = None
+        for last in pattern.finditer(text):  # noqa: B007
+            pass
+        if last is None or last.end(1) <= start:
+            raise RuntimeError(f"The pattern of {name!r} matches nothing in {where}.{self._hint(name, text)}")
+        found = _whole(last)
+        if (value := read_number(found)) is None:
+            raise RuntimeError(f"The pattern of {name!r} finds {found[:40]!r} in {where}, which is no finite number.")
+        if _is_cut(last):
+            around = text[max(last.start(1) - 12, 0) : last.end(1) + 12]
+            raise RuntimeError(
+                f"The pattern of {name!r} finds {last[1]!r} in {where}, which looks like a part of a number: "
+                f"{around!r}. Let the pattern take the whole number, and match what follows it."
+            )
+        return value
+
+    def _hint(self, name: str, text: str) -> str:
+        file, pattern = self._outputs[name]
+        if file == STDOUT and pattern.search(_end_of(self._folder / STDERR)):
+            return f" It does match in standard error, which is the file {STDERR}."
+        if "\0" in text and pattern.search(text.replace("\0", "")):
+            return " That is UTF-16 text. Let the solver write UTF-8."
+        if (self._folder / file).stat().st_size > MOST_READ:
+            return f" Only the last {MOST_READ / 1e6:g} MB are read."
+        return ""
+
+
+def read_number(text: str) -> float | None:
+    """None unless it is one finite number."""
+    match = NUMBER.fullmatch(text.strip())
+    value = float(f"{match[1]}e{match[2] or match[3] or 0}") if match else math.nan
+    return value if math.isfinite(value) else None
+
+
+def tail(folder: Path) -> str:
+    ends = (_end_of(folder / name, TAIL) for name in (STDOUT, STDERR) if (folder / name).is_file())
+    return " ".join(" ".join(ends).split())
+
+
+def _whole(match: re.Match[str]) -> str:
+    """The group, with any fraction or exponent that the pattern stops short of."""
+    group = match[1] or ""
+    number = NUMBER.match(match.string, match.end(1) - len(group.lstrip()))
+    goes_on = number and number.end() > match.end() == match.end(1) and not match.string[match.end()].isdigit()
+    return number[0] if number and goes_on else group
+
+
+def _is_cut(match: re.Match[str]) -> bool:
+    """Whether the number may go on before or after the group. A pattern that spells out its neighbours is believed."""
+    text, (start, end), group = match.string, match.span(1), match[1]
+    head = HEAD.search(text, max(start - 3, 0), start) if group[0] in "0123456789." else None
+    if head and not re.search(rf"{re.escape(head[0][-1])}\??\(", match.re.pattern):
+        return True
+    is_open = end == match.end() and not group[-1].isspace()
+    return is_open and (text[end : end + 1].isdigit() or bool(DECIMAL_COMMA.match(text, end - len(group.lstrip()))))
+
+
+def _end_of(path: Path, size: int = MOST_READ) -> str:
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - size, 0))
+        return file.read().decode(errors="replace").replace("\r\n", "\n")

@@ -1,0 +1,18 @@
+import pytest
+
+import rotsparse as rs
+
+
+@pytest.fixture
+def case(tmp_path, monkeypatch):
+    """Makes a program of a shell script, in an empty working folder. `texts` maps names to their texts."""
+    monkeypatch.chdir(tmp_path)
+
+    def program(script, outputs=None, texts=None, **settings):
+        for name, text in ({"job.sh": script} | (texts or {})).items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(text)
+        settings["templates"] = ["job.sh", *settings.get("templates", ())]
+        return rs.Program("sh job.sh", outputs or {"f": r"f = (\S+)"}, **settings)
+
+    return program
