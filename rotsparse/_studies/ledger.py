@@ -133,7 +133,7 @@ class Ledger:
         is_kept = self.log.keep_runs and isinstance(example, dict) and not self._earlier
         if example is not None and not is_kept and not are_alike(example, outputs):
             raise ValueError(
-                f"The program has the outputs {listed(outputs)}, but the earlier runs or those in {self.log.path} have "
+                f"The program has the outputs {listed(outputs)}, but the runs in {self.log.path or 'runs='} have "
                 f"{listed(output_names(example))}. The outputs must stay the same."
             )
         if solver != self._solver:
