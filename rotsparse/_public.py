@@ -5,9 +5,11 @@ from importlib.metadata import version
 from . import datasets, plots
 from ._analysis.calibration.calibrate import calibrate
 from ._analysis.calibration.result import CalibrationResult
+from ._analysis.front import ParetoFront, pareto_front
 from ._analysis.optimum import Optimum, optimum
 from ._analysis.statistics.exceedance import Exceedance, exceedance_probability
 from ._analysis.statistics.failure import failure_probability
+from ._analysis.statistics.likeliest import most_likely_failure
 from ._analysis.statistics.moments import Moments, moments
 from ._analysis.statistics.quantiles import Quantiles, quantiles
 from ._analysis.statistics.shapley import ShapleyEffects, shapley_effects
@@ -20,6 +22,7 @@ from ._chaos.solvers.bpdn import BPDN
 from ._chaos.solvers.omp import OMP
 from ._chaos.solvers.reweighted import Reweighted
 from ._chaos.solvers.search import EpsilonSearchCV
+from ._curves.curve import Curve
 from ._estimators.active_subspace import ActiveSubspace
 from ._estimators.auto import AutoPCE
 from ._estimators.derived import DerivedRegressor
@@ -27,7 +30,10 @@ from ._estimators.emulator import Emulator
 from ._estimators.rotated import RotatedSparsePCE
 from ._inputs.discrete import Categorical
 from ._inputs.distribution import Inputs
+from ._inputs.field import RandomField
 from ._io.export.export import export
+from ._io.formula import formula
+from ._io.report.writing import report
 from ._io.storage import load, save
 from ._studies.loop import StudyResult, run_study
 from ._studies.program import Program
@@ -45,6 +51,7 @@ __all__ = [
     "BayesianTerms",
     "CalibrationResult",
     "Categorical",
+    "Curve",
     "DerivedRegressor",
     "Emulator",
     "EpsilonSearchCV",
@@ -54,8 +61,10 @@ __all__ = [
     "Inputs",
     "Moments",
     "Optimum",
+    "ParetoFront",
     "Program",
     "Quantiles",
+    "RandomField",
     "Reweighted",
     "RotatedSparsePCE",
     "ShapleyEffects",
@@ -69,12 +78,16 @@ __all__ = [
     "exceedance_probability",
     "export",
     "failure_probability",
+    "formula",
     "load",
     "moments",
+    "most_likely_failure",
     "mutual_coherence",
     "optimum",
+    "pareto_front",
     "plots",
     "quantiles",
+    "report",
     "run_study",
     "save",
     "shapley_effects",

@@ -67,3 +67,59 @@ def two_fidelities():
 
 
 ALL = [polynomial, emulator, rotated, two_fidelities]
+
+TIMES = np.linspace(0, 1, 61)
+PLATE = np.stack(np.meshgrid(np.linspace(0, 1, 7), np.linspace(0, 2, 6)), axis=-1).reshape(-1, 2)
+FIELD = rs.RandomField(np.linspace(0, 1, 25), 0.4, kernel="matern", marginal=stats.lognorm(0.4))
+MEDIUM = rs.Inputs({"k": FIELD, "load": stats.uniform(1, 1)})
+
+
+def pulses(X, t=TIMES):
+    """The first input moves a pulse by many times its width, and the second sets its height."""
+    return (1 + X[:, [1]]) * np.exp(-(((t - 0.25 - 0.5 * X[:, [0]]) / 0.05) ** 2))
+
+
+def heads(X):
+    """Along a rod of the medium, whose far end is loaded."""
+    return X[:, -1:] * np.cumsum(1 / X[:, :-1], axis=1) / 25
+
+
+def relative_error(found, expected):
+    return np.sqrt(np.mean((found - expected) ** 2) / np.var(expected, axis=0).mean())
+
+
+@cache
+def linear_curve():
+    """t a + t² b + 1 for standard normal inputs, beside the number a − b."""
+    X = np.random.default_rng(0).standard_normal((50, 2))
+    y = {"v": X[:30] @ [TIMES, TIMES**2] + 1, "gap": X[:30, 0] - X[:30, 1]}
+    return rs.AutoPCE(inputs="normal", coordinates=TIMES, cv=2).fit(X[:30], y), X[30:] / 2
+
+
+@cache
+def moving_pulse():
+    inputs = rs.Inputs([stats.uniform()] * 2)
+    X = inputs.sample(30)
+    return rs.Emulator(inputs=inputs, coordinates=TIMES, cv=3).fit(X, pulses(X)), inputs.sample(40, random_state=1)
+
+
+@cache
+def plate():
+    X = np.random.default_rng(0).uniform(1, 2, (50, 2))
+    return rs.Emulator(coordinates=PLATE, cv=2).fit(X[:30], np.exp(X[:30] @ PLATE.T)), X[30:]
+
+
+@cache
+def through_a_medium():
+    X = MEDIUM.sample(50)
+    return rs.Emulator(inputs=MEDIUM, cv=2).fit(X, heads(X)[:, -1]), MEDIUM.sample(40, random_state=1)
+
+
+@cache
+def field_to_field():
+    X = MEDIUM.sample(50)
+    model = rs.AutoPCE(inputs=MEDIUM, coordinates=FIELD.points, cv=2)
+    return model.fit(X, heads(X)), MEDIUM.sample(40, random_state=1)
+
+
+WITH_FIELDS = [linear_curve, moving_pulse, plate, through_a_medium, field_to_field]

@@ -21,10 +21,12 @@ OBJECTS = [getattr(module, name) for module, name in PUBLIC]
 
 # Each page, and what must hold of its variables at the end.
 PAGES = {
-    "README.md": "model.cv_error_ < 0.05 and rotated.score(X_test, y_test) > 0.9999",
+    "README.md": "model.cv_error_ < 0.05 and rotated.score(X_test, y_test) > 0.9999 and curve.cv_error_.max() < 0.1",
     "docs/tutorial.md": "model.cv_error_ < 1e-6",
     "docs/estimators.md": "reduced.score(X_test, y_test) > 0.999",
     "docs/surrogates.md": "max(model.cv_error_, tip.cv_error_, joined.cv_error_) < 0.01",
+    "docs/curves.md": "abs(found.mean - [11.5, 2]).max() < 0.1 and 0 < risk.probability < 0.5",
+    "docs/random-fields.md": "model.cv_error_ < 0.05 and worst[0] < worst[-1]",
     "docs/uncertainty.md": "abs(rs.moments(tighter).mean - (100 + 5 * 0.5772) / 20.5) < 0.001",
     "docs/sensitivity.md": "abs(indices.total - [0.5576, 0.4424, 0.2437]).max() < 0.001",
     "docs/reliability.md": "found.interval[1] < 1.2 * found.probability",

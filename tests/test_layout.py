@@ -5,8 +5,8 @@ from importlib.util import resolve_name
 
 from tests.support import ROOT
 
-ORDER = ["_utils", "_inputs", "_data", "_chaos", "_gp", "_selection", "_stack", "_estimators", "_analysis", "_studies"]
-ORDER += ["plots", "datasets", "_io", "_cli"]
+ORDER = ["_utils", "_tables", "_inputs", "_data", "_chaos", "_gp", "_selection", "_stack", "_curves", "_estimators"]
+ORDER += ["_analysis", "_studies", "plots", "datasets", "_io", "_cli"]
 
 
 def imported_folders(source, package):

@@ -6,7 +6,15 @@ from numpy.testing import assert_allclose
 
 from rotsparse import AutoPCE, Emulator, RotatedSparsePCE, datasets, plots, sobol_indices
 
-NEED_MORE = {"cost_of_reliability", "failure_boundary", "measurements", "posterior", "progress"}  # than a model
+NEED_MORE = {
+    "cost_of_reliability",
+    "failure_boundary",
+    "front",
+    "measurements",
+    "posterior",
+    "progress",
+}  # than a model
+NEED_MORE |= {"bands", "sensitivities_along", "sensitivity_map"}  # a curve or a field
 OF_A_MODEL = sorted(set(plots.__all__) - NEED_MORE)
 
 

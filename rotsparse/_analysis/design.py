@@ -8,22 +8,22 @@ those points held fixed, as in the sequential method of Du and Chen (J. Mech. De
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.stats import qmc
 
-from .._estimators.surrogate import Surrogate, output_index
+from .._estimators.surrogate import Surrogate
 from .._inputs.distribution import normal_design
 from .._utils.types import Array
+from .descent import descended
 from .failures import chance_of_success
 from .goal import Goal
 from .predictive import predictive_of
-from .region import Region, differences
 from .statistics.importance import adapted
 from .statistics.subsets import joined, strata, upper_quantile
 
 SLACK = 1e-6  # of an output's spread, by which a constraint is tightened so that the solver's answer keeps to it
 SPARE = 0.04  # of the allowed failure probability, kept back for the sampling error of the quantile
 SETTLED = 1e-3  # in the unit cube: a design that moves less between rounds is final
+BEYOND_A_QUANTILE, MOST_AVERAGED = 16, 4096  # points of the uncertain inputs
+UNITS_PER_DISTANCE = 3.0  # so that a normal output with a limit in its midst has its spread for a unit
 SURE_TO_RUN = np.log(0.7)  # the chance that the simulator gives a result at an optimum
 
 
@@ -58,16 +58,20 @@ class DesignSearch:
         self, surrogate: Surrogate, goal: Goal, rng: np.random.Generator, caution: float = 0.0, rough: bool = False
     ) -> None:
         self.surrogate, self.goal, self.rng, self.caution = surrogate, goal, rng, caution
-        self.region, self.chosen = Region(surrogate), goal.chosen(surrogate.inputs)
+        self.region = goal.region(surrogate.inputs, surrogate.coverage)
+        self.chosen = self.region.chosen
         self.scatter, self.rest = goal.scatters(surrogate.inputs), np.setdiff1d(np.arange(self.region.d), self.chosen)
         self.dimension = len(self.rest) + len(self.scatter)
         usual = RELIABLE if goal.reliability else ON_AVERAGE if self.dimension else DETERMINISTIC
         self.effort = ROUGH if rough else usual
-        self.objective = output_index(surrogate.output_names, goal.output)
+        self.objectives = goal.columns(surrogate.output_names)
+        self.objective = self.objectives[0]
         self.limits = goal.limits(surrogate.output_names)
-        self.outputs = {j: surrogate.only(j) for j in (self.objective, *self.limits)}
+        self.outputs = {j: surrogate.only(j) for j in (*self.objectives, *self.limits)}
+        self.units = {j: self._unit(j) for j in self.outputs}
         self.predictive = {j: predictive_of(surrogate, j) for j in self.outputs if surrogate.root.has_posterior}
-        self.typical = self.sample(self.effort.averaged)
+        rarest = min(min(each.level, 1 - each.level) if each.level else 1 for each in goal.objectives)
+        self.typical = self.sample(int(np.clip(BEYOND_A_QUANTILE / rarest, self.effort.averaged, MOST_AVERAGED)))
         self.tails = dict.fromkeys(self.limits, Tail(self.typical, 0.0))
         self.success = chance_of_success(surrogate)
 
@@ -80,50 +84,65 @@ class DesignSearch:
 
     def scenarios(self, cube: Array, normal: Array) -> Array:
         """For each design in turn, points whose other inputs follow their distribution given the chosen ones."""
-        inputs, chosen, rest = self.surrogate.inputs, np.array(self.chosen), self.rest
+        inputs, chosen, rest = self.region.inputs, np.array(self.chosen), self.rest
         scores = np.repeat(self.region.scores(cube)[:, None], len(normal), axis=1)
-        scores[:, :, rest] = normal[:, : len(rest)]
-        if inputs.correlation is not None and len(rest):
-            C = inputs.correlation
-            lever = np.linalg.solve(C[np.ix_(chosen, chosen)], C[np.ix_(chosen, rest)])
-            root = np.linalg.cholesky(C[np.ix_(rest, rest)] - C[np.ix_(rest, chosen)] @ lever)
-            scores[:, :, rest] = scores[:, :, chosen] @ lever + scores[:, :, rest] @ root.T
-        X = inputs._at_own_scores(scores.reshape(-1, self.region.d))
+        scores, order = scores.reshape(-1, self.region.d), np.append(chosen, rest).astype(int)
+        if len(rest):
+            scores = inputs._independent(scores, order)
+            scores[:, rest] = np.tile(normal[:, : len(rest)], (len(cube), 1))
+            scores = inputs._correlated(scores, order)
+        X = self.region.polytope.completed(inputs._at_own_scores(scores))
         for (i, marginal), column in zip(self.scatter.items(), normal[:, len(rest) :].T):
             X[:, i] += np.tile(marginal.at_score(column), len(cube))
         return X
 
     def excess(self, j: int, values: Array) -> Array:
-        """How far values of output j lie outside its limits, in standard deviations of the runs."""
+        """How far values of output j lie outside its limits, in its unit."""
         low, high = self.limits[j]
-        return np.maximum(low - values, values - high) / self._unit(j)
+        return np.maximum(low - values, values - high) / self.units[j]
 
     def excess_at(self, j: int, design: Array, normal: Array) -> Array:
         return self.excess(j, self.outputs[j].values(self.scenarios(design[None], normal))[:, 0])
 
     def std(self, j: int, X: Array) -> Array:
-        """The model's own, over the runs' standard deviation."""
+        """The model's own, in the output's unit."""
         if j not in self.predictive:
-            return np.full(len(X), max(self.surrogate.error[j], 0))
-        return self.predictive[j].std(X) / self._unit(j)
+            return np.full(len(X), max(self.surrogate.error[j], 0) * self.surrogate.spread[j] / self.units[j])
+        return self.predictive[j].std(X) / self.units[j]
+
+    def summary(self, k: int, values: Array) -> Array:
+        """Objective k's mean or quantile over the scenarios, which run along axis 1."""
+        level = self.goal.objectives[k].level
+        return values.mean(axis=1) if level is None else np.quantile(values, level, axis=1, method="hazen")
 
     def terms(self, cube: Array) -> Array:
-        """For each design: the loss, and then the margin by which each constraint is kept."""
-        X = self.scenarios(cube, self.typical)
-        loss = -self.goal.sign * self.outputs[self.objective].values(X)[:, 0] / self._unit(self.objective)
-        columns = [loss + self.caution * self.std(self.objective, X) if self.caution < 0 else loss]
+        """For each design: the loss of each objective, and then the margin by which each constraint is kept."""
+        X, columns = self.scenarios(cube, self.typical), []
+        for k, (j, objective) in enumerate(zip(self.objectives, self.goal.objectives)):
+            values = self.outputs[j].values(X)[:, 0] / self.units[j]
+            values += objective.sign * -self.caution * self.std(j, X) if self.caution < 0 else 0
+            columns.append(-objective.sign * self.summary(k, values.reshape(len(cube), -1)))
         columns += [self._margins(j, cube) for j in self.limits]
-        columns += [self.success(X) - SURE_TO_RUN] if len(self.surrogate.failed) else []
-        return np.column_stack([column.reshape(len(cube), -1).mean(axis=1) for column in columns])
+        if len(self.surrogate.failed):
+            columns.append(self.success(X).reshape(len(cube), -1).mean(axis=1) - SURE_TO_RUN)
+        if polytope := self.region.polytope:
+            columns.append(polytope.margins(self.region.points(cube)))
+        return np.column_stack(columns)
+
+    def candidates(self) -> Array:
+        """Designs from all over the region, and those of the runs."""
+        candidates = self.region.sample(self.effort.candidates, self.rng)
+        if not self.surrogate.has_runs:
+            return candidates
+        return np.vstack([candidates, self.region.cube(self.surrogate.runs[: len(candidates) // 4])])
 
     def best(self, start: Array | None = None) -> tuple[Array, float]:
         """The best design, or else the nearest to keeping the constraints; and by how much it breaks them."""
-        candidates = qmc.Sobol(self.region.d, rng=self.rng).random(self.effort.candidates)
-        if self.surrogate.has_runs:
-            candidates = np.vstack([candidates, self.region.cube(self.surrogate.runs[: len(candidates) // 4])])
+        candidates = self.candidates()
         if not self.goal.reliability:
             return self._optimised(candidates)
-        design, seed, tried = np.full(self.region.d, 0.5) if start is None else start, int(self.rng.integers(2**31)), []
+        middle = self.region.repaired(np.full((1, self.region.d), 0.5), candidates[:1])[0]
+        design, seed, tried = middle if start is None else start, int(self.rng.integers(2**31)), []
         for done in range(self.effort.rounds):
             self.find_tails(design, seed, precise=done > 0)
             tried += [(design, self.terms(design[None])[0], self.tails)] if done else []
@@ -165,7 +184,12 @@ class DesignSearch:
         return -(excess + tail.offset + self.caution * error)
 
     def _unit(self, j: int) -> float:
-        return self.surrogate.spread[j] or 1.0
+        """Its spread; or its typical distance from a limit, if a few runs far from that make the spread larger."""
+        one = self.outputs[j]
+        if j not in self.limits or not one.has_runs:
+            return one.spread[0] or 1.0
+        distance = np.median(np.abs(one.values(one.runs) - self.limits[j]).min(axis=1))
+        return float(np.clip(UNITS_PER_DISTANCE * distance, 1e-9 * one.spread[0], one.spread[0])) or 1.0
 
     def _optimised(self, candidates: Array) -> tuple[Array, float]:
         ranked = self._ranked(candidates)[0]
@@ -173,7 +197,7 @@ class DesignSearch:
         for point in ranked[:200]:  # the very best points all lie in one basin
             if len(starts) < self.effort.starts and np.abs(starts - point)[:, self.chosen].max(axis=1).min() > 0.15:
                 starts = np.vstack([starts, point])
-        refined = list(map(self._refined, starts))
+        refined = list(map(self.refined, starts))
         ranked, shortfall = self._ranked(np.vstack([starts, *refined, *self._discrete_neighbours(refined[0])]))
         return ranked[0], shortfall
 
@@ -184,37 +208,17 @@ class DesignSearch:
             for i in self.chosen
             for place in self.region.places_near(i, design[i])
         ]
-        return list(map(self._refined, moved[: 4 * self.effort.starts])) if self.dimension else []
+        return list(map(self.refined, moved[: 4 * self.effort.starts])) if self.dimension else []
 
     def _ranked(self, cube: Array) -> tuple[Array, float]:
         """The best first, and by how much that one breaks the constraints."""
         terms = self.terms(cube)
         shortfall = -terms[:, 1:].min(axis=1, initial=0)
-        return cube[np.lexsort([terms[:, 0], shortfall])], float(shortfall.min())
+        order = np.lexsort([terms[:, 0], shortfall, ~self.region.polytope.holds(self.region.points(cube))])
+        return cube[order], float(shortfall[order[0]])
 
-    def _refined(self, start: Array) -> Array:
-        free, cube, known = np.intersect1d(self.chosen, np.flatnonzero(self.region.is_continuous)), start.copy(), {}
-        if not len(free):
-            return cube
-
-        def at(coordinates: Array) -> tuple[Array, Array]:
-            key = coordinates.tobytes()
-            if key not in known:
-                cube[free] = coordinates
-                values, slopes = differences(self.terms, cube[None], free)
-                known[key] = values[0], np.ascontiguousarray(slopes[0].T)
-            return known[key]
-
-        origin, *margins = at(start[free])[0]
+    def refined(self, start: Array, weights: Array | None = None) -> Array:
+        """The best design near this one. Several objectives all gain at least a common share of their `weights`."""
         slack = SLACK * (100 if self.goal.reliability else 1)
-        kept = {"type": "ineq", "fun": lambda c: at(c)[0][1:] - slack, "jac": lambda c: at(c)[1][1:]}
-        cube[free] = minimize(
-            lambda c: (at(c)[0][0] - origin, at(c)[1][0]),
-            start[free],
-            jac=True,
-            method="SLSQP",
-            bounds=[(0, 1)] * len(free),
-            constraints=[kept] if margins else [],
-            options={"maxiter": 20, "ftol": 1e-6} if self.goal.reliability else {"maxiter": 100, "ftol": 1e-10},
-        ).x.clip(0, 1)
-        return cube
+        options = {"maxiter": 20, "ftol": 1e-6} if self.goal.reliability else {"maxiter": 100, "ftol": 1e-10}
+        return descended(self.terms, start, self.region.free, slack, options, weights)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._estimators.mapping import with_masks
 from .._estimators.unwrap import surrogate_of
 from .._inputs.distribution import generator
 from .._utils.markup import table
@@ -90,11 +91,12 @@ def optimum(
     over: Iterable[int | str] | None = None,
     reliability: float | None = None,
     scatter: Mapping[int | str, Any] | None = None,
+    input_constraints: Iterable[str] | None = None,
     random_state: Any = None,
 ) -> Optimum:
     """Find where the predicted output is least, or greatest.
 
-    It looks within a declared distribution's support, cut at 0.1% where that is unbounded; or within the runs' range.
+    It looks within a declared distribution's support, cut at 0.1% where that thins out; or within the runs' range.
     It keeps away from where runs have failed.
 
     Parameters
@@ -106,7 +108,7 @@ def optimum(
     maximize : bool, default=False
         Whether a greater value is better.
     constraints : dict, optional
-        `{output: (low, high)}`; either end may be None.
+        `{output: (low, high)}`; either end may be None. For a curve an end may also be an array along it.
     over : list of int or str, optional
         The inputs to choose, which `x` then holds in this order. The objective is the mean over the distribution of the
         rest, given these. Without `reliability`, the constraints hold only for the mean too.
@@ -115,6 +117,8 @@ def optimum(
         the model's own error as well. If none is reliable enough, it warns and gives the nearest.
     scatter : dict, optional
         For chosen inputs, the distribution of what manufacture adds to the chosen value.
+    input_constraints : list of str, optional
+        Linear rules on the chosen inputs, such as "a + b + c == 1" or "inner <= outer".
     random_state : int, RandomState or Generator, optional
         Seeds the search. None is a fixed seed.
 
@@ -144,7 +148,11 @@ def optimum(
     """
     check_flag("maximize", maximize)
     surrogate, rng = surrogate_of(model), generator(random_state)
-    goal = Goal(MAXIMUM if maximize else MINIMUM, None, output, constraints, over, reliability, scatter)
+    surrogate.index(output)
+    surrogate, constraints = with_masks(surrogate, constraints)
+    goal = Goal(
+        MAXIMUM if maximize else MINIMUM, None, output, constraints, over, reliability, scatter, input_constraints
+    )
     with one_thread():
         search = DesignSearch(surrogate, goal, rng, CAUTION if reliability else 0.0)
         surrogate.issue_warnings()
@@ -164,13 +172,25 @@ def _described(search: DesignSearch, design: Array, rng: np.random.Generator) ->
     X = search.scenarios(design[None], search.sample(AVERAGED))
     some = X[:: 1 + len(X) // 512]
     std = Plausible.of(objective, rng).draws(some).mean(axis=0).std() if surrogate.has_intervals else np.nan
+    x, names = chosen_inputs(search, design[None])
+    return Optimum(x[0], float(objective.values(X).mean()), float(std), names, failure_risks(search, design) or None)
+
+
+def chosen_inputs(search: DesignSearch, cube: Array) -> tuple[Array, tuple[str, ...]]:
+    """As the user gives them, and their names."""
+    inputs = search.surrogate.inputs
+    return inputs._with_levels(search.region.points(cube))[:, search.chosen], tuple(
+        inputs._labels[i] for i in search.chosen
+    )
+
+
+def failure_risks(search: DesignSearch, design: Array) -> dict[str, float]:
+    """How often each constrained output fails, if anything is uncertain."""
     risks = {}
     for j in search.limits if search.dimension else ():
-        excess, cost = partial(search.excess_at, j, design), search.outputs[j].parts[0].function._cost
-        risks[surrogate.output_names[j]] = float(tail_probability([excess], search.dimension, 0.0, cost, rng)[0])
-    x = surrogate.inputs._decoded(search.region.points(design[None]))[0, search.chosen]
-    names = tuple(surrogate.inputs._labels[i] for i in search.chosen)
-    return Optimum(x, float(objective.values(X).mean()), float(std), names, risks or None)
+        excess, one = partial(search.excess_at, j, design), search.outputs[j]
+        risks[one.output_names[0]] = float(tail_probability([excess], search.dimension, 0.0, one.cost, search.rng)[0])
+    return risks
 
 
 def _warn_of(search: DesignSearch, design: Array, best: Optimum, shortfall: float) -> None:

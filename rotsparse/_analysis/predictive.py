@@ -18,7 +18,10 @@ class PredictiveDistribution:
         self.posterior = self.surrogate.parts[0].posterior
 
     def transformed(self, value: float) -> float:
-        return float(self.posterior.transform(np.array([value]))[0])
+        return float(self.forward(np.array([value]))[0])
+
+    def forward(self, values: Array) -> Array:
+        return self.posterior.transform(values[:, None])[:, 0]
 
     def untransformed(self, values: Array) -> Array:
         return self.posterior.transform.inverse(values[:, None])[:, 0]
@@ -27,15 +30,8 @@ class PredictiveDistribution:
         """Of the user's units by the transformed ones."""
         return self.posterior.transform.inverse_slope(prediction.mean)[:, 0]
 
-    @property
-    def variables_at_runs(self) -> Array:
-        return self.posterior.process.inducing.X
-
     def at(self, X: Array) -> Prediction:
         return self.posterior.at(self.surrogate.indicators(X))
-
-    def at_runs(self) -> Prediction:
-        return self.posterior.at(self.posterior.process.inducing.X)
 
     def moments(self, prediction: Prediction) -> tuple[Array, Array]:
         """The response's mean and variance."""
@@ -66,8 +62,8 @@ class DrawnDistribution(PredictiveDistribution):
         self.surrogate = surrogate.only(output)
         self._draws = self.surrogate.draws(DRAWS, generator(None))
 
-    def transformed(self, value: float) -> float:
-        return value
+    def forward(self, values: Array) -> Array:
+        return values
 
     def untransformed(self, values: Array) -> Array:
         return values
@@ -75,17 +71,10 @@ class DrawnDistribution(PredictiveDistribution):
     def slopes(self, prediction: Prediction) -> Array:
         return np.ones(len(prediction.mean))
 
-    @property
-    def variables_at_runs(self) -> Array:
-        return self.surrogate.variables_at_runs
-
     def at(self, X: Array) -> Prediction:
         mean, unused = self.surrogate.values(X), np.zeros(0)
         departures = (self._draws(self.surrogate.indicators(X)) - mean[:, :, None]) / DRAWS**0.5
         return Prediction(mean, unused, unused, unused, departures.transpose(2, 0, 1), np.ones(len(X)))
-
-    def at_runs(self) -> Prediction:
-        return self.at(self.surrogate.runs)
 
     def moments(self, prediction: Prediction) -> tuple[Array, Array]:
         return prediction.mean[:, 0], prediction.between[:, 0] + 1e-300
@@ -98,4 +87,5 @@ class DrawnDistribution(PredictiveDistribution):
 
 
 def predictive_of(surrogate: Surrogate, output: int | str) -> PredictiveDistribution:
-    return (DrawnDistribution if surrogate.parts[0].mapped else PredictiveDistribution)(surrogate, output)
+    one = surrogate.only(output)
+    return (DrawnDistribution if one.parts[0].mapped else PredictiveDistribution)(one, 0)

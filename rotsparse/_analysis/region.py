@@ -1,35 +1,64 @@
 """Where a best point is looked for, as a unit cube."""
 
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import ndtr, ndtri
+from scipy.stats import qmc
 
-from .._estimators.surrogate import Surrogate
+from .._estimators.coverage import Coverage
 from .._inputs.discrete import Categorical, Discrete
-from .._inputs.marginal import REACH
+from .._inputs.distribution import Inputs
+from .._inputs.marginal import REACH, Marginal
+from .._inputs.polytope import POOL, Polytope
 from .._utils.types import Array
 
-UNBOUNDED = 1e-3  # the probability that is cut from each end of a distribution that has none
-STEP = 1e-5  # of a difference quotient: a process's values carry rounding errors far above a polynomial's
+UNBOUNDED = 1e-3  # the probability that is cut from each end of a distribution that thins out
+WIDE = 20.0  # the ratio of a positive range's ends, from which it is searched in logarithms
+# How much further an end's last thousandth reaches than the thousandth before it: 1 for a uniform distribution, 2.3 for
+# a triangular one and 7.8 for a normal one. A distribution that has one endless tail is seldom meant to be sharp.
+THIN, THIN_BESIDE_A_TAIL = 6.0, 1.5
+HALVINGS = 20  # of the way back to a point that keeps to the rules
 
 
 class Region:
     """A declared distribution's support, or the runs' range under an estimated one.
 
-    Each coordinate is a probability.
+    Each coordinate is a probability under `inputs`. `box` is that of the runs, if there are any.
     """
 
-    def __init__(self, surrogate: Surrogate) -> None:
-        self.inputs = inputs = surrogate.inputs
-        self.d = len(inputs.marginals)
+    def __init__(self, inputs: Inputs, chosen: list[int], rules: Any, box: Coverage | None) -> None:
+        self.inputs = inputs = for_searching(inputs, chosen)
+        self.d, self.chosen = len(inputs.marginals), chosen
         self.is_continuous = np.array([not (isinstance(m, Discrete) or m.is_constant) for m in inputs.marginals])
-        self.is_cut = np.transpose([marginal.open_ends for marginal in inputs.marginals])
+        self.is_cut = np.transpose(list(map(_has_thin_ends, inputs.marginals)))
         self._ends = np.abs([[0], [1]] - UNBOUNDED * self.is_cut)
-        if inputs.estimated:
-            box = np.array([surrogate.coverage.low, surrogate.coverage.high])
-            self._ends = np.where(self.is_continuous, ndtr(inputs._own_scores_of(box)), self._ends)
+        if inputs.estimated and box:
+            ends = ndtr(inputs._own_scores_of(np.array([box.low, box.high])))
+            self._ends = np.where(self.is_continuous, ends, self._ends)
+        self.polytope = Polytope(inputs, rules, inputs._at_own_scores(np.clip(ndtri(self._ends), -REACH, REACH)))
+        if strays := np.setdiff1d(self.polytope.involved, chosen).tolist():
+            raise ValueError(f"An input constraint holds {inputs._labels[strays[0]]!r}, which is not chosen with over.")
+        self.free = np.setdiff1d(np.intersect1d(chosen, np.flatnonzero(self.is_continuous)), self.polytope.dependent)
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        """Places all over it, that keep to the rules. `n` is a power of two."""
+        if self.polytope:
+            return self.cube(self.polytope.sample(min(n, POOL), rng))
+        return qmc.Sobol(self.d, rng=rng).random(n)
+
+    def repaired(self, cube: Array, anchors: Array) -> Array:
+        """Each place, or the nearest on the way to its anchor that keeps to the rules, as that does."""
+        if not self.polytope:
+            return cube
+        kept, step = anchors.copy(), cube - anchors
+        is_open = np.ones(len(cube), bool)
+        for done in range(HALVINGS):
+            trial = kept + step / 2**done
+            holds = is_open & self.polytope.holds(self.points(trial))
+            kept[holds] = trial[holds]
+            is_open &= ~holds | (done > 0)
+        return kept
 
     def scores(self, cube: Array) -> Array:
         """The inputs' own normal scores. Dependent inputs stay where their distribution has them together."""
@@ -38,10 +67,12 @@ class Region:
         if self.inputs.correlation is None:
             return scores
         together = self.inputs._correlated(np.clip(scores, *ndtri([UNBOUNDED, 1 - UNBOUNDED])))
+        for mixture in self.inputs._mixtures:
+            together[:, mixture.columns] = mixture.out_of_gaps(together[:, mixture.columns], -ndtri(UNBOUNDED))
         return np.clip(together, *ndtri(self._ends))
 
     def points(self, cube: Array) -> Array:
-        return self.inputs._at_own_scores(self.scores(cube))
+        return self.polytope.completed(self.inputs._at_own_scores(self.scores(cube)))
 
     def cube(self, X: Array) -> Array:
         """The inverse of `points`, or the nearest place in the cube."""
@@ -61,29 +92,18 @@ class Region:
         return np.clip((probabilities - self._ends[0]) / np.maximum(self._ends[1] - self._ends[0], 1e-300), 0, 1)
 
 
-def differences(function: Callable[[Array], Array], cube: Array, free: Array) -> tuple[Array, Array]:
-    """Values, and slopes along the free coordinates, from one call: shapes (rows, …), (rows, free, …)."""
-    steps = np.where(cube[:, free] > 0.5, -STEP, STEP)
-    moved = (
-        cube[:, None]
-        + np.concatenate([0 * steps[:, :1], steps], axis=1)[:, :, None] * np.eye(cube.shape[1])[[0, *free]]
-    )
-    values = function(moved.reshape(-1, cube.shape[1]))
-    values = values.reshape(len(cube), 1 + len(free), *values.shape[1:])
-    return values[:, 0], ((values[:, 1:] - values[:, :1]).T / steps.T).T
+def for_searching(inputs: Inputs, chosen: list[int]) -> Inputs:
+    """With a log-uniform distribution for each wide uniform one: a size that spans decades acts by its logarithm."""
+    marginals = list(inputs.marginals)
+    for i in chosen:
+        if marginals[i].family == "uniform" and 0 < WIDE * marginals[i].support()[0] <= marginals[i].support()[1]:
+            marginals[i] = Marginal("loguniform", (*marginals[i].support(), 0, 1))
+    return inputs if tuple(marginals) == inputs.marginals else inputs._with(marginals, inputs.correlation)
 
 
-def climbed(function: Callable[[Array], Array], starts: Array, free: Array, steps: int) -> Array:
-    """Each start, moved uphill in its free coordinates. They climb together, so that each step is one call."""
-    cube = starts.copy()
-
-    def loss(coordinates: Array) -> tuple[float, Array]:
-        cube[:, free] = coordinates.reshape(len(cube), -1)
-        values, slopes = differences(function, cube, free)
-        return -values.sum(), -slopes.ravel()
-
-    if len(free):
-        start, options = starts[:, free].ravel(), {"maxiter": steps, "maxfun": 2 * steps}
-        best = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=[(0, 1)] * len(start), options=options)
-        cube[:, free] = best.x.reshape(len(cube), -1)
-    return cube
+def _has_thin_ends(marginal: Marginal) -> Array:
+    if isinstance(marginal, Discrete) or marginal.family in ("uniform", "loguniform"):
+        return np.zeros(2, bool)
+    far, cut, near = marginal.at_score(np.outer(ndtri([1e-6, UNBOUNDED, 2 * UNBOUNDED]), [1, -1]))
+    is_open = marginal.open_ends
+    return is_open | (np.abs(far - cut) > (THIN_BESIDE_A_TAIL if is_open.any() else THIN) * np.abs(cut - near))

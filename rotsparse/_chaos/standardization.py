@@ -33,7 +33,7 @@ def standardize(data: TrainingData, warps: Sequence[str] | None = None, whiten: 
         data.inputs, data.varying, warps or list(map(default_warp, data.inputs.marginals)), whiten
     )
     y, spread = data.standardised, data.spread
-    axes = np.eye(y.shape[1])
+    axes = np.eye(min(y.shape[1], 1))
     if y.shape[1] > 1:
         _, sizes, axes = np.linalg.svd(np.sqrt(data.weight)[:, None] * y, full_matrices=False)
         axes = axes[: min(np.sum(sizes > 1e-12 * sizes[0]), MOST_COMPONENTS)]

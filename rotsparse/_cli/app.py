@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from .commands import calibrate, demo, design, export, fit, optimum, predict, report, stats, suggest
+from .commands import calibrate, demo, design, export, fit, formula, front, optimum, predict, report, stats, suggest
 from .commands import run as run_study
 from .console import complain
 
@@ -21,8 +21,10 @@ COMMANDS = (  # in the order of a study
     predict.predict,
     stats.stats,
     optimum.optimum,
+    front.front,
     calibrate.calibrate,
     report.report,
+    formula.formula,
     export.export,
 )
 

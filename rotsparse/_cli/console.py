@@ -111,6 +111,17 @@ def check_destinations(destinations: Sequence[Path | None], sources: Sequence[Pa
         seen.add(path.resolve())
 
 
+def check_names(model: Path | None, report: Path | None) -> None:
+    """Likewise: their suffixes say what they are."""
+    from .._io import storage
+    from .._io.report import writing
+
+    if model:
+        storage.check_name(model)
+    if report:
+        writing.check_name(report)
+
+
 def _tell_until(done: threading.Event, what: str) -> None:
     start, wait = time.monotonic(), FIRST_NEWS
     while not done.wait(wait):

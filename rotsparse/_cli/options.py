@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Option
 
@@ -26,9 +26,19 @@ def probability(text: str) -> float:
     return value
 
 
+def table_file(path: Path | None) -> Path | None:
+    if path and path.suffix.lower() not in ("", ".csv", ".tsv", ".txt", ".dat", ".xlsx"):
+        raise BadParameter(f"a table cannot be written as {path.suffix}. End its name in .csv, .tsv or .xlsx.")
+    return path
+
+
+def table_option(*names: str, metavar: str, help: str) -> Any:
+    return Option(*names, metavar=metavar, callback=table_file, help=help)
+
+
 ModelFile = Annotated[Path, Argument(metavar="MODEL.json", help="A model that `fit` or `rotsparse.save` wrote.")]
 Count = Annotated[int, Option("--runs", "-n", metavar="N", min=1, help="How many runs.")]
-TableOut = Annotated[Path | None, Option("--output", "-o", metavar="OUT.csv", help="Default: print the table.")]
+TableOut = Annotated[Path | None, table_option("--output", "-o", metavar="OUT.csv", help="Default: print the table.")]
 Target = Annotated[
     str | None, Option("--target", "-t", metavar="NAME", help="The target that the goal is about. Default: the first.")
 ]
@@ -57,6 +67,12 @@ Scatter = Annotated[
     Names,
     Option(metavar="NAME=STD", help="The normal scatter that manufacture adds to a chosen input. May be repeated."),
 ]
+Rules = Annotated[
+    Names,
+    Option("--input-constraint", metavar="RULE", help="A linear rule, such as 'a + b <= 1'. May be repeated."),
+]
+Minimized = Annotated[Names, Option("--minimize", metavar="NAME", help="An objective to make small. May be repeated.")]
+Maximized = Annotated[Names, Option("--maximize", metavar="NAME", help="One to make large, likewise.")]
 Seed = Annotated[int, Option(metavar="N", min=0, max=2**32 - 1, help="The same seed gives the same result.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]

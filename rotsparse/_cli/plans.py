@@ -9,9 +9,8 @@ import pandas as pd
 from .._estimators.surrogate import Surrogate
 from .._inputs.discrete import Categorical, Discrete
 from .._inputs.distribution import Inputs
-from .._io.tables.writing import as_csv
 from .._studies.accuracy import POOL
-from .._utils.disk import write_atomically
+from .._tables.writing import as_csv, write_table
 from .._utils.types import Array
 from .console import show
 
@@ -20,8 +19,9 @@ Columns = dict[str, list[Any]]
 
 def by_name(X: Array, inputs: Inputs, names: Sequence[str] | None = None) -> Columns:
     """The columns of X, which hold the inputs in `names`, or else all of them."""
-    marginals = dict(zip(inputs._labels, inputs.marginals))
-    return {name: _cells(column, marginals[name]) for name, column in zip(names or inputs._labels, X.T.tolist())}
+    flat = inputs._flat
+    marginals = dict(zip(inputs._labels, inputs.marginals)) | dict(zip(flat._labels, flat.marginals))
+    return {name: _cells(column, marginals[name]) for name, column in zip(names or flat._labels, X.T.tolist())}
 
 
 def within_the_runs(surrogate: Surrogate, seed: int) -> pd.DataFrame:
@@ -33,11 +33,10 @@ def within_the_runs(surrogate: Surrogate, seed: int) -> pd.DataFrame:
 
 def deliver(columns: Columns, output: Path | None, as_json: bool, **spelling: Any) -> None:
     """To the file, or else to standard output. JSON is printed in either case."""
-    text = as_csv(columns, **spelling)
     if output:
-        write_atomically(output, text.encode())
+        write_table(output, columns, **spelling)
     if as_json or not output:
-        show(columns, text.removesuffix("\n"), as_json)
+        show(columns, as_csv(columns, **spelling).removesuffix("\n"), as_json)
 
 
 def _cells(values: list[Any], marginal: Any) -> list[Any]:

@@ -10,7 +10,7 @@ from scipy import stats
 
 from .._inputs.discrete import Categorical
 from .._io.storage import load
-from .._io.tables.names import matches
+from .._tables.names import matches
 from .._utils.messages import listed, warn
 from .options import Range, read_range
 
@@ -39,6 +39,21 @@ def loaded(path: Path, other_inputs: Path | None, fixed: Sequence[str] | None) -
         marginal = marginals[labels.index(name)]
         values[name] = _level(text, marginal) if isinstance(marginal, Categorical) else _number(text, "--set")
     return model.with_inputs(values) if values else model
+
+
+def target_names(model: Any) -> list[str]:
+    """Those of the numbers and the curves, and then of the curves' points."""
+    surrogate = model._surrogate
+    return list(dict.fromkeys([*surrogate.targets, *surrogate.output_names]))
+
+
+def read_objectives(
+    least: Sequence[str] | None, most: Sequence[str] | None, targets: Sequence[str]
+) -> dict[int | str, Any]:
+    small, large = pick(least or [], targets, "--minimize"), pick(most or [], targets, "--maximize")
+    if len({*small, *large}) < max(2, len(small + large)):
+        raise ValueError("A front needs two different targets or more, each after --minimize or --maximize.")
+    return {name: "minimum" if name in small else "maximum" for name in small + large}
 
 
 def read_scatter(options: Sequence[str] | None, labels: Sequence[str]) -> dict[int | str, Any] | None:

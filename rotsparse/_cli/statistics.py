@@ -10,9 +10,12 @@ from .._analysis.statistics.exceedance import Exceedance, exceedance_probability
 from .._analysis.statistics.failure import failure_probability
 from .._analysis.statistics.moments import moments
 from .._analysis.statistics.quantiles import quantiles
+from .._analysis.statistics.result import ALONG, ranking
+from .._analysis.statistics.sensitivity import sensitivity
 from .._analysis.statistics.shapley import shapley_effects
 from .._analysis.statistics.sobol import sobol_indices
 from .._estimators.surrogate import Surrogate
+from .._utils.messages import listed
 from .._utils.types import Record
 from .console import aligned
 from .summary import MOST_SHOWN
@@ -35,6 +38,8 @@ def statistics(model: Any, asked: Question) -> dict[str, Record]:
     surrogate: Surrogate = model._surrogate
     for_tails: dict[str, Any] = {"confidence": asked.confidence, "random_state": asked.seed}
     for_rest = for_tails | {"confidence": None} if asked.tails_only else for_tails
+    if surrogate.curves:
+        return {surrogate.curves[0].name: _of_curve(model, asked, for_tails)}
     found, spread = moments(model, **for_rest), quantiles(model, asked.levels, **for_rest)
     measure = sobol_indices if surrogate.inputs.correlation is None else shapley_effects
     _, inputs, shares = measure(model, random_state=asked.seed)._table()
@@ -60,6 +65,21 @@ def statistics(model: Any, asked: Question) -> dict[str, Record]:
         }
 
     return {name: record(j) for j, name in enumerate(surrogate.output_names)}
+
+
+def _of_curve(model: Any, asked: Question, options: Record) -> Record:
+    """Figures along it, and indices for the whole. A threshold counts as passed if it is at any point."""
+    (span,), found = model._surrogate.curves, moments(model, random_state=asked.seed)
+    values = quantiles(model, asked.levels, random_state=asked.seed).values.T.tolist()
+    record = {"at": span.at.tolist(), "mean": found.mean.tolist(), "std": found.std.tolist(), "cv_error": span.error}
+    record["quantiles"] = [{"level": level, "value": own} for level, own in zip(asked.levels, values)]
+    for side, thresholds in (("above", asked.above), ("below", asked.below)):
+        limits = [(t, (None, t) if side == "above" else (t, None)) for name, t in thresholds if name == span.name]
+        record[side] = [
+            {"threshold": t} | _as_record(failure_probability(model, {span.name: pair}, **options))
+            for t, pair in limits
+        ]
+    return record | {"sensitivity": ranking(sensitivity(model))}
 
 
 def system_failure(model: Any, limits: Any, asked: Question) -> Record:
@@ -94,13 +114,25 @@ def as_text(summary: Record) -> str:
 
 
 def _lines(name: str, record: Record, confidence: float) -> Iterator[str]:
-    rows = [(key, record[key], record[f"{key}_interval"]) for key in ("mean", "std")]
-    rows += [(f"{100 * q['level']:.10g}% quantile", q["value"], q["interval"]) for q in record["quantiles"]]
-    for side, sign in (("above", ">"), ("below", "<")):
-        rows += [(f"P({name} {sign} {t['threshold']:.10g})", t["probability"], t["interval"]) for t in record[side]]
-    ends = [f"{100 * confidence:g}% from", "to"] if any(interval for *_, interval in rows) else ["", ""]
+    rows, anywhere = [], " anywhere" * ("at" in record)
     yield name
-    yield from aligned([["", "value", *ends], *([label, value, *(pair or ["", ""])] for label, value, pair in rows)])
+    if "at" in record:
+        columns = {key: record[key] for key in ("mean", "std")}
+        columns |= {f"{100 * q['level']:.10g}%": q["value"] for q in record["quantiles"]}
+        points = np.unique(np.linspace(0, len(record["at"]) - 1, ALONG).round().astype(int))
+        places = [listed(f"{x:.4g}" for x in np.ravel(record["at"][j])) for j in points]
+        yield from aligned(
+            [["at", *columns], *([at, *(c[j] for c in columns.values())] for at, j in zip(places, points))]
+        )
+    else:
+        rows += [(key, record[key], record[f"{key}_interval"]) for key in ("mean", "std")]
+        rows += [(f"{100 * q['level']:.10g}% quantile", q["value"], q["interval"]) for q in record["quantiles"]]
+    for side, sign in (("above", ">"), ("below", "<")):
+        events = [(f"P({name} {sign} {t['threshold']:.10g}{anywhere})", t) for t in record[side]]
+        rows += [(event, t["probability"], t["interval"]) for event, t in events]
+    ends = [f"{100 * confidence:g}% from", "to"] if any(interval for *_, interval in rows) else ["", ""]
+    table = [["", "value", *ends], *([label, value, *(pair or ["", ""])] for label, value, pair in rows)]
+    yield from aligned(table) if rows else ()
     shown = record["sensitivity"][:MOST_SHOWN]
     keys = [key for key in ("first", "total", "effect") if key in shown[0]]
     heading = ["Shapley effects" if "effect" in keys else "Sobol' indices", *keys]

@@ -1,17 +1,21 @@
 """What `run` shows of a study: a trial run, its progress and its answer."""
 
+import json
 import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from .._analysis.goal import ACCURACY, MAXIMUM, THRESHOLD
+from .._analysis.front import pareto_front
+from .._analysis.goal import FRONT, MAXIMUM, THRESHOLD, Goal
 from .._analysis.optimum import optimum
 from .._analysis.statistics.exceedance import exceedance_probability, rarer_side
+from .._curves.curve import Curve
 from .._io.study_file import StudyFile
 from .._studies.loop import StudyResult, carry_out, current_answer, signals_interrupt
 from .._studies.runner import Runner
@@ -23,7 +27,7 @@ from .._utils.messages import counted, listed, warn
 from .._utils.types import Record
 from .console import aligned
 from .plans import Columns, by_name
-from .summary import accuracy_in_words, optimum_lines, optimum_record
+from .summary import accuracy_in_words, front_record, front_text, optimum_lines, optimum_record
 
 MOST_LINES = 40  # of a filled template; of a longer one, only those that have changed are shown
 
@@ -34,7 +38,8 @@ def trial_run(plan: StudyFile) -> tuple[Record, str]:
     places = {source: place.as_posix() for place, source in reversed(case.sources.items())}
     templates = {places[source]: text for source, text in case.texts.items()}
     texts = {place: filled(template, plan.medians) for place, template in templates.items()}
-    lines = ["Inputs, at their medians:", *aligned(list(plan.medians.items())), f"Command: {shlex.join(words)}"]
+    medians = [(name, listed(x, 3) if isinstance(x, list) else x) for name, x in plan.medians.items()]
+    lines = ["Inputs, at their medians:", *aligned(medians), f"Command: {shlex.join(words)}"]
     for place, text in texts.items():
         pairs = list(enumerate(zip(templates[place].splitlines(), text.splitlines()), start=1))
         shown = [(n, new) for n, (old, new) in pairs if len(pairs) <= MOST_LINES or old != new]
@@ -47,7 +52,10 @@ def trial_run(plan: StudyFile) -> tuple[Record, str]:
             raise
     record = {"x": plan.medians, "command": words, "templates": texts}
     read = [(name, repr(value)) for name, value in results.items()]
-    return record | {"y": results}, "\n".join([*lines, "Read from the run:", *aligned(read)])
+    plain = {name: vars(each) if isinstance(each, Curve) else each for name, each in results.items()}
+    return record | {"y": json.loads(json.dumps(plain, default=np.ndarray.tolist))}, "\n".join(
+        [*lines, "Read from the run:", *aligned(read)]
+    )
 
 
 def with_progress(study: Study, plan: StudyFile, quiet: bool) -> StudyResult:
@@ -68,33 +76,47 @@ def with_progress(study: Study, plan: StudyFile, quiet: bool) -> StudyResult:
 
 def columns(result: StudyResult) -> Columns:
     """A failed run's results are empty."""
-    names, Y = result.model._surrogate.output_names, result.y.reshape(len(result.y), -1)
+    surrogate = result.model._surrogate
+    Y = surrogate.on_its_grids(result.y) if surrogate.curves else result.y.reshape(len(result.y), -1)
+    names = surrogate.output_names
     outputs: Columns = {name: ["" if np.isnan(value) else value for value in y] for name, y in zip(names, Y.T.tolist())}
     return by_name(result.X, result.model.inputs_) | outputs
 
 
-def summary(result: StudyResult, plan: StudyFile) -> Record:
-    goal, surrogate = plan.goal, result.model._surrogate
-    record: Record = {"runs": len(result.X), "failed": int(result.failed.sum()), "goal": goal["goal"]}
-    record |= {"output": goal["output"], "cv_error": dict(zip(surrogate.output_names, surrogate.error.tolist()))}
-    if goal["goal"] == THRESHOLD:
-        model, threshold = result.model.select_output(goal["output"]), goal["threshold"]
-        below = rarer_side(model._surrogate, threshold, 0.1)[0] < 0
-        found = exceedance_probability(model, threshold, below=below, confidence=0.9)
-        record |= {"threshold": threshold, "below": below, "probability": float(found.probability)}
-        record["interval"] = list(map(float, found.interval))
-    elif goal["goal"] != ACCURACY:
-        given = {key: goal[key] for key in ("output", "constraints", "over", "reliability", "scatter")}
-        try:
-            best = optimum(result.model, maximize=goal["goal"] == MAXIMUM, **given)
-            record["optimum"] = optimum_record(best, plan.inputs, goal["output"], goal["goal"] == MAXIMUM)
-        except ValueError as error:  # the runs are worth their summary even so
-            warn(str(error))
-    return record
+def summary(result: StudyResult, plan: StudyFile) -> tuple[Record, list[Any]]:
+    """The record to show, and the results that answer the study's question."""
+    goal, brief = Goal(**plan.goal), result.model._surrogate.in_brief
+    record: Record = {"runs": len(result.X), "failed": int(result.failed.sum()), "goal": plan.goal["goal"]}
+    record |= {"output": goal.output, "cv_error": dict(zip(brief.output_names, brief.error.tolist()))}
+    given = {key: plan.goal[key] for key in ("constraints", "over", "reliability", "scatter", "input_constraints")}
+    if goal.kind == THRESHOLD:
+        model = result.model.select_output(goal.output)
+        below = rarer_side(model._surrogate, goal.threshold, 0.1)[0] < 0
+        found = exceedance_probability(model, goal.threshold, below=below, confidence=0.9)
+        record |= {"threshold": goal.threshold, "below": below, "probability": float(found.probability)}
+        return record | {"interval": list(map(float, found.interval))}, [found]
+    try:
+        if goal.kind == FRONT:
+            front = pareto_front(result.model, plan.goal["goal"], **given)
+            best_runs = np.asarray(result.front).tolist()
+            return record | {"front": front_record(front), "best_runs": best_runs}, [front]
+        if goal.objectives:
+            best = optimum(result.model, output=goal.output, maximize=goal.kind == MAXIMUM, **given)
+            return record | {"optimum": optimum_record(best, plan.inputs, str(goal.output), goal.kind == MAXIMUM)}, [
+                best
+            ]
+    except ValueError as error:  # the runs are worth their summary even so
+        warn(str(error))
+    return record, []
 
 
-def as_text(record: Record) -> str:
+def as_text(record: Record, answers: list[Any]) -> str:
     lines = optimum_lines(record["optimum"]) if "optimum" in record else []
+    if "front" in record:
+        lines = [
+            front_text(answers[0]),
+            f"No other run dominates the runs {listed(record['best_runs'], 20)} (counting from 0).",
+        ]
     if "probability" in record:
         event, (low, high) = (
             f"{record['output']} {'<' if record['below'] else '>'} {record['threshold']:g}",

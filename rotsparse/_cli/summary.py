@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._analysis.front import ParetoFront
 from .._analysis.optimum import Optimum
 from .._analysis.statistics.result import Shares, ranking
 from .._estimators.summary import headline, next_steps, r_squared
@@ -21,8 +22,8 @@ MOST_SHOWN, FEW = 10, 3  # inputs or outputs that are listed, in full and in bri
 
 
 def fit_summary(model: Any, data: Dataset, shares: Shares, cautions: list[str]) -> Record:
-    surrogate: Surrogate = model._surrogate
-    distributions = zip(data.X.columns, surrogate.inputs.marginals)
+    surrogate: Surrogate = model._surrogate.in_brief
+    distributions = zip(data.X.columns, surrogate.inputs._flat.marginals)
     return {
         "runs": len(data.X),
         "dropped_lines": data.dropped,
@@ -79,6 +80,14 @@ def optimum_record(best: Optimum, inputs: Inputs, target: str, maximize: bool) -
         "x": x,
     }
     return record | {"averaged": len(x) < len(inputs.marginals), "failure_probability": best.failure_probability}
+
+
+def front_record(found: ParetoFront) -> dict[str, list[Any]]:
+    return {name: column.tolist() for name, column in found._columns().items()}
+
+
+def front_text(found: ParetoFront) -> str:
+    return repr(found).replace(": see to_frame().", ", as the model has them.")
 
 
 def optimum_lines(record: Record) -> list[str]:

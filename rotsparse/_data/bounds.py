@@ -11,9 +11,11 @@ from .._utils.types import Array
 from .transform import ENDLESS
 
 
-def check_bounds(bounds: Any, Y: Array, weight: Array, names: tuple[str, ...]) -> Array:
-    """Of shape (2, outputs). Every run that counts must lie within them."""
-    limits = np.array([read_pair(pair, "bounds") for pair in _for_each_output(bounds, names)]).T
+def check_bounds(bounds: Any, Y: Array, weight: Array, names: tuple[str, ...], curves: Mapping[str, Array]) -> Array:
+    """Of shape (2, outputs). Every run that counts must lie within them. `curves` has the columns of each."""
+    limits = np.outer([-ENDLESS, ENDLESS], np.ones(len(names)))
+    for columns, pair in _with_columns(bounds, names, curves):
+        limits[:, columns] = np.array(read_pair(pair, "bounds"))[:, None]
     outside = ((limits[0] > Y) | (limits[1] < Y)) & (weight > 0)[:, None]
     if outside.any():
         j = int(outside.any(axis=0).argmax())
@@ -25,17 +27,19 @@ def check_bounds(bounds: Any, Y: Array, weight: Array, names: tuple[str, ...]) -
     return limits
 
 
-def _for_each_output(bounds: Any, names: tuple[str, ...]) -> list[Any]:
+def _with_columns(bounds: Any, names: tuple[str, ...], curves: Mapping[str, Array]) -> list[tuple[Any, Any]]:
+    """Each pair, after the columns that it holds for."""
     if isinstance(bounds, Mapping):
-        if unknown := [repr(name) for name in bounds if name not in names]:
-            raise ValueError(f"bounds names {listed(unknown)}, but the outputs are {listed(map(repr, names))}.")
-        return [bounds.get(name) for name in names]
+        known = {**curves, **{name: [j] for j, name in enumerate(names)}}
+        if unknown := [repr(name) for name in bounds if name not in known]:
+            raise ValueError(f"bounds names {listed(unknown)}, but the outputs are {listed(map(repr, known))}.")
+        return [(known[name], pair) for name, pair in bounds.items()]
     if not np.iterable(bounds) or all(each is None or np.isscalar(each) for each in bounds):
-        return [bounds] * len(names)
+        return [(slice(None), bounds)]
     pairs = list(bounds)
     if len(pairs) != len(names):
         raise ValueError(f"bounds has {len(pairs)} pairs for {len(names)} outputs. Give one pair, or one for each.")
-    return pairs
+    return [([j], pair) for j, pair in enumerate(pairs)]
 
 
 def read_pair(pair: Any, what: str) -> tuple[float, float]:

@@ -52,7 +52,9 @@ def _entangled(data: TrainingData, varying: Array) -> Array:
     """The pair whose normal scores, once the copula is taken out, still predict each other or each other's size."""
     n, is_indicator = min(len(data.X), MOST_RUNS), data.is_indicator[varying]
     scores = ndtri(rankdata(data.X[:n, varying], axis=0) / (n + 1))
-    if data.inputs.correlation is not None:
+    if data.inputs._mixtures:
+        scores = data.inputs._scores_of(data.X[:n])[:, varying]
+    elif data.inputs.correlation is not None:
         sizes, axes = np.linalg.eigh(data.inputs.correlation[np.ix_(varying, varying)])
         scores = scores @ (axes * np.where(sizes > 1e-2, np.abs(sizes) ** -0.5, 0) @ axes.T)
     ranks = rankdata(np.hstack([scores, np.abs(scores)]).round(6), axis=0) - (n + 1) / 2

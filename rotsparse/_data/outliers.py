@@ -17,6 +17,8 @@ FEWEST, BLOCK = 20, 150  # runs that are judged together; the cost of a block is
 MOST_SHARE = 0.15  # of the runs: more that go wrong together are a regime of the simulator
 FAR = 12.0  # times the error that nine in ten of the others stay under, once the worst are set aside
 MISRANKED = 1.5  # normal scores: a run that is missed by less is ranked about rightly
+MOST_SCATTERED, MOST_RANKED = 0.25, 2000  # a share of the runs, and the runs for which that is worth a look
+ORDINARY = 0.6  # a normal score, below which runs are on average expected in the bulk
 HEAVY = 2.5  # interquartile ranges from the median: a normal sample ends near 2
 UNEXPLAINED = 0.85  # of its gap, which a wrong run keeps when all the sound ones are heard
 MOST_OUTPUTS = 3  # that are looked at closely
@@ -36,6 +38,24 @@ def may_miss_a_run(data: TrainingData, residual: Array) -> Array:
 def error_codes(Y: Array) -> Array:
     """A mask of the runs that share a value such as −9999 or 1e30."""
     return _placeholders(Y, CODE) | _placeholders(-Y, CODE)
+
+
+def scattered_runs(data: TrainingData) -> Array:
+    """Several runs far beyond all the others, in places where their neighbours' ranks lead to no tail.
+
+    So many spoil even the crude model. They come from a solver that now and then fails to converge.
+    """
+    n, found = len(data.Y), np.zeros(data.Y.shape, bool)
+    for sign in (1, -1) if FEWEST <= n <= MOST_RANKED else ():
+        ordered = np.sort(sign * data.Y, axis=0)
+        top = ordered[-1 - int(MOST_SCATTERED * n) : -1]
+        is_gap = (np.diff(top, axis=0) > 3 * (top - ordered[0])[:-1]) & (top > ordered[0])[:-1]
+        for j in np.flatnonzero(is_gap.any(axis=0))[:MOST_OUTPUTS]:
+            group, scores = sign * data.Y[:, j] > top[is_gap[:, j].argmax(), j], _normal_scores(sign * data.Y[:, [j]])
+            precision = _precision(_ranks(data.X), scores, data.weight)
+            expected = scores[:, 0] - precision @ scores[:, 0] / precision.diagonal()
+            found[:, j] |= group & (expected[group].mean() < ORDINARY)
+    return found
 
 
 def missed_grossly(data: TrainingData, residual: Array) -> Array:
@@ -73,7 +93,7 @@ def suspected_runs(data: TrainingData, is_doubted: Array) -> Array:
     rows, outputs = np.flatnonzero(~found.any(axis=1)), np.flatnonzero(is_doubted)
     if len(rows) < FEWEST or not len(outputs):
         return found
-    ranks = (rankdata(data.X, axis=0) / (len(data.X) + 1) - 0.5) * 12**0.5
+    ranks = _ranks(data.X)
     for block in np.array_split(rows, 1 + (len(rows) - 1) // BLOCK):
         Y, weight = data.Y[np.ix_(block, outputs)], data.weight[block]
         suspects = _in_block(ranks[block], Y, weight)
@@ -81,6 +101,15 @@ def suspected_runs(data: TrainingData, is_doubted: Array) -> Array:
             suspects &= _in_block(_standardised(data.X)[block], Y, weight)
         found[np.ix_(block, outputs)] = suspects
     return found
+
+
+def _ranks(X: Array) -> Array:
+    """With a variance of one."""
+    return (rankdata(X, axis=0) / (len(X) + 1) - 0.5) * 12**0.5
+
+
+def _normal_scores(Y: Array) -> Array:
+    return ndtri(rankdata(Y, axis=0) / (len(Y) + 1))
 
 
 def _standardised(X: Array) -> Array:
@@ -96,7 +125,7 @@ def _placeholders(Y: Array, ranges: float) -> Array:
 
 
 def _in_block(u: Array, Y: Array, weight: Array) -> Array:
-    scores, Y = ndtri(rankdata(Y, axis=0) / (len(Y) + 1)), Y - np.median(Y, axis=0)
+    scores, Y = _normal_scores(Y), Y - np.median(Y, axis=0)
     usual = np.quantile(np.abs(Y), 0.8, axis=0)
     Y = np.clip(Y, -1e6 * usual, 1e6 * usual) / np.where(usual > 0, usual, 1)  # 1e20 would round the others away
     precision = _precision(u, scores, weight)

@@ -34,6 +34,7 @@ class TrainingData:
     is_indicator: Array
     fidelity: float = 0.0
     coarser: "TrainingData | None" = None  # the runs of the next lower fidelity, in matching folds
+    has_one_unit: bool = False  # the outputs are scores of one curve, so each counts by its own size
 
     @property
     def levels(self) -> list["TrainingData"]:
@@ -67,7 +68,8 @@ class TrainingData:
     @cached_property
     def spread(self) -> Array:
         """Each output's standard deviation; zero for one that is constant up to rounding."""
-        return np.where(is_constant(self.Y), 0, weighted_rms(self.Y - self.mean, self.weight))
+        own = np.where(is_constant(self.Y), 0, weighted_rms(self.Y - self.mean, self.weight))
+        return np.full_like(own, np.hypot.reduce(own, initial=0) / np.sqrt(own.size or 1)) if self.has_one_unit else own
 
     @property
     def standardised(self) -> Array:
@@ -119,6 +121,13 @@ class TrainingData:
         gradients = None if self.gradients is None else self.gradients[:, outputs]
         Y, coarser = np.ascontiguousarray(self.Y[:, outputs]), self.coarser and self.coarser.of_outputs(outputs)
         return replace(self, Y=Y, gradients=gradients, bounds=self.bounds[:, outputs], coarser=coarser)
+
+    def with_outputs(self, Y: Array, gradients: Array | None = None) -> "TrainingData":
+        """The same runs with other, unbounded results. These are given for all the levels, the finest first."""
+        n = len(self.X)
+        own, rest = (None, None) if gradients is None else (gradients[:n], gradients[n:])
+        coarser = self.coarser and self.coarser.with_outputs(Y[n:], rest)
+        return replace(self, Y=Y[:n], gradients=own, bounds=OutputTransform.linear(Y.shape[1]).bounds, coarser=coarser)
 
     def with_columns(self, order: Array) -> "TrainingData":
         """This level alone."""

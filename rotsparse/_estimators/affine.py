@@ -7,32 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from .._utils.affine import Affine
 from .._utils.messages import require
-from .._utils.records import freeze_fields
 from .._utils.types import Array
 
 Map = Callable[[Array], Array]  # from rows to rows
-
-
-@dataclass(frozen=True, eq=False)
-class Affine:
-    matrix: Array
-    offset: Array
-
-    def __post_init__(self) -> None:
-        freeze_fields(self, matrix=(len(self.matrix), len(self.offset)), offset=(len(self.offset),))
-
-    def __call__(self, X: Array) -> Array:
-        return X @ self.matrix + self.offset
-
-    def then(self, other: "Affine") -> "Affine":
-        return Affine(self.matrix @ other.matrix, other(self.offset))
-
-    @property
-    def only_scales(self) -> bool:
-        """Whether each column keeps its place and its direction."""
-        d = len(self.matrix)
-        return self.matrix.shape == (d, d) and np.array_equal(np.sign(self.matrix), np.eye(d))
 
 
 @dataclass(frozen=True, eq=False)

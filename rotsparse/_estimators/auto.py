@@ -2,12 +2,7 @@
 
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from .._selection.polynomial import select_polynomial
-from .._utils.messages import check_fraction, warn
-from .._utils.types import Array
 from .base import PolynomialRegressor
 from .validated import ValidatedRegressor
 
@@ -19,6 +14,8 @@ class AutoPCE(ValidatedRegressor, PolynomialRegressor):
     ----------
     inputs : "auto", "normal", list or dict of distributions, multivariate normal, or Inputs, default="auto"
         The distribution of the inputs. "auto" estimates it from the runs.
+    coordinates : array-like of shape (points,) or (points, 2 or 3), or dict of them by name, optional
+        Where the columns of `y` lie: along a curve, or on a mesh. A list of `Curve` needs none.
     cv : int, splitter or list of splits, default=5
         The folds. Runs at nearly the same inputs, or in the same group, stay in one fold.
     n_jobs : int, optional
@@ -34,6 +31,8 @@ class AutoPCE(ValidatedRegressor, PolynomialRegressor):
         The held-out RMS error over the standard deviation of `y`: 1 is no better than the mean.
     expansion_ : Expansion
         With `coef_`, `powers_`, `rotation_` and `eigenvalues_`. For a two-dimensional `y`, each is a list.
+    coordinates_ : ndarray
+        For a model of a curve: where the columns of `predict` lie. With several curves it is a dict.
     inputs_ : Inputs
         The inputs' distribution, as declared or as estimated.
     outliers_ : ndarray of int
@@ -65,41 +64,21 @@ class AutoPCE(ValidatedRegressor, PolynomialRegressor):
     """
 
     _fit_group = staticmethod(select_polynomial)
+    _shares_one_fit = True
 
     def __init__(
         self,
         *,
         inputs: Any = "auto",
+        coordinates: Any = None,
         cv: Any = 5,
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: int = 0,
     ) -> None:
         self.inputs = inputs
+        self.coordinates = coordinates
         self.cv = cv
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
-
-    def predict_interval(self, X: ArrayLike, confidence: float = 0.9) -> tuple[Array, Array]:
-        """`(lower, upper)`, each shaped as `predict(X)`: cross-conformal bounds on a new run's output.
-
-        The confidence holds on average over inputs drawn like the runs, and not at each point.
-        """
-        check_fraction("confidence", confidence)
-        points, surrogate = self._points(X), self._fitted
-        surrogate.check_has_runs()
-        held_out = surrogate.held_out
-        if held_out is None:
-            raise ValueError("This model has no record of its folds. Fit it again.")
-        n = min(len(held_out.fold), surrogate.n_runs or len(held_out.fold))  # repeated folds add no runs
-        if confidence > n / (n + 1) + 1e-9 or held_out.rank(confidence) > len(held_out.fold):
-            warn(
-                f"{n} held-out runs support a confidence of {n / (n + 1):.3g} at most, so the intervals at "
-                f"{confidence:g} are infinite. Lower the confidence, or add runs."
-            )
-            bounds = np.multiply.outer([-np.inf, np.inf], np.ones((len(points), len(surrogate.error))))
-        else:
-            bounds = surrogate.intervals(points, held_out, confidence)
-        lower, upper = surrogate.shaped(bounds, axis=2)
-        return lower, upper

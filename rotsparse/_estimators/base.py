@@ -4,52 +4,41 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
-from sklearn.utils import check_consistent_length
+from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.arguments import (
-    check_fidelity,
-    check_finite,
-    check_gradients,
-    check_groups,
-    check_size,
-    check_weights,
-    check_width,
-    output_names,
-)
-from .._data.bounds import check_bounds
-from .._data.dependence import faults_of_distribution
-from .._data.design import faults_of_design
-from .._data.folds import training_data
+from .._data.arguments import check_finite
 from .._data.training import TrainingData
 from .._inputs.distribution import Inputs
-from .._inputs.estimate import is_constant
 from .._inputs.pickling import with_scipy, without_scipy
 from .._selection.cross_validated import CrossValidated
 from .._selection.gradients import without_contradictions
 from .._selection.polynomial import constant_polynomial
-from .._utils.messages import check_integer, require
+from .._utils.messages import check_fraction, check_integer, require
 from .._utils.parallel import one_thread
 from .._utils.types import Array, Record
 from .._utils.versioning import Versioned
 from . import codec
+from .assembly import announced, assembled
+from .bands import interval
 from .display import Displayed
-from .gaps import fit_around_gaps, has_gaps
+from .gaps import fit_around_gaps
+from .mapped import Mapped
 from .mapping import derived
 from .other_inputs import under_other_inputs
 from .outliers import Outliers
-from .part import Fitted, Part
-from .reading import read_points, read_runs
-from .screening import fit_sound_runs, screened
-from .surrogate import Coverage, Surrogate
+from .part import Fitted
+from .reading import read_points
+from .runs import Runs
+from .screening import fit_sound_runs, with_sound_coarse_runs
+from .surrogate import Surrogate
 from .validation import HeldOut
-
-FEWEST_FINE = 6  # runs of the highest fidelity, with which intervals hold
 
 
 class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -74,7 +63,8 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         ----------
         X : array-like of shape (runs, d)
             Columns of text, booleans or categories are categorical inputs.
-        y : array-like of shape (runs,) or (runs, outputs)
+        y : array-like of shape (runs,) or (runs, outputs), list of Curve, or dict
+            A dict holds numbers and curves by name. Curves need an `Emulator` or an `AutoPCE`.
         sample_weight : array-like of shape (runs,), optional
             Weights of the squared errors. They do not change the input distribution.
         gradients : array-like of shape (runs, d) or (runs, outputs, d), optional
@@ -93,13 +83,25 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
     def predict_gradient(self, X: ArrayLike) -> Array:
         """∂y/∂X in the user's units, of shape (rows, d) or (rows, outputs, d). It is zero for a categorical input."""
         points = self._points(X)
-        return self._surrogate.shaped(self._surrogate.gradients(points), axis=1)
+        return self._surrogate.shaped(self.inputs_._by_columns(self._surrogate.gradients(points), points), axis=1)
 
     def select_output(self, output: int | str) -> Self:
-        """A fitted regressor for one output, given by index or by name."""
+        """A fitted regressor for one output, given by index or by name; or for one curve, by its name."""
         selected = copy(self)
-        selected._surrogate = self._fitted.only(output)
+        selected._surrogate = self._fitted.selected(output)
         return selected
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """R², as a mean over the outputs. A curve is one output, whose points count by their variance."""
+        surrogate = self._fitted
+        if not surrogate.curves:
+            return super().score(X, y, sample_weight)
+        actual, predicted = surrogate.on_its_grids(y), self.predict(X)
+        scores = [
+            r2_score(actual[:, each], predicted[:, each], sample_weight=sample_weight, multioutput="variance_weighted")
+            for each in surrogate.targets.values()
+        ]
+        return float(np.mean(scores))
 
     def with_inputs(self, inputs: Mapping[int | str, Any] | Inputs) -> Self:
         """The same fit under other input distributions, without fitting again.
@@ -138,7 +140,10 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         """
         from .derived import DerivedRegressor
 
-        return DerivedRegressor.of(derived(self._fitted, function), hasattr(self, "feature_names_in_"))
+        result = DerivedRegressor.of(derived(self._fitted, function), has_names=False)
+        if hasattr(self, "feature_names_in_"):
+            result.feature_names_in_ = self.feature_names_in_
+        return result
 
     def __copy__(self) -> Self:
         twin = type(self).__new__(type(self))
@@ -153,6 +158,14 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
     @property
     def inputs_(self) -> Inputs:
         return self._fitted.inputs
+
+    @property
+    def coordinates_(self) -> Any:
+        """Those of the model's curve; or a dict of them by name, if it has several."""
+        grids = {span.name: span.at for span in self._fitted.curves}
+        if not grids:
+            raise AttributeError("The model has no curve. Fit it with coordinates, or to a list of Curve.")
+        return grids if len(grids) > 1 else grids.popitem()[1]
 
     @property
     def outliers_(self) -> Array:
@@ -170,9 +183,9 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         twin = copy(self)
         if hasattr(twin, "feature_names_in_"):
             delattr(twin, "feature_names_in_")
-        twin._surrogate, twin.n_features_in_ = surrogate, len(surrogate.inputs.marginals)
+        twin._surrogate, twin.n_features_in_ = surrogate, surrogate.inputs._width
         if has_names:
-            twin.feature_names_in_ = np.array(surrogate.inputs.names, dtype=object)
+            twin.feature_names_in_ = np.array(surrogate.inputs._flat.names, dtype=object)
         if twin.inputs is not None and not surrogate.inputs.estimated:
             twin.inputs = surrogate.inputs
         return twin
@@ -201,11 +214,7 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
 
     def _fit_sound_runs(self, data: TrainingData) -> tuple[TrainingData, list[Fitted]]:
         """The runs without their outliers, and the fit of those."""
-        coarser = None
-        for level in reversed(data.levels[1:]):
-            sound = screened(replace(level, coarser=None), self._fit_all)
-            coarser = replace(sound if len(sound.splits) == len(level.splits) else level, coarser=coarser)
-        return fit_sound_runs(replace(data, coarser=coarser), self._fit_all)
+        return fit_sound_runs(with_sound_coarse_runs(data, self._fit_all), self._fit_all)
 
     @property
     def _takes_gaps(self) -> bool:
@@ -215,11 +224,13 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
     def _held_out(self, data: TrainingData, results: list[Fitted]) -> HeldOut | None:
         return None
 
-    def _fit_safely(self, *runs: Any, keeps_outliers: bool = False) -> Self:
+    def _fit_safely(self, *arguments: Any, is_draft: bool = False) -> Self:
+        """A draft guides a study's next runs. It believes every run, and can be updated with more."""
         before = dict(vars(self))
         try:
+            self._check_parameters()
             with one_thread():
-                self._surrogate = self._fit(*runs, keeps_outliers=keeps_outliers)
+                self._surrogate = self._fit(Runs.checked(self, *arguments), is_draft)
         except BaseException:  # a fit that fails or is interrupted leaves the earlier model whole
             for name in set(vars(self)) - set(before):
                 delattr(self, name)
@@ -227,84 +238,20 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
             raise
         return self
 
-    def _fit(
-        self, X: Any, y: Any, sample_weight: Any, gradients: Any, groups: Any, fidelity: Any, *, keeps_outliers: bool
-    ) -> Surrogate:
-        self._check_parameters()
-        check_size(X, y)
-        table, target, distribution = read_runs(self, X, y)
-        check_consistent_length(table, target)
-        check_width(table)
-        check_finite("X", table)
-        Y = target.reshape(len(target), -1)
-        is_incomplete = self._takes_gaps and has_gaps(Y)
-        if not is_incomplete:
-            check_finite("y", target)
-        names, weight = output_names(y, Y.shape[1]), check_weights(sample_weight, len(Y))
-        columns, fidelity = getattr(self, "feature_names_in_", None), check_fidelity(fidelity, len(Y))
-        finest = weight if fidelity is None else weight * (fidelity == fidelity[weight > 0].max())
-        slopes, groups = check_gradients(gradients, table, target, columns), check_groups(groups, len(Y))
-        bounds = check_bounds(getattr(self, "bounds", None), Y, finest, names)
+    def _fit(self, runs: Runs, is_draft: bool) -> Surrogate:
+        if runs.curves:
+            raise ValueError(f"{type(self).__name__} takes no curves. Fit an Emulator or an AutoPCE.")
+        if self._takes_gaps and np.isnan(runs.Y).any():
+            return fit_around_gaps(partial(self._fit_numbers, is_draft=is_draft), runs)
+        check_finite("y", runs.Y)
+        return self._fit_numbers(runs, is_draft)
 
-        def fit(outputs: Any, has: Any) -> Surrogate:
-            data, inputs = training_data(
-                table,
-                np.nan_to_num(Y[:, outputs]) if is_incomplete else Y,
-                weight * has,
-                None if slopes is None else slopes[:, outputs],
-                columns,
-                inputs=distribution,
-                cv=self.cv,
-                random_state=self.random_state,
-                groups=groups,
-                bounds=bounds[:, outputs],
-                fidelity=fidelity,
-            )
-            own_names = tuple(np.array(names, object)[outputs])
-            return self._fit_data(data, inputs, table, own_names, target.ndim == 1, keeps_outliers)
-
-        return fit_around_gaps(fit, table, Y, weight, names) if is_incomplete else fit(slice(None), True)
-
-    def _fit_data(
-        self,
-        data: TrainingData,
-        distribution: Inputs,
-        table: Array,
-        names: tuple[str, ...],
-        is_vector: bool,
-        keeps_outliers: bool,
-    ) -> Surrogate:
-        if is_constant(data.X).all():
-            raise ValueError("No column of X varies by more than rounding error, so there is nothing to fit.")
-        given = without_contradictions(data, names)
-        check_width(given.X)
-        data, results = (given, self._fit_all(given)) if keeps_outliers else self._fit_sound_runs(given)
-        parts, error = [result.part for result in results], np.zeros(len(names))
-        for result in results:
-            error[result.part.outputs] = result.error
-        history = [record | {"outputs": r.part.outputs.tolist()} for r in results for record in r.history]
-        used = data.levels if any(record.get("helps") for record in history) else [data]
-        held_out, coverage = self._held_out(data, results), Coverage.of(table[np.hstack([s.rows for s in used])])
-        parts = parts if held_out else [Part(part.outputs, part.function) for part in parts]
-        surrogate = Surrogate(
-            distribution, tuple(parts), names, is_vector, data.spread, error, coverage, history, held_out
-        )
-        faults = list(faults_of_design(data, surrogate.values_of_variables, np.maximum(error, 0)))
-        if data.coarser and len(data.X) < FEWEST_FINE:
-            faults.append(
-                f"Only {len(data.X)} runs have the highest fidelity. That is too few to measure the model's error, so "
-                f"cv_error_ and the intervals may be several times too small. Make at least {FEWEST_FINE}."
-            )
-        noise = data.replicate_noise()
-        if noise is None and surrogate.has_posterior:
-            noise = surrogate.gather([part.stack.noise for part in parts])
-        outliers = Outliers.of(given, data)
-        surrogate = replace(surrogate, n_runs=len(data.X), noise=noise, cautions=tuple(faults), outliers=outliers)
-        surrogate.issue_warnings()
-        faults += faults_of_distribution(
-            max(data.levels, key=lambda level: len(level.X))
-        )  # it matters only to the statistics
-        return replace(surrogate, cautions=tuple(faults))
+    def _fit_numbers(self, runs: Runs, is_draft: bool) -> Surrogate:
+        given, inputs = runs.training()
+        given = without_contradictions(given, runs.names)
+        data, results = (given, self._fit_all(given)) if is_draft else self._fit_sound_runs(given)
+        surrogate = assembled(runs, inputs, data, results, self._held_out(data, results))
+        return announced(replace(surrogate, outliers=Outliers.of(given, data)), data)
 
     @property
     def _fitted(self) -> Surrogate:
@@ -331,8 +278,23 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         return state | {"cv": None} if spent else state
 
     def _restore(self, state: Record) -> None:
+        type(self).__init__(self)  # for the parameters that an older format lacks
         super()._restore({k: codec.decode(v) if k == "_surrogate" else v for k, v in state.items()})
         self.inputs = with_scipy(self.inputs)
+
+
+class IntervalRegressor(SurrogateRegressor):
+    def predict_interval(self, X: ArrayLike, confidence: float = 0.9) -> tuple[Array, Array]:
+        """`(lower, upper)`, each shaped as `predict(X)`: bounds on a new run's output, noise included.
+
+        Those of a polynomial are cross-conformal. Their confidence holds on average over inputs drawn like the runs,
+        and not at each point.
+        """
+        check_fraction("confidence", confidence)
+        points = self._fitted.indicators(self._points(X))
+        with one_thread():
+            lower, upper = self._surrogate.shaped(interval(self._surrogate, points, confidence), axis=2)
+        return lower, upper
 
 
 class PolynomialRegressor(SurrogateRegressor):
@@ -342,7 +304,7 @@ class PolynomialRegressor(SurrogateRegressor):
     def expansion_(self) -> Any:
         """The `Expansion`; for a two-dimensional y, a list with one for each output."""
         names = self._fitted.inputs.names and self._fitted.indicators.inputs.names
-        return self._for_each_output(lambda expansion: expansion._named(names))
+        return self._for_each_polynomial(lambda expansion: expansion._named(names))
 
     @property
     def coef_(self) -> Any:
@@ -352,12 +314,15 @@ class PolynomialRegressor(SurrogateRegressor):
                 "coef_ has a number for each polynomial term, not for each input, so it cannot rank the inputs. "
                 "Pass importance_getter=lambda model: rotsparse.sobol_indices(model).total."
             )
-        return self._for_each_output(lambda expansion: expansion.coef)
+        return self._for_each_polynomial(lambda expansion: expansion.coef)
 
     @property
     def powers_(self) -> Any:
-        return self._for_each_output(lambda expansion: expansion.powers)
+        return self._for_each_polynomial(lambda expansion: expansion.powers)
 
     @property
     def rotation_(self) -> Any:
-        return self._for_each_output(lambda expansion: expansion.rotation)
+        return self._for_each_polynomial(lambda expansion: expansion.rotation)
+
+    def _for_each_polynomial(self, function: Any) -> Any:
+        return self._for_each_output(lambda each: function(each.polynomial() if isinstance(each, Mapped) else each))

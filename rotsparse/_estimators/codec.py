@@ -10,10 +10,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._chaos.expansion import Expansion
+from .._curves.decoder import Decoder, Warp
+from .._curves.outputs import Span
 from .._data.limits import Limits
 from .._data.transform import OutputTransform
 from .._gp.matern import Kernel
 from .._gp.process import GaussianProcess, InducingPoints
+from .._gp.spatial import RidgeSum
 from .._inputs.distribution import Inputs
 from .._inputs.transform import InputTransform
 from .._stack.base_model import BaseModel
@@ -21,19 +24,22 @@ from .._stack.error_model import ErrorModel
 from .._stack.multifidelity import Correction, MultiFidelity
 from .._stack.noise import NoiseField
 from .._stack.stack import Stack
+from .._utils.affine import Affine
 from .._utils.types import Record
-from .affine import Affine, Map
+from .affine import Map
+from .coverage import Coverage
 from .mapped import Mapped
 from .outliers import Outliers
 from .part import Part
-from .surrogate import Coverage, Surrogate
+from .surrogate import Surrogate
 from .validation import HeldOut
 
 T = TypeVar("T")
 # For the classes that hold only numbers and arrays: each stored key, and the attribute that it fills.
 KEYS: dict[type, dict[str, str]] = {
     Affine: {"matrix": "matrix", "offset": "offset"},
-    Coverage: {"low": "low", "high": "high", "spots": "spots"},
+    Coverage: {"low": "low", "high": "high", "spots": "places"},
+    Span: {"name": "name", "start": "start", "at": "at", "error": "error"},
     Outliers: {"rows": "rows", "values": "values"},
     HeldOut: {"fold": "fold", "weight": "weight", "actual": "actual", "residual": "residual"},
     ErrorModel: {"mix": "mix", "dissent": "between", "noise": "noise", "freedom": "freedom"},
@@ -79,6 +85,8 @@ def encode(surrogate: Surrogate) -> Record:
         "cautions": surrogate.cautions,
         "failed": surrogate.failed,
         "outliers": _encode_plain(surrogate.outliers),
+        "units": surrogate.units,
+        "curves": list(map(_encode_plain, surrogate.curves)),
     }
 
 
@@ -99,6 +107,8 @@ def decode(record: Record) -> Surrogate:
         cautions=tuple(map(str, record.get("cautions", ()))),
         failed=np.asarray(record.get("failed", ()), float),
         outliers=_decode_plain(Outliers, record["outliers"]) if "outliers" in record else Outliers(),
+        units={str(name): str(unit) for name, unit in record.get("units", {}).items()},
+        curves=tuple(_decode_plain(Span, each) for each in record.get("curves", ())),
     )
 
 
@@ -135,13 +145,22 @@ def _decode_part(record: Record) -> Part:
 
 def _encode_map(function: Map | None) -> Any:
     """Any other function stays as it is. A pickle may hold it, and a model file cannot."""
-    return _encode_plain(function) if isinstance(function, Affine) else function
+    if not isinstance(function, Decoder):
+        return _encode_plain(function) if isinstance(function, Affine) else function
+    warp = function.warp and {"times": _encode_plain(function.warp.times), "at": function.warp.at}
+    own = {"bounds": function.bounds, "left_out": function.left_out, "is_log": function.is_log, "warp": warp}
+    return {"shapes": _encode_plain(function.shapes)} | own
 
 
 def _decode_map(stored: Any) -> Map | None:
     if not (stored is None or callable(stored) or isinstance(stored, dict)):
         raise ValueError("A map must be null, or have a matrix and an offset.")
-    return _decode_plain(Affine, stored) if isinstance(stored, dict) else stored
+    if not (isinstance(stored, dict) and "shapes" in stored):
+        return _decode_plain(Affine, stored) if isinstance(stored, dict) else stored
+    warp = stored["warp"] and Warp(_decode_plain(Affine, stored["warp"]["times"]), stored["warp"]["at"])
+    return Decoder(
+        _decode_plain(Affine, stored["shapes"]), stored["bounds"], stored["left_out"], stored["is_log"], warp
+    )
 
 
 def _encode_stack(stack: Stack) -> Record:
@@ -180,6 +199,9 @@ def _encode_base_model(model: BaseModel) -> Record:
     match model.function:
         case GaussianProcess() as process:
             return record | {"process": _encode_process(process)}
+        case RidgeSum(scaling, directions, coef, offset):
+            own = {"scaling": scaling._state(), "directions": directions, "coef": coef, "offset": offset}
+            return record | {"ridges": own}
         case MultiFidelity(coarse, corrections):
             parts = {"coarse": _encode_stack(coarse), "corrections": list(map(_encode_correction, corrections))}
             return record | {"lifted": parts}
@@ -188,9 +210,11 @@ def _encode_base_model(model: BaseModel) -> Record:
 
 
 def _decode_base_model(record: Record, inducing: InducingPoints) -> BaseModel:
-    function: Expansion | GaussianProcess | MultiFidelity
+    function: Expansion | GaussianProcess | RidgeSum | MultiFidelity
     if "process" in record:
         function = _decode_process(record["process"], inducing)
+    elif own := record.get("ridges"):
+        function = RidgeSum(InputTransform(**own["scaling"]), own["directions"], own["coef"], own["offset"])
     elif "lifted" in record:
         corrections = tuple(map(_decode_correction, record["lifted"]["corrections"]))
         function = MultiFidelity(_decode_stack(record["lifted"]["coarse"]), corrections)

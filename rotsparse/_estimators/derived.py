@@ -3,20 +3,12 @@
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._inputs.distribution import generator
-from .._utils.linalg import batches
-from .._utils.messages import check_fraction
-from .._utils.parallel import one_thread
-from .._utils.types import Array
-from .base import SurrogateRegressor
+from .base import IntervalRegressor
 from .surrogate import Surrogate
 
-MOST_VALUES = 5_000_000  # of simulated runs, at a time
 
-
-class DerivedRegressor(SurrogateRegressor):
+class DerivedRegressor(IntervalRegressor):
     """A function of a fitted model's outputs, as `derive` returns it; or a pipeline, as `load` returns it.
 
     Every analysis takes it. It cannot be fitted: fit the model that it rests on, and derive again.
@@ -54,20 +46,5 @@ class DerivedRegressor(SurrogateRegressor):
     def cv_error_(self) -> Any:
         return self._fitted.shaped(np.where(self._fitted.error < 0, np.nan, self._fitted.error))
 
-    def predict_interval(self, X: ArrayLike, confidence: float = 0.9) -> tuple[Array, Array]:
-        """`(lower, upper)`, each shaped as `predict(X)`: quantiles of the function over runs that the model allows."""
-        check_fraction("confidence", confidence)
-        surrogate = self._fitted
-        points = surrogate.indicators(self._points(X))
-        new_runs = surrogate.new_runs(generator(None))
-        size = max(1, MOST_VALUES // surrogate.size_of_sample)
-        with one_thread():
-            levels = [(1 - confidence) / 2, (1 + confidence) / 2]
-            ends = np.hstack(
-                [np.quantile(new_runs(points[rows]), levels, axis=2) for rows in batches(len(points), size)]
-            )
-        values = surrogate.values_of_variables(points)
-        return surrogate.shaped(np.minimum(ends[0], values), 1), surrogate.shaped(np.maximum(ends[1], values), 1)
-
-    def _fit(self, *runs: Any, keeps_outliers: bool) -> Surrogate:
+    def _fit_safely(self, *arguments: Any, is_draft: bool = False) -> Self:
         raise TypeError("A derived model cannot be fitted. Fit the model that it rests on, and derive again.")

@@ -36,11 +36,11 @@ class Displayed:
 def _html(regressor: Any) -> str:
     if not hasattr(regressor, "_surrogate"):
         return estimator_html_repr(regressor)
-    surrogate, shares = regressor._surrogate, None
+    surrogate, shares = regressor._surrogate.in_brief, None
     with warnings.catch_warnings(action="ignore"):
         with suppress(ValueError):  # as where a distribution reaches beyond a logarithm's domain
-            shares = rough_shares(surrogate)
-        is_small = len(surrogate.output_names) <= MOST_OUTPUTS
+            shares = None if regressor._surrogate.curves or surrogate.inputs.fields else rough_shares(surrogate)
+        is_small = len(regressor._surrogate.output_names) <= MOST_OUTPUTS
         settings = estimator_html_repr(regressor) if is_small else f"<pre>{escape(repr(regressor))}</pre>"
     return summary_html(surrogate, shares, surrogate.diagnostics()) + settings
 

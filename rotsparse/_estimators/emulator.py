@@ -1,6 +1,5 @@
 """The regressor that knows where it is ignorant."""
 
-from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -8,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from .._inputs.distribution import generator
 from .._stack.fitting import constant_stack, fit_stack
-from .._stack.posterior import Posterior
-from .._utils.messages import check_flag, check_fraction, check_integer
+from .._utils.messages import check_flag, check_integer
 from .._utils.parallel import one_thread
 from .._utils.types import Array
+from .bands import standard_deviation
 from .validated import ValidatedRegressor
 
 MOST_VALUES = 250_000_000  # that one call of sample_y may hold: 2 GB
@@ -29,6 +28,8 @@ class Emulator(ValidatedRegressor):
     bounds : (low, high), optional
         What the output cannot leave; either may be None. For several outputs: one pair for all, a list with a pair for
         each, or a dict of pairs by name.
+    coordinates : array-like of shape (points,) or (points, 2 or 3), or dict of them by name, optional
+        Where the columns of `y` lie: along a curve, or on a mesh. A list of `Curve` needs none.
     cv : int, splitter or list of splits, default=5
         The folds. Runs at nearly the same inputs, or in the same group, stay in one fold.
     n_jobs : int, optional
@@ -45,6 +46,8 @@ class Emulator(ValidatedRegressor):
     noise_ : float, or ndarray of shape (outputs,)
         The typical standard deviation of the runs' scatter, in the units of `y`. Without replicates it also holds
         whatever is too fine for the runs to resolve. Intervals follow a noise that varies.
+    coordinates_ : ndarray
+        For a model of a curve: where the columns of `predict` lie. With several curves it is a dict.
     inputs_ : Inputs
         The inputs' distribution, as declared or as estimated.
     outliers_ : ndarray of int
@@ -80,6 +83,7 @@ class Emulator(ValidatedRegressor):
         *,
         inputs: Any = "auto",
         bounds: Any = None,
+        coordinates: Any = None,
         cv: Any = 5,
         n_jobs: int | None = None,
         random_state: Any = None,
@@ -87,6 +91,7 @@ class Emulator(ValidatedRegressor):
     ) -> None:
         self.inputs = inputs
         self.bounds = bounds
+        self.coordinates = coordinates
         self.cv = cv
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -126,18 +131,11 @@ class Emulator(ValidatedRegressor):
         check_flag("return_std", return_std)
         points = self._points(X)
         values = self._surrogate.shaped(self._surrogate.values(points), axis=1)
-        return (
-            (values, self._ask(lambda posterior: posterior.std(self._surrogate.indicators(points)), axis=1))
-            if return_std
-            else values
-        )
-
-    def predict_interval(self, X: ArrayLike, confidence: float = 0.9) -> tuple[Array, Array]:
-        """`(lower, upper)`, each shaped as `predict(X)`: bounds on a new run's output, noise included."""
-        check_fraction("confidence", confidence)
-        points = self._fitted.indicators(self._points(X))
-        lower, upper = self._ask(lambda posterior: posterior.interval(points, confidence), axis=2)
-        return lower, upper
+        if not return_std:
+            return values
+        with one_thread():
+            std = standard_deviation(self._surrogate, self._surrogate.indicators(points))
+        return values, self._surrogate.shaped(std, axis=1)
 
     def sample_y(self, X: ArrayLike, n_samples: int = 1, random_state: Any = None) -> Array:
         """Responses that the runs allow, without noise, of shape (rows, n_samples) or (rows, outputs, n_samples).
@@ -146,17 +144,12 @@ class Emulator(ValidatedRegressor):
         """
         points, rng = self._fitted.indicators(self._points(X)), generator(random_state)
         n_values = 2 * len(points) * np.size(self.cv_error_)  # they are gathered from a copy
-        n_values += sum(part.posterior.size_of_draw for part in self._fitted.parts)
+        n_values += sum(part.posterior.size_of_draw for part in self._fitted.root.parts)
         check_integer("n_samples", n_samples, 1, MOST_VALUES // n_values)
-        return self._ask(lambda posterior: posterior.draws(n_samples, rng)(points), axis=1)
+        with one_thread():
+            return self._surrogate.shaped(self._surrogate.draws(n_samples, rng)(points), axis=1)
 
     def select_output(self, output: int | str) -> Self:
-        """A fitted regressor for one output, given by index or by name."""
+        """A fitted regressor for one output, given by index or by name; or for one curve, by its name."""
         selected = super().select_output(output)
         return selected if self.bounds is None else selected.set_params(bounds=selected._surrogate.declared_bounds())
-
-    def _ask(self, question: Callable[[Posterior], Array], axis: int) -> Any:
-        """`axis` is that of the outputs in each part's answer."""
-        with one_thread():
-            answers = [question(part.posterior) for part in self._surrogate.parts]
-        return self._surrogate.shaped(self._surrogate.gather(answers, axis), axis)

@@ -6,29 +6,22 @@ from dataclasses import replace
 import numpy as np
 
 from .._utils.messages import counted, listed, warn
-from .._utils.types import Array
+from .coverage import Coverage
 from .outliers import Outliers
-from .surrogate import Coverage, Surrogate
+from .runs import Runs
+from .surrogate import Surrogate
 
 FEWEST = 3  # runs that any fit needs
 
 
-def has_gaps(Y: Array) -> bool:
-    """A run without any output is no gap but a failed run, which a fit refuses."""
-    missing = np.isnan(Y)
-    return bool(missing.any() and not missing.all(axis=1).any() and not np.isinf(Y).any())
-
-
-def fit_around_gaps(
-    fit: Callable[[Array, Array], Surrogate], X: Array, Y: Array, weight: Array, names: tuple[str, ...]
-) -> Surrogate:
-    """`fit` takes the indices of some outputs, and a mask of the runs that have them."""
+def fit_around_gaps(fit: Callable[[Runs], Surrogate], runs: Runs) -> Surrogate:
+    X, Y, weight, names = runs.X, runs.Y, runs.weight, runs.names
     has = ~np.isnan(Y) & (weight > 0)[:, None]
     if rare := [repr(name) for name, count in zip(names, has.sum(axis=0)) if count < FEWEST]:
         raise ValueError(f"Output {listed(rare)} is NaN in all but {FEWEST - 1} runs or fewer. Leave it out.")
     masks, group_of = np.unique(has.T, axis=0, return_inverse=True)
     groups = [np.flatnonzero(group_of.ravel() == i) for i in range(len(masks))]
-    fits = [fit(outputs, mask) for outputs, mask in zip(groups, masks)]
+    fits = [fit(runs.of_outputs(outputs, mask)) for outputs, mask in zip(groups, masks)]
     order, fullest = np.argsort(np.concatenate(groups)), fits[masks.sum(axis=1).argmax()]
     n_incomplete = int(np.sum(~has[weight > 0].all(axis=1)))
     caution = (

@@ -1,21 +1,34 @@
-"""A model with a map before it, after it, or both: a pipeline, a transformed target, or a function of the outputs."""
+"""A model with a map before it, after it, or both: a pipeline, a transformed target, a function of the outputs,
+or a curve that is decoded from its scores.
+"""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._chaos.expansion import Expansion
+from .._curves.decoder import Decoder
+from .._data.limits import Limits
+from .._data.transform import ENDLESS
 from .._inputs.indicators import Indicators
 from .._inputs.transform import InputTransform
+from .._utils.affine import Affine
+from .._utils.linalg import batches
 from .._utils.types import Array
-from .affine import Affine, Map
+from .affine import Map
+from .validation import HeldOut
 
 if TYPE_CHECKING:
     from .surrogate import Surrogate
 
+Sample = Callable[[Array], Array]  # from variables to values of shape (rows, outputs, n)
+
 STEP = 1e-5  # standard deviations of an input, for a central difference
+N_NEW_RUNS = 400  # from which an interval's ends come, each to about 3% of its width
+MOST_VALUES = 4_000_000  # of the source's outputs, at a time
+ROUGHNESS = 3.0  # radians over a typical distance between runs, of a draw of what the scores leave out
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,16 +46,52 @@ class Mapped:
     def expansion(self) -> Expansion:
         return self.source.parts[0].expansion
 
-    def check_is_affine(self, purpose: str) -> None:
-        """Files hold numbers, and no code."""
+    @property
+    def decoder(self) -> Decoder | None:
+        return self.after if isinstance(self.after, Decoder) else None
+
+    @property
+    def is_encoded(self) -> bool:
+        return bool(self.decoder) or (self.after is None and self.source.is_encoded)
+
+    @property
+    def changes_nothing(self) -> bool:
+        """It only gives a fit of its own a place among the outputs of another."""
+        return self.before is None and self.after is None
+
+    @property
+    def affine(self) -> Affine | None:
+        """The map from the source's outputs to its own, if that is affine."""
+        after = self.decoder.shapes if self.decoder and self.decoder.is_affine else self.after
+        return after.of_outputs(self.kept) if isinstance(after, Affine) else None
+
+    @property
+    def validation(self) -> HeldOut | None:
+        held_out = self.source.validation
+        return held_out and held_out.mapped(self.outward)
+
+    def polynomial(self) -> Expansion:
+        """For one output of a polynomial. Its limits are those that follow from the scores'."""
+        function, affine = self.source.parts[0].function, self.affine
+        if self.changes_nothing:
+            return function.polynomial() if isinstance(function, Mapped) else function._outputs(0)
+        if affine is None:
+            raise AttributeError("This curve is no polynomial: it is registered, or modelled in logarithms.")
+        weights, coef = affine.matrix[:, 0], np.atleast_2d(function.coef)
+        reach = np.sort(function.limits.outputs / ENDLESS * weights, axis=0).sum(axis=1) + affine.offset / ENDLESS
+        limits = Limits(function.limits.inputs, ENDLESS * np.clip(reach, -1, 1)[:, None])
+        coef = weights @ coef + affine.offset * ~function.powers.any(axis=1)
+        limits = limits if function.limits.are_finite else Limits.none(len(function.rotation), 1)
+        return Expansion(coef, function.powers, function.rotation, function.scaling, limits)
+
+    def check_holds_no_code(self, purpose: str) -> None:
         for each in (self.before, self.after):
-            if not isinstance(each, Affine | None):
+            if not isinstance(each, Affine | Decoder | None):
                 raise ValueError(
                     f"The model cannot be {purpose}, because {each!r} is not affine. Pickle it, or pass the regressor "
                     "inside it. An Emulator finds transforms of the inputs and of the output by itself."
                 )
-        if inner := self.source.parts[0].mapped:
-            inner.check_is_affine(purpose)
+        self.source.check_holds_no_code(purpose)
 
     def gradient_matrix(self) -> Array:
         in_z = self.scaling.gradient_in_z(self.points, self._gradients(self.points)).reshape(-1, self.points.shape[1])
@@ -53,16 +102,39 @@ class Mapped:
         return X if self.before is None else Indicators(self.source.inputs)(self.before(X))
 
     def outward(self, Y: Array) -> Array:
-        return (Y if self.after is None else self.after(Y))[:, self.kept]
+        values = Y if self.after is None else self.after(Y)
+        return values if values.shape[1] == len(self.kept) else values[:, self.kept]
 
-    def carried(self, sample: Callable[[Array], Array]) -> Callable[[Array], Array]:
-        """A sample of the source, of shape (rows, outputs, n), as a sample of this function."""
+    def draws(self, n: int, rng: np.random.Generator) -> Sample:
+        return self._carried(self.source.draws(n, rng), n, rng)
 
-        def mapped(X: Array) -> Array:
+    def new_runs(self, rng: np.random.Generator) -> Sample:
+        return self._carried(self.source.new_runs(rng), N_NEW_RUNS, rng)
+
+    def _carried(self, sample: Sample, n: int, rng: np.random.Generator) -> Sample:
+        """A sample of the source as one of this function."""
+        left_out = self._left_out(self.decoder, n, rng) if self.decoder else lambda X, values: values
+
+        def in_chunk(X: Array) -> Array:
             values = sample(self.inward(X)).swapaxes(1, 2)
-            return self.outward(values.reshape(-1, values.shape[2])).reshape(*values.shape[:2], -1).swapaxes(1, 2)
+            return left_out(X, self.outward(values.reshape(len(X) * n, -1)).reshape(len(X), n, -1)).swapaxes(1, 2)
 
-        return mapped
+        return lambda X: np.concatenate([in_chunk(X[rows]) for rows in self._chunks(len(X), n)])
+
+    def _left_out(self, decoder: Decoder, n: int, rng: np.random.Generator) -> Callable[[Array, Array], Array]:
+        """It adds what the scores leave out to n draws of a curve, each time as a random wave in the inputs."""
+        d = len(self.scaling.gain)
+        frequencies, (a, b) = ROUGHNESS / d**0.5 * rng.standard_normal((d, n)), rng.standard_normal((2, n))
+
+        def added(X: Array, curves: Array) -> Array:
+            phase = self.scaling(X) @ frequencies
+            sizes = a * np.cos(phase) + b * np.sin(phase)
+            return np.clip(curves + sizes[:, :, None] * decoder.left_out, *decoder.bounds)
+
+        return added
+
+    def _chunks(self, n_rows: int, depth: int = 1) -> Iterator[slice]:
+        return batches(n_rows, 1 + MOST_VALUES // (depth * self.source.width))
 
     @property
     def _shape(self) -> tuple[int, ...]:
@@ -70,16 +142,19 @@ class Mapped:
 
     @property
     def _cost(self) -> float:
-        return self.source.cost + 10 * len(self.source.output_names)
+        return self.source.cost + (self.decoder.cost if self.decoder else 10 * len(self.source.output_names))
 
     def _values(self, X: Array) -> Array:
-        return self.outward(self.source.values_of_variables(self.inward(X)))
+        each = [self.outward(self.source.values_of_variables(self.inward(X[rows]))) for rows in self._chunks(len(X))]
+        return each[0] if len(each) == 1 else np.concatenate(each)
 
     def _values_at_z(self, z: Array) -> Array:
         return self._values(self.scaling.inverse(z))
 
     def _gradients(self, X: Array) -> Array:
         """By differences, since the maps may be any function."""
+        if self.changes_nothing:
+            return self.source.gather([part.function._gradients(X) for part in self.source.parts], axis=1)
         per_z = self.scaling.gradient_in_z(X, np.ones((len(X), 1, X.shape[1])))[:, 0]
         gradients = np.zeros((len(X), len(self.kept), X.shape[1]))
         for i in np.flatnonzero(self.scaling.gain):
@@ -88,4 +163,9 @@ class Mapped:
         return gradients
 
     def _outputs(self, which: Any) -> "Mapped":
-        return replace(self, kept=np.atleast_1d(self.kept[which]))
+        kept = np.atleast_1d(self.kept[which])
+        if self.decoder:
+            return replace(self, after=self.decoder.at_points(kept), kept=np.arange(len(kept)))
+        if self.after is None:
+            return replace(self, source=self.source.subset(kept), kept=np.arange(len(kept)))
+        return replace(self, kept=kept)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._curves.masks import Mask, varies
 from .._data.training import weighted_rms
 from .._inputs.distribution import Inputs, generator, normal_design
 from .._inputs.estimate import is_constant
@@ -14,10 +15,11 @@ from .._inputs.transform import default_warp, input_transform
 from .._utils.messages import listed
 from .._utils.types import Array
 from .affine import Map
+from .coverage import Coverage
 from .mapped import Mapped
 from .outliers import Outliers
 from .part import Part
-from .surrogate import UNKNOWN, Coverage, Surrogate
+from .surrogate import UNKNOWN, Surrogate
 
 N_POINTS = 256  # of the distribution, which stand in for runs that a model has not kept
 
@@ -51,6 +53,9 @@ class UsersFunction:
         return values, names, not names and columns[0].ndim == 1
 
 
+N_CURVES = 32  # that tell which points of a curve never vary
+
+
 def derived(source: Surrogate, function: Callable[[Array], Any]) -> Surrogate:
     if not callable(function):
         raise TypeError(f"derive takes a function of the outputs, such as lambda Y: Y.max(axis=1); got {function!r}.")
@@ -62,11 +67,10 @@ def derived(source: Surrogate, function: Callable[[Array], Any]) -> Surrogate:
 
 def with_outputs(source: Surrogate, after: Map, names: tuple[str, ...], is_vector: bool) -> Surrogate:
     """The held-out runs go through the map too, so the error is measured on the new outputs."""
-    values, held_out = after(_typical_outputs(source)), source.held_out
+    values, held_out = after(_typical_outputs(source)), source.validation
     spread, error = values.std(axis=0) * ~is_constant(values), np.full(len(names), UNKNOWN)
     if held_out:
-        actual = after(held_out.actual)
-        held_out = replace(held_out, actual=actual, residual=actual - after(held_out.actual - held_out.residual))
+        held_out = held_out.mapped(after)
         error = weighted_rms(held_out.residual, held_out.weight) / np.where(spread > 0, spread, np.inf)
     return replace(
         source,
@@ -79,6 +83,8 @@ def with_outputs(source: Surrogate, after: Map, names: tuple[str, ...], is_vecto
         held_out=held_out,
         noise=None,
         outliers=_mapped_outliers(source.outliers, after),
+        curves=(),
+        units={name: unit for name, unit in source.units.items() if name in source.inputs._labels},
     )
 
 
@@ -86,6 +92,50 @@ def with_inputs_mapped(source: Surrogate, before: Map, inputs: Inputs, coverage:
     """`before` leads from these inputs to the source's."""
     part = mapped_part(source, inputs, before, None, len(source.output_names))
     return replace(source, inputs=inputs, parts=(part,), coverage=coverage, failed=np.zeros(0))
+
+
+def joined(pieces: list[tuple[Array, Surrogate]], names: tuple[str, ...]) -> Surrogate:
+    """Separate fits as one model. Each comes after the places that its outputs are to have."""
+    if len(pieces) == 1:
+        return pieces[0][1]
+    each = [(outputs[part.outputs], fit.subset(part.outputs)) for outputs, fit in pieces for part in fit.parts]
+    fullest = max((fit for _, fit in pieces), key=lambda fit: fit.n_runs or 0)
+    wrapper, order = mapped_part(fullest, fullest.inputs, None, None, 0), np.argsort(np.hstack([o for o, _ in each]))
+
+    def gathered(key: str) -> Any:
+        values = [getattr(fit, key) for _, fit in each]
+        return None if any(own is None for own in values) else np.concatenate(values)[order]
+
+    return replace(
+        fullest,
+        parts=tuple(Part(o, replace(wrapper.function, source=fit, kept=np.arange(len(o)))) for o, fit in each),
+        output_names=names,
+        is_vector=False,
+        spread=gathered("spread"),
+        error=gathered("error"),
+        noise=gathered("noise"),
+        history=[record | {"outputs": o[record["outputs"]].tolist()} for o, fit in pieces for record in fit.history],
+        held_out=None,
+        cautions=tuple(dict.fromkeys(caution for _, fit in pieces for caution in fit.cautions)),
+        outliers=Outliers(np.unique(np.concatenate([fit.outliers.rows for _, fit in pieces]))),
+        curves=tuple(replace(span, start=int(o[span.start])) for o, fit in pieces for span in fit.curves),
+    )
+
+
+def with_masks(surrogate: Surrogate, limits: Any) -> tuple[Surrogate, Any]:
+    """Limits along a curve become an upper limit of zero on a further output, which takes the curve's name."""
+    if not (surrogate.curves and isinstance(limits, Mapping)):
+        return surrogate, limits
+    spans, n = {span.name: span for span in surrogate.curves}, len(surrogate.output_names)
+    first = surrogate.curves[0].name if len(surrogate.targets) == 1 else 0
+    limits = {first if key == 0 and varies(pair) else key: pair for key, pair in limits.items()}
+    masks = {name: Mask.of(name, pair, spans[name].at) for name, pair in limits.items() if name in spans}
+    pieces = [(np.arange(n), replace(surrogate, curves=tuple(s for s in surrogate.curves if s.name not in masks)))]
+    for j, (name, mask) in enumerate(masks.items(), start=n):
+        curve = surrogate.selected(name)
+        mask = mask.where_it_matters(curve.values(_sample(curve.inputs)[:N_CURVES]))
+        pieces.append((np.array([j]), with_outputs(curve.subset(mask.points), mask, (name,), True)))
+    return joined(pieces, (*surrogate.output_names, *masks)), limits | dict.fromkeys(masks, (None, 0.0))
 
 
 def mapped_part(source: Surrogate, inputs: Inputs, before: Map | None, after: Map | None, n_outputs: int) -> Part:
@@ -109,8 +159,8 @@ def _mapped_outliers(outliers: Outliers, after: Map) -> Outliers:
 
 
 def _typical_outputs(source: Surrogate) -> Array:
-    if source.held_out:
-        return source.held_out.actual
+    if held_out := source.validation:
+        return held_out.actual
     return source.values(source.runs if source.has_runs else _sample(source.inputs))
 
 

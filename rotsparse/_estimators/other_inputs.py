@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from .._inputs.discrete import Categorical, Discrete, as_level
-from .._inputs.distribution import Inputs, build_inputs, generator, input_index, normal_design
+from .._inputs.distribution import Inputs, build_inputs, generator, input_index, normal_design, reordered
+from .._inputs.field import Term
 from .._inputs.marginal import TABLE, Marginal
 from .._utils.messages import listed, warn
-from .surrogate import Coverage, Surrogate
+from .coverage import Coverage
+from .surrogate import Surrogate
 
 BEYOND = "The new distribution of"
 # Of n runs, a new draw falls outside their range with a chance of 2 / (n + 1). A few times that is no news.
@@ -26,20 +28,26 @@ FAR_SCORE, N_POINTS = (
 def under_other_inputs(surrogate: Surrogate, changes: Any) -> Surrogate:
     """It warns where the runs do not cover the new distributions, and so does each statistic of the result."""
     old = surrogate.inputs
-    correlation = np.eye(len(old.marginals)) if old.correlation is None else old.correlation.copy()
+    joint = old
     if isinstance(changes, Inputs):
-        changes, correlation = _whole(old, changes)
+        joint = _in_models_order(old, changes)
+        changes = dict(zip(old._labels, joint.marginals))
+    correlation = np.eye(len(old.marginals)) if joint.correlation is None else joint.correlation.copy()
     if not isinstance(changes, Mapping):
         raise ValueError(
             f"with_inputs takes a dict such as {{'load': stats.norm(10, 2), 'width': 3}}, got {changes!r}."
         )
+    if fields := [repr(name) for name in changes if name in old.fields]:
+        raise ValueError(f"The model rests on the terms of the field {listed(fields)}. For another field, fit again.")
     given = {input_index(old._labels, key): value for key, value in changes.items()}
     if len(given) < len(changes):
         raise ValueError(f"with_inputs names an input twice, in {listed(map(repr, changes))}.")
     marginals = [_marginal(old, i, given[i]) if i in given else each for i, each in enumerate(old.marginals)]
     for i in (i for i in given if marginals[i].is_constant):  # a value that is set tells nothing about the others
         correlation[i] = correlation[:, i] = np.arange(len(marginals)) == i
-    inputs = build_inputs(marginals, correlation, old.names, estimated=old.estimated and len(given) < len(marginals))
+    free = [-1 if each.is_constant else i for i, each in enumerate(marginals)]
+    mixtures, estimated = [each.among(free) for each in joint._mixtures], old.estimated and len(given) < len(marginals)
+    inputs = build_inputs(marginals, correlation, old.names, estimated=estimated, mixtures=mixtures)
     changed = replace(surrogate, inputs=inputs)
     cautions = list(_beyond_the_runs(changed, list(given))) or list(_off_their_ties(changed, old, list(given)))
     for caution in cautions:
@@ -50,16 +58,14 @@ def under_other_inputs(surrogate: Surrogate, changes: Any) -> Surrogate:
     )
 
 
-def _whole(old: Inputs, new: Inputs) -> tuple[dict[Any, Marginal], Any]:
-    """A whole joint distribution, as changes and a correlation in the model's order."""
+def _in_models_order(old: Inputs, new: Inputs) -> Inputs:
     keys = list(new.names or range(len(new.marginals)))
     order = np.argsort([input_index(old._labels, key) for key in keys])
     if len(keys) != len(old.marginals):
         raise ValueError(
             f"These Inputs have {len(keys)} inputs, and the model {len(old.marginals)}. Pass a dict of some."
         )
-    correlation = np.eye(len(keys)) if new.correlation is None else new.correlation[np.ix_(order, order)]
-    return dict(zip(keys, new.marginals)), correlation
+    return reordered(new, order.tolist(), None)
 
 
 def _marginal(inputs: Inputs, i: int, value: Any) -> Marginal:
@@ -72,6 +78,10 @@ def _marginal(inputs: Inputs, i: int, value: Any) -> Marginal:
         return Categorical(old.levels, [shares.get(level, 0) for level in old.levels])
     if isinstance(value, Categorical):
         raise ValueError(f"{label!r} is a number in the model, so it cannot be given a categorical distribution.")
+    if isinstance(old, Term):
+        if not (isinstance(value, Term) and value.field is old.field):
+            raise ValueError(f"{label!r} belongs to a field, whose distribution cannot be changed. Fit again.")
+        return old
     if not isinstance(value, Real):
         return Inputs({label: value}).marginals[0]
     if not np.isfinite(float(value)):
@@ -80,7 +90,10 @@ def _marginal(inputs: Inputs, i: int, value: Any) -> Marginal:
 
 
 def _beyond_the_runs(surrogate: Surrogate, changed: list[int]) -> Iterator[str]:
-    box, allowed = surrogate.coverage, max(LEAST, USUAL * 2 / ((surrogate.n_runs or len(surrogate.coverage.spots)) + 1))
+    box, allowed = (
+        surrogate.coverage,
+        max(LEAST, USUAL * 2 / ((surrogate.n_runs or len(surrogate.coverage.places)) + 1)),
+    )
     box = _of_finest_runs(surrogate) or box
     for i in changed:
         marginal, low, high = surrogate.inputs.marginals[i], box.low[i], box.high[i]

@@ -25,8 +25,8 @@ class Outliers:
         rows = [np.setdiff1d(before.rows, after.rows) for before, after in zip(given.levels, kept.levels)]
         return cls(np.sort(np.concatenate(rows)), given.Y[np.isin(given.rows, rows[0])])
 
-    def of_output(self, j: int) -> "Outliers":
-        return replace(self, values=self.values[:, [j]]) if self.values.size else self
+    def of_outputs(self, outputs: Array) -> "Outliers":
+        return replace(self, values=self.values[:, outputs]) if self.values.size else self
 
     def message(self) -> str:
         return (

@@ -4,7 +4,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from .._chaos.expansion import Expansion
+from .._data.transform import ENDLESS
 from .._selection.cross_validated import CrossValidated
 from .._stack.posterior import Posterior
 from .._stack.stack import Stack
@@ -37,8 +40,21 @@ class Part:
     def mapped(self) -> Mapped | None:
         return self.function if isinstance(self.function, Mapped) else None
 
+    @property
+    def bounds(self) -> Array:
+        """What its outputs cannot leave, of shape (2, outputs)."""
+        if isinstance(self.function, Stack):
+            return self.function.transform.bounds
+        if self.mapped and self.mapped.decoder:
+            return self.mapped.decoder.bounds
+        if self.mapped and self.mapped.after is None:
+            return self.mapped.source.bounds
+        return np.outer([-ENDLESS, ENDLESS], np.ones(len(self.outputs)))
+
     def only(self, keep: Array) -> "Part":
         """The part for those of its outputs that the mask marks."""
+        if keep.all():
+            return self
         return Part(self.outputs[keep], self.function._outputs(keep), tuple(f._outputs(keep) for f in self.folds))
 
 

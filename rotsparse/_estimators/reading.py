@@ -6,10 +6,12 @@ import numpy as np
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
+from .._data.arguments import check_finite
 from .._inputs.discrete import Categorical
 from .._inputs.distribution import Inputs
-from .._inputs.frames import encoded, labels_of, levels_in, unmasked
+from .._inputs.frames import check_no_times, columns_of, encoded, labels_of, levels_in, unmasked
 from .._inputs.resolve import declared_inputs
+from .._inputs.smooth import as_smooth_field
 from .._utils.messages import listed
 from .._utils.types import Array
 
@@ -19,26 +21,38 @@ AS_GIVEN = {"dtype": np.float64, "ensure_all_finite": False}  # the rows that ar
 def read_runs(regressor: Any, X: Any, y: Any) -> tuple[Array, Array, Inputs | dict[int, Categorical]]:
     """X with codes for its levels, y, and the declared distribution or else those of the categorical columns."""
     labels, X = labels_of(X), unmasked(X)
-    y = np.column_stack(list(y.columns)) if hasattr(y, "column_names") else unmasked(y)  # Arrow's table
+    check_no_times(X)
+    check_no_times(y)
+    y = np.column_stack(columns_of(y)) if _is_foreign(y) else unmasked(y)
+    regressor._labels_in = None if labels is None else tuple(map(str, labels))
     declares = not (isinstance(regressor.inputs, str) and regressor.inputs == "auto")
     inputs = declared_inputs(regressor.inputs, np.shape(X)[1], labels) if declares and len(np.shape(X)) == 2 else None
     found = {} if declares else levels_in(X)
-    if found or (inputs and (inputs._categorical or labels)) or _is_foreign(X):
+    if found or (inputs and (inputs._categorical or (labels and not inputs.fields))) or _is_foreign(X):
         d = np.shape(X)[1]
         names = [str(label) for label in labels or (f"x{i}" for i in range(d))]
-        X = encoded(X, inputs.marginals if inputs else [found.get(i) for i in range(d)], names)
+        X = encoded(X, inputs._flat.marginals if inputs else [found.get(i) for i in range(d)], names)
     X, y = validate_data(regressor, X, y, validate_separately=(AS_GIVEN, AS_GIVEN | {"ensure_2d": False}))
     if labels and all(isinstance(label, str) for label in labels):
         regressor.feature_names_in_ = np.array(labels, dtype=object)
-    return X, y, inputs or found
+    if not found and hasattr(regressor, "coordinates"):  # the paper's estimator takes its columns as they are
+        inputs = as_smooth_field(X, inputs, getattr(regressor, "feature_names_in_", None)) or inputs
+    if inputs and inputs.fields:
+        check_finite("X", X)
+    return inputs._with_terms(X) if inputs else X, y, inputs or found
 
 
 def read_points(regressor: Any, X: Any, inputs: Inputs) -> Array:
+    if inputs.fields:
+        validate_data(regressor, X, skip_check_array=True, reset=False)
+        return check_array(inputs._encoded(unmasked(X)), input_name="X")
     if _is_plain(regressor, X) and not inputs._categorical:
         return X
     labels, X = labels_of(X), unmasked(X)
-    if labels and inputs.names and (_is_foreign(X) or not hasattr(regressor, "feature_names_in_")):
-        _check_names(tuple(map(str, labels)), inputs.names, strict=hasattr(regressor, "feature_names_in_"))
+    check_no_times(X)
+    known = inputs.names or getattr(regressor, "_labels_in", None)
+    if labels and known and (_is_foreign(X) or not hasattr(regressor, "feature_names_in_")):
+        _check_names(tuple(map(str, labels)), known, strict=hasattr(regressor, "feature_names_in_"))
     if not (inputs._categorical or _is_foreign(X)):
         return validate_data(regressor, X, dtype=[np.float64, np.float32], reset=False)
     if hasattr(X, "iloc"):

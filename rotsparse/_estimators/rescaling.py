@@ -8,13 +8,13 @@ from .._chaos.expansion import Expansion
 from .._data.limits import Limits
 from .._data.transform import ENDLESS
 from .._gp.process import GaussianProcess, InducingPoints
-from .._inputs.distribution import build_inputs
+from .._gp.spatial import RidgeSum
 from .._inputs.transform import InputTransform
 from .._stack.base_model import BaseModel
 from .._stack.multifidelity import MultiFidelity
 from .._stack.stack import Stack
+from .._utils.affine import Affine
 from .._utils.types import Array
-from .affine import Affine
 from .part import Part
 from .surrogate import Surrogate
 
@@ -28,7 +28,7 @@ class Rescaling:
 
     def surrogate(self, old: Surrogate) -> Surrogate:
         marginals = [each.rescaled(*pair) for each, *pair in zip(old.inputs.marginals, self.scale, self.shift)]
-        inputs = build_inputs(marginals, old.inputs.correlation, old.inputs.names, estimated=old.inputs.estimated)
+        inputs = old.inputs._with(marginals, old.inputs.correlation)
         parts = tuple(
             Part(part.outputs, self._function(part.function), tuple(map(self._expansion, part.folds)))
             for part in old.parts
@@ -57,13 +57,15 @@ class Rescaling:
         return replace(old, inducing=inducing)
 
     def _base_model(self, old: BaseModel) -> BaseModel:
-        function: Expansion | GaussianProcess | MultiFidelity
+        function: Expansion | GaussianProcess | RidgeSum | MultiFidelity
         match old.function:
             case GaussianProcess() as process:
                 function = self._process(process)
             case MultiFidelity(coarse, corrections):
                 corrections = tuple(replace(each, process=self._process(each.process)) for each in corrections)
                 function = MultiFidelity(self._stack(coarse), corrections)
+            case RidgeSum() as ridges:
+                function = replace(ridges, scaling=self._scaling(ridges.scaling))
             case expansion:
                 function = self._expansion(expansion)
         return replace(old, function=function, limits=old.limits and self._limits(old.limits))

@@ -5,7 +5,7 @@ misses each of them by far.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from .._data.outliers import (
     error_codes,
     may_miss_a_run,
     missed_grossly,
+    scattered_runs,
     spoiling_their_folds,
     standing_apart,
     suspected_runs,
@@ -58,7 +59,16 @@ def fit_sound_runs(data: TrainingData, fit: Fit) -> tuple[TrainingData, list[Fit
 
 def screened(data: TrainingData, fit: Fit) -> TrainingData:
     """The sound runs, for a caller that has no use for their fit. So it is made only if some run is suspected."""
-    return fit_sound_runs(data, fit)[0] if suspected_runs(data, data.spread > 0).any() else data
+    suspects = suspected_runs(data, data.spread > 0) | scattered_runs(data)
+    return fit_sound_runs(data, fit)[0] if suspects.any() else data
+
+
+def with_sound_coarse_runs(data: TrainingData, fit: Fit) -> TrainingData:
+    coarser = None
+    for level in reversed(data.levels[1:]):
+        sound = screened(replace(level, coarser=None), fit)
+        coarser = replace(sound if len(sound.splits) == len(level.splits) else level, coarser=coarser)
+    return replace(data, coarser=coarser)
 
 
 def _without_wrong_runs(attempt: _Attempt, fit: Fit) -> _Attempt | None:
@@ -79,7 +89,7 @@ def _unsupported(data: TrainingData, residual: Array) -> Array:
     suspects |= standing_apart(data, missed_grossly(data, residual) | spoiling_their_folds(data, residual))
     distance = np.abs(data.Y - np.median(data.Y, axis=0))[data.held_out]
     suspects[data.held_out] &= np.abs(residual) > (1 - SUPPORT) * distance
-    return suspects | error_codes(data.Y)
+    return suspects | error_codes(data.Y) | scattered_runs(data)
 
 
 def _are_wrong(attempt: _Attempt, refit: _Attempt, kept: Array) -> Array:

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from .._inputs.discrete import DISCRETE, Discrete
-from .._inputs.distribution import build_inputs
 from .._inputs.marginal import KNOTS, REACH, TABLE, Marginal
 from .._utils.messages import listed
 from .._utils.types import Array
+from .coverage import Coverage
 from .outliers import Outliers
 from .part import Part
-from .surrogate import Coverage, Surrogate
+from .surrogate import Surrogate
 
 SCORES = np.array(
     [-REACH, -2, -1.25, -0.6, 0, 0.6, 1.25, 2, REACH]
@@ -27,9 +27,11 @@ def without_runs(surrogate: Surrogate) -> Surrogate:
             "An Emulator cannot be saved without its runs: its processes and its errors are sums over them. "
             "Fit an AutoPCE, whose polynomial stands alone."
         )
-    if mapped := surrogate.parts[0].mapped:
-        part = replace(surrogate.parts[0], function=replace(mapped, source=without_runs(mapped.source)))
-        surrogate = replace(surrogate, parts=(part,), held_out=None, outliers=Outliers())
+    if surrogate.parts[0].mapped:
+        parts = (
+            replace(p, function=replace(p.function, source=without_runs(p.function.source))) for p in surrogate.parts
+        )
+        surrogate = replace(surrogate, parts=tuple(parts), held_out=None, outliers=Outliers())
     if not surrogate.has_runs:
         return surrogate
     inputs, box = surrogate.inputs, surrogate.coverage
@@ -42,15 +44,19 @@ def without_runs(surrogate: Surrogate) -> Surrogate:
     low, high = (_rounded(ends, box.high - box.low, way) for ends, way in ((box.low, np.floor), (box.high, np.ceil)))
     return replace(
         surrogate,
-        inputs=build_inputs(marginals, inputs.correlation, inputs.names, estimated=inputs.estimated),
+        inputs=inputs._with(marginals, inputs.correlation),
         parts=tuple(Part(part.outputs, part.function) for part in surrogate.parts),
         coverage=Coverage(low, high, np.empty(0)),
         held_out=None,
         failed=np.zeros(0),
         outliers=Outliers(),
-        n_runs=surrogate.n_runs or len(box.spots),
+        n_runs=surrogate.n_runs or len(box.places),
         cautions=surrogate.cautions + (caution,) * any(outlined),
     )
+
+
+def _of_bare_source(part: Part) -> Part:
+    return replace(part, function=replace(part.function, source=without_runs(part.function.source)))
 
 
 def _outline(marginal: Marginal) -> Marginal:

@@ -74,7 +74,7 @@ def _trust(surrogate: Surrogate) -> Iterator[str]:
         yield from (_error_in_words(surrogate, j) for j in measured.tolist())
     if (surrogate.error < 0).any():
         yield "RotatedSparsePCE checks only that it explains something of an output, and not how much."
-    n_runs = surrogate.n_runs or len(surrogate.coverage.spots)
+    n_runs = surrogate.n_runs or len(surrogate.coverage.places)
     few = ", so few that its error is itself uncertain" if n_runs < FEW_RUNS else ""
     coarse = " of the highest fidelity" if any("fidelity" in record for record in surrogate.history) else ""
     yield f"It rests on {counted(n_runs, 'run')}{coarse}{few}. Beyond their range it is a guess."
@@ -100,7 +100,8 @@ def _inputs_that_matter(surrogate: Surrogate, shares: Array | None) -> Iterator[
         rows = {f"For {surrogate.output_names[j]!r}": shares[j] for j in known}
         if len(known) > MOST_OUTPUTS:
             rows = {f"On average over {len(known):,} outputs": shares[known].mean(axis=0)}
-        yield from (f"{subject}: {_ranked(surrogate.inputs._labels, row)}" for subject, row in rows.items())
+        names = tuple(each.name for each in surrogate.inputs._declared)
+        yield from (f"{subject}: {_ranked(names, row)}" for subject, row in rows.items())
 
 
 def _ranked(names: tuple[str, ...], shares: Array) -> str:
@@ -124,7 +125,7 @@ def next_steps(surrogate: Surrogate, cautions: list[str]) -> Iterator[str]:
         yield "Cross-validate it, or fit an AutoPCE or an Emulator, which measure their own error."
     if worst > ACCURATE:
         yield "For a better model, add runs where they help most (rotsparse suggest, or suggest_runs), and fit again."
-    if worst > ACCURATE and not surrogate.has_posterior:
+    if worst > ACCURATE and not surrogate.root.has_posterior:
         yield "Try an Emulator (fit without --polynomial), which can follow shapes that a polynomial cannot."
     if surrogate.inputs.estimated and worst <= POOR:
         yield (

@@ -6,63 +6,30 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from sklearn.utils import gen_batches
 
 from .._chaos.expansion import Expansion
-from .._data.limits import unsupported_distance, widened_range
+from .._curves.outputs import Span, read_curves
 from .._data.transform import ENDLESS
 from .._inputs.distribution import Inputs
 from .._inputs.estimate import is_constant
 from .._inputs.indicators import Indicators
 from .._inputs.transform import LOG, InputTransform
 from .._stack.stack import Stack
+from .._tables.names import split_unit
 from .._utils.messages import listed, warn
 from .._utils.types import Array, Record
+from .coverage import Coverage
+from .mapped import N_NEW_RUNS, Sample
 from .outliers import Outliers
 from .part import Part
 from .validation import HeldOut
 
-Sample = Callable[[Array], Array]  # from variables to values of shape (rows, outputs, n)
-
-N_NEW_RUNS = 400  # from which an interval's ends come, each to about 3% of its width
 POOR = 0.8  # a relative error above which a model explains little
 UNKNOWN = -1.0  # in place of an error that was not measured: JSON has no NaN
 CHECKED_AT_ONCE = 500_000  # numbers, so that a long table needs no copy of its size
-GROWTH = 5.0  # held-out errors, times the outputs' range: what a polynomial's error gains over one width of the box
-MOST_SPOTS = 2000
 FAR = 0.25  # widths of the runs' range; of a few hundred normal runs, about four deviations from the mean
 FEW = 24  # runs, whose range may well be half of what their distribution gives; with more, the allowance falls to FAR
 RARE = 5.0  # a normal score that one draw in a few million passes
-
-
-@dataclass(frozen=True, eq=False)
-class Coverage:
-    """Where the runs lie: their bounding box, and roughly their spots in it."""
-
-    low: Array
-    high: Array
-    spots: Array  # (runs, d), from 0 to 1; none in a model that was saved without its runs
-
-    def __post_init__(self) -> None:
-        for name, dtype in (("low", float), ("high", float), ("spots", np.float32)):
-            object.__setattr__(self, name, np.asarray(getattr(self, name), dtype))
-        if not self.spots.size:  # JSON does not keep the shape of an empty array
-            object.__setattr__(self, "spots", self.spots.reshape(0, len(self.low)))
-
-    @classmethod
-    def of(cls, X: Array) -> "Coverage":
-        low, span = X.min(axis=0), np.ptp(X, axis=0)
-        return cls(low, X.max(axis=0), (X[:: 1 + (len(X) - 1) // MOST_SPOTS] - low) / np.where(span, span, 1))
-
-    @property
-    def runs(self) -> Array:
-        return self.low + self.spots * (self.high - self.low)
-
-    def excess(self, X: Array) -> Array:
-        """How far each value lies outside the box, in widths of the box."""
-        width = np.maximum(self.high - self.low, 1e-9 * np.abs(self.high))
-        with np.errstate(over="ignore"):
-            return np.maximum(np.maximum(self.low - X, X - self.high), 0) / np.maximum(width, 1e-300)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,13 +48,16 @@ class Surrogate:
     cautions: tuple[str, ...] = ()  # about the design and the distribution, which every statistic repeats
     failed: Array = field(default_factory=lambda: np.zeros(0))  # (runs, d): the inputs of runs that gave no result
     outliers: Outliers = Outliers()
+    curves: tuple[Span, ...] = ()
+    units: dict[str, str] = field(default_factory=dict)  # of inputs and outputs whose names do not show them
 
     def __post_init__(self) -> None:
         d, n = len(self.inputs.marginals), len(self.output_names)
         object.__setattr__(self, "failed", self.failed.reshape(-1, d))
         covered = np.sort(np.concatenate([part.outputs for part in self.parts]))
         consistent = [np.array_equal(covered, np.arange(n)), self.spread.shape == self.error.shape == (n,)]
-        consistent.append(self.coverage.low.shape == self.coverage.high.shape == self.coverage.spots.shape[1:] == (d,))
+        consistent.append(self.coverage.low.shape == self.coverage.high.shape == self.coverage.places.shape[1:] == (d,))
+        consistent += [0 <= span.start <= n - len(span.at) for span in self.curves]
         for part in self.parts:
             shape = len(self.indicators.source), *part.outputs.shape
             consistent += [each._shape == shape for each in (part.function, *part.folds)]
@@ -134,18 +104,38 @@ class Surrogate:
         """One row, of the inputs' medians."""
         return self.inputs._at_own_scores(np.zeros((1, len(self.inputs.marginals))))
 
+    @cached_property
+    def width(self) -> int:
+        """The most outputs that it has, or that any model has on which it rests."""
+        return max([len(self.output_names), *(part.mapped.source.width for part in self.parts if part.mapped)])
+
     @property
-    def size_of_sample(self) -> int:
-        """The numbers that `new_runs` takes for each point, at most."""
-        return 2 * N_NEW_RUNS * len(self.root.output_names)
+    def is_encoded(self) -> bool:
+        """Whether some of its outputs are decoded from scores."""
+        return any(part.mapped.is_encoded for part in self.parts if part.mapped)
+
+    @property
+    def validation(self) -> HeldOut | None:
+        """`held_out`; or for a field that is too large to keep that, what follows from the scores'."""
+        if self.held_out or not self.parts[0].mapped:
+            return self.held_out
+        each = [part.function.validation for part in self.parts]
+        places = [part.function.source.coverage.places for part in self.parts]
+        if not all(each) or not all(np.array_equal(places[0], other) for other in places):  # their runs differ
+            return None
+        actual, residual = (self.gather([getattr(held, key) for held in each], 1) for key in ("actual", "residual"))
+        return replace(each[0], actual=actual, residual=residual)
+
+    def check_holds_no_code(self, purpose: str) -> None:
+        for part in self.parts:
+            if part.mapped:
+                part.mapped.check_holds_no_code(purpose)
 
     def draws(self, n: int, rng: np.random.Generator) -> Sample:
         """Responses that the runs allow, jointly over the outputs: from the posterior, or from the folds."""
         self.check_has_intervals()
-        if mapped := self.parts[0].mapped:
-            return mapped.carried(mapped.source.draws(n, rng))
-        if self.has_posterior:
-            each = [part.posterior.draws(n, rng) for part in self.parts]
+        if self.has_posterior or self.parts[0].mapped:
+            each = [(part.mapped or part.posterior).draws(n, rng) for part in self.parts]
             return lambda X: self.gather([draws(X) for draws in each], axis=1)
         # The jackknife's scatter, and a shift that is correlated between the outputs as the held-out errors are.
         n_folds = len(self.parts[0].folds)
@@ -162,12 +152,13 @@ class Surrogate:
     def new_runs(self, rng: np.random.Generator) -> Sample:
         """Results that a new run could have, noise included."""
         self.check_has_intervals()
-        if mapped := self.parts[0].mapped:
-            return mapped.carried(mapped.source.new_runs(rng))
-        if self.has_posterior or self.held_out is None:
-            each = [part.posterior.draws(N_NEW_RUNS, rng, noisy=True) for part in self.parts]
+        if self.has_posterior or self.parts[0].mapped or self.held_out is None:
+            each = [
+                part.mapped.new_runs(rng) if part.mapped else part.posterior.draws(N_NEW_RUNS, rng, noisy=True)
+                for part in self.parts
+            ]
             return lambda X: self.gather([draws(X) for draws in each], axis=1)
-        rows = rng.permutation(len(self.held_out.fold))[:N_NEW_RUNS]
+        rows = np.resize(rng.permutation(len(self.held_out.fold)), N_NEW_RUNS // 2)
         folds, residual = np.tile(self.held_out.fold[rows], 2), self.held_out.residual[rows].T
         return lambda X: self._fold_values(X)[:, :, folds] + np.hstack([residual, -residual])
 
@@ -185,7 +176,7 @@ class Surrogate:
 
     @property
     def has_runs(self) -> bool:
-        return len(self.coverage.spots) > 0
+        return len(self.coverage.places) > 0
 
     def check_has_runs(self) -> None:
         if not self.has_runs:
@@ -208,9 +199,7 @@ class Surrogate:
     @property
     def bounds(self) -> Array:
         """What the user has declared that the outputs cannot leave, of shape (2, outputs)."""
-        if not self.has_posterior:
-            return np.outer([-ENDLESS, ENDLESS], np.ones(len(self.output_names)))
-        return self.gather([part.stack.transform.bounds for part in self.parts], axis=1)
+        return self.gather([part.bounds for part in self.parts], axis=1)
 
     def declared_bounds(self) -> Any:
         """An emulator's bounds, as its argument: one pair if the outputs share it, or else a list of pairs."""
@@ -237,40 +226,24 @@ class Surrogate:
     def values_of_variables(self, X: Array) -> Array:
         for scaling in self.with_declared_logs:
             scaling.check_domain(X)
-        if len(self.parts) == 1:  # saves a copy
-            return self.parts[0].function._values(X)
         return self.gather([part.function._values(X) for part in self.parts], axis=1)
 
     def gradients(self, X: Array) -> Array:
         by_part = [part.function._gradients(self.indicators(X)) for part in self.parts]
         return self.indicators.by_input(self.gather(by_part, axis=1))
 
-    def intervals(self, X: Array, held_out: HeldOut, confidence: float) -> Array:
-        """Of shape (2, rows, outputs). They always hold the prediction itself."""
-        bounds, X = np.stack([self.values(X)] * 2), self.indicators(X)
-        for part in self.parts:
-            for rows in gen_batches(len(X), max(1, 500_000 // (len(held_out.fold) + len(part.outputs)))):
-                by_fold = np.array([fold._values(X[rows]) for fold in part.folds]).T
-                for output, values in zip(part.outputs, by_fold):
-                    lower, upper = held_out.interval(values, output, confidence)
-                    own = bounds[0, rows, output]
-                    bounds[:, rows, output] = np.minimum(lower, own), np.maximum(upper, own)
-            allowance = np.ptp(held_out.actual[:, part.outputs], axis=0) * self._outside(X, part)
-            bounds[:, :, part.outputs] += [-allowance, allowance]
-        return bounds
-
-    def _outside(self, X: Array, part: Part) -> Array:
-        """How far a polynomial may be off beyond the runs, in widths of its outputs. No held-out run tells of that."""
-        if not part.function.limits.are_finite:
-            return np.zeros((len(X), len(part.outputs)))
-        box = widened_range(self.variables_at_runs)
-        growing = np.outer(unsupported_distance(X, box, box), np.minimum(GROWTH * self.error[part.outputs], 1))
-        return np.maximum(growing, unsupported_distance(X, box, part.function.limits.inputs)[:, None])
-
     def gather(self, by_part: list[Array], axis: int = 0) -> Array:
         """Join the parts' results along their axis of outputs, in the outputs' order."""
+        if len(by_part) == 1:  # saves a copy
+            return np.asarray(by_part[0])
         order = np.argsort(np.concatenate([part.outputs for part in self.parts]))
         return np.concatenate(by_part, axis=axis).take(order, axis=axis)
+
+    def by_piece(self, answer: Callable[["Surrogate"], Array], axis: int) -> Array:
+        """For a model that joins separate fits, such as a curve's and a number's: the answer of each, gathered."""
+        if len(self.parts) == 1 or not self.parts[0].mapped:
+            return answer(self)
+        return self.gather([answer(self.subset(part.outputs)) for part in self.parts], axis)
 
     def shaped(self, result: Array, axis: int = 0) -> Any:
         """Without the axis of outputs, if y had none."""
@@ -281,28 +254,87 @@ class Surrogate:
         places = {j: (part, row) for part in self.parts for row, j in enumerate(part.outputs)}
         return (places[j][0].function._outputs(places[j][1]) for j in range(len(places)))
 
+    @cached_property
+    def targets(self) -> dict[str, Array]:
+        """The outputs that each number and each curve takes up, by its name."""
+        found = {span.start: (span.name, span.columns) for span in self.curves}
+        taken = np.concatenate([np.arange(0), *(span.columns for span in self.curves)])
+        numbers = np.delete(np.arange(len(self.error)), taken).tolist()
+        found |= {j: (self.output_names[j], np.array([j])) for j in numbers}
+        return dict(found[j] for j in sorted(found))
+
+    @cached_property
+    def in_brief(self) -> "Surrogate":
+        """For words and figures only: each curve is one output, with the name, error and spread of the whole."""
+        if not self.curves:
+            return self
+        brief, whole = self.subset(np.array([each[0] for each in self.targets.values()])), self.targets.items()
+        errors = {span.name: span.error for span in self.curves}
+        return replace(
+            brief,
+            output_names=tuple(self.targets),
+            spread=np.array([self.spread[each].min() for _, each in whole]),
+            error=np.array([errors.get(name, self.error[each[0]]) for name, each in whole]),
+            outliers=Outliers(self.outliers.rows),
+            noise=None
+            if self.noise is None
+            else np.array([np.mean(self.noise[each] ** 2) ** 0.5 for _, each in whole]),
+        )
+
+    def on_its_grids(self, y: Any) -> Array:
+        """Runs as `fit` takes them, as a table like a prediction."""
+        if np.shape(y)[1:] == (len(self.error),):
+            return np.asarray(y, float)
+        grids = {span.name: span.at for span in self.curves}
+        outputs = read_curves(y, grids)
+        if outputs is None or sorted(outputs.names) != sorted(self.output_names):
+            raise ValueError(f"y must hold the outputs {listed(map(repr, self.targets))}, as in the fit.")
+        return outputs.Y[:, np.argsort(outputs.names)[np.argsort(np.argsort(self.output_names))]]
+
+    def name_and_unit(self, label: str) -> tuple[str, str]:
+        name, unit = split_unit(label)
+        return name, unit or self.units.get(label, "")
+
+    def index(self, output: int | str) -> int:
+        """Of a single number."""
+        if any(span.name == output for span in self.curves):
+            raise ValueError(
+                f"{output!r} is a curve, and this needs one number. Choose a point, such as "
+                f"{self.output_names[self.targets[str(output)][-1]]!r}, or take a peak or an integral with derive."
+            )
+        return output_index(self.output_names, output)
+
+    def selected(self, output: int | str) -> "Surrogate":
+        """The model of one output, or of one curve."""
+        is_curve = any(span.name == output for span in self.curves)
+        return self.subset(self.targets[str(output)]) if is_curve else self.only(output)
+
     def only(self, output: int | str) -> "Surrogate":
         """The model of one output."""
-        j = output_index(self.output_names, output)
-        part = next(part.only(part.outputs == j) for part in self.parts if j in part.outputs)
-        held = self.held_out and replace(
-            self.held_out, actual=self.held_out.actual[:, [j]], residual=self.held_out.residual[:, [j]]
-        )
-        history = [record | {"outputs": [0]} for record in self.history if j in record["outputs"]]
-        parts = (replace(part, outputs=np.arange(1)),)
-        own = {
-            name: values[[j]] for name in ("spread", "error", "noise") if (values := getattr(self, name)) is not None
-        }
-        names = (self.output_names[j],)
+        return replace(self.subset(np.array([self.index(output)])), is_vector=True)
+
+    def subset(self, outputs: Array) -> "Surrogate":
+        """The model of these outputs, which ascend."""
+        place = np.full(len(self.output_names), -1)
+        place[outputs] = np.arange(len(outputs))
+        parts = [part.only(mask) for part in self.parts if (mask := place[part.outputs] >= 0).any()]
+        names = tuple(self.output_names[j] for j in outputs)
+        if len(parts) == 1 and parts[0].mapped and parts[0].mapped.changes_nothing:
+            shared: Record = {"inputs": self.inputs, "cautions": self.cautions, "failed": self.failed}
+            return replace(parts[0].mapped.source, output_names=names, is_vector=False, units=self.units, **shared)
+        records = [(record, place[record["outputs"]]) for record in self.history]
         return replace(
             self,
-            parts=parts,
+            parts=tuple(replace(part, outputs=place[part.outputs]) for part in parts),
             output_names=names,
-            is_vector=True,
-            history=history,
-            held_out=held,
-            outliers=self.outliers.of_output(j),
-            **own,
+            is_vector=False,
+            spread=self.spread[outputs],
+            error=self.error[outputs],
+            noise=None if self.noise is None else self.noise[outputs],
+            history=[record | {"outputs": own[own >= 0].tolist()} for record, own in records if own.max() >= 0],
+            held_out=self.held_out and self.held_out.of_outputs(outputs),
+            outliers=self.outliers.of_outputs(outputs),
+            curves=tuple(replace(s, start=int(place[s.start])) for s in self.curves if place[s.columns].min() >= 0),
         )
 
     @cached_property
@@ -310,7 +342,7 @@ class Surrogate:
         """(2, d): the inputs' values that are near the runs, or that the distribution could well give."""
         box, width = self.coverage, self.coverage.high - self.coverage.low
         lowest, highest = self.inputs._at_own_scores(np.outer([-RARE, RARE], np.ones(len(width))))
-        room = width * max(FAR, FEW / (len(box.spots) or self.n_runs or 1))
+        room = width * max(FAR, FEW / (len(box.places) or self.n_runs or 1))
         limits = [np.minimum(box.low - room, lowest), np.maximum(box.high + room, highest)]
         return np.where(is_constant(np.array([box.low, box.high])), [[-np.inf], [np.inf]], limits)
 
@@ -330,7 +362,7 @@ class Surrogate:
         return (self.reach[0] > X) | (self.reach[1] < X)
 
     def issue_warnings(self) -> None:
-        for message in self.diagnostics():
+        for message in self.in_brief.diagnostics():
             warn(message)
 
     def diagnostics(self) -> Iterator[str]:

@@ -13,18 +13,20 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._chaos.basis.features import HermiteFeatures
 from .._chaos.expansion import Expansion
-from .._inputs.distribution import Inputs, build_inputs
+from .._inputs.distribution import Inputs, build_inputs, reordered
 from .._inputs.estimate import STANDARD_NORMAL, estimate_inputs
 from .._inputs.marginal import SCORES, TABLE, Marginal
+from .._utils.affine import Affine
 from .._utils.messages import listed
-from .affine import Affine, Map, Step, chained, simplified
+from .affine import Map, Step, chained, simplified
 from .base import SurrogateRegressor
+from .coverage import Coverage
 from .derived import DerivedRegressor
 from .mapped import Mapped
 from .mapping import with_inputs_mapped, with_outputs
 from .part import Part
 from .rescaling import Rescaling
-from .surrogate import UNKNOWN, Coverage, Surrogate
+from .surrogate import UNKNOWN, Surrogate
 
 USUAL_SCORE = 3.0  # about as far as a few hundred normal runs reach, for a model that has not kept them
 
@@ -69,12 +71,16 @@ def _of_pipeline(pipeline: Pipeline) -> SurrogateRegressor:
         else regressor_of(last)
     )
     surrogate, names = inner._surrogate, getattr(pipeline, "feature_names_in_", None)
+    if surrogate.inputs.fields:
+        if steps:
+            raise ValueError("The pipeline changes the values of a field. Ask its last step, or fit that on the field.")
+        return inner
     _check_names(surrogate.inputs, names, steps)
     for stage in reversed(_stages(steps, len(surrogate.inputs.marginals))):
         surrogate = _in_front(surrogate, *stage)
     inputs = surrogate.inputs
     if names is not None:
-        inputs = build_inputs(inputs.marginals, inputs.correlation, list(names), estimated=inputs.estimated)
+        inputs = reordered(inputs, list(range(len(inputs.marginals))), list(names))
     surrogate = replace(surrogate, inputs=inputs)
     if isinstance(surrogate.parts[0].function, Mapped):
         return DerivedRegressor.of(surrogate, names is not None)
@@ -187,7 +193,7 @@ def _traced_back(source: Surrogate, step: Any, before: Map) -> tuple[Inputs, Cov
         marginals = [Marginal(TABLE, tuple(table)) for table in tables.T]
         low, high = back(np.array([source.coverage.low, source.coverage.high]))
         coverage = Coverage.of(back(source.runs)) if source.has_runs else Coverage(low, high, np.empty(0))
-        return build_inputs(marginals, inputs.correlation, None, estimated=inputs.estimated), coverage
+        return reordered(inputs._with(marginals, inputs.correlation), list(range(d)), None), coverage
     if back and source.has_runs:
         runs = back(source.runs)
         return estimate_inputs(runs, runs, None, {}), Coverage.of(runs)
@@ -218,7 +224,7 @@ def _of_picked_columns(source: Surrogate, before: Affine) -> tuple[Inputs, Cover
     correlation[np.ix_(column, column)] = np.eye(k) if own.correlation is None else own.correlation
     box, picks = source.coverage, np.eye(d)[column]
     low, high = (((ends - before.offset) / factor) @ picks for ends in (box.low, box.high))
-    return build_inputs(marginals, correlation, None, estimated=own.estimated), Coverage(low, high, box.spots @ picks)
+    return build_inputs(marginals, correlation, None, estimated=own.estimated), Coverage(low, high, box.places @ picks)
 
 
 def _inverse(step: Any, before: Map) -> Map | None:

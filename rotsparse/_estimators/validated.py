@@ -8,6 +8,7 @@ import numpy as np
 
 from .._chaos.expansion import Expansion
 from .._chaos.truncation import neglected_terms
+from .._curves.components import low_rank_outputs
 from .._data.outputs import related_groups, subdivided
 from .._data.training import TrainingData
 from .._selection.cross_validated import CrossValidated
@@ -15,8 +16,13 @@ from .._selection.probes import probe_points
 from .._utils.messages import progress
 from .._utils.parallel import run_tasks
 from .._utils.types import Array
-from .base import SurrogateRegressor
+from .assembly import held_out_of
+from .base import IntervalRegressor
+from .fields import FieldFitter, whole_runs
+from .mapping import joined
 from .part import Fitted
+from .runs import Runs
+from .surrogate import Surrogate
 from .validation import HeldOut
 
 SMALLEST_GROUP = 5  # fewer related outputs are as quick to fit one by one
@@ -27,12 +33,27 @@ N_POINTS = 2048  # of the inputs' distribution, at which that is measured
 WORTH_IT = 1.08  # the gain in accuracy for which a group is taken apart
 
 
-class ValidatedRegressor(SurrogateRegressor):
+class ValidatedRegressor(IntervalRegressor):
     _fit_group: Callable[..., CrossValidated]  # of the data of some outputs, n_jobs, and where to report progress
+    _shares_one_fit = False  # all the scores of a curve do, so that it is a polynomial at each point
 
     @property
     def cv_error_(self) -> Any:
         return self._fitted.shaped(self._fitted.error)
+
+    def _fit(self, runs: Runs, is_draft: bool) -> Surrogate:
+        """Each curve is fitted through its scores, and so are many outputs that few components span."""
+        fields = [span.columns for span in runs.curves] or ([] if is_draft else low_rank_outputs(runs.Y))
+        if not fields:
+            return super()._fit(runs, is_draft)
+        say = progress(self.verbose, f"[{type(self).__name__}] ")
+        fitter = FieldFitter(self._fit_groups, self._fit_constant, self._shares_one_fit, say)
+        pieces = [(outputs, fitter.fit(whole_runs(runs, outputs), is_draft)) for outputs in fields]
+        numbers = np.delete(np.arange(len(runs.names)), np.concatenate(fields))
+        if len(numbers):
+            has_any = np.isfinite(runs.Y[:, numbers]).sum(axis=1) > 0
+            pieces.append((numbers, super()._fit(runs.of_outputs(numbers, has_any), is_draft)))
+        return joined(pieces, runs.names)
 
     def _fit_outputs(self, data: TrainingData, outputs: Array) -> list[Fitted]:
         """Related outputs share a fit, unless a few of them prove to do better alone."""
@@ -57,12 +78,7 @@ class ValidatedRegressor(SurrogateRegressor):
         return [Fitted.of(_with_truncation(task[0], fit), group) for task, fit, group in zip(tasks, fits, groups)]
 
     def _held_out(self, data: TrainingData, results: list[Fitted]) -> HeldOut:
-        fold = np.repeat(np.arange(len(data.splits)), [len(test) for _, test in data.splits])
-        actual = data.Y[data.held_out]
-        residual = np.empty_like(actual)
-        for result in results:
-            residual[:, result.part.outputs] = result.residual
-        return HeldOut(fold, data.weight[data.held_out], actual, residual)
+        return held_out_of(data, results)
 
 
 def _with_truncation(data: TrainingData, fit: CrossValidated) -> CrossValidated:

@@ -1,10 +1,13 @@
 """What cross-validation leaves behind, and the intervals that follow from it."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._utils.types import Array
+
+BATCH = 500  # points at a time, with about as many runs that can decide
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,14 +26,28 @@ class HeldOut:
         if not (self.fold.shape == self.weight.shape == rows and self.actual.shape == self.residual.shape):
             raise ValueError("The held-out folds, weights, values and residuals differ in shape.")
 
+    def mapped(self, function: Callable[[Array], Array]) -> "HeldOut":
+        """Of a function of the outputs."""
+        actual = function(self.actual)
+        return replace(self, actual=actual, residual=actual - function(self.actual - self.residual))
+
+    def of_outputs(self, outputs: Array) -> "HeldOut":
+        return replace(self, actual=self.actual[:, outputs], residual=self.residual[:, outputs])
+
     def rank(self, confidence: float) -> int:
         """Which of the sorted bounds to take, counting from one. Past the number of rows there is none."""
         return int(np.ceil(confidence * (len(self.fold) + 1) - 1e-9))
 
     def interval(self, by_fold: Array, output: int, confidence: float) -> tuple[Array, Array]:
         """CV+ (Barber, Candès, Ramdas and Tibshirani), from each fold's predictions: shape (points, folds)."""
-        predicted = by_fold[:, self.fold]
-        reach = np.abs(self.residual[:, output])
-        rank = self.rank(confidence)
-        lower, upper = (np.partition(side * predicted + reach, rank - 1, axis=1)[:, rank - 1] for side in (-1, 1))
-        return -lower, upper
+        reach, n_beyond = np.abs(self.residual[:, output]), len(self.fold) - self.rank(confidence)
+        # A run whose error is smaller than the one at that rank, by more than the folds differ, cannot decide.
+        order = np.argsort(-reach)
+        n_near = np.searchsorted(-reach[order], np.ptp(by_fold, axis=1) - reach[order[n_beyond]], side="right")
+        lower, upper = np.empty((2, len(by_fold)))
+        for rows in np.array_split(np.argsort(n_near), 1 + len(by_fold) // BATCH):
+            near = order[: n_near[rows].max()]
+            predicted = by_fold[rows][:, self.fold[near]]
+            lower[rows] = np.partition(predicted - reach[near], n_beyond, axis=1)[:, n_beyond]
+            upper[rows] = -np.partition(-predicted - reach[near], n_beyond, axis=1)[:, n_beyond]
+        return lower, upper

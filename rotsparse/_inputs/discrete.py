@@ -91,7 +91,9 @@ class Categorical(Versioned, Discrete):
             raise ValueError(
                 f"levels must list from 1 to {MOST_LEVELS} distinct levels, got {listed(plain) or levels}."
             )
-        if hasattr(probabilities, "keys"):  # by name, as from value_counts
+        index: Any = getattr(probabilities, "index", None)
+        is_row_by_row = hasattr(index, "equals") and index.equals(getattr(levels, "index", None))
+        if hasattr(probabilities, "keys") and not is_row_by_row:  # by name, as from value_counts
             probabilities = [dict(probabilities).get(level, np.nan) for level in plain]  # type: ignore[arg-type]
         shares = np.full(len(plain), 1 / len(plain)) if probabilities is None else np.array(probabilities, float)
         if shares.shape != (len(plain),) or not ((shares >= 0).all() and abs(shares.sum() - 1) < 1e-3):

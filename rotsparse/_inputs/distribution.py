@@ -1,6 +1,8 @@
 """The joint distribution of the inputs."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,8 +16,14 @@ from .._utils.types import Array, Record
 from .._utils.versioning import Versioned
 from .declared import as_marginal, stored_marginal
 from .discrete import Categorical
+from .field import RandomField, Term
 from .frames import columns_of, encoded, labels_of, levels_in
+from .layout import Declared, among_terms, layout, with_terms
 from .marginal import REACH, Marginal
+from .mixture import Mixture
+from .polytope import Polytope
+
+MANY, SINGULAR = 16, 1e-9  # inputs, whose correlation may have eigenvalues that are only rounding
 
 
 class Inputs(Versioned):
@@ -23,7 +31,7 @@ class Inputs(Versioned):
 
     Parameters
     ----------
-    marginals : sequence or mapping of `scipy.stats` distributions and `Categorical`
+    marginals : sequence or mapping of `scipy.stats` distributions, `Categorical` and `RandomField`
         Continuous or discrete; frozen or of the newer kind. A mapping is matched to a data frame's columns by name.
     correlation : array-like of shape (d, d), optional
         The correlation of the inputs' normal scores, in the order of `marginals`. None means independent. A data frame
@@ -32,11 +40,13 @@ class Inputs(Versioned):
     Attributes
     ----------
     marginals : tuple
-        Each has `ppf`, `cdf`, `mean`, `std` and `support`.
+        Each has `ppf`, `cdf`, `mean`, `std` and `support`. A field stands here as its standard normal terms.
     correlation : ndarray of shape (d, d) or None
         None means independent.
     names : tuple of str or None
-        The keys of a mapping.
+        The keys of a mapping, likewise.
+    fields : dict
+        Each `RandomField`, by its name.
     estimated : bool
         Whether a regressor inferred this distribution from the runs.
 
@@ -59,9 +69,18 @@ class Inputs(Versioned):
         distributions = list(marginals if named is None else named.values())
         if not distributions:
             raise ValueError("Inputs needs at least one marginal distribution.")
-        self.marginals = tuple(map(_read_marginal, self.names or range(len(distributions)), distributions))
         self.correlation = _read_correlation(_in_order(correlation, self.names), len(distributions))
+        if any(isinstance(each, RandomField) for each in distributions):
+            self.correlation = None if self.correlation is None else among_terms(self.correlation, distributions)
+            names, distributions = with_terms(self.names or [f"x{i}" for i in range(len(distributions))], distributions)
+            self.names = tuple(names)
+        self.marginals = tuple(map(_read_marginal, self.names or range(len(distributions)), distributions))
         self.estimated = False
+        self._mixtures: tuple[Mixture, ...] = ()  # in place of the Gaussian copula, for their own inputs
+
+    @property
+    def fields(self) -> dict[str, RandomField]:
+        return {each.name: each.field for each in self._declared if each.field}
 
     @classmethod
     def from_samples(cls, samples: Any) -> "Inputs":
@@ -87,20 +106,31 @@ class Inputs(Versioned):
             raise ValueError("samples needs at least 3 rows, and no value that is missing or infinite.")
         return estimate_inputs(np.unique(X, axis=0), X, names, levels)
 
-    def sample(self, n: int, *, method: str = "lhs", random_state: Any = None) -> Array:
+    def sample(self, n: int, *, method: str = "lhs", input_constraints: Any = None, random_state: Any = None) -> Array:
         """A design of shape (n, d): a Latin hypercube ("lhs"), scrambled "sobol" points, or "random".
 
-        It is an array of objects if a categorical input has levels that are no numbers.
+        It is an array of objects if a categorical input has levels that are no numbers. With `input_constraints`, such
+        as `["a + b <= 1"]`, the points follow the distribution within those rules, and evenly unless they are "random".
         """
         check_integer("n", n, 1)
-        return self._decoded(self._at_scores(normal_design(n, len(self.marginals), method, generator(random_state))))
+        rng, polytope = generator(random_state), Polytope(self, input_constraints)
+        X = self._at_scores(normal_design(n, len(self.marginals), method, rng))
+        if polytope:
+            X = polytope.sample(n, rng) if method == "random" else polytope.design(n, rng)
+        return self._decoded(X)
 
     def __repr__(self) -> str:
         joint = "independent" if self.correlation is None else "with a Gaussian copula"
+        joint = "with the copula of a Gaussian mixture" if self._mixtures else joint
         origin = "estimated from the runs" if self.estimated else "as declared"
-        width = max(map(len, self._labels))
-        lines = [f"  {label:{width}}  {distribution}" for label, distribution in zip(self._labels, self.marginals)]
+        width = max(len(each.name) for each in self._declared)
+        lines = [f"  {each.name:{width}}  {each.field or each.marginal}" for each in self._declared]
         return "\n".join([f"Inputs, {joint}, {origin}:", *lines])
+
+    def _with(self, marginals: Sequence[Any], correlation: Any, estimated: bool | None = None) -> "Inputs":
+        """The same inputs, under another distribution."""
+        estimated = self.estimated if estimated is None else estimated
+        return build_inputs(marginals, correlation, self.names, estimated=estimated, mixtures=self._mixtures)
 
     @property
     def _labels(self) -> tuple[str, ...]:
@@ -112,14 +142,70 @@ class Inputs(Versioned):
             i: distribution for i, distribution in enumerate(self.marginals) if isinstance(distribution, Categorical)
         }
 
+    @cached_property
+    def _declared(self) -> list[Declared]:
+        return layout(self.marginals, self._labels)
+
+    @property
+    def _width(self) -> int:
+        """Of the user's table."""
+        return self._declared[-1].columns.stop
+
+    @cached_property
+    def _flat(self) -> "Inputs":
+        """With an input for each column of the user's table. It tells their names and kinds, and no more."""
+        if not self.fields:
+            return self
+        return Inputs({name: each.marginal for each in self._declared for name in each.column_names})
+
     def _encoded(self, table: Any) -> Array:
-        """The user's inputs as the package holds them: floats, with a code for each level."""
-        return encoded(table, self.marginals, self._labels)
+        """The user's inputs as the package holds them: floats, with a code for each level and a field's terms."""
+        if not self.fields:
+            return encoded(table, self.marginals, self._labels)
+        cells = np.asarray(table, object if self._categorical else float)
+        if cells.shape[1:] != (self._width,):
+            raise ValueError(f"X needs {self._width:,} columns, with one for each point of a field; got {cells.shape}.")
+        if self._categorical:
+            blocks = [(each, cells[:, each.columns]) for each in self._declared]
+            cells = np.hstack(
+                [own.astype(float) if e.field else encoded(own, [e.marginal], [e.name]) for e, own in blocks]
+            )
+        return self._with_terms(cells)
 
     def _decoded(self, X: Array) -> Array:
-        numeric = all(
-            type(level) in (int, float) for marginal in self._categorical.values() for level in marginal.levels
-        )
+        """The inverse of `_encoded`."""
+        table = self._with_values(X)
+        return self._flat._with_levels(table) if self._categorical else table.astype(float, copy=table is X)
+
+    def _with_values(self, X: Array) -> Array:
+        """With each field's values in the place of its terms."""
+        if not self.fields:
+            return X
+        blocks = [(each.field, X[:, each.variables]) for each in self._declared]
+        return np.hstack([field.inverse_transform(own) if field else own for field, own in blocks])
+
+    def _with_terms(self, X: Array) -> Array:
+        """The inverse of that."""
+        if not self.fields:
+            return X
+        blocks = [(each.field, X[:, each.columns]) for each in self._declared]
+        return np.hstack([field.transform(own) if field else own for field, own in blocks])
+
+    def _by_terms(self, gradients: Array, X: Array) -> Array:
+        """From gradients of shape (rows, outputs, columns) at the points X to those by the variables."""
+        blocks = [(each.field, X[:, each.variables], gradients[..., each.columns]) for each in self._declared]
+        return np.dstack([own * f._slopes(terms)[:, None] @ f._modes.T if f else own for f, terms, own in blocks])
+
+    def _by_columns(self, gradients: Array, X: Array) -> Array:
+        """The other way."""
+        if not self.fields:
+            return gradients
+        blocks = [(each.field, X[:, each.variables], gradients[..., each.variables]) for each in self._declared]
+        return np.dstack([own @ f._projection.T / f._slopes(terms)[:, None] if f else own for f, terms, own in blocks])
+
+    def _with_levels(self, X: Array) -> Array:
+        levels = [level for marginal in self._categorical.values() for level in marginal.levels]
+        numeric = all(type(level) in (int, float) and float(level) == level for level in levels)
         table = X.astype(float if numeric else object)
         for i, marginal in self._categorical.items():
             table[:, i] = np.array(marginal.levels, object)[X[:, i].round().astype(int)]
@@ -129,9 +215,35 @@ class Inputs(Versioned):
         """Map independent standard normal points to points of this distribution."""
         return self._at_own_scores(self._correlated(independent))
 
-    def _correlated(self, independent: Array) -> Array:
-        """Map independent standard normal points to the inputs' own normal scores."""
-        return independent if self.correlation is None else independent @ np.linalg.cholesky(self.correlation).T
+    def _correlated(self, independent: Array, order: Array | None = None) -> Array:
+        """Map independent standard normal points to the inputs' own normal scores.
+
+        Each input takes its turn in `order`, and then depends only on its own column and on those before it.
+        """
+        if self.correlation is None:
+            return independent
+        turns, root, mixtures = self._in_turn(order)
+        own = independent[:, turns]
+        scores = own @ root.T
+        for mixture in mixtures:
+            scores[:, mixture.columns] = mixture.correlated(own[:, mixture.columns])
+        return scores[:, np.argsort(turns)]
+
+    def _independent(self, scores: Array, order: Array | None = None) -> Array:
+        """The inverse of `_correlated`."""
+        if self.correlation is None:
+            return scores
+        turns, root, mixtures = self._in_turn(order)
+        own = scores[:, turns]
+        independent = np.linalg.solve(root, own.T).T
+        for mixture in mixtures:
+            independent[:, mixture.columns] = mixture.independent(own[:, mixture.columns])
+        return independent[:, np.argsort(turns)]
+
+    def _in_turn(self, order: Array | None) -> tuple[Array, Array, Sequence[Mixture]]:
+        turns = np.arange(len(self.marginals)) if order is None else order
+        root = np.linalg.cholesky(np.asarray(self.correlation)[np.ix_(turns, turns)])
+        return turns, root, self._mixtures if order is None else [each.among(order.tolist()) for each in self._mixtures]
 
     def _at_own_scores(self, scores: Array) -> Array:
         return np.array([marginal.at_score(column) for marginal, column in zip(self.marginals, scores.T)]).T
@@ -144,8 +256,7 @@ class Inputs(Versioned):
 
     def _scores_of(self, X: Array) -> Array:
         """The inverse of `_at_scores`."""
-        scores = self._own_scores_of(X)
-        return scores if self.correlation is None else np.linalg.solve(np.linalg.cholesky(self.correlation), scores.T).T
+        return self._independent(self._own_scores_of(X))
 
     def _state(self) -> Record:
         return {
@@ -153,23 +264,38 @@ class Inputs(Versioned):
             "marginals": [marginal._state() for marginal in self.marginals],
             "correlation": self.correlation,
             "estimated": self.estimated,
+            "mixtures": [asdict(mixture) for mixture in self._mixtures],
         }
 
     def _restore(self, state: Record) -> None:
-        marginals = list(map(stored_marginal, state["marginals"]))
-        distribution = build_inputs(marginals, state["correlation"], state["names"], estimated=bool(state["estimated"]))
-        vars(self).update(vars(distribution))
+        marginals: list[Marginal] = []
+        for record in state["marginals"]:
+            if "field" in record:
+                marginals += Term.all_of(RandomField._from_state(record["field"]))
+            elif record["family"] != "term":
+                marginals.append(stored_marginal(record))
+        mixtures, estimated = [Mixture(**each) for each in state.get("mixtures", ())], bool(state["estimated"])
+        whole = build_inputs(marginals, state["correlation"], state["names"], estimated=estimated, mixtures=mixtures)
+        vars(self).update(vars(whole))
 
 
-def build_inputs(marginals: Sequence[Any], correlation: Any, names: Sequence[str] | None, *, estimated: bool) -> Inputs:
+def build_inputs(
+    marginals: Sequence[Any],
+    correlation: Any,
+    names: Sequence[str] | None,
+    *,
+    estimated: bool,
+    mixtures: Sequence[Mixture] = (),
+) -> Inputs:
     inputs = Inputs(marginals if names is None else dict(zip(names, marginals, strict=True)), correlation)
-    inputs.estimated = estimated
+    inputs.estimated, inputs._mixtures = estimated, tuple(each for each in mixtures if len(each.columns) > 1)
     return inputs
 
 
 def reordered(inputs: Inputs, order: list[int], names: Sequence[str] | None) -> Inputs:
     correlation = None if inputs.correlation is None else inputs.correlation[np.ix_(order, order)]
-    return build_inputs([inputs.marginals[i] for i in order], correlation, names, estimated=inputs.estimated)
+    marginals, mixtures = [inputs.marginals[i] for i in order], [each.among(order) for each in inputs._mixtures]
+    return build_inputs(marginals, correlation, names, estimated=inputs.estimated, mixtures=mixtures)
 
 
 def input_index(labels: tuple[str, ...], key: Any) -> int:
@@ -236,6 +362,8 @@ def _read_correlation(correlation: ArrayLike | None, d: int) -> Array | None:
     if not (np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)):
         raise ValueError("correlation must be finite and symmetric, with ones on its diagonal.")
     smallest = np.linalg.eigvalsh(matrix)[0]
+    if -SINGULAR < smallest < SINGULAR and d >= MANY:  # as a smooth field's is
+        return (matrix + 2 * SINGULAR * np.eye(d)) / (1 + 2 * SINGULAR)
     if smallest < 1e-12:
         raise ValueError(f"correlation must be positive definite; its smallest eigenvalue is {smallest:.3g}.")
     return None if np.allclose(matrix, np.eye(d), rtol=0, atol=1e-14) else matrix

@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtr, ndtri
 
 from .._utils.types import Array
+from .clusters import better_mixture, linked_groups
 from .discrete import Categorical, Discrete
 from .distribution import Inputs, build_inputs
 from .marginal import SCORES, TABLE, Marginal
@@ -44,7 +45,24 @@ def estimate_inputs(X: Array, every: Array, names: Sequence[str] | None, categor
             marginals[i] = shifted
         else:
             marginals[i] = Marginal(TABLE, tuple(np.quantile(X[:, i], ndtr(SCORES[::4]), method="hazen")))
-    return build_inputs(marginals, estimate_correlation(X if varying else every, marginals), names, estimated=True)
+    correlation = estimate_correlation(X if varying else every, marginals)
+    return _with_mixtures(build_inputs(marginals, correlation, names, estimated=True), X, fits)
+
+
+def _with_mixtures(inputs: Inputs, X: Array, fits: dict[int, tuple[float, Marginal]]) -> Inputs:
+    """`fits` has the likeliest family of each continuous input. A mixture joins only those, and is independent."""
+    marginals, continuous, mixtures = list(inputs.marginals), np.array(list(fits), int), []
+    correlation = np.eye(len(marginals)) if inputs.correlation is None else inputs.correlation.copy()
+    for columns in (continuous[group] for group in linked_groups(X[:, continuous], FALSE_ALARM)):
+        is_apart = not np.delete(correlation[columns], columns, axis=1).any()
+        if is_apart and (found := better_mixture(X, columns, [fits[i] for i in columns])):
+            mixtures.append(found[0])
+            for i, marginal in zip(columns, found[1]):
+                marginals[i] = marginal
+            of_ranks = np.corrcoef(ndtri(stats.rankdata(X[:, columns], axis=0) / (len(X) + 1)).T)
+            # Definite even for twins, and never quite that of independent inputs.
+            correlation[np.ix_(columns, columns)] = (1 - 2e-6) * of_ranks + 1e-6 * (1 + np.eye(len(columns)))
+    return build_inputs(marginals, correlation, inputs.names, estimated=True, mixtures=mixtures) if mixtures else inputs
 
 
 def is_constant(table: Array) -> Array:
@@ -118,7 +136,7 @@ def _likeliest_family(x: Array) -> tuple[float, Marginal]:
     n = len(x)
 
     def normal(values: Array) -> tuple[float, float, float]:
-        return -n * (np.log(2 * np.pi * np.e) / 2 + np.log(values.std())), values.mean(), values.std(ddof=1)
+        return -n * ((np.log(2 * np.pi) + 1) / 2 + np.log(values.std())), values.mean(), values.std(ddof=1)
 
     def uniform(values: Array) -> tuple[float, float, float]:
         margin = np.ptp(values) / (n - 1)  # the expected gap between an extreme run and its bound

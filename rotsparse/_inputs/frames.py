@@ -1,21 +1,33 @@
 """The user's table of inputs, of whatever library, as columns of numbers and of levels."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
+import narwhals as nw
 import numpy as np
 
 from .._utils.messages import listed
 from .._utils.types import Array
 from .discrete import MOST_LEVELS, Categorical, as_level
 
+FEW = 10  # different values, which may well be levels
+
 
 def labels_of(table: Any) -> list[Any] | None:
     """The names of a data frame's columns."""
-    labels = getattr(table, "column_names", getattr(table, "columns", None))
-    return list(labels) if isinstance(labels, Iterable) else None
+    frame = _frame(table)
+    return None if frame is None else list(frame.columns)
+
+
+def check_no_times(table: Any) -> None:
+    """NumPy would take them for counts of whatever unit they are kept in."""
+    frame, kind = _frame(table), getattr(getattr(table, "dtype", None), "kind", None)
+    times = [] if frame is None else [repr(name) for name, dtype in frame.schema.items() if dtype.is_temporal()]
+    if times or kind in ("m", "M"):
+        what = f"Column {listed(times)} holds" if times else "These are"
+        raise ValueError(f"{what} dates or durations. Give them as numbers in one unit, such as seconds.")
 
 
 def unmasked(values: Any) -> Any:
@@ -25,19 +37,18 @@ def unmasked(values: Any) -> Any:
 
 def as_floats(values: Any) -> Array:
     """With NaN for every kind of missing value."""
+    check_no_times(values)
     array = np.asarray(unmasked(values))
     if array.dtype == object:
         array = np.array([np.nan if as_level(v) is None and not isinstance(v, Real) else v for v in array.flat], float)
     return np.array(array, float).reshape(np.shape(values))
 
 
-def columns_of(table: Any) -> list[Any]:
-    """Each with its own type."""
-    if hasattr(table, "iloc"):
-        return [table.iloc[:, i] for i in range(table.shape[1])]
-    labels = labels_of(table)
-    if labels is not None:
-        return [table[label] for label in labels]
+def columns_of(table: Any) -> list[Array]:
+    """Each as an array of numbers, or else of objects."""
+    if (frame := _frame(table)) is not None:
+        check_no_times(table)
+        return list(map(_cells, frame.iter_columns()))
     cells = np.asarray(unmasked(table), dtype=object)
     if cells.ndim != 2:
         raise ValueError(f"X must have a row for each point and a column for each input, got shape {cells.shape}.")
@@ -46,16 +57,19 @@ def columns_of(table: Any) -> list[Any]:
 
 def levels_in(table: Any) -> dict[int, Categorical]:
     """For each column of text, booleans or categories, its levels with their shares."""
-    labels = labels_of(table)
-    if labels is None:
+    frame, labels = _frame(table), labels_of(table)
+    if frame is None:
         cells = np.asarray(table) if isinstance(table, np.ndarray | list | tuple) else np.zeros(0)
         if cells.ndim != 2 or cells.dtype.kind not in "OU":
             return {}
     found = {}
-    for i, column in enumerate(columns_of(table)):
+    columns = columns_of(table)
+    for i, (column, dtype) in enumerate(
+        zip(columns, [None] * len(columns) if frame is None else frame.schema.dtypes())
+    ):
         name = str(labels[i]) if labels else f"x{i}"
-        if _is_categorical(column, name):
-            found[i] = _with_shares([level for level in map(as_level, np.asarray(column)) if level is not None], name)
+        if _is_categorical(column, dtype, name):
+            found[i] = _with_shares([level for level in map(as_level, column) if level is not None], name)
     return found
 
 
@@ -67,7 +81,7 @@ def encoded(table: Any, distributions: Sequence[Any], names: Sequence[str]) -> A
             f"X has {len(columns)} features, but the model is expecting {len(distributions)} features as input."
         )
     result = []
-    for column, marginal, name in zip(map(np.asarray, columns), distributions, names):
+    for column, marginal, name in zip(columns, distributions, names):
         try:
             result.append(marginal.codes(column, name) if isinstance(marginal, Categorical) else as_floats(column))
         except ValueError as error:
@@ -77,18 +91,35 @@ def encoded(table: Any, distributions: Sequence[Any], names: Sequence[str]) -> A
     return np.column_stack(result)
 
 
-def _is_categorical(column: Any, name: str) -> bool:
-    kind = str(getattr(column, "dtype", getattr(column, "type", ""))).lower()
-    if kind.startswith(("categor", "enum", "dictionary", "bool")):
+def _frame(table: Any) -> Any:
+    """A data frame of any library, through narwhals; or None for anything else."""
+    if isinstance(table, np.ndarray | list | tuple | dict):
+        return None
+    frame = nw.from_native(table, eager_only=True, pass_through=True)
+    return frame if isinstance(frame, nw.DataFrame) else None
+
+
+def _cells(column: Any) -> Array:
+    if column.dtype.is_numeric() and not column.null_count():
+        return column.to_numpy()
+    cells = np.empty(len(column), object)
+    cells[:] = column.to_list()
+    return cells
+
+
+def _is_categorical(cells: Array, dtype: Any, name: str) -> bool:
+    """`dtype` is that in a data frame. There text that looks like numbers is levels, unless it seldom repeats."""
+    if dtype in (nw.Categorical, nw.Enum, nw.Boolean):
         return True
-    cells = np.asarray(column)
     if cells.dtype.kind not in "OUT":
         return False
+    if dtype == nw.String and len(set(map(as_level, cells))) <= min(FEW, len(cells) / 3):
+        return True
     if all(isinstance(cell, bool | np.bool_) for cell in cells):
         return True
     words = [row for row, cell in enumerate(cells) if isinstance(cell, str) and not _is_number(cell)]
     numbers = {as_level(cell) for cell in np.delete(cells, words)}
-    if words and len(numbers) > max(10, len(words)):
+    if words and len(numbers) > max(FEW, len(words)):
         raise ValueError(
             f"Column {name!r} holds numbers, but text such as {cells[words[0]]!r} in row {listed(words)} (counting "
             "from 0). Correct or drop these runs."
@@ -101,12 +132,12 @@ def _is_number(text: str) -> bool:
         float(text)
     except ValueError:
         return False
-    return True
+    return "_" not in text
 
 
 def _with_shares(values: list[Any], name: str) -> Categorical:
     counts = Counter(values)
-    if not 0 < len(counts) <= MOST_LEVELS or len(counts) > max(10, len(values) / 2):
+    if not 0 < len(counts) <= MOST_LEVELS or len(counts) > max(FEW, len(values) / 2):
         raise ValueError(
             f"Column {name!r} has {len(counts):,} levels in {len(values):,} runs. A categorical input may have up to "
             f"{MOST_LEVELS}, with several runs at each. If it holds labels or notes, leave it out; otherwise merge "

@@ -1,6 +1,7 @@
 """From a regressor's `inputs` argument to a distribution that has been checked against the runs."""
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._utils.types import Array
 from .discrete import Discrete
 from .distribution import Inputs, reordered
 from .estimate import FALSE_ALARM, STANDARD_NORMAL, estimate_correlation, kolmogorov
+from .field import RandomField
 from .marginal import REACH, Marginal
 
 POOR_MATCH = 0.1  # gap between distribution functions; designed runs need not follow the distribution closely
@@ -22,6 +24,8 @@ def declared_inputs(inputs: Any, d: int, labels: list[Any] | None) -> Inputs:
     names = None if labels is None else [str(label) for label in labels]
     is_text = labels is not None and all(isinstance(label, str) for label in labels)
     distribution = _as_inputs(inputs, d, names if is_text else None)
+    if distribution.fields:
+        return _fields_in_column_order(distribution, d, names if is_text else None)
     return _in_column_order(
         distribution, d, names if is_text or set(names or ()) & set(distribution.names or ()) else None
     )
@@ -49,6 +53,8 @@ def check_inputs(inputs: Inputs, X: Array, every: Array) -> bool:
 def _as_inputs(inputs: Any, d: int, names: Sequence[str] | None) -> Inputs:
     if isinstance(inputs, Inputs):
         return inputs
+    if isinstance(inputs, RandomField):
+        return Inputs({"field": inputs})
     if isinstance(inputs, str) and inputs == "normal":
         return Inputs([STANDARD_NORMAL] * d)
     if isinstance(inputs, MultivariateNormal):
@@ -79,6 +85,29 @@ def _in_column_order(inputs: Inputs, d: int, names: Sequence[str] | None) -> Inp
     elif len(order) != d:
         raise ValueError(f"inputs describes {len(order)} inputs, but X has {d} columns.")
     return reordered(inputs, order, inputs.names if names is None else names)
+
+
+def _fields_in_column_order(inputs: Inputs, d: int, names: Sequence[str] | None) -> Inputs:
+    """A field's columns stand together. Where their names start with the field's, any order of the inputs will do."""
+    declared = inputs._declared
+    if inputs._width != d:
+        raise ValueError(
+            f"inputs describes {inputs._width:,} columns, with one for each point of a field. X has {d:,}."
+        )
+    if names is None:
+        return inputs
+    owners = [
+        max((e for e in declared if name.startswith(e.name)), key=lambda e: len(e.name), default=None) for name in names
+    ]
+    lone = [each for each in declared if each.field]
+    owners = [owner or (lone[0] if len(lone) == 1 else None) for owner in owners]
+    blocks = [(owner, len(list(run))) for owner, run in groupby(owners)]
+    if len(blocks) == len(declared) and all(e and n == e.columns.stop - e.columns.start for e, n in blocks):
+        order = [i for each, _ in blocks if each for i in range(len(inputs.marginals))[each.variables]]
+        return reordered(inputs, order, [inputs._labels[i] for i in order])
+    if misplaced := [repr(e.name) for e in declared if e.name in names and names[e.columns.start] != e.name]:
+        raise ValueError(f"X must have its columns in the order of inputs, and {listed(misplaced)} stands elsewhere.")
+    return inputs
 
 
 def _check_support(label: str, marginal: Marginal, x: Array) -> None:

@@ -97,7 +97,9 @@ class InputTransform(PickledByKey, key="scaling"):
                 return False
         if inputs.correlation is None or self.whitening is None:
             return inputs.correlation is None and self.whitening is None
-        return np.allclose(self.whitening.T @ inputs.correlation @ self.whitening, np.eye(len(self.gain)), atol=1e-6)
+        return not inputs._mixtures and np.allclose(
+            self.whitening.T @ inputs.correlation @ self.whitening, np.eye(len(self.gain)), atol=1e-6
+        )
 
     def gradient_in_x(self, X: Array, in_z: Array) -> Array:
         """The chain rule, for gradients of shape (rows, outputs, d)."""

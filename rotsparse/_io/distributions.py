@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 
 from .._inputs.distribution import Inputs
+from .._inputs.field import RandomField
+from .._tables.names import matches, named, split_unit, stem_of
+from .._tables.table import Dialect, read_table
 from .._utils.messages import listed
 from .._utils.types import Record
 from .families import read_marginal
 from .settings import hint, in_file, read_toml
-from .tables.names import matches, named, split_unit
+
+FIELD = ("points", "length", "kernel", "variance", "weights")
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,12 @@ class DistributionFile:
     @property
     def wildcards(self) -> list[str]:
         return [key for key in self.sections if set(split_unit(key)[0]) & set("*?")]
+
+    def named_columns(self, names: Sequence[str]) -> set[int]:
+        """Those that a section names one by one, or as the points of a field."""
+        fields = {key for key, section in self.sections.items() if isinstance(section, RandomField)}
+        of_fields = {i for i, name in enumerate(names) if stem_of(name)[0] in fields}
+        return of_fields | {i for key in self.sections for i in named(key, names)}
 
     def by_column(self, names: Sequence[str]) -> dict[int, Any]:
         """The marginals of those columns that have one. A name overrides a wildcard."""
@@ -39,6 +49,8 @@ class DistributionFile:
 
     def of(self, names: Sequence[str]) -> Inputs:
         """The joint distribution of exactly these inputs."""
+        is_point = [isinstance(self.sections.get(stem_of(name)[0]), RandomField) for name in names]
+        names = list(dict.fromkeys(stem_of(name)[0] if is_own else name for name, is_own in zip(names, is_point)))
         with in_file(self.file):
             if idle := [key for key in self.sections if not matches(key, names)]:
                 raise ValueError(f"[{idle[0]}] matches no input.{hint(idle[0], names)} The inputs are {listed(names)}.")
@@ -56,18 +68,35 @@ class DistributionFile:
 def read_distributions(path: Path) -> DistributionFile:
     with in_file(path.name):
         entries = read_toml(path)
-    return distributions_in(path.name, entries)
+    return distributions_in(path.name, entries, path.parent)
 
 
-def distributions_in(file: str, entries: Record) -> DistributionFile:
+def distributions_in(file: str, entries: Record, folder: Path) -> DistributionFile:
     pairs = entries.pop("correlations") if isinstance(entries.get("correlations"), list) else []
     marginals = {}
     for key, section in entries.items():
         with in_file(f"{file}: [{key}]"):
-            marginals[key] = read_marginal(section)
+            is_field = isinstance(section, dict) and "points" in section
+            marginals[key] = _field(section, folder) if is_field else read_marginal(section)
     if not marginals:
         raise ValueError(f"{file}: it declares no input. Add a section for each, such as [width].")
     return DistributionFile(file, marginals, pairs)
+
+
+def _field(section: Record, folder: Path) -> RandomField:
+    """Its other keys are those of its marginal. The points and the weights are lists, or the names of tables."""
+    own = {key: section[key] for key in FIELD if key in section}
+    if "length" not in own:
+        raise ValueError("a field needs its correlation length, such as: length = 0.1")
+    for key in ("points", "weights"):
+        if isinstance(own.get(key), str):
+            table = read_table(folder / own[key], Dialect())
+            numbers = table.numbers(range(len(table.names)))
+            own[key] = numbers[:, 0] if numbers.shape[1] == 1 else numbers
+    try:
+        return RandomField(**own, marginal=read_marginal({key: section[key] for key in section if key not in FIELD}))
+    except TypeError as error:
+        raise ValueError(error) from None
 
 
 def _correlation(pairs: list[Any], names: Sequence[str]) -> Any:

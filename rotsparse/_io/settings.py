@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
 
+from .._tables.sources import read_text
 from .._utils.messages import listed
 from .._utils.types import Record
-from .tables.sources import read_text
 
 MOST_DOTS = 50  # in one key: the parser's memory grows as the square of their number
 QUOTED_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|#.*""")

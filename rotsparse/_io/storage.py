@@ -29,6 +29,7 @@ from .._utils.types import Record
 from .._utils.versioning import FORMAT, check_format
 
 KIND = "rotsparse model"
+OTHER_FORMATS = {".onnx", ".c", ".fmu", ".pkl", ".pickle", ".joblib", ".csv", ".xlsx", ".html", ".zip", ".gz", ".h5"}
 MAX_BYTES = 200_000_000
 MAX_CONTAINERS = 3_000_000  # lists and objects; each takes twenty times its text in memory
 REGRESSORS = {cls.__name__: cls for cls in (AutoPCE, DerivedRegressor, Emulator, RotatedSparsePCE)}
@@ -72,9 +73,9 @@ def save(model: Any, path: str | PathLike[str], *, runs: bool = True) -> None:
     array([3.])
     """
     check_flag("runs", runs)
+    check_name(Path(path))
     regressor = regressor_of(model)
-    if mapped := regressor._surrogate.parts[0].mapped:
-        mapped.check_is_affine("saved")
+    regressor._surrogate.check_holds_no_code("saved")
     surrogate = regressor._surrogate if runs else without_runs(regressor._surrogate)
     kind = next(name for name, cls in REGRESSORS.items() if isinstance(regressor, cls))
     settings, left_out = _settings(regressor)
@@ -82,7 +83,7 @@ def save(model: Any, path: str | PathLike[str], *, runs: bool = True) -> None:
         "regressor": kind,
         "settings": settings,
         "settings_left_out": left_out,
-        "named_columns": hasattr(regressor, "feature_names_in_"),
+        "named_columns": getattr(regressor, "feature_names_in_", False),
         "model": codec.encode(surrogate),
     }
     content = json.loads(_compact(content))
@@ -92,6 +93,11 @@ def save(model: Any, path: str | PathLike[str], *, runs: bool = True) -> None:
     except ValueError as error:
         raise ValueError(f"The model cannot be saved: {error} Save fewer outputs, with select_output.") from None
     write_atomically(path, text)
+
+
+def check_name(path: Path) -> None:
+    if path.suffix.lower() in OTHER_FORMATS:
+        raise ValueError(f"A model is saved as JSON, and {path.name} would pass for another format. End it in .json.")
 
 
 def load(path: str | PathLike[str]) -> Any:
@@ -156,10 +162,12 @@ def _regressor(content: Record, version: int) -> Any:
         regressor.inputs = surrogate.inputs
     if "bounds" in content["settings_left_out"]:
         regressor.bounds = surrogate.declared_bounds()
+    if "coordinates" in content["settings_left_out"]:
+        regressor.coordinates = {span.name: span.at for span in surrogate.curves}
     regressor._surrogate = surrogate
-    regressor.n_features_in_ = len(surrogate.inputs.marginals)
-    if content["named_columns"]:
-        regressor.feature_names_in_ = np.array(surrogate.inputs.names, dtype=object)
+    regressor.n_features_in_ = surrogate.inputs._width
+    if columns := content["named_columns"]:  # before format 4 it is true, and the names are the inputs'
+        regressor.feature_names_in_ = np.array(surrogate.inputs.names if columns is True else columns, dtype=object)
     return regressor
 
 

@@ -8,20 +8,22 @@ from typing import Any
 import numpy as np
 
 from .._analysis.goal import Goal
+from .._curves.curve import Curve
 from .._inputs.distribution import Inputs
 from .._studies.loop import check_budget, check_outputs
 from .._studies.program import Program
 from .._studies.results import rows_of
 from .._studies.solver import Solver
+from .._tables.table import Dialect
 from .._utils.messages import check_integer, listed
 from .._utils.types import Record
 from .columns.matching import check_unit, input_columns, places, points_in, read_table_of
 from .distributions import distributions_in
 from .families import read_marginal
 from .settings import check_keys, hint, in_file, read_toml
-from .tables.table import Dialect
 
 SECTIONS = ("inputs", "program", "outputs", "study", "correlations", "constraints", "scatter")
+OUTPUT, OF_CURVES = ("file", "pattern", "at", "column", "of", "take", "level"), {"at", "column", "of", "take"}
 PROGRAM = ("command", "templates", "files", "timeout", "folder", "keep", "environment")
 STUDY = ("runs", "goal", "threshold", "output", "jobs", "tolerance", "seed", "earlier", "log", "over", "reliability")
 
@@ -60,17 +62,18 @@ def read_study(path: Path) -> StudyFile:
     with in_file(path.name):
         content = check_keys(read_toml(path), SECTIONS, SECTIONS[:4])
         with in_file("[study]"):
-            settings = check_keys(content["study"], (*STUDY, "constraints", "scatter"), ["runs"])
+            settings = check_keys(content["study"], (*STUDY, "input_constraints", "constraints", "scatter"), ["runs"])
             check_integer("runs", settings["runs"], 1)
             check_budget(settings["runs"], settings.get("tolerance"))
             check_integer("jobs", settings.get("jobs", 1), 1, 10_000)
             check_integer("seed", settings.get("seed", 0), 0, 2**32 - 1)
             log, earlier = _text(settings, "log") or f"{path.stem}.jsonl", _text(settings, "earlier")
-        inputs, program = _inputs(content), _program(content, folder)
+        inputs, program = _inputs(content, folder), _program(content, folder)
         goal = _goal(content | settings, inputs, program)
-        check_outputs(program, Goal(*goal.values()))
+        check_outputs(program, Goal(**goal))
         middle = rows_of(inputs, inputs._at_own_scores(np.zeros((1, len(inputs.marginals)))))[0]
-        medians = dict(zip(inputs._labels, Solver(program, inputs._labels).rounding(inputs)(middle)))
+        names = [each.name for each in inputs._declared]
+        medians = dict(zip(names, Solver(program, names).rounding(inputs)(middle)))
     return StudyFile(
         inputs,
         program,
@@ -85,10 +88,10 @@ def read_study(path: Path) -> StudyFile:
     )
 
 
-def _inputs(content: Record) -> Inputs:
+def _inputs(content: Record, folder: Path) -> Inputs:
     sections = _sections(content, "inputs")
     pairs = {"correlations": content["correlations"]} if "correlations" in content else {}
-    declared = distributions_in("[inputs]", sections | pairs)
+    declared = distributions_in("[inputs]", sections | pairs, folder)
     if declared.wildcards:
         raise ValueError(f"[inputs.{declared.wildcards[0]}] is a wildcard. A study needs a section for each input.")
     return declared.of(list(declared.sections))
@@ -98,11 +101,11 @@ def _program(content: Record, folder: Path) -> Program:
     outputs = {}
     for name, section in _sections(content, "outputs").items():
         with in_file(f"[outputs.{name}]"):
-            pattern, file = (
-                _text(check_keys(section, ("file", "pattern"), ["pattern"]), "pattern"),
-                _text(section, "file"),
+            outputs[name] = check_keys(
+                section, OUTPUT, () if isinstance(section, dict) and OF_CURVES & set(section) else ["pattern"]
             )
-            outputs[name] = (file, pattern) if file else pattern
+            for key in ("file", "pattern", "of", "take"):
+                _text(section, key)
         if name in content["inputs"]:
             raise ValueError(f"{name!r} is both an input and an output. Rename one.")
     with in_file("[program]"), chdir(folder):
@@ -118,7 +121,7 @@ def _program(content: Record, folder: Path) -> Program:
 
 
 def _goal(settings: Record, inputs: Inputs, program: Program) -> Record:
-    """In the order of the fields of `Goal`."""
+    """The arguments of `Goal`."""
     outputs, over = list(program.outputs), settings.get("over")
     constraints = {name: _limits(name, each) for name, each in _sections(settings, "constraints").items()}
     scatter = {}
@@ -127,10 +130,10 @@ def _goal(settings: Record, inputs: Inputs, program: Program) -> Record:
             scatter[name] = read_marginal(section)
     with in_file("[study]"):
         kind = settings.get("goal", "threshold" if "threshold" in settings else "accuracy")
-        if "output" not in settings and len(outputs) > 1 and kind != "accuracy":
+        if "output" not in settings and len(outputs) > 1 and kind != "accuracy" and isinstance(kind, str):
             raise ValueError(f'say which output the goal is about, as in: output = "{outputs[0]}"')
         output = _text(settings, "output") or outputs[0]
-        _check_names([output, *constraints], outputs, "output")
+        _check_names([output, *constraints, *(kind if isinstance(kind, dict) else ())], outputs, "output")
         _check_names(
             [*(over if isinstance(over, list) else [over] if over else []), *scatter], list(inputs._labels), "input"
         )
@@ -141,7 +144,10 @@ def _goal(settings: Record, inputs: Inputs, program: Program) -> Record:
             "constraints": constraints or None,
         }
         goal |= {"over": over, "reliability": settings.get("reliability"), "scatter": scatter or None}
-        Goal(*goal.values()).chosen(inputs)
+        goal["input_constraints"] = settings.get("input_constraints")
+        aim = Goal(**goal)
+        aim.check_can_guide_runs()
+        aim.region(inputs)
     return goal
 
 
@@ -149,7 +155,8 @@ def _limits(name: str, given: Any) -> Any:
     with in_file(f"[constraints.{name}]"):
         if isinstance(given, list):
             return given
-        return check_keys(given, ("low", "high")).get("low", -np.inf), given.get("high", np.inf)
+        ends = check_keys(given, ("low", "high", "at")).get("low", -np.inf), given.get("high", np.inf)
+        return tuple(Curve(given["at"], end) if "at" in given and isinstance(end, list) else end for end in ends)
 
 
 def _check_names(names: list[Any], known: list[str], kind: str) -> None:

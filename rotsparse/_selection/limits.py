@@ -5,7 +5,6 @@ agree on the change that it brings, and that change grows about linearly. The sm
 may grow. So a line is followed to the last step, and a polynomial of high degree only until its last terms take over.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Protocol, Self, TypeVar
 
@@ -14,7 +13,7 @@ import numpy as np
 from .._data.limits import Limits, allowance, widened_range
 from .._data.training import TrainingData
 from .._data.transform import ENDLESS
-from .._inputs.transform import InputTransform
+from .._inputs.transform import LOG, InputTransform
 from .._utils.types import Array, Predictor
 from .cross_validated import CrossValidated
 
@@ -35,20 +34,26 @@ class Limitable(Predictor, Protocol):
 T = TypeVar("T", bound=Limitable)
 
 
-def limited(data: TrainingData, fit: CrossValidated[T], scaling: InputTransform) -> CrossValidated[T]:
+def limited(
+    data: TrainingData, fit: CrossValidated[T], scaling: InputTransform, coarse: Array | None = None
+) -> CrossValidated[T]:
     """The steps are even in the model's own `scaling`, so an input that it takes in logs stays positive.
 
     Each fold's input limits lie as far beyond its own runs, so the held-out errors are those of a model with limits.
+    The inputs of any `coarse` runs that the model rests on count as runs too.
     """
-    scaling = replace(scaling, whitening=None)
-    z = scaling(data.X)
-    error = _tamed_error(data, fit)
-    steps, largest_change = _supported_steps(data, fit.model, fit.folds[:N_FOLDS], scaling, error)
-    outputs = widened_range(data.standardised, np.minimum(allowance(error), 2 * (1 + largest_change)))
+    scaling, error = replace(scaling, whitening=None), _tamed_error(data, fit)
+    X = data.X if coarse is None else np.vstack([data.X, coarse])
+    Y = data.Y if coarse is None else np.vstack([data.Y, fit.model._values(coarse)])
+    z, others = scaling(X), np.arange(len(data.X), len(X))
+    steps, largest_change = _supported_steps(data, X, np.ptp(Y, axis=0), fit, scaling, error)
+    reached = widened_range((Y - data.mean) / data.spread, 2 * (1 + largest_change))
+    outputs = np.clip(reached, *widened_range(data.standardised, allowance(error)))
     outputs = data.mean + data.spread * _rounded_outwards(outputs)
 
     def limits_for(rows: Array) -> Limits:
-        return Limits(_in_users_units(scaling, _rounded_outwards(widened_range(z[rows], steps))), outputs)
+        ends = widened_range(z[np.append(rows, others)], steps)
+        return Limits(_in_users_units(scaling, _rounded_outwards(ends)), outputs)
 
     fits = [each._within(limits_for(rows)) for each, rows in zip(fit.fits, data.trainings)]
     return CrossValidated.of(data, fits, fit.history)
@@ -61,10 +66,10 @@ def _tamed_error(data: TrainingData, fit: CrossValidated[T]) -> Array:
 
 
 def _supported_steps(
-    data: TrainingData, model: Predictor, folds: Sequence[Predictor], scaling: InputTransform, error: Array
+    data: TrainingData, runs: Array, span: Array, fit: CrossValidated[T], scaling: InputTransform, error: Array
 ) -> tuple[Array, float]:
     """The last step that is taken, of shape (2, d); and the largest change on the way, in widths of the outputs."""
-    z, span = scaling(data.X), np.ptp(data.Y, axis=0)
+    z, fits = scaling(runs), [fit.model, *fit.folds[:N_FOLDS]]
     varying = data.column_order[data.varying[data.column_order]]
     n_groups = min(len(varying), MOST_ALONE)
     together = np.zeros((n_groups, z.shape[1]))
@@ -75,7 +80,7 @@ def _supported_steps(
         """Of shape (fits, moves, starts and outputs)."""
         ends = _in_users_units(scaling, widened_range(z, step))
         X = np.where(moves[:, None] == 0, data.X[:N_STARTS], np.where(moves < 0, ends[0], ends[1])[:, None])
-        each = [fit._values(X.reshape(-1, z.shape[1])) / span for fit in (model, *folds)]
+        each = [one._values(X.reshape(-1, z.shape[1])) / span for one in fits]
         return np.clip(each, -1e100, 1e100).reshape(len(each), len(moves), -1)
 
     first = 1 / len(z)  # always taken: the gap between two runs, within which a bounded input usually ends
@@ -104,9 +109,10 @@ def _rounded_outwards(ends: Array) -> Array:
 
 
 def _in_users_units(scaling: InputTransform, ends: Array) -> Array:
-    """An input that the runs did not vary has no limits."""
+    """An input that the runs did not vary has no limits. One that is taken in logs stays above its origin."""
+    lowest = np.where(scaling.warp == LOG, np.nextafter(scaling.origin + 1e-100 * scaling.width, np.inf), -1e100)
     with np.errstate(over="ignore"):
-        return np.where(scaling.gain != 0, np.clip(scaling.inverse(ends), -1e100, 1e100), [[-ENDLESS], [ENDLESS]])
+        return np.where(scaling.gain != 0, np.clip(scaling.inverse(ends), lowest, 1e100), [[-ENDLESS], [ENDLESS]])
 
 
 def _rms(values: Array) -> Array:

@@ -7,6 +7,7 @@ from .._chaos.expansion import Expansion
 from .._data.limits import Limits
 from .._data.transform import OutputTransform
 from .._gp.process import GaussianProcess
+from .._gp.spatial import RidgeSum
 from .._utils.types import Array
 from .multifidelity import MultiFidelity
 
@@ -15,7 +16,7 @@ from .multifidelity import MultiFidelity
 class BaseModel:
     """Its function is fitted to the transformed outputs, and it answers in the user's units."""
 
-    function: Expansion | GaussianProcess | MultiFidelity
+    function: Expansion | GaussianProcess | RidgeSum | MultiFidelity
     transform: OutputTransform
     weight: float = 1.0
     limits: Limits | None = None  # an exact model has none

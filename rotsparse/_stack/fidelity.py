@@ -16,6 +16,7 @@ from .._gp.process import MOST_INDUCING, GaussianProcess, InducingPoints
 from .._selection.candidates.bases import costs
 from .._selection.candidates.sparse import search_axes
 from .._selection.cross_validated import CrossValidated
+from .._selection.limits import limited
 from .._utils.evidence import Maximum
 from .._utils.parallel import run_tasks
 from .._utils.types import Array, Record
@@ -63,7 +64,7 @@ def multifidelity_models(
         elif not level.fit or error > UNLEARNED:
             fault = "they cannot be predicted even from each other"
         elif model := _corrected(data, level.data, level.fit, record, n_jobs):
-            models.append(model)
+            models.append(limited(data, model, level.fit.model.scaling, level.data.X))
             continue
         else:
             fault = "the finest runs are no likelier with them than without"

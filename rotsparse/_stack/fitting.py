@@ -16,6 +16,7 @@ from .cascade import OUTCLASSED, Say, base_models, prefixed
 from .error_model import ErrorModel
 from .fidelity import Coarse, multifidelity_models
 from .residual import MOSTLY_NOISE, noise_share, varying_noise, with_error_model
+from .spatial import spatial_models
 from .stack import Stack
 from .weights import AS_GOOD, best_part, no_worse_than, stacking_weights
 
@@ -57,10 +58,11 @@ def _stacked(
     data: TrainingData, coarse: list[Coarse], n_jobs: int | None, say: Say, transform: OutputTransform | None = None
 ) -> CrossValidated[Stack]:
     models = base_models(data, transform, n_jobs, say)
+    models += [] if is_exact(models[0]) else spatial_models(data, models)
     corrected, idle = multifidelity_models(data, coarse, n_jobs, needed=len(models) > 1)
-    models += corrected
     if not is_exact(models[0]):
         models = [limited(data, model, model.model.function.scaling) for model in models]
+    models += corrected
     processes = [model for model in models if isinstance(model.model.function, GaussianProcess)]
     transforms = list(dict.fromkeys(model.model.transform for model in processes or models[:1]))
     weights = stacking_weights(data, models)

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.special import log_ndtr, ndtri, softmax
 
-from .._analysis.goal import Chance, Goal
 from .._analysis.predictive import predictive_of
 from .._analysis.statistics.subsets import joined, strata
 from .._analysis.statistics.support import ALONG, SLIGHT
@@ -11,10 +10,13 @@ from .._analysis.statistics.tail_intervals import REACH, regions_without_runs
 from .._estimators.part import Part
 from .._estimators.surrogate import Surrogate
 from .._inputs.distribution import Inputs, normal_design
+from .._inputs.polytope import Polytope
 from .._utils.types import Array
+from .request import Request
 from .variance_reduction import VarianceReduction, of_emulator, of_polynomial, picked
 
 POOL, REFERENCE = 4096, 2048
+MOST_SCORES = 3
 MOST_PARTS = 4  # of a model with many outputs: those with the largest errors
 BAND, WEIGHED = 1000, 600  # points in each band towards a threshold, and those of them that are weighed
 # The power of the chance that a run counts. No run ever lowers the variance where runs fail, so the gain there is
@@ -24,51 +26,50 @@ RAREST = 1e-12  # a probability past which a threshold is no longer pursued
 RUNS_PER_END = 4  # of an input's range, before those ends are tried: so they take a quarter of the runs at most
 
 
-def for_accuracy(
-    surrogate: Surrogate,
-    goal: Goal,
-    n: int,
-    pool: Array | None,
-    pending: Array,
-    chance: Chance,
-    rng: np.random.Generator,
-) -> Array:
+def for_accuracy(request: Request) -> Array:
+    surrogate, pending, chance, rng = request.surrogate, request.pending, request.chance, request.rng
     inputs = surrogate.inputs
-    pool = np.vstack([pending, _outward_pool(inputs, rng) if pool is None else pool])
+    pool = np.vstack([pending, _outward_pool(inputs, rng) if request.pool is None else request.pool])
     reference = inputs._at_scores(normal_design(REFERENCE, pool.shape[1], "sobol", rng))
+    if request.goal.rules:
+        reference = Polytope(inputs, request.goal.rules).sample(REFERENCE, rng)
     worst = _least_accurate(surrogate)
 
-    def reduction_for(output: int) -> VarianceReduction:
-        predictive = predictive_of(surrogate, output)
+    def reduction_for(one: Surrogate, unit: float) -> VarianceReduction:
+        predictive = predictive_of(one, 0)
         wanted = predictive.at(reference[: REFERENCE // 2])
-        slopes = predictive.slopes(wanted) / (surrogate.spread[output] or 1)
+        slopes = predictive.slopes(wanted) / (unit or 1)
         return of_emulator(predictive, pool, wanted, slopes * _relative(chance(reference[: REFERENCE // 2])) ** 0.5)
 
     if surrogate.root.has_posterior:
-        reductions = [reduction_for(int(part.outputs[surrogate.error[part.outputs].argmax()])) for part in worst]
+        reductions = [reduction_for(*each) for part in worst for each in _weakest(surrogate.subset(part.outputs))]
     else:
         at_pool, wanted = surrogate.indicators(pool), surrogate.indicators(reference)
         while mapped := surrogate.parts[0].mapped:  # what makes the polynomial more accurate serves its maps too
             at_pool, wanted, surrogate = mapped.inward(at_pool), mapped.inward(wanted), mapped.source
             worst = _least_accurate(surrogate)
         reductions = [of_polynomial(surrogate, part, at_pool, wanted, rng) for part in worst]
-    return pool[picked(reductions, n, CAUTION * chance(pool), len(pending))]
+    return pool[picked(reductions, request.n, CAUTION * chance(pool), len(pending))]
+
+
+def _weakest(fit: Surrogate) -> list[tuple[Surrogate, float]]:
+    """The least accurate of its outputs, or a few of the scores of its curve; each with its unit."""
+    mapped = fit.parts[0].mapped
+    if not (mapped and mapped.decoder and fit.curves):
+        j = int(fit.error.argmax())
+        return [(fit.only(j), fit.spread[j])]
+    scores = mapped.source
+    return [(scores.only(j), fit.spread.min()) for j in np.argsort(-scores.error * scores.spread)[:MOST_SCORES]]
 
 
 def _least_accurate(surrogate: Surrogate) -> list[Part]:
     return sorted(surrogate.parts, key=lambda part: -np.abs(surrogate.error[part.outputs]).max())[:MOST_PARTS]
 
 
-def for_threshold(
-    surrogate: Surrogate,
-    goal: Goal,
-    n: int,
-    pool: Array | None,
-    pending: Array,
-    chance: Chance,
-    rng: np.random.Generator,
-) -> Array:
+def for_threshold(request: Request) -> Array:
     """The reference points are those that are both likely under the distribution and likely to be on the wrong side."""
+    surrogate, goal, n, pool = request.surrogate, request.goal, request.n, request.pool
+    pending, chance, rng = request.pending, request.chance, request.rng
     predictive, inputs = predictive_of(surrogate, goal.output), surrogate.inputs
     level, d = predictive.transformed(goal.threshold), len(inputs.marginals)
     sign = (
@@ -88,9 +89,9 @@ def for_threshold(
         ends = _unreached_ends(surrogate, masses.sum(), pending)
         beyond = _probes(predictive.surrogate, goal.threshold, failing, masses, pending, rng)
         probes = np.vstack([beyond, ends[chance(ends) > np.log(0.1)] if len(ends) else ends])[:n]
-    stake = np.log(weights[first]) + log_ndtr(-np.minimum(np.abs(mean - level) / np.sqrt(variance), 1e6)) + chances
-    kept = np.argsort(-stake - rng.gumbel(size=len(X)))[: max(WEIGHED, 2 * n)]  # a draw without replacement
-    weight = np.sqrt(np.maximum(softmax(stake)[kept], 1 / len(kept)) * _relative(stake[kept] / 100) / variance[kept])
+    risk = np.log(weights[first]) + log_ndtr(-np.minimum(np.abs(mean - level) / np.sqrt(variance), 1e6)) + chances
+    kept = np.argsort(-risk - rng.gumbel(size=len(X)))[: max(WEIGHED, 2 * n)]  # a draw without replacement
+    weight = np.sqrt(np.maximum(softmax(risk)[kept], 1 / len(kept)) * _relative(risk[kept] / 100) / variance[kept])
     if pool is None:
         pool = X[kept] if len(kept) >= n else np.vstack([X[kept], _outward_pool(inputs, rng)])
     pool = np.vstack([pending, probes, pool])

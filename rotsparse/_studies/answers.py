@@ -5,15 +5,18 @@ import warnings
 import numpy as np
 
 from .._analysis.design import DesignSearch
-from .._analysis.goal import ACCURACY, THRESHOLD, Goal
+from .._analysis.evolution import undominated
+from .._analysis.goal import ACCURACY, FRONT, THRESHOLD, Goal, feasibility
 from .._analysis.predictive import predictive_of
-from .._analysis.region import Region
 from .._analysis.statistics.exceedance import interval_of, rarer_side
 from .._estimators.surrogate import Surrogate, output_index
-from .._inputs.distribution import generator
+from .._inputs.distribution import Inputs, generator
+from .._inputs.polytope import Polytope
 from .._utils.messages import SurrogateWarning
-from .._utils.types import Record
+from .._utils.types import Array, Record
+from .hypervolume import FrontSearch, hypervolume, reference_point
 from .ledger import Account
+from .request import Request
 
 CONFIDENCE, DEVIATIONS = 0.9, 1.64  # with which an answer is known to a tolerance
 QUICK, PRECISE = 0.03, 0.01  # relative sampling errors of a probability: on record, and for stopping on
@@ -22,32 +25,69 @@ NEAR_ZERO = 0.1  # of the output's spread: an optimum is known relative to this,
 
 def answer(surrogate: Surrogate, goal: Goal, account: Account, is_fresh: bool) -> Record:
     """For the history. Figures that take a search are given only for a model that was chosen afresh."""
-    j = output_index(surrogate.output_names, goal.output)
-    record = {"cv_error": float(surrogate.error[j])}
+    aims = [] if goal.kind == ACCURACY else [objective.output for objective in goal.objectives] or [goal.output]
+    errors = surrogate.in_brief.error
+    record = {"cv_error": float(errors[[output_index(account.names, aim) for aim in aims] or slice(None)].max())}
     if goal.kind == THRESHOLD and is_fresh:
-        record["probability"] = float(rarer_side(surrogate.only(j), goal.threshold, QUICK)[1][0])
+        record["probability"] = float(rarer_side(surrogate.only(goal.output), goal.threshold, QUICK)[1][0])
     elif goal.is_design and is_fresh:
         record["best"] = _design_value(surrogate, goal, 0.0)
-    elif goal.kind not in (ACCURACY, THRESHOLD) and not goal.is_design:
-        record["best"] = _best_run(goal, account)
+    elif len(goal.objectives) == 1 and not goal.is_design:
+        losses = goal.losses(account.Y[_counts(surrogate.inputs, goal, account)], account.names)
+        record["best"] = float(-goal.sign * losses.min()) if len(losses) else np.nan
     return record
+
+
+def front_of(inputs: Inputs, goal: Goal, account: Account) -> Array:
+    """The indices of the runs that keep to the constraints, and that no other of those dominates."""
+    rows = np.flatnonzero(_counts(inputs, goal, account))
+    losses = goal.losses(account.Y[rows], account.names) if len(rows) else np.zeros((0, 1))
+    is_best = undominated(losses)
+    return rows[is_best][np.argsort(losses[is_best, 0])]
+
+
+def hypervolumes(inputs: Inputs, goal: Goal, account: Account, sizes: list[int]) -> list[float]:
+    """That of the first runs, for each of these numbers of them. The reference point is that of all the runs."""
+    rows = np.flatnonzero(_counts(inputs, goal, account))
+    if not len(rows):
+        return [0.0] * len(sizes)
+    losses = goal.losses(account.Y[rows], account.names)
+    reference = reference_point(losses)
+    return [hypervolume(losses[rows < size], reference) for size in sizes]
 
 
 def uncertainty(surrogate: Surrogate, goal: Goal, account: Account) -> float:
     """The answer's relative error, or for accuracy the largest `cv_error_`. It is infinite if nothing is known."""
-    j = output_index(surrogate.output_names, goal.output)
-    if not surrogate.spread[j]:
-        return np.inf
     if goal.kind == ACCURACY:
-        return float(surrogate.error.max())
+        return float(surrogate.in_brief.error.max()) if surrogate.spread.any() else np.inf
+    one = surrogate.only(goal.output)
+    if not one.spread[0]:
+        return np.inf
     if goal.kind == THRESHOLD:
-        return _of_probability(surrogate.only(j), goal.threshold)
+        return _of_probability(one, goal.threshold)
+    if goal.kind == FRONT:
+        return FrontSearch(
+            Request(surrogate, goal, 0, None, account.X[:0], generator(None), account.worked)
+        ).missing_share()
     if goal.is_design:
         sure, hoped = (_design_value(surrogate, goal, caution) for caution in (DEVIATIONS, -DEVIATIONS))
     else:
-        sure, hoped = _best_run(goal, account), _best_possible(surrogate, goal, j)
-    gap = max(goal.sign * (hoped - sure), 0) / max(abs(sure), NEAR_ZERO * surrogate.spread[j])
+        sure, hoped = (
+            _sure_of(one, goal, account.X[_counts(surrogate.inputs, goal, account)]),
+            _hoped_for(surrogate, goal),
+        )
+    # Runs far from the optimum may have any values, so they set no scale for it.
+    values = account.Y[~account.failed, output_index(account.names, goal.output)]
+    near_zero = NEAR_ZERO * min(one.spread[0], 3 * np.median(np.abs(values - sure)))
+    gap = max(goal.sign * (hoped - sure), 0) / max(abs(sure), near_zero, 1e-300)
     return float(gap) if np.isfinite([sure, hoped]).all() else np.inf
+
+
+def _counts(inputs: Inputs, goal: Goal, account: Account) -> Array:
+    """A mask of the runs that could be the answer. Earlier runs may break the input constraints."""
+    if account.failed.all():
+        return ~account.failed
+    return ~account.failed & goal.is_met(account.Y, account.names) & Polytope(inputs, goal.rules).holds(account.X)
 
 
 def _of_probability(one: Surrogate, threshold: float) -> float:
@@ -60,19 +100,22 @@ def _of_probability(one: Surrogate, threshold: float) -> float:
     return np.inf if is_doubtful else float(np.abs(ends / found[0] - 1).max())
 
 
-def _best_run(goal: Goal, account: Account) -> float:
-    Y = account.Y[~account.failed]
-    feasible = Y[goal.is_met(Y, account.names), output_index(account.names, goal.output)]
-    return float(goal.sign * np.max(goal.sign * feasible)) if len(feasible) else np.nan
+def _sure_of(one: Surrogate, goal: Goal, X: Array) -> float:
+    """The best of these runs at its worst. Under noise, its own result may be mere luck."""
+    if not len(X):
+        return np.nan
+    predictive = predictive_of(one, 0)
+    values = predictive.untransformed(predictive.plausible(X, -goal.sign * DEVIATIONS))
+    return float(goal.sign * np.max(goal.sign * values))
 
 
-def _best_possible(surrogate: Surrogate, goal: Goal, j: int) -> float:
+def _hoped_for(surrogate: Surrogate, goal: Goal) -> float:
     """The best that the model allows: anywhere in a sample of the region, or at its own optimum."""
-    rng, region = generator(None), Region(surrogate)
-    cube = np.vstack([rng.random((2048, region.d)), DesignSearch(surrogate, goal, rng, rough=True).best()[0]])
-    X, predictive = region.points(cube), predictive_of(surrogate, j)
-    hoped = predictive.plausible(X, goal.sign * DEVIATIONS)[goal.feasibility(surrogate)(X) > np.log(1 - CONFIDENCE)]
-    values = goal.sign * predictive.untransformed(hoped)
+    search = DesignSearch(surrogate, goal, generator(None), rough=True)
+    X = search.region.points(np.vstack([search.region.sample(2048, search.rng), search.best()[0]]))
+    predictive = search.predictive[search.objective]
+    is_possible = feasibility(goal.limited(surrogate), X) > np.log(1 - CONFIDENCE)
+    values = goal.sign * predictive.untransformed(predictive.plausible(X, goal.sign * DEVIATIONS)[is_possible])
     return float(goal.sign * values.max()) if len(values) else np.nan
 
 
@@ -80,5 +123,5 @@ def _design_value(surrogate: Surrogate, goal: Goal, caution: float) -> float:
     search = DesignSearch(surrogate, goal, generator(None), caution, rough=True)
     design, shortfall = search.best()
     X = search.scenarios(design[None], search.typical)
-    error = caution * search.std(search.objective, X).mean() * surrogate.spread[search.objective]
+    error = caution * search.std(search.objective, X).mean() * search.units[search.objective]
     return np.nan if shortfall > 0 else float(search.outputs[search.objective].values(X).mean() - goal.sign * error)

@@ -5,12 +5,15 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from .._analysis.goal import THRESHOLD, Goal
+from .._analysis.region import for_searching
 from .._inputs.discrete import Discrete
 from .._inputs.distribution import Inputs, normal_design
+from .._inputs.polytope import Polytope
 from .._utils.types import Array
 
 FEWEST = 5  # distinct runs with a result, for a fit
 POOL = 4096
+GAPS, SPANNED = 8, 0.8  # n runs seldom leave more than 8 / n of an input's probability beyond them
 # For a tail, the first runs spread this much further along unbounded inputs. With many inputs that would put them all
 # far outside the distribution, so their squared distance from its middle grows by `FURTHEST` at most.
 WIDER, FURTHEST = 1.6, 16.0
@@ -20,6 +23,13 @@ def design_size(inputs: Inputs, n_runs: int | None) -> int:
     """Enough for a slope and a half in each input, but at most half of any budget."""
     wanted = max(10, 3 * len(inputs.marginals) // 2 + 2)
     return wanted if n_runs is None else max(FEWEST, min(max(wanted, n_runs // 5), n_runs // 2))
+
+
+def covers(inputs: Inputs, X: Array) -> bool:
+    """Whether these runs span each continuous input, as far as so many from its distribution would."""
+    columns = zip(inputs.marginals, X.T)
+    shares = [np.ptp(each.cdf(x)) for each, x in columns if not (isinstance(each, Discrete) or each.is_constant)]
+    return min(shares, default=1) > min(1 - GAPS / len(X), SPANNED)
 
 
 def first_runs(inputs: Inputs, goal: Goal, places: range, size: int, seed: int) -> Array:
@@ -60,6 +70,11 @@ def untried(inputs: Inputs, goal: Goal, taken: Array, rng: np.random.Generator) 
 
 
 def _points(inputs: Inputs, goal: Goal, n: int, method: str, rng: np.random.Generator) -> Array:
+    if goal.objectives:
+        inputs = for_searching(inputs, goal.chosen(inputs))
+    if goal.rules:
+        polytope = Polytope(inputs, goal.rules)
+        return polytope.design(n, rng) if method == "lhs" else polytope.sample(n, rng)
     scores = inputs._correlated(normal_design(n, len(inputs.marginals), method, rng))
     is_open = np.array([marginal.open_ends.any() for marginal in inputs.marginals])
     if is_open.any() and (goal.kind == THRESHOLD or goal.reliability):

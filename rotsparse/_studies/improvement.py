@@ -1,98 +1,137 @@
-"""Runs that are expected to improve most on the best so far."""
+"""Runs that are expected to improve most on the best so far: in turn by the emulator, and by a local process."""
 
 import numpy as np
 from scipy.special import erfcx, ndtr
-from scipy.stats import qmc
 
-from .._analysis.goal import Chance, Goal
-from .._analysis.predictive import predictive_of
-from .._analysis.region import Region, climbed
-from .._estimators.surrogate import Surrogate
+from .._analysis.descent import climbed
+from .._analysis.goal import Limited, feasibility
+from .._analysis.predictive import PredictiveDistribution
 from .._utils.types import Array
+from .local import LocalProcess
+from .request import Request, nearest_end
 
-SPREAD, NEARBY = 1024, 512  # points that are tried over the whole region, and around the best runs
+NEARBY = 512  # points that are tried around the best runs
+WALL = 1e-3  # of the terms of a rule
 STARTS, STEPS = 6, 30
 # Of the standard deviation. A calibrated one is wide in every corner, and at its full size spends most runs there.
-DARING = 0.5
-APART = 1e-4  # in the unit cube: a run any nearer to another tells nothing new
+EXPLORATION = 0.5
+NEAR_SHARE, NEAR_PER_INPUT, MOST_NEAR = 0.4, 3, 150  # the runs that the local process sees
+EVERY = 2  # every other run searches the whole box: fewer miss a second basin, and more close in slowly
+TRUST = 0.25  # of the width of their box, by which a local step may pass it
 
 
-def for_optimum(
-    surrogate: Surrogate,
-    goal: Goal,
-    n: int,
-    pool: Array | None,
-    pending: Array,
-    chance: Chance,
-    rng: np.random.Generator,
-) -> Array:
+def for_optimum(request: Request) -> Array:
     """Each run takes those before it and those under way as made, with the values that the model predicts."""
-    region, runs = Region(surrogate), surrogate.runs
-    improvement, taken = _Improvement(surrogate, goal, chance), region.cube(runs)
-    best_runs = taken[
-        np.argsort(-goal.sign * improvement.predictive.plausible(runs, 0) - 1e9 * chance(runs).round())[:4]
+    X, region = request.runs[0], request.region
+    order, chosen = _best_first(request), X[:0]
+    best_runs = region.cube(X[order[:4]])
+    searches: dict[bool, _Improvement] = {}
+    for done in range(request.n):
+        is_local = (len(X) + len(request.surrogate.failed) + len(request.pending) + done) % EVERY != 0
+        if is_local not in searches:
+            searches[is_local] = _local(request, order) if is_local else _global(request)
+        improvement = searches[is_local]
+        improvement.take_as_made(np.vstack([request.pending, chosen]))
+        points = region.points(_proposals(improvement, best_runs)) if request.pool is None else request.pool
+        keys = improvement(points), request.novelty(points, chosen), region.polytope.holds(points)
+        chosen = np.vstack([chosen, points[np.lexsort(keys)[-1]]])
+    return chosen
+
+
+def _best_first(request: Request) -> Array:
+    """The runs that keep to the constraints by their objective, and then the others by how nearly they do."""
+    (X, Y), goal, names = request.runs, request.goal, request.surrogate.output_names
+    shortfall = 1.0 * ~request.region.polytope.holds(X)
+    for j, (low, high) in goal.limits(names).items():
+        excess = np.maximum(low - Y[:, j], Y[:, j] - high)
+        shortfall += np.arcsinh(np.maximum(excess, 0) / (np.median(np.abs(excess)) or 1))
+    return np.lexsort([goal.losses(Y, names)[:, 0], shortfall])
+
+
+def _global(request: Request) -> "_Improvement":
+    objective, d = request.of_objectives()[0], request.region.d
+    return _Improvement(request, objective, request.limited, request.runs[0], np.outer([0, 1], np.ones(d)))
+
+
+def _local(request: Request, order: Array) -> "_Improvement":
+    (X, Y), goal, region, names = request.runs, request.goal, request.region, request.surrogate.output_names
+    best, j, limits = order[0], goal.columns(names)[0], goal.limits(names)
+    size = int(np.clip(NEAR_SHARE * len(X), NEAR_PER_INPUT * region.d + 2, MOST_NEAR))
+    near = np.arange(len(X))
+    if size < len(X):
+        # Inputs that do not matter must not decide what is near. Under constraints, any may matter.
+        cube = region.cube(X)
+        overall = None if limits else LocalProcess(region.inputs, X, Y[:, j], Y[best, j])
+        near = np.argsort(overall.distances(X, X[best]) if overall else np.linalg.norm(cube - cube[best], axis=1))[
+            :size
+        ]
+    objective = LocalProcess(region.inputs, X[near], Y[near, j], Y[best, j])
+    limited: Limited = [
+        (LocalProcess(region.inputs, X[near], Y[near, k], nearest_end(ends)), ends) for k, ends in limits.items()
     ]
-    chosen, taken = pending, np.vstack([taken, region.cube(pending)])
-    if len(pending):
-        improvement.take_as_made(pending)
-    for _ in range(n):
-        if pool is None:
-            cube = _proposals(region, improvement, best_runs, rng)
-            points = region.points(cube)
-            cube = region.cube(points)  # discrete inputs fall on their values
-        else:
-            points, cube = pool, region.cube(pool)
-        is_new = (points[:, None] != chosen).any(axis=2).all(axis=1)
-        nearest = np.min([np.abs(cube - each).max(axis=1) for each in taken], axis=0)
-        best = np.lexsort([improvement(points), nearest > APART, is_new])[-1]
-        chosen, taken = np.vstack([chosen, points[best]]), np.vstack([taken, cube[best]])
-        improvement.take_as_made(chosen)
-    return chosen[len(pending) :]
+    places = region.cube(X[near])
+    room = TRUST * np.ptp(places, axis=0) + 1e-3
+    box = np.clip([places.min(axis=0) - room, places.max(axis=0) + room], 0, 1)
+    return _Improvement(request, objective, limited, X[near], box)
 
 
-def _proposals(region: Region, improvement: "_Improvement", best_runs: Array, rng: np.random.Generator) -> Array:
+def _proposals(improvement: "_Improvement", best_runs: Array) -> Array:
+    region, rng, (low, high) = improvement.request.region, improvement.request.rng, improvement.box
+    anywhere = improvement.request.anywhere
+    best_runs = np.vstack([best_runs[region.polytope.holds(region.points(best_runs))], anywhere])[:4]
+    anchors = np.resize(best_runs, (NEARBY + len(anywhere), region.d))
     sizes = np.exp(rng.uniform(np.log(2e-3), np.log(0.3), (NEARBY, 1)))
-    nearby = np.resize(best_runs, (NEARBY, region.d)) + sizes * rng.standard_normal((NEARBY, region.d))
-    groups = [qmc.Sobol(region.d, rng=rng).random(SPREAD), np.clip(nearby, 0, 1)]
-    groups = [cube[np.unique(-improvement(region.points(cube)), return_index=True)[1][:50]] for cube in groups]
+    nearby = anchors[:NEARBY] + sizes * rng.standard_normal((NEARBY, region.d))
+    tried = region.repaired(np.clip(np.vstack([nearby, low + anywhere * (high - low)]), low, high), anchors)
+
+    def worth(cube: Array) -> Array:
+        return improvement(region.points(cube))
+
+    groups = [cube[np.unique(-worth(cube), return_index=True)[1][:100]] for cube in np.split(tried, [NEARBY])]
     starts = np.vstack([cube[: STARTS // 2] for cube in groups])
-    tops = climbed(lambda cube: improvement(region.points(cube)), starts, np.flatnonzero(region.is_continuous), STEPS)
-    return np.vstack([tops, *groups])
+    within = region.repaired(climbed(worth, starts, region.free, STEPS, improvement.box), starts)
+    return np.vstack([within, *groups])
 
 
 class _Improvement:
     """The logarithm of the expected improvement, of the transformed output, times the chance that a run counts."""
 
-    def __init__(self, surrogate: Surrogate, goal: Goal, chance: Chance) -> None:
-        self.predictive, self._sign, self._chance = predictive_of(surrogate, goal.output), goal.sign, chance
-        values = goal.sign * self.predictive.at_runs().mean[:, 0]
-        at_runs = surrogate.values_of_variables(self.predictive.variables_at_runs)
-        self._best = values[goal.is_met(at_runs, surrogate.output_names)].max(initial=-np.inf)
+    def __init__(
+        self, request: Request, predictive: PredictiveDistribution, limited: Limited, runs: Array, box: Array
+    ) -> None:
+        self.request, self.predictive, self.box, self._limited = request, predictive, box, limited
+        self._sign = request.goal.sign
+        values = self._sign * predictive.plausible(runs, 0)
+        is_met = request.region.polytope.holds(runs) & (feasibility(limited, runs) > np.log(0.5))
+        self._best_run = self._best = values[is_met].max(initial=-np.inf)
         self._least = (1e-7 * np.ptp(values)) ** 2 + 1e-300  # a variance, so that an exact model still has slopes
         self._made: tuple | None = None
 
     def __call__(self, X: Array) -> Array:
-        prediction = self.predictive.at(X)
+        prediction, chance = self.predictive.at(X), self._chance(X)
         mean, variance = self.predictive.moments(prediction)
         if self._made:
-            variance = variance - np.sum(
-                (self.predictive.covariance(prediction, self._made[0]) @ self._made[1]) ** 2, axis=1
-            )
+            made, root = self._made
+            variance = variance - np.sum((self.predictive.covariance(prediction, made) @ root) ** 2, axis=1)
         if self._best == -np.inf:  # first find a run that keeps to the constraints
-            return self._chance(X) + (np.log(np.maximum(variance, self._least)) / 2 if self._made else 0)
-        std = DARING * np.sqrt(np.maximum(variance, self._least))
-        return np.log(std) + log_expected_excess((self._sign * mean - self._best) / std) + self._chance(X)
+            return chance + (np.log(np.maximum(variance, self._least)) / 2 if self._made else 0)
+        std = EXPLORATION * np.sqrt(np.maximum(variance, self._least))
+        return np.log(std) + log_expected_excess((self._sign * mean - self._best) / std) + chance
 
     def take_as_made(self, X: Array) -> None:
+        if not len(X):
+            return
         prediction = self.predictive.at(X)
         sizes, axes = np.linalg.eigh(self.predictive.covariance(prediction, prediction))
-        self._made = (
-            prediction,
-            axes
-            / np.sqrt(np.maximum(sizes, 1e-10 * sizes[-1]) + self.predictive.noise(prediction).mean() + self._least),
-        )
+        sizes = np.maximum(sizes, 1e-10 * abs(sizes[-1])) + self.predictive.noise(prediction).mean() + self._least
+        self._made = prediction, axes / np.sqrt(sizes)
         likely = self._chance(X) > np.log(0.5)
-        self._best = (self._sign * prediction.mean[likely, 0]).max(initial=self._best)
+        self._best = (self._sign * prediction.mean[likely, 0]).max(initial=self._best_run)
+
+    def _chance(self, X: Array) -> Array:
+        """A steep wall at the rules keeps a climb near them, so that little is lost when it is brought back."""
+        outside = np.minimum(self.request.region.polytope.margins(X), 0)
+        return self.request.works(X) + feasibility(self._limited, X) - np.sum((outside / WALL) ** 2, axis=1)
 
 
 def log_expected_excess(z: Array) -> Array:

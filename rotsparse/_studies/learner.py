@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._analysis.goal import ACCURACY, Goal
+from .._analysis.region import for_searching
 from .._estimators.emulator import Emulator
 from .._estimators.surrogate import Surrogate
 from .._inputs.discrete import Categorical, Discrete
-from .._inputs.distribution import Inputs, build_inputs
+from .._inputs.distribution import Inputs
 from .._inputs.marginal import Marginal
 from .._utils.messages import SurrogateWarning
 from .._utils.types import Array
@@ -18,32 +20,42 @@ from .update import updated
 GROWTH = 1.5  # of the number of runs between fits, as long as the model foresees their results
 GROWTH_IF_SURPRISED = 1.08
 SURPRISE = 0.995  # a run outside the interval of this confidence shows the model's choices to be out of date
+ROUNDING = 1e-10  # by which a run at the end of a range may pass it
+EPSILON = 1e-12  # of an output's usual size
 FOLDS = 3  # between batches; the final model has the usual five
 
 
 class Learner:
-    def __init__(self, inputs: Inputs, seed: int) -> None:
-        self._inputs, self._seed = inputs, seed
+    def __init__(self, inputs: Inputs, goal: Goal, seed: int) -> None:
+        self._inputs, self._goal, self._seed = inputs, goal, seed
         self.n_jobs: int | None = None
         self._fitted: Surrogate | None = None
-        self._seen = np.zeros((0, len(inputs.marginals)))
+        self._seen = self.unseen = np.zeros((0, len(inputs.marginals)))
         self.n_fitted, self.is_surprised, self.is_fresh = 0, False, False
 
     def learn(self, account: Account, afresh: bool = False) -> Surrogate:
+        """A model of curves cannot be updated, and so has not learned the `unseen` runs."""
+        account = account if self._goal.kind == ACCURACY else replace(account, curves={})
+        if len(self._goal.objectives) > 1:  # cos(π/2) is zero to a hypervolume, and would tempt a fit into logarithms
+            is_rounding = np.abs(account.Y) < EPSILON * np.nanquantile(np.abs(account.Y), 0.8, axis=0)
+            account = replace(account, Y=np.where(is_rounding, 0, account.Y))
         X, Y = account.X[account.has_result], account.Y[account.has_result]
         seen = {row.tobytes() for row in self._seen}
         is_new = np.array([row.tobytes() not in seen for row in X])
-        self.is_surprised |= bool(is_new.any() and self._surprises(X[is_new], Y[is_new]))
+        self.is_surprised |= bool(is_new.any() and not account.curves and self._surprises(X[is_new], Y[is_new]))
         due = self.n_fitted * (GROWTH_IF_SURPRISED if self.is_surprised else GROWTH)
         self.is_fresh = len(X) >= due or (afresh and len(X) > self.n_fitted)
+        self.unseen = X[:0]
         if self.is_fresh or self._fitted is None:
             with warnings.catch_warnings(action="ignore", category=SurrogateWarning):
                 self._fitted = self.fit(account, is_final=False)._surrogate
-            self.n_fitted, self.is_surprised = len(X), False
+            self.n_fitted, self.is_surprised, self._seen = len(X), False, X
+        elif account.curves:
+            self.unseen = X[is_new]
         elif len(X) > len(self._seen):
-            self._fitted = updated(self._fitted, X, Y)
-        self._seen = X
-        return replace(self._fitted, failed=account.X[account.failed], output_names=account.names)
+            self._fitted, self._seen = updated(self._fitted, X, Y), X
+        names = self._fitted.output_names if account.curves else account.names
+        return replace(self._fitted, failed=account.X[account.failed], output_names=names)
 
     def fit(self, account: Account, is_final: bool = True) -> Emulator:
         """The runs were placed on purpose, so it is no fault that they neither follow the distribution nor fill it.
@@ -51,21 +63,21 @@ class Learner:
         They crowd where the answer lies, and the errors that count are those there, so each is held out on its own.
         Between batches a lone far result is believed, so that the next runs put it to the test.
         """
-        X, y, inputs = account.X[account.has_result], account.y[account.has_result], self._inputs
-        wide = build_inputs(
-            list(map(_covering, inputs.marginals, X.T)), inputs.correlation, inputs.names, estimated=False
-        )
+        usable, inputs = account.of_runs(account.has_result), self._inputs
+        X, y = usable.X, usable.y
+        searched = for_searching(inputs, self._goal.chosen(inputs) if self._goal.objectives else [])
+        wide = inputs._with(list(map(_covering, searched.marginals, X.T)), inputs.correlation, estimated=False)
         model = Emulator(inputs=wide, cv=5 if is_final else FOLDS, n_jobs=self.n_jobs, random_state=self._seed)
         with warnings.catch_warnings():
             warnings.filterwarnings(
                 "ignore", "The runs do not match|The design|Columns .* correlation", SurrogateWarning
             )
-            model._fit_safely(inputs._decoded(X), y, None, None, np.arange(len(X)), None, keeps_outliers=not is_final)
+            model._fit_safely(inputs._decoded(X), y, None, None, np.arange(len(X)), None, is_draft=not is_final)
+        fitted = model._surrogate
+        cautions = tuple(caution for caution in fitted.cautions if caution.startswith("Output "))
+        names = fitted.output_names if account.curves else account.names
         failed = account.X[account.failed]
-        cautions = model._surrogate.cautions[-1:] if np.isnan(y).any() else ()
-        model._surrogate = replace(
-            model._surrogate, inputs=inputs, output_names=account.names, cautions=cautions, failed=failed
-        )
+        model._surrogate = replace(fitted, inputs=inputs, output_names=names, cautions=cautions, failed=failed)
         return model.set_params(inputs=inputs)
 
     def _surprises(self, X: Array, Y: Array) -> bool:
@@ -80,7 +92,7 @@ class Learner:
 
 def _covering(marginal: Marginal, x: Array) -> Marginal:
     """The distribution; or for runs that lie outside it, a uniform one over both."""
-    low, high = marginal.at_score(np.array([-7.0, 7.0]))
+    low, high = marginal.at_score(np.array([-7.0, 7.0])) + ROUNDING * np.abs(x).max() * np.array([-1, 1])
     is_inside = np.isin(x, marginal.values) if isinstance(marginal, Discrete) else (low <= x) & (x <= high)
     if isinstance(marginal, Categorical) or is_inside.all():
         return marginal

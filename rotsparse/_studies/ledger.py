@@ -2,18 +2,30 @@
 
 import threading
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from .._analysis.goal import ACCURACY, Goal
+from .._curves.curve import Curve
 from .._estimators.surrogate import output_index
 from .._inputs.distribution import Inputs
 from .._utils.messages import listed
 from .._utils.types import Array, Record
 from .log import Log
-from .results import Result, are_alike, numbers_of, output_names, read_points, read_results, rows_of
+from .results import (
+    Result,
+    are_alike,
+    curves_in,
+    numbers_of,
+    output_names,
+    points_of,
+    read_points,
+    read_results,
+    rows_of,
+)
 
 SAME = 1e-4  # of an input's spread: a run that is told this near to one that was asked for is that one, rounded
 
@@ -28,10 +40,22 @@ class Account:
     pending: Array  # the inputs of the runs that are under way
     names: tuple[str, ...]
     is_vector: bool  # each result is one number without a name
+    curves: dict[str, list[Curve | None]]  # each has a number that stands in for it in Y
 
     @property
-    def y(self) -> Array:
+    def y(self) -> Any:
+        """As `fit` takes it."""
+        if self.curves:
+            return {name: self.curves.get(name, column) for name, column in zip(self.names, self.Y.T)}
         return self.Y[:, 0] if self.is_vector else self.Y
+
+    @property
+    def worked(self) -> tuple[Array, Array]:
+        return self.X[~self.failed], self.Y[~self.failed]
+
+    def of_runs(self, keep: Array) -> "Account":
+        curves = {name: list(compress(each, keep)) for name, each in self.curves.items()}
+        return replace(self, X=self.X[keep], Y=self.Y[keep], failed=self.failed[keep], curves=curves)
 
     @property
     def has_result(self) -> Array:
@@ -96,11 +120,16 @@ class Ledger:
             entries, example, pending = self._entries(), self.example, [self.planned[run] for run in self.pending]
         names = output_names(0.0 if example is None else example)
         Y = np.full((len(entries), len(names)), np.nan)
-        for row, entry in zip(Y, entries):
+        curves: dict[str, list[Curve | None]] = {}
+        for i, entry in enumerate(entries):
             y = entry.get("y", np.nan)
-            row[:] = [y[name] for name in names] if isinstance(y, dict) else y
+            for name, curve in curves_in(y).items():
+                curves.setdefault(name, [None] * len(entries))[i] = curve
+                y = y | {name: self._goal.stand_in(name, curve)}
+            Y[i] = [y[name] for name in names] if isinstance(y, dict) else y
         X, is_vector = self._encoded([entry["x"] for entry in entries]), not isinstance(example, list | dict)
-        return Account(X, Y, np.isnan(Y[:, self._needed(names)]).any(axis=1), self._encoded(pending), names, is_vector)
+        failed = np.isnan(Y[:, self._needed(names)]).any(axis=1)
+        return Account(X, Y, failed, self._encoded(pending), names, is_vector, curves)
 
     def plan(self, X: Array) -> list[int]:
         """The runs' numbers."""
@@ -175,7 +204,7 @@ class Ledger:
         """The outputs that the goal is about; or all, while its names are not among them."""
         if self._goal.kind != ACCURACY:
             with suppress(ValueError):
-                return [output_index(names, self._goal.output), *self._goal.limits(names)]
+                return [output_index(names, output) for output in self._goal.named]
         return list(range(len(names)))
 
     def _entries(self) -> list[Record]:
@@ -183,7 +212,7 @@ class Ledger:
             return [*self._earlier, *(self.finished[run] for run in sorted(self.finished))]
 
     def _encoded(self, rows: list[list[Any]]) -> Array:
-        return self.inputs._encoded(np.array(rows, object)) if rows else np.zeros((0, len(self.inputs.marginals)))
+        return points_of(self.inputs, rows)
 
     def _number_of(self, row: list[Any]) -> int:
         """That of the pending run with these inputs, or else a new one."""

@@ -11,9 +11,11 @@ from weakref import WeakValueDictionary
 
 from filelock import FileLock, Timeout
 
+from .._inputs.distribution import Inputs
 from .._utils.disk import read_at_most
 from .._utils.messages import listed
 from .._utils.types import Record
+from .packing import Packing
 
 KIND, FORMAT = "rotsparse study", 2
 MAX_BYTES = 200_000_000
@@ -35,7 +37,7 @@ class Log:
         self.about, self.keep_runs, self.is_taken_over = json.loads(_line(about)), keep_runs, False
         self.path = None if path is None else Path(path).resolve()  # the simulator may change the working folder
         self.earlier: list[Record] = []
-        self._is_running, self._size = False, 0
+        self._is_running, self._size, self._packing = False, 0, Packing()
         if self.path is None:
             return
         self._lock: FileLock | None = _acquired(self.path)
@@ -54,7 +56,9 @@ class Log:
     def write(self, entry: Record) -> None:
         """It is on the disk when this returns. If it raises, the file is as it was."""
         if self.path is not None:
-            self._append(self.path, _line(entry))
+            line = _line(entry, self._packing)
+            self._append(self.path, line)
+            json.loads(line, object_hook=self._packing.unpacked)  # only now does the file hold its grids
 
     def check_solver(self, logged: Record, solver: Record) -> None:
         """Both are fingerprints."""
@@ -90,7 +94,7 @@ class Log:
         last = text[text.rfind(b"\n") + 1 :]
         whole = text if _is_entry(last) else text.removesuffix(last)  # a kill may have cut the last line short
         if whole or not header.startswith(text):
-            first, *self.earlier = _entries(path, whole)
+            first, *self.earlier = _entries(path, whole, self._packing)
             self._check_study(path, first)
         if len(whole) < len(text):
             os.truncate(path, len(whole))
@@ -116,6 +120,15 @@ class Log:
         self.is_taken_over = True
 
 
+def described(inputs: Inputs) -> Record:
+    """The log has a field's values. So it needs none of its modes, whose signs may differ between machines."""
+    about = inputs._state()
+    for marginal in about["marginals"]:
+        if field := marginal.get("field"):
+            marginal["field"] = {key: field[key] for key in ("points", "length", "marginal", "variance")}
+    return about
+
+
 def _acquired(path: Path) -> FileLock:
     if not path.parent.is_dir() or path.is_dir():
         raise ValueError(f"The log {path} cannot be written: it is a folder, or its folder does not exist.")
@@ -134,11 +147,11 @@ def _acquired(path: Path) -> FileLock:
     raise ValueError(f"Another study is running on the log {path}. Wait for it to end, or name another file.")
 
 
-def _entries(path: Path, text: bytes) -> list[Record]:
+def _entries(path: Path, text: bytes, packing: Packing) -> list[Record]:
     entries = []
     for number, line in enumerate(text.splitlines() or [b""], 1):
         try:
-            entries.append(dict(json.loads(line)))
+            entries.append(dict(json.loads(line, object_hook=packing.unpacked)))
         except (ValueError, TypeError, RecursionError):
             what = "is no log of a study" if number == 1 else f"is damaged on line {number}"
             raise ValueError(f"{path} {what}. It is left as it is: mend it, or name another file.") from None
@@ -158,10 +171,10 @@ def _columns(about: Record) -> tuple[Any, int]:
 def _differences(logged: Record, header: Record, entries: list[Record]) -> list[str]:
     different = [key for key in logged | header if not _agree(logged.get(key), header.get(key))]
     result = next((entry["y"] for entry in entries if "y" in entry), None)
-    named = [logged.get("output"), *(logged.get("constraints") or ())]
+    named = [logged.get("output"), *(logged.get("constraints") or ()), *logged.get("objectives", ())]
     known = {*result, *map(str, range(len(result)))} if isinstance(result, dict) else None
     if result is None or (known and any(str(name) not in known for name in named)):  # a misspelling may be corrected
-        different = [key for key in different if key not in ("output", "constraints")]
+        different = [key for key in different if key not in ("output", "constraints", "objectives")]
     return different
 
 
@@ -176,5 +189,5 @@ def _agree(a: Any, b: Any) -> bool:
     return bool(a == b)
 
 
-def _line(entry: Record) -> bytes:
-    return json.dumps(entry, allow_nan=False, default=lambda array: array.tolist()).encode() + b"\n"
+def _line(entry: Record, packing: Packing | None = None) -> bytes:
+    return json.dumps(entry, allow_nan=False, default=(packing or Packing()).packed).encode() + b"\n"

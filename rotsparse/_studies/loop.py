@@ -19,6 +19,7 @@ from .._utils.markup import table
 from .._utils.messages import check_integer, check_number, counted, listed, progress, warn
 from .._utils.types import Array, Record
 from .filling import FEWEST, design_size
+from .outputs import Tabulated
 from .program import Program
 from .runner import Runner
 from .solver import Solver
@@ -32,7 +33,8 @@ class StudyResult:
     Parameters
     ----------
     X, y : ndarray
-        A row for every run, with any earlier ones first. `y` is NaN where an output is missing.
+        A row for every run, with any earlier ones first. `y` is NaN where an output is missing. If there are curves,
+        it is a dict as `fit` takes it.
     failed : ndarray of bool
         The mask of the runs that lack an output which the goal needs.
     model : Emulator
@@ -41,6 +43,9 @@ class StudyResult:
         A record for each time that runs were chosen, and one for the end: the number of `runs` and of `failures` by
         then, the `seconds` that it took, whether the model was `refitted`, and its `cv_error`. For an optimum it has
         the `best` value so far. For a threshold, where refitted, it has the `probability` of the rarer side.
+        For several objectives it has the `hypervolume` of the runs so far, up to one reference point.
+    front : ndarray of int or None
+        For an optimum or several objectives: the runs that keep to the constraints, and that no other dominates.
 
     See Also
     --------
@@ -54,10 +59,11 @@ class StudyResult:
     """
 
     X: Array
-    y: Array
+    y: Any
     failed: Array
     model: Emulator
     history: list[Record]
+    front: Array | None = None
 
     def __repr__(self) -> str:
         return f"StudyResult({counted(len(self.X), 'run')}, {self.failed.sum()} failed; {in_words(self.history[-1])})"
@@ -73,13 +79,14 @@ def run_study(
     inputs: Any,
     n_runs: int,
     *,
-    goal: str = "accuracy",
+    goal: str | Mapping[int | str, str] = "accuracy",
     threshold: float | None = None,
     output: int | str = 0,
     constraints: Mapping[int | str, Any] | None = None,
     over: Iterable[int | str] | None = None,
     reliability: float | None = None,
     scatter: Mapping[int | str, Any] | None = None,
+    input_constraints: Iterable[str] | None = None,
     runs: Any = None,
     tolerance: float | None = None,
     batch: int = 1,
@@ -96,18 +103,19 @@ def run_study(
     ----------
     simulator : callable or Program
         It makes one run. It gets a dict if the inputs have names, and otherwise a 1-D array. It returns a number, a
-        list of them, or a dict of them by name. If it raises or returns NaN, the study learns to keep away.
+        list of them, a `Curve`, or a dict of numbers and curves by name. If it raises or returns NaN, the study learns
+        to keep away.
     inputs : list or dict of distributions, multivariate normal, or Inputs
         The inputs' distribution.
     n_runs : int
         The most runs to make, counting those in the log.
-    goal, threshold, output, constraints, over, reliability, scatter : optional
+    goal, threshold, output, constraints, over, reliability, scatter, input_constraints : optional
         What the runs are for, as in `Study`.
     runs : tuple, optional
         Earlier runs, as `(X, y)`. They do not count towards `n_runs`, and may lie outside the inputs' range.
     tolerance : float, optional
         Stop early once the probability or the optimum is known to this relative accuracy, with 90% confidence. For
-        `goal="accuracy"` it bounds `cv_error_`.
+        `goal="accuracy"` it bounds `cv_error_`, and for several objectives the share of the hypervolume to gain.
     batch : int, default=1
         For a function without an executor: the runs that are chosen together, and go through joblib together.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
@@ -152,7 +160,7 @@ def run_study(
     check_budget(n_runs, tolerance, batch)
     say = progress(verbose, "[run_study] ")
     aim: Record = {"goal": goal, "threshold": threshold, "output": output, "constraints": constraints}
-    aim |= {"over": over, "reliability": reliability, "scatter": scatter}
+    aim |= {"over": over, "reliability": reliability, "scatter": scatter, "input_constraints": input_constraints}
     with Study(inputs, **aim, runs=runs, log=log, keep_runs=keep_runs, random_state=random_state) as study:
 
         def report(line: str) -> None:
@@ -180,7 +188,7 @@ def carry_out(runner: Runner, batch: int, executor: Any, n_jobs: int | None) -> 
             check_outputs(simulator, study._goal)
             if ledger.log.path:
                 simulator._check_outside(ledger.log.path, "log")
-            runner.simulator = solver = Solver(simulator, study._inputs._labels)
+            runner.simulator = solver = Solver(simulator, [each.name for each in study._inputs._declared])
             runner.rounded = solver.rounding(study._inputs)
             ledger.note_solver(solver.fingerprint())
             executor = executor or stack.enter_context(ThreadPoolExecutor(n_workers()))
@@ -195,8 +203,10 @@ def carry_out(runner: Runner, batch: int, executor: Any, n_jobs: int | None) -> 
 
 
 def check_outputs(program: Program, goal: Goal) -> None:
-    output_index(tuple(program.outputs), goal.output)
-    goal.limits(tuple(program.outputs))
+    names = tuple(program.outputs)
+    for output in goal.named:
+        output_index(names, output)
+    goal.check_curves([name for name, each in program.outputs.items() if isinstance(each, Tabulated)], names)
 
 
 @contextmanager
@@ -219,7 +229,9 @@ def current_answer(study: Study) -> str:
 
 
 def in_words(record: Record) -> str:
-    return ", ".join(f"{key} {record[key]:.4g}" for key in ("best", "probability", "cv_error") if key in record)
+    return ", ".join(
+        f"{key} {record[key]:.4g}" for key in ("best", "probability", "hypervolume", "cv_error") if key in record
+    )
 
 
 def _counter(executor: Any, n_jobs: int | None, batch: int) -> Callable[[], int]:
@@ -257,4 +269,4 @@ def _result(runner: Runner) -> StudyResult:
     study._record(study.model._surrogate, account, True, start)
     if runner.tolerance is not None and not (runner.is_settled or study._is_known_within(runner.tolerance)):
         warn(f"The answer is not yet known within the tolerance of {runner.tolerance:g}. Allow more runs, and go on.")
-    return StudyResult(study.X, account.y, account.failed, study.model, study.history)
+    return StudyResult(study.X, account.y, account.failed, study.model, study.history, study.front)

@@ -1,14 +1,19 @@
-"""Reading a run's results: each is the whole of a number that this run wrote."""
+"""Reading a run's results: each is the whole of a number or of a curve that this run wrote."""
 
 import math
 import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, cast
 
+import numpy as np
+
+from .._curves.curve import Curve, check_take
+from .._tables.choice import select
+from .._tables.table import Dialect, read_table
+from .._utils.messages import listed
 from .processes import STDERR, STDOUT
-
-Output = tuple[str, re.Pattern[str]]  # the file, and the pattern
 
 MOST_READ = 200_000_000  # bytes from the end of a file
 TAIL = 400  # characters from the end of the output, that a failed run's cause holds
@@ -18,7 +23,64 @@ HEAD = re.compile(r"(?:\d\.?|\d[eEdDqQ][-+]?|(?<![\w-])-)\Z")  # of a number, wh
 DECIMAL_COMMA = re.compile(r"[-+]?\d+,(?:\d{3}(?!\d)|\d+(?![\d.,]))")  # or a mark of thousands
 
 
-def read_output(name: str, given: Any) -> Output:
+class Tabulated(NamedTuple):
+    """A curve in two columns of a table, or a field in three or four."""
+
+    file: str
+    at: tuple[str, ...]
+    column: str
+
+
+class Taken(NamedTuple):
+    """A number from another output, which is a curve."""
+
+    of: str
+    take: str
+    level: float | None
+
+
+Output = tuple[str, re.Pattern[str]] | Tabulated | Taken  # the first is a file and a pattern
+
+
+def read_outputs(given: Mapping[str, Any]) -> dict[str, Output]:
+    outputs = {str(name): _read_output(name, each) for name, each in given.items()}
+    for name, output in outputs.items():
+        if isinstance(output, Taken) and not isinstance(outputs.get(output.of), Tabulated):
+            curves = listed(repr(other) for other, each in outputs.items() if isinstance(each, Tabulated))
+            raise ValueError(f"Output {name!r} is taken of {output.of!r}, but the curves are: {curves or 'none'}.")
+    return outputs
+
+
+def as_keys(output: Output) -> Any:
+    """As the user could give it, which is also how a pickle holds it."""
+    return output._asdict() if isinstance(output, Tabulated | Taken) else output
+
+
+def _read_output(name: str, given: Any) -> Output:
+    keys = set(given) if isinstance(given, Mapping) else {"pattern"}
+    if "pattern" in keys and keys <= {"pattern", "file"}:
+        return _read_pattern(
+            name, (given.get("file", STDOUT), given["pattern"]) if isinstance(given, Mapping) else given
+        )
+    if {"of", "take"} <= keys <= {"of", "take", "level"}:
+        check_take(given["take"], given.get("level"))
+        return Taken(str(given["of"]), given["take"], given.get("level"))
+    if {"at", "column"} <= keys <= {"at", "column", "file"}:
+        at = given["at"] if isinstance(given["at"], list | tuple) else [given["at"]]
+        return Tabulated(_own_file(name, given.get("file", STDOUT)), tuple(map(str, at)), str(given["column"]))
+    raise ValueError(
+        f"Output {name!r} needs 'pattern' for a number, 'at' and 'column' for a curve, or 'of' and 'take' for a number "
+        f"from a curve. The first two may have a 'file'. It has {listed(map(repr, sorted(map(str, keys)))) or 'none'}."
+    )
+
+
+def _own_file(name: str, file: Any) -> str:
+    if not isinstance(file, str | os.PathLike) or Path(file).is_absolute() or ".." in Path(file).parts:
+        raise ValueError(f"The file of output {name!r} must lie in the run's own folder, or runs would share it.")
+    return os.fspath(file)
+
+
+def _read_pattern(name: str, given: Any) -> Output:
     try:
         file, pattern = (STDOUT, given) if isinstance(given, str | re.Pattern) else given
         compiled = pattern if isinstance(pattern, re.Pattern) else re.compile(pattern, re.MULTILINE)
@@ -27,9 +89,7 @@ def read_output(name: str, given: Any) -> Output:
         raise ValueError(f"Output {name!r} must be a regular expression, or a file and one: {error}.") from None
     if not compiled.groups:
         raise ValueError(f"The pattern of output {name!r} needs parentheses around the number, as in 'U2\\s+(\\S+)'.")
-    if Path(file).is_absolute() or ".." in Path(file).parts:
-        raise ValueError(f"The file of output {name!r} must lie in the run's own folder, or runs would share it.")
-    return file, compiled
+    return _own_file(name, file), compiled
 
 
 class Results:
@@ -37,23 +97,39 @@ class Results:
 
     def __init__(self, folder: Path, outputs: dict[str, Output]) -> None:
         self._folder, self._outputs = folder, outputs
-        self._before = {file: _end_of(folder / file) for file, _ in outputs.values() if (folder / file).is_file()}
+        files = [output[0] for output in outputs.values() if not isinstance(output, Taken)]
+        self._before = {file: _end_of(folder / file) for file in files if (folder / file).is_file()}
+        self._curves: dict[str, Curve] = {}
         for file in self._before:
             os.utime(folder / file, (0, 0))  # so any write shows, however coarse the file system's clock
 
-    def read(self, name: str) -> float:
-        """A `RuntimeError` says why there is no number."""
-        file, pattern = self._outputs[name]
-        path, where = self._folder / file, "its standard output" if file == STDOUT else file
+    def read(self, name: str) -> float | Curve:
+        """A `RuntimeError` says why there is no result."""
+        output = self._outputs[name]
+        if isinstance(output, Taken):
+            value = cast(Curve, self.read(output.of)).take(output.take, output.level)
+            if not math.isfinite(value):
+                raise RuntimeError(f"The curve {output.of!r} has no {output.take}, which {name!r} should be.")
+            return value
+        file, path = output[0], self._folder / output[0]
         if not path.is_file() or (file in self._before and not path.stat().st_mtime):
             raise RuntimeError(f"The program wrote no {file}, which should hold {name!r}.")
         text, old = _end_of(path), self._before.get(file, "")
         start = len(old) if text.startswith(old) and text != old else 0  # the solver has added to a given file
-        last = None
+        if not isinstance(output, Tabulated):
+            return self._number(name, *output, text, start)
+        if start:
+            raise RuntimeError(f"The program added to the given {file}, so {name!r} would hold rows of another run.")
+        if name not in self._curves:
+            self._curves[name] = _curve(name, output, path)
+        return self._curves[name]
+
+    def _number(self, name: str, file: str, pattern: re.Pattern[str], text: str, start: int) -> float:
+        where, last = "its standard output" if file == STDOUT else file, None
         for last in pattern.finditer(text):  # noqa: B007
             pass
         if last is None or last.end(1) <= start:
-            raise RuntimeError(f"The pattern of {name!r} matches nothing in {where}.{self._hint(name, text)}")
+            raise RuntimeError(f"The pattern of {name!r} matches nothing in {where}.{self._hint(file, pattern, text)}")
         found = _whole(last)
         if (value := read_number(found)) is None:
             raise RuntimeError(f"The pattern of {name!r} finds {found[:40]!r} in {where}, which is no finite number.")
@@ -65,8 +141,7 @@ class Results:
             )
         return value
 
-    def _hint(self, name: str, text: str) -> str:
-        file, pattern = self._outputs[name]
+    def _hint(self, file: str, pattern: re.Pattern[str], text: str) -> str:
         if file == STDOUT and pattern.search(_end_of(self._folder / STDERR)):
             return f" It does match in standard error, which is the file {STDERR}."
         if "\0" in text and pattern.search(text.replace("\0", "")):
@@ -74,6 +149,20 @@ class Results:
         if (self._folder / file).stat().st_size > MOST_READ:
             return f" Only the last {MOST_READ / 1e6:g} MB are read."
         return ""
+
+
+def _curve(name: str, output: Tabulated, path: Path) -> Curve:
+    try:
+        table = read_table(path, Dialect(), [each for each in (*output.at, output.column) if not each.isdecimal()])
+        at, values = select(table, output.at, "at"), select(table, [output.column], "column")
+        if len(values) > 1:
+            raise ValueError(f"{output.column!r} matches {len(values)} columns of {table.file}.")
+        numbers = table.numbers([*at, *values])
+        if (is_missing := ~np.isfinite(numbers).all(axis=1)).any():
+            raise ValueError(f"{table.file} lacks a finite number on line {listed(table.lines[is_missing])}.")
+        return Curve(numbers[:, :-1], numbers[:, -1])
+    except ValueError as error:
+        raise RuntimeError(f"The curve {name!r} cannot be read: {error}") from None
 
 
 def read_number(text: str) -> float | None:

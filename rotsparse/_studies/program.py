@@ -12,7 +12,7 @@ from .._utils.types import Record
 from .._utils.versioning import Versioned
 from .case import layout
 from .errors import SetupError
-from .outputs import read_output
+from .outputs import as_keys, read_outputs
 from .solver import Solver, by_name
 
 PathName = str | os.PathLike[str]
@@ -32,11 +32,14 @@ class Program(Versioned):
         A string is split as a shell would split it. `{name}` is filled in within each word.
     outputs : dict
         `{name: pattern}` for standard output, or `{name: (file, pattern)}`. The number is the first group of the
-        regular expression's last match. Fortran's exponents, such as `1.5D+03`, are read.
+        regular expression's last match. Fortran's exponents, such as `1.5D+03`, are read. A curve is a dict such as
+        `{"file": "wave.txt", "at": 1, "column": 2}`, whose columns go by name or by number from 1. A number from it
+        is one such as `{"of": "v", "take": "max"}`, with what `Curve.take` takes.
     templates : list of paths, optional
         Files or folders that are copied with `{name}` or `{name:.12e}` filled in. Other braces are left alone, and so
         is `${name}`. A bare `{name}` has as many digits as fit in 20 characters. An input that is used nowhere is an
-        error, and so is a format that would spoil its value.
+        error, and so is a format that would spoil its value. A field's values have spaces between them, or commas
+        with `{name:,}`, or line ends with `{name:lines}`.
     files : list of paths, optional
         Files or folders that are copied as they are. Like a template, each keeps its relative path, and also lies at
         the top of the run's folder.
@@ -81,7 +84,7 @@ class Program(Versioned):
             raise ValueError(f"keep must be one of {listed(map(repr, KEEP))}, got {keep!r}.")
         if not isinstance(outputs, Mapping) or not outputs:
             raise ValueError(f"outputs must be a dict such as {{'stress': 'stress = (\\S+)'}}, got {outputs!r}.")
-        self.outputs = {str(name): read_output(name, each) for name, each in outputs.items()}
+        self.outputs = read_outputs(outputs)
         given = {"template": _paths(templates), "file": _paths(files)}
         self.templates, self.files = (_existing(paths, kind) for kind, paths in given.items())
         relative = (path for paths in given.values() for path in paths if not path.anchor and ".." not in path.parts)
@@ -93,7 +96,7 @@ class Program(Versioned):
         solver, *arguments = self._words
         self.command = [_located(solver, layout([*self.files, *self.templates], self._places)), *arguments]
 
-    def __call__(self, x: Any) -> dict[str, float]:
+    def __call__(self, x: Any) -> dict[str, Any]:
         """Make one run, and return its outputs by name.
 
         `x` is a dict, or an array whose inputs are x0, x1 and so on.
@@ -111,9 +114,13 @@ class Program(Versioned):
             if path.resolve().is_relative_to(given.resolve()):
                 raise ValueError(f"The {what}, {path}, lies in {given}, which is copied into every run. Move it out.")
 
+    def _state(self) -> Record:
+        return vars(self) | {"outputs": {name: as_keys(output) for name, output in self.outputs.items()}}
+
     def _restore(self, state: Record) -> None:
         """Before format 4 every file lay at the top of a run's folder."""
         super()._restore({"_places": {}, "_words": state["command"]} | state)
+        self.outputs = read_outputs(self.outputs)
 
 
 def _read_command(command: Any) -> list[str]:

@@ -4,10 +4,12 @@ import math
 import pickle
 from collections.abc import Callable, Mapping
 from concurrent.futures import CancelledError
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from .._curves.curve import Curve
+from .._curves.outputs import UNNAMED
 from .._data.arguments import default_names
 from .._inputs.discrete import Categorical, Discrete
 from .._inputs.distribution import Inputs
@@ -17,7 +19,7 @@ from .._utils.messages import listed
 from .._utils.types import Array
 from .errors import MissingOutputs
 
-Result = float | list[float | None] | dict[str, float | None]  # with None for an output that is missing
+Result = float | list[float | None] | dict[str, float | Curve | None]  # with None for an output that is missing
 
 
 class Outcome(NamedTuple):
@@ -43,13 +45,29 @@ def cell(marginal: Marginal, value: float) -> Any:
 
 
 def rows_of(inputs: Inputs, X: Array) -> list[list[Any]]:
-    return [list(map(cell, inputs.marginals, row)) for row in X.tolist()]
+    """With a cell for each declared input. That of a field is a list of its values."""
+    columns = [
+        each.field.inverse_transform(X[:, each.variables]).tolist()
+        if each.field
+        else [cell(each.marginal, value) for value in X[:, each.variables.start].tolist()]
+        for each in inputs._declared
+    ]
+    return list(map(list, zip(*columns)))
+
+
+def points_of(inputs: Inputs, rows: list[list[Any]]) -> Array:
+    """The inverse of `rows_of`."""
+    if not rows:
+        return np.zeros((0, len(inputs.marginals)))
+    if inputs.fields:
+        rows = [[value for each in row for value in (each if np.ndim(each) else [each])] for row in rows]
+    return inputs._encoded(np.array(rows, object))
 
 
 def argument(inputs: Inputs, row: list[Any]) -> Any:
     """A dict if the inputs have names, and otherwise an array."""
     if inputs.names:
-        return dict(zip(inputs.names, row))
+        return {each.name: np.array(own) if each.field else own for each, own in zip(inputs._declared, row)}
     return np.array(row, float if all(type(each) in (int, float) for each in row) else object)
 
 
@@ -58,12 +76,14 @@ def read_points(inputs: Inputs, table: Any) -> Array:
     if isinstance(table, list | tuple) and table and all(hasattr(row, "keys") for row in table):
         return np.vstack([read_points(inputs, {name: [row[name]] for name in row.keys()}) for row in table])  # noqa: SIM118
     labels = list(table) if isinstance(table, Mapping) else labels_of(table)
-    if labels and inputs.names:
+    names = [each.name for each in inputs._declared]
+    if labels and inputs.names and (isinstance(table, Mapping) or not inputs.fields):
         columns = dict(zip(map(str, labels), table.values() if isinstance(table, Mapping) else columns_of(table)))
-        if sorted(columns) != sorted(inputs.names):
-            raise ValueError(f"The runs have the inputs {listed(columns)}, but the study has {listed(inputs.names)}.")
-        table = np.array([list(columns[name]) for name in inputs.names], dtype=object).T
-    X = inputs._encoded(table)
+        if sorted(columns) != sorted(names):
+            raise ValueError(f"The runs have the inputs {listed(columns)}, but the study has {listed(names)}.")
+        X = points_of(inputs, list(map(list, zip(*(columns[name] for name in names), strict=True))))
+    else:
+        X = inputs._encoded(table)
     if not np.isfinite(X).all():
         raise ValueError(f"An input is NaN or infinite in row {listed(np.flatnonzero(~np.isfinite(X).all(axis=1)))}.")
     return X
@@ -79,6 +99,10 @@ def read_results(y: Any) -> list[Result | None]:
 
 def as_result(value: Any) -> Result | None:
     """None if all its numbers are missing."""
+    value = {UNNAMED: value} if isinstance(value, Curve) else value
+    if isinstance(value, Mapping) and (curves := curves_in(dict(value))):
+        numbers_alone = as_result({str(name): 0 if name in curves else each for name, each in value.items()})
+        return cast(dict, numbers_alone) | curves
     is_named = hasattr(value, "keys") and all(isinstance(key, str) for key in value.keys())  # noqa: SIM118
     parts = [value[key] for key in value.keys()] if is_named else [value]  # noqa: SIM118
     if any(map(np.iscomplexobj, parts)):
@@ -88,14 +112,21 @@ def as_result(value: Any) -> Result | None:
     except (TypeError, ValueError):
         numbers = []
     if not numbers or any(each.ndim > (0 if is_named else 1) or not each.size for each in numbers):
-        raise ValueError(f"The simulator returned {value!r}, where a number, or a list or dict of them, is needed.")
+        raise ValueError(
+            f"The simulator returned {value!r}, where a number, or a list or dict of them, is needed. "
+            "Give an array under a name as a Curve."
+        )
     found = [each if math.isfinite(each) else None for each in np.hstack(numbers).tolist()]
     if not any(each is not None for each in found):
         return None
     return dict(zip(value.keys(), found)) if is_named else found if numbers[0].ndim else found[0]
 
 
-def numbers_of(result: Result) -> list[float | None]:
+def curves_in(result: Result | None) -> dict[str, Curve]:
+    return {name: each for name, each in result.items() if isinstance(each, Curve)} if isinstance(result, dict) else {}
+
+
+def numbers_of(result: Result) -> list[Any]:
     return list(result.values()) if isinstance(result, dict) else result if isinstance(result, list) else [result]
 
 
@@ -120,5 +151,6 @@ def output_names(result: Result) -> tuple[str, ...]:
 def are_alike(a: Result, b: Result) -> bool:
     """Whether they have the same outputs. Numbers without names may stand for as many with names."""
     if isinstance(a, dict) and isinstance(b, dict):
-        return a.keys() == b.keys()
-    return len(output_names(a)) == len(output_names(b))
+        is_curve = [{isinstance(each[name], Curve) for each in (a, b) if each.get(name) is not None} for name in a]
+        return a.keys() == b.keys() and all(len(kinds) < 2 for kinds in is_curve)
+    return not (curves_in(a) or curves_in(b)) and len(output_names(a)) == len(output_names(b))

@@ -3,11 +3,10 @@
 import numpy as np
 from scipy.special import ndtr
 
+from .._analysis.descent import differences
 from .._analysis.design import DesignSearch
-from .._analysis.goal import Chance, Goal
-from .._analysis.region import differences
-from .._estimators.surrogate import Surrogate
 from .._utils.types import Array
+from .request import NEVER, Request
 from .variance_reduction import of_emulator, picked
 
 HOPE, HOPEFUL = 2.0, 0.35  # standard deviations in the design's favour, and the share of the searches that take them
@@ -16,52 +15,45 @@ SURE = 1e-4  # of an output's spread: the least error that a limit is taken to h
 CLOSE = 0.02  # of an output's spread: a limit this near may bind at a neighbour
 
 
-def for_design(
-    surrogate: Surrogate,
-    goal: Goal,
-    n: int,
-    pool: Array | None,
-    pending: Array,
-    chance: Chance,
-    rng: np.random.Generator,
-) -> Array:
+def for_design(request: Request) -> Array:
     """They most reduce the variance of the least cost, in which each limit counts by the cost of moving it."""
-    search = DesignSearch(surrogate, goal, rng, -HOPE * (rng.random() < HOPEFUL), rough=True)
+    goal, n, pool, pending, rng = request.goal, request.n, request.pool, request.pending, request.rng
+    search = DesignSearch(request.surrogate, goal, rng, -HOPE * (rng.random() < HOPEFUL), rough=True)
     design, search.caution = search.best()[0], 0.0
     if goal.reliability:
         search.find_tails(design, int(rng.integers(2**31)), precise=False)
 
     def around(distance: float) -> Array:
         steps = distance * search.region.is_continuous * rng.standard_normal((NEIGHBOURS, len(design)))
-        return np.clip(design + steps, 0, 1)
+        return search.region.repaired(np.clip(design + steps, 0, 1), np.tile(design, (NEIGHBOURS, 1)))
 
     normals = [search.typical, *(tail.points for tail in search.tails.values())]
     references = [search.scenarios(around(NEAR), normal) for normal in normals]
-    outputs, stakes, reductions = (search.objective, *search.limits), _stakes(search, design, references), []
+    outputs, multipliers, reductions = (search.objective, *search.limits), _multipliers(search, design, references), []
     if pool is None:
         # A limit is worth a run even where the model is sure of it, since only a run can show the model wrong.
         stds = [search.std(j, X).mean() + SURE * (k > 0) for k, (j, X) in enumerate(zip(outputs, references))]
-        worth = np.multiply(stakes, stds)
+        worth = np.multiply(multipliers, stds)
         kept = np.flatnonzero(worth >= worth.max() / 10)
         wider = [search.scenarios(around(FURTHER), 1.2 * normals[k]) for k in kept]
         pool = np.vstack([*(references[k] for k in kept), *wider])
         pool = pool if len(pool) >= 2 * n else np.vstack([pool, search.scenarios(around(FURTHER), search.sample(n))])
-    pool = np.vstack([pending, pool])
-    for j, X, stake in zip(outputs, references, stakes):
+    polytope = search.region.polytope
+    pool = np.vstack([pending, polytope.completed(pool) if request.pool is None else pool])
+    for j, X, multiplier in zip(outputs, references, multipliers):
         predictive = search.predictive[j]
         wanted = predictive.at(X)
-        slopes = predictive.posterior.transform.inverse_slope(wanted.mean)[:, 0] / (surrogate.spread[j] or 1)
-        reductions.append(of_emulator(predictive, pool, wanted, stake * slopes / np.sqrt(len(X))))
-    return pool[picked(reductions, n, chance(pool), len(pending))]
+        slopes = predictive.slopes(wanted) / search.units[j]
+        reductions.append(of_emulator(predictive, pool, wanted, multiplier * slopes / np.sqrt(len(X))))
+    return pool[picked(reductions, n, request.chance(pool) + NEVER * ~polytope.holds(pool), len(pending))]
 
 
-def _stakes(search: DesignSearch, design: Array, references: list[Array]) -> list[float]:
+def _multipliers(search: DesignSearch, design: Array, references: list[Array]) -> list[float]:
     """How far the least cost moves with the objective, and then with each constrained output."""
-    free = np.intersect1d(search.chosen, np.flatnonzero(search.region.is_continuous))
-    terms, slopes = differences(search.terms, design[None], free)
+    terms, slopes = differences(search.terms, design[None], search.region.free)
     sizes = np.linalg.norm(slopes[0], axis=0) + 1e-3
-    stakes = [1.0]
+    multipliers = [1.0]
     for k, j in enumerate(search.limits, start=1):
         binds = ndtr((CLOSE - terms[0, k]) / (2 * search.std(j, references[k]).mean() + CLOSE))
-        stakes.append(float(binds**0.5 * min(sizes[0] / sizes[k], 100)))
-    return stakes
+        multipliers.append(float(binds**0.5 * min(sizes[0] / sizes[k], 100)))
+    return multipliers

@@ -41,7 +41,7 @@ class Solver:
         self._workers: dict[str, int] = {}  # that share the cores of the study's own machine, by its name
         self._placeholders()
 
-    def __call__(self, x: Any) -> dict[str, float]:
+    def __call__(self, x: Any) -> dict[str, Any]:
         if self._is_stopped():
             raise SetupError(f"The study has ended, or its workers do not share the folder {self.program.folder}.")
         folder, keep = self._new_folder("run-"), self.program.keep
@@ -67,7 +67,7 @@ class Solver:
 
     def rounding(self, inputs: Inputs) -> Callable[[list[Any]], list[Any]]:
         """The function from a run's row to what the solver gets of it. A format that would spoil it is refused."""
-        placeholders, columns = self._placeholders(), list(zip(self.names, inputs.marginals))
+        placeholders, columns = self._placeholders(), [(each.name, each.marginal) for each in inputs._declared]
         for name, marginal in columns:
             placeholders.check_distribution(name, marginal)
         rounded = {name for name, each in columns if not (isinstance(each, Discrete) or each.is_constant)}
@@ -75,7 +75,8 @@ class Solver:
 
     def fingerprint(self) -> Record:
         """What a log keeps of it. It holds digests, since a command may hold a password."""
-        patterns = {name: _digest((file, each.pattern)) for name, (file, each) in self.program.outputs.items()}
+        outputs = self.program.outputs.items()
+        patterns = {name: _digest(tuple(getattr(part, "pattern", part) for part in each)) for name, each in outputs}
         return {"command": _digest(self.program._words), "files": self.case.digests(), "patterns": patterns}
 
     def start(self, n_workers: int) -> None:
@@ -103,7 +104,7 @@ class Solver:
         except OSError as error:
             raise SetupError(f"No folder for a run can be made in {self.program.folder}: {error.strerror}.") from None
 
-    def _run(self, folder: Path, values: Mapping[str, Any]) -> dict[str, float]:
+    def _run(self, folder: Path, values: Mapping[str, Any]) -> dict[str, Any]:
         program, n_workers = self.program, self._workers.get(platform.node(), 1)
         threads = {"OMP_NUM_THREADS": str(max(cpu_count() // n_workers, 1))} if n_workers > 1 else {}
         try:
@@ -126,11 +127,12 @@ class Solver:
 
 def by_name(x: Any) -> dict[str, Any]:
     pairs = x.items() if hasattr(x, "items") else ((f"x{i}", value) for i, value in enumerate(x))
-    return {str(name): value.item() if isinstance(value, np.generic) else value for name, value in pairs}
+    return {str(name): each.tolist() if isinstance(each, np.generic | np.ndarray) else each for name, each in pairs}
 
 
-def _read(results: Results, names: Iterable[str]) -> dict[str, float]:
-    found, causes = dict.fromkeys(names, math.nan), []
+def _read(results: Results, names: Iterable[str]) -> dict[str, Any]:
+    found: dict[str, Any] = dict.fromkeys(names, math.nan)
+    causes = []
     for name in found:
         try:
             found[name] = results.read(name)

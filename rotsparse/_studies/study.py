@@ -1,14 +1,14 @@
 """A study that is asked for runs, and told their results."""
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from os import PathLike
 from time import perf_counter
 from typing import Any, Self
 
 import numpy as np
 
-from .._analysis.goal import ACCURACY, THRESHOLD, Goal
-from .._data.bounds import read_pair
+from .._analysis.goal import ACCURACY, FRONT, THRESHOLD, Goal
 from .._estimators.emulator import Emulator
 from .._estimators.surrogate import Surrogate, output_index
 from .._inputs.distribution import generator
@@ -16,12 +16,13 @@ from .._inputs.resolve import inputs_without_runs
 from .._utils.messages import check_integer, counted
 from .._utils.parallel import one_thread
 from .._utils.types import Array, Record
-from .answers import answer, uncertainty
-from .filling import FEWEST, design_size, farthest, first_runs, untried, without_repeats
+from .answers import answer, front_of, hypervolumes, uncertainty
+from .filling import FEWEST, covers, design_size, farthest, first_runs, untried, without_repeats
 from .learner import Learner
 from .ledger import Account, Ledger
-from .log import Log
-from .results import Result, argument, output_names, read_points, read_results, rows_of
+from .log import Log, described
+from .request import Request
+from .results import Result, argument, curves_in, numbers_of, output_names, read_points, read_results, rows_of
 from .suggest import MOST_RUNS, next_runs
 
 AHEAD = 0.1  # of the runs so far: so few more change a model too little to be worth a search for each
@@ -36,20 +37,22 @@ class Study:
     ----------
     inputs : list or dict of distributions, multivariate normal, or Inputs
         The inputs' distribution.
-    goal : {"accuracy", "threshold", "minimum", "maximum"}, default="accuracy"
-        What the runs are for.
+    goal : {"accuracy", "threshold", "minimum", "maximum"} or dict, default="accuracy"
+        What the runs are for. A dict such as `{"mass": "minimum", "stiffness": "maximum"}` asks for their Pareto front.
     threshold : float, optional
         For `goal="threshold"`: the value whose probability of being passed is wanted.
     output : int or str, default=0
         The one that the goal is about.
     constraints : dict, optional
-        `{output: (low, high)}`; either end may be None.
+        `{output: (low, high)}`; either end may be None. For a curve an end may also be a `Curve`.
     over : list of int or str, optional
         For design under uncertainty: the inputs to choose, as in `optimum`.
     reliability : float, optional
         The probability with which each constraint must hold.
     scatter : dict, optional
         For chosen inputs, the distribution of what manufacture adds to the chosen value.
+    input_constraints : list of str, optional
+        Linear rules that every run keeps to, such as "a + b + c == 1" or "inner <= outer".
     runs : tuple, optional
         Earlier runs, as `(X, y)`. They may lie outside the inputs' range. The log does not hold them.
     log : path, optional
@@ -84,26 +87,32 @@ class Study:
         self,
         inputs: Any,
         *,
-        goal: str = "accuracy",
+        goal: str | Mapping[int | str, str] = "accuracy",
         threshold: float | None = None,
         output: int | str = 0,
         constraints: Mapping[int | str, Any] | None = None,
         over: Iterable[int | str] | None = None,
         reliability: float | None = None,
         scatter: Mapping[int | str, Any] | None = None,
+        input_constraints: Iterable[str] | None = None,
         runs: Any = None,
         log: str | PathLike[str] | None = None,
         keep_runs: bool = False,
         random_state: Any = None,
     ) -> None:
         self._inputs = inputs_without_runs(inputs)
-        self._goal = Goal(goal, threshold, output, constraints, over, reliability, scatter)
+        self._goal = Goal(goal, threshold, output, constraints, over, reliability, scatter, input_constraints)
+        self._goal.check_can_guide_runs()
+        self._goal.region(self._inputs)  # which refuses rules that nothing satisfies
         self._seed = int(generator(random_state).integers(2**31))
-        self._learner, self._design_size = Learner(self._inputs, self._seed), design_size(self._inputs, None)
+        self._learner, self._design_size = (
+            Learner(self._inputs, self._goal, self._seed),
+            design_size(self._inputs, None),
+        )
         self._model: tuple[int, Emulator] | None = None  # with the number of runs that it has seen
         self._ahead, self._chosen_after = np.zeros((0, len(self._inputs.marginals))), (0, 0)  # fitted and failed runs
         self.history: list[Record] = []
-        opened = Log(log, self._about(), keep_runs)
+        opened = Log(log, {"inputs": described(self._inputs)} | self._goal.record(self._inputs), keep_runs)
         try:
             self._ledger = Ledger(self._inputs, self._goal, opened, runs)
             if isinstance(self._ledger.example, dict) or self._ledger.last_success is not None:
@@ -123,7 +132,7 @@ class Study:
     def tell(self, x: Any, y: Any) -> None:
         """Record a run, asked for or not; or a list of runs, with a list of their results.
 
-        A result is a number, a list or a dict, with NaN for an output that is missing; or None for a failed run.
+        A result is a number, a `Curve`, a list or a dict, with NaN for a missing output; or None for a failed run.
         """
         is_batch = np.ndim(x) == 2 or (isinstance(x, list | tuple) and all(hasattr(each, "keys") for each in x))
         rows = rows_of(self._inputs, read_points(self._inputs, x if is_batch else [x]))
@@ -159,14 +168,20 @@ class Study:
         return self._inputs._decoded(self._ledger.account().X)
 
     @property
-    def y(self) -> Array:
-        """Their results, of shape (runs,) or (runs, outputs), with NaN where one is missing."""
+    def y(self) -> Any:
+        """Their results, of shape (runs,) or (runs, outputs), with NaN where one is missing; or with curves, a dict."""
         return self._ledger.account().y
 
     @property
     def failed(self) -> Array:
         """A mask of the finished runs that lack an output which the goal needs."""
         return self._ledger.account().failed
+
+    @property
+    def front(self) -> Array | None:
+        """For an optimum or several objectives: the indices of the feasible runs that no other dominates."""
+        is_asked = self._goal.objectives and not self._goal.is_design
+        return front_of(self._inputs, self._goal, self._ledger.account()) if is_asked else None
 
     @property
     def pending(self) -> list[Any]:
@@ -188,27 +203,20 @@ class Study:
             f"Study(goal={self._goal.kind!r}: {len(failed)} told, {failed.sum()} failed, {len(self.pending)} under way)"
         )
 
-    def _about(self) -> Record:
-        """What a log must have been written for."""
-        goal, inputs = self._goal, self._inputs
-        limits = {str(name): read_pair(pair, "constraints") for name, pair in (goal.constraints or {}).items()}
-        about = {"inputs": inputs._state(), "goal": goal.kind, "threshold": goal.threshold, "output": goal.output}
-        if goal.is_design:
-            scatter = {str(i): marginal._state() for i, marginal in goal.scatters(inputs).items()}
-            about |= {"over": goal.chosen(inputs), "reliability": goal.reliability, "scatter": scatter}
-        return about | {"constraints": limits}
-
     def _check_outputs(self, result: Result | None) -> None:
         if result is not None:
             example = self._ledger.example
             names = output_names(example if isinstance(example, dict) else result)
-            output_index(names, self._goal.output)
-            self._goal.limits(names)
+            for output in self._goal.named:
+                output_index(names, output)
+            if None not in numbers_of(result):
+                self._goal.check_curves(curves_in(result), names)
+            for name, curve in curves_in(result).items():
+                self._goal.stand_in(name, curve)
 
     def _knows_outputs(self, account: Account) -> bool:
         """Earlier runs may lack the names that the goal uses, until the simulator's first result gives them."""
-        asked = [self._goal.output, *(self._goal.constraints or ())]
-        return all(name in account.names for name in asked if isinstance(name, str))
+        return all(name in account.names for name in self._goal.named if isinstance(name, str))
 
     def _argument(self, row: list[Any]) -> Any:
         return argument(self._inputs, row)
@@ -216,7 +224,13 @@ class Study:
     def _n_first_runs(self) -> int:
         """How many runs of the first design are still to be planned."""
         ledger = self._ledger
-        return max(self._design_size - ledger.n_earlier - len(ledger.planned) + len(ledger.abandoned), 0)
+        return max(self._design_size - self._n_covering - len(ledger.planned) + len(ledger.abandoned), 0)
+
+    @cached_property
+    def _n_covering(self) -> int:
+        """Earlier runs take the place of the first design only if they span the inputs' distribution."""
+        n = self._ledger.n_earlier
+        return n if n and (self._goal.rules or covers(self._inputs, self._ledger.account().X[:n])) else 0
 
     def _plan(self, n: int) -> list[int]:
         account, start, done = self._ledger.account(), perf_counter(), len(self._ledger.planned)
@@ -227,7 +241,8 @@ class Study:
             return self._ledger.plan(without_repeats(inputs, goal, X, taken, rng))
         surrogate = self._learner.learn(account)
         j = slice(None) if goal.kind == ACCURACY else output_index(account.names, goal.output)
-        if np.any(np.nanmax(account.Y[:, j], axis=0) > np.nanmin(account.Y[:, j], axis=0)):
+        varies = np.any(np.nanmax(account.Y[:, j], axis=0) > np.nanmin(account.Y[:, j], axis=0))
+        if varies and (goal.kind == ACCURACY or not account.failed.all()):
             X = self._next_runs(surrogate, account, n, rng)
         else:
             X = farthest(inputs, goal, n, taken, rng)
@@ -242,7 +257,9 @@ class Study:
             size = max(n, int(AHEAD * len(account.X)) if self._goal.kind in (ACCURACY, THRESHOLD) else 0)
             pool = untried(self._inputs, self._goal, np.vstack([account.X, account.pending]), rng)
             pool = pool if pool is not None and len(pool) >= size else None
-            self._ahead, self._chosen_after = next_runs(surrogate, self._goal, size, pool, rng, account.pending), news
+            pending = np.vstack([account.pending, self._learner.unseen])
+            self._ahead = next_runs(Request(surrogate, self._goal, size, pool, pending, rng, account.worked))
+            self._chosen_after = news
         X, self._ahead = np.split(self._ahead, [n])
         return X
 
@@ -251,12 +268,17 @@ class Study:
             found = answer(surrogate, self._goal, account, is_fresh)
         record = {"runs": len(account.X), "failures": int(account.failed.sum()), "refitted": is_fresh}
         self.history.append(record | found | {"seconds": perf_counter() - start})
+        if self._goal.kind == FRONT:
+            sizes = [each["runs"] for each in self.history]
+            for each, volume in zip(self.history, hypervolumes(self._inputs, self._goal, account, sizes)):
+                each["hypervolume"] = volume
 
     def _is_known_within(self, tolerance: float) -> bool:
         """First by the updated model, and then by one that is chosen afresh, which has held the newest runs out."""
         account = self._ledger.account()
         # The first design alone proves nothing: the model must also have been tried where it matters.
-        is_tried = len(account.X) >= self._design_size + FEWEST * (self._goal.kind != ACCURACY)
+        n_runs = len(account.X) - self._ledger.n_earlier + self._n_covering
+        is_tried = n_runs >= self._design_size + FEWEST * (self._goal.kind != ACCURACY)
         if not (is_tried and _can_fit(account) and self._knows_outputs(account)):
             return False
         with one_thread():

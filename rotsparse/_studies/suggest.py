@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._analysis.failures import chance_of_success
-from .._analysis.goal import ACCURACY, THRESHOLD, Goal
-from .._estimators.surrogate import Surrogate, output_index
+from .._analysis.goal import ACCURACY, FRONT, THRESHOLD, Goal
+from .._estimators.mapping import with_masks
 from .._estimators.unwrap import regressor_of
 from .._inputs.distribution import generator
+from .._inputs.polytope import Polytope
 from .._utils.messages import check_integer
 from .._utils.parallel import one_thread
 from .._utils.types import Array
 from .accuracy import POOL, for_accuracy, for_threshold
+from .hypervolume import for_front
 from .improvement import for_optimum
+from .request import Request
 from .robust import for_design
 
 MOST_RUNS = 2000
-CAUTION = 4.0  # the power of the chance of success. Where runs fail the model stays unsure, and would go back for ever
-HOPELESS = np.log(0.2)  # a chance of success at which no run is made
 
 
 def suggest_runs(
@@ -29,13 +29,14 @@ def suggest_runs(
     n: int,
     candidates: ArrayLike | None = None,
     *,
-    goal: str = "accuracy",
+    goal: str | Mapping[int | str, str] = "accuracy",
     threshold: float | None = None,
     output: int | str = 0,
     constraints: Mapping[int | str, Any] | None = None,
     over: Iterable[int | str] | None = None,
     reliability: float | None = None,
     scatter: Mapping[int | str, Any] | None = None,
+    input_constraints: Iterable[str] | None = None,
     random_state: Any = None,
 ) -> Array:
     """The next `n` runs, of shape (n, d), the most useful first.
@@ -50,8 +51,9 @@ def suggest_runs(
         How many runs.
     candidates : array-like of shape (rows, d), optional
         The runs are then distinct rows of these (of a random 8,192, if there are more).
-    goal : {"accuracy", "threshold", "minimum", "maximum"}, default="accuracy"
-        Accuracy is that of all outputs under the distribution. A minimum or maximum is Bayesian optimisation.
+    goal : {"accuracy", "threshold", "minimum", "maximum"} or dict, default="accuracy"
+        Accuracy is that of all outputs under the distribution. A minimum or maximum is Bayesian optimisation. A
+        dict such as `{"mass": "minimum", "stiffness": "maximum"}` asks for their Pareto front.
     threshold : float, optional
         For `goal="threshold"`: the value whose probability of being passed is wanted.
     output : int or str, default=0
@@ -60,6 +62,8 @@ def suggest_runs(
         `{output: (low, high)}`; either end may be None.
     over, reliability, scatter : optional
         For design under uncertainty, as in `optimum`. The runs then go near the limits that bind at the likely optimum.
+    input_constraints : list of str, optional
+        Linear rules that every run keeps to, such as "a + b + c == 1" or "inner <= outer".
     random_state : int, RandomState or Generator, optional
         Seeds the search. None is a fixed seed.
 
@@ -84,40 +88,33 @@ def suggest_runs(
     (3, 2)
     """
     regressor, rng = regressor_of(model), generator(random_state)
-    aim = Goal(goal, threshold, output, constraints, over, reliability, scatter)
-    surrogate: Surrogate = regressor._surrogate
+    aim = Goal(goal, threshold, output, constraints, over, reliability, scatter, input_constraints)
+    aim.check_can_guide_runs()
     check_integer("n", n, 1, MOST_RUNS)
-    output_index(surrogate.output_names, output)
-    if (goal != ACCURACY or constraints) and not surrogate.root.has_posterior:
+    for each in [objective.output for objective in aim.objectives] or [output]:
+        regressor._surrogate.index(each)
+    surrogate, constraints = with_masks(regressor._surrogate, constraints)
+    aim = Goal(goal, threshold, output, constraints, over, reliability, scatter, aim.rules)
+    if (aim.kind != ACCURACY or constraints) and not surrogate.root.has_posterior:
         raise ValueError("Goals and constraints need to know where the model is unsure: fit an Emulator.")
     pool = None
     if candidates is not None:
         pool = np.unique(regressor._read(candidates).astype(float), axis=0)
+        pool = pool[Polytope(surrogate.inputs, aim.rules).holds(pool)]
         if len(pool) < n:
-            raise ValueError(f"n={n} runs cannot be picked from {len(pool)} distinct candidates.")
+            within = " that keep to the input constraints" * bool(aim.rules)
+            raise ValueError(f"n={n} runs cannot be picked from {len(pool)} distinct candidates{within}.")
         pool = rng.permutation(pool)[: 2 * POOL]
-    return surrogate.inputs._decoded(next_runs(surrogate, aim, n, pool, rng))
+    pending = np.zeros((0, len(surrogate.inputs.marginals)))
+    return surrogate.inputs._decoded(next_runs(Request(surrogate, aim, n, pool, pending, rng)))
 
 
-def next_runs(
-    surrogate: Surrogate, goal: Goal, n: int, pool: Array | None, rng: np.random.Generator, pending: Array | None = None
-) -> Array:
-    """With codes for levels. `pending` are the runs under way."""
-    pending = np.zeros((0, len(surrogate.inputs.marginals))) if pending is None else pending
+def next_runs(request: Request) -> Array:
+    """With codes for levels."""
+    goal = request.goal
+    choose = {ACCURACY: for_accuracy, THRESHOLD: for_threshold, FRONT: for_front}.get(goal.kind, for_optimum)
     with one_thread():
-        success = chance_of_success(surrogate)
-        feasibility = (replace(goal, constraints=None, reliability=None) if goal.is_design else goal).feasibility(
-            surrogate
-        )
-
-        def chance(X: Array) -> Array:
-            works = success(X)
-            # An exact model's gains differ by so many decades that no power of the chance would outweigh them.
-            return feasibility(X) + CAUTION * works - 1e18 * (works < HOPELESS)
-
-        choose = (
-            for_design
-            if goal.is_design
-            else {ACCURACY: for_accuracy, THRESHOLD: for_threshold}.get(goal.kind, for_optimum)
-        )
-        return choose(surrogate, goal, n, pool, pending, chance, rng)
+        if goal.rules and request.pool is None and not goal.objectives:
+            pool = Polytope(request.surrogate.inputs, goal.rules).sample(POOL, request.rng)
+            request = replace(request, pool=pool)
+        return for_design(request) if goal.is_design else choose(request)

@@ -11,7 +11,8 @@ from .._inputs.marginal import Marginal
 from .._utils.messages import listed
 from .results import cell
 
-FORMAT = r"(?:[<>^=]?[-+ ]?#?(?P<width>\d{0,3})(?:\.\d{1,2})?[deEfFgGs]?)"
+FORMAT = r"(?:[<>^=]?[-+ ]?#?(?P<width>\d{0,3})(?:\.\d{1,2})?[deEfFgGs]?(?P<between>,| ?lines)?)"
+BETWEEN = {"": " ", ",": ", ", "lines": "\n"}  # the values of a field
 WIDEST = 20  # characters of a number that CalculiX and Abaqus read
 HARMLESS = 0.05  # the most that rounding may move a value: in its distribution function, or else as a share of itself
 SAME_LEVEL = 1e-3  # the relative rounding that leaves a discrete value what it was
@@ -40,8 +41,10 @@ class Placeholders:
                 * is_variable
             )
 
-    def received(self, name: str, value: float) -> float:
+    def received(self, name: str, value: Any) -> Any:
         """What the solver reads; from the finest format, if there are several."""
+        if isinstance(value, list):
+            return [self.received(name, each) for each in value]
         numbers = [float(_written(match, value)) for match in self._found[name].values()]
         return min(numbers, key=lambda number: abs(number - value))
 
@@ -73,7 +76,10 @@ def _pattern(names: Iterable[str]) -> re.Pattern[str]:
 
 
 def _written(match: re.Match[str], value: Any) -> str:
-    specification = match["format"] or ""
+    between = match["between"] or ""
+    if isinstance(value, list):
+        return BETWEEN[between.strip()].join(_written(match, each) for each in value)
+    specification = (match["format"] or "").removesuffix(between)
     if isinstance(value, float) and not specification:
         texts = (repr(value), *(f"{value:.{digits}g}" for digits in range(16, 12, -1)))
         return next(text for text in texts if len(text) <= WIDEST)

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._estimators.surrogate import Coverage, Surrogate
+from .._estimators.coverage import Coverage
+from .._estimators.surrogate import Surrogate
 from .._gp.process import MOST_INDUCING, GaussianProcess
 from .._stack.base_model import BaseModel
 from .._stack.stack import Stack

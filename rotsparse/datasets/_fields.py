@@ -1,11 +1,16 @@
 """Gaussian random fields on the unit interval."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
+from scipy.interpolate import CubicSpline
 
+from .._inputs.field import RandomField
 from .._utils.messages import check_integer, check_number
 from .._utils.types import Array
+
+CELLS, MOST_CELLS = 1000, 2000
 
 
 class KarhunenLoeve:
@@ -25,6 +30,7 @@ class KarhunenLoeve:
 
     See Also
     --------
+    rotsparse.RandomField : The same on any points, and as an input.
     elliptic : A problem whose coefficient is such a field.
 
     References
@@ -39,18 +45,24 @@ class KarhunenLoeve:
 
     def __init__(self, length: float, n_modes: int) -> None:
         check_number("length", length, 0, strict=True)
-        check_integer("n_modes", n_modes, 1)
+        check_integer("n_modes", n_modes, 1, MOST_CELLS // 2)
         self.length = length
-
-        # Mode k is a sine of frequency ω and phase arctan(length · ω); the boundary at 1 fixes ω.
-        def mismatch(omega: float, k: int) -> float:
-            return omega + 2 * np.arctan(length * omega) - k * np.pi
-
-        self._frequencies = np.array([brentq(mismatch, 0, k * np.pi, args=(k,)) for k in range(1, n_modes + 1)])
-        self.eigenvalues = 2 * length / (1 + (length * self._frequencies) ** 2)
+        self.eigenvalues, self._modes = _leading(length, n_modes)
 
     def modes(self, x: ArrayLike) -> Array:
         """√λ φ(x), of shape (n_modes, points): `ξ @ modes(x)` is the field for standard normal ξ."""
-        phases = np.arctan(self.length * self._frequencies)
-        amplitudes = np.sqrt(2 * self.eigenvalues / (1 + self.eigenvalues))
-        return amplitudes[:, None] * np.sin(np.outer(self._frequencies, np.asarray(x)) + phases[:, None])
+        return self._modes(np.ravel(x))
+
+
+@lru_cache(8)
+def _leading(length: float, n_modes: int) -> tuple[Array, CubicSpline]:
+    n = min(max(CELLS, 4 * n_modes), MOST_CELLS)
+    centres = (np.arange(n) + 0.5) / n
+    field = RandomField(centres, length, variance=1)
+    # Each eigenvalue of the cells also holds its share of the variance within them.
+    sizes = field.eigenvalues[:n_modes]
+    eigenvalues = sizes - 1 / (6 * length * n**2)
+    eigenvalues.flags.writeable = False
+    return eigenvalues, CubicSpline(
+        centres, field.inverse_transform(np.diag(np.sqrt(eigenvalues / sizes)) @ np.eye(n_modes, n)), axis=1
+    )

@@ -6,15 +6,18 @@ the axes. For a model of several outputs, `output` is an index or a name.
 
 from ._answers import distribution, predicted_vs_actual, sensitivities
 from ._calibration import measurements, posterior
-from ._decisions import cost_of_reliability, failure_boundary, progress
+from ._curves import bands, sensitivities_along, sensitivity_map
+from ._decisions import cost_of_reliability, failure_boundary, front, progress
 from ._structure import coefficient_decay, eigenvalues, input_weights, response
 
 __all__ = [
+    "bands",
     "coefficient_decay",
     "cost_of_reliability",
     "distribution",
     "eigenvalues",
     "failure_boundary",
+    "front",
     "input_weights",
     "measurements",
     "posterior",
@@ -22,4 +25,6 @@ __all__ = [
     "progress",
     "response",
     "sensitivities",
+    "sensitivities_along",
+    "sensitivity_map",
 ]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._analysis.calibration.result import CalibrationResult
+from .._inputs.distribution import generator, normal_design
 from .._utils.messages import check_integer
 from ._axes import axes, label
 
@@ -44,7 +45,7 @@ def posterior(result: CalibrationResult, *, max_inputs: int = 12, ax: Any = None
     check_integer("max_inputs", max_inputs, 1)
     inputs, free = result._prior, np.flatnonzero(result.free)
     shown = free[np.argsort(result.narrowing[free], kind="stable")][:max_inputs]
-    ax, prior = axes(ax), inputs._encoded(inputs.sample(20_000))
+    ax, prior = axes(ax), inputs._at_scores(normal_design(20_000, len(inputs.marginals), "lhs", generator(None)))
     for row, i in enumerate(shown):
         samples, levels = result.chains[result.names[i]].ravel(), getattr(inputs.marginals[i], "levels", None)
         ends = np.quantile([*np.quantile(prior[:, i], [0.001, 0.999]), samples.min(), samples.max()], [0, 1])

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._analysis.front import ParetoFront
 from .._analysis.optimum import optimum
 from .._chaos.rotation.frames import principal_axes
 from .._estimators.surrogate import output_index
@@ -16,7 +17,7 @@ CELLS = 100
 
 
 def progress(study: Any, *, ax: Any = None) -> Any:
-    """A study's best value, probability or error, against the number of runs.
+    """A study's best value, probability, hypervolume or error, against the number of runs.
 
     Parameters
     ----------
@@ -42,7 +43,8 @@ def progress(study: Any, *, ax: Any = None) -> Any:
     """
     if not hasattr(study, "history"):
         raise TypeError(f"Expected the result of run_study, got {type(study).__name__}.")
-    titles = {"best": "best value so far", "probability": "probability of the rarer side", "cv_error": "held-out error"}
+    titles = {"best": "best value so far", "probability": "probability of the rarer side", "hypervolume": "hypervolume"}
+    titles["cv_error"] = "held-out error"
     key = next(key for key in titles if key in study.history[-1])
     runs, values, refitted = np.array([[r["runs"], r[key], r["refitted"]] for r in study.history if key in r], float).T
     ax = axes(ax)
@@ -51,8 +53,51 @@ def progress(study: Any, *, ax: Any = None) -> Any:
     failures = np.flatnonzero(study.failed) + 1
     if len(failures):
         ax.plot(failures, 0 * failures + 0.02, "x", color="C3", transform=ax.get_xaxis_transform(), label="failed run")
-    ax.set(xlabel="runs", ylabel=titles[key], yscale="log" if key != "best" and values.any() else "linear")
+    ax.set(
+        xlabel="runs",
+        ylabel=titles[key],
+        yscale="log" if key in ("probability", "cv_error") and values.any() else "linear",
+    )
     ax.legend()
+    return ax
+
+
+def front(result: Any, *, ax: Any = None) -> Any:
+    """A Pareto front with the model's intervals. A third objective is shown by colour, and any further one is not.
+
+    Parameters
+    ----------
+    result : ParetoFront
+        As `pareto_front` gives it.
+    ax : matplotlib Axes, optional
+        None makes a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        What it drew on.
+
+    See Also
+    --------
+    rotsparse.pareto_front : Gives the result to draw.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).uniform(0, 1, (30, 1))
+    >>> model = AutoPCE().fit(X, np.c_[X**2, (1 - X) ** 2])
+    >>> ax = plots.front(pareto_front(model, {0: "minimum", 1: "minimum"}, n_points=5))
+    """
+    if not isinstance(result, ParetoFront):
+        raise TypeError(f"Expected the result of pareto_front, got {type(result).__name__}.")
+    ax, (x, y, *others) = axes(ax), result.y.T
+    titles = [f"{label(name)} ({way})" for name, way in result.objectives.items()]
+    if result.interval:
+        reach = np.abs(np.array(result.interval) - result.y)
+        ax.errorbar(x, y, reach[:, :, 1], reach[:, :, 0], fmt="none", color="0.7", linewidth=1, zorder=0)
+    dots = ax.scatter(x, y, s=18, c=others[0] if others else None)
+    if others:
+        ax.figure.colorbar(dots, ax=ax, label=titles[2])
+    ax.set(xlabel=titles[0], ylabel=titles[1])
     return ax
 
 

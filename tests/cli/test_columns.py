@@ -6,7 +6,7 @@ import pytest
 
 from rotsparse import SurrogateWarning
 from rotsparse._io.columns.dataset import assemble
-from rotsparse._io.tables.table import Dialect, read_table
+from rotsparse._tables.table import Dialect, read_table
 
 N = 36
 RNG, ROW = np.random.default_rng(2), np.arange(N)
@@ -49,7 +49,7 @@ NO_INPUTS = {
 }
 
 
-@pytest.mark.parametrize("name", NO_INPUTS)
+@pytest.mark.parametrize("name", sorted(set(NO_INPUTS) - {"k"}))
 def test_what_is_no_input_is_left_out_with_a_reason(chosen, name):
     data = chosen(RUNS.assign(**{name: NO_INPUTS[name]}))
     assert list(data.X) == ["a", "b"] and len(data.y) == N and f"Left out {name!r}: it " in data.notes[0]
@@ -63,7 +63,8 @@ def test_blocks_are_bookkeeping_only_beside_a_standard_order(chosen):
 @pytest.mark.parametrize("values", [280 + 10 * ROW, 21 + ROW, RNG.permutation(N) + 3, 101 - 3 * ROW])
 def test_an_evenly_stepped_input_is_no_run_number(chosen, values):
     frame = RUNS.assign(k=ROW + 1, T=values, y=RUNS["y"] + values / np.ptp(values))
-    assert list(chosen(frame).X) == ["a", "b", "T"]
+    with pytest.warns(UserWarning, match="Left out 'k': it looks like a run number"):
+        assert list(chosen(frame).X) == ["a", "b", "T"]
 
 
 def test_an_index_in_tenths_is_no_run_number(chosen):
@@ -71,7 +72,8 @@ def test_an_index_in_tenths_is_no_run_number(chosen):
 
 
 def test_a_count_is_no_input_for_following_a_sorted_target(chosen):
-    assert list(chosen(RUNS.assign(y=RNG.normal(size=N)).sort_values("y").assign(k=ROW)).X) == ["a", "b"]
+    with pytest.warns(UserWarning, match="Left out 'k'"):
+        assert list(chosen(RUNS.assign(y=RNG.normal(size=N)).sort_values("y").assign(k=ROW)).X) == ["a", "b"]
 
 
 @pytest.mark.parametrize(

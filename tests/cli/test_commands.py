@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import rotsparse as rs
 from rotsparse._io.columns.dataset import assemble
-from rotsparse._io.tables.table import Dialect, read_table
+from rotsparse._tables.table import Dialect, read_table
 
 X = pd.DataFrame(np.random.default_rng(0).uniform(1, 2, (40, 3)), columns=["x1", "x2", "x3"])
 RUNS = X.assign(Drag=X["x1"] ** 2 + X["x2"] / 2)
@@ -62,9 +62,9 @@ def test_an_input_with_integer_levels_is_kept(cli):
     assert "blades" in json.loads(cli(f"{FIT} --json").out)["features"]
 
 
-def test_another_result_among_the_inputs_gets_a_warning(cli):
+def test_another_result_among_the_inputs_is_refused(cli):
     RUNS.assign(Lift=X.sum(axis=1) + X["x1"] ** 2).to_csv("runs.csv")
-    assert "If it is a result" in cli(FIT).err
+    assert "'Lift' looks like another result" in cli(FIT, 2).err
 
 
 def test_failed_runs_are_named_or_dropped(cli):

@@ -267,9 +267,9 @@ def test_the_fidelity_is_no_input_and_predictions_are_for_the_highest(cli):
         ("design laws.toml -n 0 -o kept", "--runs"),
         ("design laws.toml -n 100000000 -o kept", "limit"),
         ("design runs.csv -n 5 -o kept", "runs.csv"),
-        ("design laws.toml -n 5 -o laws.toml", "would replace"),
+        ("design laws.toml -n 5 -o laws.toml", "cannot be written as .toml"),
         ("design laws.toml -n 5 -f h -o kept", "matches no input"),
-        ("fit runs.csv -t area --inputs laws.toml -o kept", "no distribution for 'cost'"),
+        ("fit runs.csv -t area --inputs laws.toml -o kept", "'cost' looks like another result"),
         (f"{FIT} --fidelity h --polynomial -o kept", "Leave out --polynomial"),
         (f"{FIT} --fidelity metal --emulator -o kept", "line 2, column 3 ('metal')"),
         (f"{FIT} --without-runs --emulator -o kept", "Leave out --emulator"),
@@ -287,7 +287,7 @@ def test_the_fidelity_is_no_input_and_predictions_are_for_the_highest(cli):
         ("optimum m.json --over depth -o kept", "no 'depth' for --over"),
         ("optimum m.json --constraint cost=:1 -o kept", "`rotsparse suggest`"),
         ("optimum m.json --constraint cost=5:4 -o kept", "low below high"),
-        ("export m.json -o kept", ".onnx or .c"),
+        ("export m.json -o kept", ".onnx, .c or .fmu"),
     ],
 )
 def test_a_mistake_gets_one_line_and_leaves_files_whole(cli, line, cause):

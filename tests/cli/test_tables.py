@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import rotsparse as rs
-from rotsparse._io.tables import sources
+from rotsparse._tables import sources
 
 RUNS = pd.DataFrame(np.random.default_rng(0).uniform(0, 1, (30, 2)), columns=["a", "b"]).eval("y = a + 2 * b")
 

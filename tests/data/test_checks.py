@@ -73,7 +73,7 @@ def test_runs_that_the_others_contradict_are_named_and_left_out(model, rows, val
     [
         np.random.default_rng(0).dirichlet([2, 3, 4, 5], 100),
         U[U[:, 0] < U[:, 1]],
-        np.column_stack([U[:100, :2], U[:100, 0] ** 2]),
+        np.column_stack([U[:100, :2].round(1), U[:100, 0].round(1) ** 2]),
     ],
     ids=["shares", "order", "derived"],
 )

@@ -23,16 +23,6 @@ FRAME = pd.DataFrame(X, columns=list("abc"))
 EVERY = pytest.mark.parametrize("regressor", [rs.AutoPCE, rs.Emulator, rs.RotatedSparsePCE])
 
 
-class Foreign:
-    """A data frame of another library."""
-
-    def __init__(self, frame):
-        self.columns, self.shape, self._frame = list(frame.columns), frame.shape, frame
-
-    def __getitem__(self, name):
-        return self._frame[name].to_numpy()
-
-
 def test_numbered_columns_are_matched_to_their_laws():
     frame = pd.DataFrame(X[:, :2] * [1, 2], columns=[20, 10])
     model = rs.AutoPCE(inputs={10: stats.norm(0, 2), 20: stats.norm()}).fit(frame, frame.sum(axis=1))
@@ -42,10 +32,11 @@ def test_numbered_columns_are_matched_to_their_laws():
 
 
 def test_any_data_frame_is_read_by_name():
-    model = rs.AutoPCE().fit(Foreign(FRAME), Y)
-    assert_allclose(model.predict(Foreign(FRAME)), Y)
+    foreign = pytest.importorskip("pyarrow").table
+    model = rs.AutoPCE().fit(foreign(FRAME), Y)
+    assert_allclose(model.predict(foreign(FRAME)), Y)
     with pytest.raises(ValueError, match="same order"):
-        model.predict(Foreign(FRAME[list("cab")]))
+        model.predict(foreign(FRAME[list("cab")]))
 
 
 def test_correlations_thresholds_and_gradients_go_by_name():

@@ -46,7 +46,7 @@ def assert_matches(predict, model, X):
     assert (np.abs(found - expected) <= 1e-8 * model._surrogate.spread).all()
 
 
-@pytest.mark.parametrize("fitted", models.ALL)
+@pytest.mark.parametrize("fitted", models.ALL + models.WITH_FIELDS)
 def test_an_export_matches_predict(exported, fitted):
     model, X = fitted()
     assert_matches(exported(model), model, X)
@@ -152,15 +152,16 @@ def test_threads_share_the_c_function(tmp_path):
 def test_a_search_exports_its_best(tmp_path):
     X = models.rotated()[1]
     search = GridSearchCV(rs.RotatedSparsePCE(n_rotations=0), {"degree": [1, 2]}, cv=2).fit(X, X[:, 0] ** 2 + X[:, 1])
-    rs.export(search, tmp_path / "search.onnx")
-    rs.export(search.best_estimator_, tmp_path / "best.onnx")
-    assert (tmp_path / "search.onnx").read_bytes() == (tmp_path / "best.onnx").read_bytes()
+    rs.export(search, path := tmp_path / "model.onnx")
+    of_search = path.read_bytes()
+    rs.export(search.best_estimator_, path)
+    assert path.read_bytes() == of_search
 
 
 def test_what_cannot_be_exported_is_refused_and_nothing_is_lost(tmp_path, monkeypatch):
     model, path = models.rotated()[0], tmp_path / "model.onnx"
     path.write_text("old")
-    with pytest.raises(ValueError, match=r"\.onnx or \.c, got 'model.json'"):
+    with pytest.raises(ValueError, match=r"\.onnx, \.c or \.fmu, got 'model.json'"):
         rs.export(model, tmp_path / "model.json")
     with pytest.raises(NotFittedError):
         rs.export(rs.AutoPCE(), path)

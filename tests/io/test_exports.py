@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from rotsparse import SurrogateWarning
-from rotsparse._io.tables.table import Dialect, read_table
+from rotsparse._tables.table import Dialect, read_table
 
 RUNS = pd.DataFrame(np.random.default_rng(1).uniform(1, 9, (12, 3)).round(3), columns=["gap", "speed", "lift"])
 PLAIN, SQUARE, ROUND = list(RUNS), ["gap [mm]", "speed [m/s]", "lift [N]"], ["gap (mm)", "speed (m/s)", "lift (N)"]

@@ -187,3 +187,74 @@ def test_a_band_surrounds_each_curve_and_no_box_clips_its_digits(opened, rng, wi
     card.locator("[type=range]").press("ArrowRight")
     boxes = settled(page).locator(".card input:not([type=range])")
     assert boxes.evaluate_all("boxes => boxes.map(box => box.scrollWidth <= box.clientWidth)") == [True, True]
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_a_report_opens_with_its_answers_and_its_curve_follows_the_inputs_after_back(browser, tmp_path, width):
+    model = models.linear_curve()[0]
+    page = browser.new_page(viewport={"width": width, "height": 800})
+    page.on("pageerror", lambda error: pytest.fail(str(error)))
+    (path := tmp_path / "report.html").write_text(with_answers(), "utf-8")
+    page.goto(path.as_uri())
+    assert page.locator("h2").all_inner_texts()[:2] == ["The probability that gap is above 1", "The Pareto front"]
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    before = settled(page).get_attribute("#whole .curve", "d")
+    page.fill("#input-0", "0.8")
+    page.fill("#input-1", "-0.4")
+    assert page.get_attribute("#whole .curve", "d") != before and prediction(page) == pytest.approx(1.3)
+    (tmp_path / "other.html").write_text("Another page")
+    page.goto((tmp_path / "other.html").as_uri())
+    page.go_back()
+    assert prediction(settled(page)) == pytest.approx(model.predict(point(page, 2))[0, 30])
+    page.close()
+
+
+@cache
+def with_answers():
+    model = models.linear_curve()[0]
+    front = rs.pareto_front(model, {"gap": "maximum", "v_0.5": "minimum"}, n_points=8)
+    return report.render(model, results=[rs.exceedance_probability(model.select_output("gap"), 1), front])
+
+
+def test_a_mesh_is_mapped_and_a_field_has_no_card_for_each_point(opened):
+    model = models.plate()[0]
+    page = opened(model)
+    assert page.is_visible("#whole canvas") and prediction(page) == pytest.approx(model.predict(point(page, 2))[0, 21])
+    assert opened(models.through_a_medium()[0]).locator(".card label").all_inner_texts() == ["load"]
+
+
+def test_the_band_is_given_in_numbers_and_widens_beyond_the_runs(opened):
+    model, X = models.two_fidelities()
+    page, widths = opened(model), []
+    for row in (X[0], np.array([3.0, 1.5])):
+        enter(page, model, row)
+        widths.append(np.ptp(np.array(re.findall(r"(?:from|to) (\S+)", page.inner_text("#error")), float)))
+    with pytest.warns(rs.SurrogateWarning, match="outside"):
+        expected = np.ptp(model.predict_interval([[3.0, 1.5]]))
+    assert widths[0] < widths[1] / 3 and 0.5 < widths[1] / expected < 2
+
+
+def test_the_panel_tells_of_levels_that_no_run_combines_and_steps_by_the_range(opened, rng):
+    X = pd.DataFrame({"gap": rng.uniform(-0.01, 0.01, 45), "a": list("ppq") * 15, "b": list("uvv") * 15})
+    model = rs.AutoPCE(cv=2).fit(X, 100 * X["gap"] + (X["a"] == "p") + 2 * (X["b"] == "u"))
+    page = opened(model)
+    page.fill("#input-0", "0")
+    page.press("#input-0", "ArrowUp")
+    assert 0 < float(page.input_value("#input-0")) <= 0.001
+    page.select_option("#input-1", label="q")
+    page.select_option("#input-2", label="u")
+    assert "no run combines a = q with b = u" in page.inner_text("#place")
+
+
+def test_every_output_is_within_reach_and_a_changed_input_stays_in_view(opened, rng):
+    X = rng.standard_normal((60, 22))
+    page = opened(rs.RotatedSparsePCE(degree=1, n_rotations=0, cv=2).fit(X, X + X[:, :1] * 1e-3), width=360)
+    target = page.locator("nav a", has_text="y11").first.get_attribute("href")
+    assert "x11" in page.locator(f"{target} ~ .scroll").first.inner_text()
+    page.select_option("#output", "21")
+    page.fill("#input-21", "1")
+    page.select_option("#output", "0")
+    assert page.is_visible("#input-21")
+    assert (
+        page.locator(".scroll tbody tr > :first-child").first.evaluate("c => getComputedStyle(c).position") == "sticky"
+    )

@@ -6,8 +6,8 @@ import openpyxl
 import pytest
 from numpy.testing import assert_array_equal
 
-from rotsparse._io.tables.cells import Notation
-from rotsparse._io.tables.table import Dialect, read_table
+from rotsparse._tables.cells import Notation
+from rotsparse._tables.table import Dialect, read_table
 
 NAMES = ["größe", "load", "y"]
 VALUES = np.array([[1.5, 0.001, 7], [-2.25, 1250.5, 8.5], [0.125, 3.5, -9.75], [4.5, 6.25, 0.5]])

@@ -12,6 +12,7 @@ from ..._utils.messages import check_flag
 from ..._utils.parallel import one_thread
 from ..._utils.types import Array
 from ..statistics.result import about
+from .curves import on_measured_grids
 from .diagnostics import issue_warnings
 from .discrepancy import check_identifiable, condition_places, with_discrepancy
 from .forward import Forward
@@ -33,6 +34,7 @@ def calibrate(
     *,
     conditions: Any = None,
     discrepancy: bool = False,
+    offset: Any = None,
     random_state: Any = None,
 ) -> CalibrationResult:
     """The inputs that explain measurements of the outputs. The prior is the model's distribution.
@@ -43,16 +45,19 @@ def calibrate(
     ----------
     model : fitted regressor, or a search around one
         The surrogate.
-    observed : array-like of shape (outputs,) or (experiments, outputs)
-        NaN marks a missing measurement. A data frame or a dict may name just the outputs that were measured.
+    observed : array-like of shape (outputs,) or (experiments, outputs), Curve, or dict
+        NaN marks a missing measurement. A data frame or a dict may name just the outputs that were measured. A curve
+        may be measured on a grid of its own, as a `Curve` or a list with one for each experiment.
     noise : float, array-like of shape (outputs,) or (outputs, outputs), dict, or "auto"
         The measurements' standard deviation, one for each output in `observed`, or their covariance. "auto" estimates
         it, which needs more measurements than the inputs can explain.
     conditions : dict or data frame, optional
         The inputs that were set, by name or index, each with one value or a value for each experiment.
     discrepancy : bool, default=False
-        Whether a Gaussian process over the conditions takes up what the simulator lacks. The posterior is then wider,
-        since the data cannot fully tell that from other values of the inputs.
+        Whether a Gaussian process over the conditions, and along any curve, takes up what the simulator lacks. The
+        posterior is then wider, since the data cannot fully tell that from other values of the inputs.
+    offset : scipy.stats distribution, optional
+        The prior of an unknown time by which the measured curves lag. It is found as a last input, named "offset".
     random_state : int, RandomState or Generator, optional
         Seeds the sampler. None is a fixed seed.
 
@@ -77,10 +82,11 @@ def calibrate(
     array([1. , 0.5])
     """
     surrogate, rng = surrogate_of(model), generator(random_state)
+    surrogate, observed, noise = on_measured_grids(surrogate, observed, noise, offset)
     measurements = read_measurements(surrogate, observed, noise, conditions)
     check_flag("discrepancy", discrepancy)
     if discrepancy:
-        check_identifiable(measurements)
+        check_identifiable(surrogate, measurements)
     facts, spread = about(surrogate, exact=False), surrogate.spread[measurements.outputs]
     with one_thread():
         forward = Forward(surrogate, measurements)
@@ -89,8 +95,8 @@ def calibrate(
             Likelihood(forward, replace(measurements, noise=None) if discrepancy else measurements, guess), rng
         )
         if discrepancy:
-            measurements, covariances = with_discrepancy(found, measurements, guess)
-            found = _sampled(Likelihood(forward, measurements, guess, covariances), rng)
+            measurements, covariance = with_discrepancy(found, measurements, guess)
+            found = _sampled(Likelihood(forward, measurements, guess, covariance), rng)
         for _ in range(REVISIONS if measurements.noise is None else 0):
             better = _shape_of_noise(found, guess)
             if np.ptp(np.log(better / found.likelihood.scale)) < np.log(1.5):

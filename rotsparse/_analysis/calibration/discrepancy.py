@@ -1,8 +1,8 @@
-"""What the simulator lacks, as a Gaussian process over the conditions.
+"""What the simulator lacks, as a Gaussian process over the conditions and along any curve.
 
-observed = model(conditions, unknowns) + δ(conditions) + noise. Each output has its own δ. Its size and length are
-averaged over their posterior, under the model made linear in the unknowns. The model is that of Kennedy and
-O'Hagan (J. R. Stat. Soc. B 63, 2001).
+observed = model(conditions, unknowns) + δ(conditions) + noise. Each number and each curve has its own δ. Its size and
+length are averaged over their posterior, under the model made linear in the unknowns. The model is that of Kennedy
+and O'Hagan (J. R. Stat. Soc. B 63, 2001).
 """
 
 from dataclasses import replace
@@ -11,6 +11,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
+from ..._curves.grids import even_axis
+from ..._estimators.surrogate import Surrogate
 from ..._gp.matern import matern_7_2
 from ..._utils.types import Array
 from .found import Found
@@ -19,12 +21,14 @@ from .measurements import Measurements
 
 MOST_MEASUREMENTS = 1000  # each step of the sampler multiplies by a matrix of this order
 LENGTHS = (0.15, 0.3, 0.6, 1.2, 2.4, 4.8)  # in ranges of the conditions
+SHORT_LENGTHS = (0.04, 0.08)  # which the many points of a curve can show too
 SIZES = np.geomspace(1e-3, 10, 28)  # standard deviations of δ, in those of the output over the runs
 NOISES = np.geomspace(1e-4, 1, 28)  # likewise, of a noise that is to be estimated
 
 
-def check_identifiable(measurements: Measurements) -> None:
-    if len(np.unique(np.nan_to_num(measurements.conditions), axis=0)) < 3:
+def check_identifiable(surrogate: Surrogate, measurements: Measurements) -> None:
+    is_along = any(len(outputs) > 2 for outputs, _ in _targets(surrogate, measurements))
+    if len(np.unique(np.nan_to_num(measurements.conditions), axis=0)) < 3 and not is_along:
         raise ValueError(
             "A discrepancy is a function of the conditions, so it needs experiments at three or more different ones. "
             "At a single one it could explain any data, and the posterior would be the prior."
@@ -36,8 +40,8 @@ def check_identifiable(measurements: Measurements) -> None:
         )
 
 
-def with_discrepancy(first: Found, measurements: Measurements, spread: Array) -> tuple[Measurements, list[Array]]:
-    """The measurements with their noise known, and for each output the covariance of δ between the experiments.
+def with_discrepancy(first: Found, measurements: Measurements, spread: Array) -> tuple[Measurements, Array]:
+    """The measurements with their noise known, and the covariance of δ between those that were made.
 
     `first` is a posterior without a discrepancy, about which the model is made linear.
     """
@@ -47,18 +51,38 @@ def with_discrepancy(first: Found, measurements: Measurements, spread: Array) ->
     values = forward(best + STEP * np.vstack([np.zeros(d), np.eye(d)]))
     slopes = (values[1:] - values[0]) / STEP
     residual = measurements.values - values[0] + np.tensordot(best, slopes, axes=1)
-    places = condition_places(first, measurements)
-    kernels = [matern_7_2(cdist(places, places) / length, 1.0) for length in LENGTHS]
-    noises, covariances = [], []
-    for j, (seen, unit) in enumerate(zip(measurements.seen.T, spread)):
-        given = measurements.noise
-        options = NOISES * unit if given is None else np.sqrt([given[j] if given.ndim == 1 else given[j, j]])
-        own = [kernel[np.ix_(seen, seen)] for kernel in kernels]
-        logs = [_log_evidence(kernel, slopes[:, seen, j].T, residual[seen, j], SIZES * unit, options) for kernel in own]
-        weights = softmax(logs)  # (lengths, sizes, noises)
-        covariances.append(np.tensordot(weights.sum(axis=2) @ (SIZES * unit) ** 2, kernels, axes=1))
-        noises.append(weights.sum(axis=(0, 1)) @ options**2)
-    return replace(measurements, noise=np.array(noises)) if measurements.noise is None else measurements, covariances
+    places, (rows, columns) = condition_places(first, measurements), np.nonzero(measurements.seen)
+    given = measurements.noise
+    noise = spread.copy() if given is None else np.sqrt(given if given.ndim == 1 else given.diagonal())
+    covariance = np.zeros((len(rows), len(rows)))
+    for outputs, along in _targets(forward.surrogate, measurements):
+        own = np.flatnonzero(np.isin(columns, outputs))
+        i, j = rows[own], columns[own]
+        points = np.hstack([places[i], along[np.searchsorted(outputs, j)]])
+        lengths = (*SHORT_LENGTHS, *LENGTHS) if along.size else LENGTHS
+        kernels = np.array([matern_7_2(cdist(points, points) / length, 1.0) for length in lengths])
+        # In units of each measurement's noise, or of what that is a multiple of.
+        unit = noise[j] if given is not None else np.full(len(j), spread[outputs].min())
+        sizes, levels = SIZES * spread[outputs].min(), NOISES if given is None else np.ones(1)
+        linear = (slopes[:, i, j] / unit).T, residual[i, j] / unit
+        weights = softmax([_log_evidence(kernel / np.outer(unit, unit), *linear, sizes, levels) for kernel in kernels])
+        covariance[np.ix_(own, own)] = np.tensordot(weights.sum(axis=2) @ sizes**2, kernels, axes=1)
+        noise[j] = unit * np.sqrt(weights.sum(axis=(0, 1)) @ levels**2)
+    return replace(measurements, noise=noise**2) if given is None else measurements, covariance
+
+
+def _targets(surrogate: Surrogate, measurements: Measurements) -> list[tuple[Array, Array]]:
+    """For each number and each curve, its places among the measured outputs; and their coordinates, from 0 to 1."""
+    grids, found = {span.name: span.at for span in surrogate.curves}, []
+    for name, columns in surrogate.targets.items():
+        outputs = np.flatnonzero(np.isin(measurements.outputs, columns))
+        along = np.zeros((1, 0))
+        if name in grids:
+            axis = even_axis(grids[name])
+            along = np.reshape(grids[name] if axis is None else axis, (len(columns), -1))
+        along = along[measurements.outputs[outputs] - columns[0]] / (np.ptp(along, axis=0).max(initial=0) or 1)
+        found += [(outputs, along)] if len(outputs) else []
+    return found
 
 
 def condition_places(found: Found, measurements: Measurements) -> Array:

@@ -93,7 +93,7 @@ class Forward:
 
         A stack's errors are even under its output transform, so in the user's units they depend on the value measured.
         """
-        surrogate, held, factors = self.surrogate, self.surrogate.held_out, np.ones_like(observed)
+        surrogate, held, factors = self.surrogate, self.surrogate.validation, np.ones_like(observed)
         if held is None:
             return np.diag(_stated_errors(surrogate)[self.outputs] * surrogate.spread[self.outputs]), factors
         errors = held.residual.copy()

@@ -3,8 +3,6 @@
 In coordinates that whiten the noise, the model's error is diagonal along a few axes, so no point needs a factorisation.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
@@ -23,11 +21,11 @@ STEP = 0.02  # of the differences, in standard deviations of the prior
 class Likelihood:
     """Of standard normal unknowns. An unknown noise takes one more, which sets its multiple of `guess`.
 
-    `discrepancy` adds to the noise: for each output, a covariance between the experiments.
+    `discrepancy` adds to the noise: a covariance between the measurements that were made.
     """
 
     def __init__(
-        self, forward: Forward, measurements: Measurements, guess: Array, discrepancy: Sequence[Array] = ()
+        self, forward: Forward, measurements: Measurements, guess: Array, discrepancy: Array | None = None
     ) -> None:
         self.forward, self.seen, self.observed = forward, measurements.seen, np.nan_to_num(measurements.values)
         self.estimates, self.count = measurements.noise is None, int(self.seen.sum())
@@ -42,8 +40,8 @@ class Likelihood:
         self.scale = np.sqrt(noise if noise.ndim == 1 else noise.diagonal())
         patterns, self._pattern = np.unique(self.seen, axis=0, return_inverse=True)
         self._roots = [cholesky(noise[np.ix_(p, p)], lower=True) for p in patterns if noise.ndim == 2]
-        self.has_discrepancy = len(discrepancy) > 0
-        if self.has_discrepancy:
+        self.has_discrepancy = discrepancy is not None
+        if discrepancy is not None:
             self._whitening = _joint_whitening(noise if noise.ndim == 2 else np.diag(noise), discrepancy, self.seen)
         relevance = variances.max(axis=0) / self.scale**2 * (1e4 if self.estimates else 1)
         self.gauges = forward.gauges(np.where(relevance > FAINT, relevance, 0))
@@ -108,10 +106,9 @@ class Likelihood:
         return axes.T, sizes**2
 
 
-def _joint_whitening(noise: Array, discrepancy: Sequence[Array], seen: Array) -> Array:
-    """The noise joins the outputs of one experiment, and the discrepancy the experiments of one output."""
+def _joint_whitening(noise: Array, discrepancy: Array, seen: Array) -> Array:
+    """The noise joins the outputs of one experiment."""
     rows, outputs = np.nonzero(seen)
-    covariance = (rows[:, None] == rows) * noise[np.ix_(outputs, outputs)]
-    covariance += (outputs[:, None] == outputs) * np.array(discrepancy)[outputs[:, None], rows[:, None], rows]
+    covariance = (rows[:, None] == rows) * noise[np.ix_(outputs, outputs)] + discrepancy
     covariance.flat[:: len(rows) + 1] *= 1 + 1e-10
     return solve_triangular(cholesky(covariance, lower=True), np.eye(len(rows)), lower=True).T

@@ -29,6 +29,8 @@ class CalibrationResult(Result):
         Whether the inputs' distribution was estimated from the runs.
     noise : ndarray of shape (outputs,)
         The measurements' standard deviation, as given or estimated.
+    curves : tuple
+        The measured curves. Each has its `name`, its coordinates `at`, and its `columns` among the outputs.
     names : tuple of str
         The names of the inputs.
     free : ndarray of bool
@@ -109,7 +111,7 @@ def result_of(
     X = np.resize(measurements.conditions, (len(u), len(inputs.marginals)))
     scores = prior._correlated(u)
     X[:, free] = prior._at_own_scores(scores)
-    samples, numbers = inputs._decoded(X), np.full(X.shape, np.nan)
+    samples, numbers = inputs._with_levels(X), np.full(X.shape, np.nan)
     words = [i for i, each in inputs._categorical.items() if any(isinstance(level, str) for level in each.levels)]
     numeric = np.delete(np.arange(X.shape[1]), words)
     numbers[:, numeric] = samples[:, numeric]
@@ -121,6 +123,7 @@ def result_of(
 
     chains = X[:, free].reshape(n_draws, n_chains, -1).swapaxes(0, 1)
     directions, narrowing = found.informed_directions()
+    facts["curves"] = surrogate.curves if len(measurements.outputs) == len(surrogate.output_names) else ()
     facts |= {"noise": found.noise, "output_names": tuple(surrogate.output_names[j] for j in measurements.outputs)}
     return CalibrationResult(
         **facts,

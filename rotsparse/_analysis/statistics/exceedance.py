@@ -15,6 +15,7 @@ from ..._utils.messages import check_fraction, listed
 from ..._utils.types import Array
 from .cautions import UNVISITED, warn_of_remote_threshold, warn_of_small_probability, warn_of_unvisited
 from .importance import WANTED, Function, rare_probability
+from .pointwise import DRAWN, Pointwise, is_field
 from .response import BUDGET, REPLICATES, Response, mean_and_error
 from .responses import responses_of
 from .result import Result, Table, about
@@ -43,6 +44,8 @@ class Exceedance(Result):
         Whether the inputs' distribution was estimated from the runs.
     noise : float, ndarray or None
         The standard deviation of the runs' scatter, where it is known. No statistic includes it.
+    curves : tuple
+        The model's curves. Each has its `name`, its coordinates `at`, and its `columns` among the outputs.
     threshold : float or ndarray
         As it was asked for. It is NaN for several limits together.
     probability : float or ndarray
@@ -51,6 +54,8 @@ class Exceedance(Result):
         That of the sampling alone.
     interval : (lower, upper) or None
         It also counts the model's own error, and is None only for a model that has no intervals.
+    below : bool
+        Whether it is that of values below the threshold.
 
     See Also
     --------
@@ -69,13 +74,14 @@ class Exceedance(Result):
     probability: Any
     standard_error: Any
     interval: Any = None
+    below: bool = False
 
     def _shown(self) -> tuple[list[tuple[str, ...]], list[str]]:
         """A probability has no more digits than its interval leaves certain, but at least two."""
         (header, *rows), notes = super()._shown()
         if self.interval is None:
             return [header, *rows], notes
-        probability, lower, upper = (np.ravel(each) for each in (self.probability, *self.interval))
+        probability, lower, upper = np.reshape([self.probability, *self.interval], (3, -1))[:, self._rows()]
         digits = np.clip(np.log10((probability + 1e-300) / (upper - lower + 1e-300)) + 2, 2, 6).astype(int)
         rounded = [
             tuple(f"{float(cell):.{n}g}" if name in ROUNDED else cell for name, cell in zip(header, row))
@@ -106,6 +112,7 @@ def exceedance_probability(
         The surrogate.
     threshold : float, array-like or dict
         With one output it may be a list. With several, it is one number, or one for each output in a list or by name.
+        A curve takes one number, or one for each point.
     below : bool, default=False
         Whether to give P(output < threshold) in place of P(output > threshold).
     confidence : float, optional
@@ -142,22 +149,48 @@ def exceedance_probability(
     if asked.ndim > 1 or not asked.size or not np.isfinite(asked).all() or asked.shape not in ((), shape):
         raise ValueError(f"threshold must be a finite number, or a list with one for each output; got {threshold!r}.")
     thresholds = np.broadcast_to(asked, shape).reshape(n_outputs, -1)
-    by_part = [
-        _exceedance(response, thresholds[part.outputs], below, generator(random_state))
-        for part, response in zip(surrogate.parts, responses_of(surrogate, for_tails=True))
-    ]
-    found = surrogate.gather(by_part, axis=1)
     confidence, sign = confidence_for(surrogate, confidence), -1 if below else 1
-    ends = _intervals(surrogate, thresholds, sign, found[:2], confidence, generator(random_state)) if confidence else ()
-    values, errors, exact, *interval = (each.reshape(shape)[()] for each in (*found, *ends))
-    warn_of_small_probability(surrogate, values)
+    by_name = dict(zip(surrogate.output_names, thresholds))
+
+    def of_piece(piece: Surrogate) -> Array:
+        own = np.array([by_name[name] for name in piece.output_names])
+        return (_of_field if is_field(piece) else _of_numbers)(piece, own, sign, confidence, random_state)
+
+    values, errors, exact, *interval = (each.reshape(shape)[()] for each in surrogate.by_piece(of_piece, axis=1))
     return Exceedance(
         threshold=thresholds.reshape(shape)[()],
         probability=values,
+        below=bool(below),
         standard_error=errors,
         interval=None if confidence is None else tuple(interval),
         **about(surrogate, exact),
     )
+
+
+def _of_numbers(surrogate: Surrogate, thresholds: Array, sign: int, confidence: float | None, seed: Any) -> Array:
+    """The probabilities, their sampling errors, whether they are exact, and any interval's ends."""
+    by_part = [
+        _exceedance(response, thresholds[part.outputs], sign < 0, generator(seed))
+        for part, response in zip(surrogate.parts, responses_of(surrogate, for_tails=True))
+    ]
+    found = surrogate.gather(by_part, axis=1)
+    ends = _intervals(surrogate, thresholds, sign, found[:2], confidence, generator(seed)) if confidence else ()
+    warn_of_small_probability(surrogate, found[0])
+    return np.array([*found, *ends])
+
+
+def _of_field(field: Surrogate, thresholds: Array, sign: int, confidence: float | None, seed: Any) -> Array:
+    """Likewise, from a plain sample. The interval allows for what that is too small to see."""
+
+    def statistic(values: Array, points: Array) -> Array:
+        return np.mean(sign * values > sign * thresholds[points, 0], axis=0)[None]
+
+    sample = Pointwise(field, seed)
+    shares, errors = sample.estimate(statistic)
+    if confidence is None:
+        return np.array([shares.T, errors.T, 0 * shares.T])
+    reach = sample.margin(statistic, errors, confidence) - np.log((1 - confidence) / 2) / DRAWN
+    return np.array([shares, errors, 0 * shares, *np.clip([shares - reach, shares + reach], 0, 1)]).swapaxes(1, 2)
 
 
 def tail_probability(
@@ -238,9 +271,12 @@ def _by_output(threshold: Any, surrogate: Surrogate) -> Array:
     keys, names = list(threshold.keys()) if hasattr(threshold, "keys") else [], surrogate.output_names
     if not any(isinstance(key, str) for key in keys) or (surrogate.is_vector and not isinstance(threshold, Mapping)):
         return np.array(threshold, dtype=float)
-    if sorted(map(str, keys)) != sorted(names):
-        raise ValueError(f"threshold names {listed(map(repr, keys))}, but the outputs are {listed(map(repr, names))}.")
-    return surrogate.shaped(np.array([threshold[name] for name in names], dtype=float))
+    if sorted(map(str, keys)) == sorted(names):
+        return surrogate.shaped(np.array([threshold[name] for name in names], dtype=float))
+    known = surrogate.targets
+    if sorted(map(str, keys)) != sorted(known):
+        raise ValueError(f"threshold names {listed(map(repr, keys))}, but the outputs are {listed(map(repr, known))}.")
+    return np.concatenate([np.broadcast_to(threshold[name], len(each)) for name, each in known.items()], dtype=float)
 
 
 def _exceedance(response: Response, thresholds: Array, below: bool, rng: np.random.Generator) -> Array:

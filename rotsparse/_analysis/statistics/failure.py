@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._data.bounds import read_pair
 from ..._data.transform import ENDLESS
-from ..._estimators.mapping import with_outputs
-from ..._estimators.surrogate import Surrogate, output_index
+from ..._estimators.mapping import with_masks, with_outputs
+from ..._estimators.surrogate import Surrogate
 from ..._estimators.unwrap import surrogate_of
 from ..._inputs.distribution import generator
 from ..._utils.parallel import one_thread
@@ -49,7 +49,8 @@ def failure_probability(
     model : fitted regressor, or a search around one
         The surrogate.
     limits : dict
-        `{output: (low, high)}`, by name or index. Either end may be None.
+        `{output: (low, high)}`, by name or index. Either end may be None. For a curve an end may also be an
+        array along it, or a `Curve`.
     confidence : float, optional
         That of the interval, which counts the model's own error. None is 0.9, for a model that has intervals.
     random_state : int, RandomState or Generator, optional
@@ -78,16 +79,14 @@ def failure_probability(
     0.3
     """
     surrogate, rng = surrogate_of(model), generator(random_state)
-    ends = read_limits(surrogate, limits)
+    ends = read_limits(*with_masks(surrogate, limits))
     confidence = confidence_for(surrogate, confidence)
-    if len(ends) > FEW_LIMITS:
-        ends = [_worst(surrogate, ends)]
     with one_thread():
         found = any_limit_probability(ends, rng)
         interval = _interval(ends, found, confidence, rng) if confidence else None
     warn_of_small_probability(surrogate, found[0])
     facts = about(surrogate, exact=False)
-    facts.update(output_names=("any limit",), noise=None)
+    facts.update(output_names=("any limit",), noise=None, curves=())
     return Exceedance(
         threshold=np.nan,
         probability=float(found[0]),
@@ -101,14 +100,14 @@ def read_limits(surrogate: Surrogate, limits: Any) -> list[Limit]:
     if not isinstance(limits, Mapping):
         raise ValueError(f"limits must be a dict such as {{'stress': (None, 250)}}, got {limits!r}.")
     ends = [
-        Limit(surrogate.only(output_index(surrogate.output_names, output)), sign, end)
+        Limit(surrogate.only(output), sign, end)
         for output, pair in limits.items()
         for sign, end in zip((-1, 1), read_pair(pair, "limits"))
         if abs(end) < ENDLESS
     ]
     if not ends:
         raise ValueError(f"limits must have at least one end that is a number, got {limits!r}.")
-    return ends
+    return ends if len(ends) <= FEW_LIMITS else [_worst(surrogate, ends)]
 
 
 def any_limit_probability(limits: list[Limit], rng: np.random.Generator) -> Array:
@@ -134,6 +133,7 @@ def _interval(limits: list[Limit], found: Array, confidence: float, rng: np.rand
         lambda X: np.max([limit.excess(p.draws(X)) for p, limit in zip(each, limits)], axis=0),
         outermost,
         float,
+        min(p.n_points for p in each),
     )
     if found[0] > 0.5:
         return 1 - probability_interval(worst, 0.0, -1, np.array([1 - found[0], found[1]]), confidence, rng)[0][::-1]

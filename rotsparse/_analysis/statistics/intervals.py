@@ -14,6 +14,7 @@ from ..._utils.types import Array
 from .response import Response, SampledResponse
 from .responses import response_of
 
+MOST_OUTPUTS = 10_000  # of which the draws of a pilot sample fill a gigabyte
 DRAWS = 16  # enough for a standard deviation, as Student's quantile allows for the rest
 
 
@@ -27,10 +28,15 @@ def margin(
     check_fraction("confidence", confidence)
     surrogate.check_has_intervals()
     has_folds = bool(surrogate.parts[0].folds)
-    n = surrogate.effective_folds if has_folds else DRAWS
+    n = n_estimates(surrogate)
 
     def of_draws(part: Part) -> Array:
-        draws = surrogate.draws(n, generator(None)) if part.mapped else part.posterior.draws(n, generator(None))
+        if len(part.outputs) > MOST_OUTPUTS:
+            raise ValueError(
+                f"These intervals take up to {MOST_OUTPUTS:,} outputs, and the model has {len(part.outputs):,}. Leave "
+                "out confidence, or choose some points with derive."
+            )
+        draws = (part.mapped or part.posterior).draws(n, generator(None))
         cost = n * part.function._cost if part.mapped else part.posterior.cost(n)
         response = SampledResponse(lambda X: draws(surrogate.indicators(X)).reshape(len(X), -1), surrogate.inputs, cost)
         estimates = statistic(response)
@@ -44,6 +50,10 @@ def margin(
     return half_width(np.hypot(error, other_error), n, confidence)
 
 
+def n_estimates(surrogate: Surrogate) -> int:
+    return surrogate.effective_folds if surrogate.parts[0].folds else DRAWS
+
+
 def half_width(standard_error: Array, n: float, confidence: float) -> Array:
     """Of Student's interval, for a standard error that comes from n estimates."""
     return stats.t.ppf((1 + confidence) / 2, n - 1) * standard_error
@@ -51,7 +61,7 @@ def half_width(standard_error: Array, n: float, confidence: float) -> Array:
 
 def luck_of_the_runs(surrogate: Surrogate) -> float:
     """1 / √runs where the inputs' distribution is estimated from them, and zero where it is declared."""
-    return surrogate.inputs.estimated / np.sqrt(surrogate.n_runs or len(surrogate.coverage.spots) or np.inf)
+    return surrogate.inputs.estimated / np.sqrt(surrogate.n_runs or len(surrogate.coverage.places) or np.inf)
 
 
 def luck_in_a_tail(surrogate: Surrogate, probability: float, confidence: float) -> Array:

@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..._chaos.basis.polynomials import Polynomials
+from ..._estimators.part import Part
 from ..._estimators.surrogate import Surrogate
 from ..._estimators.unwrap import surrogate_of
 from ..._inputs.distribution import generator
+from ..._utils.messages import check_fraction
 from ..._utils.types import Array
 from .cautions import warn_of_variance
-from .intervals import half_width, luck_of_the_runs, margin
+from .intervals import half_width, luck_of_the_runs, margin, n_estimates
+from .pointwise import Pointwise, is_field
 from .polynomial import PolynomialResponse
 from .response import Response, mean_and_error, share
 from .responses import responses_of
@@ -36,6 +39,8 @@ class Moments(Result):
         Whether the inputs' distribution was estimated from the runs.
     noise : float, ndarray or None
         The standard deviation of the runs' scatter, where it is known. No statistic includes it.
+    curves : tuple
+        The model's curves. Each has its `name`, its coordinates `at`, and its `columns` among the outputs.
     mean, variance, std : float, or ndarray of shape (outputs,)
         The first two moments, and the standard deviation.
     skewness, kurtosis : float, or ndarray of shape (outputs,)
@@ -117,25 +122,13 @@ def moments(model: Any, *, confidence: float | None = None, random_state: Any = 
     5.0
     """
     surrogate = surrogate_of(model)
-    (mean, variance, skewness, kurtosis), errors = _moments(
-        surrogate, responses_of(surrogate), random_state, shape=True
-    )
+    found = _moments(surrogate, responses_of(surrogate), random_state, shape=True)
+    (mean, variance, skewness, kurtosis), errors = found
     warn_of_variance(surrogate, variance)
     intervals: dict[str, Any] = {}
     if confidence is not None:
-        surrogate.check_has_intervals()
-        # What the model leaves unexplained blurs the mean, and may add to the variance.
+        for_mean, for_variance = _margins(surrogate, found, confidence, random_state)
         left = (surrogate.error * surrogate.spread) ** 2
-        n = surrogate.n_runs or len(surrogate.coverage.spots)
-        floor = np.hypot(errors[:2], np.sqrt([left / n, 4 * variance * left / n]))
-        of_model = margin(
-            surrogate,
-            lambda response: _of_part(response, generator(random_state), shape=False)[0, :2],
-            confidence,
-            floor,
-        )
-        of_sample = luck_of_the_runs(surrogate) * np.sqrt([variance, np.maximum(kurtosis - 1, 0) * variance**2])
-        for_mean, for_variance = np.hypot(of_model, half_width(of_sample, n, confidence))
         bounds = np.array([np.maximum(variance - for_variance, 0), variance + for_variance + left])
         pairs = {"mean": np.array([mean - for_mean, mean + for_mean]), "variance": bounds, "std": np.sqrt(bounds)}
         intervals = {f"{name}_interval": tuple(surrogate.shaped(pair, axis=1)) for name, pair in pairs.items()}
@@ -153,7 +146,42 @@ def variance_of(surrogate: Surrogate, responses: list[Response], random_state: A
 
 def _moments(surrogate: Surrogate, responses: list[Response], random_state: Any, shape: bool = False) -> Array:
     """Values and sampling errors, of shape (2, 4, outputs). Without `shape`, only two moments are of use."""
-    return surrogate.gather([_of_part(each, generator(random_state), shape) for each in responses], axis=2)
+
+    def of_part(part: Part, response: Response) -> Array:
+        if not (part.mapped and is_field(field := surrogate.subset(part.outputs))):
+            return _of_part(response, generator(random_state), shape)
+        found = Pointwise(field, random_state).estimate(_sample_moments)
+        if isinstance(response, PolynomialResponse) and _exact_mean_and_variance(response):
+            found[:, :2] = _of_part(response, generator(random_state), shape=False)[:, :2]
+        return found
+
+    return surrogate.gather(list(map(of_part, surrogate.parts, responses)), axis=2)
+
+
+def _margins(surrogate: Surrogate, found: Array, confidence: float, random_state: Any) -> Array:
+    """Of the mean and of the variance. What the model leaves unexplained blurs both."""
+    check_fraction("confidence", confidence)
+    surrogate.check_has_intervals()
+
+    def of_model(piece: Surrogate) -> Array:
+        none = np.zeros((2, len(piece.error)))
+        if is_field(piece):
+            return Pointwise(piece, random_state).margin(lambda Y, j: _sample_moments(Y, j)[:2], none, confidence)
+        return margin(piece, lambda r: _of_part(r, generator(random_state), shape=False)[0, :2], confidence, none)
+
+    (_, variance, _, kurtosis), errors = found
+    n, left = surrogate.n_runs or len(surrogate.coverage.places), (surrogate.error * surrogate.spread) ** 2
+    floor = np.hypot(errors[:2], np.sqrt([left / n, 4 * variance * left / n]))
+    of_sample = luck_of_the_runs(surrogate) * np.sqrt([variance, np.maximum(kurtosis - 1, 0) * variance**2])
+    others = half_width(floor, n_estimates(surrogate), confidence), half_width(of_sample, n, confidence)
+    return np.hypot.reduce([surrogate.by_piece(of_model, axis=1), *others])
+
+
+def _sample_moments(values: Array, points: Array) -> Array:
+    first = values[0]
+    moments = _weighted_moments(values - first, np.full(len(values), 1 / len(values)))
+    moments[0] += first
+    return moments
 
 
 def _of_part(response: Response, rng: np.random.Generator, shape: bool) -> Array:

@@ -25,18 +25,21 @@ DEGREE, MOST_TERMS, FITTED_POINTS = 4, 500, 4096
 def sampled_indices(response: Response, in_group: Array, rng: np.random.Generator) -> Array:
     """Saltelli's first-order and Jansen's total estimator, for the groups that are the rows of `in_group`.
 
-    A quadratic polynomial serves as a control variate: its variances are known, and its sampling error is subtracted.
+    They see only what a fitted polynomial leaves of the response. The polynomial's own variances are known, and its
+    covariances with that remainder need no pairs of points, and so get many more of them.
     """
-    control = _Control(response, rng)
-    exact = control.variances(in_group)
-    replicates = []
+    control, replicates = _Control(response, rng), []
     for scores in _scores(response, len(in_group) + 2, rng):
         A, B = (response.standardize(response.inputs._at_own_scores(each)) for each in scores)
         at_both = response.at_eta(np.vstack([B, A]) @ response.rotation)
-        sampled = _variances(response, at_both, _changes(response, A, B - A, in_group))
-        if exact is not None:
-            sampled += exact - _variances(response, *control.evaluated(*scores, in_group))
-        replicates.append(share(sampled[:2], sampled[2]))
+        changes = _changes(response, A, B - A, in_group)
+        if control.coef.size:
+            fitted, fitted_changes = control.evaluated(*scores, in_group)
+            variances = _variances(response, at_both - fitted, changes - fitted_changes)
+            variances += control.variances(in_group, len(A) * len(in_group), rng)
+        else:
+            variances = _variances(response, at_both, changes)
+        replicates.append(share(variances[:2], variances[2]))
     (first, total), errors = mean_and_error(replicates)
     total = np.clip(total, 0, 1)
     first = np.clip(first, 0, total)
@@ -68,10 +71,16 @@ class _Control:
         scores = normal_design(FITTED_POINTS, d, "sobol", rng)
         self.coef = least_squares(self.basis(ndtr(scores)), response.at_scores(scores))
 
-    def variances(self, in_group: Array) -> Array | None:
-        if not self.coef.size:
-            return None
-        whole, first, total = by_terms(self.response, self.coef, self.powers, in_group)
+    def variances(self, in_group: Array, n: int, rng: np.random.Generator) -> Array:
+        """Its own, plus twice its covariances with the remainder, from about n new points."""
+        n = 2 ** int(np.log2(min(n, MOST_ENTRIES / len(self.powers))))
+        scores = normal_design(n, self.powers.shape[1], "sobol", rng)
+        terms = self.basis(ndtr(scores))
+        missed = terms.T @ (self.response.at_scores(scores) - terms @ self.coef) / n
+        return self._by_terms(self.coef + missed, in_group) - self._by_terms(missed, in_group)
+
+    def _by_terms(self, coef: Array, in_group: Array) -> Array:
+        whole, first, total = by_terms(self.response, coef, self.powers, in_group)
         return np.array(np.broadcast_arrays(first, total, whole))
 
     def evaluated(self, A: Array, B: Array, in_group: Array) -> tuple[Array, Array]:

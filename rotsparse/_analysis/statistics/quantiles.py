@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._estimators.surrogate import Surrogate
 from ..._estimators.unwrap import surrogate_of
 from ..._inputs.distribution import generator
 from ..._utils.messages import check_fraction, warn
 from ..._utils.types import Array
+from .pointwise import Pointwise, is_field
 from .response import REPLICATES, Response, mean_and_error
 from .responses import responses_of
 from .result import Result, Table, about
@@ -18,6 +20,7 @@ from .tail_intervals import Plausible, quantile_interval
 from .tails import along_one_direction, exact_quantile
 
 REMOTE = 1e-6
+FEWEST_BEYOND = 10  # points of a sample, beyond a quantile that it is to give
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -36,6 +39,8 @@ class Quantiles(Result):
         Whether the inputs' distribution was estimated from the runs.
     noise : float, ndarray or None
         The standard deviation of the runs' scatter, where it is known. No statistic includes it.
+    curves : tuple
+        The model's curves. Each has its `name`, its coordinates `at`, and its `columns` among the outputs.
     levels : float or ndarray
         The probabilities that were asked for.
     values : float or ndarray
@@ -117,27 +122,50 @@ def quantiles(model: Any, levels: ArrayLike, *, confidence: float | None = None,
     surrogate, asked = surrogate_of(model), np.array(levels, dtype=float)
     if asked.ndim > 1 or not asked.size or not ((asked > 0) & (asked < 1)).all():
         raise ValueError(f"levels must be a number or a list of numbers between 0 and 1, got {levels!r}.")
-    responses = responses_of(surrogate, for_tails=True)
-    both = surrogate.gather([_quantiles(r, asked.ravel(), generator(random_state)) for r in responses], axis=1)
-    values, errors = map(surrogate.shaped, both.reshape(2, -1, *asked.shape))
-    interval = None
+    if confidence is not None:
+        check_fraction("confidence", confidence)
+    found = surrogate.by_piece(lambda piece: _of_piece(piece, asked.ravel(), confidence, random_state), axis=1)
+    values, errors, *ends = map(surrogate.shaped, found.reshape(len(found), -1, *asked.shape))
     if confidence is None and errors.any() and (rarest := np.minimum(asked, 1 - asked).min()) < REMOTE:
         warn(
             f"A design does not reach a tail of {rarest:.2g} unless it is aimed there, so that quantile rests on "
             "extrapolation. Pass a confidence, to see how far the model's error may move it."
         )
+    facts = about(surrogate, errors == 0)
+    return Quantiles(levels=asked, values=values, standard_error=errors, interval=tuple(ends) or None, **facts)
+
+
+def _of_piece(surrogate: Surrogate, levels: Array, confidence: float | None, random_state: Any) -> Array:
+    """The values, their sampling errors, and any interval's two ends, each of shape (outputs, levels)."""
+    if is_field(surrogate):
+        return _of_field(surrogate, levels, confidence, random_state)
+    responses = responses_of(surrogate, for_tails=True)
+    found = surrogate.gather([_quantiles(response, levels, generator(random_state)) for response in responses], axis=1)
+    if confidence is None:
+        return found
+    ends, rng = np.zeros_like(found), generator(random_state)
+    for j in range(found.shape[1]):
+        one = surrogate.only(j)
+        plausible = Plausible.of(one, rng)
+        for i, level in enumerate(levels):
+            ends[:, j, i] = quantile_interval(one, plausible, level, found[:, j, i], confidence, rng)
+    return np.concatenate([found, ends])
+
+
+def _of_field(field: Surrogate, levels: Array, confidence: float | None, random_state: Any) -> Array:
+    """A plain sample does not reach a rare level, so that is found for one point after another."""
+    sample = Pointwise(field, random_state)
+    if len(sample) * np.minimum(levels, 1 - levels).min() < FEWEST_BEYOND:
+        return np.hstack([_of_piece(field.only(j), levels, confidence, random_state) for j in range(len(field.error))])
+
+    def statistic(values: Array, points: Array) -> Array:
+        return np.quantile(np.ascontiguousarray(values.T), levels, axis=1, method="hazen")
+
+    values, errors = found = sample.estimate(statistic)
     if confidence is not None:
-        check_fraction("confidence", confidence)
-        ends, rng = np.zeros_like(both), generator(random_state)
-        for j in range(both.shape[1]):
-            one = surrogate.only(j)
-            plausible = Plausible.of(one, rng)
-            for i, level in enumerate(asked.ravel()):
-                ends[:, j, i] = quantile_interval(one, plausible, level, both[:, j, i], confidence, rng)
-        interval = tuple(map(surrogate.shaped, ends.reshape(2, -1, *asked.shape)))
-    return Quantiles(
-        levels=asked, values=values, standard_error=errors, interval=interval, **about(surrogate, errors == 0)
-    )
+        reach = sample.margin(statistic, errors, confidence)
+        found = np.array([values, errors, *np.clip([values - reach, values + reach], *field.bounds)])
+    return found.swapaxes(1, 2)
 
 
 def _quantiles(response: Response, levels: Array, rng: np.random.Generator) -> Array:

@@ -5,10 +5,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..._inputs.distribution import Inputs, generator, normal_design
+from ..._utils.linalg import batches
 from ..._utils.types import Array
 
 REPLICATES = 8  # independent scramblings, whose scatter gives the sampling error
 BUDGET = 6e8  # products that one question may spend on sampling: a few seconds
+PILOT = 512  # points that show how many outputs vary together; a large field gets as few as a quarter
+MOST_VALUES = 4_000_000  # at a time
 FEW_OUTPUTS = 8  # more are taken as their principal components
 
 
@@ -50,7 +53,9 @@ class Response:
 
     def dot(self, A: Array, B: Array) -> Array:
         """For each output, the sum over the rows of A · B, where both have the columns of `at_eta`."""
-        return np.sum((A.swapaxes(-1, -2) @ B @ self.mix) * self.mix, axis=-2)
+        products = A.swapaxes(-1, -2) @ B
+        blocks = batches(self.mix.shape[1], 1 + MOST_VALUES * len(self.mix) // (products.size or 1))
+        return np.concatenate([np.sum((products @ self.mix[:, b]) * self.mix[:, b], axis=-2) for b in blocks], axis=-1)
 
     def affordable(self, passes: float, most: int, whole_points: bool = True) -> int:
         """A number of points for each replicate, if each is evaluated `passes` times."""
@@ -70,8 +75,10 @@ class SampledResponse(Response):
     def __init__(self, function: Callable[[Array], Array], inputs: Inputs, cost: float, effort: float = 1.0) -> None:
         self.inputs, self._function, self._cost, self.effort = inputs, function, cost, effort
         self.rotation, self.reached = np.eye(self.dimension), np.arange(self.dimension)
-        pilot = function(inputs._at_scores(normal_design(512, self.dimension, "sobol", generator(None))))
-        self.offset = np.median(pilot, axis=0)
+        points = inputs._at_scores(normal_design(PILOT, self.dimension, "sobol", generator(None)))
+        self._at_once = 1 + MOST_VALUES // function(points[:1]).size
+        pilot = function(points[: max(PILOT // 4, self._at_once)])
+        self.offset = self._center = np.median(pilot, axis=0)
         # Flat as the pilot may find it, the function can still rise in a corner.
         self.unit = np.abs(pilot - self.offset).max(axis=0)
         self.unit[self.unit == 0] = 1
@@ -79,15 +86,17 @@ class SampledResponse(Response):
         if len(self.unit) > FEW_OUTPUTS:
             _, sizes, axes = np.linalg.svd((pilot - self.offset) / self.unit, full_matrices=False)
             self.mix = axes[: max(1, int(np.sum(sizes > 1e-6 * sizes[0])))]
+        self._to_columns = (self.mix / self.unit).T
 
     def standardize(self, X: Array) -> Array:
         return X
 
     def at_eta(self, eta: Array) -> Array:
-        return (self._function(eta) - self.offset) / self.unit @ self.mix.T
+        chunks = batches(len(eta), self._at_once)
+        return np.vstack([(self._function(eta[rows]) - self._center) @ self._to_columns for rows in chunks])
 
     def cost(self, whole_points: bool) -> float:
-        return self._cost + 3 * self.dimension + self.mix.size / 20
+        return self._cost + 3 * self.dimension + self._to_columns.size / 20
 
 
 def mean_and_error(replicates: Array | list) -> tuple[Array, Array]:

@@ -1,11 +1,11 @@
 """From a fitted model to the responses that the statistics work on."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..._chaos.expansion import Expansion
-from ..._estimators.affine import Affine
 from ..._estimators.mapped import Mapped
 from ..._estimators.surrogate import Surrogate
 from ..._inputs.distribution import Inputs
@@ -44,15 +44,16 @@ def response_of(function: Any, surrogate: Surrogate, for_tails: bool = False) ->
 
 
 def _of_affine_map(mapped: Mapped, surrogate: Surrogate, for_tails: bool) -> Response | None:
-    """Affine outputs of one polynomial keep its formulas."""
-    part, *others = mapped.source.parts
-    if others or mapped.before is not None or not isinstance(mapped.after, Affine):
+    """Affine outputs of one polynomial keep its formulas, and those of a sampled source cost no more than it does."""
+    source, affine = mapped.source, mapped.affine
+    if mapped.changes_nothing and len(source.parts) == 1:
+        return response_of(source.parts[0].function, surrogate, for_tails)
+    if mapped.before is not None or affine is None:
         return None
-    response = response_of(part.function, surrogate, for_tails)
-    if not isinstance(response, PolynomialResponse):
-        return None
-    mix = (response.mix * response.unit) @ mapped.after.matrix[:, mapped.kept]
-    response.offset, response.unit = mapped.outward(response.offset[None])[0], np.abs(mix).max(axis=0)
+    whole = replace(mapped, after=None, kept=np.arange(len(source.error)))
+    response = response_of(whole, surrogate, for_tails)
+    mix = (response.mix * response.unit) @ affine.matrix
+    response.offset, response.unit = affine(response.offset), np.abs(mix).max(axis=0)
     response.mix = mix / np.where(response.unit > 0, response.unit, 1)
     return response
 

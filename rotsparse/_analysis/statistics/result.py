@@ -1,17 +1,20 @@
 """Results that print as tables and convert to data frames."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
+from ..._curves.grids import cell_sizes
+from ..._curves.outputs import Span
 from ..._estimators.surrogate import Surrogate
 from ..._utils.markup import table
 from ..._utils.messages import counted, listed, require, warn
 from ..._utils.types import Array, Record
 
 MOST_ROWS = 30
+ALONG = 9  # points of a curve that are shown
 Table = tuple[str, Sequence[Any], dict[str, Array]]  # what the rows are, their labels, and the columns
 
 
@@ -21,6 +24,7 @@ class Result:
     exact: bool  # for the surrogate: nothing was sampled
     law_estimated: bool
     noise: Any = None  # the std of the runs' scatter, where it is known; no statistic includes it
+    curves: tuple[Span, ...] = ()
 
     def to_frame(self) -> Any:
         """A pandas data frame with every row."""
@@ -44,18 +48,29 @@ class Result:
     def _shown(self) -> tuple[list[tuple[str, ...]], list[str]]:
         """The rows as text, from the header on, and the notes below them."""
         heading, labels, columns = self._summary()
-        cells = [[heading, *map(str, labels[:MOST_ROWS])]]
-        cells += [[name, *map(self._cell, column[:MOST_ROWS])] for name, column in columns.items()]
-        more = [f"and {len(labels) - MOST_ROWS} more: see to_frame()"] if len(labels) > MOST_ROWS else []
+        rows = self._rows()
+        cells = [[heading, *(str(labels[i]) for i in rows)]]
+        cells += [[name, *map(self._cell, column[rows])] for name, column in columns.items()]
+        more = [f"and {len(labels) - len(rows)} more: see to_frame()"] if len(labels) > len(rows) else []
         distribution = (
             "an input distribution estimated from the runs" if self.law_estimated else "the declared input distribution"
         )
         return list(zip(*cells)), [*more, f"{self._how()}, under {distribution}.", *self._about_noise()]
 
+    def _rows(self) -> Array:
+        """Those that are shown: the first, and of a curve some from all along it."""
+        heading, labels, _ = self._summary()
+        is_shown = np.ones(len(labels), bool)
+        for span in self.curves if heading == "output" else ():
+            is_shown[span.columns] = False
+            is_shown[span.start + np.linspace(0, len(span.at) - 1, ALONG).round().astype(int)] = True
+        return np.flatnonzero(is_shown)[:MOST_ROWS]
+
     def _about_noise(self) -> list[str]:
         if self.noise is None:
             return ["Any noise in the runs is left out."]
         sizes = listed((f"{size:.3g}" for size in np.ravel(self.noise)), 3)
+        sizes = f"up to {np.max(self.noise):.3g}" if self.curves else sizes
         return [f"The noise in the runs, with a std of {sizes}, is left out."] if np.any(self.noise) else []
 
     def _how(self) -> str:
@@ -80,26 +95,32 @@ class Shares(Result):
     names: tuple[str, ...]
     variance: Any
 
-    @property
-    def _by_output(self) -> Array:
-        """The shares by which inputs are ranked, of shape (outputs, d)."""
-        return np.atleast_2d(_leading(self._table()[2]))
-
-    def _of_output(self, j: int) -> Self:
-        """The result for one output, if it has no intervals: every array starts with the axis of outputs."""
+    def _of_outputs(self, outputs: Array) -> Self:
+        """The result for one number or one curve, if it has no intervals: each array starts with the outputs."""
         if not np.ndim(self.variance):
             return self
-        own: dict[str, Any] = {name: value[j] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
-        return replace(self, output_names=(self.output_names[j],), **own)
+        which = outputs if len(outputs) > 1 else outputs[0]
+        own: dict[str, Any] = {name: each[which] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        curves = tuple(replace(span, start=0) for span in self.curves if span.start == outputs[0])
+        return replace(self, output_names=tuple(self.output_names[j] for j in outputs), curves=curves, **own)
+
+    def _by_target(self, targets: Iterable[Array]) -> Array:
+        """The shares by which inputs are ranked, with a row for each number and each curve."""
+        each = map(self._of_outputs, targets)
+        return np.array([own._aggregate(_leading(own._table()[2])) for own in each])
 
     def _aggregate(self, shares: Array) -> Array:
-        """Over the outputs, each by its variance."""
-        weights = np.atleast_1d(self.variance)
+        """Over the outputs, each by its variance; and along a curve, by the length that it stands for."""
+        weights = np.array(self.variance, ndmin=1)
+        for span in self.curves:
+            weights[span.columns] *= cell_sizes(span.at)
         return weights @ np.atleast_2d(shares) / (weights.sum() or 1.0)
 
     def _summary(self) -> Table:
         heading, labels, columns = self._table()
-        if np.ndim(self.variance):
+        if len(self.curves) == 1 and len(self.curves[0].at) == len(self.output_names):
+            heading = f"{heading} (for the whole of {self.curves[0].name})"
+        elif np.ndim(self.variance):
             heading = f"{heading} (over {len(self.output_names)} outputs, by variance)"
         columns = {name: self._aggregate(column) for name, column in columns.items()}
         order = np.argsort(-_leading(columns).round(12), kind="stable")
@@ -124,6 +145,7 @@ def about(surrogate: Surrogate, exact: Any) -> dict[str, Any]:
         )
     return {
         "output_names": surrogate.output_names,
+        "curves": surrogate.curves,
         "exact": bool(np.all(exact)),
         "law_estimated": surrogate.inputs.estimated,
         "noise": None if surrogate.noise is None else surrogate.shaped(surrogate.noise),

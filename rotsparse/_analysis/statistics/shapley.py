@@ -1,6 +1,7 @@
 """Shapley effects: each input's gain in explained variance, averaged over the orders of learning the inputs."""
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import permutations
 from typing import Any
 
@@ -16,6 +17,7 @@ from .polynomial import PolynomialResponse
 from .response import REPLICATES, Response, mean_and_error, share
 from .responses import responses_of
 from .result import Shares, Table, about
+from .sobol import membership
 from .variances import term_variances
 
 EVERY_ORDER = 7  # up to this many inputs, the linear part is averaged over all orders
@@ -35,6 +37,8 @@ class ShapleyEffects(Shares):
         Whether the inputs' distribution was estimated from the runs.
     noise : float, ndarray or None
         The standard deviation of the runs' scatter, where it is known. No statistic includes it.
+    curves : tuple
+        The model's curves. Each has its `name`, its coordinates `at`, and its `columns` among the outputs.
     names : tuple of str
         The names of the inputs, or of their groups.
     variance : float, or ndarray of shape (outputs,)
@@ -100,7 +104,9 @@ def shapley_effects(model: Any, *, random_state: Any = None) -> ShapleyEffects:
     """
     surrogate = surrogate_of(model)
     responses = responses_of(surrogate)
-    values, errors = surrogate.gather([_of_part(r, generator(random_state)) for r in responses], axis=2)
+    names, in_group = membership(None, surrogate.inputs)
+    measure = partial(_of_groups, in_group) if surrogate.inputs.fields or surrogate.inputs._mixtures else _of_part
+    values, errors = surrogate.gather([measure(r, generator(random_state)) for r in responses], axis=2)
     if errors.max() > 0.02:
         warn(
             f"The Shapley effects have sampling errors of up to {errors.max():.2f}. Read them with "
@@ -109,7 +115,7 @@ def shapley_effects(model: Any, *, random_state: Any = None) -> ShapleyEffects:
     return ShapleyEffects(
         values=surrogate.shaped(values.T),
         standard_error=surrogate.shaped(errors.T),
-        names=surrogate.inputs._labels,
+        names=names,
         variance=surrogate.shaped(variance_of(surrogate, responses, random_state)),
         **about(surrogate, errors == 0),
     )
@@ -135,6 +141,25 @@ def _of_part(response: Response, rng: np.random.Generator) -> Array:
         _linear(slope @ response.mix, correlation, rng) + _beyond_linear(response, slope, correlation, rng)
         for _ in range(REPLICATES)
     ]
+    return np.array(mean_and_error([share(each, each.sum(axis=0)) for each in replicates]))
+
+
+def _of_groups(in_group: Array, response: Response, rng: np.random.Generator) -> Array:
+    """Likewise, for fields and for mixtures. Goda's estimator walks from one point to another."""
+    (m, d), inputs = in_group.shape, response.inputs
+    replicates = np.zeros((REPLICATES, m, len(response.unit)))
+    for effects in replicates:
+        orders = list(permutations(range(m))) if m <= 3 else _orders(m, 8, rng)
+        n = response.affordable(len(orders) * (m + 2) / 4, most=2**11)
+        for order in orders:
+            sequence = np.concatenate([np.flatnonzero(in_group[g]) for g in order])
+            goal, point = np.split(normal_design(n, 2 * d, "sobol", rng), 2, axis=1)
+            at_goal, before = (response.at_scores(inputs._correlated(each, sequence)) for each in (goal, point))
+            for g in order:
+                point[:, in_group[g]] = goal[:, in_group[g]]
+                after = response.at_scores(inputs._correlated(point, sequence))
+                effects[g] += response.dot(at_goal - (before + after) / 2, after - before)
+                before = after
     return np.array(mean_and_error([share(each, each.sum(axis=0)) for each in replicates]))
 
 

@@ -35,6 +35,8 @@ class SobolIndices(Shares):
         Whether the inputs' distribution was estimated from the runs.
     noise : float, ndarray or None
         The standard deviation of the runs' scatter, where it is known. No statistic includes it.
+    curves : tuple
+        The model's curves. Each has its `name`, its coordinates `at`, and its `columns` among the outputs.
     names : tuple of str
         The names of the inputs, or of their groups.
     variance : float, or ndarray of shape (outputs,)
@@ -71,7 +73,7 @@ class SobolIndices(Shares):
 
     @property
     def aggregate_first(self) -> Array:
-        """Over the outputs, each weighted by its variance: meaningful where they share a unit."""
+        """For a curve as a whole; or over any outputs that share a unit, each weighted by its variance."""
         return self._aggregate(self.first)
 
     @property
@@ -136,7 +138,9 @@ def sobol_indices(
     _check_independent(surrogate.inputs)
     if second_order and groups is not None:
         raise ValueError("second_order is for single inputs. For two groups, add their union as a third group.")
-    names, in_group = _membership(groups, surrogate.inputs._labels)
+    if second_order and surrogate.inputs.fields:
+        raise ValueError("second_order is for single numbers. For a field and another input, add them as a group.")
+    names, in_group = membership(groups, surrogate.inputs)
     responses = responses_of(surrogate)
     values, errors = _indices(surrogate, responses, in_group, random_state)
     fields = dict(zip(("first", "total", "first_error", "total_error"), map(surrogate.shaped, [*values, *errors])))
@@ -201,8 +205,15 @@ def _check_independent(inputs: Inputs) -> None:
         )
 
 
-def _membership(groups: Any, labels: tuple[str, ...]) -> tuple[tuple[str, ...], Array]:
-    """The groups' names, and a mask of shape (groups, d)."""
+def membership(groups: Any, distribution: Inputs) -> tuple[tuple[str, ...], Array]:
+    """The groups' names, and a mask of shape (groups, d). A field is one input."""
+    labels = tuple(each.name for each in distribution._declared)
+    sizes = [each.variables.stop - each.variables.start for each in distribution._declared]
+    names, in_group = _of_inputs(groups, labels)
+    return names, in_group.repeat(sizes, axis=1)
+
+
+def _of_inputs(groups: Any, labels: tuple[str, ...]) -> tuple[tuple[str, ...], Array]:
     d = len(labels)
     if groups is None:
         return labels, np.eye(d, dtype=bool)

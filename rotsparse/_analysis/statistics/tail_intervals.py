@@ -22,7 +22,9 @@ from .support import NEAR, Region, progress_towards, unvisited_regions
 
 DRAWS = 200
 MOST_VALUES = 1_000_000  # of the draws of all outputs, at a time
-POINTS = 2000  # in each band of the sample
+POINTS, FEWEST_POINTS = 2000, 400  # in each band of the sample; fewer for long curves, whose draws take seconds
+MOST_DECODED = 200_000  # values of one draw in a band
+LEADING = 12  # draws, whose spread tells where the sample is to lean
 REACH = 2.0  # standard deviations: the sample leans towards where the response could be this much further out
 ENOUGH_HITS = 30
 GROWTH = 0.15  # the least with which intervals hold in the four-branch problem and on a cone, from 100 runs
@@ -40,6 +42,7 @@ class Plausible:
     draws: Callable[[Array], Array]  # of shape (rows, DRAWS)
     outermost: Callable[[Array, int], Array]  # for a sign: rises with how far that way the response could be
     rank_of: Callable[[float], float]  # a value of the output, in the units of `outermost`
+    n_points: int = POINTS
 
     @classmethod
     def of(cls, one: Surrogate, rng: np.random.Generator, threshold: float | None = None) -> "Plausible":
@@ -54,18 +57,19 @@ class Plausible:
                 lambda X, sign: sign * predictive.plausible(X, sign * REACH),
                 predictive.transformed,
             )
-        joint = one.draws(DRAWS, rng)
-        size = max(1, MOST_VALUES // (DRAWS * len(one.root.output_names)))
+        leading = _joint_draws(one, LEADING, rng)
 
-        def draws(X: Array) -> Array:
-            return np.vstack([joint(one.indicators(X[rows]))[:, 0] for rows in batches(len(X), size)])
+        def outermost(X: Array, sign: int) -> Array:
+            values = leading(X)
+            return sign * values.mean(axis=1) + REACH * values.std(axis=1, ddof=1)
 
-        return cls(one.inputs, one.values, draws, lambda X, sign: np.quantile(sign * draws(X), 0.975, axis=1), float)
+        n_points = int(np.clip(MOST_DECODED / one.width, FEWEST_POINTS, POINTS))
+        return cls(one.inputs, one.values, _joint_draws(one, DRAWS, rng), outermost, float, n_points)
 
     def sample(self, sign: int, rng: np.random.Generator, level: float, rarest: float) -> "TailSample":
         """Weighted points that reach into that tail."""
         d = len(self.inputs.marginals)
-        bands = strata(lambda u: self.outermost(self.inputs._at_scores(u), sign), d, POINTS, rng, level, rarest)
+        bands = strata(lambda u: self.outermost(self.inputs._at_scores(u), sign), d, self.n_points, rng, level, rarest)
         points, _, weights = joined(bands)
         X = self.inputs._at_scores(points)
         return TailSample(points, weights, sign * np.hstack([self.values(X), self.draws(X)]))
@@ -76,6 +80,11 @@ class TailSample:
     points: Array  # independent normal scores
     weights: Array
     values: Array  # the prediction and then the draws, times the tail's sign
+
+
+def _joint_draws(one: Surrogate, n: int, rng: np.random.Generator) -> Callable[[Array], Array]:
+    joint, size = one.draws(n, rng), max(1, MOST_VALUES // (n * one.width))
+    return lambda X: np.vstack([joint(one.indicators(X[rows]))[:, 0] for rows in batches(len(X), size)])
 
 
 def _cautious_draws(

@@ -1,13 +1,26 @@
 """`rotsparse calibrate`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from ..._utils.wording import in_command_words
 from ..console import check_destinations, collected_warnings, show, working
-from ..options import Decimal, Encoding, Fixed, Header, Json, ModelFile, OtherInputs, Quiet, Seed, Sheet
+from ..options import (
+    Decimal,
+    Encoding,
+    Fixed,
+    Header,
+    Json,
+    ModelFile,
+    OtherInputs,
+    Quiet,
+    Seed,
+    Sheet,
+    finite,
+    table_option,
+)
 
 
 def calibrate(
@@ -20,12 +33,19 @@ def calibrate(
         Option(metavar="S", help="The measurements' standard deviation; NAME=S for each target; or auto."),
     ],
     output: Annotated[
-        Path | None, Option("--output", "-o", metavar="SAMPLES.csv", help="Also write the samples of the inputs.")
+        Path | None, table_option("--output", "-o", metavar="SAMPLES.csv", help="Also write the samples of the inputs.")
     ] = None,
     discrepancy: Annotated[
         bool,
         Option("--discrepancy", help="Let a Gaussian process over the conditions take up what the simulator lacks."),
     ] = False,
+    along: Annotated[
+        str | None, Option(metavar="COLUMN", help="The time or frequency, if the table holds measured curves.")
+    ] = None,
+    offset: Annotated[
+        float | None,
+        Option(metavar="STD", parser=finite, help="Also find by how much they lag, under this normal prior."),
+    ] = None,
     fixed: Fixed = None,
     other_inputs: OtherInputs = None,
     seed: Seed = 0,
@@ -45,10 +65,12 @@ def calibrate(
     Example:
       rotsparse calibrate model.json observed.csv --noise 0.5 -o samples.csv
     """
+    from scipy import stats
+
     from ... import calibrate as infer
     from ..._io.columns.matching import read_table_of
-    from ..._io.columns.observations import as_record, read_experiments
-    from ..._io.tables.table import Dialect
+    from ..._io.columns.observations import as_record, read_experiments, read_measured_curves
+    from ..._tables.table import Dialect
     from ..._utils.messages import listed
     from ..plans import by_name, deliver
     from ..questions import loaded, read_noise
@@ -56,14 +78,19 @@ def calibrate(
     check_destinations([output], [model, observed])
     with collected_warnings():
         fitted = loaded(model, other_inputs, fixed)
-        targets = fitted._surrogate.output_names
+        targets = list(fitted._surrogate.targets if along else fitted._surrogate.output_names)
         table = read_table_of(targets, observed, Dialect(encoding, decimal, header, sheet))
-        measured, conditions = read_experiments(fitted._surrogate, table)
+        measured, conditions = (
+            (read_measured_curves(fitted._surrogate, table, along), None)
+            if along
+            else read_experiments(fitted._surrogate, table)
+        )
+        asked: dict[str, Any] = {"conditions": conditions, "discrepancy": discrepancy, "random_state": seed}
         scatter = read_noise(noise, targets, list(measured))
         with working("Sampling the inputs", quiet):
-            found = infer(fitted, measured, scatter, conditions=conditions, discrepancy=discrepancy, random_state=seed)
+            found = infer(fitted, measured, scatter, offset=None if offset is None else stats.norm(0, offset), **asked)
         if output:
-            deliver(by_name(found.samples, fitted.inputs_, found.names), output, as_json=False)
+            deliver(by_name(found.samples, found._prior, found.names), output, as_json=False)
         levels = listed(f"{name} {std:.3g}" for name, std in zip(found.output_names, found.noise))
         show(
             as_record(found),

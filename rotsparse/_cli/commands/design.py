@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..console import check_destinations, collected_warnings, working
-from ..options import Count, Json, Names, Quiet, Seed, TableOut
+from ..options import Count, Json, Names, Quiet, Rules, Seed, TableOut
 
 
 class Method(StrEnum):
@@ -30,6 +30,7 @@ def design(
             help="The inputs, such as x1,x2,x3, if the distributions use wildcards.",
         ),
     ] = None,
+    rules: Rules = None,
     seed: Seed = 0,
     quiet: Quiet = False,
     as_json: Json = False,
@@ -49,7 +50,7 @@ def design(
       high = 40
     """
     from ..._io.distributions import read_distributions
-    from ..._io.tables.table import MAX_CELLS
+    from ..._tables.table import MAX_CELLS
     from ..plans import by_name, deliver
 
     check_destinations([output], [file])
@@ -62,10 +63,10 @@ def design(
             )
         names = [name.strip() for each in features or () for name in _split(each, declared.sections)]
         inputs = declared.of(list(dict.fromkeys(names or declared.sections)))
-        if n * len(inputs.marginals) > MAX_CELLS:
+        if n * inputs._width > MAX_CELLS:
             raise ValueError(f"{n:,} runs pass the limit of {MAX_CELLS:,} cells in a table. Ask for fewer.")
         with working("Designing", quiet):
-            columns = by_name(inputs.sample(n, method=method.value, random_state=seed), inputs)
+            columns = by_name(inputs.sample(n, method=method.value, input_constraints=rules, random_state=seed), inputs)
         deliver(columns, output, as_json)
 
 

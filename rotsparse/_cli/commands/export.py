@@ -11,14 +11,14 @@ from ..options import Json, ModelFile, Quiet
 
 def export(
     model: ModelFile,
-    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="Its suffix, .onnx or .c, sets the format.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="Its suffix is .onnx, .c or .fmu.")],
     target: Annotated[
         str | None, Option("--target", "-t", metavar="NAME", help="Export this target alone. Default: all.")
     ] = None,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
-    """Write a model as ONNX or C, to run without rotsparse.
+    """Write a model as ONNX, C or an FMU, to run without rotsparse.
 
     It prints the order of the inputs and the targets, and the numbers that stand for levels.
 
@@ -29,16 +29,16 @@ def export(
     from ... import export as write
     from ... import load
     from ..._utils.messages import listed
-    from ..questions import goal_target
+    from ..questions import goal_target, target_names
 
     check_destinations([output], [model])
     with collected_warnings():
         fitted = load(model)
         if target:
-            fitted = fitted.select_output(goal_target(target, fitted._surrogate.output_names))
+            fitted = fitted.select_output(goal_target(target, target_names(fitted)))
         with working("Exporting", quiet):
             write(fitted, output)
-        inputs, targets = fitted.inputs_, fitted._surrogate.output_names
+        inputs, targets = fitted.inputs_._flat, fitted._surrogate.output_names
         levels = {inputs._labels[i]: list(marginal.levels) for i, marginal in inputs._categorical.items()}
         lines = [
             f"Inputs ({len(inputs._labels)}): {listed(inputs._labels, 100)}",

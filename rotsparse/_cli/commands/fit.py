@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from ..console import check_destinations, collected_warnings, show, warnings_at_once, working
+from ..console import check_destinations, check_names, collected_warnings, show, warnings_at_once, working
 from ..options import Decimal, Encoding, Header, Json, Names, Quiet, Seed, Sheet, read_range
 
 
@@ -26,6 +26,9 @@ def fit(
     ignore: Annotated[Names, Option(metavar="NAME", help="A column to leave out altogether.")] = None,
     groups: Annotated[
         str | None, Option(metavar="COLUMN", help="Runs that share its value are held out together. It is no input.")
+    ] = None,
+    along: Annotated[
+        str | None, Option(metavar="COLUMN", help="The time or frequency, in a table with a row for each run and time.")
     ] = None,
     outputs: Annotated[
         Path | None, Option(metavar="OUTPUTS.csv", help="A second table, which holds the targets.")
@@ -76,14 +79,16 @@ def fit(
     """
     from ... import AutoPCE, Emulator, save
     from ..._analysis.statistics.sensitivity import sensitivity
+    from ..._io.columns.curves import read_long, with_wide_curves
     from ..._io.columns.dataset import assemble
     from ..._io.columns.matching import failed_points
     from ..._io.distributions import read_distributions
-    from ..._io.tables.table import Dialect, read_table
+    from ..._tables.table import Dialect, read_table
     from ..._utils.disk import write_atomically
     from ..summary import as_text, fit_summary
 
     check_destinations([output, report], [runs, outputs, distributions])
+    check_names(output, report)
     if without_runs and polynomial is False:
         raise ValueError("--without-runs needs a polynomial: an emulator rests on its runs. Leave out --emulator.")
     polynomial, flag = polynomial or without_runs, "--without-runs" if without_runs else "--polynomial"
@@ -103,13 +108,19 @@ def fit(
         second = read_table(outputs, dialect, targets) if outputs else None
         said: dict[str, Any] = {"categorical": categorical or [], "ignore": ignore or [], "distributions": declared}
         said |= {"groups": groups, "fidelity": fidelity, "takes_gaps": not polynomial}
+        long = read_long(second or table, along, targets, ignore or [], drop_failed) if along else None
+        if long:
+            table, second, targets = (table, long.runs, long.targets) if second else (long.runs, None, long.targets)
         data = assemble(table, second, targets, inputs, gradients or [], drop_failed, **said)
+        data = long.added_to(data) if long else with_wide_curves(data)
+        model.set_params(coordinates=data.coordinates)
         model.set_params(inputs=declared.of(list(data.X.columns)) if declared else "auto", random_state=seed)
         with warnings_at_once(caught, data.lines.tolist()) as cautions:
             with working("Fitting", quiet):
                 model.set_params(n_jobs=jobs, verbose=int(verbose)).fit(data.X, data.y, **data.beside)
                 shares = sensitivity(model.set_params(verbose=0, n_jobs=None))
-            model._surrogate = replace(model._surrogate, failed=failed_points(table, data, model.inputs_))
+            failed = failed_points(table, data, model.inputs_)
+            model._surrogate = replace(model._surrogate, failed=failed, units=data.units)
         if report:
             with working("Writing the report", quiet):
                 page = _page(model, shares, cautions, without_runs, runs.name)

@@ -6,7 +6,21 @@ from typing import Annotated, Any
 from typer import Option
 
 from ..console import check_destinations, collected_warnings, show, working
-from ..options import Constraints, Fixed, Json, ModelFile, OtherInputs, Over, Quiet, Reliability, Scatter, Seed, Target
+from ..options import (
+    Constraints,
+    Fixed,
+    Json,
+    ModelFile,
+    OtherInputs,
+    Over,
+    Quiet,
+    Reliability,
+    Rules,
+    Scatter,
+    Seed,
+    Target,
+    table_option,
+)
 
 
 def optimum(
@@ -17,13 +31,14 @@ def optimum(
     over: Over = None,
     reliability: Reliability = None,
     scatter: Scatter = None,
+    rules: Rules = None,
     fixed: Fixed = None,
     other_inputs: OtherInputs = None,
     plot: Annotated[
         Path | None, Option(metavar="COST.png", help="Also draw the best value against the reliability.")
     ] = None,
     output: Annotated[
-        Path | None, Option("--output", "-o", metavar="BEST.csv", help="Also write the inputs, as a run to make.")
+        Path | None, table_option("--output", "-o", metavar="BEST.csv", help="Also write the inputs, as a run to make.")
     ] = None,
     seed: Seed = 0,
     quiet: Quiet = False,
@@ -37,7 +52,7 @@ def optimum(
     """
     from ... import optimum as search
     from ..plans import by_name, deliver
-    from ..questions import goal_target, loaded, pick, read_constraints, read_scatter
+    from ..questions import goal_target, loaded, pick, read_constraints, read_scatter, target_names
     from ..summary import optimum_lines, optimum_record
 
     check_destinations([output, plot], [model, other_inputs])
@@ -45,11 +60,12 @@ def optimum(
         raise ValueError("--plot draws the best value against the reliability, so it needs --reliability.")
     with collected_warnings():
         fitted = loaded(model, other_inputs, fixed)
-        inputs, targets = fitted.inputs_, fitted._surrogate.output_names
+        inputs, targets = fitted.inputs_, target_names(fitted)
         asked: dict[str, Any] = {"output": goal_target(target, targets), "maximize": maximize, "random_state": seed}
         asked |= {
             "constraints": read_constraints(constraint, targets),
             "scatter": read_scatter(scatter, inputs._labels),
+            "input_constraints": rules,
         }
         asked["over"] = pick(over, inputs._labels, "--over") if over else None
         with working("Searching", quiet):

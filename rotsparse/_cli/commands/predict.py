@@ -29,14 +29,14 @@ def predict(
     """
     from ... import load
     from ..._io.columns.matching import read_table_of
-    from ..._io.tables.table import Dialect
+    from ..._tables.table import Dialect
     from ..plans import deliver
     from ..prediction import predictions
 
     check_destinations([output], [model, new])
     with collected_warnings():
         fitted = load(model)
-        table = read_table_of(fitted.inputs_._labels, new, Dialect(encoding, decimal, header, sheet))
+        table = read_table_of(fitted.inputs_._flat._labels, new, Dialect(encoding, decimal, header, sheet))
         with working("Predicting", quiet):
             columns = predictions(fitted, table, confidence)
         deliver(columns, output, as_json, truth=("0", "1"))

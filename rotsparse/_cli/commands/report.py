@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ..console import check_destinations, collected_warnings, show, working
+from ..console import check_destinations, check_names, collected_warnings, show, working
 from ..options import Fixed, Json, ModelFile, OtherInputs, Quiet
 
 
@@ -29,6 +29,7 @@ def report(
 
     output = output or model.with_suffix(".html")
     check_destinations([output], [model, other_inputs])
+    check_names(None, output)
     with collected_warnings(), working("Writing the report", quiet):
         fitted = loaded(model, other_inputs, fixed)
         write_atomically(output, render(fitted, source=model.name).encode())

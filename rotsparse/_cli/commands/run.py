@@ -1,19 +1,18 @@
 """`rotsparse run`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from ..._utils.types import Record
-from ..console import check_destinations, collected_warnings, show, working
-from ..options import Json, Quiet
+from ..console import check_destinations, check_names, collected_warnings, show, working
+from ..options import Json, Quiet, table_option
 
 
 def run(
     study: Annotated[Path, Argument(metavar="STUDY.toml", help="The inputs, the program, its outputs and the goal.")],
     output: Annotated[Path | None, Option("--output", "-o", metavar="MODEL.json", help="Save the model.")] = None,
-    table: Annotated[Path | None, Option(metavar="RUNS.csv", help="Write the runs and their results.")] = None,
+    table: Annotated[Path | None, table_option(metavar="RUNS.csv", help="Write the runs and their results.")] = None,
     report: Annotated[Path | None, Option(metavar="REPORT.html", help="Write a report.")] = None,
     check: Annotated[bool, Option("--check", help="Make one run at the inputs' medians, and show it.")] = False,
     keep_runs: Annotated[bool, Option("--keep-runs", help="Go on from a log of another study or solver.")] = False,
@@ -31,7 +30,7 @@ def run(
     """
     from ... import Study, save
     from ..._io.study_file import read_study
-    from ..._io.tables.writing import as_csv
+    from ..._tables.writing import write_table
     from ..._utils.disk import write_atomically
     from .. import studies
 
@@ -39,24 +38,25 @@ def run(
         plan = read_study(study)
         sources = [study, plan.log, plan.earlier, *plan.program.templates, *plan.program.files]
         check_destinations([output, table, report], sources)
+        check_names(output, report)
         earlier = plan.earlier_runs()
         if check:
             show(*studies.trial_run(plan), as_json)
             return
-        settings: Record = plan.goal | {"runs": earlier, "keep_runs": keep_runs}
+        settings: dict[str, Any] = plan.goal | {"runs": earlier, "keep_runs": keep_runs}
         with Study(plan.inputs, **settings, log=plan.log, random_state=plan.seed) as opened:
             result = studies.with_progress(opened, plan, quiet)
         if output:
             save(result.model, output)
         if table:
-            write_atomically(table, as_csv(studies.columns(result)).encode())
+            write_table(table, studies.columns(result))
         with working("Working out the answer", quiet):
-            summary = studies.summary(result, plan)
+            summary, answers = studies.summary(result, plan)
         if report:
             from ..._io.report.page import render
 
             with working("Writing the report", quiet):
-                write_atomically(report, render(result.model, source=study.name).encode())
+                write_atomically(report, render(result.model, source=study.name, results=answers).encode())
         files = {"model": output, "table": table, "report": report, "log": plan.log}
         summary |= {name: path and str(path) for name, path in files.items()}
-        show(summary, studies.as_text(summary), as_json, beside=[output, table, report])
+        show(summary, studies.as_text(summary, answers), as_json, beside=[output, table, report])

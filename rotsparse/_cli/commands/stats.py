@@ -45,13 +45,13 @@ def stats(
     Example:
       rotsparse stats model.json --above stress=250 --quantile 0.99 --set width=30
     """
-    from ..questions import loaded, pick, read_constraints, read_thresholds
+    from ..questions import loaded, pick, read_constraints, read_thresholds, target_names
     from ..statistics import Question, as_text, statistics, system_failure
 
     with collected_warnings():
         fitted = loaded(model, other_inputs, fixed)
-        targets = fitted._surrogate.output_names
-        names = pick(target or [], targets, "--target")
+        targets, whole = target_names(fitted), list(fitted._surrogate.targets)
+        names = pick(target or [], targets, "--target") or whole * bool(fitted._surrogate.curves)
         level = confidence or (CONFIDENCE if fitted._surrogate.has_intervals else None)
         upper, lower = (
             read_thresholds(above, names or targets, "--above"),

@@ -15,11 +15,14 @@ from ..options import (
     Fixed,
     Header,
     Json,
+    Maximized,
+    Minimized,
     ModelFile,
     OtherInputs,
     Over,
     Quiet,
     Reliability,
+    Rules,
     Scatter,
     Seed,
     Sheet,
@@ -47,10 +50,13 @@ def suggest(
         float | None, Option(metavar="T", parser=finite, help="Serve the probability that the target passes it.")
     ] = None,
     target: Target = None,
+    least: Minimized = None,
+    most: Maximized = None,
     constraint: Constraints = None,
     over: Over = None,
     reliability: Reliability = None,
     scatter: Scatter = None,
+    rules: Rules = None,
     fixed: Fixed = None,
     other_inputs: OtherInputs = None,
     candidates: Annotated[Path | None, Option(metavar="TABLE.csv", help="Choose among its rows.")] = None,
@@ -73,18 +79,22 @@ def suggest(
     """
     from ... import Emulator, suggest_runs
     from ..._io.columns.matching import input_columns, points_in, read_table_of, taken_by
-    from ..._io.tables.table import Dialect
+    from ..._tables.table import Dialect
     from ..._utils.messages import warn
     from ..plans import by_name, deliver, within_the_runs
-    from ..questions import goal_target, loaded, pick, read_constraints, read_scatter
+    from ..questions import goal_target, loaded, pick, read_constraints, read_objectives, read_scatter, target_names
 
     check_destinations([output], [model, candidates, other_inputs])
-    goal = goal or (Goal.threshold if threshold is not None else Goal.minimum if over or reliability else Goal.accuracy)
+    is_front = bool(least or most)
+    if is_front and (goal or target):
+        raise ValueError("--minimize and --maximize name the objectives of a front, so leave out --goal and --target.")
+    is_optimum = is_front or over or reliability
+    goal = goal or (Goal.threshold if threshold is not None else Goal.minimum if is_optimum else Goal.accuracy)
     if (goal is Goal.threshold) != (threshold is not None):
         raise ValueError("--threshold T and --goal threshold go together.")
     with collected_warnings():
         fitted = loaded(model, other_inputs, fixed)
-        inputs, targets, pool = fitted.inputs_, fitted._surrogate.output_names, None
+        inputs, targets, pool = fitted.inputs_, target_names(fitted), None
         if not fitted._surrogate.has_runs:
             raise ValueError(f"{model.name} was saved without its runs, so it cannot tell where runs are missing.")
         if (goal is not Goal.accuracy or constraint) and not isinstance(fitted, Emulator):
@@ -95,9 +105,12 @@ def suggest(
         if goal is Goal.accuracy and target:
             raise ValueError("--target needs a --goal or a --threshold: accuracy is that of all targets.")
         if candidates:
-            table = read_table_of(inputs._labels, candidates, Dialect(encoding, decimal, header, sheet))
-            pool = taken_by(fitted, points_in(table, dict(enumerate(input_columns(inputs, table))), inputs))
-        elif inputs.estimated and goal in (Goal.accuracy, Goal.threshold):  # the other goals keep to the runs' range
+            table = read_table_of(inputs._flat._labels, candidates, Dialect(encoding, decimal, header, sheet))
+            columns = input_columns(inputs, table, fitted._surrogate.units)
+            pool = taken_by(fitted, points_in(table, dict(enumerate(columns)), inputs))
+        elif (
+            inputs.estimated and not rules and goal in (Goal.accuracy, Goal.threshold)
+        ):  # the other goals keep to the runs' range
             pool = taken_by(fitted, within_the_runs(fitted._surrogate, seed))
         if inputs.estimated:
             warn(
@@ -109,13 +122,14 @@ def suggest(
                 fitted,
                 n,
                 pool,
-                goal=goal.value,
+                goal=read_objectives(least, most, targets) if is_front else goal.value,
                 threshold=threshold,
-                output=0 if goal is Goal.accuracy else goal_target(target, targets),
+                output=0 if goal is Goal.accuracy or is_front else goal_target(target, targets),
                 constraints=read_constraints(constraint, targets),
                 over=pick(over, inputs._labels, "--over") if over else None,
                 reliability=reliability,
                 scatter=read_scatter(scatter, inputs._labels),
+                input_constraints=rules,
                 random_state=seed,
             )
         deliver(by_name(X, inputs), output, as_json)

@@ -3,37 +3,21 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from difflib import get_close_matches
 
 import numpy as np
+from scipy.stats import rankdata
 
+from ..._tables.choice import select
+from ..._tables.names import folded, named
+from ..._tables.table import Table
 from ..._utils.messages import listed, warn
 from ..._utils.types import Array
-from ..tables.names import folded, matches, named
-from ..tables.table import Table
 from .roles import Role
 
-
-def select(table: Table, patterns: Sequence[str], option: str) -> list[int]:
-    """The columns for some names, wildcards, lists with commas, or column numbers from 1."""
-    chosen = []
-    for pattern in patterns:
-        found = matches(pattern, table.names)
-        if len(found) > 1 and named(pattern, table.names):
-            raise ValueError(
-                f"{table.file}: columns {listed(i + 1 for i in found)} are all named {pattern!r}. Rename them."
-            )
-        if not found and "," in pattern:
-            found = select(table, pattern.split(","), option)
-        numbered = any(name.isdigit() for name in table.names)
-        if not found and not numbered and pattern.isdecimal() and 1 <= int(pattern) <= len(table.names):
-            found = [int(pattern) - 1]
-        if not found:
-            close = get_close_matches(pattern, table.names, n=1)
-            hint = f"Did you mean {close[0]!r}?" if close else f"It has {listed(map(repr, table.names))}."
-            raise ValueError(f"{table.file} has no column {pattern!r} for {option}. {hint}")
-        chosen += found
-    return list(dict.fromkeys(chosen))
+WRAPPED = re.compile(
+    r"(?:[\w.]+\()?\W*\d+[.,]\d+(?:[eE][-+]?\d+)?(?:\W+\d+[.,]\d+(?:[eE][-+]?\d+)?)*\W*"
+)  # (1.5), [1.5 2.5]
+EXPLAINED, TIED = 0.6, 0.995  # of a column's variance by the other inputs; and its rank correlation with a target
 
 
 def asked_by_name(table: Table, patterns: Sequence[str]) -> set[int]:
@@ -51,6 +35,13 @@ def usable(table: Table, roles: dict[int, Role], kinds: Sequence[Role], asked: s
             kept.append(column)
             if found in (Role.RUN_NUMBER, Role.COUNT):
                 warn(f"Column {name!r} looks like a run number. It is used because it was asked for by name.")
+        elif found is Role.LABEL and np.mean([bool(WRAPPED.fullmatch(cell)) for cell in table.column(column)]) > 0.5:
+            raise ValueError(
+                f"{table.place(0, column)} looks like a number with other marks around it. Remove those in the whole "
+                "column, or leave it out with --ignore."
+            )
+        elif found is Role.COUNT:
+            warn(f"Left out {name!r}: it {found.value}.")
         elif found is not Role.EMPTY or table.given[column]:
             notes.append(f"Left out {name!r}: it {found.value}.")
     return kept
@@ -66,18 +57,36 @@ def derivative_columns(table: Table) -> dict[int, int]:
     return {i: of for i, of in pairs.items() if counts[of] > 1}
 
 
-def warn_of_outputs_among(X: Array, names: Sequence[str]) -> None:
-    """An input that the others predict is most likely a second result of the simulation."""
+def check_for_outputs(X: Array, Y: Array, names: Sequence[str], stands_behind: Array) -> None:
+    """An input that the others predict is most likely a second result of the simulation.
+
+    It is refused if it also stands behind the targets, or rises and falls with one.
+    """
     n, d = X.shape
     if d < 3 or n < 2 * d + 10:
         return
-    spread = X.std(axis=0)
-    z = (X - X.mean(axis=0)) / np.where(spread > 0, spread, 1)
-    unexplained = n / (n - d) / np.linalg.inv(z.T @ z / n + 1e-9 * np.eye(d)).diagonal()
-    explained = np.where(spread > 0, 1 - unexplained, 0)
-    worst = int(explained.argmax())
-    if explained[worst] > 0.6:
-        warn(
-            f"The other inputs explain {explained[worst]:.0%} of column {names[worst]!r}. If it is a result of the "
-            "simulation and no input, name the inputs with --features."
+    explained, ranks = _explained(X), _standardised(rankdata(X, axis=0))
+    is_tied = (np.abs(ranks.T @ _standardised(rankdata(np.nan_to_num(Y), axis=0))) > TIED * n).any(axis=1)
+    is_result = (np.maximum(explained, _explained(ranks)) > EXPLAINED) & (is_tied | stands_behind)
+    if results := [repr(name) for name, is_one in zip(names, is_result) if is_one]:
+        raise ValueError(
+            f"Column {listed(results)} looks like another result of the "
+            "simulation, since the other inputs explain most of it. Leave it out with --ignore, or name the inputs "
+            "with --features."
         )
+    if explained.max() > EXPLAINED:
+        warn(
+            f"The other inputs explain {explained.max():.0%} of column {names[int(explained.argmax())]!r}. If it is a "
+            "result of the simulation and no input, name the inputs with --features."
+        )
+
+
+def _explained(X: Array) -> Array:
+    """The share of each column's variance that a linear function of the others holds."""
+    (n, d), z = X.shape, _standardised(X)
+    return np.where(z.any(axis=0), 1 - n / (n - d) / np.linalg.inv(z.T @ z / n + 1e-9 * np.eye(d)).diagonal(), 0)
+
+
+def _standardised(X: Array) -> Array:
+    spread = X.std(axis=0)
+    return (X - X.mean(axis=0)) / np.where(spread > 0, spread, 1)

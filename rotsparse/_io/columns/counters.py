@@ -5,9 +5,9 @@ import re
 import numpy as np
 from scipy.special import fdtrc
 
+from ..._tables.names import words
+from ..._tables.table import Table
 from ..._utils.types import Array
-from ..tables.names import words
-from ..tables.table import Table
 
 RUN = r"run|case|sample|trial|job|row|sim|simulation|eval|evaluation|design|design point|iteration|experiment"
 COUNTER = re.compile(rf"unnamed.*|({RUN})? ?(id|no|nr|num|number|index|idx)?")

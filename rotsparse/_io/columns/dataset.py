@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from ..._inputs.discrete import Categorical
-from ..._utils.messages import listed, warn
+from ..._tables.names import matches
+from ..._tables.table import Table
+from ..._utils.messages import listed
 from ..._utils.types import Array
 from ..distributions import DistributionFile
-from ..tables.names import matches, named
-from ..tables.table import Table
-from .choice import asked_by_name, derivative_columns, select, usable, warn_of_outputs_among
+from .choice import asked_by_name, check_for_outputs, derivative_columns, select, usable
 from .counters import is_swept
 from .failures import check_status, complete_rows
+from .joining import row_order
 from .levels import known_levels, read_levels, warn_of_lone_levels
 from .roles import TEXTS, Role, role
 from .status import failures, warn_if_unread
@@ -24,7 +25,7 @@ from .status import failures, warn_if_unread
 @dataclass(frozen=True)
 class Dataset:
     X: pd.DataFrame
-    y: pd.DataFrame | pd.Series
+    y: Any  # a series, a data frame, or a dict that holds curves
     gradients: Array | None
     gradient_names: list[str]
     groups: pd.Series | None
@@ -33,6 +34,9 @@ class Dataset:
     dropped: list[int]  # the lines of failed runs
     notes: list[str]
     columns: list[int]  # of the inputs in their table
+    target_lines: Array  # of those runs in the table of targets
+    units: dict[str, str]  # from a row of them
+    coordinates: dict[str, Array] | None = None
 
     @property
     def beside(self) -> dict[str, Any]:
@@ -60,7 +64,7 @@ def assemble(
     notes, all_lines = runs.notes + (outputs.notes if outputs else []), runs.lines
     if not targets and outputs is None:
         raise ValueError(f"Name the column to predict with --target. {runs.file} has {listed(map(repr, runs.names))}.")
-    tables = [runs, outputs.take(_row_order(runs, outputs, notes))] if outputs else [runs]
+    tables = [runs, outputs.take(row_order(runs, outputs, notes))] if outputs else [runs]
     # From here on, index 0 is the table of inputs and -1 that of targets, which may be the same.
     holder = -1 if all(matches(pattern, tables[-1].names) for pattern in gradients) else 0
     slopes = select(tables[holder], gradients, "--gradients")
@@ -68,7 +72,7 @@ def assemble(
     forced = select(runs, categorical, "--categorical")
     candidates = select(tables[-1], targets or ["*"], "--target")
     wanted = select(runs, features or ["*"], "--features")
-    declared = {i for key in distributions.sections for i in named(key, runs.names)} if distributions else set()
+    declared = distributions.named_columns(runs.names) if distributions else set()
     asked_x, asked_y = asked_by_name(runs, features) | set(forced) | declared, asked_by_name(tables[-1], targets)
     taken = _ignored(tables, ignore, notes)
     taken[holder] |= set(slopes)
@@ -95,7 +99,10 @@ def assemble(
     tables = _kept(tables, keep & has_targets)
     runs, results = tables[0], tables[-1]
     if not features and not declared.issuperset(numeric):
-        warn_of_outputs_among(runs.values[:, numeric], [runs.names[i] for i in numeric])
+        stands_behind = np.array([not outputs and min(xs) < min(ys) < i and i not in declared for i in numeric], bool)
+        check_for_outputs(
+            runs.values[:, numeric], results.values[:, ys], [runs.names[i] for i in numeric], stands_behind
+        )
     y = pd.DataFrame(results.values[:, ys], columns=_distinct_names(results, ys)).replace([np.inf, -np.inf], np.nan)
     return Dataset(
         _inputs(runs, xs, levelled, known),
@@ -108,6 +115,8 @@ def assemble(
         np.setdiff1d(all_lines, runs.lines).tolist(),
         list(dict.fromkeys(notes)),
         xs,
+        results.lines,
+        runs.units | results.units,
     )
 
 
@@ -210,31 +219,6 @@ def _gradients(values: Array, n_targets: int, is_numeric: Array) -> Array:
     gradients = np.where(np.isnan(given).all(axis=2, keepdims=True), np.nan, np.zeros(len(is_numeric)))
     gradients[..., is_numeric] = given
     return gradients
-
-
-def _row_order(runs: Table, results: Table, notes: list[str]) -> Array:
-    """For each run, its row among the results: by run number if both files have one, and otherwise in order."""
-    if len(runs.lines) != len(results.lines):
-        raise ValueError(
-            f"{runs.file} has {len(runs.lines)} runs and {results.file} has {len(results.lines)}. "
-            "Give each run a row in both, with NaN for a failed one."
-        )
-    order = np.arange(len(runs.lines))
-    ours, theirs = _row_labels(runs), _row_labels(results)
-    if ours is None or theirs is None or ours == theirs:
-        return order
-    if len(set(ours)) == len(ours) and set(ours) == set(theirs):
-        notes.append(f"Matched the rows of {results.file} to those of {runs.file} by their first column.")
-        return pd.Index(theirs).get_indexer(ours)
-    warn(f"The first columns of {runs.file} and {results.file} name different runs. Rows were paired in order.")
-    return order
-
-
-def _row_labels(table: Table) -> list[str] | None:
-    kind = role(table, 0)
-    if kind in (Role.RUN_NUMBER, Role.COUNT) and not np.nansum(table.values[:, 0] % 1):
-        return [repr(number) for number in table.values[:, 0].tolist()]  # one file may write 7 and the other 7.0
-    return table.column(0) if kind in (Role.RUN_NUMBER, Role.LABEL, Role.NOTE) else None
 
 
 def _distinct_names(table: Table, columns: list[int]) -> list[str]:

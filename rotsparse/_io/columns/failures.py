@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._tables.table import Table
 from ..._utils.messages import listed
 from ..._utils.types import Array
-from ..tables.table import Table
 from .levels import is_blank
 
 

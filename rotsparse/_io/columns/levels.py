@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..._inputs.discrete import Categorical
+from ..._tables.cells import is_missing
+from ..._tables.table import Table
+from ..._tables.writing import as_written, inert
 from ..._utils.messages import listed, warn
 from ..._utils.types import Array
-from ..tables.cells import is_missing
-from ..tables.table import Table
-from ..tables.writing import inert
 
 TRUTH = {"true": True, "false": False, "wahr": True, "falsch": False, "vrai": True, "faux": False}
 YES_NO = TRUTH | {"yes": True, "no": False, "y": True, "n": False, "1": True, "0": False}
@@ -26,7 +26,7 @@ def read_levels(table: Table, column: int) -> Array:
     """Booleans or numbers if all the cells are such, and otherwise text. None stands for a missing one."""
     cells, numbers = table.column(column), table.values[:, column]
     filled = {cell: row for row, cell in enumerate(cells) if not is_blank(cell)}
-    levels: dict[str, Any] = {cell: cell for cell in filled}
+    levels: dict[str, Any] = {cell: as_written(cell) for cell in filled}
     if all(cell.lower() in TRUTH for cell in filled):
         levels = {cell: TRUTH[cell.lower()] for cell in filled}
     elif np.isfinite(numbers[list(filled.values())]).all():

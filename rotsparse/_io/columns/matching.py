@@ -1,6 +1,6 @@
 """Finding a fitted model's inputs and outputs among a table's columns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ..._inputs.distribution import Inputs
+from ..._tables.names import named, split_unit
+from ..._tables.table import Dialect, Table, read_table
 from ..._utils.messages import listed, warn
 from ..._utils.types import Array
-from ..tables.names import named, split_unit
-from ..tables.table import Dialect, Table, read_table
 from .dataset import Dataset
 from .levels import known_levels
 from .roles import Role, role
@@ -34,14 +34,15 @@ def places(labels: Sequence[str], table: Table) -> list[list[int]]:
     return [named(label, table.names) or named(split_unit(label)[0], bare) for label in labels]
 
 
-def input_columns(inputs: Inputs, table: Table) -> list[int]:
-    """The column of each input."""
+def input_columns(inputs: Inputs, table: Table, units: Mapping[str, str] | None = None) -> list[int]:
+    """The column of each input, and of each point of a field. `units` are those that the names do not show."""
+    inputs = inputs._flat
     labels = inputs._labels
     found = places(labels, table)
     if all(len(columns) == 1 for columns in found) and len({columns[0] for columns in found}) == len(found):
         for i, (column,) in enumerate(found):
             if i not in inputs._categorical:
-                check_unit(labels[i], table, column)
+                check_unit(labels[i], table, column, (units or {}).get(labels[i], ""))
         return [columns[0] for columns in found]
     kinds = (Role.NUMBERS, Role.LEVELS) if inputs._categorical else (Role.NUMBERS,)
     numeric = [i for i in range(len(table.names)) if role(table, i) in kinds]
@@ -57,18 +58,20 @@ def input_columns(inputs: Inputs, table: Table) -> list[int]:
     raise ValueError(f"{table.file} has several columns that could be the same input. Give each its exact name.")
 
 
-def check_unit(label: str, table: Table, column: int) -> None:
-    ours, theirs = split_unit(label)[1], split_unit(table.names[column])[1]
+def check_unit(label: str, table: Table, column: int, unit: str = "") -> None:
+    """`unit` is the model's, if its name does not show one."""
+    name, ours, theirs = table.names[column], split_unit(label)[1] or unit, table.unit(column)
     if ours and theirs and ours != theirs:
         raise ValueError(
-            f"{table.file} has {table.names[column]!r} where the model needs {label!r}. Convert it to {ours}."
+            f"{table.file} has {name!r} in the unit {theirs}, where the model needs {label!r}. Convert it to {ours}."
         )
-    if ours != theirs:
-        warn(f"{table.names[column]!r} is taken for the model's {label!r}. Check that their units are the same.")
+    if ours != theirs and split_unit(label)[1] != split_unit(name)[1]:
+        warn(f"{name!r} is taken for the model's {label!r}. Check that their units are the same.")
 
 
 def points_in(table: Table, columns: dict[int, int], inputs: Inputs) -> pd.DataFrame:
     """`columns` gives the column of each input that is wanted."""
+    inputs = inputs._flat
     levels = inputs._categorical
     numeric = [column for i, column in columns.items() if i not in levels]
     absent = ~np.isfinite(table.numbers(numeric))

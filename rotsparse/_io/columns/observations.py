@@ -1,13 +1,17 @@
 """A table of experiments: what was measured, under which conditions, and what that says of the other inputs."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from ..._analysis.calibration.result import CalibrationResult
+from ..._curves.curve import Curve
 from ..._estimators.surrogate import Surrogate
+from ..._tables.choice import select
+from ..._tables.table import Table
 from ..._utils.messages import listed, warn
 from ..._utils.types import Record
-from ..tables.table import Table
 from .matching import check_unit, places, points_in
 from .roles import Role, role
 
@@ -36,6 +40,20 @@ def read_experiments(surrogate: Surrogate, table: Table) -> tuple[pd.DataFrame, 
     if unused := [repr(table.names[i]) for i in others if role(table, i) not in (Role.RUN_NUMBER, Role.EMPTY)]:
         warn(f"Left out {listed(unused)} of {table.file}: the model has no such input or target.")
     return observed, points_in(table, inputs, distribution) if inputs else None
+
+
+def read_measured_curves(surrogate: Surrogate, table: Table, along: str) -> dict[str, Any]:
+    """Of one experiment, with a row for each time. An empty cell is a point that was not measured."""
+    names, t = [span.name for span in surrogate.curves], table.numbers(select(table, [along], "--along")[:1])[:, 0]
+    curves = {}
+    for name, columns in zip(names, places(names, table)):
+        for column in columns[:1]:
+            check_unit(name, table, column, surrogate.units.get(name, ""))
+            values = table.numbers([column])[:, 0]
+            curves[name] = Curve(t[np.isfinite(values)], values[np.isfinite(values)])
+    if not curves:
+        raise ValueError(f"{table.file} has no column for a curve of the model, which has: {listed(names) or 'none'}.")
+    return curves
 
 
 def as_record(found: CalibrationResult) -> Record:

@@ -7,10 +7,10 @@ from enum import Enum
 import numpy as np
 
 from ..._inputs.discrete import MOST_LEVELS
-from ..tables.cells import is_number
-from ..tables.names import words
-from ..tables.table import Table
-from ..tables.units import is_quantity
+from ..._tables.cells import is_number
+from ..._tables.names import words
+from ..._tables.table import Table
+from ..._tables.units import is_quantity
 from .counters import RUN, has_counting_values, is_named_counter
 from .levels import is_blank
 

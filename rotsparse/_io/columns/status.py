@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
+from ..._tables.names import words
+from ..._tables.table import Table
 from ..._utils.messages import listed, warn
 from ..._utils.types import Array
-from ..tables.names import words
-from ..tables.table import Table
 from .counters import RUN
 from .levels import YES_NO
 

@@ -24,6 +24,7 @@ EXPRESSIONS = {
     "sqrt": "sqrt({0})",
     "exp": "exp({0})",
     "log": "log({0})",
+    "floor": "floor({0})",
 }
 FILE = """\
 /* A surrogate model, written by rotsparse.
@@ -53,28 +54,27 @@ def as_c(program: Program, surrogate: Surrogate, stem: str) -> bytes:
     function = _Function(program)
     legend = textwrap.indent("\n".join(_legend(surrogate)), " * ")
     body = textwrap.indent("\n".join(function.lines), "    ")
-    return FILE.format(legend=legend, stack=8 * sum(function.sizes), name=_identifier(stem), body=body).encode("ascii")
+    return FILE.format(legend=legend, stack=8 * sum(function.sizes), name=identifier(stem), body=body).encode("ascii")
 
 
 def check_name(path: Path) -> None:
-    """A function's name keeps only the ASCII of its file's, so two files side by side could define the same one."""
+    """A function's name keeps only the ASCII letters of its file's, so two files could define the same one."""
     for other in path.parent.glob("*.c"):
-        is_same = other.stem != path.stem and _identifier(other.stem) == _identifier(path.stem)
-        if is_same and not (other.stem + path.stem).isascii():
+        if other.stem != path.stem and identifier(other.stem) == identifier(path.stem):
             raise ValueError(
-                f"{path.name} and {other.name} would both define {_identifier(path.stem)}_predict. Choose names that "
+                f"{path.name} and {other.name} would both define {identifier(path.stem)}_predict. Choose names that "
                 "differ in their ASCII letters."
             )
 
 
-def _identifier(stem: str) -> str:
+def identifier(stem: str) -> str:
     name = re.sub(r"\W", "_", stem, flags=re.ASCII)
     return f"model_{name}" if name[0].isdigit() else name
 
 
 def _legend(surrogate: Surrogate) -> Iterator[str]:
-    categorical = surrogate.inputs._categorical
-    for i, name in enumerate(surrogate.inputs._labels):
+    categorical = surrogate.inputs._flat._categorical
+    for i, name in enumerate(surrogate.inputs._flat._labels):
         yield f"x[{i}]  {_harmless(name)}"
         if i in categorical:
             yield from (f"    {code} for {_harmless(level)}" for code, level in enumerate(categorical[i].levels))
@@ -141,6 +141,9 @@ class _Function:
         step = self.program[place]
         if step.operation == "take":
             return f"{self._array(step.arguments[0])}[c{place}[i]]"
+        if step.operation == "gather":
+            index = self._entry(step.arguments[1])
+            return f"{self._array(step.arguments[0])}[{index} > 0 ? (int){index} : 0]"
         return EXPRESSIONS[step.operation].format(*map(self._entry, step.arguments))
 
     def _entry(self, place: int) -> str:
@@ -176,7 +179,7 @@ def _loops(program: Program) -> tuple[dict[tuple[int, int], list[int]], dict[int
         for n, argument in enumerate(step.arguments):
             readers[argument].add((place, n) if step.operation == "concatenate" else loop)
             is_broadcast = step.operation in EXPRESSIONS and program[argument].size < step.size
-            if is_broadcast or step.operation == "take":
+            if is_broadcast or step.operation == "take" or (step.operation == "gather" and n == 0):
                 stored.add(argument)
     return inside, last_read
 

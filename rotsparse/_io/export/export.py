@@ -13,17 +13,19 @@ from ..._utils.disk import write_atomically
 from ..._utils.messages import listed, warn
 from ..._utils.types import Array
 from .c import as_c, check_name
+from .fmu import as_fmu
 from .onnx import as_onnx
 from .prediction import prediction
 from .program import Program, run
 
+WRITERS = {".onnx": as_onnx, ".c": as_c, ".fmu": as_fmu}
 MATCH = 1e-8  # of an output's standard deviation
-POINTS = 256
+POINTS, MOST_VALUES = 256, 2_000_000  # at which the file is checked, and of their outputs
 MARGIN = 3.0  # for other points and runtimes: over ten emulators, onnxruntime found up to 1.4 times the check's gap
 
 
 def export(model: Any, path: str | PathLike[str]) -> None:
-    """Write a model's prediction as ONNX or as C. An existing file is replaced whole or not at all.
+    """Write a model's prediction as ONNX, C or an FMU. An existing file is replaced whole or not at all.
 
     The file takes the inputs in the order of the fit, and a categorical one as the index of its level in
     `model.inputs_.marginals[i].levels`. Where `predict` would raise an error for a row, the file gives NaN.
@@ -35,7 +37,8 @@ def export(model: Any, path: str | PathLike[str]) -> None:
     path : str or path
         With the suffix ".onnx": a graph from `X`, float64 of shape (rows, d), to `y`, shaped as `predict(X)`. This
         needs the extra `onnx`. With ".c": a C99 file with `void NAME_predict(const double *x, double *y)` for one row.
-        NAME is the file's stem, with underscores for the characters that C does not allow.
+        NAME is the file's stem, with underscores for the characters that C does not allow. With ".fmu": a functional
+        mock-up unit of FMI 2.0, with that C source, and with a binary where a compiler is found.
 
     Warns
     -----
@@ -57,12 +60,12 @@ def export(model: Any, path: str | PathLike[str]) -> None:
     """
     surrogate, target = surrogate_of(model), Path(path)
     suffix = target.suffix.lower()
-    if suffix not in (".onnx", ".c"):
-        raise ValueError(f"The name of an export must end in .onnx or .c, got {target.name!r}. For JSON, use save.")
+    if suffix not in WRITERS:
+        raise ValueError(f"An export's name must end in .onnx, .c or .fmu, got {target.name!r}. For JSON, use save.")
     if suffix == ".c":
         check_name(target)
     program = prediction(surrogate)
-    write_atomically(path, as_c(program, surrogate, target.stem) if suffix == ".c" else as_onnx(program, surrogate))
+    write_atomically(path, WRITERS[suffix](program, surrogate, target.stem))
     gaps = MARGIN * mismatch(program, surrogate)
     loose = ~(gaps <= MATCH)
     if loose.any():
@@ -77,6 +80,7 @@ def export(model: Any, path: str | PathLike[str]) -> None:
 def mismatch(program: Program, surrogate: Surrogate) -> Array:
     """For each output, the largest difference from `predict` within the runs' range, in standard deviations."""
     inputs, box = surrogate.inputs, surrogate.coverage
-    X = np.clip(inputs._at_scores(normal_design(POINTS, len(box.low), "random", generator(None))), box.low, box.high)
-    gaps = np.abs(run(program, X) - surrogate.values(X)).max(axis=0)
+    n = min(POINTS, 1 + MOST_VALUES // surrogate.width)
+    X = np.clip(inputs._at_scores(normal_design(n, len(box.low), "random", generator(None))), box.low, box.high)
+    gaps = np.abs(run(program, inputs._with_values(X)) - surrogate.values(X)).max(axis=0)
     return gaps / np.where(surrogate.spread > 0, surrogate.spread, np.inf)

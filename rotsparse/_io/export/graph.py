@@ -11,15 +11,16 @@ from ..._utils.types import Array
 
 # Named as in NumPy. An argument of one entry is broadcast, and `equal` gives 0 or 1.
 ELEMENTWISE = {"add", "subtract", "multiply", "divide", "maximum", "minimum", "equal"}
-ELEMENTWISE |= {"absolute", "sign", "sqrt", "exp", "log"}
+ELEMENTWISE |= {"absolute", "sign", "sqrt", "exp", "log", "floor"}
 NEUTRAL = {"add": 0, "subtract": 0, "multiply": 1, "divide": 1, "maximum": -np.inf, "minimum": np.inf}
 
 
 @dataclass(frozen=True, eq=False)
 class Node(NDArrayOperatorsMixin):
-    """Its operation is one of `ELEMENTWISE`, "input", "concatenate", or one with `data`.
+    """Its operation is one of `ELEMENTWISE`, "input", "concatenate", "gather", or one with `data`.
 
     Those are "constant"; "take", whose data are indices; and "matmul", whose data are the matrix on the right.
+    "gather" takes its first argument's entries at the indices that its second holds, or the first entry for NaN.
     """
 
     operation: str
@@ -28,6 +29,8 @@ class Node(NDArrayOperatorsMixin):
     data: Any = None
 
     def __getitem__(self, which: Any) -> "Node":
+        if isinstance(which, Node):
+            return Node("gather", which.size, (self, which))
         indices = np.arange(self.size)[which]
         is_whole = np.array_equal(indices, np.arange(self.size))
         return self if is_whole else Node("take", len(indices), (self,), indices)

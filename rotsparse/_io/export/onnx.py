@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._estimators.surrogate import Surrogate
 from ..._utils.messages import require
+from .c import identifier
 from .graph import NEUTRAL
 from .program import Program, Step
 
@@ -28,8 +29,8 @@ OPERATORS = {
 }
 
 
-def as_onnx(program: Program, surrogate: Surrogate) -> bytes:
-    onnx, inputs = require("onnx", "onnx"), surrogate.inputs
+def as_onnx(program: Program, surrogate: Surrogate, stem: str) -> bytes:
+    onnx, inputs = require("onnx", "onnx"), surrogate.inputs._flat
     helper, tensor = onnx.helper, onnx.numpy_helper.from_array
     names = [{"input": "X", "constant": f"c{i}"}.get(step.operation, f"t{i}") for i, step in enumerate(program)]
     nodes = [node for place in range(len(program)) for node in _nodes(onnx, program, place, names)]
@@ -45,13 +46,14 @@ def as_onnx(program: Program, surrogate: Surrogate) -> bytes:
     }
     X, y = (helper.make_tensor_value_info(name, onnx.TensorProto.DOUBLE, shape) for name, shape in shapes.items())
     model = helper.make_model(
-        helper.make_graph(nodes, "surrogate", [X], [y], tables),
+        helper.make_graph(nodes, identifier(stem), [X], [y], tables),
         opset_imports=[helper.make_opsetid("", OPSET)],
         ir_version=IR_VERSION,
         producer_name="rotsparse",
     )
     levels = {inputs._labels[i]: marginal.levels for i, marginal in inputs._categorical.items()}
-    legend = {"inputs": inputs._labels, "outputs": surrogate.output_names, "levels": levels}
+    legend: dict[str, Any] = {"inputs": inputs._labels, "outputs": surrogate.output_names, "levels": levels}
+    legend |= {"coordinates": {span.name: span.at.tolist() for span in surrogate.curves}} if surrogate.curves else {}
     helper.set_model_props(model, {key: json.dumps(value) for key, value in legend.items()})
     return model.SerializeToString()
 
@@ -64,6 +66,16 @@ def _nodes(onnx: Any, program: Program, place: int, names: list[str]) -> Iterato
             pass
         case "take":
             yield node("Gather", arguments, result, axis=1)
+        case "floor":  # of numbers that are not negative. Not every runtime has the operator in float64.
+            yield node("Cast", arguments, [f"b{place}"], to=onnx.TensorProto.INT64)
+            yield node("Cast", [f"b{place}"], result, to=onnx.TensorProto.DOUBLE)
+        case "gather":
+            last = program[step.arguments[0]].size - 1
+            yield node("Constant", [], [f"l{place}"], value_int=0)
+            yield node("Constant", [], [f"h{place}"], value_int=last)
+            yield node("Cast", arguments[1:], [f"b{place}"], to=onnx.TensorProto.INT64)
+            yield node("Clip", [f"b{place}", f"l{place}", f"h{place}"], [f"a{place}"])
+            yield node("GatherElements", [arguments[0], f"a{place}"], result, axis=1)
         case "concatenate":
             yield node("Concat", arguments, result, axis=1)
         case "equal":

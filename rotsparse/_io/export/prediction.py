@@ -10,11 +10,15 @@ from typing import Any
 import numpy as np
 
 from ..._chaos.expansion import Expansion
+from ..._curves.decoder import LEAST_STEP, Warp, b_spline
+from ..._data.transform import ENDLESS
 from ..._estimators.mapped import Mapped
 from ..._estimators.part import Part
 from ..._estimators.surrogate import Surrogate
 from ..._gp.matern import matern_3_2
 from ..._gp.process import GaussianProcess
+from ..._gp.spatial import RidgeSum
+from ..._inputs.field import RandomField
 from ..._inputs.transform import ASINH, LINEAR, LOG, InputTransform
 from ..._stack.base_model import BaseModel
 from ..._stack.multifidelity import Correction, MultiFidelity
@@ -24,12 +28,19 @@ from .graph import Node
 from .program import Program, program_of
 
 Row = Any  # a Node, where an array is expected
+MOST_ENTRIES = 10_000_000  # of a field's projection: 200 MB of C
 WARPS: dict[str, Any] = {LINEAR: lambda u: u, LOG: np.log, ASINH: np.arcsinh}
 
 
 def prediction(surrogate: Surrogate, part: Part | None = None) -> Program:
-    """From the inputs, with codes for levels, to all outputs or to those of one part. Invalid inputs give NaN."""
-    x: Row = Node("input", len(surrogate.inputs.marginals))
+    """From the inputs, with codes for levels, to all outputs. Invalid inputs give NaN.
+
+    The program of one part is for the report, and takes a field's terms in the place of its values.
+    """
+    inputs = surrogate.inputs
+    x: Row = Node("input", len(inputs.marginals) if part else inputs._width)
+    if inputs.fields and not part:
+        x = np.hstack([_terms(e.field, x[e.columns]) if e.field else x[e.columns] for e in inputs._declared])
     variables, parts = _variables(surrogate, x), [part] if part else surrogate.parts
     y = _in_place([values(each.function, variables) for each in parts], [each.outputs for each in parts])
     for scaling in surrogate.with_declared_logs:
@@ -70,6 +81,11 @@ def _process(process: GaussianProcess, x: Row) -> Row:
 
 
 @values.register
+def _ridge_sum(ridges: RidgeSum, x: Row) -> Row:
+    return ridges.at_ridges(_standardized(ridges.scaling, x) @ ridges.directions)
+
+
+@values.register
 def _base_model(model: BaseModel, x: Row) -> Row:
     def unlimited(x: Row) -> Row:
         return model.transform.inverse(values(model.function, x))
@@ -89,11 +105,25 @@ def _stack(stack: Stack, x: Row) -> Row:
 
 @values.register
 def _mapped(mapped: Mapped, x: Row) -> Row:
-    mapped.check_is_affine("exported")
+    mapped.check_holds_no_code("exported")
     source = mapped.source
     x = x if mapped.before is None else _variables(source, mapped.before(x))
     y = _in_place([values(part.function, x) for part in source.parts], [part.outputs for part in source.parts])
+    if mapped.decoder:
+        shapes, warp = mapped.decoder.shapes(y), mapped.decoder.warp
+        return mapped.decoder.finished(_warped(warp, y, shapes) if warp else shapes) + _nan_unless_finite(y)
     return (y if mapped.after is None else mapped.after(y))[mapped.kept]
+
+
+def _warped(warp: Warp, scores: Row, coefficients: Row) -> Row:
+    """As `Warp` does it, with a sum of ramps for the interpolation between the knots."""
+    times, n_cells = warp.times(scores), coefficients.size - 3
+    gaps = np.maximum(times[1:] - times[:-1], LEAST_STEP)
+    starts = times[:1] + gaps @ np.triu(np.ones((gaps.size, gaps.size)), 1)
+    ramps = (np.clip((warp.at - starts[[k]]) / gaps[[k]], 0, 1) for k in range(gaps.size))
+    places = reduce(np.add, ramps) * (n_cells / gaps.size)
+    cells = np.minimum(np.floor(places), n_cells - 1)
+    return b_spline(places - cells, *(coefficients[cells + i] for i in range(4)))
 
 
 @values.register
@@ -107,6 +137,24 @@ def _corrected(correction: Correction, x: Row, coarse: Row) -> Row:
     u = c @ correction.axes
     linear = c[correction.own] * correction.gain + u @ correction.slopes
     return correction.transform.inverse(linear + values(correction.process, np.hstack([x, u])))
+
+
+def _terms(field: RandomField, x: Row) -> Row:
+    """As its `transform` gives them. A table of scores is searched by halves."""
+    if len(field.points) * field.n_terms > MOST_ENTRIES:
+        raise ValueError(f"{field!r} is too large to export: its points times its terms pass {MOST_ENTRIES:,}.")
+    if field._scores.is_closed:
+        return (field._scores(x) - field._mean) @ field._projection
+    # A constant becomes a row of the program by a sum with one that is zero.
+    scores, knots = (x[:1] * 0 + each for each in field._scores.table)
+    cell = x * 0
+    for step in 2 ** np.arange(int(np.log2(knots.size)), -1, -1):
+        trial = np.minimum(cell + step, knots.size - 2)
+        cell += (trial - cell) * np.maximum(np.sign(x - knots[trial]), 0)
+    share = np.clip((x - knots[cell]) / (knots[cell + 1] - knots[cell]), 0, 1)
+    low, high = field.marginal.support()
+    is_inside = _nan_unless_finite(np.sqrt(np.minimum(x - max(low, -ENDLESS), min(high, ENDLESS) - x)))
+    return (scores[cell] + share * (scores[cell + 1] - scores[cell]) - field._mean) @ field._projection + is_inside
 
 
 def _variables(surrogate: Surrogate, x: Row) -> Row:

@@ -9,6 +9,7 @@ function entry(operation, a, b) {
     case "divide": return a / b;
     case "exp": return Math.exp(a);
     case "log": return Math.log(a);
+    case "floor": return Math.floor(a);
     case "sqrt": return Math.sqrt(a);
     case "absolute": return Math.abs(a);
     case "sign": return Math.sign(a);
@@ -29,6 +30,9 @@ function elementwise(out, [a, b = a], _, operation) {
 const OPERATIONS = {
   take(out, [row], indices) {
     for (let i = 0; i < out.length; i++) out[i] = row[indices[i]];
+  },
+  gather(out, [row, indices]) {
+    for (let i = 0; i < out.length; i++) out[i] = row[indices[i] || 0];
   },
   matmul(out, [row], matrix) {
     out.fill(0);

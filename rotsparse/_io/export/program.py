@@ -55,6 +55,8 @@ def run(program: Program, X: Array) -> Array:
                 values[place] = step.data
             case "take":
                 values[place] = arguments[0][:, step.data]
+            case "gather":
+                values[place] = np.take_along_axis(arguments[0], np.nan_to_num(arguments[1]).astype(int), axis=1)
             case "matmul":
                 values[place] = arguments[0][:, ::-1].copy() @ step.data[::-1].copy()
             case "concatenate":

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib.resources import files
+from itertools import islice
 from typing import Any
 
 import jinja2
@@ -16,7 +17,7 @@ from matplotlib.figure import Figure
 from ... import __version__, plots
 from ..._analysis.statistics.moments import moments
 from ..._analysis.statistics.quantiles import quantiles
-from ..._analysis.statistics.result import Shares, ranking
+from ..._analysis.statistics.result import ALONG, Shares, ranking
 from ..._analysis.statistics.sensitivity import sensitivity
 from ..._chaos.expansion import Expansion
 from ..._estimators.part import Part
@@ -25,31 +26,43 @@ from ..._estimators.surrogate import Surrogate
 from ..._utils.messages import SurrogateWarning, counted
 from ..._utils.types import Record
 from ..._utils.wording import in_command_words
+from .answers import KINDS, described
 from .panel import panel, script
 
-MOST_SECTIONS = 6  # outputs that get plots of their own
+MOST_DRAWN, MOST_SECTIONS = 6, 2000  # numbers that get plots of their own, and that get a table of sensitivities
 
 
-def render(model: Any, cautions: Sequence[str] = (), shares: Shares | None = None, source: str = "") -> str:
+def render(
+    model: Any, cautions: Sequence[str] = (), shares: Shares | None = None, source: str = "", results: Any = ()
+) -> str:
     """`cautions` are what the fit warned of.
 
     `shares` are the model's `sensitivity`, if at hand. `source` names its file.
     """
     surrogate: Surrogate = model._surrogate
-    n = len(surrogate.output_names)
+    targets, n = surrogate.targets, len(surrogate.output_names)
+    answers = list(map(described, [results] if type(results) in KINDS else results))
     with warnings.catch_warnings(record=True, action="always") as caught:
         found = moments(model)
         spread = np.reshape(quantiles(model, [0.05, 0.95]), (n, 2))
         shares = sensitivity(model) if shares is None else shares
-        picks = np.unique(np.linspace(0, n - 1, min(n, MOST_SECTIONS)).round().astype(int)).tolist()
-        sections = [_section(model.select_output(j), shares._of_output(j)) for j in picks]
-        overall = (
-            {"picture": _picture(partial(plots.sensitivities, shares)), "rows": ranking(shares)} if n > 1 else None
-        )
+        picks = np.unique(np.linspace(0, len(targets) - 1, min(len(targets), MOST_DRAWN)).round().astype(int)).tolist()
+        sections = [
+            _section(model, name, shares._of_outputs(outputs), is_drawn=k in picks or len(outputs) > 1)
+            for k, (name, outputs) in enumerate(targets.items())
+            if k < MOST_SECTIONS or k in picks
+        ]
+        overall = None
+        if len(targets) > 1 and not surrogate.curves:
+            overall = {"picture": _picture(partial(plots.sensitivities, shares)), "rows": ranking(shares)}
+    by_target = shares._by_target(targets.values())
     raised = [str(each.message) for each in caught if issubclass(each.category, SurrogateWarning)]
     columns = np.reshape([surrogate.error, np.ravel(found.mean), np.ravel(found.std), *spread.T], (5, n))
     inputs, box = surrogate.inputs, surrogate.coverage
     spans = [None if i in inputs._categorical else span for i, span in enumerate(zip(box.low, box.high))]
+    declared = [
+        (e.name, repr(e.field or e.marginal), None if e.field else spans[e.variables.start]) for e in inputs._declared
+    ]
     correlation = np.eye(1) if inputs.correlation is None else inputs.correlation
     linked = np.argwhere(np.abs(np.triu(correlation, 1)) > 0.05)[:50]
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
@@ -58,24 +71,58 @@ def render(model: Any, cautions: Sequence[str] = (), shares: Shares | None = Non
         version=__version__,
         source=source,
         r_squared=r_squared,
-        summary_html=summary_html(surrogate, shares._by_output, map(in_command_words, [*cautions, *raised])),
-        panel=panel(surrogate, shares._by_output, picks),
+        summary_html=summary_html(surrogate.in_brief, by_target, map(in_command_words, [*cautions, *raised])),
+        panel=panel(surrogate, by_target, picks),
+        answers=[(title, html, draw and _picture(draw)) for title, html, draw in answers],
+        n_targets=len(targets),
         style=files(__package__).joinpath("report.css").read_text("utf-8"),
         script=(code),
         script_hash=base64.b64encode(hashlib.sha256(code.encode()).digest()).decode(),
         reveals=_revelation(surrogate),
-        outputs=list(zip(surrogate.output_names, *columns)),
+        outputs=[(surrogate.output_names[j], *columns[:, j]) for j in _listed_outputs(surrogate)],
         overall=overall,
         sections=sections,
         distribution=inputs,
-        inputs=list(zip(inputs._labels, map(repr, inputs.marginals), spans)),
+        inputs=declared,
         correlations=[(inputs._labels[i], inputs._labels[j], correlation[i, j]) for i, j in linked],
     )
 
 
-def _section(model: Any, shares: Shares) -> Record:
+def _listed_outputs(surrogate: Surrogate) -> list[int]:
+    """The numbers, and some points from all along each curve."""
+    each = (own[np.linspace(0, len(own) - 1, ALONG).round().astype(int)] for own in surrogate.targets.values())
+    return [j for own in islice(each, MOST_SECTIONS) for j in np.unique(own).tolist()]
+
+
+def _section(model: Any, name: str, shares: Shares, is_drawn: bool) -> Record:
+    section: Record = {"name": name, "rows": ranking(shares), "description": "", "figures": [], "tried": []}
+    if not is_drawn:
+        return section
+    model = model.select_output(name)
     surrogate: Surrogate = model._surrogate
-    drawings = {}
+    drawings = (_of_curve if surrogate.curves else _of_number)(model, shares)
+    return section | {
+        "description": _description(surrogate.parts[0]),
+        "figures": [(caption, _picture(draw)) for caption, draw in drawings.items()],
+        "tried": [record for record in surrogate.history if "candidate" in record],
+    }
+
+
+def _of_curve(model: Any, shares: Shares) -> dict[str, Callable[..., Any]]:
+    spread = {
+        "Its median, and the band that holds 90% of it under the input distribution.": partial(plots.bands, model)
+    }
+    if model.coordinates_.ndim > 1:
+        spread = {f"Its {p:.0%} quantile.": partial(plots.bands, model, levels=[p]) for p in (0.05, 0.5, 0.95)}
+    return spread | {
+        "The inputs that matter to it as a whole.": partial(plots.sensitivities, shares),
+        "The inputs that matter at each point.": partial(plots.sensitivities_along, shares),
+    }
+
+
+def _of_number(model: Any, shares: Shares) -> dict[str, Callable[..., Any]]:
+    surrogate: Surrogate = model._surrogate
+    drawings: dict[str, Callable[..., Any]] = {}
     if surrogate.held_out is not None:
         drawings["Each run, predicted by a fit that had not seen it."] = partial(plots.predicted_vs_actual, model)
     if surrogate.spread.any():
@@ -87,19 +134,16 @@ def _section(model: Any, shares: Shares) -> Record:
         }
         if surrogate.has_runs:
             drawings["The response along the leading direction."] = partial(plots.response, model)
-        if surrogate.has_runs and model.n_features_in_ > 1:
+        if surrogate.has_runs and len(surrogate.inputs.marginals) > 1:
             drawings["The response over two directions."] = partial(plots.response, model, n_directions=2)
         drawings["Coefficients before and after rotation."] = partial(plots.coefficient_decay, model)
-    return {
-        "name": surrogate.output_names[0],
-        "description": _description(surrogate.parts[0]),
-        "figures": [(caption, _picture(draw)) for caption, draw in drawings.items()],
-        "rows": ranking(shares),
-        "tried": [record for record in surrogate.history if "candidate" in record],
-    }
+        drawings |= {f"Where {k} matters.": partial(plots.sensitivity_map, model, k) for k in surrogate.inputs.fields}
+    return drawings
 
 
 def _description(part: Part) -> str:
+    if part.mapped and part.mapped.decoder:
+        return f"It is decoded from {counted(len(part.mapped.source.error), 'score')}."
     if part.mapped:
         return f"{_description(part.mapped.source.parts[0])} It stands inside a pipeline."
     powers = part.expansion.powers

@@ -27,6 +27,12 @@ function setAttributes(target, attributes) {
   for (const [name, value] of Object.entries(attributes)) target.setAttribute(name, value);
 }
 
+/** Along straight lines through some points, and on along the last of them. */
+function interpolated(x, xs, ys) {
+  const next = within(xs.findLastIndex((each) => each <= x) + 1, 1, xs.length - 1);
+  return ys[next] + ((xs[next] - x) / (xs[next] - xs[next - 1] || 1)) * (ys[next - 1] - ys[next]);
+}
+
 /** The values that an input's control steps through, ascending. */
 function stopsOf({ levels, values, low, high, logarithmic }) {
   if (levels || values) return values ?? levels.map((_, code) => code);
@@ -68,8 +74,8 @@ class Card {
     const { levels } = this.input;
     for (const unused of this.root.querySelectorAll("input")) unused.remove();
     this.part("select").append(...levels.map((level, code) => new Option(level, code)));
-    this.part(".first").textContent = levels[0];
-    this.part(".last").textContent = levels.length > 1 ? levels[levels.length - 1] : "";
+    this.part(".first").textContent = "from left to right:";
+    this.part("ol").append(...levels.map(() => document.createElement("li")));
     setAttributes(this.part(".runs"), { x: 0, width: BOX.left + BOX.right });
     return this.part("select");
   }
@@ -118,15 +124,22 @@ class Card {
     // The box grows with its digits, and leaves room for the arrows.
     if (this.slider) this.field.style.width = `max(6.8em, calc(${this.field.value.length}ch + 2.4em))`;
     if (!this.slider || Number.isNaN(this.value)) return;
+    const next = within(Math.ceil(this.place(this.value)), 1, this.stops.length - 1);
+    const gap = this.stops[next] - this.stops[next - 1] || 1;
+    this.field.step = this.input.values ? gap : Number(`1e${Math.round(Math.log10(gap))}`);
+    this.field.setAttribute("value", this.value); // from which the arrows count their steps
     this.slider.value = Math.round(this.place(this.value));
     this.slider.setAttribute("aria-valuetext", this.value);
   }
 
   compute() {
     const point = this.panel.point.slice();
+    this.reaches = [];
     this.curve = this.samples.map((value) => {
       point[this.index] = value;
-      return this.panel.predict(point);
+      const y = this.panel.predict(point);
+      this.reaches.push(this.panel.reach(y, point));
+      return y;
     });
   }
 
@@ -144,6 +157,9 @@ class Card {
     this.part(".curve").setAttribute("d", path);
     this.part(".here").setAttribute("d", here);
     const text = (y) => written(y, high - low, 3);
+    for (const [n, item] of [...this.part("ol").children].entries()) {
+      item.textContent = `${this.input.levels[n]}: ${Number.isFinite(this.curve[n]) ? text(this.curve[n]) : "none"}`;
+    }
     this.part(".top").textContent = text(high);
     this.part(".bottom").textContent = text(low);
     const known = this.curve.filter(Number.isFinite);
@@ -153,9 +169,9 @@ class Card {
 
   /** The outline of the error band about the curve, or a bar at each level. */
   band(up) {
-    if (!this.panel.output.band) return "";
-    const known = this.curve.flatMap((y, n) => (Number.isFinite(y) ? [[this.across(this.samples[n]), y]] : []));
-    const edge = (side) => known.map(([x, y]) => `${x.toFixed(1)} ${up(y + side * this.panel.reach(y)).toFixed(1)}`);
+    if (!this.panel.hasBand) return "";
+    const known = this.curve.flatMap((y, n) => (Number.isFinite(y) ? [[this.across(this.samples[n]), y, this.reaches[n]]] : []));
+    const edge = (side) => known.map(([x, y, reach]) => `${x.toFixed(1)} ${up(y + side * reach).toFixed(1)}`);
     const [upper, lower] = [edge(1), edge(-1)];
     if (this.input.levels) return upper.map((at, n) => `M${at}L${lower[n]}`).join("");
     return known.length ? `M${[...upper, ...lower.reverse()].join("L")}Z` : "";
@@ -175,13 +191,16 @@ class Panel {
     this.limit = AT_A_TIME;
     this.strangeness = MODEL.strangeness && compiled(MODEL.strangeness);
     this.point = Panel.start();
+    this.whole = new WholeView(element("whole"));
+    this.whole.slider.addEventListener("input", () => this.update());
     element("output").append(...MODEL.outputs.map(({ name }, j) => new Option(name, j)));
     element("output").parentElement.hidden = MODEL.outputs.length === 1;
-    element("find").parentElement.hidden = MODEL.inputs.length <= AT_A_TIME;
+    element("find").parentElement.hidden = MODEL.outputs[0].ranking.length <= AT_A_TIME;
     element("output").addEventListener("input", () => this.arrange());
     element("find").addEventListener("input", () => this.arrange());
     element("more").addEventListener("click", () => this.showMore());
     element("reset").addEventListener("click", () => this.reset());
+    window.addEventListener("pageshow", () => this.cards.forEach((card) => card.showValue()));
     window.addEventListener("beforeprint", () => this.work(Infinity));
     element("panel").hidden = false;
     this.arrange();
@@ -194,40 +213,54 @@ class Panel {
     });
   }
 
-  predict(point) {
-    const { program, column } = this.output;
+  /** The chosen output: one number, or all the points of a curve. */
+  values(point) {
+    const { program, column, at } = this.output;
     if (!this.functions.has(program)) this.functions.set(program, compiled(MODEL.programs[program]));
-    return this.functions.get(program)(point)[column];
+    return this.functions.get(program)(point).subarray(column, column + (at?.length ?? 1));
   }
 
-  /** Half the band's width at a prediction. */
-  reach(y) {
-    const [at, sizes] = this.output.band;
-    const next = at.findIndex((value) => value > y);
-    if (next <= 0) return sizes.at(next);
-    return sizes[next] + ((at[next] - y) / (at[next] - at[next - 1])) * (sizes[next - 1] - sizes[next]);
+  predict(point) {
+    return this.values(point)[this.whole.place];
   }
 
-  /** Shows the cards whose names are looked for, with the inputs that matter most to the output first. */
+  get hasBand() {
+    return Boolean(this.output.band ?? this.output.reach);
+  }
+
+  /** Half the band's width at a prediction. Beyond the runs it grows as the model's own interval does. */
+  reach(y, point, place = this.whole.place) {
+    const { band, reach, beyond } = this.output;
+    if (!this.hasBand) return 0;
+    const among = reach ? reach[place] : band[0].length > 1 ? interpolated(within(y, band[0][0], band[0].at(-1)), ...band) : band[1][0];
+    const gains = beyond.map((table, i) => (table && (point[i] < MODEL.inputs[i].low || point[i] > MODEL.inputs[i].high) ? interpolated(point[i], ...table) : 0));
+    return among + Math.hypot(...gains);
+  }
+
+  /** Shows the cards whose names are looked for, the most important first, and those of any changed input. */
   arrange() {
     this.output = MODEL.outputs[element("output").value];
+    this.whole.choose(this.output);
+    const start = Panel.start();
     const sought = element("find").value.trim().toLowerCase();
     const found = this.output.ranking.filter((i) => MODEL.inputs[i].name.toLowerCase().includes(sought));
-    this.shown = found.slice(0, this.limit).map((i) => {
+    const changed = this.output.ranking.filter((i) => this.point[i] !== start[i]);
+    this.shown = [...new Set([...found.slice(0, this.limit), ...changed])].map((i) => {
       if (!this.cards.has(i)) this.cards.set(i, new Card(MODEL.inputs[i], i, this));
       return this.cards.get(i);
     });
     element("cards").replaceChildren(...this.shown.map((card) => card.root));
     element("more").hidden = found.length <= this.limit;
-    const count = `${this.shown.length} of ${MODEL.inputs.length} inputs are shown. The others keep their values.`;
-    element("count").textContent = this.shown.length < MODEL.inputs.length ? count : "";
+    const total = this.output.ranking.length;
+    const count = `${this.shown.length} of ${total} inputs are shown. The others are at their medians.`;
+    element("count").textContent = this.shown.length < total ? count : "";
     for (const card of this.shown) card.curve = [];
     this.stale.clear();
     this.update();
   }
 
   showMore() {
-    const before = this.shown.length;
+    const before = this.limit;
     this.limit += AT_A_TIME;
     this.arrange();
     this.shown[before].field.focus();
@@ -241,13 +274,17 @@ class Panel {
 
   /** The prediction follows at once, and the curves as time allows. That of the card which `moved` stays as it is. */
   update(moved) {
-    const { name, spread, error } = this.output;
-    this.prediction = this.predict(this.point);
+    const { name, spread, at } = this.output;
+    const values = this.values(this.point);
+    this.prediction = values[this.whole.place];
+    this.whole.draw(values, (place) => this.reach(values[place], this.point, place));
     const exists = Number.isFinite(this.prediction);
-    element("name").textContent = name;
+    element("name").textContent = at ? `${name} at ${[at[this.whole.place]].flat().map((each) => written(each, 0, 4)).join(", ")}` : name;
     element("prediction").textContent = exists ? written(this.prediction, spread, 4) : "none";
     element("prediction").dataset.value = this.prediction;
-    element("error").textContent = exists && error ? `typical error ${written(error, error, 2)}` : "";
+    const reach = this.reach(this.prediction, this.point);
+    const ends = exists && [-reach, reach].map((side) => written(this.prediction + side, Math.min(reach, spread), 2));
+    element("error").textContent = exists && this.hasBand ? `90% band from ${ends.join(" to ")}` : "";
     this.showPlace(exists);
     for (const card of this.shown) if (card !== moved) this.stale.add(card);
     this.schedule();
@@ -267,10 +304,13 @@ class Panel {
     for (const card of this.shown) card.mark(isOutside[card.index]);
     const names = MODEL.inputs.filter((_, i) => isOutside[i]).map(({ name }) => name);
     const rest = names.length > 3 ? ` and ${names.length - 3} more` : "";
+    const apart = MODEL.pairs.find(([i, j, seen]) => !seen.some(([a, b]) => a === this.point[i] && b === this.point[j]));
+    const level = (i) => `${MODEL.inputs[i].name} = ${MODEL.inputs[i].levels[this.point[i]]}`;
     let caution = "";
     if (this.point.some(Number.isNaN)) caution = "Every input needs a number.";
     else if (!exists) caution = "Outside the runs, where the model has no value.";
     else if (names.length) caution = `Outside the runs in ${names.slice(0, 3).join(", ")}${rest}: this is a guess.`;
+    else if (apart) caution = `Outside the runs: no run combines ${apart.slice(0, 2).map(level).join(" with ")}.`;
     else if (this.strangeness?.(this.point)[0] > STRANGE) caution = "Outside the runs: none combines such values.";
     const words = caution || "Within the range of the runs.";
     if (element("place").textContent !== words) element("place").textContent = words; // or it is read out again
@@ -299,4 +339,4 @@ class Panel {
   }
 }
 
-new Panel();
+if (MODEL.outputs.length) new Panel();

@@ -1,66 +1,122 @@
 """What the report's what-if panel is told of a model. `panel.js` shows it."""
 
+import warnings
 from collections.abc import Sequence
 from importlib.resources import files
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
+from ..._curves.grids import is_logarithmic
+from ..._estimators.bands import interval
 from ..._estimators.surrogate import Surrogate
 from ..._inputs.discrete import Categorical, Discrete
 from ..._inputs.estimate import is_constant
+from ..._inputs.field import Term
 from ..._inputs.transform import LOG, default_warp
 from ..._utils.types import Array, Record
 from ..export.graph import Node
 from ..export.javascript import as_json, interpreter
 from ..export.prediction import prediction
-from ..export.program import program_of
+from ..export.program import Program, program_of
 
 MOST_NUMBERS = 1_000_000  # in the programs of all outputs: 11 MB of the page, which mail still carries
+SCRIPTS = "curve.js", "panel.js"
+MOST_OFFERED = 2000
+BEYOND = np.array([0, 0.15, 0.5, 1, 3, 10])  # widths of the runs' range
 GROUP = 30  # held-out runs, from which a 90% quantile can be told
 RUNS_PER_INPUT = 3  # with fewer, their covariance takes ordinary points for strange ones
 
 
 def script() -> str:
-    return interpreter() + files(__package__).joinpath("panel.js").read_text("utf-8")
+    return interpreter() + "".join(files(__package__).joinpath(name).read_text("utf-8") for name in SCRIPTS)
 
 
 def panel(surrogate: Surrogate, shares: Array, detailed: Sequence[int]) -> Record:
-    """`shares` has shape (outputs, d). A model that is too large offers only the `detailed` outputs."""
-    programs = [prediction(surrogate, part) for part in surrogate.parts]
-    places = {j: (n, i) for n, part in enumerate(surrogate.parts) for i, j in enumerate(sorted(part.outputs.tolist()))}
-    if sum(np.size(step.data) for program in programs for step in program) > MOST_NUMBERS:
-        programs, places = (
-            [prediction(surrogate.only(j)) for j in detailed],
-            {j: (n, 0) for n, j in enumerate(detailed)},
-        )
-    outputs = [
-        {
-            "name": surrogate.output_names[j],
-            "program": program,
-            "column": column,
-            "spread": surrogate.spread[j],
-            "error": surrogate.error[j] * surrogate.spread[j] if surrogate.error[j] >= 0 else None,
-            "band": _band(surrogate, j),
-            "ranking": np.argsort(-shares[j].round(12), kind="stable").tolist(),
-        }
-        for j, (program, column) in sorted(places.items())
-    ]
+    """`shares` has a row for each number and each curve. A model that is too large offers only the `detailed` ones."""
+    targets, variables = list(surrogate.targets.items()), [each.variables.start for each in surrogate.inputs._declared]
     runs = surrogate.runs if surrogate.has_runs else None
+    inputs = [_input(surrogate, i, runs) for i in range(len(surrogate.inputs.marginals))]
+    programs, places = _programs(surrogate, detailed)
+    grids, doubts = {span.name: span.at for span in surrogate.curves}, _doubts(surrogate, inputs)
+    outputs = []
+    for k, (program, column) in sorted(places.items()):
+        name, own = targets[k]
+        ranking = [variables[i] for i in np.argsort(-shares[k].round(12), kind="stable")]
+        output: Record = {"name": name, "program": program, "column": column, "spread": surrogate.spread[own].min()}
+        output["ranking"] = [i for i in ranking if not isinstance(surrogate.inputs.marginals[i], Term)]
+        output["beyond"] = [each and [each[0], each[1][:, own].max(axis=1).tolist()] for each in doubts]
+        if name in grids:
+            output |= {"at": grids[name].tolist(), "logarithmic": is_logarithmic(grids[name])}
+            output["reach"] = _reach_along(surrogate, own)
+        outputs.append(output | {"band": None if name in grids else _band(surrogate, own[0])})
     return {
-        "inputs": [_input(surrogate, i, runs) for i in range(shares.shape[1])],
+        "inputs": inputs,
         "outputs": outputs,
         "programs": list(map(as_json, programs)),
-        "strangeness": None if runs is None else _strangeness(surrogate, runs),
+        "strangeness": None if runs is None or surrogate.inputs.fields else _strangeness(surrogate, runs),
+        "pairs": [] if runs is None else _pairs_of_levels(surrogate, runs),
     }
+
+
+def _programs(surrogate: Surrogate, detailed: Sequence[int]) -> tuple[list[Program], dict[int, tuple[int, int]]]:
+    """Also, for each number or curve that is offered, its program and its first column there."""
+    targets = list(surrogate.targets.values())
+    programs = [prediction(surrogate, part) for part in surrogate.parts]
+    places = {j: (n, i) for n, part in enumerate(surrogate.parts) for i, j in enumerate(sorted(part.outputs.tolist()))}
+    if _size(programs) <= MOST_NUMBERS and len(targets) <= MOST_OFFERED:
+        return programs, {k: places[own[0]] for k, own in enumerate(targets)}
+    subsets = {k: surrogate.subset(targets[k]) for k in detailed}
+    each = {k: prediction(one, one.parts[0]) for k, one in subsets.items()}
+    each = {k: program for k, program in each.items() if len(targets[k]) == 1 or _size([program]) <= MOST_NUMBERS}
+    return list(each.values()), {k: (n, 0) for n, k in enumerate(each)}
+
+
+def _size(programs: list[Program]) -> int:
+    return sum(np.size(step.data) for program in programs for step in program)
+
+
+def _doubts(surrogate: Surrogate, inputs: list[Record]) -> list[tuple[list[float], Array] | None]:
+    """For each number that is an input: some values beyond its runs, and what the model's interval gains at each."""
+    start = np.array([each["start"] for each in inputs], float)
+    found: list[tuple[list[float], Array] | None] = []
+    for i, (each, marginal) in enumerate(zip(inputs, surrogate.inputs.marginals)):
+        low, high = each["low"], each["high"]
+        if isinstance(marginal, Categorical | Term) or low == high or not surrogate.has_intervals:
+            found.append(None)
+            continue
+        below = np.maximum(low - BEYOND * (high - low), low / (1 + 100 * BEYOND) if low > 0 else -np.inf)
+        X = np.tile(start, (2 * len(BEYOND), 1))
+        X[:, i] = np.concatenate([below[::-1], high + BEYOND * (high - low)])
+        with warnings.catch_warnings(action="ignore"):
+            widths = np.nan_to_num(np.ptp(interval(surrogate, surrogate.indicators(X), 0.9), axis=0) / 2, posinf=0)
+        left, right = np.split(widths, 2)
+        gains = [np.maximum.accumulate(np.maximum(side - side[0], 0)) for side in (left[::-1], right)]
+        found.append((X[:, i].tolist(), np.vstack([gains[0][::-1], gains[1]])))
+    return found
+
+
+def _pairs_of_levels(surrogate: Surrogate, runs: Array) -> list[Any]:
+    """For each two categorical inputs, the pairs of levels that some run has."""
+    pairs = combinations(surrogate.inputs._categorical, 2)
+    return [[i, j, np.unique(runs[:, [i, j]].astype(int), axis=0).tolist()] for i, j in pairs]
+
+
+def _reach_along(surrogate: Surrogate, points: Array) -> list[float]:
+    """At each point of a curve, the 90% quantile of the held-out errors."""
+    held = surrogate.subset(points).held_out
+    sizes = 1.64 * (surrogate.error * surrogate.spread)[points]
+    return (sizes if held is None else np.quantile(np.abs(held.residual), 0.9, axis=0)).tolist()
 
 
 def _band(surrogate: Surrogate, j: int) -> list[list[float]] | None:
     """Predictions, ascending, and at each the 90% quantile of the held-out errors of the runs near it."""
-    held = surrogate.held_out
+    held = (surrogate.only(int(j)) if surrogate.parts[0].mapped else surrogate).held_out
+    k = 0 if surrogate.parts[0].mapped else j
     if held is None:
         return [[0.0], [1.64 * surrogate.error[j] * surrogate.spread[j]]] if surrogate.error[j] >= 0 else None
-    predicted, errors = held.actual[:, j] - held.residual[:, j], np.abs(held.residual[:, j])
+    predicted, errors = held.actual[:, k] - held.residual[:, k], np.abs(held.residual[:, k])
     groups = np.array_split(np.argsort(predicted), np.clip(len(errors) // GROUP, 1, 5))
     return [[float(np.median(predicted[g])) for g in groups], [float(np.quantile(errors[g], 0.9)) for g in groups]]
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._utils.messages import listed, warn
-from ..._utils.types import Array
-from .body import padded, run_rows
+from .._utils.messages import listed, warn
+from .._utils.types import Array
+from .body import check_last_number, padded, run_rows
 from .cells import Notation, infer_notation, is_number
 from .header import find_layout
 from .names import split_unit, tidy
@@ -41,6 +41,7 @@ class Table:
     lines: Array
     texts: list[str]  # each row's cells, joined: a list for each would take several times the memory
     notes: list[str]
+    units: dict[str, str]  # by name, from a row of them
 
     def cells(self, row: int) -> list[str]:
         return self.texts[row].split(BETWEEN)
@@ -55,6 +56,18 @@ class Table:
         """The rows with these indices."""
         texts = [self.texts[row] for row in rows]
         return replace(self, values=self.values[rows], is_text=self.is_text[rows], lines=self.lines[rows], texts=texts)
+
+    def without(self, dropped: Sequence[int]) -> "Table":
+        """The other columns."""
+        kept = [i for i in range(len(self.names)) if i not in dropped]
+        texts = [BETWEEN.join(cells[i] for i in kept) for cells in map(self.cells, range(len(self.texts)))]
+        names, given = [self.names[i] for i in kept], [self.given[i] for i in kept]
+        return replace(
+            self, names=names, given=given, values=self.values[:, kept], is_text=self.is_text[:, kept], texts=texts
+        )
+
+    def unit(self, column: int) -> str:
+        return split_unit(self.names[column])[1] or self.units.get(self.names[column], "")
 
     def place(self, row: int, column: int) -> str:
         """Where a cell is and what it holds, to start an error with."""
@@ -127,7 +140,10 @@ def _read(path: Path, dialect: Dialect, wanted: Sequence[str]) -> Table:
         np.array(lines),
         texts,
         [f"{path.name}: {note}" for note in notes],
+        {name: unit for name, cell in zip(names, layout.units) if (unit := cell.strip("[]()- "))},
     )
+    if not source.ends_a_line and row.line > source.n_lines:
+        check_last_number(table.column(layout.width - 1), row.line)
     table = _without_summaries(table)
     _read_units(table, notation)
     return table

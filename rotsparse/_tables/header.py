@@ -13,12 +13,15 @@ from .names import matches
 from .sources import Row
 from .units import is_quantity, measure
 
+LONGEST_UNIT = 14  # characters
+
 
 @dataclass(frozen=True)
 class Layout:
     header: Row | None
     runs: list[Row]  # those among the rows that were looked at
     width: int
+    units: Sequence[str] = ()  # from a row of them below the header
 
 
 def find_layout(rows: list[Row], delimiter: str, wanted: Sequence[str], header: bool | None) -> Layout:
@@ -64,7 +67,8 @@ def find_layout(rows: list[Row], delimiter: str, wanted: Sequence[str], header: 
         best = replace(best, cells=["", *best.cells])  # R leaves out the name of the index
     elif longer and not best.is_comment:
         width = len(best.cells)  # so that the longer rows are an error
-    return Layout(best, failed + plain[start:], max(width, len(best.cells)))
+    units = [row.cells for row in top if row.line > best.line and _holds_units(row, len(best.cells))]
+    return Layout(best, failed + plain[start:], max(width, len(best.cells)), units[0] if units else ())
 
 
 def is_filler(row: Row) -> bool:
@@ -75,6 +79,11 @@ def is_filler(row: Row) -> bool:
         return False
     rest = re.sub(r'=\s*(?:"[^"]*"|\([^()]*\)|[^\s,;|]+)', "=", row.text).strip(" \n").removesuffix(",")
     return all("=" in part for part in re.split(r"[,;|\t]", rest)) and not any(map(is_quantity, rest.split()))
+
+
+def _holds_units(row: Row, width: int) -> bool:
+    is_short = all(len(cell) <= LONGEST_UNIT and not (is_number(cell) and cell != "1") for cell in row.cells)
+    return len(row.cells) == width and is_short and not is_filler(row) and not _could_have_failed(row)
 
 
 def _hits(row: Row, wanted: Sequence[str]) -> int:
@@ -134,6 +143,7 @@ def _plausibility(row: Row) -> tuple[bool, ...]:
     """A row of units has brackets or repeats, and one of settings has `=` or `:`."""
     cells = [cell for cell in row.cells if cell]
     bracketed = all(re.fullmatch(r"[(\[].*[)\]]|[-=]+", cell) for cell in cells)
+    bracketed |= any(re.fullmatch(r"units?:?", cell, re.IGNORECASE) for cell in cells[:1])
     settings = any("=" in cell or cell.endswith(":") for cell in cells)
     return not bracketed, not row.is_comment, len(set(cells)) == len(cells), not settings
 

@@ -31,6 +31,12 @@ def split_unit(name: str) -> tuple[str, str]:
     return (match[1], match[2] or match[3]) if match else (name, "")
 
 
+def stem_of(name: str) -> tuple[str, float]:
+    """`v` and 0.25 from `v_0.25`, which may be a point of a curve; or an empty stem."""
+    match = re.fullmatch(r"(.+)_([-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)", name)
+    return (match[1], float(match[2])) if match else ("", 0.0)
+
+
 def named(name: str, names: Sequence[str]) -> list[int]:
     """The columns of exactly this name, or else of nearly this name, or else of this name and a unit."""
     return (

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 
-from ..._utils.messages import listed
+from .._utils.messages import listed
 from .cells import is_missing, is_number
 from .header import Layout, is_filler
 from .sources import SPACES, WIDE, Row
@@ -38,6 +38,11 @@ def run_rows(layout: Layout, first_rows: list[Row], rest: Iterator[Row], notes: 
 
 
 def padded(row: Row, width: int, delimiter: str) -> list[str]:
+    if any(row.cells[width:]) and not delimiter:
+        from openpyxl.utils import get_column_letter
+
+        stray = get_column_letter(1 + next(i for i in range(width, len(row.cells)) if row.cells[i]))
+        raise ValueError(f"cell {stray}{row.line} lies beside the table's {width} columns. Move it to another sheet.")
     if any(row.cells[width:]):
         raise ValueError(
             f"line {row.line} has {len(row.cells)} cells where the table has {width}, so column {width + 1} is "
@@ -46,6 +51,19 @@ def padded(row: Row, width: int, delimiter: str) -> list[str]:
     if delimiter in (SPACES, WIDE) and len(row.cells) < width:  # there is no telling which cells are missing
         return [""] * width
     return row.cells[:width] + [""] * (width - len(row.cells))
+
+
+def check_last_number(cells: list[str], line: int) -> None:
+    """For the last column of a file that does not end its last line. A number that was cut off is still a number."""
+    *others, last = [
+        len(cell.replace(",", ".").partition(".")[2]) for cell in cells[-200:] if not is_missing(cell)
+    ] or [0]
+    is_short = len(others) >= 5 and last < min(others) - (0 if len(set(others)) == 1 else 2)
+    if is_short and all(map(is_number, cells[-6:-1])) and not is_missing(cells[-1]):
+        raise ValueError(
+            f"line {line} is not ended, and its {cells[-1]!r} has fewer digits than the rest of the column, so it was "
+            "probably cut off. Remove the line, or end it if it is whole."
+        )
 
 
 def _is_all_numbers(row: Row) -> bool:

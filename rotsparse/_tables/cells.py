@@ -21,6 +21,8 @@ class Notation:
     def number(self, cell: str) -> float | None:
         """NaN for a missing value, and None for what is no number."""
         cell = cell.strip().replace("−", "-")
+        if cell[:1] + cell[-1:] == "[]" and self.decimal in cell:  # an array of one number, as pandas writes it
+            cell = cell[1:-1].strip()
         if is_missing(cell):
             return np.nan
         match = _pattern(self.decimal, self.grouped).fullmatch(cell)

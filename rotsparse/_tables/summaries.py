@@ -8,7 +8,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from ..._utils.types import Array
+from .._utils.types import Array
 from .names import folded
 
 # A run may well be called "max" or "mean". None is called "std" or "total".
@@ -21,6 +21,7 @@ OTHER = re.compile(
     r"|summe|gesamt|standardabweichung|[ée]cart type|somme|suma"
 )
 MOST_ROWS = 15  # more statistics than any tool appends
+MOST_UNLABELLED, EXACT = 3, 1e-6
 FEWEST_RUNS = 3  # of fewer, a row equals some statistic by chance
 ROUNDING = 5e-3  # statistics are often shown to three digits
 
@@ -35,6 +36,8 @@ def find_summaries(values: Array, lines: Array, cells: Callable[[int], list[str]
         return list(takewhile(lambda row: bool(labels.get(row)) and counts[labels[row]] == 1, rows))
 
     blocks = [rows for rows in (block(range(n)), block(reversed(range(n)))) if rows]
+    if not blocks and (exact := _exact_at_the_end(values)):
+        return exact, []
     rows = blocks or [_set_apart(values, lines)]
     if not rows[0] or len(runs := np.delete(values, sum(rows, []), axis=0)) < FEWEST_RUNS:
         return [], []
@@ -47,9 +50,23 @@ def find_summaries(values: Array, lines: Array, cells: Callable[[int], list[str]
     sure: list[int] = []
     doubtful: list[int] = []
     for rows_of_block in blocks:
-        certain = any(OTHER.fullmatch(labels[row]) or _equal(values[row], statistics) for row in rows_of_block)
+        certain = any(_is_no_run(labels[row]) or _equal(values[row], statistics) for row in rows_of_block)
         (sure if certain else doubtful).extend(rows_of_block)
     return sorted(sure), sorted(doubtful)
+
+
+def _is_no_run(label: str) -> bool:
+    return bool(OTHER.fullmatch(label)) or label.endswith((" bound", " limit"))
+
+
+def _exact_at_the_end(values: Array) -> list[int]:
+    """The last rows, if they are to the last digits the totals or the means of the rest, as AutoSum leaves them."""
+    for count in range(min(MOST_UNLABELLED, len(values) - 2 * FEWEST_RUNS), 0, -1):
+        statistics, last = _statistics(values[:-count]), values[-count:]
+        found = [_equal(row, statistics, EXACT) if np.count_nonzero(np.nan_to_num(row)) > 1 else set() for row in last]
+        if all(found) and found[0] & {"mean", "sum"} and "median" not in found[0]:
+            return list(range(len(values) - count, len(values)))
+    return []
 
 
 def _label(cells: list[str]) -> str:
@@ -72,7 +89,7 @@ def _statistics(runs: Array) -> list[tuple[str, Array]]:
         return [("mean", np.nanmean(runs, axis=0)), ("sum", np.nansum(runs, axis=0)), *ordered, *spreads]
 
 
-def _equal(row: Array, statistics: list[tuple[str, Array]]) -> set[str]:
+def _equal(row: Array, statistics: list[tuple[str, Array]], rounding: float = ROUNDING) -> set[str]:
     """The statistics that all of the row's numbers are."""
     filled = np.isfinite(row)
-    return {name for name, values in statistics if np.allclose(row[filled], values[filled], rtol=ROUNDING, atol=0)}
+    return {name for name, values in statistics if np.allclose(row[filled], values[filled], rtol=rounding, atol=0)}

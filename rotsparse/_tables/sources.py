@@ -14,7 +14,7 @@ from typing import Any
 
 import charset_normalizer
 
-from ..._utils.disk import check_size, read_at_most
+from .._utils.disk import check_size, read_at_most
 from .cells import SHEET_ERROR, is_missing
 from .units import is_quantity
 
@@ -28,6 +28,8 @@ SPACES = " "
 WIDE = "  "  # two spaces or more, where single ones stand within cells
 COMMENT = re.compile(rf"\s*(?!{SHEET_ERROR.pattern}\s*(?:$|[,;|\t#]|[-+.\d]))(#+|%+|//|!|```)")
 RUN_NUMBER = re.compile(r"\s*#(?: ?\d+ *[,;|\t]|\d+ )")
+VECTOR = re.compile(r"(?<![^\s(])\([-+.\deE]+(?: [-+.\deE]+)+\)")  # as OpenFOAM writes one
+TOUCHING = re.compile(r"(\.\d+(?:[eEdD][-+]\d+)?)(?=-\d*\.\d)")  # a minus sign fills the gap between fixed fields
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -51,6 +53,7 @@ class Source:
     delimiter: str  # empty for a workbook
     note: str  # what had to be guessed
     n_lines: int = 0  # if known beforehand
+    ends_a_line: bool = True  # or else it may have been cut off
 
 
 def read_text(path: Path) -> str:
@@ -72,10 +75,13 @@ def open_source(path: Path, encoding: str | None, sheet: str | None) -> Source:
     while len(head) < HEAD and sum(map(len, head)) < 4 * MAX_LINE and (line := next(lines, None)) is not None:
         head.append(line)
     comments = _comment_pattern(head)
+    if any(VECTOR.search(line[:1000]) for line in head[len(head) // 2 :] if not re.search("[,;|]", line)):
+        head, lines = list(map(_opened, head)), map(_opened, lines)
     delimiter = declared[1] if declared else _delimiter([line for line in head if not comments.match(line)])
     note = f"It is not UTF-8, and was read as {codec}; if names look wrong, pass --encoding." if guessed else ""
     n_lines = max(content.count(b"\n"), content.count(b"\r"))
-    return Source(_split(chain(head, lines), delimiter, comments), delimiter, note, n_lines)
+    ends_a_line = content[-8:].strip(b"\0\x1a").endswith((b"\n", b"\r"))
+    return Source(_split(chain(head, lines), delimiter, comments), delimiter, note, n_lines, ends_a_line)
 
 
 def sample(rows: Iterator[Row]) -> list[Row]:
@@ -124,6 +130,11 @@ def _lines(content: bytes, codec: str) -> Iterator[str]:
         raise ValueError(f"it cannot be read as {codec} ({error}). Pass the right --encoding.") from None
 
 
+def _opened(line: str) -> str:
+    """With each component of a vector as a cell of its own."""
+    return re.sub(r"[()\t]", " ", line)
+
+
 def _comment_pattern(lines: list[str]) -> re.Pattern[str]:
     """`#7` numbers a run where most lines start so. Beside lines that start with a number, it strikes one out."""
     plain = [line for line in lines if line.strip() and not COMMENT.match(line)]
@@ -151,7 +162,7 @@ def _split(lines: Iterator[str], delimiter: str, comments: re.Pattern[str]) -> I
             line = line[comment.end() :] if line.count('"') % 2 == 0 else ""
         text, mark = line, delimiter
         if delimiter == SPACES:
-            line = line.replace("\t", " ").strip()
+            line = TOUCHING.sub(r"\1 ", line).replace("\t", " ").strip()
         elif delimiter == WIDE:
             line, mark = "\t".join(_roughly_split(line, WIDE)), "\t"
         try:
@@ -186,7 +197,7 @@ def _share_of_numbers(rows: list[list[str]]) -> float:
 
 def _roughly_split(line: str, delimiter: str) -> list[str]:
     if delimiter in (SPACES, WIDE):
-        return re.split(r"\s+" if delimiter == SPACES else r"\s{2,}|\t", line.strip())
+        return re.split(r"\s+" if delimiter == SPACES else r"\s{2,}|\t", TOUCHING.sub(r"\1  ", line).strip())
     return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
 
 
@@ -201,12 +212,36 @@ def _workbook(content: bytes, sheet: str | None) -> Source:
     except Exception as error:  # a damaged workbook can fail in the zip, the XML or openpyxl itself
         raise ValueError(f"it is not a whole xlsx workbook ({error}). Save it again, or as CSV.") from None
     check_size(unpacked, MAX_BYTES)
-    pages = {page.title: page for page in book.worksheets if sheet in (None, page.title)}
+    pages = {page.title: page for page in book.worksheets if page.title == sheet or (not sheet and _is_shown(page))}
     if not pages:
         raise ValueError(f"it has no sheet {sheet!r}. Its sheets are {', '.join(book.sheetnames)}.")
     filled = [name for name, page in pages.items() if _holds_numbers(_sheet_rows(page))] or list(pages)
     note = f"It has several sheets with numbers, and {filled[0]!r} was read; see --sheet." if filled[1:] else ""
+    with warnings.catch_warnings(action="ignore"):
+        _check_formulas(pages[filled[0]], openpyxl.load_workbook(io.BytesIO(content), read_only=True)[filled[0]])
     return Source(_sheet_rows(pages[filled[0]]), "", note)
+
+
+def _is_shown(page: Any) -> bool:
+    return bool(page.sheet_state == "visible")
+
+
+def _check_formulas(values: Any, formulas: Any) -> None:
+    """A script writes a formula without its value, which only a spreadsheet works out."""
+    empty: dict[int, str] = {}
+    worked_out = set()
+    formulas.reset_dimensions()
+    for row, cells in islice(zip(values.iter_rows(values_only=True), formulas.iter_rows()), HEAD):
+        for i, (value, cell) in enumerate(zip(row, cells)):
+            if cell.data_type == "f" and value is None:
+                empty.setdefault(i, cell.coordinate)
+            elif cell.data_type == "f":
+                worked_out.add(i)
+    if empty and not worked_out:
+        raise ValueError(
+            f"cell {next(iter(empty.values()))} holds a formula that has no value yet. Open the workbook in a "
+            "spreadsheet and save it, or write the numbers themselves."
+        )
 
 
 def _holds_numbers(rows: Iterator[Row]) -> bool:

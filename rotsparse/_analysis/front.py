@@ -1,0 +1,237 @@
+"""The designs of a model that no other betters in every objective."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._estimators.mapping import with_masks
+from .._estimators.unwrap import surrogate_of
+from .._inputs.distribution import generator
+from .._utils.markup import table
+from .._utils.messages import check_integer, counted, require, warn
+from .._utils.parallel import one_thread
+from .._utils.types import Array
+from .design import DesignSearch
+from .evolution import evolved, spaced, undominated
+from .goal import MAXIMUM, MINIMUM, Goal
+from .optimum import AVERAGED, CAUTION, UNSURE, chosen_inputs, failure_risks
+from .statistics.tail_intervals import Plausible
+
+N_POINTS, FEWER_POINTS = 50, 15  # on a front; and where each needs samples of its tails
+BUDGET = 2e9  # products that the evolution may spend: a few seconds
+FEWEST_GENERATIONS, MOST_GENERATIONS = 15, 150
+DRAWN = 64  # scenarios of each design, over which a draw of the model is summed up
+CONFIDENCE = 0.9
+SAME = 1e-6  # of an objective's unit: a point that gains no more than this is no better
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ParetoFront:
+    """Designs that trade one objective against another, from the best in the first objective to the worst.
+
+    Parameters
+    ----------
+    x : ndarray of shape (points, inputs)
+        The chosen inputs, in the order of `names`.
+    y : ndarray of shape (points, objectives)
+        The predictions there, as means or quantiles over anything that is uncertain.
+    interval : (lower, upper) or None
+        The model's 90% interval of `y`. It is None for a model that has no intervals.
+    names : tuple of str
+        Those of the chosen inputs.
+    objectives : dict
+        "minimum" or "maximum", by the name of each column of `y`.
+    failure_probability : dict or None
+        With a reliability: how often each constrained output fails at each point, by its name.
+
+    See Also
+    --------
+    pareto_front : Finds it.
+    rotsparse.plots.front : Draws it.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).uniform(0, 1, (30, 1))
+    >>> model = AutoPCE().fit(X, np.c_[X**2, (1 - X) ** 2])
+    >>> pareto_front(model, {0: "minimum", 1: "minimum"}, n_points=5).y.shape
+    (5, 2)
+    """
+
+    x: Array
+    y: Array
+    interval: Any
+    names: tuple[str, ...]
+    objectives: dict[str, str]
+    failure_probability: dict[str, Array] | None = None
+
+    def to_frame(self) -> Any:
+        """A pandas data frame with a row for each point: its inputs, its objectives and their intervals."""
+        return require("pandas", "cli").DataFrame(self._columns()).infer_objects()
+
+    def __repr__(self) -> str:
+        rows, note = self._shown()
+        widths = [max(map(len, column)) for column in zip(*rows)]
+        return "\n".join([*("  ".join(map(str.rjust, row, widths)) for row in rows), note])
+
+    def _repr_html_(self) -> str:
+        (header, *rows), note = self._shown()
+        return table(header, rows, [note])
+
+    def _columns(self) -> dict[str, Array]:
+        ends = dict(zip(("_lower", "_upper"), self.interval or ()))
+        columns = dict(zip(self.names, self.x.T)) | dict(zip(self.objectives, self.y.T))
+        columns |= {name + end: each[:, k] for k, name in enumerate(self.objectives) for end, each in ends.items()}
+        return columns | {f"{name}_failure": each for name, each in (self.failure_probability or {}).items()}
+
+    def _shown(self) -> tuple[list[list[str]], str]:
+        """Some points from all along it, each with half the width of its intervals."""
+        rows = [[*self.objectives, *self.names[:8]]]
+        for i in np.unique(np.linspace(0, len(self.y) - 1, 12).round().astype(int)):
+            doubts = [f" ± {half:.1g}" for half in np.ptp(self.interval, axis=0)[i] / 2] if self.interval else []
+            values = [f"{value:.5g}{doubt}" for value, doubt in zip(self.y[i], doubts or [""] * self.y.shape[1])]
+            rows.append(values + [f"{x:.5g}" if type(x) is float else str(x) for x in self.x[i, :8].tolist()])
+        return rows, f"{len(rows) - 1} of the front's {counted(len(self.y), 'point')}: see to_frame()."
+
+
+def pareto_front(
+    model: Any,
+    objectives: Mapping[int | str, Any],
+    *,
+    constraints: Mapping[int | str, Any] | None = None,
+    over: Iterable[int | str] | None = None,
+    reliability: float | None = None,
+    scatter: Mapping[int | str, Any] | None = None,
+    input_constraints: Iterable[str] | None = None,
+    n_points: int | None = None,
+    random_state: Any = None,
+) -> ParetoFront:
+    """Find the designs in which one objective can gain only if another loses.
+
+    It looks where `optimum` does.
+
+    Parameters
+    ----------
+    model : fitted regressor, or a search around one
+        The surrogate. Any function of its outputs can be an objective, through `derive`.
+    objectives : dict
+        `{output: "minimum" or "maximum"}` for two or more. A pair such as `("minimum", 0.95)` takes that quantile over
+        what is uncertain, in place of the mean.
+    constraints, over, reliability, scatter, input_constraints : optional
+        As in `optimum`.
+    n_points : int, optional
+        The most points to give. None is 50, or 15 with a reliability.
+    random_state : int, RandomState or Generator, optional
+        Seeds the search. None is a fixed seed.
+
+    Returns
+    -------
+    ParetoFront
+        Points from all along the front, each with the model's interval.
+
+    See Also
+    --------
+    optimum : For one objective.
+    run_study : Makes the runs for a front.
+
+    References
+    ----------
+    S. Kukkonen and J. Lampinen, "GDE3: the third evolution step of generalized differential evolution", IEEE Congress
+    on Evolutionary Computation, 2005.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).uniform(-1, 2, (30, 1))
+    >>> model = AutoPCE().fit(X, np.c_[X**2, (1 - X) ** 2])
+    >>> pareto_front(model, {0: "minimum", 1: "minimum"}).y[[0, -1]].round(2)
+    array([[0., 1.],
+           [1., 0.]])
+    """
+    if not isinstance(objectives, Mapping) or len(objectives) < 2:
+        raise ValueError(f"objectives must be a dict with two outputs or more, got {objectives!r}.")
+    n_points = (FEWER_POINTS if reliability else N_POINTS) if n_points is None else n_points
+    check_integer("n_points", n_points, 2, 1000)
+    surrogate = surrogate_of(model)
+    for output in objectives:
+        surrogate.index(output)
+    surrogate, constraints = with_masks(surrogate, constraints)
+    goal = Goal(objectives, None, 0, constraints, over, reliability, scatter, input_constraints)
+    with one_thread():
+        search = DesignSearch(surrogate, goal, generator(random_state), CAUTION if reliability else 0.0)
+        surrogate.issue_warnings()
+        front = _described(search, _found(search, n_points))
+    spread = surrogate.spread[search.objectives]
+    if front.interval and np.median(np.ptp(front.interval, axis=0) > 3.3 * UNSURE * spread, axis=0).any():
+        warn(
+            "The model is unsure along much of its front: read the intervals. Run the simulator there, or at the "
+            "points of suggest_runs with these objectives as the goal."
+        )
+    return front
+
+
+def _found(search: DesignSearch, n_points: int) -> Array:
+    """Places in the cube, in the order of the first objective."""
+    m, seed = len(search.objectives), int(search.rng.integers(2**31))
+    size = max(2 * n_points, 60 if search.dimension else 200)
+    cost = size * len(search.typical) * sum(one.cost for one in search.outputs.values())
+    generations = int(np.clip(BUDGET / cost, FEWEST_GENERATIONS, MOST_GENERATIONS))
+    cube = search.candidates()[-2048:]
+    middle = np.full(search.region.d, 0.5)
+    for _ in range(2 if search.goal.reliability else 1):
+        if search.goal.reliability:
+            search.find_tails(middle, seed, precise=False)
+        cube, terms = evolved(search.terms, m, search.region, cube, size, generations, search.rng)
+        is_feasible = (terms[:, m:] >= 0).all(axis=1)
+        best = np.flatnonzero(is_feasible)[undominated(terms[is_feasible, :m])] if is_feasible.any() else np.arange(1)
+        middle = cube[best[np.argsort(terms[best, 0])[len(best) // 2]]]
+    weights = np.maximum(np.ptp(terms[best, :m], axis=0), 1e-3)
+    chosen = best[spaced(terms[best, :m], n_points)]
+    ends = {int(terms[chosen, k].argmin()): weights * np.where(np.arange(m) == k, 1e-3, 1e3) for k in range(m)}
+    points = [_settled(search, cube[i], weights, ends.get(n), seed) for n, i in enumerate(chosen)]
+    cube, terms = map(np.array, zip(*points))
+    is_feasible = (terms[:, m:] >= 0).all(axis=1)
+    if not is_feasible.any():
+        raise ValueError(
+            "No inputs keep to the constraints" + " reliably enough" * bool(search.goal.reliability) + ". Loosen "
+            "them, widen the inputs' ranges, or add runs with suggest_runs and the same constraints."
+        )
+    cube, losses = cube[is_feasible], terms[is_feasible, :m]
+    is_kept = undominated(np.round(losses / SAME))
+    return cube[is_kept][np.argsort(losses[is_kept, 0])]
+
+
+def _settled(search: DesignSearch, start: Array, weights: Array, end: Array | None, seed: int) -> tuple[Array, Array]:
+    """A design moved onto the front, and its terms. One at an `end` of it first follows its own objective."""
+    m, design = len(weights), start
+    for precise in (False, True) if search.goal.reliability else (False,):
+        if search.goal.reliability:
+            search.find_tails(design, seed, precise)
+        options = [design, *([search.refined(design, end)] if end is not None else [])]
+        options.append(search.refined(options[-1], weights))
+        terms = search.terms(np.array(options))
+        gain = terms[:, :m] @ (1 / (weights if end is None else end))
+        best = np.lexsort([gain, -terms[:, m:].min(axis=1, initial=0)])[0]
+        design = options[best]
+    return design, terms[best]
+
+
+def _described(search: DesignSearch, cube: Array) -> ParetoFront:
+    surrogate, goal, normal = search.surrogate, search.goal, search.sample(AVERAGED)
+    X, few = search.scenarios(cube, normal), search.scenarios(cube, search.sample(DRAWN))
+    values, ends, objectives = [], [], {}
+    for k, (j, objective) in enumerate(zip(search.objectives, goal.objectives)):
+        one = search.outputs[j]
+        values.append(search.summary(k, one.values(X).reshape(len(cube), -1)))
+        name = one.output_names[0] + (f" ({100 * objective.level:g}% quantile)" if objective.level else "")
+        objectives[name] = MINIMUM if objective.sign < 0 else MAXIMUM
+        if surrogate.has_intervals:
+            both = np.hstack([one.values(few), Plausible.of(one, search.rng).draws(few)])
+            each = search.summary(k, both.reshape(len(cube), -1, both.shape[1]))
+            low, high = np.quantile(each[:, 1:] - each[:, :1], [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], axis=1)
+            ends.append(values[-1] + np.array([np.minimum(low, 0), np.maximum(high, 0)]))
+    risks = [failure_risks(search, design) for design in cube] if goal.reliability else [{}]
+    failures = {name: np.array([each[name] for each in risks]) for name in risks[0]}
+    interval = tuple(np.stack(ends, axis=2)) if ends else None
+    x, names = chosen_inputs(search, cube)
+    return ParetoFront(x, np.column_stack(values), interval, names, objectives, failures or None)

@@ -1,0 +1,83 @@
+"""The most likely inputs at which a model fails: the design point of reliability analysis."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ..._estimators.mapping import with_masks
+from ..._estimators.unwrap import surrogate_of
+from ..._inputs.distribution import generator
+from ..._utils.parallel import one_thread
+from ..._utils.types import Array
+from .failure import Limit, read_limits
+from .subsets import joined, strata
+
+STEP = 1e-4  # of a difference, in normal scores
+POINTS, STARTS = 1000, 4  # in each band of the sample from which searches start, and those searches
+
+
+def most_likely_failure(model: Any, limits: Mapping[int | str, Any], *, random_state: Any = None) -> dict[str, Any]:
+    """The failing inputs that lie nearest to the medians, in normal scores.
+
+    A field comes out smoother than any that really fails, since only what makes it fail is left of it.
+
+    Parameters
+    ----------
+    model : fitted regressor, or a search around one
+        The surrogate.
+    limits : dict
+        As in `failure_probability`.
+    random_state : int, RandomState or Generator, optional
+        Seeds the search. None is a fixed seed.
+
+    Returns
+    -------
+    dict
+        Each input's value by its name, as a simulator gets it. That of a field is an array.
+
+    See Also
+    --------
+    failure_probability : How often it fails.
+
+    References
+    ----------
+    A. M. Hasofer and N. C. Lind, "Exact and invariant second-moment code format", J. Eng. Mech. Div. 100, 1974.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
+    >>> {name: round(x, 3) for name, x in most_likely_failure(model, {0: (None, 15)}).items()}
+    {'x0': 1.8, 'x1': 2.4}
+    """
+    surrogate, rng = surrogate_of(model), generator(random_state)
+    surrogate.issue_warnings()
+    with one_thread():
+        found = [point for limit in read_limits(*with_masks(surrogate, limits)) for point in _nearest(limit, rng)]
+    if not found:
+        raise ValueError("The model keeps to these limits wherever the inputs may lie, so it knows of no failure.")
+    inputs = surrogate.inputs
+    X = inputs._at_scores(min(found, key=np.linalg.norm)[None])
+    surrogate.warn_if_far(X)
+    row = inputs._decoded(X)[0]
+    return {e.name: row[e.columns].astype(float) if e.field else row[e.columns].item() for e in inputs._declared}
+
+
+def _nearest(limit: Limit, rng: np.random.Generator) -> list[Array]:
+    """Failing points, in independent normal scores: some of a sample, and the nearest that a search finds from each."""
+    d = len(limit.model.inputs.marginals)
+    if limit.at_scores(np.zeros((1, d)))[0] > 0:
+        return [np.zeros(d)]
+    points, excess, _ = joined(strata(limit.at_scores, d, POINTS, rng, 0.0))
+    failing = points[excess > 0]
+    starts = list(failing[np.argsort(np.linalg.norm(failing, axis=1))[:STARTS]])
+
+    def slopes(u: Array) -> Array:
+        values = limit.at_scores(u + STEP * np.eye(d + 1, d))
+        return (values[:-1] - values[-1]) / STEP
+
+    fails = {"type": "ineq", "fun": lambda u: limit.at_scores(u[None]) - 1e-7, "jac": slopes}
+    ends = [minimize(lambda u: (u @ u / 2, u), u, jac=True, method="SLSQP", constraints=[fails]).x for u in starts]
+    return starts + [u for u in ends if limit.at_scores(u[None])[0] > -1e-6]

@@ -1,0 +1,1 @@
+"""Curves and fields as outputs: their grids, and their encoding into a few scores."""

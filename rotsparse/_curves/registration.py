@@ -1,0 +1,183 @@
+"""Curves whose features move, as a shape on a common axis and a warp of that axis.
+
+y(t) = shape(s), where t = times(s). A moving peak needs many principal components, and each is a rough function of the
+inputs; its place and its shape are smooth ones (Ramsay and Silverman, Functional Data Analysis, 2005, chapter 7).
+"""
+
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+from scipy.interpolate import BSpline, CubicSpline
+from scipy.ndimage import spline_filter1d
+
+from .._utils.affine import Affine
+from .._utils.types import Array
+from .components import Encoding, principal_components
+from .decoder import Decoder, Warp
+from .matching import SHIFT, STRETCH, Motion, matched
+
+KNOTS = 49  # between which a warp is linear
+FINER, MOST_POINTS = 1.5, 1500  # of the common axis against the curve's own, since some runs are stretched
+UNSEEN = 1e-4  # the weight of a run's end values beyond its window, which decide only where no other run reaches
+FILLING_RANK = 5  # components from which the rest of the common axis is filled in
+LONGEST_STEP = 0.03  # of the curve's length, by which one Gauss-Newton step may move a feature
+FOLDED = 0.2  # of a warp's mean slope: the least that it may have anywhere
+N_BENDS = 4  # splines beside a shift and a stretch; a freer warp need not be a smooth function of the inputs
+
+
+class Registration:
+    """`times` holds, for each run, the places of the knots of the common axis. The curves' own run from 0 to 1."""
+
+    def __init__(self, z: Array, Y: Array, t: Array, motion: Motion) -> None:
+        self.motion, self.name, self.t = motion, motion.name, t
+        self._level = np.median(Y)  # a baseline, such as 300 K, would swamp the fits of the shapes
+        self._pieces = CubicSpline(t, Y - self._level, axis=1).c
+        start, slope = matched(z, Y, t, motion)
+        low = 0.0 if motion is STRETCH else np.min(-start / slope) - LONGEST_STEP
+        self.knots = np.linspace(low, np.max((1 - start) / slope) + LONGEST_STEP, KNOTS)
+        n_points = int(min(FINER * len(t) * np.ptp(self.knots), MOST_POINTS))
+        self.axis = np.linspace(low, self.knots[-1], max(n_points, KNOTS))
+        self._to_axis = np.array([np.interp(self.axis, self.knots, unit) for unit in np.eye(KNOTS)])
+        self.times = start[:, None] + np.outer(slope, self.knots)
+        rigid = np.array([np.ones(KNOTS)] * (motion is not STRETCH) + [self.knots] * (motion is not SHIFT))
+        self._refine(rigid, rank=0, rounds=4, stiffness=0.0)
+        self._refine(rigid, rank=2, rounds=8, stiffness=0.0)
+
+    def bent(self) -> "Registration":
+        """With splines in the warp: at first stiff and against the mean shape, and then beside two components."""
+        other = copy(self)
+        other.name = f"{self.name}, with splines"
+        mass = np.cumsum(self._steepness(*self._aligned()))
+        inner = np.interp(np.linspace(0, 1, N_BENDS)[1:-1], mass / mass[-1], self.axis)
+        knots = np.concatenate([[self.knots[0]] * 4, inner, [self.knots[-1]] * 4])
+        splines = BSpline.design_matrix(self.knots, knots, 3).toarray().T[int(self.motion is STRETCH) :]
+        other._refine(splines, rank=0, rounds=4, stiffness=1e-2)
+        other._refine(splines, rank=2, rounds=10, stiffness=1e-4)
+        return other
+
+    def encoding(self, covariance: Array | None = None) -> Encoding:
+        """An error in the warp counts by the curves' steepness, and one in the shape by the runs that reach there.
+
+        A run covers only a part of the common axis. The rest is filled in from its own components; or, given the
+        `covariance` of the runs' shapes, from the runs with similar inputs, which makes the scores smoother.
+        """
+        aligned, weight = self._aligned()
+        if covariance is None:
+            completion, hidden = np.matmul(*_low_rank(aligned, weight, FILLING_RANK, rounds=6)), 0 * aligned
+        else:
+            completion, hidden = _kriged(aligned, weight > 0, covariance)
+        filled, length = np.where(weight > 0, aligned, completion), np.ptp(self.axis)
+        of_shape, shapes = principal_components(filled + self._level, np.sqrt(length * (weight.mean(axis=0) + UNSEEN)))
+        importance = np.sqrt(length * self._to_axis @ self._steepness(filled, weight) ** 2 * KNOTS / len(self.axis))
+        of_warp, times = principal_components(self.times, importance, N_BENDS + 2)
+        k, scores = of_shape.shape[1], np.hstack([of_shape, of_warp])
+        shapes = Affine(np.pad(_as_spline(shapes.matrix), [(0, len(times.matrix)), (0, 0)]), _as_spline(shapes.offset))
+        warp = Warp(Affine(np.pad(times.matrix, [(k, 0), (0, 0)]), times.offset), self.t)
+        families = tuple(np.split(np.arange(scores.shape[1]), [k]))
+        squares = [np.interp(self.t, *run) for run in zip(self.times @ self._to_axis, hidden)]
+        decoder = replace(Decoder.of(shapes, warp=warp), left_out=np.sqrt(np.mean(squares, axis=0)))
+        return Encoding(f"principal components, registered by {self.name}", scores, decoder, families)
+
+    def _aligned(self) -> tuple[Array, Array]:
+        """The curves on the common axis, and the length of each run's own axis that a unit of it stands for."""
+        times = self.times @ self._to_axis
+        inside = np.clip(times, 0, 1)
+        cell = np.clip(np.searchsorted(self.t, inside) - 1, 0, len(self.t) - 2)
+        a, b, c, d = self._pieces[:, cell, np.arange(len(times))[:, None]]
+        u = inside - self.t[cell]
+        return ((a * u + b) * u + c) * u + d, np.gradient(times, self.axis, axis=1) * (np.abs(times - inside) < 1e-9)
+
+    def _steepness(self, aligned: Array, weight: Array) -> Array:
+        """Along the common axis, by the runs' own time; and never quite zero."""
+        squares = np.gradient(aligned, self.axis, axis=1) ** 2 / np.where(weight > 0, weight, np.inf)
+        steepness = np.sqrt(squares.mean(axis=0))
+        return steepness + 0.01 * steepness.max() + 1e-150
+
+    def _refine(self, basis: Array, rank: int, rounds: int, stiffness: float) -> None:
+        """Gauss-Newton steps on each warp, against the mean shape and `rank` components, which are renewed each time.
+
+        `stiffness` is what a warp's departure from a line costs, against a shift of the same size.
+        """
+        on_axis, line = basis @ self._to_axis, np.linalg.qr(np.vander(self.knots, 2)).Q
+        bending = (np.eye(KNOTS) - line @ line.T) * stiffness / KNOTS
+        for _ in range(rounds):
+            aligned, weight = self._aligned()
+            shapes = np.vstack([np.ones(len(self.axis)), _low_rank(aligned, weight, rank, rounds=2)[1]])
+            shapes = np.linalg.qr(shapes.T).Q.T
+            fitted = _weighted_fit(aligned, weight, shapes) @ shapes
+            slope = np.gradient(fitted, self.axis, axis=1) / np.where(weight > 0, weight, np.inf)
+            size = np.sum(weight * slope**2, axis=1)[:, None] + 1e-300
+            # The shapes take up what they can of each move.
+            cross = _products(weight * slope, shapes, on_axis)
+            normal = _products(weight * slope**2, on_axis, on_axis)
+            normal -= cross.mT @ np.linalg.solve(_damped(_products(weight, shapes, shapes)), cross)
+            normal = normal / size[:, :, None] + basis @ (bending + 1e-5 / KNOTS * np.eye(KNOTS)) @ basis.T
+            pull = (weight * slope * (fitted - aligned)) @ on_axis.T / size - self.times @ bending @ basis.T
+            step = np.linalg.solve(normal, pull[:, :, None])[:, :, 0] @ basis
+            largest = np.sqrt(np.sum(weight * (slope * (step @ self._to_axis)) ** 2, axis=1, keepdims=True) / size)
+            self.times = _unfolded(self.times, step / np.maximum(largest / LONGEST_STEP, 1))
+
+
+def _unfolded(times: Array, step: Array) -> Array:
+    """As much of the step as leaves each warp rising, and near its earlier slope."""
+    gaps, changes = np.diff(times), np.diff(step)
+    room = np.minimum(gaps / 2, np.maximum(gaps - FOLDED * gaps.mean(axis=1, keepdims=True), 0))
+    shares = np.where(changes < 0, room, gaps) / (np.abs(changes) + 1e-100)
+    return times + shares.min(axis=1, keepdims=True, initial=1) * step
+
+
+def _kriged(values: Array, is_seen: Array, covariance: Array) -> tuple[Array, Array]:
+    """At each point, the runs that are not seen there are predicted from those that are.
+
+    A run that is held out later has then helped to fill in the others. The second array is the squared leave-one-out
+    error that this hides.
+    """
+    filled, hidden, precision = values.copy(), np.zeros_like(values), np.linalg.inv(covariance)
+    patterns, which = np.unique(is_seen, axis=1, return_inverse=True)
+    for i, seen in enumerate(patterns.T):
+        if seen.any() and not seen.all():
+            known, across = values[np.ix_(seen, which == i)], precision[np.ix_(~seen, seen)]
+            weights, mean = -np.linalg.solve(precision[np.ix_(~seen, ~seen)], across), known.mean(axis=0)
+            filled[np.ix_(~seen, which == i)] = mean + weights @ (known - mean)
+            with_all = precision.diagonal()[seen]
+            with_seen = np.maximum(with_all + np.sum(across * weights, axis=0), 1 / covariance.diagonal()[seen])
+            pull = precision[seen] @ (filled[:, which == i] - mean)
+            hidden[np.ix_(seen, which == i)] = pull**2 * np.maximum(with_seen**-2 - with_all**-2, 0)[:, None]
+    return filled, hidden
+
+
+def _low_rank(values: Array, weight: Array, rank: int, rounds: int) -> tuple[Array, Array]:
+    """Scores and shapes, the first of which is the mean, by alternating weighted least squares."""
+    weight = np.maximum(weight, UNSEEN)
+    mean = np.average(values, axis=0, weights=weight)
+    ones = np.ones((len(values), 1))
+    if not rank:
+        return ones, mean[None]
+    centred = np.sqrt(weight) * (values - mean)
+    scores = centred @ centred[np.linspace(0, len(values) - 1, 4 * rank).astype(int)].T
+    scores = np.linalg.svd(centred @ (centred.T @ np.linalg.qr(scores).Q), full_matrices=False).U[:, :rank]
+    for _ in range(rounds):
+        shapes = _weighted_fit(values.T, weight.T, np.hstack([ones, scores]).T).T
+        scores = _weighted_fit(values - shapes[0], weight, shapes[1:])
+    return np.hstack([ones, scores]), shapes
+
+
+def _weighted_fit(values: Array, weight: Array, basis: Array) -> Array:
+    """For each row, its coefficients in the rows of the basis."""
+    return np.linalg.solve(_damped(_products(weight, basis, basis)), ((weight * values) @ basis.T)[:, :, None])[:, :, 0]
+
+
+def _products(weight: Array, A: Array, B: Array) -> Array:
+    """For each row of weights, the weighted inner products of the rows of A with those of B."""
+    return (weight @ (A[:, None] * B).reshape(-1, A.shape[1]).T).reshape(len(weight), len(A), len(B))
+
+
+def _damped(normal: Array) -> Array:
+    return normal * (1 + 1e-6 * np.eye(normal.shape[1])) + 1e-150 * np.eye(normal.shape[1])
+
+
+def _as_spline(values: Array) -> Array:
+    """The coefficients of the B-splines through these values."""
+    coefficients = spline_filter1d(values, 3, axis=-1, mode="mirror")
+    return np.concatenate([coefficients[..., 1:2], coefficients, coefficients[..., -2:-1]], axis=-1)

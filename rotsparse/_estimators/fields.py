@@ -1,0 +1,154 @@
+"""The model of a curve or a field: an encoding of the runs into scores, a fit of those, and their decoder."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._curves.choice import Choice
+from .._curves.components import Encoding, plain_encoding, principal_components
+from .._curves.decoder import Decoder
+from .._data.training import TrainingData, weighted_rms
+from .._data.transform import ENDLESS
+from .._inputs.distribution import Inputs
+from .._inputs.estimate import is_constant
+from .._selection.cross_validated import CrossValidated
+from .._utils.messages import counted, listed, warn
+from .._utils.types import Array
+from .assembly import announced, assembled, held_out_of
+from .mapping import mapped_part
+from .outliers import Outliers
+from .part import Fitted
+from .runs import Runs
+from .scores import FitGroups, ScoreFits
+from .screening import screened, with_sound_coarse_runs
+from .surrogate import Surrogate
+
+SCREENED = 3  # leading scores, in which a wrong run shows
+PLATEAU = 0.03  # of the values at points that vary: so many at the least or the greatest show a floor or a ceiling
+MOST_HELD_OUT = 250_000  # values that a model keeps of its runs: 10 MB of its file
+
+
+def whole_runs(runs: Runs, outputs: Array) -> Runs:
+    """These outputs, of the runs that have them all. The others are named."""
+    has: Array = np.logical_not(np.isnan(runs.Y)[:, outputs].any(axis=1))
+    whole, short = runs.of_outputs(outputs, has), np.flatnonzero(~has & (runs.weight > 0))
+    if len(short):
+        what = f"{whole.curves[0].name!r} is missing, has a gap or ends early in row {listed(short)} (counting from 0)"
+        if 2 * len(short) > np.count_nonzero(runs.weight):
+            raise ValueError(f"{what}, which is most of the runs. Keep only the coordinates that they have.")
+        warn(f"{what}, so its model rests on the other runs. If those runs failed for a reason, it does not know that.")
+    return whole
+
+
+@dataclass(frozen=True)
+class FieldFitter:
+    fit_groups: FitGroups
+    fit_constant: Callable[[TrainingData], CrossValidated]
+    is_polynomial: bool
+    say: Callable[[str], None]
+
+    def fit(self, runs: Runs, is_draft: bool) -> Surrogate:
+        """`runs` hold one curve, or else outputs that few components span."""
+        counts = runs.weight > 0
+        importance = _importance(runs, runs.Y[counts])
+        leading = principal_components(runs.Y[counts], importance, SCREENED)[0]
+        summary = np.zeros((len(runs.Y), leading.shape[1]))
+        summary[counts] = leading
+        given, inputs = _of_scores(runs, summary).training()
+        data = given if is_draft else screened(with_sound_coarse_runs(given, self._fit_all), self._fit_all)
+        rows = np.concatenate([level.rows for level in data.levels])
+        Y, gradients = runs.Y[rows], None if runs.gradients is None or inputs._categorical else runs.gradients[rows]
+        encoding = self._encoding(runs, data, Y, gradients is not None)
+        if gradients is not None:
+            axes, importance = encoding.decoder.shapes.matrix, _importance(runs, Y)
+            gradients = (np.linalg.pinv(axes * importance).T * importance) @ gradients
+        source, kept = self._fit_scores(runs, inputs, data.with_outputs(encoding.scores, gradients), encoding, is_draft)
+        self.say(f"{encoding.name}: {counted(len(kept), 'score')} kept")
+        Y, decoder = Y[: len(data.X)], encoding.decoder.of_scores(kept)
+        # The components were made to fit these very runs, and miss more of a new one.
+        left_out = weighted_rms(Y - decoder(encoding.scores[: len(Y), kept]), data.weight)
+        left_out *= len(Y) / max(len(Y) - len(kept), len(Y) / 2)
+        decoder = replace(decoder, left_out=np.hypot(left_out, decoder.left_out))
+        dropped = Outliers.of(given, data).rows
+        outliers = Outliers(dropped, runs.Y[np.intersect1d(dropped, given.rows)])
+        return announced(replace(_decoded(runs, data, Y, source, decoder, encoding), outliers=outliers), data)
+
+    def _encoding(self, runs: Runs, data: TrainingData, Y: Array, has_gradients: bool) -> Encoding:
+        """Only plain components are linear in the curves, as gradients need."""
+        bounds = runs.bounds if self.is_polynomial else _with_plateaus(runs.bounds, Y)
+        if runs.curves and not has_gradients:
+            return Choice(data, Y, bounds, self.say).best(runs.curves[0].at)
+        plain = plain_encoding(Y, _importance(runs, Y))
+        return replace(plain, decoder=replace(plain.decoder, bounds=bounds))
+
+    def _fit_scores(
+        self, runs: Runs, inputs: Inputs, data: TrainingData, encoding: Encoding, is_draft: bool
+    ) -> tuple[Surrogate, Array]:
+        if data.spread[0]:
+            fits = ScoreFits(data, self.fit_groups)
+            if self.is_polynomial:
+                fits.fit_together()
+            else:
+                fits.fit_families(encoding.families)
+            if not (self.is_polynomial or is_draft):
+                fits.fit_worst_alone()
+            kept, results = fits.kept()
+        else:
+            kept, results = np.arange(1), self._fit_all(data.of_outputs(np.arange(1)))
+        data = data.of_outputs(kept)
+        return assembled(_of_scores(runs, data.Y), inputs, data, results, held_out_of(data, results)), kept
+
+    def _fit_all(self, data: TrainingData) -> list[Fitted]:
+        every = np.arange(data.Y.shape[1])
+        return self.fit_groups(data, [every]) if data.spread.all() else [Fitted.of(self.fit_constant(data), every)]
+
+
+def _importance(runs: Runs, Y: Array) -> Array:
+    """The points of a curve share a unit. Outputs without coordinates may not, and each counts by its own spread."""
+    spread = weighted_rms(Y - Y.mean(axis=0), np.ones(len(Y)))
+    return np.ones(Y.shape[1]) if runs.curves else 1 / np.where(is_constant(Y), np.inf, spread)
+
+
+def _of_scores(runs: Runs, scores: Array) -> Runs:
+    names, bounds = tuple(f"score {j}" for j in range(scores.shape[1])), np.outer([-ENDLESS, ENDLESS], scores[0] ** 0)
+    return replace(runs, Y=scores, gradients=None, bounds=bounds, names=names, curves=())
+
+
+def _with_plateaus(bounds: Array, Y: Array) -> Array:
+    """As a depth of water has one at zero."""
+    varying, ends = np.count_nonzero(np.ptp(Y, axis=0)), np.array([[Y.min()], [Y.max()]])
+    counts = [np.sum(end == Y, where=np.ptp(Y, axis=0) > 0) for end in ends]
+    return np.where(np.array(counts)[:, None] > max(PLATEAU * varying, 1) * len(Y), ends, bounds)
+
+
+def _decoded(
+    runs: Runs, data: TrainingData, Y: Array, source: Surrogate, decoder: Decoder, encoding: Encoding
+) -> Surrogate:
+    """Errors along a curve are relative to its spread as a whole, where that is more than the point's own."""
+    of_scores, actual = source.held_out, Y[data.held_out]
+    assert of_scores
+    residual = actual - decoder(of_scores.actual - of_scores.residual)
+    miss = np.hypot(weighted_rms(residual, of_scores.weight), encoding.decoder.left_out)
+    spread = np.where(is_constant(Y), 0, weighted_rms(Y - Y.mean(axis=0), data.weight))
+    whole = np.hypot.reduce(spread)
+    overall = float(np.hypot.reduce(miss) / whole) if whole else 0.0
+    spread = np.maximum(spread, whole / np.sqrt(len(spread))) if runs.curves else spread
+    record = {"candidate": encoding.name, "n_scores": len(source.error), "cv_error": overall, "folds": len(data.splits)}
+    return replace(
+        source,
+        parts=(mapped_part(source, source.inputs, None, decoder, len(spread)),),
+        output_names=runs.names,
+        spread=spread,
+        error=miss / np.where(spread > 0, spread, np.inf),
+        history=[record | {"status": "finalist", "selected": True, "outputs": list(range(len(spread)))}],
+        held_out=replace(of_scores, actual=actual, residual=residual) if actual.size <= MOST_HELD_OUT else None,
+        noise=None if source.noise is None else _noise(source.noise, decoder),
+        curves=tuple(replace(span, error=overall) for span in runs.curves),
+    )
+
+
+def _noise(of_scores: Array, decoder: Decoder) -> Array:
+    """At each point of the mean curve."""
+    ends = np.array([[-of_scores], [of_scores]])
+    return np.ptp(decoder.band(np.zeros((1, len(of_scores))), ends, 1.0), axis=0)[0] / 2

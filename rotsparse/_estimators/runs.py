@@ -1,0 +1,119 @@
+"""The arguments of `fit`, checked."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_consistent_length
+
+from .._curves.outputs import Span, read_curves
+from .._data.arguments import (
+    check_fidelity,
+    check_finite,
+    check_gradients,
+    check_groups,
+    check_size,
+    check_weights,
+    check_width,
+    output_names,
+)
+from .._data.bounds import check_bounds
+from .._data.folds import training_data
+from .._data.training import TrainingData
+from .._inputs.discrete import Categorical
+from .._inputs.distribution import Inputs
+from .._inputs.estimate import is_constant
+from .._utils.types import Array
+from .reading import read_runs
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Each array has a row for each of the user's."""
+
+    X: Array
+    Y: Array  # (runs, outputs), with NaN where one is missing
+    weight: Array
+    gradients: Array | None
+    groups: Array | None
+    fidelity: Array | None
+    bounds: Array
+    names: tuple[str, ...]
+    is_vector: bool
+    curves: tuple[Span, ...]
+    columns: Any  # the names of those of X
+    distribution: Inputs | dict[int, Categorical]  # as declared, or else that of the categorical columns
+    cv: Any
+    random_state: Any
+
+    @classmethod
+    def checked(
+        cls, regressor: Any, X: Any, y: Any, sample_weight: Any, gradients: Any, groups: Any, fidelity: Any
+    ) -> "Runs":
+        check_size(X, y)
+        outputs = read_curves(y, getattr(regressor, "coordinates", None))
+        table, target, distribution = read_runs(regressor, X, outputs.Y if outputs else y)
+        check_consistent_length(table, target)
+        check_width(table)
+        check_finite("X", table)
+        Y, curves = target.reshape(len(target), -1), outputs.curves if outputs else ()
+        if np.isnan(Y).all(axis=1).any() or np.isinf(Y).any():  # a run without any output has failed
+            check_finite("y", target)
+        names, weight = outputs.names if outputs else output_names(y, Y.shape[1]), check_weights(sample_weight, len(Y))
+        columns, fidelity = getattr(regressor, "feature_names_in_", None), check_fidelity(fidelity, len(Y))
+        finest = weight if fidelity is None else weight * (fidelity == fidelity[weight > 0].max())
+        points = {span.name: span.columns for span in curves}
+        if isinstance(distribution, Inputs) and distribution.fields:
+            slopes = check_gradients(gradients, np.broadcast_to(0, (len(Y), distribution._width)), target, columns)
+            slopes = None if slopes is None else distribution._by_terms(slopes, table)
+        else:
+            slopes = check_gradients(gradients, table, target, columns)
+        return cls(
+            X=table,
+            Y=Y,
+            weight=weight,
+            gradients=slopes,
+            groups=check_groups(groups, len(Y)),
+            fidelity=fidelity,
+            bounds=check_bounds(getattr(regressor, "bounds", None), Y, finest, names, points),
+            names=names,
+            is_vector=target.ndim == 1,
+            curves=curves,
+            columns=columns,
+            distribution=distribution,
+            cv=regressor.cv,
+            random_state=regressor.random_state,
+        )
+
+    def of_outputs(self, outputs: Array, has: Array) -> "Runs":
+        """These outputs, of the runs that `has` marks."""
+        Y = self.Y if len(outputs) == len(self.names) else self.Y[:, outputs]
+        return replace(
+            self,
+            Y=Y if has.all() else np.where(has[:, None], Y, 0),
+            weight=self.weight * has,
+            gradients=None if self.gradients is None else self.gradients[:, outputs],
+            bounds=self.bounds[:, outputs],
+            names=tuple(self.names[j] for j in outputs),
+            curves=tuple(replace(span, start=0) for span in self.curves if span.start == outputs[0]),
+        )
+
+    def training(self) -> tuple[TrainingData, Inputs]:
+        """The runs in their folds, and the inputs' distribution as declared or estimated."""
+        data, inputs = training_data(
+            self.X,
+            self.Y,
+            self.weight,
+            self.gradients,
+            self.columns,
+            inputs=self.distribution,
+            cv=self.cv,
+            random_state=self.random_state,
+            groups=self.groups,
+            bounds=self.bounds,
+            fidelity=self.fidelity,
+        )
+        if is_constant(data.X).all():
+            raise ValueError("No column of X varies by more than rounding error, so there is nothing to fit.")
+        check_width(data.X)
+        return data, inputs

@@ -1,0 +1,151 @@
+"""A Gaussian process that knows the geometry of a random field.
+
+A simulator's output is often near a weighted sum, over space, of a function of the field's local value, and the weights
+are smooth. With z the field's normal scores in some cells, each part of the kernel is H(z) C H(z′)ᵀ, where H is one
+of Hermite's first three polynomials and C a correlation in space. The squares of the linear parts are added, and the
+marginal likelihood mixes them all. So there are 13 numbers to learn, however many terms the field has.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from .._chaos.standardized import LEAD
+from .._inputs.distribution import Inputs
+from .._inputs.karhunen_loeve import KERNELS, landmarks
+from .._inputs.transform import InputTransform
+from .._utils.evidence import Maximum, maximise
+from .._utils.linalg import inverse_root
+from .._utils.records import freeze_fields
+from .._utils.types import Array
+
+CELLS = 1000  # of a field, at most, in which its local value counts
+# Of the weights' correlation, in widths of the domain. The shortest is exponential, and the others are Matérn 3/2,
+# which has 2% less error than exponential ones.
+LENGTHS = (0.03, 0.14, 0.5)
+CUBICS = np.array([[1.0, 0, 0], [0, 1, 0], [-3, 0, 1]])  # Hermite's, in z, z² and z³ and up to a constant
+CENTER, SPREAD, STEPS = -4.0, 8.0, 40  # of the prior of each part's log-variance, and of its search
+
+
+@dataclass(frozen=True, eq=False)
+class RidgeSum:
+    """`offset + Σ_k z^k @ coef[k − 1]`, for k from 1 to 3, where `z = scaling(x) @ directions`."""
+
+    scaling: InputTransform
+    directions: Array
+    coef: Array  # (3, ridges, outputs)
+    offset: Array
+
+    def __post_init__(self) -> None:
+        m, n = np.shape(self.coef)[1], len(self.offset)
+        freeze_fields(self, directions=(len(self.scaling.gain), m), coef=(3, m, n), offset=(n,))
+
+    def at_ridges(self, z: Any) -> Any:
+        squares = z * z
+        return z @ self.coef[0] + squares @ self.coef[1] + (squares * z) @ self.coef[2] + self.offset
+
+    @property
+    def _cost(self) -> float:
+        return self.directions.size / 30 + self.coef.size
+
+    def _values(self, X: Array) -> Array:
+        return self.at_ridges(self.scaling(X) @ self.directions)
+
+    def _gradients(self, X: Array) -> Array:
+        z = (self.scaling(X) @ self.directions)[:, None]
+        by_z = self.coef[0].T + z * (2 * self.coef[1].T + 3 * z * self.coef[2].T)
+        return self.scaling.gradient_in_x(X, by_z @ self.directions.T)
+
+    def _outputs(self, which: Any) -> "RidgeSum":
+        return replace(self, coef=self.coef[:, :, which], offset=self.offset[which])
+
+
+class SpatialKernel:
+    """Its parts at some runs. Each input that is no field counts as a cell without neighbours."""
+
+    def __init__(self, inputs: Inputs, scaling: InputTransform, X: Array) -> None:
+        self.scaling, u = scaling, scaling(X)
+        numbers = [each.variables.start for each in inputs._declared if not each.field]
+        blocks = [(np.eye(u.shape[1])[:, numbers], [np.eye(len(numbers))])] if numbers else []
+        blocks += [_cells(each.field, each.variables, u.shape[1]) for each in inputs._declared if each.field]
+        self.directions = np.hstack([directions for directions, _ in blocks])
+        ends, z = np.cumsum([0, *(directions.shape[1] for directions, _ in blocks)]), u @ self.directions
+        powers = np.array([z, z**2, z**3])
+        self._mean = powers.mean(axis=1)
+        self._additive: list[tuple[slice, Array, Array]] = []  # the cells, the cubic, and H(z) C at the runs
+        parts = []
+        # For each length, a direction for each run. With all the inputs in it, the square holds their products too.
+        self._ridges = np.zeros((len(LENGTHS), u.shape[1], len(u)))
+        for (_, correlations), cells in zip(blocks, map(slice, ends, ends[1:])):
+            for cubic, (i, C) in product(CUBICS, enumerate(correlations)):
+                values = np.tensordot(cubic, powers[:, :, cells] - self._mean[:, None, cells], 1)
+                smoothed = values @ C
+                smoothed /= np.mean(np.sum(smoothed * values, axis=1)) or 1
+                self._additive.append((cells, cubic, smoothed))
+                parts.append(smoothed @ values.T)
+                if not cubic[1:].any():
+                    self._ridges[i :: len(correlations)] += self.directions[:, cells] @ smoothed.T / len(blocks)
+        self._centre = u.mean(axis=0)
+        self.parts = np.array(parts + [((u - self._centre) @ ridges) ** 2 for ridges in self._ridges])
+
+    def function(self, sizes: Array, coef: Array, rows: Array, offset: Array) -> RidgeSum:
+        """The mean of the process whose parts have these variances, from the coefficients of these runs."""
+        of_cells = np.zeros((3, self.directions.shape[1], coef.shape[1]))
+        for size, (cells, cubic, smoothed) in zip(sizes, self._additive):
+            of_cells[:, cells] += np.multiply.outer(size * cubic, smoothed[rows].T @ coef)
+        ridges = np.hstack([each[:, rows] for each in self._ridges])
+        weights, shift = np.vstack([size * coef for size in sizes[len(self._additive) :]]), self._centre @ ridges
+        of_runs = np.array([-2 * shift[:, None] * weights, weights, 0 * weights])
+        offset = offset - np.tensordot(self._mean, of_cells, 2) + shift**2 @ weights
+        return RidgeSum(self.scaling, np.hstack([self.directions, ridges]), np.hstack([of_cells, of_runs]), offset)
+
+
+def _cells(field: Any, variables: slice, d: int) -> tuple[Array, list[Array]]:
+    """The directions that give its scores in some cells, and the correlations of their weights."""
+    chosen, shares = landmarks(field._places, field._shares, CELLS)
+    directions = np.zeros((d, len(chosen)))
+    directions[variables] = field._modes_at(chosen)
+    directions /= np.sqrt(shares @ np.sum(directions**2, axis=0))
+    places = field._places[chosen] / np.ptp(field._places, axis=0).max()
+    distances, kinds = cdist(places, places), ("exponential", "matern", "matern")
+    return directions, [np.outer(shares, shares) * KERNELS[k](distances / each) for k, each in zip(kinds, LENGTHS)]
+
+
+class MixtureEvidence:
+    """Of `1 + Σ size · part + noise / weight`. theta holds the logarithms of the noise and of each size."""
+
+    n_noises = 1
+
+    def __init__(self, parts: Array, y: Array, weight: Array) -> None:
+        self.parts, self.y, self.weight = parts, y[:, :LEAD], weight
+
+    def loss(self, theta: Array) -> float:
+        self.sizes = np.exp(np.clip(theta, -30, 10))
+        self.root, log_det = inverse_root(1 + np.tensordot(self.sizes[1:], self.parts, 1), self.sizes[0] / self.weight)
+        return float(np.sum((self.root @ self.y) ** 2) + log_det)
+
+    def coef(self) -> Array:
+        return self.solved(self.y)
+
+    def solved(self, Y: Array) -> Array:
+        return self.root.T @ (self.root @ Y)
+
+    def slopes(self) -> tuple[Array, Array]:
+        alpha = self.coef()
+        pull = self.root.T @ self.root - alpha @ alpha.T
+        gradient = self.sizes * np.append(pull.diagonal() @ (1 / self.weight), np.tensordot(self.parts, pull, 2))
+        moves = self.root @ np.concatenate([[alpha / self.weight[:, None]], self.parts @ alpha])
+        moves = self.sizes[:, None] * moves.reshape(len(moves), -1)
+        return gradient, moves @ moves.T
+
+    def maximised(self, start: Array | None = None) -> Maximum:
+        """The evidence is left at its maximum."""
+        center = np.full(1 + len(self.parts), CENTER)
+        best = maximise(
+            self, center if start is None else start, center, np.full(len(center), SPREAD), STEPS, tolerance=0.02
+        )
+        self.loss(best.theta)
+        return best

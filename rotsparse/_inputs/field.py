@@ -1,0 +1,274 @@
+"""A random field as an input."""
+
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import cho_factor, cho_solve
+from sklearn.utils import check_random_state
+
+from .._utils.linalg import batches
+from .._utils.messages import check_integer, check_number, counted, listed, warn
+from .._utils.records import frozen
+from .._utils.types import Array, Record
+from .._utils.versioning import Versioned
+from .declared import as_marginal, stored_marginal
+from .discrete import Discrete
+from .frames import as_floats
+from .karhunen_loeve import Extension, expansion
+from .marginal import Marginal
+from .scores import NormalScores, likeliest_marginal
+
+MOST_POINTS = 2_000_000
+AT_ONCE = 2_000_000  # values
+UNLIKE = 3.0  # times the standard deviation that the terms leave out: values that they miss by more are another field's
+LEAST_LEFT_OUT = 0.1  # of the field's standard deviation, so that rounded values pass
+
+
+class RandomField(Versioned):
+    """A conductivity, a thickness or a load that varies at random over some points.
+
+    It goes wherever a distribution does. Its normal scores are a Gaussian field, which is cut to the leading terms of
+    its Karhunen-Loève expansion. `X` holds its values, with a column for each point, and a model works on its terms.
+
+    Parameters
+    ----------
+    points : array-like of shape (n,) or (n, 2 or 3)
+        Where it has values.
+    length : float, or one for each axis
+        The correlation length.
+    kernel : {"exponential", "matern", "gaussian"} or callable, default="exponential"
+        The correlation of the normal scores at a distance r, in lengths: exp(−r), (1 + √3 r) exp(−√3 r), exp(−r²), or
+        a function of an array of such distances.
+    marginal : continuous scipy.stats distribution, optional
+        That of the value at each point. None is standard normal.
+    variance : float, default=0.99
+        The share of the scores' variance that the terms keep. Samples lack the rest.
+    weights : array-like of shape (n,), optional
+        The sizes of the points' cells. None makes them equal.
+
+    Attributes
+    ----------
+    n_terms : int
+        How many terms it keeps.
+    eigenvalues : ndarray of shape (n_terms,)
+        The variance of the scores that each term holds, as a mean over the cells.
+    points : ndarray of shape (n,) or (n, 2 or 3)
+        As they were given.
+
+    See Also
+    --------
+    Inputs : Joins it with other inputs.
+    rotsparse.plots.sensitivity_map : Shows where it matters.
+
+    References
+    ----------
+    R. G. Ghanem and P. D. Spanos, "Stochastic Finite Elements: A Spectral Approach", Springer, 1991.
+
+    Examples
+    --------
+    >>> field = RandomField(np.linspace(0, 1, 100), 0.3, kernel="gaussian")
+    >>> field.n_terms, field.sample(5).shape
+    (5, (5, 100))
+    """
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        length: float | ArrayLike,
+        *,
+        kernel: Any = "exponential",
+        marginal: Any = None,
+        variance: float = 0.99,
+        weights: ArrayLike | None = None,
+    ) -> None:
+        self._place(points, weights)
+        check_number("variance", variance, 0, 1, strict=True)
+        lengths = as_floats(length)
+        if lengths.shape not in ((), self._places.shape[1:]) or not (np.isfinite(lengths) & (lengths > 0)).all():
+            raise ValueError(f"length must be a positive number, or one for each axis; got {length!r}.")
+        self.marginal = Marginal("norm", (0, 1)) if marginal is None else as_marginal(marginal)
+        if isinstance(self.marginal, Discrete) or self.marginal.family == "counts":
+            raise ValueError("A field's marginal must be continuous. Let the simulator cut it into its few values.")
+        self._length, self._mean, self._variance = lengths, np.zeros(1), float(variance)
+        source = expansion(self._places / lengths, self._shares, kernel, variance)
+        self._source = source if isinstance(source, Extension) else frozen(source, float)
+
+    @classmethod
+    def from_samples(
+        cls, values: ArrayLike, points: ArrayLike | None = None, *, variance: float = 0.99, weights: Any = None
+    ) -> Self:
+        """The field that some realisations follow. Its mean and its spread may vary over the points.
+
+        Parameters
+        ----------
+        values : array-like of shape (samples, n)
+            It has fewer terms than there are samples.
+        points : array-like of shape (n,) or (n, 2 or 3), optional
+            None puts them in a row.
+        variance, weights : optional
+            As for a declared field.
+
+        Returns
+        -------
+        RandomField
+            With a normal marginal, a lognormal one, or the shape of the values' own.
+        """
+        table, field = as_floats(values), cls.__new__(cls)
+        if table.ndim != 2 or len(table) < 3 or not np.isfinite(table).all() or not np.ptp(table, axis=0).any():
+            raise ValueError("values needs a row for each of 3 samples or more, which differ and have no gaps.")
+        field._place(np.arange(table.shape[1]) if points is None else points, weights)
+        if len(field.points) != table.shape[1]:
+            raise ValueError(f"values has {table.shape[1]:,} columns, but there are {len(field.points):,} points.")
+        check_number("variance", variance, 0, 1, strict=True)
+        field.marginal, field._length, field._variance = likeliest_marginal(table), np.ones(()), float(variance)
+        scores, root = field._scores(table), np.sqrt(field._shares)
+        field._mean = scores.mean(axis=0)
+        _, sizes, axes = np.linalg.svd((scores - field._mean) * root / np.sqrt(len(table) - 1), full_matrices=False)
+        n = 1 + int(np.searchsorted(np.cumsum(sizes**2), (variance - 1e-12) * np.sum(sizes**2)))
+        field._source = frozen((sizes[:, None] * axes / root)[:n], float)
+        return field
+
+    @property
+    def n_terms(self) -> int:
+        return len(self._source.coef if isinstance(self._source, Extension) else self._source)
+
+    @property
+    def eigenvalues(self) -> Array:
+        return self._gram.diagonal().copy()
+
+    def sample(self, n: int, random_state: Any = None) -> Array:
+        """Realisations, of shape (n, points). None is a fixed seed."""
+        check_integer("n", n, 1)
+        is_generator = isinstance(random_state, np.random.Generator)
+        rng = random_state if is_generator else check_random_state(0 if random_state is None else random_state)
+        return self.inverse_transform(rng.standard_normal((n, self.n_terms)))
+
+    def transform(self, values: ArrayLike) -> Array:
+        """From values of shape (rows, points) to the standard normal coefficients of the terms that fit them best."""
+        table = self._checked(values, len(self.points), "points")
+        flat, factor = table.reshape(-1, table.shape[-1]), cho_factor(self._gram)
+        terms, missed = np.empty((len(flat), self.n_terms)), np.empty(len(flat))
+        for rows in batches(len(flat), 1 + AT_ONCE // flat.shape[1]):
+            self._check_support(flat[rows])
+            scores = self._scores(flat[rows]) - self._mean
+            products = (scores * self._shares) @ self._modes.T
+            terms[rows] = cho_solve(factor, products.T).T
+            missed[rows] = scores**2 @ self._shares - np.sum(terms[rows] * products, axis=1)
+        allowed = max(UNLIKE**2 * (1 / self._variance - 1), LEAST_LEFT_OUT**2) * self._gram.trace()
+        if len(unlike := np.flatnonzero(missed > allowed)):
+            warn(
+                f"The values in row {listed(unlike)} (counting from 0) are rougher than the field's terms can follow, "
+                "and a model sees only those. Check the order of the points and the correlation length."
+            )
+        return terms.reshape(*table.shape[:-1], -1)
+
+    def inverse_transform(self, coefficients: ArrayLike) -> Array:
+        """From coefficients of shape (rows, terms) to values."""
+        return self._scores.inverse(self._mean + self._checked(coefficients, self.n_terms, "terms") @ self._modes)
+
+    def __repr__(self) -> str:
+        return f"RandomField({counted(len(self.points), 'point')}, {counted(self.n_terms, 'term')}, {self.marginal})"
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        """It never changes, and its modes may be large."""
+        return self
+
+    @property
+    def _places(self) -> Array:
+        return self.points.reshape(len(self.points), -1)
+
+    @cached_property
+    def _scores(self) -> NormalScores:
+        return NormalScores(self.marginal)
+
+    @cached_property
+    def _modes(self) -> Array:
+        """Of shape (terms, points)."""
+        return self._modes_at(slice(None))
+
+    @cached_property
+    def _gram(self) -> Array:
+        blocks = batches(len(self.points), 1 + AT_ONCE // self.n_terms)
+        return np.sum([(self._modes[:, b] * self._shares[b]) @ self._modes[:, b].T for b in blocks], axis=0)
+
+    @property
+    def _projection(self) -> Array:
+        """Of shape (points, terms): from the scores, less their mean, to the coefficients."""
+        return cho_solve(cho_factor(self._gram), self._modes * self._shares).T
+
+    def _modes_at(self, points: Any) -> Array:
+        source = self._source
+        return source(self._places[points] / self._length) if isinstance(source, Extension) else source[:, points]
+
+    def _slopes(self, terms: Array) -> Array:
+        """Of the values by their scores, at these coefficients."""
+        return self._scores.slope(self._mean + terms @ self._modes)
+
+    def _place(self, points: Any, weights: Any) -> None:
+        self.points = frozen(as_floats(points), float)
+        shape = self.points.shape
+        if not shape or shape[1:] not in ((), (1,), (2,), (3,)) or not 1 < shape[0] <= MOST_POINTS:
+            raise ValueError(
+                f"points must have shape (n,) or (n, 2 or 3), for n from 2 to {MOST_POINTS:,}; got {shape}."
+            )
+        sizes = np.ones(shape[0]) if weights is None else as_floats(weights)
+        if sizes.shape != shape[:1] or not (
+            np.isfinite(self.points).all() and (np.isfinite(sizes) & (sizes > 0)).all()
+        ):
+            raise ValueError("points must be finite, and weights must have a positive size for each of them.")
+        self._shares = sizes if abs(sizes.sum() - 1) < 1e-12 else sizes / sizes.sum()
+
+    def _check_support(self, values: Array) -> None:
+        low, high = self.marginal.support()
+        is_outside = (values < low) | (values > high) | ((values == low) & self._scores.is_closed)
+        if is_outside.any():
+            raise ValueError(
+                f"The field has the value {values[is_outside][0]:g}, outside its marginal, {self.marginal}."
+            )
+
+    @staticmethod
+    def _checked(given: ArrayLike, width: int, what: str) -> Array:
+        table = given if type(given) is np.ndarray and given.dtype == float else as_floats(given)
+        if table.shape[-1:] != (width,) or not np.isfinite(table).all():
+            raise ValueError(
+                f"The field needs a finite number for each of its {width:,} {what}; got shape {table.shape}."
+            )
+        return table
+
+    def _state(self) -> Record:
+        source = self._source
+        modes = {"extension": vars(source)} if isinstance(source, Extension) else {"modes": source}
+        own = {"points": self.points, "shares": self._shares, "length": self._length, "mean": self._mean}
+        return own | {"marginal": self.marginal._state(), "variance": self._variance} | modes
+
+    def _restore(self, state: Record) -> None:
+        self._place(state["points"], state["shares"])
+        self._length, self._mean = (np.array(state[key], float) for key in ("length", "mean"))
+        self.marginal, self._variance = stored_marginal(state["marginal"]), float(state["variance"])
+        if own := state.get("extension"):
+            kernel = own["kernel"] if isinstance(own["kernel"], str) else frozen(own["kernel"], float)
+            self._source = Extension(frozen(own["landmarks"], float), frozen(own["coef"], float), kernel)
+        else:
+            self._source = frozen(state["modes"], float).reshape(-1, len(self.points))
+
+
+class Term(Marginal):
+    """One standard normal coefficient of a field. Inside the package a field is a row of these."""
+
+    field: RandomField
+    index: int
+
+    @classmethod
+    def all_of(cls, field: RandomField) -> list["Term"]:
+        terms = [cls("norm", (0, 1)) for _ in range(field.n_terms)]
+        for index, term in enumerate(terms):
+            vars(term).update(field=field, index=index)
+        return terms
+
+    def __setstate__(self, state: Record) -> None:
+        vars(self).update(state)
+
+    def _state(self) -> Record:
+        return {"family": "term"} | ({} if self.index else {"field": self.field._state()})

@@ -1,0 +1,109 @@
+"""The copula of a Gaussian mixture, for inputs that lie in clusters or along a curve.
+
+It maps independent normal scores to the inputs' own by Rosenblatt's transform: each input in turn takes a quantile of
+its distribution given those before it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr, ndtri, softmax
+
+from .._utils.records import freeze_fields, frozen
+from .._utils.types import Array
+from .marginal import REACH
+
+HALVINGS = 36  # of a quantile's bracket, so that differences of it are smooth
+STEPS = np.linspace(-REACH, REACH, 65)  # standard deviations of each component, at which a marginal is tabulated
+APART = 1e-6  # normal scores, between two knots of such a table
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    columns: Array  # the inputs that it joins
+    weights: Array
+    means: Array  # (components, columns)
+    covariances: Array
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "columns", frozen(self.columns, np.intp))
+        k, m = len(self.weights), len(self.columns)
+        freeze_fields(self, weights=(k,), means=(k, m), covariances=(k, m, m))
+
+    def among(self, order: Sequence[int]) -> "Mixture":
+        """Of those of its inputs that are listed, in that order and numbered by it."""
+        places = [place for place, i in enumerate(order) if i in self.columns]
+        own = [self.columns.tolist().index(order[place]) for place in places]
+        covariances = self.covariances[:, own][:, :, own]
+        return replace(self, columns=np.array(places), means=self.means[:, own], covariances=covariances)
+
+    @cached_property
+    def knots(self) -> list[Array]:
+        """For each column, a row of normal scores and a row of the mixture's quantiles at them."""
+        tables = []
+        for means, stds in zip(self.means.T, np.sqrt(self.covariances.diagonal(0, 1, 2)).T):
+            x = np.unique(means + np.outer(STEPS, stds))
+            scores = _score((x[:, None] - means) / stds, self.weights)
+            is_new = np.diff(np.floor(np.clip(scores, -REACH, REACH) / APART), prepend=-np.inf) > 0
+            tables.append(np.array([scores, x])[:, is_new])
+        return tables
+
+    def out_of_gaps(self, scores: Array, deviations: float) -> Array:
+        """Own scores that lie further than this from every component move to the nearest place that does not."""
+        stds, moved = np.sqrt(self.covariances.diagonal(0, 1, 2)), scores.copy()
+        for j, (known, quantiles) in enumerate(self.knots):
+            ends = np.interp(self.means[:, j] + np.outer([-deviations, deviations], stds[:, j]), quantiles, known)
+            options = np.clip(scores[:, [j]], *ends)
+            moved[:, j] = options[np.arange(len(scores)), np.abs(options - scores[:, [j]]).argmin(axis=1)]
+        return moved
+
+    def correlated(self, independent: Array) -> Array:
+        """The inputs' own normal scores. Both arrays have a column for each of its inputs."""
+        turns, scores = _Turns(self, len(independent)), np.empty_like(independent)
+        for j, (known, quantiles) in enumerate(self.knots):
+            x = turns.quantile(independent[:, j]) if j else np.interp(independent[:, 0], known, quantiles)
+            scores[:, j] = np.interp(x, quantiles, known)
+            turns.take(x)
+        return scores
+
+    def independent(self, scores: Array) -> Array:
+        """The inverse of `correlated`."""
+        turns = _Turns(self, len(scores))
+        return np.column_stack([turns.take(np.interp(own, *table)) for own, table in zip(scores.T, self.knots)])
+
+
+class _Turns:
+    """For some points, the distribution of the next input given those that have been taken."""
+
+    def __init__(self, mixture: Mixture, n: int) -> None:
+        self._roots, self._j = np.linalg.cholesky(mixture.covariances), 0
+        self._means, self._logs = np.tile(mixture.means, (n, 1, 1)), np.tile(np.log(mixture.weights), (n, 1))
+
+    def quantile(self, score: Array) -> Array:
+        """By bisection between the components' own quantiles, and from the nearer tail."""
+        sign, stds = np.where(score > 0, -1, 1), self._roots[:, self._j, self._j]
+        means, weights = sign[:, None] * self._means[:, :, self._j], softmax(self._logs, axis=1)
+        each, level = means - np.outer(np.abs(score), stds), ndtr(-np.abs(score))
+        low, width = each.min(axis=1), np.ptp(each, axis=1)
+        for _ in range(HALVINGS):
+            width /= 2
+            low += width * (np.sum(weights * ndtr(((low + width)[:, None] - means) / stds), axis=1) < level)
+        return sign * low
+
+    def take(self, x: Array) -> Array:
+        """It gives the normal scores of these values, and moves on."""
+        column = self._roots[:, :, self._j]
+        gaps = (x[:, None] - self._means[:, :, self._j]) / column[:, self._j]
+        scores = _score(gaps, softmax(self._logs, axis=1))
+        self._logs -= gaps**2 / 2 + np.log(column[:, self._j])
+        self._means += gaps[:, :, None] * column
+        self._j += 1
+        return np.clip(scores, -REACH, REACH)
+
+
+def _score(gaps: Array, weights: Array) -> Array:
+    """Of points that lie so many standard deviations from each component."""
+    below, above = (np.sum(weights * ndtr(sign * gaps), axis=1) for sign in (1, -1))
+    return np.where(below < above, 1, -1) * ndtri(np.clip(np.minimum(below, above), 1e-300, 0.5))

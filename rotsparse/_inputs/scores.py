@@ -1,0 +1,63 @@
+"""Between a field's values and their normal scores, the same way in both directions and in an export."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import stats
+from scipy.special import ndtr
+
+from .._utils.types import Array
+from .marginal import KNOTS, SCORES, Marginal
+
+NOT_NORMAL = 0.04  # a gap between distribution functions, from which samples get a marginal of their own shape
+
+
+@dataclass(frozen=True)
+class NormalScores:
+    marginal: Marginal
+
+    def __call__(self, values: Array) -> Array:
+        *shapes, loc, scale = self.marginal.parameters
+        match self.marginal.family:
+            case "norm":
+                return (values - loc) / scale
+            case "lognorm":
+                return np.log((values - loc) / scale) / shapes[0]
+        return np.interp(values, *self.table[::-1])
+
+    def inverse(self, scores: Array) -> Array:
+        return self.marginal.at_score(scores) if self.is_closed else np.interp(scores, *self.table)
+
+    def slope(self, scores: Array) -> Array:
+        """Of the values by the scores."""
+        return (self.inverse(scores + 1e-5) - self.inverse(scores - 1e-5)) / 2e-5
+
+    @property
+    def is_closed(self) -> bool:
+        return self.marginal.family in ("norm", "lognorm")
+
+    @cached_property
+    def table(self) -> Array:
+        """Rows of scores and of values, both rising."""
+        values, first = np.unique(self.marginal.at_score(SCORES), return_index=True)
+        return np.array([SCORES[first], values])
+
+
+def likeliest_marginal(values: Array) -> Marginal:
+    """For samples of a field, in rows: normal, lognormal, or else through their pooled quantiles."""
+    options = [(np.log(values.std(axis=0) + 1e-300).mean(), "norm", values)]
+    if values.min() > 0:
+        logs = np.log(values)
+        options.append((np.log(logs.std(axis=0) + 1e-300).mean() + logs.mean(), "lognorm", logs))
+    _, family, scores = min(options, key=lambda option: option[0])
+    varying = scores[:, np.ptp(scores, axis=0) > 0]
+    standard = ((varying - varying.mean(axis=0)) / varying.std(axis=0)).ravel()[:: 1 + scores.size // 200_000]
+    if stats.kstest(standard, "norm").statistic > max(NOT_NORMAL, 0.5 / len(values) ** 0.5):
+        knots = np.array([-2.5, -1.6, -0.8, 0, 0.8, 1.6, 2.5])
+        quantiles, (low, high) = np.quantile(values, ndtr(knots)), (values.min(), values.max())
+        ends = low - (quantiles[0] - low), high + (high - quantiles[-1])
+        return Marginal(KNOTS, (-8, *knots, 8, ends[0] if low <= 0 else max(ends[0], low / 2), *quantiles, ends[1]))
+    if family == "norm":
+        return Marginal("norm", (scores.mean(), scores.std()))
+    return Marginal("lognorm", (scores.std(), 0, np.exp(scores.mean())))

@@ -1,0 +1,184 @@
+"""A polynomial model as text, in the user's own inputs."""
+
+import keyword
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import HermiteE, Polynomial
+from scipy.special import factorial
+
+from .._chaos.expansion import Expansion
+from .._data.transform import ENDLESS
+from .._estimators.mapped import Mapped
+from .._estimators.surrogate import Surrogate
+from .._estimators.unwrap import surrogate_of
+from .._inputs.discrete import Categorical
+from .._inputs.transform import ASINH, LINEAR, LOG
+from .._stack.stack import Stack
+from .._utils.types import Array
+
+MOST_TERMS, MOST_NUMBERS = 60, 400  # of the polynomial, and in its directions: more make no formula to read
+DIGITS, NEGLIGIBLE = 12, 1e-11  # of a coefficient; and a term's size, in standard deviations of the output
+CANCELLING = 1e3  # standard deviations of the output: where terms are larger, the inputs are centred first
+FUNCTIONS = {LINEAR: "{}", LOG: "log({})", ASINH: "arcsinh({})"}
+
+Monomials = dict[tuple[int, ...], float]  # by the power of each variable
+
+
+def formula(model: Any, output: int | str | None = None) -> str:
+    """A polynomial model as lines of Python, which give what `predict` does.
+
+    They need `clip`, `log` and `arcsinh` from NumPy at most. A comment gives each unit, and any name that was changed.
+
+    Parameters
+    ----------
+    model : fitted regressor, or a search around one
+        An `AutoPCE` or a `RotatedSparsePCE`; or an `Emulator` that has found an exact polynomial.
+    output : int or str, optional
+        The one to give, if the model has several.
+
+    Returns
+    -------
+    str
+        Its last line gives the output. A polynomial of more than 60 terms is refused.
+
+    See Also
+    --------
+    export : Files for any model.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).uniform(1, 2, (30, 2))
+    >>> print(formula(AutoPCE().fit(X, 3 + X[:, 0] * X[:, 1])))
+    y = 3 + x0*x1
+    """
+    surrogate = surrogate_of(model)
+    if output is None and len(surrogate.output_names) > 1:
+        raise ValueError(f"The model has {len(surrogate.output_names)} outputs: choose one with output=.")
+    return "\n".join(_Formula(surrogate.only(output or 0)).lines())
+
+
+class _Formula:
+    def __init__(self, one: Surrogate) -> None:
+        self.one, self.expansion = one, _polynomial_of(one)
+        expansion, scaling = self.expansion, self.expansion.scaling
+        is_used = expansion.powers.any(axis=0)
+        self.powers = expansion.powers[:, is_used]
+        mixing = expansion.rotation if scaling.whitening is None else scaling.whitening @ expansion.rotation
+        mixing = mixing[:, is_used] * (np.abs(mixing[:, is_used]) > NEGLIGIBLE) * scaling.gain[:, None]
+        self.used = np.flatnonzero(mixing.any(axis=1))
+        # Each direction is `slopes @ warped + shifts`, in the warped inputs as they are written.
+        is_log, is_plain = scaling.warp == LOG, scaling.warp == LINEAR
+        self.slopes = (mixing / np.where(is_plain, scaling.width, 1)[:, None])[self.used].T
+        self.centres = np.where(is_plain, scaling.origin + scaling.center * scaling.width, scaling.center)
+        self.centres = (self.centres + is_log * np.log(scaling.width))[self.used]
+        if len(self.powers) > MOST_TERMS or np.count_nonzero(self.slopes) > MOST_NUMBERS:
+            raise ValueError(f"{expansion!r} is too long to read as a formula. Use export, or its expansion_.")
+        self.taken = {"clip", "log", "arcsinh"}
+        self.labels = [
+            *(one.inputs._labels[i] for i in dict.fromkeys(one.indicators.source[self.used])),
+            one.output_names[0],
+        ]
+        self.names = [self._free(one.name_and_unit(label)[0]) for label in self.labels]
+
+    def lines(self) -> Iterator[str]:
+        for label, name in zip(self.labels, self.names):
+            bare, unit = self.one.name_and_unit(label)
+            if unit or name != bare:
+                yield f"# {name} is {bare!r}" + f", in {unit!r}" * bool(unit)
+        variables = []
+        for i in self.used.tolist():
+            line, variable = self._variable(i)
+            yield from line
+            variables.append(variable)
+        monomials = self._in_the_inputs()
+        if monomials is None:
+            centred = [f"({each} {_signed(-centre, 17)})" for each, centre in zip(variables, self.centres)]
+            variables = [self._free(f"z{k + 1}") for k in range(len(self.slopes))]
+            for name, slopes in zip(variables, self.slopes):
+                yield f"{name} = {_sum([(slope, each) for slope, each in zip(slopes, centred) if slope])}"
+            monomials = self._expanded([Polynomial([0, 1])] * len(variables), np.full(len(variables), 3.0))
+        terms = [(coef, _product(variables, powers)) for powers, coef in monomials.items()]
+        yield f"{self.names[-1]} = {_clipped(_sum(terms), self.expansion.limits.outputs[:, 0])}"
+
+    def _variable(self, i: int) -> tuple[list[str], str]:
+        """Any line that keeps an input within the model's limits, and how the variable is written."""
+        indicators, scaling = self.one.indicators, self.expansion.scaling
+        name = self.names[self.labels.index(self.one.inputs._labels[indicators.source[i]])]
+        marginal, limits = self.one.inputs.marginals[indicators.source[i]], self.expansion.limits.inputs[:, i]
+        if isinstance(marginal, Categorical):
+            return [], f"({name} == {marginal.levels[indicators.level[i]]!r})"
+        lines = [f"{name} = {held}"] if (held := _clipped(name, limits)) != name else []
+        if scaling.warp[i] != LINEAR and scaling.origin[i]:
+            name = f"{name} {_signed(-scaling.origin[i], 17)}"
+        name = f"({name})/{scaling.width.item(i)!r}" if scaling.warp[i] == ASINH else name
+        return lines, FUNCTIONS[scaling.warp[i]].format(name)
+
+    def _in_the_inputs(self) -> Monomials | None:
+        """Multiplied out, if each direction is one input, and that is about as short and loses no digits."""
+        if (np.count_nonzero(self.slopes, axis=0) != 1).any() or (np.count_nonzero(self.slopes, axis=1) != 1).any():
+            return None
+        order = np.nonzero(self.slopes.T)[1]  # the direction of each input
+        sizes = np.abs(self.centres) + 3 / np.abs(self.slopes).sum(axis=0)
+        lines = [Polynomial([-slope @ self.centres, slope.sum()]) for slope in self.slopes]
+        in_directions = self._expanded(lines, (self.slopes != 0) @ sizes)
+        monomials = {tuple(powers[k] for k in order): coef for powers, coef in in_directions.items()}
+        total = sum(abs(coef) * np.prod(sizes ** np.array(powers)) for powers, coef in monomials.items() if any(powers))
+        is_good = len(monomials) <= 2 * len(self.powers) and total <= CANCELLING * self.one.spread[0]
+        return monomials if is_good else None
+
+    def _expanded(self, lines: list[Polynomial], sizes: Array) -> Monomials:
+        """With each direction as a line in a variable of about this size."""
+        monomials: Monomials = defaultdict(float)
+        for coef, powers in zip(self.expansion._columns[:, 0], self.powers):
+            factors = [HermiteE.basis(n)(line).coef / np.sqrt(factorial(n)) for n, line in zip(powers.tolist(), lines)]
+            for picks in product(*map(enumerate, factors)):
+                monomials[tuple(power for power, _ in picks)] += coef * np.prod([factor for _, factor in picks])
+        least, ordered = NEGLIGIBLE * self.one.spread[0], sorted(monomials, key=lambda p: (sum(p), p[::-1]))
+        return {p: monomials[p] for p in ordered if abs(monomials[p]) * np.prod(sizes ** np.array(p)) > least}
+
+    def _free(self, wanted: str) -> str:
+        name = re.sub(r"\W+", "_", wanted, flags=re.ASCII).strip("_") or "x"
+        name = name if name.isidentifier() else f"x_{name}"
+        while name in self.taken or keyword.iskeyword(name):
+            name += "_"
+        self.taken.add(name)
+        return name
+
+
+def _polynomial_of(one: Surrogate) -> Expansion:
+    function = one.parts[0].function
+    if isinstance(function, Stack) and function.is_polynomial:
+        function = function.expansion
+    if isinstance(function, Mapped) and function.before is None and function.affine:
+        is_polynomial = [isinstance(part.function, Expansion) for part in function.source.parts] == [True]
+        function = function.polynomial() if is_polynomial else function
+    if not isinstance(function, Expansion) or one.inputs.fields:
+        raise ValueError("Only a polynomial in the inputs themselves has a formula. Fit an AutoPCE, or use export.")
+    return function
+
+
+def _product(variables: list[str], powers: tuple[int, ...]) -> str:
+    return "*".join(name + f"**{power}" * bool(power > 1) for name, power in zip(variables, powers) if power)
+
+
+def _sum(terms: list[tuple[float, str]]) -> str:
+    words = [_signed(coef, DIGITS + 3 * (not factors)) + f"*{factors}" * bool(factors) for coef, factors in terms]
+    text = " ".join(re.sub(r"^([-+] )1\*", r"\1", word) for word in words)
+    return re.sub("^- ", "-", text.removeprefix("+ ")) or "0"
+
+
+def _signed(number: float, digits: int) -> str:
+    """With as few digits as leave it all but the same."""
+    short = f"{abs(number):.6g}"
+    is_round = digits < 17 and abs(float(short) - abs(number)) < 1e-12 * abs(number)
+    return f"{'-' if number < 0 else '+'} {short if is_round else repr(float(f'{abs(number):.{digits}g}'))}"
+
+
+def _clipped(text: str, limits: Array) -> str:
+    low, high = (None if abs(end) >= ENDLESS else end for end in limits.tolist())
+    return text if low is None and high is None else f"clip({text}, {low!r}, {high!r})"

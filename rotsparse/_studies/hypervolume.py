@@ -1,0 +1,129 @@
+"""Runs that are expected to add most to the hypervolume that the runs dominate (Emmerich and others, 2006).
+
+The gain is an integral, over what no run dominates yet, of the chance that a new run would. It is taken on a sample of
+that space. After each choice, every point of the sample counts only by the chance that it is still free.
+"""
+
+import moocore
+import numpy as np
+from scipy.special import ndtr
+from scipy.stats import qmc
+
+from .._analysis.evolution import evolved, undominated
+from .._utils.types import Array
+from .request import Request
+
+BEYOND = 0.1  # of the front's extent, by which the reference point lies beyond its worst values
+HOPES = 0.0, 1.0  # standard deviations in a design's favour, for each of which a front is searched
+POPULATION, GENERATIONS = 120, 40
+SPACE, WEIGHED = 2**15, 2500  # points of the objectives' space that are tried, and the most that are kept
+# A model with a larger held-out error promises most in the corners, where it is most wrong. So all runs but every fifth
+# are then chosen among some scattered points, as long as those promise a hundredth as much.
+ROUGH, EVERY, SCATTERED, WORTH = 0.2, 5, 512, 0.01
+TIE = 1e-9  # of an objective's range
+REACH = 2.0  # standard deviations, within which a run may dominate a point
+TRADE_OFF = 0.02  # a point that gains less than this share of what it loses elsewhere does not stretch the front
+
+
+def reference_point(losses: Array) -> Array:
+    """For some losses, a little beyond the worst of the best trade-offs."""
+    front = losses[undominated(losses)]
+    extent = np.ptp(front, axis=0)
+    if extent.all():
+        places = (front - front.min(axis=0)) / extent
+        front = front[undominated(places + TRADE_OFF * places.sum(axis=1, keepdims=True))]
+    extent = np.where(np.ptp(front, axis=0) > 0, np.ptp(front, axis=0), np.ptp(losses, axis=0))
+    return front.max(axis=0) + BEYOND * np.where(extent > 0, extent, 1)
+
+
+def hypervolume(losses: Array, reference: Array) -> float:
+    return float(moocore.hypervolume(np.vstack([losses, reference]), ref=reference))
+
+
+def for_front(request: Request) -> Array:
+    search = FrontSearch(request)
+    X = search.candidates() if request.pool is None else request.pool
+    errors, n_searched = request.surrogate.error[request.goal.columns(request.surrogate.output_names)], len(X)
+    if request.pool is None and errors.max() > ROUGH:
+        X = np.vstack([X, request.region.points(request.anywhere[-SCATTERED:])])
+    is_scattered = np.arange(len(X)) >= n_searched
+    waiting, chosen = request.pending, X[:0]
+    points, new = np.vstack([waiting, X]), slice(len(waiting), None)
+    chance = request.chance(points)
+    dominates = search.dominance(points, search.open_space(points, chance)) * np.exp(chance)[:, None]
+    is_free = np.prod(1 - dominates[: len(waiting)], axis=0)
+    for done in range(request.n):
+        gains = dominates[new] @ is_free
+        if (len(request.runs[0]) + len(waiting) + done) % EVERY and (gains * is_scattered).max() > WORTH * gains.max():
+            gains *= is_scattered
+        best = np.lexsort([chance[new], gains, request.novelty(X, chosen)])[-1]
+        chosen, is_free = np.vstack([chosen, X[best]]), is_free * (1 - dominates[new][best])
+    return chosen
+
+
+class FrontSearch:
+    def __init__(self, request: Request) -> None:
+        (X, Y), goal, surrogate, region = request.runs, request.goal, request.surrogate, request.region
+        names = surrogate.output_names
+        self.request, self.signs = request, np.array([objective.sign for objective in goal.objectives])
+        self.objectives = request.of_objectives()
+        every = goal.losses(Y, names)
+        # A best value that several runs share is a floor, below which a smooth model would promise gains for ever.
+        is_floor = np.sum(every - every.min(axis=0) <= TIE * np.ptp(every, axis=0), axis=0) > 1
+        self.floor = np.where(is_floor & (np.ptp(every, axis=0) > 0), every.min(axis=0), -np.inf)
+        self.found = goal.losses(Y[goal.is_met(Y, names) & region.polytope.holds(X)], names)
+
+    def losses(self, X: Array, hope: float) -> Array:
+        each = zip(self.objectives, self.signs)
+        losses = np.column_stack([-sign * p.untransformed(p.plausible(X, sign * hope)) for p, sign in each])
+        return np.maximum(losses, self.floor)
+
+    def candidates(self) -> Array:
+        """The front of the predictions, and that of what the model leaves room to hope for."""
+        request, region, found = self.request, self.request.region, []
+        start = np.vstack([request.anywhere, region.cube(request.runs[0])])
+        for hope in HOPES:
+
+            def terms(cube: Array, hope: float = hope) -> Array:
+                X = region.points(cube)
+                return np.column_stack([self.losses(X, hope), self.request.chance(X) - np.log(ndtr(0.5 - hope))])
+
+            found.append(evolved(terms, len(self.signs), region, start, POPULATION, GENERATIONS, request.rng)[0])
+            start = np.vstack([start, found[-1]])
+        return region.points(np.vstack([*found, request.anywhere[: max(POPULATION, 2 * request.n)]]))
+
+    def open_space(self, X: Array, chance: Array) -> Array:
+        """Losses that no run dominates, and that one of these points might."""
+        X = X[chance > min(np.log(0.05), chance.max() - 1)]
+        likely = X[self.request.chance(X) >= min(np.log(0.5), chance.max())]
+        hoped, expected = self.losses(X, REACH), np.vstack([self.found, self.losses(likely, 0.0)])
+        reference = reference_point(expected)
+        best = np.maximum(hoped.min(axis=0), 1.25 * expected.min(axis=0) - 0.25 * reference)
+        best = np.minimum(best, expected.min(axis=0))
+        space = best + (reference - best) * qmc.Sobol(len(best), rng=self.request.rng).random(SPACE)
+        space = space[~_is_dominated(space, self.found)]
+        return space[_is_dominated(space, hoped)][:WEIGHED]
+
+    def dominance(self, X: Array, space: Array) -> Array:
+        """The chance that a run at each point would dominate each of these losses."""
+        chances = np.ones((len(X), len(space)))
+        for predictive, sign, losses in zip(self.objectives, self.signs, space.T):
+            mean, variance = predictive.moments(predictive.at(X))
+            chances *= ndtr(sign * (mean[:, None] - predictive.forward(-sign * losses)) / np.sqrt(variance)[:, None])
+        return chances
+
+    def missing_share(self) -> float:
+        """Of the hypervolume that the model leaves room to hope for, what the runs lack."""
+        X = self.candidates()
+        hoped = np.vstack([self.found, self.losses(X[self.request.chance(X) > np.log(0.1)], HOPES[-1])])
+        if not len(self.found):
+            return np.inf
+        reference = reference_point(hoped)
+        return 1 - hypervolume(self.found, reference) / hypervolume(hoped, reference)
+
+
+def _is_dominated(space: Array, losses: Array) -> Array:
+    is_dominated = np.zeros(len(space), bool)
+    for loss in losses[undominated(losses)]:
+        is_dominated |= np.all(loss[:, None] <= space.T, axis=0)
+    return is_dominated

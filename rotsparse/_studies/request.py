@@ -1,0 +1,100 @@
+"""All that the choice of some runs rests on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.stats import iqr
+
+from .._analysis.failures import chance_of_success
+from .._analysis.goal import Chance, Goal, Limited, feasibility
+from .._analysis.predictive import PredictiveDistribution, predictive_of
+from .._analysis.region import Region
+from .._estimators.surrogate import Surrogate
+from .._utils.types import Array
+from .local import LocalProcess
+
+CAUTION = 4.0  # the power of the chance of success. Where runs fail the model stays unsure, and would go back for ever
+HOPELESS = np.log(0.2)  # a chance of success at which no run is made
+NEVER = -1e18  # an exact model's gains differ by so many decades that no power of a chance would outweigh them
+AHEAD = 0.5  # of the emulator's median error. That is from three folds, and the quick one's from leaving out one run.
+ACCURATE = 1e-4  # an emulator's error that leaves nothing to gain
+SPREAD = 1024
+APART = 1e-4  # in the unit cube: a run any nearer to another tells nothing new
+APART_IN_A_BATCH = 0.02  # likewise, from one whose result is not yet known
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """Its points have codes for their levels."""
+
+    surrogate: Surrogate
+    goal: Goal
+    n: int
+    pool: Array | None  # the points to choose from, if not any
+    pending: Array  # the runs under way
+    rng: np.random.Generator
+    results: tuple[Array, Array] | None = None  # of the runs, where they are at hand
+
+    @cached_property
+    def region(self) -> Region:
+        return self.goal.region(self.surrogate.inputs, self.surrogate.coverage)
+
+    @cached_property
+    def anywhere(self) -> Array:
+        """Places from all over the region."""
+        return self.region.sample(SPREAD, self.rng)
+
+    @cached_property
+    def runs(self) -> tuple[Array, Array]:
+        """Their inputs and outputs; the latter as the model has them, if need be."""
+        return self.results or (self.surrogate.runs, self.surrogate.values(self.surrogate.runs))
+
+    @cached_property
+    def limited(self) -> Limited:
+        """Under uncertainty a constraint is about the scenarios, and no reason to avoid a run."""
+        limits = {} if self.goal.is_design else self.goal.limits(self.surrogate.output_names)
+        return [(self.predictive(j, nearest_end(ends)), ends) for j, ends in limits.items()]
+
+    def predictive(self, j: int, focus: float) -> PredictiveDistribution:
+        """The emulator's; or for an optimum a quick process, where a few huge values have distracted the emulator."""
+        own, held_out = predictive_of(self.surrogate, j), self.surrogate.held_out
+        X, y = self.runs[0], self.runs[1][:, j]
+        if not (self.goal.objectives and held_out and y.std() > iqr(y) > 0) or self.surrogate.error[j] < ACCURATE:
+            return own
+        quick = LocalProcess(self.region.inputs, X, y, focus)
+        return quick if quick.typical_miss < AHEAD * np.median(np.abs(held_out.residual[:, j])) else own
+
+    def of_objectives(self) -> list[PredictiveDistribution]:
+        columns, Y = self.goal.columns(self.surrogate.output_names), self.runs[1]
+        signs = [objective.sign for objective in self.goal.objectives]
+        return [self.predictive(j, sign * np.max(sign * Y[:, j])) for j, sign in zip(columns, signs)]
+
+    def works(self, X: Array) -> Array:
+        """The logarithm of a factor on the worth of each run, for the chance that it gives no result."""
+        works = self._success(X)
+        return CAUTION * works + NEVER * (works < HOPELESS)
+
+    def chance(self, X: Array) -> Array:
+        """Likewise, also for the chance that it breaks a constraint."""
+        return self.works(X) + feasibility(self.limited, X)
+
+    def novelty(self, X: Array, chosen: Array) -> Array:
+        """It is 3 for a point that is no near copy of any run, and 0 for one that is already chosen or under way."""
+        cube, waiting = self.region.cube(X), np.vstack([self.pending, chosen])
+        to_runs, to_waiting = (_gaps(cube, self.region.cube(each)) for each in (self.runs[0], waiting))
+        is_new = (X[:, None] != waiting).any(axis=2).all(axis=1)
+        return is_new * (1 + (np.minimum(to_runs, to_waiting) > APART) * (1 + (to_waiting > APART_IN_A_BATCH)))
+
+    @cached_property
+    def _success(self) -> Chance:
+        return chance_of_success(self.surrogate)
+
+
+def nearest_end(limits: tuple[float, float]) -> float:
+    return min(limits, key=abs)
+
+
+def _gaps(cube: Array, others: Array) -> Array:
+    return cdist(cube, others, "chebyshev").min(axis=1, initial=np.inf)
