@@ -220,5 +220,6 @@ class DesignSearch:
     def refined(self, start: Array, weights: Array | None = None) -> Array:
         """The best design near this one. Several objectives all gain at least a common share of their `weights`."""
         slack = SLACK * (100 if self.goal.reliability else 1)
-        options = {"maxiter": 20, "ftol": 1e-6} if self.goal.reliability else {"maxiter": 100, "ftol": 1e-10}
+        is_rough = self.goal.reliability or weights is not None  # a front has dozens of points, and each starts close
+        options = {"maxiter": 20, "ftol": 1e-6} if is_rough else {"maxiter": 100, "ftol": 1e-10}
         return descended(self.terms, start, self.region.free, slack, options, weights)

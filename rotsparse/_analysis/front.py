@@ -155,7 +155,7 @@ def pareto_front(
     surrogate = surrogate_of(model)
     for output in objectives:
         surrogate.index(output)
-    surrogate, constraints = with_masks(surrogate, constraints)
+    surrogate, constraints = with_masks(surrogate, constraints, in_pieces=not (over or scatter))
     goal = Goal(objectives, None, 0, constraints, over, reliability, scatter, input_constraints)
     with one_thread():
         search = DesignSearch(surrogate, goal, generator(random_state), CAUTION if reliability else 0.0)

@@ -149,7 +149,7 @@ def optimum(
     check_flag("maximize", maximize)
     surrogate, rng = surrogate_of(model), generator(random_state)
     surrogate.index(output)
-    surrogate, constraints = with_masks(surrogate, constraints)
+    surrogate, constraints = with_masks(surrogate, constraints, in_pieces=not (over or scatter))
     goal = Goal(
         MAXIMUM if maximize else MINIMUM, None, output, constraints, over, reliability, scatter, input_constraints
     )

@@ -9,6 +9,7 @@ from .._inputs.frames import as_floats
 from .._utils.types import Array
 from .curve import Curve
 
+STRETCHES = 3
 ROUNDING = 1e-9  # of the curves' widest range
 
 
@@ -43,6 +44,16 @@ class Mask:
         is_allowed = (self.low - rounding <= values[0]) & (values[0] <= self.high + rounding)
         kept = ~is_allowed | (np.ptp(values, axis=0) > rounding)
         return Mask(self.points[kept], self.low[kept], self.high[kept]) if kept.any() else self
+
+    def pieces(self) -> list["Mask"]:
+        """Each side in a few stretches. The worst point of a whole mask jumps about, which stalls a search."""
+        sides = [(self.low, self.high + np.inf, self.low), (self.low - np.inf, self.high, self.high)]
+        return [
+            Mask(self.points[own], low[own], high[own])
+            for low, high, end in sides
+            for own in np.array_split(np.flatnonzero(np.isfinite(end)), STRETCHES)
+            if len(own)
+        ]
 
     def __call__(self, Y: Array) -> Array:
         return np.maximum(self.low - Y, Y - self.high).max(axis=1, keepdims=True)

@@ -122,20 +122,26 @@ def joined(pieces: list[tuple[Array, Surrogate]], names: tuple[str, ...]) -> Sur
     )
 
 
-def with_masks(surrogate: Surrogate, limits: Any) -> tuple[Surrogate, Any]:
-    """Limits along a curve become an upper limit of zero on a further output, which takes the curve's name."""
+def with_masks(surrogate: Surrogate, limits: Any, in_pieces: bool = False) -> tuple[Surrogate, Any]:
+    """Limits along a curve become an upper limit of zero on a further output, which takes the curve's name.
+
+    A search that asks for no probability is better served `in_pieces`, with an output for each.
+    """
     if not (surrogate.curves and isinstance(limits, Mapping)):
         return surrogate, limits
     spans, n = {span.name: span for span in surrogate.curves}, len(surrogate.output_names)
     first = surrogate.curves[0].name if len(surrogate.targets) == 1 else 0
     limits = {first if key == 0 and varies(pair) else key: pair for key, pair in limits.items()}
-    masks = {name: Mask.of(name, pair, spans[name].at) for name, pair in limits.items() if name in spans}
-    pieces = [(np.arange(n), replace(surrogate, curves=tuple(s for s in surrogate.curves if s.name not in masks)))]
-    for j, (name, mask) in enumerate(masks.items(), start=n):
-        curve = surrogate.selected(name)
+    excesses = {}
+    for name in [name for name in limits if name in spans]:
+        curve, mask = surrogate.selected(name), Mask.of(name, limits.pop(name), spans[name].at)
         mask = mask.where_it_matters(curve.values(_sample(curve.inputs)[:N_CURVES]))
-        pieces.append((np.array([j]), with_outputs(curve.subset(mask.points), mask, (name,), True)))
-    return joined(pieces, (*surrogate.output_names, *masks)), limits | dict.fromkeys(masks, (None, 0.0))
+        for k, piece in enumerate(mask.pieces() if in_pieces else [mask]):
+            label = f"{name}, part {k + 1} of its mask" if k else name
+            excesses[label] = with_outputs(curve.subset(piece.points), piece, (label,), True)
+    rest = replace(surrogate, curves=tuple(span for span in surrogate.curves if span.name not in excesses))
+    parts = [(np.arange(n), rest), *((np.array([j]), each) for j, each in enumerate(excesses.values(), start=n))]
+    return joined(parts, (*surrogate.output_names, *excesses)), limits | dict.fromkeys(excesses, (None, 0.0))
 
 
 def mapped_part(source: Surrogate, inputs: Inputs, before: Map | None, after: Map | None, n_outputs: int) -> Part:
