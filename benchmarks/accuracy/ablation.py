@@ -65,7 +65,6 @@ POLYNOMIAL = {
     "input warps": [(polynomial, "searched_warps", default_warps)],
     "rotated candidates": without_candidates("rotated"),
     "kernel candidates": without_candidates("kernel"),
-    "ridge and remainder": without_candidates("remainder"),
     "the ridge's series": without_candidates("series"),
     "the search for a sinusoid": [(ridge, "sinusoid_direction", lambda *_: None)],
     "dropping candidates that fall behind": [(selection, "CHANCE", 1e300)],

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._estimators.surrogate import FAR, Surrogate
+from .._estimators.unwrap import surrogate_of
 from .._io.columns.matching import input_columns, points_in, taken_by
 from .._io.columns.roles import TEXTS, Role, role
 from .._tables.table import Table
@@ -17,7 +18,7 @@ LABELS = (Role.RUN_NUMBER, Role.COUNT, Role.BOOKKEEPING, *TEXTS)
 
 def predictions(model: Any, table: Table, confidence: float | None) -> dict[str, list[Any]]:
     """Columns: any that identify the rows, each output with its bounds, and whether a row is far outside."""
-    surrogate: Surrogate = model._surrogate
+    surrogate = surrogate_of(model)
     columns = input_columns(surrogate.inputs, table, surrogate.units)
     frame = points_in(table, dict(enumerate(columns)), surrogate.inputs)
     X = surrogate.inputs._encoded(frame)

@@ -8,6 +8,7 @@ from typing import Any
 
 from scipy import stats
 
+from .._estimators.unwrap import surrogate_of
 from .._inputs.discrete import Categorical
 from .._io.storage import load
 from .._tables.names import matches
@@ -43,7 +44,7 @@ def loaded(path: Path, other_inputs: Path | None, fixed: Sequence[str] | None) -
 
 def target_names(model: Any) -> list[str]:
     """Those of the numbers and the curves, and then of the curves' points."""
-    surrogate = model._surrogate
+    surrogate = surrogate_of(model)
     return list(dict.fromkeys([*surrogate.targets, *surrogate.output_names]))
 
 

@@ -14,7 +14,7 @@ from .._analysis.statistics.result import ALONG, ranking
 from .._analysis.statistics.sensitivity import sensitivity
 from .._analysis.statistics.shapley import shapley_effects
 from .._analysis.statistics.sobol import sobol_indices
-from .._estimators.surrogate import Surrogate
+from .._estimators.unwrap import surrogate_of
 from .._utils.messages import listed
 from .._utils.types import Record
 from .console import aligned
@@ -35,7 +35,7 @@ class Question:
 
 def statistics(model: Any, asked: Question) -> dict[str, Record]:
     """A record for each target."""
-    surrogate: Surrogate = model._surrogate
+    surrogate = surrogate_of(model)
     for_tails: dict[str, Any] = {"confidence": asked.confidence, "random_state": asked.seed}
     for_rest = for_tails | {"confidence": None} if asked.tails_only else for_tails
     if surrogate.curves:
@@ -69,7 +69,7 @@ def statistics(model: Any, asked: Question) -> dict[str, Record]:
 
 def _of_curve(model: Any, asked: Question, options: Record) -> Record:
     """Figures along it, and indices for the whole. A threshold counts as passed if it is at any point."""
-    (span,), found = model._surrogate.curves, moments(model, random_state=asked.seed)
+    (span,), found = surrogate_of(model).curves, moments(model, random_state=asked.seed)
     values = quantiles(model, asked.levels, random_state=asked.seed).values.T.tolist()
     record = {"at": span.at.tolist(), "mean": found.mean.tolist(), "std": found.std.tolist(), "cv_error": span.error}
     record["quantiles"] = [{"level": level, "value": own} for level, own in zip(asked.levels, values)]
@@ -90,7 +90,7 @@ def _tails(model: Any, j: int, thresholds: Sequence[tuple[str, float]], below: b
     return [
         {"threshold": value} | _as_record(exceedance_probability(model.select_output(j), value, below=below, **options))
         for name, value in thresholds
-        if name == model._surrogate.output_names[j]
+        if name == surrogate_of(model).output_names[j]
     ]
 
 

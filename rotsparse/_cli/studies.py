@@ -16,6 +16,7 @@ from .._analysis.goal import FRONT, MAXIMUM, THRESHOLD, Goal
 from .._analysis.optimum import optimum
 from .._analysis.statistics.exceedance import exceedance_probability, rarer_side
 from .._curves.curve import Curve
+from .._estimators.unwrap import surrogate_of
 from .._io.study_file import StudyFile
 from .._studies.loop import StudyResult, carry_out, current_answer, signals_interrupt
 from .._studies.runner import Runner
@@ -76,7 +77,7 @@ def with_progress(study: Study, plan: StudyFile, quiet: bool) -> StudyResult:
 
 def columns(result: StudyResult) -> Columns:
     """A failed run's results are empty."""
-    surrogate = result.model._surrogate
+    surrogate = surrogate_of(result.model)
     Y = surrogate.on_its_grids(result.y) if surrogate.curves else result.y.reshape(len(result.y), -1)
     names = surrogate.output_names
     outputs: Columns = {name: ["" if np.isnan(value) else value for value in y] for name, y in zip(names, Y.T.tolist())}
@@ -85,13 +86,13 @@ def columns(result: StudyResult) -> Columns:
 
 def summary(result: StudyResult, plan: StudyFile) -> tuple[Record, list[Any]]:
     """The record to show, and the results that answer the study's question."""
-    goal, brief = Goal(**plan.goal), result.model._surrogate.in_brief
+    goal, brief = Goal(**plan.goal), surrogate_of(result.model).in_brief
     record: Record = {"runs": len(result.X), "failed": int(result.failed.sum()), "goal": plan.goal["goal"]}
     record |= {"output": goal.output, "cv_error": dict(zip(brief.output_names, brief.error.tolist()))}
     given = {key: plan.goal[key] for key in ("constraints", "over", "reliability", "scatter", "input_constraints")}
     if goal.kind == THRESHOLD:
         model = result.model.select_output(goal.output)
-        below = rarer_side(model._surrogate, goal.threshold, 0.1)[0] < 0
+        below = rarer_side(surrogate_of(model), goal.threshold, 0.1)[0] < 0
         found = exceedance_probability(model, goal.threshold, below=below, confidence=0.9)
         record |= {"threshold": goal.threshold, "below": below, "probability": float(found.probability)}
         return record | {"interval": list(map(float, found.interval))}, [found]

@@ -9,7 +9,7 @@ from .._analysis.front import ParetoFront
 from .._analysis.optimum import Optimum
 from .._analysis.statistics.result import Shares, ranking
 from .._estimators.summary import headline, next_steps, r_squared
-from .._estimators.surrogate import Surrogate
+from .._estimators.unwrap import surrogate_of
 from .._inputs.discrete import Categorical
 from .._inputs.distribution import Inputs
 from .._io.columns.dataset import Dataset
@@ -22,7 +22,7 @@ MOST_SHOWN, FEW = 10, 3  # inputs or outputs that are listed, in full and in bri
 
 
 def fit_summary(model: Any, data: Dataset, shares: Shares, cautions: list[str]) -> Record:
-    surrogate: Surrogate = model._surrogate.in_brief
+    surrogate = surrogate_of(model).in_brief
     distributions = zip(data.X.columns, surrogate.inputs._flat.marginals)
     return {
         "runs": len(data.X),

@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from .._inputs.discrete import DISCRETE, Discrete
+from .._inputs.distribution import Inputs
 from .._inputs.marginal import KNOTS, REACH, TABLE, Marginal
 from .._utils.messages import listed
 from .._utils.types import Array
 from .coverage import Coverage
+from .mapping import mapped_part
 from .outliers import Outliers
 from .part import Part
 from .surrogate import Surrogate
@@ -27,15 +29,11 @@ def without_runs(surrogate: Surrogate) -> Surrogate:
             "An Emulator cannot be saved without its runs: its processes and its errors are sums over them. "
             "Fit an AutoPCE, whose polynomial stands alone."
         )
-    if surrogate.parts[0].mapped:
-        parts = (
-            replace(p, function=replace(p.function, source=without_runs(p.function.source))) for p in surrogate.parts
-        )
-        surrogate = replace(surrogate, parts=tuple(parts), held_out=None, outliers=Outliers())
-    if not surrogate.has_runs:
+    if not (surrogate.has_runs or any(part.mapped for part in surrogate.parts)):
         return surrogate
     inputs, box = surrogate.inputs, surrogate.coverage
     marginals = [_outline(marginal) if inputs.estimated else marginal for marginal in inputs.marginals]
+    outline = inputs._with(marginals, inputs.correlation)
     outlined = [repr(name) for name, old, new in zip(inputs._labels, inputs.marginals, marginals) if old != new]
     caution = (
         f"The model was saved without its runs, so the distribution of {listed(outlined)} is only an outline of the "
@@ -44,8 +42,8 @@ def without_runs(surrogate: Surrogate) -> Surrogate:
     low, high = (_rounded(ends, box.high - box.low, way) for ends, way in ((box.low, np.floor), (box.high, np.ceil)))
     return replace(
         surrogate,
-        inputs=inputs._with(marginals, inputs.correlation),
-        parts=tuple(Part(part.outputs, part.function) for part in surrogate.parts),
+        inputs=outline,
+        parts=tuple(_bare(part, outline) for part in surrogate.parts),
         coverage=Coverage(low, high, np.empty(0)),
         held_out=None,
         failed=np.zeros(0),
@@ -55,8 +53,12 @@ def without_runs(surrogate: Surrogate) -> Surrogate:
     )
 
 
-def _of_bare_source(part: Part) -> Part:
-    return replace(part, function=replace(part.function, source=without_runs(part.function.source)))
+def _bare(part: Part, outline: Inputs) -> Part:
+    """A map also holds a sample of the distribution, which may repeat the runs' own values."""
+    if not (mapped := part.mapped):
+        return Part(part.outputs, part.function)
+    points = mapped_part(mapped.source, outline, None, None, 1).function.points
+    return Part(part.outputs, replace(mapped, source=without_runs(mapped.source), points=points))
 
 
 def _outline(marginal: Marginal) -> Marginal:

@@ -12,7 +12,7 @@ from sklearn import linear_model
 
 from .._chaos.solvers.bayesian import BayesianTerms
 from .._chaos.solvers.bpdn import BPDN
-from .._chaos.solvers.linear import UNSET, ToleranceSolver
+from .._chaos.solvers.linear import USUAL_EPSILON, ToleranceSolver
 from .._chaos.solvers.omp import OMP
 from .._chaos.solvers.reweighted import Reweighted
 from .._chaos.solvers.search import EpsilonSearchCV
@@ -22,7 +22,7 @@ from .._estimators.derived import DerivedRegressor
 from .._estimators.emulator import Emulator
 from .._estimators.rotated import RotatedSparsePCE
 from .._estimators.sharing import without_runs
-from .._estimators.unwrap import regressor_of
+from .._estimators.unwrap import regressor_of, surrogate_of
 from .._utils.disk import check_size, read_at_most, write_atomically
 from .._utils.messages import check_flag
 from .._utils.types import Record
@@ -75,8 +75,8 @@ def save(model: Any, path: str | PathLike[str], *, runs: bool = True) -> None:
     check_flag("runs", runs)
     check_name(Path(path))
     regressor = regressor_of(model)
-    regressor._surrogate.check_holds_no_code("saved")
-    surrogate = regressor._surrogate if runs else without_runs(regressor._surrogate)
+    surrogate_of(regressor).check_holds_no_code("saved")
+    surrogate = surrogate_of(regressor) if runs else without_runs(surrogate_of(regressor))
     kind = next(name for name, cls in REGRESSORS.items() if isinstance(regressor, cls))
     settings, left_out = _settings(regressor)
     content = {
@@ -156,8 +156,8 @@ def _regressor(content: Record, version: int) -> Any:
     regressor = _constructed(REGRESSORS[content["regressor"]], content["settings"])
     if version < 3:  # those formats store a solver's default ε as if the user had set it
         for solver in regressor.get_params().values():
-            if isinstance(solver, ToleranceSolver) and solver.epsilon == UNSET:
-                solver.epsilon = UNSET
+            if isinstance(solver, ToleranceSolver) and solver.epsilon == USUAL_EPSILON:
+                solver.epsilon = None
     if "inputs" in content["settings_left_out"]:
         regressor.inputs = surrogate.inputs
     if "bounds" in content["settings_left_out"]:
@@ -176,8 +176,6 @@ def _settings(estimator: Any) -> tuple[Record, list[str]]:
     settings: Record = {}
     left_out = []
     for name, value in estimator.get_params(deep=False).items():
-        if value is UNSET:
-            continue
         if isinstance(value, np.generic):
             value = value.item()
         if SOLVERS.get(type(value).__name__) is type(value):

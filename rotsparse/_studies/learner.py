@@ -9,6 +9,7 @@ from .._analysis.goal import ACCURACY, Goal
 from .._analysis.region import for_searching
 from .._estimators.emulator import Emulator
 from .._estimators.surrogate import Surrogate
+from .._estimators.unwrap import surrogate_of
 from .._inputs.discrete import Categorical, Discrete
 from .._inputs.distribution import Inputs
 from .._inputs.marginal import Marginal
@@ -48,7 +49,7 @@ class Learner:
         self.unseen = X[:0]
         if self.is_fresh or self._fitted is None:
             with warnings.catch_warnings(action="ignore", category=SurrogateWarning):
-                self._fitted = self.fit(account, is_final=False)._surrogate
+                self._fitted = surrogate_of(self.fit(account, is_final=False))
             self.n_fitted, self.is_surprised, self._seen = len(X), False, X
         elif account.curves:
             self.unseen = X[is_new]
@@ -73,7 +74,7 @@ class Learner:
                 "ignore", "The runs do not match|The design|Columns .* correlation", SurrogateWarning
             )
             model._fit_safely(inputs._decoded(X), y, None, None, np.arange(len(X)), None, is_draft=not is_final)
-        fitted = model._surrogate
+        fitted = surrogate_of(model)
         cautions = tuple(caution for caution in fitted.cautions if caution.startswith("Output "))
         names = fitted.output_names if account.curves else account.names
         failed = account.X[account.failed]

@@ -15,6 +15,7 @@ from joblib import effective_n_jobs
 from .._analysis.goal import Goal
 from .._estimators.emulator import Emulator
 from .._estimators.surrogate import output_index
+from .._estimators.unwrap import surrogate_of
 from .._utils.markup import table
 from .._utils.messages import check_integer, check_number, counted, listed, progress, warn
 from .._utils.types import Array, Record
@@ -266,7 +267,7 @@ def _result(runner: Runner) -> StudyResult:
             f"{listed(dict.fromkeys(each[:200] for each in runner.ledger.errors), 2)}. Optima and further runs keep "
             "away from them, but statistics count those inputs as if they had a result."
         )
-    study._record(study.model._surrogate, account, True, start)
+    study._record(surrogate_of(study.model), account, True, start)
     if runner.tolerance is not None and not (runner.is_settled or study._is_known_within(runner.tolerance)):
         warn(f"The answer is not yet known within the tolerance of {runner.tolerance:g}. Allow more runs, and go on.")
     return StudyResult(study.X, account.y, account.failed, study.model, study.history, study.front)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._analysis.goal import ACCURACY, FRONT, THRESHOLD, Goal
 from .._estimators.mapping import with_masks
-from .._estimators.unwrap import regressor_of
+from .._estimators.unwrap import regressor_of, surrogate_of
 from .._inputs.distribution import generator
 from .._inputs.polytope import Polytope
 from .._utils.messages import check_integer
@@ -92,8 +92,8 @@ def suggest_runs(
     aim.check_can_guide_runs()
     check_integer("n", n, 1, MOST_RUNS)
     for each in [objective.output for objective in aim.objectives] or [output]:
-        regressor._surrogate.index(each)
-    surrogate, constraints = with_masks(regressor._surrogate, constraints)
+        surrogate_of(regressor).index(each)
+    surrogate, constraints = with_masks(surrogate_of(regressor), constraints)
     aim = Goal(goal, threshold, output, constraints, over, reliability, scatter, aim.rules)
     if (aim.kind != ACCURACY or constraints) and not surrogate.root.has_posterior:
         raise ValueError("Goals and constraints need to know where the model is unsure: fit an Emulator.")

@@ -49,7 +49,7 @@ def test_a_copy_remembers_whether_epsilon_was_set(route, is_set, tmp_path):
     rs.save(model, tmp_path / "model.json")
     routes = {"clone": clone, "deepcopy": copy.deepcopy, "pickle": lambda model: pickle.loads(pickle.dumps(model))}
     again = routes.get(route, lambda _: rs.load(tmp_path / "model.json"))(model).fit(X, y)
-    assert again.estimator.epsilon == 0.01
+    assert again.estimator.epsilon == (0.01 if is_set else None)
     assert (again.history_[0]["search_error"] is None) == is_set
 
 

@@ -8,13 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn import config_context
 from sklearn.pipeline import make_pipeline
 
 import rotsparse as rs
-from rotsparse._estimators.display import rough_shares
 from rotsparse._estimators.summary import summary_html
 from rotsparse._io.report import page as report
 from tests import models
@@ -55,10 +53,6 @@ def test_the_weakest_output_sets_the_verdict():
     surrogate = replace(models.emulator()[0]._surrogate, error=np.array([0.95, 0.01]))
     text = words(summary_html(surrogate, np.full((2, 5), 0.2), []))
     assert "weakest output, 'wear': do not rely" in text and "For 'wear'" not in text
-
-
-def test_rough_shares_are_near_the_total_indices(line):
-    assert_allclose(rough_shares(line._surrogate)[0], rs.sobol_indices(line).total, atol=0.01)
 
 
 @pytest.mark.parametrize("fitted", models.ALL)

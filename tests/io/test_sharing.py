@@ -108,3 +108,14 @@ def test_an_emulator_is_refused_and_the_old_file_stays(path):
     with pytest.raises(ValueError, match="runs must be True or False"):
         rs.save(rs.load(path), path, runs="no")
     assert path.read_bytes() == before
+
+
+def test_a_curve_beside_a_number_is_shared_without_its_runs(runs, tmp_path):
+    _, X, y = runs
+    t = np.linspace(0, 1, 12)
+    outputs = {"y": y, "v": np.outer(X["humps"], t) + np.outer(X["steps"], t**2)}
+    model = rs.AutoPCE(coordinates=t, cv=2).fit(X, outputs)
+    rs.save(model, tmp_path / "model.json", runs=False)
+    assert_array_equal(rs.load(tmp_path / "model.json").predict(X), model.predict(X))
+    secrets = np.r_[X["humps"], X["even"], y, outputs["v"][:, 1:].ravel()]
+    assert np.isin(secrets, numbers_in(tmp_path / "model.json")).sum() <= 2  # a centre may be a median

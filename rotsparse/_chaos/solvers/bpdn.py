@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..._utils.types import Array
 from .homotopy import l1_path
-from .linear import UNSET, ToleranceSolver, UnitProblem
+from .linear import ToleranceSolver, UnitProblem
 from .projected_gradient import certified_spgl1
 
 
@@ -14,9 +14,9 @@ class BPDN(ToleranceSolver):
 
     Parameters
     ----------
-    epsilon : float, default=0.01
-        Bound on the RMS residual over the standard deviation of `y` (its RMS, without an intercept). `RotatedSparsePCE`
-        searches for it, unless you set it.
+    epsilon : float, optional
+        Bound on the RMS residual over the standard deviation of `y` (its RMS, without an intercept). None is 0.01,
+        but lets `RotatedSparsePCE` search for it.
     solver : {"spgl1", "homotopy"}, default="spgl1"
         "homotopy" follows the exact solution path. "spgl1" runs that package, keeps its answer if the duality gap
         proves it optimal, and otherwise finishes on the exact path.
@@ -56,7 +56,7 @@ class BPDN(ToleranceSolver):
 
     def __init__(
         self,
-        epsilon: float = UNSET,
+        epsilon: float | None = None,
         *,
         solver: str = "spgl1",
         weights: ArrayLike | None = None,
@@ -74,10 +74,10 @@ class BPDN(ToleranceSolver):
 
     def _solve(self, problem: UnitProblem) -> Array:
         coef = None
-        if self.solver == "spgl1" and self.epsilon < 1 and problem.y.any():
-            coef = certified_spgl1(problem.A, problem.y, self.epsilon, self._weights(problem.A.shape[1]))
+        if self.solver == "spgl1" and self._epsilon < 1 and problem.y.any():
+            coef = certified_spgl1(problem.A, problem.y, self._epsilon, self._weights(problem.A.shape[1]))
         self.solver_ = "homotopy" if coef is None else "spgl1"
-        return self._path(problem, np.array([self.epsilon]))[0] if coef is None else coef
+        return self._path(problem, np.array([self._epsilon]))[0] if coef is None else coef
 
     def _path(self, problem: UnitProblem, epsilons: Array) -> Array:
         weights = self._weights(problem.A.shape[1])

@@ -14,8 +14,7 @@ from ..._utils.messages import check_flag, check_number, warn
 from ..._utils.types import Array, Record
 from ..._utils.versioning import Versioned
 
-# The default ε. It is told from a user's 0.01 by identity, which scikit-learn's `clone` keeps.
-UNSET = float("0.01")
+USUAL_EPSILON = 0.01  # of a solver that is used alone, and has been given none
 
 
 class LinearRegressor(Versioned, RegressorMixin, BaseEstimator):
@@ -55,31 +54,34 @@ class UnitProblem:
 class ToleranceSolver(LinearRegressor):
     """A solver that seeks the simplest coefficients within a residual tolerance."""
 
-    epsilon: float
+    epsilon: float | None
     fit_intercept: bool
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Find the coefficients, and warn if the tolerance is out of reach."""
-        check_number("epsilon", self.epsilon, 0)
+        check_number("epsilon", self._epsilon, 0)
         self._check_parameters()
         problem = UnitProblem(*self._validated(X, y), self.fit_intercept)
         coef = self._solve(problem)
         self.coef_, self.intercept_ = problem.restore(coef)
         self.residual_ = float(norm(problem.y - problem.A @ coef))
-        if self.residual_ > self.epsilon * (1 + 1e-6) + 1e-7:
+        if self.residual_ > self._epsilon * (1 + 1e-6) + 1e-7:
             warn(
-                f"epsilon={self.epsilon:.3g} is out of reach: the closest fit, which is returned, leaves "
+                f"epsilon={self._epsilon:.3g} is out of reach: the closest fit, which is returned, leaves "
                 f"{self.residual_:.3g}. Raise epsilon, or add columns.",
                 ConvergenceWarning,
             )
         return self
 
-    def _state(self) -> Record:
-        return super()._state() | {"epsilon_is_set": self.epsilon is not UNSET}
+    @property
+    def _epsilon(self) -> float:
+        return USUAL_EPSILON if self.epsilon is None else self.epsilon
 
-    def _restore(self, state: Record) -> None:
-        is_set = state.pop("epsilon_is_set", state["epsilon"] != UNSET)  # formats 1 and 2 do not say
-        super()._restore(state if is_set else state | {"epsilon": UNSET})
+    def __setstate__(self, stored: Record) -> None:
+        super().__setstate__(stored)
+        # Before format 4 the default was a number, and only format 3 tells it from one that the user set.
+        if stored["format"] < 4 and not self.__dict__.pop("epsilon_is_set", self.epsilon != USUAL_EPSILON):
+            self.epsilon = None
 
     def _check_parameters(self) -> None:
         check_flag("fit_intercept", self.fit_intercept)

@@ -1,29 +1,25 @@
 """Orthogonal matching pursuit as a regressor."""
 
-import warnings
-
 import numpy as np
-from sklearn.linear_model import OrthogonalMatchingPursuit
 
 from ..._utils.types import Array
 from .active_set import ActiveSet
-from .linear import UNSET, ToleranceSolver, UnitProblem
+from .linear import ToleranceSolver, UnitProblem
 
-WIDEST = 2048  # given a tolerance, scikit-learn allocates columns × columns: 32 MB at this width
 SHORTLIST, PICKS = 256, 16
 
 
 class OMP(ToleranceSolver):
     """Orthogonal matching pursuit, with a residual tolerance that has no unit.
 
-    It is scikit-learn's, on unit columns. Past 2,048 columns, and where scikit-learn stops short of the tolerance, the
-    same pursuit runs on QR factors, which take less memory and reach rounding error.
+    It picks what scikit-learn's does on unit columns. It works on QR factors, which reach rounding error, and need no
+    matrix of columns by columns.
 
     Parameters
     ----------
-    epsilon : float, default=0.01
-        Bound on the RMS residual over the standard deviation of `y` (its RMS, without an intercept). `RotatedSparsePCE`
-        searches for it, unless you set it.
+    epsilon : float, optional
+        Bound on the RMS residual over the standard deviation of `y` (its RMS, without an intercept). None is 0.01,
+        but lets `RotatedSparsePCE` search for it.
     fit_intercept : bool, default=True
         Whether to fit a constant that pays no penalty.
 
@@ -53,20 +49,12 @@ class OMP(ToleranceSolver):
     [7, 31]
     """
 
-    def __init__(self, epsilon: float = UNSET, *, fit_intercept: bool = True) -> None:
+    def __init__(self, epsilon: float | None = None, *, fit_intercept: bool = True) -> None:
         self.epsilon = epsilon
         self.fit_intercept = fit_intercept
 
     def _solve(self, problem: UnitProblem) -> Array:
-        A, y = problem.A, problem.y
-        if A.shape[1] <= WIDEST and 1e-6 <= self.epsilon < 1 and y.any():
-            norms = column_norms(A)
-            pursuit = OrthogonalMatchingPursuit(tol=self.epsilon**2, fit_intercept=False, precompute=False)
-            with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # checked below
-                coef = np.atleast_1d(pursuit.fit(A / norms, y).coef_) / norms
-            if np.linalg.norm(y - A @ coef) <= self.epsilon:
-                return coef
-        return self._path(problem, np.array([self.epsilon]))[0]
+        return self._path(problem, np.array([self._epsilon]))[0]
 
     def _path(self, problem: UnitProblem, epsilons: Array) -> Array:
         return omp_path(problem.A, problem.y, epsilons)

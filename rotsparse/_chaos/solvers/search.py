@@ -18,7 +18,7 @@ from ..._utils.messages import warn
 from ..._utils.parallel import one_thread, run_tasks
 from ..._utils.types import Array, Record, Split
 from .bpdn import BPDN
-from .linear import UNSET, LinearRegressor, ToleranceSolver, UnitProblem
+from .linear import LinearRegressor, ToleranceSolver, UnitProblem
 from .omp import OMP
 from .reweighted import Reweighted
 from .wrapping import fits_intercept, linear_form, parameters_named, with_tolerance
@@ -173,7 +173,7 @@ def chosen_tolerance(solver: Any) -> float | None:
     """The residual tolerance that the user set, if any."""
     if isinstance(solver, Reweighted):
         return chosen_tolerance(solver.estimator)
-    return solver.epsilon if isinstance(solver, ToleranceSolver) and solver.epsilon is not UNSET else None
+    return solver.epsilon if isinstance(solver, ToleranceSolver) else None
 
 
 @contextmanager

@@ -68,6 +68,7 @@ def calibrate(
     from scipy import stats
 
     from ... import calibrate as infer
+    from ..._estimators.unwrap import surrogate_of
     from ..._io.columns.matching import read_table_of
     from ..._io.columns.observations import as_record, read_experiments, read_measured_curves
     from ..._tables.table import Dialect
@@ -78,12 +79,12 @@ def calibrate(
     check_destinations([output], [model, observed])
     with collected_warnings():
         fitted = loaded(model, other_inputs, fixed)
-        targets = list(fitted._surrogate.targets if along else fitted._surrogate.output_names)
+        targets = list(surrogate_of(fitted).targets if along else surrogate_of(fitted).output_names)
         table = read_table_of(targets, observed, Dialect(encoding, decimal, header, sheet))
         measured, conditions = (
-            (read_measured_curves(fitted._surrogate, table, along), None)
+            (read_measured_curves(surrogate_of(fitted), table, along), None)
             if along
-            else read_experiments(fitted._surrogate, table)
+            else read_experiments(surrogate_of(fitted), table)
         )
         asked: dict[str, Any] = {"conditions": conditions, "discrepancy": discrepancy, "random_state": seed}
         scatter = read_noise(noise, targets, list(measured))

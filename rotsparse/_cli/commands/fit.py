@@ -79,6 +79,7 @@ def fit(
     """
     from ... import AutoPCE, Emulator, save
     from ..._analysis.statistics.sensitivity import sensitivity
+    from ..._estimators.unwrap import surrogate_of
     from ..._io.columns.curves import read_long, with_wide_curves
     from ..._io.columns.dataset import assemble
     from ..._io.columns.matching import failed_points
@@ -120,7 +121,7 @@ def fit(
                 model.set_params(n_jobs=jobs, verbose=int(verbose)).fit(data.X, data.y, **data.beside)
                 shares = sensitivity(model.set_params(verbose=0, n_jobs=None))
             failed = failed_points(table, data, model.inputs_)
-            model._surrogate = replace(model._surrogate, failed=failed, units=data.units)
+            model._surrogate = replace(surrogate_of(model), failed=failed, units=data.units)
         if report:
             with working("Writing the report", quiet):
                 page = _page(model, shares, cautions, without_runs, runs.name)
@@ -133,9 +134,10 @@ def fit(
 
 def _page(model: Any, shares: Any, cautions: list[str], without_runs: bool, source: str) -> str:
     from ..._estimators import sharing
+    from ..._estimators.unwrap import surrogate_of
     from ..._io.report.page import render
 
     if without_runs:
         model, cautions = copy(model), []  # a fit's warnings quote the runs
-        model._surrogate = sharing.without_runs(model._surrogate)
+        model._surrogate = sharing.without_runs(surrogate_of(model))
     return render(model, cautions, shares, source)

@@ -23,10 +23,11 @@ def formula(
     """
     from ... import formula as written
     from ... import load
+    from ..._estimators.unwrap import surrogate_of
     from ..questions import pick
 
     with collected_warnings():
         fitted = load(model)
-        names = fitted._surrogate.output_names
+        names = surrogate_of(fitted).output_names
         texts = {name: written(fitted, name) for name in (pick(target, names, "--target") if target else names)}
         show(texts, "\n\n".join(texts.values()), as_json)

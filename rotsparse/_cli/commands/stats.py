@@ -45,14 +45,15 @@ def stats(
     Example:
       rotsparse stats model.json --above stress=250 --quantile 0.99 --set width=30
     """
+    from ..._estimators.unwrap import surrogate_of
     from ..questions import loaded, pick, read_constraints, read_thresholds, target_names
     from ..statistics import Question, as_text, statistics, system_failure
 
     with collected_warnings():
         fitted = loaded(model, other_inputs, fixed)
-        targets, whole = target_names(fitted), list(fitted._surrogate.targets)
-        names = pick(target or [], targets, "--target") or whole * bool(fitted._surrogate.curves)
-        level = confidence or (CONFIDENCE if fitted._surrogate.has_intervals else None)
+        targets, whole = target_names(fitted), list(surrogate_of(fitted).targets)
+        names = pick(target or [], targets, "--target") or whole * bool(surrogate_of(fitted).curves)
+        level = confidence or (CONFIDENCE if surrogate_of(fitted).has_intervals else None)
         upper, lower = (
             read_thresholds(above, names or targets, "--above"),
             read_thresholds(below, names or targets, "--below"),

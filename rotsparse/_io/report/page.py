@@ -23,6 +23,7 @@ from ..._chaos.expansion import Expansion
 from ..._estimators.part import Part
 from ..._estimators.summary import r_squared, summary_html
 from ..._estimators.surrogate import Surrogate
+from ..._estimators.unwrap import surrogate_of
 from ..._utils.messages import SurrogateWarning, counted
 from ..._utils.types import Record
 from ..._utils.wording import in_command_words
@@ -39,7 +40,7 @@ def render(
 
     `shares` are the model's `sensitivity`, if at hand. `source` names its file.
     """
-    surrogate: Surrogate = model._surrogate
+    surrogate = surrogate_of(model)
     targets, n = surrogate.targets, len(surrogate.output_names)
     answers = list(map(described, [results] if type(results) in KINDS else results))
     with warnings.catch_warnings(record=True, action="always") as caught:
@@ -99,7 +100,7 @@ def _section(model: Any, name: str, shares: Shares, is_drawn: bool) -> Record:
     if not is_drawn:
         return section
     model = model.select_output(name)
-    surrogate: Surrogate = model._surrogate
+    surrogate = surrogate_of(model)
     drawings = (_of_curve if surrogate.curves else _of_number)(model, shares)
     return section | {
         "description": _description(surrogate.parts[0]),
@@ -121,7 +122,7 @@ def _of_curve(model: Any, shares: Shares) -> dict[str, Callable[..., Any]]:
 
 
 def _of_number(model: Any, shares: Shares) -> dict[str, Callable[..., Any]]:
-    surrogate: Surrogate = model._surrogate
+    surrogate = surrogate_of(model)
     drawings: dict[str, Callable[..., Any]] = {}
     if surrogate.held_out is not None:
         drawings["Each run, predicted by a fit that had not seen it."] = partial(plots.predicted_vs_actual, model)

@@ -1,0 +1,41 @@
+"""A study closes in on its optimum, however wide the ranges are and whatever lies far from it."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.spatial.distance import pdist
+
+import rotsparse as rs
+
+pytestmark = pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
+SQUARE = [stats.uniform()] * 2
+
+
+def bowl(x):
+    return np.cosh(3 * x[0] - 1) + np.cosh(3 * x[1] - 2) - 2
+
+
+def test_sizes_that_span_decades_are_settled():
+    def bars(radii):
+        return {"mass": np.sum(radii**2), "stress": np.max(np.array([4, 9, 25]) / radii**2)}
+
+    limit = {"stress": (None, 1)}
+    result = rs.run_study(bars, [stats.uniform(0.5, 99.5)] * 3, 40, goal="minimum", output="mass", constraints=limit)
+    assert result.history[-1]["best"] < 1.1 * 38  # three kinks meet at that optimum
+
+
+def test_wild_runs_do_not_lead_a_study_astray():
+    result = rs.run_study(lambda x: bowl(x) + 60 * (1e4 * x[0] % 1 < 0.1), SQUARE, 30, goal="minimum", batch=2)
+    assert result.y.max() > 50 and result.y.min() < 1e-3
+
+
+def test_a_batch_holds_no_near_copies():
+    X = rs.Inputs(SQUARE).sample(30)
+    batch = rs.suggest_runs(rs.Emulator(inputs=SQUARE, cv=3).fit(X, bowl(X.T)), 8, goal="minimum")
+    assert pdist(batch).min() > 1e-3
+
+
+def test_a_tail_that_thins_out_is_cut_at_both_ends():
+    part = stats.lognorm(0.05)
+    X = rs.Inputs([part]).sample(20)
+    assert rs.optimum(rs.AutoPCE(inputs=[part]).fit(X, X[:, 0])).x[0] == pytest.approx(part.ppf(0.001))
