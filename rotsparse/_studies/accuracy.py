@@ -36,10 +36,10 @@ def for_accuracy(request: Request) -> Array:
     worst = _least_accurate(surrogate)
 
     def reduction_for(one: Surrogate, unit: float) -> VarianceReduction:
-        predictive = predictive_of(one, 0)
-        wanted = predictive.at(reference[: REFERENCE // 2])
+        predictive, points = predictive_of(one, 0), reference[: REFERENCE // (8 if surrogate.curves else 2)]
+        wanted = predictive.at(points)
         slopes = predictive.slopes(wanted) / (unit or 1)
-        return of_emulator(predictive, pool, wanted, slopes * _relative(chance(reference[: REFERENCE // 2])) ** 0.5)
+        return of_emulator(predictive, pool, wanted, slopes * _relative(chance(points)) ** 0.5)
 
     if surrogate.root.has_posterior:
         reductions = [reduction_for(*each) for part in worst for each in _weakest(surrogate.subset(part.outputs))]
