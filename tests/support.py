@@ -1,5 +1,6 @@
 """Oracles and small helpers that several test files use."""
 
+import os
 import re
 import shutil
 from math import factorial
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 from scipy.special import eval_hermitenorm
 
+SEEDS = range(int(os.environ.get("ROTSPARSE_SEEDS", 2)))  # of the slow tests that must hold on any seed
 ROOT = Path(__file__).parents[1]
 needs_calculix = pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is absent: install calculix-ccx")
 

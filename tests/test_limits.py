@@ -40,14 +40,14 @@ def test_draws_at_very_many_rows():
     assert peak_of_refusal("n_samples must be .* to", model.sample_y, X[:1], 10**7) < 1e8
 
 
-@pytest.mark.parametrize("exponent", [1.5, 4])
-def test_a_count_without_end_works_or_is_refused_by_name(exponent):
-    try:
-        runs = rs.Inputs([stats.zipf(exponent)]).sample(1000)
-    except ValueError as error:
-        assert "zipf" in str(error)
-    else:
-        assert np.mean(runs == 1) == pytest.approx(stats.zipf(exponent).pmf(1), abs=0.002)
+def test_a_count_without_end_is_sampled_if_its_tail_is_light():
+    runs = rs.Inputs([stats.zipf(4)]).sample(1000)
+    assert np.mean(runs == 1) == pytest.approx(stats.zipf(4).pmf(1), abs=0.002)
+
+
+def test_a_count_without_end_is_refused_if_its_tail_is_heavy():
+    with pytest.raises(ValueError, match="tail falls only as a power.*zipfian"):
+        rs.Inputs([stats.zipf(1.5)])
 
 
 def test_the_interval_of_a_mean_goes_on_narrowing_with_the_runs(rng):

@@ -14,11 +14,13 @@ from rotsparse._selection.warps import Warps
 from rotsparse._stack import base_models, cascade, fitting, residual, weights
 from rotsparse._utils import evidence as maximiser
 
-from .. import cases
+from .. import awkward_tables, cases
 from ..harness import column, geometric_mean, options, print_table, run, timed
 
 AWKWARD = ("noisy-ridge", "noisy-tanh", "kink", "contact", "step", "floor", "wavy", "overflow", "uneven")
 FORMULAS = (*cases.ROUGH, *AWKWARD, "borehole", "beam", "wing")
+OUTERMOST = ("cantilever", "fuel-rod", "rod-ejection", "passive-heart", "flyer")
+UNPLANNED = (*cases.UNPLANNED, *awkward_tables.FORMULAS, *(f"{name}, outermost" for name in OUTERMOST))
 FLOOR = 1e-6  # errors below it count as equal
 
 
@@ -30,13 +32,10 @@ def default_warps(data, only_if_smooth=False):
     return Warps.default(data.with_columns(data.column_order))
 
 
-NEVER_MISLEADS = (cascade, "_misleads", lambda *_: False)
-
 # name: what is put in the part's place
 BASE_MODELS = {
     "the output transform": [(cascade, "best_transform", lambda *_: None)],
-    "models of y beside the transform's": [(cascade.Cascade, "beside", lambda *_: None), NEVER_MISLEADS],
-    "giving up a transform that misleads": [NEVER_MISLEADS],
+    "models of y beside the transform's": [(cascade.Cascade, "beside", lambda *_: None)],
     "the search for input warps": [(cascade, "searched_warps", default_warps)],
     "ridge functions": [(cascade, "RIDGES", ())],
     "the kernel candidates": [(cascade, "KERNELS", ())],
@@ -44,20 +43,16 @@ BASE_MODELS = {
     "the rough process": [(cascade, "ROTATIONS", cascade.ROTATIONS[:1])],
     "the squared exponential": [(base_models, "_of_waves", lambda *_: None)],
     "limits": [(fitting, "limited", lambda data, model, scaling: model)],
-    "the plain process": [(cascade, "FEW_RUNS", 0), (cascade, "STRONG", np.inf)],
     "a limit on warps in a tail": [(evidence, "strongest_warps", lambda z: np.full((2, z.shape[1]), 8.0))],
     "the polynomial off a plateau": [(cascade, "plateau_models", lambda *_: [])],
     "learning the hyperprior's spreads": [(maximiser, "_learned_spread", lambda _, __, spread, *___: spread)],
-    "dropping a process after one fold": [(base_models, "BEHIND", np.inf)],
     "warm starts of the folds": [(evidence.MaternEvidence, "maximised_from", lambda self, *_: self.maximised())],
     "noise that varies": [(fitting, "varying_noise", lambda *_: None)],
 }
 STACKING = {
     "the folds' scatter in the weights": [(weights, "_scatter", lambda *_: 0.0)],
     "favouring a close polynomial": [(weights, "OF_CLOSE_POLYNOMIAL", 1.0)],
-    "the discount on the folds' variance": [(residual, "DISCOUNT", 0.0)],
     "other nuggets for the residual process": [(residual, "_variants", lambda processes: [(processes, 0.0)])],
-    "a rough kernel beside a polynomial alone": [(residual, "_roughened", lambda processes: processes)],
     "the test for faint noise": [(residual, "_has_faint_noise", lambda *_: False)],
     "leaving pure noise unfitted": [(residual, "_leaves_only_noise", lambda *_: False)],
 }
@@ -72,6 +67,10 @@ POLYNOMIAL = {
 }
 
 
+def draw(name, seed, data):
+    return (awkward_tables if name in awkward_tables.NAMES else cases).draw(name, seed, data)
+
+
 def measured(model, case, replacements):
     with ExitStack() as stack:
         for replacement in replacements:
@@ -82,7 +81,7 @@ def measured(model, case, replacements):
 
 def emulator(name, seed, data, parts):
     """Parts of the stacking share one fit of the base models, whose time is added to theirs."""
-    case, arguments = cases.draw(name, seed, data), []
+    case, arguments = draw(name, seed, data), []
     once = cache(lambda: timed(cascade.base_models, *arguments))
 
     def remembered(*given):
@@ -100,7 +99,7 @@ def emulator(name, seed, data, parts):
 
 
 def auto_pce(name, seed, data, parts):
-    case = cases.draw(name, seed, data)
+    case = draw(name, seed, data)
     return _relative({part: measured(AutoPCE(), case, POLYNOMIAL.get(part, ())) for part in ("", *parts)})
 
 
@@ -116,7 +115,7 @@ def _relative(results):
 def rows(records, parts, real):
     for part in parts:
         row = [part]
-        for names in (real, FORMULAS):
+        for names in (real, FORMULAS, UNPLANNED):
             own = [record for record in records if record["name"] in names]
             error, score, coverage = (column(own, f"{part}: {key}") for key in ("error", "score", "coverage"))
             row += [geometric_mean(error), geometric_mean(score), f"{100 * coverage.mean():+.1f}"] if own else [""] * 3
@@ -126,24 +125,29 @@ def rows(records, parts, real):
 
 
 def main():
-    parser = options(__doc__, data=True, seeds=1)
+    parser = options(__doc__, data=True, seeds=5)
     parser.add_argument("--groups", nargs="+", default=["base-models", "stacking", "polynomial"])
+    parser.add_argument("--parts", nargs="+", help="words of the parts to leave out. Default: each in turn")
     arguments = parser.parse_args()
+    unplanned = [name for name in UNPLANNED if name in awkward_tables.available(arguments.data)]
     real = cases.available(cases.SIMULATORS, arguments.data)
     groups = {
         "base-models": (emulator, BASE_MODELS),
         "stacking": (emulator, STACKING),
         "polynomial": (auto_pce, POLYNOMIAL),
     }
-    header = ["real: error", "score", "coverage", "formulas: error", "score", "coverage", "worst", "time"]
+    header = [f"{kind}: {key}" for kind in ("real", "formulas", "unplanned") for key in ("error", "score", "coverage")]
     for group in arguments.groups:
-        function, parts = groups[group]
+        function, every = groups[group]
+        parts = [part for part in every if any(word in part for word in arguments.parts or [""])]
         tasks = [
-            {"name": name, "seed": seed, "data": arguments.data, "parts": list(parts)}
+            {"name": name, "seed": seed, "data": arguments.data, "parts": parts}
             for seed in range(arguments.seeds)
-            for name in (*real, *FORMULAS)
+            for name in (*real, *FORMULAS, *unplanned)
+            if parts
         ]
-        print_table(["without", *header], rows(run(function, tasks, arguments, f"ablation-{group}"), parts, real))
+        records = run(function, tasks, arguments, f"ablation-{group}")
+        print_table(["without", *header, "worst", "time"], rows(records, parts, real))
 
 
 if __name__ == "__main__":

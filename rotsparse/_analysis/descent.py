@@ -33,7 +33,8 @@ def climbed(function: Callable[[Array], Array], starts: Array, free: Array, step
         return -values.sum(), -slopes.ravel()
 
     if len(free):
-        start, options = starts[:, free].ravel(), {"maxiter": steps, "maxfun": 2 * steps}
+        start = starts[:, free].ravel()
+        options = {"maxiter": steps, "maxfun": 2 * steps}
         bounds = np.tile(box.T[free], (len(cube), 1))
         best = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         cube[:, free] = best.x.reshape(len(cube), -1)
@@ -47,7 +48,8 @@ def descended(
 
     With `weights` it gives a loss for each. Then the greatest rise of any loss over its weight is minimised.
     """
-    cube, m = start.copy(), 1 if weights is None else len(weights)
+    cube = start.copy()
+    m = 1 if weights is None else len(weights)
     known: dict[bytes, tuple[Array, Array]] = {}
     if not len(free):
         return cube
@@ -58,15 +60,18 @@ def descended(
         if key not in known:
             cube[free] = unknowns[: len(free)]
             values, slopes = differences(terms, cube[None], free)
-            values, slopes = values[0] - origin, slopes[0].T
+            values = values[0] - origin
+            slopes = slopes[0].T
             known[key] = (values, slopes) if weights is None else _as_one_loss(values, slopes, weights, unknowns[-1])
         return known[key][0], np.ascontiguousarray(known[key][1])
 
     origin = terms(start[None])[0]
     origin[m:] = slack
-    first, bounds = start[free], [(0.0, 1.0)] * len(free)
+    first = start[free]
+    bounds = [(0.0, 1.0)] * len(free)
     if weights is not None:
-        first, bounds = np.append(first, 0), [*bounds, (-np.inf, np.inf)]
+        first = np.append(first, 0)
+        bounds = [*bounds, (-np.inf, np.inf)]
     kept = {"type": "ineq", "fun": lambda unknowns: at(unknowns)[0][1:], "jac": lambda unknowns: at(unknowns)[1][1:]}
     best = minimize(
         lambda unknowns: (at(unknowns)[0][0], at(unknowns)[1][0]),
@@ -84,6 +89,7 @@ def descended(
 def _as_one_loss(values: Array, slopes: Array, weights: Array, rise: float) -> tuple[Array, Array]:
     m = len(weights)
     both = np.column_stack([values, slopes, np.zeros(len(values))])
-    scaled, own = both[:m] / weights[:, None], np.append(rise, np.arange(both.shape[1] - 1) == slopes.shape[1])
+    scaled = both[:m] / weights[:, None]
+    own = np.append(rise, np.arange(both.shape[1] - 1) == slopes.shape[1])
     both = np.vstack([own + EVERY_GAIN * scaled.sum(axis=0), own - scaled, both[m:]])
     return both[:, 0], both[:, 1:]

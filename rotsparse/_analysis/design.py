@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._estimators.surrogate import Surrogate
+from .._estimators.quantity import Quantity
 from .._inputs.distribution import normal_design
 from .._utils.types import Array
 from .descent import descended
@@ -17,7 +17,7 @@ from .failures import chance_of_success
 from .goal import Goal
 from .predictive import predictive_of
 from .statistics.importance import adapted
-from .statistics.subsets import joined, strata, upper_quantile
+from .statistics.subsets import TailSample, sample_tail
 
 SLACK = 1e-6  # of an output's spread, by which a constraint is tightened so that the solver's answer keeps to it
 SPARE = 0.04  # of the allowed failure probability, kept back for the sampling error of the quantile
@@ -55,25 +55,29 @@ class DesignSearch:
     """Designs are points of the unit cube. `caution` tightens the limits by that many of the model's deviations."""
 
     def __init__(
-        self, surrogate: Surrogate, goal: Goal, rng: np.random.Generator, caution: float = 0.0, rough: bool = False
+        self, quantity: Quantity, goal: Goal, rng: np.random.Generator, caution: float = 0.0, rough: bool = False
     ) -> None:
-        self.surrogate, self.goal, self.rng, self.caution = surrogate, goal, rng, caution
-        self.region = goal.region(surrogate.inputs, surrogate.coverage)
+        self.quantity = quantity
+        self.goal = goal
+        self.rng = rng
+        self.caution = caution
+        self.region = goal.region(quantity.inputs, quantity.coverage)
         self.chosen = self.region.chosen
-        self.scatter, self.rest = goal.scatters(surrogate.inputs), np.setdiff1d(np.arange(self.region.d), self.chosen)
+        self.scatter = goal.scatters(quantity.inputs)
+        self.rest = np.setdiff1d(np.arange(self.region.d), self.chosen)
         self.dimension = len(self.rest) + len(self.scatter)
         usual = RELIABLE if goal.reliability else ON_AVERAGE if self.dimension else DETERMINISTIC
         self.effort = ROUGH if rough else usual
-        self.objectives = goal.columns(surrogate.output_names)
+        self.objectives = goal.columns(quantity.output_names)
         self.objective = self.objectives[0]
-        self.limits = goal.limits(surrogate.output_names)
-        self.outputs = {j: surrogate.only(j) for j in (*self.objectives, *self.limits)}
+        self.limits = goal.limits(quantity.output_names)
+        self.outputs = {j: quantity.only(j) for j in (*self.objectives, *self.limits)}
         self.units = {j: self._unit(j) for j in self.outputs}
-        self.predictive = {j: predictive_of(surrogate, j) for j in self.outputs if surrogate.root.has_posterior}
+        self.predictive = {j: predictive_of(quantity, j) for j in self.outputs if quantity.has_intervals}
         rarest = min(min(each.level, 1 - each.level) if each.level else 1 for each in goal.objectives)
         self.typical = self.sample(int(np.clip(BEYOND_A_QUANTILE / rarest, self.effort.averaged, MOST_AVERAGED)))
         self.tails = dict.fromkeys(self.limits, Tail(self.typical, 0.0))
-        self.success = chance_of_success(surrogate)
+        self.success = chance_of_success(quantity)
 
     def sample(self, n: int) -> Array:
         """Of what is uncertain, in normal scores. Mirrored pairs make the mean of a linear response exact."""
@@ -84,9 +88,12 @@ class DesignSearch:
 
     def scenarios(self, cube: Array, normal: Array) -> Array:
         """For each design in turn, points whose other inputs follow their distribution given the chosen ones."""
-        inputs, chosen, rest = self.region.inputs, np.array(self.chosen), self.rest
+        inputs = self.region.inputs
+        chosen = np.array(self.chosen)
+        rest = self.rest
         scores = np.repeat(self.region.scores(cube)[:, None], len(normal), axis=1)
-        scores, order = scores.reshape(-1, self.region.d), np.append(chosen, rest).astype(int)
+        scores = scores.reshape(-1, self.region.d)
+        order = np.append(chosen, rest).astype(int)
         if len(rest):
             scores = inputs._independent(scores, order)
             scores[:, rest] = np.tile(normal[:, : len(rest)], (len(cube), 1))
@@ -107,7 +114,7 @@ class DesignSearch:
     def std(self, j: int, X: Array) -> Array:
         """The model's own, in the output's unit."""
         if j not in self.predictive:
-            return np.full(len(X), max(self.surrogate.error[j], 0) * self.surrogate.spread[j] / self.units[j])
+            return np.full(len(X), max(self.quantity.error[j], 0) * self.quantity.spread[j] / self.units[j])
         return self.predictive[j].std(X) / self.units[j]
 
     def summary(self, k: int, values: Array) -> Array:
@@ -117,13 +124,14 @@ class DesignSearch:
 
     def terms(self, cube: Array) -> Array:
         """For each design: the loss of each objective, and then the margin by which each constraint is kept."""
-        X, columns = self.scenarios(cube, self.typical), []
+        X = self.scenarios(cube, self.typical)
+        columns = []
         for k, (j, objective) in enumerate(zip(self.objectives, self.goal.objectives)):
             values = self.outputs[j].values(X)[:, 0] / self.units[j]
             values += objective.sign * -self.caution * self.std(j, X) if self.caution < 0 else 0
             columns.append(-objective.sign * self.summary(k, values.reshape(len(cube), -1)))
         columns += [self._margins(j, cube) for j in self.limits]
-        if len(self.surrogate.failed):
+        if len(self.quantity.failed):
             columns.append(self.success(X).reshape(len(cube), -1).mean(axis=1) - SURE_TO_RUN)
         if polytope := self.region.polytope:
             columns.append(polytope.margins(self.region.points(cube)))
@@ -132,9 +140,9 @@ class DesignSearch:
     def candidates(self) -> Array:
         """Designs from all over the region, and those of the runs."""
         candidates = self.region.sample(self.effort.candidates, self.rng)
-        if not self.surrogate.has_runs:
+        if not self.quantity.has_runs:
             return candidates
-        return np.vstack([candidates, self.region.cube(self.surrogate.runs[: len(candidates) // 4])])
+        return np.vstack([candidates, self.region.cube(self.quantity.runs[: len(candidates) // 4])])
 
     def best(self, start: Array | None = None) -> tuple[Array, float]:
         """The best design, or else the nearest to keeping the constraints; and by how much it breaks them."""
@@ -142,11 +150,14 @@ class DesignSearch:
         if not self.goal.reliability:
             return self._optimised(candidates)
         middle = self.region.repaired(np.full((1, self.region.d), 0.5), candidates[:1])[0]
-        design, seed, tried = middle if start is None else start, int(self.rng.integers(2**31)), []
+        design = middle if start is None else start
+        seed = int(self.rng.integers(2**31))
+        tried = []
         for done in range(self.effort.rounds):
             self.find_tails(design, seed, precise=done > 0)
             tried += [(design, self.terms(design[None])[0], self.tails)] if done else []
-            last, (design, shortfall) = design, self._optimised(np.vstack([design, candidates]))
+            last = design
+            design, shortfall = self._optimised(np.vstack([design, candidates]))
             if not self.effort.importance_points and done + 1 == self.effort.rounds:
                 return design, shortfall
             if done and np.abs(design - last)[self.chosen].max() < SETTLED:
@@ -163,17 +174,19 @@ class DesignSearch:
         def excess(normal: Array) -> Array:
             return self.excess_at(j, design, normal)
 
-        allowed, effort = (1 - (self.goal.reliability or 0.5)) * (1 - SPARE), self.effort
-        points, values, weights = joined(strata(excess, self.dimension, 1000, rng, np.inf, allowed))
-        quantile = upper_quantile(values[:, None], weights, allowed)[0]
+        allowed = (1 - (self.goal.reliability or 0.5)) * (1 - SPARE)
+        effort = self.effort
+        sample = sample_tail(excess, self.dimension, 1000, rng, rarest=allowed)
+        quantile = sample.quantile(allowed)
         if precise and effort.importance_points:
-            mixture = adapted(lambda u: excess(u) >= quantile, points, weights * (values >= quantile), rng)
+            beyond = sample.weights * (sample.values >= quantile)
+            mixture = adapted(lambda u: excess(u) >= quantile, sample.points, beyond, rng)
             points, weights = mixture.sample(effort.importance_points, rng)
-            values, weights = excess(points), weights / len(points)
-            quantile = upper_quantile(values[:, None], weights, allowed)[0]
-        near = np.argsort(np.abs(values - quantile))[: 10 * effort.tail_points]
-        kept = rng.choice(near, effort.tail_points, p=weights[near] / weights[near].sum())
-        return Tail(points[kept], float(quantile - values[kept].mean()))
+            sample = TailSample(points, weights / len(points), excess(points))
+            quantile = sample.quantile(allowed)
+        near = sample[np.argsort(np.abs(sample.values - quantile))[: 10 * effort.tail_points]]
+        kept = near[rng.choice(len(near.points), effort.tail_points, p=near.weights / near.weights.sum())]
+        return Tail(kept.points, float(quantile - kept.values.mean()))
 
     def _margins(self, j: int, cube: Array) -> Array:
         tail = self.tails[j]

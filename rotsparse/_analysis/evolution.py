@@ -48,7 +48,8 @@ def _survivors(cube: Array, values: Array, m: int, size: int) -> tuple[Array, Ar
     waiting = np.flatnonzero(shortfall == 0)
     while len(waiting) and len(kept) < size:
         is_front = undominated(values[waiting, :m])
-        front, waiting = waiting[is_front], waiting[~is_front]
+        front = waiting[is_front]
+        waiting = waiting[~is_front]
         kept += list(front if len(kept) + len(front) <= size else front[spaced(values[front, :m], size - len(kept))])
     others = np.argsort(shortfall)[np.sum(shortfall == 0) :][: size - len(kept)]
     return cube[[*kept, *others]], values[[*kept, *others]]

@@ -6,22 +6,25 @@ from typing import Any
 
 import numpy as np
 
+from .._estimators.diagnostics import issue_warnings
 from .._estimators.mapping import with_masks
-from .._estimators.unwrap import surrogate_of
+from .._estimators.unwrap import quantity_of
 from .._inputs.distribution import generator
 from .._utils.markup import table
 from .._utils.messages import check_integer, counted, require, warn
 from .._utils.parallel import one_thread
 from .._utils.types import Array
+from .._utils.wording import EVERY_ROW, SUGGEST, Message
 from .design import DesignSearch
 from .evolution import evolved, spaced, undominated
 from .goal import MAXIMUM, MINIMUM, Goal
 from .optimum import AVERAGED, CAUTION, UNSURE, chosen_inputs, failure_risks
-from .statistics.tail_intervals import Plausible
+from .statistics.plausible import Plausible
 
 N_POINTS, FEWER_POINTS = 50, 15  # on a front; and where each needs samples of its tails
 BUDGET = 2e9  # products that the evolution may spend: a few seconds
-FEWEST_GENERATIONS, MOST_GENERATIONS = 15, 150
+FEWEST_GENERATIONS = 15
+MOST_GENERATIONS = 150
 DRAWN = 64  # scenarios of each design, over which a draw of the model is summed up
 CONFIDENCE = 0.9
 SAME = 1e-6  # of an objective's unit: a point that gains no more than this is no better
@@ -70,10 +73,18 @@ class ParetoFront:
         """A pandas data frame with a row for each point: its inputs, its objectives and their intervals."""
         return require("pandas", "cli").DataFrame(self._columns()).infer_objects()
 
+    def to_dict(self) -> dict[str, list[Any]]:
+        """The columns of `to_frame` as lists, ready for JSON."""
+        return {name: column.tolist() for name, column in self._columns().items()}
+
     def __repr__(self) -> str:
+        return str(self.to_text())
+
+    def to_text(self) -> str:
+        """The table that it prints."""
         rows, note = self._shown()
         widths = [max(map(len, column)) for column in zip(*rows)]
-        return "\n".join([*("  ".join(map(str.rjust, row, widths)) for row in rows), note])
+        return Message.of_lines([*("  ".join(map(str.rjust, row, widths)) for row in rows), note])
 
     def _repr_html_(self) -> str:
         (header, *rows), note = self._shown()
@@ -92,7 +103,7 @@ class ParetoFront:
             doubts = [f" ± {half:.1g}" for half in np.ptp(self.interval, axis=0)[i] / 2] if self.interval else []
             values = [f"{value:.5g}{doubt}" for value, doubt in zip(self.y[i], doubts or [""] * self.y.shape[1])]
             rows.append(values + [f"{x:.5g}" if type(x) is float else str(x) for x in self.x[i, :8].tolist()])
-        return rows, f"{len(rows) - 1} of the front's {counted(len(self.y), 'point')}: see to_frame()."
+        return rows, Message(f"{len(rows) - 1} of the front's {counted(len(self.y), 'point')}: ", EVERY_ROW, ".")
 
 
 def pareto_front(
@@ -152,27 +163,30 @@ def pareto_front(
         raise ValueError(f"objectives must be a dict with two outputs or more, got {objectives!r}.")
     n_points = (FEWER_POINTS if reliability else N_POINTS) if n_points is None else n_points
     check_integer("n_points", n_points, 2, 1000)
-    surrogate = surrogate_of(model)
+    quantity = quantity_of(model)
     for output in objectives:
-        surrogate.index(output)
-    surrogate, constraints = with_masks(surrogate, constraints, in_pieces=not (over or scatter))
+        quantity.index(output)
+    quantity, constraints = with_masks(quantity, constraints, in_pieces=not (over or scatter))
     goal = Goal(objectives, None, 0, constraints, over, reliability, scatter, input_constraints)
     with one_thread():
-        search = DesignSearch(surrogate, goal, generator(random_state), CAUTION if reliability else 0.0)
-        surrogate.issue_warnings()
+        search = DesignSearch(quantity, goal, generator(random_state), CAUTION if reliability else 0.0)
+        issue_warnings(quantity)
         front = _described(search, _found(search, n_points))
-    spread = surrogate.spread[search.objectives]
+    spread = quantity.spread[search.objectives]
     if front.interval and np.median(np.ptp(front.interval, axis=0) > 3.3 * UNSURE * spread, axis=0).any():
         warn(
             "The model is unsure along much of its front: read the intervals. Run the simulator there, or at the "
-            "points of suggest_runs with these objectives as the goal."
+            "points of ",
+            SUGGEST,
+            " with these objectives as the goal.",
         )
     return front
 
 
 def _found(search: DesignSearch, n_points: int) -> Array:
     """Places in the cube, in the order of the first objective."""
-    m, seed = len(search.objectives), int(search.rng.integers(2**31))
+    m = len(search.objectives)
+    seed = int(search.rng.integers(2**31))
     size = max(2 * n_points, 60 if search.dimension else 200)
     cost = size * len(search.typical) * sum(one.cost for one in search.outputs.values())
     generations = int(np.clip(BUDGET / cost, FEWEST_GENERATIONS, MOST_GENERATIONS))
@@ -193,17 +207,23 @@ def _found(search: DesignSearch, n_points: int) -> Array:
     is_feasible = (terms[:, m:] >= 0).all(axis=1)
     if not is_feasible.any():
         raise ValueError(
-            "No inputs keep to the constraints" + " reliably enough" * bool(search.goal.reliability) + ". Loosen "
-            "them, widen the inputs' ranges, or add runs with suggest_runs and the same constraints."
+            Message(
+                f"No inputs keep to the constraints{' reliably enough' * bool(search.goal.reliability)}. "
+                "Loosen them, widen the inputs' ranges, or add runs with ",
+                SUGGEST,
+                " and the same constraints.",
+            )
         )
-    cube, losses = cube[is_feasible], terms[is_feasible, :m]
+    cube = cube[is_feasible]
+    losses = terms[is_feasible, :m]
     is_kept = undominated(np.round(losses / SAME))
     return cube[is_kept][np.argsort(losses[is_kept, 0])]
 
 
 def _settled(search: DesignSearch, start: Array, weights: Array, end: Array | None, seed: int) -> tuple[Array, Array]:
     """A design moved onto the front, and its terms. One at an `end` of it first follows its own objective."""
-    m, design = len(weights), start
+    m = len(weights)
+    design = start
     for precise in (False, True) if search.goal.reliability else (False,):
         if search.goal.reliability:
             search.find_tails(design, seed, precise)
@@ -217,16 +237,21 @@ def _settled(search: DesignSearch, start: Array, weights: Array, end: Array | No
 
 
 def _described(search: DesignSearch, cube: Array) -> ParetoFront:
-    surrogate, goal, normal = search.surrogate, search.goal, search.sample(AVERAGED)
-    X, few = search.scenarios(cube, normal), search.scenarios(cube, search.sample(DRAWN))
-    values, ends, objectives = [], [], {}
+    quantity = search.quantity
+    goal = search.goal
+    normal = search.sample(AVERAGED)
+    X = search.scenarios(cube, normal)
+    few = search.scenarios(cube, search.sample(DRAWN))
+    values = []
+    ends = []
+    objectives = {}
     for k, (j, objective) in enumerate(zip(search.objectives, goal.objectives)):
         one = search.outputs[j]
         values.append(search.summary(k, one.values(X).reshape(len(cube), -1)))
         name = one.output_names[0] + (f" ({100 * objective.level:g}% quantile)" if objective.level else "")
         objectives[name] = MINIMUM if objective.sign < 0 else MAXIMUM
-        if surrogate.has_intervals:
-            both = np.hstack([one.values(few), Plausible.of(one, search.rng).draws(few)])
+        if quantity.has_intervals:
+            both = Plausible(one, search.rng).values(few)
             each = search.summary(k, both.reshape(len(cube), -1, both.shape[1]))
             low, high = np.quantile(each[:, 1:] - each[:, :1], [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], axis=1)
             ends.append(values[-1] + np.array([np.minimum(low, 0), np.maximum(high, 0)]))

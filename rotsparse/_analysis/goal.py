@@ -12,11 +12,12 @@ from .._curves.masks import Mask, varies
 from .._data.bounds import read_pair
 from .._data.transform import ENDLESS
 from .._estimators.coverage import Coverage
-from .._estimators.surrogate import Surrogate, output_index
+from .._estimators.quantity import Quantity, output_index
 from .._inputs.distribution import Inputs, input_index
 from .._inputs.marginal import Marginal
 from .._utils.messages import check_fraction, check_number, listed
 from .._utils.types import Array, Record
+from .._utils.wording import Message, Term
 from .predictive import PredictiveDistribution, predictive_of
 from .region import Region
 
@@ -61,10 +62,16 @@ class Goal:
     ) -> None:
         self.kind, self.objectives = _read_goal(goal, output)
         self.output = self.objectives[0].output if self.objectives else output
-        self.threshold, self.constraints, self.reliability, self.scatter = threshold, constraints, reliability, scatter
-        self.over, self.rules = _as_list(over), _as_list(input_constraints)
+        self.threshold = threshold
+        self.constraints = constraints
+        self.reliability = reliability
+        self.scatter = scatter
+        self.over = _as_list(over)
+        self.rules = _as_list(input_constraints)
         if (self.kind == THRESHOLD) != (threshold is not None):
-            raise ValueError(f"A threshold and goal='threshold' go together; got {threshold} and {goal!r}.")
+            raise ValueError(
+                Message("A threshold and ", goal_term(THRESHOLD), f" go together; got {threshold} and {goal!r}.")
+            )
         if self.kind == THRESHOLD:
             check_number("threshold", threshold, -np.inf)
         if not isinstance(constraints, Mapping | None):
@@ -74,7 +81,8 @@ class Goal:
 
     def _check_design(self) -> None:
         if self.is_design and not self.objectives:
-            raise ValueError(f"over, reliability and scatter need goal='minimum' or goal='maximum', not {self.kind!r}.")
+            goals = (goal_term(MINIMUM), " or ", goal_term(MAXIMUM))
+            raise ValueError(Message("over, reliability and scatter need ", *goals, f", not {self.kind!r}."))
         if not isinstance(self.scatter, Mapping | None):
             raise ValueError(f"scatter must be a dict such as {{'width': stats.norm(0, 0.1)}}, got {self.scatter!r}.")
         if any(objective.level for objective in self.objectives) and not self.is_design:
@@ -180,8 +188,8 @@ class Goal:
         within = [(low <= Y[:, j]) & (Y[:, j] <= high) for j, (low, high) in self.limits(names).items()]
         return np.all([np.full(len(Y), True), *within], axis=0)
 
-    def limited(self, surrogate: Surrogate) -> Limited:
-        return [(predictive_of(surrogate, j), ends) for j, ends in self.limits(surrogate.output_names).items()]
+    def limited(self, quantity: Quantity) -> Limited:
+        return [(predictive_of(quantity, j), ends) for j, ends in self.limits(quantity.output_names).items()]
 
     def record(self, inputs: Inputs) -> Record:
         """What a study's log holds of it."""
@@ -234,3 +242,7 @@ def _as_list(given: Any) -> list[Any] | None:
 def _plain(end: Any) -> Any:
     """For JSON, which has neither NaN nor infinity."""
     return np.nan_to_num([end.at, end.values] if isinstance(end, Curve) else np.array(end, float), nan=ENDLESS).tolist()
+
+
+def goal_term(kind: str) -> Term:
+    return Term(f"goal={kind!r}", f"--goal {kind}")

@@ -7,18 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from .._estimators.diagnostics import issue_warnings
 from .._estimators.mapping import with_masks
-from .._estimators.unwrap import surrogate_of
-from .._inputs.distribution import generator
-from .._utils.markup import table
+from .._estimators.unwrap import quantity_of
+from .._inputs.columns import by_name
+from .._inputs.distribution import Inputs, generator
+from .._utils.markup import aligned, table
 from .._utils.messages import check_flag, listed, warn
 from .._utils.parallel import one_thread
-from .._utils.types import Array
+from .._utils.types import Array, Record
+from .._utils.wording import EXTRAPOLATION, SUGGEST, Message
 from .design import SURE_TO_RUN, DesignSearch
-from .goal import MAXIMUM, MINIMUM, Goal
+from .goal import MAXIMUM, MINIMUM, Goal, goal_term
 from .region import UNBOUNDED
 from .statistics.exceedance import tail_probability
-from .statistics.tail_intervals import Plausible
+from .statistics.plausible import Plausible
 
 AVERAGED = 4096  # points of the uncertain inputs, for the value that is reported
 UNSURE = 0.2  # of the output's spread: with a larger std, the optimum is more a guess than a finding
@@ -42,6 +45,12 @@ class Optimum:
         Those of the chosen inputs.
     failure_probability : dict or None
         How often each constrained output fails at `x`, by its name. It is None if nothing is uncertain.
+    output : str
+        The name of the output that it is the optimum of.
+    goal : {"minimum", "maximum"}
+        Which of the two it is.
+    _inputs : Inputs or None
+        They tell counts and levels from other numbers. It is private.
 
     See Also
     --------
@@ -60,6 +69,35 @@ class Optimum:
     std: float
     names: tuple[str, ...]
     failure_probability: dict[str, float] | None = None
+    output: str = "y"
+    goal: str = MINIMUM
+    _inputs: Inputs | None = None
+
+    def to_dict(self) -> Record:
+        """Its figures as plain numbers, with the inputs by name, ready for JSON."""
+        x = dict(zip(self.names, self.x.tolist()))
+        if self._inputs:
+            x = {name: value for name, (value,) in by_name(self.x[None], self._inputs, self.names).items()}
+        return {
+            "target": self.output,
+            "goal": self.goal,
+            "value": self.value,
+            "std": self.std,
+            "x": x,
+            "averaged": self._inputs is not None and len(x) < len(self._inputs.marginals),
+            "failure_probability": self.failure_probability,
+        }
+
+    def to_text(self) -> str:
+        """A sentence, and a table of the inputs."""
+        record = self.to_dict()
+        std = "" if np.isnan(self.std) else f" ± {self.std:.2g}"
+        averaged = ", averaged over the other inputs," if record["averaged"] else ""
+        lines = [f"The {self.goal} of {self.output}{averaged} is {self.value:.6g}{std}, at:"]
+        lines += aligned(list(record["x"].items()))
+        risks = self.failure_probability or {}
+        lines += [f"There, {name} fails with probability {p:.3g}." for name, p in risks.items()]
+        return "\n".join(lines)
 
     def __repr__(self) -> str:
         cells = (
@@ -147,20 +185,25 @@ def optimum(
     array([3.])
     """
     check_flag("maximize", maximize)
-    surrogate, rng = surrogate_of(model), generator(random_state)
-    surrogate.index(output)
-    surrogate, constraints = with_masks(surrogate, constraints, in_pieces=not (over or scatter))
+    quantity = quantity_of(model)
+    rng = generator(random_state)
+    quantity.index(output)
+    quantity, constraints = with_masks(quantity, constraints, in_pieces=not (over or scatter))
     goal = Goal(
         MAXIMUM if maximize else MINIMUM, None, output, constraints, over, reliability, scatter, input_constraints
     )
     with one_thread():
-        search = DesignSearch(surrogate, goal, rng, CAUTION if reliability else 0.0)
-        surrogate.issue_warnings()
+        search = DesignSearch(quantity, goal, rng, CAUTION if reliability else 0.0)
+        issue_warnings(quantity)
         design, shortfall = search.best()
         if shortfall > 0 and not reliability:
             raise ValueError(
-                f"No inputs keep to the constraints: the nearest miss them by {shortfall:.3g} of an output's spread. "
-                "Loosen them, or add runs with suggest_runs and the same constraints."
+                Message(
+                    f"No inputs keep to the constraints: the nearest miss them by {shortfall:.3g} of an output's "
+                    "spread. Loosen them, or add runs with ",
+                    SUGGEST,
+                    " and the same constraints.",
+                )
             )
         best = _described(search, design, rng)
         _warn_of(search, design, best, shortfall)
@@ -168,17 +211,27 @@ def optimum(
 
 
 def _described(search: DesignSearch, design: Array, rng: np.random.Generator) -> Optimum:
-    surrogate, objective = search.surrogate, search.outputs[search.objective]
+    quantity = search.quantity
+    objective = search.outputs[search.objective]
     X = search.scenarios(design[None], search.sample(AVERAGED))
     some = X[:: 1 + len(X) // 512]
-    std = Plausible.of(objective, rng).draws(some).mean(axis=0).std() if surrogate.has_intervals else np.nan
+    std = Plausible(objective, rng).draws(some).mean(axis=0).std() if quantity.has_intervals else np.nan
     x, names = chosen_inputs(search, design[None])
-    return Optimum(x[0], float(objective.values(X).mean()), float(std), names, failure_risks(search, design) or None)
+    return Optimum(
+        x=x[0],
+        value=float(objective.values(X).mean()),
+        std=float(std),
+        names=names,
+        failure_probability=failure_risks(search, design) or None,
+        output=objective.output_names[0],
+        goal=search.goal.kind,
+        _inputs=quantity.inputs,
+    )
 
 
 def chosen_inputs(search: DesignSearch, cube: Array) -> tuple[Array, tuple[str, ...]]:
     """As the user gives them, and their names."""
-    inputs = search.surrogate.inputs
+    inputs = search.quantity.inputs
     return inputs._with_levels(search.region.points(cube))[:, search.chosen], tuple(
         inputs._labels[i] for i in search.chosen
     )
@@ -188,15 +241,17 @@ def failure_risks(search: DesignSearch, design: Array) -> dict[str, float]:
     """How often each constrained output fails, if anything is uncertain."""
     risks = {}
     for j in search.limits if search.dimension else ():
-        excess, one = partial(search.excess_at, j, design), search.outputs[j]
+        excess = partial(search.excess_at, j, design)
+        one = search.outputs[j]
         risks[one.output_names[0]] = float(tail_probability([excess], search.dimension, 0.0, one.cost, search.rng)[0])
     return risks
 
 
 def _warn_of(search: DesignSearch, design: Array, best: Optimum, shortfall: float) -> None:
-    surrogate, goal = search.surrogate, search.goal
+    quantity = search.quantity
+    goal = search.goal
     at_cut = (search.region.is_cut & (np.abs(design - [[0], [1]]) < 1e-6)).any(axis=0)[search.chosen]
-    if at_cut.any() and not surrogate.inputs.estimated:
+    if at_cut.any() and not quantity.inputs.estimated:
         warn(
             f"The optimum lies where the search cuts the distribution of {listed(np.array(best.names)[at_cut])}, at a "
             f"probability of {UNBOUNDED:g}, and the output goes on improving beyond. Declare a bounded distribution "
@@ -204,34 +259,44 @@ def _warn_of(search: DesignSearch, design: Array, best: Optimum, shortfall: floa
         )
     scenarios = search.scenarios(design[None], search.typical)
     for i in search.scatter:
-        outside = np.mean(surrogate.coverage.excess(scenarios)[:, i] > JUST_OUTSIDE)
+        outside = np.mean(quantity.coverage.excess(scenarios)[:, i] > JUST_OUTSIDE)
         if outside > MOST_OUTSIDE:
             warn(
-                f"At this optimum the scatter takes {surrogate.inputs._labels[i]!r} outside the range of the runs "
-                f"{outside:.0%} of the time, so its value rests on extrapolation. Add runs there, and fit again."
+                f"At this optimum the scatter takes {quantity.inputs._labels[i]!r} outside the range of the runs "
+                f"{outside:.0%} of the time, so its value rests on extrapolation. Add runs there, and fit again.",
+                topic=EXTRAPOLATION,
             )
-    spread = surrogate.spread[search.objective]
+    spread = quantity.spread[search.objective]
     if best.std > UNSURE * spread:
         warn(
             f"The model is unsure at its optimum, by {best.std:.3g} where the runs spread by {spread:.3g}. "
-            f"Run the simulator there, or at the points of suggest_runs with goal={goal.kind!r}."
+            "Run the simulator there, or at the points of ",
+            SUGGEST,
+            " with ",
+            goal_term(goal.kind),
+            ".",
         )
     if search.success(scenarios).mean() < SURE_TO_RUN + 0.01:
         warn(
-            f"The optimum lies at the edge of the region where {len(surrogate.failed)} runs failed, and the model's "
+            f"The optimum lies at the edge of the region where {len(quantity.failed)} runs failed, and the model's "
             "values improve beyond it. The edge is known only roughly, so run the simulator there."
         )
     if goal.reliability and shortfall > 0:
         warn(
             f"No design is reliable enough, counting the model's own error: a failure probability of "
             f"{1 - goal.reliability:.3g} is allowed, and at the nearest design, which is returned, {best._risks}. "
-            "Widen the chosen inputs' ranges, lower the reliability, or add runs with suggest_runs."
+            "Widen the chosen inputs' ranges, lower the reliability, or add runs with ",
+            SUGGEST,
+            ".",
         )
     for j, tail in search.tails.items() if goal.reliability else ():
         X = search.scenarios(design[None], tail.points)
         is_binding = search.excess_at(j, design, tail.points).mean() + tail.offset > -0.1
-        if is_binding and np.mean(surrogate.coverage.excess(X).max(axis=1) > 0.25) > 0.5:
+        if is_binding and np.mean(quantity.coverage.excess(X).max(axis=1) > 0.25) > 0.5:
             warn(
-                f"At this design {surrogate.output_names[j]!r} fails only well outside the range of the runs, so its "
-                "reliability rests on extrapolation. Add runs with suggest_runs and the same arguments."
+                f"At this design {quantity.output_names[j]!r} fails only well outside the range of the runs, so its "
+                "reliability rests on extrapolation. Add runs with ",
+                SUGGEST,
+                " and the same arguments.",
+                topic=EXTRAPOLATION,
             )

@@ -1,8 +1,8 @@
-"""One output of an emulator, as the tails and the decisions see it: normal, under its output transform."""
+"""One output of a model, as the tails and the decisions see it: normal, under its output transform."""
 
 import numpy as np
 
-from .._estimators.surrogate import Surrogate
+from .._estimators.quantity import Quantity
 from .._inputs.distribution import generator
 from .._stack.posterior import Prediction
 from .._utils.types import Array
@@ -11,11 +11,11 @@ DRAWS = 128  # which give a standard deviation to 6%
 
 
 class PredictiveDistribution:
-    """Its methods take inputs with codes for their levels."""
+    """That of an emulator of one output. Its methods take inputs with codes for their levels."""
 
-    def __init__(self, surrogate: Surrogate, output: int | str) -> None:
-        self.surrogate = surrogate.only(output)
-        self.posterior = self.surrogate.parts[0].posterior
+    def __init__(self, quantity: Quantity) -> None:
+        self.quantity = quantity
+        self.posterior = quantity.parts[0].posterior
 
     def transformed(self, value: float) -> float:
         return float(self.forward(np.array([value]))[0])
@@ -31,7 +31,7 @@ class PredictiveDistribution:
         return self.posterior.transform.inverse_slope(prediction.mean)[:, 0]
 
     def at(self, X: Array) -> Prediction:
-        return self.posterior.at(self.surrogate.indicators(X))
+        return self.posterior.at(self.quantity.indicators(X))
 
     def moments(self, prediction: Prediction) -> tuple[Array, Array]:
         """The response's mean and variance."""
@@ -56,11 +56,12 @@ class PredictiveDistribution:
 
 
 class DrawnDistribution(PredictiveDistribution):
-    """For a function of a model's outputs, which has no posterior of its own: the scatter of that model's draws."""
+    """For a model that has no posterior of its own, such as a function of outputs: the scatter of its draws."""
 
-    def __init__(self, surrogate: Surrogate, output: int | str) -> None:
-        self.surrogate = surrogate.only(output)
-        self._draws = self.surrogate.draws(DRAWS, generator(None))
+    def __init__(self, quantity: Quantity, n_draws: int) -> None:
+        self.quantity = quantity
+        self._n_draws = n_draws
+        self._draws = quantity.draws(n_draws, generator(None))
 
     def forward(self, values: Array) -> Array:
         return values
@@ -72,8 +73,9 @@ class DrawnDistribution(PredictiveDistribution):
         return np.ones(len(prediction.mean))
 
     def at(self, X: Array) -> Prediction:
-        mean, unused = self.surrogate.values(X), np.zeros(0)
-        departures = (self._draws(self.surrogate.indicators(X)) - mean[:, :, None]) / DRAWS**0.5
+        mean = self.quantity.values(X)
+        unused = np.zeros(0)
+        departures = (self._draws(self.quantity.indicators(X)) - mean[:, :, None]) / self._n_draws**0.5
         return Prediction(mean, unused, unused, unused, departures.transpose(2, 0, 1), np.ones(len(X)))
 
     def moments(self, prediction: Prediction) -> tuple[Array, Array]:
@@ -86,6 +88,6 @@ class DrawnDistribution(PredictiveDistribution):
         return a.departures[:, :, 0].T @ b.departures[:, :, 0]
 
 
-def predictive_of(surrogate: Surrogate, output: int | str) -> PredictiveDistribution:
-    one = surrogate.only(output)
-    return (DrawnDistribution if one.parts[0].mapped else PredictiveDistribution)(one, 0)
+def predictive_of(quantity: Quantity, output: int | str, n_draws: int = DRAWS) -> PredictiveDistribution:
+    one = quantity.only(output)
+    return PredictiveDistribution(one) if one.has_posterior else DrawnDistribution(one, n_draws)

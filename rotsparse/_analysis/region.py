@@ -17,7 +17,8 @@ UNBOUNDED = 1e-3  # the probability that is cut from each end of a distribution 
 WIDE = 20.0  # the ratio of a positive range's ends, from which it is searched in logarithms
 # How much further an end's last thousandth reaches than the thousandth before it: 1 for a uniform distribution, 2.3 for
 # a triangular one and 7.8 for a normal one. A distribution that has one endless tail is seldom meant to be sharp.
-THIN, THIN_BESIDE_A_TAIL = 6.0, 1.5
+THIN = 6.0
+THIN_BESIDE_A_TAIL = 1.5
 HALVINGS = 20  # of the way back to a point that keeps to the rules
 
 
@@ -29,7 +30,8 @@ class Region:
 
     def __init__(self, inputs: Inputs, chosen: list[int], rules: Any, box: Coverage | None) -> None:
         self.inputs = inputs = for_searching(inputs, chosen)
-        self.d, self.chosen = len(inputs.marginals), chosen
+        self.d = len(inputs.marginals)
+        self.chosen = chosen
         self.is_continuous = np.array([not (isinstance(m, Discrete) or m.is_constant) for m in inputs.marginals])
         self.is_cut = np.transpose(list(map(_has_thin_ends, inputs.marginals)))
         self._ends = np.abs([[0], [1]] - UNBOUNDED * self.is_cut)
@@ -51,7 +53,8 @@ class Region:
         """Each place, or the nearest on the way to its anchor that keeps to the rules, as that does."""
         if not self.polytope:
             return cube
-        kept, step = anchors.copy(), cube - anchors
+        kept = anchors.copy()
+        step = cube - anchors
         is_open = np.ones(len(cube), bool)
         for done in range(HALVINGS):
             trial = kept + step / 2**done

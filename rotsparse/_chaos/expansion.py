@@ -128,7 +128,8 @@ class Expansion(Versioned):
         raise AttributeError("An Expansion is immutable: make a new one.")
 
     def __repr__(self) -> str:
-        (d, k), degree = self.rotation.shape, self.powers.sum(axis=1).max()
+        d, k = self.rotation.shape
+        degree = self.powers.sum(axis=1).max()
         terms = counted(len(self.powers), "term")
         directions = counted(k, "direction")
         return f"Expansion({terms} up to degree {degree}, in {directions} of {counted(d, 'input')})"
@@ -202,7 +203,8 @@ class Expansion(Versioned):
         return named
 
     def _checked(self, X: ArrayLike) -> Array:
-        labels, names = [str(label) for label in labels_of(X) or ()], self._names or ()
+        labels = [str(label) for label in labels_of(X) or ()]
+        names = self._names or ()
         if any(label != name and label in names for label, name in zip(labels, names)):
             raise ValueError(f"The expansion takes the columns {listed(names)}, in that order. X has {listed(labels)}.")
         points = check_array(X, dtype=[np.float64, np.float32], input_name="X")
@@ -224,7 +226,8 @@ class Expansion(Versioned):
 
 def expansion_of(fit: Fit, standard: Standardization) -> Expansion:
     """A solver's answer, in the user's units."""
-    coef, powers = fit.coef, fit.powers
+    coef = fit.coef
+    powers = fit.powers
     if fit.polynomials is not None:
         coef, powers = convert(coef, powers, fit.polynomials, Polynomials.hermite(standard.runs.d))
     coef = coef @ standard.loadings

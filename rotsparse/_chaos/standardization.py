@@ -32,12 +32,14 @@ def standardize(data: TrainingData, warps: Sequence[str] | None = None, whiten: 
     scaling = input_transform(
         data.inputs, data.varying, warps or list(map(default_warp, data.inputs.marginals)), whiten
     )
-    y, spread = data.standardised, data.spread
+    y = data.standardised
+    spread = data.spread
     axes = np.eye(min(y.shape[1], 1))
     if y.shape[1] > 1:
         _, sizes, axes = np.linalg.svd(np.sqrt(data.weight)[:, None] * y, full_matrices=False)
         axes = axes[: min(np.sum(sizes > 1e-12 * sizes[0]), MOST_COMPONENTS)]
-    mix, gradients = axes.T / np.sqrt(y.shape[1]), None
+    mix = axes.T / np.sqrt(y.shape[1])
+    gradients = None
     if data.gradients is not None:
         in_z = scaling.gradient_in_z(data.X, data.gradients / spread[:, None])
         gradients = (in_z.swapaxes(1, 2) @ mix)[:, scaling.gain != 0]
@@ -61,7 +63,8 @@ def with_own_polynomials(standard: Standardization, data: TrainingData) -> Stand
         if data.inputs.estimated and distribution.family in (TABLE, DISCRETE) and len(np.unique(nodes)) > 2:
             # Such a distribution ends at the last run, and the next run may not.
             values, chances = extrapolation_points(data.inputs, i, data.X[:, i])
-            nodes, weights = np.append(nodes, scaling.column(i, values)), np.append(weights, chances)
+            nodes = np.append(nodes, scaling.column(i, values))
+            weights = np.append(weights, chances)
         rules.append((nodes, weights / weights.sum()))
     own = Polynomials.orthonormal_on(rules, RULE - 1)
     highest = np.min([highest, np.count_nonzero(own.b, axis=0), [_meaningful_degree(*rule) for rule in rules]], axis=0)

@@ -13,7 +13,8 @@ from .basis.polynomials import Polynomials
 from .basis.powers import MAX_DEGREE
 from .basis.products import Basis
 
-VALUES, GRADIENTS = 0, 1
+VALUES = 0
+GRADIENTS = 1
 LEAD = 8  # outputs that steer a search; they come as principal components, largest first
 BLOCK_ENTRIES = 8_000_000  # floats in one block of rows
 
@@ -106,7 +107,8 @@ class StandardizedData:
         self, powers: Array, frame: Array | None = None, polynomials: Polynomials | None = None
     ) -> Iterator[tuple[int, Array, Array]]:
         """The weighted linear system for the coefficients, a block at a time: `(kind of rows, A, Y)`."""
-        basis, root = Basis(powers, polynomials), np.sqrt(self.weight)[:, None]
+        basis = Basis(powers, polynomials)
+        root = np.sqrt(self.weight)[:, None]
         eta = self.z if frame is None else self.z @ frame
         for block in batches(len(self), max(1, BLOCK_ENTRIES // len(powers))):
             A = basis(eta[block])
@@ -130,12 +132,14 @@ class StandardizedData:
         return (As[0], Ys[0]) if len(As) == 1 else (np.concatenate(As), np.concatenate(Ys))
 
     def least_squares(self, powers: Array, frame: Array | None = None, polynomials: Polynomials | None = None) -> Fit:
-        A, Y = np.zeros((0, len(powers))), np.zeros((0, self.y.shape[1]))
+        A = np.zeros((0, len(powers)))
+        Y = np.zeros((0, self.y.shape[1]))
         for _, more_A, more_Y in self.blocks(powers, frame, polynomials):
             if len(A) > 4 * len(powers):  # fold the rows so far into a triangle
                 Y, A = qr_multiply(A, Y.T)
                 Y = Y.T
-            A, Y = np.vstack([A, more_A]), np.vstack([Y, more_Y])
+            A = np.vstack([A, more_A])
+            Y = np.vstack([Y, more_Y])
         return Fit(least_squares(A, Y), powers, frame, polynomials)
 
     def misfit(self, fit: Callable[[Array], Array]) -> float:

@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import re
 import sys
 import threading
 import time
@@ -15,31 +14,26 @@ from typing import Any
 
 from .._utils.disk import is_stream
 from .._utils.markup import printable
-from .._utils.wording import in_command_words
+from .._utils.wording import Message
 
 FIRST_NEWS, LATER_NEWS = 3.0, 30.0  # seconds: quick work stays silent, and long work does not flood a log
-ROWS = re.compile(r"in row (\d+(?:, \d+)*)( and \d+ more)? \(counting from 0\)")
 
 
 def show(result: Any, text: str, as_json: bool, beside: Sequence[Path | None] = ()) -> None:
     """Names come from users' files, and must not steer a terminal. It makes way for a file that went to a stream."""
     stream = sys.stderr if any(path and _is_standard_output(path) for path in beside) else sys.stdout
-    print(json.dumps(_finite(result), indent=1) if as_json else printable(text, keep="\n"), file=stream)
+    print(
+        json.dumps(_finite(result), indent=1) if as_json else printable(Message.of(text).in_commands(), keep="\n"),
+        file=stream,
+    )
 
 
 def _is_standard_output(path: Path) -> bool:
     return str(path) in ("/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 
 
-def aligned(rows: Sequence[Sequence[Any]]) -> list[str]:
-    """The lines of an indented table, whose first column holds labels."""
-    cells = [[f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells)]
-    return ["  ".join(["", row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in cells]
-
-
 def complain(kind: str, message: object) -> None:
-    print(f"{kind}: {' '.join(printable(in_command_words(message)).split())}", file=sys.stderr)
+    print(f"{kind}: {' '.join(printable(Message.of(message).in_commands()).split())}", file=sys.stderr)
 
 
 @contextmanager
@@ -47,7 +41,7 @@ def collected_warnings() -> Iterator[list[warnings.WarningMessage]]:
     """Print each distinct warning once, after the work; but not beside an error, which stands alone."""
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         yield caught
-    for message in dict.fromkeys(str(each.message) for each in caught):
+    for message in dict.fromkeys(Message.of(each.message) for each in caught):
         complain("warning", message)
 
 
@@ -55,15 +49,12 @@ def collected_warnings() -> Iterator[list[warnings.WarningMessage]]:
 def warnings_at_once(caught: list[warnings.WarningMessage], lines: Sequence[int]) -> Iterator[list[str]]:
     """For long work: print the warnings that are `caught` so far, and each new one as it comes. It yields them all.
 
-    The library counts rows from 0, and its warnings and errors are made to name the table's lines instead.
+    Warnings and errors name the table's `lines`, where the library would count rows from 0.
     """
     said: list[str] = []
 
-    def line_list(match: re.Match[str]) -> str:
-        return f"on line {', '.join(str(lines[int(row)]) for row in match[1].split(', '))}{match[2] or ''}"
-
     def say(message: object, *_: Any) -> None:
-        text = ROWS.sub(line_list, str(message))
+        text = Message.of(message).in_commands(lines)
         if text not in said:
             said.append(text)
             complain("warning", text)
@@ -75,7 +66,7 @@ def warnings_at_once(caught: list[warnings.WarningMessage], lines: Sequence[int]
             warnings.showwarning = say  # type: ignore[assignment]
             yield said
     except ValueError as error:
-        raise ValueError(ROWS.sub(line_list, str(error))) from None
+        raise ValueError(Message.of(error).in_commands(lines)) from None
 
 
 @contextmanager
@@ -83,7 +74,8 @@ def working(what: str, quiet: bool = False) -> Iterator[None]:
     """A spinner on a terminal, and elsewhere a line now and then."""
     from rich.console import Console
 
-    console, done = Console(stderr=True, quiet=quiet), threading.Event()
+    console = Console(stderr=True, quiet=quiet)
+    done = threading.Event()
     news = threading.Thread(target=_tell_until, args=(done, what), daemon=True)
     if quiet or console.is_terminal:
         done.set()
@@ -123,7 +115,8 @@ def check_names(model: Path | None, report: Path | None) -> None:
 
 
 def _tell_until(done: threading.Event, what: str) -> None:
-    start, wait = time.monotonic(), FIRST_NEWS
+    start = time.monotonic()
+    wait = FIRST_NEWS
     while not done.wait(wait):
         print(f"{printable(what)}: {time.monotonic() - start:.0f} s so far", file=sys.stderr, flush=True)
         wait = LATER_NEWS

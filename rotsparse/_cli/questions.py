@@ -8,7 +8,7 @@ from typing import Any
 
 from scipy import stats
 
-from .._estimators.unwrap import surrogate_of
+from .._estimators.unwrap import quantity_of
 from .._inputs.discrete import Categorical
 from .._io.storage import load
 from .._tables.names import matches
@@ -30,7 +30,8 @@ def pick(patterns: Sequence[str], names: Sequence[str], option: str) -> list[str
 def loaded(path: Path, other_inputs: Path | None, fixed: Sequence[str] | None) -> Any:
     """The model in a file, under the distributions and the fixed values that the options give."""
     model = load(path)
-    labels, marginals = model.inputs_._labels, model.inputs_.marginals
+    labels = model.inputs_._labels
+    marginals = model.inputs_.marginals
     if other_inputs:
         from .._io.distributions import read_distributions
 
@@ -44,14 +45,15 @@ def loaded(path: Path, other_inputs: Path | None, fixed: Sequence[str] | None) -
 
 def target_names(model: Any) -> list[str]:
     """Those of the numbers and the curves, and then of the curves' points."""
-    surrogate = surrogate_of(model)
-    return list(dict.fromkeys([*surrogate.targets, *surrogate.output_names]))
+    quantity = quantity_of(model)
+    return list(dict.fromkeys([*quantity.targets, *quantity.output_names]))
 
 
 def read_objectives(
     least: Sequence[str] | None, most: Sequence[str] | None, targets: Sequence[str]
 ) -> dict[int | str, Any]:
-    small, large = pick(least or [], targets, "--minimize"), pick(most or [], targets, "--maximize")
+    small = pick(least or [], targets, "--minimize")
+    large = pick(most or [], targets, "--maximize")
     if len({*small, *large}) < max(2, len(small + large)):
         raise ValueError("A front needs two different targets or more, each after --minimize or --maximize.")
     return {name: "minimum" if name in small else "maximum" for name in small + large}

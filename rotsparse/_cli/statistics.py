@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.statistics.exceedance import Exceedance, exceedance_probability
+from .._analysis.statistics.exceedance import Exceedance, exceedance_probability, rounded
 from .._analysis.statistics.failure import failure_probability
 from .._analysis.statistics.moments import moments
 from .._analysis.statistics.quantiles import quantiles
@@ -14,10 +14,10 @@ from .._analysis.statistics.result import ALONG, ranking
 from .._analysis.statistics.sensitivity import sensitivity
 from .._analysis.statistics.shapley import shapley_effects
 from .._analysis.statistics.sobol import sobol_indices
-from .._estimators.unwrap import surrogate_of
+from .._estimators.unwrap import quantity_of
+from .._utils.markup import aligned
 from .._utils.messages import listed
 from .._utils.types import Record
-from .console import aligned
 from .summary import MOST_SHOWN
 
 MOMENTS = ("mean", "std", "skewness", "kurtosis", "mean_interval", "std_interval", "noise")
@@ -35,13 +35,14 @@ class Question:
 
 def statistics(model: Any, asked: Question) -> dict[str, Record]:
     """A record for each target."""
-    surrogate = surrogate_of(model)
+    quantity = quantity_of(model)
     for_tails: dict[str, Any] = {"confidence": asked.confidence, "random_state": asked.seed}
     for_rest = for_tails | {"confidence": None} if asked.tails_only else for_tails
-    if surrogate.curves:
-        return {surrogate.curves[0].name: _of_curve(model, asked, for_tails)}
-    found, spread = moments(model, **for_rest), quantiles(model, asked.levels, **for_rest)
-    measure = sobol_indices if surrogate.inputs.correlation is None else shapley_effects
+    if quantity.curves:
+        return {quantity.curves[0].name: _of_curve(model, asked, for_tails)}
+    found = moments(model, **for_rest)
+    spread = quantiles(model, asked.levels, **for_rest)
+    measure = sobol_indices if quantity.inputs.correlation is None else shapley_effects
     _, inputs, shares = measure(model, random_state=asked.seed)._table()
 
     def record(j: int) -> Record:
@@ -49,7 +50,7 @@ def statistics(model: Any, asked: Question) -> dict[str, Record]:
             """This target's i-th number, or the two ends of its i-th interval."""
             if isinstance(values, tuple):
                 return [own(end, i) for end in values]
-            return None if values is None else float(np.reshape(values, (len(surrogate.output_names), -1))[j, i])
+            return None if values is None else float(np.reshape(values, (len(quantity.output_names), -1))[j, i])
 
         def errors(result: Any, i: int = 0) -> Record:
             return {"standard_error": own(result.standard_error, i), "interval": own(result.interval, i)}
@@ -57,19 +58,20 @@ def statistics(model: Any, asked: Question) -> dict[str, Record]:
         levels = enumerate(asked.levels)
         indices = [{"input": name} | {key: own(shares[key], i) for key in shares} for i, name in enumerate(inputs)]
         return {name: own(getattr(found, name)) for name in MOMENTS} | {
-            "cv_error": own(surrogate.error) if surrogate.error[j] >= 0 else None,
+            "cv_error": own(quantity.error) if quantity.error[j] >= 0 else None,
             "quantiles": [{"level": p, "value": own(spread.values, i)} | errors(spread, i) for i, p in levels],
             "above": _tails(model, j, asked.above, False, for_tails),
             "below": _tails(model, j, asked.below, True, for_tails),
             "sensitivity": sorted(indices, key=lambda row: -row["total" if "total" in row else "effect"]),
         }
 
-    return {name: record(j) for j, name in enumerate(surrogate.output_names)}
+    return {name: record(j) for j, name in enumerate(quantity.output_names)}
 
 
 def _of_curve(model: Any, asked: Question, options: Record) -> Record:
     """Figures along it, and indices for the whole. A threshold counts as passed if it is at any point."""
-    (span,), found = surrogate_of(model).curves, moments(model, random_state=asked.seed)
+    (span,) = quantity_of(model).curves
+    found = moments(model, random_state=asked.seed)
     values = quantiles(model, asked.levels, random_state=asked.seed).values.T.tolist()
     record = {"at": span.at.tolist(), "mean": found.mean.tolist(), "std": found.std.tolist(), "cv_error": span.error}
     record["quantiles"] = [{"level": level, "value": own} for level, own in zip(asked.levels, values)]
@@ -90,31 +92,28 @@ def _tails(model: Any, j: int, thresholds: Sequence[tuple[str, float]], below: b
     return [
         {"threshold": value} | _as_record(exceedance_probability(model.select_output(j), value, below=below, **options))
         for name, value in thresholds
-        if name == surrogate_of(model).output_names[j]
+        if name == quantity_of(model).output_names[j]
     ]
 
 
 def _as_record(found: Exceedance) -> Record:
-    interval = found.interval and list(map(float, found.interval))
-    return {
-        "probability": float(found.probability),
-        "standard_error": float(found.standard_error),
-        "interval": interval,
-    }
+    record = found.to_dict()
+    return {key: record[key] for key in ("probability", "standard_error", "interval")}
 
 
 def as_text(summary: Record) -> str:
     blocks = ["\n".join(_lines(name, record, summary["confidence"])) for name, record in summary["targets"].items()]
     if "failure" in summary:
-        ends = summary["failure"]["interval"]
-        interval = f", {100 * summary['confidence']:g}% from {ends[0]:.3g} to {ends[1]:.3g}" if ends else ""
-        blocks.insert(0, f"P(any limit is broken) = {summary['failure']['probability']:.4g}{interval}")
+        probability, *ends = rounded(summary["failure"]["probability"], summary["failure"]["interval"])
+        interval = f", {100 * summary['confidence']:g}% from {ends[0]} to {ends[1]}" if ends else ""
+        blocks.insert(0, f"P(any limit is broken) = {probability}{interval}")
     distribution = "a distribution estimated from the runs" if summary["law_estimated"] else "the declared distribution"
     return "\n\n".join([*blocks, f"Under {distribution}, and without any noise in the runs."])
 
 
 def _lines(name: str, record: Record, confidence: float) -> Iterator[str]:
-    rows, anywhere = [], " anywhere" * ("at" in record)
+    rows = []
+    anywhere = " anywhere" * ("at" in record)
     yield name
     if "at" in record:
         columns = {key: record[key] for key in ("mean", "std")}
@@ -128,8 +127,9 @@ def _lines(name: str, record: Record, confidence: float) -> Iterator[str]:
         rows += [(key, record[key], record[f"{key}_interval"]) for key in ("mean", "std")]
         rows += [(f"{100 * q['level']:.10g}% quantile", q["value"], q["interval"]) for q in record["quantiles"]]
     for side, sign in (("above", ">"), ("below", "<")):
-        events = [(f"P({name} {sign} {t['threshold']:.10g}{anywhere})", t) for t in record[side]]
-        rows += [(event, t["probability"], t["interval"]) for event, t in events]
+        for tail in record[side]:
+            probability, *interval = rounded(tail["probability"], tail["interval"])
+            rows.append((f"P({name} {sign} {tail['threshold']:.10g}{anywhere})", probability, interval))
     ends = [f"{100 * confidence:g}% from", "to"] if any(interval for *_, interval in rows) else ["", ""]
     table = [["", "value", *ends], *([label, value, *(pair or ["", ""])] for label, value, pair in rows)]
     yield from aligned(table) if rows else ()

@@ -14,28 +14,29 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from .._analysis.front import pareto_front
 from .._analysis.goal import FRONT, MAXIMUM, THRESHOLD, Goal
 from .._analysis.optimum import optimum
-from .._analysis.statistics.exceedance import exceedance_probability, rarer_side
+from .._analysis.statistics.exceedance import exceedance_probability, rarer_side, rounded
 from .._curves.curve import Curve
-from .._estimators.unwrap import surrogate_of
+from .._estimators.unwrap import quantity_of
+from .._inputs.columns import Columns, by_name
 from .._io.study_file import StudyFile
 from .._studies.loop import StudyResult, carry_out, current_answer, signals_interrupt
 from .._studies.runner import Runner
 from .._studies.solver import Solver
 from .._studies.study import Study
 from .._studies.templates import filled
-from .._utils.markup import printable
+from .._utils.markup import aligned, printable
 from .._utils.messages import counted, listed, warn
 from .._utils.types import Record
-from .console import aligned
-from .plans import Columns, by_name
-from .summary import accuracy_in_words, front_record, front_text, optimum_lines, optimum_record
+from .._utils.wording import Message
+from .summary import accuracy_in_words
 
 MOST_LINES = 40  # of a filled template; of a longer one, only those that have changed are shown
 
 
 def trial_run(plan: StudyFile) -> tuple[Record, str]:
     program = plan.program
-    case, words = Solver(program, plan.medians).case, [filled(word, plan.medians) for word in program.command]
+    case = Solver(program, plan.medians).case
+    words = [filled(word, plan.medians) for word in program.command]
     places = {source: place.as_posix() for place, source in reversed(case.sources.items())}
     templates = {places[source]: text for source, text in case.texts.items()}
     texts = {place: filled(template, plan.medians) for place, template in templates.items()}
@@ -67,7 +68,8 @@ def with_progress(study: Study, plan: StudyFile, quiet: bool) -> StudyResult:
         task = bar.add_task("first runs", total=plan.n_runs, completed=len(study._ledger.finished))
 
         def report(line: str) -> None:
-            done, answer = len(study._ledger.finished), current_answer(study) or "first runs"
+            done = len(study._ledger.finished)
+            answer = current_answer(study) or "first runs"
             bar.update(task, completed=done, description=answer)
             if bar.disable and not quiet:
                 print(printable(f"{line} (of {plan.n_runs}); {answer}"), file=sys.stderr, flush=True)
@@ -77,22 +79,23 @@ def with_progress(study: Study, plan: StudyFile, quiet: bool) -> StudyResult:
 
 def columns(result: StudyResult) -> Columns:
     """A failed run's results are empty."""
-    surrogate = surrogate_of(result.model)
-    Y = surrogate.on_its_grids(result.y) if surrogate.curves else result.y.reshape(len(result.y), -1)
-    names = surrogate.output_names
+    quantity = quantity_of(result.model)
+    Y = quantity.on_its_grids(result.y) if quantity.curves else result.y.reshape(len(result.y), -1)
+    names = quantity.output_names
     outputs: Columns = {name: ["" if np.isnan(value) else value for value in y] for name, y in zip(names, Y.T.tolist())}
     return by_name(result.X, result.model.inputs_) | outputs
 
 
 def summary(result: StudyResult, plan: StudyFile) -> tuple[Record, list[Any]]:
     """The record to show, and the results that answer the study's question."""
-    goal, brief = Goal(**plan.goal), surrogate_of(result.model).in_brief
+    goal = Goal(**plan.goal)
+    brief = quantity_of(result.model).in_brief
     record: Record = {"runs": len(result.X), "failed": int(result.failed.sum()), "goal": plan.goal["goal"]}
     record |= {"output": goal.output, "cv_error": dict(zip(brief.output_names, brief.error.tolist()))}
     given = {key: plan.goal[key] for key in ("constraints", "over", "reliability", "scatter", "input_constraints")}
     if goal.kind == THRESHOLD:
         model = result.model.select_output(goal.output)
-        below = rarer_side(surrogate_of(model), goal.threshold, 0.1)[0] < 0
+        below = rarer_side(quantity_of(model), goal.threshold, 0.1)[0] < 0
         found = exceedance_probability(model, goal.threshold, below=below, confidence=0.9)
         record |= {"threshold": goal.threshold, "below": below, "probability": float(found.probability)}
         return record | {"interval": list(map(float, found.interval))}, [found]
@@ -100,35 +103,28 @@ def summary(result: StudyResult, plan: StudyFile) -> tuple[Record, list[Any]]:
         if goal.kind == FRONT:
             front = pareto_front(result.model, plan.goal["goal"], **given)
             best_runs = np.asarray(result.front).tolist()
-            return record | {"front": front_record(front), "best_runs": best_runs}, [front]
+            return record | {"front": front.to_dict(), "best_runs": best_runs}, [front]
         if goal.objectives:
             best = optimum(result.model, output=goal.output, maximize=goal.kind == MAXIMUM, **given)
-            return record | {"optimum": optimum_record(best, plan.inputs, str(goal.output), goal.kind == MAXIMUM)}, [
-                best
-            ]
+            return record | {"optimum": best.to_dict()}, [best]
     except ValueError as error:  # the runs are worth their summary even so
         warn(str(error))
     return record, []
 
 
 def as_text(record: Record, answers: list[Any]) -> str:
-    lines = optimum_lines(record["optimum"]) if "optimum" in record else []
+    lines = [answer.to_text() for answer in answers if "probability" not in record]
     if "front" in record:
-        lines = [
-            front_text(answers[0]),
-            f"No other run dominates the runs {listed(record['best_runs'], 20)} (counting from 0).",
-        ]
+        lines.append(f"No other run dominates the runs {listed(record['best_runs'], 20)} (counting from 0).")
     if "probability" in record:
-        event, (low, high) = (
-            f"{record['output']} {'<' if record['below'] else '>'} {record['threshold']:g}",
-            record["interval"],
-        )
-        lines = [f"P({event}) = {record['probability']:.3g}, with a 90% interval from {low:.3g} to {high:.3g}."]
+        event = f"{record['output']} {'<' if record['below'] else '>'} {record['threshold']:g}"
+        probability, low, high = rounded(record["probability"], record["interval"])
+        lines.append(f"P({event}) = {probability}, with a 90% interval from {low} to {high}.")
     lines.append(f"The model rests on {counted(record['runs'], 'run')}, of which {record['failed']} failed.")
     lines += accuracy_in_words(record["cv_error"])
     saved = [f"the {name} as {record[name]}" for name in ("model", "table", "report") if record[name]]
     lines.append(f"Saved {listed(saved)}." if saved else "Run it again with -o MODEL.json to save the model.")
-    return "\n".join([*lines, f"To go on, raise `runs` and run it again. The log is {record['log']}."])
+    return Message.of_lines([*lines, f"To go on, raise `runs` and run it again. The log is {record['log']}."])
 
 
 @contextmanager

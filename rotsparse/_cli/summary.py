@@ -5,41 +5,36 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.front import ParetoFront
-from .._analysis.optimum import Optimum
 from .._analysis.statistics.result import Shares, ranking
 from .._estimators.summary import headline, next_steps, r_squared
-from .._estimators.unwrap import surrogate_of
+from .._estimators.unwrap import quantity_of
 from .._inputs.discrete import Categorical
-from .._inputs.distribution import Inputs
 from .._io.columns.dataset import Dataset
 from .._utils.messages import listed
 from .._utils.types import Record
-from .console import aligned
-from .plans import by_name
 
 MOST_SHOWN, FEW = 10, 3  # inputs or outputs that are listed, in full and in brief
 
 
 def fit_summary(model: Any, data: Dataset, shares: Shares, cautions: list[str]) -> Record:
-    surrogate = surrogate_of(model).in_brief
-    distributions = zip(data.X.columns, surrogate.inputs._flat.marginals)
+    quantity = quantity_of(model).in_brief
+    distributions = zip(data.X.columns, quantity.inputs._flat.marginals)
     return {
         "runs": len(data.X),
         "dropped_lines": data.dropped,
         "features": list(data.X.columns),
-        "targets": list(surrogate.output_names),
+        "targets": list(quantity.output_names),
         "gradients": data.gradient_names,
         "categorical": {
             name: list(marginal.levels) for name, marginal in distributions if isinstance(marginal, Categorical)
         },
         "groups": None if data.groups is None else data.groups.name,
         "fidelity": None if data.fidelity is None else data.fidelity.name,
-        "cv_error": dict(zip(surrogate.output_names, surrogate.error.tolist())),
-        "r2": dict(zip(surrogate.output_names, (1 - surrogate.error**2).tolist())),
-        "trust": headline(surrogate, cautions)[1],
-        "next": next(next_steps(surrogate, []), ""),
-        "law_estimated": surrogate.inputs.estimated,
+        "cv_error": dict(zip(quantity.output_names, quantity.error.tolist())),
+        "r2": dict(zip(quantity.output_names, (1 - quantity.error**2).tolist())),
+        "trust": headline(quantity, cautions)[1],
+        "next": next(next_steps(quantity, []), ""),
+        "law_estimated": quantity.inputs.estimated,
         "sensitivity": ranking(shares),
         "notes": data.notes,
     }
@@ -67,38 +62,6 @@ def accuracy_in_words(errors: dict[str, float], most: int = FEW) -> list[str]:
     return [
         f"Cross-validated error for {name}: {error:.3g} standard deviations (R² = {r_squared(error)})."
         for name, error in named.items()
-    ]
-
-
-def optimum_record(best: Optimum, inputs: Inputs, target: str, maximize: bool) -> Record:
-    x = {name: value for name, (value,) in by_name(best.x[None], inputs, best.names).items()}
-    record = {
-        "target": target,
-        "goal": "maximum" if maximize else "minimum",
-        "value": best.value,
-        "std": best.std,
-        "x": x,
-    }
-    return record | {"averaged": len(x) < len(inputs.marginals), "failure_probability": best.failure_probability}
-
-
-def front_record(found: ParetoFront) -> dict[str, list[Any]]:
-    return {name: column.tolist() for name, column in found._columns().items()}
-
-
-def front_text(found: ParetoFront) -> str:
-    return repr(found).replace(": see to_frame().", ", as the model has them.")
-
-
-def optimum_lines(record: Record) -> list[str]:
-    std = "" if np.isnan(record["std"]) else f" ± {record['std']:.2g}"
-    averaged = ", averaged over the other inputs," * record["averaged"]
-    title = f"The {record['goal']} of {record['target']}{averaged} is {record['value']:.6g}{std}, at:"
-    risks = (record["failure_probability"] or {}).items()
-    return [
-        title,
-        *aligned(list(record["x"].items())),
-        *(f"There, {name} fails with probability {p:.3g}." for name, p in risks),
     ]
 
 

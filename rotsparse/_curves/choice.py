@@ -29,7 +29,10 @@ class Choice:
     """`Y` holds the curves of all the levels of `data`, the finest first."""
 
     def __init__(self, data: TrainingData, Y: Array, bounds: Array, say: Callable[[str], None]) -> None:
-        self.data, self.Y, self.bounds, self.say = data, Y, bounds, say
+        self.data = data
+        self.Y = Y
+        self.bounds = bounds
+        self.say = say
         self.X = np.vstack([level.X for level in data.levels])
         self.standard = standardize(data.of_outputs(np.arange(0)), whiten=False)
         self.inducing = InducingPoints.of(data.X, self.standard.scaling)
@@ -45,7 +48,8 @@ class Choice:
             options += self.registered(axis, least)
         for error, encoding in options:
             if error < SIMPLER * least:
-                least, best = error, encoding
+                least = error
+                best = encoding
         return best
 
     def registered(self, axis: Array, rival: float) -> list[tuple[float, Encoding]]:

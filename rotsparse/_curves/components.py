@@ -29,12 +29,14 @@ class Encoding:
 
 def principal_components(Y: Array, importance: Array, most: int = MOST_COMPONENTS) -> tuple[Array, Affine]:
     """The scores, and the map back from them. `importance` weighs the columns."""
-    mean, importance = Y[0] + np.mean(Y - Y[0], axis=0), importance / np.sqrt(Y.shape[1])
+    mean = Y[0] + np.mean(Y - Y[0], axis=0)
+    importance = importance / np.sqrt(Y.shape[1])
     weighted = Y - mean
     weighted *= importance
     left, sizes = _left_vectors(weighted, most)
     k = int(np.clip(np.sum(sizes > ROUNDING * sizes[0]), 1, most))
-    left, sizes = left[:, :k] * np.where(np.sum(left[:, :k] ** 3, axis=0) < 0, -1, 1), sizes[:k]
+    left = left[:, :k] * np.where(np.sum(left[:, :k] ** 3, axis=0) < 0, -1, 1)
+    sizes = sizes[:k]
     axes = left.T @ weighted / np.where(importance > 0, importance, np.inf) / np.where(sizes, sizes, 1)[:, None]
     return left * sizes, Affine(axes, mean)
 

@@ -45,7 +45,8 @@ class Curve(Versioned):
     def __init__(self, at: ArrayLike, values: ArrayLike) -> None:
         if np.iscomplexobj(values):
             raise ValueError("A curve's values must be real. Make two curves, such as the magnitude and the phase.")
-        grid, results = read_coordinates(at, "A curve's grid"), as_floats(values)
+        grid = read_coordinates(at, "A curve's grid")
+        results = as_floats(values)
         if results.shape != grid.shape[:1]:
             raise ValueError(f"A curve needs a value for each of its {len(grid):,} points, got shape {results.shape}.")
         kept = _usable(grid, results) if grid.ndim == 1 else np.arange(len(grid))
@@ -54,7 +55,8 @@ class Curve(Versioned):
         grid = grid[kept]
         if grid.ndim == 1:
             grid[:-1] -= (grid[:-1] == grid[1:]) * np.spacing(np.abs(grid).max())
-        self.at, self.values = frozen(grid, float), frozen(results[kept], float)
+        self.at = frozen(grid, float)
+        self.values = frozen(results[kept], float)
 
     def take(self, what: str, level: float | None = None) -> float:
         """A number from the curve, or NaN if the curve has none such.
@@ -139,7 +141,8 @@ def _crossings(t: Array, y: Array) -> Array:
 
 
 def _time_above(t: Array, y: Array) -> float:
-    above, total = np.maximum(y[:-1], 0) + np.maximum(y[1:], 0), np.abs(y[:-1]) + np.abs(y[1:])
+    above = np.maximum(y[:-1], 0) + np.maximum(y[1:], 0)
+    total = np.abs(y[:-1]) + np.abs(y[1:])
     return np.diff(t) @ (above / np.where(total > 0, total, 1))
 
 

@@ -31,7 +31,8 @@ class Warp:
 
     def __call__(self, scores: Array, coefficients: Array) -> Array:
         """`coefficients` are those of cubic B-splines along the common axis, with one more at each end."""
-        times, n_cells = self.times(scores), coefficients.shape[1] - 3
+        times = self.times(scores)
+        n_cells = coefficients.shape[1] - 3
         times[:, 1:] = np.maximum(np.diff(times), LEAST_STEP)
         knots = np.linspace(0, n_cells, times.shape[1])
         places = np.array([np.interp(self.at, row, knots) for row in np.cumsum(times, axis=1)])

@@ -21,7 +21,8 @@ def common_grid(curves: Sequence[Curve], name: str) -> Array:
         return middle
     starts, ends = np.array([curve.at[[0, -1]] for curve in curves]).T
     length = np.median(ends - starts)
-    low, high = -_shared_end(-starts, length), _shared_end(ends, length)
+    low = -_shared_end(-starts, length)
+    high = _shared_end(ends, length)
     if high <= low:
         raise ValueError(f"The runs of {name!r} have no range in common. Measure each one's time from its own start.")
     if ends.max() - starts.min() > (1 + NOTABLE) * (high - low):

@@ -32,7 +32,8 @@ class Mask:
         if not np.iterable(pair) or len(list(pair)) != 2:
             raise ValueError(f"The limits of {name!r} must be a pair (low, high), got {pair!r}.")
         low, high = (_along(name, end, at) for end in list(pair))
-        low, high = np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+        low = np.where(np.isnan(low), -np.inf, low)
+        high = np.where(np.isnan(high), np.inf, high)
         points = np.flatnonzero(np.isfinite(low) | np.isfinite(high))
         if not len(points) or (low >= high).any():
             raise ValueError(f"The limits of {name!r} must hold at some point of the curve, with low below high.")
@@ -40,7 +41,8 @@ class Mask:
 
     def where_it_matters(self, Y: Array) -> "Mask":
         """Without the points that these curves all hold at one allowed value, such as v(0) = 0 on a limit of zero."""
-        values, rounding = Y[:, self.points], ROUNDING * np.ptp(Y, axis=0).max()
+        values = Y[:, self.points]
+        rounding = ROUNDING * np.ptp(Y, axis=0).max()
         is_allowed = (self.low - rounding <= values[0]) & (values[0] <= self.high + rounding)
         kept = ~is_allowed | (np.ptp(values, axis=0) > rounding)
         return Mask(self.points[kept], self.low[kept], self.high[kept]) if kept.any() else self

@@ -35,7 +35,8 @@ def matched(z: Array, Y: Array, t: Array, motion: Motion) -> tuple[Array, Array]
     pivot = np.average(t[1:], weights=steepness) if len(motion.shifts) > 1 else 0.0
     shift, stretch = options = np.reshape(np.meshgrid(motion.shifts, motion.stretches), (2, -1))
     slope = np.exp(stretch)
-    start, some = pivot + shift - slope * pivot, slice(None, None, 1 + len(t) // MOST_POINTS)
+    start = pivot + shift - slope * pivot
+    some = slice(None, None, 1 + len(t) // MOST_POINTS)
     moved = np.interp((t[some] - start[:, None]) / slope[:, None], t, central)
     misfit = 1 + PERFECT - np.maximum(_normalised(Y[:, some]) @ _normalised(moved).T, 0) ** 2
     best = np.argmin(misfit * (1 + shift**2 + stretch**2 / 4), axis=1)
@@ -52,7 +53,8 @@ def _normalised(rows: Array) -> Array:
 
 def _surprise(z: Array, options: Array, best: Array) -> Array:
     """For each run and option, its squared distance from a robust linear fit to the options that are best so far."""
-    A, weight = np.column_stack([np.ones(len(z)), z]), np.ones(len(z))
+    A = np.column_stack([np.ones(len(z)), z])
+    weight = np.ones(len(z))
     step = np.diff(np.unique(options)).min()
     for _ in range(8):  # least absolute deviations, by reweighting
         normal = A.T @ (weight[:, None] * A) + 0.1 * np.eye(A.shape[1])

@@ -11,6 +11,7 @@ from .._utils.messages import listed
 from .._utils.records import frozen
 from .._utils.types import Array, Record
 from .._utils.versioning import PickledByKey
+from .._utils.wording import Message, Rows
 from .curve import Curve, read_coordinates
 from .grids import common_grid, resampled
 
@@ -115,7 +116,7 @@ def _on_one_grid(name: str, runs: Any, at: Array | None) -> tuple[Array, Array]:
         return table, at
     curves = [run if isinstance(run, Curve) else None for run in runs]
     if strays := [row for row, run in enumerate(runs) if not (isinstance(run, Curve | None) or np.isscalar(run))]:
-        raise ValueError(f"{name!r} must always be a Curve, and is none in row {listed(strays)} (counting from 0).")
+        raise ValueError(Message(f"{name!r} must always be a Curve, and is none ", Rows(strays), "."))
     at = common_grid([curve for curve in curves if curve], name) if at is None else at
     return np.array([resampled(curve, at) for curve in curves]), at
 

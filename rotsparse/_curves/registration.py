@@ -30,7 +30,9 @@ class Registration:
     """`times` holds, for each run, the places of the knots of the common axis. The curves' own run from 0 to 1."""
 
     def __init__(self, z: Array, Y: Array, t: Array, motion: Motion) -> None:
-        self.motion, self.name, self.t = motion, motion.name, t
+        self.motion = motion
+        self.name = motion.name
+        self.t = t
         self._level = np.median(Y)  # a baseline, such as 300 K, would swamp the fits of the shapes
         self._pieces = CubicSpline(t, Y - self._level, axis=1).c
         start, slope = matched(z, Y, t, motion)
@@ -64,14 +66,17 @@ class Registration:
         """
         aligned, weight = self._aligned()
         if covariance is None:
-            completion, hidden = np.matmul(*_low_rank(aligned, weight, FILLING_RANK, rounds=6)), 0 * aligned
+            completion = np.matmul(*_low_rank(aligned, weight, FILLING_RANK, rounds=6))
+            hidden = 0 * aligned
         else:
             completion, hidden = _kriged(aligned, weight > 0, covariance)
-        filled, length = np.where(weight > 0, aligned, completion), np.ptp(self.axis)
+        filled = np.where(weight > 0, aligned, completion)
+        length = np.ptp(self.axis)
         of_shape, shapes = principal_components(filled + self._level, np.sqrt(length * (weight.mean(axis=0) + UNSEEN)))
         importance = np.sqrt(length * self._to_axis @ self._steepness(filled, weight) ** 2 * KNOTS / len(self.axis))
         of_warp, times = principal_components(self.times, importance, N_BENDS + 2)
-        k, scores = of_shape.shape[1], np.hstack([of_shape, of_warp])
+        k = of_shape.shape[1]
+        scores = np.hstack([of_shape, of_warp])
         shapes = Affine(np.pad(_as_spline(shapes.matrix), [(0, len(times.matrix)), (0, 0)]), _as_spline(shapes.offset))
         warp = Warp(Affine(np.pad(times.matrix, [(k, 0), (0, 0)]), times.offset), self.t)
         families = tuple(np.split(np.arange(scores.shape[1]), [k]))
@@ -99,7 +104,8 @@ class Registration:
 
         `stiffness` is what a warp's departure from a line costs, against a shift of the same size.
         """
-        on_axis, line = basis @ self._to_axis, np.linalg.qr(np.vander(self.knots, 2)).Q
+        on_axis = basis @ self._to_axis
+        line = np.linalg.qr(np.vander(self.knots, 2)).Q
         bending = (np.eye(KNOTS) - line @ line.T) * stiffness / KNOTS
         for _ in range(rounds):
             aligned, weight = self._aligned()
@@ -121,7 +127,8 @@ class Registration:
 
 def _unfolded(times: Array, step: Array) -> Array:
     """As much of the step as leaves each warp rising, and near its earlier slope."""
-    gaps, changes = np.diff(times), np.diff(step)
+    gaps = np.diff(times)
+    changes = np.diff(step)
     room = np.minimum(gaps / 2, np.maximum(gaps - FOLDED * gaps.mean(axis=1, keepdims=True), 0))
     shares = np.where(changes < 0, room, gaps) / (np.abs(changes) + 1e-100)
     return times + shares.min(axis=1, keepdims=True, initial=1) * step
@@ -133,12 +140,16 @@ def _kriged(values: Array, is_seen: Array, covariance: Array) -> tuple[Array, Ar
     A run that is held out later has then helped to fill in the others. The second array is the squared leave-one-out
     error that this hides.
     """
-    filled, hidden, precision = values.copy(), np.zeros_like(values), np.linalg.inv(covariance)
+    filled = values.copy()
+    hidden = np.zeros_like(values)
+    precision = np.linalg.inv(covariance)
     patterns, which = np.unique(is_seen, axis=1, return_inverse=True)
     for i, seen in enumerate(patterns.T):
         if seen.any() and not seen.all():
-            known, across = values[np.ix_(seen, which == i)], precision[np.ix_(~seen, seen)]
-            weights, mean = -np.linalg.solve(precision[np.ix_(~seen, ~seen)], across), known.mean(axis=0)
+            known = values[np.ix_(seen, which == i)]
+            across = precision[np.ix_(~seen, seen)]
+            weights = -np.linalg.solve(precision[np.ix_(~seen, ~seen)], across)
+            mean = known.mean(axis=0)
             filled[np.ix_(~seen, which == i)] = mean + weights @ (known - mean)
             with_all = precision.diagonal()[seen]
             with_seen = np.maximum(with_all + np.sum(across * weights, axis=0), 1 / covariance.diagonal()[seen])

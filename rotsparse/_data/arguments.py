@@ -61,7 +61,8 @@ def check_gradients(gradients: Any, X: Array, y: Array, names: Sequence[str] | N
     """Of shape (runs, outputs, d), with each run's gradient of an output either whole or all NaN."""
     if gradients is None:
         return None
-    G, expected = as_floats(gradients), (*y.shape, X.shape[1])
+    G = as_floats(gradients)
+    expected = (*y.shape, X.shape[1])
     if names is not None and (labels := labels_of(gradients)) and set(labels) == set(names):
         G = G[:, [labels.index(name) for name in names]]
     if G.shape != expected and not (y.size == len(y) and G.shape in (X.shape, (len(X), 1, X.shape[1]))):

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._utils.messages import listed
 from .._utils.types import Array
+from .._utils.wording import Message, Rows
 from .transform import ENDLESS
 
 
@@ -19,10 +20,14 @@ def check_bounds(bounds: Any, Y: Array, weight: Array, names: tuple[str, ...], c
     outside = ((limits[0] > Y) | (limits[1] < Y)) & (weight > 0)[:, None]
     if outside.any():
         j = int(outside.any(axis=0).argmax())
-        rows, (low, high) = np.flatnonzero(outside[:, j]), (None if abs(b) == ENDLESS else b for b in limits[:, j])
+        rows = np.flatnonzero(outside[:, j])
+        low, high = (None if abs(b) == ENDLESS else b for b in limits[:, j])
         raise ValueError(
-            f"Output {names[j]!r} leaves its bounds ({low}, {high}) in row {listed(rows)} (counting from 0), where "
-            f"it is {listed(Y[rows, j].tolist())}. Correct or drop these runs, or widen the bounds."
+            Message(
+                f"Output {names[j]!r} leaves its bounds ({low}, {high}) ",
+                Rows(rows),
+                f", where it is {listed(Y[rows, j].tolist())}. Correct or drop these runs, or widen the bounds.",
+            )
         )
     return limits
 

@@ -11,24 +11,26 @@ from .._inputs.distribution import generator
 from .._inputs.estimate import FALSE_ALARM, is_constant
 from .._utils.messages import listed
 from .._utils.types import Array
+from .._utils.wording import DISTRIBUTION, Message
 from .training import TrainingData
 
 POINTS, MOST_RUNS = 500, 1000  # of the distribution and of the runs, that are compared
 FEWEST = 15
 
 
-def faults_of_distribution(data: TrainingData) -> Iterator[str]:
+def faults_of_distribution(data: TrainingData) -> Iterator[Message]:
     """Dependence between the inputs that a Gaussian copula cannot hold."""
     varying = np.flatnonzero(~is_constant(data.X))
     if not data.inputs.estimated or len(varying) < 2 or len(data.X) < max(FEWEST, len(varying) + 10):
         return
     found = (check(data, varying) for check in (_tied, _entangled, _overstepped))
     if tied := next((columns.tolist() for columns in found if len(columns)), None):
-        yield (
+        yield Message(
             f"In the runs, {listed(repr(data.inputs._labels[i]) for i in tied)} depend on each other in a way that the "
             "estimated distribution does not hold, as by a constraint. Statistics count inputs that cannot occur, "
             "and may be wrong. Fit on inputs that vary freely (leave out one that the others fix), or declare the "
-            "distribution."
+            "distribution.",
+            topic=DISTRIBUTION,
         )
 
 
@@ -38,7 +40,8 @@ def _tied(data: TrainingData, varying: Array) -> Array:
     if len(columns) < 2:
         return columns[:0]
     X = data.X[: max(MOST_RUNS, 2 * len(columns)), columns]
-    mean, std = X.mean(axis=0), X.std(axis=0) + 1e-300
+    mean = X.mean(axis=0)
+    std = X.std(axis=0) + 1e-300
     sizes, axes = np.linalg.eigh(((X - mean) / std).T @ ((X - mean) / std) / len(X))
     if sizes[0] > 1e-3 * (1 - np.sqrt(len(columns) / len(X))) ** 2:
         return columns[:0]
@@ -50,7 +53,8 @@ def _tied(data: TrainingData, varying: Array) -> Array:
 
 def _entangled(data: TrainingData, varying: Array) -> Array:
     """The pair whose normal scores, once the copula is taken out, still predict each other or each other's size."""
-    n, is_indicator = min(len(data.X), MOST_RUNS), data.is_indicator[varying]
+    n = min(len(data.X), MOST_RUNS)
+    is_indicator = data.is_indicator[varying]
     scores = ndtri(rankdata(data.X[:n, varying], axis=0) / (n + 1))
     if data.inputs._mixtures:
         scores = data.inputs._scores_of(data.X[:n])[:, varying]
@@ -71,14 +75,17 @@ def _entangled(data: TrainingData, varying: Array) -> Array:
 
 def _overstepped(data: TrainingData, varying: Array) -> Array:
     """Inputs whose runs stop at a slanted edge that the distribution passes, as where one is below another."""
-    correlation, X = data.inputs.correlation, data.X[:MOST_RUNS]
+    correlation = data.inputs.correlation
+    X = data.X[:MOST_RUNS]
     if correlation is None:
         return varying[:0]
-    new, (n_groups, group) = _sample(data), connected_components(correlation != 0)
+    new = _sample(data)
+    n_groups, group = connected_components(correlation != 0)
     for columns in (np.flatnonzero(group == g) for g in range(n_groups)):
         if 1 < len(columns) <= len(X) / 20:
             axes = np.linalg.eigh(correlation[np.ix_(columns, columns)])[1] / X[:, columns].std(axis=0)[:, None]
-            runs, points = X[:, columns] @ axes, new[:, columns] @ axes
+            runs = X[:, columns] @ axes
+            points = new[:, columns] @ axes
             slack = 1e-2 * runs.std(axis=0).max()
             beyond = np.mean([points < runs.min(axis=0) - slack, points > runs.max(axis=0) + slack], axis=1)
             if beyond.max() > max(0.03, -np.log(FALSE_ALARM) / len(X)):  # by chance it is exponential, of mean 1/M

@@ -12,38 +12,55 @@ from .._inputs.distribution import generator
 from .._inputs.estimate import is_constant
 from .._utils.messages import listed
 from .._utils.types import Array
+from .._utils.wording import DESIGN, SAMPLE, SUGGEST, Message, Term
 from .training import TrainingData
 
 POINTS, MOST_RUNS = 100, 1000  # between which distances are taken
 FEWEST = 15  # runs, for a quantile of distances to mean anything
 MOST_LEVELS = 12  # an input with more is as good as continuous
-REMEDY = "Add runs that vary all inputs at once, from a Latin hypercube (Inputs.sample) or from suggest_runs."
+ABOVE_ERROR = Term("above cv_error_", "above the cross-validated one")
+REMEDY = ("Add runs that vary all inputs at once, from a Latin hypercube (", SAMPLE, ") or from ", SUGGEST, ".")
 
 
-def faults_of_design(data: TrainingData, predict: Callable[[Array], Array], error: Array) -> Iterator[str]:
+def faults_of_design(data: TrainingData, predict: Callable[[Array], Array], error: Array) -> Iterator[Message]:
     """`error` is each output's held-out one, or zero."""
     fixed = np.flatnonzero(data.is_indicator & is_constant(data.X))
     if unseen := [data.inputs._labels[i] for i in fixed if data.inputs.marginals[i].std() > 0.01]:
-        yield (
+        yield Message(
             f"The design has no run, or only runs, with {listed(unseen)}, so the effect of that level is unknown "
-            "and not in cv_error_. Add runs at every level."
+            "and not in cv_error_. Add runs at every level.",
+            topic=DESIGN,
         )
     if coarse := _unresolved(data, predict, error):
-        yield (
+        yield Message(
             f"The design gives {listed(coarse, 5)}, too few to tell what the response does between them, so the "
-            "true error may be far above cv_error_. Declare a discrete distribution where no other values occur. "
-            f"{REMEDY}"
+            "true error may be far ",
+            ABOVE_ERROR,
+            ". Declare a discrete distribution where no other values occur. ",
+            *REMEDY,
+            topic=DESIGN,
         )
     elif _is_one_at_a_time(data):
-        yield (
+        yield Message(
             "The design changes one input at a time, so it shows nothing of how inputs act together, and the true "
-            f"error may be far above cv_error_. {REMEDY}"
+            "error may be far ",
+            ABOVE_ERROR,
+            ". ",
+            *REMEDY,
+            topic=DESIGN,
         )
     elif data.matches_inputs and (ratio := _remoteness(data)):
-        yield (
+        yield Message(
             "The design leaves much of the inputs' distribution unvisited, as sweeps, clusters and tied "
             f"inputs do: a new point lies {ratio:.2g} times as far from the runs as a held-out run does, so the true "
-            f"error may be far above cv_error_. {REMEDY} If the runs come in clusters, pass groups."
+            "error may be far ",
+            ABOVE_ERROR,
+            ". ",
+            *REMEDY,
+            " If the runs come in clusters, pass ",
+            Term("groups", "--groups"),
+            ".",
+            topic=DESIGN,
         )
 
 
@@ -54,7 +71,8 @@ def _is_one_at_a_time(data: TrainingData) -> bool:
 
 def _unresolved(data: TrainingData, predict: Callable[[Array], Array], error: Array) -> list[str]:
     """The continuous inputs that take so few values that the response may hide between them."""
-    n, ordered = len(data.X), np.sort(data.X, axis=0)
+    n = len(data.X)
+    ordered = np.sort(data.X, axis=0)
     counts = 1 + np.count_nonzero(np.diff(ordered, axis=0) > 1e-3 * (ordered[-1] - ordered[0]) / n, axis=0)
     numeric = ~is_constant(data.X) & ~data.is_indicator
     few = numeric & (counts <= min(MOST_LEVELS, n / 2))
@@ -73,7 +91,8 @@ def _unresolved(data: TrainingData, predict: Callable[[Array], Array], error: Ar
 def _is_resolved(data: TrainingData, predict: Callable[[Array], Array], i: int, error: Array) -> bool:
     """Whether the response has no more than the model's error in the two highest degrees that the levels determine."""
     levels, level = np.unique(data.X[:, i], return_inverse=True)
-    points, residual = data.X[:8].repeat(len(levels), axis=0), data.Y - predict(data.X)
+    points = data.X[:8].repeat(len(levels), axis=0)
+    residual = data.Y - predict(data.X)
     points[:, i] = np.resize(levels, len(points))
     values = predict(points).reshape(-1, len(levels), len(data.spread))
     values += [residual[level == k].mean(axis=0) for k in range(len(levels))]  # a model of low degree leaves some
@@ -92,19 +111,24 @@ def _remoteness(data: TrainingData) -> float:
     varying = np.flatnonzero(~is_constant(data.X) & ~data.is_indicator)
     if len(data.X) < FEWEST or not len(varying):
         return 0.0
-    rng, distributions, d = generator(None), data.inputs.marginals, len(varying)
+    rng = generator(None)
+    distributions = data.inputs.marginals
+    d = len(varying)
     scores = data.inputs._correlated(rng.standard_normal((POINTS, len(distributions))))
-    new, runs = data.as_runs(ndtr(scores)), data.X[:MOST_RUNS].copy()
+    new = data.as_runs(ndtr(scores))
+    runs = data.X[:MOST_RUNS].copy()
     for i in varying:
         quantiles = distributions[i].at_score(ndtri(np.linspace(0.005, 0.995, 100)))
         runs[:, i] = np.searchsorted(quantiles, runs[:, i]) / 100
         new[:, i] = np.searchsorted(quantiles, quantiles[(100 * new[:, i]).astype(int).clip(0, 99)]) / 100
     used = ~is_constant(data.X)
-    new, runs = new[:, used], runs[:, used]
+    new = new[:, used]
+    runs = runs[:, used]
     splits = [(train[train < MOST_RUNS], test[test < MOST_RUNS][: POINTS // 2]) for train, test in data.splits[:5]]
     held_out = [cdist(runs[test], runs[train]).min(axis=1) for train, test in splits if len(train)]
     if not sum(map(len, held_out)):
         return 0.0
-    far, near = np.quantile(cdist(new, runs).min(axis=1), 0.8), np.quantile(np.concatenate(held_out), 0.8)
+    far = np.quantile(cdist(new, runs).min(axis=1), 0.8)
+    near = np.quantile(np.concatenate(held_out), 0.8)
     ratio = far / max(near, 0.02)
     return float(ratio) if ratio > 1.4 + 1.2 / d + 20 / d / len(runs) else 0.0

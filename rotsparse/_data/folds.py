@@ -44,12 +44,14 @@ def training_data(
             "The gradients are left out: they cannot be rotated together with categorical inputs. The values are used."
         )
         gradients = None
-    whole, matches_inputs = _merged(X, Y, weight, gradients, known), True
+    whole = _merged(X, Y, weight, gradients, known)
+    matches_inputs = True
     if isinstance(inputs, Inputs):
         matches_inputs = check_inputs(inputs, X[whole.leaders], X[weight > 0])
     else:
         inputs = estimate_inputs(X[whole.leaders], X[weight > 0], names, inputs)
-    indicators, fidelity = Indicators(inputs), np.zeros(len(X)) if fidelity is None else fidelity
+    indicators = Indicators(inputs)
+    fidelity = np.zeros(len(X)) if fidelity is None else fidelity
     levels = np.unique(fidelity[weight > 0]).tolist()
     by_level = [whole] if len(levels) == 1 else []
     for level in levels[len(by_level) :]:
@@ -113,7 +115,8 @@ def _merged(X: Array, Y: Array, weight: Array, gradients: Array | None, known: l
         runs = np.column_stack([runs, given])
     _, first, copy_of = np.unique(runs, axis=0, return_index=True, return_inverse=True)
     order = _own_order(np.delete(X, known, axis=1)[given[first]], Y[given[first], 0])
-    rows, place = given[first[order]], np.full(len(X), -1)
+    rows = given[first[order]]
+    place = np.full(len(X), -1)
     place[given] = np.argsort(order)[copy_of]
     _, leader, site = np.unique(X[rows], axis=0, return_index=True, return_inverse=True)
     if len(leader) < 3:
@@ -148,7 +151,8 @@ def _aligned(runs: _Merged, twins: list[Array], level: float) -> list[Split]:
 
     With its twin in the fit, a held-out run would be easier to predict than any new one.
     """
-    tied, splits = np.any(twins, axis=0)[runs.rows], []
+    tied = np.any(twins, axis=0)[runs.rows]
+    splits = []
     turn = np.unique(np.where(tied, -1, runs.site), return_inverse=True)[1] % len(twins)
     for fold, mask in enumerate(twins):
         test = np.where(tied, mask[runs.rows], turn == fold)
@@ -184,7 +188,8 @@ def _shuffled_folds(site: Array, n_folds: Any, random_state: Any) -> list[Split]
 
 def _evened(splits: list[Split], label: Array) -> list[Split]:
     """Of a large group only twice as many runs are tested as most groups have."""
-    sizes, order = np.bincount(label), np.argsort(label, kind="stable")
+    sizes = np.bincount(label)
+    order = np.argsort(label, kind="stable")
     rank = np.argsort(order) - (np.cumsum(sizes) - sizes)[label]
     return [(train, test[rank[test] < 2 * np.median(sizes)]) for train, test in splits]
 

@@ -81,5 +81,6 @@ def unsupported_distance(z: Array, runs: Array, limits: Array) -> Array:
 
 def widened_range(values: Array, margin: Any = 0.0) -> Array:
     """The least and the greatest of each column, moved apart by `margin` times their distance at each end."""
-    low, high = values.min(axis=0), values.max(axis=0)
+    low = values.min(axis=0)
+    high = values.max(axis=0)
     return np.array([low, high]) + np.array([[-1], [1]]) * margin * (high - low)

@@ -45,13 +45,15 @@ def scattered_runs(data: TrainingData) -> Array:
 
     So many spoil even the crude model. They come from a solver that now and then fails to converge.
     """
-    n, found = len(data.Y), np.zeros(data.Y.shape, bool)
+    n = len(data.Y)
+    found = np.zeros(data.Y.shape, bool)
     for sign in (1, -1) if FEWEST <= n <= MOST_RANKED else ():
         ordered = np.sort(sign * data.Y, axis=0)
         top = ordered[-1 - int(MOST_SCATTERED * n) : -1]
         is_gap = (np.diff(top, axis=0) > 3 * (top - ordered[0])[:-1]) & (top > ordered[0])[:-1]
         for j in np.flatnonzero(is_gap.any(axis=0))[:MOST_OUTPUTS]:
-            group, scores = sign * data.Y[:, j] > top[is_gap[:, j].argmax(), j], _normal_scores(sign * data.Y[:, [j]])
+            group = sign * data.Y[:, j] > top[is_gap[:, j].argmax(), j]
+            scores = _normal_scores(sign * data.Y[:, [j]])
             precision = _precision(_ranks(data.X), scores, data.weight)
             expected = scores[:, 0] - precision @ scores[:, 0] / precision.diagonal()
             found[:, j] |= group & (expected[group].mean() < ORDINARY)
@@ -60,7 +62,8 @@ def scattered_runs(data: TrainingData) -> Array:
 
 def missed_grossly(data: TrainingData, residual: Array) -> Array:
     """The runs whose held-out miss dwarfs both the usual one and the spread of the bulk of the outputs."""
-    found, miss = np.zeros(data.Y.shape, bool), np.abs(residual)
+    found = np.zeros(data.Y.shape, bool)
+    miss = np.abs(residual)
     bulk = iqr(data.Y, axis=0, rng=(10, 90))
     found[data.held_out] = (miss > GROSS * np.median(miss, axis=0)) & (miss > bulk) & (bulk > 0)
     return found & (len(data.X) >= FEWEST)
@@ -68,7 +71,8 @@ def missed_grossly(data: TrainingData, residual: Array) -> Array:
 
 def spoiling_their_folds(data: TrainingData, residual: Array) -> Array:
     """A lone wrong run, even a mild one, shows in the folds: only the fit without it predicts the others well."""
-    found, sizes = np.zeros(data.Y.shape, bool), [len(test) for _, test in data.splits]
+    found = np.zeros(data.Y.shape, bool)
+    sizes = [len(test) for _, test in data.splits]
     if len(sizes) < 2 or min(sizes) < FEWEST / 5:
         return found
     by_fold = np.split(np.abs(residual), np.cumsum(sizes)[:-1])
@@ -90,12 +94,14 @@ def standing_apart(data: TrainingData, found: Array) -> Array:
 def suspected_runs(data: TrainingData, is_doubted: Array) -> Array:
     """A mask of shape (runs, outputs). Only the doubted outputs are looked at closely."""
     found = (_placeholders(data.Y, 1.0) | _placeholders(-data.Y, 1.0)) & (data.spread > 0)
-    rows, outputs = np.flatnonzero(~found.any(axis=1)), np.flatnonzero(is_doubted)
+    rows = np.flatnonzero(~found.any(axis=1))
+    outputs = np.flatnonzero(is_doubted)
     if len(rows) < FEWEST or not len(outputs):
         return found
     ranks = _ranks(data.X)
     for block in np.array_split(rows, 1 + (len(rows) - 1) // BLOCK):
-        Y, weight = data.Y[np.ix_(block, outputs)], data.weight[block]
+        Y = data.Y[np.ix_(block, outputs)]
+        weight = data.weight[block]
         suspects = _in_block(ranks[block], Y, weight)
         if suspects.any():  # ranks hide how far out in a tail a run lies, so the inputs' own values must agree
             suspects &= _in_block(_standardised(data.X)[block], Y, weight)
@@ -119,18 +125,21 @@ def _standardised(X: Array) -> Array:
 def _placeholders(Y: Array, ranges: float) -> Array:
     """Runs that share an output's least value, which lies this many times the others' range below them."""
     tied = Y.min(axis=0) == Y
-    low, high = np.where(tied, Y.max(axis=0), Y).min(axis=0), Y.max(axis=0)
+    low = np.where(tied, Y.max(axis=0), Y).min(axis=0)
+    high = Y.max(axis=0)
     few = (tied.sum(axis=0) > 1) & (np.sum(~tied, axis=0) >= max(10, len(Y) / 2))
     return tied & few & (low < high) & (low - Y.min(axis=0) > ranges * (high - low))
 
 
 def _in_block(u: Array, Y: Array, weight: Array) -> Array:
-    scores, Y = _normal_scores(Y), Y - np.median(Y, axis=0)
+    scores = _normal_scores(Y)
+    Y = Y - np.median(Y, axis=0)
     usual = np.quantile(np.abs(Y), 0.8, axis=0)
     Y = np.clip(Y, -1e6 * usual, 1e6 * usual) / np.where(usual > 0, usual, 1)  # 1e20 would round the others away
     precision = _precision(u, scores, weight)
     misses = np.abs(precision @ Y) / np.sqrt(precision.diagonal())[:, None]
-    ratios, found = misses.max(axis=0) / (np.median(misses, axis=0) + 1e-9), np.zeros(Y.shape, bool)
+    ratios = misses.max(axis=0) / (np.median(misses, axis=0) + 1e-9)
+    found = np.zeros(Y.shape, bool)
     for j in [j for j in np.argsort(-ratios)[:MOST_OUTPUTS] if ratios[j] > FAR / 2]:
         found[_standing_out(precision, Y[:, j], scores[:, j]), j] = True
     return found
@@ -154,7 +163,8 @@ def _precision(u: Array, scores: Array, weight: Array) -> Array:
 
 def _set_aside(precision: Array, y: Array) -> tuple[Array, float]:
     """The worst run, then the worst without it, and so on; and the usual error of the rest."""
-    precision, aside = precision.copy(), np.zeros(len(y), bool)
+    precision = precision.copy()
+    aside = np.zeros(len(y), bool)
     for _ in range(int(MOST_SHARE * len(y))):
         misses = np.abs(precision @ y) / np.sqrt(np.where(aside, np.inf, precision.diagonal()))
         aside[worst := misses.argmax()] = True
@@ -170,7 +180,8 @@ def _standing_out(precision: Array, y: Array, scores: Array) -> Array:
     # Any crude model misses by a share of the spread, however small its usual error.
     far = np.abs(gap) > np.maximum(FAR * usual * np.sqrt(covariance.diagonal()), 2 * np.delete(y, rows).std())
     # A run that is rightly ranked may be a peak, however badly its height is missed. It must stand well apart.
-    (apart_above, tail_above), (apart_below, tail_below) = _upper_end(y), _upper_end(-y)
+    apart_above, tail_above = _upper_end(y)
+    apart_below, tail_below = _upper_end(-y)
     misranked = np.abs(gap_in_rank) > MISRANKED * (1 + np.where(gap > 0, tail_above, tail_below) / 2)
     apart = (apart_above | apart_below)[rows]
     rows, apart, gap = (each[far & (misranked | apart)] for each in (rows, apart, gap))
@@ -181,7 +192,8 @@ def _standing_out(precision: Array, y: Array, scores: Array) -> Array:
 
 def _upper_end(y: Array) -> tuple[Array, bool]:
     """For values about a median of zero: those above a gap that no tail explains, and whether the rest have a tail."""
-    ordered, (low, lower, upper) = np.sort(y), np.quantile(y, [MOST_SHARE / 2, 0.25, 0.75])
+    ordered = np.sort(y)
+    low, lower, upper = np.quantile(y, [MOST_SHARE / 2, 0.25, 0.75])
     top = ordered[-1 - int(MOST_SHARE * len(y)) :]
     has_tail = top > np.minimum(HEAVY * (upper - lower), -4 * low)
     wide = np.diff(top) > (np.where(has_tail, 50 * top / (upper - lower + 1e-9), 3) * (top - low))[:-1]

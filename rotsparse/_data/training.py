@@ -93,14 +93,16 @@ class TrainingData:
         spare = len(site) - len(first)
         if spare < FEWEST_REPLICATES:
             return np.zeros(self.Y.shape[1]) if not spare and self.n_copies >= FEWEST_COPIES else None
-        gaps, sums = self.Y - self.Y[first][site], np.zeros((len(first), self.Y.shape[1]))
+        gaps = self.Y - self.Y[first][site]
+        sums = np.zeros((len(first), self.Y.shape[1]))
         np.add.at(sums, site, self.weight[:, None] * gaps)
         gaps -= (sums / np.bincount(site, self.weight)[:, None])[site]
         return weighted_rms(gaps, self.weight) * np.sqrt(len(site) / spare)
 
     def of_runs(self, keep: Array) -> "TrainingData":
         """The runs that the mask marks, in the same folds. A fold that would then hold out nothing is dropped."""
-        place, weight = np.cumsum(keep) - 1, self.weight[keep]
+        place = np.cumsum(keep) - 1
+        weight = self.weight[keep]
         splits = [(place[train[keep[train]]], place[test[keep[test]]]) for train, test in self.splits]
         gradients = None if self.gradients is None else self.gradients[keep]
         each = {name: getattr(self, name)[keep] for name in ("X", "Y", "rows", "group")}
@@ -119,7 +121,8 @@ class TrainingData:
 
     def of_outputs(self, outputs: Array) -> "TrainingData":
         gradients = None if self.gradients is None else self.gradients[:, outputs]
-        Y, coarser = np.ascontiguousarray(self.Y[:, outputs]), self.coarser and self.coarser.of_outputs(outputs)
+        Y = np.ascontiguousarray(self.Y[:, outputs])
+        coarser = self.coarser and self.coarser.of_outputs(outputs)
         return replace(self, Y=Y, gradients=gradients, bounds=self.bounds[:, outputs], coarser=coarser)
 
     def with_outputs(self, Y: Array, gradients: Array | None = None) -> "TrainingData":

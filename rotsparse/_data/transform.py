@@ -9,7 +9,10 @@ from scipy.special import boxcox, expit, inv_boxcox, logit
 from .._utils.records import freeze_fields
 from .._utils.types import Array
 
-LINEAR, POWER, LOGIT, ASINH = "linear", "power", "logit", "asinh"
+LINEAR = "linear"
+POWER = "power"
+LOGIT = "logit"
+ASINH = "asinh"
 ENDLESS = 1e300  # in place of infinity, which JSON lacks
 # name: the curve, its inverse and its slope, each of a value and the power
 CURVES: dict[str, Any] = {
@@ -24,15 +27,15 @@ CURVES: dict[str, Any] = {
 class OutputTransform:
     """`t = sign(width) · curve(u)` with `u = (y − origin) / width`, which rises with y.
 
-    Beyond the knees the curve goes on along its tangent, so every t has a y, and none explodes. The outputs are the
-    last axis of every array.
+    Beyond its two knots the curve goes on along its tangent, as a natural spline does. So every t has a y, and none
+    explodes. The outputs are the last axis of every array.
     """
 
     kind: str
     power: float  # Box and Cox's: 0 is the logarithm
     origin: Array
     width: Array
-    knees: Array  # (2, outputs), in u
+    knots: Array  # (2, outputs), in u
     bounds: Array  # (2, outputs), in y
     is_firm: bool = False  # its floor or ceiling is declared or beyond doubt, and not a guess from the runs
 
@@ -40,7 +43,7 @@ class OutputTransform:
         if self.kind not in CURVES:
             raise ValueError(f"An output transform must be one of {list(CURVES)}, got {self.kind!r}.")
         n = len(self.origin)
-        freeze_fields(self, origin=(n,), width=(n,), knees=(2, n), bounds=(2, n))
+        freeze_fields(self, origin=(n,), width=(n,), knots=(2, n), bounds=(2, n))
 
     @classmethod
     def of(cls, kind: str, origin: Array, width: Array, power: float = 0.0) -> "OutputTransform":
@@ -54,19 +57,19 @@ class OutputTransform:
     def __call__(self, y: Array) -> Array:
         curve, _, slope = CURVES[self.kind]
         u = (y - self.origin) / self.width
-        kept = np.clip(u, *self.knees)
+        kept = np.clip(u, *self.knots)
         return np.sign(self.width) * (curve(kept, self.power) + (u - kept) * slope(kept, self.power))
 
     def slope(self, y: Array) -> Array:
         """dt/dy."""
-        return CURVES[self.kind][2](np.clip((y - self.origin) / self.width, *self.knees), self.power) / abs(self.width)
+        return CURVES[self.kind][2](np.clip((y - self.origin) / self.width, *self.knots), self.power) / abs(self.width)
 
     def inverse(self, t: Array) -> Array:
         """Within the bounds."""
         curve, inverse, slope = CURVES[self.kind]
         t = t * np.sign(self.width)
-        kept = np.clip(t, *curve(self.knees, self.power))
-        u = np.clip(inverse(kept, self.power), *self.knees)
+        kept = np.clip(t, *curve(self.knots, self.power))
+        u = np.clip(inverse(kept, self.power), *self.knots)
         return np.clip(self.origin + self.width * (u + (t - kept) / slope(u, self.power)), *self.bounds)
 
     def inverse_slope(self, t: Array) -> Array:
@@ -82,28 +85,30 @@ class OutputTransform:
         other_end = self.origin + self.width if self.kind == LOGIT else np.sign(self.width) * ENDLESS
         return np.clip(np.sort([self.origin, other_end], axis=0), *self.bounds)
 
-    def with_knees(self, Y: Array, steeper: float, flatter: float) -> "OutputTransform":
+    def with_knots(self, Y: Array, steeper: float, flatter: float) -> "OutputTransform":
         """Follow the curve beyond these runs until dy/dt has grown or shrunk by these factors."""
         if self.kind == LINEAR:
             return self
         curve, inverse, slope = CURVES[self.kind]
         ends = np.sort((np.array([Y.min(axis=0), Y.max(axis=0)]) - self.origin) / self.width, axis=0)
-        t, knees = curve(ends, self.power), ends
+        t = curve(ends, self.power)
+        knots = ends
         with np.errstate(all="ignore"):
             for step in np.geomspace(1e-3, 30, 80):
                 u = inverse(t + step * (t - t[::-1]), self.power)
                 growth = slope(ends, self.power) / slope(u, self.power)
                 followed = (1 / flatter <= growth) & (growth <= steeper) & np.isfinite(curve(u, self.power))
-                knees = np.where(followed, u, knees)
-        return replace(self, knees=knees)
+                knots = np.where(followed, u, knots)
+        return replace(self, knots=knots)
 
     def of_outputs(self, which: Any) -> "OutputTransform":
-        arrays = {name: getattr(self, name)[..., which] for name in ("origin", "width", "knees", "bounds")}
+        arrays = {name: getattr(self, name)[..., which] for name in ("origin", "width", "knots", "bounds")}
         return replace(self, **arrays)
 
     def __str__(self) -> str:
         """In words, with the first output's numbers."""
-        origin, width = self.origin[0], self.width[0]
+        origin = self.origin[0]
+        width = self.width[0]
         if self.kind == POWER:
             inside = f"{origin:.4g} - y" if width < 0 else f"y {'-+'[int(origin < 0)]} {abs(origin):.4g}"
             inside = inside.removeprefix("0 ").removesuffix(" - 0")

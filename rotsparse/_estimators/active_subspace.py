@@ -24,7 +24,7 @@ from .._utils.types import Array
 from .._utils.versioning import Versioned
 from .auto import AutoPCE
 from .base import SurrogateRegressor
-from .surrogate import Surrogate
+from .quantity import Quantity
 from .unwrap import regressor_of
 
 N_POINTS = 2048  # Sobol' points for G, whose sampling error is then far below the surrogate's own
@@ -85,8 +85,11 @@ class ActiveSubspace(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixi
             scaling = _standardisation(regressor._surrogate)
             eigenvalues, axes = principal_axes(_gradient_matrix(regressor._surrogate, scaling))
         n_components = self._number_kept(eigenvalues, regressor._surrogate.error.max())
-        self.estimator_, self._scaling = estimator, scaling
-        self.eigenvalues_, self.components_, self.n_components_ = eigenvalues, axes.T[:n_components], n_components
+        self.estimator_ = estimator
+        self._scaling = scaling
+        self.eigenvalues_ = eigenvalues
+        self.components_ = axes.T[:n_components]
+        self.n_components_ = n_components
         return self
 
     def transform(self, X: ArrayLike) -> Array:
@@ -128,8 +131,8 @@ class ActiveSubspace(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixi
         if self.n_components is not None:
             check_integer("n_components", self.n_components, 1)
         given = self.estimator
-        surrogate = given if isinstance(given, SurrogateRegressor) else getattr(given, "estimator", given)
-        if given is not None and not isinstance(surrogate, SurrogateRegressor):
+        quantity = given if isinstance(given, SurrogateRegressor) else getattr(given, "estimator", given)
+        if given is not None and not isinstance(quantity, SurrogateRegressor):
             raise ValueError(
                 f"estimator must be an AutoPCE, RotatedSparsePCE or Emulator, or a search around one; got {given!r}. "
                 "To use a linear solver, pass RotatedSparsePCE(solver)."
@@ -158,26 +161,26 @@ def _default_surrogate() -> AutoPCE:
     return AutoPCE(cv=3)
 
 
-def _standardisation(surrogate: Surrogate) -> InputTransform:
+def _standardisation(quantity: Quantity) -> InputTransform:
     """The surrogate's own, if all its outputs share one, since its directions are straight lines there."""
-    functions = [part.function for part in surrogate.parts if surrogate.spread[part.outputs].any()]
+    functions = [part.function for part in quantity.parts if quantity.spread[part.outputs].any()]
     scalings = [function.scaling for function in functions if isinstance(function, Expansion)]
     if scalings and all(np.array_equal(scaling.warp, scalings[0].warp) for scaling in scalings):
         return scalings[0]
-    inputs = surrogate.indicators.inputs
-    varying = np.ptp(surrogate.variables_at_runs, axis=0) > 0
+    inputs = quantity.indicators.inputs
+    varying = np.ptp(quantity.variables_at_runs, axis=0) > 0
     return input_transform(inputs, varying, [default_warp(marginal) for marginal in inputs.marginals])
 
 
-def _gradient_matrix(surrogate: Surrogate, scaling: InputTransform) -> Array:
+def _gradient_matrix(quantity: Quantity, scaling: InputTransform) -> Array:
     """G in standardised inputs: exact for a polynomial of normal inputs, and otherwise an average over a sample."""
-    inputs = surrogate.inputs
-    units = np.ones(1) if len(surrogate.spread) == 1 else np.where(surrogate.spread > 0, surrogate.spread, 1)
+    inputs = quantity.inputs
+    units = np.ones(1) if len(quantity.spread) == 1 else np.where(quantity.spread > 0, quantity.spread, 1)
     uncorrelated = inputs.correlation is None or scaling.whitening is not None
     is_normal = uncorrelated and all(map(is_gaussian, inputs.marginals, scaling.warp))
-    X = surrogate.indicators(inputs._encoded(inputs.sample(N_POINTS, method="sobol", random_state=0)))
+    X = quantity.indicators(inputs._encoded(inputs.sample(N_POINTS, method="sobol", random_state=0)))
     G = np.zeros((X.shape[1], X.shape[1]))
-    for function, unit in zip(surrogate.functions(), units):
+    for function, unit in zip(quantity.functions(), units):
         if is_normal and isinstance(function, Expansion) and np.array_equal(function.scaling.warp, scaling.warp):
             G += function.gradient_matrix() / unit**2
         else:

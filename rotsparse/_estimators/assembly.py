@@ -8,10 +8,12 @@ from .._data.dependence import faults_of_distribution
 from .._data.design import faults_of_design
 from .._data.training import TrainingData
 from .._inputs.distribution import Inputs
+from .._utils.wording import Message
 from .coverage import Coverage
+from .diagnostics import issue_warnings
 from .part import Fitted, Part
+from .quantity import Quantity
 from .runs import Runs
-from .surrogate import Surrogate
 from .validation import HeldOut
 
 FEWEST_FINE = 6  # runs of the highest fidelity, with which intervals hold
@@ -19,27 +21,30 @@ FEWEST_FINE = 6  # runs of the highest fidelity, with which intervals hold
 
 def assembled(
     runs: Runs, inputs: Inputs, data: TrainingData, results: list[Fitted], held_out: HeldOut | None
-) -> Surrogate:
-    parts, error = [result.part for result in results], np.zeros(len(runs.names))
+) -> Quantity:
+    parts = [result.part for result in results]
+    error = np.zeros(len(runs.names))
     for result in results:
         error[result.part.outputs] = result.error
     history = [record | {"outputs": r.part.outputs.tolist()} for r in results for record in r.history]
     used = data.levels if any(record.get("helps") for record in history) else [data]
     coverage = Coverage.of(runs.X[np.hstack([level.rows for level in used])])
     parts = parts if held_out else [Part(part.outputs, part.function) for part in parts]
-    surrogate = Surrogate(
+    quantity = Quantity(
         inputs, tuple(parts), runs.names, runs.is_vector, data.spread, error, coverage, history, held_out
     )
-    faults = list(faults_of_design(data, surrogate.values_of_variables, np.maximum(error, 0)))
+    faults = list(faults_of_design(data, quantity.values_of_variables, np.maximum(error, 0)))
     if data.coarser and len(data.X) < FEWEST_FINE:
         faults.append(
-            f"Only {len(data.X)} runs have the highest fidelity. That is too few to measure the model's error, so "
-            f"cv_error_ and the intervals may be several times too small. Make at least {FEWEST_FINE}."
+            Message(
+                f"Only {len(data.X)} runs have the highest fidelity. That is too few to measure the model's error, so "
+                f"cv_error_ and the intervals may be several times too small. Make at least {FEWEST_FINE}."
+            )
         )
     noise = data.replicate_noise()
-    if noise is None and surrogate.has_posterior:
-        noise = surrogate.gather([part.stack.noise for part in parts])
-    return replace(surrogate, n_runs=len(data.X), noise=noise, cautions=tuple(faults))
+    if noise is None:
+        noise = quantity.uncertainty.noise()
+    return replace(quantity, n_runs=len(data.X), noise=noise, cautions=tuple(faults))
 
 
 def held_out_of(data: TrainingData, results: list[Fitted]) -> HeldOut:
@@ -51,8 +56,8 @@ def held_out_of(data: TrainingData, results: list[Fitted]) -> HeldOut:
     return HeldOut(fold, data.weight[data.held_out], actual, residual)
 
 
-def announced(surrogate: Surrogate, data: TrainingData) -> Surrogate:
+def announced(quantity: Quantity, data: TrainingData) -> Quantity:
     """It warns. A fault of the distribution matters only to the statistics, and so is left for them to tell."""
-    surrogate.issue_warnings()
+    issue_warnings(quantity)
     fullest = max(data.levels, key=lambda level: len(level.X))
-    return replace(surrogate, cautions=(*surrogate.cautions, *faults_of_distribution(fullest)))
+    return replace(quantity, cautions=(*quantity.cautions, *faults_of_distribution(fullest)))

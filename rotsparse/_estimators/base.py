@@ -26,7 +26,7 @@ from .._utils.types import Array, Record
 from .._utils.versioning import Versioned
 from . import codec
 from .assembly import announced, assembled
-from .bands import interval
+from .diagnostics import warn_if_far
 from .display import Displayed
 from .gaps import fit_around_gaps
 from .mapped import Mapped
@@ -34,10 +34,10 @@ from .mapping import derived
 from .other_inputs import under_other_inputs
 from .outliers import Outliers
 from .part import Fitted
+from .quantity import Quantity
 from .reading import read_points
 from .runs import Runs
 from .screening import fit_sound_runs, with_sound_coarse_runs
-from .surrogate import Surrogate
 from .validation import HeldOut
 
 
@@ -93,13 +93,14 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """R², as a mean over the outputs. A curve is one output, whose points count by their variance."""
-        surrogate = self._fitted
-        if not surrogate.curves:
+        quantity = self._fitted
+        if not quantity.curves:
             return super().score(X, y, sample_weight)
-        actual, predicted = surrogate.on_its_grids(y), self.predict(X)
+        actual = quantity.on_its_grids(y)
+        predicted = self.predict(X)
         scores = [
             r2_score(actual[:, each], predicted[:, each], sample_weight=sample_weight, multioutput="variance_weighted")
-            for each in surrogate.targets.values()
+            for each in quantity.targets.values()
         ]
         return float(np.mean(scores))
 
@@ -178,16 +179,17 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_surrogate")
 
-    def _holding(self, surrogate: Surrogate, has_names: bool) -> Self:
+    def _holding(self, quantity: Quantity, has_names: bool) -> Self:
         """A copy that is fitted as this surrogate. `has_names` says whether it expects a data frame."""
         twin = copy(self)
         if hasattr(twin, "feature_names_in_"):
             delattr(twin, "feature_names_in_")
-        twin._surrogate, twin.n_features_in_ = surrogate, surrogate.inputs._width
+        twin._surrogate = quantity
+        twin.n_features_in_ = quantity.inputs._width
         if has_names:
-            twin.feature_names_in_ = np.array(surrogate.inputs._flat.names, dtype=object)
-        if twin.inputs is not None and not surrogate.inputs.estimated:
-            twin.inputs = surrogate.inputs
+            twin.feature_names_in_ = np.array(quantity.inputs._flat.names, dtype=object)
+        if twin.inputs is not None and not quantity.inputs.estimated:
+            twin.inputs = quantity.inputs
         return twin
 
     def _as_given(self, X: Array) -> Any:
@@ -238,7 +240,7 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
             raise
         return self
 
-    def _fit(self, runs: Runs, is_draft: bool) -> Surrogate:
+    def _fit(self, runs: Runs, is_draft: bool) -> Quantity:
         if runs.curves:
             raise ValueError(f"{type(self).__name__} takes no curves. Fit an Emulator or an AutoPCE.")
         if self._takes_gaps and np.isnan(runs.Y).any():
@@ -246,22 +248,22 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         check_finite("y", runs.Y)
         return self._fit_numbers(runs, is_draft)
 
-    def _fit_numbers(self, runs: Runs, is_draft: bool) -> Surrogate:
+    def _fit_numbers(self, runs: Runs, is_draft: bool) -> Quantity:
         given, inputs = runs.training()
         given = without_contradictions(given, runs.names)
         data, results = (given, self._fit_all(given)) if is_draft else self._fit_sound_runs(given)
-        surrogate = assembled(runs, inputs, data, results, self._held_out(data, results))
-        return announced(replace(surrogate, outliers=Outliers.of(given, data)), data)
+        quantity = assembled(runs, inputs, data, results, self._held_out(data, results))
+        return announced(replace(quantity, outliers=Outliers.of(given, data)), data)
 
     @property
-    def _fitted(self) -> Surrogate:
+    def _fitted(self) -> Quantity:
         if not self.__sklearn_is_fitted__():
             check_is_fitted(self)
         return self._surrogate
 
     def _points(self, X: ArrayLike) -> Array:
         points = self._read(X)
-        self._fitted.warn_if_far(points)
+        warn_if_far(self._fitted, points)
         return points
 
     def _read(self, X: ArrayLike) -> Array:
@@ -293,7 +295,7 @@ class IntervalRegressor(SurrogateRegressor):
         check_fraction("confidence", confidence)
         points = self._fitted.indicators(self._points(X))
         with one_thread():
-            lower, upper = self._surrogate.shaped(interval(self._surrogate, points, confidence), axis=2)
+            lower, upper = self._surrogate.shaped(self._surrogate.uncertainty.interval(points, confidence), axis=2)
         return lower, upper
 
 

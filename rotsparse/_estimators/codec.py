@@ -5,7 +5,7 @@ describes them. A key may be added in a new format, but none may be renamed or d
 """
 
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -26,12 +26,13 @@ from .._stack.noise import NoiseField
 from .._stack.stack import Stack
 from .._utils.affine import Affine
 from .._utils.types import Record
+from .._utils.wording import Message
 from .affine import Map
 from .coverage import Coverage
 from .mapped import Mapped
 from .outliers import Outliers
 from .part import Part
-from .surrogate import Surrogate
+from .quantity import Quantity
 from .validation import HeldOut
 
 T = TypeVar("T")
@@ -49,7 +50,7 @@ KEYS: dict[type, dict[str, str]] = {
         "power": "power",
         "origin": "origin",
         "width": "width",
-        "knees": "knees",
+        "knees": "knots",
         "bounds": "bounds",
         "is_firm": "is_firm",
     },
@@ -69,31 +70,32 @@ KEYS: dict[type, dict[str, str]] = {
 }
 
 
-def encode(surrogate: Surrogate) -> Record:
+def encode(quantity: Quantity) -> Record:
     return {
-        "inputs": surrogate.inputs._state(),
-        "parts": [_encode_part(part) for part in surrogate.parts],
-        "output_names": surrogate.output_names,
-        "is_vector": surrogate.is_vector,
-        "spread": surrogate.spread,
-        "error": surrogate.error,
-        "coverage": _encode_plain(surrogate.coverage),
-        "history": surrogate.history,
-        "held_out": surrogate.held_out and _encode_plain(surrogate.held_out),
-        "n_runs": surrogate.n_runs,
-        "noise": surrogate.noise,
-        "cautions": surrogate.cautions,
-        "failed": surrogate.failed,
-        "outliers": _encode_plain(surrogate.outliers),
-        "units": surrogate.units,
-        "curves": list(map(_encode_plain, surrogate.curves)),
+        "inputs": quantity.inputs._state(),
+        "parts": [_encode_part(part) for part in quantity.parts],
+        "output_names": quantity.output_names,
+        "is_vector": quantity.is_vector,
+        "spread": quantity.spread,
+        "error": quantity.error,
+        "coverage": _encode_plain(quantity.coverage),
+        "history": quantity.history,
+        "held_out": quantity.held_out and _encode_plain(quantity.held_out),
+        "n_runs": quantity.n_runs,
+        "noise": quantity.noise,
+        "cautions": [caution.state() for caution in quantity.cautions],
+        "failed": quantity.failed,
+        "outliers": _encode_plain(quantity.outliers),
+        "units": quantity.units,
+        "curves": list(map(_encode_plain, quantity.curves)),
     }
 
 
-def decode(record: Record) -> Surrogate:
+def decode(record: Record) -> Quantity:
     """The keys that are read with `get` are missing in older formats."""
-    return Surrogate(
-        inputs=Inputs._from_state(record["inputs"]),
+    inputs = Inputs._from_state(record["inputs"])
+    return Quantity(
+        inputs=inputs,
         parts=tuple(map(_decode_part, record["parts"])),
         output_names=tuple(map(str, record["output_names"])),
         is_vector=bool(record["is_vector"]),
@@ -104,12 +106,21 @@ def decode(record: Record) -> Surrogate:
         held_out=record["held_out"] and _decode_plain(HeldOut, record["held_out"]),
         n_runs=record.get("n_runs"),
         noise=None if record.get("noise") is None else np.asarray(record["noise"], float),
-        cautions=tuple(map(str, record.get("cautions", ()))),
+        cautions=tuple(_decode_caution(each, inputs) for each in record.get("cautions", ())),
         failed=np.asarray(record.get("failed", ()), float),
         outliers=_decode_plain(Outliers, record["outliers"]) if "outliers" in record else Outliers(),
         units={str(name): str(unit) for name, unit in record.get("units", {}).items()},
         curves=tuple(_decode_plain(Span, each) for each in record.get("curves", ())),
     )
+
+
+def _decode_caution(record: Record | str, inputs: Inputs) -> Message:
+    """Up to format 3 it was only text, whose first words name any input that was given another distribution."""
+    if isinstance(record, dict):
+        return Message.from_state(record)
+    text = str(record)
+    named = (label for label in inputs._labels if text.startswith(f"The new distribution of {label!r}"))
+    return Message(text, column=next(named, None))
 
 
 def _encode_plain(value: object) -> Record:
@@ -135,7 +146,8 @@ def _decode_part(record: Record) -> Part:
     outputs = np.asarray(record["outputs"], np.intp)
     if own := record.get("mapped"):
         maps = _decode_map(own["before"]), _decode_map(own["after"])
-        kept, scaling = np.asarray(own["kept"], np.intp), InputTransform(**own["scaling"])
+        kept = np.asarray(own["kept"], np.intp)
+        scaling = InputTransform(**own["scaling"])
         return Part(outputs, Mapped(decode(own["source"]), *maps, kept, scaling, np.asarray(own["points"], float)))
     if "emulation" in record:
         return Part(outputs, _decode_stack(record["emulation"]))
@@ -203,7 +215,10 @@ def _encode_base_model(model: BaseModel) -> Record:
             own = {"scaling": scaling._state(), "directions": directions, "coef": coef, "offset": offset}
             return record | {"ridges": own}
         case MultiFidelity(coarse, corrections):
-            parts = {"coarse": _encode_stack(coarse), "corrections": list(map(_encode_correction, corrections))}
+            parts = {
+                "coarse": _encode_stack(cast(Stack, coarse)),
+                "corrections": list(map(_encode_correction, corrections)),
+            }
             return record | {"lifted": parts}
         case expansion:
             return record | {"expansion": expansion._state()}

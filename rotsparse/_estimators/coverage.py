@@ -25,7 +25,8 @@ class Coverage:
 
     @classmethod
     def of(cls, X: Array) -> "Coverage":
-        low, span = X.min(axis=0), np.ptp(X, axis=0)
+        low = X.min(axis=0)
+        span = np.ptp(X, axis=0)
         return cls(low, X.max(axis=0), (X[:: 1 + (len(X) - 1) // MOST_KEPT] - low) / np.where(span, span, 1))
 
     @property

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from .base import IntervalRegressor
-from .surrogate import Surrogate
+from .quantity import Quantity
 
 
 class DerivedRegressor(IntervalRegressor):
@@ -38,9 +38,9 @@ class DerivedRegressor(IntervalRegressor):
         pass
 
     @classmethod
-    def of(cls, surrogate: Surrogate, has_names: bool) -> Self:
+    def of(cls, quantity: Quantity, has_names: bool) -> Self:
         """The regressor of a surrogate. `has_names` says whether it expects a data frame."""
-        return cls()._holding(surrogate, has_names)
+        return cls()._holding(quantity, has_names)
 
     @property
     def cv_error_(self) -> Any:

@@ -8,6 +8,7 @@ from typing import Any
 from sklearn import get_config
 from sklearn.utils import estimator_html_repr
 
+from .diagnostics import diagnostics
 from .summary import summary_html
 
 MOST_OUTPUTS = 8  # the diagram reads every fitted attribute, and so has the spectrum of each output computed
@@ -29,8 +30,8 @@ class Displayed:
 def _html(regressor: Any) -> str:
     if not hasattr(regressor, "_surrogate"):
         return estimator_html_repr(regressor)
-    surrogate = regressor._surrogate.in_brief
+    quantity = regressor._surrogate.in_brief
     with warnings.catch_warnings(action="ignore"):
         is_small = len(regressor._surrogate.output_names) <= MOST_OUTPUTS
         settings = estimator_html_repr(regressor) if is_small else f"<pre>{escape(repr(regressor))}</pre>"
-    return summary_html(surrogate, None, surrogate.diagnostics()) + settings
+    return summary_html(quantity, None, diagnostics(quantity)) + settings

@@ -10,7 +10,6 @@ from .._stack.fitting import constant_stack, fit_stack
 from .._utils.messages import check_flag, check_integer
 from .._utils.parallel import one_thread
 from .._utils.types import Array
-from .bands import standard_deviation
 from .validated import ValidatedRegressor
 
 MOST_VALUES = 250_000_000  # that one call of sample_y may hold: 2 GB
@@ -134,7 +133,7 @@ class Emulator(ValidatedRegressor):
         if not return_std:
             return values
         with one_thread():
-            std = standard_deviation(self._surrogate, self._surrogate.indicators(points))
+            std = self._surrogate.uncertainty.std(self._surrogate.indicators(points))
         return values, self._surrogate.shaped(std, axis=1)
 
     def sample_y(self, X: ArrayLike, n_samples: int = 1, random_state: Any = None) -> Array:
@@ -142,7 +141,8 @@ class Emulator(ValidatedRegressor):
 
         Each is one function: with the same seed and `n_samples`, other rows give other values of the same ones.
         """
-        points, rng = self._fitted.indicators(self._points(X)), generator(random_state)
+        points = self._fitted.indicators(self._points(X))
+        rng = generator(random_state)
         n_values = 2 * len(points) * np.size(self.cv_error_)  # they are gathered from a copy
         n_values += sum(part.posterior.size_of_draw for part in self._fitted.root.parts)
         check_integer("n_samples", n_samples, 1, MOST_VALUES // n_values)

@@ -13,16 +13,17 @@ from .._data.transform import ENDLESS
 from .._inputs.distribution import Inputs
 from .._inputs.estimate import is_constant
 from .._selection.cross_validated import CrossValidated
-from .._utils.messages import counted, listed, warn
+from .._utils.messages import counted, warn
 from .._utils.types import Array
+from .._utils.wording import MISSING, Message, Rows
 from .assembly import announced, assembled, held_out_of
 from .mapping import mapped_part
 from .outliers import Outliers
 from .part import Fitted
+from .quantity import Quantity
 from .runs import Runs
 from .scores import FitGroups, ScoreFits
 from .screening import screened, with_sound_coarse_runs
-from .surrogate import Surrogate
 
 SCREENED = 3  # leading scores, in which a wrong run shows
 PLATEAU = 0.03  # of the values at points that vary: so many at the least or the greatest show a floor or a ceiling
@@ -32,12 +33,17 @@ MOST_HELD_OUT = 250_000  # values that a model keeps of its runs: 10 MB of its f
 def whole_runs(runs: Runs, outputs: Array) -> Runs:
     """These outputs, of the runs that have them all. The others are named."""
     has: Array = np.logical_not(np.isnan(runs.Y)[:, outputs].any(axis=1))
-    whole, short = runs.of_outputs(outputs, has), np.flatnonzero(~has & (runs.weight > 0))
+    whole = runs.of_outputs(outputs, has)
+    short = np.flatnonzero(~has & (runs.weight > 0))
     if len(short):
-        what = f"{whole.curves[0].name!r} is missing, has a gap or ends early in row {listed(short)} (counting from 0)"
+        what = (f"{whole.curves[0].name!r} is missing, has a gap or ends early ", Rows(short))
         if 2 * len(short) > np.count_nonzero(runs.weight):
-            raise ValueError(f"{what}, which is most of the runs. Keep only the coordinates that they have.")
-        warn(f"{what}, so its model rests on the other runs. If those runs failed for a reason, it does not know that.")
+            raise ValueError(Message(*what, ", which is most of the runs. Keep only the coordinates that they have."))
+        warn(
+            *what,
+            ", so its model rests on the other runs. If those runs failed for a reason, it does not know that.",
+            topic=MISSING,
+        )
     return whole
 
 
@@ -48,7 +54,7 @@ class FieldFitter:
     is_polynomial: bool
     say: Callable[[str], None]
 
-    def fit(self, runs: Runs, is_draft: bool) -> Surrogate:
+    def fit(self, runs: Runs, is_draft: bool) -> Quantity:
         """`runs` hold one curve, or else outputs that few components span."""
         counts = runs.weight > 0
         importance = _importance(runs, runs.Y[counts])
@@ -58,14 +64,17 @@ class FieldFitter:
         given, inputs = _of_scores(runs, summary).training()
         data = given if is_draft else screened(with_sound_coarse_runs(given, self._fit_all), self._fit_all)
         rows = np.concatenate([level.rows for level in data.levels])
-        Y, gradients = runs.Y[rows], None if runs.gradients is None or inputs._categorical else runs.gradients[rows]
+        Y = runs.Y[rows]
+        gradients = None if runs.gradients is None or inputs._categorical else runs.gradients[rows]
         encoding = self._encoding(runs, data, Y, gradients is not None)
         if gradients is not None:
-            axes, importance = encoding.decoder.shapes.matrix, _importance(runs, Y)
+            axes = encoding.decoder.shapes.matrix
+            importance = _importance(runs, Y)
             gradients = (np.linalg.pinv(axes * importance).T * importance) @ gradients
         source, kept = self._fit_scores(runs, inputs, data.with_outputs(encoding.scores, gradients), encoding, is_draft)
         self.say(f"{encoding.name}: {counted(len(kept), 'score')} kept")
-        Y, decoder = Y[: len(data.X)], encoding.decoder.of_scores(kept)
+        Y = Y[: len(data.X)]
+        decoder = encoding.decoder.of_scores(kept)
         # The components were made to fit these very runs, and miss more of a new one.
         left_out = weighted_rms(Y - decoder(encoding.scores[: len(Y), kept]), data.weight)
         left_out *= len(Y) / max(len(Y) - len(kept), len(Y) / 2)
@@ -84,7 +93,7 @@ class FieldFitter:
 
     def _fit_scores(
         self, runs: Runs, inputs: Inputs, data: TrainingData, encoding: Encoding, is_draft: bool
-    ) -> tuple[Surrogate, Array]:
+    ) -> tuple[Quantity, Array]:
         if data.spread[0]:
             fits = ScoreFits(data, self.fit_groups)
             if self.is_polynomial:
@@ -95,7 +104,8 @@ class FieldFitter:
                 fits.fit_worst_alone()
             kept, results = fits.kept()
         else:
-            kept, results = np.arange(1), self._fit_all(data.of_outputs(np.arange(1)))
+            kept = np.arange(1)
+            results = self._fit_all(data.of_outputs(np.arange(1)))
         data = data.of_outputs(kept)
         return assembled(_of_scores(runs, data.Y), inputs, data, results, held_out_of(data, results)), kept
 
@@ -111,22 +121,25 @@ def _importance(runs: Runs, Y: Array) -> Array:
 
 
 def _of_scores(runs: Runs, scores: Array) -> Runs:
-    names, bounds = tuple(f"score {j}" for j in range(scores.shape[1])), np.outer([-ENDLESS, ENDLESS], scores[0] ** 0)
+    names = tuple(f"score {j}" for j in range(scores.shape[1]))
+    bounds = np.outer([-ENDLESS, ENDLESS], scores[0] ** 0)
     return replace(runs, Y=scores, gradients=None, bounds=bounds, names=names, curves=())
 
 
 def _with_plateaus(bounds: Array, Y: Array) -> Array:
     """As a depth of water has one at zero."""
-    varying, ends = np.count_nonzero(np.ptp(Y, axis=0)), np.array([[Y.min()], [Y.max()]])
+    varying = np.count_nonzero(np.ptp(Y, axis=0))
+    ends = np.array([[Y.min()], [Y.max()]])
     counts = [np.sum(end == Y, where=np.ptp(Y, axis=0) > 0) for end in ends]
     return np.where(np.array(counts)[:, None] > max(PLATEAU * varying, 1) * len(Y), ends, bounds)
 
 
 def _decoded(
-    runs: Runs, data: TrainingData, Y: Array, source: Surrogate, decoder: Decoder, encoding: Encoding
-) -> Surrogate:
+    runs: Runs, data: TrainingData, Y: Array, source: Quantity, decoder: Decoder, encoding: Encoding
+) -> Quantity:
     """Errors along a curve are relative to its spread as a whole, where that is more than the point's own."""
-    of_scores, actual = source.held_out, Y[data.held_out]
+    of_scores = source.held_out
+    actual = Y[data.held_out]
     assert of_scores
     residual = actual - decoder(of_scores.actual - of_scores.residual)
     miss = np.hypot(weighted_rms(residual, of_scores.weight), encoding.decoder.left_out)

@@ -6,27 +6,33 @@ from dataclasses import replace
 import numpy as np
 
 from .._utils.messages import counted, listed, warn
+from .._utils.wording import MISSING, Message
 from .coverage import Coverage
 from .outliers import Outliers
+from .quantity import Quantity
 from .runs import Runs
-from .surrogate import Surrogate
 
 FEWEST = 3  # runs that any fit needs
 
 
-def fit_around_gaps(fit: Callable[[Runs], Surrogate], runs: Runs) -> Surrogate:
-    X, Y, weight, names = runs.X, runs.Y, runs.weight, runs.names
+def fit_around_gaps(fit: Callable[[Runs], Quantity], runs: Runs) -> Quantity:
+    X = runs.X
+    Y = runs.Y
+    weight = runs.weight
+    names = runs.names
     has = ~np.isnan(Y) & (weight > 0)[:, None]
     if rare := [repr(name) for name, count in zip(names, has.sum(axis=0)) if count < FEWEST]:
         raise ValueError(f"Output {listed(rare)} is NaN in all but {FEWEST - 1} runs or fewer. Leave it out.")
     masks, group_of = np.unique(has.T, axis=0, return_inverse=True)
     groups = [np.flatnonzero(group_of.ravel() == i) for i in range(len(masks))]
     fits = [fit(runs.of_outputs(outputs, mask)) for outputs, mask in zip(groups, masks)]
-    order, fullest = np.argsort(np.concatenate(groups)), fits[masks.sum(axis=1).argmax()]
+    order = np.argsort(np.concatenate(groups))
+    fullest = fits[masks.sum(axis=1).argmax()]
     n_incomplete = int(np.sum(~has[weight > 0].all(axis=1)))
-    caution = (
+    caution = Message(
         f"Output {listed(repr(name) for name in np.array(names)[np.isnan(Y).any(axis=0)].tolist())} is missing in "
-        f"{counted(n_incomplete, 'run')}. The model of it rests on the other runs, and predicts a value there too."
+        f"{counted(n_incomplete, 'run')}. The model of it rests on the other runs, and predicts a value there too.",
+        topic=MISSING,
     )
     warn(caution)
     return replace(

@@ -21,7 +21,7 @@ from .affine import Map
 from .validation import HeldOut
 
 if TYPE_CHECKING:
-    from .surrogate import Surrogate
+    from .quantity import Quantity
 
 Sample = Callable[[Array], Array]  # from variables to values of shape (rows, outputs, n)
 
@@ -35,7 +35,7 @@ ROUGHNESS = 3.0  # radians over a typical distance between runs, of a draw of wh
 class Mapped:
     """`after(source(before(x)))[:, kept]`. Like every predictor, it takes indicators for a categorical input."""
 
-    source: "Surrogate"
+    source: "Quantity"
     before: Map | None
     after: Map | None
     kept: Array
@@ -72,12 +72,14 @@ class Mapped:
 
     def polynomial(self) -> Expansion:
         """For one output of a polynomial. Its limits are those that follow from the scores'."""
-        function, affine = self.source.parts[0].function, self.affine
+        function = self.source.parts[0].function
+        affine = self.affine
         if self.changes_nothing:
             return function.polynomial() if isinstance(function, Mapped) else function._outputs(0)
         if affine is None:
             raise AttributeError("This curve is no polynomial: it is registered, or modelled in logarithms.")
-        weights, coef = affine.matrix[:, 0], np.atleast_2d(function.coef)
+        weights = affine.matrix[:, 0]
+        coef = np.atleast_2d(function.coef)
         reach = np.sort(function.limits.outputs / ENDLESS * weights, axis=0).sum(axis=1) + affine.offset / ENDLESS
         limits = Limits(function.limits.inputs, ENDLESS * np.clip(reach, -1, 1)[:, None])
         coef = weights @ coef + affine.offset * ~function.powers.any(axis=1)
@@ -109,7 +111,8 @@ class Mapped:
         return self._carried(self.source.draws(n, rng), n, rng)
 
     def new_runs(self, rng: np.random.Generator) -> Sample:
-        return self._carried(self.source.new_runs(rng), N_NEW_RUNS, rng)
+        self.source.check_has_intervals()
+        return self._carried(self.source.uncertainty.new_runs(rng), N_NEW_RUNS, rng)
 
     def _carried(self, sample: Sample, n: int, rng: np.random.Generator) -> Sample:
         """A sample of the source as one of this function."""
@@ -124,7 +127,8 @@ class Mapped:
     def _left_out(self, decoder: Decoder, n: int, rng: np.random.Generator) -> Callable[[Array, Array], Array]:
         """It adds what the scores leave out to n draws of a curve, each time as a random wave in the inputs."""
         d = len(self.scaling.gain)
-        frequencies, (a, b) = ROUGHNESS / d**0.5 * rng.standard_normal((d, n)), rng.standard_normal((2, n))
+        frequencies = ROUGHNESS / d**0.5 * rng.standard_normal((d, n))
+        a, b = rng.standard_normal((2, n))
 
         def added(X: Array, curves: Array) -> Array:
             phase = self.scaling(X) @ frequencies

@@ -19,7 +19,7 @@ from .coverage import Coverage
 from .mapped import Mapped
 from .outliers import Outliers
 from .part import Part
-from .surrogate import UNKNOWN, Surrogate
+from .quantity import UNKNOWN, Quantity
 
 N_POINTS = 256  # of the distribution, which stand in for runs that a model has not kept
 
@@ -56,7 +56,7 @@ class UsersFunction:
 N_CURVES = 32  # that tell which points of a curve never vary
 
 
-def derived(source: Surrogate, function: Callable[[Array], Any]) -> Surrogate:
+def derived(source: Quantity, function: Callable[[Array], Any]) -> Quantity:
     if not callable(function):
         raise TypeError(f"derive takes a function of the outputs, such as lambda Y: Y.max(axis=1); got {function!r}.")
     after = UsersFunction(function)
@@ -65,10 +65,12 @@ def derived(source: Surrogate, function: Callable[[Array], Any]) -> Surrogate:
     return with_outputs(source, after, names, is_vector)
 
 
-def with_outputs(source: Surrogate, after: Map, names: tuple[str, ...], is_vector: bool) -> Surrogate:
+def with_outputs(source: Quantity, after: Map, names: tuple[str, ...], is_vector: bool) -> Quantity:
     """The held-out runs go through the map too, so the error is measured on the new outputs."""
-    values, held_out = after(_typical_outputs(source)), source.validation
-    spread, error = values.std(axis=0) * ~is_constant(values), np.full(len(names), UNKNOWN)
+    values = after(_typical_outputs(source))
+    held_out = source.validation
+    spread = values.std(axis=0) * ~is_constant(values)
+    error = np.full(len(names), UNKNOWN)
     if held_out:
         held_out = held_out.mapped(after)
         error = weighted_rms(held_out.residual, held_out.weight) / np.where(spread > 0, spread, np.inf)
@@ -88,19 +90,20 @@ def with_outputs(source: Surrogate, after: Map, names: tuple[str, ...], is_vecto
     )
 
 
-def with_inputs_mapped(source: Surrogate, before: Map, inputs: Inputs, coverage: Coverage) -> Surrogate:
+def with_inputs_mapped(source: Quantity, before: Map, inputs: Inputs, coverage: Coverage) -> Quantity:
     """`before` leads from these inputs to the source's."""
     part = mapped_part(source, inputs, before, None, len(source.output_names))
     return replace(source, inputs=inputs, parts=(part,), coverage=coverage, failed=np.zeros(0))
 
 
-def joined(pieces: list[tuple[Array, Surrogate]], names: tuple[str, ...]) -> Surrogate:
+def joined(pieces: list[tuple[Array, Quantity]], names: tuple[str, ...]) -> Quantity:
     """Separate fits as one model. Each comes after the places that its outputs are to have."""
     if len(pieces) == 1:
         return pieces[0][1]
     each = [(outputs[part.outputs], fit.subset(part.outputs)) for outputs, fit in pieces for part in fit.parts]
     fullest = max((fit for _, fit in pieces), key=lambda fit: fit.n_runs or 0)
-    wrapper, order = mapped_part(fullest, fullest.inputs, None, None, 0), np.argsort(np.hstack([o for o, _ in each]))
+    wrapper = mapped_part(fullest, fullest.inputs, None, None, 0)
+    order = np.argsort(np.hstack([o for o, _ in each]))
 
     def gathered(key: str) -> Any:
         values = [getattr(fit, key) for _, fit in each]
@@ -122,29 +125,31 @@ def joined(pieces: list[tuple[Array, Surrogate]], names: tuple[str, ...]) -> Sur
     )
 
 
-def with_masks(surrogate: Surrogate, limits: Any, in_pieces: bool = False) -> tuple[Surrogate, Any]:
+def with_masks(quantity: Quantity, limits: Any, in_pieces: bool = False) -> tuple[Quantity, Any]:
     """Limits along a curve become an upper limit of zero on a further output, which takes the curve's name.
 
     A search that asks for no probability is better served `in_pieces`, with an output for each.
     """
-    if not (surrogate.curves and isinstance(limits, Mapping)):
-        return surrogate, limits
-    spans, n = {span.name: span for span in surrogate.curves}, len(surrogate.output_names)
-    first = surrogate.curves[0].name if len(surrogate.targets) == 1 else 0
+    if not (quantity.curves and isinstance(limits, Mapping)):
+        return quantity, limits
+    spans = {span.name: span for span in quantity.curves}
+    n = len(quantity.output_names)
+    first = quantity.curves[0].name if len(quantity.targets) == 1 else 0
     limits = {first if key == 0 and varies(pair) else key: pair for key, pair in limits.items()}
     excesses = {}
     for name in [name for name in limits if name in spans]:
-        curve, mask = surrogate.selected(name), Mask.of(name, limits.pop(name), spans[name].at)
+        curve = quantity.selected(name)
+        mask = Mask.of(name, limits.pop(name), spans[name].at)
         mask = mask.where_it_matters(curve.values(_sample(curve.inputs)[:N_CURVES]))
         for k, piece in enumerate(mask.pieces() if in_pieces else [mask]):
             label = f"{name}, part {k + 1} of its mask" if k else name
             excesses[label] = with_outputs(curve.subset(piece.points), piece, (label,), True)
-    rest = replace(surrogate, curves=tuple(span for span in surrogate.curves if span.name not in excesses))
+    rest = replace(quantity, curves=tuple(span for span in quantity.curves if span.name not in excesses))
     parts = [(np.arange(n), rest), *((np.array([j]), each) for j, each in enumerate(excesses.values(), start=n))]
-    return joined(parts, (*surrogate.output_names, *excesses)), limits | dict.fromkeys(excesses, (None, 0.0))
+    return joined(parts, (*quantity.output_names, *excesses)), limits | dict.fromkeys(excesses, (None, 0.0))
 
 
-def mapped_part(source: Surrogate, inputs: Inputs, before: Map | None, after: Map | None, n_outputs: int) -> Part:
+def mapped_part(source: Quantity, inputs: Inputs, before: Map | None, after: Map | None, n_outputs: int) -> Part:
     indicators = Indicators(inputs)
     points = indicators(_sample(inputs))
     variables = indicators.inputs
@@ -164,7 +169,7 @@ def _mapped_outliers(outliers: Outliers, after: Map) -> Outliers:
     return replace(outliers, values=values if np.isfinite(values).all() else np.zeros(0))
 
 
-def _typical_outputs(source: Surrogate) -> Array:
+def _typical_outputs(source: Quantity) -> Array:
     if held_out := source.validation:
         return held_out.actual
     return source.values(source.runs if source.has_runs else _sample(source.inputs))

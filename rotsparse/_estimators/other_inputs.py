@@ -12,22 +12,21 @@ from .._inputs.distribution import Inputs, build_inputs, generator, input_index,
 from .._inputs.field import Term
 from .._inputs.marginal import TABLE, Marginal
 from .._utils.messages import listed, warn
+from .._utils.wording import EXTRAPOLATION, SUGGEST, Message
 from .coverage import Coverage
-from .surrogate import Surrogate
+from .quantity import Quantity
 
-BEYOND = "The new distribution of"
 # Of n runs, a new draw falls outside their range with a chance of 2 / (n + 1). A few times that is no news.
-USUAL, LEAST = 3.0, 0.02
+USUAL = 3.0
+LEAST = 0.02
 TIED = 0.25  # an eigenvalue of the correlation: along its axis the runs spread under half as widely as each input
-FAR_SCORE, N_POINTS = (
-    3.5,
-    256,
-)  # standard deviations that a few hundred runs do not reach, and the points that are tried
+FAR_SCORE = 3.5  # standard deviations that a few hundred runs do not reach
+N_POINTS = 256  # that are tried
 
 
-def under_other_inputs(surrogate: Surrogate, changes: Any) -> Surrogate:
+def under_other_inputs(quantity: Quantity, changes: Any) -> Quantity:
     """It warns where the runs do not cover the new distributions, and so does each statistic of the result."""
-    old = surrogate.inputs
+    old = quantity.inputs
     joint = old
     if isinstance(changes, Inputs):
         joint = _in_models_order(old, changes)
@@ -46,16 +45,16 @@ def under_other_inputs(surrogate: Surrogate, changes: Any) -> Surrogate:
     for i in (i for i in given if marginals[i].is_constant):  # a value that is set tells nothing about the others
         correlation[i] = correlation[:, i] = np.arange(len(marginals)) == i
     free = [-1 if each.is_constant else i for i, each in enumerate(marginals)]
-    mixtures, estimated = [each.among(free) for each in joint._mixtures], old.estimated and len(given) < len(marginals)
+    mixtures = [each.among(free) for each in joint._mixtures]
+    estimated = old.estimated and len(given) < len(marginals)
     inputs = build_inputs(marginals, correlation, old.names, estimated=estimated, mixtures=mixtures)
-    changed = replace(surrogate, inputs=inputs)
+    changed = replace(quantity, inputs=inputs)
     cautions = list(_beyond_the_runs(changed, list(given))) or list(_off_their_ties(changed, old, list(given)))
     for caution in cautions:
         warn(caution)
-    outdated = tuple(f"{BEYOND} {old._labels[i]!r}" for i in given)
-    return replace(
-        changed, cautions=(*(each for each in surrogate.cautions if not each.startswith(outdated)), *cautions)
-    )
+    outdated = {old._labels[i] for i in given}
+    kept = [each for each in quantity.cautions if each.column not in outdated]
+    return replace(changed, cautions=(*kept, *cautions))
 
 
 def _in_models_order(old: Inputs, new: Inputs) -> Inputs:
@@ -69,7 +68,8 @@ def _in_models_order(old: Inputs, new: Inputs) -> Inputs:
 
 
 def _marginal(inputs: Inputs, i: int, value: Any) -> Marginal:
-    old, label = inputs.marginals[i], inputs._labels[i]
+    old = inputs.marginals[i]
+    label = inputs._labels[i]
     if isinstance(old, Categorical):
         shares = (
             dict(zip(value.levels, value.probabilities)) if isinstance(value, Categorical) else {as_level(value): 1}
@@ -89,50 +89,57 @@ def _marginal(inputs: Inputs, i: int, value: Any) -> Marginal:
     return Marginal(TABLE, (float(value), float(value)))
 
 
-def _beyond_the_runs(surrogate: Surrogate, changed: list[int]) -> Iterator[str]:
-    box, allowed = (
-        surrogate.coverage,
-        max(LEAST, USUAL * 2 / ((surrogate.n_runs or len(surrogate.coverage.places)) + 1)),
-    )
-    box = _of_finest_runs(surrogate) or box
+def _beyond_the_runs(quantity: Quantity, changed: list[int]) -> Iterator[Message]:
+    box = _of_finest_runs(quantity) or quantity.coverage
+    allowed = max(LEAST, USUAL * 2 / ((quantity.n_runs or len(quantity.coverage.places)) + 1))
     for i in changed:
-        marginal, low, high = surrogate.inputs.marginals[i], box.low[i], box.high[i]
+        marginal = quantity.inputs.marginals[i]
+        low = box.low[i]
+        high = box.high[i]
         slack = 1e-9 * max(abs(low), abs(high)) + marginal.is_constant * allowed / USUAL * (high - low)
         if isinstance(marginal, Categorical):
-            seen = np.isin(marginal.values, surrogate.runs[:, i]) if surrogate.has_runs else True
+            seen = np.isin(marginal.values, quantity.runs[:, i]) if quantity.has_runs else True
             outside = float(np.sum(marginal.probabilities * ~np.asarray(seen)))
         elif marginal.is_constant:
             outside = float(not low - slack <= marginal.support()[0] <= high + slack)
         else:
             outside = float(marginal.cdf(low - slack) + 1 - marginal.cdf(high + slack))
         if outside > (0 if isinstance(marginal, Discrete) else min(allowed, 0.25)):
-            yield (
-                f"{BEYOND} {surrogate.inputs._labels[i]!r}, {marginal}, has {outside:.0%} of its probability outside "
-                f"the runs, which span [{low:.4g}, {high:.4g}]. Answers under it rest on extrapolation. Add runs there "
-                "with suggest_runs, and fit again."
+            label = quantity.inputs._labels[i]
+            yield Message(
+                f"The new distribution of {label!r}, {marginal}, has {outside:.0%} of its probability outside the "
+                f"runs, which span [{low:.4g}, {high:.4g}]. Answers under it rest on extrapolation. "
+                "Add runs there with ",
+                SUGGEST,
+                ", and fit again.",
+                topic=EXTRAPOLATION,
+                column=label,
             )
 
 
-def _of_finest_runs(surrogate: Surrogate) -> Coverage | None:
+def _of_finest_runs(quantity: Quantity) -> Coverage | None:
     """Where there are several fidelities: coarse runs alone cannot show how the correction goes on."""
-    is_corrected = any(record.get("helps") for record in surrogate.history) and surrogate.has_posterior
-    if not is_corrected or surrogate.indicators.is_indicator.any():
+    is_corrected = any(record.get("helps") for record in quantity.history)
+    if not is_corrected or quantity.parts[0].mapped or quantity.indicators.is_indicator.any():
         return None
-    return Coverage.of(surrogate.parts[0].stack.residual.inducing.X)
+    return Coverage.of(quantity.parts[0].stack.residual.inducing.X)
 
 
-def _off_their_ties(surrogate: Surrogate, old: Inputs, changed: list[int]) -> Iterator[str]:
+def _off_their_ties(quantity: Quantity, old: Inputs, changed: list[int]) -> Iterator[Message]:
     """Runs of dependent inputs say nothing of combinations that they never have, even within each one's range."""
     if old.correlation is None or not changed:
         return
     d = len(old.marginals)
-    scores = old._own_scores_of(surrogate.inputs._at_scores(normal_design(N_POINTS, d, "sobol", generator(None))))
+    scores = old._own_scores_of(quantity.inputs._at_scores(normal_design(N_POINTS, d, "sobol", generator(None))))
     sizes, axes = np.linalg.eigh(old.correlation)
     thin = sizes < TIED
     outside = np.mean((np.abs(scores @ axes[:, thin]) > FAR_SCORE * np.sqrt(sizes[thin])).any(axis=1))
     if outside > 0.25:
-        yield (
-            f"{BEYOND} {old._labels[changed[0]]!r} has {outside:.0%} of its probability at combinations of the inputs "
+        label = old._labels[changed[0]]
+        yield Message(
+            f"The new distribution of {label!r} has {outside:.0%} of its probability at combinations of the inputs "
             "that no run has, since they depend on each other in the runs. Answers under it rest on extrapolation. Add "
-            "runs there, and fit again."
+            "runs there, and fit again.",
+            topic=EXTRAPOLATION,
+            column=label,
         )

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.stats import beta
 
 from .._data.training import TrainingData
-from .._utils.messages import listed
 from .._utils.records import frozen
 from .._utils.types import Array
+from .._utils.wording import OUTLIERS, Message, Rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +28,13 @@ class Outliers:
     def of_outputs(self, outputs: Array) -> "Outliers":
         return replace(self, values=self.values[:, outputs]) if self.values.size else self
 
-    def message(self) -> str:
-        return (
-            f"The output stands far from what the other runs predict in row {listed(self.rows, 50)} (counting from 0), "
-            "so the fit leaves those runs out. Only the intervals of probabilities and quantiles allow for them. If "
-            "the simulator failed there, drop them. If they are true, add runs near them."
+    def message(self) -> Message:
+        return Message(
+            "The output stands far from what the other runs predict ",
+            Rows(self.rows, 50),
+            ", so the fit leaves those runs out. Only the intervals of probabilities and quantiles allow for them. If "
+            "the simulator failed there, drop them. If they are true, add runs near them.",
+            topic=OUTLIERS,
         )
 
 

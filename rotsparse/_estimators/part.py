@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._chaos.expansion import Expansion
-from .._data.transform import ENDLESS
+from .._data.transform import ENDLESS, OutputTransform
 from .._selection.cross_validated import CrossValidated
 from .._stack.posterior import Posterior
 from .._stack.stack import Stack
 from .._utils.types import Array, Record
 from .mapped import Mapped
+from .validation import HeldOut
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,17 @@ class Part:
         return self.function if isinstance(self.function, Mapped) else None
 
     @property
+    def transform(self) -> OutputTransform:
+        """Of the outputs: the one under which its errors are about even."""
+        return (
+            self.function.transform if isinstance(self.function, Stack) else OutputTransform.linear(len(self.outputs))
+        )
+
+    def transformed_errors(self, held_out: HeldOut) -> Array:
+        actual = held_out.actual[:, self.outputs]
+        return self.transform(actual) - self.transform(actual - held_out.residual[:, self.outputs])
+
+    @property
     def bounds(self) -> Array:
         """What its outputs cannot leave, of shape (2, outputs)."""
         if isinstance(self.function, Stack):
@@ -64,7 +76,7 @@ class Fitted:
 
     part: Part
     history: list[Record]
-    error: Array  # as in `Surrogate`
+    error: Array  # as in `Quantity`
     residual: Array | None = None  # at the held-out rows
 
     @classmethod

@@ -20,7 +20,8 @@ AS_GIVEN = {"dtype": np.float64, "ensure_all_finite": False}  # the rows that ar
 
 def read_runs(regressor: Any, X: Any, y: Any) -> tuple[Array, Array, Inputs | dict[int, Categorical]]:
     """X with codes for its levels, y, and the declared distribution or else those of the categorical columns."""
-    labels, X = labels_of(X), unmasked(X)
+    labels = labels_of(X)
+    X = unmasked(X)
     check_no_times(X)
     check_no_times(y)
     y = np.column_stack(columns_of(y)) if _is_foreign(y) else unmasked(y)
@@ -48,7 +49,8 @@ def read_points(regressor: Any, X: Any, inputs: Inputs) -> Array:
         return check_array(inputs._encoded(unmasked(X)), input_name="X")
     if _is_plain(regressor, X) and not inputs._categorical:
         return X
-    labels, X = labels_of(X), unmasked(X)
+    labels = labels_of(X)
+    X = unmasked(X)
     check_no_times(X)
     known = inputs.names or getattr(regressor, "_labels_in", None)
     if labels and known and (_is_foreign(X) or not hasattr(regressor, "feature_names_in_")):

@@ -1,6 +1,7 @@
 """The same surrogate in other units of its inputs. It keeps its exact statistics and its posterior."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from .._stack.stack import Stack
 from .._utils.affine import Affine
 from .._utils.types import Array
 from .part import Part
-from .surrogate import Surrogate
+from .quantity import Quantity
 
 
 class Rescaling:
@@ -26,7 +27,7 @@ class Rescaling:
         self.scale = 1 / scaler.matrix.diagonal()
         self.shift = -scaler.offset * self.scale
 
-    def surrogate(self, old: Surrogate) -> Surrogate:
+    def quantity(self, old: Quantity) -> Quantity:
         marginals = [each.rescaled(*pair) for each, *pair in zip(old.inputs.marginals, self.scale, self.shift)]
         inputs = old.inputs._with(marginals, old.inputs.correlation)
         parts = tuple(
@@ -38,7 +39,8 @@ class Rescaling:
 
     def _points(self, X: Array, shifted: bool = True) -> Array:
         """A correction between fidelities has further columns, which stay as they are."""
-        d, X = len(self.scale), np.array(X)
+        d = len(self.scale)
+        X = np.array(X)
         X[..., :d] = X[..., :d] * self.scale + self.shift * shifted
         return X
 
@@ -63,7 +65,7 @@ class Rescaling:
                 function = self._process(process)
             case MultiFidelity(coarse, corrections):
                 corrections = tuple(replace(each, process=self._process(each.process)) for each in corrections)
-                function = MultiFidelity(self._stack(coarse), corrections)
+                function = MultiFidelity(self._stack(cast(Stack, coarse)), corrections)
             case RidgeSum() as ridges:
                 function = replace(ridges, scaling=self._scaling(ridges.scaling))
             case expansion:

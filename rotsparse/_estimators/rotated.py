@@ -30,9 +30,10 @@ from .._utils.parallel import run_tasks
 from .._utils.types import Array, Split
 from .auto import AutoPCE
 from .base import PolynomialRegressor
+from .diagnostics import POOR
 from .part import Fitted, Part
+from .quantity import UNKNOWN, output_index
 from .screening import screened
-from .surrogate import POOR, UNKNOWN, output_index
 
 ENOUGH_HELD_OUT = 200
 SUSPECT = 0.75  # a held-out error above this, before any rotation, calls for a closer look
@@ -190,7 +191,9 @@ class RotatedSparsePCE(PolynomialRegressor):
         worker = copy(self)  # light enough to send, and without cv, which may be a generator
         for fitted in ("_surrogate", "_solvers"):
             worker.__dict__.pop(fitted, None)
-        worker.estimator, worker.n_jobs, worker.cv = solver, inner, None if self.cv is None else len(data.splits)
+        worker.estimator = solver
+        worker.n_jobs = inner
+        worker.cv = None if self.cv is None else len(data.splits)
         results = run_tasks(worker._fit_group, [(data.of_outputs(group), group) for group in groups], outer)
         self._solvers = {int(output): last for group, (_, last) in zip(groups, results) for output in group}
         return [fitted for fitted, _ in results]
@@ -210,7 +213,8 @@ class RotatedSparsePCE(PolynomialRegressor):
         standard = standardize(data)
         history = []
         say = progress(self.verbose, "[RotatedSparsePCE] ")
-        runs, splits = weighed(standard.runs), data.splits
+        runs = weighed(standard.runs)
+        splits = data.splits
         if self.cv is None:
             splits = splits[: ceil(ENOUGH_HELD_OUT / len(splits[0][1]))]
         for done, (step, stepper) in enumerate(self._steps(runs, splits)):
@@ -245,7 +249,9 @@ class RotatedSparsePCE(PolynomialRegressor):
         """The held-out error of the whole procedure; or UNKNOWN, as soon as one split shows it to be low."""
         errors = []
         for train, test in (split for split in splits[:2] if len(split[0]) >= 3):
-            fewer, held_out, rows = runs[train], runs[test], np.arange(len(train))
+            fewer = runs[train]
+            held_out = runs[test]
+            rows = np.arange(len(train))
             of_mean = max(held_out.misfit(mean(fewer)), 1e-300)
             # The user's estimator may be tied to the number of rows, as by a list of splits.
             with suppress(ValueError, IndexError):

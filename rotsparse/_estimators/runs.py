@@ -56,11 +56,14 @@ class Runs:
         check_consistent_length(table, target)
         check_width(table)
         check_finite("X", table)
-        Y, curves = target.reshape(len(target), -1), outputs.curves if outputs else ()
+        Y = target.reshape(len(target), -1)
+        curves = outputs.curves if outputs else ()
         if np.isnan(Y).all(axis=1).any() or np.isinf(Y).any():  # a run without any output has failed
             check_finite("y", target)
-        names, weight = outputs.names if outputs else output_names(y, Y.shape[1]), check_weights(sample_weight, len(Y))
-        columns, fidelity = getattr(regressor, "feature_names_in_", None), check_fidelity(fidelity, len(Y))
+        names = outputs.names if outputs else output_names(y, Y.shape[1])
+        weight = check_weights(sample_weight, len(Y))
+        columns = getattr(regressor, "feature_names_in_", None)
+        fidelity = check_fidelity(fidelity, len(Y))
         finest = weight if fidelity is None else weight * (fidelity == fidelity[weight > 0].max())
         points = {span.name: span.columns for span in curves}
         if isinstance(distribution, Inputs) and distribution.fields:

@@ -26,8 +26,11 @@ class ScoreFits:
     """The best fit of each score so far. One that has none counts as predicted by its mean."""
 
     def __init__(self, data: TrainingData, fit_groups: FitGroups) -> None:
-        self._data, self._fit_groups, self._spread = data, fit_groups, data.spread
-        self._error, self._owner = self._spread.copy(), np.full(len(self._spread), -1)
+        self._data = data
+        self._fit_groups = fit_groups
+        self._spread = data.spread
+        self._error = self._spread.copy()
+        self._owner = np.full(len(self._spread), -1)
         self._fits: list[Fitted] = []
 
     def fit_together(self) -> None:
@@ -36,7 +39,8 @@ class ScoreFits:
         self._fit([every[:LEADING]])
         if self._goes_on(every):
             before = self._error.copy(), self._owner.copy()
-            self._error, self._owner = self._spread.copy(), np.full(len(every), -1)
+            self._error = self._spread.copy()
+            self._owner = np.full(len(every), -1)
             self._fit([every])
             if np.linalg.norm(self._error) > np.linalg.norm(before[0]):
                 self._error, self._owner = before
@@ -56,7 +60,8 @@ class ScoreFits:
         """The indices of the scores that are worth keeping, and their fits, which count only those."""
         is_kept = (self._error < LEARNED * self._spread) & (self._spread**2 > NEGLIGIBLE * np.sum(self._error**2))
         is_kept[0] |= not is_kept.any()
-        place, fits = np.cumsum(is_kept) - 1, []
+        place = np.cumsum(is_kept) - 1
+        fits = []
         for i, fit in enumerate(self._fits):
             own = (self._owner[fit.part.outputs] == i) & is_kept[fit.part.outputs]
             if own.any():
@@ -66,7 +71,8 @@ class ScoreFits:
         return np.flatnonzero(is_kept), fits
 
     def _goes_on(self, family: Array) -> bool:
-        last, rest = family[LEADING - 3 : LEADING], family[LEADING:]
+        last = family[LEADING - 3 : LEADING]
+        rest = family[LEADING:]
         matters = np.sum(self._spread[rest] ** 2) > MATTERS * np.sum(self._error**2)
         return bool(matters and (self._error[last] < LEARNED * self._spread[last]).any())
 
@@ -77,7 +83,8 @@ class ScoreFits:
             scores = fit.part.outputs
             error = weighted_rms(np.asarray(fit.residual), data.weight[data.held_out])
             is_better = (error < np.minimum(BEHIND * self._error, self._spread)[scores]) | (self._owner[scores] < 0)
-            self._error[scores[is_better]], self._owner[scores[is_better]] = error[is_better], len(self._fits)
+            self._error[scores[is_better]] = error[is_better]
+            self._owner[scores[is_better]] = len(self._fits)
             self._fits.append(fit)
 
 

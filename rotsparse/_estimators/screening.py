@@ -27,10 +27,14 @@ Fit = Callable[[TrainingData], list[Fitted]]  # of all the outputs, with held-ou
 SPOILT = 1.5  # times the error without the suspects. Leaving out the largest runs of a heavy tail gains less.
 # A fit bears a run out if it predicts this share of its distance from the median. A rough fit always falls short of a
 # heavy tail, so it need only put the run in that tail, and a fifth of the way.
-SUPPORT, SUPPORT_IN_A_TAIL, ROUGH = 0.5, 0.2, 0.1
+SUPPORT = 0.5
+SUPPORT_IN_A_TAIL = 0.2
+ROUGH = 0.1
 # Times the held-out error, which sound runs seldom pass. In a tail, or where the fit explains little, errors have
 # heavy tails themselves.
-MISSED, MISSED_IN_A_TAIL, UNEXPLAINED = 6.0, 30.0, 0.5
+MISSED = 6.0
+MISSED_IN_A_TAIL = 30.0
+UNEXPLAINED = 0.5
 
 
 @dataclass(frozen=True)
@@ -94,13 +98,15 @@ def _unsupported(data: TrainingData, residual: Array) -> Array:
 
 def _are_wrong(attempt: _Attempt, refit: _Attempt, kept: Array) -> Array:
     """For each run and output, whether the fit to the `kept` runs tells against it."""
-    data, sound = attempt.data, refit.data
+    data = attempt.data
+    sound = refit.data
     weight = sound.weight[sound.held_out]
     error = weighted_rms(refit.residual, weight)
     is_spoilt = weighted_rms(attempt.residual[kept[data.held_out]], weight) > SPOILT * error
     low, median, high = np.quantile(sound.Y, [0.1, 0.5, 0.9], axis=0)
     predicted = refit.values(data.X)
-    miss, is_in_tail = np.abs(data.Y - predicted), np.where(median < data.Y, predicted > high, predicted < low)
+    miss = np.abs(data.Y - predicted)
+    is_in_tail = np.where(median < data.Y, predicted > high, predicted < low)
     is_far = miss > np.where(is_in_tail | (error > UNEXPLAINED * sound.spread), MISSED_IN_A_TAIL, MISSED) * error
     falls_short = (
         is_in_tail & (error > ROUGH * sound.spread) & (miss < (1 - SUPPORT_IN_A_TAIL) * np.abs(data.Y - median))

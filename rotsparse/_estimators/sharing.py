@@ -10,11 +10,12 @@ from .._inputs.distribution import Inputs
 from .._inputs.marginal import KNOTS, REACH, TABLE, Marginal
 from .._utils.messages import listed
 from .._utils.types import Array
+from .._utils.wording import DISTRIBUTION, Message
 from .coverage import Coverage
 from .mapping import mapped_part
 from .outliers import Outliers
 from .part import Part
-from .surrogate import Surrogate
+from .quantity import Quantity
 
 SCORES = np.array(
     [-REACH, -2, -1.25, -0.6, 0, 0.6, 1.25, 2, REACH]
@@ -22,34 +23,36 @@ SCORES = np.array(
 STEPS = 20  # across an input's range, at least; so a value is rounded to between 0.5% and 5% of that
 
 
-def without_runs(surrogate: Surrogate) -> Surrogate:
+def without_runs(quantity: Quantity) -> Quantity:
     """The folds go too: the difference between two of them tells of the runs that one left out."""
-    if surrogate.root.has_posterior:
+    if quantity.root.has_posterior:
         raise ValueError(
             "An Emulator cannot be saved without its runs: its processes and its errors are sums over them. "
             "Fit an AutoPCE, whose polynomial stands alone."
         )
-    if not (surrogate.has_runs or any(part.mapped for part in surrogate.parts)):
-        return surrogate
-    inputs, box = surrogate.inputs, surrogate.coverage
+    if not (quantity.has_runs or any(part.mapped for part in quantity.parts)):
+        return quantity
+    inputs = quantity.inputs
+    box = quantity.coverage
     marginals = [_outline(marginal) if inputs.estimated else marginal for marginal in inputs.marginals]
     outline = inputs._with(marginals, inputs.correlation)
     outlined = [repr(name) for name, old, new in zip(inputs._labels, inputs.marginals, marginals) if old != new]
-    caution = (
+    caution = Message(
         f"The model was saved without its runs, so the distribution of {listed(outlined)} is only an outline of the "
-        "one that they gave, and statistics are approximate. Fit with declared distributions to share exact ones."
+        "one that they gave, and statistics are approximate. Fit with declared distributions to share exact ones.",
+        topic=DISTRIBUTION,
     )
     low, high = (_rounded(ends, box.high - box.low, way) for ends, way in ((box.low, np.floor), (box.high, np.ceil)))
     return replace(
-        surrogate,
+        quantity,
         inputs=outline,
-        parts=tuple(_bare(part, outline) for part in surrogate.parts),
+        parts=tuple(_bare(part, outline) for part in quantity.parts),
         coverage=Coverage(low, high, np.empty(0)),
         held_out=None,
         failed=np.zeros(0),
         outliers=Outliers(),
-        n_runs=surrogate.n_runs or len(box.places),
-        cautions=surrogate.cautions + (caution,) * any(outlined),
+        n_runs=quantity.n_runs or len(box.places),
+        cautions=quantity.cautions + (caution,) * any(outlined),
     )
 
 

@@ -8,9 +8,12 @@ import numpy as np
 from .._utils.markup import PLAIN
 from .._utils.messages import counted, listed
 from .._utils.types import Array
-from .surrogate import POOR, Surrogate
+from .diagnostics import POOR
+from .quantity import Quantity
 
-GREEN, AMBER, RED = "#1a7f4b", "#d98e04", "#c2352b"
+GREEN = "#1a7f4b"
+AMBER = "#d98e04"
+RED = "#c2352b"
 ACCURATE = 0.05  # a held-out error; at the other limits the model explains 94%, 75% and 36% of the variance
 # The error up to which each headline holds, its colour, and its words.
 GRADES = (
@@ -25,15 +28,15 @@ SLIGHT = 0.01  # of the variance
 MOST_INPUTS, MOST_OUTPUTS = 5, 3  # that are named; and one input more, if no other matters
 
 
-def summary_html(surrogate: Surrogate, shares: Array | None, warnings: Iterable[str]) -> str:
+def summary_html(quantity: Quantity, shares: Array | None, warnings: Iterable[str]) -> str:
     """As HTML. `shares` are those of the variance, of shape (outputs, d)."""
     cautions = list(dict.fromkeys(warnings))
-    colour, words = headline(surrogate, cautions)
+    colour, words = headline(quantity, cautions)
     answers = {
-        "How far to trust it": _trust(surrogate),
-        "Which inputs matter": _inputs_that_matter(surrogate, shares),
+        "How far to trust it": _trust(quantity),
+        "Which inputs matter": _inputs_that_matter(quantity, shares),
         "What was warned of": cautions or ["No warning is on record."],
-        "What to do next": next_steps(surrogate, cautions),
+        "What to do next": next_steps(quantity, cautions),
     }
     entries = "".join(
         f'<dt style="float: none; width: auto; font-weight: 600; margin-top: .5em">{question}</dt>'
@@ -46,8 +49,8 @@ def summary_html(surrogate: Surrogate, shares: Array | None, warnings: Iterable[
     )
 
 
-def headline(surrogate: Surrogate, cautions: list[str]) -> tuple[str, str]:
-    errors = surrogate.error[surrogate.spread > 0]
+def headline(quantity: Quantity, cautions: list[str]) -> tuple[str, str]:
+    errors = quantity.error[quantity.spread > 0]
     if not len(errors):
         return AMBER, "The model is a constant."
     if (errors < 0).any() and errors.max() <= POOR:
@@ -55,57 +58,59 @@ def headline(surrogate: Surrogate, cautions: list[str]) -> tuple[str, str]:
     best, worst = (next(grade for grade in GRADES if error <= grade[0]) for error in (errors.min(), errors.max()))
     _, colour, words = worst
     if best != worst:
-        words = f"For its weakest output, {surrogate.output_names[surrogate.error.argmax()]!r}: {words.lower()}"
+        words = f"For its weakest output, {quantity.output_names[quantity.error.argmax()]!r}: {words.lower()}"
     if cautions and colour != RED:
         return AMBER, f"{words}. Read the {'warnings' if cautions[1:] else 'warning'} before you rely on that."
     return colour, f"{words}."
 
 
-def _trust(surrogate: Surrogate) -> Iterator[str]:
-    measured = np.flatnonzero((surrogate.spread > 0) & (surrogate.error >= 0))
+def _trust(quantity: Quantity) -> Iterator[str]:
+    measured = np.flatnonzero((quantity.spread > 0) & (quantity.error >= 0))
     if len(measured) > MOST_OUTPUTS:
-        errors, worst = surrogate.error[measured], surrogate.output_names[surrogate.error.argmax()]
+        errors = quantity.error[measured]
+        worst = quantity.output_names[quantity.error.argmax()]
         yield (
             f"On runs that it had not seen, it typically missed an output by {_percent(np.median(errors))} of that "
             f"output's standard deviation: by {_percent(errors.min())} for the best of the {len(measured):,}, and by "
             f"{_percent(errors.max())} for {worst!r}."
         )
     else:
-        yield from (_error_in_words(surrogate, j) for j in measured.tolist())
-    if (surrogate.error < 0).any():
+        yield from (_error_in_words(quantity, j) for j in measured.tolist())
+    if (quantity.error < 0).any():
         yield "RotatedSparsePCE checks only that it explains something of an output, and not how much."
-    n_runs = surrogate.n_runs or len(surrogate.coverage.places)
+    n_runs = quantity.n_runs or len(quantity.coverage.places)
     few = ", so few that its error is itself uncertain" if n_runs < FEW_RUNS else ""
-    coarse = " of the highest fidelity" if any("fidelity" in record for record in surrogate.history) else ""
+    coarse = " of the highest fidelity" if any("fidelity" in record for record in quantity.history) else ""
     yield f"It rests on {counted(n_runs, 'run')}{coarse}{few}. Beyond their range it is a guess."
 
 
-def _error_in_words(surrogate: Surrogate, j: int) -> str:
-    size = surrogate.error[j] * surrogate.spread[j]
-    is_noise = surrogate.noise is not None and surrogate.error[j] > ACCURATE and 2 * surrogate.noise[j] ** 2 > size**2
+def _error_in_words(quantity: Quantity, j: int) -> str:
+    size = quantity.error[j] * quantity.spread[j]
+    is_noise = quantity.noise is not None and quantity.error[j] > ACCURATE and 2 * quantity.noise[j] ** 2 > size**2
     return (
-        f"On runs that it had not seen, it typically missed {surrogate.output_names[j]!r} by {float(f'{size:.2g}'):g}, "
-        f"which is {_percent(surrogate.error[j])} of that output's standard deviation (R² = "
-        f"{r_squared(surrogate.error[j])})."
+        f"On runs that it had not seen, it typically missed {quantity.output_names[j]!r} by {float(f'{size:.2g}'):g}, "
+        f"which is {_percent(quantity.error[j])} of that output's standard deviation (R² = "
+        f"{r_squared(quantity.error[j])})."
     ) + " Most of that is scatter in the runs, or detail too fine for them." * bool(is_noise)
 
 
-def _inputs_that_matter(surrogate: Surrogate, shares: Array | None) -> Iterator[str]:
-    known = np.flatnonzero((surrogate.spread > 0) & (surrogate.error <= POOR))
+def _inputs_that_matter(quantity: Quantity, shares: Array | None) -> Iterator[str]:
+    known = np.flatnonzero((quantity.spread > 0) & (quantity.error <= POOR))
     if not len(known):
-        yield "The model is too poor to tell." if surrogate.spread.any() else "None."
+        yield "The model is too poor to tell." if quantity.spread.any() else "None."
     elif shares is None:
-        yield f"Ask {'sobol_indices' if surrogate.inputs.correlation is None else 'shapley_effects'}."
+        yield f"Ask {'sobol_indices' if quantity.inputs.correlation is None else 'shapley_effects'}."
     else:
-        rows = {f"For {surrogate.output_names[j]!r}": shares[j] for j in known}
+        rows = {f"For {quantity.output_names[j]!r}": shares[j] for j in known}
         if len(known) > MOST_OUTPUTS:
             rows = {f"On average over {len(known):,} outputs": shares[known].mean(axis=0)}
-        names = tuple(each.name for each in surrogate.inputs._declared)
+        names = tuple(each.name for each in quantity.inputs._declared)
         yield from (f"{subject}: {_ranked(names, row)}" for subject, row in rows.items())
 
 
 def _ranked(names: tuple[str, ...], shares: Array) -> str:
-    order, shares = np.argsort(-shares.round(12), kind="stable"), np.minimum(shares, 1)
+    order = np.argsort(-shares.round(12), kind="stable")
+    shares = np.minimum(shares, 1)
     n_notable = max(int(np.sum(shares >= SLIGHT)), 1)
     first, *named = order[: n_notable if n_notable <= MOST_INPUTS + 1 else MOST_INPUTS]
     leader = f"{names[first]!r} has a part in about {shares[first]:.0%} of the variance"
@@ -117,17 +122,17 @@ def _ranked(names: tuple[str, ...], shares: Array) -> str:
     return text
 
 
-def next_steps(surrogate: Surrogate, cautions: list[str]) -> Iterator[str]:
-    worst = surrogate.error.max()
+def next_steps(quantity: Quantity, cautions: list[str]) -> Iterator[str]:
+    worst = quantity.error.max()
     if cautions:
         yield "First settle what was warned of."
-    if (surrogate.error < 0).any():
+    if (quantity.error < 0).any():
         yield "Cross-validate it, or fit an AutoPCE or an Emulator, which measure their own error."
     if worst > ACCURATE:
         yield "For a better model, add runs where they help most (rotsparse suggest, or suggest_runs), and fit again."
-    if worst > ACCURATE and not surrogate.root.has_posterior:
+    if worst > ACCURATE and not quantity.root.has_posterior:
         yield "Try an Emulator (fit without --polynomial), which can follow shapes that a polynomial cannot."
-    if surrogate.inputs.estimated and worst <= POOR:
+    if quantity.inputs.estimated and worst <= POOR:
         yield (
             "Its statistics take the inputs to vary as they do in the runs. If they vary otherwise in use, declare "
             "their distributions (fit --inputs, or inputs=)."

@@ -1,4 +1,4 @@
-"""Whatever a user passes as a model, as one `Surrogate` in the user's own inputs and outputs."""
+"""Whatever a user passes as a model, as one `Quantity` in the user's own inputs and outputs."""
 
 from dataclasses import replace
 from typing import Any
@@ -25,13 +25,13 @@ from .derived import DerivedRegressor
 from .mapped import Mapped
 from .mapping import with_inputs_mapped, with_outputs
 from .part import Part
+from .quantity import UNKNOWN, Quantity
 from .rescaling import Rescaling
-from .surrogate import UNKNOWN, Surrogate
 
 USUAL_SCORE = 3.0  # about as far as a few hundred normal runs reach, for a model that has not kept them
 
 
-def surrogate_of(model: Any) -> Surrogate:
+def quantity_of(model: Any) -> Quantity:
     return regressor_of(model)._surrogate
 
 
@@ -55,7 +55,8 @@ def regressor_of(model: Any) -> SurrogateRegressor:
 
 def _of_transformed_target(model: TransformedTargetRegressor) -> SurrogateRegressor:
     inner = regressor_of(model.regressor_)
-    source, transformer = inner._surrogate, model.transformer_
+    source = inner._surrogate
+    transformer = model.transformer_
     after = simplified(Step(transformer, "inverse_transform"), len(source.output_names))
     n_outputs = transformer.n_features_in_
     is_vector = n_outputs == 1 and np.ndim(model.predict(inner._as_given(source.typical))) == 1
@@ -70,21 +71,22 @@ def _of_pipeline(pipeline: Pipeline) -> SurrogateRegressor:
         if steps and isinstance(steps[-1], HermiteFeatures)
         else regressor_of(last)
     )
-    surrogate, names = inner._surrogate, getattr(pipeline, "feature_names_in_", None)
-    if surrogate.inputs.fields:
+    quantity = inner._surrogate
+    names = getattr(pipeline, "feature_names_in_", None)
+    if quantity.inputs.fields:
         if steps:
             raise ValueError("The pipeline changes the values of a field. Ask its last step, or fit that on the field.")
         return inner
-    _check_names(surrogate.inputs, names, steps)
-    for stage in reversed(_stages(steps, len(surrogate.inputs.marginals))):
-        surrogate = _in_front(surrogate, *stage)
-    inputs = surrogate.inputs
+    _check_names(quantity.inputs, names, steps)
+    for stage in reversed(_stages(steps, len(quantity.inputs.marginals))):
+        quantity = _in_front(quantity, *stage)
+    inputs = quantity.inputs
     if names is not None:
         inputs = reordered(inputs, list(range(len(inputs.marginals))), list(names))
-    surrogate = replace(surrogate, inputs=inputs)
-    if isinstance(surrogate.parts[0].function, Mapped):
-        return DerivedRegressor.of(surrogate, names is not None)
-    return inner._holding(surrogate, names is not None)
+    quantity = replace(quantity, inputs=inputs)
+    if isinstance(quantity.parts[0].function, Mapped):
+        return DerivedRegressor.of(quantity, names is not None)
+    return inner._holding(quantity, names is not None)
 
 
 def _flattened(pipeline: Pipeline) -> list[Any]:
@@ -95,7 +97,8 @@ def _flattened(pipeline: Pipeline) -> list[Any]:
 def _of_linear_model(features: HermiteFeatures, model: Any, steps: list[Any]) -> SurrogateRegressor:
     """`steps` stand before the features. None of them has kept the runs."""
     linear = model if hasattr(model, "coef_") else getattr(model, "best_estimator_", model)
-    coef, d = np.atleast_2d(getattr(linear, "coef_", ())), features.n_features_in_
+    coef = np.atleast_2d(getattr(linear, "coef_", ()))
+    d = features.n_features_in_
     if coef.shape[1] != features.n_output_features_:
         raise TypeError(f"HermiteFeatures must be followed by a linear model, and {type(model).__name__} is none.")
     varies = features.powers_.any(axis=1)
@@ -103,10 +106,11 @@ def _of_linear_model(features: HermiteFeatures, model: Any, steps: list[Any]) ->
     used = varies & coef.any(axis=0)
     powers = np.vstack([np.zeros((1, d), int), features.powers_[used]])
     expansion = Expansion(np.column_stack([constant, coef[:, used]]), powers)
-    n, is_vector = len(coef), np.ndim(linear.coef_) == 1
+    n = len(coef)
+    is_vector = np.ndim(linear.coef_) == 1
     inputs = build_inputs(_marginals_after(steps[-1] if steps else None, d), None, None, estimated=bool(steps))
     low, high = inputs._at_own_scores(np.outer([-USUAL_SCORE, USUAL_SCORE], np.ones(d)))
-    surrogate = Surrogate(
+    quantity = Quantity(
         inputs=inputs,
         parts=(Part(np.arange(n), expansion),),
         output_names=("y",) if is_vector else tuple(f"y{j}" for j in range(n)),
@@ -116,7 +120,7 @@ def _of_linear_model(features: HermiteFeatures, model: Any, steps: list[Any]) ->
         coverage=Coverage(low, high, np.empty(0)),
         history=[],
     )
-    return DerivedRegressor.of(surrogate, has_names=False)
+    return DerivedRegressor.of(quantity, has_names=False)
 
 
 def _marginals_after(step: Any, d: int) -> list[Any]:
@@ -161,14 +165,14 @@ def _stages(steps: list[Any], d: int) -> list[tuple[Any, Map]]:
     return stages
 
 
-def _known_to(step: Any) -> Surrogate | None:
+def _known_to(step: Any) -> Quantity | None:
     """`ActiveSubspace` has fitted a surrogate to its inputs."""
     fitted = getattr(step, "estimator_", None)
     fitted = getattr(fitted, "best_estimator_", fitted)
     return fitted._surrogate if isinstance(fitted, SurrogateRegressor) else None
 
 
-def _in_front(source: Surrogate, step: Any, before: Map) -> Surrogate:
+def _in_front(source: Quantity, step: Any, before: Map) -> Quantity:
     is_plain = not isinstance(source.parts[0].function, Mapped) and not source.inputs._categorical
     if known := _known_to(step):
         if known.inputs._categorical:
@@ -177,13 +181,14 @@ def _in_front(source: Surrogate, step: Any, before: Map) -> Surrogate:
             )
         return with_inputs_mapped(source, before, known.inputs, known.coverage)
     if isinstance(before, Affine) and before.only_scales and is_plain:
-        return Rescaling(before).surrogate(source)
+        return Rescaling(before).quantity(source)
     return with_inputs_mapped(source, before, *_traced_back(source, step, before))
 
 
-def _traced_back(source: Surrogate, step: Any, before: Map) -> tuple[Inputs, Coverage]:
+def _traced_back(source: Quantity, step: Any, before: Map) -> tuple[Inputs, Coverage]:
     """The distribution of a step's inputs, and where their runs lay."""
-    inputs, d = source.inputs, getattr(step, "n_features_in_", len(source.inputs.marginals))
+    inputs = source.inputs
+    d = getattr(step, "n_features_in_", len(source.inputs.marginals))
     if isinstance(before, Affine) and (np.count_nonzero(before.matrix, axis=0) == 1).all():
         return _of_picked_columns(source, before)
     back = _inverse(step, before) if d == len(inputs.marginals) and not inputs._categorical else None
@@ -208,7 +213,7 @@ def _traced_back(source: Surrogate, step: Any, before: Map) -> tuple[Inputs, Cov
     )
 
 
-def _of_picked_columns(source: Surrogate, before: Affine) -> tuple[Inputs, Coverage]:
+def _of_picked_columns(source: Quantity, before: Affine) -> tuple[Inputs, Coverage]:
     """Each of the source's inputs is one column, scaled. A column that is dropped stands at zero."""
     d, k = before.matrix.shape
     column = np.abs(before.matrix).argmax(axis=0)
@@ -218,11 +223,13 @@ def _of_picked_columns(source: Surrogate, before: Affine) -> tuple[Inputs, Cover
             "The pipeline repeats, reverses or encodes a column. Fit the regressor on the original inputs."
         )
     own = source.inputs
-    marginals, correlation = [Marginal(TABLE, (0, 0))] * d, np.eye(d)
+    marginals = [Marginal(TABLE, (0, 0))] * d
+    correlation = np.eye(d)
     for i, marginal, scale, offset in zip(column, own.marginals, 1 / factor, before.offset):
         marginals[i] = marginal.rescaled(scale, -offset * scale)
     correlation[np.ix_(column, column)] = np.eye(k) if own.correlation is None else own.correlation
-    box, picks = source.coverage, np.eye(d)[column]
+    box = source.coverage
+    picks = np.eye(d)[column]
     low, high = (((ends - before.offset) / factor) @ picks for ends in (box.low, box.high))
     return build_inputs(marginals, correlation, None, estimated=own.estimated), Coverage(low, high, box.places @ picks)
 
@@ -236,7 +243,7 @@ def _inverse(step: Any, before: Map) -> Map | None:
     return Step(step, "inverse_transform")
 
 
-def _acts_on_each_column(back: Map, source: Surrogate) -> bool:
+def _acts_on_each_column(back: Map, source: Quantity) -> bool:
     """Whether it raises each column with the same column alone, as a logarithm does."""
     center, higher = source.inputs._at_own_scores(np.outer([0, 1], np.ones(len(source.inputs.marginals))))
     changes = back(center + np.diag(higher - center)) - back(center[None])

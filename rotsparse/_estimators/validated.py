@@ -21,8 +21,8 @@ from .base import IntervalRegressor
 from .fields import FieldFitter, whole_runs
 from .mapping import joined
 from .part import Fitted
+from .quantity import Quantity
 from .runs import Runs
-from .surrogate import Surrogate
 from .validation import HeldOut
 
 SMALLEST_GROUP = 5  # fewer related outputs are as quick to fit one by one
@@ -41,7 +41,7 @@ class ValidatedRegressor(IntervalRegressor):
     def cv_error_(self) -> Any:
         return self._fitted.shaped(self._fitted.error)
 
-    def _fit(self, runs: Runs, is_draft: bool) -> Surrogate:
+    def _fit(self, runs: Runs, is_draft: bool) -> Quantity:
         """Each curve is fitted through its scores, and so are many outputs that few components span."""
         fields = [span.columns for span in runs.curves] or ([] if is_draft else low_rank_outputs(runs.Y))
         if not fields:
@@ -59,7 +59,8 @@ class ValidatedRegressor(IntervalRegressor):
         """Related outputs share a fit, unless a few of them prove to do better alone."""
         results = self._fit_groups(data, related_groups(data, outputs, SMALLEST_GROUP))
         for shared in [result for result in results if len(result.error) > 1 and result.error.max() > NEGLIGIBLE]:
-            group, ranked = shared.part.outputs, np.argsort(shared.error)
+            group = shared.part.outputs
+            ranked = np.argsort(shared.error)
             probes = ranked[[len(group) // 5, len(group) // 2, -1]]
             alone = self._fit_groups(data, list(group[probes, None]))
             gains = shared.error[probes] / np.maximum([result.error[0] for result in alone], NEGLIGIBLE)
@@ -72,7 +73,8 @@ class ValidatedRegressor(IntervalRegressor):
 
     def _fit_groups(self, data: TrainingData, groups: list[Array]) -> list[Fitted]:
         inner, outer = (self.n_jobs, 1) if len(groups) == 1 else (1, self.n_jobs)
-        name, n = type(self).__name__, data.Y.shape[1]
+        name = type(self).__name__
+        n = data.Y.shape[1]
         tasks = [(data.of_outputs(g), inner, progress(self.verbose, f"[{name}] {_label(g, n)}")) for g in groups]
         fits = run_tasks(self._fit_group, tasks, outer)
         return [Fitted.of(_with_truncation(task[0], fit), group) for task, fit, group in zip(tasks, fits, groups)]
@@ -99,7 +101,8 @@ def _label(group: Array, n_outputs: int) -> str:
 
 
 def _best_for_each_output(results: list[Fitted], n_outputs: int) -> list[Fitted]:
-    best, owner = np.full(n_outputs, np.inf), np.full(n_outputs, -1)
+    best = np.full(n_outputs, np.inf)
+    owner = np.full(n_outputs, -1)
     for i, result in enumerate(results):
         better = result.error < best[result.part.outputs]
         best[result.part.outputs[better]] = result.error[better]

@@ -40,7 +40,8 @@ class HeldOut:
 
     def interval(self, by_fold: Array, output: int, confidence: float) -> tuple[Array, Array]:
         """CV+ (Barber, Candès, Ramdas and Tibshirani), from each fold's predictions: shape (points, folds)."""
-        reach, n_beyond = np.abs(self.residual[:, output]), len(self.fold) - self.rank(confidence)
+        reach = np.abs(self.residual[:, output])
+        n_beyond = len(self.fold) - self.rank(confidence)
         # A run whose error is smaller than the one at that rank, by more than the folds differ, cannot decide.
         order = np.argsort(-reach)
         n_near = np.searchsorted(-reach[order], np.ptp(by_fold, axis=1) - reach[order[n_beyond]], side="right")

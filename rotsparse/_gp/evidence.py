@@ -53,9 +53,12 @@ class MaternEvidence:
     def __init__(
         self, runs: StandardizedData, prior: KernelPrior, G: Array, n_trends: int = 0, rows: Array | None = None
     ) -> None:
-        self.low, self.span = runs.z.min(axis=0), np.maximum(np.ptp(runs.z, axis=0), 1.0)
-        self.runs, self.prior = (runs if rows is None else runs[rows]).without_gradients.at_most(SEARCH_RUNS), prior
-        self.y, self.strongest = self.runs.y[:, :LEAD], strongest_warps(runs.z)
+        self.low = runs.z.min(axis=0)
+        self.span = np.maximum(np.ptp(runs.z, axis=0), 1.0)
+        self.runs = (runs if rows is None else runs[rows]).without_gradients.at_most(SEARCH_RUNS)
+        self.prior = prior
+        self.y = self.runs.y[:, :LEAD]
+        self.strongest = strongest_warps(runs.z)
         self.base = 1 + trend_covariance(self.runs.z, n_trends)
         self.own = np.sort(np.argsort(-G.diagonal(), kind="stable")[:MOST_OWN])
         self.axes = np.linalg.eigh(G)[1][:, ::-1][:, : prior.n_directions] if prior.n_directions else G[:, :0]
@@ -63,7 +66,9 @@ class MaternEvidence:
 
     def hyperprior(self) -> Array:
         """Rows for theta's start, and for the centre and the spread of its prior."""
-        prior, n, k = self.prior, len(self.own), self.axes.shape[1]
+        prior = self.prior
+        n = len(self.own)
+        k = self.axes.shape[1]
         start = (-9, 0, 4, -2, -1, 2.5) if prior.from_long else (-4, 0, 0, -3, 0.5, 1)
         shared: list[tuple[float, ...]] = list(zip(start, (-8, 0, 1, -3, 0, 1), (6, *[prior.amplitudes] * 3, 2, 1)))
         if not prior.smooth:
@@ -72,9 +77,13 @@ class MaternEvidence:
         return np.array(shared + each + [(0, 0, prior.turns / np.sqrt(self.runs.d))] * (n * k), float).T
 
     def kernel(self, theta: Array) -> Kernel:
-        n, k, d = len(self.own), self.axes.shape[1], self.runs.d
+        n = len(self.own)
+        k = self.axes.shape[1]
+        d = self.runs.d
         nugget, linear, smooth, rough, rate, shortness = np.exp(np.clip(theta[:SHARED], -30, 16)).tolist()
-        rates, warps, axes = np.full(d, self.rate), np.zeros(d), self.axes.copy()
+        rates = np.full(d, self.rate)
+        warps = np.zeros(d)
+        axes = self.axes.copy()
         own_rates, warps[self.own], along, turns = np.split(theta[SHARED:], [n, 2 * n, 2 * n + k])
         rates[self.own] += own_rates
         axes[self.own] += turns.reshape(n, k)
@@ -107,10 +116,13 @@ class MaternEvidence:
 
     def derivatives(self) -> tuple[Array, list[Array]]:
         """The loss's gradient; and for each output, L⁻¹ (∂K) K⁻¹ y with a column for each parameter."""
-        kernel, scatter = self.last, self.last.nugget / self.runs.weight
+        kernel = self.last
+        scatter = self.last.nugget / self.runs.weight
         kind = precision_for(kernel.nugget / (1 + kernel.smooth + kernel.rough) / 10)  # these slopes cancel more
         root, alpha, r, g, h, *parts = as_kind(kind, self.root, self.coef(), self.r, *self._tangents(), *self.parts)
-        pull, squares, gh = root.T @ root - alpha @ alpha.T, 2 * r * r, g * h
+        pull = root.T @ root - alpha @ alpha.T
+        squares = 2 * r * r
+        gh = g * h
         fall, rough_fall = kernel.falls(r)
         fall += rough_fall
         whole = [*parts, fall * squares + 2 * parts[0], rough_fall * squares]
@@ -127,8 +139,10 @@ class MaternEvidence:
 
     def _tangents(self) -> tuple[Array, Array]:
         """Columns g and h such that a parameter changes r² by 2 (g − g′)(h − h′), and v·v′ by g h′ + h g′."""
-        kernel, own = self.last, self.own
-        v, eta = self.v[:, own], self.v[:, self.runs.d :]
+        kernel = self.last
+        own = self.own
+        v = self.v[:, own]
+        eta = self.v[:, self.runs.d :]
         by_u = v * kernel.rates[own] + eta @ kernel.directions[own].T
         g = [v, by_u, eta, np.tile(eta * self.along, len(own))]
         by_warp = kernel.warp_slopes(self.runs.z, self.u)[1] * (1 - (kernel.warp / self.limits) ** 2)
@@ -138,12 +152,11 @@ class MaternEvidence:
     def maximised(self, start: Array | None = None) -> Maximum:
         usual, center, spread = self.hyperprior()
         start = usual if start is None else start
-        n, k = len(self.own), self.axes.shape[1]
-        lengths, warps, turns = (
-            slice(SHARED, SHARED + n),
-            slice(SHARED + n, SHARED + 2 * n),
-            slice(SHARED + 2 * n + k, None),
-        )
+        n = len(self.own)
+        k = self.axes.shape[1]
+        lengths = slice(SHARED, SHARED + n)
+        warps = slice(SHARED + n, SHARED + 2 * n)
+        turns = slice(SHARED + 2 * n + k, None)
         return maximise(self, start, center, spread, STEPS, [lengths, warps, turns])
 
     def scanned(self, shape: Array) -> Array:
@@ -152,7 +165,8 @@ class MaternEvidence:
         The likelihood has a narrow peak at the length of a wave, which a search from long lengths takes for noise.
         """
         usual, center, spread = self.hyperprior()
-        n, k = len(self.own), self.axes.shape[1]
+        n = len(self.own)
+        k = self.axes.shape[1]
         usual[:SHARED] = SMOOTH_START
         usual[SHARED : SHARED + n] = shape[self.own] - shape.max()
         usual[SHARED + 2 * n : SHARED + 2 * n + k] = IDLE_DIRECTION
@@ -163,7 +177,9 @@ class MaternEvidence:
     def maximised_from(self, similar: "MaternEvidence", best: Maximum) -> Maximum:
         """Starting at the maximum for similar runs under the same prior. The directions start at this one's own."""
         start, center, _ = self.hyperprior()
-        theta, n, k = best.theta, len(self.own), self.axes.shape[1]
+        theta = best.theta
+        n = len(self.own)
+        k = self.axes.shape[1]
         start[:SHARED] = theta[:SHARED]
         if theta[0] < np.log(NOISY):
             by_input = np.zeros((2, self.runs.d))

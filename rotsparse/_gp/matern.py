@@ -77,12 +77,14 @@ class Kernel:
 
     def _warping(self, z: Array) -> tuple[Array, Array, Array, Array]:
         warp = np.where(np.abs(self.warp) < 1e-5, 1e-5, self.warp)
-        growth, place = np.expm1(warp), (z - self.low) / self.span
+        growth = np.expm1(warp)
+        place = (z - self.low) / self.span
         return warp, growth, place, np.maximum(growth * place, (np.minimum(growth, 0) - 1) / 2)
 
     def falls(self, r: Array) -> tuple[Array, Array]:
         """The derivatives of the smooth and of the rough part by r². They stop short of subnormal numbers."""
-        s, short = 7**0.5 * r, np.minimum(3**0.5 * self.shortness * r, 50)
+        s = 7**0.5 * r
+        short = np.minimum(3**0.5 * self.shortness * r, 50)
         if self.is_analytic:
             smooth = squared_exponential(r, -self.smooth / 2)
         else:
@@ -93,7 +95,8 @@ class Kernel:
         """Of `self(features(z), inducing) @ coef` by z, of shape (rows, outputs, d)."""
         u = self.warped(z)
         slope = self.warp_slopes(z, u)[0]
-        v, d = self.stretched(u), z.shape[1]
+        v = self.stretched(u)
+        d = z.shape[1]
         fall = 2 * np.add(*self.falls(inner_and_distance(v, inducing)[1]))
         pulled = (self.linear - fall) @ (coef[:, :, None] * inducing[:, None]).reshape(len(coef), -1)
         by_v = (fall @ coef)[:, :, None] * v[:, None] + pulled.reshape(len(z), -1, v.shape[1])
@@ -105,7 +108,9 @@ class Kernel:
         A Matérn kernel's frequencies follow Student's distribution. What the runs leave open lies in its rare high
         frequencies, so these are spread evenly in logs, and weighted.
         """
-        width, sizes, rates = len(self.rates) + self.directions.shape[1], [], []
+        width = len(self.rates) + self.directions.shape[1]
+        sizes = []
+        rates = []
         for nu, amplitude, rate in ((3.5, self.smooth, 1.0), (1.5, self.rough, self.shortness)):
             radius = np.sqrt(width) * np.geomspace(0.05, 200, N_FEATURES if amplitude else 0)
             if self.is_analytic and nu == 3.5:

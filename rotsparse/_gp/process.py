@@ -87,7 +87,8 @@ class GaussianProcess:
 
     def predict(self, features: Array) -> tuple[Array, Array, Array]:
         """The mean; rows whose inner products are the covariance that the runs explain; and the variance."""
-        covariance, prior = self.kernel(features, self.at_inducing), self.kernel.variance(features)
+        covariance = self.kernel(features, self.at_inducing)
+        prior = self.kernel.variance(features)
         explained = covariance @ self.root.T
         variance = np.maximum(prior - np.sum(explained**2, axis=1), 1e-14 * prior)
         return self.offset + covariance @ self.coef, explained, variance
@@ -115,7 +116,8 @@ class GaussianProcess:
 
     def _factorised(self, extra: Array | float = 0.0) -> Array:
         """L. Runs that the kernel's search did not see may nearly coincide, and then need some jitter."""
-        v, scatter = self.at_inducing, self.kernel.scatter(self.inducing.weight)
+        v = self.at_inducing
+        scatter = self.kernel.scatter(self.inducing.weight)
         for jitter in (0, 1e-10, 1e-6):
             factor = cholesky_with(self.kernel(v, v) + extra, scatter + jitter * self.kernel.variance(v))
             if factor is not None:
@@ -124,11 +126,15 @@ class GaussianProcess:
 
     def _sparse_coef(self, X: Array, Y: Array, weight: Array) -> Array:
         """The runs enter a block at a time, through their projection on the inducing points."""
-        kernel, inducing, v = self.kernel, self.at_inducing, self.features(X)
+        kernel = self.kernel
+        inducing = self.at_inducing
+        v = self.features(X)
         root = inverse_root(kernel(inducing, inducing), 1e-10 * kernel.variance(inducing))[0]
-        gram, cross = np.eye(len(inducing)), np.zeros_like(self.coef)
+        gram = np.eye(len(inducing))
+        cross = np.zeros_like(self.coef)
         for rows in batches(len(X), len(inducing)):
-            A, prior = dtrmm(1.0, root, kernel(v[rows], inducing).T, lower=1), kernel.variance(v[rows])
+            A = dtrmm(1.0, root, kernel(v[rows], inducing).T, lower=1)
+            prior = kernel.variance(v[rows])
             unexplained = np.maximum(prior - np.sum(A**2, axis=0), 0) + 1e-10 * prior
             std = np.sqrt(kernel.scatter(weight[rows]) + unexplained)
             A /= std
@@ -150,7 +156,8 @@ class GaussianProcess:
         return self.offset + np.concatenate(parts)
 
     def _gradients(self, X: Array) -> Array:
-        z, scaling = self.inducing.standardize(X), self.inducing.scaling
+        z = self.inducing.standardize(X)
+        scaling = self.inducing.scaling
         in_z = np.zeros((len(X), len(self.offset), X.shape[1]))
         for rows in self._chunks(len(X)):
             in_z[rows, :, scaling.gain != 0] = self.kernel.gradients(z[rows], self.at_inducing, self.coef)

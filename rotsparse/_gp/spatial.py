@@ -40,7 +40,8 @@ class RidgeSum:
     offset: Array
 
     def __post_init__(self) -> None:
-        m, n = np.shape(self.coef)[1], len(self.offset)
+        m = np.shape(self.coef)[1]
+        n = len(self.offset)
         freeze_fields(self, directions=(len(self.scaling.gain), m), coef=(3, m, n), offset=(n,))
 
     def at_ridges(self, z: Any) -> Any:
@@ -67,12 +68,14 @@ class SpatialKernel:
     """Its parts at some runs. Each input that is no field counts as a cell without neighbours."""
 
     def __init__(self, inputs: Inputs, scaling: InputTransform, X: Array) -> None:
-        self.scaling, u = scaling, scaling(X)
+        self.scaling = scaling
+        u = scaling(X)
         numbers = [each.variables.start for each in inputs._declared if not each.field]
         blocks = [(np.eye(u.shape[1])[:, numbers], [np.eye(len(numbers))])] if numbers else []
         blocks += [_cells(each.field, each.variables, u.shape[1]) for each in inputs._declared if each.field]
         self.directions = np.hstack([directions for directions, _ in blocks])
-        ends, z = np.cumsum([0, *(directions.shape[1] for directions, _ in blocks)]), u @ self.directions
+        ends = np.cumsum([0, *(directions.shape[1] for directions, _ in blocks)])
+        z = u @ self.directions
         powers = np.array([z, z**2, z**3])
         self._mean = powers.mean(axis=1)
         self._additive: list[tuple[slice, Array, Array]] = []  # the cells, the cubic, and H(z) C at the runs
@@ -97,7 +100,8 @@ class SpatialKernel:
         for size, (cells, cubic, smoothed) in zip(sizes, self._additive):
             of_cells[:, cells] += np.multiply.outer(size * cubic, smoothed[rows].T @ coef)
         ridges = np.hstack([each[:, rows] for each in self._ridges])
-        weights, shift = np.vstack([size * coef for size in sizes[len(self._additive) :]]), self._centre @ ridges
+        weights = np.vstack([size * coef for size in sizes[len(self._additive) :]])
+        shift = self._centre @ ridges
         of_runs = np.array([-2 * shift[:, None] * weights, weights, 0 * weights])
         offset = offset - np.tensordot(self._mean, of_cells, 2) + shift**2 @ weights
         return RidgeSum(self.scaling, np.hstack([self.directions, ridges]), np.hstack([of_cells, of_runs]), offset)
@@ -110,7 +114,8 @@ def _cells(field: Any, variables: slice, d: int) -> tuple[Array, list[Array]]:
     directions[variables] = field._modes_at(chosen)
     directions /= np.sqrt(shares @ np.sum(directions**2, axis=0))
     places = field._places[chosen] / np.ptp(field._places, axis=0).max()
-    distances, kinds = cdist(places, places), ("exponential", "matern", "matern")
+    distances = cdist(places, places)
+    kinds = ("exponential", "matern", "matern")
     return directions, [np.outer(shares, shares) * KERNELS[k](distances / each) for k, each in zip(kinds, LENGTHS)]
 
 
@@ -120,7 +125,9 @@ class MixtureEvidence:
     n_noises = 1
 
     def __init__(self, parts: Array, y: Array, weight: Array) -> None:
-        self.parts, self.y, self.weight = parts, y[:, :LEAD], weight
+        self.parts = parts
+        self.y = y[:, :LEAD]
+        self.weight = weight
 
     def loss(self, theta: Array) -> float:
         self.sizes = np.exp(np.clip(theta, -30, 10))

@@ -24,7 +24,9 @@ class KernelEvidence:
     n_noises = 1
 
     def __init__(self, z: Array, y: Array, weight: Array) -> None:
-        self.z, self.y, self.weight = z, y, weight
+        self.z = z
+        self.y = y
+        self.weight = weight
 
     def loss(self, theta: Array) -> float:
         self.noise, self.amplitudes, self.speeds, rates = unpack(theta)
@@ -38,7 +40,8 @@ class KernelEvidence:
         return self.root.T @ (self.root @ self.y)
 
     def slopes(self) -> tuple[Array, Array]:
-        kind, speed = precision_for(self.noise / self.amplitudes.max()), float(self.speeds[1])
+        kind = precision_for(self.noise / self.amplitudes.max())
+        speed = float(self.speeds[1])
         alpha = self.root.T @ (self.root @ self.y[:, :LEAD])
         root, alpha, u, exponent, smooth, rough = as_kind(
             kind, self.root, alpha, self.scaled, self.exponent, *self.parts
@@ -99,7 +102,8 @@ def fit_kernel(evidence: KernelEvidence, cost: Array, similar: Array | None = No
 def kernel_coef(z: Array, y: Array, weight: Array, theta: Array) -> Array:
     """`KernelEvidence.coef`, with one matrix where that holds five; zero if it cannot be factorised."""
     noise, amplitudes, speeds, rates = unpack(theta)
-    scaled, K = z * np.sqrt(rates / 2), np.zeros((len(z), len(z)))
+    scaled = z * np.sqrt(rates / 2)
+    K = np.zeros((len(z), len(z)))
     for rows in gen_batches(len(z), BLOCK):
         exponent = _exponent(scaled[rows], scaled[rows.start :])
         K[rows, rows.start :] = 1 + np.add(*(_bell(exponent, *each) for each in zip(amplitudes, speeds)))
@@ -112,7 +116,8 @@ def project(z: Array, alpha: Array, theta: Array, powers: Array, polynomials: Po
     _, amplitudes, speeds, rates = unpack(theta)
     coef = np.zeros((len(powers), alpha.shape[1]))
     coef[0] = alpha.sum(axis=0)
-    terms, sizes = Basis(powers), powers.max(axis=0) + 1
+    terms = Basis(powers)
+    sizes = powers.max(axis=0) + 1
     for amplitude, speed in zip(amplitudes, speeds):
         # Every term shares the product of the factors' means, and differs from it in its own few variables.
         factors = np.zeros((sizes.max(), z.shape[1], len(z)))

@@ -38,9 +38,12 @@ def better_mixture(
 ) -> tuple[Mixture, list[Marginal]] | None:
     """With its marginals; or None if a Gaussian copula of the columns' likeliest `families` does about as well."""
     alone, is_normal = np.array([(likelihood, family.family == "norm") for likelihood, family in families]).T
-    table, share = X[:, columns], min(1, MOST_ROWS / len(X))
+    table = X[:, columns]
+    share = min(1, MOST_ROWS / len(X))
     rows = table[np.linspace(0, len(X) - 1, min(len(X), MOST_ROWS)).astype(int)]
-    (n, m), mean, std = rows.shape, rows.mean(axis=0), rows.std(axis=0)
+    n, m = rows.shape
+    mean = rows.mean(axis=0)
+    std = rows.std(axis=0)
     z = (rows - mean) / std
     best = _best_fit(z, (_support(rows) - mean) / std)
     mixture = Mixture(columns, best.weights_, best.means_, best.covariances_)
@@ -72,7 +75,8 @@ def _best_fit(z: Array, support: Array) -> GaussianMixture:
 
 def _support(X: Array) -> Array:
     """An input that has one sign keeps it."""
-    low, high = X.min(axis=0), X.max(axis=0)
+    low = X.min(axis=0)
+    high = X.max(axis=0)
     return np.array([np.where(low >= 0, low / 2, -np.inf), np.where(high <= 0, high / 2, np.inf)])
 
 

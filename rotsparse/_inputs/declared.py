@@ -87,8 +87,10 @@ def _from_quantiles(lower_quantile: Any, upper_quantile: Any) -> Marginal:
 
 def _with_gaps_resolved(table: Array, quantile: Callable[[Array], Array]) -> Marginal:
     """A gap in the distribution is a jump in its quantiles, which evenly spaced knots would smear. Close in on each."""
-    scores, middles = SCORES, (SCORES[1:] + SCORES[:-1]) / 2
-    middles, spread = middles[np.abs(middles) < REACH / 2], np.ptp(table[np.abs(SCORES) <= 2])
+    scores = SCORES
+    middles = (SCORES[1:] + SCORES[:-1]) / 2
+    middles = middles[np.abs(middles) < REACH / 2]
+    spread = np.ptp(table[np.abs(SCORES) <= 2])
     found = quantile(middles)
     jumps = np.abs(found - PchipInterpolator(SCORES, table)(middles)) > 1e-3 * (
         spread + np.abs(found - np.median(table))
@@ -96,11 +98,15 @@ def _with_gaps_resolved(table: Array, quantile: Callable[[Array], Array]) -> Mar
     if not jumps.any():
         return Marginal(TABLE, tuple(table))
     after = np.searchsorted(SCORES, middles[jumps])
-    low, high, at_low, at_high = SCORES[after - 1], SCORES[after], table[after - 1], table[after]
+    low = SCORES[after - 1]
+    high = SCORES[after]
+    at_low = table[after - 1]
+    at_high = table[after]
     for _ in range(HALVINGS):
         middle = (low + high) / 2
         at_middle = np.clip(quantile(middle), at_low, at_high)
-        scores, table = np.append(scores, middle), np.append(table, at_middle)
+        scores = np.append(scores, middle)
+        table = np.append(table, at_middle)
         before = at_middle - at_low > at_high - at_middle
         low, at_low = np.where(before, [low, at_low], [middle, at_middle])
         high, at_high = np.where(before, [middle, at_middle], [high, at_high])

@@ -14,7 +14,8 @@ from .._utils.types import Array, Record
 from .._utils.versioning import Versioned
 from .marginal import Marginal
 
-DISCRETE, CATEGORICAL = "discrete", "categorical"
+DISCRETE = "discrete"
+CATEGORICAL = "categorical"
 MOST_LEVELS = 100  # each level is a variable of the fit, and needs runs of its own
 
 
@@ -34,7 +35,8 @@ class Discrete(Marginal, key="discrete"):
         return np.array(self.parameters[len(self.parameters) // 2 :])
 
     def at_score(self, score: Array) -> Array:
-        below, above = np.cumsum(self.probabilities), np.cumsum(self.probabilities[::-1])
+        below = np.cumsum(self.probabilities)
+        above = np.cumsum(self.probabilities[::-1])
         from_top = len(above) - 1 - np.searchsorted(above, ndtr(-score), side="right")
         place = np.where(score < 0, np.searchsorted(below, ndtr(score), side="right"), from_top)
         return self.values[np.clip(place, 0, len(below) - 1)]

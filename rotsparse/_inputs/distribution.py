@@ -98,7 +98,8 @@ class Inputs(Versioned):
         """
         from .estimate import estimate_inputs
 
-        labels, levels = labels_of(samples), levels_in(samples)
+        labels = labels_of(samples)
+        levels = levels_in(samples)
         names = None if labels is None else list(map(str, labels))
         d = len(columns_of(samples))
         X = encoded(samples, [levels.get(i) for i in range(d)], names or [f"x{i}" for i in range(d)])
@@ -113,7 +114,8 @@ class Inputs(Versioned):
         as `["a + b <= 1"]`, the points follow the distribution within those rules, and evenly unless they are "random".
         """
         check_integer("n", n, 1)
-        rng, polytope = generator(random_state), Polytope(self, input_constraints)
+        rng = generator(random_state)
+        polytope = Polytope(self, input_constraints)
         X = self._at_scores(normal_design(n, len(self.marginals), method, rng))
         if polytope:
             X = polytope.sample(n, rng) if method == "random" else polytope.design(n, rng)
@@ -274,7 +276,8 @@ class Inputs(Versioned):
                 marginals += Term.all_of(RandomField._from_state(record["field"]))
             elif record["family"] != "term":
                 marginals.append(stored_marginal(record))
-        mixtures, estimated = [Mixture(**each) for each in state.get("mixtures", ())], bool(state["estimated"])
+        mixtures = [Mixture(**each) for each in state.get("mixtures", ())]
+        estimated = bool(state["estimated"])
         whole = build_inputs(marginals, state["correlation"], state["names"], estimated=estimated, mixtures=mixtures)
         vars(self).update(vars(whole))
 
@@ -288,13 +291,15 @@ def build_inputs(
     mixtures: Sequence[Mixture] = (),
 ) -> Inputs:
     inputs = Inputs(marginals if names is None else dict(zip(names, marginals, strict=True)), correlation)
-    inputs.estimated, inputs._mixtures = estimated, tuple(each for each in mixtures if len(each.columns) > 1)
+    inputs.estimated = estimated
+    inputs._mixtures = tuple(each for each in mixtures if len(each.columns) > 1)
     return inputs
 
 
 def reordered(inputs: Inputs, order: list[int], names: Sequence[str] | None) -> Inputs:
     correlation = None if inputs.correlation is None else inputs.correlation[np.ix_(order, order)]
-    marginals, mixtures = [inputs.marginals[i] for i in order], [each.among(order) for each in inputs._mixtures]
+    marginals = [inputs.marginals[i] for i in order]
+    mixtures = [each.among(order) for each in inputs._mixtures]
     return build_inputs(marginals, correlation, names, estimated=inputs.estimated, mixtures=mixtures)
 
 
@@ -344,7 +349,8 @@ def _in_order(correlation: Any, names: tuple[str, ...] | None) -> Any:
     labels = labels_of(correlation)
     if labels is None or names is None or (labels == list(range(len(labels))) and set(map(str, labels)) != set(names)):
         return correlation
-    columns, rows = list(map(str, labels)), list(map(str, getattr(correlation, "index", labels)))
+    columns = list(map(str, labels))
+    rows = list(map(str, getattr(correlation, "index", labels)))
     if sorted(columns) != sorted(names):
         raise ValueError(
             f"correlation has the columns {listed(columns)}, but the distributions are for {listed(names)}."

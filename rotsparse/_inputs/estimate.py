@@ -51,7 +51,9 @@ def estimate_inputs(X: Array, every: Array, names: Sequence[str] | None, categor
 
 def _with_mixtures(inputs: Inputs, X: Array, fits: dict[int, tuple[float, Marginal]]) -> Inputs:
     """`fits` has the likeliest family of each continuous input. A mixture joins only those, and is independent."""
-    marginals, continuous, mixtures = list(inputs.marginals), np.array(list(fits), int), []
+    marginals = list(inputs.marginals)
+    continuous = np.array(list(fits), int)
+    mixtures = []
     correlation = np.eye(len(marginals)) if inputs.correlation is None else inputs.correlation.copy()
     for columns in (continuous[group] for group in linked_groups(X[:, continuous], FALSE_ALARM)):
         is_apart = not np.delete(correlation[columns], columns, axis=1).any()
@@ -67,7 +69,8 @@ def _with_mixtures(inputs: Inputs, X: Array, fits: dict[int, tuple[float, Margin
 
 def is_constant(table: Array) -> Array:
     """Which columns vary by no more than rounding."""
-    low, high = table.min(axis=0), table.max(axis=0)
+    low = table.min(axis=0)
+    high = table.max(axis=0)
     return high - low <= 256 * np.finfo(float).eps * np.maximum(-low, high)
 
 
@@ -123,7 +126,8 @@ def _shifted_loguniform(x: Array) -> Marginal | None:
     above = np.sort(x) - x.min()
     if above[3 * len(x) // 4] < 8 * above[len(x) // 4] or not above[len(x) // 10] > 0:
         return None
-    gaps, even = above[len(x) // 10] * np.geomspace(1e-3, 1e2, 100), np.linspace(0, 1, len(x))
+    gaps = above[len(x) // 10] * np.geomspace(1e-3, 1e2, 100)
+    even = np.linspace(0, 1, len(x))
     gap = min(gaps, key=lambda gap: np.sum((np.log1p(above / gap) / np.log1p(above[-1] / gap) - even) ** 2))
     return Marginal("loguniform", (gap, above[-1] + gap, x.min() - gap, 1))
 

@@ -8,7 +8,8 @@ from .transform import log_origin
 
 NEIGHBOURS = 5  # distinct values at an end, whose spacing tells how far the next run may pass it
 # The overshoot is exponential, with that spacing for its mean. Two points stand for it, with these shares.
-STEPS, SHARES = np.array([1.0, 3.5]), np.array([0.85, 0.15])
+STEPS = np.array([1.0, 3.5])
+SHARES = np.array([0.85, 0.15])
 
 
 def extrapolation_points(inputs: Inputs, i: int, x: Array) -> tuple[Array, Array]:

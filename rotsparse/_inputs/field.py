@@ -9,10 +9,11 @@ from scipy.linalg import cho_factor, cho_solve
 from sklearn.utils import check_random_state
 
 from .._utils.linalg import batches
-from .._utils.messages import check_integer, check_number, counted, listed, warn
+from .._utils.messages import check_integer, check_number, counted, warn
 from .._utils.records import frozen
 from .._utils.types import Array, Record
 from .._utils.versioning import Versioned
+from .._utils.wording import Rows
 from .declared import as_marginal, stored_marginal
 from .discrete import Discrete
 from .frames import as_floats
@@ -91,7 +92,9 @@ class RandomField(Versioned):
         self.marginal = Marginal("norm", (0, 1)) if marginal is None else as_marginal(marginal)
         if isinstance(self.marginal, Discrete) or self.marginal.family == "counts":
             raise ValueError("A field's marginal must be continuous. Let the simulator cut it into its few values.")
-        self._length, self._mean, self._variance = lengths, np.zeros(1), float(variance)
+        self._length = lengths
+        self._mean = np.zeros(1)
+        self._variance = float(variance)
         source = expansion(self._places / lengths, self._shares, kernel, variance)
         self._source = source if isinstance(source, Extension) else frozen(source, float)
 
@@ -115,15 +118,19 @@ class RandomField(Versioned):
         RandomField
             With a normal marginal, a lognormal one, or the shape of the values' own.
         """
-        table, field = as_floats(values), cls.__new__(cls)
+        table = as_floats(values)
+        field = cls.__new__(cls)
         if table.ndim != 2 or len(table) < 3 or not np.isfinite(table).all() or not np.ptp(table, axis=0).any():
             raise ValueError("values needs a row for each of 3 samples or more, which differ and have no gaps.")
         field._place(np.arange(table.shape[1]) if points is None else points, weights)
         if len(field.points) != table.shape[1]:
             raise ValueError(f"values has {table.shape[1]:,} columns, but there are {len(field.points):,} points.")
         check_number("variance", variance, 0, 1, strict=True)
-        field.marginal, field._length, field._variance = likeliest_marginal(table), np.ones(()), float(variance)
-        scores, root = field._scores(table), np.sqrt(field._shares)
+        field.marginal = likeliest_marginal(table)
+        field._length = np.ones(())
+        field._variance = float(variance)
+        scores = field._scores(table)
+        root = np.sqrt(field._shares)
         field._mean = scores.mean(axis=0)
         _, sizes, axes = np.linalg.svd((scores - field._mean) * root / np.sqrt(len(table) - 1), full_matrices=False)
         n = 1 + int(np.searchsorted(np.cumsum(sizes**2), (variance - 1e-12) * np.sum(sizes**2)))
@@ -148,8 +155,10 @@ class RandomField(Versioned):
     def transform(self, values: ArrayLike) -> Array:
         """From values of shape (rows, points) to the standard normal coefficients of the terms that fit them best."""
         table = self._checked(values, len(self.points), "points")
-        flat, factor = table.reshape(-1, table.shape[-1]), cho_factor(self._gram)
-        terms, missed = np.empty((len(flat), self.n_terms)), np.empty(len(flat))
+        flat = table.reshape(-1, table.shape[-1])
+        factor = cho_factor(self._gram)
+        terms = np.empty((len(flat), self.n_terms))
+        missed = np.empty(len(flat))
         for rows in batches(len(flat), 1 + AT_ONCE // flat.shape[1]):
             self._check_support(flat[rows])
             scores = self._scores(flat[rows]) - self._mean
@@ -159,8 +168,10 @@ class RandomField(Versioned):
         allowed = max(UNLIKE**2 * (1 / self._variance - 1), LEAST_LEFT_OUT**2) * self._gram.trace()
         if len(unlike := np.flatnonzero(missed > allowed)):
             warn(
-                f"The values in row {listed(unlike)} (counting from 0) are rougher than the field's terms can follow, "
-                "and a model sees only those. Check the order of the points and the correlation length."
+                "The values ",
+                Rows(unlike),
+                " are rougher than the field's terms can follow, "
+                "and a model sees only those. Check the order of the points and the correlation length.",
             )
         return terms.reshape(*table.shape[:-1], -1)
 
@@ -246,7 +257,8 @@ class RandomField(Versioned):
     def _restore(self, state: Record) -> None:
         self._place(state["points"], state["shares"])
         self._length, self._mean = (np.array(state[key], float) for key in ("length", "mean"))
-        self.marginal, self._variance = stored_marginal(state["marginal"]), float(state["variance"])
+        self.marginal = stored_marginal(state["marginal"])
+        self._variance = float(state["variance"])
         if own := state.get("extension"):
             kernel = own["kernel"] if isinstance(own["kernel"], str) else frozen(own["kernel"], float)
             self._source = Extension(frozen(own["landmarks"], float), frozen(own["coef"], float), kernel)

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._utils.messages import listed
 from .._utils.types import Array
+from .._utils.wording import Message, Rows
 from .discrete import MOST_LEVELS, Categorical, as_level
 
 FEW = 10  # different values, which may well be levels
@@ -23,7 +24,8 @@ def labels_of(table: Any) -> list[Any] | None:
 
 def check_no_times(table: Any) -> None:
     """NumPy would take them for counts of whatever unit they are kept in."""
-    frame, kind = _frame(table), getattr(getattr(table, "dtype", None), "kind", None)
+    frame = _frame(table)
+    kind = getattr(getattr(table, "dtype", None), "kind", None)
     times = [] if frame is None else [repr(name) for name, dtype in frame.schema.items() if dtype.is_temporal()]
     if times or kind in ("m", "M"):
         what = f"Column {listed(times)} holds" if times else "These are"
@@ -57,7 +59,8 @@ def columns_of(table: Any) -> list[Array]:
 
 def levels_in(table: Any) -> dict[int, Categorical]:
     """For each column of text, booleans or categories, its levels with their shares."""
-    frame, labels = _frame(table), labels_of(table)
+    frame = _frame(table)
+    labels = labels_of(table)
     if frame is None:
         cells = np.asarray(table) if isinstance(table, np.ndarray | list | tuple) else np.zeros(0)
         if cells.ndim != 2 or cells.dtype.kind not in "OU":
@@ -121,8 +124,11 @@ def _is_categorical(cells: Array, dtype: Any, name: str) -> bool:
     numbers = {as_level(cell) for cell in np.delete(cells, words)}
     if words and len(numbers) > max(FEW, len(words)):
         raise ValueError(
-            f"Column {name!r} holds numbers, but text such as {cells[words[0]]!r} in row {listed(words)} (counting "
-            "from 0). Correct or drop these runs."
+            Message(
+                f"Column {name!r} holds numbers, but text such as {cells[words[0]]!r} ",
+                Rows(words),
+                ". Correct or drop these runs.",
+            )
         )
     return bool(words)
 

@@ -11,7 +11,8 @@ class Indicators:
     """Two levels need only the indicator of the second."""
 
     def __init__(self, inputs: Inputs) -> None:
-        self._inputs, sizes = inputs, {i: len(marginal.levels) for i, marginal in inputs._categorical.items()}
+        self._inputs = inputs
+        sizes = {i: len(marginal.levels) for i, marginal in inputs._categorical.items()}
         pairs = [
             (i, level)
             for i in range(len(inputs.marginals))
@@ -41,11 +42,14 @@ class Indicators:
         inputs = self._inputs
         if not self.is_indicator.any():
             return inputs
-        marginals, names = [], []
+        marginals = []
+        names = []
         for i, level in zip(self.source, self.level):
-            marginal, name = inputs.marginals[i], inputs._labels[i]
+            marginal = inputs.marginals[i]
+            name = inputs._labels[i]
             if isinstance(marginal, Categorical):
-                share, name = marginal.probabilities[level], f"{name}={marginal.levels[level]!r}"
+                share = marginal.probabilities[level]
+                name = f"{name}={marginal.levels[level]!r}"
                 marginal = Discrete.on(np.arange(2), np.array([1 - share, share]).clip(1e-6))
             marginals.append(marginal)
             names.append(name)

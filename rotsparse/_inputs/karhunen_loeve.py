@@ -112,7 +112,8 @@ def _correlations(function: Callable[[Array], Array], points: Array) -> Array:
 
 def _count(sizes: Array, variance: float, n_points: int, is_whole: bool = True) -> int:
     """`is_whole` says that these are all the eigenvalues but for rounding."""
-    kept, most = np.cumsum(sizes), min(MOST_TERMS, MOST_ENTRIES // n_points)
+    kept = np.cumsum(sizes)
+    most = min(MOST_TERMS, MOST_ENTRIES // n_points)
     n = int(np.searchsorted(kept, variance - 1e-9)) + 1
     if min(n, len(sizes)) > most or (n > len(sizes) and not is_whole):
         most = min(most, len(sizes))

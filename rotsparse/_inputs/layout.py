@@ -32,7 +32,8 @@ def layout(marginals: Sequence[Marginal], labels: Sequence[str]) -> list[Declare
         if not isinstance(marginal, Term):
             found.append(Declared(label, marginal, None, slice(i, i + 1), slice(start, start + 1)))
         elif marginal.index == 0:
-            field, name = marginal.field, label.removesuffix(TERM.format("", 0))
+            field = marginal.field
+            name = label.removesuffix(TERM.format("", 0))
             found.append(
                 Declared(
                     name, field.marginal, field, slice(i, i + field.n_terms), slice(start, start + len(field.points))

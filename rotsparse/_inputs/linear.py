@@ -75,7 +75,8 @@ def _terms(node: ast.expr, d: int) -> Array:
         case ast.BinOp(left=left, op=ast.Add() | ast.Sub() as sign, right=right):
             return _terms(left, d) + _terms(right, d) * (-1 if isinstance(sign, ast.Sub) else 1)
         case ast.BinOp(left=left, op=ast.Mult() | ast.Div() as sign, right=right):
-            a, b = _terms(left, d), _terms(right, d)
+            a = _terms(left, d)
+            b = _terms(right, d)
             if isinstance(sign, ast.Mult) and not a[:d].any():
                 return a[d] * b
             if not b[:d].any() and (b[d] or isinstance(sign, ast.Mult)):

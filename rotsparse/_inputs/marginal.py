@@ -13,7 +13,9 @@ from scipy.special import ndtr, ndtri
 from .._utils.types import Array, Record
 from .._utils.versioning import PickledByKey
 
-TABLE, KNOTS, COUNTS = "table", "knots", "counts"
+TABLE = "table"
+KNOTS = "knots"
+COUNTS = "counts"
 REACH = 8.0  # tables span normal scores up to this, which leaves out a probability of 1e-15
 SCORES = np.linspace(-REACH, REACH, 1025)
 
@@ -60,7 +62,8 @@ class Marginal(PickledByKey, key="marginal"):
             case "uniform":
                 return loc + scale * ndtr(score)
         # Many of SciPy's quantile functions find a root for each point, far too slowly for sampling.
-        values, first = self._interpolant(np.clip(score, -REACH, REACH)), self.parameters[0]
+        values = self._interpolant(np.clip(score, -REACH, REACH))
+        first = self.parameters[0]
         return first + np.round(values - first) if self.family == COUNTS else values
 
     def quadrature(self, is_normal: bool = False) -> tuple[Array, Array]:

@@ -29,7 +29,8 @@ class Mixture:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "columns", frozen(self.columns, np.intp))
-        k, m = len(self.weights), len(self.columns)
+        k = len(self.weights)
+        m = len(self.columns)
         freeze_fields(self, weights=(k,), means=(k, m), covariances=(k, m, m))
 
     def among(self, order: Sequence[int]) -> "Mixture":
@@ -52,7 +53,8 @@ class Mixture:
 
     def out_of_gaps(self, scores: Array, deviations: float) -> Array:
         """Own scores that lie further than this from every component move to the nearest place that does not."""
-        stds, moved = np.sqrt(self.covariances.diagonal(0, 1, 2)), scores.copy()
+        stds = np.sqrt(self.covariances.diagonal(0, 1, 2))
+        moved = scores.copy()
         for j, (known, quantiles) in enumerate(self.knots):
             ends = np.interp(self.means[:, j] + np.outer([-deviations, deviations], stds[:, j]), quantiles, known)
             options = np.clip(scores[:, [j]], *ends)
@@ -61,7 +63,8 @@ class Mixture:
 
     def correlated(self, independent: Array) -> Array:
         """The inputs' own normal scores. Both arrays have a column for each of its inputs."""
-        turns, scores = _Turns(self, len(independent)), np.empty_like(independent)
+        turns = _Turns(self, len(independent))
+        scores = np.empty_like(independent)
         for j, (known, quantiles) in enumerate(self.knots):
             x = turns.quantile(independent[:, j]) if j else np.interp(independent[:, 0], known, quantiles)
             scores[:, j] = np.interp(x, quantiles, known)
@@ -78,15 +81,21 @@ class _Turns:
     """For some points, the distribution of the next input given those that have been taken."""
 
     def __init__(self, mixture: Mixture, n: int) -> None:
-        self._roots, self._j = np.linalg.cholesky(mixture.covariances), 0
-        self._means, self._logs = np.tile(mixture.means, (n, 1, 1)), np.tile(np.log(mixture.weights), (n, 1))
+        self._roots = np.linalg.cholesky(mixture.covariances)
+        self._j = 0
+        self._means = np.tile(mixture.means, (n, 1, 1))
+        self._logs = np.tile(np.log(mixture.weights), (n, 1))
 
     def quantile(self, score: Array) -> Array:
         """By bisection between the components' own quantiles, and from the nearer tail."""
-        sign, stds = np.where(score > 0, -1, 1), self._roots[:, self._j, self._j]
-        means, weights = sign[:, None] * self._means[:, :, self._j], softmax(self._logs, axis=1)
-        each, level = means - np.outer(np.abs(score), stds), ndtr(-np.abs(score))
-        low, width = each.min(axis=1), np.ptp(each, axis=1)
+        sign = np.where(score > 0, -1, 1)
+        stds = self._roots[:, self._j, self._j]
+        means = sign[:, None] * self._means[:, :, self._j]
+        weights = softmax(self._logs, axis=1)
+        each = means - np.outer(np.abs(score), stds)
+        level = ndtr(-np.abs(score))
+        low = each.min(axis=1)
+        width = np.ptp(each, axis=1)
         for _ in range(HALVINGS):
             width /= 2
             low += width * (np.sum(weights * ndtr(((low + width)[:, None] - means) / stds), axis=1) < level)

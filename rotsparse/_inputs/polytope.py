@@ -29,7 +29,8 @@ class Polytope:
     """`ends` bound each input. Without any rule it is the whole box, and changes nothing."""
 
     def __init__(self, inputs: "Inputs", rules: Any, ends: Array | None = None) -> None:
-        self.inputs, d = inputs, len(inputs.marginals)
+        self.inputs = inputs
+        d = len(inputs.marginals)
         texts = [rules] if isinstance(rules, str) or not isinstance(rules, Iterable | None) else rules or ()
         self._relations = [each for text in texts for each in parse(text, inputs._labels)]
         self.dependent: list[int] = []
@@ -46,7 +47,8 @@ class Polytope:
         self._is_equality = np.array([each.is_equality for each in self._relations])
         self._check()
         self._solved = self._eliminated()
-        own, limits = np.eye(d)[self.dependent], self._ends[:, self.dependent]
+        own = np.eye(d)[self.dependent]
+        limits = self._ends[:, self.dependent]
         bounds = np.array([np.column_stack([own, -limits[0]]), np.column_stack([-own, limits[1]])])
         self._inequalities = np.vstack([self._rows[~self._is_equality], *(bounds / self._width[self.dependent, None])])
 
@@ -87,7 +89,8 @@ class Polytope:
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         """Of the distribution, given the rules: the ends of Gibbs chains that start at the nearest feasible points."""
-        inputs, d = self.inputs, len(self.inputs.marginals)
+        inputs = self.inputs
+        d = len(self.inputs.marginals)
         X = inputs._at_scores(rng.standard_normal((n + STARTS, d)))
         if not self:
             return X[:n]
@@ -101,7 +104,8 @@ class Polytope:
             trial = self._redrawn(X, i, rng)
             at_trial = self._density(trial)
             is_taken = self.holds(trial) & (at_trial >= density * rng.random(n))
-            X[is_taken], density[is_taken] = trial[is_taken], at_trial[is_taken]
+            X[is_taken] = trial[is_taken]
+            density[is_taken] = at_trial[is_taken]
         return np.resize(X[self.holds(X)], (n, d))
 
     def design(self, n: int, rng: np.random.Generator) -> Array:
@@ -111,7 +115,8 @@ class Polytope:
             return pool[:n]
         places = (pool - pool.mean(axis=0)) / np.where(np.ptp(pool, axis=0) > 0, pool.std(axis=0), 1)
         distances = cdist(places, places)
-        to_pool, to_chosen = distances.mean(axis=1), np.zeros(len(pool))
+        to_pool = distances.mean(axis=1)
+        to_chosen = np.zeros(len(pool))
         chosen: list[int] = []
         for done in range(n):
             loss = to_pool - to_chosen / (done + 1)
@@ -125,7 +130,8 @@ class Polytope:
 
     def _redrawn(self, X: Array, i: int, rng: np.random.Generator) -> Array:
         """Input i from its own distribution, within the range that the rules leave it."""
-        marginal, rows = self.inputs.marginals[i], self._inequalities
+        marginal = self.inputs.marginals[i]
+        rows = self._inequalities
         slopes = rows[:, i] + rows[:, self.dependent] @ self._solved[:, i]
         matters = np.abs(slopes) * self._width[i] > ROUNDING
         ends = X[:, [i]] - (_at(rows, X) + self._slack(rows) / 2)[:, matters] / slopes[matters]
@@ -138,7 +144,8 @@ class Polytope:
 
     def _density(self, X: Array) -> Array:
         """What `_redrawn` does not allow for: that of the dependent inputs, and of the copula."""
-        density, correlation = np.ones(len(X)), self.inputs.correlation
+        density = np.ones(len(X))
+        correlation = self.inputs.correlation
         for i in self.dependent:
             step = 1e-7 * self._width[i]
             density *= np.ptp(self.inputs.marginals[i].cdf(X[:, i] + [[-step], [step]]), axis=0)
@@ -149,7 +156,8 @@ class Polytope:
 
     def _eliminated(self) -> Array:
         """For each dependent input, its value as a row in the others. A wide continuous input is the first choice."""
-        rows, scale = self._rows[self._is_equality], np.append(self._width, 0)
+        rows = self._rows[self._is_equality]
+        scale = np.append(self._width, 0)
         preference = np.array([1e-6 if i in self._discrete else 1.0 for i in range(len(scale))])
         scale[:-1] *= np.ptp(self._ends, axis=0) > 0
         kept = []
@@ -182,11 +190,16 @@ class Polytope:
 
     def _nearest(self, x: Array, n_rules: int) -> Any:
         """The point that keeps to the first rules and is nearest to x, by a mixed-integer program; or None."""
-        columns, k = self.involved.tolist(), len(self.involved)
+        columns = self.involved.tolist()
+        k = len(self.involved)
         maps, highest, is_integer, is_choice = zip(*map(self._unknowns, columns))
-        to_x, start, width = block_diag(*maps), self._ends[0, columns], self._width[columns]
-        rows, choices = self._rows[:n_rules], block_diag(*is_choice)
-        coef, constant = rows[:, columns] @ to_x, rows[:, columns] @ start + rows[:, -1]
+        to_x = block_diag(*maps)
+        start = self._ends[0, columns]
+        width = self._width[columns]
+        rows = self._rows[:n_rules]
+        choices = block_diag(*is_choice)
+        coef = rows[:, columns] @ to_x
+        constant = rows[:, columns] @ start + rows[:, -1]
         upper = np.where(self._is_equality[:n_rules], -constant, np.inf)
         gaps = (x[columns] - start) / width
         constraints = [

@@ -9,6 +9,7 @@ from scipy import stats
 
 from .._utils.messages import listed, warn
 from .._utils.types import Array
+from .._utils.wording import DISTRIBUTION, ESTIMATE_INPUTS, SAMPLE, SUGGEST, Message, Term
 from .discrete import Discrete
 from .distribution import Inputs, reordered
 from .estimate import FALSE_ALARM, STANDARD_NORMAL, estimate_correlation, kolmogorov
@@ -119,11 +120,16 @@ def _check_support(label: str, marginal: Marginal, x: Array) -> None:
     if outside.any() or not lowest - slack <= np.median(x) <= highest + slack:
         lowest, highest = np.where(np.isfinite([low, high]), [low, high], [lowest, highest])
         raise ValueError(
-            f"Column {label!r} does not match its declared distribution, {marginal}: the runs span [{x.min():.6g}, "
-            f"{x.max():.6g}], outside the distribution's support of [{lowest:.6g}, {highest:.6g}]. Check the "
-            "distribution's parameters (uniform takes the lower bound and the width; lognorm's scale is the median), "
-            "or pass inputs='auto'. To keep runs outside it, fit under a wider one, and then narrow it with "
-            "with_inputs."
+            Message(
+                f"Column {label!r} does not match its declared distribution, {marginal}: the runs span [{x.min():.6g}, "
+                f"{x.max():.6g}], outside the distribution's support of [{lowest:.6g}, {highest:.6g}]. Check the "
+                "distribution's parameters (uniform takes the lower bound and the width; lognorm's scale is the "
+                "median), or ",
+                ESTIMATE_INPUTS,
+                ". To keep runs outside it, fit under a wider one, and then narrow it with ",
+                Term("with_inputs", "--inputs"),
+                ".",
+            )
         )
 
 
@@ -149,8 +155,14 @@ def _check_shape(inputs: Inputs, X: Array, n_distinct: int) -> bool:
     if poor:
         warn(
             f"The runs do not match the declared distribution well in column {listed(poor, 5)}. Statistics follow the "
-            "declared distribution and may rest on extrapolation. Unless the runs were placed on purpose, as by "
-            "suggest_runs, check the distribution, add runs to the design from Inputs.sample, or pass inputs='auto'."
+            "declared distribution and may rest on extrapolation. Unless the runs were placed on purpose, as by ",
+            SUGGEST,
+            ", check the distribution, add runs to the design from ",
+            SAMPLE,
+            ", or ",
+            ESTIMATE_INPUTS,
+            ".",
+            topic=DISTRIBUTION,
         )
     found = estimate_correlation(X, inputs.marginals)
     if found is not None:
@@ -161,8 +173,12 @@ def _check_shape(inputs: Inputs, X: Array, n_distinct: int) -> bool:
             warn(
                 f"Columns {inputs._labels[i]!r} and {inputs._labels[j]!r} have correlation {found[i, j]:.2f} in "
                 f"the runs, and {declared[i, j]:.2f} in the declared distribution, which statistics follow. "
-                "Declare it with Inputs(marginals, correlation), add runs to the design from Inputs.sample, or pass "
-                "inputs='auto'."
+                "Declare it with Inputs(marginals, correlation), add runs to the design from ",
+                SAMPLE,
+                ", or ",
+                ESTIMATE_INPUTS,
+                ".",
+                topic=DISTRIBUTION,
             )
             return False
     return not poor

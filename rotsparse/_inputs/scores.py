@@ -55,7 +55,9 @@ def likeliest_marginal(values: Array) -> Marginal:
     standard = ((varying - varying.mean(axis=0)) / varying.std(axis=0)).ravel()[:: 1 + scores.size // 200_000]
     if stats.kstest(standard, "norm").statistic > max(NOT_NORMAL, 0.5 / len(values) ** 0.5):
         knots = np.array([-2.5, -1.6, -0.8, 0, 0.8, 1.6, 2.5])
-        quantiles, (low, high) = np.quantile(values, ndtr(knots)), (values.min(), values.max())
+        quantiles = np.quantile(values, ndtr(knots))
+        low = values.min()
+        high = values.max()
         ends = low - (quantiles[0] - low), high + (high - quantiles[-1])
         return Marginal(KNOTS, (-8, *knots, 8, ends[0] if low <= 0 else max(ends[0], low / 2), *quantiles, ends[1]))
     if family == "norm":

@@ -13,8 +13,10 @@ from .field import RandomField
 from .karhunen_loeve import LANDMARKS
 from .scores import NormalScores, likeliest_marginal
 
-FEWEST_COLUMNS, FEWEST_RUNS = 32, 20
-COLUMNS_PER_TERM, RUNS_PER_TERM = 4, 3
+FEWEST_COLUMNS = 32
+FEWEST_RUNS = 20
+COLUMNS_PER_TERM = 4
+RUNS_PER_TERM = 3
 SPANNED, KEPT = 1 - 1e-4, 1 - 1e-7  # of the variance: what those few must hold, and what the field then keeps
 NEIGHBOURS = 0.8  # the correlation with some other column that each of a field's has
 
@@ -32,13 +34,15 @@ def as_smooth_field(X: Array, declared: Inputs | None, names: Sequence[str] | No
     field = _learned(X[:, columns]) if declared is None else _of_correlation(declared, columns)
     if field is None:
         return None
-    others, labels = np.delete(np.arange(d), columns), [f"x{i}" for i in range(d)] if names is None else names
+    others = np.delete(np.arange(d), columns)
+    labels = [f"x{i}" for i in range(d)] if names is None else names
     labels = declared._labels if declared else labels
     rest = declared or (Inputs.from_samples(X[:, others]) if len(others) else None)
     own = others if declared else np.arange(len(others))
     pairs: list[tuple[str, Any]] = [(labels[i], rest.marginals[j]) for i, j in zip(others.tolist(), own) if rest]
     pairs.insert(columns[0], (f"{labels[columns[0]]} to {labels[columns[-1]]}", field))
-    correlation, places = np.eye(len(pairs)), np.delete(np.arange(len(pairs)), columns[0])
+    correlation = np.eye(len(pairs))
+    places = np.delete(np.arange(len(pairs)), columns[0])
     if rest and rest.correlation is not None:
         correlation[np.ix_(places, places)] = rest.correlation[np.ix_(own, own)]
     inputs = Inputs(dict(pairs), correlation)

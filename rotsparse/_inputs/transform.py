@@ -14,7 +14,9 @@ from .._utils.versioning import PickledByKey
 from .distribution import Inputs
 from .marginal import REACH, SCORES, Marginal
 
-LINEAR, LOG, ASINH = "linear", "log", "asinh"
+LINEAR = "linear"
+LOG = "log"
+ASINH = "asinh"
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,7 +202,8 @@ def _standardise(marginal: Marginal, warp: str, varies: bool) -> tuple[float, fl
     if is_gaussian(marginal, warp):
         return marginal.parameters[-2], marginal.parameters[-1], 0, 1 / marginal.parameters[0] if warp == LOG else 1
     scores = SCORES[np.abs(SCORES) <= (4 if default_warp(marginal) == ASINH else 8)]  # moments may not exist
-    x, weights = marginal.at_score(scores), np.exp(-(scores**2) / 2)
+    x = marginal.at_score(scores)
+    weights = np.exp(-(scores**2) / 2)
     low, median, high = marginal.at_score(np.array([-1.0, 0, 1]))
     origin, width = (
         (log_origin(marginal), median - log_origin(marginal))

@@ -99,7 +99,8 @@ def _with_std(parameters: Record) -> Record:
 
 
 def _built(family: str, parameters: Record) -> Any:
-    forms, general = FORMS.get(family, {}), _of_scipy(family)
+    forms = FORMS.get(family, {})
+    general = _of_scipy(family)
     build = next((build for names, build in forms.items() if set(names.split()) == set(parameters)), general)
     try:
         return build(**parameters)
@@ -121,7 +122,8 @@ def _of_scipy(name: str) -> Any:
 
 
 def _categorical(parameters: Record) -> Categorical:
-    levels, shares = parameters.pop("levels", None), parameters.pop("probabilities", None)
+    levels = parameters.pop("levels", None)
+    shares = parameters.pop("probabilities", None)
     is_plain = isinstance(levels, list) and all(isinstance(level, str | int | float) for level in levels)
     if parameters or not is_plain:
         misspelt = "".join(hint(name, ["levels", "probabilities"]) for name in parameters)

@@ -14,8 +14,8 @@ from scipy.special import factorial
 from .._chaos.expansion import Expansion
 from .._data.transform import ENDLESS
 from .._estimators.mapped import Mapped
-from .._estimators.surrogate import Surrogate
-from .._estimators.unwrap import surrogate_of
+from .._estimators.quantity import Quantity
+from .._estimators.unwrap import quantity_of
 from .._inputs.discrete import Categorical
 from .._inputs.transform import ASINH, LINEAR, LOG
 from .._stack.stack import Stack
@@ -56,23 +56,26 @@ def formula(model: Any, output: int | str | None = None) -> str:
     >>> print(formula(AutoPCE().fit(X, 3 + X[:, 0] * X[:, 1])))
     y = 3 + x0*x1
     """
-    surrogate = surrogate_of(model)
-    if output is None and len(surrogate.output_names) > 1:
-        raise ValueError(f"The model has {len(surrogate.output_names)} outputs: choose one with output=.")
-    return "\n".join(_Formula(surrogate.only(output or 0)).lines())
+    quantity = quantity_of(model)
+    if output is None and len(quantity.output_names) > 1:
+        raise ValueError(f"The model has {len(quantity.output_names)} outputs: choose one with output=.")
+    return "\n".join(_Formula(quantity.only(output or 0)).lines())
 
 
 class _Formula:
-    def __init__(self, one: Surrogate) -> None:
-        self.one, self.expansion = one, _polynomial_of(one)
-        expansion, scaling = self.expansion, self.expansion.scaling
+    def __init__(self, one: Quantity) -> None:
+        self.one = one
+        self.expansion = _polynomial_of(one)
+        expansion = self.expansion
+        scaling = self.expansion.scaling
         is_used = expansion.powers.any(axis=0)
         self.powers = expansion.powers[:, is_used]
         mixing = expansion.rotation if scaling.whitening is None else scaling.whitening @ expansion.rotation
         mixing = mixing[:, is_used] * (np.abs(mixing[:, is_used]) > NEGLIGIBLE) * scaling.gain[:, None]
         self.used = np.flatnonzero(mixing.any(axis=1))
         # Each direction is `slopes @ warped + shifts`, in the warped inputs as they are written.
-        is_log, is_plain = scaling.warp == LOG, scaling.warp == LINEAR
+        is_log = scaling.warp == LOG
+        is_plain = scaling.warp == LINEAR
         self.slopes = (mixing / np.where(is_plain, scaling.width, 1)[:, None])[self.used].T
         self.centres = np.where(is_plain, scaling.origin + scaling.center * scaling.width, scaling.center)
         self.centres = (self.centres + is_log * np.log(scaling.width))[self.used]
@@ -107,9 +110,11 @@ class _Formula:
 
     def _variable(self, i: int) -> tuple[list[str], str]:
         """Any line that keeps an input within the model's limits, and how the variable is written."""
-        indicators, scaling = self.one.indicators, self.expansion.scaling
+        indicators = self.one.indicators
+        scaling = self.expansion.scaling
         name = self.names[self.labels.index(self.one.inputs._labels[indicators.source[i]])]
-        marginal, limits = self.one.inputs.marginals[indicators.source[i]], self.expansion.limits.inputs[:, i]
+        marginal = self.one.inputs.marginals[indicators.source[i]]
+        limits = self.expansion.limits.inputs[:, i]
         if isinstance(marginal, Categorical):
             return [], f"({name} == {marginal.levels[indicators.level[i]]!r})"
         lines = [f"{name} = {held}"] if (held := _clipped(name, limits)) != name else []
@@ -138,7 +143,8 @@ class _Formula:
             factors = [HermiteE.basis(n)(line).coef / np.sqrt(factorial(n)) for n, line in zip(powers.tolist(), lines)]
             for picks in product(*map(enumerate, factors)):
                 monomials[tuple(power for power, _ in picks)] += coef * np.prod([factor for _, factor in picks])
-        least, ordered = NEGLIGIBLE * self.one.spread[0], sorted(monomials, key=lambda p: (sum(p), p[::-1]))
+        least = NEGLIGIBLE * self.one.spread[0]
+        ordered = sorted(monomials, key=lambda p: (sum(p), p[::-1]))
         return {p: monomials[p] for p in ordered if abs(monomials[p]) * np.prod(sizes ** np.array(p)) > least}
 
     def _free(self, wanted: str) -> str:
@@ -150,7 +156,7 @@ class _Formula:
         return name
 
 
-def _polynomial_of(one: Surrogate) -> Expansion:
+def _polynomial_of(one: Quantity) -> Expansion:
     function = one.parts[0].function
     if isinstance(function, Stack) and function.is_polynomial:
         function = function.expansion

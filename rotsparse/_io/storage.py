@@ -22,11 +22,12 @@ from .._estimators.derived import DerivedRegressor
 from .._estimators.emulator import Emulator
 from .._estimators.rotated import RotatedSparsePCE
 from .._estimators.sharing import without_runs
-from .._estimators.unwrap import regressor_of, surrogate_of
+from .._estimators.unwrap import quantity_of, regressor_of
 from .._utils.disk import check_size, read_at_most, write_atomically
 from .._utils.messages import check_flag
 from .._utils.types import Record
 from .._utils.versioning import FORMAT, check_format
+from .._utils.wording import Message, Term
 
 KIND = "rotsparse model"
 OTHER_FORMATS = {".onnx", ".c", ".fmu", ".pkl", ".pickle", ".joblib", ".csv", ".xlsx", ".html", ".zip", ".gz", ".h5"}
@@ -75,8 +76,8 @@ def save(model: Any, path: str | PathLike[str], *, runs: bool = True) -> None:
     check_flag("runs", runs)
     check_name(Path(path))
     regressor = regressor_of(model)
-    surrogate_of(regressor).check_holds_no_code("saved")
-    surrogate = surrogate_of(regressor) if runs else without_runs(surrogate_of(regressor))
+    quantity_of(regressor).check_holds_no_code("saved")
+    quantity = quantity_of(regressor) if runs else without_runs(quantity_of(regressor))
     kind = next(name for name, cls in REGRESSORS.items() if isinstance(regressor, cls))
     settings, left_out = _settings(regressor)
     content = {
@@ -84,14 +85,17 @@ def save(model: Any, path: str | PathLike[str], *, runs: bool = True) -> None:
         "settings": settings,
         "settings_left_out": left_out,
         "named_columns": getattr(regressor, "feature_names_in_", False),
-        "model": codec.encode(surrogate),
+        "model": codec.encode(quantity),
     }
     content = json.loads(_compact(content))
     text = _compact({"kind": KIND, "format": FORMAT, "sha256": _digest(content), **content}).encode()
     try:
         _check_size(text)
     except ValueError as error:
-        raise ValueError(f"The model cannot be saved: {error} Save fewer outputs, with select_output.") from None
+        choice = Term("select_output", "--target")
+        raise ValueError(
+            Message(f"The model cannot be saved: {error} Save fewer outputs, with ", choice, ".")
+        ) from None
     write_atomically(path, text)
 
 
@@ -152,22 +156,22 @@ def _parsed(text: bytes) -> Any:
 
 
 def _regressor(content: Record, version: int) -> Any:
-    surrogate = codec.decode(content["model"])
+    quantity = codec.decode(content["model"])
     regressor = _constructed(REGRESSORS[content["regressor"]], content["settings"])
     if version < 3:  # those formats store a solver's default ε as if the user had set it
         for solver in regressor.get_params().values():
             if isinstance(solver, ToleranceSolver) and solver.epsilon == USUAL_EPSILON:
                 solver.epsilon = None
     if "inputs" in content["settings_left_out"]:
-        regressor.inputs = surrogate.inputs
+        regressor.inputs = quantity.inputs
     if "bounds" in content["settings_left_out"]:
-        regressor.bounds = surrogate.declared_bounds()
+        regressor.bounds = quantity.declared_bounds()
     if "coordinates" in content["settings_left_out"]:
-        regressor.coordinates = {span.name: span.at for span in surrogate.curves}
-    regressor._surrogate = surrogate
-    regressor.n_features_in_ = surrogate.inputs._width
+        regressor.coordinates = {span.name: span.at for span in quantity.curves}
+    regressor._surrogate = quantity
+    regressor.n_features_in_ = quantity.inputs._width
     if columns := content["named_columns"]:  # before format 4 it is true, and the names are the inputs'
-        regressor.feature_names_in_ = np.array(surrogate.inputs.names if columns is True else columns, dtype=object)
+        regressor.feature_names_in_ = np.array(quantity.inputs.names if columns is True else columns, dtype=object)
     return regressor
 
 

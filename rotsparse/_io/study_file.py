@@ -23,7 +23,8 @@ from .families import read_marginal
 from .settings import check_keys, hint, in_file, read_toml
 
 SECTIONS = ("inputs", "program", "outputs", "study", "correlations", "constraints", "scatter")
-OUTPUT, OF_CURVES = ("file", "pattern", "at", "column", "of", "take", "level"), {"at", "column", "of", "take"}
+OUTPUT = ("file", "pattern", "at", "column", "of", "take", "level")
+OF_CURVES = {"at", "column", "of", "take"}
 PROGRAM = ("command", "templates", "files", "timeout", "folder", "keep", "environment")
 STUDY = ("runs", "goal", "threshold", "output", "jobs", "tolerance", "seed", "earlier", "log", "over", "reliability")
 
@@ -67,8 +68,10 @@ def read_study(path: Path) -> StudyFile:
             check_budget(settings["runs"], settings.get("tolerance"))
             check_integer("jobs", settings.get("jobs", 1), 1, 10_000)
             check_integer("seed", settings.get("seed", 0), 0, 2**32 - 1)
-            log, earlier = _text(settings, "log") or f"{path.stem}.jsonl", _text(settings, "earlier")
-        inputs, program = _inputs(content, folder), _program(content, folder)
+            log = _text(settings, "log") or f"{path.stem}.jsonl"
+            earlier = _text(settings, "earlier")
+        inputs = _inputs(content, folder)
+        program = _program(content, folder)
         goal = _goal(content | settings, inputs, program)
         check_outputs(program, Goal(**goal))
         middle = rows_of(inputs, inputs._at_own_scores(np.zeros((1, len(inputs.marginals)))))[0]
@@ -122,7 +125,8 @@ def _program(content: Record, folder: Path) -> Program:
 
 def _goal(settings: Record, inputs: Inputs, program: Program) -> Record:
     """The arguments of `Goal`."""
-    outputs, over = list(program.outputs), settings.get("over")
+    outputs = list(program.outputs)
+    over = settings.get("over")
     constraints = {name: _limits(name, each) for name, each in _sections(settings, "constraints").items()}
     scatter = {}
     for name, section in _sections(settings, "scatter").items():

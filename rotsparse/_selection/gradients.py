@@ -20,7 +20,8 @@ def without_contradictions(data: TrainingData, names: tuple[str, ...]) -> Traini
         data = replace(data, coarser=without_contradictions(data.coarser, names))
     if data.gradients is None:
         return data
-    gradients, faults = data.gradients.copy(), []
+    gradients = data.gradients.copy()
+    faults = []
     for j in np.flatnonzero(data.spread):
         standard = standardize(data.of_outputs(np.array([j])), whiten=False)
         labels = np.array(data.inputs._labels)[standard.scaling.gain != 0]
@@ -39,7 +40,8 @@ def _contradiction(runs: StandardizedData, labels: Array) -> str | None:
     """Between neighbouring runs, the trapezoidal rule on the gradients should give the change in value."""
     if runs.gradients is None or len(runs) < FEWEST:
         return None
-    g, y = runs.gradients[:, :, 0], runs.y[:, 0]
+    g = runs.gradients[:, :, 0]
+    y = runs.y[:, 0]
     if not g.any():
         return "they are all zero"
     eigenvalues, axes = np.linalg.eigh(g.T @ g)  # near where it matters: along the gradients

@@ -42,10 +42,12 @@ def limited(
     Each fold's input limits lie as far beyond its own runs, so the held-out errors are those of a model with limits.
     The inputs of any `coarse` runs that the model rests on count as runs too.
     """
-    scaling, error = replace(scaling, whitening=None), _tamed_error(data, fit)
+    scaling = replace(scaling, whitening=None)
+    error = _tamed_error(data, fit)
     X = data.X if coarse is None else np.vstack([data.X, coarse])
     Y = data.Y if coarse is None else np.vstack([data.Y, fit.model._values(coarse)])
-    z, others = scaling(X), np.arange(len(data.X), len(X))
+    z = scaling(X)
+    others = np.arange(len(data.X), len(X))
     steps, largest_change = _supported_steps(data, X, np.ptp(Y, axis=0), fit, scaling, error)
     reached = widened_range((Y - data.mean) / data.spread, 2 * (1 + largest_change))
     outputs = np.clip(reached, *widened_range(data.standardised, allowance(error)))
@@ -69,7 +71,8 @@ def _supported_steps(
     data: TrainingData, runs: Array, span: Array, fit: CrossValidated[T], scaling: InputTransform, error: Array
 ) -> tuple[Array, float]:
     """The last step that is taken, of shape (2, d); and the largest change on the way, in widths of the outputs."""
-    z, fits = scaling(runs), [fit.model, *fit.folds[:N_FOLDS]]
+    z = scaling(runs)
+    fits = [fit.model, *fit.folds[:N_FOLDS]]
     varying = data.column_order[data.varying[data.column_order]]
     n_groups = min(len(varying), MOST_ALONE)
     together = np.zeros((n_groups, z.shape[1]))
@@ -84,18 +87,23 @@ def _supported_steps(
         return np.clip(each, -1e100, 1e100).reshape(len(each), len(moves), -1)
 
     first = 1 / len(z)  # always taken: the gap between two runs, within which a bounded input usually ends
-    taken, going, largest = np.full(len(moves), first), np.arange(len(moves)), 0.0
-    at_edge, before = values(moves, 0.0), values(moves, first)
+    taken = np.full(len(moves), first)
+    going = np.arange(len(moves))
+    largest = 0.0
+    at_edge = values(moves, 0.0)
+    before = values(moves, first)
     slope = np.maximum(_rms(at_edge[0] - values(moves, -INSIDE)[0]) / INSIDE, 1.0)
     steepest = slope * max(STEEPER, np.sqrt(allowance(error.max())))
     negligible = NEGLIGIBLE * _rms(error * data.spread / span)
     for step in first + np.array(STEPS):
         after = values(moves[going], step)
         change, *of_folds = after - before
-        size, scatter = _rms(change), _rms(_rms(of_folds - change).T)
+        size = _rms(change)
+        scatter = _rms(_rms(of_folds - change).T)
         whole = _rms(after[0] - at_edge[0, going])
         is_taken = (scatter <= np.maximum(AGREEMENT * size, negligible)) & (whole <= steepest[going] * step)
-        going, before = going[is_taken], after[:, is_taken]
+        going = going[is_taken]
+        before = after[:, is_taken]
         if not len(going):
             break
         taken[going] = step

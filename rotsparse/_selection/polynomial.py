@@ -49,9 +49,12 @@ class PolynomialSearch:
         similar: "PolynomialSearch | None" = None,
     ) -> None:
         ordered = data.with_columns(data.column_order)  # ties in a basis go to the earlier input
-        self.data, self.warps, self._say = data, warps or Warps.default(ordered), say
+        self.data = data
+        self.warps = warps or Warps.default(ordered)
+        self._say = say
         self._standard: Standardization = with_own_polynomials(standardize(ordered, *self.warps), ordered)
-        probes, hints = Probes.under(ordered, self._standard), similar.selection.whole.fits if similar else None
+        probes = Probes.under(ordered, self._standard)
+        hints = similar.selection.whole.fits if similar else None
         self.selection: ModelSelection = ModelSelection(
             weighed(self._standard.runs), data.splits, probes, n_jobs, say, hints
         )
@@ -60,14 +63,15 @@ class PolynomialSearch:
         winner = self.selection.exact()
         return self._in_users_units(winner) if winner else None
 
-    def best(self, candidates: Sequence[Candidate], in_haste: bool = False) -> CrossValidated[Expansion]:
-        return self._in_users_units(self.selection.best(candidates, in_haste))
+    def best(self, candidates: Sequence[Candidate], stop_early: bool = False) -> CrossValidated[Expansion]:
+        return self._in_users_units(self.selection.best(candidates, stop_early))
 
     def _in_users_units(self, winner: Winner) -> CrossValidated[Expansion]:
         fits = [pruned(fit, self._standard.runs, winner.error) for fit in winner.fits]
         order = np.argsort(self.data.column_order)
         expansions = [expansion_of(fit, self._standard)._with_columns(order) for fit in fits]
-        record, whole = next(record for record in winner.history if record["selected"]), expansions[-1]
+        record = next(record for record in winner.history if record["selected"])
+        whole = expansions[-1]
         logged = [name for name, warp in zip(self.data.inputs._labels, whole.scaling.warp) if warp == LOG]
         record.update(n_terms=len(whole.powers), logged=logged)
         self._say(f"selected {record['candidate']}: {whole}")

@@ -23,7 +23,8 @@ class Probes:
 
     @classmethod
     def under(cls, data: TrainingData, standard: Standardization) -> "Probes":
-        scaling, y = standard.scaling, standard.runs.y[:, :LEAD]
+        scaling = standard.scaling
+        y = standard.runs.y[:, :LEAD]
         varying = np.flatnonzero(scaling.gain)
         points = data.inputs._at_own_scores(_probe_scores(data.inputs, varying, N_POINTS))
         return cls(scaling(data.as_runs(points))[:, varying], y)

@@ -23,9 +23,9 @@ CHANCE = 3.0  # over the root of the held-out runs: how far behind the better mo
 RECALL = 2.0  # a dropped candidate comes back when every finalist's risk has grown to this many times its error
 BLOW_UP = 1.5  # times a fit's error within limits. Forgiving it any less favours fits that are wild inside them too.
 TIE = 1.01  # errors this close go to the simpler candidate
-# With this many held-out runs, one fold ranks the candidates well, and each fit is dear. So a candidate is skipped if
-# the one that it builds on is `BARREN` times behind, and the leader goes on alone.
-LONG, BARREN = 300, 4.0
+# With this many held-out runs, one fold ranks the candidates well, and each fit is dear. So the leader goes on alone.
+LONG = 300
+FAR_BEHIND = 4.0  # times the least error. On a long table, no candidate builds on one that is this poor.
 
 
 @dataclass
@@ -45,7 +45,8 @@ class Fold:
 
     def _limited_misfit(self, fit: Fit) -> float:
         """Or that of the fit held constant past the runs, if that is far less: the winner gets such limits."""
-        test, misfit = self.test, self.test.misfit(fit)
+        test = self.test
+        misfit = self.test.misfit(fit)
         if test is self.runs:
             return misfit
         held = fit(np.clip(test.z, *widened_range(self.runs.z)))
@@ -76,7 +77,10 @@ class ModelSelection:
         self.whole = Fold(runs, runs)
         self.folds = [Fold(runs[train], runs[test]) for train, test in splits]
         self.is_long = len(self.folds[0].test) >= LONG
-        self.probes, self.n_jobs, self.say, self.hints = probes, n_jobs, say, hints or {}
+        self.probes = probes
+        self.n_jobs = n_jobs
+        self.say = say
+        self.hints = hints or {}
         self.records: dict[Candidate, Record] = {}
 
     def exact(self) -> Winner | None:
@@ -92,10 +96,10 @@ class ModelSelection:
                     return self._winner(candidate, [*fits, fit])
         return None
 
-    def best(self, candidates: Sequence[Candidate], in_haste: bool = False) -> Winner:
-        """In haste, the leader goes on alone after two folds."""
+    def best(self, candidates: Sequence[Candidate], stop_early: bool = False) -> Winner:
+        """To stop early, the leader goes on alone after two folds."""
         contenders = self._worth_a_fold(candidates)
-        shared_folds = 1 if self.is_long else 2 if in_haste else len(self.folds)
+        shared_folds = 1 if self.is_long else 2 if stop_early else len(self.folds)
         for n_folds in range(1, min(shared_folds, len(self.folds)) + 1):
             errors = self._errors(contenders, n_folds)
             bar = self._bar(errors, n_folds)
@@ -113,7 +117,8 @@ class ModelSelection:
         fit more of the runs than that allows for, and terms that were picked from thousands more still.
         """
         self._fit([self.whole], [candidate])
-        fit, n = self.whole.fits[candidate], self.whole.runs.n_rows
+        fit = self.whole.fits[candidate]
+        n = self.whole.runs.n_rows
         if fit is None:
             return np.inf
         power = 3 if fit.frame is None else min(fit.k, 2)
@@ -139,7 +144,7 @@ class ModelSelection:
         """The errors in the first fold. A candidate is left out if the one that it builds on is far behind."""
         errors: dict[Candidate, float] = {}
         for c in candidates:
-            if not c.needs or errors.get(c.needs[0], np.inf) <= BARREN * min(errors.values()):
+            if not c.needs or errors.get(c.needs[0], np.inf) <= FAR_BEHIND * min(errors.values()):
                 errors |= self._errors([c], 1)
         return errors
 
@@ -152,7 +157,8 @@ class ModelSelection:
         most = np.inf if self.is_long else errors[MEAN] / TIE
         risks = {c: error if passed[c] else min(RECALL * error, most) for c, error in errors.items()}
         while True:
-            leader, lowest = _leader(risks), min(risks, key=risks.__getitem__)
+            leader = _leader(risks)
+            lowest = min(risks, key=risks.__getitem__)
             c = lowest if passed[lowest] < 2 else leader  # a tie is judged against a risk that has been probed
             if passed[c] == len(checks):
                 return self._winner(c, _fits_of(c, [*self.folds, self.whole]))

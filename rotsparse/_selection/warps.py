@@ -39,7 +39,8 @@ def best_warps(data: TrainingData, only_if_smooth: bool) -> Warps:
     """
     usual = Warps.default(data)
     scaling = standardize(data).scaling
-    varying, is_whitened = scaling.gain != 0, scaling.whitening is not None
+    varying = scaling.gain != 0
+    is_whitened = scaling.whitening is not None
     prices = [_prices(data.inputs, i, x) if varying[i] else {usual.names[i]: 0.0} for i, x in enumerate(data.X.T)]
     if len(data.X) < FEWEST_RUNS or not (is_whitened or max(map(len, prices)) > 1):
         return usual
@@ -60,7 +61,8 @@ def best_warps(data: TrainingData, only_if_smooth: bool) -> Warps:
     may_be_exact = min(map(sparse_residual, options)) < SMOOTH
     if only_if_smooth and not may_be_exact:
         return usual
-    solver, runs = BayesianSolver(), runs_under(usual)
+    solver = BayesianSolver()
+    runs = runs_under(usual)
     importance = solver.draft(runs, None, solver.draft(runs, None, np.ones(runs.d)).importance()).importance()
 
     @cache
@@ -82,7 +84,8 @@ def best_warps(data: TrainingData, only_if_smooth: bool) -> Warps:
 
 def _prices(inputs: Inputs, i: int, x: Array) -> dict[str, float]:
     """The warps open to an input, and the evidence that each must gain: the more, the further it is from a line."""
-    marginal, prices = inputs.marginals[i], {}
+    marginal = inputs.marginals[i]
+    prices = {}
     if x.min() > 0 and x.max() > 1.1 * x.min() and allows_log(marginal) and not log_origin(marginal):
         lowest = extrapolation_points(inputs, i, x)[0].min()  # in logs, a little nearer to zero is far away
         prices = dict.fromkeys((LOG, LINEAR), 2 + np.log(x.max() / lowest) ** 2)

@@ -22,15 +22,14 @@ from .transforms import trusted
 Base = CrossValidated[BaseModel]
 
 # Each is the best on some cases of benchmarks.accuracy.emulator, and none on most.
-PLAIN = KernelPrior("Gaussian process", lengths=1.0, warps=0.01)
 WARPED = KernelPrior("Gaussian process, warped inputs", lengths=1.2, warps=1.5, from_long=True)
 ROTATED = KernelPrior(
     "Gaussian process, rotated", lengths=1.0, warps=0.5, n_directions=2, turns=0.2, off_directions=1, from_long=True
 )
 ROUGH = KernelPrior("rough Gaussian process, rotated", lengths=0.7, warps=0.7, n_directions=2, turns=0.1, smooth=False)
 KRIGING = KernelPrior("Gaussian process, squared exponential", lengths=2.0, warps=0.01, is_analytic=True)
+PLAIN = KernelPrior("plain", lengths=1.0, warps=0.01)  # for quick judgements, and no base model
 ANALYTIC = 10.0  # in −2 log-likelihood: a squared exponential must be this much likelier than a Matérn kernel
-BEHIND = 1.5  # times the best error, at which a model's weight is a tenth of the best's. A short fold must show more.
 NEARLY_EXACT = 1e-3  # an error below which each further search for a kernel may gain a decade
 PLATEAU = 0.03  # of the runs: fewer ties than this are rounding, or too few to matter
 GUIDE_RUNS = 400  # at which a guide's gradients are taken
@@ -73,16 +72,15 @@ def process_model(
     transform: OutputTransform,
     prior: KernelPrior,
     guides: Sequence[Base],
-    rival: Base | None,
     n_jobs: int | None,
 ) -> Base | None:
     """Each fold takes its directions from the guides' fits to that fold.
 
     The folds' searches start at the kernel of all the runs, and so need a third of the steps. Where that is nearly
-    exact, it is sought again from three folds' kernels, lest the folds be the more accurate. A process that is far
-    behind its rival in the first fold is left out.
+    exact, it is sought again from three folds' kernels, lest the folds be the more accurate.
     """
-    transformed, test = data.transformed(transform), data.splits[0][1]
+    transformed = data.transformed(transform)
+    test = data.splits[0][1]
     standard = standardize(transformed, whiten=False)
     by_fold = zip(data.trainings, *(guide.fits for guide in guides))
     evidence = [
@@ -93,26 +91,21 @@ def process_model(
     ]
 
     def conditioned(evidence: MaternEvidence, maximum: Maximum, rows: Array) -> BaseModel:
-        X, kernel = data.X[rows], evidence.kernel(maximum.theta)
+        X = data.X[rows]
+        kernel = evidence.kernel(maximum.theta)
         process = GaussianProcess.prior(InducingPoints.of(X, standard.scaling), kernel, standard.offset)
         return BaseModel(process.condition(X, transformed.Y[rows], data.weight[rows]), transform)
 
-    def first_error(model: BaseModel) -> float:
-        return float(np.sqrt(np.mean(((model._values(data.X[test]) - data.Y[test]) / data.spread) ** 2)))
-
-    first, *others, whole = evidence
+    *folds, whole = evidence
     best = _of_waves(whole, guides[-1].model.function) if prior.is_analytic else whole.maximised()
     if best is None:
         return None
-    of_first = first.maximised_from(whole, best)
-    tried = conditioned(first, of_first, data.trainings[0])
-    if rival and first_error(tried) > BEHIND * (1 + 4 / len(test) ** 0.5) * first_error(rival.folds[0]):
-        return None
-    maxima = run_tasks(MaternEvidence.maximised_from, [(each, whole, best) for each in others], n_jobs)
-    if first_error(tried) < NEARLY_EXACT:
-        again = [whole.maximised_from(*start) for start in zip(evidence, [of_first, *maxima[:2]])]
+    maxima = run_tasks(MaternEvidence.maximised_from, [(each, whole, best) for each in folds], n_jobs)
+    fits = list(map(conditioned, folds, maxima, data.trainings))
+    if np.sqrt(np.mean(((fits[0]._values(data.X[test]) - data.Y[test]) / data.spread) ** 2)) < NEARLY_EXACT:
+        again = [whole.maximised_from(*start) for start in zip(folds, maxima[:3])]
         best = min(best, *again, key=lambda maximum: maximum.loss)
-    fits = [tried, *map(conditioned, evidence[1:], [*maxima, best], data.trainings[1:])]
+    fits.append(conditioned(whole, best, data.trainings[-1]))
     record = {"candidate": prior.name, "scale": str(transform), "folds": len(data.splits), "status": "finalist"}
     return CrossValidated.of(data, fits, [record])
 
@@ -138,8 +131,10 @@ def _gradient_matrix(
     standard: Standardization, spread: Array, data: TrainingData, rows: Array, guides: Sequence[BaseModel]
 ) -> Array:
     """G over these runs, summed over the guides and any measured gradients. `spread` is what `standard` divides by."""
-    runs, some = standard.runs[rows], data.X[rows[:GUIDE_RUNS]]
-    to_components, G = np.linalg.pinv(standard.loadings / spread), runs.observed_gradient_matrix()
+    runs = standard.runs[rows]
+    some = data.X[rows[:GUIDE_RUNS]]
+    to_components = np.linalg.pinv(standard.loadings / spread)
+    G = runs.observed_gradient_matrix()
     for guide in guides:
         gradients = guide.function._gradients(some) / data.transformed(guide.transform).spread[:, None]
         slopes = standard.scaling.gradient_in_z(some, to_components.T @ gradients)

@@ -5,18 +5,15 @@ from dataclasses import replace
 
 from .._data.training import TrainingData
 from .._data.transform import OutputTransform
-from .._gp.evidence import SEARCH_RUNS, KernelPrior, strongest_warps
-from .._gp.process import GaussianProcess
+from .._gp.evidence import SEARCH_RUNS, KernelPrior
 from .._selection.candidates import KERNELS, QUICK, RIDGES
 from .._selection.candidates.candidate import Candidate
 from .._selection.candidates.ridge import RIDGE
 from .._selection.cross_validated import CrossValidated
 from .._selection.polynomial import PolynomialSearch, searched_warps
 from .._selection.warps import SMOOTH
-from .._utils.types import Predictor
 from .base_models import (
     KRIGING,
-    PLAIN,
     ROTATED,
     ROUGH,
     WARPED,
@@ -30,10 +27,7 @@ from .transforms import best_transform
 Say = Callable[[str], None]
 
 ROTATIONS = (ROTATED, ROUGH)
-FEW_RUNS = 80  # on which warps and rotations may overfit, and a process without them costs next to nothing
-STRONG = 0.6  # of the strongest warp that an input allows
 OUTCLASSED = 10.0  # times the polynomial's error: a process this far behind cannot improve on it
-MISLEADING = 1.5  # times the error of the models of y, at which a transform's would get a tenth of their weight
 GUIDING = 2.0  # times the best error: the gradients of a model further behind only blur the directions
 RIVAL = 1.25  # times the best error: a polynomial of y itself that is this close shows the transform to gain little
 
@@ -53,9 +47,6 @@ def base_models(data: TrainingData, transform: OutputTransform | None, n_jobs: i
     models = main.in_full()
     if main is not of_y:
         of_y.beside(models)
-        if _misleads(data, models, of_y.models):
-            of_y.in_full()
-            models = models[:1]  # without its processes, the transform has no say in the weights
         models = of_y.models + models
     return models + plateau_models(data, n_jobs, say)
 
@@ -78,12 +69,14 @@ class Cascade:
         say: Say,
         similar: "Cascade | None" = None,
     ) -> None:
-        self.data, self.transform, self.n_jobs, self.say = data, transform, n_jobs, prefixed(say, transform)
+        self.data = data
+        self.transform = transform
+        self.n_jobs = n_jobs
+        self.say = prefixed(say, transform)
         self.search: PolynomialSearch = PolynomialSearch(
             data.transformed(transform), None, n_jobs, self.say, similar.search if similar else None
         )
         self.models: list[Base] = []
-        self._tried: set[KernelPrior] = set()
         self._transformed_error = 0.0  # the polynomial's, in the transform's units
 
     def warp_inputs(self) -> None:
@@ -99,50 +92,50 @@ class Cascade:
     def in_full(self) -> list[Base]:
         """The rotated kernel turns all the directions, and a process only two. On a long table it is too dear."""
         candidates = (*QUICK, *(KERNELS[:1] if len(self.data.X) > 2 * SEARCH_RUNS else KERNELS))
-        if not self.models:
-            self._choose_polynomial(candidates)
+        self._choose_polynomial(candidates)
         self._add_process(WARPED, self.models[:1])
         self._try_ridges(candidates, rival=self.models[-1])
-        polynomial, warped = self.models[0], self.models[-1]
-        self._add_process(KRIGING, [warped], _best(self.models))
+        polynomial = self.models[0]
+        warped = self.models[-1]
+        self._add_process(KRIGING, [warped])
         is_ridge = polynomial.history[0]["candidate"].startswith("polynomial: ridge")
-        if _best(self.models[1:]).mean_error > OUTCLASSED * polynomial.mean_error and not is_ridge:
-            self._choose_polynomial(candidates, in_haste=False)  # since no other model will make up for a poor choice
+        if warped.mean_error > OUTCLASSED * polynomial.mean_error and not is_ridge:
+            self._choose_polynomial(candidates, stop_early=False)  # since no other model will make up for a poor choice
             return self.models
         best = _best(self.models)
         self._rotate([each for each in (polynomial, warped) if each.mean_error <= GUIDING * best.mean_error], best)
-        if len(self.data.X) <= FEW_RUNS or _stretches_a_tail(warped.model.function):
-            self._add_process(PLAIN, [polynomial, warped])
         return self.models
 
     def beside(self, others: list[Base]) -> None:
         """A polynomial, in case the others' transform misleads; and processes too, if it seems to."""
-        best, unrotated = _best(others), others[1].mean_error
+        best = _best(others)
+        unrotated = others[1].mean_error
         if best.mean_error < SMOOTH:
             self.warp_inputs()
         self._choose_polynomial(QUICK)
         self._try_ridges(QUICK, rival=best)
         polynomial = self.models[0]
         if any(model.history[0]["candidate"] == KRIGING.name for model in others):  # a transform would bend the waves
-            self._add_process(KRIGING, others[1:2], best)
+            self._add_process(KRIGING, others[1:2])
         # An unrotated process chose the transform, and is no judge where a rotation halves its error.
         if 2 * best.mean_error < unrotated and polynomial.mean_error < 2 * unrotated:
             self._rotate([_best([polynomial, best])], best)
         elif polynomial.mean_error < RIVAL * best.mean_error:
-            self._add_process(ROUGH, [polynomial, best], best)
+            self._add_process(ROUGH, [polynomial, best])
 
     def _rotate(self, guides: list[Base], rival: Base) -> None:
         """Each process that beats the rival guides the next."""
         for prior in ROTATIONS:
-            self._add_process(prior, guides, rival)
+            self._add_process(prior, guides)
             if self.models[-1].mean_error < rival.mean_error:
                 guides = self.models[-1:]
 
-    def _choose_polynomial(self, candidates: Sequence[Candidate], in_haste: bool = True) -> None:
+    def _choose_polynomial(self, candidates: Sequence[Candidate], stop_early: bool = True) -> None:
         """It takes the place of any earlier one, and decides for all how far the transform is followed."""
-        found = self.search.best(candidates, in_haste)
+        found = self.search.best(candidates, stop_early)
         polynomial = polynomial_model(self.data, self.transform, found)
-        self.models[:1], self._transformed_error = [polynomial], found.mean_error
+        self.models[:1] = [polynomial]
+        self._transformed_error = found.mean_error
         for i, process in enumerate(self.models[1:], 1):
             fits = [replace(fit, transform=polynomial.model.transform) for fit in process.fits]
             self.models[i] = CrossValidated.of(self.data, fits, process.history)
@@ -156,32 +149,9 @@ class Cascade:
         if is_promising and ridge and ridge.k < selection.whole.runs.d:
             self._choose_polynomial((*candidates, *RIDGES))
 
-    def _add_process(self, prior: KernelPrior, guides: list[Base], rival: Base | None = None) -> None:
-        if prior not in self._tried:
-            self._tried.add(prior)
-            process = process_model(self.data, self.models[0].model.transform, prior, guides, rival, self.n_jobs)
-            self.models += [process] if process else []
-
-
-def _misleads(data: TrainingData, transformed: list[Base], of_y: list[Base]) -> bool:
-    """Whether the transform's models are far behind in y; or behind, and explain less in their own units too.
-
-    Runs that crowd at a floor make its logarithm very likely, however little that helps to predict the others.
-    """
-    transform = transformed[0].model.transform
-    own, slope = data.transformed(transform), transform.slope(data.Y[data.held_out])
-    least = min(own.error(model.residual * slope).mean() for model in transformed)
-    rival = _best(of_y).mean_error
-    lag = _best(transformed).mean_error / max(rival, 1e-300)
-    return bool(lag > 2 * MISLEADING or (lag > MISLEADING and least > rival))
-
-
-def _stretches_a_tail(process: Predictor) -> bool:
-    """As it does for a step or a hinge there. Beyond the runs, a process without warps is then often the better."""
-    if not isinstance(process, GaussianProcess):
-        return False
-    low, high = STRONG * strongest_warps(process.inducing.standardize(process.inducing.X))
-    return bool(((process.kernel.warp > low) | (process.kernel.warp < -high)).any())
+    def _add_process(self, prior: KernelPrior, guides: list[Base]) -> None:
+        process = process_model(self.data, self.models[0].model.transform, prior, guides, self.n_jobs)
+        self.models += [process] if process else []
 
 
 def _best(models: list[Base]) -> Base:

@@ -20,7 +20,8 @@ FEWEST_FREEDOM = 4.0  # with fewer degrees of freedom, a standard deviation says
 MOST_COMPONENTS = 30
 # The choices of a fit follow its few runs, held out or not, so those errors are too small by 1 + (FEW_RUNS / runs)².
 # Without that factor, 90% intervals from 20 runs cover 76% of new runs, and from 40 runs 87%.
-FEW_RUNS, MOST_OPTIMISM = 13.0, 1.6
+FEW_RUNS = 13.0
+MOST_OPTIMISM = 1.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,8 @@ def fit_error_model(errors: HeldOutErrors, nugget: float, noise: Array | None) -
     largest = np.maximum(np.abs(errors.error).max(axis=0), 1e-150)
     size = largest * np.sqrt(np.mean((errors.error / largest) ** 2, axis=0) + 1e-30)
     some = slice(None, None, 1 + len(size) // LEAD)
-    squares, between = ((errors.error / size) ** 2)[:, some], (errors.between / size / size)[:, some]
+    squares = ((errors.error / size) ** 2)[:, some]
+    between = (errors.between / size / size)[:, some]
     expected = np.exp(np.mean(np.log(errors.variance + errors.nugget / errors.weight)))
 
     def unpack(theta: Array) -> tuple[float, float, float, float]:

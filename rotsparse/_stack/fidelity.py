@@ -54,9 +54,11 @@ def multifidelity_models(
     data: TrainingData, levels: list[Coarse], n_jobs: int | None, needed: bool
 ) -> tuple[list[Base], list[Record]]:
     """A base model for each level that tells something about the fine runs, and a record of each that does not."""
-    models, idle = [], []
+    models = []
+    idle = []
     for level in levels:
-        fidelity, error = level.data.fidelity, level.fit.mean_error if level.fit else 1.0
+        fidelity = level.data.fidelity
+        error = level.fit.mean_error if level.fit else 1.0
         record = {"candidate": f"runs of fidelity {fidelity:g}, corrected", "scale": "y", "folds": len(data.splits)}
         record |= {"fidelity": fidelity, "own_error": error, "status": "finalist", "helps": True}
         if not needed:
@@ -78,7 +80,9 @@ def _corrected(
 ) -> Base | None:
     """On the scales with the least held-out error. The likelihood would favour logs for a single run near zero."""
     in_y = replace(OutputTransform.linear(data.Y.shape[1]), bounds=data.bounds)
-    options, alone, together = [], np.inf, np.inf
+    options = []
+    alone = np.inf
+    together = np.inf
     for scales in _scales(below.Y, data.Y):
         *folds, whole = (_Discrepancy(data, rows, fit, scales) for rows, fit in zip(data.trainings, coarse.fits))
         best = min(map(whole.evidence.maximised, _starts(whole.evidence)), key=lambda maximum: maximum.loss)
@@ -97,8 +101,8 @@ def _scales(coarse: Array, fine: Array) -> list[_Scales]:
         seen, transform = (OutputTransform.of(POWER, linear.origin, np.median(Y, axis=0)) for Y in (coarse, fine))
         # A few fine runs span less than the coarse ones, whose range tells how far the logarithm is to be followed.
         span = np.vstack([fine, coarse * transform.width / seen.width])
-        seen = seen.with_knees(coarse, 10, 10)
-        scales.append(_Scales(seen, transform.with_knees(span, 10, 10), _leading_axes(seen(coarse))))
+        seen = seen.with_knots(coarse, 10, 10)
+        scales.append(_Scales(seen, transform.with_knots(span, 10, 10), _leading_axes(seen(coarse))))
     return scales
 
 
@@ -115,10 +119,12 @@ class _Discrepancy:
         c = scales.seen(coarse._values(fine.X))
         t = scales.transform(fine.Y)
         size = c.std(axis=0) + 1e-300
-        self.coarse, self.scales = coarse, scales
+        self.coarse = coarse
+        self.scales = scales
         self.gain = np.mean((c - c.mean(axis=0)) / size * (t - t.mean(axis=0)), axis=0) / size
         self.left = _of_values(fine, t - self.gain * c, t.std(axis=0))
-        standard, u = standardize(self.left, whiten=False), c @ scales.axes
+        standard = standardize(self.left, whiten=False)
+        u = c @ scales.axes
         self.offset = standard.offset
         self.inducing = InducingPoints(np.hstack([fine.X, u]), fine.weight, standard.scaling.extended(u))
         runs = replace(standard.runs, z=self.inducing.standardize(self.inducing.X))
@@ -127,7 +133,9 @@ class _Discrepancy:
         self.stretch = _stretch(self.left, scales.transform.slope(fine.Y), len(self.evidence.runs))
 
     def model(self, maximum: Maximum) -> MultiFidelity:
-        inducing, scales, k = self.inducing, self.scales, self.scales.axes.shape[1]
+        inducing = self.inducing
+        scales = self.scales
+        k = self.scales.axes.shape[1]
         z = inducing.standardize(inducing.X)
         process = GaussianProcess.prior(inducing, self.evidence.kernel(maximum.theta), self.offset)
         process = process.condition(inducing.X, self.left.Y, inducing.weight, trend_covariance(z, k))

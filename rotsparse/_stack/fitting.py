@@ -48,7 +48,8 @@ def fit_stack(data: TrainingData, n_jobs: int | None, say: Say) -> CrossValidate
 
 
 def constant_stack(data: TrainingData) -> CrossValidated[Stack]:
-    mean, n = constant_polynomial(data), data.Y.shape[1]
+    mean = constant_polynomial(data)
+    n = data.Y.shape[1]
     transform = replace(OutputTransform.linear(n), bounds=data.bounds)
     stack = Stack((BaseModel(mean.model, transform),), transform, untuned_processes(data)[-1], ErrorModel.none(n))
     return CrossValidated(stack, [stack] * len(mean.folds), mean.residual, mean.error, [])
@@ -91,7 +92,8 @@ def _stacked(
 
 def _best_process(data: TrainingData, processes: list[Base], transform: OutputTransform) -> list[GaussianProcess]:
     """The most accurate one under this transform, in each fold and on all the runs."""
-    transformed, slope = data.transformed(transform), transform.slope(data.Y[data.held_out])
+    transformed = data.transformed(transform)
+    slope = transform.slope(data.Y[data.held_out])
     own = [process for process in processes if process.model.transform is transform]
     best = min(own, key=lambda process: np.hypot.reduce(transformed.error(process.residual * slope)))
     return [fit.function for fit in best.fits if isinstance(fit.function, GaussianProcess)]

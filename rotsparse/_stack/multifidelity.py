@@ -4,7 +4,7 @@ c = seen(coarse(x))        u = c @ axes        t = gain · c[own] + u @ slopes +
 """
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,10 +12,14 @@ from .._data.transform import OutputTransform
 from .._gp.process import GaussianProcess
 from .._inputs.transform import InputTransform
 from .._utils.records import freeze_fields, frozen
-from .._utils.types import Array
+from .._utils.types import Array, Predictor
 
-if TYPE_CHECKING:
-    from .stack import Stack
+
+class CoarseModel(Predictor, Protocol):
+    """The stack of the next lower fidelity."""
+
+    @property
+    def scaling(self) -> InputTransform: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +35,8 @@ class Correction:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "own", frozen(self.own, np.intp))
-        n, k = len(self.own), len(self.slopes)
+        n = len(self.own)
+        k = len(self.slopes)
         freeze_fields(self, gain=(n,), axes=(len(self.seen.origin), k), slopes=(k, n))
 
     def latent(self, X: Array, coarse: Array) -> Array:
@@ -54,7 +59,7 @@ class Correction:
 class MultiFidelity:
     """A fit makes one correction. Models of formats 2 and 3 hold several, and this is their weighted mean."""
 
-    coarse: "Stack"
+    coarse: CoarseModel
     corrections: tuple[Correction, ...]
 
     @property

@@ -12,7 +12,8 @@ from scipy.optimize import minimize
 from .._utils.records import freeze_fields, frozen
 from .._utils.types import Array
 
-DEGREE, MOST_TERMS = 3, 6
+DEGREE = 3
+MOST_TERMS = 6
 PRICE = 7.0  # of the first term, in −2 log-likelihood, besides that of naming it, so that chance seldom pays it
 FREEDOM = 6.0  # of Student's distribution for the errors, so that one outlier makes no trend
 CLEAR = 4.0  # the ratio of the largest variance to the least, below which one variance serves as well
@@ -50,7 +51,8 @@ def fit_noise_field(z: Array, mean: Array, squares: Array) -> tuple[NoiseField |
     ends = np.array([variables.min(axis=0), variables.max(axis=0)])[:, columns]
     terms = NoiseField(columns, powers, np.zeros(len(columns)), ends)._terms(variables)
     chosen, coef, loss = _selected(np.column_stack([np.ones(len(terms)), terms]), squares / squares.mean())
-    kept, loss = np.array(chosen[1:], int) - 1, loss + len(squares) * np.log(squares.mean())
+    kept = np.array(chosen[1:], int) - 1
+    loss = loss + len(squares) * np.log(squares.mean())
     field = NoiseField(columns[kept], powers[kept], coef[1:], ends[:, kept])
     factors = field(z, mean)
     if factors.max() < CLEAR * factors.min():
@@ -60,7 +62,8 @@ def fit_noise_field(z: Array, mean: Array, squares: Array) -> tuple[NoiseField |
 
 def _selected(A: Array, squares: Array) -> tuple[list[int], Array, float]:
     """The columns that pay, their coefficients, and the loss with their prices. A power brings the lower ones along."""
-    chosen, paid = [0], 0.0
+    chosen = [0]
+    paid = 0.0
     coef, loss, slopes = _likeliest(A[:, chosen], squares)
     while len(chosen) <= MOST_TERMS:
         rest = A - A[:, chosen] @ np.linalg.lstsq(A[:, chosen], A, rcond=None)[0]
@@ -72,7 +75,9 @@ def _selected(A: Array, squares: Array) -> tuple[list[int], Array, float]:
         price = 2 * np.log(A.shape[1]) + 2 * (len(options[k]) - len(chosen)) + PRICE * (len(chosen) == 1)
         if loss - fits[k][1] <= price:
             break
-        chosen, (coef, loss, slopes), paid = options[k], fits[k], paid + price
+        chosen = options[k]
+        coef, loss, slopes = fits[k]
+        paid = paid + price
     return chosen, coef, loss + paid
 
 

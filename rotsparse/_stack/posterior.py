@@ -36,14 +36,18 @@ class Prediction:
 
 class Posterior:
     def __init__(self, stack: Stack) -> None:
-        self.stack, self.error_model, self.transform = stack, stack.error_model, stack.transform
+        self.stack = stack
+        self.error_model = stack.error_model
+        self.transform = stack.transform
         self.process = process = stack.residual
         self._root = process.root
         self._departures = self._root @ stack.trend_at_runs[1]
 
     def at(self, X: Array) -> Prediction:
-        X, process = self.stack.defined(X), self.process
-        (trend, departures), features = self.stack.trend(X), process.features(X)
+        X = self.stack.defined(X)
+        process = self.process
+        trend, departures = self.stack.trend(X)
+        features = process.features(X)
         residual, explained, variance = process.predict(features)
         mean = self.stack.corrected(trend, residual)
         departures = departures - explained @ self._departures
@@ -64,7 +68,8 @@ class Posterior:
         """Of a new run about the prediction, in the user's units."""
         mean, width = self._mean_and_width(X)
         nodes, weights = roots_hermitenorm(NODES)
-        center, std = self.transform.inverse(mean), np.zeros_like(mean)
+        center = self.transform.inverse(mean)
+        std = np.zeros_like(mean)
         for node, weight in zip(nodes * self.error_model.inflation**0.5, weights / weights.sum()):
             std = np.hypot(std, weight**0.5 * (self.transform.inverse(mean + node * width) - center))
         return np.hypot(std, self.stack.unseen(X))
@@ -83,7 +88,8 @@ class Posterior:
 
     def draws(self, n: int, rng: np.random.Generator, noisy: bool = False) -> Callable[[Array], Array]:
         """A function from points to n responses, of shape (rows, outputs, n), which can be asked again and again."""
-        errors, model = self.errors(n, rng), self.error_model
+        errors = self.errors(n, rng)
+        model = self.error_model
         noise = model.noise * rng.standard_t(model.freedom, (n, len(model.noise))) if noisy else 0.0
 
         def in_chunk(X: Array) -> Array:
@@ -100,19 +106,25 @@ class Posterior:
 
         Each is a draw from the prior, less what the runs would have made of it (Matheron's rule).
         """
-        stack, process, error_model = self.stack, self.process, self.error_model
-        kernel, n_components, root = process.kernel, len(error_model.mix), self._root
+        stack = self.stack
+        process = self.process
+        error_model = self.error_model
+        kernel = process.kernel
+        n_components = len(error_model.mix)
+        root = self._root
         fourier_features = kernel.fourier_features(rng)
         at_runs = fourier_features(process.at_inducing)
         amplitudes = rng.standard_normal((at_runs.shape[1], n * n_components))
         noise = rng.standard_normal((len(at_runs), n * n_components))
         seen = at_runs @ amplitudes + np.sqrt(kernel.scatter(process.inducing.weight))[:, None] * noise
-        learned, of_models = root.T @ (root @ seen), root.T @ self._departures
+        learned = root.T @ (root @ seen)
+        of_models = root.T @ self._departures
         shares = error_model.between**0.5 * rng.standard_normal((len(of_models), n))
         sizes = np.sqrt(error_model.freedom / rng.chisquare(error_model.freedom, n))
 
         def in_chunk(X: Array) -> Array:
-            departures, v = stack.trend(X)[1], process.features(X)
+            departures = stack.trend(X)[1]
+            v = process.features(X)
             covariance = kernel(v, process.at_inducing)
             error = (fourier_features(v) @ amplitudes - covariance @ learned).reshape(len(X), n, -1) @ error_model.mix
             error += np.tensordot(departures - covariance @ of_models, shares, axes=(0, 0)).swapaxes(1, 2)
@@ -134,7 +146,8 @@ class Posterior:
 
     def _mean_and_width(self, X: Array) -> Array:
         """The centre and the scale of Student's distribution for a new run."""
-        error_model, pairs = self.error_model, []
+        error_model = self.error_model
+        pairs = []
         for prediction in map(self.at, self.stack.chunks(X)):
             width = np.sqrt(
                 error_model.of_response(prediction.variance, prediction.between)

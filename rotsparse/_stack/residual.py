@@ -24,12 +24,12 @@ from .weights import AS_GOOD
 NOISY = 0.3  # of a run's leave-one-out variance: a nugget above this is one that the process has found
 FAINT = 2e-3  # of the spread: scatter below this is far more often a fit's own truncation than a simulator's noise
 # The noise over the median held-out error is 1.5 where there is nothing else, and near 0 for most simulators. Until
-# the runs are weighted, a process takes the loudest part of a noise that varies for roughness, which halves that.
-MOSTLY_NOISE, PARTLY_NOISE = 1.0, 0.5
+# the runs are weighted, a process takes the loudest part of a noise that varies for roughness, which leaves a
+# quarter to a half of that.
+MOSTLY_NOISE = 1.0
+PARTLY_NOISE = 0.3
 FEWEST_ERRORS = 30  # fewer hardly tell one variance
-# From a fold to all the runs, a process's variance falls to as little as `EARNED` of itself. Any other change comes
-# from a different kernel, as near a kink that few runs show, and this share of it is discounted, in logs.
-EARNED, DISCOUNT = 0.4, 0.5
+TOO_WIDE = 10.0  # times the standard error in y itself. A heavy tail can make it a few times as large, and rightly.
 TIE = 2.0  # in −2 log-likelihood. Where the runs cannot tell, noise is the more cautious claim
 
 
@@ -60,6 +60,7 @@ class _Option:
     errors: HeldOutErrors
     residual: Array  # in the user's units
     loss: float  # −2 log of the held-out runs' density, in those units
+    reach: Array  # each output's mean standard error at the held-out runs, in those units too
 
 
 def with_error_model(
@@ -69,17 +70,27 @@ def with_error_model(
     stands_alone: bool,
 ) -> CrossValidated[Stack]:
     """The weighted `models`, and each transform's tuned processes, are those of each fold and then of all the runs."""
-    untuned, options = untuned_processes(data), []
+    untuned = untuned_processes(data)
+    options = []
     judge = replace(data, splits=data.splits[:1]) if len(data.splits[0][1]) >= LONG else data
+
+    def trends_under(transform: OutputTransform) -> list[_Trend]:
+        return [_Trend(each, transform, process, stands_alone) for each, process in zip(models, untuned)]
+
     for transform, processes in kernels.items():
-        trends = [_Trend(each, transform, process, stands_alone) for each, process in zip(models, untuned)]
-        plain = untuned if processes else _roughened(untuned)
-        each = [_option(judge, trends, *variant) for variant in _variants(processes or plain)]
+        trends = trends_under(transform)
+        each = [_option(judge, trends, *variant) for variant in _variants(processes or untuned)]
         kept = [option for option in each if not _has_faint_noise(option, data)]
-        options += kept if len(kept) == len(each) else [*kept, _option(judge, trends, plain, TIE)]
+        options += kept if len(kept) == len(each) else [*kept, _option(judge, trends, untuned, TIE)]
     # The density overlooks a few large errors, which are all that counts where a few runs hold the variance.
     sizes = np.array([judge.error(option.residual).mean() for option in options])
     best = min(compress(options, sizes <= AS_GOOD * sizes.min()), key=lambda option: option.loss)
+    # A model of y that dips under a floor of 1e-15 is off by 1e12 in its logarithm, and so are the intervals then.
+    if (best.reach > np.ptp(data.Y, axis=0)).any():
+        of_y = _option(
+            judge, trends_under(replace(OutputTransform.linear(len(best.reach)), bounds=data.bounds)), untuned, 0.0
+        )
+        best = of_y if (best.reach > TOO_WIDE * of_y.reach).any() else best
     if judge is not data:
         best = _option(data, best.trends, best.processes, 0.0)
     *folds, stack = best.stacks
@@ -91,7 +102,8 @@ def with_error_model(
 
 def noise_share(data: TrainingData, fit: CrossValidated[Stack]) -> float:
     """The noise over the median held-out error, each for a run of weight one."""
-    actual, transform = data.Y[data.held_out], fit.model.transform
+    actual = data.Y[data.held_out]
+    transform = fit.model.transform
     errors = (transform(actual) - transform(actual - fit.residual)) * np.sqrt(data.weight[data.held_out, None])
     sizes = np.median(np.abs(errors), axis=0)
     return float(np.median(fit.model.error_model.noise / sizes)) if sizes.all() else 0.0
@@ -102,13 +114,16 @@ def varying_noise(data: TrainingData, fit: CrossValidated[Stack]) -> tuple[Outpu
 
     The leading model's transform may have been chosen only to even the noise out, so y itself is tried as well.
     """
-    stack, once = fit.model, np.unique(data.held_out, return_index=True)[1]
+    stack = fit.model
+    once = np.unique(data.held_out, return_index=True)[1]
     rows = data.held_out[once]
-    actual, predicted = data.Y[rows], data.Y[rows] - fit.residual[once]
+    actual = data.Y[rows]
+    predicted = data.Y[rows] - fit.residual[once]
     if len(rows) < FEWEST_ERRORS or fit.mean_error < 5 * FAINT or noise_share(data, fit) < PARTLY_NOISE:
         return None
     n_outputs = actual.shape[1]
-    options, transforms = [], [max(stack.models, key=lambda model: model.weight).transform]
+    options = []
+    transforms = [max(stack.models, key=lambda model: model.weight).transform]
     if transforms[0].kind != LINEAR:
         transforms.append(replace(OutputTransform.linear(n_outputs), bounds=data.bounds))
     for transform in transforms:
@@ -119,11 +134,6 @@ def varying_noise(data: TrainingData, fit: CrossValidated[Stack]) -> tuple[Outpu
         options.append((loss - 2 * np.log(transform.slope(actual) / units).mean(axis=1).sum(), transform, field))
     _, transform, field = min(options, key=lambda option: option[0])
     return None if field is None else (transform, field)
-
-
-def _roughened(processes: list[GaussianProcess]) -> list[GaussianProcess]:
-    """For a polynomial that outclasses every process. A smooth kernel would overshoot between its erratic residuals."""
-    return [replace(p, kernel=replace(p.kernel, smooth=0.0, rough=1.0, shortness=5.0)) for p in processes]
 
 
 def _variants(processes: list[GaussianProcess]) -> Iterator[tuple[list[GaussianProcess], float]]:
@@ -160,13 +170,12 @@ def _option(data: TrainingData, trends: list[_Trend], processes: list[GaussianPr
     *folds, whole = (
         trends[i].with_residual(processes[i], data.Y[data.trainings[i]]) for i in [*range(len(data.splits)), -1]
     )
-    transform, by_fold = whole.transform, []
+    transform = whole.transform
+    by_fold = []
     for fold, (_, test) in zip(folds, data.splits):
-        ratio = whole.residual.typical_variance / fold.residual.typical_variance
-        gain = (ratio / np.clip(ratio, EARNED, 1)) ** DISCOUNT
         for prediction in map(Posterior(fold).at, fold.chunks(data.X[test])):
             nugget = np.full(len(prediction.mean), fold.residual.kernel.nugget)
-            by_fold.append((prediction.mean, gain * prediction.variance, prediction.between, nugget))
+            by_fold.append((prediction.mean, prediction.variance, prediction.between, nugget))
     mean, variance, between, nugget = map(np.concatenate, zip(*by_fold))
     actual = data.Y[data.held_out]
     n_separate = len(np.unique(data.group))
@@ -175,7 +184,9 @@ def _option(data: TrainingData, trends: list[_Trend], processes: list[GaussianPr
     error_model, loss = fit_error_model(errors, float(np.median(nugget)), None)
     loss += price - 2 * np.log(transform.slope(actual)).mean(axis=1).sum()
     stacks = [*folds, replace(whole, error_model=error_model)]
-    return _Option(stacks, trends, processes, errors, actual - transform.inverse(mean), loss)
+    scale = np.sqrt(error_model.of_response(variance, between) + error_model.noise**2)
+    reach = np.mean(transform.inverse(mean + scale) - transform.inverse(mean - scale), axis=0) / 2
+    return _Option(stacks, trends, processes, errors, actual - transform.inverse(mean), loss, reach)
 
 
 def _leaves_only_noise(process: GaussianProcess, left: Array, t: Array) -> bool:

@@ -31,7 +31,8 @@ def spatial_models(data: TrainingData, others: list[Base]) -> list[Base]:
 
 def _under(transform: OutputTransform, data: TrainingData, kernel: SpatialKernel) -> Base:
     """Each fold searches for its own mixture, from that of all the runs."""
-    transformed, start = data.transformed(transform), None
+    transformed = data.transformed(transform)
+    start = None
     fits: list[BaseModel] = []
     y = standardize(transformed, whiten=False).runs.y
     for rows in reversed(data.trainings):

@@ -46,7 +46,8 @@ class Stack:
     @property
     def is_polynomial(self) -> bool:
         """Whether `expansion` is all there is to it."""
-        transform, alone = self.models[0].transform, len(self.models) == 1 and not self.residual.coef.any()
+        transform = self.models[0].transform
+        alone = len(self.models) == 1 and not self.residual.coef.any()
         return (
             alone
             and self.models[0].limits is None
@@ -79,7 +80,8 @@ class Stack:
 
     def unseen(self, X: Array) -> Array:
         """How far y may be off, of shape (rows, outputs), because the limits hold it while the response goes on."""
-        X, inducing = self.defined(X), self.residual.inducing
+        X = self.defined(X)
+        inducing = self.residual.inducing
         distance = np.zeros(len(X))
         for model in self.weighted:
             if model.limits:
@@ -168,10 +170,12 @@ class Stack:
     def _gradients(self, X: Array) -> Array:
         def in_chunk(X: Array) -> Array:
             of_trend = np.sum([model.weight * model._gradients(X) for model in self.weighted], axis=0)
-            trend, residual = self._trend(X), self.residual._values(X)
+            trend = self._trend(X)
+            residual = self.residual._values(X)
             of_trend *= self.transform.slope(trend)[:, :, None]
             t = self.corrected(self.transform(trend), residual)
-            of_residual, by_t = self.residual._gradients(X), self.transform.inverse_slope(t)
+            of_residual = self.residual._gradients(X)
+            by_t = self.transform.inverse_slope(t)
             if self._limits is not None:
                 largest, (low, high) = self._limits
                 of_residual *= (np.abs(residual) < largest)[:, :, None]

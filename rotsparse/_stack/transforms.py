@@ -45,7 +45,8 @@ def best_transform(data: TrainingData, n_jobs: int | None) -> OutputTransform | 
     """None if no transform is clearly better than y itself."""
     if len(np.unique(data.Y, axis=0)) < FEWEST_RUNS:
         return None
-    runs, n = standardize(data, whiten=False).runs.without_gradients, data.Y.shape[1]
+    runs = standardize(data, whiten=False).runs.without_gradients
+    n = data.Y.shape[1]
     typical = np.unique(np.linspace(0, n - 1, 5).round().astype(int)[1:-1])  # three outputs stand for a group
     plain = _tuned(runs, data.Y, typical, Family(lambda: OutputTransform.linear(n)))
     families = list(_families(data.Y, data.bounds))
@@ -76,13 +77,14 @@ def trusted(transform: OutputTransform, data: TrainingData, error: float) -> Out
     slopes = transform.slope(data.Y)
     declared = np.isin(transform.origin, data.bounds).all()
     firm = declared or (not transform.origin.any() and (slopes.max(axis=0) > DECADES * slopes.min(axis=0)).all())
-    return replace(transform.with_knees(data.Y, reach, 1e12 if firm else reach), bounds=data.bounds, is_firm=bool(firm))
+    return replace(transform.with_knots(data.Y, reach, 1e12 if firm else reach), bounds=data.bounds, is_firm=bool(firm))
 
 
 def _is_computable(transform: OutputTransform, Y: Array) -> bool:
     """For every output, and not only those that it was tuned on. Values near 1e-300 take its slope out of range."""
     with np.errstate(all="ignore"):
-        t, steepest = transform(Y), transform.slope(Y).max(axis=0) * np.maximum(np.ptp(Y, axis=0), 1)
+        t = transform(Y)
+        steepest = transform.slope(Y).max(axis=0) * np.maximum(np.ptp(Y, axis=0), 1)
     return bool(np.isfinite(t).all() and (steepest < ENDLESS).all() and not is_constant(t).any())
 
 
@@ -93,8 +95,11 @@ def _is_curved(transform: OutputTransform, Y: Array) -> bool:
 
 
 def _families(Y: Array, bounds: Array) -> Iterator[Family]:
-    low, high, middle = Y.min(axis=0), Y.max(axis=0), np.median(Y, axis=0)
-    span, std = high - low, Y.std(axis=0)
+    low = Y.min(axis=0)
+    high = Y.max(axis=0)
+    middle = np.median(Y, axis=0)
+    span = high - low
+    std = Y.std(axis=0)
     # With its origin on a run, a logarithm would make that run infinitely likely.
     nearest = [
         np.where(gaps > 0, gaps, np.inf).min(axis=0) / 10 + 1e-15 * abs(Y).max(axis=0) for gaps in (Y - low, high - Y)
@@ -151,7 +156,8 @@ class _TransformedEvidence:
     def __init__(self, runs: StandardizedData, transform: Callable[..., OutputTransform]) -> None:
         ranks = runs.y.argsort(axis=0).argsort(axis=0) - len(runs) / 2
         self.process = MaternEvidence(runs, SEARCH, np.diag(np.sum((runs.z.T @ ranks) ** 2, axis=1)))
-        self.transform, self.size = transform, self.process.hyperprior().shape[1]
+        self.transform = transform
+        self.size = self.process.hyperprior().shape[1]
 
     def loss(self, theta: Array) -> float:
         self.parameters = theta[self.size :]
@@ -164,7 +170,8 @@ class _TransformedEvidence:
     def slopes(self) -> tuple[Array, Array]:
         gradient, moves = self.process.derivatives()
         for step in 1e-5 * np.eye(len(self.parameters)):
-            (ahead, more), (behind, less) = self._scaled(self.parameters + step), self._scaled(self.parameters - step)
+            ahead, more = self._scaled(self.parameters + step)
+            behind, less = self._scaled(self.parameters - step)
             change = (ahead - behind) / 2e-5
             gradient = np.append(gradient, 2 * np.vdot(self.coef(), change) + (more - less) / 2e-5)
             moves = [np.column_stack(pair) for pair in zip(moves, -np.sqrt(2) * (self.process.root @ change).T)]
@@ -172,8 +179,10 @@ class _TransformedEvidence:
 
     def _scaled(self, parameters: Array) -> tuple[Array, float]:
         """The transformed runs with a total variance of one, and −2 log of the Jacobian, averaged over outputs."""
-        transform, runs = self.transform(*parameters), self.process.runs
-        t, shares = transform(runs.y), runs.weight / runs.weight.sum()
+        transform = self.transform(*parameters)
+        runs = self.process.runs
+        t = transform(runs.y)
+        shares = runs.weight / runs.weight.sum()
         t = t - shares @ t
         size = np.abs(t).max(axis=0)
         spread = size * np.sqrt(shares @ (t / size) ** 2)

@@ -19,7 +19,8 @@ from .base_models import Base
 POWER = 3.0  # 2 does as well on real runs, but leaves more weight on a poor model of a formula
 # The scatter counts in full up to this many times the held-out loss. Beyond that it counts only by a share, since the
 # folds of a nearly exact model are often far worse than its fit to all the runs.
-IN_FULL, BEYOND = 4.0, 0.04
+IN_FULL = 4.0
+BEYOND = 0.04
 # A smooth response has most of its error beyond the runs, where a polynomial of y that fits it closely holds up better
 # than a process. For the same held-out error, its true squared error is 0.3 to 0.6 of the process's.
 OF_CLOSE_POLYNOMIAL = 0.5
@@ -89,7 +90,8 @@ def _squares(errors: Array) -> Array:
 
 def _room(X: Array) -> tuple[Array, Array]:
     """Half the runs' range beyond each end; but a positive input stays positive, since a model may take its log."""
-    low, high = X.min(axis=0), X.max(axis=0)
+    low = X.min(axis=0)
+    high = X.max(axis=0)
     return np.where(low > 0, np.maximum(low / 2, 1.5 * low - high / 2), 1.5 * low - high / 2), 1.5 * high - low / 2
 
 

@@ -4,18 +4,19 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri, softmax
 
 from .._analysis.predictive import predictive_of
-from .._analysis.statistics.subsets import joined, strata
-from .._analysis.statistics.support import ALONG, SLIGHT
-from .._analysis.statistics.tail_intervals import REACH, regions_without_runs
+from .._analysis.statistics.plausible import REACH
+from .._analysis.statistics.subsets import TailSample, sample_tail
+from .._analysis.statistics.support import ALONG, SLIGHT, regions_without_runs
 from .._estimators.part import Part
-from .._estimators.surrogate import Surrogate
+from .._estimators.quantity import Quantity
 from .._inputs.distribution import Inputs, normal_design
 from .._inputs.polytope import Polytope
 from .._utils.types import Array
 from .request import Request
 from .variance_reduction import VarianceReduction, of_emulator, of_polynomial, picked
 
-POOL, REFERENCE = 4096, 2048
+POOL = 4096
+REFERENCE = 2048
 MOST_SCORES = 3
 MOST_PARTS = 4  # of a model with many outputs: those with the largest errors
 BAND, WEIGHED = 1000, 600  # points in each band towards a threshold, and those of them that are weighed
@@ -27,32 +28,39 @@ RUNS_PER_END = 4  # of an input's range, before those ends are tried: so they ta
 
 
 def for_accuracy(request: Request) -> Array:
-    surrogate, pending, chance, rng = request.surrogate, request.pending, request.chance, request.rng
-    inputs = surrogate.inputs
+    quantity = request.quantity
+    pending = request.pending
+    chance = request.chance
+    rng = request.rng
+    inputs = quantity.inputs
     pool = np.vstack([pending, _outward_pool(inputs, rng) if request.pool is None else request.pool])
     reference = inputs._at_scores(normal_design(REFERENCE, pool.shape[1], "sobol", rng))
     if request.goal.rules:
         reference = Polytope(inputs, request.goal.rules).sample(REFERENCE, rng)
-    worst = _least_accurate(surrogate)
+    worst = _least_accurate(quantity)
 
-    def reduction_for(one: Surrogate, unit: float) -> VarianceReduction:
-        predictive, points = predictive_of(one, 0), reference[: REFERENCE // (8 if surrogate.curves else 2)]
+    def reduction_for(one: Quantity, unit: float) -> VarianceReduction:
+        predictive = predictive_of(one, 0)
+        points = reference[: REFERENCE // (8 if quantity.curves else 2)]
         wanted = predictive.at(points)
         slopes = predictive.slopes(wanted) / (unit or 1)
         return of_emulator(predictive, pool, wanted, slopes * _relative(chance(points)) ** 0.5)
 
-    if surrogate.root.has_posterior:
-        reductions = [reduction_for(*each) for part in worst for each in _weakest(surrogate.subset(part.outputs))]
+    if quantity.root.has_posterior:
+        reductions = [reduction_for(*each) for part in worst for each in _weakest(quantity.subset(part.outputs))]
     else:
-        at_pool, wanted = surrogate.indicators(pool), surrogate.indicators(reference)
-        while mapped := surrogate.parts[0].mapped:  # what makes the polynomial more accurate serves its maps too
-            at_pool, wanted, surrogate = mapped.inward(at_pool), mapped.inward(wanted), mapped.source
-            worst = _least_accurate(surrogate)
-        reductions = [of_polynomial(surrogate, part, at_pool, wanted, rng) for part in worst]
+        at_pool = quantity.indicators(pool)
+        wanted = quantity.indicators(reference)
+        while mapped := quantity.parts[0].mapped:  # what makes the polynomial more accurate serves its maps too
+            at_pool = mapped.inward(at_pool)
+            wanted = mapped.inward(wanted)
+            quantity = mapped.source
+            worst = _least_accurate(quantity)
+        reductions = [of_polynomial(quantity, part, at_pool, wanted, rng) for part in worst]
     return pool[picked(reductions, request.n, CAUTION * chance(pool), len(pending))]
 
 
-def _weakest(fit: Surrogate) -> list[tuple[Surrogate, float]]:
+def _weakest(fit: Quantity) -> list[tuple[Quantity, float]]:
     """The least accurate of its outputs, or a few of the scores of its curve; each with its unit."""
     mapped = fit.parts[0].mapped
     if not (mapped and mapped.decoder and fit.curves):
@@ -62,16 +70,23 @@ def _weakest(fit: Surrogate) -> list[tuple[Surrogate, float]]:
     return [(scores.only(j), fit.spread.min()) for j in np.argsort(-scores.error * scores.spread)[:MOST_SCORES]]
 
 
-def _least_accurate(surrogate: Surrogate) -> list[Part]:
-    return sorted(surrogate.parts, key=lambda part: -np.abs(surrogate.error[part.outputs]).max())[:MOST_PARTS]
+def _least_accurate(quantity: Quantity) -> list[Part]:
+    return sorted(quantity.parts, key=lambda part: -np.abs(quantity.error[part.outputs]).max())[:MOST_PARTS]
 
 
 def for_threshold(request: Request) -> Array:
     """The reference points are those that are both likely under the distribution and likely to be on the wrong side."""
-    surrogate, goal, n, pool = request.surrogate, request.goal, request.n, request.pool
-    pending, chance, rng = request.pending, request.chance, request.rng
-    predictive, inputs = predictive_of(surrogate, goal.output), surrogate.inputs
-    level, d = predictive.transformed(goal.threshold), len(inputs.marginals)
+    quantity = request.quantity
+    goal = request.goal
+    n = request.n
+    pool = request.pool
+    pending = request.pending
+    chance = request.chance
+    rng = request.rng
+    predictive = predictive_of(quantity, goal.output)
+    inputs = quantity.inputs
+    level = predictive.transformed(goal.threshold)
+    d = len(inputs.marginals)
     sign = (
         1 if np.median(predictive.plausible(inputs._at_scores(normal_design(256, d, "sobol", rng)), 0)) < level else -1
     )
@@ -79,17 +94,18 @@ def for_threshold(request: Request) -> Array:
     def outermost(u: Array) -> Array:
         return sign * predictive.plausible(inputs._at_scores(u), sign * REACH)
 
-    points, _, weights = joined(strata(outermost, d, BAND, rng, sign * level, RAREST))
-    X, first = np.unique(inputs._at_scores(points), axis=0, return_index=True)
-    (mean, variance), chances = predictive.moments(predictive.at(X)), chance(X)
+    sample = sample_tail(outermost, d, BAND, rng, sign * level, RAREST)
+    X, first = np.unique(inputs._at_scores(sample.points), axis=0, return_index=True)
+    sample = sample[first]
+    mean, variance = predictive.moments(predictive.at(X))
+    chances = chance(X)
     probes = np.zeros((0, d))
     if pool is None:
-        fails = (sign * (mean - level) > 0) & (chances > np.log(0.1))
-        failing, masses = points[first][fails], weights[first][fails]
-        ends = _unreached_ends(surrogate, masses.sum(), pending)
-        beyond = _probes(predictive.surrogate, goal.threshold, failing, masses, pending, rng)
+        failing = sample[(sign * (mean - level) > 0) & (chances > np.log(0.1))]
+        ends = _unreached_ends(quantity, failing.weights.sum(), pending)
+        beyond = _probes(predictive.quantity, goal.threshold, failing, pending, rng)
         probes = np.vstack([beyond, ends[chance(ends) > np.log(0.1)] if len(ends) else ends])[:n]
-    risk = np.log(weights[first]) + log_ndtr(-np.minimum(np.abs(mean - level) / np.sqrt(variance), 1e6)) + chances
+    risk = np.log(sample.weights) + log_ndtr(-np.minimum(np.abs(mean - level) / np.sqrt(variance), 1e6)) + chances
     kept = np.argsort(-risk - rng.gumbel(size=len(X)))[: max(WEIGHED, 2 * n)]  # a draw without replacement
     weight = np.sqrt(np.maximum(softmax(risk)[kept], 1 / len(kept)) * _relative(risk[kept] / 100) / variance[kept])
     if pool is None:
@@ -99,26 +115,25 @@ def for_threshold(request: Request) -> Array:
     return np.vstack([probes, pool[picked([reduction], n - len(probes), chance(pool), len(pending) + len(probes))]])
 
 
-def _probes(
-    one: Surrogate, threshold: float, points: Array, weights: Array, pending: Array, rng: np.random.Generator
-) -> Array:
+def _probes(one: Quantity, threshold: float, failing: TailSample, pending: Array, rng: np.random.Generator) -> Array:
     """A run a little beyond the threshold in each failure region that has none, however sure the model is there."""
-    inputs, probes = one.inputs, []
+    inputs = one.inputs
+    probes = []
     tried = inputs._scores_of(np.vstack([pending, one.failed]))
-    for region in regions_without_runs(one, threshold, points, weights, rng, near=1.0):
+    for region in regions_without_runs(one, threshold, failing, rng, near=1.0):
         middle = region.points.mean(axis=0)
         if region.share > SLIGHT and not (tried @ middle > ALONG * (middle @ middle)).any():
             probes.append(region.points[len(region.points) // 2])
     return inputs._at_scores(np.reshape(probes, (-1, len(inputs.marginals))))
 
 
-def _unreached_ends(surrogate: Surrogate, probability: float, pending: Array) -> Array:
+def _unreached_ends(quantity: Quantity, probability: float, pending: Array) -> Array:
     """Each unbounded input alone, as far out as the failures are rare, unless a run has been nearly that far.
 
     A response that steepens beyond the runs may fail there more often than in any region that the model knows of.
     """
-    inputs = surrogate.inputs
-    tried = np.vstack([surrogate.runs, pending, surrogate.failed])
+    inputs = quantity.inputs
+    tried = np.vstack([quantity.runs, pending, quantity.failed])
     is_open = np.array([marginal.open_ends for marginal in inputs.marginals]).T
     if not probability or len(tried) < RUNS_PER_END * is_open.sum():
         return np.zeros((0, tried.shape[1]))

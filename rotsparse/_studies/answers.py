@@ -8,8 +8,9 @@ from .._analysis.design import DesignSearch
 from .._analysis.evolution import undominated
 from .._analysis.goal import ACCURACY, FRONT, THRESHOLD, Goal, feasibility
 from .._analysis.predictive import predictive_of
-from .._analysis.statistics.exceedance import interval_of, rarer_side
-from .._estimators.surrogate import Surrogate, output_index
+from .._analysis.statistics.exceedance import rarer_side
+from .._analysis.statistics.tail_intervals import Limit, probability_interval
+from .._estimators.quantity import Quantity, output_index
 from .._inputs.distribution import Inputs, generator
 from .._inputs.polytope import Polytope
 from .._utils.messages import SurrogateWarning
@@ -23,17 +24,17 @@ QUICK, PRECISE = 0.03, 0.01  # relative sampling errors of a probability: on rec
 NEAR_ZERO = 0.1  # of the output's spread: an optimum is known relative to this, where it is smaller itself
 
 
-def answer(surrogate: Surrogate, goal: Goal, account: Account, is_fresh: bool) -> Record:
+def answer(quantity: Quantity, goal: Goal, account: Account, is_fresh: bool) -> Record:
     """For the history. Figures that take a search are given only for a model that was chosen afresh."""
     aims = [] if goal.kind == ACCURACY else [objective.output for objective in goal.objectives] or [goal.output]
-    errors = surrogate.in_brief.error
+    errors = quantity.in_brief.error
     record = {"cv_error": float(errors[[output_index(account.names, aim) for aim in aims] or slice(None)].max())}
     if goal.kind == THRESHOLD and is_fresh:
-        record["probability"] = float(rarer_side(surrogate.only(goal.output), goal.threshold, QUICK)[1][0])
+        record["probability"] = float(rarer_side(quantity.only(goal.output), goal.threshold, QUICK)[1][0])
     elif goal.is_design and is_fresh:
-        record["best"] = _design_value(surrogate, goal, 0.0)
+        record["best"] = _design_value(quantity, goal, 0.0)
     elif len(goal.objectives) == 1 and not goal.is_design:
-        losses = goal.losses(account.Y[_counts(surrogate.inputs, goal, account)], account.names)
+        losses = goal.losses(account.Y[_counts(quantity.inputs, goal, account)], account.names)
         record["best"] = float(-goal.sign * losses.min()) if len(losses) else np.nan
     return record
 
@@ -56,26 +57,24 @@ def hypervolumes(inputs: Inputs, goal: Goal, account: Account, sizes: list[int])
     return [hypervolume(losses[rows < size], reference) for size in sizes]
 
 
-def uncertainty(surrogate: Surrogate, goal: Goal, account: Account) -> float:
+def uncertainty(quantity: Quantity, goal: Goal, account: Account) -> float:
     """The answer's relative error, or for accuracy the largest `cv_error_`. It is infinite if nothing is known."""
     if goal.kind == ACCURACY:
-        return float(surrogate.in_brief.error.max()) if surrogate.spread.any() else np.inf
-    one = surrogate.only(goal.output)
+        return float(quantity.in_brief.error.max()) if quantity.spread.any() else np.inf
+    one = quantity.only(goal.output)
     if not one.spread[0]:
         return np.inf
     if goal.kind == THRESHOLD:
         return _of_probability(one, goal.threshold)
     if goal.kind == FRONT:
         return FrontSearch(
-            Request(surrogate, goal, 0, None, account.X[:0], generator(None), account.worked)
+            Request(quantity, goal, 0, None, account.X[:0], generator(None), account.worked)
         ).missing_share()
     if goal.is_design:
-        sure, hoped = (_design_value(surrogate, goal, caution) for caution in (DEVIATIONS, -DEVIATIONS))
+        sure, hoped = (_design_value(quantity, goal, caution) for caution in (DEVIATIONS, -DEVIATIONS))
     else:
-        sure, hoped = (
-            _sure_of(one, goal, account.X[_counts(surrogate.inputs, goal, account)]),
-            _hoped_for(surrogate, goal),
-        )
+        sure = _sure_of(one, goal, account.X[_counts(quantity.inputs, goal, account)])
+        hoped = _hoped_for(quantity, goal)
     # Runs far from the optimum may have any values, so they set no scale for it.
     values = account.Y[~account.failed, output_index(account.names, goal.output)]
     near_zero = NEAR_ZERO * min(one.spread[0], 3 * np.median(np.abs(values - sure)))
@@ -90,17 +89,17 @@ def _counts(inputs: Inputs, goal: Goal, account: Account) -> Array:
     return ~account.failed & goal.is_met(account.Y, account.names) & Polytope(inputs, goal.rules).holds(account.X)
 
 
-def _of_probability(one: Surrogate, threshold: float) -> float:
+def _of_probability(one: Quantity, threshold: float) -> float:
     sign, found = rarer_side(one, threshold, PRECISE)
     if not found[0]:
         return np.inf
     with warnings.catch_warnings(record=True, action="always", category=SurrogateWarning) as caught:
-        ends = interval_of(one, threshold, sign, found, CONFIDENCE, generator(None))
+        ends = probability_interval([Limit(one, sign, threshold)], found, CONFIDENCE, generator(None))
     is_doubtful = any(each.category is SurrogateWarning for each in caught)
     return np.inf if is_doubtful else float(np.abs(ends / found[0] - 1).max())
 
 
-def _sure_of(one: Surrogate, goal: Goal, X: Array) -> float:
+def _sure_of(one: Quantity, goal: Goal, X: Array) -> float:
     """The best of these runs at its worst. Under noise, its own result may be mere luck."""
     if not len(X):
         return np.nan
@@ -109,18 +108,18 @@ def _sure_of(one: Surrogate, goal: Goal, X: Array) -> float:
     return float(goal.sign * np.max(goal.sign * values))
 
 
-def _hoped_for(surrogate: Surrogate, goal: Goal) -> float:
+def _hoped_for(quantity: Quantity, goal: Goal) -> float:
     """The best that the model allows: anywhere in a sample of the region, or at its own optimum."""
-    search = DesignSearch(surrogate, goal, generator(None), rough=True)
+    search = DesignSearch(quantity, goal, generator(None), rough=True)
     X = search.region.points(np.vstack([search.region.sample(2048, search.rng), search.best()[0]]))
     predictive = search.predictive[search.objective]
-    is_possible = feasibility(goal.limited(surrogate), X) > np.log(1 - CONFIDENCE)
+    is_possible = feasibility(goal.limited(quantity), X) > np.log(1 - CONFIDENCE)
     values = goal.sign * predictive.untransformed(predictive.plausible(X, goal.sign * DEVIATIONS)[is_possible])
     return float(goal.sign * values.max()) if len(values) else np.nan
 
 
-def _design_value(surrogate: Surrogate, goal: Goal, caution: float) -> float:
-    search = DesignSearch(surrogate, goal, generator(None), caution, rough=True)
+def _design_value(quantity: Quantity, goal: Goal, caution: float) -> float:
+    search = DesignSearch(quantity, goal, generator(None), caution, rough=True)
     design, shortfall = search.best()
     X = search.scenarios(design[None], search.typical)
     error = caution * search.std(search.objective, X).mean() * search.units[search.objective]

@@ -16,7 +16,8 @@ POOL = 4096
 GAPS, SPANNED = 8, 0.8  # n runs seldom leave more than 8 / n of an input's probability beyond them
 # For a tail, the first runs spread this much further along unbounded inputs. With many inputs that would put them all
 # far outside the distribution, so their squared distance from its middle grows by `FURTHEST` at most.
-WIDER, FURTHEST = 1.6, 16.0
+WIDER = 1.6
+FURTHEST = 16.0
 
 
 def design_size(inputs: Inputs, n_runs: int | None) -> int:
@@ -45,7 +46,8 @@ def farthest(inputs: Inputs, goal: Goal, n: int, taken: Array, rng: np.random.Ge
     pool = _points(inputs, goal, POOL, "sobol", rng)
     places = [inputs._scores_of(X) for X in (pool, taken)]
     cube, known = places if goal.kind == THRESHOLD and inputs.marginals[0].open_ends.any() else map(ndtr, places)
-    distances, chosen = cdist(cube, known).min(axis=1), []
+    distances = cdist(cube, known).min(axis=1)
+    chosen = []
     for _ in range(n):
         chosen.append(int(distances.argmax()))
         distances = np.minimum(distances, np.linalg.norm(cube - cube[chosen[-1]], axis=1))

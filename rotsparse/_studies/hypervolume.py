@@ -15,11 +15,15 @@ from .request import Request
 
 BEYOND = 0.1  # of the front's extent, by which the reference point lies beyond its worst values
 HOPES = 0.0, 1.0  # standard deviations in a design's favour, for each of which a front is searched
-POPULATION, GENERATIONS = 120, 40
+POPULATION = 120
+GENERATIONS = 40
 SPACE, WEIGHED = 2**15, 2500  # points of the objectives' space that are tried, and the most that are kept
 # A model with a larger held-out error promises most in the corners, where it is most wrong. So all runs but every fifth
 # are then chosen among some scattered points, as long as those promise a hundredth as much.
-ROUGH, EVERY, SCATTERED, WORTH = 0.2, 5, 512, 0.01
+ROUGH = 0.2
+EVERY = 5
+SCATTERED = 512
+WORTH = 0.01
 TIE = 1e-9  # of an objective's range
 REACH = 2.0  # standard deviations, within which a run may dominate a point
 TRADE_OFF = 0.02  # a point that gains less than this share of what it loses elsewhere does not stretch the front
@@ -43,12 +47,15 @@ def hypervolume(losses: Array, reference: Array) -> float:
 def for_front(request: Request) -> Array:
     search = FrontSearch(request)
     X = search.candidates() if request.pool is None else request.pool
-    errors, n_searched = request.surrogate.error[request.goal.columns(request.surrogate.output_names)], len(X)
+    errors = request.quantity.error[request.goal.columns(request.quantity.output_names)]
+    n_searched = len(X)
     if request.pool is None and errors.max() > ROUGH:
         X = np.vstack([X, request.region.points(request.anywhere[-SCATTERED:])])
     is_scattered = np.arange(len(X)) >= n_searched
-    waiting, chosen = request.pending, X[:0]
-    points, new = np.vstack([waiting, X]), slice(len(waiting), None)
+    waiting = request.pending
+    chosen = X[:0]
+    points = np.vstack([waiting, X])
+    new = slice(len(waiting), None)
     chance = request.chance(points)
     dominates = search.dominance(points, search.open_space(points, chance)) * np.exp(chance)[:, None]
     is_free = np.prod(1 - dominates[: len(waiting)], axis=0)
@@ -57,15 +64,20 @@ def for_front(request: Request) -> Array:
         if (len(request.runs[0]) + len(waiting) + done) % EVERY and (gains * is_scattered).max() > WORTH * gains.max():
             gains *= is_scattered
         best = np.lexsort([chance[new], gains, request.novelty(X, chosen)])[-1]
-        chosen, is_free = np.vstack([chosen, X[best]]), is_free * (1 - dominates[new][best])
+        chosen = np.vstack([chosen, X[best]])
+        is_free = is_free * (1 - dominates[new][best])
     return chosen
 
 
 class FrontSearch:
     def __init__(self, request: Request) -> None:
-        (X, Y), goal, surrogate, region = request.runs, request.goal, request.surrogate, request.region
-        names = surrogate.output_names
-        self.request, self.signs = request, np.array([objective.sign for objective in goal.objectives])
+        X, Y = request.runs
+        goal = request.goal
+        quantity = request.quantity
+        region = request.region
+        names = quantity.output_names
+        self.request = request
+        self.signs = np.array([objective.sign for objective in goal.objectives])
         self.objectives = request.of_objectives()
         every = goal.losses(Y, names)
         # A best value that several runs share is a floor, below which a smooth model would promise gains for ever.
@@ -80,7 +92,9 @@ class FrontSearch:
 
     def candidates(self) -> Array:
         """The front of the predictions, and that of what the model leaves room to hope for."""
-        request, region, found = self.request, self.request.region, []
+        request = self.request
+        region = self.request.region
+        found = []
         start = np.vstack([request.anywhere, region.cube(request.runs[0])])
         for hope in HOPES:
 
@@ -96,7 +110,8 @@ class FrontSearch:
         """Losses that no run dominates, and that one of these points might."""
         X = X[chance > min(np.log(0.05), chance.max() - 1)]
         likely = X[self.request.chance(X) >= min(np.log(0.5), chance.max())]
-        hoped, expected = self.losses(X, REACH), np.vstack([self.found, self.losses(likely, 0.0)])
+        hoped = self.losses(X, REACH)
+        expected = np.vstack([self.found, self.losses(likely, 0.0)])
         reference = reference_point(expected)
         best = np.maximum(hoped.min(axis=0), 1.25 * expected.min(axis=0) - 0.25 * reference)
         best = np.minimum(best, expected.min(axis=0))

@@ -12,7 +12,8 @@ from .request import Request, nearest_end
 
 NEARBY = 512  # points that are tried around the best runs
 WALL = 1e-3  # of the terms of a rule
-STARTS, STEPS = 6, 30
+STARTS = 6
+STEPS = 30
 # Of the standard deviation. A calibrated one is wide in every corner, and at its full size spends most runs there.
 EXPLORATION = 0.5
 NEAR_SHARE, NEAR_PER_INPUT, MOST_NEAR = 0.4, 3, 150  # the runs that the local process sees
@@ -22,12 +23,14 @@ TRUST = 0.25  # of the width of their box, by which a local step may pass it
 
 def for_optimum(request: Request) -> Array:
     """Each run takes those before it and those under way as made, with the values that the model predicts."""
-    X, region = request.runs[0], request.region
-    order, chosen = _best_first(request), X[:0]
+    X = request.runs[0]
+    region = request.region
+    order = _best_first(request)
+    chosen = X[:0]
     best_runs = region.cube(X[order[:4]])
     searches: dict[bool, _Improvement] = {}
     for done in range(request.n):
-        is_local = (len(X) + len(request.surrogate.failed) + len(request.pending) + done) % EVERY != 0
+        is_local = (len(X) + len(request.quantity.failed) + len(request.pending) + done) % EVERY != 0
         if is_local not in searches:
             searches[is_local] = _local(request, order) if is_local else _global(request)
         improvement = searches[is_local]
@@ -40,7 +43,9 @@ def for_optimum(request: Request) -> Array:
 
 def _best_first(request: Request) -> Array:
     """The runs that keep to the constraints by their objective, and then the others by how nearly they do."""
-    (X, Y), goal, names = request.runs, request.goal, request.surrogate.output_names
+    X, Y = request.runs
+    goal = request.goal
+    names = request.quantity.output_names
     shortfall = 1.0 * ~request.region.polytope.holds(X)
     for j, (low, high) in goal.limits(names).items():
         excess = np.maximum(low - Y[:, j], Y[:, j] - high)
@@ -49,22 +54,27 @@ def _best_first(request: Request) -> Array:
 
 
 def _global(request: Request) -> "_Improvement":
-    objective, d = request.of_objectives()[0], request.region.d
+    objective = request.of_objectives()[0]
+    d = request.region.d
     return _Improvement(request, objective, request.limited, request.runs[0], np.outer([0, 1], np.ones(d)))
 
 
 def _local(request: Request, order: Array) -> "_Improvement":
-    (X, Y), goal, region, names = request.runs, request.goal, request.region, request.surrogate.output_names
-    best, j, limits = order[0], goal.columns(names)[0], goal.limits(names)
+    X, Y = request.runs
+    goal = request.goal
+    region = request.region
+    names = request.quantity.output_names
+    best = order[0]
+    j = goal.columns(names)[0]
+    limits = goal.limits(names)
     size = int(np.clip(NEAR_SHARE * len(X), NEAR_PER_INPUT * region.d + 2, MOST_NEAR))
     near = np.arange(len(X))
     if size < len(X):
         # Inputs that do not matter must not decide what is near. Under constraints, any may matter.
         cube = region.cube(X)
         overall = None if limits else LocalProcess(region.inputs, X, Y[:, j], Y[best, j])
-        near = np.argsort(overall.distances(X, X[best]) if overall else np.linalg.norm(cube - cube[best], axis=1))[
-            :size
-        ]
+        distances = overall.distances(X, X[best]) if overall else np.linalg.norm(cube - cube[best], axis=1)
+        near = np.argsort(distances)[:size]
     objective = LocalProcess(region.inputs, X[near], Y[near, j], Y[best, j])
     limited: Limited = [
         (LocalProcess(region.inputs, X[near], Y[near, k], nearest_end(ends)), ends) for k, ends in limits.items()
@@ -76,7 +86,9 @@ def _local(request: Request, order: Array) -> "_Improvement":
 
 
 def _proposals(improvement: "_Improvement", best_runs: Array) -> Array:
-    region, rng, (low, high) = improvement.request.region, improvement.request.rng, improvement.box
+    region = improvement.request.region
+    rng = improvement.request.rng
+    low, high = improvement.box
     anywhere = improvement.request.anywhere
     best_runs = np.vstack([best_runs[region.polytope.holds(region.points(best_runs))], anywhere])[:4]
     anchors = np.resize(best_runs, (NEARBY + len(anywhere), region.d))
@@ -99,7 +111,10 @@ class _Improvement:
     def __init__(
         self, request: Request, predictive: PredictiveDistribution, limited: Limited, runs: Array, box: Array
     ) -> None:
-        self.request, self.predictive, self.box, self._limited = request, predictive, box, limited
+        self.request = request
+        self.predictive = predictive
+        self.box = box
+        self._limited = limited
         self._sign = request.goal.sign
         values = self._sign * predictive.plausible(runs, 0)
         is_met = request.region.polytope.holds(runs) & (feasibility(limited, runs) > np.log(0.5))
@@ -108,7 +123,8 @@ class _Improvement:
         self._made: tuple | None = None
 
     def __call__(self, X: Array) -> Array:
-        prediction, chance = self.predictive.at(X), self._chance(X)
+        prediction = self.predictive.at(X)
+        chance = self._chance(X)
         mean, variance = self.predictive.moments(prediction)
         if self._made:
             made, root = self._made
@@ -136,7 +152,8 @@ class _Improvement:
 
 def log_expected_excess(z: Array) -> Array:
     """log E[max(z + N, 0)] for standard normal N, which keeps its slope where the expectation underflows."""
-    above, below = np.maximum(z, -1), np.maximum(-z, 1)
+    above = np.maximum(z, -1)
+    below = np.maximum(-z, 1)
     plain = np.log(np.exp(-(above**2) / 2) / np.sqrt(2 * np.pi) + above * ndtr(above))
     rest = np.where(below < 1e3, 1 - below * np.sqrt(np.pi / 2) * erfcx(below / np.sqrt(2)), below**-2.0)
     return np.where(z > -1, plain, np.log(rest) - below**2 / 2 - np.log(2 * np.pi) / 2)

@@ -8,13 +8,14 @@ import numpy as np
 from .._analysis.goal import ACCURACY, Goal
 from .._analysis.region import for_searching
 from .._estimators.emulator import Emulator
-from .._estimators.surrogate import Surrogate
-from .._estimators.unwrap import surrogate_of
+from .._estimators.quantity import Quantity
+from .._estimators.unwrap import quantity_of
 from .._inputs.discrete import Categorical, Discrete
 from .._inputs.distribution import Inputs
 from .._inputs.marginal import Marginal
-from .._utils.messages import SurrogateWarning
+from .._utils.messages import SurrogateWarning, ignoring
 from .._utils.types import Array
+from .._utils.wording import DESIGN, DISTRIBUTION, MISSING
 from .ledger import Account
 from .update import updated
 
@@ -28,19 +29,24 @@ FOLDS = 3  # between batches; the final model has the usual five
 
 class Learner:
     def __init__(self, inputs: Inputs, goal: Goal, seed: int) -> None:
-        self._inputs, self._goal, self._seed = inputs, goal, seed
+        self._inputs = inputs
+        self._goal = goal
+        self._seed = seed
         self.n_jobs: int | None = None
-        self._fitted: Surrogate | None = None
+        self._fitted: Quantity | None = None
         self._seen = self.unseen = np.zeros((0, len(inputs.marginals)))
-        self.n_fitted, self.is_surprised, self.is_fresh = 0, False, False
+        self.n_fitted = 0
+        self.is_surprised = False
+        self.is_fresh = False
 
-    def learn(self, account: Account, afresh: bool = False) -> Surrogate:
+    def learn(self, account: Account, afresh: bool = False) -> Quantity:
         """A model of curves cannot be updated, and so has not learned the `unseen` runs."""
         account = account if self._goal.kind == ACCURACY else replace(account, curves={})
         if len(self._goal.objectives) > 1:  # cos(π/2) is zero to a hypervolume, and would tempt a fit into logarithms
             is_rounding = np.abs(account.Y) < EPSILON * np.nanquantile(np.abs(account.Y), 0.8, axis=0)
             account = replace(account, Y=np.where(is_rounding, 0, account.Y))
-        X, Y = account.X[account.has_result], account.Y[account.has_result]
+        X = account.X[account.has_result]
+        Y = account.Y[account.has_result]
         seen = {row.tobytes() for row in self._seen}
         is_new = np.array([row.tobytes() not in seen for row in X])
         self.is_surprised |= bool(is_new.any() and not account.curves and self._surprises(X[is_new], Y[is_new]))
@@ -49,12 +55,15 @@ class Learner:
         self.unseen = X[:0]
         if self.is_fresh or self._fitted is None:
             with warnings.catch_warnings(action="ignore", category=SurrogateWarning):
-                self._fitted = surrogate_of(self.fit(account, is_final=False))
-            self.n_fitted, self.is_surprised, self._seen = len(X), False, X
+                self._fitted = quantity_of(self.fit(account, is_final=False))
+            self.n_fitted = len(X)
+            self.is_surprised = False
+            self._seen = X
         elif account.curves:
             self.unseen = X[is_new]
         elif len(X) > len(self._seen):
-            self._fitted, self._seen = updated(self._fitted, X, Y), X
+            self._fitted = updated(self._fitted, X, Y)
+            self._seen = X
         names = self._fitted.output_names if account.curves else account.names
         return replace(self._fitted, failed=account.X[account.failed], output_names=names)
 
@@ -64,30 +73,28 @@ class Learner:
         They crowd where the answer lies, and the errors that count are those there, so each is held out on its own.
         Between batches a lone far result is believed, so that the next runs put it to the test.
         """
-        usable, inputs = account.of_runs(account.has_result), self._inputs
-        X, y = usable.X, usable.y
+        usable = account.of_runs(account.has_result)
+        inputs = self._inputs
+        X = usable.X
+        y = usable.y
         searched = for_searching(inputs, self._goal.chosen(inputs) if self._goal.objectives else [])
         wide = inputs._with(list(map(_covering, searched.marginals, X.T)), inputs.correlation, estimated=False)
         model = Emulator(inputs=wide, cv=5 if is_final else FOLDS, n_jobs=self.n_jobs, random_state=self._seed)
-        with warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", "The runs do not match|The design|Columns .* correlation", SurrogateWarning
-            )
+        with ignoring(DESIGN, DISTRIBUTION):
             model._fit_safely(inputs._decoded(X), y, None, None, np.arange(len(X)), None, is_draft=not is_final)
-        fitted = surrogate_of(model)
-        cautions = tuple(caution for caution in fitted.cautions if caution.startswith("Output "))
+        fitted = quantity_of(model)
+        cautions = tuple(caution for caution in fitted.cautions if caution.topic == MISSING)
         names = fitted.output_names if account.curves else account.names
         failed = account.X[account.failed]
         model._surrogate = replace(fitted, inputs=inputs, output_names=names, cautions=cautions, failed=failed)
         return model.set_params(inputs=inputs)
 
     def _surprises(self, X: Array, Y: Array) -> bool:
-        surrogate = self._fitted
-        if surrogate is None:
+        quantity = self._fitted
+        if quantity is None:
             return False
-        by_part = [part.posterior.interval(surrogate.indicators(X), SURPRISE) for part in surrogate.parts]
-        lower, upper = surrogate.gather(by_part, axis=2)
-        missed = np.maximum(lower - Y, Y - upper) > 1e-6 * surrogate.spread
+        lower, upper = quantity.uncertainty.interval(quantity.indicators(X), SURPRISE)
+        missed = np.maximum(lower - Y, Y - upper) > 1e-6 * quantity.spread
         return bool(missed.mean(axis=1).max() > 0.1)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._analysis.goal import ACCURACY, Goal
 from .._curves.curve import Curve
-from .._estimators.surrogate import output_index
+from .._estimators.quantity import output_index
 from .._inputs.distribution import Inputs
 from .._utils.messages import listed
 from .._utils.types import Array, Record
@@ -66,7 +66,10 @@ class Ledger:
     """Runs are planned, and then finished in any order and on any thread. Both go into the log."""
 
     def __init__(self, inputs: Inputs, goal: Goal, log: Log, earlier: Any = None) -> None:
-        self.inputs, self.log, self._goal, self._guard = inputs, log, goal, threading.RLock()
+        self.inputs = inputs
+        self.log = log
+        self._goal = goal
+        self._guard = threading.RLock()
         self.planned: list[list[Any]] = []
         self.finished: dict[int, Record] = {}
         self.lost: set[int] = set()  # runs that were under way when a worker died
@@ -117,7 +120,9 @@ class Ledger:
 
     def account(self) -> Account:
         with self._guard:
-            entries, example, pending = self._entries(), self.example, [self.planned[run] for run in self.pending]
+            entries = self._entries()
+            example = self.example
+            pending = [self.planned[run] for run in self.pending]
         names = output_names(0.0 if example is None else example)
         Y = np.full((len(entries), len(names)), np.nan)
         curves: dict[str, list[Curve | None]] = {}
@@ -127,7 +132,8 @@ class Ledger:
                 curves.setdefault(name, [None] * len(entries))[i] = curve
                 y = y | {name: self._goal.stand_in(name, curve)}
             Y[i] = [y[name] for name in names] if isinstance(y, dict) else y
-        X, is_vector = self._encoded([entry["x"] for entry in entries]), not isinstance(example, list | dict)
+        X = self._encoded([entry["x"] for entry in entries])
+        is_vector = not isinstance(example, list | dict)
         failed = np.isnan(Y[:, self._needed(names)]).any(axis=1)
         return Account(X, Y, failed, self._encoded(pending), names, is_vector, curves)
 
@@ -156,7 +162,8 @@ class Ledger:
 
     def note_solver(self, solver: Record) -> None:
         """Unless the runs are to be kept, those of another program are refused."""
-        example, outputs = self.example, dict.fromkeys(solver["patterns"])
+        example = self.example
+        outputs = dict.fromkeys(solver["patterns"])
         if self._solver and any("y" in entry for entry in self.finished.values()):
             self.log.check_solver(self._solver, solver)
         is_kept = self.log.keep_runs and isinstance(example, dict) and not self._earlier
@@ -238,7 +245,8 @@ class Ledger:
                 if isinstance(each.get("y"), dict):
                     each["y"] = {name: each["y"].get(name) for name in entry["solver"]["patterns"]}
         if "run" in entry:
-            run, x = entry["run"], entry.get("rounded_from") or entry["x"]
+            run = entry["run"]
+            x = entry.get("rounded_from") or entry["x"]
             # The inputs decide, since two studies that wrote to one old log used the same numbers.
             if run in self.finished or self.planned[run : run + 1] != [x]:
                 run = self._number_of(x)
@@ -249,7 +257,8 @@ class Ledger:
 def _read_earlier(inputs: Inputs, runs: Any) -> list[Record]:
     if not isinstance(runs, tuple | list) or len(runs) != 2:
         raise ValueError("runs must be a pair (X, y) of the inputs and the results of earlier runs.")
-    rows, results = rows_of(inputs, read_points(inputs, runs[0])), read_results(runs[1])
+    rows = rows_of(inputs, read_points(inputs, runs[0]))
+    results = read_results(runs[1])
     if len(rows) != len(results):
         raise ValueError(f"runs has {len(rows)} rows of inputs, but {len(results)} results.")
     return [{"x": x} | ({"error": "no result"} if y is None else {"y": y}) for x, y in zip(rows, results)]

@@ -55,7 +55,8 @@ class Coordinates:
         self._shift = np.where(low > 0, 0, ORIGIN * median)
         variables = self._variables(X)
         self._varies = np.ptp(variables, axis=0) > 0
-        self._mean, self._std = variables.mean(axis=0), variables.std(axis=0)
+        self._mean = variables.mean(axis=0)
+        self._std = variables.std(axis=0)
 
     def __call__(self, X: Array) -> Array:
         return (self._variables(X) - self._mean)[:, self._varies] / self._std[self._varies]
@@ -67,8 +68,12 @@ class Coordinates:
 
 class _Fit:
     def __init__(self, coordinates: Coordinates, warping: Warping, X: Array, y: Array) -> None:
-        self.coordinates, self.warping, z, t = coordinates, warping, coordinates(X), warping(y)
-        self.mean, self.std = t.mean(), t.std() or 1.0
+        self.coordinates = coordinates
+        self.warping = warping
+        z = coordinates(X)
+        t = warping(y)
+        self.mean = t.mean()
+        self.std = t.std() or 1.0
         runs = StandardizedData(z, (t[:, None] - self.mean) / self.std, np.ones(len(t)))
         slopes = z.T @ runs.y
         evidence = MaternEvidence(runs, PRIOR, slopes @ slopes.T)
@@ -76,7 +81,10 @@ class _Fit:
         self.loss = best.loss + 2 * len(evidence.runs) * (np.log(self.std) - warping.log_slope(y).mean())
         evidence.loss(best.theta)
         self.y = evidence.y[:, 0]
-        self.kernel, self.features, self.root, self.coef = evidence.last, evidence.v, evidence.root, evidence.coef()
+        self.kernel = evidence.last
+        self.features = evidence.v
+        self.root = evidence.root
+        self.coef = evidence.coef()
 
 
 class LocalProcess(PredictiveDistribution):
@@ -112,7 +120,8 @@ class LocalProcess(PredictiveDistribution):
     def at(self, X: Array) -> Prediction:
         fit = self._fit
         features = fit.kernel.features(fit.coordinates(X))
-        covariance, prior = fit.kernel(features, fit.features), fit.kernel.variance(features)
+        covariance = fit.kernel(features, fit.features)
+        prior = fit.kernel.variance(features)
         explained = covariance @ fit.root.T
         variance = np.maximum(prior - np.sum(explained**2, axis=1), 1e-14 * prior)
         mean = fit.mean + fit.std * covariance @ fit.coef

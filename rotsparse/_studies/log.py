@@ -17,7 +17,8 @@ from .._utils.messages import listed
 from .._utils.types import Record
 from .packing import Packing
 
-KIND, FORMAT = "rotsparse study", 2
+KIND = "rotsparse study"
+FORMAT = 2
 MAX_BYTES = 200_000_000
 NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS)  # as a file system without locks answers
 GO_ON = "It is left as it is. Pass keep_runs=True (--keep-runs) if its runs still hold, or name another file."
@@ -34,10 +35,14 @@ class Log:
     """
 
     def __init__(self, path: str | os.PathLike[str] | None, about: Record, keep_runs: bool = False) -> None:
-        self.about, self.keep_runs, self.is_taken_over = json.loads(_line(about)), keep_runs, False
+        self.about = json.loads(_line(about))
+        self.keep_runs = keep_runs
+        self.is_taken_over = False
         self.path = None if path is None else Path(path).resolve()  # the simulator may change the working folder
         self.earlier: list[Record] = []
-        self._is_running, self._size, self._packing = False, 0, Packing()
+        self._is_running = False
+        self._size = 0
+        self._packing = Packing()
         if self.path is None:
             return
         self._lock: FileLock | None = _acquired(self.path)
@@ -64,7 +69,8 @@ class Log:
         """Both are fingerprints."""
         changes = ["the command"] * (logged["command"] != solver["command"])
         for key, what in (("files", "the file"), ("patterns", "the pattern of")):
-            old, new = logged[key], solver[key]
+            old = logged[key]
+            new = solver[key]
             changes += [f"{what} {name!r}" for name in old | new if old.get(name) != new.get(name)]
         if changes and not self.keep_runs:
             raise ValueError(f"{self.path} holds the runs of another solver: {listed(changes, 5)} changed. {GO_ON}")
@@ -72,7 +78,8 @@ class Log:
     def close(self) -> None:
         if self._is_running and self.path:
             _running.discard(self.path)
-        self._lock, self._is_running = None, False
+        self._lock = None
+        self._is_running = False
 
     def _append(self, path: Path, text: bytes) -> None:
         if self._lock is None or (path.stat().st_size if path.exists() else 0) != self._size:

@@ -14,8 +14,8 @@ from joblib import effective_n_jobs
 
 from .._analysis.goal import Goal
 from .._estimators.emulator import Emulator
-from .._estimators.surrogate import output_index
-from .._estimators.unwrap import surrogate_of
+from .._estimators.quantity import output_index
+from .._estimators.unwrap import quantity_of
 from .._utils.markup import table
 from .._utils.messages import check_integer, check_number, counted, listed, progress, warn
 from .._utils.types import Array, Record
@@ -25,6 +25,7 @@ from .program import Program
 from .runner import Runner
 from .solver import Solver
 from .study import Study
+from .workers import Batches, Pool
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,7 +179,9 @@ def check_budget(n_runs: Any, tolerance: Any, batch: Any = 1) -> None:
 
 
 def carry_out(runner: Runner, batch: int, executor: Any, n_jobs: int | None) -> StudyResult:
-    study, ledger, simulator = runner.study, runner.ledger, runner.simulator
+    study = runner.study
+    ledger = runner.ledger
+    simulator = runner.simulator
     check_integer("n_runs", runner.n_runs, FEWEST - ledger.n_earlier)
     study._design_size = -(-design_size(study._inputs, runner.n_runs + ledger.n_earlier) // batch) * batch
     ledger.log.mark_as_running()
@@ -197,9 +200,9 @@ def carry_out(runner: Runner, batch: int, executor: Any, n_jobs: int | None) -> 
             stack.callback(solver.stop)
         if executor is None:
             study._learner.n_jobs = n_jobs
-            runner.in_batches(batch, n_jobs)
+            runner.run(Batches(lambda: max(batch, study._n_first_runs()), n_jobs))
         else:
-            runner.as_workers_free_up(executor, n_workers)
+            runner.run(Pool(executor, n_workers))
     return _result(runner)
 
 
@@ -260,14 +263,16 @@ class _DaskWorkers:
 
 
 def _result(runner: Runner) -> StudyResult:
-    study, account, start = runner.study, runner.ledger.account(), perf_counter()
+    study = runner.study
+    account = runner.ledger.account()
+    start = perf_counter()
     if account.failed.any():
         warn(
             f"{account.failed.sum()} of {len(account.X)} runs failed, with "
             f"{listed(dict.fromkeys(each[:200] for each in runner.ledger.errors), 2)}. Optima and further runs keep "
             "away from them, but statistics count those inputs as if they had a result."
         )
-    study._record(surrogate_of(study.model), account, True, start)
+    study._record(quantity_of(study.model), account, True, start)
     if runner.tolerance is not None and not (runner.is_settled or study._is_known_within(runner.tolerance)):
         warn(f"The answer is not yet known within the tolerance of {runner.tolerance:g}. Allow more runs, and go on.")
     return StudyResult(study.X, account.y, account.failed, study.model, study.history, study.front)

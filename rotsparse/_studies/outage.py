@@ -10,7 +10,8 @@ from .results import Outcome
 
 # Failures without one result, after which the simulator itself is taken to be at fault. One that works half the time
 # gets to ten once in a thousand studies. A program's runs are dearer, and its set-up is more often wrong.
-PATIENCE, PATIENCE_WITH_PROGRAM = 10, 5
+PATIENCE = 10
+PATIENCE_WITH_PROGRAM = 5
 STREAK = 5  # failures in a row, after which a run that has worked is made again as a control
 FEWEST = 2  # failures in a row that may be an outage. To try each lone one again would double the cost of failing.
 CONTROLS = 2  # must fail, since some simulators fail at random
@@ -29,8 +30,10 @@ class Failures:
     """Those that come in a row. If the simulator is at fault they go back to the plan, and cost nothing."""
 
     def __init__(self, ledger: Ledger, is_program: bool, finish: Callable[[int, Outcome], None]) -> None:
-        self._ledger, self._finish = ledger, finish
-        self._patience, self._guard = PATIENCE_WITH_PROGRAM if is_program else PATIENCE, threading.Lock()
+        self._ledger = ledger
+        self._finish = finish
+        self._patience = PATIENCE_WITH_PROGRAM if is_program else PATIENCE
+        self._guard = threading.Lock()
         self._streak: list[Failure] = []
         self._ended: list[list[Failure]] = []  # streaks after which the simulator has worked
 
@@ -43,7 +46,8 @@ class Failures:
 
     def check(self, make: Make, is_last: bool = False) -> None:
         """Raises the last error if the simulator does not work now."""
-        streak, control = list(self._streak), self._ledger.last_success
+        streak = list(self._streak)
+        control = self._ledger.last_success
         if control is None:
             if len(streak) >= (1 if is_last and self._ledger.example is None else self._patience):
                 self._stop(streak, f"The simulator failed in all {len(streak)} runs, so the study was stopped.")

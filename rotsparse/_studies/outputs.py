@@ -96,7 +96,8 @@ class Results:
     """Made before the solver starts, so that it knows what the outputs' files held by then."""
 
     def __init__(self, folder: Path, outputs: dict[str, Output]) -> None:
-        self._folder, self._outputs = folder, outputs
+        self._folder = folder
+        self._outputs = outputs
         files = [output[0] for output in outputs.values() if not isinstance(output, Taken)]
         self._before = {file: _end_of(folder / file) for file in files if (folder / file).is_file()}
         self._curves: dict[str, Curve] = {}
@@ -111,10 +112,12 @@ class Results:
             if not math.isfinite(value):
                 raise RuntimeError(f"The curve {output.of!r} has no {output.take}, which {name!r} should be.")
             return value
-        file, path = output[0], self._folder / output[0]
+        file = output[0]
+        path = self._folder / output[0]
         if not path.is_file() or (file in self._before and not path.stat().st_mtime):
             raise RuntimeError(f"The program wrote no {file}, which should hold {name!r}.")
-        text, old = _end_of(path), self._before.get(file, "")
+        text = _end_of(path)
+        old = self._before.get(file, "")
         start = len(old) if text.startswith(old) and text != old else 0  # the solver has added to a given file
         if not isinstance(output, Tabulated):
             return self._number(name, *output, text, start)
@@ -125,7 +128,8 @@ class Results:
         return self._curves[name]
 
     def _number(self, name: str, file: str, pattern: re.Pattern[str], text: str, start: int) -> float:
-        where, last = "its standard output" if file == STDOUT else file, None
+        where = "its standard output" if file == STDOUT else file
+        last = None
         for last in pattern.finditer(text):  # noqa: B007
             pass
         if last is None or last.end(1) <= start:
@@ -154,7 +158,8 @@ class Results:
 def _curve(name: str, output: Tabulated, path: Path) -> Curve:
     try:
         table = read_table(path, Dialect(), [each for each in (*output.at, output.column) if not each.isdecimal()])
-        at, values = select(table, output.at, "at"), select(table, [output.column], "column")
+        at = select(table, output.at, "at")
+        values = select(table, [output.column], "column")
         if len(values) > 1:
             raise ValueError(f"{output.column!r} matches {len(values)} columns of {table.file}.")
         numbers = table.numbers([*at, *values])
@@ -187,7 +192,9 @@ def _whole(match: re.Match[str]) -> str:
 
 def _is_cut(match: re.Match[str]) -> bool:
     """Whether the number may go on before or after the group. A pattern that spells out its neighbours is believed."""
-    text, (start, end), group = match.string, match.span(1), match[1]
+    text = match.string
+    start, end = match.span(1)
+    group = match[1]
     head = HEAD.search(text, max(start - 3, 0), start) if group[0] in "0123456789." else None
     if head and not re.search(rf"{re.escape(head[0][-1])}\??\(", match.re.pattern):
         return True

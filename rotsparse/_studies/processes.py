@@ -12,7 +12,8 @@ from pathlib import Path
 
 import psutil
 
-STDOUT, STDERR = "stdout.txt", "stderr.txt"
+STDOUT = "stdout.txt"
+STDERR = "stderr.txt"
 MARK = "ROTSPARSE_RUN"  # in the environment, by which children that have left the process group are found
 GRACE = 2.0  # seconds that a solver has to give back its licence, before it is killed
 POLL = 0.02
@@ -28,7 +29,8 @@ def run_command(
     is_stopped: Callable[[], bool],
 ) -> int | None:
     """The exit status, or None after the timeout. Its output goes to two files in the folder."""
-    mark, deadline = secrets.token_hex(8), time.monotonic() + (timeout or float("inf"))
+    mark = secrets.token_hex(8)
+    deadline = time.monotonic() + (timeout or float("inf"))
     with _watched_group() as group, (folder / STDOUT).open("wb") as stdout, (folder / STDERR).open("wb") as stderr:
         process = subprocess.Popen(
             words,

@@ -89,7 +89,9 @@ class Program(Versioned):
         self.templates, self.files = (_existing(paths, kind) for kind, paths in given.items())
         relative = (path for paths in given.values() for path in paths if not path.anchor and ".." not in path.parts)
         self._places = {path.absolute(): path for path in relative}
-        self.timeout, self.folder, self.keep = timeout, Path(folder).absolute(), keep
+        self.timeout = timeout
+        self.folder = Path(folder).absolute()
+        self.keep = keep
         self.environment = {str(name): str(value) for name, value in (environment or {}).items()}
         self._check_outside(self.folder, "folder of the runs")
         self._words = _read_command(command)

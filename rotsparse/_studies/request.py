@@ -11,7 +11,7 @@ from .._analysis.failures import chance_of_success
 from .._analysis.goal import Chance, Goal, Limited, feasibility
 from .._analysis.predictive import PredictiveDistribution, predictive_of
 from .._analysis.region import Region
-from .._estimators.surrogate import Surrogate
+from .._estimators.quantity import Quantity
 from .._utils.types import Array
 from .local import LocalProcess
 
@@ -29,7 +29,7 @@ APART_IN_A_BATCH = 0.02  # likewise, from one whose result is not yet known
 class Request:
     """Its points have codes for their levels."""
 
-    surrogate: Surrogate
+    quantity: Quantity
     goal: Goal
     n: int
     pool: Array | None  # the points to choose from, if not any
@@ -39,7 +39,7 @@ class Request:
 
     @cached_property
     def region(self) -> Region:
-        return self.goal.region(self.surrogate.inputs, self.surrogate.coverage)
+        return self.goal.region(self.quantity.inputs, self.quantity.coverage)
 
     @cached_property
     def anywhere(self) -> Array:
@@ -49,25 +49,28 @@ class Request:
     @cached_property
     def runs(self) -> tuple[Array, Array]:
         """Their inputs and outputs; the latter as the model has them, if need be."""
-        return self.results or (self.surrogate.runs, self.surrogate.values(self.surrogate.runs))
+        return self.results or (self.quantity.runs, self.quantity.values(self.quantity.runs))
 
     @cached_property
     def limited(self) -> Limited:
         """Under uncertainty a constraint is about the scenarios, and no reason to avoid a run."""
-        limits = {} if self.goal.is_design else self.goal.limits(self.surrogate.output_names)
+        limits = {} if self.goal.is_design else self.goal.limits(self.quantity.output_names)
         return [(self.predictive(j, nearest_end(ends)), ends) for j, ends in limits.items()]
 
     def predictive(self, j: int, focus: float) -> PredictiveDistribution:
         """The emulator's; or for an optimum a quick process, where a few huge values have distracted the emulator."""
-        own, held_out = predictive_of(self.surrogate, j), self.surrogate.held_out
-        X, y = self.runs[0], self.runs[1][:, j]
-        if not (self.goal.objectives and held_out and y.std() > iqr(y) > 0) or self.surrogate.error[j] < ACCURATE:
+        own = predictive_of(self.quantity, j)
+        held_out = self.quantity.held_out
+        X = self.runs[0]
+        y = self.runs[1][:, j]
+        if not (self.goal.objectives and held_out and y.std() > iqr(y) > 0) or self.quantity.error[j] < ACCURATE:
             return own
         quick = LocalProcess(self.region.inputs, X, y, focus)
         return quick if quick.typical_miss < AHEAD * np.median(np.abs(held_out.residual[:, j])) else own
 
     def of_objectives(self) -> list[PredictiveDistribution]:
-        columns, Y = self.goal.columns(self.surrogate.output_names), self.runs[1]
+        columns = self.goal.columns(self.quantity.output_names)
+        Y = self.runs[1]
         signs = [objective.sign for objective in self.goal.objectives]
         return [self.predictive(j, sign * np.max(sign * Y[:, j])) for j, sign in zip(columns, signs)]
 
@@ -82,14 +85,15 @@ class Request:
 
     def novelty(self, X: Array, chosen: Array) -> Array:
         """It is 3 for a point that is no near copy of any run, and 0 for one that is already chosen or under way."""
-        cube, waiting = self.region.cube(X), np.vstack([self.pending, chosen])
+        cube = self.region.cube(X)
+        waiting = np.vstack([self.pending, chosen])
         to_runs, to_waiting = (_gaps(cube, self.region.cube(each)) for each in (self.runs[0], waiting))
         is_new = (X[:, None] != waiting).any(axis=2).all(axis=1)
         return is_new * (1 + (np.minimum(to_runs, to_waiting) > APART) * (1 + (to_waiting > APART_IN_A_BATCH)))
 
     @cached_property
     def _success(self) -> Chance:
-        return chance_of_success(self.surrogate)
+        return chance_of_success(self.quantity)
 
 
 def nearest_end(limits: tuple[float, float]) -> float:

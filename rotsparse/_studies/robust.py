@@ -17,9 +17,14 @@ CLOSE = 0.02  # of an output's spread: a limit this near may bind at a neighbour
 
 def for_design(request: Request) -> Array:
     """They most reduce the variance of the least cost, in which each limit counts by the cost of moving it."""
-    goal, n, pool, pending, rng = request.goal, request.n, request.pool, request.pending, request.rng
-    search = DesignSearch(request.surrogate, goal, rng, -HOPE * (rng.random() < HOPEFUL), rough=True)
-    design, search.caution = search.best()[0], 0.0
+    goal = request.goal
+    n = request.n
+    pool = request.pool
+    pending = request.pending
+    rng = request.rng
+    search = DesignSearch(request.quantity, goal, rng, -HOPE * (rng.random() < HOPEFUL), rough=True)
+    design = search.best()[0]
+    search.caution = 0.0
     if goal.reliability:
         search.find_tails(design, int(rng.integers(2**31)), precise=False)
 
@@ -29,7 +34,9 @@ def for_design(request: Request) -> Array:
 
     normals = [search.typical, *(tail.points for tail in search.tails.values())]
     references = [search.scenarios(around(NEAR), normal) for normal in normals]
-    outputs, multipliers, reductions = (search.objective, *search.limits), _multipliers(search, design, references), []
+    outputs = (search.objective, *search.limits)
+    multipliers = _multipliers(search, design, references)
+    reductions = []
     if pool is None:
         # A limit is worth a run even where the model is sure of it, since only a run can show the model wrong.
         stds = [search.std(j, X).mean() + SURE * (k > 0) for k, (j, X) in enumerate(zip(outputs, references))]

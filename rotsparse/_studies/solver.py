@@ -35,7 +35,8 @@ class Solver:
     """A `Program` for inputs of these names. It goes to a study's workers as it is."""
 
     def __init__(self, program: "Program", names: Iterable[str]) -> None:
-        self.program, self.names = program, list(names)
+        self.program = program
+        self.names = list(names)
         self.case = Case(program.templates, program.files, program._places)
         self._marker: Path | None = None  # a folder that exists for as long as the study wants its runs
         self._workers: dict[str, int] = {}  # that share the cores of the study's own machine, by its name
@@ -44,7 +45,8 @@ class Solver:
     def __call__(self, x: Any) -> dict[str, Any]:
         if self._is_stopped():
             raise SetupError(f"The study has ended, or its workers do not share the folder {self.program.folder}.")
-        folder, keep = self._new_folder("run-"), self.program.keep
+        folder = self._new_folder("run-")
+        keep = self.program.keep
         try:
             results = self._run(folder, by_name(x))
         except (CancelledError, KeyboardInterrupt, SetupError):
@@ -67,7 +69,8 @@ class Solver:
 
     def rounding(self, inputs: Inputs) -> Callable[[list[Any]], list[Any]]:
         """The function from a run's row to what the solver gets of it. A format that would spoil it is refused."""
-        placeholders, columns = self._placeholders(), [(each.name, each.marginal) for each in inputs._declared]
+        placeholders = self._placeholders()
+        columns = [(each.name, each.marginal) for each in inputs._declared]
         for name, marginal in columns:
             placeholders.check_distribution(name, marginal)
         rounded = {name for name, each in columns if not (isinstance(each, Discrete) or each.is_constant)}
@@ -81,7 +84,8 @@ class Solver:
 
     def start(self, n_workers: int) -> None:
         """For a study. Its runs go on, on whichever machine, only until `stop`."""
-        self._marker, self._workers = self._new_folder(".study-"), {platform.node(): n_workers}
+        self._marker = self._new_folder(".study-")
+        self._workers = {platform.node(): n_workers}
 
     def stop(self) -> None:
         if self._marker:
@@ -105,7 +109,8 @@ class Solver:
             raise SetupError(f"No folder for a run can be made in {self.program.folder}: {error.strerror}.") from None
 
     def _run(self, folder: Path, values: Mapping[str, Any]) -> dict[str, Any]:
-        program, n_workers = self.program, self._workers.get(platform.node(), 1)
+        program = self.program
+        n_workers = self._workers.get(platform.node(), 1)
         threads = {"OMP_NUM_THREADS": str(max(cpu_count() // n_workers, 1))} if n_workers > 1 else {}
         try:
             words = [filled(word, values) for word in program.command]

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._analysis.goal import ACCURACY, FRONT, THRESHOLD, Goal
 from .._estimators.emulator import Emulator
-from .._estimators.surrogate import Surrogate, output_index
+from .._estimators.quantity import Quantity, output_index
 from .._inputs.distribution import generator
 from .._inputs.resolve import inputs_without_runs
 from .._utils.messages import check_integer, counted
@@ -105,10 +105,8 @@ class Study:
         self._goal.check_can_guide_runs()
         self._goal.region(self._inputs)  # which refuses rules that nothing satisfies
         self._seed = int(generator(random_state).integers(2**31))
-        self._learner, self._design_size = (
-            Learner(self._inputs, self._goal, self._seed),
-            design_size(self._inputs, None),
-        )
+        self._learner = Learner(self._inputs, self._goal, self._seed)
+        self._design_size = design_size(self._inputs, None)
         self._model: tuple[int, Emulator] | None = None  # with the number of runs that it has seen
         self._ahead, self._chosen_after = np.zeros((0, len(self._inputs.marginals))), (0, 0)  # fitted and failed runs
         self.history: list[Record] = []
@@ -233,24 +231,28 @@ class Study:
         return n if n and (self._goal.rules or covers(self._inputs, self._ledger.account().X[:n])) else 0
 
     def _plan(self, n: int) -> list[int]:
-        account, start, done = self._ledger.account(), perf_counter(), len(self._ledger.planned)
-        inputs, goal, rng = self._inputs, self._goal, np.random.default_rng([self._seed, done])
+        account = self._ledger.account()
+        start = perf_counter()
+        done = len(self._ledger.planned)
+        inputs = self._inputs
+        goal = self._goal
+        rng = np.random.default_rng([self._seed, done])
         taken = np.vstack([account.X, account.pending])
         if self._n_first_runs() or not _can_fit(account) or not self._knows_outputs(account):
             X = first_runs(inputs, goal, range(done, done + n), self._design_size, self._seed)
             return self._ledger.plan(without_repeats(inputs, goal, X, taken, rng))
-        surrogate = self._learner.learn(account)
+        quantity = self._learner.learn(account)
         j = slice(None) if goal.kind == ACCURACY else output_index(account.names, goal.output)
         varies = np.any(np.nanmax(account.Y[:, j], axis=0) > np.nanmin(account.Y[:, j], axis=0))
         if varies and (goal.kind == ACCURACY or not account.failed.all()):
-            X = self._next_runs(surrogate, account, n, rng)
+            X = self._next_runs(quantity, account, n, rng)
         else:
             X = farthest(inputs, goal, n, taken, rng)
         planned = self._ledger.plan(without_repeats(inputs, goal, X, taken, rng))
-        self._record(surrogate, account, self._learner.is_fresh, start)
+        self._record(quantity, account, self._learner.is_fresh, start)
         return planned
 
-    def _next_runs(self, surrogate: Surrogate, account: Account, n: int, rng: np.random.Generator) -> Array:
+    def _next_runs(self, quantity: Quantity, account: Account, n: int, rng: np.random.Generator) -> Array:
         """Some are chosen ahead, and kept until there is news. An optimum moves with every run, and so allows none."""
         news = self._learner.n_fitted, int(account.failed.sum())
         if news != self._chosen_after or self._learner.is_surprised or len(self._ahead) < n:
@@ -258,14 +260,14 @@ class Study:
             pool = untried(self._inputs, self._goal, np.vstack([account.X, account.pending]), rng)
             pool = pool if pool is not None and len(pool) >= size else None
             pending = np.vstack([account.pending, self._learner.unseen])
-            self._ahead = next_runs(Request(surrogate, self._goal, size, pool, pending, rng, account.worked))
+            self._ahead = next_runs(Request(quantity, self._goal, size, pool, pending, rng, account.worked))
             self._chosen_after = news
         X, self._ahead = np.split(self._ahead, [n])
         return X
 
-    def _record(self, surrogate: Surrogate, account: Account, is_fresh: bool, start: float) -> None:
+    def _record(self, quantity: Quantity, account: Account, is_fresh: bool, start: float) -> None:
         with one_thread():
-            found = answer(surrogate, self._goal, account, is_fresh)
+            found = answer(quantity, self._goal, account, is_fresh)
         record = {"runs": len(account.X), "failures": int(account.failed.sum()), "refitted": is_fresh}
         self.history.append(record | found | {"seconds": perf_counter() - start})
         if self._goal.kind == FRONT:

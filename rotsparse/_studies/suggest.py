@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._analysis.goal import ACCURACY, FRONT, THRESHOLD, Goal
 from .._estimators.mapping import with_masks
-from .._estimators.unwrap import regressor_of, surrogate_of
+from .._estimators.unwrap import quantity_of, regressor_of
 from .._inputs.distribution import generator
 from .._inputs.polytope import Polytope
 from .._utils.messages import check_integer
@@ -87,26 +87,27 @@ def suggest_runs(
     >>> suggest_runs(AutoPCE().fit(X, np.exp(X.sum(axis=1))), 3).shape
     (3, 2)
     """
-    regressor, rng = regressor_of(model), generator(random_state)
+    regressor = regressor_of(model)
+    rng = generator(random_state)
     aim = Goal(goal, threshold, output, constraints, over, reliability, scatter, input_constraints)
     aim.check_can_guide_runs()
     check_integer("n", n, 1, MOST_RUNS)
     for each in [objective.output for objective in aim.objectives] or [output]:
-        surrogate_of(regressor).index(each)
-    surrogate, constraints = with_masks(surrogate_of(regressor), constraints)
+        quantity_of(regressor).index(each)
+    quantity, constraints = with_masks(quantity_of(regressor), constraints)
     aim = Goal(goal, threshold, output, constraints, over, reliability, scatter, aim.rules)
-    if (aim.kind != ACCURACY or constraints) and not surrogate.root.has_posterior:
+    if (aim.kind != ACCURACY or constraints) and not quantity.root.has_posterior:
         raise ValueError("Goals and constraints need to know where the model is unsure: fit an Emulator.")
     pool = None
     if candidates is not None:
         pool = np.unique(regressor._read(candidates).astype(float), axis=0)
-        pool = pool[Polytope(surrogate.inputs, aim.rules).holds(pool)]
+        pool = pool[Polytope(quantity.inputs, aim.rules).holds(pool)]
         if len(pool) < n:
             within = " that keep to the input constraints" * bool(aim.rules)
             raise ValueError(f"n={n} runs cannot be picked from {len(pool)} distinct candidates{within}.")
         pool = rng.permutation(pool)[: 2 * POOL]
-    pending = np.zeros((0, len(surrogate.inputs.marginals)))
-    return surrogate.inputs._decoded(next_runs(Request(surrogate, aim, n, pool, pending, rng)))
+    pending = np.zeros((0, len(quantity.inputs.marginals)))
+    return quantity.inputs._decoded(next_runs(Request(quantity, aim, n, pool, pending, rng)))
 
 
 def next_runs(request: Request) -> Array:
@@ -115,6 +116,6 @@ def next_runs(request: Request) -> Array:
     choose = {ACCURACY: for_accuracy, THRESHOLD: for_threshold, FRONT: for_front}.get(goal.kind, for_optimum)
     with one_thread():
         if goal.rules and request.pool is None and not goal.objectives:
-            pool = Polytope(request.surrogate.inputs, goal.rules).sample(POOL, request.rng)
+            pool = Polytope(request.quantity.inputs, goal.rules).sample(POOL, request.rng)
             request = replace(request, pool=pool)
         return for_design(request) if goal.is_design else choose(request)

@@ -5,21 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from .._estimators.coverage import Coverage
-from .._estimators.surrogate import Surrogate
+from .._estimators.quantity import Quantity
 from .._gp.process import MOST_INDUCING, GaussianProcess
 from .._stack.base_model import BaseModel
 from .._stack.stack import Stack
 from .._utils.types import Array
 
 
-def updated(surrogate: Surrogate, X: Array, Y: Array) -> Surrogate:
+def updated(quantity: Quantity, X: Array, Y: Array) -> Quantity:
     """`X` and `Y` are all the runs. The record of the folds stays that of the earlier ones."""
     parts = []
-    for part in surrogate.parts:
+    for part in quantity.parts:
         rows = np.flatnonzero(np.isfinite(Y[:, part.outputs]).all(axis=1))[-MOST_INDUCING:]
-        function = _conditioned(part.stack, surrogate.indicators(X[rows]), Y[rows][:, part.outputs])
+        function = _conditioned(part.stack, quantity.indicators(X[rows]), Y[rows][:, part.outputs])
         parts.append(replace(part, function=function))
-    return replace(surrogate, parts=tuple(parts), coverage=Coverage.of(X), n_runs=len(X))
+    return replace(quantity, parts=tuple(parts), coverage=Coverage.of(X), n_runs=len(X))
 
 
 def _conditioned(stack: Stack, X: Array, Y: Array) -> Stack:

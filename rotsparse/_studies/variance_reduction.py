@@ -9,7 +9,7 @@ from .._chaos.basis.products import Basis
 from .._chaos.rotation.frames import completed
 from .._chaos.standardized import StandardizedData
 from .._estimators.part import Part
-from .._estimators.surrogate import Surrogate
+from .._estimators.quantity import Quantity
 from .._selection.candidates.bayesian import BayesianSolver
 from .._stack.posterior import Prediction
 from .._utils.types import Array
@@ -19,7 +19,9 @@ class VarianceReduction:
     """`among(j)` gives the pool's covariances with its point j. `cross` has a row of them for each reference point."""
 
     def __init__(self, among: Callable[[int], Array], cross: Array, variance: Array, noise: Array | float) -> None:
-        self._among, self._cross, self._variance = among, cross, variance
+        self._among = among
+        self._cross = cross
+        self._variance = variance
         self._noise = np.broadcast_to(noise, variance.shape)
         self._observed = np.zeros((0, len(variance)))
 
@@ -66,13 +68,14 @@ def of_emulator(
 
 
 def of_polynomial(
-    surrogate: Surrogate, part: Part, pool: Array, reference: Array, rng: np.random.Generator
+    quantity: Quantity, part: Part, pool: Array, reference: Array, rng: np.random.Generator
 ) -> VarianceReduction:
     """A polynomial keeps no posterior, so a Bayesian one in its frame stands in."""
-    expansion, X = part.expansion, surrogate.variables_at_runs
+    expansion = part.expansion
+    X = quantity.variables_at_runs
     G = expansion._outputs(0).gradient_matrix()
     frame = completed(expansion.rotation, G)
-    measured = surrogate.error[part.outputs[0]]
+    measured = quantity.error[part.outputs[0]]
     error = np.clip(measured if measured >= 0 else 0.1, 1e-4, 1)
     # The prior is tuned to the model's own values, blurred by as much as they are wrong.
     y = expansion._outputs(0)._values(X)
@@ -88,5 +91,6 @@ def of_polynomial(
     noise = (error / 2) ** 2
     precision, axes = np.linalg.eigh(seen.T @ seen / noise)
     root = axes / np.sqrt(1 + np.maximum(precision, 0))
-    at_pool, wanted = at_pool @ root, np.linalg.qr(wanted @ root).R
+    at_pool = at_pool @ root
+    wanted = np.linalg.qr(wanted @ root).R
     return VarianceReduction(lambda j: at_pool @ at_pool[j], wanted @ at_pool.T, np.sum(at_pool**2, axis=1), noise)

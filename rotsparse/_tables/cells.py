@@ -41,7 +41,8 @@ class Notation:
         return [self.number(cell) for cell in cells]
 
 
-POINT, COMMA = Notation(".", grouped=True), Notation(",", grouped=True)
+POINT = Notation(".", grouped=True)
+COMMA = Notation(",", grouped=True)
 
 
 def is_number(cell: str) -> bool:

@@ -45,7 +45,8 @@ def find_layout(rows: list[Row], delimiter: str, wanted: Sequence[str], header: 
 
     skipped = 0 if header is False else _preamble(plain[: plain.index(body[0])], width, wanted)
     start = next((i for i, row in enumerate(plain) if i >= skipped and is_run(row)), plain.index(body[0]))
-    first, later = plain[start], plain[start + 1 :]
+    first = plain[start]
+    later = plain[start + 1 :]
     if header is False:
         return Layout(None, plain[start:], width)
     top = respelled([row for row in rows if row.line < first.line], width, delimiter, wanted)
@@ -103,7 +104,9 @@ def _preamble(rows: list[Row], width: int, wanted: Sequence[str]) -> int:
 
     It is so if no earlier row is as wide, or none has as many of the wanted names.
     """
-    found, most_hits, as_wide = 0, 0, False
+    found = 0
+    most_hits = 0
+    as_wide = False
     for i, row in enumerate(rows):
         filled = [cell for cell in row.cells if cell]
         if not any(map(is_quantity, filled)):

@@ -76,7 +76,8 @@ def open_source(path: Path, encoding: str | None, sheet: str | None) -> Source:
         head.append(line)
     comments = _comment_pattern(head)
     if any(VECTOR.search(line[:1000]) for line in head[len(head) // 2 :] if not re.search("[,;|]", line)):
-        head, lines = list(map(_opened, head)), map(_opened, lines)
+        head = list(map(_opened, head))
+        lines = map(_opened, lines)
     delimiter = declared[1] if declared else _delimiter([line for line in head if not comments.match(line)])
     note = f"It is not UTF-8, and was read as {codec}; if names look wrong, pass --encoding." if guessed else ""
     n_lines = max(content.count(b"\n"), content.count(b"\r"))
@@ -86,7 +87,8 @@ def open_source(path: Path, encoding: str | None, sheet: str | None) -> Source:
 
 def sample(rows: Iterator[Row]) -> list[Row]:
     """Take the first rows off the iterator."""
-    taken, n_cells = [], 0
+    taken = []
+    n_cells = 0
     for row in rows:
         taken.append(row)
         n_cells += len(row.cells) * (not row.is_comment)
@@ -100,7 +102,8 @@ def _detect_encoding(content: bytes) -> tuple[str, bool]:
     for mark, codec in BYTE_ORDER_MARKS.items():
         if content.startswith(mark):
             return codec, False
-    even, odd = content[:2000:2].count(0), content[1:2000:2].count(0)
+    even = content[:2000:2].count(0)
+    odd = content[1:2000:2].count(0)
     if max(even, odd) > len(content[:2000]) / 4 > min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le", False
     try:
@@ -118,7 +121,8 @@ def _detect_encoding(content: bytes) -> tuple[str, bool]:
 
 def _lines(content: bytes, codec: str) -> Iterator[str]:
     try:
-        text, number = io.TextIOWrapper(io.BytesIO(content), codec), 0
+        text = io.TextIOWrapper(io.BytesIO(content), codec)
+        number = 0
         while line := text.readline(MAX_LINE):
             number += 1
             if len(line) >= MAX_LINE:
@@ -160,11 +164,13 @@ def _split(lines: Iterator[str], delimiter: str, comments: re.Pattern[str]) -> I
         start = number = number + 1
         if comment := comments.match(line):
             line = line[comment.end() :] if line.count('"') % 2 == 0 else ""
-        text, mark = line, delimiter
+        text = line
+        mark = delimiter
         if delimiter == SPACES:
             line = TOUCHING.sub(r"\1 ", line).replace("\t", " ").strip()
         elif delimiter == WIDE:
-            line, mark = "\t".join(_roughly_split(line, WIDE)), "\t"
+            line = "\t".join(_roughly_split(line, WIDE))
+            mark = "\t"
         try:
             cells = next(csv.reader(continued(line), delimiter=mark, skipinitialspace=True))
         except csv.Error as error:
@@ -279,7 +285,8 @@ def _trimmed(rows: Iterator[tuple[Any, ...]]) -> Iterator[tuple[Any, ...]]:
         if n_filled < len(values):
             filled = (i for i, value in enumerate(values, start=1) if value is not None)
             end = max(islice(filled, n_filled), default=0)
-            n_empty, values = n_empty + len(values) - n_filled, values[:end]
+            n_empty = n_empty + len(values) - n_filled
+            values = values[:end]
         if line > MAX_SHEET_ROWS or n_empty > MAX_EMPTY_CELLS or len(values) > MAX_COLUMNS:
             raise _TooLarge(
                 f"by row {line:,} its sheet spans more cells than the limits allow, most of them empty. Delete the "

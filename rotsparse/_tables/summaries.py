@@ -21,7 +21,8 @@ OTHER = re.compile(
     r"|summe|gesamt|standardabweichung|[ée]cart type|somme|suma"
 )
 MOST_ROWS = 15  # more statistics than any tool appends
-MOST_UNLABELLED, EXACT = 3, 1e-6
+MOST_UNLABELLED = 3
+EXACT = 1e-6
 FEWEST_RUNS = 3  # of fewer, a row equals some statistic by chance
 ROUNDING = 5e-3  # statistics are often shown to three digits
 
@@ -62,7 +63,8 @@ def _is_no_run(label: str) -> bool:
 def _exact_at_the_end(values: Array) -> list[int]:
     """The last rows, if they are to the last digits the totals or the means of the rest, as AutoSum leaves them."""
     for count in range(min(MOST_UNLABELLED, len(values) - 2 * FEWEST_RUNS), 0, -1):
-        statistics, last = _statistics(values[:-count]), values[-count:]
+        statistics = _statistics(values[:-count])
+        last = values[-count:]
         found = [_equal(row, statistics, EXACT) if np.count_nonzero(np.nan_to_num(row)) > 1 else set() for row in last]
         if all(found) and found[0] & {"mean", "sum"} and "median" not in found[0]:
             return list(range(len(values) - count, len(values)))

@@ -61,7 +61,8 @@ class Table:
         """The other columns."""
         kept = [i for i in range(len(self.names)) if i not in dropped]
         texts = [BETWEEN.join(cells[i] for i in kept) for cells in map(self.cells, range(len(self.texts)))]
-        names, given = [self.names[i] for i in kept], [self.given[i] for i in kept]
+        names = [self.names[i] for i in kept]
+        given = [self.given[i] for i in kept]
         return replace(
             self, names=names, given=given, values=self.values[:, kept], is_text=self.is_text[:, kept], texts=texts
         )
@@ -113,7 +114,10 @@ def _read(path: Path, dialect: Dialect, wanted: Sequence[str]) -> Table:
     _check_cells(source.n_lines, layout.width)
     written = (bare(cell) for row in layout.runs for i, cell in enumerate(row.cells) if i not in row.stored)
     notation = Notation(dialect.decimal, grouped=True) if dialect.decimal else infer_notation(written, source.delimiter)
-    values, is_text, lines, texts = array("d"), bytearray(), [], []
+    values = array("d")
+    is_text = bytearray()
+    lines = []
+    texts = []
     notes = [source.note] if source.note else []
     for row in run_rows(layout, first_rows, source.rows, notes):
         cells = padded(row, layout.width, source.delimiter)

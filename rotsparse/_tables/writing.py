@@ -27,7 +27,8 @@ def _as_workbook(columns: Columns) -> bytes:
 
     if len(columns) > MOST_COLUMNS:
         raise ValueError(f"A workbook holds {MOST_COLUMNS:,} columns, and this table has {len(columns):,}. Write CSV.")
-    book, content = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
+    content = io.BytesIO()
     for line, row in enumerate([list(columns), *zip(*columns.values())], start=1):
         for place, value in enumerate(row, start=1):
             cell = book.active.cell(line, place, printable(value) if isinstance(value, str) else value)

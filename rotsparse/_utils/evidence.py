@@ -14,7 +14,9 @@ from .types import Array
 
 # A search ends at a step that promises no more than this in all, or `SETTLED` for each parameter. By chance alone,
 # each parameter gains 1. Only a very smooth response gains by the tight tolerance, and drafts do without it.
-TIGHT, LOOSE, SETTLED = 0.3, 3.0, 0.02
+TIGHT = 0.3
+LOOSE = 3.0
+SETTLED = 0.02
 
 
 class Evidence(Protocol):
@@ -45,8 +47,12 @@ def maximise(
     tolerance: float = TIGHT,
 ) -> Maximum:
     """Damped Newton steps from `start`, under a normal hyperprior on theta. Each group's common spread is learned."""
-    theta, data_loss, coef = start, evidence.loss(start), evidence.coef()
-    expected, reach, enough = spread, 1.0, max(tolerance, SETTLED * len(start))
+    theta = start
+    data_loss = evidence.loss(start)
+    coef = evidence.coef()
+    expected = spread
+    reach = 1.0
+    enough = max(tolerance, SETTLED * len(start))
 
     def penalty(theta: Array) -> float:
         return float(np.sum(((theta - center) / spread) ** 2))
@@ -56,7 +62,8 @@ def maximise(
         if groups and done >= 2:  # before that, theta is too far from its peak to tell
             spread = _learned_spread(theta - center, information, spread, expected, groups)
         stiffness = 2 / spread**2
-        gradient, information = gradient + stiffness * (theta - center), information + np.diag(stiffness)
+        gradient = gradient + stiffness * (theta - center)
+        information = information + np.diag(stiffness)
         for _ in range(3):
             # The quadratic model fails for large changes in a logarithm, so big slopes are damped.
             step = -np.linalg.solve(information + np.diag(np.abs(gradient) / (3 * reach)), gradient)
@@ -70,7 +77,10 @@ def maximise(
             reach /= 8
         else:
             break
-        theta, data_loss, coef, reach = trial, trial_loss, evidence.coef(), min(1.0, 3 * reach)
+        theta = trial
+        data_loss = trial_loss
+        coef = evidence.coef()
+        reach = min(1.0, 3 * reach)
     return Maximum(theta, data_loss + penalty(theta), coef, spread)
 
 

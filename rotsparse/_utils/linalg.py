@@ -47,7 +47,8 @@ def triangular_inverse(L: Array) -> Array:
     if len(L) <= 64:
         return dtrtri(L, lower=1)[0]
     half = len(L) // 2
-    first, second = triangular_inverse(L[:half, :half]), triangular_inverse(L[half:, half:])
+    first = triangular_inverse(L[:half, :half])
+    second = triangular_inverse(L[half:, half:])
     L[half:, :half] = dtrmm(-1.0, second, dtrmm(1.0, first, L[half:, :half], side=1, lower=1), lower=1, overwrite_b=1)
     L[:half, :half], L[half:, half:] = first, second
     return L

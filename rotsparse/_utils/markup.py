@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from html import escape
+from typing import Any
 
 PLAIN = 'class="tex2jax_ignore mathjax_ignore"'  # or a notebook reads a name between dollar signs as mathematics
 
@@ -9,6 +10,13 @@ PLAIN = 'class="tex2jax_ignore mathjax_ignore"'  # or a notebook reads a name be
 def printable(text: str, keep: str = "") -> str:
     """With a space for each control character, but those to keep."""
     return "".join(c if c.isprintable() or c in keep else " " for c in text)
+
+
+def aligned(rows: Sequence[Sequence[Any]]) -> list[str]:
+    """The lines of an indented table, whose first column holds labels."""
+    cells = [[f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells)]
+    return ["  ".join(["", row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in cells]
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], notes: Iterable[str] = ()) -> str:

@@ -4,7 +4,9 @@ import importlib
 import inspect
 import sys
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib.util import find_spec
 from numbers import Integral, Real
 from pathlib import Path
@@ -14,9 +16,21 @@ from typing import Any
 
 import numpy as np
 
+from .wording import Message, Rows, Term
+from .wording import listed as listed
+
+_IGNORED: ContextVar[tuple[str, ...]] = ContextVar("ignored topics", default=())
+
 
 class SurrogateWarning(UserWarning):
     """The data, the input distribution or the fit gives reason to doubt a result.
+
+    Attributes
+    ----------
+    topic : str or None
+        "design", "distribution", "extrapolation", "missing" or "outliers"; or None if it is about something else.
+    rows : tuple of int
+        The rows of your table that it names, counting from 0.
 
     See Also
     --------
@@ -32,25 +46,39 @@ class SurrogateWarning(UserWarning):
     True
     """
 
+    @property
+    def topic(self) -> str | None:
+        return Message.of(self).topic
 
-def warn(message: str, category: type[Warning] = SurrogateWarning) -> None:
-    """Warn, blaming the first caller outside the package."""
+    @property
+    def rows(self) -> tuple[int, ...]:
+        return Message.of(self).rows
+
+
+def warn(*parts: str | Term | Rows, topic: str | None = None, category: type[Warning] = SurrogateWarning) -> None:
+    """Warn, blaming the first caller outside the package. The parts are those of a `Message`, or a whole one."""
+    message = parts[0] if isinstance(parts[0], Message) else Message(*parts, topic=topic)
+    if message.topic in _IGNORED.get():
+        return
     package = str(Path(__file__).parents[1])
     files = [frame.f_code.co_filename for frame, _ in walk_stack(inspect.currentframe())]
     inside = next((depth for depth, file in enumerate(files) if not file.startswith(package)), 0)
-    warnings.warn(message, category, stacklevel=inside + 1)
+    warnings.warn(category(message), stacklevel=inside + 1)
+
+
+@contextmanager
+def ignoring(*topics: str) -> Iterator[None]:
+    """Nothing that this thread does inside warns of these topics."""
+    token = _IGNORED.set((*_IGNORED.get(), *topics))
+    try:
+        yield
+    finally:
+        _IGNORED.reset(token)
 
 
 def progress(verbose: int, prefix: str) -> Callable[[str], None]:
     """A function that writes a line to standard error, if `verbose`."""
     return lambda line: print(prefix + line, file=sys.stderr, flush=True) if verbose else None
-
-
-def listed(items: Iterable[Any], most: int = 10) -> str:
-    """Join items with commas, counting those past the first `most`."""
-    words = [str(item) for item in items]
-    rest = f" and {len(words) - most} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + rest
 
 
 def counted(n: int, noun: str) -> str:

@@ -10,7 +10,8 @@ from .._inputs.field import RandomField
 from .._utils.messages import check_integer, check_number
 from .._utils.types import Array
 
-CELLS, MOST_CELLS = 1000, 2000
+CELLS = 1000
+MOST_CELLS = 2000
 
 
 class KarhunenLoeve:

@@ -247,7 +247,8 @@ def highdim(d: int = 100) -> Problem:
 def _diffusion(X: Array, modes: Array, x: Array, weights: Array) -> Array:
     """The flux is c − x, and u(1) = 0 fixes c. The quadrature's two rows lie left and right of 0.35."""
     resistance = weights / (0.1 + np.exp(X @ modes)).reshape(len(X), *x.shape)
-    zeroth, first = resistance.sum(axis=2), (resistance * x).sum(axis=2)
+    zeroth = resistance.sum(axis=2)
+    first = (resistance * x).sum(axis=2)
     return first.sum(axis=1) / zeroth.sum(axis=1) * zeroth[:, 0] - first[:, 0]
 
 

@@ -9,8 +9,9 @@ from .._analysis.statistics.responses import responses_of
 from .._analysis.statistics.sensitivity import sensitivity
 from .._analysis.statistics.shapley import ShapleyEffects
 from .._analysis.statistics.sobol import SobolIndices
-from .._estimators.surrogate import output_index
-from .._estimators.unwrap import surrogate_of
+from .._estimators.diagnostics import issue_warnings
+from .._estimators.quantity import output_index
+from .._estimators.unwrap import quantity_of
 from .._inputs.distribution import generator, normal_design
 from ._axes import axes, bars, label, one_output
 
@@ -51,21 +52,22 @@ def predicted_vs_actual(
     >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
     >>> ax = plots.predicted_vs_actual(model)
     """
-    surrogate = one_output(model, output)
+    quantity = one_output(model, output)
     if X is not None and y is not None:
-        j = output_index(surrogate_of(model).output_names, output or 0)
+        j = output_index(quantity_of(model).output_names, output or 0)
         predicted = model.predict(X)
         actual = np.asarray(y, float)
         if actual.size != predicted.size:
             raise ValueError(f"y must have shape {predicted.shape} to match X, got {actual.shape}.")
         actual, predicted = (values.reshape(len(predicted), -1)[:, j] for values in (actual, predicted))
-    elif X is None and y is None and surrogate.held_out is not None:
-        actual = surrogate.held_out.actual[:, 0]
-        predicted = actual - surrogate.held_out.residual[:, 0]
+    elif X is None and y is None and quantity.held_out is not None:
+        actual = quantity.held_out.actual[:, 0]
+        predicted = actual - quantity.held_out.residual[:, 0]
     else:
-        surrogate.check_has_runs()
+        quantity.check_has_runs()
         raise ValueError("Pass X and y, of runs that the model has not seen. RotatedSparsePCE keeps no held-out runs.")
-    ax, name = axes(ax), label(surrogate.output_names[0])
+    ax = axes(ax)
+    name = label(quantity.output_names[0])
     error = np.sqrt(np.mean((predicted - actual) ** 2)) / (actual.std() or 1)
     ends = [min(actual.min(), predicted.min()), max(actual.max(), predicted.max())]
     ax.plot(ends, ends, color="0.6", linewidth=1, zorder=0)
@@ -109,7 +111,8 @@ def sensitivities(model: Any, *, output: int | str | None = None, max_inputs: in
         series = {"total": result.total, "first order": result.first}
         title = "Sobol' index"
     else:
-        series, title = {"effect": result.values}, "Shapley effect"
+        series = {"effect": result.values}
+        title = "Shapley effect"
     for span in result.curves:
         if span.name == output:
             return sensitivities(result._of_outputs(span.columns), max_inputs=max_inputs, ax=ax)
@@ -148,9 +151,9 @@ def distribution(model: Any, *, output: int | str | None = None, ax: Any = None)
     >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
     >>> ax = plots.distribution(model)
     """
-    surrogate = one_output(model, output)
-    surrogate.issue_warnings()
-    response = responses_of(surrogate)[0]
+    quantity = one_output(model, output)
+    issue_warnings(quantity)
+    response = responses_of(quantity)[0]
     values = response.at_latent(normal_design(2**15, response.dimension, "sobol", generator(None)))
     values = response.offset + response.unit * values[:, 0]
     start, low, median, high, stop = np.quantile(values, [0.002, 0.05, 0.5, 0.95, 0.998])
@@ -161,7 +164,7 @@ def distribution(model: Any, *, output: int | str | None = None, ax: Any = None)
     ax.axvline(median, color="0.2", linewidth=1, label="median")
     ax.axvline(low, color="0.2", linewidth=1, linestyle="--", label="5% and 95%")
     ax.axvline(high, color="0.2", linewidth=1, linestyle="--")
-    ax.set(xlabel=label(surrogate.output_names[0]), ylabel="density")
+    ax.set(xlabel=label(quantity.output_names[0]), ylabel="density")
     ax.locator_params(nbins=5)
     ax.legend()
     return ax

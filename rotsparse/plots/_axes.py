@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._estimators.surrogate import Surrogate
-from .._estimators.unwrap import surrogate_of
+from .._estimators.quantity import Quantity
+from .._estimators.unwrap import quantity_of
 from .._utils.markup import printable
 from .._utils.messages import check_integer, require
 from .._utils.types import Array
@@ -16,11 +16,11 @@ def axes(ax: Any) -> Any:
     return require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1] if ax is None else ax
 
 
-def one_output(model: Any, output: int | str | None) -> Surrogate:
-    surrogate = surrogate_of(model)
-    if output is None and len(surrogate.output_names) > 1:
-        raise ValueError(f"The model has {len(surrogate.output_names)} outputs: choose one with output=.")
-    return surrogate.only(0 if output is None else output)
+def one_output(model: Any, output: int | str | None) -> Quantity:
+    quantity = quantity_of(model)
+    if output is None and len(quantity.output_names) > 1:
+        raise ValueError(f"The model has {len(quantity.output_names)} outputs: choose one with output=.")
+    return quantity.only(0 if output is None else output)
 
 
 def label(name: str) -> str:

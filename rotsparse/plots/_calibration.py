@@ -43,11 +43,14 @@ def posterior(result: CalibrationResult, *, max_inputs: int = 12, ax: Any = None
     """
     _check(result)
     check_integer("max_inputs", max_inputs, 1)
-    inputs, free = result._prior, np.flatnonzero(result.free)
+    inputs = result._prior
+    free = np.flatnonzero(result.free)
     shown = free[np.argsort(result.narrowing[free], kind="stable")][:max_inputs]
-    ax, prior = axes(ax), inputs._at_scores(normal_design(20_000, len(inputs.marginals), "lhs", generator(None)))
+    ax = axes(ax)
+    prior = inputs._at_scores(normal_design(20_000, len(inputs.marginals), "lhs", generator(None)))
     for row, i in enumerate(shown):
-        samples, levels = result.chains[result.names[i]].ravel(), getattr(inputs.marginals[i], "levels", None)
+        samples = result.chains[result.names[i]].ravel()
+        levels = getattr(inputs.marginals[i], "levels", None)
         ends = np.quantile([*np.quantile(prior[:, i], [0.001, 0.999]), samples.min(), samples.max()], [0, 1])
         edges = np.arange(len(levels) + 1) - 0.5 if levels else np.histogram_bin_edges(ends, BINS)
         shares = np.array([np.histogram(values, edges)[0] / len(values) for values in (prior[:, i], samples)])
@@ -92,7 +95,8 @@ def measurements(result: CalibrationResult, *, ax: Any = None) -> Any:
     >>> ax = plots.measurements(result)
     """
     _check(result)
-    (n_experiments, n_outputs), ax = result.observed.shape, axes(ax)
+    n_experiments, n_outputs = result.observed.shape
+    ax = axes(ax)
     x = np.arange(n_outputs) + 0.7 * ((np.arange(n_experiments)[:, None] + 0.5) / n_experiments - 0.5)
     low, _, high, observed = (np.array([*result.predicted, result.observed]) - result.predicted[1]) / result.noise
     ax.axhspan(-1.645, 1.645, color="0.92", label="90% of the noise")

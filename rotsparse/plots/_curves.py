@@ -11,7 +11,7 @@ from .._analysis.statistics.shapley import ShapleyEffects
 from .._analysis.statistics.sobol import SobolIndices
 from .._curves.grids import is_logarithmic
 from .._curves.outputs import Span
-from .._estimators.unwrap import regressor_of, surrogate_of
+from .._estimators.unwrap import quantity_of, regressor_of
 from .._inputs.distribution import generator, normal_design
 from .._utils.messages import check_integer, listed, require
 from .._utils.types import Array
@@ -51,9 +51,11 @@ def bands(model: Any, *, output: str | None = None, levels: Sequence[float] = (0
     >>> model = AutoPCE(coordinates=t).fit(X, X @ [t, t**2])
     >>> ax = plots.bands(model)
     """
-    span, levels = _curve(surrogate_of(model).curves, output), sorted(levels)
+    span = _curve(quantity_of(model).curves, output)
+    levels = sorted(levels)
     values = quantiles(regressor_of(model).select_output(span.name), levels).values.T
-    titles, middle = [f"{100 * level:g}%" for level in levels], len(levels) // 2
+    titles = [f"{100 * level:g}%" for level in levels]
+    middle = len(levels) // 2
     if span.at.ndim > 1:
         panels = {middle: ax}
         if ax is None:
@@ -117,7 +119,8 @@ def sensitivities_along(model: Any, *, output: str | None = None, max_inputs: in
     title = "total Sobol' index" if isinstance(result, SobolIndices) else "Shapley effect"
     # Where the curve hardly varies, its shares are those of the model's error.
     shares = np.where(result.variance[:, None] > 1e-6 * result.variance.max(), shares, np.nan)
-    ax, shown = axes(ax), np.argsort(-result._aggregate(np.nan_to_num(shares)), kind="stable")[:max_inputs]
+    ax = axes(ax)
+    shown = np.argsort(-result._aggregate(np.nan_to_num(shares)), kind="stable")[:max_inputs]
     if span.at.ndim > 1:
         _map(ax, span.at, shares[:, shown[0]], f"{title} of {label(result.names[shown[0]])}", (0, 1))
         return ax

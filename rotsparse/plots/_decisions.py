@@ -8,8 +8,8 @@ import numpy as np
 from .._analysis.front import ParetoFront
 from .._analysis.optimum import optimum
 from .._chaos.rotation.frames import principal_axes
-from .._estimators.surrogate import output_index
-from .._estimators.unwrap import surrogate_of
+from .._estimators.quantity import output_index
+from .._estimators.unwrap import quantity_of
 from .._utils.messages import check_number
 from ._axes import axes, label, one_output
 
@@ -89,7 +89,8 @@ def front(result: Any, *, ax: Any = None) -> Any:
     """
     if not isinstance(result, ParetoFront):
         raise TypeError(f"Expected the result of pareto_front, got {type(result).__name__}.")
-    ax, (x, y, *others) = axes(ax), result.y.T
+    ax = axes(ax)
+    (x, y, *others) = result.y.T
     titles = [f"{label(name)} ({way})" for name, way in result.objectives.items()]
     if result.interval:
         reach = np.abs(np.array(result.interval) - result.y)
@@ -136,7 +137,8 @@ def cost_of_reliability(
     """
     found = [(1 - each, optimum(model, reliability=each, **design)) for each in sorted(reliabilities)]
     reached = [(p, best) for p, best in found if max((best.failure_probability or {}).values()) <= 1.1 * p]
-    ax, names = axes(ax), surrogate_of(model).output_names
+    ax = axes(ax)
+    names = quantity_of(model).output_names
     ax.plot([p for p, _ in reached], [best.value for _, best in reached], "o-")
     ax.set(
         xscale="log",
@@ -152,7 +154,7 @@ def failure_boundary(
 ) -> Any:
     """Where the output passes a threshold, over the first two rotated coordinates with the others at zero.
 
-    The runs are projected on that plane. For an `Emulator`, dashes enclose the 90% interval of that boundary.
+    The runs are projected on that plane. For an `Emulator` or an `AutoPCE`, dashes enclose the boundary's 90% interval.
 
     Parameters
     ----------
@@ -183,12 +185,15 @@ def failure_boundary(
     >>> ax = plots.failure_boundary(model, 5)
     """
     check_number("threshold", threshold, -np.inf)
-    surrogate = one_output(model, output)
-    part, X, sign = surrogate.parts[0], surrogate.variables_at_runs, -1 if below else 1
+    quantity = one_output(model, output)
+    part = quantity.parts[0]
+    X = quantity.variables_at_runs
+    sign = -1 if below else 1
     U = np.pad(principal_axes(part.function.gradient_matrix())[1], ((0, 0), (0, 1)))[:, :2]
-    eta, at_runs = part.function.scaling(X) @ U, part.function._values(X)[:, 0]
-    if surrogate.held_out and len(surrogate.held_out.actual) == len(X):  # the runs' own results, matched by rank
-        at_runs[np.argsort(at_runs)] = np.sort(surrogate.held_out.actual[:, 0])
+    eta = part.function.scaling(X) @ U
+    at_runs = part.function._values(X)[:, 0]
+    if quantity.held_out and len(quantity.held_out.actual) == len(X):  # the runs' own results, matched by rank
+        at_runs[np.argsort(at_runs)] = np.sort(quantity.held_out.actual[:, 0])
     failing = sign * (at_runs - threshold) > 0
     grid = np.meshgrid(*np.linspace(eta.min(axis=0) - 0.5, eta.max(axis=0) + 0.5, CELLS).T)
     z = np.stack(grid, axis=-1).reshape(-1, 2) @ U.T
@@ -197,13 +202,13 @@ def failure_boundary(
     if excess.max() > 0:
         ax.contourf(*grid, excess, [0, excess.max()], colors="C3", alpha=0.2)
     curves = [(excess, "solid")]
-    if surrogate.has_posterior:
-        ends = part.posterior.interval(part.function.scaling.inverse(z), 0.9) - threshold
+    if quantity.has_intervals and not part.mapped:  # a map's would take a simulation in each cell
+        ends = quantity.uncertainty.interval(part.function.scaling.inverse(z), 0.9) - threshold
         curves += [(end.reshape(CELLS, CELLS), "dashed") for end in ends]
     for values, style in curves:
         if values.min() < 0 < values.max():
             ax.contour(*grid, values, [0], colors="C3", linestyles=style, linewidths=1)
-    side = f"{label(surrogate.output_names[0])} {'<' if below else '>'} {threshold:g}"
+    side = f"{label(quantity.output_names[0])} {'<' if below else '>'} {threshold:g}"
     ax.scatter(*eta[~failing].T, s=12, linewidths=0, label="other runs")
     ax.scatter(*eta[failing].T, s=18, color="C3", marker="x", linewidths=1, label=f"runs with {side}")
     ax.set(xlabel="first rotated coordinate", ylabel="second rotated coordinate")

@@ -92,13 +92,15 @@ def response(model: Any, *, n_directions: int = 1, output: int | str | None = No
     >>> model = AutoPCE(inputs="normal").fit(X, 3 * X[:, 0] + 4 * X[:, 1])
     >>> ax = plots.response(model)
     """
-    surrogate = one_output(model, output)
-    function, (_, U) = surrogate.parts[0].function, _axes_of(surrogate.parts[0].function)
+    quantity = one_output(model, output)
+    function = quantity.parts[0].function
+    _, U = _axes_of(quantity.parts[0].function)
     check_integer("n_directions", n_directions, 1, min(2, len(U)))
-    X = surrogate.variables_at_runs
+    X = quantity.variables_at_runs
     U = U[:, :n_directions]
-    name = label(surrogate.output_names[0])
-    eta, at_runs = function.scaling(X) @ U, function._values(X)[:, 0]
+    name = label(quantity.output_names[0])
+    eta = function.scaling(X) @ U
+    at_runs = function._values(X)[:, 0]
     grid = np.meshgrid(*np.linspace(eta.min(axis=0), eta.max(axis=0) + 1e-9, 80).T)
     section = function._values_at_z(np.stack(grid, axis=-1).reshape(-1, n_directions) @ U.T)
     ax = axes(ax)
@@ -155,17 +157,18 @@ def input_weights(
     >>> ax = plots.input_weights(model)
     """
     check_integer("n_directions", n_directions, 1, 2)
-    surrogate = one_output(model, output)
-    values, U = _axes_of(surrogate.parts[0].function)
+    quantity = one_output(model, output)
+    values, U = _axes_of(quantity.parts[0].function)
     k = min(n_directions, max(1, int(np.sum(values > 1e-14 * values[0]))))
-    source, is_indicator = surrogate.indicators.source, surrogate.indicators.is_indicator
+    source = quantity.indicators.source
+    is_indicator = quantity.indicators.is_indicator
     # The levels of a categorical input have no sign in common, so it gets the length of their weights.
     U = np.array(
         [np.sqrt(np.bincount(source, u**2 * is_indicator)) + np.bincount(source, u * ~is_indicator) for u in U.T[:k]]
     ).T
     series = dict(zip(("first coordinate", "second coordinate"), U.T))
     ax = axes(ax)
-    bars(ax, surrogate.inputs._labels, series, U[:, :k] ** 2 @ values[:k], max_inputs)
+    bars(ax, quantity.inputs._labels, series, U[:, :k] ** 2 @ values[:k], max_inputs)
     ax.axvline(0, color="0.2", linewidth=0.8)
     ax.set_xlabel("weight" if k > 1 else "weight in the first rotated coordinate")
     return ax
@@ -203,7 +206,8 @@ def coefficient_decay(model: Any, *, output: int | str | None = None, ax: Any = 
     """
     expansion = one_output(model, output).parts[0].expansion
     U = _axes_of(expansion)[1]
-    ax, rotation = axes(ax), expansion.rotation
+    ax = axes(ax)
+    rotation = expansion.rotation
     is_rotated = np.count_nonzero(rotation) > rotation.shape[1]
     changes = {"original inputs": rotation, "rotated": np.eye(rotation.shape[1]) if is_rotated else U.T @ rotation}
     degrees = expansion.powers.sum(axis=1)

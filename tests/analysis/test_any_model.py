@@ -16,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, MinMaxScaler, PolynomialFeatures, StandardScaler
 
 import rotsparse as rs
-from rotsparse._estimators.unwrap import regressor_of, surrogate_of
+from rotsparse._estimators.unwrap import quantity_of, regressor_of
 from rotsparse._io.export.prediction import prediction
 from rotsparse._io.export.program import run
 
@@ -82,7 +82,7 @@ def test_statistics_are_those_of_predict(kind):
     assert rs.quantiles(model, 0.9).values == pytest.approx(high, abs=0.02 * values.std())
     for tail in (rs.exceedance_probability(model, high), rs.failure_probability(model, {0: (None, high)})):
         assert tail.probability == pytest.approx(0.1, abs=0.005)
-        assert (tail.interval is not None) == surrogate_of(model).has_intervals
+        assert (tail.interval is not None) == quantity_of(model).has_intervals
         assert tail.interval is None or tail.interval[0] < tail.probability < tail.interval[1]
     moved = np.column_stack([np.random.default_rng(0).permutation(sample[:, 0]), sample[:, 1]])
     total = np.mean((model.predict(moved) - values) ** 2) / 2 / values.var()
@@ -97,8 +97,8 @@ def test_decisions_are_in_the_users_units(kind):
     assert model.predict(best.x[None]) == pytest.approx(best.value) and best.value <= np.quantile(values, 0.02)
     posterior = rs.calibrate(model, values[0], 0.05, conditions={1: sample[0, 1]})
     assert posterior.predicted[1].item() == pytest.approx(values[0], abs=0.1)
-    if surrogate_of(model).root.has_runs:
-        goal = "maximum" if surrogate_of(model).root.has_posterior else "accuracy"
+    if quantity_of(model).root.has_runs:
+        goal = "maximum" if quantity_of(model).root.has_posterior else "accuracy"
         assert (np.abs(rs.suggest_runs(model, 2, goal=goal) - X.mean(axis=0)) < 6 * X.std(axis=0)).all()
         for plot in (rs.plots.response, rs.plots.input_weights, rs.plots.distribution):
             assert plot(model).has_data()
@@ -112,7 +112,7 @@ def test_affine_steps_are_saved_and_exported(kind, tmp_path):
     rs.export(model, tmp_path / "model.c")
     loaded = pickle.loads(pickle.dumps(rs.load(tmp_path / "model.json")))
     assert_allclose(loaded.predict(sample), values, rtol=1e-8)
-    assert_allclose(run(prediction(surrogate_of(model)), sample[:50])[:, 0], values[:50], rtol=1e-8)
+    assert_allclose(run(prediction(quantity_of(model)), sample[:50])[:, 0], values[:50], rtol=1e-8)
 
 
 @pytest.mark.parametrize(("kind", "cause"), list(zip(OTHERS, ["FunctionTransformer"] * 2 + ["derived model"])))

@@ -1,5 +1,7 @@
 """An answer says how far it can be trusted, and what it rests on."""
 
+import json
+import pickle
 import warnings
 
 import numpy as np
@@ -66,3 +68,43 @@ def test_a_reliability_says_that_it_leaves_out_the_noise(rng):
     Y = np.column_stack([X[:, 0], X[:, 1] - 3 * X[:, 0] + rng.normal(0, 0.3, 60)])
     model = rs.AutoPCE(inputs=[stats.uniform()] * 2, cv=3).fit(X, Y)
     assert "noise" in repr(rs.optimum(model, over=[0], constraints={1: (None, 0)}, reliability=0.999))
+
+
+@pytest.mark.parametrize("below", [False, True])
+def test_one_limit_is_a_threshold(rng, below):
+    X = rng.standard_normal((40, 2))
+    model = rs.AutoPCE(inputs="normal", cv=3).fit(X, X.sum(axis=1) + 0.3 * np.sin(3 * X[:, 0]))
+    threshold = rs.exceedance_probability(model, 1, below=below).to_dict()
+    limit = rs.failure_probability(model, {0: (1, None) if below else (None, 1)}).to_dict()
+    assert (limit["probability"], limit["interval"]) == (threshold["probability"], threshold["interval"])
+
+
+def test_results_give_their_figures_as_json(rng):
+    X = rng.uniform(-1, 1, (30, 2))
+    model = rs.AutoPCE(inputs=[stats.uniform(-1, 2)] * 2, cv=3).fit(X, (X[:, 0] - 0.5) ** 2 + X[:, 1] ** 2)
+    results = rs.moments(model), rs.sobol_indices(model), rs.quantiles(model, [0.5]), rs.optimum(model)
+    moments, indices, median, best = json.loads(json.dumps([result.to_dict() for result in results]))
+    assert moments["mean"] == pytest.approx(2 / 3 + 1 / 4) and set(moments["standard_error"]) > {"mean"}
+    assert sum(indices["first"]) == pytest.approx(1) and median["levels"] == [0.5]
+    assert best["x"] == pytest.approx({"x0": 0.5, "x1": 0}, abs=1e-4) and best["goal"] == "minimum"
+
+
+def test_a_warning_tells_its_topic_and_rows_without_its_wording(rng):
+    X = rng.standard_normal((30, 2))
+    model = rs.AutoPCE(cv=3).fit(X, X.sum(axis=1))
+    with pytest.warns(rs.SurrogateWarning) as caught:
+        model.predict([[0, 0], [50, 0], [1, 1], [0, -50]])
+    for warning in (caught[0].message, pickle.loads(pickle.dumps(caught[0].message))):
+        assert (type(warning), warning.topic, warning.rows) == (rs.SurrogateWarning, "extrapolation", (1, 3))
+
+
+def test_a_stored_warning_ends_with_the_distribution_that_caused_it(rng, tmp_path):
+    X = rng.uniform(0, 1, (30, 2))
+    model = rs.AutoPCE(inputs=[stats.uniform()] * 2, cv=3).fit(X, X.sum(axis=1))
+    with pytest.warns(rs.SurrogateWarning, match="The new distribution of 'x0'"):
+        rs.save(model.with_inputs({0: stats.uniform(0, 3)}), tmp_path / "model.json")
+    wide = rs.load(tmp_path / "model.json")
+    with pytest.warns(rs.SurrogateWarning) as caught:
+        rs.moments(wide.with_inputs({1: stats.uniform(0, 0.5)}))
+    assert {each.message.topic for each in caught} == {"extrapolation"}
+    assert rs.moments(wide.with_inputs({0: stats.uniform(0, 0.5)})).mean == pytest.approx(0.75)

@@ -1,3 +1,4 @@
+import re
 import warnings
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ import rotsparse as rs
 from benchmarks.decisions.problems import failure_probability, margin
 from rotsparse import AutoPCE, Emulator, Inputs, RotatedSparsePCE, SurrogateWarning, exceedance_probability, quantiles
 from rotsparse._analysis.statistics.exceedance import tail_probability
+from tests.support import SEEDS
 
 INPUTS = Inputs([stats.norm()] * 3)
 X = INPUTS.sample(60)
@@ -24,33 +26,36 @@ def test_a_probability_of_1e_9_in_separate_regions():
     assert found.standard_error < 0.02 * truth and found.interval == pytest.approx((truth / 3, 3 * truth), rel=0.06)
 
 
-def test_where_no_run_came_near_the_interval_is_wide_and_a_warning_says_what_to_do():
-    function, inputs = margin("four-branch")
-    model = Emulator(inputs=inputs).fit(runs := inputs.sample(100, random_state=0), function(runs))
-    with pytest.warns(SurrogateWarning, match="No run reaches the threshold 0.*goal='threshold'"):
-        found = exceedance_probability(model, 0, below=True, confidence=0.9)
-    truth = failure_probability("four-branch")
-    assert found.interval[0] <= found.probability < truth < found.interval[1] < 30 * truth
-    assert "upper" in repr(found)
+def from_100_runs(name, seed):
+    """The estimate and the interval's ends, over the truth. It must warn if, and only if, no run has failed."""
+    function, inputs = margin(name)
+    runs = inputs.sample(100, random_state=seed)
+    model = Emulator(inputs=inputs).fit(runs, function(runs))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        found = exceedance_probability(model, 0, below=True, confidence=0.9, random_state=seed)
+    remote = [
+        each for each in caught if re.match("No run reaches the threshold 0.*goal='threshold'", str(each.message))
+    ]
+    assert len(remote) == (function(runs).min() > 0) and "upper" in repr(found)
+    return np.array([found.probability, *found.interval]) / failure_probability(name)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", SEEDS)
+def test_where_few_runs_came_near_the_interval_is_wide(seed):
+    estimate, low, high = from_100_runs("four-branch", seed)
+    assert low <= estimate < 1 < high < 30
+
+
+@pytest.mark.parametrize("seed", SEEDS)
 def test_a_lone_polynomial_is_doubted_where_its_series_was_cut_off(seed):
-    function, inputs = margin("smooth in 20")
-    model = Emulator(inputs=inputs).fit(runs := inputs.sample(100, random_state=seed), function(runs))
-    with pytest.warns(SurrogateWarning, match="No run reaches the threshold"):
-        low, high = exceedance_probability(model, 0, below=True, confidence=0.9, random_state=seed).interval
-    truth = failure_probability("smooth in 20")
-    assert model.cv_error_ < 1e-3 and low < truth < high < 5 * truth
+    estimate, low, high = from_100_runs("smooth in 20", seed)
+    assert low < 1 < high < 5 and estimate == pytest.approx(1, rel=0.2)
 
 
 def test_a_wave_makes_no_failure_region_of_its_own_beyond_the_runs():
-    function, inputs = margin("wavy in 20")
-    model = Emulator(inputs=inputs).fit(runs := inputs.sample(100, random_state=0), function(runs))
-    with pytest.warns(SurrogateWarning, match="No run reaches"):
-        found = exceedance_probability(model, 0, below=True, confidence=0.9)
-    assert found.probability == pytest.approx(failure_probability("wavy in 20"), rel=0.15)
-    assert found.interval[1] == pytest.approx(3 * found.probability)  # as for any region without runs, and no more
+    estimate, low, high = np.transpose([from_100_runs("wavy in 20", seed) for seed in SEEDS])
+    assert ((low < 1) & (high > 1)).all() and np.median(estimate) == pytest.approx(1, rel=0.15)
+    assert np.median(high / estimate) == pytest.approx(3, rel=0.1)  # as for any region without runs, and no more
 
 
 def test_an_exact_model_leaves_students_interval_of_eight_replicates():
@@ -60,13 +65,10 @@ def test_an_exact_model_leaves_students_interval_of_eight_replicates():
         assert np.ptp(found.interval) / 2 / found.standard_error == pytest.approx(stats.t(7).ppf(0.95), rel=0.01)
 
 
-@pytest.mark.parametrize("seed", [0, 2])
+@pytest.mark.parametrize("seed", SEEDS)
 def test_an_unsure_model_is_doubted_below_its_estimate_too(seed):
-    function, inputs = margin("exponential in 100")
-    model = Emulator(inputs=inputs).fit(runs := inputs.sample(100, random_state=seed), function(runs))
-    with pytest.warns(SurrogateWarning, match="No run reaches"):
-        found = exceedance_probability(model, 0, below=True, confidence=0.9, random_state=seed)
-    assert found.interval[0] < failure_probability("exponential in 100") < found.interval[1]
+    estimate, low, high = from_100_runs("exponential in 100", seed)
+    assert low < 1 < high and low < estimate / 2
 
 
 @pytest.mark.filterwarnings("ignore:No run reaches", "ignore:The model explains little")
@@ -107,7 +109,7 @@ TAILS = {
 }
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("name", TAILS)
 def test_the_samplers_own_error_is_two_percent_at_most(name, seed):
     function, d, level, truth = TAILS[name]

@@ -9,8 +9,10 @@ import threading
 import pytest
 import typer
 
+from rotsparse._analysis.goal import goal_term
 from rotsparse._cli import console
 from rotsparse._cli.app import app
+from rotsparse._utils.wording import ESTIMATE_INPUTS, SUGGEST, Message
 
 COMMANDS = typer.main.get_command(app).commands
 
@@ -47,5 +49,6 @@ def test_long_work_tells_of_itself_off_a_terminal(monkeypatch, capsys):
 
 
 def test_the_librarys_remedies_name_commands(capsys):
-    console.complain("warning", "Add runs with suggest_runs with goal='minimum', or pass inputs='auto'.")
+    remedy = Message("Add runs with ", SUGGEST, " with ", goal_term("minimum"), ", or ", ESTIMATE_INPUTS, ".")
+    console.complain("warning", remedy)
     assert "`rotsparse suggest` with --goal minimum, or leave out --inputs." in capsys.readouterr().err

@@ -140,13 +140,19 @@ def test_an_input_taken_in_logs_may_be_asked_below_zero(rng):
 
 
 # Each bound is the best rival's median error.
+@pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
 @pytest.mark.parametrize(("name", "bound"), [("cantilever", 0.0289), ("fuel-rod", 0.0354), ("flyer", 0.288)])
 def test_on_real_simulators_it_is_ahead_and_its_intervals_hold(data, name, bound):
-    case = cases.draw(name, 0, data)
-    model = Emulator().fit(case.X, case.y)
-    lower, upper = model.predict_interval(case.X_test)
-    assert case.error(model.predict(case.X_test)) < min(bound, 1.4 * model.cv_error_)
-    assert 0.85 < np.mean((lower < case.y_test) & (case.y_test < upper)) < 0.98
+    """From about 100 runs, one seed's coverage scatters by 0.05 about the mean of all."""
+    errors, optimism, covered = [], [], []
+    for case in (cases.draw(name, seed, data) for seed in range(10)):
+        model = Emulator().fit(case.X, case.y)
+        scores = case.scores(model)
+        errors.append(scores["error"])
+        optimism.append(scores["error"] / model.cv_error_)
+        covered.append(scores["coverage"])
+    assert max(errors) < bound and max(optimism) < 1.5 and np.mean(optimism) < 1.2
+    assert 0.86 < np.mean(covered) < 0.95 and min(covered) > 0.75
 
 
 @pytest.mark.filterwarnings("ignore:.* far outside the runs")
@@ -250,7 +256,7 @@ def test_waves_that_the_runs_resolve_are_followed(d, n, waves):
     assert error(Emulator(inputs=inputs).fit(X, waves(X)), new, waves(new)) < 0.01
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(5))
 def test_noise_that_varies_is_found_without_replicates(seed):
     rng, inputs = np.random.default_rng(seed), Inputs([stats.uniform()] * 3)
     X, new = inputs.sample(250), inputs.sample(4000, random_state=1)

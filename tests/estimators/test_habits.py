@@ -135,8 +135,8 @@ def test_a_grid_may_hold_scipys_newer_normal_distribution(law):
 def test_an_active_subspace_routes_metadata_to_its_surrogate():
     weights = 1.0 * (np.arange(50) < 25)
     with config_context(enable_metadata_routing=True):
-        surrogate = rs.RotatedSparsePCE(degree=1).set_fit_request(sample_weight=True)
-        steps = rs.ActiveSubspace(surrogate, 1), LinearRegression().set_fit_request(sample_weight=False)
+        quantity = rs.RotatedSparsePCE(degree=1).set_fit_request(sample_weight=True)
+        steps = rs.ActiveSubspace(quantity, 1), LinearRegression().set_fit_request(sample_weight=False)
         pipeline = make_pipeline(*steps).fit(X, np.where(weights, X[:, 0], 5 * X[:, 1]), sample_weight=weights)
     assert_allclose(np.abs(pipeline[0].components_), [[1, 0, 0]], atol=1e-3)
 

@@ -119,3 +119,9 @@ def test_outputs_that_fall_to_the_smallest_floats_are_fitted(rng):
     assert 0 < Y[Y > 0].min() < 1e-300
     missed = rs.Emulator(cv=2).fit(X[:40], Y[:40]).predict(X[40:]) - Y[40:]
     assert np.sqrt(np.mean(missed**2)) < 0.3 * np.sqrt(Y.var(axis=0).mean())
+
+
+def test_intervals_stay_near_the_runs_where_a_model_of_y_dips_under_a_tiny_floor():
+    case = awkward_tables.draw("foot of a front", 4)  # here all its processes are those of a logit
+    lower, upper = rs.Emulator().fit(case.X, case.y).predict_interval(case.X_test)
+    assert np.mean(upper - lower) < np.ptp(case.y) and np.mean((lower <= case.y_test) & (case.y_test <= upper)) > 0.8

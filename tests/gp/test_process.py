@@ -54,7 +54,7 @@ def test_fourier_features_average_to_the_kernel(evidence, theta, rng):
     [(POWER, 0, 2, 0), (POWER, 5, -2, -0.5), (POWER, 0, 1, 0.5), (LOGIT, 0.5, 4, 0), (ASINH, 2, 0.1, 0)],
 )
 def test_a_scale_rises_and_is_undone_everywhere(kind, origin, width, power):
-    transform = OutputTransform.of(kind, np.array([origin]), np.array([width]), power).with_knees(
+    transform = OutputTransform.of(kind, np.array([origin]), np.array([width]), power).with_knots(
         np.array([[1.0], [4]]), 3, 3
     )
     y = np.linspace(-20, 20, 201)[:, None]

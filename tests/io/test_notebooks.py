@@ -50,8 +50,8 @@ def test_a_warning_qualifies_a_good_verdict_and_stays_text(line):
 
 
 def test_the_weakest_output_sets_the_verdict():
-    surrogate = replace(models.emulator()[0]._surrogate, error=np.array([0.95, 0.01]))
-    text = words(summary_html(surrogate, np.full((2, 5), 0.2), []))
+    quantity = replace(models.emulator()[0]._surrogate, error=np.array([0.95, 0.01]))
+    text = words(summary_html(quantity, np.full((2, 5), 0.2), []))
     assert "weakest output, 'wear': do not rely" in text and "For 'wear'" not in text
 
 

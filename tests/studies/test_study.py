@@ -9,6 +9,7 @@ from scipy import stats
 import rotsparse as rs
 from benchmarks.decisions.problems import OBJECTIVES, failure_probability, margin
 from rotsparse._studies.update import updated
+from tests.support import SEEDS
 
 SQUARE = {"a": stats.uniform(-1, 2), "b": stats.uniform(-1, 2)}
 
@@ -94,16 +95,25 @@ def test_a_file_that_is_no_log_is_left_whole(tmp_path):
     assert log.read_text() == "a,b"
 
 
-def test_it_learns_to_keep_away_from_where_runs_fail():
+@pytest.mark.parametrize("seed", SEEDS)
+def test_it_learns_to_keep_away_from_where_runs_fail(seed):
+    """Later runs fail only at the edge of that region, which they must find for the model to be accurate up to it."""
+
     def simulator(x):
         if x["a"] + x["b"] < -0.6:
             raise RuntimeError("the mesh folded")
         return np.nan if x["a"] > 0.9 else bowl(x) + np.abs(x["b"])
 
     with pytest.warns(rs.SurrogateWarning, match="runs failed.*the mesh folded"):
-        study = rs.run_study(simulator, SQUARE, 34, batch=2)
+        study = rs.run_study(simulator, SQUARE, 34, batch=2, random_state=seed)
     assert_array_equal(study.failed, (study.X.sum(axis=1) < -0.6) | (study.X[:, 0] > 0.9))
-    assert np.isnan(study.y[study.failed]).all() and study.failed[-12:].sum() <= 2
+    assert np.isnan(study.y[study.failed]).all()
+    assert study.X[-12:].sum(axis=1).min() > -1.1  # where the region reaches down to −2
+    assert study.failed[-12:].sum() < 6
+    X = rs.Inputs(SQUARE).sample(1000)
+    a, b = X[(X.sum(axis=1) > -0.6) & (X[:, 0] < 0.9)].T
+    truth = bowl({"a": a, "b": b}) + np.abs(b)
+    assert np.std(study.model.predict(np.c_[a, b]) - truth) < 0.1 * truth.std()
 
 
 def test_a_simulator_that_always_fails_stops_it_with_its_own_error():

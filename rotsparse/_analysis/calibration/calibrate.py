@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._estimators.unwrap import surrogate_of
+from ..._estimators.unwrap import quantity_of
 from ..._inputs.discrete import Discrete
 from ..._inputs.distribution import generator
 from ..._utils.messages import check_flag
@@ -81,15 +81,17 @@ def calibrate(
     >>> calibrate(model, [1.5, 0.5], noise=0.01).mean.round(2)
     array([1. , 0.5])
     """
-    surrogate, rng = surrogate_of(model), generator(random_state)
-    surrogate, observed, noise = on_measured_grids(surrogate, observed, noise, offset)
-    measurements = read_measurements(surrogate, observed, noise, conditions)
+    quantity = quantity_of(model)
+    rng = generator(random_state)
+    quantity, observed, noise = on_measured_grids(quantity, observed, noise, offset)
+    measurements = read_measurements(quantity, observed, noise, conditions)
     check_flag("discrepancy", discrepancy)
     if discrepancy:
-        check_identifiable(surrogate, measurements)
-    facts, spread = about(surrogate, exact=False), surrogate.spread[measurements.outputs]
+        check_identifiable(quantity, measurements)
+    facts = about(quantity, exact=False)
+    spread = quantity.spread[measurements.outputs]
     with one_thread():
-        forward = Forward(surrogate, measurements)
+        forward = Forward(quantity, measurements)
         guess = np.where(spread > 0, spread, np.nanmax(np.abs(measurements.values), axis=0) + 1e-150)
         found = _sampled(
             Likelihood(forward, replace(measurements, noise=None) if discrepancy else measurements, guess), rng
@@ -102,8 +104,8 @@ def calibrate(
             if np.ptp(np.log(better / found.likelihood.scale)) < np.log(1.5):
                 break
             found = _sampled(Likelihood(forward, measurements, better), rng)
-        result = result_of(found, surrogate, measurements, facts)
-        issue_warnings(found, result, surrogate, condition_places(found, measurements))
+        result = result_of(found, quantity, measurements, facts)
+        issue_warnings(found, result, quantity, condition_places(found, measurements))
     return result
 
 

@@ -20,7 +20,8 @@ def r_hat(samples: Array) -> Array:
 def effective_size(samples: Array) -> Array:
     """The bulk one: autocorrelations are summed in pairs, for as long as those are positive (Geyer, 1992)."""
     scores = _normalised(samples)
-    (chains, draws, _), (within, total) = scores.shape, _variances(scores)
+    chains, draws, _ = scores.shape
+    within, total = _variances(scores)
     spectrum = np.fft.rfft(scores - scores.mean(axis=1, keepdims=True), 2 * draws, axis=1)
     covariances = np.fft.irfft(np.abs(spectrum) ** 2, axis=1)[:, :draws].mean(axis=0) / draws
     correlations = 1 - (within - covariances) / np.where(total > 1e-12, total, np.inf)
@@ -40,5 +41,6 @@ def _normalised(samples: Array) -> Array:
 
 def _variances(scores: Array) -> tuple[Array, Array]:
     """Within the chains, and the estimate of the posterior's that also counts the variance between them."""
-    draws, within = scores.shape[1], scores.var(axis=1, ddof=1).mean(axis=0)
+    draws = scores.shape[1]
+    within = scores.var(axis=1, ddof=1).mean(axis=0)
     return within, within * (draws - 1) / draws + scores.mean(axis=1).var(axis=0, ddof=1)

@@ -13,7 +13,7 @@ from ..._curves.outputs import Span, point_names
 from ..._estimators.coverage import Coverage
 from ..._estimators.outliers import Outliers
 from ..._estimators.part import Part
-from ..._estimators.surrogate import Surrogate
+from ..._estimators.quantity import Quantity
 from ..._inputs.distribution import Inputs, build_inputs, generator, normal_design
 from ..._inputs.frames import as_floats
 from ..._utils.messages import counted, listed, warn
@@ -27,7 +27,7 @@ LIKELY = 3.0  # the normal score up to which an offset must leave a measured poi
 class OnMeasuredGrids:
     """A predictor. With `has_offset` its last variable is that by which the measured curves lag."""
 
-    source: Surrogate
+    source: Quantity
     grids: dict[str, Array | None]  # of each measured target; None takes the model's own points
     has_offset: bool
     kept: Array  # of the measured points
@@ -54,18 +54,20 @@ class OnMeasuredGrids:
         return self.read_off(self.source.values_of_variables(variables), lag)
 
 
-def on_measured_grids(surrogate: Surrogate, observed: Any, noise: Any, offset: Any) -> tuple[Surrogate, Any, Any]:
+def on_measured_grids(quantity: Quantity, observed: Any, noise: Any, offset: Any) -> tuple[Quantity, Any, Any]:
     """The model, the measurements and their noise, with an output for each measured point."""
-    measured = _by_target(surrogate, observed)
+    measured = _by_target(quantity, observed)
     if measured is None:
         if offset is not None:
             raise ValueError("offset is that of a measured curve: pass a Curve as observed, and a model of a curve.")
-        return surrogate, observed, noise
+        return quantity, observed, noise
     marginal = None if offset is None else Inputs({OFFSET: offset}).marginals[0]
     lags = np.zeros(2) if marginal is None else marginal.at_score(np.array([-LIKELY, LIKELY]))
-    source = surrogate.subset(np.sort(np.concatenate([surrogate.targets[name] for name in measured])))
+    source = quantity.subset(np.sort(np.concatenate([quantity.targets[name] for name in measured])))
     spans = {span.name: span for span in source.curves}
-    grids, tables, curves = {}, [], []
+    grids = {}
+    tables = []
+    curves = []
     names: list[str] = []
     for name, given in measured.items():
         grids[name], table = _of_curve(spans[name], given, lags) if name in spans else (None, _column(given))
@@ -85,14 +87,14 @@ def on_measured_grids(surrogate: Surrogate, observed: Any, noise: Any, offset: A
     return model, np.hstack(tables), noise
 
 
-def _by_target(surrogate: Surrogate, observed: Any) -> dict[str, Any] | None:
+def _by_target(quantity: Quantity, observed: Any) -> dict[str, Any] | None:
     """None unless a whole curve was measured."""
-    curves = [span.name for span in surrogate.curves]
+    curves = [span.name for span in quantity.curves]
     if isinstance(observed, Mapping) and set(observed) & set(curves):
-        if unknown := [repr(name) for name in observed if name not in surrogate.targets]:
-            raise ValueError(f"observed names {listed(unknown)}, but the outputs are {listed(surrogate.targets)}.")
+        if unknown := [repr(name) for name in observed if name not in quantity.targets]:
+            raise ValueError(f"observed names {listed(unknown)}, but the outputs are {listed(quantity.targets)}.")
         return dict(observed)
-    if _curves_in(observed) or (curves and len(surrogate.targets) == 1 and not hasattr(observed, "keys")):
+    if _curves_in(observed) or (curves and len(quantity.targets) == 1 and not hasattr(observed, "keys")):
         if len(curves) != 1:
             raise ValueError(f"Name the measured curve in a dict. The model's curves are: {listed(curves) or 'none'}.")
         return {curves[0]: observed}
@@ -133,18 +135,23 @@ def _of_curve(span: Span, given: Any, lags: Array) -> tuple[Array | None, Array]
 
 def _cubic(grid: Array, Y: Array, at: Array) -> Array:
     """Lagrange's polynomial through the four nearest points. `at` has one row, or one for each of Y."""
-    order, n = np.argsort(grid), min(4, len(grid))
+    order = np.argsort(grid)
+    n = min(4, len(grid))
     grid, at = grid[order], np.clip(at, grid.min(), grid.max())
-    first, result = np.clip(np.searchsorted(grid, at) - 2, 0, len(grid) - n), np.zeros((len(Y), at.shape[1]))
+    first = np.clip(np.searchsorted(grid, at) - 2, 0, len(grid) - n)
+    result = np.zeros((len(Y), at.shape[1]))
     for i in range(n):
         factors = [(at - grid[first + k]) / (grid[first + i] - grid[first + k]) for k in range(n) if k != i]
         result += np.prod(factors, axis=0) * np.take_along_axis(Y, order[first + i], axis=1)
     return result
 
 
-def _as_model(function: OnMeasuredGrids, offset: Any, names: tuple[str, ...], curves: tuple[Span, ...]) -> Surrogate:
-    source, lag = function.source, np.zeros((1, 1))
-    inputs, box, held_out = source.inputs, source.coverage, source.validation
+def _as_model(function: OnMeasuredGrids, offset: Any, names: tuple[str, ...], curves: tuple[Span, ...]) -> Quantity:
+    source = function.source
+    lag = np.zeros((1, 1))
+    inputs = source.inputs
+    box = source.coverage
+    held_out = source.validation
     if offset is not None:
         if OFFSET in inputs._labels:
             raise ValueError(f"The model has an input named {OFFSET!r} already.")
@@ -153,7 +160,8 @@ def _as_model(function: OnMeasuredGrids, offset: Any, names: tuple[str, ...], cu
         inputs = build_inputs([*inputs.marginals, offset], correlation, labels, estimated=inputs.estimated)
         lags = offset.at_score(2 * normal_design(max(len(box.places), 2), 1, "lhs", generator(None))[:, 0])
         runs = source.runs if source.has_runs else np.array([box.low, box.high])
-        box, lag = Coverage.of(np.column_stack([runs, lags])), offset.at_score(np.zeros(1))[None]
+        box = Coverage.of(np.column_stack([runs, lags]))
+        lag = offset.at_score(np.zeros(1))[None]
     spread, miss = np.abs(function.read_off(np.array([source.spread, source.error * source.spread]), lag))
     return replace(
         source,

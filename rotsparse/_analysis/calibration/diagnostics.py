@@ -4,25 +4,29 @@ import numpy as np
 from scipy import stats
 from scipy.spatial.distance import cdist
 
-from ..._estimators.surrogate import Surrogate
+from ..._estimators.diagnostics import warn_if_far
+from ..._estimators.quantity import Quantity
 from ..._inputs.discrete import Discrete
 from ..._utils.messages import listed, warn
 from ..._utils.types import Array
+from ..._utils.wording import Term
 from .found import Found
 from .result import CalibrationResult
 
 RARE = 1e-4  # a misfit that chance gives less often than this is reported
-MOST_R_HAT, FEWEST_SAMPLES = 1.05, 200
+MOST_R_HAT = 1.05
+FEWEST_SAMPLES = 200
 FEWEST_EXPERIMENTS, MOST_EXPERIMENTS, NEIGHBOURS = 8, 2000, 3  # for a pattern in the residuals
 # A posterior that falls off from a bound has its mean one standard deviation from it. One that peaks there has 1.32.
 PRESSED = 1.25
 
 
-def issue_warnings(found: Found, result: CalibrationResult, surrogate: Surrogate, places: Array) -> None:
+def issue_warnings(found: Found, result: CalibrationResult, quantity: Quantity, places: Array) -> None:
     """`places` are the experiments' conditions."""
-    likelihood, u = found.likelihood, found.typical
+    likelihood = found.likelihood
+    u = found.typical
     if likelihood.estimates:
-        _warn_of_estimated_noise(found, result, surrogate.spread[likelihood.forward.outputs])
+        _warn_of_estimated_noise(found, result, quantity.spread[likelihood.forward.outputs])
     # For a linear model this is the least sum of the misfit and of the distance from the prior, and follows χ².
     misfit = np.mean(likelihood.misfit(u)[0] + np.sum(u**2, axis=1)) - likelihood.size
     limit = stats.chi2.isf(RARE, likelihood.count)
@@ -38,7 +42,7 @@ def issue_warnings(found: Found, result: CalibrationResult, surrogate: Surrogate
         )
     elif not likelihood.has_discrepancy and places.size:
         _warn_of_pattern(found, result, places)
-    _warn_of_bounds(result, surrogate)
+    _warn_of_bounds(result, quantity)
     if found.power < 1 or result.r_hat.max() > MOST_R_HAT or result.ess.min() < FEWEST_SAMPLES:
         warn(
             f"The calibration has not converged: R-hat reaches {result.r_hat.max():.3g}, and "
@@ -46,17 +50,18 @@ def issue_warnings(found: Found, result: CalibrationResult, surrogate: Surrogate
             "very thin or has many modes. Check that the noise is not too small, narrow the inputs' distribution, or "
             "fix some inputs as conditions."
         )
-    if surrogate.held_out is None and likelihood.sizes.max() > 0.1:
+    if quantity.held_out is None and likelihood.sizes.max() > 0.1:
         warn(
             "The model keeps no held-out runs, so its error, which is not small beside the noise, is only roughly "
             "counted. The posterior may be too narrow. Calibrate on an Emulator or an AutoPCE with its runs."
         )
     typical = likelihood.forward.points(u[:, : len(likelihood.forward.free)])
-    surrogate.warn_if_far(np.median(typical, axis=0))
+    warn_if_far(quantity, np.median(typical, axis=0))
 
 
 def _warn_of_estimated_noise(found: Found, result: CalibrationResult, spread: Array) -> None:
-    likelihood, names = found.likelihood, np.array([repr(name) for name in result.output_names])
+    likelihood = found.likelihood
+    names = np.array([repr(name) for name in result.output_names])
     if likelihood.count < result.directions.shape[1] + 2:
         warn(
             f"The inputs can explain all of so few measurements ({likelihood.count}), which then do not tell their "
@@ -94,14 +99,17 @@ def _warn_of_pattern(found: Found, result: CalibrationResult, places: Array) -> 
             warn(
                 f"The misfit of {name!r} follows the conditions, as noise would not: at neighbouring ones its "
                 f"correlation is {correlation:.2f}, and its size is {residual.std():.3g}. The simulator seems to lack "
-                "an effect, so the posterior is biased and too narrow. Pass discrepancy=True."
+                "an effect, so the posterior is biased and too narrow. Pass ",
+                Term("discrepancy=True", "--discrepancy"),
+                ".",
             )
             return
 
 
-def _warn_of_bounds(result: CalibrationResult, surrogate: Surrogate) -> None:
+def _warn_of_bounds(result: CalibrationResult, quantity: Quantity) -> None:
     for i in np.flatnonzero(result.free):
-        marginal, name = surrogate.inputs.marginals[i], result.names[i]
+        marginal = quantity.inputs.marginals[i]
+        name = result.names[i]
         if isinstance(marginal, Discrete) or not 0 < result.std[i] < 0.3 * marginal.std():
             continue
         for bound, is_open in zip(marginal.support(), marginal.open_ends):

@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
 from ..._curves.grids import even_axis
-from ..._estimators.surrogate import Surrogate
+from ..._estimators.quantity import Quantity
 from ..._gp.matern import matern_7_2
 from ..._utils.types import Array
 from .found import Found
@@ -26,8 +26,8 @@ SIZES = np.geomspace(1e-3, 10, 28)  # standard deviations of δ, in those of the
 NOISES = np.geomspace(1e-4, 1, 28)  # likewise, of a noise that is to be estimated
 
 
-def check_identifiable(surrogate: Surrogate, measurements: Measurements) -> None:
-    is_along = any(len(outputs) > 2 for outputs, _ in _targets(surrogate, measurements))
+def check_identifiable(quantity: Quantity, measurements: Measurements) -> None:
+    is_along = any(len(outputs) > 2 for outputs, _ in _targets(quantity, measurements))
     if len(np.unique(np.nan_to_num(measurements.conditions), axis=0)) < 3 and not is_along:
         raise ValueError(
             "A discrepancy is a function of the conditions, so it needs experiments at three or more different ones. "
@@ -51,19 +51,22 @@ def with_discrepancy(first: Found, measurements: Measurements, spread: Array) ->
     values = forward(best + STEP * np.vstack([np.zeros(d), np.eye(d)]))
     slopes = (values[1:] - values[0]) / STEP
     residual = measurements.values - values[0] + np.tensordot(best, slopes, axes=1)
-    places, (rows, columns) = condition_places(first, measurements), np.nonzero(measurements.seen)
+    places = condition_places(first, measurements)
+    rows, columns = np.nonzero(measurements.seen)
     given = measurements.noise
     noise = spread.copy() if given is None else np.sqrt(given if given.ndim == 1 else given.diagonal())
     covariance = np.zeros((len(rows), len(rows)))
-    for outputs, along in _targets(forward.surrogate, measurements):
+    for outputs, along in _targets(forward.quantity, measurements):
         own = np.flatnonzero(np.isin(columns, outputs))
-        i, j = rows[own], columns[own]
+        i = rows[own]
+        j = columns[own]
         points = np.hstack([places[i], along[np.searchsorted(outputs, j)]])
         lengths = (*SHORT_LENGTHS, *LENGTHS) if along.size else LENGTHS
         kernels = np.array([matern_7_2(cdist(points, points) / length, 1.0) for length in lengths])
         # In units of each measurement's noise, or of what that is a multiple of.
         unit = noise[j] if given is not None else np.full(len(j), spread[outputs].min())
-        sizes, levels = SIZES * spread[outputs].min(), NOISES if given is None else np.ones(1)
+        sizes = SIZES * spread[outputs].min()
+        levels = NOISES if given is None else np.ones(1)
         linear = (slopes[:, i, j] / unit).T, residual[i, j] / unit
         weights = softmax([_log_evidence(kernel / np.outer(unit, unit), *linear, sizes, levels) for kernel in kernels])
         covariance[np.ix_(own, own)] = np.tensordot(weights.sum(axis=2) @ sizes**2, kernels, axes=1)
@@ -71,10 +74,11 @@ def with_discrepancy(first: Found, measurements: Measurements, spread: Array) ->
     return replace(measurements, noise=noise**2) if given is None else measurements, covariance
 
 
-def _targets(surrogate: Surrogate, measurements: Measurements) -> list[tuple[Array, Array]]:
+def _targets(quantity: Quantity, measurements: Measurements) -> list[tuple[Array, Array]]:
     """For each number and each curve, its places among the measured outputs; and their coordinates, from 0 to 1."""
-    grids, found = {span.name: span.at for span in surrogate.curves}, []
-    for name, columns in surrogate.targets.items():
+    grids = {span.name: span.at for span in quantity.curves}
+    found = []
+    for name, columns in quantity.targets.items():
         outputs = np.flatnonzero(np.isin(measurements.outputs, columns))
         along = np.zeros((1, 0))
         if name in grids:
@@ -87,7 +91,7 @@ def _targets(surrogate: Surrogate, measurements: Measurements) -> list[tuple[Arr
 
 def condition_places(found: Found, measurements: Measurements) -> Array:
     """The conditions that vary, each from 0 to 1, with an indicator for each level."""
-    places = found.likelihood.forward.surrogate.indicators(np.nan_to_num(measurements.conditions))
+    places = found.likelihood.forward.quantity.indicators(np.nan_to_num(measurements.conditions))
     span = np.ptp(places, axis=0)
     return (places - places.min(axis=0))[:, span > 0] / span[span > 0]
 
@@ -95,12 +99,14 @@ def condition_places(found: Found, measurements: Measurements) -> Array:
 def _log_evidence(kernel: Array, slopes: Array, residual: Array, sizes: Array, noises: Array) -> Array:
     """For each size and noise: the density of the residual under `slopes slopesᵀ + size² kernel + noise² I`."""
     eigenvalues, axes = np.linalg.eigh(kernel)
-    J, r = axes.T @ slopes, axes.T @ residual
+    J = axes.T @ slopes
+    r = axes.T @ residual
     logs = np.empty((len(sizes), len(noises)))
     for i, size in enumerate(sizes):
         variances = size**2 * np.maximum(eigenvalues, 0) + noises[:, None] ** 2
         weighted = J.T / variances[:, None]
-        precision, pull = np.eye(J.shape[1]) + weighted @ J, weighted @ r
+        precision = np.eye(J.shape[1]) + weighted @ J
+        pull = weighted @ r
         explained = np.sum(pull * np.linalg.solve(precision, pull[:, :, None])[:, :, 0], axis=1)
         logs[i] = explained - np.sum(r**2 / variances + np.log(variances), axis=1) - np.linalg.slogdet(precision)[1]
     return logs / 2

@@ -3,25 +3,27 @@
 import numpy as np
 
 from ..._estimators.part import Part
-from ..._estimators.surrogate import Surrogate
+from ..._estimators.quantity import Quantity
 from ..._inputs.distribution import Inputs, generator, reordered
 from ..._utils.types import Array
 from .measurements import Measurements
 
-GAUGES = 2  # the parts whose local error stands for that of all, since it costs more than a prediction
-LEAST_GROWTH = 0.25  # of the held-out variance: a gauge may be exact where other outputs are not
+MOST_PARTS = 2  # whose local error stands for that of all, since it costs more than a prediction
+LEAST_GROWTH = 0.25  # of the held-out variance: those parts may be exact where other outputs are not
 PROBES = 8  # points of the prior, at which the errors of different experiments are compared
 
 
 class Forward:
-    def __init__(self, surrogate: Surrogate, measurements: Measurements) -> None:
-        self.surrogate, self.outputs, self.free = surrogate, measurements.outputs, measurements.free
+    def __init__(self, quantity: Quantity, measurements: Measurements) -> None:
+        self.quantity = quantity
+        self.outputs = measurements.outputs
+        self.free = measurements.free
         # An input that is set is no draw from its distribution, and so tells nothing about those that depend on it.
-        self.prior: Inputs = reordered(surrogate.inputs, self.free.tolist(), None)
+        self.prior: Inputs = reordered(quantity.inputs, self.free.tolist(), None)
         self.settings, self.setting = np.unique(np.nan_to_num(measurements.conditions), axis=0, return_inverse=True)
-        masks = [np.isin(part.outputs, self.outputs) for part in surrogate.parts]
+        masks = [np.isin(part.outputs, self.outputs) for part in quantity.parts]
         self.parts = [
-            part if mask.all() else part.only(mask) for part, mask in zip(surrogate.parts, masks) if mask.any()
+            part if mask.all() else part.only(mask) for part, mask in zip(quantity.parts, masks) if mask.any()
         ]
         measured = np.concatenate([part.outputs for part in self.parts])
         self._order = np.argsort(measured)[np.searchsorted(np.sort(measured), self.outputs)]
@@ -43,75 +45,57 @@ class Forward:
         values = np.hstack([part.function._values(X) for part in self.parts])[:, self._order]
         return values.reshape(len(u), len(self.settings), -1)[:, self.setting]
 
-    def gauges(self, relevance: Array) -> list[Part]:
+    def leading_parts(self, relevance: Array) -> list[Part]:
         """The parts whose error matters most, given how much that of each measured output does."""
         sizes = np.array([relevance[np.isin(self.outputs, part.outputs)].sum() for part in self.parts])
         ranked = [self.parts[i] for i in np.argsort(-sizes, kind="stable") if sizes[i] > 0]
-        return ranked[:GAUGES] if self.surrogate.has_posterior else []
+        return ranked[:MOST_PARTS]
 
-    def growth(self, u: Array, gauges: list[Part]) -> Array:
-        """The error's variance at these points over that at the held-out runs."""
-        if not gauges:
+    def growth(self, u: Array, parts: list[Part]) -> Array:
+        """The variance of these parts' error at the points, over that at the held-out runs."""
+        if not parts:
             return np.ones(len(u))
-        X, ratios = self._variables(u), []
-        for part in gauges:
-            typical = np.mean(self._transformed_errors(part) ** 2, axis=0) + 1e-300
-            ratios.append(np.mean(part.posterior.variance_of_runs(X) / typical, axis=1))
+        X = self._variables(u)
+        ratios = [self.quantity.uncertainty.relative_variance(part, X) for part in parts]
         return np.maximum(np.mean(ratios, axis=0).reshape(len(u), -1).mean(axis=1), LEAST_GROWTH)
 
     def between_settings(self, part: Part) -> Array:
         """The correlation of this part's errors between the settings: a repeated experiment repeats the error too."""
         n = len(self.settings)
-        if n == 1 or not (self.surrogate.has_posterior or part.folds):
+        if n == 1:
             return np.ones((n, n))
         covariance = 1e-300 * np.eye(n)
         for X in np.split(self._variables(generator(None).standard_normal((PROBES, len(self.free)))), PROBES):
-            if self.surrogate.has_posterior:
-                prediction = part.posterior.at(X)
-                covariance += (
-                    part.posterior.covariance(prediction, prediction, 0) + part.posterior.error_model.noise[0] ** 2
-                )
-            else:
-                gaps = np.hstack([fold._values(X) - part.function._values(X) for fold in part.folds])
-                covariance += gaps @ gaps.T
+            covariance += self.quantity.uncertainty.covariance(part, X)
         size = np.sqrt(np.abs(covariance.diagonal()))
         return covariance / size / size[:, None]
 
     def _variables(self, u: Array) -> Array:
-        return self.surrogate.indicators(self.points(u).reshape(-1, self.settings.shape[1]))
-
-    def _transformed_errors(self, part: Part) -> Array:
-        """A stack's held-out errors."""
-        held, transform = self.surrogate.held_out, part.stack.transform
-        if held is None:
-            return np.zeros((1, len(part.outputs)))
-        actual = held.actual[:, part.outputs]
-        return transform(actual) - transform(actual - held.residual[:, part.outputs])
+        return self.quantity.indicators(self.points(u).reshape(-1, self.settings.shape[1]))
 
     def _misses(self, observed: Array) -> tuple[Array, Array]:
         """R, with RᵀR the covariance of the outputs' errors; and a factor on them for each measurement.
 
         A stack's errors are even under its output transform, so in the user's units they depend on the value measured.
         """
-        surrogate, held, factors = self.surrogate, self.surrogate.validation, np.ones_like(observed)
+        quantity = self.quantity
+        held = self.quantity.validation
         if held is None:
-            return np.diag(_stated_errors(surrogate)[self.outputs] * surrogate.spread[self.outputs]), factors
+            return np.diag((_stated_errors(quantity) * quantity.spread)[self.outputs]), np.ones_like(observed)
         errors = held.residual.copy()
-        if surrogate.has_posterior:
-            values = np.zeros((len(observed), errors.shape[1]))
-            values[:, self.outputs] = np.nan_to_num(observed)
-            values = np.clip(values, held.actual.min(axis=0), held.actual.max(axis=0))
-            for part in self.parts:
-                errors[:, part.outputs] = self._transformed_errors(part)
-                values[:, part.outputs] = 1 / part.stack.transform.slope(values[:, part.outputs])
-            factors = values[:, self.outputs]
-        return errors[:, self.outputs] * np.sqrt(held.weight / held.weight.sum())[:, None], factors
+        values = np.zeros((len(observed), errors.shape[1]))
+        values[:, self.outputs] = np.nan_to_num(observed)
+        values = np.clip(values, held.actual.min(axis=0), held.actual.max(axis=0))
+        for part in self.parts:
+            errors[:, part.outputs] = part.transformed_errors(held)
+            values[:, part.outputs] = 1 / part.transform.slope(values[:, part.outputs])
+        return errors[:, self.outputs] * np.sqrt(held.weight / held.weight.sum())[:, None], values[:, self.outputs]
 
 
-def _stated_errors(surrogate: Surrogate) -> Array:
+def _stated_errors(quantity: Quantity) -> Array:
     """Where no held-out run is on record: the model's own figure, or else that of its last search for a tolerance."""
-    errors = surrogate.error.copy()
-    for record in surrogate.history:
-        unknown = [j for j in record["outputs"] if surrogate.error[j] < 0]
+    errors = quantity.error.copy()
+    for record in quantity.history:
+        unknown = [j for j in record["outputs"] if quantity.error[j] < 0]
         errors[unknown] = record.get("search_error") or record.get("epsilon") or 0
     return np.maximum(errors, 0)

@@ -42,7 +42,8 @@ class Found:
 
     def informed_directions(self) -> tuple[Array, Array]:
         """Unit columns in the free inputs' normal scores, and the posterior's std over the prior's along each."""
-        d, prior = len(self.likelihood.forward.free), self.likelihood.forward.prior
+        d = len(self.likelihood.forward.free)
+        prior = self.likelihood.forward.prior
         sizes, axes = np.linalg.eigh(self.likelihood.information(self.typical[-4 * len(self.chains) :])[:d, :d])
         informed = np.flatnonzero(sizes > 0.5)[::-1]  # a fifth narrower, at least
         directions = np.linalg.solve(prior._correlated(np.eye(d)), axes[:, informed])

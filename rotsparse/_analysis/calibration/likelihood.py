@@ -27,8 +27,11 @@ class Likelihood:
     def __init__(
         self, forward: Forward, measurements: Measurements, guess: Array, discrepancy: Array | None = None
     ) -> None:
-        self.forward, self.seen, self.observed = forward, measurements.seen, np.nan_to_num(measurements.values)
-        self.estimates, self.count = measurements.noise is None, int(self.seen.sum())
+        self.forward = forward
+        self.seen = measurements.seen
+        self.observed = np.nan_to_num(measurements.values)
+        self.estimates = measurements.noise is None
+        self.count = int(self.seen.sum())
         self.size = len(forward.free) + self.estimates
         misses, factors = forward.misses
         variances = np.sum(misses**2, axis=0) * factors**2
@@ -44,7 +47,7 @@ class Likelihood:
         if discrepancy is not None:
             self._whitening = _joint_whitening(noise if noise.ndim == 2 else np.diag(noise), discrepancy, self.seen)
         relevance = variances.max(axis=0) / self.scale**2 * (1e4 if self.estimates else 1)
-        self.gauges = forward.gauges(np.where(relevance > FAINT, relevance, 0))
+        self.leading_parts = forward.leading_parts(np.where(relevance > FAINT, relevance, 0))
         worst = next(part for part in forward.parts if forward.outputs[relevance.argmax()] in part.outputs)
         self.axes, self.sizes = self._error_axes(forward.between_settings(worst), misses, factors)
 
@@ -55,8 +58,9 @@ class Likelihood:
 
     def misfit(self, u: Array) -> tuple[Array, Array]:
         """χ², and the logarithm of the covariance's determinant."""
-        residual, level = self._residual(u), self.level(u) ** 2
-        variance = level[:, None] + np.outer(self.forward.growth(self._inputs(u), self.gauges), self.sizes)
+        residual = self._residual(u)
+        level = self.level(u) ** 2
+        variance = level[:, None] + np.outer(self.forward.growth(self._inputs(u), self.leading_parts), self.sizes)
         along = residual @ self.axes
         rest = np.sum((residual - along @ self.axes.T) ** 2, axis=1) if len(self.sizes) < self.count else 0
         log_det = np.log(variance).sum(axis=1) + (self.count - len(self.sizes)) * np.log(level)
@@ -67,7 +71,8 @@ class Likelihood:
 
     def information(self, u: Array) -> Array:
         """Fisher's, as a mean over these points."""
-        d, H = len(self.forward.free), np.zeros((self.size, self.size))
+        d = len(self.forward.free)
+        H = np.zeros((self.size, self.size))
         steps = STEP * np.vstack([np.zeros(self.size), np.eye(d, self.size)])
         residuals = self._residual((u[:, None] + steps).reshape(-1, self.size)).reshape(len(u), d + 1, -1)
         for residual, level in zip(residuals, self.level(u)):

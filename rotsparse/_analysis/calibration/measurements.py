@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._estimators.surrogate import Surrogate
+from ..._estimators.quantity import Quantity
 from ..._inputs.distribution import Inputs
 from ..._inputs.frames import as_floats, columns_of, labels_of
 from ..._utils.messages import listed
@@ -31,15 +31,15 @@ class Measurements:
         return np.flatnonzero(np.isnan(self.conditions[0]))
 
 
-def read_measurements(surrogate: Surrogate, observed: Any, noise: Any, conditions: Any) -> Measurements:
-    values, outputs = _read_observed(observed, surrogate.output_names)
+def read_measurements(quantity: Quantity, observed: Any, noise: Any, conditions: Any) -> Measurements:
+    values, outputs = _read_observed(observed, quantity.output_names)
     if np.isinf(values).any():
         raise ValueError("observed contains infinity. Mark a missing measurement with NaN.")
     count = np.count_nonzero(~np.isnan(values))
     if not 0 < count <= MOST_VALUES:
         raise ValueError(f"observed must hold from 1 to {MOST_VALUES:,} measurements, and has {count:,}.")
-    covariance = _read_noise(noise, outputs, surrogate.output_names)
-    settings = _read_conditions(conditions, surrogate.inputs, len(values))
+    covariance = _read_noise(noise, outputs, quantity.output_names)
+    settings = _read_conditions(conditions, quantity.inputs, len(values))
     rows, columns = (np.flatnonzero(~np.isnan(values).all(axis=axis)) for axis in (1, 0))
     covariance = None if covariance is None else covariance[np.ix_(*[columns] * covariance.ndim)]
     return Measurements(values[np.ix_(rows, columns)], outputs[columns], covariance, settings[rows])
@@ -75,7 +75,8 @@ def _read_observed(observed: Any, names: tuple[str, ...]) -> tuple[Array, Array]
     if named := _named(observed):
         outputs = _places(named, names, "observed", "outputs")
         return _numbers([np.atleast_1d(_numbers(each, "observed")) for each in named.values()], "observed").T, outputs
-    values, n = _numbers(observed, "observed"), len(names)
+    values = _numbers(observed, "observed")
+    n = len(names)
     if n == 1 and values.ndim < 2:  # each number is an experiment
         values = values.reshape(-1, 1)
     if values.ndim not in (1, 2) or values.shape[-1] != n:
@@ -93,7 +94,8 @@ def _read_noise(noise: Any, outputs: Array, names: tuple[str, ...]) -> Array | N
                 f"noise must be a standard deviation, one for each output, a covariance or 'auto'; got {noise!r}."
             )
         return None
-    n, named = len(outputs), _named(noise)
+    n = len(outputs)
+    named = _named(noise)
     values = _numbers(noise if named is None else list(named.values()), "noise")
     if named is not None:
         given = _places(named, names, "noise", "outputs").tolist()
@@ -118,7 +120,8 @@ def _read_noise(noise: Any, outputs: Array, names: tuple[str, ...]) -> Array | N
 
 
 def _read_conditions(conditions: Any, inputs: Inputs, n: int) -> Array:
-    d, labels = len(inputs.marginals), inputs._labels
+    d = len(inputs.marginals)
+    labels = inputs._labels
     settings = np.full((n, d), np.nan)
     if conditions is None:
         return settings

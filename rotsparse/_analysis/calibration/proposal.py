@@ -24,10 +24,12 @@ class Proposal:
     def __init__(self, u: Array, axes: Array, labels: Array, rng: np.random.Generator) -> None:
         """It tries one component, as many as the last proposal's `labels` tell apart, and twice as many."""
         v = u @ axes
-        self.axes, self.centre = axes, v.mean(axis=0)
+        self.axes = axes
+        self.centre = v.mean(axis=0)
         _, sizes, turn = np.linalg.svd(v - self.centre, full_matrices=False)
         sizes = np.maximum(sizes / np.sqrt(len(v)), 1e-14)
-        self.whiten, self.colour = turn.T / sizes, sizes[:, None] * turn
+        self.whiten = turn.T / sizes
+        self.colour = sizes[:, None] * turn
         w = (v - self.centre) @ self.whiten
         n_components = len(np.unique(labels))
         counts = sorted({1, n_components, min(2 * n_components, MOST_COMPONENTS)})
@@ -39,10 +41,13 @@ class Proposal:
             mixtures += [_tied_mixture(w, start) for start in starts]
         best = min(mixtures, key=lambda mixture: mixture.bic(w))
         covariances = np.broadcast_to(best.covariances_, (best.n_components, w.shape[1], w.shape[1]))
-        self.n_components, roots = best.n_components, np.linalg.cholesky(covariances).swapaxes(1, 2)
-        self.means, self.roots = np.tile(best.means_, (2, 1)), np.concatenate([roots, WIDER * roots])
+        self.n_components = best.n_components
+        roots = np.linalg.cholesky(covariances).swapaxes(1, 2)
+        self.means = np.tile(best.means_, (2, 1))
+        self.roots = np.concatenate([roots, WIDER * roots])
         shares = np.sqrt(best.weights_) / np.sqrt(best.weights_).sum()  # so that a small mode is visited often
-        self.weights, self.inverses = np.outer([1 - WIDE, WIDE], shares).ravel(), np.linalg.inv(self.roots)
+        self.weights = np.outer([1 - WIDE, WIDE], shares).ravel()
+        self.inverses = np.linalg.inv(self.roots)
 
     def labels(self, u: Array) -> Array:
         """The component that each point most likely belongs to."""
@@ -57,7 +62,8 @@ class Proposal:
         densities, standard = self._by_component(u)
         shares = np.where(step < 1, softmax(densities, axis=0), self.weights[:, None])
         k = np.minimum(np.sum(shares.cumsum(axis=0) < rng.random(len(u)), axis=0), len(shares) - 1)
-        keep, step = np.sqrt(1 - step**2)[:, None], step[:, None]
+        keep = np.sqrt(1 - step**2)[:, None]
+        step = step[:, None]
         standard = keep * standard[k, np.arange(len(u))] + step * rng.standard_normal(standard.shape[1:])
         v = self.centre + (self.means[k] + np.einsum("ni,nij->nj", standard, self.roots[k])) @ self.colour
         across = keep * u + step * rng.standard_normal(u.shape)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._estimators.surrogate import Surrogate
+from ..._estimators.quantity import Quantity
 from ..._inputs.distribution import Inputs
 from ..._utils.messages import counted
-from ..._utils.types import Array
+from ..._utils.types import Array, Record
 from ..statistics.result import Result, Table
 from .convergence import effective_size, r_hat
 from .found import Found
@@ -88,6 +88,21 @@ class CalibrationResult(Result):
     predicted: Array
     _prior: Inputs
 
+    def to_dict(self) -> Record:
+        """The posterior of each free input in plain numbers, ready for JSON. It leaves the samples out."""
+        figures = {
+            key: getattr(self, key).T.tolist() for key in ("mean", "std", "interval", "narrowing", "r_hat", "ess")
+        }
+        inputs = {name: {key: figures[key][i] for key in figures} for i, name in enumerate(self.names) if self.free[i]}
+        for name, shares in self.shares.items():
+            inputs[name]["levels"] = [{"level": level, "probability": share} for level, share in shares.items()]
+        return {
+            "inputs": inputs,
+            "conditions": [name for name in self.names if name not in inputs],
+            "noise": dict(zip(self.output_names, self.noise.tolist())),
+            "experiments": len(self.observed),
+        }
+
     def _table(self) -> Table:
         columns = {"mean": self.mean, "std": self.std, "5%": self.interval[0], "95%": self.interval[1]}
         columns |= {"narrowing": self.narrowing, "r_hat": self.r_hat, "ess": self.ess.round()}
@@ -103,15 +118,18 @@ class CalibrationResult(Result):
         return [f"{name}: {line}" for name, line in zip(self.shares, lines)]
 
 
-def result_of(
-    found: Found, surrogate: Surrogate, measurements: Measurements, facts: dict[str, Any]
-) -> CalibrationResult:
-    inputs, likelihood, free = surrogate.inputs, found.likelihood, measurements.free
-    prior, u, (n_chains, n_draws, _) = likelihood.forward.prior, found.u[:, : len(free)], found.chains.shape
+def result_of(found: Found, quantity: Quantity, measurements: Measurements, facts: dict[str, Any]) -> CalibrationResult:
+    inputs = quantity.inputs
+    likelihood = found.likelihood
+    free = measurements.free
+    prior = likelihood.forward.prior
+    u = found.u[:, : len(free)]
+    n_chains, n_draws, _ = found.chains.shape
     X = np.resize(measurements.conditions, (len(u), len(inputs.marginals)))
     scores = prior._correlated(u)
     X[:, free] = prior._at_own_scores(scores)
-    samples, numbers = inputs._with_levels(X), np.full(X.shape, np.nan)
+    samples = inputs._with_levels(X)
+    numbers = np.full(X.shape, np.nan)
     words = [i for i, each in inputs._categorical.items() if any(isinstance(level, str) for level in each.levels)]
     numeric = np.delete(np.arange(X.shape[1]), words)
     numbers[:, numeric] = samples[:, numeric]
@@ -123,8 +141,8 @@ def result_of(
 
     chains = X[:, free].reshape(n_draws, n_chains, -1).swapaxes(0, 1)
     directions, narrowing = found.informed_directions()
-    facts["curves"] = surrogate.curves if len(measurements.outputs) == len(surrogate.output_names) else ()
-    facts |= {"noise": found.noise, "output_names": tuple(surrogate.output_names[j] for j in measurements.outputs)}
+    facts["curves"] = quantity.curves if len(measurements.outputs) == len(quantity.output_names) else ()
+    facts |= {"noise": found.noise, "output_names": tuple(quantity.output_names[j] for j in measurements.outputs)}
     return CalibrationResult(
         **facts,
         names=inputs._labels,

@@ -34,10 +34,15 @@ class Sampler:
         most_moves: int,
         rng: np.random.Generator,
     ) -> None:
-        self.log_likelihood, self.information, self.most_moves, self.rng = log_likelihood, information, most_moves, rng
+        self.log_likelihood = log_likelihood
+        self.information = information
+        self.most_moves = most_moves
+        self.rng = rng
         self.u = rng.standard_normal((ISLANDS * PARTICLES, size))
         self.heights = log_likelihood(self.u)
-        self.power, self.step, self.jumps = 0.0, 0.7, 0.9
+        self.power = 0.0
+        self.step = 0.7
+        self.jumps = 0.9
         self.last: Proposal | None = None
 
     def run(self) -> Array:
@@ -70,12 +75,14 @@ class Sampler:
         ends = softmax(rise * gaps.reshape(ISLANDS, PARTICLES), axis=1).cumsum()
         spokes = np.arange(len(gaps)) + self.rng.random(ISLANDS).repeat(PARTICLES)
         chosen = np.minimum(np.searchsorted(ends, spokes / PARTICLES), len(gaps) - 1)
-        self.u, self.heights = self.u[chosen], self.heights[chosen]
+        self.u = self.u[chosen]
+        self.heights = self.heights[chosen]
 
     def _proposals(self) -> list[Proposal]:
         """For each half of the particles, from the other half."""
         sizes, axes = np.linalg.eigh(self.power * self.information(self.u[::PARTICLES]))
-        count, proposals = int(np.clip(np.sum(sizes > INFORMED), 1, MOST_AXES)), []
+        count = int(np.clip(np.sum(sizes > INFORMED), 1, MOST_AXES))
+        proposals = []
         for u in np.split(self.u, 2)[::-1]:
             labels = self.last.labels(u) if self.last else np.zeros(len(u), int)
             self.last = Proposal(u, axes[:, -count:], labels, self.rng)
@@ -88,7 +95,9 @@ class Sampler:
         def merit_of(u: Array, heights: Array) -> Array:
             return self.power * heights - np.concatenate(list(map(Proposal.over_prior, proposals, np.split(u, 2))))
 
-        rng, memory, merit = self.rng, np.ones(len(self.u)), merit_of(self.u, self.heights)
+        rng = self.rng
+        memory = np.ones(len(self.u))
+        merit = merit_of(self.u, self.heights)
         for _ in range(self.most_moves):
             jumps = rng.random(len(memory)) < self.jumps
             step = np.where(jumps, 1, self.step * np.where(rng.random(len(memory)) < SHORT_SHARE, SHORT, 1))
@@ -97,7 +106,9 @@ class Sampler:
             heights = self.log_likelihood(trial)
             trial_merit = merit_of(trial, heights)
             taken = trial_merit - merit > -rng.exponential(size=len(memory))
-            self.u[taken], self.heights[taken], merit[taken] = trial[taken], heights[taken], trial_merit[taken]
+            self.u[taken] = trial[taken]
+            self.heights[taken] = heights[taken]
+            merit[taken] = trial_merit[taken]
             memory[taken] *= np.sqrt(1 - step[taken] ** 2)
             self.jumps = float(np.clip(5 * taken[jumps].mean(), 0.2, 0.9))
             self.step = float(min(self.step * np.exp(2 * (taken[~jumps].mean() - 0.3)), 0.95))

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._estimators.surrogate import Surrogate
-from ..._estimators.unwrap import surrogate_of
+from ..._estimators.quantity import Quantity
+from ..._estimators.unwrap import quantity_of
 from ..._inputs.distribution import generator, normal_design
 from ..._utils.messages import check_fraction, listed
 from ..._utils.types import Array
-from .cautions import UNVISITED, warn_of_remote_threshold, warn_of_small_probability, warn_of_unvisited
-from .importance import WANTED, Function, rare_probability
+from .cautions import warn_of_small_probability
+from .importance import WANTED, rare_probability
 from .pointwise import DRAWN, Pointwise, is_field
 from .response import BUDGET, REPLICATES, Response, mean_and_error
 from .responses import responses_of
 from .result import Result, Table, about
-from .subsets import subset_simulation
-from .tail_intervals import Plausible, allowing_for_the_runs, probability_interval, regions_without_runs, widened
+from .subsets import Function, sample_tail
+from .tail_intervals import Limit, probability_interval
 from .tails import along_one_direction, exact_exceedance
 
 ENOUGH_HITS = 2500  # for plain sampling to be good to 2%
@@ -77,17 +77,16 @@ class Exceedance(Result):
     below: bool = False
 
     def _shown(self) -> tuple[list[tuple[str, ...]], list[str]]:
-        """A probability has no more digits than its interval leaves certain, but at least two."""
         (header, *rows), notes = super()._shown()
         if self.interval is None:
             return [header, *rows], notes
         probability, lower, upper = np.reshape([self.probability, *self.interval], (3, -1))[:, self._rows()]
-        digits = np.clip(np.log10((probability + 1e-300) / (upper - lower + 1e-300)) + 2, 2, 6).astype(int)
-        rounded = [
+        digits = map(known_digits, probability, zip(lower, upper))
+        cells = [
             tuple(f"{float(cell):.{n}g}" if name in ROUNDED else cell for name, cell in zip(header, row))
             for row, n in zip(rows, digits)
         ]
-        return [header, *rounded], notes
+        return [header, *cells], notes
 
     def _table(self) -> Table:
         columns = {"threshold": self.threshold, "probability": self.probability, "s.e.": self.standard_error}
@@ -96,6 +95,18 @@ class Exceedance(Result):
             del columns["threshold"]
         labels = self.output_names * (np.size(self.threshold) // len(self.output_names))
         return "output", labels, {name: np.ravel(column) for name, column in columns.items()}
+
+
+def known_digits(probability: float, interval: Sequence[float] | None) -> int:
+    """As many as its interval leaves certain, but at least two."""
+    width = np.ptp(interval) if interval else 0.0
+    return int(np.clip(np.log10((probability + 1e-300) / (width + 1e-300)) + 2, 2, 6))
+
+
+def rounded(probability: float, interval: Sequence[float] | None) -> list[str]:
+    """It and any interval's ends, as text with the digits that are known."""
+    digits = known_digits(probability, interval)
+    return [f"{value:.{digits}g}" for value in (probability, *(interval or ()))]
 
 
 def exceedance_probability(
@@ -142,44 +153,45 @@ def exceedance_probability(
     >>> exceedance_probability(model, [0, 5]).probability.round(3)
     array([0.5  , 0.159])
     """
-    surrogate = surrogate_of(model)
-    asked = _by_output(threshold, surrogate)
-    n_outputs = len(surrogate.output_names)
-    shape = asked.shape if surrogate.is_vector else (n_outputs,)
+    quantity = quantity_of(model)
+    asked = _by_output(threshold, quantity)
+    n_outputs = len(quantity.output_names)
+    shape = asked.shape if quantity.is_vector else (n_outputs,)
     if asked.ndim > 1 or not asked.size or not np.isfinite(asked).all() or asked.shape not in ((), shape):
         raise ValueError(f"threshold must be a finite number, or a list with one for each output; got {threshold!r}.")
     thresholds = np.broadcast_to(asked, shape).reshape(n_outputs, -1)
-    confidence, sign = confidence_for(surrogate, confidence), -1 if below else 1
-    by_name = dict(zip(surrogate.output_names, thresholds))
+    confidence = confidence_for(quantity, confidence)
+    sign = -1 if below else 1
+    by_name = dict(zip(quantity.output_names, thresholds))
 
-    def of_piece(piece: Surrogate) -> Array:
+    def of_piece(piece: Quantity) -> Array:
         own = np.array([by_name[name] for name in piece.output_names])
-        return (_of_field if is_field(piece) else _of_numbers)(piece, own, sign, confidence, random_state)
+        return (_of_field if is_field(piece) else exceedances)(piece, own, sign, confidence, random_state)
 
-    values, errors, exact, *interval = (each.reshape(shape)[()] for each in surrogate.by_piece(of_piece, axis=1))
+    values, errors, exact, *interval = (each.reshape(shape)[()] for each in quantity.by_piece(of_piece, axis=1))
     return Exceedance(
         threshold=thresholds.reshape(shape)[()],
         probability=values,
         below=bool(below),
         standard_error=errors,
         interval=None if confidence is None else tuple(interval),
-        **about(surrogate, exact),
+        **about(quantity, exact),
     )
 
 
-def _of_numbers(surrogate: Surrogate, thresholds: Array, sign: int, confidence: float | None, seed: Any) -> Array:
+def exceedances(quantity: Quantity, thresholds: Array, sign: int, confidence: float | None, seed: Any) -> Array:
     """The probabilities, their sampling errors, whether they are exact, and any interval's ends."""
     by_part = [
         _exceedance(response, thresholds[part.outputs], sign < 0, generator(seed))
-        for part, response in zip(surrogate.parts, responses_of(surrogate, for_tails=True))
+        for part, response in zip(quantity.parts, responses_of(quantity, for_tails=True))
     ]
-    found = surrogate.gather(by_part, axis=1)
-    ends = _intervals(surrogate, thresholds, sign, found[:2], confidence, generator(seed)) if confidence else ()
-    warn_of_small_probability(surrogate, found[0])
+    found = quantity.gather(by_part, axis=1)
+    ends = _intervals(quantity, thresholds, sign, found[:2], confidence, generator(seed)) if confidence else ()
+    warn_of_small_probability(quantity, found[0])
     return np.array([*found, *ends])
 
 
-def _of_field(field: Surrogate, thresholds: Array, sign: int, confidence: float | None, seed: Any) -> Array:
+def _of_field(field: Quantity, thresholds: Array, sign: int, confidence: float | None, seed: Any) -> Array:
     """Likewise, from a plain sample. The interval allows for what that is too small to see."""
 
     def statistic(values: Array, points: Array) -> Array:
@@ -209,71 +221,50 @@ def tail_probability(
     if found[1] <= 2 * wanted * found[0]:
         return found
     # No mixture follows this region, and subset simulation needs none.
-    by_subsets = np.array(
-        mean_and_error([subset_simulation(highest, d, level, most // 16, rng) for _ in range(REPLICATES)])
-    )
+    estimates = [sample_tail(highest, d, most // 16, rng, level).probability(level) for _ in range(REPLICATES)]
+    by_subsets = np.array(mean_and_error(estimates))
     return by_subsets if np.isinf(found[1]) or 0 < by_subsets[1] < found[1] else found
 
 
-def rarer_side(one: Surrogate, threshold: float, wanted: float) -> tuple[int, Array]:
+def rarer_side(one: Quantity, threshold: float, wanted: float) -> tuple[int, Array]:
     """For a model of one output: 1 if values above the threshold are the rarer, or else −1; and their probability."""
-    inputs, rng, d = one.inputs, generator(None), len(one.inputs.marginals)
+    inputs = one.inputs
+    rng = generator(None)
+    d = len(one.inputs.marginals)
     sign = 1 if np.median(one.values(inputs._at_scores(rng.standard_normal((999, d))))) < threshold else -1
     functions = [lambda u: sign * one.values(inputs._at_scores(u))[:, 0]]
     return sign, tail_probability(functions, d, sign * threshold, one.parts[0].function._cost, rng, wanted)
 
 
-def interval_of(
-    one: Surrogate, threshold: float, sign: int, found: Array, confidence: float, rng: np.random.Generator
-) -> Array:
-    """Around a probability and its sampling error. It warns, and is wide, where the runs do not reach the threshold."""
-    if found[0] > 0.5:  # the other side is the tail
-        return 1 - interval_of(one, threshold, -sign, np.array([1 - found[0], found[1]]), confidence, rng)[::-1]
-    ends, sample = probability_interval(Plausible.of(one, rng, threshold), threshold, sign, found, confidence, rng)
-    fails = sample.values[:, 0] > sign * threshold
-    regions = regions_without_runs(one, threshold, sample.points[fails], sample.weights[fails], rng)
-    share = sum(region.share for region in regions) * (found[0] > 0)
-    ends = with_cautions(ends, one, threshold, found[0], share)
-    return allowing_for_the_runs(ends, one, found[0], sign * one.outliers.values > sign * threshold, confidence)
-
-
-def with_cautions(ends: Array, one: Surrogate, threshold: float, estimate: float, share: float) -> Array:
-    """`share` of the estimate lies in regions without runs. It warns of that, or of a threshold beyond all runs."""
-    at_runs = one.held_out.actual[:, 0] if one.held_out else one.values(one.runs)[:, 0]
-    is_remote = not at_runs.min() <= threshold <= at_runs.max()
-    if share > UNVISITED:
-        ends = widened(ends, estimate, share)
-    if not (is_remote and warn_of_remote_threshold(one, threshold, at_runs, ends, share > UNVISITED)):
-        warn_of_unvisited(one, threshold, share)
-    return ends
-
-
 def _intervals(
-    surrogate: Surrogate, thresholds: Array, sign: int, found: Array, confidence: float, rng: np.random.Generator
+    quantity: Quantity, thresholds: Array, sign: int, found: Array, confidence: float, rng: np.random.Generator
 ) -> Array:
     """Shaped as `found`."""
     ends = np.zeros_like(found)
     for (j, i), threshold in np.ndenumerate(thresholds):
-        ends[:, j, i] = interval_of(surrogate.only(j), threshold, sign, found[:, j, i], confidence, rng)
+        ends[:, j, i] = probability_interval(
+            [Limit(quantity.only(j), sign, threshold)], found[:, j, i], confidence, rng
+        )
     return ends
 
 
-def confidence_for(surrogate: Surrogate, confidence: float | None) -> float | None:
+def confidence_for(quantity: Quantity, confidence: float | None) -> float | None:
     """That which was asked for; or else the usual one, if the model has intervals."""
     if confidence is None:
-        return CONFIDENCE if surrogate.has_intervals else None
+        return CONFIDENCE if quantity.has_intervals else None
     check_fraction("confidence", confidence)
     return confidence
 
 
-def _by_output(threshold: Any, surrogate: Surrogate) -> Array:
+def _by_output(threshold: Any, quantity: Quantity) -> Array:
     """A series that is merely numbered is a list."""
-    keys, names = list(threshold.keys()) if hasattr(threshold, "keys") else [], surrogate.output_names
-    if not any(isinstance(key, str) for key in keys) or (surrogate.is_vector and not isinstance(threshold, Mapping)):
+    keys = list(threshold.keys()) if hasattr(threshold, "keys") else []
+    names = quantity.output_names
+    if not any(isinstance(key, str) for key in keys) or (quantity.is_vector and not isinstance(threshold, Mapping)):
         return np.array(threshold, dtype=float)
     if sorted(map(str, keys)) == sorted(names):
-        return surrogate.shaped(np.array([threshold[name] for name in names], dtype=float))
-    known = surrogate.targets
+        return quantity.shaped(np.array([threshold[name] for name in names], dtype=float))
+    known = quantity.targets
     if sorted(map(str, keys)) != sorted(known):
         raise ValueError(f"threshold names {listed(map(repr, keys))}, but the outputs are {listed(map(repr, known))}.")
     return np.concatenate([np.broadcast_to(threshold[name], len(each)) for name, each in known.items()], dtype=float)
@@ -281,7 +272,8 @@ def _by_output(threshold: Any, surrogate: Surrogate) -> Array:
 
 def _exceedance(response: Response, thresholds: Array, below: bool, rng: np.random.Generator) -> Array:
     """Of shape (value or error or whether exact, outputs, thresholds)."""
-    sign, result = -1 if below else 1, np.zeros((3, *thresholds.shape))
+    sign = -1 if below else 1
+    result = np.zeros((3, *thresholds.shape))
     levels = sign * (thresholds - response.offset[:, None]) / np.where(response.unit > 0, response.unit, 1)[:, None]
     n = response.affordable(1 + len(levels) / 50, most=2**15)
     pilot = sign * next(response.samples(PILOT, generator(None)))

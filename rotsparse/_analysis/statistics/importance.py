@@ -5,7 +5,7 @@ cross-entropy method fit q to them (Kurtz and Song, Structural Safety 42, 2013).
 """
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,9 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import GaussianMixture
 
 from ..._utils.types import Array
-from .subsets import joined, strata
-
-Function = Callable[[Array], Array]  # of standard normal points
+from .subsets import Function, TailSample, sample_tail
 
 BATCH = 4000  # points in each level of the first search, and in each round after it
 FITTED = 500  # failing points to which a mixture is fitted
@@ -42,7 +40,8 @@ class Mixture:
         some = np.unique(points[rng.choice(len(points), size, replace=False, p=weights)], axis=0)
         if len(some) == 1:
             return cls(np.ones(1), some, np.ones(1))
-        fits, scores = [], []
+        fits = []
+        scores = []
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # any mixture is valid
             for count in (count for count in COMPONENTS if count == 1 or 10 * count <= len(some)):
                 mixture = GaussianMixture(count, covariance_type="spherical", reg_covar=0.3, max_iter=20, tol=0.01)
@@ -91,15 +90,18 @@ def rare_probability(
         return np.any([function(u) > level for function in functions], axis=0)
 
     batch = int(BATCH * min(WANTED / wanted, 1))  # a rough answer needs fewer points
-    found = [joined(strata(function, d, batch, rng, level)) for function in functions]
-    points, weights = (np.concatenate([each[i][each[1] > level] for each in found]) for i in (0, 2))
+    samples = [sample_tail(function, d, batch, rng, level) for function in functions]
+    failing = TailSample.joined([each[each.values > level] for each in samples])
+    points = failing.points
+    weights = failing.weights
     if not len(points):  # a response that is flat up to a jump gives the search no slope to follow
         points, weights = Mixture(np.ones(1), np.zeros((1, d)), np.array([(1 + 25 / d) ** 0.5])).sample(5 * BATCH, rng)
         weights = weights * fails(points)
     if not weights.any():
         return 0.0, 0.0
     terms = importance_terms(fails, adapted(fails, points, weights, rng, batch), most, rng, wanted)
-    probability, error = float(terms.mean()), float(terms.std() / np.sqrt(len(terms)))
+    probability = float(terms.mean())
+    error = float(terms.std() / np.sqrt(len(terms)))
     return probability, error if 0 < 20 * terms.max() < terms.sum() else np.inf
 
 

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
+from ..._estimators.diagnostics import issue_warnings, warn_if_far
 from ..._estimators.mapping import with_masks
-from ..._estimators.unwrap import surrogate_of
+from ..._estimators.unwrap import quantity_of
 from ..._inputs.distribution import generator
 from ..._utils.parallel import one_thread
 from ..._utils.types import Array
 from .failure import Limit, read_limits
-from .subsets import joined, strata
+from .subsets import sample_tail
 
 STEP = 1e-4  # of a difference, in normal scores
 POINTS, STARTS = 1000, 4  # in each band of the sample from which searches start, and those searches
@@ -52,15 +53,16 @@ def most_likely_failure(model: Any, limits: Mapping[int | str, Any], *, random_s
     >>> {name: round(x, 3) for name, x in most_likely_failure(model, {0: (None, 15)}).items()}
     {'x0': 1.8, 'x1': 2.4}
     """
-    surrogate, rng = surrogate_of(model), generator(random_state)
-    surrogate.issue_warnings()
+    quantity = quantity_of(model)
+    rng = generator(random_state)
+    issue_warnings(quantity)
     with one_thread():
-        found = [point for limit in read_limits(*with_masks(surrogate, limits)) for point in _nearest(limit, rng)]
+        found = [point for limit in read_limits(*with_masks(quantity, limits)) for point in _nearest(limit, rng)]
     if not found:
         raise ValueError("The model keeps to these limits wherever the inputs may lie, so it knows of no failure.")
-    inputs = surrogate.inputs
+    inputs = quantity.inputs
     X = inputs._at_scores(min(found, key=np.linalg.norm)[None])
-    surrogate.warn_if_far(X)
+    warn_if_far(quantity, X)
     row = inputs._decoded(X)[0]
     return {e.name: row[e.columns].astype(float) if e.field else row[e.columns].item() for e in inputs._declared}
 
@@ -70,8 +72,8 @@ def _nearest(limit: Limit, rng: np.random.Generator) -> list[Array]:
     d = len(limit.model.inputs.marginals)
     if limit.at_scores(np.zeros((1, d)))[0] > 0:
         return [np.zeros(d)]
-    points, excess, _ = joined(strata(limit.at_scores, d, POINTS, rng, 0.0))
-    failing = points[excess > 0]
+    sample = sample_tail(limit.at_scores, d, POINTS, rng, level=0.0)
+    failing = sample.points[sample.values > 0]
     starts = list(failing[np.argsort(np.linalg.norm(failing, axis=1))[:STARTS]])
 
     def slopes(u: Array) -> Array:

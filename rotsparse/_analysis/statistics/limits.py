@@ -20,7 +20,8 @@ def effects_of_limits(expansion: Expansion, inputs: Inputs) -> tuple[float, floa
     held = expansion._polynomial(np.clip(X, *expansion.limits.inputs))
     free = expansion._polynomial(X) if expansion.scaling.makes_standard_normal(inputs) else held
     limited = np.clip(held, *expansion.limits.outputs)
-    mean, unit = weights @ limited, np.ptp(limited, axis=0) + 1e-300
+    mean = weights @ limited
+    unit = np.ptp(limited, axis=0) + 1e-300
     squares = [np.clip((values - mean) / unit, -1e100, 1e100) ** 2 for values in (free, held, limited)]
     of_inputs, of_outputs = weights @ np.abs(np.diff(squares, axis=0)) / (weights @ squares[2] + 1e-300)
     return float(of_inputs.max()), float(of_outputs.max())
@@ -30,7 +31,8 @@ def _into_the_tails(expansion: Expansion, inputs: Inputs) -> tuple[Array, Array]
     """Normal scores, each stretched along one input or one of the expansion's directions; and their weights."""
     d = len(inputs.marginals)
     directions = np.hstack([np.eye(d), expansion.rotation]).T
-    scores, along = normal_design(N_POINTS, d, "sobol", generator(None)), np.resize(directions, (N_POINTS, d))
+    scores = normal_design(N_POINTS, d, "sobol", generator(None))
+    along = np.resize(directions, (N_POINTS, d))
     along = generator(None).permutation(along)
     scores += (WIDER - 1) * along * np.sum(along * scores, axis=1, keepdims=True)
     log_density = logsumexp((1 - WIDER**-2) / 2 * (scores @ directions.T) ** 2, axis=1)  # over the normal one

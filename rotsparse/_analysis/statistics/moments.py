@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._chaos.basis.polynomials import Polynomials
 from ..._estimators.part import Part
-from ..._estimators.surrogate import Surrogate
-from ..._estimators.unwrap import surrogate_of
+from ..._estimators.quantity import Quantity
+from ..._estimators.unwrap import quantity_of
 from ..._inputs.distribution import generator
 from ..._utils.messages import check_fraction
 from ..._utils.types import Array
@@ -121,60 +121,61 @@ def moments(model: Any, *, confidence: float | None = None, random_state: Any = 
     >>> round(float(moments(model).std), 6)
     5.0
     """
-    surrogate = surrogate_of(model)
-    found = _moments(surrogate, responses_of(surrogate), random_state, shape=True)
+    quantity = quantity_of(model)
+    found = _moments(quantity, responses_of(quantity), random_state, shape=True)
     (mean, variance, skewness, kurtosis), errors = found
-    warn_of_variance(surrogate, variance)
+    warn_of_variance(quantity, variance)
     intervals: dict[str, Any] = {}
     if confidence is not None:
-        for_mean, for_variance = _margins(surrogate, found, confidence, random_state)
-        left = (surrogate.error * surrogate.spread) ** 2
+        for_mean, for_variance = _margins(quantity, found, confidence, random_state)
+        left = (quantity.error * quantity.spread) ** 2
         bounds = np.array([np.maximum(variance - for_variance, 0), variance + for_variance + left])
         pairs = {"mean": np.array([mean - for_mean, mean + for_mean]), "variance": bounds, "std": np.sqrt(bounds)}
-        intervals = {f"{name}_interval": tuple(surrogate.shaped(pair, axis=1)) for name, pair in pairs.items()}
-    values = dict(zip((*NAMES, "std"), map(surrogate.shaped, (mean, variance, skewness, kurtosis, variance**0.5))))
-    standard_error = dict(zip(NAMES, map(surrogate.shaped, errors)))
-    return Moments(**values, **intervals, standard_error=standard_error, **about(surrogate, errors == 0))
+        intervals = {f"{name}_interval": tuple(quantity.shaped(pair, axis=1)) for name, pair in pairs.items()}
+    values = dict(zip((*NAMES, "std"), map(quantity.shaped, (mean, variance, skewness, kurtosis, variance**0.5))))
+    standard_error = dict(zip(NAMES, map(quantity.shaped, errors)))
+    return Moments(**values, **intervals, standard_error=standard_error, **about(quantity, errors == 0))
 
 
-def variance_of(surrogate: Surrogate, responses: list[Response], random_state: Any) -> Array:
+def variance_of(quantity: Quantity, responses: list[Response], random_state: Any) -> Array:
     """Each output's variance, with a warning if it is not to be believed."""
-    variance = _moments(surrogate, responses, random_state)[0, 1]
-    warn_of_variance(surrogate, variance)
+    variance = _moments(quantity, responses, random_state)[0, 1]
+    warn_of_variance(quantity, variance)
     return variance
 
 
-def _moments(surrogate: Surrogate, responses: list[Response], random_state: Any, shape: bool = False) -> Array:
+def _moments(quantity: Quantity, responses: list[Response], random_state: Any, shape: bool = False) -> Array:
     """Values and sampling errors, of shape (2, 4, outputs). Without `shape`, only two moments are of use."""
 
     def of_part(part: Part, response: Response) -> Array:
-        if not (part.mapped and is_field(field := surrogate.subset(part.outputs))):
+        if not (part.mapped and is_field(field := quantity.subset(part.outputs))):
             return _of_part(response, generator(random_state), shape)
         found = Pointwise(field, random_state).estimate(_sample_moments)
         if isinstance(response, PolynomialResponse) and _exact_mean_and_variance(response):
             found[:, :2] = _of_part(response, generator(random_state), shape=False)[:, :2]
         return found
 
-    return surrogate.gather(list(map(of_part, surrogate.parts, responses)), axis=2)
+    return quantity.gather(list(map(of_part, quantity.parts, responses)), axis=2)
 
 
-def _margins(surrogate: Surrogate, found: Array, confidence: float, random_state: Any) -> Array:
+def _margins(quantity: Quantity, found: Array, confidence: float, random_state: Any) -> Array:
     """Of the mean and of the variance. What the model leaves unexplained blurs both."""
     check_fraction("confidence", confidence)
-    surrogate.check_has_intervals()
+    quantity.check_has_intervals()
 
-    def of_model(piece: Surrogate) -> Array:
+    def of_model(piece: Quantity) -> Array:
         none = np.zeros((2, len(piece.error)))
         if is_field(piece):
             return Pointwise(piece, random_state).margin(lambda Y, j: _sample_moments(Y, j)[:2], none, confidence)
         return margin(piece, lambda r: _of_part(r, generator(random_state), shape=False)[0, :2], confidence, none)
 
     (_, variance, _, kurtosis), errors = found
-    n, left = surrogate.n_runs or len(surrogate.coverage.places), (surrogate.error * surrogate.spread) ** 2
+    n = quantity.n_runs or len(quantity.coverage.places)
+    left = (quantity.error * quantity.spread) ** 2
     floor = np.hypot(errors[:2], np.sqrt([left / n, 4 * variance * left / n]))
-    of_sample = luck_of_the_runs(surrogate) * np.sqrt([variance, np.maximum(kurtosis - 1, 0) * variance**2])
-    others = half_width(floor, n_estimates(surrogate), confidence), half_width(of_sample, n, confidence)
-    return np.hypot.reduce([surrogate.by_piece(of_model, axis=1), *others])
+    of_sample = luck_of_the_runs(quantity) * np.sqrt([variance, np.maximum(kurtosis - 1, 0) * variance**2])
+    others = half_width(floor, n_estimates(quantity), confidence), half_width(of_sample, n, confidence)
+    return np.hypot.reduce([quantity.by_piece(of_model, axis=1), *others])
 
 
 def _sample_moments(values: Array, points: Array) -> Array:
@@ -204,13 +205,15 @@ def _exact_mean_and_variance(response: PolynomialResponse) -> tuple[Array, Array
     terms = (response.coef, response.powers) if response.is_gaussian else response.orthonormal
     if terms is None:
         return None
-    coef, varies = terms[0], terms[1].any(axis=1)
+    coef = terms[0]
+    varies = terms[1].any(axis=1)
     return coef[~varies].sum(axis=0) @ response.mix, response.dot(coef[varies], coef[varies])
 
 
 def _exact_grid(response: PolynomialResponse) -> tuple[Array, Array] | None:
     """A product of Gauss rules in η that integrates the fourth power exactly, if there is a small one."""
-    gaussian, k = response.is_gaussian, response.powers.shape[1]
+    gaussian = response.is_gaussian
+    k = response.powers.shape[1]
     if gaussian:
         degrees = response.powers.max(axis=0)
     else:

@@ -19,7 +19,9 @@ from .variances import by_terms
 
 MOST_ENTRIES = 4_000_000
 # The control variate's degree along one input, its terms of each kind, and the points to which those are fitted.
-DEGREE, MOST_TERMS, FITTED_POINTS = 4, 500, 4096
+DEGREE = 4
+MOST_TERMS = 500
+FITTED_POINTS = 4096
 
 
 def sampled_indices(response: Response, in_group: Array, rng: np.random.Generator) -> Array:
@@ -28,7 +30,8 @@ def sampled_indices(response: Response, in_group: Array, rng: np.random.Generato
     They see only what a fitted polynomial leaves of the response. The polynomial's own variances are known, and its
     covariances with that remainder need no pairs of points, and so get many more of them.
     """
-    control, replicates = _Control(response, rng), []
+    control = _Control(response, rng)
+    replicates = []
     for scores in _scores(response, len(in_group) + 2, rng):
         A, B = (response.standardize(response.inputs._at_own_scores(each)) for each in scores)
         at_both = response.at_eta(np.vstack([B, A]) @ response.rotation)
@@ -50,7 +53,8 @@ def sampled_indices(response: Response, in_group: Array, rng: np.random.Generato
 
 def _variances(response: Response, at_both: Array, changes: Array) -> Array:
     """First-order, total and whole, each of shape (groups, outputs). `at_both` holds B's values and then A's."""
-    values, n = at_both - at_both.mean(axis=0), changes.shape[1]
+    values = at_both - at_both.mean(axis=0)
+    n = changes.shape[1]
     each = response.dot(values[:n], changes), response.dot(changes, changes) / 2, response.dot(values, values) / 2
     return np.array(np.broadcast_arrays(*each)) / n
 
@@ -59,7 +63,8 @@ class _Control:
     """A fit to the response in Legendre's polynomials of the inputs' probabilities, with their products in pairs."""
 
     def __init__(self, response: Response, rng: np.random.Generator) -> None:
-        self.response, d = response, len(response.rotation)
+        self.response = response
+        d = len(response.rotation)
         self.coef = np.zeros(0)  # if there are too many terms
         if d * DEGREE > MOST_TERMS:
             return
@@ -85,7 +90,8 @@ class _Control:
 
     def evaluated(self, A: Array, B: Array, in_group: Array) -> tuple[Array, Array]:
         """As `_variances` takes them, from normal scores."""
-        A, B = ndtr(A), ndtr(B)
+        A = ndtr(A)
+        B = ndtr(B)
         at_A, at_B = (self.basis.combine(points, self.coef) for points in (A, B))
         changes = [self.basis.combine(np.where(group, B, A), self.coef) - at_A for group in in_group]
         return np.vstack([at_B, at_A]), np.array(changes)
@@ -93,7 +99,8 @@ class _Control:
 
 def sampled_pairs(response: Response, rng: np.random.Generator) -> Array:
     """A pair's second-order variance is E[Δ_i f(A) Δ_j f(B)]."""
-    each, replicates = np.eye(len(response.rotation), dtype=bool), []
+    each = np.eye(len(response.rotation), dtype=bool)
+    replicates = []
     for A, B in _samples(response, 2 * len(each) + 2, rng):
         values = response.at_eta(A @ response.rotation)
         from_B = _changes(response, B, A - B, each)
@@ -109,7 +116,8 @@ def sampled_shapley(response: Response, rng: np.random.Generator) -> Array:
 
     An interaction of m inputs then counts with E[tᵐ⁻¹] = 1/m, and a small effect has a small error.
     """
-    each, replicates = np.eye(len(response.rotation), dtype=bool), []
+    each = np.eye(len(response.rotation), dtype=bool)
+    replicates = []
     for (A, B), (C, _) in zip(*(_samples(response, 2 * len(each) + 2, rng) for _ in range(2))):
         C = np.where(rng.random(A.shape) < (rng.permutation(len(A))[:, None] + 0.5) / len(A), A, rng.permutation(C))
         at_C = _changes(response, C, B - C, each) - _changes(response, C, A - C, each)
@@ -138,7 +146,8 @@ def _scores(response: Response, passes: int, rng: np.random.Generator) -> Iterat
 
 def _changes(response: Response, z: Array, step: Array, in_group: Array) -> Array:
     """The change from stepping each group of inputs alone. Shape (groups, points, columns)."""
-    rotation, eta = response.rotation, z @ response.rotation
+    rotation = response.rotation
+    eta = z @ response.rotation
     start = response.at_eta(eta)
     changes = np.zeros((len(in_group), len(z), len(response.mix)))
     for g in np.flatnonzero(in_group[:, response.reached].any(axis=1)):

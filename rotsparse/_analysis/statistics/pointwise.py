@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..._estimators.surrogate import Surrogate
+from ..._estimators.quantity import Quantity
 from ..._inputs.distribution import generator, normal_design
 from ..._utils.linalg import batches
 from ..._utils.types import Array
@@ -19,13 +19,14 @@ ALL_VALUES, BLOCK_VALUES = 20_000_000, 10_000_000  # that are decoded for a stat
 DRAWN = 1024  # points of the distribution, at which the draws are compared
 
 
-def is_field(surrogate: Surrogate) -> bool:
-    return surrogate.is_encoded and len(surrogate.output_names) > FEW_POINTS
+def is_field(quantity: Quantity) -> bool:
+    return quantity.is_encoded and len(quantity.output_names) > FEW_POINTS
 
 
 class Pointwise:
-    def __init__(self, field: Surrogate, random_state: object) -> None:
-        self.field, self._rng = field, generator(random_state)
+    def __init__(self, field: Quantity, random_state: object) -> None:
+        self.field = field
+        self._rng = generator(random_state)
         affordable = min(4 * BUDGET / field.cost, ALL_VALUES / len(field.output_names)) / REPLICATES
         n = 2 ** int(np.log2(np.clip(affordable, FEWEST, MOST)))
         scores = [normal_design(n, len(field.inputs.marginals), "sobol", self._rng) for _ in range(REPLICATES)]
@@ -45,7 +46,8 @@ class Pointwise:
 
     def margin(self, statistic: Statistic, error: Array, confidence: float) -> Array:
         """Half the width of an interval: for the model's error, the sampling's, and an estimated distribution's."""
-        X, found = self._X[:DRAWN], []
+        X = self._X[:DRAWN]
+        found = []
         n_runs = min(self.field.n_runs or DRAWN, DRAWN)
         chosen = self._rng.integers(len(X), size=(DRAWS * self.field.inputs.estimated, n_runs))
         for points, block in self._blocks(DRAWN * DRAWS):
@@ -56,7 +58,7 @@ class Pointwise:
             found.append(np.sqrt(np.sum(np.square(gaps), axis=0) / DRAWS))
         return half_width(np.hypot(np.hstack(found), error), DRAWS, confidence)
 
-    def _blocks(self, depth: int) -> Iterator[tuple[Array, Surrogate]]:
+    def _blocks(self, depth: int) -> Iterator[tuple[Array, Quantity]]:
         every = np.arange(len(self.field.output_names))
         for block in batches(len(every), BLOCK_VALUES // depth):
             yield every[block], self.field.subset(every[block])

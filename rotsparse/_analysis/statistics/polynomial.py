@@ -23,7 +23,9 @@ class PolynomialResponse(Response):
     """
 
     def __init__(self, expansion: Expansion, inputs: Inputs, are_clipped: bool = False) -> None:
-        self.inputs, self.scaling, self.limits = inputs, expansion.scaling, expansion.limits.inputs
+        self.inputs = inputs
+        self.scaling = expansion.scaling
+        self.limits = expansion.limits.inputs
         constant = expansion.powers.sum(axis=1) == 0
         used = expansion.powers.sum(axis=0) > 0
         used[0] |= not used.any()
@@ -37,7 +39,8 @@ class PolynomialResponse(Response):
         if coef.shape[1] > FEW_OUTPUTS:
             left, sizes, right = np.linalg.svd(self.coef, full_matrices=False)
             rank = max(1, int(np.sum(sizes > 1e-15 * sizes[0])))
-            self.coef, self.mix = left[:, :rank] * sizes[:rank], right[:rank]
+            self.coef = left[:, :rank] * sizes[:rank]
+            self.mix = right[:rank]
         self.reached = np.flatnonzero(self.rotation.any(axis=1))  # the variables z that matter
         self.is_gaussian = not are_clipped and self.scaling.makes_standard_normal(inputs)
         if self.is_gaussian and np.count_nonzero(self.powers) and self.powers.shape[1] > 1:

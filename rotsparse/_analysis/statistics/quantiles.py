@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._estimators.surrogate import Surrogate
-from ..._estimators.unwrap import surrogate_of
+from ..._estimators.quantity import Quantity
+from ..._estimators.unwrap import quantity_of
 from ..._inputs.distribution import generator
 from ..._utils.messages import check_fraction, warn
 from ..._utils.types import Array
+from .plausible import Plausible
 from .pointwise import Pointwise, is_field
 from .response import REPLICATES, Response, mean_and_error
 from .responses import responses_of
 from .result import Result, Table, about
-from .subsets import joined, strata, upper_quantile
-from .tail_intervals import Plausible, quantile_interval
+from .subsets import sample_tail
+from .tail_intervals import quantile_interval, rarer_tail
 from .tails import along_one_direction, exact_quantile
 
 REMOTE = 1e-6
@@ -119,40 +120,41 @@ def quantiles(model: Any, levels: ArrayLike, *, confidence: float | None = None,
     >>> quantiles(model, [0.05, 0.95]).values.round(1)
     array([-8.2,  8.2])
     """
-    surrogate, asked = surrogate_of(model), np.array(levels, dtype=float)
+    quantity = quantity_of(model)
+    asked = np.array(levels, dtype=float)
     if asked.ndim > 1 or not asked.size or not ((asked > 0) & (asked < 1)).all():
         raise ValueError(f"levels must be a number or a list of numbers between 0 and 1, got {levels!r}.")
     if confidence is not None:
         check_fraction("confidence", confidence)
-    found = surrogate.by_piece(lambda piece: _of_piece(piece, asked.ravel(), confidence, random_state), axis=1)
-    values, errors, *ends = map(surrogate.shaped, found.reshape(len(found), -1, *asked.shape))
+    found = quantity.by_piece(lambda piece: _of_piece(piece, asked.ravel(), confidence, random_state), axis=1)
+    values, errors, *ends = map(quantity.shaped, found.reshape(len(found), -1, *asked.shape))
     if confidence is None and errors.any() and (rarest := np.minimum(asked, 1 - asked).min()) < REMOTE:
         warn(
             f"A design does not reach a tail of {rarest:.2g} unless it is aimed there, so that quantile rests on "
             "extrapolation. Pass a confidence, to see how far the model's error may move it."
         )
-    facts = about(surrogate, errors == 0)
+    facts = about(quantity, errors == 0)
     return Quantiles(levels=asked, values=values, standard_error=errors, interval=tuple(ends) or None, **facts)
 
 
-def _of_piece(surrogate: Surrogate, levels: Array, confidence: float | None, random_state: Any) -> Array:
+def _of_piece(quantity: Quantity, levels: Array, confidence: float | None, random_state: Any) -> Array:
     """The values, their sampling errors, and any interval's two ends, each of shape (outputs, levels)."""
-    if is_field(surrogate):
-        return _of_field(surrogate, levels, confidence, random_state)
-    responses = responses_of(surrogate, for_tails=True)
-    found = surrogate.gather([_quantiles(response, levels, generator(random_state)) for response in responses], axis=1)
+    if is_field(quantity):
+        return _of_field(quantity, levels, confidence, random_state)
+    responses = responses_of(quantity, for_tails=True)
+    found = quantity.gather([_quantiles(response, levels, generator(random_state)) for response in responses], axis=1)
     if confidence is None:
         return found
-    ends, rng = np.zeros_like(found), generator(random_state)
+    ends = np.zeros_like(found)
+    rng = generator(random_state)
     for j in range(found.shape[1]):
-        one = surrogate.only(j)
-        plausible = Plausible.of(one, rng)
+        plausible = Plausible(quantity.only(j), rng)
         for i, level in enumerate(levels):
-            ends[:, j, i] = quantile_interval(one, plausible, level, found[:, j, i], confidence, rng)
+            ends[:, j, i] = quantile_interval(plausible, level, found[:, j, i], confidence, rng)
     return np.concatenate([found, ends])
 
 
-def _of_field(field: Surrogate, levels: Array, confidence: float | None, random_state: Any) -> Array:
+def _of_field(field: Quantity, levels: Array, confidence: float | None, random_state: Any) -> Array:
     """A plain sample does not reach a rare level, so that is found for one point after another."""
     sample = Pointwise(field, random_state)
     if len(sample) * np.minimum(levels, 1 - levels).min() < FEWEST_BEYOND:
@@ -189,9 +191,11 @@ def _quantiles(response: Response, levels: Array, rng: np.random.Generator) -> A
 def _rare_quantile(
     response: Response, mix: Array, level: float, n_asked: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    (sign, tail), d = (1, 1 - level) if level > 0.5 else (-1, level), response.dimension
-    n, replicates = max(500, response.affordable(8 * n_asked, most=min(2**14, 500_000 // d))), []
-    for _ in range(REPLICATES):
-        _, values, weights = joined(strata(lambda u: sign * response.at_latent(u) @ mix, d, n, rng, np.inf, tail))
-        replicates.append(sign * upper_quantile(values[:, None], weights, tail)[0])
-    return mean_and_error(replicates)
+    sign, tail = rarer_tail(level)
+    d = response.dimension
+    n = max(500, response.affordable(8 * n_asked, most=min(2**14, 500_000 // d)))
+
+    def estimate() -> float:
+        return sign * sample_tail(lambda u: sign * response.at_latent(u) @ mix, d, n, rng, rarest=tail).quantile(tail)
+
+    return mean_and_error([estimate() for _ in range(REPLICATES)])

@@ -73,8 +73,12 @@ class SampledResponse(Response):
     """Any function from points to values of shape (rows, outputs). It is asked for nothing else."""
 
     def __init__(self, function: Callable[[Array], Array], inputs: Inputs, cost: float, effort: float = 1.0) -> None:
-        self.inputs, self._function, self._cost, self.effort = inputs, function, cost, effort
-        self.rotation, self.reached = np.eye(self.dimension), np.arange(self.dimension)
+        self.inputs = inputs
+        self._function = function
+        self._cost = cost
+        self.effort = effort
+        self.rotation = np.eye(self.dimension)
+        self.reached = np.arange(self.dimension)
         points = inputs._at_scores(normal_design(PILOT, self.dimension, "sobol", generator(None)))
         self._at_once = 1 + MOST_VALUES // function(points[:1]).size
         pilot = function(points[: max(PILOT // 4, self._at_once)])

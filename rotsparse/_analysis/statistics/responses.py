@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._chaos.expansion import Expansion
 from ..._estimators.mapped import Mapped
-from ..._estimators.surrogate import Surrogate
+from ..._estimators.quantity import Quantity
 from ..._inputs.distribution import Inputs
 from ..._stack.stack import Stack
 from .limits import effects_of_limits
@@ -20,40 +20,40 @@ ACCURATE = 3e-4
 SLIGHT = 3e-3
 
 
-def responses_of(surrogate: Surrogate, for_tails: bool = False) -> list[Response]:
+def responses_of(quantity: Quantity, for_tails: bool = False) -> list[Response]:
     """One for each part.
 
     Each keeps its conversion to the distribution's polynomials, so a question builds them once.
     """
-    return [response_of(part.function, surrogate, for_tails) for part in surrogate.parts]
+    return [response_of(part.function, quantity, for_tails) for part in quantity.parts]
 
 
-def response_of(function: Any, surrogate: Surrogate, for_tails: bool = False) -> Response:
+def response_of(function: Any, quantity: Quantity, for_tails: bool = False) -> Response:
     """The exact formulas need a polynomial in variables whose joint distribution is the inputs' own."""
     if isinstance(function, Stack) and function.is_polynomial:
         function = function.expansion
-    if isinstance(function, Mapped) and (response := _of_affine_map(function, surrogate, for_tails)):
+    if isinstance(function, Mapped) and (response := _of_affine_map(function, quantity, for_tails)):
         return response
-    is_polynomial = isinstance(function, Expansion) and not surrogate.indicators.changes_columns
-    if is_polynomial and (response := _of_polynomial(function, surrogate.inputs, 0.0 if for_tails else SLIGHT)):
+    is_polynomial = isinstance(function, Expansion) and not quantity.indicators.changes_columns
+    if is_polynomial and (response := _of_polynomial(function, quantity.inputs, 0.0 if for_tails else SLIGHT)):
         return response
-    effort = 1 / np.clip(surrogate.error.min() / ACCURATE, 1, 8)
-    return SampledResponse(
-        lambda X: function._values(surrogate.indicators(X)), surrogate.inputs, function._cost, effort
-    )
+    effort = 1 / np.clip(quantity.error.min() / ACCURATE, 1, 8)
+    return SampledResponse(lambda X: function._values(quantity.indicators(X)), quantity.inputs, function._cost, effort)
 
 
-def _of_affine_map(mapped: Mapped, surrogate: Surrogate, for_tails: bool) -> Response | None:
+def _of_affine_map(mapped: Mapped, quantity: Quantity, for_tails: bool) -> Response | None:
     """Affine outputs of one polynomial keep its formulas, and those of a sampled source cost no more than it does."""
-    source, affine = mapped.source, mapped.affine
+    source = mapped.source
+    affine = mapped.affine
     if mapped.changes_nothing and len(source.parts) == 1:
-        return response_of(source.parts[0].function, surrogate, for_tails)
+        return response_of(source.parts[0].function, quantity, for_tails)
     if mapped.before is not None or affine is None:
         return None
     whole = replace(mapped, after=None, kept=np.arange(len(source.error)))
-    response = response_of(whole, surrogate, for_tails)
+    response = response_of(whole, quantity, for_tails)
     mix = (response.mix * response.unit) @ affine.matrix
-    response.offset, response.unit = affine(response.offset), np.abs(mix).max(axis=0)
+    response.offset = affine(response.offset)
+    response.unit = np.abs(mix).max(axis=0)
     response.mix = mix / np.where(response.unit > 0, response.unit, 1)
     return response
 

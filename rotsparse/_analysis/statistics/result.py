@@ -1,17 +1,19 @@
 """Results that print as tables and convert to data frames."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
 
 from ..._curves.grids import cell_sizes
 from ..._curves.outputs import Span
-from ..._estimators.surrogate import Surrogate
+from ..._estimators.diagnostics import issue_warnings
+from ..._estimators.quantity import Quantity
 from ..._utils.markup import table
 from ..._utils.messages import counted, listed, require, warn
 from ..._utils.types import Array, Record
+from ..._utils.wording import EVERY_ROW, Message
 
 MOST_ROWS = 30
 ALONG = 9  # points of a curve that are shown
@@ -35,11 +37,20 @@ class Result:
         index = pandas.MultiIndex.from_product([self.output_names, labels], names=["output", heading])
         return pandas.DataFrame({name: column.ravel() for name, column in columns.items()}, index)
 
+    def to_dict(self) -> Record:
+        """Its figures as plain numbers and lists, ready for JSON."""
+        names = [field.name for field in fields(self) if field.name != "curves" and not field.name.startswith("_")]
+        return {name: np.asarray(getattr(self, name)).tolist() for name in names}
+
     def __repr__(self) -> str:
+        return str(self.to_text())
+
+    def to_text(self) -> str:
+        """The table that it prints."""
         rows, notes = self._shown()
         widths = [max(map(len, column)) for column in zip(*rows)]
         lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
-        return "\n".join([*lines, *notes])
+        return Message.of_lines([*lines, *notes])
 
     def _repr_html_(self) -> str:
         (header, *rows), notes = self._shown()
@@ -51,7 +62,7 @@ class Result:
         rows = self._rows()
         cells = [[heading, *(str(labels[i]) for i in rows)]]
         cells += [[name, *map(self._cell, column[rows])] for name, column in columns.items()]
-        more = [f"and {len(labels) - len(rows)} more: see to_frame()"] if len(labels) > len(rows) else []
+        more = [Message(f"and {len(labels) - len(rows)} more: ", EVERY_ROW)] if len(labels) > len(rows) else []
         distribution = (
             "an input distribution estimated from the runs" if self.law_estimated else "the declared input distribution"
         )
@@ -135,20 +146,20 @@ def _leading(columns: dict[str, Array]) -> Array:
     return columns.get("total", next(iter(columns.values())))
 
 
-def about(surrogate: Surrogate, exact: Any) -> dict[str, Any]:
+def about(quantity: Quantity, exact: Any) -> dict[str, Any]:
     """The fields that every result has. Asking for them warns of a model that should not be asked."""
-    surrogate.issue_warnings()
-    if len(surrogate.failed):
+    issue_warnings(quantity)
+    if len(quantity.failed):
         warn(
-            f"{counted(len(surrogate.failed), 'run')} gave no result, beside {surrogate.n_runs} that did. This "
+            f"{counted(len(quantity.failed), 'run')} gave no result, beside {quantity.n_runs} that did. This "
             "statistic counts their inputs as if they had one. If a failed run means a failed part, it is too kind."
         )
     return {
-        "output_names": surrogate.output_names,
-        "curves": surrogate.curves,
+        "output_names": quantity.output_names,
+        "curves": quantity.curves,
         "exact": bool(np.all(exact)),
-        "law_estimated": surrogate.inputs.estimated,
-        "noise": None if surrogate.noise is None else surrogate.shaped(surrogate.noise),
+        "law_estimated": quantity.inputs.estimated,
+        "noise": None if quantity.noise is None else quantity.shaped(quantity.noise),
     }
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._estimators.unwrap import surrogate_of
+from ..._estimators.unwrap import quantity_of
 from ..._inputs.distribution import generator, normal_design
 from ..._utils.messages import warn
 from ..._utils.types import Array
@@ -102,22 +102,22 @@ def shapley_effects(model: Any, *, random_state: Any = None) -> ShapleyEffects:
     >>> round(float(shapley_effects(model).values.sum()), 6)
     1.0
     """
-    surrogate = surrogate_of(model)
-    responses = responses_of(surrogate)
-    names, in_group = membership(None, surrogate.inputs)
-    measure = partial(_of_groups, in_group) if surrogate.inputs.fields or surrogate.inputs._mixtures else _of_part
-    values, errors = surrogate.gather([measure(r, generator(random_state)) for r in responses], axis=2)
+    quantity = quantity_of(model)
+    responses = responses_of(quantity)
+    names, in_group = membership(None, quantity.inputs)
+    measure = partial(_of_groups, in_group) if quantity.inputs.fields or quantity.inputs._mixtures else _of_part
+    values, errors = quantity.gather([measure(r, generator(random_state)) for r in responses], axis=2)
     if errors.max() > 0.02:
         warn(
             f"The Shapley effects have sampling errors of up to {errors.max():.2f}. Read them with "
             "standard_error, or average the results of several values of random_state."
         )
     return ShapleyEffects(
-        values=surrogate.shaped(values.T),
-        standard_error=surrogate.shaped(errors.T),
+        values=quantity.shaped(values.T),
+        standard_error=quantity.shaped(errors.T),
         names=names,
-        variance=surrogate.shaped(variance_of(surrogate, responses, random_state)),
-        **about(surrogate, errors == 0),
+        variance=quantity.shaped(variance_of(quantity, responses, random_state)),
+        **about(quantity, errors == 0),
     )
 
 
@@ -126,7 +126,8 @@ def _of_part(response: Response, rng: np.random.Generator) -> Array:
     if isinstance(response, PolynomialResponse) and response.orthonormal is not None:
         # Each term's variance goes in equal parts to its inputs.
         coef, powers = response.orthonormal
-        energy, involved = term_variances(response, coef, powers), powers > 0
+        energy = term_variances(response, coef, powers)
+        involved = powers > 0
         effects = share(involved.T @ share(energy, involved.sum(axis=1, keepdims=True)), energy.sum(axis=0))
         return np.array([effects, 0 * effects])
     correlation = response.inputs.correlation
@@ -146,7 +147,8 @@ def _of_part(response: Response, rng: np.random.Generator) -> Array:
 
 def _of_groups(in_group: Array, response: Response, rng: np.random.Generator) -> Array:
     """Likewise, for fields and for mixtures. Goda's estimator walks from one point to another."""
-    (m, d), inputs = in_group.shape, response.inputs
+    m, d = in_group.shape
+    inputs = response.inputs
     replicates = np.zeros((REPLICATES, m, len(response.unit)))
     for effects in replicates:
         orders = list(permutations(range(m))) if m <= 3 else _orders(m, 8, rng)
@@ -188,7 +190,8 @@ def _beyond_linear(response: Response, slope: Array, correlation: Array, rng: np
     d = len(correlation)
     n = response.affordable(d + 2, most=2**15)
     orders = _orders(d, min(n // 4, 2 ** int(np.log2(4e6 / d**2))), rng)
-    factors, every = _factors(correlation, orders), np.arange(len(orders))
+    factors = _factors(correlation, orders)
+    every = np.arange(len(orders))
     goal, start = normal_design(n, 2 * d, "sobol", rng).reshape(len(orders), -1, d, 2).transpose(3, 0, 1, 2)
 
     def evaluate(scores: Array) -> Array:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._estimators.surrogate import Surrogate
-from ..._estimators.unwrap import surrogate_of
+from ..._estimators.quantity import Quantity
+from ..._estimators.unwrap import quantity_of
 from ..._inputs.distribution import Inputs, generator
 from ..._utils.messages import listed
 from ..._utils.types import Array
@@ -134,38 +134,36 @@ def sobol_indices(
     >>> sobol_indices(model).total.round(2)
     array([0.36, 0.64])
     """
-    surrogate = surrogate_of(model)
-    _check_independent(surrogate.inputs)
+    quantity = quantity_of(model)
+    _check_independent(quantity.inputs)
     if second_order and groups is not None:
         raise ValueError("second_order is for single inputs. For two groups, add their union as a third group.")
-    if second_order and surrogate.inputs.fields:
+    if second_order and quantity.inputs.fields:
         raise ValueError("second_order is for single numbers. For a field and another input, add them as a group.")
-    names, in_group = membership(groups, surrogate.inputs)
-    responses = responses_of(surrogate)
-    values, errors = _indices(surrogate, responses, in_group, random_state)
-    fields = dict(zip(("first", "total", "first_error", "total_error"), map(surrogate.shaped, [*values, *errors])))
+    names, in_group = membership(groups, quantity.inputs)
+    responses = responses_of(quantity)
+    values, errors = _indices(quantity, responses, in_group, random_state)
+    fields = dict(zip(("first", "total", "first_error", "total_error"), map(quantity.shaped, [*values, *errors])))
     if second_order:
         pairs = [_pairs(response, random_state) for response in responses]
-        fields["second"], fields["second_error"] = map(surrogate.shaped, np.moveaxis(surrogate.gather(pairs, 3), 3, 1))
+        fields["second"], fields["second_error"] = map(quantity.shaped, np.moveaxis(quantity.gather(pairs, 3), 3, 1))
     if confidence is not None:
         # Any input might own the variance that the model leaves unexplained.
         # Two estimated variances move a share s by 2 s (1 − s) / √runs.
-        floor = np.hypot(errors, 2 * values * (1 - values) * luck_of_the_runs(surrogate)).swapaxes(1, 2)
-        width = margin(surrogate, lambda r: _of_part(r, in_group, random_state)[0], confidence, floor)
+        floor = np.hypot(errors, 2 * values * (1 - values) * luck_of_the_runs(quantity)).swapaxes(1, 2)
+        width = margin(quantity, lambda r: _of_part(r, in_group, random_state)[0], confidence, floor)
         width = width.swapaxes(1, 2)
-        left = np.minimum(surrogate.error, 1)[:, None] ** 2
+        left = np.minimum(quantity.error, 1)[:, None] ** 2
         bounds = np.clip([values * (1 - left) - width, values * (1 - left) + left + width], 0, 1)
-        fields["first_interval"], fields["total_interval"] = (
-            tuple(map(surrogate.shaped, bounds[:, i])) for i in (0, 1)
-        )
-    variance = surrogate.shaped(variance_of(surrogate, responses, random_state))
+        fields["first_interval"], fields["total_interval"] = (tuple(map(quantity.shaped, bounds[:, i])) for i in (0, 1))
+    variance = quantity.shaped(variance_of(quantity, responses, random_state))
     exact = not (errors.any() or np.any(fields.get("second_error")))
-    return SobolIndices(names=names, variance=variance, **fields, **about(surrogate, exact))
+    return SobolIndices(names=names, variance=variance, **fields, **about(quantity, exact))
 
 
-def _indices(surrogate: Surrogate, responses: list[Response], in_group: Array, random_state: Any) -> Array:
+def _indices(quantity: Quantity, responses: list[Response], in_group: Array, random_state: Any) -> Array:
     """Of shape (value or error, first or total, outputs, groups)."""
-    return surrogate.gather([_of_part(each, in_group, random_state) for each in responses], axis=3).swapaxes(2, 3)
+    return quantity.gather([_of_part(each, in_group, random_state) for each in responses], axis=3).swapaxes(2, 3)
 
 
 def _of_part(response: Response, in_group: Array, random_state: Any) -> Array:

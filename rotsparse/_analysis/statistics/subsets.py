@@ -1,7 +1,11 @@
-"""A weighted sample that reaches far into a tail: subset simulation (Au and Beck), with every level kept."""
+"""A weighted sample that reaches far into a tail: subset simulation (Au and Beck), with every level kept.
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+Small probabilities, extreme quantiles, their intervals and the runs of a threshold study all rest on it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,59 +14,64 @@ from ..._utils.types import Array
 KEPT = 10  # one point in this many seeds the next level
 MOST_LEVELS = 20
 
+Function = Callable[[Array], Array]  # of independent standard normal variables
+
 
 @dataclass(frozen=True)
-class Stratum:
-    points: Array  # standard normal variables
+class TailSample:
+    """The tail is that of high values. With a column of `values` for each of several functions, so is each answer."""
+
+    points: Array
+    weights: Array  # the probability that each point stands for
     values: Array
-    weight: float  # the probability that each point stands for
+
+    def probability(self, level: float) -> Any:
+        return self.weights @ (self.values > level)
+
+    def quantile(self, tail: float) -> Any:
+        """The value that has this probability above it."""
+        order = np.argsort(-self.values, axis=0)
+        place = np.minimum(np.sum(np.cumsum(self.weights[order], axis=0) < tail, axis=0), len(order) - 1)
+        return np.take_along_axis(self.values, np.take_along_axis(order, place[None], axis=0), axis=0)[0]
+
+    def with_values(self, values: Array) -> "TailSample":
+        return replace(self, values=values)
+
+    def __getitem__(self, rows: Array) -> "TailSample":
+        return TailSample(self.points[rows], self.weights[rows], self.values[rows])
+
+    @classmethod
+    def joined(cls, samples: list["TailSample"]) -> "TailSample":
+        return cls(*map(np.concatenate, zip(*((each.points, each.weights, each.values) for each in samples))))
 
 
-def strata(
-    function: Callable[[Array], Array], d: int, n: int, rng: np.random.Generator, level: float, rarest: float = 0.0
-) -> Iterator[Stratum]:
-    """Bands of rising value, until a tenth of a band is above `level`, or a band is rarer than `rarest`.
+def sample_tail(
+    function: Function, d: int, n: int, rng: np.random.Generator, level: float = np.inf, rarest: float = 0.0
+) -> TailSample:
+    """Bands of n points of rising value, until a tenth of a band is above `level`, or a band is rarer than `rarest`.
 
     Each step spreads the highest tenth of the points by Markov chains that keep the normal distribution.
     """
-    n_seeds, stride, weight = n // KEPT, 0.6, 1 / (n // KEPT * KEPT)
+    n_seeds = n // KEPT
     points = rng.standard_normal((n_seeds * KEPT, d))
-    values = function(points)
+    band = TailSample(points, np.full(len(points), 1 / len(points)), function(points))
+    passed = []
+    stride = 0.6
     for _ in range(MOST_LEVELS):
-        order = np.argsort(-values)
-        bar = values[order[n_seeds]]
-        if bar >= level or bar == values[order[0]] or weight * n_seeds < rarest:
+        order = np.argsort(-band.values)
+        bar = band.values[order[n_seeds]]
+        if bar >= level or bar == band.values[order[0]] or band.weights[0] * n_seeds < rarest:
             break
-        yield Stratum(points[order[n_seeds:]], values[order[n_seeds:]], weight)
-        chain = [(points[order[:n_seeds]], values[order[:n_seeds]])]
+        passed.append(band[order[n_seeds:]])
+        seeds = band[order[:n_seeds]]
+        chain = [replace(seeds, weights=seeds.weights / KEPT)]
         while len(chain) < KEPT:
-            point, value = chain[-1]
-            trial = np.sqrt(1 - stride**2) * point + stride * rng.standard_normal(point.shape)
+            last = chain[-1]
+            trial = np.sqrt(1 - stride**2) * last.points + stride * rng.standard_normal(last.points.shape)
             at_trial = function(trial)
             taken = at_trial > bar
-            chain.append((np.where(taken[:, None], trial, point), np.where(taken, at_trial, value)))
+            points = np.where(taken[:, None], trial, last.points)
+            chain.append(TailSample(points, last.weights, np.where(taken, at_trial, last.values)))
             stride = min(1.0, stride * np.exp(taken.mean() - 0.44))
-        points, values = map(np.concatenate, zip(*chain))
-        weight /= KEPT
-    yield Stratum(points, values, weight)
-
-
-def subset_simulation(
-    function: Callable[[Array], Array], d: int, level: float, n: int, rng: np.random.Generator
-) -> float:
-    """P(function(u) > level) for standard normal u."""
-    return float(sum(each.weight * np.sum(each.values > level) for each in strata(function, d, n, rng, level)))
-
-
-def joined(bands: Iterator[Stratum]) -> tuple[Array, Array, Array]:
-    """All the points, their values and their weights."""
-    each = [(band.points, band.values, np.full(len(band.values), band.weight)) for band in bands]
-    points, values, weights = map(np.concatenate, zip(*each))
-    return points, values, weights
-
-
-def upper_quantile(values: Array, weights: Array, tail: float) -> Array:
-    """For each column, the value that has this probability above it."""
-    order = np.argsort(-values, axis=0)
-    place = np.minimum(np.sum(np.cumsum(weights[order], axis=0) < tail, axis=0), len(values) - 1)
-    return np.take_along_axis(values, order, axis=0)[place, np.arange(values.shape[1])]
+        band = TailSample.joined(chain)
+    return TailSample.joined([*passed, band])

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._estimators.surrogate import Surrogate
+from ..._estimators.quantity import Quantity
 from ..._inputs.distribution import generator, normal_design
 from ..._utils.types import Array
 from .importance import Mixture
+from .subsets import TailSample
 
 NEAR = 0.85  # of the way from the median to the threshold, that a run's output must have come
 ALONG = 0.7  # of the way from the origin to a region's middle, in normal scores, that the same run must have come
@@ -26,38 +27,46 @@ class Region:
     points: Array  # in independent normal scores, the likeliest first
 
 
-def unvisited_regions(
-    surrogate: Surrogate, progress: Array, points: Array, weights: Array, rng: np.random.Generator, near: float
+def regions_without_runs(
+    one: Quantity, threshold: float, failing: TailSample, rng: np.random.Generator, near: float = NEAR
 ) -> list[Region]:
-    """Those that no run has come near, the likeliest first.
+    """Those of the failure domain that no run has come near, the likeliest first."""
+    if not one.has_runs:
+        return []
+    if one.held_out and len(one.runs) < (one.n_runs or 0):  # only some runs' inputs are kept, but all their outputs
+        progress = np.full(len(one.runs), _progress(one, one.held_out.actual[:, 0], threshold).max())
+        return [] if progress[0] >= 1 else _unvisited(one, progress, failing, rng, near)
+    return _unvisited(one, _progress(one, one.values(one.runs)[:, 0], threshold), failing, rng, near)
 
-    `points` are a weighted sample of the failure domain. `progress` is 0 at the median and 1 at the threshold, for each
-    of the surrogate's `runs`.
-    """
-    runs = surrogate.inputs._scores_of(surrogate.runs)
+
+def _unvisited(
+    quantity: Quantity, progress: Array, failing: TailSample, rng: np.random.Generator, near: float
+) -> list[Region]:
+    points = failing.points
+    weights = failing.weights
+    runs = quantity.inputs._scores_of(quantity.runs)
     is_reached = (points @ runs[progress >= near].T >= ALONG * np.sum(points**2, axis=1)[:, None]).any(axis=1)
     if weights[~is_reached].sum() <= SLIGHT * weights.sum():  # which spares the clustering
         return []
     mixture = Mixture.fit(points, weights, rng)
-    cluster, regions = mixture.by_component(points).argmax(axis=1), []
+    cluster = mixture.by_component(points).argmax(axis=1)
+    regions = []
     for k in np.argsort(-mixture.shares):
-        mean, own = mixture.means[k], points[cluster == k]
+        mean = mixture.means[k]
+        own = points[cluster == k]
         along = runs @ mean / (mean @ mean) if mean @ mean > CENTRAL**2 else np.ones(len(runs))
         if len(own) and not ((progress >= near) & (along >= ALONG)).any():
             regions.append(Region(float(mixture.shares[k]), own[np.argsort(np.sum(own**2, axis=1))]))
     return regions
 
 
-def progress_towards(surrogate: Surrogate, values: Array, threshold: float) -> Array:
+def _progress(quantity: Quantity, values: Array, threshold: float) -> Array:
     """For values of a model's only output: 0 at its median under the distribution, and 1 at the threshold."""
-    inputs = surrogate.inputs
+    inputs = quantity.inputs
     median = np.median(
-        surrogate.values(inputs._at_scores(normal_design(256, len(inputs.marginals), "sobol", generator(None))))
+        quantity.values(inputs._at_scores(normal_design(256, len(inputs.marginals), "sobol", generator(None))))
     )
-    if surrogate.has_posterior:
-        transform = surrogate.parts[0].stack.transform
-        values, (median, threshold) = (
-            transform(values[:, None])[:, 0],
-            transform(np.array([[median], [threshold]]))[:, 0],
-        )
+    transform = quantity.parts[0].transform
+    values = transform(values[:, None])[:, 0]
+    median, threshold = transform(np.array([[median], [threshold]]))[:, 0]
     return np.ones(len(values)) if threshold == median else (values - median) / (threshold - median)

@@ -27,7 +27,8 @@ def exact_exceedance(polynomial: HermiteE, level: float) -> float:
     """Between turning points the polynomial is monotone, so each crossing can be bracketed."""
     turns = np.clip(polynomial.trim(1e-30).deriv().roots().real, -FAR, FAR)
     knots = np.unique([-FAR, 0, FAR, *turns])
-    above, total = polynomial(knots) > level, 0.0
+    above = polynomial(knots) > level
+    total = 0.0
     for low, high, at_low, at_high in zip(knots, knots[1:], above, above[1:]):
         if at_low != at_high:
             crossing = brentq(lambda t: polynomial(t) - level, low, high, xtol=1e-14)

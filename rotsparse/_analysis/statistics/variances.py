@@ -69,7 +69,9 @@ def by_subspaces(response: PolynomialResponse, in_group: Array) -> tuple[Array, 
 
     Along the singular vectors of a group's rows of the rotation, conditioning on the group only shrinks terms.
     """
-    k, closed, total = response.powers.shape[1], [], []
+    k = response.powers.shape[1]
+    closed = []
+    total = []
     if substitution_size(response.powers, np.ones((k, k))) * response.coef.shape[1] > MOST_EXACT:
         return None
     for rows in in_group:
@@ -84,7 +86,8 @@ def by_subspaces(response: PolynomialResponse, in_group: Array) -> tuple[Array, 
 
 def _derivatives(response: PolynomialResponse) -> Iterator[tuple[slice, int, Array, Array]]:
     """Some inputs, an order j, and ∂ʲf / √j! along each: coefficients (inputs, terms, columns), and powers."""
-    steps, powers = [], response.powers
+    steps = []
+    powers = response.powers
     while powers.any():
         lower, term, variable, place = lowered(powers)
         gather = csr_array((np.sqrt(powers[term, variable], dtype=float), (place, np.arange(len(term)))))

@@ -61,7 +61,8 @@ def substitute(coef: Array, powers: Array, rotation: Array) -> tuple[Array, Arra
     Under such a map ψ_α mixes with the other terms of its degree exactly as the monomial η^α / √(α!) does,
     so each degree is a substitution into a homogeneous polynomial.
     """
-    d, size = len(rotation), substitution_size(powers, rotation)
+    d = len(rotation)
+    size = substitution_size(powers, rotation)
     limit = min(MAX_TERMS, MAX_ENTRIES // max(d, coef.shape[1]))
     if size > limit:
         raise ValueError(
@@ -69,7 +70,8 @@ def substitute(coef: Array, powers: Array, rotation: Array) -> tuple[Array, Arra
             "Keep it rotated: prediction and the statistics do not need the transform."
         )
     used = powers.any(axis=0)
-    powers, rotation = powers[:, used], rotation[:, used]
+    powers = powers[:, used]
+    rotation = rotation[:, used]
     if _only_permutes(rotation):
         signs = 1 - 2 * (powers[:, rotation.sum(axis=0) < 0].sum(axis=1) % 2)
         coef = coef * signs[:, None]
@@ -97,7 +99,8 @@ def _only_permutes(rotation: Array) -> bool:
 
 def _substitute_monomials(coef: Array, powers: Array, rotation: Array) -> tuple[Array, Array]:
     """Horner's rule: each round moves one factor of every monomial from η to z."""
-    d, n_outputs = len(rotation), coef.shape[1]
+    d = len(rotation)
+    n_outputs = coef.shape[1]
     table = coef[:, None, :]  # (monomials in η, monomials in z, outputs)
     monomials = np.zeros((1, 0), np.intp)  # in z, as sorted lists of variables
     while powers.any():
@@ -115,7 +118,8 @@ def _substitute_monomials(coef: Array, powers: Array, rotation: Array) -> tuple[
             raised[place] = times_z
             gather = csr_array((rotation[i, variable], (parent, terms)), shape=(len(powers), len(terms)))
             summed[:, place] += (gather @ table.reshape(len(terms), -1)).reshape(len(powers), -1, n_outputs)
-        table, monomials = summed, raised
+        table = summed
+        monomials = raised
     result = np.zeros((len(monomials), d), POWER)
     for column in monomials.T:
         result[np.arange(len(result)), column] += 1
@@ -124,7 +128,8 @@ def _substitute_monomials(coef: Array, powers: Array, rotation: Array) -> tuple[
 
 def _rank(monomials: Array, d: int) -> Array:
     """Each sorted list's place among all of its length, by the combinatorial number system."""
-    counts, rank = np.arange(d), np.zeros(len(monomials), np.intp)
+    counts = np.arange(d)
+    rank = np.zeros(len(monomials), np.intp)
     for column in monomials.T:
         rank += counts[column]
         counts = np.cumsum(counts)

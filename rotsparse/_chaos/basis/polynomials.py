@@ -84,10 +84,12 @@ def convert(coef: Array, powers: Array, source: Polynomials, target: Polynomials
 def _lanczos(rule: bytes, degree: int) -> tuple[Array, Array]:
     """The recurrence for one rule's nodes and weights. A search for input warps asks for the same ones many times."""
     nodes, weights = np.frombuffer(rule).reshape(2, -1)
-    (a, b), vectors = np.zeros((2, degree + 1)), np.sqrt(weights)[None]
+    a, b = np.zeros((2, degree + 1))
+    vectors = np.sqrt(weights)[None]
     for n in range(degree + 1):
         raised = nodes * vectors[n]
-        a[n], size = raised @ vectors[n], np.linalg.norm(raised)
+        a[n] = raised @ vectors[n]
+        size = np.linalg.norm(raised)
         for _ in range(2):  # once is not enough to keep the vectors orthogonal
             raised -= (vectors @ raised) @ vectors
         left = np.linalg.norm(raised)

@@ -26,7 +26,8 @@ def truncated_powers(d: int, degree: int, q: float = 1.0, max_interaction: int |
             "or use AutoPCE, which never forms the full basis."
         )
     subsets = [np.array(list(combinations(range(d), size)), dtype=np.intp) for size in range(order + 1)]
-    powers, start = np.zeros((count, d), POWER), 0
+    powers = np.zeros((count, d), POWER)
+    start = 0
     for exponents in _patterns(degree**q, q, order):
         variables = subsets[len(exponents)]
         np.put_along_axis(powers[start : start + len(variables)], variables, exponents, axis=1)
@@ -57,9 +58,12 @@ def _patterns(budget: float, q: float, order: int) -> Iterator[tuple[int, ...]]:
 
 def cheapest_powers(cost: Array, count: int, max_degree: int) -> Array:
     """The `count` multi-indices of least `powers @ cost`, cheapest first. No full basis is ever formed."""
-    d, ceiling = len(cost), np.inf
-    level, last = np.zeros((1, d), POWER), np.zeros(1, np.intp)
-    levels, costs = [level], [np.zeros(1)]
+    d = len(cost)
+    ceiling = np.inf
+    level = np.zeros((1, d), POWER)
+    last = np.zeros(1, np.intp)
+    levels = [level]
+    costs = [np.zeros(1)]
     for _ in range(max_degree):
         # Multiplying only by variables from the last one on reaches each term exactly once.
         fertile = np.flatnonzero(costs[-1] + cost.min() <= ceiling)

@@ -26,7 +26,8 @@ class Basis:
     def __init__(self, powers: Array, polynomials: Polynomials | None = None) -> None:
         n_terms, d = powers.shape
         self.powers = powers
-        self._polynomials, self._is_hermite = polynomials or Polynomials.hermite(d), polynomials is None
+        self._polynomials = polynomials or Polynomials.hermite(d)
+        self._is_hermite = polynomials is None
         highest = powers.max(axis=0, initial=0)
         # Sorted by highest exponent, the variables that need a given degree are a leading slice.
         self._variables = np.argsort(-highest, kind="stable")[: np.count_nonzero(highest)]
@@ -75,15 +76,18 @@ class Basis:
         step = max(1, CACHE_ENTRIES // max(table.shape[1], 1))
         if step >= len(self.powers) * len(self._factors):
             return table.take(self._factors, axis=0).prod(axis=0).T
-        Psi, starts = np.empty((len(self.powers), table.shape[1])), np.arange(0, len(self.powers), step)
+        Psi = np.empty((len(self.powers), table.shape[1]))
+        starts = np.arange(0, len(self.powers), step)
         for start, order in zip(starts.tolist(), np.maximum.reduceat(self._orders, starts).tolist()):
             if step == 1:  # rows this long are better viewed than gathered
-                block, factors = Psi[start], self._factors[:, start]
+                block = Psi[start]
+                factors = self._factors[:, start]
                 np.multiply(table[factors[0]], table[factors[1]] if order > 1 else 1.0, out=block)
                 for factor in factors[2:order]:
                     block *= table[factor]
             else:
-                block, factors = Psi[start : start + step], self._factors[:, start : start + step]
+                block = Psi[start : start + step]
+                factors = self._factors[:, start : start + step]
                 table.take(factors[0], axis=0, out=block, mode="clip")  # the default mode writes through a buffer
                 for factor in factors[1:order]:
                     block *= table.take(factor, axis=0)
@@ -105,8 +109,10 @@ class Basis:
 
     def _slopes(self, z: Array, table: Array) -> Array:
         variable, _, a, b, back = self._recurrence
-        slopes, times = np.zeros_like(table), np.zeros_like(table)
-        slopes[1:], times[1:] = 1 / b, (z.T[variable] - a) / b
+        slopes = np.zeros_like(table)
+        times = np.zeros_like(table)
+        slopes[1:] = 1 / b
+        times[1:] = (z.T[variable] - a) / b
         for new, old, older in self._steps:
             slopes[new] = slopes[new] * table[old] + times[new] * slopes[old] - back[new] * slopes[older]
         return slopes
@@ -116,7 +122,8 @@ class Basis:
         """For each row after the constant, of degree n: `p[n] = (z − a) / b · p[n − 1] − back · p[n − 2]`."""
         degree = np.repeat(np.arange(1, len(self._counts) + 1), self._counts)
         variable = self._variables[np.arange(1, self._starts[-1]) - self._starts[degree]]
-        a, b = self._polynomials.a[degree - 1, variable], self._polynomials.b[degree, variable]
+        a = self._polynomials.a[degree - 1, variable]
+        b = self._polynomials.b[degree, variable]
         back = np.append(0, self._polynomials.b[degree - 1, variable] / b)  # with a row for the constant
         return variable, degree[:, None], a[:, None], b[:, None], back[:, None]
 

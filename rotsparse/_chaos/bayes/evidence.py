@@ -24,7 +24,8 @@ class _Dual:
         self.kinds = np.eye(n_kinds)[np.concatenate([np.full(len(A), kind) for kind, A, _ in blocks])]
 
     def factorise(self, noise: Array, variance: Array) -> float:
-        self.noise, self.variance = noise, variance
+        self.noise = noise
+        self.variance = variance
         scaled = self.A * np.sqrt(variance)
         self.root, log_det = inverse_root(scaled @ scaled.T, self.kinds @ noise)
         return float(np.sum((self.root @ self.Y[:, :LEAD]) ** 2) + log_det)
@@ -107,7 +108,8 @@ System = _Dual | _Primal
 
 def evidence_system(blocks: Iterable[Rows], n_kinds: int) -> System:
     """Gather the rows in whichever form is smaller."""
-    seen, rest = [], iter(blocks)
+    seen = []
+    rest = iter(blocks)
     for kind, A, Y in rest:
         seen.append((kind, A, Y))
         if sum(len(part) for _, part, _ in seen) > A.shape[1]:
@@ -119,7 +121,9 @@ class LinearEvidence:
     """Coefficients of log-variance `F @ theta[g:]`, and g kinds of rows with noise of log-variance `theta[:g]`."""
 
     def __init__(self, system: System, F: Array) -> None:
-        self.system, self.F, self.n_noises = system, F, system.n_kinds
+        self.system = system
+        self.F = F
+        self.n_noises = system.n_kinds
 
     def loss(self, theta: Array) -> float:
         return self.system.factorise(np.exp(theta[: self.n_noises]), self.variance(theta))

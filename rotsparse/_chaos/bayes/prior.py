@@ -28,7 +28,9 @@ def fit_prior(
     degree = powers.sum(axis=1)
     price = powers @ cost
     order = np.count_nonzero(powers, axis=1)
-    linear, higher, total = degree == 1, degree > 1, logsumexp(-cost)
+    linear = degree == 1
+    higher = degree > 1
+    total = logsumexp(-cost)
     multinomial = gammaln(degree + 1.0) - 2 * np.log(root_factorials(powers))
     # What each term has, and the centre and the spread of its weight's prior.
     traits = [
@@ -46,7 +48,8 @@ def fit_prior(
     traits += [(higher * powers[:, i], 0, 1.5) for i in weighted]
     F = np.array([trait for trait, _, _ in traits], dtype=float).T
     center, spread = np.array([(-4, 12)] * system.n_kinds + [moments for _, *moments in traits], dtype=float).T
-    theta, shared = center.copy(), len(center) - len(weighted)
+    theta = center.copy()
+    shared = len(center) - len(weighted)
     if start is not None:
         theta[:shared] = start[:shared]
     evidence = LinearEvidence(system, F)

@@ -16,7 +16,8 @@ def principal_axes(G: Array, negligible: float = 1e-12) -> tuple[Array, Array]:
     Each column's largest entry is positive.
     """
     eigenvalues, U = np.linalg.eigh(G)
-    eigenvalues, U = np.maximum(eigenvalues[::-1], 0), U[:, ::-1].copy()
+    eigenvalues = np.maximum(eigenvalues[::-1], 0)
+    U = U[:, ::-1].copy()
     start = 0
     while start < len(G):
         small = eigenvalues[start] <= negligible * eigenvalues[0]
@@ -46,7 +47,8 @@ class Completion:
     """The axes `[W, the rest]`, applied as k reflections where their matrix would cost d² for each row."""
 
     def __init__(self, W: Array) -> None:
-        self.W, self._reflections = W, dgeqrf(W)[:2]
+        self.W = W
+        self._reflections = dgeqrf(W)[:2]
 
     def coordinates(self, z: Array) -> Array:
         """`z @ axes`."""
@@ -56,7 +58,8 @@ class Completion:
 
     def vectors(self, coordinates: Array) -> Array:
         """`axes @ coordinates`."""
-        own, rest = coordinates[: self.W.shape[1]], np.array(coordinates, order="F")
+        own = coordinates[: self.W.shape[1]]
+        rest = np.array(coordinates, order="F")
         rest[: len(own)] = 0
         return self.W @ own + dormqr("L", "N", *self._reflections, rest, 64 * rest.shape[1])[0]
 

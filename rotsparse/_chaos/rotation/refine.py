@@ -40,7 +40,8 @@ def refine(
     Returns the fit and its residual sum of squares. A step that gains less than the share `enough` ends it.
     Each term's `penalty` times its coefficient counts as one more residual.
     """
-    basis, root = Basis(powers), np.sqrt(runs.weight)[:, None]
+    basis = Basis(powers)
+    root = np.sqrt(runs.weight)[:, None]
     y = _padded(root * runs.y, penalty)
     slopes_of = Differentiation(powers)
     lower = Basis(slopes_of.lower)
@@ -56,13 +57,16 @@ def refine(
     d, k = frame.shape
     into, turned = np.tril_indices(d, -1, k)  # each unknown is the angle that turns one axis into a later one
     inner = k * (k - 1) // 2  # the first turn it within the frame
-    point, damping = project(frame), 1e-3
+    point = project(frame)
+    damping = 1e-3
     for _ in range(steps if len(into) else 0):
         if point.rss <= 1e-4 * EXACT**2 * len(y):
             break
         axes = Completion(point.frame)
-        eta, D = axes.coordinates(runs.z), slopes_of(point.coef[:, :LEAD])
-        H, g = np.zeros((len(into),) * 2), np.zeros(len(into))
+        eta = axes.coordinates(runs.z)
+        D = slopes_of(point.coef[:, :LEAD])
+        H = np.zeros((len(into),) * 2)
+        g = np.zeros(len(into))
         for slopes, residual in zip(lower(eta[:, :k]) @ D.transpose(2, 0, 1), point.residual.T):
             slopes *= root
             J = slopes.take(turned, axis=1) * eta.take(into, axis=1)
@@ -89,7 +93,8 @@ def refine(
 
 def refined_frame(runs: StandardizedData, fit: Fit) -> Array:
     """A whole frame whose leading directions, those that hold nearly all of G, have been refined."""
-    G, degree = fit.gradient_matrix(), int(fit.powers.sum(axis=1).max())
+    G = fit.gradient_matrix()
+    degree = int(fit.powers.sum(axis=1).max())
     eigenvalues, axes = principal_axes(G)
     wanted = 1 + np.sum(np.cumsum(eigenvalues) < 0.99 * eigenvalues.sum())
     sizes = [k for k in range(1, wanted + 1) if comb(k + degree, k) + count_angles(runs.d, k) <= len(runs) / 2]

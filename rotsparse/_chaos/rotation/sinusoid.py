@@ -20,7 +20,8 @@ def sinusoid_direction(runs: StandardizedData, known: Array) -> Array | None:
     """
     root = np.sqrt(runs.weight)[:, None]
     span = orth(root * known)
-    spare, unknowns = len(runs) - span.shape[1], runs.d + 2
+    spare = len(runs) - span.shape[1]
+    unknowns = runs.d + 2
     left = root * runs.y[:, :1] - span @ (span.T @ (root * runs.y[:, :1]))
     if spare < 2 * unknowns or not left.any():
         return None
@@ -43,12 +44,17 @@ def _descend(*arrays: Array) -> tuple[Array, Array]:
     W *= START / np.linalg.norm(W, axis=0)
     for _ in range(STEPS):
         phase = z @ W
-        sine, cosine = root * np.sin(phase), root * np.cos(phase)
+        sine = root * np.sin(phase)
+        cosine = root * np.cos(phase)
         s, c = (sinusoid - span @ (span.T @ sinusoid) for sinusoid in (sine, cosine))
-        ss, cc, sc = _inner(s, s) + 1e-3, _inner(c, c) + 1e-3, _inner(s, c)
-        ls, lc = left.T @ s, left.T @ c
+        ss = _inner(s, s) + 1e-3
+        cc = _inner(c, c) + 1e-3
+        sc = _inner(s, c)
+        ls = left.T @ s
+        lc = left.T @ c
         a, b = np.array([cc * ls - sc * lc, ss * lc - sc * ls]) / (ss * cc - sc**2)
-        residual, slope = left - a * s - b * c, a * cosine - b * sine
+        residual = left - a * s - b * c
+        slope = a * cosine - b * sine
         W += STRIDE * (z.T @ (residual * slope)) / (_inner(slope, slope) + 1e-12)
         length = np.linalg.norm(W, axis=0)
         W *= np.clip(length, SLOWEST, FASTEST) / length

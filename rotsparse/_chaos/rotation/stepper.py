@@ -42,7 +42,9 @@ class Stepper:
         # The constant is fitted freely, by projecting its column out.
         A, Y = self.runs.system(self.powers, frame)
         constant = A[:, 0] / (A[:, 0] @ A[:, 0])
-        A_mean, Y_mean, rest = constant @ A[:, 1:], constant @ Y, A[:, 1:]
+        A_mean = constant @ A[:, 1:]
+        Y_mean = constant @ Y
+        rest = A[:, 1:]
         Y = Y - np.outer(A[:, 0], Y_mean)
         rest -= A_mean if self._is_plain else np.outer(A[:, 0], A_mean)
         coef = np.zeros((len(self.powers), Y.shape[1]))
@@ -75,7 +77,8 @@ class Stepper:
 
     def _estimators(self, output: int) -> Iterator[Any]:
         """What to fit: the solver, or a search around it. A second search replaces one that was too narrow."""
-        solver, last = self._configured(), self.epsilons.get(output)
+        solver = self._configured()
+        last = self.epsilons.get(output)
         search = partial(EpsilonSearchCV, solver, cv=self._row_splits(self.splits), n_jobs=self.n_jobs)
         every = [epsilon for epsilon in EPSILONS if epsilon <= LOOSEST or not self.will_rotate]
         if not self._searches:

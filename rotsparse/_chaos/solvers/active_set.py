@@ -23,12 +23,15 @@ class ActiveSet:
 
     def add(self, j: int) -> bool:
         """Append column j; or return False if there is no room, or it depends on the others."""
-        k, Q, column = len(self.columns), self.Q, self._A[:, j]
+        k = len(self.columns)
+        Q = self.Q
+        column = self._A[:, j]
         if k == self.capacity:
             return False
         overlap = column @ Q
         rest = column - Q @ overlap
-        size, left = column @ column, rest @ rest
+        size = column @ column
+        left = rest @ rest
         if left < 1e-2 * size:  # cancellation has cost digits, which a second pass restores
             again = rest @ Q
             rest -= Q @ again

@@ -21,22 +21,32 @@ def forward_selection(A: Array, Y: Array, penalty: Array, limit: int) -> tuple[l
     active = ActiveSet(A, max(1, min(limit, n - 2)))
     sizes = np.einsum("ij,ij->j", A, A)
     left = sizes.copy()  # of each column, outside the span of those taken
-    residual, overlap = Y.copy(), A.T @ Y
+    residual = Y.copy()
+    overlap = A.T @ Y
     floor = EXACT**2 * np.vdot(Y, Y) + 1e-300
-    least, last = 1e-11 * sizes, np.eye(1, active.capacity, active.capacity - 1)[0]
-    best, best_size, paid, spread, j = np.inf, 1, 0.0, 0.0, 0
+    least = 1e-11 * sizes
+    last = np.eye(1, active.capacity, active.capacity - 1)[0]
+    best = np.inf
+    best_size = 1
+    paid = 0.0
+    spread = 0.0
+    j = 0
     while active.add(j):
-        k, q = len(active.columns), active.Q[:, -1]
-        along, step = q @ A, q @ residual
+        k = len(active.columns)
+        q = active.Q[:, -1]
+        along = q @ A
+        step = q @ residual
         left -= along**2
         overlap -= along[:, None] * step
         residual -= q[:, None] * step
-        rss, paid = float(np.vdot(residual, residual)), paid + penalty[j]
+        rss = float(np.vdot(residual, residual))
+        paid = paid + penalty[j]
         column = active.solve(last[-k:])  # of R⁻¹
         spread += column @ column
         score = n * log(max(rss, floor) / max(n - k, 1) * leverage(spread, k, n)) + paid
         if score < best:
-            best, best_size = score, k
+            best = score
+            best_size = k
         if rss <= floor or k - best_size >= PATIENCE:
             break
         usable = left > least
@@ -56,10 +66,12 @@ def leverage(spread: float, k: int, n: int) -> float:
 
 def drop_idle(A: Array, Y: Array, penalty: Array) -> Array:
     """The columns left after removing, one at a time, those that later ones have made not worth their penalty."""
-    n, keep = len(A), np.arange(A.shape[1])
+    n = len(A)
+    keep = np.arange(A.shape[1])
     Q, R = thin_qr(A)
     inverse = np.linalg.inv(R)
-    coef, covariance = inverse @ (Q.T @ Y), inverse @ inverse.T
+    coef = inverse @ (Q.T @ Y)
+    covariance = inverse @ inverse.T
     rss = max(np.sum((Y - A @ coef) ** 2), 10 * EXACT**2 * np.vdot(Y, Y), 1e-300)
     while len(keep) > 1:
         harm = np.sum(coef**2, axis=1) / np.maximum(np.diag(covariance), 1e-300)
@@ -71,5 +83,6 @@ def drop_idle(A: Array, Y: Array, penalty: Array) -> Array:
         lever = covariance[:, j] / covariance[j, j]
         coef = (coef - np.outer(lever, coef[j]))[rest]
         covariance = (covariance - np.outer(lever, covariance[j]))[np.ix_(rest, rest)]
-        keep, rss = keep[rest], rss + harm[j]
+        keep = keep[rest]
+        rss = rss + harm[j]
     return keep

@@ -23,7 +23,8 @@ def l1_path(A: Array, y: Array, radii: Array) -> Array:
     # Column j enters with sign + when slack[0, j] reaches zero, and with sign − when slack[1, j] does.
     slack = penalty - np.array([correlation, -correlation])
     rate, urgency = np.ones((2, 2, n))
-    active, residual = ActiveSet(A), y.copy()
+    active = ActiveSet(A)
+    residual = y.copy()
     dependent: list[int] = []
     all_signs, all_sizes = np.zeros((2, active.capacity + 1))
 
@@ -32,9 +33,11 @@ def l1_path(A: Array, y: Array, radii: Array) -> Array:
             return solutions
         # As λ falls by one, the active coefficients grow by `growth` and the fit by `move`.
         k = len(active.columns)
-        signs, sizes = all_signs[:k], all_sizes[:k]
+        signs = all_signs[:k]
+        sizes = all_sizes[:k]
         t = active.solve(signs, transposed=True)
-        growth, move = active.solve(t) * signs, active.Q @ t
+        growth = active.solve(t) * signs
+        move = active.Q @ t
         pull = move @ A
         np.subtract(1, pull, out=rate[0])
         np.add(1, pull, out=rate[1])
@@ -52,12 +55,14 @@ def l1_path(A: Array, y: Array, radii: Array) -> Array:
         # Along this segment ‖residual‖² = floor + λ² speed.
         after = residual - step * move
         while pending and (ended or after @ after <= radii[pending[-1]] ** 2):
-            floor, speed = np.sum((residual - penalty * move) ** 2), t @ t
+            floor = np.sum((residual - penalty * move) ** 2)
+            speed = t @ t
             i = pending.pop()
             fall = min(penalty - np.sqrt(max(radii[i] ** 2 - floor, 0) / speed), step)
             solutions[i, active.columns] = signs * (sizes + fall * growth)
 
-        residual, penalty = after, penalty - step
+        residual = after
+        penalty = penalty - step
         sizes += step * growth
         rate *= step
         slack -= rate
@@ -70,7 +75,8 @@ def l1_path(A: Array, y: Array, radii: Array) -> Array:
         else:
             slack[:, entering] = np.inf
             if active.add(entering):
-                all_signs[k], all_sizes[k] = 1 - 2 * side, 0
+                all_signs[k] = 1 - 2 * side
+                all_sizes[k] = 0
             else:
                 dependent.append(entering)
     raise RuntimeError("The ℓ1 path cycles on tied columns. Remove duplicated columns, or use OMP.")

@@ -17,6 +17,10 @@ from ..._utils.versioning import Versioned
 USUAL_EPSILON = 0.01  # of a solver that is used alone, and has been given none
 
 
+class ToleranceWarning(ConvergenceWarning):
+    """No coefficients leave a residual as small as the tolerance."""
+
+
 class LinearRegressor(Versioned, RegressorMixin, BaseEstimator):
     coef_: Array
     intercept_: float
@@ -69,7 +73,7 @@ class ToleranceSolver(LinearRegressor):
             warn(
                 f"epsilon={self._epsilon:.3g} is out of reach: the closest fit, which is returned, leaves "
                 f"{self.residual_:.3g}. Raise epsilon, or add columns.",
-                ConvergenceWarning,
+                category=ToleranceWarning,
             )
         return self
 

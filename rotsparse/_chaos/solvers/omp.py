@@ -6,7 +6,8 @@ from ..._utils.types import Array
 from .active_set import ActiveSet
 from .linear import ToleranceSolver, UnitProblem
 
-SHORTLIST, PICKS = 256, 16
+SHORTLIST = 256
+PICKS = 16
 
 
 class OMP(ToleranceSolver):
@@ -77,13 +78,16 @@ def _pursue(A: Array, y: Array, radius: float) -> tuple[ActiveSet, list[float]]:
     The plain pursuit reads all of A for each pick, and waits for memory. This one makes several picks from a
     shortlist, checks them against all of A in one product, and takes back any that were not the best.
     """
-    active, norms = ActiveSet(A), column_norms(A)
+    active = ActiveSet(A)
+    norms = column_norms(A)
     lengths: list[float] = []
     rough = np.divide(A, norms, out=np.empty(A.shape, np.float32, order="F"), casting="same_kind")
-    residual, scores = y, np.abs(y.astype(np.float32) @ rough)
+    residual = y
+    scores = np.abs(y.astype(np.float32) @ rough)
     while np.linalg.norm(residual) > radius:
         shortlist = np.sort(np.argsort(-scores, kind="stable")[:SHORTLIST])
-        columns, start = A[:, shortlist] / norms[shortlist], len(lengths)
+        columns = A[:, shortlist] / norms[shortlist]
+        start = len(lengths)
         residuals = [residual]
         winning: list[float] = []
         while len(winning) < PICKS and (length := float(np.linalg.norm(residual))) > radius:

@@ -39,7 +39,8 @@ def certified_spgl1(A: Array, y: Array, radius: float, weights: Array) -> Array 
 def duality_gap(A: Array, y: Array, radius: float, coef: Array) -> float:
     """A bound on how far ‖c‖₁ is above the optimum, relative to ‖c‖₁; infinite if c is not feasible."""
     residual = y - A @ coef
-    length, norm = np.linalg.norm(residual), np.abs(coef).sum()
+    length = np.linalg.norm(residual)
+    norm = np.abs(coef).sum()
     if length > radius * (1 + 1e-9):
         return np.inf
     return float(1 - (y @ residual - radius * length) / np.abs(residual @ A).max() / norm)
@@ -62,7 +63,8 @@ def _solve_given_signs(A: Array, y: Array, radius: float, signs: Array) -> Array
 @contextmanager
 def _silenced() -> Iterator[None]:
     logger = logging.getLogger("spgl1.spgl1")
-    disabled, logger.disabled = logger.disabled, True
+    disabled = logger.disabled
+    logger.disabled = True
     try:
         with np.errstate(all="ignore"):
             yield

@@ -88,7 +88,7 @@ class Reweighted(LinearRegressor):
             warn(
                 f"Reweighting has no effect on {type(solver).__name__}, which has no penalty to weight. "
                 "Use it alone, or use Reweighted(BPDN()).",
-                UserWarning,
+                category=UserWarning,
             )
 
     def _inner(self) -> Any:
@@ -108,7 +108,8 @@ class Reweighted(LinearRegressor):
     def _path(self, problem: UnitProblem, epsilons: Array) -> Array:
         """The solution for each ε, around `BPDN`. The unweighted solves share one path."""
         solver = self._inner()
-        own_weights, coefs = solver._weights(problem.A.shape[1]), solver._path(problem, epsilons)
+        own_weights = solver._weights(problem.A.shape[1])
+        coefs = solver._path(problem, epsilons)
         for i in np.flatnonzero(coefs.any(axis=1)):
             for _ in range(self.n_iter - 1):
                 solver.weights = own_weights * self._penalties(coefs[i])

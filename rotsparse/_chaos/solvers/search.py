@@ -1,15 +1,12 @@
 """The paper's algorithm 1: choose the residual tolerance by cross-validation."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import rankdata
 from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV, check_cv
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
@@ -18,7 +15,7 @@ from ..._utils.messages import warn
 from ..._utils.parallel import one_thread, run_tasks
 from ..._utils.types import Array, Record, Split
 from .bpdn import BPDN
-from .linear import LinearRegressor, ToleranceSolver, UnitProblem
+from .linear import LinearRegressor, ToleranceSolver, ToleranceWarning, UnitProblem
 from .omp import OMP
 from .reweighted import Reweighted
 from .wrapping import fits_intercept, linear_form, parameters_named, with_tolerance
@@ -93,7 +90,8 @@ class EpsilonSearchCV(LinearRegressor):
         splits = list(check_cv(self.cv).split(X, y, groups))
         if not splits:
             raise ValueError("cv gave no splits. A generator is spent after one fit: pass a list.")
-        with any_tolerance(), one_thread():
+        # In a search, a tolerance out of reach is just a candidate that gives the least-squares fit.
+        with warnings.catch_warnings(action="ignore", category=ToleranceWarning), one_thread():
             scores = self._scores(solver, name, X, y, epsilons, splits)
             self.cv_results_ = _results(name, epsilons, scores)
             best = self.cv_results_["rank_test_score"].argmin()
@@ -123,7 +121,7 @@ class EpsilonSearchCV(LinearRegressor):
             warn(
                 f"The search replaces the solver's epsilon={epsilon}. List the candidates in epsilons=, "
                 "or fit the solver without a search.",
-                UserWarning,
+                category=UserWarning,
             )
         return solver, names[0]
 
@@ -174,14 +172,6 @@ def chosen_tolerance(solver: Any) -> float | None:
     if isinstance(solver, Reweighted):
         return chosen_tolerance(solver.estimator)
     return solver.epsilon if isinstance(solver, ToleranceSolver) else None
-
-
-@contextmanager
-def any_tolerance() -> Iterator[None]:
-    """In a search, a tolerance out of reach is just a candidate that gives the least-squares fit."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "epsilon=.* is out of reach", ConvergenceWarning)
-        yield
 
 
 def _refuse_whole_models(estimator: Any) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from ..._utils.wording import in_command_words
+from ..._utils.wording import Message
 from ..console import check_destinations, collected_warnings, show, working
 from ..options import (
     Decimal,
@@ -68,23 +68,24 @@ def calibrate(
     from scipy import stats
 
     from ... import calibrate as infer
-    from ..._estimators.unwrap import surrogate_of
+    from ..._estimators.unwrap import quantity_of
+    from ..._inputs.columns import by_name
     from ..._io.columns.matching import read_table_of
-    from ..._io.columns.observations import as_record, read_experiments, read_measured_curves
+    from ..._io.columns.observations import read_experiments, read_measured_curves
     from ..._tables.table import Dialect
     from ..._utils.messages import listed
-    from ..plans import by_name, deliver
+    from ..plans import deliver
     from ..questions import loaded, read_noise
 
     check_destinations([output], [model, observed])
     with collected_warnings():
         fitted = loaded(model, other_inputs, fixed)
-        targets = list(surrogate_of(fitted).targets if along else surrogate_of(fitted).output_names)
+        targets = list(quantity_of(fitted).targets if along else quantity_of(fitted).output_names)
         table = read_table_of(targets, observed, Dialect(encoding, decimal, header, sheet))
         measured, conditions = (
-            (read_measured_curves(surrogate_of(fitted), table, along), None)
+            (read_measured_curves(quantity_of(fitted), table, along), None)
             if along
-            else read_experiments(surrogate_of(fitted), table)
+            else read_experiments(quantity_of(fitted), table)
         )
         asked: dict[str, Any] = {"conditions": conditions, "discrepancy": discrepancy, "random_state": seed}
         scatter = read_noise(noise, targets, list(measured))
@@ -94,8 +95,8 @@ def calibrate(
             deliver(by_name(found.samples, found._prior, found.names), output, as_json=False)
         levels = listed(f"{name} {std:.3g}" for name, std in zip(found.output_names, found.noise))
         show(
-            as_record(found),
-            in_command_words(repr(found)) + f"\nThe noise is estimated as: {levels}." * (scatter == "auto"),
+            found.to_dict(),
+            Message.of_lines([found.to_text(), *[f"The noise is estimated as: {levels}."] * (scatter == "auto")]),
             as_json,
             beside=[output],
         )

@@ -13,7 +13,8 @@ def demo(as_json: Json = False) -> None:
     """
     from ... import BPDN, AutoPCE, RotatedSparsePCE, datasets
 
-    problem, l1 = datasets.elliptic(), BPDN(solver="homotopy")
+    problem = datasets.elliptic()
+    l1 = BPDN(solver="homotopy")
     X, y = problem.sample(random_state=0)
     X_test, y_test = problem.sample(10_000, random_state=1)
     models = {

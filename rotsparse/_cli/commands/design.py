@@ -49,9 +49,10 @@ def design(
       low = 20
       high = 40
     """
+    from ..._inputs.columns import by_name
     from ..._io.distributions import read_distributions
     from ..._tables.table import MAX_CELLS
-    from ..plans import by_name, deliver
+    from ..plans import deliver
 
     check_destinations([output], [file])
     with collected_warnings():

@@ -28,7 +28,7 @@ def export(
     """
     from ... import export as write
     from ... import load
-    from ..._estimators.unwrap import surrogate_of
+    from ..._estimators.unwrap import quantity_of
     from ..._utils.messages import listed
     from ..questions import goal_target, target_names
 
@@ -39,7 +39,8 @@ def export(
             fitted = fitted.select_output(goal_target(target, target_names(fitted)))
         with working("Exporting", quiet):
             write(fitted, output)
-        inputs, targets = fitted.inputs_._flat, surrogate_of(fitted).output_names
+        inputs = fitted.inputs_._flat
+        targets = quantity_of(fitted).output_names
         levels = {inputs._labels[i]: list(marginal.levels) for i, marginal in inputs._categorical.items()}
         lines = [
             f"Inputs ({len(inputs._labels)}): {listed(inputs._labels, 100)}",

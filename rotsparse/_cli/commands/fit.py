@@ -79,7 +79,7 @@ def fit(
     """
     from ... import AutoPCE, Emulator, save
     from ..._analysis.statistics.sensitivity import sensitivity
-    from ..._estimators.unwrap import surrogate_of
+    from ..._estimators.unwrap import quantity_of
     from ..._io.columns.curves import read_long, with_wide_curves
     from ..._io.columns.dataset import assemble
     from ..._io.columns.matching import failed_points
@@ -92,7 +92,8 @@ def fit(
     check_names(output, report)
     if without_runs and polynomial is False:
         raise ValueError("--without-runs needs a polynomial: an emulator rests on its runs. Leave out --emulator.")
-    polynomial, flag = polynomial or without_runs, "--without-runs" if without_runs else "--polynomial"
+    polynomial = polynomial or without_runs
+    flag = "--without-runs" if without_runs else "--polynomial"
     if bounds and polynomial:
         raise ValueError(f"--bounds needs an emulator: a polynomial cannot keep to bounds. Leave out {flag}.")
     if fidelity and polynomial:
@@ -101,7 +102,9 @@ def fit(
         )
     pairs = [read_range(each, "--bounds") for each in bounds or ()]
     model = AutoPCE() if polynomial else Emulator(bounds=pairs[0] if len(pairs) == 1 else pairs or None)
-    dialect, targets, inputs = Dialect(encoding, decimal, header, sheet), target or [], features or []
+    dialect = Dialect(encoding, decimal, header, sheet)
+    targets = target or []
+    inputs = features or []
     with collected_warnings() as caught:
         declared = read_distributions(distributions) if distributions else None
         expected = inputs or (list(declared.sections)[:5] if declared else [])  # enough to know the header by
@@ -121,7 +124,7 @@ def fit(
                 model.set_params(n_jobs=jobs, verbose=int(verbose)).fit(data.X, data.y, **data.beside)
                 shares = sensitivity(model.set_params(verbose=0, n_jobs=None))
             failed = failed_points(table, data, model.inputs_)
-            model._surrogate = replace(surrogate_of(model), failed=failed, units=data.units)
+            model._surrogate = replace(quantity_of(model), failed=failed, units=data.units)
         if report:
             with working("Writing the report", quiet):
                 page = _page(model, shares, cautions, without_runs, runs.name)
@@ -134,10 +137,10 @@ def fit(
 
 def _page(model: Any, shares: Any, cautions: list[str], without_runs: bool, source: str) -> str:
     from ..._estimators import sharing
-    from ..._estimators.unwrap import surrogate_of
+    from ..._estimators.unwrap import quantity_of
     from ..._io.report.page import render
 
     if without_runs:
         model, cautions = copy(model), []  # a fit's warnings quote the runs
-        model._surrogate = sharing.without_runs(surrogate_of(model))
+        model._surrogate = sharing.without_runs(quantity_of(model))
     return render(model, cautions, shares, source)

@@ -23,11 +23,11 @@ def formula(
     """
     from ... import formula as written
     from ... import load
-    from ..._estimators.unwrap import surrogate_of
+    from ..._estimators.unwrap import quantity_of
     from ..questions import pick
 
     with collected_warnings():
         fitted = load(model)
-        names = surrogate_of(fitted).output_names
+        names = quantity_of(fitted).output_names
         texts = {name: written(fitted, name) for name in (pick(target, names, "--target") if target else names)}
         show(texts, "\n\n".join(texts.values()), as_json)

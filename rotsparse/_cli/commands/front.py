@@ -54,12 +54,12 @@ def front(
     from ... import pareto_front, plots
     from ..plans import deliver
     from ..questions import loaded, pick, read_constraints, read_objectives, read_scatter, target_names
-    from ..summary import front_record, front_text
 
     check_destinations([output, plot], [model, other_inputs])
     with collected_warnings():
         fitted = loaded(model, other_inputs, fixed)
-        labels, targets = fitted.inputs_._labels, target_names(fitted)
+        labels = fitted.inputs_._labels
+        targets = target_names(fitted)
         with working("Searching", quiet):
             found = pareto_front(
                 fitted,
@@ -76,5 +76,5 @@ def front(
             plots.front(found, ax=figure.subplots())
             figure.savefig(plot, dpi=130)
         if output:
-            deliver(front_record(found), output, as_json=False)
-        show(front_record(found), front_text(found), as_json, beside=[output])
+            deliver(found.to_dict(), output, as_json=False)
+        show(found.to_dict(), found.to_text(), as_json, beside=[output])

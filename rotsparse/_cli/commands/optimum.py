@@ -51,16 +51,17 @@ def optimum(
       rotsparse optimum model.json --target mass --constraint stress=:250 --over width,height --reliability 0.999
     """
     from ... import optimum as search
-    from ..plans import by_name, deliver
+    from ..._inputs.columns import by_name
+    from ..plans import deliver
     from ..questions import goal_target, loaded, pick, read_constraints, read_scatter, target_names
-    from ..summary import optimum_lines, optimum_record
 
     check_destinations([output, plot], [model, other_inputs])
     if plot and not reliability:
         raise ValueError("--plot draws the best value against the reliability, so it needs --reliability.")
     with collected_warnings():
         fitted = loaded(model, other_inputs, fixed)
-        inputs, targets = fitted.inputs_, target_names(fitted)
+        inputs = fitted.inputs_
+        targets = target_names(fitted)
         asked: dict[str, Any] = {"output": goal_target(target, targets), "maximize": maximize, "random_state": seed}
         asked |= {
             "constraints": read_constraints(constraint, targets),
@@ -74,8 +75,7 @@ def optimum(
                 _draw(fitted, asked, 1 - reliability, plot)
         if output:
             deliver(by_name(best.x[None], inputs, best.names), output, as_json=False)
-        record = optimum_record(best, inputs, asked["output"], maximize)
-        show(record, "\n".join(optimum_lines(record)), as_json, beside=[output])
+        show(best.to_dict(), best.to_text(), as_json, beside=[output])
 
 
 def _draw(model: Any, asked: dict[str, Any], allowed: float, path: Path) -> None:

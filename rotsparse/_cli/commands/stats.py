@@ -8,7 +8,8 @@ from ..console import collected_warnings, show, working
 from ..options import Fixed, Json, ModelFile, Names, OtherInputs, Quiet, Seed, probability
 
 Numbers = list[float] | None
-LEVELS, CONFIDENCE = (0.05, 0.5, 0.95), 0.9
+LEVELS = (0.05, 0.5, 0.95)
+CONFIDENCE = 0.9
 
 
 def stats(
@@ -45,19 +46,18 @@ def stats(
     Example:
       rotsparse stats model.json --above stress=250 --quantile 0.99 --set width=30
     """
-    from ..._estimators.unwrap import surrogate_of
+    from ..._estimators.unwrap import quantity_of
     from ..questions import loaded, pick, read_constraints, read_thresholds, target_names
     from ..statistics import Question, as_text, statistics, system_failure
 
     with collected_warnings():
         fitted = loaded(model, other_inputs, fixed)
-        targets, whole = target_names(fitted), list(surrogate_of(fitted).targets)
-        names = pick(target or [], targets, "--target") or whole * bool(surrogate_of(fitted).curves)
-        level = confidence or (CONFIDENCE if surrogate_of(fitted).has_intervals else None)
-        upper, lower = (
-            read_thresholds(above, names or targets, "--above"),
-            read_thresholds(below, names or targets, "--below"),
-        )
+        targets = target_names(fitted)
+        whole = list(quantity_of(fitted).targets)
+        names = pick(target or [], targets, "--target") or whole * bool(quantity_of(fitted).curves)
+        level = confidence or (CONFIDENCE if quantity_of(fitted).has_intervals else None)
+        upper = read_thresholds(above, names or targets, "--above")
+        lower = read_thresholds(below, names or targets, "--below")
         asked = Question(quantile or LEVELS, upper, lower, level, tails_only=not confidence, seed=seed)
         limits = read_constraints(limit, targets, "--limit")
         with working("Sampling the model", quiet):

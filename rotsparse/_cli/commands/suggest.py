@@ -78,11 +78,12 @@ def suggest(
       rotsparse suggest model.json -n 10 --goal minimum -o next.csv
     """
     from ... import Emulator, suggest_runs
-    from ..._estimators.unwrap import surrogate_of
+    from ..._estimators.unwrap import quantity_of
+    from ..._inputs.columns import by_name
     from ..._io.columns.matching import input_columns, points_in, read_table_of, taken_by
     from ..._tables.table import Dialect
     from ..._utils.messages import warn
-    from ..plans import by_name, deliver, within_the_runs
+    from ..plans import deliver, within_the_runs
     from ..questions import goal_target, loaded, pick, read_constraints, read_objectives, read_scatter, target_names
 
     check_destinations([output], [model, candidates, other_inputs])
@@ -95,8 +96,10 @@ def suggest(
         raise ValueError("--threshold T and --goal threshold go together.")
     with collected_warnings():
         fitted = loaded(model, other_inputs, fixed)
-        inputs, targets, pool = fitted.inputs_, target_names(fitted), None
-        if not surrogate_of(fitted).has_runs:
+        inputs = fitted.inputs_
+        targets = target_names(fitted)
+        pool = None
+        if not quantity_of(fitted).has_runs:
             raise ValueError(f"{model.name} was saved without its runs, so it cannot tell where runs are missing.")
         if (goal is not Goal.accuracy or constraint) and not isinstance(fitted, Emulator):
             raise ValueError(
@@ -107,12 +110,12 @@ def suggest(
             raise ValueError("--target needs a --goal or a --threshold: accuracy is that of all targets.")
         if candidates:
             table = read_table_of(inputs._flat._labels, candidates, Dialect(encoding, decimal, header, sheet))
-            columns = input_columns(inputs, table, surrogate_of(fitted).units)
+            columns = input_columns(inputs, table, quantity_of(fitted).units)
             pool = taken_by(fitted, points_in(table, dict(enumerate(columns)), inputs))
         elif (
             inputs.estimated and not rules and goal in (Goal.accuracy, Goal.threshold)
         ):  # the other goals keep to the runs' range
-            pool = taken_by(fitted, within_the_runs(surrogate_of(fitted), seed))
+            pool = taken_by(fitted, within_the_runs(quantity_of(fitted), seed))
         if inputs.estimated:
             warn(
                 "The model's distribution was estimated from its runs, and suggested runs would bias the next "

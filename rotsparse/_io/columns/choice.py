@@ -65,7 +65,8 @@ def check_for_outputs(X: Array, Y: Array, names: Sequence[str], stands_behind: A
     n, d = X.shape
     if d < 3 or n < 2 * d + 10:
         return
-    explained, ranks = _explained(X), _standardised(rankdata(X, axis=0))
+    explained = _explained(X)
+    ranks = _standardised(rankdata(X, axis=0))
     is_tied = (np.abs(ranks.T @ _standardised(rankdata(np.nan_to_num(Y), axis=0))) > TIED * n).any(axis=1)
     is_result = (np.maximum(explained, _explained(ranks)) > EXPLAINED) & (is_tied | stands_behind)
     if results := [repr(name) for name, is_one in zip(names, is_result) if is_one]:
@@ -83,7 +84,8 @@ def check_for_outputs(X: Array, Y: Array, names: Sequence[str], stands_behind: A
 
 def _explained(X: Array) -> Array:
     """The share of each column's variance that a linear function of the others holds."""
-    (n, d), z = X.shape, _standardised(X)
+    n, d = X.shape
+    z = _standardised(X)
     return np.where(z.any(axis=0), 1 - n / (n - d) / np.linalg.inv(z.T @ z / n + 1e-9 * np.eye(d)).diagonal(), 0)
 
 

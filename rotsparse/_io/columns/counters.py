@@ -17,7 +17,8 @@ MOST_RUNS, MOST_TARGETS = 2000, 5  # enough to see an effect, in a fraction of a
 
 def is_named_counter(table: Table, column: int) -> bool:
     """Whether both its name and its values say so."""
-    values, name = _finite(table, column), words(table.names[column])
+    values = _finite(table, column)
+    name = words(table.names[column])
     unnamed_index = column == 0 and not table.given[0] and any(table.given)
     if len(values) < 3 or not (unnamed_index or COUNTER.fullmatch(name)):
         return False
@@ -40,7 +41,9 @@ def has_counting_values(table: Table, column: int) -> bool:
 def is_swept(values: Array, others: Array, Y: Array) -> bool:
     """Whether values that could count the runs are an input: one in round steps, or one that the targets follow."""
     rows = np.flatnonzero(np.isfinite(np.column_stack([values, others, Y])).all(axis=1))[:MOST_RUNS]
-    values, others, Y = values[rows], others[rows], Y[rows, :MOST_TARGETS]
+    values = values[rows]
+    others = others[rows]
+    Y = Y[rows, :MOST_TARGETS]
     if not others.size or (np.abs(values).max() < 2**53 and np.gcd.reduce(values.astype(np.int64)) > 1):
         return True
     # In a table that is sorted by another column, the count stands in for that column.
@@ -53,11 +56,13 @@ def is_swept(values: Array, others: Array, Y: Array) -> bool:
 def _adds_to_a_quadratic(values: Array, others: Array, Y: Array) -> bool:
     """An F test, which must also remove a fifth of the error: a drifting search leaves a slight trend."""
     n, d = others.shape
-    z, own = _standardised(others), _standardised(values[:, None])
+    z = _standardised(others)
+    own = _standardised(values[:, None])
     terms = [np.ones((n, 1)), z, z**2][: 3 if 4 * d < n else 2]
     if d * (d + 3) < n and d <= 20:
         terms += [z[:, [i]] * z[:, :i] for i in range(1, d)]
-    base, Y = np.hstack(terms), _standardised(Y)
+    base = np.hstack(terms)
+    Y = _standardised(Y)
     freedom = n - base.shape[1] - 2
     if freedom < 2:
         return False

@@ -61,9 +61,11 @@ def read_long(table: Table, along: str, targets: Sequence[str], ignore: Sequence
             f"{table.file}: no other row has the inputs of line {listed(lone)}, so that is no curve. Correct its "
             "cells, or pass --drop-failed to leave it out."
         )
-    values, middles = table.numbers(ys), np.array([rows[np.argsort(t[rows])[len(rows) // 2]] for rows in groups])
+    values = table.numbers(ys)
+    middles = np.array([rows[np.argsort(t[rows])[len(rows) // 2]] for rows in groups])
     is_curve = [any(len(set(cells[i].to_numpy()[rows])) > 1 for rows in groups) for i in ys]
-    runs, curves = table.take(middles), {}
+    runs = table.take(middles)
+    curves = {}
     for j in np.flatnonzero(is_curve):
         each = [_curve(table, rows, t, values[:, j], drop_failed) for rows in groups]
         curves[table.names[ys[j]]] = dict(zip(runs.lines.tolist(), each))

@@ -61,19 +61,22 @@ def assemble(
     takes_gaps: bool = False,
 ) -> Dataset:
     """With `takes_gaps`, a run that lacks only some targets is kept, and has NaN for those."""
-    notes, all_lines = runs.notes + (outputs.notes if outputs else []), runs.lines
+    notes = runs.notes + (outputs.notes if outputs else [])
+    all_lines = runs.lines
     if not targets and outputs is None:
         raise ValueError(f"Name the column to predict with --target. {runs.file} has {listed(map(repr, runs.names))}.")
     tables = [runs, outputs.take(row_order(runs, outputs, notes))] if outputs else [runs]
     # From here on, index 0 is the table of inputs and -1 that of targets, which may be the same.
     holder = -1 if all(matches(pattern, tables[-1].names) for pattern in gradients) else 0
     slopes = select(tables[holder], gradients, "--gradients")
-    grouping, grading = _one_column(runs, groups, "--groups"), _one_column(runs, fidelity, "--fidelity")
+    grouping = _one_column(runs, groups, "--groups")
+    grading = _one_column(runs, fidelity, "--fidelity")
     forced = select(runs, categorical, "--categorical")
     candidates = select(tables[-1], targets or ["*"], "--target")
     wanted = select(runs, features or ["*"], "--features")
     declared = distributions.named_columns(runs.names) if distributions else set()
-    asked_x, asked_y = asked_by_name(runs, features) | set(forced) | declared, asked_by_name(tables[-1], targets)
+    asked_x = asked_by_name(runs, features) | set(forced) | declared
+    asked_y = asked_by_name(tables[-1], targets)
     taken = _ignored(tables, ignore, notes)
     taken[holder] |= set(slopes)
     taken[0] |= set(grouping + grading)
@@ -97,7 +100,8 @@ def assemble(
     has_targets = complete_rows(tables[-1], ys, {}, drop_failed)
     has_targets |= takes_gaps & np.isfinite(tables[-1].values[:, ys]).any(axis=1)
     tables = _kept(tables, keep & has_targets)
-    runs, results = tables[0], tables[-1]
+    runs = tables[0]
+    results = tables[-1]
     if not features and not declared.issuperset(numeric):
         stands_behind = np.array([not outputs and min(xs) < min(ys) < i and i not in declared for i in numeric], bool)
         check_for_outputs(

@@ -17,7 +17,8 @@ def row_order(runs: Table, results: Table, notes: list[str]) -> Array:
             f"{runs.file} has {len(runs.lines)} runs and {results.file} has {len(results.lines)}. "
             "Give each run a row in both, with NaN for a failed one."
         )
-    ours, theirs = _labels(runs), _labels(results)
+    ours = _labels(runs)
+    theirs = _labels(results)
     pairs = [(i, j) for i in ours for j in theirs]
     alike = [(i, j) for i, j in pairs if runs.given[i] and folded(runs.given[i]) == folded(results.given[j])]
     matching = [

@@ -24,7 +24,8 @@ def is_blank(cell: str) -> bool:
 
 def read_levels(table: Table, column: int) -> Array:
     """Booleans or numbers if all the cells are such, and otherwise text. None stands for a missing one."""
-    cells, numbers = table.column(column), table.values[:, column]
+    cells = table.column(column)
+    numbers = table.values[:, column]
     filled = {cell: row for row, cell in enumerate(cells) if not is_blank(cell)}
     levels: dict[str, Any] = {cell: as_written(cell) for cell in filled}
     if all(cell.lower() in TRUTH for cell in filled):
@@ -51,7 +52,8 @@ def warn_of_lone_levels(table: Table, column: int) -> None:
 
 def known_levels(table: Table, column: int, marginal: Categorical) -> Array:
     """Each cell as the distribution's level that it spells. Any other cell is an error."""
-    cells, found = table.column(column), {}
+    cells = table.column(column)
+    found = {}
     for row, cell in enumerate(cells):
         if cell not in found:
             exact = [level for level in marginal.levels if cell in (str(level), inert(str(level)))]

@@ -60,7 +60,9 @@ def input_columns(inputs: Inputs, table: Table, units: Mapping[str, str] | None 
 
 def check_unit(label: str, table: Table, column: int, unit: str = "") -> None:
     """`unit` is the model's, if its name does not show one."""
-    name, ours, theirs = table.names[column], split_unit(label)[1] or unit, table.unit(column)
+    name = table.names[column]
+    ours = split_unit(label)[1] or unit
+    theirs = table.unit(column)
     if ours and theirs and ours != theirs:
         raise ValueError(
             f"{table.file} has {name!r} in the unit {theirs}, where the model needs {label!r}. Convert it to {ours}."
@@ -96,7 +98,8 @@ def taken_by(model: Any, points: pd.DataFrame) -> Any:
 
 def failed_points(table: Table, data: Dataset, inputs: Inputs) -> Array:
     """The inputs of the runs that were dropped, where they are whole and no other run has succeeded at them."""
-    worked, points = {tuple(row) for row in inputs._encoded(data.X).tolist()}, []
+    worked = {tuple(row) for row in inputs._encoded(data.X).tolist()}
+    points = []
     for row in np.flatnonzero(np.isin(table.lines, data.dropped))[-MOST_FAILED:]:
         with suppress(ValueError):
             points.append(

@@ -5,20 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._analysis.calibration.result import CalibrationResult
 from ..._curves.curve import Curve
-from ..._estimators.surrogate import Surrogate
+from ..._estimators.quantity import Quantity
 from ..._tables.choice import select
 from ..._tables.table import Table
 from ..._utils.messages import listed, warn
-from ..._utils.types import Record
 from .matching import check_unit, places, points_in
 from .roles import Role, role
 
 
-def read_experiments(surrogate: Surrogate, table: Table) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+def read_experiments(quantity: Quantity, table: Table) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """The columns named as outputs, with NaN where one was not measured; and those named as inputs."""
-    distribution, targets = surrogate.inputs, surrogate.output_names
+    distribution = quantity.inputs
+    targets = quantity.output_names
     labels = [*targets, *distribution._labels]
     columns = _columns(labels, table) if any(table.given) else _in_order(targets, table)
     for i, column in columns.items():
@@ -42,31 +41,19 @@ def read_experiments(surrogate: Surrogate, table: Table) -> tuple[pd.DataFrame, 
     return observed, points_in(table, inputs, distribution) if inputs else None
 
 
-def read_measured_curves(surrogate: Surrogate, table: Table, along: str) -> dict[str, Any]:
+def read_measured_curves(quantity: Quantity, table: Table, along: str) -> dict[str, Any]:
     """Of one experiment, with a row for each time. An empty cell is a point that was not measured."""
-    names, t = [span.name for span in surrogate.curves], table.numbers(select(table, [along], "--along")[:1])[:, 0]
+    names = [span.name for span in quantity.curves]
+    t = table.numbers(select(table, [along], "--along")[:1])[:, 0]
     curves = {}
     for name, columns in zip(names, places(names, table)):
         for column in columns[:1]:
-            check_unit(name, table, column, surrogate.units.get(name, ""))
+            check_unit(name, table, column, quantity.units.get(name, ""))
             values = table.numbers([column])[:, 0]
             curves[name] = Curve(t[np.isfinite(values)], values[np.isfinite(values)])
     if not curves:
         raise ValueError(f"{table.file} has no column for a curve of the model, which has: {listed(names) or 'none'}.")
     return curves
-
-
-def as_record(found: CalibrationResult) -> Record:
-    figures = {key: getattr(found, key).T.tolist() for key in ("mean", "std", "interval", "narrowing", "r_hat", "ess")}
-    inputs = {name: {key: figures[key][i] for key in figures} for i, name in enumerate(found.names) if found.free[i]}
-    for name, shares in found.shares.items():
-        inputs[name]["levels"] = [{"level": level, "probability": share} for level, share in shares.items()]
-    return {
-        "inputs": inputs,
-        "conditions": [name for name in found.names if name not in inputs],
-        "noise": dict(zip(found.output_names, found.noise.tolist())),
-        "experiments": len(found.observed),
-    }
 
 
 def _columns(labels: list[str], table: Table) -> dict[int, int]:

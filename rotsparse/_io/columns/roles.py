@@ -49,7 +49,8 @@ VERDICTS = {"pass", "passed", "fail", "failed", "feasible", "infeasible"}
 
 
 def role(table: Table, column: int) -> Role:
-    values, text = table.values[:, column], table.is_text[:, column]
+    values = table.values[:, column]
+    text = table.is_text[:, column]
     if is_named_counter(table, column):
         return Role.RUN_NUMBER
     if (text.any() or np.isfinite(values).any()) and _is_bookkeeping(table, column):
@@ -62,7 +63,8 @@ def role(table: Table, column: int) -> Role:
 
 
 def _is_bookkeeping(table: Table, column: int) -> bool:
-    name, values = table.names[column], table.values[:, column]
+    name = table.names[column]
+    values = table.values[:, column]
     if BESIDE_COUNTER.fullmatch(name):
         return any(map(TOOL_COUNTER.fullmatch, table.names))
     whole = not (values[np.isfinite(values)] % 1).any()

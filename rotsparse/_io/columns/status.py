@@ -26,7 +26,8 @@ BAD = re.compile(
 
 def failures(table: Table, column: int) -> Array | None:
     """A mask of the runs that the column marks as failed; or None if it is no status."""
-    name, values = words(table.names[column]), table.values[:, column]
+    name = words(table.names[column])
+    values = table.values[:, column]
     named = any(pattern.fullmatch(name) for pattern in (STATUS, SUCCESS, FAILURE, CODE))
     unused = not table.given[column] and not table.is_text[:, column].any()  # spreadsheets export thousands
     if unused or (np.isfinite(values).any() and not named):

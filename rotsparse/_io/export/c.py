@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ..._estimators.surrogate import Surrogate
+from ..._estimators.quantity import Quantity
 from .program import Program, Step
 
 EXPRESSIONS = {
@@ -50,9 +50,9 @@ void {name}_predict(const double *x, double *y)
 """
 
 
-def as_c(program: Program, surrogate: Surrogate, stem: str) -> bytes:
+def as_c(program: Program, quantity: Quantity, stem: str) -> bytes:
     function = _Function(program)
-    legend = textwrap.indent("\n".join(_legend(surrogate)), " * ")
+    legend = textwrap.indent("\n".join(_legend(quantity)), " * ")
     body = textwrap.indent("\n".join(function.lines), "    ")
     return FILE.format(legend=legend, stack=8 * sum(function.sizes), name=identifier(stem), body=body).encode("ascii")
 
@@ -72,13 +72,13 @@ def identifier(stem: str) -> str:
     return f"model_{name}" if name[0].isdigit() else name
 
 
-def _legend(surrogate: Surrogate) -> Iterator[str]:
-    categorical = surrogate.inputs._flat._categorical
-    for i, name in enumerate(surrogate.inputs._flat._labels):
+def _legend(quantity: Quantity) -> Iterator[str]:
+    categorical = quantity.inputs._flat._categorical
+    for i, name in enumerate(quantity.inputs._flat._labels):
         yield f"x[{i}]  {_harmless(name)}"
         if i in categorical:
             yield from (f"    {code} for {_harmless(level)}" for code, level in enumerate(categorical[i].levels))
-    yield from (f"y[{j}]  {_harmless(name)}" for j, name in enumerate(surrogate.output_names))
+    yield from (f"y[{j}]  {_harmless(name)}" for j, name in enumerate(quantity.output_names))
 
 
 def _harmless(name: Any) -> str:
@@ -120,7 +120,8 @@ class _Function:
 
     def _filled(self, array: str, place: int, step: Step) -> Iterator[str]:
         if step.operation == "matmul":
-            each, factor = f"for (int j = 0; j < {step.size}; j++) {array}[j]", self._entry(step.arguments[0])
+            each = f"for (int j = 0; j < {step.size}; j++) {array}[j]"
+            factor = self._entry(step.arguments[0])
             yield f"{each} = 0;"
             yield from self._loop(place, 0, len(step.data), f"{each} += {factor} * c{place}[{step.size} * i + j];")
         elif step.operation == "concatenate":
@@ -165,14 +166,16 @@ def _loops(program: Program) -> tuple[dict[tuple[int, int], list[int]], dict[int
 
     A loop is known by the step that it fills, and by the number of the piece if that is a concatenation.
     """
-    inside, last_read = defaultdict(list), {}
+    inside = defaultdict(list)
+    last_read = {}
     readers: dict[int, set[tuple[int, int]]] = defaultdict(set, {len(program) - 1: {(len(program), 0)}})
     stored = {len(program) - 1}
     for place, step in reversed(list(enumerate(program))):
         if not step.arguments:
             continue
         if place in stored or len(readers[place]) > 1 or step.operation in ("matmul", "concatenate"):
-            loop, last_read[place] = (place, 0), max(readers[place])[0]
+            loop = (place, 0)
+            last_read[place] = max(readers[place])[0]
         else:
             loop = readers[place].pop()
             inside[loop].append(place)
@@ -190,7 +193,8 @@ def _is_number(step: Step) -> bool:
 
 def _table(place: int, step: Step) -> Iterator[str]:
     if step.data is not None and not _is_number(step):
-        kind, entries = "int" if step.operation == "take" else "double", list(map(_literal, step.data.ravel().tolist()))
+        kind = "int" if step.operation == "take" else "double"
+        entries = list(map(_literal, step.data.ravel().tolist()))
         yield f"static const {kind} c{place}[{len(entries)}] = {{"
         per_line = 16 if kind == "int" else 4
         yield from (f"    {', '.join(entries[i : i + per_line])}," for i in range(0, len(entries), per_line))

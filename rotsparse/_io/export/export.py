@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._estimators.surrogate import Surrogate
-from ..._estimators.unwrap import surrogate_of
+from ..._estimators.quantity import Quantity
+from ..._estimators.unwrap import quantity_of
 from ..._inputs.distribution import generator, normal_design
 from ..._utils.disk import write_atomically
 from ..._utils.messages import listed, warn
@@ -58,29 +58,31 @@ def export(model: Any, path: str | PathLike[str]) -> None:
     >>> "void sum_predict(" in Path("sum.c").read_text()
     True
     """
-    surrogate, target = surrogate_of(model), Path(path)
+    quantity = quantity_of(model)
+    target = Path(path)
     suffix = target.suffix.lower()
     if suffix not in WRITERS:
         raise ValueError(f"An export's name must end in .onnx, .c or .fmu, got {target.name!r}. For JSON, use save.")
     if suffix == ".c":
         check_name(target)
-    program = prediction(surrogate)
-    write_atomically(path, WRITERS[suffix](program, surrogate, target.stem))
-    gaps = MARGIN * mismatch(program, surrogate)
+    program = prediction(quantity)
+    write_atomically(path, WRITERS[suffix](program, quantity, target.stem))
+    gaps = MARGIN * mismatch(program, quantity)
     loose = ~(gaps <= MATCH)
     if loose.any():
         warn(
             f"The export may differ from predict by {gaps.max():.0e} standard deviations of output "
-            f"{listed(repr(name) for name, is_loose in zip(surrogate.output_names, loose) if is_loose)}. The model "
+            f"{listed(repr(name) for name, is_loose in zip(quantity.output_names, loose) if is_loose)}. The model "
             "adds large numbers that nearly cancel, so its last digits depend on the order of the sum, in predict "
             "too. The file is written. If those digits matter, as for difference quotients, export an AutoPCE."
         )
 
 
-def mismatch(program: Program, surrogate: Surrogate) -> Array:
+def mismatch(program: Program, quantity: Quantity) -> Array:
     """For each output, the largest difference from `predict` within the runs' range, in standard deviations."""
-    inputs, box = surrogate.inputs, surrogate.coverage
-    n = min(POINTS, 1 + MOST_VALUES // surrogate.width)
+    inputs = quantity.inputs
+    box = quantity.coverage
+    n = min(POINTS, 1 + MOST_VALUES // quantity.width)
     X = np.clip(inputs._at_scores(normal_design(n, len(box.low), "random", generator(None))), box.low, box.high)
-    gaps = np.abs(run(program, inputs._with_values(X)) - surrogate.values(X)).max(axis=0)
-    return gaps / np.where(surrogate.spread > 0, surrogate.spread, np.inf)
+    gaps = np.abs(run(program, inputs._with_values(X)) - quantity.values(X)).max(axis=0)
+    return gaps / np.where(quantity.spread > 0, quantity.spread, np.inf)

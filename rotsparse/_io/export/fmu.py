@@ -16,7 +16,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
-from ..._estimators.surrogate import Surrogate
+from ..._estimators.quantity import Quantity
 from ..._inputs.discrete import Categorical
 from ..._utils.markup import printable
 from ..._utils.messages import warn
@@ -28,16 +28,17 @@ PLATFORMS = {"linux": ("linux64", ".so"), "darwin": ("darwin64", ".dylib"), "win
 EARLIEST = (1980, 1, 1, 0, 0, 0)  # the date of every file in it, so that the same model gives the same sources
 
 
-def as_fmu(program: Program, surrogate: Surrogate, stem: str) -> bytes:
-    name, inputs = identifier(stem), surrogate.inputs
-    middle = np.clip(surrogate.typical, surrogate.coverage.low, surrogate.coverage.high)
+def as_fmu(program: Program, quantity: Quantity, stem: str) -> bytes:
+    name = identifier(stem)
+    inputs = quantity.inputs
+    middle = np.clip(quantity.typical, quantity.coverage.low, quantity.coverage.high)
     start = inputs._with_values(middle)[0]
-    source = as_c(program, surrogate, stem)
+    source = as_c(program, quantity, stem)
     guid = str(uuid.UUID(bytes=hashlib.sha256(source).digest()[:16]))
-    settings = {"n_inputs": len(start), "n_outputs": len(surrogate.output_names), "guid": guid, "name": name}
+    settings = {"n_inputs": len(start), "n_outputs": len(quantity.output_names), "guid": guid, "name": name}
     interface = Template(files(__package__).joinpath("fmi2.c").read_text("ascii"))
     source += interface.substitute(settings, start=", ".join(map(repr, start.tolist()))).encode()
-    members = {"modelDescription.xml": _description(surrogate, name, guid, start), f"sources/{name}.c": source}
+    members = {"modelDescription.xml": _description(quantity, name, guid, start), f"sources/{name}.c": source}
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         for path, data in (members | _binary(source, name)).items():
@@ -45,27 +46,28 @@ def as_fmu(program: Program, surrogate: Surrogate, stem: str) -> bytes:
     return content.getvalue()
 
 
-def _description(surrogate: Surrogate, name: str, guid: str, start: Array) -> bytes:
+def _description(quantity: Quantity, name: str, guid: str, start: Array) -> bytes:
     root = Element("fmiModelDescription", fmiVersion="2.0", modelName=name, guid=guid, generationTool="rotsparse")
     root.set("numberOfEventIndicators", "0")
     for kind in ("ModelExchange", "CoSimulation"):
         steps = {"canHandleVariableCommunicationStepSize": "true"} if kind == "CoSimulation" else {}
         use = SubElement(root, kind, steps, modelIdentifier=name, canNotUseMemoryManagementFunctions="true")
         SubElement(SubElement(use, "SourceFiles"), "File", name=f"{name}.c")
-    labels = [*surrogate.inputs._flat._labels, *surrogate.output_names]
-    names, units = zip(*(map(printable, surrogate.name_and_unit(label)) for label in labels))
+    labels = [*quantity.inputs._flat._labels, *quantity.output_names]
+    names, units = zip(*(map(printable, quantity.name_and_unit(label)) for label in labels))
     names = names if len(set(names)) == len(names) else tuple(map(printable, labels))
     if len(set(names)) < len(names):
         raise ValueError("An FMU needs a different name for each input and output. Rename them, and fit again.")
     if any(units):
         definitions = SubElement(root, "UnitDefinitions")
         definitions.extend(Element("Unit", name=unit) for unit in dict.fromkeys(units) if unit)
-    types, variables = Element("TypeDefinitions"), Element("ModelVariables")
+    types = Element("TypeDefinitions")
+    variables = Element("ModelVariables")
     for i, (own, unit) in enumerate(zip(names, units)):
         causality = "input" if i < len(start) else "output"
         variable = SubElement(variables, "ScalarVariable", name=own, valueReference=str(i), causality=causality)
         SubElement(variable, "Real", {"unit": unit} if unit else {})
-    _describe_inputs(surrogate, start, variables, types)
+    _describe_inputs(quantity, start, variables, types)
     root.extend([types, variables] if len(types) else [variables])
     structure = SubElement(root, "ModelStructure")
     for part in ("Outputs", "InitialUnknowns"):
@@ -74,12 +76,13 @@ def _description(surrogate: Surrogate, name: str, guid: str, start: Array) -> by
     return tostring(root, "utf-8", xml_declaration=True)
 
 
-def _describe_inputs(surrogate: Surrogate, start: Array, variables: Element, types: Element) -> None:
+def _describe_inputs(quantity: Quantity, start: Array, variables: Element, types: Element) -> None:
     """A number has the range of its runs, and a categorical input is an enumeration."""
     for variable, value in zip(variables, start.tolist()):
         variable[0].set("start", repr(value))
-    for each in surrogate.inputs._declared:
-        variable, i = variables[each.columns.start], each.variables.start
+    for each in quantity.inputs._declared:
+        variable = variables[each.columns.start]
+        i = each.variables.start
         if isinstance(each.marginal, Categorical):
             levels = SubElement(SubElement(types, "SimpleType", name=f"levels{i}"), "Enumeration")
             for code, level in enumerate(each.marginal.levels):
@@ -88,8 +91,8 @@ def _describe_inputs(surrogate: Surrogate, start: Array, variables: Element, typ
             variable[0] = Element("Enumeration", declaredType=f"levels{i}", start=str(int(start[each.columns.start])))
         elif not each.field:
             variable[0].attrib |= {
-                "min": repr(surrogate.coverage.low.item(i)),
-                "max": repr(surrogate.coverage.high.item(i)),
+                "min": repr(quantity.coverage.low.item(i)),
+                "max": repr(quantity.coverage.high.item(i)),
             }
 
 

@@ -50,7 +50,9 @@ class Node(NDArrayOperatorsMixin):
 
 def _elementwise(operation: str, *arguments: Any) -> Node:
     nodes = tuple(each if isinstance(each, Node) else _constant(each) for each in arguments)
-    first, last, size = nodes[0], nodes[-1], max(node.size for node in nodes)
+    first = nodes[0]
+    last = nodes[-1]
+    size = max(node.size for node in nodes)
     if last.operation == "constant" and first.size == size and np.all(last.data == NEUTRAL.get(operation)):
         return first
     return Node(operation, size, nodes)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._estimators.surrogate import Surrogate
+from ..._estimators.quantity import Quantity
 from ..._utils.messages import require
 from .c import identifier
 from .graph import NEUTRAL
@@ -29,20 +29,22 @@ OPERATORS = {
 }
 
 
-def as_onnx(program: Program, surrogate: Surrogate, stem: str) -> bytes:
-    onnx, inputs = require("onnx", "onnx"), surrogate.inputs._flat
-    helper, tensor = onnx.helper, onnx.numpy_helper.from_array
+def as_onnx(program: Program, quantity: Quantity, stem: str) -> bytes:
+    onnx = require("onnx", "onnx")
+    inputs = quantity.inputs._flat
+    helper = onnx.helper
+    tensor = onnx.numpy_helper.from_array
     names = [{"input": "X", "constant": f"c{i}"}.get(step.operation, f"t{i}") for i, step in enumerate(program)]
     nodes = [node for place in range(len(program)) for node in _nodes(onnx, program, place, names)]
     tables = [tensor(_table(step), f"c{place}") for place, step in enumerate(program) if step.data is not None]
-    if surrogate.is_vector:
+    if quantity.is_vector:
         tables.append(tensor(np.array(0, np.int64), "first"))
         nodes.append(helper.make_node("Gather", [names[-1], "first"], ["y"], axis=1))
     else:
         nodes.append(helper.make_node("Identity", [names[-1]], ["y"]))
     shapes = {
         "X": ["rows", len(inputs.marginals)],
-        "y": ["rows"] if surrogate.is_vector else ["rows", program[-1].size],
+        "y": ["rows"] if quantity.is_vector else ["rows", program[-1].size],
     }
     X, y = (helper.make_tensor_value_info(name, onnx.TensorProto.DOUBLE, shape) for name, shape in shapes.items())
     model = helper.make_model(
@@ -52,14 +54,16 @@ def as_onnx(program: Program, surrogate: Surrogate, stem: str) -> bytes:
         producer_name="rotsparse",
     )
     levels = {inputs._labels[i]: marginal.levels for i, marginal in inputs._categorical.items()}
-    legend: dict[str, Any] = {"inputs": inputs._labels, "outputs": surrogate.output_names, "levels": levels}
-    legend |= {"coordinates": {span.name: span.at.tolist() for span in surrogate.curves}} if surrogate.curves else {}
+    legend: dict[str, Any] = {"inputs": inputs._labels, "outputs": quantity.output_names, "levels": levels}
+    legend |= {"coordinates": {span.name: span.at.tolist() for span in quantity.curves}} if quantity.curves else {}
     helper.set_model_props(model, {key: json.dumps(value) for key, value in legend.items()})
     return model.SerializeToString()
 
 
 def _nodes(onnx: Any, program: Program, place: int, names: list[str]) -> Iterator[Any]:
-    node, step, result = onnx.helper.make_node, program[place], [names[place]]
+    node = onnx.helper.make_node
+    step = program[place]
+    result = [names[place]]
     arguments = [names[argument] for argument in step.arguments] + [f"c{place}"] * (step.data is not None)
     match step.operation:
         case "input" | "constant":

@@ -14,7 +14,7 @@ from ..._curves.decoder import LEAST_STEP, Warp, b_spline
 from ..._data.transform import ENDLESS
 from ..._estimators.mapped import Mapped
 from ..._estimators.part import Part
-from ..._estimators.surrogate import Surrogate
+from ..._estimators.quantity import Quantity
 from ..._gp.matern import matern_3_2
 from ..._gp.process import GaussianProcess
 from ..._gp.spatial import RidgeSum
@@ -32,20 +32,21 @@ MOST_ENTRIES = 10_000_000  # of a field's projection: 200 MB of C
 WARPS: dict[str, Any] = {LINEAR: lambda u: u, LOG: np.log, ASINH: np.arcsinh}
 
 
-def prediction(surrogate: Surrogate, part: Part | None = None) -> Program:
+def prediction(quantity: Quantity, part: Part | None = None) -> Program:
     """From the inputs, with codes for levels, to all outputs. Invalid inputs give NaN.
 
     The program of one part is for the report, and takes a field's terms in the place of its values.
     """
-    inputs = surrogate.inputs
+    inputs = quantity.inputs
     x: Row = Node("input", len(inputs.marginals) if part else inputs._width)
     if inputs.fields and not part:
         x = np.hstack([_terms(e.field, x[e.columns]) if e.field else x[e.columns] for e in inputs._declared])
-    variables, parts = _variables(surrogate, x), [part] if part else surrogate.parts
+    variables = _variables(quantity, x)
+    parts = [part] if part else quantity.parts
     y = _in_place([values(each.function, variables) for each in parts], [each.outputs for each in parts])
-    for scaling in surrogate.with_declared_logs:
+    for scaling in quantity.with_declared_logs:
         y += _nan_unless_finite(np.log((variables - scaling.origin)[scaling.warp == LOG]))
-    return program_of(y + _nan_unless_finite(np.hstack([x, y])) + _nan_unless_coded(surrogate, x))
+    return program_of(y + _nan_unless_finite(np.hstack([x, y])) + _nan_unless_coded(quantity, x))
 
 
 @singledispatch
@@ -60,7 +61,8 @@ def _expansion(expansion: Expansion, x: Row) -> Row:
 
 
 def _polynomial(expansion: Expansion, x: Row) -> Row:
-    z, used = _standardized(expansion.scaling, x), expansion.powers.any(axis=0)
+    z = _standardized(expansion.scaling, x)
+    used = expansion.powers.any(axis=0)
     if not used.any():
         return _nan_unless_finite(z) + expansion._columns[0]
     terms = _hermite_products(z @ expansion.rotation[:, used], expansion.powers[:, used])
@@ -70,7 +72,9 @@ def _polynomial(expansion: Expansion, x: Row) -> Row:
 
 @values.register
 def _process(process: GaussianProcess, x: Row) -> Row:
-    kernel, scaling, inducing = process.kernel, process.inducing.scaling, process.at_inducing
+    kernel = process.kernel
+    scaling = process.inducing.scaling
+    inducing = process.at_inducing
     v: Row = kernel.features(_standardized(scaling, x)[scaling.gain != 0])
     inner = v @ inducing.T
     r = np.sqrt(abs((v * v).sum() + np.einsum("ij,ij->i", inducing, inducing) - inner - inner))
@@ -110,14 +114,16 @@ def _mapped(mapped: Mapped, x: Row) -> Row:
     x = x if mapped.before is None else _variables(source, mapped.before(x))
     y = _in_place([values(part.function, x) for part in source.parts], [part.outputs for part in source.parts])
     if mapped.decoder:
-        shapes, warp = mapped.decoder.shapes(y), mapped.decoder.warp
+        shapes = mapped.decoder.shapes(y)
+        warp = mapped.decoder.warp
         return mapped.decoder.finished(_warped(warp, y, shapes) if warp else shapes) + _nan_unless_finite(y)
     return (y if mapped.after is None else mapped.after(y))[mapped.kept]
 
 
 def _warped(warp: Warp, scores: Row, coefficients: Row) -> Row:
     """As `Warp` does it, with a sum of ramps for the interpolation between the knots."""
-    times, n_cells = warp.times(scores), coefficients.size - 3
+    times = warp.times(scores)
+    n_cells = coefficients.size - 3
     gaps = np.maximum(times[1:] - times[:-1], LEAST_STEP)
     starts = times[:1] + gaps @ np.triu(np.ones((gaps.size, gaps.size)), 1)
     ramps = (np.clip((warp.at - starts[[k]]) / gaps[[k]], 0, 1) for k in range(gaps.size))
@@ -157,9 +163,10 @@ def _terms(field: RandomField, x: Row) -> Row:
     return (scores[cell] + share * (scores[cell + 1] - scores[cell]) - field._mean) @ field._projection + is_inside
 
 
-def _variables(surrogate: Surrogate, x: Row) -> Row:
-    indicators = surrogate.indicators
-    numbers, levels = np.flatnonzero(~indicators.is_indicator), np.flatnonzero(indicators.is_indicator)
+def _variables(quantity: Quantity, x: Row) -> Row:
+    indicators = quantity.indicators
+    numbers = np.flatnonzero(~indicators.is_indicator)
+    levels = np.flatnonzero(indicators.is_indicator)
     pieces = [x[indicators.source[numbers]], np.equal(x[indicators.source[levels]], indicators.level[levels])]
     return _in_place(pieces, [numbers, levels])
 
@@ -193,9 +200,9 @@ def _nan_unless_finite(row: Row) -> Row:
     return (row * 0).sum()
 
 
-def _nan_unless_coded(surrogate: Surrogate, x: Row) -> Row:
+def _nan_unless_coded(quantity: Quantity, x: Row) -> Row:
     """Likewise, unless each categorical input holds the code of one of its levels."""
-    distributions = surrogate.inputs._categorical
+    distributions = quantity.inputs._categorical
     if not distributions:
         return 0.0
     inputs, codes = np.array(

@@ -21,12 +21,12 @@ from ..._analysis.statistics.result import ALONG, Shares, ranking
 from ..._analysis.statistics.sensitivity import sensitivity
 from ..._chaos.expansion import Expansion
 from ..._estimators.part import Part
+from ..._estimators.quantity import Quantity
 from ..._estimators.summary import r_squared, summary_html
-from ..._estimators.surrogate import Surrogate
-from ..._estimators.unwrap import surrogate_of
+from ..._estimators.unwrap import quantity_of
 from ..._utils.messages import SurrogateWarning, counted
 from ..._utils.types import Record
-from ..._utils.wording import in_command_words
+from ..._utils.wording import Message
 from .answers import KINDS, described
 from .panel import panel, script
 
@@ -40,8 +40,9 @@ def render(
 
     `shares` are the model's `sensitivity`, if at hand. `source` names its file.
     """
-    surrogate = surrogate_of(model)
-    targets, n = surrogate.targets, len(surrogate.output_names)
+    quantity = quantity_of(model)
+    targets = quantity.targets
+    n = len(quantity.output_names)
     answers = list(map(described, [results] if type(results) in KINDS else results))
     with warnings.catch_warnings(record=True, action="always") as caught:
         found = moments(model)
@@ -54,12 +55,13 @@ def render(
             if k < MOST_SECTIONS or k in picks
         ]
         overall = None
-        if len(targets) > 1 and not surrogate.curves:
+        if len(targets) > 1 and not quantity.curves:
             overall = {"picture": _picture(partial(plots.sensitivities, shares)), "rows": ranking(shares)}
     by_target = shares._by_target(targets.values())
-    raised = [str(each.message) for each in caught if issubclass(each.category, SurrogateWarning)]
-    columns = np.reshape([surrogate.error, np.ravel(found.mean), np.ravel(found.std), *spread.T], (5, n))
-    inputs, box = surrogate.inputs, surrogate.coverage
+    raised = [Message.of(each.message).in_commands() for each in caught if issubclass(each.category, SurrogateWarning)]
+    columns = np.reshape([quantity.error, np.ravel(found.mean), np.ravel(found.std), *spread.T], (5, n))
+    inputs = quantity.inputs
+    box = quantity.coverage
     spans = [None if i in inputs._categorical else span for i, span in enumerate(zip(box.low, box.high))]
     declared = [
         (e.name, repr(e.field or e.marginal), None if e.field else spans[e.variables.start]) for e in inputs._declared
@@ -72,15 +74,15 @@ def render(
         version=__version__,
         source=source,
         r_squared=r_squared,
-        summary_html=summary_html(surrogate.in_brief, by_target, map(in_command_words, [*cautions, *raised])),
-        panel=panel(surrogate, by_target, picks),
+        summary_html=summary_html(quantity.in_brief, by_target, [*cautions, *raised]),
+        panel=panel(quantity, by_target, picks),
         answers=[(title, html, draw and _picture(draw)) for title, html, draw in answers],
         n_targets=len(targets),
         style=files(__package__).joinpath("report.css").read_text("utf-8"),
         script=(code),
         script_hash=base64.b64encode(hashlib.sha256(code.encode()).digest()).decode(),
-        reveals=_revelation(surrogate),
-        outputs=[(surrogate.output_names[j], *columns[:, j]) for j in _listed_outputs(surrogate)],
+        reveals=_revelation(quantity),
+        outputs=[(quantity.output_names[j], *columns[:, j]) for j in _listed_outputs(quantity)],
         overall=overall,
         sections=sections,
         distribution=inputs,
@@ -89,9 +91,9 @@ def render(
     )
 
 
-def _listed_outputs(surrogate: Surrogate) -> list[int]:
+def _listed_outputs(quantity: Quantity) -> list[int]:
     """The numbers, and some points from all along each curve."""
-    each = (own[np.linspace(0, len(own) - 1, ALONG).round().astype(int)] for own in surrogate.targets.values())
+    each = (own[np.linspace(0, len(own) - 1, ALONG).round().astype(int)] for own in quantity.targets.values())
     return [j for own in islice(each, MOST_SECTIONS) for j in np.unique(own).tolist()]
 
 
@@ -100,12 +102,12 @@ def _section(model: Any, name: str, shares: Shares, is_drawn: bool) -> Record:
     if not is_drawn:
         return section
     model = model.select_output(name)
-    surrogate = surrogate_of(model)
-    drawings = (_of_curve if surrogate.curves else _of_number)(model, shares)
+    quantity = quantity_of(model)
+    drawings = (_of_curve if quantity.curves else _of_number)(model, shares)
     return section | {
-        "description": _description(surrogate.parts[0]),
+        "description": _description(quantity.parts[0]),
         "figures": [(caption, _picture(draw)) for caption, draw in drawings.items()],
-        "tried": [record for record in surrogate.history if "candidate" in record],
+        "tried": [record for record in quantity.history if "candidate" in record],
     }
 
 
@@ -122,23 +124,23 @@ def _of_curve(model: Any, shares: Shares) -> dict[str, Callable[..., Any]]:
 
 
 def _of_number(model: Any, shares: Shares) -> dict[str, Callable[..., Any]]:
-    surrogate = surrogate_of(model)
+    quantity = quantity_of(model)
     drawings: dict[str, Callable[..., Any]] = {}
-    if surrogate.held_out is not None:
+    if quantity.held_out is not None:
         drawings["Each run, predicted by a fit that had not seen it."] = partial(plots.predicted_vs_actual, model)
-    if surrogate.spread.any():
+    if quantity.spread.any():
         drawings |= {
             "The inputs that matter.": partial(plots.sensitivities, shares),
             "The output under the input distribution.": partial(plots.distribution, model),
             "How much each direction matters.": partial(plots.eigenvalues, model),
             "The inputs' weights in the leading directions.": partial(plots.input_weights, model),
         }
-        if surrogate.has_runs:
+        if quantity.has_runs:
             drawings["The response along the leading direction."] = partial(plots.response, model)
-        if surrogate.has_runs and len(surrogate.inputs.marginals) > 1:
+        if quantity.has_runs and len(quantity.inputs.marginals) > 1:
             drawings["The response over two directions."] = partial(plots.response, model, n_directions=2)
         drawings["Coefficients before and after rotation."] = partial(plots.coefficient_decay, model)
-        drawings |= {f"Where {k} matters.": partial(plots.sensitivity_map, model, k) for k in surrogate.inputs.fields}
+        drawings |= {f"Where {k} matters.": partial(plots.sensitivity_map, model, k) for k in quantity.inputs.fields}
     return drawings
 
 
@@ -154,10 +156,10 @@ def _description(part: Part) -> str:
     return f"An emulator of {models}, whose errors are modelled on {part.function.transform}."
 
 
-def _revelation(surrogate: Surrogate) -> str:
-    if surrogate.root.has_posterior:
-        return "This file holds the model, from which its runs can be worked out."
-    return "This file holds the model" + (", and its plots show the runs." if surrogate.has_runs else ", but no run.")
+def _revelation(quantity: Quantity) -> str:
+    if quantity.root.has_runs:
+        return "This file holds the model, and its runs can be worked out from it."
+    return "This file holds the model, but no run."
 
 
 def _picture(draw: Callable[..., Any]) -> str:

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._curves.grids import is_logarithmic
-from ..._estimators.bands import interval
-from ..._estimators.surrogate import Surrogate
+from ..._estimators.quantity import Quantity
 from ..._inputs.discrete import Categorical, Discrete
 from ..._inputs.estimate import is_constant
 from ..._inputs.field import Term
@@ -33,41 +32,43 @@ def script() -> str:
     return interpreter() + "".join(files(__package__).joinpath(name).read_text("utf-8") for name in SCRIPTS)
 
 
-def panel(surrogate: Surrogate, shares: Array, detailed: Sequence[int]) -> Record:
+def panel(quantity: Quantity, shares: Array, detailed: Sequence[int]) -> Record:
     """`shares` has a row for each number and each curve. A model that is too large offers only the `detailed` ones."""
-    targets, variables = list(surrogate.targets.items()), [each.variables.start for each in surrogate.inputs._declared]
-    runs = surrogate.runs if surrogate.has_runs else None
-    inputs = [_input(surrogate, i, runs) for i in range(len(surrogate.inputs.marginals))]
-    programs, places = _programs(surrogate, detailed)
-    grids, doubts = {span.name: span.at for span in surrogate.curves}, _doubts(surrogate, inputs)
+    targets = list(quantity.targets.items())
+    variables = [each.variables.start for each in quantity.inputs._declared]
+    runs = quantity.runs if quantity.has_runs else None
+    inputs = [_input(quantity, i, runs) for i in range(len(quantity.inputs.marginals))]
+    programs, places = _programs(quantity, detailed)
+    grids = {span.name: span.at for span in quantity.curves}
+    doubts = _doubts(quantity, inputs)
     outputs = []
     for k, (program, column) in sorted(places.items()):
         name, own = targets[k]
         ranking = [variables[i] for i in np.argsort(-shares[k].round(12), kind="stable")]
-        output: Record = {"name": name, "program": program, "column": column, "spread": surrogate.spread[own].min()}
-        output["ranking"] = [i for i in ranking if not isinstance(surrogate.inputs.marginals[i], Term)]
+        output: Record = {"name": name, "program": program, "column": column, "spread": quantity.spread[own].min()}
+        output["ranking"] = [i for i in ranking if not isinstance(quantity.inputs.marginals[i], Term)]
         output["beyond"] = [each and [each[0], each[1][:, own].max(axis=1).tolist()] for each in doubts]
         if name in grids:
             output |= {"at": grids[name].tolist(), "logarithmic": is_logarithmic(grids[name])}
-            output["reach"] = _reach_along(surrogate, own)
-        outputs.append(output | {"band": None if name in grids else _band(surrogate, own[0])})
+            output["reach"] = _reach_along(quantity, own)
+        outputs.append(output | {"band": None if name in grids else _band(quantity, own[0])})
     return {
         "inputs": inputs,
         "outputs": outputs,
         "programs": list(map(as_json, programs)),
-        "strangeness": None if runs is None or surrogate.inputs.fields else _strangeness(surrogate, runs),
-        "pairs": [] if runs is None else _pairs_of_levels(surrogate, runs),
+        "strangeness": None if runs is None or quantity.inputs.fields else _strangeness(quantity, runs),
+        "pairs": [] if runs is None else _pairs_of_levels(quantity, runs),
     }
 
 
-def _programs(surrogate: Surrogate, detailed: Sequence[int]) -> tuple[list[Program], dict[int, tuple[int, int]]]:
+def _programs(quantity: Quantity, detailed: Sequence[int]) -> tuple[list[Program], dict[int, tuple[int, int]]]:
     """Also, for each number or curve that is offered, its program and its first column there."""
-    targets = list(surrogate.targets.values())
-    programs = [prediction(surrogate, part) for part in surrogate.parts]
-    places = {j: (n, i) for n, part in enumerate(surrogate.parts) for i, j in enumerate(sorted(part.outputs.tolist()))}
+    targets = list(quantity.targets.values())
+    programs = [prediction(quantity, part) for part in quantity.parts]
+    places = {j: (n, i) for n, part in enumerate(quantity.parts) for i, j in enumerate(sorted(part.outputs.tolist()))}
     if _size(programs) <= MOST_NUMBERS and len(targets) <= MOST_OFFERED:
         return programs, {k: places[own[0]] for k, own in enumerate(targets)}
-    subsets = {k: surrogate.subset(targets[k]) for k in detailed}
+    subsets = {k: quantity.subset(targets[k]) for k in detailed}
     each = {k: prediction(one, one.parts[0]) for k, one in subsets.items()}
     each = {k: program for k, program in each.items() if len(targets[k]) == 1 or _size([program]) <= MOST_NUMBERS}
     return list(each.values()), {k: (n, 0) for n, k in enumerate(each)}
@@ -77,54 +78,59 @@ def _size(programs: list[Program]) -> int:
     return sum(np.size(step.data) for program in programs for step in program)
 
 
-def _doubts(surrogate: Surrogate, inputs: list[Record]) -> list[tuple[list[float], Array] | None]:
+def _doubts(quantity: Quantity, inputs: list[Record]) -> list[tuple[list[float], Array] | None]:
     """For each number that is an input: some values beyond its runs, and what the model's interval gains at each."""
     start = np.array([each["start"] for each in inputs], float)
     found: list[tuple[list[float], Array] | None] = []
-    for i, (each, marginal) in enumerate(zip(inputs, surrogate.inputs.marginals)):
-        low, high = each["low"], each["high"]
-        if isinstance(marginal, Categorical | Term) or low == high or not surrogate.has_intervals:
+    for i, (each, marginal) in enumerate(zip(inputs, quantity.inputs.marginals)):
+        low = each["low"]
+        high = each["high"]
+        if isinstance(marginal, Categorical | Term) or low == high or not quantity.has_intervals:
             found.append(None)
             continue
         below = np.maximum(low - BEYOND * (high - low), low / (1 + 100 * BEYOND) if low > 0 else -np.inf)
         X = np.tile(start, (2 * len(BEYOND), 1))
         X[:, i] = np.concatenate([below[::-1], high + BEYOND * (high - low)])
         with warnings.catch_warnings(action="ignore"):
-            widths = np.nan_to_num(np.ptp(interval(surrogate, surrogate.indicators(X), 0.9), axis=0) / 2, posinf=0)
+            ends = quantity.uncertainty.interval(quantity.indicators(X), 0.9)
+            widths = np.nan_to_num(np.ptp(ends, axis=0) / 2, posinf=0)
         left, right = np.split(widths, 2)
         gains = [np.maximum.accumulate(np.maximum(side - side[0], 0)) for side in (left[::-1], right)]
         found.append((X[:, i].tolist(), np.vstack([gains[0][::-1], gains[1]])))
     return found
 
 
-def _pairs_of_levels(surrogate: Surrogate, runs: Array) -> list[Any]:
+def _pairs_of_levels(quantity: Quantity, runs: Array) -> list[Any]:
     """For each two categorical inputs, the pairs of levels that some run has."""
-    pairs = combinations(surrogate.inputs._categorical, 2)
+    pairs = combinations(quantity.inputs._categorical, 2)
     return [[i, j, np.unique(runs[:, [i, j]].astype(int), axis=0).tolist()] for i, j in pairs]
 
 
-def _reach_along(surrogate: Surrogate, points: Array) -> list[float]:
+def _reach_along(quantity: Quantity, points: Array) -> list[float]:
     """At each point of a curve, the 90% quantile of the held-out errors."""
-    held = surrogate.subset(points).held_out
-    sizes = 1.64 * (surrogate.error * surrogate.spread)[points]
+    held = quantity.subset(points).held_out
+    sizes = 1.64 * (quantity.error * quantity.spread)[points]
     return (sizes if held is None else np.quantile(np.abs(held.residual), 0.9, axis=0)).tolist()
 
 
-def _band(surrogate: Surrogate, j: int) -> list[list[float]] | None:
+def _band(quantity: Quantity, j: int) -> list[list[float]] | None:
     """Predictions, ascending, and at each the 90% quantile of the held-out errors of the runs near it."""
-    held = (surrogate.only(int(j)) if surrogate.parts[0].mapped else surrogate).held_out
-    k = 0 if surrogate.parts[0].mapped else j
+    held = (quantity.only(int(j)) if quantity.parts[0].mapped else quantity).held_out
+    k = 0 if quantity.parts[0].mapped else j
     if held is None:
-        return [[0.0], [1.64 * surrogate.error[j] * surrogate.spread[j]]] if surrogate.error[j] >= 0 else None
-    predicted, errors = held.actual[:, k] - held.residual[:, k], np.abs(held.residual[:, k])
+        return [[0.0], [1.64 * quantity.error[j] * quantity.spread[j]]] if quantity.error[j] >= 0 else None
+    predicted = held.actual[:, k] - held.residual[:, k]
+    errors = np.abs(held.residual[:, k])
     groups = np.array_split(np.argsort(predicted), np.clip(len(errors) // GROUP, 1, 5))
     return [[float(np.median(predicted[g])) for g in groups], [float(np.quantile(errors[g], 0.9)) for g in groups]]
 
 
-def _input(surrogate: Surrogate, i: int, runs: Array | None) -> Record:
+def _input(quantity: Quantity, i: int, runs: Array | None) -> Record:
     """The panel starts at each input's median, or at its likeliest level."""
-    marginal, low, high = surrogate.inputs.marginals[i], surrogate.coverage.low[i], surrogate.coverage.high[i]
-    about: Record = {"name": surrogate.inputs._labels[i], "low": low, "high": high}
+    marginal = quantity.inputs.marginals[i]
+    low = quantity.coverage.low[i]
+    high = quantity.coverage.high[i]
+    about: Record = {"name": quantity.inputs._labels[i], "low": low, "high": high}
     if isinstance(marginal, Categorical):
         unseen = [] if runs is None else np.setdiff1d(marginal.values, runs[:, i]).tolist()
         return about | {
@@ -138,12 +144,13 @@ def _input(surrogate: Surrogate, i: int, runs: Array | None) -> Record:
     return about | {"logarithmic": bool(0 < 10 * low < high and default_warp(marginal) == LOG)}
 
 
-def _strangeness(surrogate: Surrogate, runs: Array) -> Any:
+def _strangeness(quantity: Quantity, runs: Array) -> Any:
     """A program for a point's Mahalanobis distance from the runs' centre, which is 1 at the furthest of them."""
-    numbers = [i for i in np.flatnonzero(~is_constant(runs)).tolist() if i not in surrogate.inputs._categorical]
+    numbers = [i for i in np.flatnonzero(~is_constant(runs)).tolist() if i not in quantity.inputs._categorical]
     if not 1 < len(numbers) <= len(runs) / RUNS_PER_INPUT:
         return None
-    mean, std = runs[:, numbers].mean(axis=0), runs[:, numbers].std(axis=0)
+    mean = runs[:, numbers].mean(axis=0)
+    std = runs[:, numbers].std(axis=0)
     z = (runs[:, numbers] - mean) / std
     variances, axes = np.linalg.eigh(z.T @ z / len(z))
     whitening = axes / np.sqrt(np.maximum(variances, 1e-4))  # inputs that are tied may still be rounded

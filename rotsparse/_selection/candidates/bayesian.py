@@ -14,7 +14,9 @@ from ..._utils.types import Array
 from .bases import adapted_basis, costs, determined
 from .candidate import Candidate
 
-SEARCH_ROWS, SEARCH_TERMS, TERMS = 800, 300, 1200
+SEARCH_ROWS = 800
+SEARCH_TERMS = 300
+TERMS = 1200
 NOISY, PER_RUN = 1e-3, 3  # a noise variance above which more terms for each run than this only follow what it hides
 
 
@@ -22,7 +24,9 @@ class BayesianSolver:
     """Successive fits to the same problem, each of which starts from the prior of the one before."""
 
     def __init__(self, theta: Array | None = None) -> None:
-        self.theta, self.variance, self.loss = np.zeros(0) if theta is None else theta, np.zeros(0), np.inf
+        self.theta = np.zeros(0) if theta is None else theta
+        self.variance = np.zeros(0)
+        self.loss = np.inf
 
     def draft(self, runs: StandardizedData, frame: Array | None, importance: Array, own: int = 0) -> Fit:
         """A cheaper fit, good enough to tell what matters."""
@@ -41,13 +45,16 @@ class BayesianSolver:
         if len(self.theta) and self.theta[0] > np.log(NOISY):
             size = min(size, max(TERMS // 2, PER_RUN * runs.n_rows))
         cost = costs(importance, 1e-3)
-        powers, polynomials = adapted_basis(cost, max(size, 3 * len(cost))), None
+        powers = adapted_basis(cost, max(size, 3 * len(cost)))
+        polynomials = None
         if frame is None:
-            powers, polynomials = determined(powers, runs), runs.polynomials
+            powers = determined(powers, runs)
+            polynomials = runs.polynomials
         system = evidence_system(runs.blocks(powers, frame, polynomials), 1 + (runs.gradients is not None))
         start = self.theta if len(self.theta) else None
         posterior, self.variance = fit_prior(system, powers, cost, own, start, tolerance=tolerance)
-        self.theta, self.loss = posterior.theta, posterior.loss
+        self.theta = posterior.theta
+        self.loss = posterior.loss
         return Fit(posterior.coef, powers, frame, polynomials, self.theta)
 
 

@@ -69,7 +69,8 @@ def _expand(
     powers = union(linear_powers(runs.d), cheapest_powers(cost, n_terms, DEGREE))
     polynomials = None
     if frame is None:
-        powers, polynomials = determined(powers, runs), runs.polynomials
+        powers = determined(powers, runs)
+        polynomials = runs.polynomials
     z, y, weight = turned(size)
     coef = project(z, kernel_coef(z, y, weight, theta), theta, powers, polynomials or Polynomials.hermite(runs.d))
     return Fit(coef, powers, frame, polynomials, theta)

@@ -20,7 +20,8 @@ from .sparse import select
 
 MOST_DIRECTIONS = 6
 # Inputs among which a wave is sought: the stages alone cover fewer, and among more no random start lies near it.
-FEWEST_SEARCHED, MOST_SEARCHED = 6, 60
+FEWEST_SEARCHED = 6
+MOST_SEARCHED = 60
 SINUSOID_DEGREE = 7  # the least that follows a wave well enough to hold its direction
 PRICE = 3.0  # of an unknown, in −2 log-likelihood
 
@@ -73,7 +74,8 @@ def _with_sinusoid(runs: StandardizedData, best: _Stage) -> _Stage:
     """Or the leading one or two directions and that of a wave in what they leave, if that does better."""
     if not FEWEST_SEARCHED <= runs.d <= MOST_SEARCHED:
         return best
-    some, axes = runs.at_most(max(300, 8 * runs.d)), principal_axes(best.fit.gradient_matrix())[1]
+    some = runs.at_most(max(300, 8 * runs.d))
+    axes = principal_axes(best.fit.gradient_matrix())[1]
     for k in range(1, min(best.fit.k, 2) + 1):
         known = np.hstack([some.z, Basis(truncated_powers(k, 3))(some.z @ axes[:, :k])])
         sinusoid = sinusoid_direction(some, known)
@@ -90,7 +92,8 @@ def _with_sinusoid(runs: StandardizedData, best: _Stage) -> _Stage:
 
 def _best_start(runs: StandardizedData, starts: list[Array]) -> _Stage | None:
     """Under a whole basis of degree 3, or 2; or None if the runs are too few for that."""
-    (d, k), best = starts[0].shape, None
+    d, k = starts[0].shape
+    best = None
     degrees = [p for p in (2, 3) if comb(k + p, p) + count_angles(d, k) <= 0.75 * len(runs)]
     for degree in degrees if k == 1 else degrees[-1:]:
         frames = [best.frame, *starts] if best else starts
@@ -103,13 +106,15 @@ def _with_better_terms(runs: StandardizedData, stage: _Stage) -> _Stage:
     best = stage
     for _ in range(8):
         eigenvalues, U = principal_axes(replace(stage.fit, frame=None).gradient_matrix())
-        frame, cost = stage.frame @ U, costs(eigenvalues, 1e-2)
+        frame = stage.frame @ U
+        cost = costs(eigenvalues, 1e-2)
         # Terms far above the others, or with gaps below them, fit the runs and go wild beyond them.
         pool = adapted_basis(cost, 60 * len(cost))
         pool = pool[pool.sum(axis=1) <= stage.fit.powers.sum(axis=1).max() + 2]
         chosen = select(runs, pool, cost, frame)[0].powers
         stage = _stage(runs, pool[(pool[:, None] <= chosen).all(axis=2).any(axis=1)], frame, 30)
-        gain, best = best.score - stage.score, min(best, stage)
+        gain = best.score - stage.score
+        best = min(best, stage)
         if stage.exact or gain < 4:
             break
     return best
@@ -150,8 +155,10 @@ def _quadratic_guides(runs: StandardizedData) -> list[Array]:
     The second finds the directions of an even function, which has no linear part.
     """
     runs = runs.at_most(2000)  # the kernel matrix is runs × runs
-    z, d = runs.z, runs.d
-    inner, size = z @ z.T, np.sum(z**2, axis=1)
+    z = runs.z
+    d = runs.d
+    inner = z @ z.T
+    size = np.sum(z**2, axis=1)
     kernel = 1 + inner / d + (inner**2 - size - size[:, None] + d) / (2 * d * (d + 1))
     alpha = solve(kernel + np.diag(0.3 / runs.weight), runs.y[:, :LEAD], assume_a="pos")
     slope = z.T @ alpha / d

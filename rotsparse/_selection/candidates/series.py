@@ -22,7 +22,8 @@ UNSEEN = 1e-7  # of the noise: a term of less prior variance changes nothing
 def ridge_series(runs: StandardizedData, ridge: Fit) -> Fit | None:
     if ridge.frame is None or ridge.k > MOST_DIRECTIONS or ridge.powers.sum(axis=1).max() < LOWEST_DEGREE:
         return None
-    few, frame = few_runs(runs), ridge.frame
+    few = few_runs(runs)
+    frame = ridge.frame
     for _ in range(ROUNDS):
         frame = _turned(few, frame)
     return BayesianSolver().solve(runs, frame, np.ones(ridge.k), ridge.k, TERMS)
@@ -30,7 +31,8 @@ def ridge_series(runs: StandardizedData, ridge: Fit) -> Fit | None:
 
 def _turned(runs: StandardizedData, frame: Array) -> Array:
     """The best directions under a prior that is tuned afresh: one kept from worse directions would hold them there."""
-    solver, k = BayesianSolver(), frame.shape[1]
+    solver = BayesianSolver()
+    k = frame.shape[1]
     powers = solver.solve(runs, frame, np.ones(k), k, TERMS).powers
     signal = solver.variance / np.exp(solver.theta[0])
     seen = signal > UNSEEN

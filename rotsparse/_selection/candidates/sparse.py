@@ -37,7 +37,8 @@ def sparse(runs: StandardizedData) -> Fit:
 
 def search_axes(runs: StandardizedData, rounds: int) -> Fit:
     """Each round draws a pool around the terms and the inputs that the round before found."""
-    d, cost = runs.d, np.zeros(runs.d)
+    d = runs.d
+    cost = np.zeros(runs.d)
     alone = np.concatenate([n * np.eye(d, dtype=POWER) for n in range(1, 9 if d <= 50 else 4)])
     pool = determined(union(adapted_basis(cost, 1500), alone, _likely_pairs(runs, runs.y)), runs)
     best, best_score = select(runs, pool, cost, None, runs.polynomials)
@@ -50,7 +51,8 @@ def search_axes(runs: StandardizedData, rounds: int) -> Fit:
         if score >= best_score and done > 1:  # the first round's prices differ
             break
         is_settled = np.array_equal(fit.powers, best.powers)
-        best, best_score = fit, score
+        best = fit
+        best_score = score
         if is_settled:
             break
     return best

@@ -16,7 +16,8 @@ def gradient_subspace(runs: StandardizedData) -> Fit | None:
     k = int(np.sum(eigenvalues > 1e-6 * eigenvalues[0]))
     if not 0 < k < min(runs.d, len(runs.with_gradient)):
         return None
-    cost, frame = costs(eigenvalues[:k], 1e-2), axes[:, :k]
+    cost = costs(eigenvalues[:k], 1e-2)
+    frame = axes[:, :k]
     powers = select(runs.at_most(SEARCH_ROWS), adapted_basis(cost, 600), cost, frame)[0].powers
     return runs.least_squares(powers, frame)
 

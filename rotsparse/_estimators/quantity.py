@@ -1,4 +1,7 @@
-"""Everything that a fitted regressor keeps."""
+"""The one view of a model: outputs as a function of uncertain inputs, with all that its fit found out.
+
+A fitted regressor keeps one, and every analysis, acquisition and plot takes one. docs/code.md has how it is made.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -16,24 +19,24 @@ from .._inputs.indicators import Indicators
 from .._inputs.transform import LOG, InputTransform
 from .._stack.stack import Stack
 from .._tables.names import split_unit
-from .._utils.messages import listed, warn
+from .._utils.messages import listed
 from .._utils.types import Array, Record
+from .._utils.wording import Message
 from .coverage import Coverage
-from .mapped import N_NEW_RUNS, Sample
+from .mapped import Sample
 from .outliers import Outliers
 from .part import Part
+from .uncertainty import KINDS, Uncertainty
 from .validation import HeldOut
 
-POOR = 0.8  # a relative error above which a model explains little
 UNKNOWN = -1.0  # in place of an error that was not measured: JSON has no NaN
-CHECKED_AT_ONCE = 500_000  # numbers, so that a long table needs no copy of its size
 FAR = 0.25  # widths of the runs' range; of a few hundred normal runs, about four deviations from the mean
 FEW = 24  # runs, whose range may well be half of what their distribution gives; with more, the allowance falls to FAR
 RARE = 5.0  # a normal score that one draw in a few million passes
 
 
 @dataclass(frozen=True, eq=False)
-class Surrogate:
+class Quantity:
     inputs: Inputs
     parts: tuple[Part, ...]
     output_names: tuple[str, ...]
@@ -45,14 +48,15 @@ class Surrogate:
     held_out: HeldOut | None = None
     n_runs: int | None = None
     noise: Array | None = None  # each output's scatter, where the model or replicates tell it
-    cautions: tuple[str, ...] = ()  # about the design and the distribution, which every statistic repeats
+    cautions: tuple[Message, ...] = ()  # about the design and the distribution, which every statistic repeats
     failed: Array = field(default_factory=lambda: np.zeros(0))  # (runs, d): the inputs of runs that gave no result
     outliers: Outliers = Outliers()
     curves: tuple[Span, ...] = ()
     units: dict[str, str] = field(default_factory=dict)  # of inputs and outputs whose names do not show them
 
     def __post_init__(self) -> None:
-        d, n = len(self.inputs.marginals), len(self.output_names)
+        d = len(self.inputs.marginals)
+        n = len(self.output_names)
         object.__setattr__(self, "failed", self.failed.reshape(-1, d))
         covered = np.sort(np.concatenate([part.outputs for part in self.parts]))
         consistent = [np.array_equal(covered, np.arange(n)), self.spread.shape == self.error.shape == (n,)]
@@ -73,14 +77,18 @@ class Surrogate:
         return isinstance(self.parts[0].function, Stack)
 
     @property
-    def root(self) -> "Surrogate":
+    def root(self) -> "Quantity":
         """The one that was fitted: itself, unless it is a map of another."""
         mapped = self.parts[0].mapped
         return mapped.source.root if mapped else self
 
     @property
+    def uncertainty(self) -> Uncertainty:
+        return KINDS[type(self.parts[0].function)](self)
+
+    @property
     def has_intervals(self) -> bool:
-        return self.root.has_posterior or len(self.root.parts[0].folds) > 1
+        return self.uncertainty.is_known
 
     def check_has_intervals(self) -> None:
         if not self.has_intervals:
@@ -134,45 +142,7 @@ class Surrogate:
     def draws(self, n: int, rng: np.random.Generator) -> Sample:
         """Responses that the runs allow, jointly over the outputs: from the posterior, or from the folds."""
         self.check_has_intervals()
-        if self.has_posterior or self.parts[0].mapped:
-            each = [(part.mapped or part.posterior).draws(n, rng) for part in self.parts]
-            return lambda X: self.gather([draws(X) for draws in each], axis=1)
-        # The jackknife's scatter, and a shift that is correlated between the outputs as the held-out errors are.
-        n_folds = len(self.parts[0].folds)
-        shares = rng.standard_normal((n_folds, n)) * np.sqrt((self.effective_folds - 1) / n_folds)
-        shifts = self._error_root().T @ rng.standard_normal((len(self._error_root()), n))
-
-        def of_folds(X: Array) -> Array:
-            values = self._fold_values(X)
-            scatter = (values - values.mean(axis=2, keepdims=True)) @ shares
-            return self.values_of_variables(X)[:, :, None] + scatter + shifts
-
-        return of_folds
-
-    def new_runs(self, rng: np.random.Generator) -> Sample:
-        """Results that a new run could have, noise included."""
-        self.check_has_intervals()
-        if self.has_posterior or self.parts[0].mapped or self.held_out is None:
-            each = [
-                part.mapped.new_runs(rng) if part.mapped else part.posterior.draws(N_NEW_RUNS, rng, noisy=True)
-                for part in self.parts
-            ]
-            return lambda X: self.gather([draws(X) for draws in each], axis=1)
-        rows = np.resize(rng.permutation(len(self.held_out.fold)), N_NEW_RUNS // 2)
-        folds, residual = np.tile(self.held_out.fold[rows], 2), self.held_out.residual[rows].T
-        return lambda X: self._fold_values(X)[:, :, folds] + np.hstack([residual, -residual])
-
-    def _fold_values(self, X: Array) -> Array:
-        """Of shape (rows, outputs, folds)."""
-        return self.gather([np.stack([fold._values(X) for fold in part.folds], axis=2) for part in self.parts], axis=1)
-
-    def _error_root(self) -> Array:
-        """R, such that RᵀR is the covariance of the outputs' errors."""
-        sizes = np.maximum(self.error, 0) * self.spread
-        if self.held_out is None or len(sizes) == 1:
-            return np.diag(sizes)
-        root = np.linalg.qr(self.held_out.residual / np.where(sizes > 0, sizes, 1)).R
-        return root / np.maximum(np.linalg.norm(root, axis=0), 1e-300) * sizes
+        return self.uncertainty.draws(n, rng)
 
     @property
     def has_runs(self) -> bool:
@@ -211,7 +181,8 @@ class Surrogate:
     def runs(self) -> Array:
         """Roughly, but with exact codes for levels."""
         self.check_has_runs()
-        runs, categorical = self.coverage.runs, list(self.inputs._categorical)
+        runs = self.coverage.runs
+        categorical = list(self.inputs._categorical)
         runs[:, categorical] = runs[:, categorical].round()
         return runs
 
@@ -239,7 +210,7 @@ class Surrogate:
         order = np.argsort(np.concatenate([part.outputs for part in self.parts]))
         return np.concatenate(by_part, axis=axis).take(order, axis=axis)
 
-    def by_piece(self, answer: Callable[["Surrogate"], Array], axis: int) -> Array:
+    def by_piece(self, answer: Callable[["Quantity"], Array], axis: int) -> Array:
         """For a model that joins separate fits, such as a curve's and a number's: the answer of each, gathered."""
         if len(self.parts) == 1 or not self.parts[0].mapped:
             return answer(self)
@@ -264,11 +235,12 @@ class Surrogate:
         return dict(found[j] for j in sorted(found))
 
     @cached_property
-    def in_brief(self) -> "Surrogate":
+    def in_brief(self) -> "Quantity":
         """For words and figures only: each curve is one output, with the name, error and spread of the whole."""
         if not self.curves:
             return self
-        brief, whole = self.subset(np.array([each[0] for each in self.targets.values()])), self.targets.items()
+        brief = self.subset(np.array([each[0] for each in self.targets.values()]))
+        whole = self.targets.items()
         errors = {span.name: span.error for span in self.curves}
         return replace(
             brief,
@@ -304,16 +276,16 @@ class Surrogate:
             )
         return output_index(self.output_names, output)
 
-    def selected(self, output: int | str) -> "Surrogate":
+    def selected(self, output: int | str) -> "Quantity":
         """The model of one output, or of one curve."""
         is_curve = any(span.name == output for span in self.curves)
         return self.subset(self.targets[str(output)]) if is_curve else self.only(output)
 
-    def only(self, output: int | str) -> "Surrogate":
+    def only(self, output: int | str) -> "Quantity":
         """The model of one output."""
         return replace(self.subset(np.array([self.index(output)])), is_vector=True)
 
-    def subset(self, outputs: Array) -> "Surrogate":
+    def subset(self, outputs: Array) -> "Quantity":
         """The model of these outputs, which ascend."""
         place = np.full(len(self.output_names), -1)
         place[outputs] = np.arange(len(outputs))
@@ -340,48 +312,12 @@ class Surrogate:
     @cached_property
     def reach(self) -> Array:
         """(2, d): the inputs' values that are near the runs, or that the distribution could well give."""
-        box, width = self.coverage, self.coverage.high - self.coverage.low
+        box = self.coverage
+        width = self.coverage.high - self.coverage.low
         lowest, highest = self.inputs._at_own_scores(np.outer([-RARE, RARE], np.ones(len(width))))
         room = width * max(FAR, FEW / (len(box.places) or self.n_runs or 1))
         limits = [np.minimum(box.low - room, lowest), np.maximum(box.high + room, highest)]
         return np.where(is_constant(np.array([box.low, box.high])), [[-np.inf], [np.inf]], limits)
-
-    def warn_if_far(self, X: Array) -> None:
-        step = 1 + CHECKED_AT_ONCE // X.shape[1]
-        is_far = np.concatenate([self._beyond(X[i : i + step]).any(axis=1) for i in range(0, len(X), step)])
-        if is_far.any():
-            rows, far, box = np.flatnonzero(is_far), X[is_far], self.coverage
-            row, i = np.unravel_index((box.excess(far) * self._beyond(far)).argmax(), far.shape)
-            warn(
-                f"{len(rows)} of {len(X)} rows lie far outside the runs, in row {listed(rows)} (counting from 0): "
-                f"{self.inputs._labels[i]!r} reaches {far[row, i]:.4g} where the runs span [{box.low[i]:.4g}, "
-                f"{box.high[i]:.4g}]. Their predictions are extrapolation. Check the units, or add runs there."
-            )
-
-    def _beyond(self, X: Array) -> Array:
-        return (self.reach[0] > X) | (self.reach[1] < X)
-
-    def issue_warnings(self) -> None:
-        for message in self.in_brief.diagnostics():
-            warn(message)
-
-    def diagnostics(self) -> Iterator[str]:
-        yield from self.cautions
-        if len(self.outliers.rows):
-            yield self.outliers.message()
-        names = np.array([repr(name) for name in self.output_names])
-        if not self.spread.all():
-            yield (
-                f"Output {listed(names[self.spread == 0])} is constant up to rounding, so its model is a "
-                "constant and no input matters to it. Check that the right column was passed."
-            )
-        poor = self.error > POOR
-        if poor.any():
-            yield (
-                f"The model explains little of output {listed(names[poor])}: its held-out error is "
-                f"{listed(self.error[poor].round(2))} standard deviations, where the mean alone gives 1. "
-                "Do not rely on its predictions or sensitivities. Add runs, or look for missing inputs."
-            )
 
 
 def output_index(names: tuple[str, ...], output: int | str) -> int:

@@ -1,0 +1,23 @@
+"""The commands reword a message by its parts, and leave the user's own text alone."""
+
+from scipy import stats
+
+from rotsparse._estimators.codec import _decode_caution
+from rotsparse._inputs.distribution import Inputs
+from rotsparse._utils.wording import SUGGEST, Message, Rows
+
+
+def test_a_name_that_reads_like_a_remedy_or_a_row_is_not_reworded():
+    name = "suggest_runs in row 1 (counting from 0)"
+    message = Message(f"{name!r} fails ", Rows([0, 2]), ". Use ", SUGGEST, ".")
+    assert message == f"{name!r} fails in row 0, 2 (counting from 0). Use suggest_runs."
+    assert (
+        Message.of(ValueError(message)).in_commands([2, 3, 7])
+        == f"{name!r} fails on line 2, 7. Use `rotsparse suggest`."
+    )
+
+
+def test_a_warning_of_an_older_file_is_tied_to_its_input():
+    inputs = Inputs({"load": stats.norm(), "load 2": stats.norm()})
+    assert _decode_caution("The new distribution of 'load 2', norm(3, 1), has 90%", inputs).column == "load 2"
+    assert _decode_caution("The design gives 'load' 3 values", inputs).column is None
