@@ -16,6 +16,7 @@ from .._utils.disk import read_at_most
 from .._utils.messages import listed
 from .._utils.types import Record
 from .packing import Packing
+from .results import numbers_of
 
 KIND = "rotsparse study"
 FORMAT = 2
@@ -61,7 +62,7 @@ class Log:
     def write(self, entry: Record) -> None:
         """It is on the disk when this returns. If it raises, the file is as it was."""
         if self.path is not None:
-            line = _line(entry, self._packing)
+            line = _line(_marked_if_partial(entry), self._packing)
             self._append(self.path, line)
             json.loads(line, object_hook=self._packing.unpacked)  # only now does the file hold its grids
 
@@ -158,11 +159,18 @@ def _entries(path: Path, text: bytes, packing: Packing) -> list[Record]:
     entries = []
     for number, line in enumerate(text.splitlines() or [b""], 1):
         try:
-            entries.append(dict(json.loads(line, object_hook=packing.unpacked)))
+            entry = dict(json.loads(line, object_hook=packing.unpacked))
         except (ValueError, TypeError, RecursionError):
             what = "is no log of a study" if number == 1 else f"is damaged on line {number}"
             raise ValueError(f"{path} {what}. It is left as it is: mend it, or name another file.") from None
+        entries.append({"y" if key == "partial" else key: value for key, value in entry.items()})
     return entries
+
+
+def _marked_if_partial(entry: Record) -> Record:
+    """In the file `y` is always a whole result, so that a script which reads it meets no null."""
+    is_partial = "y" in entry and None in numbers_of(entry["y"])
+    return {"partial" if is_partial and key == "y" else key: value for key, value in entry.items()}
 
 
 def _is_entry(line: bytes) -> bool:

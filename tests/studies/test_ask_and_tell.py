@@ -229,3 +229,14 @@ def test_a_failure_region_that_no_run_hints_at_is_found(seed):
     study = rs.run_study(load, [stats.norm()] * 2, 40, goal="threshold", threshold=4.5, random_state=seed)
     truth = 1 - stats.norm.cdf(4.5) * stats.norm.cdf(3.7)
     assert rs.exceedance_probability(study.model, 4.5).probability == pytest.approx(truth, rel=0.2)
+
+
+def test_a_run_that_lacks_an_output_is_logged_as_partial_and_read_back(tmp_path):
+    with rs.Study(UNIT, log=tmp_path / "log") as study:
+        first, second = study.ask(2)
+        study.tell(first, {"u": 1.0, "v": 2.0})
+        study.tell(second, {"u": 3.0, "v": np.nan})
+    whole, partial = map(json.loads, (tmp_path / "log").read_text().splitlines()[-2:])
+    assert whole["y"] == {"u": 1, "v": 2} and partial["partial"] == {"u": 3, "v": None} and "y" not in partial
+    with rs.Study(UNIT, log=tmp_path / "log") as study:
+        np.testing.assert_array_equal(study.y, [[1, 2], [3, np.nan]])
