@@ -17,6 +17,7 @@ from .types import Array
 TIGHT = 0.3
 LOOSE = 3.0
 SETTLED = 0.02
+JITTER = 1e-12  # of the information's diagonal: exact runs make it so large that rounding would lose the hyperprior
 
 
 class Evidence(Protocol):
@@ -59,6 +60,7 @@ def maximise(
 
     for done in range(steps):
         gradient, information = evidence.slopes()
+        information = information + JITTER * np.diag(information.diagonal())
         if groups and done >= 2:  # before that, theta is too far from its peak to tell
             spread = _learned_spread(theta - center, information, spread, expected, groups)
         stiffness = 2 / spread**2

@@ -68,3 +68,22 @@ def test_the_spread_of_a_hyperprior_is_learned(rng, true_spread):
 
     best = maximise(Means(), np.zeros(300), np.zeros(300), np.ones(300), 30, [slice(None)])
     assert best.spread[0] == pytest.approx(np.sqrt(np.mean(seen**2) - noise**2), rel=0.15)
+
+
+@pytest.mark.parametrize("noise", [1e-9, 1e-12])
+def test_exact_runs_that_determine_only_a_sum_leave_the_rest_to_the_hyperprior(noise):
+    class Sum:
+        n_noises = 0
+
+        def loss(self, theta):
+            self.theta = theta
+            return (theta.sum() - 4) ** 2 / noise**2
+
+        def slopes(self):
+            return np.full(2, 2 * (self.theta.sum() - 4) / noise**2), np.full((2, 2), 2 / noise**2)
+
+        def coef(self):
+            return self.theta
+
+    best = maximise(Sum(), np.zeros(2), np.zeros(2), np.ones(2), 30, [slice(None)])
+    assert best.theta == pytest.approx([2, 2], abs=1e-3)
