@@ -19,7 +19,8 @@ from .._curves.curve import Curve
 from .._estimators.unwrap import quantity_of
 from .._inputs.columns import Columns, by_name
 from .._io.study_file import StudyFile
-from .._studies.loop import StudyResult, carry_out, current_answer, signals_interrupt
+from .._studies.interrupts import signals_interrupt
+from .._studies.loop import StudyResult, carry_out, current_answer
 from .._studies.runner import Runner
 from .._studies.solver import Solver
 from .._studies.study import Study

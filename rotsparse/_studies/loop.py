@@ -1,10 +1,8 @@
 """Design, run, fit, suggest, repeat."""
 
-import signal
-import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass
 from os import PathLike
 from time import perf_counter
@@ -20,6 +18,7 @@ from .._utils.markup import table
 from .._utils.messages import check_integer, check_number, counted, listed, progress, warn
 from .._utils.types import Array, Record
 from .filling import FEWEST, design_size
+from .interrupts import signals_interrupt
 from .outputs import Tabulated
 from .program import Program
 from .runner import Runner
@@ -211,21 +210,6 @@ def check_outputs(program: Program, goal: Goal) -> None:
     for output in goal.named:
         output_index(names, output)
     goal.check_curves([name for name, each in program.outputs.items() if isinstance(each, Tabulated)], names)
-
-
-@contextmanager
-def signals_interrupt() -> Iterator[None]:
-    """A request to stop acts as Ctrl-C does. A signal that is handled, or ignored as under nohup, stays so."""
-    names = ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
-    for number in numbers:
-        signal.signal(number, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        for number in numbers:
-            signal.signal(number, signal.SIG_DFL)
 
 
 def current_answer(study: Study) -> str:

@@ -5,7 +5,6 @@ import math
 import os
 import platform
 import shutil
-import signal
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import CancelledError
@@ -20,6 +19,7 @@ from .._inputs.distribution import Inputs
 from .._utils.types import Record
 from .case import Case
 from .errors import MissingOutputs, SetupError, Terminated
+from .interrupts import REQUESTS_TO_END
 from .outputs import Results, tail
 from .processes import run_command
 from .templates import Placeholders, filled
@@ -27,7 +27,6 @@ from .templates import Placeholders, filled
 if TYPE_CHECKING:
     from .program import Program
 
-REQUESTS_TO_END = [getattr(signal, name) for name in ("SIGTERM", "SIGINT", "SIGHUP") if hasattr(signal, name)]
 BY_SHELL = 128  # which a shell adds to the number of the signal that ended its child
 
 

@@ -18,6 +18,7 @@ from .._utils.parallel import one_thread
 from .._utils.types import Array, Record
 from .answers import answer, front_of, hypervolumes, uncertainty
 from .filling import FEWEST, covers, design_size, farthest, first_runs, untried, without_repeats
+from .interrupts import no_interrupt_lost
 from .learner import Learner
 from .ledger import Account, Ledger
 from .log import Log, described
@@ -233,6 +234,15 @@ class Study:
     def _plan(self, n: int) -> list[int]:
         account = self._ledger.account()
         start = perf_counter()
+        with no_interrupt_lost():
+            X, quantity = self._choose(n, account)
+        planned = self._ledger.plan(X)
+        if quantity is not None:
+            self._record(quantity, account, self._learner.is_fresh, start)
+        return planned
+
+    def _choose(self, n: int, account: Account) -> tuple[Array, Quantity | None]:
+        """The next runs, and the model that has chosen them. The first runs need none."""
         done = len(self._ledger.planned)
         inputs = self._inputs
         goal = self._goal
@@ -240,7 +250,7 @@ class Study:
         taken = np.vstack([account.X, account.pending])
         if self._n_first_runs() or not _can_fit(account) or not self._knows_outputs(account):
             X = first_runs(inputs, goal, range(done, done + n), self._design_size, self._seed)
-            return self._ledger.plan(without_repeats(inputs, goal, X, taken, rng))
+            return without_repeats(inputs, goal, X, taken, rng), None
         quantity = self._learner.learn(account)
         j = slice(None) if goal.kind == ACCURACY else output_index(account.names, goal.output)
         varies = np.any(np.nanmax(account.Y[:, j], axis=0) > np.nanmin(account.Y[:, j], axis=0))
@@ -248,9 +258,7 @@ class Study:
             X = self._next_runs(quantity, account, n, rng)
         else:
             X = farthest(inputs, goal, n, taken, rng)
-        planned = self._ledger.plan(without_repeats(inputs, goal, X, taken, rng))
-        self._record(quantity, account, self._learner.is_fresh, start)
-        return planned
+        return without_repeats(inputs, goal, X, taken, rng), quantity
 
     def _next_runs(self, quantity: Quantity, account: Account, n: int, rng: np.random.Generator) -> Array:
         """Some are chosen ahead, and kept until there is news. An optimum moves with every run, and so allows none."""
@@ -265,6 +273,7 @@ class Study:
         X, self._ahead = np.split(self._ahead, [n])
         return X
 
+    @no_interrupt_lost()
     def _record(self, quantity: Quantity, account: Account, is_fresh: bool, start: float) -> None:
         with one_thread():
             found = answer(quantity, self._goal, account, is_fresh)
@@ -275,6 +284,7 @@ class Study:
             for each, volume in zip(self.history, hypervolumes(self._inputs, self._goal, account, sizes)):
                 each["hypervolume"] = volume
 
+    @no_interrupt_lost()
     def _is_known_within(self, tolerance: float) -> bool:
         """First by the updated model, and then by one that is chosen afresh, which has held the newest runs out."""
         account = self._ledger.account()

@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import joblib
@@ -84,6 +85,20 @@ def test_a_study_that_is_killed_at_random_moments_loses_and_mixes_up_nothing(cas
     rs.run_study(program, UNIT, 40, n_jobs=3, log="log")
     assert sorted(entry["run"] for entry in logged()) == list(range(40))
     assert all(entry["y"]["f"] == entry["x"][0] for entry in logged())
+
+
+def test_a_signal_that_a_library_swallows_still_stops_a_study_and_plans_nothing(tmp_path, monkeypatch):
+    class Swallowing(stats.qmc.LatinHypercube):
+        def random(self, *arguments, **options):
+            with suppress(KeyboardInterrupt):
+                signal.raise_signal(signal.SIGTERM)
+            return super().random(*arguments, **options)
+
+    monkeypatch.setattr(stats.qmc, "LatinHypercube", Swallowing)
+    with pytest.raises(KeyboardInterrupt):
+        rs.run_study(lambda x: x["a"], UNIT, 40, log=tmp_path / "log")
+    assert "planned" not in (tmp_path / "log").read_text()
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
 
 
 def test_a_solver_that_is_told_to_end_is_run_again_but_not_for_ever(case):
