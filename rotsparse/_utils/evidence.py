@@ -9,15 +9,17 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+from scipy.linalg.lapack import dpotrs
 
+from .linalg import cholesky_with, inverse_root
 from .types import Array
 
 # A search ends at a step that promises no more than this in all, or `SETTLED` for each parameter. By chance alone,
-# each parameter gains 1. Only a very smooth response gains by the tight tolerance, and drafts do without it.
+# each parameter gains 1. Only a very smooth response gains by the tight tolerance, so drafts and noisy runs do without.
 TIGHT = 0.3
 LOOSE = 3.0
 SETTLED = 0.02
-JITTER = 1e-12  # of the information's diagonal: exact runs make it so large that rounding would lose the hyperprior
+NOISY = 1e-5  # a variance of noise, where the runs have a variance of one
 
 
 class Evidence(Protocol):
@@ -53,22 +55,22 @@ def maximise(
     coef = evidence.coef()
     expected = spread
     reach = 1.0
-    enough = max(tolerance, SETTLED * len(start))
 
     def penalty(theta: Array) -> float:
         return float(np.sum(((theta - center) / spread) ** 2))
 
     for done in range(steps):
         gradient, information = evidence.slopes()
-        information = information + JITTER * np.diag(information.diagonal())
         if groups and done >= 2:  # before that, theta is too far from its peak to tell
             spread = _learned_spread(theta - center, information, spread, expected, groups)
         stiffness = 2 / spread**2
         gradient = gradient + stiffness * (theta - center)
-        information = information + np.diag(stiffness)
+        is_noisy = (theta[: evidence.n_noises] > np.log(NOISY)).any()
+        enough = max(LOOSE if is_noisy else tolerance, SETTLED * len(theta))
         for _ in range(3):
             # The quadratic model fails for large changes in a logarithm, so big slopes are damped.
-            step = -np.linalg.solve(information + np.diag(np.abs(gradient) / (3 * reach)), gradient)
+            factor = cholesky_with(information.copy(), stiffness + np.abs(gradient) / (3 * reach))
+            step = np.zeros_like(theta) if factor is None else -dpotrs(factor, gradient, lower=1)[0]
             if not -gradient @ step >= enough:  # or the slopes have overflowed
                 return Maximum(theta, data_loss + penalty(theta), coef, spread)
             trial = theta + step
@@ -94,7 +96,8 @@ def _learned_spread(
     So with noisy runs and many inputs a group stays close to its centre, and with exact runs it is free. The expected
     spread counts as two more parameters.
     """
-    determined = 1 - np.linalg.inv(information / 2 + np.diag(spread**-2.0)).diagonal() / spread**2
+    root = inverse_root(information / 2, spread**-2.0)[0]
+    determined = 1 - np.sum(root**2, axis=0) / spread**2
     learned = spread.copy()
     for group in groups:
         squares = np.sum(offsets[group] ** 2) + 1.5 * expected[group] ** 2
@@ -104,7 +107,7 @@ def _learned_spread(
 
 def precision_for(noise: float) -> Any:
     """For slopes, which only steer a search. Single precision is twice as quick, and enough where there is noise."""
-    return np.float32 if noise > 1e-5 else np.float64
+    return np.float32 if noise > NOISY else np.float64
 
 
 def as_kind(kind: Any, *arrays: Array) -> list[Array]:
