@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._chaos.standardized import LEAD, StandardizedData
-from .._utils.evidence import Maximum, as_kind, maximise, precision_for
+from .._utils.evidence import LOOSE, Maximum, as_kind, maximise, precision_for
 from .._utils.linalg import inverse_root
 from .._utils.types import Array
 from .matern import Kernel, inner_and_distance, matern_3_2
@@ -157,7 +157,7 @@ class MaternEvidence:
         lengths = slice(SHARED, SHARED + n)
         warps = slice(SHARED + n, SHARED + 2 * n)
         turns = slice(SHARED + 2 * n + k, None)
-        return maximise(self, start, center, spread, STEPS, [lengths, warps, turns])
+        return maximise(self, start, center, spread, STEPS, [lengths, warps, turns], tolerance_if_noisy=LOOSE)
 
     def scanned(self, shape: Array) -> Array:
         """The likeliest start among smooth kernels whose inputs have the log-rates `shape`, up to a constant.
@@ -185,7 +185,7 @@ class MaternEvidence:
             by_input = np.zeros((2, self.runs.d))
             by_input[:, similar.own] = theta[SHARED : SHARED + 2 * n].reshape(2, n)
             start[SHARED : SHARED + 2 * n + k] = np.hstack([*by_input[:, self.own], theta[SHARED + 2 * n :][:k]])
-        return maximise(self, start, center, best.spread, STEPS)
+        return maximise(self, start, center, best.spread, STEPS, tolerance_if_noisy=LOOSE)
 
 
 def strongest_warps(z: Array) -> Array:

@@ -15,7 +15,7 @@ from .linalg import cholesky_with, inverse_root
 from .types import Array
 
 # A search ends at a step that promises no more than this in all, or `SETTLED` for each parameter. By chance alone,
-# each parameter gains 1. Only a very smooth response gains by the tight tolerance, so drafts and noisy runs do without.
+# each parameter gains 1. Only a very smooth response gains by the tight tolerance, and drafts do without it.
 TIGHT = 0.3
 LOOSE = 3.0
 SETTLED = 0.02
@@ -48,8 +48,12 @@ def maximise(
     steps: int,
     groups: Sequence[slice] = (),
     tolerance: float = TIGHT,
+    tolerance_if_noisy: float = 0.0,
 ) -> Maximum:
-    """Damped Newton steps from `start`, under a normal hyperprior on theta. Each group's common spread is learned."""
+    """Damped Newton steps from `start`, under a normal hyperprior on theta. Each group's common spread is learned.
+
+    A process on noisy runs loses nothing by a loose tolerance. A polynomial would keep terms that spoil extrapolation.
+    """
     theta = start
     data_loss = evidence.loss(start)
     coef = evidence.coef()
@@ -66,7 +70,7 @@ def maximise(
         stiffness = 2 / spread**2
         gradient = gradient + stiffness * (theta - center)
         is_noisy = (theta[: evidence.n_noises] > np.log(NOISY)).any()
-        enough = max(LOOSE if is_noisy else tolerance, SETTLED * len(theta))
+        enough = max(tolerance, tolerance_if_noisy * is_noisy, SETTLED * len(theta))
         for _ in range(3):
             # The quadratic model fails for large changes in a logarithm, so big slopes are damped.
             factor = cholesky_with(information.copy(), stiffness + np.abs(gradient) / (3 * reach))
