@@ -1,6 +1,7 @@
 """An interruption is no failure, and every way of running works."""
 
 import json
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -99,6 +100,22 @@ def test_a_signal_that_a_library_swallows_still_stops_a_study_and_plans_nothing(
         rs.run_study(lambda x: x["a"], UNIT, 40, log=tmp_path / "log")
     assert "planned" not in (tmp_path / "log").read_text()
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+@pytest.mark.filterwarnings("ignore:.*use of fork")
+def test_a_worker_that_is_forked_during_a_study_ends_however_soon_it_is_told_to():
+    def simulator(x):
+        worker = multiprocessing.get_context("fork").Process(target=time.sleep, args=[2])
+        worker.start()
+        worker.terminate()
+        worker.join()
+        statuses.append(worker.exitcode)
+        return x["a"]
+
+    statuses = []
+    rs.run_study(simulator, UNIT, 6, batch=6)
+    assert statuses == [-signal.SIGTERM] * 6
+    assert not signal.pthread_sigmask(signal.SIG_BLOCK, [])
 
 
 def test_a_solver_that_is_told_to_end_is_run_again_but_not_for_ever(case):
