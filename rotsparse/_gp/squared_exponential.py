@@ -5,14 +5,13 @@ shorter one for what is rough. Each is a product over the variables, and so is i
 """
 
 import numpy as np
-from scipy.linalg import cho_solve
 from sklearn.utils import gen_batches
 
 from .._chaos.basis.polynomials import Polynomials
 from .._chaos.basis.products import Basis
 from .._chaos.standardized import LEAD
 from .._utils.evidence import Maximum, as_kind, maximise, precision_for
-from .._utils.linalg import cholesky_with, inverse_root
+from .._utils.linalg import inverse_root, solve_with
 from .._utils.types import Array
 
 BLOCK = 256  # runs at a time, where a whole matrix of work would be large
@@ -107,8 +106,7 @@ def kernel_coef(z: Array, y: Array, weight: Array, theta: Array) -> Array:
     for rows in gen_batches(len(z), BLOCK):
         exponent = _exponent(scaled[rows], scaled[rows.start :])
         K[rows, rows.start :] = 1 + np.add(*(_bell(exponent, *each) for each in zip(amplitudes, speeds)))
-    L = cholesky_with(K, noise / weight)
-    return np.zeros_like(y) if L is None else cho_solve((L, True), y, check_finite=False)
+    return solve_with(K, noise / weight, y)
 
 
 def project(z: Array, alpha: Array, theta: Array, powers: Array, polynomials: Polynomials) -> Array:

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.linalg.lapack import dpotrs
 
-from .linalg import cholesky_with, inverse_root
+from .linalg import inverse_root, solve_with
 from .types import Array
 
 # A search ends at a step that promises no more than this in all, or `SETTLED` for each parameter. By chance alone,
@@ -52,7 +51,7 @@ def maximise(
 ) -> Maximum:
     """Damped Newton steps from `start`, under a normal hyperprior on theta. Each group's common spread is learned.
 
-    A process on noisy runs loses nothing by a loose tolerance. A polynomial would keep terms that spoil extrapolation.
+    On noisy runs a loose tolerance saves a process time at little cost, but makes a polynomial extrapolate worse.
     """
     theta = start
     data_loss = evidence.loss(start)
@@ -73,8 +72,7 @@ def maximise(
         enough = max(tolerance, tolerance_if_noisy * is_noisy, SETTLED * len(theta))
         for _ in range(3):
             # The quadratic model fails for large changes in a logarithm, so big slopes are damped.
-            factor = cholesky_with(information.copy(), stiffness + np.abs(gradient) / (3 * reach))
-            step = np.zeros_like(theta) if factor is None else -dpotrs(factor, gradient, lower=1)[0]
+            step = -solve_with(information.copy(), stiffness + np.abs(gradient) / (3 * reach), gradient)
             if not -gradient @ step >= enough:  # or the slopes have overflowed
                 return Maximum(theta, data_loss + penalty(theta), coef, spread)
             trial = theta + step

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.linalg.blas import dtrmm
-from scipy.linalg.lapack import dgelsy, dgeqrf, dorgqr, dpotrf, dtrtri
+from scipy.linalg.lapack import dgelsy, dgeqrf, dorgqr, dpotrf, dpotrs, dtrtri
 
 from .types import Array
 
@@ -31,6 +31,12 @@ def cholesky_with(matrix: Array, diagonal: Array) -> Array | None:
     matrix.flat[:: len(matrix) + 1] = matrix.diagonal() * (1 + 2e-15 * len(matrix)) + diagonal
     L, failed = dpotrf(matrix.T, lower=1, overwrite_a=1)
     return None if failed else L
+
+
+def solve_with(matrix: Array, diagonal: Array, right: Array) -> Array:
+    """x with `(matrix + diag(diagonal)) x = right`, or zero if that cannot be factorised. It overwrites the matrix."""
+    L = cholesky_with(matrix, diagonal)
+    return np.zeros_like(right) if L is None else dpotrs(L, right, lower=1)[0]
 
 
 def inverse_root(matrix: Array, diagonal: Array) -> tuple[Array, float]:
