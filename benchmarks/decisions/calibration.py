@@ -60,7 +60,7 @@ def speed(share):
     start = np.column_stack([stats.norm.ppf((x + 1) / 2) for x in rng.permutation(result.samples)[:128].T])
     theirs = timed(sampler.run_mcmc, start, 2000)[1]
     ess = 128 * 2000 / sampler.get_autocorr_time(tol=0).max()
-    gap = np.abs(inputs._at_scores(sampler.get_chain(flat=True)).mean(axis=0) - result.mean) / result.std
+    gap = np.abs(inputs.at_scores(sampler.get_chain(flat=True)).mean(axis=0) - result.mean) / result.std
     return {"row": [share, int(result.ess.min()), seconds, result.ess.min() / seconds, ess / theirs, gap.max()]}
 
 

@@ -42,7 +42,7 @@ def expansions(X, y, degree, solver, n_rotations):
     study, _ = training_data(X, y[:, None], np.ones(len(y)), None, None, inputs=distribution, cv=split, random_state=0)
     view = standardize(study)
     model = RotatedSparsePCE(SOLVERS[solver], degree=degree, n_rotations=n_rotations, theta=0)
-    fits = [expansion_of(step.fit, view)._outputs(0) for step, _ in model._steps(view.runs, study.splits)]
+    fits = [expansion_of(step.fit, view).of_outputs(0) for step, _ in model._steps(view.runs, study.splits)]
     return fits + fits[-1:] * (n_rotations + 1 - len(fits))  # a constant fit leaves nothing to rotate
 
 

@@ -95,10 +95,10 @@ class DesignSearch:
         scores = scores.reshape(-1, self.region.d)
         order = np.append(chosen, rest).astype(int)
         if len(rest):
-            scores = inputs._independent(scores, order)
+            scores = inputs.independent(scores, order)
             scores[:, rest] = np.tile(normal[:, : len(rest)], (len(cube), 1))
-            scores = inputs._correlated(scores, order)
-        X = self.region.polytope.completed(inputs._at_own_scores(scores))
+            scores = inputs.correlated(scores, order)
+        X = self.region.polytope.completed(inputs.at_own_scores(scores))
         for (i, marginal), column in zip(self.scatter.items(), normal[:, len(rest) :].T):
             X[:, i] += np.tile(marginal.at_score(column), len(cube))
         return X

@@ -124,7 +124,7 @@ class Goal:
 
     def chosen(self, inputs: Inputs) -> list[int]:
         """The inputs that are chosen, checked along with the scatter."""
-        labels = inputs._labels
+        labels = inputs.labels
         try:
             chosen = [input_index(labels, each) for each in (labels if self.over is None else self.over)]
         except ValueError:
@@ -134,7 +134,7 @@ class Goal:
                 f"over must list distinct inputs by index or by name ({listed(labels)}); got {self.over!r}."
             )
         for i in self.scatters(inputs):
-            if i not in chosen or i in inputs._categorical:
+            if i not in chosen or i in inputs.categorical:
                 raise ValueError(f"scatter is for numbers that are chosen with over, and {labels[i]!r} is none.")
         if self.reliability is not None and len(chosen) == len(labels) and not self.scatter:
             raise ValueError(
@@ -148,7 +148,7 @@ class Goal:
     def scatters(self, inputs: Inputs) -> dict[int, Marginal]:
         """By the index of each input that has one."""
         given = (self.scatter or {}).items()
-        return {input_index(inputs._labels, key): Inputs({str(key): each}).marginals[0] for key, each in given}
+        return {input_index(inputs.labels, key): Inputs({str(key): each}).marginals[0] for key, each in given}
 
     def columns(self, names: tuple[str, ...]) -> list[int]:
         """Those of the objectives."""
@@ -197,7 +197,7 @@ class Goal:
         limits = {str(name): list(map(_plain, pair)) if varies(pair) else self._pairs[name] for name, pair in given}
         about = {"goal": self.kind, "threshold": self.threshold, "output": self.output, "constraints": limits}
         if self.is_design:
-            scatter = {str(i): marginal._state() for i, marginal in self.scatters(inputs).items()}
+            scatter = {str(i): marginal.state() for i, marginal in self.scatters(inputs).items()}
             about |= {"over": self.chosen(inputs), "reliability": self.reliability, "scatter": scatter}
         if self.kind == FRONT:
             about["objectives"] = {str(objective.output): objective.sign for objective in self.objectives}

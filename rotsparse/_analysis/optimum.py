@@ -104,18 +104,16 @@ class Optimum:
             f"{name}={value:.6g}" if type(value) is float else f"{name}={value!r}"
             for name, value in zip(self.names, self.x.tolist())
         )
-        return (
-            f"Optimum({self.value:.6g} ± {self.std:.2g} at {listed(cells, 20)}{'; ' * bool(self._risks)}{self._risks})"
-        )
+        return f"Optimum({self.value:.6g} ± {self.std:.2g} at {listed(cells, 20)}{'; ' * bool(self.risks)}{self.risks})"
 
     def _repr_html_(self) -> str:
         cells = [f"{value:.6g}" if type(value) is float else str(value) for value in self.x.tolist()]
         spread = f" ± {self.std:.2g}" if np.isfinite(self.std) else ""
-        notes = [f"The model gives {self.value:.6g}{spread}.", *([f"There, {self._risks}."] if self._risks else [])]
+        notes = [f"The model gives {self.value:.6g}{spread}.", *([f"There, {self.risks}."] if self.risks else [])]
         return table(["input", "at the optimum"], zip(self.names, cells), notes)
 
     @property
-    def _risks(self) -> str:
+    def risks(self) -> str:
         risks = listed(f"{name} fails with probability {p:.3g}" for name, p in (self.failure_probability or {}).items())
         return risks and f"{risks}, leaving out any noise in the runs"
 
@@ -232,8 +230,8 @@ def _described(search: DesignSearch, design: Array, rng: np.random.Generator) ->
 def chosen_inputs(search: DesignSearch, cube: Array) -> tuple[Array, tuple[str, ...]]:
     """As the user gives them, and their names."""
     inputs = search.quantity.inputs
-    return inputs._with_levels(search.region.points(cube))[:, search.chosen], tuple(
-        inputs._labels[i] for i in search.chosen
+    return inputs.with_levels(search.region.points(cube))[:, search.chosen], tuple(
+        inputs.labels[i] for i in search.chosen
     )
 
 
@@ -262,7 +260,7 @@ def _warn_of(search: DesignSearch, design: Array, best: Optimum, shortfall: floa
         outside = np.mean(quantity.coverage.excess(scenarios)[:, i] > JUST_OUTSIDE)
         if outside > MOST_OUTSIDE:
             warn(
-                f"At this optimum the scatter takes {quantity.inputs._labels[i]!r} outside the range of the runs "
+                f"At this optimum the scatter takes {quantity.inputs.labels[i]!r} outside the range of the runs "
                 f"{outside:.0%} of the time, so its value rests on extrapolation. Add runs there, and fit again.",
                 topic=EXTRAPOLATION,
             )
@@ -284,7 +282,7 @@ def _warn_of(search: DesignSearch, design: Array, best: Optimum, shortfall: floa
     if goal.reliability and shortfall > 0:
         warn(
             f"No design is reliable enough, counting the model's own error: a failure probability of "
-            f"{1 - goal.reliability:.3g} is allowed, and at the nearest design, which is returned, {best._risks}. "
+            f"{1 - goal.reliability:.3g} is allowed, and at the nearest design, which is returned, {best.risks}. "
             "Widen the chosen inputs' ranges, lower the reliability, or add runs with ",
             SUGGEST,
             ".",

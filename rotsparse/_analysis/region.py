@@ -36,11 +36,11 @@ class Region:
         self.is_cut = np.transpose(list(map(_has_thin_ends, inputs.marginals)))
         self._ends = np.abs([[0], [1]] - UNBOUNDED * self.is_cut)
         if inputs.estimated and box:
-            ends = ndtr(inputs._own_scores_of(np.array([box.low, box.high])))
+            ends = ndtr(inputs.own_scores_of(np.array([box.low, box.high])))
             self._ends = np.where(self.is_continuous, ends, self._ends)
-        self.polytope = Polytope(inputs, rules, inputs._at_own_scores(np.clip(ndtri(self._ends), -REACH, REACH)))
+        self.polytope = Polytope(inputs, rules, inputs.at_own_scores(np.clip(ndtri(self._ends), -REACH, REACH)))
         if strays := np.setdiff1d(self.polytope.involved, chosen).tolist():
-            raise ValueError(f"An input constraint holds {inputs._labels[strays[0]]!r}, which is not chosen with over.")
+            raise ValueError(f"An input constraint holds {inputs.labels[strays[0]]!r}, which is not chosen with over.")
         self.free = np.setdiff1d(np.intersect1d(chosen, np.flatnonzero(self.is_continuous)), self.polytope.dependent)
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
@@ -69,17 +69,17 @@ class Region:
         scores = np.clip(ndtri(np.clip(low + cube * (high - low), 0, 1)), -REACH, REACH)
         if self.inputs.correlation is None:
             return scores
-        together = self.inputs._correlated(np.clip(scores, *ndtri([UNBOUNDED, 1 - UNBOUNDED])))
-        for mixture in self.inputs._mixtures:
+        together = self.inputs.correlated(np.clip(scores, *ndtri([UNBOUNDED, 1 - UNBOUNDED])))
+        for mixture in self.inputs.mixtures:
             together[:, mixture.columns] = mixture.out_of_gaps(together[:, mixture.columns], -ndtri(UNBOUNDED))
         return np.clip(together, *ndtri(self._ends))
 
     def points(self, cube: Array) -> Array:
-        return self.polytope.completed(self.inputs._at_own_scores(self.scores(cube)))
+        return self.polytope.completed(self.inputs.at_own_scores(self.scores(cube)))
 
     def cube(self, X: Array) -> Array:
         """The inverse of `points`, or the nearest place in the cube."""
-        return self._place(ndtr(self.inputs._scores_of(X)))
+        return self._place(ndtr(self.inputs.scores_of(X)))
 
     def places_near(self, i: int, place: float) -> Array:
         """For a discrete input, the coordinates of its other levels, or of the values next to this one."""
@@ -101,7 +101,7 @@ def for_searching(inputs: Inputs, chosen: list[int]) -> Inputs:
     for i in chosen:
         if marginals[i].family == "uniform" and 0 < WIDE * marginals[i].support()[0] <= marginals[i].support()[1]:
             marginals[i] = Marginal("loguniform", (*marginals[i].support(), 0, 1))
-    return inputs if tuple(marginals) == inputs.marginals else inputs._with(marginals, inputs.correlation)
+    return inputs if tuple(marginals) == inputs.marginals else inputs.with_distribution(marginals, inputs.correlation)
 
 
 def _has_thin_ends(marginal: Marginal) -> Array:

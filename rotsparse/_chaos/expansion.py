@@ -106,23 +106,23 @@ class Expansion(Versioned):
 
     def predict(self, X: ArrayLike) -> Array:
         """Values of shape (rows,) or (rows, outputs), computed a few megabytes at a time."""
-        values = self._values(self._checked(X))
+        values = self.values(self._checked(X))
         return values[:, 0] if self.coef.ndim == 1 else values
 
     def gradient(self, X: ArrayLike) -> Array:
         """∂f/∂x, of shape (rows, d) or (rows, outputs, d)."""
-        gradients = self._gradients(self._checked(X))
+        gradients = self.gradients(self._checked(X))
         return gradients[:, 0] if self.coef.ndim == 1 else gradients
 
     def gradient_matrix(self) -> Array:
         """The paper's G = E[∇f ∇fᵀ] in z, exact for standard normal z; summed over any outputs."""
-        return self.rotation @ gradient_matrix(self._columns, self.powers) @ self.rotation.T
+        return self.rotation @ gradient_matrix(self.coef_columns, self.powers) @ self.rotation.T
 
     def unrotated(self) -> "Expansion":
         """The same polynomial in z. Past a million terms it is refused, with the count."""
-        coef, powers = substitute(self._columns, self.powers, self.rotation)
+        coef, powers = substitute(self.coef_columns, self.powers, self.rotation)
         coef = coef.T.reshape(*self.coef.shape[:-1], -1)
-        return Expansion(coef, powers, None, self.scaling, self.limits)._named(self._names)
+        return Expansion(coef, powers, None, self.scaling, self.limits).named(self._names)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("An Expansion is immutable: make a new one.")
@@ -135,42 +135,42 @@ class Expansion(Versioned):
         return f"Expansion({terms} up to degree {degree}, in {directions} of {counted(d, 'input')})"
 
     @property
-    def _columns(self) -> Array:
+    def coef_columns(self) -> Array:
         """The coefficients as the numerical code takes them: (terms, outputs)."""
         return np.atleast_2d(self.coef).T
 
     @property
-    def _shape(self) -> tuple[int, ...]:
+    def shape(self) -> tuple[int, ...]:
         """The numbers of inputs and of outputs."""
         return len(self.rotation), *self.coef.shape[:-1]
 
     @property
-    def _cost(self) -> float:
+    def cost(self) -> float:
         """Of one point, in products."""
-        return len(self.powers) * (1 + self._columns.shape[1] / 20) + 3 * sum(self.rotation.shape)
+        return len(self.powers) * (1 + self.coef_columns.shape[1] / 20) + 3 * sum(self.rotation.shape)
 
     @cached_property
     def _basis(self) -> Basis:
         return Basis(self.powers)
 
-    def _values(self, X: Array) -> Array:
-        return self.limits.values(self._polynomial, X)
+    def values(self, X: Array) -> Array:
+        return self.limits.values(self.unlimited, X)
 
-    def _gradients(self, X: Array) -> Array:
-        return self.limits.gradients(self._polynomial, self._derivatives, X)
+    def gradients(self, X: Array) -> Array:
+        return self.limits.gradients(self.unlimited, self._derivatives, X)
 
-    def _polynomial(self, X: Array) -> Array:
+    def unlimited(self, X: Array) -> Array:
         """Without the limits."""
-        values = np.empty((len(X), self._columns.shape[1]))
+        values = np.empty((len(X), self.coef_columns.shape[1]))
         for rows in self._basis.chunks(len(X), extra_columns=2 * X.shape[1]):
-            values[rows] = self._basis(self.scaling(X[rows]) @ self.rotation) @ self._columns
+            values[rows] = self._basis(self.scaling(X[rows]) @ self.rotation) @ self.coef_columns
         return values
 
-    def _values_at_z(self, z: Array) -> Array:
-        return self._values(self.scaling.inverse(z))
+    def values_at_z(self, z: Array) -> Array:
+        return self.values(self.scaling.inverse(z))
 
     def _derivatives(self, X: Array) -> Array:
-        D, lower = differentiate(self._columns, self.powers)
+        D, lower = differentiate(self.coef_columns, self.powers)
         basis = Basis(lower)
         gradients = np.empty((len(X), D.shape[2], X.shape[1]))
         for rows in basis.chunks(len(X), extra_columns=3 * gradients[0].size):
@@ -178,17 +178,17 @@ class Expansion(Versioned):
             gradients[rows] = self.scaling.gradient_in_x(X[rows], in_eta.swapaxes(1, 2) @ self.rotation.T)
         return gradients
 
-    def _outputs(self, which: Any) -> "Expansion":
+    def of_outputs(self, which: Any) -> "Expansion":
         """The expansion of some outputs, or of one if `which` is an integer."""
         coef = np.atleast_2d(self.coef)[which]
         return Expansion(coef, self.powers, self.rotation, self.scaling, self.limits.of_outputs(which))
 
-    def _within(self, limits: Limits) -> "Expansion":
+    def within(self, limits: Limits) -> "Expansion":
         bounded = Expansion(self.coef, self.powers, self.rotation, self.scaling, limits)
         vars(bounded).update(_basis=self._basis)
         return bounded
 
-    def _with_columns(self, order: Array) -> "Expansion":
+    def with_columns(self, order: Array) -> "Expansion":
         """The same function of `X[:, order]`."""
         scaling = self.scaling.with_columns(order)
         limits = self.limits.with_columns(order)
@@ -196,7 +196,7 @@ class Expansion(Versioned):
             return Expansion(self.coef, self.powers[:, order], None, scaling, limits)
         return Expansion(self.coef, self.powers, self.rotation[order], scaling, limits)
 
-    def _named(self, names: Sequence[str] | None) -> "Expansion":
+    def named(self, names: Sequence[str] | None) -> "Expansion":
         """The same function, which refuses a data frame that has these columns in another order."""
         named = Expansion(self.coef, self.powers, self.rotation, self.scaling, self.limits)
         vars(named)["_names"] = tuple(names) if names else None
@@ -212,9 +212,9 @@ class Expansion(Versioned):
             raise ValueError(f"X has {points.shape[1]} columns, but the expansion takes {len(self.rotation)}.")
         return points
 
-    def _state(self) -> Record:
+    def state(self) -> Record:
         arrays = {"coef": self.coef, "powers": self.powers.astype(np.uint8), "rotation": self.rotation}
-        parts = {"scaling": self.scaling._state(), "limits": self.limits.state()}
+        parts = {"scaling": self.scaling.state(), "limits": self.limits.state()}
         return arrays | parts | ({"names": self._names} if self._names else {})
 
     def _restore(self, state: Record) -> None:

@@ -16,8 +16,8 @@ def within_the_runs(quantity: Quantity, seed: int) -> pd.DataFrame:
     """Candidates of an estimated distribution. Its tails are a guess, and may be where the simulator cannot run."""
     inputs = quantity.inputs
     box = quantity.coverage
-    X = inputs._encoded(inputs.sample(POOL, random_state=seed)).clip(box.low, box.high)
-    return pd.DataFrame(by_name(inputs._decoded(X), inputs))
+    X = inputs.encoded(inputs.sample(POOL, random_state=seed)).clip(box.low, box.high)
+    return pd.DataFrame(by_name(inputs.decoded(X), inputs))
 
 
 def deliver(columns: Columns, output: Path | None, as_json: bool, **spelling: Any) -> None:

@@ -20,7 +20,7 @@ def predictions(model: Any, table: Table, confidence: float | None) -> dict[str,
     quantity = quantity_of(model)
     columns = input_columns(quantity.inputs, table, quantity.units)
     frame = points_in(table, dict(enumerate(columns)), quantity.inputs)
-    X = quantity.inputs._encoded(frame)
+    X = quantity.inputs.encoded(frame)
     points = taken_by(model, frame)
     if confidence is not None and not hasattr(model, "predict_interval"):
         raise ValueError("--confidence needs a model fitted by Emulator or AutoPCE, as `rotsparse fit` gives.")

@@ -66,16 +66,16 @@ def with_progress(study: Study, plan: StudyFile, quiet: bool) -> StudyResult:
     console = Console(stderr=True)
     columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
     with _as_users_error(), Progress(*columns, console=console, disable=quiet or not console.is_terminal) as bar:
-        task = bar.add_task("first runs", total=plan.n_runs, completed=len(study._ledger.finished))
+        task = bar.add_task("first runs", total=plan.n_runs, completed=len(study.planner.ledger.finished))
 
         def report(line: str) -> None:
-            done = len(study._ledger.finished)
+            done = len(study.planner.ledger.finished)
             answer = current_answer(study) or "first runs"
             bar.update(task, completed=done, description=answer)
             if bar.disable and not quiet:
                 print(printable(f"{line} (of {plan.n_runs}); {answer}"), file=sys.stderr, flush=True)
 
-        return carry_out(Runner(study, plan.program, plan.n_runs, plan.tolerance, report), 1, None, plan.jobs)
+        return carry_out(Runner(study.planner, plan.program, plan.n_runs, plan.tolerance, report), 1, None, plan.jobs)
 
 
 def columns(result: StudyResult) -> Columns:

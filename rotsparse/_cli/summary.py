@@ -18,7 +18,7 @@ MOST_SHOWN, FEW = 10, 3  # inputs or outputs that are listed, in full and in bri
 
 def fit_summary(model: Any, data: Dataset, shares: Shares, cautions: list[str]) -> Record:
     quantity = quantity_of(model).in_brief
-    distributions = zip(data.X.columns, quantity.inputs._flat.marginals)
+    distributions = zip(data.X.columns, quantity.inputs.flat.marginals)
     return {
         "runs": len(data.X),
         "dropped_lines": data.dropped,

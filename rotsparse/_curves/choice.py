@@ -98,4 +98,4 @@ class Choice:
         data = self.data
         prior = GaussianProcess.prior(self.inducing, self._kernel(scores), scores.mean(axis=0))
         folds = [prior.condition(data.X[train], scores[train], data.weight[train]) for train, _ in data.splits]
-        return data.fold_values([fold._values for fold in folds])
+        return data.fold_values([fold.values for fold in folds])

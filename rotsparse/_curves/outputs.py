@@ -34,7 +34,7 @@ class Span(PickledByKey, key="curve"):
     def columns(self) -> Array:
         return self.start + np.arange(len(self.at))
 
-    def _state(self) -> Record:
+    def state(self) -> Record:
         return dict(vars(self))
 
 

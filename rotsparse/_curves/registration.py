@@ -43,8 +43,8 @@ class Registration:
         self._to_axis = np.array([np.interp(self.axis, self.knots, unit) for unit in np.eye(KNOTS)])
         self.times = start[:, None] + np.outer(slope, self.knots)
         rigid = np.array([np.ones(KNOTS)] * (motion is not STRETCH) + [self.knots] * (motion is not SHIFT))
-        self._refine(rigid, rank=0, rounds=4, stiffness=0.0)
-        self._refine(rigid, rank=2, rounds=8, stiffness=0.0)
+        self.refine(rigid, rank=0, rounds=4, stiffness=0.0)
+        self.refine(rigid, rank=2, rounds=8, stiffness=0.0)
 
     def bent(self) -> "Registration":
         """With splines in the warp: at first stiff and against the mean shape, and then beside two components."""
@@ -54,8 +54,8 @@ class Registration:
         inner = np.interp(np.linspace(0, 1, N_BENDS)[1:-1], mass / mass[-1], self.axis)
         knots = np.concatenate([[self.knots[0]] * 4, inner, [self.knots[-1]] * 4])
         splines = BSpline.design_matrix(self.knots, knots, 3).toarray().T[int(self.motion is STRETCH) :]
-        other._refine(splines, rank=0, rounds=4, stiffness=1e-2)
-        other._refine(splines, rank=2, rounds=10, stiffness=1e-4)
+        other.refine(splines, rank=0, rounds=4, stiffness=1e-2)
+        other.refine(splines, rank=2, rounds=10, stiffness=1e-4)
         return other
 
     def encoding(self, covariance: Array | None = None) -> Encoding:
@@ -99,7 +99,7 @@ class Registration:
         steepness = np.sqrt(squares.mean(axis=0))
         return steepness + 0.01 * steepness.max() + 1e-150
 
-    def _refine(self, basis: Array, rank: int, rounds: int, stiffness: float) -> None:
+    def refine(self, basis: Array, rank: int, rounds: int, stiffness: float) -> None:
         """Gauss-Newton steps on each warp, against the mean shape and `rank` components, which are renewed each time.
 
         `stiffness` is what a warp's departure from a line costs, against a shift of the same size.

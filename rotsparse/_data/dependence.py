@@ -26,7 +26,7 @@ def faults_of_distribution(data: TrainingData) -> Iterator[Message]:
     found = (check(data, varying) for check in (_tied, _entangled, _overstepped))
     if tied := next((columns.tolist() for columns in found if len(columns)), None):
         yield Message(
-            f"In the runs, {listed(repr(data.inputs._labels[i]) for i in tied)} depend on each other in a way that the "
+            f"In the runs, {listed(repr(data.inputs.labels[i]) for i in tied)} depend on each other in a way that the "
             "estimated distribution does not hold, as by a constraint. Statistics count inputs that cannot occur, "
             "and may be wrong. Fit on inputs that vary freely (leave out one that the others fix), or declare the "
             "distribution.",
@@ -56,8 +56,8 @@ def _entangled(data: TrainingData, varying: Array) -> Array:
     n = min(len(data.X), MOST_RUNS)
     is_indicator = data.is_indicator[varying]
     scores = ndtri(rankdata(data.X[:n, varying], axis=0) / (n + 1))
-    if data.inputs._mixtures:
-        scores = data.inputs._scores_of(data.X[:n])[:, varying]
+    if data.inputs.mixtures:
+        scores = data.inputs.scores_of(data.X[:n])[:, varying]
     elif data.inputs.correlation is not None:
         sizes, axes = np.linalg.eigh(data.inputs.correlation[np.ix_(varying, varying)])
         scores = scores @ (axes * np.where(sizes > 1e-2, np.abs(sizes) ** -0.5, 0) @ axes.T)
@@ -94,4 +94,4 @@ def _overstepped(data: TrainingData, varying: Array) -> Array:
 
 
 def _sample(data: TrainingData) -> Array:
-    return data.inputs._at_scores(generator(None).standard_normal((POINTS, data.X.shape[1])))
+    return data.inputs.at_scores(generator(None).standard_normal((POINTS, data.X.shape[1])))

@@ -25,7 +25,7 @@ REMEDY = ("Add runs that vary all inputs at once, from a Latin hypercube (", SAM
 def faults_of_design(data: TrainingData, predict: Callable[[Array], Array], error: Array) -> Iterator[Message]:
     """`error` is each output's held-out one, or zero."""
     fixed = np.flatnonzero(data.is_indicator & is_constant(data.X))
-    if unseen := [data.inputs._labels[i] for i in fixed if data.inputs.marginals[i].std() > 0.01]:
+    if unseen := [data.inputs.labels[i] for i in fixed if data.inputs.marginals[i].std() > 0.01]:
         yield Message(
             f"The design has no run, or only runs, with {listed(unseen)}, so the effect of that level is unknown "
             "and not in cv_error_. Add runs at every level.",
@@ -84,7 +84,7 @@ def _unresolved(data: TrainingData, predict: Callable[[Array], Array], error: Ar
         if is_count if data.inputs.estimated else isinstance(data.inputs.marginals[i], Discrete):
             continue
         if counts[i] <= 3 or not _is_resolved(data, predict, i, error):
-            found.append(f"{data.inputs._labels[i]!r} {counts[i]} values")
+            found.append(f"{data.inputs.labels[i]!r} {counts[i]} values")
     return found
 
 
@@ -114,7 +114,7 @@ def _remoteness(data: TrainingData) -> float:
     rng = generator(None)
     distributions = data.inputs.marginals
     d = len(varying)
-    scores = data.inputs._correlated(rng.standard_normal((POINTS, len(distributions))))
+    scores = data.inputs.correlated(rng.standard_normal((POINTS, len(distributions))))
     new = data.as_runs(ndtr(scores))
     runs = data.X[:MOST_RUNS].copy()
     for i in varying:

@@ -38,7 +38,7 @@ def training_data(
     fidelity: Array | None = None,
 ) -> tuple[TrainingData, Inputs]:
     """The runs of the highest fidelity, and the inputs' distribution as declared or estimated."""
-    known = list(inputs._categorical if isinstance(inputs, Inputs) else inputs)
+    known = list(inputs.categorical if isinstance(inputs, Inputs) else inputs)
     if gradients is not None and known:
         warn(
             "The gradients are left out: they cannot be rotated together with categorical inputs. The values are used."

@@ -61,7 +61,7 @@ def _near_each_other(X: Array, inputs: Inputs) -> Array | None:
     scores = np.empty((N_POINTS, X.shape[1]))
     scores[:, np.lexsort(X.argsort(axis=0, kind="stable"))] = generator(None).standard_normal(scores.shape)
     search = NearestNeighbors(n_neighbors=1).fit(z)
-    to_new = search.kneighbors(scaling(inputs._at_scores(scores)))[0]
+    to_new = search.kneighbors(scaling(inputs.at_scores(scores)))[0]
     radius = NEAR * np.quantile(to_new, 0.8)
     excess = np.mean(search.kneighbors()[0] < radius) - np.mean(to_new < radius)
     if excess < CROWDED + len(X) ** -0.5:  # chance alone gives about the second term

@@ -135,7 +135,7 @@ class TrainingData:
     def with_columns(self, order: Array) -> "TrainingData":
         """This level alone."""
         gradients = None if self.gradients is None else self.gradients[:, :, order]
-        distribution = reordered(self.inputs, order.tolist(), [self.inputs._labels[i] for i in order])
+        distribution = reordered(self.inputs, order.tolist(), [self.inputs.labels[i] for i in order])
         each: dict[str, Any] = {
             name: np.ascontiguousarray(getattr(self, name)[..., order]) for name in ("X", "source", "is_indicator")
         }

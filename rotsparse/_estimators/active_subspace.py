@@ -82,9 +82,9 @@ class ActiveSubspace(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixi
         estimator = self._unfitted()
         regressor = regressor_of(estimator.fit(X, y, **fit_params))
         with one_thread():
-            scaling = _standardisation(regressor._surrogate)
-            eigenvalues, axes = principal_axes(_gradient_matrix(regressor._surrogate, scaling))
-        n_components = self._number_kept(eigenvalues, regressor._surrogate.error.max())
+            scaling = _standardisation(regressor.quantity)
+            eigenvalues, axes = principal_axes(_gradient_matrix(regressor.quantity, scaling))
+        n_components = self._number_kept(eigenvalues, regressor.quantity.error.max())
         self.estimator_ = estimator
         self._scaling = scaling
         self.eigenvalues_ = eigenvalues
@@ -96,7 +96,7 @@ class ActiveSubspace(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixi
         """The active variables, of shape (rows, n_components_)."""
         check_is_fitted(self)
         regressor = regressor_of(self.estimator_)
-        return self._scaling(regressor._surrogate.indicators(regressor._read(X))) @ self.components_.T
+        return self._scaling(regressor.quantity.indicators(regressor.read_points(X))) @ self.components_.T
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Under scikit-learn's metadata routing, `fit` passes on what the surrogate requests."""
@@ -178,12 +178,12 @@ def _gradient_matrix(quantity: Quantity, scaling: InputTransform) -> Array:
     units = np.ones(1) if len(quantity.spread) == 1 else np.where(quantity.spread > 0, quantity.spread, 1)
     uncorrelated = inputs.correlation is None or scaling.whitening is not None
     is_normal = uncorrelated and all(map(is_gaussian, inputs.marginals, scaling.warp))
-    X = quantity.indicators(inputs._encoded(inputs.sample(N_POINTS, method="sobol", random_state=0)))
+    X = quantity.indicators(inputs.encoded(inputs.sample(N_POINTS, method="sobol", random_state=0)))
     G = np.zeros((X.shape[1], X.shape[1]))
     for function, unit in zip(quantity.functions(), units):
         if is_normal and isinstance(function, Expansion) and np.array_equal(function.scaling.warp, scaling.warp):
             G += function.gradient_matrix() / unit**2
         else:
-            slopes = scaling.gradient_in_z(X, function._gradients(X))[:, 0] / unit
+            slopes = scaling.gradient_in_z(X, function.gradients(X))[:, 0] / unit
             G += slopes.T @ slopes / len(X)
     return G

@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._data.arguments import check_finite
 from .._data.training import TrainingData
 from .._inputs.distribution import Inputs
+from .._inputs.frames import labels_of
 from .._inputs.pickling import with_scipy, without_scipy
 from .._selection.cross_validated import CrossValidated
 from .._selection.gradients import without_contradictions
@@ -83,17 +84,15 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
     def predict_gradient(self, X: ArrayLike) -> Array:
         """∂y/∂X in the user's units, of shape (rows, d) or (rows, outputs, d). It is zero for a categorical input."""
         points = self._points(X)
-        return self._surrogate.shaped(self.inputs_._by_columns(self._surrogate.gradients(points), points), axis=1)
+        return self._surrogate.shaped(self.inputs_.by_columns(self._surrogate.gradients(points), points), axis=1)
 
     def select_output(self, output: int | str) -> Self:
         """A fitted regressor for one output, given by index or by name; or for one curve, by its name."""
-        selected = copy(self)
-        selected._surrogate = self._fitted.selected(output)
-        return selected
+        return self.with_quantity(self.quantity.selected(output))
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """R², as a mean over the outputs. A curve is one output, whose points count by their variance."""
-        quantity = self._fitted
+        quantity = self.quantity
         if not quantity.curves:
             return super().score(X, y, sample_weight)
         actual = quantity.on_its_grids(y)
@@ -120,9 +119,8 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         regressor
             A fitted copy, which predicts the same.
         """
-        changed = copy(self)
-        changed._surrogate = under_other_inputs(self._fitted, inputs)
-        changed.inputs = changed._surrogate.inputs
+        changed = self.with_quantity(under_other_inputs(self.quantity, inputs))
+        changed.inputs = changed.inputs_
         return changed
 
     def derive(self, function: Callable[[Array], Any]) -> Any:
@@ -141,7 +139,7 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         """
         from .derived import DerivedRegressor
 
-        result = DerivedRegressor.of(derived(self._fitted, function), has_names=False)
+        result = DerivedRegressor.of(derived(self.quantity, function), has_names=False)
         if hasattr(self, "feature_names_in_"):
             result.feature_names_in_ = self.feature_names_in_
         return result
@@ -158,45 +156,73 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
 
     @property
     def inputs_(self) -> Inputs:
-        return self._fitted.inputs
+        return self.quantity.inputs
 
     @property
     def coordinates_(self) -> Any:
         """Those of the model's curve; or a dict of them by name, if it has several."""
-        grids = {span.name: span.at for span in self._fitted.curves}
+        grids = {span.name: span.at for span in self.quantity.curves}
         if not grids:
             raise AttributeError("The model has no curve. Fit it with coordinates, or to a list of Curve.")
         return grids if len(grids) > 1 else grids.popitem()[1]
 
     @property
     def outliers_(self) -> Array:
-        return self._fitted.outliers.rows
+        return self.quantity.outliers.rows
 
     @property
     def history_(self) -> list[Record]:
-        return self._fitted.history
+        return self.quantity.history
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_surrogate")
 
-    def _holding(self, quantity: Quantity, has_names: bool) -> Self:
-        """A copy that is fitted as this surrogate. `has_names` says whether it expects a data frame."""
-        twin = copy(self)
+    @property
+    def quantity(self) -> Quantity:
+        if not self.__sklearn_is_fitted__():
+            check_is_fitted(self)
+        return self._surrogate
+
+    def with_quantity(self, quantity: Quantity) -> Self:
+        """A copy that is fitted as this surrogate of the same columns."""
+        twin: Self = copy(self)
+        twin._surrogate = quantity
+        return twin
+
+    def holding(self, quantity: Quantity, has_names: bool) -> Self:
+        """A copy that is fitted as a surrogate of any columns. `has_names` says whether it expects a data frame."""
+        twin = self.with_quantity(quantity)
         if hasattr(twin, "feature_names_in_"):
             delattr(twin, "feature_names_in_")
-        twin._surrogate = quantity
-        twin.n_features_in_ = quantity.inputs._width
+        twin.n_features_in_ = quantity.inputs.width
         if has_names:
-            twin.feature_names_in_ = np.array(quantity.inputs._flat.names, dtype=object)
+            twin.feature_names_in_ = np.array(quantity.inputs.flat.names, dtype=object)
         if twin.inputs is not None and not quantity.inputs.estimated:
             twin.inputs = quantity.inputs
         return twin
 
-    def _as_given(self, X: Array) -> Any:
+    def as_given(self, X: Array) -> Any:
         """Points with codes for their levels, in the form in which the runs were given."""
-        table = self._fitted.inputs._decoded(X)
+        table = self.quantity.inputs.decoded(X)
         names = getattr(self, "feature_names_in_", None)
         return table if names is None else require("pandas", "cli").DataFrame(table, columns=names).infer_objects()
+
+    def read_points(self, X: ArrayLike) -> Array:
+        """The inverse of that, with scikit-learn's checks."""
+        inputs = self.quantity.inputs
+        return read_points(self, X, inputs, inputs.names or getattr(self, "_labels_in", None))
+
+    def fit_draft(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike) -> Self:
+        """A draft guides a study's next runs. It believes every run, and can be updated with more."""
+        return self._fit_safely(X, y, None, None, groups, None, is_draft=True)
+
+    def fit_parts(self, data: TrainingData) -> list[Fitted]:
+        """Fit each group of outputs, and leave the regressor as it is."""
+        results = self._fit_outputs(data, np.flatnonzero(data.spread))
+        fixed = np.flatnonzero(data.spread == 0)
+        if len(fixed):
+            results.append(Fitted.of(self._fit_constant(data.of_outputs(fixed)), fixed))
+        return results
 
     def _check_parameters(self) -> None:
         check_integer("verbose", int(self.verbose) if isinstance(self.verbose, bool) else self.verbose, 0)
@@ -207,16 +233,9 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         """Fit the outputs that vary."""
         raise NotImplementedError
 
-    def _fit_all(self, data: TrainingData) -> list[Fitted]:
-        results = self._fit_outputs(data, np.flatnonzero(data.spread))
-        fixed = np.flatnonzero(data.spread == 0)
-        if len(fixed):
-            results.append(Fitted.of(self._fit_constant(data.of_outputs(fixed)), fixed))
-        return results
-
     def _fit_sound_runs(self, data: TrainingData) -> tuple[TrainingData, list[Fitted]]:
         """The runs without their outliers, and the fit of those."""
-        return fit_sound_runs(with_sound_coarse_runs(data, self._fit_all), self._fit_all)
+        return fit_sound_runs(with_sound_coarse_runs(data, self.fit_parts), self.fit_parts)
 
     @property
     def _takes_gaps(self) -> bool:
@@ -226,13 +245,14 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
     def _held_out(self, data: TrainingData, results: list[Fitted]) -> HeldOut | None:
         return None
 
-    def _fit_safely(self, *arguments: Any, is_draft: bool = False) -> Self:
-        """A draft guides a study's next runs. It believes every run, and can be updated with more."""
+    def _fit_safely(self, X: Any, *arguments: Any, is_draft: bool = False) -> Self:
         before = dict(vars(self))
         try:
             self._check_parameters()
+            labels = labels_of(X)
+            self._labels_in = None if labels is None else tuple(map(str, labels))
             with one_thread():
-                self._surrogate = self._fit(Runs.checked(self, *arguments), is_draft)
+                self._surrogate = self._fit(Runs.checked(self, X, *arguments), is_draft)
         except BaseException:  # a fit that fails or is interrupted leaves the earlier model whole
             for name in set(vars(self)) - set(before):
                 delattr(self, name)
@@ -251,29 +271,20 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
     def _fit_numbers(self, runs: Runs, is_draft: bool) -> Quantity:
         given, inputs = runs.training()
         given = without_contradictions(given, runs.names)
-        data, results = (given, self._fit_all(given)) if is_draft else self._fit_sound_runs(given)
+        data, results = (given, self.fit_parts(given)) if is_draft else self._fit_sound_runs(given)
         quantity = assembled(runs, inputs, data, results, self._held_out(data, results))
         return announced(replace(quantity, outliers=Outliers.of(given, data)), data)
 
-    @property
-    def _fitted(self) -> Quantity:
-        if not self.__sklearn_is_fitted__():
-            check_is_fitted(self)
-        return self._surrogate
-
     def _points(self, X: ArrayLike) -> Array:
-        points = self._read(X)
-        warn_if_far(self._fitted, points)
+        points = self.read_points(X)
+        warn_if_far(self.quantity, points)
         return points
 
-    def _read(self, X: ArrayLike) -> Array:
-        return read_points(self, X, self._fitted.inputs)
-
     def _for_each_output(self, function: Any) -> Any:
-        results = [function(each) for each in self._fitted.functions()]
-        return results[0] if self._fitted.is_vector else results
+        results = [function(each) for each in self.quantity.functions()]
+        return results[0] if self.quantity.is_vector else results
 
-    def _state(self) -> Record:
+    def state(self) -> Record:
         state = {k: codec.encode(v) if k == "_surrogate" else v for k, v in vars(self).items()}
         state["inputs"] = without_scipy(self.inputs)
         spent = isinstance(self.cv, Iterator) and "_surrogate" in state  # a generator of folds cannot be pickled
@@ -293,7 +304,7 @@ class IntervalRegressor(SurrogateRegressor):
         and not at each point.
         """
         check_fraction("confidence", confidence)
-        points = self._fitted.indicators(self._points(X))
+        points = self.quantity.indicators(self._points(X))
         with one_thread():
             lower, upper = self._surrogate.shaped(self._surrogate.uncertainty.interval(points, confidence), axis=2)
         return lower, upper
@@ -305,13 +316,14 @@ class PolynomialRegressor(SurrogateRegressor):
     @property
     def expansion_(self) -> Any:
         """The `Expansion`; for a two-dimensional y, a list with one for each output."""
-        names = self._fitted.inputs.names and self._fitted.indicators.inputs.names
-        return self._for_each_polynomial(lambda expansion: expansion._named(names))
+        names = self.quantity.inputs.names and self.quantity.indicators.inputs.names
+        return self._for_each_polynomial(lambda expansion: expansion.named(names))
 
     @property
     def coef_(self) -> Any:
         # scikit-learn's selectors read coef_ as one number for each input, and no tag tells them that it is not.
-        if sys._getframe(1).f_globals.get("__name__", "").startswith("sklearn.feature_selection"):
+        caller = sys._getframe(1).f_globals.get("__name__", "")  # noqa: SLF001
+        if caller.startswith("sklearn.feature_selection"):
             raise ValueError(
                 "coef_ has a number for each polynomial term, not for each input, so it cannot rank the inputs. "
                 "Pass importance_getter=lambda model: rotsparse.sobol_indices(model).total."

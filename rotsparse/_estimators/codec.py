@@ -72,7 +72,7 @@ KEYS: dict[type, dict[str, str]] = {
 
 def encode(quantity: Quantity) -> Record:
     return {
-        "inputs": quantity.inputs._state(),
+        "inputs": quantity.inputs.state(),
         "parts": [_encode_part(part) for part in quantity.parts],
         "output_names": quantity.output_names,
         "is_vector": quantity.is_vector,
@@ -93,7 +93,7 @@ def encode(quantity: Quantity) -> Record:
 
 def decode(record: Record) -> Quantity:
     """The keys that are read with `get` are missing in older formats."""
-    inputs = Inputs._from_state(record["inputs"])
+    inputs = Inputs.from_state(record["inputs"])
     return Quantity(
         inputs=inputs,
         parts=tuple(map(_decode_part, record["parts"])),
@@ -119,7 +119,7 @@ def _decode_caution(record: Record | str, inputs: Inputs) -> Message:
     if isinstance(record, dict):
         return Message.from_state(record)
     text = str(record)
-    named = (label for label in inputs._labels if text.startswith(f"The new distribution of {label!r}"))
+    named = (label for label in inputs.labels if text.startswith(f"The new distribution of {label!r}"))
     return Message(text, column=next(named, None))
 
 
@@ -134,12 +134,12 @@ def _decode_plain(cls: type[T], record: Record) -> T:
 def _encode_part(part: Part) -> Record:
     if mapped := part.mapped:
         maps = {"before": _encode_map(mapped.before), "after": _encode_map(mapped.after)}
-        own = {"kept": mapped.kept, "scaling": mapped.scaling._state(), "points": mapped.points}
+        own = {"kept": mapped.kept, "scaling": mapped.scaling.state(), "points": mapped.points}
         return {"outputs": part.outputs, "mapped": {"source": encode(mapped.source)} | maps | own, "folds": []}
     if isinstance(part.function, Stack):
         return {"outputs": part.outputs, "emulation": _encode_stack(part.function), "folds": []}
-    folds = [fold._state() for fold in part.folds]
-    return {"outputs": part.outputs, "expansion": part.function._state(), "folds": folds}
+    folds = [fold.state() for fold in part.folds]
+    return {"outputs": part.outputs, "expansion": part.function.state(), "folds": folds}
 
 
 def _decode_part(record: Record) -> Part:
@@ -151,8 +151,8 @@ def _decode_part(record: Record) -> Part:
         return Part(outputs, Mapped(decode(own["source"]), *maps, kept, scaling, np.asarray(own["points"], float)))
     if "emulation" in record:
         return Part(outputs, _decode_stack(record["emulation"]))
-    folds = tuple(map(Expansion._from_state, record["folds"]))
-    return Part(outputs, Expansion._from_state(record["expansion"]), folds)
+    folds = tuple(map(Expansion.from_state, record["folds"]))
+    return Part(outputs, Expansion.from_state(record["expansion"]), folds)
 
 
 def _encode_map(function: Map | None) -> Any:
@@ -197,7 +197,7 @@ def _decode_stack(record: Record) -> Stack:
         error_model=replace(_decode_plain(ErrorModel, record["calibration"]), field=field),
     )
     stack.noise_factor(
-        inducing.X[:1], stack._values(inducing.X[:1])
+        inducing.X[:1], stack.values(inducing.X[:1])
     )  # parts that do not fit together fail here, and not later
     return stack
 
@@ -212,7 +212,7 @@ def _encode_base_model(model: BaseModel) -> Record:
         case GaussianProcess() as process:
             return record | {"process": _encode_process(process)}
         case RidgeSum(scaling, directions, coef, offset):
-            own = {"scaling": scaling._state(), "directions": directions, "coef": coef, "offset": offset}
+            own = {"scaling": scaling.state(), "directions": directions, "coef": coef, "offset": offset}
             return record | {"ridges": own}
         case MultiFidelity(coarse, corrections):
             parts = {
@@ -221,7 +221,7 @@ def _encode_base_model(model: BaseModel) -> Record:
             }
             return record | {"lifted": parts}
         case expansion:
-            return record | {"expansion": expansion._state()}
+            return record | {"expansion": expansion.state()}
 
 
 def _decode_base_model(record: Record, inducing: InducingPoints) -> BaseModel:
@@ -234,7 +234,7 @@ def _decode_base_model(record: Record, inducing: InducingPoints) -> BaseModel:
         corrections = tuple(map(_decode_correction, record["lifted"]["corrections"]))
         function = MultiFidelity(_decode_stack(record["lifted"]["coarse"]), corrections)
     else:
-        function = Expansion._from_state(record["expansion"])
+        function = Expansion.from_state(record["expansion"])
     limits = Limits(**record["limits"]) if record.get("limits") else None
     return BaseModel(function, _decode_plain(OutputTransform, record["scale"]), float(record["weight"]), limits)
 
@@ -276,7 +276,7 @@ def _decode_process(record: Record, inducing: InducingPoints) -> GaussianProcess
 
 
 def _encode_inducing(inducing: InducingPoints) -> Record:
-    return {"X": inducing.X, "weight": inducing.weight, "scaling": inducing.scaling._state()}
+    return {"X": inducing.X, "weight": inducing.weight, "scaling": inducing.scaling.state()}
 
 
 def _decode_inducing(record: Record) -> InducingPoints:

@@ -40,11 +40,11 @@ class DerivedRegressor(IntervalRegressor):
     @classmethod
     def of(cls, quantity: Quantity, has_names: bool) -> Self:
         """The regressor of a surrogate. `has_names` says whether it expects a data frame."""
-        return cls()._holding(quantity, has_names)
+        return cls().holding(quantity, has_names)
 
     @property
     def cv_error_(self) -> Any:
-        return self._fitted.shaped(np.where(self._fitted.error < 0, np.nan, self._fitted.error))
+        return self.quantity.shaped(np.where(self.quantity.error < 0, np.nan, self.quantity.error))
 
-    def _fit_safely(self, *arguments: Any, is_draft: bool = False) -> Self:
+    def _fit_safely(self, X: Any, *arguments: Any, is_draft: bool = False) -> Self:
         raise TypeError("A derived model cannot be fitted. Fit the model that it rests on, and derive again.")

@@ -57,7 +57,7 @@ def far_outside(quantity: Quantity, X: Array, is_far: Array) -> Message:
     return Message(
         f"{len(far)} of {len(X)} rows lie far outside the runs, ",
         Rows(np.flatnonzero(is_far)),
-        f": {quantity.inputs._labels[i]!r} reaches {far[row, i]:.4g} where the runs span [{box.low[i]:.4g}, "
+        f": {quantity.inputs.labels[i]!r} reaches {far[row, i]:.4g} where the runs span [{box.low[i]:.4g}, "
         f"{box.high[i]:.4g}]. Their predictions are extrapolation. Check the units, or add runs there.",
         topic=EXTRAPOLATION,
     )

@@ -28,10 +28,10 @@ class Displayed:
 
 
 def _html(regressor: Any) -> str:
-    if not hasattr(regressor, "_surrogate"):
+    if not regressor.__sklearn_is_fitted__():
         return estimator_html_repr(regressor)
-    quantity = regressor._surrogate.in_brief
+    quantity = regressor.quantity.in_brief
     with warnings.catch_warnings(action="ignore"):
-        is_small = len(regressor._surrogate.output_names) <= MOST_OUTPUTS
+        is_small = len(regressor.quantity.output_names) <= MOST_OUTPUTS
         settings = estimator_html_repr(regressor) if is_small else f"<pre>{escape(repr(regressor))}</pre>"
     return summary_html(quantity, None, diagnostics(quantity)) + settings

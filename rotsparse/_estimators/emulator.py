@@ -123,7 +123,7 @@ class Emulator(ValidatedRegressor):
 
     @property
     def noise_(self) -> Any:
-        return self._fitted.shaped(np.asarray(self._fitted.noise))
+        return self.quantity.shaped(np.asarray(self.quantity.noise))
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
         """Values of shape (rows,) or (rows, outputs); with `return_std`, also a new run's std, noise included."""
@@ -141,10 +141,10 @@ class Emulator(ValidatedRegressor):
 
         Each is one function: with the same seed and `n_samples`, other rows give other values of the same ones.
         """
-        points = self._fitted.indicators(self._points(X))
+        points = self.quantity.indicators(self._points(X))
         rng = generator(random_state)
         n_values = 2 * len(points) * np.size(self.cv_error_)  # they are gathered from a copy
-        n_values += sum(part.posterior.size_of_draw for part in self._fitted.root.parts)
+        n_values += sum(part.posterior.size_of_draw for part in self.quantity.root.parts)
         check_integer("n_samples", n_samples, 1, MOST_VALUES // n_values)
         with one_thread():
             return self._surrogate.shaped(self._surrogate.draws(n_samples, rng)(points), axis=1)
@@ -152,4 +152,4 @@ class Emulator(ValidatedRegressor):
     def select_output(self, output: int | str) -> Self:
         """A fitted regressor for one output, given by index or by name; or for one curve, by its name."""
         selected = super().select_output(output)
-        return selected if self.bounds is None else selected.set_params(bounds=selected._surrogate.declared_bounds())
+        return selected if self.bounds is None else selected.set_params(bounds=selected.quantity.declared_bounds())

@@ -62,10 +62,10 @@ class FieldFitter:
         summary = np.zeros((len(runs.Y), leading.shape[1]))
         summary[counts] = leading
         given, inputs = _of_scores(runs, summary).training()
-        data = given if is_draft else screened(with_sound_coarse_runs(given, self._fit_all), self._fit_all)
+        data = given if is_draft else screened(with_sound_coarse_runs(given, self.fit_parts), self.fit_parts)
         rows = np.concatenate([level.rows for level in data.levels])
         Y = runs.Y[rows]
-        gradients = None if runs.gradients is None or inputs._categorical else runs.gradients[rows]
+        gradients = None if runs.gradients is None or inputs.categorical else runs.gradients[rows]
         encoding = self._encoding(runs, data, Y, gradients is not None)
         if gradients is not None:
             axes = encoding.decoder.shapes.matrix
@@ -105,11 +105,11 @@ class FieldFitter:
             kept, results = fits.kept()
         else:
             kept = np.arange(1)
-            results = self._fit_all(data.of_outputs(np.arange(1)))
+            results = self.fit_parts(data.of_outputs(np.arange(1)))
         data = data.of_outputs(kept)
         return assembled(_of_scores(runs, data.Y), inputs, data, results, held_out_of(data, results)), kept
 
-    def _fit_all(self, data: TrainingData) -> list[Fitted]:
+    def fit_parts(self, data: TrainingData) -> list[Fitted]:
         every = np.arange(data.Y.shape[1])
         return self.fit_groups(data, [every]) if data.spread.all() else [Fitted.of(self.fit_constant(data), every)]
 

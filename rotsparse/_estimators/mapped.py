@@ -75,7 +75,7 @@ class Mapped:
         function = self.source.parts[0].function
         affine = self.affine
         if self.changes_nothing:
-            return function.polynomial() if isinstance(function, Mapped) else function._outputs(0)
+            return function.polynomial() if isinstance(function, Mapped) else function.of_outputs(0)
         if affine is None:
             raise AttributeError("This curve is no polynomial: it is registered, or modelled in logarithms.")
         weights = affine.matrix[:, 0]
@@ -96,7 +96,7 @@ class Mapped:
         self.source.check_holds_no_code(purpose)
 
     def gradient_matrix(self) -> Array:
-        in_z = self.scaling.gradient_in_z(self.points, self._gradients(self.points)).reshape(-1, self.points.shape[1])
+        in_z = self.scaling.gradient_in_z(self.points, self.gradients(self.points)).reshape(-1, self.points.shape[1])
         return in_z.T @ in_z / len(self.points)
 
     def inward(self, X: Array) -> Array:
@@ -141,32 +141,32 @@ class Mapped:
         return batches(n_rows, 1 + MOST_VALUES // (depth * self.source.width))
 
     @property
-    def _shape(self) -> tuple[int, ...]:
+    def shape(self) -> tuple[int, ...]:
         return len(self.scaling.gain), len(self.kept)
 
     @property
-    def _cost(self) -> float:
+    def cost(self) -> float:
         return self.source.cost + (self.decoder.cost if self.decoder else 10 * len(self.source.output_names))
 
-    def _values(self, X: Array) -> Array:
+    def values(self, X: Array) -> Array:
         each = [self.outward(self.source.values_of_variables(self.inward(X[rows]))) for rows in self._chunks(len(X))]
         return each[0] if len(each) == 1 else np.concatenate(each)
 
-    def _values_at_z(self, z: Array) -> Array:
-        return self._values(self.scaling.inverse(z))
+    def values_at_z(self, z: Array) -> Array:
+        return self.values(self.scaling.inverse(z))
 
-    def _gradients(self, X: Array) -> Array:
+    def gradients(self, X: Array) -> Array:
         """By differences, since the maps may be any function."""
         if self.changes_nothing:
-            return self.source.gather([part.function._gradients(X) for part in self.source.parts], axis=1)
+            return self.source.gather([part.function.gradients(X) for part in self.source.parts], axis=1)
         per_z = self.scaling.gradient_in_z(X, np.ones((len(X), 1, X.shape[1])))[:, 0]
         gradients = np.zeros((len(X), len(self.kept), X.shape[1]))
         for i in np.flatnonzero(self.scaling.gain):
             step = STEP * per_z * (np.arange(X.shape[1]) == i)
-            gradients[:, :, i] = (self._values(X + step) - self._values(X - step)) / (2 * step[:, [i]])
+            gradients[:, :, i] = (self.values(X + step) - self.values(X - step)) / (2 * step[:, [i]])
         return gradients
 
-    def _outputs(self, which: Any) -> "Mapped":
+    def of_outputs(self, which: Any) -> "Mapped":
         kept = np.atleast_1d(self.kept[which])
         if self.decoder:
             return replace(self, after=self.decoder.at_points(kept), kept=np.arange(len(kept)))

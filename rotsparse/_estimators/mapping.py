@@ -86,7 +86,7 @@ def with_outputs(source: Quantity, after: Map, names: tuple[str, ...], is_vector
         noise=None,
         outliers=_mapped_outliers(source.outliers, after),
         curves=(),
-        units={name: unit for name, unit in source.units.items() if name in source.inputs._labels},
+        units={name: unit for name, unit in source.units.items() if name in source.inputs.labels},
     )
 
 
@@ -176,4 +176,4 @@ def _typical_outputs(source: Quantity) -> Array:
 
 
 def _sample(inputs: Inputs) -> Array:
-    return inputs._at_scores(normal_design(N_POINTS, len(inputs.marginals), "sobol", generator(None)))
+    return inputs.at_scores(normal_design(N_POINTS, len(inputs.marginals), "sobol", generator(None)))

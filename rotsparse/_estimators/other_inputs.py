@@ -30,7 +30,7 @@ def under_other_inputs(quantity: Quantity, changes: Any) -> Quantity:
     joint = old
     if isinstance(changes, Inputs):
         joint = _in_models_order(old, changes)
-        changes = dict(zip(old._labels, joint.marginals))
+        changes = dict(zip(old.labels, joint.marginals))
     correlation = np.eye(len(old.marginals)) if joint.correlation is None else joint.correlation.copy()
     if not isinstance(changes, Mapping):
         raise ValueError(
@@ -38,28 +38,28 @@ def under_other_inputs(quantity: Quantity, changes: Any) -> Quantity:
         )
     if fields := [repr(name) for name in changes if name in old.fields]:
         raise ValueError(f"The model rests on the terms of the field {listed(fields)}. For another field, fit again.")
-    given = {input_index(old._labels, key): value for key, value in changes.items()}
+    given = {input_index(old.labels, key): value for key, value in changes.items()}
     if len(given) < len(changes):
         raise ValueError(f"with_inputs names an input twice, in {listed(map(repr, changes))}.")
     marginals = [_marginal(old, i, given[i]) if i in given else each for i, each in enumerate(old.marginals)]
     for i in (i for i in given if marginals[i].is_constant):  # a value that is set tells nothing about the others
         correlation[i] = correlation[:, i] = np.arange(len(marginals)) == i
     free = [-1 if each.is_constant else i for i, each in enumerate(marginals)]
-    mixtures = [each.among(free) for each in joint._mixtures]
+    mixtures = [each.among(free) for each in joint.mixtures]
     estimated = old.estimated and len(given) < len(marginals)
     inputs = build_inputs(marginals, correlation, old.names, estimated=estimated, mixtures=mixtures)
     changed = replace(quantity, inputs=inputs)
     cautions = list(_beyond_the_runs(changed, list(given))) or list(_off_their_ties(changed, old, list(given)))
     for caution in cautions:
         warn(caution)
-    outdated = {old._labels[i] for i in given}
+    outdated = {old.labels[i] for i in given}
     kept = [each for each in quantity.cautions if each.column not in outdated]
     return replace(changed, cautions=(*kept, *cautions))
 
 
 def _in_models_order(old: Inputs, new: Inputs) -> Inputs:
     keys = list(new.names or range(len(new.marginals)))
-    order = np.argsort([input_index(old._labels, key) for key in keys])
+    order = np.argsort([input_index(old.labels, key) for key in keys])
     if len(keys) != len(old.marginals):
         raise ValueError(
             f"These Inputs have {len(keys)} inputs, and the model {len(old.marginals)}. Pass a dict of some."
@@ -69,7 +69,7 @@ def _in_models_order(old: Inputs, new: Inputs) -> Inputs:
 
 def _marginal(inputs: Inputs, i: int, value: Any) -> Marginal:
     old = inputs.marginals[i]
-    label = inputs._labels[i]
+    label = inputs.labels[i]
     if isinstance(old, Categorical):
         shares = (
             dict(zip(value.levels, value.probabilities)) if isinstance(value, Categorical) else {as_level(value): 1}
@@ -105,7 +105,7 @@ def _beyond_the_runs(quantity: Quantity, changed: list[int]) -> Iterator[Message
         else:
             outside = float(marginal.cdf(low - slack) + 1 - marginal.cdf(high + slack))
         if outside > (0 if isinstance(marginal, Discrete) else min(allowed, 0.25)):
-            label = quantity.inputs._labels[i]
+            label = quantity.inputs.labels[i]
             yield Message(
                 f"The new distribution of {label!r}, {marginal}, has {outside:.0%} of its probability outside the "
                 f"runs, which span [{low:.4g}, {high:.4g}]. Answers under it rest on extrapolation. "
@@ -130,12 +130,12 @@ def _off_their_ties(quantity: Quantity, old: Inputs, changed: list[int]) -> Iter
     if old.correlation is None or not changed:
         return
     d = len(old.marginals)
-    scores = old._own_scores_of(quantity.inputs._at_scores(normal_design(N_POINTS, d, "sobol", generator(None))))
+    scores = old.own_scores_of(quantity.inputs.at_scores(normal_design(N_POINTS, d, "sobol", generator(None))))
     sizes, axes = np.linalg.eigh(old.correlation)
     thin = sizes < TIED
     outside = np.mean((np.abs(scores @ axes[:, thin]) > FAR_SCORE * np.sqrt(sizes[thin])).any(axis=1))
     if outside > 0.25:
-        label = old._labels[changed[0]]
+        label = old.labels[changed[0]]
         yield Message(
             f"The new distribution of {label!r} has {outside:.0%} of its probability at combinations of the inputs "
             "that no run has, since they depend on each other in the runs. Answers under it rest on extrapolation. Add "

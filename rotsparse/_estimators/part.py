@@ -67,7 +67,7 @@ class Part:
         """The part for those of its outputs that the mask marks."""
         if keep.all():
             return self
-        return Part(self.outputs[keep], self.function._outputs(keep), tuple(f._outputs(keep) for f in self.folds))
+        return Part(self.outputs[keep], self.function.of_outputs(keep), tuple(f.of_outputs(keep) for f in self.folds))
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,7 @@ class Quantity:
         consistent += [0 <= span.start <= n - len(span.at) for span in self.curves]
         for part in self.parts:
             shape = len(self.indicators.source), *part.outputs.shape
-            consistent += [each._shape == shape for each in (part.function, *part.folds)]
+            consistent += [each.shape == shape for each in (part.function, *part.folds)]
             if self.held_out is not None:
                 is_polynomial = isinstance(part.function, Expansion)
                 consistent.append(not is_polynomial or set(self.held_out.fold) == set(range(len(part.folds))))
@@ -105,12 +105,12 @@ class Quantity:
 
     @property
     def cost(self) -> float:
-        return sum(part.function._cost for part in self.parts)
+        return sum(part.function.cost for part in self.parts)
 
     @property
     def typical(self) -> Array:
         """One row, of the inputs' medians."""
-        return self.inputs._at_own_scores(np.zeros((1, len(self.inputs.marginals))))
+        return self.inputs.at_own_scores(np.zeros((1, len(self.inputs.marginals))))
 
     @cached_property
     def width(self) -> int:
@@ -182,7 +182,7 @@ class Quantity:
         """Roughly, but with exact codes for levels."""
         self.check_has_runs()
         runs = self.coverage.runs
-        categorical = list(self.inputs._categorical)
+        categorical = list(self.inputs.categorical)
         runs[:, categorical] = runs[:, categorical].round()
         return runs
 
@@ -197,10 +197,10 @@ class Quantity:
     def values_of_variables(self, X: Array) -> Array:
         for scaling in self.with_declared_logs:
             scaling.check_domain(X)
-        return self.gather([part.function._values(X) for part in self.parts], axis=1)
+        return self.gather([part.function.values(X) for part in self.parts], axis=1)
 
     def gradients(self, X: Array) -> Array:
-        by_part = [part.function._gradients(self.indicators(X)) for part in self.parts]
+        by_part = [part.function.gradients(self.indicators(X)) for part in self.parts]
         return self.indicators.by_input(self.gather(by_part, axis=1))
 
     def gather(self, by_part: list[Array], axis: int = 0) -> Array:
@@ -223,7 +223,7 @@ class Quantity:
     def functions(self) -> Iterator[Any]:
         """One for each output."""
         places = {j: (part, row) for part in self.parts for row, j in enumerate(part.outputs)}
-        return (places[j][0].function._outputs(places[j][1]) for j in range(len(places)))
+        return (places[j][0].function.of_outputs(places[j][1]) for j in range(len(places)))
 
     @cached_property
     def targets(self) -> dict[str, Array]:
@@ -314,7 +314,7 @@ class Quantity:
         """(2, d): the inputs' values that are near the runs, or that the distribution could well give."""
         box = self.coverage
         width = self.coverage.high - self.coverage.low
-        lowest, highest = self.inputs._at_own_scores(np.outer([-RARE, RARE], np.ones(len(width))))
+        lowest, highest = self.inputs.at_own_scores(np.outer([-RARE, RARE], np.ones(len(width))))
         room = width * max(FAR, FEW / (len(box.places) or self.n_runs or 1))
         limits = [np.minimum(box.low - room, lowest), np.maximum(box.high + room, highest)]
         return np.where(is_constant(np.array([box.low, box.high])), [[-np.inf], [np.inf]], limits)

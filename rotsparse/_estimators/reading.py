@@ -25,14 +25,13 @@ def read_runs(regressor: Any, X: Any, y: Any) -> tuple[Array, Array, Inputs | di
     check_no_times(X)
     check_no_times(y)
     y = np.column_stack(columns_of(y)) if _is_foreign(y) else unmasked(y)
-    regressor._labels_in = None if labels is None else tuple(map(str, labels))
     declares = not (isinstance(regressor.inputs, str) and regressor.inputs == "auto")
     inputs = declared_inputs(regressor.inputs, np.shape(X)[1], labels) if declares and len(np.shape(X)) == 2 else None
     found = {} if declares else levels_in(X)
-    if found or (inputs and (inputs._categorical or (labels and not inputs.fields))) or _is_foreign(X):
+    if found or (inputs and (inputs.categorical or (labels and not inputs.fields))) or _is_foreign(X):
         d = np.shape(X)[1]
         names = [str(label) for label in labels or (f"x{i}" for i in range(d))]
-        X = encoded(X, inputs._flat.marginals if inputs else [found.get(i) for i in range(d)], names)
+        X = encoded(X, inputs.flat.marginals if inputs else [found.get(i) for i in range(d)], names)
     X, y = validate_data(regressor, X, y, validate_separately=(AS_GIVEN, AS_GIVEN | {"ensure_2d": False}))
     if labels and all(isinstance(label, str) for label in labels):
         regressor.feature_names_in_ = np.array(labels, dtype=object)
@@ -40,26 +39,26 @@ def read_runs(regressor: Any, X: Any, y: Any) -> tuple[Array, Array, Inputs | di
         inputs = as_smooth_field(X, inputs, getattr(regressor, "feature_names_in_", None)) or inputs
     if inputs and inputs.fields:
         check_finite("X", X)
-    return inputs._with_terms(X) if inputs else X, y, inputs or found
+    return inputs.with_terms(X) if inputs else X, y, inputs or found
 
 
-def read_points(regressor: Any, X: Any, inputs: Inputs) -> Array:
+def read_points(regressor: Any, X: Any, inputs: Inputs, known: tuple[str, ...] | None) -> Array:
+    """`known` has the names that the columns of a data frame must have."""
     if inputs.fields:
         validate_data(regressor, X, skip_check_array=True, reset=False)
-        return check_array(inputs._encoded(unmasked(X)), input_name="X")
-    if _is_plain(regressor, X) and not inputs._categorical:
+        return check_array(inputs.encoded(unmasked(X)), input_name="X")
+    if _is_plain(regressor, X) and not inputs.categorical:
         return X
     labels = labels_of(X)
     X = unmasked(X)
     check_no_times(X)
-    known = inputs.names or getattr(regressor, "_labels_in", None)
     if labels and known and (_is_foreign(X) or not hasattr(regressor, "feature_names_in_")):
         _check_names(tuple(map(str, labels)), known, strict=hasattr(regressor, "feature_names_in_"))
-    if not (inputs._categorical or _is_foreign(X)):
+    if not (inputs.categorical or _is_foreign(X)):
         return validate_data(regressor, X, dtype=[np.float64, np.float32], reset=False)
     if hasattr(X, "iloc"):
         validate_data(regressor, X, skip_check_array=True, reset=False)
-    return check_array(inputs._encoded(X), input_name="X")
+    return check_array(inputs.encoded(X), input_name="X")
 
 
 def _is_plain(regressor: Any, X: Any) -> bool:

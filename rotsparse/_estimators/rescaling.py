@@ -29,7 +29,7 @@ class Rescaling:
 
     def quantity(self, old: Quantity) -> Quantity:
         marginals = [each.rescaled(*pair) for each, *pair in zip(old.inputs.marginals, self.scale, self.shift)]
-        inputs = old.inputs._with(marginals, old.inputs.correlation)
+        inputs = old.inputs.with_distribution(marginals, old.inputs.correlation)
         parts = tuple(
             Part(part.outputs, self._function(part.function), tuple(map(self._expansion, part.folds)))
             for part in old.parts

@@ -159,15 +159,15 @@ class RotatedSparsePCE(PolynomialRegressor):
 
     def select_output(self, output: int | str) -> Self:
         """A fitted regressor for one output, given by index or by name."""
-        selected = super().select_output(output)
+        selected: Self = super().select_output(output)
         if hasattr(self, "_solvers"):
-            selected._solvers = {0: self._solvers.get(output_index(self._fitted.output_names, output))}
+            selected._solvers = {0: self._solvers.get(output_index(self.quantity.output_names, output))}
         return selected
 
     def _by_output(self, values: dict[int, Any]) -> Any:
         """A constant output has None, since nothing is solved for it."""
-        each = [values.get(output) for output in range(len(self._fitted.output_names))]
-        return each[0] if self._fitted.is_vector else each
+        each = [values.get(output) for output in range(len(self.quantity.output_names))]
+        return each[0] if self.quantity.is_vector else each
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -181,14 +181,14 @@ class RotatedSparsePCE(PolynomialRegressor):
 
     def _fit_sound_runs(self, data: TrainingData) -> tuple[TrainingData, list[Fitted]]:
         """This regressor has no held-out errors, so an `AutoPCE` judges the runs."""
-        sound = screened(data, AutoPCE(n_jobs=self.n_jobs)._fit_all)
-        return sound, self._fit_all(sound)
+        sound = screened(data, AutoPCE(n_jobs=self.n_jobs).fit_parts)
+        return sound, self.fit_parts(sound)
 
     def _fit_outputs(self, data: TrainingData, outputs: Array) -> list[Fitted]:
         groups = related_groups(data, outputs, SMALLEST_GROUP)
         solver = self._solver()
         inner, outer = (self.n_jobs, 1) if len(groups) == 1 else (1, self.n_jobs)
-        worker = copy(self)  # light enough to send, and without cv, which may be a generator
+        worker: Self = copy(self)  # light enough to send, and without cv, which may be a generator
         for fitted in ("_surrogate", "_solvers"):
             worker.__dict__.pop(fitted, None)
         worker.estimator = solver

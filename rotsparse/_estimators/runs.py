@@ -67,8 +67,8 @@ class Runs:
         finest = weight if fidelity is None else weight * (fidelity == fidelity[weight > 0].max())
         points = {span.name: span.columns for span in curves}
         if isinstance(distribution, Inputs) and distribution.fields:
-            slopes = check_gradients(gradients, np.broadcast_to(0, (len(Y), distribution._width)), target, columns)
-            slopes = None if slopes is None else distribution._by_terms(slopes, table)
+            slopes = check_gradients(gradients, np.broadcast_to(0, (len(Y), distribution.width)), target, columns)
+            slopes = None if slopes is None else distribution.by_terms(slopes, table)
         else:
             slopes = check_gradients(gradients, table, target, columns)
         return cls(

@@ -47,7 +47,7 @@ class _Attempt:
         return self._joined([result.residual for result in self.results])
 
     def values(self, X: Array) -> Array:
-        return self._joined([result.part.function._values(X) for result in self.results])
+        return self._joined([result.part.function.values(X) for result in self.results])
 
     def _joined(self, columns: list) -> Array:
         return np.hstack(columns)[:, np.argsort(np.concatenate([result.part.outputs for result in self.results]))]

@@ -35,8 +35,8 @@ def without_runs(quantity: Quantity) -> Quantity:
     inputs = quantity.inputs
     box = quantity.coverage
     marginals = [_outline(marginal) if inputs.estimated else marginal for marginal in inputs.marginals]
-    outline = inputs._with(marginals, inputs.correlation)
-    outlined = [repr(name) for name, old, new in zip(inputs._labels, inputs.marginals, marginals) if old != new]
+    outline = inputs.with_distribution(marginals, inputs.correlation)
+    outlined = [repr(name) for name, old, new in zip(inputs.labels, inputs.marginals, marginals) if old != new]
     caution = Message(
         f"The model was saved without its runs, so the distribution of {listed(outlined)} is only an outline of the "
         "one that they gave, and statistics are approximate. Fit with declared distributions to share exact ones.",

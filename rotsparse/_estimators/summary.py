@@ -104,7 +104,7 @@ def _inputs_that_matter(quantity: Quantity, shares: Array | None) -> Iterator[st
         rows = {f"For {quantity.output_names[j]!r}": shares[j] for j in known}
         if len(known) > MOST_OUTPUTS:
             rows = {f"On average over {len(known):,} outputs": shares[known].mean(axis=0)}
-        names = tuple(each.name for each in quantity.inputs._declared)
+        names = tuple(each.name for each in quantity.inputs.declared)
         yield from (f"{subject}: {_ranked(names, row)}" for subject, row in rows.items())
 
 

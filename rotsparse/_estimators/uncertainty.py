@@ -106,7 +106,7 @@ class FromFolds(Uncertainty):
         shifts = root.T @ rng.standard_normal((len(root), n))
 
         def sample(X: Array) -> Array:
-            values = self._values(X)
+            values = self._by_fold(X)
             scatter = (values - values.mean(axis=2, keepdims=True)) @ shares
             return self.quantity.values_of_variables(X)[:, :, None] + scatter + shifts
 
@@ -117,7 +117,7 @@ class FromFolds(Uncertainty):
         rows = np.resize(rng.permutation(len(held_out.fold)), N_NEW_RUNS // 2)
         folds = np.tile(held_out.fold[rows], 2)
         residual = held_out.residual[rows].T
-        return lambda X: self._values(X)[:, :, folds] + np.hstack([residual, -residual])
+        return lambda X: self._by_fold(X)[:, :, folds] + np.hstack([residual, -residual])
 
     def interval(self, X: Array, confidence: float) -> Array:
         """A cross-conformal one."""
@@ -133,7 +133,7 @@ class FromFolds(Uncertainty):
         bounds = np.stack([quantity.values_of_variables(X)] * 2)
         for part in quantity.parts:
             for rows in batches(len(X), 1 + MOST_VALUES // (len(part.folds) * len(part.outputs))):
-                by_fold = np.array([fold._values(X[rows]) for fold in part.folds]).T
+                by_fold = np.array([fold.values(X[rows]) for fold in part.folds]).T
                 for output, values in zip(part.outputs, by_fold):
                     lower, upper = held_out.interval(values, output, confidence)
                     own = bounds[0, rows, output]
@@ -145,7 +145,7 @@ class FromFolds(Uncertainty):
     def covariance(self, part: Part, X: Array) -> Array:
         if not part.folds:
             return super().covariance(part, X)
-        gaps = np.hstack([fold._values(X) - part.function._values(X) for fold in part.folds])
+        gaps = np.hstack([fold.values(X) - part.function.values(X) for fold in part.folds])
         return gaps @ gaps.T
 
     def _held_out(self) -> HeldOut:
@@ -154,9 +154,9 @@ class FromFolds(Uncertainty):
             raise ValueError("Intervals need an Emulator or an AutoPCE, and this model has no record of its folds.")
         return self.quantity.held_out
 
-    def _values(self, X: Array) -> Array:
+    def _by_fold(self, X: Array) -> Array:
         """Of shape (rows, outputs, folds)."""
-        by_part = [np.stack([fold._values(X) for fold in part.folds], axis=2) for part in self.quantity.parts]
+        by_part = [np.stack([fold.values(X) for fold in part.folds], axis=2) for part in self.quantity.parts]
         return self.quantity.gather(by_part, axis=1)
 
     def _error_root(self) -> Array:
@@ -226,7 +226,7 @@ def _of_simulated_runs(mapped: Mapped, X: Array, confidence: float) -> Array:
     levels = [(1 - confidence) / 2, (1 + confidence) / 2]
     size = 1 + MOST_VALUES // (N_NEW_RUNS * len(mapped.kept))
     lower, upper = np.hstack([np.quantile(new_runs(X[rows]), levels, axis=2) for rows in batches(len(X), size)])
-    values = mapped._values(X)
+    values = mapped.values(X)
     return np.array([np.minimum(lower, values), np.maximum(upper, values)])
 
 

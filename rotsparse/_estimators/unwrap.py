@@ -32,7 +32,7 @@ USUAL_SCORE = 3.0  # about as far as a few hundred normal runs reach, for a mode
 
 
 def quantity_of(model: Any) -> Quantity:
-    return regressor_of(model)._surrogate
+    return regressor_of(model).quantity
 
 
 def regressor_of(model: Any) -> SurrogateRegressor:
@@ -55,11 +55,11 @@ def regressor_of(model: Any) -> SurrogateRegressor:
 
 def _of_transformed_target(model: TransformedTargetRegressor) -> SurrogateRegressor:
     inner = regressor_of(model.regressor_)
-    source = inner._surrogate
+    source = inner.quantity
     transformer = model.transformer_
     after = simplified(Step(transformer, "inverse_transform"), len(source.output_names))
     n_outputs = transformer.n_features_in_
-    is_vector = n_outputs == 1 and np.ndim(model.predict(inner._as_given(source.typical))) == 1
+    is_vector = n_outputs == 1 and np.ndim(model.predict(inner.as_given(source.typical))) == 1
     names = ("y",) if is_vector else tuple(f"y{j}" for j in range(n_outputs))
     return DerivedRegressor.of(with_outputs(source, after, names, is_vector), hasattr(inner, "feature_names_in_"))
 
@@ -71,7 +71,7 @@ def _of_pipeline(pipeline: Pipeline) -> SurrogateRegressor:
         if steps and isinstance(steps[-1], HermiteFeatures)
         else regressor_of(last)
     )
-    quantity = inner._surrogate
+    quantity = inner.quantity
     names = getattr(pipeline, "feature_names_in_", None)
     if quantity.inputs.fields:
         if steps:
@@ -86,7 +86,7 @@ def _of_pipeline(pipeline: Pipeline) -> SurrogateRegressor:
     quantity = replace(quantity, inputs=inputs)
     if isinstance(quantity.parts[0].function, Mapped):
         return DerivedRegressor.of(quantity, names is not None)
-    return inner._holding(quantity, names is not None)
+    return inner.holding(quantity, names is not None)
 
 
 def _flattened(pipeline: Pipeline) -> list[Any]:
@@ -109,7 +109,7 @@ def _of_linear_model(features: HermiteFeatures, model: Any, steps: list[Any]) ->
     n = len(coef)
     is_vector = np.ndim(linear.coef_) == 1
     inputs = build_inputs(_marginals_after(steps[-1] if steps else None, d), None, None, estimated=bool(steps))
-    low, high = inputs._at_own_scores(np.outer([-USUAL_SCORE, USUAL_SCORE], np.ones(d)))
+    low, high = inputs.at_own_scores(np.outer([-USUAL_SCORE, USUAL_SCORE], np.ones(d)))
     quantity = Quantity(
         inputs=inputs,
         parts=(Part(np.arange(n), expansion),),
@@ -169,13 +169,13 @@ def _known_to(step: Any) -> Quantity | None:
     """`ActiveSubspace` has fitted a surrogate to its inputs."""
     fitted = getattr(step, "estimator_", None)
     fitted = getattr(fitted, "best_estimator_", fitted)
-    return fitted._surrogate if isinstance(fitted, SurrogateRegressor) else None
+    return fitted.quantity if isinstance(fitted, SurrogateRegressor) else None
 
 
 def _in_front(source: Quantity, step: Any, before: Map) -> Quantity:
-    is_plain = not isinstance(source.parts[0].function, Mapped) and not source.inputs._categorical
+    is_plain = not isinstance(source.parts[0].function, Mapped) and not source.inputs.categorical
     if known := _known_to(step):
-        if known.inputs._categorical:
+        if known.inputs.categorical:
             raise ValueError(
                 f"{type(step).__name__} has categorical inputs. Ask its estimator_ in place of the pipeline."
             )
@@ -191,14 +191,14 @@ def _traced_back(source: Quantity, step: Any, before: Map) -> tuple[Inputs, Cove
     d = getattr(step, "n_features_in_", len(source.inputs.marginals))
     if isinstance(before, Affine) and (np.count_nonzero(before.matrix, axis=0) == 1).all():
         return _of_picked_columns(source, before)
-    back = _inverse(step, before) if d == len(inputs.marginals) and not inputs._categorical else None
+    back = _inverse(step, before) if d == len(inputs.marginals) and not inputs.categorical else None
     if back and _acts_on_each_column(back, source):
-        tables = back(inputs._at_own_scores(np.outer(SCORES[np.abs(SCORES) <= 6], np.ones(d))))
+        tables = back(inputs.at_own_scores(np.outer(SCORES[np.abs(SCORES) <= 6], np.ones(d))))
         tables = np.pad(tables, (((len(SCORES) - len(tables)) // 2,) * 2, (0, 0)), mode="edge")
         marginals = [Marginal(TABLE, tuple(table)) for table in tables.T]
         low, high = back(np.array([source.coverage.low, source.coverage.high]))
         coverage = Coverage.of(back(source.runs)) if source.has_runs else Coverage(low, high, np.empty(0))
-        return reordered(inputs._with(marginals, inputs.correlation), list(range(d)), None), coverage
+        return reordered(inputs.with_distribution(marginals, inputs.correlation), list(range(d)), None), coverage
     if back and source.has_runs:
         runs = back(source.runs)
         return estimate_inputs(runs, runs, None, {}), Coverage.of(runs)
@@ -218,7 +218,7 @@ def _of_picked_columns(source: Quantity, before: Affine) -> tuple[Inputs, Covera
     d, k = before.matrix.shape
     column = np.abs(before.matrix).argmax(axis=0)
     factor = before.matrix[column, np.arange(k)]
-    if len(set(column)) < k or (factor < 0).any() or source.inputs._categorical:
+    if len(set(column)) < k or (factor < 0).any() or source.inputs.categorical:
         raise ValueError(
             "The pipeline repeats, reverses or encodes a column. Fit the regressor on the original inputs."
         )
@@ -245,6 +245,6 @@ def _inverse(step: Any, before: Map) -> Map | None:
 
 def _acts_on_each_column(back: Map, source: Quantity) -> bool:
     """Whether it raises each column with the same column alone, as a logarithm does."""
-    center, higher = source.inputs._at_own_scores(np.outer([0, 1], np.ones(len(source.inputs.marginals))))
+    center, higher = source.inputs.at_own_scores(np.outer([0, 1], np.ones(len(source.inputs.marginals))))
     changes = back(center + np.diag(higher - center)) - back(center[None])
     return bool(np.array_equal(np.sign(changes), np.diag(np.sign(higher - center))))

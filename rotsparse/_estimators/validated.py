@@ -39,7 +39,7 @@ class ValidatedRegressor(IntervalRegressor):
 
     @property
     def cv_error_(self) -> Any:
-        return self._fitted.shaped(self._fitted.error)
+        return self.quantity.shaped(self.quantity.error)
 
     def _fit(self, runs: Runs, is_draft: bool) -> Quantity:
         """Each curve is fitted through its scores, and so are many outputs that few components span."""
@@ -89,7 +89,7 @@ def _with_truncation(data: TrainingData, fit: CrossValidated) -> CrossValidated:
     if not is_polynomial or len(fit.error) > 1 or not ROUNDING < fit.mean_error < NEARLY_EXACT:
         return fit
     polynomial = fit.model if isinstance(fit.model, Expansion) else fit.model.expansion
-    terms = neglected_terms(polynomial, data.X, float(np.linalg.norm(data.Y - polynomial._values(data.X))))
+    terms = neglected_terms(polynomial, data.X, float(np.linalg.norm(data.Y - polynomial.values(data.X))))
     in_tails = np.linalg.norm(terms(probe_points(data, N_POINTS))) / np.sqrt(N_POINTS)
     return replace(fit, error=np.fmax(fit.error, in_tails / data.spread))
 

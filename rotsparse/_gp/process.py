@@ -70,7 +70,8 @@ class GaussianProcess:
         `extra` is added to the runs' covariance, for a part of the response that the caller models.
         """
         weight = np.ones(len(X)) if weight is None else weight
-        prior = self.prior(InducingPoints.of(X, self.inducing.scaling, weight), self.kernel, self.offset)
+        inducing = InducingPoints.of(X, self.inducing.scaling, weight)
+        prior: GaussianProcess = self.prior(inducing, self.kernel, self.offset)
         if len(X) > len(prior.coef):
             return replace(prior, coef=prior._sparse_coef(X, Y - self.offset, weight))
         factor = prior._factorised(extra)
@@ -146,16 +147,16 @@ class GaussianProcess:
         return batches(n_rows, max(16, CACHE_ENTRIES // len(self.coef)))
 
     @property
-    def _cost(self) -> float:
+    def cost(self) -> float:
         d = self.inducing.X.shape[1]
         return (len(self.coef) + 5 * d) * (7 + (d + len(self.offset)) / 50)
 
-    def _values(self, X: Array) -> Array:
+    def values(self, X: Array) -> Array:
         v = self.features(X)
         parts = [self.kernel(v[rows], self.at_inducing) @ self.coef for rows in self._chunks(len(X))]
         return self.offset + np.concatenate(parts)
 
-    def _gradients(self, X: Array) -> Array:
+    def gradients(self, X: Array) -> Array:
         z = self.inducing.standardize(X)
         scaling = self.inducing.scaling
         in_z = np.zeros((len(X), len(self.offset), X.shape[1]))
@@ -163,5 +164,5 @@ class GaussianProcess:
             in_z[rows, :, scaling.gain != 0] = self.kernel.gradients(z[rows], self.at_inducing, self.coef)
         return scaling.gradient_in_x(X, in_z)
 
-    def _outputs(self, which: Any) -> "GaussianProcess":
+    def of_outputs(self, which: Any) -> "GaussianProcess":
         return replace(self, coef=self.coef[:, which], offset=self.offset[which])

@@ -49,18 +49,18 @@ class RidgeSum:
         return z @ self.coef[0] + squares @ self.coef[1] + (squares * z) @ self.coef[2] + self.offset
 
     @property
-    def _cost(self) -> float:
+    def cost(self) -> float:
         return self.directions.size / 30 + self.coef.size
 
-    def _values(self, X: Array) -> Array:
+    def values(self, X: Array) -> Array:
         return self.at_ridges(self.scaling(X) @ self.directions)
 
-    def _gradients(self, X: Array) -> Array:
+    def gradients(self, X: Array) -> Array:
         z = (self.scaling(X) @ self.directions)[:, None]
         by_z = self.coef[0].T + z * (2 * self.coef[1].T + 3 * z * self.coef[2].T)
         return self.scaling.gradient_in_x(X, by_z @ self.directions.T)
 
-    def _outputs(self, which: Any) -> "RidgeSum":
+    def of_outputs(self, which: Any) -> "RidgeSum":
         return replace(self, coef=self.coef[:, :, which], offset=self.offset[which])
 
 
@@ -70,21 +70,21 @@ class SpatialKernel:
     def __init__(self, inputs: Inputs, scaling: InputTransform, X: Array) -> None:
         self.scaling = scaling
         u = scaling(X)
-        numbers = [each.variables.start for each in inputs._declared if not each.field]
+        numbers = [each.variables.start for each in inputs.declared if not each.field]
         blocks = [(np.eye(u.shape[1])[:, numbers], [np.eye(len(numbers))])] if numbers else []
-        blocks += [_cells(each.field, each.variables, u.shape[1]) for each in inputs._declared if each.field]
+        blocks += [_cells(each.field, each.variables, u.shape[1]) for each in inputs.declared if each.field]
         self.directions = np.hstack([directions for directions, _ in blocks])
         ends = np.cumsum([0, *(directions.shape[1] for directions, _ in blocks)])
         z = u @ self.directions
         powers = np.array([z, z**2, z**3])
-        self._mean = powers.mean(axis=1)
+        self.mean_scores = powers.mean(axis=1)
         self._additive: list[tuple[slice, Array, Array]] = []  # the cells, the cubic, and H(z) C at the runs
         parts = []
         # For each length, a direction for each run. With all the inputs in it, the square holds their products too.
         self._ridges = np.zeros((len(LENGTHS), u.shape[1], len(u)))
         for (_, correlations), cells in zip(blocks, map(slice, ends, ends[1:])):
             for cubic, (i, C) in product(CUBICS, enumerate(correlations)):
-                values = np.tensordot(cubic, powers[:, :, cells] - self._mean[:, None, cells], 1)
+                values = np.tensordot(cubic, powers[:, :, cells] - self.mean_scores[:, None, cells], 1)
                 smoothed = values @ C
                 smoothed /= np.mean(np.sum(smoothed * values, axis=1)) or 1
                 self._additive.append((cells, cubic, smoothed))
@@ -103,17 +103,17 @@ class SpatialKernel:
         weights = np.vstack([size * coef for size in sizes[len(self._additive) :]])
         shift = self._centre @ ridges
         of_runs = np.array([-2 * shift[:, None] * weights, weights, 0 * weights])
-        offset = offset - np.tensordot(self._mean, of_cells, 2) + shift**2 @ weights
+        offset = offset - np.tensordot(self.mean_scores, of_cells, 2) + shift**2 @ weights
         return RidgeSum(self.scaling, np.hstack([self.directions, ridges]), np.hstack([of_cells, of_runs]), offset)
 
 
 def _cells(field: Any, variables: slice, d: int) -> tuple[Array, list[Array]]:
     """The directions that give its scores in some cells, and the correlations of their weights."""
-    chosen, shares = landmarks(field._places, field._shares, CELLS)
+    chosen, shares = landmarks(field.places, field.shares, CELLS)
     directions = np.zeros((d, len(chosen)))
-    directions[variables] = field._modes_at(chosen)
+    directions[variables] = field.modes_at(chosen)
     directions /= np.sqrt(shares @ np.sum(directions**2, axis=0))
-    places = field._places[chosen] / np.ptp(field._places, axis=0).max()
+    places = field.places[chosen] / np.ptp(field.places, axis=0).max()
     distances = cdist(places, places)
     kinds = ("exponential", "matern", "matern")
     return directions, [np.outer(shares, shares) * KERNELS[k](distances / each) for k, each in zip(kinds, LENGTHS)]

@@ -12,9 +12,9 @@ Columns = dict[str, list[Any]]
 
 def by_name(X: Array, inputs: Inputs, names: Sequence[str] | None = None) -> Columns:
     """The columns of X, which hold the inputs in `names`, or else all of them."""
-    flat = inputs._flat
-    marginals = dict(zip(inputs._labels, inputs.marginals)) | dict(zip(flat._labels, flat.marginals))
-    return {name: _cells(column, marginals[name]) for name, column in zip(names or flat._labels, X.T.tolist())}
+    flat = inputs.flat
+    marginals = dict(zip(inputs.labels, inputs.marginals)) | dict(zip(flat.labels, flat.marginals))
+    return {name: _cells(column, marginals[name]) for name, column in zip(names or flat.labels, X.T.tolist())}
 
 
 def _cells(values: list[Any], marginal: Any) -> list[Any]:

@@ -76,11 +76,11 @@ class Inputs(Versioned):
             self.names = tuple(names)
         self.marginals = tuple(map(_read_marginal, self.names or range(len(distributions)), distributions))
         self.estimated = False
-        self._mixtures: tuple[Mixture, ...] = ()  # in place of the Gaussian copula, for their own inputs
+        self.mixtures: tuple[Mixture, ...] = ()  # in place of the Gaussian copula, for their own inputs
 
     @property
     def fields(self) -> dict[str, RandomField]:
-        return {each.name: each.field for each in self._declared if each.field}
+        return {each.name: each.field for each in self.declared if each.field}
 
     @classmethod
     def from_samples(cls, samples: Any) -> "Inputs":
@@ -116,108 +116,108 @@ class Inputs(Versioned):
         check_integer("n", n, 1)
         rng = generator(random_state)
         polytope = Polytope(self, input_constraints)
-        X = self._at_scores(normal_design(n, len(self.marginals), method, rng))
+        X = self.at_scores(normal_design(n, len(self.marginals), method, rng))
         if polytope:
             X = polytope.sample(n, rng) if method == "random" else polytope.design(n, rng)
-        return self._decoded(X)
+        return self.decoded(X)
 
     def __repr__(self) -> str:
         joint = "independent" if self.correlation is None else "with a Gaussian copula"
-        joint = "with the copula of a Gaussian mixture" if self._mixtures else joint
+        joint = "with the copula of a Gaussian mixture" if self.mixtures else joint
         origin = "estimated from the runs" if self.estimated else "as declared"
-        width = max(len(each.name) for each in self._declared)
-        lines = [f"  {each.name:{width}}  {each.field or each.marginal}" for each in self._declared]
+        width = max(len(each.name) for each in self.declared)
+        lines = [f"  {each.name:{width}}  {each.field or each.marginal}" for each in self.declared]
         return "\n".join([f"Inputs, {joint}, {origin}:", *lines])
 
-    def _with(self, marginals: Sequence[Any], correlation: Any, estimated: bool | None = None) -> "Inputs":
+    def with_distribution(self, marginals: Sequence[Any], correlation: Any, estimated: bool | None = None) -> "Inputs":
         """The same inputs, under another distribution."""
         estimated = self.estimated if estimated is None else estimated
-        return build_inputs(marginals, correlation, self.names, estimated=estimated, mixtures=self._mixtures)
+        return build_inputs(marginals, correlation, self.names, estimated=estimated, mixtures=self.mixtures)
 
     @property
-    def _labels(self) -> tuple[str, ...]:
+    def labels(self) -> tuple[str, ...]:
         return self.names or tuple(f"x{i}" for i in range(len(self.marginals)))
 
     @property
-    def _categorical(self) -> dict[int, Categorical]:
+    def categorical(self) -> dict[int, Categorical]:
         return {
             i: distribution for i, distribution in enumerate(self.marginals) if isinstance(distribution, Categorical)
         }
 
     @cached_property
-    def _declared(self) -> list[Declared]:
-        return layout(self.marginals, self._labels)
+    def declared(self) -> list[Declared]:
+        return layout(self.marginals, self.labels)
 
     @property
-    def _width(self) -> int:
+    def width(self) -> int:
         """Of the user's table."""
-        return self._declared[-1].columns.stop
+        return self.declared[-1].columns.stop
 
     @cached_property
-    def _flat(self) -> "Inputs":
+    def flat(self) -> "Inputs":
         """With an input for each column of the user's table. It tells their names and kinds, and no more."""
         if not self.fields:
             return self
-        return Inputs({name: each.marginal for each in self._declared for name in each.column_names})
+        return Inputs({name: each.marginal for each in self.declared for name in each.column_names})
 
-    def _encoded(self, table: Any) -> Array:
+    def encoded(self, table: Any) -> Array:
         """The user's inputs as the package holds them: floats, with a code for each level and a field's terms."""
         if not self.fields:
-            return encoded(table, self.marginals, self._labels)
-        cells = np.asarray(table, object if self._categorical else float)
-        if cells.shape[1:] != (self._width,):
-            raise ValueError(f"X needs {self._width:,} columns, with one for each point of a field; got {cells.shape}.")
-        if self._categorical:
-            blocks = [(each, cells[:, each.columns]) for each in self._declared]
+            return encoded(table, self.marginals, self.labels)
+        cells = np.asarray(table, object if self.categorical else float)
+        if cells.shape[1:] != (self.width,):
+            raise ValueError(f"X needs {self.width:,} columns, with one for each point of a field; got {cells.shape}.")
+        if self.categorical:
+            blocks = [(each, cells[:, each.columns]) for each in self.declared]
             cells = np.hstack(
                 [own.astype(float) if e.field else encoded(own, [e.marginal], [e.name]) for e, own in blocks]
             )
-        return self._with_terms(cells)
+        return self.with_terms(cells)
 
-    def _decoded(self, X: Array) -> Array:
-        """The inverse of `_encoded`."""
-        table = self._with_values(X)
-        return self._flat._with_levels(table) if self._categorical else table.astype(float, copy=table is X)
+    def decoded(self, X: Array) -> Array:
+        """The inverse of `encoded`."""
+        table = self.with_values(X)
+        return self.flat.with_levels(table) if self.categorical else table.astype(float, copy=table is X)
 
-    def _with_values(self, X: Array) -> Array:
+    def with_values(self, X: Array) -> Array:
         """With each field's values in the place of its terms."""
         if not self.fields:
             return X
-        blocks = [(each.field, X[:, each.variables]) for each in self._declared]
+        blocks = [(each.field, X[:, each.variables]) for each in self.declared]
         return np.hstack([field.inverse_transform(own) if field else own for field, own in blocks])
 
-    def _with_terms(self, X: Array) -> Array:
+    def with_terms(self, X: Array) -> Array:
         """The inverse of that."""
         if not self.fields:
             return X
-        blocks = [(each.field, X[:, each.columns]) for each in self._declared]
+        blocks = [(each.field, X[:, each.columns]) for each in self.declared]
         return np.hstack([field.transform(own) if field else own for field, own in blocks])
 
-    def _by_terms(self, gradients: Array, X: Array) -> Array:
+    def by_terms(self, gradients: Array, X: Array) -> Array:
         """From gradients of shape (rows, outputs, columns) at the points X to those by the variables."""
-        blocks = [(each.field, X[:, each.variables], gradients[..., each.columns]) for each in self._declared]
-        return np.dstack([own * f._slopes(terms)[:, None] @ f._modes.T if f else own for f, terms, own in blocks])
+        blocks = [(each.field, X[:, each.variables], gradients[..., each.columns]) for each in self.declared]
+        return np.dstack([own * f.slopes(terms)[:, None] @ f.modes.T if f else own for f, terms, own in blocks])
 
-    def _by_columns(self, gradients: Array, X: Array) -> Array:
+    def by_columns(self, gradients: Array, X: Array) -> Array:
         """The other way."""
         if not self.fields:
             return gradients
-        blocks = [(each.field, X[:, each.variables], gradients[..., each.variables]) for each in self._declared]
-        return np.dstack([own @ f._projection.T / f._slopes(terms)[:, None] if f else own for f, terms, own in blocks])
+        blocks = [(each.field, X[:, each.variables], gradients[..., each.variables]) for each in self.declared]
+        return np.dstack([own @ f.projection.T / f.slopes(terms)[:, None] if f else own for f, terms, own in blocks])
 
-    def _with_levels(self, X: Array) -> Array:
-        levels = [level for marginal in self._categorical.values() for level in marginal.levels]
+    def with_levels(self, X: Array) -> Array:
+        levels = [level for marginal in self.categorical.values() for level in marginal.levels]
         numeric = all(type(level) in (int, float) and float(level) == level for level in levels)
         table = X.astype(float if numeric else object)
-        for i, marginal in self._categorical.items():
+        for i, marginal in self.categorical.items():
             table[:, i] = np.array(marginal.levels, object)[X[:, i].round().astype(int)]
         return table
 
-    def _at_scores(self, independent: Array) -> Array:
+    def at_scores(self, independent: Array) -> Array:
         """Map independent standard normal points to points of this distribution."""
-        return self._at_own_scores(self._correlated(independent))
+        return self.at_own_scores(self.correlated(independent))
 
-    def _correlated(self, independent: Array, order: Array | None = None) -> Array:
+    def correlated(self, independent: Array, order: Array | None = None) -> Array:
         """Map independent standard normal points to the inputs' own normal scores.
 
         Each input takes its turn in `order`, and then depends only on its own column and on those before it.
@@ -231,8 +231,8 @@ class Inputs(Versioned):
             scores[:, mixture.columns] = mixture.correlated(own[:, mixture.columns])
         return scores[:, np.argsort(turns)]
 
-    def _independent(self, scores: Array, order: Array | None = None) -> Array:
-        """The inverse of `_correlated`."""
+    def independent(self, scores: Array, order: Array | None = None) -> Array:
+        """The inverse of `correlated`."""
         if self.correlation is None:
             return scores
         turns, root, mixtures = self._in_turn(order)
@@ -245,35 +245,35 @@ class Inputs(Versioned):
     def _in_turn(self, order: Array | None) -> tuple[Array, Array, Sequence[Mixture]]:
         turns = np.arange(len(self.marginals)) if order is None else order
         root = np.linalg.cholesky(np.asarray(self.correlation)[np.ix_(turns, turns)])
-        return turns, root, self._mixtures if order is None else [each.among(order.tolist()) for each in self._mixtures]
+        return turns, root, self.mixtures if order is None else [each.among(order.tolist()) for each in self.mixtures]
 
-    def _at_own_scores(self, scores: Array) -> Array:
+    def at_own_scores(self, scores: Array) -> Array:
         return np.array([marginal.at_score(column) for marginal, column in zip(self.marginals, scores.T)]).T
 
-    def _own_scores_of(self, X: Array) -> Array:
-        """The inverse of `_at_own_scores`. A discrete value lies in the middle of its share."""
+    def own_scores_of(self, X: Array) -> Array:
+        """The inverse of `at_own_scores`. A discrete value lies in the middle of its share."""
         shares = [(each.cdf(x) + each.cdf(np.nextafter(x, -np.inf))) / 2 for each, x in zip(self.marginals, X.T)]
         is_fixed = [each.is_constant for each in self.marginals]
         return np.where(is_fixed, 0, np.clip(ndtri(np.transpose(shares)), -REACH, REACH))
 
-    def _scores_of(self, X: Array) -> Array:
-        """The inverse of `_at_scores`."""
-        return self._independent(self._own_scores_of(X))
+    def scores_of(self, X: Array) -> Array:
+        """The inverse of `at_scores`."""
+        return self.independent(self.own_scores_of(X))
 
-    def _state(self) -> Record:
+    def state(self) -> Record:
         return {
             "names": self.names and list(self.names),
-            "marginals": [marginal._state() for marginal in self.marginals],
+            "marginals": [marginal.state() for marginal in self.marginals],
             "correlation": self.correlation,
             "estimated": self.estimated,
-            "mixtures": [asdict(mixture) for mixture in self._mixtures],
+            "mixtures": [asdict(mixture) for mixture in self.mixtures],
         }
 
     def _restore(self, state: Record) -> None:
         marginals: list[Marginal] = []
         for record in state["marginals"]:
             if "field" in record:
-                marginals += Term.all_of(RandomField._from_state(record["field"]))
+                marginals += Term.all_of(RandomField.from_state(record["field"]))
             elif record["family"] != "term":
                 marginals.append(stored_marginal(record))
         mixtures = [Mixture(**each) for each in state.get("mixtures", ())]
@@ -292,14 +292,14 @@ def build_inputs(
 ) -> Inputs:
     inputs = Inputs(marginals if names is None else dict(zip(names, marginals, strict=True)), correlation)
     inputs.estimated = estimated
-    inputs._mixtures = tuple(each for each in mixtures if len(each.columns) > 1)
+    inputs.mixtures = tuple(each for each in mixtures if len(each.columns) > 1)
     return inputs
 
 
 def reordered(inputs: Inputs, order: list[int], names: Sequence[str] | None) -> Inputs:
     correlation = None if inputs.correlation is None else inputs.correlation[np.ix_(order, order)]
     marginals = [inputs.marginals[i] for i in order]
-    mixtures = [each.among(order) for each in inputs._mixtures]
+    mixtures = [each.among(order) for each in inputs.mixtures]
     return build_inputs(marginals, correlation, names, estimated=inputs.estimated, mixtures=mixtures)
 
 

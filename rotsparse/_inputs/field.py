@@ -87,15 +87,15 @@ class RandomField(Versioned):
         self._place(points, weights)
         check_number("variance", variance, 0, 1, strict=True)
         lengths = as_floats(length)
-        if lengths.shape not in ((), self._places.shape[1:]) or not (np.isfinite(lengths) & (lengths > 0)).all():
+        if lengths.shape not in ((), self.places.shape[1:]) or not (np.isfinite(lengths) & (lengths > 0)).all():
             raise ValueError(f"length must be a positive number, or one for each axis; got {length!r}.")
         self.marginal = Marginal("norm", (0, 1)) if marginal is None else as_marginal(marginal)
         if isinstance(self.marginal, Discrete) or self.marginal.family == "counts":
             raise ValueError("A field's marginal must be continuous. Let the simulator cut it into its few values.")
         self._length = lengths
-        self._mean = np.zeros(1)
+        self.mean_scores = np.zeros(1)
         self._variance = float(variance)
-        source = expansion(self._places / lengths, self._shares, kernel, variance)
+        source = expansion(self.places / lengths, self.shares, kernel, variance)
         self._source = source if isinstance(source, Extension) else frozen(source, float)
 
     @classmethod
@@ -119,7 +119,7 @@ class RandomField(Versioned):
             With a normal marginal, a lognormal one, or the shape of the values' own.
         """
         table = as_floats(values)
-        field = cls.__new__(cls)
+        field: Self = cls.__new__(cls)
         if table.ndim != 2 or len(table) < 3 or not np.isfinite(table).all() or not np.ptp(table, axis=0).any():
             raise ValueError("values needs a row for each of 3 samples or more, which differ and have no gaps.")
         field._place(np.arange(table.shape[1]) if points is None else points, weights)
@@ -129,10 +129,11 @@ class RandomField(Versioned):
         field.marginal = likeliest_marginal(table)
         field._length = np.ones(())
         field._variance = float(variance)
-        scores = field._scores(table)
-        root = np.sqrt(field._shares)
-        field._mean = scores.mean(axis=0)
-        _, sizes, axes = np.linalg.svd((scores - field._mean) * root / np.sqrt(len(table) - 1), full_matrices=False)
+        scores = field.scores(table)
+        root = np.sqrt(field.shares)
+        field.mean_scores = scores.mean(axis=0)
+        weighted = (scores - field.mean_scores) * root / np.sqrt(len(table) - 1)
+        _, sizes, axes = np.linalg.svd(weighted, full_matrices=False)
         n = 1 + int(np.searchsorted(np.cumsum(sizes**2), (variance - 1e-12) * np.sum(sizes**2)))
         field._source = frozen((sizes[:, None] * axes / root)[:n], float)
         return field
@@ -161,10 +162,10 @@ class RandomField(Versioned):
         missed = np.empty(len(flat))
         for rows in batches(len(flat), 1 + AT_ONCE // flat.shape[1]):
             self._check_support(flat[rows])
-            scores = self._scores(flat[rows]) - self._mean
-            products = (scores * self._shares) @ self._modes.T
+            scores = self.scores(flat[rows]) - self.mean_scores
+            products = (scores * self.shares) @ self.modes.T
             terms[rows] = cho_solve(factor, products.T).T
-            missed[rows] = scores**2 @ self._shares - np.sum(terms[rows] * products, axis=1)
+            missed[rows] = scores**2 @ self.shares - np.sum(terms[rows] * products, axis=1)
         allowed = max(UNLIKE**2 * (1 / self._variance - 1), LEAST_LEFT_OUT**2) * self._gram.trace()
         if len(unlike := np.flatnonzero(missed > allowed)):
             warn(
@@ -177,7 +178,7 @@ class RandomField(Versioned):
 
     def inverse_transform(self, coefficients: ArrayLike) -> Array:
         """From coefficients of shape (rows, terms) to values."""
-        return self._scores.inverse(self._mean + self._checked(coefficients, self.n_terms, "terms") @ self._modes)
+        return self.scores.inverse(self.mean_scores + self._checked(coefficients, self.n_terms, "terms") @ self.modes)
 
     def __repr__(self) -> str:
         return f"RandomField({counted(len(self.points), 'point')}, {counted(self.n_terms, 'term')}, {self.marginal})"
@@ -187,35 +188,35 @@ class RandomField(Versioned):
         return self
 
     @property
-    def _places(self) -> Array:
+    def places(self) -> Array:
         return self.points.reshape(len(self.points), -1)
 
     @cached_property
-    def _scores(self) -> NormalScores:
+    def scores(self) -> NormalScores:
         return NormalScores(self.marginal)
 
     @cached_property
-    def _modes(self) -> Array:
+    def modes(self) -> Array:
         """Of shape (terms, points)."""
-        return self._modes_at(slice(None))
+        return self.modes_at(slice(None))
 
     @cached_property
     def _gram(self) -> Array:
         blocks = batches(len(self.points), 1 + AT_ONCE // self.n_terms)
-        return np.sum([(self._modes[:, b] * self._shares[b]) @ self._modes[:, b].T for b in blocks], axis=0)
+        return np.sum([(self.modes[:, b] * self.shares[b]) @ self.modes[:, b].T for b in blocks], axis=0)
 
     @property
-    def _projection(self) -> Array:
+    def projection(self) -> Array:
         """Of shape (points, terms): from the scores, less their mean, to the coefficients."""
-        return cho_solve(cho_factor(self._gram), self._modes * self._shares).T
+        return cho_solve(cho_factor(self._gram), self.modes * self.shares).T
 
-    def _modes_at(self, points: Any) -> Array:
+    def modes_at(self, points: Any) -> Array:
         source = self._source
-        return source(self._places[points] / self._length) if isinstance(source, Extension) else source[:, points]
+        return source(self.places[points] / self._length) if isinstance(source, Extension) else source[:, points]
 
-    def _slopes(self, terms: Array) -> Array:
+    def slopes(self, terms: Array) -> Array:
         """Of the values by their scores, at these coefficients."""
-        return self._scores.slope(self._mean + terms @ self._modes)
+        return self.scores.slope(self.mean_scores + terms @ self.modes)
 
     def _place(self, points: Any, weights: Any) -> None:
         self.points = frozen(as_floats(points), float)
@@ -229,11 +230,11 @@ class RandomField(Versioned):
             np.isfinite(self.points).all() and (np.isfinite(sizes) & (sizes > 0)).all()
         ):
             raise ValueError("points must be finite, and weights must have a positive size for each of them.")
-        self._shares = sizes if abs(sizes.sum() - 1) < 1e-12 else sizes / sizes.sum()
+        self.shares = sizes if abs(sizes.sum() - 1) < 1e-12 else sizes / sizes.sum()
 
     def _check_support(self, values: Array) -> None:
         low, high = self.marginal.support()
-        is_outside = (values < low) | (values > high) | ((values == low) & self._scores.is_closed)
+        is_outside = (values < low) | (values > high) | ((values == low) & self.scores.is_closed)
         if is_outside.any():
             raise ValueError(
                 f"The field has the value {values[is_outside][0]:g}, outside its marginal, {self.marginal}."
@@ -248,15 +249,15 @@ class RandomField(Versioned):
             )
         return table
 
-    def _state(self) -> Record:
+    def state(self) -> Record:
         source = self._source
         modes = {"extension": vars(source)} if isinstance(source, Extension) else {"modes": source}
-        own = {"points": self.points, "shares": self._shares, "length": self._length, "mean": self._mean}
-        return own | {"marginal": self.marginal._state(), "variance": self._variance} | modes
+        own = {"points": self.points, "shares": self.shares, "length": self._length, "mean": self.mean_scores}
+        return own | {"marginal": self.marginal.state(), "variance": self._variance} | modes
 
     def _restore(self, state: Record) -> None:
         self._place(state["points"], state["shares"])
-        self._length, self._mean = (np.array(state[key], float) for key in ("length", "mean"))
+        self._length, self.mean_scores = (np.array(state[key], float) for key in ("length", "mean"))
         self.marginal = stored_marginal(state["marginal"])
         self._variance = float(state["variance"])
         if own := state.get("extension"):
@@ -282,5 +283,5 @@ class Term(Marginal):
     def __setstate__(self, state: Record) -> None:
         vars(self).update(state)
 
-    def _state(self) -> Record:
-        return {"family": "term"} | ({} if self.index else {"field": self.field._state()})
+    def state(self) -> Record:
+        return {"family": "term"} | ({} if self.index else {"field": self.field.state()})

@@ -12,7 +12,7 @@ class Indicators:
 
     def __init__(self, inputs: Inputs) -> None:
         self._inputs = inputs
-        sizes = {i: len(marginal.levels) for i, marginal in inputs._categorical.items()}
+        sizes = {i: len(marginal.levels) for i, marginal in inputs.categorical.items()}
         pairs = [
             (i, level)
             for i in range(len(inputs.marginals))
@@ -46,7 +46,7 @@ class Indicators:
         names = []
         for i, level in zip(self.source, self.level):
             marginal = inputs.marginals[i]
-            name = inputs._labels[i]
+            name = inputs.labels[i]
             if isinstance(marginal, Categorical):
                 share = marginal.probabilities[level]
                 name = f"{name}={marginal.levels[level]!r}"

@@ -25,7 +25,7 @@ class Call(PickledByKey, key="scipy.stats"):
     args: tuple[Any, ...]
     kwds: Record
 
-    def _state(self) -> Record:
+    def state(self) -> Record:
         return {"name": self.name, "args": self.args, "kwds": self.kwds}
 
 

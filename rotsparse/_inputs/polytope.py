@@ -32,13 +32,13 @@ class Polytope:
         self.inputs = inputs
         d = len(inputs.marginals)
         texts = [rules] if isinstance(rules, str) or not isinstance(rules, Iterable | None) else rules or ()
-        self._relations = [each for text in texts for each in parse(text, inputs._labels)]
+        self._relations = [each for text in texts for each in parse(text, inputs.labels)]
         self.dependent: list[int] = []
         self.involved = np.flatnonzero(np.any([np.zeros(d), *(each.coef for each in self._relations)], axis=0))
         if not self._relations:
             return
-        self._ends = inputs._at_own_scores(np.outer([-FAR, FAR], np.ones(d))) if ends is None else ends
-        low, high = inputs._at_own_scores(np.outer([-2, 2], np.ones(d)))
+        self._ends = inputs.at_own_scores(np.outer([-FAR, FAR], np.ones(d))) if ends is None else ends
+        low, high = inputs.at_own_scores(np.outer([-2, 2], np.ones(d)))
         self._width = np.where(high > low, high - low, 1.0)
         self._discrete = {i: each for i, each in enumerate(inputs.marginals) if isinstance(each, Discrete)}
         rows = np.array([[*each.coef, each.constant] for each in self._relations])
@@ -91,7 +91,7 @@ class Polytope:
         """Of the distribution, given the rules: the ends of Gibbs chains that start at the nearest feasible points."""
         inputs = self.inputs
         d = len(self.inputs.marginals)
-        X = inputs._at_scores(rng.standard_normal((n + STARTS, d)))
+        X = inputs.at_scores(rng.standard_normal((n + STARTS, d)))
         if not self:
             return X[:n]
         X = np.clip(X, *self._ends)
@@ -150,7 +150,7 @@ class Polytope:
             step = 1e-7 * self._width[i]
             density *= np.ptp(self.inputs.marginals[i].cdf(X[:, i] + [[-step], [step]]), axis=0)
         if correlation is not None:
-            scores = self.inputs._own_scores_of(X)
+            scores = self.inputs.own_scores_of(X)
             density *= np.exp(np.sum(scores * (scores - scores @ np.linalg.inv(correlation)), axis=1) / 2)
         return density
 
@@ -176,7 +176,7 @@ class Polytope:
 
     def _check(self) -> None:
         for each in self._relations:
-            if levelled := [self.inputs._labels[i] for i in self.inputs._categorical if each.coef[i]]:
+            if levelled := [self.inputs.labels[i] for i in self.inputs.categorical if each.coef[i]]:
                 raise ValueError(
                     f"The input constraint {each.text!r} holds {levelled[0]!r}, whose levels are no numbers."
                 )

@@ -44,7 +44,7 @@ def check_inputs(inputs: Inputs, X: Array, every: Array) -> bool:
     """Whether the runs match it well; if not, that is said. `X` holds each of `every` run's inputs once."""
     if inputs.estimated:  # from other runs, as `inputs=model.inputs_` is, so its ends are no hard bounds
         return True
-    for label, marginal, x in zip(inputs._labels, inputs.marginals, X.T):
+    for label, marginal, x in zip(inputs.labels, inputs.marginals, X.T):
         (_check_values if isinstance(marginal, Discrete) else _check_support)(label, marginal, x)
     return _check_shape(
         inputs, every if any(isinstance(marginal, Discrete) for marginal in inputs.marginals) else X, len(X)
@@ -90,11 +90,9 @@ def _in_column_order(inputs: Inputs, d: int, names: Sequence[str] | None) -> Inp
 
 def _fields_in_column_order(inputs: Inputs, d: int, names: Sequence[str] | None) -> Inputs:
     """A field's columns stand together. Where their names start with the field's, any order of the inputs will do."""
-    declared = inputs._declared
-    if inputs._width != d:
-        raise ValueError(
-            f"inputs describes {inputs._width:,} columns, with one for each point of a field. X has {d:,}."
-        )
+    declared = inputs.declared
+    if inputs.width != d:
+        raise ValueError(f"inputs describes {inputs.width:,} columns, with one for each point of a field. X has {d:,}.")
     if names is None:
         return inputs
     owners = [
@@ -105,7 +103,7 @@ def _fields_in_column_order(inputs: Inputs, d: int, names: Sequence[str] | None)
     blocks = [(owner, len(list(run))) for owner, run in groupby(owners)]
     if len(blocks) == len(declared) and all(e and n == e.columns.stop - e.columns.start for e, n in blocks):
         order = [i for each, _ in blocks if each for i in range(len(inputs.marginals))[each.variables]]
-        return reordered(inputs, order, [inputs._labels[i] for i in order])
+        return reordered(inputs, order, [inputs.labels[i] for i in order])
     if misplaced := [repr(e.name) for e in declared if e.name in names and names[e.columns.start] != e.name]:
         raise ValueError(f"X must have its columns in the order of inputs, and {listed(misplaced)} stands elsewhere.")
     return inputs
@@ -145,7 +143,7 @@ def _check_values(label: str, marginal: Any, x: Array) -> None:
 
 def _check_shape(inputs: Inputs, X: Array, n_distinct: int) -> bool:
     poor = []
-    for label, marginal, x in zip(inputs._labels, inputs.marginals, X.T):
+    for label, marginal, x in zip(inputs.labels, inputs.marginals, X.T):
         gap, p_value = kolmogorov(x, marginal, n_distinct)
         stray = np.abs(marginal.cdf(np.quantile(x, [0.02, 0.98])) - 0.5).max() > 0.5 - 1e-9
         unbounded = np.isinf(marginal.support()).all()
@@ -171,7 +169,7 @@ def _check_shape(inputs: Inputs, X: Array, n_distinct: int) -> bool:
         i, j = np.unravel_index(gaps.argmax(), gaps.shape)
         if gaps[i, j] > max(0.3, 4 / np.sqrt(n_distinct)):
             warn(
-                f"Columns {inputs._labels[i]!r} and {inputs._labels[j]!r} have correlation {found[i, j]:.2f} in "
+                f"Columns {inputs.labels[i]!r} and {inputs.labels[j]!r} have correlation {found[i, j]:.2f} in "
                 f"the runs, and {declared[i, j]:.2f} in the declared distribution, which statistics follow. "
                 "Declare it with Inputs(marginals, correlation), add runs to the design from ",
                 SAMPLE,

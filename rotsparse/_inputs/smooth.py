@@ -36,7 +36,7 @@ def as_smooth_field(X: Array, declared: Inputs | None, names: Sequence[str] | No
         return None
     others = np.delete(np.arange(d), columns)
     labels = [f"x{i}" for i in range(d)] if names is None else names
-    labels = declared._labels if declared else labels
+    labels = declared.labels if declared else labels
     rest = declared or (Inputs.from_samples(X[:, others]) if len(others) else None)
     own = others if declared else np.arange(len(others))
     pairs: list[tuple[str, Any]] = [(labels[i], rest.marginals[j]) for i, j in zip(others.tolist(), own) if rest]

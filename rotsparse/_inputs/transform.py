@@ -99,7 +99,7 @@ class InputTransform(PickledByKey, key="scaling"):
                 return False
         if inputs.correlation is None or self.whitening is None:
             return inputs.correlation is None and self.whitening is None
-        return not inputs._mixtures and np.allclose(
+        return not inputs.mixtures and np.allclose(
             self.whitening.T @ inputs.correlation @ self.whitening, np.eye(len(self.gain)), atol=1e-6
         )
 
@@ -112,7 +112,7 @@ class InputTransform(PickledByKey, key="scaling"):
         in_z = np.divide(in_x, slopes, out=np.zeros_like(in_x), where=slopes != 0)
         return in_z if self.whitening is None else in_z @ np.linalg.inv(self.whitening).T
 
-    def _state(self) -> Record:
+    def state(self) -> Record:
         """The keys are stored in files, and are also the constructor's arguments."""
         return {
             "warp": self.warp,

@@ -83,7 +83,7 @@ class _Formula:
             raise ValueError(f"{expansion!r} is too long to read as a formula. Use export, or its expansion_.")
         self.taken = {"clip", "log", "arcsinh"}
         self.labels = [
-            *(one.inputs._labels[i] for i in dict.fromkeys(one.indicators.source[self.used])),
+            *(one.inputs.labels[i] for i in dict.fromkeys(one.indicators.source[self.used])),
             one.output_names[0],
         ]
         self.names = [self._free(one.name_and_unit(label)[0]) for label in self.labels]
@@ -112,7 +112,7 @@ class _Formula:
         """Any line that keeps an input within the model's limits, and how the variable is written."""
         indicators = self.one.indicators
         scaling = self.expansion.scaling
-        name = self.names[self.labels.index(self.one.inputs._labels[indicators.source[i]])]
+        name = self.names[self.labels.index(self.one.inputs.labels[indicators.source[i]])]
         marginal = self.one.inputs.marginals[indicators.source[i]]
         limits = self.expansion.limits.inputs[:, i]
         if isinstance(marginal, Categorical):
@@ -139,7 +139,7 @@ class _Formula:
     def _expanded(self, lines: list[Polynomial], sizes: Array) -> Monomials:
         """With each direction as a line in a variable of about this size."""
         monomials: Monomials = defaultdict(float)
-        for coef, powers in zip(self.expansion._columns[:, 0], self.powers):
+        for coef, powers in zip(self.expansion.coef_columns[:, 0], self.powers):
             factors = [HermiteE.basis(n)(line).coef / np.sqrt(factorial(n)) for n, line in zip(powers.tolist(), lines)]
             for picks in product(*map(enumerate, factors)):
                 monomials[tuple(power for power, _ in picks)] += coef * np.prod([factor for _, factor in picks])

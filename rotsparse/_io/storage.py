@@ -168,8 +168,8 @@ def _regressor(content: Record, version: int) -> Any:
         regressor.bounds = quantity.declared_bounds()
     if "coordinates" in content["settings_left_out"]:
         regressor.coordinates = {span.name: span.at for span in quantity.curves}
-    regressor._surrogate = quantity
-    regressor.n_features_in_ = quantity.inputs._width
+    regressor = regressor.with_quantity(quantity)
+    regressor.n_features_in_ = quantity.inputs.width
     if columns := content["named_columns"]:  # before format 4 it is true, and the names are the inputs'
         regressor.feature_names_in_ = np.array(quantity.inputs.names if columns is True else columns, dtype=object)
     return regressor

@@ -47,7 +47,7 @@ class StudyFile:
         if self.earlier is None:
             return None
         names = list(self.program.outputs)
-        table = read_table_of([*names, *self.inputs._labels], self.earlier, Dialect())
+        table = read_table_of([*names, *self.inputs.labels], self.earlier, Dialect())
         found = dict(zip(names, places(names, table)))
         if missing := [repr(name) for name, columns in found.items() if len(columns) != 1]:
             raise ValueError(f"{table.file} needs one column for {listed(missing)}. It has {listed(table.names)}.")
@@ -74,8 +74,8 @@ def read_study(path: Path) -> StudyFile:
         program = _program(content, folder)
         goal = _goal(content | settings, inputs, program)
         check_outputs(program, Goal(**goal))
-        middle = rows_of(inputs, inputs._at_own_scores(np.zeros((1, len(inputs.marginals)))))[0]
-        names = [each.name for each in inputs._declared]
+        middle = rows_of(inputs, inputs.at_own_scores(np.zeros((1, len(inputs.marginals)))))[0]
+        names = [each.name for each in inputs.declared]
         medians = dict(zip(names, Solver(program, names).rounding(inputs)(middle)))
     return StudyFile(
         inputs,
@@ -139,7 +139,7 @@ def _goal(settings: Record, inputs: Inputs, program: Program) -> Record:
         output = _text(settings, "output") or outputs[0]
         _check_names([output, *constraints, *(kind if isinstance(kind, dict) else ())], outputs, "output")
         _check_names(
-            [*(over if isinstance(over, list) else [over] if over else []), *scatter], list(inputs._labels), "input"
+            [*(over if isinstance(over, list) else [over] if over else []), *scatter], list(inputs.labels), "input"
         )
         goal = {
             "goal": kind,

@@ -21,7 +21,7 @@ class CrossValidated(Generic[T]):
     @classmethod
     def of(cls, data: TrainingData, fits: Sequence[T], history: list[Record]) -> "CrossValidated[T]":
         """`fits` are those of each fold, and then that of all the runs."""
-        residual = data.Y[data.held_out] - data.fold_values([fold._values for fold in fits[:-1]])
+        residual = data.Y[data.held_out] - data.fold_values([fold.values for fold in fits[:-1]])
         return cls(fits[-1], fits[:-1], residual, data.error(residual), history)
 
     @property

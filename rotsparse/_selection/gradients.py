@@ -24,7 +24,7 @@ def without_contradictions(data: TrainingData, names: tuple[str, ...]) -> Traini
     faults = []
     for j in np.flatnonzero(data.spread):
         standard = standardize(data.of_outputs(np.array([j])), whiten=False)
-        labels = np.array(data.inputs._labels)[standard.scaling.gain != 0]
+        labels = np.array(data.inputs.labels)[standard.scaling.gain != 0]
         if fault := _contradiction(standard.runs[standard.runs.with_gradient[:1000]], labels):
             gradients[:, j] = np.nan
             faults.append(f"for {names[j]!r}, {fault}")

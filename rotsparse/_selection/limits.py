@@ -28,7 +28,7 @@ STEEPER = 2.0  # times the slope just inside the edge, which still counts as lin
 
 
 class Limitable(Predictor, Protocol):
-    def _within(self, limits: Limits) -> Self: ...
+    def within(self, limits: Limits) -> Self: ...
 
 
 T = TypeVar("T", bound=Limitable)
@@ -45,7 +45,7 @@ def limited(
     scaling = replace(scaling, whitening=None)
     error = _tamed_error(data, fit)
     X = data.X if coarse is None else np.vstack([data.X, coarse])
-    Y = data.Y if coarse is None else np.vstack([data.Y, fit.model._values(coarse)])
+    Y = data.Y if coarse is None else np.vstack([data.Y, fit.model.values(coarse)])
     z = scaling(X)
     others = np.arange(len(data.X), len(X))
     steps, largest_change = _supported_steps(data, X, np.ptp(Y, axis=0), fit, scaling, error)
@@ -57,7 +57,7 @@ def limited(
         ends = widened_range(z[np.append(rows, others)], steps)
         return Limits(_in_users_units(scaling, _rounded_outwards(ends)), outputs)
 
-    fits = [each._within(limits_for(rows)) for each, rows in zip(fit.fits, data.trainings)]
+    fits = [each.within(limits_for(rows)) for each, rows in zip(fit.fits, data.trainings)]
     return CrossValidated.of(data, fits, fit.history)
 
 
@@ -83,7 +83,7 @@ def _supported_steps(
         """Of shape (fits, moves, starts and outputs)."""
         ends = _in_users_units(scaling, widened_range(z, step))
         X = np.where(moves[:, None] == 0, data.X[:N_STARTS], np.where(moves < 0, ends[0], ends[1])[:, None])
-        each = [one._values(X.reshape(-1, z.shape[1])) / span for one in fits]
+        each = [one.values(X.reshape(-1, z.shape[1])) / span for one in fits]
         return np.clip(each, -1e100, 1e100).reshape(len(each), len(moves), -1)
 
     first = 1 / len(z)  # always taken: the gap between two runs, within which a bounded input usually ends

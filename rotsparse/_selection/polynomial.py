@@ -69,10 +69,10 @@ class PolynomialSearch:
     def _in_users_units(self, winner: Winner) -> CrossValidated[Expansion]:
         fits = [pruned(fit, self._standard.runs, winner.error) for fit in winner.fits]
         order = np.argsort(self.data.column_order)
-        expansions = [expansion_of(fit, self._standard)._with_columns(order) for fit in fits]
+        expansions = [expansion_of(fit, self._standard).with_columns(order) for fit in fits]
         record = next(record for record in winner.history if record["selected"])
         whole = expansions[-1]
-        logged = [name for name, warp in zip(self.data.inputs._labels, whole.scaling.warp) if warp == LOG]
+        logged = [name for name, warp in zip(self.data.inputs.labels, whole.scaling.warp) if warp == LOG]
         record.update(n_terms=len(whole.powers), logged=logged)
         self._say(f"selected {record['candidate']}: {whole}")
         return CrossValidated.of(self.data, expansions, winner.history)

@@ -26,7 +26,7 @@ class Probes:
         scaling = standard.scaling
         y = standard.runs.y[:, :LEAD]
         varying = np.flatnonzero(scaling.gain)
-        points = data.inputs._at_own_scores(_probe_scores(data.inputs, varying, N_POINTS))
+        points = data.inputs.at_own_scores(_probe_scores(data.inputs, varying, N_POINTS))
         return cls(scaling(data.as_runs(points))[:, varying], y)
 
     def risk(self, error: float, folds: Sequence[Fit], whole: Fit | None = None) -> float:
@@ -36,17 +36,17 @@ class Probes:
         capped, because the distribution may join the inputs in ways that no real run does.
         """
         limits = widened_range(self.y, allowance(error))
-        values = np.clip([self._values(fit) for fit in folds], *limits)
+        values = np.clip([self._at_probes(fit) for fit in folds], *limits)
         if len(values) < 2:
             return error
         if whole is None:
             disagreement = values.var(axis=0, ddof=1)
         else:
-            disagreement = (np.clip(self._values(whole), *limits) - np.median(values, axis=0)) ** 2
+            disagreement = (np.clip(self._at_probes(whole), *limits) - np.median(values, axis=0)) ** 2
         worst = np.sort(disagreement.sum(axis=1))[-N_POINTS // 100 :].sum() / N_POINTS
         return float(np.sqrt(error**2 + min(worst / 2, 8 * error**2)))
 
-    def _values(self, fit: Fit) -> Array:
+    def _at_probes(self, fit: Fit) -> Array:
         """Each fit is evaluated once."""
         if id(fit) not in self._seen:
             self._seen[id(fit)] = fit, fit(self.z)[:, :LEAD]
@@ -56,7 +56,7 @@ class Probes:
 def probe_points(data: TrainingData, n: int) -> Array:
     """A sample of the distribution, which does not depend on the order of the columns."""
     scores = _probe_scores(data.inputs, data.column_order[data.varying[data.column_order]], n)
-    return data.as_runs(data.inputs._at_own_scores(scores))
+    return data.as_runs(data.inputs.at_own_scores(scores))
 
 
 def _probe_scores(inputs: Inputs, columns: Array, n: int) -> Array:

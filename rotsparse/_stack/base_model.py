@@ -22,24 +22,24 @@ class BaseModel:
     limits: Limits | None = None  # an exact model has none
 
     @property
-    def _cost(self) -> float:
-        return self.function._cost + 10 * len(self.transform.origin)
+    def cost(self) -> float:
+        return self.function.cost + 10 * len(self.transform.origin)
 
-    def _values(self, X: Array) -> Array:
+    def values(self, X: Array) -> Array:
         return self.limits.values(self._unlimited, X) if self.limits else self._unlimited(X)
 
-    def _gradients(self, X: Array) -> Array:
+    def gradients(self, X: Array) -> Array:
         return self.limits.gradients(self._unlimited, self._slopes, X) if self.limits else self._slopes(X)
 
-    def _outputs(self, which: Any) -> "BaseModel":
+    def of_outputs(self, which: Any) -> "BaseModel":
         limits = self.limits and self.limits.of_outputs(which)
-        return BaseModel(self.function._outputs(which), self.transform.of_outputs(which), self.weight, limits)
+        return BaseModel(self.function.of_outputs(which), self.transform.of_outputs(which), self.weight, limits)
 
-    def _within(self, limits: Limits) -> "BaseModel":
+    def within(self, limits: Limits) -> "BaseModel":
         return replace(self, limits=limits)
 
     def _unlimited(self, X: Array) -> Array:
-        return self.transform.inverse(self.function._values(X))
+        return self.transform.inverse(self.function.values(X))
 
     def _slopes(self, X: Array) -> Array:
-        return self.function._gradients(X) * self.transform.inverse_slope(self.function._values(X))[:, :, None]
+        return self.function.gradients(X) * self.transform.inverse_slope(self.function.values(X))[:, :, None]

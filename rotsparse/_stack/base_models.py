@@ -102,7 +102,7 @@ def process_model(
         return None
     maxima = run_tasks(MaternEvidence.maximised_from, [(each, whole, best) for each in folds], n_jobs)
     fits = list(map(conditioned, folds, maxima, data.trainings))
-    if np.sqrt(np.mean(((fits[0]._values(data.X[test]) - data.Y[test]) / data.spread) ** 2)) < NEARLY_EXACT:
+    if np.sqrt(np.mean(((fits[0].values(data.X[test]) - data.Y[test]) / data.spread) ** 2)) < NEARLY_EXACT:
         again = [whole.maximised_from(*start) for start in zip(folds, maxima[:3])]
         best = min(best, *again, key=lambda maximum: maximum.loss)
     fits.append(conditioned(whole, best, data.trainings[-1]))
@@ -136,7 +136,7 @@ def _gradient_matrix(
     to_components = np.linalg.pinv(standard.loadings / spread)
     G = runs.observed_gradient_matrix()
     for guide in guides:
-        gradients = guide.function._gradients(some) / data.transformed(guide.transform).spread[:, None]
+        gradients = guide.function.gradients(some) / data.transformed(guide.transform).spread[:, None]
         slopes = standard.scaling.gradient_in_z(some, to_components.T @ gradients)
         slopes = slopes[:, :, standard.scaling.gain != 0].reshape(-1, runs.d)
         G += slopes.T @ slopes / len(some)

@@ -116,7 +116,7 @@ class _Discrepancy:
 
     def __init__(self, data: TrainingData, rows: Array, coarse: Stack, scales: _Scales) -> None:
         fine = data.of_runs(np.isin(np.arange(len(data.X)), rows[:MOST_INDUCING]))
-        c = scales.seen(coarse._values(fine.X))
+        c = scales.seen(coarse.values(fine.X))
         t = scales.transform(fine.Y)
         size = c.std(axis=0) + 1e-300
         self.coarse = coarse

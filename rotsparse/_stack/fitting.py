@@ -37,7 +37,7 @@ def fit_stack(data: TrainingData, n_jobs: int | None, say: Say) -> CrossValidate
         return fit
     # The fit is made again, with each run weighted by the inverse of its noise's variance.
     transform, field = varying
-    factors = field(fit.model.scaling(data.X), transform(fit.model._values(data.X)))
+    factors = field(fit.model.scaling(data.X), transform(fit.model.values(data.X)))
     weighted = replace(data, weight=data.weight / factors)
     refit = _stacked(weighted, coarse, n_jobs, prefixed(say, "noise that varies"), transform)
     error = data.error(refit.residual)

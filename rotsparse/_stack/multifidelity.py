@@ -42,17 +42,17 @@ class Correction:
     def latent(self, X: Array, coarse: Array) -> Array:
         c = self.seen(coarse)
         u = c @ self.axes
-        return self.gain * c[:, self.own] + u @ self.slopes + self.process._values(np.hstack([X, u]))
+        return self.gain * c[:, self.own] + u @ self.slopes + self.process.values(np.hstack([X, u]))
 
     def gradients(self, X: Array, coarse: Array, of_coarse: Array) -> Array:
         of_c = self.seen.slope(coarse)[:, :, None] * of_coarse
-        by_x, by_u = np.split(self.process._gradients(np.hstack([X, self.seen(coarse) @ self.axes])), [X.shape[1]], 2)
+        by_x, by_u = np.split(self.process.gradients(np.hstack([X, self.seen(coarse) @ self.axes])), [X.shape[1]], 2)
         of_latent = self.gain[:, None] * of_c[:, self.own] + by_x + (by_u + self.slopes.T) @ (self.axes.T @ of_c)
         return self.transform.inverse_slope(self.latent(X, coarse))[:, :, None] * of_latent
 
     def of_outputs(self, which: Any) -> "Correction":
         each = {name: getattr(self, name)[..., which] for name in ("own", "gain", "slopes")}
-        return replace(self, **each, transform=self.transform.of_outputs(which), process=self.process._outputs(which))
+        return replace(self, **each, transform=self.transform.of_outputs(which), process=self.process.of_outputs(which))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,18 +67,18 @@ class MultiFidelity:
         return self.coarse.scaling
 
     @property
-    def _cost(self) -> float:
-        return self.coarse._cost + sum(each.process._cost for each in self.corrections)
+    def cost(self) -> float:
+        return self.coarse.cost + sum(each.process.cost for each in self.corrections)
 
-    def _values(self, X: Array) -> Array:
-        coarse = self.coarse._values(X)
+    def values(self, X: Array) -> Array:
+        coarse = self.coarse.values(X)
         return np.sum(
             [each.weight * each.transform.inverse(each.latent(X, coarse)) for each in self.corrections], axis=0
         )
 
-    def _gradients(self, X: Array) -> Array:
-        coarse = self.coarse._values(X), self.coarse._gradients(X)
+    def gradients(self, X: Array) -> Array:
+        coarse = self.coarse.values(X), self.coarse.gradients(X)
         return np.sum([each.weight * each.gradients(X, *coarse) for each in self.corrections], axis=0)
 
-    def _outputs(self, which: Any) -> "MultiFidelity":
+    def of_outputs(self, which: Any) -> "MultiFidelity":
         return MultiFidelity(self.coarse, tuple(each.of_outputs(which) for each in self.corrections))

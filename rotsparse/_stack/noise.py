@@ -36,9 +36,9 @@ class NoiseField:
 
     def __call__(self, z: Array, mean: Array) -> Array:
         """The factor on the noise's variance. Beyond the runs it stays as it is at their edge."""
-        return np.exp(self._terms(_variables(z, mean)) @ self.coef + self.offset)
+        return np.exp(self.terms(_variables(z, mean)) @ self.coef + self.offset)
 
-    def _terms(self, variables: Array) -> Array:
+    def terms(self, variables: Array) -> Array:
         low, high = self.ends
         return np.clip((2 * variables[:, self.columns] - low - high) / (high - low), -1, 1) ** self.powers
 
@@ -49,7 +49,7 @@ def fit_noise_field(z: Array, mean: Array, squares: Array) -> tuple[NoiseField |
     columns = np.flatnonzero(np.ptp(variables, axis=0) > 0).repeat(DEGREE)
     powers = np.tile(np.arange(1, DEGREE + 1), len(columns) // DEGREE)
     ends = np.array([variables.min(axis=0), variables.max(axis=0)])[:, columns]
-    terms = NoiseField(columns, powers, np.zeros(len(columns)), ends)._terms(variables)
+    terms = NoiseField(columns, powers, np.zeros(len(columns)), ends).terms(variables)
     chosen, coef, loss = _selected(np.column_stack([np.ones(len(terms)), terms]), squares / squares.mean())
     kept = np.array(chosen[1:], int) - 1
     loss = loss + len(squares) * np.log(squares.mean())

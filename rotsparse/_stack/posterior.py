@@ -142,7 +142,7 @@ class Posterior:
         columns = n_draws * (
             len(self.error_model.mix) * (2 * N_FEATURES + len(self._root)) / 100 + self.error_model.mix.size
         )
-        return 2 * self.stack._cost + 8 * N_FEATURES + columns
+        return 2 * self.stack.cost + 8 * N_FEATURES + columns
 
     def _mean_and_width(self, X: Array) -> Array:
         """The centre and the scale of Student's distribution for a new run."""

@@ -59,7 +59,7 @@ class Stack:
     def noise(self) -> Array:
         """Each output's scatter in the user's units, as a root mean square over the runs."""
         X = self.residual.inducing.X
-        slopes = self.transform.slope(self._values(X)) / np.sqrt(self.noise_factor(X, self.latent(X)))[:, None]
+        slopes = self.transform.slope(self.values(X)) / np.sqrt(self.noise_factor(X, self.latent(X)))[:, None]
         return self.error_model.noise * self.error_model.inflation**0.5 * weighted_rms(1 / slopes, np.ones(len(slopes)))
 
     def noise_factor(self, X: Array, latent: Array) -> Array:
@@ -91,7 +91,7 @@ class Stack:
 
     def trend(self, X: Array) -> tuple[Array, Array]:
         """Transformed: the trend, and each model's departure from it times the root of its weight."""
-        each = np.array([model._values(X) for model in self.weighted])
+        each = np.array([model.values(X) for model in self.weighted])
         weights = np.array([model.weight for model in self.weighted])
         trend = self.transform(np.tensordot(weights, each, axes=1))
         return trend, (self.transform(each) - trend) * np.sqrt(weights)[:, None, None]
@@ -110,7 +110,7 @@ class Stack:
     def latent(self, X: Array) -> Array:
         """t, at points that are `defined`."""
         trend = self.transform(self._trend(X))
-        return self.corrected(trend, self.residual._values(X)) if self.residual.coef.any() else trend
+        return self.corrected(trend, self.residual.values(X)) if self.residual.coef.any() else trend
 
     def defined(self, X: Array) -> Array:
         """The nearest points at which every logarithm exists."""
@@ -124,7 +124,7 @@ class Stack:
     def gradient_matrix(self) -> Array:
         """G in z, as the mean over the runs."""
         X = self.residual.inducing.X
-        in_z = self.scaling.gradient_in_z(X, self._gradients(X)).reshape(-1, X.shape[1])
+        in_z = self.scaling.gradient_in_z(X, self.gradients(X)).reshape(-1, X.shape[1])
         return in_z.T @ in_z / len(X)
 
     @cached_property
@@ -133,7 +133,7 @@ class Stack:
         ends = [model.limits.outputs for model in self.weighted if model.limits]
         if not ends:
             return None
-        at_runs = np.abs(self.residual._values(self.residual.inducing.X))
+        at_runs = np.abs(self.residual.values(self.residual.inducing.X))
         return RESIDUAL_REACH * at_runs.max(axis=0), self.transform(widened_range(np.vstack(ends)))
 
     @cached_property
@@ -148,33 +148,33 @@ class Stack:
         return np.max([np.where(s.warp == LOG, floor, -np.inf) for s, floor in zip(scalings, floors)], axis=0)
 
     @property
-    def _shape(self) -> tuple[int, ...]:
+    def shape(self) -> tuple[int, ...]:
         return len(self.scaling.gain), len(self.transform.origin)
 
     @property
-    def _cost(self) -> float:
-        residual = self.residual._cost if self.residual.coef.any() else 0
-        return residual + sum(model._cost for model in self.weighted)
+    def cost(self) -> float:
+        residual = self.residual.cost if self.residual.coef.any() else 0
+        return residual + sum(model.cost for model in self.weighted)
 
     def _trend(self, X: Array) -> Array:
-        return np.sum([model.weight * model._values(X) for model in self.weighted], axis=0)
+        return np.sum([model.weight * model.values(X) for model in self.weighted], axis=0)
 
-    def _values(self, X: Array) -> Array:
+    def values(self, X: Array) -> Array:
         if not self.residual.coef.any():  # the transform and its inverse would only add rounding, even at a bound
             return np.concatenate([np.clip(self._trend(points), *self.transform.bounds) for points in self.chunks(X)])
         return np.concatenate([self.transform.inverse(self.latent(points)) for points in self.chunks(X)])
 
-    def _values_at_z(self, z: Array) -> Array:
-        return self._values(self.scaling.inverse(z))
+    def values_at_z(self, z: Array) -> Array:
+        return self.values(self.scaling.inverse(z))
 
-    def _gradients(self, X: Array) -> Array:
+    def gradients(self, X: Array) -> Array:
         def in_chunk(X: Array) -> Array:
-            of_trend = np.sum([model.weight * model._gradients(X) for model in self.weighted], axis=0)
+            of_trend = np.sum([model.weight * model.gradients(X) for model in self.weighted], axis=0)
             trend = self._trend(X)
-            residual = self.residual._values(X)
+            residual = self.residual.values(X)
             of_trend *= self.transform.slope(trend)[:, :, None]
             t = self.corrected(self.transform(trend), residual)
-            of_residual = self.residual._gradients(X)
+            of_residual = self.residual.gradients(X)
             by_t = self.transform.inverse_slope(t)
             if self._limits is not None:
                 largest, (low, high) = self._limits
@@ -185,8 +185,8 @@ class Stack:
         gradients = np.concatenate([in_chunk(points) for points in self.chunks(X, X.shape[1])])
         return gradients * (self._floor < X)[:, None]
 
-    def _outputs(self, which: Any) -> "Stack":
+    def of_outputs(self, which: Any) -> "Stack":
         which = np.atleast_1d(which)
-        models = tuple(model._outputs(which) for model in self.models)
+        models = tuple(model.of_outputs(which) for model in self.models)
         error_model = replace(self.error_model, mix=self.error_model.mix[:, which], noise=self.error_model.noise[which])
-        return Stack(models, self.transform.of_outputs(which), self.residual._outputs(which), error_model)
+        return Stack(models, self.transform.of_outputs(which), self.residual.of_outputs(which), error_model)

@@ -79,8 +79,8 @@ def _is_close_polynomial(model: Base) -> bool:
 
 
 def _scatter(model: Base, points: Array, units: Array) -> float:
-    whole = model.model._values(points)
-    return float(np.mean([_squares((fold._values(points) - whole) / units) for fold in model.folds]))
+    whole = model.model.values(points)
+    return float(np.mean([_squares((fold.values(points) - whole) / units) for fold in model.folds]))
 
 
 def _squares(errors: Array) -> Array:

@@ -34,7 +34,7 @@ def for_accuracy(request: Request) -> Array:
     rng = request.rng
     inputs = quantity.inputs
     pool = np.vstack([pending, _outward_pool(inputs, rng) if request.pool is None else request.pool])
-    reference = inputs._at_scores(normal_design(REFERENCE, pool.shape[1], "sobol", rng))
+    reference = inputs.at_scores(normal_design(REFERENCE, pool.shape[1], "sobol", rng))
     if request.goal.rules:
         reference = Polytope(inputs, request.goal.rules).sample(REFERENCE, rng)
     worst = _least_accurate(quantity)
@@ -88,14 +88,14 @@ def for_threshold(request: Request) -> Array:
     level = predictive.transformed(goal.threshold)
     d = len(inputs.marginals)
     sign = (
-        1 if np.median(predictive.plausible(inputs._at_scores(normal_design(256, d, "sobol", rng)), 0)) < level else -1
+        1 if np.median(predictive.plausible(inputs.at_scores(normal_design(256, d, "sobol", rng)), 0)) < level else -1
     )
 
     def outermost(u: Array) -> Array:
-        return sign * predictive.plausible(inputs._at_scores(u), sign * REACH)
+        return sign * predictive.plausible(inputs.at_scores(u), sign * REACH)
 
     sample = sample_tail(outermost, d, BAND, rng, sign * level, RAREST)
-    X, first = np.unique(inputs._at_scores(sample.points), axis=0, return_index=True)
+    X, first = np.unique(inputs.at_scores(sample.points), axis=0, return_index=True)
     sample = sample[first]
     mean, variance = predictive.moments(predictive.at(X))
     chances = chance(X)
@@ -119,12 +119,12 @@ def _probes(one: Quantity, threshold: float, failing: TailSample, pending: Array
     """A run a little beyond the threshold in each failure region that has none, however sure the model is there."""
     inputs = one.inputs
     probes = []
-    tried = inputs._scores_of(np.vstack([pending, one.failed]))
+    tried = inputs.scores_of(np.vstack([pending, one.failed]))
     for region in regions_without_runs(one, threshold, failing, rng, near=1.0):
         middle = region.points.mean(axis=0)
         if region.share > SLIGHT and not (tried @ middle > ALONG * (middle @ middle)).any():
             probes.append(region.points[len(region.points) // 2])
-    return inputs._at_scores(np.reshape(probes, (-1, len(inputs.marginals))))
+    return inputs.at_scores(np.reshape(probes, (-1, len(inputs.marginals))))
 
 
 def _unreached_ends(quantity: Quantity, probability: float, pending: Array) -> Array:
@@ -138,10 +138,10 @@ def _unreached_ends(quantity: Quantity, probability: float, pending: Array) -> A
     if not probability or len(tried) < RUNS_PER_END * is_open.sum():
         return np.zeros((0, tried.shape[1]))
     index = -ndtri(np.clip(probability, RAREST, 0.5))  # the reliability index
-    low, high = inputs._at_own_scores(np.outer([-0.9 * index, 0.9 * index], np.ones(tried.shape[1])))
+    low, high = inputs.at_own_scores(np.outer([-0.9 * index, 0.9 * index], np.ones(tried.shape[1])))
     sides, columns = np.nonzero(is_open & np.array([low < tried.min(axis=0), tried.max(axis=0) < high]))
     correlation = np.eye(tried.shape[1]) if inputs.correlation is None else inputs.correlation
-    return inputs._at_own_scores(index * (2 * sides[:, None] - 1) * correlation[columns])
+    return inputs.at_own_scores(index * (2 * sides[:, None] - 1) * correlation[columns])
 
 
 def _relative(logarithms: Array) -> Array:
@@ -150,8 +150,8 @@ def _relative(logarithms: Array) -> Array:
 
 def _outward_pool(inputs: Inputs, rng: np.random.Generator) -> Array:
     """Distinct points of the distribution, half of them pushed outwards, where models are least sure."""
-    scores = inputs._correlated(normal_design(POOL, len(inputs.marginals), "sobol", rng))
+    scores = inputs.correlated(normal_design(POOL, len(inputs.marginals), "sobol", rng))
     bounded = np.array([not marginal.open_ends.any() for marginal in inputs.marginals])
     scores[POOL // 2 :] *= np.where(bounded, 2.0, 1.4)
-    pool = inputs._at_own_scores(np.clip(scores, -4.5, 4.5))
+    pool = inputs.at_own_scores(np.clip(scores, -4.5, 4.5))
     return pool[np.sort(np.unique(pool, axis=0, return_index=True)[1])]

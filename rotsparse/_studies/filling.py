@@ -44,7 +44,7 @@ def first_runs(inputs: Inputs, goal: Goal, places: range, size: int, seed: int) 
 def farthest(inputs: Inputs, goal: Goal, n: int, taken: Array, rng: np.random.Generator) -> Array:
     """One by one, the points that lie farthest from those that are taken (a maximin design)."""
     pool = _points(inputs, goal, POOL, "sobol", rng)
-    places = [inputs._scores_of(X) for X in (pool, taken)]
+    places = [inputs.scores_of(X) for X in (pool, taken)]
     cube, known = places if goal.kind == THRESHOLD and inputs.marginals[0].open_ends.any() else map(ndtr, places)
     distances = cdist(cube, known).min(axis=1)
     chosen = []
@@ -77,11 +77,11 @@ def _points(inputs: Inputs, goal: Goal, n: int, method: str, rng: np.random.Gene
     if goal.rules:
         polytope = Polytope(inputs, goal.rules)
         return polytope.design(n, rng) if method == "lhs" else polytope.sample(n, rng)
-    scores = inputs._correlated(normal_design(n, len(inputs.marginals), method, rng))
+    scores = inputs.correlated(normal_design(n, len(inputs.marginals), method, rng))
     is_open = np.array([marginal.open_ends.any() for marginal in inputs.marginals])
     if is_open.any() and (goal.kind == THRESHOLD or goal.reliability):
         scores *= np.where(is_open, min(WIDER, np.sqrt(1 + FURTHEST / is_open.sum())), 1)
-    X = inputs._at_own_scores(scores)
+    X = inputs.at_own_scores(scores)
     for i, scatter in goal.scatters(inputs).items():
         X[:, i] += scatter.at_score(rng.standard_normal(n))
     return X

@@ -78,16 +78,18 @@ class Learner:
         X = usable.X
         y = usable.y
         searched = for_searching(inputs, self._goal.chosen(inputs) if self._goal.objectives else [])
-        wide = inputs._with(list(map(_covering, searched.marginals, X.T)), inputs.correlation, estimated=False)
+        marginals = list(map(_covering, searched.marginals, X.T))
+        wide = inputs.with_distribution(marginals, inputs.correlation, estimated=False)
         model = Emulator(inputs=wide, cv=5 if is_final else FOLDS, n_jobs=self.n_jobs, random_state=self._seed)
+        fit = model.fit if is_final else model.fit_draft
         with ignoring(DESIGN, DISTRIBUTION):
-            model._fit_safely(inputs._decoded(X), y, None, None, np.arange(len(X)), None, is_draft=not is_final)
+            fit(inputs.decoded(X), y, groups=np.arange(len(X)))
         fitted = quantity_of(model)
         cautions = tuple(caution for caution in fitted.cautions if caution.topic == MISSING)
         names = fitted.output_names if account.curves else account.names
         failed = account.X[account.failed]
-        model._surrogate = replace(fitted, inputs=inputs, output_names=names, cautions=cautions, failed=failed)
-        return model.set_params(inputs=inputs)
+        fitted = replace(fitted, inputs=inputs, output_names=names, cautions=cautions, failed=failed)
+        return model.with_quantity(fitted).set_params(inputs=inputs)
 
     def _surprises(self, X: Array, Y: Array) -> bool:
         quantity = self._fitted

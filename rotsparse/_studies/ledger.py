@@ -77,7 +77,7 @@ class Ledger:
         self._solver: Record | None = None  # the fingerprint of the program that made the runs
         self._unlogged: Record = {}  # goes into the log with the next finished run
         self._earlier = [] if earlier is None else _read_earlier(inputs, earlier)
-        low, high = inputs._at_own_scores(np.outer([-1, 1], np.ones(len(inputs.marginals))))
+        low, high = inputs.at_own_scores(np.outer([-1, 1], np.ones(len(inputs.marginals))))
         self._tolerance = SAME * (high - low)
         try:
             for entry in log.earlier:

@@ -49,7 +49,7 @@ class Coordinates:
 
     def __init__(self, inputs: Inputs, X: Array, in_logs: bool) -> None:
         self._indicators = Indicators(inputs)
-        low, median, high = inputs._at_own_scores(np.outer([-8, 0, 8], np.ones(X.shape[1])))[:, self._indicators.source]
+        low, median, high = inputs.at_own_scores(np.outer([-8, 0, 8], np.ones(X.shape[1])))[:, self._indicators.source]
         is_skewed = median - low < 0.1 * (high - low)
         self.is_log = (low >= 0) & (high > WIDE * low) & ~self._indicators.is_indicator & (in_logs | is_skewed)
         self._shift = np.where(low > 0, 0, ORIGIN * median)

@@ -13,7 +13,6 @@ from joblib import effective_n_jobs
 from .._analysis.goal import Goal
 from .._estimators.emulator import Emulator
 from .._estimators.quantity import output_index
-from .._estimators.unwrap import quantity_of
 from .._utils.markup import table
 from .._utils.messages import check_integer, check_number, counted, listed, progress, warn
 from .._utils.types import Array, Record
@@ -167,7 +166,7 @@ def run_study(
         def report(line: str) -> None:
             say(f"{line} (of {n_runs}); {current_answer(study)}".removesuffix("; "))
 
-        return carry_out(Runner(study, simulator, n_runs, tolerance, report), batch, executor, n_jobs)
+        return carry_out(Runner(study.planner, simulator, n_runs, tolerance, report), batch, executor, n_jobs)
 
 
 def check_budget(n_runs: Any, tolerance: Any, batch: Any = 1) -> None:
@@ -178,28 +177,28 @@ def check_budget(n_runs: Any, tolerance: Any, batch: Any = 1) -> None:
 
 
 def carry_out(runner: Runner, batch: int, executor: Any, n_jobs: int | None) -> StudyResult:
-    study = runner.study
+    planner = runner.planner
     ledger = runner.ledger
     simulator = runner.simulator
     check_integer("n_runs", runner.n_runs, FEWEST - ledger.n_earlier)
-    study._design_size = -(-design_size(study._inputs, runner.n_runs + ledger.n_earlier) // batch) * batch
+    planner.design_size = -(-design_size(planner.inputs, runner.n_runs + ledger.n_earlier) // batch) * batch
     ledger.log.mark_as_running()
     n_workers = _counter(executor, n_jobs, batch)
     with ExitStack() as stack:
         stack.enter_context(signals_interrupt())
         if isinstance(simulator, Program):
-            check_outputs(simulator, study._goal)
+            check_outputs(simulator, planner.goal)
             if ledger.log.path:
-                simulator._check_outside(ledger.log.path, "log")
-            runner.simulator = solver = Solver(simulator, [each.name for each in study._inputs._declared])
-            runner.rounded = solver.rounding(study._inputs)
+                simulator.check_outside(ledger.log.path, "log")
+            runner.simulator = solver = Solver(simulator, [each.name for each in planner.inputs.declared])
+            runner.rounded = solver.rounding(planner.inputs)
             ledger.note_solver(solver.fingerprint())
             executor = executor or stack.enter_context(ThreadPoolExecutor(n_workers()))
             solver.start(n_workers())
             stack.callback(solver.stop)
         if executor is None:
-            study._learner.n_jobs = n_jobs
-            runner.run(Batches(lambda: max(batch, study._n_first_runs()), n_jobs))
+            planner.learner.n_jobs = n_jobs
+            runner.run(Batches(lambda: max(batch, planner.n_first_runs()), n_jobs))
         else:
             runner.run(Pool(executor, n_workers))
     return _result(runner)
@@ -247,7 +246,7 @@ class _DaskWorkers:
 
 
 def _result(runner: Runner) -> StudyResult:
-    study = runner.study
+    planner = runner.planner
     account = runner.ledger.account()
     start = perf_counter()
     if account.failed.any():
@@ -256,7 +255,8 @@ def _result(runner: Runner) -> StudyResult:
             f"{listed(dict.fromkeys(each[:200] for each in runner.ledger.errors), 2)}. Optima and further runs keep "
             "away from them, but statistics count those inputs as if they had a result."
         )
-    study._record(quantity_of(study.model), account, True, start)
-    if runner.tolerance is not None and not (runner.is_settled or study._is_known_within(runner.tolerance)):
+    planner.record(planner.model().quantity, account, True, start)
+    if runner.tolerance is not None and not (runner.is_settled or planner.is_known_within(runner.tolerance)):
         warn(f"The answer is not yet known within the tolerance of {runner.tolerance:g}. Allow more runs, and go on.")
-    return StudyResult(study.X, account.y, account.failed, study.model, study.history, study.front)
+    X = planner.inputs.decoded(account.X)
+    return StudyResult(X, account.y, account.failed, planner.model(), planner.history, planner.front())

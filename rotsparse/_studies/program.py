@@ -93,7 +93,7 @@ class Program(Versioned):
         self.folder = Path(folder).absolute()
         self.keep = keep
         self.environment = {str(name): str(value) for name, value in (environment or {}).items()}
-        self._check_outside(self.folder, "folder of the runs")
+        self.check_outside(self.folder, "folder of the runs")
         self._words = _read_command(command)
         solver, *arguments = self._words
         self.command = [_located(solver, layout([*self.files, *self.templates], self._places)), *arguments]
@@ -111,12 +111,22 @@ class Program(Versioned):
     def __repr__(self) -> str:
         return f"Program({shlex.join(self.command)!r}, outputs={list(self.outputs)})"
 
-    def _check_outside(self, path: Path, what: str) -> None:
+    @property
+    def places(self) -> dict[Path, Path]:
+        """Where each file that was given by a relative path lies in a run's folder."""
+        return self._places
+
+    @property
+    def words(self) -> list[str]:
+        """The command as it was given, before the solver was located."""
+        return self._words
+
+    def check_outside(self, path: Path, what: str) -> None:
         for given in (*self.templates, *self.files):
             if path.resolve().is_relative_to(given.resolve()):
                 raise ValueError(f"The {what}, {path}, lies in {given}, which is copied into every run. Move it out.")
 
-    def _state(self) -> Record:
+    def state(self) -> Record:
         return vars(self) | {"outputs": {name: as_keys(output) for name, output in self.outputs.items()}}
 
     def _restore(self, state: Record) -> None:

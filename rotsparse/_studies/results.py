@@ -50,7 +50,7 @@ def rows_of(inputs: Inputs, X: Array) -> list[list[Any]]:
         each.field.inverse_transform(X[:, each.variables]).tolist()
         if each.field
         else [cell(each.marginal, value) for value in X[:, each.variables.start].tolist()]
-        for each in inputs._declared
+        for each in inputs.declared
     ]
     return list(map(list, zip(*columns)))
 
@@ -61,13 +61,13 @@ def points_of(inputs: Inputs, rows: list[list[Any]]) -> Array:
         return np.zeros((0, len(inputs.marginals)))
     if inputs.fields:
         rows = [[value for each in row for value in (each if np.ndim(each) else [each])] for row in rows]
-    return inputs._encoded(np.array(rows, object))
+    return inputs.encoded(np.array(rows, object))
 
 
 def argument(inputs: Inputs, row: list[Any]) -> Any:
     """A dict if the inputs have names, and otherwise an array."""
     if inputs.names:
-        return {each.name: np.array(own) if each.field else own for each, own in zip(inputs._declared, row)}
+        return {each.name: np.array(own) if each.field else own for each, own in zip(inputs.declared, row)}
     return np.array(row, float if all(type(each) in (int, float) for each in row) else object)
 
 
@@ -76,14 +76,14 @@ def read_points(inputs: Inputs, table: Any) -> Array:
     if isinstance(table, list | tuple) and table and all(hasattr(row, "keys") for row in table):
         return np.vstack([read_points(inputs, {name: [row[name]] for name in row.keys()}) for row in table])  # noqa: SIM118
     labels = list(table) if isinstance(table, Mapping) else labels_of(table)
-    names = [each.name for each in inputs._declared]
+    names = [each.name for each in inputs.declared]
     if labels and inputs.names and (isinstance(table, Mapping) or not inputs.fields):
         columns = dict(zip(map(str, labels), table.values() if isinstance(table, Mapping) else columns_of(table)))
         if sorted(columns) != sorted(names):
             raise ValueError(f"The runs have the inputs {listed(columns)}, but the study has {listed(names)}.")
         X = points_of(inputs, list(map(list, zip(*(columns[name] for name in names), strict=True))))
     else:
-        X = inputs._encoded(table)
+        X = inputs.encoded(table)
     if not np.isfinite(X).all():
         raise ValueError(f"An input is NaN or infinite in row {listed(np.flatnonzero(~np.isfinite(X).all(axis=1)))}.")
     return X

@@ -9,10 +9,10 @@ from typing import Any
 
 from .errors import SetupError, Terminated
 from .outage import Failures
+from .planner import Planner
 from .program import Program
-from .results import Outcome
+from .results import Outcome, argument
 from .solver import Solver
-from .study import Study
 from .workers import Workers
 
 CHECK_GROWTH = 1.06  # of the number of runs between checks of the tolerance, each of which takes about a second
@@ -23,10 +23,10 @@ class Runner:
     """It stops at `n_runs`, or once the answer is known within `tolerance`. `report` hears of each finished run."""
 
     def __init__(
-        self, study: Study, simulator: Any, n_runs: int, tolerance: float | None, report: Callable[[str], None]
+        self, planner: Planner, simulator: Any, n_runs: int, tolerance: float | None, report: Callable[[str], None]
     ) -> None:
-        self.study = study
-        self.ledger = study._ledger
+        self.planner = planner
+        self.ledger = planner.ledger
         self.simulator = simulator
         self.n_runs = n_runs
         self.tolerance = tolerance
@@ -74,7 +74,7 @@ class Runner:
             self._failures.note_interruption()
 
     def _argument(self, run: int) -> Any:
-        return self.study._argument(self.rounded(self.ledger.planned[run]))
+        return argument(self.planner.inputs, self.rounded(self.ledger.planned[run]))
 
     def _next(self, n: int, running: set[int]) -> list[int]:
         """Up to n runs to start: those that were planned before, or else new ones."""
@@ -86,12 +86,12 @@ class Runner:
         suspects = [run for run in waiting if run in self.ledger.lost]
         if suspects:
             return [] if running else suspects[:1]
-        return waiting[:n] or self.study._plan(n)
+        return waiting[:n] or self.planner.plan(n)
 
     def _is_known_well_enough(self) -> bool:
         n = len(self.ledger.finished)
         if self.tolerance is not None and not self.is_settled and n >= self._next_check:
-            self.is_settled = self.study._is_known_within(self.tolerance)
+            self.is_settled = self.planner.is_known_within(self.tolerance)
             self._next_check = CHECK_GROWTH * n + 0.5
         return self.is_settled
 
@@ -125,4 +125,4 @@ class Runner:
             self._has_result |= result is not None
             self._failures.note(run, Outcome(result, error))
             self.report(f"run {len(self.ledger.finished)}: {(cause or str(result))[:100]}")
-            self.study._check_outputs(result)
+            self.planner.check_outputs(result)

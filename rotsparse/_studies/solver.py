@@ -36,7 +36,7 @@ class Solver:
     def __init__(self, program: "Program", names: Iterable[str]) -> None:
         self.program = program
         self.names = list(names)
-        self.case = Case(program.templates, program.files, program._places)
+        self.case = Case(program.templates, program.files, program.places)
         self._marker: Path | None = None  # a folder that exists for as long as the study wants its runs
         self._workers: dict[str, int] = {}  # that share the cores of the study's own machine, by its name
         self._placeholders()
@@ -69,7 +69,7 @@ class Solver:
     def rounding(self, inputs: Inputs) -> Callable[[list[Any]], list[Any]]:
         """The function from a run's row to what the solver gets of it. A format that would spoil it is refused."""
         placeholders = self._placeholders()
-        columns = [(each.name, each.marginal) for each in inputs._declared]
+        columns = [(each.name, each.marginal) for each in inputs.declared]
         for name, marginal in columns:
             placeholders.check_distribution(name, marginal)
         rounded = {name for name, each in columns if not (isinstance(each, Discrete) or each.is_constant)}
@@ -79,7 +79,7 @@ class Solver:
         """What a log keeps of it. It holds digests, since a command may hold a password."""
         outputs = self.program.outputs.items()
         patterns = {name: _digest(tuple(getattr(part, "pattern", part) for part in each)) for name, each in outputs}
-        return {"command": _digest(self.program._words), "files": self.case.digests(), "patterns": patterns}
+        return {"command": _digest(self.program.words), "files": self.case.digests(), "patterns": patterns}
 
     def start(self, n_workers: int) -> None:
         """For a study. Its runs go on, on whichever machine, only until `stop`."""

@@ -100,14 +100,14 @@ def suggest_runs(
         raise ValueError("Goals and constraints need to know where the model is unsure: fit an Emulator.")
     pool = None
     if candidates is not None:
-        pool = np.unique(regressor._read(candidates).astype(float), axis=0)
+        pool = np.unique(regressor.read_points(candidates).astype(float), axis=0)
         pool = pool[Polytope(quantity.inputs, aim.rules).holds(pool)]
         if len(pool) < n:
             within = " that keep to the input constraints" * bool(aim.rules)
             raise ValueError(f"n={n} runs cannot be picked from {len(pool)} distinct candidates{within}.")
         pool = rng.permutation(pool)[: 2 * POOL]
     pending = np.zeros((0, len(quantity.inputs.marginals)))
-    return quantity.inputs._decoded(next_runs(Request(quantity, aim, n, pool, pending, rng)))
+    return quantity.inputs.decoded(next_runs(Request(quantity, aim, n, pool, pending, rng)))
 
 
 def next_runs(request: Request) -> Array:

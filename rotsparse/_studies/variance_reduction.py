@@ -73,12 +73,12 @@ def of_polynomial(
     """A polynomial keeps no posterior, so a Bayesian one in its frame stands in."""
     expansion = part.expansion
     X = quantity.variables_at_runs
-    G = expansion._outputs(0).gradient_matrix()
+    G = expansion.of_outputs(0).gradient_matrix()
     frame = completed(expansion.rotation, G)
     measured = quantity.error[part.outputs[0]]
     error = np.clip(measured if measured >= 0 else 0.1, 1e-4, 1)
     # The prior is tuned to the model's own values, blurred by as much as they are wrong.
-    y = expansion._outputs(0)._values(X)
+    y = expansion.of_outputs(0).values(X)
     y = (y - y.mean()) / (y.std() or 1) + error / 2 * rng.standard_normal(y.shape)
     solver = BayesianSolver()
     runs = StandardizedData(expansion.scaling(X), y, np.ones(len(X)))

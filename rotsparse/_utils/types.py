@@ -13,14 +13,14 @@ class Predictor(Protocol):
     """A fitted function of the inputs, such as an expansion, a Gaussian process or a stack of them."""
 
     @property
-    def _cost(self) -> float:
+    def cost(self) -> float:
         """The multiplications that one point takes, roughly."""
 
-    def _values(self, X: Array) -> Array:
+    def values(self, X: Array) -> Array:
         """Of shape (rows, outputs)."""
 
-    def _gradients(self, X: Array) -> Array:
+    def gradients(self, X: Array) -> Array:
         """Of shape (rows, outputs, d)."""
 
-    def _outputs(self, which: Any) -> Self:
+    def of_outputs(self, which: Any) -> Self:
         """The same function for some of its outputs."""

@@ -115,9 +115,9 @@ def sensitivities(model: Any, *, output: int | str | None = None, max_inputs: in
         title = "Shapley effect"
     for span in result.curves:
         if span.name == output:
-            return sensitivities(result._of_outputs(span.columns), max_inputs=max_inputs, ax=ax)
+            return sensitivities(result.of_outputs(span.columns), max_inputs=max_inputs, ax=ax)
     row = None if output is None else output_index(result.output_names, output)
-    series = {k: result._aggregate(v) if row is None else np.atleast_2d(v)[row] for k, v in series.items()}
+    series = {k: result.over_outputs(v) if row is None else np.atleast_2d(v)[row] for k, v in series.items()}
     ax = axes(ax)
     bars(ax, result.names, series, next(iter(series.values())), max_inputs)
     ax.set_xlabel(f"{title}: share of the variance")

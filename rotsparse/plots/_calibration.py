@@ -43,11 +43,11 @@ def posterior(result: CalibrationResult, *, max_inputs: int = 12, ax: Any = None
     """
     _check(result)
     check_integer("max_inputs", max_inputs, 1)
-    inputs = result._prior
+    inputs = result.prior
     free = np.flatnonzero(result.free)
     shown = free[np.argsort(result.narrowing[free], kind="stable")][:max_inputs]
     ax = axes(ax)
-    prior = inputs._at_scores(normal_design(20_000, len(inputs.marginals), "lhs", generator(None)))
+    prior = inputs.at_scores(normal_design(20_000, len(inputs.marginals), "lhs", generator(None)))
     for row, i in enumerate(shown):
         samples = result.chains[result.names[i]].ravel()
         levels = getattr(inputs.marginals[i], "levels", None)

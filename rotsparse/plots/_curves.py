@@ -114,13 +114,13 @@ def sensitivities_along(model: Any, *, output: str | None = None, max_inputs: in
     check_integer("max_inputs", max_inputs, 1)
     result = model if isinstance(model, SobolIndices | ShapleyEffects) else sensitivity(model)
     span = _curve(result.curves, output)
-    result = result._of_outputs(span.columns)
+    result = result.of_outputs(span.columns)
     shares = result.total if isinstance(result, SobolIndices) else result.values
     title = "total Sobol' index" if isinstance(result, SobolIndices) else "Shapley effect"
     # Where the curve hardly varies, its shares are those of the model's error.
     shares = np.where(result.variance[:, None] > 1e-6 * result.variance.max(), shares, np.nan)
     ax = axes(ax)
-    shown = np.argsort(-result._aggregate(np.nan_to_num(shares)), kind="stable")[:max_inputs]
+    shown = np.argsort(-result.over_outputs(np.nan_to_num(shares)), kind="stable")[:max_inputs]
     if span.at.ndim > 1:
         _map(ax, span.at, shares[:, shown[0]], f"{title} of {label(result.names[shown[0]])}", (0, 1))
         return ax
@@ -162,21 +162,21 @@ def sensitivity_map(model: Any, name: str | None = None, *, output: int | str | 
     >>> ax = plots.sensitivity_map(AutoPCE(inputs={"load": field}).fit(X, X[:, :10].sum(axis=1)), "load")
     """
     one = one_output(model, output)
-    fields = {each.name: each for each in one.inputs._declared if each.field}
+    fields = {each.name: each for each in one.inputs.declared if each.field}
     found = fields.get(name or "") or (next(iter(fields.values())) if name is None and len(fields) == 1 else None)
     if not (found and found.field):
         raise ValueError(
             f"name must be that of a field. The model's fields are: {listed(map(repr, fields)) or 'none'}."
         )
     field = found.field
-    X = one.inputs._at_scores(normal_design(N_POINTS, len(one.inputs.marginals), "sobol", generator(None)))
+    X = one.inputs.at_scores(normal_design(N_POINTS, len(one.inputs.marginals), "sobol", generator(None)))
     # A Wiener filter: the slopes along terms that are fainter than the model's error are mostly that error.
     resolved = field.eigenvalues / (field.eigenvalues + max(one.error[0], 0) ** 2 * field.eigenvalues.sum())
-    slopes = (one.gradients(X)[:, 0, found.variables] * resolved) @ field._projection.T / field._shares
+    slopes = (one.gradients(X)[:, 0, found.variables] * resolved) @ field.projection.T / field.shares
     sizes = np.sqrt(np.mean(slopes**2, axis=0)) / (one.spread[0] or 1)
     title = f"sensitivity of {label(one.output_names[0])} to {label(found.name)}"
     ax = axes(ax)
-    if field._places.shape[1] > 1:
+    if field.places.shape[1] > 1:
         _map(ax, field.points, sizes, title, (0, sizes.max()))
     else:
         order = np.argsort(field.points.ravel())

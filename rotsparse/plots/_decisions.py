@@ -191,13 +191,13 @@ def failure_boundary(
     sign = -1 if below else 1
     U = np.pad(principal_axes(part.function.gradient_matrix())[1], ((0, 0), (0, 1)))[:, :2]
     eta = part.function.scaling(X) @ U
-    at_runs = part.function._values(X)[:, 0]
+    at_runs = part.function.values(X)[:, 0]
     if quantity.held_out and len(quantity.held_out.actual) == len(X):  # the runs' own results, matched by rank
         at_runs[np.argsort(at_runs)] = np.sort(quantity.held_out.actual[:, 0])
     failing = sign * (at_runs - threshold) > 0
     grid = np.meshgrid(*np.linspace(eta.min(axis=0) - 0.5, eta.max(axis=0) + 0.5, CELLS).T)
     z = np.stack(grid, axis=-1).reshape(-1, 2) @ U.T
-    excess = sign * (part.function._values_at_z(z) - threshold).reshape(CELLS, CELLS)
+    excess = sign * (part.function.values_at_z(z) - threshold).reshape(CELLS, CELLS)
     ax = axes(ax)
     if excess.max() > 0:
         ax.contourf(*grid, excess, [0, excess.max()], colors="C3", alpha=0.2)

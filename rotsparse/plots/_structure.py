@@ -100,9 +100,9 @@ def response(model: Any, *, n_directions: int = 1, output: int | str | None = No
     U = U[:, :n_directions]
     name = label(quantity.output_names[0])
     eta = function.scaling(X) @ U
-    at_runs = function._values(X)[:, 0]
+    at_runs = function.values(X)[:, 0]
     grid = np.meshgrid(*np.linspace(eta.min(axis=0), eta.max(axis=0) + 1e-9, 80).T)
-    section = function._values_at_z(np.stack(grid, axis=-1).reshape(-1, n_directions) @ U.T)
+    section = function.values_at_z(np.stack(grid, axis=-1).reshape(-1, n_directions) @ U.T)
     ax = axes(ax)
     if n_directions == 1:
         ax.scatter(eta[:, 0], at_runs, s=12, alpha=0.6, linewidths=0, label="model at the runs")
@@ -168,7 +168,7 @@ def input_weights(
     ).T
     series = dict(zip(("first coordinate", "second coordinate"), U.T))
     ax = axes(ax)
-    bars(ax, quantity.inputs._labels, series, U[:, :k] ** 2 @ values[:k], max_inputs)
+    bars(ax, quantity.inputs.labels, series, U[:, :k] ** 2 @ values[:k], max_inputs)
     ax.axvline(0, color="0.2", linewidth=0.8)
     ax.set_xlabel("weight" if k > 1 else "weight in the first rotated coordinate")
     return ax
@@ -214,7 +214,7 @@ def coefficient_decay(model: Any, *, output: int | str | None = None, ax: Any = 
     for name, change in changes.items():
         sizes = ((p, substitution_size(expansion.powers[degrees <= p], change)) for p in np.unique(degrees))
         top = max(p for p, size in sizes if size <= max(MOST_TERMS, len(degrees)))
-        coef, powers = substitute(expansion._columns[degrees <= top], expansion.powers[degrees <= top], change)
+        coef, powers = substitute(expansion.coef_columns[degrees <= top], expansion.powers[degrees <= top], change)
         coef = np.sort(np.abs(coef[powers.any(axis=1), 0]))[::-1]
         coef = coef[coef > 1e-10 * coef.max(initial=0)]
         if top < degrees.max():

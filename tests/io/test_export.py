@@ -70,7 +70,7 @@ def test_every_scale_matches_beyond_its_knees_and_at_its_bounds(exported, kind, 
     one = model.select_output("wear")
     stack = one._surrogate.parts[0].stack
     transform = OutputTransform(kind, power, [0.1], [2.0 * sign], [[0.2], [0.7]], [[-4], [4]])
-    line = rs.Expansion([[0, 9.0]], [[0], [1]], np.eye(stack._shape[0])[:, :1], stack.scaling)
+    line = rs.Expansion([[0, 9.0]], [[0], [1]], np.eye(stack.shape[0])[:, :1], stack.scaling)
     bases = (replace(stack.models[0], function=line, transform=transform, weight=1.0),)
     changed = with_function(one, replace(stack, models=bases, transform=transform))
     assert {-4, 4} & set(changed.predict(X))

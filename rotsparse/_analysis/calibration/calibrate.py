@@ -112,7 +112,7 @@ def calibrate(
 def _sampled(likelihood: Likelihood, rng: np.random.Generator) -> Found:
     forward = likelihood.forward
     steps = [i for i, distribution in enumerate(forward.prior.marginals) if isinstance(distribution, Discrete)]
-    towards = forward.prior._correlated(np.eye(len(forward.free), likelihood.size).T)[:, steps]
+    towards = forward.prior.correlated(np.eye(len(forward.free), likelihood.size).T)[:, steps]
     # A discrete input has no slope to show that it matters.
     hidden = 1e12 * towards @ towards.T
     moves = int(np.clip(BUDGET / forward.cost, 20, 100))

@@ -39,17 +39,17 @@ class OnMeasuredGrids:
         return np.hstack(each)[:, self.kept]
 
     @property
-    def _shape(self) -> tuple[int, ...]:
+    def shape(self) -> tuple[int, ...]:
         return len(self.source.indicators.source) + self.has_offset, len(self.kept)
 
     @property
-    def _cost(self) -> float:
-        return self.source.cost + 20 * self._shape[1]
+    def cost(self) -> float:
+        return self.source.cost + 20 * self.shape[1]
 
-    def _outputs(self, which: Any) -> Any:
+    def of_outputs(self, which: Any) -> Any:
         return replace(self, kept=self.kept[which])
 
-    def _values(self, X: Array) -> Array:
+    def values(self, X: Array) -> Array:
         variables, lag = (X[:, :-1], X[:, -1:]) if self.has_offset else (X, np.zeros((1, 1)))
         return self.read_off(self.source.values_of_variables(variables), lag)
 
@@ -153,10 +153,10 @@ def _as_model(function: OnMeasuredGrids, offset: Any, names: tuple[str, ...], cu
     box = source.coverage
     held_out = source.validation
     if offset is not None:
-        if OFFSET in inputs._labels:
+        if OFFSET in inputs.labels:
             raise ValueError(f"The model has an input named {OFFSET!r} already.")
         correlation = None if inputs.correlation is None else block_diag(inputs.correlation, 1.0)
-        labels = [*inputs._labels, OFFSET]
+        labels = [*inputs.labels, OFFSET]
         inputs = build_inputs([*inputs.marginals, offset], correlation, labels, estimated=inputs.estimated)
         lags = offset.at_score(2 * normal_design(max(len(box.places), 2), 1, "lhs", generator(None))[:, 0])
         runs = source.runs if source.has_runs else np.array([box.low, box.high])

@@ -31,18 +31,18 @@ class Forward:
 
     @property
     def cost(self) -> float:
-        return len(self.settings) * sum(part.function._cost for part in self.parts)
+        return len(self.settings) * sum(part.function.cost for part in self.parts)
 
     def points(self, u: Array) -> Array:
         """Of shape (rows, settings, d)."""
         X = np.tile(self.settings, (len(u), 1, 1))
-        X[:, :, self.free] = self.prior._at_scores(u)[:, None]
+        X[:, :, self.free] = self.prior.at_scores(u)[:, None]
         return X
 
     def __call__(self, u: Array) -> Array:
         """Of shape (rows, experiments, measured outputs)."""
         X = self._variables(u)
-        values = np.hstack([part.function._values(X) for part in self.parts])[:, self._order]
+        values = np.hstack([part.function.values(X) for part in self.parts])[:, self._order]
         return values.reshape(len(u), len(self.settings), -1)[:, self.setting]
 
     def leading_parts(self, relevance: Array) -> list[Part]:

@@ -46,6 +46,6 @@ class Found:
         prior = self.likelihood.forward.prior
         sizes, axes = np.linalg.eigh(self.likelihood.information(self.typical[-4 * len(self.chains) :])[:d, :d])
         informed = np.flatnonzero(sizes > 0.5)[::-1]  # a fifth narrower, at least
-        directions = np.linalg.solve(prior._correlated(np.eye(d)), axes[:, informed])
+        directions = np.linalg.solve(prior.correlated(np.eye(d)), axes[:, informed])
         signs = np.where(directions.max(axis=0) + directions.min(axis=0) < 0, -1, 1)
         return signs * directions / np.linalg.norm(directions, axis=0), (1 + sizes[informed]) ** -0.5

@@ -121,7 +121,7 @@ def _read_noise(noise: Any, outputs: Array, names: tuple[str, ...]) -> Array | N
 
 def _read_conditions(conditions: Any, inputs: Inputs, n: int) -> Array:
     d = len(inputs.marginals)
-    labels = inputs._labels
+    labels = inputs.labels
     settings = np.full((n, d), np.nan)
     if conditions is None:
         return settings
@@ -142,7 +142,7 @@ def _read_conditions(conditions: Any, inputs: Inputs, n: int) -> Array:
             raise ValueError(
                 f"conditions needs one value of {labels[i]!r} for each of {n} experiments, got {cells.size}."
             )
-        levels = inputs._categorical.get(i)
+        levels = inputs.categorical.get(i)
         settings[:, i] = levels.codes(cells, labels[i]) if levels else _numbers(cells, "conditions")
         if not np.isfinite(settings[:, i]).all():
             raise ValueError(f"conditions lacks a finite value of {labels[i]!r} for some experiment.")

@@ -55,8 +55,6 @@ class CalibrationResult(Result):
         The measurements.
     predicted : ndarray of shape (3, experiments, outputs)
         The 5%, 50% and 95% quantiles of the model's values under the posterior.
-    _prior : Inputs
-        The plots draw it. It is private.
 
     See Also
     --------
@@ -103,7 +101,12 @@ class CalibrationResult(Result):
             "experiments": len(self.observed),
         }
 
-    def _table(self) -> Table:
+    @property
+    def prior(self) -> Inputs:
+        """The distribution of all the inputs before the measurements."""
+        return self._prior
+
+    def table(self) -> Table:
         columns = {"mean": self.mean, "std": self.std, "5%": self.interval[0], "95%": self.interval[1]}
         columns |= {"narrowing": self.narrowing, "r_hat": self.r_hat, "ess": self.ess.round()}
         names = [name for name, free in zip(self.names, self.free) if free]
@@ -126,11 +129,11 @@ def result_of(found: Found, quantity: Quantity, measurements: Measurements, fact
     u = found.u[:, : len(free)]
     n_chains, n_draws, _ = found.chains.shape
     X = np.resize(measurements.conditions, (len(u), len(inputs.marginals)))
-    scores = prior._correlated(u)
-    X[:, free] = prior._at_own_scores(scores)
-    samples = inputs._with_levels(X)
+    scores = prior.correlated(u)
+    X[:, free] = prior.at_own_scores(scores)
+    samples = inputs.with_levels(X)
     numbers = np.full(X.shape, np.nan)
-    words = [i for i, each in inputs._categorical.items() if any(isinstance(level, str) for level in each.levels)]
+    words = [i for i, each in inputs.categorical.items() if any(isinstance(level, str) for level in each.levels)]
     numeric = np.delete(np.arange(X.shape[1]), words)
     numbers[:, numeric] = samples[:, numeric]
 
@@ -145,16 +148,16 @@ def result_of(found: Found, quantity: Quantity, measurements: Measurements, fact
     facts |= {"noise": found.noise, "output_names": tuple(quantity.output_names[j] for j in measurements.outputs)}
     return CalibrationResult(
         **facts,
-        names=inputs._labels,
+        names=inputs.labels,
         free=np.isnan(measurements.conditions[0]),
         samples=samples,
-        chains={inputs._labels[i]: X[:, i].reshape(n_draws, n_chains).T for i in free},
+        chains={inputs.labels[i]: X[:, i].reshape(n_draws, n_chains).T for i in free},
         mean=numbers.mean(axis=0),
         std=numbers.std(axis=0),
         interval=np.quantile(numbers, [0.05, 0.95], axis=0),
         shares={
-            inputs._labels[i]: {level: float(np.mean(X[:, i] == code)) for code, level in enumerate(each.levels)}
-            for i, each in inputs._categorical.items()
+            inputs.labels[i]: {level: float(np.mean(X[:, i] == code)) for code, level in enumerate(each.levels)}
+            for i, each in inputs.categorical.items()
             if i in free
         },
         narrowing=for_all(scores.std(axis=0), 1),

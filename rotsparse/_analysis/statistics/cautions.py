@@ -31,19 +31,19 @@ def warn_of_variance(quantity: Quantity, variance: Array) -> None:
             continue
         scores = np.zeros((1 + len(FAR_SCORES), len(inputs.marginals)))
         scores[1:, i] = FAR_SCORES
-        values = quantity.values(inputs._at_own_scores(scores))
+        values = quantity.values(inputs.at_own_scores(scores))
         mass = STEP * np.exp(-(FAR_SCORES**2) / 2) / np.sqrt(2 * np.pi)
         in_tails = share(mass @ (values[1:] - values[0]) ** 2, variance).max()
         if in_tails > TAIL_SHARE:
             warn(
-                f"Values of {inputs._labels[i]!r} that are rarer than one in 25 million hold {min(in_tails, 1):.0%} of "
+                f"Values of {inputs.labels[i]!r} that are rarer than one in 25 million hold {min(in_tails, 1):.0%} of "
                 "the variance, so heavy is its tail. The true variance may be infinite, and with it moments and "
                 "sensitivities mean little. Use quantiles, or truncate the distribution."
             )
 
 
 def warn_of_small_probability(quantity: Quantity, probability: Array) -> None:
-    distributions = zip(quantity.inputs._labels, quantity.inputs.marginals)
+    distributions = zip(quantity.inputs.labels, quantity.inputs.marginals)
     cut = [
         repr(name)
         for name, marginal in distributions

@@ -88,7 +88,7 @@ class Exceedance(Result):
         ]
         return [header, *cells], notes
 
-    def _table(self) -> Table:
+    def table(self) -> Table:
         columns = {"threshold": self.threshold, "probability": self.probability, "s.e.": self.standard_error}
         columns |= dict(zip(("lower", "upper"), self.interval or ()))
         if np.isnan(self.threshold).all():  # several limits together
@@ -231,9 +231,9 @@ def rarer_side(one: Quantity, threshold: float, wanted: float) -> tuple[int, Arr
     inputs = one.inputs
     rng = generator(None)
     d = len(one.inputs.marginals)
-    sign = 1 if np.median(one.values(inputs._at_scores(rng.standard_normal((999, d))))) < threshold else -1
-    functions = [lambda u: sign * one.values(inputs._at_scores(u))[:, 0]]
-    return sign, tail_probability(functions, d, sign * threshold, one.parts[0].function._cost, rng, wanted)
+    sign = 1 if np.median(one.values(inputs.at_scores(rng.standard_normal((999, d))))) < threshold else -1
+    functions = [lambda u: sign * one.values(inputs.at_scores(u))[:, 0]]
+    return sign, tail_probability(functions, d, sign * threshold, one.parts[0].function.cost, rng, wanted)
 
 
 def _intervals(

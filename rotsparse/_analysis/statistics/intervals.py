@@ -35,7 +35,7 @@ def margin(quantity: Quantity, statistic: Callable[[Response], Array], confidenc
                 "out confidence, or choose some points with derive."
             )
         draws = (part.mapped or part.posterior).draws(n, generator(None))
-        cost = n * part.function._cost if part.mapped else part.posterior.cost(n)
+        cost = n * part.function.cost if part.mapped else part.posterior.cost(n)
         response = SampledResponse(lambda X: draws(quantity.indicators(X)).reshape(len(X), -1), quantity.inputs, cost)
         estimates = statistic(response)
         return estimates.reshape(*estimates.shape[:-1], -1, n).std(axis=-1, ddof=1)

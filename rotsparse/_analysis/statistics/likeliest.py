@@ -61,10 +61,10 @@ def most_likely_failure(model: Any, limits: Mapping[int | str, Any], *, random_s
     if not found:
         raise ValueError("The model keeps to these limits wherever the inputs may lie, so it knows of no failure.")
     inputs = quantity.inputs
-    X = inputs._at_scores(min(found, key=np.linalg.norm)[None])
+    X = inputs.at_scores(min(found, key=np.linalg.norm)[None])
     warn_if_far(quantity, X)
-    row = inputs._decoded(X)[0]
-    return {e.name: row[e.columns].astype(float) if e.field else row[e.columns].item() for e in inputs._declared}
+    row = inputs.decoded(X)[0]
+    return {e.name: row[e.columns].astype(float) if e.field else row[e.columns].item() for e in inputs.declared}
 
 
 def _nearest(limit: Limit, rng: np.random.Generator) -> list[Array]:

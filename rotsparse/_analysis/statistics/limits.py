@@ -16,9 +16,9 @@ def effects_of_limits(expansion: Expansion, inputs: Inputs) -> tuple[float, floa
     if not expansion.limits.are_finite:
         return 0.0, 0.0
     scores, weights = _into_the_tails(expansion, inputs)
-    X = inputs._at_scores(scores)
-    held = expansion._polynomial(np.clip(X, *expansion.limits.inputs))
-    free = expansion._polynomial(X) if expansion.scaling.makes_standard_normal(inputs) else held
+    X = inputs.at_scores(scores)
+    held = expansion.unlimited(np.clip(X, *expansion.limits.inputs))
+    free = expansion.unlimited(X) if expansion.scaling.makes_standard_normal(inputs) else held
     limited = np.clip(held, *expansion.limits.outputs)
     mean = weights @ limited
     unit = np.ptp(limited, axis=0) + 1e-300

@@ -33,7 +33,7 @@ def sampled_indices(response: Response, in_group: Array, rng: np.random.Generato
     control = _Control(response, rng)
     replicates = []
     for scores in _scores(response, len(in_group) + 2, rng):
-        A, B = (response.standardize(response.inputs._at_own_scores(each)) for each in scores)
+        A, B = (response.standardize(response.inputs.at_own_scores(each)) for each in scores)
         at_both = response.at_eta(np.vstack([B, A]) @ response.rotation)
         changes = _changes(response, A, B - A, in_group)
         if control.coef.size:
@@ -129,7 +129,7 @@ def sampled_shapley(response: Response, rng: np.random.Generator) -> Array:
 def _samples(response: Response, passes: int, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
     """A and B in standardised variables, for each replicate."""
     for scores in _scores(response, passes, rng):
-        A, B = (response.standardize(response.inputs._at_own_scores(each)) for each in scores)
+        A, B = (response.standardize(response.inputs.at_own_scores(each)) for each in scores)
         yield A, B
 
 

@@ -59,7 +59,7 @@ def _cautious_draws(
     one = predictive.quantity
     errors = posterior.errors(DRAWS, rng)
     transform = posterior.transform
-    bulk = one.inputs._at_scores(rng.standard_normal((256, len(one.inputs.marginals))))
+    bulk = one.inputs.at_scores(rng.standard_normal((256, len(one.inputs.marginals))))
     typical = np.median(predictive.moments(predictive.at(bulk))[1])
     is_held = transform.is_firm and (threshold is None or (threshold - transform.origin[0]) / transform.width[0] > 0)
     neglected = _truncation_errors(posterior.stack, rng)
@@ -88,12 +88,12 @@ def _truncation_errors(stack: Stack, rng: np.random.Generator) -> Callable[[Arra
     runs = stack.residual.inducing.X
     if others or not isinstance(polynomial, Expansion):
         return lambda X: np.zeros((len(X), DRAWS))
-    left = np.linalg.norm(model.transform(stack._values(runs)) - polynomial._values(runs))
+    left = np.linalg.norm(model.transform(stack.values(runs)) - polynomial.values(runs))
     terms = neglected_terms(polynomial, runs, float(left))
     amounts = rng.standard_normal((terms(runs[:1]).shape[1], DRAWS))
 
     def at(X: Array) -> Array:
-        values = polynomial._values(X)
+        values = polynomial.values(X)
         drawn = model.transform.inverse(values + terms(X) @ amounts)
         return stack.transform(drawn) - stack.transform(model.transform.inverse(values))
 

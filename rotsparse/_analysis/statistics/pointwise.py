@@ -30,7 +30,7 @@ class Pointwise:
         affordable = min(4 * BUDGET / field.cost, ALL_VALUES / len(field.output_names)) / REPLICATES
         n = 2 ** int(np.log2(np.clip(affordable, FEWEST, MOST)))
         scores = [normal_design(n, len(field.inputs.marginals), "sobol", self._rng) for _ in range(REPLICATES)]
-        self._X = field.indicators(field.inputs._at_scores(np.vstack(scores)))
+        self._X = field.indicators(field.inputs.at_scores(np.vstack(scores)))
 
     def __len__(self) -> int:
         return len(self._X)

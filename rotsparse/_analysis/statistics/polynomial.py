@@ -31,8 +31,8 @@ class PolynomialResponse(Response):
         used[0] |= not used.any()
         self.powers = expansion.powers[:, used]
         self.rotation = expansion.rotation[:, used]
-        self.offset = expansion._columns[constant].sum(axis=0)
-        coef = expansion._columns * ~constant[:, None]
+        self.offset = expansion.coef_columns[constant].sum(axis=0)
+        coef = expansion.coef_columns * ~constant[:, None]
         self.unit = np.abs(coef).max(axis=0)
         self.coef = coef / np.where(self.unit > 0, self.unit, 1)
         self.mix = np.eye(min(coef.shape[1], FEW_OUTPUTS))

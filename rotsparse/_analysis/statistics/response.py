@@ -46,10 +46,10 @@ class Response:
 
     def at_scores(self, scores: Array) -> Array:
         """At the inputs' own normal scores, which are correlated if the inputs are."""
-        return self.at_eta(self.standardize(self.inputs._at_own_scores(scores)) @ self.rotation)
+        return self.at_eta(self.standardize(self.inputs.at_own_scores(scores)) @ self.rotation)
 
     def at_latent(self, normal: Array) -> Array:
-        return self.at_scores(self.inputs._correlated(normal))
+        return self.at_scores(self.inputs.correlated(normal))
 
     def dot(self, A: Array, B: Array) -> Array:
         """For each output, the sum over the rows of A · B, where both have the columns of `at_eta`."""
@@ -79,7 +79,7 @@ class SampledResponse(Response):
         self.effort = effort
         self.rotation = np.eye(self.dimension)
         self.reached = np.arange(self.dimension)
-        points = inputs._at_scores(normal_design(PILOT, self.dimension, "sobol", generator(None)))
+        points = inputs.at_scores(normal_design(PILOT, self.dimension, "sobol", generator(None)))
         self._at_once = 1 + MOST_VALUES // function(points[:1]).size
         pilot = function(points[: max(PILOT // 4, self._at_once)])
         self.offset = self._center = np.median(pilot, axis=0)

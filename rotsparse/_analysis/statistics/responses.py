@@ -38,7 +38,7 @@ def response_of(function: Any, quantity: Quantity, for_tails: bool = False) -> R
     if is_polynomial and (response := _of_polynomial(function, quantity.inputs, 0.0 if for_tails else SLIGHT)):
         return response
     effort = 1 / np.clip(quantity.error.min() / ACCURATE, 1, 8)
-    return SampledResponse(lambda X: function._values(quantity.indicators(X)), quantity.inputs, function._cost, effort)
+    return SampledResponse(lambda X: function.values(quantity.indicators(X)), quantity.inputs, function.cost, effort)
 
 
 def _of_affine_map(mapped: Mapped, quantity: Quantity, for_tails: bool) -> Response | None:

@@ -31,7 +31,7 @@ class Result:
     def to_frame(self) -> Any:
         """A pandas data frame with every row."""
         pandas = require("pandas", "cli")
-        heading, labels, columns = self._table()
+        heading, labels, columns = self.table()
         if np.ndim(next(iter(columns.values()))) == 1:
             return pandas.DataFrame(columns, pandas.Index(labels, name=heading))
         index = pandas.MultiIndex.from_product([self.output_names, labels], names=["output", heading])
@@ -58,7 +58,7 @@ class Result:
 
     def _shown(self) -> tuple[list[tuple[str, ...]], list[str]]:
         """The rows as text, from the header on, and the notes below them."""
-        heading, labels, columns = self._summary()
+        heading, labels, columns = self.summary()
         rows = self._rows()
         cells = [[heading, *(str(labels[i]) for i in rows)]]
         cells += [[name, *map(self._cell, column[rows])] for name, column in columns.items()]
@@ -70,7 +70,7 @@ class Result:
 
     def _rows(self) -> Array:
         """Those that are shown: the first, and of a curve some from all along it."""
-        heading, labels, _ = self._summary()
+        heading, labels, _ = self.summary()
         is_shown = np.ones(len(labels), bool)
         for span in self.curves if heading == "output" else ():
             is_shown[span.columns] = False
@@ -87,12 +87,12 @@ class Result:
     def _how(self) -> str:
         return "Exact for the surrogate" if self.exact else "Sampled on the surrogate"
 
-    def _table(self) -> Table:
+    def table(self) -> Table:
         """Each column has an entry for each row, or a row of entries for each output."""
         raise NotImplementedError
 
-    def _summary(self) -> Table:
-        return self._table()
+    def summary(self) -> Table:
+        return self.table()
 
     @staticmethod
     def _cell(value: float) -> str:
@@ -106,7 +106,7 @@ class Shares(Result):
     names: tuple[str, ...]
     variance: Any
 
-    def _of_outputs(self, outputs: Array) -> Self:
+    def of_outputs(self, outputs: Array) -> Self:
         """The result for one number or one curve, if it has no intervals: each array starts with the outputs."""
         if not np.ndim(self.variance):
             return self
@@ -115,25 +115,25 @@ class Shares(Result):
         curves = tuple(replace(span, start=0) for span in self.curves if span.start == outputs[0])
         return replace(self, output_names=tuple(self.output_names[j] for j in outputs), curves=curves, **own)
 
-    def _by_target(self, targets: Iterable[Array]) -> Array:
+    def by_target(self, targets: Iterable[Array]) -> Array:
         """The shares by which inputs are ranked, with a row for each number and each curve."""
-        each = map(self._of_outputs, targets)
-        return np.array([own._aggregate(_leading(own._table()[2])) for own in each])
+        each = map(self.of_outputs, targets)
+        return np.array([own.over_outputs(_leading(own.table()[2])) for own in each])
 
-    def _aggregate(self, shares: Array) -> Array:
+    def over_outputs(self, shares: Array) -> Array:
         """Over the outputs, each by its variance; and along a curve, by the length that it stands for."""
         weights = np.array(self.variance, ndmin=1)
         for span in self.curves:
             weights[span.columns] *= cell_sizes(span.at)
         return weights @ np.atleast_2d(shares) / (weights.sum() or 1.0)
 
-    def _summary(self) -> Table:
-        heading, labels, columns = self._table()
+    def summary(self) -> Table:
+        heading, labels, columns = self.table()
         if len(self.curves) == 1 and len(self.curves[0].at) == len(self.output_names):
             heading = f"{heading} (for the whole of {self.curves[0].name})"
         elif np.ndim(self.variance):
             heading = f"{heading} (over {len(self.output_names)} outputs, by variance)"
-        columns = {name: self._aggregate(column) for name, column in columns.items()}
+        columns = {name: self.over_outputs(column) for name, column in columns.items()}
         order = np.argsort(-_leading(columns).round(12), kind="stable")
         return heading, [labels[i] for i in order], {name: column[order] for name, column in columns.items()}
 
@@ -165,7 +165,7 @@ def about(quantity: Quantity, exact: Any) -> dict[str, Any]:
 
 def ranking(shares: Shares) -> list[Record]:
     """A record for each input, the most important first."""
-    _, names, columns = shares._summary()
+    _, names, columns = shares.summary()
     return [
         {"input": name} | {key: float(column[i]) for key, column in columns.items()} for i, name in enumerate(names)
     ]

@@ -66,9 +66,9 @@ class ShapleyEffects(Shares):
     @property
     def aggregate(self) -> Array:
         """Over the outputs, each weighted by its variance: meaningful where they share a unit."""
-        return self._aggregate(self.values)
+        return self.over_outputs(self.values)
 
-    def _table(self) -> Table:
+    def table(self) -> Table:
         return ("input", self.names, {"effect": self.values} | ({} if self.exact else {"s.e.": self.standard_error}))
 
 
@@ -105,7 +105,7 @@ def shapley_effects(model: Any, *, random_state: Any = None) -> ShapleyEffects:
     quantity = quantity_of(model)
     responses = responses_of(quantity)
     names, in_group = membership(None, quantity.inputs)
-    measure = partial(_of_groups, in_group) if quantity.inputs.fields or quantity.inputs._mixtures else _of_part
+    measure = partial(_of_groups, in_group) if quantity.inputs.fields or quantity.inputs.mixtures else _of_part
     values, errors = quantity.gather([measure(r, generator(random_state)) for r in responses], axis=2)
     if errors.max() > 0.02:
         warn(
@@ -135,7 +135,7 @@ def _of_part(response: Response, rng: np.random.Generator) -> Array:
         return sampled_shapley(response, rng)
     d = len(correlation)
     # The part that is linear in the normal scores is cheap to treat well, and serves as a control variate.
-    scores = response.inputs._correlated(normal_design(max(4096, 8 * d), d, "sobol", rng))
+    scores = response.inputs.correlated(normal_design(max(4096, 8 * d), d, "sobol", rng))
     values = response.at_scores(scores)
     slope = np.linalg.lstsq(scores - scores.mean(axis=0), values - values.mean(axis=0), rcond=1e-6)[0]
     replicates = [
@@ -156,10 +156,10 @@ def _of_groups(in_group: Array, response: Response, rng: np.random.Generator) ->
         for order in orders:
             sequence = np.concatenate([np.flatnonzero(in_group[g]) for g in order])
             goal, point = np.split(normal_design(n, 2 * d, "sobol", rng), 2, axis=1)
-            at_goal, before = (response.at_scores(inputs._correlated(each, sequence)) for each in (goal, point))
+            at_goal, before = (response.at_scores(inputs.correlated(each, sequence)) for each in (goal, point))
             for g in order:
                 point[:, in_group[g]] = goal[:, in_group[g]]
-                after = response.at_scores(inputs._correlated(point, sequence))
+                after = response.at_scores(inputs.correlated(point, sequence))
                 effects[g] += response.dot(at_goal - (before + after) / 2, after - before)
                 before = after
     return np.array(mean_and_error([share(each, each.sum(axis=0)) for each in replicates]))

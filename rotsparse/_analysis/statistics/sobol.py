@@ -74,13 +74,13 @@ class SobolIndices(Shares):
     @property
     def aggregate_first(self) -> Array:
         """For a curve as a whole; or over any outputs that share a unit, each weighted by its variance."""
-        return self._aggregate(self.first)
+        return self.over_outputs(self.first)
 
     @property
     def aggregate_total(self) -> Array:
-        return self._aggregate(self.total)
+        return self.over_outputs(self.total)
 
-    def _table(self) -> Table:
+    def table(self) -> Table:
         columns = {"first": self.first, "total": self.total}
         if not self.exact:
             columns |= {"first s.e.": self.first_error, "total s.e.": self.total_error}
@@ -197,7 +197,7 @@ def _check_independent(inputs: Inputs) -> None:
     if inputs.correlation is not None:
         i, j = np.unravel_index(np.abs(np.triu(inputs.correlation, 1)).argmax(), inputs.correlation.shape)
         raise ValueError(
-            f"Sobol' indices need independent inputs, but {inputs._labels[i]!r} and {inputs._labels[j]!r} have "
+            f"Sobol' indices need independent inputs, but {inputs.labels[i]!r} and {inputs.labels[j]!r} have "
             f"correlation {inputs.correlation[i, j]:.2f} in the {'estimated' if inputs.estimated else 'declared'} "
             "distribution. Use shapley_effects for Shapley effects, which hold for dependent inputs."
         )
@@ -205,8 +205,8 @@ def _check_independent(inputs: Inputs) -> None:
 
 def membership(groups: Any, distribution: Inputs) -> tuple[tuple[str, ...], Array]:
     """The groups' names, and a mask of shape (groups, d). A field is one input."""
-    labels = tuple(each.name for each in distribution._declared)
-    sizes = [each.variables.stop - each.variables.start for each in distribution._declared]
+    labels = tuple(each.name for each in distribution.declared)
+    sizes = [each.variables.stop - each.variables.start for each in distribution.declared]
     names, in_group = _of_inputs(groups, labels)
     return names, in_group.repeat(sizes, axis=1)
 

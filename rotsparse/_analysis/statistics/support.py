@@ -44,7 +44,7 @@ def _unvisited(
 ) -> list[Region]:
     points = failing.points
     weights = failing.weights
-    runs = quantity.inputs._scores_of(quantity.runs)
+    runs = quantity.inputs.scores_of(quantity.runs)
     is_reached = (points @ runs[progress >= near].T >= ALONG * np.sum(points**2, axis=1)[:, None]).any(axis=1)
     if weights[~is_reached].sum() <= SLIGHT * weights.sum():  # which spares the clustering
         return []
@@ -64,7 +64,7 @@ def _progress(quantity: Quantity, values: Array, threshold: float) -> Array:
     """For values of a model's only output: 0 at its median under the distribution, and 1 at the threshold."""
     inputs = quantity.inputs
     median = np.median(
-        quantity.values(inputs._at_scores(normal_design(256, len(inputs.marginals), "sobol", generator(None))))
+        quantity.values(inputs.at_scores(normal_design(256, len(inputs.marginals), "sobol", generator(None))))
     )
     transform = quantity.parts[0].transform
     values = transform(values[:, None])[:, 0]

@@ -37,7 +37,7 @@ class Limit:
         return self.sign * (values - self.end) / (self.model.spread[0] or 1)
 
     def at_scores(self, u: Array) -> Array:
-        return self.excess(self.model.values(self.model.inputs._at_scores(u))[:, 0])
+        return self.excess(self.model.values(self.model.inputs.at_scores(u))[:, 0])
 
 
 def probability_interval(limits: Sequence[Limit], found: Array, confidence: float, rng: np.random.Generator) -> Array:
@@ -67,7 +67,7 @@ def _sample_of_excess(limits: Sequence[Limit], side: int, estimate: float, rng: 
     """The greatest excess over a limit, times `side`: that of the prediction, and then of each draw."""
     each = [Plausible(limit.model, rng, limit.end) for limit in limits]
     inputs = limits[0].model.inputs
-    bulk = inputs._at_scores(generator(None).standard_normal((256, len(inputs.marginals))))
+    bulk = inputs.at_scores(generator(None).standard_normal((256, len(inputs.marginals))))
     units = [plausible.outermost(bulk, 1).std() or 1.0 for plausible in each]
     ends = [limit.sign * plausible.predictive.transformed(limit.end) for limit, plausible in zip(limits, each)]
 
@@ -77,7 +77,7 @@ def _sample_of_excess(limits: Sequence[Limit], side: int, estimate: float, rng: 
 
     widest = max((limit.model for limit in limits), key=lambda model: model.width)
     sample = _leaning(widest, outermost, rng, np.inf if estimate else 0.0, estimate / 2)
-    X = inputs._at_scores(sample.points)
+    X = inputs.at_scores(sample.points)
     excess = np.max([limit.excess(plausible.values(X)) for limit, plausible in zip(limits, each)], axis=0)
     return sample.with_values(side * excess)
 
@@ -85,7 +85,7 @@ def _sample_of_excess(limits: Sequence[Limit], side: int, estimate: float, rng: 
 def _leaning(one: Quantity, outermost: Function, rng: np.random.Generator, level: float, rarest: float) -> TailSample:
     """A sample that reaches into the tail of a function of the inputs."""
     n = int(np.clip(MOST_DECODED / one.width, FEWEST_POINTS, POINTS))
-    return sample_tail(lambda u: outermost(one.inputs._at_scores(u)), len(one.inputs.marginals), n, rng, level, rarest)
+    return sample_tail(lambda u: outermost(one.inputs.at_scores(u)), len(one.inputs.marginals), n, rng, level, rarest)
 
 
 def _of_the_model(sample: TailSample, found: Array, confidence: float) -> Array:
@@ -145,7 +145,7 @@ def quantile_interval(
     sign, tail = rarer_tail(level)
     tails = luck_in_a_tail(one, tail, confidence)
     sample = _leaning(one, lambda X: plausible.outermost(X, sign), rng, np.inf, tails[0] / 2)
-    sample = sample.with_values(sign * plausible.values(one.inputs._at_scores(sample.points)))
+    sample = sample.with_values(sign * plausible.values(one.inputs.at_scores(sample.points)))
     own, *others = sign * sample.quantile(tail)
     low, high = np.quantile(others, [(1 - confidence) / 2, (1 + confidence) / 2])
     likely = [sign * sample.with_values(sample.values[:, 0]).quantile(each) for each in tails]

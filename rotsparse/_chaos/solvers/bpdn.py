@@ -67,23 +67,23 @@ class BPDN(ToleranceSolver):
         self.weights = weights
         self.fit_intercept = fit_intercept
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
+    def check_parameters(self) -> None:
+        super().check_parameters()
         if self.solver not in ("spgl1", "homotopy"):
             raise ValueError(f"solver must be 'spgl1' or 'homotopy', got {self.solver!r}.")
 
     def _solve(self, problem: UnitProblem) -> Array:
         coef = None
         if self.solver == "spgl1" and self._epsilon < 1 and problem.y.any():
-            coef = certified_spgl1(problem.A, problem.y, self._epsilon, self._weights(problem.A.shape[1]))
+            coef = certified_spgl1(problem.A, problem.y, self._epsilon, self.column_weights(problem.A.shape[1]))
         self.solver_ = "homotopy" if coef is None else "spgl1"
-        return self._path(problem, np.array([self._epsilon]))[0] if coef is None else coef
+        return self.path(problem, np.array([self._epsilon]))[0] if coef is None else coef
 
-    def _path(self, problem: UnitProblem, epsilons: Array) -> Array:
-        weights = self._weights(problem.A.shape[1])
+    def path(self, problem: UnitProblem, epsilons: Array) -> Array:
+        weights = self.column_weights(problem.A.shape[1])
         return l1_path(problem.A if self.weights is None else problem.A / weights, problem.y, epsilons) / weights
 
-    def _weights(self, n: int) -> Array:
+    def column_weights(self, n: int) -> Array:
         weights = np.ones(n) if self.weights is None else np.asarray(self.weights, dtype=float)
         if weights.shape != (n,):
             raise ValueError(f"weights must have shape ({n},), one for each column, got {weights.shape}.")

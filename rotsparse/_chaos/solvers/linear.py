@@ -64,7 +64,7 @@ class ToleranceSolver(LinearRegressor):
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Find the coefficients, and warn if the tolerance is out of reach."""
         check_number("epsilon", self._epsilon, 0)
-        self._check_parameters()
+        self.check_parameters()
         problem = UnitProblem(*self._validated(X, y), self.fit_intercept)
         coef = self._solve(problem)
         self.coef_, self.intercept_ = problem.restore(coef)
@@ -87,12 +87,12 @@ class ToleranceSolver(LinearRegressor):
         if stored["format"] < 4 and not self.__dict__.pop("epsilon_is_set", self.epsilon != USUAL_EPSILON):
             self.epsilon = None
 
-    def _check_parameters(self) -> None:
+    def check_parameters(self) -> None:
         check_flag("fit_intercept", self.fit_intercept)
 
     def _solve(self, problem: UnitProblem) -> Array:
         raise NotImplementedError
 
-    def _path(self, problem: UnitProblem, epsilons: Array) -> Array:
+    def path(self, problem: UnitProblem, epsilons: Array) -> Array:
         """What `_solve` gives for each epsilon, at the cost of the smallest."""
         raise NotImplementedError

@@ -55,9 +55,9 @@ class OMP(ToleranceSolver):
         self.fit_intercept = fit_intercept
 
     def _solve(self, problem: UnitProblem) -> Array:
-        return self._path(problem, np.array([self._epsilon]))[0]
+        return self.path(problem, np.array([self._epsilon]))[0]
 
-    def _path(self, problem: UnitProblem, epsilons: Array) -> Array:
+    def path(self, problem: UnitProblem, epsilons: Array) -> Array:
         return omp_path(problem.A, problem.y, epsilons)
 
 

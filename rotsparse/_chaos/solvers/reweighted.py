@@ -64,7 +64,7 @@ class Reweighted(LinearRegressor):
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Run the solves."""
-        self._check_parameters()
+        self.check_parameters()
         X, y = self._validated(X, y)
         self.weights_ = np.ones(X.shape[1])
         for remaining in reversed(range(self.n_iter)):
@@ -78,12 +78,12 @@ class Reweighted(LinearRegressor):
         """Set parameters. One of the solver's, such as `estimator__epsilon`, also reaches the default solver."""
         return super().set_params(**with_default_estimator(self, params, BPDN(solver="homotopy")))
 
-    def _check_parameters(self) -> None:
+    def check_parameters(self) -> None:
         check_integer("n_iter", self.n_iter, 1)
         check_number("delta", self.delta, 0, strict=True)
-        solver = self._inner()
+        solver = self.inner()
         if isinstance(solver, BPDN):
-            solver._check_parameters()
+            solver.check_parameters()
         if isinstance(solver, (OMP, *PURSUITS)) and self.n_iter > 1:
             warn(
                 f"Reweighting has no effect on {type(solver).__name__}, which has no penalty to weight. "
@@ -91,27 +91,27 @@ class Reweighted(LinearRegressor):
                 category=UserWarning,
             )
 
-    def _inner(self) -> Any:
+    def inner(self) -> Any:
         return BPDN(solver="homotopy") if self.estimator is None else with_tolerance(self.estimator)
 
     def _penalties(self, coef: Array) -> Array:
         return (1 + self.delta) / (np.abs(coef) / (np.abs(coef).max() or 1) + self.delta)
 
     def _weighted_fit(self, X: Array, y: Array, is_last: bool) -> tuple[Array, float]:
-        solver = self._inner()
+        solver = self.inner()
         if not isinstance(solver, BPDN):
             coef, intercept = fit_linear(solver, X / self.weights_, y)
             return coef / self.weights_, intercept
-        solver.set_params(weights=self.weights_ * solver._weights(X.shape[1]))
+        solver.set_params(weights=self.weights_ * solver.column_weights(X.shape[1]))
         return fit_linear(solver if is_last else solver.set_params(solver="homotopy"), X, y)
 
-    def _path(self, problem: UnitProblem, epsilons: Array) -> Array:
+    def path(self, problem: UnitProblem, epsilons: Array) -> Array:
         """The solution for each ε, around `BPDN`. The unweighted solves share one path."""
-        solver = self._inner()
-        own_weights = solver._weights(problem.A.shape[1])
-        coefs = solver._path(problem, epsilons)
+        solver = self.inner()
+        own_weights = solver.column_weights(problem.A.shape[1])
+        coefs = solver.path(problem, epsilons)
         for i in np.flatnonzero(coefs.any(axis=1)):
             for _ in range(self.n_iter - 1):
                 solver.weights = own_weights * self._penalties(coefs[i])
-                coefs[i] = solver._path(problem, epsilons[[i]])[0]
+                coefs[i] = solver.path(problem, epsilons[[i]])[0]
         return coefs

@@ -129,7 +129,7 @@ class EpsilonSearchCV(LinearRegressor):
         """Minus the held-out mean squared errors, of shape (splits, candidates)."""
         # A subclass may solve in another way.
         if type(solver) in (BPDN, OMP) or (type(solver) is Reweighted and type(solver.estimator) is BPDN):
-            solver._check_parameters()
+            solver.check_parameters()
             return np.array(run_tasks(_path_scores, [(solver, X, y, epsilons, s) for s in splits], self.n_jobs))
         # One fit shows whether the solver is linear, before the search is paid for.
         probe = clone(solver).set_params(**{name: float(epsilons[0])}).fit(X, y)
@@ -159,7 +159,7 @@ class EpsilonSearchCV(LinearRegressor):
 def searchable(estimator: Any) -> Any:
     """A clone in which any residual tolerance is a parameter that `set_params` can reach."""
     solver = with_tolerance(estimator)
-    return solver.set_params(estimator=solver._inner()) if isinstance(solver, Reweighted) else solver
+    return solver.set_params(estimator=solver.inner()) if isinstance(solver, Reweighted) else solver
 
 
 def has_tolerance(solver: Any) -> bool:
@@ -199,7 +199,7 @@ def _path_scores(solver: Any, X: Array, y: Array, epsilons: Array, split: Split)
     problem = UnitProblem(
         X.T.take(train, axis=1).T if X.flags.f_contiguous else X[train], y[train], fits_intercept(solver)
     )
-    coefs, intercepts = problem.restore(solver._path(problem, epsilons))
+    coefs, intercepts = problem.restore(solver.path(problem, epsilons))
     used = np.flatnonzero(coefs.any(axis=0))
     held_out = X[:, used][test]
     return np.array([-np.mean((held_out @ c[used] + b - y[test]) ** 2) for c, b in zip(coefs, intercepts)])

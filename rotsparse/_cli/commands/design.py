@@ -64,7 +64,7 @@ def design(
             )
         names = [name.strip() for each in features or () for name in _split(each, declared.sections)]
         inputs = declared.of(list(dict.fromkeys(names or declared.sections)))
-        if n * inputs._width > MAX_CELLS:
+        if n * inputs.width > MAX_CELLS:
             raise ValueError(f"{n:,} runs pass the limit of {MAX_CELLS:,} cells in a table. Ask for fewer.")
         with working("Designing", quiet):
             columns = by_name(inputs.sample(n, method=method.value, input_constraints=rules, random_state=seed), inputs)

@@ -39,11 +39,11 @@ def export(
             fitted = fitted.select_output(goal_target(target, target_names(fitted)))
         with working("Exporting", quiet):
             write(fitted, output)
-        inputs = fitted.inputs_._flat
+        inputs = fitted.inputs_.flat
         targets = quantity_of(fitted).output_names
-        levels = {inputs._labels[i]: list(marginal.levels) for i, marginal in inputs._categorical.items()}
+        levels = {inputs.labels[i]: list(marginal.levels) for i, marginal in inputs.categorical.items()}
         lines = [
-            f"Inputs ({len(inputs._labels)}): {listed(inputs._labels, 100)}",
+            f"Inputs ({len(inputs.labels)}): {listed(inputs.labels, 100)}",
             f"Targets ({len(targets)}): {listed(targets, 100)}",
             *(
                 f"{name!r}: {listed((f'{i} is {level!r}' for i, level in enumerate(own)), 100)}"
@@ -51,5 +51,5 @@ def export(
             ),
             f"Saved the model as {output}",
         ]
-        result = {"file": str(output), "features": inputs._labels, "targets": targets, "categorical": levels}
+        result = {"file": str(output), "features": inputs.labels, "targets": targets, "categorical": levels}
         show(result, "\n".join(lines), as_json)

@@ -1,6 +1,5 @@
 """`rotsparse fit`"""
 
-from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -79,7 +78,6 @@ def fit(
     """
     from ... import AutoPCE, Emulator, save
     from ..._analysis.statistics.sensitivity import sensitivity
-    from ..._estimators.unwrap import quantity_of
     from ..._io.columns.curves import read_long, with_wide_curves
     from ..._io.columns.dataset import assemble
     from ..._io.columns.matching import failed_points
@@ -124,7 +122,7 @@ def fit(
                 model.set_params(n_jobs=jobs, verbose=int(verbose)).fit(data.X, data.y, **data.beside)
                 shares = sensitivity(model.set_params(verbose=0, n_jobs=None))
             failed = failed_points(table, data, model.inputs_)
-            model._surrogate = replace(quantity_of(model), failed=failed, units=data.units)
+            model = model.with_quantity(replace(model.quantity, failed=failed, units=data.units))
         if report:
             with working("Writing the report", quiet):
                 page = _page(model, shares, cautions, without_runs, runs.name)
@@ -137,10 +135,9 @@ def fit(
 
 def _page(model: Any, shares: Any, cautions: list[str], without_runs: bool, source: str) -> str:
     from ..._estimators import sharing
-    from ..._estimators.unwrap import quantity_of
     from ..._io.report.page import render
 
     if without_runs:
-        model, cautions = copy(model), []  # a fit's warnings quote the runs
-        model._surrogate = sharing.without_runs(quantity_of(model))
+        model = model.with_quantity(sharing.without_runs(model.quantity))
+        cautions = []  # a fit's warnings quote the runs
     return render(model, cautions, shares, source)

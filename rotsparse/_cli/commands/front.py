@@ -58,7 +58,7 @@ def front(
     check_destinations([output, plot], [model, other_inputs])
     with collected_warnings():
         fitted = loaded(model, other_inputs, fixed)
-        labels = fitted.inputs_._labels
+        labels = fitted.inputs_.labels
         targets = target_names(fitted)
         with working("Searching", quiet):
             found = pareto_front(

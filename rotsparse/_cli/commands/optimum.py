@@ -65,10 +65,10 @@ def optimum(
         asked: dict[str, Any] = {"output": goal_target(target, targets), "maximize": maximize, "random_state": seed}
         asked |= {
             "constraints": read_constraints(constraint, targets),
-            "scatter": read_scatter(scatter, inputs._labels),
+            "scatter": read_scatter(scatter, inputs.labels),
             "input_constraints": rules,
         }
-        asked["over"] = pick(over, inputs._labels, "--over") if over else None
+        asked["over"] = pick(over, inputs.labels, "--over") if over else None
         with working("Searching", quiet):
             best = search(fitted, **asked, reliability=reliability)
             if plot and reliability:

@@ -36,7 +36,7 @@ def predict(
     check_destinations([output], [model, new])
     with collected_warnings():
         fitted = load(model)
-        table = read_table_of(fitted.inputs_._flat._labels, new, Dialect(encoding, decimal, header, sheet))
+        table = read_table_of(fitted.inputs_.flat.labels, new, Dialect(encoding, decimal, header, sheet))
         with working("Predicting", quiet):
             columns = predictions(fitted, table, confidence)
         deliver(columns, output, as_json, truth=("0", "1"))

@@ -109,7 +109,7 @@ def suggest(
         if goal is Goal.accuracy and target:
             raise ValueError("--target needs a --goal or a --threshold: accuracy is that of all targets.")
         if candidates:
-            table = read_table_of(inputs._flat._labels, candidates, Dialect(encoding, decimal, header, sheet))
+            table = read_table_of(inputs.flat.labels, candidates, Dialect(encoding, decimal, header, sheet))
             columns = input_columns(inputs, table, quantity_of(fitted).units)
             pool = taken_by(fitted, points_in(table, dict(enumerate(columns)), inputs))
         elif (
@@ -130,9 +130,9 @@ def suggest(
                 threshold=threshold,
                 output=0 if goal is Goal.accuracy or is_front else goal_target(target, targets),
                 constraints=read_constraints(constraint, targets),
-                over=pick(over, inputs._labels, "--over") if over else None,
+                over=pick(over, inputs.labels, "--over") if over else None,
                 reliability=reliability,
-                scatter=read_scatter(scatter, inputs._labels),
+                scatter=read_scatter(scatter, inputs.labels),
                 input_constraints=rules,
                 random_state=seed,
             )

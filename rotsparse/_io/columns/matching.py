@@ -36,15 +36,15 @@ def places(labels: Sequence[str], table: Table) -> list[list[int]]:
 
 def input_columns(inputs: Inputs, table: Table, units: Mapping[str, str] | None = None) -> list[int]:
     """The column of each input, and of each point of a field. `units` are those that the names do not show."""
-    inputs = inputs._flat
-    labels = inputs._labels
+    inputs = inputs.flat
+    labels = inputs.labels
     found = places(labels, table)
     if all(len(columns) == 1 for columns in found) and len({columns[0] for columns in found}) == len(found):
         for i, (column,) in enumerate(found):
-            if i not in inputs._categorical:
+            if i not in inputs.categorical:
                 check_unit(labels[i], table, column, (units or {}).get(labels[i], ""))
         return [columns[0] for columns in found]
-    kinds = (Role.NUMBERS, Role.LEVELS) if inputs._categorical else (Role.NUMBERS,)
+    kinds = (Role.NUMBERS, Role.LEVELS) if inputs.categorical else (Role.NUMBERS,)
     numeric = [i for i in range(len(table.names)) if role(table, i) in kinds]
     unnamed = not any(table.given) or inputs.names is None
     for columns in (list(range(len(table.names))), numeric):
@@ -73,8 +73,8 @@ def check_unit(label: str, table: Table, column: int, unit: str = "") -> None:
 
 def points_in(table: Table, columns: dict[int, int], inputs: Inputs) -> pd.DataFrame:
     """`columns` gives the column of each input that is wanted."""
-    inputs = inputs._flat
-    levels = inputs._categorical
+    inputs = inputs.flat
+    levels = inputs.categorical
     numeric = [column for i, column in columns.items() if i not in levels]
     absent = ~np.isfinite(table.numbers(numeric))
     if absent.any():
@@ -85,7 +85,7 @@ def points_in(table: Table, columns: dict[int, int], inputs: Inputs) -> pd.DataF
         )
     return pd.DataFrame(
         {
-            inputs._labels[i]: known_levels(table, column, levels[i]) if i in levels else table.values[:, column]
+            inputs.labels[i]: known_levels(table, column, levels[i]) if i in levels else table.values[:, column]
             for i, column in columns.items()
         }
     )
@@ -98,11 +98,11 @@ def taken_by(model: Any, points: pd.DataFrame) -> Any:
 
 def failed_points(table: Table, data: Dataset, inputs: Inputs) -> Array:
     """The inputs of the runs that were dropped, where they are whole and no other run has succeeded at them."""
-    worked = {tuple(row) for row in inputs._encoded(data.X).tolist()}
+    worked = {tuple(row) for row in inputs.encoded(data.X).tolist()}
     points = []
     for row in np.flatnonzero(np.isin(table.lines, data.dropped))[-MOST_FAILED:]:
         with suppress(ValueError):
             points.append(
-                inputs._encoded(points_in(table.take(np.array([row])), dict(enumerate(data.columns)), inputs))[0]
+                inputs.encoded(points_in(table.take(np.array([row])), dict(enumerate(data.columns)), inputs))[0]
             )
     return np.array([point for point in points if np.isfinite(point).all() and tuple(point) not in worked])

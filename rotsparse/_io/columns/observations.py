@@ -18,10 +18,10 @@ def read_experiments(quantity: Quantity, table: Table) -> tuple[pd.DataFrame, pd
     """The columns named as outputs, with NaN where one was not measured; and those named as inputs."""
     distribution = quantity.inputs
     targets = quantity.output_names
-    labels = [*targets, *distribution._labels]
+    labels = [*targets, *distribution.labels]
     columns = _columns(labels, table) if any(table.given) else _in_order(targets, table)
     for i, column in columns.items():
-        if any(table.given) and i - len(targets) not in distribution._categorical:
+        if any(table.given) and i - len(targets) not in distribution.categorical:
             check_unit(labels[i], table, column)
     outputs = {labels[i]: column for i, column in columns.items() if i < len(targets)}
     inputs = {i - len(targets): column for i, column in columns.items() if i >= len(targets)}

@@ -73,8 +73,8 @@ def identifier(stem: str) -> str:
 
 
 def _legend(quantity: Quantity) -> Iterator[str]:
-    categorical = quantity.inputs._flat._categorical
-    for i, name in enumerate(quantity.inputs._flat._labels):
+    categorical = quantity.inputs.flat.categorical
+    for i, name in enumerate(quantity.inputs.flat.labels):
         yield f"x[{i}]  {_harmless(name)}"
         if i in categorical:
             yield from (f"    {code} for {_harmless(level)}" for code, level in enumerate(categorical[i].levels))

@@ -83,6 +83,6 @@ def mismatch(program: Program, quantity: Quantity) -> Array:
     inputs = quantity.inputs
     box = quantity.coverage
     n = min(POINTS, 1 + MOST_VALUES // quantity.width)
-    X = np.clip(inputs._at_scores(normal_design(n, len(box.low), "random", generator(None))), box.low, box.high)
-    gaps = np.abs(run(program, inputs._with_values(X)) - quantity.values(X)).max(axis=0)
+    X = np.clip(inputs.at_scores(normal_design(n, len(box.low), "random", generator(None))), box.low, box.high)
+    gaps = np.abs(run(program, inputs.with_values(X)) - quantity.values(X)).max(axis=0)
     return gaps / np.where(quantity.spread > 0, quantity.spread, np.inf)

@@ -32,7 +32,7 @@ def as_fmu(program: Program, quantity: Quantity, stem: str) -> bytes:
     name = identifier(stem)
     inputs = quantity.inputs
     middle = np.clip(quantity.typical, quantity.coverage.low, quantity.coverage.high)
-    start = inputs._with_values(middle)[0]
+    start = inputs.with_values(middle)[0]
     source = as_c(program, quantity, stem)
     guid = str(uuid.UUID(bytes=hashlib.sha256(source).digest()[:16]))
     settings = {"n_inputs": len(start), "n_outputs": len(quantity.output_names), "guid": guid, "name": name}
@@ -53,7 +53,7 @@ def _description(quantity: Quantity, name: str, guid: str, start: Array) -> byte
         steps = {"canHandleVariableCommunicationStepSize": "true"} if kind == "CoSimulation" else {}
         use = SubElement(root, kind, steps, modelIdentifier=name, canNotUseMemoryManagementFunctions="true")
         SubElement(SubElement(use, "SourceFiles"), "File", name=f"{name}.c")
-    labels = [*quantity.inputs._flat._labels, *quantity.output_names]
+    labels = [*quantity.inputs.flat.labels, *quantity.output_names]
     names, units = zip(*(map(printable, quantity.name_and_unit(label)) for label in labels))
     names = names if len(set(names)) == len(names) else tuple(map(printable, labels))
     if len(set(names)) < len(names):
@@ -80,7 +80,7 @@ def _describe_inputs(quantity: Quantity, start: Array, variables: Element, types
     """A number has the range of its runs, and a categorical input is an enumeration."""
     for variable, value in zip(variables, start.tolist()):
         variable[0].set("start", repr(value))
-    for each in quantity.inputs._declared:
+    for each in quantity.inputs.declared:
         variable = variables[each.columns.start]
         i = each.variables.start
         if isinstance(each.marginal, Categorical):

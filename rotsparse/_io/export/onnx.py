@@ -31,7 +31,7 @@ OPERATORS = {
 
 def as_onnx(program: Program, quantity: Quantity, stem: str) -> bytes:
     onnx = require("onnx", "onnx")
-    inputs = quantity.inputs._flat
+    inputs = quantity.inputs.flat
     helper = onnx.helper
     tensor = onnx.numpy_helper.from_array
     names = [{"input": "X", "constant": f"c{i}"}.get(step.operation, f"t{i}") for i, step in enumerate(program)]
@@ -53,8 +53,8 @@ def as_onnx(program: Program, quantity: Quantity, stem: str) -> bytes:
         ir_version=IR_VERSION,
         producer_name="rotsparse",
     )
-    levels = {inputs._labels[i]: marginal.levels for i, marginal in inputs._categorical.items()}
-    legend: dict[str, Any] = {"inputs": inputs._labels, "outputs": quantity.output_names, "levels": levels}
+    levels = {inputs.labels[i]: marginal.levels for i, marginal in inputs.categorical.items()}
+    legend: dict[str, Any] = {"inputs": inputs.labels, "outputs": quantity.output_names, "levels": levels}
     legend |= {"coordinates": {span.name: span.at.tolist() for span in quantity.curves}} if quantity.curves else {}
     helper.set_model_props(model, {key: json.dumps(value) for key, value in legend.items()})
     return model.SerializeToString()

@@ -38,9 +38,9 @@ def prediction(quantity: Quantity, part: Part | None = None) -> Program:
     The program of one part is for the report, and takes a field's terms in the place of its values.
     """
     inputs = quantity.inputs
-    x: Row = Node("input", len(inputs.marginals) if part else inputs._width)
+    x: Row = Node("input", len(inputs.marginals) if part else inputs.width)
     if inputs.fields and not part:
-        x = np.hstack([_terms(e.field, x[e.columns]) if e.field else x[e.columns] for e in inputs._declared])
+        x = np.hstack([_terms(e.field, x[e.columns]) if e.field else x[e.columns] for e in inputs.declared])
     variables = _variables(quantity, x)
     parts = [part] if part else quantity.parts
     y = _in_place([values(each.function, variables) for each in parts], [each.outputs for each in parts])
@@ -51,7 +51,7 @@ def prediction(quantity: Quantity, part: Part | None = None) -> Program:
 
 @singledispatch
 def values(function: Any, x: Row) -> Row:
-    """The function's `_values`."""
+    """The function's `values`."""
     raise TypeError(f"A model that holds a {type(function).__name__} cannot be exported.")
 
 
@@ -64,9 +64,9 @@ def _polynomial(expansion: Expansion, x: Row) -> Row:
     z = _standardized(expansion.scaling, x)
     used = expansion.powers.any(axis=0)
     if not used.any():
-        return _nan_unless_finite(z) + expansion._columns[0]
+        return _nan_unless_finite(z) + expansion.coef_columns[0]
     terms = _hermite_products(z @ expansion.rotation[:, used], expansion.powers[:, used])
-    y = terms @ expansion._columns
+    y = terms @ expansion.coef_columns
     return y + _nan_unless_finite(z) if LOG in expansion.scaling.warp else y
 
 
@@ -149,10 +149,10 @@ def _terms(field: RandomField, x: Row) -> Row:
     """As its `transform` gives them. A table of scores is searched by halves."""
     if len(field.points) * field.n_terms > MOST_ENTRIES:
         raise ValueError(f"{field!r} is too large to export: its points times its terms pass {MOST_ENTRIES:,}.")
-    if field._scores.is_closed:
-        return (field._scores(x) - field._mean) @ field._projection
+    if field.scores.is_closed:
+        return (field.scores(x) - field.mean_scores) @ field.projection
     # A constant becomes a row of the program by a sum with one that is zero.
-    scores, knots = (x[:1] * 0 + each for each in field._scores.table)
+    scores, knots = (x[:1] * 0 + each for each in field.scores.table)
     cell = x * 0
     for step in 2 ** np.arange(int(np.log2(knots.size)), -1, -1):
         trial = np.minimum(cell + step, knots.size - 2)
@@ -160,7 +160,7 @@ def _terms(field: RandomField, x: Row) -> Row:
     share = np.clip((x - knots[cell]) / (knots[cell + 1] - knots[cell]), 0, 1)
     low, high = field.marginal.support()
     is_inside = _nan_unless_finite(np.sqrt(np.minimum(x - max(low, -ENDLESS), min(high, ENDLESS) - x)))
-    return (scores[cell] + share * (scores[cell + 1] - scores[cell]) - field._mean) @ field._projection + is_inside
+    return (scores[cell] + share * (scores[cell + 1] - scores[cell]) - field.mean_scores) @ field.projection + is_inside
 
 
 def _variables(quantity: Quantity, x: Row) -> Row:
@@ -202,7 +202,7 @@ def _nan_unless_finite(row: Row) -> Row:
 
 def _nan_unless_coded(quantity: Quantity, x: Row) -> Row:
     """Likewise, unless each categorical input holds the code of one of its levels."""
-    distributions = quantity.inputs._categorical
+    distributions = quantity.inputs.categorical
     if not distributions:
         return 0.0
     inputs, codes = np.array(

@@ -50,21 +50,21 @@ def render(
         shares = sensitivity(model) if shares is None else shares
         picks = np.unique(np.linspace(0, len(targets) - 1, min(len(targets), MOST_DRAWN)).round().astype(int)).tolist()
         sections = [
-            _section(model, name, shares._of_outputs(outputs), is_drawn=k in picks or len(outputs) > 1)
+            _section(model, name, shares.of_outputs(outputs), is_drawn=k in picks or len(outputs) > 1)
             for k, (name, outputs) in enumerate(targets.items())
             if k < MOST_SECTIONS or k in picks
         ]
         overall = None
         if len(targets) > 1 and not quantity.curves:
             overall = {"picture": _picture(partial(plots.sensitivities, shares)), "rows": ranking(shares)}
-    by_target = shares._by_target(targets.values())
+    by_target = shares.by_target(targets.values())
     raised = [Message.of(each.message).in_commands() for each in caught if issubclass(each.category, SurrogateWarning)]
     columns = np.reshape([quantity.error, np.ravel(found.mean), np.ravel(found.std), *spread.T], (5, n))
     inputs = quantity.inputs
     box = quantity.coverage
-    spans = [None if i in inputs._categorical else span for i, span in enumerate(zip(box.low, box.high))]
+    spans = [None if i in inputs.categorical else span for i, span in enumerate(zip(box.low, box.high))]
     declared = [
-        (e.name, repr(e.field or e.marginal), None if e.field else spans[e.variables.start]) for e in inputs._declared
+        (e.name, repr(e.field or e.marginal), None if e.field else spans[e.variables.start]) for e in inputs.declared
     ]
     correlation = np.eye(1) if inputs.correlation is None else inputs.correlation
     linked = np.argwhere(np.abs(np.triu(correlation, 1)) > 0.05)[:50]
@@ -87,7 +87,7 @@ def render(
         sections=sections,
         distribution=inputs,
         inputs=declared,
-        correlations=[(inputs._labels[i], inputs._labels[j], correlation[i, j]) for i, j in linked],
+        correlations=[(inputs.labels[i], inputs.labels[j], correlation[i, j]) for i, j in linked],
     )
 
 

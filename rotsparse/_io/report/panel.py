@@ -35,7 +35,7 @@ def script() -> str:
 def panel(quantity: Quantity, shares: Array, detailed: Sequence[int]) -> Record:
     """`shares` has a row for each number and each curve. A model that is too large offers only the `detailed` ones."""
     targets = list(quantity.targets.items())
-    variables = [each.variables.start for each in quantity.inputs._declared]
+    variables = [each.variables.start for each in quantity.inputs.declared]
     runs = quantity.runs if quantity.has_runs else None
     inputs = [_input(quantity, i, runs) for i in range(len(quantity.inputs.marginals))]
     programs, places = _programs(quantity, detailed)
@@ -102,7 +102,7 @@ def _doubts(quantity: Quantity, inputs: list[Record]) -> list[tuple[list[float],
 
 def _pairs_of_levels(quantity: Quantity, runs: Array) -> list[Any]:
     """For each two categorical inputs, the pairs of levels that some run has."""
-    pairs = combinations(quantity.inputs._categorical, 2)
+    pairs = combinations(quantity.inputs.categorical, 2)
     return [[i, j, np.unique(runs[:, [i, j]].astype(int), axis=0).tolist()] for i, j in pairs]
 
 
@@ -130,7 +130,7 @@ def _input(quantity: Quantity, i: int, runs: Array | None) -> Record:
     marginal = quantity.inputs.marginals[i]
     low = quantity.coverage.low[i]
     high = quantity.coverage.high[i]
-    about: Record = {"name": quantity.inputs._labels[i], "low": low, "high": high}
+    about: Record = {"name": quantity.inputs.labels[i], "low": low, "high": high}
     if isinstance(marginal, Categorical):
         unseen = [] if runs is None else np.setdiff1d(marginal.values, runs[:, i]).tolist()
         return about | {
@@ -146,7 +146,7 @@ def _input(quantity: Quantity, i: int, runs: Array | None) -> Record:
 
 def _strangeness(quantity: Quantity, runs: Array) -> Any:
     """A program for a point's Mahalanobis distance from the runs' centre, which is 1 at the furthest of them."""
-    numbers = [i for i in np.flatnonzero(~is_constant(runs)).tolist() if i not in quantity.inputs._categorical]
+    numbers = [i for i in np.flatnonzero(~is_constant(runs)).tolist() if i not in quantity.inputs.categorical]
     if not 1 < len(numbers) <= len(runs) / RUNS_PER_INPUT:
         return None
     mean = runs[:, numbers].mean(axis=0)
