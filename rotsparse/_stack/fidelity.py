@@ -5,6 +5,7 @@ coarse prediction, as in Perdikaris et al. (Proc. R. Soc. A 473, 2017).
 """
 
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from .base_model import BaseModel
 from .base_models import Base
 from .multifidelity import Correction, MultiFidelity
 from .stack import Stack
+from .weights import AS_GOOD
 
 # Two fidelities often differ along one input only, or by a mere line. So lengths and amplitudes are free to vanish.
 CORRECTION = KernelPrior(
@@ -78,20 +80,21 @@ def multifidelity_models(
 def _corrected(
     data: TrainingData, below: TrainingData, coarse: CrossValidated[Stack], record: Record, n_jobs: int | None
 ) -> Base | None:
-    """On the scales with the least held-out error. The likelihood would favour logs for a single run near zero."""
+    """In logs if that clearly lowers the held-out error. The likelihood would favour them for one run near zero."""
     in_y = replace(OutputTransform.linear(data.Y.shape[1]), bounds=data.bounds)
     options = []
     alone = np.inf
     together = np.inf
     for scales in _scales(below.Y, data.Y):
         *folds, whole = (_Discrepancy(data, rows, fit, scales) for rows, fit in zip(data.trainings, coarse.fits))
-        best = min(map(whole.evidence.maximised, _starts(whole.evidence)), key=lambda maximum: maximum.loss)
-        maxima = run_tasks(MaternEvidence.maximised_from, [(f.evidence, whole.evidence, best) for f in folds], n_jobs)
+        best = _highest_peak(whole.evidence)
+        maxima = run_tasks(_of_fold, [(fold.evidence, whole.evidence, best) for fold in folds], n_jobs)
         fits = [BaseModel(each.model(maximum), in_y) for each, maximum in zip([*folds, whole], [*maxima, best])]
         options.append(CrossValidated.of(data, fits, [record]))
         together = min(together, best.loss + whole.stretch)
         alone = min(alone, _without_coarse(data, scales.transform))
-    return min(options, key=lambda option: option.mean_error) if together < alone else None
+    least = min(option.mean_error for option in options)
+    return next(option for option in options if option.mean_error <= AS_GOOD * least) if together < alone else None
 
 
 def _scales(coarse: Array, fine: Array) -> list[_Scales]:
@@ -146,7 +149,16 @@ class _Discrepancy:
         return MultiFidelity(self.coarse, (correction,))
 
 
-def _starts(evidence: MaternEvidence) -> list[Array]:
+def _of_fold(fold: MaternEvidence, whole: MaternEvidence, best: Maximum) -> Maximum:
+    """With fewer runs than parameters, a fold also searches afresh.
+
+    The peak of all the runs then owes so much to the held-out ones that their errors would be far too small.
+    """
+    near = fold.maximised_from(whole, best)
+    return min(near, _highest_peak(fold), key=attrgetter("loss")) if len(fold.runs) < len(best.theta) else near
+
+
+def _highest_peak(evidence: MaternEvidence) -> Maximum:
     """The evidence of few runs has many peaks, so the search starts from each kind of discrepancy.
 
     That is one along all inputs, along those that a sparse polynomial picks, along a single one, or a line.
@@ -154,7 +166,8 @@ def _starts(evidence: MaternEvidence) -> list[Array]:
     usual = evidence.hyperprior()[0]
     picked = evidence.scanned(-costs(search_axes(evidence.runs, rounds=2).importance(), 1e-3) / 2)
     single = [evidence.scanned(IDLE * (np.arange(evidence.runs.d) != i)) for i in evidence.own]
-    return [usual, picked, *sorted(single, key=evidence.loss)[:2], np.append(LINE, usual[SHARED:])]
+    starts = [usual, picked, *sorted(single, key=evidence.loss)[:2], np.append(LINE, usual[SHARED:])]
+    return min(map(evidence.maximised, starts), key=attrgetter("loss"))
 
 
 def _without_coarse(data: TrainingData, transform: OutputTransform) -> float:
