@@ -8,7 +8,7 @@ import numpy as np
 
 from rotsparse import AutoPCE, Emulator
 from rotsparse._gp import evidence
-from rotsparse._selection import polynomial, probes, selection
+from rotsparse._selection import polynomial, selection
 from rotsparse._selection.candidates import CANDIDATES, ridge
 from rotsparse._selection.warps import Warps
 from rotsparse._stack import base_models, cascade, fitting, residual, weights
@@ -63,7 +63,6 @@ POLYNOMIAL = {
     "the ridge's series": without_candidates("series"),
     "the search for a sinusoid": [(ridge, "sinusoid_direction", lambda *_: None)],
     "dropping candidates that fall behind": [(selection, "CHANCE", 1e300)],
-    "probes of rare inputs": [(probes.Probes, "risk", lambda self, error, *_: error)],
 }
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._data.outliers import (
+    MISSED,
     error_codes,
     may_miss_a_run,
     missed_grossly,
@@ -30,9 +31,7 @@ SPOILT = 1.5  # times the error without the suspects. Leaving out the largest ru
 SUPPORT = 0.5
 SUPPORT_IN_A_TAIL = 0.2
 ROUGH = 0.1
-# Times the held-out error, which sound runs seldom pass. In a tail, or where the fit explains little, errors have
-# heavy tails themselves.
-MISSED = 6.0
+# Times the held-out error. In a tail, or where the fit explains little, errors have heavy tails themselves.
 MISSED_IN_A_TAIL = 30.0
 UNEXPLAINED = 0.5
 

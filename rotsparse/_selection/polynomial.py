@@ -13,7 +13,6 @@ from .candidates.bayesian import weighed
 from .candidates.candidate import Candidate
 from .cross_validated import CrossValidated
 from .limits import limited
-from .probes import Probes
 from .pruning import pruned
 from .selection import ModelSelection, Winner
 from .warps import Warps, best_warps
@@ -53,11 +52,8 @@ class PolynomialSearch:
         self.warps = warps or Warps.default(ordered)
         self._say = say
         self._standard: Standardization = with_own_polynomials(standardize(ordered, *self.warps), ordered)
-        probes = Probes.under(ordered, self._standard)
         hints = similar.selection.whole.fits if similar else None
-        self.selection: ModelSelection = ModelSelection(
-            weighed(self._standard.runs), data.splits, probes, n_jobs, say, hints
-        )
+        self.selection: ModelSelection = ModelSelection(weighed(self._standard.runs), data.splits, n_jobs, say, hints)
 
     def exact(self) -> CrossValidated[Expansion] | None:
         winner = self.selection.exact()

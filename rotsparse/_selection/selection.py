@@ -15,12 +15,12 @@ from .._utils.parallel import run_tasks
 from .._utils.types import Record, Split
 from .candidates import CANDIDATES
 from .candidates.candidate import MEAN, Candidate
-from .probes import Probes
 
 EXACT_ENOUGH, ROUNDING = 1e-9, 1e-12  # relative residuals
+NEARLY_EXACT = 1e-3  # a relative error below which a dearer search may gain a decade. Real simulators seldom reach it.
 SPARE_ROWS = 8  # beyond the unknowns, for such a residual to be no accident
-CHANCE = 3.0  # over the root of the held-out runs: how far behind the better model may be, as errors have heavy tails
-RECALL = 2.0  # a dropped candidate comes back when every finalist's risk has grown to this many times its error
+CHANCE = 1.5  # over the root of the held-out runs: how far behind the better model may be, as errors have heavy tails
+RECALL = 2.0  # a dropped candidate comes back when every finalist's error has grown to this many times its own
 BLOW_UP = 1.5  # times a fit's error within limits. Forgiving it any less favours fits that are wild inside them too.
 TIE = 1.01  # errors this close go to the simpler candidate
 # With this many held-out runs, one fold ranks the candidates well, and each fit is dear. So the leader goes on alone.
@@ -69,7 +69,6 @@ class ModelSelection:
         self,
         runs: StandardizedData,
         splits: list[Split],
-        probes: Probes,
         n_jobs: int | None,
         say: Callable[[str], None],
         hints: dict[Candidate, Fit | None] | None = None,
@@ -77,7 +76,6 @@ class ModelSelection:
         self.whole = Fold(runs, runs)
         self.folds = [Fold(runs[train], runs[test]) for train, test in splits]
         self.is_long = len(self.folds[0].test) >= LONG
-        self.probes = probes
         self.n_jobs = n_jobs
         self.say = say
         self.hints = hints or {}
@@ -86,9 +84,9 @@ class ModelSelection:
     def exact(self) -> Winner | None:
         """Nothing can beat a fit that leaves no residual with runs to spare. Its folds only refit the terms."""
         for candidate in (c for c in CANDIDATES if c.can_be_exact):
-            self._fit([self.whole], [candidate])
+            residual = self.residual(candidate)
             fit = self.whole.fits[candidate]
-            if fit and _is_exact(fit, self.whole.misfit(candidate), self.whole.runs.n_rows):
+            if fit and _is_exact(fit, residual, self.whole.runs.n_rows):
                 fits = [fold.runs.least_squares(fit.powers, fit.frame, fit.polynomials) for fold in self.folds]
                 error = self._pooled([fold.test.misfit(fit) for fit, fold in zip(fits, self.folds)])
                 if error < 1e3 * EXACT_ENOUGH:
@@ -97,9 +95,9 @@ class ModelSelection:
         return None
 
     def best(self, candidates: Sequence[Candidate], stop_early: bool = False) -> Winner:
-        """To stop early, the leader goes on alone after two folds."""
+        """To stop early, the leader goes on alone after one fold."""
         contenders = self._worth_a_fold(candidates)
-        shared_folds = 1 if self.is_long else 2 if stop_early else len(self.folds)
+        shared_folds = 1 if self.is_long or stop_early else len(self.folds)
         for n_folds in range(1, min(shared_folds, len(self.folds)) + 1):
             errors = self._errors(contenders, n_folds)
             bar = self._bar(errors, n_folds)
@@ -110,19 +108,24 @@ class ModelSelection:
         self._errors([*contenders[:1], MEAN], len(self.folds))
         return self._final([c for c in candidates if c in self.records])
 
+    def residual(self, candidate: Candidate) -> float:
+        """That of its fit to all the runs."""
+        self._fit([self.whole], [candidate])
+        return self.whole.misfit(candidate)
+
     def optimistic_error(self, candidate: Candidate) -> float:
         """The residual on all the runs, allowing for the unknowns. The held-out error is seldom much lower.
 
         Generalised cross-validation has a power of one, which holds for a single direction. Several that were sought
         fit more of the runs than that allows for, and terms that were picked from thousands more still.
         """
-        self._fit([self.whole], [candidate])
+        residual = self.residual(candidate)
         fit = self.whole.fits[candidate]
         n = self.whole.runs.n_rows
         if fit is None:
             return np.inf
         power = 3 if fit.frame is None else min(fit.k, 2)
-        return self.whole.misfit(candidate) * (n / max(n - count_unknowns(fit), 1)) ** power
+        return residual * (n / max(n - count_unknowns(fit), 1)) ** power
 
     def _worth_a_fold(self, candidates: Sequence[Candidate]) -> list[Candidate]:
         """Those with few unknowns have an optimistic error, which must keep up with the others' first fold."""
@@ -149,32 +152,23 @@ class ModelSelection:
         return errors
 
     def _final(self, candidates: list[Candidate]) -> Winner:
-        """A leader wins once it has passed every check. Each may raise its risk, and so bring another to the front."""
-        checks = [self._in_all_folds, self._under_the_distribution, self._on_all_runs]
-        passed = {c: int(self.records[c]["status"] == "finalist") for c in candidates}
+        """The leader wins once it has been through all the folds and fits all the runs. Else another takes the lead."""
         errors = {c: self.records[c]["cv_error"] for c in candidates}
+        dropped = {c for c in candidates if self.records[c]["status"] != "finalist"}
         # Where a few runs hold the variance, one fold tells little. So all come back before the mean may win.
         most = np.inf if self.is_long else errors[MEAN] / TIE
-        risks = {c: error if passed[c] else min(RECALL * error, most) for c, error in errors.items()}
+        errors |= {c: min(RECALL * errors[c], most) for c in dropped}
         while True:
-            leader = _leader(risks)
-            lowest = min(risks, key=risks.__getitem__)
-            c = lowest if passed[lowest] < 2 else leader  # a tie is judged against a risk that has been probed
-            if passed[c] == len(checks):
-                return self._winner(c, _fits_of(c, [*self.folds, self.whole]))
-            risks[c] = max(checks[passed[c]](c), risks[c] if passed[c] else 0)
-            passed[c] += 1
-
-    def _in_all_folds(self, candidate: Candidate) -> float:
-        return self._errors([candidate], len(self.folds)).get(candidate, np.inf)
-
-    def _under_the_distribution(self, candidate: Candidate, whole: Fit | None = None) -> float:
-        return self.probes.risk(self.records[candidate]["cv_error"], _fits_of(candidate, self.folds), whole)
-
-    def _on_all_runs(self, candidate: Candidate) -> float:
-        self._fit([self.whole], [candidate])
-        fit = self.whole.fits[candidate]
-        return self._under_the_distribution(candidate, fit) if fit else np.inf
+            lowest = min(errors, key=errors.__getitem__)
+            leader = lowest if lowest in dropped else next(c for c in errors if errors[c] <= TIE * errors[lowest])
+            if leader in dropped:
+                dropped.remove(leader)
+                errors[leader] = self._errors([leader], len(self.folds)).get(leader, np.inf)
+                continue
+            self._fit([self.whole], [leader])
+            if fits := _fits_of(leader, [*self.folds, self.whole]):
+                return self._winner(leader, fits)
+            errors[leader] = np.inf
 
     def _fit(self, folds: list[Fold], candidates: Sequence[Candidate]) -> None:
         """Fit the candidates wherever they are missing, after those that they need. Each fit is one task."""
@@ -216,10 +210,6 @@ def _is_exact(fit: Fit, residual: float, n_rows: int) -> bool:
     """Picked terms that number a third of the runs can imitate any faint remainder, and must leave only rounding."""
     has_many_terms = fit.frame is None and 3 * len(fit.powers) > n_rows
     return count_unknowns(fit) + SPARE_ROWS <= n_rows and residual < (ROUNDING if has_many_terms else EXACT_ENOUGH)
-
-
-def _leader(risks: dict[Candidate, float]) -> Candidate:
-    return next(c for c in risks if risks[c] <= TIE * min(risks.values()))
 
 
 def _attempt(candidate: Candidate, runs: StandardizedData, needed: list[Fit | None], hint: Fit | None) -> Fit | None:

@@ -14,11 +14,10 @@ from .._inputs.transform import ASINH, LINEAR, LOG, allows_log, default_warp, ha
 from .._utils.types import Array
 from .candidates.bayesian import BayesianSolver
 from .candidates.sparse import search_axes
-from .selection import EXACT_ENOUGH
+from .selection import EXACT_ENOUGH, NEARLY_EXACT
 
 FEWEST_RUNS, MOST_RUNS = 12, 300  # on which warps are judged
 ONE_BY_ONE = 8  # the most important inputs, each of which is tried every way
-SMOOTH = 0.02  # a sparse fit's residual above which no change of one warp makes it exact
 
 
 class Warps(NamedTuple):
@@ -58,7 +57,7 @@ def best_warps(data: TrainingData, only_if_smooth: bool) -> Warps:
         options.append(Warps(tuple(warp if warp in each else own for each, own in zip(prices, usual.names))))
     if is_whitened:  # whitening mixes the inputs, which may hide a sparse response
         options.append(usual._replace(whiten=False))
-    may_be_exact = min(map(sparse_residual, options)) < SMOOTH
+    may_be_exact = min(map(sparse_residual, options)) < NEARLY_EXACT
     if only_if_smooth and not may_be_exact:
         return usual
     solver = BayesianSolver()

@@ -13,6 +13,7 @@ from .._gp.evidence import KernelPrior, MaternEvidence
 from .._gp.process import GaussianProcess, InducingPoints
 from .._selection.cross_validated import CrossValidated
 from .._selection.polynomial import select_polynomial
+from .._selection.selection import NEARLY_EXACT
 from .._utils.evidence import Maximum
 from .._utils.parallel import run_tasks
 from .._utils.types import Array, Predictor
@@ -30,7 +31,6 @@ ROUGH = KernelPrior("rough Gaussian process, rotated", lengths=0.7, warps=0.7, n
 KRIGING = KernelPrior("Gaussian process, squared exponential", lengths=2.0, warps=0.01, is_analytic=True)
 PLAIN = KernelPrior("plain", lengths=1.0, warps=0.01)  # for quick judgements, and no base model
 ANALYTIC = 10.0  # in −2 log-likelihood: a squared exponential must be this much likelier than a Matérn kernel
-NEARLY_EXACT = 1e-3  # an error below which each further search for a kernel may gain a decade
 PLATEAU = 0.03  # of the runs: fewer ties than this are rounding, or too few to matter
 GUIDE_RUNS = 400  # at which a guide's gradients are taken
 

@@ -12,7 +12,6 @@ from .._chaos.expansion import Expansion
 from .._data.training import TrainingData
 from .._data.transform import LINEAR
 from .._selection.probes import probe_points
-from .._selection.warps import SMOOTH
 from .._utils.types import Array
 from .base_models import Base
 
@@ -24,6 +23,7 @@ BEYOND = 0.04
 # A smooth response has most of its error beyond the runs, where a polynomial of y that fits it closely holds up better
 # than a process. For the same held-out error, its true squared error is 0.3 to 0.6 of the process's.
 OF_CLOSE_POLYNOMIAL = 0.5
+SMOOTH = 0.02  # the held-out error below which a fit is that close
 # Held-out errors that differ by less than this are a tie. Settling ties by them alone costs 7% on real runs.
 AS_GOOD = 1.1
 SMALLEST = 0.03  # a smaller weight changes little but the time that a prediction takes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._chaos.basis.powers import cheapest_powers, linear_powers, union
+from ..._chaos.basis.powers import POWER, cheapest_powers, linear_powers, union
 from ..._chaos.standardized import StandardizedData
 from ..._utils.types import Array
 
@@ -17,6 +17,15 @@ def costs(importance: Array, floor: float) -> Array:
 def adapted_basis(cost: Array, size: int) -> Array:
     """The cheapest terms, with every linear one: high degrees come only where they matter."""
     return union(linear_powers(len(cost)), cheapest_powers(1.5 + cost / 2, size, DEGREE))
+
+
+def main_effects(d: int, size: int) -> Array:
+    """Each input's own powers, as a third of a basis of this size; but from squares to degree 8.
+
+    Among many inputs the products of pairs crowd these out of the cheapest terms, though they usually matter more.
+    """
+    degree = np.clip(size // (3 * d), 2, 8)
+    return np.concatenate([n * np.eye(d, dtype=POWER) for n in range(1, degree + 1)])
 
 
 def determined(powers: Array, runs: StandardizedData) -> Array:

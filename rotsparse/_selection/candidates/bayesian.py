@@ -5,13 +5,14 @@ from functools import partial
 
 import numpy as np
 
+from ..._chaos.basis.powers import union
 from ..._chaos.bayes.evidence import evidence_system
 from ..._chaos.bayes.prior import fit_prior
 from ..._chaos.rotation.loop import rotations
 from ..._chaos.standardized import Fit, StandardizedData
 from ..._utils.evidence import LOOSE, TIGHT
 from ..._utils.types import Array
-from .bases import adapted_basis, costs, determined
+from .bases import adapted_basis, costs, determined, main_effects
 from .candidate import Candidate
 
 SEARCH_ROWS = 800
@@ -48,7 +49,7 @@ class BayesianSolver:
         powers = adapted_basis(cost, max(size, 3 * len(cost)))
         polynomials = None
         if frame is None:
-            powers = determined(powers, runs)
+            powers = determined(union(powers, main_effects(runs.d, size)), runs)
             polynomials = runs.polynomials
         system = evidence_system(runs.blocks(powers, frame, polynomials), 1 + (runs.gradients is not None))
         start = self.theta if len(self.theta) else None

@@ -7,7 +7,7 @@ from ..._chaos.basis.powers import POWER, neighbours, union
 from ..._chaos.solvers.forward import EXACT, drop_idle, forward_selection
 from ..._chaos.standardized import LEAD, Fit, StandardizedData
 from ..._utils.types import Array
-from .bases import DEGREE, adapted_basis, costs, determined
+from .bases import DEGREE, adapted_basis, costs, determined, main_effects
 from .candidate import Candidate
 
 SEARCH_ROWS = 2000
@@ -39,7 +39,7 @@ def search_axes(runs: StandardizedData, rounds: int) -> Fit:
     """Each round draws a pool around the terms and the inputs that the round before found."""
     d = runs.d
     cost = np.zeros(runs.d)
-    alone = np.concatenate([n * np.eye(d, dtype=POWER) for n in range(1, 9 if d <= 50 else 4)])
+    alone = main_effects(d, 1500)
     pool = determined(union(adapted_basis(cost, 1500), alone, _likely_pairs(runs, runs.y)), runs)
     best, best_score = select(runs, pool, cost, None, runs.polynomials)
     for done in range(1, rounds):
