@@ -23,6 +23,7 @@ HEAVY = 2.5  # interquartile ranges from the median: a normal sample ends near 2
 UNEXPLAINED = 0.85  # of its gap, which a wrong run keeps when all the sound ones are heard
 MOST_OUTPUTS = 3  # that are looked at closely
 CODE = 20.0  # times the range of the other runs: a shared value so far from them is no result
+GROSS = 7.0  # times the median miss: 4.7 standard deviations of a normal error
 MISSED = 6.0  # times the held-out error, which sound runs seldom pass
 LONG_TAIL = 8.0  # interquartile ranges from the median: a lognormal sample of a hundred ends near 6
 FEWEST_OUTPUTS = 0.1  # the share of the outputs in which a mild fault must show
@@ -65,9 +66,9 @@ def missed_grossly(data: TrainingData, residual: Array) -> Array:
     found = np.zeros(data.Y.shape, bool)
     miss = np.abs(residual)
     bulk = iqr(data.Y, axis=0, rng=(10, 90))
-    is_gross = miss > bulk
-    usual = np.hypot.reduce(miss * ~is_gross) / np.sqrt(np.maximum(np.sum(~is_gross, axis=0), 1))
-    found[data.held_out] = is_gross & (miss > MISSED * usual) & (bulk > 0)
+    is_gross = (miss > GROSS * np.median(miss, axis=0)) & (miss > bulk) & (bulk > 0)
+    of_others = np.hypot.reduce(miss * ~is_gross) / np.sqrt(np.sum(~is_gross, axis=0))
+    found[data.held_out] = is_gross & (miss > MISSED * of_others)  # where errors have heavy tails, the median is low
     return found & (len(data.X) >= FEWEST)
 
 

@@ -79,7 +79,7 @@ def _supported_steps(
     together[np.arange(len(varying)) % n_groups, varying] = 1
     moves = np.vstack([-together, together])  # −1 or 1 for the inputs that go down or up
 
-    def values(moves: Array, step: float) -> Array:
+    def values(moves: Array, step: float, fits: list[T]) -> Array:
         """Of shape (fits, moves, starts and outputs)."""
         ends = _in_users_units(scaling, widened_range(z, step))
         X = np.where(moves[:, None] == 0, data.X[:N_STARTS], np.where(moves < 0, ends[0], ends[1])[:, None])
@@ -90,17 +90,17 @@ def _supported_steps(
     taken = np.full(len(moves), first)
     going = np.arange(len(moves))
     largest = 0.0
-    at_edge = values(moves, 0.0)
-    before = values(moves, first)
-    slope = np.maximum(_rms(at_edge[0] - values(moves, -INSIDE)[0]) / INSIDE, 1.0)
+    at_edge, inside = (values(moves, step, [fit.model])[0] for step in (0.0, -INSIDE))
+    before = values(moves, first, fits)
+    slope = np.maximum(_rms(at_edge - inside) / INSIDE, 1.0)
     steepest = slope * max(STEEPER, np.sqrt(allowance(error.max())))
     negligible = NEGLIGIBLE * _rms(error * data.spread / span)
     for step in first + np.array(STEPS):
-        after = values(moves[going], step)
+        after = values(moves[going], step, fits)
         change, *of_folds = after - before
         size = _rms(change)
         scatter = _rms(_rms(of_folds - change).T)
-        whole = _rms(after[0] - at_edge[0, going])
+        whole = _rms(after[0] - at_edge[going])
         is_taken = (scatter <= np.maximum(AGREEMENT * size, negligible)) & (whole <= steepest[going] * step)
         going = going[is_taken]
         before = after[:, is_taken]

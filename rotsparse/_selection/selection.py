@@ -19,8 +19,8 @@ from .candidates.candidate import MEAN, Candidate
 EXACT_ENOUGH, ROUNDING = 1e-9, 1e-12  # relative residuals
 NEARLY_EXACT = 1e-3  # a relative error below which a dearer search may gain a decade. Real simulators seldom reach it.
 SPARE_ROWS = 8  # beyond the unknowns, for such a residual to be no accident
-CHANCE = 1.5  # over the root of the held-out runs: how far behind the better model may be, as errors have heavy tails
-RECALL = 2.0  # a dropped candidate comes back when every finalist's error has grown to this many times its own
+CHANCE = 2.0  # over the root of the held-out runs: how far behind the better model may be, as errors have heavy tails
+RECALL = 1.5  # a dropped candidate comes back when every finalist's error has grown to this many times its own
 BLOW_UP = 1.5  # times a fit's error within limits. Forgiving it any less favours fits that are wild inside them too.
 TIE = 1.01  # errors this close go to the simpler candidate
 # With this many held-out runs, one fold ranks the candidates well, and each fit is dear. So the leader goes on alone.
@@ -152,23 +152,24 @@ class ModelSelection:
         return errors
 
     def _final(self, candidates: list[Candidate]) -> Winner:
-        """The leader wins once it has been through all the folds and fits all the runs. Else another takes the lead."""
-        errors = {c: self.records[c]["cv_error"] for c in candidates}
-        dropped = {c for c in candidates if self.records[c]["status"] != "finalist"}
+        """Whichever looks best goes through one more fold, until it has been through all, and fits all the runs."""
         # Where a few runs hold the variance, one fold tells little. So all come back before the mean may win.
-        most = np.inf if self.is_long else errors[MEAN] / TIE
-        errors |= {c: min(RECALL * errors[c], most) for c in dropped}
+        most = np.inf if self.is_long else self.records[MEAN]["cv_error"] / TIE
+        left = list(candidates)
         while True:
-            lowest = min(errors, key=errors.__getitem__)
-            leader = lowest if lowest in dropped else next(c for c in errors if errors[c] <= TIE * errors[lowest])
+            dropped = {c for c in left if self.records[c]["status"] == "dropped"}
+            errors = {c: self.records[c]["cv_error"] for c in left}
+            errors |= {c: min(RECALL * errors[c], most) for c in dropped}
+            lowest = min(left, key=errors.__getitem__)
+            leader = lowest if lowest in dropped else next(c for c in left if errors[c] <= TIE * errors[lowest])
             if leader in dropped:
-                dropped.remove(leader)
-                errors[leader] = self._errors([leader], len(self.folds)).get(leader, np.inf)
+                if not self._errors([leader], self.records[leader]["folds"] + 1):
+                    left.remove(leader)
                 continue
             self._fit([self.whole], [leader])
             if fits := _fits_of(leader, [*self.folds, self.whole]):
                 return self._winner(leader, fits)
-            errors[leader] = np.inf
+            left.remove(leader)
 
     def _fit(self, folds: list[Fold], candidates: Sequence[Candidate]) -> None:
         """Fit the candidates wherever they are missing, after those that they need. Each fit is one task."""

@@ -9,7 +9,7 @@ from .._chaos.expansion import Expansion
 from .._chaos.standardization import Standardization, standardize
 from .._data.training import TrainingData
 from .._data.transform import OutputTransform
-from .._gp.evidence import KernelPrior, MaternEvidence
+from .._gp.evidence import MOST_OWN, KernelPrior, MaternEvidence
 from .._gp.process import GaussianProcess, InducingPoints
 from .._selection.cross_validated import CrossValidated
 from .._selection.polynomial import select_polynomial
@@ -82,13 +82,13 @@ def process_model(
     transformed = data.transformed(transform)
     test = data.splits[0][1]
     standard = standardize(transformed, whiten=False)
-    by_fold = zip(data.trainings, *(guide.fits for guide in guides))
-    evidence = [
-        MaternEvidence(
-            standard.runs, prior, _gradient_matrix(standard, transformed.spread, data, rows, fits), rows=rows
-        )
-        for rows, *fits in by_fold
-    ]
+
+    def evidence_of(fold: int) -> MaternEvidence:
+        rows = data.trainings[fold]
+        G = np.eye(standard.runs.d)
+        if prior.n_directions or standard.runs.d > MOST_OWN:  # else the process has no use for it
+            G = _gradient_matrix(standard, transformed.spread, data, rows, [guide.fits[fold] for guide in guides])
+        return MaternEvidence(standard.runs, prior, G, rows=rows)
 
     def conditioned(evidence: MaternEvidence, maximum: Maximum, rows: Array) -> BaseModel:
         X = data.X[rows]
@@ -96,10 +96,11 @@ def process_model(
         process = GaussianProcess.prior(InducingPoints.of(X, standard.scaling), kernel, standard.offset)
         return BaseModel(process.condition(X, transformed.Y[rows], data.weight[rows]), transform)
 
-    *folds, whole = evidence
+    whole = evidence_of(-1)
     best = _of_waves(whole, guides[-1].model.function) if prior.is_analytic else whole.maximised()
     if best is None:
         return None
+    folds = [evidence_of(fold) for fold in range(len(data.splits))]
     maxima = run_tasks(MaternEvidence.maximised_from, [(each, whole, best) for each in folds], n_jobs)
     fits = list(map(conditioned, folds, maxima, data.trainings))
     if np.sqrt(np.mean(((fits[0].values(data.X[test]) - data.Y[test]) / data.spread) ** 2)) < NEARLY_EXACT:

@@ -9,10 +9,8 @@ from .._gp.evidence import SEARCH_RUNS, KernelPrior
 from .._selection.candidates import KERNELS, QUICK, RIDGES
 from .._selection.candidates.candidate import Candidate
 from .._selection.candidates.ridge import RIDGE
-from .._selection.candidates.sparse import SPARSE
 from .._selection.cross_validated import CrossValidated
 from .._selection.polynomial import PolynomialSearch, searched_warps
-from .._selection.selection import NEARLY_EXACT
 from .base_models import (
     KRIGING,
     ROTATED,
@@ -92,7 +90,8 @@ class Cascade:
         return [polynomial_model(self.data, self.transform, found)] if found else []
 
     def in_full(self) -> list[Base]:
-        candidates = (*QUICK, *self._kernels())
+        """The rotated kernel turns all the directions, and a process only two. On a long table it is too dear."""
+        candidates = (*QUICK, *(KERNELS[:1] if len(self.data.X) > 2 * SEARCH_RUNS else KERNELS))
         self._choose_polynomial(candidates)
         self._add_process(WARPED, self.models[:1])
         self._try_ridges(candidates, rival=self.models[-1])
@@ -123,16 +122,6 @@ class Cascade:
             self._rotate([_best([polynomial, best])], best)
         elif polynomial.mean_error < RIVAL * best.mean_error:
             self._add_process(ROUGH, [polynomial, best])
-
-    def _kernels(self) -> Sequence[Candidate]:
-        """They add to the processes only on a nearly exact response, or on more runs than a process is tuned on.
-
-        On a long table the rotated one is too dear.
-        """
-        if len(self.data.X) > 2 * SEARCH_RUNS:
-            return KERNELS[:1]
-        is_smooth = self.search.selection.residual(SPARSE) < NEARLY_EXACT
-        return KERNELS if is_smooth or len(self.data.X) > SEARCH_RUNS else ()
 
     def _rotate(self, guides: list[Base], rival: Base) -> None:
         """Each process that beats the rival guides the next."""

@@ -152,10 +152,13 @@ class _Discrepancy:
 def _of_fold(fold: MaternEvidence, whole: MaternEvidence, best: Maximum) -> Maximum:
     """With fewer runs than parameters, a fold also searches afresh.
 
-    The peak of all the runs then owes so much to the held-out ones that their errors would be far too small.
+    The peak of all the runs then owes so much to the held-out ones that their errors would be far too small. But
+    fewer runs than even the shared parameters cannot tell one peak from another.
     """
     near = fold.maximised_from(whole, best)
-    return min(near, _highest_peak(fold), key=attrgetter("loss")) if len(fold.runs) < len(best.theta) else near
+    if SHARED < len(fold.runs) < len(best.theta):
+        return min(near, _highest_peak(fold), key=attrgetter("loss"))
+    return near
 
 
 def _highest_peak(evidence: MaternEvidence) -> Maximum:

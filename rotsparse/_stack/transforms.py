@@ -11,7 +11,7 @@ from .._data.training import TrainingData
 from .._data.transform import ASINH, ENDLESS, LOGIT, POWER, OutputTransform
 from .._gp.evidence import STEPS, KernelPrior, MaternEvidence
 from .._inputs.estimate import is_constant
-from .._utils.evidence import LOOSE, maximise
+from .._utils.evidence import maximise
 from .._utils.parallel import run_tasks
 from .._utils.types import Array
 
@@ -143,7 +143,7 @@ def _tuned(runs: StandardizedData, Y: Array, outputs: Array, family: Family, ker
     if kernel is not None:
         start[: len(kernel)] = kernel
     with np.errstate(all="ignore"):  # a trial that overflows has no finite loss, and is turned down
-        best = maximise(evidence, start, center, spread, STEPS, tolerance_if_noisy=LOOSE)
+        best = maximise(evidence, start, center, spread, STEPS)
     transform = family.transform(*best.theta[evidence.size :])
     return _Tuned(transform, best.theta, float(np.nan_to_num(best.loss, nan=np.inf)))
 

@@ -208,3 +208,14 @@ def test_a_leader_that_fails_in_a_later_fold_does_not_leave_the_mean_to_win(rng,
     linear = Candidate("linear", lambda runs: runs.least_squares(linear_powers(3)))
     monkeypatch.setattr(polynomial, "CANDIDATES", [MEAN, linear, fickle])
     assert winner(AutoPCE().fit(X, y + 0.01 * rng.standard_normal(100)))["candidate"] == "linear"
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("d", "n", "effect", "bound"), [(100, 300, np.square, 1e-6), (20, 200, lambda x: np.tanh(x - 0.5), 0.1)]
+)
+def test_many_inputs_that_each_bend_a_little_are_followed(d, n, effect, bound, seed):
+    """Products of pairs outnumber the runs, and no input stands out. A line leaves 1 and 0.3."""
+    X, new = np.split(np.random.default_rng(seed).standard_normal((n + 500, d)), [n])
+    model = AutoPCE(inputs="normal").fit(X, effect(X).sum(axis=1) + X[:, 0])
+    assert error(model, new, effect(new).sum(axis=1) + new[:, 0]) < bound

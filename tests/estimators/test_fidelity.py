@@ -100,3 +100,16 @@ def test_a_gain_and_a_line_are_learned_from_five_fine_runs(seed):
     C, X, new = (rs.Inputs(distributions).sample(n, random_state=seed) for n in (20, 5, 200))
     model = rs.Emulator(inputs=distributions).fit(np.r_[C, X], np.r_[coarse(C), fine(X)], fidelity=np.arange(25) >= 20)
     assert np.sqrt(np.mean((model.predict(new) - fine(new)) ** 2)) < 0.02 * fine(new).std()
+
+
+@pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
+def test_a_correction_with_more_parameters_than_runs_does_not_flatter_itself():
+    fine, coarse, distributions, n_fine, n_coarse = PAIRS["currin"]
+    inputs, covered = rs.Inputs(distributions), []
+    for seed in range(6):
+        X, C, new = (inputs.sample(n, random_state=3 * seed + i) for i, n in enumerate([n_fine, n_coarse, 1000]))
+        C = np.vstack([C[n_fine:], X])
+        model = rs.Emulator().fit(np.r_[C, X], np.r_[coarse(C), fine(X)], fidelity=np.arange(70) >= n_coarse)
+        lower, upper = model.predict_interval(new)
+        covered.append(np.mean((lower <= fine(new)) & (fine(new) <= upper)))
+    assert min(covered) > 0.75 and np.mean(covered) > 0.85

@@ -1,6 +1,7 @@
 """A run that no other supports is left out and listed. One that others bear out is kept."""
 
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import rotsparse as rs
+from rotsparse._data.outliers import missed_grossly
 from tests.support import error
 
 BOTH = pytest.mark.parametrize("regressor", [rs.AutoPCE, rs.Emulator])
@@ -75,3 +77,11 @@ def test_a_wrong_coarse_run_does_not_spoil_the_fine_model():
     model = rs.Emulator(inputs=CUBE).fit(*runs, fidelity=np.arange(88) >= 80)
     assert model.outliers_.tolist() == [5]
     assert error(model, NEW, 2 * smooth(NEW) + NEW[:, 1]) < 0.01
+
+
+def test_a_miss_is_gross_only_beside_the_mean_square_of_the_others_too():
+    """Where a third of the errors are large, the median error says little of what a sound run may be missed by."""
+    data = SimpleNamespace(X=X, Y=np.linspace(0, 1, 80)[:, None], held_out=np.arange(80))
+    steady, patchy = np.full((80, 1), 0.01), np.resize([0.01, 0.01, 0.6], (80, 1))
+    steady[0] = patchy[0] = 1.5
+    assert np.flatnonzero(missed_grossly(data, steady)).tolist() == [0] and not missed_grossly(data, patchy).any()

@@ -32,7 +32,7 @@ def model(runs, bias, beyond=0.0):
             is_outside = ((runs.X.min(axis=0) > X) | (runs.X.max(axis=0) < X)).any(axis=1, keepdims=True)
             return X[:, :1] + bias + extra * is_outside
 
-        return BaseModel(SimpleNamespace(_values=values), OutputTransform.linear(1))
+        return BaseModel(SimpleNamespace(values=values), OutputTransform.linear(1))
 
     return CrossValidated.of(runs, [fit(beyond)] * len(runs.splits) + [fit(0.0)], [])
 

@@ -55,6 +55,8 @@ class CalibrationResult(Result):
         The measurements.
     predicted : ndarray of shape (3, experiments, outputs)
         The 5%, 50% and 95% quantiles of the model's values under the posterior.
+    _prior : Inputs
+        Read it as `prior`.
 
     See Also
     --------

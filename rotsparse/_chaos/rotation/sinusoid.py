@@ -38,10 +38,7 @@ def _whitening(runs: StandardizedData) -> Array:
 
 
 def _descend(*arrays: Array) -> tuple[Array, Array]:
-    """All starts together, in single precision: the share of the squares that each leaves, and their w.
-
-    Each step drops the worst eighth, which halves the time and finds waves just as often.
-    """
+    """All starts together, in single precision: the share of the squares that each leaves, and their w."""
     z, root, span, left = (array.astype(np.float32) for array in arrays)
     W = np.random.default_rng(0).standard_normal((z.shape[1], STARTS), np.float32)
     W *= START / np.linalg.norm(W, axis=0)
@@ -61,10 +58,7 @@ def _descend(*arrays: Array) -> tuple[Array, Array]:
         W += STRIDE * (z.T @ (residual * slope)) / (_inner(slope, slope) + 1e-12)
         length = np.linalg.norm(W, axis=0)
         W *= np.clip(length, SLOWEST, FASTEST) / length
-        shares = _inner(residual, residual)
-        kept = np.argsort(shares)[: len(shares) * 7 // 8]
-        W = W[:, kept]
-    return shares[kept], W
+    return _inner(residual, residual), W
 
 
 def _inner(A: Array, B: Array) -> Array:
