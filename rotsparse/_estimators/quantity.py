@@ -84,7 +84,7 @@ class Quantity:
 
     @property
     def uncertainty(self) -> Uncertainty:
-        return KINDS[type(self.parts[0].function)](self)
+        return KINDS.get(type(self.parts[0].function), Uncertainty)(self)
 
     @property
     def has_intervals(self) -> bool:

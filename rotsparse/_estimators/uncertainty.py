@@ -3,7 +3,6 @@
 Every method takes variables, which have indicators in place of a categorical input.
 """
 
-from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -27,23 +26,25 @@ GROWTH = 5.0  # held-out errors, times the outputs' range: what a polynomial's e
 MOST_VALUES = 2_500_000  # of simulated runs, at a time
 
 
-class Uncertainty(ABC):
+class Uncertainty:
+    """By itself it serves a predictor that only calibration sees, and takes its error to be alike everywhere."""
+
     is_known = True
 
     def __init__(self, quantity: "Quantity") -> None:
         self.quantity = quantity
 
-    @abstractmethod
     def draws(self, n: int, rng: np.random.Generator) -> Sample:
         """Responses that the runs allow, jointly over the outputs."""
+        raise NotImplementedError
 
-    @abstractmethod
     def new_runs(self, rng: np.random.Generator) -> Sample:
         """Results that a new run could have, noise included."""
+        raise NotImplementedError
 
-    @abstractmethod
     def interval(self, X: Array, confidence: float) -> Array:
         """For a new run, of shape (2, rows, outputs). It always holds the prediction itself."""
+        raise NotImplementedError
 
     def std(self, X: Array) -> Array:
         """Of a new run, of shape (rows, outputs)."""

@@ -15,6 +15,9 @@ from .subsets import TailSample
 
 NEAR = 0.85  # of the way from the median to the threshold, that a run's output must have come
 ALONG = 0.7  # of the way from the origin to a region's middle, in normal scores, that the same run must have come
+# A run twice as far as the threshold tells little of where that lies, so a study goes on probing its region. This many
+# such runs end that, since across a jump there are no others.
+OVERSHOOTS = 6
 SLIGHT = 0.03  # of a probability: a smaller region is not worth a run of its own
 CENTRAL = 1.5  # a region whose middle is nearer to the origin surrounds it, and has no direction of its own
 
@@ -45,7 +48,8 @@ def _unvisited(
     points = failing.points
     weights = failing.weights
     runs = quantity.inputs.scores_of(quantity.runs)
-    is_reached = (points @ runs[progress >= near].T >= ALONG * np.sum(points**2, axis=1)[:, None]).any(axis=1)
+    votes = (progress >= near) * np.where((progress > 2) & (near >= 1), 1, OVERSHOOTS)
+    is_reached = (points @ runs.T >= ALONG * np.sum(points**2, axis=1)[:, None]) @ votes >= OVERSHOOTS
     if weights[~is_reached].sum() <= SLIGHT * weights.sum():  # which spares the clustering
         return []
     mixture = Mixture.fit(points, weights, rng)
@@ -55,7 +59,7 @@ def _unvisited(
         mean = mixture.means[k]
         own = points[cluster == k]
         along = runs @ mean / (mean @ mean) if mean @ mean > CENTRAL**2 else np.ones(len(runs))
-        if len(own) and not ((progress >= near) & (along >= ALONG)).any():
+        if len(own) and (along >= ALONG) @ votes < OVERSHOOTS:
             regions.append(Region(float(mixture.shares[k]), own[np.argsort(np.sum(own**2, axis=1))]))
     return regions
 
