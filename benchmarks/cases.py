@@ -33,6 +33,13 @@ SIMULATORS = {
         "mit-reactor": 80, "flyer": 120, "copper": 120, "composite": 150,
     }.items()
 }  # fmt: skip
+MORE_SIMULATORS = {
+    name: (name, "y", runs)
+    for name, runs in {
+        "truss": 100, "atrial-cell": 200, "climate": 300, "boiling-core": 200, "lattice": 80, "rat-heart": 200,
+        "inventory": 200, "epoxy": 300, "power-amplifier": 150, "lymph": 120, "amplifier": 150, "chain": 150,
+    }.items()
+}  # fmt: skip
 # name: its name in UQTestFuns, runs, and inputs where their number is free
 ROUGH = {
     "cliff": ("McLainS5", 80, None),
@@ -56,7 +63,7 @@ UNSEEN_ROUGH = {
 }
 # What is left of a design after its failed runs, and frames that people drew.
 UNPLANNED = {"land": ("land", "y", 250), "bicycle": ("bicycle", "y", 300)}
-TABLES = SIMULATORS | UNSEEN_SIMULATORS | UNPLANNED
+TABLES = SIMULATORS | MORE_SIMULATORS | UNSEEN_SIMULATORS | UNPLANNED
 PUBLISHED = ROUGH | UNSEEN_ROUGH
 
 

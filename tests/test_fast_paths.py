@@ -32,9 +32,10 @@ def test_the_basis_is_a_product_of_hermite_polynomials_for_any_number_of_rows(rn
     assert_allclose(Basis(powers).of_factors(factors.swapaxes(1, 2)), plain, atol=1e-11)
 
 
-def test_the_cheapest_terms_are_those_of_the_sorted_whole(rng):
+@pytest.mark.parametrize("q", [1, 0.6])
+def test_the_cheapest_terms_are_those_of_the_sorted_whole(rng, q):
     cost = rng.uniform(1, 3, 4)
-    assert_allclose(cheapest_powers(cost, 80, 7) @ cost, np.sort(truncated_powers(4, 7) @ cost)[:80])
+    assert_allclose(cheapest_powers(cost, 80, 7, q) @ cost, np.sort(truncated_powers(4, 7, q) @ cost)[:80])
 
 
 @pytest.mark.parametrize("shape", [(9, 4), (4, 9), (200, 150)])

@@ -3,6 +3,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from rotsparse import AutoPCE, Emulator, RotatedSparsePCE, datasets, plots, sobol_indices
 
@@ -15,6 +18,7 @@ NEED_MORE = {
     "progress",
 }  # than a model
 NEED_MORE |= {"bands", "sensitivities_along", "sensitivity_map"}  # a curve or a field
+NEED_MORE |= {"decay_by_rotation", "error_by_rotation"}
 OF_A_MODEL = sorted(set(plots.__all__) - NEED_MORE)
 
 
@@ -66,3 +70,18 @@ def test_training_runs_are_not_passed_off_as_held_out():
     with pytest.raises(ValueError, match="Pass X and y"):
         plots.predicted_vs_actual(model)
     assert_allclose(plots.predicted_vs_actual(model, X[40:], y[40:]).collections[0].get_offsets()[:, 0], y[40:])
+
+
+def test_each_rotation_is_drawn_through_a_search_and_a_pipeline():
+    X, y = datasets.ridge(4).sample(80, random_state=0)
+    X, Y = 5 + 2 * X, np.c_[X[:, 0] ** 2, y]
+    pipeline = make_pipeline(StandardScaler(), RotatedSparsePCE(n_rotations=2, theta=0))
+    search = GridSearchCV(pipeline, {"rotatedsparsepce__degree": [2]}, cv=2).fit(X[:50], Y[:50])
+    errors = plots.error_by_rotation(search, X[50:], Y[50:], output=1).lines[0].get_ydata()
+    last = np.sqrt(np.mean((search.predict(X[50:])[:, 1] - y[50:]) ** 2)) / y[50:].std()
+    assert len(errors) == 3 and errors[-1] == pytest.approx(last)
+    lines = plots.decay_by_rotation(search, output=1).lines
+    assert len(lines) == 3
+    assert_allclose(lines[-1].get_ydata(), np.sort(np.abs(search.best_estimator_[-1].coef_[1][1:]))[::-1])
+    with pytest.raises(TypeError, match="Only a RotatedSparsePCE"):
+        plots.decay_by_rotation(AutoPCE())

@@ -5,7 +5,7 @@ The default is a quick look. --full takes the paper's 100 replicates. An interru
 
 from ..harness import options, run
 from . import figures
-from .examples import EXAMPLES, REWEIGHTED, SOLVERS, regressor_error, replicate_errors
+from .examples import EXAMPLES, REWEIGHTED, SOLVERS, replicate_errors
 
 
 def main():
@@ -24,10 +24,7 @@ def main():
         if (name, solver) != ("highdim", REWEIGHTED)  # nor does the paper run it
     ]
     tasks.sort(key=lambda task: task["replicate"])
-    seeds = {name: range(10 if arguments.full else min(count, 10)) for name, count in counts.items()}
-    whole = [{"name": k, "seed": seed, "n_rotations": n} for k in seeds for seed in seeds[k] for n in (0, 3)]
-    of_regressor = run(regressor_error, whole, arguments, "paper-regressor")
-    figures.publish(run(replicate_errors, tasks, arguments, "paper"), of_regressor, arguments.out)
+    figures.publish(run(replicate_errors, tasks, arguments, "paper"), arguments.out)
 
 
 if __name__ == "__main__":

@@ -3,16 +3,10 @@
 from functools import cache
 from math import comb
 
-import numpy as np
 from sklearn.model_selection import ShuffleSplit
 
 from rotsparse import BPDN, OMP, Reweighted, RotatedSparsePCE, datasets
-from rotsparse._chaos.expansion import expansion_of
-from rotsparse._chaos.standardization import standardize
-from rotsparse._data.folds import training_data
-from rotsparse._inputs.resolve import declared_inputs
 
-from .. import cases
 from . import quadrature
 
 L1, REWEIGHTED, PURSUIT = "ℓ1", "reweighted ℓ1", "OMP"
@@ -36,13 +30,10 @@ def n_terms(name):
 
 
 def expansions(X, y, degree, solver, n_rotations):
-    """What `RotatedSparsePCE` gives after 0, 1, ... rotations, from one pass, on the paper's single split."""
+    """What the paper's algorithm gives after 0, 1, ... rotations, with ε from its single split."""
     split = ShuffleSplit(1, test_size=0.2, random_state=0)
-    distribution = declared_inputs("normal", X.shape[1], None)
-    study, _ = training_data(X, y[:, None], np.ones(len(y)), None, None, inputs=distribution, cv=split, random_state=0)
-    view = standardize(study)
-    model = RotatedSparsePCE(SOLVERS[solver], degree=degree, n_rotations=n_rotations, theta=0)
-    fits = [expansion_of(step.fit, view).of_outputs(0) for step, _ in model._steps(view.runs, study.splits)]
+    settings = {"degree": degree, "n_rotations": n_rotations, "theta": 0, "cv": split, "inputs": "normal"}
+    fits = RotatedSparsePCE(SOLVERS[solver], weights=None, **settings).fit(X, y).stages_
     return fits + fits[-1:] * (n_rotations + 1 - len(fits))  # a constant fit leaves nothing to rotate
 
 
@@ -62,10 +53,3 @@ def replicate_errors(name, n_runs, solver, replicate):
     example, shown = problem(name, replicate), (0, *EXAMPLES[name][1])
     fits = expansions(*example.sample(n_runs, random_state=[replicate, n_runs]), example.degree, solver, shown[-1])
     return {f"after {n}": error(fits[n], example) for n in shown}
-
-
-def regressor_error(name, seed, n_rotations):
-    """The regressor with its defaults, on the draws of the comparison with the peers."""
-    case = cases.draw(name, seed)
-    model = RotatedSparsePCE(SOLVERS[L1], degree=problem(name).degree, n_rotations=n_rotations)
-    return {"error": case.relative_l2(model.fit(case.X, case.y).predict(case.X_test))}

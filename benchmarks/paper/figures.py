@@ -16,7 +16,7 @@ from .examples import EXAMPLES, L1, PURSUIT, REWEIGHTED, SOLVERS, error, expansi
 PICTURED = {"ridge": L1, "compressible": REWEIGHTED, "elliptic": REWEIGHTED, "kdv": REWEIGHTED, "highdim": PURSUIT}
 
 
-def publish(records, of_regressor, out):
+def publish(records, out):
     plt = pyplot()
     errors(plt, records).savefig(out / "paper-errors.png")
     fits = {name: _one_replicate(name, solver) for name, solver in PICTURED.items()}
@@ -25,7 +25,6 @@ def publish(records, of_regressor, out):
     coherence(plt).savefig(out / "paper-coherence.png")
     quadratures(fits)
     counter_example()
-    medians(of_regressor)
 
 
 def errors(plt, records):
@@ -132,14 +131,6 @@ def counter_example(d=12, replicates=20):
         ]
         rows.append([n, *np.median(table, axis=0)])
     print_table(["Σξ², runs", "unrotated", "1 rotation", "2", "3"], rows)
-
-
-def medians(records):
-    rows = []
-    for name in cases.PAPER:
-        errors = [column(records, "error", name=name, n_rotations=n) for n in (0, 3)]
-        rows.append([name, len(errors[0]), *np.median(errors, axis=1)])
-    print_table(["median error with ℓ1", "seeds", "unrotated", "3 rotations"], rows)
 
 
 def _one_replicate(name, solver):

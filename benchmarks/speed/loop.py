@@ -17,7 +17,7 @@ ONE_SPLIT = ShuffleSplit(1, test_size=0.2, random_state=0)
 
 
 def ours(X, y, degree, solver):
-    return RotatedSparsePCE(solver, degree=degree, n_rotations=3, theta=0, cv=ONE_SPLIT).fit(X, y).predict
+    return RotatedSparsePCE(solver, weights=None, degree=degree, n_rotations=3, theta=0, cv=ONE_SPLIT).fit(X, y).predict
 
 
 def l1_loop(seeds):

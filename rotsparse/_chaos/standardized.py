@@ -10,7 +10,7 @@ from .._utils.linalg import batches, least_squares
 from .._utils.types import Array
 from .basis.calculus import gradient_matrix
 from .basis.polynomials import Polynomials
-from .basis.powers import MAX_DEGREE
+from .basis.powers import MAX_DEGREE, linear_powers
 from .basis.products import Basis
 
 VALUES = 0
@@ -141,6 +141,10 @@ class StandardizedData:
             A = np.vstack([A, more_A])
             Y = np.vstack([Y, more_Y])
         return Fit(least_squares(A, Y), powers, frame, polynomials)
+
+    def mean(self) -> Fit:
+        """The best constant."""
+        return self.without_gradients.least_squares(linear_powers(self.d)[:1])
 
     def misfit(self, fit: Callable[[Array], Array]) -> float:
         """The RMS residual of the values."""

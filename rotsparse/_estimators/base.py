@@ -38,7 +38,6 @@ from .part import Fitted
 from .quantity import Quantity
 from .reading import read_points
 from .runs import Runs
-from .screening import fit_sound_runs, with_sound_coarse_runs
 from .validation import HeldOut
 
 
@@ -167,10 +166,6 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         return grids if len(grids) > 1 else grids.popitem()[1]
 
     @property
-    def outliers_(self) -> Array:
-        return self.quantity.outliers.rows
-
-    @property
     def history_(self) -> list[Record]:
         return self.quantity.history
 
@@ -234,8 +229,8 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         raise NotImplementedError
 
     def _fit_sound_runs(self, data: TrainingData) -> tuple[TrainingData, list[Fitted]]:
-        """The runs without their outliers, and the fit of those."""
-        return fit_sound_runs(with_sound_coarse_runs(data, self.fit_parts), self.fit_parts)
+        """The runs that are fitted, and their fit."""
+        return data, self.fit_parts(data)
 
     @property
     def _takes_gaps(self) -> bool:

@@ -1,21 +1,28 @@
-"""The paper's method as a regressor."""
+"""The method of Yang, Lei, Baker and Lin as a regressor. Algorithms and equations have the paper's numbers.
+
+`fit` is that of all the regressors: it checks the runs, calls `_fit_outputs`, and stores the result. The paper's loop
+is `_rotate_and_solve`.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
-from copy import copy
+from dataclasses import dataclass
 from math import ceil
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from .._chaos.basis.features import check_matrix_size, check_truncation
 from .._chaos.basis.powers import truncated_powers
-from .._chaos.expansion import expansion_of
-from .._chaos.rotation.loop import Step, rotations
+from .._chaos.bayes.solver import with_gradient_weight
+from .._chaos.expansion import Expansion, expansion_of
+from .._chaos.rotation.frames import determined_axes, estimated_gradient_matrix
 from .._chaos.rotation.refine import refined_frame
-from .._chaos.rotation.stepper import Stepper
+from .._chaos.rotation.weights import first_importance, weighted_terms
 from .._chaos.solvers.bpdn import BPDN
+from .._chaos.solvers.repeated import RepeatedSolver, Solution
 from .._chaos.solvers.search import chosen_tolerance, has_tolerance, searchable
 from .._chaos.solvers.wrapping import parameters_named, with_default_estimator
 from .._chaos.standardization import standardize
@@ -23,19 +30,15 @@ from .._chaos.standardized import StandardizedData
 from .._data.outputs import related_groups
 from .._data.training import TrainingData
 from .._inputs.distribution import generator
-from .._selection.candidates.bayesian import weighed
-from .._selection.candidates.candidate import mean
 from .._utils.messages import check_flag, check_integer, check_number, progress
 from .._utils.parallel import run_tasks
 from .._utils.types import Array, Split
-from .auto import AutoPCE
 from .base import PolynomialRegressor
 from .diagnostics import POOR
 from .part import Fitted, Part
 from .quantity import UNKNOWN, output_index
-from .screening import screened
 
-ENOUGH_HELD_OUT = 200
+ENOUGH_HELD_OUT = 200  # runs, for the search for ε: further folds cost time and change little
 SUSPECT = 0.75  # a held-out error above this, before any rotation, calls for a closer look
 SMALLEST_GROUP = 33  # related outputs share a frame only when they are too many to rotate one by one
 
@@ -48,6 +51,10 @@ class RotatedSparsePCE(PolynomialRegressor):
     estimator : regressor with `coef_`, optional
         None is `BPDN(solver="homotopy")`. Estimators with no residual tolerance are fitted as given. The expansion has
         a constant term, whatever the estimator's `fit_intercept`.
+    weights : "auto" or None, default="auto"
+        With "auto", a term's weight in the norm grows with its degree, and with the weakness of its directions in the
+        last G. Of a large basis, only the terms of least weight are offered. None is the paper's algorithm as printed:
+        equal weights on the full basis.
     degree : int, default=3
         The highest degree of the basis.
     q : float in (0, 1], default=1.0
@@ -78,15 +85,17 @@ class RotatedSparsePCE(PolynomialRegressor):
     expansion_ : Expansion
         With `coef_`, `powers_`, `rotation_` and `eigenvalues_`. For a two-dimensional `y`, each is a list. Terms with a
         zero coefficient are left out.
+    stages_ : list of Expansion
+        That of each solve, from no rotation to the last. For a two-dimensional `y`, a list for each output. A pickle
+        keeps them, and a model file does not.
     epsilon_ : float or None
         The tolerance of the last solve, or None for a solver that has none. For a two-dimensional `y`, a list.
     estimator_ : regressor
-        The solver as last fitted, on the terms other than the constant and on a standardised output. For a
-        two-dimensional `y`, a list. A pickle keeps it, and a model file does not.
+        The solver as last fitted, on the terms other than the constant and on a standardised output. One that has no
+        parameter `weights` saw the terms divided by them. For a two-dimensional `y`, a list. A pickle keeps it, and a
+        model file does not.
     inputs_ : Inputs
         The inputs' distribution, as declared or as estimated.
-    outliers_ : ndarray of int
-        The rows of the runs that were left out, because no other run supports them and they spoil the fit.
     history_ : list of dict
         For each solve, from `rotation` 0: its `n_terms`, relative training `residual`, the `movement` that `theta`
         bounds, `epsilon`, and that one's `search_error`. The rotations have seen the runs that the search holds out, so
@@ -114,6 +123,7 @@ class RotatedSparsePCE(PolynomialRegressor):
         self,
         estimator: Any = None,
         *,
+        weights: str | None = "auto",
         degree: int = 3,
         q: float = 1.0,
         n_rotations: int = 6,
@@ -127,6 +137,7 @@ class RotatedSparsePCE(PolynomialRegressor):
         verbose: int = 0,
     ) -> None:
         self.estimator = estimator
+        self.weights = weights
         self.degree = degree
         self.q = q
         self.n_rotations = n_rotations
@@ -139,19 +150,128 @@ class RotatedSparsePCE(PolynomialRegressor):
         self.random_state = random_state
         self.verbose = verbose
 
+    def _rotate_and_solve(self, runs: StandardizedData, splits: list[Split]) -> Iterator[tuple[Solution, float]]:
+        """Algorithm 3. It yields each solve, with the movement of the rotation that led to it."""
+        solver = RepeatedSolver(runs, splits, self.estimator, self._tolerance(), self.n_jobs, self.n_rotations > 0)
+        theta = 0.01 * runs.d if isinstance(self.theta, str) else self.theta
+
+        solution = solver.solve(None, *self._terms(runs, first_importance(runs)))  # step 1, which is algorithm 2
+        yield solution, 0.0
+        frame = np.eye(runs.d)  # step 2: η = z @ frame
+        for _ in range(self.n_rotations):
+            G = estimated_gradient_matrix(runs, solution.fit)  # step 3: G = E[∇u ∇uᵀ], equation 3.5
+            if runs.d == 1 or not G.any():  # there is nothing to rotate
+                break
+            eigenvalues, U = determined_axes(G, runs.n_rows)  # G = U Λ Uᵀ, equation 3.3
+            frame = frame @ U  # step 4: η ← Uᵀη
+            solution = solver.solve(frame, *self._terms(runs, eigenvalues))  # step 5: problem 2.4, or 2.9 with weights
+            movement = float(abs(np.abs(U).sum() - runs.d))  # step 6
+            yield solution, movement
+            if movement < theta:
+                break
+
+        if self.refine:  # this is not in the paper
+            solver.epsilons.clear()  # the fit may now be better by many orders of magnitude
+            frame = refined_frame(runs, solution.fit)
+            eigenvalues = np.diag(frame.T @ solution.fit.gradient_matrix() @ frame)
+            yield solver.solve(frame, *self._terms(runs, eigenvalues)), 0.0
+
+    def _terms(self, runs: StandardizedData, eigenvalues: Array) -> tuple[Array, Array | None]:
+        """The multi-indices of the basis, and the diagonal of W in problem 2.9."""
+        if self.weights is None:
+            powers, weights = truncated_powers(runs.d, self.degree, self.q), None
+        else:
+            powers, weights = weighted_terms(eigenvalues, self.degree, self.q, runs.n_rows)
+        check_matrix_size(runs.n_rows, len(powers))
+        return powers, weights
+
+    def _fit_group(self, data: TrainingData, outputs: Array) -> tuple[Fitted, "_Course"]:
+        """Standardise, loop, and put each solve in the user's units."""
+        standard = standardize(data)
+        runs = with_gradient_weight(standard.runs)
+        splits = data.splits[: ceil(ENOUGH_HELD_OUT / len(data.splits[0][1]))] if self.cv is None else data.splits
+        say = progress(self.verbose, "[RotatedSparsePCE] ")
+        stages = []
+        history = []
+        for rotation, (solution, movement) in enumerate(self._rotate_and_solve(runs, splits)):
+            stages.append(expansion_of(solution.fit, standard))
+            n_terms = int(solution.fit.coef.any(axis=1).sum())
+            residual = runs.misfit(solution.fit)
+            record = {"rotation": rotation, "n_terms": n_terms, "residual": residual, "movement": movement}
+            history.append(record | {"epsilon": solution.epsilon, "search_error": solution.search_error})
+            say(f"rotation {rotation}: {n_terms} terms, training residual {residual:.3g}")
+        error = self._error_if_poor(runs, splits, history[0]["search_error"])
+        fitted = Fitted(Part(outputs, stages[-1]), history, np.full(len(outputs), error))
+        return fitted, _Course(stages, solution.estimator)
+
+    def _fit_outputs(self, data: TrainingData, outputs: Array) -> list[Fitted]:
+        groups = related_groups(data, outputs, SMALLEST_GROUP)
+        inner, outer = (self.n_jobs, 1) if len(groups) == 1 else (1, self.n_jobs)
+        # This copy is light enough to send to workers: it has no fit, and no cv, which may be a generator.
+        settings = {"estimator": self._solver(), "n_jobs": inner, "cv": None if self.cv is None else len(data.splits)}
+        worker: Self = type(self)(**self.get_params(deep=False) | settings)
+        results = run_tasks(worker._fit_group, [(data.of_outputs(group), group) for group in groups], outer)
+        self._solvers = {int(j): course.solver for fitted, course in results for j in fitted.part.outputs}
+        self._stages = {
+            int(j): [stage.of_outputs(place) for stage in course.stages]
+            for fitted, course in results
+            for place, j in enumerate(fitted.part.outputs)
+        }
+        return [fitted for fitted, _ in results]
+
+    def _error_if_poor(self, runs: StandardizedData, splits: list[Split], first_error: float | None) -> float:
+        """The held-out error of the whole loop, for a warning; or UNKNOWN, as soon as it proves to be low.
+
+        The search's own error is honest only in the first solve, since the rotations have seen all the runs.
+        """
+        if first_error is not None and first_error < SUSPECT:
+            return UNKNOWN
+        errors = []
+        for train, test in (split for split in splits[:2] if len(split[0]) >= 3):
+            rows = np.arange(len(train))
+            held_out = runs[test]
+            of_mean = max(held_out.misfit(runs[train].mean()), 1e-300)
+            # The user's estimator may be tied to the number of rows, as by a list of splits.
+            with suppress(ValueError, IndexError):
+                for solution, _ in self._rotate_and_solve(runs[train], [(rows[rows % 5 != 1], rows[rows % 5 == 1])]):
+                    error = held_out.misfit(solution.fit) / of_mean
+                    if error < POOR:
+                        return UNKNOWN
+                errors.append(error)
+        return float(np.mean(errors)) if errors else UNKNOWN
+
+    def staged_predict(self, X: ArrayLike) -> Iterator[Array]:
+        """Yield the prediction of each solve, from no rotation to the last, which is that of `predict`.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, d)
+            The points.
+
+        Yields
+        ------
+        ndarray of shape (rows,) or (rows, outputs)
+            An output whose loop stopped before the others' keeps its last prediction.
+        """
+        points = self.quantity.indicators(self._points(X))
+        by_output = [self.stages_] if self.quantity.is_vector else self.stages_
+        for done in range(max(map(len, by_output))):
+            values = np.hstack([stages[min(done, len(stages) - 1)].values(points) for stages in by_output])
+            yield self.quantity.shaped(values, axis=1)
+
+    @property
+    def stages_(self) -> Any:
+        stages = self._kept("_stages", "stages_")
+        return self._by_output({j: stages.get(j) or [last] for j, last in enumerate(self.quantity.functions())})
+
+    @property
+    def estimator_(self) -> Any:
+        return self._by_output(self._kept("_solvers", "estimator_"))
+
     @property
     def epsilon_(self) -> Any:
         last = {output: record.get("epsilon") for record in self.history_ for output in record["outputs"]}
         return self._by_output(last)
-
-    @property
-    def estimator_(self) -> Any:
-        check_is_fitted(self)
-        if not hasattr(self, "_solvers"):
-            raise AttributeError(
-                "estimator_ was not stored with this model. Use expansion_ and epsilon_, or fit again."
-            )
-        return self._by_output(self._solvers)
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters. One of the solver's, such as `estimator__epsilon`, also reaches the default solver."""
@@ -160,9 +280,17 @@ class RotatedSparsePCE(PolynomialRegressor):
     def select_output(self, output: int | str) -> Self:
         """A fitted regressor for one output, given by index or by name."""
         selected: Self = super().select_output(output)
-        if hasattr(self, "_solvers"):
-            selected._solvers = {0: self._solvers.get(output_index(self.quantity.output_names, output))}
+        index = output_index(self.quantity.output_names, output)
+        for name in {"_solvers", "_stages"} & set(vars(self)):
+            setattr(selected, name, {0: getattr(self, name).get(index)})
         return selected
+
+    def _kept(self, name: str, public_name: str) -> dict[int, Any]:
+        """What a fit keeps beside the model, by output."""
+        check_is_fitted(self)
+        if name not in vars(self):
+            raise AttributeError(f"{public_name} was not stored with this model. Use expansion_, or fit again.")
+        return getattr(self, name)
 
     def _by_output(self, values: dict[int, Any]) -> Any:
         """A constant output has None, since nothing is solved for it."""
@@ -174,29 +302,16 @@ class RotatedSparsePCE(PolynomialRegressor):
         check_truncation(self.degree, self.q, lowest=1)
         check_integer("n_rotations", self.n_rotations, 0)
         check_flag("refine", self.refine)
+        if not (self.weights is None or isinstance(self.weights, str) and self.weights == "auto"):
+            raise ValueError(f"weights must be 'auto' or None, got {self.weights!r}.")
         if not (isinstance(self.theta, str) and self.theta == "auto"):
             check_number("theta, unless 'auto',", self.theta, 0)
         if not (isinstance(self.epsilon, str) and self.epsilon == "cv"):
             check_number("epsilon, unless 'cv',", self.epsilon, 0)
 
-    def _fit_sound_runs(self, data: TrainingData) -> tuple[TrainingData, list[Fitted]]:
-        """This regressor has no held-out errors, so an `AutoPCE` judges the runs."""
-        sound = screened(data, AutoPCE(n_jobs=self.n_jobs).fit_parts)
-        return sound, self.fit_parts(sound)
-
-    def _fit_outputs(self, data: TrainingData, outputs: Array) -> list[Fitted]:
-        groups = related_groups(data, outputs, SMALLEST_GROUP)
-        solver = self._solver()
-        inner, outer = (self.n_jobs, 1) if len(groups) == 1 else (1, self.n_jobs)
-        worker: Self = copy(self)  # light enough to send, and without cv, which may be a generator
-        for fitted in ("_surrogate", "_solvers"):
-            worker.__dict__.pop(fitted, None)
-        worker.estimator = solver
-        worker.n_jobs = inner
-        worker.cv = None if self.cv is None else len(data.splits)
-        results = run_tasks(worker._fit_group, [(data.of_outputs(group), group) for group in groups], outer)
-        self._solvers = {int(output): last for group, (_, last) in zip(groups, results) for output in group}
-        return [fitted for fitted, _ in results]
+    def _tolerance(self) -> float | None:
+        """The ε that the user has set, here or in the solver."""
+        return chosen_tolerance(self.estimator) if isinstance(self.epsilon, str) else float(self.epsilon)
 
     def _solver(self) -> Any:
         solver = searchable(_default_solver() if self.estimator is None else self.estimator)
@@ -208,59 +323,13 @@ class RotatedSparsePCE(PolynomialRegressor):
         unseeded = [name for name in parameters_named(solver, "random_state") if solver.get_params()[name] is None]
         return solver.set_params(**dict.fromkeys(unseeded, int(generator(self.random_state).integers(2**31))))
 
-    def _fit_group(self, data: TrainingData, outputs: Array) -> tuple[Fitted, Any]:
-        """The fit, and the solver of its last solve."""
-        standard = standardize(data)
-        history = []
-        say = progress(self.verbose, "[RotatedSparsePCE] ")
-        runs = weighed(standard.runs)
-        splits = data.splits
-        if self.cv is None:
-            splits = splits[: ceil(ENOUGH_HELD_OUT / len(splits[0][1]))]
-        for done, (step, stepper) in enumerate(self._steps(runs, splits)):
-            n_terms = int(step.fit.coef.any(axis=1).sum())
-            residual = runs.misfit(step.fit)
-            record = {"rotation": done, "n_terms": n_terms, "residual": residual, "movement": step.movement}
-            history.append(record | stepper.found)
-            say(f"rotation {done}: {n_terms} terms, training residual {residual:.3g}")
-        # Before any rotation the search's error is honest, and if it is low the model explains something.
-        cleared = (history[0]["search_error"] or 1.0) < SUSPECT
-        error = UNKNOWN if cleared else self._error_if_poor(runs, splits)
-        part = Part(outputs, expansion_of(step.fit, standard))
-        return Fitted(part, history, np.full(len(outputs), error)), stepper.last_solver
 
-    def _steps(self, runs: StandardizedData, splits: list[Split]) -> Iterator[tuple[Step, Stepper]]:
-        """Each solve, with the stepper that made it."""
-        powers = truncated_powers(runs.d, self.degree, self.q)
-        check_matrix_size(runs.n_rows, len(powers))
-        own = chosen_tolerance(self.estimator)
-        epsilon = self.epsilon if own is None else own
-        stepper = Stepper(runs, splits, powers, self.estimator, epsilon, self.n_jobs, self.n_rotations > 0)
-        theta = 0.01 * runs.d if isinstance(self.theta, str) else self.theta
-        first = step = Step(stepper.solve(None), 0.0)
-        yield step, stepper
-        for step in rotations(runs, first.fit, lambda frame, _: stepper.solve(frame), self.n_rotations, theta):
-            yield step, stepper
-        if self.refine:
-            stepper.epsilons.clear()  # the fit may now be better by many orders of magnitude
-            yield Step(stepper.solve(refined_frame(runs, step.fit)), 0.0), stepper
+@dataclass(frozen=True)
+class _Course:
+    """What a loop leaves beside its last expansion."""
 
-    def _error_if_poor(self, runs: StandardizedData, splits: list[Split]) -> float:
-        """The held-out error of the whole procedure; or UNKNOWN, as soon as one split shows it to be low."""
-        errors = []
-        for train, test in (split for split in splits[:2] if len(split[0]) >= 3):
-            fewer = runs[train]
-            held_out = runs[test]
-            rows = np.arange(len(train))
-            of_mean = max(held_out.misfit(mean(fewer)), 1e-300)
-            # The user's estimator may be tied to the number of rows, as by a list of splits.
-            with suppress(ValueError, IndexError):
-                for step, _ in self._steps(fewer, [(rows[rows % 5 != 1], rows[rows % 5 == 1])]):
-                    error = held_out.misfit(step.fit) / of_mean
-                    if error < POOR:
-                        return UNKNOWN
-                errors.append(error)
-        return float(np.mean(errors)) if errors else UNKNOWN
+    stages: list[Expansion]
+    solver: Any
 
 
 def _default_solver() -> BPDN:

@@ -13,9 +13,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._chaos.basis.features import HermiteFeatures
 from .._chaos.expansion import Expansion
+from .._inputs.discrete import Discrete
 from .._inputs.distribution import Inputs, build_inputs, reordered
 from .._inputs.estimate import STANDARD_NORMAL, estimate_inputs
 from .._inputs.marginal import SCORES, TABLE, Marginal
+from .._inputs.transform import LOG, default_warp
 from .._utils.affine import Affine
 from .._utils.messages import listed
 from .affine import Map, Step, chained, simplified
@@ -80,13 +82,26 @@ def _of_pipeline(pipeline: Pipeline) -> SurrogateRegressor:
     _check_names(quantity.inputs, names, steps)
     for stage in reversed(_stages(steps, len(quantity.inputs.marginals))):
         quantity = _in_front(quantity, *stage)
-    inputs = quantity.inputs
+    is_rescaled = steps and not isinstance(quantity.parts[0].function, Mapped)
+    inputs = _estimated_again(quantity) if is_rescaled and inner.inputs == "auto" else quantity.inputs
     if names is not None:
         inputs = reordered(inputs, list(range(len(inputs.marginals))), list(names))
     quantity = replace(quantity, inputs=inputs)
     if isinstance(quantity.parts[0].function, Mapped):
         return DerivedRegressor.of(quantity, names is not None)
     return inner.holding(quantity, names is not None)
+
+
+def _estimated_again(quantity: Quantity) -> Inputs:
+    """From the runs in the user's units, since a scaler hides that they are standard normal or lognormal.
+
+    Discrete values stay exact, and an input that the model takes in logs keeps the floor that this needs.
+    """
+    if len(quantity.coverage.places) < (quantity.n_runs or np.inf):  # only a part of the runs was kept
+        return quantity.inputs
+    marginals = enumerate(quantity.inputs.marginals)
+    kept: Any = {i: each for i, each in marginals if isinstance(each, Discrete) or default_warp(each) == LOG}
+    return estimate_inputs(np.unique(quantity.runs, axis=0), quantity.runs, quantity.inputs.names, kept)
 
 
 def _flattened(pipeline: Pipeline) -> list[Any]:

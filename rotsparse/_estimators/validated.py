@@ -23,6 +23,7 @@ from .mapping import joined
 from .part import Fitted
 from .quantity import Quantity
 from .runs import Runs
+from .screening import fit_sound_runs, with_sound_coarse_runs
 from .validation import HeldOut
 
 SMALLEST_GROUP = 5  # fewer related outputs are as quick to fit one by one
@@ -41,6 +42,10 @@ class ValidatedRegressor(IntervalRegressor):
     def cv_error_(self) -> Any:
         return self.quantity.shaped(self.quantity.error)
 
+    @property
+    def outliers_(self) -> Array:
+        return self.quantity.outliers.rows
+
     def _fit(self, runs: Runs, is_draft: bool) -> Quantity:
         """Each curve is fitted through its scores, and so are many outputs that few components span."""
         fields = [span.columns for span in runs.curves] or ([] if is_draft else low_rank_outputs(runs.Y))
@@ -54,6 +59,9 @@ class ValidatedRegressor(IntervalRegressor):
             has_any = np.isfinite(runs.Y[:, numbers]).sum(axis=1) > 0
             pieces.append((numbers, super()._fit(runs.of_outputs(numbers, has_any), is_draft)))
         return joined(pieces, runs.names)
+
+    def _fit_sound_runs(self, data: TrainingData) -> tuple[TrainingData, list[Fitted]]:
+        return fit_sound_runs(with_sound_coarse_runs(data, self.fit_parts), self.fit_parts)
 
     def _fit_outputs(self, data: TrainingData, outputs: Array) -> list[Fitted]:
         """Related outputs share a fit, unless a few of them prove to do better alone."""

@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from .._chaos.bayes.solver import with_gradient_weight
 from .._chaos.expansion import Expansion, expansion_of
 from .._chaos.standardization import Standardization, standardize, with_own_polynomials
 from .._data.training import TrainingData
 from .._inputs.transform import LOG
 from .candidates import CANDIDATES
-from .candidates.bayesian import weighed
 from .candidates.candidate import Candidate
 from .cross_validated import CrossValidated
 from .limits import limited
@@ -53,7 +53,9 @@ class PolynomialSearch:
         self._say = say
         self._standard: Standardization = with_own_polynomials(standardize(ordered, *self.warps), ordered)
         hints = similar.selection.whole.fits if similar else None
-        self.selection: ModelSelection = ModelSelection(weighed(self._standard.runs), data.splits, n_jobs, say, hints)
+        self.selection: ModelSelection = ModelSelection(
+            with_gradient_weight(self._standard.runs), data.splits, n_jobs, say, hints
+        )
 
     def exact(self) -> CrossValidated[Expansion] | None:
         winner = self.selection.exact()

@@ -9,12 +9,12 @@ from operator import attrgetter
 
 import numpy as np
 
+from .._chaos.basis.adapted import costs
 from .._chaos.standardization import standardize
 from .._data.training import TrainingData
 from .._data.transform import POWER, OutputTransform
 from .._gp.evidence import SHARED, TREND, KernelPrior, MaternEvidence, trend_covariance
 from .._gp.process import MOST_INDUCING, GaussianProcess, InducingPoints
-from .._selection.candidates.bases import costs
 from .._selection.candidates.sparse import search_axes
 from .._selection.cross_validated import CrossValidated
 from .._selection.limits import limited

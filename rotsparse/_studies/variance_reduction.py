@@ -6,11 +6,11 @@ import numpy as np
 
 from .._analysis.predictive import PredictiveDistribution
 from .._chaos.basis.products import Basis
+from .._chaos.bayes.solver import BayesianSolver
 from .._chaos.rotation.frames import completed
 from .._chaos.standardized import StandardizedData
 from .._estimators.part import Part
 from .._estimators.quantity import Quantity
-from .._selection.candidates.bayesian import BayesianSolver
 from .._stack.posterior import Prediction
 from .._utils.types import Array
 

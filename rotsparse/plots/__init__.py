@@ -8,14 +8,17 @@ from ._answers import distribution, predicted_vs_actual, sensitivities
 from ._calibration import measurements, posterior
 from ._curves import bands, sensitivities_along, sensitivity_map
 from ._decisions import cost_of_reliability, failure_boundary, front, progress
+from ._rotations import decay_by_rotation, error_by_rotation
 from ._structure import coefficient_decay, eigenvalues, input_weights, response
 
 __all__ = [
     "bands",
     "coefficient_decay",
     "cost_of_reliability",
+    "decay_by_rotation",
     "distribution",
     "eigenvalues",
+    "error_by_rotation",
     "failure_boundary",
     "front",
     "input_weights",

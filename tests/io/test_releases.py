@@ -29,7 +29,9 @@ def test_a_model_gives_its_old_answers(release, name, route, tmp_path):
     for each in (model, rs.load(tmp_path / "new.json")):
         found = make.answers(each, X)
         for question, answer in expected["answers"].items():
-            assert_allclose(found[question], answer, rtol=1e-5, atol=1e-6 * np.abs(answer).max() + 1e-12)
+            # A posterior variance is a difference of terms of the prior's size, so it holds their rounding error.
+            rounding = 1e-8 * np.abs(found["predict"]).max() * (question == "std")
+            assert_allclose(found[question], answer, rtol=1e-5, atol=1e-6 * np.abs(answer).max() + rounding + 1e-12)
         assert each.history_ == expected["history"]
 
 

@@ -56,8 +56,8 @@ def _patterns(budget: float, q: float, order: int) -> Iterator[tuple[int, ...]]:
         first += 1
 
 
-def cheapest_powers(cost: Array, count: int, max_degree: int) -> Array:
-    """The `count` multi-indices of least `powers @ cost`, cheapest first. No full basis is ever formed."""
+def cheapest_powers(cost: Array, count: int, max_degree: int, q: float = 1.0) -> Array:
+    """The first `count` of `truncated_powers` by `powers @ cost`, cheapest first. No full basis is ever formed."""
     d = len(cost)
     ceiling = np.inf
     level = np.zeros((1, d), POWER)
@@ -68,7 +68,11 @@ def cheapest_powers(cost: Array, count: int, max_degree: int) -> Array:
         # Multiplying only by variables from the last one on reaches each term exactly once.
         fertile = np.flatnonzero(costs[-1] + cost.min() <= ceiling)
         price = costs[-1][fertile, None] + cost
-        children = np.flatnonzero((np.arange(d) >= last[fertile, None]) & (price <= ceiling))
+        is_child = (np.arange(d) >= last[fertile, None]) & (price <= ceiling)
+        if q < 1:
+            own = level[fertile] ** q
+            is_child &= own.sum(axis=1)[:, None] - own + (level[fertile] + 1) ** q <= max_degree**q + 1e-9
+        children = np.flatnonzero(is_child)
         price = price.take(children)
         known = np.concatenate([*costs, price])
         if len(known) > count:

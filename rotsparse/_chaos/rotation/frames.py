@@ -4,8 +4,34 @@ import numpy as np
 from scipy.linalg.lapack import dgeqrf, dormqr
 
 from ..._utils.types import Array
+from ..basis.calculus import gradient_matrix
+from ..standardized import Fit, StandardizedData
 
 TIED = 0.02  # eigenvalues within this share of each other have no eigenvectors worth the name
+WEAK = 3e-3  # of the largest eigenvalue: below it, too few runs leave a direction to the fit's own errors
+
+
+def estimated_gradient_matrix(runs: StandardizedData, fit: Fit) -> Array:
+    """G in the fit's own variables. Before any rotation, measured gradients know more than the fit does."""
+    G = gradient_matrix(fit.coef, fit.powers)
+    if fit.frame is not None:
+        return G
+    return runs.observed_gradient_matrix() + (1 - len(runs.with_gradient) / len(runs)) * G
+
+
+def determined_axes(G: Array, n_rows: int) -> tuple[Array, Array]:
+    """`principal_axes`, as far as this many rows can tell them.
+
+    With more angles than rows, turning the weak directions only makes the fit's own errors look sparse.
+    """
+    U = principal_axes(G, WEAK if count_angles(len(G), len(G)) > n_rows else 1e-12)[1]
+    return np.sum(U * (G @ U), axis=0), U
+
+
+def next_frame(runs: StandardizedData, fit: Fit) -> tuple[Array, Array]:
+    """The frame of the fit's principal axes, and the eigenvalue of G along each."""
+    eigenvalues, U = determined_axes(estimated_gradient_matrix(runs, fit), runs.n_rows)
+    return U if fit.frame is None else fit.frame @ U, eigenvalues
 
 
 def principal_axes(G: Array, negligible: float = 1e-12) -> tuple[Array, Array]:

@@ -82,11 +82,3 @@ class BPDN(ToleranceSolver):
     def path(self, problem: UnitProblem, epsilons: Array) -> Array:
         weights = self.column_weights(problem.A.shape[1])
         return l1_path(problem.A if self.weights is None else problem.A / weights, problem.y, epsilons) / weights
-
-    def column_weights(self, n: int) -> Array:
-        weights = np.ones(n) if self.weights is None else np.asarray(self.weights, dtype=float)
-        if weights.shape != (n,):
-            raise ValueError(f"weights must have shape ({n},), one for each column, got {weights.shape}.")
-        if not (np.isfinite(weights) & (weights > 0)).all():
-            raise ValueError("weights must be finite and strictly positive.")
-        return weights / weights.min()

@@ -59,6 +59,7 @@ class ToleranceSolver(LinearRegressor):
     """A solver that seeks the simplest coefficients within a residual tolerance."""
 
     epsilon: float | None
+    weights: ArrayLike | None = None  # also for a pickle from before its solver had any
     fit_intercept: bool
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
@@ -89,6 +90,14 @@ class ToleranceSolver(LinearRegressor):
 
     def check_parameters(self) -> None:
         check_flag("fit_intercept", self.fit_intercept)
+
+    def column_weights(self, n: int) -> Array:
+        weights = np.ones(n) if self.weights is None else np.asarray(self.weights, dtype=float)
+        if weights.shape != (n,):
+            raise ValueError(f"weights must have shape ({n},), one for each column, got {weights.shape}.")
+        if not (np.isfinite(weights) & (weights > 0)).all():
+            raise ValueError("weights must be finite and strictly positive.")
+        return weights / weights.min()
 
     def _solve(self, problem: UnitProblem) -> Array:
         raise NotImplementedError

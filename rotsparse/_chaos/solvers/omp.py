@@ -1,6 +1,7 @@
 """Orthogonal matching pursuit as a regressor."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._utils.types import Array
 from .active_set import ActiveSet
@@ -21,6 +22,8 @@ class OMP(ToleranceSolver):
     epsilon : float, optional
         Bound on the RMS residual over the standard deviation of `y` (its RMS, without an intercept). None is 0.01,
         but lets `RotatedSparsePCE` search for it.
+    weights : array-like of shape (n_features,), optional
+        Strictly positive. Each pick is the column whose correlation with the residual, over its weight, is largest.
     fit_intercept : bool, default=True
         Whether to fit a constant that pays no penalty.
 
@@ -50,21 +53,24 @@ class OMP(ToleranceSolver):
     [7, 31]
     """
 
-    def __init__(self, epsilon: float | None = None, *, fit_intercept: bool = True) -> None:
+    def __init__(
+        self, epsilon: float | None = None, *, weights: ArrayLike | None = None, fit_intercept: bool = True
+    ) -> None:
         self.epsilon = epsilon
+        self.weights = weights
         self.fit_intercept = fit_intercept
 
     def _solve(self, problem: UnitProblem) -> Array:
         return self.path(problem, np.array([self._epsilon]))[0]
 
     def path(self, problem: UnitProblem, epsilons: Array) -> Array:
-        return omp_path(problem.A, problem.y, epsilons)
+        return omp_path(problem.A, problem.y, epsilons, self.column_weights(problem.A.shape[1]))
 
 
-def omp_path(A: Array, y: Array, radii: Array) -> Array:
+def omp_path(A: Array, y: Array, radii: Array, weights: Array) -> Array:
     """For each radius, the pursuit's first c with ‖Ac − y‖₂ ≤ radius. Shape (radii, columns)."""
     floor = 1e-13 * float(np.linalg.norm(y))
-    active, lengths = _pursue(A, y, max(radii.min(), floor))
+    active, lengths = _pursue(A, y, max(radii.min(), floor), weights)
     solutions = np.zeros((len(radii), A.shape[1]))
     for i in np.argsort(radii):
         active.truncate(int(np.sum(np.array(lengths) > max(radii[i], floor))))
@@ -72,14 +78,14 @@ def omp_path(A: Array, y: Array, radii: Array) -> Array:
     return solutions
 
 
-def _pursue(A: Array, y: Array, radius: float) -> tuple[ActiveSet, list[float]]:
+def _pursue(A: Array, y: Array, radius: float, weights: Array) -> tuple[ActiveSet, list[float]]:
     """The columns in the order of picking, and the residual's length before each pick.
 
     The plain pursuit reads all of A for each pick, and waits for memory. This one makes several picks from a
     shortlist, checks them against all of A in one product, and takes back any that were not the best.
     """
     active = ActiveSet(A)
-    norms = column_norms(A)
+    norms = column_norms(A) * weights
     lengths: list[float] = []
     rough = np.divide(A, norms, out=np.empty(A.shape, np.float32, order="F"), casting="same_kind")
     residual = y

@@ -100,8 +100,7 @@ class Reweighted(LinearRegressor):
     def _weighted_fit(self, X: Array, y: Array, is_last: bool) -> tuple[Array, float]:
         solver = self.inner()
         if not isinstance(solver, BPDN):
-            coef, intercept = fit_linear(solver, X / self.weights_, y)
-            return coef / self.weights_, intercept
+            return fit_linear(solver, X, y, self.weights_)
         solver.set_params(weights=self.weights_ * solver.column_weights(X.shape[1]))
         return fit_linear(solver if is_last else solver.set_params(solver="homotopy"), X, y)
 

@@ -50,15 +50,19 @@ def fits_intercept(estimator: Any) -> bool:
     return all(parameters[name] for name in parameters_named(estimator, "fit_intercept"))
 
 
-def fit_linear(estimator: Any, X: Array, y: Array) -> tuple[Array, float]:
-    """Fit the estimator to y at unit scale. Returns coefficients and intercept in the units given."""
+def fit_linear(estimator: Any, X: Array, y: Array, weights: Array | None = None) -> tuple[Array, float]:
+    """Fit the estimator to y at unit scale. Returns coefficients and intercept in the units given.
+
+    The columns are divided by the `weights`, which weights any penalty on the coefficients, and a pursuit's picks.
+    """
     offset = float(y.mean()) if fits_intercept(estimator) else 0.0
     unit = float(norm(y - offset)) / len(y) ** 0.5 or 1.0
-    pursuit = isinstance(getattr(estimator, "estimator", estimator), PURSUITS)
-    norms = column_norms(X - X.mean(axis=0) * fits_intercept(estimator)) if pursuit else 1.0
-    estimator.fit(X / norms if pursuit else X, (y - offset) / unit)
+    divisors = np.ones(X.shape[1]) if weights is None else weights
+    if isinstance(getattr(estimator, "estimator", estimator), PURSUITS):
+        divisors = divisors * column_norms(X - X.mean(axis=0) * fits_intercept(estimator))
+    estimator.fit(X if (divisors == 1).all() else X / divisors, (y - offset) / unit)
     coef, intercept = linear_form(estimator, X.shape[1])
-    return unit * coef / norms, offset + unit * intercept
+    return unit * coef / divisors, offset + unit * intercept
 
 
 def linear_form(fitted: Any, n_features: int) -> tuple[Array, float]:

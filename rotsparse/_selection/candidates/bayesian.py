@@ -1,62 +1,14 @@
-"""Every term of an adapted basis, under a prior that the runs tune."""
-
-from dataclasses import replace
-from functools import partial
+"""Bayesian ridge regression on an adapted basis, in the inputs and in rotated ones."""
 
 import numpy as np
 
-from ..._chaos.basis.powers import union
-from ..._chaos.bayes.evidence import evidence_system
-from ..._chaos.bayes.prior import fit_prior
-from ..._chaos.rotation.loop import rotations
+from ..._chaos.bayes.solver import BayesianSolver
+from ..._chaos.rotation.frames import next_frame
 from ..._chaos.standardized import Fit, StandardizedData
-from ..._utils.evidence import LOOSE, TIGHT
-from ..._utils.types import Array
-from .bases import adapted_basis, costs, determined, main_effects
+from ..._utils.evidence import LOOSE
 from .candidate import Candidate
 
-SEARCH_ROWS = 800
-SEARCH_TERMS = 300
-TERMS = 1200
-NOISY, PER_RUN = 1e-3, 3  # a noise variance above which more terms for each run than this only follow what it hides
-
-
-class BayesianSolver:
-    """Successive fits to the same problem, each of which starts from the prior of the one before."""
-
-    def __init__(self, theta: Array | None = None) -> None:
-        self.theta = np.zeros(0) if theta is None else theta
-        self.variance = np.zeros(0)
-        self.loss = np.inf
-
-    def draft(self, runs: StandardizedData, frame: Array | None, importance: Array, own: int = 0) -> Fit:
-        """A cheaper fit, good enough to tell what matters."""
-        return self.solve(runs.at_most(SEARCH_ROWS), frame, importance, own, SEARCH_TERMS, LOOSE)
-
-    def solve(
-        self,
-        runs: StandardizedData,
-        frame: Array | None,
-        importance: Array,
-        own: int = 0,
-        size: int = TERMS,
-        tolerance: float = TIGHT,
-    ) -> Fit:
-        """The `own` most important variables get a weight of their own in the prior."""
-        if len(self.theta) and self.theta[0] > np.log(NOISY):
-            size = min(size, max(TERMS // 2, PER_RUN * runs.n_rows))
-        cost = costs(importance, 1e-3)
-        powers = adapted_basis(cost, max(size, 3 * len(cost)))
-        polynomials = None
-        if frame is None:
-            powers = determined(union(powers, main_effects(runs.d, size)), runs)
-            polynomials = runs.polynomials
-        system = evidence_system(runs.blocks(powers, frame, polynomials), 1 + (runs.gradients is not None))
-        start = self.theta if len(self.theta) else None
-        posterior, self.variance = fit_prior(system, powers, cost, own, start, tolerance=tolerance)
-        self.theta = posterior.theta
-        self.loss = posterior.loss
-        return Fit(posterior.coef, powers, frame, polynomials, self.theta)
+N_ROTATIONS = 3  # the paper finds that more add little
 
 
 def bayesian(runs: StandardizedData) -> Fit:
@@ -67,22 +19,11 @@ def bayesian(runs: StandardizedData) -> Fit:
     return solver.solve(runs, None, importance, own=runs.d)
 
 
-def bayesian_rotated(runs: StandardizedData, first: Fit) -> Fit | None:
-    solver = BayesianSolver(first.theta)
-    steps = list(rotations(runs, first, partial(solver.draft, runs), n_rotations=3, theta=1e-3))
-    if not steps:
-        return None
-    return solver.solve(runs, steps[-1].fit.frame, steps[-1].fit.importance(), own=6, tolerance=LOOSE)
-
-
-def weighed(runs: StandardizedData) -> StandardizedData:
-    """The runs, with the ratio of the two kinds' noise that a Bayesian fit finds."""
-    if runs.gradients is None:
-        return runs
-    solver = BayesianSolver()
-    solver.draft(runs, None, runs.observed_gradient_matrix().diagonal())
-    of_values, of_gradients = solver.theta[:2]
-    return replace(runs, gradient_weight=float(np.clip(np.exp((of_values - of_gradients) / 2), 1e-3, 3)))
+def bayesian_rotated(runs: StandardizedData, fit: Fit) -> Fit:
+    solver = BayesianSolver(fit.theta)
+    for _ in range(N_ROTATIONS):
+        fit = solver.draft(runs, *next_frame(runs, fit))
+    return solver.solve(runs, fit.frame, fit.importance(), own=6, tolerance=LOOSE)
 
 
 BAYESIAN = Candidate("Bayesian", bayesian)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..._chaos.basis.powers import linear_powers
 from ..._chaos.standardized import Fit, StandardizedData
 
 
@@ -24,8 +23,4 @@ class Candidate:
         return self.needs[0].origin if self.needs else self
 
 
-def mean(runs: StandardizedData) -> Fit:
-    return runs.without_gradients.least_squares(linear_powers(runs.d)[:1])
-
-
-MEAN = Candidate("mean", mean)
+MEAN = Candidate("mean", StandardizedData.mean)

@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from ..._chaos.basis.adapted import DEGREE, costs, determined
 from ..._chaos.basis.polynomials import Polynomials
 from ..._chaos.basis.powers import cheapest_powers, linear_powers, union
-from ..._chaos.rotation.loop import rotations
+from ..._chaos.bayes.solver import SEARCH_TERMS
+from ..._chaos.rotation.frames import next_frame
 from ..._chaos.standardized import Fit, StandardizedData
 from ..._gp.squared_exponential import KernelEvidence, fit_kernel, kernel_coef, project, unpack
 from ..._utils.types import Array
-from .bases import DEGREE, costs, determined
-from .bayesian import BAYESIAN, SEARCH_TERMS
+from .bayesian import BAYESIAN
 from .candidate import Candidate
 
 SEARCH_RUNS, MOST_RUNS = 600, 2500  # the kernel matrix is runs × runs
@@ -22,17 +23,10 @@ def kernel(runs: StandardizedData, first: Fit) -> Fit:
     return _expand(runs, None, first.importance())
 
 
-def kernel_rotated(runs: StandardizedData, fit: Fit) -> Fit | None:
+def kernel_rotated(runs: StandardizedData, fit: Fit) -> Fit:
     """Two rotations, of which the first needs only enough runs and terms to tell the directions."""
-    sizes = [(SEARCH_RUNS, SEARCH_TERMS), (MOST_RUNS, TERMS)]
-    fits = [fit]
-
-    def solve(frame: Array, importance: Array) -> Fit:
-        return _expand(runs, frame, importance, *sizes[len(fits) - 1], similar=fits[-1].theta)
-
-    for step in rotations(runs, fit, solve, n_rotations=len(sizes), theta=0):
-        fits.append(step.fit)
-    return fits[-1] if fits[1:] else None
+    fit = _expand(runs, *next_frame(runs, fit), SEARCH_RUNS, SEARCH_TERMS, similar=fit.theta)
+    return _expand(runs, *next_frame(runs, fit), similar=fit.theta)
 
 
 def on_more_runs(runs: StandardizedData, first: Fit) -> Fit | None:

@@ -4,17 +4,17 @@ from dataclasses import dataclass, field, replace
 from math import comb
 
 import numpy as np
-from scipy.linalg import solve
 
+from ..._chaos.basis.adapted import DEGREE, adapted_basis, costs
 from ..._chaos.basis.powers import truncated_powers, union
 from ..._chaos.basis.products import Basis
 from ..._chaos.rotation.frames import completed, count_angles, principal_axes
+from ..._chaos.rotation.quadratic import quadratic_gradient_matrices
 from ..._chaos.rotation.refine import count_unknowns, refine
 from ..._chaos.rotation.sinusoid import sinusoid_direction
 from ..._chaos.solvers.forward import EXACT, leverage
-from ..._chaos.standardized import LEAD, Fit, StandardizedData
+from ..._chaos.standardized import Fit, StandardizedData
 from ..._utils.types import Array
-from .bases import DEGREE, adapted_basis, costs
 from .candidate import Candidate
 from .sparse import select
 
@@ -36,13 +36,13 @@ class _Stage:
 
 def ridge(runs: StandardizedData, most_directions: int = MOST_DIRECTIONS, may_oscillate: bool = True) -> Fit | None:
     few = few_runs(runs)
-    guides = _quadratic_guides(few) + ([] if runs.gradients is None else [runs.observed_gradient_matrix()])
+    guides = quadratic_gradient_matrices(few) + ([] if runs.gradients is None else [runs.observed_gradient_matrix()])
     best = last = None
     for k in range(1, min(runs.d, most_directions) + 1):
         starts = [principal_axes(G)[1][:, :k] for G in (guides[-1:] if last else guides)]
         if last:  # or keep the directions so far, and add one for what they leave
             left = replace(few, y=few.y - last.fit(few.z))
-            starts += [completed(last.frame, G)[:, :k] for G in _quadratic_guides(left)]
+            starts += [completed(last.frame, G)[:, :k] for G in quadratic_gradient_matrices(left)]
         start = _best_start(few, starts)
         if start is None:
             break
@@ -147,25 +147,6 @@ def _stage(runs: StandardizedData, powers: Array, frame: Array, steps: int) -> _
     expected = max(rss / n, EXACT**2) * leverage(np.sum(np.maximum(sizes, 1e-50) ** -2), len(powers), n)
     exact = spare > 1 and rss <= n * (10 * EXACT) ** 2
     return _Stage(n * np.log(expected) + PRICE * unknowns * n / spare, fit, frame, exact)
-
-
-def _quadratic_guides(runs: StandardizedData) -> list[Array]:
-    """The gradient matrices of the linear and of the quadratic part of a kernel fit.
-
-    The second finds the directions of an even function, which has no linear part.
-    """
-    runs = runs.at_most(2000)  # the kernel matrix is runs × runs
-    z = runs.z
-    d = runs.d
-    inner = z @ z.T
-    size = np.sum(z**2, axis=1)
-    kernel = 1 + inner / d + (inner**2 - size - size[:, None] + d) / (2 * d * (d + 1))
-    alpha = solve(kernel + np.diag(0.3 / runs.weight), runs.y[:, :LEAD], assume_a="pos")
-    slope = z.T @ alpha / d
-    curvatures = [((z.T * a) @ z - a.sum() * np.eye(d)) / (d * (d + 1)) for a in alpha.T]
-    linear = slope @ slope.T
-    quadratic = np.sum([H @ H for H in curvatures], axis=0)
-    return [quadratic, linear + quadratic]
 
 
 RIDGE = Candidate("ridge", ridge, can_be_exact=True, fit_like=ridge_like)

@@ -6,10 +6,10 @@ runs, and go wild just beyond them, in every fold alike.
 
 import numpy as np
 
+from ..._chaos.bayes.solver import BayesianSolver
 from ..._chaos.rotation.refine import refine
 from ..._chaos.standardized import Fit, StandardizedData
 from ..._utils.types import Array
-from .bayesian import BayesianSolver
 from .candidate import Candidate
 from .ridge import RIDGE, few_runs
 

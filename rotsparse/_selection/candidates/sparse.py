@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ..._chaos.basis.adapted import DEGREE, adapted_basis, costs, determined, main_effects
 from ..._chaos.basis.polynomials import Polynomials
 from ..._chaos.basis.powers import POWER, neighbours, union
 from ..._chaos.solvers.forward import EXACT, drop_idle, forward_selection
 from ..._chaos.standardized import LEAD, Fit, StandardizedData
 from ..._utils.types import Array
-from .bases import DEGREE, adapted_basis, costs, determined, main_effects
 from .candidate import Candidate
 
 SEARCH_ROWS = 2000

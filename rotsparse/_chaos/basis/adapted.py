@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..._chaos.basis.powers import POWER, cheapest_powers, linear_powers, union
-from ..._chaos.standardized import StandardizedData
 from ..._utils.types import Array
+from ..standardized import StandardizedData
+from .powers import POWER, cheapest_powers, linear_powers, union
 
 DEGREE = 16  # past this, other polynomials lose too many digits on the way to Hermite's
 

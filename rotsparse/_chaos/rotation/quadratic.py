@@ -1,0 +1,26 @@
+"""A first estimate of G, before any sparse solve: that of ridge regression on all the terms up to degree 2."""
+
+import numpy as np
+from scipy.linalg import solve
+
+from ..._utils.types import Array
+from ..standardized import LEAD, StandardizedData
+
+
+def quadratic_gradient_matrices(runs: StandardizedData) -> list[Array]:
+    """G of the quadratic terms alone, and of the whole fit. The kernel form never builds the d²/2 terms.
+
+    The first finds the directions of an even function, which has no linear part.
+    """
+    runs = runs.at_most(2000)  # the kernel matrix is runs × runs
+    z = runs.z
+    d = runs.d
+    inner = z @ z.T
+    size = np.sum(z**2, axis=1)
+    kernel = 1 + inner / d + (inner**2 - size - size[:, None] + d) / (2 * d * (d + 1))
+    alpha = solve(kernel + np.diag(0.3 / runs.weight), runs.y[:, :LEAD], assume_a="pos")
+    slope = z.T @ alpha / d
+    curvatures = [((z.T * a) @ z - a.sum() * np.eye(d)) / (d * (d + 1)) for a in alpha.T]
+    linear = slope @ slope.T
+    quadratic = np.sum([H @ H for H in curvatures], axis=0)
+    return [quadratic, linear + quadratic]

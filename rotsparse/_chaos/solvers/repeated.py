@@ -1,0 +1,120 @@
+"""The paper's algorithm 2, around whatever estimator the user chose: one solve, with ε from its algorithm 1."""
+
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.model_selection import KFold
+
+from ..._utils.types import Array, Split
+from ..standardized import Fit, StandardizedData
+from .omp import OMP
+from .search import EPSILONS, EpsilonSearchCV, has_tolerance
+from .wrapping import fit_linear, parameters_named
+
+FOLLOW = (2.2, 1.0, 0.45, 0.2)  # the next candidates for ε, as multiples of the last: it may rise again
+FURTHER = 0.08  # one more for ℓ1, which shrinks the coefficients by as much as its tolerance allows
+LOOSEST = 0.5  # before a rotation: a fit of one or two terms may score best, but shows no direction
+SMALLEST = 1e-12
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The last three fields are those of the leading output."""
+
+    fit: Fit
+    estimator: Any
+    epsilon: float | None
+    search_error: float | None  # the held-out error at that ε, if it was searched
+
+
+@dataclass
+class RepeatedSolver:
+    """Solves for the same runs in one frame after another, and remembers each output's ε between the solves."""
+
+    runs: StandardizedData
+    splits: list[Split]
+    estimator: Any
+    epsilon: float | None  # None is searched, if the estimator has a tolerance
+    n_jobs: int | None
+    will_rotate: bool
+    epsilons: dict[int, float] = field(default_factory=dict)
+
+    def solve(self, frame: Array | None, powers: Array, weights: Array | None) -> Solution:
+        """`weights` has one for each term. The first term is the constant, which is fitted freely."""
+        A, Y = self.runs.system(powers, frame)
+        constant = A[:, 0] / (A[:, 0] @ A[:, 0])
+        A_mean = constant @ A[:, 1:]
+        Y_mean = constant @ Y
+        rest = A[:, 1:]
+        Y = Y - np.outer(A[:, 0], Y_mean)
+        rest -= A_mean if self._is_plain else np.outer(A[:, 0], A_mean)
+
+        solver, divisors = _weighted(self._configured(powers[1:]), None if weights is None else weights[1:])
+        estimators = [self._search(solver, j) if self._searches else clone(solver) for j in range(Y.shape[1])]
+        coef = np.zeros((len(powers), Y.shape[1]))
+        for j, estimator in enumerate(estimators):
+            coef[1:, j], coef[0, j] = fit_linear(estimator, rest, Y[:, j], divisors)
+        coef[0] += Y_mean - A_mean @ coef[1:]
+
+        fit = Fit(coef, powers, frame)
+        leading = estimators[0]
+        if not self._searches:
+            epsilon = leading.epsilon_ if isinstance(leading, EpsilonSearchCV) else self.epsilon
+            return Solution(fit, leading, epsilon, None)
+        self.epsilons = {j: search.epsilon_ for j, search in enumerate(estimators)}
+        return Solution(fit, leading.best_estimator_, leading.epsilon_, (-leading.best_score_) ** 0.5)
+
+    @property
+    def _searches(self) -> bool:
+        return self.epsilon is None and has_tolerance(self.estimator)
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether the constant's column is all ones, as an estimator's own intercept assumes."""
+        return self.runs.gradients is None and bool((self.runs.weight == 1).all())
+
+    def _search(self, solver: Any, output: int) -> EpsilonSearchCV:
+        """Over all the usual values of ε at first, and then around the last one."""
+        if output in self.epsilons:
+            factors = np.array(FOLLOW if isinstance(solver, OMP) else (*FOLLOW, FURTHER))
+            epsilons = np.unique(np.clip(self.epsilons[output] * factors, SMALLEST, 0.95))[::-1]
+        else:
+            epsilons = np.array([epsilon for epsilon in EPSILONS if epsilon <= LOOSEST or not self.will_rotate])
+        return EpsilonSearchCV(solver, epsilons=epsilons, cv=self._row_splits(self.splits), n_jobs=self.n_jobs)
+
+    def _configured(self, powers: Array) -> Any:
+        solver = clone(self.estimator)
+        settings: dict[str, Any] = dict.fromkeys(parameters_named(solver, "powers"), powers)
+        for given in (solver.get_params()[name] for name in settings):
+            if given is not None and not np.array_equal(given, powers):
+                raise ValueError("The solver's powers are not those of the basis. Leave them None: they are filled in.")
+        if not self._is_plain:
+            settings |= dict.fromkeys(parameters_named(solver, "fit_intercept"), False)
+        if self.runs.gradients is not None:  # a run's value and gradient stay in one fold
+            for name in parameters_named(solver, "cv"):
+                cv = solver.get_params()[name]
+                if cv is None:
+                    settings[name] = self._row_splits(self.splits)
+                elif isinstance(cv, Integral):
+                    settings[name] = self._row_splits(list(KFold(cv).split(np.arange(len(self.runs)))))
+        if self.epsilon is not None:
+            settings |= dict.fromkeys(parameters_named(solver, "epsilon"), self.epsilon)
+        return solver.set_params(**settings)
+
+    def _row_splits(self, splits: list[Split]) -> list[Split]:
+        """Splits of the runs, as splits of the system's rows."""
+        run = np.concatenate([np.arange(len(self.runs)), self.runs.with_gradient.repeat(self.runs.d)])
+        return [(np.flatnonzero(np.isin(run, train)), np.flatnonzero(np.isin(run, test))) for train, test in splits]
+
+
+def _weighted(solver: Any, weights: Array | None) -> tuple[Any, Array | None]:
+    """The solver with these weights, if it takes any. Otherwise they are handed on, to divide its columns."""
+    names = parameters_named(solver, "weights")
+    if weights is None or not names:
+        return solver, weights
+    if any(solver.get_params()[name] is not None for name in names):
+        raise ValueError("The solver has weights of its own, for the full basis. Pass weights=None to use them.")
+    return solver.set_params(**dict.fromkeys(names, weights)), None
