@@ -74,12 +74,26 @@ def noisy_runs(rng, n=50):
     return X, np.tanh(X[:, 0] + X[:, 1]) + 0.3 * X[:, 2] ** 2 + 0.05 * rng.standard_normal(n)
 
 
-def test_single_precision_steers_to_the_same_model(rng, monkeypatch):
+@pytest.mark.parametrize("module", [evidence, kernel, process], ids=["polynomial", "kernel", "Matérn"])
+def test_slopes_in_single_precision_are_those_in_double(module, rng, monkeypatch):
     X, y = noisy_runs(rng)
-    quick = rs.Emulator(cv=2).fit(X, y).predict(X)
-    for module in (evidence, kernel, process):
-        monkeypatch.setattr(module, "precision_for", lambda _: np.float64)
-    assert_allclose(quick, rs.Emulator(cv=2).fit(X, y).predict(X), atol=2e-3)
+    y = y[:, None]
+    if module is process:
+        prior = process.KernelPrior("any", lengths=1, warps=1, n_directions=1, turns=0.1)
+        subject = process.MaternEvidence(StandardizedData(X, y, np.ones(50)), prior, np.diag([3.0, 2, 1]))
+        theta = subject.hyperprior()[0]
+    elif module is kernel:
+        subject, theta = kernel.KernelEvidence(X, y, np.ones(50)), np.array([-4, 0, -1, 0.7, -2, 0, 0, 0])
+    else:
+        system = evidence.evidence_system([(0, rng.standard_normal((50, 80)), y)], 1)
+        subject, theta = evidence.LinearEvidence(system, rng.standard_normal((80, 2))), np.array([-1, -3, -0.4])
+    slopes = []
+    for kind in (np.float32, np.float64):
+        monkeypatch.setattr(module, "precision_for", lambda _, kind=kind: kind)
+        subject.loss(theta)
+        slopes.append(subject.slopes())
+    for single, double in zip(*slopes):
+        assert np.abs(single - double).max() < 1e-3 * np.abs(double).max()
 
 
 def test_a_selection_on_one_fold_is_as_accurate_as_the_whole_one(rng, monkeypatch):

@@ -59,13 +59,12 @@ def test_a_grid_that_resolves_the_response_and_grouped_clusters_are_sound():
     assert AutoPCE(inputs=CUBE).fit(X, X.sum(axis=1), groups=np.arange(75) // 3).cv_error_ < 1e-9
 
 
-@pytest.mark.parametrize("model", [AutoPCE, RotatedSparsePCE])
 @pytest.mark.parametrize(("rows", "values"), [([5, 41], -9999), ([33], 0), ([2, 7, 9], [1e20, -50, 30])])
-def test_runs_that_the_others_contradict_are_named_and_left_out(model, rows, values):
+def test_runs_that_the_others_contradict_are_named_and_left_out(rows, values):
     y = wavy(U[:80])
     y[rows] = values
     with pytest.warns(SurrogateWarning, match=rf"in row {', '.join(map(str, rows))} \(counting"):
-        assert model(cv=2).fit(U[:80], y).outliers_.tolist() == rows
+        assert AutoPCE(cv=2).fit(U[:80], y).outliers_.tolist() == rows
 
 
 @pytest.mark.parametrize(

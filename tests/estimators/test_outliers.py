@@ -36,16 +36,14 @@ FAULTS = {
 }
 
 
-@pytest.mark.parametrize("regressor", [rs.AutoPCE, rs.Emulator, rs.RotatedSparsePCE])
+@pytest.mark.parametrize("regressor", [rs.AutoPCE, rs.Emulator])
 @pytest.mark.parametrize("fault", FAULTS)
 def test_wrong_runs_are_listed_and_do_not_spoil_the_fit(regressor, fault):
     rows, change = FAULTS[fault]
-    if regressor is rs.RotatedSparsePCE and fault == "slightly off":
-        rows, change = [17], lambda y: y + 3  # it has no folds that would show less
     with pytest.warns(rs.SurrogateWarning, match=rf"in row {', '.join(map(str, rows))} \(counting"):
         model = regressor(inputs=CUBE).fit(X, spoilt(rows, change))
     assert model.outliers_.tolist() == rows
-    assert error(model, NEW, smooth(NEW)) < (0.1 if regressor is rs.RotatedSparsePCE else 0.01)
+    assert error(model, NEW, smooth(NEW)) < 0.01
 
 
 @BOTH

@@ -19,7 +19,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceW
 
 
 def median_error(problem, seeds=3, **settings):
-    model = RotatedSparsePCE(degree=problem.degree, **settings)
+    """Of the paper's algorithm as printed."""
+    model = RotatedSparsePCE(weights=None, degree=problem.degree, **settings)
     fits = (model.fit(*problem.sample(random_state=seed)).expansion_ for seed in range(seeds))
     return np.median([paper.error(fit, problem) for fit in fits])
 
