@@ -26,8 +26,8 @@ def words(name: str) -> str:
 
 
 def split_unit(name: str) -> tuple[str, str]:
-    """`width` and `mm` from `width [mm]` or `width (mm)`. The unit is empty if there is none."""
-    match = re.fullmatch(r"(.*\S)(?: ?\[([^\[\]]+)\]| \(([^()]+)\))", name)
+    """`width` and `mm` from `width [mm]` or `width (mm)`. The unit is empty if there is none, as in `k[2]`."""
+    match = re.fullmatch(r"(.*\S)(?!\[[\d, ]+\])(?: ?\[([^\[\]]+)\]| \(([^()]+)\))", name)
     return (match[1], match[2] or match[3]) if match else (name, "")
 
 

@@ -142,6 +142,15 @@ def test_the_c_file_needs_only_libm_has_no_state_and_keeps_names_in_comments(tmp
 
 
 @needs_gcc
+def test_a_large_map_takes_little_stack(tmp_path, rng):
+    points, X = rng.random((10_000, 2)), rng.random((12, 2))
+    model = rs.AutoPCE(cv=2, coordinates=points).fit(X, X @ points.T)
+    assert_matches(compiled(model, tmp_path), model, X)
+    subprocess.run(["gcc", "-c", "-fstack-usage", "model.c"], cwd=tmp_path, check=True)
+    assert int((tmp_path / "model.su").read_text().split("\t")[1]) < 1000
+
+
+@needs_gcc
 def test_threads_share_the_c_function(tmp_path):
     model, X = models.emulator()
     predict, rows = compiled(model, tmp_path), np.tile(models.coded(model, X), (20, 1))

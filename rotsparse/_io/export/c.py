@@ -5,6 +5,7 @@ import re
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ EXPRESSIONS = {
     "log": "log({0})",
     "floor": "floor({0})",
 }
+MOST_STACK = 32_768  # bytes: a thread may have little more, so larger arrays come from the heap
 FILE = """\
 /* A surrogate model, written by rotsparse.
  *
@@ -33,11 +35,11 @@ FILE = """\
  *
  * All outputs are NaN if an input is not finite, is the code of no level, or has no logarithm where
  * a polynomial takes one. Nothing tells when an input lies beyond the runs.
- * The function keeps no state, and its arrays take {stack:,} bytes of the stack.
+ * The function keeps no state, and its arrays take {memory}.
  * Link with -lm, and do not compile with -ffast-math.
  */
 #include <math.h>
-
+{includes}
 #ifdef __cplusplus
 extern "C"
 #endif
@@ -54,7 +56,11 @@ def as_c(program: Program, quantity: Quantity, stem: str) -> bytes:
     function = _Function(program)
     legend = textwrap.indent("\n".join(_legend(quantity)), " * ")
     body = textwrap.indent("\n".join(function.lines), "    ")
-    return FILE.format(legend=legend, stack=8 * sum(function.sizes), name=identifier(stem), body=body).encode("ascii")
+    memory = f"{8 * sum(function.sizes):,} bytes of the {'heap' if function.uses_heap else 'stack'}"
+    includes = "#include <stdlib.h>\n" * function.uses_heap
+    return FILE.format(legend=legend, memory=memory, includes=includes, name=identifier(stem), body=body).encode(
+        "ascii"
+    )
 
 
 def check_name(path: Path) -> None:
@@ -100,7 +106,22 @@ class _Function:
         self._inside, self._last_read = _loops(program)
         statements = list(self._statements())
         tables = [line for place, step in enumerate(program) for line in _table(place, step)]
-        self.lines = [*tables, *(f"double w{n}[{size}];" for n, size in enumerate(self.sizes)), "", *statements]
+        self.uses_heap = 8 * sum(self.sizes) > MOST_STACK
+        self.lines = [*tables, *self._declarations(), "", *statements, *["free(heap);"] * self.uses_heap]
+
+    def _declarations(self) -> Iterator[str]:
+        if not self.uses_heap:
+            yield from (f"double w{n}[{size}];" for n, size in enumerate(self.sizes))
+            return
+        *starts, total = accumulate(self.sizes, initial=0)
+        yield f"double *heap = (double *)malloc({total} * sizeof(double));"
+        yield from (
+            "if (!heap) {",
+            f"    for (int i = 0; i < {self.program[-1].size}; i++) y[i] = NAN;",
+            "    return;",
+            "}",
+        )
+        yield from (f"double *const w{n} = heap + {start};" for n, start in enumerate(starts))
 
     def _statements(self) -> Iterator[str]:
         free: dict[int, list[int]] = defaultdict(list)  # arrays, by their size

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import os
+import platform
 import shutil
 import subprocess
 import sys
@@ -22,9 +23,11 @@ from ..._utils.markup import printable
 from ..._utils.messages import warn
 from ..._utils.types import Array
 from .c import as_c, identifier
+from .modelica import description, variable_names
 from .program import Program
 
-PLATFORMS = {"linux": ("linux64", ".so"), "darwin": ("darwin64", ".dylib"), "win32": ("win64", ".dll")}
+HEADERS = "fmi2Functions.h", "fmi2FunctionTypes.h", "fmi2TypesPlatform.h"  # the standard's own, of FMI 2.0.4
+SYSTEMS = {"linux": ("linux", ".so"), "darwin": ("darwin", ".dylib"), "win32": ("windows", ".dll")}
 EARLIEST = (1980, 1, 1, 0, 0, 0)  # the date of every file in it, so that the same model gives the same sources
 
 
@@ -36,12 +39,15 @@ def as_fmu(program: Program, quantity: Quantity, stem: str) -> bytes:
     source = as_c(program, quantity, stem)
     guid = str(uuid.UUID(bytes=hashlib.sha256(source).digest()[:16]))
     settings = {"n_inputs": len(start), "n_outputs": len(quantity.output_names), "guid": guid, "name": name}
-    interface = Template(files(__package__).joinpath("fmi2.c").read_text("ascii"))
+    folder = files(__package__) / "fmi"
+    interface = Template((folder / "fmi2.c").read_text("ascii"))
     source += interface.substitute(settings, start=", ".join(map(repr, start.tolist()))).encode()
-    members = {"modelDescription.xml": _description(quantity, name, guid, start), f"sources/{name}.c": source}
+    sources = {f"{name}.c": source} | {header: (folder / header).read_bytes() for header in HEADERS}
+    members = {"modelDescription.xml": _description(quantity, name, guid, start)}
+    members |= {f"sources/{file}": text for file, text in sources.items()} | _binary(sources, name)
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
-        for path, data in (members | _binary(source, name)).items():
+        for path, data in members.items():
             archive.writestr(zipfile.ZipInfo(path, EARLIEST), data, zipfile.ZIP_DEFLATED)
     return content.getvalue()
 
@@ -54,41 +60,38 @@ def _description(quantity: Quantity, name: str, guid: str, start: Array) -> byte
         use = SubElement(root, kind, steps, modelIdentifier=name, canNotUseMemoryManagementFunctions="true")
         SubElement(SubElement(use, "SourceFiles"), "File", name=f"{name}.c")
     labels = [*quantity.inputs.flat.labels, *quantity.output_names]
-    names, units = zip(*(map(printable, quantity.name_and_unit(label)) for label in labels))
-    names = names if len(set(names)) == len(names) else tuple(map(printable, labels))
-    if len(set(names)) < len(names):
-        raise ValueError("An FMU needs a different name for each input and output. Rename them, and fit again.")
+    bare, units = zip(*(map(printable, quantity.name_and_unit(label)) for label in labels))
     if any(units):
         definitions = SubElement(root, "UnitDefinitions")
         definitions.extend(Element("Unit", name=unit) for unit in dict.fromkeys(units) if unit)
-    types = Element("TypeDefinitions")
-    variables = Element("ModelVariables")
-    for i, (own, unit) in enumerate(zip(names, units)):
+    variables = SubElement(root, "ModelVariables")
+    for i, (own, label, unit) in enumerate(zip(variable_names(bare), labels, units)):
         causality = "input" if i < len(start) else "output"
         variable = SubElement(variables, "ScalarVariable", name=own, valueReference=str(i), causality=causality)
+        variable.set("description", description(label))
         SubElement(variable, "Real", {"unit": unit} if unit else {})
-    _describe_inputs(quantity, start, variables, types)
-    root.extend([types, variables] if len(types) else [variables])
+    _describe_inputs(quantity, start, variables)
     structure = SubElement(root, "ModelStructure")
     for part in ("Outputs", "InitialUnknowns"):
-        SubElement(structure, part).extend(Element("Unknown", index=str(i + 1)) for i in range(len(start), len(names)))
+        SubElement(structure, part).extend(Element("Unknown", index=str(i + 1)) for i in range(len(start), len(labels)))
     indent(root)
     return tostring(root, "utf-8", xml_declaration=True)
 
 
-def _describe_inputs(quantity: Quantity, start: Array, variables: Element, types: Element) -> None:
-    """A number has the range of its runs, and a categorical input is an enumeration."""
+def _describe_inputs(quantity: Quantity, start: Array, variables: Element) -> None:
+    """A number has the range of its runs. Levels are integers, since OpenModelica ignores an enumeration's value."""
     for variable, value in zip(variables, start.tolist()):
         variable[0].set("start", repr(value))
     for each in quantity.inputs.declared:
         variable = variables[each.columns.start]
         i = each.variables.start
         if isinstance(each.marginal, Categorical):
-            levels = SubElement(SubElement(types, "SimpleType", name=f"levels{i}"), "Enumeration")
-            for code, level in enumerate(each.marginal.levels):
-                SubElement(levels, "Item", name=printable(str(level)), value=str(code))
-            variable.set("variability", "discrete")
-            variable[0] = Element("Enumeration", declaredType=f"levels{i}", start=str(int(start[each.columns.start])))
+            levels = each.marginal.levels
+            legend = ", ".join(f"{code} is {level}" for code, level in enumerate(levels))
+            variable.attrib |= {"variability": "discrete", "description": description(f"{each.name}: {legend}")}
+            variable[0] = Element(
+                "Integer", start=str(int(start[each.columns.start])), min="0", max=str(len(levels) - 1)
+            )
         elif not each.field:
             variable[0].attrib |= {
                 "min": repr(quantity.coverage.low.item(i)),
@@ -96,18 +99,29 @@ def _describe_inputs(quantity: Quantity, start: Array, variables: Element, types
             }
 
 
-def _binary(source: bytes, name: str) -> dict[str, bytes]:
+def _binary(sources: dict[str, bytes], name: str) -> dict[str, bytes]:
     """For this platform, if it has a compiler."""
     compiler = next(filter(None, map(shutil.which, (os.environ.get("CC", "cc"), "gcc", "clang"))), None)
-    if compiler is None or sys.platform not in PLATFORMS:
+    if compiler is None or sys.platform not in SYSTEMS:
         warn("No C compiler was found, so the FMU holds only its source. The importing tool must compile it.")
         return {}
-    platform, suffix = PLATFORMS[sys.platform]
+    system, suffix = SYSTEMS[sys.platform]
+    library = name + suffix
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "model.c").write_bytes(source)
-        command = [compiler, "-std=c99", "-O2", "-shared", "-fPIC", "model.c", "-o", f"model{suffix}", "-lm"]
-        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+        for file, text in sources.items():
+            Path(folder, file).write_bytes(text)
+        command = [compiler, "-std=c99", "-O2", "-shared", "-fPIC", f"-D{name}_EXPORTS", f"{name}.c", "-o", library]
+        done = subprocess.run([*command, "-lm"], cwd=folder, capture_output=True, text=True, errors="replace")
         if done.returncode:
             warn(f"The compiler failed, so the FMU holds only its source: {done.stderr[-300:]}")
             return {}
-        return {f"binaries/{platform}/{name}{suffix}": Path(folder, f"model{suffix}").read_bytes()}
+        return {f"binaries/{_platform(system)}/{library}": Path(folder, library).read_bytes()}
+
+
+def _platform(system: str) -> str:
+    """Names such as linux64 mean x86. Other processors take the tuples of FMI 3.0 (FMI 2.0.4, section 2.3)."""
+    machine = platform.machine().lower()
+    bits = 64 if sys.maxsize > 2**32 else 32
+    if machine in ("x86_64", "amd64", "x86", "i386", "i586", "i686"):
+        return f"{system.replace('windows', 'win')}{bits}"
+    return f"aarch{bits}-{system}" if machine.startswith(("arm", "aarch")) else f"{machine}-{system}"
