@@ -54,7 +54,8 @@ def run(arguments: list[str]) -> int:
     """The exit status. A user's mistake gets one line and status 2."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            # A file or a pipe gets what the commands write into files, whatever the system's code page.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     try:
         return app(arguments, prog_name="rotsparse", standalone_mode=False) or 0
     except OSError as error:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .._utils.disk import read_at_most
+from .._utils.encoding import encoding_of
 from .processes import STDERR, STDOUT
 from .templates import filled
 
@@ -20,9 +21,15 @@ class Case:
     def __init__(self, templates: Sequence[Path], files: Sequence[Path], places: Mapping[Path, Path]) -> None:
         self.sources = layout([*files, *templates], places)
         members = (member for path in templates for member in _tree(path) if member.is_file())
-        self.texts = {path: read_at_most(path, MOST_READ).decode(errors="surrogateescape") for path in members}
-        # A mesh in a folder of templates may hold any bytes, and so may seem to hold a placeholder.
-        self.texts = {path: text for path, text in self.texts.items() if path in templates or not _is_binary(text)}
+        self.texts: dict[Path, str] = {}
+        self._encodings: dict[Path, str] = {}
+        for path in members:
+            content = read_at_most(path, MOST_READ)
+            self._encodings[path] = encoding_of(content)
+            text = content.decode(self._encodings[path])
+            # A mesh in a folder of templates may hold any bytes, and so may seem to hold a placeholder.
+            if path in templates or "\0" not in text:
+                self.texts[path] = text
         self._stamps = {path: _stamp(path) for path in self.sources.values() if path.is_file()}
 
     def digests(self) -> dict[str, str]:
@@ -38,12 +45,20 @@ class Case:
             target = folder / place
             (target.parent if source in self._stamps else target).mkdir(parents=True, exist_ok=True)
             if source in self.texts:
-                target.write_bytes(filled(self.texts[source], values).encode(errors="surrogateescape"))
+                target.write_bytes(self._filled(source, values))
                 shutil.copymode(source, target)
             elif source in self._stamps:
                 shutil.copy2(source, target)
                 if _stamp(source) != self._stamps[source]:
                     raise ValueError(f"{source} was changed during the study, so later runs would be another solver's.")
+
+    def _filled(self, source: Path, values: Mapping[str, Any]) -> bytes:
+        """In the template's own encoding."""
+        try:
+            return filled(self.texts[source], values).encode(self._encodings[source])
+        except UnicodeEncodeError as error:
+            lacks = f"{self._encodings[source]} text, which has no {error.object[error.start]!r}"
+            raise ValueError(f"{source} is {lacks}. Save it as UTF-8.") from None
 
 
 def layout(given: Sequence[Path], places: Mapping[Path, Path]) -> dict[Path, Path]:
@@ -70,11 +85,6 @@ def _tree(path: Path) -> Iterator[Path]:
     for folder, folders, files in os.walk(path, followlinks=True):
         members = (Path(folder, name) for name in sorted([*folders, *files]))
         yield from (member for member in members if member.is_file() or member.is_dir())
-
-
-def _is_binary(text: str) -> bool:
-    """UTF-16 has zero bytes too. It starts with its byte-order mark, and is refused where it has a placeholder."""
-    return "\0" in text and not text.startswith(("\udcff\udcfe", "\udcfe\udcff"))
 
 
 def _stamp(path: Path) -> tuple[int, int]:

@@ -140,7 +140,10 @@ def described(inputs: Inputs) -> Record:
 def _acquired(path: Path) -> FileLock:
     if not path.parent.is_dir() or path.is_dir():
         raise ValueError(f"The log {path} cannot be written: it is a folder, or its folder does not exist.")
-    lock = _locks.get(path) or FileLock(path.with_name(f".{path.name}.lock"), timeout=0, thread_local=False)
+    # A soft lock is a file that a killed study leaves behind, and that no other machine can tell from a live one.
+    lock = _locks.get(path) or FileLock(
+        path.with_name(f".{path.name}.lock"), timeout=0, thread_local=False, fallback_to_soft=False
+    )
     try:
         if path not in _running:
             if not lock.is_locked:
@@ -148,8 +151,8 @@ def _acquired(path: Path) -> FileLock:
             return _locks.setdefault(path, lock)
     except Timeout:
         pass
-    except (OSError, NotImplementedError) as error:
-        if getattr(error, "errno", errno.ENOSYS) in NO_LOCKS:
+    except OSError as error:
+        if error.errno in NO_LOCKS:
             return lock
         raise
     raise ValueError(f"Another study is running on the log {path}. Wait for it to end, or name another file.")

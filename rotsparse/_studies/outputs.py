@@ -12,6 +12,7 @@ import numpy as np
 from .._curves.curve import Curve, check_take
 from .._tables.choice import select
 from .._tables.table import Dialect, read_table
+from .._utils.encoding import encoding_of
 from .._utils.messages import listed
 from .processes import STDERR, STDOUT
 
@@ -116,12 +117,13 @@ class Results:
         path = self._folder / output[0]
         if not path.is_file() or (file in self._before and not path.stat().st_mtime):
             raise RuntimeError(f"The program wrote no {file}, which should hold {name!r}.")
-        text = _end_of(path)
-        old = self._before.get(file, "")
-        start = len(old) if text.startswith(old) and text != old else 0  # the solver has added to a given file
+        content = _end_of(path)
+        old = self._before.get(file, b"")
+        given = old if content.startswith(old) and content != old else b""  # the solver has added to a given file
         if not isinstance(output, Tabulated):
-            return self._number(name, *output, text, start)
-        if start:
+            encoding = encoding_of(content)
+            return self._number(name, *output, _text(content, encoding), len(_text(given, encoding)))
+        if given:
             raise RuntimeError(f"The program added to the given {file}, so {name!r} would hold rows of another run.")
         if name not in self._curves:
             self._curves[name] = _curve(name, output, path)
@@ -133,7 +135,7 @@ class Results:
         for last in pattern.finditer(text):  # noqa: B007
             pass
         if last is None or last.end(1) <= start:
-            raise RuntimeError(f"The pattern of {name!r} matches nothing in {where}.{self._hint(file, pattern, text)}")
+            raise RuntimeError(f"The pattern of {name!r} matches nothing in {where}.{self._hint(file, pattern)}")
         found = _whole(last)
         if (value := read_number(found)) is None:
             raise RuntimeError(f"The pattern of {name!r} finds {found[:40]!r} in {where}, which is no finite number.")
@@ -145,11 +147,9 @@ class Results:
             )
         return value
 
-    def _hint(self, file: str, pattern: re.Pattern[str], text: str) -> str:
-        if file == STDOUT and pattern.search(_end_of(self._folder / STDERR)):
+    def _hint(self, file: str, pattern: re.Pattern[str]) -> str:
+        if file == STDOUT and pattern.search(_text(_end_of(self._folder / STDERR))):
             return f" It does match in standard error, which is the file {STDERR}."
-        if "\0" in text and pattern.search(text.replace("\0", "")):
-            return " That is UTF-16 text. Let the solver write UTF-8."
         if (self._folder / file).stat().st_size > MOST_READ:
             return f" Only the last {MOST_READ / 1e6:g} MB are read."
         return ""
@@ -178,7 +178,7 @@ def read_number(text: str) -> float | None:
 
 
 def tail(folder: Path) -> str:
-    ends = (_end_of(folder / name, TAIL) for name in (STDOUT, STDERR) if (folder / name).is_file())
+    ends = (_text(_end_of(folder / name, TAIL)) for name in (STDOUT, STDERR) if (folder / name).is_file())
     return " ".join(" ".join(ends).split())
 
 
@@ -202,7 +202,11 @@ def _is_cut(match: re.Match[str]) -> bool:
     return is_open and (text[end : end + 1].isdigit() or bool(DECIMAL_COMMA.match(text, end - len(group.lstrip()))))
 
 
-def _end_of(path: Path, size: int = MOST_READ) -> str:
+def _end_of(path: Path, size: int = MOST_READ) -> bytes:
     with path.open("rb") as file:
         file.seek(max(path.stat().st_size - size, 0))
-        return file.read().decode(errors="replace").replace("\r\n", "\n")
+        return file.read()
+
+
+def _text(content: bytes, encoding: str | None = None) -> str:
+    return content.decode(encoding or encoding_of(content), "replace").removeprefix("\ufeff").replace("\r\n", "\n")

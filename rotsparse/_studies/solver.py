@@ -94,9 +94,8 @@ class Solver:
         return self._marker is not None and not self._marker.exists()
 
     def _placeholders(self) -> Placeholders:
-        texts = {str(path): text for path, text in self.case.texts.items()}
         try:
-            return Placeholders(texts | {"the command": "\n".join(self.program.command)}, self.names)
+            return Placeholders([*self.case.texts.values(), *self.program.command], self.names)
         except ValueError as error:
             raise SetupError(str(error)) from None
 

@@ -1,7 +1,7 @@
 """Filling a run's values into text, so that the solver gets them. Nothing in the text is ever evaluated."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,18 +22,14 @@ SCORES = np.linspace(-5, 5, 401) + 1e-3 * np.pi  # on which formats are tried, a
 class Placeholders:
     """Each `{name}` or `{name:format}` in some texts. Other braces belong to the text, and so does `${name}`."""
 
-    def __init__(self, texts: Mapping[str, str], names: Iterable[str]) -> None:
-        """`texts` has a label for each, by which errors name it."""
+    def __init__(self, texts: Sequence[str], names: Iterable[str]) -> None:
         self._found: dict[str, dict[str, re.Match[str]]] = {name: {} for name in names}
         pattern = _pattern(self._found)
-        for label, text in texts.items():
-            matches = list(pattern.finditer(text))
-            if not matches and "\0" in text and pattern.search(text.replace("\0", "")):
-                raise ValueError(f"The template {label} is UTF-16 text, which cannot be filled. Save it as UTF-8.")
-            for match in matches:
+        for text in texts:
+            for match in pattern.finditer(text):
                 self._found[match["name"]][match[0]] = match
         if unused := [f"{{{name}}}" for name, matches in self._found.items() if not matches]:
-            is_variable = any(f"${each}" in text for each in unused for text in texts.values())
+            is_variable = any(f"${each}" in text for each in unused for text in texts)
             raise ValueError(
                 f"{listed(unused)} stands neither in a template nor in the command, so the solver would never see that "
                 "input. Write it where its value belongs, or leave the input out."

@@ -8,33 +8,40 @@ from .._utils.messages import listed
 from .cells import is_missing, is_number
 from .header import Layout, is_filler
 from .sources import SPACES, WIDE, Row
+from .sweeps import Sweep
 
 
-def run_rows(layout: Layout, first_rows: list[Row], rest: Iterator[Row], notes: list[str]) -> Iterator[Row]:
+def run_rows(
+    layout: Layout, first_rows: list[Row], rest: Iterator[Row], notes: list[str], sweep: Sweep
+) -> Iterator[Row]:
     """Files that were joined repeat the lines above their runs, and those are none."""
     top = [row for row in first_rows if not layout.runs or row.line < layout.runs[0].line]
     for row in top:
         if re.search(r"\b(F|DATAPACKING)\s*=\s*(FE)?BLOCK\b", row.text, re.IGNORECASE):
             raise ValueError(f"line {row.line} says that the values are listed by column. Export them by point.")
+        if not layout.header or row.line != layout.header.line:
+            sweep.read(row)
     if numeric := [row.line for row in top if layout.header and row.line < layout.header.line and _is_all_numbers(row)]:
         notes.append(f"Skipped the numbers above the header, on line {listed(numeric)}.")
+    if not layout.header and top and (n_cells := len(top[-1].cells)) > layout.width:
+        notes.append(f"It has no header: line {top[-1].line} has {n_cells} cells, and the runs have {layout.width}.")
     repeats = [row.cells for row in top if not row.is_comment and not any(map(is_number, row.cells))]
     repeats = [cells for cells in repeats if not all(map(is_missing, cells))]
-    settings = []
-    for row in chain(layout.runs, rest):
-        if row.is_comment or row.cells in repeats or (layout.header and _repeats(row, layout.header)):
+    runs = {row.line for row in layout.runs}
+    looked_at = (row for row in first_rows[len(top) :] if row.line in runs or row.is_comment or is_filler(row))
+    for row in chain(looked_at, rest):
+        if layout.header and _repeats(row, layout.header):
             continue
-        if layout.header and _reorders(row, layout.header):
+        if row.is_comment or row.cells in repeats or is_filler(row):
+            sweep.read(row)
+        elif layout.header and _reorders(row, layout.header):
             raise ValueError(
                 f"line {row.line} is a second header, with the columns in another order than on line "
                 f"{layout.header.line}. Put the rows below it in the order of the first."
             )
-        if not is_filler(row):
+        else:
+            sweep.add_run()
             yield row
-        elif any(map(str.isalpha, row.text)):
-            settings.append(row.line)
-    if settings:
-        notes.append(f"Skipped the settings between the runs, on line {listed(settings)}.")
 
 
 def padded(row: Row, width: int, delimiter: str) -> list[str]:

@@ -26,6 +26,6 @@ def select(table: Table, patterns: Sequence[str], option: str) -> list[int]:
         if not found:
             close = get_close_matches(pattern, table.names, n=1)
             hint = f"Did you mean {close[0]!r}?" if close else f"It has {listed(map(repr, table.names))}."
-            raise ValueError(f"{table.file} has no column {pattern!r} for {option}. {hint}")
+            raise ValueError(" ".join([f"{table.file} has no column {pattern!r} for {option}. {hint}", *table.notes]))
         chosen += found
     return list(dict.fromkeys(chosen))

@@ -11,6 +11,7 @@ from .cells import POINT, is_missing, is_number
 from .headings import described, respelled
 from .names import matches
 from .sources import Row
+from .sweeps import holds_settings
 from .units import is_quantity, measure
 
 LONGEST_UNIT = 14  # characters
@@ -73,13 +74,8 @@ def find_layout(rows: list[Row], delimiter: str, wanted: Sequence[str], header: 
 
 
 def is_filler(row: Row) -> bool:
-    """A ruled line, or one that holds settings such as `ZONE I=60, F=POINT` and nothing that a run would."""
-    if re.fullmatch(r"[-=_+|: ]*[-=_]{3}[-=_+|: ]*", row.text.strip()[:200]):
-        return True
-    if "=" not in row.text or not re.match(r"\s*[A-Za-z][\w ]*=", row.text):
-        return False
-    rest = re.sub(r'=\s*(?:"[^"]*"|\([^()]*\)|[^\s,;|]+)', "=", row.text).strip(" \n").removesuffix(",")
-    return all("=" in part for part in re.split(r"[,;|\t]", rest)) and not any(map(is_quantity, rest.split()))
+    """A ruled line, or one that holds settings such as `ZONE I=60, F=POINT`."""
+    return bool(re.fullmatch(r"[-=_+|: ]*[-=_]{3}[-=_+|: ]*", row.text.strip()[:200])) or holds_settings(row)
 
 
 def _holds_units(row: Row, width: int) -> bool:

@@ -1,6 +1,5 @@
 """From a text file or a workbook to rows of cells, each with its line number."""
 
-import codecs
 import csv
 import io
 import re
@@ -12,9 +11,8 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-import charset_normalizer
-
 from .._utils.disk import check_size, read_at_most
+from .._utils.encoding import encoding_of
 from .cells import SHEET_ERROR, is_missing
 from .units import is_quantity
 
@@ -30,12 +28,6 @@ COMMENT = re.compile(rf"\s*(?!{SHEET_ERROR.pattern}\s*(?:$|[,;|\t#]|[-+.\d]))(#+
 RUN_NUMBER = re.compile(r"\s*#(?: ?\d+ *[,;|\t]|\d+ )")
 VECTOR = re.compile(r"(?<![^\s(])\([-+.\deE]+(?: [-+.\deE]+)+\)")  # as OpenFOAM writes one
 TOUCHING = re.compile(r"(\.\d+(?:[eEdD][-+]\d+)?)(?=-\d*\.\d)")  # a minus sign fills the gap between fixed fields
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 @dataclass(frozen=True)
@@ -59,7 +51,7 @@ class Source:
 def read_text(path: Path) -> str:
     """A small file, in whatever encoding."""
     content = read_at_most(path, MAX_LINE)
-    return "".join(_lines(content, _detect_encoding(content)[0]))
+    return "".join(_lines(content, encoding_of(content)))
 
 
 def open_source(path: Path, encoding: str | None, sheet: str | None) -> Source:
@@ -68,7 +60,7 @@ def open_source(path: Path, encoding: str | None, sheet: str | None) -> Source:
         return _workbook(content, sheet)
     if content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"PAR1", b"\x89", b"\x93NUMPY")):
         raise ValueError("it is a binary file of a kind that cannot be read. Save it as CSV or xlsx.")
-    codec, guessed = (encoding, False) if encoding else _detect_encoding(content)
+    codec = encoding or encoding_of(content)
     lines = _lines(content, codec)
     head = list(islice(lines, 1))
     declared = re.fullmatch(r'"?sep=(.)"?\s*', "".join(head))  # as Excel writes and reads
@@ -79,7 +71,8 @@ def open_source(path: Path, encoding: str | None, sheet: str | None) -> Source:
         head = list(map(_opened, head))
         lines = map(_opened, lines)
     delimiter = declared[1] if declared else _delimiter([line for line in head if not comments.match(line)])
-    note = f"It is not UTF-8, and was read as {codec}; if names look wrong, pass --encoding." if guessed else ""
+    is_guess = not encoding and not codec.startswith("utf")
+    note = f"It is not UTF-8, and was read as {codec}; if names look wrong, pass --encoding." if is_guess else ""
     n_lines = max(content.count(b"\n"), content.count(b"\r"))
     ends_a_line = content[-8:].strip(b"\0\x1a").endswith((b"\n", b"\r"))
     return Source(_split(chain(head, lines), delimiter, comments), delimiter, note, n_lines, ends_a_line)
@@ -95,28 +88,6 @@ def sample(rows: Iterator[Row]) -> list[Row]:
         if n_cells > SAMPLE and len(taken) > 20:
             break
     return taken
-
-
-def _detect_encoding(content: bytes) -> tuple[str, bool]:
-    """The codec, and whether it is a guess."""
-    for mark, codec in BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
-            return codec, False
-    even = content[:2000:2].count(0)
-    odd = content[1:2000:2].count(0)
-    if max(even, odd) > len(content[:2000]) / 4 > min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le", False
-    try:
-        return "utf-8", not (content.isascii() or content.decode())
-    except UnicodeDecodeError:
-        pass
-    # A few accents tell a detector too little, and are most often Western. Whole foreign words tell it more.
-    words = b" ".join(re.findall(rb"[^\s,;]*[\x80-\xff][^\s,;]*", content[:100_000]))
-    if re.search(rb"[\x80-\xff]{4}|(?:[\x81-\x9f].){2}", words):
-        likely = ["cp1251", "cp932", "gb18030", "cp949", "cp1253", "big5", "koi8_r", "cp866"]
-        if best := charset_normalizer.from_bytes(words * 5, cp_isolation=likely).best():
-            return best.encoding, True
-    return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", content) else "cp1252", True
 
 
 def _lines(content: bytes, codec: str) -> Iterator[str]:

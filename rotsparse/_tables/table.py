@@ -15,6 +15,7 @@ from .header import find_layout
 from .names import split_unit, tidy
 from .sources import COMMENT, open_source, sample
 from .summaries import find_summaries
+from .sweeps import Sweep
 from .units import bare, measure, shared_unit
 
 MAX_CELLS = 25_000_000
@@ -119,7 +120,8 @@ def _read(path: Path, dialect: Dialect, wanted: Sequence[str]) -> Table:
     lines = []
     texts = []
     notes = [source.note] if source.note else []
-    for row in run_rows(layout, first_rows, source.rows, notes):
+    sweep = Sweep()
+    for row in run_rows(layout, first_rows, source.rows, notes, sweep):
         cells = padded(row, layout.width, source.delimiter)
         numbers = notation.numbers(cells)
         for i, stored in row.stored.items():
@@ -148,9 +150,30 @@ def _read(path: Path, dialect: Dialect, wanted: Sequence[str]) -> Table:
     )
     if not source.ends_a_line and row.line > source.n_lines:
         check_last_number(table.column(layout.width - 1), row.line)
-    table = _without_summaries(table)
+    table = _without_summaries(_with_swept(table, sweep, notation))
     _read_units(table, notation)
     return table
+
+
+def _with_swept(table: Table, sweep: Sweep, notation: Notation) -> Table:
+    """With a column, after the others, for each setting that changes from one block of rows to the next."""
+    columns = sweep.columns(table.names)
+    if unread := sweep.unread(list(columns)):
+        table.notes.append(f"{table.file}: Skipped the settings between the runs, on line {listed(unread)}.")
+    if not columns:
+        return table
+    _check_cells(len(table.lines), len(table.names) + len(columns))
+    table.notes.append(f"{table.file}: Read {listed(map(repr, columns))} from the settings above each block of rows.")
+    blocks = list(zip(*columns.values()))
+    numbers = np.array([notation.numbers(list(cells)) for cells in blocks], object)[sweep.block_of_run]
+    return replace(
+        table,
+        names=[*table.names, *columns],
+        given=[*table.given, *columns],
+        values=np.hstack([table.values, numbers.astype(float)]),
+        is_text=np.hstack([table.is_text, np.equal(numbers, np.array(None))]),
+        texts=[BETWEEN.join([text, *blocks[i]]) for text, i in zip(table.texts, sweep.block_of_run)],
+    )
 
 
 def _with_its_mark(name: str, wanted: Sequence[str]) -> str:

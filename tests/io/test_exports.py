@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from rotsparse import SurrogateWarning
+from rotsparse._tables.choice import select
 from rotsparse._tables.table import Dialect, read_table
 
 RUNS = pd.DataFrame(np.random.default_rng(1).uniform(1, 9, (12, 3)).round(3), columns=["gap", "speed", "lift"])
@@ -123,3 +124,47 @@ def test_a_decimal_mark_is_for_a_workbooks_text_alone(tmp_path, decimal):
     book.save(tmp_path / "runs.xlsx")
     table = read_table(tmp_path / "runs.xlsx", Dialect(decimal=decimal))
     assert_array_equal(table.numbers([0, 1]), [[1.125, 2.5], [0.5, 7.25], [3, 1.5]])
+
+
+SWEEPS = {
+    "LTspice": ("t\tv\n", "Step Information: R={R} C={C}  (Run: 1/4)\n", "\t"),
+    "comments": ("# made by=me\n# t v\n", "\n# R = {R}, C = {C}\n", " "),
+    "a header for each": ("", "Case 3: R={R}; C={C}\nt,v\n", ","),
+    "a line for each": ("t,v\n", "R={R},\nC={C},\n", ","),
+    "braces": ("", '#Parameters = {{R={R}; C={C}; n=3}}\n#"t"\t"v"\n#-----\n', "\t"),
+    "a remark": ("t v\n", "Sweep (R={R}, C={C})\n", " "),
+    "zones": ('VARIABLES = "t", "v"\n', 'ZONE T="R={R}, C={C}"\nI={R}, F=POINT\n', " "),
+}
+
+
+@pytest.mark.parametrize(("top", "heading", "mark"), SWEEPS.values(), ids=SWEEPS)
+def test_the_settings_above_each_block_are_columns(read, top, heading, mark):
+    rows = [[t, R * t + C, R, C] for R in (1.5, 3) for C in (10, 20) for t in (0.0, 0.5, 1.0)]
+    lines = (heading.format(R=R, C=C) * (t == 0) + f"{t}{mark}{v}\n" for t, v, R, C in rows)
+    table = read(top + "".join(lines), ["t", "v"])
+    assert table.names == ["t", "v", "R", "C"]
+    assert_array_equal(table.numbers(range(4)), rows)
+
+
+@pytest.mark.parametrize(
+    ("headings", "columns"),
+    [
+        (["R=470 C=100n", "R=1.5K C=220n", "R=1Meg C=100n"], {"R": [470, 1500, 1e6], "C [n]": [100, 220, 100]}),
+        (["T=300 K p=2 bar", "T=350 K p=3 bar"], {"T [K]": [300, 350], "p [bar]": [2, 3]}),
+        (["inlet T=1, wall T=2", "inlet T=3, wall T=4"], {"inlet T": [1, 3], "wall T": [2, 4]}),
+        (["a [m]=1\nb=1", "b=2", "a [m]=2\nb=1"], {"a [m]": [1, 1, 2], "b": [1, 2, 1]}),
+    ],
+)
+def test_settings_may_have_scale_factors_units_spaces_and_nested_loops(read, headings, columns):
+    table = read("t\tv\n" + "".join(f"{heading}\n0\t1.5\n1\t2.5\n" for heading in headings), ["v"])
+    assert dict(zip(table.names[2:], table.values[::2, 2:].T.tolist())) == columns
+
+
+def test_a_label_with_an_equals_sign_is_a_run(read):
+    assert len(read("case,gap,lift\nk=1,2,3\nk=2,nan,nan\nk=3,4,5\nk=4,5,6\n").lines) == 4
+
+
+def test_a_header_that_does_not_fit_the_runs_is_named(read):
+    table = read("% Nodes,12\n% x,T @ k=1, q=1,T @ k=2, q=1\n" + body("{},{},{}"), ["x"])
+    with pytest.raises(ValueError, match="line 2 has 5 cells, and the runs have 3"):
+        select(table, ["x"], "--features")

@@ -120,7 +120,6 @@ def test_the_whole_number_is_read(case, written, pattern, value):
         ("echo f = 12.5", r"f.*(\d+\.\d+)", "part of a number"),
         ("echo f = -2.5", r"f\D*([\d.]+)", "part of a number"),
         ("echo f = 1 >&2", r"f = (\S+)", "standard error"),
-        (r"printf 'f\000=\0001\000'", r"f=(\S+)", "UTF-16"),
     ],
 )
 def test_a_number_that_cannot_be_read_whole_is_refused_with_its_cause(case, script, pattern, cause):
@@ -128,10 +127,21 @@ def test_a_number_that_cannot_be_read_whole_is_refused_with_its_cause(case, scri
         case(f"{script} # {{a}}", {"f": pattern})({"a": 1})
 
 
-def test_files_from_windows_are_named_as_the_cause(case):
-    Path("deck").write_text("x = {a}\r\n", encoding="utf-16")
-    with pytest.raises(ValueError, match="UTF-16"):
-        case("echo f = {a}", templates=["deck"])({"a": 1})
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le"])
+def test_a_template_keeps_its_encoding_and_an_output_is_read_in_its_own(case, encoding):
+    Path("deck").write_bytes("T [°C] = {Höhe}\r\nmaterial = {metal}\r\n".encode(encoding))
+    program = rs.Program("cat deck", {"T": r"^T \[°C\] = (\S+)$"}, templates=["deck"], keep="all")
+    assert program({"Höhe": 1.5, "metal": "Öl"}) == {"T": 1.5}
+    assert next(Path("runs").glob("*/deck")).read_bytes() == "T [°C] = 1.5\r\nmaterial = Öl\r\n".encode(encoding)
+
+
+def test_a_level_that_a_template_cannot_hold_is_named(case):
+    Path("deck").write_bytes("Höhe = {a}".encode("cp1252"))
+    with pytest.raises(ValueError, match="deck is cp1252 text, which has no 'σ'"):
+        rs.Program("cat deck", {"f": "(.)"}, templates=["deck"])({"a": "σ"})
+
+
+def test_line_ends_from_windows_are_named_as_the_cause(case):
     Path("crlf.sh").write_bytes(b"#!/bin/sh\r\necho f = {a}\r\n")
     Path("crlf.sh").chmod(0o755)
     with pytest.raises(ValueError, match="line ends"):

@@ -86,11 +86,13 @@ def test_a_full_disk_tells_the_result_and_leaves_the_log_whole(tmp_path, monkeyp
     assert rs.Study(PAIR, log=tmp_path / "log").y.tolist() == [3.25]
 
 
-def test_a_file_system_without_locks_serves(tmp_path, monkeypatch):
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS])
+def test_a_file_system_without_locks_serves_whatever_another_machine_left(code, tmp_path, monkeypatch):
     def refuse(*_):
-        raise OSError(errno.ENOLCK, "No locks available")
+        raise OSError(code, "No locks available")
 
     monkeypatch.setattr("fcntl.flock", refuse)
+    (tmp_path / ".log.lock").write_text("1\nanother machine\n")
     assert len(rs.run_study(plane, PAIR, 6, log=tmp_path / "log").y) == 6
 
 

@@ -51,7 +51,8 @@ def read_long(table: Table, along: str, targets: Sequence[str], ignore: Sequence
     if len(groups) < 3 or np.median(list(map(len, groups))) < 2:
         raise ValueError(
             f"The rows of {table.file} cannot be told into runs. Each needs the inputs of its run, or its name, and "
-            f"any other column that changes with {table.names[time]!r} needs --target or --ignore."
+            f"any other column that changes with {table.names[time]!r} needs --target or --ignore. "
+            + " ".join(table.notes)
         )
     if varying := [repr(table.names[i]) for i in candidates if i not in keys]:
         warn(f"Left out {listed(varying)}: it changes within a run, so it is no input. To model it, pass --target.")
