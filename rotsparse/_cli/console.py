@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .._utils.disk import is_stream
+from .._utils.disk import HELD, is_stream
 from .._utils.markup import printable
 from .._utils.wording import Message
 
@@ -100,6 +100,11 @@ def check_destinations(destinations: Sequence[Path | None], sources: Sequence[Pa
             raise ValueError(f"{path} cannot be written: it is a folder, or its folder does not exist.")
         if not path.exists() and not os.access(path.resolve().parent, os.W_OK):
             raise ValueError(f"{path} cannot be written: you may not write in its folder.")
+        if path.exists() and (sys.platform == "win32" or os.access(path, os.W_OK)):
+            try:
+                path.open("ab").close()
+            except PermissionError:
+                raise ValueError(f"{path} cannot be written: {HELD}. Close it, or choose another name.") from None
         seen.add(path.resolve())
 
 

@@ -15,7 +15,7 @@ from .._inputs.distribution import Inputs, generator
 from .._inputs.polytope import Polytope
 from .._utils.messages import SurrogateWarning
 from .._utils.types import Array, Record
-from .hypervolume import FrontSearch, hypervolume, reference_point
+from .hypervolume import FrontSearch, hypervolumes, reference_point
 from .ledger import Account
 from .request import Request
 
@@ -47,14 +47,13 @@ def front_of(inputs: Inputs, goal: Goal, account: Account) -> Array:
     return rows[is_best][np.argsort(losses[is_best, 0])]
 
 
-def hypervolumes(inputs: Inputs, goal: Goal, account: Account, sizes: list[int]) -> list[float]:
+def volumes_of(inputs: Inputs, goal: Goal, account: Account, sizes: list[int]) -> list[float]:
     """That of the first runs, for each of these numbers of them. The reference point is that of all the runs."""
     rows = np.flatnonzero(_counts(inputs, goal, account))
     if not len(rows):
         return [0.0] * len(sizes)
     losses = goal.losses(account.Y[rows], account.names)
-    reference = reference_point(losses)
-    return [hypervolume(losses[rows < size], reference) for size in sizes]
+    return hypervolumes(losses, reference_point(losses), np.searchsorted(rows, sizes))
 
 
 def uncertainty(quantity: Quantity, goal: Goal, account: Account) -> float:

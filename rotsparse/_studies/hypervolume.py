@@ -4,6 +4,9 @@ The gain is an integral, over what no run dominates yet, of the chance that a ne
 that space. After each choice, every point of the sample counts only by the chance that it is still free.
 """
 
+from collections.abc import Iterable
+from functools import partial
+
 import moocore
 import numpy as np
 from scipy.special import ndtr
@@ -27,6 +30,7 @@ WORTH = 0.01
 TIE = 1e-9  # of an objective's range
 REACH = 2.0  # standard deviations, within which a run may dominate a point
 TRADE_OFF = 0.02  # a point that gains less than this share of what it loses elsewhere does not stretch the front
+MOST_EXACT, DIRECTIONS = 5, 2**15  # objectives of an exact hypervolume, and the sample for one of more
 
 
 def reference_point(losses: Array) -> Array:
@@ -40,8 +44,16 @@ def reference_point(losses: Array) -> Array:
     return front.max(axis=0) + BEYOND * np.where(extent > 0, extent, 1)
 
 
-def hypervolume(losses: Array, reference: Array) -> float:
-    return float(moocore.hypervolume(np.vstack([losses, reference]), ref=reference))
+def hypervolumes(losses: Array, reference: Array, sizes: Iterable[int]) -> list[float]:
+    """That of the first losses, for each of these numbers of them.
+
+    The exact volume takes a time that is exponential in the objectives. For many it is an integral over directions
+    (Deng and Zhang, 2019), which are the same for all the sizes, so that more losses never give less.
+    """
+    extent = reference - losses.min(axis=0)
+    places = np.vstack([np.zeros_like(reference), (losses - reference) / extent])
+    volume = moocore.hypervolume if len(reference) <= MOST_EXACT else partial(moocore.hv_approx, nsamples=DIRECTIONS)
+    return [float(extent.prod() * volume(places[: 1 + size], ref=places[0])) for size in sizes]
 
 
 def for_front(request: Request) -> Array:
@@ -133,8 +145,8 @@ class FrontSearch:
         hoped = np.vstack([self.found, self.losses(X[self.request.chance(X) > np.log(0.1)], HOPES[-1])])
         if not len(self.found):
             return np.inf
-        reference = reference_point(hoped)
-        return 1 - hypervolume(self.found, reference) / hypervolume(hoped, reference)
+        found, possible = hypervolumes(hoped, reference_point(hoped), [len(self.found), len(hoped)])
+        return 1 - found / possible
 
 
 def _is_dominated(space: Array, losses: Array) -> Array:

@@ -44,6 +44,7 @@ class StudyResult:
         then, the `seconds` that it took, whether the model was `refitted`, and its `cv_error`. For an optimum it has
         the `best` value so far. For a threshold, where refitted, it has the `probability` of the rarer side.
         For several objectives it has the `hypervolume` of the runs so far, up to one reference point.
+        For more than five it is an estimate.
     front : ndarray of int or None
         For an optimum or several objectives: the runs that keep to the constraints, and that no other dominates.
 
@@ -212,7 +213,7 @@ def check_outputs(program: Program, goal: Goal) -> None:
 
 
 def current_answer(study: Study) -> str:
-    return in_words({key: value for record in study.history for key, value in record.items()})
+    return in_words({key: value for record in study.planner.records for key, value in record.items()})
 
 
 def in_words(record: Record) -> str:
@@ -259,4 +260,4 @@ def _result(runner: Runner) -> StudyResult:
     if runner.tolerance is not None and not (runner.is_settled or planner.is_known_within(runner.tolerance)):
         warn(f"The answer is not yet known within the tolerance of {runner.tolerance:g}. Allow more runs, and go on.")
     X = planner.inputs.decoded(account.X)
-    return StudyResult(X, account.y, account.failed, planner.model(), planner.history, planner.front())
+    return StudyResult(X, account.y, account.failed, planner.model(), planner.history(), planner.front())

@@ -13,7 +13,7 @@ from .._estimators.quantity import Quantity, output_index
 from .._inputs.distribution import Inputs, generator
 from .._utils.parallel import one_thread
 from .._utils.types import Array, Record
-from .answers import answer, front_of, hypervolumes, uncertainty
+from .answers import answer, front_of, uncertainty, volumes_of
 from .filling import FEWEST, covers, design_size, farthest, first_runs, untried, without_repeats
 from .interrupts import no_interrupt_lost
 from .learner import Learner
@@ -37,7 +37,10 @@ class Planner:
         self._seed = int(generator(random_state).integers(2**31))
         self.learner = Learner(inputs, goal, self._seed)
         self.design_size = design_size(inputs, None)
-        self.history: list[Record] = []
+        self.records: list[Record] = []
+        self._measured: Account | None = (
+            None  # the runs at the last record, until all volumes are measured against them
+        )
         self._model: tuple[int, Emulator] | None = None  # with the number of runs that it has seen
         self._ahead = np.zeros((0, len(inputs.marginals)))
         self._chosen_after = 0, 0  # fitted and failed runs
@@ -137,11 +140,19 @@ class Planner:
         with one_thread():
             found = answer(quantity, self.goal, account, is_fresh)
         record = {"runs": len(account.X), "failures": int(account.failed.sum()), "refitted": is_fresh}
-        self.history.append(record | found | {"seconds": perf_counter() - start})
+        self.records.append(record | found | {"seconds": perf_counter() - start})
         if self.goal.kind == FRONT:
-            sizes = [each["runs"] for each in self.history]
-            for each, volume in zip(self.history, hypervolumes(self.inputs, self.goal, account, sizes)):
+            self._measured = account
+            self.records[-1]["hypervolume"] = volumes_of(self.inputs, self.goal, account, [len(account.X)])[0]
+
+    def history(self) -> list[Record]:
+        """The records, with every hypervolume up to the reference point of the last."""
+        if self._measured:
+            sizes = [each["runs"] for each in self.records]
+            for each, volume in zip(self.records, volumes_of(self.inputs, self.goal, self._measured, sizes)):
                 each["hypervolume"] = volume
+            self._measured = None
+        return self.records
 
     @no_interrupt_lost()
     def is_known_within(self, tolerance: float) -> bool:

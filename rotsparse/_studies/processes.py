@@ -1,9 +1,12 @@
 """Running a command so that none of its processes outlives it."""
 
 import os
+import re
 import secrets
+import shutil
 import signal
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
@@ -12,13 +15,15 @@ from pathlib import Path
 
 import psutil
 
+from . import watchdog
+
 STDOUT = "stdout.txt"
 STDERR = "stderr.txt"
-MARK = "ROTSPARSE_RUN"  # in the environment, by which children that have left the process group are found
 GRACE = 2.0  # seconds that a solver has to give back its licence, before it is killed
 POLL = 0.02
 # It leads the solver's process group, and ends that when its input closes: so also if this process is killed.
 WATCHDOG = f"trap '' TERM HUP INT; read _; kill -TERM 0; sleep {GRACE:g}; kill -KILL 0"
+SHELL_MARK = re.compile(r'[&|<>^%"\r\n]')  # of cmd.exe
 
 
 def run_command(
@@ -31,11 +36,11 @@ def run_command(
     """The exit status, or None after the timeout. Its output goes to two files in the folder."""
     mark = secrets.token_hex(8)
     deadline = time.monotonic() + (timeout or float("inf"))
-    with _watched_group() as group, (folder / STDOUT).open("wb") as stdout, (folder / STDERR).open("wb") as stderr:
+    with _watched_group(mark) as group, (folder / STDOUT).open("wb") as stdout, (folder / STDERR).open("wb") as stderr:
         process = subprocess.Popen(
-            words,
+            _located(words, folder, environment),
             cwd=folder,
-            env={**environment, MARK: mark},
+            env={**environment, watchdog.MARK: mark},
             stdin=subprocess.DEVNULL,
             stdout=stdout,
             stderr=stderr,
@@ -52,21 +57,32 @@ def run_command(
             _end(process, mark)
 
 
+def _located(words: Sequence[str], folder: Path, environment: Mapping[str, str]) -> list[str]:
+    """With the program's full path: Windows looks neither in `cwd` nor in the PATH of `env`, and adds only .exe."""
+    parent, name = os.path.split(words[0])
+    places = [parent] if parent else [".", *os.get_exec_path(environment)]
+    found = shutil.which(name, path=os.pathsep.join(str(folder / place) for place in places))
+    located = [str(Path(found).absolute()) if found else words[0], *words[1:]]
+    if located[0].lower().endswith((".bat", ".cmd")) and (mark := SHELL_MARK.search(" ".join(located))):
+        raise ValueError(
+            f"Windows gives the path and the arguments of {name} to its shell, which would act on their {mark[0]!r}. "
+            "Leave that character out, or pass the value in a template."
+        )
+    return located
+
+
 @contextmanager
-def _watched_group() -> Iterator[int | None]:
-    """A new process group, all of which is killed at the end. Windows has none."""
-    if os.name != "posix":
-        yield None
-        return
+def _watched_group(mark: str) -> Iterator[int | None]:
+    """A new process group, all of which is killed at the end. Windows has none, so there the mark stands for it."""
+    group = None if sys.platform == "win32" else 0
+    words = [sys.executable, "-P", watchdog.__file__, mark] if group is None else ["/bin/sh", "-c", WATCHDOG]
     quiet = subprocess.DEVNULL
-    with subprocess.Popen(
-        ["/bin/sh", "-c", WATCHDOG], stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, process_group=0
-    ) as watchdog:
+    with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, process_group=group) as watching:
         try:
-            yield watchdog.pid
+            yield None if group is None else watching.pid
         finally:
             with suppress(OSError):
-                os.killpg(watchdog.pid, signal.SIGKILL)
+                watching.kill() if group is None else os.killpg(watching.pid, signal.SIGKILL)
 
 
 def _end(process: subprocess.Popen[bytes], mark: str) -> None:
@@ -88,11 +104,7 @@ def _family(process: subprocess.Popen[bytes], mark: str) -> list[psutil.Process]
         with suppress(psutil.Error):
             leader = psutil.Process(process.pid)
             family += [leader, *leader.children(recursive=True)]
-    for other in psutil.process_iter():
-        with suppress(psutil.Error, OSError):
-            if other.environ().get(MARK) == mark:
-                family.append(other)
-    return family
+    return family + watchdog.marked(mark)
 
 
 def _signal(family: list[psutil.Process], send: Callable[[psutil.Process], None]) -> None:

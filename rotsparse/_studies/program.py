@@ -92,7 +92,8 @@ class Program(Versioned):
         self.timeout = timeout
         self.folder = Path(folder).absolute()
         self.keep = keep
-        self.environment = {str(name): str(value) for name, value in (environment or {}).items()}
+        spelled = str.upper if sys.platform == "win32" else str  # as in os.environ, so that Path replaces PATH
+        self.environment = {spelled(str(name)): str(value) for name, value in (environment or {}).items()}
         self.check_outside(self.folder, "folder of the runs")
         self._words = _read_command(command)
         solver, *arguments = self._words

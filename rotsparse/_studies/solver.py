@@ -4,7 +4,6 @@ import hashlib
 import math
 import os
 import platform
-import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import CancelledError
@@ -16,6 +15,7 @@ from joblib import cpu_count
 
 from .._inputs.discrete import Discrete
 from .._inputs.distribution import Inputs
+from .._utils.disk import remove_folder
 from .._utils.types import Record
 from .case import Case
 from .errors import MissingOutputs, SetupError, Terminated
@@ -49,16 +49,16 @@ class Solver:
         try:
             results = self._run(folder, by_name(x))
         except (CancelledError, KeyboardInterrupt, SetupError):
-            shutil.rmtree(folder, ignore_errors=True)
+            remove_folder(folder)
             raise
         except RuntimeError as error:
             kept = "" if keep == "none" else f" Its files are in {folder}."
             error.args = (f"{error}{kept} Its output ends: {tail(folder) or '(nothing)'}",)
             if keep == "none":
-                shutil.rmtree(folder, ignore_errors=True)
+                remove_folder(folder)
             raise
         if keep != "all":
-            shutil.rmtree(folder, ignore_errors=True)
+            remove_folder(folder)
         return results
 
     def check_values(self, values: Mapping[str, Any]) -> None:
@@ -88,7 +88,7 @@ class Solver:
 
     def stop(self) -> None:
         if self._marker:
-            shutil.rmtree(self._marker, ignore_errors=True)
+            remove_folder(self._marker)
 
     def _is_stopped(self) -> bool:
         return self._marker is not None and not self._marker.exists()

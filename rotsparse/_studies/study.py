@@ -10,7 +10,7 @@ from .._analysis.goal import Goal
 from .._estimators.emulator import Emulator
 from .._inputs.resolve import inputs_without_runs
 from .._utils.messages import check_integer, counted
-from .._utils.types import Array
+from .._utils.types import Array, Record
 from .planner import Planner
 from .results import argument, read_points, read_results, rows_of
 from .suggest import MOST_RUNS
@@ -51,11 +51,6 @@ class Study:
     random_state : int, RandomState or Generator, optional
         Seeds the choice of runs. None is a fixed seed.
 
-    Attributes
-    ----------
-    history : list of dict
-        As in `StudyResult`.
-
     See Also
     --------
     run_study : Runs the simulator too, and shares this log.
@@ -91,9 +86,13 @@ class Study:
         distribution = inputs_without_runs(inputs)
         aim = Goal(goal, threshold, output, constraints, over, reliability, scatter, input_constraints)
         self.planner = Planner(distribution, aim, runs, log, keep_runs, random_state)
-        self.history = self.planner.history
         self._inputs = distribution
         self._ledger = self.planner.ledger
+
+    @property
+    def history(self) -> list[Record]:
+        """As in `StudyResult`."""
+        return self.planner.history()
 
     def ask(self, n: int = 1) -> list[Any]:
         """The next `n` runs, each a dict if the inputs have names and otherwise an array.

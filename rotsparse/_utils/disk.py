@@ -3,7 +3,11 @@
 import os
 import secrets
 import shutil
+import stat
+from contextlib import suppress
 from pathlib import Path
+
+HELD = "it is read-only, or open in another program such as Excel"
 
 
 def check_size(size: int, limit: int) -> None:
@@ -44,8 +48,28 @@ def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, draft)
-        draft.replace(target)
+        _replace(target, draft)
     except OSError as error:
         raise OSError(error.errno, error.strerror or str(error), str(path)) from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _replace(target: Path, draft: Path) -> None:
+    """Windows cannot replace a file that is open, as in Excel. The content may have cost hours, so it is kept."""
+    try:
+        draft.replace(target)
+    except PermissionError as error:
+        spare = draft.rename(target.with_stem(f"{target.stem[:100]}-{secrets.token_hex(2)}"))
+        raise PermissionError(error.errno, f"{HELD}. What it should hold is saved as {spare.name}") from None
+
+
+def remove_folder(folder: Path) -> None:
+    """As much of it as can be. Windows removes no read-only file, and other systems none in a read-only folder."""
+    shutil.rmtree(folder, ignore_errors=True)
+    for parent, folders, files in os.walk(folder):
+        for path in (Path(parent, name) for name in [*folders, *files]):
+            with suppress(OSError):
+                if not path.is_symlink():
+                    path.chmod(stat.S_IRWXU)
+    shutil.rmtree(folder, ignore_errors=True)

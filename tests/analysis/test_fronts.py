@@ -14,6 +14,7 @@ from scipy import stats
 
 import rotsparse as rs
 from rotsparse._cli.app import run
+from rotsparse._studies.hypervolume import hypervolumes, reference_point
 
 BOX = {name: stats.uniform() for name in "abc"}
 BOTH = {"f": "minimum", "g": "minimum"}
@@ -71,6 +72,27 @@ def test_a_study_finds_the_front_and_lists_its_runs():
     y, volumes = result.y[:, :2], [record["hypervolume"] for record in result.history]
     assert sorted(result.front) == np.flatnonzero(moocore.is_nondominated(y)).tolist() and volumes == sorted(volumes)
     assert moocore.hypervolume(y, ref=[1, 1]) > 0.95 * 5 / 6
+
+
+def test_each_record_measures_one_volume_and_the_history_has_them_on_one_reference(monkeypatch):
+    measured, exact = [], moocore.hypervolume
+    monkeypatch.setattr(moocore, "hypervolume", lambda *given, ref: measured.append(ref) or exact(*given, ref=ref))
+    monkeypatch.setattr("rotsparse._studies.hypervolume.GENERATIONS", 1)
+    study = rs.Study(BOX, goal=BOTH)
+    while len(study.planner.records) < 3:
+        runs = study.ask(10)
+        study.tell(runs, list(map(bowls, runs)))
+    assert len(measured) == 3
+    losses = study.y[:-10, :2]
+    expected = [exact(losses[: each["runs"]], ref=reference_point(losses)) for each in study.history]
+    assert_allclose([each["hypervolume"] for each in study.history], expected)
+
+
+def test_the_volume_of_many_objectives_is_near_the_exact_one_in_any_units(rng):
+    losses = rng.dirichlet(np.ones(8), 25) * 10.0 ** np.arange(8)
+    reference = reference_point(losses)
+    exact = [0, *(moocore.hypervolume(losses[:n], ref=reference) for n in (15, 25))]
+    assert_allclose(hypervolumes(losses, reference, [0, 15, 25]), exact, rtol=0.03)
 
 
 def test_designs_optima_fronts_and_suggestions_keep_the_rules():
