@@ -27,6 +27,7 @@ FEWEST_GENERATIONS = 15
 MOST_GENERATIONS = 150
 DRAWN = 64  # scenarios of each design, over which a draw of the model is summed up
 CONFIDENCE = 0.9
+DIGITS = 4
 SAME = 1e-6  # of an objective's unit: a point that gains no more than this is no better
 
 
@@ -90,6 +91,11 @@ class ParetoFront:
         (header, *rows), note = self._shown()
         return table(header, rows, [note])
 
+    def in_full(self) -> str:
+        """As HTML for a report: every point, with all its inputs."""
+        header, *rows = self._rows(range(len(self.y)), len(self.names))
+        return table(header, rows)
+
     def _columns(self) -> dict[str, Array]:
         ends = dict(zip(("_lower", "_upper"), self.interval or ()))
         columns = dict(zip(self.names, self.x.T)) | dict(zip(self.objectives, self.y.T))
@@ -97,13 +103,31 @@ class ParetoFront:
         return columns | {f"{name}_failure": each for name, each in (self.failure_probability or {}).items()}
 
     def _shown(self) -> tuple[list[list[str]], str]:
-        """Some points from all along it, each with half the width of its intervals."""
-        rows = [[*self.objectives, *self.names[:8]]]
-        for i in np.unique(np.linspace(0, len(self.y) - 1, 12).round().astype(int)):
-            doubts = [f" ± {half:.1g}" for half in np.ptp(self.interval, axis=0)[i] / 2] if self.interval else []
-            values = [f"{value:.5g}{doubt}" for value, doubt in zip(self.y[i], doubts or [""] * self.y.shape[1])]
-            rows.append(values + [f"{x:.5g}" if type(x) is float else str(x) for x in self.x[i, :8].tolist()])
+        """Some points from all along it."""
+        rows = self._rows(np.unique(np.linspace(0, len(self.y) - 1, 12).round().astype(int)), 8)
         return rows, Message(f"{len(rows) - 1} of the front's {counted(len(self.y), 'point')}: ", EVERY_ROW, ".")
+
+    def _rows(self, points: Iterable[int], n_inputs: int) -> list[list[str]]:
+        """From the header on. An objective has half the width of its interval, if that shows in its digits."""
+        halves = np.ptp(self.interval, axis=0) / 2 if self.interval else np.zeros_like(self.y)
+        inputs = self.x[:, :n_inputs].T.tolist()
+        risks = self.failure_probability or {}
+        rows = [[*self.objectives, *self.names[:n_inputs], *(f"{name} fails" for name in risks)]]
+        for i in points:
+            values = [_with_doubt(y[i], np.ptp(y), half) for y, half in zip(self.y.T, halves[i])]
+            values += [f"{x[i]:.6g}" if type(x[i]) is float else str(x[i]) for x in inputs]
+            rows.append(values + [f"{each[i]:.2g}" for each in risks.values()])
+        return rows
+
+
+def _with_doubt(value: float, extent: float, half: float) -> str:
+    """To `DIGITS` of the column's extent, and to no more than the interval leaves known."""
+    size = max(extent, abs(value) * SAME) if extent else abs(value)
+    last = DIGITS - 1 - int(np.floor(np.log10(size or 1)))
+    if not np.isfinite(half) or round(half, last) == 0:
+        return f"{round(value, last) + 0.0:.12g}"
+    last = min(last, 1 - int(np.floor(np.log10(half))))
+    return f"{round(value, last) + 0.0:.12g} ± {round(half, last):g}"
 
 
 def pareto_front(

@@ -109,7 +109,10 @@ class Optimum:
     def _repr_html_(self) -> str:
         cells = [f"{value:.6g}" if type(value) is float else str(value) for value in self.x.tolist()]
         spread = f" ± {self.std:.2g}" if np.isfinite(self.std) else ""
-        notes = [f"The model gives {self.value:.6g}{spread}.", *([f"There, {self.risks}."] if self.risks else [])]
+        notes = [
+            f"The model gives {self.value:.6g}{spread} as the {self.goal} of {self.output}.",
+            *([f"There, {self.risks}."] if self.risks else []),
+        ]
         return table(["input", "at the optimum"], zip(self.names, cells), notes)
 
     @property

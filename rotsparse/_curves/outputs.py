@@ -1,5 +1,6 @@
 """The `y` of a fit that holds curves, as one table with a column for each number and each point."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -126,5 +127,8 @@ def point_names(name: str, at: Array, labels: list[Any] | None = None) -> list[s
     own = [label for label in labels or () if isinstance(label, str)]
     if len(set(own)) == len(at):
         return own
-    names = [f"{name}_{place:.6g}" for place in at.tolist()] if at.ndim == 1 else []
-    return names if len(set(names)) == len(at) else [f"{name}_{i}" for i in range(len(at))]
+    if at.ndim > 1 or len(np.unique(at)) < len(at):
+        return [f"{name}_{i}" for i in range(len(at))]
+    short = [f"{place:.6g}" for place in at.tolist()]
+    counts = Counter(short)
+    return [f"{name}_{text if counts[text] == 1 else repr(place)}" for text, place in zip(short, at.tolist())]

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import rotsparse as rs
+from rotsparse._estimators.diagnostics import lies_far_outside
 from rotsparse._io.report import page as report
 from rotsparse._io.report import panel
 from tests import models
@@ -22,13 +24,13 @@ pytestmark = pytest.mark.skipif(not CHROMIUM, reason="chromium is not on the PAT
 
 
 @cache
-def rendered(model):
+def rendered(model, results=()):
     """Without plots, and with rough statistics: those take most of the time, and have tests of their own."""
     with (
         patch.object(report, "_picture", return_value=BLANK),
         patch("rotsparse._analysis.statistics.response.BUDGET", 1e6),
     ):
-        return report.render(model)
+        return report.render(model, results=results)
 
 
 @pytest.fixture(scope="module")
@@ -42,8 +44,8 @@ def opened(browser, tmp_path):
     """Opens a model's report. In the end it must have logged nothing, shown no dialog and asked for no other file."""
     events, context = [], browser.new_context(offline=True)
 
-    def open_report(model, width=1100):
-        (path := tmp_path / "report.html").write_text(rendered(model), "utf-8")
+    def open_report(model, width=1100, results=()):
+        (path := tmp_path / "report.html").write_text(rendered(model, results), "utf-8")
         page = context.new_page()
         page.set_viewport_size({"width": width, "height": 800})
         for kind in ("console", "pageerror", "dialog"):
@@ -103,6 +105,7 @@ def test_the_keyboard_moves_the_prediction_and_the_curves_to_the_edge_and_back(o
     curve = settled(page).locator(".curve").last.get_attribute("d")
     page.keyboard.press("End")
     assert settled(page).locator(".curve").last.get_attribute("d") != curve
+    first.locator("[type=number]").fill("1000")
     assert first.locator("label").inner_text() in page.inner_text("#place") and "outside" in first.inner_text()
     page.press("#reset", "Enter")
     assert prediction(page) == start and page.inner_text("#place") == WITHIN and "outside" not in first.inner_text()
@@ -246,15 +249,107 @@ def test_the_panel_tells_of_levels_that_no_run_combines_and_steps_by_the_range(o
     assert "no run combines a = q with b = u" in page.inner_text("#place")
 
 
-def test_every_output_is_within_reach_and_a_changed_input_stays_in_view(opened, rng):
-    X = rng.standard_normal((60, 22))
-    page = opened(rs.RotatedSparsePCE(degree=1, n_rotations=0, cv=2).fit(X, X + X[:, :1] * 1e-3), width=360)
+@cache
+def many_outputs():
+    X = np.random.default_rng(0).standard_normal((60, 22))
+    return rs.AutoPCE(inputs="normal", cv=2).fit(X, X + X[:, :1] * 1e-3)
+
+
+def test_every_output_is_within_reach_and_a_changed_input_stays_in_view(opened):
+    page = opened(many_outputs(), width=360)
     target = page.locator("nav a", has_text="y11").first.get_attribute("href")
-    assert "x11" in page.locator(f"{target} ~ .scroll").first.inner_text()
+    errors, figures = (page.locator(f"{target} ~ {part}").first for part in (".scroll", ".figures"))
+    assert errors.locator("td").first.inner_text() == "y11" and "error" in errors.inner_text()
+    assert figures.locator("td").first.inner_text() == "x11" and figures.locator("img").count() == 2
     page.select_option("#output", "21")
     page.fill("#input-21", "1")
     page.select_option("#output", "0")
     assert page.is_visible("#input-21")
-    assert (
-        page.locator(".scroll tbody tr > :first-child").first.evaluate("c => getComputedStyle(c).position") == "sticky"
+
+
+def test_no_cell_covers_another_in_a_table_that_is_scrolled(opened):
+    box = opened(many_outputs(), width=360).locator(".scroll").first
+    overlaps = """box => {
+      box.scrollTo(70, 45);
+      const cells = [...box.querySelectorAll("th, td")].map(cell => cell.getBoundingClientRect());
+      const meet = (a, b) => a !== b && a.left + 1 < b.right && b.left + 1 < a.right
+        && a.top + 1 < b.bottom && b.top + 1 < a.bottom;
+      return [box.scrollLeft, box.scrollTop, cells.filter(a => cells.some(b => meet(a, b))).length];
+    }"""
+    assert box.evaluate(overlaps) == [70, 45, 0]
+
+
+@cache
+def circuit():
+    """A linear model of a waveform of microseconds and of two numbers, with its answers."""
+    inputs = rs.Inputs(
+        {"R": stats.uniform(1, 1), "C": stats.uniform(1e-6, 1e-6), "L": stats.uniform(), "V": stats.uniform()}
     )
+    X, t = inputs.sample(30), np.linspace(0, 2e-5, 21)
+    R, C, L, V = X.T
+    y = {"v": np.outer(1e6 * C + 0.1 * R, t / 2e-5), "gain": R + 1e6 * C, "loss": R / 3 + 2e6 * C + L + V}
+    model = rs.AutoPCE(inputs=inputs, coordinates=t, cv=2).fit(X, y)
+    risk = rs.failure_probability(model, {"gain": (2.75, None), "v": (None, 1.875)}, confidence=0.8)
+    return model, (risk, rs.pareto_front(model, {"gain": "maximum", "loss": "minimum"}, n_points=14))
+
+
+@pytest.fixture
+def with_circuit(opened):
+    model, results = circuit()
+    return opened(model, 360, results)
+
+
+def test_a_probability_is_a_sentence_with_its_limits_and_its_level(with_circuit):
+    words = with_circuit.locator(".answer p").first.inner_text()
+    chance = re.search(r"that gain is below 2.75, or v is above 1.875 anywhere is (0\.\d+).* 80% interval", words)[1]
+    assert float(chance) == pytest.approx(circuit()[1][0].probability, rel=0.05)
+
+
+def test_a_front_is_explained_and_has_all_its_points_in_sensible_digits(with_circuit):
+    front, section = circuit()[1][1], with_circuit.locator(".answer").last
+    assert "high gain and low loss" in section.inner_text() and "gain on the horizontal axis" in section.inner_text()
+    cells = np.array([row.split("\t") for row in section.locator("tbody tr").all_inner_texts()], float)
+    assert len(front.y) > 12 and "to_frame" not in section.inner_text()
+    assert_allclose(cells, np.hstack([front.y, front.x.astype(float)]), rtol=1e-3)
+
+
+def test_the_verdict_on_a_point_is_that_of_predict(with_circuit):
+    model, (_, front) = circuit()
+    X = np.array([*front.x[[0, -1]], [1, 1e-6, 0, 0], [2, 2e-6, 1, 1], [2, 1.2, 1, 1], [-9, 1e-6, 0, 0]], float)
+    is_far = []
+    for row in X:
+        enter(with_circuit, model, row)
+        is_far.append("guess" in with_circuit.inner_text("#place"))
+    assert is_far == lies_far_outside(model.quantity, X).tolist() == [False] * 4 + [True] * 2
+
+
+def test_a_half_typed_value_leaves_no_trace_on_a_curves_scale(with_circuit):
+    page, curve = with_circuit, with_circuit.locator("#whole .curve")
+    first = curve.get_attribute("d")
+    page.fill("#input-1", "")
+    page.locator("#input-1").press_sequentially("1.2e-6")
+    assert curve.get_attribute("d") != first
+    assert curve.bounding_box()["height"] > page.locator("#whole svg").bounding_box()["height"] / 3
+    page.click("#reset")
+    assert curve.get_attribute("d") == first
+
+
+def test_a_curve_has_axes_a_labelled_slider_and_errors_by_coordinate(with_circuit):
+    page = with_circuit
+    page.get_by_label("Point to read out").press("End")
+    here = np.array(re.findall(r"[\d.]+", page.get_attribute("#whole .here", "d"))[:2], float)
+    read = []
+    for axis, key, place in zip(("across", "up"), "xy", here + [0, 4]):  # a label's baseline lies below its line
+        ticks = page.eval_on_selector_all(
+            f".{axis}", f"all => all.map(t => [+t.getAttribute('{key}'), +t.textContent])"
+        )
+        read.append(np.polyval(np.polyfit(*np.transpose(ticks), 1), place))
+    assert_allclose(read, [2e-5, prediction(page)], rtol=0.01)
+    assert page.locator("td", has_text="v at 2e-05").first.is_visible()
+
+
+def test_on_a_phone_the_curve_stays_in_view_of_the_last_input(with_circuit):
+    slider = with_circuit.locator(".card [type=range]").last
+    slider.press("ArrowRight")
+    curve, control = with_circuit.locator("#whole").bounding_box(), slider.bounding_box()
+    assert 0 <= curve["y"] < curve["y"] + curve["height"] <= control["y"] <= 800 - control["height"]

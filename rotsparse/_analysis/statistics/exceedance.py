@@ -13,6 +13,7 @@ from ..._estimators.unwrap import quantity_of
 from ..._inputs.distribution import generator, normal_design
 from ..._utils.messages import check_fraction, listed
 from ..._utils.types import Array
+from ..._utils.wording import EVERY_ROW, Term
 from .cautions import warn_of_small_probability
 from .importance import WANTED, rare_probability
 from .pointwise import DRAWN, Pointwise, is_field
@@ -56,6 +57,10 @@ class Exceedance(Result):
         It also counts the model's own error, and is None only for a model that has no intervals.
     below : bool
         Whether it is that of values below the threshold.
+    confidence : float or None
+        That of the interval.
+    events : tuple of str
+        For several limits together: each way to fail, in words such as "stress is above 250".
 
     See Also
     --------
@@ -75,16 +80,18 @@ class Exceedance(Result):
     standard_error: Any
     interval: Any = None
     below: bool = False
+    confidence: float | None = None
+    events: tuple[str, ...] = ()
 
-    def _shown(self) -> tuple[list[tuple[str, ...]], list[str]]:
-        (header, *rows), notes = super()._shown()
+    def _shown(self, rows: Array, rest: str | Term = EVERY_ROW) -> tuple[list[tuple[str, ...]], list[str]]:
+        (header, *texts), notes = super()._shown(rows, rest)
         if self.interval is None:
-            return [header, *rows], notes
-        probability, lower, upper = np.reshape([self.probability, *self.interval], (3, -1))[:, self._rows()]
+            return [header, *texts], notes
+        probability, lower, upper = np.reshape([self.probability, *self.interval], (3, -1))[:, rows]
         digits = map(known_digits, probability, zip(lower, upper))
         cells = [
             tuple(f"{float(cell):.{n}g}" if name in ROUNDED else cell for name, cell in zip(header, row))
-            for row, n in zip(rows, digits)
+            for row, n in zip(texts, digits)
         ]
         return [header, *cells], notes
 
@@ -173,6 +180,7 @@ def exceedance_probability(
         threshold=thresholds.reshape(shape)[()],
         probability=values,
         below=bool(below),
+        confidence=confidence,
         standard_error=errors,
         interval=None if confidence is None else tuple(interval),
         **about(quantity, exact),

@@ -1,14 +1,15 @@
 """The probability that any of several outputs breaks its limits: that of a series system."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from ..._curves.masks import varies
 from ..._data.bounds import read_pair
 from ..._data.transform import ENDLESS
 from ..._estimators.mapping import with_masks, with_outputs
-from ..._estimators.quantity import Quantity
+from ..._estimators.quantity import Quantity, output_index
 from ..._estimators.unwrap import quantity_of
 from ..._inputs.distribution import generator
 from ..._utils.parallel import one_thread
@@ -73,8 +74,22 @@ def failure_probability(
         probability=probability,
         standard_error=error,
         interval=tuple(interval) or None,
+        confidence=confidence,
+        events=tuple(_events(quantity, limits)),
         **facts,
     )
+
+
+def _events(quantity: Quantity, limits: Mapping[int | str, Any]) -> Iterator[str]:
+    curves = [span.name for span in quantity.curves]
+    for output, pair in limits.items():
+        output = curves[0] if output == 0 and varies(pair) else output
+        name = output if output in curves else quantity.output_names[output_index(quantity.output_names, output)]
+        for side, end in zip(("below", "above"), () if pair is None else pair):
+            if varies([end]):
+                yield f"{name} is {side} its mask anywhere"
+            elif end is not None and abs(end) < ENDLESS:
+                yield f"{name} is {side} {end:.10g}" + " anywhere" * (output in curves)
 
 
 def read_limits(quantity: Quantity, limits: Any) -> list[Limit]:

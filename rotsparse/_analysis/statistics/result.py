@@ -13,9 +13,9 @@ from ..._estimators.quantity import Quantity
 from ..._utils.markup import table
 from ..._utils.messages import counted, listed, require, warn
 from ..._utils.types import Array, Record
-from ..._utils.wording import EVERY_ROW, Message
+from ..._utils.wording import EVERY_ROW, Message, Term
 
-MOST_ROWS = 30
+MOST_ROWS, MOST_REPORTED = 30, 2000
 ALONG = 9  # points of a curve that are shown
 Table = tuple[str, Sequence[Any], dict[str, Array]]  # what the rows are, their labels, and the columns
 
@@ -47,22 +47,28 @@ class Result:
 
     def to_text(self) -> str:
         """The table that it prints."""
-        rows, notes = self._shown()
+        rows, notes = self._shown(self._rows())
         widths = [max(map(len, column)) for column in zip(*rows)]
         lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
         return Message.of_lines([*lines, *notes])
 
     def _repr_html_(self) -> str:
-        (header, *rows), notes = self._shown()
+        (header, *rows), notes = self._shown(self._rows())
         return table(header, rows, notes)
 
-    def _shown(self) -> tuple[list[tuple[str, ...]], list[str]]:
-        """The rows as text, from the header on, and the notes below them."""
+    def in_full(self) -> str:
+        """As HTML for a report, whose reader cannot ask for more rows. Of very many it has an even sample."""
+        n = len(self.summary()[1])
+        some = np.linspace(0, n - 1, min(n, MOST_REPORTED)).round().astype(int)
+        (header, *rows), notes = self._shown(some, "the table has a sample of the rows")
+        return table(header, rows, notes)
+
+    def _shown(self, rows: Array, rest: str | Term = EVERY_ROW) -> tuple[list[tuple[str, ...]], list[str]]:
+        """These rows as text, from the header on, and the notes below them."""
         heading, labels, columns = self.summary()
-        rows = self._rows()
         cells = [[heading, *(str(labels[i]) for i in rows)]]
         cells += [[name, *map(self._cell, column[rows])] for name, column in columns.items()]
-        more = [Message(f"and {len(labels) - len(rows)} more: ", EVERY_ROW)] if len(labels) > len(rows) else []
+        more = [Message(f"and {len(labels) - len(rows)} more: ", rest)] if len(labels) > len(rows) else []
         distribution = (
             "an input distribution estimated from the runs" if self.law_estimated else "the declared input distribution"
         )

@@ -1,5 +1,9 @@
 // The what-if panel's view of an output that is a curve or a field: all of it, at the inputs as they are set.
 
+const FILLED = 1 / 3; // of the scale: a curve that fills less of the one it shares with the first gets its own
+const MARGIN = { right: 24, top: 20, bottom: 20 }; // pixels about the plot
+const CHARACTER = 8; // pixels of a label's width
+
 class WholeView {
   constructor(root) {
     Object.assign(this, { root, slider: root.querySelector("input"), canvas: root.querySelector("canvas") });
@@ -10,7 +14,8 @@ class WholeView {
     return this.output?.at ? Number(this.slider.value) : 0;
   }
 
-  choose(output) {
+  /** `first` holds the output's values at the inputs that the panel starts with. */
+  choose(output, first) {
     if (output === this.output) return;
     this.output = output;
     this.root.hidden = !output.at;
@@ -20,34 +25,49 @@ class WholeView {
     this.slider.value = output.at.length >> 1;
     this.canvas.hidden = !this.isMesh;
     this.root.querySelector("svg").style.display = this.isMesh ? "none" : "";
-    this.range = [Infinity, -Infinity]; // it only grows, so that the curve is seen to move
+    this.first = extent(first);
   }
 
   /** `reach` gives half the band's width at each point. */
   draw(values, reach) {
     if (!this.output.at) return;
-    const known = values.every(Number.isFinite);
-    for (const [j, y] of known ? values.entries() : []) {
-      this.range = [Math.min(this.range[0], y - reach(j)), Math.max(this.range[1], y + reach(j))];
-    }
-    const [low, high] = this.range;
-    this.root.querySelector(".first").textContent = known ? `from ${written(low, high - low, 3)} to ${written(high, high - low, 3)}` : "";
-    if (this.isMesh) this.drawMap(known ? values : []);
-    else this.drawCurve(known ? values : [], reach);
+    const known = values.every(Number.isFinite) ? [...values] : [];
+    const own = known.length ? extent(known.flatMap((y, j) => [y - reach(j), y + reach(j)])) : this.first;
+    // On a scale that also holds the first curve, this one is seen to move.
+    const both = extent([...own, ...this.first]);
+    this.range = own[1] - own[0] < FILLED * (both[1] - both[0]) ? own : both;
+    this.slider.setAttribute("aria-valuetext", this.output.at[this.place]);
+    if (this.isMesh) this.drawMap(known);
+    else this.drawCurve(known, reach);
   }
 
   drawCurve(values, reach) {
-    const { at, logarithmic } = this.output;
-    const across = shares(logarithmic ? at.map(Math.log) : at);
-    const [low, high] = this.range;
-    const point = (j, y) => `${(2 + 596 * across[j]).toFixed(1)} ${(178 - (176 * (y - low)) / (high - low || 1)).toFixed(1)}`;
-    const line = (side) => Array.from(values, (y, j) => point(j, y + side * reach(j)));
+    const { at, logarithmic, name } = this.output;
+    const svg = this.root.querySelector("svg");
+    const { width, height } = svg.getBoundingClientRect();
+    const room = (this.range[1] - this.range[0] || Math.abs(this.range[0]) || 1) / 25;
+    const [low, high] = [this.range[0] - room, this.range[1] + room];
+    const heights = ticks(low, high, 4);
+    const left = 8 + CHARACTER * Math.max(2, ...heights.map(([, text]) => text.length));
+    const [right, bottom] = [width - MARGIN.right, height - MARGIN.bottom];
+    const scaled = logarithmic ? Math.log10 : Number;
+    const [start, end] = extent(at.map(scaled));
+    const across = (t) => left + ((right - left) * (scaled(t) - start)) / (end - start);
+    const up = (y) => bottom - ((bottom - MARGIN.top) * (y - low)) / (high - low);
+    const line = (side) => values.map((y, j) => `${across(at[j]).toFixed(1)} ${up(y + side * reach(j)).toFixed(1)}`);
     const paths = { curve: line(0).join("L"), band: [...line(1), ...line(-1).reverse()].join("L"), here: line(0)[this.place] + "h0" };
-    for (const [name, path] of Object.entries(paths)) {
-      this.root.querySelector(`.${name}`).setAttribute("d", values.length ? `M${path}` : "");
+    for (const [part, path] of Object.entries(paths)) {
+      svg.querySelector(`.${part}`).setAttribute("d", values.length ? `M${path}` : "");
     }
-    const ends = [at[0], at.at(-1)].map((end) => written(end, Math.abs(at.at(-1) - at[0]), 3));
-    this.root.querySelector(".last").textContent = `along ${ends.join(" to ")}${logarithmic ? ", log scale" : ""}`;
+    const places = ticks(start, end, Math.max((right - left) / 110, 2), logarithmic);
+    const grid = [...places.map(([t]) => `M${across(t)} ${MARGIN.top}V${bottom}`), ...heights.map(([y]) => `M${left} ${up(y)}H${right}`)];
+    svg.querySelector(".axes").replaceChildren(
+      drawn("path", { d: grid.join("") }),
+      drawn("text", { x: 0, y: 12 }, name),
+      ...places.map(([t, text]) => drawn("text", { class: "across", x: across(t), y: height - 5 }, text)),
+      ...heights.map(([y, text]) => drawn("text", { class: "up", x: left - 5, y: up(y) + 4 }, text)),
+    );
+    this.root.querySelector(".first").textContent = `coordinate along the curve${logarithmic ? ", on a log scale" : ""}`;
   }
 
   drawMap(values) {
@@ -63,13 +83,35 @@ class WholeView {
     }
     context.strokeStyle = "#d98e04";
     context.strokeRect(...corner(this.place));
-    this.root.querySelector(".last").textContent = "darker is higher";
+    const span = ([from, to]) => `${written(from, to - from, 3)} to ${written(to, to - from, 3)}`;
+    const [x, y] = [0, 1].map((axis) => span(extent(this.output.at.map((point) => point[axis]))));
+    this.root.querySelector(".first").textContent = `light to dark: ${span(this.range)}; across: ${x}; up: ${y}`;
   }
+}
+
+function extent(numbers) {
+  return [numbers.reduce((a, b) => Math.min(a, b)), numbers.reduce((a, b) => Math.max(a, b))];
 }
 
 /** Each number's place between the least and the greatest, from 0 to 1. */
 function shares(numbers) {
-  const low = numbers.reduce((a, b) => Math.min(a, b));
-  const high = numbers.reduce((a, b) => Math.max(a, b));
+  const [low, high] = extent(numbers);
   return numbers.map((each) => (each - low) / (high - low || 1));
+}
+
+/** About `count` round values between two, each with its label. The ends of a logarithmic axis are exponents. */
+function ticks(low, high, count, logarithmic = false) {
+  const power = 10 ** Math.floor(Math.log10((high - low) / count));
+  const round = power * [10, 5, 2, 1].find((factor) => factor === 1 || factor * power <= (1.3 * (high - low)) / count);
+  const step = logarithmic ? Math.ceil(round) : round;
+  const [first, last] = [Math.ceil(low / step - 1e-9), Math.floor(high / step + 1e-9)];
+  const values = Array.from({ length: within(last - first + 1, 0, 50) }, (_, n) => (first + n) * step);
+  return values.map((value) => (logarithmic ? [10 ** value, written(10 ** value, 0, 1)] : [value, written(value, step, 2)]));
+}
+
+function drawn(tag, attributes, text = "") {
+  const part = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  setAttributes(part, attributes);
+  part.textContent = text;
+  return part;
 }

@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib.resources import files
-from itertools import islice
 from typing import Any
 
 import jinja2
@@ -25,12 +24,13 @@ from ..._estimators.quantity import Quantity
 from ..._estimators.summary import r_squared, summary_html
 from ..._estimators.unwrap import quantity_of
 from ..._utils.messages import SurrogateWarning, counted
-from ..._utils.types import Record
+from ..._utils.types import Array, Record
 from ..._utils.wording import Message
 from .answers import KINDS, described
 from .panel import panel, script
 
-MOST_DRAWN, MOST_SECTIONS = 6, 2000  # numbers that get plots of their own, and that get a table of sensitivities
+MOST_DETAILED, MOST_DRAWN, MOST_SECTIONS = 6, 60, 2000  # numbers that get all their plots, the main ones, and tables
+MAIN_PLOTS = 2
 
 
 def render(
@@ -48,11 +48,13 @@ def render(
         found = moments(model)
         spread = np.reshape(quantiles(model, [0.05, 0.95]), (n, 2))
         shares = sensitivity(model) if shares is None else shares
-        picks = np.unique(np.linspace(0, len(targets) - 1, min(len(targets), MOST_DRAWN)).round().astype(int)).tolist()
+        picks = _evenly(len(targets), MOST_DETAILED)
+        n_plots: dict[int, int | None] = dict.fromkeys(_evenly(len(targets), MOST_DRAWN), MAIN_PLOTS)
+        n_plots |= dict.fromkeys([*picks, *(k for k, own in enumerate(targets.values()) if len(own) > 1)])
         sections = [
-            _section(model, name, shares.of_outputs(outputs), is_drawn=k in picks or len(outputs) > 1)
+            _section(model, name, shares.of_outputs(outputs), n_plots.get(k, 0))
             for k, (name, outputs) in enumerate(targets.items())
-            if k < MOST_SECTIONS or k in picks
+            if k < MOST_SECTIONS or k in n_plots
         ]
         overall = None
         if len(targets) > 1 and not quantity.curves:
@@ -76,13 +78,13 @@ def render(
         r_squared=r_squared,
         summary_html=summary_html(quantity.in_brief, by_target, [*cautions, *raised]),
         panel=panel(quantity, by_target, picks),
-        answers=[(title, html, draw and _picture(draw)) for title, html, draw in answers],
+        answers=[each | {"picture": each["draw"] and _picture(each["draw"])} for each in answers],
         n_targets=len(targets),
         style=files(__package__).joinpath("report.css").read_text("utf-8"),
         script=(code),
         script_hash=base64.b64encode(hashlib.sha256(code.encode()).digest()).decode(),
         reveals=_revelation(quantity),
-        outputs=[(quantity.output_names[j], *columns[:, j]) for j in _listed_outputs(quantity)],
+        outputs={each["name"]: _figures(quantity, each["name"], columns) for each in sections},
         overall=overall,
         sections=sections,
         distribution=inputs,
@@ -91,23 +93,31 @@ def render(
     )
 
 
-def _listed_outputs(quantity: Quantity) -> list[int]:
-    """The numbers, and some points from all along each curve."""
-    each = (own[np.linspace(0, len(own) - 1, ALONG).round().astype(int)] for own in quantity.targets.values())
-    return [j for own in islice(each, MOST_SECTIONS) for j in np.unique(own).tolist()]
+def _evenly(n: int, most: int) -> list[int]:
+    return np.linspace(0, n - 1, min(n, most)).round().astype(int).tolist()
 
 
-def _section(model: Any, name: str, shares: Shares, is_drawn: bool) -> Record:
+def _figures(quantity: Quantity, name: str, columns: Array) -> list[tuple[Any, ...]]:
+    """The labelled row of a number, or those of some points from all along a curve."""
+    for span in quantity.curves:
+        if span.name == name:
+            places = {i: ", ".join(f"{x:.6g}" for x in np.ravel(span.at[i])) for i in _evenly(len(span.at), ALONG)}
+            return [(f"{name} at {place}", *columns[:, span.start + i]) for i, place in places.items()]
+    return [(name, *columns[:, quantity.output_names.index(name)])]
+
+
+def _section(model: Any, name: str, shares: Shares, n_plots: int | None) -> Record:
+    """None stands for all the plots, and the candidates too."""
     section: Record = {"name": name, "rows": ranking(shares), "description": "", "figures": [], "tried": []}
-    if not is_drawn:
+    if n_plots == 0:
         return section
     model = model.select_output(name)
     quantity = quantity_of(model)
     drawings = (_of_curve if quantity.curves else _of_number)(model, shares)
     return section | {
         "description": _description(quantity.parts[0]),
-        "figures": [(caption, _picture(draw)) for caption, draw in drawings.items()],
-        "tried": [record for record in quantity.history if "candidate" in record],
+        "figures": [(caption, _picture(draw)) for caption, draw in list(drawings.items())[:n_plots]],
+        "tried": [] if n_plots else [record for record in quantity.history if "candidate" in record],
     }
 
 

@@ -81,7 +81,7 @@ class Card {
   }
 
   setUpSlider() {
-    const { name, low, high, logarithmic } = this.input;
+    const { name, low, high, reach, logarithmic } = this.input;
     this.part("select").remove();
     this.slider = this.part("[type=range]");
     setAttributes(this.slider, { max: this.stops.length - 1, "aria-label": name });
@@ -91,7 +91,9 @@ class Card {
     });
     const range = [low, high].map((end) => written(end, high - low, 3)).join(" to ");
     this.part(".first").textContent = `runs: ${range}${logarithmic ? ", log scale" : ""}`;
-    setAttributes(this.part(".runs"), { x: this.across(low) - 2, width: this.across(high) - this.across(low) + 4 });
+    for (const [part, [from, to]] of [[".runs", [low, high]], [".reach", reach]]) {
+      setAttributes(this.part(part), { x: this.across(from) - 2, width: this.across(to) - this.across(from) + 4 });
+    }
     return this.part("[type=number]");
   }
 
@@ -179,7 +181,7 @@ class Card {
 
   mark(isOutside) {
     this.root.classList.toggle("outside", isOutside);
-    this.part(".mark").textContent = isOutside ? "outside" : "";
+    this.part(".mark").textContent = isOutside ? "far outside" : "";
   }
 }
 
@@ -204,6 +206,13 @@ class Panel {
     window.addEventListener("beforeprint", () => this.work(Infinity));
     element("panel").hidden = false;
     this.arrange();
+    new ResizeObserver(() => this.fit()).observe(element("pinned"));
+  }
+
+  /** The curve follows the page's width, and a control that takes the focus stays clear of it. */
+  fit() {
+    element("cards").style.setProperty("--pinned", `${element("pinned").offsetHeight + 8}px`);
+    this.update();
   }
 
   static start() {
@@ -240,8 +249,8 @@ class Panel {
   /** Shows the cards whose names are looked for, the most important first, and those of any changed input. */
   arrange() {
     this.output = MODEL.outputs[element("output").value];
-    this.whole.choose(this.output);
     const start = Panel.start();
+    this.whole.choose(this.output, this.values(start));
     const sought = element("find").value.trim().toLowerCase();
     const found = this.output.ranking.filter((i) => MODEL.inputs[i].name.toLowerCase().includes(sought));
     const changed = this.output.ranking.filter((i) => this.point[i] !== start[i]);
@@ -296,25 +305,29 @@ class Panel {
     this.frame = requestAnimationFrame(() => this.work(FRAME));
   }
 
+  /** The verdict is that of `predict`. A remark may follow it, on what else sets the point apart from the runs. */
   showPlace(exists) {
-    const isOutside = MODEL.inputs.map(({ low, high, unseen }, i) => {
-      const value = this.point[i];
-      return unseen ? unseen.includes(value) : value < low || value > high;
-    });
-    for (const card of this.shown) card.mark(isOutside[card.index]);
-    const names = MODEL.inputs.filter((_, i) => isOutside[i]).map(({ name }) => name);
+    const isFar = MODEL.inputs.map(({ reach }, i) => this.point[i] < reach[0] || this.point[i] > reach[1]);
+    for (const card of this.shown) card.mark(isFar[card.index]);
+    const names = MODEL.inputs.filter((_, i) => isFar[i]).map(({ name }) => name);
     const rest = names.length > 3 ? ` and ${names.length - 3} more` : "";
-    const apart = MODEL.pairs.find(([i, j, seen]) => !seen.some(([a, b]) => a === this.point[i] && b === this.point[j]));
-    const level = (i) => `${MODEL.inputs[i].name} = ${MODEL.inputs[i].levels[this.point[i]]}`;
     let caution = "";
     if (this.point.some(Number.isNaN)) caution = "Every input needs a number.";
     else if (!exists) caution = "Outside the runs, where the model has no value.";
-    else if (names.length) caution = `Outside the runs in ${names.slice(0, 3).join(", ")}${rest}: this is a guess.`;
-    else if (apart) caution = `Outside the runs: no run combines ${apart.slice(0, 2).map(level).join(" with ")}.`;
-    else if (this.strangeness?.(this.point)[0] > STRANGE) caution = "Outside the runs: none combines such values.";
-    const words = caution || "Within the range of the runs.";
+    else if (names.length) caution = `Far outside the runs in ${names.slice(0, 3).join(", ")}${rest}: this is a guess.`;
+    const isAmong = MODEL.inputs.every(({ low, high }, i) => low <= this.point[i] && this.point[i] <= high);
+    const words = caution || `${isAmong ? "Within" : "Near"} the range of the runs${this.remark()}.`;
     if (element("place").textContent !== words) element("place").textContent = words; // or it is read out again
     element("place").classList.toggle("outside", Boolean(caution));
+  }
+
+  remark() {
+    const level = (i) => `${MODEL.inputs[i].name} = ${MODEL.inputs[i].levels[this.point[i]]}`;
+    const unseen = MODEL.inputs.findIndex((input, i) => input.unseen?.includes(this.point[i]));
+    const apart = MODEL.pairs.find(([i, j, seen]) => !seen.some(([a, b]) => a === this.point[i] && b === this.point[j]));
+    if (unseen >= 0) return `, but no run has ${level(unseen)}`;
+    if (apart) return `, but no run combines ${apart.slice(0, 2).map(level).join(" with ")}`;
+    return this.strangeness?.(this.point)[0] > STRANGE ? ", but none combines such values" : "";
   }
 
   work(milliseconds) {

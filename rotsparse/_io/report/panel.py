@@ -131,6 +131,7 @@ def _input(quantity: Quantity, i: int, runs: Array | None) -> Record:
     low = quantity.coverage.low[i]
     high = quantity.coverage.high[i]
     about: Record = {"name": quantity.inputs.labels[i], "low": low, "high": high}
+    about["reach"] = np.nan_to_num(quantity.reach[:, i]).tolist()  # beyond which `predict` warns
     if isinstance(marginal, Categorical):
         unseen = [] if runs is None else np.setdiff1d(marginal.values, runs[:, i]).tolist()
         return about | {
