@@ -171,7 +171,8 @@ class Goal:
         low, high = self._pairs.get(name, (-ENDLESS, ENDLESS))
         if (low, high) == (-ENDLESS, ENDLESS):
             return float(curve.values.mean())
-        excess = Mask.of(name, self.constraints[name], curve.at)(curve.values[None]).item()
+        mask = Mask.of(name, self.constraints[name], curve.at)
+        excess = mask(curve.values[None, mask.points]).item()
         return high + excess if high < ENDLESS else low - excess
 
     def check_curves(self, curves: Iterable[str], names: tuple[str, ...]) -> None:

@@ -1,6 +1,6 @@
 """Which encoding suits some curves, by the held-out error of a plain Gaussian process of its scores."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +13,8 @@ from .._gp.process import GaussianProcess, InducingPoints
 from .._stack.base_models import PLAIN
 from .._utils.types import Array
 from .components import Encoding, log_encoding, plain_encoding
+from .curve import Curve
+from .events import event_encoding
 from .grids import even_axis
 from .matching import MOTIONS
 from .registration import Registration
@@ -37,7 +39,8 @@ class Choice:
         self.standard = standardize(data.of_outputs(np.arange(0)), whiten=False)
         self.inducing = InducingPoints.of(data.X, self.standard.scaling)
 
-    def best(self, at: Array) -> Encoding:
+    def best(self, at: Array, given: Sequence[Curve | None]) -> Encoding:
+        """`given` are the same runs on their own grids, if they came so."""
         best = self.bounded(plain_encoding(self.Y, np.ones(len(at))))
         if best.scores.shape[1] < min(LOW_RANK, min(self.Y.shape) / 4):
             return best
@@ -45,6 +48,8 @@ class Choice:
         options = [self.judged(log_encoding(self.Y))] if self.Y.min() > 0 else []
         axis = even_axis(at)
         if axis is not None and len(at) >= FEWEST_POINTS and len(self.Y) >= FEWEST_RUNS:
+            by_events = event_encoding(given, self.Y, at, axis)
+            options += [self.judged(by_events)] if by_events else []
             options += self.registered(axis, least)
         for error, encoding in options:
             if error < SIMPLER * least:

@@ -12,6 +12,7 @@ from .._utils.records import frozen
 from .._utils.types import Array, Record
 from .._utils.versioning import Versioned
 
+SHORT = 0.1  # of a curve's points: a gap of no more is bridged
 RISE = 0.1, 0.9  # of a step, between which the rise time is taken
 SETTLED = 0.02  # of a step: the band about the final value that a settled curve stays in
 
@@ -25,7 +26,7 @@ class Curve(Versioned):
         The times, frequencies or places, which must rise or fall throughout; or the points of a mesh. A falling grid
         is reversed. Two points at the same time, as a solver writes at an event, make a jump.
     values : array-like of shape (points,)
-        The result at each of them. NaN at the end marks a run that ended early.
+        The result at each of them. NaN at the end marks a run that ended early, and NaN within it a dropped sample.
 
     Attributes
     ----------
@@ -43,15 +44,14 @@ class Curve(Versioned):
     """
 
     def __init__(self, at: ArrayLike, values: ArrayLike) -> None:
-        if np.iscomplexobj(values):
-            raise ValueError("A curve's values must be real. Make two curves, such as the magnitude and the phase.")
+        check_real(values, "A curve's values")
         grid = read_coordinates(at, "A curve's grid")
         results = as_floats(values)
         if results.shape != grid.shape[:1]:
             raise ValueError(f"A curve needs a value for each of its {len(grid):,} points, got shape {results.shape}.")
         kept = _usable(grid, results) if grid.ndim == 1 else np.arange(len(grid))
         if len(kept) < 2 or not np.isfinite(results[kept]).all():
-            raise ValueError("A curve needs finite values at two points at least, with no gap between them.")
+            raise ValueError("A curve needs finite values at two points at least, and on a mesh at all of them.")
         grid = grid[kept]
         if grid.ndim == 1:
             grid[:-1] -= (grid[:-1] == grid[1:]) * np.spacing(np.abs(grid).max())
@@ -90,6 +90,14 @@ class Curve(Versioned):
         vars(self).update(vars(Curve(state["at"], state["values"])))
 
 
+def check_real(values: Any, what: str) -> None:
+    if np.iscomplexobj(values):
+        raise ValueError(
+            f"{what} must be real, and not complex. Make two curves: the real and the imaginary part, or the "
+            "magnitude and the phase."
+        )
+
+
 def read_coordinates(coordinates: Any, what: str) -> Array:
     try:
         at = as_floats(coordinates)
@@ -111,8 +119,14 @@ def check_take(what: Any, level: Any) -> None:
 
 def _usable(at: Array, values: Array) -> Array:
     """The indices of the points that count, in rising order. Of those at one time, the first and the last do."""
-    known = np.flatnonzero(np.isfinite(values))
-    span = np.arange(known.min(initial=len(at)), known.max(initial=-1) + 1)
+    span = np.flatnonzero(np.isfinite(values))
+    gaps = np.diff(span) - 1
+    if gaps.max(initial=0) > SHORT * len(at):
+        before, after = at[span[gaps.argmax() :][:2]]
+        raise ValueError(
+            f"A curve has a long gap, between {before:.6g} and {after:.6g}. Leave those points out to interpolate "
+            "across it, or pass the runs as an array with coordinates, to fill it in from the other runs."
+        )
     steps = np.diff(at[span])
     if (steps < 0).any() and (steps > 0).any():
         turn = span[np.argmax(steps * steps[steps != 0][0] < 0)]

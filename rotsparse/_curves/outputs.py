@@ -13,8 +13,8 @@ from .._utils.records import frozen
 from .._utils.types import Array, Record
 from .._utils.versioning import PickledByKey
 from .._utils.wording import Message, Rows
-from .curve import Curve, read_coordinates
-from .grids import common_grid, resampled
+from .curve import Curve, check_real, read_coordinates
+from .grids import are_smooth, common_grid, resampled
 
 UNNAMED = "y"
 
@@ -44,6 +44,7 @@ class Outputs:
     Y: Array  # with NaN where a run has no value
     names: tuple[str, ...]
     curves: tuple[Span, ...]
+    given: dict[str, list[Curve | None]]  # the runs of those that came on grids of their own
 
 
 def read_curves(y: Any, coordinates: Any) -> Outputs | None:
@@ -51,17 +52,20 @@ def read_curves(y: Any, coordinates: Any) -> Outputs | None:
     named = _by_name(y, coordinates)
     if named is None:
         return None
-    is_curve = {name: _holds_curves(runs) or np.ndim(runs) == 2 for name, runs in named.items()}
+    given = {name: _as_curves(name, runs) for name, runs in named.items() if _holds_curves(runs)}
+    is_curve = {name: name in given or np.ndim(runs) == 2 for name, runs in named.items()}
     grids = _grids(coordinates, [name for name in named if is_curve[name]])
     tables: list[Array] = []
     names: list[str] = []
     spans = []
     for name, runs in named.items():
         if is_curve[name]:
-            table, at = _on_one_grid(name, runs, grids.get(name))
+            read = _on_one_grid if name in given else _as_table
+            table, at = read(name, given.get(name, runs), grids.get(name))
             spans.append(Span(name, len(names), at))
             names += point_names(name, at, labels_of(runs))
         else:
+            check_real(runs, repr(name))
             table = as_floats(runs).reshape(-1, 1)
             names.append(name)
         tables.append(table)
@@ -70,7 +74,7 @@ def read_curves(y: Any, coordinates: Any) -> Outputs | None:
         raise ValueError(f"Each output needs a result for every run, but {counts}.")
     if len({*names, *(span.name for span in spans)}) < len(names) + len(spans):
         raise ValueError(f"An output has the name of a curve's point. Rename one of {listed(map(repr, named))}.")
-    return Outputs(tables[0] if len(tables) == 1 else np.hstack(tables), tuple(names), tuple(spans))
+    return Outputs(tables[0] if len(tables) == 1 else np.hstack(tables), tuple(names), tuple(spans), given)
 
 
 def _by_name(y: Any, coordinates: Any) -> dict[str, Any] | None:
@@ -106,20 +110,28 @@ def _grids(coordinates: Any, curves: list[str]) -> dict[str, Array]:
     return {name: read_coordinates(at, "coordinates") for name, at in given.items()}
 
 
-def _on_one_grid(name: str, runs: Any, at: Array | None) -> tuple[Array, Array]:
-    if not _holds_curves(runs):
-        table = runs if type(runs) is np.ndarray and runs.dtype == float else as_floats(runs)
-        if at is None or table.shape[1] != len(at):
-            raise ValueError(
-                f"{name!r} has {table.shape[1]:,} columns, so coordinates needs as many points; "
-                f"it has {0 if at is None else len(at):,}."
-            )
-        return table, at
-    curves = [run if isinstance(run, Curve) else None for run in runs]
+def _as_table(name: str, runs: Any, at: Array | None) -> tuple[Array, Array]:
+    check_real(runs, repr(name))
+    table = runs if type(runs) is np.ndarray and runs.dtype == float else as_floats(runs)
+    if at is None or table.shape[1] != len(at):
+        raise ValueError(
+            f"{name!r} has {table.shape[1]:,} columns, so coordinates needs as many points; "
+            f"it has {0 if at is None else len(at):,}."
+        )
+    return table, at
+
+
+def _as_curves(name: str, runs: Any) -> list[Curve | None]:
     if strays := [row for row, run in enumerate(runs) if not (isinstance(run, Curve | None) or np.isscalar(run))]:
         raise ValueError(Message(f"{name!r} must always be a Curve, and is none ", Rows(strays), "."))
-    at = common_grid([curve for curve in curves if curve], name) if at is None else at
-    return np.array([resampled(curve, at) for curve in curves]), at
+    return [run if isinstance(run, Curve) else None for run in runs]
+
+
+def _on_one_grid(name: str, curves: Any, at: Array | None) -> tuple[Array, Array]:
+    known = [curve for curve in curves if curve]
+    at = common_grid(known, name) if at is None else at
+    is_smooth = are_smooth([curve for curve in known if not np.array_equal(curve.at, at)])
+    return np.array([resampled(curve, at, is_smooth) for curve in curves]), at
 
 
 def point_names(name: str, at: Array, labels: list[Any] | None = None) -> list[str]:

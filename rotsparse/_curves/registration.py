@@ -15,11 +15,11 @@ from .._utils.affine import Affine
 from .._utils.types import Array
 from .components import Encoding, principal_components
 from .decoder import Decoder, Warp
+from .low_rank import UNSEEN, damped, low_rank, products, weighted_fit
 from .matching import SHIFT, STRETCH, Motion, matched
 
 KNOTS = 49  # between which a warp is linear
 FINER, MOST_POINTS = 1.5, 1500  # of the common axis against the curve's own, since some runs are stretched
-UNSEEN = 1e-4  # the weight of a run's end values beyond its window, which decide only where no other run reaches
 FILLING_RANK = 5  # components from which the rest of the common axis is filled in
 LONGEST_STEP = 0.03  # of the curve's length, by which one Gauss-Newton step may move a feature
 FOLDED = 0.2  # of a warp's mean slope: the least that it may have anywhere
@@ -66,7 +66,7 @@ class Registration:
         """
         aligned, weight = self._aligned()
         if covariance is None:
-            completion = np.matmul(*_low_rank(aligned, weight, FILLING_RANK, rounds=6))
+            completion = np.matmul(*low_rank(aligned, weight, FILLING_RANK, rounds=6))
             hidden = 0 * aligned
         else:
             completion, hidden = _kriged(aligned, weight > 0, covariance)
@@ -109,15 +109,15 @@ class Registration:
         bending = (np.eye(KNOTS) - line @ line.T) * stiffness / KNOTS
         for _ in range(rounds):
             aligned, weight = self._aligned()
-            shapes = np.vstack([np.ones(len(self.axis)), _low_rank(aligned, weight, rank, rounds=2)[1]])
+            shapes = np.vstack([np.ones(len(self.axis)), low_rank(aligned, weight, rank, rounds=2)[1]])
             shapes = np.linalg.qr(shapes.T).Q.T
-            fitted = _weighted_fit(aligned, weight, shapes) @ shapes
+            fitted = weighted_fit(aligned, weight, shapes) @ shapes
             slope = np.gradient(fitted, self.axis, axis=1) / np.where(weight > 0, weight, np.inf)
             size = np.sum(weight * slope**2, axis=1)[:, None] + 1e-300
             # The shapes take up what they can of each move.
-            cross = _products(weight * slope, shapes, on_axis)
-            normal = _products(weight * slope**2, on_axis, on_axis)
-            normal -= cross.mT @ np.linalg.solve(_damped(_products(weight, shapes, shapes)), cross)
+            cross = products(weight * slope, shapes, on_axis)
+            normal = products(weight * slope**2, on_axis, on_axis)
+            normal -= cross.mT @ np.linalg.solve(damped(products(weight, shapes, shapes)), cross)
             normal = normal / size[:, :, None] + basis @ (bending + 1e-5 / KNOTS * np.eye(KNOTS)) @ basis.T
             pull = (weight * slope * (fitted - aligned)) @ on_axis.T / size - self.times @ bending @ basis.T
             step = np.linalg.solve(normal, pull[:, :, None])[:, :, 0] @ basis
@@ -156,36 +156,6 @@ def _kriged(values: Array, is_seen: Array, covariance: Array) -> tuple[Array, Ar
             pull = precision[seen] @ (filled[:, which == i] - mean)
             hidden[np.ix_(seen, which == i)] = pull**2 * np.maximum(with_seen**-2 - with_all**-2, 0)[:, None]
     return filled, hidden
-
-
-def _low_rank(values: Array, weight: Array, rank: int, rounds: int) -> tuple[Array, Array]:
-    """Scores and shapes, the first of which is the mean, by alternating weighted least squares."""
-    weight = np.maximum(weight, UNSEEN)
-    mean = np.average(values, axis=0, weights=weight)
-    ones = np.ones((len(values), 1))
-    if not rank:
-        return ones, mean[None]
-    centred = np.sqrt(weight) * (values - mean)
-    scores = centred @ centred[np.linspace(0, len(values) - 1, 4 * rank).astype(int)].T
-    scores = np.linalg.svd(centred @ (centred.T @ np.linalg.qr(scores).Q), full_matrices=False).U[:, :rank]
-    for _ in range(rounds):
-        shapes = _weighted_fit(values.T, weight.T, np.hstack([ones, scores]).T).T
-        scores = _weighted_fit(values - shapes[0], weight, shapes[1:])
-    return np.hstack([ones, scores]), shapes
-
-
-def _weighted_fit(values: Array, weight: Array, basis: Array) -> Array:
-    """For each row, its coefficients in the rows of the basis."""
-    return np.linalg.solve(_damped(_products(weight, basis, basis)), ((weight * values) @ basis.T)[:, :, None])[:, :, 0]
-
-
-def _products(weight: Array, A: Array, B: Array) -> Array:
-    """For each row of weights, the weighted inner products of the rows of A with those of B."""
-    return (weight @ (A[:, None] * B).reshape(-1, A.shape[1]).T).reshape(len(weight), len(A), len(B))
-
-
-def _damped(normal: Array) -> Array:
-    return normal * (1 + 1e-6 * np.eye(normal.shape[1])) + 1e-150 * np.eye(normal.shape[1])
 
 
 def _as_spline(values: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from .._curves.choice import Choice
 from .._curves.components import Encoding, plain_encoding, principal_components
 from .._curves.decoder import Decoder
+from .._curves.gaps import without_gaps
 from .._data.training import TrainingData, weighted_rms
 from .._data.transform import ENDLESS
 from .._inputs.distribution import Inputs
@@ -31,7 +32,12 @@ MOST_HELD_OUT = 250_000  # values that a model keeps of its runs: 10 MB of its f
 
 
 def whole_runs(runs: Runs, outputs: Array) -> Runs:
-    """These outputs, of the runs that have them all. The others are named."""
+    """These outputs, of the runs that have them all once gaps are filled in. The others are named."""
+    for span in runs.curves:
+        if span.start == outputs[0] and np.isnan(runs.Y[:, outputs]).any():
+            Y = runs.Y.copy()
+            Y[:, outputs] = without_gaps(Y[:, outputs], span.at, runs.weight > 0, span.name)
+            runs = replace(runs, Y=Y)
     has: Array = np.logical_not(np.isnan(runs.Y)[:, outputs].any(axis=1))
     whole = runs.of_outputs(outputs, has)
     short = np.flatnonzero(~has & (runs.weight > 0))
@@ -87,7 +93,9 @@ class FieldFitter:
         """Only plain components are linear in the curves, as gradients need."""
         bounds = runs.bounds if self.is_polynomial else _with_plateaus(runs.bounds, Y)
         if runs.curves and not has_gradients:
-            return Choice(data, Y, bounds, self.say).best(runs.curves[0].at)
+            own = runs.given.get(runs.curves[0].name)
+            given = [own[row] for level in data.levels for row in level.rows] if own else []
+            return Choice(data, Y, bounds, self.say).best(runs.curves[0].at, given)
         plain = plain_encoding(Y, _importance(runs, Y))
         return replace(plain, decoder=replace(plain.decoder, bounds=bounds))
 

@@ -139,7 +139,7 @@ def with_masks(quantity: Quantity, limits: Any, in_pieces: bool = False) -> tupl
     excesses = {}
     for name in [name for name in limits if name in spans]:
         curve = quantity.selected(name)
-        mask = Mask.of(name, limits.pop(name), spans[name].at)
+        mask = Mask.of(name, limits.pop(name), spans[name].at, curve.output_names)
         mask = mask.where_it_matters(curve.values(_sample(curve.inputs)[:N_CURVES]))
         for k, piece in enumerate(mask.pieces() if in_pieces else [mask]):
             label = f"{name}, part {k + 1} of its mask" if k else name

@@ -10,9 +10,10 @@ from .._data.arguments import check_finite
 from .._inputs.discrete import Categorical
 from .._inputs.distribution import Inputs
 from .._inputs.frames import check_no_times, columns_of, encoded, labels_of, levels_in, unmasked
+from .._inputs.point_order import in_point_order
 from .._inputs.resolve import declared_inputs
 from .._inputs.smooth import as_smooth_field
-from .._utils.messages import listed
+from .._utils.messages import listed, warn
 from .._utils.types import Array
 
 AS_GIVEN = {"dtype": np.float64, "ensure_all_finite": False}  # the rows that are not finite are named later
@@ -27,6 +28,9 @@ def read_runs(regressor: Any, X: Any, y: Any) -> tuple[Array, Array, Inputs | di
     y = np.column_stack(columns_of(y)) if _is_foreign(y) else unmasked(y)
     declares = not (isinstance(regressor.inputs, str) and regressor.inputs == "auto")
     inputs = declared_inputs(regressor.inputs, np.shape(X)[1], labels) if declares and len(np.shape(X)) == 2 else None
+    if inputs and inputs.fields and (ordered := in_point_order(X, inputs)) is not X:
+        warn("A field's columns were put in the order of its points, by their names. An array must have that order.")
+        X, labels = ordered, labels_of(ordered)
     found = {} if declares else levels_in(X)
     if found or (inputs and (inputs.categorical or (labels and not inputs.fields))) or _is_foreign(X):
         d = np.shape(X)[1]
@@ -45,6 +49,7 @@ def read_runs(regressor: Any, X: Any, y: Any) -> tuple[Array, Array, Inputs | di
 def read_points(regressor: Any, X: Any, inputs: Inputs, known: tuple[str, ...] | None) -> Array:
     """`known` has the names that the columns of a data frame must have."""
     if inputs.fields:
+        X = in_point_order(X, inputs)
         validate_data(regressor, X, skip_check_array=True, reset=False)
         return check_array(inputs.encoded(unmasked(X)), input_name="X")
     if _is_plain(regressor, X) and not inputs.categorical:

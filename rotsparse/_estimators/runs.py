@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_consistent_length
 
+from .._curves.curve import Curve
 from .._curves.outputs import Span, read_curves
 from .._data.arguments import (
     check_fidelity,
@@ -23,6 +24,7 @@ from .._data.training import TrainingData
 from .._inputs.discrete import Categorical
 from .._inputs.distribution import Inputs
 from .._inputs.estimate import is_constant
+from .._inputs.frames import labels_of
 from .._utils.types import Array
 from .reading import read_runs
 
@@ -41,6 +43,7 @@ class Runs:
     names: tuple[str, ...]
     is_vector: bool
     curves: tuple[Span, ...]
+    given: dict[str, list[Curve | None]]  # those of them that came on grids of their own
     columns: Any  # the names of those of X
     distribution: Inputs | dict[int, Categorical]  # as declared, or else that of the categorical columns
     cv: Any
@@ -67,6 +70,8 @@ class Runs:
         finest = weight if fidelity is None else weight * (fidelity == fidelity[weight > 0].max())
         points = {span.name: span.columns for span in curves}
         if isinstance(distribution, Inputs) and distribution.fields:
+            if gradients is not None and columns is not None and list(columns) != labels_of(X):
+                raise ValueError("With gradients, X must have each field's columns in the order of its points.")
             slopes = check_gradients(gradients, np.broadcast_to(0, (len(Y), distribution.width)), target, columns)
             slopes = None if slopes is None else distribution.by_terms(slopes, table)
         else:
@@ -82,6 +87,7 @@ class Runs:
             names=names,
             is_vector=target.ndim == 1,
             curves=curves,
+            given=outputs.given if outputs else {},
             columns=columns,
             distribution=distribution,
             cv=regressor.cv,

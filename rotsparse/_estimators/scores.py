@@ -36,8 +36,9 @@ class ScoreFits:
     def fit_together(self) -> None:
         """As one group: the leading scores, or all if the rest matter."""
         every = np.arange(len(self._spread))
-        self._fit([every[:LEADING]])
-        if self._goes_on(every):
+        by_size = np.argsort(-self._spread, kind="stable")  # a warp's scores stand behind all those of the shape
+        self._fit([np.sort(by_size[:LEADING])])
+        if self._goes_on(by_size):
             before = self._error.copy(), self._owner.copy()
             self._error = self._spread.copy()
             self._owner = np.full(len(every), -1)

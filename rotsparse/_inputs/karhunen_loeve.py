@@ -59,14 +59,17 @@ def expansion(points: Array, shares: Array, kernel: Any, variance: float) -> Arr
         return modes[: _count(sizes, variance, len(points))]
     chosen, masses = landmarks(points, shares, LANDMARKS)
     sizes, modes = eigenpairs(_correlations(function, points[chosen]), masses)
-    n = _count(sizes, variance, len(points))
     distances = np.linalg.norm(np.ptp(points, axis=0)) * np.linspace(0, 1, TABULATED) ** 2
     stored = np.array([distances, function(distances)]) if callable(kernel) else kernel
-    whole = Extension(points[chosen], (modes * masses / sizes[:, None])[: 2 * n + 50], stored)
-    # Between the landmarks a rough field has more variance than they show.
+    # Between the landmarks a rough field has more variance than they show, so it may need all the terms allowed.
     some = np.random.default_rng(0).choice(len(points), JUDGED, p=shares) if len(points) > JUDGED else slice(None)
-    extended = whole(points[some]) * np.sqrt(1 / JUDGED if len(points) > JUDGED else shares)
-    true_sizes, turns = np.linalg.eigh(extended @ extended.T)
+    most = _most_terms(len(points))
+    for n in sorted({min(2 * int(np.searchsorted(np.cumsum(sizes), variance - 1e-9)) + 52, most), most}):
+        whole = Extension(points[chosen], (modes * masses / sizes[:, None])[:n], stored)
+        extended = whole(points[some]) * np.sqrt(1 / JUDGED if len(points) > JUDGED else shares)
+        true_sizes, turns = np.linalg.eigh(extended @ extended.T)
+        if true_sizes.sum() >= min(variance, 1 - 1e-3):
+            break
     n = _count(true_sizes[::-1], variance, len(points), is_whole=true_sizes.sum() > 1 - 1e-3)
     return Extension(whole.landmarks, _signed(turns[:, ::-1].T[:n] @ whole.coef), stored)
 
@@ -110,16 +113,21 @@ def _correlations(function: Callable[[Array], Array], points: Array) -> Array:
     return correlations
 
 
+def _most_terms(n_points: int) -> int:
+    return min(MOST_TERMS, MOST_ENTRIES // n_points)
+
+
 def _count(sizes: Array, variance: float, n_points: int, is_whole: bool = True) -> int:
     """`is_whole` says that these are all the eigenvalues but for rounding."""
     kept = np.cumsum(sizes)
-    most = min(MOST_TERMS, MOST_ENTRIES // n_points)
+    most = _most_terms(n_points)
     n = int(np.searchsorted(kept, variance - 1e-9)) + 1
     if min(n, len(sizes)) > most or (n > len(sizes) and not is_whole):
         most = min(most, len(sizes))
         raise ValueError(
             f"To keep {variance:g} of its variance the field needs more than {most:,} terms, which is the limit on "
-            f"these {n_points:,} points. So many keep {kept[most - 1]:.3g}. Lower variance to that, or less."
+            f"these {n_points:,} points. So many keep {np.floor(1000 * kept[most - 1]) / 1000:g}. Lower variance to "
+            "that, or less."
         )
     return min(n, len(sizes))
 

@@ -11,6 +11,7 @@ from .._utils.types import Array
 from .marginal import KNOTS, SCORES, Marginal
 
 NOT_NORMAL = 0.04  # a gap between distribution functions, from which samples get a marginal of their own shape
+BELOW_ZERO = 1e-9  # of the least other value: where a lognormal starts, so that a wall at zero has a finite score
 
 
 @dataclass(frozen=True)
@@ -46,20 +47,20 @@ class NormalScores:
 
 def likeliest_marginal(values: Array) -> Marginal:
     """For samples of a field, in rows: normal, lognormal, or else through their pooled quantiles."""
-    options = [(np.log(values.std(axis=0) + 1e-300).mean(), "norm", values)]
-    if values.min() > 0:
-        logs = np.log(values)
+    low = values.min()
+    varying = values[:, np.ptp(values, axis=0) > 0]
+    options = [(np.log(varying.std(axis=0) + 1e-300).mean(), "norm", varying)]
+    if low >= 0 and varying.min() > 0:
+        logs = np.log(varying)
         options.append((np.log(logs.std(axis=0) + 1e-300).mean() + logs.mean(), "lognorm", logs))
     _, family, scores = min(options, key=lambda option: option[0])
-    varying = scores[:, np.ptp(scores, axis=0) > 0]
-    standard = ((varying - varying.mean(axis=0)) / varying.std(axis=0)).ravel()[:: 1 + scores.size // 200_000]
+    standard = ((scores - scores.mean(axis=0)) / (scores.std(axis=0) + 1e-300)).ravel()[:: 1 + scores.size // 200_000]
     if stats.kstest(standard, "norm").statistic > max(NOT_NORMAL, 0.5 / len(values) ** 0.5):
         knots = np.array([-2.5, -1.6, -0.8, 0, 0.8, 1.6, 2.5])
         quantiles = np.quantile(values, ndtr(knots))
-        low = values.min()
         high = values.max()
         ends = low - (quantiles[0] - low), high + (high - quantiles[-1])
         return Marginal(KNOTS, (-8, *knots, 8, ends[0] if low <= 0 else max(ends[0], low / 2), *quantiles, ends[1]))
     if family == "norm":
         return Marginal("norm", (scores.mean(), scores.std()))
-    return Marginal("lognorm", (scores.std(), 0, np.exp(scores.mean())))
+    return Marginal("lognorm", (scores.std(), 0 if low else -BELOW_ZERO * varying.min(), np.exp(scores.mean())))

@@ -52,7 +52,7 @@ def test_two_points_at_one_time_are_a_jump():
     ("at", "values", "cause"),
     [
         ([0, 1, 2, 1.5], [0] * 4, "turns back, from 2 to 1.5"),
-        ([0, 1, 2], [0, np.nan, 1], "no gap"),
+        ([0, 1, 2], [0, np.nan, 1], "long gap, between 0 and 2"),
         ([0, 1, 2], [0, 1], "each of its 3 points"),
         ([0, 1], [1j, 1], "magnitude and the phase"),
         (np.array([0, 1], "datetime64[s]"), [0, 1], "time since a start"),

@@ -1,10 +1,12 @@
 """Random fields as inputs."""
 
 import pickle
+import re
 import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -140,3 +142,38 @@ def test_a_study_file_writes_a_field_into_a_template(tmp_path):
     """)
     assert run(["run", str(tmp_path / "study.toml"), "--quiet", "-o", str(tmp_path / "study.json")]) == 0
     assert rs.moments(rs.load(tmp_path / "study.json")).mean == pytest.approx(18, rel=1e-4)
+
+
+@pytest.mark.parametrize("ends", [np.arange(25), np.arange(1, 26), FIELD.points.round(4)])
+def test_a_frames_columns_go_to_the_points_by_their_names(ends):
+    X = MEDIUM.sample(40)
+    table = pd.DataFrame(X, columns=[*(f"k_{end}" for end in ends), "load"])
+    shuffled = table[["load", *sorted(table.columns[:-1], reverse=True)]]
+    with pytest.warns(rs.SurrogateWarning, match="put in the order of its points"):
+        model = rs.RotatedSparsePCE(degree=1, n_rotations=0, inputs=MEDIUM).fit(shuffled, np.log(X[:, 3]))
+    assert_allclose(model.predict(shuffled), np.log(X[:, 3]), atol=0.05)
+    assert_allclose(model.predict(table[["load", *table.columns[:-1]]]), model.predict(shuffled))
+
+
+def test_the_posterior_of_a_field_can_be_predicted():
+    X = (inputs := rs.Inputs({"k": NORMAL})).sample(40)
+    model = rs.AutoPCE(inputs=inputs, cv=2).fit(X, X[:, 3])
+    assert model.predict(rs.calibrate(model, [0.5], noise=0.05).samples).mean() == pytest.approx(0.5, abs=0.02)
+
+
+def test_the_variance_that_a_refusal_advises_is_accepted(monkeypatch):
+    monkeypatch.setattr("rotsparse._inputs.karhunen_loeve.LANDMARKS", 200)
+    monkeypatch.setattr("rotsparse._inputs.karhunen_loeve.MOST_TERMS", 150)
+    points = np.stack(np.meshgrid(*[np.linspace(0, 1, 40)] * 2), axis=-1).reshape(-1, 2)
+    with pytest.raises(ValueError, match="Lower variance") as refusal:
+        rs.RandomField(points, 0.2)
+    advised = float(re.search(r"many keep (0\.\d+)", str(refusal.value))[1])
+    assert 140 < rs.RandomField(points, 0.2, variance=advised).n_terms <= 150
+
+
+def test_a_wall_at_zero_leaves_a_field_lognormal(rng):
+    x = np.linspace(0, 1, 20)
+    field = rs.RandomField.from_samples(x * np.exp(0.5 * rng.standard_normal((2000, 1))), x)
+    drawn = field.sample(20_000)
+    assert np.abs(drawn[:, 0]).max() < 1e-15
+    assert np.quantile(drawn[:, -1], 0.001) == pytest.approx(stats.lognorm(0.5).ppf(0.001), rel=0.2)

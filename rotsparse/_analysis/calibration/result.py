@@ -37,6 +37,7 @@ class CalibrationResult(Result):
         The inputs that were to be found. In `samples` the others take each experiment's conditions in turn.
     samples : ndarray of shape (n, d)
         Of objects, if an input has levels that are no numbers. Its `mean`, `std` and `interval` are then NaN.
+        A random field has its values here, as `predict` takes them, and its terms in the other arrays.
     chains : dict of ndarray of shape (chains, draws)
         The free inputs' samples by name, with a level's place for the level: `arviz.from_dict(result.chains)`.
     mean, std : ndarray of shape (d,)
@@ -152,7 +153,7 @@ def result_of(found: Found, quantity: Quantity, measurements: Measurements, fact
         **facts,
         names=inputs.labels,
         free=np.isnan(measurements.conditions[0]),
-        samples=samples,
+        samples=inputs.decoded(X),
         chains={inputs.labels[i]: X[:, i].reshape(n_draws, n_chains).T for i in free},
         mean=numbers.mean(axis=0),
         std=numbers.std(axis=0),

@@ -1,0 +1,36 @@
+"""A field's columns in a data frame go to its points by their names."""
+
+import re
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+
+from .._utils.types import Array
+from .distribution import Inputs
+from .frames import labels_of
+
+
+def in_point_order(X: Any, inputs: Inputs) -> Any:
+    """X itself if it is in that order, or if its names do not tell."""
+    labels = labels_of(X) or []
+    if len(set(labels)) != inputs.width or not all(isinstance(label, str) for label in labels):
+        return X
+    ordered = list(labels)
+    for each in inputs.declared:
+        if each.field:
+            own = labels[each.columns]
+            ordered[each.columns] = [own[i] for i in _order(own, each.field.points)]
+    return X if ordered == list(labels) else nw.from_native(X, eager_only=True).select(ordered).to_native()
+
+
+def _order(names: list[str], points: Array) -> Array:
+    """Each name ends in its point's number, from 0 or from 1, or else in its coordinate."""
+    ends = [re.search(r"(-?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)[\])]?$", name) for name in names]
+    numbers = np.array([float(end[1]) if end else np.nan for end in ends])
+    rising = np.argsort(numbers)
+    if points.ndim == 1 and np.allclose(numbers[rising], np.sort(points), rtol=0, atol=1e-3 * np.ptp(points)):
+        return rising[np.argsort(np.argsort(points))]
+    counts = np.abs(numbers)  # a hyphen before a count is no minus sign
+    is_counted = any(np.array_equal(np.sort(counts), first + np.arange(len(names))) for first in (0, 1))
+    return np.argsort(counts) if is_counted else np.arange(len(names))
