@@ -47,7 +47,7 @@ def chained(first: Map, second: Map) -> Map:
     return first.then(second) if isinstance(first, Affine) and isinstance(second, Affine) else Chain((first, second))
 
 
-def simplified(step: Step, width: int) -> Map:
+def simplified(step: Map, width: int) -> Map:
     """An `Affine` that equals the step, if its values at points near and far show that there is one."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -61,3 +61,12 @@ def simplified(step: Step, width: int) -> Map:
     except (TypeError, ValueError):  # as from a logarithm, or from an encoder of text
         return step
     return affine if (np.abs(affine(points) - values) <= 1e-10 * np.abs(values).max(axis=1)[:, None]).all() else step
+
+
+def inverse(step: Any, before: Map) -> Map | None:
+    if isinstance(before, Affine):
+        matrix = np.linalg.inv(before.matrix)
+        return Affine(matrix, -before.offset @ matrix)
+    if not hasattr(step, "inverse_transform") or getattr(step, "inverse_func", True) is None:
+        return None
+    return Step(step, "inverse_transform")

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.decomposition import PCA
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import MaxAbsScaler, MinMaxScaler, RobustScaler, StandardScaler
 from sklearn.utils.validation import check_is_fitted
@@ -20,10 +21,11 @@ from .._inputs.marginal import SCORES, TABLE, Marginal
 from .._inputs.transform import LOG, default_warp
 from .._utils.affine import Affine
 from .._utils.messages import listed
-from .affine import Map, Step, chained, simplified
+from .affine import Map, Step, chained, inverse, simplified
 from .base import SurrogateRegressor
 from .coverage import Coverage
 from .derived import DerivedRegressor
+from .encoders import encodes, with_encoder
 from .mapped import Mapped
 from .mapping import with_inputs_mapped, with_outputs
 from .part import Part
@@ -43,6 +45,8 @@ def regressor_of(model: Any) -> SurrogateRegressor:
         check_is_fitted(model)
     if isinstance(model, SurrogateRegressor):
         return model
+    if isinstance(model, FrozenEstimator):
+        return regressor_of(model.estimator)
     if hasattr(model, "best_estimator_"):
         return regressor_of(model.best_estimator_)
     if isinstance(model, TransformedTargetRegressor):
@@ -80,8 +84,11 @@ def _of_pipeline(pipeline: Pipeline) -> SurrogateRegressor:
             raise ValueError("The pipeline changes the values of a field. Ask its last step, or fit that on the field.")
         return inner
     _check_names(quantity.inputs, names, steps)
-    for stage in reversed(_stages(steps, len(quantity.inputs.marginals))):
+    has_encoder = bool(steps) and encodes(steps[0])
+    for stage in reversed(_stages(steps[has_encoder:], len(quantity.inputs.marginals))):
         quantity = _in_front(quantity, *stage)
+    if has_encoder:
+        quantity = with_encoder(quantity, steps[0])
     is_rescaled = steps and not isinstance(quantity.parts[0].function, Mapped)
     inputs = _estimated_again(quantity) if is_rescaled and inner.inputs == "auto" else quantity.inputs
     if names is not None:
@@ -106,6 +113,7 @@ def _estimated_again(quantity: Quantity) -> Inputs:
 
 def _flattened(pipeline: Pipeline) -> list[Any]:
     steps = [step for _, step in pipeline.steps if step is not None and step != "passthrough"]
+    steps = [step.estimator if isinstance(step, FrozenEstimator) else step for step in steps]
     return [each for step in steps for each in (_flattened(step) if isinstance(step, Pipeline) else [step])]
 
 
@@ -206,7 +214,7 @@ def _traced_back(source: Quantity, step: Any, before: Map) -> tuple[Inputs, Cove
     d = getattr(step, "n_features_in_", len(source.inputs.marginals))
     if isinstance(before, Affine) and (np.count_nonzero(before.matrix, axis=0) == 1).all():
         return _of_picked_columns(source, before)
-    back = _inverse(step, before) if d == len(inputs.marginals) and not inputs.categorical else None
+    back = inverse(step, before) if d == len(inputs.marginals) and not inputs.categorical else None
     if back and _acts_on_each_column(back, source):
         tables = back(inputs.at_own_scores(np.outer(SCORES[np.abs(SCORES) <= 6], np.ones(d))))
         tables = np.pad(tables, (((len(SCORES) - len(tables)) // 2,) * 2, (0, 0)), mode="edge")
@@ -247,15 +255,6 @@ def _of_picked_columns(source: Quantity, before: Affine) -> tuple[Inputs, Covera
     picks = np.eye(d)[column]
     low, high = (((ends - before.offset) / factor) @ picks for ends in (box.low, box.high))
     return build_inputs(marginals, correlation, None, estimated=own.estimated), Coverage(low, high, box.places @ picks)
-
-
-def _inverse(step: Any, before: Map) -> Map | None:
-    if isinstance(before, Affine):
-        matrix = np.linalg.inv(before.matrix)
-        return Affine(matrix, -before.offset @ matrix)
-    if not hasattr(step, "inverse_transform") or getattr(step, "inverse_func", True) is None:
-        return None
-    return Step(step, "inverse_transform")
 
 
 def _acts_on_each_column(back: Map, source: Quantity) -> bool:

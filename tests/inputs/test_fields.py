@@ -69,7 +69,8 @@ def test_a_field_is_learned_from_its_samples():
         ({"weights": np.ones(3)}, "size for each"),
     ],
 )
-def test_a_bad_field_is_refused(settings, cause):
+def test_a_bad_field_is_refused(settings, cause, monkeypatch):
+    monkeypatch.setattr("rotsparse._inputs.karhunen_loeve.LANDMARKS", 300)
     with pytest.raises(ValueError, match=cause):
         rs.RandomField(**{"points": CELLS, "length": 0.3} | settings)
 
