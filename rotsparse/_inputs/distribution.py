@@ -314,7 +314,8 @@ def input_index(labels: tuple[str, ...], key: Any) -> int:
 def generator(random_state: Any) -> np.random.Generator:
     """A generator from scikit-learn's kinds of seed or from a generator. None is a fixed seed."""
     if isinstance(random_state, np.random.Generator):
-        return random_state
+        can_spawn = isinstance(random_state.bit_generator.seed_seq, np.random.SeedSequence)  # as SciPy's designs need
+        return random_state if can_spawn else np.random.default_rng(random_state.integers(2**63))
     seed = check_random_state(0 if random_state is None else random_state).randint(2**31)
     return np.random.default_rng(seed)
 
@@ -325,7 +326,7 @@ def normal_design(n: int, d: int, method: str, rng: np.random.Generator) -> Arra
         case "lhs":
             cube = qmc.LatinHypercube(d, rng=rng).random(n)
         case "sobol":
-            cube = qmc.Sobol(d, rng=rng).random_base2((n - 1).bit_length())[:n] + 2.0**-31  # never zero
+            cube = qmc.Sobol(d, rng=rng).random_base2(int(n - 1).bit_length())[:n] + 2.0**-31  # never zero
         case "random":
             return rng.standard_normal((n, d))
         case _:

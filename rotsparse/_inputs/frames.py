@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from enum import Enum
 from numbers import Real
 from typing import Any
 
@@ -26,6 +27,8 @@ def check_no_times(table: Any) -> None:
     """NumPy would take them for counts of whatever unit they are kept in."""
     frame = _frame(table)
     kind = getattr(getattr(table, "dtype", None), "kind", None)
+    if kind is None and frame is None and hasattr(table, "__array__"):  # a column of Polars or of Arrow
+        kind = np.asarray(table).dtype.kind
     times = [] if frame is None else [repr(name) for name, dtype in frame.schema.items() if dtype.is_temporal()]
     if times or kind in ("m", "M"):
         what = f"Column {listed(times)} holds" if times else "These are"
@@ -118,7 +121,7 @@ def _is_categorical(cells: Array, dtype: Any, name: str) -> bool:
         return False
     if dtype == nw.String and len(set(map(as_level, cells))) <= min(FEW, len(cells) / 3):
         return True
-    if all(isinstance(cell, bool | np.bool_) for cell in cells):
+    if all(isinstance(cell, bool | np.bool_) for cell in cells) or any(isinstance(cell, Enum) for cell in cells):
         return True
     words = [row for row, cell in enumerate(cells) if isinstance(cell, str) and not _is_number(cell)]
     numbers = {as_level(cell) for cell in np.delete(cells, words)}
