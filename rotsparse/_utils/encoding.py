@@ -14,5 +14,6 @@ def encoding_of(content: bytes) -> str:
     """Unicode if it decodes, or else the code page that reads best. Latin-1 decodes any bytes, and gives them back."""
     candidates = MARKED + (WIDE if 4 * content.count(0) > len(content) else NARROW)
     matches = from_bytes(content, cp_isolation=candidates, threshold=inf, preemptive_behaviour=False)
-    ranks = [(each.encoding.startswith("cp"), each.chaos, candidates.index(each.encoding)) for each in matches]
+    names = ((name, each.chaos) for each in matches for name in each.could_be_from_charset)
+    ranks = [(name.startswith("cp"), chaos, candidates.index(name)) for name, chaos in names]
     return candidates[min(ranks)[-1]] if ranks else "latin_1"

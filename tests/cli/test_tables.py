@@ -76,3 +76,15 @@ def test_a_fit_of_the_airfoil_says_it_all_in_fifteen_lines(cli, data):
     pd.read_csv(data / "naca0012.csv")[:100].to_csv("runs.csv", index=False)
     out, err = cli("fit runs.csv -t Drag -o m.json")
     assert len((out + err).splitlines()) <= 15 and "R²" in out.splitlines()[0]
+
+
+def test_a_sweep_is_fitted_or_else_refused_by_its_line(cli):
+    def write(heading):
+        blocks = (heading.format(a, b) + "".join(f"{t},{a + b * t}\n" for t in range(3)) for a, b, _ in RUNS.to_numpy())
+        Path("sweep.csv").write_text("t,v\n" + "".join(blocks))
+
+    write("Step: a={} b={}\n")
+    cli("fit sweep.csv -t v --along t --polynomial -o m.json")
+    assert_allclose(rs.load("m.json").predict(RUNS[["a", "b"]])[:, 2], RUNS["y"])
+    write("# a is {} and b is {}\n")
+    assert "line 7" in cli("fit sweep.csv -t v --along t -o m.json", 2).err

@@ -28,6 +28,7 @@ NAMES = {
     "k(2)": "k(2)_",
     "2nd\\end": "x_2nd_end",
     "end": "end_",
+    "圧力": "x7",
     "y": "y",
     "steel": "steel",
 }
@@ -65,7 +66,7 @@ def test_an_fmu_is_valid_and_gives_what_predict_does(fitted, kind, tmp_path):
 def test_an_fmu_has_the_names_units_ranges_and_levels(awkward, tmp_path):
     variables = fmpy.read_model_description(unpacked(awkward, tmp_path / "m.fmu")).modelVariables
     assert [each.name for each in variables] == [*NAMES.values(), "y_"]
-    assert [each.unit for each in variables] == ["m/s", "s", *[None] * 8]
+    assert [each.unit for each in variables] == ["m/s", "s", *[None] * 9]
     assert variables[2].description == "Δσ größe" and "0 is AISI 304" in variables[-2].description
     assert_allclose([float(variables[1].min), float(variables[1].max)], X["time [s]"].agg(["min", "max"]))
 

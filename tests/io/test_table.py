@@ -166,3 +166,9 @@ def test_oversized_files_are_refused_unread(tmp_path):
     for name in ("big.csv", "big.xlsx"):
         with pytest.raises(ValueError, match="past the limit of 250 MB"):
             read_table(tmp_path / name, Dialect())
+
+
+@pytest.mark.parametrize("name", ["d [µm]", "T [°C]", "Größe", "coût"])
+def test_a_few_accents_among_many_numbers_are_western(read, name):
+    table = read((f"{name},b,c\n" + ROWS * 500).encode("cp1252"))
+    assert table.names[0] == name and "cp1252" in table.notes[0]

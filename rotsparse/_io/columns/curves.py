@@ -49,8 +49,10 @@ def read_long(table: Table, along: str, targets: Sequence[str], ignore: Sequence
     keys = _of_the_runs(cells[candidates], t)
     groups = list(cells.groupby(keys, sort=False).indices.values()) if keys else []
     if len(groups) < 3 or np.median(list(map(len, groups))) < 2:
+        again = "".join(f", as at line {line}" for line in table.lines[1:][np.diff(t) < 0][:1])
         raise ValueError(
-            f"The rows of {table.file} cannot be told into runs. Each needs the inputs of its run, or its name, and "
+            f"The rows of {table.file} cannot be told into runs{again}. Each needs the inputs of its run, or its name, "
+            "in columns or as name=value above the run, and "
             f"any other column that changes with {table.names[time]!r} needs --target or --ignore. "
             + " ".join(table.notes)
         )

@@ -22,9 +22,9 @@ RESERVED = re.compile(
 def variable_names(wanted: Iterable[str]) -> list[str]:
     """Each name in ASCII, with an underscore after one that is reserved or taken."""
     names: dict[str, str] = {}  # by the identifier that an importer makes of it
-    for each in wanted:
+    for i, each in enumerate(wanted):
         name = re.sub(r"[^\w .,()\[\]]", "_", "".join(map(_in_ascii, unicodedata.normalize("NFKD", each))))
-        name = name if name[:1].isalpha() else f"x_{name}"
+        name = name if name[:1].isalpha() else f"x_{name}" if name.strip("_ ") else f"x{i}"
         while (identifier := re.sub(r"\W", "_", name)) in names or RESERVED.fullmatch(identifier):
             name += "_"
         names[identifier] = name
