@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.linear_model import ElasticNetCV, LassoCV
 from sklearn.model_selection import KFold
 
 from ..._utils.types import Array, Split
@@ -112,6 +113,9 @@ class RepeatedSolver:
 
 def _weighted(solver: Any, weights: Array | None) -> tuple[Any, Array | None]:
     """The solver with these weights, if it takes any. Otherwise they are handed on, to divide its columns."""
+    if weights is not None and isinstance(solver, LassoCV | ElasticNetCV):
+        # Their penalties end at `eps` times the largest, and a term of typical weight must still get as far.
+        solver.set_params(eps=solver.eps / np.median(weights))
     names = parameters_named(solver, "weights")
     if weights is None or not names:
         return solver, weights
