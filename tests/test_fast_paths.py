@@ -19,7 +19,7 @@ from rotsparse._chaos.standardized import StandardizedData
 from rotsparse._gp import evidence as process
 from rotsparse._gp import squared_exponential as kernel
 from rotsparse._selection import selection as selection
-from rotsparse._selection.candidates import kernel as kernels
+from rotsparse._auto.candidates import kernel as kernels
 from rotsparse._utils.linalg import inverse_root, least_squares, thin_qr
 
 

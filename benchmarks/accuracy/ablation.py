@@ -9,8 +9,8 @@ import numpy as np
 from rotsparse import AutoPCE, Emulator
 from rotsparse._gp import evidence
 from rotsparse._selection import polynomial, selection
-from rotsparse._selection.candidates import CANDIDATES, ridge
-from rotsparse._selection.warps import Warps
+from rotsparse._auto.candidates import CANDIDATES, ridge
+from rotsparse._auto.warps import Warps
 from rotsparse._stack import base_models, cascade, fitting, residual, weights
 from rotsparse._utils import evidence as maximiser
 

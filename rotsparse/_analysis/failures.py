@@ -11,7 +11,7 @@ from .._inputs.transform import InputTransform
 from .._utils.types import Array
 from .goal import Chance
 
-BOUNDARY = KernelPrior("boundary", lengths=1.5, warps=0.01, n_directions=1, turns=1.0, smooth=False)
+BOUNDARY = KernelPrior(lengths=1.5, warps=0.01, n_directions=1, turns=1.0, smooth=False)
 
 
 def chance_of_success(quantity: Quantity) -> Chance:

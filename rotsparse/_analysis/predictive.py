@@ -4,7 +4,7 @@ import numpy as np
 
 from .._estimators.quantity import Quantity
 from .._inputs.distribution import generator
-from .._stack.posterior import Prediction
+from .._surrogate.posterior import Prediction
 from .._utils.types import Array
 
 DRAWS = 128  # which give a standard deviation to 6%

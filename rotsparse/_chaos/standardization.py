@@ -28,16 +28,19 @@ class Standardization:
 
 
 def standardize(data: TrainingData, warps: Sequence[str] | None = None, whiten: bool = True) -> Standardization:
+    """Under these warps of the inputs, or else those that their distributions suggest."""
+    warps = warps or list(map(default_warp, data.inputs.marginals))
+    return standardized_by(input_transform(data.inputs, data.varying, warps, whiten), data)
+
+
+def standardized_by(scaling: InputTransform, data: TrainingData) -> Standardization:
     """Several outputs are taken as their principal components."""
-    scaling = input_transform(
-        data.inputs, data.varying, warps or list(map(default_warp, data.inputs.marginals)), whiten
-    )
     y = data.standardised
-    spread = data.spread
+    spread = np.where(data.spread > 0, data.spread, 1)
     axes = np.eye(min(y.shape[1], 1))
     if y.shape[1] > 1:
         _, sizes, axes = np.linalg.svd(np.sqrt(data.weight)[:, None] * y, full_matrices=False)
-        axes = axes[: min(np.sum(sizes > 1e-12 * sizes[0]), MOST_COMPONENTS)]
+        axes = axes[: np.clip(np.sum(sizes > 1e-12 * sizes[0]), 1, MOST_COMPONENTS)]
     mix = axes.T / np.sqrt(y.shape[1])
     gradients = None
     if data.gradients is not None:
@@ -45,7 +48,7 @@ def standardize(data: TrainingData, warps: Sequence[str] | None = None, whiten: 
         gradients = (in_z.swapaxes(1, 2) @ mix)[:, scaling.gain != 0]
         gradients[np.isnan(data.gradients).any(axis=(1, 2))] = np.nan
     runs = StandardizedData(scaling(data.X)[:, scaling.gain != 0], y @ mix, data.weight, gradients)[:]
-    return Standardization(runs, scaling, data.mean, np.sqrt(y.shape[1]) * axes * spread)
+    return Standardization(runs, scaling, data.mean, np.sqrt(y.shape[1]) * axes * data.spread)
 
 
 def with_own_polynomials(standard: Standardization, data: TrainingData) -> Standardization:

@@ -109,6 +109,13 @@ class TrainingData:
         fewer = replace(self, **each, weight=weight / weight.mean(), gradients=gradients, splits=splits)
         return fewer.in_folds([i for i, (train, test) in enumerate(splits) if len(train) and len(test)])
 
+    def of_rows(self, rows: Array) -> "TrainingData":
+        """These runs of this level, for one fit. They have no folds of their own."""
+        each = {name: getattr(self, name)[rows] for name in ("X", "Y", "rows", "group")}
+        gradients = None if self.gradients is None else self.gradients[rows]
+        weight = self.weight[rows] / self.weight[rows].mean()
+        return replace(self, **each, weight=weight, gradients=gradients, splits=[], coarser=None)
+
     def in_folds(self, folds: list[int]) -> "TrainingData":
         """Only these, at every level."""
         return replace(

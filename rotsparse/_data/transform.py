@@ -92,13 +92,12 @@ class OutputTransform:
         curve, inverse, slope = CURVES[self.kind]
         ends = np.sort((np.array([Y.min(axis=0), Y.max(axis=0)]) - self.origin) / self.width, axis=0)
         t = curve(ends, self.power)
-        knots = ends
+        steps = np.append(0, np.geomspace(1e-3, 30, 80))[:, None, None]
         with np.errstate(all="ignore"):
-            for step in np.geomspace(1e-3, 30, 80):
-                u = inverse(t + step * (t - t[::-1]), self.power)
-                growth = slope(ends, self.power) / slope(u, self.power)
-                followed = (1 / flatter <= growth) & (growth <= steeper) & np.isfinite(curve(u, self.power))
-                knots = np.where(followed, u, knots)
+            u = np.where(steps > 0, inverse(t + steps * (t - t[::-1]), self.power), ends)
+            growth = slope(ends, self.power) / slope(u, self.power)
+            is_followed = (1 / flatter <= growth) & (growth <= steeper) & np.isfinite(curve(u, self.power))
+        knots = np.take_along_axis(u, np.argmax(steps * is_followed, axis=0)[None], axis=0)[0]
         return replace(self, knots=knots)
 
     def of_outputs(self, which: Any) -> "OutputTransform":

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._selection.polynomial import select_polynomial
+from .._auto.auto_pce import fit_auto_pce
 from .base import PolynomialRegressor
 from .validated import ValidatedRegressor
 
@@ -39,8 +39,7 @@ class AutoPCE(ValidatedRegressor, PolynomialRegressor):
         The rows of the runs that were left out, because no other run supports them and they spoil the fit.
     history_ : list of dict
         For each candidate: its name, `cv_error`, the `folds` it ran, its `status`, and whether it was `selected`. The
-        selected one also has `n_terms` and the `logged` inputs. One that ran no fold has an optimistic estimate, from
-        its residual on all the runs.
+        selected one also has `n_terms` and the `logged` inputs.
 
     See Also
     --------
@@ -63,7 +62,7 @@ class AutoPCE(ValidatedRegressor, PolynomialRegressor):
     Expansion(3 terms up to degree 3, in 1 direction of 8 inputs)
     """
 
-    _fit_group = staticmethod(select_polynomial)
+    _fit_group = staticmethod(fit_auto_pce)
     _shares_one_fit = True
 
     def __init__(

@@ -13,14 +13,14 @@ from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
+from .._auto.auto_pce import constant_polynomial
+from .._auto.cross_validated import CrossValidated
+from .._chaos.gradient_check import without_contradictions
 from .._data.arguments import check_finite
 from .._data.training import TrainingData
 from .._inputs.distribution import Inputs
 from .._inputs.frames import labels_of
 from .._inputs.pickling import with_scipy, without_scipy
-from .._selection.cross_validated import CrossValidated
-from .._selection.gradients import without_contradictions
-from .._selection.polynomial import constant_polynomial
 from .._utils.messages import check_fraction, check_integer, require
 from .._utils.parallel import one_thread
 from .._utils.types import Array, Record

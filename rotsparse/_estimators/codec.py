@@ -19,11 +19,11 @@ from .._gp.process import GaussianProcess, InducingPoints
 from .._gp.spatial import RidgeSum
 from .._inputs.distribution import Inputs
 from .._inputs.transform import InputTransform
-from .._stack.base_model import BaseModel
-from .._stack.error_model import ErrorModel
-from .._stack.multifidelity import Correction, MultiFidelity
-from .._stack.noise import NoiseField
-from .._stack.stack import Stack
+from .._surrogate.base_model import BaseModel
+from .._surrogate.error_model import ErrorModel
+from .._surrogate.multifidelity import Correction, MultiFidelity
+from .._surrogate.noise import NoiseField
+from .._surrogate.stack import Stack
 from .._utils.affine import Affine
 from .._utils.types import Record
 from .._utils.wording import Message

@@ -5,8 +5,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._auto.emulator import constant_stack, fit_emulator
 from .._inputs.distribution import generator
-from .._stack.fitting import constant_stack, fit_stack
 from .._utils.messages import check_flag, check_integer
 from .._utils.parallel import one_thread
 from .._utils.types import Array
@@ -52,8 +52,8 @@ class Emulator(ValidatedRegressor):
     outliers_ : ndarray of int
         The rows of the runs that were left out, because no other run supports them and they spoil the fit.
     history_ : list of dict
-        For each base model: its name `candidate`, the output transform `scale`, its own `cv_error`, and its `weight`.
-        The record of a lower fidelity has its `fidelity`, and says whether it `helps`.
+        For each base model that ran all the folds: its name `candidate`, the output transform `scale`, its own
+        `cv_error`, and its `weight`. The record of a lower fidelity has its `fidelity`, and says whether it `helps`.
 
     See Also
     --------
@@ -74,7 +74,7 @@ class Emulator(ValidatedRegressor):
     ('log(y)', array([1.]))
     """
 
-    _fit_group = staticmethod(fit_stack)
+    _fit_group = staticmethod(fit_emulator)
     _fit_constant = staticmethod(constant_stack)
 
     def __init__(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._auto.cross_validated import CrossValidated
 from .._curves.choice import Choice
 from .._curves.components import Encoding, plain_encoding, principal_components
 from .._curves.decoder import Decoder
@@ -13,7 +14,6 @@ from .._data.training import TrainingData, weighted_rms
 from .._data.transform import ENDLESS
 from .._inputs.distribution import Inputs
 from .._inputs.estimate import is_constant
-from .._selection.cross_validated import CrossValidated
 from .._utils.messages import counted, warn
 from .._utils.types import Array
 from .._utils.wording import MISSING, Message, Rows

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from .._auto.cross_validated import CrossValidated
 from .._chaos.expansion import Expansion
 from .._data.transform import ENDLESS, OutputTransform
-from .._selection.cross_validated import CrossValidated
-from .._stack.posterior import Posterior
-from .._stack.stack import Stack
+from .._surrogate.posterior import Posterior
+from .._surrogate.stack import Stack
 from .._utils.types import Array, Record
 from .mapped import Mapped
 from .validation import HeldOut

@@ -17,7 +17,7 @@ from .._inputs.distribution import Inputs
 from .._inputs.estimate import is_constant
 from .._inputs.indicators import Indicators
 from .._inputs.transform import LOG, InputTransform
-from .._stack.stack import Stack
+from .._surrogate.stack import Stack
 from .._tables.names import split_unit
 from .._utils.messages import listed
 from .._utils.types import Array, Record

@@ -11,9 +11,9 @@ from .._data.transform import ENDLESS
 from .._gp.process import GaussianProcess, InducingPoints
 from .._gp.spatial import RidgeSum
 from .._inputs.transform import InputTransform
-from .._stack.base_model import BaseModel
-from .._stack.multifidelity import MultiFidelity
-from .._stack.stack import Stack
+from .._surrogate.base_model import BaseModel
+from .._surrogate.multifidelity import MultiFidelity
+from .._surrogate.stack import Stack
 from .._utils.affine import Affine
 from .._utils.types import Array
 from .part import Part

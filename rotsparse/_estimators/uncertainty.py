@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from .._chaos.expansion import Expansion
 from .._data.limits import unsupported_distance, widened_range
 from .._inputs.distribution import generator
-from .._stack.stack import Stack
+from .._surrogate.stack import Stack
 from .._utils.linalg import batches
 from .._utils.messages import warn
 from .._utils.types import Array

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from .._auto.cross_validated import CrossValidated
+from .._auto.probes import probe_points
 from .._chaos.expansion import Expansion
 from .._chaos.truncation import neglected_terms
 from .._curves.components import low_rank_outputs
 from .._data.outputs import related_groups, subdivided
 from .._data.training import TrainingData
-from .._selection.cross_validated import CrossValidated
-from .._selection.probes import probe_points
 from .._utils.messages import progress
 from .._utils.parallel import run_tasks
 from .._utils.types import Array

@@ -4,6 +4,7 @@
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,20 +17,36 @@ from .matern import Kernel, inner_and_distance, matern_3_2
 SEARCH_RUNS = 400  # on which a kernel is tuned: each step costs their number cubed
 MOST_OWN = 64  # inputs with a length, a warp and a turn of their own; the less important rest share a length
 STEPS = 25
-NOISY = 0.02  # a nugget above which each input's parameters fit the noise too, and would carry it into a fold
+KEPT_LENGTHS = 0.7  # of the differences between the inputs' lengths, in a start whose directions take over the rest
 TREND = 100.0  # the prior variance of a free slope, where the runs have a variance of one
-SHARED = 6  # theta: the logs of nugget, linear, smooth, rough, a common rate and shortness; then each input's own
-RATE = 4  # the place of that common rate
-SMOOTH_START = (-9, -2, 0.5, -7, 0, 1)  # the shared parameters of a kernel that is nearly all smooth
 IDLE_DIRECTION = -6.0  # the log-rate of a direction that starts out of play
 SCANNED_RATES = 2.0 ** np.arange(-2, 5)  # of the quickest input: from half a wave across its range to some thirty
+
+
+class Shared(NamedTuple):
+    """The logarithms of the parameters that all inputs share. theta starts with them."""
+
+    nugget: float
+    linear: float
+    smooth: float
+    rough: float
+    rate: float  # a factor on every inverse length
+    shortness: float
+
+
+SHARED = len(Shared._fields)
+RATE = Shared._fields.index("rate")
+CENTER = Shared(nugget=-8, linear=0, smooth=1, rough=-3, rate=0, shortness=1)  # of their prior
+# The evidence often has two peaks: one that explains the runs by short lengths and noise, and one by long lengths.
+SHORT = Shared(nugget=-4, linear=0, smooth=0, rough=-3, rate=0.5, shortness=1)
+LONG = Shared(nugget=-9, linear=0, smooth=4, rough=-2, rate=-1, shortness=2.5)
+ALL_SMOOTH = Shared(nugget=-9, linear=-2, smooth=0.5, rough=-7, rate=0, shortness=1)
 
 
 @dataclass(frozen=True)
 class KernelPrior:
     """The prior of a kernel's parameters. Each number is the prior's spread for a logarithm or an angle."""
 
-    name: str
     lengths: float
     warps: float
     n_directions: int = 0
@@ -38,24 +55,34 @@ class KernelPrior:
     smooth: bool = True
     is_analytic: bool = False  # its smooth part is a squared exponential
     amplitudes: float = 4.0
-    from_long: bool = False  # start the search at long lengths and no noise: the evidence often has two peaks
+    start: Shared = SHORT
+
+
+PLAIN = KernelPrior(lengths=1.0, warps=0.01)  # for quick judgements
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The parameters that a search has found, in a form from which one under another prior can start."""
+
+    prior: KernelPrior
+    shared: Array
+    lengths: Array  # for each input
+    warps: Array
 
 
 class MaternEvidence:
     """`G`, a gradient matrix in z, tells which inputs and directions matter.
 
-    The last `n_trends` columns of z also enter linearly, with slopes that are all but free. A fold sees only its
-    `rows`, but its warps are defined on the box of all the runs, so that a kernel means the same in each fold.
+    The last `n_trends` columns of z also enter linearly, with slopes that are all but free.
     """
 
     n_noises = 1
 
-    def __init__(
-        self, runs: StandardizedData, prior: KernelPrior, G: Array, n_trends: int = 0, rows: Array | None = None
-    ) -> None:
+    def __init__(self, runs: StandardizedData, prior: KernelPrior, G: Array, n_trends: int = 0) -> None:
         self.low = runs.z.min(axis=0)
         self.span = np.maximum(np.ptp(runs.z, axis=0), 1.0)
-        self.runs = (runs if rows is None else runs[rows]).without_gradients.at_most(SEARCH_RUNS)
+        self.runs = runs.without_gradients.at_most(SEARCH_RUNS)
         self.prior = prior
         self.y = self.runs.y[:, :LEAD]
         self.strongest = strongest_warps(runs.z)
@@ -69,9 +96,11 @@ class MaternEvidence:
         prior = self.prior
         n = len(self.own)
         k = self.axes.shape[1]
-        start = (-9, 0, 4, -2, -1, 2.5) if prior.from_long else (-4, 0, 0, -3, 0.5, 1)
-        shared: list[tuple[float, ...]] = list(zip(start, (-8, 0, 1, -3, 0, 1), (6, *[prior.amplitudes] * 3, 2, 1)))
-        if not prior.smooth:
+        spread = Shared(
+            nugget=6, linear=prior.amplitudes, smooth=prior.amplitudes, rough=prior.amplitudes, rate=2, shortness=1
+        )
+        shared: list[tuple[float, ...]] = list(zip(prior.start, CENTER, spread))
+        if not prior.smooth:  # the rough part takes the smooth one's size and length
             shared[3], shared[5] = (0, 1, 4), (0, 0, 1e-3)
         each = [(0, 0, prior.lengths)] * n + [(0, 0, prior.warps)] * n + [(-1.2, -1.5, 1.5)] * k
         return np.array(shared + each + [(0, 0, prior.turns / np.sqrt(self.runs.d))] * (n * k), float).T
@@ -149,15 +178,32 @@ class MaternEvidence:
         h = [v, by_warp[:, own], eta, self.u[:, own].repeat(eta.shape[1], axis=1)]
         return np.hstack(g), np.hstack(h)
 
+    @property
+    def groups(self) -> list[slice]:
+        """The places in theta of the inputs' own lengths, warps and turns. Each group's spread is learned."""
+        n, k = len(self.own), self.axes.shape[1]
+        turns = SHARED + 2 * n + k
+        return [slice(SHARED, SHARED + n), slice(SHARED + n, SHARED + 2 * n), slice(turns, turns + n * k)]
+
     def maximised(self, start: Array | None = None) -> Maximum:
         usual, center, spread = self.hyperprior()
         start = usual if start is None else start
-        n = len(self.own)
-        k = self.axes.shape[1]
-        lengths = slice(SHARED, SHARED + n)
-        warps = slice(SHARED + n, SHARED + 2 * n)
-        turns = slice(SHARED + 2 * n + k, None)
-        return maximise(self, start, center, spread, STEPS, [lengths, warps, turns], tolerance_if_noisy=LOOSE)
+        return maximise(self, start, center, spread, STEPS, self.groups, tolerance_if_noisy=LOOSE)
+
+    def estimate(self, theta: Array) -> Estimate:
+        lengths, warps = np.zeros((2, self.runs.d))
+        lengths[self.own], warps[self.own], _ = (theta[group] for group in self.groups)
+        return Estimate(self.prior, theta[:SHARED], lengths, warps)
+
+    def start_near(self, estimate: Estimate) -> Array:
+        start = self.hyperprior()[0]
+        if self.prior.smooth:
+            start[:SHARED] = estimate.shared
+        start[RATE] += (self.prior.off_directions - estimate.prior.off_directions) / 2
+        lengths, warps, _ = self.groups
+        start[lengths] = estimate.lengths[self.own] * (KEPT_LENGTHS if self.axes.size else 1)
+        start[warps] = estimate.warps[self.own]
+        return start
 
     def scanned(self, shape: Array) -> Array:
         """The likeliest start among smooth kernels whose inputs have the log-rates `shape`, up to a constant.
@@ -167,25 +213,12 @@ class MaternEvidence:
         usual, center, spread = self.hyperprior()
         n = len(self.own)
         k = self.axes.shape[1]
-        usual[:SHARED] = SMOOTH_START
+        usual[:SHARED] = ALL_SMOOTH
         usual[SHARED : SHARED + n] = shape[self.own] - shape.max()
         usual[SHARED + 2 * n : SHARED + 2 * n + k] = IDLE_DIRECTION
         starts = np.tile(usual, (len(SCANNED_RATES), 1))
         starts[:, RATE] = np.log(SCANNED_RATES) - self.rate
         return min(starts, key=lambda theta: self.loss(theta) + np.sum(((theta - center) / spread) ** 2))
-
-    def maximised_from(self, similar: "MaternEvidence", best: Maximum) -> Maximum:
-        """Starting at the maximum for similar runs under the same prior. The directions start at this one's own."""
-        start, center, _ = self.hyperprior()
-        theta = best.theta
-        n = len(self.own)
-        k = self.axes.shape[1]
-        start[:SHARED] = theta[:SHARED]
-        if theta[0] < np.log(NOISY):
-            by_input = np.zeros((2, self.runs.d))
-            by_input[:, similar.own] = theta[SHARED : SHARED + 2 * n].reshape(2, n)
-            start[SHARED : SHARED + 2 * n + k] = np.hstack([*by_input[:, self.own], theta[SHARED + 2 * n :][:k]])
-        return maximise(self, start, center, best.spread, STEPS, tolerance_if_noisy=LOOSE)
 
 
 def strongest_warps(z: Array) -> Array:

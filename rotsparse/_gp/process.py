@@ -86,6 +86,12 @@ class GaussianProcess:
         vars(other).update(at_inducing=self.at_inducing, root=self.root)
         return other
 
+    def times(self, factors: Array) -> "GaussianProcess":
+        """With each output's coefficients scaled. It shares this one's factorisation."""
+        other = replace(self, coef=self.coef * factors)
+        vars(other).update(at_inducing=self.at_inducing, root=self.root)
+        return other
+
     def predict(self, features: Array) -> tuple[Array, Array, Array]:
         """The mean; rows whose inner products are the covariance that the runs explain; and the variance."""
         covariance = self.kernel(features, self.at_inducing)

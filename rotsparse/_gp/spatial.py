@@ -17,7 +17,7 @@ from .._chaos.standardized import LEAD
 from .._inputs.distribution import Inputs
 from .._inputs.karhunen_loeve import KERNELS, landmarks
 from .._inputs.transform import InputTransform
-from .._utils.evidence import Maximum, maximise
+from .._utils.evidence import maximise
 from .._utils.linalg import inverse_root
 from .._utils.records import freeze_fields
 from .._utils.types import Array
@@ -148,11 +148,7 @@ class MixtureEvidence:
         moves = self.sizes[:, None] * moves.reshape(len(moves), -1)
         return gradient, moves @ moves.T
 
-    def maximised(self, start: Array | None = None) -> Maximum:
-        """The evidence is left at its maximum."""
+    def maximise(self) -> None:
+        """Leave the evidence at its maximum."""
         center = np.full(1 + len(self.parts), CENTER)
-        best = maximise(
-            self, center if start is None else start, center, np.full(len(center), SPREAD), STEPS, tolerance=0.02
-        )
-        self.loss(best.theta)
-        return best
+        self.loss(maximise(self, center, center, np.full(len(center), SPREAD), STEPS, tolerance=0.02).theta)

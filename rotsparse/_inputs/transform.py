@@ -112,6 +112,11 @@ class InputTransform(PickledByKey, key="scaling"):
         in_z = np.divide(in_x, slopes, out=np.zeros_like(in_x), where=slopes != 0)
         return in_z if self.whitening is None else in_z @ np.linalg.inv(self.whitening).T
 
+    def gradient_matrix(self, X: Array, in_x: Array) -> Array:
+        """G in the columns of z that vary: the mean over these points, summed over the outputs."""
+        in_z = self.gradient_in_z(X, in_x)[:, :, self.gain != 0]
+        return np.tensordot(in_z, in_z, axes=([0, 1], [0, 1])) / len(X)
+
     def state(self) -> Record:
         """The keys are stored in files, and are also the constructor's arguments."""
         return {

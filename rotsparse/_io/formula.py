@@ -18,7 +18,7 @@ from .._estimators.quantity import Quantity
 from .._estimators.unwrap import quantity_of
 from .._inputs.discrete import Categorical
 from .._inputs.transform import ASINH, LINEAR, LOG
-from .._stack.stack import Stack
+from .._surrogate.stack import Stack
 from .._utils.types import Array
 
 MOST_TERMS, MOST_NUMBERS = 60, 400  # of the polynomial, and in its directions: more make no formula to read

@@ -10,13 +10,13 @@ import numpy as np
 
 from .._analysis.predictive import PredictiveDistribution
 from .._chaos.standardized import StandardizedData
-from .._gp.evidence import KernelPrior, MaternEvidence
+from .._gp.evidence import LONG, KernelPrior, MaternEvidence
 from .._inputs.distribution import Inputs
 from .._inputs.indicators import Indicators
-from .._stack.posterior import Prediction
+from .._surrogate.posterior import Prediction
 from .._utils.types import Array
 
-PRIOR = KernelPrior("local Gaussian process", lengths=1.0, warps=0.3, from_long=True)
+PRIOR = KernelPrior(lengths=1.0, warps=0.3, start=LONG)
 WIDE = 3.0  # the ratio of a positive input's ends, from which its logarithm may serve better
 ORIGIN = 1e-3  # of its range, that is added to an input which reaches zero before the logarithm is taken
 

@@ -7,8 +7,8 @@ import numpy as np
 from .._estimators.coverage import Coverage
 from .._estimators.quantity import Quantity
 from .._gp.process import MOST_INDUCING, GaussianProcess
-from .._stack.base_model import BaseModel
-from .._stack.stack import Stack
+from .._surrogate.base_model import BaseModel
+from .._surrogate.stack import Stack
 from .._utils.types import Array
 
 

@@ -11,7 +11,7 @@ from .._chaos.rotation.frames import completed
 from .._chaos.standardized import StandardizedData
 from .._estimators.part import Part
 from .._estimators.quantity import Quantity
-from .._stack.posterior import Prediction
+from .._surrogate.posterior import Prediction
 from .._utils.types import Array
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._chaos.basis.calculus import substitute, substitution_size
 from .._chaos.expansion import Expansion
 from .._chaos.rotation.frames import principal_axes
-from .._stack.stack import Stack
+from .._surrogate.stack import Stack
 from .._utils.messages import check_integer
 from .._utils.types import Array
 from ._axes import axes, bars, label, one_output

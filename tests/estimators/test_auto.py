@@ -12,8 +12,8 @@ from rotsparse._chaos.rotation.refine import refine
 from rotsparse._chaos.rotation.sinusoid import sinusoid_direction
 from rotsparse._chaos.standardized import StandardizedData
 from rotsparse._selection import polynomial, selection
-from rotsparse._selection.candidates.candidate import MEAN, Candidate
-from rotsparse._selection.candidates.sparse import SPARSE
+from rotsparse._auto.candidates.candidate import MEAN, Candidate
+from rotsparse._auto.candidates.sparse import SPARSE
 from tests.support import error, winner
 
 

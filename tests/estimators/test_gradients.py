@@ -9,7 +9,7 @@ from sklearn.model_selection import GridSearchCV, cross_validate
 from benchmarks import cases
 from rotsparse import AutoPCE, RotatedSparsePCE, SurrogateWarning, datasets
 from rotsparse._selection import polynomial
-from rotsparse._selection.candidates.candidate import MEAN, Candidate
+from rotsparse._auto.candidates.candidate import MEAN, Candidate
 from tests.support import central_differences, error
 
 UNITS = np.array([1e3, 1e-3, 1, 5, 0.2, 1])

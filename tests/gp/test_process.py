@@ -6,7 +6,7 @@ from sklearn.gaussian_process.kernels import Matern
 from rotsparse._chaos.standardized import StandardizedData
 from rotsparse._data.transform import ASINH, LOGIT, POWER, OutputTransform
 from rotsparse._gp.evidence import MaternEvidence
-from rotsparse._stack.base_models import PLAIN, ROTATED, ROUGH, WARPED
+from rotsparse._gp.evidence import PLAIN, ROTATED, ROUGH, WARPED
 from tests.support import central_differences
 
 

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 
 from rotsparse import Emulator, Expansion
 from rotsparse._data.transform import OutputTransform
-from rotsparse._selection.cross_validated import CrossValidated
+from rotsparse._auto.cross_validated import CrossValidated
 from rotsparse._stack import fitting
-from rotsparse._stack.base_model import BaseModel
+from rotsparse._surrogate.base_model import BaseModel
 from rotsparse._stack.weights import stacking_weights
 
 

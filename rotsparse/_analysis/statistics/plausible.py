@@ -7,7 +7,7 @@ import numpy as np
 from ..._chaos.expansion import Expansion
 from ..._chaos.truncation import neglected_terms
 from ..._estimators.quantity import Quantity
-from ..._stack.stack import Stack
+from ..._surrogate.stack import Stack
 from ..._utils.linalg import batches
 from ..._utils.types import Array
 from ..predictive import PredictiveDistribution, predictive_of

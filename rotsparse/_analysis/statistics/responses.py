@@ -9,7 +9,7 @@ from ..._chaos.expansion import Expansion
 from ..._estimators.mapped import Mapped
 from ..._estimators.quantity import Quantity
 from ..._inputs.distribution import Inputs
-from ..._stack.stack import Stack
+from ..._surrogate.stack import Stack
 from .limits import effects_of_limits
 from .polynomial import PolynomialResponse
 from .response import Response, SampledResponse

@@ -20,9 +20,9 @@ from ..._gp.process import GaussianProcess
 from ..._gp.spatial import RidgeSum
 from ..._inputs.field import RandomField
 from ..._inputs.transform import ASINH, LINEAR, LOG, InputTransform
-from ..._stack.base_model import BaseModel
-from ..._stack.multifidelity import Correction, MultiFidelity
-from ..._stack.stack import Stack
+from ..._surrogate.base_model import BaseModel
+from ..._surrogate.multifidelity import Correction, MultiFidelity
+from ..._surrogate.stack import Stack
 from ..._utils.types import Array
 from .graph import Node
 from .program import Program, program_of

@@ -1,6 +1,7 @@
 """A polynomial in a few directions, which are themselves fitted. Directions and degrees grow by stages."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from math import comb
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..._chaos.rotation.sinusoid import sinusoid_direction
 from ..._chaos.solvers.forward import EXACT, leverage
 from ..._chaos.standardized import Fit, StandardizedData
 from ..._utils.types import Array
-from .candidate import Candidate
+from ..cross_validation import Recipe
 from .sparse import select
 
 MOST_DIRECTIONS = 6
@@ -34,11 +35,11 @@ class _Stage:
     exact: bool = field(compare=False)
 
 
-def ridge(runs: StandardizedData, most_directions: int = MOST_DIRECTIONS, may_oscillate: bool = True) -> Fit | None:
+def ridge(runs: StandardizedData, may_oscillate: bool = True) -> Fit | None:
     few = few_runs(runs)
     guides = quadratic_gradient_matrices(few) + ([] if runs.gradients is None else [runs.observed_gradient_matrix()])
     best = last = None
-    for k in range(1, min(runs.d, most_directions) + 1):
+    for k in range(1, min(runs.d, MOST_DIRECTIONS) + 1):
         starts = [principal_axes(G)[1][:, :k] for G in (guides[-1:] if last else guides)]
         if last:  # or keep the directions so far, and add one for what they leave
             left = replace(few, y=few.y - last.fit(few.z))
@@ -55,11 +56,6 @@ def ridge(runs: StandardizedData, most_directions: int = MOST_DIRECTIONS, may_os
     if may_oscillate and not best.exact:
         best = _with_sinusoid(few, best)
     return best.fit if len(few) == len(runs) else refine(runs, best.fit.powers, best.frame, steps=3)[0]
-
-
-def ridge_like(runs: StandardizedData, similar: Fit) -> Fit | None:
-    """The stages past the best are the dearest, and a similar fit has shown where that is."""
-    return ridge(runs, similar.k, may_oscillate=bool(similar.powers.max() >= SINUSOID_DEGREE - 2))
 
 
 def few_runs(runs: StandardizedData) -> StandardizedData:
@@ -149,4 +145,5 @@ def _stage(runs: StandardizedData, powers: Array, frame: Array, steps: int) -> _
     return _Stage(n * np.log(expected) + PRICE * unknowns * n / spare, fit, frame, exact)
 
 
-RIDGE = Candidate("ridge", ridge, can_be_exact=True, fit_like=ridge_like)
+RIDGE = Recipe("ridge", ridge)
+PLAIN_RIDGE = Recipe("ridge", partial(ridge, may_oscillate=False))  # no wave is an exact polynomial

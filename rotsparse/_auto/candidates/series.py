@@ -10,7 +10,7 @@ from ..._chaos.bayes.solver import BayesianSolver
 from ..._chaos.rotation.refine import refine
 from ..._chaos.standardized import Fit, StandardizedData
 from ..._utils.types import Array
-from .candidate import Candidate
+from ..cross_validation import Recipe
 from .ridge import RIDGE, few_runs
 
 MOST_DIRECTIONS, TERMS = 3, 220  # every degree in two directions, and up to 9 in three
@@ -40,4 +40,4 @@ def _turned(runs: StandardizedData, frame: Array) -> Array:
     return frame if fit.frame is None else fit.frame
 
 
-RIDGE_SERIES = Candidate("ridge, as a series", ridge_series, needs=(RIDGE,))
+RIDGE_SERIES = Recipe("ridge, as a series", ridge_series, needs=(RIDGE,))

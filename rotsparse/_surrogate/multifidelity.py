@@ -21,6 +21,9 @@ class CoarseModel(Predictor, Protocol):
     @property
     def scaling(self) -> InputTransform: ...
 
+    @property
+    def runs(self) -> Array: ...
+
 
 @dataclass(frozen=True, eq=False)
 class Correction:

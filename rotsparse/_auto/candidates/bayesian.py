@@ -6,7 +6,7 @@ from ..._chaos.bayes.solver import BayesianSolver
 from ..._chaos.rotation.frames import next_frame
 from ..._chaos.standardized import Fit, StandardizedData
 from ..._utils.evidence import LOOSE
-from .candidate import Candidate
+from ..cross_validation import Recipe
 
 N_ROTATIONS = 3  # the paper finds that more add little
 
@@ -26,5 +26,5 @@ def bayesian_rotated(runs: StandardizedData, fit: Fit) -> Fit:
     return solver.solve(runs, fit.frame, fit.importance(), own=6, tolerance=LOOSE)
 
 
-BAYESIAN = Candidate("Bayesian", bayesian)
-BAYESIAN_ROTATED = Candidate("Bayesian, rotated", bayesian_rotated, needs=(BAYESIAN,))
+BAYESIAN = Recipe("Bayesian", bayesian)
+BAYESIAN_ROTATED = Recipe("Bayesian, rotated", bayesian_rotated, needs=(BAYESIAN,))

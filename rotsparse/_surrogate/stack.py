@@ -40,6 +40,11 @@ class Stack:
         return self.residual.inducing.scaling
 
     @property
+    def runs(self) -> Array:
+        """The inputs of those that it rests on."""
+        return self.residual.inducing.X
+
+    @property
     def expansion(self) -> Expansion:
         return next(model.function for model in self.models if isinstance(model.function, Expansion))
 

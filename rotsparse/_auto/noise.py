@@ -1,15 +1,11 @@
-"""Noise whose size varies with the inputs.
+"""Choosing the terms of a `NoiseField` one by one, by the likelihood of the held-out errors."""
 
-Its log-variance is a sum of a few powers of single inputs or of the prediction (Harvey, Econometrica 44, 1976). The
-terms are chosen one by one, by the likelihood of the held-out errors.
-"""
-
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import minimize
 
-from .._utils.records import freeze_fields, frozen
+from .._surrogate.noise import NoiseField
 from .._utils.types import Array
 
 DEGREE = 3
@@ -19,51 +15,25 @@ FREEDOM = 6.0  # of Student's distribution for the errors, so that one outlier m
 CLEAR = 4.0  # the ratio of the largest variance to the least, below which one variance serves as well
 
 
-@dataclass(frozen=True, eq=False)
-class NoiseField:
-    """`log factor = coef @ u[columns] ** powers + offset`. Each variable's range over the runs is [−1, 1] in u."""
-
-    columns: Array  # among the standardised inputs; the one after the last is the prediction of a lone output
-    powers: Array
-    coef: Array
-    ends: Array  # (2, terms)
-    offset: float = 0.0
-
-    def __post_init__(self) -> None:
-        for name in ("columns", "powers"):
-            object.__setattr__(self, name, frozen(getattr(self, name), np.intp))
-        freeze_fields(self, coef=(len(self.columns),), ends=(2, len(self.columns)))
-
-    def __call__(self, z: Array, mean: Array) -> Array:
-        """The factor on the noise's variance. Beyond the runs it stays as it is at their edge."""
-        return np.exp(self.terms(_variables(z, mean)) @ self.coef + self.offset)
-
-    def terms(self, variables: Array) -> Array:
-        low, high = self.ends
-        return np.clip((2 * variables[:, self.columns] - low - high) / (high - low), -1, 1) ** self.powers
-
-
-def fit_noise_field(z: Array, mean: Array, squares: Array) -> tuple[NoiseField | None, float]:
-    """From the squared errors of held-out runs, or None if their size does not clearly vary; and −2 log-likelihood."""
-    variables = _variables(z, mean)
+def fit_noise_field(z: Array, mean: Array, squares: Array) -> NoiseField | None:
+    """From the squared errors of held-out runs, or None if their size does not clearly vary. Its mean is one."""
+    variables = np.column_stack([z, mean[:, 0]])
     columns = np.flatnonzero(np.ptp(variables, axis=0) > 0).repeat(DEGREE)
     powers = np.tile(np.arange(1, DEGREE + 1), len(columns) // DEGREE)
     ends = np.array([variables.min(axis=0), variables.max(axis=0)])[:, columns]
     terms = NoiseField(columns, powers, np.zeros(len(columns)), ends).terms(variables)
-    chosen, coef, loss = _selected(np.column_stack([np.ones(len(terms)), terms]), squares / squares.mean())
+    chosen, coef = _selected(np.column_stack([np.ones(len(terms)), terms]), squares / squares.mean())
     kept = np.array(chosen[1:], int) - 1
-    loss = loss + len(squares) * np.log(squares.mean())
     field = NoiseField(columns[kept], powers[kept], coef[1:], ends[:, kept])
     factors = field(z, mean)
     if factors.max() < CLEAR * factors.min():
-        return None, loss
-    return replace(field, offset=float(np.log(np.mean(1 / factors)))), loss  # the runs' weights have a mean of one
+        return None
+    return replace(field, offset=-float(np.log(factors.mean())))
 
 
-def _selected(A: Array, squares: Array) -> tuple[list[int], Array, float]:
-    """The columns that pay, their coefficients, and the loss with their prices. A power brings the lower ones along."""
+def _selected(A: Array, squares: Array) -> tuple[list[int], Array]:
+    """The columns that pay, and their coefficients. A power brings the lower ones along."""
     chosen = [0]
-    paid = 0.0
     coef, loss, slopes = _likeliest(A[:, chosen], squares)
     while len(chosen) <= MOST_TERMS:
         rest = A - A[:, chosen] @ np.linalg.lstsq(A[:, chosen], A, rcond=None)[0]
@@ -77,12 +47,7 @@ def _selected(A: Array, squares: Array) -> tuple[list[int], Array, float]:
             break
         chosen = options[k]
         coef, loss, slopes = fits[k]
-        paid = paid + price
-    return chosen, coef, loss + paid
-
-
-def _variables(z: Array, mean: Array) -> Array:
-    return np.column_stack([z, mean[:, 0]])
+    return chosen, coef
 
 
 def _likeliest(A: Array, squares: Array) -> tuple[Array, float, Array]:

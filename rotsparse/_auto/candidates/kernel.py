@@ -10,8 +10,8 @@ from ..._chaos.rotation.frames import next_frame
 from ..._chaos.standardized import Fit, StandardizedData
 from ..._gp.squared_exponential import KernelEvidence, fit_kernel, kernel_coef, project, unpack
 from ..._utils.types import Array
+from ..cross_validation import Recipe
 from .bayesian import BAYESIAN
-from .candidate import Candidate
 
 SEARCH_RUNS, MOST_RUNS = 600, 2500  # the kernel matrix is runs × runs
 ALL_RUNS = 6500  # that a matrix may ever have: 340 MB
@@ -70,7 +70,7 @@ def _expand(
     return Fit(coef, powers, frame, polynomials, theta)
 
 
-KERNEL = Candidate("kernel", kernel, needs=(BAYESIAN,))
-KERNEL_ROTATED = Candidate("kernel, rotated", kernel_rotated, needs=(KERNEL,))
-KERNEL_LONG = Candidate("kernel on more runs", on_more_runs, needs=(KERNEL,))
-KERNEL_LONG_ROTATED = Candidate("kernel on more runs, rotated", on_more_runs, needs=(KERNEL_ROTATED,))
+KERNEL = Recipe("kernel", kernel, needs=(BAYESIAN,))
+KERNEL_ROTATED = Recipe("kernel, rotated", kernel_rotated, needs=(KERNEL,))
+KERNEL_LONG = Recipe("kernel on more runs", on_more_runs, needs=(KERNEL,))
+KERNEL_LONG_ROTATED = Recipe("kernel on more runs, rotated", on_more_runs, needs=(KERNEL_ROTATED,))

@@ -8,7 +8,7 @@ from ..._chaos.basis.powers import POWER, neighbours, union
 from ..._chaos.solvers.forward import EXACT, drop_idle, forward_selection
 from ..._chaos.standardized import LEAD, Fit, StandardizedData
 from ..._utils.types import Array
-from .candidate import Candidate
+from ..cross_validation import Recipe
 
 SEARCH_ROWS = 2000
 MOST_TERMS = 300
@@ -74,4 +74,4 @@ def _around(fit: Fit, cost: Array) -> Array:
     return pool[pool.sum(axis=1) <= DEGREE]
 
 
-SPARSE = Candidate("sparse", sparse, can_be_exact=True)
+SPARSE = Recipe("sparse", sparse)

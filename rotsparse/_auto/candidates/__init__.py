@@ -1,14 +1,16 @@
 """The ways to fit that `AutoPCE` chooses among. To add one, write its file and list it here."""
 
+from ..._chaos.standardized import StandardizedData
+from ..cross_validation import Recipe
 from .bayesian import BAYESIAN, BAYESIAN_ROTATED
-from .candidate import MEAN
 from .kernel import KERNEL, KERNEL_LONG, KERNEL_LONG_ROTATED, KERNEL_ROTATED
-from .ridge import RIDGE
+from .ridge import PLAIN_RIDGE, RIDGE
 from .series import RIDGE_SERIES
 from .sparse import SPARSE
 from .subspace import GRADIENT_SUBSPACE
 
-# Simplest first, which settles ties; each after those it needs.
+MEAN = Recipe("mean", StandardizedData.mean)
+# Simplest first, which settles ties.
 CANDIDATES = (
     MEAN,
     SPARSE,
@@ -22,6 +24,5 @@ CANDIDATES = (
     KERNEL_LONG,
     KERNEL_LONG_ROTATED,
 )
-QUICK = (MEAN, SPARSE, GRADIENT_SUBSPACE, BAYESIAN)
-KERNELS = (KERNEL, KERNEL_ROTATED)
-RIDGES = (RIDGE, RIDGE_SERIES)
+# These have few unknowns, so a residual of zero proves them right.
+CAN_BE_EXACT = (SPARSE, GRADIENT_SUBSPACE, PLAIN_RIDGE)

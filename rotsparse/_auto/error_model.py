@@ -1,9 +1,4 @@
-"""How large a model's errors are, from runs that it has not seen.
-
-An error follows Student's distribution. Its squared scale, for output j at a point, is
-
-    |mix[:, j]|² · (the process's posterior variance) + between · (the between-model variance) + noise[j]² · field
-"""
+"""Fitting an `ErrorModel` to held-out errors, by the likelihood of Student's distribution."""
 
 from dataclasses import dataclass
 
@@ -12,9 +7,8 @@ from scipy.optimize import minimize
 from scipy.special import gammaln
 
 from .._chaos.standardized import LEAD
-from .._utils.records import freeze_fields
+from .._surrogate.error_model import ErrorModel
 from .._utils.types import Array
-from .noise import NoiseField
 
 FEWEST_FREEDOM = 4.0  # with fewer degrees of freedom, a standard deviation says little
 MOST_COMPONENTS = 30
@@ -24,31 +18,6 @@ FEW_RUNS = 13.0
 MOST_OPTIMISM = 1.6
 
 
-@dataclass(frozen=True, eq=False)
-class ErrorModel:
-    mix: Array  # (components, outputs): independent copies of the process, mixed, are the outputs' errors
-    between: float
-    noise: Array  # (outputs,)
-    freedom: float
-    field: NoiseField | None = None  # a factor on the noise's variance, where that varies with the inputs
-
-    def __post_init__(self) -> None:
-        freeze_fields(self, mix=(len(self.mix), len(self.noise)), noise=(len(self.noise),))
-
-    @classmethod
-    def none(cls, n_outputs: int) -> "ErrorModel":
-        return cls(np.zeros((1, n_outputs)), 0.0, np.zeros(n_outputs), 100.0)
-
-    @property
-    def inflation(self) -> float:
-        """The variance of Student's distribution over its squared scale."""
-        return self.freedom / (self.freedom - 2)
-
-    def of_response(self, variance: Array, between: Array) -> Array:
-        """The squared scale without the noise, of shape (rows, outputs)."""
-        return np.outer(variance, np.sum(self.mix**2, axis=0)) + self.between * between
-
-
 @dataclass(frozen=True)
 class HeldOutErrors:
     """Held-out errors, with what the folds' models expected of them."""
@@ -56,16 +25,13 @@ class HeldOutErrors:
     error: Array  # (rows, outputs)
     variance: Array  # (rows,): the process's
     between: Array  # (rows, outputs)
-    nugget: Array  # (rows,): the process's, for a run of weight one
+    nugget: float  # the noise of a run of weight one, in the units of that variance
     weight: Array  # (rows,)
     n_separate: int  # how many of the runs are independent of each other
 
 
-def fit_error_model(errors: HeldOutErrors, nugget: float, noise: Array | None) -> tuple[ErrorModel, float]:
-    """The likeliest error model, and −2 log of the errors' density under it, averaged over the outputs.
-
-    `nugget` is that of the process on all the runs. `noise` is each output's std, where replicates have measured it.
-    """
+def fit_error_model(errors: HeldOutErrors, noise: Array | None) -> ErrorModel:
+    """`noise` is each output's std, where replicates have measured it."""
     largest = np.maximum(np.abs(errors.error).max(axis=0), 1e-150)
     size = largest * np.sqrt(np.mean((errors.error / largest) ** 2, axis=0) + 1e-30)
     some = slice(None, None, 1 + len(size) // LEAD)
@@ -79,12 +45,12 @@ def fit_error_model(errors: HeldOutErrors, nugget: float, noise: Array | None) -
 
     def loss(theta: Array) -> float:
         process, scatter, of_between, nu = unpack(theta)
-        noisy = scatter * errors.nugget[:, None] if noise is None else (noise / size)[some] ** 2 * (nu - 2) / nu
+        noisy = scatter * errors.nugget if noise is None else (noise / size)[some] ** 2 * (nu - 2) / nu
         scale = process * errors.variance[:, None] + of_between * between + noisy / errors.weight[:, None]
         each = np.log(nu * scale) + (nu + 1) * np.log1p(squares / scale / nu)
         return float(each.mean(axis=1).sum() + 2 * len(each) * (gammaln(nu / 2) - gammaln((nu + 1) / 2)))
 
-    # The process has already weighed noise against signal, so their ratio is expected to change little.
+    # The nugget has already weighed noise against signal, so their ratio is expected to change little.
     center, spread = np.array([[-1, 0, 0, 1.5], [4, 0.5, 2, 1]])
     best = minimize(
         lambda theta: loss(theta) + np.sum(((theta - center) / spread) ** 2),
@@ -93,11 +59,10 @@ def fit_error_model(errors: HeldOutErrors, nugget: float, noise: Array | None) -
         bounds=[(-40, 10), (-6, 6), (-8, 5), (-4, 5)],
     )
     process, scatter, of_between, nu = unpack(best.x)
-    noise = size * np.sqrt(scatter * nugget) if noise is None else noise * np.sqrt((nu - 2) / nu)
+    noise = size * np.sqrt(scatter * errors.nugget) if noise is None else noise * np.sqrt((nu - 2) / nu)
     optimism = min(1 + (FEW_RUNS / errors.n_separate) ** 2, MOST_OPTIMISM)
     mix = _correlation_root(errors.error / size) * size * np.sqrt(process) * optimism
-    model = ErrorModel(mix, float(of_between) * optimism**2, noise, float(nu))
-    return model, loss(best.x) + 2 * len(squares) * np.log(size).mean()
+    return ErrorModel(mix, float(of_between) * optimism**2, noise, float(nu))
 
 
 def _correlation_root(errors: Array) -> Array:

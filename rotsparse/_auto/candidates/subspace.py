@@ -5,7 +5,7 @@ import numpy as np
 from ..._chaos.basis.adapted import adapted_basis, costs
 from ..._chaos.rotation.frames import principal_axes
 from ..._chaos.standardized import Fit, StandardizedData
-from .candidate import Candidate
+from ..cross_validation import Recipe
 from .sparse import SEARCH_ROWS, select
 
 
@@ -22,4 +22,4 @@ def gradient_subspace(runs: StandardizedData) -> Fit | None:
     return runs.least_squares(powers, frame)
 
 
-GRADIENT_SUBSPACE = Candidate("gradient subspace", gradient_subspace, can_be_exact=True)
+GRADIENT_SUBSPACE = Recipe("gradient subspace", gradient_subspace)

@@ -14,8 +14,9 @@ from .._inputs.extrapolation import extrapolation_points
 from .._inputs.transform import ASINH, LINEAR, LOG, allows_log, default_warp, has_heavy_tail, log_origin
 from .._utils.types import Array
 from .candidates.sparse import search_axes
-from .selection import EXACT_ENOUGH, NEARLY_EXACT
 
+EXACT_ENOUGH = 1e-9  # a relative residual that only rounding error leaves
+NEARLY_EXACT = 1e-3  # one below which other warps may make the fit exact. Real simulators seldom reach it.
 FEWEST_RUNS, MOST_RUNS = 12, 300  # on which warps are judged
 ONE_BY_ONE = 8  # the most important inputs, each of which is tried every way
 
@@ -30,12 +31,19 @@ class Warps(NamedTuple):
             tuple(default_warp(m) if varies else LINEAR for m, varies in zip(data.inputs.marginals, data.varying))
         )
 
+    @classmethod
+    def linear(cls, data: TrainingData) -> "Warps":
+        return cls((LINEAR,) * len(data.varying))
 
-def best_warps(data: TrainingData, only_if_smooth: bool) -> Warps:
-    """Start from what the distribution suggests, try each warp on all inputs at once, and then on one at a time.
+    @classmethod
+    def logarithmic(cls, data: TrainingData) -> "Warps":
+        """Of every input that has a logarithm."""
+        allowed = [x.min() > 0 and allows_log(marginal) for x, marginal in zip(data.X.T, data.inputs.marginals)]
+        return cls(tuple(LOG if is_allowed else LINEAR for is_allowed in allowed))
 
-    Beside a Gaussian process, which warps its own inputs, a polynomial gains by this only if it is nearly exact.
-    """
+
+def best_warps(data: TrainingData) -> Warps:
+    """Start from what the distribution suggests, try each warp on all inputs at once, and then on one at a time."""
     usual = Warps.default(data)
     scaling = standardize(data).scaling
     varying = scaling.gain != 0
@@ -58,8 +66,6 @@ def best_warps(data: TrainingData, only_if_smooth: bool) -> Warps:
     if is_whitened:  # whitening mixes the inputs, which may hide a sparse response
         options.append(usual._replace(whiten=False))
     may_be_exact = min(map(sparse_residual, options)) < NEARLY_EXACT
-    if only_if_smooth and not may_be_exact:
-        return usual
     solver = BayesianSolver()
     runs = runs_under(usual)
     importance = solver.draft(runs, None, solver.draft(runs, None, np.ones(runs.d)).importance()).importance()

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from sklearn.neighbors import NearestNeighbors
 
-from .._chaos.standardization import standardize
-from .._chaos.standardized import StandardizedData
 from .._data.training import TrainingData
 from .._utils.messages import listed, warn
 from .._utils.types import Array
+from .standardization import standardize
+from .standardized import StandardizedData
 
 FEWEST = 6  # runs with gradients, for a comparison to mean anything
 

@@ -1,0 +1,61 @@
+"""The procedure of `AutoPCE`: choose the inputs' warps, and then the candidate of least held-out error."""
+
+from functools import partial
+
+import numpy as np
+
+from .._chaos.expansion import Expansion
+from .._chaos.standardized import Fit, StandardizedData
+from .._data.limits import widened_range
+from .._data.training import TrainingData
+from .._utils.types import Split
+from .candidates import CAN_BE_EXACT, CANDIDATES
+from .cross_validated import CrossValidated
+from .cross_validation import CrossValidation, Say
+from .limits import bounded_error, degrees_of, limits_of
+from .polynomials import PolynomialSpace, as_selected
+from .warps import best_warps
+
+ENOUGH_HELD_OUT = 300  # runs, after which any candidate that is still close is as good as the leader
+
+
+def fit_auto_pce(data: TrainingData, n_jobs: int | None, say: Say) -> CrossValidated[Expansion]:
+    space = PolynomialSpace(data, best_warps)
+    if exact := space.exact(data, CAN_BE_EXACT):
+        return exact
+
+    standard = space.standardized(data)
+    trainings = [standard.runs[rows] for rows in data.trainings]
+    error_of = partial(_held_out_error, standard.runs, data.splits)
+    validation = CrossValidation(trainings, [len(test) for _, test in data.splits], error_of, n_jobs, say)
+    finalists = validation.finalists(CANDIDATES, ENOUGH_HELD_OUT)
+    winner = next(each for each in finalists if validation.fits([each], range(len(trainings))))
+
+    error = validation.records[winner]["cv_error"]
+    fits = validation.fits([winner], range(len(trainings)))[winner]
+    expansions = _limited(data, [space.expansion(fit, standard, error) for fit in fits])
+    say(f"selected {winner.name}: {expansions[-1]}")
+    history = [
+        record | (as_selected(expansions[-1], data) if candidate is winner else {"selected": False})
+        for candidate, record in validation.records.items()
+    ]
+    return CrossValidated.of(data, expansions, history)
+
+
+def constant_polynomial(data: TrainingData) -> CrossValidated[Expansion]:
+    mean = Expansion(data.mean[:, None], np.zeros((1, data.X.shape[1]), int))
+    return CrossValidated(mean, [mean] * len(data.splits), data.Y[data.held_out] - data.mean, 0 * data.mean, [])
+
+
+def _held_out_error(runs: StandardizedData, splits: list[Split], fit: Fit, fold: int) -> float:
+    """As `bounded_error`, in standardised units."""
+    return runs[splits[fold][1]].misfit(lambda z: np.clip(fit(z), *widened_range(runs.y)))
+
+
+def _limited(data: TrainingData, expansions: list[Expansion]) -> list[Expansion]:
+    """Each within the limits of its own runs, so that the held-out errors are those of a model with limits."""
+    error = bounded_error(data, data.held_out, data.fold_values([each.values for each in expansions[:-1]]))
+    return [
+        each.within(limits_of(data.X[rows], data.Y[rows], each.scaling, degrees_of(each), error))
+        for each, rows in zip(expansions, data.trainings)
+    ]

@@ -1,0 +1,101 @@
+"""Cross-validation of a table of models, in which each fold repeats the whole procedure on its own runs."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from .._utils.parallel import run_tasks
+from .._utils.types import Record
+
+Model = TypeVar("Model")
+Say = Callable[[str], None]
+
+ALL_RUNS = -1  # the place of the fit to all the runs, after those of the folds
+CHANCE = 1.8  # standard errors of the logarithm of a ratio of errors, which is about 1/√n as errors have heavy tails
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """A row of a table. `fit(runs, *models)` gets the models of the rows it `needs`; None means it does not apply."""
+
+    name: str
+    fit: Callable[..., Any]
+    needs: tuple["Recipe", ...] = ()
+
+
+class CrossValidation(Generic[Model]):
+    """`trainings` are what the recipes are given: the runs of each fold, and then all the runs.
+
+    `error(model, fold)` is a model's RMS error on the runs that this fold holds out.
+    """
+
+    def __init__(
+        self,
+        trainings: Sequence[Any],
+        n_held_out: Sequence[int],
+        error: Callable[[Model, int], float],
+        n_jobs: int | None,
+        say: Say,
+    ) -> None:
+        self._trainings = trainings
+        self._n_held_out = n_held_out
+        self._error = error
+        self._n_jobs = n_jobs
+        self._say = say
+        self._models: list[dict[Recipe, Model | None]] = [{} for _ in trainings]
+        self.records: dict[Recipe, Record] = {}
+
+    def finalists(self, table: Sequence[Recipe], enough: float = np.inf) -> list[Recipe]:
+        """The recipes that keep up through all the folds, the most accurate first. The table's first always does.
+
+        After each fold, one rule drops whatever is clearly behind: a recipe whose error so far exceeds the
+        leader's by more than chance explains. This is racing (Maron and Moore, NIPS 6, 1993). Once `enough`
+        runs have been held out, the leader goes on alone.
+        """
+        n_folds = len(self._n_held_out)
+        running = list(table)
+        squares = dict.fromkeys(table, 0.0)
+        for fold, n_held_out in enumerate(np.cumsum(self._n_held_out)):
+            errors = {}
+            for recipe, (model,) in self.fits(running, [fold]).items():
+                squares[recipe] += self._n_held_out[fold] * self._error(model, fold) ** 2
+                errors[recipe] = float(np.sqrt(squares[recipe] / n_held_out))
+            done = fold + 1
+            bar = min(errors.values()) * (1 if n_held_out >= enough else _chance_factor(n_held_out)) + 1e-300
+            running = [recipe for recipe in errors if errors[recipe] <= bar or done == n_folds or recipe is table[0]]
+            for recipe, error in errors.items():
+                status = "finalist" if done == n_folds else "dropped"
+                self.records[recipe] = {"candidate": recipe.name, "cv_error": error, "folds": done, "status": status}
+                self._say(f"{recipe.name}: error {error:.3g} on {done} of {n_folds} folds")
+        return sorted(running, key=errors.__getitem__)
+
+    def fits(self, recipes: Sequence[Recipe], folds: Iterable[int]) -> dict[Recipe, list[Model]]:
+        """Each recipe's model in each of these folds, if it applies in them all. No model is fitted twice."""
+        folds = list(folds)
+        for stage in _stages(recipes):
+            missing = [(fold, recipe) for recipe in stage for fold in folds if recipe not in self._models[fold]]
+            tasks = [
+                (recipe, self._trainings[fold], [self._models[fold][need] for need in recipe.needs])
+                for fold, recipe in missing
+            ]
+            for (fold, recipe), model in zip(missing, run_tasks(_fitted, tasks, self._n_jobs)):
+                self._models[fold][recipe] = model
+        found: dict[Recipe, list[Any]] = {each: [self._models[fold][each] for fold in folds] for each in recipes}
+        return {recipe: models for recipe, models in found.items() if all(models)}
+
+
+def _chance_factor(n_held_out: int) -> float:
+    """On one or two runs any model may be all but exact, so they drop nothing."""
+    return float(np.exp(CHANCE / np.sqrt(n_held_out - 2))) if n_held_out > 2 else 1e300
+
+
+def _stages(recipes: Sequence[Recipe]) -> list[Sequence[Recipe]]:
+    """Groups whose fits are independent tasks, each after those that it needs."""
+    needed = list(dict.fromkeys(need for recipe in recipes for need in recipe.needs))
+    return [*_stages(needed), recipes] if needed else [recipes]
+
+
+def _fitted(recipe: Recipe, runs: Any, needed: list[Any]) -> Any:
+    return recipe.fit(runs, *needed) if all(needed) else None

@@ -1,0 +1,72 @@
+"""How far past its runs a model is followed. Beyond that it is held constant.
+
+With a held-out error e, its outputs may pass the runs' range by 1/√e − 1 widths of that range. Each input may pass
+its range by as many widths over the model's degree in it, since the error outside grows the faster with the degree.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._chaos.expansion import Expansion
+from .._data.limits import Limits, allowance, widened_range
+from .._data.training import TrainingData, weighted_rms
+from .._data.transform import ENDLESS, OutputTransform
+from .._inputs.transform import LOG, InputTransform
+from .._utils.types import Array
+
+FURTHEST = 30.0  # widths, beyond which not even a line is followed
+DECADES = 100.0  # runs whose distances from zero differ by this factor are taken never to cross it
+GRID = 0.025  # standard deviations, or quarters of a range: under a hundredth of the runs' range
+
+
+def limits_of(X: Array, Y: Array, scaling: InputTransform, degree: Array | int, error: Array) -> Limits:
+    """For a model of this degree in each input, whose outputs have these held-out errors.
+
+    The widths are those of the model's own `scaling`, so an input that it takes in logs stays positive.
+    """
+    scaling = replace(scaling, whitening=None)
+    margin = np.minimum(allowance(error.max()) / np.maximum(degree, 1), FURTHEST)
+    margin = margin + 1 / len(X)  # the gap between two runs, within which a bounded input usually ends
+    inputs = _in_users_units(scaling, _rounded_outwards(widened_range(scaling(X), margin)))
+    mean = Y.mean(axis=0)
+    unit = np.ptp(Y, axis=0) / 4 + 1e-300
+    return Limits(inputs, mean + unit * _rounded_outwards(widened_range((Y - mean) / unit, allowance(error))))
+
+
+def degrees_of(expansion: Expansion) -> Array:
+    """In each input, which enters every rotated variable that is not at right angles to it."""
+    return np.where(np.abs(expansion.rotation) > 1e-9, expansion.powers.max(axis=0), 0).max(axis=1)
+
+
+def bounded_error(data: TrainingData, rows: Array, predicted: Array) -> Array:
+    """Each output's error at these held-out rows, with the predictions kept to the range of all the runs.
+
+    The limits follow from this error, so it must not depend on them.
+    """
+    residual = data.Y[rows] - np.clip(predicted, *widened_range(data.Y))
+    return weighted_rms(residual, data.weight[rows]) / data.spread
+
+
+def continued(transform: OutputTransform, data: TrainingData, error: Array) -> OutputTransform:
+    """The transform, followed beyond the runs as far as a fit with this error deserves, and then along its tangent.
+
+    An exponential turns a small overshoot into an explosion, and a floor that was only fitted may be passed.
+    """
+    reach = float(np.clip(1 + allowance(error.max()), 1.5, 1e12))
+    slopes = transform.slope(data.Y)
+    is_declared = np.isin(transform.origin, data.bounds).all()
+    is_firm = is_declared or (not transform.origin.any() and (slopes.max(axis=0) > DECADES * slopes.min(axis=0)).all())
+    return replace(transform.with_knots(data.Y, reach, 1e12 if is_firm else reach), is_firm=bool(is_firm))
+
+
+def _rounded_outwards(ends: Array) -> Array:
+    """A model that is shared without its runs must not tell where the outermost ones lie."""
+    return np.array([np.floor(ends[0] / GRID), np.ceil(ends[1] / GRID)]) * GRID
+
+
+def _in_users_units(scaling: InputTransform, ends: Array) -> Array:
+    """An input that the runs did not vary has no limits. One that is taken in logs stays above its origin."""
+    lowest = np.where(scaling.warp == LOG, np.nextafter(scaling.origin + 1e-100 * scaling.width, np.inf), -1e100)
+    with np.errstate(over="ignore"):
+        return np.where(scaling.gain != 0, np.clip(scaling.inverse(ends), lowest, 1e100), [[-ENDLESS], [ENDLESS]])

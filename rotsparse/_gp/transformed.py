@@ -1,0 +1,97 @@
+"""A Gaussian process of a transformed output (Snelson, Rasmussen and Ghahramani, "Warped Gaussian processes", 2003).
+
+The density of y is that of t = transform(y) times the Jacobian, so one search tunes the kernel and the transform.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._data.families import Family
+from .._data.transform import OutputTransform
+from .._utils.evidence import LOOSE, maximise
+from .._utils.types import Array
+from .evidence import STEPS, Estimate, MaternEvidence
+from .matern import Kernel
+
+TOLERANCE = 1.5  # in −2 log-likelihood. A tighter search takes longer, and is no more accurate.
+TYPICAL = 5  # outputs that stand for a group in the search
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """The most probable kernel and transform."""
+
+    kernel: Kernel
+    estimate: Estimate  # of its parameters
+    family: Family
+    parameters: Array  # of the transform
+    loss: float
+
+    @property
+    def transform(self) -> OutputTransform:
+        return self.family.transform(*self.parameters)
+
+
+class TransformedEvidence:
+    """`process` holds the runs' untransformed outputs. The transform's parameters follow the kernel's in theta.
+
+    A few outputs stand for a group, each for its share of the group's variance.
+    """
+
+    n_noises = 1
+
+    def __init__(self, process: MaternEvidence, family: Family, variances: Array) -> None:
+        self.process = process
+        self.family = family
+        self.size = process.hyperprior().shape[1]
+        levels = (np.arange(TYPICAL) + 0.5) / TYPICAL * variances.sum()
+        self.outputs, counts = np.unique(np.searchsorted(np.cumsum(variances), levels), return_counts=True)
+        self.shares = counts / TYPICAL
+        self.Y = process.runs.y[:, self.outputs]
+        process.y = self._standardised(np.array([each.start for each in family.parameters]))[0]
+
+    def maximised(self, theta: Array | None = None, parameters: Array | None = None) -> Tuned:
+        """From these parameters of the kernel and of the transform, or else the usual ones."""
+        start, center, spread = np.hstack([self.process.hyperprior(), np.reshape(self.family.parameters, (-1, 3)).T])
+        if theta is not None:
+            start[: self.size] = theta
+        if parameters is not None:
+            start[self.size :] = parameters
+        with np.errstate(all="ignore"):  # a trial that overflows has no finite loss, and is turned down
+            best = maximise(self, start, center, spread, STEPS, self.process.groups, TOLERANCE, LOOSE)
+        loss = float(np.nan_to_num(best.loss, nan=np.inf))
+        theta, parameters = np.split(best.theta, [self.size])
+        return Tuned(self.process.kernel(theta), self.process.estimate(theta), self.family, parameters, loss)
+
+    def loss(self, theta: Array) -> float:
+        self.parameters = theta[self.size :]
+        self.process.y, self._jacobian = self._standardised(self.parameters)
+        return self.process.loss(theta[: self.size]) + self._jacobian
+
+    def coef(self) -> Array:
+        return self.process.coef()
+
+    def slopes(self) -> tuple[Array, Array]:
+        """Those by the transform's parameters come from differences, which cost no factorisation."""
+        gradient, moves = self.process.derivatives()
+        here, jacobian = self.process.y, self._jacobian
+        for step in 1e-6 * np.eye(len(self.parameters)):
+            ahead, more = self._standardised(self.parameters + step)
+            change = (ahead - here) / 1e-6
+            gradient = np.append(gradient, 2 * np.vdot(self.coef(), change) + (more - jacobian) / 1e-6)
+            moves = [np.column_stack(pair) for pair in zip(moves, -np.sqrt(2) * (self.process.root @ change).T)]
+        return gradient, np.sum([move.T @ move for move in moves], axis=0)
+
+    def _standardised(self, parameters: Array) -> tuple[Array, float]:
+        """The transformed outputs, with a total variance of one; and −2 log of the Jacobian."""
+        transform = self.family.transform(*parameters)
+        if len(self.outputs) < len(transform.origin):
+            transform = transform.of_outputs(self.outputs)
+        weight = self.process.runs.weight / self.process.runs.weight.sum()
+        t = transform(self.Y)
+        t -= weight @ t
+        size = np.abs(t).max(axis=0) + 1e-300  # so that the squares neither overflow nor vanish
+        spread = size * np.sqrt(weight @ (t / size) ** 2 + 1e-30)
+        stretches = np.log(transform.slope(self.Y)).sum(axis=0) - len(t) * np.log(spread)
+        return t / spread * np.sqrt(self.shares), -2 * float(stretches @ self.shares)

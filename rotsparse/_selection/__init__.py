@@ -1,1 +1,0 @@
-"""Choosing a polynomial by cross-validation."""

@@ -1,1 +1,0 @@
-"""The emulator's base models, their weights and its error model."""
