@@ -1,9 +1,10 @@
 """A distribution for inputs of which only a sample is known."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import stats
+from scipy.linalg import orth
 from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtr, ndtri
 
@@ -12,30 +13,27 @@ from .clusters import better_mixture, linked_groups
 from .discrete import Categorical, Discrete
 from .distribution import Inputs, build_inputs
 from .marginal import SCORES, TABLE, Marginal
+from .scores import NormalScores
 
 FALSE_ALARM = 1e-3  # the chance, over all columns together, that a test rejects a true hypothesis
 MOST_VALUES = 50  # with more, rounding adds under a thousandth to a variance
+WITHIN_ONE = 0.6827  # the share of standard normal values that lie in [−1, 1]
 STANDARD_NORMAL = Marginal("norm", (0, 1))
 
 
-def estimate_inputs(X: Array, every: Array, names: Sequence[str] | None, categorical: dict[int, Categorical]) -> Inputs:
+def estimate_inputs(X: Array, every: Array, names: Sequence[str] | None, given: Mapping[int, Marginal]) -> Inputs:
     """Standard normal where the sample allows it; otherwise a family or a table for each column.
 
     `X` holds each of `every` run's inputs once. A repeated run says nothing of a continuous distribution, but discrete
-    inputs repeat by chance.
+    inputs repeat by chance. `given` has the marginals that are known already.
     """
     marginals = [Marginal(TABLE, (value, value)) for value in X[0]]
-    known = _discrete_marginals(X, every) | categorical
+    known = {**_discrete_marginals(X, every), **given}
     varying = [i for i in np.flatnonzero(~is_constant(X)).tolist() if i not in known]
     marginals = [known.get(i, marginal) for i, marginal in enumerate(marginals)]
     level = FALSE_ALARM / max(len(varying), 1)
     fits = {i: _likeliest_family(X[:, i]) for i in varying}
-    # The gain in log-likelihood from fitting two parameters is an exponential variable.
-    standard = all(
-        likelihood - stats.norm.logpdf(X[:, i]).sum() < 1 - np.log(level)
-        and kolmogorov(X[:, i], STANDARD_NORMAL)[1] > level
-        for i, (likelihood, _) in fits.items()
-    )
+    standard = bool(varying) and _is_standard_normal(X[:, varying], [likelihood for likelihood, _ in fits.values()])
     for i, (_, family) in fits.items():
         if standard:
             marginals[i] = STANDARD_NORMAL
@@ -47,6 +45,19 @@ def estimate_inputs(X: Array, every: Array, names: Sequence[str] | None, categor
             marginals[i] = Marginal(TABLE, tuple(np.quantile(X[:, i], ndtr(SCORES[::4]), method="hazen")))
     correlation = estimate_correlation(X if varying else every, marginals)
     return _with_mixtures(build_inputs(marginals, correlation, names, estimated=True), X, fits)
+
+
+def _is_standard_normal(X: Array, likelihoods: list[float]) -> bool:
+    """Whether no column rejects that, and nor do all the values together. Each column has its best log-likelihood."""
+    level = FALSE_ALARM / X.shape[1]
+    pooled = X.ravel()
+    samples = [(x, best, level) for x, best in zip(X.T, likelihoods)]
+    return all(
+        best - stats.norm.logpdf(x).sum() < 1 - np.log(level)  # the gain from two parameters is exponential
+        and kolmogorov(x, STANDARD_NORMAL)[1] > level
+        and (np.abs(x).max() > 1 or WITHIN_ONE ** len(x) > 10 * level)  # a unit box is common, so less will do
+        for x, best, level in [*samples, (pooled, _likeliest_family(pooled)[0], FALSE_ALARM)]
+    )
 
 
 def _with_mixtures(inputs: Inputs, X: Array, fits: dict[int, tuple[float, Marginal]]) -> Inputs:
@@ -87,24 +98,68 @@ def kolmogorov(x: Array, marginal: Marginal, n_distinct: int | None = None) -> t
 
 
 def estimate_correlation(X: Array, marginals: Sequence[Marginal]) -> Array | None:
-    """The normal scores' correlation within groups of columns that are significantly linked."""
+    """The shrunk correlation of the normal scores; or None, if the sample is like one of independent inputs.
+
+    Groups of columns stay independent of each other only if their correlations, taken together, are those of chance.
+    """
     n, d = X.shape
     if n < 8 or d < 2:
         return None
     scores = ndtri(stats.rankdata(X, axis=0) / (n + 1))
     for i, marginal in enumerate(marginals):
-        if marginal.family == "norm":
-            scores[:, i] = X[:, i]
+        if marginal.family in ("norm", "lognorm"):
+            scores[:, i] = NormalScores(marginal)(X[:, i])
     unordered = np.array([isinstance(marginal, Categorical) and len(marginal.levels) > 2 for marginal in marginals])
-    scores = np.where(is_constant(X) | unordered, 0, scores - scores.mean(axis=0))
-    norms = np.linalg.norm(scores, axis=0)
-    scores /= np.where(norms > 0, norms, 1)
+    used = np.flatnonzero(~(is_constant(X) | unordered))
+    if len(used) < 2:
+        return None
+    scores = scores[:, used] - scores[:, used].mean(axis=0)
+    scores /= np.linalg.norm(scores, axis=0)
     sample = scores.T @ scores
     t = stats.t.isf(FALSE_ALARM / (d * (d - 1)), n - 2)
     n_groups, group = connected_components(sample**2 > t**2 / (t**2 + n - 2))
-    if n_groups == d:
+    groups = [np.flatnonzero(group == g) for g in range(n_groups)]
+    if n_groups > 1 and _depend_on_each_other([scores[:, columns] for columns in groups]):
+        groups = [np.arange(len(used))]
+    if len(groups) == len(used):
         return None
-    correlation = np.where(group[:, None] == group, sample, 0) * (1 - 1e-9)  # definite, even for twins
+    correlation = np.eye(d)
+    for columns in groups:
+        correlation[np.ix_(used[columns], used[columns])] = _shrunk(sample[np.ix_(columns, columns)], n)
+    return correlation
+
+
+def _depend_on_each_other(groups: list[Array]) -> bool:
+    """Whether many weak correlations add up, between groups of centred columns.
+
+    They show in the sum of their squares (Schott, Biometrika 92, 2005). If they share a sign, they show sooner in
+    the variance of the sum of all the columns.
+    """
+    n = len(groups[0])
+    bases = [orth(columns, rcond=1e-6) for columns in groups]
+    ranks = np.array([basis.shape[1] for basis in bases])
+    stacked = np.hstack(bases)
+    squares = (np.sum((stacked.T @ stacked) ** 2) - ranks.sum()) / 2
+    of_squares = stats.chi2.sf((n - 1) * squares, (ranks.sum() ** 2 - ranks @ ranks) / 2)
+    sums = np.array([columns.sum(axis=1) for columns in groups])
+    variances = np.sum(sums**2, axis=1)
+    freedom = (n - 1) / max(1 - np.sum((variances / variances.sum()) ** 2), 1e-9)
+    of_sum = stats.chi2.cdf(freedom * np.sum(sums.sum(axis=0) ** 2) / variances.sum(), freedom)
+    return bool(min(of_squares, of_sum, 1 - of_sum) < FALSE_ALARM / 2)
+
+
+def _shrunk(sample: Array, n: int) -> Array:
+    """A sample's eigenvalues lie too far from one, by a share of about rank / n. Each is moved back by that share.
+
+    The move is at most one standard error of a variance, so every sum spreads about as it does in the sample.
+    """
+    sizes, axes = np.linalg.eigh(sample)
+    sizes = np.maximum(sizes, 1e-9)  # definite, even for twins
+    rank = sizes.sum() ** 2 / (sizes @ sizes)  # in effect
+    factor = 1 + min((rank - 1) / n, np.sqrt(2 / n))
+    root = axes * np.sqrt(np.clip(1, sizes / factor, sizes * factor))
+    root /= np.linalg.norm(root, axis=1, keepdims=True)
+    correlation = root @ root.T
     np.fill_diagonal(correlation, 1)
     return correlation
 

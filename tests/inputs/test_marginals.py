@@ -141,3 +141,26 @@ def test_a_probability_past_the_tabulated_tail_is_not_given_in_silence():
     model = AutoPCE(inputs=[stats.expon()]).fit(X := Inputs([stats.expon()]).sample(40), X[:, 0])
     with pytest.warns(SurrogateWarning, match="below 1e-14"):
         exceedance_probability(model, 45)
+
+
+@pytest.mark.parametrize(("n", "d", "half"), [(20, 3, 1), (10, 3, 1), (25, 1, 1), (40, 5, 3**0.5), (30, 6, 2)])
+def test_a_box_about_zero_is_not_taken_for_standard_normal(n, d, half):
+    X = Inputs([stats.uniform(-half, 2 * half)] * d).sample(n)
+    found = Inputs.from_samples(X).sample(4000)
+    assert np.mean(found**2) == pytest.approx(half**2 / 3, rel=0.3) and stats.kurtosis(found.ravel()) < -0.3
+
+
+def test_independent_standard_normal_samples_are_nearly_always_taken_for_that(rng):
+    found = [Inputs.from_samples(rng.standard_normal(shape)) for shape in [(12, 3), (25, 8), (20, 30)] * 20]
+    is_kept = [each.correlation is None and {m.parameters for m in each.marginals} == {(0, 1)} for each in found]
+    assert sum(is_kept) >= 57
+
+
+@pytest.mark.parametrize(
+    ("n", "d", "rho", "signs"),
+    [(60, 20, 0.25, [1]), (60, 20, 0.25, [1, -1]), (30, 50, 0.15, [1]), (200, 60, 0.03, [1])],
+)
+def test_weak_correlations_add_up_in_a_sum(n, d, rho, signs, rng):
+    signs = np.resize(signs, d)
+    X = 10 + signs * (rho**0.5 * rng.standard_normal((n, 1)) + (1 - rho) ** 0.5 * rng.standard_normal((n, d)))
+    assert np.std(Inputs.from_samples(X).sample(4000) @ signs) == pytest.approx(np.std(X @ signs), rel=0.2)
