@@ -18,6 +18,7 @@ from .._gp.matern import Kernel
 from .._gp.process import GaussianProcess, InducingPoints
 from .._gp.spatial import RidgeSum
 from .._inputs.distribution import Inputs
+from .._inputs.smooth import Compression
 from .._inputs.transform import InputTransform
 from .._surrogate.base_model import BaseModel
 from .._surrogate.error_model import ErrorModel
@@ -157,6 +158,8 @@ def _decode_part(record: Record) -> Part:
 
 def _encode_map(function: Map | None) -> Any:
     """Any other function stays as it is. A pickle may hold it, and a model file cannot."""
+    if isinstance(function, Compression):
+        return _encode_plain(function.linear) | {"logged": function.logged, "of_logs": function.of_logs}
     if not isinstance(function, Decoder):
         return _encode_plain(function) if isinstance(function, Affine) else function
     warp = function.warp and {"times": _encode_plain(function.warp.times), "at": function.warp.at}
@@ -167,6 +170,8 @@ def _encode_map(function: Map | None) -> Any:
 def _decode_map(stored: Any) -> Map | None:
     if not (stored is None or callable(stored) or isinstance(stored, dict)):
         raise ValueError("A map must be null, or have a matrix and an offset.")
+    if isinstance(stored, dict) and "logged" in stored:
+        return Compression(_decode_plain(Affine, stored), stored["logged"], stored["of_logs"])
     if not (isinstance(stored, dict) and "shapes" in stored):
         return _decode_plain(Affine, stored) if isinstance(stored, dict) else stored
     warp = stored["warp"] and Warp(_decode_plain(Affine, stored["warp"]["times"]), stored["warp"]["at"])

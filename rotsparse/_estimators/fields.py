@@ -27,7 +27,6 @@ from .scores import FitGroups, ScoreFits
 from .screening import screened, with_sound_coarse_runs
 
 SCREENED = 3  # leading scores, in which a wrong run shows
-PLATEAU = 0.03  # of the values at points that vary: so many at the least or the greatest show a floor or a ceiling
 MOST_HELD_OUT = 250_000  # values that a model keeps of its runs: 10 MB of its file
 
 
@@ -91,13 +90,12 @@ class FieldFitter:
 
     def _encoding(self, runs: Runs, data: TrainingData, Y: Array, has_gradients: bool) -> Encoding:
         """Only plain components are linear in the curves, as gradients need."""
-        bounds = runs.bounds if self.is_polynomial else _with_plateaus(runs.bounds, Y)
         if runs.curves and not has_gradients:
             own = runs.given.get(runs.curves[0].name)
             given = [own[row] for level in data.levels for row in level.rows] if own else []
-            return Choice(data, Y, bounds, self.say).best(runs.curves[0].at, given)
+            return Choice(data, Y, runs.bounds, self.say).best(runs.curves[0].at, given)
         plain = plain_encoding(Y, _importance(runs, Y))
-        return replace(plain, decoder=replace(plain.decoder, bounds=bounds))
+        return replace(plain, decoder=replace(plain.decoder, bounds=runs.bounds))
 
     def _fit_scores(
         self, runs: Runs, inputs: Inputs, data: TrainingData, encoding: Encoding, is_draft: bool
@@ -132,14 +130,6 @@ def _of_scores(runs: Runs, scores: Array) -> Runs:
     names = tuple(f"score {j}" for j in range(scores.shape[1]))
     bounds = np.outer([-ENDLESS, ENDLESS], scores[0] ** 0)
     return replace(runs, Y=scores, gradients=None, bounds=bounds, names=names, curves=())
-
-
-def _with_plateaus(bounds: Array, Y: Array) -> Array:
-    """As a depth of water has one at zero."""
-    varying = np.count_nonzero(np.ptp(Y, axis=0))
-    ends = np.array([[Y.min()], [Y.max()]])
-    counts = [np.sum(end == Y, where=np.ptp(Y, axis=0) > 0) for end in ends]
-    return np.where(np.array(counts)[:, None] > max(PLATEAU * varying, 1) * len(Y), ends, bounds)
 
 
 def _decoded(

@@ -13,6 +13,7 @@ from .._curves.decoder import Decoder
 from .._data.limits import Limits
 from .._data.transform import ENDLESS
 from .._inputs.indicators import Indicators
+from .._inputs.smooth import Compression
 from .._inputs.transform import InputTransform
 from .._utils.affine import Affine
 from .._utils.linalg import batches
@@ -76,6 +77,10 @@ class Mapped:
         affine = self.affine
         if self.changes_nothing:
             return function.polynomial() if isinstance(function, Mapped) else function.of_outputs(0)
+        if self.before is not None:
+            raise AttributeError(
+                "The model is a polynomial of its inputs' principal components, and not of the inputs."
+            )
         if affine is None:
             raise AttributeError("This curve is no polynomial: it is registered, or modelled in logarithms.")
         weights = affine.matrix[:, 0]
@@ -88,7 +93,7 @@ class Mapped:
 
     def check_holds_no_code(self, purpose: str) -> None:
         for each in (self.before, self.after):
-            if not isinstance(each, Affine | Decoder | None):
+            if not isinstance(each, Affine | Compression | Decoder | None):
                 raise ValueError(
                     f"The model cannot be {purpose}, because {each!r} is not affine. Pickle it, or pass the regressor "
                     "inside it. An Emulator finds transforms of the inputs and of the output by itself."

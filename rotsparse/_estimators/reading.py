@@ -12,7 +12,6 @@ from .._inputs.distribution import Inputs
 from .._inputs.frames import check_no_times, columns_of, encoded, labels_of, levels_in, unmasked
 from .._inputs.point_order import in_point_order
 from .._inputs.resolve import declared_inputs
-from .._inputs.smooth import as_smooth_field
 from .._utils.messages import listed, warn
 from .._utils.types import Array
 
@@ -39,8 +38,6 @@ def read_runs(regressor: Any, X: Any, y: Any) -> tuple[Array, Array, Inputs | di
     X, y = validate_data(regressor, X, y, validate_separately=(AS_GIVEN, AS_GIVEN | {"ensure_2d": False}))
     if labels and all(isinstance(label, str) for label in labels):
         regressor.feature_names_in_ = np.array(labels, dtype=object)
-    if not found and hasattr(regressor, "coordinates"):  # the paper's estimator takes its columns as they are
-        inputs = as_smooth_field(X, inputs, getattr(regressor, "feature_names_in_", None)) or inputs
     if inputs and inputs.fields:
         check_finite("X", X)
     return inputs.with_terms(X) if inputs else X, y, inputs or found

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from .._utils.parallel import run_tasks
 from .._utils.types import Array
 from .assembly import held_out_of
 from .base import IntervalRegressor
+from .compressed import fit_compressed
 from .fields import FieldFitter, whole_runs
 from .mapping import joined
 from .part import Fitted
@@ -47,6 +49,9 @@ class ValidatedRegressor(IntervalRegressor):
         return self.quantity.outliers.rows
 
     def _fit(self, runs: Runs, is_draft: bool) -> Quantity:
+        return fit_compressed(partial(self._fit_targets, is_draft=is_draft), runs)
+
+    def _fit_targets(self, runs: Runs, is_draft: bool) -> Quantity:
         """Each curve is fitted through its scores, and so are many outputs that few components span."""
         fields = [span.columns for span in runs.curves] or ([] if is_draft else low_rank_outputs(runs.Y))
         if not fields:

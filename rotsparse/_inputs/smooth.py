@@ -1,88 +1,127 @@
-"""Many columns that few components span are the values of a smooth field, whether or not one was declared."""
+"""Many columns that few principal components span, as the values of a smooth field do, are fitted through those."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._utils.affine import Affine
 from .._utils.types import Array
-from .discrete import Discrete
-from .distribution import Inputs
 from .estimate import is_constant
-from .field import RandomField
-from .karhunen_loeve import LANDMARKS
-from .scores import NormalScores, likeliest_marginal
+from .marginal import Marginal
 
-FEWEST_COLUMNS = 32
-FEWEST_RUNS = 20
-COLUMNS_PER_TERM = 4
-RUNS_PER_TERM = 3
-SPANNED, KEPT = 1 - 1e-4, 1 - 1e-7  # of the variance: what those few must hold, and what the field then keeps
-NEIGHBOURS = 0.8  # the correlation with some other column that each of a field's has
+FEWEST_COLUMNS = 32  # fewer are fitted as well one by one
+FEWEST_RUNS = 20  # so that a fifth of them can be held out
+COLUMNS_PER_TERM = 4  # a smaller saving is not worth the loss of a polynomial in the user's own columns
+RUNS_PER_TERM = 3  # as many components as runs span anything
+NEIGHBOURS = 0.8  # the correlation between two columns that stand side by side in a field
+LOST = 1e-6  # of the held-out runs' variance: what rounding to four digits leaves
+DETAIL = 0.9  # of the held-out error: if the remainder brings it lower, the outputs depend on it beyond chance
 
 
-def as_smooth_field(X: Array, declared: Inputs | None, names: Sequence[str] | None) -> Inputs | None:
-    """The inputs with that field in the place of its columns; or None, if there is none."""
-    n, d = X.shape
-    if declared and (declared.correlation is None or declared.fields):
+@dataclass(frozen=True, eq=False)
+class Compression:
+    """`linear(x) + log(x[logged]) @ of_logs`: the other columns as they are, and then the components."""
+
+    linear: Affine
+    logged: Array
+    of_logs: Array
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "logged", np.asarray(self.logged, np.intp))
+        shape = len(self.logged), len(self.linear.offset)
+        object.__setattr__(self, "of_logs", np.asarray(self.of_logs, float).reshape(shape))
+
+    def __call__(self, X: Array) -> Array:
+        if (is_negative := (X[:, self.logged] <= 0).any(axis=0)).any():
+            raise ValueError(
+                f"The model takes the logarithm of column {self.logged[is_negative][0]} (counting from 0), which must "
+                "stay above 0."
+            )
+        return self.of(X, X[:, self.logged])
+
+    def of(self, x: Any, logged: Any) -> Any:
+        """Unchecked, for an export."""
+        return self.linear(x) + np.log(logged) @ self.of_logs if len(self.logged) else self.linear(x)
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothColumns:
+    compression: Compression
+    marginals: dict[int, Marginal]  # of one family, so that a Gaussian copula keeps its samples as smooth as the runs
+
+
+def smooth_columns(X: Array, Y: Array) -> SmoothColumns | None:
+    """None unless the components reproduce held-out runs, and what they leave does not predict the outputs."""
+    if X.shape[1] < FEWEST_COLUMNS or len(X) < FEWEST_RUNS:
         return None
-    if d < FEWEST_COLUMNS or n < FEWEST_RUNS or not np.isfinite(X).all() or is_constant(X).any():
+    columns = _longest_block(X)
+    if len(columns) < FEWEST_COLUMNS:
         return None
-    columns = _correlated_block(X) if declared is None else _singular_block(declared)
-    if len(columns) < FEWEST_COLUMNS or np.ptp(columns) >= len(columns):
+    block = X[:, columns]
+    tables = [block, np.log(block)] if block.min() > 0 else [block]
+    counts = list(map(_n_components, tables))
+    is_log = bool(np.argmin(counts))
+    values = tables[is_log]
+    k = counts[is_log]
+    if k > min(len(columns) // COLUMNS_PER_TERM, len(X) // RUNS_PER_TERM):
         return None
-    field = _learned(X[:, columns]) if declared is None else _of_correlation(declared, columns)
-    if field is None:
+    mean = values.mean(axis=0)
+    std = values.std(axis=0, ddof=1)
+    left, sizes, axes = np.linalg.svd((values - mean) / std, full_matrices=False)
+    others = np.delete(np.arange(X.shape[1]), columns)
+    if _detail_matters(np.hstack([X[:, others], left[:, :k]]), left[:, k:] * sizes[k:], Y):
         return None
-    others = np.delete(np.arange(d), columns)
-    labels = [f"x{i}" for i in range(d)] if names is None else names
-    labels = declared.labels if declared else labels
-    rest = declared or (Inputs.from_samples(X[:, others]) if len(others) else None)
-    own = others if declared else np.arange(len(others))
-    pairs: list[tuple[str, Any]] = [(labels[i], rest.marginals[j]) for i, j in zip(others.tolist(), own) if rest]
-    pairs.insert(columns[0], (f"{labels[columns[0]]} to {labels[columns[-1]]}", field))
-    correlation = np.eye(len(pairs))
-    places = np.delete(np.arange(len(pairs)), columns[0])
-    if rest and rest.correlation is not None:
-        correlation[np.ix_(places, places)] = rest.correlation[np.ix_(own, own)]
-    inputs = Inputs(dict(pairs), correlation)
-    inputs.estimated = declared is None or declared.estimated
-    return inputs
+    projection = axes[:k].T / std[:, None] / sizes[:k] * np.sqrt(len(X) - 1)
+    projection *= np.where(np.sum(left[:, :k] ** 3, axis=0) < 0, -1, 1)  # a sign that the runs decide
+    weights = np.hstack([np.zeros((len(columns), len(others))), projection])
+    matrix = np.zeros((X.shape[1], weights.shape[1]))
+    matrix[others, np.arange(len(others))] = 1
+    if is_log:
+        compression = Compression(Affine(matrix, -mean @ weights), columns, weights)
+        marginals = [Marginal("lognorm", (s, 0, np.exp(m))) for m, s in zip(mean, std)]
+    else:
+        matrix[columns] = weights
+        compression = Compression(Affine(matrix, -mean @ weights), columns[:0], weights[:0])
+        marginals = [Marginal("norm", pair) for pair in zip(mean, std)]
+    return SmoothColumns(compression, dict(zip(columns.tolist(), marginals)))
 
 
-def _correlated_block(X: Array) -> Array:
-    """The columns that go with the one before or after them."""
-    z = (X - X.mean(axis=0)) / X.std(axis=0)
-    is_linked = np.abs(np.mean(z[:, 1:] * z[:, :-1], axis=0)) > NEIGHBOURS
-    return np.flatnonzero(np.append(is_linked, False) | np.append(False, is_linked))
+def _standardised(X: Array) -> Array:
+    return (X - X.mean(axis=0)) / np.where(is_constant(X), np.inf, X.std(axis=0))
 
 
-def _singular_block(inputs: Inputs) -> Array:
-    """The columns that are correlated with the most connected one, and share its marginal."""
-    is_linked = np.asarray(inputs.correlation) != 0
-    lead = inputs.marginals[is_linked.sum(axis=1).argmax()]
-    block = np.array([marginal == lead for marginal in inputs.marginals]) & (is_linked.sum(axis=1) > 1)
-    return np.arange(0) if is_linked[np.ix_(block, ~block)].any() else np.flatnonzero(block)
+def _longest_block(X: Array) -> Array:
+    """Of columns that each go with the next."""
+    z = _standardised(X)
+    breaks = np.flatnonzero(np.abs(np.mean(z[:, 1:] * z[:, :-1], axis=0)) <= NEIGHBOURS)
+    return max(np.split(np.arange(X.shape[1]), breaks + 1), key=len)
 
 
-def _learned(values: Array) -> RandomField | None:
-    scores = NormalScores(likeliest_marginal(values))(values)
-    sizes = np.linalg.svd((scores - scores.mean(axis=0)) / scores.std(axis=0), compute_uv=False) ** 2
-    most = min(values.shape[1] // COLUMNS_PER_TERM, len(values) // RUNS_PER_TERM)
-    if sizes[:most].sum() < SPANNED * sizes.sum() or scores.std(axis=0).max() > 30 * scores.std(axis=0).min():
-        return None
-    return RandomField.from_samples(values, variance=min(KEPT, sizes[:most].sum() / sizes.sum()))
+def _n_components(values: Array) -> int:
+    """How many components of the other runs it takes to reproduce every fifth run."""
+    z = _standardised(values)
+    is_tested = np.arange(len(z)) % 5 == 0
+    axes = np.linalg.svd(z[~is_tested], full_matrices=False)[2]
+    held = np.cumsum(np.sum((z[is_tested] @ axes.T) ** 2, axis=0)) / np.sum(z[is_tested] ** 2)
+    return 1 + int(np.searchsorted(held, 1 - LOST))
 
 
-def _of_correlation(inputs: Inputs, columns: Array) -> RandomField | None:
-    correlation = np.asarray(inputs.correlation)[np.ix_(columns, columns)]
-    sizes = np.linalg.eigvalsh(correlation)[::-1]
-    is_continuous = not isinstance(inputs.marginals[columns[0]], Discrete)
-    if (
-        sizes[: len(sizes) // COLUMNS_PER_TERM].sum() < SPANNED * len(sizes)
-        or len(sizes) > LANDMARKS
-        or not is_continuous
-    ):
-        return None
-    marginal = inputs.marginals[columns[0]]
-    return RandomField(np.arange(len(sizes)), 1, kernel=lambda _: correlation, marginal=marginal, variance=KEPT)
+def _detail_matters(kept: Array, remainder: Array, Y: Array) -> bool:
+    """Whether the remainder lowers some output's leave-one-out error, in ridge regression on what is kept."""
+    z = _standardised(kept)
+    y = _standardised(Y)
+    base = np.hstack([np.ones((len(z), 1)), z])
+    detail = remainder / (np.linalg.norm(remainder) / np.sqrt(len(z)) + 1e-300)
+    return bool((_loo_error(np.hstack([base, detail]), y) < DETAIL * _loo_error(base, y) - 1e-6).any())
+
+
+def _loo_error(features: Array, y: Array) -> Array:
+    """For each output, at its best penalty."""
+    left, sizes, _ = np.linalg.svd(features, full_matrices=False)
+    errors = []
+    for penalty in np.logspace(-6, 2, 5):
+        kept = sizes**2 / (sizes**2 + penalty)
+        residual = (y - (left * kept) @ (left.T @ y)) / (1 - left**2 @ kept)[:, None]
+        errors.append(np.sqrt(np.mean(residual**2, axis=0)))
+    return np.min(errors, axis=0)

@@ -126,3 +126,9 @@ def test_the_gradient_is_that_of_predict(fitted, rng):
 def test_what_is_no_table_of_curves_is_refused(regressor, y, cause):
     with pytest.raises(ValueError, match=cause):
         regressor.fit(X, y)
+
+
+def test_a_plateau_in_the_runs_is_no_bound():
+    ramps = np.maximum(TIMES - 0.2 * X[:, :1], 0) * (X[:, 1:] - 0.95)
+    model = rs.Emulator(coordinates=TIMES, cv=3).fit(X, ramps)
+    assert model.predict([[1.5, 0.85]])[0, -1] < -0.01

@@ -94,3 +94,16 @@ def test_a_table_of_curves_goes_through_the_commands(table, options, tmp_path, m
     assert run(["calibrate", "m.json", "test.csv", "--along", "t", "--noise", "0.01", "--json"]) == 0
     assert "1.2" in json.dumps(json.loads(capsys.readouterr().out))
     assert run(["stats", "m.json"]) == 0 and len(capsys.readouterr().out.splitlines()) < 60
+
+
+@pytest.mark.parametrize("sizes", [[1e-6, 1e-3, 1, 1e4], [1, 1, 1, 1e-5]])
+def test_names_alone_make_no_curve(sizes, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    a, b = X.T
+    Y = np.column_stack([a + b**3, a + b, a * b, a + a * b**2]) * sizes
+    table = pd.DataFrame(np.c_[X, Y], columns=["a", "b", "pm_0.1", "pm_1", "pm_2.5", "pm_10"])
+    table.to_csv("runs.csv", index=False)
+    assert run(["fit", "runs.csv", "-t", "pm_*", "--polynomial", "-o", "m.json"]) == 0
+    model = rs.load("m.json")
+    assert not hasattr(model, "coordinates_")
+    assert_allclose(model.predict(table[["a", "b"]]), Y, rtol=1e-6)

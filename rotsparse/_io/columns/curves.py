@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ..._curves.components import FEWEST_OUTPUTS
 from ..._curves.curve import Curve
+from ..._inputs.estimate import is_constant
 from ..._tables.choice import select
 from ..._tables.names import matches, stem_of
 from ..._tables.table import Table
@@ -16,6 +18,8 @@ from ..._utils.types import Array
 from .dataset import Dataset
 
 FEWEST_POINTS, FEWEST_NUMBERED = 4, 12  # columns of a curve. A few with whole numbers, as f_1 to f_5, are numbers.
+UNLIKE = 30.0  # a ratio of two spreads, at which an error of 3% in the larger is the whole of the smaller
+NEIGHBOURS = 0.3  # the mean correlation of adjacent points: unrelated targets have none, and a noisy curve has more
 MOSTLY = 0.8  # of the stretches of rows, in which a column of the runs is constant
 
 
@@ -78,14 +82,16 @@ def read_long(table: Table, along: str, targets: Sequence[str], ignore: Sequence
 
 
 def with_wide_curves(data: Dataset) -> Dataset:
-    """Targets such as v_0.1 and v_0.2 are one curve."""
+    """Targets such as v_0.1 and v_0.2 are one curve, if their values are like those of a curve too."""
     if not isinstance(data.y, pd.DataFrame) or data.gradients is not None:
         return data
     stems = {name: stem_of(name) for name in data.y}
     coordinates = {}
     for stem in Counter(stem for stem, _ in stems.values() if stem and stem not in stems):
         at = np.array([place for own, place in stems.values() if own == stem])
-        if len(np.unique(at)) == len(at) >= (FEWEST_POINTS if (at % 1).any() else FEWEST_NUMBERED):
+        is_grid = len(np.unique(at)) == len(at) >= (FEWEST_POINTS if (at % 1).any() else FEWEST_NUMBERED)
+        values = data.y[[name for name in stems if stems[name][0] == stem]].dropna().to_numpy()
+        if is_grid and _are_like_a_curve(values[:, np.argsort(at)]):
             coordinates[stem] = at
     y = {}
     for name, (stem, _) in stems.items():
@@ -94,6 +100,18 @@ def with_wide_curves(data: Dataset) -> Dataset:
         elif stem not in y:
             y[stem] = data.y[[each for each in stems if stems[each][0] == stem]]
     return replace(data, y=y, coordinates=coordinates) if coordinates else data
+
+
+def _are_like_a_curve(Y: Array) -> bool:
+    """A curve's points share one unit and one error, so a small target among large ones would be lost in it."""
+    if len(Y) < 3 or is_constant(Y).all():
+        return True
+    varying = Y[:, ~is_constant(Y)]
+    centred = (varying - varying.mean(axis=0)) / np.ptp(varying)
+    spread = np.linalg.norm(centred, axis=0)
+    if Y.shape[1] < FEWEST_OUTPUTS and spread.max() > UNLIKE * spread.min():
+        return False
+    return bool(np.sum(centred[:, 1:] * centred[:, :-1]) >= NEIGHBOURS * spread[1:] @ spread[:-1])
 
 
 def _of_the_runs(cells: pd.DataFrame, t: Array) -> list[int]:

@@ -19,6 +19,7 @@ from ..._gp.matern import matern_3_2
 from ..._gp.process import GaussianProcess
 from ..._gp.spatial import RidgeSum
 from ..._inputs.field import RandomField
+from ..._inputs.smooth import Compression
 from ..._inputs.transform import ASINH, LINEAR, LOG, InputTransform
 from ..._surrogate.base_model import BaseModel
 from ..._surrogate.multifidelity import Correction, MultiFidelity
@@ -111,7 +112,10 @@ def _stack(stack: Stack, x: Row) -> Row:
 def _mapped(mapped: Mapped, x: Row) -> Row:
     mapped.check_holds_no_code("exported")
     source = mapped.source
-    x = x if mapped.before is None else _variables(source, mapped.before(x))
+    if isinstance(mapped.before, Compression):
+        x = mapped.before.of(x, x[mapped.before.logged])
+    elif mapped.before is not None:
+        x = _variables(source, mapped.before(x))
     y = _in_place([values(part.function, x) for part in source.parts], [part.outputs for part in source.parts])
     if mapped.decoder:
         shapes = mapped.decoder.shapes(y)

@@ -1,0 +1,41 @@
+"""A fit on the principal components of smooth columns, as a model of the user's own columns."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._inputs.distribution import Inputs
+from .._inputs.estimate import estimate_inputs
+from .._inputs.resolve import check_inputs
+from .._inputs.smooth import smooth_columns
+from .._utils.wording import DISTRIBUTION
+from .coverage import Coverage
+from .mapping import with_inputs_mapped
+from .quantity import Quantity
+from .runs import Runs
+
+
+def fit_compressed(fit: Callable[[Runs], Quantity], runs: Runs) -> Quantity:
+    """Runs with levels, gradients or a declared field are fitted as they are, and so are those without such columns."""
+    declared = runs.distribution if isinstance(runs.distribution, Inputs) else None
+    is_plain = not (declared.categorical or declared.fields) if declared else not runs.distribution
+    X = runs.X[runs.weight > 0]
+    Y = runs.Y[runs.weight > 0]
+    sites, first = np.unique(X, axis=0, return_index=True)
+    filled = np.where(np.isnan(Y), np.nanmean(Y, axis=0), Y)[first]
+    smooth = smooth_columns(sites, filled) if is_plain and runs.gradients is None else None
+    if smooth is None:
+        return fit(runs)
+    if declared:
+        check_inputs(declared, sites, X)
+    inputs = declared or estimate_inputs(sites, X, runs.columns, smooth.marginals)
+    components = np.zeros((len(runs.X), len(smooth.compression.linear.offset)))
+    components[runs.weight > 0] = smooth.compression(X)
+    others = [label for i, label in enumerate(inputs.labels) if i not in smooth.marginals]
+    block = f"{inputs.labels[min(smooth.marginals)]} to {inputs.labels[max(smooth.marginals)]}"
+    names = others + [f"{block}, component {j}" for j in range(components.shape[1] - len(others))]
+    source = fit(replace(runs, X=components, columns=names, distribution={}))
+    # No statistic is taken under the components' own distribution.
+    source = replace(source, cautions=tuple(each for each in source.cautions if each.topic != DISTRIBUTION))
+    return with_inputs_mapped(source, smooth.compression, inputs, Coverage.of(X))
