@@ -32,7 +32,7 @@ FOR_USERS = {
 # What the package asks of the other classes.
 INTERNAL = {
     *("state", "from_state", "in_full"),
-    *("quantity", "with_quantity", "holding", "as_given", "read_points", "fit_draft", "fit_parts"),
+    *("quantity", "with_quantity", "holding", "as_given", "read_points", "fit_for_study", "fit_parts"),
     *("check_parameters", "column_weights", "inner", "path"),
     *("table", "summary", "over_outputs", "by_target", "of_outputs", "risks"),
     *("check_outside", "places", "words"),

@@ -1,204 +1,207 @@
-"""Runs that stand far from what the others predict, and so may be wrong.
+"""The few runs that the runs around them contradict.
 
-A few crashed runs spoil every fit that includes them, and so its held-out errors too. A crude kernel model stands
-in, whose leave-one-out errors have a closed form and are cheap to update as suspects are set aside.
+A Gaussian process gives the run that it misses most a noise variance of its own, then the next, and so on (relevance
+pursuit: Ament and others, "Robust Gaussian processes via relevance pursuit", 2024). Runs that it misses by several
+times as much as any other are wrong, unless they lie together or outermost, as those of a regime, a peak or a tail do.
 """
+
+from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri
-from scipy.special import ndtri
-from scipy.stats import iqr, rankdata
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+from scipy.special import bdtrc, chdtrc, ndtri
+from scipy.stats import hypergeom, rankdata
 
 from .._inputs.estimate import is_constant
 from .._utils.types import Array
 from .training import TrainingData
 
-FEWEST, BLOCK = 20, 150  # runs that are judged together; the cost of a block is its size cubed
-MOST_SHARE = 0.15  # of the runs: more that go wrong together are a regime of the simulator
-FAR = 12.0  # times the error that nine in ten of the others stay under, once the worst are set aside
-MISRANKED = 1.5  # normal scores: a run that is missed by less is ranked about rightly
-MOST_SCATTERED, MOST_RANKED = 0.25, 2000  # a share of the runs, and the runs for which that is worth a look
-ORDINARY = 0.6  # a normal score, below which runs are on average expected in the bulk
-HEAVY = 2.5  # interquartile ranges from the median: a normal sample ends near 2
-UNEXPLAINED = 0.85  # of its gap, which a wrong run keeps when all the sound ones are heard
-MOST_OUTPUTS = 3  # that are looked at closely
-CODE = 20.0  # times the range of the other runs: a shared value so far from them is no result
-GROSS = 7.0  # times the median miss: 4.7 standard deviations of a normal error
-MISSED = 6.0  # times the held-out error, which sound runs seldom pass
-LONG_TAIL = 8.0  # interquartile ranges from the median: a lognormal sample of a hundred ends near 6
-FEWEST_OUTPUTS = 0.1  # the share of the outputs in which a mild fault must show
-RELIEF = 10.0  # times the usual held-out error of the best fold; between sound folds it seldom differs so much
+FEWEST = 12  # runs: of fewer, not even an error code is told from a steep response
+SURROUNDED = 20  # runs: of fewer, any one may be the only one on a hinge or a peak
+BLOCK = 200  # runs that share a process, so that the cost is linear in their number
+MOST_SHARE = 0.2  # of the runs: more are not a few
+NUGGET = 0.01  # of the kernel's variance, so that one wrong run does not make the process ring
+# A wrong run is missed by LEAST_MISS interquartile ranges, as a sound one at a kink may be, and by APART times the
+# largest miss of the others on top. Of the runs of public simulators, about one in ten thousand is.
+LEAST_MISS, APART = 0.3, 2.0
+AGREEMENT = 0.2  # of a run's miss: a neighbour whose value differs by less bears it out
+NEIGHBOURS = 4  # that surround a run in a plane
+LEADING = 4  # inputs, of which most regimes involve one or two
+GROSS = 2.6  # the logarithm of 13: a run that lies so many times as far out as any other is on no hinge or peak
+CHANCE = 0.15  # over their number: that faults at random lie like a regime. A true one shows more with each run.
 
 
-def may_miss_a_run(data: TrainingData, residual: Array) -> Array:
-    """For each output, whether the held-out residuals leave room for a gross miss. If not, they clear every run."""
-    is_untested = len(np.unique(data.held_out)) < len(data.X)
-    return (data.spread > 0) & (is_untested | (np.abs(residual).max(axis=0) > iqr(data.Y, axis=0)))
+def without_wrong_runs(data: TrainingData) -> TrainingData:
+    """Each fidelity is judged alone. A coarse one stays whole if it would lose a fold, which the finest needs."""
+    coarser = None
+    for level in reversed(data.levels):
+        level = replace(level, coarser=coarser)
+        is_wrong = wrong_runs(level.X, level.Y, level.weight)
+        sound = level.of_runs(~is_wrong) if is_wrong.any() else level
+        keeps_folds = len(sound.splits) >= (1 if level.fidelity == data.fidelity else len(level.splits))
+        coarser = sound if keeps_folds else level
+    return coarser or data
 
 
-def error_codes(Y: Array) -> Array:
-    """A mask of the runs that share a value such as −9999 or 1e30."""
-    return _placeholders(Y, CODE) | _placeholders(-Y, CODE)
+def wrong_runs(X: Array, Y: Array, weight: Array) -> Array:
+    """A mask of the runs that are wrong in some output."""
+    is_wrong = np.zeros(len(X), bool)
+    Y = Y[:, ~is_constant(Y)]
+    if len(X) < FEWEST or not Y.size:
+        return is_wrong
+    process = _Process(X[:, ~is_constant(X)], Y, weight)
+    for y in map(_tamed, Y.T):
+        rows, predicted = _contradicted(process, y)
+        others = np.delete(y, rows)
+        if not np.ptp(others):  # the only events of an output that is otherwise constant
+            continue
+        is_gross = (y[rows] > others.max() + GROSS) | (y[rows] < others.min() - GROSS)
+        signs = np.sign(y - predicted)[rows]
+        for gross, sign in set(zip(is_gross, signs)):
+            group = rows[(is_gross == gross) & (signs == sign)]
+            is_kept = _is_a_regime(process, group) or (not gross and _may_be_a_hinge(process, sign * predicted, group))
+            is_wrong[group] |= not is_kept
+    return is_wrong if is_wrong.mean() <= MOST_SHARE else np.zeros(len(X), bool)
 
 
-def scattered_runs(data: TrainingData) -> Array:
-    """Several runs far beyond all the others, in places where their neighbours' ranks lead to no tail.
+def _tamed(y: Array) -> Array:
+    """In interquartile ranges near the median, and logarithmic far from it, so that a heavy tail has no wide gaps."""
+    lower, median, upper = np.quantile(np.unique(y / np.abs(y).max()), [0.25, 0.5, 0.75])
+    return np.arcsinh((y / np.abs(y).max() - median) / max(upper - lower, 1e-300))
 
-    So many spoil even the crude model. They come from a solver that now and then fails to converge.
+
+class _Process:
+    """A quadratic trend and a squared exponential, on the inputs' ranks. Relevant inputs count for more."""
+
+    def __init__(self, X: Array, Y: Array, weight: Array) -> None:
+        n = len(X)
+        u = (rankdata(X, axis=0) / (n + 1) - 0.5) * 12**0.5
+        scores = ndtri(rankdata(Y, axis=0) / (n + 1))
+        relevance = np.mean((u.T @ scores) ** 2 + ((u**2 - 1).T @ scores) ** 2, axis=1) ** 0.5 + 1e-300
+        order = np.argsort(-relevance)
+        self.places = u[:, order]  # the most relevant input first
+        self.features = self.places * np.sqrt(relevance[order] / relevance.sum())
+        self.blocks = np.array_split(np.arange(n), 1 + (n - 1) // BLOCK)  # the runs are in a shuffled order
+        self.precisions = [self._precision(self.features[rows], weight[rows]) for rows in self.blocks]
+
+    @staticmethod
+    def _precision(features: Array, weight: Array) -> Array:
+        inner = features @ features.T
+        kernel = 10 + inner + 0.3 * inner**2 + np.exp(-cdist(features, features, "sqeuclidean") / 2)
+        lower = dpotri(dpotrf(kernel + np.diag(NUGGET / weight), lower=1)[0], lower=1)[0]
+        return lower + np.tril(lower, -1).T
+
+    def misses_in_turn(self, y: Array) -> Array:
+        """Each run's leave-one-out miss, once the runs that are missed by more have been set aside."""
+        return np.concatenate([_pursuit(precision, y[rows]) for rows, precision in zip(self.blocks, self.precisions)])
+
+    def residuals(self, y: Array, is_aside: Array) -> Array:
+        """Each run, less what the others predict that are not set aside (Rasmussen and Williams, eq. 5.12)."""
+        found = []
+        for rows, precision in zip(self.blocks, self.precisions):
+            aside = is_aside[rows]
+            gain = np.linalg.solve(precision[np.ix_(aside, aside)], precision[aside])
+            rest = precision - precision[:, aside] @ gain
+            residual = rest @ y[rows] / np.where(aside, 1, rest.diagonal())
+            residual[aside] = gain @ y[rows]
+            found.append(residual)
+        return np.concatenate(found)
+
+
+def _pursuit(precision: Array, y: Array) -> Array:
+    """An infinite noise variance for run i raises the marginal likelihood most where α²ᵢ / Pᵢᵢ is largest, for α = Py.
+
+    A miss is in the units of y, and counts less where the process is less sure than usual.
     """
-    n = len(data.Y)
-    found = np.zeros(data.Y.shape, bool)
-    for sign in (1, -1) if FEWEST <= n <= MOST_RANKED else ():
-        ordered = np.sort(sign * data.Y, axis=0)
-        top = ordered[-1 - int(MOST_SCATTERED * n) : -1]
-        is_gap = (np.diff(top, axis=0) > 3 * (top - ordered[0])[:-1]) & (top > ordered[0])[:-1]
-        for j in np.flatnonzero(is_gap.any(axis=0))[:MOST_OUTPUTS]:
-            group = sign * data.Y[:, j] > top[is_gap[:, j].argmax(), j]
-            scores = _normal_scores(sign * data.Y[:, [j]])
-            precision = _precision(_ranks(data.X), scores, data.weight)
-            expected = scores[:, 0] - precision @ scores[:, 0] / precision.diagonal()
-            found[:, j] |= group & (expected[group].mean() < ORDINARY)
-    return found
+    alpha = precision @ y
+    diagonal = precision.diagonal().copy()
+    usual = np.median(diagonal)
+    removed = np.zeros((int(MOST_SHARE * len(y)), len(y)))  # the precision has lost the outer product of each row
+    misses = np.zeros(len(y))
+    for step in range(len(removed) + 1):
+        current = np.abs(alpha) / np.sqrt(diagonal * np.maximum(diagonal, usual))
+        if step == len(removed) or current.max() < LEAST_MISS / APART:
+            break
+        i = np.argmax(alpha**2 / diagonal)
+        misses[i] = current[i]
+        removed[step] = (precision[i] - removed[:, i] @ removed) / np.sqrt(diagonal[i])
+        alpha -= removed[step] * alpha[i] / np.sqrt(diagonal[i])
+        diagonal -= removed[step] ** 2
+        diagonal[i] = np.inf
+    return misses + current
 
 
-def missed_grossly(data: TrainingData, residual: Array) -> Array:
-    """The runs whose held-out miss dwarfs both the usual one and the spread of the bulk of the outputs."""
-    found = np.zeros(data.Y.shape, bool)
-    miss = np.abs(residual)
-    bulk = iqr(data.Y, axis=0, rng=(10, 90))
-    is_gross = (miss > GROSS * np.median(miss, axis=0)) & (miss > bulk) & (bulk > 0)
-    of_others = np.hypot.reduce(miss * ~is_gross) / np.sqrt(np.sum(~is_gross, axis=0))
-    found[data.held_out] = is_gross & (miss > MISSED * of_others)  # where errors have heavy tails, the median is low
-    return found & (len(data.X) >= FEWEST)
+def _contradicted(process: _Process, y: Array) -> tuple[Array, Array]:
+    """The runs whose misses stand apart from all the others, and what the rest predict at each run."""
+    misses = process.misses_in_turn(y)
+    ordered = np.sort(misses)[::-1][: int(MOST_SHARE * len(y)) + 1]
+    limits = LEAST_MISS + APART * ordered[1:]
+    limit = limits[ordered[:-1] > limits].min(initial=np.inf)
+    if limit == np.inf:
+        return np.arange(0), y
+    residual = process.residuals(y, misses > limit)
+    # A sound run between wrong ones is missed only as long as they are heard.
+    is_missed = (misses > limit) & (np.abs(residual) > limit)
+    rows = np.flatnonzero(is_missed)
+    # So is a run beside a jump, but a neighbour on its own side agrees with it.
+    around = KDTree(process.features[~is_missed]).query(process.features[rows], NEIGHBOURS)[1]
+    nearest_in_value = np.abs(y[~is_missed][around] - y[rows, None]).min(axis=1)
+    return rows[nearest_in_value > AGREEMENT * np.abs(residual[rows])], y - residual
 
 
-def spoiling_their_folds(data: TrainingData, residual: Array) -> Array:
-    """A lone wrong run, even a mild one, shows in the folds: only the fit without it predicts the others well."""
-    found = np.zeros(data.Y.shape, bool)
-    sizes = [len(test) for _, test in data.splits]
-    if len(sizes) < 2 or min(sizes) < FEWEST / 5:
-        return found
-    by_fold = np.split(np.abs(residual), np.cumsum(sizes)[:-1])
-    usual = np.array([np.median(each, axis=0) for each in by_fold])
-    least, second = np.sort(usual, axis=0)[:2]
-    for j in np.flatnonzero((second > RELIEF * least) & (second > data.spread / 1000)):
-        fold = usual[:, j].argmin()
-        found[data.splits[fold][1][by_fold[fold][:, j].argmax()], j] = True
-    return found
+def _is_a_regime(process: _Process, group: Array) -> bool:
+    """Whether runs that were chosen at random would seldom lie as far out, or as close together, as the group does.
+
+    They are viewed along each input, in the planes of the leading inputs and along their diagonals, and as a whole.
+    """
+    places = process.places
+    n = len(places)
+    k = len(group)
+    if k < 2:
+        return False
+    is_member = np.isin(np.arange(n), group)
+    planes = [places[:, pair] for pair in combinations(range(min(LEADING, places.shape[1])), 2)]
+    diagonals = np.hstack([places[:, :0], *(plane @ [[1, 1], [1, -1]] for plane in planes)])
+    basis = np.linalg.qr(places)[0]
+    off_centre = np.sum(basis[group].sum(axis=0) ** 2) * n * (n - 1) / (k * (n - k))
+    # Cuzick and Edwards's count of neighbours in the group. Two runs mostly name each other, so it is halved.
+    nearest = [KDTree(view).query(view[group], 1 + NEIGHBOURS)[1][:, 1:] for view in (process.features, *planes)]
+    pairs = is_member[nearest].sum(axis=(1, 2)) // 2
+    tests = [
+        _as_far_out(np.hstack([places, -places, np.abs(places)]), group),
+        _as_far_out(np.hstack([diagonals, -diagonals]), group),
+        _side_by_side(places, group),
+        _side_by_side(diagonals, group),
+        chdtrc([basis.shape[1]], off_centre),
+        bdtrc(pairs - 1, k * NEIGHBOURS // 2, (k - 1) / (n - 1)),
+    ]
+    return any((chances * len(chances) * len(tests) < CHANCE / k).any() for chances in tests)  # Bonferroni's bound
 
 
-def standing_apart(data: TrainingData, found: Array) -> Array:
-    """Those of the found runs that are neither the end of a heavy tail, nor what chance gives among many outputs."""
-    gaps = np.abs(data.Y - np.median(data.Y, axis=0))
-    found = found & (np.max(gaps * ~found, axis=0) < LONG_TAIL * iqr(data.Y, axis=0))
-    return found & (found.mean(axis=1, keepdims=True) >= FEWEST_OUTPUTS)
+def _may_be_a_hinge(process: _Process, expected: Array, group: Array) -> bool:
+    """Or a peak, or a tail. One outermost run, or two side by side, are too few to prove that, but none contradicts it.
+
+    They are viewed along the leading inputs, by their distance from the centre, and by what is `expected` of them.
+    """
+    n = len(expected)
+    lines = process.places[:, : max(LEADING, int(MOST_SHARE * n / 2))]  # so that only a few runs are outermost
+    outwards = np.column_stack([lines, -lines, np.sum(process.features**2, axis=1), expected])
+    is_outermost = _as_far_out(outwards, group).min() < 1.5 / n  # one run is so with a chance of 1 / n
+    return bool(n < SURROUNDED or is_outermost or _side_by_side(lines, group).min() < 2.5 / n)  # a pair, of 2 / n
 
 
-def suspected_runs(data: TrainingData, is_doubted: Array) -> Array:
-    """A mask of shape (runs, outputs). Only the doubted outputs are looked at closely."""
-    found = (_placeholders(data.Y, 1.0) | _placeholders(-data.Y, 1.0)) & (data.spread > 0)
-    rows = np.flatnonzero(~found.any(axis=1))
-    outputs = np.flatnonzero(is_doubted)
-    if len(rows) < FEWEST or not len(outputs):
-        return found
-    ranks = _ranks(data.X)
-    for block in np.array_split(rows, 1 + (len(rows) - 1) // BLOCK):
-        Y = data.Y[np.ix_(block, outputs)]
-        weight = data.weight[block]
-        suspects = _in_block(ranks[block], Y, weight)
-        if suspects.any():  # ranks hide how far out in a tail a run lies, so the inputs' own values must agree
-            suspects &= _in_block(_standardised(data.X)[block], Y, weight)
-        found[np.ix_(block, outputs)] = suspects
-    return found
+def _as_far_out(outwards: Array, group: Array) -> Array:
+    """For each column, the chance that as many random runs are all as high in it as the lowest of the group."""
+    as_far = np.sum(outwards >= outwards[group].min(axis=0), axis=0)
+    drawn = np.arange(len(group))
+    return np.prod((as_far[:, None] - drawn) / (len(outwards) - drawn), axis=1)
 
 
-def _ranks(X: Array) -> Array:
-    """With a variance of one."""
-    return (rankdata(X, axis=0) / (len(X) + 1) - 0.5) * 12**0.5
-
-
-def _normal_scores(Y: Array) -> Array:
-    return ndtri(rankdata(Y, axis=0) / (len(Y) + 1))
-
-
-def _standardised(X: Array) -> Array:
-    return (X - X.mean(axis=0)) / np.where(is_constant(X), np.inf, X.std(axis=0))
-
-
-def _placeholders(Y: Array, ranges: float) -> Array:
-    """Runs that share an output's least value, which lies this many times the others' range below them."""
-    tied = Y.min(axis=0) == Y
-    low = np.where(tied, Y.max(axis=0), Y).min(axis=0)
-    high = Y.max(axis=0)
-    few = (tied.sum(axis=0) > 1) & (np.sum(~tied, axis=0) >= max(10, len(Y) / 2))
-    return tied & few & (low < high) & (low - Y.min(axis=0) > ranges * (high - low))
-
-
-def _in_block(u: Array, Y: Array, weight: Array) -> Array:
-    scores = _normal_scores(Y)
-    Y = Y - np.median(Y, axis=0)
-    usual = np.quantile(np.abs(Y), 0.8, axis=0)
-    Y = np.clip(Y, -1e6 * usual, 1e6 * usual) / np.where(usual > 0, usual, 1)  # 1e20 would round the others away
-    precision = _precision(u, scores, weight)
-    misses = np.abs(precision @ Y) / np.sqrt(precision.diagonal())[:, None]
-    ratios = misses.max(axis=0) / (np.median(misses, axis=0) + 1e-9)
-    found = np.zeros(Y.shape, bool)
-    for j in [j for j in np.argsort(-ratios)[:MOST_OUTPUTS] if ratios[j] > FAR / 2]:
-        found[_standing_out(precision, Y[:, j], scores[:, j]), j] = True
-    return found
-
-
-def _precision(u: Array, scores: Array, weight: Array) -> Array:
-    """Of a process whose lengths follow how much each input correlates with the outputs' ranks."""
-    shares = np.mean((u.T @ scores) ** 2 + ((u**2 - 1).T @ scores) ** 2, axis=1) ** 0.5 + 1e-300
-    v = u * np.sqrt(shares / shares.sum())
-    inner = v @ v.T
-    kernel = (
-        10
-        + inner
-        + 0.3 * inner**2
-        + np.exp(inner - (inner.diagonal() + inner.diagonal()[:, None]) / 2)
-        + np.diag(0.01 / weight)
-    )
-    lower = dpotri(dpotrf(kernel, lower=1)[0], lower=1)[0]
-    return lower + np.tril(lower, -1).T
-
-
-def _set_aside(precision: Array, y: Array) -> tuple[Array, float]:
-    """The worst run, then the worst without it, and so on; and the usual error of the rest."""
-    precision = precision.copy()
-    aside = np.zeros(len(y), bool)
-    for _ in range(int(MOST_SHARE * len(y))):
-        misses = np.abs(precision @ y) / np.sqrt(np.where(aside, np.inf, precision.diagonal()))
-        aside[worst := misses.argmax()] = True
-        precision -= np.outer(precision[worst], precision[worst] / precision[worst, worst])
-    return np.flatnonzero(aside), float(np.quantile(misses[~aside], 0.9))
-
-
-def _standing_out(precision: Array, y: Array, scores: Array) -> Array:
-    rows, usual = _set_aside(precision, y)
-    covariance = np.linalg.inv(precision[np.ix_(rows, rows)])
-    gap = covariance @ precision[rows] @ y  # each run, less what the rest predict
-    gap_in_rank = precision[rows] @ scores / precision[rows, rows]  # ranks are robust with nothing set aside
-    # Any crude model misses by a share of the spread, however small its usual error.
-    far = np.abs(gap) > np.maximum(FAR * usual * np.sqrt(covariance.diagonal()), 2 * np.delete(y, rows).std())
-    # A run that is rightly ranked may be a peak, however badly its height is missed. It must stand well apart.
-    apart_above, tail_above = _upper_end(y)
-    apart_below, tail_below = _upper_end(-y)
-    misranked = np.abs(gap_in_rank) > MISRANKED * (1 + np.where(gap > 0, tail_above, tail_below) / 2)
-    apart = (apart_above | apart_below)[rows]
-    rows, apart, gap = (each[far & (misranked | apart)] for each in (rows, apart, gap))
-    # Beyond a kink, the runs that were set aside and not kept lean the same way, and so bear a suspect out.
-    unexplained = np.linalg.solve(precision[np.ix_(rows, rows)], precision[rows] @ y) / gap
-    return rows[apart | (unexplained > UNEXPLAINED)]
-
-
-def _upper_end(y: Array) -> tuple[Array, bool]:
-    """For values about a median of zero: those above a gap that no tail explains, and whether the rest have a tail."""
-    ordered = np.sort(y)
-    low, lower, upper = np.quantile(y, [MOST_SHARE / 2, 0.25, 0.75])
-    top = ordered[-1 - int(MOST_SHARE * len(y)) :]
-    has_tail = top > np.minimum(HEAVY * (upper - lower), -4 * low)
-    wide = np.diff(top) > (np.where(has_tail, 50 * top / (upper - lower + 1e-9), 3) * (top - low))[:-1]
-    last = int(wide.argmax()) if wide.any() else len(top) - 1
-    return y > top[last], bool(has_tail[last if wide.any() else -2])
+def _side_by_side(lines: Array, group: Array) -> Array:
+    """For each column, the chance that as many random runs are as often next to each other in it."""
+    is_member = np.isin(np.argsort(lines, axis=0, kind="stable"), group)
+    pairs = np.sum(is_member[1:] & is_member[:-1], axis=0)
+    return hypergeom.sf(pairs - 1, len(lines), len(group) - 1, len(group))  # Wald and Wolfowitz's runs test

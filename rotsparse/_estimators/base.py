@@ -21,7 +21,7 @@ from .._data.training import TrainingData
 from .._inputs.distribution import Inputs
 from .._inputs.frames import labels_of
 from .._inputs.pickling import with_scipy, without_scipy
-from .._utils.messages import check_fraction, check_integer, require
+from .._utils.messages import check_fraction, check_integer, require, warn
 from .._utils.parallel import one_thread
 from .._utils.types import Array, Record
 from .._utils.versioning import Versioned
@@ -33,7 +33,7 @@ from .gaps import fit_around_gaps
 from .mapped import Mapped
 from .mapping import derived
 from .other_inputs import under_other_inputs
-from .outliers import Outliers
+from .outliers import Outliers, ties_in_the_fit
 from .part import Fitted
 from .quantity import Quantity
 from .reading import read_points
@@ -207,9 +207,9 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         inputs = self.quantity.inputs
         return read_points(self, X, inputs, inputs.names or getattr(self, "_labels_in", None))
 
-    def fit_draft(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike) -> Self:
-        """A draft guides a study's next runs. It believes every run, and can be updated with more."""
-        return self._fit_safely(X, y, None, None, groups, None, is_draft=True)
+    def fit_for_study(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike, is_draft: bool) -> Self:
+        """Every run is true. A draft guides the study's next runs, and can be updated with more."""
+        return self._fit_safely(X, y, None, None, groups, None, is_draft=is_draft, are_true=True)
 
     def fit_parts(self, data: TrainingData) -> list[Fitted]:
         """Fit each group of outputs, and leave the regressor as it is."""
@@ -228,9 +228,9 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         """Fit the outputs that vary."""
         raise NotImplementedError
 
-    def _fit_sound_runs(self, data: TrainingData) -> tuple[TrainingData, list[Fitted]]:
-        """The runs that are fitted, and their fit."""
-        return data, self.fit_parts(data)
+    def _sound_runs(self, data: TrainingData) -> TrainingData:
+        """The runs that are to be fitted."""
+        return data
 
     @property
     def _takes_gaps(self) -> bool:
@@ -240,14 +240,18 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
     def _held_out(self, data: TrainingData, results: list[Fitted]) -> HeldOut | None:
         return None
 
-    def _fit_safely(self, X: Any, *arguments: Any, is_draft: bool = False) -> Self:
+    def _fit_safely(self, X: Any, *arguments: Any, is_draft: bool = False, are_true: bool = False) -> Self:
         before = dict(vars(self))
         try:
             self._check_parameters()
             labels = labels_of(X)
             self._labels_in = None if labels is None else tuple(map(str, labels))
             with one_thread():
-                self._surrogate = self._fit(Runs.checked(self, X, *arguments), is_draft)
+                runs = replace(Runs.checked(self, X, *arguments), are_true=are_true)
+                self._surrogate = self._fit(runs, is_draft)
+            if not are_true:
+                for tie in ties_in_the_fit(runs.Y, self._surrogate.outliers, runs.curves, runs.weight > 0):
+                    warn(tie.message())
         except BaseException:  # a fit that fails or is interrupted leaves the earlier model whole
             for name in set(vars(self)) - set(before):
                 delattr(self, name)
@@ -266,7 +270,8 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
     def _fit_numbers(self, runs: Runs, is_draft: bool) -> Quantity:
         given, inputs = runs.training()
         given = without_contradictions(given, runs.names)
-        data, results = (given, self.fit_parts(given)) if is_draft else self._fit_sound_runs(given)
+        data = given if runs.are_true else self._sound_runs(given)
+        results = self.fit_parts(data)
         quantity = assembled(runs, inputs, data, results, self._held_out(data, results))
         return announced(replace(quantity, outliers=Outliers.of(given, data)), data)
 
@@ -300,6 +305,7 @@ class IntervalRegressor(SurrogateRegressor):
         """
         check_fraction("confidence", confidence)
         points = self.quantity.indicators(self._points(X))
+        confidence = self.quantity.outliers.confidence_among_the_rest(confidence, self.quantity.n_runs or 1)
         with one_thread():
             lower, upper = self._surrogate.shaped(self._surrogate.uncertainty.interval(points, confidence), axis=2)
         return lower, upper

@@ -46,5 +46,5 @@ class DerivedRegressor(IntervalRegressor):
     def cv_error_(self) -> Any:
         return self.quantity.shaped(np.where(self.quantity.error < 0, np.nan, self.quantity.error))
 
-    def _fit_safely(self, X: Any, *arguments: Any, is_draft: bool = False) -> Self:
+    def _fit_safely(self, X: Any, *arguments: Any, **options: Any) -> Self:
         raise TypeError("A derived model cannot be fitted. Fit the model that it rests on, and derive again.")

@@ -10,6 +10,7 @@ from .._curves.choice import Choice
 from .._curves.components import Encoding, plain_encoding, principal_components
 from .._curves.decoder import Decoder
 from .._curves.gaps import without_gaps
+from .._data.outliers import without_wrong_runs
 from .._data.training import TrainingData, weighted_rms
 from .._data.transform import ENDLESS
 from .._inputs.distribution import Inputs
@@ -24,7 +25,6 @@ from .part import Fitted
 from .quantity import Quantity
 from .runs import Runs
 from .scores import FitGroups, ScoreFits
-from .screening import screened, with_sound_coarse_runs
 
 SCREENED = 3  # leading scores, in which a wrong run shows
 MOST_HELD_OUT = 250_000  # values that a model keeps of its runs: 10 MB of its file
@@ -67,7 +67,7 @@ class FieldFitter:
         summary = np.zeros((len(runs.Y), leading.shape[1]))
         summary[counts] = leading
         given, inputs = _of_scores(runs, summary).training()
-        data = given if is_draft else screened(with_sound_coarse_runs(given, self.fit_parts), self.fit_parts)
+        data = given if runs.are_true else without_wrong_runs(given)
         rows = np.concatenate([level.rows for level in data.levels])
         Y = runs.Y[rows]
         gradients = None if runs.gradients is None or inputs.categorical else runs.gradients[rows]

@@ -8,7 +8,7 @@ import numpy as np
 from .._utils.messages import counted, listed, warn
 from .._utils.wording import MISSING, Message
 from .coverage import Coverage
-from .outliers import Outliers
+from .mapping import outliers_of
 from .quantity import Quantity
 from .runs import Runs
 
@@ -45,6 +45,6 @@ def fit_around_gaps(fit: Callable[[Runs], Quantity], runs: Runs) -> Quantity:
         history=[r | {"outputs": g[r["outputs"]].tolist()} for g, each in zip(groups, fits) for r in each.history],
         coverage=Coverage.of(X[weight > 0]),
         held_out=None,  # the groups' folds differ
-        outliers=Outliers(np.unique(np.concatenate([each.outliers.rows for each in fits]))),
+        outliers=outliers_of(list(zip(groups, fits))),
         cautions=(*dict.fromkeys(caution for each in fits for caution in each.cautions), caution),
     )

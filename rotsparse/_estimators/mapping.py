@@ -120,9 +120,17 @@ def joined(pieces: list[tuple[Array, Quantity]], names: tuple[str, ...]) -> Quan
         history=[record | {"outputs": o[record["outputs"]].tolist()} for o, fit in pieces for record in fit.history],
         held_out=None,
         cautions=tuple(dict.fromkeys(caution for _, fit in pieces for caution in fit.cautions)),
-        outliers=Outliers(np.unique(np.concatenate([fit.outliers.rows for _, fit in pieces]))),
+        outliers=outliers_of(pieces),
         curves=tuple(replace(span, start=int(o[span.start])) for o, fit in pieces for span in fit.curves),
     )
+
+
+def outliers_of(pieces: list[tuple[Array, Quantity]]) -> Outliers:
+    """Of separate fits, as `joined` takes them."""
+    typical = np.zeros(sum(len(outputs) for outputs, _ in pieces))
+    for outputs, fit in pieces if any(fit.outliers.values.size for _, fit in pieces) else ():
+        typical[outputs] = fit.values(fit.typical)[0]
+    return Outliers.joined([(outputs, fit.outliers) for outputs, fit in pieces], typical)
 
 
 def with_masks(quantity: Quantity, limits: Any, in_pieces: bool = False) -> tuple[Quantity, Any]:

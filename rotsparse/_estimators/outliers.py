@@ -1,10 +1,12 @@
-"""The runs that a fit has left out as wrong. They may yet be true, so the intervals of tails allow for them."""
+"""The runs that a fit has left out as wrong. They may yet be true, so every interval allows for them."""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.stats import beta
 
+from .._curves.outputs import Span
+from .._data.ties import Tie, find_ties, level_runs
 from .._data.training import TrainingData
 from .._utils.records import frozen
 from .._utils.types import Array
@@ -25,17 +27,51 @@ class Outliers:
         rows = [np.setdiff1d(before.rows, after.rows) for before, after in zip(given.levels, kept.levels)]
         return cls(np.sort(np.concatenate(rows)), given.Y[np.isin(given.rows, rows[0])])
 
+    @classmethod
+    def joined(cls, fits: list[tuple[Array, "Outliers"]], typical: Array) -> "Outliers":
+        """Of separate fits, each after the places of its outputs. In the other outputs a run counts as typical."""
+        blocks = [np.tile(typical, (len(each.values), 1)) for _, each in fits]
+        for block, (outputs, each) in zip(blocks, fits):
+            block[:, outputs] = each.values.reshape(-1, len(outputs))
+        return cls(np.unique(np.concatenate([each.rows for _, each in fits])), np.vstack(blocks))
+
     def of_outputs(self, outputs: Array) -> "Outliers":
         return replace(self, values=self.values[:, outputs]) if self.values.size else self
+
+    def confidence_among_the_rest(self, confidence: float, n_runs: int) -> float:
+        """If the runs are true, an interval misses their share of new runs too. It makes up for that, while it can."""
+        return min(confidence * (1 + len(self.values) / n_runs), (1 + confidence) / 2)
+
+    def change_of_moments(self, mean: Array, variance: Array, n_runs: int, confidence: float) -> Array:
+        """If the runs are true, how far the mean and the variance may fall and rise: of shape (2, 2, outputs).
+
+        Their values replace the model's in the share of the inputs' distribution that they may stand for.
+        """
+        if not self.values.size:
+            return np.zeros((2, 2, len(mean)))
+        gaps = self.values - mean
+        std = np.sqrt(variance)  # of the values that they replace
+        with np.errstate(over="ignore"):
+            of_mean = np.maximum([std - gaps, std + gaps], 0).mean(axis=1)
+            of_variance = [variance, np.mean(gaps**2, axis=0)]
+        return greatest_share(len(gaps), n_runs, confidence) * np.array([of_mean, of_variance])
 
     def message(self) -> Message:
         return Message(
             "The output stands far from what the other runs predict ",
             Rows(self.rows, 50),
-            ", so the fit leaves those runs out. Only the intervals of probabilities and quantiles allow for them. If "
+            ", so the fit leaves those runs out. Intervals allow for their being true. If "
             "the simulator failed there, drop them. If they are true, add runs near them.",
             topic=OUTLIERS,
         )
+
+
+def ties_in_the_fit(Y: Array, outliers: Outliers, curves: tuple[Span, ...], is_used: Array | bool = True) -> list[Tie]:
+    """Among the runs that were fitted. A tie at one point of a curve is only a front that has not arrived."""
+    is_counted = is_used & ~np.isin(np.arange(len(Y)), outliers.rows)
+    numbers = np.delete(Y, np.concatenate([np.arange(0), *(span.columns for span in curves)]), axis=1)
+    in_curves = [tie for span in curves for tie in level_runs(Y[:, span.columns], is_counted)]
+    return find_ties(numbers, is_counted) + in_curves
 
 
 def greatest_share(count: Array | int, n_runs: int, confidence: float) -> Array:

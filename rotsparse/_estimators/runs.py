@@ -48,6 +48,7 @@ class Runs:
     distribution: Inputs | dict[int, Categorical]  # as declared, or else that of the categorical columns
     cv: Any
     random_state: Any
+    are_true: bool = False  # as a study knows of its own: none is left out, and no value is doubted
 
     @classmethod
     def checked(

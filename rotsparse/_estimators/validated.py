@@ -12,6 +12,7 @@ from .._auto.probes import probe_points
 from .._chaos.expansion import Expansion
 from .._chaos.truncation import neglected_terms
 from .._curves.components import low_rank_outputs
+from .._data.outliers import without_wrong_runs
 from .._data.outputs import related_groups, subdivided
 from .._data.training import TrainingData
 from .._utils.messages import progress
@@ -25,7 +26,6 @@ from .mapping import joined
 from .part import Fitted
 from .quantity import Quantity
 from .runs import Runs
-from .screening import fit_sound_runs, with_sound_coarse_runs
 from .validation import HeldOut
 
 SMALLEST_GROUP = 5  # fewer related outputs are as quick to fit one by one
@@ -49,7 +49,8 @@ class ValidatedRegressor(IntervalRegressor):
         return self.quantity.outliers.rows
 
     def _fit(self, runs: Runs, is_draft: bool) -> Quantity:
-        return fit_compressed(partial(self._fit_targets, is_draft=is_draft), runs)
+        fit = partial(self._fit_targets, is_draft=is_draft)
+        return fit(runs) if is_draft else fit_compressed(fit, runs)
 
     def _fit_targets(self, runs: Runs, is_draft: bool) -> Quantity:
         """Each curve is fitted through its scores, and so are many outputs that few components span."""
@@ -65,8 +66,8 @@ class ValidatedRegressor(IntervalRegressor):
             pieces.append((numbers, super()._fit(runs.of_outputs(numbers, has_any), is_draft)))
         return joined(pieces, runs.names)
 
-    def _fit_sound_runs(self, data: TrainingData) -> tuple[TrainingData, list[Fitted]]:
-        return fit_sound_runs(with_sound_coarse_runs(data, self.fit_parts), self.fit_parts)
+    def _sound_runs(self, data: TrainingData) -> TrainingData:
+        return without_wrong_runs(data)
 
     def _fit_outputs(self, data: TrainingData, outputs: Array) -> list[Fitted]:
         """Related outputs share a fit, unless a few of them prove to do better alone."""

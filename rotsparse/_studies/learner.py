@@ -71,7 +71,7 @@ class Learner:
         """The runs were placed on purpose, so it is no fault that they neither follow the distribution nor fill it.
 
         They crowd where the answer lies, and the errors that count are those there, so each is held out on its own.
-        Between batches a lone far result is believed, so that the next runs put it to the test.
+        Whatever the simulator has returned is true, so no run is left out.
         """
         usable = account.of_runs(account.has_result)
         inputs = self._inputs
@@ -81,9 +81,8 @@ class Learner:
         marginals = list(map(_covering, searched.marginals, X.T))
         wide = inputs.with_distribution(marginals, inputs.correlation, estimated=False)
         model = Emulator(inputs=wide, cv=5 if is_final else FOLDS, n_jobs=self.n_jobs, random_state=self._seed)
-        fit = model.fit if is_final else model.fit_draft
         with ignoring(DESIGN, DISTRIBUTION):
-            fit(inputs.decoded(X), y, groups=np.arange(len(X)))
+            model.fit_for_study(inputs.decoded(X), y, np.arange(len(X)), is_draft=not is_final)
         fitted = quantity_of(model)
         cautions = tuple(caution for caution in fitted.cautions if caution.topic == MISSING)
         names = fitted.output_names if account.curves else account.names

@@ -28,7 +28,7 @@ class SurrogateWarning(UserWarning):
     Attributes
     ----------
     topic : str or None
-        "design", "distribution", "extrapolation", "missing" or "outliers"; or None if it is about something else.
+        "design", "distribution", "extrapolation", "missing", "outliers" or "ties"; or None for anything else.
     rows : tuple of int
         The rows of your table that it names, counting from 0.
 

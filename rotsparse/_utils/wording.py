@@ -9,6 +9,7 @@ DISTRIBUTION = "distribution"
 EXTRAPOLATION = "extrapolation"
 MISSING = "missing"
 OUTLIERS = "outliers"
+TIES = "ties"
 
 
 def listed(items: Iterable[Any], most: int = 10) -> str:

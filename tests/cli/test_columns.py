@@ -1,10 +1,12 @@
 """Which columns and runs `fit` takes."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from rotsparse import SurrogateWarning
+from rotsparse import SurrogateWarning, load
 from rotsparse._io.columns.dataset import assemble
 from rotsparse._tables.table import Dialect, read_table
 
@@ -125,3 +127,20 @@ def test_a_status_in_unknown_codes_drops_nothing(chosen):
 def test_faulty_numbers_do_not_become_levels(chosen, cells, cause):
     with pytest.raises(ValueError, match=cause):
         chosen(RUNS.assign(c=cells))
+
+
+@pytest.mark.parametrize(("code", "n_targets"), [(-9999, 1), (-1, 2), (0, 2)])
+def test_a_fit_stops_at_ties_until_it_is_told_what_they_are(cli, code, n_targets, rng):
+    X = rng.uniform(1, 2, (60, 2))
+    Y = np.c_[400 * (X[:, 0] - 0.99) * X[:, 1], 90 * (X[:, 1] - 0.99)]
+    is_failed = X[:, 0] - X[:, 1] > 0.3
+    marked = np.where(is_failed[:, None], code, Y)[:, :n_targets]
+    pd.DataFrame(np.c_[X, marked], columns=["a", "b", "f1", "f2"][: 2 + n_targets]).to_csv("tied.csv", index=False)
+    command = "fit tied.csv -t f* --polynomial -o tied.json"
+    said = cli(command, 2).err
+    assert f"--failed={code}" in said and f"line {is_failed.argmax() + 2}" in said and not Path("tied.json").exists()
+    assert "--failed" not in cli(f"{command} --keep-ties").err and load("tied.json").quantity.n_runs == 60
+    cli(f"{command} --failed {code}")
+    model = load("tied.json")
+    assert len(model.quantity.failed) == is_failed.sum()
+    assert np.allclose(model.predict(pd.DataFrame(X, columns=["a", "b"])).reshape(60, -1), Y[:, :n_targets])

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._estimators.outliers import greatest_share
 from ..._estimators.quantity import Quantity
 from ..._estimators.unwrap import quantity_of
 from ..._inputs.distribution import generator, normal_design
@@ -210,7 +211,11 @@ def _of_field(field: Quantity, thresholds: Array, sign: int, confidence: float |
     if confidence is None:
         return np.array([shares.T, errors.T, 0 * shares.T])
     reach = sample.margin(statistic, errors, confidence) - np.log((1 - confidence) / 2) / DRAWN
-    return np.array([shares, errors, 0 * shares, *np.clip([shares - reach, shares + reach], 0, 1)]).swapaxes(1, 2)
+    # The runs that were left out may be true, on whichever side of the threshold they lie.
+    is_past = sign * field.outliers.values.reshape(-1, len(thresholds)) > sign * thresholds[:, 0]
+    less, more = (greatest_share(each.sum(axis=0), field.n_runs or 1, confidence) for each in (~is_past, is_past))
+    ends = np.clip([shares * (1 - less) - reach, shares + reach + more], 0, 1)
+    return np.array([shares, errors, 0 * shares, *ends]).swapaxes(1, 2)
 
 
 def tail_probability(

@@ -129,12 +129,29 @@ def moments(model: Any, *, confidence: float | None = None, random_state: Any = 
     if confidence is not None:
         for_mean, for_variance = _margins(quantity, found, confidence, random_state)
         left = (quantity.error * quantity.spread) ** 2
-        bounds = np.array([np.maximum(variance - for_variance, 0), variance + for_variance + left])
-        pairs = {"mean": np.array([mean - for_mean, mean + for_mean]), "variance": bounds, "std": np.sqrt(bounds)}
+        true_mean, true_variance = change_if_outliers_are_true(quantity, mean, variance, confidence)
+        of_mean = mean + np.array([[-1], [1]]) * (for_mean + true_mean)
+        lower, upper = variance + np.array([[-1], [1]]) * (for_variance + true_variance)
+        bounds = np.array([np.maximum(lower, 0), upper + left])
+        pairs = {"mean": of_mean, "variance": bounds, "std": np.sqrt(bounds)}
         intervals = {f"{name}_interval": tuple(quantity.shaped(pair, axis=1)) for name, pair in pairs.items()}
     values = dict(zip((*NAMES, "std"), map(quantity.shaped, (mean, variance, skewness, kurtosis, variance**0.5))))
     standard_error = dict(zip(NAMES, map(quantity.shaped, errors)))
     return Moments(**values, **intervals, standard_error=standard_error, **about(quantity, errors == 0))
+
+
+def unexplained_share(quantity: Quantity, responses: list[Response], confidence: float, random_state: Any) -> Array:
+    """Of each output's variance: what the model misses, and what the runs that it has left out may add."""
+    left = np.minimum(quantity.error, 1) ** 2
+    if not quantity.outliers.values.size:
+        return left
+    mean, variance = _moments(quantity, responses, random_state)[0, :2]
+    added = change_if_outliers_are_true(quantity, mean, variance, confidence)[1, 1]
+    return 1 - (1 - left) * share(variance, variance + added)
+
+
+def change_if_outliers_are_true(quantity: Quantity, mean: Array, variance: Array, confidence: float) -> Array:
+    return quantity.outliers.change_of_moments(mean, variance, quantity.n_runs or 1, confidence)
 
 
 def variance_of(quantity: Quantity, responses: list[Response], random_state: Any) -> Array:

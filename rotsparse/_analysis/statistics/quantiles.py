@@ -17,7 +17,7 @@ from .response import REPLICATES, Response, mean_and_error
 from .responses import responses_of
 from .result import Result, Table, about
 from .subsets import sample_tail
-from .tail_intervals import quantile_interval, rarer_tail
+from .tail_intervals import quantile_interval, rarer_tail, with_outliers
 from .tails import along_one_direction, exact_quantile
 
 REMOTE = 1e-6
@@ -166,7 +166,10 @@ def _of_field(field: Quantity, levels: Array, confidence: float | None, random_s
     values, errors = found = sample.estimate(statistic)
     if confidence is not None:
         reach = sample.margin(statistic, errors, confidence)
-        found = np.array([values, errors, *np.clip([values - reach, values + reach], *field.bounds)])
+        ends = np.array([values - reach, values + reach])
+        for i, level in enumerate(levels):
+            ends[:, i] = with_outliers(ends[:, i], field, level, confidence)
+        found = np.array([values, errors, *np.clip(ends, *field.bounds)])
     return found.swapaxes(1, 2)
 
 

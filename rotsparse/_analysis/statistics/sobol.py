@@ -12,7 +12,7 @@ from ..._inputs.distribution import Inputs, generator
 from ..._utils.messages import listed
 from ..._utils.types import Array
 from .intervals import luck_of_the_runs, margin
-from .moments import variance_of
+from .moments import unexplained_share, variance_of
 from .pick_freeze import sampled_indices, sampled_pairs
 from .polynomial import PolynomialResponse
 from .response import Response, share
@@ -153,7 +153,7 @@ def sobol_indices(
         floor = np.hypot(errors, 2 * values * (1 - values) * luck_of_the_runs(quantity)).swapaxes(1, 2)
         width = margin(quantity, lambda r: _of_part(r, in_group, random_state)[0], confidence, floor)
         width = width.swapaxes(1, 2)
-        left = np.minimum(quantity.error, 1)[:, None] ** 2
+        left = unexplained_share(quantity, responses, confidence, random_state)[:, None]
         bounds = np.clip([values * (1 - left) - width, values * (1 - left) + left + width], 0, 1)
         fields["first_interval"], fields["total_interval"] = (tuple(map(quantity.shaped, bounds[:, i])) for i in (0, 1))
     variance = quantity.shaped(variance_of(quantity, responses, random_state))

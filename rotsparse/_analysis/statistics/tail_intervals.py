@@ -152,9 +152,14 @@ def quantile_interval(
     of_runs = np.maximum(np.array([-1, 1]) * (np.sort(likely) - own), 0) * one.inputs.estimated
     reach = np.hypot(np.maximum([own - low, high - own], 0), half_width(found[1], REPLICATES, confidence))
     ends = found[0] + np.array([-1, 1]) * np.hypot(reach, of_runs)
-    # If the runs that were left out are true, the outermost of them may fill the whole tail.
-    left_out = sign * np.sort(sign * one.outliers.values.ravel())[::-1]
-    shares = greatest_share(np.arange(len(left_out)) + 1, one.n_runs or 1, confidence)
-    filling = left_out[(shares >= tail) & (sign * left_out > sign * found[0])]
-    ends = widened_range(np.append(ends, filling[:1])[:, None])[:, 0]
+    ends = widened_range(with_outliers(ends[:, None], one, level, confidence))[:, 0]
     return np.clip(ends, *one.bounds[:, 0])
+
+
+def with_outliers(ends: Array, quantity: Quantity, level: float, confidence: float) -> Array:
+    """A quantile's interval, of shape (2, outputs). If the runs that were left out are true, they may fill its tail."""
+    sign, tail = rarer_tail(level)
+    left_out = sign * np.sort(sign * quantity.outliers.values.reshape(-1, ends.shape[1]), axis=0)[::-1]
+    shares = greatest_share(np.arange(len(left_out)) + 1, quantity.n_runs or 1, confidence)
+    reached = np.vstack([ends, left_out[shares >= tail][:1]])
+    return np.array([ends[0], reached.max(axis=0)] if sign > 0 else [reached.min(axis=0), ends[1]])

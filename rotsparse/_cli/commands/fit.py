@@ -58,6 +58,11 @@ def fit(
         bool, Option("--without-runs", help="Fit a polynomial, and keep the runs out of its file and the report.")
     ] = False,
     drop_failed: Annotated[bool, Option("--drop-failed", help="Leave out runs with gaps or a bad status.")] = False,
+    failed_values: Annotated[
+        list[float] | None,
+        Option("--failed", metavar="VALUE", help="A value, such as -9999, that marks a failed run. May be repeated."),
+    ] = None,
+    keep_ties: Annotated[bool, Option("--keep-ties", help="Take runs that share one odd value as true.")] = False,
     jobs: Annotated[int, Option(help="Processes to use; -1 for all.")] = 1,
     seed: Seed = 0,
     encoding: Encoding = None,
@@ -84,6 +89,8 @@ def fit(
     from ..._io.distributions import read_distributions
     from ..._tables.table import Dialect, read_table
     from ..._utils.disk import write_atomically
+    from ..._utils.messages import ignoring
+    from ..._utils.wording import TIES
     from ..summary import as_text, fit_summary
 
     check_destinations([output, report], [runs, outputs, distributions])
@@ -109,7 +116,12 @@ def fit(
         table = read_table(runs, dialect, targets + expected)
         second = read_table(outputs, dialect, targets) if outputs else None
         said: dict[str, Any] = {"categorical": categorical or [], "ignore": ignore or [], "distributions": declared}
-        said |= {"groups": groups, "fidelity": fidelity, "takes_gaps": not polynomial}
+        said |= {
+            "groups": groups,
+            "fidelity": fidelity,
+            "takes_gaps": not polynomial,
+            "failed_values": failed_values or [],
+        }
         long = read_long(second or table, along, targets, ignore or [], drop_failed) if along else None
         if long:
             table, second, targets = (table, long.runs, long.targets) if second else (long.runs, None, long.targets)
@@ -118,8 +130,10 @@ def fit(
         model.set_params(coordinates=data.coordinates)
         model.set_params(inputs=declared.of(list(data.X.columns)) if declared else "auto", random_state=seed)
         with warnings_at_once(caught, data.lines.tolist()) as cautions:
-            with working("Fitting", quiet):
+            with working("Fitting", quiet), ignoring(TIES):
                 model.set_params(n_jobs=jobs, verbose=int(verbose)).fit(data.X, data.y, **data.beside)
+                if not keep_ties:
+                    _stop_at_ties(model, data.y)
                 shares = sensitivity(model.set_params(verbose=0, n_jobs=None))
             failed = failed_points(table, data, model.inputs_)
             model = model.with_quantity(replace(model.quantity, failed=failed, units=data.units))
@@ -131,6 +145,18 @@ def fit(
             write_atomically(report, page.encode())
         summary = fit_summary(model, data, shares, cautions) | {"model": str(output), "report": report and str(report)}
         show(summary, as_text(summary, verbose), as_json, beside=[output, report])
+
+
+def _stop_at_ties(model: Any, y: Any) -> None:
+    """Only the user can tell whether they are a regime or failed runs. Scattered ones have been left out already."""
+    from ..._curves.outputs import read_curves
+    from ..._estimators.outliers import ties_in_the_fit
+    from ..._inputs.frames import as_floats
+
+    outputs = read_curves(y, model.coordinates)
+    Y = outputs.Y if outputs else as_floats(y).reshape(len(y), -1)
+    if ties := ties_in_the_fit(Y, model.quantity.outliers, outputs.curves if outputs else ()):
+        raise ValueError(ties[0].message())
 
 
 def _page(model: Any, shares: Any, cautions: list[str], without_runs: bool, source: str) -> str:

@@ -15,7 +15,7 @@ from ..._utils.types import Array
 from ..distributions import DistributionFile
 from .choice import asked_by_name, check_for_outputs, derivative_columns, select, usable
 from .counters import is_swept
-from .failures import check_status, complete_rows
+from .failures import check_status, complete_rows, marked_as_failed
 from .joining import row_order
 from .levels import known_levels, read_levels, warn_of_lone_levels
 from .roles import TEXTS, Role, role
@@ -59,6 +59,7 @@ def assemble(
     fidelity: str | None = None,
     distributions: DistributionFile | None = None,
     takes_gaps: bool = False,
+    failed_values: Sequence[float] = (),
 ) -> Dataset:
     """With `takes_gaps`, a run that lacks only some targets is kept, and has NaN for those."""
     notes = runs.notes + (outputs.notes if outputs else [])
@@ -99,7 +100,7 @@ def assemble(
     keep = complete_rows(tables[0], numeric + grading, levelled | dict.fromkeys(grouping, ()), drop_failed)
     has_targets = complete_rows(tables[-1], ys, {}, drop_failed)
     has_targets |= takes_gaps & np.isfinite(tables[-1].values[:, ys]).any(axis=1)
-    tables = _kept(tables, keep & has_targets)
+    tables = _kept(tables, keep & has_targets & ~marked_as_failed(tables[-1].values[:, ys], failed_values))
     runs = tables[0]
     results = tables[-1]
     if not features and not declared.issuperset(numeric):

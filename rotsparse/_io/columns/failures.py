@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from ..._data.ties import find_ties
 from ..._tables.table import Table
 from ..._utils.messages import listed
 from ..._utils.types import Array
 from .levels import is_blank
+
+PRINTED = 1e-11  # the precision with which a message gives a value
 
 
 def check_status(table: Table, column: int, failed: Array) -> None:
@@ -35,3 +38,17 @@ def complete_rows(
             "Pass --drop-failed to leave them out."
         )
     return ~rows
+
+
+def marked_as_failed(Y: Array, values: Sequence[float]) -> Array:
+    """A mask of the runs that hold one of the values. A value such as 0 may also be a true result of some target.
+
+    So where it is in every target of some runs, only those count, and those in which it lies far from the rest.
+    """
+    is_marked = np.zeros(len(Y), bool)
+    for value in values:
+        holds = np.isclose(Y, value, rtol=PRINTED, atol=0)
+        is_marked |= holds.all(axis=1) if holds.all(axis=1).any() else holds.any(axis=1)
+        for tie in find_ties(Y, np.ones(len(Y), bool)):
+            is_marked[tie.rows] |= np.isclose(tie.value, value, rtol=PRINTED, atol=0)
+    return is_marked
