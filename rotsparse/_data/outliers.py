@@ -74,7 +74,7 @@ def _tamed(y: Array) -> Array:
 
 
 class _Process:
-    """A quadratic trend and a squared exponential, on the inputs' ranks. Relevant inputs count for more."""
+    """A quadratic trend and a squared exponential, in which relevant inputs count for more."""
 
     def __init__(self, X: Array, Y: Array, weight: Array) -> None:
         n = len(X)
@@ -83,7 +83,8 @@ class _Process:
         relevance = np.mean((u.T @ scores) ** 2 + ((u**2 - 1).T @ scores) ** 2, axis=1) ** 0.5 + 1e-300
         order = np.argsort(-relevance)
         self.places = u[:, order]  # the most relevant input first
-        self.features = self.places * np.sqrt(relevance[order] / relevance.sum())
+        tamed = np.column_stack(list(map(_tamed, X.T[order])))
+        self.features = (tamed - tamed.mean(axis=0)) / tamed.std(axis=0) * np.sqrt(relevance[order] / relevance.sum())
         self.blocks = np.array_split(np.arange(n), 1 + (n - 1) // BLOCK)  # the runs are in a shuffled order
         self.precisions = [self._precision(self.features[rows], weight[rows]) for rows in self.blocks]
 

@@ -136,11 +136,12 @@ def test_a_fit_stops_at_ties_until_it_is_told_what_they_are(cli, code, n_targets
     is_failed = X[:, 0] - X[:, 1] > 0.3
     marked = np.where(is_failed[:, None], code, Y)[:, :n_targets]
     pd.DataFrame(np.c_[X, marked], columns=["a", "b", "f1", "f2"][: 2 + n_targets]).to_csv("tied.csv", index=False)
-    command = "fit tied.csv -t f* --polynomial -o tied.json"
+    path = f"tied{code}.json"
+    command = f"fit tied.csv -t f* --polynomial -o {path}"
     said = cli(command, 2).err
-    assert f"--failed={code}" in said and f"line {is_failed.argmax() + 2}" in said and not Path("tied.json").exists()
-    assert "--failed" not in cli(f"{command} --keep-ties").err and load("tied.json").quantity.n_runs == 60
+    assert f"--failed={code}" in said and f"line {is_failed.argmax() + 2}" in said and not Path(path).exists()
+    assert "--failed" not in cli(f"{command} --keep-ties").err and load(path).quantity.n_runs == 60
     cli(f"{command} --failed {code}")
-    model = load("tied.json")
+    model = load(path)
     assert len(model.quantity.failed) == is_failed.sum()
     assert np.allclose(model.predict(pd.DataFrame(X, columns=["a", "b"])).reshape(60, -1), Y[:, :n_targets])

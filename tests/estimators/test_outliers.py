@@ -105,7 +105,7 @@ def test_a_crash_is_found_in_any_table_and_in_any_units(n, d, n_outputs, rng):
     X = rng.random((n, d))
     Y = np.sin(X @ rng.standard_normal((d, n_outputs)) / d**0.5)
     Y[7, -1] = 1e6
-    assert left_out(X, Y) == left_out(np.exp(9 * X[:, ::-1]), 1e-200 * (3 - Y)) == [7]
+    assert left_out(X, Y) == left_out(1e9 * X[:, ::-1], 1e-200 * (3 - Y)) == [7]
 
 
 @BOTH
