@@ -6,7 +6,9 @@ import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
 from .._inputs.estimate import is_constant
+from .._inputs.smooth import standardised
 from .._utils.affine import Affine
+from .._utils.linalg import ridge_loo_error
 from .._utils.types import Array
 from .decoder import Decoder
 
@@ -16,6 +18,7 @@ FEWEST_OUTPUTS, OUTPUTS_PER_COMPONENT = 24, 8  # with fewer, outputs without coo
 MOST_APART = 32  # outputs that the components do not explain; more are the noisy cells of the same field
 MOST_RUNS = 1000  # that are looked at for that
 ABOVE_NOISE = 2.858  # times the median singular value (Gavish and Donoho, IEEE Trans. Inf. Theory 60, 2014)
+CLEARLY = 0.5  # of an error: among thousands of noisy cells, none does so much better by chance
 FAINT = 0.1  # of a curve's typical size: in logarithms, smaller values count as if they were this large
 
 
@@ -41,8 +44,11 @@ def principal_components(Y: Array, importance: Array, most: int = MOST_COMPONENT
     return left * sizes, Affine(axes, mean)
 
 
-def low_rank_outputs(Y: Array) -> list[Array]:
-    """Outputs that make a field, since few components span them up to noise; or none. Any stranger is left apart."""
+def low_rank_outputs(X: Array, Y: Array) -> list[Array]:
+    """Outputs that make a field, since few components span them up to noise; or none. Any stranger is left apart.
+
+    So is an output that the components miss by more than a plain regression of its own does on held-out runs.
+    """
     varying = np.flatnonzero(~is_constant(Y))
     if len(varying) < FEWEST_OUTPUTS or np.isnan(Y).any():
         return []
@@ -54,10 +60,13 @@ def low_rank_outputs(Y: Array) -> list[Array]:
     loadings = left[:, :rank].T @ y
     is_explained = np.sum(loadings**2, axis=0) > 0.5
     is_stranger = np.sum((loadings / sizes[:rank, None]) ** 2, axis=0) > 0.9  # it has a component to itself
-    is_apart = is_stranger | ~is_explained
     if rank > len(varying) / OUTPUTS_PER_COMPONENT or is_explained.mean() < 0.75:
         return []
-    return [varying[~is_apart] if is_apart.sum() <= MOST_APART else varying[~is_stranger]]
+    z = standardised(X[:: 1 + len(Y) // MOST_RUNS])
+    alone = ridge_loo_error(np.column_stack([np.ones(len(z)), z, z**2]), y)
+    is_lost = alone < CLEARLY * np.sqrt(np.mean((y - left[:, :rank] @ loadings) ** 2, axis=0))
+    is_apart = is_stranger | is_lost | ~is_explained
+    return [varying[~is_apart] if is_apart.sum() <= min(MOST_APART, len(varying) - 2) else varying[~is_stranger]]
 
 
 def plain_encoding(Y: Array, importance: Array) -> Encoding:

@@ -54,7 +54,7 @@ class ValidatedRegressor(IntervalRegressor):
 
     def _fit_targets(self, runs: Runs, is_draft: bool) -> Quantity:
         """Each curve is fitted through its scores, and so are many outputs that few components span."""
-        fields = [span.columns for span in runs.curves] or ([] if is_draft else low_rank_outputs(runs.Y))
+        fields = [span.columns for span in runs.curves] or ([] if is_draft else low_rank_outputs(runs.X, runs.Y))
         if not fields:
             return super()._fit(runs, is_draft)
         say = progress(self.verbose, f"[{type(self).__name__}] ")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._utils.affine import Affine
+from .._utils.linalg import ridge_loo_error
 from .._utils.types import Array
 from .estimate import is_constant
 from .marginal import Marginal
@@ -87,20 +88,20 @@ def smooth_columns(X: Array, Y: Array) -> SmoothColumns | None:
     return SmoothColumns(compression, dict(zip(columns.tolist(), marginals)))
 
 
-def _standardised(X: Array) -> Array:
+def standardised(X: Array) -> Array:
     return (X - X.mean(axis=0)) / np.where(is_constant(X), np.inf, X.std(axis=0))
 
 
 def _longest_block(X: Array) -> Array:
     """Of columns that each go with the next."""
-    z = _standardised(X)
+    z = standardised(X)
     breaks = np.flatnonzero(np.abs(np.mean(z[:, 1:] * z[:, :-1], axis=0)) <= NEIGHBOURS)
     return max(np.split(np.arange(X.shape[1]), breaks + 1), key=len)
 
 
 def _n_components(values: Array) -> int:
     """How many components of the other runs it takes to reproduce every fifth run."""
-    z = _standardised(values)
+    z = standardised(values)
     is_tested = np.arange(len(z)) % 5 == 0
     axes = np.linalg.svd(z[~is_tested], full_matrices=False)[2]
     held = np.cumsum(np.sum((z[is_tested] @ axes.T) ** 2, axis=0)) / np.sum(z[is_tested] ** 2)
@@ -109,19 +110,8 @@ def _n_components(values: Array) -> int:
 
 def _detail_matters(kept: Array, remainder: Array, Y: Array) -> bool:
     """Whether the remainder lowers some output's leave-one-out error, in ridge regression on what is kept."""
-    z = _standardised(kept)
-    y = _standardised(Y)
+    z = standardised(kept)
+    y = standardised(Y)
     base = np.hstack([np.ones((len(z), 1)), z])
     detail = remainder / (np.linalg.norm(remainder) / np.sqrt(len(z)) + 1e-300)
-    return bool((_loo_error(np.hstack([base, detail]), y) < DETAIL * _loo_error(base, y) - 1e-6).any())
-
-
-def _loo_error(features: Array, y: Array) -> Array:
-    """For each output, at its best penalty."""
-    left, sizes, _ = np.linalg.svd(features, full_matrices=False)
-    errors = []
-    for penalty in np.logspace(-6, 2, 5):
-        kept = sizes**2 / (sizes**2 + penalty)
-        residual = (y - (left * kept) @ (left.T @ y)) / (1 - left**2 @ kept)[:, None]
-        errors.append(np.sqrt(np.mean(residual**2, axis=0)))
-    return np.min(errors, axis=0)
+    return bool((ridge_loo_error(np.hstack([base, detail]), y) < DETAIL * ridge_loo_error(base, y) - 1e-6).any())

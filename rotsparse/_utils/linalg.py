@@ -63,3 +63,14 @@ def triangular_inverse(L: Array) -> Array:
 def batches(n: int, size: int) -> Iterator[slice]:
     """Like scikit-learn's `gen_batches`, whose checks take as long as a small prediction."""
     return (slice(start, min(start + size, n)) for start in range(0, n, size))
+
+
+def ridge_loo_error(features: Array, y: Array) -> Array:
+    """The RMS leave-one-out error of each column of y, at its best penalty, for features of about unit size."""
+    left, sizes, _ = np.linalg.svd(features, full_matrices=False)
+    errors = []
+    for penalty in np.logspace(-6, 2, 5):
+        kept = sizes**2 / (sizes**2 + penalty)
+        residual = (y - (left * kept) @ (left.T @ y)) / (1 - left**2 @ kept)[:, None]
+        errors.append(np.sqrt(np.mean(residual**2, axis=0)))
+    return np.min(errors, axis=0)

@@ -132,17 +132,20 @@ def test_whatever_a_studys_simulator_returns_is_true():
 @pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
 @pytest.mark.parametrize("kind", ["one number", "a gap", "a curve", "a curve and a number"])
 def test_every_interval_allows_for_a_run_that_was_left_out(kind):
-    y = spoilt([5], lambda y: 1e3)
+    y = np.where(np.arange(80) == 5, 1e3, X.sum(axis=1))
     outputs = {
         "one number": y[:, None],
         "a gap": np.c_[y, np.append(X[1:, 0], np.nan)],
         "a curve": np.outer(y, [1, 2, 3]),
         "a curve and a number": {"v": np.outer(y, [1, 2, 3]), "mass": X[:, 0]},
     }
-    model = rs.Emulator(inputs=CUBE, cv=3, coordinates=range(3) if "curve" in kind else None).fit(X, outputs[kind])
+    regressor = rs.Emulator if kind == "a gap" else rs.AutoPCE
+    model = regressor(inputs=CUBE, cv=3, coordinates=range(3) if "curve" in kind else None).fit(X, outputs[kind])
     found = rs.moments(model, confidence=0.9)
     assert model.outliers_.tolist() == [5] and found.mean[0] < 5
     assert found.mean_interval[1][0] > y.mean() and found.std_interval[1][0] > y.std()
+    if regressor is rs.Emulator:  # its other intervals are slow, and read the same record
+        return
     assert rs.sobol_indices(model, confidence=0.9).total_interval[1][0].min() > 0.9
     assert rs.exceedance_probability(model, 500, confidence=0.9).interval[1][0] > 1 / 80
     assert rs.quantiles(model, 0.98, confidence=0.9).interval[1][0] >= 1e3

@@ -52,3 +52,9 @@ def test_a_stranger_among_related_outputs_is_fitted_alone():
     Y = np.column_stack([np.outer(X[:60, 0] ** 2, np.arange(1, 30)), X[:60, 1] * X[:60, 2], X[:60, 3] ** 3])
     groups = {tuple(record["outputs"]) for record in AutoPCE().fit(X[:60], Y).history_}
     assert groups == {tuple(range(29)), (29,), (30,)}
+
+
+def test_a_clean_output_among_noisy_ones_keeps_its_own_accuracy(rng):
+    Y = np.outer(X[:100, 0], np.ones(30)) + 0.2 * rng.standard_normal((100, 30))
+    Y[:, 0] = X[:100, 0] + 0.2 * X[:100, 4]
+    assert_allclose(AutoPCE(cv=2).fit(X[:100], Y).predict(X_TEST)[:, 0], X_TEST[:, 0] + 0.2 * X_TEST[:, 4], atol=1e-8)
