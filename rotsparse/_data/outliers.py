@@ -27,6 +27,7 @@ NUGGET = 0.01  # of the kernel's variance, so that one wrong run does not make t
 # A wrong run is missed by LEAST_MISS interquartile ranges, as a sound one at a kink may be, and by APART times the
 # largest miss of the others on top. Of the runs of public simulators, about one in ten thousand is.
 LEAST_MISS, APART = 0.3, 2.0
+OUTNUMBERED = 2  # to one: the sound runs that show how an output varies, against the wrong ones
 AGREEMENT = 0.2  # of a run's miss: a neighbour whose value differs by less bears it out
 NEIGHBOURS = 4  # that surround a run in a plane
 LEADING = 4  # inputs, of which most regimes involve one or two
@@ -53,12 +54,15 @@ def wrong_runs(X: Array, Y: Array, weight: Array) -> Array:
     if len(X) < FEWEST or not Y.size:
         return is_wrong
     process = _Process(X[:, ~is_constant(X)], Y, weight)
+    # Each output is one more chance for a sound run to stand out, so a hundred of them double what it takes.
+    strictness = 1 + np.log10(Y.shape[1]) / 2
     for y in map(_tamed, Y.T):
-        rows, predicted = _contradicted(process, y)
+        rows, predicted = _contradicted(process, y, strictness)
         others = np.delete(y, rows)
-        if not np.ptp(others):  # the only events of an output that is otherwise constant
+        # Where an output mostly rests on a plateau, they must be a few among the runs that leave it too.
+        if np.sum(np.abs(others - np.median(others)) > LEAST_MISS / APART) < OUTNUMBERED * (len(rows) + 1):
             continue
-        is_gross = (y[rows] > others.max() + GROSS) | (y[rows] < others.min() - GROSS)
+        is_gross = np.maximum(y - others.max(), others.min() - y)[rows] > strictness * GROSS
         signs = np.sign(y - predicted)[rows]
         for gross, sign in set(zip(is_gross, signs)):
             group = rows[(is_gross == gross) & (signs == sign)]
@@ -135,11 +139,11 @@ def _pursuit(precision: Array, y: Array) -> Array:
     return misses + current
 
 
-def _contradicted(process: _Process, y: Array) -> tuple[Array, Array]:
+def _contradicted(process: _Process, y: Array, strictness: float) -> tuple[Array, Array]:
     """The runs whose misses stand apart from all the others, and what the rest predict at each run."""
     misses = process.misses_in_turn(y)
     ordered = np.sort(misses)[::-1][: int(MOST_SHARE * len(y)) + 1]
-    limits = LEAST_MISS + APART * ordered[1:]
+    limits = strictness * (LEAST_MISS + APART * ordered[1:])
     limit = limits[ordered[:-1] > limits].min(initial=np.inf)
     if limit == np.inf:
         return np.arange(0), y

@@ -8,7 +8,7 @@ import numpy as np
 from .._inputs.distribution import Inputs
 from .._inputs.estimate import estimate_inputs
 from .._inputs.resolve import check_inputs
-from .._inputs.smooth import smooth_columns
+from .._inputs.smooth import FEWEST_COLUMNS, smooth_columns
 from .._utils.wording import DISTRIBUTION
 from .coverage import Coverage
 from .mapping import with_inputs_mapped
@@ -20,11 +20,12 @@ def fit_compressed(fit: Callable[[Runs], Quantity], runs: Runs) -> Quantity:
     """Runs with levels, gradients or a declared field are fitted as they are, and so are those without such columns."""
     declared = runs.distribution if isinstance(runs.distribution, Inputs) else None
     is_plain = not (declared.categorical or declared.fields) if declared else not runs.distribution
+    if not is_plain or runs.gradients is not None or runs.X.shape[1] < FEWEST_COLUMNS:
+        return fit(runs)
     X = runs.X[runs.weight > 0]
-    Y = runs.Y[runs.weight > 0]
     sites, first = np.unique(X, axis=0, return_index=True)
-    filled = np.where(np.isnan(Y), np.nanmean(Y, axis=0), Y)[first]
-    smooth = smooth_columns(sites, filled) if is_plain and runs.gradients is None else None
+    Y = np.ma.masked_invalid(runs.Y[runs.weight > 0][first])
+    smooth = smooth_columns(sites, (Y - Y.mean(axis=0)).filled(0))
     if smooth is None:
         return fit(runs)
     if declared:

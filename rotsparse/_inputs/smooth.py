@@ -54,7 +54,7 @@ class SmoothColumns:
 
 def smooth_columns(X: Array, Y: Array) -> SmoothColumns | None:
     """None unless the components reproduce held-out runs, and what they leave does not predict the outputs."""
-    if X.shape[1] < FEWEST_COLUMNS or len(X) < FEWEST_RUNS:
+    if len(X) < FEWEST_RUNS:
         return None
     columns = _longest_block(X)
     if len(columns) < FEWEST_COLUMNS:

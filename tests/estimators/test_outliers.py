@@ -149,3 +149,11 @@ def test_every_interval_allows_for_a_run_that_was_left_out(kind):
     assert rs.sobol_indices(model, confidence=0.9).total_interval[1][0].min() > 0.9
     assert rs.exceedance_probability(model, 500, confidence=0.9).interval[1][0] > 1 / 80
     assert rs.quantiles(model, 0.98, confidence=0.9).interval[1][0] >= 1e3
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_first_arrivals_of_a_front_are_true_and_a_code_among_them_is_not(seed):
+    X = CUBE.sample(100, random_state=seed)
+    Y = 1 + np.tanh(40 * (X @ [0.3, 0.2, 0.1])[:, None] - 40 * np.linspace(0, 1.2, 60))
+    assert not left_out(X, Y)
+    assert left_out(X, np.where(np.arange(100) == 9, -9999, np.maximum(X.sum(axis=1) - 1.8, 0))) == [9]
