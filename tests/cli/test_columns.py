@@ -130,13 +130,14 @@ def test_faulty_numbers_do_not_become_levels(chosen, cells, cause):
 
 
 @pytest.mark.parametrize(("code", "n_targets"), [(-9999, 1), (-1, 2), (0, 2)])
-def test_a_fit_stops_at_ties_until_it_is_told_what_they_are(cli, code, n_targets, rng):
+def test_a_fit_stops_at_ties_until_it_is_told_what_they_are(cli, code, n_targets, rng, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     X = rng.uniform(1, 2, (60, 2))
     Y = np.c_[400 * (X[:, 0] - 0.99) * X[:, 1], 90 * (X[:, 1] - 0.99)]
     is_failed = X[:, 0] - X[:, 1] > 0.3
     marked = np.where(is_failed[:, None], code, Y)[:, :n_targets]
     pd.DataFrame(np.c_[X, marked], columns=["a", "b", "f1", "f2"][: 2 + n_targets]).to_csv("tied.csv", index=False)
-    path = f"tied{code}.json"
+    path = "model.json"
     command = f"fit tied.csv -t f* --polynomial -o {path}"
     said = cli(command, 2).err
     assert f"--failed={code}" in said and f"line {is_failed.argmax() + 2}" in said and not Path(path).exists()
