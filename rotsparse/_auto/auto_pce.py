@@ -27,7 +27,7 @@ def fit_auto_pce(data: TrainingData, n_jobs: int | None, say: Say) -> CrossValid
     standard = space.standardized(data)
     trainings = [standard.runs[rows] for rows in data.trainings]
     error_of = partial(_held_out_error, standard.runs, data.splits)
-    validation = CrossValidation(trainings, [len(test) for _, test in data.splits], error_of, n_jobs, say)
+    validation = CrossValidation(data, trainings, error_of, n_jobs, say)
     finalists = validation.finalists(CANDIDATES, ENOUGH_HELD_OUT)
     winner = next(each for each in finalists if validation.fits([each], range(len(trainings))))
 

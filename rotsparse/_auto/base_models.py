@@ -9,7 +9,7 @@ import numpy as np
 from .._chaos.bayes.solver import BayesianSolver
 from .._chaos.rotation.frames import determined_axes
 from .._chaos.standardized import Fit, StandardizedData
-from .._data.families import Family, families_for, identity, is_computable
+from .._data.families import Family, families_for, is_computable, powers_of
 from .._data.transform import OutputTransform
 from .._gp.evidence import KernelPrior, MaternEvidence, Shared
 from .._gp.process import GaussianProcess, InducingPoints
@@ -59,30 +59,32 @@ def warped_process(fold: Fold) -> Process:
     return _conditioned(fold, min(usable or found, key=lambda tuned: tuned.loss))
 
 
-def rotated_process(prior: KernelPrior, fold: Fold, earlier: Process) -> Process:
+def rotated_process(fold: Fold, earlier: Process) -> Process:
     """The paper's rotation: it also sees the leading eigenvectors of the earlier process's G."""
     tuned = earlier.tuned
-    evidence = _evidence(fold, prior, _gradient_matrix(fold, earlier), tuned.family)
+    evidence = _evidence(fold, ROTATED, _gradient_matrix(fold, earlier), tuned.family)
     return _conditioned(fold, evidence.maximised(evidence.process.start_near(tuned.estimate), tuned.parameters))
 
 
-def rough_process_of_y(fold: Fold, earlier: Process) -> Process:
-    """In case the transform misleads, as where it draws out the runs on a floor."""
-    evidence = _evidence(fold, ROUGH, _gradient_matrix(fold, earlier), identity(fold.data.Y.shape[1]))
+def rough_process(is_transformed: bool, fold: Fold, earlier: Process) -> Process:
+    """Rotated once more. One of y itself serves where the transform misleads, as by drawing out the runs on a floor."""
+    transform = earlier.tuned.transform if is_transformed else OutputTransform.linear(fold.data.Y.shape[1])
+    evidence = _evidence(fold, ROUGH, _gradient_matrix(fold, earlier), Family.only(transform))
     return _conditioned(fold, evidence.maximised(evidence.process.start_near(earlier.tuned.estimate)))
 
 
 def analytic_process(fold: Fold, earlier: Process) -> Process:
     """Of y itself, since a transform would bend the waves that this kernel is for."""
-    evidence = _evidence(fold, ANALYTIC, _gradient_matrix(fold, earlier), identity(fold.data.Y.shape[1]))
+    family = Family.only(OutputTransform.linear(fold.data.Y.shape[1]))
+    evidence = _evidence(fold, ANALYTIC, _gradient_matrix(fold, earlier), family)
     return _conditioned(fold, evidence.maximised(evidence.process.scanned(np.log(earlier.tuned.kernel.rates))))
 
 
 def polynomial(
-    candidate: Callable[[StandardizedData], Fit | None], fold: Fold, earlier: Process | None = None
+    candidate: Callable[[StandardizedData], Fit | None], fold: Fold, transform: OutputTransform | None = None
 ) -> BaseModel | None:
-    """Of y itself, or under the earlier process's transform."""
-    transform = earlier.transform if earlier else fold.invertible(OutputTransform.linear(fold.data.Y.shape[1]))
+    """Of y itself, or under this transform."""
+    transform = fold.invertible(transform or OutputTransform.linear(fold.data.Y.shape[1]))
     standard = fold.space.standardized(fold.data.transformed(transform))
     fit = candidate(standard.runs)
     return BaseModel(fold.space.expansion(fit, standard, standard.runs.misfit(fit)), transform) if fit else None
@@ -97,7 +99,13 @@ def rotated_polynomial(fold: Fold, earlier: Process) -> BaseModel | None:
     def candidate(runs: StandardizedData) -> Fit:
         return BayesianSolver().solve(runs, frame, eigenvalues, TUNED_DIRECTIONS, ROTATED_TERMS, LOOSE)
 
-    return polynomial(candidate, fold, earlier)
+    return polynomial(candidate, fold, earlier.tuned.transform)
+
+
+def sparse_in_logs(fold: Fold) -> BaseModel | None:
+    """The logarithm of a product of functions is their sum."""
+    powers = powers_of(fold.data)
+    return polynomial(sparse, fold, powers(0)) if powers else None
 
 
 def ridge_or_series(runs: StandardizedData) -> Fit | None:
@@ -143,18 +151,18 @@ def _gradient_matrix(fold: Fold, process: Process) -> Array:
 
 
 WARPED_PROCESS = Recipe("Gaussian process, warped inputs", warped_process)
-ROTATED_PROCESS = Recipe("Gaussian process, rotated", partial(rotated_process, ROTATED), needs=(WARPED_PROCESS,))
+ROTATED_PROCESS = Recipe("Gaussian process, rotated", rotated_process, needs=(WARPED_PROCESS,))
 BAYESIAN_POLYNOMIAL = Recipe("polynomial: Bayesian", partial(polynomial, bayesian))
 BASE_MODELS = (
     WARPED_PROCESS,
     ROTATED_PROCESS,
-    Recipe("rough Gaussian process, rotated", partial(rotated_process, ROUGH), needs=(ROTATED_PROCESS,)),
-    Recipe("rough Gaussian process, rotated, untransformed", rough_process_of_y, needs=(ROTATED_PROCESS,)),
+    Recipe("rough Gaussian process, rotated", partial(rough_process, True), needs=(ROTATED_PROCESS,)),
+    Recipe("rough Gaussian process, rotated, untransformed", partial(rough_process, False), needs=(ROTATED_PROCESS,)),
     Recipe("Gaussian process, squared exponential", analytic_process, needs=(WARPED_PROCESS,)),
     BAYESIAN_POLYNOMIAL,
     Recipe("polynomial: Bayesian, rotated", rotated_polynomial, needs=(ROTATED_PROCESS,)),
     Recipe("polynomial: sparse", partial(polynomial, sparse)),
-    Recipe("polynomial: sparse, transformed", partial(polynomial, sparse), needs=(WARPED_PROCESS,)),
+    Recipe("polynomial: sparse, in logs", sparse_in_logs),
     Recipe("polynomial: ridge", partial(polynomial, ridge_or_series)),
     Recipe("polynomial: Bayesian, cut at a plateau", polynomial_off_a_plateau),
 )

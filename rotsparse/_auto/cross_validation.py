@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from .._data.training import TrainingData
 from .._utils.parallel import run_tasks
 from .._utils.types import Record
 
@@ -13,7 +14,7 @@ Model = TypeVar("Model")
 Say = Callable[[str], None]
 
 ALL_RUNS = -1  # the place of the fit to all the runs, after those of the folds
-CHANCE = 1.8  # standard errors of the logarithm of a ratio of errors, which is about 1/√n as errors have heavy tails
+CHANCE = 1.5  # standard errors of the logarithm of a ratio of errors, which is about 1/√n as errors have heavy tails
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +34,18 @@ class CrossValidation(Generic[Model]):
 
     def __init__(
         self,
+        data: TrainingData,
         trainings: Sequence[Any],
-        n_held_out: Sequence[int],
         error: Callable[[Model, int], float],
         n_jobs: int | None,
         say: Say,
     ) -> None:
         self._trainings = trainings
-        self._n_held_out = n_held_out
+        self._n_held_out = np.array([len(test) for _, test in data.splits])
+        # Where a few runs hold the variance they hold the error too, so their folds run first.
+        self._order = np.argsort(
+            [-np.sum(data.standardised[test] ** 2).round(9) for _, test in data.splits], kind="stable"
+        )
         self._error = error
         self._n_jobs = n_jobs
         self._say = say
@@ -57,12 +62,12 @@ class CrossValidation(Generic[Model]):
         n_folds = len(self._n_held_out)
         running = list(table)
         squares = dict.fromkeys(table, 0.0)
-        for fold, n_held_out in enumerate(np.cumsum(self._n_held_out)):
+        for done, fold in enumerate(self._order.tolist(), 1):
+            n_held_out = int(self._n_held_out[self._order[:done]].sum())
             errors = {}
             for recipe, (model,) in self.fits(running, [fold]).items():
                 squares[recipe] += self._n_held_out[fold] * self._error(model, fold) ** 2
                 errors[recipe] = float(np.sqrt(squares[recipe] / n_held_out))
-            done = fold + 1
             bar = min(errors.values()) * (1 if n_held_out >= enough else _chance_factor(n_held_out)) + 1e-300
             running = [recipe for recipe in errors if errors[recipe] <= bar or done == n_folds or recipe is table[0]]
             for recipe, error in errors.items():

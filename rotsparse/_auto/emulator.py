@@ -63,8 +63,7 @@ def _fit_level(data: TrainingData, coarse: list[Coarse], n_jobs: int | None, say
 
     of_levels = [fidelity_recipes(data, level) for level in coarse]
     table = [*BASE_MODELS, *spatial_recipes(data), *(recipe for own in of_levels for recipe in own)]
-    sizes = [len(test) for _, test in data.splits]
-    validation = CrossValidation(folds, sizes, partial(_held_out_error, data), n_jobs, say)
+    validation = CrossValidation(data, folds, partial(_held_out_error, data), n_jobs, say)
     finalists = validation.fits(validation.finalists(table), range(len(folds)))
     models = [_limited(data, folds, fits) for fits in finalists.values()]
     weights = stacking_weights(data, models)

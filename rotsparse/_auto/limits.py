@@ -1,7 +1,8 @@
 """How far past its runs a model is followed. Beyond that it is held constant.
 
-With a held-out error e, its outputs may pass the runs' range by 1/√e − 1 widths of that range. Each input may pass
-its range by as many widths over the model's degree in it, since the error outside grows the faster with the degree.
+A model of degree p with a held-out error e may pass its runs by (1/√e − 1) / p widths of their range, in each input and
+in each output. The error outside the runs is the larger the larger it is among them, and grows the faster the higher
+the degree.
 """
 
 from dataclasses import replace
@@ -26,12 +27,13 @@ def limits_of(X: Array, Y: Array, scaling: InputTransform, degree: Array | int, 
     The widths are those of the model's own `scaling`, so an input that it takes in logs stays positive.
     """
     scaling = replace(scaling, whitening=None)
-    margin = np.minimum(allowance(error.max()) / np.maximum(degree, 1), FURTHEST)
-    margin = margin + 1 / len(X)  # the gap between two runs, within which a bounded input usually ends
-    inputs = _in_users_units(scaling, _rounded_outwards(widened_range(scaling(X), margin)))
+    gap = 1 / len(X)  # between two runs, within which a bounded input usually ends
+    margins = gap + np.minimum(allowance(error.max()) / np.maximum(degree, 1), FURTHEST)
+    inputs = _in_users_units(scaling, _rounded_outwards(widened_range(scaling(X), margins)))
     mean = Y.mean(axis=0)
     unit = np.ptp(Y, axis=0) / 4 + 1e-300
-    return Limits(inputs, mean + unit * _rounded_outwards(widened_range((Y - mean) / unit, allowance(error))))
+    outputs = widened_range((Y - mean) / unit, gap + allowance(error) / max(np.max(degree), 1))
+    return Limits(inputs, mean + unit * _rounded_outwards(outputs))
 
 
 def degrees_of(expansion: Expansion) -> Array:

@@ -1,7 +1,7 @@
 """The families of output transforms among which a Gaussian process finds the likeliest."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -33,6 +33,10 @@ class Family:
     transform: Callable[..., OutputTransform]  # of its parameters
     parameters: tuple[Parameter, ...] = ()
 
+    @classmethod
+    def only(cls, transform: OutputTransform) -> "Family":
+        return cls(partial(replace, transform))
+
 
 @dataclass(frozen=True)
 class Logit:
@@ -59,16 +63,12 @@ class Power:
         return OutputTransform.of(POWER, self.origin, self.width, float(np.clip(power, -3, 3)))
 
 
-def identity(n_outputs: int) -> Family:
-    return Family(partial(OutputTransform.linear, n_outputs))
-
-
 def families_for(data: TrainingData) -> list[Family]:
     """The logits; and the powers from zero or a declared bound, if the runs keep to one side of that."""
     Y = data.Y
     ordered = np.sort(Y, axis=0)
     if np.count_nonzero(np.diff(ordered, axis=0), axis=0).min() < FEWEST_VALUES:
-        return [identity(Y.shape[1])]
+        return [Family.only(OutputTransform.linear(Y.shape[1]))]
     # With an end on a run, that run would be infinitely likely. So it keeps a tenth of the gap to the next value.
     low, high = ordered[[0, -1]]
     below, above = (np.where(each > 0, each, np.inf).min(axis=0) / 10 for each in (Y - low, high - Y))

@@ -49,7 +49,7 @@ class TransformedEvidence:
         self.outputs, counts = np.unique(np.searchsorted(np.cumsum(variances), levels), return_counts=True)
         self.shares = counts / TYPICAL
         self.Y = process.runs.y[:, self.outputs]
-        process.y = self._standardised(np.array([each.start for each in family.parameters]))[0]
+        process.y, self._jacobian = self._standardised(np.array([each.start for each in family.parameters]))
 
     def maximised(self, theta: Array | None = None, parameters: Array | None = None) -> Tuned:
         """From these parameters of the kernel and of the transform, or else the usual ones."""
@@ -66,7 +66,8 @@ class TransformedEvidence:
 
     def loss(self, theta: Array) -> float:
         self.parameters = theta[self.size :]
-        self.process.y, self._jacobian = self._standardised(self.parameters)
+        if len(self.parameters):
+            self.process.y, self._jacobian = self._standardised(self.parameters)
         return self.process.loss(theta[: self.size]) + self._jacobian
 
     def coef(self) -> Array:

@@ -8,7 +8,7 @@ from ..._chaos.standardized import Fit, StandardizedData
 from ..._utils.evidence import LOOSE
 from ..cross_validation import Recipe
 
-N_ROTATIONS = 3  # the paper finds that more add little
+N_ROTATIONS = 2  # a third adds nothing on real runs
 
 
 def bayesian(runs: StandardizedData) -> Fit:

@@ -1,7 +1,10 @@
 """Bases that adapt to how much each variable matters."""
 
+from functools import lru_cache
+
 import numpy as np
 
+from ..._utils.records import frozen
 from ..._utils.types import Array
 from ..standardized import StandardizedData
 from .powers import POWER, cheapest_powers, linear_powers, union
@@ -16,7 +19,12 @@ def costs(importance: Array, floor: float) -> Array:
 
 def adapted_basis(cost: Array, size: int) -> Array:
     """The cheapest terms, with every linear one: high degrees come only where they matter."""
-    return union(linear_powers(len(cost)), cheapest_powers(1.5 + cost / 2, size, DEGREE))
+    return _adapted_basis(tuple(cost.tolist()), size)
+
+
+@lru_cache(maxsize=8)  # each fold's first fits start from the same costs
+def _adapted_basis(cost: tuple[float, ...], size: int) -> Array:
+    return frozen(union(linear_powers(len(cost)), cheapest_powers(1.5 + np.array(cost) / 2, size, DEGREE)), POWER)
 
 
 def main_effects(d: int, size: int) -> Array:
