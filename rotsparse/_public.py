@@ -14,14 +14,6 @@ from ._analysis.statistics.moments import Moments, moments
 from ._analysis.statistics.quantiles import Quantiles, quantiles
 from ._analysis.statistics.shapley import ShapleyEffects, shapley_effects
 from ._analysis.statistics.sobol import SobolIndices, sobol_indices
-from ._chaos.basis.diagnostics import best_s_term_error, mutual_coherence
-from ._chaos.basis.features import HermiteFeatures
-from ._chaos.expansion import Expansion
-from ._chaos.solvers.bayesian import BayesianTerms
-from ._chaos.solvers.bpdn import BPDN
-from ._chaos.solvers.omp import OMP
-from ._chaos.solvers.reweighted import Reweighted
-from ._chaos.solvers.search import EpsilonSearchCV
 from ._curves.curve import Curve
 from ._estimators.active_subspace import ActiveSubspace
 from ._estimators.auto import AutoPCE
@@ -35,6 +27,14 @@ from ._io.export.export import export
 from ._io.formula import formula
 from ._io.report.writing import report
 from ._io.storage import load, save
+from ._pce.basis.diagnostics import best_s_term_error, mutual_coherence
+from ._pce.basis.features import HermiteFeatures
+from ._pce.expansion import Expansion
+from ._pce.solvers.bayesian import BayesianTerms
+from ._pce.solvers.bpdn import BPDN
+from ._pce.solvers.omp import OMP
+from ._pce.solvers.reweighted import Reweighted
+from ._pce.solvers.search import EpsilonSearchCV
 from ._studies.loop import StudyResult, run_study
 from ._studies.program import Program
 from ._studies.study import Study

@@ -11,15 +11,15 @@ from numpy.polynomial.hermite_e import hermeval
 from numpy.testing import assert_allclose
 
 import rotsparse as rs
-from rotsparse._chaos.basis.powers import cheapest_powers, truncated_powers
-from rotsparse._chaos.basis.products import Basis
-from rotsparse._chaos.bayes import evidence
-from rotsparse._chaos.rotation.frames import Completion
-from rotsparse._chaos.standardized import StandardizedData
+from rotsparse._auto import auto_pce
+from rotsparse._auto.candidates import kernel as kernels
 from rotsparse._gp import evidence as process
 from rotsparse._gp import squared_exponential as kernel
-from rotsparse._selection import selection as selection
-from rotsparse._auto.candidates import kernel as kernels
+from rotsparse._pce.basis.powers import cheapest_powers, truncated_powers
+from rotsparse._pce.basis.products import Basis
+from rotsparse._pce.bayes import evidence
+from rotsparse._pce.rotation.frames import Completion
+from rotsparse._pce.standardized import StandardizedData
 from rotsparse._utils.linalg import inverse_root, least_squares, thin_qr
 
 
@@ -79,7 +79,7 @@ def test_slopes_in_single_precision_are_those_in_double(module, rng, monkeypatch
     X, y = noisy_runs(rng)
     y = y[:, None]
     if module is process:
-        prior = process.KernelPrior("any", lengths=1, warps=1, n_directions=1, turns=0.1)
+        prior = process.KernelPrior(lengths=1, warps=1, n_directions=1, turns=0.1)
         subject = process.MaternEvidence(StandardizedData(X, y, np.ones(50)), prior, np.diag([3.0, 2, 1]))
         theta = subject.hyperprior()[0]
     elif module is kernel:
@@ -99,7 +99,7 @@ def test_slopes_in_single_precision_are_those_in_double(module, rng, monkeypatch
 def test_a_selection_on_one_fold_is_as_accurate_as_the_whole_one(rng, monkeypatch):
     (X, y), test = noisy_runs(rng, 240), noisy_runs(rng, 200)
     whole = rs.AutoPCE(cv=3).fit(X, y)
-    monkeypatch.setattr(selection, "LONG", 50)
+    monkeypatch.setattr(auto_pce, "ENOUGH_HELD_OUT", 50)
     quick = rs.AutoPCE(cv=3).fit(X, y)
     folds = [sum(record["folds"] for record in model.history_) for model in (quick, whole)]
     assert folds[0] < folds[1] and 1 - quick.score(*test) < 1.2 * (1 - whole.score(*test))

@@ -5,7 +5,7 @@ from importlib.util import resolve_name
 
 from tests.support import ROOT
 
-ORDER = ["_utils", "_tables", "_inputs", "_data", "_chaos", "_gp", "_surrogate", "_auto", "_curves", "_estimators"]
+ORDER = ["_utils", "_tables", "_inputs", "_data", "_pce", "_gp", "_surrogate", "_auto", "_curves", "_estimators"]
 ORDER += ["_analysis", "_studies", "plots", "datasets", "_io", "_cli"]
 
 

@@ -9,7 +9,7 @@ from unittest.mock import patch
 import numpy as np
 
 from rotsparse import AutoPCE, Emulator
-from rotsparse._stack import cascade
+from rotsparse._auto import emulator
 
 from .. import cases
 from ..harness import column, geometric_mean, options, print_table, pyplot, run, timed
@@ -49,7 +49,8 @@ def ours(name, method, seed, data):
 
 def unrotated(name, seed, data):
     """The emulator without the base models that rotate, among the polynomials and among the processes."""
-    with patch.multiple(cascade, KERNELS=cascade.KERNELS[:1], RIDGES=(), ROTATIONS=(), RIVAL=0):
+    table = [row for row in emulator.BASE_MODELS if "rotated" not in row.name and "ridge" not in row.name]
+    with patch.object(emulator, "BASE_MODELS", table):
         return ours(name, "Emulator", seed, data)
 
 

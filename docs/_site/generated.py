@@ -19,7 +19,7 @@ SECTIONS = {
     "Statistics, optima and calibration": ["_analysis"],
     "Studies": ["_studies"],
     "Files": ["_io"],
-    "Building blocks": ["_chaos"],
+    "Building blocks": ["_pce"],
 }
 # The package works with these classes itself. Only the members that are listed here are for users.
 FOR_USERS = {

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import log_ndtr
 
-from .._chaos.standardized import StandardizedData
 from .._estimators.quantity import Quantity
 from .._gp.evidence import KernelPrior, MaternEvidence
 from .._gp.process import MOST_INDUCING, GaussianProcess, InducingPoints
 from .._inputs.transform import InputTransform
+from .._pce.standardized import StandardizedData
 from .._utils.types import Array
 from .goal import Chance
 

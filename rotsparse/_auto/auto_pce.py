@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from .._chaos.expansion import Expansion
-from .._chaos.standardized import Fit, StandardizedData
 from .._data.limits import widened_range
 from .._data.training import TrainingData
+from .._pce.expansion import Expansion
+from .._pce.standardized import Fit, StandardizedData
 from .._utils.types import Split
 from .candidates import CAN_BE_EXACT, CANDIDATES
 from .cross_validated import CrossValidated
@@ -22,6 +22,7 @@ ENOUGH_HELD_OUT = 300  # runs, after which any candidate that is still close is 
 def fit_auto_pce(data: TrainingData, n_jobs: int | None, say: Say) -> CrossValidated[Expansion]:
     space = PolynomialSpace(data, best_warps)
     if exact := space.exact(data, CAN_BE_EXACT):
+        say(f"selected {exact.history[0]['candidate']}, which is exact: {exact.model}")
         return exact
 
     standard = space.standardized(data)

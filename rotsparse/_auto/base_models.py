@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from .._chaos.bayes.solver import BayesianSolver
-from .._chaos.rotation.frames import determined_axes
-from .._chaos.standardized import Fit, StandardizedData
 from .._data.families import Family, families_for, is_computable, powers_of
 from .._data.transform import OutputTransform
 from .._gp.evidence import KernelPrior, MaternEvidence, Shared
 from .._gp.process import GaussianProcess, InducingPoints
 from .._gp.transformed import TransformedEvidence, Tuned
+from .._pce.bayes.solver import BayesianSolver
+from .._pce.rotation.frames import determined_axes
+from .._pce.standardized import Fit, StandardizedData
 from .._surrogate.base_model import BaseModel
 from .._utils.evidence import LOOSE
 from .._utils.types import Array

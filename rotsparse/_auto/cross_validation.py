@@ -43,9 +43,8 @@ class CrossValidation(Generic[Model]):
         self._trainings = trainings
         self._n_held_out = np.array([len(test) for _, test in data.splits])
         # Where a few runs hold the variance they hold the error too, so their folds run first.
-        self._order = np.argsort(
-            [-np.sum(data.standardised[test] ** 2).round(9) for _, test in data.splits], kind="stable"
-        )
+        variances = [np.sum(data.standardised[test] ** 2).round(9) for _, test in data.splits]
+        self._order: list[int] = np.argsort(np.negative(variances), kind="stable").tolist()
         self._error = error
         self._n_jobs = n_jobs
         self._say = say
@@ -53,28 +52,44 @@ class CrossValidation(Generic[Model]):
         self.records: dict[Recipe, Record] = {}
 
     def finalists(self, table: Sequence[Recipe], enough: float = np.inf) -> list[Recipe]:
-        """The recipes that keep up through all the folds, the most accurate first. The table's first always does.
+        """The recipes that run all the folds, the most accurate first. The table's first always does.
 
-        After each fold, one rule drops whatever is clearly behind: a recipe whose error so far exceeds the
-        leader's by more than chance explains. This is racing (Maron and Moore, NIPS 6, 1993). Once `enough`
-        runs have been held out, the leader goes on alone.
+        This is racing (Maron and Moore, NIPS 6, 1993), with one rule: a recipe runs its next fold only while its error
+        so far is within chance of the leader's. Once `enough` runs have been held out, only the leader does.
         """
-        n_folds = len(self._n_held_out)
-        running = list(table)
-        squares = dict.fromkeys(table, 0.0)
-        for done, fold in enumerate(self._order.tolist(), 1):
-            n_held_out = int(self._n_held_out[self._order[:done]].sum())
-            errors = {}
-            for recipe, (model,) in self.fits(running, [fold]).items():
-                squares[recipe] += self._n_held_out[fold] * self._error(model, fold) ** 2
-                errors[recipe] = float(np.sqrt(squares[recipe] / n_held_out))
-            bar = min(errors.values()) * (1 if n_held_out >= enough else _chance_factor(n_held_out)) + 1e-300
-            running = [recipe for recipe in errors if errors[recipe] <= bar or done == n_folds or recipe is table[0]]
-            for recipe, error in errors.items():
-                status = "finalist" if done == n_folds else "dropped"
-                self.records[recipe] = {"candidate": recipe.name, "cv_error": error, "folds": done, "status": status}
-                self._say(f"{recipe.name}: error {error:.3g} on {done} of {n_folds} folds")
-        return sorted(running, key=errors.__getitem__)
+        squares: dict[Recipe, list[float]] = {recipe: [] for recipe in table}  # summed in each fold that it has run
+        n_held_out = np.cumsum(self._n_held_out[self._order])
+
+        def error(recipe: Recipe) -> float:
+            return float(np.sqrt(sum(squares[recipe]) / n_held_out[len(squares[recipe]) - 1]))
+
+        def keeps_up(recipe: Recipe) -> bool:
+            if not squares[recipe] or recipe is table[0]:
+                return True
+            furthest = max(map(len, squares.values()))
+            least = min(error(each) for each in squares if len(squares[each]) == furthest)
+            chance = 1 if n_held_out[furthest - 1] >= enough else _chance_factor(n_held_out[len(squares[recipe]) - 1])
+            return error(recipe) <= chance * least
+
+        # Those with the fewest folds run first, so that each is judged beside the others on the same runs.
+        while running := [each for each in squares if len(squares[each]) < len(n_held_out) and keeps_up(each)]:
+            done = min(len(squares[each]) for each in running)
+            due = [each for each in running if len(squares[each]) == done]
+            fold = self._order[done]
+            models = self.fits(due, [fold])
+            for recipe in due:
+                if recipe not in models:
+                    del squares[recipe]
+                    self.records.pop(recipe, None)
+                    continue
+                squares[recipe].append(self._n_held_out[fold] * self._error(models[recipe][0], fold) ** 2)
+                self._record(recipe, error(recipe), done + 1)
+        return sorted((each for each in squares if len(squares[each]) == len(n_held_out)), key=error)
+
+    def _record(self, recipe: Recipe, error: float, n_folds: int) -> None:
+        status = "finalist" if n_folds == len(self._order) else "dropped"
+        self.records[recipe] = {"candidate": recipe.name, "cv_error": error, "folds": n_folds, "status": status}
+        self._say(f"{recipe.name}: error {error:.3g} on {n_folds} of {len(self._order)} folds")
 
     def fits(self, recipes: Sequence[Recipe], folds: Iterable[int]) -> dict[Recipe, list[Model]]:
         """Each recipe's model in each of these folds, if it applies in them all. No model is fitted twice."""
@@ -93,7 +108,7 @@ class CrossValidation(Generic[Model]):
 
 def _chance_factor(n_held_out: int) -> float:
     """On one or two runs any model may be all but exact, so they drop nothing."""
-    return float(np.exp(CHANCE / np.sqrt(n_held_out - 2))) if n_held_out > 2 else 1e300
+    return float(np.exp(CHANCE / np.sqrt(n_held_out - 2))) if n_held_out > 2 else 1e100
 
 
 def _stages(recipes: Sequence[Recipe]) -> list[Sequence[Recipe]]:

@@ -11,12 +11,12 @@ from functools import partial
 
 import numpy as np
 
-from .._chaos.expansion import Expansion
 from .._data.families import powers_of
 from .._data.training import TrainingData
 from .._data.transform import OutputTransform
 from .._gp.evidence import PLAIN, MaternEvidence
 from .._gp.process import GaussianProcess, InducingPoints
+from .._pce.expansion import Expansion
 from .._surrogate.base_model import BaseModel
 from .._surrogate.error_model import ErrorModel
 from .._surrogate.multifidelity import MultiFidelity
@@ -59,8 +59,18 @@ def constant_stack(data: TrainingData) -> CrossValidated[Stack]:
 def _fit_level(data: TrainingData, coarse: list[Coarse], n_jobs: int | None, say: Say) -> CrossValidated[Stack]:
     folds = Fold.each_of(data)
     if exact := _exact(data, folds):
-        return replace(exact, history=exact.history + [level.record([], is_needed=False) for level in coarse])
+        stack = replace(exact, history=exact.history + [level.record([], is_needed=False) for level in coarse])
+    else:
+        stack = _stacked(data, folds, coarse, n_jobs, say)
+    for record in stack.history:
+        say(f"{record['scale']}, {record['candidate']}: error {record['cv_error']:.3g}, weight {record['weight']:.2f}")
+    say(f"leading polynomial: {stack.model.expansion}")
+    return stack
 
+
+def _stacked(
+    data: TrainingData, folds: list[Fold], coarse: list[Coarse], n_jobs: int | None, say: Say
+) -> CrossValidated[Stack]:
     of_levels = [fidelity_recipes(data, level) for level in coarse]
     table = [*BASE_MODELS, *spatial_recipes(data), *(recipe for own in of_levels for recipe in own)]
     validation = CrossValidation(data, folds, partial(_held_out_error, data), n_jobs, say)
@@ -82,10 +92,7 @@ def _fit_level(data: TrainingData, coarse: list[Coarse], n_jobs: int | None, say
         for recipe, model, weight in zip(finalists, models, weights[-1].tolist())
     }
     of_coarse = [level.record([records.pop(r) for r in own if r in records]) for level, own in zip(coarse, of_levels)]
-    history = [*records.values(), *of_coarse]
-    for record in history:
-        say(f"{record['scale']}, {record['candidate']}: error {record['cv_error']:.3g}, weight {record['weight']:.2f}")
-    return replace(stack, history=history)
+    return replace(stack, history=[*records.values(), *of_coarse])
 
 
 def _exact(data: TrainingData, folds: list[Fold]) -> CrossValidated[Stack] | None:

@@ -6,11 +6,12 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import gammaln
 
-from .._chaos.standardized import LEAD
+from .._pce.standardized import LEAD
 from .._surrogate.error_model import ErrorModel
 from .._utils.types import Array
 
 FEWEST_FREEDOM = 4.0  # with fewer degrees of freedom, a standard deviation says little
+LEARNING = 1 / 3  # errors fall at least as this power of the number of runs, and a fold has fewer than the model
 MOST_COMPONENTS = 30
 # The choices of a fit follow its few runs, held out or not, so those errors are too small by 1 + (FEW_RUNS / runs)².
 # Without that factor, 90% intervals from 20 runs cover 76% of new runs, and from 40 runs 87%.
@@ -28,6 +29,7 @@ class HeldOutErrors:
     nugget: float  # the noise of a run of weight one, in the units of that variance
     weight: Array  # (rows,)
     n_separate: int  # how many of the runs are independent of each other
+    share_fitted: float  # of the runs, in a fold
 
 
 def fit_error_model(errors: HeldOutErrors, noise: Array | None) -> ErrorModel:
@@ -60,9 +62,9 @@ def fit_error_model(errors: HeldOutErrors, noise: Array | None) -> ErrorModel:
     )
     process, scatter, of_between, nu = unpack(best.x)
     noise = size * np.sqrt(scatter * errors.nugget) if noise is None else noise * np.sqrt((nu - 2) / nu)
-    optimism = min(1 + (FEW_RUNS / errors.n_separate) ** 2, MOST_OPTIMISM)
-    mix = _correlation_root(errors.error / size) * size * np.sqrt(process) * optimism
-    return ErrorModel(mix, float(of_between) * optimism**2, noise, float(nu))
+    factor = min(1 + (FEW_RUNS / errors.n_separate) ** 2, MOST_OPTIMISM) * errors.share_fitted**LEARNING
+    mix = _correlation_root(errors.error / size) * size * np.sqrt(process) * factor
+    return ErrorModel(mix, float(of_between) * factor**2, noise, float(nu))
 
 
 def _correlation_root(errors: Array) -> Array:

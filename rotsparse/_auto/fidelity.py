@@ -10,12 +10,12 @@ from operator import attrgetter, itemgetter
 
 import numpy as np
 
-from .._chaos.basis.adapted import costs
-from .._chaos.standardization import standardize
 from .._data.training import TrainingData
 from .._data.transform import POWER, OutputTransform
 from .._gp.evidence import LONG, SHARED, TREND, KernelPrior, MaternEvidence, Shared, trend_covariance
 from .._gp.process import MOST_INDUCING, GaussianProcess, InducingPoints
+from .._pce.basis.adapted import costs
+from .._pce.standardization import standardize
 from .._surrogate.base_model import BaseModel
 from .._surrogate.multifidelity import Correction, MultiFidelity
 from .._surrogate.stack import Stack

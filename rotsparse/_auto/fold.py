@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._chaos.standardization import standardize
-from .._chaos.standardized import StandardizedData
 from .._data.training import TrainingData
 from .._data.transform import OutputTransform
 from .._inputs.transform import InputTransform
+from .._pce.standardization import standardize
+from .._pce.standardized import StandardizedData
 from .._utils.types import Array
 from .polynomials import PolynomialSpace
 from .warps import Warps

@@ -1,19 +1,19 @@
 """How far past its runs a model is followed. Beyond that it is held constant.
 
-A model of degree p with a held-out error e may pass its runs by (1/√e − 1) / p widths of their range, in each input and
-in each output. The error outside the runs is the larger the larger it is among them, and grows the faster the higher
-the degree.
+A model with a held-out error e has an allowance of 1/√e − 1 widths of the runs' range. The higher its degree p, the
+faster its error grows outside the runs. So an input may pass the runs by that allowance over p (p + 1) / 2, which is
+the slope of Legendre's polynomial at the end of its range, and an output by the allowance over p.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from .._chaos.expansion import Expansion
 from .._data.limits import Limits, allowance, widened_range
 from .._data.training import TrainingData, weighted_rms
 from .._data.transform import ENDLESS, OutputTransform
 from .._inputs.transform import LOG, InputTransform
+from .._pce.expansion import Expansion
 from .._utils.types import Array
 
 FURTHEST = 30.0  # widths, beyond which not even a line is followed
@@ -28,7 +28,7 @@ def limits_of(X: Array, Y: Array, scaling: InputTransform, degree: Array | int, 
     """
     scaling = replace(scaling, whitening=None)
     gap = 1 / len(X)  # between two runs, within which a bounded input usually ends
-    margins = gap + np.minimum(allowance(error.max()) / np.maximum(degree, 1), FURTHEST)
+    margins = gap + np.minimum(allowance(error.max()) / np.maximum(degree * (degree + 1) / 2, 1), FURTHEST)
     inputs = _in_users_units(scaling, _rounded_outwards(widened_range(scaling(X), margins)))
     mean = Y.mean(axis=0)
     unit = np.ptp(Y, axis=0) / 4 + 1e-300

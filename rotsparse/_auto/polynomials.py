@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._chaos.bayes.solver import with_gradient_weight
-from .._chaos.expansion import Expansion, expansion_of
-from .._chaos.rotation.refine import count_unknowns
-from .._chaos.standardization import Standardization, standardize, standardized_by, with_own_polynomials
-from .._chaos.standardized import Fit
 from .._data.training import TrainingData
 from .._inputs.transform import LOG
+from .._pce.bayes.solver import with_gradient_weight
+from .._pce.expansion import Expansion, expansion_of
+from .._pce.rotation.refine import count_unknowns
+from .._pce.standardization import Standardization, standardize, standardized_by, with_own_polynomials
+from .._pce.standardized import Fit
 from .._utils.types import Array, Record
 from .cross_validated import CrossValidated
 from .cross_validation import Recipe

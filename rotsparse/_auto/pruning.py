@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._chaos.standardized import Fit, StandardizedData
+from .._pce.standardized import Fit, StandardizedData
 
 HARM = 0.08  # times the fit's error. Independent errors add in squares, so this costs 0.3%
 

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from .._chaos.standardization import standardize, standardized_by
 from .._data.families import powers_of
 from .._data.training import TrainingData
 from .._data.transform import OutputTransform
 from .._gp.spatial import MixtureEvidence, SpatialKernel
+from .._pce.standardization import standardize, standardized_by
 from .._surrogate.base_model import BaseModel
 from .base_models import WARPED_PROCESS, Process
 from .cross_validation import Recipe

@@ -43,7 +43,8 @@ def calibrated(
 
     field, factors = _noise_field(whole.scaling(data.X[data.held_out]), mean, error, weight)
     nugget = _nugget(data, whole, error, variance)
-    errors = HeldOutErrors(error, variance, between, nugget, weight / factors, len(np.unique(data.group)))
+    share = float(np.mean([len(train) for train, _ in data.splits])) / len(data.X)
+    errors = HeldOutErrors(error, variance, between, nugget, weight / factors, len(np.unique(data.group)), share)
     error_model = replace(fit_error_model(errors, data.transformed(transform).replicate_noise()), field=field)
     residual = actual - transform.inverse(mean)
     return CrossValidated(replace(whole, error_model=error_model), folds, residual, data.error(residual), [])

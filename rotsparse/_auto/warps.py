@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._chaos.bayes.solver import BayesianSolver
-from .._chaos.standardization import standardize, with_own_polynomials
-from .._chaos.standardized import StandardizedData
 from .._data.training import TrainingData
 from .._inputs.distribution import Inputs
 from .._inputs.extrapolation import extrapolation_points
 from .._inputs.transform import ASINH, LINEAR, LOG, allows_log, default_warp, has_heavy_tail, log_origin
+from .._pce.bayes.solver import BayesianSolver
+from .._pce.standardization import standardize, with_own_polynomials
+from .._pce.standardized import StandardizedData
 from .._utils.types import Array
 from .candidates.sparse import search_axes
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._chaos.standardization import standardize
 from .._data.training import TrainingData, weighted_rms
 from .._gp.evidence import PLAIN, MaternEvidence
 from .._gp.matern import Kernel
 from .._gp.process import GaussianProcess, InducingPoints
+from .._pce.standardization import standardize
 from .._utils.types import Array
 from .components import Encoding, log_encoding, plain_encoding
 from .curve import Curve

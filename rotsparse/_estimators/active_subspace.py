@@ -14,10 +14,10 @@ from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import check_is_fitted
 
-from .._chaos.expansion import Expansion
-from .._chaos.rotation.frames import principal_axes
-from .._chaos.solvers.wrapping import with_default_estimator
 from .._inputs.transform import InputTransform, default_warp, input_transform, is_gaussian
+from .._pce.expansion import Expansion
+from .._pce.rotation.frames import principal_axes
+from .._pce.solvers.wrapping import with_default_estimator
 from .._utils.messages import check_integer, counted, warn
 from .._utils.parallel import one_thread
 from .._utils.types import Array

@@ -15,12 +15,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._auto.auto_pce import constant_polynomial
 from .._auto.cross_validated import CrossValidated
-from .._chaos.gradient_check import without_contradictions
 from .._data.arguments import check_finite
 from .._data.training import TrainingData
 from .._inputs.distribution import Inputs
 from .._inputs.frames import labels_of
 from .._inputs.pickling import with_scipy, without_scipy
+from .._pce.gradient_check import without_contradictions
 from .._utils.messages import check_fraction, check_integer, require, warn
 from .._utils.parallel import one_thread
 from .._utils.types import Array, Record

@@ -9,7 +9,6 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from .._chaos.expansion import Expansion
 from .._curves.decoder import Decoder, Warp
 from .._curves.outputs import Span
 from .._data.limits import Limits
@@ -20,6 +19,7 @@ from .._gp.spatial import RidgeSum
 from .._inputs.distribution import Inputs
 from .._inputs.smooth import Compression
 from .._inputs.transform import InputTransform
+from .._pce.expansion import Expansion
 from .._surrogate.base_model import BaseModel
 from .._surrogate.error_model import ErrorModel
 from .._surrogate.multifidelity import Correction, MultiFidelity

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._chaos.expansion import Expansion
 from .._curves.decoder import Decoder
 from .._data.limits import Limits
 from .._data.transform import ENDLESS
 from .._inputs.indicators import Indicators
 from .._inputs.smooth import Compression
 from .._inputs.transform import InputTransform
+from .._pce.expansion import Expansion
 from .._utils.affine import Affine
 from .._utils.linalg import batches
 from .._utils.types import Array

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._auto.cross_validated import CrossValidated
-from .._chaos.expansion import Expansion
 from .._data.transform import ENDLESS, OutputTransform
+from .._pce.expansion import Expansion
 from .._surrogate.posterior import Posterior
 from .._surrogate.stack import Stack
 from .._utils.types import Array, Record

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from .._chaos.expansion import Expansion
 from .._curves.outputs import Span, read_curves
 from .._data.transform import ENDLESS
 from .._inputs.distribution import Inputs
 from .._inputs.estimate import is_constant
 from .._inputs.indicators import Indicators
 from .._inputs.transform import LOG, InputTransform
+from .._pce.expansion import Expansion
 from .._surrogate.stack import Stack
 from .._tables.names import split_unit
 from .._utils.messages import listed

@@ -5,12 +5,12 @@ from typing import cast
 
 import numpy as np
 
-from .._chaos.expansion import Expansion
 from .._data.limits import Limits
 from .._data.transform import ENDLESS
 from .._gp.process import GaussianProcess, InducingPoints
 from .._gp.spatial import RidgeSum
 from .._inputs.transform import InputTransform
+from .._pce.expansion import Expansion
 from .._surrogate.base_model import BaseModel
 from .._surrogate.multifidelity import MultiFidelity
 from .._surrogate.stack import Stack

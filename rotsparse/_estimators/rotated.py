@@ -14,22 +14,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._chaos.basis.features import check_matrix_size, check_truncation
-from .._chaos.basis.powers import truncated_powers
-from .._chaos.bayes.solver import with_gradient_weight
-from .._chaos.expansion import Expansion, expansion_of
-from .._chaos.rotation.frames import determined_axes, estimated_gradient_matrix
-from .._chaos.rotation.refine import refined_frame
-from .._chaos.rotation.weights import first_importance, weighted_terms
-from .._chaos.solvers.bpdn import BPDN
-from .._chaos.solvers.repeated import RepeatedSolver, Solution
-from .._chaos.solvers.search import chosen_tolerance, has_tolerance, searchable
-from .._chaos.solvers.wrapping import parameters_named, with_default_estimator
-from .._chaos.standardization import standardize
-from .._chaos.standardized import StandardizedData
 from .._data.outputs import related_groups
 from .._data.training import TrainingData
 from .._inputs.distribution import generator
+from .._pce.basis.features import check_matrix_size, check_truncation
+from .._pce.basis.powers import truncated_powers
+from .._pce.bayes.solver import with_gradient_weight
+from .._pce.expansion import Expansion, expansion_of
+from .._pce.rotation.frames import determined_axes, estimated_gradient_matrix
+from .._pce.rotation.refine import refined_frame
+from .._pce.rotation.weights import first_importance, weighted_terms
+from .._pce.solvers.bpdn import BPDN
+from .._pce.solvers.repeated import RepeatedSolver, Solution
+from .._pce.solvers.search import chosen_tolerance, has_tolerance, searchable
+from .._pce.solvers.wrapping import parameters_named, with_default_estimator
+from .._pce.standardization import standardize
+from .._pce.standardized import StandardizedData
 from .._utils.messages import check_flag, check_integer, check_number, progress
 from .._utils.parallel import run_tasks
 from .._utils.types import Array, Split

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import ndtri
 
-from .._chaos.expansion import Expansion
 from .._data.limits import unsupported_distance, widened_range
 from .._inputs.distribution import generator
+from .._pce.expansion import Expansion
 from .._surrogate.stack import Stack
 from .._utils.linalg import batches
 from .._utils.messages import warn

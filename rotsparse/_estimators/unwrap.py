@@ -12,13 +12,13 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import MaxAbsScaler, MinMaxScaler, RobustScaler, StandardScaler
 from sklearn.utils.validation import check_is_fitted
 
-from .._chaos.basis.features import HermiteFeatures
-from .._chaos.expansion import Expansion
 from .._inputs.discrete import Discrete
 from .._inputs.distribution import Inputs, build_inputs, reordered
 from .._inputs.estimate import STANDARD_NORMAL, estimate_inputs
 from .._inputs.marginal import SCORES, TABLE, Marginal
 from .._inputs.transform import LOG, default_warp
+from .._pce.basis.features import HermiteFeatures
+from .._pce.expansion import Expansion
 from .._utils.affine import Affine
 from .._utils.messages import listed
 from .affine import Map, Step, chained, inverse, simplified

@@ -9,12 +9,12 @@ import numpy as np
 
 from .._auto.cross_validated import CrossValidated
 from .._auto.probes import probe_points
-from .._chaos.expansion import Expansion
-from .._chaos.truncation import neglected_terms
 from .._curves.components import low_rank_outputs
 from .._data.outliers import without_wrong_runs
 from .._data.outputs import related_groups, subdivided
 from .._data.training import TrainingData
+from .._pce.expansion import Expansion
+from .._pce.truncation import neglected_terms
 from .._utils.messages import progress
 from .._utils.parallel import run_tasks
 from .._utils.types import Array

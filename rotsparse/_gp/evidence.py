@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._chaos.standardized import LEAD, StandardizedData
+from .._pce.standardized import LEAD, StandardizedData
 from .._utils.evidence import LOOSE, Maximum, as_kind, maximise, precision_for
 from .._utils.linalg import inverse_root
 from .._utils.types import Array

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._chaos.standardized import LEAD
 from .._inputs.distribution import Inputs
 from .._inputs.karhunen_loeve import KERNELS, landmarks
 from .._inputs.transform import InputTransform
+from .._pce.standardized import LEAD
 from .._utils.evidence import maximise
 from .._utils.linalg import inverse_root
 from .._utils.records import freeze_fields

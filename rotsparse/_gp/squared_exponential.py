@@ -7,9 +7,9 @@ shorter one for what is rough. Each is a product over the variables, and so is i
 import numpy as np
 from sklearn.utils import gen_batches
 
-from .._chaos.basis.polynomials import Polynomials
-from .._chaos.basis.products import Basis
-from .._chaos.standardized import LEAD
+from .._pce.basis.polynomials import Polynomials
+from .._pce.basis.products import Basis
+from .._pce.standardized import LEAD
 from .._utils.evidence import Maximum, as_kind, maximise, precision_for
 from .._utils.linalg import inverse_root, solve_with
 from .._utils.types import Array

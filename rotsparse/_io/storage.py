@@ -10,12 +10,6 @@ from typing import Any
 import numpy as np
 from sklearn import linear_model
 
-from .._chaos.solvers.bayesian import BayesianTerms
-from .._chaos.solvers.bpdn import BPDN
-from .._chaos.solvers.linear import USUAL_EPSILON, ToleranceSolver
-from .._chaos.solvers.omp import OMP
-from .._chaos.solvers.reweighted import Reweighted
-from .._chaos.solvers.search import EpsilonSearchCV
 from .._estimators import codec
 from .._estimators.auto import AutoPCE
 from .._estimators.derived import DerivedRegressor
@@ -23,6 +17,12 @@ from .._estimators.emulator import Emulator
 from .._estimators.rotated import RotatedSparsePCE
 from .._estimators.sharing import without_runs
 from .._estimators.unwrap import quantity_of, regressor_of
+from .._pce.solvers.bayesian import BayesianTerms
+from .._pce.solvers.bpdn import BPDN
+from .._pce.solvers.linear import USUAL_EPSILON, ToleranceSolver
+from .._pce.solvers.omp import OMP
+from .._pce.solvers.reweighted import Reweighted
+from .._pce.solvers.search import EpsilonSearchCV
 from .._utils.disk import check_size, read_at_most, write_atomically
 from .._utils.messages import check_flag
 from .._utils.types import Record

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._analysis.predictive import PredictiveDistribution
-from .._chaos.standardized import StandardizedData
 from .._gp.evidence import LONG, KernelPrior, MaternEvidence
 from .._inputs.distribution import Inputs
 from .._inputs.indicators import Indicators
+from .._pce.standardized import StandardizedData
 from .._surrogate.posterior import Prediction
 from .._utils.types import Array
 

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from .._analysis.predictive import PredictiveDistribution
-from .._chaos.basis.products import Basis
-from .._chaos.bayes.solver import BayesianSolver
-from .._chaos.rotation.frames import completed
-from .._chaos.standardized import StandardizedData
 from .._estimators.part import Part
 from .._estimators.quantity import Quantity
+from .._pce.basis.products import Basis
+from .._pce.bayes.solver import BayesianSolver
+from .._pce.rotation.frames import completed
+from .._pce.standardized import StandardizedData
 from .._surrogate.posterior import Prediction
 from .._utils.types import Array
 

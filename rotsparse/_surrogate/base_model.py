@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .._chaos.expansion import Expansion
 from .._data.limits import Limits
 from .._data.transform import OutputTransform
 from .._gp.process import GaussianProcess
 from .._gp.spatial import RidgeSum
+from .._pce.expansion import Expansion
 from .._utils.types import Array
 from .multifidelity import MultiFidelity
 

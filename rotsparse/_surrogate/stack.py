@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from .._chaos.expansion import Expansion
 from .._data.limits import unsupported_distance, widened_range
 from .._data.training import weighted_rms
 from .._data.transform import ENDLESS, LINEAR, OutputTransform
 from .._gp.process import GaussianProcess
 from .._inputs.transform import LOG, InputTransform
+from .._pce.expansion import Expansion
 from .._utils.linalg import batches
 from .._utils.types import Array
 from .base_model import BaseModel

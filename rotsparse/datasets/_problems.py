@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy.special import roots_sh_legendre
 from sklearn.utils import check_array, gen_batches
 
-from .._chaos.basis.powers import truncated_powers
-from .._chaos.expansion import Expansion
 from .._inputs.distribution import generator
+from .._pce.basis.powers import truncated_powers
+from .._pce.expansion import Expansion
 from .._utils.messages import check_integer, check_number
 from .._utils.types import Array
 from ._fields import KarhunenLoeve

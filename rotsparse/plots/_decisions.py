@@ -7,9 +7,9 @@ import numpy as np
 
 from .._analysis.front import ParetoFront
 from .._analysis.optimum import optimum
-from .._chaos.rotation.frames import principal_axes
 from .._estimators.quantity import output_index
 from .._estimators.unwrap import quantity_of
+from .._pce.rotation.frames import principal_axes
 from .._utils.messages import check_number
 from ._axes import axes, label, one_output
 

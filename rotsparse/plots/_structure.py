@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._chaos.basis.calculus import substitute, substitution_size
-from .._chaos.expansion import Expansion
-from .._chaos.rotation.frames import principal_axes
+from .._pce.basis.calculus import substitute, substitution_size
+from .._pce.expansion import Expansion
+from .._pce.rotation.frames import principal_axes
 from .._surrogate.stack import Stack
 from .._utils.messages import check_integer
 from .._utils.types import Array

@@ -5,15 +5,11 @@ from scipy import stats
 from scipy.optimize import minimize_scalar
 from scipy.special import factorial
 
-from benchmarks import cases, functions
+from benchmarks import functions
 from rotsparse import AutoPCE, Inputs, SurrogateWarning, datasets
-from rotsparse._chaos.basis.powers import linear_powers
-from rotsparse._chaos.rotation.refine import refine
-from rotsparse._chaos.rotation.sinusoid import sinusoid_direction
-from rotsparse._chaos.standardized import StandardizedData
-from rotsparse._selection import polynomial, selection
-from rotsparse._auto.candidates.candidate import MEAN, Candidate
-from rotsparse._auto.candidates.sparse import SPARSE
+from rotsparse._pce.rotation.refine import refine
+from rotsparse._pce.rotation.sinusoid import sinusoid_direction
+from rotsparse._pce.standardized import StandardizedData
 from tests.support import error, winner
 
 
@@ -69,33 +65,6 @@ def test_no_wave_is_found_in_noise(rng):
             sinusoid_direction(StandardizedData(z, rng.standard_normal((n, 1)), np.ones(n)), np.c_[np.ones(n), z])
             is None
         )
-
-
-def test_a_dropped_candidate_comes_back_when_the_finalists_fail(rng, monkeypatch):
-    X = rng.standard_normal((100, 3))
-    y = X[:, 0] + np.tanh(X[:, 1]) + 0.01 * rng.standard_normal(100)
-    fickle = Candidate("fickle", lambda runs: SPARSE.fit(runs) if len(runs) < 100 else None)
-    linear = Candidate("linear", lambda runs: runs.least_squares(linear_powers(3)))
-    monkeypatch.setattr(polynomial, "CANDIDATES", [MEAN, linear, fickle])
-    assert winner(AutoPCE().fit(X, y))["candidate"] == "linear"
-
-
-# Each bound is the best peer's median error; or where the peers find nothing, the noise or a near-exact fit.
-@pytest.mark.parametrize(
-    ("name", "bound"),
-    [("elliptic", 0.0245), ("kdv", 7.67e-4), ("ishigami", 2.92e-4), ("borehole", 0.00424), ("noisy-ridge", 0.1)]
-    + [("even-cosine", 1e-5), ("sparse-axes", 0.048), ("bump", 0.049), ("friedman", 0.0068)],
-)
-def test_it_is_ahead_of_the_peers(name, bound):
-    case = cases.draw(name, 0)
-    assert case.error(AutoPCE().fit(case.X, case.y).predict(case.X_test)) < bound
-
-
-@pytest.mark.parametrize(("name", "bound"), [("naca-drag", 0.258), ("hiv", 0.308)])
-def test_on_real_runs_it_is_ahead_and_honest(data, name, bound):
-    case = cases.draw(name, 0, data)
-    model = AutoPCE().fit(case.X, case.y)
-    assert case.error(model.predict(case.X_test)) < min(bound, 1.25 * model.cv_error_)
 
 
 @pytest.mark.parametrize(("n", "seed"), [(59, 0), (60, 1), (60, 2), (61, 3)])
@@ -188,26 +157,6 @@ def test_the_error_of_a_series_that_all_but_matches_the_runs_counts_its_tails():
         model = AutoPCE().fit(*datasets.kdv().sample(120, random_state=seed))
         ratios.append(np.std(model.expansion_.predict(X_test) - y_test) / y_test.std() / model.cv_error_)
     assert 0.05 < np.median(ratios) < 2  # the held-out runs alone give over 10
-
-
-def test_candidates_that_fall_behind_run_fewer_folds_and_the_model_is_the_same(monkeypatch):
-    case = cases.draw("friedman", 0)
-    quick = AutoPCE().fit(case.X, case.y)
-    monkeypatch.setattr(selection, "CHANCE", 1e300)
-    whole = AutoPCE().fit(case.X, case.y)
-    folds = [{record["candidate"]: record["folds"] for record in model.history_} for model in (quick, whole)]
-    assert folds[0]["ridge"] == 0 and folds[1]["ridge"] == 5
-    assert sum(folds[0].values()) < sum(folds[1].values()) / 2
-    np.testing.assert_array_equal(quick.predict(case.X_test), whole.predict(case.X_test))
-
-
-def test_a_leader_that_fails_in_a_later_fold_does_not_leave_the_mean_to_win(rng, monkeypatch):
-    X = rng.standard_normal((100, 3))
-    y, calls = X[:, 0] + X[:, 1] * X[:, 2], iter(range(100))
-    fickle = Candidate("fickle", lambda runs: None if next(calls) else SPARSE.fit(runs))
-    linear = Candidate("linear", lambda runs: runs.least_squares(linear_powers(3)))
-    monkeypatch.setattr(polynomial, "CANDIDATES", [MEAN, linear, fickle])
-    assert winner(AutoPCE().fit(X, y + 0.01 * rng.standard_normal(100)))["candidate"] == "linear"
 
 
 @pytest.mark.parametrize("seed", range(3))

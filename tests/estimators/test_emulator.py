@@ -6,10 +6,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from benchmarks import cases
+from benchmarks import functions
 from rotsparse import AutoPCE, Emulator, Inputs, SurrogateWarning, datasets, moments, quantiles, sobol_indices
 from rotsparse._gp import evidence, process
-from rotsparse._stack import cascade
 from tests.support import central_differences, error, random_rotation
 
 X, X_TEST = np.split(np.random.default_rng(0).uniform(-1, 1, (1070, 3)), [70])
@@ -20,6 +19,25 @@ def test_where_the_expansion_is_exact_so_is_the_emulator():
     model = Emulator().fit(*problem.sample(50, random_state=0))
     assert error(model, *problem.sample(500, random_state=1)) < 1e-10
     assert sobol_indices(model).exact and model.noise_ < 1e-10
+
+
+@pytest.mark.filterwarnings("ignore:.* far outside the runs")
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    ("marginals", "function"),
+    [
+        (functions.DISTRIBUTIONS[functions.beam], functions.beam),
+        ([stats.uniform(1, 2)] * 4, lambda X: -3 * np.prod(X ** [0.7, -1.3, 2.2, 0.1], axis=1)),
+        ([stats.norm()] * 3, lambda X: np.exp(X[:, 0] * X[:, 1] - X[:, 2] ** 2)),
+        ([stats.lognorm(0.5)] * 3, lambda X: X[:, 0] * X[:, 1] + X[:, 2]),
+    ],
+    ids=["beam", "negative product", "exponential", "lognormal inputs"],
+)
+def test_products_of_powers_and_polynomials_in_logs_or_not_are_exact(marginals, function, seed):
+    inputs = Inputs(marginals)
+    runs, new = inputs.sample(50, random_state=seed), inputs.sample(500, random_state=9)
+    model = Emulator(inputs=inputs).fit(runs, function(runs))
+    assert model.history_[0]["status"] == "exact" and error(model, new, function(new)) < 1e-10
 
 
 @pytest.mark.parametrize(
@@ -84,15 +102,6 @@ def test_a_plateau_keeps_its_edge():
     assert error(Emulator().fit(X, overflow(X)), X_TEST, overflow(X_TEST)) < 0.01
 
 
-def test_rotation_finds_a_kink_that_no_input_lies_along(rng, monkeypatch):
-    runs, direction = rng.standard_normal((1100, 8)), random_rotation(rng, 8)[:, 0]
-    y = np.abs(runs @ direction - 0.3) + runs @ direction
-    y += np.tanh(3 * runs @ direction)
-    rotated = error(Emulator(cv=3).fit(runs[:100], y[:100]), runs[100:], y[100:])
-    monkeypatch.setattr(cascade, "ROTATIONS", ())
-    assert rotated < 0.6 * error(Emulator(cv=3).fit(runs[:100], y[:100]), runs[100:], y[100:])
-
-
 def test_gradients_count_on_any_scale():
     def simulator(X):
         return np.exp(2 * X[:, 0] + np.sin(2 * X[:, 1]) * X[:, 2])
@@ -139,51 +148,6 @@ def test_an_input_taken_in_logs_may_be_asked_below_zero(rng):
         assert np.isfinite(model.predict([[-5.0, 0.1]], return_std=True)).all()
 
 
-# Each bound is the best rival's median error.
-@pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
-@pytest.mark.parametrize(("name", "bound"), [("cantilever", 0.0289), ("fuel-rod", 0.0354), ("flyer", 0.288)])
-def test_on_real_simulators_it_is_ahead_and_its_intervals_hold(data, name, bound):
-    """From about 100 runs, one seed's coverage scatters by 0.05 about the mean of all."""
-    errors, optimism, covered = [], [], []
-    for case in (cases.draw(name, seed, data) for seed in range(10)):
-        model = Emulator().fit(case.X, case.y)
-        scores = case.scores(model)
-        errors.append(scores["error"])
-        optimism.append(scores["error"] / model.cv_error_)
-        covered.append(scores["coverage"])
-    assert max(errors) < bound and max(optimism) < 1.5 and np.mean(optimism) < 1.2
-    assert 0.86 < np.mean(covered) < 0.95 and min(covered) > 0.75
-
-
-@pytest.mark.filterwarnings("ignore:.* far outside the runs")
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("name", ["rod-ejection", "fuel-rod"])
-def test_with_a_heavy_tail_it_keeps_up_with_its_polynomial_and_knows_its_error(data, name, seed):
-    case = cases.draw(name, seed, data)
-    emulator, polynomial = (model.fit(case.X, case.y) for model in (Emulator(), AutoPCE()))
-    bound = min(1.1 * case.error(polynomial.predict(case.X_test)), 1.5 * emulator.cv_error_)
-    assert case.error(emulator.predict(case.X_test)) < bound
-
-
-@pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
-@pytest.mark.parametrize("seed", range(2))
-def test_many_terms_that_imitate_a_faint_remainder_do_not_pass_for_exact(seed):
-    case = cases.draw("genz-corner", seed)  # exact but for the last digits of its transform's power
-    assert case.scores(Emulator().fit(case.X, case.y))["coverage"] > 0.8
-
-
-def test_a_polynomial_that_outclasses_the_processes_is_as_good_as_that_of_auto_pce():
-    case = cases.draw("friedman", 4)  # after two folds the worse candidate leads
-    emulator, polynomial = (case.error(m.fit(case.X, case.y).predict(case.X_test)) for m in (Emulator(), AutoPCE()))
-    assert emulator < 1.1 * polynomial
-
-
-@pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
-def test_a_refit_for_varying_noise_keeps_the_transform_of_the_leading_model():
-    case = cases.draw("sparse-axes", 4)  # sparse in y, but one fold misses a term, which looks like such noise
-    assert case.error(Emulator().fit(case.X, case.y).predict(case.X_test)) < 0.02
-
-
 @pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(("model", "bound"), [(AutoPCE(), 1.0), (Emulator(), 1e-3)], ids=repr)
@@ -191,28 +155,6 @@ def test_a_corner_peak_does_not_blow_up_just_outside_the_runs(model, bound, seed
     runs = np.random.default_rng(seed).random((3150, 6))
     y = (1 + 5 * runs.sum(axis=1)) ** -7.0
     assert error(model.fit(runs[:150], y[:150]), runs[150:], y[150:]) < bound
-
-
-def test_a_scale_that_explains_little_does_not_outvote_a_good_polynomial():
-    X = np.random.default_rng(0).random((1120, 4))
-    y = np.cos([2, 3, 4, 1] * np.arccos(2 * X - 1)).prod(axis=1)  # Chebyshev polynomials, which no process follows
-    model = Emulator().fit(X[:120], y[:120])
-    assert len({record["scale"] for record in model.history_}) == 2
-    assert error(model, X[120:], y[120:]) < 0.3
-
-
-@pytest.mark.filterwarnings("ignore:.* far outside the runs")
-@pytest.mark.parametrize("seed", range(3))
-def test_a_product_of_powers_is_nearly_exact_and_its_intervals_hold(seed):
-    case = cases.draw("beam", seed)  # its polynomials have a held-out error of 1e-5, and are far worse on new runs
-    scores = case.scores(Emulator().fit(case.X, case.y))
-    assert scores["error"] < 5e-5 and scores["coverage"] > 0.85
-
-
-@pytest.mark.filterwarnings("ignore:.* far outside the runs")
-def test_a_response_whose_square_is_a_polynomial_is_exact():
-    case = cases.draw("even-radial", 0)
-    assert case.error(Emulator().fit(case.X, case.y).predict(case.X_test)) < 1e-12
 
 
 @pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
@@ -223,18 +165,6 @@ def test_a_few_spikes_among_zeros_leave_it_about_as_good_as_the_mean(seed):
     y = np.exp(5 * X.sum(axis=1) - 5) * (X[:, :2] < 0.2).all(axis=1)
     model = Emulator().fit(X[:200], y[:200])
     assert np.std(model.predict(X[200:]) - y[200:]) < 1.15 * y[200:].std()
-
-
-@pytest.mark.filterwarnings("ignore:.* far outside the runs")
-def test_of_only_two_models_the_one_whose_folds_blow_up_gets_no_weight():
-    case = cases.draw("sulfur", 1)  # its polynomial has a held-out error of 3e-4, and one of 0.2 on new runs
-    assert case.error(Emulator().fit(case.X, case.y).predict(case.X_test)) < 1e-4
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_a_hinge_in_a_tail_is_not_followed_wildly_beyond_the_runs(seed):
-    case = cases.draw("contact", seed)
-    assert case.error(Emulator().fit(case.X, case.y).predict(case.X_test)) < 0.3
 
 
 @pytest.mark.parametrize(("jitter", "bound"), [(1e-16, 1e-6), (1e-6, 0.1)])

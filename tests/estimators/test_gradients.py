@@ -8,8 +8,9 @@ from sklearn.model_selection import GridSearchCV, cross_validate
 
 from benchmarks import cases
 from rotsparse import AutoPCE, RotatedSparsePCE, SurrogateWarning, datasets
-from rotsparse._selection import polynomial
-from rotsparse._auto.candidates.candidate import MEAN, Candidate
+from rotsparse._auto import auto_pce
+from rotsparse._auto.candidates import MEAN
+from rotsparse._auto.cross_validation import Recipe
 from tests.support import central_differences, error
 
 UNITS = np.array([1e3, 1e-3, 1, 5, 0.2, 1])
@@ -44,8 +45,8 @@ def test_gradients_find_a_ridge_from_fewer_runs_than_inputs():
 
 def test_a_fold_sees_nothing_of_the_gradients_that_it_holds_out(monkeypatch):
     seen = []
-    spy = Candidate("spy", lambda runs: seen.append((len(runs), len(runs.with_gradient))))
-    monkeypatch.setattr(polynomial, "CANDIDATES", (MEAN, spy, spy, spy))
+    spy = Recipe("spy", lambda runs: seen.append((len(runs), len(runs.with_gradient))))
+    monkeypatch.setattr(auto_pce, "CANDIDATES", (MEAN, spy, spy, spy))
     with pytest.warns(SurrogateWarning, match="explains little"):
         AutoPCE(cv=4).fit(X, Y, gradients=G)
     assert set(seen) == {(15, 15)}

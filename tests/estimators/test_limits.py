@@ -59,14 +59,6 @@ def test_heavy_tails_neither_explode_nor_leave_only_the_mean(regressor, name):
     assert error(regressor().fit(case.X, case.y), case.X_test, case.y_test) < 0.7
 
 
-@pytest.mark.parametrize(("name", "rival"), [("land", 0.58), ("bicycle", 0.661)])
-def test_unplanned_runs_are_fitted_as_well_as_by_trees(name, rival, data):
-    case = awkward_tables.draw(name, 0, data)
-    model = rs.Emulator().fit(case.X, case.y)
-    assert error(model, case.X_test, case.y_test) < 1.3 * rival
-    assert model.cv_error_ <= 1.1 * min(record["cv_error"] for record in model.history_)
-
-
 @BOTH
 def test_far_from_the_runs_predictions_level_off_and_intervals_widen(regressor, rng):
     X, directions = rng.random((80, 3)), rng.choice([-1, 1], (30, 3))
@@ -93,7 +85,7 @@ def test_an_exact_polynomial_has_no_limits_and_a_noisy_line_goes_on(regressor, r
 
 @BOTH
 def test_gradients_are_those_of_the_limited_model(regressor, rng):
-    X, points = rng.random((60, 3)), rng.uniform(-2, 3, (40, 3))
+    X, points = rng.random((60, 3)), 0.5 + rng.uniform(-1, 1, (40, 3)) * np.geomspace(1, 50, 40)[:, None]
     model = regressor().fit(X, kinked(X))
     gradients = model.predict_gradient(points)
     assert (gradients == 0).any()

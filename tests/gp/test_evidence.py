@@ -6,11 +6,11 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.optimize import approx_fprime
 
-from rotsparse._chaos.basis.polynomials import Polynomials
-from rotsparse._chaos.basis.powers import truncated_powers
-from rotsparse._chaos.basis.products import Basis
-from rotsparse._chaos.bayes.evidence import LinearEvidence, evidence_system
 from rotsparse._gp.squared_exponential import KernelEvidence, project, unpack
+from rotsparse._pce.basis.polynomials import Polynomials
+from rotsparse._pce.basis.powers import truncated_powers
+from rotsparse._pce.basis.products import Basis
+from rotsparse._pce.bayes.evidence import LinearEvidence, evidence_system
 from rotsparse._utils.evidence import maximise
 
 

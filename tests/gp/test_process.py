@@ -1,16 +1,20 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from sklearn.gaussian_process.kernels import Matern
 
-from rotsparse._chaos.standardized import StandardizedData
+from rotsparse._auto.base_models import ROTATED, ROUGH, WARPED
+from rotsparse._data.families import families_for
+from rotsparse._data.folds import training_data
 from rotsparse._data.transform import ASINH, LOGIT, POWER, OutputTransform
-from rotsparse._gp.evidence import MaternEvidence
-from rotsparse._gp.evidence import PLAIN, ROTATED, ROUGH, WARPED
+from rotsparse._gp.evidence import PLAIN, MaternEvidence
+from rotsparse._gp.transformed import TransformedEvidence
+from rotsparse._pce.standardized import StandardizedData
 from tests.support import central_differences
 
 
-@pytest.fixture(params=[PLAIN, WARPED, ROTATED, ROUGH], ids=lambda prior: prior.name)
+@pytest.fixture(params=[PLAIN, WARPED, ROTATED, ROUGH], ids=["plain", "warped", "rotated", "rough"])
 def evidence(request, rng):
     z = rng.standard_normal((25, 3))
     return MaternEvidence(StandardizedData(z, np.sin(z[:, :2]), rng.uniform(0.5, 2, 25)), request.param, np.cov(z.T))
@@ -61,3 +65,27 @@ def test_a_scale_rises_and_is_undone_everywhere(kind, origin, width, power):
     assert (np.diff(transform(y)[:, 0]) > 0).all()
     assert_allclose(transform.inverse(transform(y)), y, atol=1e-9)
     assert_allclose(transform.slope(y), central_differences(transform, y)[..., 0], rtol=1e-5)
+
+
+@pytest.mark.parametrize("n_outputs", [1, 7])
+@pytest.mark.parametrize("which", [0, 1], ids=["logit", "power"])
+def test_the_density_of_a_transformed_output_and_its_slopes(which, n_outputs, rng):
+    z = rng.standard_normal((25, 2))
+    Y = np.exp(np.outer(z[:, 0], np.linspace(1, 2, n_outputs)) + z[:, 1:])
+    data = training_data(z, Y, np.ones(25), None, None, inputs={}, cv=2, random_state=0)[0]
+    family = families_for(data)[which]
+    process = MaternEvidence(StandardizedData(z, Y, np.ones(25)), WARPED, np.eye(2))
+    evidence = TransformedEvidence(process, family, np.ones(n_outputs))
+    theta = np.append(process.hyperprior()[0], 0.3 * np.ones(len(family.parameters)))
+    theta[0] = -2
+    expected = [(evidence.loss(theta + h) - evidence.loss(theta - h)) / 2e-5 for h in 1e-5 * np.eye(len(theta))]
+    loss = evidence.loss(theta)
+    assert_allclose(evidence.slopes()[0], expected, rtol=1e-3, atol=1e-3)
+
+    kernel, transform = process.kernel(theta[: evidence.size]), family.transform(*theta[evidence.size :])
+    v, t = kernel.features(z), transform(Y)
+    normal = stats.multivariate_normal(cov=kernel(v, v) + np.diag(kernel.scatter(np.ones(25))))
+    densities = normal.logpdf(stats.zscore(t).T) + np.log(transform.slope(Y) / t.std(axis=0)).sum(axis=0)
+    assert loss == pytest.approx(
+        -2 * np.atleast_1d(densities)[evidence.outputs] @ evidence.shares - 25 * np.log(2 * np.pi)
+    )

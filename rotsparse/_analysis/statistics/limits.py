@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import logsumexp
 
-from ..._chaos.expansion import Expansion
 from ..._inputs.distribution import Inputs, generator, normal_design
+from ..._pce.expansion import Expansion
 from ..._utils.types import Array
 
 N_POINTS = 4096

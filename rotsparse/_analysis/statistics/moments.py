@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._chaos.basis.polynomials import Polynomials
 from ..._estimators.part import Part
 from ..._estimators.quantity import Quantity
 from ..._estimators.unwrap import quantity_of
 from ..._inputs.distribution import generator
+from ..._pce.basis.polynomials import Polynomials
 from ..._utils.messages import check_fraction
 from ..._utils.types import Array
 from .cautions import warn_of_variance

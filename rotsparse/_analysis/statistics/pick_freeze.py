@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtr, roots_legendre
 
-from ..._chaos.basis.polynomials import Polynomials
-from ..._chaos.basis.products import Basis
 from ..._inputs.distribution import normal_design
+from ..._pce.basis.polynomials import Polynomials
+from ..._pce.basis.products import Basis
 from ..._utils.linalg import least_squares
 from ..._utils.types import Array
 from .response import REPLICATES, Response, mean_and_error, share

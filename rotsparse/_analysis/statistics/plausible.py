@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._chaos.expansion import Expansion
-from ..._chaos.truncation import neglected_terms
 from ..._estimators.quantity import Quantity
+from ..._pce.expansion import Expansion
+from ..._pce.truncation import neglected_terms
 from ..._surrogate.stack import Stack
 from ..._utils.linalg import batches
 from ..._utils.types import Array

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._chaos.basis.calculus import gradient_matrix, substitute, substitution_size
-from ..._chaos.basis.polynomials import Polynomials, convert
-from ..._chaos.basis.products import Basis
-from ..._chaos.expansion import Expansion
 from ..._inputs.distribution import Inputs
+from ..._pce.basis.calculus import gradient_matrix, substitute, substitution_size
+from ..._pce.basis.polynomials import Polynomials, convert
+from ..._pce.basis.products import Basis
+from ..._pce.expansion import Expansion
 from ..._utils.types import Array
 from .response import FEW_OUTPUTS, Response
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._chaos.expansion import Expansion
 from ..._estimators.mapped import Mapped
 from ..._estimators.quantity import Quantity
 from ..._inputs.distribution import Inputs
+from ..._pce.expansion import Expansion
 from ..._surrogate.stack import Stack
 from .limits import effects_of_limits
 from .polynomial import PolynomialResponse

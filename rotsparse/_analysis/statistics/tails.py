@@ -5,7 +5,7 @@ from numpy.polynomial import HermiteE
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from ..._chaos.basis.calculus import root_factorials
+from ..._pce.basis.calculus import root_factorials
 from .polynomial import PolynomialResponse
 from .response import Response
 

@@ -6,8 +6,8 @@ from math import factorial
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..._chaos.basis.calculus import root_factorials, substitute, substitution_size
-from ..._chaos.basis.powers import lowered
+from ..._pce.basis.calculus import root_factorials, substitute, substitution_size
+from ..._pce.basis.powers import lowered
 from ..._utils.types import Array
 from .polynomial import MOST_EXACT, PolynomialResponse
 from .response import Response

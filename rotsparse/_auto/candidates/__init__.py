@@ -1,6 +1,6 @@
 """The ways to fit that `AutoPCE` chooses among. To add one, write its file and list it here."""
 
-from ..._chaos.standardized import StandardizedData
+from ..._pce.standardized import StandardizedData
 from ..cross_validation import Recipe
 from .bayesian import BAYESIAN, BAYESIAN_ROTATED
 from .kernel import KERNEL, KERNEL_LONG, KERNEL_LONG_ROTATED, KERNEL_ROTATED

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..._chaos.bayes.solver import BayesianSolver
-from ..._chaos.rotation.frames import next_frame
-from ..._chaos.standardized import Fit, StandardizedData
+from ..._pce.bayes.solver import BayesianSolver
+from ..._pce.rotation.frames import next_frame
+from ..._pce.standardized import Fit, StandardizedData
 from ..._utils.evidence import LOOSE
 from ..cross_validation import Recipe
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..._chaos.basis.adapted import DEGREE, costs, determined
-from ..._chaos.basis.polynomials import Polynomials
-from ..._chaos.basis.powers import cheapest_powers, linear_powers, union
-from ..._chaos.bayes.solver import SEARCH_TERMS
-from ..._chaos.rotation.frames import next_frame
-from ..._chaos.standardized import Fit, StandardizedData
 from ..._gp.squared_exponential import KernelEvidence, fit_kernel, kernel_coef, project, unpack
+from ..._pce.basis.adapted import DEGREE, costs, determined
+from ..._pce.basis.polynomials import Polynomials
+from ..._pce.basis.powers import cheapest_powers, linear_powers, union
+from ..._pce.bayes.solver import SEARCH_TERMS
+from ..._pce.rotation.frames import next_frame
+from ..._pce.standardized import Fit, StandardizedData
 from ..._utils.types import Array
 from ..cross_validation import Recipe
 from .bayesian import BAYESIAN

@@ -6,15 +6,15 @@ from math import comb
 
 import numpy as np
 
-from ..._chaos.basis.adapted import DEGREE, adapted_basis, costs
-from ..._chaos.basis.powers import truncated_powers, union
-from ..._chaos.basis.products import Basis
-from ..._chaos.rotation.frames import completed, count_angles, principal_axes
-from ..._chaos.rotation.quadratic import quadratic_gradient_matrices
-from ..._chaos.rotation.refine import count_unknowns, refine
-from ..._chaos.rotation.sinusoid import sinusoid_direction
-from ..._chaos.solvers.forward import EXACT, leverage
-from ..._chaos.standardized import Fit, StandardizedData
+from ..._pce.basis.adapted import DEGREE, adapted_basis, costs
+from ..._pce.basis.powers import truncated_powers, union
+from ..._pce.basis.products import Basis
+from ..._pce.rotation.frames import completed, count_angles, principal_axes
+from ..._pce.rotation.quadratic import quadratic_gradient_matrices
+from ..._pce.rotation.refine import count_unknowns, refine
+from ..._pce.rotation.sinusoid import sinusoid_direction
+from ..._pce.solvers.forward import EXACT, leverage
+from ..._pce.standardized import Fit, StandardizedData
 from ..._utils.types import Array
 from ..cross_validation import Recipe
 from .sparse import select

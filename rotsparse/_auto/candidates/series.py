@@ -6,9 +6,9 @@ runs, and go wild just beyond them, in every fold alike.
 
 import numpy as np
 
-from ..._chaos.bayes.solver import BayesianSolver
-from ..._chaos.rotation.refine import refine
-from ..._chaos.standardized import Fit, StandardizedData
+from ..._pce.bayes.solver import BayesianSolver
+from ..._pce.rotation.refine import refine
+from ..._pce.standardized import Fit, StandardizedData
 from ..._utils.types import Array
 from ..cross_validation import Recipe
 from .ridge import RIDGE, few_runs

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..._chaos.basis.adapted import DEGREE, adapted_basis, costs, determined, main_effects
-from ..._chaos.basis.polynomials import Polynomials
-from ..._chaos.basis.powers import POWER, neighbours, union
-from ..._chaos.solvers.forward import EXACT, drop_idle, forward_selection
-from ..._chaos.standardized import LEAD, Fit, StandardizedData
+from ..._pce.basis.adapted import DEGREE, adapted_basis, costs, determined, main_effects
+from ..._pce.basis.polynomials import Polynomials
+from ..._pce.basis.powers import POWER, neighbours, union
+from ..._pce.solvers.forward import EXACT, drop_idle, forward_selection
+from ..._pce.standardized import LEAD, Fit, StandardizedData
 from ..._utils.types import Array
 from ..cross_validation import Recipe
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..._chaos.basis.adapted import adapted_basis, costs
-from ..._chaos.rotation.frames import principal_axes
-from ..._chaos.standardized import Fit, StandardizedData
+from ..._pce.basis.adapted import adapted_basis, costs
+from ..._pce.rotation.frames import principal_axes
+from ..._pce.standardized import Fit, StandardizedData
 from ..cross_validation import Recipe
 from .sparse import SEARCH_ROWS, select
 

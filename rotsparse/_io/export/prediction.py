@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ..._chaos.expansion import Expansion
 from ..._curves.decoder import LEAST_STEP, Warp, b_spline
 from ..._data.transform import ENDLESS
 from ..._estimators.mapped import Mapped
@@ -21,6 +20,7 @@ from ..._gp.spatial import RidgeSum
 from ..._inputs.field import RandomField
 from ..._inputs.smooth import Compression
 from ..._inputs.transform import ASINH, LINEAR, LOG, InputTransform
+from ..._pce.expansion import Expansion
 from ..._surrogate.base_model import BaseModel
 from ..._surrogate.multifidelity import Correction, MultiFidelity
 from ..._surrogate.stack import Stack

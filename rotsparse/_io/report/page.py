@@ -18,11 +18,11 @@ from ..._analysis.statistics.moments import moments
 from ..._analysis.statistics.quantiles import quantiles
 from ..._analysis.statistics.result import ALONG, Shares, ranking
 from ..._analysis.statistics.sensitivity import sensitivity
-from ..._chaos.expansion import Expansion
 from ..._estimators.part import Part
 from ..._estimators.quantity import Quantity
 from ..._estimators.summary import r_squared, summary_html
 from ..._estimators.unwrap import quantity_of
+from ..._pce.expansion import Expansion
 from ..._utils.messages import SurrogateWarning, counted
 from ..._utils.types import Array, Record
 from ..._utils.wording import Message

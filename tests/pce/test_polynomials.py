@@ -4,9 +4,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import eval_legendre, roots_legendre
 
-from rotsparse._chaos.basis.polynomials import Polynomials, convert
-from rotsparse._chaos.basis.powers import cheapest_powers, truncated_powers
-from rotsparse._chaos.basis.products import Basis
+from rotsparse._pce.basis.polynomials import Polynomials, convert
+from rotsparse._pce.basis.powers import cheapest_powers, truncated_powers
+from rotsparse._pce.basis.products import Basis
 from tests.support import central_differences
 
 NODES, WEIGHTS = roots_legendre(40)

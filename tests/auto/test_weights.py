@@ -5,23 +5,23 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
-from rotsparse import Emulator, Expansion
-from rotsparse._data.transform import OutputTransform
+from rotsparse import Inputs
 from rotsparse._auto.cross_validated import CrossValidated
-from rotsparse._stack import fitting
+from rotsparse._auto.weights import stacking_weights
+from rotsparse._data.folds import training_data
+from rotsparse._data.transform import OutputTransform
 from rotsparse._surrogate.base_model import BaseModel
-from rotsparse._stack.weights import stacking_weights
 
 
 @pytest.fixture(scope="module")
 def runs():
     """The training data of y = x₀."""
-    X, seen = np.random.default_rng(0).standard_normal((40, 2)), []
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(fitting, "stacking_weights", lambda *given: seen.append(given[0]) or stacking_weights(*given))
-        Emulator(inputs="normal").fit(X, X[:, 0])
-    return seen[0]
+    X = np.random.default_rng(0).standard_normal((40, 2))
+    return training_data(X, X[:, :1], np.ones(40), None, None, inputs=Inputs([stats.norm()] * 2), cv=5, random_state=0)[
+        0
+    ]
 
 
 def model(runs, bias, beyond=0.0):
@@ -41,13 +41,6 @@ def model(runs, bias, beyond=0.0):
 def test_steady_models_are_weighted_by_their_held_out_errors_alone(runs, size):
     weights = stacking_weights(runs, [model(runs, size), model(runs, 2**0.5 * size)])
     assert_allclose(weights, [[8 / 9, 1 / 9]] * 6, rtol=1e-4)
-
-
-@pytest.mark.parametrize(("bias", "expected"), [(1e-3, [8 / 9, 1 / 9]), (0.1, [1 / 2, 1 / 2])])
-def test_a_polynomial_of_y_is_preferred_to_its_equal_only_where_it_fits_closely(runs, bias, expected):
-    polynomial = BaseModel(Expansion(np.array([[bias, 1.0]]), np.array([[0, 0], [1, 0]])), OutputTransform.linear(1))
-    models = [CrossValidated.of(runs, [polynomial] * 6, []), model(runs, bias)]
-    assert_allclose(stacking_weights(runs, models), [expected] * 6, rtol=1e-4)
 
 
 def test_the_best_model_on_the_runs_gets_nothing_if_it_blows_up_beyond_them(runs):

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from rotsparse import Expansion, RotatedSparsePCE, SurrogateWarning
-from rotsparse._chaos.basis.powers import truncated_powers
-from rotsparse._chaos.rotation.frames import principal_axes
+from rotsparse._pce.basis.powers import truncated_powers
+from rotsparse._pce.rotation.frames import principal_axes
 from tests.support import central_differences, hermite_matrix, random_rotation
 
 
