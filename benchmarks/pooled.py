@@ -27,6 +27,8 @@ CLASSES = {
     "formulas": (*cases.PUBLISHED, *cases.ANALYTIC, *cases.GAUSSIAN, "ridge", "compressible", "elliptic", "kdv"),
     "unplanned": awkward_tables.NAMES,
 }
+# Formulas with few runs, of every kind: the tests pool these.
+QUICK = ("cliff", "four-branch", "sulfur", "shaft", "ishigami", "borehole", "circuit", "beam", "overflow", "floor")
 
 
 def measure(regressor, name, seed, data=None):

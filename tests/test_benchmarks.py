@@ -1,11 +1,16 @@
 """The parts of the benchmarks on which published figures depend."""
 
+import warnings
 from argparse import Namespace
 
 import numpy as np
 import pytest
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
-from benchmarks import harness
+from benchmarks import cases, harness, pooled
 from benchmarks.paper import quadrature
 from benchmarks.speed import baseline
 from rotsparse import RotatedSparsePCE, datasets
@@ -38,3 +43,26 @@ def test_an_interrupted_benchmark_resumes(tmp_path):
     for _ in range(2):
         records = harness.run(square, [{"n": n} for n in (1, 2, 3)], arguments, "squares")
     assert calls == [1, 2, 2, 3] and [record["square"] for record in records] == [1, 4, 9]
+
+
+def test_ratios_are_pooled_with_a_floor():
+    own = [{"error": error, "seconds": 1.0} for error in (1e-9, 0.02, 0.5)]
+    other = [{"error": error, "seconds": 2.0} for error in (1e-4, 0.01, 0.125)]
+    error, worst, *_, seconds, _, _, _ = pooled.summary(own, other)
+    assert (error, seconds) == pytest.approx((2, 0.5)) and 2 < worst < 4
+
+
+@pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
+@pytest.mark.parametrize(("regressor", "most"), [("Emulator", 0.25), ("AutoPCE", 0.75)])
+def test_pooled_over_formulas_it_is_well_ahead_of_plain_kriging_and_its_intervals_hold(regressor, most):
+    """A quick part of the pooled benchmark, with scikit-learn's Gaussian process as the other side."""
+    own = [pooled.measure(regressor, name, seed) for seed, name in enumerate(pooled.QUICK)]
+    other = []
+    for case in (cases.draw(name, seed) for seed, name in enumerate(pooled.QUICK)):
+        kernel = ConstantKernel() * Matern(np.full(case.X.shape[1], 3.0), nu=2.5) + WhiteKernel(1e-4, (1e-10, 1))
+        kriging = make_pipeline(StandardScaler(), GaussianProcessRegressor(kernel, normalize_y=True))
+        with warnings.catch_warnings(action="ignore"):
+            other.append({"error": case.error(kriging.fit(case.X, case.y).predict(case.X_test))})
+    ratios = pooled.ratios(own, other, "error")
+    assert harness.geometric_mean(ratios) < most and ratios.max() < 3
+    assert 0.83 < harness.column(own, "coverage").mean() < 0.98

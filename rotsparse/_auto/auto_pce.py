@@ -11,7 +11,7 @@ from .._pce.standardized import Fit, StandardizedData
 from .._utils.types import Split
 from .candidates import CAN_BE_EXACT, CANDIDATES
 from .cross_validated import CrossValidated
-from .cross_validation import CrossValidation, Say
+from .cross_validation import CrossValidation, Recipe, Say
 from .limits import bounded_error, degrees_of, limits_of
 from .polynomials import PolynomialSpace, as_selected
 from .warps import best_warps
@@ -29,11 +29,9 @@ def fit_auto_pce(data: TrainingData, n_jobs: int | None, say: Say) -> CrossValid
     trainings = [standard.runs[rows] for rows in data.trainings]
     error_of = partial(_held_out_error, standard.runs, data.splits)
     validation = CrossValidation(data, trainings, error_of, n_jobs, say)
-    finalists = validation.finalists(CANDIDATES, ENOUGH_HELD_OUT)
-    winner = next(each for each in finalists if validation.fits([each], range(len(trainings))))
+    winner, fits = _winner(validation, list(CANDIDATES), len(trainings))
 
     error = validation.records[winner]["cv_error"]
-    fits = validation.fits([winner], range(len(trainings)))[winner]
     expansions = _limited(data, [space.expansion(fit, standard, error) for fit in fits])
     say(f"selected {winner.name}: {expansions[-1]}")
     history = [
@@ -46,6 +44,15 @@ def fit_auto_pce(data: TrainingData, n_jobs: int | None, say: Say) -> CrossValid
 def constant_polynomial(data: TrainingData) -> CrossValidated[Expansion]:
     mean = Expansion(data.mean[:, None], np.zeros((1, data.X.shape[1]), int))
     return CrossValidated(mean, [mean] * len(data.splits), data.Y[data.held_out] - data.mean, 0 * data.mean, [])
+
+
+def _winner(validation: CrossValidation[Fit], table: list[Recipe], n_fits: int) -> tuple[Recipe, list[Fit]]:
+    """With its fits. A candidate may apply in every fold and not to all the runs, and is then struck from the table."""
+    best = validation.finalists(table, ENOUGH_HELD_OUT)[0]
+    if fits := validation.fits([best], range(n_fits)):
+        return best, fits[best]
+    del validation.records[best]
+    return _winner(validation, [each for each in table if each is not best], n_fits)
 
 
 def _held_out_error(runs: StandardizedData, splits: list[Split], fit: Fit, fold: int) -> float:

@@ -64,7 +64,7 @@ def _fit_level(data: TrainingData, coarse: list[Coarse], n_jobs: int | None, say
         stack = _stacked(data, folds, coarse, n_jobs, say)
     for record in stack.history:
         say(f"{record['scale']}, {record['candidate']}: error {record['cv_error']:.3g}, weight {record['weight']:.2f}")
-    say(f"leading polynomial: {stack.model.expansion}")
+    say(f"the leading polynomial is {stack.model.expansion}")
     return stack
 
 

@@ -53,7 +53,7 @@ def fit_error_model(errors: HeldOutErrors, noise: Array | None) -> ErrorModel:
         return float(each.mean(axis=1).sum() + 2 * len(each) * (gammaln(nu / 2) - gammaln((nu + 1) / 2)))
 
     # The nugget has already weighed noise against signal, so their ratio is expected to change little.
-    center, spread = np.array([[-1, 0, 0, 1.5], [4, 0.5, 2, 1]])
+    center, spread = np.array([[-1, 0, 0, 1.5], [4, 1, 2, 1]])
     best = minimize(
         lambda theta: loss(theta) + np.sum(((theta - center) / spread) ** 2),
         center,

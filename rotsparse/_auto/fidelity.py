@@ -4,6 +4,7 @@ The correction is the autoregressive one of Kennedy and O'Hagan (Biometrika 87, 
 coarse prediction, as in Perdikaris et al. (Proc. R. Soc. A 473, 2017).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import attrgetter, itemgetter
@@ -72,20 +73,23 @@ class _Scales:
 
 
 def fidelity_recipes(data: TrainingData, coarse: Coarse) -> list[Recipe]:
-    """A correction in y, and one in logs. Coarse runs that are mostly noise have nothing to offer."""
+    """By a process and by a line, in y and in logs. Coarse runs that are mostly noise have nothing to offer."""
     if coarse.fit is None or coarse.fit.mean_error > UNLEARNED:
         return []
     return [
-        Recipe(coarse.name + ending, partial(_corrected, coarse.fit.fits, scales))
+        Recipe(coarse.name + shape + ending, partial(_corrected, coarse.fit.fits, scales, search))
         for ending, scales in zip(("", " in logs"), _scales(coarse.data.Y, data.Y))
+        for shape, search in (("", _highest_peak), (" by a line", _line))
     ]
 
 
-def _corrected(coarse: list[Stack], scales: _Scales, fold: Fold) -> BaseModel:
+def _corrected(
+    coarse: list[Stack], scales: _Scales, search: Callable[[MaternEvidence], Maximum], fold: Fold
+) -> BaseModel:
     """`coarse` has a stack for each fold, which has not seen the twins of the runs that this one holds out."""
     discrepancy = _Discrepancy(fold.data, coarse[fold.index], scales)
     transform = fold.invertible(OutputTransform.linear(fold.data.Y.shape[1]))
-    return BaseModel(discrepancy.model(_highest_peak(discrepancy.evidence)), transform)
+    return BaseModel(discrepancy.model(search(discrepancy.evidence)), transform)
 
 
 def _scales(coarse: Array, fine: Array) -> list[_Scales]:
@@ -142,13 +146,17 @@ class _Discrepancy:
 def _highest_peak(evidence: MaternEvidence) -> Maximum:
     """The evidence of few runs has many peaks, so the search starts from each kind of discrepancy.
 
-    That is one along all inputs, along those that a sparse polynomial picks, along a single one, or a line.
+    That is one along all inputs, along those that a sparse polynomial picks, or along a single one.
     """
     usual = evidence.hyperprior()[0]
     picked = evidence.scanned(-costs(search_axes(evidence.runs, rounds=2).importance(), 1e-3) / 2)
     single = [evidence.scanned(IDLE * (np.arange(evidence.runs.d) != i)) for i in evidence.own]
-    starts = [usual, picked, *sorted(single, key=evidence.loss)[:2], np.append(LINE, usual[SHARED:])]
+    starts = [usual, picked, *sorted(single, key=evidence.loss)[:2]]
     return min(map(evidence.maximised, starts), key=attrgetter("loss"))
+
+
+def _line(evidence: MaternEvidence) -> Maximum:
+    return evidence.maximised(np.append(LINE, evidence.hyperprior()[0][SHARED:]))
 
 
 def _of_values(data: TrainingData, Y: Array, size: Array) -> TrainingData:

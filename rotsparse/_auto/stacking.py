@@ -108,6 +108,9 @@ def _straight_where_passed(
         return transform
     values = [model.values(data.X[:1000]) for own in models for model in own if model.weight]
     u = (np.vstack(values) - transform.origin) / transform.width
-    low = np.maximum(transform.knots[0], -u.min(axis=0))
-    high = np.minimum(transform.knots[1], 2 - u.max(axis=0)) if transform.kind == LOGIT else transform.knots[1]
-    return replace(transform, knots=np.array([np.minimum(low, high), np.maximum(high, transform.knots[0])]))
+    low, high = transform.knots
+    if transform.kind == POWER:
+        return replace(transform, knots=np.array([np.clip(-u.min(axis=0), low, high), high]))
+    middle = np.clip(0.5, low, high)
+    knots = np.clip(-u.min(axis=0), low, middle), np.clip(2 - u.max(axis=0), middle, high)
+    return replace(transform, knots=np.array(knots))

@@ -36,8 +36,9 @@ def stacking_weights(data: TrainingData, models: list[CrossValidated[BaseModel]]
 
 
 def _scatter(model: CrossValidated[BaseModel], points: Array, units: Array) -> float:
+    """That of the median fold, since one fold may lack the run without which a good model cannot be found."""
     whole = model.model.values(points)
-    return float(np.mean([_squares((fold.values(points) - whole) / units) for fold in model.folds]))
+    return float(np.median([_squares((fold.values(points) - whole) / units).mean() for fold in model.folds]))
 
 
 def _squares(errors: Array) -> Array:

@@ -9,7 +9,7 @@ from scipy import stats
 from benchmarks import functions
 from rotsparse import AutoPCE, Emulator, Inputs, SurrogateWarning, datasets, moments, quantiles, sobol_indices
 from rotsparse._gp import evidence, process
-from tests.support import central_differences, error, random_rotation
+from tests.support import central_differences, error
 
 X, X_TEST = np.split(np.random.default_rng(0).uniform(-1, 1, (1070, 3)), [70])
 
@@ -149,15 +149,6 @@ def test_an_input_taken_in_logs_may_be_asked_below_zero(rng):
 
 
 @pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
-@pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize(("model", "bound"), [(AutoPCE(), 1.0), (Emulator(), 1e-3)], ids=repr)
-def test_a_corner_peak_does_not_blow_up_just_outside_the_runs(model, bound, seed):
-    runs = np.random.default_rng(seed).random((3150, 6))
-    y = (1 + 5 * runs.sum(axis=1)) ** -7.0
-    assert error(model.fit(runs[:150], y[:150]), runs[150:], y[150:]) < bound
-
-
-@pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
 @pytest.mark.parametrize("seed", range(3))
 def test_a_few_spikes_among_zeros_leave_it_about_as_good_as_the_mean(seed):
     rng = np.random.default_rng(seed)
@@ -165,15 +156,6 @@ def test_a_few_spikes_among_zeros_leave_it_about_as_good_as_the_mean(seed):
     y = np.exp(5 * X.sum(axis=1) - 5) * (X[:, :2] < 0.2).all(axis=1)
     model = Emulator().fit(X[:200], y[:200])
     assert np.std(model.predict(X[200:]) - y[200:]) < 1.15 * y[200:].std()
-
-
-@pytest.mark.parametrize(("jitter", "bound"), [(1e-16, 1e-6), (1e-6, 0.1)])
-@pytest.mark.parametrize("seed", range(2))
-def test_runs_that_crowd_at_a_floor_do_not_lure_it_into_their_logarithm(jitter, bound, seed):
-    rng = np.random.default_rng(seed)
-    X = rng.standard_normal((1100, 8))
-    y = np.maximum(X @ random_rotation(rng, 8)[:, 0], 0.3) + jitter * np.sin(1e3 * X[:, 0])
-    assert error(Emulator(cv=3).fit(X[:100], y[:100]), X[100:], y[100:]) < bound
 
 
 @pytest.mark.parametrize(

@@ -77,6 +77,7 @@ def test_the_density_of_a_transformed_output_and_its_slopes(which, n_outputs, rn
     process = MaternEvidence(StandardizedData(z, Y, np.ones(25)), WARPED, np.eye(2))
     evidence = TransformedEvidence(process, family, np.ones(n_outputs))
     theta = np.append(process.hyperprior()[0], 0.3 * np.ones(len(family.parameters)))
+    theta += 0.1 * rng.standard_normal(len(theta))
     theta[0] = -2
     expected = [(evidence.loss(theta + h) - evidence.loss(theta - h)) / 2e-5 for h in 1e-5 * np.eye(len(theta))]
     loss = evidence.loss(theta)
