@@ -13,10 +13,9 @@ from .._utils.types import Array
 FEWEST_FREEDOM = 4.0  # with fewer degrees of freedom, a standard deviation says little
 LEARNING = 1 / 3  # errors fall at least as this power of the number of runs, and a fold has fewer than the model
 MOST_COMPONENTS = 30
-# The choices of a fit follow its few runs, held out or not, so those errors are too small by 1 + (FEW_RUNS / runs)².
-# Without that factor, 90% intervals from 20 runs cover 76% of new runs, and from 40 runs 87%.
-FEW_RUNS = 13.0
-MOST_OPTIMISM = 1.6
+# The weights follow the held-out errors, which are therefore too small by 1 + (FEW_RUNS / runs)².
+FEW_RUNS = 9.0
+MOST_OPTIMISM = 2.0
 
 
 @dataclass(frozen=True)

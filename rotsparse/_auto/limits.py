@@ -1,8 +1,8 @@
 """How far past its runs a model is followed. Beyond that it is held constant.
 
 A model with a held-out error e has an allowance of 1/√e − 1 widths of the runs' range. The higher its degree p, the
-faster its error grows outside the runs. So an input may pass the runs by that allowance over p (p + 1) / 2, which is
-the slope of Legendre's polynomial at the end of its range, and an output by the allowance over p.
+faster its error grows outside the runs. So an input may pass the runs by that allowance over p², which is Markov's bound
+on a polynomial's slope at the end of its range, and an output by the allowance over p.
 """
 
 from dataclasses import replace
@@ -28,7 +28,7 @@ def limits_of(X: Array, Y: Array, scaling: InputTransform, degree: Array | int, 
     """
     scaling = replace(scaling, whitening=None)
     gap = 1 / len(X)  # between two runs, within which a bounded input usually ends
-    margins = gap + np.minimum(allowance(error.max()) / np.maximum(degree * (degree + 1) / 2, 1), FURTHEST)
+    margins = np.clip(allowance(error.max()) / np.maximum(degree, 1) ** 2, gap, FURTHEST)
     inputs = _in_users_units(scaling, _rounded_outwards(widened_range(scaling(X), margins)))
     mean = Y.mean(axis=0)
     unit = np.ptp(Y, axis=0) / 4 + 1e-300
@@ -37,8 +37,9 @@ def limits_of(X: Array, Y: Array, scaling: InputTransform, degree: Array | int, 
 
 
 def degrees_of(expansion: Expansion) -> Array:
-    """In each input, which enters every rotated variable that is not at right angles to it."""
-    return np.where(np.abs(expansion.rotation) > 1e-9, expansion.powers.max(axis=0), 0).max(axis=1)
+    """For each input, the highest total degree of a term that it enters: other inputs may lie outside the runs too."""
+    of_variables = np.max((expansion.powers > 0) * expansion.powers.sum(axis=1)[:, None], axis=0)
+    return np.where(np.abs(expansion.rotation) > 1e-9, of_variables, 0).max(axis=1)
 
 
 def bounded_error(data: TrainingData, rows: Array, predicted: Array) -> Array:

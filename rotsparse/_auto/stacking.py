@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.stats import gmean
 
 from .._data.training import TrainingData, weighted_rms
 from .._data.transform import LOGIT, POWER, OutputTransform
@@ -19,6 +20,7 @@ from .error_model import HeldOutErrors, fit_error_model
 from .noise import fit_noise_field
 
 TRUST = 10.0  # the precision of the prior that the residual process counts in full, which holds where no run tells
+HALF_BELIEVED = 30  # runs. On ten, two kernels that fit alike may differ a hundredfold in their variance.
 FEWEST_ERRORS = 30  # fewer hardly tell one variance, let alone how it varies
 
 
@@ -42,9 +44,11 @@ def calibrated(
     error = transform(actual) - mean
 
     field, factors = _noise_field(whole.scaling(data.X[data.held_out]), mean, error, weight)
+    n_separate = len(np.unique(data.group))
+    variance *= _to_scale_of(whole, folds, n_separate).repeat([len(test) for _, test in data.splits])
     nugget = _nugget(data, whole, error, variance)
     share = float(np.mean([len(train) for train, _ in data.splits])) / len(data.X)
-    errors = HeldOutErrors(error, variance, between, nugget, weight / factors, len(np.unique(data.group)), share)
+    errors = HeldOutErrors(error, variance, between, nugget, weight / factors, n_separate, share)
     error_model = replace(fit_error_model(errors, data.transformed(transform).replicate_noise()), field=field)
     residual = actual - transform.inverse(mean)
     return CrossValidated(replace(whole, error_model=error_model), folds, residual, data.error(residual), [])
@@ -72,6 +76,17 @@ def _gain(missed: Array, correction: Array, weight: Array) -> Array:
     size = weighted_rms(missed - correction, weight) + 1e-300
     missed, correction = missed / size, correction / size
     return np.clip((weight @ (missed * correction) + TRUST) / (weight @ correction**2 + TRUST), 0, 1)
+
+
+def _to_scale_of(whole: Stack, folds: list[Stack], n_separate: int) -> Array:
+    """A factor on each fold's variance, since its kernel may be much surer or less sure than that of all the runs.
+
+    The errors of the folds set the scale. The kernel of all the runs is believed only in being surer than theirs,
+    and the more so the more runs it rests on.
+    """
+    *own, last = (stack.residual.typical_variance for stack in (*folds, whole))
+    ratios = last / np.array(own)
+    return ratios / min(gmean(ratios), 1) ** (n_separate / (n_separate + HALF_BELIEVED))
 
 
 def _nugget(data: TrainingData, stack: Stack, error: Array, variance: Array) -> float:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.linalg.blas import dtrmm
+from scipy.stats import gmean
 
 from .._inputs.transform import InputTransform
 from .._utils.linalg import batches, cholesky_with, inverse_root, triangular_inverse
@@ -118,8 +119,9 @@ class GaussianProcess:
 
     @property
     def typical_variance(self) -> float:
-        """The leave-one-out variance of a run, as a geometric mean over the runs."""
-        return float(np.exp(-np.mean(np.log(np.einsum("ij,ij->j", self.root, self.root)))))
+        """The leave-one-out variance of the response at a run, as a geometric mean over the runs."""
+        of_runs = 1 / np.einsum("ij,ij->j", self.root, self.root)
+        return float(gmean(np.maximum(of_runs - self.kernel.nugget / self.inducing.weight, 1e-6 * of_runs)))
 
     def _factorised(self, extra: Array | float = 0.0) -> Array:
         """L. Runs that the kernel's search did not see may nearly coincide, and then need some jitter."""
