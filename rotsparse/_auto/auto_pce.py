@@ -64,6 +64,6 @@ def _limited(data: TrainingData, expansions: list[Expansion]) -> list[Expansion]
     """Each within the limits of its own runs, so that the held-out errors are those of a model with limits."""
     error = bounded_error(data, data.held_out, data.fold_values([each.values for each in expansions[:-1]]))
     return [
-        each.within(limits_of(data.X[rows], data.Y[rows], each.scaling, degrees_of(each), error))
+        each.within(limits_of(data.X[rows], data.Y[rows], data.inputs, each.scaling, degrees_of(each), error))
         for each, rows in zip(expansions, data.trainings)
     ]

@@ -129,7 +129,7 @@ def _limited(data: TrainingData, folds: list[Fold], fits: list[BaseModel]) -> Cr
         if isinstance(function, MultiFidelity):
             X, Y = np.vstack([X, function.coarse.runs]), np.vstack([Y, fit.values(function.coarse.runs)])
         degree = degrees_of(function) if isinstance(function, Expansion) else PROCESS_DEGREE
-        limits = limits_of(X, Y, function.scaling, degree, error)
+        limits = limits_of(X, Y, data.inputs, function.scaling, degree, error)
         limited.append(BaseModel(function, continued(fit.transform, fold.data, error), limits=limits))
     return CrossValidated.of(data, limited, [])
 

@@ -2,7 +2,8 @@
 
 A model with a held-out error e has an allowance of 1/√e − 1 widths of the runs' range. The higher its degree p, the
 faster its error grows outside the runs. So an input may pass the runs by that allowance over p², which is Markov's bound
-on a polynomial's slope at the end of its range, and an output by the allowance over p.
+on a polynomial's slope at the end of its range; and by twice that where its distribution has no end, as the polynomials
+of such a distribution grow more slowly. An output may pass them by the allowance over p.
 """
 
 from dataclasses import replace
@@ -12,6 +13,7 @@ import numpy as np
 from .._data.limits import Limits, allowance, widened_range
 from .._data.training import TrainingData, weighted_rms
 from .._data.transform import ENDLESS, OutputTransform
+from .._inputs.distribution import Inputs
 from .._inputs.transform import LOG, InputTransform
 from .._pce.expansion import Expansion
 from .._utils.types import Array
@@ -21,19 +23,20 @@ DECADES = 100.0  # runs whose distances from zero differ by this factor are take
 GRID = 0.025  # standard deviations, or quarters of a range: under a hundredth of the runs' range
 
 
-def limits_of(X: Array, Y: Array, scaling: InputTransform, degree: Array | int, error: Array) -> Limits:
+def limits_of(X: Array, Y: Array, inputs: Inputs, scaling: InputTransform, degree: Array | int, error: Array) -> Limits:
     """For a model of this degree in each input, whose outputs have these held-out errors.
 
     The widths are those of the model's own `scaling`, so an input that it takes in logs stays positive.
     """
     scaling = replace(scaling, whitening=None)
     gap = 1 / len(X)  # between two runs, within which a bounded input usually ends
-    margins = np.clip(allowance(error.max()) / np.maximum(degree, 1) ** 2, gap, FURTHEST)
-    inputs = _in_users_units(scaling, _rounded_outwards(widened_range(scaling(X), margins)))
+    is_open = np.array([marginal.open_ends for marginal in inputs.marginals]).T
+    margins = np.clip((1 + is_open) * allowance(error.max()) / np.maximum(degree, 1) ** 2, gap, FURTHEST)
+    ends = _in_users_units(scaling, _rounded_outwards(widened_range(scaling(X), margins)))
     mean = Y.mean(axis=0)
     unit = np.ptp(Y, axis=0) / 4 + 1e-300
     outputs = widened_range((Y - mean) / unit, gap + allowance(error) / max(np.max(degree), 1))
-    return Limits(inputs, mean + unit * _rounded_outwards(outputs))
+    return Limits(ends, mean + unit * _rounded_outwards(outputs))
 
 
 def degrees_of(expansion: Expansion) -> Array:
