@@ -27,6 +27,7 @@ from .fold import Fold
 GUIDE_RUNS = 400  # at which a process's gradients are taken
 PLATEAU = 0.03  # of the runs: fewer ties than this are rounding, or too few to matter
 FEWEST_OFF_PLATEAU = 8  # runs, with which the rest of the response can be fitted
+RIDGE_DIRECTIONS = 2  # the search for more takes a tenth of a fit, and the rotated polynomial does about as well
 ROTATED_TERMS = 600  # of the rotated polynomial, whose basis the process's eigenvalues have narrowed
 TUNED_DIRECTIONS = 6  # that get a weight of their own in that polynomial's prior
 
@@ -109,7 +110,8 @@ def sparse_in_logs(fold: Fold) -> BaseModel | None:
 
 
 def ridge_or_series(runs: StandardizedData) -> Fit | None:
-    fit = ridge(runs)
+    """In fewer directions than inputs, since it is otherwise only one more polynomial."""
+    fit = ridge(runs, min(RIDGE_DIRECTIONS, runs.d - 1))
     return fit and (ridge_series(runs, fit) or fit)
 
 

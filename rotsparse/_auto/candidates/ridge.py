@@ -35,11 +35,11 @@ class _Stage:
     exact: bool = field(compare=False)
 
 
-def ridge(runs: StandardizedData, may_oscillate: bool = True) -> Fit | None:
+def ridge(runs: StandardizedData, most_directions: int = MOST_DIRECTIONS, may_oscillate: bool = True) -> Fit | None:
     few = few_runs(runs)
     guides = quadratic_gradient_matrices(few) + ([] if runs.gradients is None else [runs.observed_gradient_matrix()])
     best = last = None
-    for k in range(1, min(runs.d, MOST_DIRECTIONS) + 1):
+    for k in range(1, min(runs.d, most_directions) + 1):
         starts = [principal_axes(G)[1][:, :k] for G in (guides[-1:] if last else guides)]
         if last:  # or keep the directions so far, and add one for what they leave
             left = replace(few, y=few.y - last.fit(few.z))
