@@ -9,7 +9,7 @@ from .. import cases
 from ..harness import column, options, print_table, run, timed
 from . import examples
 
-SOLVERS = examples.SOLVERS | {"LassoCV": LassoCV(cv=3, tol=1e-3)}
+SOLVERS = examples.SOLVERS | {"LassoCV": LassoCV(cv=3)}
 ON_HIGHDIM = (examples.L1, examples.PURSUIT)  # as in the paper, and on one seed: each fit takes up to a minute
 
 
