@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from .._data.families import Family, families_for, is_computable, powers_of
+from .._data.families import Family, families_for, is_computable, powers_of, signed_family
 from .._data.transform import OutputTransform
 from .._gp.evidence import KernelPrior, MaternEvidence, Shared
 from .._gp.process import GaussianProcess, InducingPoints
@@ -71,6 +71,15 @@ def rough_process(is_transformed: bool, fold: Fold, earlier: Process) -> Process
     """Rotated once more. One of y itself serves where the transform misleads, as by drawing out the runs on a floor."""
     transform = earlier.tuned.transform if is_transformed else OutputTransform.linear(fold.data.Y.shape[1])
     evidence = _evidence(fold, ROUGH, _gradient_matrix(fold, earlier), Family.only(transform))
+    return _conditioned(fold, evidence.maximised(evidence.process.start_near(earlier.tuned.estimate)))
+
+
+def signed_process(fold: Fold, earlier: Process) -> Process | None:
+    """Under asinh. The likelihood favours that wherever many runs are small, so held-out error must judge it."""
+    family = signed_family(fold.data)
+    if family is None:
+        return None
+    evidence = _evidence(fold, WARPED, _gradient_matrix(fold, earlier), family)
     return _conditioned(fold, evidence.maximised(evidence.process.start_near(earlier.tuned.estimate)))
 
 
@@ -160,6 +169,7 @@ BASE_MODELS = (
     ROTATED_PROCESS,
     Recipe("rough Gaussian process, rotated", partial(rough_process, True), needs=(ROTATED_PROCESS,)),
     Recipe("rough Gaussian process, rotated, untransformed", partial(rough_process, False), needs=(ROTATED_PROCESS,)),
+    Recipe("Gaussian process, signed", signed_process, needs=(WARPED_PROCESS,)),
     Recipe("Gaussian process, squared exponential", analytic_process, needs=(WARPED_PROCESS,)),
     BAYESIAN_POLYNOMIAL,
     Recipe("polynomial: Bayesian, rotated", rotated_polynomial, needs=(ROTATED_PROCESS,)),

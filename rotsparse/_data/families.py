@@ -10,10 +10,12 @@ import numpy as np
 from .._inputs.estimate import is_constant
 from .._utils.types import Array
 from .training import TrainingData
-from .transform import ENDLESS, LOGIT, POWER, OutputTransform
+from .transform import ASINH, ENDLESS, LOGIT, POWER, OutputTransform
 
 FEWEST_VALUES = 10  # distinct results: a transform can make fewer as likely as it pleases
 CURVED = 3.0  # the ratio of the runs' distances from zero, below which a logit imitates any power
+HEAVY = 4.5  # median magnitudes, or three standard deviations of normal values, which need no transform
+NARROWEST = 0.01  # of the largest magnitude: sinh over more decades turns a small overshoot into a vast one
 
 
 class Parameter(NamedTuple):
@@ -26,6 +28,7 @@ class Parameter(NamedTuple):
 
 GAP = Parameter(start=0.5, center=1.5, spread=3.0)  # an end is expected a few widths away, where the curve is slight
 EXPONENT = Parameter(start=0.0, center=0.0, spread=1.0)
+LOG_WIDTH = Parameter(start=0.0, center=0.0, spread=2.0)
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,17 @@ class Power:
         return OutputTransform.of(POWER, self.origin, self.width, float(np.clip(power, -3, 3)))
 
 
+@dataclass(frozen=True)
+class Asinh:
+    """A line near zero, and a logarithm on either side of it."""
+
+    width: Array
+
+    def __call__(self, log_factor: float) -> OutputTransform:
+        """The width has a floor, since a run at zero would be infinitely likely without one."""
+        return OutputTransform.of(ASINH, 0 * self.width, self.width * np.exp(np.clip(log_factor, -2, 4)))
+
+
 def families_for(data: TrainingData) -> list[Family]:
     """The logits; and the powers from zero or a declared bound, if the runs keep to one side of that."""
     Y = data.Y
@@ -78,6 +92,17 @@ def families_for(data: TrainingData) -> list[Family]:
     if powers is not None and (np.ptp(powers(0)(Y), axis=0) > np.log(CURVED)).any():
         families.append(Family(powers, (EXPONENT,)))
     return families
+
+
+def signed_family(data: TrainingData) -> Family | None:
+    """If the runs pass their median magnitude on both sides of zero, and by far on one."""
+    Y = data.Y
+    typical = np.median(abs(Y), axis=0)
+    largest = abs(Y).max(axis=0)
+    has_tails = (Y.min(axis=0) < -typical) & (Y.max(axis=0) > typical) & (largest > HEAVY * typical)
+    if not has_tails.all():
+        return None
+    return Family(Asinh(np.maximum(typical, NARROWEST * largest)), (LOG_WIDTH,))
 
 
 def powers_of(data: TrainingData) -> Power | None:
