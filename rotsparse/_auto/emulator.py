@@ -83,7 +83,7 @@ def _stacked(
         for i, own in enumerate(weights)
     ]
     by_fold[-1] = _with_a_polynomial_first(by_fold[-1], validation)
-    processes = [i for i, model in enumerate(models) if isinstance(model.model.function, GaussianProcess)]
+    processes = [i for i, model in enumerate(models) if _is_matern(model.model)]
     leader = models[max(processes, key=weights[-1].__getitem__)]
     stack = calibrated(data, by_fold, leader.model.transform, [_process_of(fit) for fit in leader.fits])
 
@@ -143,6 +143,11 @@ def _with_a_polynomial_first(
         return replace(validation.fits([BAYESIAN_POLYNOMIAL], [ALL_RUNS])[BAYESIAN_POLYNOMIAL][0], weight=0.0), *models
     leading = max(polynomials, key=lambda model: model.weight)
     return leading, *(model for model in models if model is not leading)
+
+
+def _is_matern(model: BaseModel) -> bool:
+    """Only such a process lends its kernel to the stack: a squared exponential is too sure between the runs."""
+    return isinstance(model.function, GaussianProcess) and not model.function.kernel.is_analytic
 
 
 def _process_of(model: BaseModel) -> GaussianProcess:

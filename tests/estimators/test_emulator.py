@@ -40,6 +40,15 @@ def test_products_of_powers_and_polynomials_in_logs_or_not_are_exact(marginals, 
     assert model.history_[0]["status"] == "exact" and error(model, new, function(new)) < 1e-10
 
 
+@pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
+@pytest.mark.parametrize("seed", range(2))
+def test_a_signed_output_with_heavy_tails_is_fitted_under_asinh(seed):
+    runs, new = np.split(np.random.default_rng(seed).standard_normal((600, 30)), [100])
+    y, truth = (np.sinh(x @ np.cos(np.arange(30)) / 3) for x in (runs, new))
+    model = Emulator().fit(runs, y)
+    assert model.history_[0]["scale"].startswith("asinh") and error(model, new, truth) < 0.1
+
+
 @pytest.mark.parametrize(
     "link",
     [lambda s: np.exp(3 * s), lambda s: -np.exp(2 * s), lambda s: 7 + np.exp(2 * s), lambda s: (4 + s) ** -5],
