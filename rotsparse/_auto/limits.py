@@ -1,9 +1,9 @@
 """How far past its runs a model is followed. Beyond that it is held constant.
 
 A model with a held-out error e has an allowance of 1/√e − 1 widths of the runs' range. The higher its degree p, the
-faster its error grows outside the runs. So an input may pass the runs by that allowance over p², which is Markov's bound
-on a polynomial's slope at the end of its range; and by twice that where its distribution has no end, as the polynomials
-of such a distribution grow more slowly. An output may pass them by the allowance over p.
+faster its error grows outside the runs. So an input may pass the runs by that allowance over p², which is Markov's
+bound on a polynomial's slope at the end of its range; and by twice that where its distribution has no end, as the
+polynomials of such a distribution grow more slowly. An output may pass them by the allowance over p.
 """
 
 from dataclasses import replace
