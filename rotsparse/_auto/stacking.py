@@ -73,7 +73,7 @@ def _held_out_predictions(data: TrainingData, folds: list[Stack]) -> Iterator[tu
 
 def _gain(missed: Array, correction: Array, weight: Array) -> Array:
     """For each output, the share of the residual process that helps: least squares, under a prior that it all does."""
-    size = weighted_rms(missed - correction, weight) + 1e-12 * weighted_rms(correction, weight) + 1e-300
+    size = np.maximum(weighted_rms(missed - correction, weight), 1e-12 * weighted_rms(correction, weight)) + 1e-300
     missed, correction = missed / size, correction / size
     return np.clip((weight @ (missed * correction) + TRUST) / (weight @ correction**2 + TRUST), 0, 1)
 
