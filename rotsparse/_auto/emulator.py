@@ -83,11 +83,9 @@ def _stacked(
         for i, own in enumerate(weights)
     ]
     by_fold[-1] = _with_a_polynomial_first(by_fold[-1], validation)
-    by_weight = [models[i] for i in np.argsort(-weights[-1], kind="stable")]
-    processes = [each for each in by_weight if isinstance(each.model.function, GaussianProcess)]
-    # A squared exponential is too sure between the runs to lend its kernel to the stack.
-    matern = next(each for each in processes if not _process_of(each.model).kernel.is_analytic)
-    stack = calibrated(data, by_fold, processes[0].model.transform, [_process_of(fit) for fit in matern.fits])
+    processes = [i for i, model in enumerate(models) if _is_matern(model.model)]
+    leader = models[max(processes, key=weights[-1].__getitem__)]
+    stack = calibrated(data, by_fold, leader.model.transform, [_process_of(fit) for fit in leader.fits])
 
     records = {
         recipe: validation.records[recipe] | _record(model.model, model.mean_error, weight)
@@ -145,6 +143,11 @@ def _with_a_polynomial_first(
         return replace(validation.fits([BAYESIAN_POLYNOMIAL], [ALL_RUNS])[BAYESIAN_POLYNOMIAL][0], weight=0.0), *models
     leading = max(polynomials, key=lambda model: model.weight)
     return leading, *(model for model in models if model is not leading)
+
+
+def _is_matern(model: BaseModel) -> bool:
+    """Only such a process lends its kernel to the stack: a squared exponential is too sure between the runs."""
+    return isinstance(model.function, GaussianProcess) and not model.function.kernel.is_analytic
 
 
 def _process_of(model: BaseModel) -> GaussianProcess:

@@ -80,7 +80,8 @@ def test_noise_is_measured_in_the_users_units_and_is_in_the_intervals(rng):
     lower, upper = model.predict_interval(new)
     assert model.noise_ == pytest.approx(5, rel=0.3)
     assert 0.85 < np.mean((lower < y_new) & (y_new < upper)) < 0.96
-    assert model.sample_y(runs, 200).std(axis=1).mean() < model.noise_ < model.predict(runs, return_std=True)[1].min()
+    # Means, since under an output transform the noise in the user's units varies with the prediction.
+    assert model.sample_y(runs, 200).std(axis=1).mean() < model.noise_ < model.predict(runs, return_std=True)[1].mean()
 
 
 @pytest.mark.parametrize("noise", [0, 0.05])

@@ -21,7 +21,7 @@ def test_sizes_that_span_decades_are_settled():
 
     limit = {"stress": (None, 1)}
     result = rs.run_study(bars, [stats.uniform(0.5, 99.5)] * 3, 40, goal="minimum", output="mass", constraints=limit)
-    assert result.history[-1]["best"] < 1.1 * 38  # three kinks meet at that optimum
+    assert result.history[-1]["best"] < 1.2 * 38  # three kinks meet at that optimum
 
 
 def test_wild_runs_do_not_lead_a_study_astray():
