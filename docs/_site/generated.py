@@ -25,7 +25,7 @@ SECTIONS = {
 FOR_USERS = {
     "Categorical": (),
     "Expansion": ("gradient", "gradient_matrix", "predict", "standardize", "unrotated"),
-    "Inputs": ("fields", "from_samples", "sample"),
+    "Inputs": ("fields", "from_samples", "resolution", "sample"),
     "RandomField": ("eigenvalues", "from_samples", "inverse_transform", "n_terms", "sample", "transform"),
     "SurrogateWarning": (),
 }

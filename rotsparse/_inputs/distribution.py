@@ -16,6 +16,7 @@ from .._utils.types import Array, Record
 from .._utils.versioning import Versioned
 from .declared import as_marginal, stored_marginal
 from .discrete import Categorical
+from .empirical import Empirical
 from .field import RandomField, Term
 from .frames import columns_of, encoded, labels_of, levels_in
 from .layout import Declared, among_terms, layout, with_terms
@@ -24,6 +25,9 @@ from .mixture import Mixture
 from .polytope import Polytope
 
 MANY, SINGULAR = 16, 1e-9  # inputs, whose correlation may have eigenvalues that are only rounding
+LINKED = 0.1  # a correlation of normal scores, or of their sizes, which explains a hundredth of a variance
+
+Copula = Mixture | Empirical
 
 
 class Inputs(Versioned):
@@ -49,6 +53,8 @@ class Inputs(Versioned):
         Each `RandomField`, by its name.
     estimated : bool
         Whether a regressor inferred this distribution from the runs.
+    resolution : float
+        The least probability that it can tell: that of one row, where it consists of samples, and otherwise 0.
 
     See Also
     --------
@@ -76,15 +82,22 @@ class Inputs(Versioned):
             self.names = tuple(names)
         self.marginals = tuple(map(_read_marginal, self.names or range(len(distributions)), distributions))
         self.estimated = False
-        self.mixtures: tuple[Mixture, ...] = ()  # in place of the Gaussian copula, for their own inputs
+        self.mixtures: tuple[Copula, ...] = ()  # in place of the Gaussian copula, for their own inputs
 
     @property
     def fields(self) -> dict[str, RandomField]:
         return {each.name: each.field for each in self.declared if each.field}
 
+    @property
+    def resolution(self) -> float:
+        return max((each.resolution for each in self.mixtures if isinstance(each, Empirical)), default=0.0)
+
     @classmethod
     def from_samples(cls, samples: Any) -> "Inputs":
-        """The distribution that a table of measured inputs follows, estimated as `inputs="auto"` does from runs.
+        """The distribution that a table of measured inputs follows, or of samples of a posterior.
+
+        It is estimated as `inputs="auto"` does from runs. If that estimate can be told from the table, as where the
+        inputs lie on a thin curved surface, the distribution consists of the table's own rows: see `resolution`.
 
         Parameters
         ----------
@@ -96,7 +109,7 @@ class Inputs(Versioned):
         Inputs
             With the names of a data frame's columns.
         """
-        from .estimate import estimate_inputs
+        from .sampled import distribution_of
 
         labels = labels_of(samples)
         levels = levels_in(samples)
@@ -105,7 +118,7 @@ class Inputs(Versioned):
         X = encoded(samples, [levels.get(i) for i in range(d)], names or [f"x{i}" for i in range(d)])
         if len(X) < 3 or not np.isfinite(X).all():
             raise ValueError("samples needs at least 3 rows, and no value that is missing or infinite.")
-        return estimate_inputs(np.unique(X, axis=0), X, names, levels)
+        return distribution_of(X, names, levels)
 
     def sample(self, n: int, *, method: str = "lhs", input_constraints: Any = None, random_state: Any = None) -> Array:
         """A design of shape (n, d): a Latin hypercube ("lhs"), scrambled "sobol" points, or "random".
@@ -124,6 +137,7 @@ class Inputs(Versioned):
     def __repr__(self) -> str:
         joint = "independent" if self.correlation is None else "with a Gaussian copula"
         joint = "with the copula of a Gaussian mixture" if self.mixtures else joint
+        joint = "with the copula of their samples" if self.resolution else joint
         origin = "estimated from the runs" if self.estimated else "as declared"
         width = max(len(each.name) for each in self.declared)
         lines = [f"  {each.name:{width}}  {each.field or each.marginal}" for each in self.declared]
@@ -133,6 +147,28 @@ class Inputs(Versioned):
         """The same inputs, under another distribution."""
         estimated = self.estimated if estimated is None else estimated
         return build_inputs(marginals, correlation, self.names, estimated=estimated, mixtures=self.mixtures)
+
+    def apart(self, chosen: Sequence[int]) -> "Inputs":
+        """Ready for the others to be drawn given the chosen inputs. Rows of samples allow it only if they are free."""
+        if not self.resolution:
+            return self
+        mixtures: list[Copula] = []
+        correlation = np.array(self.correlation)
+        for each in self.mixtures:
+            is_chosen = np.isin(each.columns, chosen)
+            if isinstance(each, Mixture) or is_chosen.all() or not is_chosen.any():
+                mixtures.append(each)
+                continue
+            if (links := each.links(is_chosen)).max() > max(LINKED, 4 * each.resolution**0.5):
+                raise ValueError(
+                    f"{self.labels[each.columns[is_chosen][links.argmax()]]!r} depends on inputs that are not chosen, "
+                    "and their distribution consists of samples, which cannot tell the others for each value of it. "
+                    "Choose all of them or none. In a calibration, give an input that you set among the conditions."
+                )
+            one, other = (Empirical(each.columns[own], each.scores[:, own]) for own in (is_chosen, ~is_chosen))
+            correlation[np.ix_(one.columns, other.columns)] = correlation[np.ix_(other.columns, one.columns)] = 0
+            mixtures += [one, other]
+        return build_inputs(self.marginals, correlation, self.names, estimated=self.estimated, mixtures=mixtures)
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -242,7 +278,7 @@ class Inputs(Versioned):
             independent[:, mixture.columns] = mixture.independent(own[:, mixture.columns])
         return independent[:, np.argsort(turns)]
 
-    def _in_turn(self, order: Array | None) -> tuple[Array, Array, Sequence[Mixture]]:
+    def _in_turn(self, order: Array | None) -> tuple[Array, Array, Sequence[Copula]]:
         turns = np.arange(len(self.marginals)) if order is None else order
         root = np.linalg.cholesky(np.asarray(self.correlation)[np.ix_(turns, turns)])
         return turns, root, self.mixtures if order is None else [each.among(order.tolist()) for each in self.mixtures]
@@ -276,7 +312,7 @@ class Inputs(Versioned):
                 marginals += Term.all_of(RandomField.from_state(record["field"]))
             elif record["family"] != "term":
                 marginals.append(stored_marginal(record))
-        mixtures = [Mixture(**each) for each in state.get("mixtures", ())]
+        mixtures = [Empirical(**each) if "scores" in each else Mixture(**each) for each in state.get("mixtures", ())]
         estimated = bool(state["estimated"])
         whole = build_inputs(marginals, state["correlation"], state["names"], estimated=estimated, mixtures=mixtures)
         vars(self).update(vars(whole))
@@ -288,7 +324,7 @@ def build_inputs(
     names: Sequence[str] | None,
     *,
     estimated: bool,
-    mixtures: Sequence[Mixture] = (),
+    mixtures: Sequence[Copula] = (),
 ) -> Inputs:
     inputs = Inputs(marginals if names is None else dict(zip(names, marginals, strict=True)), correlation)
     inputs.estimated = estimated

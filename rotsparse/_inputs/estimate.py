@@ -72,10 +72,14 @@ def _with_mixtures(inputs: Inputs, X: Array, fits: dict[int, tuple[float, Margin
             mixtures.append(found[0])
             for i, marginal in zip(columns, found[1]):
                 marginals[i] = marginal
-            of_ranks = np.corrcoef(ndtri(stats.rankdata(X[:, columns], axis=0) / (len(X) + 1)).T)
-            # Definite even for twins, and never quite that of independent inputs.
-            correlation[np.ix_(columns, columns)] = (1 - 2e-6) * of_ranks + 1e-6 * (1 + np.eye(len(columns)))
+            scores = ndtri(stats.rankdata(X[:, columns], axis=0) / (len(X) + 1))
+            correlation[np.ix_(columns, columns)] = definite_correlation(scores)
     return build_inputs(marginals, correlation, inputs.names, estimated=True, mixtures=mixtures) if mixtures else inputs
+
+
+def definite_correlation(scores: Array) -> Array:
+    """To stand beside another copula: definite even for twins, and never quite that of independent inputs."""
+    return (1 - 2e-6) * np.corrcoef(scores.T) + 1e-6 * (1 + np.eye(scores.shape[1]))
 
 
 def is_constant(table: Array) -> Array:
@@ -133,7 +137,8 @@ def _depend_on_each_other(groups: list[Array]) -> bool:
     """Whether many weak correlations add up, between groups of centred columns.
 
     They show in the sum of their squares (Schott, Biometrika 92, 2005). If they share a sign, they show sooner in
-    the variance of the sum of all the columns.
+    the variance of the sum of all the columns. If some other sum hardly varies, they show in how well all the other
+    columns predict one.
     """
     n = len(groups[0])
     bases = [orth(columns, rcond=1e-6) for columns in groups]
@@ -145,7 +150,10 @@ def _depend_on_each_other(groups: list[Array]) -> bool:
     variances = np.sum(sums**2, axis=1)
     freedom = (n - 1) / max(1 - np.sum((variances / variances.sum()) ** 2), 1e-9)
     of_sum = stats.chi2.cdf(freedom * np.sum(sums.sum(axis=0) ** 2) / variances.sum(), freedom)
-    return bool(min(of_squares, of_sum, 1 - of_sum) < FALSE_ALARM / 2)
+    k = stacked.shape[1]
+    unexplained = 1 / np.linalg.inv(stacked.T @ stacked + 1e-9 * np.eye(k)).diagonal().max()
+    of_regression = k * stats.beta.cdf(unexplained, (n - k) / 2, (k - 1) / 2) if n > k else 1
+    return bool(min(of_squares, of_sum, 1 - of_sum, of_regression) < FALSE_ALARM / 2)
 
 
 def _shrunk(sample: Array, n: int) -> Array:

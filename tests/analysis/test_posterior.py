@@ -230,3 +230,37 @@ def test_the_diagnostics_see_chains_that_disagree():
         r_hat(chains)[0] < 1.01 < 1.2 < r_hat(chains)[1]
         and effective_size(chains)[1] < 50 < 1500 < effective_size(chains)[0]
     )
+
+
+def test_a_model_under_its_posterior_answers_as_the_samples_do():
+    """The measurement leaves a thin curve for each level. The load was set, and keeps its own distribution."""
+    unknown = {"a": stats.uniform(1, 2), "b": stats.uniform(1, 2), "kind": rs.Categorical(["steel", "brass"])}
+    inputs = rs.Inputs(unknown | {"load": stats.uniform(0, 2)})
+    X = inputs.sample(50)
+    a, b, load = X[:, [0, 1, 3]].astype(float).T
+    Y = np.c_[a * b + load + (X[:, 2] == "brass"), (load - a / 2) ** 2]
+    model = rs.AutoPCE(inputs=inputs, cv=2).fit(X, Y)
+    result = rs.calibrate(model, {"y0": 5.0}, 0.01, conditions={"load": 1.0})
+    updated = model.with_inputs(result)
+    found, values = rs.moments(updated.with_inputs({"load": 1.0})), model.predict(result.samples)
+    assert found.mean == pytest.approx(values.mean(axis=0), rel=0.01)
+    assert found.std == pytest.approx(values.std(axis=0), rel=0.02)
+    assert updated.inputs_.marginals[3] == inputs.marginals[3]
+    assert rs.optimum(updated, output=1, over=["load"]).x[0] == pytest.approx(result.mean[0] / 2, abs=0.02)
+    with pytest.raises(ValueError, match="This calibration is of the inputs"):
+        linear(np.eye(2)).with_inputs(result)
+
+
+def test_a_normal_posterior_keeps_its_tails():
+    model = linear(np.array([[1.0, 1.0, 1.0]]))
+    updated = model.with_inputs(rs.calibrate(model, [1.0], 0.1))
+    std = (1 / 3 + 100) ** -0.5
+    assert rs.quantiles(updated, stats.norm.cdf(4.5)).values == pytest.approx(100 * std**2 + 4.5 * std, abs=0.3 * std)
+
+
+def test_a_field_under_its_posterior():
+    inputs = rs.Inputs({"k": rs.RandomField(np.linspace(0, 1, 8), 0.5)})
+    X = inputs.sample(30)
+    model = rs.AutoPCE(inputs=inputs, cv=2).fit(X, X.mean(axis=1))
+    found = rs.moments(model.with_inputs(rs.calibrate(model, [1.0], 0.01)))
+    assert (found.mean, found.std) == pytest.approx((1, 0.01), abs=0.001)

@@ -9,8 +9,10 @@ import numpy as np
 
 from ..._estimators.unwrap import quantity_of
 from ..._inputs.distribution import generator, normal_design
+from ..._inputs.indicators import Indicators
 from ..._utils.messages import warn
 from ..._utils.types import Array
+from .given_data import regressed_shapley
 from .moments import variance_of
 from .pick_freeze import sampled_shapley
 from .polynomial import PolynomialResponse
@@ -106,6 +108,8 @@ def shapley_effects(model: Any, *, random_state: Any = None) -> ShapleyEffects:
     responses = responses_of(quantity)
     names, in_group = membership(None, quantity.inputs)
     measure = partial(_of_groups, in_group) if quantity.inputs.fields or quantity.inputs.mixtures else _of_part
+    if quantity.inputs.resolution:
+        measure = partial(_of_samples, in_group, quantity.indicators)
     values, errors = quantity.gather([measure(r, generator(random_state)) for r in responses], axis=2)
     if errors.max() > 0.02:
         warn(
@@ -163,6 +167,13 @@ def _of_groups(in_group: Array, response: Response, rng: np.random.Generator) ->
                 effects[g] += response.dot(at_goal - (before + after) / 2, after - before)
                 before = after
     return np.array(mean_and_error([share(each, each.sum(axis=0)) for each in replicates]))
+
+
+def _of_samples(in_group: Array, indicators: Indicators, response: Response, rng: np.random.Generator) -> Array:
+    """Likewise, for a distribution that consists of samples."""
+    m = len(in_group)
+    orders = [np.array(list(permutations(range(m)))) if m <= 3 else _orders(m, 32, rng) for _ in range(REPLICATES)]
+    return regressed_shapley(in_group, orders, response, indicators, rng)
 
 
 def _orders(d: int, n: int, rng: np.random.Generator) -> Array:
