@@ -10,6 +10,7 @@ from .._estimators.diagnostics import issue_warnings
 from .._estimators.mapping import with_masks
 from .._estimators.unwrap import quantity_of
 from .._inputs.distribution import generator
+from .._posterior.kinds import posterior_of
 from .._utils.markup import table
 from .._utils.messages import check_integer, counted, require, warn
 from .._utils.parallel import one_thread
@@ -18,8 +19,8 @@ from .._utils.wording import EVERY_ROW, SUGGEST, Message
 from .design import DesignSearch
 from .evolution import evolved, spaced, undominated
 from .goal import MAXIMUM, MINIMUM, Goal
-from .optimum import AVERAGED, CAUTION, UNSURE, chosen_inputs, failure_risks
-from .statistics.plausible import Plausible
+from .optimum import AVERAGED, CAUTION, DRAWS, UNSURE, chosen_inputs, failure_risks
+from .statistics.intervals import interval_of
 
 N_POINTS, FEWER_POINTS = 50, 15  # on a front; and where each needs samples of its tails
 BUDGET = 2e9  # products that the evolution may spend: a few seconds
@@ -275,10 +276,9 @@ def _described(search: DesignSearch, cube: Array) -> ParetoFront:
         name = one.output_names[0] + (f" ({100 * objective.level:g}% quantile)" if objective.level else "")
         objectives[name] = MINIMUM if objective.sign < 0 else MAXIMUM
         if quantity.has_intervals:
-            both = Plausible(one, search.rng).values(few)
-            each = search.summary(k, both.reshape(len(cube), -1, both.shape[1]))
-            low, high = np.quantile(each[:, 1:] - each[:, :1], [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], axis=1)
-            ends.append(values[-1] + np.array([np.minimum(low, 0), np.maximum(high, 0)]))
+            draws = posterior_of(one).draws(DRAWS, search.rng)(quantity.indicators(few))[:, 0]
+            members = np.hstack([one.values(few), draws]).reshape(len(cube), -1, 1 + DRAWS)
+            ends.append(interval_of(values[-1], 0.0, search.summary(k, members), CONFIDENCE))
     risks = [failure_risks(search, design) for design in cube] if goal.reliability else [{}]
     failures = {name: np.array([each[name] for each in risks]) for name in risks[0]}
     interval = tuple(np.stack(ends, axis=2)) if ends else None

@@ -12,6 +12,7 @@ from .._estimators.mapping import with_masks
 from .._estimators.unwrap import quantity_of
 from .._inputs.columns import by_name
 from .._inputs.distribution import Inputs, generator
+from .._posterior.kinds import posterior_of
 from .._utils.markup import aligned, table
 from .._utils.messages import check_flag, listed, warn
 from .._utils.parallel import one_thread
@@ -20,10 +21,10 @@ from .._utils.wording import EXTRAPOLATION, SUGGEST, Message
 from .design import SURE_TO_RUN, DesignSearch
 from .goal import MAXIMUM, MINIMUM, Goal, goal_term
 from .region import UNBOUNDED
-from .statistics.exceedance import tail_probability
-from .statistics.plausible import Plausible
+from .statistics.tails import tail_probability
 
 AVERAGED = 4096  # points of the uncertain inputs, for the value that is reported
+DRAWS = 200  # of the model, for its own error
 UNSURE = 0.2  # of the output's spread: with a larger std, the optimum is more a guess than a finding
 JUST_OUTSIDE, MOST_OUTSIDE = 0.1, 0.1  # a distance in widths of the runs' range, and the share that may pass it
 CAUTION = 1.0  # standard deviations of the model's own error, by which a reliable design keeps clear of a limit
@@ -40,7 +41,7 @@ class Optimum:
     value : float
         The prediction there, as a mean over anything that is uncertain.
     std : float
-        The model's own uncertainty about `value`. It is NaN for `RotatedSparsePCE`.
+        The model's own uncertainty about `value`. It is NaN for a model that has no intervals.
     names : tuple of str
         Those of the chosen inputs.
     failure_probability : dict or None
@@ -216,7 +217,9 @@ def _described(search: DesignSearch, design: Array, rng: np.random.Generator) ->
     objective = search.outputs[search.objective]
     X = search.scenarios(design[None], search.sample(AVERAGED))
     some = X[:: 1 + len(X) // 512]
-    std = Plausible(objective, rng).draws(some).mean(axis=0).std() if quantity.has_intervals else np.nan
+    std = np.nan
+    if quantity.has_intervals:
+        std = posterior_of(objective).draws(DRAWS, rng)(quantity.indicators(some)).mean(axis=0).std()
     x, names = chosen_inputs(search, design[None])
     return Optimum(
         x=x[0],

@@ -1,9 +1,10 @@
-"""One output of a model, as the tails and the decisions see it: normal, under its output transform."""
+"""One output of a model, as acquisitions and searches see its posterior: normal, under its output transform."""
 
 import numpy as np
 
 from .._estimators.quantity import Quantity
 from .._inputs.distribution import generator
+from .._posterior.kinds import posterior_of
 from .._surrogate.posterior import Prediction
 from .._utils.types import Array
 
@@ -61,7 +62,7 @@ class DrawnDistribution(PredictiveDistribution):
     def __init__(self, quantity: Quantity, n_draws: int) -> None:
         self.quantity = quantity
         self._n_draws = n_draws
-        self._draws = quantity.draws(n_draws, generator(None))
+        self._draws = posterior_of(quantity).draws(n_draws, generator(None))
 
     def forward(self, values: Array) -> Array:
         return values

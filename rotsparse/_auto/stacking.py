@@ -12,7 +12,7 @@ from .._gp.process import GaussianProcess
 from .._surrogate.base_model import BaseModel
 from .._surrogate.error_model import ErrorModel
 from .._surrogate.noise import NoiseField
-from .._surrogate.posterior import Posterior
+from .._surrogate.posterior import StackPosterior
 from .._surrogate.stack import Stack
 from .._utils.types import Array
 from .cross_validated import CrossValidated
@@ -65,7 +65,7 @@ def _stack_of(models: tuple[BaseModel, ...], transform: OutputTransform, process
 def _held_out_predictions(data: TrainingData, folds: list[Stack]) -> Iterator[tuple[Array, ...]]:
     """The trend, and the posterior's mean, variance and variance between the models, a chunk of rows at a time."""
     for fold, (_, test) in zip(folds, data.splits):
-        posterior = Posterior(fold)
+        posterior = StackPosterior(fold)
         for X in fold.chunks(data.X[test]):
             prediction = posterior.at(X)
             yield fold.trend(X)[0], prediction.mean, prediction.variance, prediction.between

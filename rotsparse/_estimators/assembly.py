@@ -11,7 +11,7 @@ from .._inputs.distribution import Inputs
 from .._utils.wording import Message
 from .coverage import Coverage
 from .diagnostics import issue_warnings
-from .part import Fitted, Part
+from .part import Fitted
 from .quantity import Quantity
 from .runs import Runs
 from .validation import HeldOut
@@ -29,7 +29,7 @@ def assembled(
     history = [record | {"outputs": r.part.outputs.tolist()} for r in results for record in r.history]
     used = data.levels if any(record.get("helps") for record in history) else [data]
     coverage = Coverage.of(runs.X[np.hstack([level.rows for level in used])])
-    parts = parts if held_out else [Part(part.outputs, part.function) for part in parts]
+    parts = parts if held_out else [replace(part, folds=()) for part in parts]
     quantity = Quantity(
         inputs, tuple(parts), runs.names, runs.is_vector, data.spread, error, coverage, history, held_out
     )
@@ -42,8 +42,8 @@ def assembled(
             )
         )
     noise = data.replicate_noise()
-    if noise is None:
-        noise = quantity.uncertainty.noise()
+    if noise is None and quantity.has_posterior:
+        noise = quantity.gather([part.stack.noise for part in parts])
     return replace(quantity, n_runs=len(data.X), noise=noise, cautions=tuple(faults))
 
 

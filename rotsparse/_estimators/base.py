@@ -1,7 +1,7 @@
 """What the regressors share."""
 
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -21,6 +21,7 @@ from .._inputs.distribution import Inputs
 from .._inputs.frames import labels_of
 from .._inputs.pickling import with_scipy, without_scipy
 from .._pce.gradient_check import without_contradictions
+from .._posterior.kinds import posterior_of
 from .._utils.messages import check_fraction, check_integer, require, warn
 from .._utils.parallel import one_thread
 from .._utils.types import Array, Record
@@ -85,6 +86,30 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         points = self._points(X)
         return self._surrogate.shaped(self.inputs_.by_columns(self._surrogate.gradients(points), points), axis=1)
 
+    def predict_interval(self, X: ArrayLike, confidence: float = 0.9) -> tuple[Array, Array]:
+        """Bounds on the output of a new run, noise included.
+
+        Those of a polynomial are cross-conformal. Their confidence holds on average over inputs drawn like the runs,
+        and not at each point. A `RotatedSparsePCE` fits its folds when an interval is first asked for.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, d)
+            The points.
+        confidence : float, default=0.9
+            The probability of the central interval.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (rows,) or (rows, outputs)
+            Its ends.
+        """
+        check_fraction("confidence", confidence)
+        points = self.quantity.indicators(self._points(X))
+        with one_thread():
+            lower, upper = self.quantity.shaped(posterior_of(self.quantity).interval(points, confidence), axis=2)
+        return lower, upper
+
     def select_output(self, output: int | str) -> Self:
         """A fitted regressor for one output, given by index or by name; or for one curve, by its name."""
         return self.with_quantity(self.quantity.selected(output))
@@ -102,16 +127,17 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         ]
         return float(np.mean(scores))
 
-    def with_inputs(self, inputs: Mapping[int | str, Any] | Inputs) -> Self:
+    def with_inputs(self, inputs: Any) -> Self:
         """The same fit under other input distributions, without fitting again.
 
         It warns where a new distribution reaches past the runs.
 
         Parameters
         ----------
-        inputs : dict or Inputs
+        inputs : dict, Inputs or CalibrationResult
             A distribution for some inputs, by name or index. A number or a level fixes an input. The others keep their
-            distributions and their correlations. `Inputs` replaces the whole joint distribution.
+            distributions and their correlations. `Inputs` replaces the whole joint distribution, and the result of
+            `calibrate` replaces it by the posterior.
 
         Returns
         -------
@@ -207,9 +233,9 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         inputs = self.quantity.inputs
         return read_points(self, X, inputs, inputs.names or getattr(self, "_labels_in", None))
 
-    def fit_for_study(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike, is_draft: bool) -> Self:
+    def fit_for_study(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike, is_draft: bool, fidelity: ArrayLike | None = None) -> Self:
         """Every run is true. A draft guides the study's next runs, and can be updated with more."""
-        return self._fit_safely(X, y, None, None, groups, None, is_draft=is_draft, are_true=True)
+        return self._fit_safely(X, y, None, None, groups, fidelity, is_draft=is_draft, are_true=True)
 
     def fit_parts(self, data: TrainingData) -> list[Fitted]:
         """Fit each group of outputs, and leave the regressor as it is."""
@@ -294,21 +320,6 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         type(self).__init__(self)  # for the parameters that an older format lacks
         super()._restore({k: codec.decode(v) if k == "_surrogate" else v for k, v in state.items()})
         self.inputs = with_scipy(self.inputs)
-
-
-class IntervalRegressor(SurrogateRegressor):
-    def predict_interval(self, X: ArrayLike, confidence: float = 0.9) -> tuple[Array, Array]:
-        """`(lower, upper)`, each shaped as `predict(X)`: bounds on a new run's output, noise included.
-
-        Those of a polynomial are cross-conformal. Their confidence holds on average over inputs drawn like the runs,
-        and not at each point.
-        """
-        check_fraction("confidence", confidence)
-        points = self.quantity.indicators(self._points(X))
-        confidence = self.quantity.outliers.confidence_among_the_rest(confidence, self.quantity.n_runs or 1)
-        with one_thread():
-            lower, upper = self._surrogate.shaped(self._surrogate.uncertainty.interval(points, confidence), axis=2)
-        return lower, upper
 
 
 class PolynomialRegressor(SurrogateRegressor):

@@ -12,6 +12,7 @@ import numpy as np
 from .._curves.decoder import Decoder, Warp
 from .._curves.outputs import Span
 from .._data.limits import Limits
+from .._data.training import TrainingData
 from .._data.transform import OutputTransform
 from .._gp.matern import Kernel
 from .._gp.process import GaussianProcess, InducingPoints
@@ -34,6 +35,7 @@ from .mapped import Mapped
 from .outliers import Outliers
 from .part import Part
 from .quantity import Quantity
+from .refit import ChangedRefit, Refit
 from .validation import HeldOut
 
 T = TypeVar("T")
@@ -69,9 +71,13 @@ KEYS: dict[type, dict[str, str]] = {
         "is_analytic": "is_analytic",
     },
 }
+REFIT_KEYS = "X", "Y", "weight", "gradients", "bounds", "rows", "group", "source", "is_indicator"
 
 
 def encode(quantity: Quantity) -> Record:
+    """Folds that were put off stay so. A pickle can hold the regressor that is to fit them, and a model file cannot."""
+    if any(isinstance(part.refit, ChangedRefit) for part in quantity.parts):
+        quantity = quantity.validated
     return {
         "inputs": quantity.inputs.state(),
         "parts": [_encode_part(part) for part in quantity.parts],
@@ -88,6 +94,7 @@ def encode(quantity: Quantity) -> Record:
         "failed": quantity.failed,
         "outliers": _encode_plain(quantity.outliers),
         "units": quantity.units,
+        "input_constraints": quantity.input_constraints,
         "curves": list(map(_encode_plain, quantity.curves)),
     }
 
@@ -111,6 +118,7 @@ def decode(record: Record) -> Quantity:
         failed=np.asarray(record.get("failed", ()), float),
         outliers=_decode_plain(Outliers, record["outliers"]) if "outliers" in record else Outliers(),
         units={str(name): str(unit) for name, unit in record.get("units", {}).items()},
+        input_constraints=tuple(map(str, record.get("input_constraints", ()))),
         curves=tuple(_decode_plain(Span, each) for each in record.get("curves", ())),
     )
 
@@ -140,7 +148,8 @@ def _encode_part(part: Part) -> Record:
     if isinstance(part.function, Stack):
         return {"outputs": part.outputs, "emulation": _encode_stack(part.function), "folds": []}
     folds = [fold.state() for fold in part.folds]
-    return {"outputs": part.outputs, "expansion": part.function.state(), "folds": folds}
+    refit = {"refit": _encode_refit(part.refit)} if isinstance(part.refit, Refit) else {}
+    return {"outputs": part.outputs, "expansion": part.function.state(), "folds": folds} | refit
 
 
 def _decode_part(record: Record) -> Part:
@@ -153,7 +162,18 @@ def _decode_part(record: Record) -> Part:
     if "emulation" in record:
         return Part(outputs, _decode_stack(record["emulation"]))
     folds = tuple(map(Expansion.from_state, record["folds"]))
-    return Part(outputs, Expansion.from_state(record["expansion"]), folds)
+    return Part(outputs, Expansion.from_state(record["expansion"]), folds, _decode_refit(record["refit"]) if "refit" in record else None)
+
+
+def _encode_refit(refit: Refit) -> Record:
+    data = refit.data
+    return {key: getattr(data, key) for key in REFIT_KEYS} | {"inputs": data.inputs.state(), "regressor": refit.regressor}
+
+
+def _decode_refit(record: Record) -> Refit:
+    own = {key: record[key] for key in REFIT_KEYS}
+    data = TrainingData(**own, inputs=Inputs.from_state(record["inputs"]), splits=[], n_copies=0, matches_inputs=True)
+    return Refit(data, record["regressor"])
 
 
 def _encode_map(function: Map | None) -> Any:

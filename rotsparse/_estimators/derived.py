@@ -4,11 +4,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from .base import IntervalRegressor
+from .base import SurrogateRegressor
 from .quantity import Quantity
 
 
-class DerivedRegressor(IntervalRegressor):
+class DerivedRegressor(SurrogateRegressor):
     """A function of a fitted model's outputs, as `derive` returns it; or a pipeline, as `load` returns it.
 
     Every analysis takes it. It cannot be fitted: fit the model that it rests on, and derive again.

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from .._auto.emulator import constant_stack, fit_emulator
 from .._inputs.distribution import generator
-from .._utils.messages import check_flag, check_integer
+from .._posterior.kinds import posterior_of
+from .._utils.messages import check_flag, check_integer, check_levels
 from .._utils.parallel import one_thread
 from .._utils.types import Array
 from .validated import ValidatedRegressor
@@ -133,21 +134,60 @@ class Emulator(ValidatedRegressor):
         if not return_std:
             return values
         with one_thread():
-            std = self._surrogate.uncertainty.std(self._surrogate.indicators(points))
+            std = posterior_of(self.quantity).marginal(self.quantity.indicators(points)).std()
         return values, self._surrogate.shaped(std, axis=1)
 
-    def sample_y(self, X: ArrayLike, n_samples: int = 1, random_state: Any = None) -> Array:
-        """Responses that the runs allow, without noise, of shape (rows, n_samples) or (rows, outputs, n_samples).
+    def predict_quantiles(self, X: ArrayLike, levels: ArrayLike) -> Array:
+        """Quantiles of the output of a new run, which count its noise and the model's own error.
 
-        Each is one function: with the same seed and `n_samples`, other rows give other values of the same ones.
+        Parameters
+        ----------
+        X : array-like of shape (rows, d)
+            The points.
+        levels : float or array-like of shape (levels,)
+            Probabilities, strictly between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (rows, levels) or (rows, outputs, levels)
+            Without the last axis, if `levels` is one number.
         """
+        asked = check_levels(levels)
+        points = self.quantity.indicators(self._points(X))
+        with one_thread():
+            values = np.moveaxis(posterior_of(self.quantity).marginal(points).quantiles(asked.ravel()), 0, 2)
+        return self.quantity.shaped(values.reshape(*values.shape[:2], *asked.shape), axis=1)
+
+    def sample_y(self, X: ArrayLike, n_samples: int = 1, random_state: Any = None, *, noise: bool = False) -> Array:
+        """Responses that the runs allow. With the same seed and `n_samples`, other rows give values of the same ones.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, d)
+            The points.
+        n_samples : int, default=1
+            How many responses.
+        random_state : int, RandomState or Generator, optional
+            Seeds the draws. None is a fixed seed.
+        noise : bool, default=False
+            Whether they are new runs, each with noise of its own, and not mean responses.
+
+        Returns
+        -------
+        ndarray of shape (rows, n_samples) or (rows, outputs, n_samples)
+            The values of each response.
+        """
+        check_flag("noise", noise)
         points = self.quantity.indicators(self._points(X))
         rng = generator(random_state)
         n_values = 2 * len(points) * np.size(self.cv_error_)  # they are gathered from a copy
         n_values += sum(part.posterior.size_of_draw for part in self.quantity.root.parts)
         check_integer("n_samples", n_samples, 1, MOST_VALUES // n_values)
         with one_thread():
-            return self._surrogate.shaped(self._surrogate.draws(n_samples, rng)(points), axis=1)
+            posterior = posterior_of(self.quantity)
+            draws = posterior.draws(n_samples, rng)
+            xi = rng.standard_normal((len(points), posterior.n_noises, n_samples)) if noise else None
+            return self.quantity.shaped(draws(points, xi), axis=1)
 
     def select_output(self, output: int | str) -> Self:
         """A fitted regressor for one output, given by index or by name; or for one curve, by its name."""

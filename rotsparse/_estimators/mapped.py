@@ -2,7 +2,7 @@
 or a curve that is decoded from its scores.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -24,12 +24,8 @@ from .validation import HeldOut
 if TYPE_CHECKING:
     from .quantity import Quantity
 
-Sample = Callable[[Array], Array]  # from variables to values of shape (rows, outputs, n)
-
 STEP = 1e-5  # standard deviations of an input, for a central difference
-N_NEW_RUNS = 400  # from which an interval's ends come, each to about 3% of its width
 MOST_VALUES = 4_000_000  # of the source's outputs, at a time
-ROUGHNESS = 3.0  # radians over a typical distance between runs, of a draw of what the scores leave out
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,38 +108,8 @@ class Mapped:
         values = Y if self.after is None else self.after(Y)
         return values if values.shape[1] == len(self.kept) else values[:, self.kept]
 
-    def draws(self, n: int, rng: np.random.Generator) -> Sample:
-        return self._carried(self.source.draws(n, rng), n, rng)
-
-    def new_runs(self, rng: np.random.Generator) -> Sample:
-        self.source.check_has_intervals()
-        return self._carried(self.source.uncertainty.new_runs(rng), N_NEW_RUNS, rng)
-
-    def _carried(self, sample: Sample, n: int, rng: np.random.Generator) -> Sample:
-        """A sample of the source as one of this function."""
-        left_out = self._left_out(self.decoder, n, rng) if self.decoder else lambda X, values: values
-
-        def in_chunk(X: Array) -> Array:
-            values = sample(self.inward(X)).swapaxes(1, 2)
-            return left_out(X, self.outward(values.reshape(len(X) * n, -1)).reshape(len(X), n, -1)).swapaxes(1, 2)
-
-        return lambda X: np.concatenate([in_chunk(X[rows]) for rows in self._chunks(len(X), n)])
-
-    def _left_out(self, decoder: Decoder, n: int, rng: np.random.Generator) -> Callable[[Array, Array], Array]:
-        """It adds what the scores leave out to n draws of a curve, each time as a random wave in the inputs."""
-        d = len(self.scaling.gain)
-        frequencies = ROUGHNESS / d**0.5 * rng.standard_normal((d, n))
-        a, b = rng.standard_normal((2, n))
-
-        def added(X: Array, curves: Array) -> Array:
-            phase = self.scaling(X) @ frequencies
-            sizes = a * np.cos(phase) + b * np.sin(phase)
-            return np.clip(curves + sizes[:, :, None] * decoder.left_out, *decoder.bounds)
-
-        return added
-
-    def _chunks(self, n_rows: int, depth: int = 1) -> Iterator[slice]:
-        return batches(n_rows, 1 + MOST_VALUES // (depth * self.source.width))
+    def _chunks(self, n_rows: int) -> Iterator[slice]:
+        return batches(n_rows, 1 + MOST_VALUES // self.source.width)
 
     @property
     def shape(self) -> tuple[int, ...]:

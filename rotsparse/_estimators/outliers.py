@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.stats import beta
 
 from .._curves.outputs import Span
 from .._data.ties import Tie, find_ties, level_runs
@@ -38,24 +37,6 @@ class Outliers:
     def of_outputs(self, outputs: Array) -> "Outliers":
         return replace(self, values=self.values[:, outputs]) if self.values.size else self
 
-    def confidence_among_the_rest(self, confidence: float, n_runs: int) -> float:
-        """If the runs are true, an interval misses their share of new runs too. It makes up for that, while it can."""
-        return min(confidence * (1 + len(self.values) / n_runs), (1 + confidence) / 2)
-
-    def change_of_moments(self, mean: Array, variance: Array, n_runs: int, confidence: float) -> Array:
-        """If the runs are true, how far the mean and the variance may fall and rise: of shape (2, 2, outputs).
-
-        Their values replace the model's in the share of the inputs' distribution that they may stand for.
-        """
-        if not self.values.size:
-            return np.zeros((2, 2, len(mean)))
-        gaps = self.values - mean
-        std = np.sqrt(variance)  # of the values that they replace
-        with np.errstate(over="ignore"):
-            of_mean = np.maximum([std - gaps, std + gaps], 0).mean(axis=1)
-            of_variance = [variance, np.mean(gaps**2, axis=0)]
-        return greatest_share(len(gaps), n_runs, confidence) * np.array([of_mean, of_variance])
-
     def message(self) -> Message:
         return Message(
             "The output stands far from what the other runs predict ",
@@ -74,6 +55,3 @@ def ties_in_the_fit(Y: Array, outliers: Outliers, curves: tuple[Span, ...], is_u
     return find_ties(numbers, is_counted) + in_curves
 
 
-def greatest_share(count: Array | int, n_runs: int, confidence: float) -> Array:
-    """Clopper and Pearson's bound on the share of a region with `count` runs, beside `n_runs` others; or zero."""
-    return np.where(count, beta.ppf((1 + confidence) / 2, count + 1, n_runs), 0.0)

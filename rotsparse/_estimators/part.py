@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ import numpy as np
 from .._auto.cross_validated import CrossValidated
 from .._data.transform import ENDLESS, OutputTransform
 from .._pce.expansion import Expansion
-from .._surrogate.posterior import Posterior
+from .._surrogate.posterior import StackPosterior
 from .._surrogate.stack import Stack
 from .._utils.types import Array, Record
 from .mapped import Mapped
+from .refit import ChangedRefit, Refit
 from .validation import HeldOut
 
 
@@ -21,6 +23,7 @@ class Part:
     outputs: Array  # their indices
     function: Any  # an Expansion, a Stack, or a Mapped one: a column of values for each
     folds: tuple[Any, ...] = ()  # a polynomial, fitted without each fold
+    refit: Refit | ChangedRefit | None = None  # those fits, where they were put off
 
     @property
     def expansion(self) -> Expansion:
@@ -34,8 +37,8 @@ class Part:
         return self.function
 
     @cached_property
-    def posterior(self) -> Posterior:
-        return Posterior(self.stack)
+    def posterior(self) -> StackPosterior:
+        return StackPosterior(self.stack)
 
     @property
     def mapped(self) -> Mapped | None:
@@ -67,7 +70,9 @@ class Part:
         """The part for those of its outputs that the mask marks."""
         if keep.all():
             return self
-        return Part(self.outputs[keep], self.function.of_outputs(keep), tuple(f.of_outputs(keep) for f in self.folds))
+        fewer = methodcaller("of_outputs", keep)
+        refit = self.refit and ChangedRefit(self.refit, fewer, fewer)
+        return Part(self.outputs[keep], fewer(self.function), tuple(map(fewer, self.folds)), refit)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 A fitted regressor keeps one, and every analysis, acquisition and plot takes one. docs/code.md has how it is made.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._curves.outputs import Span, read_curves
+from .._data.training import weighted_rms
 from .._data.transform import ENDLESS
 from .._inputs.distribution import Inputs
 from .._inputs.estimate import is_constant
@@ -23,10 +24,9 @@ from .._utils.messages import listed
 from .._utils.types import Array, Record
 from .._utils.wording import Message
 from .coverage import Coverage
-from .mapped import Sample
 from .outliers import Outliers
 from .part import Part
-from .uncertainty import KINDS, Uncertainty
+from .refit import FEWEST_GROUPS
 from .validation import HeldOut
 
 UNKNOWN = -1.0  # in place of an error that was not measured: JSON has no NaN
@@ -53,6 +53,7 @@ class Quantity:
     outliers: Outliers = Outliers()
     curves: tuple[Span, ...] = ()
     units: dict[str, str] = field(default_factory=dict)  # of inputs and outputs whose names do not show them
+    input_constraints: tuple[str, ...] = ()  # the linear rules that the runs of its study kept to
 
     def __post_init__(self) -> None:
         d = len(self.inputs.marginals)
@@ -83,17 +84,48 @@ class Quantity:
         return mapped.source.root if mapped else self
 
     @property
-    def uncertainty(self) -> Uncertainty:
-        return KINDS.get(type(self.parts[0].function), Uncertainty)(self)
-
-    @property
     def has_intervals(self) -> bool:
-        return self.uncertainty.is_known
+        """It fits any folds that were put off."""
+        if self.parts[0].mapped:
+            return all(part.function.source.has_intervals for part in self.parts)
+        fitted = self.validated
+        return not isinstance(fitted.parts[0].function, Expansion) or (len(fitted.parts[0].folds) > 1 and bool(fitted.held_out))
 
     def check_has_intervals(self) -> None:
         if not self.has_intervals:
             self.root.check_has_runs()
-            raise ValueError("Intervals need an Emulator, or an AutoPCE with at least two folds.")
+            raise ValueError(
+                "Intervals need at least two folds, and this model has none. A RotatedSparsePCE needs "
+                f"{FEWEST_GROUPS} separate runs for them, and one from an earlier release must be fitted again."
+            )
+
+    @cached_property
+    def validated(self) -> "Quantity":
+        """With any folds that were put off, and with the errors that they measure."""
+        if self.parts[0].mapped:
+            sources = [part.function.source.validated for part in self.parts]
+            if all(new is part.function.source for new, part in zip(sources, self.parts)):
+                return self
+            each = zip(self.parts, sources)
+            whole = replace(self, parts=tuple(replace(p, function=replace(p.function, source=s)) for p, s in each))
+            return whole.measured_by(whole.validation)
+        found = [part.refit.folds for part in self.parts if part.refit]
+        folds = [each for each in found if each]
+        if len(folds) < len(self.parts):
+            return self
+        parts = tuple(Part(part.outputs, part.function, fits) for part, (fits, _) in zip(self.parts, folds))
+        held_out = self._side_by_side([held_out for _, held_out in folds])
+        return replace(self, parts=parts, held_out=held_out).measured_by(held_out)
+
+    def measured_by(self, held_out: HeldOut | None) -> "Quantity":
+        if held_out is None:
+            return self
+        error = weighted_rms(held_out.residual, held_out.weight) / np.where(self.spread > 0, self.spread, np.inf)
+        return replace(self, held_out=held_out, error=error)
+
+    def _side_by_side(self, by_part: list[HeldOut]) -> HeldOut:
+        actual, residual = (self.gather([getattr(held, key) for held in by_part], 1) for key in ("actual", "residual"))
+        return replace(by_part[0], actual=actual, residual=residual)
 
     @property
     def effective_folds(self) -> int:
@@ -120,7 +152,7 @@ class Quantity:
     @property
     def is_encoded(self) -> bool:
         """Whether some of its outputs are decoded from scores."""
-        return any(part.mapped.is_encoded for part in self.parts if part.mapped)
+        return any(getattr(part.function, "is_encoded", False) for part in self.parts)
 
     @property
     def validation(self) -> HeldOut | None:
@@ -131,18 +163,12 @@ class Quantity:
         places = [part.function.source.coverage.places for part in self.parts]
         if not all(each) or not all(np.array_equal(places[0], other) for other in places):  # their runs differ
             return None
-        actual, residual = (self.gather([getattr(held, key) for held in each], 1) for key in ("actual", "residual"))
-        return replace(each[0], actual=actual, residual=residual)
+        return self._side_by_side(each)
 
     def check_holds_no_code(self, purpose: str) -> None:
         for part in self.parts:
             if part.mapped:
                 part.mapped.check_holds_no_code(purpose)
-
-    def draws(self, n: int, rng: np.random.Generator) -> Sample:
-        """Responses that the runs allow, jointly over the outputs: from the posterior, or from the folds."""
-        self.check_has_intervals()
-        return self.uncertainty.draws(n, rng)
 
     @property
     def has_runs(self) -> bool:
@@ -209,12 +235,6 @@ class Quantity:
             return np.asarray(by_part[0])
         order = np.argsort(np.concatenate([part.outputs for part in self.parts]))
         return np.concatenate(by_part, axis=axis).take(order, axis=axis)
-
-    def by_piece(self, answer: Callable[["Quantity"], Array], axis: int) -> Array:
-        """For a model that joins separate fits, such as a curve's and a number's: the answer of each, gathered."""
-        if len(self.parts) == 1 or not self.parts[0].mapped:
-            return answer(self)
-        return self.gather([answer(self.subset(part.outputs)) for part in self.parts], axis)
 
     def shaped(self, result: Array, axis: int = 0) -> Any:
         """Without the axis of outputs, if y had none."""
@@ -293,6 +313,7 @@ class Quantity:
         names = tuple(self.output_names[j] for j in outputs)
         if len(parts) == 1 and parts[0].mapped and parts[0].mapped.changes_nothing:
             shared: Record = {"inputs": self.inputs, "cautions": self.cautions, "failed": self.failed}
+            shared["input_constraints"] = self.input_constraints
             return replace(parts[0].mapped.source, output_names=names, is_vector=False, units=self.units, **shared)
         records = [(record, place[record["outputs"]]) for record in self.history]
         return replace(

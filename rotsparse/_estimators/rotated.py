@@ -6,7 +6,7 @@ is `_rotate_and_solve`.
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 from typing import Any, Self
 
@@ -37,6 +37,7 @@ from .base import PolynomialRegressor
 from .diagnostics import POOR
 from .part import Fitted, Part
 from .quantity import UNKNOWN, output_index
+from .refit import Refit
 
 ENOUGH_HELD_OUT = 200  # runs, for the search for ε: further folds cost time and change little
 SUSPECT = 0.75  # a held-out error above this, before any rotation, calls for a closer look
@@ -189,7 +190,7 @@ class RotatedSparsePCE(PolynomialRegressor):
         """Standardise, loop, and put each solve in the user's units."""
         standard = standardize(data)
         runs = with_gradient_weight(standard.runs)
-        splits = data.splits[: ceil(ENOUGH_HELD_OUT / len(data.splits[0][1]))] if self.cv is None else data.splits
+        splits = self._search_splits(data)
         say = progress(self.verbose, "[RotatedSparsePCE] ")
         stages = []
         history = []
@@ -207,9 +208,7 @@ class RotatedSparsePCE(PolynomialRegressor):
     def _fit_outputs(self, data: TrainingData, outputs: Array) -> list[Fitted]:
         groups = related_groups(data, outputs, SMALLEST_GROUP)
         inner, outer = (self.n_jobs, 1) if len(groups) == 1 else (1, self.n_jobs)
-        # This copy is light enough to send to workers: it has no fit, and no cv, which may be a generator.
-        settings = {"estimator": self._solver(), "n_jobs": inner, "cv": None if self.cv is None else len(data.splits)}
-        worker: Self = type(self)(**self.get_params(deep=False) | settings)
+        worker = self._worker(data, inner)
         results = run_tasks(worker._fit_group, [(data.of_outputs(group), group) for group in groups], outer)
         self._solvers = {int(j): course.solver for fitted, course in results for j in fitted.part.outputs}
         self._stages = {
@@ -218,6 +217,30 @@ class RotatedSparsePCE(PolynomialRegressor):
             for place, j in enumerate(fitted.part.outputs)
         }
         return [fitted for fitted, _ in results]
+
+    def _worker(self, data: TrainingData, n_jobs: int | None) -> Self:
+        """A copy that is light enough to send to workers: it has no fit, and no cv, which may be a generator."""
+        settings = {"estimator": self._solver(), "n_jobs": n_jobs, "cv": None if self.cv is None else len(data.splits)}
+        return type(self)(**self.get_params(deep=False) | settings)
+
+    def fit_parts(self, data: TrainingData) -> list[Fitted]:
+        """Each keeps its runs, from which its folds are fitted when an interval is first asked for."""
+        worker = self._worker(data, self.n_jobs).set_params(inputs="auto", verbose=0)
+        return [
+            replace(each, part=replace(each.part, refit=Refit(data.of_outputs(each.part.outputs), worker)))
+            for each in super().fit_parts(data)
+        ]
+
+    def expansion_of(self, data: TrainingData) -> Expansion:
+        """That of the last solve, for the runs of one fold."""
+        if not data.spread.any():
+            return self._fit_constant(data).model
+        standard = standardize(data)
+        *_, (solution, _) = self._rotate_and_solve(with_gradient_weight(standard.runs), self._search_splits(data))
+        return expansion_of(solution.fit, standard)
+
+    def _search_splits(self, data: TrainingData) -> list[Split]:
+        return data.splits[: ceil(ENOUGH_HELD_OUT / len(data.splits[0][1]))] if self.cv is None else data.splits
 
     def _error_if_poor(self, runs: StandardizedData, splits: list[Split], first_error: float | None) -> float:
         """The held-out error of the whole loop, for a warning; or UNKNOWN, as soon as it proves to be low.

@@ -1,4 +1,4 @@
-"""A polynomial that holds none of its runs."""
+"""What a model file holds of a polynomial's runs: their folds, or nothing."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -54,6 +54,15 @@ def without_runs(quantity: Quantity) -> Quantity:
         n_runs=quantity.n_runs or len(box.places),
         cautions=quantity.cautions + (caution,) * any(outlined),
     )
+
+
+def with_folds_fitted(quantity: Quantity) -> Quantity:
+    """For a model file, which cannot put them off. Where they cannot be fitted, it has none."""
+    parts = [
+        replace(part, function=replace(part.function, source=with_folds_fitted(part.function.source))) if part.mapped else replace(part, refit=None)
+        for part in quantity.validated.parts
+    ]
+    return replace(quantity.validated, parts=tuple(parts))
 
 
 def _bare(part: Part, outline: Inputs) -> Part:

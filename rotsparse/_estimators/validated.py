@@ -14,12 +14,12 @@ from .._data.outliers import without_wrong_runs
 from .._data.outputs import related_groups, subdivided
 from .._data.training import TrainingData
 from .._pce.expansion import Expansion
-from .._pce.truncation import neglected_terms
+from .._pce.truncation import NeglectedTerms
 from .._utils.messages import progress
 from .._utils.parallel import run_tasks
 from .._utils.types import Array
 from .assembly import held_out_of
-from .base import IntervalRegressor
+from .base import SurrogateRegressor
 from .compressed import fit_compressed
 from .fields import FieldFitter, whole_runs
 from .mapping import joined
@@ -36,7 +36,7 @@ N_POINTS = 2048  # of the inputs' distribution, at which that is measured
 WORTH_IT = 1.08  # the gain in accuracy for which a group is taken apart
 
 
-class ValidatedRegressor(IntervalRegressor):
+class ValidatedRegressor(SurrogateRegressor):
     _fit_group: Callable[..., CrossValidated]  # of the data of some outputs, n_jobs, and where to report progress
     _shares_one_fit = False  # all the scores of a curve do, so that it is a polynomial at each point
 
@@ -103,8 +103,8 @@ def _with_truncation(data: TrainingData, fit: CrossValidated) -> CrossValidated:
     if not is_polynomial or len(fit.error) > 1 or not ROUNDING < fit.mean_error < NEARLY_EXACT:
         return fit
     polynomial = fit.model if isinstance(fit.model, Expansion) else fit.model.expansion
-    terms = neglected_terms(polynomial, data.X, float(np.linalg.norm(data.Y - polynomial.values(data.X))))
-    in_tails = np.linalg.norm(terms(probe_points(data, N_POINTS))) / np.sqrt(N_POINTS)
+    terms = NeglectedTerms.of(polynomial, data.X, float(np.linalg.norm(data.Y - polynomial.values(data.X))))
+    in_tails = np.linalg.norm(terms(probe_points(data, N_POINTS))) / np.sqrt(N_POINTS) if terms else 0.0
     return replace(fit, error=np.fmax(fit.error, in_tails / data.spread))
 
 

@@ -34,21 +34,21 @@ class HeldOut:
     def of_outputs(self, outputs: Array) -> "HeldOut":
         return replace(self, actual=self.actual[:, outputs], residual=self.residual[:, outputs])
 
-    def rank(self, confidence: float) -> int:
-        """Which of the sorted bounds to take, counting from one. Past the number of rows there is none."""
-        return int(np.ceil(confidence * (len(self.fold) + 1) - 1e-9))
+    def quantiles(self, by_fold: Array, output: int, levels: Array) -> Array:
+        """CV+ (Barber, Candès, Ramdas and Tibshirani), from each fold's predictions of shape (points, folds).
 
-    def interval(self, by_fold: Array, output: int, confidence: float) -> tuple[Array, Array]:
-        """CV+ (Barber, Candès, Ramdas and Tibshirani), from each fold's predictions: shape (points, folds)."""
+        A level is an end of the central interval. The result has the shape (levels, points).
+        """
         reach = np.abs(self.residual[:, output])
-        n_beyond = len(self.fold) - self.rank(confidence)
+        n = len(reach)
+        n_beyond = n - np.clip(np.ceil(np.abs(2 * levels - 1) * (n + 1) - 1e-9).astype(int), 1, n)
         # A run whose error is smaller than the one at that rank, by more than the folds differ, cannot decide.
         order = np.argsort(-reach)
-        n_near = np.searchsorted(-reach[order], np.ptp(by_fold, axis=1) - reach[order[n_beyond]], side="right")
-        lower, upper = np.empty((2, len(by_fold)))
+        n_near = np.searchsorted(-reach[order], np.ptp(by_fold, axis=1) - reach[order[n_beyond.max()]], side="right")
+        values = np.empty((len(levels), len(by_fold)))
         for rows in np.array_split(np.argsort(n_near), 1 + len(by_fold) // BATCH):
             near = order[: n_near[rows].max()]
             predicted = by_fold[rows][:, self.fold[near]]
-            lower[rows] = np.partition(predicted - reach[near], n_beyond, axis=1)[:, n_beyond]
-            upper[rows] = -np.partition(-predicted - reach[near], n_beyond, axis=1)[:, n_beyond]
-        return lower, upper
+            lower, upper = (np.sort(sign * predicted - reach[near], axis=1)[:, n_beyond].T for sign in (1, -1))
+            values[:, rows] = np.where(levels[:, None] < 0.5, lower, -upper)
+        return values

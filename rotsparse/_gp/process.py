@@ -119,9 +119,13 @@ class GaussianProcess:
 
     @property
     def typical_variance(self) -> float:
-        """The leave-one-out variance of the response at a run, as a geometric mean over the runs."""
+        return float(gmean(self.variances_left_out))
+
+    @property
+    def variances_left_out(self) -> Array:
+        """The leave-one-out variance of the response at each run."""
         of_runs = 1 / np.einsum("ij,ij->j", self.root, self.root)
-        return float(gmean(np.maximum(of_runs - self.kernel.nugget / self.inducing.weight, 1e-6 * of_runs)))
+        return np.maximum(of_runs - self.kernel.nugget / self.inducing.weight, 1e-6 * of_runs)
 
     def _factorised(self, extra: Array | float = 0.0) -> Array:
         """L. Runs that the kernel's search did not see may nearly coincide, and then need some jitter."""

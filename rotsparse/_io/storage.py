@@ -15,7 +15,7 @@ from .._estimators.auto import AutoPCE
 from .._estimators.derived import DerivedRegressor
 from .._estimators.emulator import Emulator
 from .._estimators.rotated import RotatedSparsePCE
-from .._estimators.sharing import without_runs
+from .._estimators.sharing import with_folds_fitted, without_runs
 from .._estimators.unwrap import quantity_of, regressor_of
 from .._pce.solvers.bayesian import BayesianTerms
 from .._pce.solvers.bpdn import BPDN
@@ -77,7 +77,7 @@ def save(model: Any, path: str | PathLike[str], *, runs: bool = True) -> None:
     check_name(Path(path))
     regressor = regressor_of(model)
     quantity_of(regressor).check_holds_no_code("saved")
-    quantity = quantity_of(regressor) if runs else without_runs(quantity_of(regressor))
+    quantity = (with_folds_fitted if runs else without_runs)(quantity_of(regressor))
     kind = next(name for name, cls in REGRESSORS.items() if isinstance(regressor, cls))
     settings, left_out = _settings(regressor)
     content = {

@@ -1,21 +1,35 @@
 """What a stack does not know: its local error, and draws of the response that the runs allow.
 
-Two things are uncertain: the residual process, and which base model is right. The base models differ in their
-transform, their terms and their rotation, so the second covers those choices. Both are conditioned on the runs.
+Under the output transform, the error follows Student's distribution, and has three independent parts: that of the
+residual process, the base models' departures from their mean, and the next terms of a lone polynomial. The base models
+differ in their transform, their terms and their rotation, so their departures cover those choices.
+
+Two corrections serve beyond the runs, where no held-out error could calibrate it. The error grows faster than the
+process's variance. And where the limits hold the model, the response may go on as steeply as it rose across the runs.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import stats
 from scipy.special import roots_hermitenorm
 
+from .._data.transform import LINEAR
 from .._gp.matern import N_FEATURES
+from .._pce.expansion import Expansion
+from .._pce.truncation import NeglectedTerms
 from .._utils.types import Array
 from .stack import Stack
 
 NODES = 15  # of the rule that carries a standard deviation from transformed units to the user's units
+CALIBRATED = 0.9  # the share of the runs whose leave-one-out variances mark how far the error model was tested
+GROWTH = 0.15  # the power of the variance beyond that: the least with which the intervals of tails hold
+MOST_GROWTH = 2.5  # more only widens the intervals of accurate models
+DOUBTERS = 5  # one draw in so many does not believe in a floor or a ceiling that the user has not declared
+SLIGHT_NOISE = 0.003  # of the transformed runs' spread: less changes a probability of 1e-9 by under a thousandth
 
 
 @dataclass(frozen=True)
@@ -28,130 +42,204 @@ class Prediction:
     variance: Array  # (rows,)
     departures: Array  # (base models, rows, outputs)
     noise_factor: Array  # (rows,)
+    neglected: Any = None  # (rows, terms): the next terms of a lone polynomial
 
     @property
     def between(self) -> Array:
         return np.sum(self.departures**2, axis=0)
 
 
-class Posterior:
+class StackPosterior:
     def __init__(self, stack: Stack) -> None:
         self.stack = stack
         self.error_model = stack.error_model
         self.transform = stack.transform
-        self.process = process = stack.residual
-        self._root = process.root
-        self._departures = self._root @ stack.trend_at_runs[1]
+        self.process = stack.residual
+        self.departures_at_runs = self.process.root @ stack.trend_at_runs[1]  # in the units of `explained`
 
     def at(self, X: Array) -> Prediction:
         X = self.stack.defined(X)
-        process = self.process
         trend, departures = self.stack.trend(X)
-        features = process.features(X)
-        residual, explained, variance = process.predict(features)
+        features = self.process.features(X)
+        residual, explained, variance = self.process.predict(features)
         mean = self.stack.corrected(trend, residual)
-        departures = departures - explained @ self._departures
-        return Prediction(mean, features, explained, variance, departures, self.stack.noise_factor(X, mean))
+        departures = departures - explained @ self.departures_at_runs
+        neglected = self.truncation(X) * self.through_the_polynomial(mean) if self.truncation else X[:, :0]
+        return Prediction(mean, features, explained, variance, departures, self.stack.noise_factor(X, mean), neglected)
 
     def variance(self, prediction: Prediction) -> Array:
         """Of the transformed response, of shape (rows, outputs)."""
-        return self.error_model.inflation * self.error_model.of_response(prediction.variance, prediction.between)
+        return self.error_model.inflation * self._squared_scale(prediction)
 
     def covariance(self, a: Prediction, b: Prediction, output: int) -> Array:
         """Of the transformed response, between two sets of points."""
         of_process = self.process.kernel(a.features, b.features) - a.explained @ b.explained.T
         of_models = a.departures[:, :, output].T @ b.departures[:, :, output]
-        size = np.sum(self.error_model.mix[:, output] ** 2)
-        return self.error_model.inflation * (size * of_process + self.error_model.between * of_models)
+        covariance = np.sum(self.error_model.mix[:, output] ** 2) * of_process + self.error_model.between * of_models
+        covariance *= np.outer(self.growth(a.variance), self.growth(b.variance))
+        return self.error_model.inflation * (covariance + a.neglected @ b.neglected.T)
 
-    def std(self, X: Array) -> Array:
-        """Of a new run about the prediction, in the user's units."""
-        mean, width = self._mean_and_width(X)
-        nodes, weights = roots_hermitenorm(NODES)
-        center = self.transform.inverse(mean)
-        std = np.zeros_like(mean)
-        for node, weight in zip(nodes * self.error_model.inflation**0.5, weights / weights.sum()):
-            std = np.hypot(std, weight**0.5 * (self.transform.inverse(mean + node * width) - center))
-        return np.hypot(std, self.stack.unseen(X))
+    def growth(self, variance: Array) -> Array:
+        """A factor on the error, where the process is less sure than it was at nearly any held-out run."""
+        return np.clip((variance / self._calibrated_variance) ** GROWTH, 1, MOST_GROWTH)
 
-    def variance_of_runs(self, X: Array) -> Array:
-        """Of a new run, in transformed units."""
-        return self.error_model.inflation * self._mean_and_width(X)[1] ** 2
+    def new_runs(self, X: Array) -> "NewRuns":
+        """The distribution of a new run at each point."""
+        parts = []
+        for points in self.stack.chunks(X):
+            prediction = self.at(points)
+            noise = np.outer(prediction.noise_factor, self.error_model.noise**2)
+            parts.append([prediction.mean, np.sqrt(self._squared_scale(prediction) + noise), self.stack.unseen(points)])
+        mean, scale, unseen = np.concatenate(parts, axis=1)
+        return NewRuns(self.stack, mean, scale, unseen)
 
-    def interval(self, X: Array, confidence: float) -> Array:
-        """For a new run, of shape (2, rows, outputs)."""
-        mean, width = self._mean_and_width(X)
-        quantile = stats.t.ppf((1 + confidence) / 2, self.error_model.freedom)
-        ends = self.transform.inverse(np.array([mean - quantile * width, mean + quantile * width]))
-        unseen = quantile * self.stack.unseen(X)
-        return np.where(unseen > 0, np.clip(ends + [-unseen, unseen], *self.transform.extent), ends)
+    @property
+    def has_noise(self) -> bool:
+        """Whether there is enough to change a statistic."""
+        return bool((self.error_model.noise > SLIGHT_NOISE * self.stack.trend_at_runs[0].std(axis=0)).any())
 
-    def draws(self, n: int, rng: np.random.Generator, noisy: bool = False) -> Callable[[Array], Array]:
-        """A function from points to n responses, of shape (rows, outputs, n), which can be asked again and again."""
-        errors = self.errors(n, rng)
-        model = self.error_model
-        noise = model.noise * rng.standard_t(model.freedom, (n, len(model.noise))) if noisy else 0.0
+    def runs(self, X: Array, xi: Array) -> Array:
+        """y = Q(x, ξ): the results of runs whose noise has the normal scores `xi`, of shape (rows, outputs)."""
+        X = self.stack.defined(X)
+        t = self.transform(self.stack.values(X))
+        return self.transform.inverse(t + self._noise(self.stack.noise_factor(X, t), xi[:, None])[:, 0])
 
-        def in_chunk(X: Array) -> Array:
-            t = self.stack.latent(X)
-            error = errors(X)
-            if noisy:
-                error += self.stack.noise_factor(X, t)[:, None, None] ** 0.5 * noise
-            return self.transform.inverse(t[:, None] + error).swapaxes(1, 2)
+    def draws(self, n: int, rng: np.random.Generator) -> Callable[[Array, Array | None], Array]:
+        """A function from points to n responses, of shape (rows, outputs, n), which can be asked again and again.
 
-        return lambda X: np.concatenate([in_chunk(points) for points in self.stack.chunks(X, n + N_FEATURES // 8)])
-
-    def errors(self, n: int, rng: np.random.Generator) -> Callable[[Array], Array]:
-        """The draws less the mean, transformed, at a chunk of points: shape (rows, n, outputs).
-
-        Each is a draw from the prior, less what the runs would have made of it (Matheron's rule).
+        Given normal scores of that shape too, it adds the noise that has them.
         """
-        stack = self.stack
-        process = self.process
-        error_model = self.error_model
-        kernel = process.kernel
-        n_components = len(error_model.mix)
-        root = self._root
-        fourier_features = kernel.fourier_features(rng)
-        at_runs = fourier_features(process.at_inducing)
-        amplitudes = rng.standard_normal((at_runs.shape[1], n * n_components))
-        noise = rng.standard_normal((len(at_runs), n * n_components))
-        seen = at_runs @ amplitudes + np.sqrt(kernel.scatter(process.inducing.weight))[:, None] * noise
-        learned = root.T @ (root @ seen)
-        of_models = root.T @ self._departures
-        shares = error_model.between**0.5 * rng.standard_normal((len(of_models), n))
-        sizes = np.sqrt(error_model.freedom / rng.chisquare(error_model.freedom, n))
+        errors = self._errors(n, rng)
+        doubts = np.arange(n)[:, None] % DOUBTERS == DOUBTERS - 1
 
-        def in_chunk(X: Array) -> Array:
-            departures = stack.trend(X)[1]
-            v = process.features(X)
-            covariance = kernel(v, process.at_inducing)
-            error = (fourier_features(v) @ amplitudes - covariance @ learned).reshape(len(X), n, -1) @ error_model.mix
-            error += np.tensordot(departures - covariance @ of_models, shares, axes=(0, 0)).swapaxes(1, 2)
-            return sizes[:, None] * error
+        def in_chunk(X: Array, xi: Array | None) -> Array:
+            prediction = self.at(X)
+            mean = prediction.mean[:, None]
+            error, standardised = errors(prediction)
+            if xi is not None:
+                error += self._noise(prediction.noise_factor, xi.swapaxes(1, 2))
+            values = self.transform.inverse(mean + error)
+            if self._past_a_guessed_floor:
+                values = np.where(doubts, self._past_a_guessed_floor(mean, error, values), values)
+            return with_unseen(self.stack, values, self.stack.unseen(X)[:, None] * standardised).swapaxes(1, 2)
 
-        return in_chunk
+        def at(X: Array, xi: Array | None = None) -> Array:
+            chunks = list(self.stack.chunks(X, n + N_FEATURES // 8))
+            scores = [None] * len(chunks) if xi is None else np.split(xi, np.cumsum(list(map(len, chunks)))[:-1])
+            return np.concatenate(list(map(in_chunk, chunks, scores)))
+
+        return at
 
     @property
     def size_of_draw(self) -> int:
-        """The numbers that `errors` holds for each draw."""
-        return (2 * N_FEATURES + 4 * len(self._root)) * len(self.error_model.mix)
+        """The numbers that `draws` holds for each draw."""
+        return (2 * N_FEATURES + 4 * len(self.process.coef)) * len(self.error_model.mix)
 
     def cost(self, n_draws: int) -> float:
         """Of that many draws at one point, in terms of a polynomial."""
-        columns = n_draws * (
-            len(self.error_model.mix) * (2 * N_FEATURES + len(self._root)) / 100 + self.error_model.mix.size
-        )
-        return 2 * self.stack.cost + 8 * N_FEATURES + columns
+        n_runs = len(self.process.coef)
+        of_each = len(self.error_model.mix) * (2 * N_FEATURES + n_runs) / 100 + 10 * len(self.error_model.noise)
+        return self.stack.cost + n_runs**2 / 50 + 8 * N_FEATURES + n_draws * of_each
 
-    def _mean_and_width(self, X: Array) -> Array:
-        """The centre and the scale of Student's distribution for a new run."""
+    @cached_property
+    def truncation(self) -> NeglectedTerms | None:
+        """For a polynomial of one output that has all the weight, and so no other model to disagree with."""
+        model, *others = self.stack.weighted
+        if others or not isinstance(model.function, Expansion) or self.stack.shape[1] > 1:
+            return None
+        runs = self.stack.runs
+        left = np.linalg.norm(model.transform(self.stack.values(runs)) - model.function.values(runs))
+        return NeglectedTerms.of(model.function, runs, float(left))
+
+    def through_the_polynomial(self, mean: Array) -> Array:
+        """The slope of the stack's transform by that of its lone polynomial."""
+        y = self.transform.inverse(mean)
+        return self.transform.slope(y) / self.stack.weighted[0].transform.slope(y)
+
+    @cached_property
+    def _calibrated_variance(self) -> float:
+        return float(np.quantile(self.process.variances_left_out, CALIBRATED))
+
+    def _squared_scale(self, prediction: Prediction) -> Array:
+        calibrated = self.error_model.of_response(prediction.variance, prediction.between)
+        neglected = np.sum(prediction.neglected**2, axis=1, keepdims=True)
+        return calibrated * self.growth(prediction.variance)[:, None] ** 2 + neglected
+
+    def _noise(self, factor: Array, xi: Array) -> Array:
+        """In transformed units, for normal scores of shape (rows, n, outputs)."""
+        return np.sqrt(self.error_model.inflation * factor)[:, None, None] * self.error_model.noise * xi
+
+    @cached_property
+    def _past_a_guessed_floor(self) -> Callable[[Array, Array, Array], Array] | None:
+        """It moves values as far as they go if the transform ends at the runs, and goes on along its tangent."""
+        if self.transform.kind == LINEAR:
+            return None
+        straight = self.transform.with_knots(self.transform.inverse(self.stack.trend_at_runs[0]), 1, 1)
+
+        def moved(mean: Array, error: Array, values: Array) -> Array:
+            center = self.transform.inverse(mean)
+            other = np.clip(center + straight.inverse(mean + error) - straight.inverse(mean), *self.transform.bounds)
+            return np.where(np.abs(other - center) > np.abs(values - center), other, values)
+
+        return moved
+
+    def _errors(self, n: int, rng: np.random.Generator) -> Callable[[Prediction], tuple[Array, Array]]:
+        """The draws less the mean, of shape (rows, n, outputs): transformed, and in units of their scale.
+
+        Each is a draw from the prior, less what the runs would have made of it (Matheron's rule).
+        """
+        process = self.process
         error_model = self.error_model
-        pairs = []
-        for prediction in map(self.at, self.stack.chunks(X)):
-            width = np.sqrt(
-                error_model.of_response(prediction.variance, prediction.between)
-                + np.outer(prediction.noise_factor, error_model.noise**2)
-            )
-            pairs.append(np.array([prediction.mean, width]))
-        return np.concatenate(pairs, axis=1)
+        fourier_features = process.kernel.fourier_features(rng)
+        at_runs = fourier_features(process.at_inducing)
+        amplitudes = rng.standard_normal((at_runs.shape[1], n * len(error_model.mix)))
+        scatter = np.sqrt(process.kernel.scatter(process.inducing.weight))[:, None]
+        seen = process.root @ (at_runs @ amplitudes + scatter * rng.standard_normal((len(at_runs), len(amplitudes.T))))
+        of_models = error_model.between**0.5 * rng.standard_normal((len(self.departures_at_runs), n))
+        of_terms = rng.standard_normal((self.truncation.size if self.truncation else 0, n))
+        sizes = np.sqrt(error_model.freedom / rng.chisquare(error_model.freedom, n))[:, None]
+        of_exact = sizes * rng.standard_normal((n, 1))  # stands in where the scale is zero
+
+        def errors(at: Prediction) -> tuple[Array, Array]:
+            of_process = fourier_features(at.features) @ amplitudes - at.explained @ seen
+            error = of_process.reshape(len(at.mean), n, -1) @ error_model.mix
+            error += np.tensordot(at.departures, of_models, axes=(0, 0)).swapaxes(1, 2)
+            error *= self.growth(at.variance)[:, None, None]
+            error += (at.neglected @ of_terms)[:, :, None]
+            error *= sizes
+            scale = np.sqrt(self._squared_scale(at))[:, None]
+            return error, np.divide(error, scale, out=np.broadcast_to(of_exact, error.shape).copy(), where=scale > 0)
+
+        return errors
+
+
+@dataclass(frozen=True)
+class NewRuns:
+    """y = transform⁻¹(mean + scale · τ) + unseen · τ at each point, where τ follows Student's distribution."""
+
+    stack: Stack
+    mean: Array  # (rows, outputs), as are the others
+    scale: Array
+    unseen: Array
+
+    def quantiles(self, levels: Array) -> Array:
+        """From levels of shape (n, outputs) to values of shape (n, rows, outputs)."""
+        return self.at(stats.t.ppf(levels, self.stack.error_model.freedom)[:, None])
+
+    def std(self) -> Array:
+        """About the prediction."""
+        nodes, weights = roots_hermitenorm(NODES)
+        center = self.at(0.0)
+        std = np.zeros_like(center)
+        for node, weight in zip(nodes * self.stack.error_model.inflation**0.5, weights / weights.sum()):
+            std = np.hypot(std, weight**0.5 * (self.at(node) - center))
+        return std
+
+    def at(self, tau: Any) -> Array:
+        return with_unseen(self.stack, self.stack.transform.inverse(self.mean + self.scale * tau), self.unseen * tau)
+
+
+def with_unseen(stack: Stack, values: Any, unseen: Any) -> Any:
+    """Values that are moved by what the limits hide, but not across a floor or a ceiling that is beyond doubt."""
+    low, high = stack.transform.extent
+    return np.clip(values + unseen, np.minimum(values, low), np.maximum(values, high))

@@ -122,3 +122,11 @@ def check_installed(package: str, extra: str) -> None:
             f"This needs {package}, which comes with the extra 'rotsparse[{extra}]'. "
             f'In the rotsparse folder, run: pip install ".[{extra}]"'
         )
+
+
+def check_levels(levels: Any) -> Array:
+    """Those of quantiles, as an array with one axis or none."""
+    asked = np.array(levels, dtype=float)
+    if asked.ndim > 1 or not asked.size or not ((asked > 0) & (asked < 1)).all():
+        raise ValueError(f"levels must be a number or a list of numbers between 0 and 1, got {levels!r}.")
+    return asked

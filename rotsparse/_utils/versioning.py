@@ -4,7 +4,7 @@ from typing import Any, Self
 
 from .types import Record
 
-FORMAT = 5
+FORMAT = 6
 
 
 def check_format(version: Any) -> None:

@@ -10,6 +10,7 @@ from .._analysis.optimum import optimum
 from .._estimators.quantity import output_index
 from .._estimators.unwrap import quantity_of
 from .._pce.rotation.frames import principal_axes
+from .._posterior.kinds import posterior_of
 from .._utils.messages import check_number
 from ._axes import axes, label, one_output
 
@@ -203,7 +204,7 @@ def failure_boundary(
         ax.contourf(*grid, excess, [0, excess.max()], colors="C3", alpha=0.2)
     curves = [(excess, "solid")]
     if quantity.has_intervals and not part.mapped:  # a map's would take a simulation in each cell
-        ends = quantity.uncertainty.interval(part.function.scaling.inverse(z), 0.9) - threshold
+        ends = posterior_of(quantity).interval(part.function.scaling.inverse(z), 0.9) - threshold
         curves += [(end.reshape(CELLS, CELLS), "dashed") for end in ends]
     for values, style in curves:
         if values.min() < 0 < values.max():

@@ -29,6 +29,8 @@ class CalibrationResult(Result):
         Whether the inputs' distribution was estimated from the runs.
     noise : ndarray of shape (outputs,)
         The measurements' standard deviation, as given or estimated.
+    counts_noise : bool
+        It is false, and has no bearing here.
     curves : tuple
         The measured curves. Each has its `name`, its coordinates `at`, and its `columns` among the outputs.
     names : tuple of str

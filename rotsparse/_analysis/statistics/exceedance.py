@@ -2,34 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._estimators.outliers import greatest_share
 from ..._estimators.quantity import Quantity
 from ..._estimators.unwrap import quantity_of
-from ..._inputs.distribution import generator, normal_design
-from ..._utils.messages import check_fraction, listed
+from ..._inputs.distribution import generator
+from ..._utils.messages import check_flag, check_fraction, listed
+from ..._utils.parallel import one_thread
 from ..._utils.types import Array
 from ..._utils.wording import EVERY_ROW, Term
 from .cautions import warn_of_small_probability
-from .importance import WANTED, rare_probability
-from .pointwise import DRAWN, Pointwise, is_field
-from .response import BUDGET, REPLICATES, Response, mean_and_error
-from .responses import responses_of
 from .result import Result, Table, about
-from .subsets import Function, sample_tail
-from .tail_intervals import Limit, probability_interval
-from .tails import along_one_direction, exact_exceedance
+from .tail_sample import Tails
+from .tails import answered, tail_probability
 
-ENOUGH_HITS = 2500  # for plain sampling to be good to 2%
-PILOT = 4096  # points: if none of them passes a threshold, plain sampling is not worth its time
 CONFIDENCE = 0.9
 ROUNDED = ("probability", "s.e.", "lower", "upper")
-COMMON = 0.05  # a probability for which importance sampling gains nothing
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -45,7 +36,9 @@ class Exceedance(Result):
     law_estimated : bool
         Whether the inputs' distribution was estimated from the runs.
     noise : float, ndarray or None
-        The standard deviation of the runs' scatter, where it is known. No statistic includes it.
+        The standard deviation of the runs' scatter, where it is known.
+    counts_noise : bool
+        Whether the figures are those of real runs, with that scatter, and not of the mean response.
     curves : tuple
         The model's curves. Each has its `name`, its coordinates `at`, and its `columns` among the outputs.
     threshold : float or ndarray
@@ -118,7 +111,7 @@ def rounded(probability: float, interval: Sequence[float] | None) -> list[str]:
 
 
 def exceedance_probability(
-    model: Any, threshold: ArrayLike, *, below: bool = False, confidence: float | None = None, random_state: Any = None
+    model: Any, threshold: ArrayLike, *, below: bool = False, confidence: float | None = None, noise: bool = True, random_state: Any = None
 ) -> Exceedance:
     """The probability that an output passes a threshold, under `model.inputs_`.
 
@@ -136,6 +129,8 @@ def exceedance_probability(
         Whether to give P(output < threshold) in place of P(output > threshold).
     confidence : float, optional
         That of the interval, which counts the model's own error. None is 0.9, for a model that has intervals.
+    noise : bool, default=True
+        Whether it is that of real runs, which counts any noise that the model knows. False gives the mean response's.
     random_state : int, RandomState or Generator, optional
         Seeds the sampling, where that is needed. None is a fixed seed.
 
@@ -169,14 +164,11 @@ def exceedance_probability(
         raise ValueError(f"threshold must be a finite number, or a list with one for each output; got {threshold!r}.")
     thresholds = np.broadcast_to(asked, shape).reshape(n_outputs, -1)
     confidence = confidence_for(quantity, confidence)
-    sign = -1 if below else 1
-    by_name = dict(zip(quantity.output_names, thresholds))
-
-    def of_piece(piece: Quantity) -> Array:
-        own = np.array([by_name[name] for name in piece.output_names])
-        return (_of_field if is_field(piece) else exceedances)(piece, own, sign, confidence, random_state)
-
-    values, errors, exact, *interval = (each.reshape(shape)[()] for each in quantity.by_piece(of_piece, axis=1))
+    check_flag("noise", noise)
+    with one_thread():
+        found = answered(quantity, Tails(np.full(thresholds.shape, -1 if below else 1), thresholds), confidence, noise, random_state)
+    warn_of_small_probability(quantity, found[0])
+    values, errors, exact, *interval = (each.reshape(shape)[()] for each in found)
     return Exceedance(
         threshold=thresholds.reshape(shape)[()],
         probability=values,
@@ -184,59 +176,8 @@ def exceedance_probability(
         confidence=confidence,
         standard_error=errors,
         interval=None if confidence is None else tuple(interval),
-        **about(quantity, exact),
+        **about(quantity, exact, noise),
     )
-
-
-def exceedances(quantity: Quantity, thresholds: Array, sign: int, confidence: float | None, seed: Any) -> Array:
-    """The probabilities, their sampling errors, whether they are exact, and any interval's ends."""
-    by_part = [
-        _exceedance(response, thresholds[part.outputs], sign < 0, generator(seed))
-        for part, response in zip(quantity.parts, responses_of(quantity, for_tails=True))
-    ]
-    found = quantity.gather(by_part, axis=1)
-    ends = _intervals(quantity, thresholds, sign, found[:2], confidence, generator(seed)) if confidence else ()
-    warn_of_small_probability(quantity, found[0])
-    return np.array([*found, *ends])
-
-
-def _of_field(field: Quantity, thresholds: Array, sign: int, confidence: float | None, seed: Any) -> Array:
-    """Likewise, from a plain sample. The interval allows for what that is too small to see."""
-
-    def statistic(values: Array, points: Array) -> Array:
-        return np.mean(sign * values > sign * thresholds[points, 0], axis=0)[None]
-
-    sample = Pointwise(field, seed)
-    shares, errors = sample.estimate(statistic)
-    if confidence is None:
-        return np.array([shares.T, errors.T, 0 * shares.T])
-    reach = sample.margin(statistic, errors, confidence) - np.log((1 - confidence) / 2) / DRAWN
-    # The runs that were left out may be true, on whichever side of the threshold they lie.
-    is_past = sign * field.outliers.values.reshape(-1, len(thresholds)) > sign * thresholds[:, 0]
-    less, more = (greatest_share(each.sum(axis=0), field.n_runs or 1, confidence) for each in (~is_past, is_past))
-    ends = np.clip([shares * (1 - less) - reach, shares + reach + more], 0, 1)
-    return np.array([shares, errors, 0 * shares, *ends]).swapaxes(1, 2)
-
-
-def tail_probability(
-    functions: Sequence[Function], d: int, level: float, cost: float, rng: np.random.Generator, wanted: float = WANTED
-) -> Array:
-    """The probability that any function of d standard normal variables is above the level, and its standard error."""
-
-    def highest(u: Array) -> Array:
-        return np.max([function(u) for function in functions], axis=0)
-
-    most = int(np.clip(2 * BUDGET / (cost + 10 * d), 40_000, 400_000))
-    if np.mean(highest(rng.standard_normal((1000, d))) > level) > COMMON:
-        shares = [np.mean(highest(normal_design(PILOT, d, "sobol", rng)) > level) for _ in range(REPLICATES)]
-        return np.array(mean_and_error(shares))
-    found = np.array(rare_probability(functions, d, level, most, rng, wanted))
-    if found[1] <= 2 * wanted * found[0]:
-        return found
-    # No mixture follows this region, and subset simulation needs none.
-    estimates = [sample_tail(highest, d, most // 16, rng, level).probability(level) for _ in range(REPLICATES)]
-    by_subsets = np.array(mean_and_error(estimates))
-    return by_subsets if np.isinf(found[1]) or 0 < by_subsets[1] < found[1] else found
 
 
 def rarer_side(one: Quantity, threshold: float, wanted: float) -> tuple[int, Array]:
@@ -247,18 +188,6 @@ def rarer_side(one: Quantity, threshold: float, wanted: float) -> tuple[int, Arr
     sign = 1 if np.median(one.values(inputs.at_scores(rng.standard_normal((999, d))))) < threshold else -1
     functions = [lambda u: sign * one.values(inputs.at_scores(u))[:, 0]]
     return sign, tail_probability(functions, d, sign * threshold, one.parts[0].function.cost, rng, wanted)
-
-
-def _intervals(
-    quantity: Quantity, thresholds: Array, sign: int, found: Array, confidence: float, rng: np.random.Generator
-) -> Array:
-    """Shaped as `found`."""
-    ends = np.zeros_like(found)
-    for (j, i), threshold in np.ndenumerate(thresholds):
-        ends[:, j, i] = probability_interval(
-            [Limit(quantity.only(j), sign, threshold)], found[:, j, i], confidence, rng
-        )
-    return ends
 
 
 def confidence_for(quantity: Quantity, confidence: float | None) -> float | None:
@@ -283,26 +212,3 @@ def _by_output(threshold: Any, quantity: Quantity) -> Array:
     return np.concatenate([np.broadcast_to(threshold[name], len(each)) for name, each in known.items()], dtype=float)
 
 
-def _exceedance(response: Response, thresholds: Array, below: bool, rng: np.random.Generator) -> Array:
-    """Of shape (value or error or whether exact, outputs, thresholds)."""
-    sign = -1 if below else 1
-    result = np.zeros((3, *thresholds.shape))
-    levels = sign * (thresholds - response.offset[:, None]) / np.where(response.unit > 0, response.unit, 1)[:, None]
-    n = response.affordable(1 + len(levels) / 50, most=2**15)
-    pilot = sign * next(response.samples(PILOT, generator(None)))
-    if along_one_direction(response, int(response.unit.argmax())) is None and (pilot.max(axis=0) > levels.T).any():
-        result[:2] = mean_and_error([np.mean(sign * v[:, :, None] > levels, axis=0) for v in response.samples(n, rng)])
-    for (j, i), level in np.ndenumerate(levels):
-        polynomial = along_one_direction(response, j)
-        if polynomial is not None:
-            result[:, j, i] = exact_exceedance(sign * polynomial, level), 0, 1
-        elif result[0, j, i] * n * REPLICATES < ENOUGH_HITS:
-            function = partial(_mixed, response, sign * response.mix[:, j])
-            rare = tail_probability([function], response.dimension, level, response.cost(True) * levels.size**0.5, rng)
-            if result[0, j, i] * n * REPLICATES < ENOUGH_HITS / 25 or rare[1] < result[1, j, i]:
-                result[:2, j, i] = rare
-    return result
-
-
-def _mixed(response: Response, mix: Array, normal: Array) -> Array:
-    return response.at_latent(normal) @ mix

@@ -12,19 +12,24 @@ from ..._estimators.mapping import with_masks, with_outputs
 from ..._estimators.quantity import Quantity, output_index
 from ..._estimators.unwrap import quantity_of
 from ..._inputs.distribution import generator
+from ..._posterior.kinds import with_noise
+from ..._utils.messages import check_flag
 from ..._utils.parallel import one_thread
 from ..._utils.types import Array
 from .cautions import warn_of_small_probability
-from .exceedance import Exceedance, confidence_for, exceedances, tail_probability
+from .exceedance import Exceedance, confidence_for
 from .result import about
-from .subsets import Function
+from .tail_sample import Tails
+from .tails import answered, tail_probability
 from .tail_intervals import Limit, probability_interval
 
 FEW_LIMITS = 8  # more are taken together, as the points of a mask are
 
+End = tuple[int, int, float]  # an output's index, and the sign and the value of a `Limit` on it
+
 
 def failure_probability(
-    model: Any, limits: Mapping[int | str, Any], *, confidence: float | None = None, random_state: Any = None
+    model: Any, limits: Mapping[int | str, Any], *, confidence: float | None = None, noise: bool = True, random_state: Any = None
 ) -> Exceedance:
     """The probability, under `model.inputs_`, that at least one output lies outside its limits.
 
@@ -37,6 +42,8 @@ def failure_probability(
         array along it, or a `Curve`.
     confidence : float, optional
         That of the interval, which counts the model's own error. None is 0.9, for a model that has intervals.
+    noise : bool, default=True
+        Whether it is that of real runs, which counts any noise that the model knows. False gives the mean response's.
     random_state : int, RandomState or Generator, optional
         Seeds the sampling. None is a fixed seed.
 
@@ -63,11 +70,14 @@ def failure_probability(
     0.3
     """
     quantity = quantity_of(model)
-    ends = read_limits(*with_masks(quantity, limits))
+    check_flag("noise", noise)
+    masked, pairs = with_masks(quantity, limits)
+    ends = _ends(masked, pairs)
     confidence = confidence_for(quantity, confidence)
     with one_thread():
-        probability, error, is_exact, *interval = _of_limits(ends, confidence, random_state).ravel().tolist()
-    facts = about(quantity, is_exact)
+        probability, error, is_exact, *interval = _of_limits(masked, ends, confidence, noise, random_state).tolist()
+    warn_of_small_probability(quantity, probability)
+    facts = about(quantity, is_exact, noise)
     facts.update(output_names=("any limit",), noise=None, curves=())
     return Exceedance(
         threshold=np.nan,
@@ -93,39 +103,46 @@ def _events(quantity: Quantity, limits: Mapping[int | str, Any]) -> Iterator[str
 
 
 def read_limits(quantity: Quantity, limits: Any) -> list[Limit]:
+    """Each on its own; or very many as one, on their greatest excess."""
+    ends = _ends(quantity, limits)
+    if len(ends) > FEW_LIMITS:
+        return [_any_of(quantity, ends)]
+    return [Limit(quantity.only(j), sign, end) for j, sign, end in ends]
+
+
+def _ends(quantity: Quantity, limits: Any) -> list[End]:
     if not isinstance(limits, Mapping):
         raise ValueError(f"limits must be a dict such as {{'stress': (None, 250)}}, got {limits!r}.")
     ends = [
-        Limit(quantity.only(output), sign, end)
+        (quantity.index(output), sign, end)
         for output, pair in limits.items()
         for sign, end in zip((-1, 1), read_pair(pair, "limits"))
         if abs(end) < ENDLESS
     ]
     if not ends:
         raise ValueError(f"limits must have at least one end that is a number, got {limits!r}.")
-    return ends if len(ends) <= FEW_LIMITS else [_worst(quantity, ends)]
+    return ends
 
 
-def _of_limits(limits: list[Limit], confidence: float | None, seed: Any) -> Array:
+def _of_limits(quantity: Quantity, ends: list[End], confidence: float | None, noise: bool, seed: Any) -> Array:
     """The probability, its sampling error, whether it is exact, and any interval's ends."""
-    first, *others = limits
-    if not others:
-        return exceedances(first.model, np.array([[first.end]]), first.sign, confidence, seed)
-    rng = generator(seed)
-    functions: list[Function] = [limit.at_scores for limit in limits]
-    cost = sum(limit.model.cost for limit in limits)
-    found = tail_probability(functions, len(first.model.inputs.marginals), 0.0, cost, rng)
-    interval = probability_interval(limits, found, confidence, rng) if confidence else ()
-    warn_of_small_probability(first.model, found[0])
-    return np.array([*found, False, *interval])
+    if len(ends) == 1:
+        j, sign, end = ends[0]
+        return answered(quantity.only(j), Tails(np.array([[sign]]), np.array([[end]])), confidence, noise, seed).ravel()
+    outputs = sorted({j for j, *_ in ends})
+    runs = with_noise(quantity.subset(np.array(outputs)), noise)
+    ends = [(outputs.index(j), sign, end) for j, sign, end in ends]
+    event = _any_of(runs, ends)
+    parts = [Limit(runs.only(j), sign, end) for j, sign, end in ends] if len(ends) <= FEW_LIMITS else []
+    functions = [limit.at_scores for limit in parts or [event]]
+    found = tail_probability(functions, len(runs.inputs.marginals), 0.0, runs.cost, generator(seed))
+    return np.array([*found, False, *(probability_interval(event, found, confidence, parts) if confidence else ())])
 
 
-def _worst(quantity: Quantity, limits: list[Limit]) -> Limit:
+def _any_of(quantity: Quantity, limits: list[End]) -> Limit:
     """One limit on the greatest excess, for which all the outputs are predicted at once and drawn together."""
-    columns = [quantity.output_names.index(limit.model.output_names[0]) for limit in limits]
-    units = np.where(quantity.spread > 0, quantity.spread, 1)[columns]
-    factors = np.array([limit.sign for limit in limits]) / units
-    ends = np.array([limit.end for limit in limits])
+    columns, signs, ends = map(np.array, zip(*limits))
+    factors = signs / np.where(quantity.spread > 0, quantity.spread, 1)[columns]
 
     def excess(Y: Array) -> Array:
         return ((Y[:, columns] - ends) * factors).max(axis=1, keepdims=True)

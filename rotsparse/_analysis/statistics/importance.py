@@ -1,11 +1,10 @@
-"""Small probabilities by importance sampling from a mixture of normal distributions.
+"""A mixture of normal distributions from which to sample a rare region.
 
 P(g(u) > level) = E_q[1(g(u) > level) φ(u) / q(u)]. Subset simulation finds the failure regions, and a few rounds of the
 cross-entropy method fit q to them (Kurtz and Song, Structural Safety 42, 2013).
 """
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import GaussianMixture
 
 from ..._utils.types import Array
-from .subsets import Function, TailSample, sample_tail
+from .subsets import Function
 
 BATCH = 4000  # points in each level of the first search, and in each round after it
 FITTED = 500  # failing points to which a mixture is fitted
@@ -22,7 +21,6 @@ COMPONENTS = (1, 2, 4, 8, 16)
 ROUNDS = 8
 SETTLED = 300  # effective failing points in a round, from which the mixture will not improve much
 WIDE = 0.1  # the share of a broad component about the origin, which finds regions that the search has missed
-WANTED = 0.015  # the relative standard error at which sampling stops
 
 
 @dataclass(frozen=True)
@@ -78,35 +76,8 @@ class Mixture:
         return np.log(self.shares) - u.shape[1] * np.log(self.stds) - squares / (2 * self.stds**2)
 
 
-def rare_probability(
-    functions: Sequence[Function], d: int, level: float, most: int, rng: np.random.Generator, wanted: float = WANTED
-) -> tuple[float, float]:
-    """The probability that any of the functions is above `level`, and its standard error, from `most` points or fewer.
-
-    The error is infinite if no mixture follows the failure region.
-    """
-
-    def fails(u: Array) -> Array:
-        return np.any([function(u) > level for function in functions], axis=0)
-
-    batch = int(BATCH * min(WANTED / wanted, 1))  # a rough answer needs fewer points
-    samples = [sample_tail(function, d, batch, rng, level) for function in functions]
-    failing = TailSample.joined([each[each.values > level] for each in samples])
-    points = failing.points
-    weights = failing.weights
-    if not len(points):  # a response that is flat up to a jump gives the search no slope to follow
-        points, weights = Mixture(np.ones(1), np.zeros((1, d)), np.array([(1 + 25 / d) ** 0.5])).sample(5 * BATCH, rng)
-        weights = weights * fails(points)
-    if not weights.any():
-        return 0.0, 0.0
-    terms = importance_terms(fails, adapted(fails, points, weights, rng, batch), most, rng, wanted)
-    probability = float(terms.mean())
-    error = float(terms.std() / np.sqrt(len(terms)))
-    return probability, error if 0 < 20 * terms.max() < terms.sum() else np.inf
-
-
 def adapted(fails: Function, points: Array, weights: Array, rng: np.random.Generator, batch: int = BATCH) -> Mixture:
-    """The mixture for the region that these weighted points have found."""
+    """The mixture for the region that these weighted points have found. `fails` is a mask, or each point's worth."""
     mixture = Mixture.fit(points, weights, rng).defended()
     for done in range(ROUNDS):
         points, weights = mixture.sample(batch, rng)
@@ -121,12 +92,3 @@ def adapted(fails: Function, points: Array, weights: Array, rng: np.random.Gener
     return mixture
 
 
-def importance_terms(fails: Function, mixture: Mixture, most: int, rng: np.random.Generator, wanted: float) -> Array:
-    """Independent terms whose mean is the probability."""
-    terms = np.zeros(0)
-    while len(terms) < most:
-        points, weights = mixture.sample(2 * BATCH, rng)
-        terms = np.append(terms, weights * fails(points))
-        if terms.std() < wanted * terms.mean() * np.sqrt(len(terms)):
-            break
-    return terms

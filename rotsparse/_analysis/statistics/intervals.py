@@ -1,69 +1,56 @@
-"""Intervals for a statistic, from how it changes between the models that the runs allow."""
+"""From a statistic to its interval: the same statistic is taken of all that the runs allow."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import stats
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
-from ..._estimators.part import Part
 from ..._estimators.quantity import Quantity
-from ..._inputs.distribution import generator
-from ..._utils.messages import check_fraction
+from ..._posterior.ensemble import Ensemble
+from ..._utils.linalg import batches
 from ..._utils.types import Array
-from .response import Response, SampledResponse
-from .responses import response_of
+from .response import REPLICATES
 
-MOST_OUTPUTS = 10_000  # of which the draws of a pilot sample fill a gigabyte
-DRAWS = 16  # enough for a standard deviation, as Student's quantile allows for the rest
+MOST_VALUES = 20_000_000  # at a time
+
+# From an ensemble, and the indices of its outputs, to figures whose last axes are those outputs and its members.
+Statistic = Callable[[Ensemble, Array], Array]
 
 
-def margin(quantity: Quantity, statistic: Callable[[Response], Array], confidence: float, other_error: Array) -> Array:
-    """Half the width of an interval: from an emulator's draws, or a grouped jackknife over a polynomial's folds.
+def interval_of(estimate: Array, sampling_error: Array | float, by_member: Array, confidence: float) -> Array:
+    """Its ends, along a new first axis. `by_member` has the prediction's figure and then each draw's on its last axis.
 
-    `statistic` has the outputs on its last axis. `other_error` is a standard error to add in squares.
+    The draws' departures from the prediction are taken on the same points, so a small sample tells them well. Where
+    they all lie to one side, as when uncertainty fattens a tail, their scatter counts on the other side too.
     """
-    check_fraction("confidence", confidence)
-    quantity.check_has_intervals()
-    has_folds = bool(quantity.parts[0].folds)
-    n = n_estimates(quantity)
-
-    def of_draws(part: Part) -> Array:
-        if len(part.outputs) > MOST_OUTPUTS:
-            raise ValueError(
-                f"These intervals take up to {MOST_OUTPUTS:,} outputs, and the model has {len(part.outputs):,}. Leave "
-                "out confidence, or choose some points with derive."
-            )
-        draws = (part.mapped or part.posterior).draws(n, generator(None))
-        cost = n * part.function.cost if part.mapped else part.posterior.cost(n)
-        response = SampledResponse(lambda X: draws(quantity.indicators(X)).reshape(len(X), -1), quantity.inputs, cost)
-        estimates = statistic(response)
-        return estimates.reshape(*estimates.shape[:-1], -1, n).std(axis=-1, ddof=1)
-
-    def of_folds(part: Part) -> Array:
-        estimates = [statistic(response_of(fold, quantity)) for fold in part.folds]
-        return np.sqrt(n - 1) * np.std(estimates, axis=0)
-
-    error = quantity.gather([(of_folds if has_folds else of_draws)(part) for part in quantity.parts], axis=-1)
-    return half_width(np.hypot(error, other_error), n, confidence)
+    departures = by_member[..., 1:] - by_member[..., :1]
+    n = departures.shape[-1]
+    reached = min(confidence, (n - 1) / (n + 1))  # by the least and the greatest draw
+    levels = [(1 - reached) / 2, 0.5, (1 + reached) / 2]
+    low, middle, high = np.quantile(departures, levels, axis=-1, method="weibull")
+    low, high = middle + (np.array([low, high]) - middle) * ndtri((1 + confidence) / 2) / ndtri(levels[2])
+    of_sampling = stats.t.ppf((1 + confidence) / 2, REPLICATES - 1) * sampling_error
+    below, above = np.hypot([np.maximum(middle, 0) - low, high - np.minimum(middle, 0)], of_sampling)
+    return np.array([estimate - below, estimate + above])
 
 
-def n_estimates(quantity: Quantity) -> int:
-    return quantity.effective_folds if quantity.parts[0].folds else DRAWS
+def by_member(quantity: Quantity, statistic: Statistic, n_points: int, n_held: int | None = None) -> Array:
+    """The statistic of an `Ensemble`, which it asks at so many points, and whose values it holds at `n_held`."""
+    figures = []
+    for outputs in (part.outputs for part in quantity.parts):
+        piece = quantity.subset(outputs)
+        n, n_of_inputs = Ensemble.affordable(piece, n_points)
+        for own, block in blocks(piece, (n_held or n_points) * n):
+            figures.append((outputs[own], statistic(Ensemble(block, n, n_of_inputs), outputs[own])))
+    # Parts may afford different numbers of draws, and repeating some changes no quantile much.
+    most = max(each.shape[-1] for _, each in figures)
+    alike = [each[..., np.append(0, np.resize(np.arange(1, each.shape[-1]), most - 1))] for _, each in figures]
+    return np.concatenate(alike, axis=-2)[..., np.argsort(np.concatenate([own for own, _ in figures])), :]
 
 
-def half_width(standard_error: Array, n: float, confidence: float) -> Array:
-    """Of Student's interval, for a standard error that comes from n estimates."""
-    return stats.t.ppf((1 + confidence) / 2, n - 1) * standard_error
-
-
-def luck_of_the_runs(quantity: Quantity) -> float:
-    """1 / √runs where the inputs' distribution is estimated from them, and zero where it is declared."""
-    return quantity.inputs.estimated / np.sqrt(quantity.n_runs or len(quantity.coverage.places) or np.inf)
-
-
-def luck_in_a_tail(quantity: Quantity, probability: float, confidence: float) -> Array:
-    """The range of a tail's probability, as the estimated mean and deviation of a normal variable would leave it."""
-    index = ndtri(np.clip(probability, 1e-300, 1 - 1e-16))
-    reach = ndtri((1 + confidence) / 2) * luck_of_the_runs(quantity) * np.sqrt(1 + index**2 / 2)
-    return ndtr(index + np.array([-reach, reach]))
+def blocks(quantity: Quantity, depth: int) -> Iterator[tuple[Array, Quantity]]:
+    """Its outputs, few enough at a time to hold `depth` values of each; with their indices."""
+    every = np.arange(len(quantity.output_names))
+    for block in batches(len(every), max(MOST_VALUES // depth, 1)):
+        yield every[block], quantity if len(every[block]) == len(every) else quantity.subset(every[block])

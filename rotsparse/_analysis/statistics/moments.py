@@ -9,20 +9,22 @@ import numpy as np
 from ..._estimators.part import Part
 from ..._estimators.quantity import Quantity
 from ..._estimators.unwrap import quantity_of
-from ..._inputs.distribution import generator
+from ..._inputs.distribution import generator, normal_design
 from ..._pce.basis.polynomials import Polynomials
-from ..._utils.messages import check_fraction
+from ..._posterior.ensemble import Ensemble
+from ..._posterior.kinds import with_noise
+from ..._utils.messages import check_flag, check_fraction
 from ..._utils.types import Array
 from .cautions import warn_of_variance
-from .intervals import half_width, luck_of_the_runs, margin, n_estimates
-from .pointwise import Pointwise, is_field
+from .intervals import MOST_VALUES, blocks, by_member, interval_of
 from .polynomial import PolynomialResponse
-from .response import Response, mean_and_error, share
+from .response import BUDGET, REPLICATES, Response, is_field, mean_and_error, share
 from .responses import responses_of
 from .result import Result, Table, about
 
 NAMES = ("mean", "variance", "skewness", "kurtosis")
 MOST_NODES = 200_000
+N_POINTS = 1024  # at which the draws are compared with the prediction
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -38,7 +40,9 @@ class Moments(Result):
     law_estimated : bool
         Whether the inputs' distribution was estimated from the runs.
     noise : float, ndarray or None
-        The standard deviation of the runs' scatter, where it is known. No statistic includes it.
+        The standard deviation of the runs' scatter, where it is known.
+    counts_noise : bool
+        Whether the figures are those of real runs, with that scatter, and not of the mean response.
     curves : tuple
         The model's curves. Each has its `name`, its coordinates `at`, and its `columns` among the outputs.
     mean, variance, std : float, or ndarray of shape (outputs,)
@@ -91,7 +95,7 @@ class Moments(Result):
         return "output", self.output_names, {name: np.atleast_1d(column) for name, column in columns.items()}
 
 
-def moments(model: Any, *, confidence: float | None = None, random_state: Any = None) -> Moments:
+def moments(model: Any, *, confidence: float | None = None, noise: bool = False, random_state: Any = None) -> Moments:
     """The mean, variance, skewness and kurtosis of the output, under `model.inputs_`.
 
     They are exact where the model and the distribution allow, and otherwise sampled.
@@ -101,7 +105,9 @@ def moments(model: Any, *, confidence: float | None = None, random_state: Any = 
     model : fitted regressor, or a search around one
         The surrogate.
     confidence : float, optional
-        With it, an `Emulator` or an `AutoPCE` also gives an interval that counts the model's own error.
+        With it, there is also an interval that counts the model's own error.
+    noise : bool, default=False
+        Whether they are those of real runs, which count any noise that the model knows, or of the mean response.
     random_state : int, RandomState or Generator, optional
         Seeds the sampling, where that is needed. None is a fixed seed.
 
@@ -121,37 +127,23 @@ def moments(model: Any, *, confidence: float | None = None, random_state: Any = 
     >>> round(float(moments(model).std), 6)
     5.0
     """
-    quantity = quantity_of(model)
+    check_flag("noise", noise)
+    model = quantity_of(model)
+    quantity = with_noise(model, noise)
     found = _moments(quantity, responses_of(quantity), random_state, shape=True)
     (mean, variance, skewness, kurtosis), errors = found
     warn_of_variance(quantity, variance)
     intervals: dict[str, Any] = {}
     if confidence is not None:
-        for_mean, for_variance = _margins(quantity, found, confidence, random_state)
-        left = (quantity.error * quantity.spread) ** 2
-        true_mean, true_variance = change_if_outliers_are_true(quantity, mean, variance, confidence)
-        of_mean = mean + np.array([[-1], [1]]) * (for_mean + true_mean)
-        lower, upper = variance + np.array([[-1], [1]]) * (for_variance + true_variance)
-        bounds = np.array([np.maximum(lower, 0), upper + left])
-        pairs = {"mean": of_mean, "variance": bounds, "std": np.sqrt(bounds)}
+        check_fraction("confidence", confidence)
+        figures = by_member(quantity, _of_members, N_POINTS)
+        of_mean, of_variance = interval_of(found[0, :2], errors[:2], figures, confidence).swapaxes(0, 1)
+        of_variance = np.maximum(of_variance, 0)
+        pairs = {"mean": of_mean, "variance": of_variance, "std": np.sqrt(of_variance)}
         intervals = {f"{name}_interval": tuple(quantity.shaped(pair, axis=1)) for name, pair in pairs.items()}
     values = dict(zip((*NAMES, "std"), map(quantity.shaped, (mean, variance, skewness, kurtosis, variance**0.5))))
     standard_error = dict(zip(NAMES, map(quantity.shaped, errors)))
-    return Moments(**values, **intervals, standard_error=standard_error, **about(quantity, errors == 0))
-
-
-def unexplained_share(quantity: Quantity, responses: list[Response], confidence: float, random_state: Any) -> Array:
-    """Of each output's variance: what the model misses, and what the runs that it has left out may add."""
-    left = np.minimum(quantity.error, 1) ** 2
-    if not quantity.outliers.values.size:
-        return left
-    mean, variance = _moments(quantity, responses, random_state)[0, :2]
-    added = change_if_outliers_are_true(quantity, mean, variance, confidence)[1, 1]
-    return 1 - (1 - left) * share(variance, variance + added)
-
-
-def change_if_outliers_are_true(quantity: Quantity, mean: Array, variance: Array, confidence: float) -> Array:
-    return quantity.outliers.change_of_moments(mean, variance, quantity.n_runs or 1, confidence)
+    return Moments(**values, **intervals, standard_error=standard_error, **about(model, errors == 0, noise))
 
 
 def variance_of(quantity: Quantity, responses: list[Response], random_state: Any) -> Array:
@@ -167,7 +159,7 @@ def _moments(quantity: Quantity, responses: list[Response], random_state: Any, s
     def of_part(part: Part, response: Response) -> Array:
         if not (part.mapped and is_field(field := quantity.subset(part.outputs))):
             return _of_part(response, generator(random_state), shape)
-        found = Pointwise(field, random_state).estimate(_sample_moments)
+        found = _of_field(field, generator(random_state))
         if isinstance(response, PolynomialResponse) and _exact_mean_and_variance(response):
             found[:, :2] = _of_part(response, generator(random_state), shape=False)[:, :2]
         return found
@@ -175,27 +167,26 @@ def _moments(quantity: Quantity, responses: list[Response], random_state: Any, s
     return quantity.gather(list(map(of_part, quantity.parts, responses)), axis=2)
 
 
-def _margins(quantity: Quantity, found: Array, confidence: float, random_state: Any) -> Array:
-    """Of the mean and of the variance. What the model leaves unexplained blurs both."""
-    check_fraction("confidence", confidence)
-    quantity.check_has_intervals()
-
-    def of_model(piece: Quantity) -> Array:
-        none = np.zeros((2, len(piece.error)))
-        if is_field(piece):
-            return Pointwise(piece, random_state).margin(lambda Y, j: _sample_moments(Y, j)[:2], none, confidence)
-        return margin(piece, lambda r: _of_part(r, generator(random_state), shape=False)[0, :2], confidence, none)
-
-    (_, variance, _, kurtosis), errors = found
-    n = quantity.n_runs or len(quantity.coverage.places)
-    left = (quantity.error * quantity.spread) ** 2
-    floor = np.hypot(errors[:2], np.sqrt([left / n, 4 * variance * left / n]))
-    of_sample = luck_of_the_runs(quantity) * np.sqrt([variance, np.maximum(kurtosis - 1, 0) * variance**2])
-    others = half_width(floor, n_estimates(quantity), confidence), half_width(of_sample, n, confidence)
-    return np.hypot.reduce([quantity.by_piece(of_model, axis=1), *others])
+def _of_members(ensemble: Ensemble, _: Array) -> Array:
+    """The mean and the variance."""
+    values = ensemble(normal_design(N_POINTS, len(ensemble.quantity.inputs.marginals), "sobol", generator(None)))
+    return np.array([values.mean(axis=0), values.var(axis=0)])
 
 
-def _sample_moments(values: Array, points: Array) -> Array:
+def _of_field(field: Quantity, rng: np.random.Generator) -> Array:
+    """At every point of a curve or a mesh, from one sample that is decoded a block at a time."""
+    affordable = min(4 * BUDGET / field.cost, MOST_VALUES / len(field.output_names)) / REPLICATES
+    n = 2 ** int(np.log2(np.clip(affordable, 256, 4096)))
+    d = len(field.inputs.marginals)
+    X = field.inputs.at_scores(np.vstack([normal_design(n, d, "sobol", rng) for _ in range(REPLICATES)]))
+    found = []
+    for _, block in blocks(field, 2 * len(X)):
+        values = block.values(X)
+        found.append([_sample_moments(values), mean_and_error(list(map(_sample_moments, np.split(values, REPLICATES))))[1]])
+    return np.concatenate(found, axis=2)
+
+
+def _sample_moments(values: Array) -> Array:
     first = values[0]
     moments = _weighted_moments(values - first, np.full(len(values), 1 / len(values)))
     moments[0] += first

@@ -9,9 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtr, roots_legendre
 
-from ..._inputs.distribution import normal_design
+from ..._inputs.distribution import generator, normal_design
 from ..._pce.basis.polynomials import Polynomials
 from ..._pce.basis.products import Basis
+from ..._posterior.ensemble import Ensemble
 from ..._utils.linalg import least_squares
 from ..._utils.types import Array
 from .response import REPLICATES, Response, mean_and_error, share
@@ -49,6 +50,19 @@ def sampled_indices(response: Response, in_group: Array, rng: np.random.Generato
     if in_group.sum(axis=0).max() == 1:  # groups that do not overlap explain at most the whole variance
         first /= np.maximum(first.sum(axis=0) * (1 + 1e-12), 1)
     return np.array([[first, total], errors])
+
+
+def indices_of_members(ensemble: Ensemble, in_group: Array, n: int) -> Array:
+    """The same estimators from n pairs of points, of shape (first or total, groups, outputs, members)."""
+    scores = normal_design(n, 2 * in_group.shape[1], "sobol", generator(None))
+    A, B = scores[:, ::2], scores[:, 1::2]
+    at_A, at_B = ensemble(A), ensemble(B)
+    at_B = at_B - at_B.mean(axis=0)
+    variances = []
+    for group in in_group:
+        change = ensemble(np.where(group, B, A)) - at_A
+        variances.append([np.mean(at_B * change, axis=0), np.mean(change**2, axis=0) / 2])
+    return share(np.swapaxes(variances, 0, 1), (at_A.var(axis=0) + at_B.var(axis=0)) / 2)
 
 
 def _variances(response: Response, at_both: Array, changes: Array) -> Array:

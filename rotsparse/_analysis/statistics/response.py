@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ..._estimators.quantity import Quantity
 from ..._inputs.distribution import Inputs, generator, normal_design
 from ..._utils.linalg import batches
 from ..._utils.types import Array
@@ -101,6 +102,11 @@ class SampledResponse(Response):
 
     def cost(self, whole_points: bool) -> float:
         return self._cost + 3 * self.dimension + self._to_columns.size / 20
+
+
+def is_field(quantity: Quantity) -> bool:
+    """Whether its outputs are so many points of a curve or a mesh that one sample must serve them all."""
+    return quantity.is_encoded and len(quantity.output_names) > FEW_OUTPUTS
 
 
 def mean_and_error(replicates: Array | list) -> tuple[Array, Array]:

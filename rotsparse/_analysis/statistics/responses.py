@@ -1,7 +1,7 @@
 """From a fitted model to the responses that the statistics work on."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..._estimators.quantity import Quantity
 from ..._inputs.distribution import Inputs
 from ..._pce.expansion import Expansion
 from ..._surrogate.stack import Stack
+from ..._utils.affine import Affine
 from .limits import effects_of_limits
 from .polynomial import PolynomialResponse
 from .response import Response, SampledResponse
@@ -19,38 +20,43 @@ ACCURATE = 3e-4
 # Of the variance. Limits that change less do not cost a polynomial its formulas: a sample of many inputs errs as much.
 SLIGHT = 3e-3
 
+R = TypeVar("R", bound=Response)
 
-def responses_of(quantity: Quantity, for_tails: bool = False) -> list[Response]:
+
+def responses_of(quantity: Quantity) -> list[Response]:
     """One for each part.
 
     Each keeps its conversion to the distribution's polynomials, so a question builds them once.
     """
-    return [response_of(part.function, quantity, for_tails) for part in quantity.parts]
+    return [polynomial_response(part.function, quantity) or _sampled(part.function, quantity) for part in quantity.parts]
 
 
-def response_of(function: Any, quantity: Quantity, for_tails: bool = False) -> Response:
+def polynomial_response(function: Any, quantity: Quantity, for_tails: bool = False) -> PolynomialResponse | None:
     """The exact formulas need a polynomial in variables whose joint distribution is the inputs' own."""
     if isinstance(function, Stack) and function.is_polynomial:
         function = function.expansion
-    if isinstance(function, Mapped) and (response := _of_affine_map(function, quantity, for_tails)):
-        return response
-    is_polynomial = isinstance(function, Expansion) and not quantity.indicators.changes_columns
-    if is_polynomial and (response := _of_polynomial(function, quantity.inputs, 0.0 if for_tails else SLIGHT)):
-        return response
+    if isinstance(function, Mapped) and function.before is None and len(function.source.parts) == 1:
+        affine = function.affine
+        if function.after is None or affine:
+            response = polynomial_response(function.source.parts[0].function, quantity, for_tails)
+            return _mapped(response, affine) if response and affine else response
+    if isinstance(function, Expansion) and not quantity.indicators.changes_columns:
+        return _of_polynomial(function, quantity.inputs, 0.0 if for_tails else SLIGHT)
+    return None
+
+
+def _sampled(function: Any, quantity: Quantity) -> SampledResponse:
+    """Affine outputs cost no more than their source does."""
+    if isinstance(function, Mapped) and function.changes_nothing and len(function.source.parts) == 1:
+        return _sampled(function.source.parts[0].function, quantity)
+    if isinstance(function, Mapped) and function.before is None and (affine := function.affine):
+        whole = replace(function, after=None, kept=np.arange(len(function.source.output_names)))
+        return _mapped(_sampled(whole, quantity), affine)
     effort = 1 / np.clip(quantity.error.min() / ACCURATE, 1, 8)
     return SampledResponse(lambda X: function.values(quantity.indicators(X)), quantity.inputs, function.cost, effort)
 
 
-def _of_affine_map(mapped: Mapped, quantity: Quantity, for_tails: bool) -> Response | None:
-    """Affine outputs of one polynomial keep its formulas, and those of a sampled source cost no more than it does."""
-    source = mapped.source
-    affine = mapped.affine
-    if mapped.changes_nothing and len(source.parts) == 1:
-        return response_of(source.parts[0].function, quantity, for_tails)
-    if mapped.before is not None or affine is None:
-        return None
-    whole = replace(mapped, after=None, kept=np.arange(len(source.error)))
-    response = response_of(whole, quantity, for_tails)
+def _mapped(response: R, affine: Affine) -> R:
     mix = (response.mix * response.unit) @ affine.matrix
     response.offset = affine(response.offset)
     response.unit = np.abs(mix).max(axis=0)

@@ -25,7 +25,8 @@ class Result:
     output_names: tuple[str, ...]
     exact: bool  # for the surrogate: nothing was sampled
     law_estimated: bool
-    noise: Any = None  # the std of the runs' scatter, where it is known; no statistic includes it
+    noise: Any = None  # the std of the runs' scatter, where it is known
+    counts_noise: bool = False
     curves: tuple[Span, ...] = ()
 
     def to_frame(self) -> Any:
@@ -85,10 +86,11 @@ class Result:
 
     def _about_noise(self) -> list[str]:
         if self.noise is None:
-            return ["Any noise in the runs is left out."]
+            return [] if self.counts_noise else ["Any noise in the runs is left out."]
         sizes = listed((f"{size:.3g}" for size in np.ravel(self.noise)), 3)
         sizes = f"up to {np.max(self.noise):.3g}" if self.curves else sizes
-        return [f"The noise in the runs, with a std of {sizes}, is left out."] if np.any(self.noise) else []
+        verb = "counted" if self.counts_noise else "left out"
+        return [f"The noise in the runs, with a std of {sizes}, is {verb}."] if np.any(self.noise) else []
 
     def _how(self) -> str:
         return "Exact for the surrogate" if self.exact else "Sampled on the surrogate"
@@ -152,7 +154,7 @@ def _leading(columns: dict[str, Array]) -> Array:
     return columns.get("total", next(iter(columns.values())))
 
 
-def about(quantity: Quantity, exact: Any) -> dict[str, Any]:
+def about(quantity: Quantity, exact: Any, noise: bool = False) -> dict[str, Any]:
     """The fields that every result has. Asking for them warns of a model that should not be asked."""
     issue_warnings(quantity)
     if len(quantity.failed):
@@ -166,6 +168,7 @@ def about(quantity: Quantity, exact: Any) -> dict[str, Any]:
         "exact": bool(np.all(exact)),
         "law_estimated": quantity.inputs.estimated,
         "noise": None if quantity.noise is None else quantity.shaped(quantity.noise),
+        "counts_noise": noise and quantity.root.noise is not None and quantity.has_intervals,
     }
 
 

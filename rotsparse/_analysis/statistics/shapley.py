@@ -38,7 +38,9 @@ class ShapleyEffects(Shares):
     law_estimated : bool
         Whether the inputs' distribution was estimated from the runs.
     noise : float, ndarray or None
-        The standard deviation of the runs' scatter, where it is known. No statistic includes it.
+        The standard deviation of the runs' scatter, where it is known.
+    counts_noise : bool
+        Whether the figures are those of real runs, with that scatter, and not of the mean response.
     curves : tuple
         The model's curves. Each has its `name`, its coordinates `at`, and its `columns` among the outputs.
     names : tuple of str

@@ -5,20 +5,25 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ..._estimators.quantity import Quantity
 from ..._estimators.unwrap import quantity_of
 from ..._inputs.distribution import Inputs, generator
-from ..._utils.messages import listed
+from ..._posterior.kinds import with_noise
+from ..._posterior.noise import NOISE
+from ..._utils.messages import check_flag, check_fraction, listed
 from ..._utils.types import Array
-from .intervals import luck_of_the_runs, margin
-from .moments import unexplained_share, variance_of
-from .pick_freeze import sampled_indices, sampled_pairs
+from .intervals import by_member, interval_of
+from .moments import variance_of
+from .pick_freeze import indices_of_members, sampled_indices, sampled_pairs
 from .polynomial import PolynomialResponse
 from .response import Response, share
 from .responses import responses_of
 from .result import Shares, Table, about
 from .variances import by_derivatives, by_subspaces, by_terms, pairs_by_derivatives, pairs_by_terms
+
+N_POINTS = 16_384  # over all the inputs, at which the draws are compared with the prediction
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -34,7 +39,9 @@ class SobolIndices(Shares):
     law_estimated : bool
         Whether the inputs' distribution was estimated from the runs.
     noise : float, ndarray or None
-        The standard deviation of the runs' scatter, where it is known. No statistic includes it.
+        The standard deviation of the runs' scatter, where it is known.
+    counts_noise : bool
+        Whether the figures are those of real runs, with that scatter, and not of the mean response.
     curves : tuple
         The model's curves. Each has its `name`, its coordinates `at`, and its `columns` among the outputs.
     names : tuple of str
@@ -96,6 +103,7 @@ def sobol_indices(
     *,
     second_order: bool = False,
     confidence: float | None = None,
+    noise: bool = False,
     random_state: Any = None,
 ) -> SobolIndices:
     """Each input's share of the output's variance: alone (`first`), and with its interactions (`total`).
@@ -109,7 +117,10 @@ def sobol_indices(
     second_order : bool, default=False
         Whether to compute `second` for each pair of inputs.
     confidence : float, optional
-        For intervals, from an `Emulator` or an `AutoPCE`.
+        With it, there are also intervals that count the model's own error.
+    noise : bool, default=False
+        Whether they are shares of the variance of real runs. Any noise that the model knows is then a last input,
+        named "noise".
     random_state : int, optional
         Where sampling is needed. None is a fixed seed.
 
@@ -134,13 +145,19 @@ def sobol_indices(
     >>> sobol_indices(model).total.round(2)
     array([0.36, 0.64])
     """
-    quantity = quantity_of(model)
-    _check_independent(quantity.inputs)
+    check_flag("noise", noise)
+    model = quantity_of(model)
+    quantity = with_noise(model, noise)
+    _check_independent(model.inputs)
     if second_order and groups is not None:
         raise ValueError("second_order is for single inputs. For two groups, add their union as a third group.")
     if second_order and quantity.inputs.fields:
         raise ValueError("second_order is for single numbers. For a field and another input, add them as a group.")
-    names, in_group = membership(groups, quantity.inputs)
+    names, in_group = membership(groups, model.inputs)
+    if n_noises := len(quantity.inputs.marginals) - len(model.inputs.marginals):
+        if second_order and n_noises > 1:
+            raise ValueError("second_order with noise=True is for one output. Choose it with select_output.")
+        names, in_group = (*names, NOISE), block_diag(in_group, np.ones(n_noises, bool))
     responses = responses_of(quantity)
     values, errors = _indices(quantity, responses, in_group, random_state)
     fields = dict(zip(("first", "total", "first_error", "total_error"), map(quantity.shaped, [*values, *errors])))
@@ -148,17 +165,14 @@ def sobol_indices(
         pairs = [_pairs(response, random_state) for response in responses]
         fields["second"], fields["second_error"] = map(quantity.shaped, np.moveaxis(quantity.gather(pairs, 3), 3, 1))
     if confidence is not None:
-        # Any input might own the variance that the model leaves unexplained.
-        # Two estimated variances move a share s by 2 s (1 − s) / √runs.
-        floor = np.hypot(errors, 2 * values * (1 - values) * luck_of_the_runs(quantity)).swapaxes(1, 2)
-        width = margin(quantity, lambda r: _of_part(r, in_group, random_state)[0], confidence, floor)
-        width = width.swapaxes(1, 2)
-        left = unexplained_share(quantity, responses, confidence, random_state)[:, None]
-        bounds = np.clip([values * (1 - left) - width, values * (1 - left) + left + width], 0, 1)
+        check_fraction("confidence", confidence)
+        n = int(2 ** np.clip(int(np.log2(N_POINTS / (len(in_group) + 2))), 7, 10))
+        figures = by_member(quantity, lambda ensemble, _: indices_of_members(ensemble, in_group, n), n * (len(in_group) + 2), 4 * n)
+        bounds = np.clip(interval_of(values, errors, figures.swapaxes(1, 2), confidence), 0, 1)
         fields["first_interval"], fields["total_interval"] = (tuple(map(quantity.shaped, bounds[:, i])) for i in (0, 1))
     variance = quantity.shaped(variance_of(quantity, responses, random_state))
     exact = not (errors.any() or np.any(fields.get("second_error")))
-    return SobolIndices(names=names, variance=variance, **fields, **about(quantity, exact))
+    return SobolIndices(names=names, variance=variance, **fields, **about(model, exact, noise))
 
 
 def _indices(quantity: Quantity, responses: list[Response], in_group: Array, random_state: Any) -> Array:

@@ -1,7 +1,4 @@
-"""A weighted sample that reaches far into a tail: subset simulation (Au and Beck), with every level kept.
-
-Small probabilities, extreme quantiles, their intervals and the runs of a threshold study all rest on it.
-"""
+"""A weighted sample that reaches far into a tail: subset simulation (Au and Beck), with every level kept."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,6 +10,7 @@ from ..._utils.types import Array
 
 KEPT = 10  # one point in this many seeds the next level
 MOST_LEVELS = 20
+REACH = 2.0  # standard deviations: a sample leans towards where the response could be this much further out
 
 Function = Callable[[Array], Array]  # of independent standard normal variables
 

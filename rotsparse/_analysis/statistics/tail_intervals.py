@@ -1,25 +1,27 @@
-"""How far a probability or a quantile may be off because the model is: the same figure for many plausible responses."""
+"""How far a probability or a quantile may be off: the same figure for each member of an ensemble, on one sample."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
-from ..._data.limits import widened_range
-from ..._estimators.outliers import greatest_share
 from ..._estimators.quantity import Quantity
 from ..._inputs.distribution import generator
+from ..._posterior.ensemble import Ensemble
+from ..._posterior.kinds import posterior_of
 from ..._utils.types import Array
 from .cautions import UNVISITED, warn_of_remote_threshold, warn_of_unvisited
-from .intervals import half_width, luck_in_a_tail
-from .plausible import Plausible
-from .response import REPLICATES
-from .subsets import Function, TailSample, sample_tail
+from .intervals import by_member, interval_of
+from .response import BUDGET
+from .subsets import REACH, TailSample, sample_tail
 from .support import regions_without_runs
+from .tail_sample import Tails
 
-POINTS = 2000  # in each band of the sample
-FEWEST_POINTS = 400  # likewise, for long curves, whose draws take seconds
-MOST_DECODED = 200_000  # values of one draw in a band
+FEWEST_POINTS, MOST_POINTS = 400, 2000  # in each band of a sample that leans towards a tail
+LEADING = 8  # draws, whose spread tells where that sample is to lean
+THINNED = 1024  # points of the sample of a whole curve, on which its draws are compared
+RAREST = 1e-12  # a probability past which no draw is followed, where the prediction never fails
 ENOUGH_HITS = 30
 UNVISITED_FACTOR = 3.0  # each way at least, where no run is near. The runs can set no bound, so a warning goes with it.
 
@@ -40,75 +42,104 @@ class Limit:
         return self.excess(self.model.values(self.model.inputs.at_scores(u))[:, 0])
 
 
-def probability_interval(limits: Sequence[Limit], found: Array, confidence: float, rng: np.random.Generator) -> Array:
-    """Around `found`, the probability that any limit is broken and its sampling error.
+def probability_interval(event: Limit, found: Array, confidence: float, parts: Sequence[Limit] = ()) -> Array:
+    """Around `found`, the probability that a limit is broken and its sampling error.
 
-    It warns, and is wide, where the runs do not reach a limit. The outputs' errors are drawn independently.
+    It warns, and is wide, where the runs do not reach the limit, or any of the `parts` whose union it is.
     """
     estimate, error = found
     if estimate > 0.5:  # the other side is the tail
-        other = np.array([1 - estimate, error])
-        if len(limits) == 1:
-            return 1 - probability_interval([replace(limits[0], sign=-limits[0].sign)], other, confidence, rng)[::-1]
-        return 1 - _of_the_model(_sample_of_excess(limits, -1, other[0], rng), other, confidence)[::-1]
-    sample = _sample_of_excess(limits, 1, estimate, rng)
-    ends = _of_the_model(sample, found, confidence)
-    total = sample.probability(0.0)[0] if estimate else 0.0
-    for limit in limits:
+        return 1 - probability_interval(replace(event, sign=-event.sign), np.array([1 - estimate, error]), confidence)[::-1]
+    one = event.model
+    sample = _leaning(one, event.sign, np.inf if estimate else event.sign * event.end, estimate / 2 or RAREST)
+    tails = Tails(np.array([[event.sign]]), np.array([[event.end]]))
+    figures = _of_members(one, sample, tails)[0, 0]
+    has_failed = event.at_scores(sample.points) > 0
+    if has_failed.sum() < ENOUGH_HITS:  # too few to tell what the sample gets wrong
+        figures[0] = estimate
+    ends = _of_probabilities(found, figures, one.inputs.resolution, confidence)
+    total = sample.weights @ has_failed
+    for limit in parts or [event]:
         failing = sample[limit.at_scores(sample.points) > 0]
-        if len(failing.points) or len(limits) == 1:
-            unvisited = sum(region.share for region in regions_without_runs(limit.model, limit.end, failing, rng))
-            ends = _with_cautions(ends, limit, estimate, unvisited * failing.weights.sum() / (total or np.inf))
-    fails = np.any([limit.excess(limit.model.outliers.values) > 0 for limit in limits], axis=0)
-    return _allowing_for_the_runs(ends, limits[0].model, estimate, fails, confidence)
+        if len(failing.points) or not parts:
+            regions = regions_without_runs(limit.model, limit.end, failing, generator(None))
+            unvisited = sum(region.share for region in regions) * failing.weights.sum() / (total or np.inf)
+            ends = _with_cautions(ends, limit, estimate, unvisited * bool(estimate))
+    return ends
 
 
-def _sample_of_excess(limits: Sequence[Limit], side: int, estimate: float, rng: np.random.Generator) -> TailSample:
-    """The greatest excess over a limit, times `side`: that of the prediction, and then of each draw."""
-    each = [Plausible(limit.model, rng, limit.end) for limit in limits]
-    inputs = limits[0].model.inputs
-    bulk = inputs.at_scores(generator(None).standard_normal((256, len(inputs.marginals))))
-    units = [plausible.outermost(bulk, 1).std() or 1.0 for plausible in each]
-    ends = [limit.sign * plausible.predictive.transformed(limit.end) for limit, plausible in zip(limits, each)]
-
-    def outermost(X: Array) -> Array:
-        reached = [side * plausible.outermost(X, side * limit.sign) for limit, plausible in zip(limits, each)]
-        return side * np.max((np.transpose(reached) - ends) / units, axis=1)
-
-    widest = max((limit.model for limit in limits), key=lambda model: model.width)
-    sample = _leaning(widest, outermost, rng, np.inf if estimate else 0.0, estimate / 2)
-    X = inputs.at_scores(sample.points)
-    excess = np.max([limit.excess(plausible.values(X)) for limit, plausible in zip(limits, each)], axis=0)
-    return sample.with_values(side * excess)
+def quantile_intervals(one: Quantity, tails: Tails, found: Array, confidence: float) -> Array:
+    """Around `found`, some quantiles of one output and their sampling errors, each of shape (1, questions)."""
+    ends = np.zeros_like(found)
+    probabilities = np.asarray(tails.probabilities)
+    for sign in np.unique(tails.signs):
+        own = tails.signs[0] == sign
+        sample = _leaning(one, sign, np.inf, probabilities[0, own].min() / 2)
+        figures = _of_members(one, sample, Tails(tails.signs[:, own], probabilities=probabilities[:, own]))
+        ends[:, :, own] = interval_of(found[0][:, own], found[1][:, own], figures, confidence)
+    return np.clip(ends, *one.bounds[:, 0])
 
 
-def _leaning(one: Quantity, outermost: Function, rng: np.random.Generator, level: float, rarest: float) -> TailSample:
-    """A sample that reaches into the tail of a function of the inputs."""
-    n = int(np.clip(MOST_DECODED / one.width, FEWEST_POINTS, POINTS))
-    return sample_tail(lambda u: outermost(one.inputs.at_scores(u)), len(one.inputs.marginals), n, rng, level, rarest)
+def field_intervals(field: Quantity, sample: TailSample, tails: Tails, found: Array, confidence: float) -> Array:
+    """For every point of a curve or a mesh, on some of the sample that gave `found`."""
+    rows = np.arange(0, len(sample.points), 1 + len(sample.points) // (THINNED * (1 + 3 * bool(np.ptp(sample.weights)))))
+    weights = sample.weights[rows] * len(sample.points) / len(rows)
+    figures = _of_members(field, TailSample(sample.points[rows], weights, weights), tails)
+    if tails.levels is None:
+        return np.clip(interval_of(found[0], found[1], figures, confidence), *field.bounds[:, :, None])
+    is_common = found[0] > 0.5
+    estimate, figures = np.where(is_common, 1 - found[0], found[0]), np.where(is_common[..., None], 1 - figures, figures)
+    is_seen = figures[..., 0] > ENOUGH_HITS * weights.max()
+    # The draws' departures count as they are, where the few points cannot tell a ratio.
+    figures = np.where(is_seen[..., None], figures, np.maximum(figures - figures[..., :1] + estimate[..., None], 0))
+    resolution = np.maximum(~is_seen * np.where(estimate, 0, weights.max()), field.inputs.resolution)
+    ends = _of_probabilities(np.array([estimate, found[1]]), figures, resolution, confidence)
+    return np.where(is_common, 1 - ends[::-1], ends)
 
 
-def _of_the_model(sample: TailSample, found: Array, confidence: float) -> Array:
-    """The interval that the draws give around a probability of at most a half."""
+def _leaning(one: Quantity, sign: int, level: float, rarest: float) -> TailSample:
+    """Distinct points that reach into the tail of how far out the response could be."""
+    posterior = posterior_of(one)
+    draws = posterior.draws(LEADING, generator(None))
+
+    def outermost(u: Array) -> Array:
+        X = one.inputs.at_scores(u)
+        values = one.values(X)
+        gaps = draws(one.indicators(X))[:, 0] - values
+        return sign * values[:, 0] + REACH * np.hypot.reduce(gaps, axis=1) / np.sqrt(LEADING)
+
+    n = int(np.clip(BUDGET / 10 / posterior.cost(LEADING), FEWEST_POINTS, MOST_POINTS))
+    sample = sample_tail(outermost, len(one.inputs.marginals), n, generator(None), level, rarest)
+    _, first, place = np.unique(sample.points[:, 0], return_index=True, return_inverse=True)
+    return replace(sample[first], weights=np.bincount(place, sample.weights))
+
+
+def _of_members(quantity: Quantity, sample: TailSample, tails: Tails) -> Array:
+    """Of shape (outputs, questions, members)."""
+
+    def answers(ensemble: Ensemble, outputs: Array) -> Array:
+        return tails.of_outputs(outputs).answers(sample.weights, ensemble(sample.points)).swapaxes(0, 1)
+
+    return by_member(quantity, answers, len(sample.points)).swapaxes(0, 1)
+
+
+def _of_probabilities(found: Array, figures: Array, resolution: Array | float, confidence: float) -> Array:
+    """The interval of probabilities up to a half, which is found in their normal scores.
+
+    Where the points tell no probability below a `resolution`, it has the error of a count among them too.
+    """
     estimate, error = found
-    probabilities = sample.probability(0.0)
-    others = probabilities[1:]
-    # What the sample gets wrong for the prediction, it does for all.
-    if np.sum(sample.values[:, 0] > 0) >= ENOUGH_HITS and estimate:
-        others = others * estimate / probabilities[0]
-    low, middle, high = np.quantile(others, [(1 - confidence) / 2, 0.5, (1 + confidence) / 2])
-    if not estimate:
-        return np.array([0, high])
-    # Uncertainty fattens a tail, so all the draws may lie above the estimate. Their scatter counts below it too.
-    with np.errstate(divide="ignore"):
-        of_model = np.maximum(np.log([max(estimate, middle), high]) - np.log([low, estimate]), 0)
-    reach = np.hypot(of_model, half_width(error / estimate, REPLICATES, confidence))
-    return np.minimum(estimate * np.exp([-reach[0], reach[1]]), 1)
+    error = np.hypot(error, np.sqrt(estimate * resolution))
+    index, figures = (ndtri(np.clip(each, 1e-300, 1 - 1e-16)) for each in (estimate, figures))
+    step = ndtri(np.clip(estimate + error, 1e-300, 1 - 1e-16)) - index
+    low, high = ndtr(interval_of(index, step, figures, confidence))
+    high = np.maximum(high * (high > 1e-299), -np.log((1 - confidence) / 2) * resolution)
+    return np.array([np.minimum(low, estimate), np.clip(high, estimate, 1)])
 
 
 def _with_cautions(ends: Array, limit: Limit, estimate: float, share: float) -> Array:
     """`share` of the estimate lies in regions without runs. It warns of that, or of a limit beyond all runs."""
-    one = limit.model
+    one = limit.model.validated
     at_runs = one.held_out.actual[:, 0] if one.held_out else one.values(one.runs)[:, 0]
     is_remote = not at_runs.min() <= limit.end <= at_runs.max()
     if share > UNVISITED:
@@ -117,49 +148,3 @@ def _with_cautions(ends: Array, limit: Limit, estimate: float, share: float) -> 
     if not (is_remote and warn_of_remote_threshold(one, limit.end, at_runs, ends, share > UNVISITED)):
         warn_of_unvisited(one, limit.end, share)
     return ends
-
-
-def _allowing_for_the_runs(ends: Array, one: Quantity, estimate: float, fails: Array, confidence: float) -> Array:
-    """For a probability: also the error of an estimated distribution, and the runs that the fit has left out.
-
-    `fails` marks those of them that lie in the tail.
-    """
-    if one.inputs.estimated and estimate:
-        with np.errstate(divide="ignore"):
-            reach = np.hypot(np.log(ends / estimate), np.log(luck_in_a_tail(one, estimate, confidence) / estimate))
-        ends = estimate * np.exp(reach * [-1, 1])
-    share = greatest_share(int(fails.sum()), one.n_runs or 1, confidence)
-    return np.array([ends[0], min(ends[1] + share, 1)])
-
-
-def rarer_tail(level: float) -> tuple[int, float]:
-    """For a quantile: 1 if its tail is the upper one, or else −1; and that tail's probability."""
-    return (1, 1 - level) if level > 0.5 else (-1, level)
-
-
-def quantile_interval(
-    plausible: Plausible, level: float, found: Array, confidence: float, rng: np.random.Generator
-) -> Array:
-    """Around `found`, a quantile and its sampling error."""
-    one = plausible.one
-    sign, tail = rarer_tail(level)
-    tails = luck_in_a_tail(one, tail, confidence)
-    sample = _leaning(one, lambda X: plausible.outermost(X, sign), rng, np.inf, tails[0] / 2)
-    sample = sample.with_values(sign * plausible.values(one.inputs.at_scores(sample.points)))
-    own, *others = sign * sample.quantile(tail)
-    low, high = np.quantile(others, [(1 - confidence) / 2, (1 + confidence) / 2])
-    likely = [sign * sample.with_values(sample.values[:, 0]).quantile(each) for each in tails]
-    of_runs = np.maximum(np.array([-1, 1]) * (np.sort(likely) - own), 0) * one.inputs.estimated
-    reach = np.hypot(np.maximum([own - low, high - own], 0), half_width(found[1], REPLICATES, confidence))
-    ends = found[0] + np.array([-1, 1]) * np.hypot(reach, of_runs)
-    ends = widened_range(with_outliers(ends[:, None], one, level, confidence))[:, 0]
-    return np.clip(ends, *one.bounds[:, 0])
-
-
-def with_outliers(ends: Array, quantity: Quantity, level: float, confidence: float) -> Array:
-    """A quantile's interval, of shape (2, outputs). If the runs that were left out are true, they may fill its tail."""
-    sign, tail = rarer_tail(level)
-    left_out = sign * np.sort(sign * quantity.outliers.values.reshape(-1, ends.shape[1]), axis=0)[::-1]
-    shares = greatest_share(np.arange(len(left_out)) + 1, quantity.n_runs or 1, confidence)
-    reached = np.vstack([ends, left_out[shares >= tail][:1]])
-    return np.array([ends[0], reached.max(axis=0)] if sign > 0 else [reached.min(axis=0), ends[1]])

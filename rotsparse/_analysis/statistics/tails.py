@@ -1,53 +1,99 @@
-"""Exact probabilities and quantiles of a polynomial along one normal direction."""
+"""Probabilities and quantiles of a model: exact along one direction, and otherwise from one weighted sample."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
-from numpy.polynomial import HermiteE
-from scipy.optimize import brentq
-from scipy.special import ndtr
 
-from ..._pce.basis.calculus import root_factorials
+from ..._estimators.quantity import Quantity
+from ..._inputs.distribution import generator
+from ..._posterior.kinds import with_noise
+from ..._utils.types import Array
+from .exact_tails import along_one_direction, exact_exceedance, exact_quantile
+from .intervals import blocks
 from .polynomial import PolynomialResponse
-from .response import Response
+from .response import REPLICATES, is_field
+from .responses import polynomial_response
+from .subsets import Function
+from .tail_intervals import Limit, field_intervals, probability_interval, quantile_intervals
+from .tail_sample import PILOT, WANTED, Outputs, Tails, tail_sample
 
-FAR = 38.0  # the normal distribution has no mass beyond this that a float can hold
+
+def answered(quantity: Quantity, tails: Tails, confidence: float | None, noise: bool, seed: Any) -> Array:
+    """The answers, their sampling errors, whether they are exact, and any interval's ends, along the first axis."""
+    found = []
+    for outputs in (part.outputs for part in quantity.parts):
+        each = [_answered(piece, tails.of_outputs(outputs[own]), confidence, seed) for own, piece in _pieces(quantity, outputs, noise)]
+        found.append(np.hstack(each))
+    return quantity.gather(found, axis=1)
 
 
-def along_one_direction(response: Response, output: int) -> HermiteE | None:
-    """`(output − offset) / unit` as a polynomial in one standard normal variable, if it is one."""
-    if not isinstance(response, PolynomialResponse):
+def tail_probability(
+    functions: Sequence[Function], d: int, level: float, cost: float, rng: np.random.Generator, wanted: float = WANTED
+) -> Array:
+    """The probability that any function of d standard normal variables is above the level, and its standard error."""
+    outputs = Outputs.one(lambda u: np.max([function(u) for function in functions], axis=0), d, cost)
+    tails = Tails(np.ones((1, 1)), np.array([[level]]))
+    return tail_sample(outputs, tails, rng, wanted, functions).estimate(tails).ravel()
+
+
+def _pieces(quantity: Quantity, outputs: Array, noise: bool) -> Iterator[tuple[Array, Quantity]]:
+    """One part, in blocks that a sample can hold."""
+    part = quantity if len(quantity.parts) == 1 else quantity.subset(outputs)
+    return ((own, with_noise(block, noise)) for own, block in blocks(part, PILOT * REPLICATES // 2))
+
+
+def _answered(piece: Quantity, tails: Tails, confidence: float | None, seed: Any) -> Array:
+    response = None if is_field(piece) or len(piece.parts) > 1 else polynomial_response(piece.parts[0].function, piece, True)
+    exact = [_exactly(response, j, tails) for j in range(len(tails.signs))]
+    found = np.zeros((3, *tails.signs.shape))
+    if any(each is None for each in exact):
+        sample = tail_sample(_of_polynomial(response) if response else _of_any(piece), tails, generator(seed))
+        found[:2] = sample.estimate(tails)
+    for j, each in enumerate(exact):
+        if each is not None:
+            found[:, j] = [each, 0 * each, 0 * each + 1]
+    if confidence is None:
+        return found
+    if is_field(piece):
+        return np.vstack([found, field_intervals(piece, sample.pooled, tails, found[:2], confidence)])
+    ends = [_intervals(piece.only(j), tails.of_outputs([j]), found[:2, [j]], confidence) for j in range(len(exact))]
+    return np.vstack([found, np.hstack(ends)])
+
+
+def _intervals(one: Quantity, tails: Tails, found: Array, confidence: float) -> Array:
+    if tails.levels is None:
+        return quantile_intervals(one, tails, found, confidence)
+    limits = [Limit(one, sign, level) for sign, level in zip(tails.signs[0], tails.levels[0])]
+    return np.transpose([probability_interval(limit, each, confidence) for limit, each in zip(limits, found[:, 0].T)])[:, None]
+
+
+def _exactly(response: PolynomialResponse | None, j: int, tails: Tails) -> Array | None:
+    polynomial = response and along_one_direction(response, j)
+    if response is None or polynomial is None:
         return None
-    if response.unit[output] and not (response.is_gaussian and response.dimension == 1):
-        return None
-    series = np.zeros(response.powers.max() + 1)
-    np.add.at(series, response.powers[:, 0], response.coef @ response.mix[:, output] / root_factorials(response.powers))
-    return HermiteE(series)
+    offset, unit, signs = response.offset[j], response.unit[j], tails.signs[j]
+    if tails.levels is not None:
+        levels = signs * (tails.levels[j] - offset) / (unit or 1)
+        return np.array([exact_exceedance(float(sign) * polynomial, level) for sign, level in zip(signs, levels)])
+    each = zip(signs, np.asarray(tails.probabilities)[j])
+    return offset + unit * np.array([sign * exact_quantile(float(sign) * polynomial, tail) for sign, tail in each])
 
 
-def exact_exceedance(polynomial: HermiteE, level: float) -> float:
-    """Between turning points the polynomial is monotone, so each crossing can be bracketed."""
-    turns = np.clip(polynomial.trim(1e-30).deriv().roots().real, -FAR, FAR)
-    knots = np.unique([-FAR, 0, FAR, *turns])
-    above = polynomial(knots) > level
-    total = 0.0
-    for low, high, at_low, at_high in zip(knots, knots[1:], above, above[1:]):
-        if at_low != at_high:
-            crossing = brentq(lambda t: polynomial(t) - level, low, high, xtol=1e-14)
-            low, high = (low, crossing) if at_low else (crossing, high)
-        if at_low or at_high:
-            total += ndtr(high) - ndtr(low) if high <= 0 else ndtr(-low) - ndtr(-high)
-    return total
+def _of_polynomial(response: PolynomialResponse) -> Outputs:
+    """In its own few directions, where the inputs are normal."""
+
+    def of(which: Any) -> Function:
+        return lambda u: response.offset[which] + response.unit[which] * (response.at_latent(u) @ response.mix[:, which])
+
+    return Outputs(of(slice(None)), of, response.dimension, response.cost(True) + response.mix.size / 20)
 
 
-def exact_quantile(polynomial: HermiteE, probability: float) -> float:
-    if probability < 0.5:  # the upper tail is the accurate one
-        return -_upper_quantile(-polynomial, probability)
-    return _upper_quantile(polynomial, 1 - probability)
+def _of_any(quantity: Quantity) -> Outputs:
+    inputs = quantity.inputs
 
+    def column(j: int) -> Function:
+        one = quantity.only(int(j))
+        return lambda u: one.values(inputs.at_scores(u))[:, 0]
 
-def _upper_quantile(polynomial: HermiteE, tail: float) -> float:
-    if not polynomial.coef.any():
-        return 0.0
-    reach = 1.0
-    while exact_exceedance(polynomial, reach) > tail or exact_exceedance(polynomial, -reach) < tail:
-        reach *= 4
-    return brentq(lambda level: exact_exceedance(polynomial, level) - tail, -reach, reach, xtol=1e-13)
+    return Outputs(lambda u: quantity.values(inputs.at_scores(u)), column, len(inputs.marginals), quantity.cost)

@@ -14,6 +14,7 @@ from ..._inputs.discrete import Categorical, Discrete
 from ..._inputs.estimate import is_constant
 from ..._inputs.field import Term
 from ..._inputs.transform import LOG, default_warp
+from ..._posterior.kinds import posterior_of
 from ..._utils.types import Array, Record
 from ..export.graph import Node
 from ..export.javascript import as_json, interpreter
@@ -92,7 +93,7 @@ def _doubts(quantity: Quantity, inputs: list[Record]) -> list[tuple[list[float],
         X = np.tile(start, (2 * len(BEYOND), 1))
         X[:, i] = np.concatenate([below[::-1], high + BEYOND * (high - low)])
         with warnings.catch_warnings(action="ignore"):
-            ends = quantity.uncertainty.interval(quantity.indicators(X), 0.9)
+            ends = posterior_of(quantity).interval(quantity.indicators(X), 0.9)
             widths = np.nan_to_num(np.ptp(ends, axis=0) / 2, posinf=0)
         left, right = np.split(widths, 2)
         gains = [np.maximum.accumulate(np.maximum(side - side[0], 0)) for side in (left[::-1], right)]

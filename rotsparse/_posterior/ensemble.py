@@ -1,0 +1,70 @@
+"""All that a statistic may be in truth: responses that the runs allow, each under inputs that the runs allow."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from .._estimators.quantity import Quantity
+from .._inputs.bootstrap import InputDraws
+from .._inputs.distribution import generator
+from .._utils.types import Array
+from .kinds import posterior_of
+
+FEWEST, MOST = 20, 300  # draws: the least and the greatest of 19 already make a 90% interval
+BUDGET = 1e9  # products for one interval: a second or two
+
+
+class Ensemble:
+    """A function of independent normal scores, whose values have the shape (rows, outputs, 1 + draws).
+
+    The first is the prediction. Each of the others is a draw of the posterior. Where the inputs' distribution was
+    estimated, it has a draw of that too. Every other one takes the runs that the fit has left out as true.
+    """
+
+    def __init__(self, quantity: Quantity, n: int, n_of_inputs: int | None = None) -> None:
+        rng = generator(None)
+        self.quantity = quantity
+        self._draws = posterior_of(quantity).draws(n, rng)
+        self._inputs = None
+        if quantity.inputs.estimated:
+            self._inputs = InputDraws(quantity.inputs, quantity.runs, quantity.n_runs, n_of_inputs or n, generator(1))
+        self._left_out = _LeftOut(quantity, n, generator(2)) if quantity.outliers.values.size else None
+
+    @staticmethod
+    def affordable(quantity: Quantity, n_points: int) -> tuple[int, int]:
+        """How many draws of the response, and of the inputs' distribution, so many points allow."""
+        posterior = posterior_of(quantity)
+        of_each = posterior.cost(1) - posterior.cost(0)
+        n = int(np.clip(BUDGET / n_points / of_each, FEWEST, MOST))
+        return n, int(np.clip(BUDGET / n_points / (quantity.cost + 30 * len(quantity.inputs.marginals)), FEWEST, n))
+
+    def __call__(self, u: Array) -> Array:
+        quantity = self.quantity
+        X = quantity.inputs.at_scores(u)
+        prediction = quantity.values(X)[:, :, None]
+        draws = self._draws(quantity.indicators(X))
+        if self._inputs:
+            moves = np.stack([quantity.values(points) for points in self._inputs.at_scores(u)], axis=2) - prediction
+            draws = draws + moves[:, :, np.arange(draws.shape[2]) % moves.shape[2]]
+        if self._left_out:
+            draws = self._left_out.put_into(draws, u)
+        return np.concatenate([prediction, draws], axis=2)
+
+
+class _LeftOut:
+    """In a draw that takes them as true, the runs' values fill a slab across one input.
+
+    Its probability is a draw of the share that they stand for, which is about Gamma(count + 1) / runs.
+    """
+
+    def __init__(self, quantity: Quantity, n: int, rng: np.random.Generator) -> None:
+        self._values = quantity.outliers.values
+        count = len(self._values)
+        self._share = rng.beta(count + 1, quantity.n_runs or 1, n) * (np.arange(n) % 2)
+        self._input = np.resize(rng.permutation(len(quantity.inputs.marginals)), (n + 1) // 2).repeat(2)[:n]
+        self._start = rng.uniform(0, 1 - self._share)
+
+    def put_into(self, draws: Array, u: Array) -> Array:
+        place = (ndtr(u[:, self._input]) - self._start) / np.maximum(self._share, 1e-300)
+        rows, which = np.nonzero((place >= 0) & (place < 1))
+        draws[rows, :, which] = self._values[(place[rows, which] * len(self._values)).astype(int)]
+        return draws

@@ -1,0 +1,136 @@
+"""The posterior of a polynomial, from its fits without each fold.
+
+A draw is the polynomial, plus the jackknife's scatter, plus a wave for the rest of the held-out error. A new run's
+quantiles are those of CV+. No held-out run tells of the error beyond the runs, so there both gain the same allowance.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._data.limits import unsupported_distance, widened_range
+from .._data.training import weighted_rms
+from .._estimators.part import Part
+from .._estimators.validation import HeldOut
+from .._utils.linalg import batches
+from .._utils.types import Array
+from .fitted import MOST_VALUES, FittedPosterior, FittedPredictive
+from .protocol import Draws
+from .waves import random_waves
+
+GROWTH = 3.0  # held-out errors, times the outputs' range: what a polynomial's std gains over one width of the runs' box
+PAST_LIMITS = 0.6  # of the outputs' range, likewise beyond its limits: a 90% interval then holds the runs' mean slope
+SLIGHT_NOISE = 0.003  # of an output's spread, as for a stack
+JUDGED = 256  # runs, at which the jackknife's scatter is measured
+
+
+class FoldPosterior(FittedPosterior):
+    def draws(self, n: int, rng: np.random.Generator) -> Draws:
+        freedom = self.quantity.effective_folds - 1
+        shares = rng.standard_normal((len(self.quantity.parts[0].folds), n))
+        shares *= np.sqrt(freedom / rng.chisquare(freedom, n))
+        *amplitudes, beyond = self.correlated(rng.standard_normal((3, n, self.n_noises))).swapaxes(1, 2)
+        factor, rest = self._shares_of_the_error
+        runs = self.quantity.variables_at_runs
+        waves = random_waves(runs.shape[1], rest[:, None] * amplitudes, rng)
+        spread = np.where(np.ptp(runs, axis=0) > 0, runs.std(axis=0), np.inf)
+
+        def at(X: Array, xi: Array | None = None, /) -> Array:
+            values = self.quantity.values_of_variables(X)[:, :, None] + factor[:, None] * (self._jackknife(X) @ shares)
+            values += waves((X - runs.mean(axis=0)) / spread) + self.beyond_the_runs(X)[:, :, None] * beyond
+            return values if xi is None else values + (self._noise * self.correlated(xi.swapaxes(1, 2))).swapaxes(1, 2)
+
+        return at
+
+    def marginal(self, X: Array) -> "FoldPredictive":
+        return FoldPredictive(self, X)
+
+    def runs(self, X: Array, xi: Array) -> Array:
+        return self.quantity.values_of_variables(X) + self._noise * self.correlated(xi)
+
+    def cost(self, n_draws: int) -> float:
+        of_each = 20 + len(self.quantity.inputs.marginals) / 20 + 5 * self.n_noises
+        return (1 + len(self.quantity.parts[0].folds)) * self.quantity.cost + n_draws * of_each
+
+    @property
+    def has_noise(self) -> bool:
+        return bool((self._noise > SLIGHT_NOISE * self.quantity.spread).any())
+
+    @property
+    def n_ranked(self) -> float:
+        return min(len(self.held_out.fold), self.quantity.n_runs or np.inf)  # repeated folds add no runs
+
+    @property
+    def held_out(self) -> HeldOut:
+        self.quantity.check_has_intervals()
+        assert self.quantity.held_out
+        return self.quantity.held_out
+
+    def beyond_the_runs(self, X: Array) -> Array:
+        """A standard deviation, of shape (rows, outputs)."""
+        each = [self.allowance(part, lambda *boxes: unsupported_distance(X, *boxes)[:, None]) for part in self._parts]
+        return self.quantity.gather(each, axis=1)
+
+    def allowance(self, part: Part, distance: Any) -> Any:
+        """The same for one part. `distance(runs, limits)` is that beyond the second box, in widths of the first."""
+        box = self._box
+        limits = part.function.limits
+        ranges = np.ptp(self.held_out.actual[:, part.outputs], axis=0) * limits.are_finite  # an exact one has none
+        rates = np.minimum(GROWTH * self._error[part.outputs] / (self.quantity.spread[part.outputs] + 1e-300), PAST_LIMITS)
+        return np.maximum(distance(box, box) * rates, distance(box, limits.inputs) * PAST_LIMITS) * ranges
+
+    @property
+    def _parts(self) -> tuple[Part, ...]:
+        return self.quantity.parts
+
+    @cached_property
+    def _box(self) -> Array:
+        return widened_range(self.quantity.variables_at_runs)
+
+    @cached_property
+    def _error(self) -> Array:
+        return weighted_rms(self.held_out.residual, self.held_out.weight)
+
+    @cached_property
+    def _noise(self) -> Array:
+        """Only replicates tell it from the polynomial's own error."""
+        return np.zeros(self.n_noises) if self.quantity.noise is None else self.quantity.noise
+
+    def _jackknife(self, X: Array) -> Array:
+        """Of shape (rows, outputs, folds). Its squares sum to the jackknife's variance."""
+        by_part = [np.stack([fold.values(X) for fold in part.folds], axis=2) for part in self._parts]
+        values = self.quantity.gather(by_part, axis=1)
+        values -= values.mean(axis=2, keepdims=True)
+        return values * np.sqrt((self.quantity.effective_folds - 1) / values.shape[2])
+
+    @cached_property
+    def _shares_of_the_error(self) -> tuple[Array, Array]:
+        """A factor on the jackknife's scatter, and the std of the rest. With the noise they make the held-out error.
+
+        The jackknife overstates the error of a fit that chooses its terms, since each fold may choose others.
+        """
+        scatter = np.hypot.reduce(self._jackknife(self.quantity.variables_at_runs[:JUDGED]), axis=2)
+        scatter = weighted_rms(scatter, np.ones(len(scatter)))
+        kept = np.minimum(scatter, self._error)
+        unit = self._error + 1e-300
+        rest = np.sqrt(np.maximum(1 - (kept / unit) ** 2 - np.minimum(self._noise / unit, 1) ** 2, 0)) * self._error
+        return kept / (scatter + 1e-300), rest
+
+
+class FoldPredictive(FittedPredictive):
+    _posterior: FoldPosterior
+
+    def at_levels(self, levels: Array) -> Array:
+        """Those below the middle stay below the prediction, and the others above it."""
+        posterior = self._posterior
+        values = np.empty((len(levels), *self.center.shape))
+        for part in posterior.quantity.parts:
+            for rows in batches(len(self._X), 1 + MOST_VALUES // (len(part.folds) * len(part.outputs))):
+                by_fold = np.array([fold.values(self._X[rows]) for fold in part.folds]).T
+                for output, own in zip(part.outputs, by_fold):
+                    values[:, rows, output] = posterior.held_out.quantiles(own, output, levels[:, output])
+        side = np.sign(levels - 0.5)[:, None]
+        values = self.center + side * np.maximum(side * (values - self.center), 0)
+        return values + ndtri(levels)[:, None] * posterior.beyond_the_runs(self._X)

@@ -1,0 +1,90 @@
+"""What every posterior offers. Its methods take variables, which have indicators in place of a categorical input."""
+
+from abc import ABC, abstractmethod
+from typing import Protocol
+
+import numpy as np
+
+from .._estimators.quantity import Quantity
+from .._utils.messages import warn
+from .._utils.types import Array
+
+
+class Draws(Protocol):
+    def __call__(self, X: Array, xi: Array | None = None, /) -> Array:
+        """Responses of shape (rows, outputs, n). With normal scores of shape (rows, noises, n), they are noisy runs."""
+
+
+class Predictive(ABC):
+    """The distribution of a new run at each of some points, noise included."""
+
+    center: Array  # the prediction, of shape (rows, outputs)
+
+    @abstractmethod
+    def quantiles(self, levels: Array) -> Array:
+        """Of shape (levels, rows, outputs)."""
+
+    @abstractmethod
+    def sample(self, n: int) -> Array:
+        """Of shape (rows, outputs, n), jointly over the outputs. Each point and call has the same random numbers."""
+
+    @abstractmethod
+    def std(self) -> Array:
+        """About the prediction."""
+
+
+class Posterior(ABC):
+    def __init__(self, quantity: Quantity) -> None:
+        self.quantity = quantity
+
+    @abstractmethod
+    def draws(self, n: int, rng: np.random.Generator) -> Draws:
+        """Responses that the runs allow, jointly over the outputs."""
+
+    @abstractmethod
+    def marginal(self, X: Array) -> Predictive:
+        """The same at each point on its own, with the noise, in closed form where there is one."""
+
+    @abstractmethod
+    def runs(self, X: Array, xi: Array) -> Array:
+        """y = Q(x, ξ): the prediction, with the noise that has the independent normal scores `xi` (rows, noises)."""
+
+    @abstractmethod
+    def cost(self, n_draws: int) -> float:
+        """Of that many draws at one point, in terms of a polynomial."""
+
+    @property
+    @abstractmethod
+    def n_noises(self) -> int:
+        """One for each output that was fitted."""
+
+    @property
+    @abstractmethod
+    def has_noise(self) -> bool:
+        """Whether it knows of enough to change a statistic."""
+
+    @property
+    def n_ranked(self) -> float:
+        """The held-out runs, if its quantiles are their ranks. They then tell no tail rarer than one in so many."""
+        return np.inf
+
+    def levels(self, confidence: float) -> Array:
+        """Those of an interval's ends. If the runs that were left out are true, it misses their share of new runs too.
+
+        It makes up for that, while it can.
+        """
+        left_out = len(self.quantity.outliers.values) / (self.quantity.n_runs or 1)
+        confidence = min(confidence * (1 + left_out), (1 + confidence) / 2)
+        return np.array([1 - confidence, 1 + confidence]) / 2
+
+    def interval(self, X: Array, confidence: float) -> Array:
+        """For a new run, of shape (2, rows, outputs)."""
+        levels = self.levels(confidence)
+        n = self.n_ranked
+        if 2 * levels[0] < 1 / (n + 1) - 1e-9:
+            warn(
+                f"{n} held-out runs support a confidence of {n / (n + 1):.3g} at most, so the intervals at "
+                f"{np.ptp(levels):g} are infinite. Lower the confidence, or add runs."
+            )
+            return np.multiply.outer([-np.inf, np.inf], np.ones((len(X), len(self.quantity.output_names))))
+        return self.marginal(X).quantiles(levels)
