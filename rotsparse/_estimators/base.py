@@ -233,7 +233,9 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         inputs = self.quantity.inputs
         return read_points(self, X, inputs, inputs.names or getattr(self, "_labels_in", None))
 
-    def fit_for_study(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike, is_draft: bool, fidelity: ArrayLike | None = None) -> Self:
+    def fit_for_study(
+        self, X: ArrayLike, y: ArrayLike, groups: ArrayLike, is_draft: bool, fidelity: ArrayLike | None = None
+    ) -> Self:
         """Every run is true. A draft guides the study's next runs, and can be updated with more."""
         return self._fit_safely(X, y, None, None, groups, fidelity, is_draft=is_draft, are_true=True)
 

@@ -162,12 +162,20 @@ def _decode_part(record: Record) -> Part:
     if "emulation" in record:
         return Part(outputs, _decode_stack(record["emulation"]))
     folds = tuple(map(Expansion.from_state, record["folds"]))
-    return Part(outputs, Expansion.from_state(record["expansion"]), folds, _decode_refit(record["refit"]) if "refit" in record else None)
+    return Part(
+        outputs,
+        Expansion.from_state(record["expansion"]),
+        folds,
+        _decode_refit(record["refit"]) if "refit" in record else None,
+    )
 
 
 def _encode_refit(refit: Refit) -> Record:
     data = refit.data
-    return {key: getattr(data, key) for key in REFIT_KEYS} | {"inputs": data.inputs.state(), "regressor": refit.regressor}
+    return {key: getattr(data, key) for key in REFIT_KEYS} | {
+        "inputs": data.inputs.state(),
+        "regressor": refit.regressor,
+    }
 
 
 def _decode_refit(record: Record) -> Refit:

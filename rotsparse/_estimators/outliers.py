@@ -53,5 +53,3 @@ def ties_in_the_fit(Y: Array, outliers: Outliers, curves: tuple[Span, ...], is_u
     numbers = np.delete(Y, np.concatenate([np.arange(0), *(span.columns for span in curves)]), axis=1)
     in_curves = [tie for span in curves for tie in level_runs(Y[:, span.columns], is_counted)]
     return find_ties(numbers, is_counted) + in_curves
-
-

@@ -89,7 +89,9 @@ class Quantity:
         if self.parts[0].mapped:
             return all(part.function.source.has_intervals for part in self.parts)
         fitted = self.validated
-        return not isinstance(fitted.parts[0].function, Expansion) or (len(fitted.parts[0].folds) > 1 and bool(fitted.held_out))
+        return not isinstance(fitted.parts[0].function, Expansion) or (
+            len(fitted.parts[0].folds) > 1 and bool(fitted.held_out)
+        )
 
     def check_has_intervals(self) -> None:
         if not self.has_intervals:

@@ -34,7 +34,9 @@ class Refit:
         if groups.max() + 1 < FEWEST_GROUPS:
             return None
         fold = generator(None).permutation(groups.max() + 1)[groups] % N_FOLDS
-        data = replace(self.data, splits=[(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(N_FOLDS)])
+        data = replace(
+            self.data, splits=[(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(N_FOLDS)]
+        )
         with one_thread(), suppress(ValueError, IndexError):
             fits = tuple(self.regressor.expansion_of(data.of_runs(fold != k)) for k in range(N_FOLDS))
             rows = data.held_out

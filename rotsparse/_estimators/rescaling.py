@@ -32,7 +32,12 @@ class Rescaling:
         marginals = [each.rescaled(*pair) for each, *pair in zip(old.inputs.marginals, self.scale, self.shift)]
         inputs = old.inputs.with_distribution(marginals, old.inputs.correlation)
         parts = tuple(
-            Part(part.outputs, self._function(part.function), tuple(map(self._expansion, part.folds)), part.refit and ChangedRefit(part.refit, self._expansion))
+            Part(
+                part.outputs,
+                self._function(part.function),
+                tuple(map(self._expansion, part.folds)),
+                part.refit and ChangedRefit(part.refit, self._expansion),
+            )
             for part in old.parts
         )
         coverage = replace(old.coverage, low=self._points(old.coverage.low), high=self._points(old.coverage.high))

@@ -208,7 +208,7 @@ class RotatedSparsePCE(PolynomialRegressor):
     def _fit_outputs(self, data: TrainingData, outputs: Array) -> list[Fitted]:
         groups = related_groups(data, outputs, SMALLEST_GROUP)
         inner, outer = (self.n_jobs, 1) if len(groups) == 1 else (1, self.n_jobs)
-        worker = self._worker(data, inner)
+        worker: Self = self._worker(data, inner)
         results = run_tasks(worker._fit_group, [(data.of_outputs(group), group) for group in groups], outer)
         self._solvers = {int(j): course.solver for fitted, course in results for j in fitted.part.outputs}
         self._stages = {

@@ -59,7 +59,9 @@ def without_runs(quantity: Quantity) -> Quantity:
 def with_folds_fitted(quantity: Quantity) -> Quantity:
     """For a model file, which cannot put them off. Where they cannot be fitted, it has none."""
     parts = [
-        replace(part, function=replace(part.function, source=with_folds_fitted(part.function.source))) if part.mapped else replace(part, refit=None)
+        replace(part, function=replace(part.function, source=with_folds_fitted(part.function.source)))
+        if part.mapped
+        else replace(part, refit=None)
         for part in quantity.validated.parts
     ]
     return replace(quantity.validated, parts=tuple(parts))

@@ -78,7 +78,9 @@ class FoldPosterior(FittedPosterior):
         box = self._box
         limits = part.function.limits
         ranges = np.ptp(self.held_out.actual[:, part.outputs], axis=0) * limits.are_finite  # an exact one has none
-        rates = np.minimum(GROWTH * self._error[part.outputs] / (self.quantity.spread[part.outputs] + 1e-300), PAST_LIMITS)
+        rates = np.minimum(
+            GROWTH * self._error[part.outputs] / (self.quantity.spread[part.outputs] + 1e-300), PAST_LIMITS
+        )
         return np.maximum(distance(box, box) * rates, distance(box, limits.inputs) * PAST_LIMITS) * ranges
 
     @property

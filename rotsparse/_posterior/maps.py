@@ -83,9 +83,12 @@ class MappedPredictive(Predictive):
         if self._mapped.after is None:
             return self._inner.quantiles(levels)
         if not self._decoder:
-            values = np.hstack([np.quantile(each, levels, axis=2, method="hazen") for each in self._samples(N_NEW_RUNS)])
-            side = np.sign(levels - 0.5)[:, None, None]  # an interval holds the prediction itself
-            return np.where(np.abs(levels - 0.5)[:, None, None] < 0.25, values, side * np.maximum(side * values, side * self.center))
+            values = np.hstack(
+                [np.quantile(each, levels, axis=2, method="hazen") for each in self._samples(N_NEW_RUNS)]
+            )
+            is_low, is_high = (side[:, None, None] for side in (levels <= 0.25, levels >= 0.75))
+            # An interval holds the prediction itself, though that of a maximum lies below most of its draws.
+            return np.clip(values, np.where(is_high, self.center, -np.inf), np.where(is_low, self.center, np.inf))
         tails, place = np.unique(np.minimum(levels, 1 - levels).round(12), return_inverse=True)
         ends = self._inner.quantiles(np.append(tails, 1 - tails)).reshape(2, len(tails), *self._inner.center.shape)
         bands = [self._decoder.band(self._inner.center, ends[:, i], -ndtri(tail)) for i, tail in enumerate(tails)]

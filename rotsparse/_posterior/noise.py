@@ -64,7 +64,9 @@ class NoisyPosterior(Posterior):
         def at(X: Array, _: Array | None = None, /) -> Array:
             points, xi = self._runs.split(X)
             xi = xi[:, :, None]
-            return draws(points, xi + size * xi + skewness * (xi**2 - 1) + kurtosis * (xi**3 - 3 * xi))[:, self._runs.kept]
+            return draws(points, xi + size * xi + skewness * (xi**2 - 1) + kurtosis * (xi**3 - 3 * xi))[
+                :, self._runs.kept
+            ]
 
         return at
 

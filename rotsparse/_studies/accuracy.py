@@ -4,8 +4,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri, softmax
 
 from .._analysis.predictive import predictive_of
-from .._analysis.statistics.plausible import REACH
-from .._analysis.statistics.subsets import TailSample, sample_tail
+from .._analysis.statistics.subsets import REACH, TailSample, sample_tail
 from .._analysis.statistics.support import ALONG, SLIGHT, regions_without_runs
 from .._estimators.part import Part
 from .._estimators.quantity import Quantity

@@ -93,7 +93,7 @@ def _of_probability(one: Quantity, threshold: float) -> float:
     if not found[0]:
         return np.inf
     with warnings.catch_warnings(record=True, action="always", category=SurrogateWarning) as caught:
-        ends = probability_interval([Limit(one, sign, threshold)], found, CONFIDENCE, generator(None))
+        ends = probability_interval(Limit(one, sign, threshold), found, CONFIDENCE)
     is_doubtful = any(each.category is SurrogateWarning for each in caught)
     return np.inf if is_doubtful else float(np.abs(ends / found[0] - 1).max())
 

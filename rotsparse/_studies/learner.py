@@ -13,6 +13,7 @@ from .._estimators.unwrap import quantity_of
 from .._inputs.discrete import Categorical, Discrete
 from .._inputs.distribution import Inputs
 from .._inputs.marginal import Marginal
+from .._posterior.kinds import posterior_of
 from .._utils.messages import SurrogateWarning, ignoring
 from .._utils.types import Array
 from .._utils.wording import DESIGN, DISTRIBUTION, MISSING
@@ -94,7 +95,7 @@ class Learner:
         quantity = self._fitted
         if quantity is None:
             return False
-        lower, upper = quantity.uncertainty.interval(quantity.indicators(X), SURPRISE)
+        lower, upper = posterior_of(quantity).interval(quantity.indicators(X), SURPRISE)
         missed = np.maximum(lower - Y, Y - upper) > 1e-6 * quantity.spread
         return bool(missed.mean(axis=1).max() > 0.1)
 

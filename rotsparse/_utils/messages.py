@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from .types import Array
 from .wording import Message, Rows, Term
 from .wording import listed as listed
 

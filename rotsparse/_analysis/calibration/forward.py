@@ -56,7 +56,7 @@ class Forward:
         if not parts:
             return np.ones(len(u))
         X = self._variables(u)
-        ratios = [self.quantity.uncertainty.relative_variance(part, X) for part in parts]
+        ratios = [self._relative_variance(part, X) for part in parts]
         return np.maximum(np.mean(ratios, axis=0).reshape(len(u), -1).mean(axis=1), LEAST_GROWTH)
 
     def between_settings(self, part: Part) -> Array:
@@ -66,9 +66,25 @@ class Forward:
             return np.ones((n, n))
         covariance = 1e-300 * np.eye(n)
         for X in np.split(self._variables(generator(None).standard_normal((PROBES, len(self.free)))), PROBES):
-            covariance += self.quantity.uncertainty.covariance(part, X)
+            covariance += self._covariance(part, X)
         size = np.sqrt(np.abs(covariance.diagonal()))
         return covariance / size / size[:, None]
+
+    def _relative_variance(self, part: Part, X: Array) -> Array:
+        held_out = self.quantity.held_out
+        if held_out is None or not self.quantity.has_posterior:
+            return np.ones(len(X))
+        typical = np.mean(part.transformed_errors(held_out) ** 2, axis=0) + 1e-300
+        return np.mean(part.posterior.error_model.inflation * part.posterior.new_runs(X).scale ** 2 / typical, axis=1)
+
+    def _covariance(self, part: Part, X: Array) -> Array:
+        if self.quantity.has_posterior:
+            prediction = part.posterior.at(X)
+            return part.posterior.covariance(prediction, prediction, 0) + part.posterior.error_model.noise[0] ** 2
+        if not part.folds:
+            return np.ones((len(X), len(X)))
+        gaps = np.hstack([fold.values(X) - part.function.values(X) for fold in part.folds])
+        return gaps @ gaps.T
 
     def _variables(self, u: Array) -> Array:
         return self.quantity.indicators(self.points(u).reshape(-1, self.settings.shape[1]))

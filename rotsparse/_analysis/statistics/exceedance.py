@@ -111,7 +111,13 @@ def rounded(probability: float, interval: Sequence[float] | None) -> list[str]:
 
 
 def exceedance_probability(
-    model: Any, threshold: ArrayLike, *, below: bool = False, confidence: float | None = None, noise: bool = True, random_state: Any = None
+    model: Any,
+    threshold: ArrayLike,
+    *,
+    below: bool = False,
+    confidence: float | None = None,
+    noise: bool = True,
+    random_state: Any = None,
 ) -> Exceedance:
     """The probability that an output passes a threshold, under `model.inputs_`.
 
@@ -166,7 +172,9 @@ def exceedance_probability(
     confidence = confidence_for(quantity, confidence)
     check_flag("noise", noise)
     with one_thread():
-        found = answered(quantity, Tails(np.full(thresholds.shape, -1 if below else 1), thresholds), confidence, noise, random_state)
+        found = answered(
+            quantity, Tails(np.full(thresholds.shape, -1 if below else 1), thresholds), confidence, noise, random_state
+        )
     warn_of_small_probability(quantity, found[0])
     values, errors, exact, *interval = (each.reshape(shape)[()] for each in found)
     return Exceedance(
@@ -210,5 +218,3 @@ def _by_output(threshold: Any, quantity: Quantity) -> Array:
     if sorted(map(str, keys)) != sorted(known):
         raise ValueError(f"threshold names {listed(map(repr, keys))}, but the outputs are {listed(map(repr, known))}.")
     return np.concatenate([np.broadcast_to(threshold[name], len(each)) for name, each in known.items()], dtype=float)
-
-

@@ -19,9 +19,9 @@ from ..._utils.types import Array
 from .cautions import warn_of_small_probability
 from .exceedance import Exceedance, confidence_for
 from .result import about
+from .tail_intervals import Limit, probability_interval
 from .tail_sample import Tails
 from .tails import answered, tail_probability
-from .tail_intervals import Limit, probability_interval
 
 FEW_LIMITS = 8  # more are taken together, as the points of a mask are
 
@@ -29,7 +29,12 @@ End = tuple[int, int, float]  # an output's index, and the sign and the value of
 
 
 def failure_probability(
-    model: Any, limits: Mapping[int | str, Any], *, confidence: float | None = None, noise: bool = True, random_state: Any = None
+    model: Any,
+    limits: Mapping[int | str, Any],
+    *,
+    confidence: float | None = None,
+    noise: bool = True,
+    random_state: Any = None,
 ) -> Exceedance:
     """The probability, under `model.inputs_`, that at least one output lies outside its limits.
 

@@ -90,5 +90,3 @@ def adapted(fails: Function, points: Array, weights: Array, rng: np.random.Gener
         if is_enough and weights.sum() ** 2 > SETTLED * batch / BATCH * (weights @ weights):
             break
     return mixture
-
-

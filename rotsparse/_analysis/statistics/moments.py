@@ -182,7 +182,9 @@ def _of_field(field: Quantity, rng: np.random.Generator) -> Array:
     found = []
     for _, block in blocks(field, 2 * len(X)):
         values = block.values(X)
-        found.append([_sample_moments(values), mean_and_error(list(map(_sample_moments, np.split(values, REPLICATES))))[1]])
+        found.append(
+            [_sample_moments(values), mean_and_error(list(map(_sample_moments, np.split(values, REPLICATES))))[1]]
+        )
     return np.concatenate(found, axis=2)
 
 

@@ -85,7 +85,9 @@ class Quantiles(Result):
         return "output", self.output_names, columns
 
 
-def quantiles(model: Any, levels: ArrayLike, *, confidence: float | None = None, noise: bool = True, random_state: Any = None) -> Quantiles:
+def quantiles(
+    model: Any, levels: ArrayLike, *, confidence: float | None = None, noise: bool = True, random_state: Any = None
+) -> Quantiles:
     """The quantiles of the output, under `model.inputs_`.
 
     Parameters
@@ -97,7 +99,7 @@ def quantiles(model: Any, levels: ArrayLike, *, confidence: float | None = None,
     confidence : float, optional
         With it, there is also an interval that counts the model's own error.
     noise : bool, default=True
-        Whether they are those of real runs, which counts any noise that the model knows. False gives the mean response's.
+        Whether they are those of real runs, which count any noise that the model knows, or of the mean response.
     random_state : int, RandomState or Generator, optional
         Seeds the sampling, where that is needed. None is a fixed seed.
 
@@ -134,5 +136,3 @@ def quantiles(model: Any, levels: ArrayLike, *, confidence: float | None = None,
         )
     facts = about(quantity, exact, noise)
     return Quantiles(levels=asked, values=values, standard_error=errors, interval=tuple(ends) or None, **facts)
-
-

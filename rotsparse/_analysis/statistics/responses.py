@@ -28,7 +28,9 @@ def responses_of(quantity: Quantity) -> list[Response]:
 
     Each keeps its conversion to the distribution's polynomials, so a question builds them once.
     """
-    return [polynomial_response(part.function, quantity) or _sampled(part.function, quantity) for part in quantity.parts]
+    return [
+        polynomial_response(part.function, quantity) or _sampled(part.function, quantity) for part in quantity.parts
+    ]
 
 
 def polynomial_response(function: Any, quantity: Quantity, for_tails: bool = False) -> PolynomialResponse | None:

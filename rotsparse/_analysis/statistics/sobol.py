@@ -167,7 +167,9 @@ def sobol_indices(
     if confidence is not None:
         check_fraction("confidence", confidence)
         n = int(2 ** np.clip(int(np.log2(N_POINTS / (len(in_group) + 2))), 7, 10))
-        figures = by_member(quantity, lambda ensemble, _: indices_of_members(ensemble, in_group, n), n * (len(in_group) + 2), 4 * n)
+        figures = by_member(
+            quantity, lambda ensemble, _: indices_of_members(ensemble, in_group, n), n * (len(in_group) + 2), 4 * n
+        )
         bounds = np.clip(interval_of(values, errors, figures.swapaxes(1, 2), confidence), 0, 1)
         fields["first_interval"], fields["total_interval"] = (tuple(map(quantity.shaped, bounds[:, i])) for i in (0, 1))
     variance = quantity.shaped(variance_of(quantity, responses, random_state))

@@ -49,7 +49,10 @@ def probability_interval(event: Limit, found: Array, confidence: float, parts: S
     """
     estimate, error = found
     if estimate > 0.5:  # the other side is the tail
-        return 1 - probability_interval(replace(event, sign=-event.sign), np.array([1 - estimate, error]), confidence)[::-1]
+        return (
+            1
+            - probability_interval(replace(event, sign=-event.sign), np.array([1 - estimate, error]), confidence)[::-1]
+        )
     one = event.model
     sample = _leaning(one, event.sign, np.inf if estimate else event.sign * event.end, estimate / 2 or RAREST)
     tails = Tails(np.array([[event.sign]]), np.array([[event.end]]))
@@ -82,13 +85,18 @@ def quantile_intervals(one: Quantity, tails: Tails, found: Array, confidence: fl
 
 def field_intervals(field: Quantity, sample: TailSample, tails: Tails, found: Array, confidence: float) -> Array:
     """For every point of a curve or a mesh, on some of the sample that gave `found`."""
-    rows = np.arange(0, len(sample.points), 1 + len(sample.points) // (THINNED * (1 + 3 * bool(np.ptp(sample.weights)))))
+    rows = np.arange(
+        0, len(sample.points), 1 + len(sample.points) // (THINNED * (1 + 3 * bool(np.ptp(sample.weights))))
+    )
     weights = sample.weights[rows] * len(sample.points) / len(rows)
     figures = _of_members(field, TailSample(sample.points[rows], weights, weights), tails)
     if tails.levels is None:
         return np.clip(interval_of(found[0], found[1], figures, confidence), *field.bounds[:, :, None])
     is_common = found[0] > 0.5
-    estimate, figures = np.where(is_common, 1 - found[0], found[0]), np.where(is_common[..., None], 1 - figures, figures)
+    estimate, figures = (
+        np.where(is_common, 1 - found[0], found[0]),
+        np.where(is_common[..., None], 1 - figures, figures),
+    )
     is_seen = figures[..., 0] > ENOUGH_HITS * weights.max()
     # The draws' departures count as they are, where the few points cannot tell a ratio.
     figures = np.where(is_seen[..., None], figures, np.maximum(figures - figures[..., :1] + estimate[..., None], 0))

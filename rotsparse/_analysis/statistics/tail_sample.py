@@ -53,7 +53,7 @@ class Tails:
     probabilities: Array | None = None
 
     def answers(self, weights: Array, values: Array) -> Array:
-        """The probabilities or the levels, whichever were not given. `values` may have further axes, which come last."""
+        """The probabilities or the levels, whichever were not given. Any further axes of `values` come last."""
         flat = values.reshape(len(values), len(self.signs), -1)
         shape = *self.signs.shape, *values.shape[2:]
         if self.levels is not None:
@@ -142,7 +142,9 @@ class _Search:
             level = float(np.nextafter(bands.quantile(self.rarest), -np.inf))
             return level, bands[bands.values > level]
         if bands.values.max() <= self.level and not self.rarest:  # a response that is flat up to a jump gives no slope
-            points, weights = Mixture(np.ones(1), np.zeros((1, d)), np.array([(1 + 25 / d) ** 0.5])).sample(5 * BATCH, rng)
+            points, weights = Mixture(np.ones(1), np.zeros((1, d)), np.array([(1 + 25 / d) ** 0.5])).sample(
+                5 * BATCH, rng
+            )
             bands = TailSample(points, weights / len(points), self.function(points))
         return self.level, bands[bands.values > self.level]
 
@@ -175,7 +177,10 @@ def _mixture(regions: list[Region], batch: int, rng: np.random.Generator) -> Mix
     weights = np.concatenate([each.weights / total for (*_, each), total in zip(regions, totals)])
 
     def importance(u: Array) -> Array:
-        return np.max([(function(u) > level) * totals.min() / total for (function, level, _), total in zip(regions, totals)], axis=0)
+        return np.max(
+            [(function(u) > level) * totals.min() / total for (function, level, _), total in zip(regions, totals)],
+            axis=0,
+        )
 
     return adapted(importance, points, weights, rng, batch)
 

@@ -23,7 +23,10 @@ def answered(quantity: Quantity, tails: Tails, confidence: float | None, noise: 
     """The answers, their sampling errors, whether they are exact, and any interval's ends, along the first axis."""
     found = []
     for outputs in (part.outputs for part in quantity.parts):
-        each = [_answered(piece, tails.of_outputs(outputs[own]), confidence, seed) for own, piece in _pieces(quantity, outputs, noise)]
+        each = [
+            _answered(piece, tails.of_outputs(outputs[own]), confidence, seed)
+            for own, piece in _pieces(quantity, outputs, noise)
+        ]
         found.append(np.hstack(each))
     return quantity.gather(found, axis=1)
 
@@ -44,7 +47,9 @@ def _pieces(quantity: Quantity, outputs: Array, noise: bool) -> Iterator[tuple[A
 
 
 def _answered(piece: Quantity, tails: Tails, confidence: float | None, seed: Any) -> Array:
-    response = None if is_field(piece) or len(piece.parts) > 1 else polynomial_response(piece.parts[0].function, piece, True)
+    response = (
+        None if is_field(piece) or len(piece.parts) > 1 else polynomial_response(piece.parts[0].function, piece, True)
+    )
     exact = [_exactly(response, j, tails) for j in range(len(tails.signs))]
     found = np.zeros((3, *tails.signs.shape))
     if any(each is None for each in exact):
@@ -65,11 +70,13 @@ def _intervals(one: Quantity, tails: Tails, found: Array, confidence: float) -> 
     if tails.levels is None:
         return quantile_intervals(one, tails, found, confidence)
     limits = [Limit(one, sign, level) for sign, level in zip(tails.signs[0], tails.levels[0])]
-    return np.transpose([probability_interval(limit, each, confidence) for limit, each in zip(limits, found[:, 0].T)])[:, None]
+    return np.transpose([probability_interval(limit, each, confidence) for limit, each in zip(limits, found[:, 0].T)])[
+        :, None
+    ]
 
 
 def _exactly(response: PolynomialResponse | None, j: int, tails: Tails) -> Array | None:
-    polynomial = response and along_one_direction(response, j)
+    polynomial = along_one_direction(response, j) if response else None
     if response is None or polynomial is None:
         return None
     offset, unit, signs = response.offset[j], response.unit[j], tails.signs[j]
@@ -84,7 +91,9 @@ def _of_polynomial(response: PolynomialResponse) -> Outputs:
     """In its own few directions, where the inputs are normal."""
 
     def of(which: Any) -> Function:
-        return lambda u: response.offset[which] + response.unit[which] * (response.at_latent(u) @ response.mix[:, which])
+        return lambda u: (
+            response.offset[which] + response.unit[which] * (response.at_latent(u) @ response.mix[:, which])
+        )
 
     return Outputs(of(slice(None)), of, response.dimension, response.cost(True) + response.mix.size / 20)
 
