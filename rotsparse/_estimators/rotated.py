@@ -30,7 +30,9 @@ from .._pce.solvers.search import chosen_tolerance, has_tolerance, searchable
 from .._pce.solvers.wrapping import parameters_named, with_default_estimator
 from .._pce.standardization import standardize
 from .._pce.standardized import StandardizedData
-from .._utils.messages import check_flag, check_integer, check_number, progress
+from .._posterior.directions import direction_interval
+from .._posterior.kinds import posterior_of
+from .._utils.messages import check_flag, check_fraction, check_integer, check_number, progress
 from .._utils.parallel import run_tasks
 from .._utils.types import Array, Split
 from .base import PolynomialRegressor
@@ -281,6 +283,28 @@ class RotatedSparsePCE(PolynomialRegressor):
         for done in range(max(map(len, by_output))):
             values = np.hstack([stages[min(done, len(stages) - 1)].values(points) for stages in by_output])
             yield self.quantity.shaped(values, axis=1)
+
+    def rotation_interval(self, confidence: float = 0.9) -> tuple[Any, Any]:
+        """Bounds on each entry of `rotation_`, from how the directions change between the folds.
+
+        Directions with nearly equal eigenvalues are not determined, and their intervals are wide.
+
+        Parameters
+        ----------
+        confidence : float, default=0.9
+            The probability of each entry's interval.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (d, directions)
+            For a two-dimensional `y`, each is a list.
+        """
+        check_fraction("confidence", confidence)
+        quantity = posterior_of(self.quantity).quantity
+        parts = [quantity.only(j).parts[0] for j in range(len(quantity.output_names))]
+        ends = [direction_interval(part.function, part.folds, quantity.effective_folds, confidence) for part in parts]
+        lower, upper = (self._by_output(dict(enumerate(side))) for side in zip(*ends))
+        return lower, upper
 
     @property
     def stages_(self) -> Any:

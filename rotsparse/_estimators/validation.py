@@ -34,14 +34,18 @@ class HeldOut:
     def of_outputs(self, outputs: Array) -> "HeldOut":
         return replace(self, actual=self.actual[:, outputs], residual=self.residual[:, outputs])
 
+    def n_beyond(self, levels: Array) -> Array:
+        """How many of the runs' bounds lie outside the central interval that ends at each level."""
+        n = len(self.fold)
+        return n - np.clip(np.ceil(np.abs(2 * levels - 1) * (n + 1) - 1e-9).astype(int), 1, n)
+
     def quantiles(self, by_fold: Array, output: int, levels: Array) -> Array:
         """CV+ (Barber, Candès, Ramdas and Tibshirani), from each fold's predictions of shape (points, folds).
 
         A level is an end of the central interval. The result has the shape (levels, points).
         """
         reach = np.abs(self.residual[:, output])
-        n = len(reach)
-        n_beyond = n - np.clip(np.ceil(np.abs(2 * levels - 1) * (n + 1) - 1e-9).astype(int), 1, n)
+        n_beyond = self.n_beyond(levels)
         # A run whose error is smaller than the one at that rank, by more than the folds differ, cannot decide.
         order = np.argsort(-reach)
         n_near = np.searchsorted(-reach[order], np.ptp(by_fold, axis=1) - reach[order[n_beyond.max()]], side="right")

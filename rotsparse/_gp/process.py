@@ -93,6 +93,10 @@ class GaussianProcess:
         vars(other).update(at_inducing=self.at_inducing, root=self.root)
         return other
 
+    def explaining(self) -> "GaussianProcess":
+        """The process whose means are the `explained` rows of `predict`."""
+        return replace(self, coef=self.root.T, offset=np.zeros(len(self.root)))
+
     def predict(self, features: Array) -> tuple[Array, Array, Array]:
         """The mean; rows whose inner products are the covariance that the runs explain; and the variance."""
         covariance = self.kernel(features, self.at_inducing)

@@ -4,6 +4,7 @@ A draw is the polynomial, plus the jackknife's scatter, plus a wave for the rest
 quantiles are those of CV+. No held-out run tells of the error beyond the runs, so there both gain the same allowance.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -23,6 +24,7 @@ from .waves import random_waves
 GROWTH = 3.0  # held-out errors, times the outputs' range: what a polynomial's std gains over one width of the runs' box
 PAST_LIMITS = 0.6  # of the outputs' range, likewise beyond its limits: a 90% interval then holds the runs' mean slope
 SLIGHT_NOISE = 0.003  # of an output's spread, as for a stack
+USUAL = 0.9  # of the held-out errors
 JUDGED = 256  # runs, at which the jackknife's scatter is measured
 
 
@@ -73,15 +75,14 @@ class FoldPosterior(FittedPosterior):
         each = [self.allowance(part, lambda *boxes: unsupported_distance(X, *boxes)[:, None]) for part in self._parts]
         return self.quantity.gather(each, axis=1)
 
-    def allowance(self, part: Part, distance: Any) -> Any:
+    def allowance(self, part: Part, distance: Callable[[Array, Array], Any]) -> Any:
         """The same for one part. `distance(runs, limits)` is that beyond the second box, in widths of the first."""
         box = self._box
         limits = part.function.limits
-        ranges = np.ptp(self.held_out.actual[:, part.outputs], axis=0) * limits.are_finite  # an exact one has none
-        rates = np.minimum(
-            GROWTH * self._error[part.outputs] / (self.quantity.spread[part.outputs] + 1e-300), PAST_LIMITS
-        )
-        return np.maximum(distance(box, box) * rates, distance(box, limits.inputs) * PAST_LIMITS) * ranges
+        errors = self._error[part.outputs] / (self.quantity.spread[part.outputs] + 1e-300)
+        growing = distance(box, box) * np.minimum(GROWTH * errors, PAST_LIMITS)
+        held = distance(box, limits.inputs) * (PAST_LIMITS * limits.are_finite)
+        return np.maximum(growing, held) * np.ptp(self.held_out.actual[:, part.outputs], axis=0)
 
     @property
     def _parts(self) -> tuple[Part, ...]:
@@ -116,9 +117,11 @@ class FoldPosterior(FittedPosterior):
         scatter = np.hypot.reduce(self._jackknife(self.quantity.variables_at_runs[:JUDGED]), axis=2)
         scatter = weighted_rms(scatter, np.ones(len(scatter)))
         kept = np.minimum(scatter, self._error)
+        # A few large errors lie where the folds differ, so the wave has the size of the usual ones.
+        usual = np.quantile(np.abs(self.held_out.residual), USUAL, axis=0) / ndtri((1 + USUAL) / 2)
         unit = self._error + 1e-300
         rest = np.sqrt(np.maximum(1 - (kept / unit) ** 2 - np.minimum(self._noise / unit, 1) ** 2, 0)) * self._error
-        return kept / (scatter + 1e-300), rest
+        return kept / (scatter + 1e-300), np.minimum(rest, usual)
 
 
 class FoldPredictive(FittedPredictive):

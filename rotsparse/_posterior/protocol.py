@@ -77,11 +77,14 @@ class Posterior(ABC):
         confidence = min(confidence * (1 + left_out), (1 + confidence) / 2)
         return np.array([1 - confidence, 1 + confidence]) / 2
 
+    def can_tell(self, levels: Array) -> bool:
+        return bool(2 * levels[0] >= 1 / (self.n_ranked + 1) - 1e-9)
+
     def interval(self, X: Array, confidence: float) -> Array:
         """For a new run, of shape (2, rows, outputs)."""
         levels = self.levels(confidence)
-        n = self.n_ranked
-        if 2 * levels[0] < 1 / (n + 1) - 1e-9:
+        if not self.can_tell(levels):
+            n = self.n_ranked
             warn(
                 f"{n} held-out runs support a confidence of {n / (n + 1):.3g} at most, so the intervals at "
                 f"{np.ptp(levels):g} are infinite. Lower the confidence, or add runs."

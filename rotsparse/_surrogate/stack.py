@@ -85,14 +85,21 @@ class Stack:
 
     def unseen(self, X: Array) -> Array:
         """How far y may be off, of shape (rows, outputs), because the limits hold it while the response goes on."""
-        X = self.defined(X)
-        inducing = self.residual.inducing
-        distance = np.zeros(len(X))
-        for model in self.weighted:
-            if model.limits:
-                limits = inducing.standardize(self.defined(model.limits.inputs))
-                distance += model.weight * unsupported_distance(inducing.standardize(X), self._box, limits)
-        return np.outer(distance, np.ptp(self.transform.inverse(self.trend_at_runs[0]), axis=0))
+        z = self.residual.inducing.standardize(self.defined(X))
+        distances = (weight * unsupported_distance(z, box, limits) for weight, box, limits in self.supports)
+        return np.outer(sum(distances, np.zeros(len(X))), self.ranges)
+
+    @cached_property
+    def supports(self) -> list[tuple[float, Array, Array]]:
+        """For each base model that has limits: its weight, the runs' box, and its inputs' limits, standardised."""
+        standardize = self.residual.inducing.standardize
+        box = widened_range(standardize(self.runs))
+        return [(m.weight, box, standardize(self.defined(m.limits.inputs))) for m in self.weighted if m.limits]
+
+    @cached_property
+    def ranges(self) -> Array:
+        """Of the outputs, over the runs."""
+        return np.ptp(self.transform.inverse(self.trend_at_runs[0]), axis=0)
 
     def trend(self, X: Array) -> tuple[Array, Array]:
         """Transformed: the trend, and each model's departure from it times the root of its weight."""
@@ -140,10 +147,6 @@ class Stack:
             return None
         at_runs = np.abs(self.residual.values(self.residual.inducing.X))
         return RESIDUAL_REACH * at_runs.max(axis=0), self.transform(widened_range(np.vstack(ends)))
-
-    @cached_property
-    def _box(self) -> Array:
-        return widened_range(self.residual.inducing.standardize(self.residual.inducing.X))
 
     @cached_property
     def _floor(self) -> Array:

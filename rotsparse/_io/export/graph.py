@@ -21,6 +21,7 @@ class Node(NDArrayOperatorsMixin):
 
     Those are "constant"; "take", whose data are indices; and "matmul", whose data are the matrix on the right.
     "gather" takes its first argument's entries at the indices that its second holds, or the first entry for NaN.
+    The report's band also has "sort", which no exported file needs.
     """
 
     operation: str

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._curves.decoder import LEAST_STEP, Warp, b_spline
+from ..._curves.decoder import LEAST_STEP, Decoder, Warp, b_spline
 from ..._data.transform import ENDLESS
 from ..._estimators.mapped import Mapped
 from ..._estimators.part import Part
@@ -42,9 +42,9 @@ def prediction(quantity: Quantity, part: Part | None = None) -> Program:
     x: Row = Node("input", len(inputs.marginals) if part else inputs.width)
     if inputs.fields and not part:
         x = np.hstack([_terms(e.field, x[e.columns]) if e.field else x[e.columns] for e in inputs.declared])
-    variables = _variables(quantity, x)
+    variables = variables_of(quantity, x)
     parts = [part] if part else quantity.parts
-    y = _in_place([values(each.function, variables) for each in parts], [each.outputs for each in parts])
+    y = in_place([values(each.function, variables) for each in parts], [each.outputs for each in parts])
     for scaling in quantity.with_declared_logs:
         y += _nan_unless_finite(np.log((variables - scaling.origin)[scaling.warp == LOG]))
     return program_of(y + _nan_unless_finite(np.hstack([x, y])) + _nan_unless_coded(quantity, x))
@@ -62,7 +62,7 @@ def _expansion(expansion: Expansion, x: Row) -> Row:
 
 
 def _polynomial(expansion: Expansion, x: Row) -> Row:
-    z = _standardized(expansion.scaling, x)
+    z = standardized(expansion.scaling, x)
     used = expansion.powers.any(axis=0)
     if not used.any():
         return _nan_unless_finite(z) + expansion.coef_columns[0]
@@ -76,7 +76,7 @@ def _process(process: GaussianProcess, x: Row) -> Row:
     kernel = process.kernel
     scaling = process.inducing.scaling
     inducing = process.at_inducing
-    v: Row = kernel.features(_standardized(scaling, x)[scaling.gain != 0])
+    v: Row = kernel.features(standardized(scaling, x)[scaling.gain != 0])
     inner = v @ inducing.T
     r = np.sqrt(abs((v * v).sum() + np.einsum("ij,ij->i", inducing, inducing) - inner - inner))
     covariances = inner * kernel.linear + 1 + matern_3_2(r, kernel.rough, kernel.shortness)
@@ -87,7 +87,7 @@ def _process(process: GaussianProcess, x: Row) -> Row:
 
 @values.register
 def _ridge_sum(ridges: RidgeSum, x: Row) -> Row:
-    return ridges.at_ridges(_standardized(ridges.scaling, x) @ ridges.directions)
+    return ridges.at_ridges(standardized(ridges.scaling, x) @ ridges.directions)
 
 
 @values.register
@@ -112,16 +112,22 @@ def _stack(stack: Stack, x: Row) -> Row:
 def _mapped(mapped: Mapped, x: Row) -> Row:
     mapped.check_holds_no_code("exported")
     source = mapped.source
-    if isinstance(mapped.before, Compression):
-        x = mapped.before.of(x, x[mapped.before.logged])
-    elif mapped.before is not None:
-        x = _variables(source, mapped.before(x))
-    y = _in_place([values(part.function, x) for part in source.parts], [part.outputs for part in source.parts])
+    x = inward(mapped, x)
+    y = in_place([values(part.function, x) for part in source.parts], [part.outputs for part in source.parts])
     if mapped.decoder:
-        shapes = mapped.decoder.shapes(y)
-        warp = mapped.decoder.warp
-        return mapped.decoder.finished(_warped(warp, y, shapes) if warp else shapes) + _nan_unless_finite(y)
+        return decoded(mapped.decoder, y) + _nan_unless_finite(y)
     return (y if mapped.after is None else mapped.after(y))[mapped.kept]
+
+
+def inward(mapped: Mapped, x: Row) -> Row:
+    if isinstance(mapped.before, Compression):
+        return mapped.before.of(x, x[mapped.before.logged])
+    return x if mapped.before is None else variables_of(mapped.source, mapped.before(x))
+
+
+def decoded(decoder: Decoder, scores: Row) -> Row:
+    shapes = decoder.shapes(scores)
+    return decoder.finished(_warped(decoder.warp, scores, shapes) if decoder.warp else shapes)
 
 
 def _warped(warp: Warp, scores: Row, coefficients: Row) -> Row:
@@ -167,18 +173,18 @@ def _terms(field: RandomField, x: Row) -> Row:
     return (scores[cell] + share * (scores[cell + 1] - scores[cell]) - field.mean_scores) @ field.projection + is_inside
 
 
-def _variables(quantity: Quantity, x: Row) -> Row:
+def variables_of(quantity: Quantity, x: Row) -> Row:
     indicators = quantity.indicators
     numbers = np.flatnonzero(~indicators.is_indicator)
     levels = np.flatnonzero(indicators.is_indicator)
     pieces = [x[indicators.source[numbers]], np.equal(x[indicators.source[levels]], indicators.level[levels])]
-    return _in_place(pieces, [numbers, levels])
+    return in_place(pieces, [numbers, levels])
 
 
-def _standardized(scaling: InputTransform, x: Row) -> Row:
+def standardized(scaling: InputTransform, x: Row) -> Row:
     u = (x - scaling.origin) / scaling.width
     columns = {warp: np.flatnonzero(scaling.warp == warp) for warp in WARPS if warp in scaling.warp}
-    warped = _in_place([WARPS[warp](u[own]) for warp, own in columns.items()], list(columns.values()))
+    warped = in_place([WARPS[warp](u[own]) for warp, own in columns.items()], list(columns.values()))
     z = (warped - scaling.center) * scaling.gain
     return z if scaling.whitening is None else z @ scaling.whitening
 
@@ -194,7 +200,7 @@ def _hermite_products(eta: Row, powers: Array) -> Row:
     return reduce(np.multiply, (table[factor] for factor in entries.T))
 
 
-def _in_place(pieces: list[Row], places: list[Array]) -> Row:
+def in_place(pieces: list[Row], places: list[Array]) -> Row:
     """One row from pieces, in the order of the places of their entries."""
     return np.hstack(pieces)[np.argsort(np.concatenate(places))]
 

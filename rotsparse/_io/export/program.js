@@ -40,6 +40,10 @@ const OPERATIONS = {
       for (let j = 0; j < out.length; j++) out[j] += row[i] * matrix[at++];
     }
   },
+  sort(out, [row]) {
+    out.set(row);
+    out.sort();
+  },
   concatenate(out, rows) {
     let start = 0;
     for (const row of rows) {

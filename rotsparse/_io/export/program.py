@@ -59,6 +59,8 @@ def run(program: Program, X: Array) -> Array:
                 values[place] = np.take_along_axis(arguments[0], np.nan_to_num(arguments[1]).astype(int), axis=1)
             case "matmul":
                 values[place] = arguments[0][:, ::-1].copy() @ step.data[::-1].copy()
+            case "sort":
+                values[place] = np.sort(arguments[0], axis=1)
             case "concatenate":
                 values[place] = np.hstack(arguments)
             case name:

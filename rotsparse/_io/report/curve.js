@@ -28,20 +28,20 @@ class WholeView {
     this.first = extent(first);
   }
 
-  /** `reach` gives half the band's width at each point. */
-  draw(values, reach) {
+  /** `sides` are the band's lower and upper ends at each point. */
+  draw(values, sides) {
     if (!this.output.at) return;
     const known = values.every(Number.isFinite) ? [...values] : [];
-    const own = known.length ? extent(known.flatMap((y, j) => [y - reach(j), y + reach(j)])) : this.first;
+    const own = known.length ? extent([...known, ...sides[0], ...sides[1]]) : this.first;
     // On a scale that also holds the first curve, this one is seen to move.
     const both = extent([...own, ...this.first]);
     this.range = own[1] - own[0] < FILLED * (both[1] - both[0]) ? own : both;
     this.slider.setAttribute("aria-valuetext", this.output.at[this.place]);
     if (this.isMesh) this.drawMap(known);
-    else this.drawCurve(known, reach);
+    else this.drawCurve(known, sides);
   }
 
-  drawCurve(values, reach) {
+  drawCurve(values, sides) {
     const { at, logarithmic, name } = this.output;
     const svg = this.root.querySelector("svg");
     const { width, height } = svg.getBoundingClientRect();
@@ -54,8 +54,8 @@ class WholeView {
     const [start, end] = extent(at.map(scaled));
     const across = (t) => left + ((right - left) * (scaled(t) - start)) / (end - start);
     const up = (y) => bottom - ((bottom - MARGIN.top) * (y - low)) / (high - low);
-    const line = (side) => values.map((y, j) => `${across(at[j]).toFixed(1)} ${up(y + side * reach(j)).toFixed(1)}`);
-    const paths = { curve: line(0).join("L"), band: [...line(1), ...line(-1).reverse()].join("L"), here: line(0)[this.place] + "h0" };
+    const line = (ys) => values.map((_, j) => `${across(at[j]).toFixed(1)} ${up(ys[j]).toFixed(1)}`);
+    const paths = { curve: line(values).join("L"), band: [...line(sides[1]), ...line(sides[0]).reverse()].join("L"), here: line(values)[this.place] + "h0" };
     for (const [part, path] of Object.entries(paths)) {
       svg.querySelector(`.${part}`).setAttribute("d", values.length ? `M${path}` : "");
     }

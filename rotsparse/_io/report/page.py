@@ -40,7 +40,7 @@ def render(
 
     `shares` are the model's `sensitivity`, if at hand. `source` names its file.
     """
-    quantity = quantity_of(model)
+    quantity = quantity_of(model).validated
     targets = quantity.targets
     n = len(quantity.output_names)
     answers = list(map(described, [results] if type(results) in KINDS else results))

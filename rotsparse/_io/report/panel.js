@@ -27,12 +27,6 @@ function setAttributes(target, attributes) {
   for (const [name, value] of Object.entries(attributes)) target.setAttribute(name, value);
 }
 
-/** Along straight lines through some points, and on along the last of them. */
-function interpolated(x, xs, ys) {
-  const next = within(xs.findLastIndex((each) => each <= x) + 1, 1, xs.length - 1);
-  return ys[next] + ((xs[next] - x) / (xs[next] - xs[next - 1] || 1)) * (ys[next - 1] - ys[next]);
-}
-
 /** The values that an input's control steps through, ascending. */
 function stopsOf({ levels, values, low, high, logarithmic }) {
   if (levels || values) return values ?? levels.map((_, code) => code);
@@ -136,12 +130,11 @@ class Card {
 
   compute() {
     const point = this.panel.point.slice();
-    this.reaches = [];
+    this.ends = [];
     this.curve = this.samples.map((value) => {
       point[this.index] = value;
-      const y = this.panel.predict(point);
-      this.reaches.push(this.panel.reach(y, point));
-      return y;
+      this.ends.push(this.panel.ends(point)?.map((side) => side[this.panel.whole.place]));
+      return this.panel.predict(point);
     });
   }
 
@@ -171,10 +164,10 @@ class Card {
 
   /** The outline of the error band about the curve, or a bar at each level. */
   band(up) {
-    if (!this.panel.hasBand) return "";
-    const known = this.curve.flatMap((y, n) => (Number.isFinite(y) ? [[this.across(this.samples[n]), y, this.reaches[n]]] : []));
-    const edge = (side) => known.map(([x, y, reach]) => `${x.toFixed(1)} ${up(y + side * reach).toFixed(1)}`);
-    const [upper, lower] = [edge(1), edge(-1)];
+    if (!this.panel.output.band) return "";
+    const known = this.curve.flatMap((y, n) => (Number.isFinite(y) ? [[this.across(this.samples[n]), this.ends[n]]] : []));
+    const edge = (side) => known.map(([x, ends]) => `${x.toFixed(1)} ${up(ends[side]).toFixed(1)}`);
+    const [upper, lower] = [edge(1), edge(0)];
     if (this.input.levels) return upper.map((at, n) => `M${at}L${lower[n]}`).join("");
     return known.length ? `M${[...upper, ...lower.reverse()].join("L")}Z` : "";
   }
@@ -189,6 +182,7 @@ class Panel {
   constructor() {
     this.cards = new Map(); // by input; each is made when it is first shown
     this.functions = new Map(); // by program, likewise
+    this.bands = new Map(); // likewise
     this.stale = new Set(); // cards whose curves are due, in the order in which they fell due
     this.limit = AT_A_TIME;
     this.strangeness = MODEL.strangeness && compiled(MODEL.strangeness);
@@ -233,17 +227,14 @@ class Panel {
     return this.values(point)[this.whole.place];
   }
 
-  get hasBand() {
-    return Boolean(this.output.band ?? this.output.reach);
-  }
-
-  /** Half the band's width at a prediction. Beyond the runs it grows as the model's own interval does. */
-  reach(y, point, place = this.whole.place) {
-    const { band, reach, beyond } = this.output;
-    if (!this.hasBand) return 0;
-    const among = reach ? reach[place] : band[0].length > 1 ? interpolated(within(y, band[0][0], band[0].at(-1)), ...band) : band[1][0];
-    const gains = beyond.map((table, i) => (table && (point[i] < MODEL.inputs[i].low || point[i] > MODEL.inputs[i].high) ? interpolated(point[i], ...table) : 0));
-    return among + Math.hypot(...gains);
+  /** The lower and the upper ends of the 90% interval of `predict_interval`, or null where the page has none. */
+  ends(point) {
+    const { band, at } = this.output;
+    if (!band) return null;
+    const [program, ...columns] = band;
+    if (!this.bands.has(program)) this.bands.set(program, compiled(MODEL.bands[program]));
+    const all = this.bands.get(program)(point);
+    return columns.map((column) => all.slice(column, column + (at?.length ?? 1)));
   }
 
   /** Shows the cards whose names are looked for, the most important first, and those of any changed input. */
@@ -286,14 +277,17 @@ class Panel {
     const { name, spread, at } = this.output;
     const values = this.values(this.point);
     this.prediction = values[this.whole.place];
-    this.whole.draw(values, (place) => this.reach(values[place], this.point, place));
+    const sides = this.ends(this.point);
+    this.whole.draw(values, sides ?? [values, values]);
     const exists = Number.isFinite(this.prediction);
     element("name").textContent = at ? `${name} at ${[at[this.whole.place]].flat().map((each) => written(each, 0, 4)).join(", ")}` : name;
     element("prediction").textContent = exists ? written(this.prediction, spread, 4) : "none";
     element("prediction").dataset.value = this.prediction;
-    const reach = this.reach(this.prediction, this.point);
-    const ends = exists && [-reach, reach].map((side) => written(this.prediction + side, Math.min(reach, spread), 2));
-    element("error").textContent = exists && this.hasBand ? `90% band from ${ends.join(" to ")}` : "";
+    const ends = exists ? sides?.map((side) => side[this.whole.place]) : null;
+    const texts = ends?.map((end) => written(end, Math.min((ends[1] - ends[0]) / 2, spread), 2));
+    const lack = exists ? "This page has no band for it: ask rotsparse predict." : "";
+    element("error").textContent = ends ? `90% band from ${texts.join(" to ")}` : lack;
+    element("error").dataset.ends = JSON.stringify(ends ?? null);
     this.showPlace(exists);
     for (const card of this.shown) if (card !== moved) this.stale.add(card);
     this.schedule();

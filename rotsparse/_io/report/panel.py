@@ -1,6 +1,5 @@
 """What the report's what-if panel is told of a model. `panel.js` shows it."""
 
-import warnings
 from collections.abc import Sequence
 from importlib.resources import files
 from itertools import combinations
@@ -14,8 +13,8 @@ from ..._inputs.discrete import Categorical, Discrete
 from ..._inputs.estimate import is_constant
 from ..._inputs.field import Term
 from ..._inputs.transform import LOG, default_warp
-from ..._posterior.kinds import posterior_of
 from ..._utils.types import Array, Record
+from ..export.band import band
 from ..export.graph import Node
 from ..export.javascript import as_json, interpreter
 from ..export.prediction import prediction
@@ -24,8 +23,7 @@ from ..export.program import Program, program_of
 MOST_NUMBERS = 1_000_000  # in the programs of all outputs: 11 MB of the page, which mail still carries
 SCRIPTS = "curve.js", "panel.js"
 MOST_OFFERED = 2000
-BEYOND = np.array([0, 0.15, 0.5, 1, 3, 10])  # widths of the runs' range
-GROUP = 30  # held-out runs, from which a 90% quantile can be told
+MOST_IN_A_BAND = 1_000_000  # an emulator's has one for each pair of runs, and more would make a slider lag
 RUNS_PER_INPUT = 3  # with fewer, their covariance takes ordinary points for strange ones
 
 
@@ -41,22 +39,21 @@ def panel(quantity: Quantity, shares: Array, detailed: Sequence[int]) -> Record:
     inputs = [_input(quantity, i, runs) for i in range(len(quantity.inputs.marginals))]
     programs, places = _programs(quantity, detailed)
     grids = {span.name: span.at for span in quantity.curves}
-    doubts = _doubts(quantity, inputs)
+    bands, ends = _bands(quantity.validated, list(places))
     outputs = []
     for k, (program, column) in sorted(places.items()):
         name, own = targets[k]
         ranking = [variables[i] for i in np.argsort(-shares[k].round(12), kind="stable")]
         output: Record = {"name": name, "program": program, "column": column, "spread": quantity.spread[own].min()}
         output["ranking"] = [i for i in ranking if not isinstance(quantity.inputs.marginals[i], Term)]
-        output["beyond"] = [each and [each[0], each[1][:, own].max(axis=1).tolist()] for each in doubts]
         if name in grids:
             output |= {"at": grids[name].tolist(), "logarithmic": is_logarithmic(grids[name])}
-            output["reach"] = _reach_along(quantity, own)
-        outputs.append(output | {"band": None if name in grids else _band(quantity, own[0])})
+        outputs.append(output | {"band": ends.get(k)})
     return {
         "inputs": inputs,
         "outputs": outputs,
         "programs": list(map(as_json, programs)),
+        "bands": list(map(as_json, bands)),
         "strangeness": None if runs is None or quantity.inputs.fields else _strangeness(quantity, runs),
         "pairs": [] if runs is None else _pairs_of_levels(quantity, runs),
     }
@@ -79,51 +76,26 @@ def _size(programs: list[Program]) -> int:
     return sum(np.size(step.data) for program in programs for step in program)
 
 
-def _doubts(quantity: Quantity, inputs: list[Record]) -> list[tuple[list[float], Array] | None]:
-    """For each number that is an input: some values beyond its runs, and what the model's interval gains at each."""
-    start = np.array([each["start"] for each in inputs], float)
-    found: list[tuple[list[float], Array] | None] = []
-    for i, (each, marginal) in enumerate(zip(inputs, quantity.inputs.marginals)):
-        low = each["low"]
-        high = each["high"]
-        if isinstance(marginal, Categorical | Term) or low == high or not quantity.has_intervals:
-            found.append(None)
-            continue
-        below = np.maximum(low - BEYOND * (high - low), low / (1 + 100 * BEYOND) if low > 0 else -np.inf)
-        X = np.tile(start, (2 * len(BEYOND), 1))
-        X[:, i] = np.concatenate([below[::-1], high + BEYOND * (high - low)])
-        with warnings.catch_warnings(action="ignore"):
-            ends = posterior_of(quantity).interval(quantity.indicators(X), 0.9)
-            widths = np.nan_to_num(np.ptp(ends, axis=0) / 2, posinf=0)
-        left, right = np.split(widths, 2)
-        gains = [np.maximum.accumulate(np.maximum(side - side[0], 0)) for side in (left[::-1], right)]
-        found.append((X[:, i].tolist(), np.vstack([gains[0][::-1], gains[1]])))
-    return found
+def _bands(quantity: Quantity, offered: list[int]) -> tuple[list[Program], dict[int, tuple[int, int, int]]]:
+    """For each number or curve whose band the page has room for: its program, and its two ends' first columns."""
+    targets = list(quantity.targets.values())
+    programs: list[Program] = []
+    places: dict[int, tuple[int, int, int]] = {}
+    for part in quantity.parts:
+        outputs = np.sort(part.outputs)
+        own = [k for k in offered if targets[k][0] in outputs]
+        program = band(quantity.subset(outputs)) if own and _size(programs) < MOST_NUMBERS else None
+        if program and _size([program]) <= MOST_IN_A_BAND:
+            columns = np.searchsorted(outputs, [targets[k][0] for k in own]).tolist()
+            places |= {k: (len(programs), column, len(outputs) + column) for k, column in zip(own, columns)}
+            programs.append(program)
+    return programs, places
 
 
 def _pairs_of_levels(quantity: Quantity, runs: Array) -> list[Any]:
     """For each two categorical inputs, the pairs of levels that some run has."""
     pairs = combinations(quantity.inputs.categorical, 2)
     return [[i, j, np.unique(runs[:, [i, j]].astype(int), axis=0).tolist()] for i, j in pairs]
-
-
-def _reach_along(quantity: Quantity, points: Array) -> list[float]:
-    """At each point of a curve, the 90% quantile of the held-out errors."""
-    held = quantity.subset(points).held_out
-    sizes = 1.64 * (quantity.error * quantity.spread)[points]
-    return (sizes if held is None else np.quantile(np.abs(held.residual), 0.9, axis=0)).tolist()
-
-
-def _band(quantity: Quantity, j: int) -> list[list[float]] | None:
-    """Predictions, ascending, and at each the 90% quantile of the held-out errors of the runs near it."""
-    held = (quantity.only(int(j)) if quantity.parts[0].mapped else quantity).held_out
-    k = 0 if quantity.parts[0].mapped else j
-    if held is None:
-        return [[0.0], [1.64 * quantity.error[j] * quantity.spread[j]]] if quantity.error[j] >= 0 else None
-    predicted = held.actual[:, k] - held.residual[:, k]
-    errors = np.abs(held.residual[:, k])
-    groups = np.array_split(np.argsort(predicted), np.clip(len(errors) // GROUP, 1, 5))
-    return [[float(np.median(predicted[g])) for g in groups], [float(np.quantile(errors[g], 0.9)) for g in groups]]
 
 
 def _input(quantity: Quantity, i: int, runs: Array | None) -> Record:
