@@ -27,7 +27,7 @@ from .base_models import BASE_MODELS, BAYESIAN_POLYNOMIAL
 from .candidates import CAN_BE_EXACT, SPARSE
 from .cross_validated import CrossValidated
 from .cross_validation import ALL_RUNS, CrossValidation, Recipe, Say
-from .fidelity import Coarse, fidelity_recipes
+from .fidelity import Coarse, CoarseWitness, fidelity_recipes
 from .fold import Fold
 from .limits import bounded_error, continued, degrees_of, limits_of
 from .polynomials import PolynomialSpace
@@ -37,6 +37,7 @@ from .warps import Warps
 from .weights import stacking_weights
 
 PROCESS_DEGREE = 1  # for its limits: away from its runs a process levels off, or goes on along a line
+REFUTED = 0.01  # of the spread: an exact model that misses the coarse runs by less may be better than their model
 
 
 def fit_emulator(data: TrainingData, n_jobs: int | None, say: Say) -> CrossValidated[Stack]:
@@ -58,10 +59,12 @@ def constant_stack(data: TrainingData) -> CrossValidated[Stack]:
 
 def _fit_level(data: TrainingData, coarse: list[Coarse], n_jobs: int | None, say: Say) -> CrossValidated[Stack]:
     folds = Fold.each_of(data)
-    if exact := _exact(data, folds):
+    witness = CoarseWitness(data, coarse)
+    exact = _exact(data, folds)
+    if exact and witness.missed(exact.model.models[0]).max() <= REFUTED:
         stack = replace(exact, history=exact.history + [level.record([], is_needed=False) for level in coarse])
     else:
-        stack = _stacked(data, folds, coarse, n_jobs, say)
+        stack = _stacked(data, folds, coarse, witness, n_jobs, say)
     for record in stack.history:
         say(f"{record['scale']}, {record['candidate']}: error {record['cv_error']:.3g}, weight {record['weight']:.2f}")
     say(f"the leading polynomial is {stack.model.expansion}")
@@ -69,14 +72,14 @@ def _fit_level(data: TrainingData, coarse: list[Coarse], n_jobs: int | None, say
 
 
 def _stacked(
-    data: TrainingData, folds: list[Fold], coarse: list[Coarse], n_jobs: int | None, say: Say
+    data: TrainingData, folds: list[Fold], coarse: list[Coarse], witness: CoarseWitness, n_jobs: int | None, say: Say
 ) -> CrossValidated[Stack]:
     of_levels = [fidelity_recipes(data, level) for level in coarse]
     table = [*BASE_MODELS, *spatial_recipes(data), *(recipe for own in of_levels for recipe in own)]
-    validation = CrossValidation(data, folds, partial(_held_out_error, data), n_jobs, say)
+    validation = CrossValidation(data, folds, partial(_held_out_error, data, witness), n_jobs, say)
     finalists = validation.fits(validation.finalists(table), range(len(folds)))
     models = [_limited(data, folds, fits) for fits in finalists.values()]
-    weights = stacking_weights(data, models)
+    weights = stacking_weights(data, models, [witness.missed(model.model) for model in models])
 
     by_fold = [
         tuple(replace(model.fits[i], weight=float(weight)) for model, weight in zip(models, own) if weight)
@@ -115,9 +118,11 @@ def _exact(data: TrainingData, folds: list[Fold]) -> CrossValidated[Stack] | Non
     return None
 
 
-def _held_out_error(data: TrainingData, model: BaseModel, fold: int) -> float:
+def _held_out_error(data: TrainingData, witness: CoarseWitness, model: BaseModel, fold: int) -> float:
     test = data.splits[fold][1]
-    return float(np.sqrt(np.mean(bounded_error(data, test, model.values(data.X[test])) ** 2)))
+    return float(
+        np.sqrt(np.mean(bounded_error(data, test, model.values(data.X[test])) ** 2 + witness.missed(model) ** 2))
+    )
 
 
 def _limited(data: TrainingData, folds: list[Fold], fits: list[BaseModel]) -> CrossValidated[BaseModel]:

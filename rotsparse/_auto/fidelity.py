@@ -10,6 +10,9 @@ from functools import partial
 from operator import attrgetter, itemgetter
 
 import numpy as np
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from .._data.training import TrainingData
 from .._data.transform import POWER, OutputTransform
@@ -21,6 +24,7 @@ from .._surrogate.base_model import BaseModel
 from .._surrogate.multifidelity import Correction, MultiFidelity
 from .._surrogate.stack import Stack
 from .._utils.evidence import Maximum
+from .._utils.linalg import ridge_loo_error
 from .._utils.types import Array, Record
 from .candidates.sparse import search_axes
 from .cross_validated import CrossValidated
@@ -35,6 +39,9 @@ LINE = Shared(nugget=-16, linear=3, smooth=-14, rough=-16, rate=0, shortness=1) 
 IDLE = -4.0  # the log-rate of an input that starts out of play
 MOST_COMPONENTS = 3  # of the coarse outputs, as further inputs
 UNLEARNED = 0.9  # a held-out error at which a coarse model is mostly noise
+STRAIGHT = 1e-3  # of its spread: a coarse model that is so near a line tells no gain by its bends
+WITNESSES = 256  # runs of each coarse level, at which the models are compared
+DOUBT = 2.0  # times its size at the fine runs: how far the rest of a correction may be off at the coarse ones
 
 
 @dataclass(frozen=True)
@@ -73,14 +80,46 @@ class _Scales:
 
 
 def fidelity_recipes(data: TrainingData, coarse: Coarse) -> list[Recipe]:
-    """By a process and by a line, in y and in logs. Coarse runs that are mostly noise have nothing to offer."""
+    """By a process and by a line, in y and in logs. Coarse runs that are mostly noise have nothing to offer.
+
+    Those may all but drop the coarse model where the fine runs are smooth. One more keeps it, at a fixed gain.
+    """
     if coarse.fit is None or coarse.fit.mean_error > UNLEARNED:
         return []
-    return [
+    fixed = Recipe(coarse.name + " at a fixed gain", partial(_corrected, coarse.fit.fits, _plain(data), _highest_peak))
+    return [fixed] + [
         Recipe(coarse.name + shape + ending, partial(_corrected, coarse.fit.fits, scales, search))
         for ending, scales in zip(("", " in logs"), _scales(coarse.data.Y, data.Y))
         for shape, search in (("", _highest_peak), (" by a line", _line))
     ]
+
+
+class CoarseWitness:
+    """What the coarse runs tell of a model's error where no fine run lies, and so no held-out error can.
+
+    There the corrected coarse model stands in for the simulator. It is trusted only as far as the levels differ by
+    more than a gain and a line, since that part of the correction may go on in any way; and only for as much as it
+    takes from the coarse runs.
+    """
+
+    def __init__(self, data: TrainingData, coarse: list[Coarse]) -> None:
+        self._spread = data.spread
+        self._most = 0 * data.spread
+        stacks = [level.fit.model for level in coarse if level.fit and level.fit.mean_error <= UNLEARNED]
+        if not stacks:
+            return
+        self._X = np.vstack([stack.runs[:WITNESSES] for stack in stacks])
+        discrepancy = _Discrepancy(data, stacks[-1], _plain(data))
+        self._expected = discrepancy.model(_highest_peak(discrepancy.evidence)).values(self._X)
+        self._doubt = DOUBT * discrepancy.beyond_a_line()
+        self._most = np.sqrt(np.mean(discrepancy.lent(self._X) ** 2, axis=0))
+
+    def missed(self, model: BaseModel) -> Array:
+        """For each output, the least RMS error over its spread that the model must have at the coarse runs."""
+        if not self._most.any():
+            return self._most
+        gap = np.sqrt(np.mean((model.values(self._X) - self._expected) ** 2, axis=0))
+        return np.maximum(np.fmin(gap, self._most) - self._doubt, 0) / self._spread
 
 
 def _corrected(
@@ -104,13 +143,19 @@ def _scales(coarse: Array, fine: Array) -> list[_Scales]:
     return scales
 
 
+def _plain(data: TrainingData) -> _Scales:
+    """With no components, so that the process cannot change the gain."""
+    linear = OutputTransform.linear(data.Y.shape[1])
+    return _Scales(linear, linear, np.zeros((data.Y.shape[1], 0)))
+
+
 def _leading_axes(c: Array) -> Array:
     _, sizes, axes = np.linalg.svd((c - c.mean(axis=0)) / c.std(axis=0), full_matrices=False)
     return (axes[:MOST_COMPONENTS][sizes[:MOST_COMPONENTS] > 0.03 * sizes[0]] / c.std(axis=0)).T
 
 
 class _Discrepancy:
-    """What some fine runs leave after a first gain, from least squares. The process mends that gain too."""
+    """What some fine runs leave after a first gain, from least squares. The components may mend that gain."""
 
     def __init__(self, data: TrainingData, coarse: Stack, scales: _Scales) -> None:
         fine = data.of_rows(np.arange(len(data.X))[:MOST_INDUCING])
@@ -120,6 +165,11 @@ class _Discrepancy:
         self.coarse = coarse
         self.scales = scales
         self.gain = np.mean((c - c.mean(axis=0)) / size * (t - t.mean(axis=0)), axis=0) / size
+        if not scales.axes.size:  # it is final, so it must not be misled by a line between the levels
+            self._line = make_pipeline(StandardScaler(), LinearRegression()).fit(fine.X, np.hstack([c, t]))
+            of_c, of_t = np.hsplit(np.hstack([c, t]) - self._line.predict(fine.X), 2)
+            prior = (STRAIGHT * size) ** 2 + 1e-300
+            self.gain = (np.mean(of_c * of_t, axis=0) + prior * self.gain) / (np.mean(of_c**2, axis=0) + prior)
         self.left = _of_values(fine, t - self.gain * c, t.std(axis=0))
         standard = standardize(self.left, whiten=False)
         u = c @ scales.axes
@@ -129,6 +179,15 @@ class _Discrepancy:
         G = coarse.gradient_matrix()[np.ix_(*[standard.scaling.gain != 0] * 2)]
         self.evidence = MaternEvidence(runs, CORRECTION, np.pad(G, (0, u.shape[1])), u.shape[1])
 
+    def beyond_a_line(self) -> Array:
+        """Each output's leave-one-out error in a regression on the inputs."""
+        return _error_of_a_line(self.inducing.standardize(self.inducing.X), self.left.Y - self.offset)
+
+    def lent(self, X: Array) -> Array:
+        """At a fixed gain: what the coarse model adds at these points to a line through the fine runs."""
+        bend = self.coarse.values(X) - np.hsplit(self._line.predict(X), 2)[0]
+        return np.maximum(self.gain, 0) * bend
+
     def model(self, maximum: Maximum) -> MultiFidelity:
         inducing = self.inducing
         scales = self.scales
@@ -136,8 +195,9 @@ class _Discrepancy:
         z = inducing.standardize(inducing.X)
         process = GaussianProcess.prior(inducing, self.evidence.kernel(maximum.theta), self.offset)
         process = process.condition(inducing.X, self.left.Y, inducing.weight, trend_covariance(z, k))
-        slopes = TREND * z[:, -k:].T @ process.coef / inducing.scaling.width[-k:, None]
-        process = replace(process, offset=self.offset - inducing.scaling.origin[-k:] @ slopes)
+        d = inducing.X.shape[1] - k
+        slopes = TREND * z[:, z.shape[1] - k :].T @ process.coef / inducing.scaling.width[d:, None]
+        process = replace(process, offset=self.offset - inducing.scaling.origin[d:] @ slopes)
         own = np.arange(len(self.gain))
         correction = Correction(scales.seen, scales.transform, own, self.gain, scales.axes, slopes, process)
         return MultiFidelity(self.coarse, (correction,))
@@ -156,7 +216,17 @@ def _highest_peak(evidence: MaternEvidence) -> Maximum:
 
 
 def _line(evidence: MaternEvidence) -> Maximum:
-    return evidence.maximised(np.append(LINE, evidence.hyperprior()[0][SHARED:]))
+    """It starts with the line's own error as noise.
+
+    From less, the misfit is so steep that the search inflates every amplitude, and ends at an ill-conditioned kernel.
+    """
+    start = LINE._replace(nugget=max(LINE.nugget, 2 * np.log(_error_of_a_line(evidence.runs.z, evidence.y).max())))
+    return evidence.maximised(np.append(start, evidence.hyperprior()[0][SHARED:]))
+
+
+def _error_of_a_line(z: Array, y: Array) -> Array:
+    """For each column of y, leaving out one run at a time."""
+    return ridge_loo_error(np.hstack([np.ones((len(z), 1)), z]), y) + 1e-150
 
 
 def _of_values(data: TrainingData, Y: Array, size: Array) -> TrainingData:

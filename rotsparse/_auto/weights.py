@@ -8,6 +8,7 @@ up; and noise, which adds the same to every model's held-out error, does not hid
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._data.training import TrainingData
 from .._surrogate.base_model import BaseModel
@@ -21,18 +22,20 @@ PROBES = 256  # points of the inputs' distribution, enough to reach beyond a few
 SCATTER = 0.3  # the held-out errors already hold most of it: counting it in full costs 1% on real runs
 
 
-def stacking_weights(data: TrainingData, models: list[CrossValidated[BaseModel]]) -> Array:
+def stacking_weights(data: TrainingData, models: list[CrossValidated[BaseModel]], missed: ArrayLike = 0.0) -> Array:
     """For each fold from the other folds' errors, so that the held-out error owes nothing to them; and then from all.
 
     The errors are in the user's units. In logs the largest runs would hardly count, though they hold the variance.
+    `missed` has for each model and output a further error, over the spread, that coarser runs show elsewhere.
     """
     points = probe_points(data, PROBES)
     units = data.spread * np.maximum(np.min([model.error for model in models], axis=0), 1e-16)  # each output's best
     held_out = np.array([data.weight[data.held_out] * _squares(model.residual / units) for model in models])
-    scatter = np.array([_scatter(model, points, units) for model in models])
+    elsewhere = SCATTER * np.array([_scatter(model, points, units) for model in models])
+    elsewhere += np.sum(np.atleast_2d(missed * data.spread / units) ** 2, axis=1)
     others = [~np.isin(data.held_out, test) for _, test in data.splits]
     masks = [mask if mask.any() else ~mask for mask in others] + [np.full(len(data.held_out), True)]
-    return np.array([_weights(held_out[:, mask].mean(axis=1) + SCATTER * scatter) for mask in masks])
+    return np.array([_weights(held_out[:, mask].mean(axis=1) + elsewhere) for mask in masks])
 
 
 def _scatter(model: CrossValidated[BaseModel], points: Array, units: Array) -> float:

@@ -10,9 +10,7 @@ from .._utils.wording import MISSING, Message
 from .coverage import Coverage
 from .mapping import outliers_of
 from .quantity import Quantity
-from .runs import Runs
-
-FEWEST = 3  # runs that any fit needs
+from .runs import FEWEST, Runs
 
 
 def fit_around_gaps(fit: Callable[[Runs], Quantity], runs: Runs) -> Quantity:

@@ -25,8 +25,11 @@ from .._inputs.discrete import Categorical
 from .._inputs.distribution import Inputs
 from .._inputs.estimate import is_constant
 from .._inputs.frames import labels_of
+from .._utils.messages import counted, listed
 from .._utils.types import Array
 from .reading import read_runs
+
+FEWEST = 3  # runs that any fit needs
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +100,8 @@ class Runs:
 
     def of_outputs(self, outputs: Array, has: Array) -> "Runs":
         """These outputs, of the runs that `has` marks."""
+        if self.fidelity is not None and not has[self.weight > 0].all():
+            self._check_finest(self.fidelity, outputs, has)
         Y = self.Y if len(outputs) == len(self.names) else self.Y[:, outputs]
         return replace(
             self,
@@ -107,6 +112,18 @@ class Runs:
             names=tuple(self.names[j] for j in outputs),
             curves=tuple(replace(span, start=0) for span in self.curves if span.start == outputs[0]),
         )
+
+    def _check_finest(self, fidelity: Array, outputs: Array, has: Array) -> None:
+        """Without such runs a coarser level would pass for the finest, with its bias in no interval."""
+        highest = fidelity[self.weight > 0].max()
+        count = int(np.sum(has & (self.weight > 0) & (fidelity == highest)))
+        if count < FEWEST:
+            names = [span.name for span in self.curves if span.start == outputs[0]] or [self.names[j] for j in outputs]
+            raise ValueError(
+                f"Output {listed(map(repr, names))} has {counted(count, 'run')} of the highest fidelity, {highest:g}, "
+                f"and needs {FEWEST} to tell how far the coarser runs are off. Add such runs, or fit that output in a "
+                "model of its own, which then predicts the coarser simulator."
+            )
 
     def training(self) -> tuple[TrainingData, Inputs]:
         """The runs in their folds, and the inputs' distribution as declared or estimated."""

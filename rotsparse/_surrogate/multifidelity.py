@@ -31,7 +31,7 @@ class Correction:
     transform: OutputTransform  # of the fine ones
     own: Array  # each fine output's place among the coarse ones
     gain: Array
-    axes: Array  # (coarse outputs, k): their leading components
+    axes: Array  # (coarse outputs, k): their leading components, of which a fixed gain has none
     slopes: Array  # (k, outputs)
     process: GaussianProcess  # of the inputs and those components
     weight: float = 1.0
@@ -40,6 +40,8 @@ class Correction:
         object.__setattr__(self, "own", frozen(self.own, np.intp))
         n = len(self.own)
         k = len(self.slopes)
+        if not k:  # a file does not keep the shape of an empty table
+            object.__setattr__(self, "slopes", np.zeros((0, n)))
         freeze_fields(self, gain=(n,), axes=(len(self.seen.origin), k), slopes=(k, n))
 
     def latent(self, X: Array, coarse: Array) -> Array:

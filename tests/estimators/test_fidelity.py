@@ -113,3 +113,25 @@ def test_a_correction_with_more_parameters_than_runs_does_not_flatter_itself():
         lower, upper = model.predict_interval(new)
         covered.append(np.mean((lower <= fine(new)) & (fine(new) <= upper)))
     assert min(covered) > 0.75 and np.mean(covered) > 0.85
+
+
+@pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
+@pytest.mark.parametrize("smooth", [np.square, np.sin], ids=["exact", "smooth"])
+def test_a_coarse_level_is_used_where_it_alone_has_runs(smooth, rng):
+    """The response bends up beyond the fine runs, which on their own give an all but exact model."""
+
+    def fine(X):
+        return X[:, 0] + smooth(X[:, 1]) + 30 * np.maximum(X[:, 0] - 0.75, 0) ** 2
+
+    C, X, new = rng.random((60, 2)), rng.random((18, 2)) * [0.7, 1], rng.uniform(0.05, 0.95, (200, 2))
+    y = np.r_[0.6 * fine(C) + 3 * C[:, 0], fine(X)]
+    model = rs.Emulator(cv=3).fit(np.r_[C, X], y, fidelity=np.arange(78) >= 60)
+    assert np.sqrt(np.mean((model.predict(new) - fine(new)) ** 2)) < 0.1 * fine(new).std()
+
+
+@pytest.mark.parametrize(("coordinates", "name"), [(None, "'y1'"), (np.arange(2), "'y'")], ids=["numbers", "a curve"])
+def test_an_output_without_fine_runs_is_refused_by_name(coordinates, name):
+    Y = np.c_[response(COARSE), COARSE[:, 0]]
+    Y[:8, 1] = np.nan
+    with pytest.raises(ValueError, match=f"{name} has 0 runs of the highest fidelity"):
+        rs.Emulator(inputs=INPUTS, coordinates=coordinates).fit(COARSE, Y, fidelity=np.arange(len(Y)) < 8)

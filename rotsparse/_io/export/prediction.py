@@ -150,6 +150,8 @@ def _multifidelity(multifidelity: MultiFidelity, x: Row) -> Row:
 
 def _corrected(correction: Correction, x: Row, coarse: Row) -> Row:
     c = correction.seen(coarse)
+    if not correction.axes.size:  # C has no empty arrays
+        return correction.transform.inverse(c[correction.own] * correction.gain + values(correction.process, x))
     u = c @ correction.axes
     linear = c[correction.own] * correction.gain + u @ correction.slopes
     return correction.transform.inverse(linear + values(correction.process, np.hstack([x, u])))
