@@ -43,6 +43,6 @@ def _over_the_field(kernel: SpatialKernel, transform: OutputTransform, fold: Fol
     y = standardized_by(fold.scaling, data).runs.y
     evidence = MixtureEvidence(kernel.parts[:, rows[:, None], rows], y, data.weight)
     evidence.maximise()
-    coef = evidence.solved(data.Y - data.mean)
+    coef = evidence.covariance.solve(data.Y - data.mean)
     function = kernel.function(evidence.sizes[1:], coef, rows, data.mean + coef.sum(axis=0))
     return BaseModel(function, fold.invertible(transform))

@@ -10,8 +10,8 @@ import numpy as np
 
 from .._pce.standardized import LEAD, StandardizedData
 from .._utils.evidence import LOOSE, Maximum, as_kind, maximise, precision_for
-from .._utils.linalg import inverse_root
 from .._utils.types import Array
+from .algebra import Covariance
 from .matern import Kernel, inner_and_distance, matern_3_2
 
 SEARCH_RUNS = 400  # on which a kernel is tuned: each step costs their number cubed
@@ -133,11 +133,11 @@ class MaternEvidence:
         inner, self.r = inner_and_distance(self.v, self.v)
         smooth = kernel.smooth_part(self.r) if kernel.smooth else 0 * inner
         self.parts = [kernel.linear * inner, smooth, matern_3_2(self.r, kernel.rough, kernel.shortness)]
-        self.root, log_det = inverse_root(sum(self.parts, self.base), kernel.scatter(self.runs.weight))
-        return float(np.sum((self.root @ self.y) ** 2) + log_det)
+        self.covariance = Covariance.of(sum(self.parts, self.base), kernel.scatter(self.runs.weight))
+        return self.covariance.loss(self.y)
 
     def coef(self) -> Array:
-        return self.root.T @ (self.root @ self.y)
+        return self.covariance.solve(self.y)
 
     def slopes(self) -> tuple[Array, Array]:
         gradient, moves = self.derivatives()
@@ -148,8 +148,8 @@ class MaternEvidence:
         kernel = self.last
         scatter = self.last.nugget / self.runs.weight
         kind = precision_for(kernel.nugget / (1 + kernel.smooth + kernel.rough) / 10)  # these slopes cancel more
-        root, alpha, r, g, h, *parts = as_kind(kind, self.root, self.coef(), self.r, *self._tangents(), *self.parts)
-        pull = root.T @ root - alpha @ alpha.T
+        root, alpha, r, g, h, *parts = as_kind(kind, self.covariance.root, self.coef(), self.r, *self._tangents(), *self.parts)
+        pull = self.covariance.sensitivity(alpha, root)
         squares = 2 * r * r
         gh = g * h
         fall, rough_fall = kernel.falls(r)

@@ -19,6 +19,7 @@ from .._inputs.transform import InputTransform
 from .._utils.linalg import batches, cholesky_with, inverse_root, triangular_inverse
 from .._utils.records import freeze_fields
 from .._utils.types import Array
+from .algebra import Covariance
 from .matern import Kernel
 
 MOST_INDUCING = 1500  # a factorisation of this size takes a tenth of a second, and a fit needs dozens
@@ -82,26 +83,26 @@ class GaussianProcess:
 
     def through(self, Y: Array | None) -> "GaussianProcess":
         """The process of mean zero, given these values at its inducing points. It shares this one's factorisation."""
-        coef = np.zeros_like(self.coef) if Y is None else self.root.T @ (self.root @ Y)
+        coef = np.zeros_like(self.coef) if Y is None else self.covariance.solve(Y)
         other = replace(self, coef=coef, offset=np.zeros_like(self.offset))
-        vars(other).update(at_inducing=self.at_inducing, root=self.root)
+        vars(other).update(at_inducing=self.at_inducing, covariance=self.covariance)
         return other
 
     def times(self, factors: Array) -> "GaussianProcess":
         """With each output's coefficients scaled. It shares this one's factorisation."""
         other = replace(self, coef=self.coef * factors)
-        vars(other).update(at_inducing=self.at_inducing, root=self.root)
+        vars(other).update(at_inducing=self.at_inducing, covariance=self.covariance)
         return other
 
     def explaining(self) -> "GaussianProcess":
         """The process whose means are the `explained` rows of `predict`."""
-        return replace(self, coef=self.root.T, offset=np.zeros(len(self.root)))
+        return replace(self, coef=self.covariance.root.T, offset=np.zeros(len(self.coef)))
 
     def predict(self, features: Array) -> tuple[Array, Array, Array]:
         """The mean; rows whose inner products are the covariance that the runs explain; and the variance."""
         covariance = self.kernel(features, self.at_inducing)
         prior = self.kernel.variance(features)
-        explained = covariance @ self.root.T
+        explained = self.covariance.explained(covariance)
         variance = np.maximum(prior - np.sum(explained**2, axis=1), 1e-14 * prior)
         return self.offset + covariance @ self.coef, explained, variance
 
@@ -117,9 +118,9 @@ class GaussianProcess:
         return self.features(self.inducing.X)
 
     @cached_property
-    def root(self) -> Array:
-        """L⁻¹, where L Lᵀ is the covariance of the runs at the inducing points."""
-        return triangular_inverse(self._factorised())
+    def covariance(self) -> Covariance:
+        """That of the runs at the inducing points."""
+        return Covariance(triangular_inverse(self._factorised()))
 
     @property
     def typical_variance(self) -> float:
@@ -128,7 +129,7 @@ class GaussianProcess:
     @property
     def variances_left_out(self) -> Array:
         """The leave-one-out variance of the response at each run."""
-        of_runs = 1 / np.einsum("ij,ij->j", self.root, self.root)
+        of_runs = self.covariance.variances_left_out()
         return np.maximum(of_runs - self.kernel.nugget / self.inducing.weight, 1e-6 * of_runs)
 
     def _factorised(self, extra: Array | float = 0.0) -> Array:

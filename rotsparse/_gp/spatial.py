@@ -18,9 +18,9 @@ from .._inputs.karhunen_loeve import KERNELS, landmarks
 from .._inputs.transform import InputTransform
 from .._pce.standardized import LEAD
 from .._utils.evidence import maximise
-from .._utils.linalg import inverse_root
 from .._utils.records import freeze_fields
 from .._utils.types import Array
+from .algebra import Covariance
 
 CELLS = 1000  # of a field, at most, in which its local value counts
 # Of the weights' correlation, in widths of the domain. The shortest is exponential, and the others are Matérn 3/2,
@@ -131,20 +131,17 @@ class MixtureEvidence:
 
     def loss(self, theta: Array) -> float:
         self.sizes = np.exp(np.clip(theta, -30, 10))
-        self.root, log_det = inverse_root(1 + np.tensordot(self.sizes[1:], self.parts, 1), self.sizes[0] / self.weight)
-        return float(np.sum((self.root @ self.y) ** 2) + log_det)
+        self.covariance = Covariance.of(1 + np.tensordot(self.sizes[1:], self.parts, 1), self.sizes[0] / self.weight)
+        return self.covariance.loss(self.y)
 
     def coef(self) -> Array:
-        return self.solved(self.y)
-
-    def solved(self, Y: Array) -> Array:
-        return self.root.T @ (self.root @ Y)
+        return self.covariance.solve(self.y)
 
     def slopes(self) -> tuple[Array, Array]:
         alpha = self.coef()
-        pull = self.root.T @ self.root - alpha @ alpha.T
+        pull = self.covariance.sensitivity(alpha)
         gradient = self.sizes * np.append(pull.diagonal() @ (1 / self.weight), np.tensordot(self.parts, pull, 2))
-        moves = self.root @ np.concatenate([[alpha / self.weight[:, None]], self.parts @ alpha])
+        moves = self.covariance.root @ np.concatenate([[alpha / self.weight[:, None]], self.parts @ alpha])
         moves = self.sizes[:, None] * moves.reshape(len(moves), -1)
         return gradient, moves @ moves.T
 

@@ -11,8 +11,9 @@ from .._pce.basis.polynomials import Polynomials
 from .._pce.basis.products import Basis
 from .._pce.standardized import LEAD
 from .._utils.evidence import Maximum, as_kind, maximise, precision_for
-from .._utils.linalg import inverse_root, solve_with
+from .._utils.linalg import solve_with
 from .._utils.types import Array
+from .algebra import Covariance
 
 BLOCK = 256  # runs at a time, where a whole matrix of work would be large
 SHARED = 5  # theta: log noise, two log amplitudes, the log ratio of their rates, the log rate; then offsets
@@ -32,20 +33,20 @@ class KernelEvidence:
         self.scaled = self.z * np.sqrt(rates / 2)
         self.exponent = _exponent(self.scaled, self.scaled)
         self.parts = [_bell(self.exponent, *each) for each in zip(self.amplitudes, self.speeds)]
-        self.root, log_det = inverse_root(1 + self.parts[0] + self.parts[1], self.noise / self.weight)
-        return float(np.sum((self.root @ self.y[:, :LEAD]) ** 2) + log_det)
+        self.covariance = Covariance.of(1 + self.parts[0] + self.parts[1], self.noise / self.weight)
+        return self.covariance.loss(self.y[:, :LEAD])
 
     def coef(self) -> Array:
-        return self.root.T @ (self.root @ self.y)
+        return self.covariance.solve(self.y)
 
     def slopes(self) -> tuple[Array, Array]:
         kind = precision_for(self.noise / self.amplitudes.max())
         speed = float(self.speeds[1])
-        alpha = self.root.T @ (self.root @ self.y[:, :LEAD])
+        alpha = self.covariance.solve(self.y[:, :LEAD])
         root, alpha, u, exponent, smooth, rough = as_kind(
-            kind, self.root, alpha, self.scaled, self.exponent, *self.parts
+            kind, self.covariance.root, alpha, self.scaled, self.exponent, *self.parts
         )
-        pull = root.T @ root - alpha @ alpha.T
+        pull = self.covariance.sensitivity(alpha, root)
         by_rate = smooth + speed * rough  # times −(u_i − u_i′)² for variable i
         whole = [smooth, rough, speed * rough * exponent, by_rate * exponent]
         both = pull * by_rate
@@ -55,7 +56,7 @@ class KernelEvidence:
         information = np.zeros((len(gradient),) * 2)
         for a in alpha.T[:, :, None]:
             along = 2 * u * (by_rate @ (u * a)) - u**2 * (by_rate @ a) - by_rate @ (u**2 * a)
-            moves = self.root @ np.hstack([self.noise * a / self.weight[:, None], *(K @ a for K in whole), along])
+            moves = self.covariance.root @ np.hstack([self.noise * a / self.weight[:, None], *(K @ a for K in whole), along])
             information += moves.T @ moves
         return gradient, information
 
