@@ -1,73 +1,109 @@
-"""How often 90% intervals hold the truth: for new runs, and for moments and Sobol' indices."""
+"""How often each kind of 90% interval holds the truth, pooled over problems and seeds."""
+
+from functools import cache
 
 import numpy as np
+from scipy import stats
 
-from rotsparse import AutoPCE, Inputs, moments, sobol_indices
+import rotsparse as rs
 
-from .. import cases, functions
-from ..harness import column, options, print_table, run
+from .. import functions
+from ..harness import options, print_table, run
 
-PREDICTED = (
-    "naca-lift",
-    "naca-drag",
-    "onera-drag",
-    "hiv",
-    "noisy-ridge",
-    "noisy-linear",
-    "robot_arm",
-    "kink",
-    "elliptic",
-)
 # name: runs, and noise over the standard deviation
-KNOWN = {"ishigami": (60, 0.1), "borehole": (50, 0), "piston": (60, 0), "sobol_g": (100, 0), "friedman": (100, 0.3)}
+PROBLEMS = {
+    "ishigami": (50, 0),
+    "borehole": (30, 0),
+    "piston": (40, 0),
+    "sobol_g": (80, 0),
+    "friedman": (80, 0.3),
+    "wing": (40, 0.05),
+    "oscillator": (60, 0),
+}
+REGRESSORS = ("Emulator", "AutoPCE", "RotatedSparsePCE")
+KINDS = ("prediction", "moment", "index", "quantile", "probability", "front")
+LEVELS = np.array([0.02, 0.5, 0.9, 0.99])
 
 
-def predictions(name, seed, data):
-    case = cases.draw(name, seed, data)
-    lower, upper = AutoPCE().fit(case.X, case.y).predict_interval(case.X_test)
-    new = case.y_test + case.noise * np.random.default_rng(seed + 100).standard_normal(len(lower))
-    return {
-        "coverage": float(np.mean((lower <= new) & (new <= upper))),
-        "width": float(np.mean(upper - lower) / new.std()),
-    }
-
-
+@cache
 def truth(name):
     """From the function itself, by pick and freeze on Sobol' points."""
     function = getattr(functions, name)
-    A, B = np.hsplit(Inputs(functions.DISTRIBUTIONS[function] * 2).sample(2**18, method="sobol"), 2)
+    A, B = np.hsplit(rs.Inputs(functions.DISTRIBUTIONS[function] * 2).sample(2**17, method="sobol"), 2)
     at_A, at_B = function(A), function(B)
     changes = np.array([function(np.where(own, B, A)) - at_A for own in np.eye(A.shape[1], dtype=bool)])
     first, total = np.mean((at_B - at_B.mean()) * changes, axis=1), np.mean(changes**2, axis=1) / 2
-    return {"mean": at_A.mean(), "variance": at_A.var(), "first": first / at_A.var(), "total": total / at_A.var()}
+    found = {"mean": at_A.mean(), "variance": at_A.var(), "first": first / at_A.var(), "total": total / at_A.var()}
+    return found | {"quantiles": np.quantile(np.append(at_A, at_B), LEVELS)}
 
 
-def statistics(name, seed):
-    (n, noise), true = KNOWN[name], truth(name)
-    case = cases.draw(name, seed, n=n)
-    y = case.y + noise * true["variance"] ** 0.5 * np.random.default_rng(seed + 100).standard_normal(n)
-    model = AutoPCE(inputs=case.distributions).fit(case.X, y)
-    found = vars(moments(model, confidence=0.9)) | vars(sobol_indices(model, confidence=0.9))
-    results = {}
-    for key, value in true.items():
-        lower, upper = found[f"{key}_interval"]
-        matters = true["total"] > 0.01 if np.ndim(value) else True  # an index near zero is too easy to cover
-        results[key] = float(np.mean((lower <= np.maximum(value, 0)) & (value <= upper), where=matters))
-    return results | {"width": float(np.mean(upper - lower, where=matters))}
+def holds(interval, true):
+    return np.ravel((interval[0] <= true) & (true <= interval[1])).tolist()
+
+
+def fitted(regressor, name, seed):
+    """Every third seed has random runs, from which the inputs' distribution is estimated."""
+    (n, noise), function = PROBLEMS[name], getattr(functions, name)
+    inputs, is_estimated = rs.Inputs(functions.DISTRIBUTIONS[function]), seed % 3 == 2
+    X = inputs.sample(n, method="random" if is_estimated else "lhs", random_state=seed)
+    y = function(X) + noise * truth(name)["variance"] ** 0.5 * np.random.default_rng(seed).standard_normal(n)
+    return getattr(rs, regressor)(inputs="auto" if is_estimated else inputs).fit(X, y)
+
+
+def of_statistics(regressor, name, seed):
+    model, true, function, noise = (
+        fitted(regressor, name, seed),
+        truth(name),
+        getattr(functions, name),
+        PROBLEMS[name][1],
+    )
+    new = rs.Inputs(functions.DISTRIBUTIONS[function]).sample(300, method="random", random_state=99)
+    y = function(new) + noise * true["variance"] ** 0.5 * np.random.default_rng(99).standard_normal(len(new))
+    moments = rs.moments(model, confidence=0.9)
+    asked = {"confidence": 0.9, "noise": not noise}  # the truth is that of the mean response
+    held = {
+        "prediction": holds(model.predict_interval(new), y),
+        "moment": holds(moments.mean_interval, true["mean"]) + holds(moments.variance_interval, true["variance"]),
+        "quantile": holds(rs.quantiles(model, LEVELS, **asked).interval, true["quantiles"]),
+        "probability": holds(rs.exceedance_probability(model, true["quantiles"], **asked).interval, 1 - LEVELS),
+    }
+    if model.inputs_.correlation is None:
+        indices = rs.sobol_indices(model, confidence=0.9)
+        matters = true["total"] > 0.02  # an index near zero is too easy to cover, and its truth too rough
+        held["index"] = holds(np.array(indices.total_interval)[:, matters], true["total"][matters])
+        matters = true["first"] > 0.02
+        held["index"] += holds(np.array(indices.first_interval)[:, matters], true["first"][matters])
+    return held
+
+
+def trade_off(X, bend):
+    g = 1 + np.sum((X[:, 1:] - 0.3) ** 2, axis=1) + 0.3 * np.sin(4 * X[:, 1]) * X[:, 2]
+    return np.column_stack([g * np.sin(X[:, 0] * np.pi / 2) ** bend, g * np.cos(X[:, 0] * np.pi / 2) ** bend])
+
+
+def of_front(regressor, bend, seed):
+    inputs = rs.Inputs([stats.uniform()] * 3)
+    X = inputs.sample(30, random_state=seed)
+    model = getattr(rs, regressor)(inputs=inputs).fit(X, trade_off(X, bend))
+    front = rs.pareto_front(model, {0: "minimum", 1: "minimum"}, n_points=8)
+    return {"front": holds(front.interval, trade_off(front.x, bend))}
 
 
 def main():
-    arguments = options(__doc__, data=True, seeds=5).parse_args()
-    names = cases.available(PREDICTED, arguments.data)
-    tasks = [{"name": name, "seed": seed, "data": arguments.data} for name in names for seed in range(arguments.seeds)]
-    records = run(predictions, tasks, arguments, "coverage")
-    rows = [[name, *(column(records, field, name=name).mean() for field in ("coverage", "width"))] for name in names]
-    print_table(["new runs", "covered", "width, in standard deviations"], rows)
-    tasks = [{"name": name, "seed": seed} for name in KNOWN for seed in range(4 * arguments.seeds)]
-    records = run(statistics, tasks, arguments, "statistics")
-    fields = ("mean", "variance", "first", "total", "width")
-    rows = [[name, *KNOWN[name], *(column(records, field, name=name).mean() for field in fields)] for name in KNOWN]
-    print_table(["function", "runs", "noise", *fields[:4], "width of a total index's"], rows)
+    parser = options(__doc__, seeds=6)
+    parser.add_argument("--regressors", nargs="+", choices=REGRESSORS, default=REGRESSORS)
+    arguments = parser.parse_args()
+    each = [
+        {"regressor": regressor, "seed": seed} for regressor in arguments.regressors for seed in range(arguments.seeds)
+    ]
+    records = run(of_statistics, [task | {"name": name} for task in each for name in PROBLEMS], arguments, "intervals")
+    records += run(of_front, [task | {"bend": bend} for task in each for bend in (1, 3)], arguments, "front-intervals")
+
+    def covered(kind, regressors):
+        return float(np.mean([np.mean(r[kind]) for r in records if kind in r and r["regressor"] in regressors]))
+
+    rows = [[name, *(covered(kind, [name]) for kind in KINDS)] for name in arguments.regressors]
+    print_table(["covered", *KINDS], [*rows, ["pooled", *(covered(kind, arguments.regressors) for kind in KINDS)]])
 
 
 if __name__ == "__main__":

@@ -148,7 +148,9 @@ class MaternEvidence:
         kernel = self.last
         scatter = self.last.nugget / self.runs.weight
         kind = precision_for(kernel.nugget / (1 + kernel.smooth + kernel.rough) / 10)  # these slopes cancel more
-        root, alpha, r, g, h, *parts = as_kind(kind, self.covariance.root, self.coef(), self.r, *self._tangents(), *self.parts)
+        root, alpha, r, g, h, *parts = as_kind(
+            kind, self.covariance.root, self.coef(), self.r, *self._tangents(), *self.parts
+        )
         pull = self.covariance.sensitivity(alpha, root)
         squares = 2 * r * r
         gh = g * h

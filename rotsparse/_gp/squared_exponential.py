@@ -56,7 +56,9 @@ class KernelEvidence:
         information = np.zeros((len(gradient),) * 2)
         for a in alpha.T[:, :, None]:
             along = 2 * u * (by_rate @ (u * a)) - u**2 * (by_rate @ a) - by_rate @ (u**2 * a)
-            moves = self.covariance.root @ np.hstack([self.noise * a / self.weight[:, None], *(K @ a for K in whole), along])
+            moves = self.covariance.root @ np.hstack(
+                [self.noise * a / self.weight[:, None], *(K @ a for K in whole), along]
+            )
             information += moves.T @ moves
         return gradient, information
 

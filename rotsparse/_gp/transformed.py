@@ -81,7 +81,9 @@ class TransformedEvidence:
             ahead, more = self._standardised(self.parameters + step)
             change = (ahead - here) / 1e-6
             gradient = np.append(gradient, 2 * np.vdot(self.coef(), change) + (more - jacobian) / 1e-6)
-            moves = [np.column_stack(pair) for pair in zip(moves, -np.sqrt(2) * (self.process.covariance.root @ change).T)]
+            moves = [
+                np.column_stack(pair) for pair in zip(moves, -np.sqrt(2) * (self.process.covariance.root @ change).T)
+            ]
         return gradient, np.sum([move.T @ move for move in moves], axis=0)
 
     def _standardised(self, parameters: Array) -> tuple[Array, float]:
