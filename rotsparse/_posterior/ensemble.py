@@ -1,6 +1,7 @@
 """All that a statistic may be in truth: responses that the runs allow, each under inputs that the runs allow."""
 
 import numpy as np
+from scipy import stats
 from scipy.special import ndtr
 
 from .._estimators.quantity import Quantity
@@ -11,13 +12,14 @@ from .kinds import posterior_of
 
 FEWEST, MOST = 20, 300  # draws: the least and the greatest of 19 already make a 90% interval
 BUDGET = 1e9  # products for one interval: a second or two
+WRONG = 0.6  # of the draws, in which the runs that were left out are wrong, as the fit took them to be
 
 
 class Ensemble:
     """A function of independent normal scores, whose values have the shape (rows, outputs, 1 + draws).
 
     The first is the prediction. Each of the others is a draw of the posterior. Where the inputs' distribution was
-    estimated, it has a draw of that too. Every other one takes the runs that the fit has left out as true.
+    estimated, it has a draw of that too. Some take the runs that the fit has left out as true.
     """
 
     def __init__(self, quantity: Quantity, n: int, n_of_inputs: int | None = None) -> None:
@@ -53,14 +55,16 @@ class Ensemble:
 class _LeftOut:
     """In a draw that takes them as true, the runs' values fill a slab across one input.
 
-    Its probability is a draw of the share that they stand for, which is about Gamma(count + 1) / runs.
+    Its probability is a high quantile of the share that they may stand for, so that an interval ends at Clopper and
+    Pearson's bound.
     """
 
     def __init__(self, quantity: Quantity, n: int, rng: np.random.Generator) -> None:
         self._values = quantity.outliers.values
         count = len(self._values)
-        self._share = rng.beta(count + 1, quantity.n_runs or 1, n) * (np.arange(n) % 2)
-        self._input = np.resize(rng.permutation(len(quantity.inputs.marginals)), (n + 1) // 2).repeat(2)[:n]
+        levels = (np.arange(n) + 1) / (n + 1)
+        self._share = stats.beta.ppf(levels, count + 1, quantity.n_runs or 1) * (levels > WRONG)
+        self._input = np.arange(n) % len(quantity.inputs.marginals)
         self._start = rng.uniform(0, 1 - self._share)
 
     def put_into(self, draws: Array, u: Array) -> Array:

@@ -83,7 +83,7 @@ class _Fit:
         self.y = evidence.y[:, 0]
         self.kernel = evidence.last
         self.features = evidence.v
-        self.root = evidence.root
+        self.root = evidence.covariance.root
         self.coef = evidence.coef()
 
 

@@ -55,7 +55,7 @@ class StackPosterior:
         self.error_model = stack.error_model
         self.transform = stack.transform
         self.process = stack.residual
-        self.departures_at_runs = self.process.root @ stack.trend_at_runs[1]  # in the units of `explained`
+        self.departures_at_runs = self.process.covariance.root @ stack.trend_at_runs[1]  # in the units of `explained`
 
     def at(self, X: Array) -> Prediction:
         X = self.stack.defined(X)
@@ -64,7 +64,9 @@ class StackPosterior:
         residual, explained, variance = self.process.predict(features)
         mean = self.stack.corrected(trend, residual)
         departures = departures - explained @ self.departures_at_runs
-        neglected = self.truncation(X) * self.through_the_polynomial(mean) if self.truncation else X[:, :0]
+        neglected = X[:, :0]
+        if self.truncation:
+            neglected = (self.truncation(X) - explained @ self.truncation_at_runs) * self.through_the_polynomial(mean)
         return Prediction(mean, features, explained, variance, departures, self.stack.noise_factor(X, mean), neglected)
 
     def variance(self, prediction: Prediction) -> Array:
@@ -148,8 +150,14 @@ class StackPosterior:
         if others or not isinstance(model.function, Expansion) or self.stack.shape[1] > 1:
             return None
         runs = self.stack.runs
-        left = np.linalg.norm(model.transform(self.stack.values(runs)) - model.function.values(runs))
+        left = np.linalg.norm(model.transform(self.stack.values(runs)) - model.transform(model.values(runs)))
         return NeglectedTerms.of(model.function, runs, float(left))
+
+    @cached_property
+    def truncation_at_runs(self) -> Array:
+        """As `departures_at_runs`: near the runs, the residual process makes up for those terms."""
+        assert self.truncation
+        return self.process.covariance.root @ self.truncation(self.stack.runs)
 
     def through_the_polynomial(self, mean: Array) -> Array:
         """The slope of the stack's transform by that of its lone polynomial."""
@@ -194,7 +202,9 @@ class StackPosterior:
         at_runs = fourier_features(process.at_inducing)
         amplitudes = rng.standard_normal((at_runs.shape[1], n * len(error_model.mix)))
         scatter = np.sqrt(process.kernel.scatter(process.inducing.weight))[:, None]
-        seen = process.root @ (at_runs @ amplitudes + scatter * rng.standard_normal((len(at_runs), len(amplitudes.T))))
+        seen = process.covariance.root @ (
+            at_runs @ amplitudes + scatter * rng.standard_normal((len(at_runs), len(amplitudes.T)))
+        )
         of_models = error_model.between**0.5 * rng.standard_normal((len(self.departures_at_runs), n))
         of_terms = rng.standard_normal((self.truncation.size if self.truncation else 0, n))
         sizes = np.sqrt(error_model.freedom / rng.chisquare(error_model.freedom, n))[:, None]

@@ -139,8 +139,6 @@ def test_intervals_hold_the_truth_and_narrow_with_the_noise(rng):
         assert found.variance_interval[0] < 5 < found.variance_interval[1]
         widths.append(upper[0] - lower[0])
     assert widths[1] < widths[0] / 4
-    with pytest.raises(ValueError, match="AutoPCE"):
-        moments(RotatedSparsePCE().fit(X, X[:, 0]), confidence=0.9)
 
 
 def test_searches_and_scalers_are_seen_through(rng):

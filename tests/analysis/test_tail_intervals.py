@@ -94,7 +94,7 @@ def test_intervals_count_the_error_that_noise_leaves(regressor, rng):
 
 
 def test_a_model_with_no_folds_has_no_intervals():
-    model = RotatedSparsePCE().fit(X, X[:, 0])
+    model = RotatedSparsePCE(degree=1, inputs=INPUTS).fit(X[:7], X[:7, 0])
     assert exceedance_probability(model, 1).interval is None
     with pytest.raises(ValueError, match="Intervals need"):
         exceedance_probability(model, 1, confidence=0.9)

@@ -83,7 +83,8 @@ def _new_runs(posterior: StackPosterior, x: Row) -> NewRuns:
     growth = posterior.growth(variance)
     squares = (variance * np.sum(error_model.mix**2, axis=0) + between * error_model.between) * growth * growth
     if posterior.truncation:
-        neglected = values(posterior.truncation.expansion, x) * posterior.through_the_polynomial(mean)
+        neglected = values(posterior.truncation.expansion, x) - explained @ posterior.truncation_at_runs
+        neglected *= posterior.through_the_polynomial(mean)
         squares += (neglected * neglected).sum()
 
     unseen = mean * 0
