@@ -15,7 +15,7 @@ from .._estimators.coverage import Coverage
 from .._estimators.quantity import Quantity, output_index
 from .._inputs.distribution import Inputs, input_index
 from .._inputs.marginal import Marginal
-from .._utils.messages import check_fraction, check_number, listed
+from .._utils.messages import check_flag, check_fraction, check_number, listed
 from .._utils.types import Array, Record
 from .._utils.wording import Message, Term
 from .predictive import PredictiveDistribution, predictive_of
@@ -23,6 +23,7 @@ from .region import Region
 
 ACCURACY, THRESHOLD, MINIMUM, MAXIMUM = GOALS = "accuracy", "threshold", "minimum", "maximum"
 FRONT = "front"  # of several objectives
+CALIBRATION = "calibration"  # which only a study has
 Chance = Callable[[Array], Array]  # the logarithm of a probability, at each point
 Limited = list[tuple[PredictiveDistribution, tuple[float, float]]]  # outputs, each with its limits
 
@@ -47,7 +48,10 @@ class Objective:
 
 
 class Goal:
-    """From the arguments of `suggest_runs`, as the user gave them."""
+    """From the arguments of `suggest_runs`, as the user gave them; and for a calibration, those of `calibrate`.
+
+    `has_noise` says that the model's runs scatter, so that something is uncertain even if every input is chosen.
+    """
 
     def __init__(
         self,
@@ -59,6 +63,9 @@ class Goal:
         reliability: float | None = None,
         scatter: Any = None,
         input_constraints: Any = None,
+        *,
+        has_noise: bool = False,
+        **measurements: Any,
     ) -> None:
         self.kind, self.objectives = _read_goal(goal, output)
         self.output = self.objectives[0].output if self.objectives else output
@@ -77,7 +84,22 @@ class Goal:
         if not isinstance(constraints, Mapping | None):
             raise ValueError(f"constraints must be a dict such as {{'stress': (None, 250)}}, got {constraints!r}.")
         self._pairs = {name: _read_limits(pair) for name, pair in (constraints or {}).items()}
+        self.measurements = measurements
+        self._has_noise = has_noise
         self._check_design()
+        self._check_calibration()
+
+    def _check_calibration(self) -> None:
+        given = [name for name, each in self.measurements.items() if each is not None and each is not False]
+        if self.kind != CALIBRATION:
+            if given:
+                raise ValueError(f"Only goal='calibration' takes {listed(given)}; the goal is {self.kind!r}.")
+        elif not {"observed", "noise"} <= set(given):
+            raise ValueError("goal='calibration' is for a study, and needs observed and noise as calibrate does.")
+        elif self.constraints or self.rules:
+            raise ValueError("A calibration takes no constraints: its prior is the inputs' distribution.")
+        else:
+            check_flag("discrepancy", self.measurements.get("discrepancy", False))
 
     def _check_design(self) -> None:
         if self.is_design and not self.objectives:
@@ -85,7 +107,8 @@ class Goal:
             raise ValueError(Message("over, reliability and scatter need ", *goals, f", not {self.kind!r}."))
         if not isinstance(self.scatter, Mapping | None):
             raise ValueError(f"scatter must be a dict such as {{'width': stats.norm(0, 0.1)}}, got {self.scatter!r}.")
-        if any(objective.level for objective in self.objectives) and not self.is_design:
+        is_uncertain = self.over is not None or self.reliability is not None or self.scatter or self._has_noise
+        if any(objective.level for objective in self.objectives) and not is_uncertain:
             raise ValueError(
                 "A quantile needs something uncertain: name the inputs to choose in over, or give scatter."
             )
@@ -100,7 +123,12 @@ class Goal:
         if not self.constraints:
             raise ValueError("reliability needs constraints, which are what must hold with that probability.")
 
-    def check_can_guide_runs(self) -> None:
+    def check_can_guide_runs(self, has_budget: bool = False) -> None:
+        if has_budget and (self.is_design or self.kind not in (ACCURACY, THRESHOLD, MINIMUM, MAXIMUM)):
+            raise ValueError(
+                "costs and budget serve the goals accuracy, threshold, minimum and maximum, without over, reliability "
+                "and scatter. Spend the budget on accuracy, and then put your question to the model."
+            )
         if self.is_design and (self.kind == FRONT or self.objectives[0].level):
             raise ValueError(
                 "Runs are chosen for one mean under uncertainty, or for several objectives without over, reliability "
@@ -109,8 +137,14 @@ class Goal:
 
     @property
     def is_design(self) -> bool:
-        """Whether some inputs are chosen, and others or the scatter stay uncertain."""
-        return self.over is not None or self.reliability is not None or bool(self.scatter)
+        """Whether some inputs are chosen, and others, the scatter or the noise stay uncertain."""
+        has_quantile = any(objective.level for objective in self.objectives)
+        return self.over is not None or self.reliability is not None or bool(self.scatter) or has_quantile
+
+    @property
+    def is_about_all(self) -> bool:
+        """Whether it needs a model of every output, and of each curve as a whole."""
+        return self.kind in (ACCURACY, CALIBRATION)
 
     @property
     def sign(self) -> int:
@@ -136,7 +170,7 @@ class Goal:
         for i in self.scatters(inputs):
             if i not in chosen or i in inputs.categorical:
                 raise ValueError(f"scatter is for numbers that are chosen with over, and {labels[i]!r} is none.")
-        if self.reliability is not None and len(chosen) == len(labels) and not self.scatter:
+        if self.reliability is not None and len(chosen) == len(labels) and not (self.scatter or self._has_noise):
             raise ValueError(
                 "reliability needs something uncertain: name the inputs to choose in over, or give scatter."
             )
@@ -221,10 +255,10 @@ def _read_goal(goal: Any, output: int | str) -> tuple[str, tuple[Objective, ...]
     if isinstance(goal, Mapping) and goal:
         objectives = tuple(Objective.read(*pair) for pair in goal.items())
         return FRONT if len(objectives) > 1 else MINIMUM if objectives[0].sign < 0 else MAXIMUM, objectives
-    if not isinstance(goal, str) or goal not in GOALS:
+    if not isinstance(goal, str) or goal not in (*GOALS, CALIBRATION):
         raise ValueError(
             f"goal must be one of {listed(map(repr, GOALS))}, or a dict such as {{'mass': 'minimum', 'stiffness': "
-            f"'maximum'}}; got {goal!r}."
+            f"'maximum'}}; or in a study 'calibration'; got {goal!r}."
         )
     return goal, (Objective.read(output, goal),) if goal in (MINIMUM, MAXIMUM) else ()
 
