@@ -1,5 +1,7 @@
 """Runs that make the model more accurate under the whole distribution, or near a threshold."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import log_ndtr, ndtri, softmax
 
@@ -8,11 +10,12 @@ from .._analysis.statistics.subsets import REACH, TailSample, sample_tail
 from .._analysis.statistics.support import ALONG, SLIGHT, regions_without_runs
 from .._estimators.part import Part
 from .._estimators.quantity import Quantity
-from .._inputs.distribution import Inputs, normal_design
+from .._inputs.distribution import normal_design
 from .._inputs.polytope import Polytope
 from .._utils.types import Array
+from .acquisition import Acquisition
 from .request import Request
-from .variance_reduction import VarianceReduction, of_emulator, of_polynomial, picked
+from .variance_reduction import Response, VarianceReduction, of_emulator, of_polynomial
 
 POOL = 4096
 REFERENCE = 2048
@@ -26,37 +29,46 @@ RAREST = 1e-12  # a probability past which a threshold is no longer pursued
 RUNS_PER_END = 4  # of an input's range, before those ends are tried: so they take a quarter of the runs at most
 
 
-def for_accuracy(request: Request) -> Array:
+def for_accuracy(request: Request) -> Acquisition:
+    """The reference points are a sample of the distribution."""
     quantity = request.quantity
-    pending = request.pending
-    chance = request.chance
     rng = request.rng
     inputs = quantity.inputs
-    pool = np.vstack([pending, _outward_pool(inputs, rng) if request.pool is None else request.pool])
-    reference = inputs.at_scores(normal_design(REFERENCE, pool.shape[1], "sobol", rng))
     if request.goal.rules:
         reference = Polytope(inputs, request.goal.rules).sample(REFERENCE, rng)
-    worst = _least_accurate(quantity)
+    else:
+        reference = inputs.at_scores(normal_design(REFERENCE, len(inputs.marginals), "sobol", rng))
 
-    def reduction_for(one: Quantity, unit: float) -> VarianceReduction:
+    def response_of(one: Quantity, unit: float) -> Response:
         predictive = predictive_of(one, 0)
         points = reference[: REFERENCE // (8 if quantity.curves else 2)]
         wanted = predictive.at(points)
         slopes = predictive.slopes(wanted) / (unit or 1)
-        return of_emulator(predictive, pool, wanted, slopes * _relative(chance(points)) ** 0.5)
+        return of_emulator(predictive, wanted, slopes * _relative(request.chance(points)) ** 0.5)
 
     if quantity.root.has_posterior:
-        reductions = [reduction_for(*each) for part in worst for each in _weakest(quantity.subset(part.outputs))]
+        worst = _least_accurate(quantity)
+        responses = [response_of(*each) for part in worst for each in _weakest(quantity.subset(part.outputs))]
     else:
-        at_pool = quantity.indicators(pool)
-        wanted = quantity.indicators(reference)
-        while mapped := quantity.parts[0].mapped:  # what makes the polynomial more accurate serves its maps too
-            at_pool = mapped.inward(at_pool)
-            wanted = mapped.inward(wanted)
-            quantity = mapped.source
-            worst = _least_accurate(quantity)
-        reductions = [of_polynomial(quantity, part, at_pool, wanted, rng) for part in worst]
-    return pool[picked(reductions, request.n, CAUTION * chance(pool), len(pending))]
+        responses = _of_polynomials(quantity, reference, rng)
+    return VarianceReduction(
+        responses, lambda X: CAUTION * request.chance(X) - request.works(X), lambda: broad_pool(request)
+    )
+
+
+def _of_polynomials(quantity: Quantity, reference: Array, rng: np.random.Generator) -> list[Response]:
+    """What makes a polynomial more accurate serves its maps too."""
+    steps: list[Callable[[Array], Array]] = [quantity.indicators]
+    while mapped := quantity.parts[0].mapped:
+        steps.append(mapped.inward)
+        quantity = mapped.source
+
+    def variables(X: Array) -> Array:
+        for step in steps:
+            X = step(X)
+        return X
+
+    return [of_polynomial(quantity, part, variables, reference, rng) for part in _least_accurate(quantity)]
 
 
 def _weakest(fit: Quantity) -> list[tuple[Quantity, float]]:
@@ -73,12 +85,11 @@ def _least_accurate(quantity: Quantity) -> list[Part]:
     return sorted(quantity.parts, key=lambda part: -np.abs(quantity.error[part.outputs]).max())[:MOST_PARTS]
 
 
-def for_threshold(request: Request) -> Array:
+def for_threshold(request: Request) -> Acquisition:
     """The reference points are those that are both likely under the distribution and likely to be on the wrong side."""
     quantity = request.quantity
     goal = request.goal
     n = request.n
-    pool = request.pool
     pending = request.pending
     chance = request.chance
     rng = request.rng
@@ -99,7 +110,8 @@ def for_threshold(request: Request) -> Array:
     mean, variance = predictive.moments(predictive.at(X))
     chances = chance(X)
     probes = np.zeros((0, d))
-    if pool is None:
+    is_free = request.pool is None and not goal.rules
+    if is_free:
         failing = sample[(sign * (mean - level) > 0) & (chances > np.log(0.1))]
         ends = _unreached_ends(quantity, failing.weights.sum(), pending)
         beyond = _probes(predictive.quantity, goal.threshold, failing, pending, rng)
@@ -107,11 +119,33 @@ def for_threshold(request: Request) -> Array:
     risk = np.log(sample.weights) + log_ndtr(-np.minimum(np.abs(mean - level) / np.sqrt(variance), 1e6)) + chances
     kept = np.argsort(-risk - rng.gumbel(size=len(X)))[: max(WEIGHED, 2 * n)]  # a draw without replacement
     weight = np.sqrt(np.maximum(softmax(risk)[kept], 1 / len(kept)) * _relative(risk[kept] / 100) / variance[kept])
-    if pool is None:
-        pool = X[kept] if len(kept) >= n else np.vstack([X[kept], _outward_pool(inputs, rng)])
-    pool = np.vstack([pending, probes, pool])
-    reduction = of_emulator(predictive, pool, predictive.at(X[kept]), weight)
-    return np.vstack([probes, pool[picked([reduction], n - len(probes), chance(pool), len(pending) + len(probes))]])
+
+    def candidates() -> Array:
+        if not is_free:
+            return broad_pool(request)
+        return np.vstack([probes, X[kept], *([broad_pool(request)] if len(kept) < n else [])])
+
+    response = of_emulator(predictive, predictive.at(X[kept]), weight)
+    return _ProbesFirst(probes, VarianceReduction([response], request.feasibility, candidates))
+
+
+class _ProbesFirst(Acquisition):
+    """A probe tests the model where it is sure, so no variance tells its worth."""
+
+    def __init__(self, probes: Array, others: Acquisition) -> None:
+        self._probes = probes
+        self._others = others
+
+    def candidates(self) -> Array:
+        return self._others.candidates()
+
+    def score(self, X: Array) -> Array:
+        is_next = (X[:, None] == self._probes[:1]).all(axis=2).any(axis=1)
+        return np.where(is_next, np.inf, self._others.score(X))
+
+    def condition(self, x: Array) -> None:
+        self._probes = self._probes[(self._probes != x).any(axis=1)]
+        self._others.condition(x)
 
 
 def _probes(one: Quantity, threshold: float, failing: TailSample, pending: Array, rng: np.random.Generator) -> Array:
@@ -147,8 +181,12 @@ def _relative(logarithms: Array) -> Array:
     return np.exp(logarithms - logarithms.max())
 
 
-def _outward_pool(inputs: Inputs, rng: np.random.Generator) -> Array:
-    """Distinct points of the distribution, half of them pushed outwards, where models are least sure."""
+def broad_pool(request: Request) -> Array:
+    """Distinct points of the distribution. Without rules, half are pushed outwards, where models are least sure."""
+    inputs = request.quantity.inputs
+    rng = request.rng
+    if request.goal.rules:
+        return Polytope(inputs, request.goal.rules).sample(POOL, rng)
     scores = inputs.correlated(normal_design(POOL, len(inputs.marginals), "sobol", rng))
     bounded = np.array([not marginal.open_ends.any() for marginal in inputs.marginals])
     scores[POOL // 2 :] *= np.where(bounded, 2.0, 1.4)

@@ -14,6 +14,7 @@ from scipy.stats import qmc
 
 from .._analysis.evolution import evolved, undominated
 from .._utils.types import Array
+from .acquisition import Acquisition
 from .request import Request
 
 BEYOND = 0.1  # of the front's extent, by which the reference point lies beyond its worst values
@@ -56,29 +57,40 @@ def hypervolumes(losses: Array, reference: Array, sizes: Iterable[int]) -> list[
     return [float(extent.prod() * volume(places[: 1 + size], ref=places[0])) for size in sizes]
 
 
-def for_front(request: Request) -> Array:
-    search = FrontSearch(request)
-    X = search.candidates() if request.pool is None else request.pool
-    errors = request.quantity.error[request.goal.columns(request.quantity.output_names)]
-    n_searched = len(X)
-    if request.pool is None and errors.max() > ROUGH:
-        X = np.vstack([X, request.region.points(request.anywhere[-SCATTERED:])])
-    is_scattered = np.arange(len(X)) >= n_searched
-    waiting = request.pending
-    chosen = X[:0]
-    points = np.vstack([waiting, X])
-    new = slice(len(waiting), None)
-    chance = request.chance(points)
-    dominates = search.dominance(points, search.open_space(points, chance)) * np.exp(chance)[:, None]
-    is_free = np.prod(1 - dominates[: len(waiting)], axis=0)
-    for done in range(request.n):
-        gains = dominates[new] @ is_free
-        if (len(request.runs[0]) + len(waiting) + done) % EVERY and (gains * is_scattered).max() > WORTH * gains.max():
-            gains *= is_scattered
-        best = np.lexsort([chance[new], gains, request.novelty(X, chosen)])[-1]
-        chosen = np.vstack([chosen, X[best]])
-        is_free = is_free * (1 - dominates[new][best])
-    return chosen
+class HypervolumeGain(Acquisition):
+    keeps_apart = True
+
+    def __init__(self, request: Request) -> None:
+        self._request = request
+        self._search = search = FrontSearch(request)
+        X = search.candidates() if request.pool is None else request.pool
+        errors = request.quantity.error[request.goal.columns(request.quantity.output_names)]
+        n_searched = len(X)
+        if request.pool is None and errors.max() > ROUGH:
+            X = np.vstack([X, request.region.points(request.anywhere[-SCATTERED:])])
+        self._pool = X
+        self._is_scattered = np.arange(len(X)) >= n_searched
+        self._space = search.open_space(X, request.chance(X))
+        self._at_pool = self._dominance(X)
+        self._is_free = np.ones(len(self._space))
+        self._n_runs = len(request.runs[0])
+
+    def candidates(self) -> Array:
+        return self._pool
+
+    def score(self, X: Array) -> Array:
+        dominance, feasibility = self._at_pool if X is self._pool else self._dominance(X)
+        scores = np.log(dominance @ self._is_free + 1e-300) + feasibility
+        if X is self._pool and self._n_runs % EVERY:
+            scores += np.log(WORTH) * ~self._is_scattered
+        return scores
+
+    def condition(self, x: Array) -> None:
+        self._is_free *= 1 - self._search.dominance(x[None], self._space)[0] * np.exp(self._request.chance(x[None]))
+        self._n_runs += 1
+
+    def _dominance(self, X: Array) -> tuple[Array, Array]:
+        return self._search.dominance(X, self._space), self._request.feasibility(X)
 
 
 class FrontSearch:

@@ -7,6 +7,7 @@ from .._analysis.descent import climbed
 from .._analysis.goal import Limited, feasibility
 from .._analysis.predictive import PredictiveDistribution
 from .._utils.types import Array
+from .acquisition import Acquisition
 from .local import LocalProcess
 from .request import Request, nearest_end
 
@@ -21,24 +22,34 @@ EVERY = 2  # every other run searches the whole box: fewer miss a second basin, 
 TRUST = 0.25  # of the width of their box, by which a local step may pass it
 
 
-def for_optimum(request: Request) -> Array:
-    """Each run takes those before it and those under way as made, with the values that the model predicts."""
-    X = request.runs[0]
-    region = request.region
-    order = _best_first(request)
-    chosen = X[:0]
-    best_runs = region.cube(X[order[:4]])
-    searches: dict[bool, _Improvement] = {}
-    for done in range(request.n):
-        is_local = (len(X) + len(request.quantity.failed) + len(request.pending) + done) % EVERY != 0
-        if is_local not in searches:
-            searches[is_local] = _local(request, order) if is_local else _global(request)
-        improvement = searches[is_local]
-        improvement.take_as_made(np.vstack([request.pending, chosen]))
-        points = region.points(_proposals(improvement, best_runs)) if request.pool is None else request.pool
-        keys = improvement(points), request.novelty(points, chosen), region.polytope.holds(points)
-        chosen = np.vstack([chosen, points[np.lexsort(keys)[-1]]])
-    return chosen
+class OptimumSearch(Acquisition):
+    """Runs that are taken as made have the values that the model predicts."""
+
+    keeps_apart = True
+
+    def __init__(self, request: Request) -> None:
+        self._request = request
+        self._order = _best_first(request)
+        self._made = request.runs[0][:0]
+        self._searches: dict[bool, _Improvement] = {}
+
+    def candidates(self) -> Array:
+        region = self._request.region
+        return region.points(_proposals(self._in_turn(), region.cube(self._request.runs[0][self._order[:4]])))
+
+    def score(self, X: Array) -> Array:
+        return self._in_turn().score(X)
+
+    def condition(self, x: Array) -> None:
+        self._made = np.vstack([self._made, x])
+
+    def _in_turn(self) -> "_Improvement":
+        request = self._request
+        is_local = (len(request.runs[0]) + len(request.quantity.failed) + len(self._made)) % EVERY != 0
+        if is_local not in self._searches:
+            self._searches[is_local] = _local(request, self._order) if is_local else _global(request)
+        self._searches[is_local].take_as_made(self._made)
+        return self._searches[is_local]
 
 
 def _best_first(request: Request) -> Array:
@@ -97,7 +108,10 @@ def _proposals(improvement: "_Improvement", best_runs: Array) -> Array:
     tried = region.repaired(np.clip(np.vstack([nearby, low + anywhere * (high - low)]), low, high), anchors)
 
     def worth(cube: Array) -> Array:
-        return improvement(region.points(cube))
+        """A steep wall at the rules keeps a climb near them, so that little is lost when it is brought back."""
+        X = region.points(cube)
+        outside = np.minimum(region.polytope.margins(X), 0)
+        return improvement.score(X) + improvement.request.works(X) - np.sum((outside / WALL) ** 2, axis=1)
 
     groups = [cube[np.unique(-worth(cube), return_index=True)[1][:100]] for cube in np.split(tried, [NEARBY])]
     starts = np.vstack([cube[: STARTS // 2] for cube in groups])
@@ -106,7 +120,7 @@ def _proposals(improvement: "_Improvement", best_runs: Array) -> Array:
 
 
 class _Improvement:
-    """The logarithm of the expected improvement, of the transformed output, times the chance that a run counts."""
+    """The logarithm of the expected improvement, of the transformed output, times the chance of keeping the limits."""
 
     def __init__(
         self, request: Request, predictive: PredictiveDistribution, limited: Limited, runs: Array, box: Array
@@ -121,10 +135,11 @@ class _Improvement:
         self._best_run = self._best = values[is_met].max(initial=-np.inf)
         self._least = (1e-7 * np.ptp(values)) ** 2 + 1e-300  # a variance, so that an exact model still has slopes
         self._made: tuple | None = None
+        self._n_made = 0
 
-    def __call__(self, X: Array) -> Array:
+    def score(self, X: Array) -> Array:
         prediction = self.predictive.at(X)
-        chance = self._chance(X)
+        chance = feasibility(self._limited, X)
         mean, variance = self.predictive.moments(prediction)
         if self._made:
             made, root = self._made
@@ -135,19 +150,15 @@ class _Improvement:
         return np.log(std) + log_expected_excess((self._sign * mean - self._best) / std) + chance
 
     def take_as_made(self, X: Array) -> None:
-        if not len(X):
+        if len(X) == self._n_made:
             return
+        self._n_made = len(X)
         prediction = self.predictive.at(X)
         sizes, axes = np.linalg.eigh(self.predictive.covariance(prediction, prediction))
         sizes = np.maximum(sizes, 1e-10 * abs(sizes[-1])) + self.predictive.noise(prediction).mean() + self._least
         self._made = prediction, axes / np.sqrt(sizes)
-        likely = self._chance(X) > np.log(0.5)
+        likely = self.request.works(X) + feasibility(self._limited, X) > np.log(0.5)
         self._best = (self._sign * prediction.mean[likely, 0]).max(initial=self._best_run)
-
-    def _chance(self, X: Array) -> Array:
-        """A steep wall at the rules keeps a climb near them, so that little is lost when it is brought back."""
-        outside = np.minimum(self.request.region.polytope.margins(X), 0)
-        return self.request.works(X) + feasibility(self._limited, X) - np.sum((outside / WALL) ** 2, axis=1)
 
 
 def log_expected_excess(z: Array) -> Array:

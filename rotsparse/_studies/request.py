@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial.distance import cdist
 from scipy.stats import iqr
 
 from .._analysis.failures import chance_of_success
@@ -21,8 +20,6 @@ NEVER = -1e18  # an exact model's gains differ by so many decades that no power 
 AHEAD = 0.5  # of the emulator's median error. That is from three folds, and the quick one's from leaving out one run.
 ACCURATE = 1e-4  # an emulator's error that leaves nothing to gain
 SPREAD = 1024
-APART = 1e-4  # in the unit cube: a run any nearer to another tells nothing new
-APART_IN_A_BATCH = 0.02  # likewise, from one whose result is not yet known
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,17 +76,13 @@ class Request:
         works = self._success(X)
         return CAUTION * works + NEVER * (works < HOPELESS)
 
-    def chance(self, X: Array) -> Array:
-        """Likewise, also for the chance that it breaks a constraint."""
-        return self.works(X) + feasibility(self.limited, X)
+    def feasibility(self, X: Array) -> Array:
+        """Likewise, for the chance that it breaks a constraint."""
+        return feasibility(self.limited, X)
 
-    def novelty(self, X: Array, chosen: Array) -> Array:
-        """It is 3 for a point that is no near copy of any run, and 0 for one that is already chosen or under way."""
-        cube = self.region.cube(X)
-        waiting = np.vstack([self.pending, chosen])
-        to_runs, to_waiting = (_gaps(cube, self.region.cube(each)) for each in (self.runs[0], waiting))
-        is_new = (X[:, None] != waiting).any(axis=2).all(axis=1)
-        return is_new * (1 + (np.minimum(to_runs, to_waiting) > APART) * (1 + (to_waiting > APART_IN_A_BATCH)))
+    def chance(self, X: Array) -> Array:
+        """Likewise, for both."""
+        return self.works(X) + self.feasibility(X)
 
     @cached_property
     def _success(self) -> Chance:
@@ -98,7 +91,3 @@ class Request:
 
 def nearest_end(limits: tuple[float, float]) -> float:
     return min(limits, key=abs)
-
-
-def _gaps(cube: Array, others: Array) -> Array:
-    return cdist(cube, others, "chebyshev").min(axis=1, initial=np.inf)

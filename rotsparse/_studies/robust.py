@@ -6,8 +6,9 @@ from scipy.special import ndtr
 from .._analysis.descent import differences
 from .._analysis.design import DesignSearch
 from .._utils.types import Array
-from .request import NEVER, Request
-from .variance_reduction import of_emulator, picked
+from .acquisition import Acquisition
+from .request import Request
+from .variance_reduction import VarianceReduction, of_emulator
 
 HOPE, HOPEFUL = 2.0, 0.35  # standard deviations in the design's favour, and the share of the searches that take them
 NEIGHBOURS, NEAR, FURTHER = 8, 0.03, 0.15  # designs about the optimum, and their distances in the unit cube
@@ -15,12 +16,10 @@ SURE = 1e-4  # of an output's spread: the least error that a limit is taken to h
 CLOSE = 0.02  # of an output's spread: a limit this near may bind at a neighbour
 
 
-def for_design(request: Request) -> Array:
+def for_design(request: Request) -> Acquisition:
     """They most reduce the variance of the least cost, in which each limit counts by the cost of moving it."""
     goal = request.goal
     n = request.n
-    pool = request.pool
-    pending = request.pending
     rng = request.rng
     search = DesignSearch(request.quantity, goal, rng, -HOPE * (rng.random() < HOPEFUL), rough=True)
     design = search.best()[0]
@@ -36,8 +35,8 @@ def for_design(request: Request) -> Array:
     references = [search.scenarios(around(NEAR), normal) for normal in normals]
     outputs = (search.objective, *search.limits)
     multipliers = _multipliers(search, design, references)
-    reductions = []
-    if pool is None:
+
+    def candidates() -> Array:
         # A limit is worth a run even where the model is sure of it, since only a run can show the model wrong.
         stds = [search.std(j, X).mean() + SURE * (k > 0) for k, (j, X) in enumerate(zip(outputs, references))]
         worth = np.multiply(multipliers, stds)
@@ -45,14 +44,15 @@ def for_design(request: Request) -> Array:
         wider = [search.scenarios(around(FURTHER), 1.2 * normals[k]) for k in kept]
         pool = np.vstack([*(references[k] for k in kept), *wider])
         pool = pool if len(pool) >= 2 * n else np.vstack([pool, search.scenarios(around(FURTHER), search.sample(n))])
-    polytope = search.region.polytope
-    pool = np.vstack([pending, polytope.completed(pool) if request.pool is None else pool])
+        return search.region.polytope.completed(pool)
+
+    responses = []
     for j, X, multiplier in zip(outputs, references, multipliers):
         predictive = search.predictive[j]
         wanted = predictive.at(X)
         slopes = predictive.slopes(wanted) / search.units[j]
-        reductions.append(of_emulator(predictive, pool, wanted, multiplier * slopes / np.sqrt(len(X))))
-    return pool[picked(reductions, n, request.chance(pool) + NEVER * ~polytope.holds(pool), len(pending))]
+        responses.append(of_emulator(predictive, wanted, multiplier * slopes / np.sqrt(len(X))))
+    return VarianceReduction(responses, request.feasibility, candidates)
 
 
 def _multipliers(search: DesignSearch, design: Array, references: list[Array]) -> list[float]:

@@ -1,7 +1,6 @@
 """Where to simulate next."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,8 +15,9 @@ from .._utils.messages import check_integer
 from .._utils.parallel import one_thread
 from .._utils.types import Array
 from .accuracy import POOL, for_accuracy, for_threshold
-from .hypervolume import for_front
-from .improvement import for_optimum
+from .acquisition import Acquisition, choose_batch
+from .hypervolume import HypervolumeGain
+from .improvement import OptimumSearch
 from .request import Request
 from .robust import for_design
 
@@ -112,10 +112,13 @@ def suggest_runs(
 
 def next_runs(request: Request) -> Array:
     """With codes for levels."""
-    goal = request.goal
-    choose = {ACCURACY: for_accuracy, THRESHOLD: for_threshold, FRONT: for_front}.get(goal.kind, for_optimum)
     with one_thread():
-        if goal.rules and request.pool is None and not goal.objectives:
-            pool = Polytope(request.quantity.inputs, goal.rules).sample(POOL, request.rng)
-            request = replace(request, pool=pool)
-        return for_design(request) if goal.is_design else choose(request)
+        return choose_batch(request, acquisition_for(request))
+
+
+def acquisition_for(request: Request) -> Acquisition:
+    """That of its goal."""
+    goal = request.goal
+    by_kind: dict[str, Callable[[Request], Acquisition]]
+    by_kind = {ACCURACY: for_accuracy, THRESHOLD: for_threshold, FRONT: HypervolumeGain}
+    return for_design(request) if goal.is_design else by_kind.get(goal.kind, OptimumSearch)(request)

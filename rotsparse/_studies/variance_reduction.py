@@ -1,9 +1,11 @@
-"""Runs that most reduce a posterior's variance at weighted reference points, picked one by one from a pool."""
+"""Runs that most reduce a posterior's variance at weighted reference points."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
+from .._analysis.goal import Chance
 from .._analysis.predictive import PredictiveDistribution
 from .._estimators.part import Part
 from .._estimators.quantity import Quantity
@@ -13,10 +15,11 @@ from .._pce.rotation.frames import completed
 from .._pce.standardized import StandardizedData
 from .._surrogate.posterior import Prediction
 from .._utils.types import Array
+from .acquisition import Acquisition
 
 
-class VarianceReduction:
-    """`among(j)` gives the pool's covariances with its point j. `cross` has a row of them for each reference point."""
+class Covariances:
+    """Of a pool. `among(j)` gives those with its point j, and `cross` has a row of them for each reference point."""
 
     def __init__(self, among: Callable[[int], Array], cross: Array, variance: Array, noise: Array | float) -> None:
         self._among = among
@@ -37,40 +40,65 @@ class VarianceReduction:
         self._observed = np.vstack([self._observed, covariance])
 
 
-def picked(reductions: list[VarianceReduction], n: int, chance: Array, n_pending: int = 0) -> list[int]:
-    """The pool starts with runs that are under way. `chance` is the logarithm of a factor on each point's gain."""
-    chosen: list[int] = []
-    worth = np.exp(chance - chance.max())
-    for done in range(n_pending + n):
-        if done < n_pending:
-            chosen.append(done)
+Response = Callable[[Array], Covariances]  # of any pool
+
+
+class VarianceReduction(Acquisition):
+    """Summed over some responses. `factor` gives the logarithm of a factor on each point's gain."""
+
+    def __init__(self, responses: list[Response], factor: Chance, candidates: Callable[[], Array]) -> None:
+        self._responses = responses
+        self._factor = factor
+        self._candidates = cache(candidates)
+        self._made: list[Array] = []
+        self._scored: Array | None = None  # the pool whose covariances are kept, after those of the runs then made
+
+    def candidates(self) -> Array:
+        return self._candidates()
+
+    def score(self, X: Array) -> Array:
+        if X is not self._scored:
+            self._scored = X
+            self._first = len(self._made)
+            self._factors = self._factor(X)
+            self._covariances = [response(np.vstack([*self._made, X])) for response in self._responses]
+            for j in range(self._first):
+                self._observe(j)
+        gain = np.sum([each.gain() for each in self._covariances], axis=0)[self._first :]
+        return np.log(gain + 1e-300) + self._factors
+
+    def condition(self, x: Array) -> None:
+        self._made.append(x)
+        if self._scored is not None and (is_x := (self._scored == x).all(axis=1)).any():
+            self._observe(self._first + int(is_x.argmax()))
         else:
-            gain = worth * np.sum([reduction.gain() for reduction in reductions], axis=0)
-            gain[chosen] = -np.inf
-            chosen.append(int(gain.argmax()))
-        for reduction in reductions:
-            reduction.observe(chosen[-1])
-    return chosen[n_pending:]
+            self._scored = None
+
+    def _observe(self, j: int) -> None:
+        for each in self._covariances:
+            each.observe(j)
 
 
-def of_emulator(
-    predictive: PredictiveDistribution, pool: Array, wanted: Prediction, weight: Array
-) -> VarianceReduction:
+def of_emulator(predictive: PredictiveDistribution, wanted: Prediction, weight: Array) -> Response:
     """`weight` multiplies the standard deviation at each point that is `wanted`."""
-    at_pool = predictive.at(pool)
-    variance = predictive.moments(at_pool)[1]
-    cross = weight[:, None] * predictive.covariance(wanted, at_pool)
-    # Without a floor, rounding error beside a run would pass for news.
-    noise = predictive.noise(at_pool) + 1e-4 * float(np.median(variance))
-    return VarianceReduction(
-        lambda j: predictive.covariance(at_pool, predictive.at(pool[[j]]))[:, 0], cross, variance, noise
-    )
+
+    def covariances(pool: Array) -> Covariances:
+        at_pool = predictive.at(pool)
+        variance = predictive.moments(at_pool)[1]
+        cross = weight[:, None] * predictive.covariance(wanted, at_pool)
+        # Without a floor, rounding error beside a run would pass for news.
+        noise = predictive.noise(at_pool) + 1e-4 * float(np.median(variance))
+        return Covariances(
+            lambda j: predictive.covariance(at_pool, predictive.at(pool[[j]]))[:, 0], cross, variance, noise
+        )
+
+    return covariances
 
 
 def of_polynomial(
-    quantity: Quantity, part: Part, pool: Array, reference: Array, rng: np.random.Generator
-) -> VarianceReduction:
-    """A polynomial keeps no posterior, so a Bayesian one in its frame stands in."""
+    quantity: Quantity, part: Part, variables: Callable[[Array], Array], reference: Array, rng: np.random.Generator
+) -> Response:
+    """A polynomial keeps no posterior, so a Bayesian one in its frame stands in. It takes `variables(X)`."""
     expansion = part.expansion
     X = quantity.variables_at_runs
     G = expansion.of_outputs(0).gradient_matrix()
@@ -85,12 +113,18 @@ def of_polynomial(
     importance = np.einsum("ij,ij->j", frame, G @ frame)
     importance = importance / (importance.max() or 1) + error**2 / len(G)
     basis = Basis(solver.solve(runs.at_most(800), frame, importance).powers)
-    seen, at_pool, wanted = (
-        basis(expansion.scaling(x) @ frame) * np.sqrt(solver.variance) for x in (X, pool, reference)
-    )
     noise = (error / 2) ** 2
+
+    def terms(x: Array) -> Array:
+        return basis(expansion.scaling(x) @ frame) * np.sqrt(solver.variance)
+
+    seen = terms(X)
     precision, axes = np.linalg.eigh(seen.T @ seen / noise)
     root = axes / np.sqrt(1 + np.maximum(precision, 0))
-    at_pool = at_pool @ root
-    wanted = np.linalg.qr(wanted @ root).R
-    return VarianceReduction(lambda j: at_pool @ at_pool[j], wanted @ at_pool.T, np.sum(at_pool**2, axis=1), noise)
+    wanted = np.linalg.qr(terms(variables(reference)) @ root).R
+
+    def covariances(pool: Array) -> Covariances:
+        at_pool = terms(variables(pool)) @ root
+        return Covariances(lambda j: at_pool @ at_pool[j], wanted @ at_pool.T, np.sum(at_pool**2, axis=1), noise)
+
+    return covariances

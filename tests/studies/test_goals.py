@@ -9,7 +9,12 @@ from scipy.integrate import quad
 from scipy.spatial.distance import pdist
 
 import rotsparse as rs
+from rotsparse._analysis.goal import Goal
+from rotsparse._estimators.unwrap import quantity_of
+from rotsparse._studies.acquisition import Acquisition, choose_batch
 from rotsparse._studies.improvement import log_expected_excess
+from rotsparse._studies.request import Request
+from rotsparse._studies.suggest import acquisition_for
 
 INPUTS = rs.Inputs({"a": stats.uniform(-2, 4), "b": stats.uniform(-2, 4), "kind": rs.Categorical(["p", "q", "r"])})
 
@@ -94,3 +99,40 @@ def test_a_wrong_goal_is_refused(model, settings, cause):
 def test_goals_need_an_emulator():
     with pytest.raises(ValueError, match="fit an Emulator"):
         rs.suggest_runs(rs.AutoPCE().fit(*rs.datasets.ridge(2).sample(20, random_state=0)), 1, goal="minimum")
+
+
+class Nearness(Acquisition):
+    """Its points end with a column of their own, which counts for nothing."""
+
+    def __init__(self, pool):
+        self.pool = pool
+        self.seen = []
+
+    def score(self, X):
+        return -np.abs(X[:, 0])
+
+    def condition(self, x):
+        self.seen.append(x)
+
+    def candidates(self):
+        return self.pool
+
+
+def test_the_loop_takes_the_best_new_points_that_keep_to_the_rules(model):
+    pool = np.column_stack([np.arange(8) / 4, np.tile([1.9, -1], 4), np.zeros(8), np.arange(8)])
+    goal = Goal("accuracy", input_constraints=["a <= b"])
+    acquisition = Nearness(pool)
+    batch = choose_batch(Request(quantity_of(model), goal, 2, None, pool[:1], np.random.default_rng(0)), acquisition)
+    assert_allclose(batch, pool[[2, 4]])
+    assert_allclose(acquisition.seen, pool[[0, 2]])
+
+
+def test_conditioning_does_not_depend_on_the_pool_that_was_scored(model):
+    request = Request(quantity_of(model), Goal("threshold", 10), 1, None, np.zeros((0, 3)), np.random.default_rng(0))
+    acquisition = acquisition_for(request)
+    pool = acquisition.candidates()
+    before = acquisition.score(pool)
+    j = np.argmax(np.where(np.isfinite(before), before, -np.inf))
+    acquisition.condition(pool[j])
+    assert acquisition.score(pool)[j] < before[j] - 1
+    assert_allclose(acquisition.score(pool), acquisition.score(pool.copy()), atol=0.05)

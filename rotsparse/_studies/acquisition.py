@@ -1,0 +1,90 @@
+"""The one way in which runs are chosen: each is the best of a pool, given those before it and those under way."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from .._utils.parallel import one_thread
+from .._utils.types import Array
+from .request import Request
+
+APART = 1e-4  # in the unit cube: a run any nearer to another tells nothing new
+APART_IN_A_BATCH = 0.02  # likewise, from one whose result is not yet known
+
+
+class Acquisition(ABC):
+    """What a run is worth to a goal. A point holds the inputs, and may go on with columns of its own, as a fidelity."""
+
+    keeps_apart = False  # whether near copies of other runs go last. A score that rewards a good value needs that.
+
+    @abstractmethod
+    def score(self, X: Array) -> Array:
+        """The logarithm of what a run at each point would gain, if it gave a result."""
+
+    @abstractmethod
+    def condition(self, x: Array) -> None:
+        """Take a run at this point as made, with its result still unknown."""
+
+    @abstractmethod
+    def candidates(self) -> Array:
+        """Points among which the score is high. While they stay the same, it returns the same array."""
+
+
+def choose_batch(request: Request, acquisition: Acquisition) -> Array:
+    """The runs that are asked for, the most useful first."""
+    with one_thread():
+        return np.array(list(islice(runs_in_turn(request, acquisition), request.n)))
+
+
+def runs_in_turn(request: Request, acquisition: Acquisition) -> Iterator[Array]:
+    """As many runs as the caller takes."""
+    waiting = list(request.pending)
+    for x in waiting:
+        acquisition.condition(x)
+    pool = None
+    while True:
+        X = acquisition.candidates() if request.pool is None else request.pool
+        if pool is None or pool.X is not X:
+            pool = _Pool(request, X, acquisition.keeps_apart)
+            pool.take(np.reshape(waiting, (-1, X.shape[1])))
+        x = pool.best(acquisition.score(X))
+        yield x
+        waiting.append(x)
+        pool.take(x[None])
+        acquisition.condition(x)
+
+
+class _Pool:
+    """Candidates, with what counts for every goal: the rules, the chance of a result, and the other runs."""
+
+    def __init__(self, request: Request, X: Array, keeps_apart: bool) -> None:
+        self.X = X
+        self._region = request.region
+        points = X[:, : self._region.d]
+        self._holds = self._region.polytope.holds(points)
+        self._works = request.works(points)
+        self._is_new = np.ones(len(X), bool)
+        self._cube = self._region.cube(points) if keeps_apart else None
+        self._to_runs = self._gaps(request.runs[0]) if keeps_apart else np.full(len(X), np.inf)
+        self._to_waiting = np.full(len(X), np.inf)
+
+    def take(self, waiting: Array) -> None:
+        """Note runs whose results are not yet known."""
+        self._is_new &= cdist(self.X, waiting, "chebyshev").all(axis=1)
+        if self._cube is not None:
+            self._to_waiting = np.minimum(self._to_waiting, self._gaps(waiting))
+
+    def best(self, scores: Array) -> Array:
+        """The highest score, among the points that pass the most of these tests, in their order."""
+        is_apart = np.minimum(self._to_runs, self._to_waiting) > APART
+        rows = np.arange(len(self.X))
+        for passes in (self._holds, self._is_new, is_apart, self._to_waiting > APART_IN_A_BATCH):
+            rows = rows[passes[rows]] if passes[rows].any() else rows
+        return self.X[rows[np.argmax((scores + self._works)[rows])]]
+
+    def _gaps(self, X: Array) -> Array:
+        others = self._region.cube(X[:, : self._region.d])
+        return cdist(self._cube, others, "chebyshev").min(axis=1, initial=np.inf)
