@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import log_ndtr, ndtri, softmax
 
-from .._analysis.predictive import predictive_of
+from .._analysis.predictive import PredictiveDistribution, predictive_of
 from .._analysis.statistics.subsets import REACH, TailSample, sample_tail
 from .._analysis.statistics.support import ALONG, SLIGHT, regions_without_runs
 from .._estimators.part import Part
@@ -33,11 +33,7 @@ def for_accuracy(request: Request) -> Acquisition:
     """The reference points are a sample of the distribution."""
     quantity = request.quantity
     rng = request.rng
-    inputs = quantity.inputs
-    if request.goal.rules:
-        reference = Polytope(inputs, request.goal.rules).sample(REFERENCE, rng)
-    else:
-        reference = inputs.at_scores(normal_design(REFERENCE, len(inputs.marginals), "sobol", rng))
+    reference = reference_sample(request)
 
     def response_of(one: Quantity, unit: float) -> Response:
         predictive = predictive_of(one, 0)
@@ -54,6 +50,14 @@ def for_accuracy(request: Request) -> Acquisition:
     return VarianceReduction(
         responses, lambda X: CAUTION * request.chance(X) - request.works(X), lambda: broad_pool(request)
     )
+
+
+def reference_sample(request: Request) -> Array:
+    """Of the distribution, given the rules."""
+    inputs = request.quantity.inputs
+    if request.goal.rules:
+        return Polytope(inputs, request.goal.rules).sample(REFERENCE, request.rng)
+    return inputs.at_scores(normal_design(REFERENCE, len(inputs.marginals), "sobol", request.rng))
 
 
 def _of_polynomials(quantity: Quantity, reference: Array, rng: np.random.Generator) -> list[Response]:
@@ -86,14 +90,26 @@ def _least_accurate(quantity: Quantity) -> list[Part]:
 
 
 def for_threshold(request: Request) -> Acquisition:
-    """The reference points are those that are both likely under the distribution and likely to be on the wrong side."""
+    predictive = predictive_of(request.quantity, request.goal.output)
+    points, weight, probes = near_threshold(request, predictive)
+
+    def candidates() -> Array:
+        if request.goal.rules:
+            return broad_pool(request)
+        return np.vstack([probes, points, *([broad_pool(request)] if len(points) < request.n else [])])
+
+    response = of_emulator(predictive, predictive.at(points), weight)
+    return _ProbesFirst(probes, VarianceReduction([response], request.feasibility, candidates))
+
+
+def near_threshold(request: Request, predictive: PredictiveDistribution) -> tuple[Array, Array, Array]:
+    """Points that are both likely and likely to be on the wrong side; their weights; and runs that probe the tail."""
     quantity = request.quantity
     goal = request.goal
     n = request.n
     pending = request.pending
     chance = request.chance
     rng = request.rng
-    predictive = predictive_of(quantity, goal.output)
     inputs = quantity.inputs
     level = predictive.transformed(goal.threshold)
     d = len(inputs.marginals)
@@ -110,23 +126,15 @@ def for_threshold(request: Request) -> Acquisition:
     mean, variance = predictive.moments(predictive.at(X))
     chances = chance(X)
     probes = np.zeros((0, d))
-    is_free = request.pool is None and not goal.rules
-    if is_free:
+    if request.pool is None and not goal.rules:
         failing = sample[(sign * (mean - level) > 0) & (chances > np.log(0.1))]
         ends = _unreached_ends(quantity, failing.weights.sum(), pending)
-        beyond = _probes(predictive.quantity, goal.threshold, failing, pending, rng)
+        beyond = _probes(quantity.only(goal.output), goal.threshold, failing, pending, rng)
         probes = np.vstack([beyond, ends[chance(ends) > np.log(0.1)] if len(ends) else ends])[:n]
     risk = np.log(sample.weights) + log_ndtr(-np.minimum(np.abs(mean - level) / np.sqrt(variance), 1e6)) + chances
     kept = np.argsort(-risk - rng.gumbel(size=len(X)))[: max(WEIGHED, 2 * n)]  # a draw without replacement
     weight = np.sqrt(np.maximum(softmax(risk)[kept], 1 / len(kept)) * _relative(risk[kept] / 100) / variance[kept])
-
-    def candidates() -> Array:
-        if not is_free:
-            return broad_pool(request)
-        return np.vstack([probes, X[kept], *([broad_pool(request)] if len(kept) < n else [])])
-
-    response = of_emulator(predictive, predictive.at(X[kept]), weight)
-    return _ProbesFirst(probes, VarianceReduction([response], request.feasibility, candidates))
+    return X[kept], weight, probes
 
 
 class _ProbesFirst(Acquisition):
