@@ -43,31 +43,52 @@ class Limit:
 
 
 def probability_interval(event: Limit, found: Array, confidence: float, parts: Sequence[Limit] = ()) -> Array:
-    """Around `found`, the probability that a limit is broken and its sampling error.
-
-    It warns, and is wide, where the runs do not reach the limit, or any of the `parts` whose union it is.
-    """
-    estimate, error = found
-    if estimate > 0.5:  # the other side is the tail
-        return (
-            1
-            - probability_interval(replace(event, sign=-event.sign), np.array([1 - estimate, error]), confidence)[::-1]
-        )
-    one = event.model
-    sample = _leaning(one, event.sign, np.inf if estimate else event.sign * event.end, estimate / 2 or RAREST)
+    """Around `found`, the probability that a limit is broken and its sampling error. It may be the union of `parts`."""
     tails = Tails(np.array([[event.sign]]), np.array([[event.end]]))
-    figures = _of_members(one, sample, tails)[0, 0]
-    has_failed = event.at_scores(sample.points) > 0
-    if has_failed.sum() < ENOUGH_HITS:  # too few to tell what the sample gets wrong
-        figures[0] = estimate
-    ends = _of_probabilities(found, figures, one.inputs.resolution, confidence)
-    total = sample.weights @ has_failed
+    return probability_intervals(event.model, tails, found.reshape(2, 1, 1), confidence, parts).ravel()
+
+
+def probability_intervals(
+    one: Quantity, tails: Tails, found: Array, confidence: float, parts: Sequence[Limit] = ()
+) -> Array:
+    """Around `found`, some probabilities of one output and their sampling errors, each of shape (1, questions).
+
+    It warns, and is wide, where the runs do not reach a threshold.
+    """
+    is_common = found[0, 0] > 0.5  # the other side is then the tail
+    signs = np.where(is_common, -tails.signs[0], tails.signs[0])
+    estimates = np.where(is_common, 1 - found[0, 0], found[0, 0])
+    levels = np.asarray(tails.levels)[0]
+    ends = np.zeros((2, len(levels)))
+    for sign in np.unique(signs):
+        own = np.flatnonzero(signs == sign)
+        rarest = own[np.argmax(sign * levels[own])]
+        sample = _leaning(
+            one, sign, np.inf if estimates[rarest] else sign * levels[rarest], estimates[rarest] / 2 or RAREST
+        )
+        by_question = _of_members(one, sample, Tails(signs[None, own], levels[None, own]))[0]
+        for i, figures in zip(own, by_question):
+            event = Limit(one, sign, levels[i])
+            limits = [] if is_common[i] else parts
+            ends[:, i] = _of_event(event, limits, sample, figures, np.array([estimates[i], found[1, 0, i]]), confidence)
+    return np.where(is_common, 1 - ends[::-1], ends)[:, None]
+
+
+def _of_event(
+    event: Limit, parts: Sequence[Limit], sample: TailSample, figures: Array, found: Array, confidence: float
+) -> Array:
+    """`figures` are its probability for each member."""
+    estimate = found[0]
+    failing = sample[event.at_scores(sample.points) > 0]
+    if len(failing.points) < ENOUGH_HITS:  # too few to tell what the sample gets wrong
+        figures = np.append(estimate, figures[1:])
+    ends = _of_probabilities(found, figures, event.model.inputs.resolution, confidence)
     for limit in parts or [event]:
-        failing = sample[limit.at_scores(sample.points) > 0]
-        if len(failing.points) or not parts:
-            regions = regions_without_runs(limit.model, limit.end, failing, generator(None))
-            unvisited = sum(region.share for region in regions) * failing.weights.sum() / (total or np.inf)
-            ends = _with_cautions(ends, limit, estimate, unvisited * bool(estimate))
+        own = failing[limit.at_scores(failing.points) > 0] if parts and len(failing.points) else failing
+        if len(own.points) or not parts:
+            regions = regions_without_runs(limit.model, limit.end, own, generator(None))
+            share = sum(region.share for region in regions) * own.weights.sum() / (failing.weights.sum() or np.inf)
+            ends = _with_cautions(ends, limit, estimate, share * bool(estimate))
     return ends
 
 

@@ -15,7 +15,7 @@ from .polynomial import PolynomialResponse
 from .response import REPLICATES, is_field
 from .responses import polynomial_response
 from .subsets import Function
-from .tail_intervals import Limit, field_intervals, probability_interval, quantile_intervals
+from .tail_intervals import field_intervals, probability_intervals, quantile_intervals
 from .tail_sample import PILOT, WANTED, Outputs, Tails, tail_sample
 
 
@@ -62,17 +62,9 @@ def _answered(piece: Quantity, tails: Tails, confidence: float | None, seed: Any
         return found
     if is_field(piece):
         return np.vstack([found, field_intervals(piece, sample.pooled, tails, found[:2], confidence)])
-    ends = [_intervals(piece.only(j), tails.of_outputs([j]), found[:2, [j]], confidence) for j in range(len(exact))]
+    intervals = quantile_intervals if tails.levels is None else probability_intervals
+    ends = [intervals(piece.only(j), tails.of_outputs([j]), found[:2, [j]], confidence) for j in range(len(exact))]
     return np.vstack([found, np.hstack(ends)])
-
-
-def _intervals(one: Quantity, tails: Tails, found: Array, confidence: float) -> Array:
-    if tails.levels is None:
-        return quantile_intervals(one, tails, found, confidence)
-    limits = [Limit(one, sign, level) for sign, level in zip(tails.signs[0], tails.levels[0])]
-    return np.transpose([probability_interval(limit, each, confidence) for limit, each in zip(limits, found[:, 0].T)])[
-        :, None
-    ]
 
 
 def _exactly(response: PolynomialResponse | None, j: int, tails: Tails) -> Array | None:
