@@ -11,8 +11,9 @@ import numpy as np
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
+from .._analysis.calibration.calibrate import calibrate
 from .._analysis.front import pareto_front
-from .._analysis.goal import FRONT, MAXIMUM, THRESHOLD, Goal
+from .._analysis.goal import CALIBRATION, FRONT, MAXIMUM, THRESHOLD, Goal
 from .._analysis.optimum import optimum
 from .._analysis.statistics.exceedance import exceedance_probability, rarer_side, rounded
 from .._curves.curve import Curve
@@ -20,7 +21,8 @@ from .._estimators.unwrap import quantity_of
 from .._inputs.columns import Columns, by_name
 from .._io.study_file import StudyFile
 from .._studies.interrupts import signals_interrupt
-from .._studies.loop import StudyResult, carry_out, current_answer
+from .._studies.levels import levels_in_words
+from .._studies.loop import StudyResult, carry_out, current_answer, how_far
 from .._studies.runner import Runner
 from .._studies.solver import Solver
 from .._studies.study import Study
@@ -36,12 +38,14 @@ MOST_LINES = 40  # of a filled template; of a longer one, only those that have c
 
 def trial_run(plan: StudyFile) -> tuple[Record, str]:
     program = plan.program
-    case = Solver(program, plan.medians).case
-    words = [filled(word, plan.medians) for word in program.command]
+    coarsest = next(iter(plan.fidelities), None)
+    solver = Solver(program, plan.medians)
+    case, values = solver.case, solver.values(plan.medians, coarsest, None)
+    words = [filled(word, values) for word in program.command]
     places = {source: place.as_posix() for place, source in reversed(case.sources.items())}
     templates = {places[source]: text for source, text in case.texts.items()}
-    texts = {place: filled(template, plan.medians) for place, template in templates.items()}
-    medians = [(name, listed(x, 3) if isinstance(x, list) else x) for name, x in plan.medians.items()]
+    texts = {place: filled(template, values) for place, template in templates.items()}
+    medians = [(name, listed(x, 3) if isinstance(x, list) else x) for name, x in values.items()]
     lines = ["Inputs, at their medians:", *aligned(medians), f"Command: {shlex.join(words)}"]
     for place, text in texts.items():
         pairs = list(enumerate(zip(templates[place].splitlines(), text.splitlines()), start=1))
@@ -49,7 +53,7 @@ def trial_run(plan: StudyFile) -> tuple[Record, str]:
         lines += [f"{place}, filled in:", *(f"{n:6}  {line.expandtabs()}" for n, line in shown[: 10 * MOST_LINES])]
     with _as_users_error():
         try:
-            results = program(plan.medians)
+            results = program(plan.medians, coarsest)
         except RuntimeError:
             print(printable("\n".join(lines), keep="\n"), file=sys.stderr)
             raise
@@ -66,14 +70,18 @@ def with_progress(study: Study, plan: StudyFile, quiet: bool) -> StudyResult:
     console = Console(stderr=True)
     columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
     with _as_users_error(), Progress(*columns, console=console, disable=quiet or not console.is_terminal) as bar:
-        task = bar.add_task("first runs", total=plan.n_runs, completed=len(study.planner.ledger.finished))
+        ledger = study.planner.ledger
+
+        def done() -> float:
+            return ledger.spending().spent.sum() if plan.budget else len(ledger.finished)
+
+        task = bar.add_task("first runs", total=plan.budget or plan.n_runs, completed=int(done()))
 
         def report(line: str) -> None:
-            done = len(study.planner.ledger.finished)
             answer = current_answer(study) or "first runs"
-            bar.update(task, completed=done, description=answer)
+            bar.update(task, completed=done(), description=answer)
             if bar.disable and not quiet:
-                print(printable(f"{line} (of {plan.n_runs}); {answer}"), file=sys.stderr, flush=True)
+                print(printable(f"{line} ({how_far(study, plan.n_runs)}); {answer}"), file=sys.stderr, flush=True)
 
         return carry_out(Runner(study.planner, plan.program, plan.n_runs, plan.tolerance, report), 1, None, plan.jobs)
 
@@ -84,7 +92,9 @@ def columns(result: StudyResult) -> Columns:
     Y = quantity.on_its_grids(result.y) if quantity.curves else result.y.reshape(len(result.y), -1)
     names = quantity.output_names
     outputs: Columns = {name: ["" if np.isnan(value) else value for value in y] for name, y in zip(names, Y.T.tolist())}
-    return by_name(result.X, result.model.inputs_) | outputs
+    details = {"fidelity": result.fidelity, "cost": result.cost, "seed": result.seed}
+    table = by_name(result.X, result.model.inputs_) | outputs
+    return table | {name: each.tolist() for name, each in details.items() if each is not None and name not in table}
 
 
 def summary(result: StudyResult, plan: StudyFile) -> tuple[Record, list[Any]]:
@@ -93,6 +103,7 @@ def summary(result: StudyResult, plan: StudyFile) -> tuple[Record, list[Any]]:
     brief = quantity_of(result.model).in_brief
     record: Record = {"runs": len(result.X), "failed": int(result.failed.sum()), "goal": plan.goal["goal"]}
     record |= {"output": goal.output, "cv_error": dict(zip(brief.output_names, brief.error.tolist()))}
+    record |= {"levels": result.levels} if result.levels else {}
     given = {key: plan.goal[key] for key in ("constraints", "over", "reliability", "scatter", "input_constraints")}
     if goal.kind == THRESHOLD:
         model = result.model.select_output(goal.output)
@@ -101,6 +112,9 @@ def summary(result: StudyResult, plan: StudyFile) -> tuple[Record, list[Any]]:
         record |= {"threshold": goal.threshold, "below": below, "probability": float(found.probability)}
         return record | {"interval": list(map(float, found.interval))}, [found]
     try:
+        if goal.kind == CALIBRATION:
+            posterior = calibrate(result.model, **goal.measurements, random_state=plan.seed)
+            return record | {"posterior": posterior.to_dict()}, [posterior]
         if goal.kind == FRONT:
             front = pareto_front(result.model, plan.goal["goal"], **given)
             best_runs = np.asarray(result.front).tolist()
@@ -122,10 +136,12 @@ def as_text(record: Record, answers: list[Any]) -> str:
         probability, low, high = rounded(record["probability"], record["interval"])
         lines.append(f"P({event}) = {probability}, with a 90% interval from {low} to {high}.")
     lines.append(f"The model rests on {counted(record['runs'], 'run')}, of which {record['failed']} failed.")
+    lines += levels_in_words(record.get("levels", []))
     lines += accuracy_in_words(record["cv_error"])
     saved = [f"the {name} as {record[name]}" for name in ("model", "table", "report") if record[name]]
     lines.append(f"Saved {listed(saved)}." if saved else "Run it again with -o MODEL.json to save the model.")
-    return Message.of_lines([*lines, f"To go on, raise `runs` and run it again. The log is {record['log']}."])
+    limit = "budget" if "levels" in record else "runs"
+    return Message.of_lines([*lines, f"To go on, raise `{limit}` and run it again. The log is {record['log']}."])
 
 
 @contextmanager

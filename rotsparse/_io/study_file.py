@@ -1,6 +1,6 @@
 """The TOML file that describes a whole study. docs/solvers.md lists its keys."""
 
-from contextlib import chdir
+from contextlib import chdir, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,9 +10,10 @@ import numpy as np
 from .._analysis.goal import Goal
 from .._curves.curve import Curve
 from .._inputs.distribution import Inputs
-from .._studies.loop import check_budget, check_outputs
+from .._studies.budget import Budget
+from .._studies.loop import check_limits, check_outputs
 from .._studies.program import Program
-from .._studies.results import rows_of
+from .._studies.results import FIDELITY, rows_of
 from .._studies.solver import Solver
 from .._tables.table import Dialect
 from .._utils.messages import check_integer, listed
@@ -20,13 +21,15 @@ from .._utils.types import Record
 from .columns.matching import check_unit, input_columns, places, points_in, read_table_of
 from .distributions import distributions_in
 from .families import read_marginal
+from .measured import MEASURED, read_measured
 from .settings import check_keys, hint, in_file, read_toml
 
-SECTIONS = ("inputs", "program", "outputs", "study", "correlations", "constraints", "scatter")
+SECTIONS = ("inputs", "program", "outputs", "study", "correlations", "constraints", "scatter", "observed", "conditions")
 OUTPUT = ("file", "pattern", "at", "column", "of", "take", "level")
 OF_CURVES = {"at", "column", "of", "take"}
 PROGRAM = ("command", "templates", "files", "timeout", "folder", "keep", "environment")
 STUDY = ("runs", "goal", "threshold", "output", "jobs", "tolerance", "seed", "earlier", "log", "over", "reliability")
+FURTHER = ("costs", "budget", "input_constraints", "constraints", "scatter", *MEASURED)
 
 
 @dataclass(frozen=True)
@@ -34,16 +37,19 @@ class StudyFile:
     inputs: Inputs
     program: Program
     goal: Record  # as the arguments of `Study`
-    n_runs: int
+    n_runs: int | None
+    costs: Any  # as the argument of `Study`
+    budget: float | None
     jobs: int
     tolerance: float | None
     seed: int
     log: Path
     earlier: Path | None
+    observed: Path | None  # the table of measurements
     medians: Record  # a run on which to try the program
 
     def earlier_runs(self) -> Any:
-        """(X, y) from the table of earlier runs, or None. An empty result is a failed run."""
+        """(X, y) from the table of earlier runs, with any fidelities; or None. An empty result is a failed run."""
         if self.earlier is None:
             return None
         names = list(self.program.outputs)
@@ -54,7 +60,16 @@ class StudyFile:
         for name, (column,) in found.items():
             check_unit(name, table, column)
         X = points_in(table, dict(enumerate(input_columns(self.inputs, table))), self.inputs)
-        return X, {name: table.numbers(columns)[:, 0] for name, columns in found.items()}
+        y = {name: table.numbers(columns)[:, 0] for name, columns in found.items()}
+        if self.costs is None or FIDELITY not in table.names:
+            return X, y
+        return X, y, list(map(_fidelity, table.column(table.names.index(FIDELITY))))
+
+    @property
+    def fidelities(self) -> tuple[Any, ...]:
+        """From the coarsest to the finest."""
+        budget = Budget.read(self.costs, self.budget)
+        return budget.fidelities if budget else ()
 
 
 def read_study(path: Path) -> StudyFile:
@@ -63,32 +78,54 @@ def read_study(path: Path) -> StudyFile:
     with in_file(path.name):
         content = check_keys(read_toml(path), SECTIONS, SECTIONS[:4])
         with in_file("[study]"):
-            settings = check_keys(content["study"], (*STUDY, "input_constraints", "constraints", "scatter"), ["runs"])
-            check_integer("runs", settings["runs"], 1)
-            check_budget(settings["runs"], settings.get("tolerance"))
+            settings = check_keys(content["study"], (*STUDY, *FURTHER), ())
+            costs = _costs(settings.get("costs"))
+            budget = Budget.read(costs, settings.get("budget"))
+            check_keys(settings, (*STUDY, *FURTHER), () if budget else ["runs"])
+            check_integer("runs", settings.get("runs", 1), 1)
+            check_limits(settings.get("runs"), budget, settings.get("tolerance"))
             check_integer("jobs", settings.get("jobs", 1), 1, 10_000)
             check_integer("seed", settings.get("seed", 0), 0, 2**32 - 1)
             log = _text(settings, "log") or f"{path.stem}.jsonl"
             earlier = _text(settings, "earlier")
         inputs = _inputs(content, folder)
         program = _program(content, folder)
-        goal = _goal(content | settings, inputs, program)
+        goal = _goal(content | settings, inputs, program, folder)
         check_outputs(program, Goal(**goal))
         middle = rows_of(inputs, inputs.at_own_scores(np.zeros((1, len(inputs.marginals)))))[0]
         names = [each.name for each in inputs.declared]
-        medians = dict(zip(names, Solver(program, names).rounding(inputs)(middle)))
+        medians = dict(zip(names, Solver(program, names, budget.fidelities if budget else ()).rounding(inputs)(middle)))
     return StudyFile(
         inputs,
         program,
         goal,
-        n_runs=settings["runs"],
+        n_runs=settings.get("runs"),
+        costs=costs,
+        budget=settings.get("budget"),
         jobs=settings.get("jobs", 1),
         tolerance=settings.get("tolerance"),
         seed=settings.get("seed", 0),
         log=folder / log,
         earlier=folder / earlier if earlier else None,
+        observed=folder / settings["observed"] if isinstance(settings.get("observed"), str) else None,
         medians=medians,
     )
+
+
+def _costs(given: Any) -> Any:
+    """The keys of a table are text, so those that spell a number become one."""
+    if not isinstance(given, dict):
+        return given
+    if any(isinstance(cost, dict) for cost in given.values()):
+        raise ValueError('a fidelity with a decimal point needs quotes, as in: costs = { "0.1" = 1, "0.01" = 10 }')
+    return {_fidelity(key): cost for key, cost in given.items()}
+
+
+def _fidelity(text: str) -> Any:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return text
 
 
 def _inputs(content: Record, folder: Path) -> Inputs:
@@ -123,7 +160,7 @@ def _program(content: Record, folder: Path) -> Program:
         return Program(outputs=outputs, **settings)
 
 
-def _goal(settings: Record, inputs: Inputs, program: Program) -> Record:
+def _goal(settings: Record, inputs: Inputs, program: Program, folder: Path) -> Record:
     """The arguments of `Goal`."""
     outputs = list(program.outputs)
     over = settings.get("over")
@@ -133,8 +170,9 @@ def _goal(settings: Record, inputs: Inputs, program: Program) -> Record:
         with in_file(f"[scatter.{name}]"):
             scatter[name] = read_marginal(section)
     with in_file("[study]"):
-        kind = settings.get("goal", "threshold" if "threshold" in settings else "accuracy")
-        if "output" not in settings and len(outputs) > 1 and kind != "accuracy" and isinstance(kind, str):
+        implied = "threshold" if "threshold" in settings else "calibration" if "observed" in settings else "accuracy"
+        kind = settings.get("goal", implied)
+        if "output" not in settings and len(outputs) > 1 and kind in ("threshold", "minimum", "maximum"):
             raise ValueError(f'say which output the goal is about, as in: output = "{outputs[0]}"')
         output = _text(settings, "output") or outputs[0]
         _check_names([output, *constraints, *(kind if isinstance(kind, dict) else ())], outputs, "output")
@@ -149,8 +187,9 @@ def _goal(settings: Record, inputs: Inputs, program: Program) -> Record:
         }
         goal |= {"over": over, "reliability": settings.get("reliability"), "scatter": scatter or None}
         goal["input_constraints"] = settings.get("input_constraints")
+        goal |= read_measured(settings, inputs, program, folder)
         aim = Goal(**goal)
-        aim.check_can_guide_runs()
+        aim.check_can_guide_runs("budget" in settings)
         aim.region(inputs)
     return goal
 

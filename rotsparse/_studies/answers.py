@@ -6,7 +6,7 @@ import numpy as np
 
 from .._analysis.design import DesignSearch
 from .._analysis.evolution import undominated
-from .._analysis.goal import ACCURACY, FRONT, THRESHOLD, Goal, feasibility
+from .._analysis.goal import ACCURACY, CALIBRATION, FRONT, THRESHOLD, Goal, feasibility
 from .._analysis.predictive import predictive_of
 from .._analysis.statistics.exceedance import rarer_side
 from .._analysis.statistics.tail_intervals import Limit, probability_interval
@@ -15,6 +15,7 @@ from .._inputs.distribution import Inputs, generator
 from .._inputs.polytope import Polytope
 from .._utils.messages import SurrogateWarning
 from .._utils.types import Array, Record
+from .calibration import shift
 from .hypervolume import FrontSearch, hypervolumes, reference_point
 from .ledger import Account
 from .request import Request
@@ -26,7 +27,7 @@ NEAR_ZERO = 0.1  # of the output's spread: an optimum is known relative to this,
 
 def answer(quantity: Quantity, goal: Goal, account: Account, is_fresh: bool) -> Record:
     """For the history. Figures that take a search are given only for a model that was chosen afresh."""
-    aims = [] if goal.kind == ACCURACY else [objective.output for objective in goal.objectives] or [goal.output]
+    aims = [] if goal.is_about_all else [objective.output for objective in goal.objectives] or [goal.output]
     errors = quantity.in_brief.error
     record = {"cv_error": float(errors[[output_index(account.names, aim) for aim in aims] or slice(None)].max())}
     if goal.kind == THRESHOLD and is_fresh:
@@ -60,6 +61,8 @@ def uncertainty(quantity: Quantity, goal: Goal, account: Account) -> float:
     """The answer's relative error, or for accuracy the largest `cv_error_`. It is infinite if nothing is known."""
     if goal.kind == ACCURACY:
         return float(quantity.in_brief.error.max()) if quantity.spread.any() else np.inf
+    if goal.kind == CALIBRATION:
+        return shift(quantity, goal) if quantity.spread.any() else np.inf
     one = quantity.only(goal.output)
     if not one.spread[0]:
         return np.inf
@@ -75,7 +78,7 @@ def uncertainty(quantity: Quantity, goal: Goal, account: Account) -> float:
         sure = _sure_of(one, goal, account.X[_counts(quantity.inputs, goal, account)])
         hoped = _hoped_for(quantity, goal)
     # Runs far from the optimum may have any values, so they set no scale for it.
-    values = account.Y[~account.failed, output_index(account.names, goal.output)]
+    values = account.worked[1][:, output_index(account.names, goal.output)]
     near_zero = NEAR_ZERO * min(one.spread[0], 3 * np.median(np.abs(values - sure)))
     gap = max(goal.sign * (hoped - sure), 0) / max(abs(sure), near_zero, 1e-300)
     return float(gap) if np.isfinite([sure, hoped]).all() else np.inf
@@ -85,7 +88,8 @@ def _counts(inputs: Inputs, goal: Goal, account: Account) -> Array:
     """A mask of the runs that could be the answer. Earlier runs may break the input constraints."""
     if account.failed.all():
         return ~account.failed
-    return ~account.failed & goal.is_met(account.Y, account.names) & Polytope(inputs, goal.rules).holds(account.X)
+    is_met = goal.is_met(account.Y, account.names) & Polytope(inputs, goal.rules).holds(account.X)
+    return ~account.failed & account.is_finest & is_met
 
 
 def _of_probability(one: Quantity, threshold: float) -> float:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._analysis.goal import ACCURACY, Goal
+from .._analysis.goal import Goal
 from .._analysis.region import for_searching
 from .._estimators.emulator import Emulator
 from .._estimators.quantity import Quantity
@@ -17,6 +17,8 @@ from .._posterior.kinds import posterior_of
 from .._utils.messages import SurrogateWarning, ignoring
 from .._utils.types import Array
 from .._utils.wording import DESIGN, DISTRIBUTION, MISSING
+from .budget import Budget
+from .filling import FEWEST
 from .ledger import Account
 from .update import updated
 
@@ -29,35 +31,38 @@ FOLDS = 3  # between batches; the final model has the usual five
 
 
 class Learner:
-    def __init__(self, inputs: Inputs, goal: Goal, seed: int) -> None:
+    def __init__(self, inputs: Inputs, goal: Goal, budget: Budget | None, seed: int) -> None:
+        self._budget = budget
         self._inputs = inputs
         self._goal = goal
         self._seed = seed
         self.n_jobs: int | None = None
         self._fitted: Quantity | None = None
         self._seen = self.unseen = np.zeros((0, len(inputs.marginals)))
-        self.n_fitted = 0
+        self.n_fitted = 0  # runs of the finest level
+        self.n_all = 0  # and of all levels
         self.is_surprised = False
         self.is_fresh = False
 
     def learn(self, account: Account, afresh: bool = False) -> Quantity:
         """A model of curves cannot be updated, and so has not learned the `unseen` runs."""
-        account = account if self._goal.kind == ACCURACY else replace(account, curves={})
+        account = account if self._goal.is_about_all else replace(account, curves={})
         if len(self._goal.objectives) > 1:  # cos(π/2) is zero to a hypervolume, and would tempt a fit into logarithms
             is_rounding = np.abs(account.Y) < EPSILON * np.nanquantile(np.abs(account.Y), 0.8, axis=0)
             account = replace(account, Y=np.where(is_rounding, 0, account.Y))
-        X = account.X[account.has_result]
-        Y = account.Y[account.has_result]
+        X = account.X[account.has_result & account.is_finest]
+        Y = account.Y[account.has_result & account.is_finest]
         seen = {row.tobytes() for row in self._seen}
         is_new = np.array([row.tobytes() not in seen for row in X])
-        self.is_surprised |= bool(is_new.any() and not account.curves and self._surprises(X[is_new], Y[is_new]))
+        if is_new.any() and not account.curves and not self._budget:  # under a budget another model places the runs
+            self.is_surprised |= self._surprises(X[is_new], Y[is_new])
         due = self.n_fitted * (GROWTH_IF_SURPRISED if self.is_surprised else GROWTH)
-        self.is_fresh = len(X) >= due or (afresh and len(X) > self.n_fitted)
+        self.is_fresh = len(X) >= due or (afresh and account.has_result.sum() > self.n_all)
         self.unseen = X[:0]
         if self.is_fresh or self._fitted is None:
             with warnings.catch_warnings(action="ignore", category=SurrogateWarning):
                 self._fitted = quantity_of(self.fit(account, is_final=False))
-            self.n_fitted = len(X)
+            self.n_fitted, self.n_all = len(X), int(account.has_result.sum())
             self.is_surprised = False
             self._seen = X
         elif account.curves:
@@ -66,7 +71,7 @@ class Learner:
             self._fitted = updated(self._fitted, X, Y)
             self._seen = X
         names = self._fitted.output_names if account.curves else account.names
-        return replace(self._fitted, failed=account.X[account.failed], output_names=names)
+        return replace(self._fitted, failed=account.X[account.failed & account.is_finest], output_names=names)
 
     def fit(self, account: Account, is_final: bool = True) -> Emulator:
         """The runs were placed on purpose, so it is no fault that they neither follow the distribution nor fill it.
@@ -74,7 +79,8 @@ class Learner:
         They crowd where the answer lies, and the errors that count are those there, so each is held out on its own.
         Whatever the simulator has returned is true, so no run is left out.
         """
-        usable = account.of_runs(account.has_result)
+        usable = account.of_runs(account.has_result & (account.is_finest | _has_enough(account)))
+        fidelity = self._budget.ranks[usable.levels] if self._budget and not usable.is_finest.all() else None
         inputs = self._inputs
         X = usable.X
         y = usable.y
@@ -83,12 +89,13 @@ class Learner:
         wide = inputs.with_distribution(marginals, inputs.correlation, estimated=False)
         model = Emulator(inputs=wide, cv=5 if is_final else FOLDS, n_jobs=self.n_jobs, random_state=self._seed)
         with ignoring(DESIGN, DISTRIBUTION):
-            model.fit_for_study(inputs.decoded(X), y, np.arange(len(X)), is_draft=not is_final)
+            model.fit_for_study(inputs.decoded(X), y, np.arange(len(X)), is_draft=not is_final, fidelity=fidelity)
         fitted = quantity_of(model)
         cautions = tuple(caution for caution in fitted.cautions if caution.topic == MISSING)
         names = fitted.output_names if account.curves else account.names
-        failed = account.X[account.failed]
+        failed = account.X[account.failed & account.is_finest]
         fitted = replace(fitted, inputs=inputs, output_names=names, cautions=cautions, failed=failed)
+        fitted = replace(fitted, input_constraints=tuple(self._goal.rules or ()))
         return model.with_quantity(fitted).set_params(inputs=inputs)
 
     def _surprises(self, X: Array, Y: Array) -> bool:
@@ -98,6 +105,13 @@ class Learner:
         lower, upper = posterior_of(quantity).interval(quantity.indicators(X), SURPRISE)
         missed = np.maximum(lower - Y, Y - upper) > 1e-6 * quantity.spread
         return bool(missed.mean(axis=1).max() > 0.1)
+
+
+def _has_enough(account: Account) -> Array:
+    """A mask of the runs whose level has enough results for a fit, of each output that it gives at all."""
+    counts = np.zeros((account.levels.max() + 1, account.Y.shape[1]))
+    np.add.at(counts, account.levels, np.isfinite(account.Y))
+    return ((counts == 0) | (counts >= FEWEST)).all(axis=1)[account.levels]
 
 
 def _covering(marginal: Marginal, x: Array) -> Marginal:

@@ -1,6 +1,7 @@
 """The account of a study's runs: those that are planned, under way and finished."""
 
 import threading
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import compress
@@ -8,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.goal import ACCURACY, Goal
+from .._analysis.goal import Goal
 from .._curves.curve import Curve
 from .._estimators.quantity import output_index
 from .._inputs.distribution import Inputs
 from .._utils.messages import listed
 from .._utils.types import Array, Record
+from .budget import Budget, Spending
 from .log import Log
 from .results import (
     Result,
@@ -28,6 +30,7 @@ from .results import (
 )
 
 SAME = 1e-4  # of an input's spread: a run that is told this near to one that was asked for is that one, rounded
+MARGIN = 1.25  # on the longest run of its level so far, which is set aside for a run whose cost is measured
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,8 @@ class Account:
     names: tuple[str, ...]
     is_vector: bool  # each result is one number without a name
     curves: dict[str, list[Curve | None]]  # each has a number that stands in for it in Y
+    levels: Array  # of fidelity, from 0 for the coarsest
+    is_finest: Array
 
     @property
     def y(self) -> Any:
@@ -51,11 +56,17 @@ class Account:
 
     @property
     def worked(self) -> tuple[Array, Array]:
-        return self.X[~self.failed], self.Y[~self.failed]
+        """At the finest level."""
+        return self.X[~self.failed & self.is_finest], self.Y[~self.failed & self.is_finest]
+
+    @property
+    def finest(self) -> "Account":
+        return self.of_runs(self.is_finest)
 
     def of_runs(self, keep: Array) -> "Account":
         curves = {name: list(compress(each, keep)) for name, each in self.curves.items()}
-        return replace(self, X=self.X[keep], Y=self.Y[keep], failed=self.failed[keep], curves=curves)
+        each = {name: getattr(self, name)[keep] for name in ("X", "Y", "failed", "levels", "is_finest")}
+        return replace(self, **each, curves=curves)
 
     @property
     def has_result(self) -> Array:
@@ -65,23 +76,28 @@ class Account:
 class Ledger:
     """Runs are planned, and then finished in any order and on any thread. Both go into the log."""
 
-    def __init__(self, inputs: Inputs, goal: Goal, log: Log, earlier: Any = None) -> None:
+    def __init__(self, inputs: Inputs, goal: Goal, log: Log, earlier: Any, budget: Budget | None) -> None:
         self.inputs = inputs
+        self.budget = budget
         self.log = log
         self._goal = goal
         self._guard = threading.RLock()
         self.planned: list[list[Any]] = []
         self.finished: dict[int, Record] = {}
+        self.fidelities: dict[int, Any] = {}  # of the runs that have one. Any other is of the finest.
+        self.seeds: dict[int, int] = {}  # of the runs that have one
+        self._trials: list[Record] = []  # runs that were made again to tell an outage, with their cost
         self.lost: set[int] = set()  # runs that were under way when a worker died
         self.abandoned: set[int] = set()  # runs that were planned for a study whose log this one took over
         self._solver: Record | None = None  # the fingerprint of the program that made the runs
         self._unlogged: Record = {}  # goes into the log with the next finished run
-        self._earlier = [] if earlier is None else _read_earlier(inputs, earlier)
+        self._earlier = [] if earlier is None else _read_earlier(inputs, earlier, budget)
         low, high = inputs.at_own_scores(np.outer([-1, 1], np.ones(len(inputs.marginals))))
-        self._tolerance = SAME * (high - low)
+        self.tolerance = SAME * np.where(high > low, high - low, 1)
         try:
             for entry in log.earlier:
                 self._enter(entry)
+            self._check_fidelities()
             for entry in (*self._earlier, *self.finished.values()):
                 self.check_alike(entry.get("y"))
             self.account()
@@ -107,8 +123,10 @@ class Ledger:
 
     @property
     def last_success(self) -> int | None:
+        """At the finest level."""
         with self._guard:
             whole = (run for run, entry in reversed(self.finished.items()) if "y" in entry and "error" not in entry)
+            whole = (run for run in whole if self.is_finest(run))
             return next((run for run in whole if None not in numbers_of(self.finished[run]["y"])), None)
 
     @property
@@ -135,20 +153,65 @@ class Ledger:
         X = self._encoded([entry["x"] for entry in entries])
         is_vector = not isinstance(example, list | dict)
         failed = np.isnan(Y[:, self._needed(names)]).any(axis=1)
-        return Account(X, Y, failed, self._encoded(pending), names, is_vector, curves)
+        levels = np.array([self._level(entry.get("fidelity")) for entry in entries], int)
+        is_finest = levels == self._level(None)
+        return Account(X, Y, failed, self._encoded(pending), names, is_vector, curves, levels, is_finest)
 
-    def plan(self, X: Array) -> list[int]:
+    def level(self, run: int) -> int:
+        return self._level(self.fidelities.get(run))
+
+    def is_finest(self, run: int) -> bool:
+        return self.level(run) == self._level(None)
+
+    def points(self, runs: Iterable[int] | None = None) -> Array:
+        """These runs as they were planned, or else all of them, each with its level in a last column."""
+        with self._guard:
+            every = (run for run in range(len(self.planned)) if run not in self.abandoned)
+            runs = list(every if runs is None else runs)
+            return np.column_stack([self._encoded([self.planned[run] for run in runs]), list(map(self.level, runs))])
+
+    def column(self, key: str, missing: Any) -> list[Any]:
+        """What the log has under this key, for each run of the account."""
+        return [entry.get(key, missing) for entry in self._entries()]
+
+    def spending(self, under_way: Iterable[int] | None = None) -> Spending:
+        """With these runs under way, or else all that are pending."""
+        assert self.budget
+        with self._guard:
+            paid = [entry for entry in (*self.finished.values(), *self._trials) if "cost" in entry]
+            runs = self.pending if under_way is None else [run for run in under_way if run not in self.finished]
+        n = len(self.budget.fidelities)
+        levels = np.array([self._level(entry.get("fidelity")) for entry in paid], int)
+        costs = np.array([entry["cost"] for entry in paid], float)
+        if self.budget.costs:
+            usual = most = np.array(self.budget.costs)
+        else:
+            each = [costs[levels == level] if level in levels else [np.nan] for level in range(n)]
+            usual, most = np.array([(np.mean(own), MARGIN * np.max(own)) for own in each]).T
+        running = np.bincount(np.array(list(map(self.level, runs)), int), minlength=n)
+        return Spending(self.budget.total, usual, most, np.bincount(levels, costs, n), running)
+
+    def plan(self, X: Array, levels: Array | None = None, seeds: list[int] | None = None) -> list[int]:
         """The runs' numbers."""
         with self._guard:
             if len(X):
-                self._record({"planned": rows_of(self.inputs, X)})
+                entry: Record = {"planned": rows_of(self.inputs, X)}
+                if self.budget and levels is not None:
+                    entry["fidelities"] = [self.budget.fidelities[int(level)] for level in levels]
+                self._record(entry | ({"seeds": seeds} if seeds else {}))
             return list(range(len(self.planned) - len(X), len(self.planned)))
 
-    def finish(self, row: list[Any], result: Result | None, cause: str | None, run: int | None = None) -> None:
-        """A run that was not planned is added. `cause` is why there is no result, or only part of one."""
+    def finish(
+        self, row: list[Any], result: Result | None, cause: str | None, run: int | None = None, **details: Any
+    ) -> None:
+        """A run that was not planned is added. `cause` is why there is no result, or only part of one.
+
+        The `details` are its fidelity, cost and seed, where it has them.
+        """
         with self._guard:
             asked = row if run is None else self.planned[run]
-            entry = {"run": self._number_of(row) if run is None else run, "x": row, "y": result, "error": cause}
+            run = self.number_of(row, details.get("fidelity")) if run is None else run
+            entry = {"run": run, "x": row, "y": result, "error": cause} | details
             entry["rounded_from"] = asked if asked != row else None
             try:
                 self._record({key: value for key, value in entry.items() if value is not None} | self._unlogged)
@@ -175,6 +238,9 @@ class Ledger:
         if solver != self._solver:
             self._unlogged = {"solver": solver}
             self._enter(self._unlogged)
+
+    def note_trial(self, run: int, fidelity: Any, cost: float) -> None:
+        self._record({"trial": run, "fidelity": fidelity, "cost": cost})
 
     def note_lost(self, runs: list[int]) -> None:
         self._record({"lost": runs})
@@ -209,7 +275,7 @@ class Ledger:
 
     def _needed(self, names: tuple[str, ...]) -> list[int]:
         """The outputs that the goal is about; or all, while its names are not among them."""
-        if self._goal.kind != ACCURACY:
+        if not self._goal.is_about_all:
             with suppress(ValueError):
                 return [output_index(names, output) for output in self._goal.named]
         return list(range(len(names)))
@@ -221,11 +287,21 @@ class Ledger:
     def _encoded(self, rows: list[list[Any]]) -> Array:
         return points_of(self.inputs, rows)
 
-    def _number_of(self, row: list[Any]) -> int:
-        """That of the pending run with these inputs, or else a new one."""
-        pending = self.pending
+    def _level(self, fidelity: Any) -> int:
+        if self.budget is None:
+            return 0
+        return self.budget.finest if fidelity is None else self.budget.fidelities.index(fidelity)
+
+    def _check_fidelities(self) -> None:
+        known = self.budget.fidelities if self.budget else ()
+        if strays := [repr(each) for each in dict.fromkeys(self.fidelities.values()) if each not in known]:
+            raise ValueError(f"{self.log.path} has runs of the fidelity {listed(strays)}, so costs must name that.")
+
+    def number_of(self, row: list[Any], fidelity: Any) -> int:
+        """That of the pending run with these inputs and this fidelity, or else a new one."""
+        pending = [run for run in self.pending if self.fidelities.get(run) == fidelity]
         gaps = np.abs(self._encoded([self.planned[run] for run in pending]) - self._encoded([row]))
-        return next((run for run, gap in zip(pending, gaps) if (gap <= self._tolerance).all()), len(self.planned))
+        return next((run for run, gap in zip(pending, gaps) if (gap <= self.tolerance).all()), len(self.planned))
 
     def _record(self, entry: Record) -> None:
         with self._guard:
@@ -233,7 +309,10 @@ class Ledger:
             self._enter(entry)
 
     def _enter(self, entry: Record) -> None:
+        self.fidelities.update(enumerate(entry.get("fidelities", ()), len(self.planned)))
+        self.seeds.update(enumerate(entry.get("seeds", ()), len(self.planned)))
         self.planned += entry.get("planned", [])
+        self._trials += [entry] * ("trial" in entry)
         self.lost.update(entry.get("lost", ()))
         for run in entry.get("withdrawn", ()):
             del self.finished[run]
@@ -249,16 +328,26 @@ class Ledger:
             x = entry.get("rounded_from") or entry["x"]
             # The inputs decide, since two studies that wrote to one old log used the same numbers.
             if run in self.finished or self.planned[run : run + 1] != [x]:
-                run = self._number_of(x)
+                run = self.number_of(x, entry.get("fidelity"))
             self.planned[run : run + 1] = [x]
             self.finished[run] = entry
+            if "fidelity" in entry:
+                self.fidelities[run] = entry["fidelity"]
 
 
-def _read_earlier(inputs: Inputs, runs: Any) -> list[Record]:
-    if not isinstance(runs, tuple | list) or len(runs) != 2:
-        raise ValueError("runs must be a pair (X, y) of the inputs and the results of earlier runs.")
+def _read_earlier(inputs: Inputs, runs: Any, budget: Budget | None) -> list[Record]:
+    if not isinstance(runs, tuple | list) or len(runs) not in ((2, 3) if budget else (2,)):
+        raise ValueError(
+            "runs must be a pair (X, y) of the inputs and the results of earlier runs; or with costs, (X, y, fidelity)."
+        )
     rows = rows_of(inputs, read_points(inputs, runs[0]))
     results = read_results(runs[1])
     if len(rows) != len(results):
         raise ValueError(f"runs has {len(rows)} rows of inputs, but {len(results)} results.")
-    return [{"x": x} | ({"error": "no result"} if y is None else {"y": y}) for x, y in zip(rows, results)]
+    entries: list[Record] = [
+        {"x": x} | ({"error": "no result"} if y is None else {"y": y}) for x, y in zip(rows, results)
+    ]
+    if budget and len(runs) == 3:
+        for entry, fidelity in zip(entries, budget.each(runs[2], len(rows))):
+            entry["fidelity"] = fidelity
+    return entries

@@ -19,7 +19,7 @@ from .packing import Packing
 from .results import numbers_of
 
 KIND = "rotsparse study"
-FORMAT = 2
+FORMAT = 3
 MAX_BYTES = 200_000_000
 NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS)  # as a file system without locks answers
 GO_ON = "It is left as it is. Pass keep_runs=True (--keep-runs) if its runs still hold, or name another file."

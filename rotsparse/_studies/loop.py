@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from time import perf_counter
 from typing import Any
 
+import numpy as np
 from joblib import effective_n_jobs
 
 from .._analysis.goal import Goal
@@ -18,8 +19,10 @@ from .._utils.messages import check_integer, check_number, counted, listed, prog
 from .._utils.types import Array, Record
 from .filling import FEWEST, design_size
 from .interrupts import signals_interrupt
+from .levels import check_order, levels_in_words, levels_of
 from .outputs import Tabulated
 from .program import Program
+from .results import takes_seed
 from .runner import Runner
 from .solver import Solver
 from .study import Study
@@ -44,9 +47,17 @@ class StudyResult:
         then, the `seconds` that it took, whether the model was `refitted`, and its `cv_error`. For an optimum it has
         the `best` value so far. For a threshold, where refitted, it has the `probability` of the rarer side.
         For several objectives it has the `hypervolume` of the runs so far, up to one reference point.
-        For more than five it is an estimate.
+        For more than five it is an estimate. Under a budget it has the `cost` so far.
     front : ndarray of int or None
         For an optimum or several objectives: the runs that keep to the constraints, and that no other dominates.
+        Only runs of the finest fidelity count.
+    fidelity, cost : ndarray of shape (runs,), or None
+        With `costs`: those of each run. An earlier run costs 0.
+    levels : list of dict, or None
+        With `costs`, for each `fidelity` from the coarsest: its `runs`, `failures` and `cost`; whether it `helps` the
+        model; and the `cv_error` of the best base model that rests on it, which for the finest is of its runs alone.
+    seed : ndarray of int, or None
+        If the simulator takes a seed: that of each run, or 0 for one that was made without.
 
     See Also
     --------
@@ -65,20 +76,27 @@ class StudyResult:
     model: Emulator
     history: list[Record]
     front: Array | None = None
+    fidelity: Array | None = None
+    cost: Array | None = None
+    levels: list[Record] | None = None
+    seed: Array | None = None
 
     def __repr__(self) -> str:
-        return f"StudyResult({counted(len(self.X), 'run')}, {self.failed.sum()} failed; {in_words(self.history[-1])})"
+        runs = f"{counted(len(self.X), 'run')}, {self.failed.sum()} failed"
+        return "\n".join([f"StudyResult({runs}; {in_words(self.history[-1])})", *levels_in_words(self.levels or [])])
 
     def _repr_html_(self) -> str:
-        keys = [key for key in ("runs", "failures", "cv_error", "best", "probability") if key in self.history[-1]]
+        keys = ["runs", "failures", "cost", "cv_error", "best", "probability"]
+        keys = [key for key in keys if key in self.history[-1]]
         rows = [[f"{record[key]:.6g}" if key in record else "" for key in keys] for record in self.history[-10:]]
-        return table(keys, rows, [f"The last {len(rows)} of {counted(len(self.history), 'record')} in history."])
+        shown = f"The last {len(rows)} of {counted(len(self.history), 'record')} in history."
+        return table(keys, rows, [shown, *levels_in_words(self.levels or [])])
 
 
 def run_study(
-    simulator: Callable[[Any], Any],
+    simulator: Callable[..., Any],
     inputs: Any,
-    n_runs: int,
+    n_runs: int | None = None,
     *,
     goal: str | Mapping[int | str, str] = "accuracy",
     threshold: float | None = None,
@@ -88,6 +106,13 @@ def run_study(
     reliability: float | None = None,
     scatter: Mapping[int | str, Any] | None = None,
     input_constraints: Iterable[str] | None = None,
+    observed: Any = None,
+    noise: Any = None,
+    conditions: Any = None,
+    discrepancy: bool = False,
+    offset: Any = None,
+    costs: Mapping[Any, float] | Iterable[Any] | None = None,
+    budget: float | None = None,
     runs: Any = None,
     tolerance: float | None = None,
     batch: int = 1,
@@ -98,25 +123,31 @@ def run_study(
     random_state: Any = None,
     verbose: int = 0,
 ) -> StudyResult:
-    """Spend `n_runs` of a simulator, failed ones included, where they serve a goal best.
+    """Spend a simulator's `n_runs` or `budget`, failed runs included, where they serve a goal best.
 
     Parameters
     ----------
     simulator : callable or Program
         It makes one run. It gets a dict if the inputs have names, and otherwise a 1-D array. It returns a number, a
         list of them, a `Curve`, or a dict of numbers and curves by name. If it raises or returns NaN, the study learns
-        to keep away.
+        to keep away. With `costs` it is called as `simulator(x, fidelity)`. If it has a parameter `seed`, that gets
+        another positive integer for each run.
     inputs : list or dict of distributions, multivariate normal, or Inputs
         The inputs' distribution.
-    n_runs : int
-        The most runs to make, counting those in the log.
+    n_runs : int, optional
+        The most runs to make, counting those in the log. Only a study with a `budget` may leave it out.
     goal, threshold, output, constraints, over, reliability, scatter, input_constraints : optional
         What the runs are for, as in `Study`.
+    observed, noise, conditions, discrepancy, offset : optional
+        For `goal="calibration"`: as in `calibrate`.
+    costs, budget : optional
+        The cost of a run at each fidelity, and the most that all may cost, as in `Study`.
     runs : tuple, optional
-        Earlier runs, as `(X, y)`. They do not count towards `n_runs`, and may lie outside the inputs' range.
+        Earlier runs, as in `Study`. They count neither towards `n_runs` nor towards the budget.
     tolerance : float, optional
         Stop early once the probability or the optimum is known to this relative accuracy, with 90% confidence. For
-        `goal="accuracy"` it bounds `cv_error_`, and for several objectives the share of the hypervolume to gain.
+        `goal="accuracy"` it bounds `cv_error_`, and for several objectives the share of the hypervolume to gain. For a
+        calibration it bounds how far the model's error may move the posterior, in standard deviations of that.
     batch : int, default=1
         For a function without an executor: the runs that are chosen together, and go through joblib together.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
@@ -158,20 +189,25 @@ def run_study(
         raise TypeError(f"simulator must be a function that makes one run, got {simulator!r}.")
     if executor is not None and not hasattr(executor, "submit"):
         raise TypeError(f"executor must be one of concurrent.futures, or a Dask client; got {executor!r}.")
-    check_budget(n_runs, tolerance, batch)
+    check_limits(n_runs, budget, tolerance, batch)
     say = progress(verbose, "[run_study] ")
     aim: Record = {"goal": goal, "threshold": threshold, "output": output, "constraints": constraints}
     aim |= {"over": over, "reliability": reliability, "scatter": scatter, "input_constraints": input_constraints}
+    aim |= {"observed": observed, "noise": noise, "conditions": conditions}
+    aim |= {"discrepancy": discrepancy, "offset": offset, "costs": costs, "budget": budget}
     with Study(inputs, **aim, runs=runs, log=log, keep_runs=keep_runs, random_state=random_state) as study:
 
         def report(line: str) -> None:
-            say(f"{line} (of {n_runs}); {current_answer(study)}".removesuffix("; "))
+            say(f"{line} ({how_far(study, n_runs)}); {current_answer(study)}".removesuffix("; "))
 
         return carry_out(Runner(study.planner, simulator, n_runs, tolerance, report), batch, executor, n_jobs)
 
 
-def check_budget(n_runs: Any, tolerance: Any, batch: Any = 1) -> None:
-    check_integer("n_runs", n_runs, 1)
+def check_limits(n_runs: Any, budget: Any, tolerance: Any, batch: Any = 1) -> None:
+    if n_runs is None and budget is None:
+        raise ValueError("A study needs an end: give it a number of runs, or costs and a budget.")
+    if n_runs is not None:
+        check_integer("n_runs", n_runs, 1)
     check_integer("batch", batch, 1)
     if tolerance is not None:
         check_number("tolerance", tolerance, 0, 1, strict=True)
@@ -181,8 +217,12 @@ def carry_out(runner: Runner, batch: int, executor: Any, n_jobs: int | None) -> 
     planner = runner.planner
     ledger = runner.ledger
     simulator = runner.simulator
-    check_integer("n_runs", runner.n_runs, FEWEST - ledger.n_earlier)
-    planner.design_size = -(-design_size(planner.inputs, runner.n_runs + ledger.n_earlier) // batch) * batch
+    fidelities = ledger.budget.fidelities if ledger.budget else ()
+    if runner.n_runs is not None:
+        check_integer("n_runs", runner.n_runs, FEWEST * max(len(fidelities), 1) - ledger.n_earlier)
+        planner.design_size = -(-design_size(planner.inputs, runner.n_runs + ledger.n_earlier) // batch) * batch
+        if planner.allocator:
+            planner.allocator.least_price = ledger.spending().total / runner.n_runs
     ledger.log.mark_as_running()
     n_workers = _counter(executor, n_jobs, batch)
     with ExitStack() as stack:
@@ -191,12 +231,15 @@ def carry_out(runner: Runner, batch: int, executor: Any, n_jobs: int | None) -> 
             check_outputs(simulator, planner.goal)
             if ledger.log.path:
                 simulator.check_outside(ledger.log.path, "log")
-            runner.simulator = solver = Solver(simulator, [each.name for each in planner.inputs.declared])
+            runner.simulator = solver = Solver(simulator, [each.name for each in planner.inputs.declared], fidelities)
+            planner.gives_seeds = solver.takes_seed
             runner.rounded = solver.rounding(planner.inputs)
             ledger.note_solver(solver.fingerprint())
             executor = executor or stack.enter_context(ThreadPoolExecutor(n_workers()))
             solver.start(n_workers())
             stack.callback(solver.stop)
+        else:
+            planner.gives_seeds = takes_seed(simulator, bool(fidelities))
         if executor is None:
             planner.learner.n_jobs = n_jobs
             runner.run(Batches(lambda: max(batch, planner.n_first_runs()), n_jobs))
@@ -210,6 +253,13 @@ def check_outputs(program: Program, goal: Goal) -> None:
     for output in goal.named:
         output_index(names, output)
     goal.check_curves([name for name, each in program.outputs.items() if isinstance(each, Tabulated)], names)
+
+
+def how_far(study: Study, n_runs: int | None) -> str:
+    if not study.planner.allocator:
+        return f"of {n_runs}"
+    spending = study.planner.ledger.spending()
+    return f"cost {spending.spent.sum():.4g} of {spending.total:g}"
 
 
 def current_answer(study: Study) -> str:
@@ -260,4 +310,13 @@ def _result(runner: Runner) -> StudyResult:
     if runner.tolerance is not None and not (runner.is_settled or planner.is_known_within(runner.tolerance)):
         warn(f"The answer is not yet known within the tolerance of {runner.tolerance:g}. Allow more runs, and go on.")
     X = planner.inputs.decoded(account.X)
-    return StudyResult(X, account.y, account.failed, planner.model(), planner.history(), planner.front())
+    result = StudyResult(X, account.y, account.failed, planner.model(), planner.history(), planner.front())
+    if planner.gives_seeds:
+        result = replace(result, seed=np.array(runner.ledger.column("seed", 0)))
+    if budget := runner.ledger.budget:
+        spending = runner.ledger.spending()
+        check_order(budget, spending)
+        levels = levels_of(budget, spending, account, result.model.quantity)
+        cost = np.array(runner.ledger.column("cost", 0.0), float)
+        result = replace(result, fidelity=budget.as_array()[account.levels], cost=cost, levels=levels)
+    return result

@@ -17,7 +17,7 @@ FEWEST = 2  # failures in a row that may be an outage. To try each lone one agai
 CONTROLS = 2  # must fail, since some simulators fail at random
 SHARED_END = 5.0  # seconds: a run that failed so shortly before an interruption may have been ended by the same hand
 
-Make = Callable[[int], Outcome]  # makes a run, and does not log it
+Make = Callable[[int], Outcome | None]  # makes a run, and does not log it; None if the budget has no room for it
 
 
 class Failure(NamedTuple):
@@ -38,6 +38,9 @@ class Failures:
         self._ended: list[list[Failure]] = []  # streaks after which the simulator has worked
 
     def note(self, run: int, outcome: Outcome) -> None:
+        """A coarser level's runs do not count: its mesh alone may be at fault, or alone may work."""
+        if not self._ledger.is_finest(run):
+            return
         if outcome.error and self._ledger.is_failure(outcome.result):
             with self._guard:
                 self._streak.append(Failure(run, outcome.error, time.monotonic()))
@@ -49,10 +52,10 @@ class Failures:
         streak = list(self._streak)
         control = self._ledger.last_success
         if control is None:
-            if len(streak) >= (1 if is_last and self._ledger.example is None else self._patience):
+            if len(streak) >= (1 if is_last and not self._has_result() else self._patience):
                 self._stop(streak, f"The simulator failed in all {len(streak)} runs, so the study was stopped.")
         elif len(streak) >= (FEWEST if is_last else STREAK):
-            if all(make(control).error for _ in range(CONTROLS)):
+            if all((again := make(control)) and again.error for _ in range(CONTROLS)):
                 self._stop(
                     streak,
                     f"The last {len(streak)} runs failed, and so does one that worked before. So the study was "
@@ -65,6 +68,9 @@ class Failures:
     def note_interruption(self) -> None:
         self._withdraw([each for each in self._streak if each.time > time.monotonic() - SHARED_END])
 
+    def _has_result(self) -> bool:
+        return bool(self._ledger.account().finest.has_result.any())
+
     def _end_streak(self) -> None:
         with self._guard:
             self._ended += [self._streak] if len(self._streak) >= FEWEST else []
@@ -73,7 +79,7 @@ class Failures:
     def _try_again(self, streak: list[Failure], make: Make) -> None:
         """If the last one works now, the outage is over, and all of them are made again."""
         outcome = make(streak[-1].run)
-        if not outcome.error:
+        if outcome and not outcome.error:
             self._withdraw(streak)
             self._finish(streak[-1].run, outcome)
 

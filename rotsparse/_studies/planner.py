@@ -7,35 +7,49 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.goal import ACCURACY, FRONT, THRESHOLD, Goal
+from .._analysis.goal import ACCURACY, CALIBRATION, FRONT, THRESHOLD, Goal
 from .._estimators.emulator import Emulator
 from .._estimators.quantity import Quantity, output_index
 from .._inputs.distribution import Inputs, generator
 from .._utils.parallel import one_thread
 from .._utils.types import Array, Record
+from .acquisition import choose_batch
+from .allocator import Allocator
 from .answers import answer, front_of, uncertainty, volumes_of
+from .budget import Budget
+from .calibration import check_measurements, for_calibration
 from .filling import FEWEST, covers, design_size, farthest, first_runs, untried, without_repeats
 from .interrupts import no_interrupt_lost
-from .learner import Learner
+from .learner import GROWTH, Learner
 from .ledger import Account, Ledger
 from .log import Log, described
 from .request import Request
 from .results import Result, curves_in, numbers_of, output_names
+from .solver import LARGEST_SEED
 from .suggest import next_runs
 
 AHEAD = 0.1  # of the runs so far: so few more change a model too little to be worth a search for each
+WAVE = 1 / 3  # likewise for a calibration, whose every wave takes a fit and a posterior
 
 
 class Planner:
     def __init__(
-        self, inputs: Inputs, goal: Goal, runs: Any, log: str | PathLike[str] | None, keep_runs: bool, random_state: Any
+        self,
+        inputs: Inputs,
+        goal: Goal,
+        budget: Budget | None,
+        runs: Any,
+        log: str | PathLike[str] | None,
+        keep_runs: bool,
+        random_state: Any,
     ) -> None:
-        goal.check_can_guide_runs()
+        goal.check_can_guide_runs(budget is not None)
         goal.region(inputs)  # which refuses rules that nothing satisfies
         self.inputs = inputs
         self.goal = goal
         self._seed = int(generator(random_state).integers(2**31))
-        self.learner = Learner(inputs, goal, self._seed)
+        self.learner = Learner(inputs, goal, budget, self._seed)
+        self.gives_seeds = False
         self.design_size = design_size(inputs, None)
         self.records: list[Record] = []
         self._measured: Account | None = (
@@ -44,9 +58,11 @@ class Planner:
         self._model: tuple[int, Emulator] | None = None  # with the number of runs that it has seen
         self._ahead = np.zeros((0, len(inputs.marginals)))
         self._chosen_after = 0, 0  # fitted and failed runs
-        opened = Log(log, {"inputs": described(inputs)} | goal.record(inputs), keep_runs)
+        about = {"inputs": described(inputs)} | goal.record(inputs) | (budget.record() if budget else {})
+        opened = Log(log, about, keep_runs)
         try:
-            self.ledger = Ledger(inputs, goal, opened, runs)
+            self.ledger = Ledger(inputs, goal, opened, runs, budget)
+            self.allocator = budget and Allocator(inputs, goal, budget, self.ledger, self._seed)
             if isinstance(self.ledger.example, dict) or self.ledger.last_success is not None:
                 self.check_outputs(self.ledger.example)  # earlier runs alone may lack the names
         except BaseException:
@@ -56,9 +72,8 @@ class Planner:
     def model(self) -> Emulator:
         account = self.ledger.account()
         if not _can_fit(account):
-            raise ValueError(
-                f"A model needs the results of at least {FEWEST} different runs for each output. Tell some more."
-            )
+            more = "They must be of the finest fidelity: raise the budget." if self.allocator else "Tell some more."
+            raise ValueError(f"A model needs the results of at least {FEWEST} different runs for each output. {more}")
         if self._model is None or self._model[0] != len(account.X):
             self._model = len(account.X), self.learner.fit(account)
         return self._model[1]
@@ -77,6 +92,8 @@ class Planner:
                 self.goal.check_curves(curves_in(result), names)
             for name, curve in curves_in(result).items():
                 self.goal.stand_in(name, curve)
+            if self.goal.kind == CALIBRATION and None not in numbers_of(result) and not curves_in(result):
+                check_measurements(self.inputs, self.goal.measurements, names)
 
     def _knows_outputs(self, account: Account) -> bool:
         """Earlier runs may lack the names that the goal uses, until the simulator's first result gives them."""
@@ -84,43 +101,89 @@ class Planner:
 
     def n_first_runs(self) -> int:
         """How many runs of the first design are still to be planned."""
+        if self.allocator:
+            return self.allocator.n_first_runs()
         ledger = self.ledger
         return max(self.design_size - self._n_covering - len(ledger.planned) + len(ledger.abandoned), 0)
 
     @cached_property
     def _n_covering(self) -> int:
         """Earlier runs take the place of the first design only if they span the inputs' distribution."""
-        n = self.ledger.n_earlier
-        return n if n and (self.goal.rules or covers(self.inputs, self.ledger.account().X[:n])) else 0
+        account, n = self.ledger.account(), self.ledger.n_earlier
+        X = account.X[:n][account.is_finest[:n]]
+        return len(X) if len(X) and (self.goal.rules or covers(self.inputs, X)) else 0
+
+    def seed_of(self, run: int) -> int | None:
+        """The one in the log, or else a new one; None if the simulator takes none."""
+        if not self.gives_seeds:
+            return None
+        return self.ledger.seeds.get(run) or int(np.random.default_rng([self._seed, run, 1]).integers(1, LARGEST_SEED))
 
     def plan(self, n: int) -> list[int]:
+        """The numbers of n new runs. Under a budget there may be fewer."""
         account = self.ledger.account()
         start = perf_counter()
+        done = len(self.ledger.planned)
+        rng = np.random.default_rng([self._seed, done])
         with no_interrupt_lost():
-            X, quantity = self._choose(n, account)
-        planned = self.ledger.plan(X)
-        if quantity is not None:
+            points, quantity = (self._allocate if self.allocator else self._choose)(n, account, rng)
+        X, levels = np.hsplit(points, [len(self.inputs.marginals)])
+        seeds = [seed for run in range(done, done + len(X)) if (seed := self.seed_of(run))]
+        planned = self.ledger.plan(X, levels.ravel(), seeds)
+        if quantity is not None and planned:
             self.record(quantity, account, self.learner.is_fresh, start)
         return planned
 
-    def _choose(self, n: int, account: Account) -> tuple[Array, Quantity | None]:
+    def _allocate(self, n: int, account: Account, rng: np.random.Generator) -> tuple[Array, Quantity | None]:
+        """The next runs with their levels, and the model if it was asked."""
+        assert self.allocator
+        quantity = None
+
+        def learn() -> Quantity | None:
+            nonlocal quantity
+            if quantity is None and _can_fit(account) and self._knows_outputs(account) and self._varies(account):
+                quantity = self.learner.learn(account)
+            return quantity
+
+        return self.allocator.choose(n, account, learn, rng), quantity
+
+    def _varies(self, account: Account) -> bool:
+        """Whether the finest runs show anything that could guide others."""
+        account, is_about_all = account.finest, self.goal.is_about_all
+        j = slice(None) if is_about_all else output_index(account.names, self.goal.output)
+        varies = np.any(np.nanmax(account.Y[:, j], axis=0) > np.nanmin(account.Y[:, j], axis=0))
+        return bool(account.curves and is_about_all) or bool(varies and (is_about_all or not account.failed.all()))
+
+    def _choose(self, n: int, account: Account, rng: np.random.Generator) -> tuple[Array, Quantity | None]:
         """The next runs, and the model that has chosen them. The first runs need none."""
         done = len(self.ledger.planned)
         inputs = self.inputs
         goal = self.goal
-        rng = np.random.default_rng([self._seed, done])
         taken = np.vstack([account.X, account.pending])
         if self.n_first_runs() or not _can_fit(account) or not self._knows_outputs(account):
             X = first_runs(inputs, goal, range(done, done + n), self.design_size, self._seed)
             return without_repeats(inputs, goal, X, taken, rng), None
+        if goal.kind == CALIBRATION and self._varies(account):
+            X, of_wave = self._wave(account, n, rng)
+            return without_repeats(inputs, goal, X, taken, rng), of_wave
         quantity = self.learner.learn(account)
-        j = slice(None) if goal.kind == ACCURACY else output_index(account.names, goal.output)
-        varies = np.any(np.nanmax(account.Y[:, j], axis=0) > np.nanmin(account.Y[:, j], axis=0))
-        if varies and (goal.kind == ACCURACY or not account.failed.all()):
+        if self._varies(account):
             X = self._next_runs(quantity, account, n, rng)
         else:
             X = farthest(inputs, goal, n, taken, rng)
         return without_repeats(inputs, goal, X, taken, rng), quantity
+
+    def _wave(self, account: Account, n: int, rng: np.random.Generator) -> tuple[Array, Quantity | None]:
+        """The next runs of a calibration's wave; and the model, if a new wave starts."""
+        quantity = None
+        if len(self._ahead) < n:
+            quantity = self.learner.learn(account, afresh=True)
+            pending = np.vstack([account.pending, self._ahead])
+            request = Request(quantity, self.goal, max(n, int(WAVE * len(account.X))), None, pending, rng)
+            with one_thread():
+                self._ahead = np.vstack([self._ahead, choose_batch(request, for_calibration(request))])
+        X, self._ahead = np.split(self._ahead, [n])
+        return X, quantity
 
     def _next_runs(self, quantity: Quantity, account: Account, n: int, rng: np.random.Generator) -> Array:
         """Some are chosen ahead, and kept until there is news. An optimum moves with every run, and so allows none."""
@@ -139,7 +202,9 @@ class Planner:
     def record(self, quantity: Quantity, account: Account, is_fresh: bool, start: float) -> None:
         with one_thread():
             found = answer(quantity, self.goal, account, is_fresh)
-        record = {"runs": len(account.X), "failures": int(account.failed.sum()), "refitted": is_fresh}
+        record: Record = {"runs": len(account.X), "failures": int(account.failed.sum()), "refitted": is_fresh}
+        if self.allocator:
+            record["cost"] = float(self.ledger.spending().spent.sum())
         self.records.append(record | found | {"seconds": perf_counter() - start})
         if self.goal.kind == FRONT:
             self._measured = account
@@ -155,21 +220,31 @@ class Planner:
         return self.records
 
     @no_interrupt_lost()
-    def is_known_within(self, tolerance: float) -> bool:
-        """First by the updated model, and then by one that is chosen afresh, which has held the newest runs out."""
+    def is_known_within(self, tolerance: float, n_next: int = 0) -> bool:
+        """First by the updated model, and then by one that is chosen afresh, which has held the newest runs out.
+
+        `n_next` is the number of runs that are about to start.
+        """
         account = self.ledger.account()
         # The first design alone proves nothing: the model must also have been tried where it matters.
-        n_runs = len(account.X) - self.ledger.n_earlier + self._n_covering
-        is_tried = n_runs >= self.design_size + FEWEST * (self.goal.kind != ACCURACY)
+        n_runs = account.is_finest[self.ledger.n_earlier :].sum() + self._n_covering
+        n_first = self.allocator.n_first(self.ledger.spending()) if self.allocator else self.design_size
+        is_tried = n_runs >= n_first + FEWEST * (self.goal.kind != ACCURACY)
         if not (is_tried and _can_fit(account) and self._knows_outputs(account)):
             return False
+        if self.goal.kind == CALIBRATION:  # judged between its waves, by the fit that the next one starts from
+            is_between = len(self._ahead) < n_next or not n_next
+            return is_between and uncertainty(self.learner.learn(account, True), self.goal, account) <= tolerance
+        # An update learns nothing from coarse runs.
+        is_stale = self.allocator is not None and (len(account.X) >= GROWTH * self.learner.n_all or not n_next)
         with one_thread():
-            for afresh, allowed in ((False, 2 * tolerance), (True, tolerance)):
+            for afresh, allowed in ((is_stale, 2 * tolerance), (True, tolerance)):
                 if uncertainty(self.learner.learn(account, afresh), self.goal, account) > allowed:
                     return False
         return True
 
 
 def _can_fit(account: Account) -> bool:
+    account = account.finest
     masks = {mask.tobytes(): mask for mask in np.isfinite(account.Y).T}
     return all(len(np.unique(account.X[mask], axis=0)) >= FEWEST for mask in masks.values())

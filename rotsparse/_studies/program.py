@@ -39,7 +39,8 @@ class Program(Versioned):
         Files or folders that are copied with `{name}` or `{name:.12e}` filled in. Other braces are left alone, and so
         is `${name}`. A bare `{name}` has as many digits as fit in 20 characters. An input that is used nowhere is an
         error, and so is a format that would spoil its value. A field's values have spaces between them, or commas
-        with `{name:,}`, or line ends with `{name:lines}`.
+        with `{name:,}`, or line ends with `{name:lines}`. A study also fills in `{seed}`, with another positive integer
+        for each run, and under a budget `{fidelity}`.
     files : list of paths, optional
         Files or folders that are copied as they are. Like a template, each keeps its relative path, and also lies at
         the top of the run's folder.
@@ -99,15 +100,22 @@ class Program(Versioned):
         solver, *arguments = self._words
         self.command = [_located(solver, layout([*self.files, *self.templates], self._places)), *arguments]
 
-    def __call__(self, x: Any) -> dict[str, Any]:
+    def __call__(self, x: Any, fidelity: Any = None, seed: int | None = None) -> dict[str, Any]:
         """Make one run, and return its outputs by name.
 
-        `x` is a dict, or an array whose inputs are x0, x1 and so on.
+        Parameters
+        ----------
+        x : dict, or array-like of shape (d,)
+            The inputs. Those of an array are x0, x1 and so on.
+        fidelity : number or str, optional
+            What `{fidelity}` stands for.
+        seed : int, optional
+            What `{seed}` stands for. None is 1.
         """
         values = by_name(x)
-        solver = Solver(self, values)
+        solver = Solver(self, values, () if fidelity is None else [fidelity])
         solver.check_values(values)
-        return solver(values)
+        return solver(values, fidelity, seed)
 
     def __repr__(self) -> str:
         return f"Program({shlex.join(self.command)!r}, outputs={list(self.outputs)})"

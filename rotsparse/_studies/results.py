@@ -1,9 +1,12 @@
 """What a simulator is given and what it returns, as plain values that a log can hold."""
 
+import inspect
 import math
 import pickle
+import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import CancelledError
+from functools import partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -19,6 +22,8 @@ from .._utils.messages import listed
 from .._utils.types import Array
 from .errors import MissingOutputs
 
+FIDELITY, SEED = "fidelity", "seed"
+
 Result = float | list[float | None] | dict[str, float | Curve | None]  # with None for an output that is missing
 
 
@@ -27,14 +32,43 @@ class Outcome(NamedTuple):
 
     result: Result | None
     error: BaseException | None
+    seconds: float = 0.0
 
     def __reduce__(self) -> Any:
         """Many exceptions cannot be unpickled. Such a one leaves its worker as its text."""
         try:
             pickle.loads(pickle.dumps(self.error))
         except Exception:
-            return Outcome, (self.result, RuntimeError(f"{type(self.error).__name__}: {self.error}"))
+            return Outcome, (self.result, RuntimeError(f"{type(self.error).__name__}: {self.error}"), self.seconds)
         return Outcome, tuple(self)
+
+
+class Call(NamedTuple):
+    """What a simulator is given for one run. A study without costs has no fidelity, and few simulators take a seed."""
+
+    x: Any
+    fidelity: Any = None
+    seed: int | None = None
+
+    def of(self, simulator: Callable[..., Any]) -> Any:
+        arguments = (self.x,) if self.fidelity is None else (self.x, self.fidelity)
+        return simulator(*arguments) if self.seed is None else simulator(*arguments, seed=self.seed)
+
+
+def takes_seed(function: Callable[..., Any], has_fidelity: bool) -> bool:
+    """Whether it has a parameter `seed` that is still free. One that cannot take a fidelity is refused."""
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):  # as for some compiled functions
+        return False
+    try:
+        given = signature.bind_partial(*[None] * (1 + has_fidelity)).arguments
+    except TypeError:
+        given = {}
+    if has_fidelity and (not given or SEED in given):
+        raise TypeError(f"With costs the simulator is called as simulator(x, fidelity), but it takes {signature}.")
+    is_fixed = isinstance(function, partial) and SEED in function.keywords
+    return SEED in signature.parameters and SEED not in given and not is_fixed
 
 
 def cell(marginal: Marginal, value: float) -> Any:
@@ -130,13 +164,20 @@ def numbers_of(result: Result) -> list[Any]:
     return list(result.values()) if isinstance(result, dict) else result if isinstance(result, list) else [result]
 
 
-def attempt(simulator: Callable[[Any], Any], x: Any) -> Outcome:
-    """The result, or what went wrong."""
+def attempt(simulator: Callable[..., Any], call: Call) -> Outcome:
+    """The result, or what went wrong; and how long it took."""
+    start = time.perf_counter()
+    return _attempt(simulator, call)._replace(seconds=time.perf_counter() - start)
+
+
+def _attempt(simulator: Callable[..., Any], call: Call) -> Outcome:
     try:
-        value = simulator(x)
+        value = call.of(simulator)
         result = as_result(value)
     except CancelledError:
         raise
+    except SystemExit as error:  # of a script that the simulator wraps
+        return Outcome(None, RuntimeError(f"The simulator called sys.exit({error.code!r})."))
     except Exception as error:
         return Outcome(as_result(error.found) if isinstance(error, MissingOutputs) else None, error)
     if result is None or None in numbers_of(result):

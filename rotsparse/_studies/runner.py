@@ -7,11 +7,13 @@ from concurrent.futures import BrokenExecutor
 from contextlib import suppress
 from typing import Any
 
+from .._analysis.goal import CALIBRATION
+from .._utils.types import Record
 from .errors import SetupError, Terminated
 from .outage import Failures
 from .planner import Planner
 from .program import Program
-from .results import Outcome, argument
+from .results import Call, Outcome, argument
 from .solver import Solver
 from .workers import Workers
 
@@ -20,10 +22,18 @@ MOST_TERMINATED = 3  # times, after which a run is taken to bring its end on its
 
 
 class Runner:
-    """It stops at `n_runs`, or once the answer is known within `tolerance`. `report` hears of each finished run."""
+    """It stops at `n_runs`, at the budget, or once the answer is known within `tolerance`.
+
+    `report` hears of each finished run.
+    """
 
     def __init__(
-        self, planner: Planner, simulator: Any, n_runs: int, tolerance: float | None, report: Callable[[str], None]
+        self,
+        planner: Planner,
+        simulator: Any,
+        n_runs: int | None,
+        tolerance: float | None,
+        report: Callable[[str], None],
     ) -> None:
         self.planner = planner
         self.ledger = planner.ledger
@@ -40,8 +50,13 @@ class Runner:
         self._guard = threading.Lock()
 
     def run(self, workers: Workers) -> None:
-        def make(run: int) -> Outcome:
-            return workers.make(self.simulator, self._argument(run))
+        def make(run: int) -> Outcome | None:
+            if self.ledger.budget and not self.ledger.spending().affordable[self.ledger.level(run)]:
+                return None
+            outcome = workers.make(self.simulator, self._call(run))
+            if self.ledger.budget:
+                self.ledger.note_trial(run, **self._expense(run, outcome))
+            return outcome
 
         try:
             while True:
@@ -50,7 +65,7 @@ class Runner:
                     self._failures.check(make, is_last=True)  # the last failures may turn out to have been an outage
                     runs = self._next(1, set())
                 if runs:
-                    workers.start(self.simulator, {run: self._argument(run) for run in runs}, self._finish)
+                    workers.start(self.simulator, {run: self._call(run) for run in runs}, self._finish)
                 elif not workers.running:
                     return
                 try:
@@ -73,25 +88,45 @@ class Runner:
         with suppress(OSError):  # the log may be why the study ends
             self._failures.note_interruption()
 
-    def _argument(self, run: int) -> Any:
-        return argument(self.planner.inputs, self.rounded(self.ledger.planned[run]))
+    def _call(self, run: int) -> Call:
+        x = argument(self.planner.inputs, self.rounded(self.ledger.planned[run]))
+        budget = self.ledger.budget
+        return Call(x, budget and budget.fidelities[self.ledger.level(run)], self.planner.seed_of(run))
+
+    def _expense(self, run: int, outcome: Outcome) -> Record:
+        budget, level = self.ledger.budget, self.ledger.level(run)
+        return {"fidelity": budget.fidelities[level], "cost": budget.cost(level, outcome.seconds)} if budget else {}
+
+    def _affordable(self, waiting: list[int], running: set[int]) -> list[int]:
+        """Since they were planned, the budget may have been lowered, or runs may have proved dearer."""
+        if not (self.ledger.budget and waiting):
+            return waiting
+        spending = self.ledger.spending(running)
+        runs = []
+        for run in waiting:
+            if spending.affordable[self.ledger.level(run)]:
+                runs.append(run)
+                spending = spending.after(self.ledger.level(run))
+        return runs
 
     def _next(self, n: int, running: set[int]) -> list[int]:
         """Up to n runs to start: those that were planned before, or else new ones."""
-        n = min(n, self.n_runs - len(self.ledger.finished.keys() | running))
-        waiting = [run for run in self.ledger.pending if run not in running]
+        if self.n_runs is not None:
+            n = min(n, self.n_runs - len(self.ledger.finished.keys() | running))
+        waiting = self._affordable([run for run in self.ledger.pending if run not in running], running)
         # A run that may have ended a worker runs alone, to show whether it was the one.
-        if n <= 0 or self.ledger.lost & running or self._is_known_well_enough():
+        if n <= 0 or self.ledger.lost & running or self._is_known_well_enough(n):
             return []
         suspects = [run for run in waiting if run in self.ledger.lost]
         if suspects:
             return [] if running else suspects[:1]
         return waiting[:n] or self.planner.plan(n)
 
-    def _is_known_well_enough(self) -> bool:
+    def _is_known_well_enough(self, n_next: int) -> bool:
         n = len(self.ledger.finished)
-        if self.tolerance is not None and not self.is_settled and n >= self._next_check:
-            self.is_settled = self.planner.is_known_within(self.tolerance)
+        is_due = n >= self._next_check or self.planner.goal.kind == CALIBRATION  # which has its own pace
+        if self.tolerance is not None and not self.is_settled and is_due:
+            self.is_settled = self.planner.is_known_within(self.tolerance, n_next)
             self._next_check = CHECK_GROWTH * n + 0.5
         return self.is_settled
 
@@ -103,7 +138,7 @@ class Runner:
 
     def _finish(self, run: int, outcome: Outcome) -> None:
         """A run that is not logged here stays planned, and is made again."""
-        result, error = outcome
+        result, error, _ = outcome
         if isinstance(error, SetupError):
             raise error
         with self._guard:
@@ -121,8 +156,10 @@ class Runner:
                 result = None
                 error = mismatch
             cause = error and f"{type(error).__name__}: {error}"
-            self.ledger.finish(self.rounded(self.ledger.planned[run]), result, cause or None, run)
+            details = self._expense(run, outcome) | {"seed": self.planner.seed_of(run)}
+            self.ledger.finish(self.rounded(self.ledger.planned[run]), result, cause or None, run, **details)
             self._has_result |= result is not None
             self._failures.note(run, Outcome(result, error))
-            self.report(f"run {len(self.ledger.finished)}: {(cause or str(result))[:100]}")
+            at = f" at fidelity {details['fidelity']}" if self.ledger.budget else ""
+            self.report(f"run {len(self.ledger.finished)}{at}: {(cause or str(result))[:100]}")
             self.planner.check_outputs(result)

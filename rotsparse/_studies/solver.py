@@ -5,7 +5,7 @@ import math
 import os
 import platform
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,32 +22,40 @@ from .errors import MissingOutputs, SetupError, Terminated
 from .interrupts import REQUESTS_TO_END
 from .outputs import Results, tail
 from .processes import run_command
-from .templates import Placeholders, filled
+from .results import FIDELITY, SEED
+from .templates import SAME_LEVEL, Placeholders, filled, stands_in
 
 if TYPE_CHECKING:
     from .program import Program
 
 BY_SHELL = 128  # which a shell adds to the number of the signal that ended its child
+LARGEST_SEED = 900_000_000  # that LAMMPS takes; most solvers take any positive integer of 32 bits
 
 
 class Solver:
     """A `Program` for inputs of these names. It goes to a study's workers as it is."""
 
-    def __init__(self, program: "Program", names: Iterable[str]) -> None:
+    def __init__(self, program: "Program", names: Iterable[str], fidelities: Sequence[Any] = ()) -> None:
         self.program = program
         self.names = list(names)
         self.case = Case(program.templates, program.files, program.places)
         self._marker: Path | None = None  # a folder that exists for as long as the study wants its runs
         self._workers: dict[str, int] = {}  # that share the cores of the study's own machine, by its name
+        self._texts = [*self.case.texts.values(), *program.command]
+        self.takes_seed = SEED not in self.names and stands_in(SEED, self._texts)
         self._placeholders()
+        if fidelities:
+            self._check_fidelities(fidelities)
+        if self.takes_seed:
+            Placeholders(self._texts, [SEED]).check_value(SEED, float(LARGEST_SEED - 1), 0)
 
-    def __call__(self, x: Any) -> dict[str, Any]:
+    def __call__(self, x: Any, fidelity: Any = None, seed: int | None = None) -> dict[str, Any]:
         if self._is_stopped():
             raise SetupError(f"The study has ended, or its workers do not share the folder {self.program.folder}.")
         folder = self._new_folder("run-")
         keep = self.program.keep
         try:
-            results = self._run(folder, by_name(x))
+            results = self._run(folder, self.values(x, fidelity, seed))
         except (CancelledError, KeyboardInterrupt, SetupError):
             remove_folder(folder)
             raise
@@ -60,6 +68,11 @@ class Solver:
         if keep != "all":
             remove_folder(folder)
         return results
+
+    def values(self, x: Any, fidelity: Any, seed: int | None) -> dict[str, Any]:
+        """All that is filled in. A lone run that needs a seed has the seed 1."""
+        values = by_name(x) | ({} if fidelity is None else {FIDELITY: fidelity})
+        return values | ({SEED: 1 if seed is None else seed} if self.takes_seed else {})
 
     def check_values(self, values: Mapping[str, Any]) -> None:
         placeholders = self._placeholders()
@@ -93,9 +106,18 @@ class Solver:
     def _is_stopped(self) -> bool:
         return self._marker is not None and not self._marker.exists()
 
+    def _check_fidelities(self, fidelities: Sequence[Any]) -> None:
+        if FIDELITY in self.names:
+            raise SetupError("With costs, {fidelity} stands for a run's fidelity. Give the input another name.")
+        if not stands_in(FIDELITY, self._texts) and len(fidelities) > 1:
+            raise SetupError("{fidelity} stands neither in a template nor in the command, so all would be the same.")
+        if stands_in(FIDELITY, self._texts):
+            for fidelity in fidelities:
+                Placeholders(self._texts, [FIDELITY]).check_value(FIDELITY, fidelity, SAME_LEVEL)
+
     def _placeholders(self) -> Placeholders:
         try:
-            return Placeholders([*self.case.texts.values(), *self.program.command], self.names)
+            return Placeholders(self._texts, self.names)
         except ValueError as error:
             raise SetupError(str(error)) from None
 
@@ -114,7 +136,7 @@ class Solver:
             words = [filled(word, values) for word in program.command]
             self.case.lay_out(folder, values)
             results = Results(folder, program.outputs)
-            environment = threads | dict(os.environ) | program.environment
+            environment = threads | dict(os.environ) | {"PWD": str(folder.resolve())} | program.environment
             status = run_command(words, folder, environment, program.timeout, self._is_stopped)
         except OSError as error:
             raise SetupError(f"The program cannot be started: {_cause(error, folder, program.command[0])}") from None

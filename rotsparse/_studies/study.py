@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from os import PathLike
+from time import perf_counter
 from typing import Any, Self
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from .._analysis.goal import Goal
 from .._estimators.emulator import Emulator
 from .._inputs.resolve import inputs_without_runs
-from .._utils.messages import check_integer, counted
+from .._utils.messages import check_integer, check_number, counted
 from .._utils.types import Array, Record
+from .budget import Budget, for_each
 from .planner import Planner
 from .results import argument, read_points, read_results, rows_of
 from .suggest import MOST_RUNS
@@ -25,7 +27,7 @@ class Study:
     ----------
     inputs : list or dict of distributions, multivariate normal, or Inputs
         The inputs' distribution.
-    goal : {"accuracy", "threshold", "minimum", "maximum"} or dict, default="accuracy"
+    goal : {"accuracy", "threshold", "minimum", "maximum", "calibration"} or dict, default="accuracy"
         What the runs are for. A dict such as `{"mass": "minimum", "stiffness": "maximum"}` asks for their Pareto front.
     threshold : float, optional
         For `goal="threshold"`: the value whose probability of being passed is wanted.
@@ -41,8 +43,17 @@ class Study:
         For chosen inputs, the distribution of what manufacture adds to the chosen value.
     input_constraints : list of str, optional
         Linear rules that every run keeps to, such as "a + b + c == 1" or "inner <= outer".
+    observed, noise, conditions, discrepancy, offset : optional
+        For `goal="calibration"`: as in `calibrate`, to which you then pass them with the study's model.
+    costs : dict or list, optional
+        The cost of a run at each fidelity, such as `{6: 1, 24: 64}`; the dearest is the finest. Or only the fidelities,
+        from the coarsest to the finest, whose costs are then measured in seconds. The study chooses each run's
+        fidelity, and its model is that of the finest. The goal must be accuracy, a threshold or one optimum.
+    budget : float, optional
+        With `costs`: the most that the runs may cost, counting those in the log and those under way.
     runs : tuple, optional
-        Earlier runs, as `(X, y)`. They may lie outside the inputs' range. The log does not hold them.
+        Earlier runs, as `(X, y)`; or with `costs` as `(X, y, fidelity)`, unless they are all of the finest. They may
+        lie outside the inputs' range. The log does not hold them.
     log : path, optional
         Each run is written to it when it is asked for and when it is told. Opened on the same log, a study goes on
         from there. Another process that opens it meanwhile is refused.
@@ -78,14 +89,25 @@ class Study:
         reliability: float | None = None,
         scatter: Mapping[int | str, Any] | None = None,
         input_constraints: Iterable[str] | None = None,
+        observed: Any = None,
+        noise: Any = None,
+        conditions: Any = None,
+        discrepancy: bool = False,
+        offset: Any = None,
+        costs: Mapping[Any, float] | Iterable[Any] | None = None,
+        budget: float | None = None,
         runs: Any = None,
         log: str | PathLike[str] | None = None,
         keep_runs: bool = False,
         random_state: Any = None,
     ) -> None:
         distribution = inputs_without_runs(inputs)
-        aim = Goal(goal, threshold, output, constraints, over, reliability, scatter, input_constraints)
-        self.planner = Planner(distribution, aim, runs, log, keep_runs, random_state)
+        measured = {"observed": observed, "noise": noise, "conditions": conditions}
+        measured |= {"discrepancy": discrepancy, "offset": offset}
+        aim = Goal(goal, threshold, output, constraints, over, reliability, scatter, input_constraints, **measured)
+        self._budget = Budget.read(costs, budget)
+        self.planner = Planner(distribution, aim, self._budget, runs, log, keep_runs, random_state)
+        self._asked_at: dict[int, float] = {}
         self._inputs = distribution
         self._ledger = self.planner.ledger
 
@@ -98,15 +120,33 @@ class Study:
         """The next `n` runs, each a dict if the inputs have names and otherwise an array.
 
         Runs that were asked for and not yet told count as under way, so the new ones differ from them.
+
+        With `costs`, each is a pair `(x, fidelity)`. There are fewer than `n` if the budget has no room for more, or if
+        results must come first. So the study is over when it returns none, and none is pending.
         """
         check_integer("n", n, 1, MOST_RUNS)
-        return [argument(self._inputs, self._ledger.planned[run]) for run in self.planner.plan(n)]
+        runs = self.planner.plan(n)
+        self._asked_at |= dict.fromkeys(runs, perf_counter())
+        return list(map(self._as_asked, runs))
 
-    def tell(self, x: Any, y: Any) -> None:
+    def tell(self, x: Any, y: Any, fidelity: Any = None, cost: Any = None) -> None:
         """Record a run, asked for or not; or a list of runs, with a list of their results.
 
-        A result is a number, a `Curve`, a list or a dict, with NaN for a missing output; or None for a failed run.
+        Parameters
+        ----------
+        x : dict, or array-like of shape (d,); or a list of them
+            The inputs.
+        y : number, Curve, list, dict or None; or a list of them
+            The result, with NaN for a missing output. None is a failed run.
+        fidelity : number or str, or a list of them
+            Needed if the study has `costs`.
+        cost : float, or a list of them, optional
+            What the run cost. None is the cost that was declared, or else the seconds since the run was asked for.
         """
+        if self._budget and fidelity is None:
+            raise ValueError("This study has costs, so ask gives (x, fidelity), and tell needs (x, y, fidelity).")
+        if not self._budget and not (fidelity is None and cost is None):
+            raise ValueError("A run has a fidelity and a cost only in a study with costs and a budget.")
         is_batch = np.ndim(x) == 2 or (isinstance(x, list | tuple) and all(hasattr(each, "keys") for each in x))
         rows = rows_of(self._inputs, read_points(self._inputs, x if is_batch else [x]))
         results = read_results(y if is_batch and np.iterable(y) else [y])
@@ -116,8 +156,27 @@ class Study:
         for each in given:
             self._ledger.check_alike(each, given[0])
             self.planner.check_outputs(each)
-        for row, result in zip(rows, results):
-            self._ledger.finish(row, result, "no result" if result is None else None)
+        for row, result, expense in zip(rows, results, self._expenses(rows, fidelity, cost)):
+            self._ledger.finish(row, result, "no result" if result is None else None, **expense)
+
+    def _as_asked(self, run: int) -> Any:
+        x = argument(self._inputs, self._ledger.planned[run])
+        return (x, self._budget.fidelities[self._ledger.level(run)]) if self._budget else x
+
+    def _expenses(self, rows: list[list[Any]], fidelity: Any, cost: Any) -> list[Record]:
+        budget = self._budget
+        if budget is None:
+            return [{} for _ in rows]
+        expenses = []
+        for row, own, paid in zip(rows, budget.each(fidelity, len(rows)), for_each(cost, len(rows), "cost")):
+            if paid is None:
+                asked_at = self._asked_at.get(self._ledger.number_of(row, own), np.nan)
+                paid = budget.cost(budget.fidelities.index(own), perf_counter() - asked_at)
+                if np.isnan(paid):
+                    raise ValueError("This study has not timed that run, so tell needs its cost in seconds.")
+            check_number("cost", paid, 0)
+            expenses.append({"fidelity": own, "cost": float(paid)})
+        return expenses
 
     def close(self) -> None:
         """Let another process open the log. The end of a `with` block, or of this process, does the same."""
@@ -144,6 +203,16 @@ class Study:
         return self._ledger.account().failed
 
     @property
+    def fidelity(self) -> Array | None:
+        """With `costs`: that of each finished run."""
+        return self._budget.as_array()[self._ledger.account().levels] if self._budget else None
+
+    @property
+    def cost(self) -> Array | None:
+        """With `costs`: that of each finished run, which is 0 for an earlier one."""
+        return np.array(self._ledger.column("cost", 0.0), float) if self._budget else None
+
+    @property
     def front(self) -> Array | None:
         """For an optimum or several objectives: the indices of the feasible runs that no other dominates."""
         return self.planner.front()
@@ -151,7 +220,7 @@ class Study:
     @property
     def pending(self) -> list[Any]:
         """The runs that were asked for and not yet told, also before the log was opened again."""
-        return [argument(self._inputs, self._ledger.planned[run]) for run in self._ledger.pending]
+        return list(map(self._as_asked, self._ledger.pending))
 
     def __enter__(self) -> Self:
         return self

@@ -63,6 +63,10 @@ class Placeholders:
                 raise _spoilt(placeholder, values[shifts.argmax()], texts[shifts.argmax()])
 
 
+def stands_in(name: str, texts: Iterable[str]) -> bool:
+    return any(map(_pattern([name]).search, texts))
+
+
 def filled(text: str, values: Mapping[str, Any]) -> str:
     return _pattern(values).sub(lambda match: _written(match, values[match["name"]]), text)
 

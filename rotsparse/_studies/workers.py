@@ -11,7 +11,7 @@ from typing import Any, Protocol
 from joblib import Parallel, delayed, effective_n_jobs
 
 from .errors import SetupError
-from .results import Outcome, attempt
+from .results import Call, Outcome, attempt
 
 LOOK_FOR_WORKERS = 0.25  # seconds between looks
 
@@ -25,13 +25,13 @@ class Workers(Protocol):
 
     def n_free(self) -> int: ...
 
-    def start(self, simulator: Any, runs: dict[int, Any], finish: Finish) -> None:
-        """`runs` has the simulator's argument for each run's number. `finish` hears of each outcome."""
+    def start(self, simulator: Any, runs: dict[int, Call], finish: Finish) -> None:
+        """`runs` has what the simulator gets for each run's number. `finish` hears of each outcome."""
 
     def wait(self) -> None:
         """Until a run has ended, or there may be more workers. It raises `BrokenExecutor` if a run ends its worker."""
 
-    def make(self, simulator: Any, x: Any) -> Outcome:
+    def make(self, simulator: Any, call: Call) -> Outcome:
         """One run, at once."""
 
     def recover(self, error: BrokenExecutor) -> None:
@@ -52,7 +52,7 @@ class Batches:
     def n_free(self) -> int:
         return 0 if self.running else self._size()
 
-    def start(self, simulator: Any, runs: dict[int, Any], finish: Finish) -> None:
+    def start(self, simulator: Any, runs: dict[int, Call], finish: Finish) -> None:
         self.running = set(runs)
         self._outcomes = self._through_joblib(simulator, runs)
         self._finish = finish
@@ -64,8 +64,8 @@ class Batches:
             next(self._outcomes, None)  # which lets joblib clean up
         self._finish(run, outcome)
 
-    def make(self, simulator: Any, x: Any) -> Outcome:
-        return dict(self._through_joblib(simulator, {0: x}))[0]
+    def make(self, simulator: Any, call: Call) -> Outcome:
+        return dict(self._through_joblib(simulator, {0: call}))[0]
 
     def recover(self, error: BrokenExecutor) -> None:
         self.running.clear()  # joblib starts new workers by itself
@@ -73,8 +73,8 @@ class Batches:
     def stop(self) -> None:
         self.running.clear()
 
-    def _through_joblib(self, simulator: Any, runs: dict[int, Any]) -> Iterator[tuple[int, Outcome]]:
-        tasks = [delayed(_tagged)(run, simulator, x) for run, x in runs.items()]
+    def _through_joblib(self, simulator: Any, runs: dict[int, Call]) -> Iterator[tuple[int, Outcome]]:
+        tasks = [delayed(_tagged)(run, simulator, call) for run, call in runs.items()]
         try:
             parallel = Parallel(self._n_jobs, return_as="generator_unordered", batch_size=1)
             size = len(tasks)
@@ -97,9 +97,9 @@ class Pool:
     def n_free(self) -> int:
         return self._n_workers() - len(self.running)
 
-    def start(self, simulator: Any, runs: dict[int, Any], finish: Finish) -> None:
-        for run, x in runs.items():
-            future = self._submit(simulator, x)
+    def start(self, simulator: Any, runs: dict[int, Call], finish: Finish) -> None:
+        for run, call in runs.items():
+            future = self._submit(simulator, call)
             waiter = threading.Thread(target=self._await, args=(run, future, finish), daemon=True)
             self.running[run] = future, waiter
             waiter.start()
@@ -114,8 +114,8 @@ class Pool:
                 raise error
             del self.running[run]
 
-    def make(self, simulator: Any, x: Any) -> Outcome:
-        return self._submit(simulator, x).result()[1]
+    def make(self, simulator: Any, call: Call) -> Outcome:
+        return self._submit(simulator, call).result()[1]
 
     def recover(self, error: BrokenExecutor) -> None:
         error.add_note("A run ended its worker. Start the study again, and it goes on past that run.")
@@ -129,9 +129,9 @@ class Pool:
             if waiter.is_alive():
                 waiter.join()
 
-    def _submit(self, simulator: Any, x: Any) -> Any:
+    def _submit(self, simulator: Any, call: Call) -> Any:
         # Dask would take two runs with equal arguments for one.
-        return self._executor.submit(_tagged, uuid.uuid4().hex, simulator, x)
+        return self._executor.submit(_tagged, uuid.uuid4().hex, simulator, call)
 
     def _await(self, run: int, future: Any, finish: Finish) -> None:
         try:
@@ -153,5 +153,5 @@ def _outcome(future: Any) -> Outcome:
         return Outcome(None, error)
 
 
-def _tagged(tag: Any, simulator: Any, x: Any) -> tuple[Any, Outcome]:
-    return tag, attempt(simulator, x)
+def _tagged(tag: Any, simulator: Any, call: Call) -> tuple[Any, Outcome]:
+    return tag, attempt(simulator, call)

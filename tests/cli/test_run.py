@@ -124,3 +124,27 @@ def test_the_failure_probability_of_a_calculix_beam(tmp_path, capsys):
     assert np.std(ratios) < 2e-3 and found["runs"] <= 60
     assert found["probability"] == pytest.approx(np.mean(theory * np.mean(ratios) > 16), rel=0.1)
     assert rs.load(tmp_path / "model.json").cv_error_ < 0.01
+
+
+def test_a_budget_is_spent_from_a_file_and_its_table_serves_as_earlier_runs(study, capsys):
+    study.with_name("solve.sh").write_text(SOLVER.replace("{b} * {c}", "{b} * {c} + {fidelity} + 0 * {seed}"))
+    study.write_text(STUDY.replace("runs = 12", 'costs = { "0.5" = 1, 0 = 10 }\nbudget = 66'))
+    assert run(["run", str(study), "--check"]) == 0 and "3.0 + 0.5 + 0 * 1" in capsys.readouterr().out
+    table = study.with_name("runs.csv")
+    assert run(["run", str(study), "--table", str(table), "--json"]) == 0
+    summary, runs = json.loads(capsys.readouterr().out), pd.read_csv(table)
+    assert [(level["fidelity"], level["cost"]) for level in summary["levels"]] == [(0.5, 6), (0, 60)]
+    assert np.allclose(runs["y"], runs["a"] + 3 * runs["b"] + runs["fidelity"]) and runs["seed"].is_unique
+    study.write_text(study.read_text() + 'earlier = "runs.csv"')
+    assert read_study(study).earlier_runs()[2] == runs["fidelity"].tolist()
+
+
+def test_a_calibration_from_a_file(study, capsys):
+    study.with_name("measured.csv").write_text("a,y\n0.2,6.5\n0.8,7.1\n")
+    study.write_text(STUDY + 'observed = "measured.csv"\nnoise = 0.01')
+    assert run(["run", str(study), "--json"]) == 0
+    b = json.loads(capsys.readouterr().out)["posterior"]["inputs"]["b"]
+    assert b["mean"] == pytest.approx(2.1, abs=0.001) and b["std"] == pytest.approx(0.01 / 3 / 2**0.5, rel=0.2)
+    study.write_text(STUDY + "observed = { y = [6.5, 7.1] }\nnoise = 0.01\nconditions = { d = [0.2, 0.8] }")
+    with pytest.raises(ValueError, match="conditions names 'd'"):
+        read_study(study)

@@ -36,7 +36,7 @@ def run(
 
     with collected_warnings():
         plan = read_study(study)
-        sources = [study, plan.log, plan.earlier, *plan.program.templates, *plan.program.files]
+        sources = [study, plan.log, plan.earlier, plan.observed, *plan.program.templates, *plan.program.files]
         check_destinations([output, table, report], sources)
         check_names(output, report)
         earlier = plan.earlier_runs()
@@ -44,6 +44,7 @@ def run(
             show(*studies.trial_run(plan), as_json)
             return
         settings: dict[str, Any] = plan.goal | {"runs": earlier, "keep_runs": keep_runs}
+        settings |= {"costs": plan.costs, "budget": plan.budget}
         with Study(plan.inputs, **settings, log=plan.log, random_state=plan.seed) as opened:
             result = studies.with_progress(opened, plan, quiet)
         if output:
