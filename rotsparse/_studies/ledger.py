@@ -90,6 +90,7 @@ class Ledger:
         self.lost: set[int] = set()  # runs that were under way when a worker died
         self.abandoned: set[int] = set()  # runs that were planned for a study whose log this one took over
         self._solver: Record | None = None  # the fingerprint of the program that made the runs
+        self._codes: dict[int, tuple[list[Any], Array]] = {}  # by the identity of each row, which is kept alive here
         self._unlogged: Record = {}  # goes into the log with the next finished run
         self._earlier = [] if earlier is None else _read_earlier(inputs, earlier, budget)
         low, high = inputs.at_own_scores(np.outer([-1, 1], np.ones(len(inputs.marginals))))
@@ -285,7 +286,11 @@ class Ledger:
             return [*self._earlier, *(self.finished[run] for run in sorted(self.finished))]
 
     def _encoded(self, rows: list[list[Any]]) -> Array:
-        return points_of(self.inputs, rows)
+        """Each row is encoded once, since a study of cheap runs asks for all of them at every step."""
+        with self._guard:
+            new = [row for row in rows if id(row) not in self._codes]
+            self._codes |= {id(row): (row, x) for row, x in zip(new, points_of(self.inputs, new))}
+            return np.reshape([self._codes[id(row)][1] for row in rows], (len(rows), len(self.inputs.marginals)))
 
     def _level(self, fidelity: Any) -> int:
         if self.budget is None:
