@@ -10,7 +10,7 @@ else:
 
     def __getattr__(name: str) -> Any:
         """Everything is loaded at the first use of a name, so that `rotsparse --help` need not wait for SciPy."""
-        if name in ("__all__", "__version__", "_unpickle") or not name.startswith("_"):
+        if name in ("__all__", "__version__", "_unpickle", "_new") or not name.startswith("_"):
             public = import_module("._public", __name__)
             if name in vars(public):
                 return globals().setdefault(name, vars(public)[name])

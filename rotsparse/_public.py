@@ -1,6 +1,9 @@
 """The public names."""
 
+import copyreg
+import pickle
 from importlib.metadata import version
+from typing import Any
 
 from . import datasets, plots
 from ._analysis.calibration.calibrate import calibrate
@@ -95,7 +98,19 @@ __all__ = [
     "suggest_runs",
 ]
 
-# Pickles name a class by its module. Naming the package leaves the private modules free to move.
+
+def _new(name: str, *arguments: Any) -> Any:
+    cls = globals()[name]
+    return cls.__new__(cls, *arguments)
+
+
+def _by_public_name(instance: Any) -> Any:
+    """A pickle would name the class's module. With only its public name in it, the private modules are free to move."""
+    function, (_, *arguments), *state = reduced = instance.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
+    return (_new, (type(instance).__name__, *arguments), *state) if function.__name__ == "__newobj__" else reduced
+
+
+_new.__module__ = __package__
 for _name in __all__:
-    if isinstance(globals()[_name], type):
-        globals()[_name].__module__ = __package__
+    if isinstance(_class := globals()[_name], type) and not issubclass(_class, Warning):
+        copyreg.pickle(_class, _by_public_name)

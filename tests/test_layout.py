@@ -1,8 +1,14 @@
 """Imports between the package's folders run one way."""
 
 import ast
+import inspect
+import pickle
 from importlib.util import resolve_name
 
+import numpy as np
+import pytest
+
+import rotsparse as rs
 from tests.support import ROOT
 
 ORDER = ["_utils", "_tables", "_inputs", "_data", "_pce", "_gp", "_surrogate", "_auto", "_curves", "_estimators"]
@@ -34,3 +40,14 @@ def test_no_folder_imports_a_later_one():
     for path in paths:
         imported = imported_folders((ROOT / path).read_text("utf-8"), ".".join(path.parts[:-1]))
         assert imported <= set(ORDER[: ORDER.index(path.parts[1]) + 1]), path
+
+
+@pytest.mark.parametrize("name", [name for name in rs.__all__ if inspect.isclass(getattr(rs, name))])
+def test_the_source_of_a_public_class_is_found(name):
+    assert f"class {name}" in inspect.getsource(getattr(rs, name))
+
+
+def test_a_pickle_names_no_private_module():
+    X = np.random.default_rng(0).standard_normal((20, 2))
+    model = rs.RotatedSparsePCE(rs.OMP(), degree=1).fit(X, X[:, 0])
+    assert b"rotsparse._" not in pickle.dumps([model, rs.moments(model), model.inputs_, model.expansion_])

@@ -44,7 +44,8 @@ def formula(model: Any, output: int | str | None = None) -> str:
     Returns
     -------
     str
-        Its last line gives the output. A polynomial of more than 60 terms is refused.
+        Its last line gives the output. A polynomial is refused if it has more than 60 terms, or if its directions
+        have more than 400 coefficients.
 
     See Also
     --------

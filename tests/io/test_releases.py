@@ -74,3 +74,9 @@ def test_an_old_default_epsilon_is_still_searched(route, tmp_path):
     model = rs.load(tmp_path / "old.json") if route == "json" else pickle.loads(stored)
     X = model.inputs_.sample(30)
     assert model.fit(X, np.sin(X.sum(axis=1) / 3)).history_[0]["search_error"] is not None
+
+
+def test_a_derived_model_opens():
+    """Its pickle names a class of a private module, which must therefore stay where it is."""
+    model = pickle.loads((Path(make.__file__).parent / "format5-derived.pickle").read_bytes())
+    assert model.predict([[1.5, 1.5]]) == pytest.approx(12.15201484)
