@@ -81,7 +81,10 @@ class _Formula:
         self.centres = np.where(is_plain, scaling.origin + scaling.center * scaling.width, scaling.center)
         self.centres = (self.centres + is_log * np.log(scaling.width))[self.used]
         if len(self.powers) > MOST_TERMS or np.count_nonzero(self.slopes) > MOST_NUMBERS:
-            raise ValueError(f"{expansion!r} is too long to read as a formula. Use export, or its expansion_.")
+            raise ValueError(
+                f"{expansion!r} is too long to read as a formula, which has at most {MOST_TERMS} terms and "
+                f"{MOST_NUMBERS} coefficients in its directions. Use export, or its expansion_."
+            )
         self.taken = {"clip", "log", "arcsinh"}
         self.labels = [
             *(one.inputs.labels[i] for i in dict.fromkeys(one.indicators.source[self.used])),

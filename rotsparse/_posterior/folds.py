@@ -30,9 +30,7 @@ JUDGED = 256  # runs, at which the jackknife's scatter is measured
 
 class FoldPosterior(FittedPosterior):
     def draws(self, n: int, rng: np.random.Generator) -> Draws:
-        freedom = self.quantity.effective_folds - 1
         shares = rng.standard_normal((len(self.quantity.parts[0].folds), n))
-        shares *= np.sqrt(freedom / rng.chisquare(freedom, n))
         *amplitudes, beyond = self.correlated(rng.standard_normal((3, n, self.n_noises))).swapaxes(1, 2)
         factor, rest = self._shares_of_the_error
         runs = self.quantity.variables_at_runs

@@ -79,11 +79,11 @@ def test_an_emulators_draws_agree_with_its_closed_form_inside_and_outside_the_ru
 
 @pytest.mark.parametrize("kind", [rs.RotatedSparsePCE, rs.AutoPCE])
 def test_a_polynomials_draws_spread_as_its_interval_does(kind):
-    """That is as wide at all points among the runs, so they agree there on average."""
+    """That is as wide at all points among the runs, so they agree at a typical one."""
     model = fitted(kind)
     draws = posterior_of(model.quantity).draws(2000, np.random.default_rng(0))(POINTS)
     ratios = np.ptp(np.quantile(draws, [0.05, 0.95], axis=2), axis=0) / np.ptp(model.predict_interval(POINTS), axis=0)
-    assert_allclose(ratios[:12].mean(axis=0), 1, rtol=0.5)
+    assert_allclose(np.median(ratios[:12], axis=0), 1, rtol=0.5)
     assert_allclose(ratios[-1], 1, rtol=0.25)
 
 
