@@ -6,6 +6,7 @@ import numpy as np
 from scipy import stats
 
 import rotsparse as rs
+from rotsparse._analysis.calibration.errors import ModelError
 from rotsparse._analysis.calibration.forward import Forward
 from rotsparse._analysis.calibration.likelihood import Likelihood
 from rotsparse._analysis.calibration.measurements import read_measurements
@@ -16,6 +17,66 @@ from ..harness import column, options, print_table, run, timed
 
 RUNS = 100
 MEASURED = {"mit-reactor": 15, "hiv": 4}  # runs at each level of noise: one of the HIV model takes over a minute
+
+
+def sensors(X):
+    """A source of unknown place and strength, seen by six sensors."""
+    places = np.array([[0, 0], [0.5, 0.1], [1, 0], [0, 1], [0.5, 0.9], [1, 1]])
+    return (1 + X[:, 2:]) / (0.3 + np.sum((X[:, None, :2] - places) ** 2, axis=2))
+
+
+def deflection(X):
+    """Of a softening spring, whose last input is the load."""
+    return (
+        np.tanh((1 + 2 * X[:, :1]) * (0.2 + X[:, 2:]))
+        + X[:, 1:2] * X[:, 2:] ** 2
+        + 0.1 * np.sin(7 * X[:, :1] * X[:, 2:])
+    )
+
+
+def peak(X):
+    """A cusp of unknown place and height."""
+    return (1 + X[:, 1:]) * np.exp(-np.abs(np.linspace(0, 1, 50) - 0.3 - 0.4 * X[:, :1]) / 0.12)
+
+
+def ringing(X):
+    t = np.linspace(0, 1, 200)
+    return (1 + X[:, 2:]) * np.exp(-(1 + 3 * X[:, :1]) * t) * np.cos((8 + 6 * X[:, 1:2]) * t)
+
+
+# name: simulator, inputs, runs, noise, regressor. In each, the model's error is larger than the noise.
+PROBLEMS = {
+    "sensors": (sensors, 3, 30, 0.003, rs.Emulator),
+    "sensors, polynomial": (sensors, 3, 50, 0.003, rs.AutoPCE),
+    "deflection": (deflection, 3, 25, 0.002, rs.Emulator),
+    "peak": (peak, 2, 20, 0.002, rs.Emulator),
+    "ringing": (ringing, 3, 25, 0.002, rs.Emulator),
+}
+
+
+def trials(name, seed, n_trials):
+    """For true inputs from the prior: whether each one's 90% interval holds it, and that interval's width."""
+    simulator, d, n_runs, noise, regressor = PROBLEMS[name]
+    rng, inputs = np.random.default_rng(seed), rs.Inputs(box(*[(0, 1)] * d))
+    X = inputs.sample(n_runs, random_state=seed)
+    Y = simulator(X)
+    model = regressor(inputs=inputs, coordinates=np.linspace(0, 1, Y.shape[1]) if Y.shape[1] > 10 else None).fit(X, Y)
+    conditions = {d - 1: np.linspace(0.1, 0.9, 6)} if simulator is deflection else {}
+    held, widths = [], []
+    for truth in rng.random((n_trials, d)):
+        points = np.tile(truth, (6 if conditions else 1, 1))
+        points[:, list(conditions)] = np.transpose(list(conditions.values()))
+        observed = rng.normal(simulator(points), noise)
+        result = rs.calibrate(model, observed, noise, conditions=conditions or None, random_state=rng)
+        low, high = result.interval[:, result.free]
+        held += ((low <= truth[result.free]) & (truth[result.free] <= high)).tolist()
+        widths += (high - low).tolist()
+    return held, widths
+
+
+def calibration_coverage(seed, n_trials=3):
+    """Whether each 90% interval holds, over all the problems."""
+    return [held for name in PROBLEMS for held in trials(name, seed, n_trials)[0]]
 
 
 def coverage(name, seed, data):
@@ -55,7 +116,9 @@ def speed(share):
     observed = simulator(rng.uniform(-0.7, 0.7, 10)) + noise * rng.standard_normal(20)
     result, seconds = timed(rs.calibrate, model, observed, noise)
     measurements = read_measurements(model._surrogate, observed, noise, None)
-    likelihood = Likelihood(Forward(model._surrogate, measurements), measurements, noise)
+    forward = Forward(model._surrogate, measurements)
+    error = ModelError(forward, inputs.scores_of(result.samples), noise)
+    likelihood = Likelihood(forward, error, measurements, noise)
     sampler = emcee.EnsembleSampler(128, 10, lambda u: likelihood(u) - np.sum(u**2, axis=1) / 2, vectorize=True)
     start = np.column_stack([stats.norm.ppf((x + 1) / 2) for x in rng.permutation(result.samples)[:128].T])
     theirs = timed(sampler.run_mcmc, start, 2000)[1]

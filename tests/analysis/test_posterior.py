@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 import rotsparse as rs
 from rotsparse._analysis.calibration import sampler
 from rotsparse._analysis.calibration.convergence import effective_size, r_hat
+from rotsparse._analysis.calibration.correlation import WHITES, likeliest_white, mistaken_for_inputs, standardised
 
 
 def linear(A, inputs="normal", regressor=rs.AutoPCE, **settings):
@@ -264,3 +265,44 @@ def test_a_field_under_its_posterior():
     model = rs.AutoPCE(inputs=inputs, cv=2).fit(X, X.mean(axis=1))
     found = rs.moments(model.with_inputs(rs.calibrate(model, [1.0], 0.01)))
     assert (found.mean, found.std) == pytest.approx((1, 0.01), abs=0.001)
+
+
+def test_a_posterior_of_samples_is_the_prior_of_a_further_calibration():
+    inputs = rs.Inputs([stats.uniform(-1, 2)] * 2)
+    X = inputs.sample(30)
+    model = rs.AutoPCE(inputs=inputs, cv=2).fit(X, np.c_[np.sum(X**2, axis=1), X[:, 0]])
+    ring = model.with_inputs(rs.calibrate(model, {"y0": 0.64}, 0.005))
+    in_turn, together = rs.calibrate(ring, {"y1": 0.3}, 0.2), rs.calibrate(model, [0.64, 0.3], [0.005, 0.2])
+    assert ring.inputs_.resolution and in_turn.directions.shape[1] == 1
+    assert in_turn.mean[0] == pytest.approx(together.mean[0], abs=0.04)
+    assert in_turn.std == pytest.approx(together.std, rel=0.15)
+
+
+def test_runs_near_the_posterior_sharpen_it():
+    def response(X):
+        return np.sin(3 * X[:, 0]) + 4 * X[:, 0] + 0.3 * np.abs(X[:, 0] - 0.2) ** 1.5 + 0.05 * np.sin(25 * X[:, 0])
+
+    inputs, truth = rs.Inputs([stats.uniform()]), np.array([[0.45]])
+    coarse = np.linspace(0, 1, 12)[:, None]
+    results = [
+        rs.calibrate(rs.Emulator(inputs=inputs, cv=3).fit(X, response(X)), response(truth), 1e-5)
+        for X in (coarse, np.vstack([coarse, np.linspace(0.42, 0.48, 6)[:, None]]))
+    ]
+    assert results[1].std[0] < results[0].std[0] / 10
+    assert all(abs(result.mean[0] - 0.45) < 4 * result.std[0] for result in results)
+
+
+def test_the_shrinkage_and_the_excess_are_those_of_leaving_each_run_out(rng):
+    Z = standardised(rng.standard_normal((12, 3)) @ rng.standard_normal((3, 20)) + 0.3 * rng.standard_normal((12, 20)))
+    others = [np.delete(Z, i, axis=0) for i in range(12)]
+
+    def density(white):
+        covariances = [(1 - white) * 12 / 11 * each.T @ each + white * np.eye(20) for each in others]
+        return sum(stats.multivariate_normal(cov=c).logpdf(12**0.5 * z) for c, z in zip(covariances, Z))
+
+    assert likeliest_white(Z) == max(WHITES, key=density)
+    slope, errors = rng.standard_normal(20), [30 * each for each in (Z, *others)]
+    whole, *left_out = [0.999 * each.T @ each + (1 + 0.9) * np.eye(20) for each in errors]
+    gain, *gains = [np.linalg.solve(each + np.outer(slope, slope), slope) for each in (whole, *left_out)]
+    excess = np.sum(np.sum(gains * errors[0], axis=1) ** 2) - gain @ (whole - np.eye(20)) @ gain
+    assert mistaken_for_inputs(errors[0], 0.001, slope[None]) ** 2 == pytest.approx(excess * slope[None] ** 2)

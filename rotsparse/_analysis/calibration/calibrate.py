@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._estimators.unwrap import quantity_of
 from ..._inputs.discrete import Discrete
-from ..._inputs.distribution import generator
+from ..._inputs.distribution import generator, normal_design
 from ..._utils.messages import check_flag
 from ..._utils.parallel import one_thread
 from ..._utils.types import Array
@@ -15,15 +15,17 @@ from ..statistics.result import about
 from .curves import on_measured_grids
 from .diagnostics import issue_warnings
 from .discrepancy import check_identifiable, condition_places, with_discrepancy
+from .errors import POINTS, ModelError
 from .forward import Forward
 from .found import Found
 from .likelihood import Likelihood
-from .measurements import read_measurements
+from .measurements import Measurements, read_measurements
 from .result import CalibrationResult, result_of
 from .sampler import Sampler
 
 BUDGET = 150_000  # moves of one stage, times the cost of a point: 20 to 100 moves, or about a second
 REVISIONS = 3  # of an estimated noise's shape, each with a new posterior
+LEAST_NOISE = 1e-3  # of the spread, that an estimate is likely to find
 POOLED = 2  # experiments that the outputs' common level of noise counts for, against an output's own
 
 
@@ -39,7 +41,8 @@ def calibrate(
 ) -> CalibrationResult:
     """The inputs that explain measurements of the outputs. The prior is the model's distribution.
 
-    The likelihood counts the noise, and the model's own error with its correlation between outputs and experiments.
+    The likelihood counts the noise, and the model's own error at each point, with its correlation between outputs and
+    experiments. So runs near the posterior sharpen it.
 
     Parameters
     ----------
@@ -69,6 +72,7 @@ def calibrate(
     See Also
     --------
     rotsparse.plots.posterior : Draws the result.
+    Emulator.with_inputs : Takes the result, and gives the model under the posterior.
 
     References
     ----------
@@ -81,7 +85,7 @@ def calibrate(
     >>> calibrate(model, [1.5, 0.5], noise=0.01).mean.round(2)
     array([1. , 0.5])
     """
-    quantity = quantity_of(model)
+    quantity = quantity_of(model).validated
     rng = generator(random_state)
     quantity, observed, noise = on_measured_grids(quantity, observed, noise, offset)
     measurements = read_measurements(quantity, observed, noise, conditions)
@@ -93,23 +97,37 @@ def calibrate(
     with one_thread():
         forward = Forward(quantity, measurements)
         guess = np.where(spread > 0, spread, np.nanmax(np.abs(measurements.values), axis=0) + 1e-150)
-        found = _sampled(
-            Likelihood(forward, replace(measurements, noise=None) if discrepancy else measurements, guess), rng
-        )
+        first = replace(measurements, noise=None) if discrepancy else measurements
+        error = _local_error(forward, first, guess, rng)
+        found = _sampled(Likelihood(forward, error, first, guess), rng)
         if discrepancy:
             measurements, covariance = with_discrepancy(found, measurements, guess)
-            found = _sampled(Likelihood(forward, measurements, guess, covariance), rng)
+            found = _sampled(Likelihood(forward, error, measurements, guess, covariance), rng)
         for _ in range(REVISIONS if measurements.noise is None else 0):
             better = _shape_of_noise(found, guess)
             if np.ptp(np.log(better / found.likelihood.scale)) < np.log(1.5):
                 break
-            found = _sampled(Likelihood(forward, measurements, better), rng)
+            found = _sampled(Likelihood(forward, error, measurements, better), rng)
         result = result_of(found, quantity, measurements, facts)
         issue_warnings(found, result, quantity, condition_places(found, measurements))
     return result
 
 
-def _sampled(likelihood: Likelihood, rng: np.random.Generator) -> Found:
+def _local_error(forward: Forward, measurements: Measurements, guess: Array, rng: np.random.Generator) -> ModelError:
+    """The model's error where the posterior lies, which a draft of that tells."""
+    d = len(forward.free)
+    given = measurements.noise
+    noise = LEAST_NOISE * guess if given is None else np.sqrt(given if given.ndim == 1 else given.diagonal())
+    error = ModelError(forward, normal_design(POINTS, d, "lhs", rng), noise)
+    if not error.matters:
+        return error
+    draft = _sampled(Likelihood(forward, error, measurements, guess), rng, is_draft=True)
+    error = ModelError(forward, draft.typical[:, :d], draft.noise)
+    error.check_along(draft.typical[:, :d], draft.noise)
+    return error
+
+
+def _sampled(likelihood: Likelihood, rng: np.random.Generator, is_draft: bool = False) -> Found:
     forward = likelihood.forward
     steps = [i for i, distribution in enumerate(forward.prior.marginals) if isinstance(distribution, Discrete)]
     towards = forward.prior.correlated(np.eye(len(forward.free), likelihood.size).T)[:, steps]
@@ -117,7 +135,7 @@ def _sampled(likelihood: Likelihood, rng: np.random.Generator) -> Found:
     hidden = 1e12 * towards @ towards.T
     moves = int(np.clip(BUDGET / forward.cost, 20, 100))
     sampler = Sampler(likelihood, lambda u: likelihood.information(u) + hidden, likelihood.size, moves, rng)
-    return Found(likelihood, sampler.run(), sampler.power)
+    return Found(likelihood, sampler.draft() if is_draft else sampler.run(), sampler.power)
 
 
 def _shape_of_noise(found: Found, spread: Array) -> Array:

@@ -49,9 +49,14 @@ class OnMeasuredGrids:
     def of_outputs(self, which: Any) -> Any:
         return replace(self, kept=self.kept[which])
 
+    def inward(self, X: Array) -> Array:
+        return X[:, :-1] if self.has_offset else X
+
+    def lag(self, X: Array) -> Array:
+        return X[:, -1:] if self.has_offset else np.zeros((1, 1))
+
     def values(self, X: Array) -> Array:
-        variables, lag = (X[:, :-1], X[:, -1:]) if self.has_offset else (X, np.zeros((1, 1)))
-        return self.read_off(self.source.values_of_variables(variables), lag)
+        return self.read_off(self.source.values_of_variables(self.inward(X)), self.lag(X))
 
 
 def on_measured_grids(quantity: Quantity, observed: Any, noise: Any, offset: Any) -> tuple[Quantity, Any, Any]:
@@ -157,7 +162,9 @@ def _as_model(function: OnMeasuredGrids, offset: Any, names: tuple[str, ...], cu
             raise ValueError(f"The model has an input named {OFFSET!r} already.")
         correlation = None if inputs.correlation is None else block_diag(inputs.correlation, 1.0)
         labels = [*inputs.labels, OFFSET]
-        inputs = build_inputs([*inputs.marginals, offset], correlation, labels, estimated=inputs.estimated)
+        inputs = build_inputs(
+            [*inputs.marginals, offset], correlation, labels, estimated=inputs.estimated, mixtures=inputs.mixtures
+        )
         lags = offset.at_score(2 * normal_design(max(len(box.places), 2), 1, "lhs", generator(None))[:, 0])
         runs = source.runs if source.has_runs else np.array([box.low, box.high])
         box = Coverage.of(np.column_stack([runs, lags]))

@@ -49,8 +49,10 @@ def issue_warnings(found: Found, result: CalibrationResult, quantity: Quantity, 
             f"{result.names[result.ess.argmin()]!r} has {result.ess.min():.0f} effective samples. The posterior is "
             "very thin or has many modes. Check that the noise is not too small, narrow the inputs' distribution, or "
             "fix some inputs as conditions."
+            + " This prior consists of samples: calibrate on the earlier measurements and these together."
+            * bool(likelihood.forward.prior.resolution)
         )
-    if quantity.held_out is None and likelihood.sizes.max() > 0.1:
+    if quantity.validation is None and likelihood.sizes.max() > 0.1:
         warn(
             "The model keeps no held-out runs, so its error, which is not small beside the noise, is only roughly "
             "counted. The posterior may be too narrow. Calibrate on an Emulator or an AutoPCE with its runs."
@@ -84,7 +86,7 @@ def _warn_of_estimated_noise(found: Found, result: CalibrationResult, spread: Ar
 
 def _warn_of_pattern(found: Found, result: CalibrationResult, places: Array) -> None:
     """Noise is unrelated between experiments, and a missing effect is alike at like conditions (Moran's I)."""
-    own_error = np.sqrt(np.sum(found.likelihood.forward.misses[0] ** 2, axis=0)) * found.likelihood.forward.misses[1]
+    own_error = found.likelihood.error.std[found.likelihood.forward.setting]
     for j, name in enumerate(result.output_names):
         rows = np.flatnonzero(found.likelihood.seen[:, j])
         rows = rows[:: 1 + len(rows) // MOST_EXPERIMENTS]

@@ -16,7 +16,6 @@ from ..._estimators.quantity import Quantity
 from ..._gp.matern import matern_7_2
 from ..._utils.types import Array
 from .found import Found
-from .likelihood import STEP
 from .measurements import Measurements
 
 MOST_MEASUREMENTS = 1000  # each step of the sampler multiplies by a matrix of this order
@@ -48,9 +47,8 @@ def with_discrepancy(first: Found, measurements: Measurements, spread: Array) ->
     forward = first.likelihood.forward
     d = len(forward.free)
     best = first.typical[first.likelihood(first.typical).argmax(), :d]
-    values = forward(best + STEP * np.vstack([np.zeros(d), np.eye(d)]))
-    slopes = (values[1:] - values[0]) / STEP
-    residual = measurements.values - values[0] + np.tensordot(best, slopes, axes=1)
+    values, slopes = forward.linearised(best)
+    residual = measurements.values - values + np.tensordot(best, slopes, axes=1)
     places = condition_places(first, measurements)
     rows, columns = np.nonzero(measurements.seen)
     given = measurements.noise

@@ -1,4 +1,4 @@
-"""The density of the measurements: normal, with covariance `level² · noise + growth(x) · the model's error`.
+"""The density of the measurements: normal, with covariance `level² · noise + factor · the model's error at x`.
 
 In coordinates that whiten the noise, the model's error is diagonal along a few axes, so no point needs a factorisation.
 """
@@ -7,15 +7,17 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from ..._utils.types import Array
-from .forward import Forward
+from .errors import ModelError
+from .forward import STEP, Forward
 from .measurements import Measurements
 
 MOST_AXES = 400
+FREEDOM = 4.0  # of the model's error: the fewest with which its standard deviation says much
+TYPICAL = (FREEDOM - 2) / FREEDOM  # the squared scale of Student's distribution with a variance of one
+MOST_FACTOR = 25.0  # on the model's variance: a misfit of over five standard deviations is not the model's error
+ROUNDS = 3  # of the fixed point, which needs one where the error is far above or far below the noise
 CHUNK_ENTRIES = 2_000_000  # measurements times points at a time
-SLACK = 0.1  # of the error's variance, added to the noise: held-out runs show only so many of its directions
-FAINT = 0.01  # of the noise's variance: a smaller error needs no local size
 LEVEL = np.log(0.05), 2.3  # the prior of an unknown noise's logarithm: from 0.0005 to 5 times `guess`, at 95%
-STEP = 0.02  # of the differences, in standard deviations of the prior
 
 
 class Likelihood:
@@ -25,31 +27,33 @@ class Likelihood:
     """
 
     def __init__(
-        self, forward: Forward, measurements: Measurements, guess: Array, discrepancy: Array | None = None
+        self,
+        forward: Forward,
+        error: ModelError,
+        measurements: Measurements,
+        guess: Array,
+        discrepancy: Array | None = None,
     ) -> None:
         self.forward = forward
+        self.error = error
         self.seen = measurements.seen
         self.observed = np.nan_to_num(measurements.values)
         self.estimates = measurements.noise is None
         self.count = int(self.seen.sum())
         self.size = len(forward.free) + self.estimates
-        misses, factors = forward.misses
-        variances = np.sum(misses**2, axis=0) * factors**2
-        slack = SLACK * min(1, misses.shape[1] / len(misses)) * variances.mean(axis=0)
         noise = guess**2 if measurements.noise is None else measurements.noise
-        self.noise = np.sqrt(noise if noise.ndim == 1 else noise.diagonal())  # without the slack
-        if not self.estimates:
-            noise = noise + (slack if noise.ndim == 1 else np.diag(slack))
+        self.noise = np.sqrt(noise if noise.ndim == 1 else noise.diagonal())
+        shapes, rest = _leading_shapes(error, forward.setting, self.noise)
+        if not self.estimates:  # an estimated noise takes it up by itself
+            noise = noise + (rest if noise.ndim == 1 else np.diag(rest))
         self.scale = np.sqrt(noise if noise.ndim == 1 else noise.diagonal())
         patterns, self._pattern = np.unique(self.seen, axis=0, return_inverse=True)
         self._roots = [cholesky(noise[np.ix_(p, p)], lower=True) for p in patterns if noise.ndim == 2]
         self.has_discrepancy = discrepancy is not None
         if discrepancy is not None:
             self._whitening = _joint_whitening(noise if noise.ndim == 2 else np.diag(noise), discrepancy, self.seen)
-        relevance = variances.max(axis=0) / self.scale**2 * (1e4 if self.estimates else 1)
-        self.leading_parts = forward.leading_parts(np.where(relevance > FAINT, relevance, 0))
-        worst = next(part for part in forward.parts if forward.outputs[relevance.argmax()] in part.outputs)
-        self.axes, self.sizes = self._error_axes(forward.between_settings(worst), misses, factors)
+        _, sizes, axes = np.linalg.svd(self._whitened(shapes), full_matrices=False)
+        self.axes, self.sizes = axes.T, sizes**2
 
     def __call__(self, u: Array) -> Array:
         """Its logarithm, up to a constant."""
@@ -60,10 +64,13 @@ class Likelihood:
         """χ², and the logarithm of the covariance's determinant."""
         residual = self._residual(u)
         level = self.level(u) ** 2
-        variance = level[:, None] + np.outer(self.forward.growth(self._inputs(u), self.leading_parts), self.sizes)
         along = residual @ self.axes
+        of_model = np.outer(self.error.growth(self._inputs(u)), self.sizes)
+        factor = _likeliest_factor(along**2, level[:, None], of_model) if self.error.matters else TYPICAL
+        variance = level[:, None] + of_model * np.reshape(factor, (-1, 1))
         rest = np.sum((residual - along @ self.axes.T) ** 2, axis=1) if len(self.sizes) < self.count else 0
         log_det = np.log(variance).sum(axis=1) + (self.count - len(self.sizes)) * np.log(level)
+        log_det += FREEDOM * (TYPICAL / factor + np.log(factor))
         return np.sum(along**2 / variance, axis=1) + rest / level, log_det
 
     def level(self, u: Array) -> Array:
@@ -98,17 +105,37 @@ class Likelihood:
         each = zip(values.swapaxes(0, 1), self.seen, self._pattern)
         return np.hstack([solve_triangular(self._roots[p], v[:, seen].T, lower=True).T for v, seen, p in each])
 
-    def _error_axes(self, between: Array, misses: Array, factors: Array) -> tuple[Array, Array]:
-        """The eigenvectors and eigenvalues of the whitened error's covariance, a Kronecker product of two."""
-        setting = self.forward.setting
-        shares, patterns = np.linalg.eigh(between)
-        unit = self.scale / factors.mean(axis=0)
-        _, sizes, shapes = np.linalg.svd(misses / unit, full_matrices=False)
-        products = np.outer(np.sqrt(np.maximum(shares, 0)), sizes)
-        a, b = np.unravel_index(np.argsort(-products, axis=None)[:MOST_AXES], products.shape)
-        columns = (products[a, b, None] * patterns[setting].T[a])[:, :, None] * (shapes[b] * unit)[:, None] * factors
-        _, sizes, axes = np.linalg.svd(self._whitened(columns), full_matrices=False)
-        return axes.T, sizes**2
+
+def _likeliest_factor(squares: Array, noise: Array, of_model: Array) -> Array:
+    """On the model's variance at each point, under an inverse gamma prior, by MacKay's fixed point.
+
+    The error so follows Student's distribution. Without the factor, a long curve would draw the posterior to wherever
+    the model happens to state the size of error that the curve shows.
+    """
+    factor = np.ones(len(squares))
+    for _ in range(ROUNDS):
+        own = factor[:, None] * of_model
+        share = own / (noise + own)
+        seen = factor * np.sum(share * squares / (noise + own), axis=1)
+        factor = np.minimum((FREEDOM * TYPICAL + seen) / (FREEDOM + share.sum(axis=1)), MOST_FACTOR)
+    return factor
+
+
+def _leading_shapes(error: ModelError, setting: Array, noise: Array) -> tuple[Array, Array]:
+    """The largest terms of the error's Kronecker product, each of shape (experiments, outputs).
+
+    It also gives the variance of the rest at each output, as the noise that would weigh as much over the repeats.
+    """
+    n = len(noise)
+    unit = noise / np.sqrt(np.mean(error.std**2, axis=0))
+    rows = np.vstack([error.rows, np.sqrt(error.white) * np.eye(n)]) if n <= MOST_AXES else error.rows
+    shares, patterns = np.linalg.eigh(error.between)
+    _, sizes, axes = np.linalg.svd(rows / unit, full_matrices=False)
+    products = np.outer(np.sqrt(np.maximum(shares, 0)), sizes)
+    a, b = np.unravel_index(np.argsort(-products, axis=None)[:MOST_AXES], products.shape)
+    shapes = (products[a, b, None] * patterns.T[a])[:, :, None] * (axes[b] * unit)[:, None] * error.std
+    rest = error.std**2 * (np.sum(error.rows**2, axis=0) + error.white) - np.sum(shapes**2, axis=0)
+    return shapes[:, setting], np.maximum(rest, 0).mean(axis=0) * len(setting) / len(error.std)
 
 
 def _joint_whitening(noise: Array, discrepancy: Array, seen: Array) -> Array:

@@ -148,6 +148,9 @@ def result_of(found: Found, quantity: Quantity, measurements: Measurements, fact
         return every
 
     chains = X[:, free].reshape(n_draws, n_chains, -1).swapaxes(0, 1)
+    # A prior that consists of samples has only so many to offer.
+    counts = np.unique(scores, axis=0, return_counts=True)[1]
+    n_distinct = len(u) ** 2 / (counts @ counts) if prior.resolution else np.inf
     directions, narrowing = found.informed_directions()
     facts["curves"] = quantity.curves if len(measurements.outputs) == len(quantity.output_names) else ()
     facts |= {"noise": found.noise, "output_names": tuple(quantity.output_names[j] for j in measurements.outputs)}
@@ -169,7 +172,7 @@ def result_of(found: Found, quantity: Quantity, measurements: Measurements, fact
         directions=for_all(directions, 0),
         direction_narrowing=narrowing,
         r_hat=for_all(r_hat(chains), 1),
-        ess=for_all(effective_size(chains), len(u)),
+        ess=for_all(np.minimum(effective_size(chains), n_distinct), len(u)),
         observed=measurements.values,
         predicted=np.quantile(found.values, [0.05, 0.5, 0.95], axis=0),
         _prior=inputs,

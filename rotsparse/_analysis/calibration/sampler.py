@@ -45,13 +45,18 @@ class Sampler:
         self.jumps = 0.9
         self.last: Proposal | None = None
 
-    def run(self) -> Array:
-        """Samples of shape (islands, draws, size). They are the posterior's only if `power` has reached one."""
+    def draft(self) -> Array:
+        """The particles, of shape (islands, particles, size). They follow the posterior once `power` is one."""
         for _ in range(MOST_STAGES):
             self._raise_power()
             self._move(self._proposals())
             if self.power == 1:
                 break
+        return self.u.reshape(ISLANDS, PARTICLES, -1).copy()
+
+    def run(self) -> Array:
+        """Likewise, with enough further moves for the effective samples that are wanted."""
+        self.draft()
         rounds: list[Array] = []
         proposals = self._proposals()
         while len(rounds) < MOST_ROUNDS:
