@@ -52,7 +52,7 @@ def issue_warnings(found: Found, result: CalibrationResult, quantity: Quantity, 
             + " This prior consists of samples: calibrate on the earlier measurements and these together."
             * bool(likelihood.forward.prior.resolution)
         )
-    if quantity.validation is None and likelihood.sizes.max() > 0.1:
+    if not likelihood.error.is_measured and likelihood.sizes.max() > 0.1:
         warn(
             "The model keeps no held-out runs, so its error, which is not small beside the noise, is only roughly "
             "counted. The posterior may be too narrow. Calibrate on an Emulator or an AutoPCE with its runs."

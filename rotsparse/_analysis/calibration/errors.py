@@ -32,6 +32,7 @@ class ModelError:
     def __init__(self, forward: Forward, u: Array, noise: Array) -> None:
         self._forward = forward
         spread = _Spread(forward.measured)
+        self.is_measured = spread.posterior is not None
         n_points = int(np.clip(MOST_VALUES / (len(forward.settings) * len(noise)), 1, POINTS))
         u = u[:: max(len(u) // n_points, 1)]
         variance = self._by_setting(spread.std, u).mean(axis=0)[:, forward.order]
@@ -86,29 +87,29 @@ class _Spread:
         self._quantity = quantity
         self._grids = function if isinstance(function, OnMeasuredGrids) else None
         self._source = self._grids.source if self._grids else quantity
-        self._posterior = posterior_of(self._source) if self._source.has_intervals else None
+        self.posterior = posterior_of(self._source) if self._source.has_intervals else None
 
     def std(self, X: Array) -> Array:
-        if self._posterior is None:
+        if self.posterior is None:
             return np.tile(_stated_errors(self._quantity) * self._quantity.spread, (len(X), 1))
-        return np.abs(self._read_off(self._posterior.marginal(self._own(X)).std(), X))
+        return np.abs(self._read_off(self.posterior.marginal(self._own(X)).std(), X))
 
     def residual(self, x: Array) -> Array:
         """The held-out runs'. Without them it is a sample of the posterior at one point, or else one shared error."""
         if held_out := self._quantity.validation:
             return held_out.residual
-        if self._posterior is None:
+        if self.posterior is None:
             return np.ones((1, len(self._quantity.output_names)))
-        marginal = self._posterior.marginal(self._own(x))
+        marginal = self.posterior.marginal(self._own(x))
         return self._read_off(marginal.sample(PROBES * DRAWS)[0].T - marginal.center, x)
 
     def draws(self, X: Array) -> Array:
         """Of the error of the first output, of shape (rows, draws)."""
-        if self._posterior is None:
+        if self.posterior is None:
             return np.ones((len(X), 1))
         rng = generator(None)
-        xi = rng.standard_normal((len(X), self._posterior.n_noises, DRAWS))
-        errors = self._posterior.draws(DRAWS, rng)(self._own(X), xi)
+        xi = rng.standard_normal((len(X), self.posterior.n_noises, DRAWS))
+        errors = self.posterior.draws(DRAWS, rng)(self._own(X), xi)
         errors -= self._source.values_of_variables(self._own(X))[:, :, None]
         return np.transpose([self._read_off(each, X)[:, 0] for each in np.moveaxis(errors, 2, 0)])
 
