@@ -1,19 +1,20 @@
 """The inputs that keep to some linear rules. Each equality is solved for one input, which then follows the others."""
 
 from collections.abc import Iterable
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.spatial.distance import cdist
-from scipy.special import ndtri
 
 from .._utils.messages import listed
 from .._utils.types import Array
-from .discrete import Discrete
+from .discrete import Categorical, Discrete
+from .empirical import Empirical
+from .gibbs import Chains, at, eliminated
 from .linear import parse
-from .marginal import REACH
 
 if TYPE_CHECKING:
     from .distribution import Inputs
@@ -21,12 +22,16 @@ if TYPE_CHECKING:
 ROUNDING = 1e-12  # of the terms of a rule, by which a point may break it
 STRICT = 1e-5  # likewise, by which < differs from <=: more than the solver's own tolerance
 FAR = 6.0  # the normal score up to which a distribution is followed
-STARTS, SWEEPS = 24, 40  # of the Markov chains. With half the sweeps, ten fractions that sum to one keep a bias.
+STARTS = 24  # of the Markov chains
+MOST_DRAWN = 2**16  # points of a distribution of samples, among which some must keep to the rules
 POOL = 2048  # points from which a design is picked
 
 
 class Polytope:
-    """`ends` bound each input. Without any rule it is the whole box, and changes nothing."""
+    """`ends` bound each input. Without any rule it is the whole box, and changes nothing.
+
+    Its points have codes for their levels. The rules are about the levels' numbers, as are its private methods.
+    """
 
     def __init__(self, inputs: "Inputs", rules: Any, ends: Array | None = None) -> None:
         self.inputs = inputs
@@ -37,16 +42,24 @@ class Polytope:
         self.involved = np.flatnonzero(np.any([np.zeros(d), *(each.coef for each in self._relations)], axis=0))
         if not self._relations:
             return
-        self._ends = inputs.at_own_scores(np.outer([-FAR, FAR], np.ones(d))) if ends is None else ends
-        low, high = inputs.at_own_scores(np.outer([-2, 2], np.ones(d)))
-        self._width = np.where(high > low, high - low, 1.0)
-        self._discrete = {i: each for i, each in enumerate(inputs.marginals) if isinstance(each, Discrete)}
+        self._levels = self._numeric_levels()
+        self._marginals = list(inputs.marginals)
+        self._ends = inputs.at_own_scores(np.outer([-FAR, FAR], np.ones(d))) if ends is None else ends.copy()
+        usual = inputs.at_own_scores(np.outer([-2, 2], np.ones(d)))
+        for i, levels in self._levels.items():
+            shares = inputs.marginals[i].quadrature()[1]
+            self._marginals[i] = Discrete.on(np.sort(levels), shares[np.argsort(levels)])
+            self._ends[:, i] = usual[:, i] = self._marginals[i].at_score(np.array([-FAR, FAR]))
+        self._width = np.where(usual[1] > usual[0], usual[1] - usual[0], 1.0)
+        self._discrete = {i: each for i, each in enumerate(self._marginals) if isinstance(each, Discrete)}
         rows = np.array([[*each.coef, each.constant] for each in self._relations])
         self._rows = rows / (np.abs(rows[:, :d]) @ self._width)[:, None]
         self._rows[:, d] -= STRICT * np.array([each.is_strict for each in self._relations])
         self._is_equality = np.array([each.is_equality for each in self._relations])
         self._check()
-        self._solved = self._eliminated()
+        preference = np.array([1e-6 if i in self._discrete else 1.0 for i in range(d)])  # for a continuous input
+        sizes = self._width * (np.ptp(self._ends, axis=0) > 0)
+        self.dependent, self._solved = eliminated(self._rows[self._is_equality], sizes, preference)
         own = np.eye(d)[self.dependent]
         limits = self._ends[:, self.dependent]
         bounds = np.array([np.column_stack([own, -limits[0]]), np.column_stack([-own, limits[1]])])
@@ -57,35 +70,14 @@ class Polytope:
 
     def completed(self, X: Array) -> Array:
         """With the inputs that the equalities decide. A discrete one takes its nearest value."""
-        if not self.dependent:
-            return X
-        X = X.copy()
-        X[:, self.dependent] = _at(self._solved, X)
-        for i in self.dependent:
-            nearest = np.clip(X[:, i], *self._ends[:, i])
-            if i in self._discrete:
-                values = self._discrete[i].values
-                nearest = values[np.searchsorted((values[1:] + values[:-1]) / 2, X[:, i])]
-            X[:, i] = np.where(np.abs(nearest - X[:, i]) < ROUNDING * self._width[i], nearest, X[:, i])
-        return X
+        return self._as_codes(self._completed(self._as_numbers(X.copy()))) if self.dependent else X
 
     def margins(self, X: Array) -> Array:
         """By how much each completed point keeps to each rule. One of discrete inputs alone gives 1 if it holds."""
-        if not self:
-            return np.zeros((len(X), 0))
-        is_stepped = ~np.delete(self._inequalities[:, :-1], list(self._discrete), axis=1).any(axis=1)
-        margins = _at(self._inequalities, X) + self._slack(self._inequalities)
-        on_values = [np.isin(X[:, i], self._discrete[i].values) for i in self.dependent if i in self._discrete]
-        return np.column_stack(
-            [np.where(is_stepped & (margins >= 0), 1, margins), *(2.0 * each - 1 for each in on_values)]
-        )
+        return self._margins(self._as_numbers(X)) if self else np.zeros((len(X), 0))
 
     def holds(self, X: Array) -> Array:
-        if not self:
-            return np.ones(len(X), bool)
-        equalities = self._rows[self._is_equality]
-        is_equal = np.abs(_at(equalities, X)) <= 1000 * self._slack(equalities)
-        return np.asarray(np.column_stack([is_equal, self.margins(X) >= 0]).all(axis=1))
+        return self._holds(self._as_numbers(X)) if self else np.ones(len(X), bool)
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         """Of the distribution, given the rules: the ends of Gibbs chains that start at the nearest feasible points."""
@@ -94,19 +86,21 @@ class Polytope:
         X = inputs.at_scores(rng.standard_normal((n + STARTS, d)))
         if not self:
             return X[:n]
-        X = np.clip(X, *self._ends)
-        starts = self.completed(np.array([self._nearest(x, len(self._rows)) for x in X[n:]]))
-        X, is_kept = X[:n], self.holds(X[:n])
+        sampled = [i for each in inputs.mixtures if isinstance(each, Empirical) for i in each.columns]
+        if np.isin(sampled, self.involved).any():
+            return self._by_rejection(n, rng)
+        X = np.clip(self._as_numbers(X), *self._ends)
+        starts = self._completed(np.array([self._nearest(x, len(self._rows)) for x in X[n:]]))
+        X, is_kept = X[:n], self._holds(X[:n])
         X[np.ix_(~is_kept, self.involved)] = np.resize(starts[:, self.involved], (np.sum(~is_kept), len(self.involved)))
-        moved = np.setdiff1d(self.involved if inputs.correlation is None else np.arange(d), self.dependent)
-        density = self._density(X)
-        for i in np.tile(moved, SWEEPS):
-            trial = self._redrawn(X, i, rng)
-            at_trial = self._density(trial)
-            is_taken = self.holds(trial) & (at_trial >= density * rng.random(n))
-            X[is_taken] = trial[is_taken]
-            density[is_taken] = at_trial[is_taken]
-        return np.resize(X[self.holds(X)], (n, d))
+        moved = np.setdiff1d(self.involved if inputs.correlation is None else np.arange(d), self.dependent + sampled)
+        rows = self._inequalities + self._inequalities[:, self.dependent] @ self._solved
+        rows[:, self.dependent] = 0
+        chains = Chains(
+            self._marginals, self._ends, self._width, rows, moved, self.dependent, self._settled, self._copula
+        )
+        X = chains.run(X, rng)
+        return self._as_codes(np.resize(X[self._holds(X)], (n, d)))
 
     def design(self, n: int, rng: np.random.Generator) -> Array:
         """Points that follow that distribution evenly: each brings their energy distance from it down the most."""
@@ -128,58 +122,77 @@ class Polytope:
     def _slack(self, rows: Array) -> Array:
         return ROUNDING * (1 + np.abs(rows[:, -1]))
 
-    def _redrawn(self, X: Array, i: int, rng: np.random.Generator) -> Array:
-        """Input i from its own distribution, within the range that the rules leave it."""
-        marginal = self.inputs.marginals[i]
-        rows = self._inequalities
-        slopes = rows[:, i] + rows[:, self.dependent] @ self._solved[:, i]
-        matters = np.abs(slopes) * self._width[i] > ROUNDING
-        ends = X[:, [i]] - (_at(rows, X) + self._slack(rows) / 2)[:, matters] / slopes[matters]
-        low = np.max(ends, axis=1, where=slopes[matters] > 0, initial=self._ends[0, i])
-        high = np.min(ends, axis=1, where=slopes[matters] < 0, initial=self._ends[1, i])
-        below, above = marginal.cdf(np.array([np.nextafter(low, -np.inf), high]))
-        trial = X.copy()
-        trial[:, i] = marginal.at_score(np.clip(ndtri(below + rng.random(len(X)) * (above - below)), -REACH, REACH))
-        return self.completed(trial)
+    def _as_numbers(self, X: Array) -> Array:
+        X = X.copy() if self._levels else X
+        for i, levels in self._levels.items():
+            X[:, i] = levels[X[:, i].round().astype(int)]
+        return X
 
-    def _density(self, X: Array) -> Array:
-        """What `_redrawn` does not allow for: that of the dependent inputs, and of the copula."""
-        density = np.ones(len(X))
-        correlation = self.inputs.correlation
+    def _as_codes(self, X: Array) -> Array:
+        X = X.copy() if self._levels else X
+        for i, levels in self._levels.items():
+            X[:, i] = np.abs(X[:, [i]] - levels).argmin(axis=1)
+        return X
+
+    def _completed(self, X: Array) -> Array:
+        """In place."""
+        X[:, self.dependent] = at(self._solved, X)
         for i in self.dependent:
-            step = 1e-7 * self._width[i]
-            density *= np.ptp(self.inputs.marginals[i].cdf(X[:, i] + [[-step], [step]]), axis=0)
-        if correlation is not None:
-            scores = self.inputs.own_scores_of(X)
-            density *= np.exp(np.sum(scores * (scores - scores @ np.linalg.inv(correlation)), axis=1) / 2)
-        return density
+            nearest = np.clip(X[:, i], *self._ends[:, i])
+            if i in self._discrete:
+                values = self._discrete[i].values
+                nearest = values[np.searchsorted((values[1:] + values[:-1]) / 2, X[:, i])]
+            X[:, i] = np.where(np.abs(nearest - X[:, i]) < ROUNDING * self._width[i], nearest, X[:, i])
+        return X
 
-    def _eliminated(self) -> Array:
-        """For each dependent input, its value as a row in the others. A wide continuous input is the first choice."""
-        rows = self._rows[self._is_equality]
-        scale = np.append(self._width, 0)
-        preference = np.array([1e-6 if i in self._discrete else 1.0 for i in range(len(scale))])
-        scale[:-1] *= np.ptp(self._ends, axis=0) > 0
-        kept = []
-        for k, row in enumerate(rows):
-            sizes = np.abs(row) * scale
-            if sizes.max() > 1e-9:  # or else it follows from the earlier ones
-                i = int(np.argmax(sizes * (sizes > 1e-9) * preference))
-                pivot = row / row[i]
-                rows -= np.outer(rows[:, i], pivot)
-                rows[k] = pivot
-                self.dependent.append(i)
-                kept.append(k)
-        solved = -rows[kept]
-        solved[:, self.dependent] = 0
-        return solved
+    def _margins(self, X: Array) -> Array:
+        is_stepped = ~np.delete(self._inequalities[:, :-1], list(self._discrete), axis=1).any(axis=1)
+        margins = at(self._inequalities, X) + self._slack(self._inequalities)
+        on_values = [np.isin(X[:, i], self._discrete[i].values) for i in self.dependent if i in self._discrete]
+        return np.column_stack(
+            [np.where(is_stepped & (margins >= 0), 1, margins), *(2.0 * each - 1 for each in on_values)]
+        )
+
+    def _holds(self, X: Array) -> Array:
+        equalities = self._rows[self._is_equality]
+        is_equal = np.abs(at(equalities, X)) <= 1000 * self._slack(equalities)
+        return np.asarray(np.column_stack([is_equal, self._margins(X) >= 0]).all(axis=1))
+
+    def _settled(self, X: Array) -> Array:
+        """Once completed, a point keeps to the equalities."""
+        return np.asarray((self._margins(self._completed(X)) >= 0).all(axis=1))
+
+    def _copula(self, X: Array) -> Array | float:
+        correlation = self.inputs.correlation
+        if correlation is None:
+            return 1.0
+        scores = self.inputs.own_scores_of(self._as_codes(X))
+        return np.exp(np.sum(scores * (scores - scores @ np.linalg.inv(correlation)), axis=1) / 2)
+
+    def _by_rejection(self, n: int, rng: np.random.Generator) -> Array:
+        """A distribution that consists of samples has no density for a chain to follow."""
+        X = self.inputs.at_scores(rng.standard_normal((max(MOST_DRAWN, 4 * n), len(self._marginals))))
+        is_kept = self.holds(X)
+        if not is_kept.any():
+            texts = listed(dict.fromkeys(repr(each.text) for each in self._relations))
+            raise ValueError(f"The inputs' distribution consists of samples, and none of them keeps to {texts}.")
+        return np.resize(X[is_kept], (n, X.shape[1]))
+
+    def _numeric_levels(self) -> dict[int, Array]:
+        """Those of each categorical input that a rule holds."""
+        numbers = {}
+        for each in self._relations:
+            for i in np.flatnonzero(each.coef).tolist():
+                if isinstance(marginal := self.inputs.marginals[i], Categorical):
+                    if not all(isinstance(level, Real) for level in marginal.levels):
+                        name = self.inputs.labels[i]
+                        raise ValueError(
+                            f"The input constraint {each.text!r} holds {name!r}, whose levels are no numbers."
+                        )
+                    numbers[i] = np.array(marginal.levels, float)
+        return numbers
 
     def _check(self) -> None:
-        for each in self._relations:
-            if levelled := [self.inputs.labels[i] for i in self.inputs.categorical if each.coef[i]]:
-                raise ValueError(
-                    f"The input constraint {each.text!r} holds {levelled[0]!r}, whose levels are no numbers."
-                )
         middle = self._ends.mean(axis=0)
         if self._nearest(middle, len(self._rows)) is None:
             n = next(n for n in range(len(self._rows)) if self._nearest(middle, n + 1) is None)
@@ -232,7 +245,3 @@ class Polytope:
         if len(steps) > 1 and np.allclose(np.diff(steps), steps[1]):
             return steps[1:2], np.array([len(steps) - 1.0]), np.ones(1), np.zeros(1)
         return steps, np.ones(len(steps)), np.ones(len(steps)), np.ones(len(steps))
-
-
-def _at(rows: Array, X: Array) -> Array:
-    return X @ rows[:, :-1].T + rows[:, -1]
