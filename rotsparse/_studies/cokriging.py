@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._analysis.predictive import PredictiveDistribution
+from .._data.transform import OutputTransform
 from .._gp.evidence import LONG, TREND, KernelPrior, MaternEvidence
 from .._gp.matern import Kernel
 from .._gp.process import MOST_INDUCING
@@ -19,7 +20,7 @@ from .._surrogate.posterior import Prediction
 from .._utils.linalg import inverse_root
 from .._utils.types import Array
 from .filling import FEWEST
-from .local import Coordinates, Warping
+from .local import Coordinates, logarithm
 
 PLAIN = KernelPrior(lengths=1.0, warps=0.3, start=LONG)
 ROTATED = KernelPrior(lengths=1.0, warps=0.3, n_directions=2, turns=1.0, off_directions=1.0, start=LONG)
@@ -105,9 +106,9 @@ class CoKriging(PredictiveDistribution):
     def __init__(self, inputs: Inputs, X: Array, y: Array, levels: Array) -> None:
         X, y, levels = (each[np.isfinite(y)] for each in (X, y, levels))
         coordinates = Coordinates(inputs, X, in_logs=False)
-        warpings = [Warping(), *[Warping(width=np.inf)] * bool(y.min() > 0)]
-        fits = [_fitted(coordinates, warping, X, y, levels) for warping in warpings]
-        _, finest, self._warping = min(fits, key=lambda fit: fit[0])
+        transforms = [OutputTransform.linear(1), *([logarithm(y)] if y.min() > 0 else [])]
+        fits = [_fitted(coordinates, transform, X, y, levels) for transform in transforms]
+        _, finest, self._transform = min(fits, key=lambda fit: fit[0])
         self.chain = [finest]  # and then the levels that it rests on, ever coarser
         while coarser := self.chain[-1].coarser:
             self.chain.append(coarser)
@@ -121,13 +122,13 @@ class CoKriging(PredictiveDistribution):
                 factor = factor * level.slope(X)
 
     def forward(self, values: Array) -> Array:
-        return self._warping(values)
+        return self._transform(values)
 
     def untransformed(self, values: Array) -> Array:
-        return self._warping.inverse(values)
+        return self._transform.inverse(values)
 
     def slopes(self, prediction: Prediction) -> Array:
-        return np.exp(-self._warping.log_slope(self.untransformed(prediction.mean[:, 0])))
+        return self._transform.inverse_slope(prediction.mean[:, 0])
 
     def at(self, X: Array) -> Prediction:
         each = [(*level.moments(level.at(X)), factor) for level, factor in self.influences(X)]
@@ -160,15 +161,15 @@ def _tuned(z: Array, y: Array, doubt: Array, n_trends: int) -> tuple[Kernel, flo
 
 
 def _fitted(
-    coordinates: Coordinates, warping: Warping, X: Array, y: Array, levels: Array
-) -> tuple[float, Level, Warping]:
+    coordinates: Coordinates, transform: OutputTransform, X: Array, y: Array, levels: Array
+) -> tuple[float, Level, OutputTransform]:
     """The −2 log-likelihood of all the levels' runs, and the finest level."""
     fitted: list[Level] = []
     loss = 0.0
     for index in np.unique(levels).tolist():
         rows = np.flatnonzero(levels == index)[-MOST_INDUCING:]
         if index == levels.max() or (len(rows) >= FEWEST and np.ptp(y[rows])):
-            options = [Level(index, coordinates, X[rows], warping(y[rows]), coarser) for coarser in (None, *fitted)]
+            options = [Level(index, coordinates, X[rows], transform(y[rows]), coarser) for coarser in (None, *fitted)]
             fitted.append(min(options, key=lambda level: level.loss))
-            loss += fitted[-1].loss - 2 * warping.log_slope(y[rows]).sum()
-    return loss, fitted[-1], warping
+            loss += fitted[-1].loss - 2 * np.log(transform.slope(y[rows])).sum()
+    return loss, fitted[-1], transform

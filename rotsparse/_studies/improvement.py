@@ -6,6 +6,7 @@ from scipy.special import erfcx, ndtr
 from .._analysis.descent import climbed
 from .._analysis.goal import Limited, feasibility
 from .._analysis.predictive import PredictiveDistribution
+from .._analysis.region import Region
 from .._utils.types import Array
 from .acquisition import Acquisition
 from .local import LocalProcess
@@ -20,6 +21,12 @@ EXPLORATION = 0.5
 NEAR_SHARE, NEAR_PER_INPUT, MOST_NEAR = 0.4, 3, 150  # the runs that the local process sees
 EVERY = 2  # every other run searches the whole box: fewer miss a second basin, and more close in slowly
 TRUST = 0.25  # of the width of their box, by which a local step may pass it
+# Of the usual distance from the best run to its neighbours: the most that a local step moves an input. Steps that fail
+# become neighbours, and so shrink this trust region. One that succeeds leaves them behind, and so widens it.
+RADIUS = 1.3
+# A rough model promises most in the corners, where it is most wrong. So it is climbed across the whole box only up to
+# this held-out error, and across a tenth of the box at ten times that.
+FOLLOWED = 0.02
 
 
 class OptimumSearch(Acquisition):
@@ -67,7 +74,11 @@ def _best_first(request: Request) -> Array:
 def _global(request: Request) -> "_Improvement":
     objective = request.of_objectives()[0]
     d = request.region.d
-    return _Improvement(request, objective, request.limited, request.runs[0], np.outer([0, 1], np.ones(d)))
+    names = request.quantity.output_names
+    error = request.quantity.error[[*request.goal.columns(names), *request.goal.limits(names)]].max()
+    whole = np.outer([0, 1], np.ones(d))
+    reach = FOLLOWED / max(error, FOLLOWED)
+    return _Improvement(request, objective, request.limited, request.runs[0], whole, reach)
 
 
 def _local(request: Request, order: Array) -> "_Improvement":
@@ -90,10 +101,17 @@ def _local(request: Request, order: Array) -> "_Improvement":
     limited: Limited = [
         (LocalProcess(region.inputs, X[near], Y[near, k], nearest_end(ends)), ends) for k, ends in limits.items()
     ]
-    places = region.cube(X[near])
+    box = _trust_region(region, region.cube(X[near]), region.cube(X[[best]])[0])
+    return _Improvement(request, objective, limited, X[near], box, reach=1.0)
+
+
+def _trust_region(region: Region, places: Array, center: Array) -> Array:
+    """The box of a local step, from the places of the runs near the best one."""
     room = TRUST * np.ptp(places, axis=0) + 1e-3
     box = np.clip([places.min(axis=0) - room, places.max(axis=0) + room], 0, 1)
-    return _Improvement(request, objective, limited, X[near], box)
+    neighbours = np.sort(np.mean((places - center) ** 2, axis=1))[: 2 * region.d + 1][1:]
+    radius = RADIUS * np.sqrt(neighbours.mean()) + 1e-3
+    return np.where(region.is_continuous, np.clip(box, center - radius, center + radius), box)
 
 
 def _proposals(improvement: "_Improvement", best_runs: Array) -> Array:
@@ -115,19 +133,31 @@ def _proposals(improvement: "_Improvement", best_runs: Array) -> Array:
 
     groups = [cube[np.unique(-worth(cube), return_index=True)[1][:100]] for cube in np.split(tried, [NEARBY])]
     starts = np.vstack([cube[: STARTS // 2] for cube in groups])
-    within = region.repaired(climbed(worth, starts, region.free, STEPS, improvement.box), starts)
+    peaks = climbed(worth, starts, region.free, STEPS, improvement.box, improvement.reach)
+    within = region.repaired(peaks, starts)
     return np.vstack([within, *groups])
 
 
 class _Improvement:
-    """The logarithm of the expected improvement, of the transformed output, times the chance of keeping the limits."""
+    """The logarithm of the expected improvement, of the transformed output, times the chance of keeping the limits.
+
+    It is the model's mean that improves, so no lucky run sets the bar, and under noise a run moves it by only part of
+    its error (as in the knowledge gradient). A climb keeps to the `box`, and within `reach` of its start.
+    """
 
     def __init__(
-        self, request: Request, predictive: PredictiveDistribution, limited: Limited, runs: Array, box: Array
+        self,
+        request: Request,
+        predictive: PredictiveDistribution,
+        limited: Limited,
+        runs: Array,
+        box: Array,
+        reach: float,
     ) -> None:
         self.request = request
         self.predictive = predictive
         self.box = box
+        self.reach = reach
         self._limited = limited
         self._sign = request.goal.sign
         values = self._sign * predictive.plausible(runs, 0)
@@ -146,7 +176,8 @@ class _Improvement:
             variance = variance - np.sum((self.predictive.covariance(prediction, made) @ root) ** 2, axis=1)
         if self._best == -np.inf:  # first find a run that keeps to the constraints
             return chance + (np.log(np.maximum(variance, self._least)) / 2 if self._made else 0)
-        std = EXPLORATION * np.sqrt(np.maximum(variance, self._least))
+        variance = np.maximum(variance, self._least)
+        std = EXPLORATION * variance / np.sqrt(variance + self.predictive.noise(prediction))
         return np.log(std) + log_expected_excess((self._sign * mean - self._best) / std) + chance
 
     def take_as_made(self, X: Array) -> None:

@@ -1,47 +1,28 @@
 """A quick Gaussian process of some runs, in whichever coordinates and transform of the output make them likeliest.
 
 One stationary model of all the runs spends its precision far from the optimum. Given only the runs nearest to the best
-one, this does the work of a trust region (Eriksson and others, NeurIPS 32, 2019), whose size follows from the runs.
+one, this is the model of a trust region (Eriksson and others, NeurIPS 32, 2019).
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from .._analysis.predictive import PredictiveDistribution
+from .._data.transform import ASINH, POWER, OutputTransform
 from .._gp.evidence import LONG, KernelPrior, MaternEvidence
+from .._gp.process import GaussianProcess, InducingPoints
 from .._inputs.distribution import Inputs
 from .._inputs.indicators import Indicators
+from .._inputs.transform import InputTransform
 from .._pce.standardized import StandardizedData
 from .._surrogate.posterior import Prediction
 from .._utils.types import Array
 
-PRIOR = KernelPrior(lengths=1.0, warps=0.3, start=LONG)
+PRIOR = KernelPrior(lengths=1.0, warps=0.3, n_directions=1, turns=1.0, start=LONG)  # a valley seldom follows an input
 WIDE = 3.0  # the ratio of a positive input's ends, from which its logarithm may serve better
 ORIGIN = 1e-3  # of its range, that is added to an input which reaches zero before the logarithm is taken
-
-
-@dataclass(frozen=True)
-class Warping:
-    """y itself if the width is zero; else its logarithm if it is infinite; or else asinh((y − origin) / width)."""
-
-    origin: float = 0.0
-    width: float = 0.0
-
-    def __call__(self, y: Array) -> Array:
-        if self.width == np.inf:
-            return np.log(np.maximum(y, 1e-300))
-        return np.arcsinh((y - self.origin) / self.width) if self.width else y
-
-    def inverse(self, t: Array) -> Array:
-        if self.width == np.inf:
-            return np.exp(np.minimum(t, 700))
-        return self.origin + self.width * np.sinh(np.clip(t, -300, 300)) if self.width else t
-
-    def log_slope(self, y: Array) -> Array:
-        if self.width == np.inf:
-            return -np.log(y)
-        return -np.log(np.hypot(y - self.origin, self.width)) if self.width else 0 * y
+LARGEST = 1e100  # past which a transform goes on along its tangent, so that no prediction overflows
 
 
 class Coordinates:
@@ -66,25 +47,41 @@ class Coordinates:
         return np.where(self.is_log, np.log(np.maximum(variables + self._shift, 1e-300)), variables)
 
 
+def logarithm(y: Array) -> OutputTransform:
+    """For these positive values."""
+    return replace(
+        OutputTransform.of(POWER, np.zeros(1), y.min(keepdims=True)), knots=np.array([[1 / LARGEST], [LARGEST]])
+    )
+
+
+def _transforms_for(y: Array, focus: float) -> list[OutputTransform]:
+    """None; the logarithm, if y is positive and varies widely; and one that is linear only near the `focus`."""
+    transforms = [OutputTransform.linear(1)]
+    if 0 < 2 * y.min() < y.max():
+        transforms.append(logarithm(y))
+    if width := np.quantile(np.abs(y - focus), 0.3):
+        asinh = OutputTransform.of(ASINH, np.array([focus]), np.array([width]))
+        transforms.append(replace(asinh, knots=np.array([[-LARGEST], [LARGEST]])))
+    return transforms
+
+
 class _Fit:
-    def __init__(self, coordinates: Coordinates, warping: Warping, X: Array, y: Array) -> None:
+    """The likeliest kernel. The `loss` counts the transform's Jacobian, and so compares with that of any other fit."""
+
+    def __init__(self, coordinates: Coordinates, transform: OutputTransform, X: Array, y: Array) -> None:
         self.coordinates = coordinates
-        self.warping = warping
+        self.transform = transform
         z = coordinates(X)
-        t = warping(y)
+        t = transform(y[:, None])
         self.mean = t.mean()
         self.std = t.std() or 1.0
-        runs = StandardizedData(z, (t[:, None] - self.mean) / self.std, np.ones(len(t)))
+        runs = StandardizedData(z, (t - self.mean) / self.std, np.ones(len(t)))
         slopes = z.T @ runs.y
         evidence = MaternEvidence(runs, PRIOR, slopes @ slopes.T)
         best = evidence.maximised()
-        self.loss = best.loss + 2 * len(evidence.runs) * (np.log(self.std) - warping.log_slope(y).mean())
-        evidence.loss(best.theta)
-        self.y = evidence.y[:, 0]
-        self.kernel = evidence.last
-        self.features = evidence.v
-        self.root = evidence.covariance.root
-        self.coef = evidence.coef()
+        self.runs = evidence.runs
+        self.kernel = evidence.kernel(best.theta)
+        self.loss = best.loss + 2 * len(self.runs) * np.log(self.std / transform.slope(y[:, None])).mean()
 
 
 class LocalProcess(PredictiveDistribution):
@@ -93,38 +90,34 @@ class LocalProcess(PredictiveDistribution):
     def __init__(self, inputs: Inputs, X: Array, y: Array, focus: float) -> None:
         plain, logarithmic = (Coordinates(inputs, X, in_logs) for in_logs in (False, True))
         systems = [plain] if np.array_equal(plain.is_log, logarithmic.is_log) else [plain, logarithmic]
-        warpings = [Warping(), *[Warping(width=np.inf)] * bool(0 < 2 * y.min() < y.max())]
-        warpings += [Warping(focus, width) for width in [np.quantile(np.abs(y - focus), 0.3)] if width]
-        fits = [_Fit(system, warping, X, y) for system in systems for warping in warpings]
-        self._fit = min(fits, key=lambda fit: fit.loss)
+        fits = [_Fit(system, transform, X, y) for system in systems for transform in _transforms_for(y, focus)]
+        self._fit = fit = min(fits, key=lambda fit: fit.loss)
+        inducing = InducingPoints.of(fit.runs.z, InputTransform.identity(fit.runs.d))
+        self._process = GaussianProcess.prior(inducing, fit.kernel, np.zeros(1)).condition(fit.runs.z, fit.runs.y)
 
     @property
     def typical_miss(self) -> float:
         """The median leave-one-out error, in the output's own units."""
         fit = self._fit
-        misses = fit.coef[:, 0] / np.sum(fit.root**2, axis=0)
-        actual, predicted = fit.warping.inverse(fit.mean + fit.std * np.array([fit.y, fit.y - misses]))
+        misses = self._process.coef * self._process.covariance.variances_left_out()[:, None]
+        actual, predicted = fit.transform.inverse(fit.mean + fit.std * np.array([fit.runs.y, fit.runs.y - misses]))
         return float(np.median(np.abs(actual - predicted)))
 
     def distances(self, X: Array, x: Array) -> Array:
         """From one point, as the kernel measures them."""
-        features = self._fit.kernel.features(self._fit.coordinates(np.vstack([x, X])))
+        features = self._features(np.vstack([x, X]))
         return np.linalg.norm(features[1:] - features[0], axis=1)
 
     def forward(self, values: Array) -> Array:
-        return self._fit.warping(values)
+        return self._fit.transform(values[:, None])[:, 0]
 
     def untransformed(self, values: Array) -> Array:
-        return self._fit.warping.inverse(values)
+        return self._fit.transform.inverse(values[:, None])[:, 0]
 
     def at(self, X: Array) -> Prediction:
-        fit = self._fit
-        features = fit.kernel.features(fit.coordinates(X))
-        covariance = fit.kernel(features, fit.features)
-        prior = fit.kernel.variance(features)
-        explained = covariance @ fit.root.T
-        variance = np.maximum(prior - np.sum(explained**2, axis=1), 1e-14 * prior)
-        mean = fit.mean + fit.std * covariance @ fit.coef
+        features = self._features(X)
+        mean, explained, variance = self._process.predict(features)
+        mean = self._fit.mean + self._fit.std * mean
         return Prediction(mean, features, explained, variance, np.zeros(0), np.ones(len(X)))
 
     def moments(self, prediction: Prediction) -> tuple[Array, Array]:
@@ -135,3 +128,6 @@ class LocalProcess(PredictiveDistribution):
 
     def covariance(self, a: Prediction, b: Prediction) -> Array:
         return self._fit.std**2 * (self._fit.kernel(a.features, b.features) - a.explained @ b.explained.T)
+
+    def _features(self, X: Array) -> Array:
+        return self._fit.kernel.features(self._fit.coordinates(X))
