@@ -1,6 +1,7 @@
 """Local searches in the unit cube, with slopes from differences."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize
@@ -8,6 +9,8 @@ from scipy.optimize import minimize
 from .._utils.types import Array, Record
 
 STEP = 1e-5  # of a difference quotient: a process's values carry rounding errors far above a polynomial's
+SLACK = 1e-6  # by which a margin is tightened, so that the solver's answer keeps to it
+FINE, ROUGH = {"maxiter": 100, "ftol": 1e-10}, {"maxiter": 20, "ftol": 1e-6}
 EVERY_GAIN = 1e-3  # the weight of the sum of several losses, so that none is left higher than it need be
 
 
@@ -23,8 +26,10 @@ def differences(function: Callable[[Array], Array], cube: Array, free: Array) ->
     return values[:, 0], ((values[:, 1:] - values[:, :1]).T / steps.T).T
 
 
-def climbed(function: Callable[[Array], Array], starts: Array, free: Array, steps: int, box: Array) -> Array:
-    """Each start, moved uphill in its free coordinates within the box. They climb together, a step with each call."""
+def climbed(
+    function: Callable[[Array], Array], starts: Array, free: Array, steps: int, box: Array, reach: float = 1.0
+) -> Array:
+    """Each start, moved uphill in its free coordinates, within the box and by at most `reach`. They climb together."""
     cube = starts.copy()
 
     def loss(coordinates: Array) -> tuple[float, Array]:
@@ -35,19 +40,47 @@ def climbed(function: Callable[[Array], Array], starts: Array, free: Array, step
     if len(free):
         start = starts[:, free].ravel()
         options = {"maxiter": steps, "maxfun": 2 * steps}
-        bounds = np.tile(box.T[free], (len(cube), 1))
+        bounds = np.clip([starts - reach, starts + reach], *box)[:, :, free].reshape(2, -1).T
         best = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         cube[:, free] = best.x.reshape(len(cube), -1)
     return cube
 
 
-def descended(
+@dataclass(frozen=True)
+class ConstrainedSearch:
+    """For places in the cube, `terms` gives a loss, and then margins that must not be negative.
+
+    With `weights` it gives a loss for each. A descent then minimises the greatest rise of any loss over its weight.
+    """
+
+    terms: Callable[[Array], Array]
+    free: Array  # the coordinates that a descent moves
+    weights: Array | None = None
+    is_rough: bool = False
+    slack: float = SLACK
+    is_allowed: Callable[[Array], Array] | None = None  # what goes before any margin
+
+    def best(self, starts: Array) -> tuple[Array, Array]:
+        """Among these places and the ends of a descent from each; and its terms."""
+        options = ROUGH if self.is_rough else FINE
+        ends = [_descended(self.terms, start, self.free, self.slack, options, self.weights) for start in starts]
+        cube, terms = self.ranked(np.vstack([starts, *ends]))
+        return cube[0], terms[0]
+
+    def ranked(self, cube: Array) -> tuple[Array, Array]:
+        """The places and their terms: those that keep the margins by their loss, and then the others by how nearly."""
+        terms = self.terms(cube)
+        weights = np.ones(1) if self.weights is None else self.weights
+        losses, margins = np.hsplit(terms, [len(weights)])
+        is_barred = ~self.is_allowed(cube) if self.is_allowed else np.zeros(len(cube))
+        order = np.lexsort([losses @ (1 / weights), -margins.min(axis=1, initial=0), is_barred])
+        return cube[order], terms[order]
+
+
+def _descended(
     terms: Callable[[Array], Array], start: Array, free: Array, slack: float, options: Record, weights: Array | None
 ) -> Array:
-    """`terms` gives a loss, and then margins that must stay above the slack.
-
-    With `weights` it gives a loss for each. Then the greatest rise of any loss over its weight is minimised.
-    """
+    """By sequential quadratic programming."""
     cube = start.copy()
     m = 1 if weights is None else len(weights)
     known: dict[bytes, tuple[Array, Array]] = {}

@@ -11,16 +11,18 @@ import numpy as np
 
 from .._estimators.quantity import Quantity
 from .._inputs.distribution import normal_design
+from .._posterior.kinds import with_noise
 from .._utils.types import Array
-from .descent import descended
+from .descent import SLACK, ConstrainedSearch
 from .failures import chance_of_success
 from .goal import Goal
 from .predictive import predictive_of
-from .statistics.importance import adapted
-from .statistics.subsets import TailSample, sample_tail
+from .question import InputAsObjective, objective_index
+from .statistics.subsets import sample_tail
+from .statistics.tail_sample import Outputs, Tails, tail_sample
 
-SLACK = 1e-6  # of an output's spread, by which a constraint is tightened so that the solver's answer keeps to it
 SPARE = 0.04  # of the allowed failure probability, kept back for the sampling error of the quantile
+TAIL_ERROR = SPARE / 4  # the relative standard error of that probability
 SETTLED = 1e-3  # in the unit cube: a design that moves less between rounds is final
 BEYOND_A_QUANTILE, MOST_AVERAGED = 16, 4096  # points of the uncertain inputs
 UNITS_PER_DISTANCE = 3.0  # so that a normal output with a limit in its midst has its spread for a unit
@@ -34,12 +36,12 @@ class Effort:
     averaged: int  # points of the uncertain inputs, over which a mean is taken
     tail_points: int
     rounds: int
-    importance_points: int  # for each quantile; 0 takes it from subset simulation alone
+    tail_error: float  # the relative one of a failure probability; 0 leaves it to subset simulation alone
 
 
 DETERMINISTIC = Effort(2**13, 8, 1, 0, 0, 0)
 ON_AVERAGE = Effort(512, 8, 128, 0, 0, 0)
-RELIABLE = Effort(256, 3, 64, 24, 7, 40_000)
+RELIABLE = Effort(256, 3, 64, 24, 7, TAIL_ERROR)
 ROUGH = Effort(64, 1, 16, 6, 3, 0)  # for choosing a study's next run
 
 
@@ -52,10 +54,20 @@ class Tail:
 
 
 class DesignSearch:
-    """Designs are points of the unit cube. `caution` tightens the limits by that many of the model's deviations."""
+    """Designs are points of the unit cube. `caution` tightens the limits by that many of the model's deviations.
+
+    What is uncertain comes as normal scores: of the inputs that are not chosen, of the scatter, and of the `noise`.
+    An objective that is an input has an index past those of the outputs.
+    """
 
     def __init__(
-        self, quantity: Quantity, goal: Goal, rng: np.random.Generator, caution: float = 0.0, rough: bool = False
+        self,
+        quantity: Quantity,
+        goal: Goal,
+        rng: np.random.Generator,
+        caution: float = 0.0,
+        rough: bool = False,
+        noise: bool = True,
     ) -> None:
         self.quantity = quantity
         self.goal = goal
@@ -65,24 +77,37 @@ class DesignSearch:
         self.chosen = self.region.chosen
         self.scatter = goal.scatters(quantity.inputs)
         self.rest = np.setdiff1d(np.arange(self.region.d), self.chosen)
-        self.dimension = len(self.rest) + len(self.scatter)
-        usual = RELIABLE if goal.reliability else ON_AVERAGE if self.dimension else DETERMINISTIC
-        self.effort = ROUGH if rough else usual
-        self.objectives = goal.columns(quantity.output_names)
+        n_outputs = len(quantity.output_names)
+        self.objectives = [objective_index(quantity, each.output) for each in goal.objectives]
+        if max(self.objectives) < n_outputs:
+            goal.columns(quantity.output_names)  # which refuses one that is named twice
         self.objective = self.objectives[0]
         self.limits = goal.limits(quantity.output_names)
-        self.outputs = {j: quantity.only(j) for j in (*self.objectives, *self.limits)}
+        self.modelled = {j: quantity.only(j) for j in (*self.objectives, *self.limits) if j < n_outputs}
+        exact = {j: InputAsObjective(quantity, j - n_outputs, self.chosen) for j in self.objectives if j >= n_outputs}
+        self.outputs: dict[int, Quantity | InputAsObjective] = {**self.modelled, **exact}
         self.units = {j: self._unit(j) for j in self.outputs}
-        self.predictive = {j: predictive_of(quantity, j) for j in self.outputs if quantity.has_intervals}
-        rarest = min(min(each.level, 1 - each.level) if each.level else 1 for each in goal.objectives)
+        self.predictive = {j: predictive_of(quantity, j) for j in self.modelled if quantity.has_intervals}
+        levels = [(j, each.level) for j, each in zip(self.objectives, goal.objectives) if each.level]
+        of_runs = {
+            j: with_noise(one, noise) for j, one in self.modelled.items() if j in self.limits or j in dict(levels)
+        }
+        self.noisy = {j: one for j, one in of_runs.items() if one is not self.modelled[j]}
+        self._n_inputs = len(self.rest) + len(self.scatter)
+        n_noises = max((len(one.inputs.marginals) - self.region.d for one in self.noisy.values()), default=0)
+        self.dimension = self._n_inputs + n_noises
+        self.is_averaged = bool(self._n_inputs or (n_noises and (levels or goal.reliability)))
+        usual = RELIABLE if goal.reliability else ON_AVERAGE if self.is_averaged else DETERMINISTIC
+        self.effort = ROUGH if rough else usual
+        rarest = min((min(level, 1 - level) for _, level in levels), default=1)
         self.typical = self.sample(int(np.clip(BEYOND_A_QUANTILE / rarest, self.effort.averaged, MOST_AVERAGED)))
         self.tails = dict.fromkeys(self.limits, Tail(self.typical, 0.0))
         self.success = chance_of_success(quantity)
 
     def sample(self, n: int) -> Array:
         """Of what is uncertain, in normal scores. Mirrored pairs make the mean of a linear response exact."""
-        if not self.dimension:
-            return np.zeros((1, 0))
+        if not self.is_averaged:
+            return np.zeros((1, self.dimension))
         half = normal_design(max(n // 2, 1), self.dimension, "sobol", self.rng)
         return np.vstack([half, -half])
 
@@ -103,16 +128,29 @@ class DesignSearch:
             X[:, i] += np.tile(marginal.at_score(column), len(cube))
         return X
 
+    def values(self, j: int, X: Array, normal: Array, of_runs: bool) -> Array:
+        """Output j at the `scenarios` of these normal scores: that of real runs, or else the mean response."""
+        if not (of_runs and j in self.noisy):
+            return self.outputs[j].values(X)[:, 0]
+        return self.noisy[j].values(self.with_noises(j, X, normal))[:, 0]
+
+    def with_noises(self, j: int, X: Array, normal: Array) -> Array:
+        """The scenarios, with the further inputs of a noisy output."""
+        noises = normal[:, self._n_inputs :][:, : len(self.noisy[j].inputs.marginals) - self.region.d]
+        return np.hstack([X, np.tile(noises, (len(X) // len(normal), 1))])
+
     def excess(self, j: int, values: Array) -> Array:
         """How far values of output j lie outside its limits, in its unit."""
         low, high = self.limits[j]
         return np.maximum(low - values, values - high) / self.units[j]
 
     def excess_at(self, j: int, design: Array, normal: Array) -> Array:
-        return self.excess(j, self.outputs[j].values(self.scenarios(design[None], normal))[:, 0])
+        return self.excess(j, self.values(j, self.scenarios(design[None], normal), normal, of_runs=True))
 
     def std(self, j: int, X: Array) -> Array:
         """The model's own, in the output's unit."""
+        if j not in self.modelled:
+            return np.zeros(len(X))
         if j not in self.predictive:
             return np.full(len(X), max(self.quantity.error[j], 0) * self.quantity.spread[j] / self.units[j])
         return self.predictive[j].std(X) / self.units[j]
@@ -127,7 +165,7 @@ class DesignSearch:
         X = self.scenarios(cube, self.typical)
         columns = []
         for k, (j, objective) in enumerate(zip(self.objectives, self.goal.objectives)):
-            values = self.outputs[j].values(X)[:, 0] / self.units[j]
+            values = self.values(j, X, self.typical, bool(objective.level)) / self.units[j]
             values += objective.sign * -self.caution * self.std(j, X) if self.caution < 0 else 0
             columns.append(-objective.sign * self.summary(k, values.reshape(len(cube), -1)))
         columns += [self._margins(j, cube) for j in self.limits]
@@ -158,7 +196,7 @@ class DesignSearch:
             tried += [(design, self.terms(design[None])[0], self.tails)] if done else []
             last = design
             design, shortfall = self._optimised(np.vstack([design, candidates]))
-            if not self.effort.importance_points and done + 1 == self.effort.rounds:
+            if not self.effort.tail_error and done + 1 == self.effort.rounds:
                 return design, shortfall
             if done and np.abs(design - last)[self.chosen].max() < SETTLED:
                 return design, shortfall
@@ -176,14 +214,14 @@ class DesignSearch:
 
         allowed = (1 - (self.goal.reliability or 0.5)) * (1 - SPARE)
         effort = self.effort
-        sample = sample_tail(excess, self.dimension, 1000, rng, rarest=allowed)
+        if precise and effort.tail_error:
+            outputs = Outputs.one(excess, self.dimension, self.noisy.get(j, self.modelled[j]).cost)
+            tails = Tails(np.ones((1, 1)), probabilities=np.array([[allowed]]))
+            sample = tail_sample(outputs, tails, rng, effort.tail_error).pooled
+            sample = sample.with_values(sample.values[:, 0])
+        else:
+            sample = sample_tail(excess, self.dimension, 1000, rng, rarest=allowed)
         quantile = sample.quantile(allowed)
-        if precise and effort.importance_points:
-            beyond = sample.weights * (sample.values >= quantile)
-            mixture = adapted(lambda u: excess(u) >= quantile, sample.points, beyond, rng)
-            points, weights = mixture.sample(effort.importance_points, rng)
-            sample = TailSample(points, weights / len(points), excess(points))
-            quantile = sample.quantile(allowed)
         near = sample[np.argsort(np.abs(sample.values - quantile))[: 10 * effort.tail_points]]
         kept = near[rng.choice(len(near.points), effort.tail_points, p=near.weights / near.weights.sum())]
         return Tail(kept.points, float(quantile - kept.values.mean()))
@@ -191,48 +229,48 @@ class DesignSearch:
     def _margins(self, j: int, cube: Array) -> Array:
         tail = self.tails[j]
         X = self.scenarios(cube, tail.points)
-        values = self.outputs[j].values(X).reshape(len(cube), -1)
+        values = self.values(j, X, tail.points, bool(self.goal.reliability)).reshape(len(cube), -1)
         excess = self.excess(j, values if self.goal.reliability else values.mean(axis=1, keepdims=True)).mean(axis=1)
         error = self.std(j, X).reshape(len(cube), -1).mean(axis=1) if self.caution else 0.0
         return -(excess + tail.offset + self.caution * error)
 
     def _unit(self, j: int) -> float:
         """Its spread; or its typical distance from a limit, if a few runs far from that make the spread larger."""
-        one = self.outputs[j]
-        if j not in self.limits or not one.has_runs:
-            return one.spread[0] or 1.0
+        if j not in self.limits or not self.quantity.has_runs:
+            return self.outputs[j].spread[0] or 1.0
+        one = self.modelled[j]
         distance = np.median(np.abs(one.values(one.runs) - self.limits[j]).min(axis=1))
         return float(np.clip(UNITS_PER_DISTANCE * distance, 1e-9 * one.spread[0], one.spread[0])) or 1.0
 
     def _optimised(self, candidates: Array) -> tuple[Array, float]:
-        ranked = self._ranked(candidates)[0]
+        search = self.local()
+        ranked = search.ranked(candidates)[0]
         starts = ranked[:1]
         for point in ranked[:200]:  # the very best points all lie in one basin
             if len(starts) < self.effort.starts and np.abs(starts - point)[:, self.chosen].max(axis=1).min() > 0.15:
                 starts = np.vstack([starts, point])
-        refined = list(map(self.refined, starts))
-        ranked, shortfall = self._ranked(np.vstack([starts, *refined, *self._discrete_neighbours(refined[0])]))
-        return ranked[0], shortfall
+        design, terms = search.best(starts)
+        if self.is_averaged and len(neighbours := self._discrete_neighbours(design)):
+            design, terms = search.best(np.vstack([design, neighbours]))
+        return design, float(-terms[1:].min(initial=0))
 
-    def _discrete_neighbours(self, design: Array) -> list[Array]:
-        """Refined, with one discrete input at another of its values: a sample says little about which is best."""
+    def _discrete_neighbours(self, design: Array) -> Array:
+        """With one discrete input at another of its values: a sample says little about which is best."""
         moved = [
             np.where(np.arange(len(design)) == i, place, design)
             for i in self.chosen
             for place in self.region.places_near(i, design[i])
         ]
-        return list(map(self.refined, moved[: 4 * self.effort.starts])) if self.dimension else []
+        return np.array(moved[: 4 * self.effort.starts])
 
-    def _ranked(self, cube: Array) -> tuple[Array, float]:
-        """The best first, and by how much that one breaks the constraints."""
-        terms = self.terms(cube)
-        shortfall = -terms[:, 1:].min(axis=1, initial=0)
-        order = np.lexsort([terms[:, 0], shortfall, ~self.region.polytope.holds(self.region.points(cube))])
-        return cube[order], float(shortfall[order[0]])
-
-    def refined(self, start: Array, weights: Array | None = None) -> Array:
-        """The best design near this one. Several objectives all gain at least a common share of their `weights`."""
-        slack = SLACK * (100 if self.goal.reliability else 1)
-        is_rough = self.goal.reliability or weights is not None  # a front has dozens of points, and each starts close
-        options = {"maxiter": 20, "ftol": 1e-6} if is_rough else {"maxiter": 100, "ftol": 1e-10}
-        return descended(self.terms, start, self.region.free, slack, options, weights)
+    def local(self, weights: Array | None = None) -> ConstrainedSearch:
+        """For the best design near some. Several objectives all gain at least a common share of their `weights`."""
+        region = self.region
+        return ConstrainedSearch(
+            self.terms,
+            region.free,
+            weights,
+            is_rough=bool(self.goal.reliability) or weights is not None,  # each of a front's many points starts close
+            slack=SLACK * (100 if self.goal.reliability else 1),
+            is_allowed=lambda cube: region.polytope.holds(region.points(cube)),
+        )

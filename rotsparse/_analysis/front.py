@@ -20,6 +20,7 @@ from .design import DesignSearch
 from .evolution import evolved, spaced, undominated
 from .goal import MAXIMUM, MINIMUM, Goal
 from .optimum import AVERAGED, CAUTION, DRAWS, UNSURE, chosen_inputs, failure_risks
+from .question import counts_noise, objective_index, rules_for
 from .statistics.intervals import interval_of
 
 N_POINTS, FEWER_POINTS = 50, 15  # on a front; and where each needs samples of its tails
@@ -140,6 +141,7 @@ def pareto_front(
     reliability: float | None = None,
     scatter: Mapping[int | str, Any] | None = None,
     input_constraints: Iterable[str] | None = None,
+    noise: bool = True,
     n_points: int | None = None,
     random_state: Any = None,
 ) -> ParetoFront:
@@ -153,9 +155,9 @@ def pareto_front(
         The surrogate. Any function of its outputs can be an objective, through `derive`.
     objectives : dict
         `{output: "minimum" or "maximum"}` for two or more. A pair such as `("minimum", 0.95)` takes that quantile over
-        what is uncertain, in place of the mean.
-    constraints, over, reliability, scatter, input_constraints : optional
-        As in `optimum`.
+        what is uncertain, in place of the mean. The name of a chosen input may stand for an output.
+    constraints, over, reliability, scatter, input_constraints, noise : optional
+        As in `optimum`. With `noise`, a quantile is that of real runs too.
     n_points : int, optional
         The most points to give. None is 50, or 15 with a reliability.
     random_state : int, RandomState or Generator, optional
@@ -190,14 +192,16 @@ def pareto_front(
     check_integer("n_points", n_points, 2, 1000)
     quantity = quantity_of(model)
     for output in objectives:
-        quantity.index(output)
+        objective_index(quantity, output)
+    has_noise = counts_noise(quantity, noise)
+    rules = rules_for(quantity, input_constraints, over)
     quantity, constraints = with_masks(quantity, constraints, in_pieces=not (over or scatter))
-    goal = Goal(objectives, None, 0, constraints, over, reliability, scatter, input_constraints)
+    goal = Goal(objectives, None, 0, constraints, over, reliability, scatter, rules, has_noise=has_noise)
     with one_thread():
-        search = DesignSearch(quantity, goal, generator(random_state), CAUTION if reliability else 0.0)
+        search = DesignSearch(quantity, goal, generator(random_state), CAUTION if reliability else 0.0, noise=noise)
         issue_warnings(quantity)
         front = _described(search, _found(search, n_points))
-    spread = quantity.spread[search.objectives]
+    spread = np.array([search.outputs[j].spread[0] for j in search.objectives])
     if front.interval and np.median(np.ptp(front.interval, axis=0) > 3.3 * UNSURE * spread, axis=0).any():
         warn(
             "The model is unsure along much of its front: read the intervals. Run the simulator there, or at the "
@@ -212,7 +216,7 @@ def _found(search: DesignSearch, n_points: int) -> Array:
     """Places in the cube, in the order of the first objective."""
     m = len(search.objectives)
     seed = int(search.rng.integers(2**31))
-    size = max(2 * n_points, 60 if search.dimension else 200)
+    size = max(2 * n_points, 60 if search.is_averaged else 200)
     cost = size * len(search.typical) * sum(one.cost for one in search.outputs.values())
     generations = int(np.clip(BUDGET / cost, FEWEST_GENERATIONS, MOST_GENERATIONS))
     cube = search.candidates()[-2048:]
@@ -247,18 +251,14 @@ def _found(search: DesignSearch, n_points: int) -> Array:
 
 def _settled(search: DesignSearch, start: Array, weights: Array, end: Array | None, seed: int) -> tuple[Array, Array]:
     """A design moved onto the front, and its terms. One at an `end` of it first follows its own objective."""
-    m = len(weights)
     design = start
     for precise in (False, True) if search.goal.reliability else (False,):
         if search.goal.reliability:
             search.find_tails(design, seed, precise)
-        options = [design, *([search.refined(design, end)] if end is not None else [])]
-        options.append(search.refined(options[-1], weights))
-        terms = search.terms(np.array(options))
-        gain = terms[:, :m] @ (1 / (weights if end is None else end))
-        best = np.lexsort([gain, -terms[:, m:].min(axis=1, initial=0)])[0]
-        design = options[best]
-    return design, terms[best]
+        if end is not None:
+            design = search.local(end).best(design[None])[0]
+        design, terms = search.local(weights).best(design[None])
+    return design, terms
 
 
 def _described(search: DesignSearch, cube: Array) -> ParetoFront:
@@ -266,18 +266,25 @@ def _described(search: DesignSearch, cube: Array) -> ParetoFront:
     goal = search.goal
     normal = search.sample(AVERAGED)
     X = search.scenarios(cube, normal)
-    few = search.scenarios(cube, search.sample(DRAWN))
+    drawn = search.sample(DRAWN)
+    few = search.scenarios(cube, drawn)
     values = []
     ends = []
     objectives = {}
     for k, (j, objective) in enumerate(zip(search.objectives, goal.objectives)):
         one = search.outputs[j]
-        values.append(search.summary(k, one.values(X).reshape(len(cube), -1)))
+        values.append(search.summary(k, search.values(j, X, normal, bool(objective.level)).reshape(len(cube), -1)))
         name = one.output_names[0] + (f" ({100 * objective.level:g}% quantile)" if objective.level else "")
         objectives[name] = MINIMUM if objective.sign < 0 else MAXIMUM
-        if quantity.has_intervals:
-            draws = posterior_of(one).draws(DRAWS, search.rng)(quantity.indicators(few))[:, 0]
-            members = np.hstack([one.values(few), draws]).reshape(len(cube), -1, 1 + DRAWS)
+        if quantity.has_intervals and j not in search.modelled:
+            ends.append(np.array([values[-1], values[-1]]))
+        elif quantity.has_intervals:
+            is_noisy = objective.level and j in search.noisy
+            model, points = (
+                (search.noisy[j], search.with_noises(j, few, drawn)) if is_noisy else (search.modelled[j], few)
+            )
+            draws = posterior_of(model).draws(DRAWS, search.rng)(model.indicators(points))[:, 0]
+            members = np.hstack([model.values(points), draws]).reshape(len(cube), -1, 1 + DRAWS)
             ends.append(interval_of(values[-1], 0.0, search.summary(k, members), CONFIDENCE))
     risks = [failure_risks(search, design) for design in cube] if goal.reliability else [{}]
     failures = {name: np.array([each[name] for each in risks]) for name in risks[0]}

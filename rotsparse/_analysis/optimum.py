@@ -18,8 +18,9 @@ from .._utils.messages import check_flag, listed, warn
 from .._utils.parallel import one_thread
 from .._utils.types import Array, Record
 from .._utils.wording import EXTRAPOLATION, SUGGEST, Message
-from .design import SURE_TO_RUN, DesignSearch
+from .design import SURE_TO_RUN, TAIL_ERROR, DesignSearch
 from .goal import MAXIMUM, MINIMUM, Goal, goal_term
+from .question import counts_noise, objective_index, rules_for
 from .region import UNBOUNDED
 from .statistics.tails import tail_probability
 
@@ -41,7 +42,7 @@ class Optimum:
     value : float
         The prediction there, as a mean over anything that is uncertain.
     std : float
-        The model's own uncertainty about `value`. It is NaN for a model that has no intervals.
+        The model's own uncertainty about `value`: NaN for a model that has no intervals, and zero for an input.
     names : tuple of str
         Those of the chosen inputs.
     failure_probability : dict or None
@@ -52,6 +53,8 @@ class Optimum:
         Which of the two it is.
     _inputs : Inputs or None
         They tell counts and levels from other numbers. It is private.
+    counts_noise : bool
+        Whether `failure_probability` counts noise in the runs. It does not where the model knows of none.
 
     See Also
     --------
@@ -73,6 +76,7 @@ class Optimum:
     output: str = "y"
     goal: str = MINIMUM
     _inputs: Inputs | None = None
+    counts_noise: bool = False
 
     def to_dict(self) -> Record:
         """Its figures as plain numbers, with the inputs by name, ready for JSON."""
@@ -92,7 +96,7 @@ class Optimum:
     def to_text(self) -> str:
         """A sentence, and a table of the inputs."""
         record = self.to_dict()
-        std = "" if np.isnan(self.std) else f" ± {self.std:.2g}"
+        std = f" ± {self.std:.2g}" if self.std > 0 else ""
         averaged = ", averaged over the other inputs," if record["averaged"] else ""
         lines = [f"The {self.goal} of {self.output}{averaged} is {self.value:.6g}{std}, at:"]
         lines += aligned(list(record["x"].items()))
@@ -119,7 +123,7 @@ class Optimum:
     @property
     def risks(self) -> str:
         risks = listed(f"{name} fails with probability {p:.3g}" for name, p in (self.failure_probability or {}).items())
-        return risks and f"{risks}, leaving out any noise in the runs"
+        return risks and f"{risks}, {'counting the' if self.counts_noise else 'leaving out any'} noise in the runs"
 
 
 def optimum(
@@ -132,6 +136,7 @@ def optimum(
     reliability: float | None = None,
     scatter: Mapping[int | str, Any] | None = None,
     input_constraints: Iterable[str] | None = None,
+    noise: bool = True,
     random_state: Any = None,
 ) -> Optimum:
     """Find where the predicted output is least, or greatest.
@@ -144,7 +149,7 @@ def optimum(
     model : fitted regressor, or a search around one
         The surrogate.
     output : int or str, default=0
-        The objective.
+        The objective. It may be the name of a chosen input, as for the highest load that is still safe.
     maximize : bool, default=False
         Whether a greater value is better.
     constraints : dict, optional
@@ -158,7 +163,10 @@ def optimum(
     scatter : dict, optional
         For chosen inputs, the distribution of what manufacture adds to the chosen value.
     input_constraints : list of str, optional
-        Linear rules on the chosen inputs, such as "a + b + c == 1" or "inner <= outer".
+        Linear rules on the chosen inputs, such as "a + b + c == 1" or "inner <= outer". None takes those of the
+        study that made the model, and an empty list lifts them.
+    noise : bool, default=True
+        Whether the reliability and the failure probabilities are those of real runs, or of the mean response.
     random_state : int, RandomState or Generator, optional
         Seeds the search. None is a fixed seed.
 
@@ -189,13 +197,23 @@ def optimum(
     check_flag("maximize", maximize)
     quantity = quantity_of(model)
     rng = generator(random_state)
-    quantity.index(output)
+    objective_index(quantity, output)
+    has_noise = counts_noise(quantity, noise)
+    rules = rules_for(quantity, input_constraints, over)
     quantity, constraints = with_masks(quantity, constraints, in_pieces=not (over or scatter))
     goal = Goal(
-        MAXIMUM if maximize else MINIMUM, None, output, constraints, over, reliability, scatter, input_constraints
+        MAXIMUM if maximize else MINIMUM,
+        None,
+        output,
+        constraints,
+        over,
+        reliability,
+        scatter,
+        rules,
+        has_noise=has_noise,
     )
     with one_thread():
-        search = DesignSearch(quantity, goal, rng, CAUTION if reliability else 0.0)
+        search = DesignSearch(quantity, goal, rng, CAUTION if reliability else 0.0, noise=noise)
         issue_warnings(quantity)
         design, shortfall = search.best()
         if shortfall > 0 and not reliability:
@@ -217,9 +235,10 @@ def _described(search: DesignSearch, design: Array, rng: np.random.Generator) ->
     objective = search.outputs[search.objective]
     X = search.scenarios(design[None], search.sample(AVERAGED))
     some = X[:: 1 + len(X) // 512]
-    std = np.nan
-    if quantity.has_intervals:
-        std = posterior_of(objective).draws(DRAWS, rng)(quantity.indicators(some)).mean(axis=0).std()
+    std = np.nan if search.objective in search.modelled else 0.0
+    if search.objective in search.predictive:
+        draws = posterior_of(search.modelled[search.objective]).draws(DRAWS, rng)
+        std = draws(quantity.indicators(some)).mean(axis=0).std()
     x, names = chosen_inputs(search, design[None])
     return Optimum(
         x=x[0],
@@ -230,6 +249,7 @@ def _described(search: DesignSearch, design: Array, rng: np.random.Generator) ->
         output=objective.output_names[0],
         goal=search.goal.kind,
         _inputs=quantity.inputs,
+        counts_noise=bool(search.noisy),
     )
 
 
@@ -246,8 +266,10 @@ def failure_risks(search: DesignSearch, design: Array) -> dict[str, float]:
     risks = {}
     for j in search.limits if search.dimension else ():
         excess = partial(search.excess_at, j, design)
-        one = search.outputs[j]
-        risks[one.output_names[0]] = float(tail_probability([excess], search.dimension, 0.0, one.cost, search.rng)[0])
+        one = search.noisy.get(j, search.modelled[j])
+        risks[one.output_names[0]] = float(
+            tail_probability([excess], search.dimension, 0.0, one.cost, search.rng, TAIL_ERROR)[0]
+        )
     return risks
 
 
@@ -270,7 +292,7 @@ def _warn_of(search: DesignSearch, design: Array, best: Optimum, shortfall: floa
                 f"{outside:.0%} of the time, so its value rests on extrapolation. Add runs there, and fit again.",
                 topic=EXTRAPOLATION,
             )
-    spread = quantity.spread[search.objective]
+    spread = search.outputs[search.objective].spread[0]
     if best.std > UNSURE * spread:
         warn(
             f"The model is unsure at its optimum, by {best.std:.3g} where the runs spread by {spread:.3g}. "

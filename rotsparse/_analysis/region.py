@@ -29,7 +29,7 @@ class Region:
     """
 
     def __init__(self, inputs: Inputs, chosen: list[int], rules: Any, box: Coverage | None) -> None:
-        self.inputs = inputs = for_searching(inputs, chosen)
+        self.inputs = inputs = for_searching(inputs.apart(chosen), chosen)
         self.d = len(inputs.marginals)
         self.chosen = chosen
         self.is_continuous = np.array([not (isinstance(m, Discrete) or m.is_constant) for m in inputs.marginals])
@@ -53,14 +53,14 @@ class Region:
         """Each place, or the nearest on the way to its anchor that keeps to the rules, as that does."""
         if not self.polytope:
             return cube
-        kept = anchors.copy()
-        step = cube - anchors
-        is_open = np.ones(len(cube), bool)
-        for done in range(HALVINGS):
-            trial = kept + step / 2**done
-            holds = is_open & self.polytope.holds(self.points(trial))
-            kept[holds] = trial[holds]
-            is_open &= ~holds | (done > 0)
+        kept = cube.copy()
+        rows = np.flatnonzero(~self.polytope.holds(self.points(cube)))
+        kept[rows] = anchors[rows]
+        step = cube[rows] - anchors[rows]
+        for done in range(1, HALVINGS if len(rows) else 0):
+            trial = kept[rows] + step / 2**done
+            holds = self.polytope.holds(self.points(trial))
+            kept[rows[holds]] = trial[holds]
         return kept
 
     def scores(self, cube: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._analysis.goal import ACCURACY, FRONT, THRESHOLD, Goal
+from .._analysis.question import counts_noise, rules_for
 from .._estimators.mapping import with_masks
 from .._estimators.unwrap import quantity_of, regressor_of
 from .._inputs.distribution import generator
@@ -63,7 +64,8 @@ def suggest_runs(
     over, reliability, scatter : optional
         For design under uncertainty, as in `optimum`. The runs then go near the limits that bind at the likely optimum.
     input_constraints : list of str, optional
-        Linear rules that every run keeps to, such as "a + b + c == 1" or "inner <= outer".
+        Linear rules that every run keeps to, such as "a + b + c == 1" or "inner <= outer". None takes those of
+        the study that made the model, and an empty list lifts them.
     random_state : int, RandomState or Generator, optional
         Seeds the search. None is a fixed seed.
 
@@ -89,13 +91,15 @@ def suggest_runs(
     """
     regressor = regressor_of(model)
     rng = generator(random_state)
-    aim = Goal(goal, threshold, output, constraints, over, reliability, scatter, input_constraints)
+    rules = rules_for(quantity_of(regressor), input_constraints, over)
+    has_noise = reliability is not None and counts_noise(quantity_of(regressor), True)
+    aim = Goal(goal, threshold, output, constraints, over, reliability, scatter, rules, has_noise=has_noise)
     aim.check_can_guide_runs()
     check_integer("n", n, 1, MOST_RUNS)
     for each in [objective.output for objective in aim.objectives] or [output]:
         quantity_of(regressor).index(each)
     quantity, constraints = with_masks(quantity_of(regressor), constraints)
-    aim = Goal(goal, threshold, output, constraints, over, reliability, scatter, aim.rules)
+    aim = Goal(goal, threshold, output, constraints, over, reliability, scatter, aim.rules, has_noise=has_noise)
     if (aim.kind != ACCURACY or constraints) and not quantity.root.has_posterior:
         raise ValueError("Goals and constraints need to know where the model is unsure: fit an Emulator.")
     pool = None

@@ -179,3 +179,38 @@ def test_the_search_keeps_to_likely_inputs(rng):
     assert best.x[0] == pytest.approx(stats.logistic.isf(1e-3), rel=1e-3)
     runs = rng.multivariate_normal([0, 0], [[1, 0.7], [0.7, 1]], 100)
     assert rs.optimum(rs.AutoPCE().fit(runs, runs[:, 1]), maximize=True).x[1] <= runs[:, 1].max() + 1e-6
+
+
+@pytest.fixture(scope="module")
+def hoist():
+    """Its stress is load + gust / 2, and each run adds noise of std 0.5."""
+    inputs = rs.Inputs({"load": stats.uniform(0, 10), "gust": stats.norm()})
+    X = inputs.sample(40).repeat(4, axis=0)
+    noise = np.random.default_rng(0).permutation(stats.norm.ppf((np.arange(160) + 0.5) / 160))
+    return rs.AutoPCE(inputs=inputs).fit(X, X @ [1, 0.5] + 0.5 * noise)
+
+
+def test_the_highest_safe_load_is_that_of_real_runs(hoist):
+    asked = {"output": "load", "maximize": True, "constraints": {0: (None, 8)}, "over": ["load"], "reliability": 0.95}
+    real, mean = (rs.optimum(hoist, **asked, noise=noise) for noise in (True, False))
+    risks = stats.norm.sf(8, [real.value, mean.value], np.sqrt([0.5, 0.25]))
+    assert ((risks > 0.01) & (risks < 0.05)).all()  # it also keeps clear by the model's own error
+    assert (real.output, real.value, real.std) == ("load", pytest.approx(real.x[0]), 0)
+    assert "counting the noise" in real.risks and "leaving out" in mean.risks
+    with pytest.raises(ValueError, match="among those that over names"):
+        rs.optimum(hoist, output="gust", over=["load"])
+
+
+def test_noise_alone_is_enough_for_a_reliability_and_a_quantile(hoist):
+    calm = hoist.with_inputs({"gust": 0.0})
+    best = rs.optimum(calm, output="load", maximize=True, constraints={0: (None, 8)}, reliability=0.95)
+    assert 0.01 < stats.norm.sf(8, best.value, 0.5) < 0.05
+    front = rs.pareto_front(calm, {"load": "maximum", 0: ("minimum", 0.95)}, n_points=3)
+    assert_allclose(front.y[:, 1] - calm.predict(front.x), 0.5 * stats.norm.ppf(0.95), atol=0.2)
+    assert_allclose(front.interval[0][:, 0], front.x[:, 0])
+
+
+def test_the_command_takes_an_input_as_its_target(hoist, tmp_path, capsys):
+    rs.save(hoist.with_inputs({"gust": 0.0}), path := tmp_path / "model.json")
+    run(["optimum", str(path), "-t", "load", "--maximize", "--constraint", "y=:8", "--json"])
+    assert json.loads(capsys.readouterr().out)["x"]["load"] == pytest.approx(8, abs=0.15)

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from dataclasses import replace
 from functools import cache
 
 import matplotlib.pyplot as plt
@@ -14,6 +15,7 @@ from scipy import stats
 
 import rotsparse as rs
 from rotsparse._cli.app import run
+from rotsparse._estimators.unwrap import quantity_of
 from rotsparse._studies.hypervolume import hypervolumes, reference_point
 
 BOX = {name: stats.uniform() for name in "abc"}
@@ -136,3 +138,38 @@ def test_the_command_prints_and_writes_the_front(tmp_path, monkeypatch, capsys):
     table = pd.read_csv("front.csv")
     assert table["a"].max() == pytest.approx(0.5) and (tmp_path / "front.png").exists()
     assert_allclose(table["f"], table["a"] ** 2, atol=1e-3)
+
+
+@pytest.mark.parametrize(("d", "rule"), [(8, "0.999 <= {} <= 1.001"), (30, "{} == 1")])
+def test_shares_follow_dirichlets_distribution(d, rule):
+    inputs = rs.Inputs([stats.uniform()] * d)
+    X = inputs.sample(1100, input_constraints=[rule.format(" + ".join(inputs.labels))])
+    assert max(stats.kstest(x, stats.beta(1, d - 1).cdf).statistic for x in X.T) < 0.08
+
+
+def test_inputs_that_make_up_for_others_keep_their_own_distribution():
+    X = rs.Inputs([stats.gamma(3)] * 4).sample(1100, input_constraints=["9.99 <= x0 + x1 + x2 + x3 <= 10.01"])
+    assert max(stats.kstest(x / 10, stats.beta(3, 9).cdf).statistic for x in X.T) < 0.08
+
+
+def test_a_rule_is_about_the_numbers_of_levels():
+    inputs = rs.Inputs({"bolt": rs.Categorical([12, 6, 10, 8]), "flange": stats.uniform(10, 20)})
+    X = inputs.sample(1100, input_constraints=["2*bolt <= flange"])
+    assert (2 * X[:, 0] <= X[:, 1]).all()
+    assert_allclose(np.unique(X[:, 0], return_counts=True)[1] / 1100, np.array([18, 14, 10, 6]) / 48, atol=0.06)
+    model = rs.AutoPCE(inputs=inputs).fit(X := inputs.sample(30), X[:, 1])
+    best = rs.optimum(
+        model, output="bolt", maximize=True, constraints={0: (None, 21)}, input_constraints=["2*bolt == flange"]
+    )
+    assert_allclose([best.value, *best.x], [10, 10, 20])
+
+
+def test_a_model_keeps_to_the_rules_that_it_remembers():
+    X = rs.Inputs(BOX).sample(20, input_constraints=["a <= b"])
+    model = rs.AutoPCE(inputs=BOX).fit(X, X[:, 1] - X[:, 0])
+    model = model.with_quantity(replace(quantity_of(model), input_constraints=("a <= b",)))
+    for points in (rs.optimum(model).x[None], rs.suggest_runs(model, 5)):
+        assert (points[:, 0] <= points[:, 1] + 1e-9).all()
+    assert rs.optimum(model, input_constraints=[]).value == pytest.approx(-1)
+    with pytest.warns(rs.SurrogateWarning, match="kept to 'a <= b'"):
+        rs.optimum(model, over=["a"])

@@ -78,7 +78,7 @@ def test_an_optimum_that_runs_off_an_unbounded_law_is_said_to():
     X = rs.Inputs([stats.norm()] * 2).sample(20)
     with pytest.warns(rs.SurrogateWarning, match="cuts the distribution of x0"):
         found = rs.optimum(rs.RotatedSparsePCE(inputs="normal").fit(X, X[:, 0] - X[:, 1] ** 2), maximize=True)
-    assert found.x[0] == pytest.approx(stats.norm.isf(1e-3)) and np.isnan(found.std)
+    assert found.x[0] == pytest.approx(stats.norm.isf(1e-3)) and found.std < 1e-3
 
 
 @pytest.mark.parametrize(

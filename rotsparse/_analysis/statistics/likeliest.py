@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
 
 from ..._estimators.diagnostics import issue_warnings, warn_if_far
 from ..._estimators.mapping import with_masks
@@ -12,10 +11,10 @@ from ..._estimators.unwrap import quantity_of
 from ..._inputs.distribution import generator
 from ..._utils.parallel import one_thread
 from ..._utils.types import Array
+from ..descent import ConstrainedSearch
 from .failure import Limit, read_limits
 from .subsets import sample_tail
 
-STEP = 1e-4  # of a difference, in normal scores
 POINTS, STARTS = 1000, 4  # in each band of the sample from which searches start, and those searches
 
 
@@ -68,18 +67,19 @@ def most_likely_failure(model: Any, limits: Mapping[int | str, Any], *, random_s
 
 
 def _nearest(limit: Limit, rng: np.random.Generator) -> list[Array]:
-    """Failing points, in independent normal scores: some of a sample, and the nearest that a search finds from each."""
+    """The nearest failing point that a search finds from some of a sample, if any fails. It is in normal scores."""
     d = len(limit.model.inputs.marginals)
     if limit.at_scores(np.zeros((1, d)))[0] > 0:
         return [np.zeros(d)]
     sample = sample_tail(limit.at_scores, d, POINTS, rng, level=0.0)
     failing = sample.points[sample.values > 0]
-    starts = list(failing[np.argsort(np.linalg.norm(failing, axis=1))[:STARTS]])
+    starts = failing[np.argsort(np.linalg.norm(failing, axis=1))[:STARTS]]
+    if not len(starts):
+        return []
+    width = 2 * np.linalg.norm(starts[-1])  # of a cube about the origin, which holds every nearer point
 
-    def slopes(u: Array) -> Array:
-        values = limit.at_scores(u + STEP * np.eye(d + 1, d))
-        return (values[:-1] - values[-1]) / STEP
+    def terms(cube: Array) -> Array:
+        return np.column_stack([np.sum((cube - 0.5) ** 2, axis=1) / 2, limit.at_scores(width * (cube - 0.5))])
 
-    fails = {"type": "ineq", "fun": lambda u: limit.at_scores(u[None]) - 1e-7, "jac": slopes}
-    ends = [minimize(lambda u: (u @ u / 2, u), u, jac=True, method="SLSQP", constraints=[fails]).x for u in starts]
-    return starts + [u for u in ends if limit.at_scores(u[None])[0] > -1e-6]
+    nearest = ConstrainedSearch(terms, np.arange(d)).best(starts / width + 0.5)[0]
+    return [width * (nearest - 0.5)]

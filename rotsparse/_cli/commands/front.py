@@ -33,6 +33,7 @@ def front(
     reliability: Reliability = None,
     scatter: Scatter = None,
     rules: Rules = None,
+    noise: Annotated[bool, Option(help="Count the runs' noise in failure probabilities.")] = True,
     fixed: Fixed = None,
     other_inputs: OtherInputs = None,
     plot: Annotated[Path | None, Option(metavar="FRONT.png", help="Also draw it.")] = None,
@@ -60,15 +61,17 @@ def front(
         fitted = loaded(model, other_inputs, fixed)
         labels = fitted.inputs_.labels
         targets = target_names(fitted)
+        inputs = [name for name in labels if name in (least or []) + (most or [])]  # which no wildcard stands for
         with working("Searching", quiet):
             found = pareto_front(
                 fitted,
-                read_objectives(least, most, targets),
+                read_objectives(least, most, [*targets, *inputs]),
                 constraints=read_constraints(constraint, targets),
                 over=pick(over, labels, "--over") if over else None,
                 reliability=reliability,
                 scatter=read_scatter(scatter, labels),
-                input_constraints=rules,
+                input_constraints=rules or None,
+                noise=noise,
                 random_state=seed,
             )
         if plot:

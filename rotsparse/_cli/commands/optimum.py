@@ -32,6 +32,7 @@ def optimum(
     reliability: Reliability = None,
     scatter: Scatter = None,
     rules: Rules = None,
+    noise: Annotated[bool, Option(help="Count the runs' noise in failure probabilities.")] = True,
     fixed: Fixed = None,
     other_inputs: OtherInputs = None,
     plot: Annotated[
@@ -45,6 +46,8 @@ def optimum(
     as_json: Json = False,
 ) -> None:
     """Find the inputs with the best prediction.
+
+    The target may also be an input, such as the highest load that keeps to the constraints.
 
     \b
     Example:
@@ -62,11 +65,13 @@ def optimum(
         fitted = loaded(model, other_inputs, fixed)
         inputs = fitted.inputs_
         targets = target_names(fitted)
-        asked: dict[str, Any] = {"output": goal_target(target, targets), "maximize": maximize, "random_state": seed}
+        objective = target if target in inputs.labels else goal_target(target, targets)
+        asked: dict[str, Any] = {"output": objective, "maximize": maximize, "random_state": seed}
         asked |= {
             "constraints": read_constraints(constraint, targets),
             "scatter": read_scatter(scatter, inputs.labels),
-            "input_constraints": rules,
+            "input_constraints": rules or None,
+            "noise": noise,
         }
         asked["over"] = pick(over, inputs.labels, "--over") if over else None
         with working("Searching", quiet):

@@ -133,7 +133,7 @@ def suggest(
                 over=pick(over, inputs.labels, "--over") if over else None,
                 reliability=reliability,
                 scatter=read_scatter(scatter, inputs.labels),
-                input_constraints=rules,
+                input_constraints=rules or None,
                 random_state=seed,
             )
         deliver(by_name(X, inputs), output, as_json)
