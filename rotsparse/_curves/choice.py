@@ -1,4 +1,4 @@
-"""Which encoding suits some curves, by the held-out error of a plain Gaussian process of its scores."""
+"""Choosing an encoding for curves, by the cross-validated error of a simple Gaussian process fitted to its scores."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -18,16 +18,16 @@ from .grids import even_axis
 from .matching import MOTIONS
 from .registration import Registration
 
-FEWEST_POINTS, FEWEST_RUNS = 12, 10  # with which a feature can be seen to move
-SIMPLER = 0.95  # of a simpler encoding's error, which another must stay under
-PROMISING = 1.3  # times the best error: a shift or a stretch that is further behind gains nothing from splines
-MOST_KRIGED = 600  # runs, up to which the shapes are filled in by kriging: its cost is their number to the fourth
-LEAST_NOISE = 1e-8  # of the shapes' variance, so that their covariance has an inverse
-LOW_RANK = 12  # curves that fewer components span exactly have nothing that moves
+FEWEST_POINTS, FEWEST_RUNS = 12, 10  # the least for which registration is tried
+SIMPLER = 0.95  # a more complex encoding wins only if its error is below this share of the simpler one's
+PROMISING = 1.3  # splines are added only to a registration whose error is within this factor of the best
+MOST_KRIGED = 600  # the most runs for which shapes are completed by kriging, whose cost is quartic in their number
+LEAST_NOISE = 1e-8  # a nugget, relative to the shapes' variance, that keeps their covariance invertible
+LOW_RANK = 12  # curves that fewer components span exactly have no moving features
 
 
 class Choice:
-    """`Y` holds the curves of all the levels of `data`, the finest first."""
+    """The comparison of encodings for one curve. `Y` stacks the runs of all fidelities of `data`, the finest first."""
 
     def __init__(self, data: TrainingData, Y: Array, bounds: Array, say: Callable[[str], None]) -> None:
         self.data = data
@@ -39,7 +39,7 @@ class Choice:
         self.inducing = InducingPoints.of(data.X, self.standard.scaling)
 
     def best(self, at: Array, given: Sequence[Curve | None]) -> Encoding:
-        """`given` are the same runs on their own grids, if they came so."""
+        """The best encoding on the grid `at`. `given` holds the runs on their original grids, if they had any."""
         best = self.bounded(plain_encoding(self.Y, np.ones(len(at))))
         if best.scores.shape[1] < min(LOW_RANK, min(self.Y.shape) / 4):
             return best
@@ -57,6 +57,7 @@ class Choice:
         return best
 
     def registered(self, axis: Array, rival: float) -> list[tuple[float, Encoding]]:
+        """The registered encodings, each with its error. `rival` is the error of plain principal components."""
         registrations = [Registration(self.standard.scaling(self.X), self.Y, axis, motion) for motion in MOTIONS]
         options = [self.judged(registration.encoding()) for registration in registrations]
         errors = [error for error, _ in options]
@@ -65,7 +66,7 @@ class Choice:
                 registrations.append(registrations[i].bent())
                 options.append(self.judged(registrations[-1].encoding()))
         best = int(np.argmin([error for error, _ in options]))
-        # Kriging flatters this error, so it only improves a registration that has won without it.
+        # Kriging leaks held-out runs into this error, so it is tried only on a registration that has won without it.
         if options[best][0] < SIMPLER * rival and len(self.Y) <= MOST_KRIGED:
             options.append(self.judged(registrations[best].encoding(self._covariance(options[best][1]))))
         return options
@@ -74,6 +75,7 @@ class Choice:
         return replace(encoding, decoder=replace(encoding.decoder, bounds=self.bounds))
 
     def judged(self, encoding: Encoding) -> tuple[float, Encoding]:
+        """The encoding's cross-validated error, and the encoding with the bounds applied."""
         encoding = self.bounded(encoding)
         return self.error(encoding), encoding
 
@@ -93,7 +95,7 @@ class Choice:
         return evidence.kernel(evidence.maximised().theta)
 
     def _covariance(self, encoding: Encoding) -> Array:
-        """Of the runs' shapes."""
+        """The covariance between the runs' shapes, under a kernel fitted to the shape scores."""
         kernel = self._kernel(encoding.scores[: len(self.data.X), encoding.families[0]])
         features = kernel.features(self.inducing.standardize(self.X))
         return kernel(features, features) + np.diag(kernel.scatter(np.ones(len(self.X))) + LEAST_NOISE)

@@ -1,4 +1,4 @@
-"""Principal components: the plainest way from curves to scores."""
+"""Principal components, the simplest encoding of curves as scores."""
 
 from dataclasses import dataclass
 
@@ -12,26 +12,32 @@ from .._utils.linalg import ridge_loo_error
 from .._utils.types import Array
 from .decoder import Decoder
 
-MOST_COMPONENTS = 40  # later ones are too rough for a few hundred runs, and each is a row of the model's file
-ROUNDING = 1e-12  # of the first singular value
-FEWEST_OUTPUTS, OUTPUTS_PER_COMPONENT = 24, 8  # with fewer, outputs without coordinates are more accurate on their own
-MOST_APART = 32  # outputs that the components do not explain; more are the noisy cells of the same field
-MOST_RUNS = 1000  # that are looked at for that
-ABOVE_NOISE = 2.858  # times the median singular value (Gavish and Donoho, IEEE Trans. Inf. Theory 60, 2014)
-CLEARLY = 0.5  # of an error: among thousands of noisy cells, none does so much better by chance
-FAINT = 0.1  # of a curve's typical size: in logarithms, smaller values count as if they were this large
+# Later components are too rough to learn from a few hundred runs, and each enlarges the model file.
+MOST_COMPONENTS = 40
+ROUNDING = 1e-12  # singular values below this share of the first are rounding error
+# Outputs without coordinates form a field only if there are this many in all, and this many for each component. Fewer
+# are more accurate when fitted separately.
+FEWEST_OUTPUTS, OUTPUTS_PER_COMPONENT = 24, 8
+MOST_APART = 32  # the most unexplained outputs that are fitted separately; more are taken for noisy cells of the field
+MOST_RUNS = 1000  # the most runs that are used to detect a field
+# The threshold for signal, in median singular values (Gavish and Donoho, IEEE Trans. Inf. Theory 60, 2014).
+ABOVE_NOISE = 2.858
+BETTER_ALONE = 0.5  # an output leaves the field if its own regression has under this share of the components' error
+LEAST_LOG_WEIGHT = 0.1  # in the logarithmic encoding, a point's weight is at least this share of the curves' mean
 
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
+    """The scores of some curves, and the decoder that maps scores back to curves."""
+
     name: str
-    scores: Array  # (runs, k). An error of one in any of them is an RMS error of about one in the curve.
-    decoder: Decoder  # its `left_out` is any error that holding out runs of the scores would not show
-    families: tuple[Array, ...]  # the scores of the shape, and of any warp; the largest first
+    scores: Array  # (runs, k), scaled so that an error of one in a score is an RMS error of about one in the curve
+    decoder: Decoder  # its `left_out` is the error that cross-validation of the scores does not show
+    families: tuple[Array, ...]  # the indices of the shape's scores and of any warp's scores, the largest first
 
 
 def principal_components(Y: Array, importance: Array, most: int = MOST_COMPONENTS) -> tuple[Array, Affine]:
-    """The scores, and the map back from them. `importance` weighs the columns."""
+    """The principal component scores of Y, and the affine map back to Y. `importance` weights the columns."""
     mean = Y[0] + np.mean(Y - Y[0], axis=0)
     importance = importance / np.sqrt(Y.shape[1])
     weighted = Y - mean
@@ -45,9 +51,10 @@ def principal_components(Y: Array, importance: Array, most: int = MOST_COMPONENT
 
 
 def low_rank_outputs(X: Array, Y: Array) -> list[Array]:
-    """Outputs that make a field, since few components span them up to noise; or none. Any stranger is left apart.
+    """The outputs that form a field, because a few components span them up to noise: a list of one group, or none.
 
-    So is an output that the components miss by more than a plain regression of its own does on held-out runs.
+    An output is left out if it needs a component of its own. Unless there are many such, so are outputs that the
+    components explain poorly, or less well than a ridge regression on the inputs does.
     """
     varying = np.flatnonzero(~is_constant(Y))
     if len(varying) < FEWEST_OUTPUTS or np.isnan(Y).any():
@@ -59,14 +66,16 @@ def low_rank_outputs(X: Array, Y: Array) -> list[Array]:
     rank = int(np.sum(sizes > max(ABOVE_NOISE * np.median(sizes), 1e-6 * sizes[0])))
     loadings = left[:, :rank].T @ y
     is_explained = np.sum(loadings**2, axis=0) > 0.5
-    is_stranger = np.sum((loadings / sizes[:rank, None]) ** 2, axis=0) > 0.9  # it has a component to itself
+    has_own_component = (
+        np.sum((loadings / sizes[:rank, None]) ** 2, axis=0) > 0.9
+    )  # this output has a component to itself
     if rank > len(varying) / OUTPUTS_PER_COMPONENT or is_explained.mean() < 0.75:
         return []
     z = standardised(X[:: 1 + len(Y) // MOST_RUNS])
     alone = ridge_loo_error(np.column_stack([np.ones(len(z)), z, z**2]), y)
-    is_lost = alone < CLEARLY * np.sqrt(np.mean((y - left[:, :rank] @ loadings) ** 2, axis=0))
-    is_apart = is_stranger | is_lost | ~is_explained
-    return [varying[~is_apart] if is_apart.sum() <= min(MOST_APART, len(varying) - 2) else varying[~is_stranger]]
+    is_better_alone = alone < BETTER_ALONE * np.sqrt(np.mean((y - left[:, :rank] @ loadings) ** 2, axis=0))
+    is_apart = has_own_component | is_better_alone | ~is_explained
+    return [varying[~is_apart] if is_apart.sum() <= min(MOST_APART, len(varying) - 2) else varying[~has_own_component]]
 
 
 def plain_encoding(Y: Array, importance: Array) -> Encoding:
@@ -75,15 +84,15 @@ def plain_encoding(Y: Array, importance: Array) -> Encoding:
 
 
 def log_encoding(Y: Array) -> Encoding:
-    """For positive curves."""
+    """Principal components of the logarithm of positive curves."""
     size = Y.mean(axis=0)
-    scores, shapes = principal_components(np.log(Y), np.maximum(size, FAINT * size.mean()))
+    scores, shapes = principal_components(np.log(Y), np.maximum(size, LEAST_LOG_WEIGHT * size.mean()))
     decoder = Decoder.of(shapes, is_log=True)
     return Encoding("principal components of the logarithm", scores, decoder, (np.arange(scores.shape[1]),))
 
 
 def _left_vectors(table: Array, most: int) -> tuple[Array, Array]:
-    """With their singular values. Of a wide table, only the small triangle is decomposed."""
+    """The left singular vectors and the singular values. A wide table is first reduced to its triangular QR factor."""
     if min(table.shape) > 10 * most:
         return randomized_svd(table, most, n_oversamples=most, random_state=0)[:2]
     triangle = np.transpose(np.linalg.qr(table.T, mode="r")) if table.shape[1] > len(table) else table

@@ -12,9 +12,9 @@ from .._utils.records import frozen
 from .._utils.types import Array, Record
 from .._utils.versioning import Versioned
 
-SHORT = 0.1  # of a curve's points: a gap of no more is bridged
-RISE = 0.1, 0.9  # of a step, between which the rise time is taken
-SETTLED = 0.02  # of a step: the band about the final value that a settled curve stays in
+SHORT = 0.1  # a gap of at most this share of a curve's points is interpolated
+RISE = 0.1, 0.9  # the shares of a step between which the rise time is measured
+SETTLED = 0.02  # the half-width of the settling band about the final value, as a share of the step
 
 
 class Curve(Versioned):
@@ -26,12 +26,12 @@ class Curve(Versioned):
         The times, frequencies or places, which must rise or fall throughout; or the points of a mesh. A falling grid
         is reversed. Two points at the same time, as a solver writes at an event, make a jump.
     values : array-like of shape (points,)
-        The result at each of them. NaN at the end marks a run that ended early, and NaN within it a dropped sample.
+        The result at each point. NaN at the end marks a run that ended early, and NaN within it a dropped sample.
 
     Attributes
     ----------
     at, values : ndarray
-        As they are used.
+        The grid, in rising order unless it is a mesh, and the values, without the missing points.
 
     See Also
     --------
@@ -59,7 +59,7 @@ class Curve(Versioned):
         self.values = frozen(results[kept], float)
 
     def take(self, what: str, level: float | None = None) -> float:
-        """A number from the curve, or NaN if the curve has none such.
+        """Compute one number from the curve, such as its maximum or its rise time.
 
         Parameters
         ----------
@@ -73,7 +73,8 @@ class Curve(Versioned):
         Returns
         -------
         float
-            Means and integrals are taken by the trapezoidal rule, and crossings between the points.
+            The number, or NaN if it does not exist, as for a level that is never crossed. Means and integrals use the
+            trapezoidal rule, and crossings are interpolated linearly.
         """
         check_take(what, level)
         if self.at.ndim > 1 and what not in OF_VALUES:
@@ -118,7 +119,7 @@ def check_take(what: Any, level: Any) -> None:
 
 
 def _usable(at: Array, values: Array) -> Array:
-    """The indices of the points that count, in rising order. Of those at one time, the first and the last do."""
+    """The indices of the finite points, in rising order. Of several at one time, the first and the last are kept."""
     span = np.flatnonzero(np.isfinite(values))
     gaps = np.diff(span) - 1
     if gaps.max(initial=0) > SHORT * len(at):
@@ -140,7 +141,7 @@ def _usable(at: Array, values: Array) -> Array:
 
 
 def _time_of_max(t: Array, y: Array) -> float:
-    """The top of a parabola through three points, so that it does not jump from one to the next."""
+    """The time of the maximum, refined by a parabola through three points so that it varies continuously."""
     i = int(y.argmax())
     if i in (0, len(t) - 1) or y[i + 1] == y[i]:
         return t[i]
@@ -161,7 +162,7 @@ def _time_above(t: Array, y: Array) -> float:
 
 
 def _step(y: Array) -> Array:
-    """From 0 at the start to 1 at the end."""
+    """The step response, scaled to run from 0 at the start to 1 at the end."""
     return (y - y[0]) / (y[-1] - y[0] or np.nan)
 
 

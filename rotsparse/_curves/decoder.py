@@ -15,22 +15,25 @@ from .._utils.records import freeze_fields
 from .._utils.types import Array
 
 CACHE_ENTRIES = 50_000  # values at a time, so that the passes of an interpolation stay in the processor's cache
-LEAST_STEP = 1e-4  # of the curve's length, between two knots of a warp: time never stands still or runs backwards
-LARGEST_LOG = 700.0  # whose exponential is a float
+LEAST_STEP = 1e-4  # the least distance between a warp's knots, in curve lengths, so that the warp rises strictly
+LARGEST_LOG = 700.0  # a cap on logarithms, so that their exponential does not overflow
 
 
 @dataclass(frozen=True, eq=False)
 class Warp:
-    """Where a run has each of some evenly spaced knots of the common axis. Between them it is linear."""
+    """A piecewise linear warp, given by the times at which a run reaches evenly spaced knots of the common axis."""
 
-    times: Affine  # from the scores to those places
+    times: Affine  # maps the scores to those times
     at: Array  # the curve's points, from 0 to 1
 
     def __post_init__(self) -> None:
         freeze_fields(self, at=(len(self.at),))
 
     def __call__(self, scores: Array, coefficients: Array) -> Array:
-        """`coefficients` are those of cubic B-splines along the common axis, with one more at each end."""
+        """Evaluate each run's shape at the curve's points, through that run's warp.
+
+        `coefficients` are those of cubic B-splines on the common axis, with one extra at each end.
+        """
         times = self.times(scores)
         n_cells = coefficients.shape[1] - 3
         times[:, 1:] = np.maximum(np.diff(times), LEAST_STEP)
@@ -42,16 +45,18 @@ class Warp:
 
 
 def b_spline(u: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """At the share u of the way from b's place to c's."""
+    """A uniform cubic B-spline with coefficients a to d, at the share u of the way from b's knot to c's."""
     return (a + b * 4 + c + u * ((c - a) * 3 + u * ((a + c - b * 2) * 3 + u * (d - a + (b - c) * 3)))) / 6
 
 
 @dataclass(frozen=True, eq=False)
 class Decoder:
+    """The map from scores to the values at a curve's points."""
+
     shapes: Affine
     bounds: Array  # (2, points)
-    left_out: Array  # at each point, the standard deviation of what the scores do not hold
-    is_log: bool = False  # the shapes are those of the logarithm
+    left_out: Array  # at each point, the standard deviation of the error that the scores do not represent
+    is_log: bool = False  # whether `shapes` gives the logarithm of the curve
     warp: Warp | None = None
 
     def __post_init__(self) -> None:
@@ -70,6 +75,7 @@ class Decoder:
         return self.finished(self.shapes(scores))
 
     def finished(self, values: Any) -> Any:
+        """Undo any logarithm, and clip to the bounds."""
         values = np.exp(np.minimum(values, LARGEST_LOG)) if self.is_log else values
         return np.clip(values, *self.bounds) if self.is_bounded else values
 
@@ -92,14 +98,15 @@ class Decoder:
         return replace(self, shapes=self.shapes.of_outputs(points), **own)
 
     def of_scores(self, kept: Array) -> "Decoder":
-        """With the others at zero, which is their mean."""
+        """The decoder of only the `kept` scores, with the others fixed at their mean of zero."""
         warp = self.warp and Warp(self.warp.times.of_inputs(kept), self.warp.at)
         return replace(self, shapes=self.shapes.of_inputs(kept), warp=warp)
 
     def band(self, scores: Array, ends: Array, deviations: float) -> Array:
-        """Of shape (2, rows, points), from such `ends` of the scores. Their errors add in squares, on each side.
+        """The lower and upper ends of a band, of shape (2, rows, points), from the ends of the scores' intervals.
 
-        `deviations` is how many of its standard deviations count of what the scores leave out.
+        `ends` has shape (2, rows, scores). The scores' effects add in quadrature on each side, together with
+        `deviations` times `left_out`.
         """
         squares = self._moved_squares(scores, ends) if self.warp else self._linear_squares(scores, ends)
         if self.is_log:

@@ -1,4 +1,4 @@
-"""Curves that say when their events happen, as a shape between the events and the events' times.
+"""Curves whose grids mark events, encoded as the times of the events and the shape between them.
 
 This is landmark registration (Ramsay and Silverman, Functional Data Analysis, 2005, section 7.3). Each stretch from one
 event to the next takes an equal part of the common axis, so a jump has the same place there in every run.
@@ -15,12 +15,15 @@ from .curve import Curve
 from .decoder import Decoder, Warp
 from .grids import events_of, resampled
 
-CELLS = 1500  # of the common axis. A jump is blurred over about two of them.
+CELLS = 1500  # cells on the common axis; a jump is blurred over about two
 MOST_EVENTS = 30
 
 
 def event_encoding(curves: Sequence[Curve | None], Y: Array, at: Array, axis: Array) -> Encoding | None:
-    """None unless the runs have equally many events, and those move. `Y` holds them at `at`, or on its even `axis`."""
+    """The encoding registered by events, or None unless all runs have equally many events and their times vary.
+
+    `Y` holds the runs on the common grid `at`, and `axis` is that grid as `even_axis` scales it.
+    """
     if not curves or None in curves or at[0] > at[-1]:
         return None
     events = [own[(at[0] < own) & (own < at[-1])] for curve in curves if curve for own in [events_of(curve.at)]]
@@ -45,14 +48,14 @@ def event_encoding(curves: Sequence[Curve | None], Y: Array, at: Array, axis: Ar
 
 
 def _aligned(curve: Curve | None, times: Array, places: Array, at: Array, axis: Array) -> Array:
-    """At an event itself it is the mean of both sides."""
+    """The curve at `places` on the common axis. At a jump, the value is the mean of both sides."""
     own = np.interp(places, np.arange(len(times)), times)
     step = 1e-6 * np.diff(own).min()
     return np.mean([resampled(curve, np.interp(own + side, axis, at)) for side in (-step, step)], axis=0)
 
 
 def _as_spline(values: Array) -> Array:
-    """The values themselves serve as coefficients, since a spline through them would ring at a jump."""
+    """B-spline coefficients that are the values themselves, since an interpolating spline would ring at a jump."""
     return np.concatenate(
         [2 * values[..., :1] - values[..., 1:2], values, 2 * values[..., -1:] - values[..., -2:-1]], -1
     )

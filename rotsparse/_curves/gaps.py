@@ -1,4 +1,4 @@
-"""Filling in what some runs of a curve lack, from their own other points and from the other runs."""
+"""Imputation of the missing points of curves, by low-rank matrix completion and interpolation."""
 
 import numpy as np
 
@@ -10,15 +10,15 @@ from .low_rank import low_rank
 
 RANKS = 0, 1, 2, 3, 4, 6, 8, 12
 RUNS_PER_RANK = 3
-ROUNDS = 10  # of alternating least squares
-FEWEST_RUNS = 3  # that must have each point
-MOST_ERROR = 0.1  # of the curves' standard deviation: the RMS error that filling in may add to the whole table
+ROUNDS = 10  # iterations of alternating least squares
+FEWEST_RUNS = 3  # each point must be present in at least this many runs
+MOST_ERROR = 0.1  # the RMS error that imputation may add to the whole table, over the curves' standard deviation
 
 
 def without_gaps(Y: Array, at: Array, counts: Array, name: str) -> Array:
-    """Of the runs that `counts` marks. What cannot be filled in well stays NaN.
+    """Y with the gaps filled in the runs that `counts` marks. Values that cannot be imputed well stay NaN.
 
-    The rank is chosen, and the error is measured, by also hiding from a third of the runs the points that others lack.
+    To choose the rank and estimate the error, the observed patterns of gaps are also imposed on a third of the runs.
     """
     if at.ndim > 1 or not np.isnan(Y).any():
         return Y
@@ -56,7 +56,7 @@ def without_gaps(Y: Array, at: Array, counts: Array, name: str) -> Array:
 
 
 def _has_not_crashed(is_seen: Array, counts: Array) -> Array:
-    """A run has crashed if it lacks a long stretch at an end that most runs reach."""
+    """A mask that excludes the runs that lack a long stretch at an end of the grid which most runs reach."""
     is_sound = np.ones(len(is_seen), bool)
     for from_end in (is_seen, is_seen[:, ::-1]):
         if from_end[counts, 0].mean() > 0.75:
@@ -65,7 +65,7 @@ def _has_not_crashed(is_seen: Array, counts: Array) -> Array:
 
 
 def _filled(values: Array, seen: Array, t: Array, rank: int) -> Array:
-    """A fit of this rank, and straight lines through what it leaves at each run's own points."""
+    """The values, with gaps filled by a fit of this rank plus linear interpolation of each run's residuals."""
 
     def interpolated(table: Array) -> Array:
         return np.array([np.interp(t, t[own], row[own]) for row, own in zip(table, seen)])

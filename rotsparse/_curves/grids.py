@@ -1,4 +1,4 @@
-"""From runs on grids of their own to one table. No value is extrapolated."""
+"""Resampling runs from their own grids onto a common one. No value is extrapolated."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -11,18 +11,22 @@ from .._utils.messages import warn
 from .._utils.types import Array
 from .curve import Curve
 
-ROUNDING = 1e-6  # of a grid's length: ends that differ by less are the same
-NOTABLE = 0.02  # of the common range: less than this of the runs' own is cut off in silence
-EARLY = 0.5  # of the usual length: a run that is shorter has ended early, however the others vary
-RESOLVED, UNRESOLVED = 0.01, 0.05  # of a run's range: a miss that a common grid may leave, and one that is warned of
-MOST_POINTS = 2000  # of a common grid, unless that is less than twice a run's own
-SHARP = 2e-3  # of a grid's length: a cell that is narrow enough for a jump
-JUDGED = 40  # runs, on which the way to interpolate is chosen
-SAME_POINT = 1e-5  # of a mesh's extent, so that coordinates may be rounded to six digits
+ROUNDING = 1e-6  # ends that differ by less than this share of a grid's length count as equal
+NOTABLE = 0.02  # a warning is given if the runs' whole range exceeds the common range by this share
+EARLY = 0.5  # a run that stops this share of the usual length too soon has ended early
+# Interpolation errors, as shares of a run's range: the grid is refined above the first, and warns above the second.
+RESOLVED, UNRESOLVED = 0.01, 0.05
+MOST_POINTS = 2000  # the most points of a common grid, or twice those of the longest run if that is more
+SHARP = 2e-3  # a cell at a jump is not halved once it is narrower than this share of the grid
+MOST_JUDGED_RUNS = 40  # the most runs used to choose the method of interpolation
+SAME_POINT = 1e-5  # points within this share of a mesh's extent are the same, which allows rounding to six digits
 
 
 def common_grid(curves: Sequence[Curve], name: str) -> Array:
-    """The finest grid that runs share, or else points as dense as theirs; refined until it resolves every run."""
+    """A grid for all the runs, refined until it resolves each of them.
+
+    It starts from the finest grid that several runs share, or else from quantiles of all their points.
+    """
     by_size = sorted(curves, key=lambda curve: len(curve.at))
     middle = by_size[len(curves) // 2].at
     uses = Counter(curve.at.tobytes() for curve in curves)
@@ -39,7 +43,7 @@ def common_grid(curves: Sequence[Curve], name: str) -> Array:
 
 
 def _refined(at: Array, curves: Sequence[Curve], name: str) -> Array:
-    """Halve the cells in which straight lines between the grid's points miss a run, the worst first."""
+    """Halve the cells in which linear interpolation on the grid misses some run, the worst first."""
     most = max(MOST_POINTS, 2 * max(len(curve.at) for curve in curves))
     is_log = is_logarithmic(at)
     while True:
@@ -59,7 +63,7 @@ def _refined(at: Array, curves: Sequence[Curve], name: str) -> Array:
 
 
 def _misses(curve: Curve, at: Array) -> Array:
-    """For each cell that is worth halving, how far the grid misses the run there, as a share of the run's range."""
+    """Each cell's interpolation error, as a share of the run's range. It is zero for a narrow cell at a jump."""
     misses = np.zeros(len(at) - 1)
     own = (at[0] <= curve.at) & (curve.at <= at[-1])
     t = curve.at[own]
@@ -91,16 +95,16 @@ def _shared_range(curves: Sequence[Curve], name: str) -> tuple[float, float]:
 
 
 def _shared_end(ends: Array, length: float) -> float:
-    """That of most runs, if they have one; or else the first that is not early."""
+    """The end of the common range: the earliest of the usual ends if most runs agree, or else of all but early ones."""
     usual = np.sort(ends)[len(ends) // 2]
     is_usual = np.abs(ends - usual) <= NOTABLE * length
     return float(ends[is_usual if is_usual.mean() > 0.5 else ends > usual - EARLY * length].min())
 
 
 def are_smooth(curves: Sequence[Curve]) -> bool:
-    """Whether splines predict every fifth point of some runs from the rest with half the error of Akima's cubic."""
+    """Whether a cubic spline predicts every fifth point from the rest with under half the error of Akima's cubic."""
     errors = np.zeros(2)
-    for curve in curves[:: 1 + len(curves) // JUDGED]:
+    for curve in curves[:: 1 + len(curves) // MOST_JUDGED_RUNS]:
         if curve.at.ndim > 1 or len(curve.at) < 7 or _is_jump(curve.at).any():
             return False
         most = Curve(*np.delete([curve.at, curve.values], slice(2, -1, 5), axis=1))
@@ -109,7 +113,10 @@ def are_smooth(curves: Sequence[Curve]) -> bool:
 
 
 def resampled(curve: Curve | None, at: Array, is_smooth: bool = False) -> Array:
-    """NaN where the curve does not reach. Akima's cubic does not overshoot at a step, as a spline would."""
+    """The curve interpolated at `at`, with NaN beyond its ends.
+
+    Unless `is_smooth`, a cubic that does not ring at a step is used in place of a spline.
+    """
     if curve is None:
         return np.full(len(at), np.nan)
     if np.array_equal(curve.at, at):
@@ -130,7 +137,7 @@ def resampled(curve: Curve | None, at: Array, is_smooth: bool = False) -> Array:
 
 
 def cell_sizes(at: Array) -> Array:
-    """What each point counts for in a mean along the curve, with a mean of one. The points of a mesh count alike."""
+    """Trapezoidal weights for the grid, scaled to a mean of one. They are all equal if `even_axis` gives None."""
     axis = even_axis(at)
     if axis is None:
         return np.ones(len(at))
@@ -139,7 +146,7 @@ def cell_sizes(at: Array) -> Array:
 
 
 def even_axis(at: Array) -> Array | None:
-    """From 0 to 1, in logarithms if the grid is even in those; or None unless it rises or falls at every step."""
+    """The grid scaled to run from 0 to 1, in logarithms if `is_logarithmic`. None unless it is strictly monotone."""
     if at.ndim > 1 or not ((np.diff(at) > 0).all() or (np.diff(at) < 0).all()):
         return None
     axis = np.log(at) if is_logarithmic(at) else at
@@ -147,7 +154,7 @@ def even_axis(at: Array) -> Array | None:
 
 
 def is_logarithmic(at: Array) -> bool:
-    """Whether it spans a decade or more in steps that are nearly even in logarithms, as a frequency sweep does."""
+    """Whether the grid spans at least a decade in nearly even logarithmic steps, as a frequency sweep does."""
     if at.ndim > 1 or not 0 < 10 * at.min() <= at.max():
         return False
     axis = np.sort(np.log(at))
@@ -155,7 +162,7 @@ def is_logarithmic(at: Array) -> bool:
 
 
 def matched_points(mesh: Array, points: Array) -> Array | None:
-    """For each point of the mesh, its index among the points, or -1. None unless all of those are the mesh's."""
+    """For each point of the mesh, its index among `points`, or -1. None if any of `points` is not on the mesh."""
     if mesh.shape[1:] != points.shape[1:]:
         return None
     tolerance = SAME_POINT * np.ptp(mesh, axis=0).max()
@@ -166,7 +173,7 @@ def matched_points(mesh: Array, points: Array) -> Array | None:
 
 
 def events_of(at: Array) -> Array:
-    """The times that a grid has twice."""
+    """The times that occur twice in a grid, which mark events."""
     return at[1:][_is_jump(at)]
 
 

@@ -1,14 +1,14 @@
-"""Components of curves that each run covers only in part."""
+"""Weighted low-rank approximation, for curves of which each run covers only a part."""
 
 import numpy as np
 
 from .._utils.types import Array
 
-UNSEEN = 1e-4  # the weight of a run's values beyond its window, which decide only where no other run reaches
+UNSEEN = 1e-4  # the weight of unobserved values, so small that they matter only where no run is observed
 
 
 def low_rank(values: Array, weight: Array, rank: int, rounds: int) -> tuple[Array, Array]:
-    """Scores and shapes, the first of which is the mean, by alternating weighted least squares."""
+    """Factors `scores @ shapes` of the values, by alternating weighted least squares. The first shape is the mean."""
     weight = np.maximum(weight, UNSEEN)
     mean = np.average(values, axis=0, weights=weight)
     ones = np.ones((len(values), 1))
@@ -24,7 +24,7 @@ def low_rank(values: Array, weight: Array, rank: int, rounds: int) -> tuple[Arra
 
 
 def weighted_fit(values: Array, weight: Array, basis: Array) -> Array:
-    """For each row, its coefficients in the rows of the basis."""
+    """The weighted least-squares coefficients of each row of `values` on the rows of `basis`."""
     return np.linalg.solve(damped(products(weight, basis, basis)), ((weight * values) @ basis.T)[:, :, None])[:, :, 0]
 
 
@@ -34,4 +34,5 @@ def products(weight: Array, A: Array, B: Array) -> Array:
 
 
 def damped(normal: Array) -> Array:
+    """A stack of normal matrices, with their diagonals raised slightly so that they can be inverted."""
     return normal * (1 + 1e-6 * np.eye(normal.shape[1])) + 1e-150 * np.eye(normal.shape[1])

@@ -1,4 +1,4 @@
-"""Limits along a curve."""
+"""Masks: lower and upper limits that vary along a curve, as in the specification of a filter."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from .curve import Curve
 from .grids import matched_points
 
 STRETCHES = 3
-ROUNDING = 1e-9  # of the curves' widest range
+ROUNDING = 1e-9  # differences below this share of the curves' widest range are rounding error
 
 
 def varies(pair: Any) -> bool:
@@ -24,21 +24,22 @@ def varies(pair: Any) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Mask:
-    """As a function, it takes curves at its `points`, and gives by how much each passes its limits at the worst.
+    """Limits on a curve. Called on the curves' values at `points`, it returns each curve's largest violation.
 
-    It has a limit at each of some places. One lies between two points of the curve, which is a straight line there.
+    The violation is negative for a curve within the limits. The limits apply at certain places, each at a point of the
+    curve or between two, where the curve is interpolated linearly.
     """
 
-    between: Array  # (2, places): those points
-    share: Array  # of the way from the first to the second
+    between: Array  # (2, places): the indices of the curve's points on either side
+    share: Array  # how far each place lies from the first of those points to the second
     low: Array
     high: Array
 
     @classmethod
     def of(cls, name: str, pair: Any, at: Array, names: Sequence[str] = ()) -> "Mask":
-        """Each end is None, a number, an array with NaN where there is no limit, a series, or a `Curve`.
+        """Build the mask for the grid `at` from a pair (low, high). `names` are the names of the curve's points.
 
-        `names` are those of the curve's points.
+        Each limit is None, a number, an array with NaN where there is no limit, a series, or a `Curve`.
         """
         if not np.iterable(pair) or len(list(pair)) != 2:
             raise ValueError(f"The limits of {name!r} must be a pair (low, high), got {pair!r}.")
@@ -60,7 +61,7 @@ class Mask:
         return np.unique(self.between)
 
     def where_it_matters(self, Y: Array) -> "Mask":
-        """Without the places that these curves all hold at one allowed value, such as v(0) = 0 on a limit of zero."""
+        """The mask without places where all these curves have one allowed value, such as v(0) = 0 with a limit of 0."""
         values = self._at_places(Y[:, self.points])
         rounding = ROUNDING * np.ptp(Y, axis=0).max()
         is_allowed = (self.low - rounding <= values[0]) & (values[0] <= self.high + rounding)
@@ -68,7 +69,10 @@ class Mask:
         return self.only(kept) if kept.any() else self
 
     def pieces(self) -> list["Mask"]:
-        """Each side in a few stretches. The worst point of a whole mask jumps about, which stalls a search."""
+        """The lower and the upper limit, each split into a few masks.
+
+        The worst point of a whole mask moves discontinuously, which stalls an optimiser.
+        """
         sides = [(replace(self, high=self.high + np.inf), self.low), (replace(self, low=self.low - np.inf), self.high)]
         return [
             side.only(own)
@@ -96,7 +100,7 @@ def _is_line(end: Any, at: Array) -> bool:
 
 
 def _corners(ends: list[Any], at: Array) -> tuple[Array, Array, Array]:
-    """The mask's own points that lie between the curve's, with the two about each and its share of the way."""
+    """The limits' own points between those of the curve, with `between` and `share` for each."""
     own = [end.at for end in ends if _is_line(end, at)]
     if not own:
         return np.zeros(0), np.zeros((2, 0), int), np.zeros(0)
@@ -109,7 +113,7 @@ def _corners(ends: list[Any], at: Array) -> tuple[Array, Array, Array]:
 
 
 def _by_its_index(name: str, series: Any, names: Sequence[str]) -> Any:
-    """The index holds the names of points, or their coordinates, unless it merely counts the rows."""
+    """Align a series of limits by its index, which holds the points' names or coordinates, or else row numbers."""
     index = list(series.index)
     if index == list(range(len(index))):
         return series

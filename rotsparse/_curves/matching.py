@@ -6,15 +6,15 @@ import numpy as np
 
 from .._utils.types import Array
 
-MOST_POINTS = 256  # of a curve, that the search looks at
-ROUNDS = 2  # in which near ties go to what the inputs predict
-PERFECT = 1e-3  # of a curve's variance: matches that leave less are all as good
-OUTLYING = 5.0  # times the inputs' typical miss, at which a match counts as twice as bad
+MOST_POINTS = 256  # the search subsamples each curve to at most this many points
+ROUNDS = 2  # passes that break near ties in favour of the match that the inputs predict
+PERFECT = 1e-3  # matches that leave less than this share of a curve's variance are about equally good
+OUTLYING = 5.0  # a match this many typical residuals from the inputs' prediction counts as twice as bad
 
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """What may move. Shifts are in lengths of the curve, and stretches are logarithms."""
+    """A grid of candidate shifts, in lengths of the curve, and of stretches, in logarithms."""
 
     name: str
     shifts: Array
@@ -29,7 +29,10 @@ MOTIONS = SHIFT, STRETCH, BOTH
 
 
 def matched(z: Array, Y: Array, t: Array, motion: Motion) -> tuple[Array, Array]:
-    """For each run, a and b such that it has at a + b s what the central run has at s. `z` are standardised inputs."""
+    """Each run's a and b, such that its curve at time a + b s best matches the central run's at time s.
+
+    The central run is the one whose standardised inputs z are nearest to their median.
+    """
     central = Y[np.argmin(np.sum((z - np.median(z, axis=0)) ** 2, axis=1))]
     steepness = np.diff(central) ** 2 / np.diff(t) + 1e-300
     pivot = np.average(t[1:], weights=steepness) if len(motion.shifts) > 1 else 0.0
@@ -41,8 +44,8 @@ def matched(z: Array, Y: Array, t: Array, motion: Motion) -> tuple[Array, Array]
     misfit = 1 + PERFECT - np.maximum(_normalised(Y[:, some]) @ _normalised(moved).T, 0) ** 2
     best = np.argmin(misfit * (1 + shift**2 + stretch**2 / 4), axis=1)
     for _ in range(ROUNDS):
-        surprise = sum(_surprise(z, values, best) for values in options if np.ptp(values))
-        best = np.argmin(misfit * (1 + surprise), axis=1)
+        off_trend = sum(_distance_from_trend(z, values, best) for values in options if np.ptp(values))
+        best = np.argmin(misfit * (1 + off_trend), axis=1)
     return start[best], slope[best]
 
 
@@ -51,8 +54,8 @@ def _normalised(rows: Array) -> Array:
     return centred / (np.linalg.norm(centred, axis=1, keepdims=True) + 1e-6 * np.abs(centred).max() + 1e-300)
 
 
-def _surprise(z: Array, options: Array, best: Array) -> Array:
-    """For each run and option, its squared distance from a robust linear fit to the options that are best so far."""
+def _distance_from_trend(z: Array, options: Array, best: Array) -> Array:
+    """For each run and option, the scaled squared distance from a robust linear fit of the best options on z."""
     A = np.column_stack([np.ones(len(z)), z])
     weight = np.ones(len(z))
     step = np.diff(np.unique(options)).min()

@@ -44,11 +44,14 @@ class Outputs:
     Y: Array  # with NaN where a run has no value
     names: tuple[str, ...]
     curves: tuple[Span, ...]
-    given: dict[str, list[Curve | None]]  # the runs of those that came on grids of their own
+    given: dict[str, list[Curve | None]]  # the original runs of each curve that was given as `Curve` objects
 
 
 def read_curves(y: Any, coordinates: Any) -> Outputs | None:
-    """None for a plain table of numbers. `coordinates` are those of the only curve, or a dict of them by name."""
+    """Read a `y` that holds curves, or return None for a plain table of numbers.
+
+    `coordinates` is one grid for all the curves, or a dict of grids by name.
+    """
     named = _by_name(y, coordinates)
     if named is None:
         return None
@@ -135,7 +138,10 @@ def _on_one_grid(name: str, curves: Any, at: Array | None) -> tuple[Array, Array
 
 
 def point_names(name: str, at: Array, labels: list[Any] | None = None) -> list[str]:
-    """A data frame's own; or else such as v_0.25, with the point's number where the coordinates do not tell."""
+    """The names of a curve's points: a data frame's labels, or else names such as v_0.25.
+
+    A mesh, or a grid with repeated coordinates, has its points numbered instead.
+    """
     own = [label for label in labels or () if isinstance(label, str)]
     if len(set(own)) == len(at):
         return own

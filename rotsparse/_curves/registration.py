@@ -1,7 +1,7 @@
 """Curves whose features move, as a shape on a common axis and a warp of that axis.
 
 y(t) = shape(s), where t = times(s). A moving peak needs many principal components, and each is a rough function of the
-inputs; its place and its shape are smooth ones (Ramsay and Silverman, Functional Data Analysis, 2005, chapter 7).
+inputs; its place and its shape are smooth functions (Ramsay and Silverman, Functional Data Analysis, 2005, chapter 7).
 """
 
 from copy import copy
@@ -18,16 +18,20 @@ from .decoder import Decoder, Warp
 from .low_rank import UNSEEN, damped, low_rank, products, weighted_fit
 from .matching import SHIFT, STRETCH, Motion, matched
 
-KNOTS = 49  # between which a warp is linear
-FINER, MOST_POINTS = 1.5, 1500  # of the common axis against the curve's own, since some runs are stretched
-FILLING_RANK = 5  # components from which the rest of the common axis is filled in
-LONGEST_STEP = 0.03  # of the curve's length, by which one Gauss-Newton step may move a feature
-FOLDED = 0.2  # of a warp's mean slope: the least that it may have anywhere
-N_BENDS = 4  # splines beside a shift and a stretch; a freer warp need not be a smooth function of the inputs
+KNOTS = 49  # knots of the piecewise linear warp
+# The common axis is FINER times as dense as the curve's grid, since some runs are stretched, up to MOST_POINTS.
+FINER, MOST_POINTS = 1.5, 1500
+FILLING_RANK = 5  # the rank of the fit that completes each run on the part of the common axis that it does not cover
+LONGEST_STEP = 0.03  # the most that one Gauss-Newton step may move a feature, in curve lengths
+FOLDED = 0.2  # the least slope of a warp, as a share of its mean slope
+N_BENDS = 4  # splines added to the shift and the stretch; a freer warp need not be a smooth function of the inputs
 
 
 class Registration:
-    """`times` holds, for each run, the places of the knots of the common axis. The curves' own run from 0 to 1."""
+    """The warps that align curves Y on a common axis, starting from the best shift and stretch.
+
+    `times` holds the time at which each run reaches each knot of the common axis. The curves' axis t runs from 0 to 1.
+    """
 
     def __init__(self, z: Array, Y: Array, t: Array, motion: Motion) -> None:
         self.motion = motion
@@ -47,7 +51,7 @@ class Registration:
         self.refine(rigid, rank=2, rounds=8, stiffness=0.0)
 
     def bent(self) -> "Registration":
-        """With splines in the warp: at first stiff and against the mean shape, and then beside two components."""
+        """A copy with splines in its warps, fitted first stiffly to the mean shape and then with two components."""
         other = copy(self)
         other.name = f"{self.name}, with splines"
         mass = np.cumsum(self._steepness(*self._aligned()))
@@ -59,10 +63,11 @@ class Registration:
         return other
 
     def encoding(self, covariance: Array | None = None) -> Encoding:
-        """An error in the warp counts by the curves' steepness, and one in the shape by the runs that reach there.
+        """The principal components of the aligned shapes and of the warps.
 
-        A run covers only a part of the common axis. The rest is filled in from its own components; or, given the
-        `covariance` of the runs' shapes, from the runs with similar inputs, which makes the scores smoother.
+        The warps are weighted by the curves' steepness, and the shapes by how many runs cover each point. A run covers
+        only a part of the common axis, and the rest is completed by a low-rank fit. Given the `covariance` between the
+        runs' shapes, it is completed by kriging instead, which makes the scores smoother in the inputs.
         """
         aligned, weight = self._aligned()
         if covariance is None:
@@ -85,7 +90,7 @@ class Registration:
         return Encoding(f"principal components, registered by {self.name}", scores, decoder, families)
 
     def _aligned(self) -> tuple[Array, Array]:
-        """The curves on the common axis, and the length of each run's own axis that a unit of it stands for."""
+        """The curves on the common axis, and their weights: the warp's slope dt/ds, or zero outside a run's range."""
         times = self.times @ self._to_axis
         inside = np.clip(times, 0, 1)
         cell = np.clip(np.searchsorted(self.t, inside) - 1, 0, len(self.t) - 2)
@@ -94,15 +99,15 @@ class Registration:
         return ((a * u + b) * u + c) * u + d, np.gradient(times, self.axis, axis=1) * (np.abs(times - inside) < 1e-9)
 
     def _steepness(self, aligned: Array, weight: Array) -> Array:
-        """Along the common axis, by the runs' own time; and never quite zero."""
+        """The RMS slope of the curves by their own time, along the common axis, with a small positive floor."""
         squares = np.gradient(aligned, self.axis, axis=1) ** 2 / np.where(weight > 0, weight, np.inf)
         steepness = np.sqrt(squares.mean(axis=0))
         return steepness + 0.01 * steepness.max() + 1e-150
 
     def refine(self, basis: Array, rank: int, rounds: int, stiffness: float) -> None:
-        """Gauss-Newton steps on each warp, against the mean shape and `rank` components, which are renewed each time.
+        """Improve each warp by Gauss-Newton steps, against a mean and `rank` components that are refitted each round.
 
-        `stiffness` is what a warp's departure from a line costs, against a shift of the same size.
+        `stiffness` penalises a warp's departure from a straight line, relative to the misfit of an equal shift.
         """
         on_axis = basis @ self._to_axis
         line = np.linalg.qr(np.vander(self.knots, 2)).Q
@@ -114,7 +119,7 @@ class Registration:
             fitted = weighted_fit(aligned, weight, shapes) @ shapes
             slope = np.gradient(fitted, self.axis, axis=1) / np.where(weight > 0, weight, np.inf)
             size = np.sum(weight * slope**2, axis=1)[:, None] + 1e-300
-            # The shapes take up what they can of each move.
+            # Project out the part of each change that the shapes can absorb (variable projection).
             cross = products(weight * slope, shapes, on_axis)
             normal = products(weight * slope**2, on_axis, on_axis)
             normal -= cross.mT @ np.linalg.solve(damped(products(weight, shapes, shapes)), cross)
@@ -126,7 +131,7 @@ class Registration:
 
 
 def _unfolded(times: Array, step: Array) -> Array:
-    """As much of the step as leaves each warp rising, and near its earlier slope."""
+    """The warps after as much of the step as keeps each one rising, with slopes near the earlier ones."""
     gaps = np.diff(times)
     changes = np.diff(step)
     room = np.minimum(gaps / 2, np.maximum(gaps - FOLDED * gaps.mean(axis=1, keepdims=True), 0))
@@ -135,10 +140,10 @@ def _unfolded(times: Array, step: Array) -> Array:
 
 
 def _kriged(values: Array, is_seen: Array, covariance: Array) -> tuple[Array, Array]:
-    """At each point, the runs that are not seen there are predicted from those that are.
+    """Complete the values by kriging: at each point, the runs not seen there are predicted from the runs that are.
 
-    A run that is held out later has then helped to fill in the others. The second array is the squared leave-one-out
-    error that this hides.
+    This leaks each run into the others, so later cross-validation is optimistic. The second array returned is the
+    squared leave-one-out error that the leak hides.
     """
     filled = values.copy()
     hidden = np.zeros_like(values)

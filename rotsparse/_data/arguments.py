@@ -11,13 +11,13 @@ from .._inputs.frames import as_floats, labels_of, unmasked
 from .._utils.messages import listed, warn
 from .._utils.types import Array
 
-MAX_INPUTS = 2000  # rotations are inputs × inputs
+MAX_INPUTS = 2000  # a rotation matrix has inputs × inputs entries
 MAX_CELLS = 250_000_000  # 2 GB, of which a fit holds about ten copies
-MAX_FIDELITIES = 10  # each is a fit of its own
+MAX_FIDELITIES = 10  # each level of fidelity needs a fit of its own
 
 
 def check_size(X: Any, y: Any) -> None:
-    """By the shapes alone, before anything is copied."""
+    """Refuse data that are too large, judging by their shapes before anything is copied."""
     cells = sum(prod(getattr(table, "shape", None) or ()) for table in (X, y))
     if cells > MAX_CELLS:
         raise ValueError(
@@ -35,7 +35,7 @@ def check_width(X: Array) -> None:
 
 
 def check_finite(name: str, table: Array) -> None:
-    """Name the rows, so that the user can find the runs that failed."""
+    """Refuse NaN and infinity, and name their rows so that the user can find the runs that failed."""
     bad = ~np.isfinite(table).reshape(len(table), -1).all(axis=1)
     if bad.any():
         raise ValueError(
@@ -58,7 +58,7 @@ def check_weights(sample_weight: Any, n: int) -> Array:
 
 
 def check_gradients(gradients: Any, X: Array, y: Array, names: Sequence[str] | None) -> Array | None:
-    """Of shape (runs, outputs, d), with each run's gradient of an output either whole or all NaN."""
+    """The gradients with shape (runs, outputs, d), or None. A gradient that is partly NaN becomes all NaN."""
     if gradients is None:
         return None
     G = as_floats(gradients)
@@ -83,7 +83,7 @@ def check_gradients(gradients: Any, X: Array, y: Array, names: Sequence[str] | N
 
 
 def check_groups(groups: Any, n: int) -> Array | None:
-    """Labels of any kind, as integers."""
+    """Convert group labels of any type to integers."""
     if groups is None:
         return None
     labels = np.asarray(groups)
@@ -112,7 +112,7 @@ def check_fidelity(fidelity: Any, n: int) -> Array | None:
 
 
 def output_names(y: Any, n: int) -> tuple[str, ...]:
-    """From a data frame or a series; otherwise y, or y0, y1 and so on."""
+    """The names of the n outputs: those of a data frame or series, or else y, or y0, y1 and so on."""
     names: list[Any] = labels_of(y) or [getattr(y, "name", None)]
     if len(set(names)) == n and all(isinstance(name, str) and name for name in names):
         return tuple(names)

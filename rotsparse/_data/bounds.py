@@ -1,4 +1,4 @@
-"""What the user declares that the outputs cannot leave."""
+"""Reading and checking the bounds that the user declares for the outputs."""
 
 from collections.abc import Mapping
 from numbers import Real
@@ -13,7 +13,10 @@ from .transform import ENDLESS
 
 
 def check_bounds(bounds: Any, Y: Array, weight: Array, names: tuple[str, ...], curves: Mapping[str, Array]) -> Array:
-    """Of shape (2, outputs). Every run that counts must lie within them. `curves` has the columns of each."""
+    """The bounds as an array of shape (2, outputs). A run of positive weight outside them is refused.
+
+    `curves` maps each curve's name to its columns of Y.
+    """
     limits = np.outer([-ENDLESS, ENDLESS], np.ones(len(names)))
     for columns, pair in _with_columns(bounds, names, curves):
         limits[:, columns] = np.array(read_pair(pair, "bounds"))[:, None]
@@ -33,7 +36,7 @@ def check_bounds(bounds: Any, Y: Array, weight: Array, names: tuple[str, ...], c
 
 
 def _with_columns(bounds: Any, names: tuple[str, ...], curves: Mapping[str, Array]) -> list[tuple[Any, Any]]:
-    """Each pair, after the columns that it holds for."""
+    """The declared bounds as a list of (columns of Y, (low, high))."""
     if isinstance(bounds, Mapping):
         known = {**curves, **{name: [j] for j, name in enumerate(names)}}
         if unknown := [repr(name) for name in bounds if name not in known]:

@@ -1,4 +1,4 @@
-"""Whether a distribution that was estimated from the runs holds the way in which their inputs depend on each other."""
+"""Checks that a distribution estimated from the runs reproduces the dependence between their inputs."""
 
 from collections.abc import Iterator
 
@@ -14,16 +14,16 @@ from .._utils.types import Array
 from .._utils.wording import DISTRIBUTION, Message
 from .training import TrainingData
 
-POINTS, MOST_RUNS = 500, 1000  # of the distribution and of the runs, that are compared
-FEWEST = 15
+POINTS, MOST_RUNS = 500, 1000  # how many samples of the distribution, and at most how many runs, are compared
+FEWEST_RUNS = 15
 
 
 def faults_of_distribution(data: TrainingData) -> Iterator[Message]:
-    """Dependence between the inputs that a Gaussian copula cannot hold."""
+    """Yield a warning if the inputs depend on each other in a way that the estimated distribution misses."""
     varying = np.flatnonzero(~is_constant(data.X))
-    if not data.inputs.estimated or len(varying) < 2 or len(data.X) < max(FEWEST, len(varying) + 10):
+    if not data.inputs.estimated or len(varying) < 2 or len(data.X) < max(FEWEST_RUNS, len(varying) + 10):
         return
-    found = (check(data, varying) for check in (_tied, _entangled, _overstepped))
+    found = (check(data, varying) for check in (_linearly_constrained, _dependent_pair, _with_oblique_boundary))
     if tied := next((columns.tolist() for columns in found if len(columns)), None):
         yield Message(
             f"In the runs, {listed(repr(data.inputs.labels[i]) for i in tied)} depend on each other in a way that the "
@@ -34,8 +34,8 @@ def faults_of_distribution(data: TrainingData) -> Iterator[Message]:
         )
 
 
-def _tied(data: TrainingData, varying: Array) -> Array:
-    """The inputs of a linear relation that the runs keep and the distribution breaks, as shares that sum to one."""
+def _linearly_constrained(data: TrainingData, varying: Array) -> Array:
+    """The inputs in a linear constraint that the runs satisfy and the distribution violates, such as a sum of one."""
     columns = varying[~data.is_indicator[varying]]
     if len(columns) < 2:
         return columns[:0]
@@ -51,8 +51,8 @@ def _tied(data: TrainingData, varying: Array) -> Array:
     return columns[is_broken & (np.abs(relation) > 0.3 * np.abs(relation).max())]
 
 
-def _entangled(data: TrainingData, varying: Array) -> Array:
-    """The pair whose normal scores, once the copula is taken out, still predict each other or each other's size."""
+def _dependent_pair(data: TrainingData, varying: Array) -> Array:
+    """A pair of inputs whose decorrelated normal scores, or their magnitudes, still have a rank correlation."""
     n = min(len(data.X), MOST_RUNS)
     is_indicator = data.is_indicator[varying]
     scores = ndtri(rankdata(data.X[:n, varying], axis=0) / (n + 1))
@@ -65,7 +65,7 @@ def _entangled(data: TrainingData, varying: Array) -> Array:
     ranks /= np.linalg.norm(ranks, axis=0) + 1e-9
     source = np.tile(data.source[varying], 2)
     links = np.abs(ranks.T @ ranks) * (source[:, None] != source)
-    if data.inputs.correlation is not None:  # twins leave nothing to rank once the copula is out
+    if data.inputs.correlation is not None:  # decorrelating two almost identical inputs leaves only noise to rank
         twins = np.tile(np.abs(data.inputs.correlation[np.ix_(varying, varying)]) > 0.98, (2, 2))
         links[twins] = 0
     pair = np.array(np.unravel_index(links.argmax(), links.shape)) % len(varying)
@@ -73,8 +73,8 @@ def _entangled(data: TrainingData, varying: Array) -> Array:
     return varying[pair] if links.max() > max(0.25, chance * (1.5 if is_indicator.any() else 1)) else varying[:0]
 
 
-def _overstepped(data: TrainingData, varying: Array) -> Array:
-    """Inputs whose runs stop at a slanted edge that the distribution passes, as where one is below another."""
+def _with_oblique_boundary(data: TrainingData, varying: Array) -> Array:
+    """Inputs whose runs end at an oblique boundary that the distribution crosses, as under a constraint x₁ < x₂."""
     correlation = data.inputs.correlation
     X = data.X[:MOST_RUNS]
     if correlation is None:
@@ -88,7 +88,8 @@ def _overstepped(data: TrainingData, varying: Array) -> Array:
             points = new[:, columns] @ axes
             slack = 1e-2 * runs.std(axis=0).max()
             beyond = np.mean([points < runs.min(axis=0) - slack, points > runs.max(axis=0) + slack], axis=1)
-            if beyond.max() > max(0.03, -np.log(FALSE_ALARM) / len(X)):  # by chance it is exponential, of mean 1/M
+            # By chance, the share beyond the outermost of n runs is exponential with mean 1/n.
+            if beyond.max() > max(0.03, -np.log(FALSE_ALARM) / len(X)):
                 return columns
     return varying[:0]
 

@@ -1,4 +1,4 @@
-"""Whether the runs can tell the error between them."""
+"""Checks for designs on which cross-validation understates the error at new points."""
 
 from collections.abc import Callable, Iterator
 
@@ -15,15 +15,15 @@ from .._utils.types import Array
 from .._utils.wording import DESIGN, SAMPLE, SUGGEST, Message, Term
 from .training import TrainingData
 
-POINTS, MOST_RUNS = 100, 1000  # between which distances are taken
-FEWEST = 15  # runs, for a quantile of distances to mean anything
-MOST_LEVELS = 12  # an input with more is as good as continuous
+POINTS, MOST_RUNS = 100, 1000  # how many new points, and at most how many runs, are used for distances
+FEWEST_RUNS = 15  # the fewest runs for which a quantile of distances is meaningful
+MOST_LEVELS = 12  # an input with more distinct values counts as continuous
 ABOVE_ERROR = Term("above cv_error_", "above the cross-validated one")
 REMEDY = ("Add runs that vary all inputs at once, from a Latin hypercube (", SAMPLE, ") or from ", SUGGEST, ".")
 
 
 def faults_of_design(data: TrainingData, predict: Callable[[Array], Array], error: Array) -> Iterator[Message]:
-    """`error` is each output's held-out one, or zero."""
+    """Yield a warning for each fault of the design. `error` is each output's relative held-out error, or zero."""
     fixed = np.flatnonzero(data.is_indicator & is_constant(data.X))
     if unseen := [data.inputs.labels[i] for i in fixed if data.inputs.marginals[i].std() > 0.01]:
         yield Message(
@@ -49,7 +49,7 @@ def faults_of_design(data: TrainingData, predict: Callable[[Array], Array], erro
             *REMEDY,
             topic=DESIGN,
         )
-    elif data.matches_inputs and (ratio := _remoteness(data)):
+    elif data.matches_inputs and (ratio := _distance_ratio(data)):
         yield Message(
             "The design leaves much of the inputs' distribution unvisited, as sweeps, clusters and tied "
             f"inputs do: a new point lies {ratio:.2g} times as far from the runs as a held-out run does, so the true "
@@ -70,7 +70,7 @@ def _is_one_at_a_time(data: TrainingData) -> bool:
 
 
 def _unresolved(data: TrainingData, predict: Callable[[Array], Array], error: Array) -> list[str]:
-    """The continuous inputs that take so few values that the response may hide between them."""
+    """Describe each continuous input that has too few distinct values to resolve the response between them."""
     n = len(data.X)
     ordered = np.sort(data.X, axis=0)
     counts = 1 + np.count_nonzero(np.diff(ordered, axis=0) > 1e-3 * (ordered[-1] - ordered[0]) / n, axis=0)
@@ -79,7 +79,8 @@ def _unresolved(data: TrainingData, predict: Callable[[Array], Array], error: Ar
     found = []
     for i in np.flatnonzero(few).tolist():
         levels = np.unique(data.X[:, i])
-        # Whole numbers beside continuous inputs are counts or switches; in a grid they are coded levels.
+        # An integer input among continuous ones is taken for a count or a switch. In a full grid, integers are taken
+        # for the coded levels of a continuous input.
         is_count = (levels == levels.round()).all() and not few[numeric].all()
         if is_count if data.inputs.estimated else isinstance(data.inputs.marginals[i], Discrete):
             continue
@@ -89,27 +90,28 @@ def _unresolved(data: TrainingData, predict: Callable[[Array], Array], error: Ar
 
 
 def _is_resolved(data: TrainingData, predict: Callable[[Array], Array], i: int, error: Array) -> bool:
-    """Whether the response has no more than the model's error in the two highest degrees that the levels determine."""
+    """Whether input i has enough levels: the response's two highest degrees along it are within the model's error."""
     levels, level = np.unique(data.X[:, i], return_inverse=True)
     points = data.X[:8].repeat(len(levels), axis=0)
     residual = data.Y - predict(data.X)
     points[:, i] = np.resize(levels, len(points))
     values = predict(points).reshape(-1, len(levels), len(data.spread))
-    values += [residual[level == k].mean(axis=0) for k in range(len(levels))]  # a model of low degree leaves some
+    # Add back the detail that a model of low degree leaves in its residuals.
+    values += [residual[level == k].mean(axis=0) for k in range(len(levels))]
     axes = np.linalg.qr(chebvander(2 * (levels - levels[0]) / np.ptp(levels) - 1, len(levels) - 1)).Q[:, -2:]
     detail = np.sqrt(np.sum((axes.T @ values) ** 2, axis=1).mean(axis=0) / len(levels))
     allowed = np.maximum(np.maximum(error, 1e-3) * data.spread, residual.std(axis=0) / 2)
     return bool((detail <= allowed)[data.spread > 0].all())
 
 
-def _remoteness(data: TrainingData) -> float:
-    """How much further a new point is from the runs than a held-out run from those of its fold; or zero, if not much.
+def _distance_ratio(data: TrainingData) -> float:
+    """The ratio of a new point's distance from the runs to a held-out run's distance from its training runs.
 
-    Distances are between the inputs' probabilities. From a random design the ratio is near 1, and the limit lies
-    above what chance gives it, which is more with few inputs.
+    Distances are measured between the inputs' cumulative probabilities. A random design gives a ratio near 1. Zero is
+    returned unless the ratio exceeds what chance gives, which is more with few inputs.
     """
     varying = np.flatnonzero(~is_constant(data.X) & ~data.is_indicator)
-    if len(data.X) < FEWEST or not len(varying):
+    if len(data.X) < FEWEST_RUNS or not len(varying):
         return 0.0
     rng = generator(None)
     distributions = data.inputs.marginals

@@ -1,4 +1,4 @@
-"""The families of output transforms among which a Gaussian process finds the likeliest."""
+"""The parametric families of output transforms, among which a Gaussian process chooses by likelihood."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,44 +12,47 @@ from .._utils.types import Array
 from .training import TrainingData
 from .transform import ASINH, ENDLESS, LOGIT, POWER, OutputTransform
 
-FEWEST_VALUES = 10  # distinct results: a transform can make fewer as likely as it pleases
-CURVED = 3.0  # the ratio of the runs' distances from zero, below which a logit imitates any power
-HEAVY = 4.5  # median magnitudes, or three standard deviations of normal values, which need no transform
-NARROWEST = 0.01  # of the largest magnitude: sinh over more decades turns a small overshoot into a vast one
+FEWEST_VALUES = 10  # with fewer distinct outputs, a transform can make the likelihood arbitrarily large
+CURVED = 3.0  # powers are tried if the runs' distances from the origin span this ratio; below it a logit imitates them
+HEAVY = 4.5  # a heavy tail passes this many median magnitudes, which is three standard deviations of a normal
+NARROWEST = 0.01  # the least width of asinh, over the largest magnitude: a narrower one makes sinh magnify errors
 
 
 class Parameter(NamedTuple):
-    """Where its search starts, and its normal prior."""
+    """A transform's parameter: the start of its search, and the mean and standard deviation of its normal prior."""
 
     start: float
     center: float
     spread: float
 
 
-GAP = Parameter(start=0.5, center=1.5, spread=3.0)  # an end is expected a few widths away, where the curve is slight
+# The log distance from the runs to an end of the logit. The prior expects a few ranges, where the logit is nearly
+# linear.
+GAP = Parameter(start=0.5, center=1.5, spread=3.0)
 EXPONENT = Parameter(start=0.0, center=0.0, spread=1.0)
 LOG_WIDTH = Parameter(start=0.0, center=0.0, spread=2.0)
 
 
 @dataclass(frozen=True)
 class Family:
-    transform: Callable[..., OutputTransform]  # of its parameters
+    transform: Callable[..., OutputTransform]  # builds the transform from the values of the parameters
     parameters: tuple[Parameter, ...] = ()
 
     @classmethod
     def only(cls, transform: OutputTransform) -> "Family":
+        """The family whose only member is this transform."""
         return cls(partial(replace, transform))
 
 
 @dataclass(frozen=True)
 class Logit:
-    """log((y − floor) / (ceiling − y)). With one end far off it is a shifted logarithm, and with both a line."""
+    """log((y − floor) / (ceiling − y)). It tends to a logarithm as one end recedes, and to a line as both do."""
 
-    floor: Array  # as near to the runs as it may come
+    floor: Array  # the nearest to the runs that the lower end may come
     ceiling: Array
 
     def __call__(self, below: float, above: float) -> OutputTransform:
-        """The ends lie further out by these logarithms of a share of their distance."""
+        """The logit with its ends moved out by exp(below) and exp(above) times `ceiling − floor`."""
         width = self.ceiling - self.floor
         below, above = np.exp(np.minimum([below, above], 8))
         return OutputTransform.of(LOGIT, self.floor - below * width, (1 + below + above) * width)
@@ -57,7 +60,7 @@ class Logit:
 
 @dataclass(frozen=True)
 class Power:
-    """Box and Cox's powers of the distance from an origin."""
+    """The Box-Cox transforms of `(y − origin) / width`."""
 
     origin: Array
     width: Array
@@ -68,22 +71,23 @@ class Power:
 
 @dataclass(frozen=True)
 class Asinh:
-    """A line near zero, and a logarithm on either side of it."""
+    """asinh(y / width), which is linear near zero and logarithmic far from zero on either side."""
 
     width: Array
 
     def __call__(self, log_factor: float) -> OutputTransform:
-        """The width has a floor, since a run at zero would be infinitely likely without one."""
+        """The transform with its width scaled. The factor is bounded, or a run at zero would be infinitely likely."""
         return OutputTransform.of(ASINH, 0 * self.width, self.width * np.exp(np.clip(log_factor, -2, 4)))
 
 
 def families_for(data: TrainingData) -> list[Family]:
-    """The logits; and the powers from zero or a declared bound, if the runs keep to one side of that."""
+    """The families to try: the logits, and also Box-Cox if the runs lie on one side of zero or of a declared bound."""
     Y = data.Y
     ordered = np.sort(Y, axis=0)
     if np.count_nonzero(np.diff(ordered, axis=0), axis=0).min() < FEWEST_VALUES:
         return [Family.only(OutputTransform.linear(Y.shape[1]))]
-    # With an end on a run, that run would be infinitely likely. So it keeps a tenth of the gap to the next value.
+    # The likelihood is infinite if an end touches a run, so each end stays away by a tenth of the gap to the next
+    # value.
     low, high = ordered[[0, -1]]
     below, above = (np.where(each > 0, each, np.inf).min(axis=0) / 10 for each in (Y - low, high - Y))
     rounding = 1e-12 * abs(Y).max(axis=0)
@@ -95,7 +99,7 @@ def families_for(data: TrainingData) -> list[Family]:
 
 
 def signed_family(data: TrainingData) -> Family | None:
-    """If the runs pass their median magnitude on both sides of zero, and by far on one."""
+    """The asinh family, if every output exceeds its median magnitude in both signs and has a heavy tail."""
     Y = data.Y
     typical = np.median(abs(Y), axis=0)
     largest = abs(Y).max(axis=0)
@@ -106,7 +110,7 @@ def signed_family(data: TrainingData) -> Family | None:
 
 
 def powers_of(data: TrainingData) -> Power | None:
-    """From a declared bound or else from zero, if all the runs lie on one side of it."""
+    """The Box-Cox family about a declared bound or else about zero, or None unless all runs lie on one side."""
     for bound, side in zip(data.bounds, (1, -1)):
         origin = np.where(np.abs(bound) < ENDLESS, bound, 0)
         if (side * (data.Y - origin) > 0).all():
@@ -116,7 +120,7 @@ def powers_of(data: TrainingData) -> Power | None:
 
 
 def is_computable(transform: OutputTransform, Y: Array) -> bool:
-    """Values near 1e-300 take a transform's slope out of range."""
+    """Whether the transform and its slope are finite on Y, and keep it varying. Values near 1e-300 may fail."""
     with np.errstate(all="ignore"):
         t = transform(Y)
         steepest = transform.slope(Y).max(axis=0) * np.maximum(np.ptp(Y, axis=0), 1)

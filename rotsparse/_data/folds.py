@@ -1,4 +1,4 @@
-"""From the user's table to training data: repeats merged, the rows in an order of their own, and split into folds."""
+"""From the user's table to training data: duplicates are merged, and the runs are shuffled and split into folds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -37,7 +37,7 @@ def training_data(
     bounds: Array | None = None,
     fidelity: Array | None = None,
 ) -> tuple[TrainingData, Inputs]:
-    """The runs of the highest fidelity, and the inputs' distribution as declared or estimated."""
+    """The runs of the highest fidelity, linked to the coarser ones, and the declared or estimated distribution."""
     known = list(inputs.categorical if isinstance(inputs, Inputs) else inputs)
     if gradients is not None and known:
         warn(
@@ -83,25 +83,25 @@ def training_data(
 
 @dataclass(frozen=True)
 class _Merged:
-    """The runs that count. One that is given twice counts once, with twice the weight, so no fold tests its copy."""
+    """The runs of positive weight. Duplicates become one run with their summed weight, so no fold tests a copy."""
 
-    rows: Array  # in the user's table
+    rows: Array  # each run's row in the user's table
     weight: Array
-    site: Array  # a label for each distinct input
-    place: Array  # of each of the user's rows among these, or −1
+    site: Array  # a label that is shared by runs at the same inputs
+    place: Array  # for each of the user's rows, the index of its run here, or −1
 
     @property
     def leaders(self) -> Array:
-        """A row for each site."""
+        """One row of the user's table for each distinct input point."""
         return self.rows[np.unique(self.site, return_index=True)[1]]
 
     def labels(self, groups: Array | None) -> Array:
-        """Runs with the same label stay in one fold."""
+        """A label for each run, shared by runs that must stay in one fold."""
         given = np.flatnonzero(self.place >= 0)
         return self.site if groups is None else _joined(self.site, self.place[given], groups[given])
 
     def kin(self, rows: Array, groups: Array | None) -> Array:
-        """A mask of the user's rows that share their inputs or their group with these."""
+        """A mask of the user's rows that share their inputs or their group with any of `rows`."""
         label = self.labels(groups)[self.place]
         return np.isin(label, label[rows])
 
@@ -114,7 +114,7 @@ def _merged(X: Array, Y: Array, weight: Array, gradients: Array | None, known: l
     if _are_replicates(X[given], runs):
         runs = np.column_stack([runs, given])
     _, first, copy_of = np.unique(runs, axis=0, return_index=True, return_inverse=True)
-    order = _own_order(np.delete(X, known, axis=1)[given[first]], Y[given[first], 0])
+    order = _canonical_order(np.delete(X, known, axis=1)[given[first]], Y[given[first], 0])
     rows = given[first[order]]
     place = np.full(len(X), -1)
     place[given] = np.argsort(order)[copy_of]
@@ -126,7 +126,7 @@ def _merged(X: Array, Y: Array, weight: Array, gradients: Array | None, known: l
 
 
 def _are_replicates(X: Array, runs: Array) -> bool:
-    """Whether runs at the same inputs often differ. Those that are equal then tie by chance, and are no copies."""
+    """Whether runs at the same inputs often differ. If so, equal results are chance ties and must not be merged."""
     n_repeated = int(np.sum(np.unique(X, axis=0, return_counts=True)[1] > 1))
     if n_repeated < 3:
         return False
@@ -137,19 +137,21 @@ def _are_replicates(X: Array, runs: Array) -> bool:
 def _splits(
     runs: _Merged, X: Array, Y: Array, inputs: Inputs, cv: Any, groups: Array | None, random_state: Any
 ) -> tuple[list[Split], Array]:
-    """The folds, and each run's group. Groups are sought only if the user has given neither them nor a splitter."""
+    """The folds, and each run's group. Groups are detected only if the user gave neither groups nor a splitter."""
     if not (cv is None or isinstance(cv, Integral)):
         return _mapped(list(check_cv(cv).split(X, Y[:, 0], groups)), runs.place, runs.site), runs.site
     found = find_groups(X[runs.leaders], inputs) if groups is None else None
     label = runs.labels(groups) if found is None else found[runs.site]
     splits = _shuffled_folds(label, 5 if cv is None else cv, random_state)
-    return splits if found is None else _evened(splits, label), label
+    return splits if found is None else _with_capped_groups(splits, label), label
 
 
 def _aligned(runs: _Merged, twins: list[Array], level: float) -> list[Split]:
-    """Folds of coarser runs. Each leaves out the twins of the finest runs that it leaves out, and some of the rest.
+    """The folds of a coarser level, aligned with those of the finest.
 
-    With its twin in the fit, a held-out run would be easier to predict than any new one.
+    `twins` marks, for each fold, the rows that share inputs or a group with its held-out fine runs. These are held out
+    too, since they would make those runs easier to predict than new points. The other rows are dealt to the folds in
+    turn.
     """
     tied = np.any(twins, axis=0)[runs.rows]
     splits = []
@@ -163,7 +165,7 @@ def _aligned(runs: _Merged, twins: list[Array], level: float) -> list[Split]:
     return splits
 
 
-def _own_order(X: Array, y: Array) -> Array:
+def _canonical_order(X: Array, y: Array) -> Array:
     """A shuffle that depends neither on the order of the rows and columns nor on their units."""
     ranks = rankdata(X[:, ~is_constant(X)], "min", axis=0).astype(np.uint64)
     scrambled = ranks * np.uint64(0x9E3779B97F4A7C15)  # wraps around, as a hash should
@@ -171,7 +173,7 @@ def _own_order(X: Array, y: Array) -> Array:
 
 
 def _joined(site: Array, rows: Array, groups: Array) -> Array:
-    """Labels that keep together the runs of a site and those of a group. `groups` belongs to these `rows`."""
+    """Labels that keep together the runs at one input point and those of one group. `groups` labels the runs `rows`."""
     n = site.max() + 1
     links = coo_array((np.ones(len(rows)), (site[rows], n + groups)), shape=(n + groups.max() + 1,) * 2)
     joined = np.unique(connected_components(links, directed=False)[1][site], return_inverse=True)[1]
@@ -186,8 +188,8 @@ def _shuffled_folds(site: Array, n_folds: Any, random_state: Any) -> list[Split]
     return [(np.flatnonzero(fold != f), np.flatnonzero(fold == f)) for f in range(fold.max() + 1)]
 
 
-def _evened(splits: list[Split], label: Array) -> list[Split]:
-    """Of a large group only twice as many runs are tested as most groups have."""
+def _with_capped_groups(splits: list[Split], label: Array) -> list[Split]:
+    """The splits with each group's test runs capped at twice the median group size, so that none dominates."""
     sizes = np.bincount(label)
     order = np.argsort(label, kind="stable")
     rank = np.argsort(order) - (np.cumsum(sizes) - sizes)[label]

@@ -1,4 +1,4 @@
-"""Rows that are no separate runs, found without the user's help. One of them in a fit gives the others away."""
+"""Detection of groups of dependent rows, which would leak information if a fold split them."""
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -13,32 +13,32 @@ from .._utils.types import Array
 FEWEST_GROUPS = 5  # fewer cannot fill the folds
 MOST_ROWS = 5000  # past this, the search for neighbours would take a good part of the fit's time
 N_POINTS = 256  # new points, whose distance from the runs is measured
-NEAR = 0.25  # of that distance: a run so much nearer is far easier to predict
-CROWDED = 0.15  # of the runs: if fewer have a near neighbour, they lower the held-out error by under a tenth
+NEAR = 0.25  # a neighbour within this share of a new point's distance makes a run far easier to predict
+CROWDED = 0.15  # if a smaller share of the runs has a near neighbour, the held-out error is low by under a tenth
 
 
 def find_groups(X: Array, inputs: Inputs) -> Array | None:
-    """A label for each of these distinct rows, or None if each stands alone."""
+    """A group label for each of these distinct rows, or None if no groups are found."""
     shared = _with_shared_settings(X, inputs)
     return _near_each_other(X, inputs) if shared is None else shared
 
 
 def _with_shared_settings(X: Array, inputs: Inputs) -> Array | None:
-    """The rows of one run at many times or places: most inputs are the same in all of them."""
+    """Labels for rows that are one run at many times or places, so that they agree in most inputs; or None."""
     varying = np.flatnonzero(~is_constant(X))
     for i in varying[np.argsort([-len(np.unique(X[:, i])) for i in varying], kind="stable")]:
         values, first, label = np.unique(X[:, i], return_index=True, return_inverse=True)
         if not FEWEST_GROUPS <= len(values) <= len(X) / 2 or _has_fixed_levels(inputs, i):
             continue
         shared = np.count_nonzero((X[first[label]] == X).all(axis=0)[varying])
-        # With one input beside the time, only their spacing tells which is which.
+        # If exactly half of the inputs are shared, regular spacing marks this input as the time, not as a setting.
         if 2 * shared > len(varying) or (2 * shared == len(varying) and not _is_regular(values)):
             return label
     return None
 
 
 def _has_fixed_levels(inputs: Inputs, i: int) -> bool:
-    """Whether a new run must take one of the values that this input has had."""
+    """Whether input i is discrete, so that a new run must repeat one of its values."""
     return isinstance(inputs.marginals[i], Categorical if inputs.estimated else Discrete)
 
 
@@ -53,7 +53,10 @@ def _is_regular(values: Array) -> bool:
 
 
 def _near_each_other(X: Array, inputs: Inputs) -> Array | None:
-    """Near copies and an optimiser's steps: chains of runs that lie much nearer to each other than new points will."""
+    """Labels for clusters of runs, such as near copies or an optimiser's steps; or None.
+
+    Runs are linked if they lie much nearer to each other than new points lie to the runs.
+    """
     if not 2 * FEWEST_GROUPS <= len(X) <= MOST_ROWS:
         return None
     scaling = input_transform(inputs, ~is_constant(X), list(map(default_warp, inputs.marginals)), whiten=False)
@@ -69,6 +72,7 @@ def _near_each_other(X: Array, inputs: Inputs) -> Array | None:
     n_groups, label = connected_components(search.radius_neighbors_graph(radius=radius), directed=False)
     if n_groups < FEWEST_GROUPS:
         return None
-    # Runs along a curve or a surface make long chains. There the inputs are tied, and new runs will lie among them.
+    # Runs on a curve or a surface link into long chains. These are no groups: the inputs are constrained, and new runs
+    # will lie among the old.
     extents = [np.ptp(z[label == group], axis=0).max() for group in range(n_groups)]
     return label if np.median(extents) < radius else None

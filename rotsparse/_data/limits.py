@@ -1,4 +1,4 @@
-"""How far a model is followed past its runs. Beyond that it is held constant."""
+"""Limits on extrapolation: a model's inputs and outputs are clipped at some distance beyond the runs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -37,7 +37,7 @@ class Limits:
         return np.clip(function(np.clip(X, *self.inputs)), *self.outputs)
 
     def gradients(self, function: Callable[[Array], Array], gradients: Callable[[Array], Array], X: Array) -> Array:
-        """Of shape (rows, outputs, d). They are zero wherever a limit holds."""
+        """The gradients of the clipped function, of shape (rows, outputs, d). They are zero where clipping acts."""
         if not self.are_finite:
             return gradients(X)
         held = np.clip(X, *self.inputs)
@@ -46,7 +46,7 @@ class Limits:
         return gradients(held) * (held == X)[:, None] * is_free[:, :, None]
 
     def holding(self, X: Array, Y: Array) -> "Limits":
-        """Moved out as far as these further runs need, and for the outputs by half their range more."""
+        """The limits widened to contain the runs X and Y, with a margin of half the range of Y for the outputs."""
         ends = widened_range(Y, 0.5)
         return Limits(widened_range(np.vstack([self.inputs, X])), widened_range(np.vstack([self.outputs, ends])))
 
@@ -57,22 +57,23 @@ class Limits:
         return replace(self, inputs=self.inputs[:, order])
 
     def state(self) -> Record | None:
-        """The keys are stored in files, and are also the constructor's arguments."""
+        """The limits as stored in files, or None if there are none. The keys are the constructor's arguments."""
         return {"inputs": self.inputs, "outputs": self.outputs} if self.are_finite else None
 
 
 def allowance(error: Any) -> Any:
-    """How far a model with this held-out error may pass its runs' outputs, in widths of their range.
+    """How far a model with this relative held-out error may predict beyond the runs' outputs, in ranges of those.
 
-    It is nothing for a model that explains nothing, two widths at an error of 0.1, and thirty at 0.001.
+    It is zero at an error of 1, about two at 0.1, and about thirty at 0.001.
     """
     return np.clip(error, 1e-24, 1) ** -0.5 - 1
 
 
 def unsupported_distance(z: Array, runs: Array, limits: Array) -> Array:
-    """How far each point lies beyond the limits, or beyond one width outside the runs' box, in widths of that box.
+    """How far each point lies outside the supported region, in widths of the runs' bounding box `runs`.
 
-    A model is held there, while the response may go on as steeply as it rose across the runs.
+    The supported region ends at the limits, or one width outside the box if that is nearer. Beyond it the response may
+    go on changing as steeply as it did across the runs, and the model cannot follow.
     """
     width = runs[1] - runs[0]
     supported = np.clip(limits, *widened_range(runs, 1.0))

@@ -1,8 +1,9 @@
-"""The few runs that the runs around them contradict.
+"""Detection of outliers: the few runs that the runs around them contradict.
 
-A Gaussian process gives the run that it misses most a noise variance of its own, then the next, and so on (relevance
-pursuit: Ament and others, "Robust Gaussian processes via relevance pursuit", 2024). Runs that it misses by several
-times as much as any other are wrong, unless they lie together or outermost, as those of a regime, a peak or a tail do.
+A Gaussian process gives the run that it predicts worst a noise variance of its own, then the next, and so on (relevance
+pursuit: Ament and others, "Robust Gaussian processes via relevance pursuit", 2024). A run's "miss" is its leave-one-out
+error at that step. Runs whose misses are several times all the others are taken as wrong, unless they are clustered or
+at the edge of the design, as the runs of a separate regime, a peak or a tail are.
 """
 
 from dataclasses import replace
@@ -19,24 +20,29 @@ from .._inputs.estimate import is_constant
 from .._utils.types import Array
 from .training import TrainingData
 
-FEWEST = 12  # runs: of fewer, not even an error code is told from a steep response
-SURROUNDED = 20  # runs: of fewer, any one may be the only one on a hinge or a peak
-BLOCK = 200  # runs that share a process, so that the cost is linear in their number
-MOST_SHARE = 0.2  # of the runs: more are not a few
-NUGGET = 0.01  # of the kernel's variance, so that one wrong run does not make the process ring
-# A wrong run is missed by LEAST_MISS interquartile ranges, as a sound one at a kink may be, and by APART times the
-# largest miss of the others on top. Of the runs of public simulators, about one in ten thousand is.
+FEWEST_RUNS = 12  # with fewer runs, not even an error code can be told from a steep response
+SURROUNDED = 20  # with fewer runs, any run may be the only one beyond a kink or on a peak
+BLOCK = 200  # runs in each Gaussian process, so that the cost is linear in the number of runs
+MOST_SHARE = 0.2  # the largest share of the runs that may be taken as wrong
+NUGGET = 0.01  # relative to the kernel's variance; it keeps one wrong run from making the process oscillate
+# A wrong run's miss exceeds LEAST_MISS interquartile ranges, which a kink can cause, plus APART times the largest miss
+# of the other runs. About one in ten thousand runs of public simulators does so.
 LEAST_MISS, APART = 0.3, 2.0
-OUTNUMBERED = 2  # to one: the sound runs that show how an output varies, against the wrong ones
-AGREEMENT = 0.2  # of a run's miss: a neighbour whose value differs by less bears it out
-NEIGHBOURS = 4  # that surround a run in a plane
-LEADING = 4  # inputs, of which most regimes involve one or two
-GROSS = 2.6  # the logarithm of 13: a run that lies so many times as far out as any other is on no hinge or peak
-CHANCE = 0.15  # over their number: that faults at random lie like a regime. A true one shows more with each run.
+OUTNUMBERED = 2  # the sound runs that differ from the median must outnumber the wrong ones by this factor
+AGREEMENT = 0.2  # a neighbour confirms a run if their values differ by less than this share of the run's miss
+NEIGHBOURS = 4  # the number of neighbours that surround a run in a plane
+LEADING = 4  # the most relevant inputs, which are viewed in pairs, since most regimes involve one or two of them
+GROSS = 2.6  # log 13: a run 13 times as far from the median as any other is not explained by a kink or a peak
+# The significance level of the test for a regime is CHANCE over the number of suspect runs, since a true regime is
+# clearer with each run.
+CHANCE = 0.15
 
 
 def without_wrong_runs(data: TrainingData) -> TrainingData:
-    """Each fidelity is judged alone. A coarse one stays whole if it would lose a fold, which the finest needs."""
+    """The data without outliers, which are sought at each fidelity separately.
+
+    A coarse level keeps all its runs if it would otherwise lose a fold, since its folds must match the finest level's.
+    """
     coarser = None
     for level in reversed(data.levels):
         level = replace(level, coarser=coarser)
@@ -51,34 +57,34 @@ def wrong_runs(X: Array, Y: Array, weight: Array) -> Array:
     """A mask of the runs that are wrong in some output."""
     is_wrong = np.zeros(len(X), bool)
     Y = Y[:, ~is_constant(Y)]
-    if len(X) < FEWEST or not Y.size:
+    if len(X) < FEWEST_RUNS or not Y.size:
         return is_wrong
     process = _Process(X[:, ~is_constant(X)], Y, weight)
-    # Each output is one more chance for a sound run to stand out, so a hundred of them double what it takes.
+    # Each output is another chance of a false alarm, so the threshold grows with their number. It doubles at a hundred.
     strictness = 1 + np.log10(Y.shape[1]) / 2
-    for y in map(_tamed, Y.T):
+    for y in map(_robustly_scaled, Y.T):
         rows, predicted = _contradicted(process, y, strictness)
         others = np.delete(y, rows)
-        # Where an output mostly rests on a plateau, they must be a few among the runs that leave it too.
+        # If an output is mostly on a plateau, the suspects must also be few among the runs that leave the plateau.
         if np.sum(np.abs(others - np.median(others)) > LEAST_MISS / APART) < OUTNUMBERED * (len(rows) + 1):
             continue
         is_gross = np.maximum(y - others.max(), others.min() - y)[rows] > strictness * GROSS
         signs = np.sign(y - predicted)[rows]
         for gross, sign in set(zip(is_gross, signs)):
             group = rows[(is_gross == gross) & (signs == sign)]
-            is_kept = _is_a_regime(process, group) or (not gross and _may_be_a_hinge(process, sign * predicted, group))
+            is_kept = _is_a_regime(process, group) or (not gross and _may_be_a_kink(process, sign * predicted, group))
             is_wrong[group] |= not is_kept
     return is_wrong if is_wrong.mean() <= MOST_SHARE else np.zeros(len(X), bool)
 
 
-def _tamed(y: Array) -> Array:
-    """In interquartile ranges near the median, and logarithmic far from it, so that a heavy tail has no wide gaps."""
+def _robustly_scaled(y: Array) -> Array:
+    """`asinh((y − median) / interquartile range)`, which closes the wide gaps in a heavy tail."""
     lower, median, upper = np.quantile(np.unique(y / np.abs(y).max()), [0.25, 0.5, 0.75])
     return np.arcsinh((y / np.abs(y).max() - median) / max(upper - lower, 1e-300))
 
 
 class _Process:
-    """A quadratic trend and a squared exponential, in which relevant inputs count for more."""
+    """A Gaussian process with a quadratic trend and a squared exponential kernel, on inputs scaled by relevance."""
 
     def __init__(self, X: Array, Y: Array, weight: Array) -> None:
         n = len(X)
@@ -87,8 +93,10 @@ class _Process:
         relevance = np.mean((u.T @ scores) ** 2 + ((u**2 - 1).T @ scores) ** 2, axis=1) ** 0.5 + 1e-300
         order = np.argsort(-relevance)
         self.places = u[:, order]  # the most relevant input first
-        tamed = np.column_stack(list(map(_tamed, X.T[order])))
-        self.features = (tamed - tamed.mean(axis=0)) / tamed.std(axis=0) * np.sqrt(relevance[order] / relevance.sum())
+        scaled = np.column_stack(list(map(_robustly_scaled, X.T[order])))
+        self.features = (
+            (scaled - scaled.mean(axis=0)) / scaled.std(axis=0) * np.sqrt(relevance[order] / relevance.sum())
+        )
         self.blocks = np.array_split(np.arange(n), 1 + (n - 1) // BLOCK)  # the runs are in a shuffled order
         self.precisions = [self._precision(self.features[rows], weight[rows]) for rows in self.blocks]
 
@@ -100,11 +108,11 @@ class _Process:
         return lower + np.tril(lower, -1).T
 
     def misses_in_turn(self, y: Array) -> Array:
-        """Each run's leave-one-out miss, once the runs that are missed by more have been set aside."""
+        """Each run's leave-one-out error, after the runs with larger errors have been removed."""
         return np.concatenate([_pursuit(precision, y[rows]) for rows, precision in zip(self.blocks, self.precisions)])
 
     def residuals(self, y: Array, is_aside: Array) -> Array:
-        """Each run, less what the others predict that are not set aside (Rasmussen and Williams, eq. 5.12)."""
+        """Each run's residual against the other runs that are not set aside (Rasmussen and Williams, eq. 5.12)."""
         found = []
         for rows, precision in zip(self.blocks, self.precisions):
             aside = is_aside[rows]
@@ -117,14 +125,16 @@ class _Process:
 
 
 def _pursuit(precision: Array, y: Array) -> Array:
-    """An infinite noise variance for run i raises the marginal likelihood most where α²ᵢ / Pᵢᵢ is largest, for α = Py.
+    """Remove the worst run, one at a time, and return each run's miss at its removal or at the end.
 
-    A miss is in the units of y, and counts less where the process is less sure than usual.
+    With P the precision matrix and α = Py, removing run i raises the marginal likelihood most where α²ᵢ / Pᵢᵢ is
+    largest. A miss is in the units of y, and is scaled down where the predictive variance is above its median.
     """
     alpha = precision @ y
     diagonal = precision.diagonal().copy()
     usual = np.median(diagonal)
-    removed = np.zeros((int(MOST_SHARE * len(y)), len(y)))  # the precision has lost the outer product of each row
+    # Each removal subtracts the outer product of one of these rows from the precision.
+    removed = np.zeros((int(MOST_SHARE * len(y)), len(y)))
     misses = np.zeros(len(y))
     for step in range(len(removed) + 1):
         current = np.abs(alpha) / np.sqrt(diagonal * np.maximum(diagonal, usual))
@@ -148,19 +158,20 @@ def _contradicted(process: _Process, y: Array, strictness: float) -> tuple[Array
     if limit == np.inf:
         return np.arange(0), y
     residual = process.residuals(y, misses > limit)
-    # A sound run between wrong ones is missed only as long as they are heard.
+    # A sound run between wrong ones is predicted well once those are set aside.
     is_missed = (misses > limit) & (np.abs(residual) > limit)
     rows = np.flatnonzero(is_missed)
-    # So is a run beside a jump, but a neighbour on its own side agrees with it.
+    # A run beside a discontinuity is also missed, but a neighbour on its own side has a similar value.
     around = KDTree(process.features[~is_missed]).query(process.features[rows], NEIGHBOURS)[1]
     nearest_in_value = np.abs(y[~is_missed][around] - y[rows, None]).min(axis=1)
     return rows[nearest_in_value > AGREEMENT * np.abs(residual[rows])], y - residual
 
 
 def _is_a_regime(process: _Process, group: Array) -> bool:
-    """Whether runs that were chosen at random would seldom lie as far out, or as close together, as the group does.
+    """Whether the group is more clustered, or nearer to an edge, than randomly chosen runs would plausibly be.
 
-    They are viewed along each input, in the planes of the leading inputs and along their diagonals, and as a whole.
+    The tests look along each input, in the planes of the leading inputs, along those planes' diagonals, and in the
+    whole space.
     """
     places = process.places
     n = len(places)
@@ -172,41 +183,45 @@ def _is_a_regime(process: _Process, group: Array) -> bool:
     diagonals = np.hstack([places[:, :0], *(plane @ [[1, 1], [1, -1]] for plane in planes)])
     basis = np.linalg.qr(places)[0]
     off_centre = np.sum(basis[group].sum(axis=0) ** 2) * n * (n - 1) / (k * (n - k))
-    # Cuzick and Edwards's count of neighbours in the group. Two runs mostly name each other, so it is halved.
+    # Cuzick and Edwards's count of nearest neighbours within the group, halved because most pairs are counted twice.
     nearest = [KDTree(view).query(view[group], 1 + NEIGHBOURS)[1][:, 1:] for view in (process.features, *planes)]
     pairs = is_member[nearest].sum(axis=(1, 2)) // 2
     tests = [
-        _as_far_out(np.hstack([places, -places, np.abs(places)]), group),
-        _as_far_out(np.hstack([diagonals, -diagonals]), group),
-        _side_by_side(places, group),
-        _side_by_side(diagonals, group),
+        _p_value_of_extremes(np.hstack([places, -places, np.abs(places)]), group),
+        _p_value_of_extremes(np.hstack([diagonals, -diagonals]), group),
+        _p_value_of_adjacency(places, group),
+        _p_value_of_adjacency(diagonals, group),
         chdtrc([basis.shape[1]], off_centre),
         bdtrc(pairs - 1, k * NEIGHBOURS // 2, (k - 1) / (n - 1)),
     ]
     return any((chances * len(chances) * len(tests) < CHANCE / k).any() for chances in tests)  # Bonferroni's bound
 
 
-def _may_be_a_hinge(process: _Process, expected: Array, group: Array) -> bool:
-    """Or a peak, or a tail. One outermost run, or two side by side, are too few to prove that, but none contradicts it.
+def _may_be_a_kink(process: _Process, expected: Array, group: Array) -> bool:
+    """Whether the group may lie beyond a kink, on a peak or in a tail, though it is too small to prove a regime.
 
-    They are viewed along the leading inputs, by their distance from the centre, and by what is `expected` of them.
+    That is so if the runs are few, or if the group is outermost or adjacent along a leading input, or outermost in
+    distance from the centre or in the prediction `expected`.
     """
     n = len(expected)
     lines = process.places[:, : max(LEADING, int(MOST_SHARE * n / 2))]  # so that only a few runs are outermost
     outwards = np.column_stack([lines, -lines, np.sum(process.features**2, axis=1), expected])
-    is_outermost = _as_far_out(outwards, group).min() < 1.5 / n  # one run is so with a chance of 1 / n
-    return bool(n < SURROUNDED or is_outermost or _side_by_side(lines, group).min() < 2.5 / n)  # a pair, of 2 / n
+    is_outermost = (
+        _p_value_of_extremes(outwards, group).min() < 1.5 / n
+    )  # a single run is outermost with a chance of 1 / n
+    # A pair of runs is adjacent with a chance of 2 / n.
+    return bool(n < SURROUNDED or is_outermost or _p_value_of_adjacency(lines, group).min() < 2.5 / n)
 
 
-def _as_far_out(outwards: Array, group: Array) -> Array:
-    """For each column, the chance that as many random runs are all as high in it as the lowest of the group."""
+def _p_value_of_extremes(outwards: Array, group: Array) -> Array:
+    """For each column, the chance that a random group of this size lies wholly at or above the group's minimum."""
     as_far = np.sum(outwards >= outwards[group].min(axis=0), axis=0)
     drawn = np.arange(len(group))
     return np.prod((as_far[:, None] - drawn) / (len(outwards) - drawn), axis=1)
 
 
-def _side_by_side(lines: Array, group: Array) -> Array:
-    """For each column, the chance that as many random runs are as often next to each other in it."""
+def _p_value_of_adjacency(lines: Array, group: Array) -> Array:
+    """For each column, the chance that a random group of this size has at least as many adjacent pairs in it."""
     is_member = np.isin(np.argsort(lines, axis=0, kind="stable"), group)
     pairs = np.sum(is_member[1:] & is_member[:-1], axis=0)
     return hypergeom.sf(pairs - 1, len(lines), len(group) - 1, len(group))  # Wald and Wolfowitz's runs test

@@ -8,11 +8,16 @@ from sklearn.neighbors import NearestNeighbors
 from .._utils.types import Array
 from .training import TrainingData
 
-RELATED = 0.9  # correlation, in either sign
+RELATED = 0.9  # the absolute correlation above which two outputs are linked
 
 
 def related_groups(data: TrainingData, outputs: Array, smallest: int) -> list[Array]:
-    """Chains of correlated outputs, or all if few components span them. Smaller groups fall apart."""
+    """Split the outputs into groups that can share a fit.
+
+    If a few principal components span the outputs, all that have no component to themselves form one group. Otherwise
+    groups are the connected sets of correlated outputs, and those below the size `smallest` are split into single
+    outputs.
+    """
     if len(outputs) < smallest:
         return list(outputs[:, None])
     y = data.standardised[:, outputs]
@@ -30,7 +35,7 @@ def related_groups(data: TrainingData, outputs: Array, smallest: int) -> list[Ar
 
 
 def subdivided(data: TrainingData, outputs: Array, n_groups: int) -> list[Array]:
-    """Groups of outputs that are more alike than the whole."""
+    """Split a group of outputs into at most `n_groups` by k-means, after aligning their signs."""
     y = data.standardised[:, outputs]
     y *= np.where(np.linalg.svd(y, full_matrices=False)[2][0] < 0, -1, 1)
     n_groups = min(n_groups, np.unique(y.round(6), axis=1).shape[1])

@@ -7,8 +7,8 @@ import numpy as np
 from .._utils.types import Array
 from .._utils.wording import TIES, Message, Rows, Term
 
-FEWEST_OTHERS = 8  # different values: an output with fewer takes levels, and its ties are no news
-MOST_OUTPUTS = 100  # that are looked at singly. More are the points of a field, where a front gives such ties.
+FEWEST_OTHERS = 8  # an output with fewer other distinct values is discrete, so its ties are expected
+MOST_OUTPUTS = 100  # more outputs are not checked one by one: they are a field, in which a front gives such ties
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,10 @@ class Tie:
 
 
 def find_ties(Y: Array, is_counted: Array) -> list[Tie]:
-    """The values that counted runs share in every output, or further from an output's rest than that is wide."""
+    """The values that several counted runs share, either in every output or far outside one output's other values.
+
+    A value is far outside if its distance from the other values exceeds their range.
+    """
     rows: dict[float, Array] = {}
     for y in Y.T if Y.shape[1] <= MOST_OUTPUTS else ():
         for value in _far_values(y[is_counted & ~np.isnan(y)]):
@@ -42,7 +45,7 @@ def find_ties(Y: Array, is_counted: Array) -> list[Tie]:
 
 
 def level_runs(Y: Array, is_counted: Array) -> list[Tie]:
-    """Only the values that are shared in every output."""
+    """The ties among runs in which every output has one and the same value."""
     is_level = is_counted & np.all(Y[:, :1] == Y, axis=1)
     if len(np.unique(Y[is_counted & ~is_level].sum(axis=1))) < FEWEST_OTHERS:
         return []

@@ -13,32 +13,34 @@ from .._inputs.estimate import is_constant
 from .._utils.types import Array, Split
 from .transform import OutputTransform
 
-FEWEST_REPLICATES = 10  # fewer leave a standard deviation in doubt by over a fifth
-FEWEST_COPIES = 3  # runs repeated to the last digit, which show a simulator to be free of noise
+FEWEST_REPLICATES = 10  # with fewer replicates, the noise's standard deviation is uncertain by over a fifth
+FEWEST_COPIES = 3  # this many exact repeats show that a simulator is free of noise
 
 
 @dataclass(frozen=True, eq=False)
 class TrainingData:
-    X: Array  # with indicators for categorical inputs, as is the distribution
+    """The runs of one fidelity, with their distribution and their cross-validation folds."""
+
+    X: Array  # (runs, d), with indicator columns for categorical inputs, as in `inputs`
     Y: Array  # (runs, outputs)
     weight: Array  # of mean one
     gradients: Array | None  # (runs, outputs, d)
     inputs: Inputs
     splits: list[Split]
     bounds: Array  # (2, outputs)
-    n_copies: int  # runs that were given again with the same result
-    matches_inputs: bool  # if not, the user has been told
+    n_copies: int  # the number of exact duplicates that were merged
+    matches_inputs: bool  # whether the runs fit the declared distribution; if not, a warning was given
     rows: Array  # where each run stands in the user's table
-    group: Array  # a label for each run; those with the same one are no separate evidence
+    group: Array  # a label for each run, shared by runs that are not independent
     source: Array  # the input that each column of X comes from
     is_indicator: Array
     fidelity: float = 0.0
     coarser: "TrainingData | None" = None  # the runs of the next lower fidelity, in matching folds
-    has_one_unit: bool = False  # the outputs are scores of one curve, so each counts by its own size
+    has_one_unit: bool = False  # whether the outputs are scores of one curve, which share one scale
 
     @property
     def levels(self) -> list["TrainingData"]:
-        """This one, and then ever coarser ones."""
+        """The data of this fidelity and of each lower one, finest first."""
         return [self, *(self.coarser.levels if self.coarser else [])]
 
     @cached_property
@@ -76,11 +78,11 @@ class TrainingData:
         return (self.Y - self.mean) / np.where(self.spread > 0, self.spread, np.inf)
 
     def as_runs(self, points: Array) -> Array:
-        """The points with the runs' levels, since the distribution alone would set several indicators or none."""
+        """The points with their indicator columns copied from the runs, so that each has exactly one level set."""
         return np.where(self.is_indicator, np.resize(self.X, points.shape), points)
 
     def fold_values(self, folds: Sequence[Callable[[Array], Array]]) -> Array:
-        """At the `held_out` rows, each from the function that was fitted without it."""
+        """The predictions at the `held_out` rows, each by the function of the fold that held the row out."""
         return np.concatenate([fold(self.X[test]) for fold, (_, test) in zip(folds, self.splits, strict=True)])
 
     def error(self, residual: Array) -> Array:
@@ -88,7 +90,7 @@ class TrainingData:
         return weighted_rms(residual, self.weight[self.held_out]) / self.spread
 
     def replicate_noise(self) -> Array | None:
-        """Each output's scatter between runs at the same inputs; or None, if too few were repeated to tell."""
+        """Each output's pooled standard deviation among runs at the same inputs, or None if there are too few."""
         _, first, site = np.unique(self.X, axis=0, return_index=True, return_inverse=True)
         spare = len(site) - len(first)
         if spare < FEWEST_REPLICATES:
@@ -110,14 +112,14 @@ class TrainingData:
         return fewer.in_folds([i for i, (train, test) in enumerate(splits) if len(train) and len(test)])
 
     def of_rows(self, rows: Array) -> "TrainingData":
-        """These runs of this level, for one fit. They have no folds of their own."""
+        """The given runs of this fidelity, without folds or coarser levels."""
         each = {name: getattr(self, name)[rows] for name in ("X", "Y", "rows", "group")}
         gradients = None if self.gradients is None else self.gradients[rows]
         weight = self.weight[rows] / self.weight[rows].mean()
         return replace(self, **each, weight=weight, gradients=gradients, splits=[], coarser=None)
 
     def in_folds(self, folds: list[int]) -> "TrainingData":
-        """Only these, at every level."""
+        """The data with only the given folds, at every fidelity."""
         return replace(
             self, splits=[self.splits[i] for i in folds], coarser=self.coarser and self.coarser.in_folds(folds)
         )
@@ -133,14 +135,14 @@ class TrainingData:
         return replace(self, Y=Y, gradients=gradients, bounds=self.bounds[:, outputs], coarser=coarser)
 
     def with_outputs(self, Y: Array, gradients: Array | None = None) -> "TrainingData":
-        """The same runs with other, unbounded results. These are given for all the levels, the finest first."""
+        """The same runs with other outputs and no bounds. Y stacks the rows of all fidelities, the finest first."""
         n = len(self.X)
         own, rest = (None, None) if gradients is None else (gradients[:n], gradients[n:])
         coarser = self.coarser and self.coarser.with_outputs(Y[n:], rest)
         return replace(self, Y=Y[:n], gradients=own, bounds=OutputTransform.linear(Y.shape[1]).bounds, coarser=coarser)
 
     def with_columns(self, order: Array) -> "TrainingData":
-        """This level alone."""
+        """The data with the inputs' columns in this order, and without the coarser levels."""
         gradients = None if self.gradients is None else self.gradients[:, :, order]
         distribution = reordered(self.inputs, order.tolist(), [self.inputs.labels[i] for i in order])
         each: dict[str, Any] = {
@@ -150,6 +152,6 @@ class TrainingData:
 
 
 def weighted_rms(values: Array, weight: Array) -> Array:
-    """Of each column, without overflow or underflow in the squares."""
+    """The weighted root mean square of each column, computed without overflow or underflow in the squares."""
     size = np.abs(values).max(axis=0)
     return size * np.sqrt(np.average((values / np.where(size > 0, size, 1)) ** 2, axis=0, weights=weight))

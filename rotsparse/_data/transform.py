@@ -1,4 +1,4 @@
-"""A monotone transform of the outputs, and the bounds that they keep to."""
+"""A monotone transform of the outputs, with the bounds on its inverse."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,7 +14,7 @@ POWER = "power"
 LOGIT = "logit"
 ASINH = "asinh"
 ENDLESS = 1e300  # in place of infinity, which JSON lacks
-# name: the curve, its inverse and its slope, each of a value and the power
+# For each kind: the curve, its inverse and its derivative. Each takes a value and the power.
 CURVES: dict[str, Any] = {
     LINEAR: (lambda u, _: u, lambda t, _: t, lambda u, _: np.ones_like(u)),
     POWER: (boxcox, inv_boxcox, lambda u, power: u ** (power - 1)),
@@ -27,17 +27,17 @@ CURVES: dict[str, Any] = {
 class OutputTransform:
     """`t = sign(width) · curve(u)` with `u = (y − origin) / width`, which rises with y.
 
-    Beyond its two knots the curve goes on along its tangent, as a natural spline does. So every t has a y, and none
-    explodes. The outputs are the last axis of every array.
+    Beyond its two knots the curve goes on along its tangent, as a natural spline does. So every t has an inverse, which
+    grows at most linearly. The outputs are the last axis of every array.
     """
 
     kind: str
-    power: float  # Box and Cox's: 0 is the logarithm
+    power: float  # the Box-Cox exponent; 0 is the logarithm
     origin: Array
     width: Array
     knots: Array  # (2, outputs), in u
     bounds: Array  # (2, outputs), in y
-    is_firm: bool = False  # its floor or ceiling is declared or beyond doubt, and not a guess from the runs
+    is_firm: bool = False  # whether the curve's floor or ceiling is declared or certain, and not merely estimated
 
     def __post_init__(self) -> None:
         if self.kind not in CURVES:
@@ -65,7 +65,7 @@ class OutputTransform:
         return CURVES[self.kind][2](np.clip((y - self.origin) / self.width, *self.knots), self.power) / abs(self.width)
 
     def inverse(self, t: Array) -> Array:
-        """Within the bounds."""
+        """The y that gives t, clipped to the bounds."""
         curve, inverse, slope = CURVES[self.kind]
         t = t * np.sign(self.width)
         kept = np.clip(t, *curve(self.knots, self.power))
@@ -73,20 +73,20 @@ class OutputTransform:
         return np.clip(self.origin + self.width * (u + (t - kept) / slope(u, self.power)), *self.bounds)
 
     def inverse_slope(self, t: Array) -> Array:
-        """dy/dt, which is zero where a bound holds y."""
+        """dy/dt, which is zero where y is clipped to a bound."""
         y = self.inverse(t)
         return ((self.bounds[0] < y) & (y < self.bounds[1])) / self.slope(y)
 
     @property
     def extent(self) -> Array:
-        """What y cannot leave: the bounds, and a firm floor or ceiling."""
+        """The range of y, of shape (2, outputs): the bounds, narrowed to the curve's own ends if `is_firm`."""
         if not self.is_firm or self.kind not in (POWER, LOGIT):
             return self.bounds
         other_end = self.origin + self.width if self.kind == LOGIT else np.sign(self.width) * ENDLESS
         return np.clip(np.sort([self.origin, other_end], axis=0), *self.bounds)
 
     def with_knots(self, Y: Array, steeper: float, flatter: float) -> "OutputTransform":
-        """Follow the curve beyond these runs until dy/dt has grown or shrunk by these factors."""
+        """A copy with its knots beyond the runs Y, where dy/dt has grown by `steeper` or shrunk by `flatter`."""
         if self.kind == LINEAR:
             return self
         curve, inverse, slope = CURVES[self.kind]
@@ -105,7 +105,7 @@ class OutputTransform:
         return replace(self, **arrays)
 
     def __str__(self) -> str:
-        """In words, with the first output's numbers."""
+        """A short formula for the transform, with the first output's parameters."""
         origin = self.origin[0]
         width = self.width[0]
         if self.kind == POWER:

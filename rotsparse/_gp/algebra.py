@@ -10,14 +10,14 @@ from .._utils.types import Array
 
 @dataclass(frozen=True)
 class Covariance:
-    """K = L Lᵀ, that of some runs."""
+    """The covariance matrix K of some runs, held through its Cholesky factorisation K = L Lᵀ."""
 
     root: Array  # L⁻¹; zero if K cannot be factorised
-    log_det: float = np.nan  # of K; infinite likewise
+    log_det: float = np.nan  # log |K|; infinite if K cannot be factorised
 
     @classmethod
     def of(cls, kernel_matrix: Array, noise: Array) -> "Covariance":
-        """It overwrites the matrix."""
+        """Factorise `kernel_matrix + diag(noise)`. `kernel_matrix` is overwritten."""
         return cls(*inverse_root(kernel_matrix, noise))
 
     def solve(self, Y: Array) -> Array:
@@ -29,14 +29,17 @@ class Covariance:
         return float(np.sum((self.root @ Y) ** 2) + self.log_det)
 
     def sensitivity(self, alpha: Array, root: Array | None = None) -> Array:
-        """K⁻¹ − ααᵀ, whose inner product with ∂K is the loss's slope. `root` may be L⁻¹ in a lower precision."""
+        """K⁻¹ − ααᵀ, whose inner product with ∂K/∂θ is the loss's derivative. `root` may be L⁻¹ in lower precision."""
         root = self.root if root is None else root
         return root.T @ root - alpha @ alpha.T
 
     def explained(self, covariances: Array) -> Array:
-        """From rows of covariances with the runs: rows whose inner products are what the runs explain of the prior."""
+        """L⁻¹k(x) for each row k(x) of covariances with the runs.
+
+        The posterior covariance of two points is their prior covariance minus the inner product of their rows.
+        """
         return covariances @ self.root.T
 
     def variances_left_out(self) -> Array:
-        """Of each run, given the others."""
+        """Each run's leave-one-out variance, 1 / (K⁻¹)ᵢᵢ (Rasmussen and Williams, eq. 5.12)."""
         return 1 / np.einsum("ij,ij->j", self.root, self.root)

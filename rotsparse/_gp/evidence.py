@@ -14,17 +14,19 @@ from .._utils.types import Array
 from .algebra import Covariance
 from .matern import Kernel, inner_and_distance, matern_3_2
 
-SEARCH_RUNS = 400  # on which a kernel is tuned: each step costs their number cubed
-MOST_OWN = 64  # inputs with a length, a warp and a turn of their own; the less important rest share a length
+SEARCH_RUNS = 400  # the most runs on which a kernel is tuned, since a step's cost is cubic in their number
+# The most inputs with their own length scale, warp and rotation angles. Less important inputs share one length scale.
+MOST_OWN = 64
 STEPS = 25
-KEPT_LENGTHS = 0.7  # of the differences between the inputs' lengths, in a start whose directions take over the rest
-TREND = 100.0  # the prior variance of a free slope, where the runs have a variance of one
-IDLE_DIRECTION = -6.0  # the log-rate of a direction that starts out of play
-SCANNED_RATES = 2.0 ** np.arange(-2, 5)  # of the quickest input: from half a wave across its range to some thirty
+KEPT_LENGTHS = 0.7  # shrinks the inputs' log length scales in a start for a kernel that also has directions
+TREND = 100.0  # the prior variance of a trend's slope, for outputs of variance one
+IDLE_DIRECTION = -6.0  # the log inverse length scale of a direction that starts with almost no effect
+# Inverse length scales to try for the fastest input: from half a wave across its range to about thirty waves.
+SCANNED_RATES = 2.0 ** np.arange(-2, 5)
 
 
 class Shared(NamedTuple):
-    """The logarithms of the parameters that all inputs share. theta starts with them."""
+    """The logarithms of the kernel's parameters that belong to no single input. They are the first entries of theta."""
 
     nugget: float
     linear: float
@@ -36,8 +38,9 @@ class Shared(NamedTuple):
 
 SHARED = len(Shared._fields)
 RATE = Shared._fields.index("rate")
-CENTER = Shared(nugget=-8, linear=0, smooth=1, rough=-3, rate=0, shortness=1)  # of their prior
-# The evidence often has two peaks: one that explains the runs by short lengths and noise, and one by long lengths.
+CENTER = Shared(nugget=-8, linear=0, smooth=1, rough=-3, rate=0, shortness=1)  # the mean of their prior
+# Starting points. The likelihood often has two maxima: one with short length scales and noise, and one with long length
+# scales.
 SHORT = Shared(nugget=-4, linear=0, smooth=0, rough=-3, rate=0.5, shortness=1)
 LONG = Shared(nugget=-9, linear=0, smooth=4, rough=-2, rate=-1, shortness=2.5)
 ALL_SMOOTH = Shared(nugget=-9, linear=-2, smooth=0.5, rough=-7, rate=0, shortness=1)
@@ -45,36 +48,40 @@ ALL_SMOOTH = Shared(nugget=-9, linear=-2, smooth=0.5, rough=-7, rate=0, shortnes
 
 @dataclass(frozen=True)
 class KernelPrior:
-    """The prior of a kernel's parameters. Each number is the prior's spread for a logarithm or an angle."""
+    """The form of a kernel and the prior on its parameters.
+
+    `lengths`, `warps`, `turns` and `amplitudes` set the standard deviations of normal priors on logarithms or angles.
+    """
 
     lengths: float
     warps: float
     n_directions: int = 0
-    turns: float = 0.0  # how far the directions may leave those of the expansion
-    off_directions: float = 0.0  # how much longer the inputs' own lengths are expected to be, in logs
+    turns: float = 0.0  # how far the directions may rotate away from the eigenvectors of G
+    off_directions: float = 0.0  # the expected increase in the inputs' own log length scales
     smooth: bool = True
-    is_analytic: bool = False  # its smooth part is a squared exponential
+    is_analytic: bool = False  # whether the smooth part is a squared exponential
     amplitudes: float = 4.0
     start: Shared = SHORT
 
 
-PLAIN = KernelPrior(lengths=1.0, warps=0.01)  # for quick judgements
+PLAIN = KernelPrior(lengths=1.0, warps=0.01)  # a kernel with no directions and almost no warps, for quick comparisons
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """The parameters that a search has found, in a form from which one under another prior can start."""
+    """Fitted kernel parameters, in a form from which a search under another prior can start."""
 
     prior: KernelPrior
     shared: Array
-    lengths: Array  # for each input
+    lengths: Array  # the offset of each input's log inverse length scale
     warps: Array
 
 
 class MaternEvidence:
-    """`G`, a gradient matrix in z, tells which inputs and directions matter.
+    """The marginal likelihood of a Matérn process as a function of its hyperparameters theta.
 
-    The last `n_trends` columns of z also enter linearly, with slopes that are all but free.
+    `G`, a gradient matrix in z, ranks the inputs and gives the first directions. The last `n_trends` columns of z also
+    enter as a linear trend with a vague prior.
     """
 
     n_noises = 1
@@ -92,7 +99,7 @@ class MaternEvidence:
         self.rate = -1.2 - np.log(runs.d) / 2 - prior.off_directions  # distances grow as √d
 
     def hyperprior(self) -> Array:
-        """Rows for theta's start, and for the centre and the spread of its prior."""
+        """Three rows with a column for each entry of theta: its start, and its prior mean and standard deviation."""
         prior = self.prior
         n = len(self.own)
         k = self.axes.shape[1]
@@ -100,7 +107,7 @@ class MaternEvidence:
             nugget=6, linear=prior.amplitudes, smooth=prior.amplitudes, rough=prior.amplitudes, rate=2, shortness=1
         )
         shared: list[tuple[float, ...]] = list(zip(prior.start, CENTER, spread))
-        if not prior.smooth:  # the rough part takes the smooth one's size and length
+        if not prior.smooth:  # with no smooth part, the rough part gets the smooth part's prior size and length scale
             shared[3], shared[5] = (0, 1, 4), (0, 0, 1e-3)
         each = [(0, 0, prior.lengths)] * n + [(0, 0, prior.warps)] * n + [(-1.2, -1.5, 1.5)] * k
         return np.array(shared + each + [(0, 0, prior.turns / np.sqrt(self.runs.d))] * (n * k), float).T
@@ -140,6 +147,7 @@ class MaternEvidence:
         return self.covariance.solve(self.y)
 
     def slopes(self) -> tuple[Array, Array]:
+        """The loss's gradient and average information, at the last theta."""
         gradient, moves = self.derivatives()
         return gradient, np.sum([move.T @ move for move in moves], axis=0)
 
@@ -147,7 +155,8 @@ class MaternEvidence:
         """The loss's gradient; and for each output, L⁻¹ (∂K) K⁻¹ y with a column for each parameter."""
         kernel = self.last
         scatter = self.last.nugget / self.runs.weight
-        kind = precision_for(kernel.nugget / (1 + kernel.smooth + kernel.rough) / 10)  # these slopes cancel more
+        # The margin of 10 allows for cancellation in these derivatives.
+        kind = precision_for(kernel.nugget / (1 + kernel.smooth + kernel.rough) / 10)
         root, alpha, r, g, h, *parts = as_kind(
             kind, self.covariance.root, self.coef(), self.r, *self._tangents(), *self.parts
         )
@@ -182,7 +191,7 @@ class MaternEvidence:
 
     @property
     def groups(self) -> list[slice]:
-        """The places in theta of the inputs' own lengths, warps and turns. Each group's spread is learned."""
+        """The slices of theta with the inputs' length scales, warps and angles. Each has its prior spread learned."""
         n, k = len(self.own), self.axes.shape[1]
         turns = SHARED + 2 * n + k
         return [slice(SHARED, SHARED + n), slice(SHARED + n, SHARED + 2 * n), slice(turns, turns + n * k)]
@@ -198,6 +207,7 @@ class MaternEvidence:
         return Estimate(self.prior, theta[:SHARED], lengths, warps)
 
     def start_near(self, estimate: Estimate) -> Array:
+        """A starting theta taken from the parameters that were found under another prior."""
         start = self.hyperprior()[0]
         if self.prior.smooth:
             start[:SHARED] = estimate.shared
@@ -208,9 +218,10 @@ class MaternEvidence:
         return start
 
     def scanned(self, shape: Array) -> Array:
-        """The likeliest start among smooth kernels whose inputs have the log-rates `shape`, up to a constant.
+        """The most probable start on a grid of overall length scales. `shape` gives the inputs' relative log rates.
 
-        The likelihood has a narrow peak at the length of a wave, which a search from long lengths takes for noise.
+        An oscillating response gives the likelihood a narrow peak. A search from long length scales misses that peak,
+        and takes the oscillation for noise.
         """
         usual, center, spread = self.hyperprior()
         n = len(self.own)
@@ -224,10 +235,11 @@ class MaternEvidence:
 
 
 def strongest_warps(z: Array) -> Array:
-    """For each input's low and high end: the warp whose pole lies as far outside the runs as new points may.
+    """The largest warp allowed at the low and the high end of each input, of shape (2, d).
 
-    With a pole any nearer, a process that fits a steep tail runs wild just beyond it. A tail shows in how much more
-    of the range the outermost tenth of the runs takes up than it would in a uniform design.
+    A warp is a shifted logarithm, and predictions diverge near its singularity. So the singularity must lie as far
+    outside the runs as new points may. That distance is estimated by how much more of the range the outermost tenth of
+    the runs covers than it would in a uniform design.
     """
     low, tenth, ninth, high = np.quantile(z, [0, 0.1, 0.9, 1], axis=0)
     tails = np.array([tenth - low, high - ninth]) / np.maximum(high - low, 1) - 0.12

@@ -1,4 +1,4 @@
-"""A Matérn kernel that warps each input, and sees rotated directions as well as the inputs.
+"""A Matérn kernel on warped inputs, with length scales for rotated directions as well as for the inputs.
 
 u = each z_i, warped        v = (u · rates, u @ directions)        r = |v − v′|
 k = 1 + linear · v·v′ + smooth · Matérn 7/2 (r) + rough · Matérn 3/2 (shortness · r)
@@ -14,22 +14,24 @@ import numpy as np
 from .._utils.records import freeze_fields
 from .._utils.types import Array
 
-JITTER = 1e-12  # of the smooth part, on the diagonal: less lets rounding error into the predictions
-N_FEATURES = 768  # for each Matérn part of a draw
+JITTER = 1e-12  # added to the diagonal, as a share of the smooth part's variance: less lets in rounding error
+N_FEATURES = 768  # random Fourier features for each Matérn part of a sample path
 
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    low: Array  # of the runs' box, on which the warps are defined
+    """The kernel of this module's formula. It is evaluated on the features v."""
+
+    low: Array  # the lower corner of the runs' bounding box, on which the warps are defined
     span: Array
     warp: Array  # the logarithm of an input's slope at its low end over that at its high end
     rates: Array  # inverse lengths
-    directions: Array  # (d, k), each as long as its inverse length
+    directions: Array  # (d, k); each column's norm is the inverse length scale along it
     linear: float
     smooth: float
     rough: float
     shortness: float
-    nugget: float  # the variance of a run of weight one about the process
+    nugget: float  # the noise variance of a run of weight one
     is_analytic: bool = False
 
     def __post_init__(self) -> None:
@@ -50,22 +52,24 @@ class Kernel:
         return squared_exponential(r, self.smooth) if self.is_analytic else matern_7_2(r, self.smooth)
 
     def variance(self, v: Array) -> Array:
+        """The prior variance k(v, v) at each row of features."""
         return 1 + self.smooth + self.rough + self.linear * np.sum(v**2, axis=1)
 
     def scatter(self, weight: Array) -> Array:
-        """What runs of these weights add to the diagonal."""
+        """The noise variance, with jitter, that runs of these weights add to the covariance's diagonal."""
         return self.nugget / weight + JITTER * self.smooth
 
     def features(self, z: Array) -> Array:
+        """The features v of standardised inputs z."""
         return self.stretched(self.warped(z))
 
     def stretched(self, u: Array) -> Array:
         return np.hstack([u * self.rates, u @ self.directions])
 
     def warped(self, z: Array) -> Array:
-        """u. A warp is a shifted logarithm, so it holds log z and z itself.
+        """The warped inputs u. Each warp is a shifted logarithm, which tends to the identity as `warp` tends to zero.
 
-        Half-way from the box to the logarithm's pole it goes on along its tangent.
+        From half-way between the box and the logarithm's singularity, the warp continues along its tangent.
         """
         warp, growth, place, kept = self._warping(z)
         return (np.log1p(kept) + (growth * place - kept) / (1 + kept)) * (self.span / warp) - self.span / 2
@@ -82,7 +86,7 @@ class Kernel:
         return warp, growth, place, np.maximum(growth * place, (np.minimum(growth, 0) - 1) / 2)
 
     def falls(self, r: Array) -> tuple[Array, Array]:
-        """The derivatives of the smooth and of the rough part by r². They stop short of subnormal numbers."""
+        """The derivatives of the smooth and the rough part by r². Clipped exponents avoid subnormal numbers."""
         s = 7**0.5 * r
         short = np.minimum(3**0.5 * self.shortness * r, 50)
         if self.is_analytic:
@@ -92,7 +96,7 @@ class Kernel:
         return smooth, -1.5 * self.rough * self.shortness**2 * np.exp(-short)
 
     def gradients(self, z: Array, inducing: Array, coef: Array) -> Array:
-        """Of `self(features(z), inducing) @ coef` by z, of shape (rows, outputs, d)."""
+        """The gradient of `self(features(z), inducing) @ coef` by z, of shape (rows, outputs, d)."""
         u = self.warped(z)
         slope = self.warp_slopes(z, u)[0]
         v = self.stretched(u)
@@ -103,10 +107,10 @@ class Kernel:
         return (by_v[:, :, :d] * self.rates + by_v[:, :, d:] @ self.directions.T) * slope[:, None]
 
     def fourier_features(self, rng: np.random.Generator) -> Callable[[Array], Array]:
-        """Random functions of the features whose products sum to the kernel, on average.
+        """Random Fourier features φ(v), for which φ(v) · φ(v′) approximates the kernel.
 
-        A Matérn kernel's frequencies follow Student's distribution. What the runs leave open lies in its rare high
-        frequencies, so these are spread evenly in logs, and weighted.
+        A Matérn kernel's spectral density is Student's t. The posterior's uncertainty lies mostly in the rare high
+        frequencies, so the radii are spaced evenly in logarithm and weighted by that density.
         """
         width = len(self.rates) + self.directions.shape[1]
         sizes = []
@@ -135,7 +139,7 @@ def inner_and_distance(v: Array, other: Array) -> tuple[Array, Array]:
 
 
 def matern_3_2(r: Array, amplitude: float, rate: float) -> Array:
-    """`amplitude (1 + s) exp(−s)` with s = √3 rate r. These two work in place, since they are most of a prediction."""
+    """`amplitude (1 + s) exp(−s)` with s = √3 rate r. It works in place, since it takes much of a prediction's time."""
     s = r * (-np.sqrt(3) * rate)
     decay = np.exp(s)
     s *= -amplitude
@@ -144,7 +148,7 @@ def matern_3_2(r: Array, amplitude: float, rate: float) -> Array:
 
 
 def squared_exponential(r: Array, amplitude: float) -> Array:
-    """It stops short of subnormal numbers, which are slow."""
+    """`amplitude exp(−r²/2)`, with the exponent clipped to avoid subnormal numbers, which are slow."""
     return np.exp(np.maximum(r * r * -0.5, -50)) * amplitude
 
 

@@ -23,12 +23,12 @@ from .algebra import Covariance
 from .matern import Kernel
 
 MOST_INDUCING = 1500  # a factorisation of this size takes a tenth of a second, and a fit needs dozens
-CACHE_ENTRIES = 32_768  # covariances at a time, so that the passes over them stay in the processor's cache
+CACHE_ENTRIES = 32_768  # covariances computed at a time, so that they stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
 class InducingPoints:
-    """The runs that a process rests on: all of them, unless there are very many."""
+    """The points on which the posterior mean is built: the first `MOST_INDUCING` runs, which are usually all."""
 
     X: Array
     weight: Array
@@ -43,13 +43,13 @@ class InducingPoints:
         return cls(X[:MOST_INDUCING], weight[:MOST_INDUCING], scaling)
 
     def standardize(self, X: Array) -> Array:
-        """The columns of z that vary."""
+        """The standardised inputs z, without the columns that are constant in the runs."""
         return self.scaling(X)[:, self.scaling.gain != 0]
 
 
 @dataclass(frozen=True, eq=False)
 class GaussianProcess:
-    """Its mean is `offset + k(x, inducing) @ coef`. The outputs share the kernel."""
+    """A Gaussian process with the posterior mean `offset + k(x, inducing) @ coef`. All outputs share the kernel."""
 
     inducing: InducingPoints
     kernel: Kernel
@@ -67,7 +67,7 @@ class GaussianProcess:
     def condition(
         self, X: Array, Y: Array, weight: Array | None = None, extra: Array | float = 0.0
     ) -> "GaussianProcess":
-        """The process with the same kernel and offset, given these runs in place of any earlier ones.
+        """The posterior for these runs, with the same kernel and offset. Any earlier runs are forgotten.
 
         `extra` is added to the runs' covariance, for a part of the response that the caller models.
         """
@@ -82,24 +82,24 @@ class GaussianProcess:
         return posterior
 
     def through(self, Y: Array | None) -> "GaussianProcess":
-        """The process of mean zero, given these values at its inducing points. It shares this one's factorisation."""
+        """The process of zero prior mean, conditioned on Y at the inducing points. The factorisation is reused."""
         coef = np.zeros_like(self.coef) if Y is None else self.covariance.solve(Y)
         other = replace(self, coef=coef, offset=np.zeros_like(self.offset))
         vars(other).update(at_inducing=self.at_inducing, covariance=self.covariance)
         return other
 
     def times(self, factors: Array) -> "GaussianProcess":
-        """With each output's coefficients scaled. It shares this one's factorisation."""
+        """A copy with each output's coefficients multiplied by its factor. The factorisation is reused."""
         other = replace(self, coef=self.coef * factors)
         vars(other).update(at_inducing=self.at_inducing, covariance=self.covariance)
         return other
 
     def explaining(self) -> "GaussianProcess":
-        """The process whose means are the `explained` rows of `predict`."""
+        """A process whose outputs are the entries of L⁻¹k(x), which `predict` returns second."""
         return replace(self, coef=self.covariance.root.T, offset=np.zeros(len(self.coef)))
 
     def predict(self, features: Array) -> tuple[Array, Array, Array]:
-        """The mean; rows whose inner products are the covariance that the runs explain; and the variance."""
+        """The posterior mean, the rows L⁻¹k(x), and the posterior variance without noise, at these kernel features."""
         covariance = self.kernel(features, self.at_inducing)
         prior = self.kernel.variance(features)
         explained = self.covariance.explained(covariance)
@@ -119,21 +119,25 @@ class GaussianProcess:
 
     @cached_property
     def covariance(self) -> Covariance:
-        """That of the runs at the inducing points."""
+        """The factorised covariance, noise included, of the runs at the inducing points."""
         return Covariance(triangular_inverse(self._factorised()))
 
     @property
     def typical_variance(self) -> float:
+        """The geometric mean of the leave-one-out variances."""
         return float(gmean(self.variances_left_out))
 
     @property
     def variances_left_out(self) -> Array:
-        """The leave-one-out variance of the response at each run."""
+        """The leave-one-out variance of the noise-free response at each inducing point."""
         of_runs = self.covariance.variances_left_out()
         return np.maximum(of_runs - self.kernel.nugget / self.inducing.weight, 1e-6 * of_runs)
 
     def _factorised(self, extra: Array | float = 0.0) -> Array:
-        """L. Runs that the kernel's search did not see may nearly coincide, and then need some jitter."""
+        """The Cholesky factor L.
+
+        Jitter is added if needed, since runs that were not used for tuning may nearly coincide.
+        """
         v = self.at_inducing
         scatter = self.kernel.scatter(self.inducing.weight)
         for jitter in (0, 1e-10, 1e-6):
@@ -143,7 +147,7 @@ class GaussianProcess:
         raise np.linalg.LinAlgError("The covariance of the runs cannot be factorised.")
 
     def _sparse_coef(self, X: Array, Y: Array, weight: Array) -> Array:
-        """The runs enter a block at a time, through their projection on the inducing points."""
+        """The coefficients of the FITC mean, accumulated over blocks of runs."""
         kernel = self.kernel
         inducing = self.at_inducing
         v = self.features(X)
@@ -165,6 +169,7 @@ class GaussianProcess:
 
     @property
     def cost(self) -> float:
+        """The approximate cost of evaluating one point, in the units of `Expansion.cost`."""
         d = self.inducing.X.shape[1]
         return (len(self.coef) + 5 * d) * (7 + (d + len(self.offset)) / 50)
 

@@ -3,7 +3,7 @@
 A simulator's output is often near a weighted sum, over space, of a function of the field's local value, and the weights
 are smooth. With z the field's normal scores in some cells, each part of the kernel is H(z) C H(z′)ᵀ, where H is one
 of Hermite's first three polynomials and C a correlation in space. The squares of the linear parts are added, and the
-marginal likelihood mixes them all. So there are 13 numbers to learn, however many terms the field has.
+marginal likelihood mixes them all. So one field has 13 hyperparameters, however many terms its expansion has.
 """
 
 from dataclasses import dataclass, replace
@@ -22,17 +22,19 @@ from .._utils.records import freeze_fields
 from .._utils.types import Array
 from .algebra import Covariance
 
-CELLS = 1000  # of a field, at most, in which its local value counts
-# Of the weights' correlation, in widths of the domain. The shortest is exponential, and the others are Matérn 3/2,
-# which has 2% less error than exponential ones.
+CELLS = 1000  # the most cells in which a field's local value is used
+# The correlation lengths of the spatial weights, in widths of the domain. The shortest has an exponential kernel. The
+# others have Matérn 3/2 kernels, which gave 2% less error than exponential ones.
 LENGTHS = (0.03, 0.14, 0.5)
-CUBICS = np.array([[1.0, 0, 0], [0, 1, 0], [-3, 0, 1]])  # Hermite's, in z, z² and z³ and up to a constant
-CENTER, SPREAD, STEPS = -4.0, 8.0, 40  # of the prior of each part's log-variance, and of its search
+# The first three Hermite polynomials, up to a constant, as coefficients of z, z² and z³.
+CUBICS = np.array([[1.0, 0, 0], [0, 1, 0], [-3, 0, 1]])
+# The prior mean and standard deviation of each log-variance, and the most steps of the search.
+CENTER, SPREAD, STEPS = -4.0, 8.0, 40
 
 
 @dataclass(frozen=True, eq=False)
 class RidgeSum:
-    """`offset + Σ_k z^k @ coef[k − 1]`, for k from 1 to 3, where `z = scaling(x) @ directions`."""
+    """Cubic ridge functions: `offset + Σ_k z^k @ coef[k − 1]`, k = 1 to 3, with `z = scaling(x) @ directions`."""
 
     scaling: InputTransform
     directions: Array
@@ -65,7 +67,7 @@ class RidgeSum:
 
 
 class SpatialKernel:
-    """Its parts at some runs. Each input that is no field counts as a cell without neighbours."""
+    """The parts of the kernel, as matrices on the runs X. A scalar input counts as a cell without neighbours."""
 
     def __init__(self, inputs: Inputs, scaling: InputTransform, X: Array) -> None:
         self.scaling = scaling
@@ -80,7 +82,8 @@ class SpatialKernel:
         self.mean_scores = powers.mean(axis=1)
         self._additive: list[tuple[slice, Array, Array]] = []  # the cells, the cubic, and H(z) C at the runs
         parts = []
-        # For each length, a direction for each run. With all the inputs in it, the square holds their products too.
+        # For each correlation length, each run gives one direction. It spans all the inputs, so its square includes
+        # products of different inputs.
         self._ridges = np.zeros((len(LENGTHS), u.shape[1], len(u)))
         for (_, correlations), cells in zip(blocks, map(slice, ends, ends[1:])):
             for cubic, (i, C) in product(CUBICS, enumerate(correlations)):
@@ -95,7 +98,7 @@ class SpatialKernel:
         self.parts = np.array(parts + [((u - self._centre) @ ridges) ** 2 for ridges in self._ridges])
 
     def function(self, sizes: Array, coef: Array, rows: Array, offset: Array) -> RidgeSum:
-        """The mean of the process whose parts have these variances, from the coefficients of these runs."""
+        """The posterior mean, for parts of the variances `sizes` and the coefficients K⁻¹y of the runs `rows`."""
         of_cells = np.zeros((3, self.directions.shape[1], coef.shape[1]))
         for size, (cells, cubic, smoothed) in zip(sizes, self._additive):
             of_cells[:, cells] += np.multiply.outer(size * cubic, smoothed[rows].T @ coef)
@@ -108,7 +111,7 @@ class SpatialKernel:
 
 
 def _cells(field: Any, variables: slice, d: int) -> tuple[Array, list[Array]]:
-    """The directions that give its scores in some cells, and the correlations of their weights."""
+    """The directions that map z to a field's normal scores in some cells, and the matrix C for each of `LENGTHS`."""
     chosen, shares = landmarks(field.places, field.shares, CELLS)
     directions = np.zeros((d, len(chosen)))
     directions[variables] = field.modes_at(chosen)
@@ -120,7 +123,10 @@ def _cells(field: Any, variables: slice, d: int) -> tuple[Array, list[Array]]:
 
 
 class MixtureEvidence:
-    """Of `1 + Σ size · part + noise / weight`. theta holds the logarithms of the noise and of each size."""
+    """The marginal likelihood for the covariance `1 + Σ size · part + noise / weight`.
+
+    theta holds the logarithm of the noise variance, and then that of each size.
+    """
 
     n_noises = 1
 
@@ -146,6 +152,6 @@ class MixtureEvidence:
         return gradient, moves @ moves.T
 
     def maximise(self) -> None:
-        """Leave the evidence at its maximum."""
+        """Maximise over theta, and leave `sizes` and `covariance` at the maximum."""
         center = np.full(1 + len(self.parts), CENTER)
         self.loss(maximise(self, center, center, np.full(len(center), SPREAD), STEPS, tolerance=0.02).theta)

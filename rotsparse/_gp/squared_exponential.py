@@ -15,12 +15,16 @@ from .._utils.linalg import solve_with
 from .._utils.types import Array
 from .algebra import Covariance
 
-BLOCK = 256  # runs at a time, where a whole matrix of work would be large
-SHARED = 5  # theta: log noise, two log amplitudes, the log ratio of their rates, the log rate; then offsets
-STEPS, TOLERANCE = 30, 1.0  # a looser search ends before it has learned how little noisy runs tell of each rate
+BLOCK = 256  # runs processed at a time, to bound the work arrays
+# Theta starts with five logarithms: the noise, the two amplitudes, the ratio of the two parts' rates, and the common
+# rate. Each variable's offset from that rate follows. A rate is an inverse squared length scale.
+SHARED = 5
+STEPS, TOLERANCE = 30, 1.0  # a looser search stops before it has learned the prior spread of the rates on noisy runs
 
 
 class KernelEvidence:
+    """The marginal likelihood of the kernel, as a function of theta."""
+
     n_noises = 1
 
     def __init__(self, z: Array, y: Array, weight: Array) -> None:
@@ -32,7 +36,7 @@ class KernelEvidence:
         self.noise, self.amplitudes, self.speeds, rates = unpack(theta)
         self.scaled = self.z * np.sqrt(rates / 2)
         self.exponent = _exponent(self.scaled, self.scaled)
-        self.parts = [_bell(self.exponent, *each) for each in zip(self.amplitudes, self.speeds)]
+        self.parts = [_kernel_part(self.exponent, *each) for each in zip(self.amplitudes, self.speeds)]
         self.covariance = Covariance.of(1 + self.parts[0] + self.parts[1], self.noise / self.weight)
         return self.covariance.loss(self.y[:, :LEAD])
 
@@ -71,8 +75,8 @@ def _exponent(a: Array, b: Array) -> Array:
     return np.minimum(result, 0, out=result)
 
 
-def _bell(exponent: Array, amplitude: float, speed: float) -> Array:
-    """In place, and cut off where even single precision would turn subnormal, which is slow."""
+def _kernel_part(exponent: Array, amplitude: float, speed: float) -> Array:
+    """`amplitude exp(speed · exponent)`, clipped to avoid numbers that are subnormal in single precision."""
     result = np.maximum(exponent, -40 / speed)
     result *= speed
     result += np.log(amplitude)
@@ -86,10 +90,10 @@ def unpack(theta: Array) -> tuple[float, Array, Array, Array]:
 
 
 def fit_kernel(evidence: KernelEvidence, cost: Array, similar: Array | None = None) -> Maximum:
-    """`cost` is minus the logarithm of each variable's supposed importance, which sets its expected rate.
+    """Find the most probable theta. `cost`, minus the log of each variable's importance, sets its prior rate.
 
-    The search starts at the noise, amplitudes and summed rates of a `similar` theta, which may be in other axes.
-    From afar it may take a rough part for noise, and stay there.
+    The search starts from the noise, amplitudes and summed rates of a `similar` theta, which may belong to other axes.
+    From a distant start it may mistake the rough part for noise.
     """
     offsets = -cost / 2
     center = np.concatenate([[-5, 1, -4, 2, np.log(0.4 / np.exp(offsets).sum())], offsets])
@@ -102,13 +106,13 @@ def fit_kernel(evidence: KernelEvidence, cost: Array, similar: Array | None = No
 
 
 def kernel_coef(z: Array, y: Array, weight: Array, theta: Array) -> Array:
-    """`KernelEvidence.coef`, with one matrix where that holds five; zero if it cannot be factorised."""
+    """K⁻¹y, as from `KernelEvidence.coef` but with a fifth of the memory. It is zero if K cannot be factorised."""
     noise, amplitudes, speeds, rates = unpack(theta)
     scaled = z * np.sqrt(rates / 2)
     K = np.zeros((len(z), len(z)))
     for rows in gen_batches(len(z), BLOCK):
         exponent = _exponent(scaled[rows], scaled[rows.start :])
-        K[rows, rows.start :] = 1 + np.add(*(_bell(exponent, *each) for each in zip(amplitudes, speeds)))
+        K[rows, rows.start :] = 1 + np.add(*(_kernel_part(exponent, *each) for each in zip(amplitudes, speeds)))
     return solve_with(K, noise / weight, y)
 
 
@@ -120,7 +124,8 @@ def project(z: Array, alpha: Array, theta: Array, powers: Array, polynomials: Po
     terms = Basis(powers)
     sizes = powers.max(axis=0) + 1
     for amplitude, speed in zip(amplitudes, speeds):
-        # Every term shares the product of the factors' means, and differs from it in its own few variables.
+        # A term's projection is a product over all the variables. The product of the degree-0 factors is computed once,
+        # and each term then corrects it in its own few variables.
         factors = np.zeros((sizes.max(), z.shape[1], len(z)))
         for i, (nodes, weighted) in enumerate(polynomials.gauss_rules):
             exponent = np.maximum(-speed * rates[i] / 2 * (nodes[:, None] - z[:, i]) ** 2, -100)

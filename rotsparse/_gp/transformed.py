@@ -14,8 +14,8 @@ from .._utils.types import Array
 from .evidence import STEPS, Estimate, MaternEvidence
 from .matern import Kernel
 
-TOLERANCE = 1.5  # in −2 log-likelihood. A tighter search takes longer, and is no more accurate.
-TYPICAL = 5  # outputs that stand for a group in the search
+TOLERANCE = 1.5  # in −2 log-likelihood; a tighter search takes longer, and is no more accurate
+TYPICAL = 5  # the most outputs that represent a group of outputs in the search
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Tuned:
     """The most probable kernel and transform."""
 
     kernel: Kernel
-    estimate: Estimate  # of its parameters
+    estimate: Estimate  # the kernel's parameters, from which another search may start
     family: Family
     parameters: Array  # of the transform
     loss: float
@@ -34,9 +34,10 @@ class Tuned:
 
 
 class TransformedEvidence:
-    """`process` holds the runs' untransformed outputs. The transform's parameters follow the kernel's in theta.
+    """The joint marginal likelihood of a kernel and an output transform.
 
-    A few outputs stand for a group, each for its share of the group's variance.
+    `process` holds the untransformed outputs. In theta, the transform's parameters follow the kernel's. A group of
+    outputs is represented by up to `TYPICAL` of them, sampled in proportion to their `variances`.
     """
 
     n_noises = 1
@@ -52,13 +53,13 @@ class TransformedEvidence:
         process.y, self._jacobian = self._standardised(np.array([each.start for each in family.parameters]))
 
     def maximised(self, theta: Array | None = None, parameters: Array | None = None) -> Tuned:
-        """From these parameters of the kernel and of the transform, or else the usual ones."""
+        """Maximise from these parameters of the kernel and the transform, or else from their default starts."""
         start, center, spread = np.hstack([self.process.hyperprior(), np.reshape(self.family.parameters, (-1, 3)).T])
         if theta is not None:
             start[: self.size] = theta
         if parameters is not None:
             start[self.size :] = parameters
-        with np.errstate(all="ignore"):  # a trial that overflows has no finite loss, and is turned down
+        with np.errstate(all="ignore"):  # a trial step that overflows has no finite loss, and is rejected
             best = maximise(self, start, center, spread, STEPS, self.process.groups, TOLERANCE, LOOSE)
         loss = float(np.nan_to_num(best.loss, nan=np.inf))
         theta, parameters = np.split(best.theta, [self.size])
@@ -74,7 +75,7 @@ class TransformedEvidence:
         return self.process.coef()
 
     def slopes(self) -> tuple[Array, Array]:
-        """Those by the transform's parameters come from differences, which cost no factorisation."""
+        """The loss's gradient and average information. The transform's part uses finite differences of the outputs."""
         gradient, moves = self.process.derivatives()
         here, jacobian = self.process.y, self._jacobian
         for step in 1e-6 * np.eye(len(self.parameters)):

@@ -30,18 +30,18 @@ class DistributionFile:
         return [key for key in self.sections if set(split_unit(key)[0]) & set("*?")]
 
     def named_columns(self, names: Sequence[str]) -> set[int]:
-        """Those that a section names one by one, or as the points of a field."""
+        """The columns that a section names without a wildcard, or that are the points of a field."""
         fields = {key for key, section in self.sections.items() if isinstance(section, RandomField)}
         of_fields = {i for i, name in enumerate(names) if stem_of(name)[0] in fields}
         return of_fields | {i for key in self.sections for i in named(key, names)}
 
     def by_column(self, names: Sequence[str]) -> dict[int, Any]:
-        """The marginals of those columns that have one. A name overrides a wildcard."""
+        """Map each column that has a declared marginal to that marginal. A name overrides a wildcard."""
         keys = sorted(self.sections, key=lambda key: bool(named(key, names)))
         return {column: self.sections[key] for key in keys for column in matches(key, names)}
 
     def changes(self, names: Sequence[str]) -> Inputs | dict[int | str, Any]:
-        """For `with_inputs`: the joint distribution if it covers all these inputs, or else those that it has."""
+        """The argument for `with_inputs`: the joint distribution, or just marginals if the file covers only some."""
         given = self.by_column(names)
         if self.correlations or len(given) == len(names) or any(not matches(key, names) for key in self.sections):
             return self.of(names)
@@ -84,7 +84,7 @@ def distributions_in(file: str, entries: Record, folder: Path) -> DistributionFi
 
 
 def _field(section: Record, folder: Path) -> RandomField:
-    """Its other keys are those of its marginal. The points and the weights are lists, or the names of tables."""
+    """Read a random field. Keys outside `FIELD` give its marginal. Points and weights are lists or names of files."""
     own = {key: section[key] for key in FIELD if key in section}
     if "length" not in own:
         raise ValueError("a field needs its correlation length, such as: length = 0.1")

@@ -33,7 +33,7 @@ def _gumbel(mean: float, std: float) -> Any:
 
 
 def _truncated_normal(mean: float, std: float, low: float = -np.inf, high: float = np.inf) -> Any:
-    """The mean and the std are those before it is cut."""
+    """A truncated normal, whose `mean` and `std` are those before truncation."""
     return stats.truncnorm((low - mean) / std, (high - mean) / std, mean, std)
 
 

@@ -21,31 +21,38 @@ from .._pce.expansion import Expansion
 from .._surrogate.stack import Stack
 from .._utils.types import Array
 
-MOST_TERMS, MOST_NUMBERS = 60, 400  # of the polynomial, and in its directions: more make no formula to read
-DIGITS, NEGLIGIBLE = 12, 1e-11  # of a coefficient; and a term's size, in standard deviations of the output
-CANCELLING = 1e3  # standard deviations of the output: where terms are larger, the inputs are centred first
+MOST_TERMS, MOST_NUMBERS = 60, 400  # the most terms, and the most nonzero entries of the directions, that are readable
+# The significant digits of a coefficient, and the size, in standard deviations of the output, of a negligible term.
+DIGITS, NEGLIGIBLE = 12, 1e-11
+CANCELLING = 1e3  # if the terms sum to more standard deviations of the output, the inputs are centred first
 FUNCTIONS = {LINEAR: "{}", LOG: "log({})", ASINH: "arcsinh({})"}
 
-Monomials = dict[tuple[int, ...], float]  # by the power of each variable
+Monomials = dict[tuple[int, ...], float]  # each monomial's coefficient, by its exponents
 
 
 def formula(model: Any, output: int | str | None = None) -> str:
-    """A polynomial model as lines of Python, which give what `predict` does.
+    """Write a polynomial model as lines of Python that reproduce `predict`.
 
-    They need `clip`, `log` and `arcsinh` from NumPy at most. A comment gives each unit, and any name that was changed.
+    The lines need `clip`, `log` and `arcsinh` from NumPy at most. A comment gives each unit, and any name that was
+    changed.
 
     Parameters
     ----------
     model : fitted regressor, or a search around one
         An `AutoPCE` or a `RotatedSparsePCE`; or an `Emulator` that has found an exact polynomial.
     output : int or str, optional
-        The one to give, if the model has several.
+        The index or name of the output. It is required if the model has several.
 
     Returns
     -------
     str
-        Its last line gives the output. A polynomial is refused if it has more than 60 terms, or if its directions
-        have more than 400 coefficients.
+        The lines, of which the last assigns the output.
+
+    Raises
+    ------
+    ValueError
+        If the model is not a polynomial, has more than 60 terms, or has rotated directions with more than 400 nonzero
+        entries in all.
 
     See Also
     --------
@@ -90,7 +97,7 @@ class _Formula:
             *(one.inputs.labels[i] for i in dict.fromkeys(one.indicators.source[self.used])),
             one.output_names[0],
         ]
-        self.names = [self._free(one.name_and_unit(label)[0]) for label in self.labels]
+        self.names = [self._unused_name(one.name_and_unit(label)[0]) for label in self.labels]
 
     def lines(self) -> Iterator[str]:
         for label, name in zip(self.labels, self.names):
@@ -105,7 +112,7 @@ class _Formula:
         monomials = self._in_the_inputs()
         if monomials is None:
             centred = [f"({each} {_signed(-centre, 17)})" for each, centre in zip(variables, self.centres)]
-            variables = [self._free(f"z{k + 1}") for k in range(len(self.slopes))]
+            variables = [self._unused_name(f"z{k + 1}") for k in range(len(self.slopes))]
             for name, slopes in zip(variables, self.slopes):
                 yield f"{name} = {_sum([(slope, each) for slope, each in zip(slopes, centred) if slope])}"
             monomials = self._expanded([Polynomial([0, 1])] * len(variables), np.full(len(variables), 3.0))
@@ -113,7 +120,7 @@ class _Formula:
         yield f"{self.names[-1]} = {_clipped(_sum(terms), self.expansion.limits.outputs[:, 0])}"
 
     def _variable(self, i: int) -> tuple[list[str], str]:
-        """Any line that keeps an input within the model's limits, and how the variable is written."""
+        """The line that clips input i to the model's limits, if one is needed, and the expression for its variable."""
         indicators = self.one.indicators
         scaling = self.expansion.scaling
         name = self.names[self.labels.index(self.one.inputs.labels[indicators.source[i]])]
@@ -128,7 +135,11 @@ class _Formula:
         return lines, FUNCTIONS[scaling.warp[i]].format(name)
 
     def _in_the_inputs(self) -> Monomials | None:
-        """Multiplied out, if each direction is one input, and that is about as short and loses no digits."""
+        """The polynomial multiplied out in the inputs themselves, or None.
+
+        None is returned if a direction mixes inputs, or if the result would be much longer or lose digits to
+        cancellation.
+        """
         if (np.count_nonzero(self.slopes, axis=0) != 1).any() or (np.count_nonzero(self.slopes, axis=1) != 1).any():
             return None
         order = np.nonzero(self.slopes.T)[1]  # the direction of each input
@@ -141,7 +152,7 @@ class _Formula:
         return monomials if is_good else None
 
     def _expanded(self, lines: list[Polynomial], sizes: Array) -> Monomials:
-        """With each direction as a line in a variable of about this size."""
+        """The monomials after substituting `lines` for the directions. `sizes` are the new variables' magnitudes."""
         monomials: Monomials = defaultdict(float)
         for coef, powers in zip(self.expansion.coef_columns[:, 0], self.powers):
             factors = [HermiteE.basis(n)(line).coef / np.sqrt(factorial(n)) for n, line in zip(powers.tolist(), lines)]
@@ -151,7 +162,7 @@ class _Formula:
         ordered = sorted(monomials, key=lambda p: (sum(p), p[::-1]))
         return {p: monomials[p] for p in ordered if abs(monomials[p]) * np.prod(sizes ** np.array(p)) > least}
 
-    def _free(self, wanted: str) -> str:
+    def _unused_name(self, wanted: str) -> str:
         name = re.sub(r"\W+", "_", wanted, flags=re.ASCII).strip("_") or "x"
         name = name if name.isidentifier() else f"x_{name}"
         while name in self.taken or keyword.iskeyword(name):
@@ -183,7 +194,7 @@ def _sum(terms: list[tuple[float, str]]) -> str:
 
 
 def _signed(number: float, digits: int) -> str:
-    """With as few digits as leave it all but the same."""
+    """The number with its sign in front, to `digits` digits, or to six if that changes it negligibly."""
     short = f"{abs(number):.6g}"
     is_round = digits < 17 and abs(float(short) - abs(number)) < 1e-12 * abs(number)
     return f"{'-' if number < 0 else '+'} {short if is_round else repr(float(f'{abs(number):.{digits}g}'))}"

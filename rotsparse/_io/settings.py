@@ -12,10 +12,10 @@ from .._tables.sources import read_text
 from .._utils.messages import listed
 from .._utils.types import Record
 
-MOST_DOTS = 50  # in one key: the parser's memory grows as the square of their number
+MOST_DOTS = 50  # the most dots in a key, since the parser's memory is quadratic in their number
 QUOTED_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|#.*""")
-BACKSLASH = re.compile(r'"[^"]*\\')  # after a double quote
-LOOKALIKES = "“”„‘’−–"  # that word processors put for quotes and minus signs
+BACKSLASH = re.compile(r'"[^"]*\\')  # a backslash after a double quote
+LOOKALIKES = "“”„‘’−–"  # what word processors substitute for quotes and minus signs
 
 
 def read_toml(path: Path) -> Record:
@@ -34,7 +34,7 @@ def read_toml(path: Path) -> Record:
 
 @contextmanager
 def in_file(name: str) -> Iterator[None]:
-    """Errors then start with the name of the file or the section."""
+    """Prefix any `ValueError` raised inside with the name of the file or the section."""
     try:
         yield
     except (ValueError, RecursionError) as error:
@@ -42,7 +42,7 @@ def in_file(name: str) -> Iterator[None]:
 
 
 def odd_character(text: str) -> str:
-    """A sentence about the first character that cannot be seen, or that looks like another; or nothing."""
+    """A sentence about the first invisible or typographic character in the text, or an empty string."""
     for letter in text:
         is_invisible = unicodedata.category(letter) in ("Cf", "Cc", "Zs", "Zl", "Zp") and letter not in " \t\r"
         if is_invisible or letter in LOOKALIKES:
@@ -53,7 +53,7 @@ def odd_character(text: str) -> str:
 
 
 def hint(word: str, known: Iterable[str]) -> str:
-    """A sentence about what a word that is not known may have been meant to be; or nothing."""
+    """A sentence that suggests a correction for an unknown word, or an empty string."""
     by_folded = {name.lower(): name for name in known}
     nearest = get_close_matches(word.lower()[:100], by_folded, n=1, cutoff=0.65)
     return odd_character(word) or (f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else "")

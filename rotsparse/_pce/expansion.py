@@ -1,4 +1,4 @@
-"""The value at the centre of the library."""
+"""`Expansion`: a polynomial chaos expansion in rotated, standardised inputs."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -47,7 +47,7 @@ class Expansion(Versioned):
     See Also
     --------
     AutoPCE : Fits one, as `expansion_`.
-    HermiteFeatures : The same polynomials as columns.
+    HermiteFeatures : Evaluates the basis as a feature matrix.
 
     References
     ----------
@@ -67,7 +67,7 @@ class Expansion(Versioned):
     rotation: Array
     scaling: InputTransform
     limits: Limits
-    _names: tuple[str, ...] | None = None  # of the columns, if it was fitted to a data frame
+    _names: tuple[str, ...] | None = None  # the names of the inputs, if the fit was to a data frame
 
     def __init__(
         self,
@@ -101,25 +101,75 @@ class Expansion(Versioned):
         vars(self).update(coef=values, powers=exponents, rotation=frame, scaling=scaling, limits=limits)
 
     def standardize(self, X: ArrayLike) -> Array:
-        """The standardised inputs z, of shape (rows, d)."""
+        """Clip the inputs to their limits, and transform them to the standardised variables z.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, d)
+            The inputs, in their own units.
+
+        Returns
+        -------
+        ndarray of shape (rows, d)
+            The variables z, before any rotation.
+        """
         return self.scaling(np.clip(self._checked(X), *self.limits.inputs))
 
     def predict(self, X: ArrayLike) -> Array:
-        """Values of shape (rows,) or (rows, outputs), computed a few megabytes at a time."""
+        """Evaluate the expansion. The full measurement matrix is never held in memory.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, d)
+            The inputs, in their own units.
+
+        Returns
+        -------
+        ndarray of shape (rows,) or (rows, outputs)
+            The values, with an axis of outputs if `coef` has one.
+        """
         values = self.values(self._checked(X))
         return values[:, 0] if self.coef.ndim == 1 else values
 
     def gradient(self, X: ArrayLike) -> Array:
-        """∂f/∂x, of shape (rows, d) or (rows, outputs, d)."""
+        """Evaluate the exact gradient ∂f/∂x.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, d)
+            The inputs, in their own units.
+
+        Returns
+        -------
+        ndarray of shape (rows, d) or (rows, outputs, d)
+            The derivatives by the inputs, with an axis of outputs if `coef` has one.
+        """
         gradients = self.gradients(self._checked(X))
         return gradients[:, 0] if self.coef.ndim == 1 else gradients
 
     def gradient_matrix(self) -> Array:
-        """The paper's G = E[∇f ∇fᵀ] in z, exact for standard normal z; summed over any outputs."""
+        """Compute the paper's gradient matrix G = E[∇f ∇fᵀ], with the gradient taken in z.
+
+        Returns
+        -------
+        ndarray of shape (d, d)
+            G for standard normal z, summed over the outputs. It is exact for the polynomial without its limits.
+        """
         return self.rotation @ gradient_matrix(self.coef_columns, self.powers) @ self.rotation.T
 
     def unrotated(self) -> "Expansion":
-        """The same polynomial in z. Past a million terms it is refused, with the count."""
+        """Rewrite the polynomial exactly in the unrotated variables z.
+
+        Returns
+        -------
+        Expansion
+            An equal function whose `rotation` is the identity.
+
+        Raises
+        ------
+        ValueError
+            If the result would have more than a million terms, or would not fit the limit on memory.
+        """
         coef, powers = substitute(self.coef_columns, self.powers, self.rotation)
         coef = coef.T.reshape(*self.coef.shape[:-1], -1)
         return Expansion(coef, powers, None, self.scaling, self.limits).named(self._names)
@@ -141,12 +191,12 @@ class Expansion(Versioned):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The numbers of inputs and of outputs."""
+        """The number of inputs, followed by the number of outputs if `coef` has that axis."""
         return len(self.rotation), *self.coef.shape[:-1]
 
     @property
     def cost(self) -> float:
-        """Of one point, in products."""
+        """The approximate number of multiplications needed to evaluate one point."""
         return len(self.powers) * (1 + self.coef_columns.shape[1] / 20) + 3 * sum(self.rotation.shape)
 
     @cached_property
@@ -160,7 +210,7 @@ class Expansion(Versioned):
         return self.limits.gradients(self.unlimited, self._derivatives, X)
 
     def unlimited(self, X: Array) -> Array:
-        """Without the limits."""
+        """The polynomial's values, of shape (rows, outputs), with neither inputs nor outputs clipped."""
         values = np.empty((len(X), self.coef_columns.shape[1]))
         for rows in self._basis.chunks(len(X), extra_columns=2 * X.shape[1]):
             values[rows] = self._basis(self.scaling(X[rows]) @ self.rotation) @ self.coef_columns
@@ -189,7 +239,7 @@ class Expansion(Versioned):
         return bounded
 
     def with_columns(self, order: Array) -> "Expansion":
-        """The same function of `X[:, order]`."""
+        """The equal function that takes `X[:, order]` in place of `X`."""
         scaling = self.scaling.with_columns(order)
         limits = self.limits.with_columns(order)
         if np.array_equal(self.rotation, np.eye(len(order))):
@@ -197,7 +247,7 @@ class Expansion(Versioned):
         return Expansion(self.coef, self.powers, self.rotation[order], scaling, limits)
 
     def named(self, names: Sequence[str] | None) -> "Expansion":
-        """The same function, which refuses a data frame that has these columns in another order."""
+        """A copy that knows its inputs' names, and so refuses a data frame that has them in another order."""
         named = Expansion(self.coef, self.powers, self.rotation, self.scaling, self.limits)
         vars(named)["_names"] = tuple(names) if names else None
         return named
@@ -225,7 +275,7 @@ class Expansion(Versioned):
 
 
 def expansion_of(fit: Fit, standard: Standardization) -> Expansion:
-    """A solver's answer, in the user's units."""
+    """Convert a fit to standardised runs into a Hermite expansion in the original inputs and outputs."""
     coef = fit.coef
     powers = fit.powers
     if fit.polynomials is not None:

@@ -11,11 +11,11 @@ from .._utils.types import Array
 from .standardization import standardize
 from .standardized import StandardizedData
 
-FEWEST = 6  # runs with gradients, for a comparison to mean anything
+FEWEST_RUNS = 6  # the fewest runs with gradients for which the check is made
 
 
 def without_contradictions(data: TrainingData, names: tuple[str, ...]) -> TrainingData:
-    """Warn of gradients with a wrong sign or scale, and leave those of that output out."""
+    """The data without the gradients of any output whose values contradict them in sign or scale, with a warning."""
     if data.coarser:
         data = replace(data, coarser=without_contradictions(data.coarser, names))
     if data.gradients is None:
@@ -37,34 +37,41 @@ def without_contradictions(data: TrainingData, names: tuple[str, ...]) -> Traini
 
 
 def _contradiction(runs: StandardizedData, labels: Array) -> str | None:
-    """Between neighbouring runs, the trapezoidal rule on the gradients should give the change in value."""
-    if runs.gradients is None or len(runs) < FEWEST:
+    """Describe how the gradients contradict the values, or return None if they do not.
+
+    Between neighbouring runs a and b, the trapezoidal rule gives `y_b − y_a ≈ (g_a + g_b) · (z_b − z_a) / 2`.
+    """
+    if runs.gradients is None or len(runs) < FEWEST_RUNS:
         return None
     g = runs.gradients[:, :, 0]
     y = runs.y[:, 0]
     if not g.any():
         return "they are all zero"
-    eigenvalues, axes = np.linalg.eigh(g.T @ g)  # near where it matters: along the gradients
+    eigenvalues, axes = np.linalg.eigh(g.T @ g)  # distances are measured mainly along the directions of the gradients
     points = runs.z @ axes * np.sqrt(np.maximum(eigenvalues / eigenvalues[-1], 0) + 1e-3)
     b = NearestNeighbors(n_neighbors=4).fit(points).kneighbors(return_distance=False).ravel()
     a = np.arange(len(runs)).repeat(4)
-    seen = y[b] - y[a]
+    observed = y[b] - y[a]
     by_input = (g[a] + g[b]) / 2 * (runs.z[b] - runs.z[a])
-    told = by_input.sum(axis=1)
-    if not (seen.any() and told.any()):
+    predicted = by_input.sum(axis=1)
+    if not (observed.any() and predicted.any()):
         return None
-    agreement = seen @ told / np.linalg.norm(seen) / np.linalg.norm(told)
-    scale = np.linalg.norm(told) / np.linalg.norm(seen)
-    # Noise on either side blurs the scale by a factor of `agreement` at most.
+    agreement = observed @ predicted / np.linalg.norm(observed) / np.linalg.norm(predicted)
+    scale = np.linalg.norm(predicted) / np.linalg.norm(observed)
+    # Noise in the values or the gradients changes `scale` by at most the factor `agreement`, which is their cosine.
     if abs(agreement) > min(3.5 / np.sqrt(len(runs)), 0.9) and not (
         agreement > 0 and agreement / 1.4 < scale < 1.4 / agreement
     ):
         return f"they predict {np.sign(agreement) * scale:.3g} times the changes between runs"
     spare = 1 - runs.d / len(runs)
-    factors = np.linalg.lstsq(by_input, seen)[0]
-    left = np.sum((seen - by_input @ factors) ** 2)
-    wrong = np.sum((seen - told) ** 2)
-    if spare > 0.3 and left < 0.3 * spare * (seen @ seen) and spare * wrong > 4 * left + 0.02 * (seen @ seen):
+    factors = np.linalg.lstsq(by_input, observed)[0]
+    refitted_rss = np.sum((observed - by_input @ factors) ** 2)
+    given_rss = np.sum((observed - predicted) ** 2)
+    if (
+        spare > 0.3
+        and refitted_rss < 0.3 * spare * (observed @ observed)
+        and spare * given_rss > 4 * refitted_rss + 0.02 * (observed @ observed)
+    ):
         worst = int(np.argmax((factors - 1) ** 2 * np.sum(by_input**2, axis=0)))
         if not 0.6 < factors[worst] < 1.6:
             return f"the derivative by {labels[worst]!s} would have to be multiplied by {factors[worst]:.3g}"

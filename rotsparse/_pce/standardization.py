@@ -28,13 +28,13 @@ class Standardization:
 
 
 def standardize(data: TrainingData, warps: Sequence[str] | None = None, whiten: bool = True) -> Standardization:
-    """Under these warps of the inputs, or else those that their distributions suggest."""
+    """Standardise the data. `warps` names each input's transform, and defaults to what its marginal suggests."""
     warps = warps or list(map(default_warp, data.inputs.marginals))
     return standardized_by(input_transform(data.inputs, data.varying, warps, whiten), data)
 
 
 def standardized_by(scaling: InputTransform, data: TrainingData) -> Standardization:
-    """Several outputs are taken as their principal components."""
+    """Standardise the data with a given input transform. Several outputs become their principal components."""
     y = data.standardised
     spread = np.where(data.spread > 0, data.spread, 1)
     axes = np.eye(min(y.shape[1], 1))
@@ -52,7 +52,7 @@ def standardized_by(scaling: InputTransform, data: TrainingData) -> Standardizat
 
 
 def with_own_polynomials(standard: Standardization, data: TrainingData) -> Standardization:
-    """Tell the runs which polynomials are orthonormal under each input's distribution, and to what degree they go."""
+    """Add the polynomials that are orthonormal under each input's distribution, and the highest usable degrees."""
     runs = standard.runs
     scaling = standard.scaling
     varying = np.flatnonzero(standard.scaling.gain)
@@ -64,7 +64,8 @@ def with_own_polynomials(standard: Standardization, data: TrainingData) -> Stand
         distribution = data.inputs.marginals[i]
         nodes, weights = scaling.rule(i, distribution)
         if data.inputs.estimated and distribution.family in (TABLE, DISCRETE) and len(np.unique(nodes)) > 2:
-            # Such a distribution ends at the last run, and the next run may not.
+            # An empirical distribution ends at the outermost run, so add some mass beyond it, where new points may
+            # fall.
             values, chances = extrapolation_points(data.inputs, i, data.X[:, i])
             nodes = np.append(nodes, scaling.column(i, values))
             weights = np.append(weights, chances)
@@ -75,7 +76,7 @@ def with_own_polynomials(standard: Standardization, data: TrainingData) -> Stand
 
 
 def _meaningful_degree(nodes: Array, weights: Array) -> int:
-    """Past this degree a heavy tail makes polynomials matter mainly where no run will ever fall."""
+    """The highest degree n, at least 3, for which less than half of E[z²ⁿ] comes from nodes that no run will reach."""
     if np.abs(nodes).max() < 20:
         return RULE
     moments = weights * (nodes / np.abs(nodes).max()) ** (2 * np.arange(1, RULE)[:, None])

@@ -15,19 +15,22 @@ from .basis.products import Basis
 
 VALUES = 0
 GRADIENTS = 1
-LEAD = 8  # outputs that steer a search; they come as principal components, largest first
+LEAD = 8  # the number of leading principal components of the outputs that searches use
 BLOCK_ENTRIES = 8_000_000  # floats in one block of rows
 
 
 @dataclass(frozen=True)
 class Fit:
-    """`Basis(powers, polynomials)(z @ frame) @ coef`. Term 0 is the constant, and no frame means z itself."""
+    """A polynomial in standardised inputs: `Basis(powers, polynomials)(z @ frame) @ coef`.
+
+    Term 0 is the constant. A `frame` of None is the identity.
+    """
 
     coef: Array  # (terms, outputs)
     powers: Array
     frame: Array | None = None
     polynomials: Polynomials | None = None
-    theta: Array | None = None  # the hyperparameters behind it, at which the search for a similar fit may start
+    theta: Array | None = None  # the prior's hyperparameters, from which a similar fit may start
 
     def __call__(self, z: Array) -> Array:
         return Basis(self.powers, self.polynomials).combine(z if self.frame is None else z @ self.frame, self.coef)
@@ -37,11 +40,11 @@ class Fit:
         return self.powers.shape[1]
 
     def importance(self) -> Array:
-        """The mean square of the derivative along each of its own variables."""
+        """The diagonal of G in the fit's own variables: `Σ_α α_i coef_α²`, which is E[(∂f/∂η_i)²] for Hermite terms."""
         return np.sum(self.coef**2, axis=1) @ self.powers
 
     def gradient_matrix(self) -> Array:
-        """G in z. For polynomials other than Hermite's it is only a guide."""
+        """G = E[∇f ∇fᵀ] in z. It is exact for Hermite polynomials, and approximate for other families."""
         G = gradient_matrix(self.coef, self.powers)
         return G if self.frame is None else self.frame @ G @ self.frame.T
 
@@ -54,9 +57,9 @@ class StandardizedData:
     y: Array  # (runs, outputs)
     weight: Array  # (runs,), of mean one
     gradients: Array | None = None  # (runs, d, outputs); NaN for a run that has none
-    gradient_weight: float = 1.0  # of a gradient's row against a value's: the inverse ratio of their noise
+    gradient_weight: float = 1.0  # the weight of a gradient's row: the values' noise level over the gradients'
     polynomials: Polynomials | None = None  # orthonormal under the distribution of z, where that is not normal
-    highest: Array | int = MAX_DEGREE  # the degree that each input's distinct values can determine
+    highest: Array | int = MAX_DEGREE  # for each input, the highest degree that the runs can determine
 
     def __len__(self) -> int:
         return len(self.z)
@@ -77,6 +80,7 @@ class StandardizedData:
 
     @property
     def n_rows(self) -> int:
+        """The number of equations: one for each value, and d for each gradient."""
         return len(self) + self.d * len(self.with_gradient)
 
     @property
@@ -84,7 +88,7 @@ class StandardizedData:
         return replace(self, gradients=None)
 
     def at_most(self, n_rows: int) -> "StandardizedData":
-        """Evenly spaced runs that give about this many rows, for searches whose cost must not grow."""
+        """An evenly spaced subset of the runs that gives about `n_rows` equations, to bound the cost of a search."""
         if self.n_rows <= n_rows:
             return self
         if self.gradients is not None and len(self) < n_rows / 2:  # every value, and some of the gradients
@@ -135,7 +139,7 @@ class StandardizedData:
         A = np.zeros((0, len(powers)))
         Y = np.zeros((0, self.y.shape[1]))
         for _, more_A, more_Y in self.blocks(powers, frame, polynomials):
-            if len(A) > 4 * len(powers):  # fold the rows so far into a triangle
+            if len(A) > 4 * len(powers):  # compress the rows so far to their triangular QR factor
                 Y, A = qr_multiply(A, Y.T)
                 Y = Y.T
             A = np.vstack([A, more_A])

@@ -1,4 +1,4 @@
-"""The terms that come after a polynomial's last. They are small among the runs, and grow beyond them."""
+"""The truncation error of a polynomial: its next terms, which are small among the runs and grow beyond them."""
 
 from dataclasses import dataclass
 
@@ -8,22 +8,24 @@ from .._utils.types import Array
 from .basis.products import Basis
 from .expansion import Expansion
 
-STEPS = (1, 2)  # degrees past the last along each direction: an odd or even response has no use for the next alone
-DISTINCT = 1e-8  # of a term's size: less is rounding error, as on an input with few levels
+# Degrees above the highest in each direction: two, since an odd or even response lacks every other degree.
+STEPS = (1, 2)
+DISTINCT = 1e-8  # a term is dropped if no more than this share of it is independent of the fitted terms
 
 
 @dataclass(frozen=True)
 class NeglectedTerms:
-    """An expansion with an output for each of these terms, at a typical size."""
+    """The next terms of a polynomial, as an expansion with one output for each term, scaled to a plausible size."""
 
     expansion: Expansion
 
     @classmethod
     def of(cls, polynomial: Expansion, runs: Array, left: float) -> "NeglectedTerms | None":
-        """For one output. They count only if the runs are twice as many as all the terms.
+        """The next terms for one output, or None if there are fewer than two runs for each fitted or new term.
 
-        Each term is cleared of what the polynomial's own can imitate at the runs. Together they have the norm `left`
-        there, but none exceeds the last two degrees before it.
+        Each new term is made orthogonal to the fitted terms at the runs. The new terms are scaled to a joint norm of
+        `left` there, but no coefficient exceeds the sum of the absolute coefficients of the two highest fitted degrees
+        in its direction.
         """
         last = polynomial.powers.max(axis=0)
         powers = np.vstack([polynomial.powers, *(np.diag(last + step)[last > 0] for step in STEPS)])

@@ -14,7 +14,10 @@ from .sweeps import Sweep
 def run_rows(
     layout: Layout, first_rows: list[Row], rest: Iterator[Row], notes: list[str], sweep: Sweep
 ) -> Iterator[Row]:
-    """Files that were joined repeat the lines above their runs, and those are none."""
+    """Yield the rows that are runs, and pass the others to `sweep`.
+
+    Repeats of the header and of the lines above it, which occur in files that were concatenated, are skipped.
+    """
     top = [row for row in first_rows if not layout.runs or row.line < layout.runs[0].line]
     for row in top:
         if re.search(r"\b(F|DATAPACKING)\s*=\s*(FE)?BLOCK\b", row.text, re.IGNORECASE):
@@ -55,13 +58,17 @@ def padded(row: Row, width: int, delimiter: str) -> list[str]:
             f"line {row.line} has {len(row.cells)} cells where the table has {width}, so column {width + 1} is "
             "one too many. Look for a stray delimiter or an unquoted decimal comma."
         )
-    if delimiter in (SPACES, WIDE) and len(row.cells) < width:  # there is no telling which cells are missing
+    # With spaces as the delimiter, the missing cells cannot be located.
+    if delimiter in (SPACES, WIDE) and len(row.cells) < width:
         return [""] * width
     return row.cells[:width] + [""] * (width - len(row.cells))
 
 
 def check_last_number(cells: list[str], line: int) -> None:
-    """For the last column of a file that does not end its last line. A number that was cut off is still a number."""
+    """Refuse a file without a final newline if its last number has fewer digits than the rest of `cells`, its column.
+
+    Such a file was probably truncated, and a truncated number would still parse.
+    """
     *others, last = [
         len(cell.replace(",", ".").partition(".")[2]) for cell in cells[-200:] if not is_missing(cell)
     ] or [0]

@@ -10,16 +10,16 @@ import numpy as np
 MISSING = {"", "-", "?", "na", "n/a", "nan", "-nan", "nan(ind)", "-nan(ind)", "null", "none", "inf", "+inf", "-inf"}
 MISSING |= {"infinity", "-infinity", "#n/a", "#num!", "#div/0!", "#value!", "#nv", "failed", "fail", "error"}
 SHEET_ERROR = re.compile(r"#(?:N/[AD]|NV|[¡¿]?[A-ZÀ-ÞА-Я][A-ZÀ-ÞА-Я/0]+[!?])(?!\w)")  # #REF!, in any language
-_GAPS = " \u00a0\u202f\u2009'’"  # between thousands, under either mark
+_GAPS = " \u00a0\u202f\u2009'’"  # thousands separators that are accepted with either decimal mark
 
 
 @dataclass(frozen=True)
 class Notation:
     decimal: str = "."
-    grouped: bool = False  # the other mark stands between thousands
+    grouped: bool = False  # whether the other of point and comma separates thousands
 
     def number(self, cell: str) -> float | None:
-        """NaN for a missing value, and None for what is no number."""
+        """The cell's number: NaN for a missing value, and None for other text."""
         cell = cell.strip().replace("−", "-")
         if cell[:1] + cell[-1:] == "[]" and self.decimal in cell:  # an array of one number, as pandas writes it
             cell = cell[1:-1].strip()
@@ -54,9 +54,9 @@ def is_missing(cell: str) -> bool:
 
 
 def infer_notation(cells: Iterable[str], delimiter: str) -> Notation:
-    """From the cells that can be read in one way only.
+    """Infer the decimal mark from the cells that are numbers under only one of the two marks.
 
-    `1,234` alone proves nothing. Unless other cells settle it, it is left unread and gets an error.
+    `1,234` is ambiguous. Unless other cells settle the question, it is not read, and causes an error.
     """
     marked = {cell for cell in cells if "," in cell or "." in cell}
     by_point = [cell for cell in marked if POINT.number(cell) is not None and COMMA.number(cell) is None]
@@ -68,7 +68,7 @@ def infer_notation(cells: Iterable[str], delimiter: str) -> Notation:
 
 @cache
 def _pattern(decimal: str, grouped: bool) -> re.Pattern[str]:
-    """Fortran writes `1.0D-03`, and drops the letter from an exponent of three digits."""
+    """The pattern of a number. It allows Fortran's `1.0D-03`, and three-digit exponents without a letter."""
     gaps = _GAPS + ",.".replace(decimal, "") * grouped
     mark = re.escape(decimal)
     digits = rf"[-+]?(?:(?:[1-9]\d{{0,2}}(?:[{gaps}]\d{{3}})+|\d+)(?:{mark}\d+|\.(?<={mark}))?|{mark}\d+)"

@@ -20,13 +20,13 @@ LONGEST_UNIT = 14  # characters
 @dataclass(frozen=True)
 class Layout:
     header: Row | None
-    runs: list[Row]  # those among the rows that were looked at
+    runs: list[Row]  # the runs among the sampled rows
     width: int
-    units: Sequence[str] = ()  # from a row of them below the header
+    units: Sequence[str] = ()  # from a row of units below the header
 
 
 def find_layout(rows: list[Row], delimiter: str, wanted: Sequence[str], header: bool | None) -> Layout:
-    """Of several lines of text that could be the header, the one that has the `wanted` names wins."""
+    """Find the header and the first runs. If several lines could be the header, the `wanted` names decide."""
     plain = [row for row in rows if not row.is_comment]
     body = [row for row in plain if any(map(is_quantity, row.cells)) and not is_filler(row)]
     if not body:
@@ -34,7 +34,7 @@ def find_layout(rows: list[Row], delimiter: str, wanted: Sequence[str], header: 
     width = max(Counter(len(row.cells) for row in body).items(), key=lambda item: item[::-1])[0]
     body = body[len(body) // 2 :]
     columns = [[cell for row in body[:20] for cell in row.cells[i : i + 1]] for i in range(width)]
-    # A header may have names such as 5mm, so a unit marks a run only in a column of them.
+    # A header may have names such as 5mm, so a number with a unit marks a run only in a column of such cells.
     tests = {i: is_number for i, cells in enumerate(columns) if any(map(is_number, cells))}
     measured = [i for i, cells in enumerate(columns) if 2 * sum(bool(measure(cell)) for cell in cells) > len(cells)]
     tests |= dict.fromkeys(measured, is_quantity)
@@ -55,10 +55,10 @@ def find_layout(rows: list[Row], delimiter: str, wanted: Sequence[str], header: 
     unnamed = all(row.is_comment and not _hits(row, wanted) for row in above)
     if unnamed and (header or _is_numeric_header(first, later, numeric)):
         return Layout(first, later, max(width, len(first.cells)))
-    # In `# x y` above three columns, the mark may be the name of the first.
+    # In `# x y` above three columns, the comment mark may be the first column's name.
     above = [r for r in above if not r.is_comment or len(r.cells) == width or _lacks_index(r, [first, *later], wanted)]
     if not above:
-        # With no header, a first run that failed has only gaps to show for it.
+        # With no header, earlier rows of numbers and missing values are runs that failed.
         failed = [row for row in plain[:start] if all(is_number(c) or is_missing(c) for c in row.cells)]
         return Layout(None, failed + plain[start:], width)
     best = max(above, key=lambda row: (_hits(row, wanted), _plausibility(row), row.line))
@@ -74,7 +74,7 @@ def find_layout(rows: list[Row], delimiter: str, wanted: Sequence[str], header: 
 
 
 def is_filler(row: Row) -> bool:
-    """A ruled line, or one that holds settings such as `ZONE I=60, F=POINT`."""
+    """Whether the row is a ruled line, or holds settings such as `ZONE I=60, F=POINT`."""
     return bool(re.fullmatch(r"[-=_+|: ]*[-=_]{3}[-=_+|: ]*", row.text.strip()[:200])) or holds_settings(row)
 
 
@@ -84,11 +84,12 @@ def _holds_units(row: Row, width: int) -> bool:
 
 
 def _hits(row: Row, wanted: Sequence[str]) -> int:
+    """How many of the wanted names the row holds."""
     return sum(bool(matches(name, row.cells)) for name in wanted)
 
 
 def _without_numbers(rows: list[Row], wanted: Sequence[str]) -> Layout:
-    """A table of categories alone is known by its names."""
+    """The layout of a table without numbers, whose header can be found only by the wanted names."""
     at = max(range(len(rows) - 1), key=lambda i: _hits(rows[i], wanted), default=None)
     if at is None or not _hits(rows[at], wanted):
         raise ValueError("it holds no rows of numbers.")
@@ -96,9 +97,9 @@ def _without_numbers(rows: list[Row], wanted: Sequence[str]) -> Layout:
 
 
 def _preamble(rows: list[Row], width: int, wanted: Sequence[str]) -> int:
-    """How many rows precede a line of names that is plainly the header, whatever numbers they hold.
+    """The number of rows above a line of names that is clearly the header. They are skipped, numbers or not.
 
-    It is so if no earlier row is as wide, or none has as many of the wanted names.
+    A line is clearly the header if no earlier row is as wide, or if none has as many of the wanted names.
     """
     found = 0
     most_hits = 0
@@ -116,7 +117,7 @@ def _preamble(rows: list[Row], width: int, wanted: Sequence[str]) -> int:
 
 
 def _could_have_failed(row: Row) -> bool:
-    """Whether a row between the header and the first whole run is a run, and no row of units."""
+    """Whether a row between the header and the first complete run is a failed run, and not a row of units."""
     gaps = [cell for cell in row.cells if is_missing(cell) and cell not in ("", "-")]
     all_gaps = len(gaps) >= max(1, len(row.cells) - 1)
     return (all_gaps or any(map(is_number, row.cells))) and not is_filler(row)
@@ -139,7 +140,7 @@ def _could_name(row: Row, numeric: list[int]) -> bool:
 
 
 def _plausibility(row: Row) -> tuple[bool, ...]:
-    """A row of units has brackets or repeats, and one of settings has `=` or `:`."""
+    """A sort key for candidate headers. Brackets or repeats suggest units, and `=` or `:` suggests settings."""
     cells = [cell for cell in row.cells if cell]
     bracketed = all(re.fullmatch(r"[(\[].*[)\]]|[-=]+", cell) for cell in cells)
     bracketed |= any(re.fullmatch(r"units?:?", cell, re.IGNORECASE) for cell in cells[:1])

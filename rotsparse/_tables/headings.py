@@ -1,4 +1,4 @@
-"""The names in a line that is not split as the runs are."""
+"""Reading column names from a header line that does not use the runs' delimiter."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -14,7 +14,7 @@ _UNIT = r"(?:\([^()]*\)|\[[^\[\]]*\])"
 
 
 def respelled(rows: list[Row], width: int, delimiter: str, wanted: Sequence[str]) -> list[Row]:
-    """The rows, each split into `width` names where one of the usual ways of listing names gives as many."""
+    """The rows, each split again into exactly `width` names if one of the usual ways of listing names allows that."""
     result = []
     for i, row in enumerate(rows):
         ways = _readings(row, rows[i + 1 : i + width], width, delimiter in (SPACES, WIDE), wanted)
@@ -25,7 +25,7 @@ def respelled(rows: list[Row], width: int, delimiter: str, wanted: Sequence[str]
 
 
 def described(header: Row, above: list[Row]) -> Row:
-    """The header with its codes spelled out, by a legend above it such as `P1 - width [mm], P2 - load`."""
+    """The header with its codes replaced from a legend above it, such as `P1 - width [mm], P2 - load`."""
     entries = (entry.partition(" - ") for row in above for entry in re.split(r"[,;\t]", row.text.strip()))
     legend = {code.strip(' "'): meaning.strip(' "') for code, _, meaning in entries if meaning}
     return replace(header, cells=[legend.get(cell, cell) for cell in header.cells])
@@ -53,7 +53,7 @@ def _readings(row: Row, following: list[Row], width: int, spaced: bool, wanted: 
 
 
 def _splits(text: str, spaced: bool) -> Iterator[list[str]]:
-    """From the surest sign of a name's end to the weakest. Single spaces also part a title's words."""
+    """Ways to split a line into names, the most reliable first. Single spaces come last, since titles have them too."""
     yield re.findall(r'"([^"]*)"', text)
     yield re.split(r"\t+| {2,}", text)
     yield re.split(r"[,;]", text)

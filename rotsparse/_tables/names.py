@@ -7,20 +7,23 @@ from fnmatch import fnmatchcase
 
 
 def tidy(name: str) -> str:
-    """Without padding, line breaks, invisible characters or single quotes around it."""
+    """The name without padding, line breaks, invisible characters or enclosing single quotes."""
     name = " ".join("".join(c for c in name if c.isprintable() or c.isspace()).split())
     quoted = len(name) > 2 and name[0] + name[-1] in ("''", "“”", "‘’")
     return unicodedata.normalize("NFC", name[1:-1].strip() if quoted else name)
 
 
 def folded(name: str) -> str:
-    """Also without case or the apostrophe that keeps it text, and with spaces, hyphens and underscores alike."""
+    """The name in a form for loose comparison: tidied, in lower case, and with spaces for hyphens and underscores.
+
+    The apostrophe with which a spreadsheet marks a cell as text is also removed.
+    """
     name = re.sub(r"^'(?=[-=+@])", "", tidy(name))
     return unicodedata.normalize("NFKC", name).casefold().replace("_", " ").replace("-", " ")
 
 
 def words(name: str) -> str:
-    """In lower case and without punctuation: `run order` from `RunOrder`, `[run order]` or `run_order`."""
+    """The name's words in lower case: `run order` from `RunOrder`, `[run order]` or `run_order`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
     return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
@@ -32,13 +35,13 @@ def split_unit(name: str) -> tuple[str, str]:
 
 
 def stem_of(name: str) -> tuple[str, float]:
-    """`v` and 0.25 from `v_0.25`, which may be a point of a curve; or an empty stem."""
+    """Split the name of a curve's point: `v` and 0.25 from `v_0.25`. Any other name gives an empty stem."""
     match = re.fullmatch(r"(.+)_([-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)", name)
     return (match[1], float(match[2])) if match else ("", 0.0)
 
 
 def named(name: str, names: Sequence[str]) -> list[int]:
-    """The columns of exactly this name, or else of nearly this name, or else of this name and a unit."""
+    """The indices of the columns with this name: exact matches, or else `folded` ones, or else ones with a unit."""
     return (
         [i for i, each in enumerate(names) if each == name]
         or [i for i, each in enumerate(names) if folded(each) == folded(name)]
@@ -47,7 +50,7 @@ def named(name: str, names: Sequence[str]) -> list[int]:
 
 
 def matches(pattern: str, names: Sequence[str]) -> list[int]:
-    """As `named`, or else by shell wildcards."""
+    """The indices of the columns that `named` finds, or else of those that match as shell wildcards."""
     return (
         named(pattern, names)
         or [i for i, each in enumerate(names) if fnmatchcase(each, pattern)]

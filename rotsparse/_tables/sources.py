@@ -16,7 +16,7 @@ from .._utils.encoding import encoding_of
 from .cells import SHEET_ERROR, is_missing
 from .units import is_quantity
 
-MAX_BYTES = 250_000_000  # of a file, and of a workbook when unpacked
+MAX_BYTES = 250_000_000  # the limit for a file, and for a workbook when unpacked
 MAX_COLUMNS = 20_000
 MAX_SHEET_ROWS, MAX_EMPTY_CELLS = 1_048_576, 25_000_000  # the first is Excel's own limit
 MAX_LINE = 60 * MAX_COLUMNS
@@ -45,11 +45,11 @@ class Source:
     delimiter: str  # empty for a workbook
     note: str  # what had to be guessed
     n_lines: int = 0  # if known beforehand
-    ends_a_line: bool = True  # or else it may have been cut off
+    ends_a_line: bool = True  # if not, the file may have been truncated
 
 
 def read_text(path: Path) -> str:
-    """A small file, in whatever encoding."""
+    """Read a small text file, guessing its encoding."""
     content = read_at_most(path, MAX_LINE)
     return "".join(_lines(content, encoding_of(content)))
 
@@ -68,8 +68,8 @@ def open_source(path: Path, encoding: str | None, sheet: str | None) -> Source:
         head.append(line)
     comments = _comment_pattern(head)
     if any(VECTOR.search(line[:1000]) for line in head[len(head) // 2 :] if not re.search("[,;|]", line)):
-        head = list(map(_opened, head))
-        lines = map(_opened, lines)
+        head = list(map(_without_parentheses, head))
+        lines = map(_without_parentheses, lines)
     delimiter = declared[1] if declared else _delimiter([line for line in head if not comments.match(line)])
     is_guess = not encoding and not codec.startswith("utf")
     note = f"It is not UTF-8, and was read as {codec}; if names look wrong, pass --encoding." if is_guess else ""
@@ -79,7 +79,7 @@ def open_source(path: Path, encoding: str | None, sheet: str | None) -> Source:
 
 
 def sample(rows: Iterator[Row]) -> list[Row]:
-    """Take the first rows off the iterator."""
+    """Take the first rows, of about `SAMPLE` cells in all, off the iterator."""
     taken = []
     n_cells = 0
     for row in rows:
@@ -105,13 +105,16 @@ def _lines(content: bytes, codec: str) -> Iterator[str]:
         raise ValueError(f"it cannot be read as {codec} ({error}). Pass the right --encoding.") from None
 
 
-def _opened(line: str) -> str:
-    """With each component of a vector as a cell of its own."""
+def _without_parentheses(line: str) -> str:
+    """The line without parentheses, so that each component of a vector becomes a cell."""
     return re.sub(r"[()\t]", " ", line)
 
 
 def _comment_pattern(lines: list[str]) -> re.Pattern[str]:
-    """`#7` numbers a run where most lines start so. Beside lines that start with a number, it strikes one out."""
+    """The pattern of a comment in this file.
+
+    If most lines start like `#7`, that is a run number. Beside lines that start with a number, it comments a run out.
+    """
     plain = [line for line in lines if line.strip() and not COMMENT.match(line)]
     numbered = sum(bool(RUN_NUMBER.match(line)) for line in lines)
     if numbered < max(1, len(plain)) or any(re.match(r"\s*[-+.\d]+[,;|\s]+[-+.\d]", line) for line in plain):
@@ -154,7 +157,7 @@ def _split(lines: Iterator[str], delimiter: str, comments: re.Pattern[str]) -> I
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The right one leaves the most cells that are numbers, and then the most cells."""
+    """The delimiter that gives the largest share of numbers, with ties going to the one that gives the most cells."""
     lines = [line for line in lines if line.strip()]
     lines = lines[len(lines) // 2 :][:30]
     splits = {mark: [_roughly_split(line, mark)[:200] for line in lines] for mark in [*"\t;|,", SPACES, WIDE]}
@@ -167,7 +170,7 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _share_of_numbers(rows: list[list[str]]) -> float:
-    """By characters, and rounded so that a stray cell decides nothing."""
+    """The share of the characters that are in numbers, rounded so that a stray cell decides nothing."""
     cells = [cell.strip() for row in rows for cell in row if not is_missing(cell)]
     return round(sum(len(cell) + 1 for cell in cells if is_quantity(cell)) / sum(len(c) + 1 for c in [*cells, ""]), 1)
 
@@ -184,7 +187,7 @@ def _workbook(content: bytes, sheet: str | None) -> Source:
     try:
         unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist())
         if unpacked <= MAX_BYTES:
-            with warnings.catch_warnings(action="ignore"):  # about styles and extensions
+            with warnings.catch_warnings(action="ignore"):  # openpyxl warns about styles and extensions
                 book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     except Exception as error:  # a damaged workbook can fail in the zip, the XML or openpyxl itself
         raise ValueError(f"it is not a whole xlsx workbook ({error}). Save it again, or as CSV.") from None
@@ -204,7 +207,7 @@ def _is_shown(page: Any) -> bool:
 
 
 def _check_formulas(values: Any, formulas: Any) -> None:
-    """A script writes a formula without its value, which only a spreadsheet works out."""
+    """Refuse a sheet whose formulas have no stored values, as when a script wrote it and no spreadsheet opened it."""
     empty: dict[int, str] = {}
     worked_out = set()
     formulas.reset_dimensions()
@@ -226,7 +229,7 @@ def _holds_numbers(rows: Iterator[Row]) -> bool:
 
 
 def _sheet_rows(page: Any) -> Iterator[Row]:
-    page.reset_dimensions()  # the stated ones may be wrong, or vast
+    page.reset_dimensions()  # the sheet's stated dimensions may be wrong, or huge
     try:
         rows = _trimmed(page.iter_rows(values_only=True))
         head = list(islice(rows, HEAD))
@@ -249,7 +252,7 @@ class _TooLarge(ValueError):
 
 
 def _trimmed(rows: Iterator[tuple[Any, ...]]) -> Iterator[tuple[Any, ...]]:
-    """Without the empty cells that end a row. A stray format far away makes a sheet list every cell up to there."""
+    """The rows without their trailing empty cells, of which one distant formatted cell can cause millions."""
     n_empty = 0
     for line, values in enumerate(rows, start=1):
         n_filled = len(values) - values.count(None)

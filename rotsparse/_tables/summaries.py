@@ -11,7 +11,7 @@ import numpy as np
 from .._utils.types import Array
 from .names import folded
 
-# A run may well be called "max" or "mean". None is called "std" or "total".
+# A run may well be called "max" or "mean" (LOCATION), but not "std" or "total" (OTHER).
 LOCATION = re.compile(
     r"mean|average|avg|median|min(imum)?|max(imum)?|(25|50|75) ?%|q[13]|(lower|upper)( bound| limit)?"
     r"|mittel(wert)?|moyenne|media|promedio"
@@ -23,15 +23,15 @@ OTHER = re.compile(
 MOST_ROWS = 15  # more statistics than any tool appends
 MOST_UNLABELLED = 3
 EXACT = 1e-6
-FEWEST_RUNS = 3  # of fewer, a row equals some statistic by chance
+FEWEST_RUNS = 3  # with fewer runs, a row may equal a statistic by chance
 ROUNDING = 5e-3  # statistics are often shown to three digits
 
 
 def find_summaries(values: Array, lines: Array, cells: Callable[[int], list[str]]) -> tuple[list[int], list[int]]:
-    """The rows that are statistics of the others; and those that are named so, but whose numbers disagree."""
+    """The rows that are statistics of the others, and the rows labelled as statistics whose numbers disagree."""
     n = len(values)
     labels = {row: _label(cells(row)) for row in {*range(min(n, MOST_ROWS)), *range(max(0, n - MOST_ROWS), n)}}
-    counts = Counter(labels.values())  # one that repeats is the level of an input
+    counts = Counter(labels.values())  # a label that repeats is a level of a categorical input
 
     def block(rows: Iterable[int]) -> list[int]:
         return list(takewhile(lambda row: bool(labels.get(row)) and counts[labels[row]] == 1, rows))
@@ -61,7 +61,7 @@ def _is_no_run(label: str) -> bool:
 
 
 def _exact_at_the_end(values: Array) -> list[int]:
-    """The last rows, if they are to the last digits the totals or the means of the rest, as AutoSum leaves them."""
+    """The unlabelled last rows, if they equal statistics of the rest and start with a sum or a mean (AutoSum)."""
     for count in range(min(MOST_UNLABELLED, len(values) - 2 * FEWEST_RUNS), 0, -1):
         statistics = _statistics(values[:-count])
         last = values[-count:]
@@ -85,13 +85,13 @@ def _set_apart(values: Array, lines: Array) -> list[int]:
 
 
 def _statistics(runs: Array) -> list[tuple[str, Array]]:
-    with warnings.catch_warnings(action="ignore"):  # about columns of text
+    with warnings.catch_warnings(action="ignore"):  # NumPy warns about columns of text, which are all NaN
         ordered = zip(("min", "median", "max"), np.nanquantile(runs, [0, 0.5, 1], axis=0))
         spreads = [("std", np.nanstd(runs, axis=0, ddof=ddof)) for ddof in (0, 1)]
         return [("mean", np.nanmean(runs, axis=0)), ("sum", np.nansum(runs, axis=0)), *ordered, *spreads]
 
 
 def _equal(row: Array, statistics: list[tuple[str, Array]], rounding: float = ROUNDING) -> set[str]:
-    """The statistics that all of the row's numbers are."""
+    """The names of the statistics that the row equals in all its numbers."""
     filled = np.isfinite(row)
     return {name for name, values in statistics if np.allclose(row[filled], values[filled], rtol=rounding, atol=0)}

@@ -12,14 +12,14 @@ _SEPARATOR = re.compile(r"[;|\t{}]|(?<!\d),|,(?!\d)|:\s|\s[(\[](?=[^()\[\]]*[:=]
 _WORD = r"[^\W\d][\w.]*(?: ?(?:\[[^\[\]=]*\]|\([^()=]*\)))?"  # perhaps with its unit
 _NAME = re.compile(rf"(?<![\w.])({_WORD})\s*=")
 _LONG_NAME = re.compile(rf"(?<![\w.])({_WORD}(?: {_WORD})*)\s*=")
-# SPICE's scale factors. It reads M as a thousandth and the SI as a million, so that one is not among them.
+# SPICE's scale factors. M is left out, since it is a thousandth in SPICE and a million in the SI.
 _POWERS = {"f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "": 0, "k": 3, "K": 3, "G": 9}
 _POWERS |= {"meg": 6, "Meg": 6, "MEG": 6}
-LONGEST = 2000  # characters of a line of settings
+LONGEST = 2000  # the most characters in a line of settings
 
 
 def holds_settings(row: Row) -> bool:
-    """Whether it has `name=value`, and beside that no cell that a run would have."""
+    """Whether the row has `name=value`, and no other number or missing value that would make it a run."""
     text = _text(row)
     if "=" not in text or len(text) > LONGEST or not _NAME.search(text):
         return False
@@ -34,12 +34,15 @@ def holds_settings(row: Row) -> bool:
 
 @dataclass
 class Sweep:
-    """It is shown the lines that are no runs, and then told of each run. A value holds until it is set again."""
+    """Collects the settings of each block of runs. A value holds until it is set again.
+
+    In the file's order, call `read` for each line that is not a run, and `add_run` for each run.
+    """
 
     blocks: list[dict[str, str]] = field(default_factory=list)
     block_of_run: list[int] = field(default_factory=list)
     _heading: list[Row] = field(default_factory=list)
-    _lines: dict[int, set[str]] = field(default_factory=dict)  # between the runs, with the names that they set
+    _lines: dict[int, set[str]] = field(default_factory=dict)  # the names set by each line between the runs
 
     def read(self, row: Row) -> None:
         if "=" in _text(row)[:LONGEST]:
@@ -57,12 +60,15 @@ class Sweep:
         self.block_of_run.append(len(self.blocks) - 1)
 
     def columns(self, taken: Sequence[str]) -> dict[str, list[str]]:
-        """For each name that every block has and that varies, its cell in each block."""
+        """For each setting that the first block has and that varies, its value in each block.
+
+        `taken` names are skipped.
+        """
         values = {name: [block[name] for block in self.blocks] for name in self.blocks[0] if name not in taken}
         return {name: _unscaled(cells) for name, cells in values.items() if len(set(cells)) > 1}
 
     def unread(self, names: Sequence[str]) -> list[int]:
-        """The lines of settings that gave none of these columns."""
+        """The numbers of the lines of settings that contributed to none of these columns."""
         return [line for line, own in self._lines.items() if own.isdisjoint(names)] + [
             row.line for row in self._heading if not row.is_comment
         ]
@@ -73,7 +79,10 @@ def _text(row: Row) -> str:
 
 
 def _pairs(text: str, is_zone: bool) -> Iterator[tuple[str, str]]:
-    """A name may have spaces where marks separate the pairs. Of a Tecplot zone only the title counts."""
+    """The (name, value) pairs in a line. In a Tecplot zone, only the quoted title is read.
+
+    A name may contain spaces if punctuation separates the pairs.
+    """
     if is_zone:
         text = ";".join(re.findall(r'"([^"]*)"', text))
     for part in _SEPARATOR.split(text[:LONGEST].strip()):
@@ -84,7 +93,7 @@ def _pairs(text: str, is_zone: bool) -> Iterator[tuple[str, str]]:
 
 
 def _unscaled(cells: list[str]) -> list[str]:
-    """470n and 1u as plain numbers. One suffix throughout is left to be read as a unit, since 300K may be kelvins."""
+    """Convert cells such as 470n and 1u to plain numbers. A suffix that all share stays, since 300K may be kelvins."""
     parts = [re.fullmatch(r"([-+]?[\d.]+)(\D*)", cell) for cell in cells]
     scaled = [f"{part[1]}e{_POWERS[part[2]]}" for part in parts if part and part[2] in _POWERS]
     is_scaled = len(scaled) == len(cells) and any(POINT.number(cell) is None for cell in cells)

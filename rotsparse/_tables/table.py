@@ -40,9 +40,9 @@ class Table:
     values: Array  # NaN where a cell is missing or is no number
     is_text: Array
     lines: Array
-    texts: list[str]  # each row's cells, joined: a list for each would take several times the memory
+    texts: list[str]  # each row's cells joined by BETWEEN, since lists would take several times the memory
     notes: list[str]
-    units: dict[str, str]  # by name, from a row of them
+    units: dict[str, str]  # each column's unit by its name, from a row of units
 
     def cells(self, row: int) -> list[str]:
         return self.texts[row].split(BETWEEN)
@@ -54,12 +54,12 @@ class Table:
         return [self.cell(row, column) for row in range(len(self.texts))]
 
     def take(self, rows: Array) -> "Table":
-        """The rows with these indices."""
+        """The table with only the rows of these indices."""
         texts = [self.texts[row] for row in rows]
         return replace(self, values=self.values[rows], is_text=self.is_text[rows], lines=self.lines[rows], texts=texts)
 
     def without(self, dropped: Sequence[int]) -> "Table":
-        """The other columns."""
+        """The table without the `dropped` columns."""
         kept = [i for i in range(len(self.names)) if i not in dropped]
         texts = [BETWEEN.join(cells[i] for i in kept) for cells in map(self.cells, range(len(self.texts)))]
         names = [self.names[i] for i in kept]
@@ -72,19 +72,19 @@ class Table:
         return split_unit(self.names[column])[1] or self.units.get(self.names[column], "")
 
     def place(self, row: int, column: int) -> str:
-        """Where a cell is and what it holds, to start an error with."""
+        """A cell's file, line, column and content, for the start of an error message."""
         where = f"{self.file}, line {self.lines[row]}, column {column + 1} ({self.names[column]!r})"
         return f"{where}: {self.cell(row, column)[:40]!r}"
 
     def numbers(self, columns: Sequence[int]) -> Array:
-        """NaN for missing values. Any other text is an error."""
+        """The values of these columns, with NaN where one is missing. Any other text is an error."""
         text = self.is_text[:, columns]
         if text.any():
             row, at = np.argwhere(text)[0]
-            raise ValueError(self._complaint(row, columns[at]))
+            raise ValueError(self._error_message(row, columns[at]))
         return self.values[:, columns]
 
-    def _complaint(self, row: int, column: int) -> str:
+    def _error_message(self, row: int, column: int) -> str:
         cells = self.column(column)
         units = {i: m.unit if m else "" for i, cell in enumerate(cells) if (m := measure(cell)) or is_number(cell)}
         if row in units and len(set(units.values())) > 1:
@@ -99,7 +99,7 @@ class Table:
 
 
 def read_table(path: Path, dialect: Dialect, wanted: Sequence[str] = ()) -> Table:
-    """`wanted` holds names that the header is expected to have."""
+    """Read a text file or a workbook. `wanted` holds names that the header is expected to have."""
     if dialect.decimal not in (None, ".", ","):
         raise ValueError(f"--decimal must be '.' or ',', got {dialect.decimal!r}.")
     try:
@@ -156,7 +156,7 @@ def _read(path: Path, dialect: Dialect, wanted: Sequence[str]) -> Table:
 
 
 def _with_swept(table: Table, sweep: Sweep, notation: Notation) -> Table:
-    """With a column, after the others, for each setting that changes from one block of rows to the next."""
+    """The table with a column appended for each setting that changes from one block of rows to the next."""
     columns = sweep.columns(table.names)
     if unread := sweep.unread(list(columns)):
         table.notes.append(f"{table.file}: Skipped the settings between the runs, on line {listed(unread)}.")
@@ -177,7 +177,7 @@ def _with_swept(table: Table, sweep: Sweep, notation: Notation) -> Table:
 
 
 def _with_its_mark(name: str, wanted: Sequence[str]) -> str:
-    """A header that starts with `% carbon` is taken for a comment, but the mark may be part of a wanted name."""
+    """Restore a comment mark that is part of a wanted name, as in a header that starts with `% carbon`."""
     marked = (each for each in wanted if (mark := COMMENT.match(each)) and tidy(each[mark.end() :]) == name)
     return next(marked, name)
 

@@ -16,7 +16,7 @@ MOST_COLUMNS = 16_384  # Excel's own limit
 
 
 def write_table(path: Path, columns: Columns, **spelling: Any) -> None:
-    """In the format that the suffix says."""
+    """Write a workbook, tab-separated text or CSV, according to the path's suffix."""
     suffix = path.suffix.lower()
     text = "" if suffix == ".xlsx" else as_csv(columns, delimiter="\t" if suffix == ".tsv" else ",", **spelling)
     write_atomically(path, text.encode() if text else _as_workbook(columns))
@@ -39,7 +39,7 @@ def _as_workbook(columns: Columns) -> bytes:
 
 
 def as_csv(columns: Columns, truth: tuple[str, str] = ("false", "true"), delimiter: str = ",") -> str:
-    """`truth` spells the booleans."""
+    """The table as CSV text. `truth` holds the words for False and True."""
 
     def written(cell: Any) -> Any:
         return truth[cell] if isinstance(cell, bool) else inert(cell) if isinstance(cell, str) else cell
@@ -54,11 +54,11 @@ def as_csv(columns: Columns, truth: tuple[str, str] = ("false", "true"), delimit
 
 
 def inert(text: str) -> str:
-    """A spreadsheet would run text that starts as a formula does. An apostrophe keeps it text."""
+    """The text, with an apostrophe in front if a spreadsheet would otherwise run it as a formula."""
     text = printable(text)
     return f"'{text}" if text.lstrip().startswith(tuple("=+-@")) and not is_number(text) else text
 
 
 def as_written(cell: str) -> str:
-    """Without the apostrophe that `inert` has put before it."""
+    """The cell without any apostrophe that `inert` put in front."""
     return cell[1:] if cell.startswith("'") and inert(cell[1:]) == cell else cell

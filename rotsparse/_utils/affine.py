@@ -30,6 +30,6 @@ class Affine:
 
     @property
     def only_scales(self) -> bool:
-        """Whether each column keeps its place and its direction."""
+        """Whether the map only shifts each column and multiplies it by a positive factor."""
         d = len(self.matrix)
         return self.matrix.shape == (d, d) and np.array_equal(np.sign(self.matrix), np.eye(d))

@@ -27,7 +27,7 @@ def read_at_most(path: Path, limit: int) -> bytes:
 
 
 def is_stream(path: str | os.PathLike[str]) -> bool:
-    """A pipe, a device or an open descriptor, none of which can be replaced. So is a folder, which then raises."""
+    """Whether the path exists and cannot be replaced by renaming: a pipe, a device, a descriptor or a folder."""
     given = Path(path).absolute()
     is_descriptor = given.parent.name == "fd" or (given.parent == Path("/dev") and given.name.startswith("std"))
     return given.exists() and (is_descriptor or not given.is_file())
@@ -56,7 +56,10 @@ def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
 
 
 def _replace(target: Path, draft: Path) -> None:
-    """Windows cannot replace a file that is open, as in Excel. The content may have cost hours, so it is kept."""
+    """Rename the draft to the target.
+
+    If that is refused, as Windows does for an open file, keep it under a new name.
+    """
     try:
         draft.replace(target)
     except PermissionError as error:
@@ -65,7 +68,7 @@ def _replace(target: Path, draft: Path) -> None:
 
 
 def remove_folder(folder: Path) -> None:
-    """As much of it as can be. Windows removes no read-only file, and other systems none in a read-only folder."""
+    """Remove as much of a folder as possible, making read-only files and folders writable where needed."""
     shutil.rmtree(folder, ignore_errors=True)
     for parent, folders, files in os.walk(folder):
         for path in (Path(parent, name) for name in [*folders, *files]):

@@ -13,16 +13,16 @@ import numpy as np
 from .linalg import inverse_root, solve_with
 from .types import Array
 
-# A search ends at a step that promises no more than this in all, or `SETTLED` for each parameter. By chance alone,
-# each parameter gains 1. Only a very smooth response gains by the tight tolerance, and drafts do without it.
+# A search stops when a step's predicted gain in the loss is below the tolerance, or below SETTLED for each parameter.
+# For scale, a useless parameter gains about 1 by chance. Only very smooth responses need TIGHT, so drafts use LOOSE.
 TIGHT = 0.3
 LOOSE = 3.0
 SETTLED = 0.02
-NOISY = 1e-5  # a variance of noise, where the runs have a variance of one
+NOISY = 1e-5  # the noise variance above which runs count as noisy, for outputs of variance one
 
 
 class Evidence(Protocol):
-    """`slopes` (gradient and average information) and `coef` refer to the last `theta` given to `loss`."""
+    """A marginal likelihood. `slopes` (gradient and average information) and `coef` refer to the last `loss` call."""
 
     n_noises: int  # theta starts with this many log-variances of noise
 
@@ -33,10 +33,12 @@ class Evidence(Protocol):
 
 @dataclass(frozen=True)
 class Maximum:
+    """The most probable hyperparameters, with the loss (hyperprior included) and the coefficients there."""
+
     theta: Array
     loss: float
     coef: Array
-    spread: Array  # of the hyperprior, as it was learned
+    spread: Array  # the hyperprior's standard deviations, after learning
 
 
 def maximise(
@@ -49,9 +51,10 @@ def maximise(
     tolerance: float = TIGHT,
     tolerance_if_noisy: float = 0.0,
 ) -> Maximum:
-    """Damped Newton steps from `start`, under a normal hyperprior on theta. Each group's common spread is learned.
+    """Minimise the loss plus a normal hyperprior (`center`, `spread`) on theta, by damped Newton steps from `start`.
 
-    On noisy runs a loose tolerance saves a process time at little cost, but makes a polynomial extrapolate worse.
+    The hyperprior's spread is learned for each of `groups`. `tolerance_if_noisy` loosens the tolerance on noisy runs.
+    That saves time at little cost for a Gaussian process, but makes a polynomial extrapolate worse.
     """
     theta = start
     data_loss = evidence.loss(start)
@@ -64,7 +67,7 @@ def maximise(
 
     for done in range(steps):
         gradient, information = evidence.slopes()
-        if groups and done >= 2:  # before that, theta is too far from its peak to tell
+        if groups and done >= 2:  # earlier, theta is too far from its optimum to estimate a spread
             spread = _learned_spread(theta - center, information, spread, expected, groups)
         stiffness = 2 / spread**2
         gradient = gradient + stiffness * (theta - center)
@@ -73,7 +76,7 @@ def maximise(
         for _ in range(3):
             # The quadratic model fails for large changes in a logarithm, so big slopes are damped.
             step = -solve_with(information.copy(), stiffness + np.abs(gradient) / (3 * reach), gradient)
-            if not -gradient @ step >= enough:  # or the slopes have overflowed
+            if not -gradient @ step >= enough:  # written so that NaN from an overflow also stops the search
                 return Maximum(theta, data_loss + penalty(theta), coef, spread)
             trial = theta + step
             trial[: evidence.n_noises] = np.clip(trial[: evidence.n_noises], -30, 8)
@@ -93,10 +96,10 @@ def maximise(
 def _learned_spread(
     offsets: Array, information: Array, spread: Array, expected: Array, groups: Sequence[slice]
 ) -> Array:
-    """spread² = Σ offset² / (the parameters that the runs determine), from MacKay (Neural Computation 4, 1992).
+    """Each group's spread² = Σ offset² / (effective number of parameters) (MacKay, Neural Computation 4, 1992).
 
-    So with noisy runs and many inputs a group stays close to its centre, and with exact runs it is free. The expected
-    spread counts as two more parameters.
+    So a group stays close to its prior mean with noisy runs and many inputs, and is free with exact runs. The
+    `expected` spread counts as two more parameters.
     """
     root = inverse_root(information / 2, spread**-2.0)[0]
     determined = 1 - np.sum(root**2, axis=0) / spread**2
@@ -108,7 +111,7 @@ def _learned_spread(
 
 
 def precision_for(noise: float) -> Any:
-    """For slopes, which only steer a search. Single precision is twice as quick, and enough where there is noise."""
+    """The dtype for gradients of the loss. Single precision is twice as fast, and suffices if there is noise."""
     return np.float32 if noise > NOISY else np.float64
 
 

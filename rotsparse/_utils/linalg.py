@@ -27,7 +27,7 @@ def least_squares(A: Array, Y: Array) -> Array:
 
 
 def cholesky_with(matrix: Array, diagonal: Array) -> Array | None:
-    """L with `L Lᵀ = matrix + diag(diagonal)`, if there is one. It reads the upper triangle, and overwrites it."""
+    """The lower Cholesky factor of `matrix + diag(diagonal)`, or None if it fails. `matrix` is overwritten."""
     matrix.flat[:: len(matrix) + 1] = matrix.diagonal() * (1 + 2e-15 * len(matrix)) + diagonal
     L, failed = dpotrf(matrix.T, lower=1, overwrite_a=1)
     return None if failed else L
@@ -40,7 +40,7 @@ def solve_with(matrix: Array, diagonal: Array, right: Array) -> Array:
 
 
 def inverse_root(matrix: Array, diagonal: Array) -> tuple[Array, float]:
-    """L⁻¹, and the logarithm of the determinant."""
+    """L⁻¹ and the log-determinant, for `L Lᵀ = matrix + diag(diagonal)`; or zeros and infinity if that fails."""
     L = cholesky_with(matrix, diagonal)
     if L is None:
         return np.zeros_like(matrix), np.inf
@@ -49,7 +49,10 @@ def inverse_root(matrix: Array, diagonal: Array) -> tuple[Array, float]:
 
 
 def triangular_inverse(L: Array) -> Array:
-    """By halves, in place: LAPACK's own routine runs at a fraction of the speed of its products."""
+    """Invert a lower triangular matrix by recursive blocks, which is faster than LAPACK's routine.
+
+    L may be overwritten.
+    """
     if len(L) <= 64:
         return dtrtri(L, lower=1)[0]
     half = len(L) // 2
@@ -61,12 +64,15 @@ def triangular_inverse(L: Array) -> Array:
 
 
 def batches(n: int, size: int) -> Iterator[slice]:
-    """Like scikit-learn's `gen_batches`, whose checks take as long as a small prediction."""
+    """Slices of at most `size` rows, as from scikit-learn's `gen_batches` but without its slow argument checks."""
     return (slice(start, min(start + size, n)) for start in range(0, n, size))
 
 
 def ridge_loo_error(features: Array, y: Array) -> Array:
-    """The RMS leave-one-out error of each column of y, at its best penalty, for features of about unit size."""
+    """Ridge regression's RMS leave-one-out error for each column of y, at the best of a few penalties.
+
+    The features should be of about unit size.
+    """
     left, sizes, _ = np.linalg.svd(features, full_matrices=False)
     errors = []
     for penalty in np.logspace(-6, 2, 5):

@@ -1,14 +1,14 @@
-"""Users' text stays text: free of control characters, and escaped in a notebook's HTML."""
+"""Showing users' text safely: without control characters, and escaped in a notebook's HTML."""
 
 from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
-PLAIN = 'class="tex2jax_ignore mathjax_ignore"'  # or a notebook reads a name between dollar signs as mathematics
+PLAIN = 'class="tex2jax_ignore mathjax_ignore"'  # stops MathJax from typesetting names that contain dollar signs
 
 
 def printable(text: str, keep: str = "") -> str:
-    """With a space for each control character, but those to keep."""
+    """The text with a space in place of each unprintable character that is not in `keep`."""
     return "".join(c if c.isprintable() or c in keep else " " for c in text)
 
 
@@ -20,7 +20,7 @@ def aligned(rows: Sequence[Sequence[Any]]) -> list[str]:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], notes: Iterable[str] = ()) -> str:
-    """Each row starts with its label."""
+    """An HTML table, followed by the notes. The first cell of each row is its label."""
     head = _cells('th scope="col"', header)
     body = "".join(f"""<tr>{_cells('th scope="row"', row[:1])}{_cells("td", row[1:])}</tr>""" for row in rows)
     return f"<div {PLAIN}><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{_cells('p', notes)}</div>"

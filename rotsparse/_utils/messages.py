@@ -31,7 +31,7 @@ class SurrogateWarning(UserWarning):
     topic : str or None
         "design", "distribution", "extrapolation", "missing", "outliers" or "ties"; or None for anything else.
     rows : tuple of int
-        The rows of your table that it names, counting from 0.
+        The rows of your table that the warning names, counting from 0.
 
     See Also
     --------
@@ -57,7 +57,7 @@ class SurrogateWarning(UserWarning):
 
 
 def warn(*parts: str | Term | Rows, topic: str | None = None, category: type[Warning] = SurrogateWarning) -> None:
-    """Warn, blaming the first caller outside the package. The parts are those of a `Message`, or a whole one."""
+    """Issue a warning, attributed to the first caller outside the package. Pass a `Message` or its parts."""
     message = parts[0] if isinstance(parts[0], Message) else Message(*parts, topic=topic)
     if message.topic in _IGNORED.get():
         return
@@ -69,7 +69,7 @@ def warn(*parts: str | Term | Rows, topic: str | None = None, category: type[War
 
 @contextmanager
 def ignoring(*topics: str) -> Iterator[None]:
-    """Nothing that this thread does inside warns of these topics."""
+    """Suppress the warnings of these topics in the current thread."""
     token = _IGNORED.set((*_IGNORED.get(), *topics))
     try:
         yield
@@ -126,7 +126,7 @@ def check_installed(package: str, extra: str) -> None:
 
 
 def check_levels(levels: Any) -> Array:
-    """Those of quantiles, as an array with one axis or none."""
+    """Check the probability levels of quantiles, and return them as an array of zero or one dimension."""
     asked = np.array(levels, dtype=float)
     if asked.ndim > 1 or not asked.size or not ((asked > 0) & (asked < 1)).all():
         raise ValueError(f"levels must be a number or a list of numbers between 0 and 1, got {levels!r}.")

@@ -1,7 +1,7 @@
 """Tasks through joblib, each on one BLAS thread.
 
-The matrices here are too small to gain from threads, NumPy's and SciPy's pools get in each other's way, and
-one thread makes the rounding, and so the model, the same for any `n_jobs`.
+The matrices here are too small to gain from threads, and NumPy's and SciPy's thread pools compete. One thread also
+makes the rounding, and so the model, the same for any `n_jobs`.
 """
 
 from collections.abc import Callable, Iterable

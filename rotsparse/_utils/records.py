@@ -8,7 +8,7 @@ from .types import Array
 
 
 def frozen(values: object, dtype: type) -> Array:
-    """A read-only copy in C order: the layout decides how products round."""
+    """A read-only copy, always in C order, since the memory layout affects how matrix products round."""
     array: Array = np.array(values, dtype=dtype, order="C")
     array.flags.writeable = False
     return array

@@ -14,13 +14,13 @@ class Predictor(Protocol):
 
     @property
     def cost(self) -> float:
-        """The multiplications that one point takes, roughly."""
+        """The approximate number of multiplications needed to evaluate one point."""
 
     def values(self, X: Array) -> Array:
-        """Of shape (rows, outputs)."""
+        """The values at the rows of X, of shape (rows, outputs)."""
 
     def gradients(self, X: Array) -> Array:
-        """Of shape (rows, outputs, d)."""
+        """The derivatives by the inputs at the rows of X, of shape (rows, outputs, d)."""
 
     def of_outputs(self, which: Any) -> Self:
         """The same function for some of its outputs."""

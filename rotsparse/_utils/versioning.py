@@ -29,7 +29,7 @@ _unpickle.__module__ = "rotsparse"
 
 
 class PickledByKey:
-    """For a private dataclass that users may hold. Its pickles name a key and no module, so the class may move."""
+    """A base for private dataclasses that users may pickle. The pickle names a key, so the class is free to move."""
 
     def __init_subclass__(cls, key: str = "") -> None:
         if key:

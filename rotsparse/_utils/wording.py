@@ -1,4 +1,4 @@
-"""Messages that know what they are about, and how to say it to someone who uses the commands."""
+"""Messages that carry a topic and rows, and have one wording for Python and one for the command line."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ def listed(items: Iterable[Any], most: int = 10) -> str:
 
 @dataclass(frozen=True)
 class Term:
-    """Something that the library and the commands name differently."""
+    """A phrase that differs between the Python interface and the command line."""
 
     in_library: str
     in_commands: str
@@ -32,7 +32,7 @@ class Term:
 
 @dataclass(frozen=True)
 class Rows:
-    """Rows of the user's table. A command that has read it names their lines."""
+    """Rows of the user's table. The command line reports them as line numbers of the file."""
 
     indices: Any
     most: int = 10
@@ -42,7 +42,7 @@ class Rows:
 
 
 class Message(str):
-    """The library's wording of its parts. `column` is the input that it is about, if there is one."""
+    """A string in the Python wording that keeps its parts. `column` names the input that it concerns, if any."""
 
     parts: tuple[str | Term | Rows, ...]
     topic: str | None
@@ -57,7 +57,7 @@ class Message(str):
 
     @classmethod
     def of(cls, said: object) -> "Message":
-        """That of a warning, an error or some text."""
+        """The message of a warning, an exception or a string."""
         text = said.args[0] if isinstance(said, BaseException) and said.args else said
         return text if isinstance(text, Message) else cls(str(said))
 
@@ -71,11 +71,11 @@ class Message(str):
         return tuple(int(row) for part in self.parts if isinstance(part, Rows) for row in part.indices)
 
     def in_commands(self, lines: Sequence[int] = ()) -> str:
-        """`lines` has the line of each row, in the file that the table came from."""
+        """The command line's wording. `lines` gives each row's line number in the file that held the table."""
         return "".join(_in_commands(part, lines) for part in self.parts)
 
     def state(self) -> dict[str, Any]:
-        """The keys are stored in files."""
+        """The message as stored in model files, whose keys must not change."""
         return {"text": str(self), "in_commands": self.in_commands(), "topic": self.topic, "column": self.column}
 
     @classmethod

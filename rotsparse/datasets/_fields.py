@@ -27,11 +27,11 @@ class KarhunenLoeve:
     Attributes
     ----------
     eigenvalues : ndarray of shape (n_modes,)
-        Descending. All of them together sum to one.
+        The eigenvalues, in descending order. The full infinite sequence sums to one.
 
     See Also
     --------
-    rotsparse.RandomField : The same on any points, and as an input.
+    rotsparse.RandomField : A Karhunen-Loève expansion on any points, which can be a model's input.
     elliptic : A problem whose coefficient is such a field.
 
     References
@@ -51,7 +51,18 @@ class KarhunenLoeve:
         self.eigenvalues, self._modes = _leading(length, n_modes)
 
     def modes(self, x: ArrayLike) -> Array:
-        """√λ φ(x), of shape (n_modes, points): `ξ @ modes(x)` is the field for standard normal ξ."""
+        """Evaluate the scaled eigenfunctions √λ φ(x).
+
+        Parameters
+        ----------
+        x : array-like of shape (points,)
+            Points in [0, 1].
+
+        Returns
+        -------
+        ndarray of shape (n_modes, points)
+            The modes. For standard normal ξ, `ξ @ modes(x)` is a sample of the field.
+        """
         return self._modes(np.ravel(x))
 
 
@@ -60,7 +71,7 @@ def _leading(length: float, n_modes: int) -> tuple[Array, CubicSpline]:
     n = min(max(CELLS, 4 * n_modes), MOST_CELLS)
     centres = (np.arange(n) + 0.5) / n
     field = RandomField(centres, length, variance=1)
-    # Each eigenvalue of the cells also holds its share of the variance within them.
+    # The discretised eigenvalues each include a share of the variance within the cells, which is subtracted.
     sizes = field.eigenvalues[:n_modes]
     eigenvalues = sizes - 1 / (6 * length * n**2)
     eigenvalues.flags.writeable = False

@@ -25,11 +25,11 @@ class Problem:
     Parameters
     ----------
     name : str
-        That of the function which made it.
+        The name of the function that built the problem, such as "ridge".
     n_inputs, degree, n_runs : int
         The number of standard normal inputs, and the paper's degree and number of runs.
     _function : callable
-        It is private: call the problem itself.
+        The function itself. Call the problem instead, which checks its argument.
     exact : Expansion or None
         The function as an expansion, where it is a polynomial.
 
@@ -52,13 +52,40 @@ class Problem:
     exact: Expansion | None = None
 
     def __call__(self, X: ArrayLike) -> Array:
+        """Evaluate the function.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, n_inputs)
+            The inputs.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            The outputs.
+        """
         points = check_array(X, dtype=np.float64, input_name="X")
         if points.shape[1] != self.n_inputs:
             raise ValueError(f"{self.name} takes {self.n_inputs} inputs, but X has {points.shape[1]} columns.")
         return np.concatenate([self._function(points[rows]) for rows in gen_batches(len(points), 4096)])
 
     def sample(self, n: int | None = None, *, random_state: Any = None) -> tuple[Array, Array]:
-        """Random inputs and their outputs: `n` of them, or as many as the paper uses."""
+        """Draw standard normal inputs, and evaluate the function at them.
+
+        Parameters
+        ----------
+        n : int, optional
+            The number of runs. None takes the paper's number, `n_runs`.
+        random_state : int or Generator, optional
+            The seed. None gives different runs at each call.
+
+        Returns
+        -------
+        X : ndarray of shape (n, n_inputs)
+            The inputs.
+        y : ndarray of shape (n,)
+            The outputs.
+        """
         n = self.n_runs if n is None else n
         check_integer("n", n, 1)
         X = np.random.default_rng(random_state).standard_normal((n, self.n_inputs))
@@ -76,7 +103,7 @@ def ridge(d: int = 12) -> Problem:
     Returns
     -------
     Problem
-        Call it on runs of your own, or `sample` it.
+        The problem, which can be called on inputs or sampled with `sample`.
 
     See Also
     --------
@@ -112,7 +139,7 @@ def compressible(d: int = 12, *, random_state: Any = None) -> Problem:
     Returns
     -------
     Problem
-        Call it on runs of your own, or `sample` it.
+        The problem, which can be called on inputs or sampled with `sample`.
 
     See Also
     --------
@@ -152,7 +179,7 @@ def elliptic(d: int = 15, *, length: float = 0.2, sigma: float = 0.5) -> Problem
     Returns
     -------
     Problem
-        Call it on runs of your own, or `sample` it.
+        The problem, which can be called on inputs or sampled with `sample`.
 
     See Also
     --------
@@ -178,7 +205,7 @@ def elliptic(d: int = 15, *, length: float = 0.2, sigma: float = 0.5) -> Problem
 
 
 def kdv(d: int = 10) -> Problem:
-    """The Korteweg-de Vries soliton at x = 6, t = 1, forced by a Gaussian process of deviation 0.1.
+    """The Korteweg-de Vries soliton at x = 6, t = 1, forced by a Gaussian process of standard deviation 0.1.
 
     Parameters
     ----------
@@ -188,7 +215,7 @@ def kdv(d: int = 10) -> Problem:
     Returns
     -------
     Problem
-        Call it on runs of your own, or `sample` it.
+        The problem, which can be called on inputs or sampled with `sample`.
 
     See Also
     --------
@@ -221,7 +248,7 @@ def highdim(d: int = 100) -> Problem:
     Returns
     -------
     Problem
-        Call it on runs of your own, or `sample` it.
+        The problem, which can be called on inputs or sampled with `sample`.
 
     See Also
     --------
@@ -245,7 +272,10 @@ def highdim(d: int = 100) -> Problem:
 
 
 def _diffusion(X: Array, modes: Array, x: Array, weights: Array) -> Array:
-    """The flux is c − x, and u(1) = 0 fixes c. The quadrature's two rows lie left and right of 0.35."""
+    """u(0.35) = ∫ (c − x) / a dx from 0 to 0.35, where the flux's constant c follows from u(1) = 0.
+
+    The two rows of the quadrature's nodes `x` and `weights` cover [0, 0.35] and [0.35, 1].
+    """
     resistance = weights / (0.1 + np.exp(X @ modes)).reshape(len(X), *x.shape)
     zeroth = resistance.sum(axis=2)
     first = (resistance * x).sum(axis=2)
@@ -253,5 +283,5 @@ def _diffusion(X: Array, modes: Array, x: Array, weights: Array) -> Array:
 
 
 def _soliton(X: Array, once: Array, twice: Array) -> Array:
-    """`once` and `twice` are the modes of the force, integrated in time that often."""
+    """The soliton's closed form. `once` and `twice` are the force's modes, integrated once and twice in time."""
     return X @ once - 2 / np.cosh(2 + 6 * X @ twice) ** 2

@@ -1,4 +1,4 @@
-"""Plots of how good a model is, and of what it says."""
+"""Plots of a model's accuracy, its sensitivities and its output's distribution."""
 
 from typing import Any
 
@@ -30,21 +30,23 @@ def predicted_vs_actual(
     ----------
     model : fitted regressor, or a search around one
         The surrogate.
-    X, y : array-like, optional
-        Test runs. None takes the held-out runs of the model's own folds.
+    X : array-like of shape (rows, d), optional
+        The inputs of test runs. None takes the held-out runs of the model's own folds.
+    y : array-like of shape (rows,) or (rows, outputs), optional
+        The outputs of the test runs.
     output : int or str, optional
-        The one to draw, if the model has several.
+        The index or name of the output to draw, if the model has several.
     ax : matplotlib Axes, optional
-        None makes a new figure.
+        The axes to draw on. None makes a new figure.
 
     Returns
     -------
     matplotlib Axes
-        What it drew on.
+        The axes with the plot.
 
     See Also
     --------
-    rotsparse.AutoPCE : Its `cv_error_` is the same as one number.
+    rotsparse.AutoPCE : Its `cv_error_` sums up the held-out errors in one number.
 
     Examples
     --------
@@ -83,22 +85,22 @@ def sensitivities(model: Any, *, output: int | str | None = None, max_inputs: in
     Parameters
     ----------
     model : fitted regressor, SobolIndices or ShapleyEffects
-        The surrogate, or shares that you already have.
+        The surrogate, or indices that were already computed.
     output : int or str, optional
-        The one to draw. None takes all, each by its variance.
+        The output to draw. None averages over all the outputs, weighted by their variances.
     max_inputs : int, default=15
         The most inputs to draw.
     ax : matplotlib Axes, optional
-        None makes a new figure.
+        The axes to draw on. None makes a new figure.
 
     Returns
     -------
     matplotlib Axes
-        What it drew on.
+        The axes with the plot.
 
     See Also
     --------
-    rotsparse.sobol_indices : The figures themselves.
+    rotsparse.sobol_indices : Computes the indices.
 
     Examples
     --------
@@ -132,18 +134,18 @@ def distribution(model: Any, *, output: int | str | None = None, ax: Any = None)
     model : fitted regressor, or a search around one
         The surrogate.
     output : int or str, optional
-        The one to draw, if the model has several.
+        The index or name of the output to draw, if the model has several.
     ax : matplotlib Axes, optional
-        None makes a new figure.
+        The axes to draw on. None makes a new figure.
 
     Returns
     -------
     matplotlib Axes
-        What it drew on.
+        The axes with the plot.
 
     See Also
     --------
-    rotsparse.quantiles : The figures themselves.
+    rotsparse.quantiles : Computes the quantiles.
 
     Examples
     --------

@@ -24,7 +24,7 @@ def one_output(model: Any, output: int | str | None) -> Quantity:
 
 
 def label(name: str) -> str:
-    """A user's name as plain text: matplotlib would read it as mathematics between dollar signs."""
+    """A user's name, shortened and with dollar signs escaped, since matplotlib would read them as mathematics."""
     name = printable(name)
     return (name if len(name) <= 32 else name[:31] + "…").replace("$", r"\$")
 

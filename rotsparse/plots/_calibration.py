@@ -10,11 +10,11 @@ from .._utils.messages import check_integer
 from ._axes import axes, label
 
 BINS = 40
-MOST_NAMES = 25  # of outputs, on the axis
+MOST_NAMES = 25  # the most outputs that are named on the axis
 
 
 def posterior(result: CalibrationResult, *, max_inputs: int = 12, ax: Any = None) -> Any:
-    """Each input's posterior over its prior, on a row of its own, the best informed on top.
+    """Histograms of each input's prior and posterior, a row for each input, with the most narrowed on top.
 
     Parameters
     ----------
@@ -23,12 +23,12 @@ def posterior(result: CalibrationResult, *, max_inputs: int = 12, ax: Any = None
     max_inputs : int, default=12
         The most inputs to draw.
     ax : matplotlib Axes, optional
-        None makes a new figure.
+        The axes to draw on. None makes a new figure.
 
     Returns
     -------
     matplotlib Axes
-        What it drew on.
+        The axes with the plot.
 
     See Also
     --------
@@ -67,7 +67,7 @@ def posterior(result: CalibrationResult, *, max_inputs: int = 12, ax: Any = None
 
 
 def measurements(result: CalibrationResult, *, ax: Any = None) -> Any:
-    """Each measurement less the posterior's prediction, over the noise, with the predictions' central 90%.
+    """The residuals of the measurements over the noise's standard deviation, with the predictions' 90% intervals.
 
     Points should scatter about zero by one or two, and show no pattern.
 
@@ -76,12 +76,12 @@ def measurements(result: CalibrationResult, *, ax: Any = None) -> Any:
     result : CalibrationResult
         What `calibrate` returned.
     ax : matplotlib Axes, optional
-        None makes a new figure.
+        The axes to draw on. None makes a new figure.
 
     Returns
     -------
     matplotlib Axes
-        What it drew on.
+        The axes with the plot.
 
     See Also
     --------

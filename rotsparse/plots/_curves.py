@@ -17,7 +17,7 @@ from .._utils.messages import check_integer, listed, require
 from .._utils.types import Array
 from ._axes import axes, label, one_output
 
-N_POINTS = 64  # of the distribution, at which gradients are taken
+N_POINTS = 64  # samples of the input distribution at which gradients are evaluated
 
 
 def bands(model: Any, *, output: str | None = None, levels: Sequence[float] = (0.05, 0.5, 0.95), ax: Any = None) -> Any:
@@ -34,16 +34,16 @@ def bands(model: Any, *, output: str | None = None, levels: Sequence[float] = (0
     levels : sequence of float, default=(0.05, 0.5, 0.95)
         The quantiles' probabilities.
     ax : matplotlib Axes, optional
-        None makes a new figure.
+        The axes to draw on. None makes a new figure.
 
     Returns
     -------
     matplotlib Axes
-        What it drew on.
+        The axes with the plot.
 
     See Also
     --------
-    rotsparse.quantiles : The figures themselves.
+    rotsparse.quantiles : Computes the quantiles.
 
     Examples
     --------
@@ -88,22 +88,22 @@ def sensitivities_along(model: Any, *, output: str | None = None, max_inputs: in
     Parameters
     ----------
     model : fitted regressor, SobolIndices or ShapleyEffects
-        The surrogate, or shares that you already have.
+        The surrogate, or indices that were already computed.
     output : str, optional
         The curve to draw, if the model has several.
     max_inputs : int, default=6
         The most inputs to draw.
     ax : matplotlib Axes, optional
-        None makes a new figure.
+        The axes to draw on. None makes a new figure.
 
     Returns
     -------
     matplotlib Axes
-        What it drew on.
+        The axes with the plot.
 
     See Also
     --------
-    sensitivities : Those of the curve as a whole.
+    sensitivities : The indices of the curve as a whole.
 
     Examples
     --------
@@ -117,7 +117,7 @@ def sensitivities_along(model: Any, *, output: str | None = None, max_inputs: in
     result = result.of_outputs(span.columns)
     shares = result.total if isinstance(result, SobolIndices) else result.values
     title = "total Sobol' index" if isinstance(result, SobolIndices) else "Shapley effect"
-    # Where the curve hardly varies, its shares are those of the model's error.
+    # Where the curve hardly varies, the indices describe only the model's error, so they are not drawn.
     shares = np.where(result.variance[:, None] > 1e-6 * result.variance.max(), shares, np.nan)
     ax = axes(ax)
     shown = np.argsort(-result.over_outputs(np.nan_to_num(shares)), kind="stable")[:max_inputs]
@@ -131,9 +131,10 @@ def sensitivities_along(model: Any, *, output: str | None = None, max_inputs: in
 
 
 def sensitivity_map(model: Any, name: str | None = None, *, output: int | str | None = None, ax: Any = None) -> Any:
-    """Where a random field matters: the RMS derivative of the output by its normal scores, for a unit of the domain.
+    """A map of where a random field matters, by the RMS derivative of the output by the field's normal scores.
 
-    It is in standard deviations of the output, and is smoothed as far as the model's error hides detail.
+    The derivative is per unit share of the domain, in standard deviations of the output. The map is smoothed to remove
+    detail that is below the model's error.
 
     Parameters
     ----------
@@ -142,14 +143,14 @@ def sensitivity_map(model: Any, name: str | None = None, *, output: int | str | 
     name : str, optional
         The field, if the model has several.
     output : int or str, optional
-        The one to draw, if the model has several.
+        The index or name of the output to draw, if the model has several.
     ax : matplotlib Axes, optional
-        None makes a new figure.
+        The axes to draw on. None makes a new figure.
 
     Returns
     -------
     matplotlib Axes
-        What it drew on.
+        The axes with the plot.
 
     See Also
     --------
@@ -170,7 +171,7 @@ def sensitivity_map(model: Any, name: str | None = None, *, output: int | str | 
         )
     field = found.field
     X = one.inputs.at_scores(normal_design(N_POINTS, len(one.inputs.marginals), "sobol", generator(None)))
-    # A Wiener filter: the slopes along terms that are fainter than the model's error are mostly that error.
+    # A Wiener filter: derivatives along modes that are weaker than the model's error are mostly that error.
     resolved = field.eigenvalues / (field.eigenvalues + max(one.error[0], 0) ** 2 * field.eigenvalues.sum())
     slopes = (one.gradients(X)[:, 0, found.variables] * resolved) @ field.projection.T / field.shares
     sizes = np.sqrt(np.mean(slopes**2, axis=0)) / (one.spread[0] or 1)
@@ -200,7 +201,7 @@ def _along(ax: Any, at: Array, title: str) -> None:
 
 
 def _map(ax: Any, points: Array, values: Array, title: str, limits: tuple[float, float]) -> None:
-    """A dot for each point: a mesh may have holes, which a triangulation would fill."""
+    """Draw values on a mesh as a dot for each point, since a triangulation would fill any holes in the mesh."""
     size = float(np.clip(40_000 / len(points), 1, 200))
     dots = ax.scatter(*points[:, :2].T, c=values, s=size, marker="s", linewidths=0, vmin=limits[0], vmax=limits[1])
     ax.set(title=title, aspect="equal")

@@ -25,12 +25,12 @@ def progress(study: Any, *, ax: Any = None) -> Any:
     study : StudyResult or Study
         Its `history` is drawn.
     ax : matplotlib Axes, optional
-        None makes a new figure.
+        The axes to draw on. None makes a new figure.
 
     Returns
     -------
     matplotlib Axes
-        What it drew on.
+        The axes with the plot.
 
     See Also
     --------
@@ -69,14 +69,14 @@ def front(result: Any, *, ax: Any = None) -> Any:
     Parameters
     ----------
     result : ParetoFront
-        As `pareto_front` gives it.
+        The result of `pareto_front`.
     ax : matplotlib Axes, optional
-        None makes a new figure.
+        The axes to draw on. None makes a new figure.
 
     Returns
     -------
     matplotlib Axes
-        What it drew on.
+        The axes with the plot.
 
     See Also
     --------
@@ -113,16 +113,17 @@ def cost_of_reliability(
     model : fitted regressor, or a search around one
         The surrogate.
     reliabilities : sequence of float
-        Each takes a search. One that no design reaches is left out, with a warning.
+        The reliabilities to require, each of which needs one optimisation. Any that no design reaches is left out, with
+        a warning.
     ax : matplotlib Axes, optional
-        None makes a new figure.
+        The axes to draw on. None makes a new figure.
     **design : dict
         The other arguments of `optimum`, such as `constraints` and `over`.
 
     Returns
     -------
     matplotlib Axes
-        What it drew on.
+        The axes with the plot.
 
     See Also
     --------
@@ -164,16 +165,16 @@ def failure_boundary(
     threshold : float
         The limit of the output.
     below : bool, default=False
-        Whether it fails below the threshold.
+        Whether failure means an output below the threshold, and not above it.
     output : int or str, optional
-        The one to draw, if the model has several.
+        The index or name of the output to draw, if the model has several.
     ax : matplotlib Axes, optional
-        None makes a new figure.
+        The axes to draw on. None makes a new figure.
 
     Returns
     -------
     matplotlib Axes
-        What it drew on.
+        The axes with the plot.
 
     See Also
     --------
@@ -203,7 +204,7 @@ def failure_boundary(
     if excess.max() > 0:
         ax.contourf(*grid, excess, [0, excess.max()], colors="C3", alpha=0.2)
     curves = [(excess, "solid")]
-    if quantity.has_intervals and not part.mapped:  # a map's would take a simulation in each cell
+    if quantity.has_intervals and not part.mapped:  # for a mapped model, the interval would need sampling in each cell
         ends = posterior_of(quantity).interval(part.function.scaling.inverse(z), 0.9) - threshold
         curves += [(end.reshape(CELLS, CELLS), "dashed") for end in ends]
     for values, style in curves:

@@ -15,25 +15,25 @@ from ._axes import axes, one_output
 def error_by_rotation(
     model: Any, X: ArrayLike, y: ArrayLike, *, output: int | str | None = None, ax: Any = None
 ) -> Any:
-    """The error on these runs after each rotation, beside the residual on the runs that were fitted.
+    """The error on test runs after each rotation, beside the residual on the training runs.
 
     Parameters
     ----------
     model : fitted RotatedSparsePCE, or a pipeline or a search that ends in one
         The surrogate.
     X : array-like of shape (rows, d)
-        Runs that the model has not seen.
+        The inputs of test runs, which the model has not seen.
     y : array-like of shape (rows,) or (rows, outputs)
-        Their results.
+        The outputs of the test runs.
     output : int or str, optional
-        The one to draw, if the model has several.
+        The index or name of the output to draw, if the model has several.
     ax : matplotlib Axes, optional
-        None makes a new figure.
+        The axes to draw on. None makes a new figure.
 
     Returns
     -------
     matplotlib Axes
-        What it drew on.
+        The axes with the plot.
 
     See Also
     --------
@@ -68,18 +68,18 @@ def decay_by_rotation(model: Any, *, output: int | str | None = None, ax: Any = 
     model : fitted RotatedSparsePCE, or a pipeline or a search that ends in one
         The surrogate.
     output : int or str, optional
-        The one to draw, if the model has several.
+        The index or name of the output to draw, if the model has several.
     ax : matplotlib Axes, optional
-        None makes a new figure.
+        The axes to draw on. None makes a new figure.
 
     Returns
     -------
     matplotlib Axes
-        What it drew on.
+        The axes with the plot.
 
     See Also
     --------
-    error_by_rotation : What that gains.
+    error_by_rotation : The error after each rotation.
     coefficient_decay : The last expansion, in the original inputs too.
 
     Examples

@@ -25,14 +25,14 @@ def eigenvalues(model: Any, *, output: int | str | None = None, ax: Any = None) 
     model : fitted regressor, or a search around one
         The surrogate.
     output : int or str, optional
-        The one to draw, if the model has several.
+        The index or name of the output to draw, if the model has several.
     ax : matplotlib Axes, optional
-        None makes a new figure.
+        The axes to draw on. None makes a new figure.
 
     Returns
     -------
     matplotlib Axes
-        What it drew on.
+        The axes with the plot.
 
     See Also
     --------
@@ -69,18 +69,18 @@ def response(model: Any, *, n_directions: int = 1, output: int | str | None = No
     n_directions : {1, 2}
         How many rotated coordinates to draw.
     output : int or str, optional
-        The one to draw, if the model has several.
+        The index or name of the output to draw, if the model has several.
     ax : matplotlib Axes, optional
-        None makes a new figure.
+        The axes to draw on. None makes a new figure.
 
     Returns
     -------
     matplotlib Axes
-        What it drew on.
+        The axes with the plot.
 
     See Also
     --------
-    input_weights : What the coordinates are made of.
+    input_weights : The weight of each input in the rotated coordinates.
 
     References
     ----------
@@ -131,16 +131,16 @@ def input_weights(
     n_directions : {1, 2}
         How many rotated coordinates to draw.
     output : int or str, optional
-        The one to draw, if the model has several.
+        The index or name of the output to draw, if the model has several.
     max_inputs : int, default=15
         The most inputs to draw.
     ax : matplotlib Axes, optional
-        None makes a new figure.
+        The axes to draw on. None makes a new figure.
 
     Returns
     -------
     matplotlib Axes
-        What it drew on.
+        The axes with the plot.
 
     See Also
     --------
@@ -162,7 +162,7 @@ def input_weights(
     k = min(n_directions, max(1, int(np.sum(values > 1e-14 * values[0]))))
     source = quantity.indicators.source
     is_indicator = quantity.indicators.is_indicator
-    # The levels of a categorical input have no sign in common, so it gets the length of their weights.
+    # The weights of a categorical input's indicators have no common sign, so their Euclidean norm is drawn.
     U = np.array(
         [np.sqrt(np.bincount(source, u**2 * is_indicator)) + np.bincount(source, u * ~is_indicator) for u in U.T[:k]]
     ).T
@@ -177,26 +177,26 @@ def input_weights(
 def coefficient_decay(model: Any, *, output: int | str | None = None, ax: Any = None) -> Any:
     """The sorted Hermite coefficients in the original inputs and in rotated ones, without the constant.
 
-    Where the other inputs would take over 100,000 terms, only the degrees that fit are drawn, and it says so.
-    Of an `Emulator` it shows the leading polynomial, under that one's own output transform.
+    If the change of variables would give over 100,000 terms, only the lower degrees are drawn, as the legend says. For
+    an `Emulator`, the plot shows its leading polynomial, in that polynomial's transformed output.
 
     Parameters
     ----------
     model : fitted regressor, or a search around one
         The surrogate.
     output : int or str, optional
-        The one to draw, if the model has several.
+        The index or name of the output to draw, if the model has several.
     ax : matplotlib Axes, optional
-        None makes a new figure.
+        The axes to draw on. None makes a new figure.
 
     Returns
     -------
     matplotlib Axes
-        What it drew on.
+        The axes with the plot.
 
     See Also
     --------
-    rotsparse.best_s_term_error : The same as one number.
+    rotsparse.best_s_term_error : Sums up the decay in one number.
 
     Examples
     --------

@@ -17,7 +17,8 @@ from .roles import Role
 WRAPPED = re.compile(
     r"(?:[\w.]+\()?\W*\d+[.,]\d+(?:[eE][-+]?\d+)?(?:\W+\d+[.,]\d+(?:[eE][-+]?\d+)?)*\W*"
 )  # (1.5), [1.5 2.5]
-EXPLAINED, TIED = 0.6, 0.995  # of a column's variance by the other inputs; and its rank correlation with a target
+# Thresholds for a column that may be a result: its R² on the other inputs, and its rank correlation with a target.
+EXPLAINED, TIED = 0.6, 0.995
 
 
 def asked_by_name(table: Table, patterns: Sequence[str]) -> set[int]:
@@ -27,7 +28,7 @@ def asked_by_name(table: Table, patterns: Sequence[str]) -> set[int]:
 
 
 def usable(table: Table, roles: dict[int, Role], kinds: Sequence[Role], asked: set[int], notes: list[str]) -> list[int]:
-    """Those of the columns that are of these kinds, or were asked for. The notes say why the others are left out."""
+    """The columns whose role is among `kinds`, or that were asked for. A note or a warning explains each other one."""
     kept = []
     for column, found in roles.items():
         name = table.names[column]
@@ -48,7 +49,7 @@ def usable(table: Table, roles: dict[int, Role], kinds: Sequence[Role], asked: s
 
 
 def derivative_columns(table: Table) -> dict[int, int]:
-    """Those named as derivatives of another column, and that column: dlift01, dLift/dx1 or dLift_dx1 of Lift."""
+    """Map each column that is named as a derivative, such as dlift01, dLift/dx1 or dLift_dx1, to that of Lift."""
     names = {folded(name): i for i, name in enumerate(table.names)}
     pattern = re.compile(r"d ?(.+?)(?: ?\d+|[ /]d ?(.+))")
     found = [(i, pattern.fullmatch(folded(name))) for i, name in enumerate(table.names)]
@@ -58,9 +59,9 @@ def derivative_columns(table: Table) -> dict[int, int]:
 
 
 def check_for_outputs(X: Array, Y: Array, names: Sequence[str], stands_behind: Array) -> None:
-    """An input that the others predict is most likely a second result of the simulation.
+    """Warn of an input that the other inputs predict, since it is probably another result of the simulation.
 
-    It is refused if it also stands behind the targets, or rises and falls with one.
+    It is refused if it also comes after a target in the table (`stands_behind`), or is monotone in a target.
     """
     n, d = X.shape
     if d < 3 or n < 2 * d + 10:
@@ -83,7 +84,7 @@ def check_for_outputs(X: Array, Y: Array, names: Sequence[str], stands_behind: A
 
 
 def _explained(X: Array) -> Array:
-    """The share of each column's variance that a linear function of the others holds."""
+    """Each column's adjusted R² in a linear regression on the other columns."""
     n, d = X.shape
     z = _standardised(X)
     return np.where(z.any(axis=0), 1 - n / (n - d) / np.linalg.inv(z.T @ z / n + 1e-9 * np.eye(d)).diagonal(), 0)

@@ -11,12 +11,12 @@ from ..._utils.types import Array
 
 RUN = r"run|case|sample|trial|job|row|sim|simulation|eval|evaluation|design|design point|iteration|experiment"
 COUNTER = re.compile(rf"unnamed.*|({RUN})? ?(id|no|nr|num|number|index|idx)?")
-CHANCE = 1e-4  # that a true run number passes for an input
+CHANCE = 1e-4  # the significance level at which a column of counts is taken for an input
 MOST_RUNS, MOST_TARGETS = 2000, 5  # enough to see an effect, in a fraction of a second
 
 
 def is_named_counter(table: Table, column: int) -> bool:
-    """Whether both its name and its values say so."""
+    """Whether both the column's name and its values mark it as a run number."""
     values = _finite(table, column)
     name = words(table.names[column])
     unnamed_index = column == 0 and not table.given[0] and any(table.given)
@@ -31,7 +31,7 @@ def is_named_counter(table: Table, column: int) -> bool:
 
 
 def has_counting_values(table: Table, column: int) -> bool:
-    """Distinct whole numbers that only rise or fall, or that are a shuffled count."""
+    """Whether the column holds distinct integers that are sorted, or are dense enough to be a shuffled count."""
     values = _finite(table, column)
     if len(values) < 6 or (values != values.round()).any() or len(np.unique(values)) < len(values):
         return False
@@ -39,14 +39,14 @@ def has_counting_values(table: Table, column: int) -> bool:
 
 
 def is_swept(values: Array, others: Array, Y: Array) -> bool:
-    """Whether values that could count the runs are an input: one in round steps, or one that the targets follow."""
+    """Whether a column that looks like a count is an input: it has a common factor, or it explains the targets."""
     rows = np.flatnonzero(np.isfinite(np.column_stack([values, others, Y])).all(axis=1))[:MOST_RUNS]
     values = values[rows]
     others = others[rows]
     Y = Y[rows, :MOST_TARGETS]
     if not others.size or (np.abs(values).max() < 2**53 and np.gcd.reduce(values.astype(np.int64)) > 1):
         return True
-    # In a table that is sorted by another column, the count stands in for that column.
+    # In a table that is sorted by another column, a row count explains the targets only through that column.
     counts_rows = np.median(np.abs(np.diff(values))) == 1
     if counts_rows and any(np.ptp(column) > 0 and _is_sorted(column) for column in [*others.T, *Y.T]):
         return False
@@ -54,7 +54,10 @@ def is_swept(values: Array, others: Array, Y: Array) -> bool:
 
 
 def _adds_to_a_quadratic(values: Array, others: Array, Y: Array) -> bool:
-    """An F test, which must also remove a fifth of the error: a drifting search leaves a slight trend."""
+    """Whether the values and their squares improve a quadratic regression of some target on the other inputs.
+
+    Besides passing an F test, they must remove a fifth of the squared error, since a search leaves a slight trend.
+    """
     n, d = others.shape
     z = _standardised(others)
     own = _standardised(values[:, None])

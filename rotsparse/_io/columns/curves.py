@@ -17,15 +17,20 @@ from ..._utils.messages import listed, warn
 from ..._utils.types import Array
 from .dataset import Dataset
 
-FEWEST_POINTS, FEWEST_NUMBERED = 4, 12  # columns of a curve. A few with whole numbers, as f_1 to f_5, are numbers.
-UNLIKE = 30.0  # a ratio of two spreads, at which an error of 3% in the larger is the whole of the smaller
-NEIGHBOURS = 0.3  # the mean correlation of adjacent points: unrelated targets have none, and a noisy curve has more
-MOSTLY = 0.8  # of the stretches of rows, in which a column of the runs is constant
+# The fewest columns that make a curve. More are needed with integer suffixes, since f_1 to f_5 are usually scalars.
+FEWEST_POINTS, FEWEST_NUMBERED = 4, 12
+LARGEST_SCALE_RATIO = (
+    30.0  # at this ratio of two standard deviations, a 3% error in the larger column equals all of the smaller
+)
+NEIGHBOURS = 0.3  # the least correlation of adjacent points: unrelated targets have none, and noisy curves more
+MOSTLY = 0.8  # a column belongs to the run if it is constant in this share of the runs
 
 
 @dataclass(frozen=True)
 class LongTable:
-    runs: Table  # with one row for each run, and without the columns that run along it but are no target
+    """A table that had a row for each run and time, as one row for each run and the curves of its targets."""
+
+    runs: Table  # one row for each run, without the time and the other varying columns that are not targets
     targets: list[str]
     curves: dict[str, dict[int, Curve | None]]  # by the target's name, and by the line of the run's row
 
@@ -50,7 +55,7 @@ def read_long(table: Table, along: str, targets: Sequence[str], ignore: Sequence
     cells = pd.DataFrame(list(map(table.cells, range(len(t)))))
     ignored = {i for pattern in ignore for i in matches(pattern, table.names)}
     candidates = [i for i in cells if i not in (time, *ys, *ignored)]
-    keys = _of_the_runs(cells[candidates], t)
+    keys = _constant_columns(cells[candidates], t)
     groups = list(cells.groupby(keys, sort=False).indices.values()) if keys else []
     if len(groups) < 3 or np.median(list(map(len, groups))) < 2:
         again = "".join(f", as at line {line}" for line in table.lines[1:][np.diff(t) < 0][:1])
@@ -82,7 +87,7 @@ def read_long(table: Table, along: str, targets: Sequence[str], ignore: Sequence
 
 
 def with_wide_curves(data: Dataset) -> Dataset:
-    """Targets such as v_0.1 and v_0.2 are one curve, if their values are like those of a curve too."""
+    """The data with targets such as v_0.1, v_0.2, … joined into one curve, if their values also resemble a curve."""
     if not isinstance(data.y, pd.DataFrame) or data.gradients is not None:
         return data
     stems = {name: stem_of(name) for name in data.y}
@@ -103,19 +108,22 @@ def with_wide_curves(data: Dataset) -> Dataset:
 
 
 def _are_like_a_curve(Y: Array) -> bool:
-    """A curve's points share one unit and one error, so a small target among large ones would be lost in it."""
+    """Whether adjacent columns are correlated and, if the columns are few, similar in scale.
+
+    A curve's points share one error scale, so a small target among large ones would be fitted poorly.
+    """
     if len(Y) < 3 or is_constant(Y).all():
         return True
     varying = Y[:, ~is_constant(Y)]
     centred = (varying - varying.mean(axis=0)) / np.ptp(varying)
     spread = np.linalg.norm(centred, axis=0)
-    if Y.shape[1] < FEWEST_OUTPUTS and spread.max() > UNLIKE * spread.min():
+    if Y.shape[1] < FEWEST_OUTPUTS and spread.max() > LARGEST_SCALE_RATIO * spread.min():
         return False
     return bool(np.sum(centred[:, 1:] * centred[:, :-1]) >= NEIGHBOURS * spread[1:] @ spread[:-1])
 
 
-def _of_the_runs(cells: pd.DataFrame, t: Array) -> list[int]:
-    """The columns that stay the same while time moves on. Where the rows are not in that order, all are taken to."""
+def _constant_columns(cells: pd.DataFrame, t: Array) -> list[int]:
+    """The columns that are constant within a run. If the rows are not ordered by run and time, all are returned."""
     steps = np.diff(t)
     stretch = np.append(0, np.cumsum(steps * np.median(steps) < 0))
     if stretch[-1] < 2 or len(t) < 3 * stretch[-1] or cells.empty:

@@ -30,12 +30,12 @@ class Dataset:
     gradient_names: list[str]
     groups: pd.Series | None
     fidelity: pd.Series | None
-    lines: Array  # of the runs that are used
+    lines: Array  # the line of each run that is used
     dropped: list[int]  # the lines of failed runs
     notes: list[str]
-    columns: list[int]  # of the inputs in their table
-    target_lines: Array  # of those runs in the table of targets
-    units: dict[str, str]  # from a row of them
+    columns: list[int]  # the inputs' columns in their table
+    target_lines: Array  # the line of each run in the table of targets
+    units: dict[str, str]  # each column's unit by its name, from a row of units
     coordinates: dict[str, Array] | None = None
 
     @property
@@ -61,7 +61,10 @@ def assemble(
     takes_gaps: bool = False,
     failed_values: Sequence[float] = (),
 ) -> Dataset:
-    """With `takes_gaps`, a run that lacks only some targets is kept, and has NaN for those."""
+    """Choose the inputs and targets among the tables' columns, and refuse or drop the failed runs.
+
+    With `takes_gaps`, a run that lacks only some targets is kept, and has NaN for those.
+    """
     notes = runs.notes + (outputs.notes if outputs else [])
     all_lines = runs.lines
     if not targets and outputs is None:
@@ -69,9 +72,9 @@ def assemble(
     tables = [runs, outputs.take(row_order(runs, outputs, notes))] if outputs else [runs]
     # From here on, index 0 is the table of inputs and -1 that of targets, which may be the same.
     holder = -1 if all(matches(pattern, tables[-1].names) for pattern in gradients) else 0
-    slopes = select(tables[holder], gradients, "--gradients")
-    grouping = _one_column(runs, groups, "--groups")
-    grading = _one_column(runs, fidelity, "--fidelity")
+    gradient_columns = select(tables[holder], gradients, "--gradients")
+    group_columns = _one_column(runs, groups, "--groups")
+    fidelity_columns = _one_column(runs, fidelity, "--fidelity")
     forced = select(runs, categorical, "--categorical")
     candidates = select(tables[-1], targets or ["*"], "--target")
     wanted = select(runs, features or ["*"], "--features")
@@ -79,8 +82,8 @@ def assemble(
     asked_x = asked_by_name(runs, features) | set(forced) | declared
     asked_y = asked_by_name(tables[-1], targets)
     taken = _ignored(tables, ignore, notes)
-    taken[holder] |= set(slopes)
-    taken[0] |= set(grouping + grading)
+    taken[holder] |= set(gradient_columns)
+    taken[0] |= set(group_columns + fidelity_columns)
     tables = _by_status(tables, taken, [asked_x, asked_y] if outputs else [asked_x | asked_y], drop_failed, notes)
     roles = {i: role(tables[-1], i) for i in candidates if i not in taken[-1]}
     ys = usable(tables[-1], roles, [Role.NUMBERS], asked_y, notes)
@@ -96,8 +99,10 @@ def assemble(
     known = {i: marginal for i, marginal in marginals.items() if isinstance(marginal, Categorical)}
     levelled = {i: known[i].levels if i in known else () for i in xs if roles[i] in TEXTS or i in known}
     numeric = [i for i in xs if i not in levelled]
-    _check_fidelity(tables[0], grading)
-    keep = complete_rows(tables[0], numeric + grading, levelled | dict.fromkeys(grouping, ()), drop_failed)
+    _check_fidelity(tables[0], fidelity_columns)
+    keep = complete_rows(
+        tables[0], numeric + fidelity_columns, levelled | dict.fromkeys(group_columns, ()), drop_failed
+    )
     has_targets = complete_rows(tables[-1], ys, {}, drop_failed)
     has_targets |= takes_gaps & np.isfinite(tables[-1].values[:, ys]).any(axis=1)
     tables = _kept(tables, keep & has_targets & ~marked_as_failed(tables[-1].values[:, ys], failed_values))
@@ -112,10 +117,16 @@ def assemble(
     return Dataset(
         _inputs(runs, xs, levelled, known),
         y if len(ys) > 1 else y.iloc[:, 0],
-        _gradients(tables[holder].numbers(slopes), len(ys), np.isin(xs, numeric)) if slopes else None,
-        [tables[holder].names[i] for i in slopes],
-        pd.Series(read_levels(runs, grouping[0]).tolist(), name=runs.names[grouping[0]]) if grouping else None,
-        pd.Series(runs.values[:, grading[0]], name=runs.names[grading[0]]) if grading else None,
+        _gradients(tables[holder].numbers(gradient_columns), len(ys), np.isin(xs, numeric))
+        if gradient_columns
+        else None,
+        [tables[holder].names[i] for i in gradient_columns],
+        pd.Series(read_levels(runs, group_columns[0]).tolist(), name=runs.names[group_columns[0]])
+        if group_columns
+        else None,
+        pd.Series(runs.values[:, fidelity_columns[0]], name=runs.names[fidelity_columns[0]])
+        if fidelity_columns
+        else None,
         runs.lines,
         np.setdiff1d(all_lines, runs.lines).tolist(),
         list(dict.fromkeys(notes)),
@@ -144,7 +155,7 @@ def _inputs(
 ) -> pd.DataFrame:
     X = {}
     for column, name in zip(columns, _distinct_names(runs, columns)):
-        if column in distributions:  # a level such as 5mm keeps its unit, which so does not join the name
+        if column in distributions:  # Declared levels such as 5mm keep their unit, so it is not added to the name.
             X[runs.given[column] or name] = pd.Categorical(known_levels(runs, column, distributions[column]))
         elif column in levelled:
             warn_of_lone_levels(runs, column)
@@ -167,17 +178,17 @@ def _ignored(tables: list[Table], patterns: Sequence[str], notes: list[str]) -> 
 def _by_status(
     tables: list[Table], taken: list[set[int]], asked: list[set[int]], drop_failed: bool, notes: list[str]
 ) -> list[Table]:
-    """Without the runs that a status column marks as failed, whatever their other cells hold. It joins `taken`."""
+    """The tables without the runs that a status column marks as failed. Each status column is added to `taken`."""
     keep = np.ones(len(tables[0].lines), bool)
-    for table, spoken_for, by_name in zip(tables, taken, asked):
-        for column in sorted(set(range(len(table.names))) - spoken_for - by_name):
+    for table, used, by_name in zip(tables, taken, asked):
+        for column in sorted(set(range(len(table.names))) - used - by_name):
             failed = failures(table, column)
             if failed is not None:
                 if not drop_failed:
                     check_status(table, column, failed)
                 warn_if_unread(table, column, failed)
                 notes.append(f"Left out {table.names[column]!r}: it is the status of the runs.")
-                spoken_for.add(column)
+                used.add(column)
                 keep &= ~failed
     return _kept(tables, keep)
 
@@ -201,11 +212,11 @@ def _without_derivatives(runs: Table, columns: list[int], declared: set[int], no
 
 
 def _input_roles(runs: Table, columns: list[int], Y: Array) -> dict[int, Role]:
-    """The targets decide between a count of the runs and an input that was stepped evenly."""
+    """Each column's role. The targets Y decide whether a column of counts is a run number or an input."""
     roles = {i: role(runs, i) for i in columns}
     levels = [pd.get_dummies(runs.column(i)).to_numpy(float) for i in columns if roles[i] is Role.LEVELS]
     for column in [i for i in columns if roles[i] is Role.COUNT]:
-        # Of two counts that say the same, the later is the input: run numbers come first.
+        # Of two equivalent counts, the later column is taken for the input, since run numbers come first.
         rivals = [i for i in columns if roles[i] is Role.NUMBERS or (roles[i] is Role.COUNT and i > column)]
         if is_swept(runs.values[:, column], np.hstack([runs.values[:, rivals], *levels]), Y):
             roles[column] = Role.NUMBERS
@@ -213,7 +224,7 @@ def _input_roles(runs: Table, columns: list[int], Y: Array) -> dict[int, Role]:
 
 
 def _gradients(values: Array, n_targets: int, is_numeric: Array) -> Array:
-    """Of shape (runs, targets, inputs). A categorical input has no derivative, and so no column."""
+    """The gradients, of shape (runs, targets, inputs). The table has no column for a categorical input's derivative."""
     d = int(is_numeric.sum())
     if values.shape[1] != d * n_targets:
         raise ValueError(

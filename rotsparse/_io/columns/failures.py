@@ -11,7 +11,7 @@ from ..._utils.messages import listed
 from ..._utils.types import Array
 from .levels import is_blank
 
-PRINTED = 1e-11  # the precision with which a message gives a value
+PRINTED = 1e-11  # the relative precision with which a message prints a value, which the user may copy
 
 
 def check_status(table: Table, column: int, failed: Array) -> None:
@@ -41,9 +41,10 @@ def complete_rows(
 
 
 def marked_as_failed(Y: Array, values: Sequence[float]) -> Array:
-    """A mask of the runs that hold one of the values. A value such as 0 may also be a true result of some target.
+    """A mask of the runs that hold one of the `values` that mark a failure.
 
-    So where it is in every target of some runs, only those count, and those in which it lies far from the rest.
+    A value such as 0 may also be a true result. So if some runs have it in every target, only those are marked,
+    together with the runs in which it lies far from a target's other values.
     """
     is_marked = np.zeros(len(Y), bool)
     for value in values:

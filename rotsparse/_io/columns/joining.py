@@ -26,7 +26,7 @@ def row_order(runs: Table, results: Table, notes: list[str]) -> Array:
     ]
     orders = {tuple(pd.Index(theirs[j]).get_indexer(ours[i])): results.names[j] for i, j in matching}
     in_order = tuple(range(len(runs.lines)))
-    # A count of the rows matches itself in any two tables, and so says nothing against a name that does not.
+    # Row numbers match in any two tables, so a column that gives another order overrides them.
     if len(orders.keys() - {in_order}) > 1:
         raise ValueError(f"The columns {listed(orders.values())} pair the two tables differently. Remove all but one.")
     for order in orders.keys() - {in_order}:

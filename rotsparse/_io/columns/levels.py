@@ -23,7 +23,7 @@ def is_blank(cell: str) -> bool:
 
 
 def read_levels(table: Table, column: int) -> Array:
-    """Booleans or numbers if all the cells are such, and otherwise text. None stands for a missing one."""
+    """The column's levels: booleans or numbers if all the cells are such, and otherwise text. None is missing."""
     cells = table.column(column)
     numbers = table.values[:, column]
     filled = {cell: row for row, cell in enumerate(cells) if not is_blank(cell)}
@@ -39,7 +39,7 @@ def read_levels(table: Table, column: int) -> Array:
 
 
 def warn_of_lone_levels(table: Table, column: int) -> None:
-    """Among levels that otherwise repeat well, one that a single run has may be a slip of the pen."""
+    """Warn of a level that occurs once while the others repeat often, since it may be a typing error."""
     cells = table.column(column)
     counts = Counter(cells)
     lone = [row for row, cell in enumerate(cells) if counts[cell] == 1]
@@ -51,7 +51,7 @@ def warn_of_lone_levels(table: Table, column: int) -> None:
 
 
 def known_levels(table: Table, column: int, marginal: Categorical) -> Array:
-    """Each cell as the distribution's level that it spells. Any other cell is an error."""
+    """Match each cell to one of the distribution's levels. A cell that matches none, or several, is an error."""
     cells = table.column(column)
     found = {}
     for row, cell in enumerate(cells):

@@ -17,11 +17,11 @@ from .dataset import Dataset
 from .levels import known_levels
 from .roles import Role, role
 
-MOST_FAILED = 750  # runs that are kept, which is as many as the model of failures takes
+MOST_FAILED = 750  # the most failed runs that are kept, which is as many as the model of failures uses
 
 
 def read_table_of(labels: Sequence[str], path: Path, dialect: Dialect) -> Table:
-    """A table whose header is expected to have some of these names. Its notes become warnings."""
+    """Read a table whose header should have some of these names, and issue its notes as warnings."""
     table = read_table(path, dialect, [*labels[:5], *(split_unit(label)[0] for label in labels[:5])])
     for note in table.notes:
         warn(note)
@@ -59,7 +59,7 @@ def input_columns(inputs: Inputs, table: Table, units: Mapping[str, str] | None 
 
 
 def check_unit(label: str, table: Table, column: int, unit: str = "") -> None:
-    """`unit` is the model's, if its name does not show one."""
+    """Refuse a column whose unit differs from the model's. `unit` is the model's unit, if `label` shows none."""
     name = table.names[column]
     ours = split_unit(label)[1] or unit
     theirs = table.unit(column)
@@ -72,7 +72,7 @@ def check_unit(label: str, table: Table, column: int, unit: str = "") -> None:
 
 
 def points_in(table: Table, columns: dict[int, int], inputs: Inputs) -> pd.DataFrame:
-    """`columns` gives the column of each input that is wanted."""
+    """The table's points as a data frame. `columns` maps the index of each wanted input to its column."""
     inputs = inputs.flat
     levels = inputs.categorical
     numeric = [column for i, column in columns.items() if i not in levels]
@@ -92,12 +92,12 @@ def points_in(table: Table, columns: dict[int, int], inputs: Inputs) -> pd.DataF
 
 
 def taken_by(model: Any, points: pd.DataFrame) -> Any:
-    """With names only if the model was fitted with them."""
+    """The points as a data frame if the model was fitted to one, and otherwise as an array."""
     return points if hasattr(model, "feature_names_in_") else points.to_numpy()
 
 
 def failed_points(table: Table, data: Dataset, inputs: Inputs) -> Array:
-    """The inputs of the runs that were dropped, where they are whole and no other run has succeeded at them."""
+    """The inputs of the dropped runs, except those that are incomplete or at which another run succeeded."""
     worked = {tuple(row) for row in inputs.encoded(data.X).tolist()}
     points = []
     for row in np.flatnonzero(np.isin(table.lines, data.dropped))[-MOST_FAILED:]:

@@ -1,4 +1,4 @@
-"""A table of experiments: what was measured, under which conditions, and what that says of the other inputs."""
+"""Reading a table of experiments for calibration: the measured outputs, and the inputs that were set."""
 
 from typing import Any
 
@@ -42,7 +42,7 @@ def read_experiments(quantity: Quantity, table: Table) -> tuple[pd.DataFrame, pd
 
 
 def read_measured_curves(quantity: Quantity, table: Table, along: str) -> dict[str, Any]:
-    """Of one experiment, with a row for each time. An empty cell is a point that was not measured."""
+    """Read the curves of one experiment from a table with a row for each time. Empty cells are skipped."""
     names = [span.name for span in quantity.curves]
     t = table.numbers(select(table, [along], "--along")[:1])[:, 0]
     curves = {}
@@ -57,7 +57,7 @@ def read_measured_curves(quantity: Quantity, table: Table, along: str) -> dict[s
 
 
 def _columns(labels: list[str], table: Table) -> dict[int, int]:
-    """The column of each label that has one. A column with the exact name of one label is no other's."""
+    """Map each label's index to its column, if it has one. A column named exactly as one label matches no other."""
     found = {
         i: rivals
         for i, columns in enumerate(places(labels, table))

@@ -35,7 +35,7 @@ BOOKKEEPING = re.compile(
     r"(std|standard|run) ?order|(pt|point) ?type|center ?pt|replicate|replication|repetition|(rand(om)? |rng )?seed"
     r"|time ?stamp|duplicates"
 )
-# Words that could name an input, but not beside the run counter of a tool that writes them.
+# BESIDE_COUNTER holds names that could be inputs, but are bookkeeping in a table that has a TOOL_COUNTER.
 TOOL_COUNTER = re.compile(r"(std|standard|run) ?order|std|eval id|\[run number\]", re.IGNORECASE)
 BESIDE_COUNTER = re.compile(r"blocks?|interface|\[step\]", re.IGNORECASE)
 NOTE = re.compile(
@@ -74,12 +74,12 @@ def _is_bookkeeping(table: Table, column: int) -> bool:
 
 
 def _is_text(cells: list[str]) -> bool:
-    """Or else numbers with faults among them, which are to get an error. Levels may be both, as 6061 and steel are."""
+    """Whether the column is text, and not numbers with a few bad cells. Levels may mix both, as 6061 and steel do."""
     counts = Counter(cells)
     numbers = sum(count for cell, count in counts.items() if is_quantity(cell))
     if not any(map(is_number, counts)):
         return 2 * numbers <= len(cells)
-    # A stray word is rare, and a level is not.
+    # A stray word occurs once, whereas a level repeats.
     return len(counts) <= len(cells) / 3 and min(counts.values()) > 1 and numbers <= 0.8 * len(cells)
 
 

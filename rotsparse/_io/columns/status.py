@@ -25,11 +25,12 @@ BAD = re.compile(
 
 
 def failures(table: Table, column: int) -> Array | None:
-    """A mask of the runs that the column marks as failed; or None if it is no status."""
+    """A mask of the runs that the column marks as failed, or None if it is not a status column."""
     name = words(table.names[column])
     values = table.values[:, column]
     named = any(pattern.fullmatch(name) for pattern in (STATUS, SUCCESS, FAILURE, CODE))
-    unused = not table.given[column] and not table.is_text[:, column].any()  # spreadsheets export thousands
+    # Spreadsheets export thousands of unused columns.
+    unused = not table.given[column] and not table.is_text[:, column].any()
     if unused or (np.isfinite(values).any() and not named):
         return None
     cells = table.column(column)
@@ -47,7 +48,7 @@ def failures(table: Table, column: int) -> Array | None:
 
 
 def warn_if_unread(table: Table, column: int, failed: Array) -> None:
-    """Of a status that differs between runs in a way that says nothing of which ones failed."""
+    """Warn if the status differs between runs, but its values do not show which runs failed."""
     cells = np.array(table.column(column))
     kinds, counts = np.unique(cells, return_counts=True)
     if not failed.any() and len(kinds) > 1 and not all(GOOD.search(words(kind)) for kind in kinds):
@@ -62,7 +63,7 @@ def _by_words(cells: list[str], name: str, named: bool) -> Array | None:
     bad = np.array([bool(BAD.search(cell)) for cell in cells])
     good = np.array([bool(GOOD.search(cell)) for cell in cells]) & ~bad
     if not named:
-        # Under another name the cells must be those words alone. Pass or fail is a verdict on the design.
+        # Without a status name, every cell must be a status word. "Pass" judges the design, and not the run.
         kinds = set(cells) - {""}
         plain = kinds and all(GOOD.fullmatch(kind) or BAD.fullmatch(kind) for kind in kinds)
         return bad if plain and not any(kind.startswith("pass") for kind in kinds) else None

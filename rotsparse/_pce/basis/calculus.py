@@ -11,9 +11,9 @@ from .powers import MAX_ENTRIES, MAX_TERMS, POWER, distinct, lowered, occurrence
 
 
 class Differentiation:
-    """Takes coefficients of these terms to those of the gradient, D (lower terms, variables, outputs).
+    """The linear map from an expansion's coefficients to those of its gradient, by ψₙ′ = √n ψₙ₋₁.
 
-    This rests on ψₙ′ = √n ψₙ₋₁.
+    The result has shape (lower terms, variables, outputs), and `lower` holds the multi-indices of those terms.
     """
 
     def __init__(self, powers: Array) -> None:
@@ -48,7 +48,7 @@ def root_factorials(powers: Array) -> Array:
 
 
 def substitution_size(powers: Array, rotation: Array) -> int:
-    """How many terms `substitute` gives, at most."""
+    """An upper bound on the number of terms that `substitute` returns."""
     used = rotation[:, powers.any(axis=0)]
     if _only_permutes(used):
         return len(powers)
@@ -127,7 +127,7 @@ def _substitute_monomials(coef: Array, powers: Array, rotation: Array) -> tuple[
 
 
 def _rank(monomials: Array, d: int) -> Array:
-    """Each sorted list's place among all of its length, by the combinatorial number system."""
+    """The index of each monomial among all those of its degree, by the combinatorial number system."""
     counts = np.arange(d)
     rank = np.zeros(len(monomials), np.intp)
     for column in monomials.T:

@@ -24,7 +24,7 @@ def mutual_coherence(Psi: ArrayLike) -> float:
 
     See Also
     --------
-    best_s_term_error : The other figure on which recovery depends.
+    best_s_term_error : Measures how sparse the coefficients are.
 
     References
     ----------
@@ -40,7 +40,7 @@ def mutual_coherence(Psi: ArrayLike) -> float:
     norms = np.linalg.norm(columns, axis=0)
     columns = columns / np.where(norms > 0, norms, 1)
     largest = 0.0
-    for block in gen_batches(columns.shape[1], 256):  # never terms × terms
+    for block in gen_batches(columns.shape[1], 256):  # in blocks, to avoid a matrix of terms × terms
         cosines = columns[:, block].T @ columns[:, block.start :]
         largest = max(largest, np.abs(np.triu(cosines, k=1)).max())
     return min(float(largest), 1.0)
@@ -65,7 +65,7 @@ def best_s_term_error(coef: ArrayLike, s: int, *, norm: float = 1) -> float:
 
     See Also
     --------
-    mutual_coherence : The other figure on which recovery depends.
+    mutual_coherence : Measures how well the measurement matrix suits sparse recovery.
 
     References
     ----------

@@ -63,7 +63,20 @@ class HermiteFeatures(Versioned, TransformerMixin, BaseEstimator):
         self.include_bias = include_bias
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
-        """Choose the terms for the columns of `X`."""
+        """Choose the terms for the columns of `X`.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, n_features)
+            The inputs. Only the number and names of the columns are used.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted transformer.
+        """
         check_flag("include_bias", self.include_bias)
         check_truncation(self.degree, self.q, lowest=0 if self.include_bias else 1)
         if self.max_interaction is not None:
@@ -75,14 +88,36 @@ class HermiteFeatures(Versioned, TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: ArrayLike) -> Array:
-        """Evaluate the terms: an array of shape (rows, n_output_features_)."""
+        """Evaluate the basis at each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, n_features_in_)
+            The inputs. They are not rescaled, so the columns returned are orthonormal only for standard normal inputs.
+
+        Returns
+        -------
+        ndarray of shape (rows, n_output_features_)
+            The measurement matrix.
+        """
         check_is_fitted(self)
         z = validate_data(self, X, dtype=np.float64, reset=False)
         check_matrix_size(len(z), self.n_output_features_)
         return Basis(self.powers_)(z)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
-        """Names such as `H2(x0) H1(x3)`."""
+        """Name each term, as in `H2(x0) H1(x3)`.
+
+        Parameters
+        ----------
+        input_features : array-like of str of shape (n_features_in_,), optional
+            The names of the inputs. None takes `feature_names_in_`, or else `x0`, `x1` and so on.
+
+        Returns
+        -------
+        ndarray of str of shape (n_output_features_,)
+            The name of each column of `transform`.
+        """
         # This mixin's method is scikit-learn's public way to check and default the inputs' names.
         names = OneToOneFeatureMixin.get_feature_names_out(self, input_features)
         terms = [" ".join(f"H{row[i]}({names[i]})" for i in np.flatnonzero(row)) for row in self.powers_]

@@ -39,12 +39,12 @@ class Polynomials:
         return cls(*np.reshape(each, (len(rules), 2, degree + 1)).transpose(1, 2, 0).copy())
 
     def jacobi(self, variable: int, size: int) -> Array:
-        """The matrix that multiplies an expansion in one variable by that variable."""
+        """The Jacobi matrix, which maps the coefficients of f(z) to those of z f(z) for one variable."""
         side = np.diag(self.b[1:size, variable], 1)
         return np.diag(self.a[:size, variable]) + side + side.T
 
     def gauss_rule(self, variable: int, size: int = RULE) -> tuple[Array, Array]:
-        """Nodes, and the matrix that takes a function's values there to its coefficients (Golub-Welsch)."""
+        """The Gauss nodes, and the matrix that maps a function's values there to its coefficients (Golub-Welsch)."""
         nodes, vectors = eigh_tridiagonal(self.a[:size, variable], self.b[1:size, variable])
         return nodes, vectors * vectors[0]
 
@@ -53,7 +53,7 @@ class Polynomials:
         return [self.gauss_rule(variable) for variable in range(self.a.shape[1])]
 
     def connection(self, target: "Polynomials", variable: int, degree: int) -> Array:
-        """Lower triangular T with `p[n] = Σ_m T[n, m] target[m]`: our recurrence, run on coefficients."""
+        """The connection coefficients: the lower triangular T with `p[n] = Σ_m T[n, m] target[m]`."""
         a = self.a[:, variable]
         b = self.b[:, variable]
         times_z = target.jacobi(variable, degree + 1)
@@ -65,10 +65,10 @@ class Polynomials:
 
 
 def convert(coef: Array, powers: Array, source: Polynomials, target: Polynomials) -> tuple[Array, Array]:
-    """The same polynomial in another family, exactly. `coef` has shape (terms, outputs)."""
+    """Rewrite an expansion in the `source` family exactly in the `target` family. `coef` is (terms, outputs)."""
     for variable in np.flatnonzero(powers.any(axis=0)).tolist():
         T = source.connection(target, variable, int(powers[:, variable].max()))
-        T[np.abs(T) < 1e-14 * np.abs(T).max(axis=1, keepdims=True)] = 0  # zeros by symmetry stay zeros
+        T[np.abs(T) < 1e-14 * np.abs(T).max(axis=1, keepdims=True)] = 0  # restore the zeros that symmetry implies
         if np.allclose(T, np.eye(len(T)), rtol=0, atol=1e-14):
             continue
         factors = T[powers[:, variable]]
@@ -82,7 +82,7 @@ def convert(coef: Array, powers: Array, source: Polynomials, target: Polynomials
 
 @lru_cache(maxsize=1024)
 def _lanczos(rule: bytes, degree: int) -> tuple[Array, Array]:
-    """The recurrence for one rule's nodes and weights. A search for input warps asks for the same ones many times."""
+    """The recurrence coefficients a and b for a quadrature rule, which is passed as bytes so that it can be cached."""
     nodes, weights = np.frombuffer(rule).reshape(2, -1)
     a, b = np.zeros((2, degree + 1))
     vectors = np.sqrt(weights)[None]
@@ -90,7 +90,7 @@ def _lanczos(rule: bytes, degree: int) -> tuple[Array, Array]:
         raised = nodes * vectors[n]
         a[n] = raised @ vectors[n]
         size = np.linalg.norm(raised)
-        for _ in range(2):  # once is not enough to keep the vectors orthogonal
+        for _ in range(2):  # reorthogonalise twice, since one pass loses orthogonality
             raised -= (vectors @ raised) @ vectors
         left = np.linalg.norm(raised)
         if n == degree or left <= 1e-10 * size:

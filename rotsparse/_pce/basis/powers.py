@@ -11,7 +11,7 @@ from ..._utils.types import Array
 POWER = np.int16
 MAX_DEGREE = 64
 MAX_TERMS = 1_000_000
-MAX_ENTRIES = 250_000_000  # of any array with a column for each term: 2 GB of floats
+MAX_ENTRIES = 250_000_000  # the most entries in any array with a column for each term: 2 GB of floats
 
 
 def truncated_powers(d: int, degree: int, q: float = 1.0, max_interaction: int | None = None) -> Array:
@@ -36,7 +36,7 @@ def truncated_powers(d: int, degree: int, q: float = 1.0, max_interaction: int |
 
 
 def _count_terms(d: int, degree: int, q: float, order: int) -> tuple[int, bool]:
-    """The size of the basis, and whether the count is complete: a hopeless one is cut short."""
+    """The number of terms, and whether the count is complete. Counting may stop once it is past `MAX_TERMS`."""
     if q == 1:
         return sum(comb(d, size) * comb(degree, size) for size in range(order + 1)), True
     count = 0
@@ -57,7 +57,10 @@ def _patterns(budget: float, q: float, order: int) -> Iterator[tuple[int, ...]]:
 
 
 def cheapest_powers(cost: Array, count: int, max_degree: int, q: float = 1.0) -> Array:
-    """The first `count` of `truncated_powers` by `powers @ cost`, cheapest first. No full basis is ever formed."""
+    """The `count` multi-indices of `truncated_powers` with the least `powers @ cost`, in order of that cost.
+
+    They are built degree by degree, so the full basis is never formed.
+    """
     d = len(cost)
     ceiling = np.inf
     level = np.zeros((1, d), POWER)
@@ -66,12 +69,12 @@ def cheapest_powers(cost: Array, count: int, max_degree: int, q: float = 1.0) ->
     costs = [np.zeros(1)]
     for _ in range(max_degree):
         # Multiplying only by variables from the last one on reaches each term exactly once.
-        fertile = np.flatnonzero(costs[-1] + cost.min() <= ceiling)
-        price = costs[-1][fertile, None] + cost
-        is_child = (np.arange(d) >= last[fertile, None]) & (price <= ceiling)
+        parents = np.flatnonzero(costs[-1] + cost.min() <= ceiling)
+        price = costs[-1][parents, None] + cost
+        is_child = (np.arange(d) >= last[parents, None]) & (price <= ceiling)
         if q < 1:
-            own = level[fertile] ** q
-            is_child &= own.sum(axis=1)[:, None] - own + (level[fertile] + 1) ** q <= max_degree**q + 1e-9
+            own = level[parents] ** q
+            is_child &= own.sum(axis=1)[:, None] - own + (level[parents] + 1) ** q <= max_degree**q + 1e-9
         children = np.flatnonzero(is_child)
         price = price.take(children)
         known = np.concatenate([*costs, price])
@@ -81,7 +84,7 @@ def cheapest_powers(cost: Array, count: int, max_degree: int, q: float = 1.0) ->
         if not len(keep):
             break
         parent, last = np.divmod(children[keep], d)
-        level = level.take(fertile[parent], axis=0)
+        level = level.take(parents[parent], axis=0)
         level[np.arange(len(keep)), last] += 1
         levels.append(level)
         costs.append(price[keep])
@@ -89,12 +92,12 @@ def cheapest_powers(cost: Array, count: int, max_degree: int, q: float = 1.0) ->
 
 
 def occurrences(powers: Array) -> tuple[Array, Array]:
-    """The term and the variable of each exponent above zero, as `np.nonzero` gives them but several times sooner."""
+    """The indices (term, variable) of the nonzero exponents. This equals `np.nonzero`, but is several times faster."""
     return np.divmod(np.flatnonzero(powers != 0), powers.shape[1])
 
 
 def distinct(powers: Array) -> tuple[Array, Array]:
-    """The distinct multi-indices in the standard order, and where each given one stands among them."""
+    """The distinct multi-indices in the order of `truncated_powers`, and the index of each given row among them."""
     _, first, place = np.unique(_keys(powers), return_index=True, return_inverse=True)
     return powers[first], place
 
@@ -109,15 +112,18 @@ def linear_powers(d: int) -> Array:
 
 
 def neighbours(powers: Array, variables: Array) -> Array:
-    """The terms that have one more, or two more, of one of the variables. Two reaches across parity."""
+    """The multi-indices with the exponent of one of `variables` raised by one or by two.
+
+    The step of two is needed for an odd or even function, in which every other degree vanishes.
+    """
     steps = np.eye(powers.shape[1], dtype=POWER)[variables]
     return (powers[:, None] + np.vstack([steps, 2 * steps])).reshape(-1, powers.shape[1])
 
 
 def lowered(powers: Array) -> tuple[Array, Array, Array, Array]:
-    """Each way to take one from an exponent: `(lower, term, variable, place)`.
+    """Every multi-index that results from lowering one nonzero exponent by one: `(lower, term, variable, place)`.
 
-    `lower[place[e]]` is `powers[term[e]]` with one less of `variable[e]`.
+    `lower[place[e]]` is `powers[term[e]]` with the exponent of `variable[e]` lowered.
     """
     term, variable = occurrences(powers)
     lower = powers[term]
@@ -127,7 +133,7 @@ def lowered(powers: Array) -> tuple[Array, Array, Array, Array]:
 
 
 def _keys(powers: Array) -> Array:
-    """Byte strings that sort in the standard order."""
+    """A byte string for each multi-index, which sorts in the order of `truncated_powers`."""
     keys = np.empty((len(powers), powers.shape[1] + 1), np.uint8)
     keys[:, 0] = powers.sum(axis=1)
     np.subtract(255, powers, out=keys[:, 1:], casting="unsafe")

@@ -12,7 +12,7 @@ from .powers import MAX_DEGREE, occurrences
 
 CACHE_ENTRIES = 16_384  # floats in a block of products that stays in the processor's cache
 CHUNK_ENTRIES = 500_000  # floats in the work arrays of one chunk of rows
-FEW_ROWS = 4  # up to which the passes through Python cost more than the arithmetic
+FEW_ROWS = 4  # up to this many rows, Python's overhead costs more than the arithmetic
 INVERSE_ROOT_FACTORIALS = factorial(np.arange(MAX_DEGREE + 1)) ** -0.5
 
 
@@ -47,7 +47,10 @@ class Basis:
         return self._products(self._table(z))
 
     def of_factors(self, factors: Array) -> Array:
-        """The same products of any other factors, given as (degrees, variables, rows). Those of degree 0 are one."""
+        """The terms' products with `factors`, of shape (degrees, variables, rows), in place of the polynomials' values.
+
+        The factors of degree 0 must be one.
+        """
         variable, degree, *_ = self._recurrence
         return self._products(np.vstack([factors[0, :1], factors[degree[:, 0], variable]]))
 
@@ -79,7 +82,7 @@ class Basis:
         Psi = np.empty((len(self.powers), table.shape[1]))
         starts = np.arange(0, len(self.powers), step)
         for start, order in zip(starts.tolist(), np.maximum.reduceat(self._orders, starts).tolist()):
-            if step == 1:  # rows this long are better viewed than gathered
+            if step == 1:  # with many points, a view of each row of the table is faster than a copy
                 block = Psi[start]
                 factors = self._factors[:, start]
                 np.multiply(table[factors[0]], table[factors[1]] if order > 1 else 1.0, out=block)
@@ -94,6 +97,7 @@ class Basis:
         return Psi.T
 
     def _table(self, z: Array) -> Array:
+        """The values of the univariate polynomials that occur, one in each row, with a column for each point."""
         table = np.empty((self._starts[-1], len(z)))
         table[0] = 1
         variable, degree, a, b, back = self._recurrence
@@ -108,6 +112,7 @@ class Basis:
         return table
 
     def _slopes(self, z: Array, table: Array) -> Array:
+        """The derivative of each row of `table` by its own variable, from the differentiated recurrence."""
         variable, _, a, b, back = self._recurrence
         slopes = np.zeros_like(table)
         times = np.zeros_like(table)
@@ -129,7 +134,7 @@ class Basis:
 
     @cached_property
     def _steps(self) -> list[tuple[slice, ...]]:
-        """For each degree from two: the table's rows of it, and of the same variables' two degrees below."""
+        """For each degree n ≥ 2, the table's rows of degrees n, n − 1 and n − 2 for the variables that reach n."""
         starts = self._starts.tolist()
         return [
             tuple(slice(starts[m], starts[m] + count) if m else slice(1) for m in (n, n - 1, n - 2))

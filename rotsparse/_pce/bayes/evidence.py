@@ -1,4 +1,9 @@
-"""The marginal likelihood of a linear model with a Gaussian prior, in its dual and its primal form."""
+"""The marginal likelihood of a linear model with a Gaussian prior, in its dual and its primal form.
+
+The model is `Y = A c + noise`, with independent normal coefficients c. Rows of values and rows of gradients are two
+kinds, each with its own noise variance. The loss is −2 log-likelihood up to a constant, with the squared residuals
+summed over the first `LEAD` outputs.
+"""
 
 from collections.abc import Iterable
 from itertools import chain
@@ -11,11 +16,11 @@ from ..._utils.linalg import inverse_root
 from ..._utils.types import Array
 from ..standardized import LEAD
 
-Rows = tuple[int, Array, Array]  # the kind of rows, their part of A, and of Y
+Rows = tuple[int, Array, Array]  # a block of rows: its kind (values or gradients), its rows of A, and its rows of Y
 
 
 class _Dual:
-    """For fewer rows than terms: one rows × rows factorisation for each theta."""
+    """The form for no more rows than terms, which factorises the rows' covariance `A diag(variance) Aᵀ + noise`."""
 
     def __init__(self, blocks: list[Rows], n_kinds: int) -> None:
         self.n_kinds = n_kinds
@@ -24,6 +29,7 @@ class _Dual:
         self.kinds = np.eye(n_kinds)[np.concatenate([np.full(len(A), kind) for kind, A, _ in blocks])]
 
     def factorise(self, noise: Array, variance: Array) -> float:
+        """Factorise for these noise variances and prior variances of the terms, and return the loss."""
         self.noise = noise
         self.variance = variance
         scaled = self.A * np.sqrt(variance)
@@ -31,6 +37,7 @@ class _Dual:
         return float(np.sum((self.root @ self.Y[:, :LEAD]) ** 2) + log_det)
 
     def coef(self) -> Array:
+        """The posterior mean of the coefficients."""
         return self.variance[:, None] * (self.A.T @ (self.root.T @ (self.root @ self.Y)))
 
     def slopes(self, F: Array) -> tuple[Array, Array]:
@@ -50,7 +57,7 @@ class _Dual:
 
 
 class _Primal:
-    """For more rows than terms: the rows are summed into Gram matrices, and never held together."""
+    """The form for more rows than terms, which factorises the posterior precision and keeps only Gram matrices."""
 
     def __init__(self, blocks: Iterable[Rows], n_kinds: int, n_terms: int, n_outputs: int) -> None:
         self.n_kinds = n_kinds
@@ -64,7 +71,8 @@ class _Primal:
             self.counts[kind] += len(A)
 
     def factorise(self, noise: Array, variance: Array) -> float:
-        # Sums of squares have lost what lies below this level.
+        """Factorise for these noise variances and prior variances of the terms, and return the loss."""
+        # Rounding in the sums of squares hides any noise variance below this floor.
         self.noise = noise + 1e-12 * self.energy / np.maximum(self.counts, 1)
         self.std = np.sqrt(variance)
         precision = np.tensordot(1 / self.noise, self.gram, axes=1)
@@ -76,6 +84,7 @@ class _Primal:
         return float(misfit + log_det + self.counts @ np.log(self.noise))
 
     def coef(self) -> Array:
+        """The posterior mean of the coefficients."""
         return self.std[:, None] * (self.root.T @ self.projected)
 
     def slopes(self, F: Array) -> tuple[Array, Array]:
@@ -86,7 +95,7 @@ class _Primal:
         unexplained = cross - self.gram @ coef
         misfit = (self.energy - np.sum((cross + unexplained) * coef, axis=(1, 2))) / self.noise
         determined = 1 - np.einsum("ij,ij->j", self.root, self.root)
-        used = np.array([determined.sum()])  # degrees of freedom that each kind of row pays for
+        used = np.array([determined.sum()])  # the effective number of parameters, for each kind of row
         if g == 2:
             covariance = self.root.T @ self.root * self.std * self.std[:, None]
             by_values = np.vdot(covariance, self.gram[0]) / self.noise[0]
@@ -107,7 +116,7 @@ System = _Dual | _Primal
 
 
 def evidence_system(blocks: Iterable[Rows], n_kinds: int) -> System:
-    """Gather the rows in whichever form is smaller."""
+    """Collect the blocks of rows into the dual or the primal form, whichever has the smaller matrix."""
     seen = []
     rest = iter(blocks)
     for kind, A, Y in rest:
@@ -118,7 +127,10 @@ def evidence_system(blocks: Iterable[Rows], n_kinds: int) -> System:
 
 
 class LinearEvidence:
-    """Coefficients of log-variance `F @ theta[g:]`, and g kinds of rows with noise of log-variance `theta[:g]`."""
+    """The marginal likelihood as a function of the hyperparameters `theta`.
+
+    With g kinds of rows, `theta[:g]` holds the log noise variances, and `F @ theta[g:]` the terms' log prior variances.
+    """
 
     def __init__(self, system: System, F: Array) -> None:
         self.system = system

@@ -1,4 +1,4 @@
-"""A prior for polynomial coefficients, whose log-variance is linear in what kind of term each one is."""
+"""A normal prior for polynomial coefficients, whose log-variance is linear in the term's degree and other features."""
 
 import numpy as np
 from scipy.special import gammaln, logsumexp
@@ -8,7 +8,7 @@ from ..._utils.types import Array
 from ..basis.calculus import root_factorials
 from .evidence import LinearEvidence, System
 
-MOST_OWN = 60  # variables that may get a weight of their own
+MOST_OWN_WEIGHTS = 60  # the most variables that get a hyperparameter of their own
 
 
 def fit_prior(
@@ -20,10 +20,10 @@ def fit_prior(
     steps: int = 12,
     tolerance: float = TIGHT,
 ) -> tuple[Maximum, Array]:
-    """Tune the prior and the noise to the data. Returns the posterior, and each term's prior variance.
+    """Find the most probable hyperparameters of the prior and the noise. Returns that maximum and each term's variance.
 
-    `cost` is minus the logarithm of each variable's supposed importance, and the `own` cheapest variables get
-    a weight of their own on top. `start` is the `theta` of a similar fit.
+    `cost` is minus the logarithm of each variable's estimated importance. The `own` variables of least cost each get
+    one more hyperparameter. `start` is the `theta` of a similar fit, from which the search starts.
     """
     degree = powers.sum(axis=1)
     price = powers @ cost
@@ -32,8 +32,8 @@ def fit_prior(
     higher = degree > 1
     total = logsumexp(-cost)
     multinomial = gammaln(degree + 1.0) - 2 * np.log(root_factorials(powers))
-    # What each term has, and the centre and the spread of its weight's prior.
-    traits = [
+    # Each row holds a feature of the terms, and the mean and standard deviation of the prior on its hyperparameter.
+    features = [
         (linear, -0.7 - total, 5),
         (linear * price, -1, 0.7),
         (higher, -2.5 - 2 * total, 5),
@@ -44,10 +44,10 @@ def fit_prior(
         (degree == 2, 0, 1),
         (higher * (degree % 2), 0, 1),
     ]
-    weighted = np.sort(np.argsort(cost, kind="stable")[: min(own, MOST_OWN)])
-    traits += [(higher * powers[:, i], 0, 1.5) for i in weighted]
-    F = np.array([trait for trait, _, _ in traits], dtype=float).T
-    center, spread = np.array([(-4, 12)] * system.n_kinds + [moments for _, *moments in traits], dtype=float).T
+    weighted = np.sort(np.argsort(cost, kind="stable")[: min(own, MOST_OWN_WEIGHTS)])
+    features += [(higher * powers[:, i], 0, 1.5) for i in weighted]
+    F = np.array([feature for feature, _, _ in features], dtype=float).T
+    center, spread = np.array([(-4, 12)] * system.n_kinds + [moments for _, *moments in features], dtype=float).T
     theta = center.copy()
     shared = len(center) - len(weighted)
     if start is not None:

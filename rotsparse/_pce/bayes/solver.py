@@ -1,4 +1,4 @@
-"""Every term of an adapted basis, under a prior that the runs tune."""
+"""Empirical Bayes regression on all the terms of an anisotropic basis."""
 
 from dataclasses import replace
 
@@ -15,11 +15,12 @@ from .prior import fit_prior
 SEARCH_ROWS = 800
 SEARCH_TERMS = 300
 TERMS = 1200
-NOISY, PER_RUN = 1e-3, 3  # a noise variance above which more terms for each run than this only follow what it hides
+# Above the noise variance NOISY, the basis has about TERMS_PER_ROW terms for each row, since noise hides the rest.
+NOISY, TERMS_PER_ROW = 1e-3, 3
 
 
 class BayesianSolver:
-    """Successive fits to the same problem, each of which starts from the prior of the one before."""
+    """A sequence of fits to one problem, each of which starts from the hyperparameters of the one before."""
 
     def __init__(self, theta: Array | None = None) -> None:
         self.theta = np.zeros(0) if theta is None else theta
@@ -27,7 +28,7 @@ class BayesianSolver:
         self.loss = np.inf
 
     def draft(self, runs: StandardizedData, frame: Array | None, importance: Array, own: int = 0) -> Fit:
-        """A cheaper fit, good enough to tell what matters."""
+        """A cheap fit on fewer rows and terms, which is good enough to rank the variables."""
         return self.solve(runs.at_most(SEARCH_ROWS), frame, importance, own, SEARCH_TERMS, LOOSE)
 
     def solve(
@@ -39,9 +40,9 @@ class BayesianSolver:
         size: int = TERMS,
         tolerance: float = TIGHT,
     ) -> Fit:
-        """The `own` most important variables get a weight of their own in the prior."""
+        """Fit about `size` terms. The `own` most important variables each get a hyperparameter of their own."""
         if len(self.theta) and self.theta[0] > np.log(NOISY):
-            size = min(size, max(TERMS // 2, PER_RUN * runs.n_rows))
+            size = min(size, max(TERMS // 2, TERMS_PER_ROW * runs.n_rows))
         cost = costs(importance, 1e-3)
         powers = adapted_basis(cost, max(size, 3 * len(cost)))
         polynomials = None
@@ -57,7 +58,7 @@ class BayesianSolver:
 
 
 def with_gradient_weight(runs: StandardizedData) -> StandardizedData:
-    """The runs, with the ratio of the two kinds' noise that a Bayesian fit finds."""
+    """The runs with `gradient_weight` set to the values' noise level over the gradients', estimated by a draft fit."""
     if runs.gradients is None:
         return runs
     solver = BayesianSolver()

@@ -1,4 +1,4 @@
-"""Orthonormal frames from gradient matrices."""
+"""Frames from gradient matrices G = E[∇f ∇fᵀ]. A frame is a matrix of orthonormal directions W, with η = z @ W."""
 
 import numpy as np
 from scipy.linalg.lapack import dgeqrf, dormqr
@@ -7,12 +7,12 @@ from ..._utils.types import Array
 from ..basis.calculus import gradient_matrix
 from ..standardized import Fit, StandardizedData
 
-TIED = 0.02  # eigenvalues within this share of each other have no eigenvectors worth the name
-WEAK = 3e-3  # of the largest eigenvalue: below it, too few runs leave a direction to the fit's own errors
+TIED = 0.02  # eigenvalues within this relative distance count as equal, so their eigenvectors are arbitrary
+WEAK = 3e-3  # with few runs, eigenvalues below this share of the largest reflect only the fit's errors
 
 
 def estimated_gradient_matrix(runs: StandardizedData, fit: Fit) -> Array:
-    """G in the fit's own variables. Before any rotation, measured gradients know more than the fit does."""
+    """G in the fit's own variables. For an unrotated fit, it is blended with that of the measured gradients."""
     G = gradient_matrix(fit.coef, fit.powers)
     if fit.frame is not None:
         return G
@@ -20,9 +20,9 @@ def estimated_gradient_matrix(runs: StandardizedData, fit: Fit) -> Array:
 
 
 def determined_axes(G: Array, n_rows: int) -> tuple[Array, Array]:
-    """`principal_axes`, as far as this many rows can tell them.
+    """The eigenvalues and eigenvectors of G, with the weak directions left unrotated if the rows are few.
 
-    With more angles than rows, turning the weak directions only makes the fit's own errors look sparse.
+    When a full rotation has more angles than there are rows, rotating the weak directions only fits the errors.
     """
     U = principal_axes(G, WEAK if count_angles(len(G), len(G)) > n_rows else 1e-12)[1]
     return np.sum(U * (G @ U), axis=0), U
@@ -35,11 +35,11 @@ def next_frame(runs: StandardizedData, fit: Fit) -> tuple[Array, Array]:
 
 
 def principal_axes(G: Array, negligible: float = 1e-12) -> tuple[Array, Array]:
-    """`G = U Λ Uᵀ` with Λ descending, and U made unique.
+    """The eigenvalues of G in descending order, and eigenvectors that are made unique.
 
-    Eigenvectors of nearly equal eigenvalues are arbitrary, so they are kept as near to the present axes as
-    their span allows; so are those of all that are `negligible` against the largest.
-    Each column's largest entry is positive.
+    Within a group of nearly equal eigenvalues, the eigenvectors are chosen as near to the coordinate axes as their span
+    allows. All eigenvalues below `negligible` times the largest form one such group. Each column's largest entry is
+    positive.
     """
     eigenvalues, U = np.linalg.eigh(G)
     eigenvalues = np.maximum(eigenvalues[::-1], 0)
@@ -55,7 +55,7 @@ def principal_axes(G: Array, negligible: float = 1e-12) -> tuple[Array, Array]:
 
 
 def count_angles(d: int, k: int) -> int:
-    """The unknowns in k orthonormal directions among d."""
+    """The number of free angles in k orthonormal directions of a space of d dimensions."""
     return k * d - k * (k + 1) // 2
 
 
@@ -70,7 +70,10 @@ def orthonormal(W: Array) -> Array:
 
 
 class Completion:
-    """The axes `[W, the rest]`, applied as k reflections where their matrix would cost d² for each row."""
+    """An orthogonal matrix `axes` whose first k columns are W.
+
+    It is applied as k Householder reflections, since a product with the full matrix would cost d² for each row.
+    """
 
     def __init__(self, W: Array) -> None:
         self.W = W
@@ -91,12 +94,12 @@ class Completion:
 
 
 def completed(W: Array, G: Array) -> Array:
-    """The columns of W, and then the principal axes of G in the space that is left."""
+    """A square frame: the columns of W, followed by the eigenvectors of G in their orthogonal complement."""
     rest = np.linalg.qr(W, mode="complete")[0][:, W.shape[1] :]
     return np.hstack([W, rest @ np.linalg.eigh(rest.T @ G @ rest)[1][:, ::-1]])
 
 
 def _nearest_to_axes(span: Array) -> Array:
-    """Orthogonal Procrustes, towards the axes that lie most within the span."""
+    """The orthonormal basis of `span` nearest to the axes that lie most within it (orthogonal Procrustes)."""
     axes = np.sort(np.argsort(-np.sum(span**2, axis=1).round(9), kind="stable")[: span.shape[1]])
     return span @ orthonormal(span[axes].T)

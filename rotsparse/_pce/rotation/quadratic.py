@@ -1,4 +1,4 @@
-"""A first estimate of G, before any sparse solve: that of ridge regression on all the terms up to degree 2."""
+"""A first estimate of the gradient matrix G, from ridge regression on all the terms up to degree 2."""
 
 import numpy as np
 from scipy.linalg import solve
@@ -8,9 +8,10 @@ from ..standardized import LEAD, StandardizedData
 
 
 def quadratic_gradient_matrices(runs: StandardizedData) -> list[Array]:
-    """G of the quadratic terms alone, and of the whole fit. The kernel form never builds the d²/2 terms.
+    """Two estimates of G: from the quadratic terms alone, and from the whole fit.
 
-    The first finds the directions of an even function, which has no linear part.
+    The first finds the directions of an even function, which has no linear part. The regression is solved in its kernel
+    form, so the d²/2 terms are never built.
     """
     runs = runs.at_most(2000)  # the kernel matrix is runs × runs
     z = runs.z

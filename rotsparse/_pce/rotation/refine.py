@@ -1,4 +1,4 @@
-"""The rotation as an unknown: variable projection with damped Gauss-Newton steps."""
+"""Least-squares optimisation of the rotation, by variable projection with damped Gauss-Newton steps."""
 
 from dataclasses import dataclass
 from math import comb
@@ -18,10 +18,10 @@ from .frames import Completion, completed, count_angles, orthonormal, principal_
 
 @dataclass(frozen=True)
 class _Point:
-    """A frame, with the coefficients projected out."""
+    """A frame, with the least-squares fit in that frame."""
 
     frame: Array
-    span: Array  # orthonormal, of the terms on the runs
+    span: Array  # an orthonormal basis of the measurement matrix's columns
     coef: Array
     residual: Array
     rss: float
@@ -35,10 +35,10 @@ def refine(
     enough: float = 2e-3,
     penalty: Array | None = None,
 ) -> tuple[Fit, float]:
-    """Turn the frame until the least-squares fit of these terms to the values stops improving.
+    """Rotate the frame to minimise the residual of the least-squares fit of these terms to the values.
 
-    Returns the fit and its residual sum of squares. A step that gains less than the share `enough` ends it.
-    Each term's `penalty` times its coefficient counts as one more residual.
+    Returns the fit and its residual sum of squares. The iteration stops when a step lowers that sum by less than the
+    share `enough`. `penalty` adds the ridge term `Σ (penalty · coef)²`.
     """
     basis = Basis(powers)
     root = np.sqrt(runs.weight)[:, None]
@@ -55,8 +55,9 @@ def refine(
         return _Point(frame, Q, coef, residual, float(np.vdot(residual, residual)))
 
     d, k = frame.shape
-    into, turned = np.tril_indices(d, -1, k)  # each unknown is the angle that turns one axis into a later one
-    inner = k * (k - 1) // 2  # the first turn it within the frame
+    # Each unknown is the angle by which axis `turned` rotates towards the later axis `into`.
+    into, turned = np.tril_indices(d, -1, k)
+    inner = k * (k - 1) // 2  # the first `inner` angles rotate the frame within its own span
     point = project(frame)
     damping = 1e-3
     for _ in range(steps if len(into) else 0):
@@ -92,7 +93,10 @@ def refine(
 
 
 def refined_frame(runs: StandardizedData, fit: Fit) -> Array:
-    """A whole frame whose leading directions, those that hold nearly all of G, have been refined."""
+    """A square frame in which the leading directions have been optimised by `refine`.
+
+    These are the directions that hold 99% of the trace of G, or as many of them as the runs can determine.
+    """
     G = fit.gradient_matrix()
     degree = int(fit.powers.sum(axis=1).max())
     eigenvalues, axes = principal_axes(G)
@@ -110,7 +114,7 @@ def count_unknowns(fit: Fit) -> int:
 
 
 def _padded(rows: Array, penalty: Array | None) -> Array:
-    """With a row of zeros for each penalty."""
+    """`rows`, followed by a row of zeros for each penalised term."""
     return rows if penalty is None else np.vstack([rows, np.zeros((len(penalty), rows.shape[1]))])
 
 

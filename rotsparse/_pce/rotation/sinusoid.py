@@ -1,4 +1,4 @@
-"""The direction of a wave, which slopes and curvatures do not show, since they average out over it."""
+"""The direction of an oscillating response, which a quadratic fit misses because its slopes average to zero."""
 
 import numpy as np
 from scipy.linalg import orth
@@ -6,28 +6,30 @@ from scipy.linalg import orth
 from ..._utils.types import Array
 from ..standardized import StandardizedData
 
-STARTS = 512  # with 20 inputs and 100 runs, about one in fifty finds a wave
+STARTS = 512  # random starts: with 20 inputs and 100 runs, about one in fifty converges to the wave
 STEPS = 20
-STRIDE = 1.5  # of a step, which takes the curvature as alike in all directions: 1 is slow, and 2 diverges
-SLOWEST, START, FASTEST = 1.0, 1.5, 2.5  # radians per standard deviation: slower is a quadratic, faster no polynomial
-PRICE = 6.0  # of each unknown, in −2 log-likelihood. The best of all starts gains about 3 from noise alone
+STEP_FACTOR = 1.5  # multiplies a Gauss-Newton step that takes the Hessian as isotropic: 1 is slow, and 2 diverges
+# Frequencies, in radians per standard deviation. A quadratic fits a slower wave, and no polynomial fits a faster one.
+SLOWEST, START, FASTEST = 1.0, 1.5, 2.5
+# The gain in −2 log-likelihood that is required for each unknown. On pure noise, the best start gains about 3.
+GAIN_PER_UNKNOWN = 6.0
 
 
 def sinusoid_direction(runs: StandardizedData, known: Array) -> Array | None:
-    """The w of the wave `a sin(w·z) + b cos(w·z)` that best explains the first output, beside the columns `known`.
+    """The w for which `a sin(w·z) + b cos(w·z)`, added to the columns `known`, best fits the first output.
 
-    None unless it explains more than the best of so many tries would by chance.
+    Returns None if the runs are too few, or if the best of so many starts could gain as much by chance.
     """
     root = np.sqrt(runs.weight)[:, None]
     span = orth(root * known)
-    spare = len(runs) - span.shape[1]
+    degrees_of_freedom = len(runs) - span.shape[1]
     unknowns = runs.d + 2
     left = root * runs.y[:, :1] - span @ (span.T @ (root * runs.y[:, :1]))
-    if spare < 2 * unknowns or not left.any():
+    if degrees_of_freedom < 2 * unknowns or not left.any():
         return None
     whitening = _whitening(runs)
     shares, W = _descend(runs.z @ whitening, root, span, left / np.linalg.norm(left))
-    if shares.min() > np.exp(-PRICE * unknowns / spare):
+    if shares.min() > np.exp(-GAIN_PER_UNKNOWN * unknowns / degrees_of_freedom):
         return None
     return whitening @ W[:, shares.argmin()]
 
@@ -38,7 +40,7 @@ def _whitening(runs: StandardizedData) -> Array:
 
 
 def _descend(*arrays: Array) -> tuple[Array, Array]:
-    """All starts together, in single precision: the share of the squares that each leaves, and their w."""
+    """Descend from all starts at once. Returns each start's residual share of the sum of squares, and its w."""
     z, root, span, left = (array.astype(np.float32) for array in arrays)
     W = np.random.default_rng(0).standard_normal((z.shape[1], STARTS), np.float32)
     W *= START / np.linalg.norm(W, axis=0)
@@ -55,7 +57,7 @@ def _descend(*arrays: Array) -> tuple[Array, Array]:
         a, b = np.array([cc * ls - sc * lc, ss * lc - sc * ls]) / (ss * cc - sc**2)
         residual = left - a * s - b * c
         slope = a * cosine - b * sine
-        W += STRIDE * (z.T @ (residual * slope)) / (_inner(slope, slope) + 1e-12)
+        W += STEP_FACTOR * (z.T @ (residual * slope)) / (_inner(slope, slope) + 1e-12)
         length = np.linalg.norm(W, axis=0)
         W *= np.clip(length, SLOWEST, FASTEST) / length
     return _inner(residual, residual), W

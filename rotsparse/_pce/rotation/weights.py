@@ -14,16 +14,16 @@ from .quadratic import quadratic_gradient_matrices
 
 PER_DEGREE = 0.8  # a coefficient is expected to halve with each degree. 0.5 and 1.1 both cost 3% on real runs.
 SLOPE = 0.2  # coefficients fall as √λ, but λ is estimated from the same runs: 0.3 already locks in the first errors
-WEAKEST = 1e-4  # of λ_max: a direction that one solve has missed can come back in the next
+WEAKEST = 1e-4  # the floor of λ / λ_max, so that a direction that one solve has missed can return in the next
 # The size of the basis. A sparse solve recovers little from more terms than this for each row.
 TERMS_PER_ROW = 5
 FEWEST_TERMS = 1500
 
 
 def weighted_terms(eigenvalues: Array, degree: int, q: float, n_rows: int) -> tuple[Array, Array]:
-    """The multi-indices, with the constant first; and the weight of each, which is one for the leading linear term.
+    """The multi-indices, with the constant first, and their weights, scaled to one for the leading linear term.
 
-    Each variable's own linear and square terms are always offered, since products of the strong ones crowd them out.
+    Every variable's linear and square terms are included, since products of strong variables would displace them.
     """
     d = len(eigenvalues)
     cost = PER_DEGREE - SLOPE * np.log(np.maximum(eigenvalues / eigenvalues.max(), WEAKEST))
@@ -33,6 +33,6 @@ def weighted_terms(eigenvalues: Array, degree: int, q: float, n_rows: int) -> tu
 
 
 def first_importance(runs: StandardizedData) -> Array:
-    """What stands in for λ before any solve: the diagonal of G from a ridge regression, shrunk towards its mean."""
+    """A substitute for λ before any solve: the diagonal of G from a ridge regression, shrunk towards its mean."""
     importance = (quadratic_gradient_matrices(runs)[1] + runs.observed_gradient_matrix()).diagonal()
     return importance + (importance.mean() or 1.0)

@@ -1,4 +1,4 @@
-"""The QR factors of a changing set of columns, which every path method keeps."""
+"""The QR factors of the active columns, for the solvers that add or remove one column at a time."""
 
 import numpy as np
 from scipy.linalg import qr_delete
@@ -59,7 +59,7 @@ class ActiveSet:
         del self.columns[size:]
 
     def solve(self, b: Array, transposed: bool = False) -> Array:
-        """R⁻¹b or R⁻ᵀb. Given whole columns, LAPACK reads the leading block without a copy."""
+        """Compute R⁻¹b, or R⁻ᵀb if `transposed`. R is passed with all its rows, so that LAPACK needs no copy."""
         return dtrtrs(self._R[:, : len(self.columns)], b, 0, transposed)[0] if self.columns else b[:0]
 
     def least_squares(self, y: Array) -> Array:

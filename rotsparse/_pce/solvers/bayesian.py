@@ -1,4 +1,4 @@
-"""The Bayesian fit as a regressor."""
+"""Empirical Bayes regression on polynomial terms, as a scikit-learn regressor."""
 
 from typing import Self
 
@@ -56,14 +56,28 @@ class BayesianTerms(LinearRegressor):
         self.fit_intercept = fit_intercept
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Tune the prior, and keep the posterior mean."""
+        """Tune the prior and the noise by marginal likelihood, and keep the posterior mean of the coefficients.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, n_features)
+            The measurement matrix, with a column for each term.
+        y : array-like of shape (rows,)
+            The output.
+
+        Returns
+        -------
+        self
+            The fitted regressor.
+        """
         check_flag("fit_intercept", self.fit_intercept)
         problem = UnitProblem(*self._validated(X, y), self.fit_intercept)
         n, width = problem.A.shape
         powers = np.ones((width, 1), int) if self.powers is None else np.asarray(self.powers)
         if powers.ndim != 2 or len(powers) != width or powers.dtype.kind not in "iu" or powers.min() < 0:
             raise ValueError(f"powers must hold non-negative integers, in a row for each of {width} columns.")
-        # Centred rows sum to zero, which would pass for a run without noise. A constant column absorbs that.
+        # Centred rows sum to zero, and the likelihood would take that for a noise-free observation. A constant column
+        # absorbs it.
         size = np.sqrt(np.mean(problem.A**2)) or 1.0
         A = np.column_stack([np.full(n, float(self.fit_intercept)), problem.A / size])
         powers, d = np.vstack([0 * powers[:1], powers]), powers.shape[1]

@@ -21,7 +21,7 @@ class BPDN(ToleranceSolver):
         "homotopy" follows the exact solution path. "spgl1" runs that package, keeps its answer if the duality gap
         proves it optimal, and otherwise finishes on the exact path.
     weights : array-like of shape (n_features,), optional
-        Strictly positive.
+        The weight of each coefficient in the ℓ1 norm, strictly positive. None weights all alike.
     fit_intercept : bool, default=True
         Whether to fit a constant that pays no penalty.
 

@@ -1,4 +1,4 @@
-"""Forward least-squares selection: like OMP, but each term is judged by what it would really gain."""
+"""Forward stepwise regression. Unlike OMP, it ranks each term by the fall in the residual after a full refit."""
 
 from math import log
 
@@ -9,18 +9,19 @@ from ..._utils.types import Array
 from .active_set import ActiveSet
 
 EXACT = 1e-13  # a relative residual at which only rounding error is left
-PATIENCE = 15  # terms to add past the best score, in case several pay only together
+PATIENCE = 15  # terms to add after the best score, in case several improve the fit only together
 
 
 def forward_selection(A: Array, Y: Array, penalty: Array, limit: int) -> tuple[list[int], float]:
-    """The columns that minimise `rows · log(RSS / spare rows) + Σ penalty`, and that score.
+    """Greedily choose columns to minimise `n log(leverage · RSS / (n − k)) + Σ penalty`, for k columns and n rows.
 
-    Column 0 is always taken. `Y` has shape (rows, outputs), and the outputs share the selection.
+    Returns the columns and that score. Column 0 is always taken. `Y` has shape (rows, outputs), and the outputs share
+    the selection.
     """
     n = len(A)
     active = ActiveSet(A, max(1, min(limit, n - 2)))
     sizes = np.einsum("ij,ij->j", A, A)
-    left = sizes.copy()  # of each column, outside the span of those taken
+    left = sizes.copy()  # each column's squared norm outside the span of the active columns
     residual = Y.copy()
     overlap = A.T @ Y
     floor = EXACT**2 * np.vdot(Y, Y) + 1e-300
@@ -28,7 +29,7 @@ def forward_selection(A: Array, Y: Array, penalty: Array, limit: int) -> tuple[l
     last = np.eye(1, active.capacity, active.capacity - 1)[0]
     best = np.inf
     best_size = 1
-    paid = 0.0
+    total_penalty = 0.0
     spread = 0.0
     j = 0
     while active.add(j):
@@ -40,10 +41,10 @@ def forward_selection(A: Array, Y: Array, penalty: Array, limit: int) -> tuple[l
         overlap -= along[:, None] * step
         residual -= q[:, None] * step
         rss = float(np.vdot(residual, residual))
-        paid = paid + penalty[j]
-        column = active.solve(last[-k:])  # of R⁻¹
+        total_penalty = total_penalty + penalty[j]
+        column = active.solve(last[-k:])  # the last column of R⁻¹
         spread += column @ column
-        score = n * log(max(rss, floor) / max(n - k, 1) * leverage(spread, k, n)) + paid
+        score = n * log(max(rss, floor) / max(n - k, 1) * leverage(spread, k, n)) + total_penalty
         if score < best:
             best = score
             best_size = k
@@ -57,15 +58,15 @@ def forward_selection(A: Array, Y: Array, penalty: Array, limit: int) -> tuple[l
 
 
 def leverage(spread: float, k: int, n: int) -> float:
-    """How far the expected error under the distribution exceeds what k well-sampled orthonormal terms would give.
+    """The factor by which the expected prediction error exceeds that of k well-sampled orthonormal terms.
 
-    `spread` is the trace of (AᵀA)⁻¹. It is large for terms that cancel on the runs and explode beyond them.
+    `spread` is the trace of (AᵀA)⁻¹. It is large for terms that cancel on the runs and grow beyond them.
     """
     return max(1.0, (1 + spread) * max(n - k, 1) / n)
 
 
 def drop_idle(A: Array, Y: Array, penalty: Array) -> Array:
-    """The columns left after removing, one at a time, those that later ones have made not worth their penalty."""
+    """Backward elimination: the columns that remain after removing those whose gain is less than their penalty."""
     n = len(A)
     keep = np.arange(A.shape[1])
     Q, R = thin_qr(A)
@@ -74,8 +75,8 @@ def drop_idle(A: Array, Y: Array, penalty: Array) -> Array:
     covariance = inverse @ inverse.T
     rss = max(np.sum((Y - A @ coef) ** 2), 10 * EXACT**2 * np.vdot(Y, Y), 1e-300)
     while len(keep) > 1:
-        harm = np.sum(coef**2, axis=1) / np.maximum(np.diag(covariance), 1e-300)
-        net = (n - len(keep)) * np.log1p(harm / rss) - penalty[keep]
+        rss_increase = np.sum(coef**2, axis=1) / np.maximum(np.diag(covariance), 1e-300)
+        net = (n - len(keep)) * np.log1p(rss_increase / rss) - penalty[keep]
         j = 1 + int(net[1:].argmin())
         if net[j] >= 0:
             break
@@ -84,5 +85,5 @@ def drop_idle(A: Array, Y: Array, penalty: Array) -> Array:
         coef = (coef - np.outer(lever, coef[j]))[rest]
         covariance = (covariance - np.outer(lever, covariance[j]))[np.ix_(rest, rest)]
         keep = keep[rest]
-        rss = rss + harm[j]
+        rss = rss + rss_increase[j]
     return keep

@@ -42,7 +42,7 @@ def l1_path(A: Array, y: Array, radii: Array) -> Array:
         np.subtract(1, pull, out=rate[0])
         np.add(1, pull, out=rate[1])
 
-        # The next event is the one with the largest rate over distance.
+        # The next column to enter or leave is the one with the largest ratio of its rate to its remaining distance.
         np.divide(rate, np.maximum(slack, TINY, out=slack), out=urgency)
         side, entering = divmod(int(urgency.argmax()), n)
         shrinking = growth / np.maximum(sizes, TINY)

@@ -1,4 +1,4 @@
-"""What the solvers share: prediction, and a problem that is free of units."""
+"""The base classes of the linear solvers, and the centred, scaled problem that they solve."""
 
 from typing import Any, Self
 
@@ -14,7 +14,7 @@ from ..._utils.messages import check_flag, check_number, warn
 from ..._utils.types import Array, Record
 from ..._utils.versioning import Versioned
 
-USUAL_EPSILON = 0.01  # of a solver that is used alone, and has been given none
+USUAL_EPSILON = 0.01  # the tolerance of a solver that is fitted alone with `epsilon=None`
 
 
 class ToleranceWarning(ConvergenceWarning):
@@ -26,7 +26,18 @@ class LinearRegressor(Versioned, RegressorMixin, BaseEstimator):
     intercept_: float
 
     def predict(self, X: ArrayLike) -> Array:
-        """`X @ coef_ + intercept_`."""
+        """Predict with the linear model.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, n_features)
+            The measurement matrix at the new points.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+            `X @ coef_ + intercept_`.
+        """
         check_is_fitted(self, "coef_")
         return validate_data(self, X, dtype=np.float64, reset=False) @ self.coef_ + self.intercept_
 
@@ -59,11 +70,24 @@ class ToleranceSolver(LinearRegressor):
     """A solver that seeks the simplest coefficients within a residual tolerance."""
 
     epsilon: float | None
-    weights: ArrayLike | None = None  # also for a pickle from before its solver had any
+    weights: ArrayLike | None = None  # the default also serves pickles made before a solver had weights
     fit_intercept: bool
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Find the coefficients, and warn if the tolerance is out of reach."""
+        """Find sparse coefficients within the tolerance, and warn if no coefficients reach it.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, n_features)
+            The measurement matrix, with a column for each term.
+        y : array-like of shape (rows,)
+            The output.
+
+        Returns
+        -------
+        self
+            The fitted regressor.
+        """
         check_number("epsilon", self._epsilon, 0)
         self.check_parameters()
         problem = UnitProblem(*self._validated(X, y), self.fit_intercept)
@@ -84,7 +108,7 @@ class ToleranceSolver(LinearRegressor):
 
     def __setstate__(self, stored: Record) -> None:
         super().__setstate__(stored)
-        # Before format 4 the default was a number, and only format 3 tells it from one that the user set.
+        # Before format 4 the default epsilon was a number. Only format 3 records whether the user set it.
         if stored["format"] < 4 and not self.__dict__.pop("epsilon_is_set", self.epsilon != USUAL_EPSILON):
             self.epsilon = None
 
@@ -103,5 +127,5 @@ class ToleranceSolver(LinearRegressor):
         raise NotImplementedError
 
     def path(self, problem: UnitProblem, epsilons: Array) -> Array:
-        """What `_solve` gives for each epsilon, at the cost of the smallest."""
+        """The solution for each tolerance, of shape (epsilons, columns), from one solution path."""
         raise NotImplementedError

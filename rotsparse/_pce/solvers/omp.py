@@ -14,8 +14,8 @@ PICKS = 16
 class OMP(ToleranceSolver):
     """Orthogonal matching pursuit, with a residual tolerance that has no unit.
 
-    It picks what scikit-learn's does on unit columns. It works on QR factors, which reach rounding error, and need no
-    matrix of columns by columns.
+    It selects the columns that scikit-learn's `OrthogonalMatchingPursuit` selects when all columns have unit norm. It
+    updates a QR factorisation, so it is accurate to rounding error and needs no Gram matrix.
 
     Parameters
     ----------
@@ -79,17 +79,18 @@ def omp_path(A: Array, y: Array, radii: Array, weights: Array) -> Array:
 
 
 def _pursue(A: Array, y: Array, radius: float, weights: Array) -> tuple[ActiveSet, list[float]]:
-    """The columns in the order of picking, and the residual's length before each pick.
+    """Run the pursuit. Returns the columns in the order of selection, and the residual's norm before each.
 
-    The plain pursuit reads all of A for each pick, and waits for memory. This one makes several picks from a
-    shortlist, checks them against all of A in one product, and takes back any that were not the best.
+    A plain pursuit reads all of A for each column that it selects, so memory bandwidth limits it. This one selects
+    several columns from a shortlist, checks them against all of A in one product, and undoes the steps from the first
+    that did not take the best column.
     """
     active = ActiveSet(A)
     norms = column_norms(A) * weights
     lengths: list[float] = []
-    rough = np.divide(A, norms, out=np.empty(A.shape, np.float32, order="F"), casting="same_kind")
+    unit_columns = np.divide(A, norms, out=np.empty(A.shape, np.float32, order="F"), casting="same_kind")
     residual = y
-    scores = np.abs(y.astype(np.float32) @ rough)
+    scores = np.abs(y.astype(np.float32) @ unit_columns)
     while np.linalg.norm(residual) > radius:
         shortlist = np.sort(np.argsort(-scores, kind="stable")[:SHORTLIST])
         columns = A[:, shortlist] / norms[shortlist]
@@ -108,13 +109,13 @@ def _pursue(A: Array, y: Array, radius: float, weights: Array) -> tuple[ActiveSe
         if not winning:
             break
         later = np.array(residuals[1:]).T
-        checked = np.abs((later / column_norms(later)).T.astype(np.float32) @ rough)
+        checked = np.abs((later / column_norms(later)).T.astype(np.float32) @ unit_columns)
         rivals = np.delete(checked[:-1], shortlist, axis=1).max(axis=1, initial=-1)
-        right = 1 + int(np.sum(np.logical_and.accumulate(rivals < np.array(winning[1:]) - 1e-5)))
-        active.truncate(start + right)
-        residual = residuals[right]
-        scores = checked[right - 1]
-        lengths = lengths[: start + right]
+        n_confirmed = 1 + int(np.sum(np.logical_and.accumulate(rivals < np.array(winning[1:]) - 1e-5)))
+        active.truncate(start + n_confirmed)
+        residual = residuals[n_confirmed]
+        scores = checked[n_confirmed - 1]
+        lengths = lengths[: start + n_confirmed]
     return active, lengths
 
 

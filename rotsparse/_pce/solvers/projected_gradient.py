@@ -22,13 +22,13 @@ vars(import_module("spgl1.spgl1"))["np"] = SimpleNamespace(**vars(np) | {"isreal
 def certified_spgl1(A: Array, y: Array, radius: float, weights: Array) -> Array | None:
     """The c of least ‖weights · c‖₁ with ‖Ac − y‖₂ ≤ radius, or None if `spgl1` does not lead to it.
 
-    The package's status says little: it can report success 17% away from the solution. So only the signs of
-    its answer are taken. They fix the coefficients, and the duality gap then proves or refutes them.
+    The package can report success 17% away from the solution, so only the signs of its answer are used. The signs
+    determine the coefficients, which are accepted if the duality gap proves them optimal.
     """
     size = np.sqrt(np.mean(A**2))
     if radius <= 0 or size == 0:
         return None
-    with _silenced():  # its tolerances are absolute, so the radius and the entries are scaled to one
+    with _silenced():  # the package's tolerances are absolute, so the radius and the entries of A are scaled to one
         answer = spgl1.spg_bpdn(
             A / size, y / radius, 1.0, weights=weights, iter_lim=min(10 * len(y), MAX_ITERATIONS), opt_tol=1e-6
         )[0]
@@ -47,7 +47,7 @@ def duality_gap(A: Array, y: Array, radius: float, coef: Array) -> float:
 
 
 def _solve_given_signs(A: Array, y: Array, radius: float, signs: Array) -> Array | None:
-    """The point on the boundary where the residual's correlations are proportional to the signs."""
+    """The c with ‖Ac − y‖₂ = radius at which the active columns' correlations with the residual follow `signs`."""
     active = ActiveSet(A)
     if not signs.any() or not all(map(active.add, np.flatnonzero(signs).tolist())):
         return None

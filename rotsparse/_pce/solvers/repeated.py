@@ -1,4 +1,4 @@
-"""The paper's algorithm 2, around whatever estimator the user chose: one solve, with ε from its algorithm 1."""
+"""One solve of the paper's algorithm 2 with the user's estimator, with the tolerance ε from its algorithm 1."""
 
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -15,15 +15,17 @@ from .omp import OMP
 from .search import EPSILONS, EpsilonSearchCV, has_tolerance
 from .wrapping import fit_linear, parameters_named
 
-FOLLOW = (2.2, 1.0, 0.45, 0.2)  # the next candidates for ε, as multiples of the last: it may rise again
-FURTHER = 0.08  # one more for ℓ1, which shrinks the coefficients by as much as its tolerance allows
-LOOSEST = 0.5  # before a rotation: a fit of one or two terms may score best, but shows no direction
-SMALLEST = 1e-12
+NEXT_FACTORS = (2.2, 1.0, 0.45, 0.2)  # the candidates for the next ε, as multiples of the last one
+L1_FACTOR = 0.08  # a further multiple for ℓ1 solvers, whose shrinkage grows with ε
+LARGEST_FIRST_EPSILON = (
+    0.5  # the largest ε before a rotation: a fit of one or two terms may score best, but reveals no direction
+)
+SMALLEST_EPSILON = 1e-12
 
 
 @dataclass(frozen=True)
 class Solution:
-    """The last three fields are those of the leading output."""
+    """The result of one solve. `estimator`, `epsilon` and `search_error` are those of the first output."""
 
     fit: Fit
     estimator: Any
@@ -44,7 +46,7 @@ class RepeatedSolver:
     epsilons: dict[int, float] = field(default_factory=dict)
 
     def solve(self, frame: Array | None, powers: Array, weights: Array | None) -> Solution:
-        """`weights` has one for each term. The first term is the constant, which is fitted freely."""
+        """Fit the terms `powers` in `frame`, with one of `weights` for each. The first is the unpenalised constant."""
         A, Y = self.runs.system(powers, frame)
         constant = A[:, 0] / (A[:, 0] @ A[:, 0])
         A_mean = constant @ A[:, 1:]
@@ -78,15 +80,18 @@ class RepeatedSolver:
         return self.runs.gradients is None and bool((self.runs.weight == 1).all())
 
     def _search(self, solver: Any, output: int) -> EpsilonSearchCV:
-        """Over all the usual values of ε at first, and then around the last one."""
+        """The search for an output's ε: over `EPSILONS` in the first solve, and later around the last ε chosen."""
         if output in self.epsilons:
-            factors = np.array(FOLLOW if isinstance(solver, OMP) else (*FOLLOW, FURTHER))
-            epsilons = np.unique(np.clip(self.epsilons[output] * factors, SMALLEST, 0.95))[::-1]
+            factors = np.array(NEXT_FACTORS if isinstance(solver, OMP) else (*NEXT_FACTORS, L1_FACTOR))
+            epsilons = np.unique(np.clip(self.epsilons[output] * factors, SMALLEST_EPSILON, 0.95))[::-1]
         else:
-            epsilons = np.array([epsilon for epsilon in EPSILONS if epsilon <= LOOSEST or not self.will_rotate])
+            epsilons = np.array(
+                [epsilon for epsilon in EPSILONS if epsilon <= LARGEST_FIRST_EPSILON or not self.will_rotate]
+            )
         return EpsilonSearchCV(solver, epsilons=epsilons, cv=self._row_splits(self.splits), n_jobs=self.n_jobs)
 
     def _configured(self, powers: Array) -> Any:
+        """A clone of the estimator, with its powers, intercept, folds and tolerance set for this system."""
         solver = clone(self.estimator)
         settings: dict[str, Any] = dict.fromkeys(parameters_named(solver, "powers"), powers)
         for given in (solver.get_params()[name] for name in settings):
@@ -106,15 +111,16 @@ class RepeatedSolver:
         return solver.set_params(**settings)
 
     def _row_splits(self, splits: list[Split]) -> list[Split]:
-        """Splits of the runs, as splits of the system's rows."""
+        """Convert splits of the runs into splits of the system's rows, which include the rows of gradients."""
         run = np.concatenate([np.arange(len(self.runs)), self.runs.with_gradient.repeat(self.runs.d)])
         return [(np.flatnonzero(np.isin(run, train)), np.flatnonzero(np.isin(run, test))) for train, test in splits]
 
 
 def _weighted(solver: Any, weights: Array | None) -> tuple[Any, Array | None]:
-    """The solver with these weights, if it takes any. Otherwise they are handed on, to divide its columns."""
+    """The solver with its `weights` set, and None. If it has no such parameter: the solver, and column divisors."""
     if weights is not None and isinstance(solver, LassoCV | ElasticNetCV):
-        # Their penalties end at `eps` times the largest, and a term of typical weight must still get as far.
+        # The grid of penalties ends at `eps` times the largest. Extend it, so that a term of median weight reaches that
+        # end.
         solver.set_params(eps=solver.eps / np.median(weights))
     names = parameters_named(solver, "weights")
     if weights is None or not names:

@@ -63,7 +63,20 @@ class Reweighted(LinearRegressor):
         self.delta = delta
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Run the solves."""
+        """Solve up to `n_iter` times, and update the weights between the solves.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, n_features)
+            The measurement matrix, with a column for each term.
+        y : array-like of shape (rows,)
+            The output.
+
+        Returns
+        -------
+        self
+            The fitted regressor.
+        """
         self.check_parameters()
         X, y = self._validated(X, y)
         self.weights_ = np.ones(X.shape[1])
@@ -75,7 +88,18 @@ class Reweighted(LinearRegressor):
         return self
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters. One of the solver's, such as `estimator__epsilon`, also reaches the default solver."""
+        """Set parameters, including those of the default solver when `estimator` is None.
+
+        Parameters
+        ----------
+        **params : dict
+            Names and values, such as `n_iter=5` or `estimator__epsilon=0.1`.
+
+        Returns
+        -------
+        self
+            The regressor.
+        """
         return super().set_params(**with_default_estimator(self, params, BPDN(solver="homotopy")))
 
     def check_parameters(self) -> None:
@@ -92,6 +116,7 @@ class Reweighted(LinearRegressor):
             )
 
     def inner(self) -> Any:
+        """A new instance of the solver that is repeated."""
         return BPDN(solver="homotopy") if self.estimator is None else with_tolerance(self.estimator)
 
     def _penalties(self, coef: Array) -> Array:
@@ -105,7 +130,7 @@ class Reweighted(LinearRegressor):
         return fit_linear(solver if is_last else solver.set_params(solver="homotopy"), X, y)
 
     def path(self, problem: UnitProblem, epsilons: Array) -> Array:
-        """The solution for each ε, around `BPDN`. The unweighted solves share one path."""
+        """The solution for each ε, when the solver is `BPDN`. The first, unweighted solves share one path."""
         solver = self.inner()
         own_weights = solver.column_weights(problem.A.shape[1])
         coefs = solver.path(problem, epsilons)

@@ -45,11 +45,11 @@ class EpsilonSearchCV(LinearRegressor):
     epsilon_ : float
         The best tolerance.
     best_params_ : dict
-        The same, under the parameter's full name.
+        The best tolerance, under the parameter's full name.
     best_estimator_ : regressor
-        Refitted on all rows.
+        The solver with the best tolerance, refitted on all rows.
     best_score_ : float
-        Its mean held-out score: minus the mean squared error.
+        Minus the mean held-out squared error at the best tolerance.
     cv_results_ : dict
         The candidates and their scores, under the keys of `GridSearchCV`; no timings.
     coef_ : ndarray of shape (n_features,)
@@ -83,7 +83,22 @@ class EpsilonSearchCV(LinearRegressor):
         self.n_jobs = n_jobs
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        """Score every candidate, and refit with the best. `groups` goes to the splitter."""
+        """Score every candidate tolerance by cross-validation, and refit on all rows with the best.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, n_features)
+            The measurement matrix, with a column for each term.
+        y : array-like of shape (rows,)
+            The output.
+        groups : array-like of shape (rows,), optional
+            Group labels, which are passed to the splitter `cv`.
+
+        Returns
+        -------
+        self
+            The fitted search.
+        """
         solver, name = self._searched()
         epsilons = self._candidates()
         X, y = self._validated(X, y)
@@ -103,6 +118,7 @@ class EpsilonSearchCV(LinearRegressor):
 
     @property
     def best_params_(self) -> Record:
+        """The best tolerance, under the parameter's full name."""
         check_is_fitted(self, "epsilon_")
         return dict.fromkeys(self.cv_results_["params"][0], self.epsilon_)
 
@@ -127,11 +143,11 @@ class EpsilonSearchCV(LinearRegressor):
 
     def _scores(self, solver: Any, name: str, X: Array, y: Array, epsilons: Array, splits: list[Split]) -> Array:
         """Minus the held-out mean squared errors, of shape (splits, candidates)."""
-        # A subclass may solve in another way.
+        # The types must match exactly, since a subclass's `fit` may not agree with `path`.
         if type(solver) in (BPDN, OMP) or (type(solver) is Reweighted and type(solver.estimator) is BPDN):
             solver.check_parameters()
             return np.array(run_tasks(_path_scores, [(solver, X, y, epsilons, s) for s in splits], self.n_jobs))
-        # One fit shows whether the solver is linear, before the search is paid for.
+        # One fit shows whether the solver is linear, before the whole search is run.
         probe = clone(solver).set_params(**{name: float(epsilons[0])}).fit(X, y)
         try:
             linear_form(probe, X.shape[1])
@@ -175,7 +191,7 @@ def chosen_tolerance(solver: Any) -> float | None:
 
 
 def _refuse_whole_models(estimator: Any) -> None:
-    """These have an ε somewhere, but no coefficient for each column of X."""
+    """Refuse a search, a pipeline or an expansion estimator, which is no linear solver on the columns of X."""
     if isinstance(estimator, EpsilonSearchCV):
         raise ValueError(f"estimator is already a search. Write EpsilonSearchCV({estimator.estimator!r}).")
     is_expansion = isinstance(getattr(type(estimator), "powers_", None), property)

@@ -1,4 +1,4 @@
-"""Fitting other people's linear estimators, which may depend on units."""
+"""Fitting any scikit-learn linear regressor, at a scale that does not depend on the data's units."""
 
 from typing import Any
 
@@ -10,7 +10,8 @@ from sklearn.linear_model import OrthogonalMatchingPursuit, OrthogonalMatchingPu
 from ..._utils.types import Array, Record
 from .omp import OMP, column_norms
 
-PURSUITS = (OrthogonalMatchingPursuit, OrthogonalMatchingPursuitCV)  # silently wrong without unit columns
+# These select wrongly unless the columns have unit norm.
+PURSUITS = (OrthogonalMatchingPursuit, OrthogonalMatchingPursuitCV)
 
 
 def check_estimator_argument(estimator: Any) -> None:
@@ -25,7 +26,7 @@ def check_estimator_argument(estimator: Any) -> None:
 
 
 def with_tolerance(estimator: Any) -> Any:
-    """A clone; but `OMP` for an `OrthogonalMatchingPursuit` that has not been told when to stop."""
+    """A clone of the estimator. An `OrthogonalMatchingPursuit` with no stopping rule is replaced by `OMP`."""
     check_estimator_argument(estimator)
     if type(estimator) is OrthogonalMatchingPursuit and estimator.n_nonzero_coefs is estimator.tol is None:
         return OMP(fit_intercept=estimator.fit_intercept)
@@ -38,7 +39,7 @@ def parameters_named(estimator: Any, name: str) -> list[str]:
 
 
 def with_default_estimator(wrapper: Any, params: Record, default: Any) -> Record:
-    """Arguments for `set_params`, in which `default` stands for an `estimator` of None if they set its parameters."""
+    """The arguments for `set_params`, with `estimator=default` added if they set parameters of a None estimator."""
     is_needed = any(name.startswith("estimator__") for name in params)
     return (
         params | {"estimator": default} if is_needed and params.get("estimator", wrapper.estimator) is None else params
