@@ -104,7 +104,7 @@ def measurements(result: CalibrationResult, *, ax: Any = None) -> Any:
     ax.plot(x.ravel(), observed.ravel(), "k.", label="measured")
     if n_outputs <= MOST_NAMES:
         ax.set_xticks(range(n_outputs), map(label, result.output_names), rotation=90 * (n_outputs > 6))
-    ax.set(xlabel="output", ylabel="gap to the prediction, in noises")
+    ax.set(xlabel="output", ylabel="residual, in standard deviations of the noise")
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, borderaxespad=0)
     return ax
 
