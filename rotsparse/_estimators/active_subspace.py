@@ -28,8 +28,8 @@ from .quantity import Quantity
 from .unwrap import regressor_of
 
 N_POINTS = 2048  # Sobol' points for G, whose sampling error is then far below the surrogate's own
-NEGLIGIBLE = 1e-4  # of the largest eigenvalue: a direction with 1% of the slope
-LEAST_KEPT = 0.8  # of the eigenvalues' sum; with less, the reduced inputs plainly leave something out
+NEGLIGIBLE = 1e-4  # relative to the largest eigenvalue; such a direction has 1% of the leading gradient
+LEAST_KEPT = 0.8  # a warning is given if the directions kept hold less than this share of the eigenvalues' sum
 
 
 class ActiveSubspace(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -40,8 +40,8 @@ class ActiveSubspace(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixi
     estimator : AutoPCE, RotatedSparsePCE or Emulator, or a search around one, optional
         The surrogate whose gradients give the directions. None is `AutoPCE(cv=3)`.
     n_components : int, optional
-        None keeps the directions up to the widest gap, as a ratio, between eigenvalues. Gaps among eigenvalues that
-        are smaller than the surrogate's own squared error do not count.
+        The number of directions to keep. None keeps those before the largest ratio between consecutive eigenvalues.
+        Gaps among eigenvalues that are smaller than the surrogate's own squared error do not count.
 
     Attributes
     ----------
@@ -49,8 +49,9 @@ class ActiveSubspace(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixi
         Orthonormal rows, in standardised inputs. A categorical input has a column for each level, or one if it has
         two levels.
     n_components_ : int
+        The number of directions kept.
     eigenvalues_ : ndarray of shape (d,)
-        Those of G = E[∇f ∇fᵀ], descending. Of several outputs each is first divided by its standard deviation.
+        The eigenvalues of G = E[∇f ∇fᵀ], descending. Several outputs are each scaled to unit variance first.
     estimator_ : regressor
         The fitted surrogate.
 
@@ -75,7 +76,22 @@ class ActiveSubspace(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixi
         self.n_components = n_components
 
     def fit(self, X: ArrayLike, y: ArrayLike, **fit_params: Any) -> Self:
-        """Fit the surrogate, and find its directions. `fit_params`, such as `gradients`, go to the surrogate."""
+        """Fit the surrogate, and find the leading eigenvectors of its gradient matrix.
+
+        Parameters
+        ----------
+        X : array-like of shape (runs, n_features)
+            The inputs of the runs.
+        y : array-like of shape (runs,) or (runs, outputs)
+            The outputs of the runs.
+        **fit_params : dict
+            Further arguments for the surrogate's `fit`, such as `gradients`.
+
+        Returns
+        -------
+        self
+            The fitted transformer.
+        """
         self._check_parameters()
         if get_config()["enable_metadata_routing"]:
             fit_params = process_routing(self, "fit", **fit_params).estimator.fit
@@ -93,18 +109,46 @@ class ActiveSubspace(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixi
         return self
 
     def transform(self, X: ArrayLike) -> Array:
-        """The active variables, of shape (rows, n_components_)."""
+        """Standardise the inputs, and project them on the directions kept.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, n_features_in_)
+            The inputs, in their own units.
+
+        Returns
+        -------
+        ndarray of shape (rows, n_components_)
+            The active variables.
+        """
         check_is_fitted(self)
         regressor = regressor_of(self.estimator_)
         return self._scaling(regressor.quantity.indicators(regressor.read_points(X))) @ self.components_.T
 
     def get_metadata_routing(self) -> MetadataRouter:
-        """Under scikit-learn's metadata routing, `fit` passes on what the surrogate requests."""
+        """Describe how `fit` passes metadata on to the surrogate, under scikit-learn's metadata routing.
+
+        Returns
+        -------
+        MetadataRouter
+            The routing from this `fit` to the surrogate's.
+        """
         mapping = MethodMapping().add(caller="fit", callee="fit")
         return MetadataRouter(owner=type(self).__name__).add(estimator=self._unfitted(), method_mapping=mapping)
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters. One of the surrogate's, such as `estimator__cv`, also reaches the default surrogate."""
+        """Set parameters, including those of the default surrogate when `estimator` is None.
+
+        Parameters
+        ----------
+        **params : dict
+            Names and values, such as `n_components=2` or `estimator__cv=5`.
+
+        Returns
+        -------
+        self
+            The transformer.
+        """
         return super().set_params(**with_default_estimator(self, params, _default_surrogate()))
 
     @property
@@ -145,7 +189,7 @@ class ActiveSubspace(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixi
             return int(self.n_components)
         if len(eigenvalues) == 1 or eigenvalues[0] == 0:
             return 1
-        # A direction that holds less than the surrogate's squared error is not resolved, and nor is a gap below it.
+        # Eigenvalues below the surrogate's squared error are not resolved, so gaps among them must not count.
         floored = np.maximum(eigenvalues, max(NEGLIGIBLE, max(error, 0) ** 2) * eigenvalues[0])
         kept = 1 + int(np.argmax(floored[:-1] / floored[1:]))
         share = eigenvalues[:kept].sum() / eigenvalues.sum()
@@ -162,7 +206,10 @@ def _default_surrogate() -> AutoPCE:
 
 
 def _standardisation(quantity: Quantity) -> InputTransform:
-    """The surrogate's own, if all its outputs share one, since its directions are straight lines there."""
+    """The input transform under which the directions are sought.
+
+    It is the surrogate's own if all its polynomials share one, since their directions are linear in those variables.
+    """
     functions = [part.function for part in quantity.parts if quantity.spread[part.outputs].any()]
     scalings = [function.scaling for function in functions if isinstance(function, Expansion)]
     if scalings and all(np.array_equal(scaling.warp, scalings[0].warp) for scaling in scalings):

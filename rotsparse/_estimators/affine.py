@@ -1,4 +1,4 @@
-"""The maps that a pipeline puts around a model, and whether they are affine. Only those can be stored and exported."""
+"""The maps that a pipeline puts around a model. Only affine ones can be stored and exported."""
 
 import warnings
 from collections.abc import Callable
@@ -48,12 +48,12 @@ def chained(first: Map, second: Map) -> Map:
 
 
 def simplified(step: Map, width: int) -> Map:
-    """An `Affine` that equals the step, if its values at points near and far show that there is one."""
+    """The step as an `Affine` if it behaves as one at test points of many scales, and otherwise the step itself."""
     try:
         with warnings.catch_warnings(action="ignore"):
             offset = step(np.zeros((1, width)))[0]
             slopes = np.abs(step(np.eye(width)) - offset).max(axis=1)
-            # Steps that change the result by about its own size lose no digits, whatever the units.
+            # Differences that change the result by about its own size lose no digits, whatever the units.
             sizes = (1 + np.abs(offset).max()) / np.where(slopes > 0, slopes, 1)
             affine = Affine((step(np.diag(sizes)) - offset) / sizes[:, None], offset)
             points = np.random.default_rng(0).standard_normal((8, width)) * sizes * np.geomspace(1e-2, 1e2, 8)[:, None]
@@ -64,6 +64,7 @@ def simplified(step: Map, width: int) -> Map:
 
 
 def inverse(step: Any, before: Map) -> Map | None:
+    """The inverse of the transformer `step`, whose forward map is `before`; or None if it has none."""
     if isinstance(before, Affine):
         matrix = np.linalg.inv(before.matrix)
         return Affine(matrix, -before.offset @ matrix)

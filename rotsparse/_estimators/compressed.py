@@ -17,7 +17,10 @@ from .runs import Runs
 
 
 def fit_compressed(fit: Callable[[Runs], Quantity], runs: Runs) -> Quantity:
-    """Runs with levels, gradients or a declared field are fitted as they are, and so are those without such columns."""
+    """Fit with any smooth block of columns replaced by its principal components.
+
+    Runs with categorical inputs, gradients or a declared field are fitted unchanged.
+    """
     declared = runs.distribution if isinstance(runs.distribution, Inputs) else None
     is_plain = not (declared.categorical or declared.fields) if declared else not runs.distribution
     if not is_plain or runs.gradients is not None or runs.X.shape[1] < FEWEST_COLUMNS:
@@ -37,6 +40,6 @@ def fit_compressed(fit: Callable[[Runs], Quantity], runs: Runs) -> Quantity:
     block = f"{inputs.labels[min(smooth.marginals)]} to {inputs.labels[max(smooth.marginals)]}"
     names = others + [f"{block}, component {j}" for j in range(components.shape[1] - len(others))]
     source = fit(replace(runs, X=components, columns=names, distribution={}))
-    # No statistic is taken under the components' own distribution.
+    # Drop warnings about the components' distribution, since no statistic is computed under it.
     source = replace(source, cautions=tuple(each for each in source.cautions if each.topic != DISTRIBUTION))
     return with_inputs_mapped(source, smooth.compression, inputs, Coverage.of(X))

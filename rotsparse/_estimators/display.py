@@ -11,11 +11,11 @@ from sklearn.utils import estimator_html_repr
 from .diagnostics import diagnostics
 from .summary import summary_html
 
-MOST_OUTPUTS = 8  # the diagram reads every fitted attribute, and so has the spectrum of each output computed
+MOST_OUTPUTS = 8  # with more outputs the diagram is left out, since it would compute each output's eigenvalues
 
 
 class Displayed:
-    """To stand before `BaseEstimator`. It follows `set_config(display=...)` as that does."""
+    """A mixin that precedes `BaseEstimator` among the bases, and likewise obeys `set_config(display=...)`."""
 
     @property
     def _repr_html_(self) -> Callable[[], str]:

@@ -20,12 +20,12 @@ from .coverage import Coverage
 from .mapping import with_inputs_mapped
 from .quantity import Quantity
 
-Block = tuple[Any, Array, slice]  # a transformer, the columns that it takes, and those that it gives
+Block = tuple[Any, Array, slice]  # a transformer, its input columns, and its output columns
 
 
 @dataclass(frozen=True, eq=False)
 class Encoder:
-    """From the variables of the pipeline's inputs to the step's result."""
+    """The encoding step as a map from the pipeline's inputs, with indicators for levels, to the step's result."""
 
     of_levels: Affine
     of_numbers: list[tuple[list[Map], Array, slice]]  # the maps in turn, their variables, and their columns
@@ -48,7 +48,11 @@ def encodes(step: Any) -> bool:
 
 
 def with_encoder(source: Quantity, step: Any) -> Quantity:
-    """The inputs' distribution is estimated from the runs, taken back through the step. A dropped column is zero."""
+    """The model `source` as a function of the inputs of the encoding `step` in front of it.
+
+    The distribution of those inputs is estimated from the runs, after undoing the step. A column that the step drops is
+    taken as zero.
+    """
     if not source.has_runs or source.inputs.categorical:
         raise ValueError(
             "The levels that the pipeline encodes cannot be traced. Fit the regressor on the original inputs: it takes "
@@ -57,7 +61,7 @@ def with_encoder(source: Quantity, step: Any) -> Quantity:
     runs = np.zeros((len(source.runs), step.n_features_in_))
     levels: dict[int, Categorical] = {}
     offset = np.zeros(source.runs.shape[1])
-    changes = {}  # of the step's result, from a column's first level to each
+    changes = {}  # for each categorical column, how each level changes the step's result from the first level
     numbers = []
     for transformer, columns, own in _blocks(step):
         if not (categories := _categories(transformer)):
@@ -79,7 +83,8 @@ def with_encoder(source: Quantity, step: Any) -> Quantity:
     )
     blocks = [(maps, np.searchsorted(indicators.source, columns), own) for maps, columns, own in numbers]
     before = simplified(Encoder(Affine(matrix, offset), blocks), len(matrix))
-    # What the fit said of the design and the distribution was of encoded columns, which are tied and have few values.
+    # Drop the fit's warnings about the design and the distribution: they concern the encoded columns, which are
+    # dependent and have few values.
     cautions = tuple(each for each in source.cautions if Message.of(each).topic not in (DESIGN, DISTRIBUTION))
     return with_inputs_mapped(replace(source, cautions=cautions), before, inputs, Coverage.of(runs))
 
@@ -108,7 +113,7 @@ def _categories(transformer: Any) -> list[Array]:
 
 
 def _encoded_levels(transformer: Any, categories: list[Array], k: int) -> Array:
-    """A row for each level of column k, with the other columns at their first."""
+    """The transformer's result for each level of column k, with the other columns at their first level."""
     table: Any = np.array([[names[0] for names in categories]] * len(categories[k]), object)
     table[:, k] = categories[k]
     if hasattr(transformer, "feature_names_in_"):
@@ -118,7 +123,7 @@ def _encoded_levels(transformer: Any, categories: list[Array], k: int) -> Array:
 
 
 def _undone(transformer: Any, width: int, runs: Array) -> tuple[list[Map], Array]:
-    """The maps of a transformer of numbers, and its runs as they were before them."""
+    """The maps that make up a transformer of numeric columns, and the runs with those maps undone."""
     maps: list[Map] = []
     for step in reversed(_steps(transformer)):
         maps.insert(0, simplified(Step(step), width))

@@ -15,11 +15,11 @@ from .._inputs.resolve import declared_inputs
 from .._utils.messages import listed, warn
 from .._utils.types import Array
 
-AS_GIVEN = {"dtype": np.float64, "ensure_all_finite": False}  # the rows that are not finite are named later
+AS_GIVEN = {"dtype": np.float64, "ensure_all_finite": False}  # a later check names the rows that are not finite
 
 
 def read_runs(regressor: Any, X: Any, y: Any) -> tuple[Array, Array, Inputs | dict[int, Categorical]]:
-    """X with codes for its levels, y, and the declared distribution or else those of the categorical columns."""
+    """X as floats with codes for its levels; y; and the declared `Inputs`, or else the categorical marginals found."""
     labels = labels_of(X)
     X = unmasked(X)
     check_no_times(X)
@@ -44,7 +44,7 @@ def read_runs(regressor: Any, X: Any, y: Any) -> tuple[Array, Array, Inputs | di
 
 
 def read_points(regressor: Any, X: Any, inputs: Inputs, known: tuple[str, ...] | None) -> Array:
-    """`known` has the names that the columns of a data frame must have."""
+    """The points to predict at, as checked floats. `known` holds the column names that a data frame must have."""
     if inputs.fields:
         X = in_point_order(X, inputs)
         validate_data(regressor, X, skip_check_array=True, reset=False)
@@ -64,13 +64,13 @@ def read_points(regressor: Any, X: Any, inputs: Inputs, known: tuple[str, ...] |
 
 
 def _is_plain(regressor: Any, X: Any) -> bool:
-    """Whether it surely passes scikit-learn's checks unchanged, which take longer than predicting a few rows."""
+    """Whether X is sure to pass scikit-learn's checks unchanged. Those take longer than predicting a few rows."""
     fits = type(X) is np.ndarray and X.dtype == float and X.shape[1:] == (regressor.n_features_in_,) and len(X) > 0
     return fits and not hasattr(regressor, "feature_names_in_") and -np.inf < X.min() <= X.max() < np.inf
 
 
 def _is_foreign(X: Any) -> bool:
-    """Whether it is a data frame whose names not every release of scikit-learn sees."""
+    """Whether X is a data frame from outside pandas, whose names some releases of scikit-learn do not read."""
     return labels_of(X) is not None and not hasattr(X, "iloc")
 
 

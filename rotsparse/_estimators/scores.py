@@ -1,4 +1,4 @@
-"""Fitting a curve's scores, and keeping those that held-out runs show to be worth it."""
+"""Fitting a curve's scores, and keeping only those that cross-validation shows to be predictable."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,19 +11,20 @@ from .part import Fitted
 
 FitGroups = Callable[[TrainingData, list[Array]], list[Fitted]]
 
-LEADING = 8  # scores that share a fit. Later ones are rougher, and share another.
-MATTERS = 0.05  # of the squared error so far: later scores that hold less variance than this are not fitted
-NEGLIGIBLE = 1e-3  # likewise, for a single score that has been fitted
-LEARNED = 0.97  # of a score's spread: with a larger held-out error it is taken for noise
-MOST_ALONE, WORTH_ALONE = 5, 0.04  # scores that get a fit of their own too, and the share of the error that each has
-# A score's own fit gives way to the shared one only if its held-out error is this many times as large. Taking the
-# smaller of the two follows chance, and costs 2% on the measured curves.
+LEADING = 8  # the first scores share one fit; later ones are rougher, and share another
+MATTERS = 0.05  # later scores are fitted only if their variance exceeds this share of the squared error so far
+NEGLIGIBLE = 1e-3  # a fitted score is dropped if its variance is below this share of the squared error
+LEARNED = 0.97  # a score is taken for noise if its held-out error exceeds this share of its standard deviation
+# Up to MOST_ALONE scores also get a fit of their own, if each causes more than WORTH_ALONE of the squared error.
+MOST_ALONE, WORTH_ALONE = 5, 0.04
+# A score's later fit replaces the earlier one unless its held-out error is this many times as large. Simply taking the
+# smaller error follows chance, and cost 2% on the benchmark's curves.
 BEHIND = 1.5
-EXACT = 1e-9  # of the first score's spread
+EXACT = 1e-9  # errors below this share of the largest score's standard deviation count as zero
 
 
 class ScoreFits:
-    """The best fit of each score so far. One that has none counts as predicted by its mean."""
+    """The best fit of each score so far. A score without a fit counts as predicted by its mean."""
 
     def __init__(self, data: TrainingData, fit_groups: FitGroups) -> None:
         self._data = data
@@ -34,11 +35,12 @@ class ScoreFits:
         self._fits: list[Fitted] = []
 
     def fit_together(self) -> None:
-        """As one group: the leading scores, or all if the rest matter."""
+        """Fit the leading scores as one group. If the rest matter, also try all as one group, and keep the better."""
         every = np.arange(len(self._spread))
-        by_size = np.argsort(-self._spread, kind="stable")  # a warp's scores stand behind all those of the shape
+        # Sorted by size, since a warp's scores are stored after all those of the shape.
+        by_size = np.argsort(-self._spread, kind="stable")
         self._fit([np.sort(by_size[:LEADING])])
-        if self._goes_on(by_size):
+        if self._later_scores_matter(by_size):
             before = self._error.copy(), self._owner.copy()
             self._error = self._spread.copy()
             self._owner = np.full(len(every), -1)
@@ -47,9 +49,9 @@ class ScoreFits:
                 self._error, self._owner = before
 
     def fit_families(self, families: tuple[Array, ...]) -> None:
-        """The leading scores of each family together, and its later ones together."""
+        """Fit the leading scores of each family as one group, and its later scores, if they matter, as another."""
         self._fit([family[:LEADING] for family in families])
-        self._fit([family[LEADING:] for family in families if self._goes_on(family)])
+        self._fit([family[LEADING:] for family in families if self._later_scores_matter(family)])
 
     def fit_worst_alone(self) -> None:
         worst = np.argsort(-self._error)[:MOST_ALONE]
@@ -58,7 +60,7 @@ class ScoreFits:
         self._fit(list(worst[is_worth & (len(self._spread) > 1), None]))
 
     def kept(self) -> tuple[Array, list[Fitted]]:
-        """The indices of the scores that are worth keeping, and their fits, which count only those."""
+        """The indices of the scores that are worth keeping, and their fits, with outputs renumbered to match."""
         is_kept = (self._error < LEARNED * self._spread) & (self._spread**2 > NEGLIGIBLE * np.sum(self._error**2))
         is_kept[0] |= not is_kept.any()
         place = np.cumsum(is_kept) - 1
@@ -71,7 +73,8 @@ class ScoreFits:
                 fits.append(replace(fit, part=replace(fit.part, outputs=place[fit.part.outputs]), error=error))
         return np.flatnonzero(is_kept), fits
 
-    def _goes_on(self, family: Array) -> bool:
+    def _later_scores_matter(self, family: Array) -> bool:
+        """Whether the family's later scores are worth fitting: they matter, and the last fitted were predictable."""
         last = family[LEADING - 3 : LEADING]
         rest = family[LEADING:]
         matters = np.sum(self._spread[rest] ** 2) > MATTERS * np.sum(self._error**2)

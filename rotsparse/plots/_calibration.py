@@ -14,7 +14,7 @@ MOST_NAMES = 25  # the most outputs that are named on the axis
 
 
 def posterior(result: CalibrationResult, *, max_inputs: int = 12, ax: Any = None) -> Any:
-    """Histograms of each input's prior and posterior, a row for each input, with the most narrowed on top.
+    """Draw histograms of each input's prior and posterior, a row for each input, with the most narrowed on top.
 
     Parameters
     ----------

@@ -15,7 +15,8 @@ from .prior import fit_prior
 SEARCH_ROWS = 800
 SEARCH_TERMS = 300
 TERMS = 1200
-# Above the noise variance NOISY, the basis has about TERMS_PER_ROW terms for each row, since noise hides the rest.
+# Above the noise variance NOISY, the basis is limited to TERMS_PER_ROW terms for each row, or to TERMS / 2 if
+# that is more, since the noise hides any further terms.
 NOISY, TERMS_PER_ROW = 1e-3, 3
 
 
