@@ -28,6 +28,7 @@ from .._utils.messages import check_flag
 from .._utils.types import Record
 from .._utils.versioning import FORMAT, check_format
 from .._utils.wording import Message, Term
+from .packing import check_count, packed, unpacked
 
 KIND = "rotsparse model"
 OTHER_FORMATS = {".onnx", ".c", ".fmu", ".pkl", ".pickle", ".joblib", ".csv", ".xlsx", ".html", ".zip", ".gz", ".h5"}
@@ -80,17 +81,20 @@ def save(model: Any, path: str | PathLike[str], *, runs: bool = True) -> None:
     quantity = (with_folds_fitted if runs else without_runs)(quantity_of(regressor))
     kind = next(name for name, cls in REGRESSORS.items() if isinstance(regressor, cls))
     settings, left_out = _settings(regressor)
+    record, tables = packed(codec.encode(quantity))
     content = {
         "regressor": kind,
         "settings": settings,
         "settings_left_out": left_out,
         "named_columns": getattr(regressor, "feature_names_in_", False),
-        "model": codec.encode(quantity),
+        "model": record,
+        "tables": tables,
     }
     content = json.loads(_compact(content))
     text = _compact({"kind": KIND, "format": FORMAT, "sha256": _digest(content), **content}).encode()
     try:
         _check_size(text)
+        check_count(tables)
     except ValueError as error:
         choice = Term("select_output", "--target")
         raise ValueError(
@@ -156,7 +160,7 @@ def _parsed(text: bytes) -> Any:
 
 
 def _regressor(content: Record, version: int) -> Any:
-    quantity = codec.decode(content["model"])
+    quantity = codec.decode(unpacked(content["model"], content["tables"]) if "tables" in content else content["model"])
     regressor = _constructed(REGRESSORS[content["regressor"]], content["settings"])
     if version < 3:  # those formats store a solver's default ε as if the user had set it
         for solver in regressor.get_params().values():
