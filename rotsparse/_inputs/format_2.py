@@ -6,7 +6,6 @@ it. The marginal then computes its own again.
 
 import sys
 from contextlib import ExitStack
-from unittest.mock import patch
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -19,5 +18,9 @@ def skipping_interpolators() -> ExitStack:
     stack = ExitStack()
     if sys.modules.setdefault(MOVED_MODULE, np) is np:
         stack.callback(sys.modules.pop, MOVED_MODULE)
-    stack.enter_context(patch.object(PchipInterpolator, "__setstate__", lambda self, state: None, create=True))
+    if "__setstate__" in vars(PchipInterpolator):
+        stack.callback(setattr, PchipInterpolator, "__setstate__", PchipInterpolator.__setstate__)
+    else:
+        stack.callback(delattr, PchipInterpolator, "__setstate__")
+    PchipInterpolator.__setstate__ = lambda self, state: None
     return stack

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._analysis.front import ParetoFront
 from .._analysis.optimum import optimum
-from .._estimators.quantity import output_index
 from .._estimators.unwrap import quantity_of
 from .._pce.rotation.frames import principal_axes
 from .._posterior.kinds import posterior_of
@@ -147,7 +146,7 @@ def cost_of_reliability(
         xlim=(2 * found[0][0], found[-1][0] / 2),
         xlabel="failure probability that each constraint may have",
     )
-    ax.set_ylabel(f"best {label(names[output_index(names, design.get('output', 0))])}")
+    ax.set_ylabel(f"best {label(found[0][1].output)}")
     return ax
 
 

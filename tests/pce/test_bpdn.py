@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-import spgl1
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq, linprog
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import lars_path
 
 from rotsparse import BPDN, HermiteFeatures, datasets
+from rotsparse._pce.solvers.projected_gradient import _solver_module
 
 SOLVERS = pytest.mark.parametrize("solver", ["homotopy", "spgl1"])
 
@@ -53,7 +53,9 @@ def test_zero_tolerance_solves_the_linear_program(hermite):
 def test_spgl1_is_used_when_right_and_overruled_when_wrong(hermite, monkeypatch):
     A, y = hermite
     honest = BPDN(0.2).fit(A, y)
-    monkeypatch.setattr(spgl1, "spg_bpdn", lambda A, *_, **__: (1.0 * (np.arange(A.shape[1]) < 60), None, None, {}))
+    monkeypatch.setattr(
+        _solver_module(), "spg_bpdn", lambda A, *_, **__: (1.0 * (np.arange(A.shape[1]) < 60), None, None, {})
+    )
     misled = BPDN(0.2).fit(A, y)
     assert (honest.solver_, misled.solver_) == ("spgl1", "homotopy")
     assert_allclose(misled.coef_, honest.coef_, atol=1e-9)

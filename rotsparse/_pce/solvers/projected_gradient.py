@@ -3,20 +3,30 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
-from types import SimpleNamespace
+from functools import cache
+from importlib.util import find_spec, module_from_spec
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
-import spgl1
 
 from ..._utils.types import Array
 from .active_set import ActiveSet
 
 MAX_ITERATIONS = 2000  # the package raises IndexError at 10,000, and the exact path is quicker long before
 
-# The package calls `.all()` on `np.isreal` of a linear operator, which is a plain bool from NumPy 2.5. So its module
-# gets NumPy's names with an `isreal` that returns an array. NumPy itself stays as it is.
-vars(import_module("spgl1.spgl1"))["np"] = SimpleNamespace(**vars(np) | {"isreal": lambda x: np.asarray(np.isreal(x))})
+
+@cache
+def _solver_module() -> ModuleType:
+    """A copy of the package's module for our own use, whose `np.isreal` returns an array.
+
+    The package calls `.all()` on `np.isreal` of a linear operator, which is a plain bool from NumPy 2.5.
+    """
+    spec = find_spec("spgl1.spgl1")
+    assert spec and spec.loader
+    module = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    vars(module)["np"] = SimpleNamespace(**vars(np) | {"isreal": lambda x: np.asarray(np.isreal(x))})
+    return module
 
 
 def certified_spgl1(A: Array, y: Array, radius: float, weights: Array) -> Array | None:
@@ -29,7 +39,7 @@ def certified_spgl1(A: Array, y: Array, radius: float, weights: Array) -> Array 
     if radius <= 0 or size == 0:
         return None
     with _silenced():  # the package's tolerances are absolute, so the radius and the entries of A are scaled to one
-        answer = spgl1.spg_bpdn(
+        answer = _solver_module().spg_bpdn(
             A / size, y / radius, 1.0, weights=weights, iter_lim=min(10 * len(y), MAX_ITERATIONS), opt_tol=1e-6
         )[0]
     coef = _solve_given_signs(A / weights, y, radius, np.sign(answer))
