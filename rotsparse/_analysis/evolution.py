@@ -19,7 +19,7 @@ def evolved(
     start = start[region.polytope.holds(region.points(start))]
     cube, values = _survivors(start, terms(start), m, size)
     for _ in range(generations):
-        children = _offspring(cube, region, rng)
+        children = offspring(cube, region, rng)
         cube, values = _survivors(np.vstack([cube, children]), np.vstack([values, terms(children)]), m, size)
     return cube, values
 
@@ -55,7 +55,7 @@ def _survivors(cube: Array, values: Array, m: int, size: int) -> tuple[Array, Ar
     return cube[[*kept, *others]], values[[*kept, *others]]
 
 
-def _offspring(cube: Array, region: Region, rng: np.random.Generator) -> Array:
+def offspring(cube: Array, region: Region, rng: np.random.Generator) -> Array:
     """Each moves in some inputs by the difference of two others, or at random. Steps of all sizes are tried."""
     n, d = cube.shape
     steps = rng.uniform(0.1, 1, (n, 1)) * (rng.permutation(cube) - rng.permutation(cube))

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtr
 from scipy.stats import qmc
 
-from .._analysis.evolution import evolved, undominated
+from .._analysis.evolution import evolved, offspring, undominated
 from .._utils.types import Array
 from .acquisition import Acquisition
 from .request import Request
@@ -67,7 +67,7 @@ class HypervolumeGain(Acquisition):
         errors = request.quantity.error[request.goal.columns(request.quantity.output_names)]
         n_searched = len(X)
         if request.pool is None and errors.max() > ROUGH:
-            X = np.vstack([X, request.region.points(request.anywhere[-SCATTERED:])])
+            X = np.vstack([X, request.region.points(search.scattered())])
         self._pool = X
         self._is_scattered = np.arange(len(X)) >= n_searched
         self._space = search.open_space(X, request.chance(X))
@@ -107,7 +107,9 @@ class FrontSearch:
         # A best value that several runs share is a floor, below which a smooth model would promise gains for ever.
         is_floor = np.sum(every - every.min(axis=0) <= TIE * np.ptp(every, axis=0), axis=0) > 1
         self.floor = np.where(is_floor & (np.ptp(every, axis=0) > 0), every.min(axis=0), -np.inf)
-        self.found = goal.losses(Y[goal.is_met(Y, names) & region.polytope.holds(X)], names)
+        counts = goal.is_met(Y, names) & region.polytope.holds(X)
+        self.found = goal.losses(Y[counts], names)
+        self._places = region.cube(X[counts])
 
     def losses(self, X: Array, hope: float) -> Array:
         each = zip(self.objectives, self.signs)
@@ -130,13 +132,22 @@ class FrontSearch:
             start = np.vstack([start, found[-1]])
         return region.points(np.vstack([*found, request.anywhere[: max(POPULATION, 2 * request.n)]]))
 
+    def scattered(self) -> Array:
+        """Places that no model has chosen: some from anywhere, and some offspring of the best runs."""
+        request = self.request
+        if not len(self.found):
+            return request.anywhere[-SCATTERED:]
+        parents = np.resize(self._places[undominated(self.found)], (SCATTERED // 2, request.region.d))
+        return np.vstack([request.anywhere[-SCATTERED // 2 :], offspring(parents, request.region, request.rng)])
+
     def open_space(self, X: Array, chance: Array) -> Array:
         """Losses that no run dominates, and that one of these points might."""
         X = X[chance > min(np.log(0.05), chance.max() - 1)]
         likely = X[self.request.chance(X) >= min(np.log(0.5), chance.max())]
         hoped = self.losses(X, REACH)
         expected = np.vstack([self.found, self.losses(likely, 0.0)])
-        reference = reference_point(expected)
+        # A front that is known only in part must not confine the search to that part.
+        reference = np.maximum(reference_point(expected), reference_point(self.losses(likely, REACH)))
         best = np.maximum(hoped.min(axis=0), 1.25 * expected.min(axis=0) - 0.25 * reference)
         best = np.minimum(best, expected.min(axis=0))
         space = best + (reference - best) * qmc.Sobol(len(best), rng=self.request.rng).random(SPACE)
