@@ -134,7 +134,7 @@ def _sampled(likelihood: Likelihood, rng: np.random.Generator, is_draft: bool = 
     # A discrete input has no slope to show that it matters.
     hidden = 1e12 * towards @ towards.T
     moves = int(np.clip(BUDGET / forward.cost, 20, 100))
-    sampler = Sampler(likelihood, lambda u: likelihood.information(u) + hidden, likelihood.size, moves, rng)
+    sampler = Sampler(likelihood, hidden, moves, rng)
     return Found(likelihood, sampler.draft() if is_draft else sampler.run(), sampler.power)
 
 

@@ -28,7 +28,7 @@ def issue_warnings(found: Found, result: CalibrationResult, quantity: Quantity, 
     if likelihood.estimates:
         _warn_of_estimated_noise(found, result, quantity.spread[likelihood.forward.outputs])
     # For a linear model this is the least sum of the misfit and of the distance from the prior, and follows χ².
-    misfit = np.mean(likelihood.misfit(u)[0] + np.sum(u**2, axis=1)) - likelihood.size
+    misfit = np.mean(likelihood.misfit(likelihood.statistics(u))[0] + np.sum(u**2, axis=1)) - likelihood.size
     limit = stats.chi2.isf(RARE, likelihood.count)
     if misfit > limit:
         gaps = np.nan_to_num(np.abs(result.predicted[1] - result.observed) / result.noise)

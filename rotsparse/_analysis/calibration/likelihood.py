@@ -6,6 +6,7 @@ In coordinates that whiten the noise, the model's error is diagonal along a few 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
+from ..._utils.linalg import batches
 from ..._utils.types import Array
 from .errors import ModelError
 from .forward import STEP, Forward
@@ -57,26 +58,45 @@ class Likelihood:
 
     def __call__(self, u: Array) -> Array:
         """Its logarithm, up to a constant."""
-        chunks = np.array_split(u, 1 + len(u) * self.seen.size // CHUNK_ENTRIES)
-        return -0.5 * np.concatenate([np.add(*self.misfit(rows)) for rows in chunks if len(rows)])
+        return self.tempered(self.statistics(u), 1.0)
 
-    def misfit(self, u: Array) -> tuple[Array, Array]:
-        """χ², and the logarithm of the covariance's determinant."""
-        residual = self._residual(u)
-        level = self.level(u) ** 2
-        along = residual @ self.axes
-        of_model = np.outer(self.error.growth(self._inputs(u)), self.sizes)
-        factor = _likeliest_factor(along**2, level[:, None], of_model) if self.error.matters else TYPICAL
-        variance = level[:, None] + of_model * np.reshape(factor, (-1, 1))
-        rest = np.sum((residual - along @ self.axes.T) ** 2, axis=1) if len(self.sizes) < self.count else 0
-        log_det = np.log(variance).sum(axis=1) + (self.count - len(self.sizes)) * np.log(level)
-        log_det += FREEDOM * (TYPICAL / factor + np.log(factor))
-        return np.sum(along**2 / variance, axis=1) + rest / level, log_det
+    def statistics(self, u: Array) -> Array:
+        """All that it takes of each point.
+
+        That is the noise's variance, the growth of the model's, and the squared residual off the axes and along each.
+        """
+        tables = []
+        for rows in batches(len(u), 1 + CHUNK_ENTRIES // self.seen.size):
+            residual = self._residual(u[rows])
+            along = residual @ self.axes
+            rest = np.sum((residual - along @ self.axes.T) ** 2, axis=1) * (len(self.sizes) < self.count)
+            growth = self.error.growth(self._inputs(u[rows]))
+            tables.append(np.column_stack([self.level(u[rows]) ** 2, growth, rest, along**2]))
+        return np.vstack(tables)
+
+    def tempered(self, statistics: Array, power: float) -> Array:
+        """The logarithm with the noise's variance divided by `power`. For an exact model that is the usual tempering.
+
+        A power of the whole likelihood would first draw the particles to where the model is too unsure to be wrong,
+        and they would never find a sharp peak among the runs.
+        """
+        return -0.5 * np.add(*self.misfit(statistics, power))
+
+    def misfit(self, statistics: Array, power: float = 1.0) -> tuple[Array, Array]:
+        """χ², and the logarithm of the covariance's determinant with that of the factor's prior."""
+        level, growth, rest = statistics[:, :3].T
+        squares = power * statistics[:, 3:] / level[:, None]
+        of_model = np.outer(power * growth / level, self.sizes)
+        factor = _likeliest_factor(squares, of_model) if self.error.matters else np.full(len(level), TYPICAL)
+        of_model *= factor[:, None]
+        log_det = np.log1p(of_model).sum(axis=1) + power * self.count * np.log(level)
+        log_det += FREEDOM * (TYPICAL / factor - 1 + np.log(factor / TYPICAL))
+        return np.sum(squares / (1 + of_model), axis=1) + power * rest / level, log_det
 
     def level(self, u: Array) -> Array:
         return np.exp(LEVEL[0] + LEVEL[1] * u[:, -1]) if self.estimates else np.ones(len(u))
 
-    def information(self, u: Array) -> Array:
+    def information(self, u: Array, power: float = 1.0) -> Array:
         """Fisher's, as a mean over these points."""
         d = len(self.forward.free)
         H = np.zeros((self.size, self.size))
@@ -85,10 +105,10 @@ class Likelihood:
         for residual, level in zip(residuals, self.level(u)):
             slopes = (residual[1:] - residual[0]) / STEP
             along = slopes @ self.axes
-            slopes = np.hstack([along / np.sqrt(level**2 + self.sizes), (slopes - along @ self.axes.T) / level])
+            slopes = np.hstack([along / np.sqrt(level**2 + power * self.sizes), (slopes - along @ self.axes.T) / level])
             H[:d, :d] += slopes @ slopes.T / len(u)
         H[d:, d:] = 2 * self.count * LEVEL[1] ** 2
-        return H
+        return power * H
 
     def _inputs(self, u: Array) -> Array:
         return u[:, : len(self.forward.free)]
@@ -106,8 +126,8 @@ class Likelihood:
         return np.hstack([solve_triangular(self._roots[p], v[:, seen].T, lower=True).T for v, seen, p in each])
 
 
-def _likeliest_factor(squares: Array, noise: Array, of_model: Array) -> Array:
-    """On the model's variance at each point, under an inverse gamma prior, by MacKay's fixed point.
+def _likeliest_factor(squares: Array, of_model: Array) -> Array:
+    """On the model's variance at each point, under an inverse gamma prior, by MacKay's fixed point. The noise's is 1.
 
     The error so follows Student's distribution. Without the factor, a long curve would draw the posterior to wherever
     the model happens to state the size of error that the curve shows.
@@ -115,8 +135,8 @@ def _likeliest_factor(squares: Array, noise: Array, of_model: Array) -> Array:
     factor = np.ones(len(squares))
     for _ in range(ROUNDS):
         own = factor[:, None] * of_model
-        share = own / (noise + own)
-        seen = factor * np.sum(share * squares / (noise + own), axis=1)
+        share = own / (1 + own)
+        seen = factor * np.sum(share * squares / (1 + own), axis=1)
         factor = np.minimum((FREEDOM * TYPICAL + seen) / (FREEDOM + share.sum(axis=1)), MOST_FACTOR)
     return factor
 

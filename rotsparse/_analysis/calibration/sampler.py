@@ -1,11 +1,9 @@
-"""Sequential Monte Carlo from a standard normal prior to the posterior, through rising powers of the likelihood.
+"""Sequential Monte Carlo from a standard normal prior to the posterior, through a likelihood whose noise falls.
 
 The particles live on islands that never exchange any. The islands serve as chains: where they disagree, the
 sampler has not converged. Each half of them moves by a proposal that is fitted to the other half. One that is fitted
 to the particles it moves overrates their places, most of all in a small mode, and so drains that mode.
 """
-
-from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import brentq
@@ -13,10 +11,12 @@ from scipy.special import softmax
 
 from ..._utils.types import Array
 from .convergence import effective_size
+from .likelihood import Likelihood
 from .proposal import Proposal
 
 ISLANDS, PARTICLES = 16, 64  # on each
 SURVIVORS = 0.5  # the effective share of the particles that each rise in the power leaves
+LEAST_RISE = -7.0  # of the power, as a logarithm of its share: it only brackets the search for the rise
 MOST_STAGES = 150  # each narrows the posterior by a fixed factor, so this is far past the precision of a float
 MEMORY = 0.3  # moves go on until the particles' correlation with where they were is down to this
 SHORT, SHORT_SHARE = 0.2, 0.3  # steps this much shorter free a particle from a tail that the proposal lacks
@@ -26,20 +26,15 @@ INFORMED = 0.05  # a direction in which the likelihood's information is below th
 
 
 class Sampler:
-    def __init__(
-        self,
-        log_likelihood: Callable[[Array], Array],
-        information: Callable[[Array], Array],
-        size: int,
-        most_moves: int,
-        rng: np.random.Generator,
-    ) -> None:
-        self.log_likelihood = log_likelihood
-        self.information = information
+    """`hidden` adds to the likelihood's information, for directions that matter and have no slope."""
+
+    def __init__(self, likelihood: Likelihood, hidden: Array, most_moves: int, rng: np.random.Generator) -> None:
+        self.likelihood = likelihood
+        self.hidden = hidden
         self.most_moves = most_moves
         self.rng = rng
-        self.u = rng.standard_normal((ISLANDS * PARTICLES, size))
-        self.heights = log_likelihood(self.u)
+        self.u = rng.standard_normal((ISLANDS * PARTICLES, likelihood.size))
+        self.statistics = likelihood.statistics(self.u)
         self.power = 0.0
         self.step = 0.7
         self.jumps = 0.9
@@ -68,24 +63,28 @@ class Sampler:
 
     def _raise_power(self) -> None:
         """As far as the particles allow; then each island draws its own afresh, by their weights."""
-        gaps = self.heights - self.heights.max()
+        before = self.likelihood.tempered(self.statistics, self.power)
+
+        def gains(log_rise: float) -> Array:
+            return self.likelihood.tempered(self.statistics, self.power + np.exp(log_rise)) - before
 
         def surplus(log_rise: float) -> float:
-            return float(1 / np.sum(softmax(np.exp(log_rise) * gaps) ** 2) / len(gaps) - SURVIVORS)
+            return float(1 / np.sum(softmax(gains(log_rise)) ** 2) / len(before) - SURVIVORS)
 
         rest = np.log1p(-self.power)
         is_last = surplus(rest) >= 0
-        rise = np.exp(rest if is_last else brentq(surplus, -700, rest, xtol=0.01))
-        self.power = 1.0 if is_last else min(self.power + rise, 1.0)
-        ends = softmax(rise * gaps.reshape(ISLANDS, PARTICLES), axis=1).cumsum()
-        spokes = np.arange(len(gaps)) + self.rng.random(ISLANDS).repeat(PARTICLES)
-        chosen = np.minimum(np.searchsorted(ends, spokes / PARTICLES), len(gaps) - 1)
+        least = min(np.log(self.power), rest) + LEAST_RISE if self.power else -700
+        log_rise = rest if is_last else least if surplus(least) <= 0 else brentq(surplus, least, rest, xtol=0.02)
+        ends = softmax(gains(log_rise).reshape(ISLANDS, PARTICLES), axis=1).cumsum()
+        self.power = 1.0 if is_last else min(self.power + np.exp(log_rise), 1.0)
+        spokes = np.arange(len(before)) + self.rng.random(ISLANDS).repeat(PARTICLES)
+        chosen = np.minimum(np.searchsorted(ends, spokes / PARTICLES), len(before) - 1)
         self.u = self.u[chosen]
-        self.heights = self.heights[chosen]
+        self.statistics = self.statistics[chosen]
 
     def _proposals(self) -> list[Proposal]:
         """For each half of the particles, from the other half."""
-        sizes, axes = np.linalg.eigh(self.power * self.information(self.u[::PARTICLES]))
+        sizes, axes = np.linalg.eigh(self.likelihood.information(self.u[::PARTICLES], self.power) + self.hidden)
         count = int(np.clip(np.sum(sizes > INFORMED), 1, MOST_AXES))
         proposals = []
         for u in np.split(self.u, 2)[::-1]:
@@ -97,22 +96,23 @@ class Sampler:
     def _move(self, proposals: list[Proposal]) -> None:
         """Jumps set the modes' shares right, and local steps work where jumps do not. Both adapt to how they fare."""
 
-        def merit_of(u: Array, heights: Array) -> Array:
-            return self.power * heights - np.concatenate(list(map(Proposal.over_prior, proposals, np.split(u, 2))))
+        def merit_of(u: Array, statistics: Array) -> Array:
+            heights = self.likelihood.tempered(statistics, self.power)
+            return heights - np.concatenate(list(map(Proposal.over_prior, proposals, np.split(u, 2))))
 
         rng = self.rng
         memory = np.ones(len(self.u))
-        merit = merit_of(self.u, self.heights)
+        merit = merit_of(self.u, self.statistics)
         for _ in range(self.most_moves):
             jumps = rng.random(len(memory)) < self.jumps
             step = np.where(jumps, 1, self.step * np.where(rng.random(len(memory)) < SHORT_SHARE, SHORT, 1))
             halves = zip(proposals, np.split(self.u, 2), np.split(step, 2))
             trial = np.vstack([proposal.moved(u, own, rng) for proposal, u, own in halves])
-            heights = self.log_likelihood(trial)
-            trial_merit = merit_of(trial, heights)
+            statistics = self.likelihood.statistics(trial)
+            trial_merit = merit_of(trial, statistics)
             taken = trial_merit - merit > -rng.exponential(size=len(memory))
             self.u[taken] = trial[taken]
-            self.heights[taken] = heights[taken]
+            self.statistics[taken] = statistics[taken]
             merit[taken] = trial_merit[taken]
             memory[taken] *= np.sqrt(1 - step[taken] ** 2)
             self.jumps = float(np.clip(5 * taken[jumps].mean(), 0.2, 0.9))
