@@ -79,6 +79,11 @@ def calibration_coverage(seed, n_trials=3):
     return [held for name in PROBLEMS for held in trials(name, seed, n_trials)[0]]
 
 
+def surrogate_error(name, seed):
+    held, widths = trials(name, seed, 3)
+    return {"held": float(np.mean(held)), "width": float(np.median(widths))}
+
+
 def coverage(name, seed, data):
     """Other runs, with noise of 2% and of 10% of each output's spread, serve as measurements."""
     if name == "hiv":
@@ -149,6 +154,10 @@ def discrepancy(effect, seed):
 
 def main():
     arguments = options(__doc__, data=True, seeds=1).parse_args()
+    tasks = [{"name": name, "seed": seed} for name in PROBLEMS for seed in range(4 * arguments.seeds)]
+    records, keys = run(surrogate_error, tasks, arguments, "calibration-coverage"), ["held", "width"]
+    rows = [[name, *(column(records, key, name=name).mean() for key in keys)] for name in PROBLEMS]
+    print_table(["problem", *keys], rows)
     tasks = [{"effect": effect, "seed": seed} for effect in EFFECTS for seed in range(50)]
     records, keys = run(discrepancy, tasks, arguments, "discrepancy"), ["held without", "held with", "width with"]
     rows = [[effect, *(column(records, key, effect=effect).mean() for key in keys)] for effect in EFFECTS]

@@ -279,17 +279,22 @@ def test_a_posterior_of_samples_is_the_prior_of_a_further_calibration():
 
 
 def test_runs_near_the_posterior_sharpen_it():
+    """Without noise, it is as wide as the model's own error there over the slope."""
+
     def response(X):
         return np.sin(3 * X[:, 0]) + 4 * X[:, 0] + 0.3 * np.abs(X[:, 0] - 0.2) ** 1.5 + 0.05 * np.sin(25 * X[:, 0])
 
     inputs, truth = rs.Inputs([stats.uniform()]), np.array([[0.45]])
     coarse = np.linspace(0, 1, 12)[:, None]
-    results = [
-        rs.calibrate(rs.Emulator(inputs=inputs, cv=3).fit(X, response(X)), response(truth), 1e-5)
-        for X in (coarse, np.vstack([coarse, np.linspace(0.42, 0.48, 6)[:, None]]))
-    ]
-    assert results[1].std[0] < results[0].std[0] / 10
-    assert all(abs(result.mean[0] - 0.45) < 4 * result.std[0] for result in results)
+    stds = []
+    for X in (coarse, np.vstack([coarse, np.linspace(0.42, 0.48, 6)[:, None]])):
+        model = rs.Emulator(inputs=inputs, cv=3).fit(X, response(X))
+        result = rs.calibrate(model, response(truth), 1e-5)
+        local = model.predict(truth, return_std=True)[1] / model.predict_gradient(truth)
+        assert result.std[0] == pytest.approx(local.item(), rel=0.3)
+        assert abs(result.mean[0] - 0.45) < 4 * result.std[0]
+        stds.append(result.std[0])
+    assert stds[1] < stds[0]
 
 
 def test_the_shrinkage_and_the_excess_are_those_of_leaving_each_run_out(rng):
