@@ -7,7 +7,6 @@ import numpy as np
 
 from .._analysis.front import ParetoFront
 from .._analysis.optimum import optimum
-from .._estimators.unwrap import quantity_of
 from .._pce.rotation.frames import principal_axes
 from .._posterior.kinds import posterior_of
 from .._utils.messages import check_number
@@ -139,7 +138,6 @@ def cost_of_reliability(
     found = [(1 - each, optimum(model, reliability=each, **design)) for each in sorted(reliabilities)]
     reached = [(p, best) for p, best in found if max((best.failure_probability or {}).values()) <= 1.1 * p]
     ax = axes(ax)
-    names = quantity_of(model).output_names
     ax.plot([p for p, _ in reached], [best.value for _, best in reached], "o-")
     ax.set(
         xscale="log",
