@@ -1,6 +1,7 @@
 """A study's answer so far, and how well that is known."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .._analysis.statistics.tail_intervals import Limit, probability_interval
 from .._estimators.quantity import Quantity, output_index
 from .._inputs.distribution import Inputs, generator
 from .._inputs.polytope import Polytope
+from .._posterior.kinds import posterior_of
 from .._utils.messages import SurrogateWarning
 from .._utils.types import Array, Record
 from .calibration import shift
@@ -38,6 +40,26 @@ def answer(quantity: Quantity, goal: Goal, account: Account, is_fresh: bool) -> 
         losses = goal.losses(account.Y[_counts(quantity.inputs, goal, account)], account.names)
         record["best"] = float(-goal.sign * losses.min()) if len(losses) else np.nan
     return record
+
+
+def without_noise(account: Account, quantity: Quantity, goal: Goal, is_seeded: bool) -> Account:
+    """With the model's mean in place of each result that may be mere luck.
+
+    A fit also takes for slight noise whatever is too fine for it. So without a seed, the noise must be beyond doubt.
+    """
+    if not goal.objectives or goal.is_design:
+        return account
+    Y = account.Y.copy()
+    for j in {output_index(account.names, output) for output in goal.named}:
+        if account.names[j] not in account.curves:
+            one = quantity.only(account.names[j])
+            if posterior_of(one).has_noise and (is_seeded or _is_stochastic(one)):
+                Y[:, j] = np.where(np.isnan(Y[:, j]), np.nan, one.values(account.X)[:, 0])
+    return replace(account, Y=Y)
+
+
+def _is_stochastic(one: Quantity) -> bool:
+    return one.has_posterior and one.parts[0].stack.distribution is not None
 
 
 def front_of(inputs: Inputs, goal: Goal, account: Account) -> Array:

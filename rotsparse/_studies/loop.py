@@ -50,7 +50,7 @@ class StudyResult:
         For more than five it is an estimate. Under a budget it has the `cost` so far.
     front : ndarray of int or None
         For an optimum or several objectives: the runs that keep to the constraints, and that no other dominates.
-        Only runs of the finest fidelity count.
+        Only runs of the finest fidelity count. Here and in `history`, the model's mean stands for a noisy result.
     fidelity, cost : ndarray of shape (runs,), or None
         With `costs`: those of each run. An earlier run costs 0.
     levels : list of dict, or None

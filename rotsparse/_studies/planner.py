@@ -15,7 +15,7 @@ from .._utils.parallel import one_thread
 from .._utils.types import Array, Record
 from .acquisition import choose_batch
 from .allocator import Allocator
-from .answers import answer, front_of, uncertainty, volumes_of
+from .answers import answer, front_of, uncertainty, volumes_of, without_noise
 from .budget import Budget
 from .calibration import check_measurements, for_calibration
 from .filling import FEWEST, covers, design_size, farthest, first_runs, untried, without_repeats
@@ -79,8 +79,12 @@ class Planner:
         return self._model[1]
 
     def front(self) -> Array | None:
-        is_asked = self.goal.objectives and not self.goal.is_design
-        return front_of(self.inputs, self.goal, self.ledger.account()) if is_asked else None
+        if not self.goal.objectives or self.goal.is_design:
+            return None
+        account = self.ledger.account()
+        if _can_fit(account) and self._knows_outputs(account):
+            account = without_noise(account, self.model().quantity, self.goal, self.gives_seeds)
+        return front_of(self.inputs, self.goal, account)
 
     def check_outputs(self, result: Result | None) -> None:
         if result is not None:
@@ -201,6 +205,7 @@ class Planner:
     @no_interrupt_lost()
     def record(self, quantity: Quantity, account: Account, is_fresh: bool, start: float) -> None:
         with one_thread():
+            account = without_noise(account, quantity, self.goal, self.gives_seeds)
             found = answer(quantity, self.goal, account, is_fresh)
         record: Record = {"runs": len(account.X), "failures": int(account.failed.sum()), "refitted": is_fresh}
         if self.allocator:

@@ -214,7 +214,10 @@ class Study:
 
     @property
     def front(self) -> Array | None:
-        """For an optimum or several objectives: the indices of the feasible runs that no other dominates."""
+        """For an optimum or several objectives: the indices of the feasible runs that no other dominates.
+
+        It needs the `model`, whose mean takes the place of a noisy result.
+        """
         return self.planner.front()
 
     @property

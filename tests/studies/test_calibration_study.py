@@ -13,6 +13,19 @@ def response(rate, load):
     return np.tanh(4 * rate * load) + rate**2
 
 
+def test_runs_go_to_the_posterior_under_the_conditions_and_a_tolerance_stops_them():
+    inputs = {"rate": stats.uniform(), "load": stats.uniform(0.5, 1)}
+    loads = np.array([0.7, 1.2])
+    measured = {"observed": response(0.3, loads), "noise": 0.002, "conditions": {"load": loads}}
+    result = rs.run_study(lambda x: response(**x), inputs, 50, goal="calibration", tolerance=0.3, **measured)
+    rates = np.linspace(0.28, 0.32, 2001)
+    density = np.exp(-np.sum((response(rates[:, None], loads) - measured["observed"]) ** 2, axis=1) / (2 * 0.002**2))
+    std = np.average((rates - 0.3) ** 2, weights=density) ** 0.5
+    found = rs.calibrate(result.model, **measured)
+    assert abs(found.mean[0] - 0.3) < std and found.std[0] == pytest.approx(std, rel=0.4)
+    assert len(result.X) < 50 and np.isin(result.X[10:, 1], loads).all()
+
+
 def test_runs_go_to_the_posterior_of_a_measured_curve():
     def decay(x, t):
         return rs.Curve(t, 1 / (1 + (x[0] * t) ** 2))

@@ -3,6 +3,7 @@
 import sys
 from functools import partial
 
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -39,6 +40,16 @@ def test_a_template_gets_the_seed_unless_an_input_has_that_name(case):
     assert result.y[:, 0].tolist() == result.seed.tolist() and program({"a": 0.5}, seed=7) == {"f": 7}
     result = rs.run_study(program, INPUTS | {"seed": stats.uniform()}, 5)
     assert result.seed is None and result.y[:, 0] == pytest.approx(result.X[:, 1])
+
+
+def test_the_best_run_is_not_the_luckiest():
+    rng = np.random.default_rng(0)
+    a = np.linspace(0, 1, 60)
+    y = a + 0.3 * rng.standard_normal(60)
+    y[25] = y.min() - 0.01
+    study = rs.Study(INPUTS, goal="minimum", runs=(a[:, None], y))
+    (best,) = study.front
+    assert best == study.model.predict(study.X).argmin() and a[best] < 0.25
 
 
 def test_a_simulator_that_exits_has_failed_in_that_run():
