@@ -1,7 +1,7 @@
 """Spend a budget on two meshes: the study decides how many runs of CalculiX to make on each.
 
-A cantilever plate has eight zones, each with an uncertain stiffness. Its coarse mesh is too stiff, but costs a
-twentieth as much. The same budget is also spent on the fine mesh alone.
+A cantilever plate has eight zones, each with an uncertain stiffness. Its coarse mesh is too stiff, and counts as a
+twentieth of the cost. The same budget is also spent on the fine mesh alone.
 
 Usage: python examples/budget.py [PICTURE.png]
 

@@ -1,7 +1,7 @@
 """Studies that choose each run's fidelity, beside the same budget on fine runs alone and on fixed splits.
 
 The figure is the error over the output's spread, the relative error of a failure probability, or the best fine run's
-gap to the minimum. A study of fine runs alone also gets twice and four times the budget, which shows the cost saved.
+gap to the minimum. A study of fine runs alone also gets twice the budget, which shows the cost saved.
 """
 
 from dataclasses import dataclass
@@ -84,7 +84,7 @@ PROBLEMS = {
     "hartmann": of_objective("hartmann", 300),
 }
 OF_ACCURACY = ("budget", "fine", "split 0.2", "split 0.5")
-OF_OTHERS = ("budget", "fine", "fine 2", "fine 4")
+OF_OTHERS = ("budget", "fine", "fine 2")
 
 
 def fixed_split(problem, share, seed):
