@@ -37,8 +37,10 @@ class Allocator:
         self._ledger = ledger
         self._seed = seed
         self._finest = budget.finest
+        self._is_measured = budget.costs is None
         self._helping: list[int] = []  # the coarser levels on which the last model rested
         self._ahead: list[Array] = []
+        self._idle_at: tuple[int, int] | None = None  # the planned and finished runs, if it had none to add to them
         self.least_price = 0.0  # where the number of runs is limited too, each takes its share of the budget
         earlier = ledger.account().of_runs(np.arange(len(ledger.account().X)) < ledger.n_earlier)
         self._earlier = np.column_stack([earlier.X, earlier.levels])[~earlier.failed]
@@ -51,15 +53,17 @@ class Allocator:
 
     def n_first_runs(self) -> int:
         """How many runs of the first design are still to be planned, twins included."""
-        missing = self.n_first(self._ledger.spending()) - self._counts(self._ledger.points())
-        return int(missing.sum()) if missing[-1] > 0 and missing.min() >= 0 else max(int(missing[-1]), 0)
+        spending = self._ledger.spending()
+        missing = max(self.n_first(spending) - int(self._counts(self._ledger.points())[-1]), 0)
+        return missing * (1 + int(self._is_worth_a_trial(spending).sum()))
 
     def choose(self, n: int, account: Account, learn: Callable[[], Quantity | None], rng: np.random.Generator) -> Array:
         """Up to n runs: fewer if the budget has no room, or if it is better to wait for results."""
         spending = self._ledger.spending()
         planned = self._ledger.points()
         start = len(planned)
-        while len(planned) < start + n and spending.affordable.any():
+        state = start, len(account.X)
+        while len(planned) < start + n and spending.affordable.any() and state != self._idle_at:
             x = self._twin(planned, account, spending)
             if x is None:
                 self._ahead = [each for each in self._ahead if spending.affordable[int(each[-1])]]
@@ -71,6 +75,7 @@ class Allocator:
                 x = self._ahead.pop(0)
             planned = np.vstack([planned, x])
             spending = spending.after(int(x[-1]))
+        self._idle_at = state if len(planned) == start else None
         return planned[start:]
 
     def _next(
@@ -147,7 +152,8 @@ class Allocator:
             is_cheap = spending.committed[level] + most[level] <= TRIAL * spending.total and not self.least_price
             n_failed = int(np.sum(~account.has_result & (account.levels == level)))
             n_tried = self.n_first(spending) + min(n_failed, FEWEST)
-            if is_cheap or np.count_nonzero(planned[:, -1] == level) < n_tried:
+            is_on_trial = is_cheap or np.count_nonzero(planned[:, -1] == level) < n_tried
+            if is_on_trial and self._is_worth_a_trial(spending)[level]:
                 finer = known[known[:, -1] == self._finest, :-1]
             else:
                 finer = planned[np.isin(planned[:, -1], [*self._helping, self._finest]) & (planned[:, -1] > level), :-1]
@@ -156,6 +162,13 @@ class Allocator:
             if len(lacking := finer[gaps.min(axis=1, initial=np.inf) > 1e-3]):
                 return np.append(lacking[0], level)
         return None
+
+    def _is_worth_a_trial(self, spending: Spending) -> Array:
+        """For each coarser level. Measured costs are known only after the trial.
+
+        At over half the cost of the finest, half the budget would buy fewer runs of it than all buys of the finest.
+        """
+        return (2 * spending.usual[:-1] <= spending.usual[-1]) | self._is_measured
 
     def n_first(self, spending: Spending) -> int:
         """The first runs of the finest level."""

@@ -56,6 +56,15 @@ def test_little_is_spent_on_a_level_that_is_noise_or_constant_or_fails(coarse):
     assert study.cost[study.fidelity == 2].sum() <= 20 and 190 < study.cost.sum() <= 200
 
 
+def test_a_level_that_costs_nearly_as_much_as_the_finest_is_not_tried():
+    assert [fidelity for _, fidelity in rs.Study(INPUTS, costs={2: 6, 8: 10}, budget=200).ask(4)] == [8] * 4
+
+
+def test_no_run_is_repeated_once_discrete_inputs_have_no_point_left():
+    study = rs.Study({"a": stats.randint(0, 3), "b": stats.randint(0, 2)}, costs=COSTS, budget=500)
+    assert len(to_the_end(study, plane).X) == 12
+
+
 def test_the_best_run_is_one_of_the_finest_level():
     def bowl(x, step):
         return {"f": (x["a"] - 0.3 - step) ** 2 + (x["b"] - 0.6) ** 2 - 10 * step, "g": x["a"] + step}
