@@ -107,7 +107,8 @@ class Allocator:
             X = first_runs(inputs, goal, range(done, done + 1), size, self._seed)
         else:
             X = farthest(inputs, goal, 1, taken, rng)
-        return [np.append(without_repeats(inputs, goal, X, taken, rng)[0], self._finest)]
+        (x,) = without_repeats(inputs, goal, X, taken, rng)
+        return [] if (taken == x).all(axis=1).any() else [np.append(x, self._finest)]
 
     def _by_gain(self, request: CoKrigingRequest, waiting: Array, planned: Array, spending: Spending) -> list[Array]:
         """At least the runs that are asked for, and more until some level has grown enough to change the model."""

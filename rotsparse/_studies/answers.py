@@ -45,7 +45,7 @@ def answer(quantity: Quantity, goal: Goal, account: Account, is_fresh: bool) -> 
 def without_noise(account: Account, quantity: Quantity, goal: Goal, is_seeded: bool) -> Account:
     """With the model's mean in place of each result that may be mere luck.
 
-    A fit also takes for slight noise whatever is too fine for it. So without a seed, the noise must be beyond doubt.
+    A fit also takes for slight noise whatever is too fine for it. So it takes a seed to show that noise is real.
     """
     if not goal.objectives or goal.is_design:
         return account
@@ -53,13 +53,9 @@ def without_noise(account: Account, quantity: Quantity, goal: Goal, is_seeded: b
     for j in {output_index(account.names, output) for output in goal.named}:
         if account.names[j] not in account.curves:
             one = quantity.only(account.names[j])
-            if posterior_of(one).has_noise and (is_seeded or _is_stochastic(one)):
+            if posterior_of(one).has_noise and is_seeded:
                 Y[:, j] = np.where(np.isnan(Y[:, j]), np.nan, one.values(account.X)[:, 0])
     return replace(account, Y=Y)
-
-
-def _is_stochastic(one: Quantity) -> bool:
-    return one.has_posterior and one.parts[0].stack.distribution is not None
 
 
 def front_of(inputs: Inputs, goal: Goal, account: Account) -> Array:

@@ -47,9 +47,10 @@ def test_the_best_run_is_not_the_luckiest():
     a = np.linspace(0, 1, 60)
     y = a + 0.3 * rng.standard_normal(60)
     y[25] = y.min() - 0.01
-    study = rs.Study(INPUTS, goal="minimum", runs=(a[:, None], y))
+    study = rs.run_study(lambda x, seed: x["a"], INPUTS, 1, goal="minimum", runs=(a[:, None], y))
     (best,) = study.front
-    assert best == study.model.predict(study.X).argmin() and a[best] < 0.25
+    assert best == study.model.predict(study.X).argmin() and study.X[best, 0] < 0.25
+    assert study.history[-1]["best"] == pytest.approx(study.model.predict(study.X).min())
 
 
 def test_a_simulator_that_exits_has_failed_in_that_run():
