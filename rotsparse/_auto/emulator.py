@@ -4,6 +4,7 @@
 2. Each fold fits the table afresh, and rows that fall clearly behind are dropped.
 3. The finalists get their limits and their weights.
 4. The held-out errors of their weighted mean calibrate the error model.
+5. Where the runs are noisy, the distribution of a run is fitted.
 """
 
 from dataclasses import replace
@@ -30,6 +31,7 @@ from .cross_validation import ALL_RUNS, CrossValidation, Recipe, Say
 from .fidelity import Coarse, CoarseWitness, fidelity_recipes
 from .fold import Fold
 from .limits import bounded_error, continued, degrees_of, limits_of
+from .noise import with_distribution
 from .polynomials import PolynomialSpace
 from .spatial import spatial_recipes
 from .stacking import calibrated
@@ -46,7 +48,7 @@ def fit_emulator(data: TrainingData, n_jobs: int | None, say: Say) -> CrossValid
     for level in reversed(data.levels[1:]):
         say(f"fidelity {level.fidelity:g}")
         coarse.append(Coarse(level, _fit_level(level, coarse, n_jobs, say) if level.spread.all() else None))
-    return _fit_level(data, coarse, n_jobs, say)
+    return with_distribution(data, _fit_level(data, coarse, n_jobs, say))
 
 
 def constant_stack(data: TrainingData) -> CrossValidated[Stack]:

@@ -1,67 +1,120 @@
-"""Choosing the terms of a `NoiseField` one by one, by the likelihood of the held-out errors."""
+"""Whether a stack's runs are noisy, and if so, the stack with the distribution of a run.
+
+The distribution then gives the mean too. The residual process keeps its values, which the anchor needs, but its
+variance is set anew: on noisy runs its kernel often takes the noise for fine detail.
+"""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy import stats
 
-from .._surrogate.noise import NoiseField
+from .._data.support import Support
+from .._data.training import TrainingData, weighted_rms
+from .._surrogate.error_model import ErrorModel
+from .._surrogate.stack import Stack
 from .._utils.types import Array
+from .cross_validated import CrossValidated
+from .distribution import MOST_FOLDS, HeldOutFit, NoisyRuns, first_evidence, fit_distribution, jackknife
+from .limits import limits_of
+from .stacking import Calibrated
 
-DEGREE = 3
-MOST_TERMS = 6
-PRICE = 7.0  # of the first term, in −2 log-likelihood, besides that of naming it, so that chance seldom pays it
-FREEDOM = 6.0  # of Student's distribution for the errors, so that one outlier makes no trend
-CLEAR = 4.0  # the ratio of the largest variance to the least, below which one variance serves as well
-
-
-def fit_noise_field(z: Array, mean: Array, squares: Array) -> NoiseField | None:
-    """From the squared errors of held-out runs, or None if their size does not clearly vary. Its mean is one."""
-    variables = np.column_stack([z, mean[:, 0]])
-    columns = np.flatnonzero(np.ptp(variables, axis=0) > 0).repeat(DEGREE)
-    powers = np.tile(np.arange(1, DEGREE + 1), len(columns) // DEGREE)
-    ends = np.array([variables.min(axis=0), variables.max(axis=0)])[:, columns]
-    terms = NoiseField(columns, powers, np.zeros(len(columns)), ends).terms(variables)
-    chosen, coef = _selected(np.column_stack([np.ones(len(terms)), terms]), squares / squares.mean())
-    kept = np.array(chosen[1:], int) - 1
-    field = NoiseField(columns[kept], powers[kept], coef[1:], ends[:, kept])
-    factors = field(z, mean)
-    if factors.max() < CLEAR * factors.min():
-        return None
-    return replace(field, offset=-float(np.log(factors.mean())))
+FEWEST_RUNS = 50  # on fewer, a response that is merely rough looks like noise, and no shape can be told
+FEWEST_VALUES = 25  # distinct ones, off a lattice: a few spikes beside an atom tell neither a tail nor its mean
+FAR_BEHIND = 0.4  # in log-likelihood for each run: more than the evidence charges for a smooth mean's terms
+UNSURE = 1.5  # times the noise's variance: about an anchor that errs more, the runs show its error and not their shape
+OPTIMISM = 0.1  # of the stack's held-out log-likelihood, for each run: those runs chose its weights and its error model
+MOST_LOSS = 0.1  # of the held-out squared error: a mean that clearly loses more is too high a price for a shape
+RESOLUTION = 1e-4  # of the held-out error: the width of the interval that stands for a continuous result
+RUNS_PER_FREEDOM = 4  # of Student's distribution for an error: a size, a skew and a tail were estimated with the mean
 
 
-def _selected(A: Array, squares: Array) -> tuple[list[int], Array]:
-    """The columns that pay, and their coefficients. A power brings the lower ones along."""
-    chosen = [0]
-    coef, loss, slopes = _likeliest(A[:, chosen], squares)
-    while len(chosen) <= MOST_TERMS:
-        rest = A - A[:, chosen] @ np.linalg.lstsq(A[:, chosen], A, rcond=None)[0]
-        best = int(np.argmax(((slopes @ rest) ** 2 / (np.sum(rest**2, axis=0) + 1e-6))[1:]))
-        first = 1 + best - best % DEGREE
-        options = [sorted({*chosen, *range(first, first + degree)}) for degree in range(1, DEGREE + 1)]
-        fits = [_likeliest(A[:, option], squares) for option in options]
-        k = int(np.argmin([fit[1] + 4 * len(option) for fit, option in zip(fits, options)]))
-        price = 2 * np.log(A.shape[1]) + 2 * (len(options[k]) - len(chosen)) + PRICE * (len(chosen) == 1)
-        if loss - fits[k][1] <= price:
-            break
-        chosen = options[k]
-        coef, loss, slopes = fits[k]
-    return chosen, coef
+def with_distribution(data: TrainingData, fit: CrossValidated[Stack]) -> CrossValidated[Stack]:
+    """Unless the runs are not noisy, or the stack's own error model describes them better."""
+    rows, first = np.unique(data.held_out, return_index=True)  # repeated folds add no runs
+    is_single = data.Y.shape[1] == 1 and not data.has_one_unit
+    is_enough = len(rows) >= FEWEST_RUNS and np.ptp(data.Y[rows]) > 0
+    if not (isinstance(fit, Calibrated) and fit.is_noisy and is_single and is_enough):
+        return fit
+    runs = _noisy_runs(data, fit, first)
+    if not runs.support.step and runs.n_values < FEWEST_VALUES:
+        return fit
+    measured = data.replicate_noise()
+    is_settled = measured is not None and measured > fit.error * data.spread / np.sqrt(2)  # that the error is noise
+    plain = None if is_settled else _plain_log_likelihood(runs, fit, first)
+    transform = fit.model.transform
+    may_be_smooth = plain is None or first_evidence(runs, transform) > plain.mean() - FAR_BEHIND
+    free = fit_distribution(runs, transform, is_anchored=False) if may_be_smooth else None
+    of_stack = float(runs.ignorance.mean())
+    anchored = fit_distribution(runs, transform, is_anchored=True) if of_stack < UNSURE else None
+    chosen = _chosen(runs, plain, free, anchored)
+    if chosen is None:
+        return fit
+    ignorance = chosen.ignorance + of_stack * (chosen is anchored)
+    stack = _with_ignorance(replace(fit.model, distribution=chosen.distribution), ignorance)
+    residual = (runs.y - chosen.mean)[np.searchsorted(rows, data.held_out), None]
+    return CrossValidated(stack, fit.folds, residual, data.error(residual), fit.history)
 
 
-def _likeliest(A: Array, squares: Array) -> tuple[Array, float, Array]:
-    """For log-variances `A @ coef`: the coefficients, −2 log-likelihood, and its slope in each log-variance."""
+def _noisy_runs(data: TrainingData, fit: Calibrated, which: Array) -> NoisyRuns:
+    """These of the held-out runs. The error model tells where the stack errs most, and the folds by how much."""
+    stack = fit.model
+    rows = data.held_out[which]
+    X, y = data.X[rows], data.Y[rows, 0]
+    fold = np.repeat(np.arange(len(data.splits)), [len(test) for _, test in data.splits])[which]
+    size = fit.error * data.spread
+    support = Support.of(data.Y[:, 0], data.bounds[:, 0])
+    typical = jackknife(stack.values(X), [each.values(X) for each in fit.folds], size)
+    expected = stack.error_model.of_response(fit.errors.variance, fit.errors.between)[which, 0] + 1e-300
+    return NoisyRuns(
+        X=X,
+        y=y,
+        weight=data.weight[rows],
+        prediction=y - fit.residual[which, 0],
+        ignorance=typical * expected / expected.mean(),
+        fold=(fold if fold.any() else np.unique(data.group[rows], return_inverse=True)[1]) % MOST_FOLDS,
+        support=support,
+        n_values=len(np.unique(y)),
+        resolution=max(support.step, RESOLUTION * size[0], 1e-12 * np.abs(y).max()),
+        span=np.ptp(y),
+        scaling=stack.scaling,
+        box=limits_of(data.X, data.Y, data.inputs, stack.scaling, 1, fit.error).inputs,
+    )
 
-    def by_run(coef: Array) -> tuple[float, Array]:
-        logs = np.clip(A @ coef, -60, 60)
-        ratio = squares * np.exp(-logs) / FREEDOM
-        return float(np.sum(logs + (FREEDOM + 1) * np.log1p(ratio))), 1 - (FREEDOM + 1) * ratio / (1 + ratio)
 
-    def loss(coef: Array) -> tuple[float, Array]:
-        value, slopes = by_run(coef)
-        return value + 0.05 * float(coef[1:] @ coef[1:]), slopes @ A + 0.1 * np.append(0, coef[1:])
+def _chosen(runs: NoisyRuns, plain: Array | None, *fits: HeldOutFit | None) -> HeldOutFit | None:
+    """The free fit comes first: if a smooth mean predicts as well as the stack does, the rest is noise."""
+    free, anchored = (fit if fit and _keeps_the_mean(runs, fit) else None for fit in fits)
+    if plain is not None:
+        free = free if free and free.log_likelihood.mean() > plain.mean() - OPTIMISM else None
+        anchored = anchored if anchored and anchored.log_likelihood.mean() > plain.mean() else None
+    if free and anchored:
+        gains = anchored.log_likelihood - free.log_likelihood
+        return anchored if gains.mean() > stats.sem(gains) else free
+    return free or anchored
 
-    coef = minimize(loss, np.zeros(A.shape[1]), jac=True, method="L-BFGS-B").x
-    value, slopes = by_run(coef)
-    return coef, value, slopes
+
+def _keeps_the_mean(runs: NoisyRuns, fit: HeldOutFit) -> bool:
+    own, of_stack = (runs.weight * ((runs.y - mean) / runs.span) ** 2 for mean in (fit.mean, runs.prediction))
+    return bool(np.mean(own - of_stack) <= max(MOST_LOSS * of_stack.mean(), 1.5 * stats.sem(own - of_stack)))
+
+
+def _plain_log_likelihood(runs: NoisyRuns, fit: Calibrated, which: Array) -> Array:
+    model, errors, transform = fit.model.error_model, fit.errors, fit.model.transform
+    squares = model.of_response(errors.variance, errors.between)[which, 0] + model.noise**2 / runs.weight
+    ends = (runs.transformed_ends(transform) - transform(runs.prediction[:, None])[:, 0]) / np.sqrt(squares)
+    lower, upper = stats.t.cdf(ends, model.freedom)
+    return runs.bounded(upper - lower)
+
+
+def _with_ignorance(stack: Stack, ignorance: float) -> Stack:
+    """With the nugget at which the process's variance is on average this multiple of the noise's."""
+    process = stack.residual
+    for _ in range(4):  # the variance grows much more slowly than the nugget, so this soon settles
+        process = replace(process, kernel=replace(process.kernel, nugget=process.variances_left_out.mean() / ignorance))
+    X = stack.runs
+    freedom = len(X) / RUNS_PER_FREEDOM
+    mean, std = stack.mixture(X).moments()
+    noise = weighted_rms(std * stack.transform.slope(mean), np.ones(len(X))) * np.sqrt((freedom - 2) / freedom)
+    mix = noise[None] * np.sqrt(ignorance / process.variances_left_out.mean())
+    return replace(stack, residual=process, error_model=ErrorModel(mix, 0.0, noise, freedom))

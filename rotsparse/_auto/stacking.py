@@ -1,7 +1,7 @@
 """From weighted base models to a stack: the process on what they leave, and the error model from the held-out runs."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.stats import gmean
@@ -9,19 +9,29 @@ from scipy.stats import gmean
 from .._data.training import TrainingData, weighted_rms
 from .._data.transform import LOGIT, POWER, OutputTransform
 from .._gp.process import GaussianProcess
+from .._pce.expansion import Expansion
 from .._surrogate.base_model import BaseModel
 from .._surrogate.error_model import ErrorModel
-from .._surrogate.noise import NoiseField
 from .._surrogate.posterior import StackPosterior
 from .._surrogate.stack import Stack
 from .._utils.types import Array
 from .cross_validated import CrossValidated
 from .error_model import HeldOutErrors, fit_error_model
-from .noise import fit_noise_field
 
 TRUST = 10.0  # the precision of the prior that the residual process counts in full, which holds where no run tells
 HALF_BELIEVED = 30  # runs. On ten, two kernels that fit alike may differ a hundredfold in their variance.
-FEWEST_ERRORS = 30  # fewer hardly tell one variance, let alone how it varies
+# Of the held-out squared error, the share that a fit leaves at its own runs. Most public deterministic simulators
+# give under 0.03, and most stochastic ones over 0.15.
+NOISY = 0.08
+# A process may pass through the noise of few runs. That shows as a large error, at which polynomials keep their weight.
+LARGE, SMOOTHING = 0.4, 0.2
+SLIGHT = 0.02  # of the transformed runs' spread: the shape and the bias of so small an error matter to no one
+
+
+@dataclass(frozen=True, eq=False)
+class Calibrated(CrossValidated[Stack]):
+    errors: HeldOutErrors
+    is_noisy: bool
 
 
 def calibrated(
@@ -30,7 +40,7 @@ def calibrated(
     transform: OutputTransform,
     kernels: list[GaussianProcess],
     is_exact: bool = False,
-) -> CrossValidated[Stack]:
+) -> Calibrated:
     """The weighted `models`, and the processes that lend their `kernels`, are each fold's and then all the runs'."""
     transform = _straight_where_passed(transform, data, models)
     stacks = [_stack_of(own, transform, each, data.Y[rows]) for own, each, rows in zip(models, kernels, data.trainings)]
@@ -43,15 +53,22 @@ def calibrated(
     mean = trend + gain * (mean - trend)
     error = transform(actual) - mean
 
-    field, factors = _noise_field(whole.scaling(data.X[data.held_out]), mean, error, weight)
+    noise = data.transformed(transform).replicate_noise()
+    noisy_share = _noisy_share(data, whole, error)
+    is_noisy = not is_exact and _is_noisy(data.transformed(transform), whole, error, noisy_share)
+    if is_noisy:
+        shift = _unbiasing_shift(transform, mean, actual, weight)
+        *folds, whole = (stack.with_residual(replace(stack.residual, offset=shift)) for stack in (*folds, whole))
+        mean, error = mean + shift, error - shift
+
     n_separate = len(np.unique(data.group))
     variance *= _to_scale_of(whole, folds, n_separate).repeat([len(test) for _, test in data.splits])
-    nugget = _nugget(data, whole, error, variance)
+    nugget = float(noisy_share / (1 - noisy_share) * variance.mean())
     share = float(np.mean([len(train) for train, _ in data.splits])) / len(data.X)
-    errors = HeldOutErrors(error, variance, between, nugget, weight / factors, n_separate, share)
-    error_model = replace(fit_error_model(errors, data.transformed(transform).replicate_noise()), field=field)
+    errors = HeldOutErrors(error, variance, between, nugget, weight, n_separate, share)
+    whole = replace(whole, error_model=fit_error_model(errors, noise))
     residual = actual - transform.inverse(mean)
-    return CrossValidated(replace(whole, error_model=error_model), folds, residual, data.error(residual), [])
+    return Calibrated(whole, folds, residual, data.error(residual), [], errors, is_noisy)
 
 
 def _stack_of(models: tuple[BaseModel, ...], transform: OutputTransform, process: GaussianProcess, Y: Array) -> Stack:
@@ -89,8 +106,8 @@ def _to_scale_of(whole: Stack, folds: list[Stack], n_separate: int) -> Array:
     return ratios / min(gmean(ratios), 1) ** (n_separate / (n_separate + HALF_BELIEVED))
 
 
-def _nugget(data: TrainingData, stack: Stack, error: Array, variance: Array) -> float:
-    """The noise, in the units of the process's `variance`.
+def _noisy_share(data: TrainingData, stack: Stack, error: Array) -> float:
+    """The noise's share of the held-out squared error.
 
     For a linear smoother, a run's residual times its held-out error has the noise's variance as its mean (Wahba, 1983).
     """
@@ -99,17 +116,38 @@ def _nugget(data: TrainingData, stack: Stack, error: Array, variance: Array) -> 
     residual = stack.transform(data.Y[rows]) - stack.latent(stack.defined(data.X[rows]))
     size = weighted_rms(error[is_inducing], data.weight[rows]) + 1e-300
     products = np.average(residual / size * error[is_inducing] / size, axis=0, weights=data.weight[rows])
-    share = np.clip(products.mean(), 1e-12, 0.99)
-    return float(share / (1 - share) * variance.mean())
+    return float(np.clip(products.mean(), 1e-12, 0.99))
 
 
-def _noise_field(z: Array, mean: Array, error: Array, weight: Array) -> tuple[NoiseField | None, Array | float]:
-    """How the noise's variance varies, if it clearly does; and its factor at each held-out run."""
-    if len(error) < FEWEST_ERRORS or not error.any(axis=0).all():
-        return None, 1.0
-    level = mean * (error.shape[1] == 1)  # a field of several outputs must serve each of them alone
-    field = fit_noise_field(z, level, weight * np.mean((error / weighted_rms(error, weight)) ** 2, axis=1))
-    return field, field(z, level) if field else 1.0
+def _is_noisy(data: TrainingData, stack: Stack, error: Array, noisy_share: float) -> bool:
+    """Whether a good part of the error may be noise. The data and the errors are transformed."""
+    size = weighted_rms(error, data.weight[data.held_out])
+    if (size <= SLIGHT * data.spread).all():
+        return False
+    if (measured := data.replicate_noise()) is not None:
+        return bool((measured > np.sqrt(NOISY) * size).any())
+    smoothing = sum(model.weight for model in stack.models if isinstance(model.function, Expansion))
+    return noisy_share > NOISY or bool(smoothing > SMOOTHING and (size > LARGE * data.spread).any())
+
+
+def _unbiasing_shift(transform: OutputTransform, mean: Array, actual: Array, weight: Array) -> Array:
+    """A fit under a transform finds about the median. This shift of it leaves no mean error in the user's units.
+
+    It is shrunk by its own standard error, so that a bias which chance explains changes nothing.
+    """
+    residual = actual - transform.inverse(mean)
+    bias = np.average(residual, axis=0, weights=weight)
+    chance = weighted_rms(residual, weight) / np.sqrt(len(residual))
+    target = (
+        np.average(actual, axis=0, weights=weight) - bias * (chance / np.maximum(np.abs(bias), chance + 1e-300)) ** 2
+    )
+    reach = np.abs(transform(actual) - mean).max(axis=0)
+    low, high = -reach, reach
+    for _ in range(30):
+        middle = (low + high) / 2
+        is_short = np.average(transform.inverse(mean + middle), axis=0, weights=weight) < target
+        low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
+    return np.where(np.abs(bias) > chance, middle, 0.0)
 
 
 def _straight_where_passed(

@@ -2,21 +2,25 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._estimators.diagnostics import far_outside, lies_far_outside
 from .._estimators.quantity import Quantity
 from .._estimators.unwrap import quantity_of
 from .._io.columns.matching import input_columns, points_in, taken_by
 from .._io.columns.roles import TEXTS, Role, role
 from .._tables.table import Table
-from .._utils.messages import ignoring, warn
+from .._utils.messages import check_levels, ignoring, warn
 from .._utils.types import Array
 from .._utils.wording import EXTRAPOLATION
 
 LABELS = (Role.RUN_NUMBER, Role.COUNT, Role.BOOKKEEPING, *TEXTS)
 
 
-def predictions(model: Any, table: Table, confidence: float | None) -> dict[str, list[Any]]:
-    """Columns: any that identify the rows, each output with its bounds, and whether a row is far outside."""
+def predictions(
+    model: Any, table: Table, confidence: float | None, quantiles: str | None = None
+) -> dict[str, list[Any]]:
+    """Columns: any that identify the rows, each output with its bounds and quantiles, and whether one is far out."""
     quantity = quantity_of(model)
     columns = input_columns(quantity.inputs, table, quantity.units)
     frame = points_in(table, dict(enumerate(columns)), quantity.inputs)
@@ -26,10 +30,16 @@ def predictions(model: Any, table: Table, confidence: float | None) -> dict[str,
         raise ValueError("--confidence needs a model fitted by Emulator or AutoPCE, as `rotsparse fit` gives.")
     if confidence is not None and not quantity.has_runs:
         raise ValueError("--confidence needs the model's held-out errors, and it was saved without its runs.")
+    levels = [] if quantiles is None else _levels(quantiles)
+    if levels and not hasattr(model, "predict_quantiles"):
+        raise ValueError("--quantiles needs a model fitted by Emulator, as `rotsparse fit` gives without --polynomial.")
     with ignoring(EXTRAPOLATION):  # it is said below, by the table's lines
         parts = {"": model.predict(points)}
         if confidence is not None:
             parts["_lower"], parts["_upper"] = model.predict_interval(points, confidence)
+        if levels:
+            by_level = np.moveaxis(model.predict_quantiles(points, levels), -1, 0)
+            parts |= {f"_q{level:.15g}": values for level, values in zip(levels, by_level)}
     labels = [i for i in range(len(table.names)) if i not in columns and role(table, i) in LABELS]
     result = [(table.names[i], table.column(i)) for i in labels]
     for j, name in enumerate(quantity.output_names):
@@ -41,6 +51,13 @@ def predictions(model: Any, table: Table, confidence: float | None) -> dict[str,
             name += "_"
         distinct[name] = values
     return distinct
+
+
+def _levels(text: str) -> list[float]:
+    try:
+        return check_levels([float(each) for each in text.split(",")]).tolist()
+    except ValueError:
+        raise ValueError(f"--quantiles takes numbers between 0 and 1, such as 0.05,0.5,0.95, got {text!r}.") from None
 
 
 def _far_outside(quantity: Quantity, X: Array, table: Table) -> Array:

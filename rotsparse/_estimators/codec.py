@@ -4,7 +4,6 @@ Every key is written out here, because users' files hold these words whatever th
 describes them. A key may be added in a new format, but none may be renamed or dropped.
 """
 
-from dataclasses import replace
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -22,9 +21,9 @@ from .._inputs.smooth import Compression
 from .._inputs.transform import InputTransform
 from .._pce.expansion import Expansion
 from .._surrogate.base_model import BaseModel
+from .._surrogate.distribution import RunDistribution
 from .._surrogate.error_model import ErrorModel
 from .._surrogate.multifidelity import Correction, MultiFidelity
-from .._surrogate.noise import NoiseField
 from .._surrogate.stack import Stack
 from .._utils.affine import Affine
 from .._utils.types import Record
@@ -47,7 +46,6 @@ KEYS: dict[type, dict[str, str]] = {
     Outliers: {"rows": "rows", "values": "values"},
     HeldOut: {"fold": "fold", "weight": "weight", "actual": "actual", "residual": "residual"},
     ErrorModel: {"mix": "mix", "dissent": "between", "noise": "noise", "freedom": "freedom"},
-    NoiseField: {"columns": "columns", "powers": "powers", "coef": "coef", "ends": "ends", "offset": "offset"},
     OutputTransform: {
         "kind": "kind",
         "power": "power",
@@ -216,23 +214,37 @@ def _encode_stack(stack: Stack) -> Record:
         "scale": _encode_plain(stack.transform),
         "residual": _encode_process(stack.residual),
         "calibration": _encode_plain(stack.error_model),
-        "noise_field": stack.error_model.field and _encode_plain(stack.error_model.field),
+        "distribution": stack.distribution and _encode_distribution(stack.distribution),
     }
 
 
 def _decode_stack(record: Record) -> Stack:
+    """Formats 3 to 5 have a `noise_field`, a factor of mean one on the noise's variance, which is left out."""
     inducing = _decode_inducing(record["centres"])
-    field = _decode_plain(NoiseField, record["noise_field"]) if record.get("noise_field") else None
     stack = Stack(
         models=tuple(_decode_base_model(each, inducing) for each in record["members"]),
         transform=_decode_plain(OutputTransform, record["scale"]),
         residual=_decode_process(record["residual"], inducing),
-        error_model=replace(_decode_plain(ErrorModel, record["calibration"]), field=field),
+        error_model=_decode_plain(ErrorModel, record["calibration"]),
+        distribution=_decode_distribution(record["distribution"]) if record.get("distribution") else None,
     )
-    stack.noise_factor(
-        inducing.X[:1], stack.values(inducing.X[:1])
-    )  # parts that do not fit together fail here, and not later
+    stack.values(inducing.X[:1])  # parts that do not fit together fail here, and not later
     return stack
+
+
+def _encode_distribution(distribution: RunDistribution) -> Record:
+    return {
+        "parameters": distribution.parameters.state(),
+        "scale": _encode_plain(distribution.transform),
+        "step": distribution.step,
+        "is_anchored": distribution.is_anchored,
+    }
+
+
+def _decode_distribution(record: Record) -> RunDistribution:
+    transform = _decode_plain(OutputTransform, record["scale"])
+    parameters = Expansion.from_state(record["parameters"])
+    return RunDistribution(parameters, transform, float(record["step"]), bool(record["is_anchored"]))
 
 
 def _encode_base_model(model: BaseModel) -> Record:

@@ -8,6 +8,7 @@ from .._utils.linalg import batches
 from .._utils.messages import listed, warn
 from .._utils.types import Array
 from .._utils.wording import EXTRAPOLATION, Message, Rows
+from .ignorance import Ignorance
 from .quantity import Quantity
 
 POOR = 0.8  # a relative error above which a model explains little
@@ -29,12 +30,17 @@ def diagnostics(quantity: Quantity) -> Iterator[str]:
             f"Output {listed(names[quantity.spread == 0])} is constant up to rounding, so its model is a "
             "constant and no input matters to it. Check that the right column was passed."
         )
-    poor = quantity.error > POOR
+    if not (quantity.error > POOR).any():
+        return
+    ignorance = Ignorance.of(quantity)
+    poor = (quantity.error > POOR) & (ignorance.error > POOR)
     if poor.any():
         yield (
             f"The model explains little of output {listed(names[poor])}: its held-out error is "
             f"{listed(quantity.error[poor].round(2))} standard deviations, where the mean alone gives 1. "
             "Do not rely on its predictions or sensitivities. Add runs, or look for missing inputs."
+            + " Its runs look like noise that the inputs hardly move."
+            * bool(ignorance.is_noisy[poor].all())
         )
 
 

@@ -20,6 +20,7 @@ class Emulator(ValidatedRegressor):
     """A stack of rotated polynomials and Gaussian processes, which knows its error at each point.
 
     It chooses a transform of the output, such as a logarithm, and the weights of its base models by cross-validation.
+    Where the runs are noisy, it also learns the distribution of a run at each point, and `predict` gives its mean.
 
     Parameters
     ----------
@@ -45,7 +46,7 @@ class Emulator(ValidatedRegressor):
         The held-out RMS error over the standard deviation of `y`: 1 is no better than the mean.
     noise_ : float, or ndarray of shape (outputs,)
         The typical standard deviation of the runs' scatter, in the units of `y`. Without replicates it also holds
-        whatever is too fine for the runs to resolve. Intervals follow a noise that varies.
+        whatever is too fine for the runs to resolve. Intervals follow the noise's size and shape at each point.
     coordinates_ : ndarray
         For a model of a curve: where the columns of `predict` lie. With several curves it is a dict.
     inputs_ : Inputs

@@ -44,7 +44,7 @@ class Rescaling:
         return replace(old, inputs=inputs, parts=parts, coverage=coverage, failed=self._points(old.failed))
 
     def _points(self, X: Array, shifted: bool = True) -> Array:
-        """A correction between fidelities has further columns, which stay as they are."""
+        """A correction between fidelities and a distribution have further columns, which stay as they are."""
         d = len(self.scale)
         X = np.array(X)
         X[..., :d] = X[..., :d] * self.scale + self.shift * shifted
@@ -79,7 +79,9 @@ class Rescaling:
         return replace(old, function=function, limits=old.limits and self._limits(old.limits))
 
     def _stack(self, old: Stack) -> Stack:
-        return replace(old, models=tuple(map(self._base_model, old.models)), residual=self._process(old.residual))
+        models = tuple(map(self._base_model, old.models))
+        own = old.distribution and replace(old.distribution, parameters=self._expansion(old.distribution.parameters))
+        return replace(old, models=models, residual=self._process(old.residual), distribution=own)
 
     def _function(self, old: Expansion | Stack) -> Expansion | Stack:
         return self._stack(old) if isinstance(old, Stack) else self._expansion(old)

@@ -9,6 +9,7 @@ from .._utils.markup import PLAIN
 from .._utils.messages import counted, listed
 from .._utils.types import Array
 from .diagnostics import POOR
+from .ignorance import Ignorance
 from .quantity import Quantity
 
 GREEN = "#1a7f4b"
@@ -22,6 +23,13 @@ GRADES = (
     (0.5, AMBER, "The model shows the main trends, but single predictions are rough"),
     (POOR, AMBER, "The model shows only the broadest trends"),
     (np.inf, RED, "Do not rely on this model"),
+)
+# Where most of the error is noise, the words for each of those grades but the last, by the error of the mean response.
+OF_THE_MEAN = (
+    "The runs are noisy, and the model is accurate for their mean",
+    "The runs are noisy, and the model is good for their mean and their scatter",
+    "The runs are noisy, and the model shows the main trends of their mean",
+    "The runs are noisy, and the model shows only the broadest trends of their mean",
 )
 FEW_RUNS = 20  # with fewer, a root mean square of errors is itself uncertain by more than a sixth
 SLIGHT = 0.01  # of the variance
@@ -50,18 +58,29 @@ def summary_html(quantity: Quantity, shares: Array | None, warnings: Iterable[st
 
 
 def headline(quantity: Quantity, cautions: list[str]) -> tuple[str, str]:
-    errors = quantity.error[quantity.spread > 0]
+    all_errors, is_noisy = _graded(quantity)
+    errors = all_errors[quantity.spread > 0]
     if not len(errors):
         return AMBER, "The model is a constant."
     if (errors < 0).any() and errors.max() <= POOR:
         return AMBER, "The model's accuracy was not measured."
-    best, worst = (next(grade for grade in GRADES if error <= grade[0]) for error in (errors.min(), errors.max()))
-    _, colour, words = worst
+    best, worst = np.searchsorted([grade[0] for grade in GRADES], [errors.min(), errors.max()])
+    _, colour, words = GRADES[worst]
+    if is_noisy[all_errors.argmax()] and colour != RED:
+        words = OF_THE_MEAN[worst]
     if best != worst:
-        words = f"For its weakest output, {quantity.output_names[quantity.error.argmax()]!r}: {words.lower()}"
+        words = f"For its weakest output, {quantity.output_names[all_errors.argmax()]!r}: {words.lower()}"
     if cautions and colour != RED:
         return AMBER, f"{words}. Read the {'warnings' if cautions[1:] else 'warning'} before you rely on that."
     return colour, f"{words}."
+
+
+def _graded(quantity: Quantity) -> tuple[Array, Array]:
+    """The error by which each output is graded, and whether that is the error of a noisy output's mean."""
+    ignorance = Ignorance.of(quantity)
+    is_noisy = ignorance.is_noisy & (quantity.error > ACCURATE)
+    errors = np.where(quantity.error > POOR, ignorance.error, np.minimum(ignorance.error, quantity.error))
+    return np.where(is_noisy, errors, quantity.error), is_noisy
 
 
 def _trust(quantity: Quantity) -> Iterator[str]:
@@ -86,16 +105,23 @@ def _trust(quantity: Quantity) -> Iterator[str]:
 
 def _error_in_words(quantity: Quantity, j: int) -> str:
     size = quantity.error[j] * quantity.spread[j]
+    errors, is_noisy = _graded(quantity)
     is_noise = quantity.noise is not None and quantity.error[j] > ACCURATE and 2 * quantity.noise[j] ** 2 > size**2
-    return (
+    text = (
         f"On runs that it had not seen, it typically missed {quantity.output_names[j]!r} by {float(f'{size:.2g}'):g}, "
         f"which is {_percent(quantity.error[j])} of that output's standard deviation (R² = "
         f"{r_squared(quantity.error[j])})."
-    ) + " Most of that is scatter in the runs, or detail too fine for them." * bool(is_noise)
+    )
+    if is_noisy[j] and errors[j] <= POOR:
+        return (
+            f"{text} Most of that is noise, which intervals and probabilities count. The mean response is known to "
+            f"about {_percent(errors[j])} of its own standard deviation."
+        )
+    return text + " Most of that is scatter in the runs, or detail too fine for them." * bool(is_noise)
 
 
 def _inputs_that_matter(quantity: Quantity, shares: Array | None) -> Iterator[str]:
-    known = np.flatnonzero((quantity.spread > 0) & (quantity.error <= POOR))
+    known = np.flatnonzero((quantity.spread > 0) & (_graded(quantity)[0] <= POOR))
     if not len(known):
         yield "The model is too poor to tell." if quantity.spread.any() else "None."
     elif shares is None:
@@ -123,12 +149,19 @@ def _ranked(names: tuple[str, ...], shares: Array) -> str:
 
 
 def next_steps(quantity: Quantity, cautions: list[str]) -> Iterator[str]:
-    worst = quantity.error.max()
+    errors, is_noisy = _graded(quantity)
+    worst = errors.max()
     if cautions:
         yield "First settle what was warned of."
     if (quantity.error < 0).any():
         yield "Cross-validate it, or fit an AutoPCE or an Emulator, which measure their own error."
-    if worst > ACCURATE:
+    if is_noisy[errors.argmax()] and worst <= POOR:
+        yield (
+            "More runs would not lessen the scatter, nor the held-out error by much. "
+            + ("Four times as many would about halve the error of the mean. " if worst > ACCURATE else "")
+            + "If the simulator is not random, look for missing inputs."
+        )
+    elif worst > ACCURATE:
         yield "For a better model, add runs where they help most (rotsparse suggest, or suggest_runs), and fit again."
     if worst > ACCURATE and not quantity.root.has_posterior:
         yield "Try an Emulator (fit without --polynomial), which can follow shapes that a polynomial cannot."
@@ -138,7 +171,8 @@ def next_steps(quantity: Quantity, cautions: list[str]) -> Iterator[str]:
             "their distributions (fit --inputs, or inputs=)."
         )
     if worst <= POOR:
-        yield "Confirm a point that you decide on with a run of the simulator."
+        runs = "several runs" if is_noisy.any() else "a run"
+        yield f"Confirm a point that you decide on with {runs} of the simulator."
 
 
 def r_squared(error: float) -> str:

@@ -24,14 +24,13 @@ def updated(quantity: Quantity, X: Array, Y: Array) -> Quantity:
 
 def _conditioned(stack: Stack, X: Array, Y: Array) -> Stack:
     X = stack.defined(X)
-    weight = 1 / stack.noise_factor(X, stack.latent(X))
-    models = tuple(_learned(model, X, Y, weight) for model in stack.models)
+    models = tuple(_learned(model, X, Y) for model in stack.models)
     stack = replace(stack, models=models)
-    return replace(stack, residual=stack.residual.condition(X, stack.transform(Y) - stack.trend(X)[0], weight))
+    return replace(stack, residual=stack.residual.condition(X, stack.transform(Y) - stack.trend(X)[0]))
 
 
-def _learned(model: BaseModel, X: Array, Y: Array, weight: Array) -> BaseModel:
+def _learned(model: BaseModel, X: Array, Y: Array) -> BaseModel:
     model = replace(model, limits=model.limits and model.limits.holding(X, Y))
     if not isinstance(model.function, GaussianProcess):
         return model
-    return replace(model, function=model.function.condition(X, model.transform(Y), weight))
+    return replace(model, function=model.function.condition(X, model.transform(Y)))

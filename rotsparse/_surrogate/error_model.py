@@ -2,7 +2,7 @@
 
 An error follows Student's distribution. Its squared scale, for output j at a point, is
 
-    |mix[:, j]|² · (the process's posterior variance) + between · (the between-model variance) + noise[j]² · field
+    |mix[:, j]|² · (the process's posterior variance) + between · (the between-model variance) + noise[j]²
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,6 @@ import numpy as np
 
 from .._utils.records import freeze_fields
 from .._utils.types import Array
-from .noise import NoiseField
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +19,6 @@ class ErrorModel:
     between: float
     noise: Array  # (outputs,)
     freedom: float
-    field: NoiseField | None = None  # a factor on the noise's variance, where that varies with the inputs
 
     def __post_init__(self) -> None:
         freeze_fields(self, mix=(len(self.mix), len(self.noise)), noise=(len(self.noise),))

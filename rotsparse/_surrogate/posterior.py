@@ -6,6 +6,9 @@ differ in their transform, their terms and their rotation, so their departures c
 
 Two corrections serve beyond the runs, where no held-out error could calibrate it. The error grows faster than the
 process's variance. And where the limits hold the model, the response may go on as steeply as it rose across the runs.
+
+Where a run has a distribution of its own, the error is in proportion to the local noise. It moves the normal score of a
+run, which so keeps to its humps, its bounds and its lattice.
 """
 
 from collections.abc import Callable
@@ -21,13 +24,16 @@ from .._data.transform import LINEAR
 from .._gp.matern import N_FEATURES
 from .._pce.expansion import Expansion
 from .._pce.truncation import NeglectedTerms
+from .._utils.linalg import batches
 from .._utils.types import Array
+from .distribution import Mixture
 from .stack import Stack
 
 NODES = 15  # of the rule that carries a standard deviation from transformed units to the user's units
 CALIBRATED = 0.9  # the share of the runs whose leave-one-out variances mark how far the error model was tested
 GROWTH = 0.15  # the power of the variance beyond that: the least with which the intervals of tails hold
 MOST_GROWTH = 2.5  # more only widens the intervals of accurate models
+CHUNK_ROWS = 4096  # whose columns stay in the processor's cache
 DOUBTERS = 5  # one draw in so many does not believe in a floor or a ceiling that the user has not declared
 SLIGHT_NOISE = 0.003  # of the transformed runs' spread: less changes a probability of 1e-9 by under a thousandth
 
@@ -41,8 +47,9 @@ class Prediction:
     explained: Array  # (rows, inducing): the prior's covariance, less the products of these rows, is the posterior's
     variance: Array  # (rows,)
     departures: Array  # (base models, rows, outputs)
-    noise_factor: Array  # (rows,)
+    noise_factor: Array  # (rows,): on the variance of the noise, and of the error
     neglected: Any = None  # (rows, terms): the next terms of a lone polynomial
+    mixture: Mixture | None = None
 
     @property
     def between(self) -> Array:
@@ -64,10 +71,14 @@ class StackPosterior:
         residual, explained, variance = self.process.predict(features)
         mean = self.stack.corrected(trend, residual)
         departures = departures - explained @ self.departures_at_runs
+        if self.stack.distribution:
+            mixture = self.stack.distribution.at(X, self.transform.inverse(mean))
+            mean, noise_factor = self.mean_and_noise_factor(mixture)
+            return Prediction(mean, features, explained, variance, departures, noise_factor[:, 0], X[:, :0], mixture)
         neglected = X[:, :0]
         if self.truncation:
             neglected = (self.truncation(X) - explained @ self.truncation_at_runs) * self.through_the_polynomial(mean)
-        return Prediction(mean, features, explained, variance, departures, self.stack.noise_factor(X, mean), neglected)
+        return Prediction(mean, features, explained, variance, departures, np.ones(len(X)), neglected)
 
     def variance(self, prediction: Prediction) -> Array:
         """Of the transformed response, of shape (rows, outputs)."""
@@ -78,7 +89,7 @@ class StackPosterior:
         of_process = self.process.kernel(a.features, b.features) - a.explained @ b.explained.T
         of_models = a.departures[:, :, output].T @ b.departures[:, :, output]
         covariance = np.sum(self.error_model.mix[:, output] ** 2) * of_process + self.error_model.between * of_models
-        covariance *= np.outer(self.growth(a.variance), self.growth(b.variance))
+        covariance *= np.outer(self._factor(a), self._factor(b))
         return self.error_model.inflation * (covariance + a.neglected @ b.neglected.T)
 
     def growth(self, variance: Array) -> Array:
@@ -88,23 +99,31 @@ class StackPosterior:
     def new_runs(self, X: Array) -> "NewRuns":
         """The distribution of a new run at each point."""
         parts = []
+        mixtures = []
         for points in self.stack.chunks(X):
             prediction = self.at(points)
             noise = np.outer(prediction.noise_factor, self.error_model.noise**2)
-            parts.append([prediction.mean, np.sqrt(self._squared_scale(prediction) + noise), self.stack.unseen(points)])
-        mean, scale, unseen = np.concatenate(parts, axis=1)
+            scale = np.sqrt(self._squared_scale(prediction) + noise)
+            parts.append([prediction.mean, scale, self.stack.unseen(points), np.sqrt(noise)])
+            mixtures += [prediction.mixture] if prediction.mixture else []
+        mean, scale, unseen, noise = np.concatenate(parts, axis=1)
+        if mixtures:
+            return StochasticRuns(self.stack, mean, scale, unseen, Mixture.joined(mixtures), scale / noise)
         return NewRuns(self.stack, mean, scale, unseen)
 
     @property
     def has_noise(self) -> bool:
         """Whether there is enough to change a statistic."""
-        return bool((self.error_model.noise > SLIGHT_NOISE * self.stack.trend_at_runs[0].std(axis=0)).any())
+        spread = self.stack.trend_at_runs[0].std(axis=0)
+        return bool(self.stack.distribution or (self.error_model.noise > SLIGHT_NOISE * spread).any())
 
     def runs(self, X: Array, xi: Array) -> Array:
         """y = Q(x, ξ): the results of runs whose noise has the normal scores `xi`, of shape (rows, outputs)."""
+        if not self.stack.distribution:
+            return self.transform.inverse(self.transform(self.stack.values(X)) + self._noise * xi)
         X = self.stack.defined(X)
-        t = self.transform(self.stack.values(X))
-        return self.transform.inverse(t + self._noise(self.stack.noise_factor(X, t), xi[:, None])[:, 0])
+        chunks = batches(len(X), CHUNK_ROWS)
+        return np.concatenate([self.stack.mixture(X[rows]).quantile(xi[rows]) for rows in chunks])
 
     def draws(self, n: int, rng: np.random.Generator) -> Callable[[Array, Array | None], Array]:
         """A function from points to n responses, of shape (rows, outputs, n), which can be asked again and again.
@@ -118,12 +137,17 @@ class StackPosterior:
             prediction = self.at(X)
             mean = prediction.mean[:, None]
             error, standardised = errors(prediction)
+            unseen = self.stack.unseen(X)[:, None] * standardised
+            if xi is not None and prediction.mixture:
+                scores = xi[:, 0] + error[:, :, 0] / (self._noise * np.sqrt(prediction.noise_factor)[:, None])
+                return prediction.mixture.nearest(prediction.mixture.quantile(scores) + unseen[:, :, 0])[:, None]
             if xi is not None:
-                error += self._noise(prediction.noise_factor, xi.swapaxes(1, 2))
+                error += self._noise * xi.swapaxes(1, 2)
             values = self.transform.inverse(mean + error)
             if self._past_a_guessed_floor:
                 values = np.where(doubts, self._past_a_guessed_floor(mean, error, values), values)
-            return with_unseen(self.stack, values, self.stack.unseen(X)[:, None] * standardised).swapaxes(1, 2)
+            values = with_unseen(self.stack, values, unseen).swapaxes(1, 2)
+            return np.clip(values, *prediction.mixture.transform.bounds) if prediction.mixture else values
 
         def at(X: Array, xi: Array | None = None) -> Array:
             chunks = list(self.stack.chunks(X, n + N_FEATURES // 8))
@@ -147,7 +171,7 @@ class StackPosterior:
     def truncation(self) -> NeglectedTerms | None:
         """For a polynomial of one output that has all the weight, and so no other model to disagree with."""
         model, *others = self.stack.weighted
-        if others or not isinstance(model.function, Expansion) or self.stack.shape[1] > 1:
+        if others or self.stack.distribution or not isinstance(model.function, Expansion) or self.stack.shape[1] > 1:
             return None
         runs = self.stack.runs
         left = np.linalg.norm(model.transform(self.stack.values(runs)) - model.transform(model.values(runs)))
@@ -171,11 +195,21 @@ class StackPosterior:
     def _squared_scale(self, prediction: Prediction) -> Array:
         calibrated = self.error_model.of_response(prediction.variance, prediction.between)
         neglected = np.sum(prediction.neglected**2, axis=1, keepdims=True)
-        return calibrated * self.growth(prediction.variance)[:, None] ** 2 + neglected
+        return calibrated * self._factor(prediction)[:, None] ** 2 + neglected
 
-    def _noise(self, factor: Array, xi: Array) -> Array:
-        """In transformed units, for normal scores of shape (rows, n, outputs)."""
-        return np.sqrt(self.error_model.inflation * factor)[:, None, None] * self.error_model.noise * xi
+    @property
+    def _noise(self) -> Array:
+        """Its typical standard deviation, in transformed units."""
+        return self.error_model.inflation**0.5 * self.error_model.noise
+
+    def mean_and_noise_factor(self, mixture: Mixture) -> tuple[Array, Array]:
+        """As columns: the transformed mean, and the noise's variance there over its typical one."""
+        mean, std = mixture.moments()
+        size = np.maximum(std * self.transform.slope(mean) / self._noise, 1e-6)
+        return self.transform(mean), size * size
+
+    def _factor(self, prediction: Prediction) -> Array:
+        return self.growth(prediction.variance) * np.sqrt(prediction.noise_factor)
 
     @cached_property
     def _past_a_guessed_floor(self) -> Callable[[Array, Array, Array], Array] | None:
@@ -214,7 +248,7 @@ class StackPosterior:
             of_process = fourier_features(at.features) @ amplitudes - at.explained @ seen
             error = of_process.reshape(len(at.mean), n, -1) @ error_model.mix
             error += np.tensordot(at.departures, of_models, axes=(0, 0)).swapaxes(1, 2)
-            error *= self.growth(at.variance)[:, None, None]
+            error *= self._factor(at)[:, None, None]
             error += (at.neglected @ of_terms)[:, :, None]
             error *= sizes
             scale = np.sqrt(self._squared_scale(at))[:, None]
@@ -247,6 +281,22 @@ class NewRuns:
 
     def at(self, tau: Any) -> Array:
         return with_unseen(self.stack, self.stack.transform.inverse(self.mean + self.scale * tau), self.unseen * tau)
+
+
+@dataclass(frozen=True)
+class StochasticRuns(NewRuns):
+    """y = Q(x, widening · τ) + unseen · τ. Student's τ allows for the error in the noise's own size."""
+
+    mixture: Mixture
+    widening: Array
+
+    def std(self) -> Array:
+        transform = self.stack.transform
+        scale = self.scale / transform.slope(transform.inverse(self.mean))
+        return self.stack.error_model.inflation**0.5 * np.hypot(scale, self.unseen)
+
+    def at(self, tau: Any) -> Array:
+        return self.mixture.nearest(self.mixture.quantile(self.widening * tau) + self.unseen * tau)
 
 
 def with_unseen(stack: Stack, values: Any, unseen: Any) -> Any:

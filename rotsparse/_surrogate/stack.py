@@ -1,6 +1,8 @@
 """What an `Emulator` keeps of some outputs: a weighted mean of base models, and a process for what that leaves.
 
 trend(x) = Σ weight · model(x)        t(x) = transform(trend(x)) + residual(x)        y(x) = transform⁻¹(t(x))
+
+A stochastic output also has the distribution of a run, which may build on that y. Its mean is then the prediction.
 """
 
 from collections.abc import Iterator
@@ -19,6 +21,7 @@ from .._pce.expansion import Expansion
 from .._utils.linalg import batches
 from .._utils.types import Array
 from .base_model import BaseModel
+from .distribution import Mixture, RunDistribution
 from .error_model import ErrorModel
 
 CHUNK_ENTRIES = 500_000  # floats in the work arrays of one chunk of rows
@@ -34,6 +37,7 @@ class Stack:
     transform: OutputTransform
     residual: GaussianProcess
     error_model: ErrorModel
+    distribution: RunDistribution | None = None  # only of a lone output
 
     @property
     def scaling(self) -> InputTransform:
@@ -52,7 +56,7 @@ class Stack:
     def is_polynomial(self) -> bool:
         """Whether `expansion` is all there is to it."""
         transform = self.models[0].transform
-        alone = len(self.models) == 1 and not self.residual.coef.any()
+        alone = len(self.models) == 1 and not self.has_residual and self.distribution is None
         return (
             alone
             and self.models[0].limits is None
@@ -64,13 +68,25 @@ class Stack:
     def noise(self) -> Array:
         """Each output's scatter in the user's units, as a root mean square over the runs."""
         X = self.residual.inducing.X
-        slopes = self.transform.slope(self.values(X)) / np.sqrt(self.noise_factor(X, self.latent(X)))[:, None]
+        if self.distribution:
+            return weighted_rms(self.mixture(X).moments()[1], np.ones(len(X)))
+        slopes = self.transform.slope(self.values(X))
         return self.error_model.noise * self.error_model.inflation**0.5 * weighted_rms(1 / slopes, np.ones(len(slopes)))
 
-    def noise_factor(self, X: Array, latent: Array) -> Array:
-        """On the noise's variance, at points that are `defined`."""
-        field = self.error_model.field
-        return np.ones(len(X)) if field is None else field(self.scaling(X), latent)
+    @property
+    def ignorance(self) -> float:
+        """With a distribution: the average variance of the mean's error, over that of the noise."""
+        model = self.error_model
+        return float(self.residual.variances_left_out.mean() * (model.mix[0, 0] / model.noise[0]) ** 2)
+
+    @property
+    def has_residual(self) -> bool:
+        return bool(self.residual.coef.any() or self.residual.offset.any())
+
+    def mixture(self, X: Array) -> Mixture:
+        """The distribution of a run, at points that are `defined`."""
+        assert self.distribution
+        return self.distribution.at(X, self._stacked(X) if self.distribution.is_anchored else X[:, :1] * 0)
 
     @cached_property
     def weighted(self) -> list[BaseModel]:
@@ -122,7 +138,7 @@ class Stack:
     def latent(self, X: Array) -> Array:
         """t, at points that are `defined`."""
         trend = self.transform(self._trend(X))
-        return self.corrected(trend, self.residual.values(X)) if self.residual.coef.any() else trend
+        return self.corrected(trend, self.residual.values(X)) if self.has_residual else trend
 
     def defined(self, X: Array) -> Array:
         """The nearest points at which every logarithm exists."""
@@ -161,16 +177,21 @@ class Stack:
 
     @property
     def cost(self) -> float:
-        residual = self.residual.cost if self.residual.coef.any() else 0
-        return residual + sum(model.cost for model in self.weighted)
+        stacked = self.residual.cost * self.has_residual + sum(model.cost for model in self.weighted)
+        return self.distribution.cost + stacked * self.distribution.is_anchored if self.distribution else stacked
 
     def _trend(self, X: Array) -> Array:
         return np.sum([model.weight * model.values(X) for model in self.weighted], axis=0)
 
+    def _stacked(self, X: Array) -> Array:
+        if not self.has_residual:  # the transform and its inverse would only add rounding, even at a bound
+            return np.clip(self._trend(X), *self.transform.bounds)
+        return self.transform.inverse(self.latent(X))
+
     def values(self, X: Array) -> Array:
-        if not self.residual.coef.any():  # the transform and its inverse would only add rounding, even at a bound
-            return np.concatenate([np.clip(self._trend(points), *self.transform.bounds) for points in self.chunks(X)])
-        return np.concatenate([self.transform.inverse(self.latent(points)) for points in self.chunks(X)])
+        if self.distribution:
+            return np.concatenate([self.mixture(points).moments()[0] for points in self.chunks(X)])
+        return np.concatenate([self._stacked(points) for points in self.chunks(X)])
 
     def values_at_z(self, z: Array) -> Array:
         return self.values(self.scaling.inverse(z))
@@ -188,7 +209,10 @@ class Stack:
                 largest, (low, high) = self._limits
                 of_residual *= (np.abs(residual) < largest)[:, :, None]
                 by_t *= (low < t) & (t < high)
-            return by_t[:, :, None] * (of_trend + of_residual)
+            slopes = by_t[:, :, None] * (of_trend + of_residual)
+            if self.distribution:
+                return self.distribution.mean_gradients(X, self.transform.inverse(t), slopes)
+            return slopes
 
         gradients = np.concatenate([in_chunk(points) for points in self.chunks(X, X.shape[1])])
         return gradients * (self._floor < X)[:, None]
@@ -197,4 +221,6 @@ class Stack:
         which = np.atleast_1d(which)
         models = tuple(model.of_outputs(which) for model in self.models)
         error_model = replace(self.error_model, mix=self.error_model.mix[:, which], noise=self.error_model.noise[which])
-        return Stack(models, self.transform.of_outputs(which), self.residual.of_outputs(which), error_model)
+        return Stack(
+            models, self.transform.of_outputs(which), self.residual.of_outputs(which), error_model, self.distribution
+        )

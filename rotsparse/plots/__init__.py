@@ -9,6 +9,7 @@ from ._calibration import measurements, posterior
 from ._curves import bands, sensitivities_along, sensitivity_map
 from ._decisions import cost_of_reliability, failure_boundary, front, progress
 from ._rotations import decay_by_rotation, error_by_rotation
+from ._runs import distribution_at
 from ._structure import coefficient_decay, eigenvalues, input_weights, response
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "cost_of_reliability",
     "decay_by_rotation",
     "distribution",
+    "distribution_at",
     "eigenvalues",
     "error_by_rotation",
     "failure_boundary",

@@ -15,6 +15,9 @@ def export(
     target: Annotated[
         str | None, Option("--target", "-t", metavar="NAME", help="Export this target alone. Default: all.")
     ] = None,
+    quantile: Annotated[
+        float | None, Option(metavar="P", help="Export this quantile of a new run, such as 0.95, and not the mean.")
+    ] = None,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
@@ -38,7 +41,7 @@ def export(
         if target:
             fitted = fitted.select_output(goal_target(target, target_names(fitted)))
         with working("Exporting", quiet):
-            write(fitted, output)
+            write(fitted, output, quantile=quantile)
         inputs = fitted.inputs_.flat
         targets = quantity_of(fitted).output_names
         levels = {inputs.labels[i]: list(marginal.levels) for i, marginal in inputs.categorical.items()}
@@ -49,7 +52,7 @@ def export(
                 f"{name!r}: {listed((f'{i} is {level!r}' for i, level in enumerate(own)), 100)}"
                 for name, own in levels.items()
             ),
-            f"Saved the model as {output}",
+            f"Saved the model{'' if quantile is None else f' of the {quantile:g} quantile'} as {output}",
         ]
         result = {"file": str(output), "features": inputs.labels, "targets": targets, "categorical": levels}
-        show(result, "\n".join(lines), as_json)
+        show(result if quantile is None else result | {"quantile": quantile}, "\n".join(lines), as_json)

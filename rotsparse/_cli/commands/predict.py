@@ -14,6 +14,9 @@ def predict(
     new: Annotated[Path, Argument(metavar="NEW.csv", help="A table that has the model's inputs, in any order.")],
     output: TableOut = None,
     confidence: Annotated[float | None, Option(help="Add lower and upper bounds at this level, such as 0.9.")] = None,
+    quantiles: Annotated[
+        str | None, Option(metavar="P,...", help="Add these quantiles of a new run, such as 0.05,0.5,0.95.")
+    ] = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
     header: Header = None,
@@ -38,5 +41,5 @@ def predict(
         fitted = load(model)
         table = read_table_of(fitted.inputs_.flat.labels, new, Dialect(encoding, decimal, header, sheet))
         with working("Predicting", quiet):
-            columns = predictions(fitted, table, confidence)
+            columns = predictions(fitted, table, confidence, quantiles)
         deliver(columns, output, as_json, truth=("0", "1"))

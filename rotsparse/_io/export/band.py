@@ -1,4 +1,7 @@
-"""What `predict_interval` computes for one row, as a graph for the report. A test holds the two together."""
+"""What `predict_interval` computes for one row, as a graph for the report and for an exported quantile.
+
+A test holds the two together.
+"""
 
 from functools import reduce, singledispatch
 from typing import Any
@@ -15,10 +18,10 @@ from ..._posterior.folds import FoldPosterior
 from ..._posterior.kinds import posterior_of
 from ..._posterior.maps import MappedPosterior, closed_form
 from ..._posterior.processes import ProcessPosterior
-from ..._surrogate.posterior import NewRuns, StackPosterior
+from ..._surrogate.posterior import NewRuns, StackPosterior, StochasticRuns
 from ..._utils.types import Array
 from .graph import Node
-from .prediction import Row, decoded, in_place, inward, standardized, values, variables_of
+from .prediction import Row, decoded, in_place, inward, mixture, prediction, standardized, values, variables_of
 from .program import Program, program_of
 
 CONFIDENCE = 0.9
@@ -35,6 +38,17 @@ def band(quantity: Quantity) -> Program | None:
     x = variables_of(quantity, Node("input", len(quantity.inputs.marginals)))
     ends: Row = np.hstack(_ends(posterior, x, levels))
     return program_of(ends)
+
+
+def quantile(quantity: Quantity, level: float) -> Program:
+    """What `predict_quantiles` computes at one level."""
+    if not quantity.root.has_posterior:
+        raise ValueError("Only an Emulator has quantiles to export, and this model is a polynomial.")
+    posterior = posterior_of(quantity)
+    if not _is_closed(posterior):
+        raise ValueError("A quantile of a function of the outputs is found by sampling, and cannot be exported.")
+    levels = np.sort([level, 1 - level])
+    return prediction(quantity, of=lambda x: _ends(posterior, x, levels)[level > 0.5])
 
 
 def _is_closed(posterior: Any) -> bool:
@@ -90,7 +104,12 @@ def _new_runs(posterior: StackPosterior, x: Row) -> NewRuns:
     unseen = mean * 0
     for weight, box, limits in stack.supports:
         unseen += _distance(z, box, limits) * (weight * stack.ranges)
-    return NewRuns(stack, mean, np.sqrt(squares + error_model.noise**2), unseen)
+    scale = np.sqrt(squares + error_model.noise**2)
+    if not stack.distribution:
+        return NewRuns(stack, mean, scale, unseen)
+    own = mixture(stack.distribution, x, stack.transform.inverse(mean) if stack.distribution.is_anchored else mean * 0)
+    mean, noise_factor = posterior.mean_and_noise_factor(own)
+    return StochasticRuns(stack, mean, scale * np.sqrt(noise_factor), unseen, own, scale / error_model.noise)
 
 
 @_of_part.register

@@ -9,9 +9,11 @@ import numpy as np
 from ..._estimators.quantity import Quantity
 from ..._estimators.unwrap import quantity_of
 from ..._inputs.distribution import generator, normal_design
+from ..._posterior.kinds import posterior_of
 from ..._utils.disk import write_atomically
-from ..._utils.messages import listed, warn
+from ..._utils.messages import check_levels, listed, warn
 from ..._utils.types import Array
+from . import band
 from .c import as_c, check_name
 from .fmu import as_fmu
 from .onnx import as_onnx
@@ -24,7 +26,7 @@ POINTS, MOST_VALUES = 256, 2_000_000  # at which the file is checked, and of the
 MARGIN = 3.0  # for other points and runtimes: over ten emulators, onnxruntime found up to 1.4 times the check's gap
 
 
-def export(model: Any, path: str | PathLike[str]) -> None:
+def export(model: Any, path: str | PathLike[str], *, quantile: float | None = None) -> None:
     """Write a model's prediction as ONNX, C or an FMU. An existing file is replaced whole or not at all.
 
     The file takes the inputs in the order of the fit, and a categorical one as the index of its level in
@@ -39,6 +41,9 @@ def export(model: Any, path: str | PathLike[str]) -> None:
         needs the extra `onnx`. With ".c": a C99 file with `void NAME_predict(const double *x, double *y)` for one row.
         NAME is the file's stem, with underscores for the characters that C does not allow. With ".fmu": a functional
         mock-up unit of FMI 2.0, with that C source, and with a binary where a compiler is found.
+    quantile : float, optional
+        A probability, strictly between 0 and 1. The file then computes `predict_quantiles` at that level, in place of
+        `predict`. This needs an `Emulator`, and a file whose size grows as the square of the number of runs.
 
     Warns
     -----
@@ -65,9 +70,11 @@ def export(model: Any, path: str | PathLike[str]) -> None:
         raise ValueError(f"An export's name must end in .onnx, .c or .fmu, got {target.name!r}. For JSON, use save.")
     if suffix == ".c":
         check_name(target)
-    program = prediction(quantity)
+    if quantile is not None and check_levels(quantile).ndim:
+        raise ValueError(f"quantile must be one number, got {quantile!r}. Export a file for each level.")
+    program = prediction(quantity) if quantile is None else band.quantile(quantity, float(quantile))
     write_atomically(path, WRITERS[suffix](program, quantity, target.stem))
-    gaps = MARGIN * mismatch(program, quantity)
+    gaps = MARGIN * mismatch(program, quantity, quantile)
     loose = ~(gaps <= MATCH)
     if loose.any():
         warn(
@@ -78,11 +85,15 @@ def export(model: Any, path: str | PathLike[str]) -> None:
         )
 
 
-def mismatch(program: Program, quantity: Quantity) -> Array:
+def mismatch(program: Program, quantity: Quantity, quantile: float | None = None) -> Array:
     """For each output, the largest difference from `predict` within the runs' range, in standard deviations."""
     inputs = quantity.inputs
     box = quantity.coverage
     n = min(POINTS, 1 + MOST_VALUES // quantity.width)
     X = np.clip(inputs.at_scores(normal_design(n, len(box.low), "random", generator(None))), box.low, box.high)
-    gaps = np.abs(run(program, inputs.with_values(X)) - quantity.values(X)).max(axis=0)
+    if quantile is None:
+        expected = quantity.values(X)
+    else:
+        expected = posterior_of(quantity).marginal(quantity.indicators(X)).quantiles(np.array([quantile], float))[0]
+    gaps = np.abs(run(program, inputs.with_values(X)) - expected).max(axis=0)
     return gaps / np.where(quantity.spread > 0, quantity.spread, np.inf)

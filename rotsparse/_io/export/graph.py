@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.polynomial import Chebyshev
+from scipy.special import erfcx
 
 from ..._utils.types import Array
 
@@ -36,7 +38,7 @@ class Node(NDArrayOperatorsMixin):
         is_whole = np.array_equal(indices, np.arange(self.size))
         return self if is_whole else Node("take", len(indices), (self,), indices)
 
-    def sum(self) -> "Node":
+    def sum(self, axis: int = -1, keepdims: bool = True) -> "Node":
         return _product(self, np.ones((self.size, 1)))
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *arguments: Any, out: Any = None) -> Any:
@@ -87,6 +89,19 @@ def _expm1(x: Any) -> Any:
     return (rounded - 1) + rounded * (x - np.log(np.maximum(rounded, np.finfo(float).tiny)))
 
 
+def _ndtr(x: Any) -> Any:
+    """Φ(−|x|) is exp(−x²/2) t times a smooth function of t = 1 / (1 + |x|/4), which Chebyshev's series gives."""
+    t = 1 / (1 + abs(x) / 4)
+    series = Chebyshev.interpolate(lambda t: erfcx((4 / t - 4) / np.sqrt(2)) / (2 * t), 22, domain=[0, 1]).coef
+    u = 4 * t - 2
+    last, before = series[-1], 0.0
+    for coefficient in series[-2:0:-1]:  # Clenshaw's recurrence
+        last, before = u * last + (coefficient - before), last
+    tail = np.exp(x * x / -2) * t * (u / 2 * last + (series[0] - before))
+    is_upper = np.maximum(np.sign(x), 0)
+    return is_upper + (1 - 2 * is_upper) * tail
+
+
 # The other functions of NumPy and SciPy that a model uses. ONNX lacks most of them, or its runtime does in float64.
 DERIVED: dict[str, Callable[..., Any]] = {
     "matmul": _product,
@@ -99,6 +114,7 @@ DERIVED: dict[str, Callable[..., Any]] = {
     "log1p": _log1p,
     "sinh": lambda x: (_expm1(x) - _expm1(-x)) / 2,
     "arcsinh": lambda x: np.sign(x) * _log1p(abs(x) + x * x / (1 + np.hypot(1, x))),
+    "ndtr": _ndtr,
     "logit": lambda x: np.log(x / (1 - x)),
     "expit": lambda x: 1 / (1 + np.exp(-x)),
     "boxcox": lambda x, power: _expm1(np.log(x) * power) / power if power else np.log(x),

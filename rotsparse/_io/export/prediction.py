@@ -4,6 +4,7 @@ Where the model's own code is plain arithmetic, as that of a `OutputTransform` i
 `Node`.
 """
 
+from collections.abc import Callable
 from functools import partial, reduce, singledispatch
 from typing import Any
 
@@ -22,6 +23,7 @@ from ..._inputs.smooth import Compression
 from ..._inputs.transform import ASINH, LINEAR, LOG, InputTransform
 from ..._pce.expansion import Expansion
 from ..._surrogate.base_model import BaseModel
+from ..._surrogate.distribution import Mixture, RunDistribution
 from ..._surrogate.multifidelity import Correction, MultiFidelity
 from ..._surrogate.stack import Stack
 from ..._utils.types import Array
@@ -33,10 +35,11 @@ MOST_ENTRIES = 10_000_000  # of a field's projection: 200 MB of C
 WARPS: dict[str, Any] = {LINEAR: lambda u: u, LOG: np.log, ASINH: np.arcsinh}
 
 
-def prediction(quantity: Quantity, part: Part | None = None) -> Program:
+def prediction(quantity: Quantity, part: Part | None = None, of: Callable[[Row], Row] | None = None) -> Program:
     """From the inputs, with codes for levels, to all outputs. Invalid inputs give NaN.
 
-    The program of one part is for the report, and takes a field's terms in the place of its values.
+    The program of one part is for the report, and takes a field's terms in the place of its values. `of` is
+    a function of the variables to compute in place of the prediction.
     """
     inputs = quantity.inputs
     x: Row = Node("input", len(inputs.marginals) if part else inputs.width)
@@ -44,7 +47,7 @@ def prediction(quantity: Quantity, part: Part | None = None) -> Program:
         x = np.hstack([_terms(e.field, x[e.columns]) if e.field else x[e.columns] for e in inputs.declared])
     variables = variables_of(quantity, x)
     parts = [part] if part else quantity.parts
-    y = in_place([values(each.function, variables) for each in parts], [each.outputs for each in parts])
+    y = of(variables) if of else in_place([values(p.function, variables) for p in parts], [p.outputs for p in parts])
     for scaling in quantity.with_declared_logs:
         y += _nan_unless_finite(np.log((variables - scaling.origin)[scaling.warp == LOG]))
     return program_of(y + _nan_unless_finite(np.hstack([x, y])) + _nan_unless_coded(quantity, x))
@@ -101,9 +104,22 @@ def _base_model(model: BaseModel, x: Row) -> Row:
 @values.register
 def _stack(stack: Stack, x: Row) -> Row:
     x = stack.defined(x)
+    distribution = stack.distribution
+    if not distribution:
+        return _stacked(stack, x)
+    return mixture(distribution, x, _stacked(stack, x) if distribution.is_anchored else x[:1] * 0).moments()[0]
+
+
+def mixture(distribution: RunDistribution, x: Row, stacked: Row) -> Mixture:
+    """As its `at` gives it."""
+    anchor = distribution.transform(stacked)
+    return distribution.mixture(values(distribution.parameters, np.hstack([x, anchor])), anchor)
+
+
+def _stacked(stack: Stack, x: Row) -> Row:
     each = [values(model, x) * model.weight for model in stack.weighted]
     trend = reduce(np.add, each)
-    if not stack.residual.coef.any():
+    if not stack.has_residual:
         return np.clip(trend, *stack.transform.bounds)
     return stack.transform.inverse(stack.corrected(stack.transform(trend), values(stack.residual, x)))
 
