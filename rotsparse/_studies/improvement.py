@@ -23,7 +23,7 @@ EVERY = 2  # every other run searches the whole box: fewer miss a second basin, 
 TRUST = 0.25  # of the width of their box, by which a local step may pass it
 # Of the usual distance from the best run to its neighbours: the most that a local step moves an input. Steps that fail
 # become neighbours, and so shrink this trust region. One that succeeds leaves them behind, and so widens it.
-RADIUS = 1.3
+RADIUS = 1.0
 # A rough model promises most in the corners, where it is most wrong. So it is climbed across the whole box only up to
 # this held-out error, and across a tenth of the box at ten times that.
 FOLLOWED = 0.02
@@ -141,8 +141,9 @@ def _proposals(improvement: "_Improvement", best_runs: Array) -> Array:
 class _Improvement:
     """The logarithm of the expected improvement, of the transformed output, times the chance of keeping the limits.
 
-    It is the model's mean that improves, so no lucky run sets the bar, and under noise a run moves it by only part of
-    its error (as in the knowledge gradient). A climb keeps to the `box`, and within `reach` of its start.
+    Under noise the bar is the model's mean, and no lucky run, and a point counts less where the noise would drown what
+    is left to learn (Huang and others, J. Global Optim. 34, 2006). A climb keeps to the `box`, and within `reach` of
+    its start.
     """
 
     def __init__(
@@ -177,8 +178,10 @@ class _Improvement:
         if self._best == -np.inf:  # first find a run that keeps to the constraints
             return chance + (np.log(np.maximum(variance, self._least)) / 2 if self._made else 0)
         variance = np.maximum(variance, self._least)
-        std = EXPLORATION * variance / np.sqrt(variance + self.predictive.noise(prediction))
-        return np.log(std) + log_expected_excess((self._sign * mean - self._best) / std) + chance
+        std = EXPLORATION * np.sqrt(variance)
+        noise = self.predictive.noise(prediction)
+        news = variance / (variance + noise + np.sqrt(noise * (variance + noise)))  # 1 − √(noise / (variance + noise))
+        return np.log(std) + np.log(news) + log_expected_excess((self._sign * mean - self._best) / std) + chance
 
     def take_as_made(self, X: Array) -> None:
         if len(X) == self._n_made:

@@ -19,7 +19,9 @@ from .._pce.standardized import StandardizedData
 from .._surrogate.posterior import Prediction
 from .._utils.types import Array
 
-PRIOR = KernelPrior(lengths=1.0, warps=0.3, n_directions=1, turns=1.0, start=LONG)  # a valley seldom follows an input
+PRIOR = KernelPrior(lengths=1.0, warps=0.3, start=LONG)
+# A valley seldom follows an input. Its direction is a third parameter for each input, and so needs this many runs each.
+ROTATED, RUNS_PER_INPUT = replace(PRIOR, n_directions=1, turns=1.0), 4
 WIDE = 3.0  # the ratio of a positive input's ends, from which its logarithm may serve better
 ORIGIN = 1e-3  # of its range, that is added to an input which reaches zero before the logarithm is taken
 LARGEST = 1e100  # past which a transform goes on along its tangent, so that no prediction overflows
@@ -77,7 +79,7 @@ class _Fit:
         self.std = t.std() or 1.0
         runs = StandardizedData(z, (t - self.mean) / self.std, np.ones(len(t)))
         slopes = z.T @ runs.y
-        evidence = MaternEvidence(runs, PRIOR, slopes @ slopes.T)
+        evidence = MaternEvidence(runs, ROTATED if len(runs) >= RUNS_PER_INPUT * runs.d else PRIOR, slopes @ slopes.T)
         best = evidence.maximised()
         self.runs = evidence.runs
         self.kernel = evidence.kernel(best.theta)
