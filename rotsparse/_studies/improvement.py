@@ -21,9 +21,6 @@ EXPLORATION = 0.5
 NEAR_SHARE, NEAR_PER_INPUT, MOST_NEAR = 0.4, 3, 150  # the runs that the local process sees
 EVERY = 2  # every other run searches the whole box: fewer miss a second basin, and more close in slowly
 TRUST = 0.25  # of the width of their box, by which a local step may pass it
-# Of the usual distance from the best run to its neighbours: the most that a local step moves an input. Steps that fail
-# become neighbours, and so shrink this trust region. One that succeeds leaves them behind, and so widens it.
-RADIUS = 1.0
 # A rough model promises most in the corners, where it is most wrong. So it is climbed across the whole box only up to
 # this held-out error, and across a tenth of the box at ten times that.
 FOLLOWED = 0.02
@@ -71,14 +68,16 @@ def _best_first(request: Request) -> Array:
     return np.lexsort([goal.losses(Y, names)[:, 0], shortfall])
 
 
-def _global(request: Request) -> "_Improvement":
-    objective = request.of_objectives()[0]
-    d = request.region.d
+def _reach(request: Request) -> float:
+    """How far the models may be followed, in the unit cube."""
     names = request.quantity.output_names
     error = request.quantity.error[[*request.goal.columns(names), *request.goal.limits(names)]].max()
-    whole = np.outer([0, 1], np.ones(d))
-    reach = FOLLOWED / max(error, FOLLOWED)
-    return _Improvement(request, objective, request.limited, request.runs[0], whole, reach)
+    return FOLLOWED / max(error, FOLLOWED)
+
+
+def _global(request: Request) -> "_Improvement":
+    whole = np.outer([0, 1], np.ones(request.region.d))
+    return _Improvement(request, request.of_objectives()[0], request.limited, request.runs[0], whole, _reach(request))
 
 
 def _local(request: Request, order: Array) -> "_Improvement":
@@ -101,16 +100,20 @@ def _local(request: Request, order: Array) -> "_Improvement":
     limited: Limited = [
         (LocalProcess(region.inputs, X[near], Y[near, k], nearest_end(ends)), ends) for k, ends in limits.items()
     ]
-    box = _trust_region(region, region.cube(X[near]), region.cube(X[[best]])[0])
+    box = _trust_region(region, region.cube(X[near]), region.cube(X[[best]])[0], _reach(request))
     return _Improvement(request, objective, limited, X[near], box, reach=1.0)
 
 
-def _trust_region(region: Region, places: Array, center: Array) -> Array:
-    """The box of a local step, from the places of the runs near the best one."""
+def _trust_region(region: Region, places: Array, center: Array, least: float) -> Array:
+    """The box of a local step, from the places of the runs near the best one.
+
+    Its radius is the usual distance to that run's neighbours, or the `least`. Steps that fail become neighbours, and so
+    shrink it. One that succeeds leaves them behind, and so widens it.
+    """
     room = TRUST * np.ptp(places, axis=0) + 1e-3
     box = np.clip([places.min(axis=0) - room, places.max(axis=0) + room], 0, 1)
     neighbours = np.sort(np.mean((places - center) ** 2, axis=1))[: 2 * region.d + 1][1:]
-    radius = RADIUS * np.sqrt(neighbours.mean()) + 1e-3
+    radius = max(np.sqrt(neighbours.mean()), least)
     return np.where(region.is_continuous, np.clip(box, center - radius, center + radius), box)
 
 
