@@ -152,7 +152,7 @@ class DesignSearch:
         if j not in self.modelled:
             return np.zeros(len(X))
         if j not in self.predictive:
-            return np.full(len(X), max(self.quantity.error[j], 0) * self.quantity.spread[j] / self.units[j])
+            return np.full(len(X), self.quantity.error_or(0)[j] * self.quantity.spread[j] / self.units[j])
         return self.predictive[j].std(X) / self.units[j]
 
     def summary(self, k: int, values: Array) -> Array:

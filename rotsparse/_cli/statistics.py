@@ -58,7 +58,7 @@ def statistics(model: Any, asked: Question) -> dict[str, Record]:
         levels = enumerate(asked.levels)
         indices = [{"input": name} | {key: own(shares[key], i) for key in shares} for i, name in enumerate(inputs)]
         return {name: own(getattr(found, name)) for name in MOMENTS} | {
-            "cv_error": own(quantity.error) if quantity.error[j] >= 0 else None,
+            "cv_error": None if quantity.error is None else own(quantity.error),
             "quantiles": [{"level": p, "value": own(spread.values, i)} | errors(spread, i) for i, p in levels],
             "above": _tails(model, j, asked.above, False, for_tails),
             "below": _tails(model, j, asked.below, True, for_tails),

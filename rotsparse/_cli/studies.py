@@ -102,7 +102,7 @@ def summary(result: StudyResult, plan: StudyFile) -> tuple[Record, list[Any]]:
     goal = Goal(**plan.goal)
     brief = quantity_of(result.model).in_brief
     record: Record = {"runs": len(result.X), "failed": int(result.failed.sum()), "goal": plan.goal["goal"]}
-    record |= {"output": goal.output, "cv_error": dict(zip(brief.output_names, brief.error.tolist()))}
+    record |= {"output": goal.output, "cv_error": dict(zip(brief.output_names, brief.error_or(np.nan).tolist()))}
     record |= {"levels": result.levels} if result.levels else {}
     given = {key: plan.goal[key] for key in ("constraints", "over", "reliability", "scatter", "input_constraints")}
     if goal.kind == THRESHOLD:

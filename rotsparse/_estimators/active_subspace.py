@@ -100,7 +100,7 @@ class ActiveSubspace(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixi
         with one_thread():
             scaling = _standardisation(regressor.quantity)
             eigenvalues, axes = principal_axes(_gradient_matrix(regressor.quantity, scaling))
-        n_components = self._number_kept(eigenvalues, regressor.quantity.error.max())
+        n_components = self._number_kept(eigenvalues, regressor.quantity.error_or(0).max())
         self.estimator_ = estimator
         self._scaling = scaling
         self.eigenvalues_ = eigenvalues
@@ -190,7 +190,7 @@ class ActiveSubspace(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixi
         if len(eigenvalues) == 1 or eigenvalues[0] == 0:
             return 1
         # Eigenvalues below the surrogate's squared error are not resolved, so gaps among them must not count.
-        floored = np.maximum(eigenvalues, max(NEGLIGIBLE, max(error, 0) ** 2) * eigenvalues[0])
+        floored = np.maximum(eigenvalues, max(NEGLIGIBLE, error**2) * eigenvalues[0])
         kept = 1 + int(np.argmax(floored[:-1] / floored[1:]))
         share = eigenvalues[:kept].sum() / eigenvalues.sum()
         if share < LEAST_KEPT:

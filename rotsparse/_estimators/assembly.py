@@ -23,9 +23,9 @@ def assembled(
     runs: Runs, inputs: Inputs, data: TrainingData, results: list[Fitted], held_out: HeldOut | None
 ) -> Quantity:
     parts = [result.part for result in results]
-    error = np.zeros(len(runs.names))
-    for result in results:
-        error[result.part.outputs] = result.error
+    errors = [result.error for result in results if result.error is not None]
+    order = np.argsort(np.concatenate([part.outputs for part in parts]))
+    error = np.concatenate(errors)[order] if len(errors) == len(results) else None
     history = [record | {"outputs": r.part.outputs.tolist()} for r in results for record in r.history]
     used = data.levels if any(record.get("helps") for record in history) else [data]
     coverage = Coverage.of(runs.X[np.hstack([level.rows for level in used])])
@@ -33,7 +33,7 @@ def assembled(
     quantity = Quantity(
         inputs, tuple(parts), runs.names, runs.is_vector, data.spread, error, coverage, history, held_out
     )
-    faults = list(faults_of_design(data, quantity.values_of_variables, np.maximum(error, 0)))
+    faults = list(faults_of_design(data, quantity.values_of_variables, quantity.error_or(0)))
     if data.coarser and len(data.X) < FEWEST_FINE:
         faults.append(
             Message(

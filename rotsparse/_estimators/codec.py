@@ -26,7 +26,7 @@ from .._surrogate.error_model import ErrorModel
 from .._surrogate.multifidelity import Correction, MultiFidelity
 from .._surrogate.stack import Stack
 from .._utils.affine import Affine
-from .._utils.types import Record
+from .._utils.types import Array, Record
 from .._utils.wording import Message
 from .affine import Map
 from .coverage import Coverage
@@ -106,7 +106,7 @@ def decode(record: Record) -> Quantity:
         output_names=tuple(map(str, record["output_names"])),
         is_vector=bool(record["is_vector"]),
         spread=np.asarray(record["spread"], float),
-        error=np.asarray(record["error"], float),
+        error=_decode_error(record["error"]),
         coverage=_decode_plain(Coverage, record["coverage"]),
         history=list(record["history"]),
         held_out=record["held_out"] and _decode_plain(HeldOut, record["held_out"]),
@@ -119,6 +119,11 @@ def decode(record: Record) -> Quantity:
         input_constraints=tuple(map(str, record.get("input_constraints", ()))),
         curves=tuple(_decode_plain(Span, each) for each in record.get("curves", ())),
     )
+
+
+def _decode_error(stored: Any) -> Array | None:
+    """Up to format 5, one that was not measured is −1."""
+    return None if stored is None or np.min(stored) < 0 else np.asarray(stored, float)
 
 
 def _decode_caution(record: Record | str, inputs: Inputs) -> Message:

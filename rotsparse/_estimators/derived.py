@@ -44,7 +44,7 @@ class DerivedRegressor(SurrogateRegressor):
 
     @property
     def cv_error_(self) -> Any:
-        return self.quantity.shaped(np.where(self.quantity.error < 0, np.nan, self.quantity.error))
+        return self.quantity.shaped(self.quantity.error_or(np.nan))
 
     def _fit_safely(self, X: Any, *arguments: Any, **options: Any) -> Self:
         raise TypeError("A derived model cannot be fitted. Fit the model that it rests on, and derive again.")

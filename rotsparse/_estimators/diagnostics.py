@@ -30,14 +30,14 @@ def diagnostics(quantity: Quantity) -> Iterator[str]:
             f"Output {listed(names[quantity.spread == 0])} is constant up to rounding, so its model is a "
             "constant and no input matters to it. Check that the right column was passed."
         )
-    if not (quantity.error > POOR).any():
+    if not (quantity.error_or(0) > POOR).any():
         return
     ignorance = Ignorance.of(quantity)
-    poor = (quantity.error > POOR) & (ignorance.error > POOR)
+    poor = (quantity.error_or(0) > POOR) & (ignorance.error > POOR)
     if poor.any():
         yield (
             f"The model explains little of output {listed(names[poor])}: its held-out error is "
-            f"{listed(quantity.error[poor].round(2))} standard deviations, where the mean alone gives 1. "
+            f"{listed(quantity.error_or(0)[poor].round(2))} standard deviations, where the mean alone gives 1. "
             "Do not rely on its predictions or sensitivities. Add runs, or look for missing inputs."
             + " Its runs look like noise that the inputs hardly move."
             * bool(ignorance.is_noisy[poor].all())

@@ -145,7 +145,12 @@ def _decoded(
     whole = np.hypot.reduce(spread)
     overall = float(np.hypot.reduce(miss) / whole) if whole else 0.0
     spread = np.maximum(spread, whole / np.sqrt(len(spread))) if runs.curves else spread
-    record = {"candidate": encoding.name, "n_scores": len(source.error), "cv_error": overall, "folds": len(data.splits)}
+    record = {
+        "candidate": encoding.name,
+        "n_scores": len(source.output_names),
+        "cv_error": overall,
+        "folds": len(data.splits),
+    }
     return replace(
         source,
         parts=(mapped_part(source, source.inputs, None, decoder, len(spread)),),

@@ -38,7 +38,7 @@ def fit_around_gaps(fit: Callable[[Runs], Quantity], runs: Runs) -> Quantity:
         parts=tuple(replace(p, outputs=group[p.outputs]) for group, each in zip(groups, fits) for p in each.parts),
         output_names=names,
         spread=np.concatenate([each.spread for each in fits])[order],
-        error=np.concatenate([each.error for each in fits])[order],
+        error=np.concatenate([each.error_or(0) for each in fits])[order],
         noise=np.concatenate([np.asarray(each.noise) for each in fits])[order],
         history=[r | {"outputs": g[r["outputs"]].tolist()} for g, each in zip(groups, fits) for r in each.history],
         coverage=Coverage.of(X[weight > 0]),

@@ -27,17 +27,17 @@ class Ignorance:
     def of(cls, quantity: Quantity) -> "Ignorance":
         n_runs = quantity.n_runs or len(quantity.coverage.places)
         share = np.maximum(_shares(quantity), 1 / n_runs)
-        missed = share * quantity.error**2
-        explained = np.maximum(1 - quantity.error**2 - BY_CHANCE / n_runs, 0)
+        missed = share * quantity.error_or(0) ** 2
+        explained = np.maximum(1 - quantity.error_or(0) ** 2 - BY_CHANCE / n_runs, 0)
         of_mean = np.sqrt(missed / (missed + explained + 1e-300))
-        return cls(share, np.where(share < 0.5, of_mean, quantity.error))
+        return cls(share, np.where(share < 0.5, of_mean, quantity.error_or(0)))
 
 
 def _shares(quantity: Quantity) -> Array:
-    shares = np.ones(len(quantity.error))
+    shares = np.ones(len(quantity.error_or(0)))
     places = quantity.coverage.places
     if quantity.noise is not None and len(places) - len(np.unique(places, axis=0)) >= FEWEST_REPLICATES:
-        size = quantity.error * quantity.spread
+        size = quantity.error_or(0) * quantity.spread
         shares -= np.divide(quantity.noise, size, out=np.zeros_like(size), where=size > 0) ** 2
     for part in quantity.parts:
         if isinstance(part.function, Stack) and part.function.distribution:

@@ -19,7 +19,7 @@ from .coverage import Coverage
 from .mapped import Mapped
 from .outliers import Outliers
 from .part import Part
-from .quantity import UNKNOWN, Quantity
+from .quantity import Quantity
 
 N_POINTS = 256  # of the distribution, which stand in for runs that a model has not kept
 
@@ -70,7 +70,7 @@ def with_outputs(source: Quantity, after: Map, names: tuple[str, ...], is_vector
     values = after(_typical_outputs(source))
     held_out = source.validation
     spread = values.std(axis=0) * ~is_constant(values)
-    error = np.full(len(names), UNKNOWN)
+    error = None
     if held_out:
         held_out = held_out.mapped(after)
         error = weighted_rms(held_out.residual, held_out.weight) / np.where(spread > 0, spread, np.inf)

@@ -81,7 +81,7 @@ class Fitted:
 
     part: Part
     history: list[Record]
-    error: Array  # as in `Quantity`
+    error: Array | None  # as in `Quantity`
     residual: Array | None = None  # at the held-out rows
 
     @classmethod
@@ -92,4 +92,5 @@ class Fitted:
 
     def only(self, keep: Array) -> "Fitted":
         residual = None if self.residual is None else self.residual[:, keep]
-        return replace(self, part=self.part.only(keep), error=self.error[keep], residual=residual)
+        error = None if self.error is None else self.error[keep]
+        return replace(self, part=self.part.only(keep), error=error, residual=residual)

@@ -29,7 +29,6 @@ from .part import Part
 from .refit import FEWEST_GROUPS
 from .validation import HeldOut
 
-UNKNOWN = -1.0  # in place of an error that was not measured: JSON has no NaN
 FAR = 0.25  # widths of the runs' range; of a few hundred normal runs, about four deviations from the mean
 FEW = 24  # runs, whose range may well be half of what their distribution gives; with more, the allowance falls to FAR
 RARE = 5.0  # a normal score that one draw in a few million passes
@@ -42,7 +41,7 @@ class Quantity:
     output_names: tuple[str, ...]
     is_vector: bool  # y was one-dimensional, so results have no axis for outputs
     spread: Array  # the standard deviation of each output over the runs; 0 for a constant one
-    error: Array  # each output's held-out RMS error over its spread, or UNKNOWN
+    error: Array | None  # each output's held-out RMS error over its spread, if that was measured
     coverage: Coverage
     history: list[Record]
     held_out: HeldOut | None = None
@@ -60,7 +59,7 @@ class Quantity:
         n = len(self.output_names)
         object.__setattr__(self, "failed", self.failed.reshape(-1, d))
         covered = np.sort(np.concatenate([part.outputs for part in self.parts]))
-        consistent = [np.array_equal(covered, np.arange(n)), self.spread.shape == self.error.shape == (n,)]
+        consistent = [np.array_equal(covered, np.arange(n)), self.spread.shape == self.error_or(0).shape == (n,)]
         consistent.append(self.coverage.low.shape == self.coverage.high.shape == self.coverage.places.shape[1:] == (d,))
         consistent += [0 <= span.start <= n - len(span.at) for span in self.curves]
         for part in self.parts:
@@ -72,6 +71,10 @@ class Quantity:
                 consistent.append(self.held_out.actual.shape[1:] == (n,))
         if not all(consistent):
             raise ValueError("The model's parts disagree about the numbers of inputs, outputs or folds.")
+
+    def error_or(self, default: float) -> Array:
+        """`error`; or where that is unknown, what the caller assumes for every output."""
+        return np.full(len(self.output_names), float(default)) if self.error is None else self.error
 
     @property
     def has_posterior(self) -> bool:
@@ -252,7 +255,7 @@ class Quantity:
         """The outputs that each number and each curve takes up, by its name."""
         found = {span.start: (span.name, span.columns) for span in self.curves}
         taken = np.concatenate([np.arange(0), *(span.columns for span in self.curves)])
-        numbers = np.delete(np.arange(len(self.error)), taken).tolist()
+        numbers = np.delete(np.arange(len(self.output_names)), taken).tolist()
         found |= {j: (self.output_names[j], np.array([j])) for j in numbers}
         return dict(found[j] for j in sorted(found))
 
@@ -268,7 +271,9 @@ class Quantity:
             brief,
             output_names=tuple(self.targets),
             spread=np.array([self.spread[each].min() for _, each in whole]),
-            error=np.array([errors.get(name, self.error[each[0]]) for name, each in whole]),
+            error=None
+            if self.error is None
+            else np.array([errors.get(name, self.error[each[0]]) for name, each in whole]),
             outliers=Outliers(self.outliers.rows),
             noise=None
             if self.noise is None
@@ -277,7 +282,7 @@ class Quantity:
 
     def on_its_grids(self, y: Any) -> Array:
         """Runs as `fit` takes them, as a table like a prediction."""
-        if np.shape(y)[1:] == (len(self.error),):
+        if np.shape(y)[1:] == (len(self.output_names),):
             return np.asarray(y, float)
         grids = {span.name: span.at for span in self.curves}
         outputs = read_curves(y, grids)
@@ -324,7 +329,7 @@ class Quantity:
             output_names=names,
             is_vector=False,
             spread=self.spread[outputs],
-            error=self.error[outputs],
+            error=None if self.error is None else self.error[outputs],
             noise=None if self.noise is None else self.noise[outputs],
             history=[record | {"outputs": own[own >= 0].tolist()} for record, own in records if own.max() >= 0],
             held_out=self.held_out and self.held_out.of_outputs(outputs),

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.outputs import related_groups
-from .._data.training import TrainingData
+from .._data.training import TrainingData, weighted_rms
 from .._inputs.distribution import generator
 from .._pce.basis.features import check_matrix_size, check_truncation
 from .._pce.basis.powers import truncated_powers
@@ -38,7 +38,7 @@ from .._utils.types import Array, Split
 from .base import PolynomialRegressor
 from .diagnostics import POOR
 from .part import Fitted, Part
-from .quantity import UNKNOWN, output_index
+from .quantity import output_index
 from .refit import Refit
 
 ENOUGH_HELD_OUT = 200  # runs, for the search for ε: further folds cost time and change little
@@ -204,7 +204,7 @@ class RotatedSparsePCE(PolynomialRegressor):
             history.append(record | {"epsilon": solution.epsilon, "search_error": solution.search_error})
             say(f"rotation {rotation}: {n_terms} terms, training residual {residual:.3g}")
         error = self._error_if_poor(runs, splits, history[0]["search_error"])
-        fitted = Fitted(Part(outputs, stages[-1]), history, np.full(len(outputs), error))
+        fitted = Fitted(Part(outputs, stages[-1]), history, None if error is None else np.full(len(outputs), error))
         return fitted, _Course(stages, solution.estimator)
 
     def _fit_outputs(self, data: TrainingData, outputs: Array) -> list[Fitted]:
@@ -228,10 +228,12 @@ class RotatedSparsePCE(PolynomialRegressor):
     def fit_parts(self, data: TrainingData) -> list[Fitted]:
         """Each keeps its runs, from which its folds are fitted when an interval is first asked for."""
         worker = self._worker(data, self.n_jobs).set_params(inputs="auto", verbose=0)
-        return [
+        results = [
             replace(each, part=replace(each.part, refit=Refit(data.of_outputs(each.part.outputs), worker)))
             for each in super().fit_parts(data)
         ]
+        is_poor = any(each.error is not None and each.error.any() for each in results)
+        return [_measured(each, data) for each in results] if is_poor else results
 
     def expansion_of(self, data: TrainingData) -> Expansion:
         """That of the last solve, for the runs of one fold."""
@@ -244,13 +246,13 @@ class RotatedSparsePCE(PolynomialRegressor):
     def _search_splits(self, data: TrainingData) -> list[Split]:
         return data.splits[: ceil(ENOUGH_HELD_OUT / len(data.splits[0][1]))] if self.cv is None else data.splits
 
-    def _error_if_poor(self, runs: StandardizedData, splits: list[Split], first_error: float | None) -> float:
-        """The held-out error of the whole loop, for a warning; or UNKNOWN, as soon as it proves to be low.
+    def _error_if_poor(self, runs: StandardizedData, splits: list[Split], first_error: float | None) -> float | None:
+        """The held-out error of the whole loop, for a warning; or None, as soon as it proves to be low.
 
         The search's own error is honest only in the first solve, since the rotations have seen all the runs.
         """
         if first_error is not None and first_error < SUSPECT:
-            return UNKNOWN
+            return None
         errors = []
         for train, test in (split for split in splits[:2] if len(split[0]) >= 3):
             rows = np.arange(len(train))
@@ -261,9 +263,9 @@ class RotatedSparsePCE(PolynomialRegressor):
                 for solution, _ in self._rotate_and_solve(runs[train], [(rows[rows % 5 != 1], rows[rows % 5 == 1])]):
                     error = held_out.misfit(solution.fit) / of_mean
                     if error < POOR:
-                        return UNKNOWN
+                        return None
                 errors.append(error)
-        return float(np.mean(errors)) if errors else UNKNOWN
+        return float(np.mean(errors)) if errors else None
 
     def staged_predict(self, X: ArrayLike) -> Iterator[Array]:
         """Yield the prediction of each solve, from no rotation to the last, which is that of `predict`.
@@ -377,6 +379,14 @@ class _Course:
 
     stages: list[Expansion]
     solver: Any
+
+
+def _measured(fitted: Fitted, data: TrainingData) -> Fitted:
+    """With its error, which a model has for all its outputs or for none."""
+    if fitted.error is not None or not (fitted.part.refit and fitted.part.refit.folds):
+        return fitted
+    held_out = fitted.part.refit.folds[1]
+    return replace(fitted, error=weighted_rms(held_out.residual, held_out.weight) / data.spread[fitted.part.outputs])
 
 
 def _default_solver() -> BPDN:

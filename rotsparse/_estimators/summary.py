@@ -62,7 +62,7 @@ def headline(quantity: Quantity, cautions: list[str]) -> tuple[str, str]:
     errors = all_errors[quantity.spread > 0]
     if not len(errors):
         return AMBER, "The model is a constant."
-    if (errors < 0).any() and errors.max() <= POOR:
+    if quantity.error is None:
         return AMBER, "The model's accuracy was not measured."
     best, worst = np.searchsorted([grade[0] for grade in GRADES], [errors.min(), errors.max()])
     _, colour, words = GRADES[worst]
@@ -78,16 +78,16 @@ def headline(quantity: Quantity, cautions: list[str]) -> tuple[str, str]:
 def _graded(quantity: Quantity) -> tuple[Array, Array]:
     """The error by which each output is graded, and whether that is the error of a noisy output's mean."""
     ignorance = Ignorance.of(quantity)
-    is_noisy = ignorance.is_noisy & (quantity.error > ACCURATE)
-    errors = np.where(quantity.error > POOR, ignorance.error, np.minimum(ignorance.error, quantity.error))
-    return np.where(is_noisy, errors, quantity.error), is_noisy
+    is_noisy = ignorance.is_noisy & (quantity.error_or(0) > ACCURATE)
+    errors = np.where(quantity.error_or(0) > POOR, ignorance.error, np.minimum(ignorance.error, quantity.error_or(0)))
+    return np.where(is_noisy, errors, quantity.error_or(0)), is_noisy
 
 
 def _trust(quantity: Quantity) -> Iterator[str]:
-    measured = np.flatnonzero((quantity.spread > 0) & (quantity.error >= 0))
+    measured = np.flatnonzero((quantity.spread > 0) & (quantity.error is not None))
     if len(measured) > MOST_OUTPUTS:
-        errors = quantity.error[measured]
-        worst = quantity.output_names[quantity.error.argmax()]
+        errors = quantity.error_or(0)[measured]
+        worst = quantity.output_names[quantity.error_or(0).argmax()]
         yield (
             f"On runs that it had not seen, it typically missed an output by {_percent(np.median(errors))} of that "
             f"output's standard deviation: by {_percent(errors.min())} for the best of the {len(measured):,}, and by "
@@ -95,8 +95,8 @@ def _trust(quantity: Quantity) -> Iterator[str]:
         )
     else:
         yield from (_error_in_words(quantity, j) for j in measured.tolist())
-    if (quantity.error < 0).any():
-        yield "RotatedSparsePCE checks only that it explains something of an output, and not how much."
+    if quantity.error is None:
+        yield "Its error on runs that it has not seen was not measured. A RotatedSparsePCE measures it for an interval or a report."
     n_runs = quantity.n_runs or len(quantity.coverage.places)
     few = ", so few that its error is itself uncertain" if n_runs < FEW_RUNS else ""
     coarse = " of the highest fidelity" if any("fidelity" in record for record in quantity.history) else ""
@@ -104,13 +104,15 @@ def _trust(quantity: Quantity) -> Iterator[str]:
 
 
 def _error_in_words(quantity: Quantity, j: int) -> str:
-    size = quantity.error[j] * quantity.spread[j]
+    size = quantity.error_or(0)[j] * quantity.spread[j]
     errors, is_noisy = _graded(quantity)
-    is_noise = quantity.noise is not None and quantity.error[j] > ACCURATE and 2 * quantity.noise[j] ** 2 > size**2
+    is_noise = (
+        quantity.noise is not None and quantity.error_or(0)[j] > ACCURATE and 2 * quantity.noise[j] ** 2 > size**2
+    )
     text = (
         f"On runs that it had not seen, it typically missed {quantity.output_names[j]!r} by {float(f'{size:.2g}'):g}, "
-        f"which is {_percent(quantity.error[j])} of that output's standard deviation (R² = "
-        f"{r_squared(quantity.error[j])})."
+        f"which is {_percent(quantity.error_or(0)[j])} of that output's standard deviation (R² = "
+        f"{r_squared(quantity.error_or(0)[j])})."
     )
     if is_noisy[j] and errors[j] <= POOR:
         return (
@@ -153,7 +155,7 @@ def next_steps(quantity: Quantity, cautions: list[str]) -> Iterator[str]:
     worst = errors.max()
     if cautions:
         yield "First settle what was warned of."
-    if (quantity.error < 0).any():
+    if quantity.error is None:
         yield "Cross-validate it, or fit an AutoPCE or an Emulator, which measure their own error."
     if is_noisy[errors.argmax()] and worst <= POOR:
         yield (

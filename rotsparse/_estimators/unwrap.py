@@ -29,7 +29,7 @@ from .encoders import encodes, with_encoder
 from .mapped import Mapped
 from .mapping import with_inputs_mapped, with_outputs
 from .part import Part
-from .quantity import UNKNOWN, Quantity
+from .quantity import Quantity
 from .rescaling import Rescaling
 
 USUAL_SCORE = 3.0  # about as far as a few hundred normal runs reach, for a model that has not kept them
@@ -139,7 +139,7 @@ def _of_linear_model(features: HermiteFeatures, model: Any, steps: list[Any]) ->
         output_names=("y",) if is_vector else tuple(f"y{j}" for j in range(n)),
         is_vector=is_vector,
         spread=np.linalg.norm(coef[:, used], axis=1),
-        error=np.full(n, UNKNOWN),
+        error=None,
         coverage=Coverage(low, high, np.empty(0)),
         history=[],
     )

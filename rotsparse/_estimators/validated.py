@@ -42,7 +42,7 @@ class ValidatedRegressor(SurrogateRegressor):
 
     @property
     def cv_error_(self) -> Any:
-        return self.quantity.shaped(self.quantity.error)
+        return self.quantity.shaped(self.quantity.error_or(np.nan))
 
     @property
     def outliers_(self) -> Array:
@@ -72,12 +72,14 @@ class ValidatedRegressor(SurrogateRegressor):
     def _fit_outputs(self, data: TrainingData, outputs: Array) -> list[Fitted]:
         """Related outputs share a fit, unless a few of them prove to do better alone."""
         results = self._fit_groups(data, related_groups(data, outputs, SMALLEST_GROUP))
-        for shared in [result for result in results if len(result.error) > 1 and result.error.max() > NEGLIGIBLE]:
-            group = shared.part.outputs
-            ranked = np.argsort(shared.error)
+        for shared in [result for result in results if len(result.part.outputs) > 1]:
+            group, error = shared.part.outputs, _error(shared)
+            if error.max() <= NEGLIGIBLE:
+                continue
+            ranked = np.argsort(error)
             probes = ranked[[len(group) // 5, len(group) // 2, -1]]
             alone = self._fit_groups(data, list(group[probes, None]))
-            gains = shared.error[probes] / np.maximum([result.error[0] for result in alone], NEGLIGIBLE)
+            gains = error[probes] / np.maximum([_error(result)[0] for result in alone], NEGLIGIBLE)
             if len(group) <= FEW_OUTPUTS and gains.max() > WORTH_IT:
                 alone += self._fit_groups(data, list(np.delete(group, probes)[:, None]))
             elif np.median(gains) > WORTH_IT:
@@ -108,6 +110,11 @@ def _with_truncation(data: TrainingData, fit: CrossValidated) -> CrossValidated:
     return replace(fit, error=np.fmax(fit.error, in_tails / data.spread))
 
 
+def _error(result: Fitted) -> Array:
+    assert result.error is not None, "every fit here is cross-validated"
+    return result.error
+
+
 def _label(group: Array, n_outputs: int) -> str:
     if n_outputs == 1:
         return ""
@@ -118,8 +125,8 @@ def _best_for_each_output(results: list[Fitted], n_outputs: int) -> list[Fitted]
     best = np.full(n_outputs, np.inf)
     owner = np.full(n_outputs, -1)
     for i, result in enumerate(results):
-        better = result.error < best[result.part.outputs]
-        best[result.part.outputs[better]] = result.error[better]
+        better = _error(result) < best[result.part.outputs]
+        best[result.part.outputs[better]] = _error(result)[better]
         owner[result.part.outputs[better]] = i
     masks = [owner[result.part.outputs] == i for i, result in enumerate(results)]
     return [result.only(own) for result, own in zip(results, masks) if own.any()]

@@ -79,14 +79,14 @@ def _weakest(fit: Quantity) -> list[tuple[Quantity, float]]:
     """The least accurate of its outputs, or a few of the scores of its curve; each with its unit."""
     mapped = fit.parts[0].mapped
     if not (mapped and mapped.decoder and fit.curves):
-        j = int(fit.error.argmax())
+        j = int(fit.error_or(1).argmax())
         return [(fit.only(j), fit.spread[j])]
     scores = mapped.source
-    return [(scores.only(j), fit.spread.min()) for j in np.argsort(-scores.error * scores.spread)[:MOST_SCORES]]
+    return [(scores.only(j), fit.spread.min()) for j in np.argsort(-scores.error_or(1) * scores.spread)[:MOST_SCORES]]
 
 
 def _least_accurate(quantity: Quantity) -> list[Part]:
-    return sorted(quantity.parts, key=lambda part: -np.abs(quantity.error[part.outputs]).max())[:MOST_PARTS]
+    return sorted(quantity.parts, key=lambda part: -quantity.error_or(1)[part.outputs].max())[:MOST_PARTS]
 
 
 def for_threshold(request: Request) -> Acquisition:

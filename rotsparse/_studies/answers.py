@@ -30,7 +30,7 @@ NEAR_ZERO = 0.1  # of the output's spread: an optimum is known relative to this,
 def answer(quantity: Quantity, goal: Goal, account: Account, is_fresh: bool) -> Record:
     """For the history. Figures that take a search are given only for a model that was chosen afresh."""
     aims = [] if goal.is_about_all else [objective.output for objective in goal.objectives] or [goal.output]
-    errors = quantity.in_brief.error
+    errors = quantity.in_brief.error_or(1)
     record = {"cv_error": float(errors[[output_index(account.names, aim) for aim in aims] or slice(None)].max())}
     if goal.kind == THRESHOLD and is_fresh:
         record["probability"] = float(rarer_side(quantity.only(goal.output), goal.threshold, QUICK)[1][0])
@@ -78,7 +78,7 @@ def volumes_of(inputs: Inputs, goal: Goal, account: Account, sizes: list[int]) -
 def uncertainty(quantity: Quantity, goal: Goal, account: Account) -> float:
     """The answer's relative error, or for accuracy the largest `cv_error_`. It is infinite if nothing is known."""
     if goal.kind == ACCURACY:
-        return float(quantity.in_brief.error.max()) if quantity.spread.any() else np.inf
+        return float(quantity.in_brief.error_or(1).max()) if quantity.spread.any() else np.inf
     if goal.kind == CALIBRATION:
         return shift(quantity, goal) if quantity.spread.any() else np.inf
     one = quantity.only(goal.output)

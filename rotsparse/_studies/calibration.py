@@ -107,7 +107,7 @@ def _least_accurate(posterior: Posterior) -> list[tuple[Quantity, float]]:
             continue
         scores = mapped.source
         unit = np.linalg.norm(scores.spread) / (np.sqrt(np.mean(fit.spread**2) * precision) or 1)
-        found += [(scores.only(j), unit or 1) for j in np.argsort(-scores.error * scores.spread)[:MOST_SCORES]]
+        found += [(scores.only(j), unit or 1) for j in np.argsort(-scores.error_or(1) * scores.spread)[:MOST_SCORES]]
     return found
 
 

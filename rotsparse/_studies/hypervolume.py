@@ -64,7 +64,7 @@ class HypervolumeGain(Acquisition):
         self._request = request
         self._search = search = FrontSearch(request)
         X = search.candidates() if request.pool is None else request.pool
-        errors = request.quantity.error[request.goal.columns(request.quantity.output_names)]
+        errors = request.quantity.error_or(1)[request.goal.columns(request.quantity.output_names)]
         n_searched = len(X)
         if request.pool is None and errors.max() > ROUGH:
             X = np.vstack([X, request.region.points(search.scattered())])

@@ -71,7 +71,7 @@ def _best_first(request: Request) -> Array:
 def _reach(request: Request) -> float:
     """How far the models may be followed, in the unit cube."""
     names = request.quantity.output_names
-    error = request.quantity.error[[*request.goal.columns(names), *request.goal.limits(names)]].max()
+    error = request.quantity.error_or(1)[[*request.goal.columns(names), *request.goal.limits(names)]].max()
     return FOLLOWED / max(error, FOLLOWED)
 
 

@@ -60,7 +60,7 @@ class Request:
         held_out = self.quantity.held_out
         X = self.runs[0]
         y = self.runs[1][:, j]
-        if not (self.goal.objectives and held_out and y.std() > iqr(y) > 0) or self.quantity.error[j] < ACCURATE:
+        if not (self.goal.objectives and held_out and y.std() > iqr(y) > 0) or self.quantity.error_or(1)[j] < ACCURATE:
             return own
         quick = LocalProcess(self.region.inputs, X, y, focus)
         return quick if quick.typical_miss < AHEAD * np.median(np.abs(held_out.residual[:, j])) else own

@@ -103,8 +103,7 @@ def of_polynomial(
     X = quantity.variables_at_runs
     G = expansion.of_outputs(0).gradient_matrix()
     frame = completed(expansion.rotation, G)
-    measured = quantity.error[part.outputs[0]]
-    error = np.clip(measured if measured >= 0 else 0.1, 1e-4, 1)
+    error = np.clip(quantity.error_or(0.1)[part.outputs[0]], 1e-4, 1)
     # The prior is tuned to the model's own values, blurred by as much as they are wrong.
     y = expansion.of_outputs(0).values(X)
     y = (y - y.mean()) / (y.std() or 1) + error / 2 * rng.standard_normal(y.shape)

@@ -172,7 +172,7 @@ def sensitivity_map(model: Any, name: str | None = None, *, output: int | str | 
     field = found.field
     X = one.inputs.at_scores(normal_design(N_POINTS, len(one.inputs.marginals), "sobol", generator(None)))
     # A Wiener filter: derivatives along modes that are weaker than the model's error are mostly that error.
-    resolved = field.eigenvalues / (field.eigenvalues + max(one.error[0], 0) ** 2 * field.eigenvalues.sum())
+    resolved = field.eigenvalues / (field.eigenvalues + one.error_or(0)[0] ** 2 * field.eigenvalues.sum())
     slopes = (one.gradients(X)[:, 0, found.variables] * resolved) @ field.projection.T / field.shares
     sizes = np.sqrt(np.mean(slopes**2, axis=0)) / (one.spread[0] or 1)
     title = f"sensitivity of {label(one.output_names[0])} to {label(found.name)}"

@@ -169,7 +169,7 @@ def _as_model(function: OnMeasuredGrids, offset: Any, names: tuple[str, ...], cu
         runs = source.runs if source.has_runs else np.array([box.low, box.high])
         box = Coverage.of(np.column_stack([runs, lags]))
         lag = offset.at_score(np.zeros(1))[None]
-    spread, miss = np.abs(function.read_off(np.array([source.spread, source.error * source.spread]), lag))
+    spread, miss = np.abs(function.read_off(np.array([source.spread, source.error_or(0) * source.spread]), lag))
     return replace(
         source,
         inputs=inputs,
@@ -177,7 +177,7 @@ def _as_model(function: OnMeasuredGrids, offset: Any, names: tuple[str, ...], cu
         output_names=names,
         is_vector=False,
         spread=spread,
-        error=miss / np.where(spread > 0, spread, np.inf),
+        error=None if source.error is None else miss / np.where(spread > 0, spread, np.inf),
         coverage=box,
         history=[],
         held_out=held_out and held_out.mapped(lambda Y: function.read_off(Y, lag)),

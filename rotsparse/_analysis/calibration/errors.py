@@ -129,7 +129,7 @@ def _std_of_fits(quantity: Quantity, relevance: Array) -> Callable[[Array], Arra
     function = parts[0].function
     if isinstance(function, Mapped | OnMeasuredGrids):
         source = function.source
-        std = _std_of_fits(source, (source.error * source.spread) ** 2)
+        std = _std_of_fits(source, (source.error_or(1) * source.spread) ** 2)
         return std and (lambda X: std(function.inward(X)))
     if not quantity.has_posterior:
         return None
@@ -141,8 +141,7 @@ def _std_of_fits(quantity: Quantity, relevance: Array) -> Callable[[Array], Arra
 
 def _stated_errors(quantity: Quantity) -> Array:
     """Where no held-out run is on record: the model's own figure, or else that of its last search for a tolerance."""
-    errors = quantity.error.copy()
-    for record in quantity.history:
-        unknown = [j for j in record["outputs"] if quantity.error[j] < 0]
-        errors[unknown] = record.get("search_error") or record.get("epsilon") or 0
-    return np.maximum(errors, 0)
+    errors = quantity.error_or(0)
+    for record in quantity.history if quantity.error is None else ():
+        errors[record["outputs"]] = record.get("search_error") or record.get("epsilon") or 0
+    return errors

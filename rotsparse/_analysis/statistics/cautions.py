@@ -59,7 +59,7 @@ def warn_of_small_probability(quantity: Quantity, probability: Array) -> None:
 def warn_of_remote_threshold(one: Quantity, threshold: float, at_runs: Array, ends: Array, is_far: bool) -> bool:
     """For an output none of whose runs has passed the threshold. `ends` is the interval of the rarer side."""
     bounds = one.bounds[:, 0]
-    is_wide = is_far or (one.error[0] > 1e-6 and ends[1] >= WIDE * ends[0])
+    is_wide = is_far or (one.error_or(1)[0] > 1e-6 and ends[1] >= WIDE * ends[0])
     if not (bounds[0] < threshold < bounds[1] and is_wide):
         return False
     warn(
@@ -86,7 +86,7 @@ def warn_of_unvisited(one: Quantity, threshold: float, share: float) -> bool:
 
 def _warn_of_extrapolation(quantity: Quantity, std: Array) -> None:
     ratio = share(std, quantity.spread)
-    far = (ratio > 2) & (np.abs(quantity.error) > 1e-6)
+    far = (ratio > 2) & (quantity.error_or(1) > 1e-6)
     if far.any():
         warn(
             f"Under the input distribution, output {listed(np.array(quantity.output_names)[far])} spreads "

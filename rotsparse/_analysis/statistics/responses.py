@@ -54,7 +54,7 @@ def _sampled(function: Any, quantity: Quantity) -> SampledResponse:
     if isinstance(function, Mapped) and function.before is None and (affine := function.affine):
         whole = replace(function, after=None, kept=np.arange(len(function.source.output_names)))
         return _mapped(_sampled(whole, quantity), affine)
-    effort = 1 / np.clip(quantity.error.min() / ACCURATE, 1, 8)
+    effort = 1 / np.clip(quantity.error_or(0).min() / ACCURATE, 1, 8)
     return SampledResponse(lambda X: function.values(quantity.indicators(X)), quantity.inputs, function.cost, effort)
 
 

@@ -61,7 +61,7 @@ def render(
             overall = {"picture": _picture(partial(plots.sensitivities, shares)), "rows": ranking(shares)}
     by_target = shares.by_target(targets.values())
     raised = [Message.of(each.message).in_commands() for each in caught if issubclass(each.category, SurrogateWarning)]
-    columns = np.reshape([quantity.error, np.ravel(found.mean), np.ravel(found.std), *spread.T], (5, n))
+    columns = np.reshape([quantity.error_or(np.nan), np.ravel(found.mean), np.ravel(found.std), *spread.T], (5, n))
     inputs = quantity.inputs
     box = quantity.coverage
     spans = [None if i in inputs.categorical else span for i, span in enumerate(zip(box.low, box.high))]
@@ -156,7 +156,7 @@ def _of_number(model: Any, shares: Shares) -> dict[str, Callable[..., Any]]:
 
 def _description(part: Part) -> str:
     if part.mapped and part.mapped.decoder:
-        return f"It is decoded from {counted(len(part.mapped.source.error), 'score')}."
+        return f"It is decoded from {counted(len(part.mapped.source.output_names), 'score')}."
     if part.mapped:
         return f"{_description(part.mapped.source.parts[0])} It stands inside a pipeline."
     powers = part.expansion.powers
