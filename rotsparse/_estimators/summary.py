@@ -96,7 +96,7 @@ def _trust(quantity: Quantity) -> Iterator[str]:
     else:
         yield from (_error_in_words(quantity, j) for j in measured.tolist())
     if quantity.error is None:
-        yield "Its error on runs that it has not seen was not measured. A RotatedSparsePCE measures it for an interval or a report."
+        yield "Its error on new runs was not measured. A RotatedSparsePCE measures it for an interval or a report."
     n_runs = quantity.n_runs or len(quantity.coverage.places)
     few = ", so few that its error is itself uncertain" if n_runs < FEW_RUNS else ""
     coarse = " of the highest fidelity" if any("fidelity" in record for record in quantity.history) else ""

@@ -36,12 +36,14 @@ def line():
 
 @pytest.mark.parametrize(
     ("error", "said"),
-    [(0.01, "is accurate"), (0.2, "good for trends"), (0.4, "are rough"), (0.9, "Do not rely"), (-1, "not measured")],
+    [(0.01, "is accurate"), (0.2, "good for trends"), (0.4, "are rough"), (0.9, "Do not rely"), (None, "not measured")],
 )
 def test_the_verdict_follows_the_error(line, error, said):
-    text = words(summary_html(replace(line._surrogate, error=np.array([error])), np.array([[0.1, 0, 0.9, 0]]), []))
-    assert said in text and ("add runs" in text) == (error > 0.05)
-    assert ("'x2' has a part in about 90% of the variance, 'x0' in 10%" in text) == (error < 0.8)
+    text = words(
+        summary_html(replace(line._surrogate, error=error and np.array([error])), np.array([[0.1, 0, 0.9, 0]]), [])
+    )
+    assert said in text and ("add runs" in text) == ((error or 0) > 0.05)
+    assert ("'x2' has a part in about 90% of the variance, 'x0' in 10%" in text) == ((error or 0) < 0.8)
 
 
 def test_a_warning_qualifies_a_good_verdict_and_stays_text(line):
