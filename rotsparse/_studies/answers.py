@@ -45,7 +45,7 @@ def answer(quantity: Quantity, goal: Goal, account: Account, is_fresh: bool) -> 
 def without_noise(account: Account, quantity: Quantity, goal: Goal, is_seeded: bool) -> Account:
     """With the model's mean in place of each result that may be mere luck.
 
-    A fit also takes for slight noise whatever is too fine for it. So it takes a seed to show that noise is real.
+    A fit also takes for slight noise whatever is too fine for it. So that counts only if the simulator is seeded.
     """
     if not goal.objectives or goal.is_design:
         return account
@@ -53,7 +53,8 @@ def without_noise(account: Account, quantity: Quantity, goal: Goal, is_seeded: b
     for j in {output_index(account.names, output) for output in goal.named}:
         if account.names[j] not in account.curves:
             one = quantity.only(account.names[j])
-            if posterior_of(one).has_noise and is_seeded:
+            is_stochastic = one.has_posterior and one.parts[0].stack.distribution is not None
+            if is_stochastic or (is_seeded and posterior_of(one).has_noise):
                 Y[:, j] = np.where(np.isnan(Y[:, j]), np.nan, one.values(account.X)[:, 0])
     return replace(account, Y=Y)
 

@@ -42,12 +42,13 @@ def test_a_template_gets_the_seed_unless_an_input_has_that_name(case):
     assert result.seed is None and result.y[:, 0] == pytest.approx(result.X[:, 1])
 
 
-def test_the_best_run_is_not_the_luckiest():
+@pytest.mark.parametrize("simulator", [lambda x, seed: x["a"], lambda x: x["a"]])
+def test_the_best_run_is_not_the_luckiest(simulator):
     rng = np.random.default_rng(0)
     a = np.linspace(0, 1, 60)
     y = a + 0.3 * rng.standard_normal(60)
     y[25] = y.min() - 0.01
-    study = rs.run_study(lambda x, seed: x["a"], INPUTS, 1, goal="minimum", runs=(a[:, None], y))
+    study = rs.run_study(simulator, INPUTS, 1, goal="minimum", runs=(a[:, None], y))
     (best,) = study.front
     assert best == study.model.predict(study.X).argmin() and study.X[best, 0] < 0.25
     assert study.history[-1]["best"] == pytest.approx(study.model.predict(study.X).min())
