@@ -2,7 +2,11 @@
 
 import json
 import pickle
+import re
+import runpy
+import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -225,3 +229,10 @@ def test_a_deterministic_output_gets_no_distribution():
     model = rs.Emulator(inputs=INPUTS, cv=3).fit(X[:60], np.abs(X[:60, 0] - X[:60, 1]))
     assert_allclose(model.predict(X[:60]), np.abs(X[:60, 0] - X[:60, 1]), atol=0.01)
     assert model.quantity.parts[0].stack.distribution is None
+
+
+def test_the_gallery_example_finds_the_chance_of_each_branch(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["stochastic.py"])
+    runpy.run_path(Path(__file__).parents[2] / "examples/stochastic.py")
+    found, truth = map(float, re.findall(r"(?:chance of|give) (0\.\d+)", capsys.readouterr().out))
+    assert found == pytest.approx(truth, abs=0.15)
