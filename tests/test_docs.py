@@ -142,3 +142,10 @@ def test_the_fidelity_example(monkeypatch, capsys):
     runpy.run_path(ROOT / "examples/fidelity.py")
     alone, helped = map(float, re.findall(r"error ([\d.]+)", capsys.readouterr().out))
     assert helped < 0.4 * alone
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^\| `([\w.]+)` \|", (ROOT / "docs/api.md").read_text("utf-8"), re.MULTILINE)
+    names = [name for name in rs.__all__ if name not in ("plots", "datasets")]
+    names += [f"{module}.{name}" for module in ("plots", "datasets") for name in getattr(rs, module).__all__]
+    assert sorted(listed) == sorted(names)
