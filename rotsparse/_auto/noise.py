@@ -22,9 +22,9 @@ from .stacking import Calibrated
 FEWEST_RUNS = 50  # on fewer, a response that is merely rough looks like noise, and no shape can be told
 FEWEST_VALUES = 25  # distinct ones, off a lattice: a few spikes beside an atom tell neither a tail nor its mean
 FAR_BEHIND = 0.4  # in log-likelihood for each run: more than the evidence charges for a smooth mean's terms
-UNSURE = 1.5  # times the noise's variance: about an anchor that errs more, the runs show its error and not their shape
+UNSURE = 1.5  # times the noise's variance: about a mean that errs more, the runs show its error and not their shape
 OPTIMISM = 0.1  # of the stack's held-out log-likelihood, for each run: those runs chose its weights and its error model
-MOST_LOSS = 0.1  # of the held-out squared error: a mean that clearly loses more is too high a price for a shape
+MOST_LOSS = 0.2  # of the held-out squared error, so a tenth of the RMS error: more is too high a price for a shape
 RESOLUTION = 1e-4  # of the held-out error: the width of the interval that stands for a continuous result
 RUNS_PER_FREEDOM = 4  # of Student's distribution for an error: a size, a skew and a tail were estimated with the mean
 
@@ -84,7 +84,7 @@ def _noisy_runs(data: TrainingData, fit: Calibrated, which: Array) -> NoisyRuns:
 
 def _chosen(runs: NoisyRuns, plain: Array | None, *fits: HeldOutFit | None) -> HeldOutFit | None:
     """The free fit comes first: if a smooth mean predicts as well as the stack does, the rest is noise."""
-    free, anchored = (fit if fit and _keeps_the_mean(runs, fit) else None for fit in fits)
+    free, anchored = (fit if fit and fit.ignorance < UNSURE and _keeps_the_mean(runs, fit) else None for fit in fits)
     if plain is not None:
         free = free if free and free.log_likelihood.mean() > plain.mean() - OPTIMISM else None
         anchored = anchored if anchored and anchored.log_likelihood.mean() > plain.mean() else None

@@ -13,6 +13,7 @@ from .._estimators.diagnostics import issue_warnings
 from .._estimators.quantity import output_index
 from .._estimators.unwrap import quantity_of
 from .._inputs.distribution import generator, normal_design
+from .._posterior.kinds import with_noise
 from ._axes import axes, bars, label, one_output
 
 
@@ -127,7 +128,7 @@ def sensitivities(model: Any, *, output: int | str | None = None, max_inputs: in
 
 
 def distribution(model: Any, *, output: int | str | None = None, ax: Any = None) -> Any:
-    """The output's density under the input distribution, with its median and its 5% and 95% quantiles.
+    """The output's density under the input distribution, noise included, with its median and 5% and 95% quantiles.
 
     Parameters
     ----------
@@ -155,7 +156,7 @@ def distribution(model: Any, *, output: int | str | None = None, ax: Any = None)
     """
     quantity = one_output(model, output)
     issue_warnings(quantity)
-    response = responses_of(quantity)[0]
+    response = responses_of(with_noise(quantity))[0]
     values = response.at_latent(normal_design(2**15, response.dimension, "sobol", generator(None)))
     values = response.offset + response.unit * values[:, 0]
     start, low, median, high, stop = np.quantile(values, [0.002, 0.05, 0.5, 0.95, 0.998])
