@@ -6,21 +6,13 @@ from importlib.metadata import version
 from typing import Any
 
 from . import datasets, plots
-from ._analysis.calibration.calibrate import calibrate
-from ._analysis.calibration.result import CalibrationResult
-from ._analysis.front import ParetoFront, pareto_front
-from ._analysis.optimum import Optimum, optimum
-from ._analysis.statistics.exceedance import Exceedance, exceedance_probability
-from ._analysis.statistics.failure import failure_probability
-from ._analysis.statistics.likeliest import most_likely_failure
-from ._analysis.statistics.moments import Moments, moments
-from ._analysis.statistics.quantiles import Quantiles, quantiles
-from ._analysis.statistics.shapley import ShapleyEffects, shapley_effects
-from ._analysis.statistics.sobol import SobolIndices, sobol_indices
+from ._acquisition.suggest import suggest_runs
+from ._calibration.calibrate import calibrate
+from ._calibration.result import CalibrationResult
 from ._curves.curve import Curve
 from ._estimators.active_subspace import ActiveSubspace
-from ._estimators.auto import AutoPCE
-from ._estimators.derived import DerivedRegressor
+from ._estimators.auto_pce import AutoPCE
+from ._estimators.base import DerivedRegressor
 from ._estimators.emulator import Emulator
 from ._estimators.rotated import RotatedSparsePCE
 from ._inputs.discrete import Categorical
@@ -30,6 +22,9 @@ from ._io.export.export import export
 from ._io.formula import formula
 from ._io.report.writing import report
 from ._io.storage import load, save
+from ._optimize.design_point import most_likely_failure
+from ._optimize.front import ParetoFront, pareto_front
+from ._optimize.optimum import Optimum, optimum
 from ._pce.basis.diagnostics import best_s_term_error, mutual_coherence
 from ._pce.basis.features import HermiteFeatures
 from ._pce.expansion import Expansion
@@ -38,10 +33,15 @@ from ._pce.solvers.bpdn import BPDN
 from ._pce.solvers.omp import OMP
 from ._pce.solvers.reweighted import Reweighted
 from ._pce.solvers.search import EpsilonSearchCV
+from ._reliability.exceedance import Exceedance, exceedance_probability
+from ._reliability.failure import failure_probability
+from ._reliability.quantiles import Quantiles, quantiles
+from ._statistics.moments import Moments, moments
+from ._statistics.shapley import ShapleyEffects, shapley_effects
+from ._statistics.sobol import SobolIndices, sobol_indices
 from ._studies.loop import StudyResult, run_study
-from ._studies.program import Program
+from ._studies.programs.program import Program
 from ._studies.study import Study
-from ._studies.suggest import suggest_runs
 from ._utils.messages import SurrogateWarning
 from ._utils.versioning import _unpickle as _unpickle
 

@@ -33,6 +33,8 @@ PAGES = {
     "docs/optimisation.md": "abs(study.history[-1]['best'] / 1095.4 - 1) < 0.01",
     "docs/design.md": "abs(best.x[0] / 10.05 - 1) < 0.005",
     "docs/calibration.md": "abs(result.mean[1] - 10.75) < 0.1",
+    "docs/stochastic.md": "abs(model.predict(point)[0] / 4.2 - 1) < 0.25",
+    "docs/budgets.md": "result.cost.sum() <= 200 and abs(posterior.mean - [2, 0.2]).max() < 0.05",
     "docs/solvers.md": "abs(rs.moments(result.model).mean - 3.75) < 0.001",
 }
 
@@ -144,8 +146,8 @@ def test_the_fidelity_example(monkeypatch, capsys):
     assert helped < 0.4 * alone
 
 
-def test_the_reference_lists_every_public_name():
+def test_the_reference_lists_them_without_a_build_too():
     listed = re.findall(r"^\| `([\w.]+)` \|", (ROOT / "docs/api.md").read_text("utf-8"), re.MULTILINE)
-    names = [name for name in rs.__all__ if name not in ("plots", "datasets")]
-    names += [f"{module}.{name}" for module in ("plots", "datasets") for name in getattr(rs, module).__all__]
+    names = [name for name in rotsparse.__all__ if name not in ("plots", "datasets")]
+    names += [f"{module}.{name}" for module in ("plots", "datasets") for name in getattr(rotsparse, module).__all__]
     assert sorted(listed) == sorted(names)

@@ -3,6 +3,7 @@
 import ast
 import inspect
 import pickle
+from collections import Counter
 from importlib.util import resolve_name
 
 import numpy as np
@@ -11,8 +12,9 @@ import pytest
 import rotsparse as rs
 from tests.support import ROOT
 
-ORDER = ["_utils", "_tables", "_inputs", "_data", "_pce", "_gp", "_surrogate", "_auto", "_curves", "_estimators"]
-ORDER += ["_analysis", "_studies", "plots", "datasets", "_io", "_cli"]
+ORDER = ["_utils", "_tables", "_inputs", "_data", "_pce", "_gp", "_surrogate", "_auto", "_curves", "_model"]
+ORDER += ["_posterior", "_fitting", "_estimators", "_statistics", "_reliability", "_optimize", "_calibration"]
+ORDER += ["_acquisition", "_studies", "plots", "datasets", "_io", "_cli"]
 
 
 def imported_folders(source, package):
@@ -40,6 +42,12 @@ def test_no_folder_imports_a_later_one():
     for path in paths:
         imported = imported_folders((ROOT / path).read_text("utf-8"), ".".join(path.parts[:-1]))
         assert imported <= set(ORDER[: ORDER.index(path.parts[1]) + 1]), path
+
+
+def test_no_two_classes_share_a_name():
+    trees = [ast.parse(path.read_text("utf-8")) for path in (ROOT / "rotsparse").rglob("*.py")]
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 @pytest.mark.parametrize("name", [name for name in rs.__all__ if inspect.isclass(getattr(rs, name))])

@@ -13,7 +13,7 @@ import pytest
 
 import rotsparse as rs
 from rotsparse._cli.app import run
-from rotsparse._studies.processes import _is_alive
+from rotsparse._studies.programs.processes import _is_alive
 from rotsparse._utils.disk import write_atomically
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the solvers here are shell scripts")
@@ -57,7 +57,7 @@ def test_a_batch_file_gets_no_text_that_its_shell_would_run():
 
 def test_a_killed_study_leaves_no_solver_without_process_groups():
     study = (
-        "import types, rotsparse as rs, rotsparse._studies.processes as processes\n"
+        "import types, rotsparse as rs, rotsparse._studies.programs.processes as processes\n"
         "processes.sys = types.SimpleNamespace(platform='win32', executable=processes.sys.executable)\n"
         "rs.Program('job {a}', {'f': '(.)'}, files=['job'])({'a': 1})"
     )

@@ -2,8 +2,8 @@
 
 from scipy import stats
 
-from rotsparse._estimators.codec import _decode_caution
 from rotsparse._inputs.distribution import Inputs
+from rotsparse._model.codec import _decode_caution
 from rotsparse._utils.wording import SUGGEST, Message, Rows
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import stats
 
 import rotsparse as rs
-from rotsparse._analysis.calibration.errors import ModelError
-from rotsparse._analysis.calibration.forward import Forward
-from rotsparse._analysis.calibration.likelihood import Likelihood
-from rotsparse._analysis.calibration.measurements import read_measurements
+from rotsparse._calibration.errors import ModelError
+from rotsparse._calibration.forward import Forward
+from rotsparse._calibration.likelihood import Likelihood
+from rotsparse._calibration.measurements import read_measurements
 
 from ..cases import read_table
 from ..functions import box

@@ -16,8 +16,8 @@ ROOT = DOCS.parent
 SECTIONS = {
     "Estimators": ["_estimators"],
     "Input distributions": ["_inputs"],
-    "Statistics, optima and calibration": ["_analysis"],
-    "Studies": ["_studies"],
+    "Statistics, optima and calibration": ["_statistics", "_reliability", "_optimize", "_calibration"],
+    "Studies": ["_acquisition", "_studies"],
     "Files": ["_io"],
     "Building blocks": ["_pce"],
 }
@@ -31,11 +31,9 @@ FOR_USERS = {
 }
 # What the package asks of the other classes.
 INTERNAL = {
-    *("state", "from_state", "in_full"),
-    *("quantity", "with_quantity", "holding", "as_given", "read_points", "fit_for_study", "fit_parts"),
     *("check_parameters", "column_weights", "inner", "path"),
-    *("table", "summary", "over_outputs", "by_target", "of_outputs", "risks"),
-    *("check_outside", "places", "words"),
+    *("table", "summary", "of_outputs", "risks"),
+    *("places", "words"),
 }
 
 

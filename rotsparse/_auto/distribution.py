@@ -42,7 +42,7 @@ MARGIN = 0.3  # widths of its range at the runs, by which a parameter may pass t
 
 
 @dataclass(frozen=True, eq=False)
-class NoisyRuns:
+class HeldOutRuns:
     """One output's held-out runs, and what the stack made of each."""
 
     X: Array
@@ -58,11 +58,11 @@ class NoisyRuns:
     scaling: InputTransform
     box: Array  # (2, d): how far the polynomials are followed
 
-    def of_rows(self, rows: Array) -> "NoisyRuns":
+    def of_rows(self, rows: Array) -> "HeldOutRuns":
         names = "X", "y", "weight", "prediction", "ignorance", "fold"
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
-    def at_most(self, n: int) -> "NoisyRuns":
+    def at_most(self, n: int) -> "HeldOutRuns":
         return self if len(self.y) <= n else self.of_rows(generator(None).permutation(len(self.y))[:n])
 
     @cached_property
@@ -94,7 +94,7 @@ class HeldOutFit:
     ignorance: float  # the variance of the polynomials' error in the mean, over that of the noise
 
 
-def fit_distribution(runs: NoisyRuns, stack_transform: OutputTransform, is_anchored: bool) -> HeldOutFit | None:
+def fit_distribution(runs: HeldOutRuns, stack_transform: OutputTransform, is_anchored: bool) -> HeldOutFit | None:
     """The best of its kind; or None, if an anchor is of no use."""
     candidates = _likeliest(runs.at_most(MOST_RUNS), list(_transforms(runs, stack_transform)), is_anchored)
     if len(runs.y) > MOST_RUNS:
@@ -103,7 +103,7 @@ def fit_distribution(runs: NoisyRuns, stack_transform: OutputTransform, is_ancho
     return max(fits, key=lambda fit: fit.log_likelihood.sum(), default=None)
 
 
-def first_evidence(runs: NoisyRuns, stack_transform: OutputTransform) -> float:
+def first_evidence(runs: HeldOutRuns, stack_transform: OutputTransform) -> float:
     """The log-evidence for each run of the simplest free distribution, which takes a moment to find."""
     return -_Candidate(runs.at_most(MOST_RUNS), stack_transform, False, 1).loss / min(len(runs.y), MOST_RUNS)
 
@@ -119,7 +119,7 @@ def jackknife(whole: Array, by_fold: list[Array], size: Array) -> float:
     return float(share / (1 - share))
 
 
-def _likeliest(runs: NoisyRuns, transforms: list[OutputTransform], is_anchored: bool) -> list["_Candidate"]:
+def _likeliest(runs: HeldOutRuns, transforms: list[OutputTransform], is_anchored: bool) -> list["_Candidate"]:
     """The best single hump, and more for as long as the evidence rises.
 
     A transform that draws two humps into one may not suit them apart, so they are also tried without it.
@@ -135,7 +135,7 @@ def _likeliest(runs: NoisyRuns, transforms: list[OutputTransform], is_anchored: 
     return found
 
 
-def _transforms(runs: NoisyRuns, of_stack: OutputTransform) -> Iterator[OutputTransform]:
+def _transforms(runs: HeldOutRuns, of_stack: OutputTransform) -> Iterator[OutputTransform]:
     """None; the stack's; and a root and a logarithm of the distance from each bound, or from zero."""
     y, support = runs.y, runs.support
     yield replace(
@@ -159,7 +159,7 @@ def _transforms(runs: NoisyRuns, of_stack: OutputTransform) -> Iterator[OutputTr
 class _Candidate:
     """Its terms are orthonormal over the runs, so that one prior suits any distribution of the inputs."""
 
-    def __init__(self, runs: NoisyRuns, transform: OutputTransform, is_anchored: bool, n_humps: int) -> None:
+    def __init__(self, runs: HeldOutRuns, transform: OutputTransform, is_anchored: bool, n_humps: int) -> None:
         self.runs = runs
         self.transform = transform
         self.is_anchored = is_anchored
@@ -184,7 +184,7 @@ class _Candidate:
     def box(self) -> Array:
         return np.hstack([self.runs.box, widened_range(self.anchor)])
 
-    def intervals(self, runs: NoisyRuns) -> Intervals:
+    def intervals(self, runs: HeldOutRuns) -> Intervals:
         anchor = self.transform(runs.prediction[:, None])
         z = self.scaling(np.clip(np.hstack([runs.X, anchor]), *self.box))
         ends = (runs.transformed_ends(self.transform) - anchor.T * self.is_anchored - self.center) / self.unit

@@ -58,7 +58,7 @@ class Intervals:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class MixtureFit:
     coef: Array  # (kinds, humps, terms)
     free: tuple[Array, ...]  # the indices of the coefficients that may differ from zero
     precision: Array  # of the prior on those
@@ -70,7 +70,7 @@ class Estimate:
         coef[LOG_SCALE, :, 0] += growth
         return coef
 
-    def at_mode(self, runs: Intervals) -> tuple["Estimate", Array]:
+    def at_mode(self, runs: Intervals) -> tuple["MixtureFit", Array]:
         """The mode of the posterior under the same prior, and the precision there."""
         kind, hump, term = self.free
         terms = np.ascontiguousarray(runs.terms.T[term])
@@ -96,14 +96,14 @@ class Estimate:
         return replace(self, coef=coef, loss=loss), curvature
 
 
-def fit_mixture(runs: Intervals, powers: Array, start: Array, kinds: Sequence[int]) -> Estimate:
+def fit_mixture(runs: Intervals, powers: Array, start: Array, kinds: Sequence[int]) -> MixtureFit:
     """Only these kinds of coefficient move from their start. `powers` has a row for each term, the constant first.
 
     The scales allow for the share of the noise that the locations take up, as in restricted maximum likelihood.
     """
     free, center, groups = _prior(powers, start.shape[1], kinds)
     shares = np.zeros(groups.shape[1])
-    estimate = Estimate(start, free, np.exp(-center))
+    estimate = MixtureFit(start, free, np.exp(-center))
     left = 1.0  # of the noise's variance, in the residuals of the fit
     for _ in range(ROUNDS):
         estimate = replace(estimate, precision=np.exp(-center - groups @ shares))

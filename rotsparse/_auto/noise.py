@@ -15,7 +15,7 @@ from .._surrogate.error_model import ErrorModel
 from .._surrogate.stack import Stack
 from .._utils.types import Array
 from .cross_validated import CrossValidated
-from .distribution import MOST_FOLDS, HeldOutFit, NoisyRuns, first_evidence, fit_distribution, jackknife
+from .distribution import MOST_FOLDS, HeldOutFit, HeldOutRuns, first_evidence, fit_distribution, jackknife
 from .limits import limits_of
 from .stacking import Calibrated
 
@@ -56,7 +56,7 @@ def with_distribution(data: TrainingData, fit: CrossValidated[Stack]) -> CrossVa
     return CrossValidated(stack, fit.folds, residual, data.error(residual), fit.history)
 
 
-def _noisy_runs(data: TrainingData, fit: Calibrated, which: Array) -> NoisyRuns:
+def _noisy_runs(data: TrainingData, fit: Calibrated, which: Array) -> HeldOutRuns:
     """These of the held-out runs. The error model tells where the stack errs most, and the folds by how much."""
     stack = fit.model
     rows = data.held_out[which]
@@ -66,7 +66,7 @@ def _noisy_runs(data: TrainingData, fit: Calibrated, which: Array) -> NoisyRuns:
     support = Support.of(data.Y[:, 0], data.bounds[:, 0])
     typical = jackknife(stack.values(X), [each.values(X) for each in fit.folds], size)
     expected = stack.error_model.of_response(fit.errors.variance, fit.errors.between)[which, 0] + 1e-300
-    return NoisyRuns(
+    return HeldOutRuns(
         X=X,
         y=y,
         weight=data.weight[rows],
@@ -82,7 +82,7 @@ def _noisy_runs(data: TrainingData, fit: Calibrated, which: Array) -> NoisyRuns:
     )
 
 
-def _chosen(runs: NoisyRuns, plain: Array | None, *fits: HeldOutFit | None) -> HeldOutFit | None:
+def _chosen(runs: HeldOutRuns, plain: Array | None, *fits: HeldOutFit | None) -> HeldOutFit | None:
     """The free fit comes first: if a smooth mean predicts as well as the stack does, the rest is noise."""
     free, anchored = (fit if fit and fit.ignorance < UNSURE and _keeps_the_mean(runs, fit) else None for fit in fits)
     if plain is not None:
@@ -94,12 +94,12 @@ def _chosen(runs: NoisyRuns, plain: Array | None, *fits: HeldOutFit | None) -> H
     return free or anchored
 
 
-def _keeps_the_mean(runs: NoisyRuns, fit: HeldOutFit) -> bool:
+def _keeps_the_mean(runs: HeldOutRuns, fit: HeldOutFit) -> bool:
     own, of_stack = (runs.weight * ((runs.y - mean) / runs.span) ** 2 for mean in (fit.mean, runs.prediction))
     return bool(np.mean(own - of_stack) <= max(MOST_LOSS * of_stack.mean(), 1.5 * stats.sem(own - of_stack)))
 
 
-def _plain_log_likelihood(runs: NoisyRuns, fit: Calibrated, which: Array) -> Array:
+def _plain_log_likelihood(runs: HeldOutRuns, fit: Calibrated, which: Array) -> Array:
     model, errors, transform = fit.model.error_model, fit.errors, fit.model.transform
     squares = model.of_response(errors.variance, errors.between)[which, 0] + model.noise**2 / runs.weight
     ends = (runs.transformed_ends(transform) - transform(runs.prediction[:, None])[:, 0]) / np.sqrt(squares)

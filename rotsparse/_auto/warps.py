@@ -7,7 +7,7 @@ import numpy as np
 
 from .._data.training import TrainingData
 from .._inputs.distribution import Inputs
-from .._inputs.extrapolation import extrapolation_points
+from .._inputs.estimation.extrapolation import extrapolation_points
 from .._inputs.transform import ASINH, LINEAR, LOG, allows_log, default_warp, has_heavy_tail, log_origin
 from .._pce.bayes.solver import BayesianSolver
 from .._pce.standardization import standardize, with_own_polynomials

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from .._estimators.quantity import Quantity
+from .._acquisition.accuracy import POOL
 from .._inputs.columns import Columns, by_name
-from .._studies.accuracy import POOL
+from .._model.quantity import Quantity
 from .._tables.writing import as_csv, write_table
 from .console import show
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._estimators.diagnostics import far_outside, lies_far_outside
-from .._estimators.quantity import Quantity
 from .._estimators.unwrap import quantity_of
 from .._io.columns.matching import input_columns, points_in, taken_by
 from .._io.columns.roles import TEXTS, Role, role
+from .._model.diagnostics import far_outside, lies_far_outside
+from .._model.quantity import Quantity
 from .._tables.table import Table
 from .._utils.messages import check_levels, ignoring, warn
 from .._utils.types import Array

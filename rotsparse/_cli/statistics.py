@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.statistics.exceedance import Exceedance, exceedance_probability, rounded
-from .._analysis.statistics.failure import failure_probability
-from .._analysis.statistics.moments import moments
-from .._analysis.statistics.quantiles import quantiles
-from .._analysis.statistics.result import ALONG, ranking
-from .._analysis.statistics.sensitivity import sensitivity
-from .._analysis.statistics.shapley import shapley_effects
-from .._analysis.statistics.sobol import sobol_indices
 from .._estimators.unwrap import quantity_of
+from .._reliability.exceedance import Exceedance, exceedance_probability, rounded
+from .._reliability.failure import failure_probability
+from .._reliability.quantiles import quantiles
+from .._statistics.moments import moments
+from .._statistics.result import ALONG, ranking
+from .._statistics.sensitivity import sensitivity
+from .._statistics.shapley import shapley_effects
+from .._statistics.sobol import sobol_indices
 from .._utils.markup import aligned
 from .._utils.messages import listed
 from .._utils.types import Record

@@ -11,22 +11,22 @@ import numpy as np
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from .._analysis.calibration.calibrate import calibrate
-from .._analysis.front import pareto_front
-from .._analysis.goal import CALIBRATION, FRONT, MAXIMUM, THRESHOLD, Goal
-from .._analysis.optimum import optimum
-from .._analysis.statistics.exceedance import exceedance_probability, rarer_side, rounded
+from .._calibration.calibrate import calibrate
 from .._curves.curve import Curve
 from .._estimators.unwrap import quantity_of
 from .._inputs.columns import Columns, by_name
 from .._io.study_file import StudyFile
+from .._optimize.front import pareto_front
+from .._optimize.goal import CALIBRATION, FRONT, MAXIMUM, THRESHOLD, Goal
+from .._optimize.optimum import optimum
+from .._reliability.exceedance import exceedance_probability, rarer_side, rounded
+from .._studies.fidelities.levels import levels_in_words
 from .._studies.interrupts import signals_interrupt
-from .._studies.levels import levels_in_words
 from .._studies.loop import StudyResult, carry_out, current_answer, how_far
+from .._studies.programs.solver import Solver
+from .._studies.programs.templates import filled
 from .._studies.runner import Runner
-from .._studies.solver import Solver
 from .._studies.study import Study
-from .._studies.templates import filled
 from .._utils.markup import aligned, printable
 from .._utils.messages import counted, listed, warn
 from .._utils.types import Record

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.statistics.result import Shares, ranking
-from .._estimators.summary import headline, next_steps, r_squared
 from .._estimators.unwrap import quantity_of
 from .._inputs.discrete import Categorical
 from .._io.columns.dataset import Dataset
+from .._model.summary import headline, next_steps, r_squared
+from .._statistics.result import Shares, ranking
 from .._utils.messages import listed
 from .._utils.types import Record
 

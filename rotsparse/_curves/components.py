@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
-from .._inputs.estimate import is_constant
-from .._inputs.smooth import standardised
+from .._inputs.estimation.estimate import is_constant
+from .._inputs.estimation.smooth import standardised
 from .._utils.affine import Affine
 from .._utils.linalg import ridge_loo_error
 from .._utils.types import Array

@@ -35,7 +35,7 @@ class Span(PickledByKey, key="curve"):
     def columns(self) -> Array:
         return self.start + np.arange(len(self.at))
 
-    def state(self) -> Record:
+    def _state(self) -> Record:
         return dict(vars(self))
 
 

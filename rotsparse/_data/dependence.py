@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from .._inputs.distribution import generator
-from .._inputs.estimate import FALSE_ALARM, is_constant
+from .._inputs.estimation.estimate import FALSE_ALARM, is_constant
 from .._utils.messages import listed
 from .._utils.types import Array
 from .._utils.wording import DISTRIBUTION, Message

@@ -9,16 +9,16 @@ from scipy.special import ndtr, ndtri
 
 from .._inputs.discrete import Discrete
 from .._inputs.distribution import generator
-from .._inputs.estimate import is_constant
+from .._inputs.estimation.estimate import is_constant
 from .._utils.messages import listed
 from .._utils.types import Array
-from .._utils.wording import DESIGN, SAMPLE, SUGGEST, Message, Term
+from .._utils.wording import DESIGN, SAMPLE, SUGGEST, Message, Phrase
 from .training import TrainingData
 
 POINTS, MOST_RUNS = 100, 1000  # how many new points, and at most how many runs, are used for distances
 FEWEST_RUNS = 15  # the fewest runs for which a quantile of distances is meaningful
 MOST_LEVELS = 12  # an input with more distinct values counts as continuous
-ABOVE_ERROR = Term("above cv_error_", "above the cross-validated one")
+ABOVE_ERROR = Phrase("above cv_error_", "above the cross-validated one")
 REMEDY = ("Add runs that vary all inputs at once, from a Latin hypercube (", SAMPLE, ") or from ", SUGGEST, ".")
 
 
@@ -58,7 +58,7 @@ def faults_of_design(data: TrainingData, predict: Callable[[Array], Array], erro
             ". ",
             *REMEDY,
             " If the runs come in clusters, pass ",
-            Term("groups", "--groups"),
+            Phrase("groups", "--groups"),
             ".",
             topic=DESIGN,
         )

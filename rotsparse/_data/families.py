@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inputs.estimate import is_constant
+from .._inputs.estimation.estimate import is_constant
 from .._utils.types import Array
 from .training import TrainingData
 from .transform import ASINH, ENDLESS, LOGIT, POWER, OutputTransform

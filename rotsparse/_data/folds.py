@@ -13,7 +13,7 @@ from sklearn.model_selection import check_cv
 
 from .._inputs.discrete import Categorical
 from .._inputs.distribution import Inputs, generator
-from .._inputs.estimate import estimate_inputs, is_constant
+from .._inputs.estimation.estimate import estimate_inputs, is_constant
 from .._inputs.indicators import Indicators
 from .._inputs.resolve import check_inputs
 from .._utils.messages import check_integer, warn

@@ -6,7 +6,7 @@ from sklearn.neighbors import NearestNeighbors
 
 from .._inputs.discrete import Categorical, Discrete
 from .._inputs.distribution import Inputs, generator
-from .._inputs.estimate import is_constant
+from .._inputs.estimation.estimate import is_constant
 from .._inputs.transform import default_warp, input_transform
 from .._utils.types import Array
 

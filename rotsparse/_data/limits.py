@@ -56,7 +56,7 @@ class Limits:
     def with_columns(self, order: Array) -> "Limits":
         return replace(self, inputs=self.inputs[:, order])
 
-    def state(self) -> Record | None:
+    def _state(self) -> Record | None:
         """The limits as stored in files, or None if there are none. The keys are the constructor's arguments."""
         return {"inputs": self.inputs, "outputs": self.outputs} if self.are_finite else None
 

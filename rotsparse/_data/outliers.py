@@ -16,7 +16,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import bdtrc, chdtrc, ndtri
 from scipy.stats import hypergeom, rankdata
 
-from .._inputs.estimate import is_constant
+from .._inputs.estimation.estimate import is_constant
 from .._utils.types import Array
 from .training import TrainingData
 

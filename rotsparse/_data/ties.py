@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._utils.types import Array
-from .._utils.wording import TIES, Message, Rows, Term
+from .._utils.wording import TIES, Message, Phrase, Rows
 
 FEWEST_OTHERS = 8  # an output with fewer other distinct values is discrete, so its ties are expected
 MOST_OUTPUTS = 100  # more outputs are not checked one by one: they are a field, in which a front gives such ties
@@ -23,7 +23,7 @@ class Tie:
             f"Every output is {value} " if self.is_in_every_output else f"An output is {value}, far from the rest, ",
             Rows(self.rows),
             ". ",
-            Term(
+            Phrase(
                 "The fit takes these runs as true. If that value marks a failed run, drop them.",
                 f"If that value marks a failed run, pass --failed={value}. If the runs are true, pass --keep-ties.",
             ),

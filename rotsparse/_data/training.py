@@ -9,7 +9,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from .._inputs.distribution import Inputs, reordered
-from .._inputs.estimate import is_constant
+from .._inputs.estimation.estimate import is_constant
 from .._utils.types import Array, Split
 from .transform import OutputTransform
 

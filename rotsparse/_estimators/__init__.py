@@ -1,1 +1,1 @@
-"""The scikit-learn estimators, and the fitted surrogate that they hold."""
+"""The scikit-learn estimators, and how pipelines around them are unwrapped."""

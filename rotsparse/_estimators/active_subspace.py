@@ -15,6 +15,7 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.validation import check_is_fitted
 
 from .._inputs.transform import InputTransform, default_warp, input_transform, is_gaussian
+from .._model.quantity import Quantity
 from .._pce.expansion import Expansion
 from .._pce.rotation.frames import principal_axes
 from .._pce.solvers.wrapping import with_default_estimator
@@ -22,9 +23,8 @@ from .._utils.messages import check_integer, counted, warn
 from .._utils.parallel import one_thread
 from .._utils.types import Array
 from .._utils.versioning import Versioned
-from .auto import AutoPCE
+from .auto_pce import AutoPCE
 from .base import SurrogateRegressor
-from .quantity import Quantity
 from .unwrap import regressor_of
 
 N_POINTS = 2048  # Sobol' points for G, whose sampling error is then far below the surrogate's own
@@ -98,9 +98,9 @@ class ActiveSubspace(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixi
         estimator = self._unfitted()
         regressor = regressor_of(estimator.fit(X, y, **fit_params))
         with one_thread():
-            scaling = _standardisation(regressor.quantity)
-            eigenvalues, axes = principal_axes(_gradient_matrix(regressor.quantity, scaling))
-        n_components = self._number_kept(eigenvalues, regressor.quantity.error_or(0).max())
+            scaling = _standardisation(regressor._quantity)
+            eigenvalues, axes = principal_axes(_gradient_matrix(regressor._quantity, scaling))
+        n_components = self._number_kept(eigenvalues, regressor._quantity.error_or(0).max())
         self.estimator_ = estimator
         self._scaling = scaling
         self.eigenvalues_ = eigenvalues
@@ -123,7 +123,7 @@ class ActiveSubspace(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixi
         """
         check_is_fitted(self)
         regressor = regressor_of(self.estimator_)
-        return self._scaling(regressor.quantity.indicators(regressor.read_points(X))) @ self.components_.T
+        return self._scaling(regressor._quantity.indicators(regressor._read_points(X))) @ self.components_.T
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Describe how `fit` passes metadata on to the surrogate, under scikit-learn's metadata routing.

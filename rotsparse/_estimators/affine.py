@@ -1,17 +1,14 @@
 """The maps that a pipeline puts around a model. Only affine ones can be stored and exported."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._utils.affine import Affine
+from .._utils.affine import Affine, Map
 from .._utils.messages import require
 from .._utils.types import Array
-
-Map = Callable[[Array], Array]  # from rows to rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,29 +17,29 @@ from .._auto.auto_pce import constant_polynomial
 from .._auto.cross_validated import CrossValidated
 from .._data.arguments import check_finite
 from .._data.training import TrainingData
+from .._fitting.assembly import announced, assembled
+from .._fitting.gaps import fit_around_gaps
+from .._fitting.reading import read_points
+from .._fitting.runs import Runs
 from .._inputs.distribution import Inputs
 from .._inputs.frames import labels_of
 from .._inputs.pickling import with_scipy, without_scipy
+from .._model import codec
+from .._model.diagnostics import warn_if_far
+from .._model.held_out import HeldOut
+from .._model.mapped import Mapped
+from .._model.other_inputs import under_other_inputs
+from .._model.outliers import Outliers, ties_in_the_fit
+from .._model.part import Fitted
+from .._model.quantity import Quantity
 from .._pce.gradient_check import without_contradictions
 from .._posterior.kinds import posterior_of
 from .._utils.messages import check_fraction, check_integer, require, warn
 from .._utils.parallel import one_thread
 from .._utils.types import Array, Record
 from .._utils.versioning import Versioned
-from . import codec
-from .assembly import announced, assembled
-from .diagnostics import warn_if_far
 from .display import Displayed
-from .gaps import fit_around_gaps
-from .mapped import Mapped
 from .mapping import derived
-from .other_inputs import under_other_inputs
-from .outliers import Outliers, ties_in_the_fit
-from .part import Fitted
-from .quantity import Quantity
-from .reading import read_points
-from .runs import Runs
-from .validation import HeldOut
 
 
 class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -105,18 +105,18 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
             Its ends.
         """
         check_fraction("confidence", confidence)
-        points = self.quantity.indicators(self._points(X))
+        points = self._quantity.indicators(self._points(X))
         with one_thread():
-            lower, upper = self.quantity.shaped(posterior_of(self.quantity).interval(points, confidence), axis=2)
+            lower, upper = self._quantity.shaped(posterior_of(self._quantity).interval(points, confidence), axis=2)
         return lower, upper
 
     def select_output(self, output: int | str) -> Self:
         """A fitted regressor for one output, given by index or by name; or for one curve, by its name."""
-        return self.with_quantity(self.quantity.selected(output))
+        return self._with_quantity(self._quantity.selected(output))
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """R², as a mean over the outputs. A curve is one output, whose points count by their variance."""
-        quantity = self.quantity
+        quantity = self._quantity
         if not quantity.curves:
             return super().score(X, y, sample_weight)
         actual = quantity.on_its_grids(y)
@@ -144,7 +144,7 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         regressor
             A fitted copy, which predicts the same.
         """
-        changed = self.with_quantity(under_other_inputs(self.quantity, inputs))
+        changed = self._with_quantity(under_other_inputs(self._quantity, inputs))
         changed.inputs = changed.inputs_
         return changed
 
@@ -162,9 +162,7 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         DerivedRegressor
             Its errors and intervals follow from those of this model, jointly over the outputs.
         """
-        from .derived import DerivedRegressor
-
-        result = DerivedRegressor.of(derived(self.quantity, function), has_names=False)
+        result = DerivedRegressor._of(derived(self._quantity, function), has_names=False)
         if hasattr(self, "feature_names_in_"):
             result.feature_names_in_ = self.feature_names_in_
         return result
@@ -181,38 +179,38 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
 
     @property
     def inputs_(self) -> Inputs:
-        return self.quantity.inputs
+        return self._quantity.inputs
 
     @property
     def coordinates_(self) -> Any:
         """Those of the model's curve; or a dict of them by name, if it has several."""
-        grids = {span.name: span.at for span in self.quantity.curves}
+        grids = {span.name: span.at for span in self._quantity.curves}
         if not grids:
             raise AttributeError("The model has no curve. Fit it with coordinates, or to a list of Curve.")
         return grids if len(grids) > 1 else grids.popitem()[1]
 
     @property
     def history_(self) -> list[Record]:
-        return self.quantity.history
+        return self._quantity.history
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_surrogate")
 
     @property
-    def quantity(self) -> Quantity:
+    def _quantity(self) -> Quantity:
         if not self.__sklearn_is_fitted__():
             check_is_fitted(self)
         return self._surrogate
 
-    def with_quantity(self, quantity: Quantity) -> Self:
+    def _with_quantity(self, quantity: Quantity) -> Self:
         """A copy that is fitted as this surrogate of the same columns."""
         twin: Self = copy(self)
         twin._surrogate = quantity
         return twin
 
-    def holding(self, quantity: Quantity, has_names: bool) -> Self:
+    def _holding(self, quantity: Quantity, has_names: bool) -> Self:
         """A copy that is fitted as a surrogate of any columns. `has_names` says whether it expects a data frame."""
-        twin = self.with_quantity(quantity)
+        twin = self._with_quantity(quantity)
         if hasattr(twin, "feature_names_in_"):
             delattr(twin, "feature_names_in_")
         twin.n_features_in_ = quantity.inputs.width
@@ -222,24 +220,24 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
             twin.inputs = quantity.inputs
         return twin
 
-    def as_given(self, X: Array) -> Any:
+    def _as_given(self, X: Array) -> Any:
         """Points with codes for their levels, in the form in which the runs were given."""
-        table = self.quantity.inputs.decoded(X)
+        table = self._quantity.inputs.decoded(X)
         names = getattr(self, "feature_names_in_", None)
         return table if names is None else require("pandas", "cli").DataFrame(table, columns=names).infer_objects()
 
-    def read_points(self, X: ArrayLike) -> Array:
+    def _read_points(self, X: ArrayLike) -> Array:
         """The inverse of that, with scikit-learn's checks."""
-        inputs = self.quantity.inputs
+        inputs = self._quantity.inputs
         return read_points(self, X, inputs, inputs.names or getattr(self, "_labels_in", None))
 
-    def fit_for_study(
+    def _fit_for_study(
         self, X: ArrayLike, y: ArrayLike, groups: ArrayLike, is_draft: bool, fidelity: ArrayLike | None = None
     ) -> Self:
         """Every run is true. A draft guides the study's next runs, and can be updated with more."""
         return self._fit_safely(X, y, None, None, groups, fidelity, is_draft=is_draft, are_true=True)
 
-    def fit_parts(self, data: TrainingData) -> list[Fitted]:
+    def _fit_parts(self, data: TrainingData) -> list[Fitted]:
         """Fit each group of outputs, and leave the regressor as it is."""
         results = self._fit_outputs(data, np.flatnonzero(data.spread))
         fixed = np.flatnonzero(data.spread == 0)
@@ -299,20 +297,20 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         given, inputs = runs.training()
         given = without_contradictions(given, runs.names)
         data = given if runs.are_true else self._sound_runs(given)
-        results = self.fit_parts(data)
+        results = self._fit_parts(data)
         quantity = assembled(runs, inputs, data, results, self._held_out(data, results))
         return announced(replace(quantity, outliers=Outliers.of(given, data)), data)
 
     def _points(self, X: ArrayLike) -> Array:
-        points = self.read_points(X)
-        warn_if_far(self.quantity, points)
+        points = self._read_points(X)
+        warn_if_far(self._quantity, points)
         return points
 
     def _for_each_output(self, function: Any) -> Any:
-        results = [function(each) for each in self.quantity.functions()]
-        return results[0] if self.quantity.is_vector else results
+        results = [function(each) for each in self._quantity.functions()]
+        return results[0] if self._quantity.is_vector else results
 
-    def state(self) -> Record:
+    def _state(self) -> Record:
         state = {k: codec.encode(v) if k == "_surrogate" else v for k, v in vars(self).items()}
         state["inputs"] = without_scipy(self.inputs)
         spent = isinstance(self.cv, Iterator) and "_surrogate" in state  # a generator of folds cannot be pickled
@@ -330,7 +328,7 @@ class PolynomialRegressor(SurrogateRegressor):
     @property
     def expansion_(self) -> Any:
         """The `Expansion`; for a two-dimensional y, a list with one for each output."""
-        names = self.quantity.inputs.names and self.quantity.indicators.inputs.names
+        names = self._quantity.inputs.names and self._quantity.indicators.inputs.names
         return self._for_each_polynomial(lambda expansion: expansion.named(names))
 
     @property
@@ -354,3 +352,45 @@ class PolynomialRegressor(SurrogateRegressor):
 
     def _for_each_polynomial(self, function: Any) -> Any:
         return self._for_each_output(lambda each: function(each.polynomial() if isinstance(each, Mapped) else each))
+
+
+class DerivedRegressor(SurrogateRegressor):
+    """A function of a fitted model's outputs, as `derive` returns it; or a pipeline, as `load` returns it.
+
+    Every analysis takes it. It cannot be fitted: fit the model that it rests on, and derive again.
+
+    Attributes
+    ----------
+    cv_error_ : float, or ndarray of shape (outputs,)
+        The held-out RMS error of these outputs over their standard deviation. It is NaN if the model has no folds.
+    inputs_ : Inputs
+        The inputs' distribution.
+
+    See Also
+    --------
+    Emulator.derive : Makes one.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).standard_normal((30, 2))
+    >>> worst = AutoPCE(inputs="normal").fit(X, X).derive(lambda Y: Y.max(axis=1))
+    >>> worst.predict([[1.0, 2.0]]).round(6)
+    array([2.])
+    """
+
+    inputs = cv = None
+
+    def __init__(self) -> None:
+        pass
+
+    @classmethod
+    def _of(cls, quantity: Quantity, has_names: bool) -> Self:
+        """The regressor of a surrogate. `has_names` says whether it expects a data frame."""
+        return cls()._holding(quantity, has_names)
+
+    @property
+    def cv_error_(self) -> Any:
+        return self._quantity.shaped(self._quantity.error_or(np.nan))
+
+    def _fit_safely(self, X: Any, *arguments: Any, **options: Any) -> Self:
+        raise TypeError("A derived model cannot be fitted. Fit the model that it rests on, and derive again.")

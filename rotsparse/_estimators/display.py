@@ -8,8 +8,8 @@ from typing import Any
 from sklearn import get_config
 from sklearn.utils import estimator_html_repr
 
-from .diagnostics import diagnostics
-from .summary import summary_html
+from .._model.diagnostics import diagnostics
+from .._model.summary import summary_html
 
 MOST_OUTPUTS = 8  # with more outputs the diagram is left out, since it would compute each output's eigenvalues
 
@@ -30,8 +30,8 @@ class Displayed:
 def _html(regressor: Any) -> str:
     if not regressor.__sklearn_is_fitted__():
         return estimator_html_repr(regressor)
-    quantity = regressor.quantity.in_brief
+    quantity = regressor._quantity.in_brief
     with warnings.catch_warnings(action="ignore"):
-        is_small = len(regressor.quantity.output_names) <= MOST_OUTPUTS
+        is_small = len(regressor._quantity.output_names) <= MOST_OUTPUTS
         settings = estimator_html_repr(regressor) if is_small else f"<pre>{escape(repr(regressor))}</pre>"
     return summary_html(quantity, None, diagnostics(quantity)) + settings

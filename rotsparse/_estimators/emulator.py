@@ -11,7 +11,7 @@ from .._posterior.kinds import posterior_of
 from .._utils.messages import check_flag, check_integer, check_levels
 from .._utils.parallel import one_thread
 from .._utils.types import Array
-from .validated import ValidatedRegressor
+from .automatic import ValidatedRegressor
 
 MOST_VALUES = 250_000_000  # that one call of sample_y may hold: 2 GB
 
@@ -125,7 +125,7 @@ class Emulator(ValidatedRegressor):
 
     @property
     def noise_(self) -> Any:
-        return self.quantity.shaped(np.asarray(self.quantity.noise))
+        return self._quantity.shaped(np.asarray(self._quantity.noise))
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
         """Values of shape (rows,) or (rows, outputs); with `return_std`, also a new run's std, noise included."""
@@ -135,7 +135,7 @@ class Emulator(ValidatedRegressor):
         if not return_std:
             return values
         with one_thread():
-            std = posterior_of(self.quantity).marginal(self.quantity.indicators(points)).std()
+            std = posterior_of(self._quantity).marginal(self._quantity.indicators(points)).std()
         return values, self._surrogate.shaped(std, axis=1)
 
     def predict_quantiles(self, X: ArrayLike, levels: ArrayLike) -> Array:
@@ -154,10 +154,10 @@ class Emulator(ValidatedRegressor):
             Without the last axis, if `levels` is one number.
         """
         asked = check_levels(levels)
-        points = self.quantity.indicators(self._points(X))
+        points = self._quantity.indicators(self._points(X))
         with one_thread():
-            values = np.moveaxis(posterior_of(self.quantity).marginal(points).quantiles(asked.ravel()), 0, 2)
-        return self.quantity.shaped(values.reshape(*values.shape[:2], *asked.shape), axis=1)
+            values = np.moveaxis(posterior_of(self._quantity).marginal(points).quantiles(asked.ravel()), 0, 2)
+        return self._quantity.shaped(values.reshape(*values.shape[:2], *asked.shape), axis=1)
 
     def sample_y(self, X: ArrayLike, n_samples: int = 1, random_state: Any = None, *, noise: bool = False) -> Array:
         """Responses that the runs allow. With the same seed and `n_samples`, other rows give values of the same ones.
@@ -179,18 +179,18 @@ class Emulator(ValidatedRegressor):
             The values of each response.
         """
         check_flag("noise", noise)
-        points = self.quantity.indicators(self._points(X))
+        points = self._quantity.indicators(self._points(X))
         rng = generator(random_state)
         n_values = 2 * len(points) * np.size(self.cv_error_)  # they are gathered from a copy
-        n_values += sum(part.posterior.size_of_draw for part in self.quantity.root.parts)
+        n_values += sum(part.posterior.size_of_draw for part in self._quantity.root.parts)
         check_integer("n_samples", n_samples, 1, MOST_VALUES // n_values)
         with one_thread():
-            posterior = posterior_of(self.quantity)
+            posterior = posterior_of(self._quantity)
             draws = posterior.draws(n_samples, rng)
             xi = rng.standard_normal((len(points), posterior.n_noises, n_samples)) if noise else None
-            return self.quantity.shaped(draws(points, xi), axis=1)
+            return self._quantity.shaped(draws(points, xi), axis=1)
 
     def select_output(self, output: int | str) -> Self:
         """A fitted regressor for one output, given by index or by name; or for one curve, by its name."""
         selected = super().select_output(output)
-        return selected if self.bounds is None else selected.set_params(bounds=selected.quantity.declared_bounds())
+        return selected if self.bounds is None else selected.set_params(bounds=selected._quantity.declared_bounds())

@@ -9,16 +9,16 @@ from scipy.spatial.distance import cdist
 from sklearn.pipeline import Pipeline
 
 from .._inputs.discrete import Categorical
-from .._inputs.estimate import estimate_inputs
+from .._inputs.estimation.estimate import estimate_inputs
 from .._inputs.indicators import Indicators
-from .._utils.affine import Affine
+from .._model.coverage import Coverage
+from .._model.maps import with_inputs_mapped
+from .._model.quantity import Quantity
+from .._utils.affine import Affine, Map
 from .._utils.messages import require
 from .._utils.types import Array
 from .._utils.wording import DESIGN, DISTRIBUTION, Message
-from .affine import Map, Step, inverse, simplified
-from .coverage import Coverage
-from .mapping import with_inputs_mapped
-from .quantity import Quantity
+from .affine import Step, inverse, simplified
 
 Block = tuple[Any, Array, slice]  # a transformer, its input columns, and its output columns
 

@@ -1,27 +1,15 @@
-"""From one surrogate to another: with other outputs, or in the inputs that a pipeline is given."""
+"""A user's function of a model's outputs. Pickles name this module, so it stays where it is."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._curves.masks import Mask, varies
-from .._data.training import weighted_rms
-from .._inputs.distribution import Inputs, generator, normal_design
-from .._inputs.estimate import is_constant
-from .._inputs.indicators import Indicators
-from .._inputs.transform import default_warp, input_transform
+from .._model.maps import typical_outputs, with_outputs
+from .._model.quantity import Quantity
 from .._utils.messages import listed
 from .._utils.types import Array
-from .affine import Map
-from .coverage import Coverage
-from .mapped import Mapped
-from .outliers import Outliers
-from .part import Part
-from .quantity import Quantity
-
-N_POINTS = 256  # of the distribution, which stand in for runs that a model has not kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,135 +41,10 @@ class UsersFunction:
         return values, names, not names and columns[0].ndim == 1
 
 
-N_CURVES = 32  # that tell which points of a curve never vary
-
-
 def derived(source: Quantity, function: Callable[[Array], Any]) -> Quantity:
     if not callable(function):
         raise TypeError(f"derive takes a function of the outputs, such as lambda Y: Y.max(axis=1); got {function!r}.")
     after = UsersFunction(function)
-    values, names, is_vector = after.described(_typical_outputs(source))
+    values, names, is_vector = after.described(typical_outputs(source))
     names = names or (("y",) if is_vector else tuple(f"y{j}" for j in range(values.shape[1])))
     return with_outputs(source, after, names, is_vector)
-
-
-def with_outputs(source: Quantity, after: Map, names: tuple[str, ...], is_vector: bool) -> Quantity:
-    """The held-out runs go through the map too, so the error is measured on the new outputs."""
-    values = after(_typical_outputs(source))
-    held_out = source.validation
-    spread = values.std(axis=0) * ~is_constant(values)
-    error = None
-    if held_out:
-        held_out = held_out.mapped(after)
-        error = weighted_rms(held_out.residual, held_out.weight) / np.where(spread > 0, spread, np.inf)
-    return replace(
-        source,
-        parts=(mapped_part(source, source.inputs, None, after, len(names)),),
-        output_names=names,
-        is_vector=is_vector,
-        spread=spread,
-        error=error,
-        history=[record | {"outputs": list(range(len(names)))} for record in source.history],
-        held_out=held_out,
-        noise=None,
-        outliers=_mapped_outliers(source.outliers, after),
-        curves=(),
-        units={name: unit for name, unit in source.units.items() if name in source.inputs.labels},
-    )
-
-
-def with_inputs_mapped(source: Quantity, before: Map, inputs: Inputs, coverage: Coverage) -> Quantity:
-    """`before` leads from these inputs to the source's."""
-    part = mapped_part(source, inputs, before, None, len(source.output_names))
-    return replace(source, inputs=inputs, parts=(part,), coverage=coverage, failed=np.zeros(0))
-
-
-def joined(pieces: list[tuple[Array, Quantity]], names: tuple[str, ...]) -> Quantity:
-    """Separate fits as one model. Each comes after the places that its outputs are to have."""
-    if len(pieces) == 1:
-        return pieces[0][1]
-    each = [(outputs[part.outputs], fit.subset(part.outputs)) for outputs, fit in pieces for part in fit.parts]
-    fullest = max((fit for _, fit in pieces), key=lambda fit: fit.n_runs or 0)
-    wrapper = mapped_part(fullest, fullest.inputs, None, None, 0)
-    order = np.argsort(np.hstack([o for o, _ in each]))
-
-    def gathered(key: str) -> Any:
-        values = [getattr(fit, key) for _, fit in each]
-        return None if any(own is None for own in values) else np.concatenate(values)[order]
-
-    return replace(
-        fullest,
-        parts=tuple(Part(o, replace(wrapper.function, source=fit, kept=np.arange(len(o)))) for o, fit in each),
-        output_names=names,
-        is_vector=False,
-        spread=gathered("spread"),
-        error=gathered("error"),
-        noise=gathered("noise"),
-        history=[record | {"outputs": o[record["outputs"]].tolist()} for o, fit in pieces for record in fit.history],
-        held_out=None,
-        cautions=tuple(dict.fromkeys(caution for _, fit in pieces for caution in fit.cautions)),
-        outliers=outliers_of(pieces),
-        curves=tuple(replace(span, start=int(o[span.start])) for o, fit in pieces for span in fit.curves),
-    )
-
-
-def outliers_of(pieces: list[tuple[Array, Quantity]]) -> Outliers:
-    """Of separate fits, as `joined` takes them."""
-    typical = np.zeros(sum(len(outputs) for outputs, _ in pieces))
-    for outputs, fit in pieces if any(fit.outliers.values.size for _, fit in pieces) else ():
-        typical[outputs] = fit.values(fit.typical)[0]
-    return Outliers.joined([(outputs, fit.outliers) for outputs, fit in pieces], typical)
-
-
-def with_masks(quantity: Quantity, limits: Any, in_pieces: bool = False) -> tuple[Quantity, Any]:
-    """Limits along a curve become an upper limit of zero on a further output, which takes the curve's name.
-
-    A search that asks for no probability is better served `in_pieces`, with an output for each.
-    """
-    if not (quantity.curves and isinstance(limits, Mapping)):
-        return quantity, limits
-    spans = {span.name: span for span in quantity.curves}
-    n = len(quantity.output_names)
-    first = quantity.curves[0].name if len(quantity.targets) == 1 else 0
-    limits = {first if key == 0 and varies(pair) else key: pair for key, pair in limits.items()}
-    excesses = {}
-    for name in [name for name in limits if name in spans]:
-        curve = quantity.selected(name)
-        mask = Mask.of(name, limits.pop(name), spans[name].at, curve.output_names)
-        mask = mask.where_it_matters(curve.values(_sample(curve.inputs)[:N_CURVES]))
-        for k, piece in enumerate(mask.pieces() if in_pieces else [mask]):
-            label = f"{name}, part {k + 1} of its mask" if k else name
-            excesses[label] = with_outputs(curve.subset(piece.points), piece, (label,), True)
-    rest = replace(quantity, curves=tuple(span for span in quantity.curves if span.name not in excesses))
-    parts = [(np.arange(n), rest), *((np.array([j]), each) for j, each in enumerate(excesses.values(), start=n))]
-    return joined(parts, (*quantity.output_names, *excesses)), limits | dict.fromkeys(excesses, (None, 0.0))
-
-
-def mapped_part(source: Quantity, inputs: Inputs, before: Map | None, after: Map | None, n_outputs: int) -> Part:
-    indicators = Indicators(inputs)
-    points = indicators(_sample(inputs))
-    variables = indicators.inputs
-    warps = list(map(default_warp, variables.marginals))
-    scaling = input_transform(variables, ~is_constant(points), warps, whiten=False)
-    outputs = np.arange(n_outputs)
-    return Part(outputs, Mapped(source, before, after, outputs, scaling, points))
-
-
-def _mapped_outliers(outliers: Outliers, after: Map) -> Outliers:
-    """An error code such as −9999 need not lie in the map's domain, and then lies in no tail either."""
-    try:
-        with np.errstate(all="ignore"):
-            values = after(outliers.values) if outliers.values.size else outliers.values
-    except ValueError:
-        values = np.zeros(0)
-    return replace(outliers, values=values if np.isfinite(values).all() else np.zeros(0))
-
-
-def _typical_outputs(source: Quantity) -> Array:
-    if held_out := source.validation:
-        return held_out.actual
-    return source.values(source.runs if source.has_runs else _sample(source.inputs))
-
-
-def _sample(inputs: Inputs) -> Array:
-    return inputs.at_scores(normal_design(N_POINTS, len(inputs.marginals), "sobol", generator(None)))

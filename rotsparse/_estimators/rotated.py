@@ -17,6 +17,10 @@ from sklearn.utils.validation import check_is_fitted
 from .._data.outputs import related_groups
 from .._data.training import TrainingData, weighted_rms
 from .._inputs.distribution import generator
+from .._model.diagnostics import POOR
+from .._model.part import Fitted, Part
+from .._model.quantity import output_index
+from .._model.refit import Refit
 from .._pce.basis.features import check_matrix_size, check_truncation
 from .._pce.basis.powers import truncated_powers
 from .._pce.bayes.solver import with_gradient_weight
@@ -36,10 +40,6 @@ from .._utils.messages import check_flag, check_fraction, check_integer, check_n
 from .._utils.parallel import run_tasks
 from .._utils.types import Array, Split
 from .base import PolynomialRegressor
-from .diagnostics import POOR
-from .part import Fitted, Part
-from .quantity import output_index
-from .refit import Refit
 
 ENOUGH_HELD_OUT = 200  # runs, for the search for ε: further folds cost time and change little
 SUSPECT = 0.75  # a held-out error above this, before any rotation, calls for a closer look
@@ -225,17 +225,17 @@ class RotatedSparsePCE(PolynomialRegressor):
         settings = {"estimator": self._solver(), "n_jobs": n_jobs, "cv": None if self.cv is None else len(data.splits)}
         return type(self)(**self.get_params(deep=False) | settings)
 
-    def fit_parts(self, data: TrainingData) -> list[Fitted]:
+    def _fit_parts(self, data: TrainingData) -> list[Fitted]:
         """Each keeps its runs, from which its folds are fitted when an interval is first asked for."""
         worker = self._worker(data, self.n_jobs).set_params(inputs="auto", verbose=0)
         results = [
             replace(each, part=replace(each.part, refit=Refit(data.of_outputs(each.part.outputs), worker)))
-            for each in super().fit_parts(data)
+            for each in super()._fit_parts(data)
         ]
         is_poor = any(each.error is not None and each.error.any() for each in results)
         return [_measured(each, data) for each in results] if is_poor else results
 
-    def expansion_of(self, data: TrainingData) -> Expansion:
+    def _expansion_of(self, data: TrainingData) -> Expansion:
         """That of the last solve, for the runs of one fold."""
         if not data.spread.any():
             return self._fit_constant(data).model
@@ -280,11 +280,11 @@ class RotatedSparsePCE(PolynomialRegressor):
         ndarray of shape (rows,) or (rows, outputs)
             An output whose loop stopped before the others' keeps its last prediction.
         """
-        points = self.quantity.indicators(self._points(X))
-        by_output = [self.stages_] if self.quantity.is_vector else self.stages_
+        points = self._quantity.indicators(self._points(X))
+        by_output = [self.stages_] if self._quantity.is_vector else self.stages_
         for done in range(max(map(len, by_output))):
             values = np.hstack([stages[min(done, len(stages) - 1)].values(points) for stages in by_output])
-            yield self.quantity.shaped(values, axis=1)
+            yield self._quantity.shaped(values, axis=1)
 
     def rotation_interval(self, confidence: float = 0.9) -> tuple[Any, Any]:
         """Bounds on each entry of `rotation_`, from how the directions change between the folds.
@@ -302,7 +302,7 @@ class RotatedSparsePCE(PolynomialRegressor):
             For a two-dimensional `y`, each is a list.
         """
         check_fraction("confidence", confidence)
-        quantity = posterior_of(self.quantity).quantity
+        quantity = posterior_of(self._quantity).quantity
         parts = [quantity.only(j).parts[0] for j in range(len(quantity.output_names))]
         ends = [direction_interval(part.function, part.folds, quantity.effective_folds, confidence) for part in parts]
         lower, upper = (self._by_output(dict(enumerate(side))) for side in zip(*ends))
@@ -311,7 +311,7 @@ class RotatedSparsePCE(PolynomialRegressor):
     @property
     def stages_(self) -> Any:
         stages = self._kept("_stages", "stages_")
-        return self._by_output({j: stages.get(j) or [last] for j, last in enumerate(self.quantity.functions())})
+        return self._by_output({j: stages.get(j) or [last] for j, last in enumerate(self._quantity.functions())})
 
     @property
     def estimator_(self) -> Any:
@@ -329,7 +329,7 @@ class RotatedSparsePCE(PolynomialRegressor):
     def select_output(self, output: int | str) -> Self:
         """A fitted regressor for one output, given by index or by name."""
         selected: Self = super().select_output(output)
-        index = output_index(self.quantity.output_names, output)
+        index = output_index(self._quantity.output_names, output)
         for name in {"_solvers", "_stages"} & set(vars(self)):
             setattr(selected, name, {0: getattr(self, name).get(index)})
         return selected
@@ -343,8 +343,8 @@ class RotatedSparsePCE(PolynomialRegressor):
 
     def _by_output(self, values: dict[int, Any]) -> Any:
         """A constant output has None, since nothing is solved for it."""
-        each = [values.get(output) for output in range(len(self.quantity.output_names))]
-        return each[0] if self.quantity.is_vector else each
+        each = [values.get(output) for output in range(len(self._quantity.output_names))]
+        return each[0] if self._quantity.is_vector else each
 
     def _check_parameters(self) -> None:
         super()._check_parameters()

@@ -14,29 +14,28 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._inputs.discrete import Discrete
 from .._inputs.distribution import Inputs, build_inputs, reordered
-from .._inputs.estimate import STANDARD_NORMAL, estimate_inputs
+from .._inputs.estimation.estimate import STANDARD_NORMAL, estimate_inputs
 from .._inputs.marginal import SCORES, TABLE, Marginal
 from .._inputs.transform import LOG, default_warp
+from .._model.coverage import Coverage
+from .._model.mapped import Mapped
+from .._model.maps import with_inputs_mapped, with_outputs
+from .._model.part import Part
+from .._model.quantity import Quantity
+from .._model.rescaling import Rescaling
 from .._pce.basis.features import HermiteFeatures
 from .._pce.expansion import Expansion
-from .._utils.affine import Affine
+from .._utils.affine import Affine, Map
 from .._utils.messages import listed
-from .affine import Map, Step, chained, inverse, simplified
-from .base import SurrogateRegressor
-from .coverage import Coverage
-from .derived import DerivedRegressor
+from .affine import Step, chained, inverse, simplified
+from .base import DerivedRegressor, SurrogateRegressor
 from .encoders import encodes, with_encoder
-from .mapped import Mapped
-from .mapping import with_inputs_mapped, with_outputs
-from .part import Part
-from .quantity import Quantity
-from .rescaling import Rescaling
 
 USUAL_SCORE = 3.0  # about as far as a few hundred normal runs reach, for a model that has not kept them
 
 
 def quantity_of(model: Any) -> Quantity:
-    return regressor_of(model).quantity
+    return regressor_of(model)._quantity
 
 
 def regressor_of(model: Any) -> SurrogateRegressor:
@@ -61,13 +60,13 @@ def regressor_of(model: Any) -> SurrogateRegressor:
 
 def _of_transformed_target(model: TransformedTargetRegressor) -> SurrogateRegressor:
     inner = regressor_of(model.regressor_)
-    source = inner.quantity
+    source = inner._quantity
     transformer = model.transformer_
     after = simplified(Step(transformer, "inverse_transform"), len(source.output_names))
     n_outputs = transformer.n_features_in_
-    is_vector = n_outputs == 1 and np.ndim(model.predict(inner.as_given(source.typical))) == 1
+    is_vector = n_outputs == 1 and np.ndim(model.predict(inner._as_given(source.typical))) == 1
     names = ("y",) if is_vector else tuple(f"y{j}" for j in range(n_outputs))
-    return DerivedRegressor.of(with_outputs(source, after, names, is_vector), hasattr(inner, "feature_names_in_"))
+    return DerivedRegressor._of(with_outputs(source, after, names, is_vector), hasattr(inner, "feature_names_in_"))
 
 
 def _of_pipeline(pipeline: Pipeline) -> SurrogateRegressor:
@@ -77,7 +76,7 @@ def _of_pipeline(pipeline: Pipeline) -> SurrogateRegressor:
         if steps and isinstance(steps[-1], HermiteFeatures)
         else regressor_of(last)
     )
-    quantity = inner.quantity
+    quantity = inner._quantity
     names = getattr(pipeline, "feature_names_in_", None)
     if quantity.inputs.fields:
         if steps:
@@ -95,8 +94,8 @@ def _of_pipeline(pipeline: Pipeline) -> SurrogateRegressor:
         inputs = reordered(inputs, list(range(len(inputs.marginals))), list(names))
     quantity = replace(quantity, inputs=inputs)
     if isinstance(quantity.parts[0].function, Mapped):
-        return DerivedRegressor.of(quantity, names is not None)
-    return inner.holding(quantity, names is not None)
+        return DerivedRegressor._of(quantity, names is not None)
+    return inner._holding(quantity, names is not None)
 
 
 def _estimated_again(quantity: Quantity) -> Inputs:
@@ -143,7 +142,7 @@ def _of_linear_model(features: HermiteFeatures, model: Any, steps: list[Any]) ->
         coverage=Coverage(low, high, np.empty(0)),
         history=[],
     )
-    return DerivedRegressor.of(quantity, has_names=False)
+    return DerivedRegressor._of(quantity, has_names=False)
 
 
 def _marginals_after(step: Any, d: int) -> list[Any]:
@@ -192,7 +191,7 @@ def _known_to(step: Any) -> Quantity | None:
     """`ActiveSubspace` has fitted a surrogate to its inputs."""
     fitted = getattr(step, "estimator_", None)
     fitted = getattr(fitted, "best_estimator_", fitted)
-    return fitted.quantity if isinstance(fitted, SurrogateRegressor) else None
+    return fitted._quantity if isinstance(fitted, SurrogateRegressor) else None
 
 
 def _in_front(source: Quantity, step: Any, before: Map) -> Quantity:

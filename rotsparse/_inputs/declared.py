@@ -49,7 +49,7 @@ def as_marginal(marginal: Any) -> Marginal:
 
 def stored_marginal(record: Record) -> Marginal:
     if record["family"] == CATEGORICAL:
-        return Categorical.from_state(record)
+        return Categorical._from_state(record)
     return (Discrete if record["family"] == DISCRETE else Marginal)(**record)
 
 

@@ -124,7 +124,7 @@ class Categorical(Versioned, Discrete):
     def __repr__(self) -> str:
         return f"categorical: {listed(f'{level!r} {p:.3g}' for level, p in zip(self.levels, self.probabilities))}"
 
-    def state(self) -> Record:
+    def _state(self) -> Record:
         return {"family": CATEGORICAL, "levels": list(self.levels), "probabilities": self.probabilities.tolist()}
 
     def _restore(self, state: Record) -> None:

@@ -22,7 +22,7 @@ from .frames import columns_of, encoded, labels_of, levels_in
 from .layout import Declared, among_terms, layout, with_terms
 from .marginal import REACH, Marginal
 from .mixture import Mixture
-from .polytope import Polytope
+from .rules.polytope import Polytope
 
 MANY, SINGULAR = 16, 1e-9  # inputs, whose correlation may have eigenvalues that are only rounding
 LINKED = 0.1  # a correlation of normal scores, or of their sizes, which explains a hundredth of a variance
@@ -109,7 +109,7 @@ class Inputs(Versioned):
         Inputs
             With the names of a data frame's columns.
         """
-        from .sampled import distribution_of
+        from .estimation.sampled import distribution_of
 
         labels = labels_of(samples)
         levels = levels_in(samples)
@@ -296,10 +296,10 @@ class Inputs(Versioned):
         """The inverse of `at_scores`."""
         return self.independent(self.own_scores_of(X))
 
-    def state(self) -> Record:
+    def _state(self) -> Record:
         return {
             "names": self.names and list(self.names),
-            "marginals": [marginal.state() for marginal in self.marginals],
+            "marginals": [marginal._state() for marginal in self.marginals],
             "correlation": self.correlation,
             "estimated": self.estimated,
             "mixtures": [asdict(mixture) for mixture in self.mixtures],
@@ -309,7 +309,7 @@ class Inputs(Versioned):
         marginals: list[Marginal] = []
         for record in state["marginals"]:
             if "field" in record:
-                marginals += Term.all_of(RandomField.from_state(record["field"]))
+                marginals += Term.all_of(RandomField._from_state(record["field"]))
             elif record["family"] != "term":
                 marginals.append(stored_marginal(record))
         mixtures = [Empirical(**each) if "scores" in each else Mixture(**each) for each in state.get("mixtures", ())]

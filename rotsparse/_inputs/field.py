@@ -249,11 +249,11 @@ class RandomField(Versioned):
             )
         return table
 
-    def state(self) -> Record:
+    def _state(self) -> Record:
         source = self._source
         modes = {"extension": vars(source)} if isinstance(source, Extension) else {"modes": source}
         own = {"points": self.points, "shares": self.shares, "length": self._length, "mean": self.mean_scores}
-        return own | {"marginal": self.marginal.state(), "variance": self._variance} | modes
+        return own | {"marginal": self.marginal._state(), "variance": self._variance} | modes
 
     def _restore(self, state: Record) -> None:
         self._place(state["points"], state["shares"])
@@ -283,5 +283,5 @@ class Term(Marginal):
     def __setstate__(self, state: Record) -> None:
         vars(self).update(state)
 
-    def state(self) -> Record:
-        return {"family": "term"} | ({} if self.index else {"field": self.field.state()})
+    def _state(self) -> Record:
+        return {"family": "term"} | ({} if self.index else {"field": self.field._state()})

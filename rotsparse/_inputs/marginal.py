@@ -155,7 +155,7 @@ class Marginal(PickledByKey, key="marginal"):
         complete = len(self.parameters) == distribution.numargs + 2 and np.isfinite(self.parameters[-2:]).all()
         return bool(complete and not np.isnan(self.support()).any())
 
-    def state(self) -> Record:
+    def _state(self) -> Record:
         return {
             "family": self.family,
             "parameters": [p if np.isfinite(p) else str(p) for p in self.parameters],

@@ -18,37 +18,37 @@ copyreg.pickle(stats.Normal, lambda normal: (partial(stats.Normal, mu=normal.mu,
 
 
 @dataclass(frozen=True)
-class Call(PickledByKey, key="scipy.stats"):
+class ScipyCall(PickledByKey, key="scipy.stats"):
     """The call in `scipy.stats` that gives a frozen distribution."""
 
     name: str
     args: tuple[Any, ...]
     kwds: Record
 
-    def state(self) -> Record:
+    def _state(self) -> Record:
         return {"name": self.name, "args": self.args, "kwds": self.kwds}
 
 
 def without_scipy(inputs: Any) -> Any:
-    """With a `Call` in place of each of SciPy's named distributions, and a marginal in place of any other."""
+    """With a `ScipyCall` in place of each of SciPy's named distributions, and a marginal in place of any other."""
     if isinstance(inputs, dict | list | tuple):
         return _each(without_scipy, inputs)
     if isinstance(inputs, MultivariateNormal):
-        return Call("multivariate_normal", (inputs.mean, inputs.cov), {"allow_singular": True})
+        return ScipyCall("multivariate_normal", (inputs.mean, inputs.cov), {"allow_singular": True})
     family = getattr(inputs, "dist", None)
     if isinstance(family, stats.rv_continuous | stats.rv_discrete) and type(family) is type(
         vars(stats).get(family.name)
     ):
-        return Call(family.name, inputs.args, inputs.kwds)
+        return ScipyCall(family.name, inputs.args, inputs.kwds)
     is_scipys = family or isinstance(inputs, stats.rv_continuous | stats.rv_discrete) or hasattr(inputs, "iccdf")
     return as_marginal(inputs) if is_scipys else inputs
 
 
 def with_scipy(inputs: Any) -> Any:
-    """Each `Call` made."""
+    """Each `ScipyCall` made."""
     if isinstance(inputs, dict | list | tuple):
         return _each(with_scipy, inputs)
-    return vars(stats)[inputs.name](*inputs.args, **inputs.kwds) if isinstance(inputs, Call) else inputs
+    return vars(stats)[inputs.name](*inputs.args, **inputs.kwds) if isinstance(inputs, ScipyCall) else inputs
 
 
 def _each(function: Any, items: Any) -> Any:

@@ -9,10 +9,10 @@ from scipy import stats
 
 from .._utils.messages import listed, warn
 from .._utils.types import Array
-from .._utils.wording import DISTRIBUTION, ESTIMATE_INPUTS, SAMPLE, SUGGEST, Message, Term
+from .._utils.wording import DISTRIBUTION, ESTIMATE_INPUTS, SAMPLE, SUGGEST, Message, Phrase
 from .discrete import Discrete
 from .distribution import Inputs, reordered
-from .estimate import FALSE_ALARM, STANDARD_NORMAL, estimate_correlation, kolmogorov
+from .estimation.estimate import FALSE_ALARM, STANDARD_NORMAL, estimate_correlation, kolmogorov
 from .field import RandomField
 from .marginal import REACH, Marginal
 
@@ -125,7 +125,7 @@ def _check_support(label: str, marginal: Marginal, x: Array) -> None:
                 "median), or ",
                 ESTIMATE_INPUTS,
                 ". To keep runs outside it, fit under a wider one, and then narrow it with ",
-                Term("with_inputs", "--inputs"),
+                Phrase("with_inputs", "--inputs"),
                 ".",
             )
         )

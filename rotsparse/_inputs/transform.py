@@ -117,7 +117,7 @@ class InputTransform(PickledByKey, key="scaling"):
         in_z = self.gradient_in_z(X, in_x)[:, :, self.gain != 0]
         return np.tensordot(in_z, in_z, axes=([0, 1], [0, 1])) / len(X)
 
-    def state(self) -> Record:
+    def _state(self) -> Record:
         """The keys are stored in files, and are also the constructor's arguments."""
         return {
             "warp": self.warp,

@@ -12,11 +12,11 @@ from numpy.polynomial import HermiteE, Polynomial
 from scipy.special import factorial
 
 from .._data.transform import ENDLESS
-from .._estimators.mapped import Mapped
-from .._estimators.quantity import Quantity
 from .._estimators.unwrap import quantity_of
 from .._inputs.discrete import Categorical
 from .._inputs.transform import ASINH, LINEAR, LOG
+from .._model.mapped import Mapped
+from .._model.quantity import Quantity
 from .._pce.expansion import Expansion
 from .._surrogate.stack import Stack
 from .._utils.types import Array

@@ -4,11 +4,11 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+from .._acquisition.calibration import check_measurements
 from .._curves.curve import Curve
 from .._inputs.distribution import Inputs
-from .._studies.calibration import check_measurements
 from .._studies.outputs import Tabulated
-from .._studies.program import Program
+from .._studies.programs.program import Program
 from .._tables.choice import select
 from .._tables.table import Dialect
 from .._utils.messages import listed

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._estimators import codec
+from .._model import codec
 from .._utils.types import Array, Record
 
 FEWEST = 500  # numbers: a smaller table stays readable

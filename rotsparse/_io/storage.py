@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from sklearn import linear_model
 
-from .._estimators import codec
-from .._estimators.auto import AutoPCE
-from .._estimators.derived import DerivedRegressor
+from .._estimators.auto_pce import AutoPCE
+from .._estimators.base import DerivedRegressor
 from .._estimators.emulator import Emulator
 from .._estimators.rotated import RotatedSparsePCE
-from .._estimators.sharing import with_folds_fitted, without_runs
 from .._estimators.unwrap import quantity_of, regressor_of
+from .._model import codec
+from .._model.sharing import with_folds_fitted, without_runs
 from .._pce.solvers.bayesian import BayesianTerms
 from .._pce.solvers.bpdn import BPDN
 from .._pce.solvers.linear import USUAL_EPSILON, ToleranceSolver
@@ -27,7 +27,7 @@ from .._utils.disk import check_size, read_at_most, write_atomically
 from .._utils.messages import check_flag
 from .._utils.types import Record
 from .._utils.versioning import FORMAT, check_format
-from .._utils.wording import Message, Term
+from .._utils.wording import Message, Phrase
 from .packing import check_count, packed, unpacked
 
 KIND = "rotsparse model"
@@ -96,7 +96,7 @@ def save(model: Any, path: str | PathLike[str], *, runs: bool = True) -> None:
         _check_size(text)
         check_count(tables)
     except ValueError as error:
-        choice = Term("select_output", "--target")
+        choice = Phrase("select_output", "--target")
         raise ValueError(
             Message(f"The model cannot be saved: {error} Save fewer outputs, with ", choice, ".")
         ) from None
@@ -172,7 +172,7 @@ def _regressor(content: Record, version: int) -> Any:
         regressor.bounds = quantity.declared_bounds()
     if "coordinates" in content["settings_left_out"]:
         regressor.coordinates = {span.name: span.at for span in quantity.curves}
-    regressor = regressor.with_quantity(quantity)
+    regressor = regressor._with_quantity(quantity)
     regressor.n_features_in_ = quantity.inputs.width
     if columns := content["named_columns"]:  # before format 4 it is true, and the names are the inputs'
         regressor.feature_names_in_ = np.array(quantity.inputs.names if columns is True else columns, dtype=object)

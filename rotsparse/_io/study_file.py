@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.goal import Goal
 from .._curves.curve import Curve
 from .._inputs.distribution import Inputs
-from .._studies.budget import Budget
+from .._optimize.goal import Goal
+from .._studies.fidelities.budget import Budget
 from .._studies.loop import check_limits, check_outputs
-from .._studies.program import Program
+from .._studies.programs.program import Program
+from .._studies.programs.solver import Solver
 from .._studies.results import FIDELITY, rows_of
-from .._studies.solver import Solver
 from .._tables.table import Dialect
 from .._utils.messages import check_integer, listed
 from .._utils.types import Record

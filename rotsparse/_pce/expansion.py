@@ -262,9 +262,9 @@ class Expansion(Versioned):
             raise ValueError(f"X has {points.shape[1]} columns, but the expansion takes {len(self.rotation)}.")
         return points
 
-    def state(self) -> Record:
+    def _state(self) -> Record:
         arrays = {"coef": self.coef, "powers": self.powers.astype(np.uint8), "rotation": self.rotation}
-        parts = {"scaling": self.scaling.state(), "limits": self.limits.state()}
+        parts = {"scaling": self.scaling._state(), "limits": self.limits._state()}
         return arrays | parts | ({"names": self._names} if self._names else {})
 
     def _restore(self, state: Record) -> None:

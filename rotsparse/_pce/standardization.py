@@ -7,7 +7,7 @@ import numpy as np
 
 from .._data.training import TrainingData
 from .._inputs.discrete import DISCRETE
-from .._inputs.extrapolation import extrapolation_points
+from .._inputs.estimation.extrapolation import extrapolation_points
 from .._inputs.marginal import TABLE
 from .._inputs.transform import InputTransform, default_warp, input_transform, is_gaussian
 from .._utils.types import Array

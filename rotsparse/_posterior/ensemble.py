@@ -4,9 +4,9 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtr
 
-from .._estimators.quantity import Quantity
-from .._inputs.bootstrap import InputDraws
 from .._inputs.distribution import generator
+from .._inputs.estimation.bootstrap import InputDraws
+from .._model.quantity import Quantity
 from .._utils.types import Array
 from .kinds import posterior_of
 

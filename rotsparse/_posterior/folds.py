@@ -13,8 +13,8 @@ from scipy.special import ndtri
 
 from .._data.limits import unsupported_distance, widened_range
 from .._data.training import weighted_rms
-from .._estimators.part import Part
-from .._estimators.validation import HeldOut
+from .._model.held_out import HeldOut
+from .._model.part import Part
 from .._utils.linalg import batches
 from .._utils.types import Array
 from .fitted import MOST_VALUES, FittedPosterior, FittedPredictive

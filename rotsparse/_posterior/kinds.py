@@ -1,6 +1,6 @@
 """Which posterior a model has."""
 
-from .._estimators.quantity import Quantity
+from .._model.quantity import Quantity
 from .._pce.expansion import Expansion
 from .._surrogate.stack import Stack
 from .folds import FoldPosterior

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._curves.decoder import Decoder
-from .._estimators.mapped import MOST_VALUES, Mapped
-from .._estimators.quantity import Quantity
 from .._inputs.distribution import generator
+from .._model.mapped import MOST_VALUES, Mapped
+from .._model.quantity import Quantity
 from .._utils.linalg import batches
 from .._utils.types import Array
 from .protocol import Draws, Posterior, Predictive

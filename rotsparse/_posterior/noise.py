@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from .._estimators.coverage import Coverage
-from .._estimators.part import Part
-from .._estimators.quantity import Quantity
 from .._inputs.distribution import build_inputs, generator, normal_design
-from .._inputs.estimate import STANDARD_NORMAL
+from .._inputs.estimation.estimate import STANDARD_NORMAL
+from .._model.coverage import Coverage
+from .._model.part import Part
+from .._model.quantity import Quantity
 from .._utils.types import Array
 from .protocol import Draws, Posterior, Predictive
 

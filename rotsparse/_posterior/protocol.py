@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._estimators.quantity import Quantity
+from .._model.quantity import Quantity
 from .._utils.messages import warn
 from .._utils.types import Array
 

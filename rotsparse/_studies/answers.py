@@ -5,22 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._analysis.design import DesignSearch
-from .._analysis.evolution import undominated
-from .._analysis.goal import ACCURACY, CALIBRATION, FRONT, THRESHOLD, Goal, feasibility
-from .._analysis.predictive import predictive_of
-from .._analysis.statistics.exceedance import rarer_side
-from .._analysis.statistics.tail_intervals import Limit, probability_interval
-from .._estimators.quantity import Quantity, output_index
+from .._acquisition.calibration import shift
+from .._acquisition.hypervolume import FrontSearch, hypervolumes, reference_point
+from .._acquisition.request import Request
 from .._inputs.distribution import Inputs, generator
-from .._inputs.polytope import Polytope
+from .._inputs.rules.polytope import Polytope
+from .._model.quantity import Quantity, output_index
+from .._optimize.design import DesignSearch
+from .._optimize.evolution import undominated
+from .._optimize.goal import ACCURACY, CALIBRATION, FRONT, THRESHOLD, Goal, feasibility
+from .._optimize.predictive import predictive_of
 from .._posterior.kinds import posterior_of
+from .._reliability.exceedance import rarer_side
+from .._reliability.tail_intervals import Limit, probability_interval
 from .._utils.messages import SurrogateWarning
 from .._utils.types import Array, Record
-from .calibration import shift
-from .hypervolume import FrontSearch, hypervolumes, reference_point
 from .ledger import Account
-from .request import Request
 
 CONFIDENCE, DEVIATIONS = 0.9, 1.64  # with which an answer is known to a tolerance
 QUICK, PRECISE = 0.03, 0.01  # relative sampling errors of a probability: on record, and for stopping on

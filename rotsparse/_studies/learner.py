@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._analysis.goal import Goal
-from .._analysis.region import for_searching
+from .._acquisition.filling import FEWEST
 from .._estimators.emulator import Emulator
-from .._estimators.quantity import Quantity
 from .._estimators.unwrap import quantity_of
 from .._inputs.discrete import Categorical, Discrete
 from .._inputs.distribution import Inputs
 from .._inputs.marginal import Marginal
+from .._model.quantity import Quantity
+from .._optimize.goal import Goal
+from .._optimize.region import for_searching
 from .._posterior.kinds import posterior_of
 from .._utils.messages import SurrogateWarning, ignoring
 from .._utils.types import Array
 from .._utils.wording import DESIGN, DISTRIBUTION, MISSING
-from .budget import Budget
-from .filling import FEWEST
+from .fidelities.budget import Budget
 from .ledger import Account
 from .update import updated
 
@@ -89,14 +89,14 @@ class Learner:
         wide = inputs.with_distribution(marginals, inputs.correlation, estimated=False)
         model = Emulator(inputs=wide, cv=5 if is_final else FOLDS, n_jobs=self.n_jobs, random_state=self._seed)
         with ignoring(DESIGN, DISTRIBUTION):
-            model.fit_for_study(inputs.decoded(X), y, np.arange(len(X)), is_draft=not is_final, fidelity=fidelity)
+            model._fit_for_study(inputs.decoded(X), y, np.arange(len(X)), is_draft=not is_final, fidelity=fidelity)
         fitted = quantity_of(model)
         cautions = tuple(caution for caution in fitted.cautions if caution.topic == MISSING)
         names = fitted.output_names if account.curves else account.names
         failed = account.X[account.failed & account.is_finest]
         fitted = replace(fitted, inputs=inputs, output_names=names, cautions=cautions, failed=failed)
         fitted = replace(fitted, input_constraints=tuple(self._goal.rules or ()))
-        return model.with_quantity(fitted).set_params(inputs=inputs)
+        return model._with_quantity(fitted).set_params(inputs=inputs)
 
     def _surprises(self, X: Array, Y: Array) -> bool:
         quantity = self._fitted

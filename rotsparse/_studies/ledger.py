@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.goal import Goal
 from .._curves.curve import Curve
-from .._estimators.quantity import output_index
 from .._inputs.distribution import Inputs
+from .._model.quantity import output_index
+from .._optimize.goal import Goal
 from .._utils.messages import listed
 from .._utils.types import Array, Record
-from .budget import Budget, Spending
+from .fidelities.budget import Budget, Spending
 from .log import Log
 from .results import (
     Result,

@@ -130,7 +130,7 @@ class Log:
 
 def described(inputs: Inputs) -> Record:
     """The log has a field's values. So it needs none of its modes, whose signs may differ between machines."""
-    about = {key: value for key, value in inputs.state().items() if key != "mixtures" or value}
+    about = {key: value for key, value in inputs._state().items() if key != "mixtures" or value}
     for marginal in about["marginals"]:
         if field := marginal.get("field"):
             marginal["field"] = {key: field[key] for key in ("points", "length", "marginal", "variance")}

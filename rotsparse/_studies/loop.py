@@ -11,20 +11,20 @@ from typing import Any
 import numpy as np
 from joblib import effective_n_jobs
 
-from .._analysis.goal import Goal
+from .._acquisition.filling import FEWEST, design_size
 from .._estimators.emulator import Emulator
-from .._estimators.quantity import output_index
+from .._model.quantity import output_index
+from .._optimize.goal import Goal
 from .._utils.markup import table
 from .._utils.messages import check_integer, check_number, counted, listed, progress, warn
 from .._utils.types import Array, Record
-from .filling import FEWEST, design_size
+from .fidelities.levels import check_order, levels_in_words, levels_of
 from .interrupts import signals_interrupt
-from .levels import check_order, levels_in_words, levels_of
 from .outputs import Tabulated
-from .program import Program
+from .programs.program import Program
+from .programs.solver import Solver
 from .results import takes_seed
 from .runner import Runner
-from .solver import Solver
 from .study import Study
 from .workers import Batches, Pool
 
@@ -230,7 +230,7 @@ def carry_out(runner: Runner, batch: int, executor: Any, n_jobs: int | None) -> 
         if isinstance(simulator, Program):
             check_outputs(simulator, planner.goal)
             if ledger.log.path:
-                simulator.check_outside(ledger.log.path, "log")
+                simulator._check_outside(ledger.log.path, "log")
             runner.simulator = solver = Solver(simulator, [each.name for each in planner.inputs.declared], fidelities)
             planner.gives_seeds = solver.takes_seed
             runner.rounded = solver.rounding(planner.inputs)
@@ -306,7 +306,7 @@ def _result(runner: Runner) -> StudyResult:
             f"{listed(dict.fromkeys(each[:200] for each in runner.ledger.errors), 2)}. Optima and further runs keep "
             "away from them, but statistics count those inputs as if they had a result."
         )
-    planner.record(planner.model().quantity, account, True, start)
+    planner.record(planner.model()._quantity, account, True, start)
     if runner.tolerance is not None and not (runner.is_settled or planner.is_known_within(runner.tolerance)):
         warn(f"The answer is not yet known within the tolerance of {runner.tolerance:g}. Allow more runs, and go on.")
     X = planner.inputs.decoded(account.X)
@@ -316,7 +316,7 @@ def _result(runner: Runner) -> StudyResult:
     if budget := runner.ledger.budget:
         spending = runner.ledger.spending()
         check_order(budget, spending)
-        levels = levels_of(budget, spending, account, result.model.quantity)
+        levels = levels_of(budget, spending, account, result.model._quantity)
         cost = np.array(runner.ledger.column("cost", 0.0), float)
         result = replace(result, fidelity=budget.as_array()[account.levels], cost=cost, levels=levels)
     return result

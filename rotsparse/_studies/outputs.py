@@ -14,7 +14,7 @@ from .._tables.choice import select
 from .._tables.table import Dialect, read_table
 from .._utils.encoding import encoding_of
 from .._utils.messages import listed
-from .processes import STDERR, STDOUT
+from .programs.processes import STDERR, STDOUT
 
 MOST_READ = 200_000_000  # bytes from the end of a file
 TAIL = 400  # characters from the end of the output, that a failed run's cause holds

@@ -7,26 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.goal import ACCURACY, CALIBRATION, FRONT, THRESHOLD, Goal
+from .._acquisition.batch import choose_batch
+from .._acquisition.calibration import check_measurements, for_calibration
+from .._acquisition.filling import FEWEST, covers, design_size, farthest, first_runs, untried, without_repeats
+from .._acquisition.request import Request
+from .._acquisition.suggest import next_runs
 from .._estimators.emulator import Emulator
-from .._estimators.quantity import Quantity, output_index
 from .._inputs.distribution import Inputs, generator
+from .._model.quantity import Quantity, output_index
+from .._optimize.goal import ACCURACY, CALIBRATION, FRONT, THRESHOLD, Goal
 from .._utils.parallel import one_thread
 from .._utils.types import Array, Record
-from .acquisition import choose_batch
-from .allocator import Allocator
 from .answers import answer, front_of, uncertainty, volumes_of, without_noise
-from .budget import Budget
-from .calibration import check_measurements, for_calibration
-from .filling import FEWEST, covers, design_size, farthest, first_runs, untried, without_repeats
+from .fidelities.allocator import Allocator
+from .fidelities.budget import Budget
 from .interrupts import no_interrupt_lost
 from .learner import GROWTH, Learner
 from .ledger import Account, Ledger
 from .log import Log, described
-from .request import Request
+from .programs.solver import LARGEST_SEED
 from .results import Result, curves_in, numbers_of, output_names
-from .solver import LARGEST_SEED
-from .suggest import next_runs
 
 AHEAD = 0.1  # of the runs so far: so few more change a model too little to be worth a search for each
 WAVE = 1 / 3  # likewise for a calibration, whose every wave takes a fit and a posterior
@@ -83,7 +83,7 @@ class Planner:
             return None
         account = self.ledger.account()
         if _can_fit(account) and self._knows_outputs(account):
-            account = without_noise(account, self.model().quantity, self.goal, self.gives_seeds)
+            account = without_noise(account, self.model()._quantity, self.goal, self.gives_seeds)
         return front_of(self.inputs, self.goal, account)
 
     def check_outputs(self, result: Result | None) -> None:

@@ -7,14 +7,14 @@ from concurrent.futures import BrokenExecutor
 from contextlib import suppress
 from typing import Any
 
-from .._analysis.goal import CALIBRATION
+from .._optimize.goal import CALIBRATION
 from .._utils.types import Record
 from .errors import SetupError, Terminated
 from .outage import Failures
 from .planner import Planner
-from .program import Program
+from .programs.program import Program
+from .programs.solver import Solver
 from .results import Call, Outcome, argument
-from .solver import Solver
 from .workers import Workers
 
 CHECK_GROWTH = 1.06  # of the number of runs between checks of the tolerance, each of which takes about a second

@@ -7,15 +7,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._analysis.goal import Goal
+from .._acquisition.suggest import MOST_RUNS
 from .._estimators.emulator import Emulator
 from .._inputs.resolve import inputs_without_runs
+from .._optimize.goal import Goal
 from .._utils.messages import check_integer, check_number, counted
 from .._utils.types import Array, Record
-from .budget import Budget, for_each
+from .fidelities.budget import Budget, for_each
 from .planner import Planner
 from .results import argument, read_points, read_results, rows_of
-from .suggest import MOST_RUNS
 
 
 class Study:

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._estimators.coverage import Coverage
-from .._estimators.quantity import Quantity
 from .._gp.process import MOST_INDUCING, GaussianProcess
+from .._model.coverage import Coverage
+from .._model.quantity import Quantity
 from .._surrogate.base_model import BaseModel
 from .._surrogate.stack import Stack
 from .._utils.types import Array

@@ -64,7 +64,7 @@ class RunDistribution:
         """Of the mean at one point, in products."""
         return self.parameters.cost + 60 * self.parameters.coef_columns.shape[1]
 
-    def at(self, X: Array, prediction: Array) -> "Mixture":
+    def at(self, X: Array, prediction: Array) -> "LocalMixture":
         """At these points, where the stack predicts this column."""
         anchor = self.transform(prediction)
         return self.mixture(self.parameters.values(np.hstack([X, anchor])), anchor)
@@ -87,7 +87,7 @@ class RunDistribution:
             gradients += ((upper - lower) / (2 * step[:, [i]]) * of_parameters[:, i])[:, None]
         return gradients
 
-    def mixture(self, parameters: Array, anchor: Array) -> "Mixture":
+    def mixture(self, parameters: Array, anchor: Array) -> "LocalMixture":
         columns = [parameters[..., [i]] for i in range(self.parameters.coef_columns.shape[1])]
         location, log_scale, skew, log_tail, log_weight = (columns[kind :: len(KINDS)] for kind in KINDS)
         if self.is_anchored:
@@ -95,11 +95,11 @@ class RunDistribution:
         odds = [np.exp(each) for each in log_weight]
         weight = [each / reduce(np.add, odds) for each in odds]
         humps = map(Hump, location, map(np.exp, log_scale), skew, map(np.exp, log_tail), weight)
-        return Mixture(tuple(humps), self.transform, self.step)
+        return LocalMixture(tuple(humps), self.transform, self.step)
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class LocalMixture:
     """The distribution at some points. Its parameters are columns, with a row for each point."""
 
     humps: tuple[Hump, ...]
@@ -107,7 +107,7 @@ class Mixture:
     step: float
 
     @classmethod
-    def joined(cls, parts: list["Mixture"]) -> "Mixture":
+    def joined(cls, parts: list["LocalMixture"]) -> "LocalMixture":
         """Of one distribution, at the points of all the parts."""
         columns = np.concatenate([part.humps for part in parts], axis=2)
         return replace(parts[0], humps=tuple(Hump(*each) for each in columns))

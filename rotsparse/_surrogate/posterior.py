@@ -26,7 +26,7 @@ from .._pce.expansion import Expansion
 from .._pce.truncation import NeglectedTerms
 from .._utils.linalg import batches
 from .._utils.types import Array
-from .distribution import Mixture
+from .distribution import LocalMixture
 from .stack import Stack
 
 NODES = 15  # of the rule that carries a standard deviation from transformed units to the user's units
@@ -49,7 +49,7 @@ class Prediction:
     departures: Array  # (base models, rows, outputs)
     noise_factor: Array  # (rows,): on the variance of the noise, and of the error
     neglected: Any = None  # (rows, terms): the next terms of a lone polynomial
-    mixture: Mixture | None = None
+    mixture: LocalMixture | None = None
 
     @property
     def between(self) -> Array:
@@ -108,7 +108,7 @@ class StackPosterior:
             mixtures += [prediction.mixture] if prediction.mixture else []
         mean, scale, unseen, noise = np.concatenate(parts, axis=1)
         if mixtures:
-            return StochasticRuns(self.stack, mean, scale, unseen, Mixture.joined(mixtures), scale / noise)
+            return StochasticRuns(self.stack, mean, scale, unseen, LocalMixture.joined(mixtures), scale / noise)
         return NewRuns(self.stack, mean, scale, unseen)
 
     @property
@@ -202,7 +202,7 @@ class StackPosterior:
         """Its typical standard deviation, in transformed units."""
         return self.error_model.inflation**0.5 * self.error_model.noise
 
-    def mean_and_noise_factor(self, mixture: Mixture) -> tuple[Array, Array]:
+    def mean_and_noise_factor(self, mixture: LocalMixture) -> tuple[Array, Array]:
         """As columns: the transformed mean, and the noise's variance there over its typical one."""
         mean, std = mixture.moments()
         size = np.maximum(std * self.transform.slope(mean) / self._noise, 1e-6)
@@ -287,7 +287,7 @@ class NewRuns:
 class StochasticRuns(NewRuns):
     """y = Q(x, widening · τ) + unseen · τ. Student's τ allows for the error in the noise's own size."""
 
-    mixture: Mixture
+    mixture: LocalMixture
     widening: Array
 
     def std(self) -> Array:

@@ -21,7 +21,7 @@ from .._pce.expansion import Expansion
 from .._utils.linalg import batches
 from .._utils.types import Array
 from .base_model import BaseModel
-from .distribution import Mixture, RunDistribution
+from .distribution import LocalMixture, RunDistribution
 from .error_model import ErrorModel
 
 CHUNK_ENTRIES = 500_000  # floats in the work arrays of one chunk of rows
@@ -83,7 +83,7 @@ class Stack:
     def has_residual(self) -> bool:
         return bool(self.residual.coef.any() or self.residual.offset.any())
 
-    def mixture(self, X: Array) -> Mixture:
+    def mixture(self, X: Array) -> LocalMixture:
         """The distribution of a run, at points that are `defined`."""
         assert self.distribution
         return self.distribution.at(X, self._stacked(X) if self.distribution.is_anchored else X[:, :1] * 0)

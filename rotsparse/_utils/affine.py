@@ -1,11 +1,14 @@
 """An affine map of rows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from .records import freeze_fields
 from .types import Array
+
+Map = Callable[[Array], Array]  # from rows to rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from .types import Array
-from .wording import Message, Rows, Term
+from .wording import Message, Phrase, Rows
 from .wording import listed as listed
 
 _IGNORED: ContextVar[tuple[str, ...]] = ContextVar("ignored topics", default=())
@@ -56,7 +56,7 @@ class SurrogateWarning(UserWarning):
         return Message.of(self).rows
 
 
-def warn(*parts: str | Term | Rows, topic: str | None = None, category: type[Warning] = SurrogateWarning) -> None:
+def warn(*parts: str | Phrase | Rows, topic: str | None = None, category: type[Warning] = SurrogateWarning) -> None:
     """Issue a warning, attributed to the first caller outside the package. Pass a `Message` or its parts."""
     message = parts[0] if isinstance(parts[0], Message) else Message(*parts, topic=topic)
     if message.topic in _IGNORED.get():

@@ -38,7 +38,7 @@ class PickledByKey:
     def __reduce_ex__(self: Any, protocol: Any) -> Any:
         keys = {cls: key for key, cls in PRIVATE_CLASSES.items()}
         if type(self) in keys:
-            return _unpickle, (keys[type(self)], FORMAT, self.state())
+            return _unpickle, (keys[type(self)], FORMAT, self._state())
         return object.__reduce_ex__(self, protocol)
 
 
@@ -46,20 +46,20 @@ class Versioned:
     """Stamps pickles with the format version, which scikit-learn does for its own classes only."""
 
     def __getstate__(self) -> Record:
-        return {"format": FORMAT, "state": self.state()}
+        return {"format": FORMAT, "state": self._state()}
 
     def __setstate__(self, stored: Record) -> None:
         check_format(stored.get("format"))
         self._restore(stored["state"])
 
-    def state(self) -> Record:
+    def _state(self) -> Record:
         return dict(vars(self))
 
     def _restore(self, state: Record) -> None:
         vars(self).update(state)
 
     @classmethod
-    def from_state(cls, state: Record) -> Self:
+    def _from_state(cls, state: Record) -> Self:
         restored: Self = cls.__new__(cls)
         restored._restore(state)
         return restored

@@ -20,7 +20,7 @@ def listed(items: Iterable[Any], most: int = 10) -> str:
 
 
 @dataclass(frozen=True)
-class Term:
+class Phrase:
     """A phrase that differs between the Python interface and the command line."""
 
     in_library: str
@@ -44,11 +44,11 @@ class Rows:
 class Message(str):
     """A string in the Python wording that keeps its parts. `column` names the input that it concerns, if any."""
 
-    parts: tuple[str | Term | Rows, ...]
+    parts: tuple[str | Phrase | Rows, ...]
     topic: str | None
     column: str | None
 
-    def __new__(cls, *parts: str | Term | Rows, topic: str | None = None, column: str | None = None) -> Self:
+    def __new__(cls, *parts: str | Phrase | Rows, topic: str | None = None, column: str | None = None) -> Self:
         message = super().__new__(cls, "".join(map(str, parts)))
         message.parts = parts
         message.topic = topic
@@ -74,22 +74,22 @@ class Message(str):
         """The command line's wording. `lines` gives each row's line number in the file that held the table."""
         return "".join(_in_commands(part, lines) for part in self.parts)
 
-    def state(self) -> dict[str, Any]:
+    def _state(self) -> dict[str, Any]:
         """The message as stored in model files, whose keys must not change."""
         return {"text": str(self), "in_commands": self.in_commands(), "topic": self.topic, "column": self.column}
 
     @classmethod
-    def from_state(cls, state: dict[str, Any]) -> "Message":
-        return cls(Term(str(state["text"]), str(state["in_commands"])), topic=state["topic"], column=state["column"])
+    def _from_state(cls, state: dict[str, Any]) -> "Message":
+        return cls(Phrase(str(state["text"]), str(state["in_commands"])), topic=state["topic"], column=state["column"])
 
 
-def _in_commands(part: str | Term | Rows, lines: Sequence[int]) -> str:
+def _in_commands(part: str | Phrase | Rows, lines: Sequence[int]) -> str:
     if isinstance(part, Rows) and lines:
         return f"on line {listed((lines[row] for row in part.indices), part.most)}"
-    return part.in_commands if isinstance(part, Term) else str(part)
+    return part.in_commands if isinstance(part, Phrase) else str(part)
 
 
-SUGGEST = Term("suggest_runs", "`rotsparse suggest`")
-SAMPLE = Term("Inputs.sample", "`rotsparse design`")
-ESTIMATE_INPUTS = Term("pass inputs='auto'", "leave out --inputs")
-EVERY_ROW = Term("see to_frame()", "pass --json")
+SUGGEST = Phrase("suggest_runs", "`rotsparse suggest`")
+SAMPLE = Phrase("Inputs.sample", "`rotsparse design`")
+ESTIMATE_INPUTS = Phrase("pass inputs='auto'", "leave out --inputs")
+EVERY_ROW = Phrase("see to_frame()", "pass --json")

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._analysis.statistics.responses import responses_of
-from .._analysis.statistics.sensitivity import sensitivity
-from .._analysis.statistics.shapley import ShapleyEffects
-from .._analysis.statistics.sobol import SobolIndices
-from .._estimators.diagnostics import issue_warnings
-from .._estimators.quantity import output_index
 from .._estimators.unwrap import quantity_of
 from .._inputs.distribution import generator, normal_design
+from .._model.diagnostics import issue_warnings
+from .._model.quantity import output_index
 from .._posterior.kinds import with_noise
+from .._statistics.responses import responses_of
+from .._statistics.sensitivity import sensitivity
+from .._statistics.shapley import ShapleyEffects
+from .._statistics.sobol import SobolIndices
 from ._axes import axes, bars, label, one_output
 
 
@@ -120,7 +120,7 @@ def sensitivities(model: Any, *, output: int | str | None = None, max_inputs: in
         if span.name == output:
             return sensitivities(result.of_outputs(span.columns), max_inputs=max_inputs, ax=ax)
     row = None if output is None else output_index(result.output_names, output)
-    series = {k: result.over_outputs(v) if row is None else np.atleast_2d(v)[row] for k, v in series.items()}
+    series = {k: result._over_outputs(v) if row is None else np.atleast_2d(v)[row] for k, v in series.items()}
     ax = axes(ax)
     bars(ax, result.names, series, next(iter(series.values())), max_inputs)
     ax.set_xlabel(f"{title}: share of the variance")

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._estimators.quantity import Quantity
 from .._estimators.unwrap import quantity_of
+from .._model.quantity import Quantity
 from .._utils.markup import printable
 from .._utils.messages import check_integer, require
 from .._utils.types import Array

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.calibration.result import CalibrationResult
+from .._calibration.result import CalibrationResult
 from .._inputs.distribution import generator, normal_design
 from .._utils.messages import check_integer
 from ._axes import axes, label

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.statistics.quantiles import quantiles
-from .._analysis.statistics.sensitivity import sensitivity
-from .._analysis.statistics.shapley import ShapleyEffects
-from .._analysis.statistics.sobol import SobolIndices
 from .._curves.grids import is_logarithmic
 from .._curves.outputs import Span
 from .._estimators.unwrap import quantity_of, regressor_of
 from .._inputs.distribution import generator, normal_design
+from .._reliability.quantiles import quantiles
+from .._statistics.sensitivity import sensitivity
+from .._statistics.shapley import ShapleyEffects
+from .._statistics.sobol import SobolIndices
 from .._utils.messages import check_integer, listed, require
 from .._utils.types import Array
 from ._axes import axes, label, one_output
@@ -120,7 +120,7 @@ def sensitivities_along(model: Any, *, output: str | None = None, max_inputs: in
     # Where the curve hardly varies, the indices describe only the model's error, so they are not drawn.
     shares = np.where(result.variance[:, None] > 1e-6 * result.variance.max(), shares, np.nan)
     ax = axes(ax)
-    shown = np.argsort(-result.over_outputs(np.nan_to_num(shares)), kind="stable")[:max_inputs]
+    shown = np.argsort(-result._over_outputs(np.nan_to_num(shares)), kind="stable")[:max_inputs]
     if span.at.ndim > 1:
         _map(ax, span.at, shares[:, shown[0]], f"{title} of {label(result.names[shown[0]])}", (0, 1))
         return ax

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.front import ParetoFront
-from .._analysis.optimum import optimum
+from .._optimize.front import ParetoFront
+from .._optimize.optimum import optimum
 from .._pce.rotation.frames import principal_axes
 from .._posterior.kinds import posterior_of
 from .._utils.messages import check_number

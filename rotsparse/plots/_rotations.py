@@ -49,7 +49,7 @@ def error_by_rotation(
     for step in before:
         X = step.transform(X)
     regressor = _of_output(whole, output)
-    actual = np.asarray(y, float).reshape(len(np.asarray(y)), -1)[:, whole.quantity.index(output or 0)]
+    actual = np.asarray(y, float).reshape(len(np.asarray(y)), -1)[:, whole._quantity.index(output or 0)]
     errors = [root_mean_squared_error(actual, each) / (actual.std() or 1) for each in regressor.staged_predict(X)]
     ax = axes(ax)
     ax.plot(errors, marker="o", label="new runs")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._estimators.diagnostics import issue_warnings, warn_if_far
+from .._model.diagnostics import issue_warnings, warn_if_far
 from .._posterior.kinds import posterior_of
 from ._axes import axes, label, one_output
 

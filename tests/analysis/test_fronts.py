@@ -14,9 +14,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import rotsparse as rs
+from rotsparse._acquisition.hypervolume import hypervolumes, reference_point
 from rotsparse._cli.app import run
 from rotsparse._estimators.unwrap import quantity_of
-from rotsparse._studies.hypervolume import hypervolumes, reference_point
 
 BOX = {name: stats.uniform() for name in "abc"}
 BOTH = {"f": "minimum", "g": "minimum"}
@@ -79,7 +79,7 @@ def test_a_study_finds_the_front_and_lists_its_runs():
 def test_each_record_measures_one_volume_and_the_history_has_them_on_one_reference(monkeypatch):
     measured, exact = [], moocore.hypervolume
     monkeypatch.setattr(moocore, "hypervolume", lambda *given, ref: measured.append(ref) or exact(*given, ref=ref))
-    monkeypatch.setattr("rotsparse._studies.hypervolume.GENERATIONS", 1)
+    monkeypatch.setattr("rotsparse._acquisition.hypervolume.GENERATIONS", 1)
     study = rs.Study(BOX, goal=BOTH)
     while len(study.planner.records) < 3:
         runs = study.ask(10)
@@ -167,7 +167,7 @@ def test_a_rule_is_about_the_numbers_of_levels():
 def test_a_model_keeps_to_the_rules_that_it_remembers():
     X = rs.Inputs(BOX).sample(20, input_constraints=["a <= b"])
     model = rs.AutoPCE(inputs=BOX).fit(X, X[:, 1] - X[:, 0])
-    model = model.with_quantity(replace(quantity_of(model), input_constraints=("a <= b",)))
+    model = model._with_quantity(replace(quantity_of(model), input_constraints=("a <= b",)))
     for points in (rs.optimum(model).x[None], rs.suggest_runs(model, 5)):
         assert (points[:, 0] <= points[:, 1] + 1e-9).all()
     assert rs.optimum(model, input_constraints=[]).value == pytest.approx(-1)

@@ -81,7 +81,7 @@ def test_an_emulators_draws_agree_with_its_closed_form_inside_and_outside_the_ru
 def test_a_polynomials_draws_spread_as_its_interval_does(kind):
     """That is as wide at all points among the runs, so they agree at a typical one."""
     model = fitted(kind)
-    draws = posterior_of(model.quantity).draws(2000, np.random.default_rng(0))(POINTS)
+    draws = posterior_of(model._quantity).draws(2000, np.random.default_rng(0))(POINTS)
     ratios = np.ptp(np.quantile(draws, [0.05, 0.95], axis=2), axis=0) / np.ptp(model.predict_interval(POINTS), axis=0)
     assert_allclose(np.median(ratios[:12], axis=0), 1, rtol=0.5)
     assert_allclose(ratios[-1], 1, rtol=0.25)
@@ -112,8 +112,8 @@ def test_the_reports_band_is_the_prediction_interval(make):
 
 def test_the_papers_estimator_fits_its_folds_once_and_only_when_asked(monkeypatch, tmp_path):
     calls = []
-    solve = rs.RotatedSparsePCE.expansion_of
-    monkeypatch.setattr(rs.RotatedSparsePCE, "expansion_of", lambda *each: calls.append(1) or solve(*each))
+    solve = rs.RotatedSparsePCE._expansion_of
+    monkeypatch.setattr(rs.RotatedSparsePCE, "_expansion_of", lambda *each: calls.append(1) or solve(*each))
     model = rs.RotatedSparsePCE(degree=2, inputs=INPUTS).fit(X, Y[:, 0])
     copy = pickle.loads(pickle.dumps(model))
     rs.moments(model)

@@ -7,9 +7,9 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import rotsparse as rs
-from rotsparse._analysis.calibration import sampler
-from rotsparse._analysis.calibration.convergence import effective_size, r_hat
-from rotsparse._analysis.calibration.correlation import WHITES, likeliest_white, mistaken_for_inputs, standardised
+from rotsparse._calibration import sampler
+from rotsparse._calibration.convergence import effective_size, r_hat
+from rotsparse._calibration.correlation import WHITES, likeliest_white, mistaken_for_inputs, standardised
 
 
 def linear(A, inputs="normal", regressor=rs.AutoPCE, **settings):

@@ -13,7 +13,7 @@ from sklearn.preprocessing import StandardScaler
 
 from benchmarks import functions
 from rotsparse import AutoPCE, Inputs, RotatedSparsePCE, datasets, moments, shapley_effects, sobol_indices
-from rotsparse._analysis.statistics import polynomial
+from rotsparse._statistics import polynomial
 
 
 @pytest.fixture(scope="module")

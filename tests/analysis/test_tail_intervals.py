@@ -9,7 +9,7 @@ from scipy import stats
 import rotsparse as rs
 from benchmarks.decisions.problems import failure_probability, margin
 from rotsparse import AutoPCE, Emulator, Inputs, RotatedSparsePCE, SurrogateWarning, exceedance_probability, quantiles
-from rotsparse._analysis.statistics.tails import tail_probability
+from rotsparse._reliability.tails import tail_probability
 from tests.support import SEEDS
 
 INPUTS = Inputs([stats.norm()] * 3)
@@ -73,7 +73,7 @@ def test_an_unsure_model_is_doubted_below_its_estimate_too(seed):
 
 @pytest.mark.filterwarnings("ignore:No run reaches", "ignore:The model explains little")
 def test_only_a_declared_floor_rules_out_a_threshold_beyond_it(rng, monkeypatch):
-    monkeypatch.setattr("rotsparse._analysis.statistics.tail_sample.BUDGET", 3e7)
+    monkeypatch.setattr("rotsparse._reliability.tail_sample.BUDGET", 3e7)
     y = np.exp(1.2 * X[:, 0] + rng.standard_normal(60))
     free, bound = (Emulator(inputs=INPUTS, bounds=bounds, cv=2).fit(X, y) for bounds in (None, (0, None)))
     assert y.max() > 100 * y.min()

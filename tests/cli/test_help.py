@@ -9,9 +9,9 @@ import threading
 import pytest
 import typer
 
-from rotsparse._analysis.goal import goal_term
 from rotsparse._cli import console
 from rotsparse._cli.app import app
+from rotsparse._optimize.goal import goal_term
 from rotsparse._utils.wording import ESTIMATE_INPUTS, SUGGEST, Message
 
 COMMANDS = typer.main.get_command(app).commands

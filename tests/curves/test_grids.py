@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import rotsparse as rs
-from rotsparse._analysis.goal import Goal
 from rotsparse._curves.gaps import without_gaps
 from rotsparse._curves.masks import Mask
 from rotsparse._curves.outputs import point_names, read_curves
+from rotsparse._optimize.goal import Goal
 from tests.models import TIMES, pulses, relative_error
 
 X = np.random.default_rng(0).uniform(1, 2, (30, 2))

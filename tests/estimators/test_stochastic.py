@@ -29,7 +29,7 @@ from rotsparse._io.export.band import quantile
 from rotsparse._io.export.graph import Node
 from rotsparse._io.export.prediction import prediction
 from rotsparse._io.export.program import program_of, run
-from rotsparse._surrogate.distribution import Hump, Mixture
+from rotsparse._surrogate.distribution import Hump, LocalMixture
 
 INPUTS = rs.Inputs([stats.uniform()] * 2)
 X, NEW = INPUTS.sample(300, random_state=0), INPUTS.sample(200, random_state=1)
@@ -47,7 +47,7 @@ def normal_mixture(locations, scales, weights, bounds=(-1e6, 1e6), step=0.0, tra
     one = np.ones((1, 1))
     humps = tuple(Hump(m * one, s * one, 0 * one, one, w * one) for m, s, w in zip(locations, scales, weights))
     transform = transform or OutputTransform.linear(1)
-    return Mixture(humps, OutputTransform(**vars(transform) | {"bounds": np.c_[list(bounds)]}), step)
+    return LocalMixture(humps, OutputTransform(**vars(transform) | {"bounds": np.c_[list(bounds)]}), step)
 
 
 def test_quantiles_invert_the_distribution_function_far_into_both_tails():
@@ -146,8 +146,8 @@ def test_files_and_exports_give_the_same_answers(fitted, tmp_path):
     rs.save(model, tmp_path / "model.json")
     for other in (rs.load(tmp_path / "model.json"), pickle.loads(pickle.dumps(model))):
         assert_allclose(other.predict_quantiles(NEW, [0.05, 0.9]), expected, atol=1e-9)
-    assert_allclose(run(prediction(model.quantity), NEW)[:, 0], model.predict(NEW), atol=1e-9)
-    assert_allclose(np.hstack([run(quantile(model.quantity, p), NEW) for p in (0.05, 0.9)]), expected, atol=1e-7)
+    assert_allclose(run(prediction(model._quantity), NEW)[:, 0], model.predict(NEW), atol=1e-9)
+    assert_allclose(np.hstack([run(quantile(model._quantity, p), NEW) for p in (0.05, 0.9)]), expected, atol=1e-7)
 
 
 def test_two_humps_leave_the_gap_between_them_empty(two_humps):
@@ -228,7 +228,7 @@ def test_outputs_that_share_a_fit_have_unbiased_means(rng):
 def test_a_deterministic_output_gets_no_distribution():
     model = rs.Emulator(inputs=INPUTS, cv=3).fit(X[:60], np.abs(X[:60, 0] - X[:60, 1]))
     assert_allclose(model.predict(X[:60]), np.abs(X[:60, 0] - X[:60, 1]), atol=0.01)
-    assert model.quantity.parts[0].stack.distribution is None
+    assert model._quantity.parts[0].stack.distribution is None
 
 
 def test_the_gallery_example_finds_the_chance_of_each_branch(monkeypatch, capsys):

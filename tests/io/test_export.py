@@ -20,8 +20,8 @@ from sklearn.preprocessing import FunctionTransformer
 import rotsparse as rs
 from benchmarks.speed.exports import FLAGS, compiled, in_onnxruntime
 from rotsparse._data.transform import OutputTransform
-from rotsparse._estimators.part import Part
 from rotsparse._inputs.transform import InputTransform
+from rotsparse._model.part import Part
 from tests import models
 from tests.support import ROOT, code_blocks
 

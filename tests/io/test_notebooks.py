@@ -13,8 +13,8 @@ from sklearn import config_context
 from sklearn.pipeline import make_pipeline
 
 import rotsparse as rs
-from rotsparse._estimators.summary import summary_html
 from rotsparse._io.report import page as report
+from rotsparse._model.summary import summary_html
 from tests import models
 
 pytestmark = pytest.mark.filterwarnings("error")

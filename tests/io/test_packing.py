@@ -7,12 +7,12 @@ import pytest
 from scipy import stats
 
 import rotsparse as rs
-from rotsparse._estimators import codec
 from rotsparse._io.packing import packed, unpacked
+from rotsparse._model import codec
 
 
 def as_text(model):
-    return json.dumps(codec.encode(model.quantity), default=np.ndarray.tolist)
+    return json.dumps(codec.encode(model._quantity), default=np.ndarray.tolist)
 
 
 def test_a_curve_returns_whole_from_a_third_of_its_text(tmp_path):

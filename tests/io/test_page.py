@@ -12,9 +12,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import rotsparse as rs
-from rotsparse._estimators.diagnostics import lies_far_outside
 from rotsparse._io.report import page as report
 from rotsparse._io.report import panel
+from rotsparse._model.diagnostics import lies_far_outside
 from tests import models
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -28,7 +28,7 @@ def rendered(model, results=()):
     """Without plots, and with rough statistics: those take most of the time, and have tests of their own."""
     with (
         patch.object(report, "_picture", return_value=BLANK),
-        patch("rotsparse._analysis.statistics.response.BUDGET", 1e6),
+        patch("rotsparse._statistics.response.BUDGET", 1e6),
     ):
         return report.render(model, results=results)
 
@@ -320,7 +320,7 @@ def test_the_verdict_on_a_point_is_that_of_predict(with_circuit):
     for row in X:
         enter(with_circuit, model, row)
         is_far.append("guess" in with_circuit.inner_text("#place"))
-    assert is_far == lies_far_outside(model.quantity, X).tolist() == [False] * 4 + [True] * 2
+    assert is_far == lies_far_outside(model._quantity, X).tolist() == [False] * 4 + [True] * 2
 
 
 def test_a_half_typed_value_leaves_no_trace_on_a_curves_scale(with_circuit):

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import rotsparse as rs
-from rotsparse._studies.templates import filled
+from rotsparse._studies.programs.templates import filled
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the solvers here are shell scripts")
 ONE_TO_TWO = {"a": stats.uniform(1, 1)}

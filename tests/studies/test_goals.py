@@ -9,12 +9,12 @@ from scipy.integrate import quad
 from scipy.spatial.distance import pdist
 
 import rotsparse as rs
-from rotsparse._analysis.goal import Goal
+from rotsparse._acquisition.batch import Acquisition, choose_batch
+from rotsparse._acquisition.improvement import log_expected_excess
+from rotsparse._acquisition.request import Request
+from rotsparse._acquisition.suggest import acquisition_for
 from rotsparse._estimators.unwrap import quantity_of
-from rotsparse._studies.acquisition import Acquisition, choose_batch
-from rotsparse._studies.improvement import log_expected_excess
-from rotsparse._studies.request import Request
-from rotsparse._studies.suggest import acquisition_for
+from rotsparse._optimize.goal import Goal
 
 INPUTS = rs.Inputs({"a": stats.uniform(-2, 4), "b": stats.uniform(-2, 4), "kind": rs.Categorical(["p", "q", "r"])})
 

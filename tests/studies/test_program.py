@@ -12,7 +12,7 @@ from scipy import stats
 
 import rotsparse as rs
 from rotsparse._studies.outputs import read_number
-from rotsparse._studies.templates import filled
+from rotsparse._studies.programs.templates import filled
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the solvers here are shell scripts")
 UNIT = {"a": stats.uniform(), "b": stats.uniform()}
@@ -84,7 +84,7 @@ def test_a_failed_run_names_its_cause_and_keeps_its_folder(script, tmp_path, tex
 
 
 def test_a_timeout_leaves_no_process_behind(script, tmp_path, monkeypatch):
-    monkeypatch.setattr("rotsparse._studies.processes.GRACE", 0.2)
+    monkeypatch.setattr("rotsparse._studies.programs.processes.GRACE", 0.2)
     with pytest.raises(RuntimeError, match="timed out after 0.5 s"):
         script(HANGS, timeout=0.5)({"a": 1, "b": 2})
     assert survivors(tmp_path) == []
@@ -96,7 +96,7 @@ def test_ctrl_c_ends_the_solvers_and_fails_no_run(script, tmp_path, monkeypatch)
             time.sleep(0.05)
         signal.pthread_kill(threading.main_thread().ident, signal.SIGUSR1)
 
-    monkeypatch.setattr("rotsparse._studies.processes.GRACE", 0.2)
+    monkeypatch.setattr("rotsparse._studies.programs.processes.GRACE", 0.2)
     before = signal.signal(signal.SIGUSR1, signal.default_int_handler)
     threading.Thread(target=interrupt, daemon=True).start()
     with pytest.raises(KeyboardInterrupt):

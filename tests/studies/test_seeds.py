@@ -68,4 +68,4 @@ def test_pwd_names_the_folder_of_the_run(tmp_path, monkeypatch):
 def test_the_model_of_a_study_remembers_its_rules():
     inputs = dict.fromkeys("ab", stats.uniform())
     study = rs.run_study(lambda x: x["b"] - x["a"], inputs, 8, input_constraints=["a <= b"], batch=8)
-    assert study.model.quantity.input_constraints == ("a <= b",)
+    assert study.model._quantity.input_constraints == ("a <= b",)

@@ -82,11 +82,11 @@ def fit(
       rotsparse fit runs.csv --target Drag -o model.json --report report.html
     """
     from ... import AutoPCE, Emulator, save
-    from ..._analysis.statistics.sensitivity import sensitivity
     from ..._io.columns.curves import read_long, with_wide_curves
     from ..._io.columns.dataset import assemble
     from ..._io.columns.matching import failed_points
     from ..._io.distributions import read_distributions
+    from ..._statistics.sensitivity import sensitivity
     from ..._tables.table import Dialect, read_table
     from ..._utils.disk import write_atomically
     from ..._utils.messages import ignoring
@@ -136,7 +136,7 @@ def fit(
                     _stop_at_ties(model, data.y)
                 shares = sensitivity(model.set_params(verbose=0, n_jobs=None))
             failed = failed_points(table, data, model.inputs_)
-            model = model.with_quantity(replace(model.quantity, failed=failed, units=data.units))
+            model = model._with_quantity(replace(model._quantity, failed=failed, units=data.units))
         if report:
             with working("Writing the report", quiet):
                 page = _page(model, shares, cautions, without_runs, runs.name)
@@ -150,20 +150,20 @@ def fit(
 def _stop_at_ties(model: Any, y: Any) -> None:
     """Only the user can tell whether they are a regime or failed runs. Scattered ones have been left out already."""
     from ..._curves.outputs import read_curves
-    from ..._estimators.outliers import ties_in_the_fit
     from ..._inputs.frames import as_floats
+    from ..._model.outliers import ties_in_the_fit
 
     outputs = read_curves(y, model.coordinates)
     Y = outputs.Y if outputs else as_floats(y).reshape(len(y), -1)
-    if ties := ties_in_the_fit(Y, model.quantity.outliers, outputs.curves if outputs else ()):
+    if ties := ties_in_the_fit(Y, model._quantity.outliers, outputs.curves if outputs else ()):
         raise ValueError(ties[0].message())
 
 
 def _page(model: Any, shares: Any, cautions: list[str], without_runs: bool, source: str) -> str:
-    from ..._estimators import sharing
     from ..._io.report.page import render
+    from ..._model import sharing
 
     if without_runs:
-        model = model.with_quantity(sharing.without_runs(model.quantity))
+        model = model._with_quantity(sharing.without_runs(model._quantity))
         cautions = []  # a fit's warnings quote the runs
     return render(model, cautions, shares, source)

@@ -32,7 +32,7 @@ from ..options import (
 )
 
 
-class Goal(StrEnum):
+class GoalOption(StrEnum):
     accuracy = "accuracy"
     threshold = "threshold"
     minimum = "minimum"
@@ -44,7 +44,8 @@ def suggest(
     n: Count,
     output: TableOut = None,
     goal: Annotated[
-        Goal | None, Option(help="What the runs are for. Default: accuracy; or what --threshold or --over implies.")
+        GoalOption | None,
+        Option(help="What the runs are for. Default: accuracy; or what --threshold or --over implies."),
     ] = None,
     threshold: Annotated[
         float | None, Option(metavar="T", parser=finite, help="Serve the probability that the target passes it.")
@@ -91,8 +92,10 @@ def suggest(
     if is_front and (goal or target):
         raise ValueError("--minimize and --maximize name the objectives of a front, so leave out --goal and --target.")
     is_optimum = is_front or over or reliability
-    goal = goal or (Goal.threshold if threshold is not None else Goal.minimum if is_optimum else Goal.accuracy)
-    if (goal is Goal.threshold) != (threshold is not None):
+    goal = goal or (
+        GoalOption.threshold if threshold is not None else GoalOption.minimum if is_optimum else GoalOption.accuracy
+    )
+    if (goal is GoalOption.threshold) != (threshold is not None):
         raise ValueError("--threshold T and --goal threshold go together.")
     with collected_warnings():
         fitted = loaded(model, other_inputs, fixed)
@@ -101,19 +104,19 @@ def suggest(
         pool = None
         if not quantity_of(fitted).has_runs:
             raise ValueError(f"{model.name} was saved without its runs, so it cannot tell where runs are missing.")
-        if (goal is not Goal.accuracy or constraint) and not isinstance(fitted, Emulator):
+        if (goal is not GoalOption.accuracy or constraint) and not isinstance(fitted, Emulator):
             raise ValueError(
                 f"{model.name} holds a polynomial, which does not know where it is unsure, as goals and constraints "
                 "need. Run `rotsparse fit` again without --polynomial."
             )
-        if goal is Goal.accuracy and target:
+        if goal is GoalOption.accuracy and target:
             raise ValueError("--target needs a --goal or a --threshold: accuracy is that of all targets.")
         if candidates:
             table = read_table_of(inputs.flat.labels, candidates, Dialect(encoding, decimal, header, sheet))
             columns = input_columns(inputs, table, quantity_of(fitted).units)
             pool = taken_by(fitted, points_in(table, dict(enumerate(columns)), inputs))
         elif (
-            inputs.estimated and not rules and goal in (Goal.accuracy, Goal.threshold)
+            inputs.estimated and not rules and goal in (GoalOption.accuracy, GoalOption.threshold)
         ):  # the other goals keep to the runs' range
             pool = taken_by(fitted, within_the_runs(quantity_of(fitted), seed))
         if inputs.estimated:
@@ -128,7 +131,7 @@ def suggest(
                 pool,
                 goal=read_objectives(least, most, targets) if is_front else goal.value,
                 threshold=threshold,
-                output=0 if goal is Goal.accuracy or is_front else goal_target(target, targets),
+                output=0 if goal is GoalOption.accuracy or is_front else goal_target(target, targets),
                 constraints=read_constraints(constraint, targets),
                 over=pick(over, inputs.labels, "--over") if over else None,
                 reliability=reliability,

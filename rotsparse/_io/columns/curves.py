@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..._curves.components import FEWEST_OUTPUTS
 from ..._curves.curve import Curve
-from ..._inputs.estimate import is_constant
+from ..._inputs.estimation.estimate import is_constant
 from ..._tables.choice import select
 from ..._tables.names import matches, stem_of
 from ..._tables.table import Table

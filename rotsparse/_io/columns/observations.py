@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..._curves.curve import Curve
-from ..._estimators.quantity import Quantity
+from ..._model.quantity import Quantity
 from ..._tables.choice import select
 from ..._tables.table import Table
 from ..._utils.messages import listed, warn

@@ -12,8 +12,8 @@ from scipy.special import ndtri
 
 from ..._curves.decoder import Decoder
 from ..._data.limits import widened_range
-from ..._estimators.part import Part
-from ..._estimators.quantity import Quantity
+from ..._model.part import Part
+from ..._model.quantity import Quantity
 from ..._posterior.folds import FoldPosterior
 from ..._posterior.kinds import posterior_of
 from ..._posterior.maps import MappedPosterior, closed_form

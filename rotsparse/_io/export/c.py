@@ -9,8 +9,8 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-from ..._estimators.quantity import Quantity
-from .program import Program, Step
+from ..._model.quantity import Quantity
+from .program import Instruction, Program
 
 EXPRESSIONS = {
     "add": "{0} + {1}",
@@ -139,7 +139,7 @@ class _Function:
                 free[self.sizes[array]].append(array)
         yield f"for (int i = 0; i < {step.size}; i++) y[i] = {self._entry(place)};"
 
-    def _filled(self, array: str, place: int, step: Step) -> Iterator[str]:
+    def _filled(self, array: str, place: int, step: Instruction) -> Iterator[str]:
         if step.operation == "matmul":
             each = f"for (int j = 0; j < {step.size}; j++) {array}[j]"
             factor = self._entry(step.arguments[0])
@@ -208,11 +208,11 @@ def _loops(program: Program) -> tuple[dict[tuple[int, int], list[int]], dict[int
     return inside, last_read
 
 
-def _is_number(step: Step) -> bool:
+def _is_number(step: Instruction) -> bool:
     return step.operation == "constant" and bool((step.data == step.data[0]).all())
 
 
-def _table(place: int, step: Step) -> Iterator[str]:
+def _table(place: int, step: Instruction) -> Iterator[str]:
     if step.data is not None and not _is_number(step):
         kind = "int" if step.operation == "take" else "double"
         entries = list(map(_literal, step.data.ravel().tolist()))

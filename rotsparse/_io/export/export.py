@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._estimators.quantity import Quantity
 from ..._estimators.unwrap import quantity_of
 from ..._inputs.distribution import generator, normal_design
+from ..._model.quantity import Quantity
 from ..._posterior.kinds import posterior_of
 from ..._utils.disk import write_atomically
 from ..._utils.messages import check_levels, listed, warn

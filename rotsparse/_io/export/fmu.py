@@ -17,8 +17,8 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
-from ..._estimators.quantity import Quantity
 from ..._inputs.discrete import Categorical
+from ..._model.quantity import Quantity
 from ..._utils.markup import printable
 from ..._utils.messages import warn
 from ..._utils.types import Array

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._estimators.quantity import Quantity
+from ..._model.quantity import Quantity
 from ..._utils.messages import require
 from .c import identifier
 from .graph import NEUTRAL
-from .program import Program, Step
+from .program import Instruction, Program
 
 OPSET, IR_VERSION = 13, 7  # of 2020, so that old runtimes serve
 OPERATORS = {
@@ -96,13 +96,13 @@ def _nodes(onnx: Any, program: Program, place: int, names: list[str]) -> Iterato
             yield node(OPERATORS[operation], arguments, result)
 
 
-def _looks_idle(step: Step, program: Program) -> bool:
+def _looks_idle(step: Instruction, program: Program) -> bool:
     """Whether onnxruntime would drop the step, as adding 0 or multiplying by 1: it compares in float32."""
     numbers = [program[each].data for each in step.arguments if program[each][:2] == ("constant", 1)]
     with np.errstate(over="ignore"):
         return NEUTRAL[step.operation] in np.array(numbers, np.float32)
 
 
-def _table(step: Step) -> Any:
+def _table(step: Instruction) -> Any:
     """Constants have two axes: onnxruntime would merge a scalar factor with a product, and round it to float32."""
     return step.data.astype(np.int64) if step.operation == "take" else np.atleast_2d(step.data)

@@ -12,18 +12,18 @@ import numpy as np
 
 from ..._curves.decoder import LEAST_STEP, Decoder, Warp, b_spline
 from ..._data.transform import ENDLESS
-from ..._estimators.mapped import Mapped
-from ..._estimators.part import Part
-from ..._estimators.quantity import Quantity
 from ..._gp.matern import matern_3_2
 from ..._gp.process import GaussianProcess
 from ..._gp.spatial import RidgeSum
+from ..._inputs.estimation.smooth import Compression
 from ..._inputs.field import RandomField
-from ..._inputs.smooth import Compression
 from ..._inputs.transform import ASINH, LINEAR, LOG, InputTransform
+from ..._model.mapped import Mapped
+from ..._model.part import Part
+from ..._model.quantity import Quantity
 from ..._pce.expansion import Expansion
 from ..._surrogate.base_model import BaseModel
-from ..._surrogate.distribution import Mixture, RunDistribution
+from ..._surrogate.distribution import LocalMixture, RunDistribution
 from ..._surrogate.multifidelity import Correction, MultiFidelity
 from ..._surrogate.stack import Stack
 from ..._utils.types import Array
@@ -110,7 +110,7 @@ def _stack(stack: Stack, x: Row) -> Row:
     return mixture(distribution, x, _stacked(stack, x) if distribution.is_anchored else x[:1] * 0).moments()[0]
 
 
-def mixture(distribution: RunDistribution, x: Row, stacked: Row) -> Mixture:
+def mixture(distribution: RunDistribution, x: Row, stacked: Row) -> LocalMixture:
     """As its `at` gives it."""
     anchor = distribution.transform(stacked)
     return distribution.mixture(values(distribution.parameters, np.hstack([x, anchor])), anchor)

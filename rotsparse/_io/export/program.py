@@ -8,7 +8,7 @@ from ..._utils.types import Array
 from .graph import Node
 
 
-class Step(NamedTuple):
+class Instruction(NamedTuple):
     """A `Node` whose arguments are places in the program."""
 
     operation: str
@@ -17,7 +17,7 @@ class Step(NamedTuple):
     data: Any
 
 
-Program = list[Step]  # each step follows its arguments, and the last is the result
+Program = list[Instruction]  # each step follows its arguments, and the last is the result
 
 
 def program_of(result: Node) -> Program:
@@ -31,7 +31,7 @@ def program_of(result: Node) -> Program:
         if missing := [argument for argument in node.arguments if id(argument) not in places]:
             pending.append(missing[0])
             continue
-        step = Step(node.operation, node.size, tuple(places[id(each)] for each in node.arguments), node.data)
+        step = Instruction(node.operation, node.size, tuple(places[id(each)] for each in node.arguments), node.data)
         key = *step[:3], None if node.data is None else node.data.tobytes()
         places[id(pending.pop())] = place = known.setdefault(key, len(program))
         if place == len(program):

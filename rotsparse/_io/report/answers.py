@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from ... import plots
-from ..._analysis.calibration.result import CalibrationResult
-from ..._analysis.front import ParetoFront
-from ..._analysis.goal import MINIMUM
-from ..._analysis.optimum import Optimum
-from ..._analysis.statistics.exceedance import Exceedance, rounded
-from ..._analysis.statistics.moments import Moments
-from ..._analysis.statistics.quantiles import Quantiles
-from ..._analysis.statistics.result import Result
-from ..._analysis.statistics.shapley import ShapleyEffects
-from ..._analysis.statistics.sobol import SobolIndices
+from ..._calibration.result import CalibrationResult
+from ..._optimize.front import ParetoFront
+from ..._optimize.goal import MINIMUM
+from ..._optimize.optimum import Optimum
+from ..._reliability.exceedance import Exceedance, rounded
+from ..._reliability.quantiles import Quantiles
+from ..._statistics.moments import Moments
+from ..._statistics.result import Result
+from ..._statistics.shapley import ShapleyEffects
+from ..._statistics.sobol import SobolIndices
 from ..._studies.loop import StudyResult
 from ..._utils.messages import counted
 from ..._utils.types import Record
@@ -46,7 +46,7 @@ def described(result: Any) -> Record:
         words = _of_probability(result)
     if isinstance(result, ParetoFront):
         words = _of_front(result)
-    table = result.in_full() if isinstance(result, Result | ParetoFront) else result._repr_html_()
+    table = result._in_full() if isinstance(result, Result | ParetoFront) else result._repr_html_()
     return {"title": title, "words": words, "table": table, "draw": plot and partial(plot, result)}
 
 

@@ -14,15 +14,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ... import __version__, plots
-from ..._analysis.statistics.moments import moments
-from ..._analysis.statistics.quantiles import quantiles
-from ..._analysis.statistics.result import ALONG, Shares, ranking
-from ..._analysis.statistics.sensitivity import sensitivity
-from ..._estimators.part import Part
-from ..._estimators.quantity import Quantity
-from ..._estimators.summary import r_squared, summary_html
 from ..._estimators.unwrap import quantity_of
+from ..._model.part import Part
+from ..._model.quantity import Quantity
+from ..._model.summary import r_squared, summary_html
 from ..._pce.expansion import Expansion
+from ..._reliability.quantiles import quantiles
+from ..._statistics.moments import moments
+from ..._statistics.result import ALONG, Shares, ranking
+from ..._statistics.sensitivity import sensitivity
 from ..._utils.messages import SurrogateWarning, counted
 from ..._utils.types import Array, Record
 from ..._utils.wording import Message
@@ -59,7 +59,7 @@ def render(
         overall = None
         if len(targets) > 1 and not quantity.curves:
             overall = {"picture": _picture(partial(plots.sensitivities, shares)), "rows": ranking(shares)}
-    by_target = shares.by_target(targets.values())
+    by_target = shares._by_target(targets.values())
     raised = [Message.of(each.message).in_commands() for each in caught if issubclass(each.category, SurrogateWarning)]
     columns = np.reshape([quantity.error_or(np.nan), np.ravel(found.mean), np.ravel(found.std), *spread.T], (5, n))
     inputs = quantity.inputs

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..._curves.grids import is_logarithmic
-from ..._estimators.quantity import Quantity
 from ..._inputs.discrete import Categorical, Discrete
-from ..._inputs.estimate import is_constant
+from ..._inputs.estimation.estimate import is_constant
 from ..._inputs.field import Term
 from ..._inputs.transform import LOG, default_warp
+from ..._model.quantity import Quantity
 from ..._utils.types import Array, Record
 from ..export.band import band
 from ..export.graph import Node

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ..._inputs.estimate import is_constant
+from ..._inputs.estimation.estimate import is_constant
 from ..._utils.messages import check_flag, check_number, warn
 from ..._utils.types import Array, Record
 from ..._utils.versioning import Versioned

@@ -1,0 +1,1 @@
+"""Where to make the next runs: an acquisition function for each goal, and one loop that chooses a batch."""

@@ -1,1 +1,0 @@
-"""Questions to a fitted model: moments, sensitivities, tails, optima and calibration."""

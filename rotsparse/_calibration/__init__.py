@@ -1,0 +1,1 @@
+"""The posterior of the inputs, given measurements of the outputs."""

@@ -1,0 +1,147 @@
+"""How wrong the model may be about the measurements.
+
+    covariance(x) = growth(x) · std · (between the settings ⊗ between the outputs) · std
+
+`std` is that of the model's posterior, as a mean over some points: first of the prior, and then of the calibration's
+own samples. `growth` is the variance at x over that mean. So one factorisation serves every point.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._inputs.distribution import generator
+from .._model.mapped import Mapped
+from .._model.quantity import Quantity
+from .._posterior.kinds import posterior_of
+from .._utils.types import Array
+from .correlation import likeliest_white, mistaken_for_inputs, standardised
+from .curves import OnMeasuredGrids
+from .forward import Forward
+
+FAINT = 0.01  # of the noise's variance: a smaller error needs no local size
+MOST_PARTS, MOST_WATCHED = 3, 8  # fits and outputs whose growth stands for all, since it costs several predictions
+POINTS, MOST_VALUES = 64, 4_000_000  # over which the variance is averaged, if their measurements are not too many
+PROBES, DRAWS = 8, 32  # points at which the settings' errors are compared, and draws of the model at each
+UNSHARED = 0.1  # of the error's variance, between settings: no held-out run vouches for a closer correlation
+
+
+class ModelError:
+    """Around the unknowns `u`. `noise` is each measured output's standard deviation, or the least that it may be."""
+
+    def __init__(self, forward: Forward, u: Array, noise: Array) -> None:
+        self._forward = forward
+        spread = _Spread(forward.measured)
+        self.is_measured = spread.posterior is not None
+        n_points = int(np.clip(MOST_VALUES / (len(forward.settings) * len(noise)), 1, POINTS))
+        u = u[:: max(len(u) // n_points, 1)]
+        variance = self._by_setting(spread.std, u).mean(axis=0)[:, forward.order]
+        self.std = np.sqrt(variance) + 1e-9 * noise  # of shape (settings, outputs)
+        relevance = variance.mean(axis=0) / noise**2
+        self.matters = bool(relevance.max() * len(forward.setting) * len(noise) ** 0.5 > FAINT)
+        self._residual = standardised(spread.residual(forward.variables(u)[:1])[:, forward.order])
+        self.white = likeliest_white(self._residual)
+        self.rows = np.sqrt(1 - self.white) * self._residual  # with `white`, a root of the outputs' correlation
+        self.between = self._between_settings(u[:PROBES], int(relevance.argmax()))
+        self._watched = _std_of_fits(forward.measured, relevance[np.argsort(forward.order)]) if self.matters else None
+        if self._watched:
+            self._watched_variance = self._by_setting(self._watched, u).mean(axis=0) + 1e-300
+
+    def check_along(self, u: Array, noise: Array) -> None:
+        """Widen it where held-out runs would be mistaken for other values of the unknowns than these."""
+        forward = self._forward
+        unit = noise / np.sqrt(len(forward.setting))
+        std = np.sqrt(np.mean(self.std**2, axis=0))
+        points = u[:: max(len(u) // PROBES, 1)]
+        experiments = np.linspace(0, len(forward.setting) - 1, len(points)).astype(int)
+        slopes = [forward.linearised(point)[1][:, i] / unit for point, i in zip(points, experiments)]
+        more = np.vstack([mistaken_for_inputs(self._residual * std / unit, self.white, each) for each in slopes])
+        self.rows = np.vstack([self.rows, more * unit / std / np.sqrt(len(points))])
+
+    def growth(self, u: Array) -> Array:
+        if self._watched is None:
+            return np.ones(len(u))
+        return np.mean(self._by_setting(self._watched, u) / self._watched_variance, axis=(1, 2))
+
+    def _by_setting(self, std: Callable[[Array], Array], u: Array) -> Array:
+        """The variance, of shape (rows, settings, outputs)."""
+        return std(self._forward.variables(u)).reshape(len(u), len(self._forward.settings), -1) ** 2
+
+    def _between_settings(self, u: Array, output: int) -> Array:
+        """The correlation of one output's errors: a repeated experiment repeats the error too."""
+        forward = self._forward
+        n = len(forward.settings)
+        if n == 1 or not self.matters:
+            return np.ones((n, n))
+        errors = _Spread(forward.measured.subset(forward.order[[output]])).draws(forward.variables(u))
+        errors = np.hstack(list(errors.reshape(len(u), n, -1)))
+        errors /= np.hypot.reduce(errors, axis=1)[:, None] + 1e-300
+        return (1 - UNSHARED) * errors @ errors.T + UNSHARED * np.eye(n)
+
+
+class _Spread:
+    """A model's posterior about its prediction, at variables X. On measured grids it is read off that of the curves."""
+
+    def __init__(self, quantity: Quantity) -> None:
+        function = quantity.parts[0].function
+        self._quantity = quantity
+        self._grids = function if isinstance(function, OnMeasuredGrids) else None
+        self._source = self._grids.source if self._grids else quantity
+        self.posterior = posterior_of(self._source) if self._source.has_intervals else None
+
+    def std(self, X: Array) -> Array:
+        if self.posterior is None:
+            return np.tile(_stated_errors(self._quantity) * self._quantity.spread, (len(X), 1))
+        return np.abs(self._read_off(self.posterior.marginal(self._own(X)).std(), X))
+
+    def residual(self, x: Array) -> Array:
+        """The held-out runs'. Without them it is a sample of the posterior at one point, or else one shared error."""
+        if held_out := self._quantity.validation:
+            return held_out.residual
+        if self.posterior is None:
+            return np.ones((1, len(self._quantity.output_names)))
+        marginal = self.posterior.marginal(self._own(x))
+        return self._read_off(marginal.sample(PROBES * DRAWS)[0].T - marginal.center, x)
+
+    def draws(self, X: Array) -> Array:
+        """Of the error of the first output, of shape (rows, draws)."""
+        if self.posterior is None:
+            return np.ones((len(X), 1))
+        rng = generator(None)
+        xi = rng.standard_normal((len(X), self.posterior.n_noises, DRAWS))
+        errors = self.posterior.draws(DRAWS, rng)(self._own(X), xi)
+        errors -= self._source.values_of_variables(self._own(X))[:, :, None]
+        return np.transpose([self._read_off(each, X)[:, 0] for each in np.moveaxis(errors, 2, 0)])
+
+    def _own(self, X: Array) -> Array:
+        return self._grids.inward(X) if self._grids else X
+
+    def _read_off(self, Y: Array, X: Array) -> Array:
+        return self._grids.read_off(Y, self._grids.lag(X)) if self._grids else Y
+
+
+def _std_of_fits(quantity: Quantity, relevance: Array) -> Callable[[Array], Array] | None:
+    """That of the fitted outputs beneath those that matter most, such as a curve's scores: a map's costs far more.
+
+    A polynomial has none, since its intervals are about as wide everywhere among its runs.
+    """
+    parts = sorted(quantity.parts, key=lambda part: -relevance[part.outputs].sum())[:MOST_PARTS]
+    function = parts[0].function
+    if isinstance(function, Mapped | OnMeasuredGrids):
+        source = function.source
+        std = _std_of_fits(source, (source.error_or(1) * source.spread) ** 2)
+        return std and (lambda X: std(function.inward(X)))
+    if not quantity.has_posterior:
+        return None
+    outputs = np.sort(np.concatenate([part.outputs for part in parts]))
+    outputs = outputs[relevance[outputs] >= FAINT * relevance[outputs].max()]
+    posterior = posterior_of(quantity.subset(outputs[:: 1 + (len(outputs) - 1) // MOST_WATCHED]))
+    return lambda X: posterior.marginal(X).std()
+
+
+def _stated_errors(quantity: Quantity) -> Array:
+    """Where no held-out run is on record: the model's own figure, or else that of its last search for a tolerance."""
+    errors = quantity.error_or(0)
+    for record in quantity.history if quantity.error is None else ():
+        errors[record["outputs"]] = record.get("search_error") or record.get("epsilon") or 0
+    return errors

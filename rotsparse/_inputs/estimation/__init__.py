@@ -1,0 +1,1 @@
+"""Estimating the inputs' distribution from a sample."""

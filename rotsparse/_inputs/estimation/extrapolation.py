@@ -1,0 +1,27 @@
+"""Just beyond the runs: of M runs' successors, one in M + 1 passes each end of each input's range."""
+
+import numpy as np
+
+from ..._utils.types import Array
+from ..distribution import Inputs
+from ..transform import log_origin
+
+NEIGHBOURS = 5  # distinct values at an end, whose spacing tells how far the next run may pass it
+# The overshoot is exponential, with that spacing for its mean. Two points stand for it, with these shares.
+STEPS = np.array([1.0, 3.5])
+SHARES = np.array([0.85, 0.15])
+
+
+def extrapolation_points(inputs: Inputs, i: int, x: Array) -> tuple[Array, Array]:
+    """Values of input `i` that a new run may well take outside the range of `x`, and the chance of each."""
+    values = np.unique(x)
+    k = min(NEIGHBOURS, len(values) - 1)
+    below = values[0] - STEPS * (values[k] - values[0]) / max(k, 1)
+    above = values[-1] + STEPS * (values[-1] - values[-1 - k]) / max(k, 1)
+    floor = log_origin(inputs.marginals[i])
+    if values[0] > floor:  # a positive input stays so, but may come nearer to zero
+        below = np.maximum(below, floor + (values[0] - floor) * np.exp(-STEPS))
+    points = np.concatenate([below, above])
+    if not inputs.estimated:
+        points = np.clip(points, *inputs.marginals[i].at_score(np.array([-6.0, 6.0])))
+    return points, np.tile(SHARES, 2) / (len(x) + 1)

@@ -1,0 +1,105 @@
+"""The distribution that a table of samples follows: the smoothest one that cannot be told from them."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import rankdata
+
+from ..._utils.types import Array
+from ..discrete import Discrete
+from ..distribution import Inputs, build_inputs, generator, normal_design
+from ..empirical import Empirical, in_neighbourly_order
+from ..field import Term
+from ..marginal import KNOTS, REACH, Marginal
+from .estimate import definite_correlation, estimate_inputs
+from .two_samples import Witness, are_alike
+
+FEWEST = 100  # distinct rows: fewer tell no probability of interest, and any smooth estimate is better
+MOST_ROWS, MOST_ENTRIES = 2**14, 2**19  # that are kept, since a model's file holds them
+DRAWN = 4096  # points at least, that stand for a smooth estimate
+N_KNOTS = 64  # of a marginal at even steps of the normal score, and as many at even steps of the value
+TAIL = 10  # the outermost values, whose slope against the normal score a marginal's tail continues
+HALVINGS = 50  # that find a value's score to the last digit
+
+
+def distribution_of(
+    X: Array,
+    names: Sequence[str] | None,
+    known: Mapping[int, Marginal],
+    support: Array | None = None,
+    witness: Witness | None = None,
+) -> Inputs:
+    """The estimate that runs would get; else the samples' marginals, with no copula or a Gaussian one; else the rows.
+
+    `known` has the marginals of levels and of a field's terms. `support`, of shape (2, d), is not to be left.
+    """
+    rng = generator(None)
+    d = X.shape[1]
+    first, counts = np.unique(X, axis=0, return_index=True, return_counts=True)[1:]
+    distinct = X[np.sort(first)]
+    support = np.outer([-np.inf, np.inf], np.ones(d)) if support is None else support
+    has_terms = any(isinstance(each, Term) for each in known.values())
+    smooth = None if has_terms else estimate_inputs(distinct, X, names, known)
+    given = {i: each for i, each in enumerate(smooth.marginals) if _is_stepped(each)} if smooth else known
+    # A chain repeats its rows, which then count for less. Discrete values repeat by chance.
+    n_distinct = len(X) if len(given) == d else len(X) ** 2 / float(counts @ counts)
+    if smooth and n_distinct < FEWEST:
+        return smooth
+    X = X[np.sort(rng.permutation(len(X))[: min(MOST_ROWS, MOST_ENTRIES // d)])]
+    n_distinct = min(n_distinct, len(X))
+    marginals = [given.get(i) or _through_quantiles(x, *support[:, i]) for i, x in enumerate(X.T)]
+    joined = np.flatnonzero([not each.is_constant for each in marginals])
+    build = partial(build_inputs, marginals, names=names, estimated=True)
+    normal = normal_design(max(DRAWN, len(X)), d, "lhs", rng)
+
+    def holds(candidate: Inputs) -> bool:
+        drawn = candidate.at_scores(normal)
+        return ((support[0] <= drawn) & (drawn <= support[1])).all() and are_alike(X, drawn, n_distinct, witness)
+
+    if smooth and (not len(joined) or holds(smooth)):
+        return smooth
+    if len(joined) < 2 and has_terms:
+        raise ValueError("The one term of a field cannot take another distribution. Predict at the samples.")
+    if len(joined) < 2 or (smooth and smooth.correlation is None and holds(build(None))):
+        return build(None)
+    scores = np.column_stack([_own_scores(marginals[i], X[:, i], rng) for i in joined])
+    correlation = np.eye(d)
+    correlation[np.ix_(joined, joined)] = definite_correlation(scores)
+    if smooth and holds(build(correlation)):
+        return build(correlation)
+    return build(correlation, mixtures=[Empirical(joined, in_neighbourly_order(scores))])
+
+
+def _is_stepped(marginal: Marginal) -> bool:
+    return isinstance(marginal, Discrete) or marginal.is_constant
+
+
+def _through_quantiles(x: Array, low: float, high: float) -> Marginal:
+    """The knots at even steps of the value stand on both sides of any gap, which so stays empty."""
+    x = np.sort(x)
+    n = len(x)
+    scores = ndtri((np.arange(n) + 0.5) / n)
+    by_score, by_value = (np.searchsorted(each, np.linspace(each[0], each[-1], N_KNOTS)) for each in (scores, x))
+    kept = np.unique(np.clip([by_score, by_value - 1, by_value], 0, n - 1))
+    k = min(TAIL, n - 1)
+    reach = (REACH - scores[-1]) / (scores[-1] - scores[-1 - k])
+    below = max(x[0] - reach * (x[k] - x[0]), min(low, x[0]), x[0] / 2 if x[0] >= 0 else -np.inf)
+    above = min(x[-1] + reach * (x[-1] - x[-1 - k]), max(high, x[-1]), x[-1] / 2 if x[-1] <= 0 else np.inf)
+    return Marginal(KNOTS, (-REACH, *scores[kept], REACH, below, *x[kept], above))
+
+
+def _own_scores(marginal: Marginal, x: Array, rng: np.random.Generator) -> Array:
+    """Those at which the marginal gives back these very values. A discrete value's are spread over its share."""
+    if isinstance(marginal, Term):
+        return x
+    if isinstance(marginal, Discrete):
+        edges = marginal.cdf(np.nextafter(x, -np.inf)), marginal.cdf(x)
+        within = (rankdata(rng.random(len(x))) - 0.5) / len(x)
+        return ndtri(edges[0] + within * (edges[1] - edges[0]))
+    reach = -ndtri(0.5 / len(x))
+    scores = np.zeros(len(x))
+    for step in reach / 2.0 ** np.arange(1, HALVINGS):
+        scores += np.where(marginal.at_score(scores) < x, step, -step)
+    return scores

@@ -1,0 +1,1 @@
+"""Linear constraints on the inputs, and sampling within them."""

@@ -1,0 +1,61 @@
+"""Fits without each fold that are put off until an interval is first asked for."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._data.training import TrainingData
+from .._inputs.distribution import generator
+from .._pce.expansion import Expansion
+from .._utils.parallel import one_thread
+from .held_out import HeldOut
+
+N_FOLDS = 5
+FEWEST_GROUPS = 8  # of runs, so that a fold still has folds of its own for the search for ε
+
+Folds = tuple[tuple[Expansion, ...], HeldOut]
+
+
+@dataclass(frozen=True, eq=False)
+class Refit:
+    """The runs of some outputs, and an unfitted regressor whose `expansion_of` fits any of them."""
+
+    data: TrainingData
+    regressor: Any
+
+    @cached_property
+    def folds(self) -> Folds | None:
+        """None for too few runs, or for a solver that is tied to their number, as by a list of splits."""
+        groups = np.unique(self.data.group, return_inverse=True)[1]
+        if groups.max() + 1 < FEWEST_GROUPS:
+            return None
+        fold = generator(None).permutation(groups.max() + 1)[groups] % N_FOLDS
+        data = replace(
+            self.data, splits=[(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(N_FOLDS)]
+        )
+        with one_thread(), suppress(ValueError, IndexError):
+            fits = tuple(self.regressor._expansion_of(data.of_runs(fold != k)) for k in range(N_FOLDS))
+            rows = data.held_out
+            residual = data.Y[rows] - data.fold_values([each.values for each in fits])
+            return fits, HeldOut(fold[rows], data.weight[rows], data.Y[rows], residual)
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class ChangedRefit:
+    """The same folds, for fewer outputs or in other units. They are still fitted only once."""
+
+    source: "Refit | ChangedRefit"
+    of_expansion: Callable[[Expansion], Expansion]
+    of_held_out: Callable[[HeldOut], HeldOut] = replace
+
+    @cached_property
+    def folds(self) -> Folds | None:
+        if self.source.folds is None:
+            return None
+        fits, held_out = self.source.folds
+        return tuple(map(self.of_expansion, fits)), self.of_held_out(held_out)

@@ -1,0 +1,1 @@
+"""Optima, Pareto fronts, reliable designs and design points."""

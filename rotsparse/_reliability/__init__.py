@@ -1,0 +1,1 @@
+"""Probabilities and quantiles, from one weighted sample of a tail."""

@@ -1,0 +1,75 @@
+"""A weighted sample that reaches far into a tail: subset simulation (Au and Beck), with every level kept."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._utils.types import Array
+
+KEPT = 10  # one point in this many seeds the next level
+MOST_LEVELS = 20
+REACH = 2.0  # standard deviations: a sample leans towards where the response could be this much further out
+
+Function = Callable[[Array], Array]  # of independent standard normal variables
+
+
+@dataclass(frozen=True)
+class TailSample:
+    """The tail is that of high values. With a column of `values` for each of several functions, so is each answer."""
+
+    points: Array
+    weights: Array  # the probability that each point stands for
+    values: Array
+
+    def probability(self, level: float) -> Any:
+        return self.weights @ (self.values > level)
+
+    def quantile(self, tail: float) -> Any:
+        """The value that has this probability above it."""
+        order = np.argsort(-self.values, axis=0)
+        place = np.minimum(np.sum(np.cumsum(self.weights[order], axis=0) < tail, axis=0), len(order) - 1)
+        return np.take_along_axis(self.values, np.take_along_axis(order, place[None], axis=0), axis=0)[0]
+
+    def with_values(self, values: Array) -> "TailSample":
+        return replace(self, values=values)
+
+    def __getitem__(self, rows: Array) -> "TailSample":
+        return TailSample(self.points[rows], self.weights[rows], self.values[rows])
+
+    @classmethod
+    def joined(cls, samples: list["TailSample"]) -> "TailSample":
+        return cls(*map(np.concatenate, zip(*((each.points, each.weights, each.values) for each in samples))))
+
+
+def sample_tail(
+    function: Function, d: int, n: int, rng: np.random.Generator, level: float = np.inf, rarest: float = 0.0
+) -> TailSample:
+    """Bands of n points of rising value, until a tenth of a band is above `level`, or a band is rarer than `rarest`.
+
+    Each step spreads the highest tenth of the points by Markov chains that keep the normal distribution.
+    """
+    n_seeds = n // KEPT
+    points = rng.standard_normal((n_seeds * KEPT, d))
+    band = TailSample(points, np.full(len(points), 1 / len(points)), function(points))
+    passed = []
+    stride = 0.6
+    for _ in range(MOST_LEVELS):
+        order = np.argsort(-band.values)
+        bar = band.values[order[n_seeds]]
+        if bar >= level or bar == band.values[order[0]] or band.weights[0] * n_seeds < rarest:
+            break
+        passed.append(band[order[n_seeds:]])
+        seeds = band[order[:n_seeds]]
+        chain = [replace(seeds, weights=seeds.weights / KEPT)]
+        while len(chain) < KEPT:
+            last = chain[-1]
+            trial = np.sqrt(1 - stride**2) * last.points + stride * rng.standard_normal(last.points.shape)
+            at_trial = function(trial)
+            taken = at_trial > bar
+            points = np.where(taken[:, None], trial, last.points)
+            chain.append(TailSample(points, last.weights, np.where(taken, at_trial, last.values)))
+            stride = min(1.0, stride * np.exp(taken.mean() - 0.44))
+        band = TailSample.joined(chain)
+    return TailSample.joined([*passed, band])

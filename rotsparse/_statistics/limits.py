@@ -1,0 +1,40 @@
+"""How much a polynomial's limits change it under a distribution. The exact formulas know only the polynomial."""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from .._inputs.distribution import Inputs, generator, normal_design
+from .._pce.expansion import Expansion
+from .._utils.types import Array
+
+N_POINTS = 4096
+WIDER = 2.5  # standard deviations, at which the sample reaches normal scores of 8
+
+
+def effects_of_limits(expansion: Expansion, inputs: Inputs) -> tuple[float, float]:
+    """Of the inputs' limits, and of the outputs': bounds on the share of any output's variance that they change."""
+    if not expansion.limits.are_finite:
+        return 0.0, 0.0
+    scores, weights = _into_the_tails(expansion, inputs)
+    X = inputs.at_scores(scores)
+    held = expansion.unlimited(np.clip(X, *expansion.limits.inputs))
+    free = expansion.unlimited(X) if expansion.scaling.makes_standard_normal(inputs) else held
+    limited = np.clip(held, *expansion.limits.outputs)
+    mean = weights @ limited
+    unit = np.ptp(limited, axis=0) + 1e-300
+    squares = [np.clip((values - mean) / unit, -1e100, 1e100) ** 2 for values in (free, held, limited)]
+    of_inputs, of_outputs = weights @ np.abs(np.diff(squares, axis=0)) / (weights @ squares[2] + 1e-300)
+    return float(of_inputs.max()), float(of_outputs.max())
+
+
+def _into_the_tails(expansion: Expansion, inputs: Inputs) -> tuple[Array, Array]:
+    """Normal scores, each stretched along one input or one of the expansion's directions; and their weights."""
+    d = len(inputs.marginals)
+    directions = np.hstack([np.eye(d), expansion.rotation]).T
+    scores = normal_design(N_POINTS, d, "sobol", generator(None))
+    along = np.resize(directions, (N_POINTS, d))
+    along = generator(None).permutation(along)
+    scores += (WIDER - 1) * along * np.sum(along * scores, axis=1, keepdims=True)
+    log_density = logsumexp((1 - WIDER**-2) / 2 * (scores @ directions.T) ** 2, axis=1)  # over the normal one
+    weights = np.exp(log_density.min() - log_density)
+    return scores, weights / weights.sum()

@@ -1,0 +1,1 @@
+"""Running an external solver: its files, its templates and its processes."""
