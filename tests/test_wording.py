@@ -1,7 +1,12 @@
 """The commands reword a message by its parts, and leave the user's own text alone."""
 
+import warnings
+
+import numpy as np
+import pytest
 from scipy import stats
 
+import rotsparse as rs
 from rotsparse._inputs.distribution import Inputs
 from rotsparse._model.codec import _decode_caution
 from rotsparse._utils.wording import SUGGEST, Message, Rows
@@ -21,3 +26,18 @@ def test_a_warning_of_an_older_file_is_tied_to_its_input():
     inputs = Inputs({"load": stats.norm(), "load 2": stats.norm()})
     assert _decode_caution("The new distribution of 'load 2', norm(3, 1), has 90%", inputs).column == "load 2"
     assert _decode_caution("The design gives 'load' 3 values", inputs).column is None
+
+
+@pytest.mark.parametrize(("action", "expected"), [("default", 2), ("always", 6)])
+def test_a_warning_is_shown_once_for_each_model(action, expected):
+    X = np.random.default_rng(0).standard_normal((30, 2))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.resetwarnings()
+        warnings.simplefilter(action)
+        first = rs.AutoPCE(inputs="normal").fit(X, np.ones(30))
+        rs.moments(first)
+        rs.quantiles(first, 0.5)
+        second = rs.AutoPCE(inputs="normal").fit(X, np.ones(30))
+        rs.moments(second)
+        rs.quantiles(second, 0.5)
+    assert sum("is constant up to rounding" in str(each.message) for each in caught) == expected

@@ -1,23 +1,32 @@
 """What a fitted model gives reason to doubt: of itself, and of points that lie far from its runs."""
 
 from collections.abc import Iterator
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from .._utils.linalg import batches
-from .._utils.messages import listed, warn
+from .._utils.messages import has_default_action, listed, warn
 from .._utils.types import Array
 from .._utils.wording import EXTRAPOLATION, Message, Rows
+from .coverage import Coverage
 from .ignorance import Ignorance
 from .quantity import Quantity
 
 POOR = 0.8  # a relative error above which a model explains little
 CHECKED_AT_ONCE = 500_000  # numbers, so that a long table needs no copy of its size
+_SHOWN: WeakKeyDictionary[Coverage, set[str]] = WeakKeyDictionary()  # every view of one fit has the same coverage
 
 
 def issue_warnings(quantity: Quantity) -> None:
+    """Python would show a warning once for each line that causes it. These are shown once for each model."""
+    shown = _SHOWN.setdefault(quantity.coverage, set())
     for message in diagnostics(quantity.in_brief):
-        warn(message)
+        if not has_default_action(message):
+            warn(message)
+        elif message not in shown:
+            shown.add(message)
+            warn(message)
 
 
 def diagnostics(quantity: Quantity) -> Iterator[str]:

@@ -67,6 +67,15 @@ def warn(*parts: str | Phrase | Rows, topic: str | None = None, category: type[W
     warnings.warn(category(message), stacklevel=inside + 1)
 
 
+def has_default_action(text: str) -> bool:
+    """Whether no filter says what becomes of a `SurrogateWarning` with this text, as "always" or "error" would."""
+    return all(
+        action == "default"
+        for action, pattern, category, *_ in warnings.filters
+        if issubclass(SurrogateWarning, category) and (pattern is None or pattern.match(text))
+    )
+
+
 @contextmanager
 def ignoring(*topics: str) -> Iterator[None]:
     """Suppress the warnings of these topics in the current thread."""

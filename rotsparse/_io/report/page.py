@@ -6,6 +6,7 @@ import io
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
+from importlib.metadata import version
 from importlib.resources import files
 from typing import Any
 
@@ -13,7 +14,7 @@ import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
-from ... import __version__, plots
+from ... import plots
 from ..._estimators.unwrap import quantity_of
 from ..._model.part import Part
 from ..._model.quantity import Quantity
@@ -73,7 +74,7 @@ def render(
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     code = script()
     return environment.from_string(files(__package__).joinpath("report.html").read_text("utf-8")).render(
-        version=__version__,
+        version=version("rotsparse"),
         source=source,
         r_squared=r_squared,
         summary_html=summary_html(quantity.in_brief, by_target, [*cautions, *raised]),
