@@ -12,6 +12,7 @@ from rotsparse import AutoPCE, Emulator, RotatedSparsePCE, datasets, plots, sobo
 NEED_MORE = {
     "cost_of_reliability",
     "failure_boundary",
+    "distribution_at",
     "front",
     "measurements",
     "posterior",

@@ -62,7 +62,7 @@ class Planner:
         opened = Log(log, about, keep_runs)
         try:
             self.ledger = Ledger(inputs, goal, opened, runs, budget)
-            self.allocator = budget and Allocator(inputs, goal, budget, self.ledger, self._seed)
+            self.allocator = Allocator(inputs, goal, budget, self.ledger, self._seed) if budget else None
             if isinstance(self.ledger.example, dict) or self.ledger.last_success is not None:
                 self.check_outputs(self.ledger.example)  # earlier runs alone may lack the names
         except BaseException:

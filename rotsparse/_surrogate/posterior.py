@@ -12,7 +12,7 @@ run, which so keeps to its humps, its bounds and its lattice.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,7 +20,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import roots_hermitenorm
 
-from .._data.transform import LINEAR
+from .._data.transform import LINEAR, POWER
 from .._gp.matern import N_FEATURES
 from .._pce.expansion import Expansion
 from .._pce.truncation import NeglectedTerms
@@ -140,7 +140,8 @@ class StackPosterior:
             unseen = self.stack.unseen(X)[:, None] * standardised
             if xi is not None and prediction.mixture:
                 scores = xi[:, 0] + error[:, :, 0] / (self._noise * np.sqrt(prediction.noise_factor)[:, None])
-                return prediction.mixture.nearest(prediction.mixture.quantile(scores) + unseen[:, :, 0])[:, None]
+                runs = prediction.mixture.nearest(prediction.mixture.quantile(scores) + unseen[:, :, 0])
+                return np.where(doubts.T, self._runs_past_a_guessed_floor(runs), runs)[:, None]
             if xi is not None:
                 error += self._noise * xi.swapaxes(1, 2)
             values = self.transform.inverse(mean + error)
@@ -224,6 +225,24 @@ class StackPosterior:
             return np.where(np.abs(other - center) > np.abs(values - center), other, values)
 
         return moved
+
+    def _runs_past_a_guessed_floor(self, runs: Array) -> Array:
+        """The same for runs of a distribution. An atom on a floor, or a lattice, leaves no doubt of it."""
+        assert self.stack.distribution
+        transform = self.stack.distribution.transform
+        if transform.kind != POWER or self.stack.distribution.step:
+            return runs
+        bounds = np.where(transform.bounds == transform.origin, self.transform.bounds, transform.bounds)
+        other = replace(transform.with_knots(self._range_of_runs, 1, 1), bounds=bounds).inverse(transform(runs))
+        return np.where((other - runs) * transform.width < 0, other, runs)
+
+    @cached_property
+    def _range_of_runs(self) -> Array:
+        """As the distribution expects it of so many runs, since a stack does not keep their results."""
+        X = self.stack.runs
+        scores = stats.norm.ppf((np.arange(len(X)) + 0.5) / len(X))
+        values = self.stack.mixture(X).quantile(scores[None, :: 1 + len(X) // 200])
+        return np.quantile(values, [1 / len(X), 1 - 1 / len(X)])[:, None]
 
     def _errors(self, n: int, rng: np.random.Generator) -> Callable[[Prediction], tuple[Array, Array]]:
         """The draws less the mean, of shape (rows, n, outputs): transformed, and in units of their scale.

@@ -170,7 +170,7 @@ def test_a_first_name_keeps_a_comment_mark_that_is_asked_for(cli):
 
 
 def test_a_model_without_intervals_has_nulls(cli):
-    X = np.random.default_rng(0).uniform(-4, 4, (20, 2))
+    X = np.random.default_rng(0).uniform(-4, 4, (7, 2))  # too few for folds
     rs.save(rs.RotatedSparsePCE(degree=1, inputs=[stats.uniform(-4, 8)] * 2).fit(X, X[:, 0]), "p.json")
     assert json.loads(cli("stats p.json --above 0 --json").out)["targets"]["y"]["above"][0]["interval"] is None
     assert json.loads(cli("optimum p.json --json").out)["std"] is None

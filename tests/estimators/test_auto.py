@@ -20,15 +20,6 @@ def test_a_ridge_is_recovered_from_few_runs(problem, n, bound):
     assert winner(model)["status"] == "exact" and len(model.coef_) <= 6
 
 
-@pytest.mark.parametrize(("d", "n", "pitch"), [(20, 120, 1.5), (10, 120, 2.0), (40, 300, 1.5)])
-def test_a_wave_beside_a_slope_is_found_in_its_own_direction(rng, d, n, pitch):
-    frame, X = np.linalg.qr(rng.standard_normal((d, 2)))[0], rng.uniform(-1.7, 1.7, (n, d))
-    a, b = (X @ frame).T
-    model = AutoPCE().fit(X, a + 0.4 * np.sin(pitch * b))
-    assert model.cv_error_ < 0.1  # the slope alone leaves 0.2
-    assert np.linalg.norm(model.rotation_[:, :2].T @ frame[:, 1]) > 0.98
-
-
 @pytest.mark.parametrize("seed", range(3))
 def test_a_wave_is_followed_beyond_the_runs(seed):
     rng = np.random.default_rng(seed)

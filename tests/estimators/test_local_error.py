@@ -99,13 +99,16 @@ def test_intervals_follow_noise_that_varies(replicates, rng, tmp_path):
         return np.sin(6 * x) + 0.02 * 20**x * rng.standard_normal(len(x))
 
     x = np.linspace(0.01, 0.99, 200 // replicates).repeat(replicates)
-    rs.save(Emulator(inputs=[stats.uniform()]).fit(x[:, None], run(x)), tmp_path / "model.json")
-    model = rs.load(tmp_path / "model.json")
-    for low in (0, 0.8):
-        new = rng.uniform(low, low + 0.2, 3000)
-        (lower, upper), y = model.predict_interval(new[:, None]), run(new)
-        assert 0.83 < np.mean((lower < y) & (y < upper)) < 0.99
-    assert model.noise_ == pytest.approx(np.sqrt(np.mean((0.02 * 20**x) ** 2)), rel=0.2)
+    covered = []
+    for _ in range(4):  # a fifth of the range has too few runs to settle the coverage of a single fit
+        rs.save(Emulator(inputs=[stats.uniform()]).fit(x[:, None], run(x)), tmp_path / "model.json")
+        model = rs.load(tmp_path / "model.json")
+        for low in (0, 0.8):
+            new = rng.uniform(low, low + 0.2, 3000)
+            (lower, upper), y = model.predict_interval(new[:, None]), run(new)
+            covered.append(np.mean((lower < y) & (y < upper)))
+        assert model.noise_ == pytest.approx(np.sqrt(np.mean((0.02 * 20**x) ** 2)), rel=0.2)
+    assert all(0.83 < each < 0.99 for each in np.reshape(covered, (-1, 2)).mean(axis=0))
 
 
 @pytest.mark.filterwarnings("ignore:The model explains little")
