@@ -24,6 +24,7 @@ def test_the_three_measures_of_error_agree():
         assert quadrature.rule_error(fit, nodes, weights, problem(nodes)) == pytest.approx(exact, rel=tolerance)
 
 
+@pytest.mark.slow
 def test_the_baseline_is_a_fair_one():
     """Its error changes tenfold with the rounding of the machine, so the typical one counts."""
     X_test, y_test = datasets.ridge(6).sample(500, random_state=500)
@@ -52,6 +53,7 @@ def test_ratios_are_pooled_with_a_floor():
     assert (error, seconds) == pytest.approx((2, 0.5)) and 2 < worst < 4
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
 @pytest.mark.parametrize(("regressor", "most"), [("Emulator", 0.25), ("AutoPCE", 0.75)])
 def test_pooled_over_formulas_it_is_well_ahead_of_plain_kriging_and_its_intervals_hold(regressor, most):

@@ -19,6 +19,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "y"),
     [(AutoPCE, Y), (RotatedSparsePCE, Y), (AutoPCE, np.column_stack([Y, np.sin(X[:, 4])]))],
@@ -31,6 +32,7 @@ def test_tasks_reach_both_workers_and_the_model_is_the_same(client, kind, y):
     assert_allclose(spread.predict(X), kind().fit(X, y).predict(X), rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_fit_survives_the_loss_of_a_worker(client, tmp_path):
     marker = tmp_path / "died"
 

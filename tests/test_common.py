@@ -42,6 +42,7 @@ def test_column_names(estimator):
     checks.check_dataframe_column_names_consistency(type(estimator).__name__, estimator)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
 @pytest.mark.parametrize(
     "check",
@@ -67,6 +68,7 @@ def test_global_pandas_output_changes_nothing(model):
     assert_allclose(inside, model.fit(X, y).predict(X))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("steps", "grid", "best"),
     [

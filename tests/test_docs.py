@@ -39,6 +39,7 @@ PAGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES)
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -66,6 +67,7 @@ def test_the_fields_terms_lead_to_a_page_whose_code_runs(term):
     assert set(pages) & set(PAGES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "item", [item for item in OBJECTS if ">>>" in (item.__doc__ or "")], ids=lambda item: item.__name__
 )
@@ -110,6 +112,7 @@ def test_the_active_subspace_example(monkeypatch, capsys):
     assert plain > 0.4 and rotated < 0.01 and reduced < 1e-6
 
 
+@pytest.mark.slow
 def test_the_reliability_example(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["reliability.py", tmp_path / "study.png"])
     example = runpy.run_path(ROOT / "examples/reliability.py")
@@ -120,6 +123,7 @@ def test_the_reliability_example(tmp_path, capsys, monkeypatch):
     assert float(capsys.readouterr().out.splitlines()[1].split()[2]) == pytest.approx(truth, rel=0.15)
 
 
+@pytest.mark.slow
 @needs_calculix
 @pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
 def test_the_design_example(monkeypatch):
@@ -133,6 +137,7 @@ def test_the_design_example(monkeypatch):
     assert width == pytest.approx(20, abs=0.1) and 0.7e-3 < np.mean(deflection > 16) < 1.5e-3
 
 
+@pytest.mark.slow
 def test_the_calibration_example(monkeypatch):
     monkeypatch.setattr(sys, "argv", ["calibration.py"])
     result = runpy.run_path(ROOT / "examples/calibration.py")["result"]

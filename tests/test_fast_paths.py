@@ -125,6 +125,7 @@ def test_plain_rows_are_checked_as_others_are(rng):
             model.predict(bad)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a cap on memory")
 def test_a_table_past_the_limits_is_refused_under_a_cap_on_memory():
     code = """

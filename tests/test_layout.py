@@ -44,6 +44,7 @@ def test_no_folder_imports_a_later_one():
         assert imported <= set(ORDER[: ORDER.index(path.parts[1]) + 1]), path
 
 
+@pytest.mark.slow
 def test_no_two_classes_share_a_name():
     trees = [ast.parse(path.read_text("utf-8")) for path in (ROOT / "rotsparse").rglob("*.py")]
     names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))

@@ -50,6 +50,7 @@ def test_a_count_without_end_is_refused_if_its_tail_is_heavy():
         rs.Inputs([stats.zipf(1.5)])
 
 
+@pytest.mark.slow
 def test_the_interval_of_a_mean_goes_on_narrowing_with_the_runs(rng):
     def width(n):
         x = rng.standard_normal((n, 1))

@@ -55,6 +55,7 @@ def test_a_batch_file_gets_no_text_that_its_shell_would_run():
         program({"a": "R&D"})
 
 
+@pytest.mark.slow
 def test_a_killed_study_leaves_no_solver_without_process_groups():
     study = (
         "import types, rotsparse as rs, rotsparse._studies.programs.processes as processes\n"

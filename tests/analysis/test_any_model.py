@@ -74,6 +74,7 @@ def test_the_inputs_are_the_users_own(kind):
     assert_allclose(sample.std(axis=0), X.std(axis=0), rtol=0.1)
 
 
+@pytest.mark.slow
 @EVERY
 def test_statistics_are_those_of_predict(kind):
     model, sample, values = fitted(kind)
@@ -90,6 +91,7 @@ def test_statistics_are_those_of_predict(kind):
     assert rs.shapley_effects(model).values.sum() == pytest.approx(1)
 
 
+@pytest.mark.slow
 @EVERY
 def test_decisions_are_in_the_users_units(kind):
     model, sample, values = fitted(kind)
@@ -141,6 +143,7 @@ def test_outputs_through_principal_components_keep_their_spreads():
     assert_allclose(rs.moments(model).std, model.predict(fitted("emulator")[1]).std(axis=0), rtol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regressor", [rs.AutoPCE, rs.Emulator])
 def test_the_greater_of_two_normal_outputs_has_its_closed_forms(regressor):
     Z = rs.Inputs([stats.norm()] * 2).sample(40)
@@ -155,6 +158,7 @@ def test_the_greater_of_two_normal_outputs_has_its_closed_forms(regressor):
     assert rs.exceedance_probability(worst, 4).probability == pytest.approx(1 - stats.norm.cdf(4) ** 2, rel=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regressor", [rs.AutoPCE, rs.Emulator])
 def test_a_derived_model_knows_its_error(regressor, rng):
     def noisy(X):

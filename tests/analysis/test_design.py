@@ -57,6 +57,7 @@ def test_a_fit_to_correlated_inputs_answers_under_others():
     )
 
 
+@pytest.mark.slow
 def test_every_statistic_plot_and_file_works_on_the_result(part, tmp_path):
     other = part.with_inputs({"size": 1})
     rs.save(other, tmp_path / "model.json")
@@ -147,6 +148,7 @@ def test_wrong_designs_are_named(part, settings, cause):
         rs.optimum(part, **LIMIT | settings)
 
 
+@pytest.mark.slow
 def test_a_study_settles_a_published_design():
     design = DESIGNS["three limits"]
     study = rs.run_study(design.simulator, design.inputs, design.n_runs, goal="minimum", batch=5, **design.arguments)

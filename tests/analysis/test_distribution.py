@@ -85,6 +85,7 @@ def test_invalid_questions(one_direction):
         exceedance_probability(one_direction, np.nan)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "marginal",
     [stats.gumbel_r(), stats.expon(), stats.lognorm(0.5), stats.t(5)],

@@ -39,6 +39,7 @@ def keeps_the_mixture(X):
     return np.allclose(X.sum(axis=1), 1, atol=1e-9) and (X[:, 0] <= 2 * X[:, 1] + 1e-9).all() and X.min() >= 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regressor", [rs.AutoPCE, rs.Emulator])
 def test_a_front_has_its_closed_form_from_end_to_end(regressor):
     front = rs.pareto_front(fitted(regressor), BOTH)
@@ -63,12 +64,14 @@ def test_an_objective_may_be_a_quantile_over_what_is_uncertain():
     assert_allclose(front.y, np.c_[a + 0.9, (1 - a) ** 2 + 1 / 12 + 0.01], atol=0.01)
 
 
+@pytest.mark.slow
 def test_a_reliable_front_ends_where_its_risk_is_reached():
     limits = {"constraints": {"sum": (None, 1.5)}, "over": ["a", "b"], "reliability": 0.9}
     front = rs.pareto_front(fitted(), BOTH, **limits, n_points=4)
     assert front.x[:, 0].max() == pytest.approx(0.6, abs=0.02) and front.failure_probability["sum"].max() < 0.11
 
 
+@pytest.mark.slow
 def test_a_study_finds_the_front_and_lists_its_runs():
     result = rs.run_study(bowls, BOX, 30, goal=BOTH, batch=5)
     y, volumes = result.y[:, :2], [record["hypervolume"] for record in result.history]
@@ -97,6 +100,7 @@ def test_the_volume_of_many_objectives_is_near_the_exact_one_in_any_units(rng):
     assert_allclose(hypervolumes(losses, reference, [0, 15, 25]), exact, rtol=0.03)
 
 
+@pytest.mark.slow
 def test_designs_optima_fronts_and_suggestions_keep_the_rules():
     design = rs.Inputs(BOX).sample(300, input_constraints=MIXTURE)
     assert keeps_the_mixture(design)
@@ -110,6 +114,7 @@ def test_designs_optima_fronts_and_suggestions_keep_the_rules():
         )
 
 
+@pytest.mark.slow
 def test_no_run_of_a_study_breaks_a_rule_with_whole_numbers():
     inputs = {"plies": stats.randint(1, 9), "ribs": stats.randint(1, 9), "skin mm": stats.uniform(0, 8)}
     rules = ["plies + ribs == 9", "skin mm <= 0.5*plies"]

@@ -48,6 +48,7 @@ def assert_alike(found, expected, axis=-1):
     assert (np.abs(found - expected) <= 0.25 * np.ptp(expected, axis=axis, keepdims=True)).all()
 
 
+@pytest.mark.slow
 @REGRESSORS
 @pytest.mark.parametrize("factor", [1, 1e6])
 def test_the_identity_or_a_rescaling_changes_no_interval(kind, factor):
@@ -65,6 +66,7 @@ def test_an_idle_limit_changes_no_interval(kind):
     assert_alike(np.array(found.interval), of_the_first(kind)[-1])
 
 
+@pytest.mark.slow
 def test_a_gap_in_another_output_changes_no_interval():
     model = rs.Emulator(inputs=INPUTS).fit(X, np.where((np.arange(50)[:, None] == 7) & [False, True], np.nan, Y))
     assert_alike(intervals(model.derive(lambda Y: Y[:, 0]), 1.5), of_the_first(rs.Emulator))
@@ -101,6 +103,7 @@ def lone_polynomial():
     return rs.Emulator(inputs="normal", cv=3).fit(points[:60], np.sin(points[:60].sum(axis=1) / 3)), 2 * points[60:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [*models.ALL, *models.WITH_FIELDS, scaled_target, lone_polynomial])
 def test_the_reports_band_is_the_prediction_interval(make):
     model, points = make()
@@ -140,6 +143,7 @@ def test_the_interval_of_a_direction_holds_the_true_one_and_is_wide_for_an_idle_
     assert (upper - lower)[:, -1].max() > 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [rs.AutoPCE, rs.Emulator])
 def test_the_analyses_count_noise_as_one_more_input(kind, rng):
     points = rng.standard_normal((40, 2)).repeat(6, axis=0)

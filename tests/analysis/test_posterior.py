@@ -28,6 +28,7 @@ def assert_is_normal(result, A, y, noise, prior, centre=0):
     assert result.r_hat.max() < 1.01 and result.ess.min() >= 1000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("outputs", "d", "noise"), [(6, 4, 0.3), (20, 10, 1e-3), (2, 40, 0.1)])
 def test_a_linear_model_has_the_closed_form(outputs, d, noise):
     rng = np.random.default_rng(0)
@@ -96,6 +97,7 @@ def test_conditions_and_levels_go_by_name(spring):
     assert np.isfinite(rs.plots.measurements(result).lines[0].get_ydata()).sum() == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [np.full(4, 0.1), np.array([0.01, 0.3, 0.1, 1])])
 def test_the_noise_can_be_estimated(noise):
     rng, A = np.random.default_rng(2), np.array([[1, 0], [0, 10], [3, 3], [1, -1.0]])
@@ -200,6 +202,7 @@ def test_a_posterior_against_a_bound_is_reported(frictionless):
         rs.calibrate(frictionless, 6.25, 0.1, conditions={"load": 2})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_a_small_mode_keeps_its_share_among_many_unknowns(seed):
     def seen(X):
@@ -267,6 +270,7 @@ def test_a_field_under_its_posterior():
     assert (found.mean, found.std) == pytest.approx((1, 0.01), abs=0.001)
 
 
+@pytest.mark.slow
 def test_a_posterior_of_samples_is_the_prior_of_a_further_calibration():
     inputs = rs.Inputs([stats.uniform(-1, 2)] * 2)
     X = inputs.sample(30)

@@ -70,6 +70,7 @@ def test_every_index_matches_quadrature(rotated, affordable, monkeypatch):
     assert_allclose(effects.values, shapley_oracle(closed, 4), atol=1e-10 if affordable else 0.01)
 
 
+@pytest.mark.slow
 def test_highdim_matches_its_closed_forms():
     model = AutoPCE(inputs="normal").fit(*datasets.highdim().sample(random_state=0))
     w = 1 / np.arange(1, 101)

@@ -40,18 +40,21 @@ def from_100_runs(name, seed):
     return np.array([found.probability, *found.interval]) / failure_probability(name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_where_few_runs_came_near_the_interval_is_wide(seed):
     estimate, low, high = from_100_runs("four-branch", seed)
     assert low <= estimate < 1 < high < 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_lone_polynomial_is_doubted_where_its_series_was_cut_off(seed):
     estimate, low, high = from_100_runs("smooth in 20", seed)
     assert low < 1 < high < 5 and estimate == pytest.approx(1, rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_wave_makes_no_failure_region_of_its_own_beyond_the_runs():
     estimate, low, high = np.transpose([from_100_runs("wavy in 20", seed) for seed in SEEDS])
     assert ((low < 1) & (high > 1)).all() and np.median(estimate) == pytest.approx(1, rel=0.15)
@@ -65,12 +68,14 @@ def test_an_exact_model_leaves_students_interval_of_eight_replicates():
         assert np.ptp(found.interval) / 2 / found.standard_error == pytest.approx(stats.t(7).ppf(0.95), rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_an_unsure_model_is_doubted_below_its_estimate_too(seed):
     estimate, low, high = from_100_runs("exponential in 100", seed)
     assert low < 1 < high and low < estimate / 2
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:No run reaches", "ignore:The model explains little")
 def test_only_a_declared_floor_rules_out_a_threshold_beyond_it(rng, monkeypatch):
     monkeypatch.setattr("rotsparse._reliability.tail_sample.BUDGET", 3e7)
@@ -81,6 +86,7 @@ def test_only_a_declared_floor_rules_out_a_threshold_beyond_it(rng, monkeypatch)
     assert exceedance_probability(bound, 0, below=True, confidence=0.9).interval == (0, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regressor", [AutoPCE, Emulator])
 def test_intervals_count_the_error_that_noise_leaves(regressor, rng):
     model = regressor(inputs=INPUTS, cv=3).fit(X, X @ [0.6, 0.8, 0] + 0.2 * rng.standard_normal(60))

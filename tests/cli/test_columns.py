@@ -129,6 +129,7 @@ def test_faulty_numbers_do_not_become_levels(chosen, cells, cause):
         chosen(RUNS.assign(c=cells))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("code", "n_targets"), [(-9999, 1), (-1, 2), (0, 2)])
 def test_a_fit_stops_at_ties_until_it_is_told_what_they_are(cli, code, n_targets, rng, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

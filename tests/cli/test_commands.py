@@ -27,6 +27,7 @@ def folder(tmp_path, monkeypatch):
     RUNS.to_csv("runs.csv")
 
 
+@pytest.mark.slow
 def test_the_demo_shows_that_rotation_helps(cli):
     errors = json.loads(cli("demo --json").out)
     assert errors["AutoPCE"] < errors["with rotation"] < errors["without rotation"] < 0.1
@@ -167,6 +168,7 @@ def test_a_mistake_gets_one_line_and_status_2(cli, line, cause):
     assert not Path("m.json").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="caps the memory with a Linux resource limit")
 def test_an_oversized_table_is_refused_under_a_memory_cap():
     os.truncate("runs.csv", 20 * 10**9)
@@ -197,6 +199,7 @@ def test_the_public_files_work_as_they_are(data, inputs, outputs, shape):
     assert found.y.shape == ((1000, 21) if outputs else shape[:1])
 
 
+@pytest.mark.slow
 def test_an_emulator_goes_through_fit_the_report_and_predict(cli):
     RUNS.assign(Drag=np.maximum(np.abs(X["x1"] - 1.5) * X["x2"] - 0.1, 0)).to_csv("runs.csv")
     cli(f"{FIT} --emulator --bounds 0: --report r.html")

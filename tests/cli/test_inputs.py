@@ -27,6 +27,7 @@ def folder(tmp_path, monkeypatch):
     RUNS.to_csv("runs.csv", index=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flag", ["", "--emulator"])
 def test_levels_go_through_fit_the_report_and_predict(cli, flag):
     assert "'dry' is categorical, with the levels False, True" in cli(f"{FIT} --report r.html {flag}").out

@@ -91,6 +91,7 @@ def test_a_mistake_is_named_before_any_run(study, capsys, old, new, cause):
     assert cause in capsys.readouterr().err and not study.with_name("started").exists()
 
 
+@pytest.mark.slow
 def test_a_killed_study_loses_no_finished_run_and_repeats_none(study):
     log = study.with_suffix(".jsonl")
 
@@ -108,6 +109,7 @@ def test_a_killed_study_loses_no_finished_run_and_repeats_none(study):
     assert len(set(finished())) == 12 and [started.count(a) for a in before] == [1] * len(before)
 
 
+@pytest.mark.slow
 @needs_calculix
 def test_the_failure_probability_of_a_calculix_beam(tmp_path, capsys):
     study = (
@@ -139,6 +141,7 @@ def test_a_budget_is_spent_from_a_file_and_its_table_serves_as_earlier_runs(stud
     assert read_study(study).earlier_runs()[2] == runs["fidelity"].tolist()
 
 
+@pytest.mark.slow
 def test_a_calibration_from_a_file(study, capsys):
     study.with_name("measured.csv").write_text("a,y\n0.2,6.5\n0.8,7.1\n")
     study.write_text(STUDY + 'observed = "measured.csv"\nnoise = 0.01')

@@ -49,6 +49,7 @@ def folder(tmp_path, monkeypatch, cli, files):
         Path(name).write_bytes(content)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="the chapter is for a POSIX shell")
 def test_the_study_of_the_guide_finds_the_camels_minimum(cli):
     blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/commands.md").read_text("utf-8"), re.DOTALL)
@@ -82,6 +83,7 @@ def test_a_design_from_wildcards_needs_names(cli):
     assert list(plan) == ["x1", "x2", "m [N*m]"] and plan["x1"].corr(plan["x2"]) > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "distribution"),
     [

@@ -64,6 +64,7 @@ def test_suggestions_keep_away_from_the_failed_runs_of_a_table(cli):
     assert 0.55 < json.loads(cli("optimum m.json --json").out)["x"]["a"] < 0.75
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not Path("/dev/stdout").exists(), reason="this system has no /dev/stdout")
 def test_a_model_can_go_into_a_pipe():
     RUNS.to_csv("runs.csv", index=False)

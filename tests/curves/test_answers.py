@@ -26,6 +26,7 @@ def pulse():
     return models.moving_pulse()[0]
 
 
+@pytest.mark.slow
 def test_a_linear_curve_has_its_closed_forms(linear):
     moments, indices = rs.moments(linear), rs.sobol_indices(linear)
     assert_allclose([moments.mean, moments.std], [1 + 0 * STD, STD], atol=1e-8)
@@ -36,6 +37,7 @@ def test_a_linear_curve_has_its_closed_forms(linear):
     assert_allclose(rs.shapley_effects(linear).values[1:], indices.total[1:], atol=0.02)
 
 
+@pytest.mark.slow
 def test_a_registered_curve_has_the_statistics_of_its_simulator(pulse):
     moments, Y = rs.moments(pulse, confidence=0.9), pulses(SAMPLE)
     assert_allclose([moments.mean, moments.std], [Y.mean(axis=0), Y.std(axis=0)], atol=0.03)
@@ -61,6 +63,7 @@ def test_a_peak_and_its_time_are_derived(pulse):
     assert rs.moments(pulse.derive(lambda Y: Y.max(axis=1))).mean == pytest.approx(1.5, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("high", [1 + 2 * TIMES, rs.Curve([0.1, 1], [1.2, 3])], ids=["array", "curve"])
 def test_a_mask_fails_where_any_point_passes_it(high):
     """a + t b passes 2 at one end of the mask or at the other."""
@@ -108,6 +111,7 @@ def test_a_measurement_beyond_the_model_is_refused(linear):
         rs.calibrate(linear, rs.Curve([0.5, 500, 1000], [1, 1, 1]), 0.1)
 
 
+@pytest.mark.slow
 def test_the_plots_show_what_the_statistics_say(linear):
     median = rs.plots.bands(linear).lines[0].get_ydata()
     assert_allclose(median, 1, atol=0.01)

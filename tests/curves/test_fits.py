@@ -46,6 +46,7 @@ def test_a_field_on_a_mesh_is_fitted():
     assert_allclose(model.coordinates_, models.PLATE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regressor", [rs.AutoPCE, rs.Emulator])
 def test_noise_is_left_out_of_the_scores_and_kept_in_the_bands(regressor, rng):
     model = regressor(coordinates=TIMES, cv=3).fit(X, lines(X) + 0.05 * rng.standard_normal((30, 61)))
@@ -79,6 +80,7 @@ def test_a_crashed_run_does_not_spoil_the_curves():
     assert relative_error(model.predict(NEW), np.sin(lines(NEW))) < 0.01
 
 
+@pytest.mark.slow
 def test_the_units_of_a_curve_and_of_its_grid_do_not_matter():
     model, new = models.moving_pulse()
     inputs = rs.Inputs([stats.uniform()] * 2)
@@ -128,6 +130,7 @@ def test_what_is_no_table_of_curves_is_refused(regressor, y, cause):
         regressor.fit(X, y)
 
 
+@pytest.mark.slow
 def test_a_plateau_in_the_runs_is_no_bound():
     ramps = np.maximum(TIMES - 0.2 * X[:, :1], 0) * (X[:, 1:] - 0.95)
     model = rs.Emulator(coordinates=TIMES, cv=3).fit(X, ramps)

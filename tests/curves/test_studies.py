@@ -25,6 +25,7 @@ def simulator(x):
     return {"v": rs.Curve(t, x["a"] + x["b"] * t), "mass": x["a"] * x["b"]}
 
 
+@pytest.mark.slow
 def test_a_study_logs_its_curves_compactly_and_goes_on(tmp_path):
     first = rs.run_study(simulator, INPUTS, 12, log=tmp_path / "log")
     assert (tmp_path / "log").stat().st_size < 12 * 2200 * 22
@@ -49,6 +50,7 @@ def test_a_program_reads_a_curve_and_takes_from_it(tmp_path):
     assert found["peak"] == 8
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not on the PATH")
 def test_a_study_file_takes_a_circuit_to_its_waveform_and_its_peak(tmp_path):
     folder = shutil.copytree(ROOT / "examples" / "ngspice", tmp_path / "circuit")
@@ -72,6 +74,7 @@ def wide_table():
     return pd.DataFrame({"a": X[:, 0], "b": X[:, 1], **{f"v_{t}": X @ [1, t] for t in T}, "mass": X.prod(axis=1)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "options"),
     [

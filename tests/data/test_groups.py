@@ -62,6 +62,7 @@ def test_sound_designs_have_no_groups(rng):
     assert [len(set(groups_of(X))) for X in designs] == [len(X) for X in designs]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regressor", [rs.AutoPCE, rs.Emulator])
 @pytest.mark.parametrize("seed", range(2))
 def test_the_error_of_near_copies_holds_for_a_new_run(regressor, seed):

@@ -28,6 +28,7 @@ def model(fitted):
     return clone(fitted)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("unit", "origin"), [(1e9, 0), (1e-9, 0), (1, 1e6)])
 def test_units_and_order_do_not_matter(model, fitted, rng, unit, origin):
     rows, columns = rng.permutation(len(X)), [2, 0, 1]
@@ -41,6 +42,7 @@ def test_units_and_order_do_not_matter(model, fitted, rng, unit, origin):
     assert_allclose(found.total, expected.total[columns], atol=1e-5 + 5 * expected.total_error.max())
 
 
+@pytest.mark.slow
 def test_the_model_is_the_same_for_any_n_jobs(model, fitted):
     assert_allclose(model.set_params(n_jobs=2).fit(X, Y).predict(X_TEST), fitted.predict(X_TEST), rtol=1e-12)
 

@@ -20,6 +20,7 @@ def test_a_ridge_is_recovered_from_few_runs(problem, n, bound):
     assert winner(model)["status"] == "exact" and len(model.coef_) <= 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_wave_is_followed_beyond_the_runs(seed):
     rng = np.random.default_rng(seed)
@@ -58,6 +59,7 @@ def test_no_wave_is_found_in_noise(rng):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "seed"), [(59, 0), (60, 1), (60, 2), (61, 3)])
 def test_the_beam_is_fitted_for_every_design(n, seed):
     inputs = Inputs(functions.DISTRIBUTIONS[functions.beam])
@@ -112,6 +114,7 @@ def test_history_names_what_was_tried_and_pruning_keeps_the_accuracy():
     assert model.cv_error_ == pytest.approx(winner(model)["cv_error"], rel=0.1)
 
 
+@pytest.mark.slow
 def test_intervals_cover_new_runs(rng):
     X = rng.uniform(-1, 1, (3150, 3))
     y, covered = np.abs(X[:, 0] + X[:, 1]) + 0.1 * rng.standard_normal(3150), []
@@ -150,6 +153,7 @@ def test_the_error_of_a_series_that_all_but_matches_the_runs_counts_its_tails():
     assert 0.05 < np.median(ratios) < 2  # the held-out runs alone give over 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     ("d", "n", "effect", "bound"), [(100, 300, np.square, 1e-6), (20, 200, lambda x: np.tanh(x - 0.5), 0.1)]

@@ -49,6 +49,7 @@ def test_a_signed_output_with_heavy_tails_is_fitted_under_asinh(seed):
     assert model.history_[0]["scale"].startswith("asinh") and error(model, new, truth) < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "link",
     [lambda s: np.exp(3 * s), lambda s: -np.exp(2 * s), lambda s: 7 + np.exp(2 * s), lambda s: (4 + s) ** -5],
@@ -62,6 +63,7 @@ def test_it_finds_the_scale_on_which_the_response_is_simple(link):
     assert emulator < min(0.01, polynomial / 5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_sixty_runs_give_the_low_tail_of_a_rate_that_spans_decades(seed):
     inputs = Inputs(
@@ -121,6 +123,7 @@ def test_gradients_count_on_any_scale():
     assert error(model, X_TEST, simulator(X_TEST)) < without / 2
 
 
+@pytest.mark.slow
 def test_a_field_shares_its_fit_and_its_errors():
     def field(X):
         return np.exp(np.outer(np.abs(X[:, 0]) + X[:, 1], np.linspace(0.5, 1.5, 40)) + 0.3 * X[:, 2:])
@@ -157,6 +160,7 @@ def test_an_input_taken_in_logs_may_be_asked_below_zero(rng):
         assert np.isfinite(model.predict([[-5.0, 0.1]], return_std=True)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
 @pytest.mark.parametrize("seed", range(3))
 def test_a_few_spikes_among_zeros_leave_it_about_as_good_as_the_mean(seed):
@@ -177,6 +181,7 @@ def test_waves_that_the_runs_resolve_are_followed(d, n, waves):
     assert error(Emulator(inputs=inputs).fit(X, waves(X)), new, waves(new)) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_noise_that_varies_is_found_without_replicates(seed):
     rng, inputs = np.random.default_rng(seed), Inputs([stats.uniform()] * 3)

@@ -50,6 +50,7 @@ def fitted(steps):
         return make_pipeline(*steps, rs.AutoPCE(cv=2)).fit(X, Y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps", STEPS.values(), ids=STEPS)
 def test_a_pipeline_with_an_encoder_is_a_model_of_the_levels(steps):
     pipeline = fitted(steps)

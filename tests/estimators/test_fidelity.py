@@ -34,6 +34,7 @@ def both():
     return fitted((COARSE, response(COARSE, 0.2)), (FINE, response(FINE)))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The model explains little")
 def test_coarse_runs_help_and_noise_does_no_harm(both):
     alone = rs.Emulator(inputs=INPUTS, cv=3).fit(FINE, response(FINE))
@@ -63,6 +64,7 @@ def test_a_fold_leaves_out_the_coarse_twins():
     assert 0.2 < model.cv_error_ < 0.6
 
 
+@pytest.mark.slow
 def test_three_levels_and_several_outputs_with_bounds_on_the_finest():
     def curves(X, error):
         return np.exp(np.sin(4 * X[:, :1]) * np.linspace(0.8, 1, 5) + X[:, 1:]) * (1 + error * X[:, 1:]) - 9 * error
@@ -93,6 +95,7 @@ def test_bad_levels_are_refused(fidelity, message):
         rs.Emulator().fit(FINE, response(FINE), fidelity=fidelity)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Only 5 runs", "ignore:The model explains little")  # by folds of four runs
 @pytest.mark.parametrize("seed", range(6))
 def test_a_gain_and_a_line_are_learned_from_five_fine_runs(seed):
@@ -102,6 +105,7 @@ def test_a_gain_and_a_line_are_learned_from_five_fine_runs(seed):
     assert np.sqrt(np.mean((model.predict(new) - fine(new)) ** 2)) < 0.02 * fine(new).std()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
 def test_a_correction_with_more_parameters_than_runs_does_not_flatter_itself():
     fine, coarse, distributions, n_fine, n_coarse = PAIRS["currin"]
@@ -115,6 +119,7 @@ def test_a_correction_with_more_parameters_than_runs_does_not_flatter_itself():
     assert min(covered) > 0.75 and np.mean(covered) > 0.85
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
 @pytest.mark.parametrize("smooth", [np.square, np.sin], ids=["exact", "smooth"])
 def test_a_coarse_level_is_used_where_it_alone_has_runs(smooth, rng):

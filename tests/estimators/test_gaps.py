@@ -36,6 +36,7 @@ def test_what_cannot_be_learned_is_refused():
         rs.AutoPCE().fit(X, Y)
 
 
+@pytest.mark.slow
 def test_the_command_keeps_a_run_that_has_some_targets(tmp_path, capsys):
     from rotsparse._cli.app import run
 

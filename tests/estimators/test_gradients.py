@@ -28,6 +28,7 @@ MODELS = pytest.mark.parametrize(
 )
 
 
+@pytest.mark.slow
 @MODELS
 @pytest.mark.parametrize(("missing", "gain"), [(0, 3), (8, 2)])
 def test_gradients_improve_the_fit(model, missing, gain):
@@ -84,6 +85,7 @@ def test_a_partly_missing_gradient_is_reported():
         RotatedSparsePCE().fit(X, Y, gradients=np.where(G[3, 1] == G, np.nan, G))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("routing", [False, True])
 def test_gradients_pass_through_model_selection(routing):
     with sklearn.config_context(enable_metadata_routing=routing):

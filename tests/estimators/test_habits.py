@@ -78,6 +78,7 @@ def test_folds_may_come_from_a_generator(regressor):
     assert_allclose(pickle.loads(pickle.dumps(model)).predict(X + 0.1), listed.predict(X + 0.1))
 
 
+@pytest.mark.slow
 def test_repeating_the_folds_does_not_widen_an_interval(rng):
     y, models = Y + rng.standard_normal(50), (rs.AutoPCE(cv=RepeatedKFold(n_repeats=n, random_state=0)) for n in (1, 4))
     once, often = (np.ptp(rs.moments(model.fit(X, y), confidence=0.9).mean_interval) for model in models)
@@ -92,6 +93,7 @@ def test_masked_values_are_missing(regressor):
         regressor().fit(X, Y).predict(np.ma.masked_greater(X, 1))
 
 
+@pytest.mark.slow
 @EVERY
 def test_statistics_see_through_a_transformed_target(regressor):
     model = TransformedTargetRegressor(regressor(inputs="normal"), func=np.log, inverse_func=np.exp)
@@ -109,6 +111,7 @@ class Rotated(rs.RotatedSparsePCE):
     pass
 
 
+@pytest.mark.slow
 def test_subclasses_are_saved_as_what_they_extend(tmp_path):
     rs.save(Rotated(rs.EpsilonSearchCV(Pursuit()), degree=1).fit(X, Y), tmp_path / "model.json")
     assert_allclose(rs.load(tmp_path / "model.json").predict(X), Y)

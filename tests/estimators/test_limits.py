@@ -45,6 +45,7 @@ def worse_of_trees_and_mean(X, y, X_test, y_test):
     return max(error(trees, X_test, y_test), np.sqrt(np.mean((y_test - y.mean()) ** 2)) / y_test.std())
 
 
+@pytest.mark.slow
 @BOTH
 @pytest.mark.parametrize("seed", range(12))
 def test_a_random_table_is_never_far_wrong(regressor, seed):
@@ -52,6 +53,7 @@ def test_a_random_table_is_never_far_wrong(regressor, seed):
     assert error(regressor().fit(X, y), X_test, y_test) <= 1.5 * worse_of_trees_and_mean(X, y, X_test, y_test)
 
 
+@pytest.mark.slow
 @BOTH
 @pytest.mark.parametrize("name", ["inputs often zero", "Student's inputs", "Cauchy's inputs"])
 def test_heavy_tails_neither_explode_nor_leave_only_the_mean(regressor, name):
@@ -92,6 +94,7 @@ def test_gradients_are_those_of_the_limited_model(regressor, rng):
     assert_allclose(gradients, central_differences(model.predict, points), atol=1e-4 * np.abs(gradients).max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("marginal", [stats.norm(), stats.t(2), stats.lognorm(1.5)], ids=["normal", "t", "lognormal"])
 def test_a_limited_polynomial_has_the_exact_statistics_of_its_predictions(marginal):
     inputs = rs.Inputs([marginal] * 2)
@@ -105,6 +108,7 @@ def test_a_limited_polynomial_has_the_exact_statistics_of_its_predictions(margin
     assert rs.exceedance_probability(model, values.max() + 0.5 * values.std()).probability < 1e-4
 
 
+@pytest.mark.slow
 def test_outputs_that_fall_to_the_smallest_floats_are_fitted(rng):
     X, at = rng.uniform(0.2, 0.3, (240, 2)), np.linspace(0.2, 0.9, 8)
     Y = np.exp(-(((at - X[:, :1]) / (0.08 * X[:, 1:])) ** 2))

@@ -62,6 +62,7 @@ def test_a_draw_is_one_function(model):
     assert_allclose(model.sample_y(np.vstack([X_TEST, near]), 50, random_state=1)[-2:], draws, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_statistics_match_the_simulators_and_their_intervals_hold_them(model, function):
     A, B = np.hsplit(Inputs(INPUTS.marginals * 2).sample(2**16, method="sobol"), 2)
     y, found, indices = function(A), moments(model, confidence=0.99), sobol_indices(model, confidence=0.99)
@@ -93,6 +94,7 @@ def test_replicates_tell_noise_from_what_the_model_misses(rng, noise):
     assert np.median(model.predict(rng.uniform(-1, 1, (50, 4)), return_std=True)[1]) > 0.25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("replicates", [1, 10])
 def test_intervals_follow_noise_that_varies(replicates, rng, tmp_path):
     def run(x):

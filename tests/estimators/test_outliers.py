@@ -48,6 +48,7 @@ def test_wrong_runs_are_listed_and_do_not_spoil_the_fit(regressor, fault):
     assert error(model, NEW, smooth(NEW)) < 0.01
 
 
+@pytest.mark.slow
 @BOTH
 @pytest.mark.parametrize("seed", range(3))
 def test_a_narrow_peak_that_several_runs_lie_on_is_kept(regressor, seed):
@@ -56,6 +57,7 @@ def test_a_narrow_peak_that_several_runs_lie_on_is_kept(regressor, seed):
     assert not len(model.outliers_)
 
 
+@pytest.mark.slow
 @BOTH
 @pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
 def test_tails_allow_for_a_run_that_was_left_out_being_true(regressor, tmp_path):
@@ -108,6 +110,7 @@ def test_a_crash_is_found_in_any_table_and_in_any_units(n, d, n_outputs, rng):
     assert left_out(X, Y) == left_out(1e9 * X[:, ::-1], 1e-200 * (3 - Y)) == [7]
 
 
+@pytest.mark.slow
 @BOTH
 def test_a_regime_is_fitted_and_its_value_is_named(regressor):
     with pytest.warns(rs.SurrogateWarning) as caught:
@@ -129,6 +132,7 @@ def test_whatever_a_studys_simulator_returns_is_true():
         assert not len(study.model.outliers_) and rs.Emulator().fit(study.X, study.y).outliers_.tolist() == [5]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
 @pytest.mark.parametrize("kind", ["one number", "a gap", "a curve", "a curve and a number"])
 def test_every_interval_allows_for_a_run_that_was_left_out(kind):

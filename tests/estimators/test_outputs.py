@@ -22,6 +22,7 @@ def test_unrelated_outputs_in_any_units_fit_as_if_alone(model):
     assert_array_equal(model.select_output("tiny").predict(few), model.predict(few)[:, 2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "bound"), [(AutoPCE(cv=2), 0.01), (RotatedSparsePCE(n_rotations=2, cv=2), 0.03)], ids=repr
 )

@@ -25,6 +25,7 @@ def median_error(problem, seeds=3, **settings):
     return np.median([paper.error(fit, problem) for fit in fits])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The model explains little")
 @pytest.mark.parametrize(
     "solver", [OrthogonalMatchingPursuit(), BPDN(), Reweighted(), LassoCV(cv=3, tol=1e-3)], ids=repr
@@ -34,6 +35,7 @@ def test_six_rotations_solve_the_first_example(solver):
     assert before > 0.4 and after < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The model explains little")
 @pytest.mark.parametrize(("name", "bound"), [("ridge", 0.03), ("elliptic", 0.0095), ("kdv", 0.008)])
 def test_three_rotations_meet_the_bounds(name, bound):
@@ -41,6 +43,7 @@ def test_three_rotations_meet_the_bounds(name, bound):
     assert after < min(before, bound)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "solver", [ARDRegression(), BayesianTerms(), GridSearchCV(Lasso(), {"alpha": [0.1, 0.003]})], ids=repr
 )
@@ -82,6 +85,7 @@ def test_the_direction_and_the_spectrum_are_found(rng):
     assert_allclose(model.eigenvalues_, [5, 0, 0, 0, 0, 0, 0, 0], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_refinement_goes_where_the_loop_stalls():
     plain, refined = (median_error(datasets.ridge(), n_rotations=2, refine=refine) for refine in (False, True))
     assert refined < 1e-5 < 1e-3 < plain
@@ -109,6 +113,7 @@ def test_outputs_whose_loops_end_sooner_keep_their_last_stage(rng, tmp_path):
         next(rs.load(tmp_path / "model.json").staged_predict(X))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "solver",
     [None, OMP(), Reweighted(), LassoCV(cv=3, tol=1e-3), OrthogonalMatchingPursuit(n_nonzero_coefs=50)],

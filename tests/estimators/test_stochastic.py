@@ -112,6 +112,7 @@ def two_humps():
     return rs.Emulator(inputs=INPUTS, cv=3).fit(X, y), y
 
 
+@pytest.mark.slow
 def test_the_mean_the_noise_and_the_quantiles_are_the_laws(fitted):
     model, law = fitted
     truth = law(NEW)
@@ -150,6 +151,7 @@ def test_files_and_exports_give_the_same_answers(fitted, tmp_path):
     assert_allclose(np.hstack([run(quantile(model._quantity, p), NEW) for p in (0.05, 0.9)]), expected, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_two_humps_leave_the_gap_between_them_empty(two_humps):
     model = two_humps[0]
     runs = model.sample_y([[0.2, 0.5], [0.8, 0.5]], 2000, noise=True)
@@ -187,6 +189,7 @@ def test_the_commands_give_quantiles(two_humps, tmp_path):
     assert json.loads(ask("export", file, "-o", str(tmp_path / "q.c"), "--quantile", "0.9").stdout)["quantile"] == 0.9
 
 
+@pytest.mark.slow
 def test_a_scaler_before_it_changes_no_statistic(two_humps):
     pipeline = make_pipeline(StandardScaler(), rs.Emulator(cv=3)).fit(10 * X + 3, two_humps[1])
     assert rs.moments(pipeline).mean == pytest.approx(pipeline.predict(10 * X + 3).mean(), abs=0.05)
@@ -203,6 +206,7 @@ def test_the_plot_shows_all_the_probability_where_the_runs_fall(fitted):
     plt.close(ax.figure)
 
 
+@pytest.mark.slow
 def test_a_learned_mean_is_not_condemned_but_pure_noise_is(rng):
     with warnings.catch_warnings(action="error"):
         model = rs.Emulator(inputs=INPUTS, cv=3).fit(X, 1.6 * X[:, 0] + rng.standard_normal(300))

@@ -33,6 +33,7 @@ def exponential_eigenvalues(length, n):
     return 2 * length / (1 + (length * roots) ** 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edges", [np.linspace(0, 1, 401), np.linspace(0, 1, 401) ** 2, np.linspace(0, 1, 20_001)])
 def test_the_eigenvalues_have_their_closed_form_on_any_cells(edges):
     field = rs.RandomField((edges[1:] + edges[:-1]) / 2, 0.3, weights=np.diff(edges), variance=0.95)
@@ -107,6 +108,7 @@ def test_the_map_shows_where_a_field_matters(linear):
     assert abs(x[y.argmax()] - 0.75) < 0.05 and y[:10].max() < 0.2 * y.max()
 
 
+@pytest.mark.slow
 def test_an_emulator_gains_by_the_geometry_of_a_rough_field():
     field = rs.RandomField(CELLS[::4], 0.1, marginal=stats.lognorm(0.8))
     X, new = field.sample(60), field.sample(300, random_state=1)
@@ -132,6 +134,7 @@ def test_a_simulator_gets_a_field_as_one_array(tmp_path):
     assert result.X.shape == (34, 26) and result.model.cv_error_ < 0.2
 
 
+@pytest.mark.slow
 def test_a_study_file_writes_a_field_into_a_template(tmp_path):
     (tmp_path / "cells.csv").write_text("x,y\n" + "".join(f"{i % 3},{i // 3}\n" for i in range(9)))
     (tmp_path / "solve.py").write_text("print('sum', sum([{k:,}]))")

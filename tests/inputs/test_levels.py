@@ -50,6 +50,7 @@ def test_a_column_is_one_input_in_every_result(model):
     assert len(rs.plots.input_weights(model).get_yticklabels()) == 3 and rs.plots.response(model).has_data()
 
 
+@pytest.mark.slow
 def test_suggestions_have_levels_and_can_be_predicted(model):
     new = pd.DataFrame(rs.suggest_runs(model, 6), columns=INPUTS.names)
     assert set(new["wood"]) <= set(STIFFNESS) and error(model, new, sag(new)) < 1e-6

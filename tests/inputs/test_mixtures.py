@@ -57,6 +57,7 @@ def test_a_gaussian_copula_is_left_as_it_is(marginal, rho):
     assert "mixture" not in repr(rs.Inputs.from_samples(X))
 
 
+@pytest.mark.slow
 def test_every_answer_follows_the_clusters(rng, tmp_path):
     X, many = batches(200, rng), batches(100_000, rng)
     rs.save(make_pipeline(StandardScaler(), rs.AutoPCE(cv=2)).fit(X, X[:, 1] - X[:, 0]), tmp_path / "m.json")

@@ -46,6 +46,7 @@ def assert_matches(predict, model, X):
     assert (np.abs(found - expected) <= 1e-8 * model._surrogate.spread).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fitted", models.ALL + models.WITH_FIELDS)
 def test_an_export_matches_predict(exported, fitted):
     model, X = fitted()

@@ -80,6 +80,7 @@ def point(page, d):
     return np.array([[float(page.input_value(f"#input-{i}")) for i in range(d)]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fitted", models.ALL)
 def test_the_panel_gives_what_predict_does(opened, fitted):
     model, X = fitted()
@@ -176,6 +177,7 @@ def test_a_model_without_its_runs_has_a_report(opened, tmp_path):
     assert prediction(page) == pytest.approx(model.predict(X)[0], abs=1e-12) and "no run" in page.inner_text("footer")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [360, 1100])
 def test_a_band_surrounds_each_curve_and_no_box_clips_its_digits(opened, rng, width):
     X = rng.uniform(-1, 1, (60, 2)) * [1e-9, 0.01] - [1.234e-7, 98765.4321]
@@ -192,6 +194,7 @@ def test_a_band_surrounds_each_curve_and_no_box_clips_its_digits(opened, rng, wi
     assert boxes.evaluate_all("boxes => boxes.map(box => box.scrollWidth <= box.clientWidth)") == [True, True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1280, 360])
 def test_a_report_opens_with_its_answers_and_its_curve_follows_the_inputs_after_back(browser, tmp_path, width):
     model = models.linear_curve()[0]
@@ -219,6 +222,7 @@ def with_answers():
     return report.render(model, results=[rs.exceedance_probability(model.select_output("gap"), 1), front])
 
 
+@pytest.mark.slow
 def test_a_mesh_is_mapped_and_a_field_has_no_card_for_each_point(opened):
     model = models.plate()[0]
     page = opened(model)

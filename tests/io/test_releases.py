@@ -58,6 +58,7 @@ def test_results_and_parts_of_models_open(release):
     assert binomial.mean() == pytest.approx(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", ARCHIVES)
 def test_a_study_goes_on_from_its_old_log(release, tmp_path):
     (log := tmp_path / "study.log").write_bytes((ARCHIVES[release] / "study.log").read_bytes())

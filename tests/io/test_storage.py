@@ -42,6 +42,7 @@ def saved(study, tmp_path):
     return tmp_path / "model.json"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["json", "pickle"])
 def test_a_stored_model_answers_the_same_bit_for_bit(study, saved, route):
     model, X, _ = study

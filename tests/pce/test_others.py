@@ -62,6 +62,7 @@ def test_an_estimator_that_is_not_linear_is_refused(elliptic):
         Reweighted(KNeighborsRegressor()).fit(*elliptic)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", [L1, OMP(), BPDN(), BPDN(solver="homotopy", fit_intercept=False)])
 @pytest.mark.parametrize("cv", [KFold(3), ShuffleSplit(1, test_size=0.2, random_state=0)])
 def test_one_path_selects_what_grid_search_selects(elliptic, solver, cv):

@@ -105,11 +105,13 @@ def test_a_dask_client_serves_as_an_executor():
     assert_allclose(study.y, study.X @ [1, 2])
 
 
+@pytest.mark.slow
 def test_a_run_that_kills_its_worker_is_a_failed_run():
     study = rs.run_study(lambda x: os._exit(139) if x["a"] > 0.85 else x["b"], UNIT, 6, n_jobs=2, batch=6)
     assert study.failed.tolist() == (study.X[:, 0] > 0.85).tolist() and study.failed.any()
 
 
+@pytest.mark.slow
 def test_a_tolerance_stops_a_study_early_and_one_that_is_not_reached_is_reported():
     inputs = [stats.norm()] * 3
     settings = {"goal": "threshold", "threshold": np.sinh(1.5), "batch": 2}
@@ -119,6 +121,7 @@ def test_a_tolerance_stops_a_study_early_and_one_that_is_not_reached_is_reported
         rs.run_study(wavy, UNIT, 12, tolerance=1e-4, batch=6)
 
 
+@pytest.mark.slow
 def test_a_response_that_steepens_beyond_the_first_runs_is_tried_there():
     def response(x):
         return x.sum() / 2 + 3 * max(x.sum() / 2 - 3.8, 0)
@@ -168,6 +171,7 @@ def test_the_log_stays_one_file_and_survives_rounding(tmp_path):
     assert len(rs.Study(inputs, log=tmp_path / "log").y) == 6
 
 
+@pytest.mark.slow
 def test_a_second_study_on_the_same_log_is_refused(tmp_path):
     log, refusals = tmp_path / "log", []
     script = f"from rotsparse._studies.log import Log; Log({str(log)!r}, {{}})"
@@ -221,6 +225,7 @@ def test_a_model_keeps_away_from_where_runs_failed(tmp_path):
         rs.moments(model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_failure_region_that_no_run_hints_at_is_found(seed):
     def load(x):

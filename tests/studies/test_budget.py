@@ -39,6 +39,7 @@ def to_the_end(study, simulator, n=4):
     return study
 
 
+@pytest.mark.slow
 def test_coarse_runs_make_the_model_of_the_finest_level_accurate():
     result = rs.run_study(meshed, INPUTS, costs=COSTS, budget=130)
     assert np.std(result.model.predict(NEW) - waves(*NEW.T)) < 0.1 * waves(*NEW.T).std()
@@ -49,6 +50,7 @@ def test_coarse_runs_make_the_model_of_the_finest_level_accurate():
     assert result.levels[0]["cv_error"] < result.levels[1]["cv_error"] and "Fidelity 2:" in repr(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coarse", [lambda x: np.sin(1e4 * x["a"]), lambda x: 1.0, lambda x: None])
 def test_little_is_spent_on_a_level_that_is_noise_or_constant_or_fails(coarse):
     study = rs.Study(INPUTS, costs=COSTS, budget=200)
@@ -65,6 +67,7 @@ def test_no_run_is_repeated_once_discrete_inputs_have_no_point_left():
     assert len(to_the_end(study, plane).X) == 12
 
 
+@pytest.mark.slow
 def test_the_best_run_is_one_of_the_finest_level():
     def bowl(x, step):
         return {"f": (x["a"] - 0.3 - step) ** 2 + (x["b"] - 0.6) ** 2 - 10 * step, "g": x["a"] + step}
@@ -76,6 +79,7 @@ def test_the_best_run_is_one_of_the_finest_level():
     assert result.y[best, 1] >= 0.5 and result.y[best, 0] == pytest.approx(0.04, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_probability_is_that_of_the_finest_level():
     def load(x, mesh):
         return np.tanh((x[0] + x[1]) / 4) + 0.2 * (mesh == "coarse")
@@ -85,6 +89,7 @@ def test_a_probability_is_that_of_the_finest_level():
     assert result.history[-1]["probability"] == pytest.approx(stats.norm.sf(4 / 2**0.5), rel=0.3)
 
 
+@pytest.mark.slow
 def test_parallel_workers_and_the_trials_of_failures_keep_to_the_budget():
     paid = []
 

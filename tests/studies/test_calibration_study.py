@@ -13,6 +13,7 @@ def response(rate, load):
     return np.tanh(4 * rate * load) + rate**2
 
 
+@pytest.mark.slow
 def test_runs_go_to_the_posterior_under_the_conditions_and_a_tolerance_stops_them():
     inputs = {"rate": stats.uniform(), "load": stats.uniform(0.5, 1)}
     loads = np.array([0.7, 1.2])

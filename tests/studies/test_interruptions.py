@@ -72,6 +72,7 @@ def have_ended(pids):
     return not any(p.pid in pids and p.info["status"] != psutil.STATUS_ZOMBIE for p in psutil.process_iter(["status"]))
 
 
+@pytest.mark.slow
 def test_a_study_that_is_killed_at_random_moments_loses_and_mixes_up_nothing(case, rng):
     program = case("sleep 300 & echo $$ $! >> ../../pids; sleep 0.2; echo f = {a}")
     for how in rng.permutation([signal.SIGKILL, signal.SIGTERM, signal.SIGINT] * 2):
@@ -118,6 +119,7 @@ def test_a_worker_that_is_forked_during_a_study_ends_however_soon_it_is_told_to(
     assert not signal.pthread_sigmask(signal.SIG_BLOCK, [])
 
 
+@pytest.mark.slow
 def test_a_solver_that_is_told_to_end_is_run_again_but_not_for_ever(case):
     once = case("mkdir ../../seen-{a} 2>/dev/null && kill -TERM $$; echo f = {a}")
     assert not rs.run_study(once, UNIT, 6).failed.any()
@@ -125,6 +127,7 @@ def test_a_solver_that_is_told_to_end_is_run_again_but_not_for_ever(case):
     assert study.failed.any() and study.failed.tolist() == (study.X[:, 0] >= 0.8).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_before", [6, 17], ids=["midway", "near the end"])
 @pytest.mark.parametrize("has_executor", [False, True])
 def test_an_outage_stops_a_study_and_costs_no_run(tmp_path, n_before, has_executor):
@@ -141,6 +144,7 @@ def test_an_outage_stops_a_study_and_costs_no_run(tmp_path, n_before, has_execut
     assert len(made) == 20 and not study.failed.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("down", [range(3, 5), range(3, 8), range(13, 15)], ids=str)
 def test_runs_are_made_again_after_an_outage_that_ends_by_itself(down):
     calls = []
@@ -182,6 +186,7 @@ def test_an_exception_that_cannot_be_unpickled_is_a_failed_run_with_its_cause(tm
     assert len(causes) == np.sum(study.X > 0.75) > 0 and all("diverged at step 7" in cause for cause in causes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["threading", "multiprocessing", "loky"])
 def test_every_backend_of_joblib_serves(backend):
     with joblib.parallel_config(backend):
@@ -196,6 +201,7 @@ def test_a_workers_own_number_of_threads_stands(case, monkeypatch):
     assert np.floor(study.y).tolist() == [[37]] * 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("as_executor", [False, True])
 def test_workers_that_come_late_all_get_runs(case, capsys, as_executor):
     from distributed import Client, LocalCluster
@@ -210,6 +216,7 @@ def test_workers_that_come_late_all_get_runs(case, capsys, as_executor):
     assert not study.failed.any() and "waits for one" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_the_solvers_on_dasks_workers(case):
     from distributed import Client
 
@@ -228,6 +235,7 @@ def test_ctrl_c_ends_the_solvers_on_dasks_workers(case):
     assert not logged()
 
 
+@pytest.mark.slow
 def test_the_slurm_recipe_outlasts_its_jobs_walltime(case, tmp_path, monkeypatch):
     from dask_jobqueue import SLURMCluster
     from distributed import Client

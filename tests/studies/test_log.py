@@ -21,6 +21,7 @@ def plane(x):
     return x["a"] + 2 * x["b"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("edit", "cause"),
     [
@@ -119,6 +120,7 @@ def test_earlier_runs_take_their_names_from_the_simulator():
     assert rs.optimum(study.model, output="b").value == pytest.approx(1, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Output .* is missing")
 @pytest.mark.parametrize("way", ["NaN", "no key", "program"])
 def test_a_run_that_lacks_an_output_teaches_the_others(case, way):

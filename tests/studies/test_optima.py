@@ -15,6 +15,7 @@ def bowl(x):
     return np.cosh(3 * x[0] - 1) + np.cosh(3 * x[1] - 2) - 2
 
 
+@pytest.mark.slow
 def test_sizes_that_span_decades_are_settled():
     def bars(radii):
         return {"mass": np.sum(radii**2), "stress": np.max(np.array([4, 9, 25]) / radii**2)}
@@ -24,6 +25,7 @@ def test_sizes_that_span_decades_are_settled():
     assert result.history[-1]["best"] < 1.2 * 38  # three kinks meet at that optimum
 
 
+@pytest.mark.slow
 def test_wild_runs_do_not_lead_a_study_astray():
     result = rs.run_study(lambda x: bowl(x) + 60 * (1e4 * x[0] % 1 < 0.1), SQUARE, 30, goal="minimum", batch=2)
     assert result.y.max() > 50 and result.y.min() < 1e-3

@@ -42,6 +42,7 @@ def test_a_template_gets_the_seed_unless_an_input_has_that_name(case):
     assert result.seed is None and result.y[:, 0] == pytest.approx(result.X[:, 1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simulator", [lambda x, seed: x["a"], lambda x: x["a"]])
 def test_the_best_run_is_not_the_luckiest(simulator):
     rng = np.random.default_rng(0)

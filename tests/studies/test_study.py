@@ -18,6 +18,7 @@ def bowl(x):
     return (x["a"] - 0.3) ** 2 + (x["b"] + 0.2) ** 2
 
 
+@pytest.mark.slow
 def test_a_failure_probability_in_four_regions_from_eighty_runs():
     function, distribution = margin("four-branch")
     study = rs.run_study(function, distribution, 80, goal="threshold", threshold=0, batch=4)
@@ -32,6 +33,7 @@ def test_a_failure_probability_in_four_regions_from_eighty_runs():
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_a_minimum_is_found_and_progress_is_shown(capsys):
     branin = OBJECTIVES["branin"]
     study = rs.run_study(branin.function, branin.inputs, 30, goal="minimum", verbose=1)
@@ -40,6 +42,7 @@ def test_a_minimum_is_found_and_progress_is_shown(capsys):
     assert study.history[-1]["best"] == study.y.min() and "run 30:" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_named_outputs_constraints_and_batches_in_parallel():
     study = rs.run_study(
         lambda x: {"cost": bowl(x), "sum": x["a"] + x["b"]},
@@ -55,6 +58,7 @@ def test_named_outputs_constraints_and_batches_in_parallel():
     assert_allclose(rs.optimum(study.model, output="cost", constraints={"sum": (0.5, None)}).x, [0.5, 0], atol=1e-3)
 
 
+@pytest.mark.slow
 def test_an_interrupted_study_goes_on_and_repeats_no_finished_run(tmp_path):
     log, calls = tmp_path / "study.jsonl", []
 
@@ -76,6 +80,7 @@ def test_an_interrupted_study_goes_on_and_repeats_no_finished_run(tmp_path):
     assert len(calls) == 17
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("inputs", "settings", "cause"),
     [(SQUARE | {"b": stats.norm()}, {}, "inputs"), (SQUARE, {"goal": "maximum"}, "goal")],
@@ -95,6 +100,7 @@ def test_a_file_that_is_no_log_is_left_whole(tmp_path):
     assert log.read_text() == "a,b"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_it_learns_to_keep_away_from_where_runs_fail(seed):
     """Later runs fail only at the edge of that region, which they must find for the model to be accurate up to it."""

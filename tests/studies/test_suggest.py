@@ -19,6 +19,7 @@ def lopsided(request):
     return request.param(inputs=INPUTS).fit(X, simulator(X))
 
 
+@pytest.mark.slow
 def test_suggestions_are_distinct_possible_and_fill_the_gap(lopsided):
     X = suggest_runs(lopsided, 10)
     assert len(np.unique(X, axis=0)) == 10
