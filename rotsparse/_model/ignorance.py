@@ -27,14 +27,15 @@ class Ignorance:
     def of(cls, quantity: Quantity) -> "Ignorance":
         n_runs = quantity.n_runs or len(quantity.coverage.places)
         share = np.maximum(_shares(quantity), 1 / n_runs)
-        missed = share * quantity.error_or(0) ** 2
-        explained = np.maximum(1 - quantity.error_or(0) ** 2 - BY_CHANCE / n_runs, 0)
+        error = quantity.error_or(0)
+        missed = share * error**2
+        explained = np.maximum(1 - error**2 - BY_CHANCE / n_runs, 0)
         of_mean = np.sqrt(missed / (missed + explained + 1e-300))
-        return cls(share, np.where(share < 0.5, of_mean, quantity.error_or(0)))
+        return cls(share, np.where(share < 0.5, of_mean, error))
 
 
 def _shares(quantity: Quantity) -> Array:
-    shares = np.ones(len(quantity.error_or(0)))
+    shares = np.ones(len(quantity.output_names))
     places = quantity.coverage.places
     if quantity.noise is not None and len(places) - len(np.unique(places, axis=0)) >= FEWEST_REPLICATES:
         size = quantity.error_or(0) * quantity.spread
@@ -44,4 +45,6 @@ def _shares(quantity: Quantity) -> Array:
             shares[part.outputs] = part.function.ignorance / (1 + part.function.ignorance)
         elif part.mapped and part.mapped.after is None:
             shares[part.outputs] = _shares(part.mapped.source)
+        elif part.mapped and not quantity.curves:  # a function of outputs is known as well as the worst of them
+            shares[part.outputs] = _shares(part.mapped.source).max()
     return shares

@@ -1,5 +1,6 @@
 """Fits without each fold that are put off until an interval is first asked for."""
 
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -7,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
 from .._data.training import TrainingData
 from .._inputs.distribution import generator
@@ -22,7 +24,7 @@ Folds = tuple[tuple[Expansion, ...], HeldOut]
 
 @dataclass(frozen=True, eq=False)
 class Refit:
-    """The runs of some outputs, and an unfitted regressor whose `expansion_of` fits any of them."""
+    """The runs of some outputs, and an unfitted regressor whose `_expansion_of` fits any of them."""
 
     data: TrainingData
     regressor: Any
@@ -37,7 +39,8 @@ class Refit:
         data = replace(
             self.data, splits=[(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(N_FOLDS)]
         )
-        with one_thread(), suppress(ValueError, IndexError):
+        quietly = warnings.catch_warnings(action="ignore", category=ConvergenceWarning)  # the held-out error tells
+        with one_thread(), quietly, suppress(ValueError, IndexError):
             fits = tuple(self.regressor._expansion_of(data.of_runs(fold != k)) for k in range(N_FOLDS))
             rows = data.held_out
             residual = data.Y[rows] - data.fold_values([each.values for each in fits])

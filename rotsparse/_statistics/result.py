@@ -85,11 +85,11 @@ class Result:
         return np.flatnonzero(is_shown)[:MOST_ROWS]
 
     def _about_noise(self) -> list[str]:
+        verb = "counted" if self.counts_noise else "left out"
         if self.noise is None:
-            return [] if self.counts_noise else ["Any noise in the runs is left out."]
+            return [f"Any noise in the runs is {verb}."]
         sizes = listed((f"{size:.3g}" for size in np.ravel(self.noise)), 3)
         sizes = f"up to {np.max(self.noise):.3g}" if self.curves else sizes
-        verb = "counted" if self.counts_noise else "left out"
         return [f"The noise in the runs, with a std of {sizes}, is {verb}."] if np.any(self.noise) else []
 
     def _how(self) -> str:

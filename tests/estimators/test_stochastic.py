@@ -240,3 +240,11 @@ def test_the_gallery_example_finds_the_chance_of_each_branch(monkeypatch, capsys
     runpy.run_path(Path(__file__).parents[2] / "examples/stochastic.py")
     found, truth = map(float, re.findall(r"(?:chance of|give) (0\.\d+)", capsys.readouterr().out))
     assert found == pytest.approx(truth, abs=0.15)
+
+
+def test_a_function_of_a_well_learned_mean_is_not_condemned():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0, 1, (400, 1))
+    model = rs.Emulator(inputs=[stats.uniform()], cv=3).fit(x, 2 * x[:, 0] + rng.standard_normal(400))
+    assert model.cv_error_ > 0.8  # at which a deterministic output is warned of, and a warning here is an error
+    assert rs.moments(model.derive(lambda Y: 3 * Y[:, 0])).mean == pytest.approx(3 * rs.moments(model).mean, rel=1e-3)
