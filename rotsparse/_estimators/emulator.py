@@ -145,12 +145,12 @@ class Emulator(ValidatedRegressor):
         ----------
         X : array-like of shape (rows, d)
             The points.
-        levels : float or array-like of shape (levels,)
+        levels : float or array-like of shape (n_levels,)
             Probabilities, strictly between 0 and 1.
 
         Returns
         -------
-        ndarray of shape (rows, levels) or (rows, outputs, levels)
+        ndarray of shape (rows, n_levels) or (rows, outputs, n_levels)
             Without the last axis, if `levels` is one number.
         """
         asked = check_levels(levels)
