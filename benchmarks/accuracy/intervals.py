@@ -97,7 +97,9 @@ def main():
         {"regressor": regressor, "seed": seed} for regressor in arguments.regressors for seed in range(arguments.seeds)
     ]
     records = run(of_statistics, [task | {"name": name} for task in each for name in PROBLEMS], arguments, "intervals")
-    records += run(of_front, [task | {"bend": bend} for task in each for bend in (1, 3)], arguments, "front-intervals")
+    # The points of one front hold or miss together, so fronts need more seeds.
+    more = [task | {"seed": task["seed"] + k * arguments.seeds} for task in each for k in range(4)]
+    records += run(of_front, [task | {"bend": bend} for task in more for bend in (1, 3)], arguments, "front-intervals")
 
     def covered(kind, regressors):
         return float(np.mean([np.mean(r[kind]) for r in records if kind in r and r["regressor"] in regressors]))

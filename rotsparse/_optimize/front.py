@@ -29,6 +29,7 @@ FEWEST_GENERATIONS = 15
 MOST_GENERATIONS = 150
 DRAWN = 64  # scenarios of each design, over which a draw of the model is summed up
 CONFIDENCE = 0.9
+RIVALS = 64  # other designs, which stand for all that a point of the front was chosen from
 DIGITS = 4
 SAME = 1e-6  # of an objective's unit: a point that gains no more than this is no better
 
@@ -44,7 +45,8 @@ class ParetoFront:
     y : ndarray of shape (points, objectives)
         The predictions there, as means or quantiles over anything that is uncertain.
     interval : (lower, upper) or None
-        The model's 90% interval of `y`. It is None for a model that has no intervals.
+        The model's 90% interval of `y`, widened on the worse side since the points were chosen for looking good.
+        It is None for a model that has no intervals.
     names : tuple of str
         Those of the chosen inputs.
     objectives : dict
@@ -261,13 +263,31 @@ def _settled(search: DesignSearch, start: Array, weights: Array, end: Array | No
     return design, terms
 
 
+def _after_selection(estimate: Array, by_member: Array, sign: int) -> Array:
+    """The intervals of the front's points. `by_member` has a row for each of those, and then for other designs.
+
+    A search finds the places where the model flatters a design. So the worse end is that of a simultaneous band, which
+    holds for all designs at once, and thus for any that were chosen (Berk and others, Ann. Statist. 41, 2013).
+    """
+    lower, upper = interval_of(estimate, 0.0, by_member[: len(estimate)], CONFIDENCE)
+    losses = sign * (by_member[:, :1] - by_member[:, 1:])
+    level = (1 + CONFIDENCE) / 2
+    sizes = np.maximum(np.quantile(losses, level, axis=1), losses.std(axis=1))[:, None]
+    worst = np.divide(losses, sizes, out=np.zeros_like(losses), where=sizes > 0).max(axis=0)
+    factor = max(np.quantile(worst, level), 1)
+    if sign < 0:
+        return np.array([lower, estimate + factor * (upper - estimate)])
+    return np.array([estimate - factor * (estimate - lower), upper])
+
+
 def _described(search: DesignSearch, cube: Array) -> ParetoFront:
     quantity = search.quantity
     goal = search.goal
     normal = search.sample(AVERAGED)
     X = search.scenarios(cube, normal)
     drawn = search.sample(DRAWN)
-    few = search.scenarios(cube, drawn)
+    designs = np.vstack([cube, search.region.sample(RIVALS, search.rng)])
+    few = search.scenarios(designs, drawn)
     values = []
     ends = []
     objectives = {}
@@ -284,10 +304,11 @@ def _described(search: DesignSearch, cube: Array) -> ParetoFront:
                 (search.noisy[j], search.with_noises(j, few, drawn)) if is_noisy else (search.modelled[j], few)
             )
             draws = posterior_of(model).draws(DRAWS, search.rng)(model.indicators(points))[:, 0]
-            members = np.hstack([model.values(points), draws]).reshape(len(cube), -1, 1 + DRAWS)
-            ends.append(interval_of(values[-1], 0.0, search.summary(k, members), CONFIDENCE))
+            members = np.hstack([model.values(points), draws]).reshape(len(designs), -1, 1 + DRAWS)
+            interval = _after_selection(values[-1], search.summary(k, members), objective.sign)
+            ends.append(np.clip(interval, *search.modelled[j].bounds[:, 0]))
     risks = [failure_risks(search, design) for design in cube] if goal.reliability else [{}]
     failures = {name: np.array([each[name] for each in risks]) for name in risks[0]}
-    interval = tuple(np.stack(ends, axis=2)) if ends else None
+    intervals = tuple(np.stack(ends, axis=2)) if ends else None
     x, names = chosen_inputs(search, cube)
-    return ParetoFront(x, np.column_stack(values), interval, names, objectives, failures or None)
+    return ParetoFront(x, np.column_stack(values), intervals, names, objectives, failures or None)

@@ -17,6 +17,7 @@ import rotsparse as rs
 from rotsparse._acquisition.hypervolume import hypervolumes, reference_point
 from rotsparse._cli.app import run
 from rotsparse._estimators.unwrap import quantity_of
+from rotsparse._optimize.front import _after_selection
 
 BOX = {name: stats.uniform() for name in "abc"}
 BOTH = {"f": "minimum", "g": "minimum"}
@@ -178,3 +179,13 @@ def test_a_model_keeps_to_the_rules_that_it_remembers():
     assert rs.optimum(model, input_constraints=[]).value == pytest.approx(-1)
     with pytest.warns(rs.SurrogateWarning, match="kept to 'a <= b'"):
         rs.optimum(model, over=["a"])
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_the_interval_of_the_best_of_many_designs_holds(sign):
+    """Their errors are independent, so the one that looks best is flattered by over two standard deviations."""
+    rng = np.random.default_rng(0)
+    by_member = np.hstack([np.zeros((64, 1)), rng.standard_normal((64, 2000))])
+    lower, upper = _after_selection(np.zeros(1), by_member, sign)[:, 0]
+    truths = -sign * rng.standard_normal((64, 2000)).max(axis=0)
+    assert 0.92 < np.mean((lower < truths) & (truths < upper)) < 0.98
