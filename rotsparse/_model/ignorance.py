@@ -45,6 +45,6 @@ def _shares(quantity: Quantity) -> Array:
             shares[part.outputs] = part.function.ignorance / (1 + part.function.ignorance)
         elif part.mapped and part.mapped.after is None:
             shares[part.outputs] = _shares(part.mapped.source)
-        elif part.mapped and not quantity.curves:  # a function of outputs is known as well as the worst of them
-            shares[part.outputs] = _shares(part.mapped.source).max()
+        elif hasattr(part.function, "source") and not quantity.curves:  # known as well as the source's worst output
+            shares[part.outputs] = _shares(part.function.source).max()
     return shares

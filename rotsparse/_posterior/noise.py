@@ -25,6 +25,10 @@ class NoisyRuns:
     kept: Array
 
     @property
+    def source(self) -> Quantity:
+        return self.posterior.quantity
+
+    @property
     def shape(self) -> tuple[int, ...]:
         return len(self.posterior.quantity.indicators.source) + self.posterior.n_noises, len(self.kept)
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._inputs.distribution import generator
+from .._inputs.distribution import generator, normal_design
+from .._model.ignorance import Ignorance
 from .._model.quantity import Quantity
 from .._posterior.ensemble import Ensemble
 from .._posterior.kinds import posterior_of
@@ -23,6 +24,7 @@ LEADING = 8  # draws, whose spread tells where that sample is to lean
 THINNED = 1024  # points of the sample of a whole curve, on which its draws are compared
 RAREST = 1e-12  # a probability past which no draw is followed, where the prediction never fails
 ENOUGH_HITS = 30
+NEAREST = 12  # runs, whose held-out errors tell how well the model does at a threshold
 UNVISITED_FACTOR = 3.0  # each way at least, where no run is near. The runs can set no bound, so a warning goes with it.
 
 
@@ -82,6 +84,8 @@ def _of_event(
     failing = sample[event.at_scores(sample.points) > 0]
     if len(failing.points) < ENOUGH_HITS:  # too few to tell what the sample gets wrong
         figures = np.append(estimate, figures[1:])
+    else:
+        figures = np.append(figures[0], _with_bias(event, sample, figures[1:]))
     ends = _of_probabilities(found, figures, event.model.inputs.resolution, confidence)
     for limit in parts or [event]:
         own = failing[limit.at_scores(failing.points) > 0] if parts and len(failing.points) else failing
@@ -90,6 +94,29 @@ def _of_event(
             share = sum(region.share for region in regions) * own.weights.sum() / (failing.weights.sum() or np.inf)
             ends = _with_cautions(ends, limit, estimate, share * bool(estimate))
     return ends
+
+
+def _with_bias(event: Limit, sample: TailSample, of_draws: Array) -> Array:
+    """The draws' probabilities, where each also has an error that is common to the whole limit state.
+
+    A smooth posterior has none, but a jump or a kink at the threshold causes one. Its size is the standard error of the
+    mean held-out error there, without the share that is known to be noise.
+    """
+    held_out = event.model.validated.validation
+    if held_out is None:
+        return of_draws
+    actual, predicted = event.excess(held_out.actual[:, 0]), event.excess((held_out.actual - held_out.residual)[:, 0])
+    # A run is near if it or its prediction is, or if they lie on opposite sides, as across a jump.
+    distance = np.maximum(np.minimum(actual, predicted), -np.maximum(actual, predicted))
+    errors = (actual - predicted)[np.argsort(distance)[:NEAREST]]
+    bias = np.sqrt(Ignorance.of(event.model).share[0] * np.mean(errors**2) / len(errors))
+    shifts = bias * normal_design(len(of_draws), 1, "lhs", generator(None))[:, 0]
+    shifted = sample.weights @ (event.at_scores(sample.points)[:, None] + np.append(0, shifts) > 0)
+    return ndtr(_score(of_draws) + _score(shifted[1:]) - _score(shifted[0]))
+
+
+def _score(probability: Array) -> Array:
+    return ndtri(np.clip(probability, 1e-300, 1 - 1e-16))
 
 
 def quantile_intervals(one: Quantity, tails: Tails, found: Array, confidence: float) -> Array:
@@ -159,9 +186,8 @@ def _of_probabilities(found: Array, figures: Array, resolution: Array | float, c
     """
     estimate, error = found
     error = np.hypot(error, np.sqrt(estimate * resolution))
-    index, figures = (ndtri(np.clip(each, 1e-300, 1 - 1e-16)) for each in (estimate, figures))
-    step = ndtri(np.clip(estimate + error, 1e-300, 1 - 1e-16)) - index
-    low, high = ndtr(interval_of(index, step, figures, confidence))
+    index = _score(estimate)
+    low, high = ndtr(interval_of(index, _score(estimate + error) - index, _score(figures), confidence))
     high = np.maximum(high * (high > 1e-299), -np.log((1 - confidence) / 2) * resolution)
     return np.array([np.minimum(low, estimate), np.clip(high, estimate, 1)])
 
