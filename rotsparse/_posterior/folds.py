@@ -31,8 +31,8 @@ JUDGED = 256  # runs, at which the jackknife's scatter is measured
 class FoldPosterior(FittedPosterior):
     def draws(self, n: int, rng: np.random.Generator) -> Draws:
         shares = rng.standard_normal((len(self.quantity.parts[0].folds), n))
-        *amplitudes, beyond = self.correlated(rng.standard_normal((3, n, self.n_noises))).swapaxes(1, 2)
-        factor, rest = self._shares_of_the_error
+        *amplitudes, beyond, offset = self.correlated(rng.standard_normal((4, n, self.n_noises))).swapaxes(1, 2)
+        factor, rest, of_mean = self._shares_of_the_error
         runs = self.quantity.variables_at_runs
         waves = random_waves(runs.shape[1], rest[:, None] * amplitudes, rng)
         spread = np.where(np.ptp(runs, axis=0) > 0, runs.std(axis=0), np.inf)
@@ -40,6 +40,7 @@ class FoldPosterior(FittedPosterior):
         def at(X: Array, xi: Array | None = None, /) -> Array:
             values = self.quantity.values_of_variables(X)[:, :, None] + factor[:, None] * (self._jackknife(X) @ shares)
             values += waves((X - runs.mean(axis=0)) / spread) + self.beyond_the_runs(X)[:, :, None] * beyond
+            values += of_mean[:, None] * offset
             return values if xi is None else values + (self._noise * self.correlated(xi.swapaxes(1, 2))).swapaxes(1, 2)
 
         return at
@@ -107,19 +108,20 @@ class FoldPosterior(FittedPosterior):
         return values * np.sqrt((self.quantity.effective_folds - 1) / values.shape[2])
 
     @cached_property
-    def _shares_of_the_error(self) -> tuple[Array, Array]:
-        """A factor on the jackknife's scatter, and the std of the rest. With the noise they make the held-out error.
+    def _shares_of_the_error(self) -> tuple[Array, Array, Array]:
+        """A factor on the jackknife's scatter, the std of the wave, and that of an offset.
 
         The jackknife overstates the error of a fit that chooses its terms, since each fold may choose others.
         """
         scatter = np.hypot.reduce(self._jackknife(self.quantity.variables_at_runs[:JUDGED]), axis=2)
         scatter = weighted_rms(scatter, np.ones(len(scatter)))
         kept = np.minimum(scatter, self._error)
-        # A few large errors lie where the folds differ, so the wave has the size of the usual ones.
+        # The wave has the size of the usual errors. A few large ones lie in small places, but make the mean unsure.
         usual = np.quantile(np.abs(self.held_out.residual), USUAL, axis=0) / ndtri((1 + USUAL) / 2)
         unit = self._error + 1e-300
         rest = np.sqrt(np.maximum(1 - (kept / unit) ** 2 - np.minimum(self._noise / unit, 1) ** 2, 0)) * self._error
-        return kept / (scatter + 1e-300), np.minimum(rest, usual)
+        wave = np.minimum(rest, usual)
+        return kept / (scatter + 1e-300), wave, np.sqrt(rest - wave) * np.sqrt((rest + wave) / self.n_ranked)
 
 
 class FoldPredictive(FittedPredictive):
