@@ -99,17 +99,20 @@ def _of_event(
 def _with_bias(event: Limit, sample: TailSample, of_draws: Array) -> Array:
     """The draws' probabilities, where each also has an error that is common to the whole limit state.
 
-    A smooth posterior has none, but a jump or a kink at the threshold causes one. Its size is the standard error of the
-    mean held-out error there, without the share that is known to be noise.
+    A smooth posterior has none, but a jump at the threshold causes one, and puts held-out predictions far on the wrong
+    side. Its size is the standard error that those give to a mean of `NEAREST` errors, less what is known to be noise.
     """
     held_out = event.model.validated.validation
-    if held_out is None:
+    if held_out is None:  # outputs with gaps share no folds
         return of_draws
-    actual, predicted = event.excess(held_out.actual[:, 0]), event.excess((held_out.actual - held_out.residual)[:, 0])
-    # A run is near if it or its prediction is, or if they lie on opposite sides, as across a jump.
-    distance = np.maximum(np.minimum(actual, predicted), -np.maximum(actual, predicted))
-    errors = (actual - predicted)[np.argsort(distance)[:NEAREST]]
-    bias = np.sqrt(Ignorance.of(event.model).share[0] * np.mean(errors**2) / len(errors))
+    actual = event.excess(held_out.actual[:, 0])
+    predicted = event.excess((held_out.actual - held_out.residual)[:, 0])
+    depth = np.minimum(np.abs(actual), np.abs(predicted))
+    is_wrong = (actual > 0) != (predicted > 0)
+    errors = (actual - predicted)[is_wrong][np.argsort(-depth[is_wrong])[:NEAREST]]
+    if len(errors) < 2:  # one such run is no sign of a jump
+        return of_draws
+    bias = np.linalg.norm(errors) / NEAREST * np.sqrt(Ignorance.of(event.model).share[0])
     shifts = bias * normal_design(len(of_draws), 1, "lhs", generator(None))[:, 0]
     shifted = sample.weights @ (event.at_scores(sample.points)[:, None] + np.append(0, shifts) > 0)
     return ndtr(_score(of_draws) + _score(shifted[1:]) - _score(shifted[0]))
