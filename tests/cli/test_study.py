@@ -189,7 +189,7 @@ def test_an_optimum_keeps_to_its_constraints_and_can_be_predicted(cli):
 
 def test_an_optimum_over_some_inputs_averages_the_rest(cli):
     title, *rows = cli("optimum m.json -t cost --maximize --over metal,w").out.splitlines()
-    assert "maximum of cost, averaged over the other inputs, is 6 " in title
+    assert re.search("maximum of cost, averaged over the other inputs, is 6[ ,]", title)  # its std may round to zero
     assert [row.split() for row in rows] == [["metal", "tin"], ["w", "[mm]", "2"]]
 
 
