@@ -116,12 +116,14 @@ class FoldPosterior(FittedPosterior):
         scatter = np.hypot.reduce(self._jackknife(self.quantity.variables_at_runs[:JUDGED]), axis=2)
         scatter = weighted_rms(scatter, np.ones(len(scatter)))
         kept = np.minimum(scatter, self._error)
-        # The wave has the size of the usual errors. A few large ones lie in small places, but make the mean unsure.
+        # At a point, the rest has the size of the usual errors. A few large ones lie in small places, but make the mean
+        # unsure, so the more they weigh, the more of that size is an offset.
         usual = np.quantile(np.abs(self.held_out.residual), USUAL, axis=0) / ndtri((1 + USUAL) / 2)
         unit = self._error + 1e-300
         rest = np.sqrt(np.maximum(1 - (kept / unit) ** 2 - np.minimum(self._noise / unit, 1) ** 2, 0)) * self._error
-        wave = np.minimum(rest, usual)
-        return kept / (scatter + 1e-300), wave, np.sqrt(rest - wave) * np.sqrt((rest + wave) / self.n_ranked)
+        size = np.minimum(rest, usual)
+        offset = np.minimum(np.sqrt(rest - size) * np.sqrt((rest + size) / self.n_ranked), size)
+        return kept / (scatter + 1e-300), np.sqrt(size - offset) * np.sqrt(size + offset), offset
 
 
 class FoldPredictive(FittedPredictive):
