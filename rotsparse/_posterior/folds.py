@@ -1,7 +1,8 @@
 """The posterior of a polynomial, from its fits without each fold.
 
-A draw is the polynomial, plus the jackknife's scatter, plus a wave for the rest of the held-out error. A new run's
-quantiles are those of CV+. No held-out run tells of the error beyond the runs, so there both gain the same allowance.
+A draw is the polynomial, plus the jackknife's scatter, plus a wave and an offset for the rest of the held-out error.
+A new run's quantiles are those of CV+. No held-out run tells of the error beyond the runs, so there both gain the same
+allowance.
 """
 
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from .._data.limits import unsupported_distance, widened_range
 from .._data.training import weighted_rms
 from .._model.held_out import HeldOut
 from .._model.part import Part
+from .._surrogate.posterior import SLIGHT_NOISE
 from .._utils.linalg import batches
 from .._utils.types import Array
 from .fitted import MOST_VALUES, FittedPosterior, FittedPredictive
@@ -23,7 +25,6 @@ from .waves import random_waves
 
 GROWTH = 3.0  # held-out errors, times the outputs' range: what a polynomial's std gains over one width of the runs' box
 PAST_LIMITS = 0.6  # of the outputs' range, likewise beyond its limits: a 90% interval then holds the runs' mean slope
-SLIGHT_NOISE = 0.003  # of an output's spread, as for a stack
 USUAL = 0.9  # of the held-out errors
 JUDGED = 256  # runs, at which the jackknife's scatter is measured
 

@@ -81,11 +81,12 @@ def _of_event(
 ) -> Array:
     """`figures` are its probability for each member."""
     estimate = found[0]
-    failing = sample[event.at_scores(sample.points) > 0]
+    excess = event.at_scores(sample.points)
+    failing = sample[excess > 0]
     if len(failing.points) < ENOUGH_HITS:  # too few to tell what the sample gets wrong
         figures = np.append(estimate, figures[1:])
     else:
-        figures = np.append(figures[0], _with_bias(event, sample, figures[1:]))
+        figures = np.append(figures[0], _with_bias(event, excess, sample.weights, figures[1:]))
     ends = _of_probabilities(found, figures, event.model.inputs.resolution, confidence)
     for limit in parts or [event]:
         own = failing[limit.at_scores(failing.points) > 0] if parts and len(failing.points) else failing
@@ -96,7 +97,7 @@ def _of_event(
     return ends
 
 
-def _with_bias(event: Limit, sample: TailSample, of_draws: Array) -> Array:
+def _with_bias(event: Limit, excess: Array, weights: Array, of_draws: Array) -> Array:
     """The draws' probabilities, where each also has an error that is common to the whole limit state.
 
     A smooth posterior has none, but a jump at the threshold causes one, and puts held-out predictions far on the wrong
@@ -114,7 +115,7 @@ def _with_bias(event: Limit, sample: TailSample, of_draws: Array) -> Array:
         return of_draws
     bias = np.linalg.norm(errors) / NEAREST * np.sqrt(Ignorance.of(event.model).share[0])
     shifts = bias * normal_design(len(of_draws), 1, "lhs", generator(None))[:, 0]
-    shifted = sample.weights @ (event.at_scores(sample.points)[:, None] + np.append(0, shifts) > 0)
+    shifted = weights @ (excess[:, None] + np.append(0, shifts) > 0)
     return ndtr(_score(of_draws) + _score(shifted[1:]) - _score(shifted[0]))
 
 

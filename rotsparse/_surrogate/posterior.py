@@ -35,7 +35,7 @@ GROWTH = 0.15  # the power of the variance beyond that: the least with which the
 MOST_GROWTH = 2.5  # more only widens the intervals of accurate models
 CHUNK_ROWS = 4096  # whose columns stay in the processor's cache
 DOUBTERS = 5  # one draw in so many does not believe in a floor or a ceiling that the user has not declared
-SLIGHT_NOISE = 0.003  # of the transformed runs' spread: less changes a probability of 1e-9 by under a thousandth
+SLIGHT_NOISE = 0.003  # of the runs' spread: less changes a probability of 1e-9 by under a thousandth
 
 
 @dataclass(frozen=True)
