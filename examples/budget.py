@@ -18,7 +18,7 @@ from scipy import stats
 import rotsparse as rs
 
 INPUTS = {f"modulus{zone}": stats.lognorm(0.4, scale=30e3) for zone in range(8)}
-COSTS = {2: 1, 12: 20}  # by the elements along a zone's edge
+COSTS = {2: 1, 12: 20}  # the cost of a run, for each number of elements along a zone's edge
 BUDGET = 300
 
 

@@ -2,7 +2,7 @@
 
 Two experiments, at known masses, each record the displacement at eight times. The drift of the sensor is unknown too.
 
-    python examples/calibration.py [picture.png]
+Usage: python examples/calibration.py [PICTURE.png]
 """
 
 import sys
@@ -22,7 +22,7 @@ INPUTS = {
 
 
 def displacement(X):
-    """Of a mass that is let go at one."""
+    """The displacement at `TIMES` of a mass that is released from rest at 1, plus the sensor's drift."""
     mass, stiffness, damping, drift = X.T[:, :, None]
     decay = damping / (2 * mass)
     pitch = np.sqrt(stiffness / mass - decay**2)

@@ -1,6 +1,8 @@
-"""The step response of an RLC circuit in ngspice, whose ringing moves with each part's value. It needs ngspice.
+"""Model the step response of an RLC circuit, whose ringing shifts with the values of its parts.
 
-usage: python circuit.py [PICTURE.png]
+Usage: python examples/circuit.py [PICTURE.png]
+
+It needs the program `ngspice`.
 """
 
 import sys

@@ -1,8 +1,8 @@
-"""Let a coarse mesh help a fine one.
+"""Fit a multi-fidelity model to many runs on a coarse mesh and a few on a fine one.
 
-The sag of a string whose stiffness varies at random along it, from 100 runs on 6 cells and 12 runs on 600.
+The output is the sag of a string whose stiffness varies at random. There are 100 runs on 6 cells and 12 on 600.
 
-    python examples/fidelity.py [picture.png]
+Usage: python examples/fidelity.py [PICTURE.png]
 """
 
 import sys
@@ -18,9 +18,9 @@ inputs = rs.Inputs([stats.norm()] * 6)
 def sag(X, cells):
     """u(1/2) for −(a u′)′ = 1 with both ends fixed, by the midpoint rule."""
     x, modes = (np.arange(cells) + 0.5) / cells, np.arange(1, 7)
-    give = np.exp(-0.6 * (X / modes) @ np.sin(np.pi * np.outer(modes, x) / 2))
-    turning = (give @ x / give.sum(axis=1))[:, None]
-    return np.sum(((turning - x) * give)[:, x < 0.5], axis=1) / cells
+    compliance = np.exp(-0.6 * (X / modes) @ np.sin(np.pi * np.outer(modes, x) / 2))  # 1 / a
+    turning = (compliance @ x / compliance.sum(axis=1))[:, None]  # the x at which u′ = 0
+    return np.sum(((turning - x) * compliance)[:, x < 0.5], axis=1) / cells
 
 
 coarse, fine, new = (inputs.sample(n, random_state=n) for n in (100, 12, 300))

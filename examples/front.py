@@ -1,6 +1,6 @@
-"""A truss of two bars: its volume against its stress, with a rule on its sizes. Forty runs find the trade-off.
+"""Find the Pareto front of a two-bar truss's volume and stress from forty runs, under a constraint on its sizes.
 
-usage: python front.py [PICTURE.png]
+Usage: python examples/front.py [PICTURE.png]
 """
 
 import sys
@@ -17,7 +17,7 @@ LIMITS = {"constraints": {"stress": (None, 100)}, "input_constraints": ["short_b
 
 
 def truss(x):
-    """Litres and MPa, for 100 kN that hang 4 m from one support and 1 m from the other."""
+    """The volume in litres and the stress in MPa. A load of 100 kN hangs 4 m from one support, 1 m from the other."""
     areas, lengths = np.array([x["long_bar"], x["short_bar"]]), np.hypot([4, 1], x["height"])
     forces = np.array([20, 80]) * lengths / x["height"]
     return {"volume": areas @ lengths / 10, "stress": 10 * np.max(forces / areas)}

@@ -1,6 +1,6 @@
 """Flow through a random medium: how likely is too much to seep through, and what would the ground then look like?
 
-usage: python random_medium.py [PICTURE.png]
+Usage: python examples/random_medium.py [PICTURE.png]
 """
 
 import sys
@@ -24,7 +24,7 @@ IS_INLET, IS_OUTLET = CENTRES[:, 0] < 1 / N, CENTRES[:, 0] > 1 - 1 / N
 
 
 def discharge(k, head):
-    """Darcy's law in finite volumes, from the left side to the right."""
+    """The flow from the left side to the right, by Darcy's law and finite volumes. `k` is each cell's conductivity."""
     inner = FACES.T @ sparse.diags(2 / (abs(FACES) @ (1 / k))) @ FACES
     heads = spsolve((inner + sparse.diags(2 * k * (IS_INLET | IS_OUTLET))).tocsc(), 2 * k * IS_INLET * head)
     return 2 * np.sum((k * heads)[IS_OUTLET])

@@ -1,6 +1,6 @@
-"""How likely is a loaded bar to yield? Fifty runs, placed where they decide it.
+"""How likely is a loaded bar to yield? A study places fifty runs near the limit state to find out.
 
-usage: python reliability.py [PICTURE.png]
+Usage: python examples/reliability.py [PICTURE.png]
 """
 
 import sys
@@ -20,7 +20,7 @@ INPUTS = {
 
 
 def margin(x):
-    """The strength less von Mises' stress."""
+    """The strength minus the von Mises stress. The bar yields where this is negative."""
     tension = 4 * x["pull"] / (np.pi * x["diameter"] ** 2)
     shear = 16 * x["torque"] / (np.pi * x["diameter"] ** 3)
     return x["strength"] - np.sqrt(tension**2 + 3 * shear**2)

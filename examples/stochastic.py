@@ -2,7 +2,7 @@
 
 A noisy switch settles on one of two branches, and the drive decides how likely each is. No run is repeated.
 
-    python examples/stochastic.py [picture.png]
+Usage: python examples/stochastic.py [PICTURE.png]
 """
 
 import sys
