@@ -1,9 +1,6 @@
 """The public names."""
 
-import copyreg
-import pickle
 from importlib.metadata import version
-from typing import Any
 
 from . import datasets, plots
 from ._acquisition.suggest import suggest_runs
@@ -16,8 +13,8 @@ from ._estimators.base import DerivedRegressor
 from ._estimators.emulator import Emulator
 from ._estimators.rotated import RotatedSparsePCE
 from ._inputs.discrete import Categorical
-from ._inputs.distribution import Inputs
 from ._inputs.field import RandomField
+from ._inputs.inputs import Inputs
 from ._io.export.export import export
 from ._io.formula import formula
 from ._io.report.writing import report
@@ -43,7 +40,9 @@ from ._studies.loop import StudyResult, run_study
 from ._studies.programs.program import Program
 from ._studies.study import Study
 from ._utils.messages import SurrogateWarning
+from ._utils.versioning import _new as _new
 from ._utils.versioning import _unpickle as _unpickle
+from ._utils.versioning import pickle_by_public_name
 
 __version__ = version("rotsparse")
 __all__ = [
@@ -99,18 +98,6 @@ __all__ = [
 ]
 
 
-def _new(name: str, *arguments: Any) -> Any:
-    cls = globals()[name]
-    return cls.__new__(cls, *arguments)
-
-
-def _by_public_name(instance: Any) -> Any:
-    """A pickle would name the class's module. With only its public name in it, the private modules are free to move."""
-    function, (_, *arguments), *state = reduced = instance.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
-    return (_new, (type(instance).__name__, *arguments), *state) if function.__name__ == "__newobj__" else reduced
-
-
-_new.__module__ = __package__
 for _name in __all__:
     if isinstance(_class := globals()[_name], type) and not issubclass(_class, Warning):
-        copyreg.pickle(_class, _by_public_name)
+        pickle_by_public_name(_class)

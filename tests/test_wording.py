@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import rotsparse as rs
-from rotsparse._inputs.distribution import Inputs
+from rotsparse._inputs.distribution import JointDistribution
 from rotsparse._model.codec import _decode_caution
 from rotsparse._utils.wording import SUGGEST, Message, Rows
 
@@ -23,7 +23,7 @@ def test_a_name_that_reads_like_a_remedy_or_a_row_is_not_reworded():
 
 
 def test_a_warning_of_an_older_file_is_tied_to_its_input():
-    inputs = Inputs({"load": stats.norm(), "load 2": stats.norm()})
+    inputs = JointDistribution({"load": stats.norm(), "load 2": stats.norm()})
     assert _decode_caution("The new distribution of 'load 2', norm(3, 1), has 90%", inputs).column == "load 2"
     assert _decode_caution("The design gives 'load' 3 values", inputs).column is None
 

@@ -122,13 +122,13 @@ def speed(share):
     result, seconds = timed(rs.calibrate, model, observed, noise)
     measurements = read_measurements(model._surrogate, observed, noise, None)
     forward = Forward(model._surrogate, measurements)
-    error = ModelError(forward, inputs.scores_of(result.samples), noise)
+    error = ModelError(forward, inputs._joint.scores_of(result.samples), noise)
     likelihood = Likelihood(forward, error, measurements, noise)
     sampler = emcee.EnsembleSampler(128, 10, lambda u: likelihood(u) - np.sum(u**2, axis=1) / 2, vectorize=True)
     start = np.column_stack([stats.norm.ppf((x + 1) / 2) for x in rng.permutation(result.samples)[:128].T])
     theirs = timed(sampler.run_mcmc, start, 2000)[1]
     ess = 128 * 2000 / sampler.get_autocorr_time(tol=0).max()
-    gap = np.abs(inputs.at_scores(sampler.get_chain(flat=True)).mean(axis=0) - result.mean) / result.std
+    gap = np.abs(inputs._joint.at_scores(sampler.get_chain(flat=True)).mean(axis=0) - result.mean) / result.std
     return {"row": [share, int(result.ess.min()), seconds, result.ess.min() / seconds, ess / theirs, gap.max()]}
 
 

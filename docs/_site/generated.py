@@ -21,20 +21,6 @@ SECTIONS = {
     "Files": ["_io"],
     "Building blocks": ["_pce"],
 }
-# The package works with these classes itself. Only the members that are listed here are for users.
-FOR_USERS = {
-    "Categorical": (),
-    "Expansion": ("gradient", "gradient_matrix", "predict", "standardize", "unrotated"),
-    "Inputs": ("fields", "from_samples", "resolution", "sample"),
-    "RandomField": ("eigenvalues", "from_samples", "inverse_transform", "n_terms", "sample", "transform"),
-    "SurrogateWarning": (),
-}
-# What the package asks of the other classes.
-INTERNAL = {
-    *("check_parameters", "column_weights", "inner", "path"),
-    *("table", "summary", "of_outputs", "risks"),
-    *("places", "words"),
-}
 
 
 def navigation() -> Iterator[str]:
@@ -89,11 +75,9 @@ def _entries(module: Any, names: list[str]) -> Iterator[str]:
     for name in sorted(names, key=lambda name: _is_result(getattr(module, name))):
         item = getattr(module, name)
         lines = [f".. auto{'class' if inspect.isclass(item) else 'function'}:: {module.__name__}.{name}"]
-        if FOR_USERS.get(name):
-            lines += [f"   :members: {', '.join(FOR_USERS[name])}", "   :undoc-members:"]
-        elif inspect.isclass(item) and name not in FOR_USERS:
+        if inspect.isclass(item):
             lines += ["   :members:", "   :inherited-members:", "   :undoc-members:"]
-            if not dataclasses.is_dataclass(item):  # what a mixin declares, the docstring tells better
+            if not _is_result(item):  # what a mixin declares, the docstring tells better
                 declared = sorted({each for base in item.__mro__ for each in inspect.get_annotations(base)})
                 lines.append(f"   :exclude-members: {', '.join(declared)}")
         yield "\n".join(["```{eval-rst}", *lines, "```"])
@@ -101,7 +85,7 @@ def _entries(module: Any, names: list[str]) -> Iterator[str]:
 
 def _is_result(item: Any) -> bool:
     """Results are returned, and never constructed by users."""
-    return dataclasses.is_dataclass(item) and item is not rotsparse.Expansion
+    return dataclasses.is_dataclass(item) and item is not rotsparse.Categorical
 
 
 def _fill(app: Any, page: str, source: list[str]) -> None:
@@ -113,7 +97,7 @@ def _fill(app: Any, page: str, source: list[str]) -> None:
 def _is_hidden(app: Any, kind: str, name: str, member: Any, skip: bool, options: Any) -> bool:
     """What comes from scikit-learn is in its own reference, and a fitted attribute is in its class's docstring."""
     is_foreign = callable(member) and not str(getattr(member, "__module__", "")).startswith("rotsparse")
-    return skip or is_foreign or name in INTERNAL or (name.endswith("_") and not member.__doc__)
+    return skip or is_foreign or (name.endswith("_") and not member.__doc__)
 
 
 def _escape(app: Any, kind: str, name: str, item: Any, options: Any, lines: list[str]) -> None:

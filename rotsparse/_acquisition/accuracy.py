@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri, softmax
 
 from .._inputs.distribution import normal_design
+from .._inputs.marginal import open_ends
 from .._inputs.rules.polytope import Polytope
 from .._model.part import Part
 from .._model.quantity import Quantity
@@ -175,7 +176,7 @@ def _unreached_ends(quantity: Quantity, probability: float, pending: Array) -> A
     """
     inputs = quantity.inputs
     tried = np.vstack([quantity.runs, pending, quantity.failed])
-    is_open = np.array([marginal.open_ends for marginal in inputs.marginals]).T
+    is_open = np.array([open_ends(marginal) for marginal in inputs.marginals]).T
     if not probability or len(tried) < RUNS_PER_END * is_open.sum():
         return np.zeros((0, tried.shape[1]))
     index = -ndtri(np.clip(probability, RAREST, 0.5))  # the reliability index
@@ -196,7 +197,7 @@ def broad_pool(request: Request) -> Array:
     if request.goal.rules:
         return Polytope(inputs, request.goal.rules).sample(POOL, rng)
     scores = inputs.correlated(normal_design(POOL, len(inputs.marginals), "sobol", rng))
-    bounded = np.array([not marginal.open_ends.any() for marginal in inputs.marginals])
+    bounded = np.array([not open_ends(marginal).any() for marginal in inputs.marginals])
     scores[POOL // 2 :] *= np.where(bounded, 2.0, 1.4)
     pool = inputs.at_own_scores(np.clip(scores, -4.5, 4.5))
     return pool[np.sort(np.unique(pool, axis=0, return_index=True)[1])]

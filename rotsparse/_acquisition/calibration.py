@@ -13,7 +13,7 @@ import numpy as np
 from .._calibration.calibrate import calibrate
 from .._calibration.measurements import read_measurements
 from .._estimators.emulator import Emulator
-from .._inputs.distribution import Inputs, generator
+from .._inputs.distribution import JointDistribution, generator
 from .._model.quantity import Quantity
 from .._optimize.goal import Goal
 from .._optimize.predictive import predictive_of
@@ -47,7 +47,7 @@ class CalibratedPoints:
         d = len(quantity.inputs.marginals)
         self.quantity = quantity
         self.free = found.free[:d]
-        self.X = rng.permutation(found.prior.encoded(found.samples)[:, :d])[:POINTS]
+        self.X = rng.permutation(found.prior._joint.encoded(found.samples)[:, :d])[:POINTS]
         precisions = np.sum(~np.isnan(found.observed), axis=0) / found.noise**2
         self.measured = _by_output(quantity, found.output_names, precisions)
         draws = posterior_of(quantity).draws(DRAWS, rng)
@@ -78,7 +78,7 @@ def for_calibration(request: Request) -> Acquisition:
     return VarianceReduction(responses, request.feasibility, lambda: np.unique([*posterior.X, *wider], axis=0))
 
 
-def check_measurements(inputs: Inputs, given: Record, names: tuple[str, ...]) -> None:
+def check_measurements(inputs: JointDistribution, given: Record, names: tuple[str, ...]) -> None:
     """Against a simulator whose outputs are these numbers, so that a mistake costs no more than one run."""
     model: Any = SimpleNamespace(inputs=inputs, output_names=names)
     read_measurements(model, given["observed"], given["noise"], given["conditions"])

@@ -5,7 +5,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from .._inputs.discrete import Discrete
-from .._inputs.distribution import Inputs, normal_design
+from .._inputs.distribution import JointDistribution, normal_design
+from .._inputs.marginal import open_ends
 from .._inputs.rules.polytope import Polytope
 from .._optimize.goal import THRESHOLD, Goal
 from .._optimize.region import for_searching
@@ -20,20 +21,20 @@ WIDER = 1.6
 FURTHEST = 16.0
 
 
-def design_size(inputs: Inputs, n_runs: int | None) -> int:
+def design_size(inputs: JointDistribution, n_runs: int | None) -> int:
     """Enough for a slope and a half in each input, but at most half of any budget."""
     wanted = max(10, 3 * len(inputs.marginals) // 2 + 2)
     return wanted if n_runs is None else max(FEWEST, min(max(wanted, n_runs // 5), n_runs // 2))
 
 
-def covers(inputs: Inputs, X: Array) -> bool:
+def covers(inputs: JointDistribution, X: Array) -> bool:
     """Whether these runs span each continuous input, as far as so many from its distribution would."""
     columns = zip(inputs.marginals, X.T)
     shares = [np.ptp(each.cdf(x)) for each, x in columns if not (isinstance(each, Discrete) or each.is_constant)]
     return min(shares, default=1) > min(1 - GAPS / len(X), SPANNED)
 
 
-def first_runs(inputs: Inputs, goal: Goal, places: range, size: int, seed: int) -> Array:
+def first_runs(inputs: JointDistribution, goal: Goal, places: range, size: int, seed: int) -> Array:
     """These rows of an endless series of Latin hypercubes of `size` runs each."""
     blocks = range(places.start // size, -(-places.stop // size))
     rngs = [np.random.default_rng([seed, size * block]) for block in blocks]
@@ -41,11 +42,11 @@ def first_runs(inputs: Inputs, goal: Goal, places: range, size: int, seed: int) 
     return X[places.start % size :][: len(places)]
 
 
-def farthest(inputs: Inputs, goal: Goal, n: int, taken: Array, rng: np.random.Generator) -> Array:
+def farthest(inputs: JointDistribution, goal: Goal, n: int, taken: Array, rng: np.random.Generator) -> Array:
     """One by one, the points that lie farthest from those that are taken (a maximin design)."""
     pool = _points(inputs, goal, POOL, "sobol", rng)
     places = [inputs.scores_of(X) for X in (pool, taken)]
-    cube, known = places if goal.kind == THRESHOLD and inputs.marginals[0].open_ends.any() else map(ndtr, places)
+    cube, known = places if goal.kind == THRESHOLD and open_ends(inputs.marginals[0]).any() else map(ndtr, places)
     distances = cdist(cube, known).min(axis=1)
     chosen = []
     for _ in range(n):
@@ -54,7 +55,7 @@ def farthest(inputs: Inputs, goal: Goal, n: int, taken: Array, rng: np.random.Ge
     return pool[chosen]
 
 
-def without_repeats(inputs: Inputs, goal: Goal, X: Array, taken: Array, rng: np.random.Generator) -> Array:
+def without_repeats(inputs: JointDistribution, goal: Goal, X: Array, taken: Array, rng: np.random.Generator) -> Array:
     """With a new point for each that is taken, as long as the inputs have any left."""
     X = X.copy()
     for i in range(len(X)):
@@ -63,7 +64,7 @@ def without_repeats(inputs: Inputs, goal: Goal, X: Array, taken: Array, rng: np.
     return X
 
 
-def untried(inputs: Inputs, goal: Goal, taken: Array, rng: np.random.Generator) -> Array | None:
+def untried(inputs: JointDistribution, goal: Goal, taken: Array, rng: np.random.Generator) -> Array | None:
     """If every input is discrete, a sample of the points that are not taken."""
     if not all(isinstance(each, Discrete) or each.is_constant for each in inputs.marginals) or goal.scatter:
         return None
@@ -71,14 +72,14 @@ def untried(inputs: Inputs, goal: Goal, taken: Array, rng: np.random.Generator) 
     return pool[cdist(pool, taken).min(axis=1) > 0]
 
 
-def _points(inputs: Inputs, goal: Goal, n: int, method: str, rng: np.random.Generator) -> Array:
+def _points(inputs: JointDistribution, goal: Goal, n: int, method: str, rng: np.random.Generator) -> Array:
     if goal.objectives:
         inputs = for_searching(inputs, goal.chosen(inputs))
     if goal.rules:
         polytope = Polytope(inputs, goal.rules)
         return polytope.design(n, rng) if method == "lhs" else polytope.sample(n, rng)
     scores = inputs.correlated(normal_design(n, len(inputs.marginals), method, rng))
-    is_open = np.array([marginal.open_ends.any() for marginal in inputs.marginals])
+    is_open = np.array([open_ends(marginal).any() for marginal in inputs.marginals])
     if is_open.any() and (goal.kind == THRESHOLD or goal.reliability):
         scores *= np.where(is_open, min(WIDER, np.sqrt(1 + FURTHEST / is_open.sum())), 1)
     X = inputs.at_own_scores(scores)

@@ -11,7 +11,7 @@ import numpy as np
 from .._data.transform import ASINH, POWER, OutputTransform
 from .._gp.evidence import LONG, KernelPrior, MaternEvidence
 from .._gp.process import GaussianProcess, InducingPoints
-from .._inputs.distribution import Inputs
+from .._inputs.distribution import JointDistribution
 from .._inputs.indicators import Indicators
 from .._inputs.transform import InputTransform
 from .._optimize.predictive import PredictiveDistribution
@@ -30,7 +30,7 @@ LARGEST = 1e100  # past which a transform goes on along its tangent, so that no 
 class Coordinates:
     """The variables of some runs, standardised. Those of the wide inputs are logarithms, if that is asked for."""
 
-    def __init__(self, inputs: Inputs, X: Array, in_logs: bool) -> None:
+    def __init__(self, inputs: JointDistribution, X: Array, in_logs: bool) -> None:
         self._indicators = Indicators(inputs)
         low, median, high = inputs.at_own_scores(np.outer([-8, 0, 8], np.ones(X.shape[1])))[:, self._indicators.source]
         is_skewed = median - low < 0.1 * (high - low)
@@ -89,7 +89,7 @@ class _Fit:
 class LocalProcess(PredictiveDistribution):
     """`focus` is the value that matters: the best so far, or a limit."""
 
-    def __init__(self, inputs: Inputs, X: Array, y: Array, focus: float) -> None:
+    def __init__(self, inputs: JointDistribution, X: Array, y: Array, focus: float) -> None:
         plain, logarithmic = (Coordinates(inputs, X, in_logs) for in_logs in (False, True))
         systems = [plain] if np.array_equal(plain.is_log, logarithmic.is_log) else [plain, logarithmic]
         fits = [_Fit(system, transform, X, y) for system in systems for transform in _transforms_for(y, focus)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._data.limits import widened_range
 from .._data.training import TrainingData
-from .._pce.expansion import Expansion
+from .._pce.expansion import Expansion, with_limits
 from .._pce.standardized import Fit, StandardizedData
 from .._utils.types import Split
 from .candidates import CAN_BE_EXACT, CANDIDATES
@@ -64,6 +64,6 @@ def _limited(data: TrainingData, expansions: list[Expansion]) -> list[Expansion]
     """Each within the limits of its own runs, so that the held-out errors are those of a model with limits."""
     error = bounded_error(data, data.held_out, data.fold_values([each.values for each in expansions[:-1]]))
     return [
-        each.within(limits_of(data.X[rows], data.Y[rows], data.inputs, each.scaling, degrees_of(each), error))
+        with_limits(each, limits_of(data.X[rows], data.Y[rows], data.inputs, each.scaling, degrees_of(each), error))
         for each, rows in zip(expansions, data.trainings)
     ]

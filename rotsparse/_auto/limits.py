@@ -13,7 +13,8 @@ import numpy as np
 from .._data.limits import Limits, allowance, widened_range
 from .._data.training import TrainingData, weighted_rms
 from .._data.transform import ENDLESS, OutputTransform
-from .._inputs.distribution import Inputs
+from .._inputs.distribution import JointDistribution
+from .._inputs.marginal import open_ends
 from .._inputs.transform import LOG, InputTransform
 from .._pce.expansion import Expansion
 from .._utils.types import Array
@@ -23,14 +24,16 @@ DECADES = 100.0  # runs whose distances from zero differ by this factor are take
 GRID = 0.025  # standard deviations, or quarters of a range: under a hundredth of the runs' range
 
 
-def limits_of(X: Array, Y: Array, inputs: Inputs, scaling: InputTransform, degree: Array | int, error: Array) -> Limits:
+def limits_of(
+    X: Array, Y: Array, inputs: JointDistribution, scaling: InputTransform, degree: Array | int, error: Array
+) -> Limits:
     """For a model of this degree in each input, whose outputs have these held-out errors.
 
     The widths are those of the model's own `scaling`, so an input that it takes in logs stays positive.
     """
     scaling = replace(scaling, whitening=None)
     gap = 1 / len(X)  # between two runs, within which a bounded input usually ends
-    is_open = np.array([marginal.open_ends for marginal in inputs.marginals]).T
+    is_open = np.array([open_ends(marginal) for marginal in inputs.marginals]).T
     margins = np.clip((1 + is_open) * allowance(error.max()) / np.maximum(degree, 1) ** 2, gap, FURTHEST)
     ends = _in_users_units(scaling, _rounded_outwards(widened_range(scaling(X), margins)))
     mean = Y.mean(axis=0)

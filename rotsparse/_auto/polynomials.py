@@ -8,7 +8,7 @@ import numpy as np
 from .._data.training import TrainingData
 from .._inputs.transform import LOG
 from .._pce.bayes.solver import with_gradient_weight
-from .._pce.expansion import Expansion, expansion_of
+from .._pce.expansion import Expansion, expansion_of, with_columns
 from .._pce.rotation.refine import count_unknowns
 from .._pce.standardization import Standardization, standardize, standardized_by, with_own_polynomials
 from .._pce.standardized import Fit
@@ -47,7 +47,7 @@ class PolynomialSpace:
 
     def expansion(self, fit: Fit, standard: Standardization, error: float) -> Expansion:
         """In the user's units, without the terms that make no difference beside this error."""
-        return expansion_of(pruned(fit, standard.runs, error), standard).with_columns(np.argsort(self.order))
+        return with_columns(expansion_of(pruned(fit, standard.runs, error), standard), np.argsort(self.order))
 
     def exact(self, data: TrainingData, candidates: Iterable[Recipe]) -> CrossValidated[Expansion] | None:
         """Nothing can beat a fit that leaves no residual with runs to spare. Its folds only refit the terms."""

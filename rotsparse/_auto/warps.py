@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.training import TrainingData
-from .._inputs.distribution import Inputs
+from .._inputs.distribution import JointDistribution
 from .._inputs.estimation.extrapolation import extrapolation_points
 from .._inputs.transform import ASINH, LINEAR, LOG, allows_log, default_warp, has_heavy_tail, log_origin
 from .._pce.bayes.solver import BayesianSolver
@@ -87,7 +87,7 @@ def best_warps(data: TrainingData) -> Warps:
     return best
 
 
-def _prices(inputs: Inputs, i: int, x: Array) -> dict[str, float]:
+def _prices(inputs: JointDistribution, i: int, x: Array) -> dict[str, float]:
     """The warps open to an input, and the evidence that each must gain: the more, the further it is from a line."""
     marginal = inputs.marginals[i]
     prices = {}

@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 from .._curves.curve import Curve
 from .._curves.grids import ROUNDING, even_axis
 from .._curves.outputs import Span, point_names
-from .._inputs.distribution import Inputs, build_inputs, generator, normal_design
+from .._inputs.distribution import JointDistribution, build_inputs, generator, normal_design
 from .._inputs.frames import as_floats
 from .._model.coverage import Coverage
 from .._model.outliers import Outliers
@@ -66,7 +66,7 @@ def on_measured_grids(quantity: Quantity, observed: Any, noise: Any, offset: Any
         if offset is not None:
             raise ValueError("offset is that of a measured curve: pass a Curve as observed, and a model of a curve.")
         return quantity, observed, noise
-    marginal = None if offset is None else Inputs({OFFSET: offset}).marginals[0]
+    marginal = None if offset is None else JointDistribution({OFFSET: offset}).marginals[0]
     lags = np.zeros(2) if marginal is None else marginal.at_score(np.array([-LIKELY, LIKELY]))
     source = quantity.subset(np.sort(np.concatenate([quantity.targets[name] for name in measured])))
     spans = {span.name: span for span in source.curves}

@@ -5,6 +5,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from .._inputs.discrete import Discrete
+from .._inputs.marginal import open_ends
 from .._model.diagnostics import warn_if_far
 from .._model.quantity import Quantity
 from .._utils.messages import listed, warn
@@ -114,7 +115,7 @@ def _warn_of_bounds(result: CalibrationResult, quantity: Quantity) -> None:
         name = result.names[i]
         if isinstance(marginal, Discrete) or not 0 < result.std[i] < 0.3 * marginal.std():
             continue
-        for bound, is_open in zip(marginal.support(), marginal.open_ends):
+        for bound, is_open in zip(marginal.support(), open_ends(marginal)):
             if not is_open and abs(result.mean[i] - bound) < PRESSED * result.std[i]:
                 warn(
                     f"The posterior of {name!r} is pressed against its prior's bound of {bound:.6g}, with a mean of "

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._inputs.distribution import Inputs, reordered
+from .._inputs.distribution import JointDistribution, reordered
 from .._model.quantity import Quantity
 from .._utils.types import Array
 from .measurements import Measurements
@@ -16,7 +16,7 @@ class Forward:
         self.outputs = measurements.outputs
         self.free = measurements.free
         # An input that is set is no draw from its distribution, and so tells nothing about those that depend on it.
-        self.prior: Inputs = reordered(quantity.inputs, self.free.tolist(), None)
+        self.prior: JointDistribution = reordered(quantity.inputs, self.free.tolist(), None)
         self.settings, self.setting = np.unique(np.nan_to_num(measurements.conditions), axis=0, return_inverse=True)
         self.measured = quantity.subset(np.sort(self.outputs))
         self.order = np.argsort(np.argsort(self.outputs))  # the place there of each measured output

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.distribution import Inputs
+from .._inputs.discrete import level_codes
+from .._inputs.distribution import JointDistribution
 from .._inputs.frames import as_floats, columns_of, labels_of
 from .._model.quantity import Quantity
 from .._utils.messages import listed
@@ -119,7 +120,7 @@ def _read_noise(noise: Any, outputs: Array, names: tuple[str, ...]) -> Array | N
     return values
 
 
-def _read_conditions(conditions: Any, inputs: Inputs, n: int) -> Array:
+def _read_conditions(conditions: Any, inputs: JointDistribution, n: int) -> Array:
     d = len(inputs.marginals)
     labels = inputs.labels
     settings = np.full((n, d), np.nan)
@@ -143,7 +144,7 @@ def _read_conditions(conditions: Any, inputs: Inputs, n: int) -> Array:
                 f"conditions needs one value of {labels[i]!r} for each of {n} experiments, got {cells.size}."
             )
         levels = inputs.categorical.get(i)
-        settings[:, i] = levels.codes(cells, labels[i]) if levels else _numbers(cells, "conditions")
+        settings[:, i] = level_codes(levels, cells, labels[i]) if levels else _numbers(cells, "conditions")
         if not np.isfinite(settings[:, i]).all():
             raise ValueError(f"conditions lacks a finite value of {labels[i]!r} for some experiment.")
     if not np.isnan(settings).any():

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.distribution import Inputs
+from .._inputs.inputs import Inputs
 from .._model.quantity import Quantity
 from .._statistics.result import Result, Table
 from .._utils.messages import counted
@@ -111,7 +111,7 @@ class CalibrationResult(Result):
         """The distribution of all the inputs before the measurements."""
         return self._prior
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         columns = {"mean": self.mean, "std": self.std, "5%": self.interval[0], "95%": self.interval[1]}
         columns |= {"narrowing": self.narrowing, "r_hat": self.r_hat, "ess": self.ess.round()}
         names = [name for name, free in zip(self.names, self.free) if free]
@@ -175,5 +175,5 @@ def result_of(found: Found, quantity: Quantity, measurements: Measurements, fact
         ess=for_all(np.minimum(effective_size(chains), n_distinct), len(u)),
         observed=measurements.values,
         predicted=np.quantile(found.values, [0.05, 0.5, 0.95], axis=0),
-        _prior=inputs,
+        _prior=Inputs._of(inputs),
     )

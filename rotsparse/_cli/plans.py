@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._acquisition.accuracy import POOL
 from .._inputs.columns import Columns, by_name
+from .._inputs.inputs import Inputs
 from .._model.quantity import Quantity
 from .._tables.writing import as_csv, write_table
 from .console import show
@@ -16,7 +17,7 @@ def within_the_runs(quantity: Quantity, seed: int) -> pd.DataFrame:
     """Candidates of an estimated distribution. Its tails are a guess, and may be where the simulator cannot run."""
     inputs = quantity.inputs
     box = quantity.coverage
-    X = inputs.encoded(inputs.sample(POOL, random_state=seed)).clip(box.low, box.high)
+    X = inputs.encoded(Inputs._of(inputs).sample(POOL, random_state=seed)).clip(box.low, box.high)
     return pd.DataFrame(by_name(inputs.decoded(X), inputs))
 
 

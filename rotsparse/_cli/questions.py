@@ -30,7 +30,7 @@ def pick(patterns: Sequence[str], names: Sequence[str], option: str) -> list[str
 def loaded(path: Path, other_inputs: Path | None, fixed: Sequence[str] | None) -> Any:
     """The model in a file, under the distributions and the fixed values that the options give."""
     model = load(path)
-    labels = model.inputs_.labels
+    labels = model._quantity.inputs.labels
     marginals = model.inputs_.marginals
     if other_inputs:
         from .._io.distributions import read_distributions

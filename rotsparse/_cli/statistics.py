@@ -43,7 +43,7 @@ def statistics(model: Any, asked: Question) -> dict[str, Record]:
     found = moments(model, **for_rest)
     spread = quantiles(model, asked.levels, **for_rest)
     measure = sobol_indices if quantity.inputs.correlation is None else shapley_effects
-    _, inputs, shares = measure(model, random_state=asked.seed).table()
+    _, inputs, shares = measure(model, random_state=asked.seed)._table()
 
     def record(j: int) -> Record:
         def own(values: Any, i: int = 0) -> Any:

@@ -23,7 +23,6 @@ from .._reliability.exceedance import exceedance_probability, rarer_side, rounde
 from .._studies.fidelities.levels import levels_in_words
 from .._studies.interrupts import signals_interrupt
 from .._studies.loop import StudyResult, carry_out, current_answer, how_far
-from .._studies.programs.solver import Solver
 from .._studies.programs.templates import filled
 from .._studies.runner import Runner
 from .._studies.study import Study
@@ -39,7 +38,7 @@ MOST_LINES = 40  # of a filled template; of a longer one, only those that have c
 def trial_run(plan: StudyFile) -> tuple[Record, str]:
     program = plan.program
     coarsest = next(iter(plan.fidelities), None)
-    solver = Solver(program, plan.medians)
+    solver = program._solver(plan.medians)
     case, values = solver.case, solver.values(plan.medians, coarsest, None)
     words = [filled(word, values) for word in program.command]
     places = {source: place.as_posix() for place, source in reversed(case.sources.items())}
@@ -93,7 +92,7 @@ def columns(result: StudyResult) -> Columns:
     names = quantity.output_names
     outputs: Columns = {name: ["" if np.isnan(value) else value for value in y] for name, y in zip(names, Y.T.tolist())}
     details = {"fidelity": result.fidelity, "cost": result.cost, "seed": result.seed}
-    table = by_name(result.X, result.model.inputs_) | outputs
+    table = by_name(result.X, result.model._quantity.inputs) | outputs
     return table | {name: each.tolist() for name, each in details.items() if each is not None and name not in table}
 
 

@@ -12,7 +12,7 @@ from scipy.stats import rankdata
 from sklearn.model_selection import check_cv
 
 from .._inputs.discrete import Categorical
-from .._inputs.distribution import Inputs, generator
+from .._inputs.distribution import JointDistribution, generator
 from .._inputs.estimation.estimate import estimate_inputs, is_constant
 from .._inputs.indicators import Indicators
 from .._inputs.resolve import check_inputs
@@ -30,15 +30,15 @@ def training_data(
     gradients: Array | None,
     names: Sequence[str] | None,
     *,
-    inputs: Inputs | dict[int, Categorical],
+    inputs: JointDistribution | dict[int, Categorical],
     cv: Any,
     random_state: Any,
     groups: Array | None = None,
     bounds: Array | None = None,
     fidelity: Array | None = None,
-) -> tuple[TrainingData, Inputs]:
+) -> tuple[TrainingData, JointDistribution]:
     """The runs of the highest fidelity, linked to the coarser ones, and the declared or estimated distribution."""
-    known = list(inputs.categorical if isinstance(inputs, Inputs) else inputs)
+    known = list(inputs.categorical if isinstance(inputs, JointDistribution) else inputs)
     if gradients is not None and known:
         warn(
             "The gradients are left out: they cannot be rotated together with categorical inputs. The values are used."
@@ -46,7 +46,7 @@ def training_data(
         gradients = None
     whole = _merged(X, Y, weight, gradients, known)
     matches_inputs = True
-    if isinstance(inputs, Inputs):
+    if isinstance(inputs, JointDistribution):
         matches_inputs = check_inputs(inputs, X[whole.leaders], X[weight > 0])
     else:
         inputs = estimate_inputs(X[whole.leaders], X[weight > 0], names, inputs)
@@ -135,7 +135,7 @@ def _are_replicates(X: Array, runs: Array) -> bool:
 
 
 def _splits(
-    runs: _Merged, X: Array, Y: Array, inputs: Inputs, cv: Any, groups: Array | None, random_state: Any
+    runs: _Merged, X: Array, Y: Array, inputs: JointDistribution, cv: Any, groups: Array | None, random_state: Any
 ) -> tuple[list[Split], Array]:
     """The folds, and each run's group. Groups are detected only if the user gave neither groups nor a splitter."""
     if not (cv is None or isinstance(cv, Integral)):

@@ -5,7 +5,7 @@ from scipy.sparse.csgraph import connected_components
 from sklearn.neighbors import NearestNeighbors
 
 from .._inputs.discrete import Categorical, Discrete
-from .._inputs.distribution import Inputs, generator
+from .._inputs.distribution import JointDistribution, generator
 from .._inputs.estimation.estimate import is_constant
 from .._inputs.transform import default_warp, input_transform
 from .._utils.types import Array
@@ -17,13 +17,13 @@ NEAR = 0.25  # a neighbour within this share of a new point's distance makes a r
 CROWDED = 0.15  # if a smaller share of the runs has a near neighbour, the held-out error is low by under a tenth
 
 
-def find_groups(X: Array, inputs: Inputs) -> Array | None:
+def find_groups(X: Array, inputs: JointDistribution) -> Array | None:
     """A group label for each of these distinct rows, or None if no groups are found."""
     shared = _with_shared_settings(X, inputs)
     return _near_each_other(X, inputs) if shared is None else shared
 
 
-def _with_shared_settings(X: Array, inputs: Inputs) -> Array | None:
+def _with_shared_settings(X: Array, inputs: JointDistribution) -> Array | None:
     """Labels for rows that are one run at many times or places, so that they agree in most inputs; or None."""
     varying = np.flatnonzero(~is_constant(X))
     for i in varying[np.argsort([-len(np.unique(X[:, i])) for i in varying], kind="stable")]:
@@ -37,7 +37,7 @@ def _with_shared_settings(X: Array, inputs: Inputs) -> Array | None:
     return None
 
 
-def _has_fixed_levels(inputs: Inputs, i: int) -> bool:
+def _has_fixed_levels(inputs: JointDistribution, i: int) -> bool:
     """Whether input i is discrete, so that a new run must repeat one of its values."""
     return isinstance(inputs.marginals[i], Categorical if inputs.estimated else Discrete)
 
@@ -52,7 +52,7 @@ def _is_regular(values: Array) -> bool:
     )
 
 
-def _near_each_other(X: Array, inputs: Inputs) -> Array | None:
+def _near_each_other(X: Array, inputs: JointDistribution) -> Array | None:
     """Labels for clusters of runs, such as near copies or an optimiser's steps; or None.
 
     Runs are linked if they lie much nearer to each other than new points lie to the runs.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
-from .._inputs.distribution import Inputs, reordered
+from .._inputs.distribution import JointDistribution, reordered
 from .._inputs.estimation.estimate import is_constant
 from .._utils.types import Array, Split
 from .transform import OutputTransform
@@ -25,7 +25,7 @@ class TrainingData:
     Y: Array  # (runs, outputs)
     weight: Array  # of mean one
     gradients: Array | None  # (runs, outputs, d)
-    inputs: Inputs
+    inputs: JointDistribution
     splits: list[Split]
     bounds: Array  # (2, outputs)
     n_copies: int  # the number of exact duplicates that were merged

@@ -14,6 +14,7 @@ from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import check_is_fitted
 
+from .._inputs.inputs import Inputs
 from .._inputs.transform import InputTransform, default_warp, input_transform, is_gaussian
 from .._model.quantity import Quantity
 from .._pce.expansion import Expansion
@@ -225,7 +226,7 @@ def _gradient_matrix(quantity: Quantity, scaling: InputTransform) -> Array:
     units = np.ones(1) if len(quantity.spread) == 1 else np.where(quantity.spread > 0, quantity.spread, 1)
     uncorrelated = inputs.correlation is None or scaling.whitening is not None
     is_normal = uncorrelated and all(map(is_gaussian, inputs.marginals, scaling.warp))
-    X = quantity.indicators(inputs.encoded(inputs.sample(N_POINTS, method="sobol", random_state=0)))
+    X = quantity.indicators(inputs.encoded(Inputs._of(inputs).sample(N_POINTS, method="sobol", random_state=0)))
     G = np.zeros((X.shape[1], X.shape[1]))
     for function, unit in zip(quantity.functions(), units):
         if is_normal and isinstance(function, Expansion) and np.array_equal(function.scaling.warp, scaling.warp):

@@ -21,8 +21,8 @@ from .._fitting.assembly import announced, assembled
 from .._fitting.gaps import fit_around_gaps
 from .._fitting.reading import read_points
 from .._fitting.runs import Runs
-from .._inputs.distribution import Inputs
 from .._inputs.frames import labels_of
+from .._inputs.inputs import Inputs
 from .._inputs.pickling import with_scipy, without_scipy
 from .._model import codec
 from .._model.diagnostics import warn_if_far
@@ -32,6 +32,7 @@ from .._model.other_inputs import under_other_inputs
 from .._model.outliers import Outliers, ties_in_the_fit
 from .._model.part import Fitted
 from .._model.quantity import Quantity
+from .._pce.expansion import with_names
 from .._pce.gradient_check import without_contradictions
 from .._posterior.kinds import posterior_of
 from .._utils.messages import check_fraction, check_integer, require, warn
@@ -84,7 +85,9 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
     def predict_gradient(self, X: ArrayLike) -> Array:
         """∂y/∂X in the user's units, of shape (rows, d) or (rows, outputs, d). It is zero for a categorical input."""
         points = self._points(X)
-        return self._surrogate.shaped(self.inputs_.by_columns(self._surrogate.gradients(points), points), axis=1)
+        return self._surrogate.shaped(
+            self._surrogate.inputs.by_columns(self._surrogate.gradients(points), points), axis=1
+        )
 
     def predict_interval(self, X: ArrayLike, confidence: float = 0.9) -> tuple[Array, Array]:
         """Bounds on the output of a new run, noise included.
@@ -179,7 +182,7 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
 
     @property
     def inputs_(self) -> Inputs:
-        return self._quantity.inputs
+        return Inputs._of(self._quantity.inputs)
 
     @property
     def coordinates_(self) -> Any:
@@ -217,7 +220,7 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         if has_names:
             twin.feature_names_in_ = np.array(quantity.inputs.flat.names, dtype=object)
         if twin.inputs is not None and not quantity.inputs.estimated:
-            twin.inputs = quantity.inputs
+            twin.inputs = twin.inputs_
         return twin
 
     def _as_given(self, X: Array) -> Any:
@@ -329,7 +332,7 @@ class PolynomialRegressor(SurrogateRegressor):
     def expansion_(self) -> Any:
         """The `Expansion`; for a two-dimensional y, a list with one for each output."""
         names = self._quantity.inputs.names and self._quantity.indicators.inputs.names
-        return self._for_each_polynomial(lambda expansion: expansion.named(names))
+        return self._for_each_polynomial(lambda expansion: with_names(expansion, names))
 
     @property
     def coef_(self) -> Any:

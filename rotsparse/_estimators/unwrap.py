@@ -12,8 +12,9 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import MaxAbsScaler, MinMaxScaler, RobustScaler, StandardScaler
 from sklearn.utils.validation import check_is_fitted
 
+from .._inputs.declared import rescaled
 from .._inputs.discrete import Discrete
-from .._inputs.distribution import Inputs, build_inputs, reordered
+from .._inputs.distribution import JointDistribution, build_inputs, reordered
 from .._inputs.estimation.estimate import STANDARD_NORMAL, estimate_inputs
 from .._inputs.marginal import SCORES, TABLE, Marginal
 from .._inputs.transform import LOG, default_warp
@@ -98,7 +99,7 @@ def _of_pipeline(pipeline: Pipeline) -> SurrogateRegressor:
     return inner._holding(quantity, names is not None)
 
 
-def _estimated_again(quantity: Quantity) -> Inputs:
+def _estimated_again(quantity: Quantity) -> JointDistribution:
     """From the runs in the user's units, since a scaler hides that they are standard normal or lognormal.
 
     Discrete values stay exact, and an input that the model takes in logs keeps the floor that this needs.
@@ -160,7 +161,7 @@ def _marginals_after(step: Any, d: int) -> list[Any]:
     return [STANDARD_NORMAL] * d
 
 
-def _check_names(inputs: Inputs, names: Any, steps: list[Any]) -> None:
+def _check_names(inputs: JointDistribution, names: Any, steps: list[Any]) -> None:
     """Behind a step that hands on plain arrays, named distributions are matched by position."""
     if names is None or inputs.names is None or inputs.estimated or not steps:
         return
@@ -207,7 +208,7 @@ def _in_front(source: Quantity, step: Any, before: Map) -> Quantity:
     return with_inputs_mapped(source, before, *_traced_back(source, step, before))
 
 
-def _traced_back(source: Quantity, step: Any, before: Map) -> tuple[Inputs, Coverage]:
+def _traced_back(source: Quantity, step: Any, before: Map) -> tuple[JointDistribution, Coverage]:
     """The distribution of a step's inputs, and where their runs lay."""
     inputs = source.inputs
     d = getattr(step, "n_features_in_", len(source.inputs.marginals))
@@ -235,7 +236,7 @@ def _traced_back(source: Quantity, step: Any, before: Map) -> tuple[Inputs, Cove
     )
 
 
-def _of_picked_columns(source: Quantity, before: Affine) -> tuple[Inputs, Coverage]:
+def _of_picked_columns(source: Quantity, before: Affine) -> tuple[JointDistribution, Coverage]:
     """Each of the source's inputs is one column, scaled. A column that is dropped stands at zero."""
     d, k = before.matrix.shape
     column = np.abs(before.matrix).argmax(axis=0)
@@ -248,7 +249,7 @@ def _of_picked_columns(source: Quantity, before: Affine) -> tuple[Inputs, Covera
     marginals = [Marginal(TABLE, (0, 0))] * d
     correlation = np.eye(d)
     for i, marginal, scale, offset in zip(column, own.marginals, 1 / factor, before.offset):
-        marginals[i] = marginal.rescaled(scale, -offset * scale)
+        marginals[i] = rescaled(marginal, scale, -offset * scale)
     correlation[np.ix_(column, column)] = np.eye(k) if own.correlation is None else own.correlation
     box = source.coverage
     picks = np.eye(d)[column]

@@ -7,7 +7,7 @@ import numpy as np
 from .._data.dependence import faults_of_distribution
 from .._data.design import faults_of_design
 from .._data.training import TrainingData
-from .._inputs.distribution import Inputs
+from .._inputs.distribution import JointDistribution
 from .._model.coverage import Coverage
 from .._model.diagnostics import issue_warnings
 from .._model.held_out import HeldOut
@@ -20,7 +20,7 @@ FEWEST_FINE = 6  # runs of the highest fidelity, with which intervals hold
 
 
 def assembled(
-    runs: Runs, inputs: Inputs, data: TrainingData, results: list[Fitted], held_out: HeldOut | None
+    runs: Runs, inputs: JointDistribution, data: TrainingData, results: list[Fitted], held_out: HeldOut | None
 ) -> Quantity:
     parts = [result.part for result in results]
     errors = [result.error for result in results if result.error is not None]

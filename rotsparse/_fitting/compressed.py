@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._inputs.distribution import Inputs
+from .._inputs.distribution import JointDistribution
 from .._inputs.estimation.estimate import estimate_inputs
 from .._inputs.estimation.smooth import FEWEST_COLUMNS, smooth_columns
 from .._inputs.resolve import check_inputs
@@ -21,7 +21,7 @@ def fit_compressed(fit: Callable[[Runs], Quantity], runs: Runs) -> Quantity:
 
     Runs with categorical inputs, gradients or a declared field are fitted unchanged.
     """
-    declared = runs.distribution if isinstance(runs.distribution, Inputs) else None
+    declared = runs.distribution if isinstance(runs.distribution, JointDistribution) else None
     is_plain = not (declared.categorical or declared.fields) if declared else not runs.distribution
     if not is_plain or runs.gradients is not None or runs.X.shape[1] < FEWEST_COLUMNS:
         return fit(runs)

@@ -13,7 +13,7 @@ from .._curves.gaps import without_gaps
 from .._data.outliers import without_wrong_runs
 from .._data.training import TrainingData, weighted_rms
 from .._data.transform import ENDLESS
-from .._inputs.distribution import Inputs
+from .._inputs.distribution import JointDistribution
 from .._inputs.estimation.estimate import is_constant
 from .._model.maps import mapped_part
 from .._model.outliers import Outliers
@@ -98,7 +98,7 @@ class FieldFitter:
         return replace(plain, decoder=replace(plain.decoder, bounds=runs.bounds))
 
     def _fit_scores(
-        self, runs: Runs, inputs: Inputs, data: TrainingData, encoding: Encoding, is_draft: bool
+        self, runs: Runs, inputs: JointDistribution, data: TrainingData, encoding: Encoding, is_draft: bool
     ) -> tuple[Quantity, Array]:
         if data.spread[0]:
             fits = ScoreFits(data, self.fit_groups)

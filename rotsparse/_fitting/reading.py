@@ -8,7 +8,7 @@ from sklearn.utils.validation import validate_data
 
 from .._data.arguments import check_finite
 from .._inputs.discrete import Categorical
-from .._inputs.distribution import Inputs
+from .._inputs.distribution import JointDistribution
 from .._inputs.frames import check_no_times, columns_of, encoded, labels_of, levels_in, unmasked
 from .._inputs.point_order import in_point_order
 from .._inputs.resolve import declared_inputs
@@ -18,7 +18,7 @@ from .._utils.types import Array
 AS_GIVEN = {"dtype": np.float64, "ensure_all_finite": False}  # a later check names the rows that are not finite
 
 
-def read_runs(regressor: Any, X: Any, y: Any) -> tuple[Array, Array, Inputs | dict[int, Categorical]]:
+def read_runs(regressor: Any, X: Any, y: Any) -> tuple[Array, Array, JointDistribution | dict[int, Categorical]]:
     """X as floats with codes for its levels; y; and the declared `Inputs`, or else the categorical marginals found."""
     labels = labels_of(X)
     X = unmasked(X)
@@ -43,7 +43,7 @@ def read_runs(regressor: Any, X: Any, y: Any) -> tuple[Array, Array, Inputs | di
     return inputs.with_terms(X) if inputs else X, y, inputs or found
 
 
-def read_points(regressor: Any, X: Any, inputs: Inputs, known: tuple[str, ...] | None) -> Array:
+def read_points(regressor: Any, X: Any, inputs: JointDistribution, known: tuple[str, ...] | None) -> Array:
     """The points to predict at, as checked floats. `known` holds the column names that a data frame must have."""
     if inputs.fields:
         X = in_point_order(X, inputs)

@@ -22,7 +22,7 @@ from .._data.bounds import check_bounds
 from .._data.folds import training_data
 from .._data.training import TrainingData
 from .._inputs.discrete import Categorical
-from .._inputs.distribution import Inputs
+from .._inputs.distribution import JointDistribution
 from .._inputs.estimation.estimate import is_constant
 from .._inputs.frames import labels_of
 from .._utils.messages import counted, listed
@@ -48,7 +48,7 @@ class Runs:
     curves: tuple[Span, ...]
     given: dict[str, list[Curve | None]]  # those of them that came on grids of their own
     columns: Any  # the names of those of X
-    distribution: Inputs | dict[int, Categorical]  # as declared, or else that of the categorical columns
+    distribution: JointDistribution | dict[int, Categorical]  # as declared, or else that of the categorical columns
     cv: Any
     random_state: Any
     are_true: bool = False  # as a study knows of its own: none is left out, and no value is doubted
@@ -73,7 +73,7 @@ class Runs:
         fidelity = check_fidelity(fidelity, len(Y))
         finest = weight if fidelity is None else weight * (fidelity == fidelity[weight > 0].max())
         points = {span.name: span.columns for span in curves}
-        if isinstance(distribution, Inputs) and distribution.fields:
+        if isinstance(distribution, JointDistribution) and distribution.fields:
             if gradients is not None and columns is not None and list(columns) != labels_of(X):
                 raise ValueError("With gradients, X must have each field's columns in the order of its points.")
             slopes = check_gradients(gradients, np.broadcast_to(0, (len(Y), distribution.width)), target, columns)
@@ -125,7 +125,7 @@ class Runs:
                 "model of its own, which then predicts the coarser simulator."
             )
 
-    def training(self) -> tuple[TrainingData, Inputs]:
+    def training(self) -> tuple[TrainingData, JointDistribution]:
         """The runs in their folds, and the inputs' distribution as declared or estimated."""
         data, inputs = training_data(
             self.X,

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._inputs.distribution import Inputs
+from .._inputs.distribution import JointDistribution
+from .._inputs.field import coordinates, modes_at
 from .._inputs.karhunen_loeve import KERNELS, landmarks
 from .._inputs.transform import InputTransform
 from .._pce.standardized import LEAD
@@ -69,7 +70,7 @@ class RidgeSum:
 class SpatialKernel:
     """The parts of the kernel, as matrices on the runs X. A scalar input counts as a cell without neighbours."""
 
-    def __init__(self, inputs: Inputs, scaling: InputTransform, X: Array) -> None:
+    def __init__(self, inputs: JointDistribution, scaling: InputTransform, X: Array) -> None:
         self.scaling = scaling
         u = scaling(X)
         numbers = [each.variables.start for each in inputs.declared if not each.field]
@@ -112,11 +113,11 @@ class SpatialKernel:
 
 def _cells(field: Any, variables: slice, d: int) -> tuple[Array, list[Array]]:
     """The directions that map z to a field's normal scores in some cells, and the matrix C for each of `LENGTHS`."""
-    chosen, shares = landmarks(field.places, field.shares, CELLS)
+    chosen, shares = landmarks(coordinates(field), field.shares, CELLS)
     directions = np.zeros((d, len(chosen)))
-    directions[variables] = field.modes_at(chosen)
+    directions[variables] = modes_at(field, chosen)
     directions /= np.sqrt(shares @ np.sum(directions**2, axis=0))
-    places = field.places[chosen] / np.ptp(field.places, axis=0).max()
+    places = coordinates(field)[chosen] / np.ptp(coordinates(field), axis=0).max()
     distances = cdist(places, places)
     kinds = ("exponential", "matern", "matern")
     return directions, [np.outer(shares, shares) * KERNELS[k](distances / each) for k, each in zip(kinds, LENGTHS)]

@@ -5,12 +5,12 @@ from typing import Any
 
 from .._utils.types import Array
 from .discrete import Categorical, Discrete
-from .distribution import Inputs
+from .distribution import JointDistribution
 
 Columns = dict[str, list[Any]]
 
 
-def by_name(X: Array, inputs: Inputs, names: Sequence[str] | None = None) -> Columns:
+def by_name(X: Array, inputs: JointDistribution, names: Sequence[str] | None = None) -> Columns:
     """The columns of X, which hold the inputs in `names`, or else all of them."""
     flat = inputs.flat
     marginals = dict(zip(inputs.labels, inputs.marginals)) | dict(zip(flat.labels, flat.marginals))

@@ -9,7 +9,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr
 
 from .._utils.types import Array, Record
-from .discrete import CATEGORICAL, DISCRETE, Categorical, Discrete
+from .discrete import CATEGORICAL, DISCRETE, Categorical, Discrete, discrete_on
 from .marginal import COUNTS, KNOTS, REACH, SCORES, TABLE, Marginal, parameter_names, scipy_family, tabulate
 
 MOST_VALUES = 20_000  # of a discrete distribution; with more, a table of its quantiles serves as well
@@ -25,10 +25,10 @@ def as_marginal(marginal: Any) -> Marginal:
     family = getattr(marginal, "dist", None)
     if isinstance(family, stats.rv_discrete) and np.ndim(marginal.support()[0]) == 0:
         if hasattr(family, "xk"):  # given by its values
-            return Discrete.on(family.xk + (marginal.support()[0] - family.xk[0]), family.pk)
+            return discrete_on(family.xk + (marginal.support()[0] - family.xk[0]), family.pk)
         given = dict(zip([*(family.shapes or "").replace(",", " ").split(), "loc"], marginal.args)) | marginal.kwds
         shift, whole = given.pop("loc", 0), family(**given)  # SciPy finds no mass at a whole number that rounding moved
-        return _counted(whole.ppf, whole.isf, whole.pmf).rescaled(1.0, shift)
+        return rescaled(_counted(whole.ppf, whole.isf, whole.pmf), 1.0, shift)
     if isinstance(family, stats.rv_continuous):
         if type(family) is not type(scipy_family(family.name)):
             return _from_quantiles(marginal.ppf, marginal.isf)
@@ -45,6 +45,19 @@ def as_marginal(marginal: Any) -> Marginal:
         f"{marginal!r} is not a Categorical, nor one scipy.stats distribution with its parameters set, "
         "such as scipy.stats.uniform(0, 1)."
     )
+
+
+def rescaled(marginal: Marginal, scale: float, shift: float) -> Marginal:
+    """The distribution of `scale * x + shift`, for a positive scale."""
+    if isinstance(marginal, Discrete):
+        return discrete_on(scale * marginal.values + shift, marginal.probabilities)
+    family = marginal.family
+    numbers = np.array(marginal.parameters)
+    if scipy_family(family) is not None:
+        return Marginal(family, (*numbers[:-2], scale * numbers[-2] + shift, scale * numbers[-1]))
+    values = slice(len(numbers) // 2 if family == KNOTS else 0, None)
+    numbers[values] = scale * numbers[values] + shift
+    return Marginal(TABLE if family == COUNTS and scale != 1 else family, tuple(numbers))
 
 
 def stored_marginal(record: Record) -> Marginal:
@@ -67,7 +80,7 @@ def _counted(lower_quantile: Any, upper_quantile: Any, mass: Any) -> Marginal:
                 "off, as scipy.stats.zipfian does."
             )
         return Marginal(COUNTS, tuple(tabulate(lower_quantile, upper_quantile, np.clip(SCORES, -4.5, 4.5))))
-    return Discrete.on(values[masses > 1e-15], masses[masses > 1e-15])
+    return discrete_on(values[masses > 1e-15], masses[masses > 1e-15])
 
 
 def _from_quantiles(lower_quantile: Any, upper_quantile: Any) -> Marginal:

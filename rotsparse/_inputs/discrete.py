@@ -22,38 +22,70 @@ MOST_LEVELS = 100  # each level is a variable of the fit, and needs runs of its 
 class Discrete(Marginal, key="discrete"):
     """Its parameters are its values, ascending, and then their probabilities."""
 
-    @classmethod
-    def on(cls, values: Array, weights: Array) -> "Discrete":
-        return Discrete(DISCRETE, (*values, *(weights / np.sum(weights))))
-
     @cached_property
     def values(self) -> Array:
+        """The values in ascending order, of shape (values,). Those of a categorical input are 0, 1, 2, …"""
         return np.array(self.parameters[: len(self.parameters) // 2])
 
     @cached_property
     def probabilities(self) -> Array:
+        """The probability of each value or level, of shape (values,)."""
         return np.array(self.parameters[len(self.parameters) // 2 :])
 
     def at_score(self, score: Array) -> Array:
+        """Compute the quantiles at probabilities Φ(score). Unlike `ppf`, this is accurate in both tails.
+
+        Parameters
+        ----------
+        score : ndarray
+            Standard normal scores, of any shape.
+
+        Returns
+        -------
+        ndarray
+            The quantiles, in the same shape.
+        """
         below = np.cumsum(self.probabilities)
         above = np.cumsum(self.probabilities[::-1])
         from_top = len(above) - 1 - np.searchsorted(above, ndtr(-score), side="right")
         place = np.where(score < 0, np.searchsorted(below, ndtr(score), side="right"), from_top)
         return self.values[np.clip(place, 0, len(below) - 1)]
 
-    def quadrature(self, is_normal: bool = False) -> tuple[Array, Array]:
+    def _quadrature(self, is_normal: bool = False) -> tuple[Array, Array]:
         return self.values, self.probabilities
 
-    def rescaled(self, scale: float, shift: float) -> "Discrete":
-        return Discrete.on(scale * self.values + shift, self.probabilities)
-
     def cdf(self, x: ArrayLike) -> Array:
+        """Evaluate the distribution function.
+
+        Parameters
+        ----------
+        x : array-like
+            Values of any shape.
+
+        Returns
+        -------
+        ndarray
+            The probability of a value of at most x, in the same shape.
+        """
         return np.append(0, np.cumsum(self.probabilities))[np.searchsorted(self.values, x, side="right")]
 
     def ppf(self, probability: ArrayLike) -> Array:
+        """Evaluate the quantile function.
+
+        Parameters
+        ----------
+        probability : array-like
+            Probabilities of any shape.
+
+        Returns
+        -------
+        ndarray
+            The quantiles, in the same shape.
+        """
         return self.at_score(ndtri(probability))
 
     def support(self) -> tuple[float, float]:
+        """The least and the greatest value."""
         return self.values[0], self.values[-1]
 
     def __repr__(self) -> str:
@@ -68,12 +100,23 @@ class Discrete(Marginal, key="discrete"):
 class Categorical(Versioned, Discrete):
     """The distribution of an input whose levels have no order, such as a material.
 
+    The methods that are named as in `scipy.stats` take and give a level as its index in `levels`.
+
     Parameters
     ----------
     levels : sequence of str, bool or numbers
         Distinct, and at most 100.
     probabilities : array-like, optional
         One for each level, summing to one. None makes them equal.
+
+    Attributes
+    ----------
+    levels : tuple
+        The levels, in the order in which they were given.
+    family : str
+        It is "categorical". The other marginals of `Inputs` have their family's name in `scipy.stats` here.
+    parameters : tuple of float
+        The levels' indices, followed by their probabilities.
 
     See Also
     --------
@@ -104,17 +147,6 @@ class Categorical(Versioned, Discrete):
         exact = abs(shares.sum() - 1) < 1e-12  # so that a stored distribution returns bit for bit
         super().__init__(CATEGORICAL, (*range(len(plain)), *(shares if exact else shares / shares.sum())))
 
-    def codes(self, column: Iterable[Any], name: str) -> Array:
-        """Each value's place among the levels; NaN for a missing one."""
-        place = {None: np.nan} | {level: i for i, level in enumerate(self.levels)}
-        levels = list(map(as_level, column))
-        if unknown := [repr(level) for level in dict.fromkeys(levels) if level not in place]:
-            raise ValueError(
-                f"Column {name!r} has the level {listed(unknown, 5)}, which the model's distribution does not know. "
-                f"Its levels are {listed(map(repr, self.levels))}."
-            )
-        return np.array([place[level] for level in levels], float)
-
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Categorical) and (self.levels, self.parameters) == (other.levels, other.parameters)
 
@@ -129,6 +161,23 @@ class Categorical(Versioned, Discrete):
 
     def _restore(self, state: Record) -> None:
         vars(self).update(vars(Categorical(state["levels"], state["probabilities"])))
+
+
+def discrete_on(values: Array, weights: Array) -> Discrete:
+    """The distribution on these ascending values, with probabilities in proportion to the weights."""
+    return Discrete(DISCRETE, (*values, *(weights / np.sum(weights))))
+
+
+def level_codes(marginal: Categorical, column: Iterable[Any], name: str) -> Array:
+    """The index of each value among the levels, or NaN for a missing value. Errors call the column `name`."""
+    place = {None: np.nan} | {level: i for i, level in enumerate(marginal.levels)}
+    levels = list(map(as_level, column))
+    if unknown := [repr(level) for level in dict.fromkeys(levels) if level not in place]:
+        raise ValueError(
+            f"Column {name!r} has the level {listed(unknown, 5)}, which the model's distribution does not know. "
+            f"Its levels are {listed(map(repr, marginal.levels))}."
+        )
+    return np.array([place[level] for level in levels], float)
 
 
 def as_level(value: Any) -> Any:

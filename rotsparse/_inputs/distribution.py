@@ -11,18 +11,17 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 from sklearn.utils import check_random_state
 
-from .._utils.messages import check_integer, listed
+from .._utils.messages import listed
 from .._utils.types import Array, Record
 from .._utils.versioning import Versioned
 from .declared import as_marginal, stored_marginal
 from .discrete import Categorical
 from .empirical import Empirical
-from .field import RandomField, Term
-from .frames import columns_of, encoded, labels_of, levels_in
+from .field import RandomField, Term, projection, value_slopes
+from .frames import encoded, labels_of
 from .layout import Declared, among_terms, layout, with_terms
 from .marginal import REACH, Marginal
 from .mixture import Mixture
-from .rules.polytope import Polytope
 
 MANY, SINGULAR = 16, 1e-9  # inputs, whose correlation may have eigenvalues that are only rounding
 LINKED = 0.1  # a correlation of normal scores, or of their sizes, which explains a hundredth of a variance
@@ -30,46 +29,15 @@ LINKED = 0.1  # a correlation of normal scores, or of their sizes, which explain
 Copula = Mixture | Empirical
 
 
-class Inputs(Versioned):
-    """Marginal distributions, joined by a Gaussian copula.
+class JointDistribution(Versioned):
+    """Marginal distributions and their copula, as the package works with them. Users see it as `Inputs`.
 
-    Parameters
-    ----------
-    marginals : sequence or mapping of `scipy.stats` distributions, `Categorical` and `RandomField`
-        Continuous or discrete; frozen or of the newer kind. A mapping is matched to a data frame's columns by name.
-    correlation : array-like of shape (d, d), optional
-        The correlation of the inputs' normal scores, in the order of `marginals`. None means independent. A data frame
-        is matched to a mapping's names.
-
-    Attributes
-    ----------
-    marginals : tuple
-        Each has `ppf`, `cdf`, `mean`, `std` and `support`. A field stands here as its standard normal terms.
-    correlation : ndarray of shape (d, d) or None
-        None means independent.
-    names : tuple of str or None
-        The keys of a mapping, likewise.
-    fields : dict
-        Each `RandomField`, by its name.
-    estimated : bool
-        Whether a regressor inferred this distribution from the runs.
-    resolution : float
-        The least probability that it can tell: that of one row, where it consists of samples, and otherwise 0.
-
-    See Also
-    --------
-    Categorical : An input whose levels have no order.
-
-    Examples
-    --------
-    >>> from scipy import stats
-    >>> Inputs({"load": stats.norm(10, 2), "width": stats.uniform(1, 0.5)})
-    Inputs, independent, as declared:
-      load   norm(loc=10, scale=2)
-      width  uniform on [1, 1.5]
+    Its points are rows of floats, in which a categorical level is a code and a random field is its standard normal
+    terms. `encoded` and `decoded` convert between those and the user's table.
     """
 
     def __init__(self, marginals: Sequence[Any] | Mapping[str, Any], correlation: ArrayLike | None = None) -> None:
+        """It takes the arguments of `Inputs`."""
         named = dict(marginals) if hasattr(marginals, "keys") else None
         self.names = None if named is None else tuple(map(str, named))
         distributions = list(marginals if named is None else named.values())
@@ -92,48 +60,6 @@ class Inputs(Versioned):
     def resolution(self) -> float:
         return max((each.resolution for each in self.mixtures if isinstance(each, Empirical)), default=0.0)
 
-    @classmethod
-    def from_samples(cls, samples: Any) -> "Inputs":
-        """The distribution that a table of measured inputs follows, or of samples of a posterior.
-
-        It is estimated as `inputs="auto"` does from runs. If that estimate can be told from the table, as where the
-        inputs lie on a thin curved surface, the distribution consists of the table's own rows: see `resolution`.
-
-        Parameters
-        ----------
-        samples : array-like or data frame of shape (n, d)
-            A row for each measurement. Columns of text, booleans or categories are categorical.
-
-        Returns
-        -------
-        Inputs
-            With the names of a data frame's columns.
-        """
-        from .estimation.sampled import distribution_of
-
-        labels = labels_of(samples)
-        levels = levels_in(samples)
-        names = None if labels is None else list(map(str, labels))
-        d = len(columns_of(samples))
-        X = encoded(samples, [levels.get(i) for i in range(d)], names or [f"x{i}" for i in range(d)])
-        if len(X) < 3 or not np.isfinite(X).all():
-            raise ValueError("samples needs at least 3 rows, and no value that is missing or infinite.")
-        return distribution_of(X, names, levels)
-
-    def sample(self, n: int, *, method: str = "lhs", input_constraints: Any = None, random_state: Any = None) -> Array:
-        """A design of shape (n, d): a Latin hypercube ("lhs"), scrambled "sobol" points, or "random".
-
-        It is an array of objects if a categorical input has levels that are no numbers. With `input_constraints`, such
-        as `["a + b <= 1"]`, the points follow the distribution within those rules, and evenly unless they are "random".
-        """
-        check_integer("n", n, 1)
-        rng = generator(random_state)
-        polytope = Polytope(self, input_constraints)
-        X = self.at_scores(normal_design(n, len(self.marginals), method, rng))
-        if polytope:
-            X = polytope.sample(n, rng) if method == "random" else polytope.design(n, rng)
-        return self.decoded(X)
-
     def __repr__(self) -> str:
         joint = "independent" if self.correlation is None else "with a Gaussian copula"
         joint = "with the copula of a Gaussian mixture" if self.mixtures else joint
@@ -143,12 +69,14 @@ class Inputs(Versioned):
         lines = [f"  {each.name:{width}}  {each.field or each.marginal}" for each in self.declared]
         return "\n".join([f"Inputs, {joint}, {origin}:", *lines])
 
-    def with_distribution(self, marginals: Sequence[Any], correlation: Any, estimated: bool | None = None) -> "Inputs":
+    def with_distribution(
+        self, marginals: Sequence[Any], correlation: Any, estimated: bool | None = None
+    ) -> "JointDistribution":
         """The same inputs, under another distribution."""
         estimated = self.estimated if estimated is None else estimated
         return build_inputs(marginals, correlation, self.names, estimated=estimated, mixtures=self.mixtures)
 
-    def apart(self, chosen: Sequence[int]) -> "Inputs":
+    def apart(self, chosen: Sequence[int]) -> "JointDistribution":
         """Ready for the others to be drawn given the chosen inputs. Rows of samples allow it only if they are free."""
         if not self.resolution:
             return self
@@ -190,11 +118,11 @@ class Inputs(Versioned):
         return self.declared[-1].columns.stop
 
     @cached_property
-    def flat(self) -> "Inputs":
+    def flat(self) -> "JointDistribution":
         """With an input for each column of the user's table. It tells their names and kinds, and no more."""
         if not self.fields:
             return self
-        return Inputs({name: each.marginal for each in self.declared for name in each.column_names})
+        return JointDistribution({name: each.marginal for each in self.declared for name in each.column_names})
 
     def encoded(self, table: Any) -> Array:
         """The user's inputs as the package holds them: floats, with a code for each level and a field's terms."""
@@ -232,14 +160,16 @@ class Inputs(Versioned):
     def by_terms(self, gradients: Array, X: Array) -> Array:
         """From gradients of shape (rows, outputs, columns) at the points X to those by the variables."""
         blocks = [(each.field, X[:, each.variables], gradients[..., each.columns]) for each in self.declared]
-        return np.dstack([own * f.slopes(terms)[:, None] @ f.modes.T if f else own for f, terms, own in blocks])
+        return np.dstack([own * value_slopes(f, terms)[:, None] @ f.modes.T if f else own for f, terms, own in blocks])
 
     def by_columns(self, gradients: Array, X: Array) -> Array:
         """The other way."""
         if not self.fields:
             return gradients
         blocks = [(each.field, X[:, each.variables], gradients[..., each.variables]) for each in self.declared]
-        return np.dstack([own @ f.projection.T / f.slopes(terms)[:, None] if f else own for f, terms, own in blocks])
+        return np.dstack(
+            [own @ projection(f).T / value_slopes(f, terms)[:, None] if f else own for f, terms, own in blocks]
+        )
 
     def with_levels(self, X: Array) -> Array:
         levels = [level for marginal in self.categorical.values() for level in marginal.levels]
@@ -325,14 +255,14 @@ def build_inputs(
     *,
     estimated: bool,
     mixtures: Sequence[Copula] = (),
-) -> Inputs:
-    inputs = Inputs(marginals if names is None else dict(zip(names, marginals, strict=True)), correlation)
+) -> JointDistribution:
+    inputs = JointDistribution(marginals if names is None else dict(zip(names, marginals, strict=True)), correlation)
     inputs.estimated = estimated
     inputs.mixtures = tuple(each for each in mixtures if len(each.columns) > 1)
     return inputs
 
 
-def reordered(inputs: Inputs, order: list[int], names: Sequence[str] | None) -> Inputs:
+def reordered(inputs: JointDistribution, order: list[int], names: Sequence[str] | None) -> JointDistribution:
     correlation = None if inputs.correlation is None else inputs.correlation[np.ix_(order, order)]
     marginals = [inputs.marginals[i] for i in order]
     mixtures = [each.among(order) for each in inputs.mixtures]

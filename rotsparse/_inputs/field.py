@@ -1,5 +1,7 @@
 """A random field as an input."""
 
+# ruff: noqa: SLF001  (the functions beside the class are its methods that only the package calls)
+
 from functools import cached_property
 from typing import Any, Self
 
@@ -51,12 +53,14 @@ class RandomField(Versioned):
 
     Attributes
     ----------
-    n_terms : int
-        How many terms it keeps.
-    eigenvalues : ndarray of shape (n_terms,)
-        The variance of the scores that each term holds, as a mean over the cells.
     points : ndarray of shape (n,) or (n, 2 or 3)
-        As they were given.
+        The points, as they were given.
+    shares : ndarray of shape (n,)
+        The weights, scaled to sum to one.
+    marginal : distribution
+        The distribution of the value at each point, with `ppf`, `cdf`, `mean`, `std` and `support`.
+    mean_scores : ndarray of shape (1,) or (n,)
+        The mean of the normal scores. It is zero unless the field was estimated from samples.
 
     See Also
     --------
@@ -87,7 +91,7 @@ class RandomField(Versioned):
         self._place(points, weights)
         check_number("variance", variance, 0, 1, strict=True)
         lengths = as_floats(length)
-        if lengths.shape not in ((), self.places.shape[1:]) or not (np.isfinite(lengths) & (lengths > 0)).all():
+        if lengths.shape not in ((), coordinates(self).shape[1:]) or not (np.isfinite(lengths) & (lengths > 0)).all():
             raise ValueError(f"length must be a positive number, or one for each axis; got {length!r}.")
         self.marginal = Marginal("norm", (0, 1)) if marginal is None else as_marginal(marginal)
         if isinstance(self.marginal, Discrete) or self.marginal.family == "counts":
@@ -95,7 +99,7 @@ class RandomField(Versioned):
         self._length = lengths
         self.mean_scores = np.zeros(1)
         self._variance = float(variance)
-        source = expansion(self.places / lengths, self.shares, kernel, variance)
+        source = expansion(coordinates(self) / lengths, self.shares, kernel, variance)
         self._source = source if isinstance(source, Extension) else frozen(source, float)
 
     @classmethod
@@ -129,7 +133,7 @@ class RandomField(Versioned):
         field.marginal = likeliest_marginal(table)
         field._length = np.ones(())
         field._variance = float(variance)
-        scores = field.scores(table)
+        scores = field._scores(table)
         root = np.sqrt(field.shares)
         field.mean_scores = scores.mean(axis=0)
         weighted = (scores - field.mean_scores) * root / np.sqrt(len(table) - 1)
@@ -140,21 +144,47 @@ class RandomField(Versioned):
 
     @property
     def n_terms(self) -> int:
+        """How many terms of the expansion are kept."""
         return len(self._source.coef if isinstance(self._source, Extension) else self._source)
 
     @property
     def eigenvalues(self) -> Array:
+        """The variance of the normal scores that each term holds, as a mean over the cells; of shape (terms,)."""
         return self._gram.diagonal().copy()
 
     def sample(self, n: int, random_state: Any = None) -> Array:
-        """Realisations, of shape (n, points). None is a fixed seed."""
+        """Draw realisations of the field.
+
+        Parameters
+        ----------
+        n : int
+            How many to draw.
+        random_state : int, RandomState or Generator, optional
+            None is a fixed seed.
+
+        Returns
+        -------
+        ndarray of shape (n, points)
+            The values of each.
+        """
         check_integer("n", n, 1)
         is_generator = isinstance(random_state, np.random.Generator)
         rng = random_state if is_generator else check_random_state(0 if random_state is None else random_state)
         return self.inverse_transform(rng.standard_normal((n, self.n_terms)))
 
     def transform(self, values: ArrayLike) -> Array:
-        """From values of shape (rows, points) to the standard normal coefficients of the terms that fit them best."""
+        """Find the coefficients of the terms that fit some realisations best.
+
+        Parameters
+        ----------
+        values : array-like of shape (rows, points)
+            The values of each realisation.
+
+        Returns
+        -------
+        ndarray of shape (rows, terms)
+            The coefficients, which are standard normal if the values follow the field.
+        """
         table = self._checked(values, len(self.points), "points")
         flat = table.reshape(-1, table.shape[-1])
         factor = cho_factor(self._gram)
@@ -162,7 +192,7 @@ class RandomField(Versioned):
         missed = np.empty(len(flat))
         for rows in batches(len(flat), 1 + AT_ONCE // flat.shape[1]):
             self._check_support(flat[rows])
-            scores = self.scores(flat[rows]) - self.mean_scores
+            scores = self._scores(flat[rows]) - self.mean_scores
             products = (scores * self.shares) @ self.modes.T
             terms[rows] = cho_solve(factor, products.T).T
             missed[rows] = scores**2 @ self.shares - np.sum(terms[rows] * products, axis=1)
@@ -177,8 +207,19 @@ class RandomField(Versioned):
         return terms.reshape(*table.shape[:-1], -1)
 
     def inverse_transform(self, coefficients: ArrayLike) -> Array:
-        """From coefficients of shape (rows, terms) to values."""
-        return self.scores.inverse(self.mean_scores + self._checked(coefficients, self.n_terms, "terms") @ self.modes)
+        """Compute realisations from the coefficients of their terms.
+
+        Parameters
+        ----------
+        coefficients : array-like of shape (rows, terms)
+            Standard normal coefficients.
+
+        Returns
+        -------
+        ndarray of shape (rows, points)
+            The values of each realisation.
+        """
+        return self._scores.inverse(self.mean_scores + self._checked(coefficients, self.n_terms, "terms") @ self.modes)
 
     def __repr__(self) -> str:
         return f"RandomField({counted(len(self.points), 'point')}, {counted(self.n_terms, 'term')}, {self.marginal})"
@@ -187,36 +228,19 @@ class RandomField(Versioned):
         """It never changes, and its modes may be large."""
         return self
 
-    @property
-    def places(self) -> Array:
-        return self.points.reshape(len(self.points), -1)
-
     @cached_property
-    def scores(self) -> NormalScores:
+    def _scores(self) -> NormalScores:
         return NormalScores(self.marginal)
 
     @cached_property
     def modes(self) -> Array:
-        """Of shape (terms, points)."""
-        return self.modes_at(slice(None))
+        """The eigenfunctions at the points, each times the root of its eigenvalue; of shape (terms, points)."""
+        return modes_at(self, slice(None))
 
     @cached_property
     def _gram(self) -> Array:
         blocks = batches(len(self.points), 1 + AT_ONCE // self.n_terms)
         return np.sum([(self.modes[:, b] * self.shares[b]) @ self.modes[:, b].T for b in blocks], axis=0)
-
-    @property
-    def projection(self) -> Array:
-        """Of shape (points, terms): from the scores, less their mean, to the coefficients."""
-        return cho_solve(cho_factor(self._gram), self.modes * self.shares).T
-
-    def modes_at(self, points: Any) -> Array:
-        source = self._source
-        return source(self.places[points] / self._length) if isinstance(source, Extension) else source[:, points]
-
-    def slopes(self, terms: Array) -> Array:
-        """Of the values by their scores, at these coefficients."""
-        return self.scores.slope(self.mean_scores + terms @ self.modes)
 
     def _place(self, points: Any, weights: Any) -> None:
         self.points = frozen(as_floats(points), float)
@@ -234,7 +258,7 @@ class RandomField(Versioned):
 
     def _check_support(self, values: Array) -> None:
         low, high = self.marginal.support()
-        is_outside = (values < low) | (values > high) | ((values == low) & self.scores.is_closed)
+        is_outside = (values < low) | (values > high) | ((values == low) & self._scores.is_closed)
         if is_outside.any():
             raise ValueError(
                 f"The field has the value {values[is_outside][0]:g}, outside its marginal, {self.marginal}."
@@ -265,6 +289,27 @@ class RandomField(Versioned):
             self._source = Extension(frozen(own["landmarks"], float), frozen(own["coef"], float), kernel)
         else:
             self._source = frozen(state["modes"], float).reshape(-1, len(self.points))
+
+
+def coordinates(field: RandomField) -> Array:
+    """The field's points, of shape (points, axes) even where there is one axis."""
+    return field.points.reshape(len(field.points), -1)
+
+
+def modes_at(field: RandomField, points: Array | slice) -> Array:
+    """`field.modes[:, points]`, without computing the modes at the other points."""
+    source = field._source
+    return source(coordinates(field)[points] / field._length) if isinstance(source, Extension) else source[:, points]
+
+
+def projection(field: RandomField) -> Array:
+    """The matrix of shape (points, terms) that takes the centred normal scores to their least-squares coefficients."""
+    return cho_solve(cho_factor(field._gram), field.modes * field.shares).T
+
+
+def value_slopes(field: RandomField, terms: Array) -> Array:
+    """The derivative of each value by its normal score, of shape (rows, points), at these coefficients."""
+    return field._scores.slope(field.mean_scores + terms @ field.modes)
 
 
 class Term(Marginal):

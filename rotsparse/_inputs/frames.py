@@ -12,7 +12,7 @@ import numpy as np
 from .._utils.messages import listed
 from .._utils.types import Array
 from .._utils.wording import Message, Rows
-from .discrete import MOST_LEVELS, Categorical, as_level
+from .discrete import MOST_LEVELS, Categorical, as_level, level_codes
 
 FEW = 10  # different values, which may well be levels
 
@@ -89,7 +89,9 @@ def encoded(table: Any, distributions: Sequence[Any], names: Sequence[str]) -> A
     result = []
     for column, marginal, name in zip(columns, distributions, names):
         try:
-            result.append(marginal.codes(column, name) if isinstance(marginal, Categorical) else as_floats(column))
+            result.append(
+                level_codes(marginal, column, name) if isinstance(marginal, Categorical) else as_floats(column)
+            )
         except ValueError as error:
             if isinstance(marginal, Categorical):
                 raise

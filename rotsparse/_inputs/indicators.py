@@ -3,14 +3,14 @@
 import numpy as np
 
 from .._utils.types import Array
-from .discrete import Categorical, Discrete
-from .distribution import Inputs, build_inputs
+from .discrete import Categorical, discrete_on
+from .distribution import JointDistribution, build_inputs
 
 
 class Indicators:
     """Two levels need only the indicator of the second."""
 
-    def __init__(self, inputs: Inputs) -> None:
+    def __init__(self, inputs: JointDistribution) -> None:
         self._inputs = inputs
         sizes = {i: len(marginal.levels) for i, marginal in inputs.categorical.items()}
         pairs = [
@@ -37,7 +37,7 @@ class Indicators:
         return result
 
     @property
-    def inputs(self) -> Inputs:
+    def inputs(self) -> JointDistribution:
         """Each variable's own distribution. It does not know that a column's indicators exclude each other."""
         inputs = self._inputs
         if not self.is_indicator.any():
@@ -50,7 +50,7 @@ class Indicators:
             if isinstance(marginal, Categorical):
                 share = marginal.probabilities[level]
                 name = f"{name}={marginal.levels[level]!r}"
-                marginal = Discrete.on(np.arange(2), np.array([1 - share, share]).clip(1e-6))
+                marginal = discrete_on(np.arange(2), np.array([1 - share, share]).clip(1e-6))
             marginals.append(marginal)
             names.append(name)
         correlation = np.eye(len(names))

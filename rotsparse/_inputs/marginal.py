@@ -52,7 +52,18 @@ class Marginal(PickledByKey, key="marginal"):
             raise ValueError(f"{self.family} has invalid or infinite parameters: {self.parameters[:6]}.")
 
     def at_score(self, score: Array) -> Array:
-        """The quantiles at probabilities Φ(score), accurate in both tails."""
+        """Compute the quantiles at probabilities Φ(score). Unlike `ppf`, this is accurate in both tails.
+
+        Parameters
+        ----------
+        score : ndarray
+            Standard normal scores, of any shape.
+
+        Returns
+        -------
+        ndarray
+            The quantiles, in the same shape.
+        """
         *shapes, loc, scale = self.parameters
         match self.family:
             case "norm":
@@ -66,7 +77,7 @@ class Marginal(PickledByKey, key="marginal"):
         first = self.parameters[0]
         return first + np.round(values - first) if self.family == COUNTS else values
 
-    def quadrature(self, is_normal: bool = False) -> tuple[Array, Array]:
+    def _quadrature(self, is_normal: bool = False) -> tuple[Array, Array]:
         """Nodes and weights: the trapezoidal rule in normal scores. `is_normal` if so after any warp."""
         scores, widths = SCORES * (2 if is_normal else 1), np.ones(1)  # Hermite polynomials of high degree live far out
         if self.family == KNOTS:  # two Gauss points between each pair
@@ -76,45 +87,56 @@ class Marginal(PickledByKey, key="marginal"):
         weights = widths * np.exp(-(scores**2) / 2)
         return self.at_score(scores), weights / weights.sum()
 
-    def rescaled(self, scale: float, shift: float) -> "Marginal":
-        """The distribution of `scale * x + shift`, for a positive scale."""
-        numbers = np.array(self.parameters)
-        if self._is_named:
-            return Marginal(self.family, (*numbers[:-2], scale * numbers[-2] + shift, scale * numbers[-1]))
-        values = slice(len(numbers) // 2 if self.family == KNOTS else 0, None)
-        numbers[values] = scale * numbers[values] + shift
-        return Marginal(TABLE if self.family == COUNTS and scale != 1 else self.family, tuple(numbers))
-
     def cdf(self, x: ArrayLike) -> Array:
+        """Evaluate the distribution function.
+
+        Parameters
+        ----------
+        x : array-like
+            Values of any shape.
+
+        Returns
+        -------
+        ndarray
+            The probability of a value of at most x, in the same shape.
+        """
         if self._is_named:
             return self._scipy("cdf", x)
         return ndtr(np.interp(np.asarray(x, float), *self._table[::-1]))
 
     def ppf(self, probability: ArrayLike) -> Array:
+        """Evaluate the quantile function.
+
+        Parameters
+        ----------
+        probability : array-like
+            Probabilities of any shape.
+
+        Returns
+        -------
+        ndarray
+            The quantiles, in the same shape.
+        """
         return self._scipy("ppf", probability) if self._is_named else self.at_score(ndtri(probability))
 
     def support(self) -> tuple[float, float]:
+        """The least and the greatest value."""
         return self._scipy("support") if self._is_named else (self._table[1][0], self._table[1][-1])
 
     def mean(self) -> float:
-        nodes, weights = self.quadrature()
+        """The mean."""
+        nodes, weights = self._quadrature()
         return float(self._scipy("mean") if self._is_named else nodes @ weights)
 
     def std(self) -> float:
-        nodes, weights = self.quadrature()
+        """The standard deviation."""
+        nodes, weights = self._quadrature()
         return float(self._scipy("std") if self._is_named else np.sqrt((nodes - nodes @ weights) ** 2 @ weights))
 
     @property
     def is_constant(self) -> bool:
+        """Whether the input is fixed at one number."""
         return self.family == TABLE and self.parameters[0] == self.parameters[-1]
-
-    @property
-    def open_ends(self) -> Array:
-        """Whether it goes on without end below, and above. A table's quantiles then still move at its last scores."""
-        if self.family not in (TABLE, KNOTS, COUNTS):
-            return np.isinf(self.support())
-        far, near, low, high = (self.at_score(np.array([-score, score])) for score in (REACH, REACH - 1, 1, -1))
-        return np.abs(far - near) > 1e-3 * np.abs(high - low)
 
     def __repr__(self) -> str:
         first, last = self.support()
@@ -163,6 +185,14 @@ class Marginal(PickledByKey, key="marginal"):
 
     def _scipy(self, method: str, *arguments: Any) -> Any:
         return getattr(scipy_family(self.family), method)(*arguments, *self.parameters)
+
+
+def open_ends(marginal: Marginal) -> Array:
+    """Whether the distribution is unbounded below, and above. A table is so if its last quantiles still move."""
+    if marginal.family not in (TABLE, KNOTS, COUNTS):
+        return np.isinf(marginal.support())
+    far, near, low, high = (marginal.at_score(np.array([-score, score])) for score in (REACH, REACH - 1, 1, -1))
+    return np.abs(far - near) > 1e-3 * np.abs(high - low)
 
 
 def scipy_family(name: str) -> Any:

@@ -7,11 +7,11 @@ import narwhals as nw
 import numpy as np
 
 from .._utils.types import Array
-from .distribution import Inputs
+from .distribution import JointDistribution
 from .frames import labels_of
 
 
-def in_point_order(X: Any, inputs: Inputs) -> Any:
+def in_point_order(X: Any, inputs: JointDistribution) -> Any:
     """X itself if it is in that order, or if its names do not tell."""
     labels = labels_of(X) or []
     if len(set(labels)) != inputs.width or not all(isinstance(label, str) for label in labels):

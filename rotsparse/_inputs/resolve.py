@@ -11,16 +11,17 @@ from .._utils.messages import listed, warn
 from .._utils.types import Array
 from .._utils.wording import DISTRIBUTION, ESTIMATE_INPUTS, SAMPLE, SUGGEST, Message, Phrase
 from .discrete import Discrete
-from .distribution import Inputs, reordered
+from .distribution import JointDistribution, reordered
 from .estimation.estimate import FALSE_ALARM, STANDARD_NORMAL, estimate_correlation, kolmogorov
 from .field import RandomField
+from .inputs import Inputs
 from .marginal import REACH, Marginal
 
 POOR_MATCH = 0.1  # gap between distribution functions; designed runs need not follow the distribution closely
 MultivariateNormal = type(stats.multivariate_normal())
 
 
-def declared_inputs(inputs: Any, d: int, labels: list[Any] | None) -> Inputs:
+def declared_inputs(inputs: Any, d: int, labels: list[Any] | None) -> JointDistribution:
     """In the order of the columns. Labels that are no text count as names only if the distributions have the same."""
     names = None if labels is None else [str(label) for label in labels]
     is_text = labels is not None and all(isinstance(label, str) for label in labels)
@@ -32,7 +33,7 @@ def declared_inputs(inputs: Any, d: int, labels: list[Any] | None) -> Inputs:
     )
 
 
-def inputs_without_runs(inputs: Any) -> Inputs:
+def inputs_without_runs(inputs: Any) -> JointDistribution:
     if isinstance(inputs, str):
         raise ValueError(
             f"There are no runs yet to tell the inputs by: list a distribution for each, in place of {inputs!r}."
@@ -40,7 +41,7 @@ def inputs_without_runs(inputs: Any) -> Inputs:
     return _as_inputs(inputs, 0, None)
 
 
-def check_inputs(inputs: Inputs, X: Array, every: Array) -> bool:
+def check_inputs(inputs: JointDistribution, X: Array, every: Array) -> bool:
     """Whether the runs match it well; if not, that is said. `X` holds each of `every` run's inputs once."""
     if inputs.estimated:  # from other runs, as `inputs=model.inputs_` is, so its ends are no hard bounds
         return True
@@ -51,28 +52,30 @@ def check_inputs(inputs: Inputs, X: Array, every: Array) -> bool:
     )
 
 
-def _as_inputs(inputs: Any, d: int, names: Sequence[str] | None) -> Inputs:
+def _as_inputs(inputs: Any, d: int, names: Sequence[str] | None) -> JointDistribution:
     if isinstance(inputs, Inputs):
+        return inputs._joint
+    if isinstance(inputs, JointDistribution):
         return inputs
     if isinstance(inputs, RandomField):
-        return Inputs({"field": inputs})
+        return JointDistribution({"field": inputs})
     if isinstance(inputs, str) and inputs == "normal":
-        return Inputs([STANDARD_NORMAL] * d)
+        return JointDistribution([STANDARD_NORMAL] * d)
     if isinstance(inputs, MultivariateNormal):
         std = np.sqrt(np.diag(inputs.cov))
         marginals = [Marginal("norm", parameters) for parameters in zip(inputs.mean, std)]
-        return Inputs(marginals, inputs.cov / np.outer(std, std))
+        return JointDistribution(marginals, inputs.cov / np.outer(std, std))
     if isinstance(inputs, list | tuple) and names is not None and len(inputs) == d:
-        return Inputs(dict(zip(names, inputs)))  # so that errors name the columns
+        return JointDistribution(dict(zip(names, inputs)))  # so that errors name the columns
     if isinstance(inputs, list | tuple) or hasattr(inputs, "keys"):
-        return Inputs(inputs)
+        return JointDistribution(inputs)
     raise ValueError(
         "inputs must be 'auto', 'normal', a list or dict with a scipy.stats distribution for each column, "
         f"a scipy.stats.multivariate_normal, or Inputs; got {inputs!r}."
     )
 
 
-def _in_column_order(inputs: Inputs, d: int, names: Sequence[str] | None) -> Inputs:
+def _in_column_order(inputs: JointDistribution, d: int, names: Sequence[str] | None) -> JointDistribution:
     order = list(range(len(inputs.marginals)))
     if inputs.names is not None and names is not None:
         missing = [repr(name) for name in names if name not in inputs.names]
@@ -88,7 +91,7 @@ def _in_column_order(inputs: Inputs, d: int, names: Sequence[str] | None) -> Inp
     return reordered(inputs, order, inputs.names if names is None else names)
 
 
-def _fields_in_column_order(inputs: Inputs, d: int, names: Sequence[str] | None) -> Inputs:
+def _fields_in_column_order(inputs: JointDistribution, d: int, names: Sequence[str] | None) -> JointDistribution:
     """A field's columns stand together. Where their names start with the field's, any order of the inputs will do."""
     declared = inputs.declared
     if inputs.width != d:
@@ -141,7 +144,7 @@ def _check_values(label: str, marginal: Any, x: Array) -> None:
         )
 
 
-def _check_shape(inputs: Inputs, X: Array, n_distinct: int) -> bool:
+def _check_shape(inputs: JointDistribution, X: Array, n_distinct: int) -> bool:
     poor = []
     for label, marginal, x in zip(inputs.labels, inputs.marginals, X.T):
         gap, p_value = kolmogorov(x, marginal, n_distinct)

@@ -11,7 +11,7 @@ from .._utils.messages import listed
 from .._utils.records import freeze_fields, frozen
 from .._utils.types import Array, Record
 from .._utils.versioning import PickledByKey
-from .distribution import Inputs
+from .distribution import JointDistribution
 from .marginal import REACH, SCORES, Marginal
 
 LINEAR = "linear"
@@ -85,10 +85,10 @@ class InputTransform(PickledByKey, key="scaling"):
 
     def rule(self, i: int, marginal: Marginal, limits: Any = (-np.inf, np.inf)) -> tuple[Array, Array]:
         """Nodes and weights for the standardised input `i`, of this distribution clipped to the limits."""
-        nodes, weights = marginal.quadrature(is_gaussian(marginal, self.warp[i]))
+        nodes, weights = marginal._quadrature(is_gaussian(marginal, self.warp[i]))
         return self.column(i, np.clip(nodes, *limits)), weights
 
-    def makes_standard_normal(self, inputs: Inputs) -> bool:
+    def makes_standard_normal(self, inputs: JointDistribution) -> bool:
         """Whether z has independent standard normal entries, wherever it varies, under this distribution."""
         ends = np.array([-1.0, 1.0])
         for i in np.flatnonzero(self.gain).tolist():
@@ -181,7 +181,9 @@ def allows_log(marginal: Marginal) -> bool:
     return marginal.family != "uniform" and bool(marginal.at_score(np.array([score]))[0] > 0)
 
 
-def input_transform(inputs: Inputs, varying: Array, warps: Sequence[str], whiten: bool = True) -> InputTransform:
+def input_transform(
+    inputs: JointDistribution, varying: Array, warps: Sequence[str], whiten: bool = True
+) -> InputTransform:
     """Mean 0 and variance 1 under the distribution, after the warps. Gaussian inputs are whitened too."""
     warps = [warp if varies else LINEAR for warp, varies in zip(warps, varying)]
     origin, width, center, gain = np.array(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.distribution import Inputs
+from .._inputs.distribution import JointDistribution
 from .._inputs.field import RandomField
 from .._tables.names import matches, named, split_unit, stem_of
 from .._tables.table import Dialect, read_table
@@ -40,14 +40,14 @@ class DistributionFile:
         keys = sorted(self.sections, key=lambda key: bool(named(key, names)))
         return {column: self.sections[key] for key in keys for column in matches(key, names)}
 
-    def changes(self, names: Sequence[str]) -> Inputs | dict[int | str, Any]:
+    def changes(self, names: Sequence[str]) -> JointDistribution | dict[int | str, Any]:
         """The argument for `with_inputs`: the joint distribution, or just marginals if the file covers only some."""
         given = self.by_column(names)
         if self.correlations or len(given) == len(names) or any(not matches(key, names) for key in self.sections):
             return self.of(names)
         return {names[i]: marginal for i, marginal in given.items()}
 
-    def of(self, names: Sequence[str]) -> Inputs:
+    def of(self, names: Sequence[str]) -> JointDistribution:
         """The joint distribution of exactly these inputs."""
         is_point = [isinstance(self.sections.get(stem_of(name)[0]), RandomField) for name in names]
         names = list(dict.fromkeys(stem_of(name)[0] if is_own else name for name, is_own in zip(names, is_point)))
@@ -60,7 +60,7 @@ class DistributionFile:
                     f"there is no distribution for {listed(missing)}. Add a section for each, or name the inputs with "
                     "--features."
                 )
-            return Inputs(
+            return JointDistribution(
                 {name: distributions[i] for i, name in enumerate(names)}, _correlation(self.correlations, names)
             )
 

@@ -17,7 +17,7 @@ from .._inputs.discrete import Categorical
 from .._inputs.transform import ASINH, LINEAR, LOG
 from .._model.mapped import Mapped
 from .._model.quantity import Quantity
-from .._pce.expansion import Expansion
+from .._pce.expansion import Expansion, coef_columns
 from .._surrogate.stack import Stack
 from .._utils.types import Array
 
@@ -154,7 +154,7 @@ class _Formula:
     def _expanded(self, lines: list[Polynomial], sizes: Array) -> Monomials:
         """The monomials after substituting `lines` for the directions. `sizes` are the new variables' magnitudes."""
         monomials: Monomials = defaultdict(float)
-        for coef, powers in zip(self.expansion.coef_columns[:, 0], self.powers):
+        for coef, powers in zip(coef_columns(self.expansion)[:, 0], self.powers):
             factors = [HermiteE.basis(n)(line).coef / np.sqrt(factorial(n)) for n, line in zip(powers.tolist(), lines)]
             for picks in product(*map(enumerate, factors)):
                 monomials[tuple(power for power, _ in picks)] += coef * np.prod([factor for _, factor in picks])

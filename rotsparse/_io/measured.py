@@ -6,7 +6,7 @@ from typing import Any
 
 from .._acquisition.calibration import check_measurements
 from .._curves.curve import Curve
-from .._inputs.distribution import Inputs
+from .._inputs.distribution import JointDistribution
 from .._studies.outputs import Tabulated
 from .._studies.programs.program import Program
 from .._tables.choice import select
@@ -20,7 +20,7 @@ from .settings import check_keys, hint
 MEASURED = ("observed", "noise", "conditions", "along", "discrepancy")
 
 
-def read_measured(settings: Record, inputs: Inputs, program: Program, folder: Path) -> Record:
+def read_measured(settings: Record, inputs: JointDistribution, program: Program, folder: Path) -> Record:
     """`observed` names a table, as `rotsparse calibrate` reads it; or it holds the measurements by output."""
     given: Record = {key: settings.get(key) for key in ("observed", "noise", "conditions")}
     given["discrepancy"] = settings.get("discrepancy", False)

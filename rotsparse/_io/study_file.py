@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from .._curves.curve import Curve
-from .._inputs.distribution import Inputs
+from .._inputs.distribution import JointDistribution
 from .._optimize.goal import Goal
 from .._studies.fidelities.budget import Budget
 from .._studies.loop import check_limits, check_outputs
 from .._studies.programs.program import Program
-from .._studies.programs.solver import Solver
 from .._studies.results import FIDELITY, rows_of
 from .._tables.table import Dialect
 from .._utils.messages import check_integer, listed
@@ -34,7 +33,7 @@ FURTHER = ("costs", "budget", "input_constraints", "constraints", "scatter", *ME
 
 @dataclass(frozen=True)
 class StudyFile:
-    inputs: Inputs
+    inputs: JointDistribution
     program: Program
     goal: Record  # as the arguments of `Study`
     n_runs: int | None
@@ -94,7 +93,7 @@ def read_study(path: Path) -> StudyFile:
         check_outputs(program, Goal(**goal))
         middle = rows_of(inputs, inputs.at_own_scores(np.zeros((1, len(inputs.marginals)))))[0]
         names = [each.name for each in inputs.declared]
-        medians = dict(zip(names, Solver(program, names, budget.fidelities if budget else ()).rounding(inputs)(middle)))
+        medians = dict(zip(names, program._solver(names, budget.fidelities if budget else ()).rounding(inputs)(middle)))
     return StudyFile(
         inputs,
         program,
@@ -128,7 +127,7 @@ def _fidelity(text: str) -> Any:
     return text
 
 
-def _inputs(content: Record, folder: Path) -> Inputs:
+def _inputs(content: Record, folder: Path) -> JointDistribution:
     sections = _sections(content, "inputs")
     pairs = {"correlations": content["correlations"]} if "correlations" in content else {}
     declared = distributions_in("[inputs]", sections | pairs, folder)
@@ -160,7 +159,7 @@ def _program(content: Record, folder: Path) -> Program:
         return Program(outputs=outputs, **settings)
 
 
-def _goal(settings: Record, inputs: Inputs, program: Program, folder: Path) -> Record:
+def _goal(settings: Record, inputs: JointDistribution, program: Program, folder: Path) -> Record:
     """The arguments of `Goal`."""
     outputs = list(program.outputs)
     over = settings.get("over")

@@ -16,7 +16,7 @@ from .._data.transform import OutputTransform
 from .._gp.matern import Kernel
 from .._gp.process import GaussianProcess, InducingPoints
 from .._gp.spatial import RidgeSum
-from .._inputs.distribution import Inputs
+from .._inputs.distribution import JointDistribution
 from .._inputs.estimation.smooth import Compression
 from .._inputs.transform import InputTransform
 from .._pce.expansion import Expansion
@@ -98,7 +98,7 @@ def encode(quantity: Quantity) -> Record:
 
 def decode(record: Record) -> Quantity:
     """The keys that are read with `get` are missing in older formats."""
-    inputs = Inputs._from_state(record["inputs"])
+    inputs = JointDistribution._from_state(record["inputs"])
     return Quantity(
         inputs=inputs,
         parts=tuple(map(_decode_part, record["parts"])),
@@ -125,7 +125,7 @@ def _decode_error(stored: Any) -> Array | None:
     return None if stored is None or np.min(stored) < 0 else np.asarray(stored, float)
 
 
-def _decode_caution(record: Record | str, inputs: Inputs) -> Message:
+def _decode_caution(record: Record | str, inputs: JointDistribution) -> Message:
     """Up to format 3 it was only text, whose first words name any input that was given another distribution."""
     if isinstance(record, dict):
         return Message._from_state(record)
@@ -182,7 +182,9 @@ def _encode_refit(refit: Refit) -> Record:
 
 def _decode_refit(record: Record) -> Refit:
     own = {key: record[key] for key in REFIT_KEYS}
-    data = TrainingData(**own, inputs=Inputs._from_state(record["inputs"]), splits=[], n_copies=0, matches_inputs=True)
+    data = TrainingData(
+        **own, inputs=JointDistribution._from_state(record["inputs"]), splits=[], n_copies=0, matches_inputs=True
+    )
     return Refit(data, record["regressor"])
 
 

@@ -4,7 +4,7 @@ or a curve that is decoded from its scores.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -20,9 +20,6 @@ from .._utils.linalg import batches
 from .._utils.types import Array
 from .held_out import HeldOut
 
-if TYPE_CHECKING:
-    from .quantity import Quantity
-
 STEP = 1e-5  # standard deviations of an input, for a central difference
 MOST_VALUES = 4_000_000  # of the source's outputs, at a time
 
@@ -31,7 +28,7 @@ MOST_VALUES = 4_000_000  # of the source's outputs, at a time
 class Mapped:
     """`after(source(before(x)))[:, kept]`. Like every predictor, it takes indicators for a categorical input."""
 
-    source: "Quantity"
+    source: Any  # a `Quantity`, whose own parts may be mapped in turn
     before: Map | None
     after: Map | None
     kept: Array
@@ -121,9 +118,6 @@ class Mapped:
     def values(self, X: Array) -> Array:
         each = [self.outward(self.source.values_of_variables(self.inward(X[rows]))) for rows in self._chunks(len(X))]
         return each[0] if len(each) == 1 else np.concatenate(each)
-
-    def values_at_z(self, z: Array) -> Array:
-        return self.values(self.scaling.inverse(z))
 
     def gradients(self, X: Array) -> Array:
         """By differences, since the maps may be any function."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._curves.masks import Mask, varies
 from .._data.training import weighted_rms
-from .._inputs.distribution import Inputs, generator, normal_design
+from .._inputs.distribution import JointDistribution, generator, normal_design
 from .._inputs.estimation.estimate import is_constant
 from .._inputs.indicators import Indicators
 from .._inputs.transform import default_warp, input_transform
@@ -49,7 +49,7 @@ def with_outputs(source: Quantity, after: Map, names: tuple[str, ...], is_vector
     )
 
 
-def with_inputs_mapped(source: Quantity, before: Map, inputs: Inputs, coverage: Coverage) -> Quantity:
+def with_inputs_mapped(source: Quantity, before: Map, inputs: JointDistribution, coverage: Coverage) -> Quantity:
     """`before` leads from these inputs to the source's."""
     part = mapped_part(source, inputs, before, None, len(source.output_names))
     return replace(source, inputs=inputs, parts=(part,), coverage=coverage, failed=np.zeros(0))
@@ -116,7 +116,9 @@ def with_masks(quantity: Quantity, limits: Any, in_pieces: bool = False) -> tupl
     return joined(parts, (*quantity.output_names, *excesses)), limits | dict.fromkeys(excesses, (None, 0.0))
 
 
-def mapped_part(source: Quantity, inputs: Inputs, before: Map | None, after: Map | None, n_outputs: int) -> Part:
+def mapped_part(
+    source: Quantity, inputs: JointDistribution, before: Map | None, after: Map | None, n_outputs: int
+) -> Part:
     indicators = Indicators(inputs)
     points = indicators(_sample(inputs))
     variables = indicators.inputs
@@ -142,5 +144,5 @@ def typical_outputs(source: Quantity) -> Array:
     return source.values(source.runs if source.has_runs else _sample(source.inputs))
 
 
-def _sample(inputs: Inputs) -> Array:
+def _sample(inputs: JointDistribution) -> Array:
     return inputs.at_scores(normal_design(N_POINTS, len(inputs.marginals), "sobol", generator(None)))

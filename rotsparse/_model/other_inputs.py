@@ -7,10 +7,11 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from .._inputs.discrete import Categorical, Discrete, as_level
-from .._inputs.distribution import Inputs, build_inputs, generator, input_index, normal_design, reordered
+from .._inputs.discrete import Categorical, Discrete, as_level, discrete_on, level_codes
+from .._inputs.distribution import JointDistribution, build_inputs, generator, input_index, normal_design, reordered
 from .._inputs.estimation.sampled import distribution_of
 from .._inputs.field import Term
+from .._inputs.inputs import Inputs
 from .._inputs.marginal import TABLE, Marginal
 from .._utils.messages import listed, warn
 from .._utils.types import Array
@@ -49,7 +50,7 @@ def under_other_inputs(quantity: Quantity, changes: Any) -> Quantity:
         joint, found = _under_posterior(quantity, changes)
         changes = {i: joint.marginals[i] for i in found}
     elif isinstance(changes, Inputs):
-        joint = _in_models_order(old, changes)
+        joint = _in_models_order(old, changes._joint)
         changes = dict(zip(old.labels, joint.marginals))
     correlation = np.eye(len(old.marginals)) if joint.correlation is None else joint.correlation.copy()
     if not isinstance(changes, Mapping):
@@ -78,14 +79,14 @@ def under_other_inputs(quantity: Quantity, changes: Any) -> Quantity:
     return replace(changed, cautions=(*kept, *cautions))
 
 
-def _under_posterior(quantity: Quantity, result: HasPosterior) -> tuple[Inputs, list[int]]:
+def _under_posterior(quantity: Quantity, result: HasPosterior) -> tuple[JointDistribution, list[int]]:
     """The joint distribution, and the inputs that were found.
 
     The conditions keep the model's distribution, since the experiments say nothing of the values that they take in use.
     A measured curve's offset is no input of the model.
     """
     old = quantity.inputs
-    prior = result.prior
+    prior = result.prior._joint
     d = len(old.marginals)
     if prior.labels not in (old.labels, (*old.labels, "offset")):
         raise ValueError(
@@ -99,11 +100,13 @@ def _under_posterior(quantity: Quantity, result: HasPosterior) -> tuple[Inputs, 
     known: dict[int, Marginal] = {}
     for j, i in enumerate(found):
         if isinstance(marginal := prior.marginals[i], Categorical):
-            X[:, j] = old.categorical[i].codes(np.array(marginal.levels, object)[X[:, j].astype(int)], old.labels[i])
+            X[:, j] = level_codes(
+                old.categorical[i], np.array(marginal.levels, object)[X[:, j].astype(int)], old.labels[i]
+            )
             levels = old.categorical[i].levels
             known[j] = Categorical(levels, np.bincount(X[:, j].astype(int), minlength=len(levels)) / len(X))
         elif isinstance(marginal, Discrete):
-            known[j] = Discrete.on(*np.unique(X[:, j], return_counts=True))
+            known[j] = discrete_on(*np.unique(X[:, j], return_counts=True))
         elif isinstance(marginal, Term):
             known[j] = old.marginals[i]
     shown = quantity.subset(np.unique(np.linspace(0, len(quantity.output_names) - 1, WITNESSES).astype(int)))
@@ -119,7 +122,7 @@ def _under_posterior(quantity: Quantity, result: HasPosterior) -> tuple[Inputs, 
     return _joined(posterior, found, old), found
 
 
-def _joined(part: Inputs, columns: list[int], old: Inputs) -> Inputs:
+def _joined(part: JointDistribution, columns: list[int], old: JointDistribution) -> JointDistribution:
     """`part` in those columns, independent of the rest of `old`."""
     places = [columns.index(i) if i in columns else -1 for i in range(len(old.marginals))]
     rest = [-1 if i in columns else i for i in range(len(places))]
@@ -131,7 +134,7 @@ def _joined(part: Inputs, columns: list[int], old: Inputs) -> Inputs:
     return build_inputs(marginals, correlation, old.names, estimated=False, mixtures=mixtures)
 
 
-def _in_models_order(old: Inputs, new: Inputs) -> Inputs:
+def _in_models_order(old: JointDistribution, new: JointDistribution) -> JointDistribution:
     keys = list(new.names or range(len(new.marginals)))
     order = np.argsort([input_index(old.labels, key) for key in keys])
     if len(keys) != len(old.marginals):
@@ -141,14 +144,14 @@ def _in_models_order(old: Inputs, new: Inputs) -> Inputs:
     return reordered(new, order.tolist(), None)
 
 
-def _marginal(inputs: Inputs, i: int, value: Any) -> Marginal:
+def _marginal(inputs: JointDistribution, i: int, value: Any) -> Marginal:
     old = inputs.marginals[i]
     label = inputs.labels[i]
     if isinstance(old, Categorical):
         shares = (
             dict(zip(value.levels, value.probabilities)) if isinstance(value, Categorical) else {as_level(value): 1}
         )
-        old.codes(shares, label)  # it refuses a level that the model has not seen
+        level_codes(old, shares, label)  # it refuses a level that the model has not seen
         return Categorical(old.levels, [shares.get(level, 0) for level in old.levels])
     if isinstance(value, Categorical):
         raise ValueError(f"{label!r} is a number in the model, so it cannot be given a categorical distribution.")
@@ -157,7 +160,7 @@ def _marginal(inputs: Inputs, i: int, value: Any) -> Marginal:
             raise ValueError(f"{label!r} belongs to a field, whose distribution cannot be changed. Fit again.")
         return old
     if not isinstance(value, Real):
-        return Inputs({label: value}).marginals[0]
+        return JointDistribution({label: value}).marginals[0]
     if not np.isfinite(float(value)):
         raise ValueError(f"{label!r} must be fixed at a finite number, got {value!r}.")
     return Marginal(TABLE, (float(value), float(value)))
@@ -201,7 +204,7 @@ def _of_finest_runs(quantity: Quantity) -> Coverage | None:
     return Coverage.of(quantity.parts[0].stack.residual.inducing.X)
 
 
-def _off_their_ties(quantity: Quantity, old: Inputs, changed: list[int]) -> Iterator[Message]:
+def _off_their_ties(quantity: Quantity, old: JointDistribution, changed: list[int]) -> Iterator[Message]:
     """Runs of dependent inputs say nothing of combinations that they never have, even within each one's range."""
     if old.correlation is None or not changed:
         return

@@ -13,7 +13,7 @@ import numpy as np
 from .._curves.outputs import Span, read_curves
 from .._data.training import weighted_rms
 from .._data.transform import ENDLESS
-from .._inputs.distribution import Inputs
+from .._inputs.distribution import JointDistribution
 from .._inputs.estimation.estimate import is_constant
 from .._inputs.indicators import Indicators
 from .._inputs.transform import LOG, InputTransform
@@ -36,7 +36,7 @@ RARE = 5.0  # a normal score that one draw in a few million passes
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
-    inputs: Inputs
+    inputs: JointDistribution
     parts: tuple[Part, ...]
     output_names: tuple[str, ...]
     is_vector: bool  # y was one-dimensional, so results have no axis for outputs

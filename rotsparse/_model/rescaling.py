@@ -9,6 +9,7 @@ from .._data.limits import Limits
 from .._data.transform import ENDLESS
 from .._gp.process import GaussianProcess, InducingPoints
 from .._gp.spatial import RidgeSum
+from .._inputs.declared import rescaled
 from .._inputs.transform import InputTransform
 from .._pce.expansion import Expansion
 from .._surrogate.base_model import BaseModel
@@ -29,7 +30,7 @@ class Rescaling:
         self.shift = -scaler.offset * self.scale
 
     def quantity(self, old: Quantity) -> Quantity:
-        marginals = [each.rescaled(*pair) for each, *pair in zip(old.inputs.marginals, self.scale, self.shift)]
+        marginals = [rescaled(each, *pair) for each, *pair in zip(old.inputs.marginals, self.scale, self.shift)]
         inputs = old.inputs.with_distribution(marginals, old.inputs.correlation)
         parts = tuple(
             Part(

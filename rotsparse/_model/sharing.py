@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._inputs.discrete import DISCRETE, Discrete
-from .._inputs.distribution import Inputs
+from .._inputs.discrete import DISCRETE, Discrete, discrete_on
+from .._inputs.distribution import JointDistribution
 from .._inputs.marginal import KNOTS, REACH, TABLE, Marginal
 from .._utils.messages import listed
 from .._utils.types import Array
@@ -67,7 +67,7 @@ def with_folds_fitted(quantity: Quantity) -> Quantity:
     return replace(quantity.validated, parts=tuple(parts))
 
 
-def _bare(part: Part, outline: Inputs) -> Part:
+def _bare(part: Part, outline: JointDistribution) -> Part:
     """A map also holds a sample of the distribution, which may repeat the runs' own values."""
     if not (mapped := part.mapped):
         return Part(part.outputs, part.function)
@@ -86,7 +86,7 @@ def _outline(marginal: Marginal) -> Marginal:
         return (
             marginal
             if (rounded == marginal.values).all()
-            else Discrete.on(values, np.bincount(place, marginal.probabilities))
+            else discrete_on(values, np.bincount(place, marginal.probabilities))
         )
     if marginal.is_constant:
         return Marginal(TABLE, tuple(_rounded(np.array(marginal.parameters), span, np.round)))

@@ -11,7 +11,7 @@ from .._curves.curve import Curve
 from .._curves.masks import Mask, varies
 from .._data.bounds import read_pair
 from .._data.transform import ENDLESS
-from .._inputs.distribution import Inputs, input_index
+from .._inputs.distribution import JointDistribution, input_index
 from .._inputs.marginal import Marginal
 from .._model.coverage import Coverage
 from .._model.quantity import Quantity, output_index
@@ -156,7 +156,7 @@ class Goal:
         """The outputs that it is about."""
         return [self.output, *(objective.output for objective in self.objectives[1:]), *self._pairs]
 
-    def chosen(self, inputs: Inputs) -> list[int]:
+    def chosen(self, inputs: JointDistribution) -> list[int]:
         """The inputs that are chosen, checked along with the scatter."""
         labels = inputs.labels
         try:
@@ -176,13 +176,15 @@ class Goal:
             )
         return chosen
 
-    def region(self, inputs: Inputs, box: Coverage | None = None) -> Region:
+    def region(self, inputs: JointDistribution, box: Coverage | None = None) -> Region:
         return Region(inputs, self.chosen(inputs), self.rules, box)
 
-    def scatters(self, inputs: Inputs) -> dict[int, Marginal]:
+    def scatters(self, inputs: JointDistribution) -> dict[int, Marginal]:
         """By the index of each input that has one."""
         given = (self.scatter or {}).items()
-        return {input_index(inputs.labels, key): Inputs({str(key): each}).marginals[0] for key, each in given}
+        return {
+            input_index(inputs.labels, key): JointDistribution({str(key): each}).marginals[0] for key, each in given
+        }
 
     def columns(self, names: tuple[str, ...]) -> list[int]:
         """Those of the objectives."""
@@ -226,7 +228,7 @@ class Goal:
     def limited(self, quantity: Quantity) -> Limited:
         return [(predictive_of(quantity, j), ends) for j, ends in self.limits(quantity.output_names).items()]
 
-    def record(self, inputs: Inputs) -> Record:
+    def record(self, inputs: JointDistribution) -> Record:
         """What a study's log holds of it."""
         given = (self.constraints or {}).items()
         limits = {str(name): list(map(_plain, pair)) if varies(pair) else self._pairs[name] for name, pair in given}

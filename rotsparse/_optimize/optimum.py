@@ -9,7 +9,8 @@ import numpy as np
 
 from .._estimators.unwrap import quantity_of
 from .._inputs.columns import by_name
-from .._inputs.distribution import Inputs, generator
+from .._inputs.distribution import generator
+from .._inputs.inputs import Inputs
 from .._model.diagnostics import issue_warnings
 from .._model.maps import with_masks
 from .._posterior.kinds import posterior_of
@@ -82,7 +83,7 @@ class Optimum:
         """Its figures as plain numbers, with the inputs by name, ready for JSON."""
         x = dict(zip(self.names, self.x.tolist()))
         if self._inputs:
-            x = {name: value for name, (value,) in by_name(self.x[None], self._inputs, self.names).items()}
+            x = {name: value for name, (value,) in by_name(self.x[None], self._inputs._joint, self.names).items()}
         return {
             "target": self.output,
             "goal": self.goal,
@@ -109,21 +110,24 @@ class Optimum:
             f"{name}={value:.6g}" if type(value) is float else f"{name}={value!r}"
             for name, value in zip(self.names, self.x.tolist())
         )
-        return f"Optimum({self.value:.6g} ± {self.std:.2g} at {listed(cells, 20)}{'; ' * bool(self.risks)}{self.risks})"
+        risks = _risks(self)
+        return f"Optimum({self.value:.6g} ± {self.std:.2g} at {listed(cells, 20)}{'; ' * bool(risks)}{risks})"
 
     def _repr_html_(self) -> str:
         cells = [f"{value:.6g}" if type(value) is float else str(value) for value in self.x.tolist()]
         spread = f" ± {self.std:.2g}" if np.isfinite(self.std) else ""
+        risks = _risks(self)
         notes = [
             f"The model gives {self.value:.6g}{spread} as the {self.goal} of {self.output}.",
-            *([f"There, {self.risks}."] if self.risks else []),
+            *([f"There, {risks}."] if risks else []),
         ]
         return table(["input", "at the optimum"], zip(self.names, cells), notes)
 
-    @property
-    def risks(self) -> str:
-        risks = listed(f"{name} fails with probability {p:.3g}" for name, p in (self.failure_probability or {}).items())
-        return risks and f"{risks}, {'counting the' if self.counts_noise else 'leaving out any'} noise in the runs"
+
+def _risks(best: Optimum) -> str:
+    """The probability that each constraint fails at the optimum, in words; empty if there is none."""
+    risks = listed(f"{name} fails with probability {p:.3g}" for name, p in (best.failure_probability or {}).items())
+    return risks and f"{risks}, {'counting the' if best.counts_noise else 'leaving out any'} noise in the runs"
 
 
 def optimum(
@@ -248,7 +252,7 @@ def _described(search: DesignSearch, design: Array, rng: np.random.Generator) ->
         failure_probability=failure_risks(search, design) or None,
         output=objective.output_names[0],
         goal=search.goal.kind,
-        _inputs=quantity.inputs,
+        _inputs=Inputs._of(quantity.inputs),
         counts_noise=bool(search.noisy),
     )
 
@@ -310,7 +314,7 @@ def _warn_of(search: DesignSearch, design: Array, best: Optimum, shortfall: floa
     if goal.reliability and shortfall > 0:
         warn(
             f"No design is reliable enough, counting the model's own error: a failure probability of "
-            f"{1 - goal.reliability:.3g} is allowed, and at the nearest design, which is returned, {best.risks}. "
+            f"{1 - goal.reliability:.3g} is allowed, and at the nearest design, which is returned, {_risks(best)}. "
             "Widen the chosen inputs' ranges, lower the reliability, or add runs with ",
             SUGGEST,
             ".",

@@ -7,8 +7,8 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
 from .._inputs.discrete import Categorical, Discrete
-from .._inputs.distribution import Inputs
-from .._inputs.marginal import REACH, Marginal
+from .._inputs.distribution import JointDistribution
+from .._inputs.marginal import REACH, Marginal, open_ends
 from .._inputs.rules.polytope import POOL, Polytope
 from .._model.coverage import Coverage
 from .._utils.types import Array
@@ -28,7 +28,7 @@ class Region:
     Each coordinate is a probability under `inputs`. `box` is that of the runs, if there are any.
     """
 
-    def __init__(self, inputs: Inputs, chosen: list[int], rules: Any, box: Coverage | None) -> None:
+    def __init__(self, inputs: JointDistribution, chosen: list[int], rules: Any, box: Coverage | None) -> None:
         self.inputs = inputs = for_searching(inputs.apart(chosen), chosen)
         self.d = len(inputs.marginals)
         self.chosen = chosen
@@ -95,7 +95,7 @@ class Region:
         return np.clip((probabilities - self._ends[0]) / np.maximum(self._ends[1] - self._ends[0], 1e-300), 0, 1)
 
 
-def for_searching(inputs: Inputs, chosen: list[int]) -> Inputs:
+def for_searching(inputs: JointDistribution, chosen: list[int]) -> JointDistribution:
     """With a log-uniform distribution for each wide uniform one: a size that spans decades acts by its logarithm."""
     marginals = list(inputs.marginals)
     for i in chosen:
@@ -108,5 +108,5 @@ def _has_thin_ends(marginal: Marginal) -> Array:
     if isinstance(marginal, Discrete) or marginal.family in ("uniform", "loguniform"):
         return np.zeros(2, bool)
     far, cut, near = marginal.at_score(np.outer(ndtri([1e-6, UNBOUNDED, 2 * UNBOUNDED]), [1, -1]))
-    is_open = marginal.open_ends
+    is_open = open_ends(marginal)
     return is_open | (np.abs(far - cut) > (THIN_BESIDE_A_TAIL if is_open.any() else THIN) * np.abs(cut - near))

@@ -1,7 +1,9 @@
 """`Expansion`: a polynomial chaos expansion in rotated, standardised inputs."""
 
+# ruff: noqa: SLF001  (the functions beside the class are its methods that only the package calls)
+
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -43,6 +45,19 @@ class Expansion(Versioned):
     limits : object, optional
         The `limits` of another expansion. `x` is clipped to `limits.inputs` and f to `limits.outputs`, each with a row
         of lower and a row of upper ends. None follows the polynomial everywhere.
+
+    Attributes
+    ----------
+    coef : ndarray of shape (terms,) or (outputs, terms)
+        The coefficient of each term. Like the other arrays, it is read-only.
+    powers : ndarray of shape (terms, k)
+        The degree of each term in each direction.
+    rotation : ndarray of shape (d, k)
+        The directions, as orthonormal columns.
+    scaling : object
+        The transform from the inputs to the standardised variables z.
+    limits : object
+        The ends to which the inputs and the outputs are clipped.
 
     See Also
     --------
@@ -155,7 +170,7 @@ class Expansion(Versioned):
         ndarray of shape (d, d)
             G for standard normal z, summed over the outputs. It is exact for the polynomial without its limits.
         """
-        return self.rotation @ gradient_matrix(self.coef_columns, self.powers) @ self.rotation.T
+        return self.rotation @ gradient_matrix(coef_columns(self), self.powers) @ self.rotation.T
 
     def unrotated(self) -> "Expansion":
         """Rewrite the polynomial exactly in the unrotated variables z.
@@ -170,9 +185,9 @@ class Expansion(Versioned):
         ValueError
             If the result would have more than a million terms, or would not fit the limit on memory.
         """
-        coef, powers = substitute(self.coef_columns, self.powers, self.rotation)
+        coef, powers = substitute(coef_columns(self), self.powers, self.rotation)
         coef = coef.T.reshape(*self.coef.shape[:-1], -1)
-        return Expansion(coef, powers, None, self.scaling, self.limits).named(self._names)
+        return with_names(Expansion(coef, powers, None, self.scaling, self.limits), self._names)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("An Expansion is immutable: make a new one.")
@@ -185,11 +200,6 @@ class Expansion(Versioned):
         return f"Expansion({terms} up to degree {degree}, in {directions} of {counted(d, 'input')})"
 
     @property
-    def coef_columns(self) -> Array:
-        """The coefficients as the numerical code takes them: (terms, outputs)."""
-        return np.atleast_2d(self.coef).T
-
-    @property
     def shape(self) -> tuple[int, ...]:
         """The number of inputs, followed by the number of outputs if `coef` has that axis."""
         return len(self.rotation), *self.coef.shape[:-1]
@@ -197,30 +207,44 @@ class Expansion(Versioned):
     @property
     def cost(self) -> float:
         """The approximate number of multiplications needed to evaluate one point."""
-        return len(self.powers) * (1 + self.coef_columns.shape[1] / 20) + 3 * sum(self.rotation.shape)
+        return len(self.powers) * (1 + coef_columns(self).shape[1] / 20) + 3 * sum(self.rotation.shape)
 
     @cached_property
     def _basis(self) -> Basis:
         return Basis(self.powers)
 
     def values(self, X: Array) -> Array:
-        return self.limits.values(self.unlimited, X)
+        """Evaluate the expansion as `predict` does, without checking `X`. This is quicker inside a loop.
+
+        Parameters
+        ----------
+        X : ndarray of shape (rows, d)
+            Finite floats, in the inputs' own units.
+
+        Returns
+        -------
+        ndarray of shape (rows, outputs)
+            The values, with an axis of outputs even if there is only one.
+        """
+        return self.limits.values(partial(unlimited_values, self), X)
 
     def gradients(self, X: Array) -> Array:
-        return self.limits.gradients(self.unlimited, self._derivatives, X)
+        """Evaluate ∂f/∂x as `gradient` does, without checking `X`.
 
-    def unlimited(self, X: Array) -> Array:
-        """The polynomial's values, of shape (rows, outputs), with neither inputs nor outputs clipped."""
-        values = np.empty((len(X), self.coef_columns.shape[1]))
-        for rows in self._basis.chunks(len(X), extra_columns=2 * X.shape[1]):
-            values[rows] = self._basis(self.scaling(X[rows]) @ self.rotation) @ self.coef_columns
-        return values
+        Parameters
+        ----------
+        X : ndarray of shape (rows, d)
+            Finite floats, in the inputs' own units.
 
-    def values_at_z(self, z: Array) -> Array:
-        return self.values(self.scaling.inverse(z))
+        Returns
+        -------
+        ndarray of shape (rows, outputs, d)
+            The derivatives, with an axis of outputs even if there is only one.
+        """
+        return self.limits.gradients(partial(unlimited_values, self), self._derivatives, X)
 
     def _derivatives(self, X: Array) -> Array:
-        D, lower = differentiate(self.coef_columns, self.powers)
+        D, lower = differentiate(coef_columns(self), self.powers)
         basis = Basis(lower)
         gradients = np.empty((len(X), D.shape[2], X.shape[1]))
         for rows in basis.chunks(len(X), extra_columns=3 * gradients[0].size):
@@ -229,28 +253,20 @@ class Expansion(Versioned):
         return gradients
 
     def of_outputs(self, which: Any) -> "Expansion":
-        """The expansion of some outputs, or of one if `which` is an integer."""
+        """Select some of the outputs.
+
+        Parameters
+        ----------
+        which : int, or array-like of indices or booleans
+            The outputs to keep.
+
+        Returns
+        -------
+        Expansion
+            Its `coef` has no axis of outputs if `which` is an integer.
+        """
         coef = np.atleast_2d(self.coef)[which]
         return Expansion(coef, self.powers, self.rotation, self.scaling, self.limits.of_outputs(which))
-
-    def within(self, limits: Limits) -> "Expansion":
-        bounded = Expansion(self.coef, self.powers, self.rotation, self.scaling, limits)
-        vars(bounded).update(_basis=self._basis)
-        return bounded
-
-    def with_columns(self, order: Array) -> "Expansion":
-        """The equal function that takes `X[:, order]` in place of `X`."""
-        scaling = self.scaling.with_columns(order)
-        limits = self.limits.with_columns(order)
-        if np.array_equal(self.rotation, np.eye(len(order))):
-            return Expansion(self.coef, self.powers[:, order], None, scaling, limits)
-        return Expansion(self.coef, self.powers, self.rotation[order], scaling, limits)
-
-    def named(self, names: Sequence[str] | None) -> "Expansion":
-        """A copy that knows its inputs' names, and so refuses a data frame that has them in another order."""
-        named = Expansion(self.coef, self.powers, self.rotation, self.scaling, self.limits)
-        vars(named)["_names"] = tuple(names) if names else None
-        return named
 
     def _checked(self, X: ArrayLike) -> Array:
         labels = [str(label) for label in labels_of(X) or ()]
@@ -272,6 +288,43 @@ class Expansion(Versioned):
         limits = Limits(**state["limits"]) if state.get("limits") else None  # formats 1 to 3 have none
         expansion = Expansion(state["coef"], state["powers"], state["rotation"], scaling, limits)
         vars(self).update(vars(expansion), _names=state.get("names"))
+
+
+def coef_columns(expansion: Expansion) -> Array:
+    """The coefficients as the numerical code takes them, of shape (terms, outputs)."""
+    return np.atleast_2d(expansion.coef).T
+
+
+def unlimited_values(expansion: Expansion, X: Array) -> Array:
+    """The polynomial's values, of shape (rows, outputs), with neither inputs nor outputs clipped."""
+    columns = coef_columns(expansion)
+    values = np.empty((len(X), columns.shape[1]))
+    for rows in expansion._basis.chunks(len(X), extra_columns=2 * X.shape[1]):
+        values[rows] = expansion._basis(expansion.scaling(X[rows]) @ expansion.rotation) @ columns
+    return values
+
+
+def with_limits(expansion: Expansion, limits: Limits) -> Expansion:
+    """The same polynomial, clipped to other limits."""
+    bounded = Expansion(expansion.coef, expansion.powers, expansion.rotation, expansion.scaling, limits)
+    vars(bounded).update(_basis=expansion._basis)
+    return bounded
+
+
+def with_columns(expansion: Expansion, order: Array) -> Expansion:
+    """The equal function that takes `X[:, order]` in place of `X`."""
+    scaling = expansion.scaling.with_columns(order)
+    limits = expansion.limits.with_columns(order)
+    if np.array_equal(expansion.rotation, np.eye(len(order))):
+        return Expansion(expansion.coef, expansion.powers[:, order], None, scaling, limits)
+    return Expansion(expansion.coef, expansion.powers, expansion.rotation[order], scaling, limits)
+
+
+def with_names(expansion: Expansion, names: Sequence[str] | None) -> Expansion:
+    """A copy that knows its inputs' names, and so refuses a data frame that has them in another order."""
+    named = Expansion(expansion.coef, expansion.powers, expansion.rotation, expansion.scaling, expansion.limits)
+    vars(named)["_names"] = tuple(names) if names else None
+    return named
 
 
 def expansion_of(fit: Fit, standard: Standardization) -> Expansion:

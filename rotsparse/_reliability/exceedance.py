@@ -89,7 +89,7 @@ class Exceedance(Result):
         ]
         return [header, *cells], notes
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         columns = {"threshold": self.threshold, "probability": self.probability, "s.e.": self.standard_error}
         columns |= dict(zip(("lower", "upper"), self.interval or ()))
         if np.isnan(self.threshold).all():  # several limits together

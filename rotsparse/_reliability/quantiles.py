@@ -73,7 +73,7 @@ class Quantiles(Result):
     def __len__(self) -> int:
         return len(self.values)
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         shape = len(self.output_names), self.levels.size
         parts = {"": self.values} | ({} if self.exact else {" s.e.": self.standard_error})
         parts |= dict(zip((" lower", " upper"), self.interval or ()))

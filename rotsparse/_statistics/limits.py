@@ -3,22 +3,22 @@
 import numpy as np
 from scipy.special import logsumexp
 
-from .._inputs.distribution import Inputs, generator, normal_design
-from .._pce.expansion import Expansion
+from .._inputs.distribution import JointDistribution, generator, normal_design
+from .._pce.expansion import Expansion, unlimited_values
 from .._utils.types import Array
 
 N_POINTS = 4096
 WIDER = 2.5  # standard deviations, at which the sample reaches normal scores of 8
 
 
-def effects_of_limits(expansion: Expansion, inputs: Inputs) -> tuple[float, float]:
+def effects_of_limits(expansion: Expansion, inputs: JointDistribution) -> tuple[float, float]:
     """Of the inputs' limits, and of the outputs': bounds on the share of any output's variance that they change."""
     if not expansion.limits.are_finite:
         return 0.0, 0.0
     scores, weights = _into_the_tails(expansion, inputs)
     X = inputs.at_scores(scores)
-    held = expansion.unlimited(np.clip(X, *expansion.limits.inputs))
-    free = expansion.unlimited(X) if expansion.scaling.makes_standard_normal(inputs) else held
+    held = unlimited_values(expansion, np.clip(X, *expansion.limits.inputs))
+    free = unlimited_values(expansion, X) if expansion.scaling.makes_standard_normal(inputs) else held
     limited = np.clip(held, *expansion.limits.outputs)
     mean = weights @ limited
     unit = np.ptp(limited, axis=0) + 1e-300
@@ -27,7 +27,7 @@ def effects_of_limits(expansion: Expansion, inputs: Inputs) -> tuple[float, floa
     return float(of_inputs.max()), float(of_outputs.max())
 
 
-def _into_the_tails(expansion: Expansion, inputs: Inputs) -> tuple[Array, Array]:
+def _into_the_tails(expansion: Expansion, inputs: JointDistribution) -> tuple[Array, Array]:
     """Normal scores, each stretched along one input or one of the expansion's directions; and their weights."""
     d = len(inputs.marginals)
     directions = np.hstack([np.eye(d), expansion.rotation]).T

@@ -86,7 +86,7 @@ class Moments(Result):
             return super()._how()
         return "Exact for the surrogate but for the sampled skewness and kurtosis"
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         columns = {name: getattr(self, name) for name in ("mean", "std", *NAMES[1:])}
         columns |= {f"{name} s.e.": error for name, error in self.standard_error.items() if np.any(error)}
         if self.mean_interval is not None:

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .._inputs.distribution import Inputs
+from .._inputs.distribution import JointDistribution
 from .._pce.basis.calculus import gradient_matrix, substitute, substitution_size
 from .._pce.basis.polynomials import Polynomials, convert
 from .._pce.basis.products import Basis
-from .._pce.expansion import Expansion
+from .._pce.expansion import Expansion, coef_columns
 from .._utils.types import Array
 from .response import FEW_OUTPUTS, Response
 
@@ -22,7 +22,7 @@ class PolynomialResponse(Response):
     `are_clipped` to their limits are no longer normal.
     """
 
-    def __init__(self, expansion: Expansion, inputs: Inputs, are_clipped: bool = False) -> None:
+    def __init__(self, expansion: Expansion, inputs: JointDistribution, are_clipped: bool = False) -> None:
         self.inputs = inputs
         self.scaling = expansion.scaling
         self.limits = expansion.limits.inputs
@@ -31,8 +31,8 @@ class PolynomialResponse(Response):
         used[0] |= not used.any()
         self.powers = expansion.powers[:, used]
         self.rotation = expansion.rotation[:, used]
-        self.offset = expansion.coef_columns[constant].sum(axis=0)
-        coef = expansion.coef_columns * ~constant[:, None]
+        self.offset = coef_columns(expansion)[constant].sum(axis=0)
+        coef = coef_columns(expansion) * ~constant[:, None]
         self.unit = np.abs(coef).max(axis=0)
         self.coef = coef / np.where(self.unit > 0, self.unit, 1)
         self.mix = np.eye(min(coef.shape[1], FEW_OUTPUTS))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .._inputs.distribution import Inputs, generator, normal_design
+from .._inputs.distribution import JointDistribution, generator, normal_design
 from .._model.quantity import Quantity
 from .._utils.linalg import batches
 from .._utils.types import Array
@@ -22,7 +22,7 @@ class Response:
     Many outputs come down to a few columns of `at_eta`, so that a field costs little more than one output.
     """
 
-    inputs: Inputs
+    inputs: JointDistribution
     rotation: Array
     reached: Array  # the standardised inputs that matter
     offset: Array
@@ -73,7 +73,9 @@ class Response:
 class SampledResponse(Response):
     """Any function from points to values of shape (rows, outputs). It is asked for nothing else."""
 
-    def __init__(self, function: Callable[[Array], Array], inputs: Inputs, cost: float, effort: float = 1.0) -> None:
+    def __init__(
+        self, function: Callable[[Array], Array], inputs: JointDistribution, cost: float, effort: float = 1.0
+    ) -> None:
         self.inputs = inputs
         self._function = function
         self._cost = cost

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._inputs.distribution import Inputs
+from .._inputs.distribution import JointDistribution
 from .._model.mapped import Mapped
 from .._model.quantity import Quantity
 from .._pce.expansion import Expansion
@@ -66,7 +66,7 @@ def _mapped(response: R, affine: Affine) -> R:
     return response
 
 
-def _of_polynomial(expansion: Expansion, inputs: Inputs, tolerance: float) -> PolynomialResponse | None:
+def _of_polynomial(expansion: Expansion, inputs: JointDistribution, tolerance: float) -> PolynomialResponse | None:
     """None if limits that the formulas cannot allow for have an effect above the tolerance.
 
     A clipped input is an input with another distribution. So only the formulas for normal inputs must ignore its

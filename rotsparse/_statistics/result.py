@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Result:
     def to_frame(self) -> Any:
         """A pandas data frame with every row."""
         pandas = require("pandas", "cli")
-        heading, labels, columns = self.table()
+        heading, labels, columns = self._table()
         if np.ndim(next(iter(columns.values()))) == 1:
             return pandas.DataFrame(columns, pandas.Index(labels, name=heading))
         index = pandas.MultiIndex.from_product([self.output_names, labels], names=["output", heading])
@@ -59,14 +59,14 @@ class Result:
 
     def _in_full(self) -> str:
         """As HTML for a report, whose reader cannot ask for more rows. Of very many it has an even sample."""
-        n = len(self.summary()[1])
+        n = len(self._summary()[1])
         some = np.linspace(0, n - 1, min(n, MOST_REPORTED)).round().astype(int)
         (header, *rows), notes = self._shown(some, "the table has a sample of the rows")
         return table(header, rows, notes)
 
     def _shown(self, rows: Array, rest: str | Phrase = EVERY_ROW) -> tuple[list[tuple[str, ...]], list[str]]:
         """These rows as text, from the header on, and the notes below them."""
-        heading, labels, columns = self.summary()
+        heading, labels, columns = self._summary()
         cells = [[heading, *(str(labels[i]) for i in rows)]]
         cells += [[name, *map(self._cell, column[rows])] for name, column in columns.items()]
         more = [Message(f"and {len(labels) - len(rows)} more: ", rest)] if len(labels) > len(rows) else []
@@ -77,7 +77,7 @@ class Result:
 
     def _rows(self) -> Array:
         """Those that are shown: the first, and of a curve some from all along it."""
-        heading, labels, _ = self.summary()
+        heading, labels, _ = self._summary()
         is_shown = np.ones(len(labels), bool)
         for span in self.curves if heading == "output" else ():
             is_shown[span.columns] = False
@@ -95,12 +95,12 @@ class Result:
     def _how(self) -> str:
         return "Exact for the surrogate" if self.exact else "Sampled on the surrogate"
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         """Each column has an entry for each row, or a row of entries for each output."""
         raise NotImplementedError
 
-    def summary(self) -> Table:
-        return self.table()
+    def _summary(self) -> Table:
+        return self._table()
 
     @staticmethod
     def _cell(value: float) -> str:
@@ -114,19 +114,10 @@ class Shares(Result):
     names: tuple[str, ...]
     variance: Any
 
-    def of_outputs(self, outputs: Array) -> Self:
-        """The result for one number or one curve, if it has no intervals: each array starts with the outputs."""
-        if not np.ndim(self.variance):
-            return self
-        which = outputs if len(outputs) > 1 else outputs[0]
-        own: dict[str, Any] = {name: each[which] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
-        curves = tuple(replace(span, start=0) for span in self.curves if span.start == outputs[0])
-        return replace(self, output_names=tuple(self.output_names[j] for j in outputs), curves=curves, **own)
-
     def _by_target(self, targets: Iterable[Array]) -> Array:
         """The shares by which inputs are ranked, with a row for each number and each curve."""
-        each = map(self.of_outputs, targets)
-        return np.array([own._over_outputs(_leading(own.table()[2])) for own in each])
+        each = (shares_of_outputs(self, outputs) for outputs in targets)
+        return np.array([own._over_outputs(_leading(own._table()[2])) for own in each])
 
     def _over_outputs(self, shares: Array) -> Array:
         """Over the outputs, each by its variance; and along a curve, by the length that it stands for."""
@@ -135,8 +126,8 @@ class Shares(Result):
             weights[span.columns] *= cell_sizes(span.at)
         return weights @ np.atleast_2d(shares) / (weights.sum() or 1.0)
 
-    def summary(self) -> Table:
-        heading, labels, columns = self.table()
+    def _summary(self) -> Table:
+        heading, labels, columns = self._table()
         if len(self.curves) == 1 and len(self.curves[0].at) == len(self.output_names):
             heading = f"{heading} (for the whole of {self.curves[0].name})"
         elif np.ndim(self.variance):
@@ -148,6 +139,19 @@ class Shares(Result):
     @staticmethod
     def _cell(value: float) -> str:
         return f"{round(value, 4) + 0.0:.4f}"
+
+
+SomeShares = TypeVar("SomeShares", bound=Shares)
+
+
+def shares_of_outputs(shares: SomeShares, outputs: Array) -> SomeShares:
+    """The result for one number or one curve. It must have no intervals, so that each array starts with the outputs."""
+    if not np.ndim(shares.variance):
+        return shares
+    which = outputs if len(outputs) > 1 else outputs[0]
+    own: dict[str, Any] = {name: each[which] for name, each in vars(shares).items() if isinstance(each, np.ndarray)}
+    curves = tuple(replace(span, start=0) for span in shares.curves if span.start == outputs[0])
+    return replace(shares, output_names=tuple(shares.output_names[j] for j in outputs), curves=curves, **own)
 
 
 def _leading(columns: dict[str, Array]) -> Array:
@@ -174,7 +178,7 @@ def about(quantity: Quantity, exact: Any, noise: bool = False) -> dict[str, Any]
 
 def ranking(shares: Shares) -> list[Record]:
     """A record for each input, the most important first."""
-    _, names, columns = shares.summary()
+    _, names, columns = shares._summary()  # noqa: SLF001
     return [
         {"input": name} | {key: float(column[i]) for key, column in columns.items()} for i, name in enumerate(names)
     ]

@@ -72,7 +72,7 @@ class ShapleyEffects(Shares):
         """Over the outputs, each weighted by its variance: meaningful where they share a unit."""
         return self._over_outputs(self.values)
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         return ("input", self.names, {"effect": self.values} | ({} if self.exact else {"s.e.": self.standard_error}))
 
 

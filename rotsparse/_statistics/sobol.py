@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from .._estimators.unwrap import quantity_of
-from .._inputs.distribution import Inputs, generator
+from .._inputs.distribution import JointDistribution, generator
 from .._model.quantity import Quantity
 from .._posterior.kinds import with_noise
 from .._posterior.noise import NOISE
@@ -87,7 +87,7 @@ class SobolIndices(Shares):
     def aggregate_total(self) -> Array:
         return self._over_outputs(self.total)
 
-    def table(self) -> Table:
+    def _table(self) -> Table:
         columns = {"first": self.first, "total": self.total}
         if not self.exact:
             columns |= {"first s.e.": self.first_error, "total s.e.": self.total_error}
@@ -209,7 +209,7 @@ def _pairs(response: Response, random_state: Any) -> Array:
     return np.array([indices, 0 * indices])
 
 
-def _check_independent(inputs: Inputs) -> None:
+def _check_independent(inputs: JointDistribution) -> None:
     if inputs.correlation is not None:
         i, j = np.unravel_index(np.abs(np.triu(inputs.correlation, 1)).argmax(), inputs.correlation.shape)
         raise ValueError(
@@ -219,7 +219,7 @@ def _check_independent(inputs: Inputs) -> None:
         )
 
 
-def membership(groups: Any, distribution: Inputs) -> tuple[tuple[str, ...], Array]:
+def membership(groups: Any, distribution: JointDistribution) -> tuple[tuple[str, ...], Array]:
     """The groups' names, and a mask of shape (groups, d). A field is one input."""
     labels = tuple(each.name for each in distribution.declared)
     sizes = [each.variables.stop - each.variables.start for each in distribution.declared]

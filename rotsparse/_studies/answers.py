@@ -8,7 +8,7 @@ import numpy as np
 from .._acquisition.calibration import shift
 from .._acquisition.hypervolume import FrontSearch, hypervolumes, reference_point
 from .._acquisition.request import Request
-from .._inputs.distribution import Inputs, generator
+from .._inputs.distribution import JointDistribution, generator
 from .._inputs.rules.polytope import Polytope
 from .._model.quantity import Quantity, output_index
 from .._optimize.design import DesignSearch
@@ -59,7 +59,7 @@ def without_noise(account: Account, quantity: Quantity, goal: Goal, is_seeded: b
     return replace(account, Y=Y)
 
 
-def front_of(inputs: Inputs, goal: Goal, account: Account) -> Array:
+def front_of(inputs: JointDistribution, goal: Goal, account: Account) -> Array:
     """The indices of the runs that keep to the constraints, and that no other of those dominates."""
     rows = np.flatnonzero(_counts(inputs, goal, account))
     losses = goal.losses(account.Y[rows], account.names) if len(rows) else np.zeros((0, 1))
@@ -67,7 +67,7 @@ def front_of(inputs: Inputs, goal: Goal, account: Account) -> Array:
     return rows[is_best][np.argsort(losses[is_best, 0])]
 
 
-def volumes_of(inputs: Inputs, goal: Goal, account: Account, sizes: list[int]) -> list[float]:
+def volumes_of(inputs: JointDistribution, goal: Goal, account: Account, sizes: list[int]) -> list[float]:
     """That of the first runs, for each of these numbers of them. The reference point is that of all the runs."""
     rows = np.flatnonzero(_counts(inputs, goal, account))
     if not len(rows):
@@ -103,7 +103,7 @@ def uncertainty(quantity: Quantity, goal: Goal, account: Account) -> float:
     return float(gap) if np.isfinite([sure, hoped]).all() else np.inf
 
 
-def _counts(inputs: Inputs, goal: Goal, account: Account) -> Array:
+def _counts(inputs: JointDistribution, goal: Goal, account: Account) -> Array:
     """A mask of the runs that could be the answer. Earlier runs may break the input constraints."""
     if account.failed.all():
         return ~account.failed

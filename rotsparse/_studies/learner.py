@@ -9,7 +9,8 @@ from .._acquisition.filling import FEWEST
 from .._estimators.emulator import Emulator
 from .._estimators.unwrap import quantity_of
 from .._inputs.discrete import Categorical, Discrete
-from .._inputs.distribution import Inputs
+from .._inputs.distribution import JointDistribution
+from .._inputs.inputs import Inputs
 from .._inputs.marginal import Marginal
 from .._model.quantity import Quantity
 from .._optimize.goal import Goal
@@ -31,7 +32,7 @@ FOLDS = 3  # between batches; the final model has the usual five
 
 
 class Learner:
-    def __init__(self, inputs: Inputs, goal: Goal, budget: Budget | None, seed: int) -> None:
+    def __init__(self, inputs: JointDistribution, goal: Goal, budget: Budget | None, seed: int) -> None:
         self._budget = budget
         self._inputs = inputs
         self._goal = goal
@@ -87,7 +88,9 @@ class Learner:
         searched = for_searching(inputs, self._goal.chosen(inputs) if self._goal.objectives else [])
         marginals = list(map(_covering, searched.marginals, X.T))
         wide = inputs.with_distribution(marginals, inputs.correlation, estimated=False)
-        model = Emulator(inputs=wide, cv=5 if is_final else FOLDS, n_jobs=self.n_jobs, random_state=self._seed)
+        model = Emulator(
+            inputs=Inputs._of(wide), cv=5 if is_final else FOLDS, n_jobs=self.n_jobs, random_state=self._seed
+        )
         with ignoring(DESIGN, DISTRIBUTION):
             model._fit_for_study(inputs.decoded(X), y, np.arange(len(X)), is_draft=not is_final, fidelity=fidelity)
         fitted = quantity_of(model)
@@ -96,7 +99,7 @@ class Learner:
         failed = account.X[account.failed & account.is_finest]
         fitted = replace(fitted, inputs=inputs, output_names=names, cautions=cautions, failed=failed)
         fitted = replace(fitted, input_constraints=tuple(self._goal.rules or ()))
-        return model._with_quantity(fitted).set_params(inputs=inputs)
+        return model._with_quantity(fitted).set_params(inputs=Inputs._of(inputs))
 
     def _surprises(self, X: Array, Y: Array) -> bool:
         quantity = self._fitted

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._curves.curve import Curve
-from .._inputs.distribution import Inputs
+from .._inputs.distribution import JointDistribution
 from .._model.quantity import output_index
 from .._optimize.goal import Goal
 from .._utils.messages import listed
@@ -76,7 +76,7 @@ class Account:
 class Ledger:
     """Runs are planned, and then finished in any order and on any thread. Both go into the log."""
 
-    def __init__(self, inputs: Inputs, goal: Goal, log: Log, earlier: Any, budget: Budget | None) -> None:
+    def __init__(self, inputs: JointDistribution, goal: Goal, log: Log, earlier: Any, budget: Budget | None) -> None:
         self.inputs = inputs
         self.budget = budget
         self.log = log
@@ -340,7 +340,7 @@ class Ledger:
                 self.fidelities[run] = entry["fidelity"]
 
 
-def _read_earlier(inputs: Inputs, runs: Any, budget: Budget | None) -> list[Record]:
+def _read_earlier(inputs: JointDistribution, runs: Any, budget: Budget | None) -> list[Record]:
     if not isinstance(runs, tuple | list) or len(runs) not in ((2, 3) if budget else (2,)):
         raise ValueError(
             "runs must be a pair (X, y) of the inputs and the results of earlier runs; or with costs, (X, y, fidelity)."

@@ -11,7 +11,7 @@ from weakref import WeakValueDictionary
 
 from filelock import FileLock, Timeout
 
-from .._inputs.distribution import Inputs
+from .._inputs.distribution import JointDistribution
 from .._utils.disk import read_at_most
 from .._utils.messages import listed
 from .._utils.types import Record
@@ -128,7 +128,7 @@ class Log:
         self.is_taken_over = True
 
 
-def described(inputs: Inputs) -> Record:
+def described(inputs: JointDistribution) -> Record:
     """The log has a field's values. So it needs none of its modes, whose signs may differ between machines."""
     about = {key: value for key, value in inputs._state().items() if key != "mixtures" or value}
     for marginal in about["marginals"]:

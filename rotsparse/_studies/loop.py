@@ -22,7 +22,6 @@ from .fidelities.levels import check_order, levels_in_words, levels_of
 from .interrupts import signals_interrupt
 from .outputs import Tabulated
 from .programs.program import Program
-from .programs.solver import Solver
 from .results import takes_seed
 from .runner import Runner
 from .study import Study
@@ -231,7 +230,7 @@ def carry_out(runner: Runner, batch: int, executor: Any, n_jobs: int | None) -> 
             check_outputs(simulator, planner.goal)
             if ledger.log.path:
                 simulator._check_outside(ledger.log.path, "log")
-            runner.simulator = solver = Solver(simulator, [each.name for each in planner.inputs.declared], fidelities)
+            runner.simulator = solver = simulator._solver([each.name for each in planner.inputs.declared], fidelities)
             planner.gives_seeds = solver.takes_seed
             runner.rounded = solver.rounding(planner.inputs)
             ledger.note_solver(solver.fingerprint())

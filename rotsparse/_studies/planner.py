@@ -13,7 +13,7 @@ from .._acquisition.filling import FEWEST, covers, design_size, farthest, first_
 from .._acquisition.request import Request
 from .._acquisition.suggest import next_runs
 from .._estimators.emulator import Emulator
-from .._inputs.distribution import Inputs, generator
+from .._inputs.distribution import JointDistribution, generator
 from .._model.quantity import Quantity, output_index
 from .._optimize.goal import ACCURACY, CALIBRATION, FRONT, THRESHOLD, Goal
 from .._utils.parallel import one_thread
@@ -35,7 +35,7 @@ WAVE = 1 / 3  # likewise for a calibration, whose every wave takes a fit and a p
 class Planner:
     def __init__(
         self,
-        inputs: Inputs,
+        inputs: JointDistribution,
         goal: Goal,
         budget: Budget | None,
         runs: Any,

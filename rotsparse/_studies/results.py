@@ -15,7 +15,7 @@ from .._curves.curve import Curve
 from .._curves.outputs import UNNAMED
 from .._data.arguments import default_names
 from .._inputs.discrete import Categorical, Discrete
-from .._inputs.distribution import Inputs
+from .._inputs.distribution import JointDistribution
 from .._inputs.frames import as_floats, columns_of, labels_of
 from .._inputs.marginal import Marginal
 from .._utils.messages import listed
@@ -78,7 +78,7 @@ def cell(marginal: Marginal, value: float) -> Any:
     return int(value) if isinstance(marginal, Discrete) and value % 1 == 0 else float(value)
 
 
-def rows_of(inputs: Inputs, X: Array) -> list[list[Any]]:
+def rows_of(inputs: JointDistribution, X: Array) -> list[list[Any]]:
     """With a cell for each declared input. That of a field is a list of its values."""
     columns = [
         each.field.inverse_transform(X[:, each.variables]).tolist()
@@ -89,7 +89,7 @@ def rows_of(inputs: Inputs, X: Array) -> list[list[Any]]:
     return list(map(list, zip(*columns)))
 
 
-def points_of(inputs: Inputs, rows: list[list[Any]]) -> Array:
+def points_of(inputs: JointDistribution, rows: list[list[Any]]) -> Array:
     """The inverse of `rows_of`."""
     if not rows:
         return np.zeros((0, len(inputs.marginals)))
@@ -98,14 +98,14 @@ def points_of(inputs: Inputs, rows: list[list[Any]]) -> Array:
     return inputs.encoded(np.array(rows, object))
 
 
-def argument(inputs: Inputs, row: list[Any]) -> Any:
+def argument(inputs: JointDistribution, row: list[Any]) -> Any:
     """A dict if the inputs have names, and otherwise an array."""
     if inputs.names:
         return {each.name: np.array(own) if each.field else own for each, own in zip(inputs.declared, row)}
     return np.array(row, float if all(type(each) in (int, float) for each in row) else object)
 
 
-def read_points(inputs: Inputs, table: Any) -> Array:
+def read_points(inputs: JointDistribution, table: Any) -> Array:
     """With codes for levels, from an array, a data frame, a dict of columns or a list of dicts."""
     if isinstance(table, list | tuple) and table and all(hasattr(row, "keys") for row in table):
         return np.vstack([read_points(inputs, {name: [row[name]] for name in row.keys()}) for row in table])  # noqa: SIM118

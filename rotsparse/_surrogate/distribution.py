@@ -17,7 +17,7 @@ import numpy as np
 from scipy.special import ndtr, roots_legendre
 
 from .._data.transform import OutputTransform
-from .._pce.expansion import Expansion
+from .._pce.expansion import Expansion, coef_columns
 from .._utils.types import Array
 
 KINDS = LOCATION, LOG_SCALE, SKEW, LOG_TAIL, LOG_WEIGHT = range(5)  # of the parameters of a hump
@@ -54,7 +54,7 @@ class RunDistribution:
     is_anchored: bool  # whether the locations are measured from the anchor
 
     def __post_init__(self) -> None:
-        if self.parameters.coef_columns.shape[1] % len(KINDS) or len(self.transform.origin) != 1 or not self.step >= 0:
+        if coef_columns(self.parameters).shape[1] % len(KINDS) or len(self.transform.origin) != 1 or not self.step >= 0:
             raise ValueError(
                 f"A distribution needs one output, a step of 0 or more, and {len(KINDS)} parameters a hump."
             )
@@ -62,7 +62,7 @@ class RunDistribution:
     @property
     def cost(self) -> float:
         """Of the mean at one point, in products."""
-        return self.parameters.cost + 60 * self.parameters.coef_columns.shape[1]
+        return self.parameters.cost + 60 * coef_columns(self.parameters).shape[1]
 
     def at(self, X: Array, prediction: Array) -> "LocalMixture":
         """At these points, where the stack predicts this column."""
@@ -88,7 +88,7 @@ class RunDistribution:
         return gradients
 
     def mixture(self, parameters: Array, anchor: Array) -> "LocalMixture":
-        columns = [parameters[..., [i]] for i in range(self.parameters.coef_columns.shape[1])]
+        columns = [parameters[..., [i]] for i in range(coef_columns(self.parameters).shape[1])]
         location, log_scale, skew, log_tail, log_weight = (columns[kind :: len(KINDS)] for kind in KINDS)
         if self.is_anchored:
             location = [each + anchor for each in location]

@@ -193,9 +193,6 @@ class Stack:
             return np.concatenate([self.mixture(points).moments()[0] for points in self.chunks(X)])
         return np.concatenate([self._stacked(points) for points in self.chunks(X)])
 
-    def values_at_z(self, z: Array) -> Array:
-        return self.values(self.scaling.inverse(z))
-
     def gradients(self, X: Array) -> Array:
         def in_chunk(X: Array) -> Array:
             of_trend = np.sum([model.weight * model.gradients(X) for model in self.weighted], axis=0)

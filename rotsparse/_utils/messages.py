@@ -26,13 +26,6 @@ _IGNORED: ContextVar[tuple[str, ...]] = ContextVar("ignored topics", default=())
 class SurrogateWarning(UserWarning):
     """The data, the input distribution or the fit gives reason to doubt a result.
 
-    Attributes
-    ----------
-    topic : str or None
-        "design", "distribution", "extrapolation", "missing", "outliers" or "ties"; or None for anything else.
-    rows : tuple of int
-        The rows of your table that the warning names, counting from 0.
-
     See Also
     --------
     Emulator : Its `cv_error_` is the first figure to check.
@@ -49,10 +42,12 @@ class SurrogateWarning(UserWarning):
 
     @property
     def topic(self) -> str | None:
+        """One of "design", "distribution", "extrapolation", "missing", "outliers" and "ties"; or None for any other."""
         return Message.of(self).topic
 
     @property
     def rows(self) -> tuple[int, ...]:
+        """The rows of your table that the warning names, counting from 0."""
         return Message.of(self).rows
 
 

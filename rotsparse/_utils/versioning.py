@@ -1,5 +1,7 @@
 """The format version that pickles and model files carry."""
 
+import copyreg
+import pickle
 from typing import Any, Self
 
 from .types import Record
@@ -17,6 +19,7 @@ def check_format(version: Any) -> None:
         )
 
 
+PUBLIC_CLASSES: dict[str, Any] = {}  # by name
 PRIVATE_CLASSES: dict[str, type] = {}  # by the key under which pickles know them
 
 
@@ -25,7 +28,23 @@ def _unpickle(key: str, version: int, values: Record) -> Any:
     return PRIVATE_CLASSES[key](**values)
 
 
-_unpickle.__module__ = "rotsparse"
+def _new(name: str, *arguments: Any) -> Any:
+    cls = PUBLIC_CLASSES[name]
+    return cls.__new__(cls, *arguments)
+
+
+_unpickle.__module__ = _new.__module__ = "rotsparse"
+
+
+def pickle_by_public_name(cls: type) -> None:
+    """Make pickles hold the class's name without its module, so that the private modules are free to move."""
+    PUBLIC_CLASSES[cls.__name__] = cls
+    copyreg.pickle(cls, _by_public_name)
+
+
+def _by_public_name(instance: Any) -> Any:
+    function, (_, *arguments), *state = reduced = instance.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
+    return (_new, (type(instance).__name__, *arguments), *state) if function.__name__ == "__newobj__" else reduced
 
 
 class PickledByKey:

@@ -11,6 +11,7 @@ from .._model.diagnostics import issue_warnings
 from .._model.quantity import output_index
 from .._posterior.kinds import with_noise
 from .._statistics.responses import responses_of
+from .._statistics.result import shares_of_outputs
 from .._statistics.sensitivity import sensitivity
 from .._statistics.shapley import ShapleyEffects
 from .._statistics.sobol import SobolIndices
@@ -118,7 +119,7 @@ def sensitivities(model: Any, *, output: int | str | None = None, max_inputs: in
         title = "Shapley effect"
     for span in result.curves:
         if span.name == output:
-            return sensitivities(result.of_outputs(span.columns), max_inputs=max_inputs, ax=ax)
+            return sensitivities(shares_of_outputs(result, span.columns), max_inputs=max_inputs, ax=ax)
     row = None if output is None else output_index(result.output_names, output)
     series = {k: result._over_outputs(v) if row is None else np.atleast_2d(v)[row] for k, v in series.items()}
     ax = axes(ax)

@@ -43,7 +43,7 @@ def posterior(result: CalibrationResult, *, max_inputs: int = 12, ax: Any = None
     """
     _check(result)
     check_integer("max_inputs", max_inputs, 1)
-    inputs = result.prior
+    inputs = result.prior._joint
     free = np.flatnonzero(result.free)
     shown = free[np.argsort(result.narrowing[free], kind="stable")][:max_inputs]
     ax = axes(ax)

@@ -9,7 +9,9 @@ from .._curves.grids import is_logarithmic
 from .._curves.outputs import Span
 from .._estimators.unwrap import quantity_of, regressor_of
 from .._inputs.distribution import generator, normal_design
+from .._inputs.field import coordinates, projection
 from .._reliability.quantiles import quantiles
+from .._statistics.result import shares_of_outputs
 from .._statistics.sensitivity import sensitivity
 from .._statistics.shapley import ShapleyEffects
 from .._statistics.sobol import SobolIndices
@@ -114,7 +116,7 @@ def sensitivities_along(model: Any, *, output: str | None = None, max_inputs: in
     check_integer("max_inputs", max_inputs, 1)
     result = model if isinstance(model, SobolIndices | ShapleyEffects) else sensitivity(model)
     span = _curve(result.curves, output)
-    result = result.of_outputs(span.columns)
+    result = shares_of_outputs(result, span.columns)
     shares = result.total if isinstance(result, SobolIndices) else result.values
     title = "total Sobol' index" if isinstance(result, SobolIndices) else "Shapley effect"
     # Where the curve hardly varies, the indices describe only the model's error, so they are not drawn.
@@ -173,11 +175,11 @@ def sensitivity_map(model: Any, name: str | None = None, *, output: int | str | 
     X = one.inputs.at_scores(normal_design(N_POINTS, len(one.inputs.marginals), "sobol", generator(None)))
     # A Wiener filter: derivatives along modes that are weaker than the model's error are mostly that error.
     resolved = field.eigenvalues / (field.eigenvalues + one.error_or(0)[0] ** 2 * field.eigenvalues.sum())
-    slopes = (one.gradients(X)[:, 0, found.variables] * resolved) @ field.projection.T / field.shares
+    slopes = (one.gradients(X)[:, 0, found.variables] * resolved) @ projection(field).T / field.shares
     sizes = np.sqrt(np.mean(slopes**2, axis=0)) / (one.spread[0] or 1)
     title = f"sensitivity of {label(one.output_names[0])} to {label(found.name)}"
     ax = axes(ax)
-    if field.places.shape[1] > 1:
+    if coordinates(field).shape[1] > 1:
         _map(ax, field.points, sizes, title, (0, sizes.max()))
     else:
         order = np.argsort(field.points.ravel())

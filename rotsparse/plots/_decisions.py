@@ -196,7 +196,7 @@ def failure_boundary(
     failing = sign * (at_runs - threshold) > 0
     grid = np.meshgrid(*np.linspace(eta.min(axis=0) - 0.5, eta.max(axis=0) + 0.5, CELLS).T)
     z = np.stack(grid, axis=-1).reshape(-1, 2) @ U.T
-    excess = sign * (part.function.values_at_z(z) - threshold).reshape(CELLS, CELLS)
+    excess = sign * (part.function.values(part.function.scaling.inverse(z)) - threshold).reshape(CELLS, CELLS)
     ax = axes(ax)
     if excess.max() > 0:
         ax.contourf(*grid, excess, [0, excess.max()], colors="C3", alpha=0.2)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._pce.basis.calculus import substitute, substitution_size
-from .._pce.expansion import Expansion
+from .._pce.expansion import Expansion, coef_columns
 from .._pce.rotation.frames import principal_axes
 from .._surrogate.stack import Stack
 from .._utils.messages import check_integer
@@ -102,7 +102,7 @@ def response(model: Any, *, n_directions: int = 1, output: int | str | None = No
     eta = function.scaling(X) @ U
     at_runs = function.values(X)[:, 0]
     grid = np.meshgrid(*np.linspace(eta.min(axis=0), eta.max(axis=0) + 1e-9, 80).T)
-    section = function.values_at_z(np.stack(grid, axis=-1).reshape(-1, n_directions) @ U.T)
+    section = function.values(function.scaling.inverse(np.stack(grid, axis=-1).reshape(-1, n_directions) @ U.T))
     ax = axes(ax)
     if n_directions == 1:
         ax.scatter(eta[:, 0], at_runs, s=12, alpha=0.6, linewidths=0, label="model at the runs")
@@ -214,7 +214,7 @@ def coefficient_decay(model: Any, *, output: int | str | None = None, ax: Any = 
     for name, change in changes.items():
         sizes = ((p, substitution_size(expansion.powers[degrees <= p], change)) for p in np.unique(degrees))
         top = max(p for p, size in sizes if size <= max(MOST_TERMS, len(degrees)))
-        coef, powers = substitute(expansion.coef_columns[degrees <= top], expansion.powers[degrees <= top], change)
+        coef, powers = substitute(coef_columns(expansion)[degrees <= top], expansion.powers[degrees <= top], change)
         coef = np.sort(np.abs(coef[powers.any(axis=1), 0]))[::-1]
         coef = coef[coef > 1e-10 * coef.max(initial=0)]
         if top < degrees.max():

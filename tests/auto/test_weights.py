@@ -19,9 +19,9 @@ from rotsparse._surrogate.base_model import BaseModel
 def runs():
     """The training data of y = x₀."""
     X = np.random.default_rng(0).standard_normal((40, 2))
-    return training_data(X, X[:, :1], np.ones(40), None, None, inputs=Inputs([stats.norm()] * 2), cv=5, random_state=0)[
-        0
-    ]
+    return training_data(
+        X, X[:, :1], np.ones(40), None, None, inputs=Inputs([stats.norm()] * 2)._joint, cv=5, random_state=0
+    )[0]
 
 
 def model(runs, bias, beyond=0.0):

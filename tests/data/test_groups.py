@@ -46,7 +46,7 @@ def test_the_rows_of_one_run_at_many_times_are_one_group(d, times, rng):
 
 def test_the_last_steps_of_an_optimiser_are_one_group(rng):
     X = np.vstack([rng.random((20, 4)), 0.4 + rng.normal(size=(80, 4)) * np.geomspace(0.1, 1e-4, 80)[:, None]])
-    groups = groups_of(X, rs.Inputs([stats.uniform()] * 4))
+    groups = groups_of(X, rs.Inputs([stats.uniform()] * 4)._joint)
     assert len(set(groups[50:])) == 1 and len(set(groups[:20])) > 15
 
 

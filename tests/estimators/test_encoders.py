@@ -55,7 +55,7 @@ def fitted(steps):
 def test_a_pipeline_with_an_encoder_is_a_model_of_the_levels(steps):
     pipeline = fitted(steps)
     model = regressor_of(pipeline)
-    assert [each.levels for each in model.inputs_.categorical.values()] == [("p", "q", "r"), (4, 8)]
+    assert [each.levels for each in model.inputs_._joint.categorical.values()] == [("p", "q", "r"), (4, 8)]
     assert_allclose(model.predict(X), pipeline.predict(X), rtol=1e-9)
     variances = np.array([9 * X["a"].var(), 2 / 3, X["b"].var(), 1 / 4])
     assert_allclose(rs.sobol_indices(pipeline).total, variances / variances.sum(), atol=0.05)

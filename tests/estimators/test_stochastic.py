@@ -178,7 +178,7 @@ def test_only_one_level_of_an_emulator_is_exported(two_humps, tmp_path):
 def test_the_commands_give_quantiles(two_humps, tmp_path):
     model, file = two_humps[0], str(tmp_path / "model.json")
     rs.save(model, file)
-    (tmp_path / "new.csv").write_text(",".join(model.inputs_.labels) + "\n0.5,0.25\n")
+    (tmp_path / "new.csv").write_text(",".join(model.inputs_._joint.labels) + "\n0.5,0.25\n")
 
     def ask(*words):
         return CliRunner().invoke(app, [*words, "--json"])

@@ -35,5 +35,5 @@ def test_the_members_of_an_enumeration_are_levels():
     X = pd.DataFrame({"a": INPUTS.sample(20)[:, 0], "metal": [brass, steel] * 10})
     y = X["a"] + [0, 5] * 10
     model = rs.AutoPCE(cv=2).fit(X, y)
-    assert list(model.inputs_.categorical) == [1]
+    assert list(model.inputs_._joint.categorical) == [1]
     assert_allclose(model.predict(X), y)

@@ -80,6 +80,6 @@ def test_shapley_effects_of_samples(on_a_ring):
 
 def test_samples_are_parted_only_where_they_are_independent(on_a_ring):
     inputs = on_a_ring[0].inputs_
-    assert np.abs(np.hypot(*inputs.apart([2]).sample(100)[:, :2].T) - 1).max() < 0.01
+    assert np.abs(np.hypot(*rs.Inputs._of(inputs._joint.apart([2])).sample(100)[:, :2].T) - 1).max() < 0.01
     with pytest.raises(ValueError, match="'x0' depends on inputs that are not chosen"):
-        inputs.apart([0])
+        inputs._joint.apart([0])

@@ -92,7 +92,7 @@ def calibrate(
         with working("Sampling the inputs", quiet):
             found = infer(fitted, measured, scatter, offset=None if offset is None else stats.norm(0, offset), **asked)
         if output:
-            deliver(by_name(found.samples, found.prior), output, as_json=False)
+            deliver(by_name(found.samples, found.prior._joint), output, as_json=False)
         levels = listed(f"{name} {std:.3g}" for name, std in zip(found.output_names, found.noise))
         show(
             found.to_dict(),

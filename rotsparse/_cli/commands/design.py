@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from ..._inputs.inputs import Inputs
 from ..console import check_destinations, collected_warnings, working
 from ..options import Count, Json, Names, Quiet, Rules, Seed, TableOut
 
@@ -67,7 +68,8 @@ def design(
         if n * inputs.width > MAX_CELLS:
             raise ValueError(f"{n:,} runs pass the limit of {MAX_CELLS:,} cells in a table. Ask for fewer.")
         with working("Designing", quiet):
-            columns = by_name(inputs.sample(n, method=method.value, input_constraints=rules, random_state=seed), inputs)
+            X = Inputs._of(inputs).sample(n, method=method.value, input_constraints=rules, random_state=seed)
+            columns = by_name(X, inputs)
         deliver(columns, output, as_json)
 
 

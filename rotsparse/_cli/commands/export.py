@@ -42,7 +42,7 @@ def export(
             fitted = fitted.select_output(goal_target(target, target_names(fitted)))
         with working("Exporting", quiet):
             write(fitted, output, quantile=quantile)
-        inputs = fitted.inputs_.flat
+        inputs = fitted._quantity.inputs.flat
         targets = quantity_of(fitted).output_names
         levels = {inputs.labels[i]: list(marginal.levels) for i, marginal in inputs.categorical.items()}
         lines = [

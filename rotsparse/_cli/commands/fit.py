@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from ..._inputs.inputs import Inputs
 from ..console import check_destinations, check_names, collected_warnings, show, warnings_at_once, working
 from ..options import Decimal, Encoding, Header, Json, Names, Quiet, Seed, Sheet, read_range
 
@@ -128,14 +129,16 @@ def fit(
         data = assemble(table, second, targets, inputs, gradients or [], drop_failed, **said)
         data = long.added_to(data) if long else with_wide_curves(data)
         model.set_params(coordinates=data.coordinates)
-        model.set_params(inputs=declared.of(list(data.X.columns)) if declared else "auto", random_state=seed)
+        model.set_params(
+            inputs=Inputs._of(declared.of(list(data.X.columns))) if declared else "auto", random_state=seed
+        )
         with warnings_at_once(caught, data.lines.tolist()) as cautions:
             with working("Fitting", quiet), ignoring(TIES):
                 model.set_params(n_jobs=jobs, verbose=int(verbose)).fit(data.X, data.y, **data.beside)
                 if not keep_ties:
                     _stop_at_ties(model, data.y)
                 shares = sensitivity(model.set_params(verbose=0, n_jobs=None))
-            failed = failed_points(table, data, model.inputs_)
+            failed = failed_points(table, data, model._quantity.inputs)
             model = model._with_quantity(replace(model._quantity, failed=failed, units=data.units))
         if report:
             with working("Writing the report", quiet):

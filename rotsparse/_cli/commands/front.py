@@ -59,7 +59,7 @@ def front(
     check_destinations([output, plot], [model, other_inputs])
     with collected_warnings():
         fitted = loaded(model, other_inputs, fixed)
-        labels = fitted.inputs_.labels
+        labels = fitted._quantity.inputs.labels
         targets = target_names(fitted)
         inputs = [name for name in labels if name in (least or []) + (most or [])]  # which no wildcard stands for
         with working("Searching", quiet):

@@ -63,7 +63,7 @@ def optimum(
         raise ValueError("--plot draws the best value against the reliability, so it needs --reliability.")
     with collected_warnings():
         fitted = loaded(model, other_inputs, fixed)
-        inputs = fitted.inputs_
+        inputs = fitted._quantity.inputs
         targets = target_names(fitted)
         objective = target if target in inputs.labels else goal_target(target, targets)
         asked: dict[str, Any] = {"output": objective, "maximize": maximize, "random_state": seed}

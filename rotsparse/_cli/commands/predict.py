@@ -39,7 +39,7 @@ def predict(
     check_destinations([output], [model, new])
     with collected_warnings():
         fitted = load(model)
-        table = read_table_of(fitted.inputs_.flat.labels, new, Dialect(encoding, decimal, header, sheet))
+        table = read_table_of(fitted._quantity.inputs.flat.labels, new, Dialect(encoding, decimal, header, sheet))
         with working("Predicting", quiet):
             columns = predictions(fitted, table, confidence, quantiles)
         deliver(columns, output, as_json, truth=("0", "1"))

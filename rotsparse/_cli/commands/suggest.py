@@ -99,7 +99,7 @@ def suggest(
         raise ValueError("--threshold T and --goal threshold go together.")
     with collected_warnings():
         fitted = loaded(model, other_inputs, fixed)
-        inputs = fitted.inputs_
+        inputs = fitted._quantity.inputs
         targets = target_names(fitted)
         pool = None
         if not quantity_of(fitted).has_runs:

@@ -12,7 +12,7 @@ from scipy.special import log_ndtr, ndtri
 
 from ..._utils.types import Array
 from ..discrete import Discrete
-from ..distribution import Inputs
+from ..distribution import JointDistribution
 from .estimate import FALSE_ALARM, kolmogorov
 
 TAIL = 0.4  # of the runs, to which each parabola is fitted: with fewer it is wild, and with more it misses the tail
@@ -24,7 +24,9 @@ FURTHEST = 9.0
 class InputDraws:
     """Inputs that depend on each other are drawn in their independent scores, which keeps any tie between them."""
 
-    def __init__(self, inputs: Inputs, runs: Array, n_runs: int | None, n: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, inputs: JointDistribution, runs: Array, n_runs: int | None, n: int, rng: np.random.Generator
+    ) -> None:
         d = len(inputs.marginals)
         self._inputs = inputs
         self._n = n

@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtr, ndtri
 
 from ..._utils.types import Array
-from ..discrete import Categorical, Discrete
-from ..distribution import Inputs, build_inputs
+from ..discrete import Categorical, Discrete, discrete_on
+from ..distribution import JointDistribution, build_inputs
 from ..marginal import SCORES, TABLE, Marginal
 from ..scores import NormalScores
 from .clusters import better_mixture, linked_groups
@@ -21,7 +21,9 @@ WITHIN_ONE = 0.6827  # the share of standard normal values that lie in [−1, 1]
 STANDARD_NORMAL = Marginal("norm", (0, 1))
 
 
-def estimate_inputs(X: Array, every: Array, names: Sequence[str] | None, given: Mapping[int, Marginal]) -> Inputs:
+def estimate_inputs(
+    X: Array, every: Array, names: Sequence[str] | None, given: Mapping[int, Marginal]
+) -> JointDistribution:
     """Standard normal where the sample allows it; otherwise a family or a table for each column.
 
     `X` holds each of `every` run's inputs once. A repeated run says nothing of a continuous distribution, but discrete
@@ -60,7 +62,7 @@ def _is_standard_normal(X: Array, likelihoods: list[float]) -> bool:
     )
 
 
-def _with_mixtures(inputs: Inputs, X: Array, fits: dict[int, tuple[float, Marginal]]) -> Inputs:
+def _with_mixtures(inputs: JointDistribution, X: Array, fits: dict[int, tuple[float, Marginal]]) -> JointDistribution:
     """`fits` has the likeliest family of each continuous input. A mixture joins only those, and is independent."""
     marginals = list(inputs.marginals)
     continuous = np.array(list(fits), int)
@@ -180,7 +182,7 @@ def _discrete_marginals(X: Array, every: Array) -> dict[int, Marginal]:
         values, counts = np.unique(every[:, i], return_counts=True)
         steps = np.diff(values) / np.diff(values).min()
         if len(values) <= len(X) / 3 or np.allclose(steps, steps.round(), rtol=0, atol=1e-6):
-            distributions[i] = Discrete.on(values, counts)
+            distributions[i] = discrete_on(values, counts)
     return distributions
 
 

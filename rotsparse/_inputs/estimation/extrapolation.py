@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._utils.types import Array
-from ..distribution import Inputs
+from ..distribution import JointDistribution
 from ..transform import log_origin
 
 NEIGHBOURS = 5  # distinct values at an end, whose spacing tells how far the next run may pass it
@@ -12,7 +12,7 @@ STEPS = np.array([1.0, 3.5])
 SHARES = np.array([0.85, 0.15])
 
 
-def extrapolation_points(inputs: Inputs, i: int, x: Array) -> tuple[Array, Array]:
+def extrapolation_points(inputs: JointDistribution, i: int, x: Array) -> tuple[Array, Array]:
     """Values of input `i` that a new run may well take outside the range of `x`, and the chance of each."""
     values = np.unique(x)
     k = min(NEIGHBOURS, len(values) - 1)

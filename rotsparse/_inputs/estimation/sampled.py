@@ -9,7 +9,7 @@ from scipy.stats import rankdata
 
 from ..._utils.types import Array
 from ..discrete import Discrete
-from ..distribution import Inputs, build_inputs, generator, normal_design
+from ..distribution import JointDistribution, build_inputs, generator, normal_design
 from ..empirical import Empirical, in_neighbourly_order
 from ..field import Term
 from ..marginal import KNOTS, REACH, Marginal
@@ -30,7 +30,7 @@ def distribution_of(
     known: Mapping[int, Marginal],
     support: Array | None = None,
     witness: Witness | None = None,
-) -> Inputs:
+) -> JointDistribution:
     """The estimate that runs would get; else the samples' marginals, with no copula or a Gaussian one; else the rows.
 
     `known` has the marginals of levels and of a field's terms. `support`, of shape (2, d), is not to be left.
@@ -54,7 +54,7 @@ def distribution_of(
     build = partial(build_inputs, marginals, names=names, estimated=True)
     normal = normal_design(max(DRAWN, len(X)), d, "lhs", rng)
 
-    def holds(candidate: Inputs) -> bool:
+    def holds(candidate: JointDistribution) -> bool:
         drawn = candidate.at_scores(normal)
         return ((support[0] <= drawn) & (drawn <= support[1])).all() and are_alike(X, drawn, n_distinct, witness)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -11,13 +11,11 @@ from scipy.spatial.distance import cdist
 
 from ..._utils.messages import listed
 from ..._utils.types import Array
-from ..discrete import Categorical, Discrete
+from ..discrete import Categorical, Discrete, discrete_on
+from ..distribution import JointDistribution
 from ..empirical import Empirical
 from .gibbs import Chains, at, eliminated
 from .linear import parse
-
-if TYPE_CHECKING:
-    from ..distribution import Inputs
 
 ROUNDING = 1e-12  # of the terms of a rule, by which a point may break it
 STRICT = 1e-5  # likewise, by which < differs from <=: more than the solver's own tolerance
@@ -33,7 +31,7 @@ class Polytope:
     Its points have codes for their levels. The rules are about the levels' numbers, as are its private methods.
     """
 
-    def __init__(self, inputs: "Inputs", rules: Any, ends: Array | None = None) -> None:
+    def __init__(self, inputs: JointDistribution, rules: Any, ends: Array | None = None) -> None:
         self.inputs = inputs
         d = len(inputs.marginals)
         texts = [rules] if isinstance(rules, str) or not isinstance(rules, Iterable | None) else rules or ()
@@ -47,8 +45,8 @@ class Polytope:
         self._ends = inputs.at_own_scores(np.outer([-FAR, FAR], np.ones(d))) if ends is None else ends.copy()
         usual = inputs.at_own_scores(np.outer([-2, 2], np.ones(d)))
         for i, levels in self._levels.items():
-            shares = inputs.marginals[i].quadrature()[1]
-            self._marginals[i] = Discrete.on(np.sort(levels), shares[np.argsort(levels)])
+            shares = inputs.categorical[i].probabilities
+            self._marginals[i] = discrete_on(np.sort(levels), shares[np.argsort(levels)])
             self._ends[:, i] = usual[:, i] = self._marginals[i].at_score(np.array([-FAR, FAR]))
         self._width = np.where(usual[1] > usual[0], usual[1] - usual[0], 1.0)
         self._discrete = {i: each for i, each in enumerate(self._marginals) if isinstance(each, Discrete)}

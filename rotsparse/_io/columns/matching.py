@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._inputs.distribution import Inputs
+from ..._inputs.distribution import JointDistribution
 from ..._tables.names import named, split_unit
 from ..._tables.table import Dialect, Table, read_table
 from ..._utils.messages import listed, warn
@@ -34,7 +34,7 @@ def places(labels: Sequence[str], table: Table) -> list[list[int]]:
     return [named(label, table.names) or named(split_unit(label)[0], bare) for label in labels]
 
 
-def input_columns(inputs: Inputs, table: Table, units: Mapping[str, str] | None = None) -> list[int]:
+def input_columns(inputs: JointDistribution, table: Table, units: Mapping[str, str] | None = None) -> list[int]:
     """The column of each input, and of each point of a field. `units` are those that the names do not show."""
     inputs = inputs.flat
     labels = inputs.labels
@@ -71,7 +71,7 @@ def check_unit(label: str, table: Table, column: int, unit: str = "") -> None:
         warn(f"{name!r} is taken for the model's {label!r}. Check that their units are the same.")
 
 
-def points_in(table: Table, columns: dict[int, int], inputs: Inputs) -> pd.DataFrame:
+def points_in(table: Table, columns: dict[int, int], inputs: JointDistribution) -> pd.DataFrame:
     """The table's points as a data frame. `columns` maps the index of each wanted input to its column."""
     inputs = inputs.flat
     levels = inputs.categorical
@@ -96,7 +96,7 @@ def taken_by(model: Any, points: pd.DataFrame) -> Any:
     return points if hasattr(model, "feature_names_in_") else points.to_numpy()
 
 
-def failed_points(table: Table, data: Dataset, inputs: Inputs) -> Array:
+def failed_points(table: Table, data: Dataset, inputs: JointDistribution) -> Array:
     """The inputs of the dropped runs, except those that are incomplete or at which another run succeeded."""
     worked = {tuple(row) for row in inputs.encoded(data.X).tolist()}
     points = []

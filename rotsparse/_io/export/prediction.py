@@ -16,12 +16,13 @@ from ..._gp.matern import matern_3_2
 from ..._gp.process import GaussianProcess
 from ..._gp.spatial import RidgeSum
 from ..._inputs.estimation.smooth import Compression
-from ..._inputs.field import RandomField
+from ..._inputs.field import RandomField, projection
+from ..._inputs.scores import NormalScores
 from ..._inputs.transform import ASINH, LINEAR, LOG, InputTransform
 from ..._model.mapped import Mapped
 from ..._model.part import Part
 from ..._model.quantity import Quantity
-from ..._pce.expansion import Expansion
+from ..._pce.expansion import Expansion, coef_columns
 from ..._surrogate.base_model import BaseModel
 from ..._surrogate.distribution import LocalMixture, RunDistribution
 from ..._surrogate.multifidelity import Correction, MultiFidelity
@@ -68,9 +69,9 @@ def _polynomial(expansion: Expansion, x: Row) -> Row:
     z = standardized(expansion.scaling, x)
     used = expansion.powers.any(axis=0)
     if not used.any():
-        return _nan_unless_finite(z) + expansion.coef_columns[0]
+        return _nan_unless_finite(z) + coef_columns(expansion)[0]
     terms = _hermite_products(z @ expansion.rotation[:, used], expansion.powers[:, used])
-    y = terms @ expansion.coef_columns
+    y = terms @ coef_columns(expansion)
     return y + _nan_unless_finite(z) if LOG in expansion.scaling.warp else y
 
 
@@ -177,10 +178,11 @@ def _terms(field: RandomField, x: Row) -> Row:
     """As its `transform` gives them. A table of scores is searched by halves."""
     if len(field.points) * field.n_terms > MOST_ENTRIES:
         raise ValueError(f"{field!r} is too large to export: its points times its terms pass {MOST_ENTRIES:,}.")
-    if field.scores.is_closed:
-        return (field.scores(x) - field.mean_scores) @ field.projection
+    to_scores = NormalScores(field.marginal)
+    if to_scores.is_closed:
+        return (to_scores(x) - field.mean_scores) @ projection(field)
     # A constant becomes a row of the program by a sum with one that is zero.
-    scores, knots = (x[:1] * 0 + each for each in field.scores.table)
+    scores, knots = (x[:1] * 0 + each for each in to_scores.table)
     cell = x * 0
     for step in 2 ** np.arange(int(np.log2(knots.size)), -1, -1):
         trial = np.minimum(cell + step, knots.size - 2)
@@ -188,7 +190,9 @@ def _terms(field: RandomField, x: Row) -> Row:
     share = np.clip((x - knots[cell]) / (knots[cell + 1] - knots[cell]), 0, 1)
     low, high = field.marginal.support()
     is_inside = _nan_unless_finite(np.sqrt(np.minimum(x - max(low, -ENDLESS), min(high, ENDLESS) - x)))
-    return (scores[cell] + share * (scores[cell + 1] - scores[cell]) - field.mean_scores) @ field.projection + is_inside
+    return (scores[cell] + share * (scores[cell + 1] - scores[cell]) - field.mean_scores) @ projection(
+        field
+    ) + is_inside
 
 
 def variables_of(quantity: Quantity, x: Row) -> Row:

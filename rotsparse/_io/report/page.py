@@ -22,7 +22,7 @@ from ..._model.summary import r_squared, summary_html
 from ..._pce.expansion import Expansion
 from ..._reliability.quantiles import quantiles
 from ..._statistics.moments import moments
-from ..._statistics.result import ALONG, Shares, ranking
+from ..._statistics.result import ALONG, Shares, ranking, shares_of_outputs
 from ..._statistics.sensitivity import sensitivity
 from ..._utils.messages import SurrogateWarning, counted
 from ..._utils.types import Array, Record
@@ -53,7 +53,7 @@ def render(
         n_plots: dict[int, int | None] = dict.fromkeys(_evenly(len(targets), MOST_DRAWN), MAIN_PLOTS)
         n_plots |= dict.fromkeys([*picks, *(k for k, own in enumerate(targets.values()) if len(own) > 1)])
         sections = [
-            _section(model, name, shares.of_outputs(outputs), n_plots.get(k, 0))
+            _section(model, name, shares_of_outputs(shares, outputs), n_plots.get(k, 0))
             for k, (name, outputs) in enumerate(targets.items())
             if k < MOST_SECTIONS or k in n_plots
         ]

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..._utils.types import Array
 from .homotopy import l1_path
-from .linear import ToleranceSolver, UnitProblem
+from .linear import ToleranceSolver, UnitProblem, column_weights
 from .projected_gradient import certified_spgl1
 
 
@@ -67,18 +67,18 @@ class BPDN(ToleranceSolver):
         self.weights = weights
         self.fit_intercept = fit_intercept
 
-    def check_parameters(self) -> None:
-        super().check_parameters()
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
         if self.solver not in ("spgl1", "homotopy"):
             raise ValueError(f"solver must be 'spgl1' or 'homotopy', got {self.solver!r}.")
 
     def _solve(self, problem: UnitProblem) -> Array:
         coef = None
         if self.solver == "spgl1" and self._epsilon < 1 and problem.y.any():
-            coef = certified_spgl1(problem.A, problem.y, self._epsilon, self.column_weights(problem.A.shape[1]))
+            coef = certified_spgl1(problem.A, problem.y, self._epsilon, column_weights(self, problem.A.shape[1]))
         self.solver_ = "homotopy" if coef is None else "spgl1"
-        return self.path(problem, np.array([self._epsilon]))[0] if coef is None else coef
+        return self._path(problem, np.array([self._epsilon]))[0] if coef is None else coef
 
-    def path(self, problem: UnitProblem, epsilons: Array) -> Array:
-        weights = self.column_weights(problem.A.shape[1])
+    def _path(self, problem: UnitProblem, epsilons: Array) -> Array:
+        weights = column_weights(self, problem.A.shape[1])
         return l1_path(problem.A if self.weights is None else problem.A / weights, problem.y, epsilons) / weights

@@ -89,7 +89,7 @@ class ToleranceSolver(LinearRegressor):
             The fitted regressor.
         """
         check_number("epsilon", self._epsilon, 0)
-        self.check_parameters()
+        self._check_parameters()
         problem = UnitProblem(*self._validated(X, y), self.fit_intercept)
         coef = self._solve(problem)
         self.coef_, self.intercept_ = problem.restore(coef)
@@ -112,20 +112,22 @@ class ToleranceSolver(LinearRegressor):
         if stored["format"] < 4 and not self.__dict__.pop("epsilon_is_set", self.epsilon != USUAL_EPSILON):
             self.epsilon = None
 
-    def check_parameters(self) -> None:
+    def _check_parameters(self) -> None:
         check_flag("fit_intercept", self.fit_intercept)
-
-    def column_weights(self, n: int) -> Array:
-        weights = np.ones(n) if self.weights is None else np.asarray(self.weights, dtype=float)
-        if weights.shape != (n,):
-            raise ValueError(f"weights must have shape ({n},), one for each column, got {weights.shape}.")
-        if not (np.isfinite(weights) & (weights > 0)).all():
-            raise ValueError("weights must be finite and strictly positive.")
-        return weights / weights.min()
 
     def _solve(self, problem: UnitProblem) -> Array:
         raise NotImplementedError
 
-    def path(self, problem: UnitProblem, epsilons: Array) -> Array:
+    def _path(self, problem: UnitProblem, epsilons: Array) -> Array:
         """The solution for each tolerance, of shape (epsilons, columns), from one solution path."""
         raise NotImplementedError
+
+
+def column_weights(solver: ToleranceSolver, n: int) -> Array:
+    """The solver's checked `weights` for n columns, scaled so that the least is 1."""
+    weights = np.ones(n) if solver.weights is None else np.asarray(solver.weights, dtype=float)
+    if weights.shape != (n,):
+        raise ValueError(f"weights must have shape ({n},), one for each column, got {weights.shape}.")
+    if not (np.isfinite(weights) & (weights > 0)).all():
+        raise ValueError("weights must be finite and strictly positive.")
+    return weights / weights.min()

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..._utils.types import Array
 from .active_set import ActiveSet
-from .linear import ToleranceSolver, UnitProblem
+from .linear import ToleranceSolver, UnitProblem, column_weights
 
 SHORTLIST = 256
 PICKS = 16
@@ -61,10 +61,10 @@ class OMP(ToleranceSolver):
         self.fit_intercept = fit_intercept
 
     def _solve(self, problem: UnitProblem) -> Array:
-        return self.path(problem, np.array([self._epsilon]))[0]
+        return self._path(problem, np.array([self._epsilon]))[0]
 
-    def path(self, problem: UnitProblem, epsilons: Array) -> Array:
-        return omp_path(problem.A, problem.y, epsilons, self.column_weights(problem.A.shape[1]))
+    def _path(self, problem: UnitProblem, epsilons: Array) -> Array:
+        return omp_path(problem.A, problem.y, epsilons, column_weights(self, problem.A.shape[1]))
 
 
 def omp_path(A: Array, y: Array, radii: Array, weights: Array) -> Array:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..._utils.messages import check_integer, check_number, warn
 from ..._utils.types import Array
 from .bpdn import BPDN
-from .linear import LinearRegressor, UnitProblem
+from .linear import LinearRegressor, UnitProblem, column_weights
 from .omp import OMP
 from .wrapping import PURSUITS, fit_linear, with_default_estimator, with_tolerance
 
@@ -77,7 +77,7 @@ class Reweighted(LinearRegressor):
         self
             The fitted regressor.
         """
-        self.check_parameters()
+        self._check_parameters()
         X, y = self._validated(X, y)
         self.weights_ = np.ones(X.shape[1])
         for remaining in reversed(range(self.n_iter)):
@@ -102,12 +102,12 @@ class Reweighted(LinearRegressor):
         """
         return super().set_params(**with_default_estimator(self, params, BPDN(solver="homotopy")))
 
-    def check_parameters(self) -> None:
+    def _check_parameters(self) -> None:
         check_integer("n_iter", self.n_iter, 1)
         check_number("delta", self.delta, 0, strict=True)
-        solver = self.inner()
+        solver = inner_solver(self)
         if isinstance(solver, BPDN):
-            solver.check_parameters()
+            solver._check_parameters()
         if isinstance(solver, (OMP, *PURSUITS)) and self.n_iter > 1:
             warn(
                 f"Reweighting has no effect on {type(solver).__name__}, which has no penalty to weight. "
@@ -115,27 +115,28 @@ class Reweighted(LinearRegressor):
                 category=UserWarning,
             )
 
-    def inner(self) -> Any:
-        """A new instance of the solver that is repeated."""
-        return BPDN(solver="homotopy") if self.estimator is None else with_tolerance(self.estimator)
-
     def _penalties(self, coef: Array) -> Array:
         return (1 + self.delta) / (np.abs(coef) / (np.abs(coef).max() or 1) + self.delta)
 
     def _weighted_fit(self, X: Array, y: Array, is_last: bool) -> tuple[Array, float]:
-        solver = self.inner()
+        solver = inner_solver(self)
         if not isinstance(solver, BPDN):
             return fit_linear(solver, X, y, self.weights_)
-        solver.set_params(weights=self.weights_ * solver.column_weights(X.shape[1]))
+        solver.set_params(weights=self.weights_ * column_weights(solver, X.shape[1]))
         return fit_linear(solver if is_last else solver.set_params(solver="homotopy"), X, y)
 
-    def path(self, problem: UnitProblem, epsilons: Array) -> Array:
+    def _path(self, problem: UnitProblem, epsilons: Array) -> Array:
         """The solution for each ε, when the solver is `BPDN`. The first, unweighted solves share one path."""
-        solver = self.inner()
-        own_weights = solver.column_weights(problem.A.shape[1])
-        coefs = solver.path(problem, epsilons)
+        solver = inner_solver(self)
+        own_weights = column_weights(solver, problem.A.shape[1])
+        coefs = solver._path(problem, epsilons)
         for i in np.flatnonzero(coefs.any(axis=1)):
             for _ in range(self.n_iter - 1):
                 solver.weights = own_weights * self._penalties(coefs[i])
-                coefs[i] = solver.path(problem, epsilons[[i]])[0]
+                coefs[i] = solver._path(problem, epsilons[[i]])[0]
         return coefs
+
+
+def inner_solver(reweighted: Reweighted) -> Any:
+    """A new instance of the solver that is repeated."""
+    return BPDN(solver="homotopy") if reweighted.estimator is None else with_tolerance(reweighted.estimator)

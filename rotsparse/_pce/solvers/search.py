@@ -17,7 +17,7 @@ from ..._utils.types import Array, Record, Split
 from .bpdn import BPDN
 from .linear import LinearRegressor, ToleranceSolver, ToleranceWarning, UnitProblem
 from .omp import OMP
-from .reweighted import Reweighted
+from .reweighted import Reweighted, inner_solver
 from .wrapping import fits_intercept, linear_form, parameters_named, with_tolerance
 
 EPSILONS = (0.95, 0.7, 0.5, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 3e-3, 1e-3, 1e-4, 1e-6)
@@ -145,7 +145,7 @@ class EpsilonSearchCV(LinearRegressor):
         """Minus the held-out mean squared errors, of shape (splits, candidates)."""
         # The types must match exactly, since a subclass's `fit` may not agree with `path`.
         if type(solver) in (BPDN, OMP) or (type(solver) is Reweighted and type(solver.estimator) is BPDN):
-            solver.check_parameters()
+            solver._check_parameters()
             return np.array(run_tasks(_path_scores, [(solver, X, y, epsilons, s) for s in splits], self.n_jobs))
         # One fit shows whether the solver is linear, before the whole search is run.
         probe = clone(solver).set_params(**{name: float(epsilons[0])}).fit(X, y)
@@ -175,7 +175,7 @@ class EpsilonSearchCV(LinearRegressor):
 def searchable(estimator: Any) -> Any:
     """A clone in which any residual tolerance is a parameter that `set_params` can reach."""
     solver = with_tolerance(estimator)
-    return solver.set_params(estimator=solver.inner()) if isinstance(solver, Reweighted) else solver
+    return solver.set_params(estimator=inner_solver(solver)) if isinstance(solver, Reweighted) else solver
 
 
 def has_tolerance(solver: Any) -> bool:
@@ -215,7 +215,7 @@ def _path_scores(solver: Any, X: Array, y: Array, epsilons: Array, split: Split)
     problem = UnitProblem(
         X.T.take(train, axis=1).T if X.flags.f_contiguous else X[train], y[train], fits_intercept(solver)
     )
-    coefs, intercepts = problem.restore(solver.path(problem, epsilons))
+    coefs, intercepts = problem.restore(solver._path(problem, epsilons))
     used = np.flatnonzero(coefs.any(axis=0))
     held_out = X[:, used][test]
     return np.array([-np.mean((held_out @ c[used] + b - y[test]) ** 2) for c, b in zip(coefs, intercepts)])

@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 from ..._acquisition.batch import runs_in_turn
 from ..._acquisition.filling import FEWEST, design_size, farthest, first_runs, without_repeats
 from ..._fitting.assembly import FEWEST_FINE
-from ..._inputs.distribution import Inputs
+from ..._inputs.distribution import JointDistribution
 from ..._model.quantity import Quantity
 from ..._optimize.goal import Goal
 from ..._utils.parallel import one_thread
@@ -31,7 +31,7 @@ GROWTH_FOR_AN_OPTIMUM = 0.05  # which moves with every run
 class Allocator:
     """Its points end with their level. `learn` gives the study's model, or None while that cannot guide runs."""
 
-    def __init__(self, inputs: Inputs, goal: Goal, budget: Budget, ledger: Ledger, seed: int) -> None:
+    def __init__(self, inputs: JointDistribution, goal: Goal, budget: Budget, ledger: Ledger, seed: int) -> None:
         self._inputs = inputs
         self._goal = goal
         self._ledger = ledger

@@ -15,7 +15,7 @@ from ..._data.transform import OutputTransform
 from ..._gp.evidence import LONG, TREND, KernelPrior, MaternEvidence
 from ..._gp.matern import Kernel
 from ..._gp.process import MOST_INDUCING
-from ..._inputs.distribution import Inputs
+from ..._inputs.distribution import JointDistribution
 from ..._optimize.predictive import PredictiveDistribution
 from ..._pce.standardized import StandardizedData
 from ..._surrogate.posterior import Prediction
@@ -103,7 +103,7 @@ class Level(PredictiveDistribution):
 class CoKriging(PredictiveDistribution):
     """Of the highest of the `levels` of these runs. It gives means and variances, and its `chain` the covariances."""
 
-    def __init__(self, inputs: Inputs, X: Array, y: Array, levels: Array) -> None:
+    def __init__(self, inputs: JointDistribution, X: Array, y: Array, levels: Array) -> None:
         X, y, levels = (each[np.isfinite(y)] for each in (X, y, levels))
         coordinates = Coordinates(inputs, X, in_logs=False)
         transforms = [OutputTransform.linear(1), *([logarithm(y)] if y.min() > 0 else [])]

@@ -12,8 +12,8 @@ from ..._utils.types import Record
 from ..._utils.versioning import Versioned
 from ..errors import SetupError
 from ..outputs import as_keys, read_outputs
-from .case import layout
-from .solver import Solver, by_name
+from .case import Case, layout
+from .solver import ProgramSettings, Solver, by_name
 
 PathName = str | os.PathLike[str]
 
@@ -113,22 +113,25 @@ class Program(Versioned):
             What `{seed}` stands for. None is 1.
         """
         values = by_name(x)
-        solver = Solver(self, values, () if fidelity is None else [fidelity])
+        solver = self._solver(values, () if fidelity is None else [fidelity])
         solver.check_values(values)
         return solver(values, fidelity, seed)
 
     def __repr__(self) -> str:
         return f"Program({shlex.join(self.command)!r}, outputs={list(self.outputs)})"
 
-    @property
-    def places(self) -> dict[Path, Path]:
-        """Where each file that was given by a relative path lies in a run's folder."""
-        return self._places
-
-    @property
-    def words(self) -> list[str]:
-        """The command as it was given, before the solver was located."""
-        return self._words
+    def _solver(self, names: Iterable[str], fidelities: Sequence[Any] = ()) -> Solver:
+        """The program, made ready to run for inputs of these names."""
+        settings = ProgramSettings(
+            command=self.command,
+            words=self._words,
+            outputs=self.outputs,
+            timeout=self.timeout,
+            folder=self.folder,
+            keep=self.keep,
+            environment=self.environment,
+        )
+        return Solver(settings, Case(self.templates, self.files, self._places), names, fidelities)
 
     def _check_outside(self, path: Path, what: str) -> None:
         for given in (*self.templates, *self.files):

@@ -7,14 +7,15 @@ import platform
 import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import CancelledError
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from joblib import cpu_count
 
 from ..._inputs.discrete import Discrete
-from ..._inputs.distribution import Inputs
+from ..._inputs.distribution import JointDistribution
 from ..._utils.disk import remove_folder
 from ..._utils.types import Record
 from ..errors import MissingOutputs, SetupError, Terminated
@@ -25,20 +26,32 @@ from .case import Case
 from .processes import run_command
 from .templates import SAME_LEVEL, Placeholders, filled, stands_in
 
-if TYPE_CHECKING:
-    from .program import Program
-
 BY_SHELL = 128  # which a shell adds to the number of the signal that ended its child
 LARGEST_SEED = 900_000_000  # that LAMMPS takes; most solvers take any positive integer of 32 bits
+
+
+@dataclass(frozen=True)
+class ProgramSettings:
+    """The checked arguments of a `Program`, apart from its files."""
+
+    command: list[str]
+    words: list[str]  # the command as it was given, before the solver was located
+    outputs: dict[str, Any]
+    timeout: float | None
+    folder: Path
+    keep: str
+    environment: dict[str, str]
 
 
 class Solver:
     """A `Program` for inputs of these names. It goes to a study's workers as it is."""
 
-    def __init__(self, program: "Program", names: Iterable[str], fidelities: Sequence[Any] = ()) -> None:
+    def __init__(
+        self, program: ProgramSettings, case: Case, names: Iterable[str], fidelities: Sequence[Any] = ()
+    ) -> None:
         self.program = program
         self.names = list(names)
-        self.case = Case(program.templates, program.files, program.places)
+        self.case = case
         self._marker: Path | None = None  # a folder that exists for as long as the study wants its runs
         self._workers: dict[str, int] = {}  # that share the cores of the study's own machine, by its name
         self._texts = [*self.case.texts.values(), *program.command]
@@ -79,7 +92,7 @@ class Solver:
         for name, value in values.items():
             placeholders.check_value(name, value)
 
-    def rounding(self, inputs: Inputs) -> Callable[[list[Any]], list[Any]]:
+    def rounding(self, inputs: JointDistribution) -> Callable[[list[Any]], list[Any]]:
         """The function from a run's row to what the solver gets of it. A format that would spoil it is refused."""
         placeholders = self._placeholders()
         columns = [(each.name, each.marginal) for each in inputs.declared]

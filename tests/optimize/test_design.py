@@ -198,7 +198,7 @@ def test_the_highest_safe_load_is_that_of_real_runs(hoist):
     risks = stats.norm.sf(8, [real.value, mean.value], np.sqrt([0.5, 0.25]))
     assert ((risks > 0.01) & (risks < 0.05)).all()  # it also keeps clear by the model's own error
     assert (real.output, real.value, real.std) == ("load", pytest.approx(real.x[0]), 0)
-    assert "counting the noise" in real.risks and "leaving out" in mean.risks
+    assert "counting the noise" in repr(real) and "leaving out" in repr(mean)
     with pytest.raises(ValueError, match="among those that over names"):
         rs.optimum(hoist, output="gust", over=["load"])
 

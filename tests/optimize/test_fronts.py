@@ -149,7 +149,7 @@ def test_the_command_prints_and_writes_the_front(tmp_path, monkeypatch, capsys):
 @pytest.mark.parametrize(("d", "rule"), [(8, "0.999 <= {} <= 1.001"), (30, "{} == 1")])
 def test_shares_follow_dirichlets_distribution(d, rule):
     inputs = rs.Inputs([stats.uniform()] * d)
-    X = inputs.sample(1100, input_constraints=[rule.format(" + ".join(inputs.labels))])
+    X = inputs.sample(1100, input_constraints=[rule.format(" + ".join(inputs._joint.labels))])
     assert max(stats.kstest(x, stats.beta(1, d - 1).cdf).statistic for x in X.T) < 0.08
 
 
