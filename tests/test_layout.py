@@ -79,10 +79,10 @@ def test_every_member_that_a_public_class_shows_is_documented(name):
     """It has a docstring of its own, or an entry in that of the class."""
     cls = getattr(rs, name)
     own = [base for base in cls.__mro__ if base.__module__.startswith("rotsparse")]
-    members = {member for base in own for member in [*vars(base), *inspect.get_annotations(base)]}
+    members = {member for base in own for member in [*vars(base), *vars(base).get("__dataclass_fields__", ())]}
     entries = set(re.findall(r"\w+", " ".join(re.findall(r"^([\w, ]+) : ", inspect.getdoc(cls), re.MULTILINE))))
-    described = {member for member in members if hasattr(type(getattr(cls, member, None)), "__get__")}
-    described = {member for member in described if inspect.getdoc(getattr(cls, member))}
+    methods = {member for member in members if hasattr(inspect.getattr_static(cls, member, None), "__get__")}
+    described = {member for member in methods if inspect.getdoc(getattr(cls, member))}
     assert {member for member in members - entries - described if not member.startswith("_")} == set()
 
 

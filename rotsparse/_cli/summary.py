@@ -70,7 +70,7 @@ def _columns_used(summary: Record, most: int) -> Iterator[str]:
     yield f"Runs: {summary['runs']}" + (
         f" (dropped {len(dropped)} failed, on line {listed(dropped)})" if dropped else ""
     )
-    for title, key in (("JointDistribution", "features"), ("Targets", "targets"), ("Gradients", "gradients")):
+    for title, key in (("Inputs", "features"), ("Targets", "targets"), ("Gradients", "gradients")):
         if len(summary[key]) > (key == "targets"):  # the first line names a lone target
             yield f"{title} ({len(summary[key])}): {listed(summary[key], most)}"
     for name, levels in summary["categorical"].items():

@@ -154,10 +154,12 @@ class ActiveSubspace(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixi
 
     @property
     def n_features_in_(self) -> int:
+        """The number of columns of the X that was fitted."""
         return self.estimator_.n_features_in_
 
     @property
     def feature_names_in_(self) -> Array:
+        """The names of those columns, if X was a data frame."""
         return self.estimator_.feature_names_in_
 
     @property

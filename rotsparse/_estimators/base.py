@@ -182,6 +182,7 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
 
     @property
     def inputs_(self) -> Inputs:
+        """The inputs' distribution, as it was declared or estimated from the runs."""
         return Inputs._of(self._quantity.inputs)
 
     @property
@@ -194,6 +195,7 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
 
     @property
     def history_(self) -> list[Record]:
+        """A record for each step or candidate of the fit. The regressor's own docstring lists the keys."""
         return self._quantity.history
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -336,6 +338,7 @@ class PolynomialRegressor(SurrogateRegressor):
 
     @property
     def coef_(self) -> Any:
+        """The coefficient of each term of `expansion_`, of shape (terms,); for a two-dimensional y, a list of them."""
         # scikit-learn's selectors read coef_ as one number for each input, and no tag tells them that it is not.
         caller = sys._getframe(1).f_globals.get("__name__", "")  # noqa: SLF001
         if caller.startswith("sklearn.feature_selection"):
@@ -347,10 +350,12 @@ class PolynomialRegressor(SurrogateRegressor):
 
     @property
     def powers_(self) -> Any:
+        """The degree of each term in each direction, of shape (terms, k); for a two-dimensional y, a list of them."""
         return self._for_each_polynomial(lambda expansion: expansion.powers)
 
     @property
     def rotation_(self) -> Any:
+        """The directions as orthonormal columns, of shape (d, k); for a two-dimensional y, a list of them."""
         return self._for_each_polynomial(lambda expansion: expansion.rotation)
 
     def _for_each_polynomial(self, function: Any) -> Any:
@@ -368,6 +373,8 @@ class DerivedRegressor(SurrogateRegressor):
         The held-out RMS error of these outputs over their standard deviation. It is NaN if the model has no folds.
     inputs_ : Inputs
         The inputs' distribution.
+    inputs, cv : None
+        It has none of the parameters of a fit. `with_inputs` sets `inputs` on its copy.
 
     See Also
     --------

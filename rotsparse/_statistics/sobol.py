@@ -80,11 +80,12 @@ class SobolIndices(Shares):
 
     @property
     def aggregate_first(self) -> Array:
-        """For a curve as a whole; or over any outputs that share a unit, each weighted by its variance."""
+        """The first-order indices of a whole curve, or of all outputs weighted by their variance; of shape (d,)."""
         return self._over_outputs(self.first)
 
     @property
     def aggregate_total(self) -> Array:
+        """The total indices of a whole curve, or of all outputs weighted by their variance; of shape (d,)."""
         return self._over_outputs(self.total)
 
     def _table(self) -> Table:

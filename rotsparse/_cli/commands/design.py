@@ -6,7 +6,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..._inputs.inputs import Inputs
 from ..console import check_destinations, collected_warnings, working
 from ..options import Count, Json, Names, Quiet, Rules, Seed, TableOut
 
@@ -51,6 +50,7 @@ def design(
       high = 40
     """
     from ..._inputs.columns import by_name
+    from ..._inputs.inputs import Inputs
     from ..._io.distributions import read_distributions
     from ..._tables.table import MAX_CELLS
     from ..plans import deliver

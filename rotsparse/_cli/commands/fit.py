@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from ..._inputs.inputs import Inputs
 from ..console import check_destinations, check_names, collected_warnings, show, warnings_at_once, working
 from ..options import Decimal, Encoding, Header, Json, Names, Quiet, Seed, Sheet, read_range
 
@@ -83,6 +82,7 @@ def fit(
       rotsparse fit runs.csv --target Drag -o model.json --report report.html
     """
     from ... import AutoPCE, Emulator, save
+    from ..._inputs.inputs import Inputs
     from ..._io.columns.curves import read_long, with_wide_curves
     from ..._io.columns.dataset import assemble
     from ..._io.columns.matching import failed_points
