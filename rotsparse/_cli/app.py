@@ -51,10 +51,10 @@ def start(
 
 
 def run(arguments: list[str]) -> int:
-    """The exit status. A user's mistake gets one line and status 2."""
+    """Run one command and return its exit status. A user's mistake gives a one-line error and status 2."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            # A file or a pipe gets what the commands write into files, whatever the system's code page.
+            # Redirected output is UTF-8, like the files that the commands write, whatever the system's code page.
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     try:
         return app(arguments, prog_name="rotsparse", standalone_mode=False) or 0
@@ -63,9 +63,9 @@ def run(arguments: list[str]) -> int:
     except MemoryError:
         complain("error", "The memory ran out. Use fewer rows, columns or --jobs.")
     except typer.Abort:
-        return 130
+        return 130  # the shell's status for Ctrl-C
     except Exception as error:
-        if hasattr(error, "format_message"):  # typer's own complaints have no public base class
+        if hasattr(error, "format_message"):  # typer's usage errors have no public base class
             path = getattr(getattr(error, "ctx", None), "command_path", "rotsparse")
             complain("error", f"{error.format_message()} See {path} --help.")
         elif isinstance(error, ValueError | ImportError):

@@ -16,12 +16,16 @@ from .._utils.disk import HELD, is_stream
 from .._utils.markup import printable
 from .._utils.wording import Message
 
-FIRST_NEWS, LATER_NEWS = 3.0, 30.0  # seconds: quick work stays silent, and long work does not flood a log
+FIRST_PROGRESS = 3.0  # seconds before the first line of progress, so that quick work stays silent
+PROGRESS_INTERVAL = 30.0  # seconds between later lines, so that long work does not flood a log
 
 
-def show(result: Any, text: str, as_json: bool, beside: Sequence[Path | None] = ()) -> None:
-    """Names come from users' files, and must not steer a terminal. It makes way for a file that went to a stream."""
-    stream = sys.stderr if any(path and _is_standard_output(path) for path in beside) else sys.stdout
+def show(result: Any, text: str, as_json: bool, written: Sequence[Path | None] = ()) -> None:
+    """Print a command's `result` as JSON, or its `text` without the control characters that a user's names may hold.
+
+    `written` are the command's output files. If one of them is standard output, the result goes to standard error.
+    """
+    stream = sys.stderr if any(path and _is_standard_output(path) for path in written) else sys.stdout
     print(
         json.dumps(_finite(result), indent=1) if as_json else printable(Message.of(text).in_commands(), keep="\n"),
         file=stream,
@@ -33,12 +37,13 @@ def _is_standard_output(path: Path) -> bool:
 
 
 def complain(kind: str, message: object) -> None:
+    """Print a message on one line of standard error, after its `kind`, which is "warning" or "error"."""
     print(f"{kind}: {' '.join(printable(Message.of(message).in_commands()).split())}", file=sys.stderr)
 
 
 @contextmanager
 def collected_warnings() -> Iterator[list[warnings.WarningMessage]]:
-    """Print each distinct warning once, after the work; but not beside an error, which stands alone."""
+    """Print each distinct warning once, at the end of the block. If the block raises an error, print none."""
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         yield caught
     for message in dict.fromkeys(Message.of(each.message) for each in caught):
@@ -46,50 +51,56 @@ def collected_warnings() -> Iterator[list[warnings.WarningMessage]]:
 
 
 @contextmanager
-def warnings_at_once(caught: list[warnings.WarningMessage], lines: Sequence[int]) -> Iterator[list[str]]:
-    """For long work: print the warnings that are `caught` so far, and each new one as it comes. It yields them all.
+def warnings_at_once(
+    caught: list[warnings.WarningMessage], lines: Sequence[int], fatal_topics: Sequence[str] = ()
+) -> Iterator[list[str]]:
+    """Print the warnings that were `caught` so far, and then each new one as it is issued. Yield a list of them all.
 
-    Warnings and errors name the table's `lines`, where the library would count rows from 0.
+    Warnings and errors name the table's `lines`, where the library would count rows from 0. A warning that has one of
+    the `fatal_topics` is raised as a `ValueError`.
     """
-    said: list[str] = []
+    printed: list[str] = []
 
-    def say(message: object, *_: Any) -> None:
-        text = Message.of(message).in_commands(lines)
-        if text not in said:
-            said.append(text)
+    def print_warning(warning: object, *_: Any) -> None:
+        message = Message.of(warning)
+        if message.topic in fatal_topics:
+            raise ValueError(message)
+        text = message.in_commands(lines)
+        if text not in printed:
+            printed.append(text)
             complain("warning", text)
 
     while caught:
-        say(caught.pop(0).message)
+        print_warning(caught.pop(0).message)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = say  # type: ignore[assignment]
-            yield said
+            warnings.showwarning = print_warning  # type: ignore[assignment]
+            yield printed
     except ValueError as error:
         raise ValueError(Message.of(error).in_commands(lines)) from None
 
 
 @contextmanager
 def working(what: str, quiet: bool = False) -> Iterator[None]:
-    """A spinner on a terminal, and elsewhere a line now and then."""
+    """Show that work is under way: by a spinner on a terminal, and otherwise by an occasional line."""
     from rich.console import Console
 
     console = Console(stderr=True, quiet=quiet)
     done = threading.Event()
-    news = threading.Thread(target=_tell_until, args=(done, what), daemon=True)
+    reporter = threading.Thread(target=_report_progress, args=(done, what), daemon=True)
     if quiet or console.is_terminal:
         done.set()
-    news.start()
+    reporter.start()
     try:
         with console.status(what):
             yield
     finally:
         done.set()
-        news.join()
+        reporter.join()
 
 
 def check_destinations(destinations: Sequence[Path | None], sources: Sequence[Path | None]) -> None:
-    """Before any long work: the files can be written, and none would replace another."""
+    """Check, before any long work, that each destination can be written and would replace no other file in use."""
     seen = {path.resolve() for path in sources if path}
     for path in filter(None, destinations):
         if is_stream(path) and not path.is_dir():
@@ -109,7 +120,7 @@ def check_destinations(destinations: Sequence[Path | None], sources: Sequence[Pa
 
 
 def check_names(model: Path | None, report: Path | None) -> None:
-    """Likewise: their suffixes say what they are."""
+    """Check, before any long work, that the suffixes of the model file and of the report fit their formats."""
     from .._io import storage
     from .._io.report import writing
 
@@ -119,16 +130,16 @@ def check_names(model: Path | None, report: Path | None) -> None:
         writing.check_name(report)
 
 
-def _tell_until(done: threading.Event, what: str) -> None:
+def _report_progress(done: threading.Event, what: str) -> None:
     start = time.monotonic()
-    wait = FIRST_NEWS
+    wait = FIRST_PROGRESS
     while not done.wait(wait):
         print(f"{printable(what)}: {time.monotonic() - start:.0f} s so far", file=sys.stderr, flush=True)
-        wait = LATER_NEWS
+        wait = PROGRESS_INTERVAL
 
 
 def _finite(result: Any) -> Any:
-    """JSON has no NaN or infinity, so they become null."""
+    """The result with None in place of NaN and infinity, which JSON lacks."""
     if isinstance(result, dict):
         return {key: _finite(value) for key, value in result.items()}
     if isinstance(result, list | tuple):

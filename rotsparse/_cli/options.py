@@ -47,7 +47,7 @@ Constraints = Annotated[
     Option(
         "--constraint",
         metavar="NAME=LOW:HIGH",
-        help="What a target must keep to, such as stress=:250. May be repeated.",
+        help="A range that a target must stay in, such as stress=:250. May be repeated.",
     ),
 ]
 Fixed = Annotated[Names, Option("--set", metavar="NAME=VALUE", help="Fix an input at a value. May be repeated.")]
@@ -71,8 +71,12 @@ Rules = Annotated[
     Names,
     Option("--input-constraint", metavar="RULE", help="A linear rule, such as 'a + b <= 1'. May be repeated."),
 ]
+NoRules = Annotated[
+    bool, Option("--no-input-constraints", help="Lift the input constraints that the model remembers from its study.")
+]
+Noise = Annotated[bool, Option(help="Count the runs' noise in failure probabilities.")]
 Minimized = Annotated[Names, Option("--minimize", metavar="NAME", help="An objective to make small. May be repeated.")]
-Maximized = Annotated[Names, Option("--maximize", metavar="NAME", help="One to make large, likewise.")]
+Maximized = Annotated[Names, Option("--maximize", metavar="NAME", help="An objective to make large. May be repeated.")]
 Seed = Annotated[int, Option(metavar="N", min=0, max=2**32 - 1, help="The same seed gives the same result.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, for scripts.")]
@@ -83,7 +87,7 @@ Sheet = Annotated[str | None, Option(help="The sheet of a workbook.")]
 
 
 def read_range(text: str, option: str) -> Range:
-    """From 0:1, 0: or :1."""
+    """Read LOW:HIGH, such as 0:1. An end that is left out, as in 0: or :1, becomes None."""
     try:
         low, high = (float(end) if end.strip() else None for end in text.split(":"))
     except ValueError:

@@ -14,26 +14,24 @@ from .._utils.messages import check_levels, ignoring, warn
 from .._utils.types import Array
 from .._utils.wording import EXTRAPOLATION
 
-LABELS = (Role.RUN_NUMBER, Role.COUNT, Role.BOOKKEEPING, *TEXTS)
+LABELS = (Role.RUN_NUMBER, Role.COUNT, Role.BOOKKEEPING, *TEXTS)  # columns that identify a row, and are copied
 
 
 def predictions(
     model: Any, table: Table, confidence: float | None, quantiles: str | None = None
 ) -> dict[str, list[Any]]:
-    """Columns: any that identify the rows, each output with its bounds and quantiles, and whether one is far out."""
+    """The columns that `predict` writes: the rows' labels, each output with its bounds and quantiles, and `outside`."""
     quantity = quantity_of(model)
     columns = input_columns(quantity.inputs, table, quantity.units)
     frame = points_in(table, dict(enumerate(columns)), quantity.inputs)
     X = quantity.inputs.encoded(frame)
     points = taken_by(model, frame)
-    if confidence is not None and not hasattr(model, "predict_interval"):
-        raise ValueError("--confidence needs a model fitted by Emulator or AutoPCE, as `rotsparse fit` gives.")
     if confidence is not None and not quantity.has_runs:
         raise ValueError("--confidence needs the model's held-out errors, and it was saved without its runs.")
     levels = [] if quantiles is None else _levels(quantiles)
     if levels and not hasattr(model, "predict_quantiles"):
         raise ValueError("--quantiles needs a model fitted by Emulator, as `rotsparse fit` gives without --polynomial.")
-    with ignoring(EXTRAPOLATION):  # it is said below, by the table's lines
+    with ignoring(EXTRAPOLATION):  # `_far_outside` gives this warning, with the table's line numbers
         parts = {"": model.predict(points)}
         if confidence is not None:
             parts["_lower"], parts["_upper"] = model.predict_interval(points, confidence)

@@ -1,4 +1,4 @@
-"""The options that name a fitted model's targets and inputs, as the library's arguments."""
+"""Turning the options that name a fitted model's targets and inputs into the library's arguments."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -17,7 +17,7 @@ from .options import Range, read_range
 
 
 def pick(patterns: Sequence[str], names: Sequence[str], option: str) -> list[str]:
-    """The names for some names, wildcards or lists with commas."""
+    """Those of `names` that the patterns match. A pattern is a name, a wildcard, or a list of these with commas."""
     chosen = []
     for pattern in patterns:
         found = [names[i] for i in matches(pattern, names)]
@@ -27,8 +27,8 @@ def pick(patterns: Sequence[str], names: Sequence[str], option: str) -> list[str
     return list(dict.fromkeys(chosen))
 
 
-def loaded(path: Path, other_inputs: Path | None, fixed: Sequence[str] | None) -> Any:
-    """The model in a file, under the distributions and the fixed values that the options give."""
+def load_model(path: Path, other_inputs: Path | None, fixed: Sequence[str] | None) -> Any:
+    """Load a model, and apply the distributions of `--inputs` and the fixed values of `--set`."""
     model = load(path)
     labels = model._quantity.inputs.labels
     marginals = model.inputs_.marginals
@@ -44,7 +44,7 @@ def loaded(path: Path, other_inputs: Path | None, fixed: Sequence[str] | None) -
 
 
 def target_names(model: Any) -> list[str]:
-    """Those of the numbers and the curves, and then of the curves' points."""
+    """The names that `--target` accepts: each scalar output and each curve, and then each point of a curve."""
     quantity = quantity_of(model)
     return list(dict.fromkeys([*quantity.targets, *quantity.output_names]))
 
@@ -59,13 +59,20 @@ def read_objectives(
     return {name: "minimum" if name in small else "maximum" for name in small + large}
 
 
+def read_rules(rules: list[str] | None, no_rules: bool) -> list[str] | None:
+    """The argument `input_constraints`. None keeps the rules of the model's study, and an empty list lifts them."""
+    if rules and no_rules:
+        raise ValueError("Leave out --no-input-constraints: --input-constraint already replaces the model's own rules.")
+    return [] if no_rules else rules or None
+
+
 def read_scatter(options: Sequence[str] | None, labels: Sequence[str]) -> dict[int | str, Any] | None:
     given = _assignments(options, labels, "--scatter", "NAME=STD, such as width=0.1")
     return {name: stats.norm(0, _number(text, "--scatter")) for name, text in given} or None
 
 
 def read_thresholds(options: Sequence[str] | None, targets: Sequence[str], option: str) -> list[tuple[str, float]]:
-    """Each with its target. A bare number is for all of them."""
+    """Read each NAME=T as a pair of a target and a threshold. A bare T applies to every target."""
     thresholds = []
     for text in options or ():
         if "=" in text:
@@ -83,6 +90,7 @@ def read_thresholds(options: Sequence[str] | None, targets: Sequence[str], optio
 
 
 def goal_target(pattern: str | None, targets: Sequence[str]) -> str:
+    """The one target that `--target` names, or else the first."""
     if pattern is None and len(targets) > 1:
         warn(f"The goal is about {targets[0]!r}, the first of {len(targets)} targets. Pass --target to choose.")
     found = targets[:1] if pattern is None else pick([pattern], targets, "--target")
@@ -94,7 +102,7 @@ def goal_target(pattern: str | None, targets: Sequence[str]) -> str:
 def read_constraints(
     options: Sequence[str] | None, targets: Sequence[str], flag: str = "--constraint"
 ) -> dict[int | str, Range] | None:
-    """Two constraints on one target both hold."""
+    """Read each NAME=LOW:HIGH as a target's range. Several ranges for one target are intersected."""
     ranges: dict[str, list[Range]] = {}
     for name, text in _assignments(options, targets, flag, "NAME=LOW:HIGH, such as stress=:250"):
         ranges.setdefault(name, []).append(read_range(text, flag))
@@ -102,7 +110,7 @@ def read_constraints(
 
 
 def read_noise(options: Sequence[str], targets: Sequence[str], observed: Sequence[str]) -> str | dict[str, float]:
-    """From auto; or from S for all that are `observed`, and NAME=S for some."""
+    """Read `--noise` as "auto", or as a standard deviation for each `observed` target. NAME=S overrides a bare S."""
     if [option.lower() for option in options] == ["auto"]:
         return "auto"
     noise: dict[str, float] = {}
@@ -121,6 +129,7 @@ def read_noise(options: Sequence[str], targets: Sequence[str], observed: Sequenc
 def _assignments(
     options: Sequence[str] | None, names: Sequence[str], flag: str, form: str
 ) -> Iterator[tuple[str, str]]:
+    """Yield (name, text) for each name that an option NAME=TEXT matches. `form` describes the option in an error."""
     for option in options or ():
         known = next((name for name in names if option.startswith(f"{name}=")), None)  # a level may hold a = too
         pattern, _, text = (known, "=", option[len(known) + 1 :]) if known else option.rpartition("=")
@@ -137,7 +146,7 @@ def _number(text: str, flag: str) -> float:
 
 
 def _level(text: str, marginal: Categorical) -> Any:
-    """The level that is spelt so, or else the text, which the model then refuses by name."""
+    """The level that the text spells. If there is none, the text itself, which the model refuses with a clear error."""
     for fold in (str, str.lower, float):
         for level in marginal.levels:
             with suppress(ValueError):

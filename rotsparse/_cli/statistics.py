@@ -1,4 +1,4 @@
-"""What `stats` says about each target."""
+"""The statistics that `stats` computes for each target, and their text."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -18,23 +18,25 @@ from .._statistics.sobol import sobol_indices
 from .._utils.markup import aligned
 from .._utils.messages import listed
 from .._utils.types import Record
-from .summary import MOST_SHOWN
+from .summary import MOST_SHOWN, distribution_in_words, kind_of_indices
 
 MOMENTS = ("mean", "std", "skewness", "kurtosis", "mean_interval", "std_interval", "noise")
 
 
 @dataclass(frozen=True)
 class Question:
-    levels: Sequence[float]
-    above: Sequence[tuple[str, float]]  # each with its target
+    """The options of `stats`."""
+
+    levels: Sequence[float]  # the probabilities of the quantiles
+    above: Sequence[tuple[str, float]]  # pairs of a target and a threshold
     below: Sequence[tuple[str, float]]
     confidence: float | None
-    tails_only: bool  # the other intervals take seconds for each output of an emulator
+    tails_only: bool  # whether only probabilities get intervals; the others take seconds for each output of an emulator
     seed: int
 
 
 def statistics(model: Any, asked: Question) -> dict[str, Record]:
-    """A record for each target."""
+    """The moments, quantiles, tail probabilities and sensitivity indices of each target, by its name."""
     quantity = quantity_of(model)
     for_tails: dict[str, Any] = {"confidence": asked.confidence, "random_state": asked.seed}
     for_rest = for_tails | {"confidence": None} if asked.tails_only else for_tails
@@ -69,7 +71,10 @@ def statistics(model: Any, asked: Question) -> dict[str, Record]:
 
 
 def _of_curve(model: Any, asked: Question, options: Record) -> Record:
-    """Figures along it, and indices for the whole. A threshold counts as passed if it is at any point."""
+    """A curve's statistics at each point, and its sensitivity indices as a whole.
+
+    A threshold counts as passed if the curve passes it at any point.
+    """
     (span,) = quantity_of(model).curves
     found = moments(model, random_state=asked.seed)
     values = quantiles(model, asked.levels, random_state=asked.seed).values.T.tolist()
@@ -107,8 +112,11 @@ def as_text(summary: Record) -> str:
         probability, *ends = rounded(summary["failure"]["probability"], summary["failure"]["interval"])
         interval = f", {100 * summary['confidence']:g}% from {ends[0]} to {ends[1]}" if ends else ""
         blocks.insert(0, f"P(any limit is broken) = {probability}{interval}")
-    distribution = "a distribution estimated from the runs" if summary["law_estimated"] else "the declared distribution"
-    return "\n\n".join([*blocks, f"Under {distribution}, and without any noise in the runs."])
+    closing = (
+        f"Under {distribution_in_words(summary['law_estimated'])}. Any noise that the model knows of counts in "
+        "quantiles and probabilities, and not in moments or indices."
+    )
+    return "\n\n".join([*blocks, closing])
 
 
 def _lines(name: str, record: Record, confidence: float) -> Iterator[str]:
@@ -134,7 +142,6 @@ def _lines(name: str, record: Record, confidence: float) -> Iterator[str]:
     table = [["", "value", *ends], *([label, value, *(pair or ["", ""])] for label, value, pair in rows)]
     yield from aligned(table) if rows else ()
     shown = record["sensitivity"][:MOST_SHOWN]
-    keys = [key for key in ("first", "total", "effect") if key in shown[0]]
-    heading = ["Shapley effects" if "effect" in keys else "Sobol' indices", *keys]
+    kind, keys = kind_of_indices(shown[0])
     yield ""
-    yield from aligned([heading, *([row["input"], *(f"{row[key]:z.3f}" for key in keys)] for row in shown)])
+    yield from aligned([[kind, *keys], *([row["input"], *(f"{row[key]:z.3f}" for key in keys)] for row in shown)])

@@ -32,10 +32,11 @@ from .._utils.types import Record
 from .._utils.wording import Message
 from .summary import accuracy_in_words
 
-MOST_LINES = 40  # of a filled template; of a longer one, only those that have changed are shown
+MOST_LINES = 40  # `--check` shows a template of up to this many lines whole, and only the changed lines of a longer one
 
 
 def trial_run(plan: StudyFile) -> tuple[Record, str]:
+    """Make the run of `--check`, at the inputs' medians. Return what the solver got and gave, as a record and text."""
     program = plan.program
     coarsest = next(iter(plan.fidelities), None)
     solver = program._solver(plan.medians)
@@ -65,7 +66,7 @@ def trial_run(plan: StudyFile) -> tuple[Record, str]:
 
 
 def with_progress(study: Study, plan: StudyFile, quiet: bool) -> StudyResult:
-    """A bar on a terminal, and elsewhere a line for each run."""
+    """Carry out the study. Its progress shows as a bar on a terminal, and otherwise as a line for each run."""
     console = Console(stderr=True)
     columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
     with _as_users_error(), Progress(*columns, console=console, disable=quiet or not console.is_terminal) as bar:
@@ -86,7 +87,7 @@ def with_progress(study: Study, plan: StudyFile, quiet: bool) -> StudyResult:
 
 
 def columns(result: StudyResult) -> Columns:
-    """A failed run's results are empty."""
+    """The study's runs as the columns of `--table`. The results of a failed run are empty cells."""
     quantity = quantity_of(result.model)
     Y = quantity.on_its_grids(result.y) if quantity.curves else result.y.reshape(len(result.y), -1)
     names = quantity.output_names
@@ -121,7 +122,7 @@ def summary(result: StudyResult, plan: StudyFile) -> tuple[Record, list[Any]]:
         if goal.objectives:
             best = optimum(result.model, output=goal.output, maximize=goal.kind == MAXIMUM, **given)
             return record | {"optimum": best.to_dict()}, [best]
-    except ValueError as error:  # the runs are worth their summary even so
+    except ValueError as error:  # if the answer cannot be computed, the runs are still summarised
         warn(str(error))
     return record, []
 
@@ -145,7 +146,7 @@ def as_text(record: Record, answers: list[Any]) -> str:
 
 @contextmanager
 def _as_users_error() -> Iterator[None]:
-    """A solver's failure is no fault of this program. A request to stop ends the solvers, as Ctrl-C does."""
+    """Report a solver's failure as a one-line error, without a traceback. SIGTERM ends the solvers, as Ctrl-C does."""
     try:
         with signals_interrupt():
             yield

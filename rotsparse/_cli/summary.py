@@ -1,4 +1,4 @@
-"""What the commands say about a model."""
+"""The summary that `fit` prints: a model's accuracy, its most important inputs and the columns that were used."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -13,7 +13,7 @@ from .._statistics.result import Shares, ranking
 from .._utils.messages import listed
 from .._utils.types import Record
 
-MOST_SHOWN, FEW = 10, 3  # inputs or outputs that are listed, in full and in brief
+MOST_SHOWN, FEW = 10, 3  # how many inputs or outputs are listed in a full summary, and in a brief one
 
 
 def fit_summary(model: Any, data: Dataset, shares: Shares, cautions: list[str]) -> Record:
@@ -41,7 +41,7 @@ def fit_summary(model: Any, data: Dataset, shares: Shares, cautions: list[str]) 
 
 
 def as_text(summary: Record, verbose: bool) -> str:
-    """The answer first. Whatever was guessed about the table is always said."""
+    """The summary as text, with the accuracy first. Even the brief form lists all that was guessed about the table."""
     saved = f"Saved the model as {summary['model']}" + (
         f", and the report as {summary['report']}" if summary["report"] else ""
     )
@@ -51,7 +51,17 @@ def as_text(summary: Record, verbose: bool) -> str:
     return "\n".join([*lines, *filter(None, [summary["next"]]), saved])
 
 
+def distribution_in_words(is_estimated: bool) -> str:
+    return "a distribution estimated from the runs" if is_estimated else "the declared distribution"
+
+
+def kind_of_indices(row: Record) -> tuple[str, list[str]]:
+    """The name of the sensitivity measure that a row of a ranking holds, and the keys of its numbers."""
+    return ("Shapley effects", ["effect"]) if "effect" in row else ("Sobol' indices", ["first", "total"])
+
+
 def accuracy_in_words(errors: dict[str, float], most: int = FEW) -> list[str]:
+    """A line for each target's error. For more than `most` targets, only the median and the worst."""
     named = {repr(name): error for name, error in errors.items()}
     if len(named) > most:
         worst = max(named, key=named.__getitem__)
@@ -84,11 +94,10 @@ def _columns_used(summary: Record, most: int) -> Iterator[str]:
 
 def _inputs_that_matter(summary: Record, most: int) -> Iterator[str]:
     rows = summary["sensitivity"][:most]
-    keys = [key for key in ("first", "total", "effect") if key in rows[0]]
-    kind = "Shapley effects" if "effect" in keys else "Sobol' indices"
+    kind, keys = kind_of_indices(rows[0])
     if len(summary["targets"]) > 1:
         kind += ", over all targets by variance"
-    distribution = "a distribution estimated from the runs" if summary["law_estimated"] else "the declared distribution"
+    distribution = distribution_in_words(summary["law_estimated"])
     width = max(len(row["input"]) for row in rows)
     yield f"Inputs that matter most ({kind}, under {distribution}):"
     yield f"  {'':{width}}" + "".join(f"{key:>8}" for key in keys)

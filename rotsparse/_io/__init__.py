@@ -1,1 +1,1 @@
-"""Files: tables, distributions, models, exports and the report."""
+"""Files: the columns of a table of runs, TOML files, stored models, exports and the report."""

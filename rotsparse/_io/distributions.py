@@ -16,7 +16,7 @@ from .._utils.types import Record
 from .families import read_marginal
 from .settings import hint, in_file, read_toml
 
-FIELD = ("points", "length", "kernel", "variance", "weights")
+FIELD = ("points", "length", "kernel", "variance", "weights")  # the keys that are arguments of `RandomField`
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ def _lognormal(mean: float, std: float) -> Any:
 
 
 def _weibull(mean: float, std: float) -> Any:
+    """The Weibull distribution whose shape k solves Γ(1 + 2/k) / Γ(1 + 1/k)² = 1 + (std / mean)²."""
     shape = brentq(lambda k: gammaln(1 + 2 / k) - 2 * gammaln(1 + 1 / k) - np.log1p((std / mean) ** 2), 0.05, 1e6)
     return stats.weibull_min(shape * np.sign(std), scale=mean / np.exp(gammaln(1 + 1 / shape)))
 
@@ -38,7 +39,7 @@ def _truncated_normal(mean: float, std: float, low: float = -np.inf, high: float
 
 
 CUTS = ("mean std low high", "mean std low", "mean std high")
-# For each family, its sets of parameters.
+# For each family, a constructor for each set of parameters. A factor sign(std) makes a negative std invalid.
 FORMS: dict[str, dict[str, Callable[..., Any]]] = {
     "normal": {"mean std": lambda mean, std: stats.norm(mean, std)} | dict.fromkeys(CUTS, _truncated_normal),
     "truncated normal": dict.fromkeys(CUTS, _truncated_normal),
@@ -89,6 +90,7 @@ def read_marginal(section: Any) -> Any:
 
 
 def _with_std(parameters: Record) -> Record:
+    """The parameters with `std` in place of any coefficient of variation."""
     name = next((name for name in VARIATION if name in parameters), None)
     if name is None:
         return parameters

@@ -71,6 +71,8 @@ def formula(model: Any, output: int | str | None = None) -> str:
 
 
 class _Formula:
+    """The text of the polynomial of a `Quantity` that has one output."""
+
     def __init__(self, one: Quantity) -> None:
         self.one = one
         self.expansion = _polynomial_of(one)
@@ -81,17 +83,21 @@ class _Formula:
         mixing = expansion.rotation if scaling.whitening is None else scaling.whitening @ expansion.rotation
         mixing = mixing[:, is_used] * (np.abs(mixing[:, is_used]) > NEGLIGIBLE) * scaling.gain[:, None]
         self.used = np.flatnonzero(mixing.any(axis=1))
-        # Each direction is `slopes @ warped + shifts`, in the warped inputs as they are written.
+        # The directions are `slopes @ (v - centres)`, where v holds x, log(x) or arcsinh(x) as the formula writes them.
         is_log = scaling.warp == LOG
         is_plain = scaling.warp == LINEAR
         self.slopes = (mixing / np.where(is_plain, scaling.width, 1)[:, None])[self.used].T
         self.centres = np.where(is_plain, scaling.origin + scaling.center * scaling.width, scaling.center)
         self.centres = (self.centres + is_log * np.log(scaling.width))[self.used]
-        if len(self.powers) > MOST_TERMS or np.count_nonzero(self.slopes) > MOST_NUMBERS:
-            raise ValueError(
-                f"{expansion!r} is too long to read as a formula, which has at most {MOST_TERMS} terms and "
-                f"{MOST_NUMBERS} coefficients in its directions. Use export, or its expansion_."
-            )
+        for count, most, what in (
+            (len(self.powers), MOST_TERMS, "terms"),
+            (np.count_nonzero(self.slopes), MOST_NUMBERS, "coefficients in its rotated directions"),
+        ):
+            if count > most:
+                raise ValueError(
+                    f"The polynomial is too long to read as a formula: it has {count} {what}, past the limit of "
+                    f"{most}. Use export, or its expansion_."
+                )
         self.taken = {"clip", "log", "arcsinh"}
         self.labels = [
             *(one.inputs.labels[i] for i in dict.fromkeys(one.indicators.source[self.used])),

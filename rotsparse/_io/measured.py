@@ -1,7 +1,6 @@
 """The measurements in a study file, as the arguments of `calibrate`."""
 
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 from .._acquisition.calibration import check_measurements
@@ -21,7 +20,10 @@ MEASURED = ("observed", "noise", "conditions", "along", "discrepancy")
 
 
 def read_measured(settings: Record, inputs: JointDistribution, program: Program, folder: Path) -> Record:
-    """`observed` names a table, as `rotsparse calibrate` reads it; or it holds the measurements by output."""
+    """Read the keys of a calibration from a study file's `settings`.
+
+    `observed` either names a table, as `rotsparse calibrate` reads it, or holds the measurements of each output.
+    """
     given: Record = {key: settings.get(key) for key in ("observed", "noise", "conditions")}
     given["discrepancy"] = settings.get("discrepancy", False)
     observed = given["observed"]
@@ -31,13 +33,12 @@ def read_measured(settings: Record, inputs: JointDistribution, program: Program,
     numbers = tuple(name for name in program.outputs if name not in curves)
     if isinstance(observed, str):
         table = read_table_of(list(program.outputs), folder / observed, Dialect())
-        spans = [SimpleNamespace(name=name) for name in curves]
-        model: Any = SimpleNamespace(inputs=inputs, output_names=numbers, curves=spans, units={})
         if "along" in settings:
-            select(table, [str(settings["along"])], "along")
-            given["observed"] = read_measured_curves(model, table, str(settings["along"]))
+            along = str(settings["along"])
+            select(table, [along], "along")  # so that an error names the key, and not the command's option
+            given["observed"] = read_measured_curves(table, curves, along, units={})
         else:
-            given["observed"], conditions = read_experiments(model, table)
+            given["observed"], conditions = read_experiments(table, inputs, numbers)
             if conditions is not None:
                 given["conditions"] = dict(conditions.items()) | dict(given["conditions"] or {})
     elif isinstance(observed, dict):

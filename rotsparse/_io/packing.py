@@ -1,4 +1,4 @@
-"""What makes a model's file small, with no digit lost: large tables are compressed, and nothing is written twice."""
+"""Lossless compression of a stored model. Large arrays are compressed and stored once, and derived ones omitted."""
 
 import base64
 import math
@@ -11,10 +11,10 @@ import numpy as np
 from .._model import codec
 from .._utils.types import Array, Record
 
-FEWEST = 500  # numbers: a smaller table stays readable
-READABLE = ("expansion", "folds", "history")  # whatever their size: other programs evaluate polynomials
-MOST_DIFFERENCES = 4  # along a row: those of a smooth curve have many leading zeros
-MOST_NUMBERS = 50_000_000  # in all the tables: 400 MB, however small the file
+FEWEST = 500  # an array of fewer numbers stays a readable list
+READABLE = ("expansion", "folds", "history")  # keys that are never compressed, since other programs read them
+MOST_DIFFERENCES = 4  # the highest order of differences that is tried; those of a smooth curve have many leading zeros
+MOST_NUMBERS = 50_000_000  # in all the tables together, so that a small file cannot unpack to more than 400 MB
 TABLE = "table"
 
 
@@ -44,6 +44,7 @@ def packed(model: Record) -> tuple[Record, list[Record]]:
 
 
 def unpacked(model: Record, tables: list[Record]) -> Record:
+    """The inverse of `packed`."""
     check_count(tables)
     arrays = list(map(_decompressed, tables))
     used = 0
@@ -67,7 +68,7 @@ def unpacked(model: Record, tables: list[Record]) -> Record:
 
 
 def _of_one_map(record: Record) -> Iterator[Record]:
-    """The models within it, innermost first, that are one map of a source with the same held-out runs."""
+    """Yield the nested models, innermost first, that are a single map of a source with the same held-out runs."""
     sources = [part["mapped"]["source"] for part in record["parts"] if "mapped" in part]
     for source in sources:
         yield from _of_one_map(source)
@@ -78,7 +79,7 @@ def _of_one_map(record: Record) -> Iterator[Record]:
 
 
 def _residual(record: Record) -> Array:
-    """That of a curve follows from its runs, and from the held-out predictions of its scores."""
+    """A mapped model's held-out residuals, computed from its runs and from its source's held-out predictions."""
     mapped = codec.decode(record | {"held_out": None}).parts[0].function
     scores = mapped.source.held_out
     actual = np.asarray(record["held_out"]["actual"], float)
@@ -86,7 +87,11 @@ def _residual(record: Record) -> Array:
 
 
 def _compressed(table: Array) -> Record:
-    """The floats' bits are differenced as integers, which is exact, and bytes of equal weight are put together."""
+    """Compress an array by zlib, after delta coding and byte shuffling.
+
+    The floats' bits are differenced as integers, which is exact. The first bytes of all numbers then go together, and
+    so on. The order of the differences is raised for as long as the result shrinks.
+    """
     bits = np.ascontiguousarray(table, "<f8").view("<i8").ravel()
     options = []
     for _ in range(MOST_DIFFERENCES + 1):

@@ -35,7 +35,7 @@ OTHER_FORMATS = {".onnx", ".c", ".fmu", ".pkl", ".pickle", ".joblib", ".csv", ".
 MAX_BYTES = 200_000_000
 MAX_CONTAINERS = 3_000_000  # lists and objects; each takes twenty times its text in memory
 REGRESSORS = {cls.__name__: cls for cls in (AutoPCE, DerivedRegressor, Emulator, RotatedSparsePCE)}
-# All that a file can name. Loading constructs them with plain settings, and calls nothing else.
+# The only solvers that a file may name. Loading constructs them from plain settings, and calls nothing else.
 SOLVERS = {cls.__name__: cls for cls in (BPDN, OMP, Reweighted, EpsilonSearchCV, BayesianTerms)} | {
     name: getattr(linear_model, name)
     for name in ("ARDRegression", "BayesianRidge", "ElasticNet", "ElasticNetCV", "LarsCV", "Lasso", "LassoCV")
@@ -47,7 +47,7 @@ SOLVERS = {cls.__name__: cls for cls in (BPDN, OMP, Reweighted, EpsilonSearchCV,
 def save(model: Any, path: str | PathLike[str], *, runs: bool = True) -> None:
     """Write a fitted model as JSON. An existing file is replaced whole or not at all.
 
-    The affine steps of a pipeline or of a transformed target are folded in, and any other is refused by its name.
+    The affine steps of a pipeline or of a transformed target are merged into the model. Any other step is an error.
     Settings that are objects of other kinds, such as a splitter, are left out: they matter only to a new fit.
 
     Parameters
@@ -146,7 +146,7 @@ def _parsed(text: bytes) -> Any:
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise ValueError(f"it is not whole JSON, so it was cut short or is no model ({error}).") from None
+        raise ValueError(f"it is not valid JSON, so it was cut short or is no model ({error}).") from None
     if not isinstance(content, dict) or content.pop("kind", None) != KIND:
         raise ValueError("it is not a rotsparse model.")
     version = content.pop("format", None)
@@ -188,7 +188,7 @@ def _settings(estimator: Any) -> tuple[Record, list[str]]:
             value = value.item()
         if SOLVERS.get(type(value).__name__) is type(value):
             inner, missing = _settings(value)
-            if "estimator" in missing:  # a wrapper is nothing without it
+            if "estimator" in missing:  # a wrapper cannot be rebuilt without the solver inside it
                 left_out.append(name)
                 continue
             settings[name] = {"solver": type(value).__name__, "settings": inner}
@@ -210,7 +210,7 @@ def _constructed(cls: Any, settings: Record) -> Any:
 
 
 def _compact(content: Record, sort_keys: bool = False) -> str:
-    """Python writes the shortest decimal that reads back as the same float."""
+    """JSON without spaces. No digit is lost, since Python writes the shortest decimal that reads back the same."""
     return json.dumps(
         content, separators=(",", ":"), sort_keys=sort_keys, allow_nan=False, default=lambda a: a.tolist()
     )

@@ -23,21 +23,25 @@ from .families import read_marginal
 from .measured import MEASURED, read_measured
 from .settings import check_keys, hint, in_file, read_toml
 
-SECTIONS = ("inputs", "program", "outputs", "study", "correlations", "constraints", "scatter", "observed", "conditions")
-OUTPUT = ("file", "pattern", "at", "column", "of", "take", "level")
-OF_CURVES = {"at", "column", "of", "take"}
-PROGRAM = ("command", "templates", "files", "timeout", "folder", "keep", "environment")
-STUDY = ("runs", "goal", "threshold", "output", "jobs", "tolerance", "seed", "earlier", "log", "over", "reliability")
-FURTHER = ("costs", "budget", "input_constraints", "constraints", "scatter", *MEASURED)
+REQUIRED_SECTIONS = ("inputs", "program", "outputs", "study")
+SECTIONS = (*REQUIRED_SECTIONS, "correlations", "constraints", "scatter", "observed", "conditions")
+# The keys that each section may have. An output with none of CURVE_KEYS is a number, and needs a pattern.
+OUTPUT_KEYS = ("file", "pattern", "at", "column", "of", "take", "level")
+CURVE_KEYS = {"at", "column", "of", "take"}
+PROGRAM_KEYS = ("command", "templates", "files", "timeout", "folder", "keep", "environment")
+STUDY_KEYS = (
+    *("runs", "goal", "threshold", "output", "jobs", "tolerance", "seed", "earlier", "log", "over", "reliability"),
+    *("costs", "budget", "input_constraints", "constraints", "scatter", *MEASURED),
+)
 
 
 @dataclass(frozen=True)
 class StudyFile:
     inputs: JointDistribution
     program: Program
-    goal: Record  # as the arguments of `Study`
+    goal: Record  # the arguments of `Study` that describe its goal
     n_runs: int | None
-    costs: Any  # as the argument of `Study`
+    costs: Any  # in the form that `Study` takes
     budget: float | None
     jobs: int
     tolerance: float | None
@@ -45,7 +49,7 @@ class StudyFile:
     log: Path
     earlier: Path | None
     observed: Path | None  # the table of measurements
-    medians: Record  # a run on which to try the program
+    medians: Record  # each input's median, at which `--check` tries the program
 
     def earlier_runs(self) -> Any:
         """(X, y) from the table of earlier runs, with any fidelities; or None. An empty result is a failed run."""
@@ -66,21 +70,21 @@ class StudyFile:
 
     @property
     def fidelities(self) -> tuple[Any, ...]:
-        """From the coarsest to the finest."""
+        """The study's fidelities, from the coarsest to the finest. There are none without `costs`."""
         budget = Budget.read(self.costs, self.budget)
         return budget.fidelities if budget else ()
 
 
 def read_study(path: Path) -> StudyFile:
-    """Every mistake that can be found without a run is an error here."""
+    """Read a study file, and raise an error for any mistake that can be found without running the solver."""
     folder = path.absolute().parent
     with in_file(path.name):
-        content = check_keys(read_toml(path), SECTIONS, SECTIONS[:4])
+        content = check_keys(read_toml(path), SECTIONS, REQUIRED_SECTIONS)
         with in_file("[study]"):
-            settings = check_keys(content["study"], (*STUDY, *FURTHER), ())
+            settings = check_keys(content["study"], STUDY_KEYS)
             costs = _costs(settings.get("costs"))
             budget = Budget.read(costs, settings.get("budget"))
-            check_keys(settings, (*STUDY, *FURTHER), () if budget else ["runs"])
+            check_keys(settings, STUDY_KEYS, () if budget else ["runs"])
             check_integer("runs", settings.get("runs", 1), 1)
             check_limits(settings.get("runs"), budget, settings.get("tolerance"))
             check_integer("jobs", settings.get("jobs", 1), 1, 10_000)
@@ -112,7 +116,7 @@ def read_study(path: Path) -> StudyFile:
 
 
 def _costs(given: Any) -> Any:
-    """The keys of a table are text, so those that spell a number become one."""
+    """Read `costs`. TOML's keys are always text, so a fidelity that spells a number is converted to one."""
     if not isinstance(given, dict):
         return given
     if any(isinstance(cost, dict) for cost in given.values()):
@@ -141,14 +145,14 @@ def _program(content: Record, folder: Path) -> Program:
     for name, section in _sections(content, "outputs").items():
         with in_file(f"[outputs.{name}]"):
             outputs[name] = check_keys(
-                section, OUTPUT, () if isinstance(section, dict) and OF_CURVES & set(section) else ["pattern"]
+                section, OUTPUT_KEYS, () if isinstance(section, dict) and CURVE_KEYS & set(section) else ["pattern"]
             )
             for key in ("file", "pattern", "of", "take"):
                 _text(section, key)
         if name in content["inputs"]:
             raise ValueError(f"{name!r} is both an input and an output. Rename one.")
     with in_file("[program]"), chdir(folder):
-        settings = check_keys(content["program"], PROGRAM, ["command"])
+        settings = check_keys(content["program"], PROGRAM_KEYS, ["command"])
         for key in ("templates", "files"):
             paths = settings.get(key, [])
             if not all(isinstance(each, str) for each in (paths if isinstance(paths, list) else [paths])):
@@ -194,6 +198,7 @@ def _goal(settings: Record, inputs: JointDistribution, program: Program, folder:
 
 
 def _limits(name: str, given: Any) -> Any:
+    """Read a constraint's lower and upper limits. With the key `at`, a list of limits is a mask on a curve."""
     with in_file(f"[constraints.{name}]"):
         if isinstance(given, list):
             return given

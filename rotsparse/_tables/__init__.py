@@ -1,1 +1,1 @@
-"""Tables as people really save them: bytes → rows of cells → header and numbers."""
+"""Reading and writing tables. `sources` splits a file into rows of cells, and `table` finds its header and runs."""

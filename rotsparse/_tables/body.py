@@ -48,6 +48,7 @@ def run_rows(
 
 
 def padded(row: Row, width: int, delimiter: str) -> list[str]:
+    """The row's cells, padded with empty ones to the table's width. A filled cell beyond that is an error."""
     if any(row.cells[width:]) and not delimiter:
         from openpyxl.utils import get_column_letter
 

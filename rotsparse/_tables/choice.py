@@ -9,7 +9,10 @@ from .table import Table
 
 
 def select(table: Table, patterns: Sequence[str], option: str) -> list[int]:
-    """The columns for some names, wildcards, lists with commas, or column numbers from 1."""
+    """The indices of the columns that the patterns match. `option` names their source in an error.
+
+    A pattern is a name, a wildcard, the name of a curve, a column's number from 1, or a list of these with commas.
+    """
     chosen = []
     for pattern in patterns:
         found = matches(pattern, table.names)

@@ -14,7 +14,7 @@ from .sources import Row
 from .sweeps import holds_settings
 from .units import is_quantity, measure
 
-LONGEST_UNIT = 14  # characters
+LONGEST_UNIT = 14  # characters; a row with a longer cell is not taken for a row of units
 
 
 @dataclass(frozen=True)
@@ -124,6 +124,7 @@ def _could_have_failed(row: Row) -> bool:
 
 
 def _lacks_index(row: Row, runs: list[Row], wanted: Sequence[str]) -> bool:
+    """Whether the row is a header that names every column but a first one of row labels."""
     return len(row.cells) == len(runs[0].cells) - 1 and _hits(row, wanted) > 0 and _starts_with_labels(runs)
 
 
@@ -135,6 +136,7 @@ def _starts_with_labels(rows: list[Row]) -> bool:
 
 
 def _could_name(row: Row, numeric: list[int]) -> bool:
+    """Whether the row could be the header: it has a word, and about as many cells as there are `numeric` columns."""
     words = sum(not is_missing(cell) and not is_number(cell) for cell in row.cells)
     return words > 0 and sum(map(bool, row.cells)) >= max(len(numeric) - 1, min(len(numeric), 2))
 

@@ -32,6 +32,7 @@ def described(header: Row, above: list[Row]) -> Row:
 
 
 def _readings(row: Row, following: list[Row], width: int, spaced: bool, wanted: Sequence[str]) -> Iterator[list[str]]:
+    """Yield the plausible ways to read a row as names. A list of quoted names may go on in the `following` rows."""
     text = row.text.strip()
     declared = DECLARATION.match(text)
     if declared and "=" not in (rest := text[declared.end() :]):

@@ -19,11 +19,11 @@ from .units import is_quantity
 MAX_BYTES = 250_000_000  # the limit for a file, and for a workbook when unpacked
 MAX_COLUMNS = 20_000
 MAX_SHEET_ROWS, MAX_EMPTY_CELLS = 1_048_576, 25_000_000  # the first is Excel's own limit
-MAX_LINE = 60 * MAX_COLUMNS
+MAX_LINE = 60 * MAX_COLUMNS  # characters, which allows 60 for each cell
 SAMPLE = 20_000  # cells from which the layout is inferred
 HEAD = 300  # lines from which the delimiter is inferred: well past any preamble
-SPACES = " "
-WIDE = "  "  # two spaces or more, where single ones stand within cells
+SPACES = " "  # as a delimiter, it stands for any run of spaces and tabs
+WIDE = "  "  # as a delimiter, it stands for two spaces or more, so that a cell may contain single ones
 COMMENT = re.compile(rf"\s*(?!{SHEET_ERROR.pattern}\s*(?:$|[,;|\t#]|[-+.\d]))(#+|%+|//|!|```)")
 RUN_NUMBER = re.compile(r"\s*#(?: ?\d+ *[,;|\t]|\d+ )")
 VECTOR = re.compile(r"(?<![^\s(])\([-+.\deE]+(?: [-+.\deE]+)+\)")  # as OpenFOAM writes one
@@ -44,8 +44,8 @@ class Source:
     rows: Iterator[Row]
     delimiter: str  # empty for a workbook
     note: str  # what had to be guessed
-    n_lines: int = 0  # if known beforehand
-    ends_a_line: bool = True  # if not, the file may have been truncated
+    n_lines: int = 0  # 0 if it is not known before the rows are read
+    ends_a_line: bool = True  # whether the file ends with a newline; if not, it may have been truncated
 
 
 def read_text(path: Path) -> str:
@@ -56,8 +56,9 @@ def read_text(path: Path) -> str:
 
 def open_source(path: Path, encoding: str | None, sheet: str | None) -> Source:
     content = read_at_most(path, MAX_BYTES)
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith(b"PK\x03\x04"):  # a zip archive, as xlsx is
         return _workbook(content, sheet)
+    # The signatures of xls, gzip, PDF, Parquet, PNG or HDF5, and NumPy's files.
     if content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"PAR1", b"\x89", b"\x93NUMPY")):
         raise ValueError("it is a binary file of a kind that cannot be read. Save it as CSV or xlsx.")
     codec = encoding or encoding_of(content)
@@ -126,7 +127,7 @@ def _split(lines: Iterator[str], delimiter: str, comments: re.Pattern[str]) -> I
     number = 0
 
     def continued(first: str) -> Iterator[str]:
-        """The csv module asks for further lines only inside a quoted cell."""
+        """Yield this line, and up to 20 more. The csv module asks for more only inside a quoted cell."""
         nonlocal number
         yield first
         for line in islice(lines, 20):

@@ -21,8 +21,8 @@ OTHER = re.compile(
     r"|summe|gesamt|standardabweichung|[ée]cart type|somme|suma"
 )
 MOST_ROWS = 15  # more statistics than any tool appends
-MOST_UNLABELLED = 3
-EXACT = 1e-6
+MOST_UNLABELLED = 3  # the most last rows that are tested for being statistics without a label or a gap above them
+EXACT = 1e-6  # the relative precision to which such a row must match, since nothing else marks it
 FEWEST_RUNS = 3  # with fewer runs, a row may equal a statistic by chance
 ROUNDING = 5e-3  # statistics are often shown to three digits
 

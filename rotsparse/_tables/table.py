@@ -18,8 +18,8 @@ from .summaries import find_summaries
 from .sweeps import Sweep
 from .units import bare, measure, shared_unit
 
-MAX_CELLS = 25_000_000
-BETWEEN = "\x1f"
+MAX_CELLS = 25_000_000  # 200 MB as floats
+BETWEEN = "\x1f"  # ASCII's unit separator, which joins the cells of a row
 
 
 @dataclass(frozen=True)
@@ -34,14 +34,16 @@ class Dialect:
 
 @dataclass(frozen=True)
 class Table:
+    """The runs in a file, with each cell both as text and as a number."""
+
     file: str
     names: list[str]  # "column3" where the file gives none; "width [mm]" where the cells carry a unit
     given: list[str]  # each name as the file gives it, or empty
-    values: Array  # NaN where a cell is missing or is no number
-    is_text: Array
-    lines: Array
+    values: Array  # (runs, columns), with NaN where a cell is missing or is no number
+    is_text: Array  # (runs, columns): whether a cell is neither a number nor a missing value
+    lines: Array  # each run's line number in the file
     texts: list[str]  # each row's cells joined by BETWEEN, since lists would take several times the memory
-    notes: list[str]
+    notes: list[str]  # what was guessed or skipped, to be shown to the user
     units: dict[str, str]  # each column's unit by its name, from a row of units
 
     def cells(self, row: int) -> list[str]:
@@ -187,11 +189,11 @@ def _without_summaries(table: Table) -> Table:
     if doubtful:
         warn(
             f"{table.file}: line {listed(table.lines[doubtful])} is labelled as a statistic, but its numbers are not "
-            "those of the other rows, so it counts as a run. Remove it if it is none."
+            "those of the other rows, so it counts as a run. Remove it if it is not a run."
         )
     if not sure:
         return table
-    table.notes.append(f"{table.file}: Skipped line {listed(table.lines[sure])}: statistics of the runs, and no runs.")
+    table.notes.append(f"{table.file}: Skipped line {listed(table.lines[sure])}: it holds statistics of the runs.")
     return table.take(np.delete(np.arange(len(table.lines)), sure))
 
 

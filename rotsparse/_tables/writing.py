@@ -1,4 +1,4 @@
-"""Tables as CSV or as workbooks, which this package and spreadsheets read back as they were meant."""
+"""Writing tables as CSV or as workbooks, such that this package and spreadsheets read each cell back unchanged."""
 
 import csv
 import io
@@ -16,7 +16,7 @@ MOST_COLUMNS = 16_384  # Excel's own limit
 
 
 def write_table(path: Path, columns: Columns, **spelling: Any) -> None:
-    """Write a workbook, tab-separated text or CSV, according to the path's suffix."""
+    """Write a workbook, tab-separated text or CSV, according to the path's suffix. `as_csv` gets `spelling`."""
     suffix = path.suffix.lower()
     text = "" if suffix == ".xlsx" else as_csv(columns, delimiter="\t" if suffix == ".tsv" else ",", **spelling)
     write_atomically(path, text.encode() if text else _as_workbook(columns))

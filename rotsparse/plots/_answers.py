@@ -15,7 +15,7 @@ from .._statistics.result import shares_of_outputs
 from .._statistics.sensitivity import sensitivity
 from .._statistics.shapley import ShapleyEffects
 from .._statistics.sobol import SobolIndices
-from ._axes import axes, bars, label, one_output
+from ._axes import axes, bars, label, mark_center_and_tails, one_output
 
 
 def predicted_vs_actual(
@@ -69,7 +69,10 @@ def predicted_vs_actual(
         predicted = actual - quantity.held_out.residual[:, 0]
     else:
         quantity.check_has_runs()
-        raise ValueError("Pass X and y, of runs that the model has not seen. RotatedSparsePCE keeps no held-out runs.")
+        raise ValueError(
+            "Pass X and y, of runs that the model has not seen. A RotatedSparsePCE keeps no held-out predictions, and "
+            "nor does a model whose runs lack some outputs."
+        )
     ax = axes(ax)
     name = label(quantity.output_names[0])
     error = np.sqrt(np.mean((predicted - actual) ** 2)) / (actual.std() or 1)
@@ -165,9 +168,7 @@ def distribution(model: Any, *, output: int | str | None = None, ax: Any = None)
     counts, edges = np.histogram(values, 60, (start - margin, stop + margin))
     ax = axes(ax)
     ax.stairs(counts / len(values) / np.diff(edges), edges, fill=True, alpha=0.6)
-    ax.axvline(median, color="0.2", linewidth=1, label="median")
-    ax.axvline(low, color="0.2", linewidth=1, linestyle="--", label="5% and 95%")
-    ax.axvline(high, color="0.2", linewidth=1, linestyle="--")
+    mark_center_and_tails(ax, median, "median", low, high)
     ax.set(xlabel=label(quantity.output_names[0]), ylabel="density")
     ax.locator_params(nbins=5)
     ax.legend()

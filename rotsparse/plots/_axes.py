@@ -13,10 +13,12 @@ from .._utils.types import Array
 
 
 def axes(ax: Any) -> Any:
+    """The given axes, or those of a new figure if `ax` is None."""
     return require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1] if ax is None else ax
 
 
 def one_output(model: Any, output: int | str | None) -> Quantity:
+    """The model's `Quantity` for the chosen output. `output` may be None only if there is just one."""
     quantity = quantity_of(model)
     if output is None and len(quantity.output_names) > 1:
         raise ValueError(f"The model has {len(quantity.output_names)} outputs: choose one with output=.")
@@ -27,6 +29,13 @@ def label(name: str) -> str:
     """A user's name, shortened and with dollar signs escaped, since matplotlib would read them as mathematics."""
     name = printable(name)
     return (name if len(name) <= 32 else name[:31] + "…").replace("$", r"\$")
+
+
+def mark_center_and_tails(ax: Any, center: float, name: str, low: float, high: float) -> None:
+    """Draw vertical lines at a distribution's mean or median, labelled `name`, and at its 5% and 95% quantiles."""
+    ax.axvline(center, color="0.2", linewidth=1, label=name)
+    ax.axvline(low, color="0.2", linewidth=1, linestyle="--", label="5% and 95%")
+    ax.axvline(high, color="0.2", linewidth=1, linestyle="--")
 
 
 def bars(ax: Any, names: Sequence[str], series: dict[str, Array], size: Array, most: int) -> None:

@@ -67,7 +67,7 @@ def posterior(result: CalibrationResult, *, max_inputs: int = 12, ax: Any = None
 
 
 def measurements(result: CalibrationResult, *, ax: Any = None) -> Any:
-    """The residuals of the measurements over the noise's standard deviation, with the predictions' 90% intervals.
+    """The residuals of the measurements, in standard deviations of the noise, with the predictions' 90% intervals.
 
     Points should scatter about zero by one or two, and show no pattern.
 

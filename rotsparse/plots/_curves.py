@@ -23,9 +23,9 @@ N_POINTS = 64  # samples of the input distribution at which gradients are evalua
 
 
 def bands(model: Any, *, output: str | None = None, levels: Sequence[float] = (0.05, 0.5, 0.95), ax: Any = None) -> Any:
-    """The quantiles of a curve under the input distribution; or a map of each over a mesh, seen from above.
+    """The quantiles of a curve under the input distribution. For a field on a mesh, a map of each quantile.
 
-    A given `ax` holds one map only, which is that of the middle level.
+    A three-dimensional mesh is seen from above. If you pass `ax`, only the map of the middle level is drawn.
 
     Parameters
     ----------
@@ -133,7 +133,7 @@ def sensitivities_along(model: Any, *, output: str | None = None, max_inputs: in
 
 
 def sensitivity_map(model: Any, name: str | None = None, *, output: int | str | None = None, ax: Any = None) -> Any:
-    """A map of where a random field matters, by the RMS derivative of the output by the field's normal scores.
+    """A map of where a random field matters, by the output's RMS derivative with respect to its normal scores.
 
     The derivative is per unit share of the domain, in standard deviations of the output. The map is smoothed to remove
     detail that is below the model's error.

@@ -12,7 +12,7 @@ from .._posterior.kinds import posterior_of
 from .._utils.messages import check_number
 from ._axes import axes, label, one_output
 
-CELLS = 100
+CELLS = 100  # the points along each axis of the grid on which a failure boundary is traced
 
 
 def progress(study: Any, *, ax: Any = None) -> Any:
@@ -48,7 +48,7 @@ def progress(study: Any, *, ax: Any = None) -> Any:
     runs, values, refitted = np.array([[r["runs"], r[key], r["refitted"]] for r in study.history if key in r], float).T
     ax = axes(ax)
     ax.step(runs, values, where="post")
-    ax.plot(runs[refitted > 0], values[refitted > 0], "o", color="C0", markersize=4, label="model chosen afresh")
+    ax.plot(runs[refitted > 0], values[refitted > 0], "o", color="C0", markersize=4, label="model refitted")
     failures = np.flatnonzero(study.failed) + 1
     if len(failures):
         ax.plot(failures, 0 * failures + 0.02, "x", color="C3", transform=ax.get_xaxis_transform(), label="failed run")

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from .._model.diagnostics import issue_warnings, warn_if_far
 from .._posterior.kinds import posterior_of
-from ._axes import axes, label, one_output
+from ._axes import axes, label, mark_center_and_tails, one_output
 
-N_LEVELS = 4000  # evenly spaced quantiles, which stand for the distribution
+N_LEVELS = 4000  # the number of evenly spaced quantiles that represent the distribution
 N_BINS = 60
 ATOM = 0.01  # the least probability of one value that gets a stem of its own
 
@@ -26,19 +26,19 @@ def distribution_at(model: Any, x: ArrayLike, *, output: int | str | None = None
     x : array-like of shape (d,) or (1, d)
         The point.
     output : int or str, optional
-        The one to draw, if the model has several.
+        The index or name of the output to draw, if the model has several.
     ax : matplotlib Axes, optional
-        None makes a new figure.
+        The axes to draw on. None makes a new figure.
 
     Returns
     -------
     matplotlib Axes
-        What it drew on.
+        The axes with the plot.
 
     See Also
     --------
-    distribution : The same over all the inputs' distribution.
-    rotsparse.Emulator : Its `predict_quantiles` gives the figures.
+    distribution : The output's distribution when the inputs vary too.
+    rotsparse.Emulator : Its `predict_quantiles` computes the quantiles.
 
     Examples
     --------
@@ -68,9 +68,7 @@ def distribution_at(model: Any, x: ArrayLike, *, output: int | str | None = None
     if is_atom.any():
         ax.vlines(distinct[is_atom], 0, counts[is_atom] / N_LEVELS, linewidth=3)
     low, high = runs.quantiles(np.array([0.05, 0.95]))[:, 0, 0]
-    ax.axvline(runs.center[0, 0], color="0.2", linewidth=1, label="mean")
-    ax.axvline(low, color="0.2", linewidth=1, linestyle="--", label="5% and 95%")
-    ax.axvline(high, color="0.2", linewidth=1, linestyle="--")
+    mark_center_and_tails(ax, runs.center[0, 0], "mean", low, high)
     ax.set(xlabel=label(quantity.output_names[0]), ylabel="probability", ylim=(0, None))
     ax.locator_params(nbins=5)
     ax.legend()
@@ -78,7 +76,7 @@ def distribution_at(model: Any, x: ArrayLike, *, output: int | str | None = None
 
 
 def _edges(values: np.ndarray) -> np.ndarray:
-    """Of bins that each hold equally many levels of any lattice."""
+    """The edges of a histogram's bins. For values on a lattice, such as counts, each bin spans equally many steps."""
     start, stop = np.quantile(values, [0.002, 0.998], method="nearest")
     step = np.diff(np.unique(values)).min()
     width = step * max(1, np.ceil((stop - start) / N_BINS / step))

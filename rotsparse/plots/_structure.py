@@ -12,7 +12,7 @@ from .._utils.messages import check_integer
 from .._utils.types import Array
 from ._axes import axes, bars, label, one_output
 
-MOST_TERMS = 100_000
+MOST_TERMS = 100_000  # the most terms that `coefficient_decay` computes in a change of variables, to bound its time
 
 
 def eigenvalues(model: Any, *, output: int | str | None = None, ax: Any = None) -> Any:
@@ -60,7 +60,7 @@ def eigenvalues(model: Any, *, output: int | str | None = None, ax: Any = None) 
 
 
 def response(model: Any, *, n_directions: int = 1, output: int | str | None = None, ax: Any = None) -> Any:
-    """The model over its first one or two rotated coordinates with the others at zero, and at its runs.
+    """The model along its first one or two rotated coordinates, with the others at zero, and its values at the runs.
 
     Parameters
     ----------
@@ -94,7 +94,7 @@ def response(model: Any, *, n_directions: int = 1, output: int | str | None = No
     """
     quantity = one_output(model, output)
     function = quantity.parts[0].function
-    _, U = _axes_of(quantity.parts[0].function)
+    _, U = _axes_of(function)
     check_integer("n_directions", n_directions, 1, min(2, len(U)))
     X = quantity.variables_at_runs
     U = U[:, :n_directions]
@@ -228,4 +228,5 @@ def coefficient_decay(model: Any, *, output: int | str | None = None, ax: Any = 
 
 
 def _axes_of(function: Expansion | Stack) -> tuple[Array, Array]:
+    """The eigenvalues of the function's gradient matrix G, in descending order, and its eigenvectors as columns."""
     return principal_axes(function.gradient_matrix())

@@ -38,7 +38,7 @@ def test_help_has_an_example_that_parses(cli, name):
 
 def test_long_work_tells_of_itself_off_a_terminal(monkeypatch, capsys):
     told = threading.Event()
-    monkeypatch.setattr(console, "FIRST_NEWS", 0)
+    monkeypatch.setattr(console, "FIRST_PROGRESS", 0)
     monkeypatch.setattr(console, "print", lambda *line, **how: (print(*line, **how), told.set()), raising=False)
     with console.working("Hushed", quiet=True):
         pass

@@ -5,6 +5,7 @@ import json
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -193,6 +194,24 @@ def test_an_optimum_over_some_inputs_averages_the_rest(cli):
     assert [row.split() for row in rows] == [["metal", "tin"], ["w", "[mm]", "2"]]
 
 
+def test_a_model_keeps_to_the_rules_of_its_study_until_they_are_replaced_or_lifted(cli):
+    def least_height(line):
+        cli(f"{line} -o found.csv")
+        return pd.read_csv("found.csv")["h"].min()
+
+    model = rs.load("m.json")
+    rs.save(model._with_quantity(replace(model._quantity, input_constraints=("h >= 1.5",))), "m.json")
+    assert least_height("optimum m.json -t cost") == pytest.approx(1.5)
+    assert least_height("optimum m.json -t cost --input-constraint h>=1.25") == pytest.approx(1.25)
+    Path("pool.csv").write_text("w [mm],h,metal\n1.5,1.1,tin\n")
+    for line in (
+        "optimum m.json -t cost",
+        "front m.json --minimize cost --maximize area",
+        "suggest m.json -n 1 --candidates pool.csv",
+    ):
+        assert least_height(f"{line} --no-input-constraints") < 1.2
+
+
 def test_calibration_finds_what_was_not_set(cli):
     Path("seen.csv").write_text("Run;H;Cost;area;operator\n1;1,2;4,9;1,8;Ann\n2;1,8;6,1;;Bo\n3;1,5;;2,25;Cy\n")
     out, err = cli("calibrate m.json seen.csv --noise area=0.02 --noise 0.05 -o samples.csv --json -q")
@@ -289,6 +308,7 @@ def test_the_fidelity_is_no_input_and_predictions_are_for_the_highest(cli):
         ("optimum m.json --over depth -o kept", "no 'depth' for --over"),
         ("optimum m.json --constraint cost=:1 -o kept", "`rotsparse suggest`"),
         ("optimum m.json --constraint cost=5:4 -o kept", "low below high"),
+        ("optimum m.json --input-constraint h>=1 --no-input-constraints -o kept", "Leave out --no-input-constraints"),
         ("export m.json -o kept", ".onnx, .c or .fmu"),
     ],
 )

@@ -1,5 +1,7 @@
 """Formulas."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,9 @@ from scipy import stats
 
 import rotsparse as rs
 from rotsparse._cli.app import run
+from rotsparse._model.part import Part
 from tests import models
+from tests.support import random_rotation
 
 NAMES = ['a < b & "c" [m/s]', "lambda [K]"]
 X = pd.DataFrame(np.random.default_rng(0).uniform(1, 2, (40, 2)) * [1e-3, 1] + [0, 300], columns=NAMES)
@@ -38,6 +42,15 @@ def test_a_formula_has_rotations_logarithms_and_levels():
     runs = pd.DataFrame(inputs.sample(40), columns=inputs.names).infer_objects()
     model = rs.AutoPCE(inputs=inputs, cv=2).fit(runs, np.log(runs["p"]) ** 2 + (runs["metal"] == "tin"))
     assert_allclose(evaluated(rs.formula(model), **runs), model.predict(runs), atol=1e-9)
+
+
+def test_a_short_polynomial_with_many_rotated_directions_is_refused_for_those(rng):
+    X = rng.standard_normal((40, 30))
+    model = rs.RotatedSparsePCE(degree=1, n_rotations=0, inputs="normal").fit(X, X[:, 0])
+    expansion = rs.Expansion(np.ones((1, 14)), 2 * np.eye(14, dtype=int), random_rotation(rng, 30, 14))
+    model = model._with_quantity(replace(model._quantity, parts=(Part(np.arange(1), expansion),)))
+    with pytest.raises(ValueError, match="420 coefficients in its rotated directions, past the limit of 400"):
+        rs.formula(model)
 
 
 def test_the_command_prints_a_formula_or_says_why_there_is_none(tmp_path, capsys):

@@ -44,7 +44,7 @@ def calibrate(
     ] = None,
     offset: Annotated[
         float | None,
-        Option(metavar="STD", parser=finite, help="Also find by how much they lag, under this normal prior."),
+        Option(metavar="STD", parser=finite, help="Also infer the curves' time lag, with this prior deviation."),
     ] = None,
     fixed: Fixed = None,
     other_inputs: OtherInputs = None,
@@ -74,29 +74,30 @@ def calibrate(
     from ..._io.columns.observations import read_experiments, read_measured_curves
     from ..._tables.table import Dialect
     from ..._utils.messages import listed
-    from ..plans import deliver
-    from ..questions import loaded, read_noise
+    from ..questions import load_model, read_noise
+    from ..tables import write_or_print
 
-    check_destinations([output], [model, observed])
+    check_destinations([output], [model, observed, other_inputs])
     with collected_warnings():
-        fitted = loaded(model, other_inputs, fixed)
-        targets = list(quantity_of(fitted).targets if along else quantity_of(fitted).output_names)
+        fitted = load_model(model, other_inputs, fixed)
+        quantity = quantity_of(fitted)
+        targets = list(quantity.targets if along else quantity.output_names)
         table = read_table_of(targets, observed, Dialect(encoding, decimal, header, sheet))
         measured, conditions = (
-            (read_measured_curves(quantity_of(fitted), table, along), None)
+            (read_measured_curves(table, [span.name for span in quantity.curves], along, quantity.units), None)
             if along
-            else read_experiments(quantity_of(fitted), table)
+            else read_experiments(table, quantity.inputs, quantity.output_names)
         )
         asked: dict[str, Any] = {"conditions": conditions, "discrepancy": discrepancy, "random_state": seed}
         scatter = read_noise(noise, targets, list(measured))
         with working("Sampling the inputs", quiet):
             found = infer(fitted, measured, scatter, offset=None if offset is None else stats.norm(0, offset), **asked)
         if output:
-            deliver(by_name(found.samples, found.prior._joint), output, as_json=False)
+            write_or_print(by_name(found.samples, found.prior._joint), output, as_json=False)
         levels = listed(f"{name} {std:.3g}" for name, std in zip(found.output_names, found.noise))
         show(
             found.to_dict(),
             Message.of_lines([found.to_text(), *[f"The noise is estimated as: {levels}."] * (scatter == "auto")]),
             as_json,
-            beside=[output],
+            written=[output],
         )

@@ -53,7 +53,7 @@ def design(
     from ..._inputs.inputs import Inputs
     from ..._io.distributions import read_distributions
     from ..._tables.table import MAX_CELLS
-    from ..plans import deliver
+    from ..tables import write_or_print
 
     check_destinations([output], [file])
     with collected_warnings():
@@ -70,8 +70,9 @@ def design(
         with working("Designing", quiet):
             X = Inputs._of(inputs).sample(n, method=method.value, input_constraints=rules, random_state=seed)
             columns = by_name(X, inputs)
-        deliver(columns, output, as_json)
+        write_or_print(columns, output, as_json)
 
 
 def _split(option: str, known: dict) -> list[str]:
+    """The names in one `--features`. It is split at commas, unless it is itself the name of a section."""
     return [option] if option in known else [name for name in option.split(",") if name.strip()]

@@ -1,5 +1,6 @@
 """`rotsparse fit`"""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -17,7 +18,8 @@ def fit(
         Names, Option("--target", "-t", metavar="NAME", help="A column to predict, or a wildcard. May be repeated.")
     ] = None,
     features: Annotated[
-        Names, Option("--features", "-f", metavar="NAME", help="The inputs, likewise. Default: the other columns.")
+        Names,
+        Option("--features", "-f", metavar="NAME", help="An input, or a wildcard. May be repeated. Default: the rest."),
     ] = None,
     categorical: Annotated[
         Names, Option(metavar="NAME", help="An input whose values are levels, though they look like numbers or labels.")
@@ -48,7 +50,7 @@ def fit(
         Option("--polynomial/--emulator", help="Fit an AutoPCE, with exact statistics. Default: an Emulator."),
     ] = None,
     bounds: Annotated[
-        Names, Option(metavar="LOW:HIGH", help="What the targets cannot leave, such as 0:1 or 0:. Once, or for each.")
+        Names, Option(metavar="LOW:HIGH", help="The targets' possible range, such as 0:1. Give one, or one for each.")
     ] = None,
     fidelity: Annotated[
         str | None, Option(metavar="COLUMN", help="A higher number for a finer run. Predictions are for the highest.")
@@ -62,7 +64,7 @@ def fit(
         list[float] | None,
         Option("--failed", metavar="VALUE", help="A value, such as -9999, that marks a failed run. May be repeated."),
     ] = None,
-    keep_ties: Annotated[bool, Option("--keep-ties", help="Take runs that share one odd value as true.")] = False,
+    keep_ties: Annotated[bool, Option("--keep-ties", help="Fit runs that share one suspicious value.")] = False,
     jobs: Annotated[int, Option(help="Processes to use; -1 for all.")] = 1,
     seed: Seed = 0,
     encoding: Encoding = None,
@@ -70,7 +72,7 @@ def fit(
     header: Header = None,
     sheet: Sheet = None,
     verbose: Annotated[
-        bool, Option("--verbose", "-v", help="Also show the columns, and each model that is tried.")
+        bool, Option("--verbose", "-v", help="Show more of the columns, and each model that is tried.")
     ] = False,
     quiet: Quiet = False,
     as_json: Json = False,
@@ -113,30 +115,36 @@ def fit(
     inputs = features or []
     with collected_warnings() as caught:
         declared = read_distributions(distributions) if distributions else None
-        expected = inputs or (list(declared.sections)[:5] if declared else [])  # enough to know the header by
+        expected = inputs or (list(declared.sections)[:5] if declared else [])  # enough names to recognise the header
         table = read_table(runs, dialect, targets + expected)
         second = read_table(outputs, dialect, targets) if outputs else None
-        said: dict[str, Any] = {"categorical": categorical or [], "ignore": ignore or [], "distributions": declared}
-        said |= {
-            "groups": groups,
-            "fidelity": fidelity,
-            "takes_gaps": not polynomial,
-            "failed_values": failed_values or [],
-        }
         long = read_long(second or table, along, targets, ignore or [], drop_failed) if along else None
         if long:
             table, second, targets = (table, long.runs, long.targets) if second else (long.runs, None, long.targets)
-        data = assemble(table, second, targets, inputs, gradients or [], drop_failed, **said)
+        data = assemble(
+            table,
+            second,
+            targets,
+            inputs,
+            gradients or [],
+            drop_failed,
+            categorical=categorical or [],
+            ignore=ignore or [],
+            groups=groups,
+            fidelity=fidelity,
+            distributions=declared,
+            takes_gaps=not polynomial,
+            failed_values=failed_values or [],
+        )
         data = long.added_to(data) if long else with_wide_curves(data)
         model.set_params(coordinates=data.coordinates)
         model.set_params(
             inputs=Inputs._of(declared.of(list(data.X.columns))) if declared else "auto", random_state=seed
         )
-        with warnings_at_once(caught, data.lines.tolist()) as cautions:
-            with working("Fitting", quiet), ignoring(TIES):
-                model.set_params(n_jobs=jobs, verbose=int(verbose)).fit(data.X, data.y, **data.beside)
-                if not keep_ties:
-                    _stop_at_ties(model, data.y)
+        # Only the user can tell whether tied runs are a regime or failures, so the fit's warning of them is an error.
+        with warnings_at_once(caught, data.lines.tolist(), fatal_topics=[TIES]) as cautions:
+            with working("Fitting", quiet), ignoring(TIES) if keep_ties else nullcontext():
+                model.set_params(n_jobs=jobs, verbose=int(verbose)).fit(data.X, data.y, **data.fit_params)
                 shares = sensitivity(model.set_params(verbose=0, n_jobs=None))
             failed = failed_points(table, data, model._quantity.inputs)
             model = model._with_quantity(replace(model._quantity, failed=failed, units=data.units))
@@ -147,19 +155,7 @@ def fit(
         if report:
             write_atomically(report, page.encode())
         summary = fit_summary(model, data, shares, cautions) | {"model": str(output), "report": report and str(report)}
-        show(summary, as_text(summary, verbose), as_json, beside=[output, report])
-
-
-def _stop_at_ties(model: Any, y: Any) -> None:
-    """Only the user can tell whether they are a regime or failed runs. Scattered ones have been left out already."""
-    from ..._curves.outputs import read_curves
-    from ..._inputs.frames import as_floats
-    from ..._model.outliers import ties_in_the_fit
-
-    outputs = read_curves(y, model.coordinates)
-    Y = outputs.Y if outputs else as_floats(y).reshape(len(y), -1)
-    if ties := ties_in_the_fit(Y, model._quantity.outliers, outputs.curves if outputs else ()):
-        raise ValueError(ties[0].message())
+        show(summary, as_text(summary, verbose), as_json, written=[output, report])
 
 
 def _page(model: Any, shares: Any, cautions: list[str], without_runs: bool, source: str) -> str:

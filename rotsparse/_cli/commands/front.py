@@ -13,6 +13,8 @@ from ..options import (
     Maximized,
     Minimized,
     ModelFile,
+    Noise,
+    NoRules,
     OtherInputs,
     Over,
     Quiet,
@@ -33,10 +35,11 @@ def front(
     reliability: Reliability = None,
     scatter: Scatter = None,
     rules: Rules = None,
-    noise: Annotated[bool, Option(help="Count the runs' noise in failure probabilities.")] = True,
+    no_rules: NoRules = False,
+    noise: Noise = True,
     fixed: Fixed = None,
     other_inputs: OtherInputs = None,
-    plot: Annotated[Path | None, Option(metavar="FRONT.png", help="Also draw it.")] = None,
+    plot: Annotated[Path | None, Option(metavar="FRONT.png", help="Also draw the front.")] = None,
     output: Annotated[
         Path | None, table_option("--output", "-o", metavar="FRONT.csv", help="Also write all its points.")
     ] = None,
@@ -53,15 +56,16 @@ def front(
     from matplotlib.figure import Figure
 
     from ... import pareto_front, plots
-    from ..plans import deliver
-    from ..questions import loaded, pick, read_constraints, read_objectives, read_scatter, target_names
+    from ..questions import load_model, pick, read_constraints, read_objectives, read_rules, read_scatter, target_names
+    from ..tables import write_or_print
 
     check_destinations([output, plot], [model, other_inputs])
     with collected_warnings():
-        fitted = loaded(model, other_inputs, fixed)
+        fitted = load_model(model, other_inputs, fixed)
         labels = fitted._quantity.inputs.labels
         targets = target_names(fitted)
-        inputs = [name for name in labels if name in (least or []) + (most or [])]  # which no wildcard stands for
+        # An input is an objective only if it is named exactly, so that a wildcard matches only targets.
+        inputs = [name for name in labels if name in (least or []) + (most or [])]
         with working("Searching", quiet):
             found = pareto_front(
                 fitted,
@@ -70,7 +74,7 @@ def front(
                 over=pick(over, labels, "--over") if over else None,
                 reliability=reliability,
                 scatter=read_scatter(scatter, labels),
-                input_constraints=rules or None,
+                input_constraints=read_rules(rules, no_rules),
                 noise=noise,
                 random_state=seed,
             )
@@ -79,5 +83,5 @@ def front(
             plots.front(found, ax=figure.subplots())
             figure.savefig(plot, dpi=130)
         if output:
-            deliver(found.to_dict(), output, as_json=False)
-        show(found.to_dict(), found.to_text(), as_json, beside=[output])
+            write_or_print(found.to_dict(), output, as_json=False)
+        show(found.to_dict(), found.to_text(), as_json, written=[output])

@@ -11,6 +11,8 @@ from ..options import (
     Fixed,
     Json,
     ModelFile,
+    Noise,
+    NoRules,
     OtherInputs,
     Over,
     Quiet,
@@ -32,7 +34,8 @@ def optimum(
     reliability: Reliability = None,
     scatter: Scatter = None,
     rules: Rules = None,
-    noise: Annotated[bool, Option(help="Count the runs' noise in failure probabilities.")] = True,
+    no_rules: NoRules = False,
+    noise: Noise = True,
     fixed: Fixed = None,
     other_inputs: OtherInputs = None,
     plot: Annotated[
@@ -55,14 +58,14 @@ def optimum(
     """
     from ... import optimum as search
     from ..._inputs.columns import by_name
-    from ..plans import deliver
-    from ..questions import goal_target, loaded, pick, read_constraints, read_scatter, target_names
+    from ..questions import goal_target, load_model, pick, read_constraints, read_rules, read_scatter, target_names
+    from ..tables import write_or_print
 
     check_destinations([output, plot], [model, other_inputs])
     if plot and not reliability:
         raise ValueError("--plot draws the best value against the reliability, so it needs --reliability.")
     with collected_warnings():
-        fitted = loaded(model, other_inputs, fixed)
+        fitted = load_model(model, other_inputs, fixed)
         inputs = fitted._quantity.inputs
         targets = target_names(fitted)
         objective = target if target in inputs.labels else goal_target(target, targets)
@@ -70,7 +73,7 @@ def optimum(
         asked |= {
             "constraints": read_constraints(constraint, targets),
             "scatter": read_scatter(scatter, inputs.labels),
-            "input_constraints": rules or None,
+            "input_constraints": read_rules(rules, no_rules),
             "noise": noise,
         }
         asked["over"] = pick(over, inputs.labels, "--over") if over else None
@@ -79,11 +82,12 @@ def optimum(
             if plot and reliability:
                 _draw(fitted, asked, 1 - reliability, plot)
         if output:
-            deliver(by_name(best.x[None], inputs, best.names), output, as_json=False)
-        show(best.to_dict(), best.to_text(), as_json, beside=[output])
+            write_or_print(by_name(best.x[None], inputs, best.names), output, as_json=False)
+        show(best.to_dict(), best.to_text(), as_json, written=[output])
 
 
 def _draw(model: Any, asked: dict[str, Any], allowed: float, path: Path) -> None:
+    """Draw the best value for failure probabilities of up to 100 times above and below the `allowed` one."""
     from matplotlib.figure import Figure
 
     from ...plots import cost_of_reliability

@@ -33,8 +33,8 @@ def predict(
     from ... import load
     from ..._io.columns.matching import read_table_of
     from ..._tables.table import Dialect
-    from ..plans import deliver
     from ..prediction import predictions
+    from ..tables import write_or_print
 
     check_destinations([output], [model, new])
     with collected_warnings():
@@ -42,4 +42,4 @@ def predict(
         table = read_table_of(fitted._quantity.inputs.flat.labels, new, Dialect(encoding, decimal, header, sheet))
         with working("Predicting", quiet):
             columns = predictions(fitted, table, confidence, quantiles)
-        deliver(columns, output, as_json, truth=("0", "1"))
+        write_or_print(columns, output, as_json, truth=("0", "1"))

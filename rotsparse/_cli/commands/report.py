@@ -25,12 +25,12 @@ def report(
     """
     from ..._io.report.page import render
     from ..._utils.disk import write_atomically
-    from ..questions import loaded
+    from ..questions import load_model
 
     output = output or model.with_suffix(".html")
     check_destinations([output], [model, other_inputs])
     check_names(None, output)
     with collected_warnings(), working("Writing the report", quiet):
-        fitted = loaded(model, other_inputs, fixed)
+        fitted = load_model(model, other_inputs, fixed)
         write_atomically(output, render(fitted, source=model.name).encode())
-    show({"report": str(output)}, f"Saved the report as {output}", as_json, beside=[output])
+    show({"report": str(output)}, f"Saved the report as {output}", as_json, written=[output])

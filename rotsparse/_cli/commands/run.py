@@ -60,4 +60,4 @@ def run(
                 write_atomically(report, render(result.model, source=study.name, results=answers).encode())
         files = {"model": output, "table": table, "report": report, "log": plan.log}
         summary |= {name: path and str(path) for name, path in files.items()}
-        show(summary, studies.as_text(summary, answers), as_json, beside=[output, table, report])
+        show(summary, studies.as_text(summary, answers), as_json, written=[output, table, report])

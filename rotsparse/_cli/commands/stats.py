@@ -17,7 +17,9 @@ def stats(
     above: Annotated[
         Names, Option(metavar="[NAME=]T", help="Give the probability that a target is above T. May be repeated.")
     ] = None,
-    below: Annotated[Names, Option(metavar="[NAME=]T", help="Likewise, that it is below T.")] = None,
+    below: Annotated[
+        Names, Option(metavar="[NAME=]T", help="Give the probability that a target is below T. May be repeated.")
+    ] = None,
     limit: Annotated[
         Names,
         Option(
@@ -27,11 +29,14 @@ def stats(
     fixed: Fixed = None,
     other_inputs: OtherInputs = None,
     quantile: Annotated[
-        Numbers, Option(metavar="P", parser=probability, help="May be repeated. Default: 0.05, 0.5 and 0.95.")
+        Numbers,
+        Option(metavar="P", parser=probability, help="A quantile's level. May be repeated. Default: 0.05, 0.5, 0.95."),
     ] = None,
     confidence: Annotated[
         float | None,
-        Option(metavar="P", parser=probability, help="Intervals for all figures. Default: 0.9, for tails."),
+        Option(
+            metavar="P", parser=probability, help="Give every figure an interval. Default: 0.9, for probabilities only."
+        ),
     ] = None,
     target: Annotated[
         Names, Option("--target", "-t", metavar="NAME", help="A target, or a wildcard. May be repeated. Default: all.")
@@ -47,11 +52,11 @@ def stats(
       rotsparse stats model.json --above stress=250 --quantile 0.99 --set width=30
     """
     from ..._estimators.unwrap import quantity_of
-    from ..questions import loaded, pick, read_constraints, read_thresholds, target_names
+    from ..questions import load_model, pick, read_constraints, read_thresholds, target_names
     from ..statistics import Question, as_text, statistics, system_failure
 
     with collected_warnings():
-        fitted = loaded(model, other_inputs, fixed)
+        fitted = load_model(model, other_inputs, fixed)
         targets = target_names(fitted)
         whole = list(quantity_of(fitted).targets)
         names = pick(target or [], targets, "--target") or whole * bool(quantity_of(fitted).curves)

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -18,6 +18,7 @@ from ..options import (
     Maximized,
     Minimized,
     ModelFile,
+    NoRules,
     OtherInputs,
     Over,
     Quiet,
@@ -48,7 +49,7 @@ def suggest(
         Option(help="What the runs are for. Default: accuracy; or what --threshold or --over implies."),
     ] = None,
     threshold: Annotated[
-        float | None, Option(metavar="T", parser=finite, help="Serve the probability that the target passes it.")
+        float | None, Option(metavar="T", parser=finite, help="Aim at the probability that the target passes T.")
     ] = None,
     target: Target = None,
     least: Minimized = None,
@@ -58,6 +59,7 @@ def suggest(
     reliability: Reliability = None,
     scatter: Scatter = None,
     rules: Rules = None,
+    no_rules: NoRules = False,
     fixed: Fixed = None,
     other_inputs: OtherInputs = None,
     candidates: Annotated[Path | None, Option(metavar="TABLE.csv", help="Choose among its rows.")] = None,
@@ -84,8 +86,17 @@ def suggest(
     from ..._io.columns.matching import input_columns, points_in, read_table_of, taken_by
     from ..._tables.table import Dialect
     from ..._utils.messages import warn
-    from ..plans import deliver, within_the_runs
-    from ..questions import goal_target, loaded, pick, read_constraints, read_objectives, read_scatter, target_names
+    from ..questions import (
+        goal_target,
+        load_model,
+        pick,
+        read_constraints,
+        read_objectives,
+        read_rules,
+        read_scatter,
+        target_names,
+    )
+    from ..tables import write_or_print
 
     check_destinations([output], [model, candidates, other_inputs])
     is_front = bool(least or most)
@@ -98,7 +109,7 @@ def suggest(
     if (goal is GoalOption.threshold) != (threshold is not None):
         raise ValueError("--threshold T and --goal threshold go together.")
     with collected_warnings():
-        fitted = loaded(model, other_inputs, fixed)
+        fitted = load_model(model, other_inputs, fixed)
         inputs = fitted._quantity.inputs
         targets = target_names(fitted)
         pool = None
@@ -106,8 +117,8 @@ def suggest(
             raise ValueError(f"{model.name} was saved without its runs, so it cannot tell where runs are missing.")
         if (goal is not GoalOption.accuracy or constraint) and not isinstance(fitted, Emulator):
             raise ValueError(
-                f"{model.name} holds a polynomial, which does not know where it is unsure, as goals and constraints "
-                "need. Run `rotsparse fit` again without --polynomial."
+                f"{model.name} holds a polynomial, which has no error bar at each point. Goals and constraints need "
+                "one. Run `rotsparse fit` again without --polynomial."
             )
         if goal is GoalOption.accuracy and target:
             raise ValueError("--target needs a --goal or a --threshold: accuracy is that of all targets.")
@@ -115,10 +126,9 @@ def suggest(
             table = read_table_of(inputs.flat.labels, candidates, Dialect(encoding, decimal, header, sheet))
             columns = input_columns(inputs, table, quantity_of(fitted).units)
             pool = taken_by(fitted, points_in(table, dict(enumerate(columns)), inputs))
-        elif (
-            inputs.estimated and not rules and goal in (GoalOption.accuracy, GoalOption.threshold)
-        ):  # the other goals keep to the runs' range
-            pool = taken_by(fitted, within_the_runs(quantity_of(fitted), seed))
+        elif inputs.estimated and not rules and goal in (GoalOption.accuracy, GoalOption.threshold):
+            # The other goals keep to the range of the runs by themselves.
+            pool = taken_by(fitted, _within_the_runs(quantity_of(fitted), seed))
         if inputs.estimated:
             warn(
                 "The model's distribution was estimated from its runs, and suggested runs would bias the next "
@@ -136,7 +146,24 @@ def suggest(
                 over=pick(over, inputs.labels, "--over") if over else None,
                 reliability=reliability,
                 scatter=read_scatter(scatter, inputs.labels),
-                input_constraints=rules or None,
+                input_constraints=read_rules(rules, no_rules),
                 random_state=seed,
             )
-        deliver(by_name(X, inputs), output, as_json)
+        write_or_print(by_name(X, inputs), output, as_json)
+
+
+def _within_the_runs(quantity: Any, seed: int) -> Any:
+    """A sample of the model's input distribution, clipped to the range of its runs.
+
+    The tails of an estimated distribution are a guess, and may reach values at which the simulator cannot run.
+    """
+    import pandas as pd
+
+    from ..._acquisition.accuracy import POOL
+    from ..._inputs.columns import by_name
+    from ..._inputs.inputs import Inputs
+
+    inputs = quantity.inputs
+    box = quantity.coverage
+    X = inputs.encoded(Inputs._of(inputs).sample(POOL, random_state=seed)).clip(box.low, box.high)
+    return pd.DataFrame(by_name(inputs.decoded(X), inputs))

@@ -1,4 +1,4 @@
-"""Choosing a table's columns."""
+"""Which columns may serve as inputs or targets, and a check for results that were taken for inputs."""
 
 import re
 from collections import Counter
@@ -12,11 +12,11 @@ from ..._tables.names import folded, named
 from ..._tables.table import Table
 from ..._utils.messages import listed, warn
 from ..._utils.types import Array
+from .counters import standardised
 from .roles import Role
 
-WRAPPED = re.compile(
-    r"(?:[\w.]+\()?\W*\d+[.,]\d+(?:[eE][-+]?\d+)?(?:\W+\d+[.,]\d+(?:[eE][-+]?\d+)?)*\W*"
-)  # (1.5), [1.5 2.5]
+# Numbers with other marks around them, such as (1.5), [1.5 2.5] or np.float64(1.5).
+WRAPPED = re.compile(r"(?:[\w.]+\()?\W*\d+[.,]\d+(?:[eE][-+]?\d+)?(?:\W+\d+[.,]\d+(?:[eE][-+]?\d+)?)*\W*")
 # Thresholds for a column that may be a result: its R² on the other inputs, and its rank correlation with a target.
 EXPLAINED, TIED = 0.6, 0.995
 
@@ -64,11 +64,11 @@ def check_for_outputs(X: Array, Y: Array, names: Sequence[str], stands_behind: A
     It is refused if it also comes after a target in the table (`stands_behind`), or is monotone in a target.
     """
     n, d = X.shape
-    if d < 3 or n < 2 * d + 10:
+    if d < 3 or n < 2 * d + 10:  # with fewer runs, a regression explains much of any column by chance
         return
     explained = _explained(X)
-    ranks = _standardised(rankdata(X, axis=0))
-    is_tied = (np.abs(ranks.T @ _standardised(rankdata(np.nan_to_num(Y), axis=0))) > TIED * n).any(axis=1)
+    ranks = standardised(rankdata(X, axis=0))
+    is_tied = (np.abs(ranks.T @ standardised(rankdata(np.nan_to_num(Y), axis=0))) > TIED * n).any(axis=1)
     is_result = (np.maximum(explained, _explained(ranks)) > EXPLAINED) & (is_tied | stands_behind)
     if results := [repr(name) for name, is_one in zip(names, is_result) if is_one]:
         raise ValueError(
@@ -86,10 +86,5 @@ def check_for_outputs(X: Array, Y: Array, names: Sequence[str], stands_behind: A
 def _explained(X: Array) -> Array:
     """Each column's adjusted R² in a linear regression on the other columns."""
     n, d = X.shape
-    z = _standardised(X)
+    z = standardised(X)
     return np.where(z.any(axis=0), 1 - n / (n - d) / np.linalg.inv(z.T @ z / n + 1e-9 * np.eye(d)).diagonal(), 0)
-
-
-def _standardised(X: Array) -> Array:
-    spread = X.std(axis=0)
-    return (X - X.mean(axis=0)) / np.where(spread > 0, spread, 1)

@@ -59,13 +59,13 @@ def _adds_to_a_quadratic(values: Array, others: Array, Y: Array) -> bool:
     Besides passing an F test, they must remove a fifth of the squared error, since a search leaves a slight trend.
     """
     n, d = others.shape
-    z = _standardised(others)
-    own = _standardised(values[:, None])
+    z = standardised(others)
+    own = standardised(values[:, None])
     terms = [np.ones((n, 1)), z, z**2][: 3 if 4 * d < n else 2]
     if d * (d + 3) < n and d <= 20:
         terms += [z[:, [i]] * z[:, :i] for i in range(1, d)]
     base = np.hstack(terms)
-    Y = _standardised(Y)
+    Y = standardised(Y)
     freedom = n - base.shape[1] - 2
     if freedom < 2:
         return False
@@ -78,7 +78,8 @@ def _squared_residuals(A: Array, Y: Array) -> Array:
     return ((Y - A @ np.linalg.lstsq(A, Y)[0]) ** 2).sum(axis=0)
 
 
-def _standardised(X: Array) -> Array:
+def standardised(X: Array) -> Array:
+    """The columns with mean 0 and standard deviation 1. A constant column becomes 0."""
     return (X - X.mean(axis=0)) / np.where(X.std(axis=0) > 0, X.std(axis=0), 1)
 
 

@@ -19,22 +19,22 @@ from .dataset import Dataset
 
 # The fewest columns that make a curve. More are needed with integer suffixes, since f_1 to f_5 are usually scalars.
 FEWEST_POINTS, FEWEST_NUMBERED = 4, 12
-LARGEST_SCALE_RATIO = (
-    30.0  # at this ratio of two standard deviations, a 3% error in the larger column equals all of the smaller
-)
+# At this ratio of two standard deviations, a 3% error in the larger column equals all of the smaller.
+LARGEST_SCALE_RATIO = 30.0
 NEIGHBOURS = 0.3  # the least correlation of adjacent points: unrelated targets have none, and noisy curves more
 MOSTLY = 0.8  # a column belongs to the run if it is constant in this share of the runs
 
 
 @dataclass(frozen=True)
 class LongTable:
-    """A table that had a row for each run and time, as one row for each run and the curves of its targets."""
+    """A table that had a row for each run and time, split into a table of the runs and the curves of their targets."""
 
     runs: Table  # one row for each run, without the time and the other varying columns that are not targets
     targets: list[str]
     curves: dict[str, dict[int, Curve | None]]  # by the target's name, and by the line of the run's row
 
     def added_to(self, data: Dataset) -> Dataset:
+        """The data, in which each curve replaces the mean that stood for it in `runs`."""
         columns = dict(pd.DataFrame(data.y).items())
         whole = {
             name: [self.curves[name][line] for line in data.target_lines] for name in columns if name in self.curves
@@ -43,6 +43,7 @@ class LongTable:
 
 
 def read_long(table: Table, along: str, targets: Sequence[str], ignore: Sequence[str], drop_failed: bool) -> LongTable:
+    """Group the rows into runs, by the columns that stay constant while the column `along` advances."""
     time, *others = select(table, [along], "--along")
     ys = [i for i in select(table, targets, "--target") if i != time]
     if others or not ys:
@@ -60,9 +61,9 @@ def read_long(table: Table, along: str, targets: Sequence[str], ignore: Sequence
     if len(groups) < 3 or np.median(list(map(len, groups))) < 2:
         again = "".join(f", as at line {line}" for line in table.lines[1:][np.diff(t) < 0][:1])
         raise ValueError(
-            f"The rows of {table.file} cannot be told into runs{again}. Each needs the inputs of its run, or its name, "
-            "in columns or as name=value above the run, and "
-            f"any other column that changes with {table.names[time]!r} needs --target or --ignore. "
+            f"The rows of {table.file} cannot be grouped into runs{again}. Each row needs its run's inputs or name, in "
+            "columns or as name=value above the run. "
+            f"Any other column that changes with {table.names[time]!r} needs --target or --ignore. "
             + " ".join(table.notes)
         )
     if varying := [repr(table.names[i]) for i in candidates if i not in keys]:

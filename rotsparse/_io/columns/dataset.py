@@ -24,6 +24,8 @@ from .status import failures, warn_if_unread
 
 @dataclass(frozen=True)
 class Dataset:
+    """The runs that `fit` takes from its tables, and where in those tables they came from."""
+
     X: pd.DataFrame
     y: Any  # a series, a data frame, or a dict that holds curves
     gradients: Array | None
@@ -39,7 +41,7 @@ class Dataset:
     coordinates: dict[str, Array] | None = None
 
     @property
-    def beside(self) -> dict[str, Any]:
+    def fit_params(self) -> dict[str, Any]:
         """The arguments of `fit` after X and y. Only an emulator takes a fidelity."""
         given = {"gradients": self.gradients, "groups": self.groups, "fidelity": self.fidelity}
         return {name: value for name, value in given.items() if value is not None}
@@ -71,8 +73,8 @@ def assemble(
         raise ValueError(f"Name the column to predict with --target. {runs.file} has {listed(map(repr, runs.names))}.")
     tables = [runs, outputs.take(row_order(runs, outputs, notes))] if outputs else [runs]
     # From here on, index 0 is the table of inputs and -1 that of targets, which may be the same.
-    holder = -1 if all(matches(pattern, tables[-1].names) for pattern in gradients) else 0
-    gradient_columns = select(tables[holder], gradients, "--gradients")
+    gradient_table = -1 if all(matches(pattern, tables[-1].names) for pattern in gradients) else 0
+    gradient_columns = select(tables[gradient_table], gradients, "--gradients")
     group_columns = _one_column(runs, groups, "--groups")
     fidelity_columns = _one_column(runs, fidelity, "--fidelity")
     forced = select(runs, categorical, "--categorical")
@@ -81,8 +83,8 @@ def assemble(
     declared = distributions.named_columns(runs.names) if distributions else set()
     asked_x = asked_by_name(runs, features) | set(forced) | declared
     asked_y = asked_by_name(tables[-1], targets)
-    taken = _ignored(tables, ignore, notes)
-    taken[holder] |= set(gradient_columns)
+    taken = _ignored(tables, ignore, notes)  # for each table, the columns that can no longer be inputs or targets
+    taken[gradient_table] |= set(gradient_columns)
     taken[0] |= set(group_columns + fidelity_columns)
     tables = _by_status(tables, taken, [asked_x, asked_y] if outputs else [asked_x | asked_y], drop_failed, notes)
     roles = {i: role(tables[-1], i) for i in candidates if i not in taken[-1]}
@@ -114,25 +116,26 @@ def assemble(
             runs.values[:, numeric], results.values[:, ys], [runs.names[i] for i in numeric], stands_behind
         )
     y = pd.DataFrame(results.values[:, ys], columns=_distinct_names(results, ys)).replace([np.inf, -np.inf], np.nan)
+    derivatives = group_labels = fidelities = None
+    if gradient_columns:
+        derivatives = _gradients(tables[gradient_table].numbers(gradient_columns), len(ys), np.isin(xs, numeric))
+    if group_columns:
+        group_labels = pd.Series(read_levels(runs, group_columns[0]).tolist(), name=runs.names[group_columns[0]])
+    if fidelity_columns:
+        fidelities = pd.Series(runs.values[:, fidelity_columns[0]], name=runs.names[fidelity_columns[0]])
     return Dataset(
-        _inputs(runs, xs, levelled, known),
-        y if len(ys) > 1 else y.iloc[:, 0],
-        _gradients(tables[holder].numbers(gradient_columns), len(ys), np.isin(xs, numeric))
-        if gradient_columns
-        else None,
-        [tables[holder].names[i] for i in gradient_columns],
-        pd.Series(read_levels(runs, group_columns[0]).tolist(), name=runs.names[group_columns[0]])
-        if group_columns
-        else None,
-        pd.Series(runs.values[:, fidelity_columns[0]], name=runs.names[fidelity_columns[0]])
-        if fidelity_columns
-        else None,
-        runs.lines,
-        np.setdiff1d(all_lines, runs.lines).tolist(),
-        list(dict.fromkeys(notes)),
-        xs,
-        results.lines,
-        runs.units | results.units,
+        X=_inputs(runs, xs, levelled, known),
+        y=y if len(ys) > 1 else y.iloc[:, 0],
+        gradients=derivatives,
+        gradient_names=[tables[gradient_table].names[i] for i in gradient_columns],
+        groups=group_labels,
+        fidelity=fidelities,
+        lines=runs.lines,
+        dropped=np.setdiff1d(all_lines, runs.lines).tolist(),
+        notes=list(dict.fromkeys(notes)),
+        columns=xs,
+        target_lines=results.lines,
+        units=runs.units | results.units,
     )
 
 
@@ -147,7 +150,7 @@ def _check_fidelity(runs: Table, columns: list[int]) -> None:
     text = runs.is_text[:, columns]
     if text.any():
         row, at = np.argwhere(text)[0]
-        raise ValueError(f"{runs.place(row, columns[at])} is no number. --fidelity needs a higher one for a finer run.")
+        raise ValueError(f"{runs.place(row, columns[at])} is no number. --fidelity needs one, higher for a finer run.")
 
 
 def _inputs(
@@ -166,6 +169,7 @@ def _inputs(
 
 
 def _ignored(tables: list[Table], patterns: Sequence[str], notes: list[str]) -> list[set[int]]:
+    """For each table, the columns that `--ignore` names."""
     found: list[set[int]] = [set() for _ in tables]
     for pattern in patterns:
         for at in [at for at, table in enumerate(tables) if matches(pattern, table.names)] or [0]:

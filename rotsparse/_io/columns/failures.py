@@ -1,4 +1,4 @@
-"""The runs that failed: an error, unless the user has asked to drop them."""
+"""Finding the runs that failed. They cause an error, unless the user has asked to drop them."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

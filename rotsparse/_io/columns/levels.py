@@ -14,8 +14,9 @@ from ..._utils.types import Array
 
 TRUTH = {"true": True, "false": False, "wahr": True, "falsch": False, "vrai": True, "faux": False}
 YES_NO = TRUTH | {"yes": True, "no": False, "y": True, "n": False, "1": True, "0": False}
-LEVELS_TOO = {"none", "null", "-", "inf", "infinity", "error", "fail", "failed"}  # a coating may be "none"
-WELL_REPEATED = 5  # runs to a level; with fewer, chance alone often leaves a level with one
+# Words that mark a missing number, but may well be levels: a coating may be "none".
+LEVELS_TOO = {"none", "null", "-", "inf", "infinity", "error", "fail", "failed"}
+WELL_REPEATED = 5  # runs for each level; with fewer, chance alone often leaves some level with a single run
 
 
 def is_blank(cell: str) -> bool:

@@ -1,12 +1,13 @@
 """Reading a table of experiments for calibration: the measured outputs, and the inputs that were set."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._curves.curve import Curve
-from ..._model.quantity import Quantity
+from ..._inputs.distribution import JointDistribution
 from ..._tables.choice import select
 from ..._tables.table import Table
 from ..._utils.messages import listed, warn
@@ -14,10 +15,14 @@ from .matching import check_unit, places, points_in
 from .roles import Role, role
 
 
-def read_experiments(quantity: Quantity, table: Table) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """The columns named as outputs, with NaN where one was not measured; and those named as inputs."""
-    distribution = quantity.inputs
-    targets = quantity.output_names
+def read_experiments(
+    table: Table, distribution: JointDistribution, targets: Sequence[str]
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Read the measurements and the conditions from a table with a row for each experiment.
+
+    The measurements are the columns named as `targets`, with NaN where one was not made. The conditions are the columns
+    named as inputs, or None if there are none.
+    """
     labels = [*targets, *distribution.labels]
     columns = _columns(labels, table) if any(table.given) else _in_order(targets, table)
     for i, column in columns.items():
@@ -41,14 +46,16 @@ def read_experiments(quantity: Quantity, table: Table) -> tuple[pd.DataFrame, pd
     return observed, points_in(table, inputs, distribution) if inputs else None
 
 
-def read_measured_curves(quantity: Quantity, table: Table, along: str) -> dict[str, Any]:
-    """Read the curves of one experiment from a table with a row for each time. Empty cells are skipped."""
-    names = [span.name for span in quantity.curves]
+def read_measured_curves(table: Table, names: Sequence[str], along: str, units: Mapping[str, str]) -> dict[str, Any]:
+    """Read the curves with these `names` from one experiment's table, which has a row for each time.
+
+    Empty cells are skipped. `units` holds the model's units, for the curves whose names show none.
+    """
     t = table.numbers(select(table, [along], "--along")[:1])[:, 0]
     curves = {}
     for name, columns in zip(names, places(names, table)):
         for column in columns[:1]:
-            check_unit(name, table, column, quantity.units.get(name, ""))
+            check_unit(name, table, column, units.get(name, ""))
             values = table.numbers([column])[:, 0]
             curves[name] = Curve(t[np.isfinite(values)], values[np.isfinite(values)])
     if not curves:
@@ -69,7 +76,8 @@ def _columns(labels: list[str], table: Table) -> dict[int, int]:
     return {i: column for i, (column,) in found.items()}
 
 
-def _in_order(targets: tuple[str, ...], table: Table) -> dict[int, int]:
+def _in_order(targets: Sequence[str], table: Table) -> dict[int, int]:
+    """Match the columns of a table without a header to the targets, in order."""
     if len(table.names) != len(targets):
         raise ValueError(f"{table.file} needs a header, which names some of {listed(map(repr, targets))}.")
     warn(f"With no names to match, the columns of {table.file} are taken in order as {listed(targets)}.")

@@ -60,6 +60,7 @@ def warn_if_unread(table: Table, column: int, failed: Array) -> None:
 
 
 def _by_words(cells: list[str], name: str, named: bool) -> Array | None:
+    """The failed runs of a column of words, or None if it is no status. `named` says that its name is a status's."""
     bad = np.array([bool(BAD.search(cell)) for cell in cells])
     good = np.array([bool(GOOD.search(cell)) for cell in cells]) & ~bad
     if not named:

@@ -1,6 +1,6 @@
 """What `predict_interval` computes for one row, as a graph for the report and for an exported quantile.
 
-A test holds the two together.
+It repeats the formulas of the posteriors in operations that can be traced, and a test checks that the two agree.
 """
 
 from functools import reduce, singledispatch
@@ -28,7 +28,10 @@ CONFIDENCE = 0.9
 
 
 def band(quantity: Quantity) -> Program | None:
-    """From the inputs to the lower ends of all outputs, and then the upper ones; if the interval has a closed form."""
+    """The program for the 90% interval, or None if that has no closed form.
+
+    It maps a row of inputs to the lower ends for all the outputs, followed by the upper ends.
+    """
     if not quantity.has_intervals:
         return None
     posterior = posterior_of(quantity)
@@ -41,7 +44,7 @@ def band(quantity: Quantity) -> Program | None:
 
 
 def quantile(quantity: Quantity, level: float) -> Program:
-    """What `predict_quantiles` computes at one level."""
+    """The program that computes `predict_quantiles` at one level."""
     if not quantity.root.has_posterior:
         raise ValueError("Only an Emulator has quantiles to export, and this model is a polynomial.")
     posterior = posterior_of(quantity)
@@ -52,6 +55,7 @@ def quantile(quantity: Quantity, level: float) -> Program:
 
 
 def _is_closed(posterior: Any) -> bool:
+    """Whether the posterior's quantiles have a closed form, and need no sampling."""
     if not isinstance(posterior, MappedPosterior):
         return True
     maps = (mapped.after is None or closed_form(mapped) for mapped in posterior.maps)
@@ -66,7 +70,7 @@ def _ends(posterior: Any, x: Row, levels: Array) -> list[Row]:
 
 @singledispatch
 def _of_part(posterior: Any, k: int, x: Row, levels: Array) -> list[Row]:
-    """The ends for the outputs of part k."""
+    """The lower and the upper end of the interval, at the two `levels`, for the outputs of part k."""
     raise TypeError(f"A {type(posterior).__name__} has no band.")
 
 
@@ -114,6 +118,7 @@ def _new_runs(posterior: StackPosterior, x: Row) -> NewRuns:
 
 @_of_part.register
 def _of_a_polynomial(posterior: FoldPosterior, k: int, x: Row, levels: Array) -> list[Row]:
+    """The CV+ interval: order statistics of each fold's prediction ∓ its runs' absolute held-out residuals."""
     part: Part = posterior.quantity.parts[k]
     held_out = posterior.held_out
     center = values(part.function, x)
@@ -147,7 +152,7 @@ def _of_a_map(posterior: MappedPosterior, k: int, x: Row, levels: Array) -> list
 
 
 def _squares(decoder: Decoder, scores: Row, ends: list[Row], center: Row) -> list[Row]:
-    """How far the curve may lie below its prediction and above it, squared, as in `Decoder.band`."""
+    """The squared distances by which a curve may lie below and above its prediction, as in `Decoder.band`."""
     if decoder.warp:
         below = above = center * 0
         for moved in np.eye(scores.size):
@@ -165,7 +170,7 @@ def _squares(decoder: Decoder, scores: Row, ends: list[Row], center: Row) -> lis
 
 
 def _distance(z: Row, box: Array, limits: Array) -> Row:
-    """As `unsupported_distance`."""
+    """How far z lies outside the region that the runs support, in widths of their box, like `unsupported_distance`."""
     width = box[1] - box[0]
     gaps = (z - np.clip(z, *np.clip(limits, *widened_range(box, 1.0)))) / np.where(width > 0, width, 1e300)
     return np.sqrt((gaps * gaps).sum())

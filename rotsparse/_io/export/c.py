@@ -27,14 +27,14 @@ EXPRESSIONS = {
     "log": "log({0})",
     "floor": "floor({0})",
 }
-MOST_STACK = 32_768  # bytes: a thread may have little more, so larger arrays come from the heap
+MOST_STACK = 32_768  # bytes; a thread's stack may be little larger, so a model that needs more uses the heap
 FILE = """\
 /* A surrogate model, written by rotsparse.
  *
 {legend}
  *
  * All outputs are NaN if an input is not finite, is the code of no level, or has no logarithm where
- * a polynomial takes one. Nothing tells when an input lies beyond the runs.
+ * a polynomial takes one. There is no warning if an input lies beyond the runs.
  * The function keeps no state, and its arrays take {memory}.
  * Link with -lm, and do not compile with -ffast-math.
  */
@@ -64,7 +64,7 @@ def as_c(program: Program, quantity: Quantity, stem: str) -> bytes:
 
 
 def check_name(path: Path) -> None:
-    """A function's name keeps only the ASCII letters of its file's, so two files could define the same one."""
+    """Refuse a path if another C file in its folder would define the same function, as `a-b.c` and `a_b.c` do."""
     for other in path.parent.glob("*.c"):
         if other.stem != path.stem and identifier(other.stem) == identifier(path.stem):
             raise ValueError(
@@ -74,6 +74,7 @@ def check_name(path: Path) -> None:
 
 
 def identifier(stem: str) -> str:
+    """A valid name in C, made from a file's stem."""
     name = re.sub(r"\W", "_", stem, flags=re.ASCII)
     return f"model_{name}" if name[0].isdigit() else name
 
@@ -88,21 +89,21 @@ def _legend(quantity: Quantity) -> Iterator[str]:
 
 
 def _harmless(name: Any) -> str:
-    """JSON in ASCII, without the characters that could end a comment or begin a trigraph."""
+    """The name as an ASCII JSON string, with escapes for characters that could end a comment or begin a trigraph."""
     return json.dumps(name).replace("*", r"\u002a").replace("?", r"\u003f")
 
 
 class _Function:
-    """The lines of the body.
+    """The body of the C function, as `lines`.
 
-    A step that only one loop needs is a scalar inside that loop, so the terms of a polynomial are never stored. The
-    other steps get arrays, which are used again once they are spent.
+    Loops are fused: a step that only one loop reads is a scalar inside that loop, so the terms of a polynomial are
+    never stored. Every other step gets a work array, which is reused after its last reader.
     """
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        self.sizes: list[int] = []  # of the arrays
-        self._arrays: dict[int, int] = {}  # that hold the steps which are stored
+        self.sizes: list[int] = []  # the length of each work array
+        self._arrays: dict[int, int] = {}  # the work array of each stored step, by the step's index
         self._inside, self._last_read = _loops(program)
         statements = list(self._statements())
         tables = [line for place, step in enumerate(program) for line in _table(place, step)]
@@ -124,8 +125,8 @@ class _Function:
         yield from (f"double *const w{n} = heap + {start};" for n, start in enumerate(starts))
 
     def _statements(self) -> Iterator[str]:
-        free: dict[int, list[int]] = defaultdict(list)  # arrays, by their size
-        spent: dict[int, list[int]] = defaultdict(list)  # and by the step after which they are free
+        free: dict[int, list[int]] = defaultdict(list)  # the work arrays that can be reused, by their size
+        spent: dict[int, list[int]] = defaultdict(list)  # the work arrays in use, by the step that last reads them
         for place, step in enumerate(self.program):
             if place not in self._last_read:
                 continue
@@ -183,9 +184,10 @@ class _Function:
 
 
 def _loops(program: Program) -> tuple[dict[tuple[int, int], list[int]], dict[int, int]]:
-    """The scalar steps inside each loop, last first; and for each step that is stored, the last one to read it.
+    """Decide which steps are fused into which loops.
 
-    A loop is known by the step that it fills, and by the number of the piece if that is a concatenation.
+    Return the scalar steps inside each loop, in reverse order, and the last reader of each step that is stored. A loop
+    is identified by the step that it fills, and by the number of the piece if that step is a concatenation.
     """
     inside = defaultdict(list)
     last_read = {}
@@ -223,5 +225,5 @@ def _table(place: int, step: Instruction) -> Iterator[str]:
 
 
 def _literal(number: float) -> str:
-    """Python writes the shortest decimal that reads back as the same float."""
+    """The number as an exact C literal: `repr` gives the shortest decimal that reads back as the same float."""
     return repr(number).replace("inf", "INFINITY").replace("nan", "NAN")

@@ -21,9 +21,10 @@ from .prediction import prediction
 from .program import Program, run
 
 WRITERS = {".onnx": as_onnx, ".c": as_c, ".fmu": as_fmu}
-MATCH = 1e-8  # of an output's standard deviation
-POINTS, MOST_VALUES = 256, 2_000_000  # at which the file is checked, and of their outputs
-MARGIN = 3.0  # for other points and runtimes: over ten emulators, onnxruntime found up to 1.4 times the check's gap
+MATCH = 1e-8  # the largest difference from `predict` that gives no warning, in standard deviations of the output
+POINTS, MOST_VALUES = 256, 2_000_000  # the points at which an export is checked, and the most values in that check
+# A safety factor for other points and runtimes. On ten emulators, onnxruntime differed up to 1.4 times as much.
+MARGIN = 3.0
 
 
 def export(model: Any, path: str | PathLike[str], *, quantile: float | None = None) -> None:

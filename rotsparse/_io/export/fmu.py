@@ -28,7 +28,7 @@ from .program import Program
 
 HEADERS = "fmi2Functions.h", "fmi2FunctionTypes.h", "fmi2TypesPlatform.h"  # the standard's own, of FMI 2.0.4
 SYSTEMS = {"linux": ("linux", ".so"), "darwin": ("darwin", ".dylib"), "win32": ("windows", ".dll")}
-EARLIEST = (1980, 1, 1, 0, 0, 0)  # the date of every file in it, so that the same model gives the same sources
+EARLIEST = (1980, 1, 1, 0, 0, 0)  # the fixed date of each file in the archive, so that an export is reproducible
 
 
 def as_fmu(program: Program, quantity: Quantity, stem: str) -> bytes:
@@ -79,7 +79,10 @@ def _description(quantity: Quantity, name: str, guid: str, start: Array) -> byte
 
 
 def _describe_inputs(quantity: Quantity, start: Array, variables: Element) -> None:
-    """A number has the range of its runs. Levels are integers, since OpenModelica ignores an enumeration's value."""
+    """Give each input its start value, and a numeric one the range of the runs.
+
+    A categorical input is an integer and not an enumeration, since OpenModelica ignores an enumeration's value.
+    """
     for variable, value in zip(variables, start.tolist()):
         variable[0].set("start", repr(value))
     for each in quantity.inputs.declared:
@@ -100,7 +103,7 @@ def _describe_inputs(quantity: Quantity, start: Array, variables: Element) -> No
 
 
 def _binary(sources: dict[str, bytes], name: str) -> dict[str, bytes]:
-    """For this platform, if it has a compiler."""
+    """The shared library for this platform, by its path in the archive. Without a working compiler there is none."""
     compiler = next(filter(None, map(shutil.which, (os.environ.get("CC", "cc"), "gcc", "clang"))), None)
     if compiler is None or sys.platform not in SYSTEMS:
         warn("No C compiler was found, so the FMU holds only its source. The importing tool must compile it.")
@@ -119,7 +122,7 @@ def _binary(sources: dict[str, bytes], name: str) -> dict[str, bytes]:
 
 
 def _platform(system: str) -> str:
-    """Names such as linux64 mean x86. Other processors take the tuples of FMI 3.0 (FMI 2.0.4, section 2.3)."""
+    """The name of the binary's folder: as linux64 on x86, and otherwise as in FMI 3.0 (FMI 2.0.4, section 2.3)."""
     machine = platform.machine().lower()
     bits = 64 if sys.maxsize > 2**32 else 32
     if machine in ("x86_64", "amd64", "x86", "i386", "i586", "i686"):

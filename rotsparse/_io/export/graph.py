@@ -1,4 +1,7 @@
-"""A row of numbers that records what NumPy is asked to do with it, in a few operations that any language has."""
+"""Tracing NumPy code into a computation graph, whose few kinds of operation exist in any language.
+
+A `Node` stands in for one row of an array. Each NumPy call on it returns a new `Node`, which records that call.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,16 +17,23 @@ from ..._utils.types import Array
 # Named as in NumPy. An argument of one entry is broadcast, and `equal` gives 0 or 1.
 ELEMENTWISE = {"add", "subtract", "multiply", "divide", "maximum", "minimum", "equal"}
 ELEMENTWISE |= {"absolute", "sign", "sqrt", "exp", "log", "floor"}
+# The identity element of each operation. A step that applies it is left out of the graph.
 NEUTRAL = {"add": 0, "subtract": 0, "multiply": 1, "divide": 1, "maximum": -np.inf, "minimum": np.inf}
 
 
 @dataclass(frozen=True, eq=False)
 class Node(NDArrayOperatorsMixin):
-    """Its operation is one of `ELEMENTWISE`, "input", "concatenate", "gather", or one with `data`.
+    """A row of `size` numbers, which `operation` computes from the rows in `arguments`.
 
-    Those are "constant"; "take", whose data are indices; and "matmul", whose data are the matrix on the right.
-    "gather" takes its first argument's entries at the indices that its second holds, or the first entry for NaN.
-    The report's band also has "sort", which no exported file needs.
+    The operation is one of `ELEMENTWISE`, or one of these:
+
+    - "input": the row that the graph is given.
+    - "constant": the numbers in `data`.
+    - "take": the argument's entries at the indices in `data`.
+    - "gather": the first argument's entries at the indices in the second. An index that is NaN gives the first entry.
+    - "matmul": the argument times the matrix in `data`.
+    - "concatenate": the arguments, one after another.
+    - "sort": the argument in ascending order. Only the report's band needs it, so the exported formats lack it.
     """
 
     operation: str
@@ -42,7 +52,7 @@ class Node(NDArrayOperatorsMixin):
         return _product(self, np.ones((self.size, 1)))
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *arguments: Any, out: Any = None) -> Any:
-        """Nothing happens in place, so the code that is recorded must use what it gets back."""
+        """Record a ufunc. `out` is ignored, so traced code must use the return value and not rely on a side effect."""
         if method == "__call__" and ufunc.__name__ in ELEMENTWISE:
             return _elementwise(ufunc.__name__, *arguments)
         return self.__array_function__(ufunc, (), arguments, {}) if method == "__call__" else NotImplemented
@@ -67,7 +77,7 @@ def _constant(values: Any) -> Node:
 
 
 def _product(row: Node, matrix: Array) -> Node:
-    """A matrix that only picks entries, as the rotation of a model without one does, costs nothing."""
+    """The row times a matrix. A matrix that only selects entries, such as an identity rotation, becomes indexing."""
     if (np.count_nonzero(matrix, axis=0) == 1).all() and (matrix.sum(axis=0) == 1).all():
         return row[matrix.argmax(axis=0)]
     return Node("matmul", matrix.shape[1], (row,), matrix)
@@ -79,18 +89,22 @@ def _joined(rows: Sequence[Node]) -> Node:
 
 
 def _log1p(x: Any) -> Any:
-    """The second term returns what the rounding of 1 + x has lost; `_expm1` does likewise."""
+    """log(1 + x), accurate for small x: the second term corrects, to first order, for the rounding of 1 + x."""
     rounded = x + 1
     return np.log(rounded) + (x - (rounded - 1)) / rounded
 
 
 def _expm1(x: Any) -> Any:
+    """exp(x) − 1, accurate for small x: the second term corrects, to first order, for the rounding of exp(x)."""
     rounded = np.exp(x)
     return (rounded - 1) + rounded * (x - np.log(np.maximum(rounded, np.finfo(float).tiny)))
 
 
 def _ndtr(x: Any) -> Any:
-    """Φ(−|x|) is exp(−x²/2) t times a smooth function of t = 1 / (1 + |x|/4), which Chebyshev's series gives."""
+    """The normal distribution function Φ, from Φ(−|x|) = exp(−x²/2) t g(t) with t = 1 / (1 + |x|/4).
+
+    g is smooth on [0, 1], so a short Chebyshev series represents it.
+    """
     t = 1 / (1 + abs(x) / 4)
     series = Chebyshev.interpolate(lambda t: erfcx((4 / t - 4) / np.sqrt(2)) / (2 * t), 22, domain=[0, 1]).coef
     u = 4 * t - 2
@@ -102,7 +116,8 @@ def _ndtr(x: Any) -> Any:
     return is_upper + (1 - 2 * is_upper) * tail
 
 
-# The other functions of NumPy and SciPy that a model uses. ONNX lacks most of them, or its runtime does in float64.
+# The other functions of NumPy and SciPy that a model uses, written in the basic operations. ONNX lacks most of them,
+# or onnxruntime has them only in float32.
 DERIVED: dict[str, Callable[..., Any]] = {
     "matmul": _product,
     "hstack": _joined,

@@ -10,7 +10,7 @@ from .program import Program
 
 
 def as_json(program: Program) -> list[Any]:
-    """The data of each step are float64 in base 64: exact, and half as long as decimals."""
+    """The program as lists. Each step's data are float64 in Base64, which is exact and half as long as decimals."""
     return [
         [*step[:3], "" if step.data is None else base64.b64encode(np.asarray(step.data, "<f8").tobytes()).decode()]
         for step in program

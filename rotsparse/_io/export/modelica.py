@@ -32,12 +32,12 @@ def variable_names(wanted: Iterable[str]) -> list[str]:
 
 
 def description(text: str) -> str:
-    """Without the characters that would end a string or begin an escape."""
+    """The text without the characters that would end a Modelica string or begin an escape."""
     return printable(text).replace('"', "'").replace("\\", "/")
 
 
 def _in_ascii(character: str) -> str:
-    """An accent is dropped, and a Greek letter is spelled out."""
+    """The character in ASCII. An accent is dropped, a Greek letter is spelled out, and anything else becomes _."""
     if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, "")):
         return greek[2].lower() if greek[1] == "SMALL" else greek[2].title()
     return character if character.isascii() else "" if unicodedata.combining(character) else "_"

@@ -12,7 +12,7 @@ from .c import identifier
 from .graph import NEUTRAL
 from .program import Instruction, Program
 
-OPSET, IR_VERSION = 13, 7  # of 2020, so that old runtimes serve
+OPSET, IR_VERSION = 13, 7  # the versions of 2020, so that old runtimes can read the file
 OPERATORS = {
     "add": "Add",
     "subtract": "Sub",
@@ -70,7 +70,7 @@ def _nodes(onnx: Any, program: Program, place: int, names: list[str]) -> Iterato
             pass
         case "take":
             yield node("Gather", arguments, result, axis=1)
-        case "floor":  # of numbers that are not negative. Not every runtime has the operator in float64.
+        case "floor":  # Not every runtime has Floor in float64. A cast does the same, as no argument is negative.
             yield node("Cast", arguments, [f"b{place}"], to=onnx.TensorProto.INT64)
             yield node("Cast", [f"b{place}"], result, to=onnx.TensorProto.DOUBLE)
         case "gather":
@@ -97,12 +97,15 @@ def _nodes(onnx: Any, program: Program, place: int, names: list[str]) -> Iterato
 
 
 def _looks_idle(step: Instruction, program: Program) -> bool:
-    """Whether onnxruntime would drop the step, as adding 0 or multiplying by 1: it compares in float32."""
+    """Whether onnxruntime would wrongly drop the step as adding 0 or multiplying by 1, since it compares in float32."""
     numbers = [program[each].data for each in step.arguments if program[each][:2] == ("constant", 1)]
     with np.errstate(over="ignore"):
         return NEUTRAL[step.operation] in np.array(numbers, np.float32)
 
 
 def _table(step: Instruction) -> Any:
-    """Constants have two axes: onnxruntime would merge a scalar factor with a product, and round it to float32."""
+    """The step's data as a tensor.
+
+    Constants get two axes, since onnxruntime would fuse a scalar factor into a matrix product and round it to float32.
+    """
     return step.data.astype(np.int64) if step.operation == "take" else np.atleast_2d(step.data)

@@ -1,7 +1,6 @@
-"""What `predict` computes for one row, as a graph. A new kind of function needs one more case of `values`.
+"""What `predict` computes for one row, as a graph. Each kind of predictor registers a case of `values`.
 
-Where the model's own code is plain arithmetic, as that of a `OutputTransform` is, it is recorded as it runs on a
-`Node`.
+Where a model's own code is plain arithmetic, as in `OutputTransform`, it is traced by running it on a `Node`.
 """
 
 from collections.abc import Callable
@@ -31,16 +30,17 @@ from ..._utils.types import Array
 from .graph import Node
 from .program import Program, program_of
 
-Row = Any  # a Node, where an array is expected
-MOST_ENTRIES = 10_000_000  # of a field's projection: 200 MB of C
+Row = Any  # a `Node`; it is typed as Any, since it is passed to code that expects an array
+MOST_ENTRIES = 10_000_000  # the most entries in a random field's projection matrix, which make 200 MB of C
 WARPS: dict[str, Any] = {LINEAR: lambda u: u, LOG: np.log, ASINH: np.arcsinh}
 
 
 def prediction(quantity: Quantity, part: Part | None = None, of: Callable[[Row], Row] | None = None) -> Program:
-    """From the inputs, with codes for levels, to all outputs. Invalid inputs give NaN.
+    """The program that maps a row of inputs to all the outputs, or to NaN if an input is invalid.
 
-    The program of one part is for the report, and takes a field's terms in the place of its values. `of` is
-    a function of the variables to compute in place of the prediction.
+    A categorical input is the index of its level. With `part`, as in the report, the program gives only that part's
+    outputs, and takes a random field as its terms. With `of`, it computes that function of the model's variables in
+    place of the prediction.
     """
     inputs = quantity.inputs
     x: Row = Node("input", len(inputs.marginals) if part else inputs.width)
@@ -56,7 +56,7 @@ def prediction(quantity: Quantity, part: Part | None = None, of: Callable[[Row],
 
 @singledispatch
 def values(function: Any, x: Row) -> Row:
-    """The function's `values`."""
+    """The graph of `function.values(x)`, for any kind of predictor."""
     raise TypeError(f"A model that holds a {type(function).__name__} cannot be exported.")
 
 
@@ -112,7 +112,7 @@ def _stack(stack: Stack, x: Row) -> Row:
 
 
 def mixture(distribution: RunDistribution, x: Row, stacked: Row) -> LocalMixture:
-    """As its `at` gives it."""
+    """The distribution of a run at x, like `RunDistribution.at`. `stacked` is the stack's prediction there."""
     anchor = distribution.transform(stacked)
     return distribution.mixture(values(distribution.parameters, np.hstack([x, anchor])), anchor)
 
@@ -137,18 +137,20 @@ def _mapped(mapped: Mapped, x: Row) -> Row:
 
 
 def inward(mapped: Mapped, x: Row) -> Row:
+    """The variables of the source model, from those of the mapped one."""
     if isinstance(mapped.before, Compression):
         return mapped.before.of(x, x[mapped.before.logged])
     return x if mapped.before is None else variables_of(mapped.source, mapped.before(x))
 
 
 def decoded(decoder: Decoder, scores: Row) -> Row:
+    """A curve's values, from its scores."""
     shapes = decoder.shapes(scores)
     return decoder.finished(_warped(decoder.warp, scores, shapes) if decoder.warp else shapes)
 
 
 def _warped(warp: Warp, scores: Row, coefficients: Row) -> Row:
-    """As `Warp` does it, with a sum of ramps for the interpolation between the knots."""
+    """Undo a curve's registration, like `Warp`. A graph cannot search, so a sum of ramps interpolates the knots."""
     times = warp.times(scores)
     n_cells = coefficients.size - 3
     gaps = np.maximum(times[1:] - times[:-1], LEAST_STEP)
@@ -175,13 +177,13 @@ def _corrected(correction: Correction, x: Row, coarse: Row) -> Row:
 
 
 def _terms(field: RandomField, x: Row) -> Row:
-    """As its `transform` gives them. A table of scores is searched by halves."""
+    """A field's Karhunen-Loève terms, like `RandomField.transform`. A tabulated marginal needs a binary search."""
     if len(field.points) * field.n_terms > MOST_ENTRIES:
         raise ValueError(f"{field!r} is too large to export: its points times its terms pass {MOST_ENTRIES:,}.")
     to_scores = NormalScores(field.marginal)
     if to_scores.is_closed:
         return (to_scores(x) - field.mean_scores) @ projection(field)
-    # A constant becomes a row of the program by a sum with one that is zero.
+    # Adding a node of value zero turns each constant array into a node, which other nodes can index.
     scores, knots = (x[:1] * 0 + each for each in to_scores.table)
     cell = x * 0
     for step in 2 ** np.arange(int(np.log2(knots.size)), -1, -1):
@@ -196,6 +198,7 @@ def _terms(field: RandomField, x: Row) -> Row:
 
 
 def variables_of(quantity: Quantity, x: Row) -> Row:
+    """The inputs with indicator columns in place of each categorical one, like `quantity.indicators(x)`."""
     indicators = quantity.indicators
     numbers = np.flatnonzero(~indicators.is_indicator)
     levels = np.flatnonzero(indicators.is_indicator)
@@ -212,7 +215,7 @@ def standardized(scaling: InputTransform, x: Row) -> Row:
 
 
 def _hermite_products(eta: Row, powers: Array) -> Row:
-    """As in `Basis`: a table holds the polynomials of one variable, and each term takes its few entries."""
+    """The basis terms at η, as in `Basis`: each is a product of a few entries of a table of univariate polynomials."""
     psi = [eta * 0 + 1, eta]
     for n in range(1, powers.max()):
         psi.append((eta * psi[n] - psi[n - 1] * np.sqrt(n)) / np.sqrt(n + 1))
@@ -223,17 +226,17 @@ def _hermite_products(eta: Row, powers: Array) -> Row:
 
 
 def in_place(pieces: list[Row], places: list[Array]) -> Row:
-    """One row from pieces, in the order of the places of their entries."""
+    """Join the pieces into one row, in which the entries of `pieces[k]` stand at the indices `places[k]`."""
     return np.hstack(pieces)[np.argsort(np.concatenate(places))]
 
 
 def _nan_unless_finite(row: Row) -> Row:
-    """A single number, which is otherwise zero."""
+    """Zero if all the row's entries are finite, and otherwise NaN. Adding it to a result marks that as invalid."""
     return (row * 0).sum()
 
 
 def _nan_unless_coded(quantity: Quantity, x: Row) -> Row:
-    """Likewise, unless each categorical input holds the code of one of its levels."""
+    """Zero if each categorical input holds the index of one of its levels, and otherwise NaN."""
     distributions = quantity.inputs.categorical
     if not distributions:
         return 0.0

@@ -1,4 +1,4 @@
-"""A graph as a list of steps, which is what the other languages get."""
+"""A graph as a list of steps in the order of their evaluation, from which each export format is written."""
 
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ from .graph import Node
 
 
 class Instruction(NamedTuple):
-    """A `Node` whose arguments are places in the program."""
+    """One step of a program. It is a `Node` whose arguments are the indices of earlier steps."""
 
     operation: str
     size: int
@@ -21,12 +21,12 @@ Program = list[Instruction]  # each step follows its arguments, and the last is 
 
 
 def program_of(result: Node) -> Program:
-    """What the graph computes twice, as when two base models scale the inputs alike, the program computes once."""
+    """Sort a graph topologically. Common subexpressions, such as two base models' equal input scaling, are merged."""
     program: Program = []
-    places: dict[int, int] = {}  # by a node's identity
-    known: dict[Any, int] = {}  # by what it computes
+    places: dict[int, int] = {}  # each node's index in the program, by the node's id
+    known: dict[Any, int] = {}  # each step's index, by what it computes
     pending = [result]
-    while pending:  # a loop, since a graph may be deeper than Python lets calls go
+    while pending:  # not recursive, since a graph may be deeper than Python's recursion limit
         node = pending[-1]
         if missing := [argument for argument in node.arguments if id(argument) not in places]:
             pending.append(missing[0])
@@ -40,9 +40,10 @@ def program_of(result: Node) -> Program:
 
 
 def run(program: Program, X: Array) -> Array:
-    """In NumPy, which defines the operations. The result has a row for each row of `X`.
+    """Run a program on each row of `X`. This is the reference implementation of the operations.
 
-    Products are summed backwards, so that they round otherwise than in `predict`, as they will in any other language.
+    Matrix products are summed in reverse order, so that their rounding differs from that of `predict`, as it will in
+    any other language.
     """
     values: dict[int, Array] = {}
     last_use = {argument: place for place, step in enumerate(program) for argument in step.arguments}

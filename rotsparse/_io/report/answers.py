@@ -36,7 +36,7 @@ KINDS: dict[type, tuple[str, Callable[..., Any] | None]] = {
 
 
 def described(result: Any) -> Record:
-    """Its title, the sentences that explain it, its table as HTML, and what draws it."""
+    """A result's section of the report: its title, an explanation, its table as HTML, and a function that plots it."""
     if type(result) not in KINDS:
         raise TypeError(f"results must be a list of this package's results, and holds a {type(result).__name__}.")
     title, plot = KINDS[type(result)]

@@ -1,15 +1,15 @@
 // The what-if panel's view of an output that is a curve or a field: all of it, at the inputs as they are set.
 
-const FILLED = 1 / 3; // of the scale: a curve that fills less of the one it shares with the first gets its own
+const FILLED = 1 / 3; // a curve that fills less of the scale that it shares with the initial curve gets its own scale
 const MARGIN = { right: 24, top: 20, bottom: 20 }; // pixels about the plot
-const CHARACTER = 8; // pixels of a label's width
+const CHARACTER = 8; // the width of one character of a label, in pixels
 
 class WholeView {
   constructor(root) {
     Object.assign(this, { root, slider: root.querySelector("input"), canvas: root.querySelector("canvas") });
   }
 
-  /** The point at which the readout and the cards speak. */
+  /** The point of the curve that the readout and the cards show. */
   get place() {
     return this.output?.at ? Number(this.slider.value) : 0;
   }

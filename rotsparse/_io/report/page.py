@@ -30,16 +30,19 @@ from ..._utils.wording import Message
 from .answers import KINDS, described
 from .panel import panel, script
 
-MOST_DETAILED, MOST_DRAWN, MOST_SECTIONS = 6, 60, 2000  # numbers that get all their plots, the main ones, and tables
-MAIN_PLOTS = 2
+# Plots take most of a report's time and size, so a model with many scalar outputs has them only for some.
+MOST_DETAILED = 6  # the most scalar outputs that get all their plots
+MOST_DRAWN, MAIN_PLOTS = 60, 2  # the most that get any plot, and how many each of those gets
+MOST_SECTIONS = 2000  # the most that get a section with tables
 
 
 def render(
     model: Any, cautions: Sequence[str] = (), shares: Shares | None = None, source: str = "", results: Any = ()
 ) -> str:
-    """`cautions` are what the fit warned of.
+    """The report's HTML.
 
-    `shares` are the model's `sensitivity`, if at hand. `source` names its file.
+    `cautions` are the warnings of the fit. `shares` is the result of `sensitivity(model)`, if that was already
+    computed. `source` is the file name in the heading, and `results` are the answers with which the report opens.
     """
     quantity = quantity_of(model).validated
     targets = quantity.targets
@@ -82,9 +85,9 @@ def render(
         answers=[each | {"picture": each["draw"] and _picture(each["draw"])} for each in answers],
         n_targets=len(targets),
         style=files(__package__).joinpath("report.css").read_text("utf-8"),
-        script=(code),
+        script=code,
         script_hash=base64.b64encode(hashlib.sha256(code.encode()).digest()).decode(),
-        reveals=_revelation(quantity),
+        reveals=_privacy_note(quantity),
         outputs={each["name"]: _figures(quantity, each["name"], columns) for each in sections},
         overall=overall,
         sections=sections,
@@ -95,11 +98,12 @@ def render(
 
 
 def _evenly(n: int, most: int) -> list[int]:
+    """Up to `most` indices, evenly spread over `range(n)`."""
     return np.linspace(0, n - 1, min(n, most)).round().astype(int).tolist()
 
 
 def _figures(quantity: Quantity, name: str, columns: Array) -> list[tuple[Any, ...]]:
-    """The labelled row of a number, or those of some points from all along a curve."""
+    """A target's rows in the table of errors and moments: one for a scalar, or several at points along a curve."""
     for span in quantity.curves:
         if span.name == name:
             places = {i: ", ".join(f"{x:.6g}" for x in np.ravel(span.at[i])) for i in _evenly(len(span.at), ALONG)}
@@ -108,7 +112,7 @@ def _figures(quantity: Quantity, name: str, columns: Array) -> list[tuple[Any, .
 
 
 def _section(model: Any, name: str, shares: Shares, n_plots: int | None) -> Record:
-    """None stands for all the plots, and the candidates too."""
+    """A target's section, with its first `n_plots` plots. None gives all of them, and the table of candidates."""
     section: Record = {"name": name, "rows": ranking(shares), "description": "", "figures": [], "tried": []}
     if n_plots == 0:
         return section
@@ -167,13 +171,14 @@ def _description(part: Part) -> str:
     return f"An emulator of {models}, whose errors are modelled on {part.function.transform}."
 
 
-def _revelation(quantity: Quantity) -> str:
+def _privacy_note(quantity: Quantity) -> str:
     if quantity.root.has_runs:
         return "This file holds the model, and its runs can be worked out from it."
     return "This file holds the model, but no run."
 
 
 def _picture(draw: Callable[..., Any]) -> str:
+    """What `draw` plots, as a PNG in Base64."""
     figure = Figure(figsize=(5, 3.6), layout="constrained")
     png = io.BytesIO()
     draw(ax=figure.subplots())

@@ -4,15 +4,15 @@ const MODEL = JSON.parse(document.getElementById("model").textContent);
 const AT_A_TIME = 12; // cards that are shown at first, and that "Show more" adds
 const STOPS = 120; // steps of a slider
 const CURVE = 40; // steps of a curve, at most
-const BEYOND = 0.15; // of the runs' range: how far a slider passes each end of it
+const BEYOND = 0.15; // how far a slider passes each end of the runs' range, as a share of that range
 const FRAME = 12; // milliseconds of computing between two paints
-const STRANGE = 1.01; // the furthest run, at 1, is itself no strange point
-const BOX = { left: 2, right: 298, top: 3, bottom: 109 }; // of the drawing in a card
+const STRANGE = 1.01; // the Mahalanobis distance above which a point is unusual; the furthest run has 1
+const BOX = { left: 2, right: 298, top: 3, bottom: 109 }; // the plot's bounds in a card
 
 const element = (id) => document.getElementById(id);
 const within = (value, low, high) => Math.min(Math.max(value, low), high);
 
-/** With `digits` significant ones of `scale`, so that 1000003 is not 1.000e6 where the runs differ by 5. */
+/** Formats a number to `digits` significant digits of `scale`, so that 1000003 is not 1.000e6 where the runs differ by 5. */
 function rounded(value, scale, digits) {
   const more = value && scale ? Math.floor(Math.log10(Math.abs(value))) - Math.floor(Math.log10(scale)) : 0;
   return Number(value.toPrecision(within(digits + more, digits, 15)));
@@ -180,10 +180,10 @@ class Card {
 
 class Panel {
   constructor() {
-    this.cards = new Map(); // by input; each is made when it is first shown
-    this.functions = new Map(); // by program, likewise
-    this.bands = new Map(); // likewise
-    this.stale = new Set(); // cards whose curves are due, in the order in which they fell due
+    this.cards = new Map(); // each input's card, made when it is first shown
+    this.functions = new Map(); // each prediction's program as a function, made when it is first needed
+    this.bands = new Map(); // each interval's program as a function, made when it is first needed
+    this.stale = new Set(); // the cards whose curves must be redrawn, the oldest first
     this.limit = AT_A_TIME;
     this.strangeness = MODEL.strangeness && compiled(MODEL.strangeness);
     this.point = Panel.start();
@@ -203,7 +203,7 @@ class Panel {
     new ResizeObserver(() => this.fit()).observe(element("pinned"));
   }
 
-  /** The curve follows the page's width, and a control that takes the focus stays clear of it. */
+  /** Redraws the pinned curve when its size changes, and keeps it from covering a focused control. */
   fit() {
     element("cards").style.setProperty("--pinned", `${element("pinned").offsetHeight + 8}px`);
     this.update();
@@ -237,7 +237,7 @@ class Panel {
     return columns.map((column) => all.slice(column, column + (at?.length ?? 1)));
   }
 
-  /** Shows the cards whose names are looked for, the most important first, and those of any changed input. */
+  /** Shows the cards whose names match the search, the most important first, and those of any changed input. */
   arrange() {
     this.output = MODEL.outputs[element("output").value];
     const start = Panel.start();
@@ -272,7 +272,7 @@ class Panel {
     this.update();
   }
 
-  /** The prediction follows at once, and the curves as time allows. That of the card which `moved` stays as it is. */
+  /** Updates the prediction at once, and the curves as time allows. The card that `moved` keeps its curve. */
   update(moved) {
     const { name, spread, at } = this.output;
     const values = this.values(this.point);
@@ -299,7 +299,7 @@ class Panel {
     this.frame = requestAnimationFrame(() => this.work(FRAME));
   }
 
-  /** The verdict is that of `predict`. A remark may follow it, on what else sets the point apart from the runs. */
+  /** Says whether `predict` would warn that the point is far outside the runs, and what else is unusual about it. */
   showPlace(exists) {
     const isFar = MODEL.inputs.map(({ reach }, i) => this.point[i] < reach[0] || this.point[i] > reach[1]);
     for (const card of this.shown) card.mark(isFar[card.index]);
@@ -311,7 +311,7 @@ class Panel {
     else if (names.length) caution = `Far outside the runs in ${names.slice(0, 3).join(", ")}${rest}: this is a guess.`;
     const isAmong = MODEL.inputs.every(({ low, high }, i) => low <= this.point[i] && this.point[i] <= high);
     const words = caution || `${isAmong ? "Within" : "Near"} the range of the runs${this.remark()}.`;
-    if (element("place").textContent !== words) element("place").textContent = words; // or it is read out again
+    if (element("place").textContent !== words) element("place").textContent = words; // else screen readers repeat it
     element("place").classList.toggle("outside", Boolean(caution));
   }
 

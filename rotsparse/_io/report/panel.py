@@ -1,4 +1,7 @@
-"""What the report's what-if panel is told of a model. `panel.js` shows it."""
+"""The data of the report's what-if panel, which `panel.js` displays.
+
+A target is a scalar output or a whole curve.
+"""
 
 from collections.abc import Sequence
 from importlib.resources import files
@@ -20,11 +23,11 @@ from ..export.javascript import as_json, interpreter
 from ..export.prediction import prediction
 from ..export.program import Program, program_of
 
-MOST_NUMBERS = 1_000_000  # in the programs of all outputs: 11 MB of the page, which mail still carries
 SCRIPTS = "curve.js", "panel.js"
-MOST_OFFERED = 2000
-MOST_IN_A_BAND = 1_000_000  # an emulator's has one for each pair of runs, and more would make a slider lag
-RUNS_PER_INPUT = 3  # with fewer, their covariance takes ordinary points for strange ones
+MOST_NUMBERS = 1_000_000  # constants in the programs of all outputs; they make 11 MB of HTML, which can still be mailed
+MOST_OFFERED = 2000  # the most targets in the panel's menu, as many as have a section in the report
+MOST_IN_A_BAND = 1_000_000  # constants in one interval's program, about runs² for an emulator; more make a slider lag
+RUNS_PER_INPUT = 3  # with fewer, the runs' covariance is so poorly estimated that ordinary points look unusual
 
 
 def script() -> str:
@@ -32,7 +35,11 @@ def script() -> str:
 
 
 def panel(quantity: Quantity, shares: Array, detailed: Sequence[int]) -> Record:
-    """`shares` has a row for each number and each curve. A model that is too large offers only the `detailed` ones."""
+    """The panel's data, ready for JSON.
+
+    `shares`, of shape (targets, inputs), ranks the inputs. A model that is too large offers only the targets whose
+    indices are in `detailed`.
+    """
     targets = list(quantity.targets.items())
     variables = [each.variables.start for each in quantity.inputs.declared]
     runs = quantity.runs if quantity.has_runs else None
@@ -60,7 +67,7 @@ def panel(quantity: Quantity, shares: Array, detailed: Sequence[int]) -> Record:
 
 
 def _programs(quantity: Quantity, detailed: Sequence[int]) -> tuple[list[Program], dict[int, tuple[int, int]]]:
-    """Also, for each number or curve that is offered, its program and its first column there."""
+    """The programs that predict, and for each offered target the index of its program and its first column there."""
     targets = list(quantity.targets.values())
     programs = [prediction(quantity, part) for part in quantity.parts]
     places = {j: (n, i) for n, part in enumerate(quantity.parts) for i, j in enumerate(sorted(part.outputs.tolist()))}
@@ -73,11 +80,15 @@ def _programs(quantity: Quantity, detailed: Sequence[int]) -> tuple[list[Program
 
 
 def _size(programs: list[Program]) -> int:
+    """The number of constants in the programs."""
     return sum(np.size(step.data) for program in programs for step in program)
 
 
 def _bands(quantity: Quantity, offered: list[int]) -> tuple[list[Program], dict[int, tuple[int, int, int]]]:
-    """For each number or curve whose band the page has room for: its program, and its two ends' first columns."""
+    """The programs of the intervals that the page has room for, and where each target finds its interval.
+
+    That place is the index of a program, the first column of the lower end, and the first column of the upper end.
+    """
     targets = list(quantity.targets.values())
     programs: list[Program] = []
     places: dict[int, tuple[int, int, int]] = {}
@@ -99,12 +110,12 @@ def _pairs_of_levels(quantity: Quantity, runs: Array) -> list[Any]:
 
 
 def _input(quantity: Quantity, i: int, runs: Array | None) -> Record:
-    """The panel starts at each input's median, or at its likeliest level."""
+    """The range and the kind of input i's control. It starts at the input's median, or at its likeliest level."""
     marginal = quantity.inputs.marginals[i]
     low = quantity.coverage.low[i]
     high = quantity.coverage.high[i]
     about: Record = {"name": quantity.inputs.labels[i], "low": low, "high": high}
-    about["reach"] = np.nan_to_num(quantity.reach[:, i]).tolist()  # beyond which `predict` warns
+    about["reach"] = np.nan_to_num(quantity.reach[:, i]).tolist()  # `predict` warns outside this range
     if isinstance(marginal, Categorical):
         unseen = [] if runs is None else np.setdiff1d(marginal.values, runs[:, i]).tolist()
         return about | {
@@ -119,7 +130,7 @@ def _input(quantity: Quantity, i: int, runs: Array | None) -> Record:
 
 
 def _strangeness(quantity: Quantity, runs: Array) -> Any:
-    """A program for a point's Mahalanobis distance from the runs' centre, which is 1 at the furthest of them."""
+    """A program for a point's Mahalanobis distance from the runs' mean, scaled to be 1 at the furthest run."""
     numbers = [i for i in np.flatnonzero(~is_constant(runs)).tolist() if i not in quantity.inputs.categorical]
     if not 1 < len(numbers) <= len(runs) / RUNS_PER_INPUT:
         return None
@@ -127,7 +138,7 @@ def _strangeness(quantity: Quantity, runs: Array) -> Any:
     std = runs[:, numbers].std(axis=0)
     z = (runs[:, numbers] - mean) / std
     variances, axes = np.linalg.eigh(z.T @ z / len(z))
-    whitening = axes / np.sqrt(np.maximum(variances, 1e-4))  # inputs that are tied may still be rounded
+    whitening = axes / np.sqrt(np.maximum(variances, 1e-4))  # a floor, since collinear inputs still differ by rounding
     furthest = np.linalg.norm(z @ whitening, axis=1).max()
     u: Any = (Node("input", runs.shape[1])[numbers] - mean) / std @ (whitening / furthest)
     return as_json(program_of(np.sqrt((u * u).sum())))
