@@ -97,13 +97,12 @@ class LocalProcess(PredictiveDistribution):
         inducing = InducingPoints.of(fit.runs.z, InputTransform.identity(fit.runs.d))
         self._process = GaussianProcess.prior(inducing, fit.kernel, np.zeros(1)).condition(fit.runs.z, fit.runs.y)
 
-    @property
-    def typical_miss(self) -> float:
-        """The median leave-one-out error, in the output's own units."""
+    def left_out(self) -> tuple[Array, Array]:
+        """The runs' values and their leave-one-out errors, both in the output's own units."""
         fit = self._fit
         misses = self._process.coef * self._process.covariance.variances_left_out()[:, None]
         actual, predicted = fit.transform.inverse(fit.mean + fit.std * np.array([fit.runs.y, fit.runs.y - misses]))
-        return float(np.median(np.abs(actual - predicted)))
+        return actual[:, 0], (actual - predicted)[:, 0]
 
     def distances(self, X: Array, x: Array) -> Array:
         """From one point, as the kernel measures them."""

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.stats import iqr
 
 from .._model.quantity import Quantity
 from .._optimize.failures import chance_of_success
@@ -19,6 +18,8 @@ HOPELESS = np.log(0.2)  # a chance of success at which no run is made
 NEVER = -1e18  # an exact model's gains differ by so many decades that no power of a chance would outweigh them
 AHEAD = 0.5  # of the emulator's median error. That is from three folds, and the quick one's from leaving out one run.
 ACCURATE = 1e-4  # an emulator's error that leaves nothing to gain
+NEAREST = 1 / 3  # the share of the runs by which a model is judged near a value: enough for a median of fifteen
+RESOLVED = 0.5  # with errors below this share of their distance from a value, a model puts runs on the right side of it
 SPREAD = 1024
 
 
@@ -55,15 +56,21 @@ class Request:
         return [(self.predictive(j, nearest_end(ends)), ends) for j, ends in limits.items()]
 
     def predictive(self, j: int, focus: float) -> PredictiveDistribution:
-        """The emulator's; or for an optimum a quick process, where a few huge values have distracted the emulator."""
+        """The model of output j that serves best near the `focus`, which is a limit or the best value so far.
+
+        The emulator is chosen for its squared error over all the runs. Where the output spans decades, the largest
+        values decide that, and it may be useless near the focus. A search for an optimum then tries a `LocalProcess`.
+        """
         own = predictive_of(self.quantity, j)
         held_out = self.quantity.held_out
-        X = self.runs[0]
-        y = self.runs[1][:, j]
-        if not (self.goal.objectives and held_out and y.std() > iqr(y) > 0) or self.quantity.error_or(1)[j] < ACCURATE:
+        if not (self.goal.objectives and held_out) or self.quantity.error_or(1)[j] < ACCURATE:
             return own
-        quick = LocalProcess(self.region.inputs, X, y, focus)
-        return quick if quick.typical_miss < AHEAD * np.median(np.abs(held_out.residual[:, j])) else own
+        distance, error = _near(focus, held_out.actual[:, j], held_out.residual[:, j])
+        if error <= RESOLVED * distance:
+            return own
+        X, Y = self.runs
+        quick = LocalProcess(self.region.inputs, X, Y[:, j], focus)
+        return quick if _near(focus, *quick.left_out())[1] < AHEAD * error else own
 
     def of_objectives(self) -> list[PredictiveDistribution]:
         columns = self.goal.columns(self.quantity.output_names)
@@ -87,6 +94,13 @@ class Request:
     @cached_property
     def _success(self) -> Chance:
         return chance_of_success(self.quantity)
+
+
+def _near(focus: float, values: Array, errors: Array) -> Array:
+    """For the runs whose values are nearest to the focus: their median distance from it, and their median error."""
+    distances = np.abs(values - focus)
+    is_near = distances <= np.nanquantile(distances, NEAREST)
+    return np.median([distances[is_near], np.abs(errors[is_near])], axis=1)
 
 
 def nearest_end(limits: tuple[float, float]) -> float:
