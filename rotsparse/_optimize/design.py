@@ -12,7 +12,7 @@ import numpy as np
 from .._inputs.distribution import normal_design
 from .._model.quantity import Quantity
 from .._posterior.kinds import with_noise
-from .._reliability.subsets import sample_tail
+from .._reliability.subsets import Function, TailSample, sample_tail
 from .._reliability.tail_sample import NormalSpace, Tails, tail_sample
 from .._utils.types import Array
 from .descent import SLACK, ConstrainedSearch
@@ -23,6 +23,8 @@ from .question import InputAsObjective, objective_index
 
 SPARE = 0.04  # of the allowed failure probability, kept back for the sampling error of the quantile
 TAIL_ERROR = SPARE / 4  # the relative standard error of that probability
+REUSED = 0.8  # the share of its effective size that a sample must keep, so that its error grows by 12% at most
+BAND = 0.25  # points count as at a quantile if the probability above them is within this share of its own
 SETTLED = 1e-3  # in the unit cube: a design that moves less between rounds is final
 BEYOND_A_QUANTILE, MOST_AVERAGED = 16, 4096  # points of the uncertain inputs
 UNITS_PER_DISTANCE = 3.0  # so that a normal output with a limit in its midst has its spread for a unit
@@ -84,7 +86,9 @@ class DesignSearch:
         self.objective = self.objectives[0]
         self.limits = goal.limits(quantity.output_names)
         self.modelled = {j: quantity.only(j) for j in (*self.objectives, *self.limits) if j < n_outputs}
-        exact = {j: InputAsObjective(quantity, j - n_outputs, self.chosen) for j in self.objectives if j >= n_outputs}
+        exact = {
+            j: InputAsObjective(quantity.inputs, j - n_outputs, self.chosen) for j in self.objectives if j >= n_outputs
+        }
         self.outputs: dict[int, Quantity | InputAsObjective] = {**self.modelled, **exact}
         self.units = {j: self._unit(j) for j in self.outputs}
         self.predictive = {j: predictive_of(quantity, j) for j in self.modelled if quantity.has_intervals}
@@ -102,6 +106,7 @@ class DesignSearch:
         rarest = min((min(level, 1 - level) for _, level in levels), default=1)
         self.typical = self.sample(int(np.clip(BEYOND_A_QUANTILE / rarest, self.effort.averaged, MOST_AVERAGED)))
         self.tails = dict.fromkeys(self.limits, Tail(self.typical, 0.0))
+        self._samples: dict[int, tuple[TailSample, float]] = {}  # each with its effective size when it was drawn
         self.success = chance_of_success(quantity)
 
     def sample(self, n: int) -> Array:
@@ -206,25 +211,39 @@ class DesignSearch:
 
     def find_tails(self, design: Array, seed: int, precise: bool) -> None:
         """The same seed in each round keeps the sampling error from moving the design to and fro."""
-        self.tails = {j: self._tail(j, design, np.random.default_rng(seed), precise) for j in self.limits}
+        self.tails = {j: self._tail(j, design, seed, precise) for j in self.limits}
 
-    def _tail(self, j: int, design: Array, rng: np.random.Generator, precise: bool) -> Tail:
+    def _tail(self, j: int, design: Array, seed: int, precise: bool) -> Tail:
         def excess(normal: Array) -> Array:
             return self.excess_at(j, design, normal)
 
         allowed = (1 - (self.goal.reliability or 0.5)) * (1 - SPARE)
         effort = self.effort
+        rng, choosing = np.random.default_rng(seed), np.random.default_rng([seed, 1])
         if precise and effort.tail_error:
-            outputs = NormalSpace.one(excess, self.dimension, self.noisy.get(j, self.modelled[j]).cost)
-            tails = Tails(np.ones((1, 1)), probabilities=np.array([[allowed]]))
-            sample = tail_sample(outputs, tails, rng, effort.tail_error).pooled
-            sample = sample.with_values(sample.values[:, 0])
+            sample = self._precise_sample(j, excess, allowed, rng)
         else:
             sample = sample_tail(excess, self.dimension, 1000, rng, rarest=allowed)
-        quantile = sample.quantile(allowed)
-        near = sample[np.argsort(np.abs(sample.values - quantile))[: 10 * effort.tail_points]]
-        kept = near[rng.choice(len(near.points), effort.tail_points, p=near.weights / near.weights.sum())]
-        return Tail(kept.points, float(quantile - kept.values.mean()))
+        kept = _near_quantile(sample, allowed, effort.tail_points, choosing)
+        return Tail(kept.points, float(sample.quantile(allowed) - kept.values.mean()))
+
+    def _precise_sample(self, j: int, excess: Function, allowed: float, rng: np.random.Generator) -> TailSample:
+        """A weighted sample of output j's excess, whose tail of the `allowed` probability is well resolved.
+
+        The weights do not depend on the design. So the last sample is evaluated again, and a new one is drawn only if
+        that has lost too many effective points in the tail.
+        """
+        if j in self._samples:
+            sample, size = self._samples[j]
+            sample = sample.with_values(excess(sample.points))
+            if _effective_size(sample, allowed) >= REUSED * size:
+                return sample
+        outputs = NormalSpace.one(excess, self.dimension, self.noisy.get(j, self.modelled[j]).cost)
+        tails = Tails(np.ones((1, 1)), probabilities=np.array([[allowed]]))
+        sample = tail_sample(outputs, tails, rng, self.effort.tail_error).pooled
+        sample = sample.with_values(sample.values[:, 0])
+        self._samples[j] = sample, _effective_size(sample, allowed)
+        return sample
 
     def _margins(self, j: int, cube: Array) -> Array:
         tail = self.tails[j]
@@ -274,3 +293,22 @@ class DesignSearch:
             slack=SLACK * (100 if self.goal.reliability else 1),
             is_allowed=lambda cube: region.polytope.holds(region.points(cube)),
         )
+
+
+def _effective_size(sample: TailSample, probability: float) -> float:
+    """Kish's effective number of points, (Σw)² / Σw², in the upper tail of this probability."""
+    weights = sample.weights[sample.values >= sample.quantile(probability)]
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def _near_quantile(sample: TailSample, probability: float, n: int, rng: np.random.Generator) -> TailSample:
+    """Draw n points by their weights from those near the quantile that has this probability above it.
+
+    The draw is that of Efraimidis and Spirakis (Inf. Process. Lett. 97, 2006), which gives each point a random key. So
+    a sample whose values have changed a little yields nearly the same points, and the rounds can settle.
+    """
+    order = np.argsort(-sample.values)
+    gaps = np.abs(np.cumsum(sample.weights[order]) / probability - 1)
+    near = order[np.argsort(gaps)[: max(np.sum(gaps < BAND), n)]]
+    keys = rng.exponential(size=len(order))[near] / np.maximum(sample.weights[near], 1e-300)
+    return sample[near[np.argsort(keys)[:n]]]

@@ -1,6 +1,6 @@
 """What a search or a study is after, and what it must keep to."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -156,6 +156,18 @@ class Goal:
         """The outputs that it is about."""
         return [self.output, *(objective.output for objective in self.objectives[1:]), *self._pairs]
 
+    def named_inputs(self, labels: Sequence[str], names: tuple[str, ...]) -> list[str]:
+        """The objectives that are among the inputs' `labels`, and not among the outputs' `names`."""
+        aims = (objective.output for objective in self.objectives)
+        return [aim for aim in aims if isinstance(aim, str) and aim in labels and aim not in names]
+
+    def needed(self, labels: Sequence[str], names: tuple[str, ...]) -> list[int]:
+        """The indices of the outputs that the goal is about. It raises `ValueError` if one is not among `names`."""
+        added = self.named_inputs(labels, names)
+        if added and any(not isinstance(output, str) and output < 0 for output in self.named):
+            raise ValueError("With an input as an objective, give outputs by name or by an index from 0.")
+        return [output_index(names, output) for output in self.named if output not in added or output in self._pairs]
+
     def chosen(self, inputs: JointDistribution) -> list[int]:
         """The inputs that are chosen, checked along with the scatter."""
         labels = inputs.labels
@@ -214,7 +226,7 @@ class Goal:
     def check_curves(self, curves: Iterable[str], names: tuple[str, ...]) -> None:
         """`curves` are the names of those among a simulator's outputs."""
         aims = [self.output] if self.kind == THRESHOLD else [objective.output for objective in self.objectives]
-        if wrong := {names[output_index(names, aim)] for aim in aims} & set(curves):
+        if wrong := {aim if isinstance(aim, str) else names[output_index(names, aim)] for aim in aims} & set(curves):
             raise ValueError(f"The goal is about {wrong.pop()!r}, which is a curve. Add an output such as its peak.")
         for name, pair in (self.constraints or {}).items():
             if (name in curves) != (varies(pair) or names[output_index(names, name)] in curves):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs.discrete import Categorical
+from .._inputs.distribution import JointDistribution
 from .._inputs.rules.polytope import Polytope
 from .._model.quantity import Quantity
 from .._posterior.kinds import with_noise
@@ -47,9 +48,9 @@ class InputAsObjective:
 
     cost = 1.0
 
-    def __init__(self, quantity: Quantity, i: int, chosen: list[int]) -> None:
-        name = quantity.inputs.labels[i]
-        marginal = quantity.inputs.marginals[i]
+    def __init__(self, inputs: JointDistribution, i: int, chosen: list[int]) -> None:
+        name = inputs.labels[i]
+        marginal = inputs.marginals[i]
         levels = marginal.levels if isinstance(marginal, Categorical) else ()
         if i not in chosen:
             raise ValueError(f"The objective {name!r} is an input, so it must be among those that over names.")
@@ -65,3 +66,11 @@ class InputAsObjective:
 
     def _numbers(self, x: Array) -> Array:
         return self._levels[x.astype(int)] if len(self._levels) else x
+
+
+def input_objectives(inputs: JointDistribution, goal: Goal, names: tuple[str, ...]) -> list[InputAsObjective]:
+    """The goal's objectives that are inputs, for a simulator whose outputs have these names."""
+    return [
+        InputAsObjective(inputs, inputs.labels.index(name), goal.chosen(inputs))
+        for name in goal.named_inputs(inputs.labels, names)
+    ]

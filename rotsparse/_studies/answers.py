@@ -31,7 +31,8 @@ def answer(quantity: Quantity, goal: Goal, account: Account, is_fresh: bool) -> 
     """For the history. Figures that take a search are given only for a model that was chosen afresh."""
     aims = [] if goal.is_about_all else [objective.output for objective in goal.objectives] or [goal.output]
     errors = quantity.in_brief.error_or(1)
-    record = {"cv_error": float(errors[[output_index(account.names, aim) for aim in aims] or slice(None)].max())}
+    columns = [j for aim in aims if (j := output_index(account.names, aim)) < account.n_simulated]
+    record = {"cv_error": float(errors[columns or slice(account.n_simulated)].max())}
     if goal.kind == THRESHOLD and is_fresh:
         record["probability"] = float(rarer_side(quantity.only(goal.output), goal.threshold, QUICK)[1][0])
     elif goal.is_design and is_fresh:
@@ -51,7 +52,7 @@ def without_noise(account: Account, quantity: Quantity, goal: Goal, is_seeded: b
         return account
     Y = account.Y.copy()
     for j in {output_index(account.names, output) for output in goal.named}:
-        if account.names[j] not in account.curves:
+        if j < account.n_simulated and account.names[j] not in account.curves:
             one = quantity.only(account.names[j])
             is_stochastic = one.has_posterior and one.parts[0].stack.distribution is not None
             if is_stochastic or (is_seeded and posterior_of(one).has_noise):

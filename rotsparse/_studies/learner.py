@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -84,7 +85,7 @@ class Learner:
         fidelity = self._budget.ranks[usable.levels] if self._budget and not usable.is_finest.all() else None
         inputs = self._inputs
         X = usable.X
-        y = usable.y
+        y: Any = usable.y if usable.is_vector else usable.by_name
         searched = for_searching(inputs, self._goal.chosen(inputs) if self._goal.objectives else [])
         marginals = list(map(_covering, searched.marginals, X.T))
         wide = inputs.with_distribution(marginals, inputs.correlation, estimated=False)

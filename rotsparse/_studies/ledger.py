@@ -11,8 +11,8 @@ import numpy as np
 
 from .._curves.curve import Curve
 from .._inputs.distribution import JointDistribution
-from .._model.quantity import output_index
 from .._optimize.goal import Goal
+from .._optimize.question import input_objectives
 from .._utils.messages import listed
 from .._utils.types import Array, Record
 from .fidelities.budget import Budget, Spending
@@ -30,7 +30,6 @@ from .results import (
 )
 
 SAME = 1e-4  # of an input's spread: a run that is told this near to one that was asked for is that one, rounded
-MARGIN = 1.25  # on the longest run of its level so far, which is set aside for a run whose cost is measured
 
 
 @dataclass(frozen=True)
@@ -46,13 +45,33 @@ class Account:
     curves: dict[str, list[Curve | None]]  # each has a number that stands in for it in Y
     levels: Array  # of fidelity, from 0 for the coarsest
     is_finest: Array
+    n_added: int = 0  # the last outputs, which are copies of inputs that serve as objectives
 
     @property
     def y(self) -> Any:
-        """As `fit` takes it."""
+        """The results as the user gets them: an array, or a dict if there are curves."""
         if self.curves:
-            return {name: self.curves.get(name, column) for name, column in zip(self.names, self.Y.T)}
+            return self.by_name
         return self.Y[:, 0] if self.is_vector else self.Y
+
+    @property
+    def by_name(self) -> dict[str, Any]:
+        """Each output's column of numbers or list of curves, by its name."""
+        return {name: self.curves.get(name, column) for name, column in zip(self.names, self.Y.T)}
+
+    @property
+    def n_simulated(self) -> int:
+        """The number of outputs that the simulator gives."""
+        return len(self.names) - self.n_added
+
+    def with_input_objectives(self, inputs: JointDistribution, goal: Goal) -> "Account":
+        """The account with one more output for each objective that is an input, so that any goal can read it."""
+        added = input_objectives(inputs, goal, self.names)
+        if not added:
+            return self
+        values = np.where(self.has_result[:, None], np.hstack([each.values(self.X) for each in added]), np.nan)
+        names = (*self.names, *(each.output_names[0] for each in added))
+        return replace(self, Y=np.hstack([self.Y, values]), names=names, is_vector=False, n_added=len(added))
 
     @property
     def worked(self) -> tuple[Array, Array]:
@@ -137,6 +156,11 @@ class Ledger:
             results = [entry["y"] for entry in (*self._earlier, *self.finished.values()) if "y" in entry]
         return next((each for each in results if isinstance(each, dict)), results[0] if results else None)
 
+    @property
+    def has_names(self) -> bool:
+        """Whether the outputs' names are final. Earlier runs may lack them until the simulator gives a result."""
+        return isinstance(self.example, dict) or self.last_success is not None
+
     def account(self) -> Account:
         with self._guard:
             entries = self._entries()
@@ -181,16 +205,10 @@ class Ledger:
         with self._guard:
             paid = [entry for entry in (*self.finished.values(), *self._trials) if "cost" in entry]
             runs = self.pending if under_way is None else [run for run in under_way if run not in self.finished]
-        n = len(self.budget.fidelities)
         levels = np.array([self._level(entry.get("fidelity")) for entry in paid], int)
         costs = np.array([entry["cost"] for entry in paid], float)
-        if self.budget.costs:
-            usual = most = np.array(self.budget.costs)
-        else:
-            each = [costs[levels == level] if level in levels else [np.nan] for level in range(n)]
-            usual, most = np.array([(np.mean(own), MARGIN * np.max(own)) for own in each]).T
-        running = np.bincount(np.array(list(map(self.level, runs)), int), minlength=n)
-        return Spending(self.budget.total, usual, most, np.bincount(levels, costs, n), running)
+        has_result = np.array(["y" in entry for entry in paid], bool)
+        return self.budget.spending(levels, costs, has_result, np.array(list(map(self.level, runs)), int))
 
     def plan(self, X: Array, levels: Array | None = None, seeds: list[int] | None = None) -> list[int]:
         """The runs' numbers."""
@@ -278,7 +296,7 @@ class Ledger:
         """The outputs that the goal is about; or all, while its names are not among them."""
         if not self._goal.is_about_all:
             with suppress(ValueError):
-                return [output_index(names, output) for output in self._goal.named]
+                return self._goal.needed(self.inputs.labels, names) or list(range(len(names)))
         return list(range(len(names)))
 
     def _entries(self) -> list[Record]:

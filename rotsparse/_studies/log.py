@@ -190,7 +190,8 @@ def _differences(logged: Record, header: Record, entries: list[Record]) -> list[
     different = [key for key in logged | header if not _agree(logged.get(key), header.get(key))]
     result = next((entry["y"] for entry in entries if "y" in entry), None)
     named = [logged.get("output"), *(logged.get("constraints") or ()), *logged.get("objectives", ())]
-    known = {*result, *map(str, range(len(result)))} if isinstance(result, dict) else None
+    inputs = _columns(logged)[0] or ()
+    known = {*result, *inputs, *map(str, range(len(result)))} if isinstance(result, dict) else None
     if result is None or (known and any(str(name) not in known for name in named)):  # a misspelling may be corrected
         different = [key for key in different if key not in ("output", "constraints", "objectives")]
     return different

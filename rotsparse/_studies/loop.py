@@ -1,6 +1,7 @@
 """Design, run, fit, suggest, repeat."""
 
-from collections.abc import Callable, Iterable, Mapping
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -13,7 +14,6 @@ from joblib import effective_n_jobs
 
 from .._acquisition.filling import FEWEST, design_size
 from .._estimators.emulator import Emulator
-from .._model.quantity import output_index
 from .._optimize.goal import Goal
 from .._utils.markup import table
 from .._utils.messages import check_integer, check_number, counted, listed, progress, warn
@@ -227,7 +227,7 @@ def carry_out(runner: Runner, batch: int, executor: Any, n_jobs: int | None) -> 
     with ExitStack() as stack:
         stack.enter_context(signals_interrupt())
         if isinstance(simulator, Program):
-            check_outputs(simulator, planner.goal)
+            check_outputs(simulator, planner.goal, planner.inputs.labels)
             if ledger.log.path:
                 simulator._check_outside(ledger.log.path, "log")
             runner.simulator = solver = simulator._solver([each.name for each in planner.inputs.declared], fidelities)
@@ -241,16 +241,18 @@ def carry_out(runner: Runner, batch: int, executor: Any, n_jobs: int | None) -> 
             planner.gives_seeds = takes_seed(simulator, bool(fidelities))
         if executor is None:
             planner.learner.n_jobs = n_jobs
-            runner.run(Batches(lambda: max(batch, planner.n_first_runs()), n_jobs))
+            # A batch cannot be stopped midway. So with measured costs, the first runs go one to a worker at a time.
+            most = effective_n_jobs(n_jobs) if ledger.budget and not ledger.budget.costs else sys.maxsize
+            runner.run(Batches(lambda: max(batch, min(planner.n_first_runs(), most)), n_jobs))
         else:
             runner.run(Pool(executor, n_workers))
     return _result(runner)
 
 
-def check_outputs(program: Program, goal: Goal) -> None:
+def check_outputs(program: Program, goal: Goal, labels: Sequence[str] = ()) -> None:
+    """Refuse a goal that the program's outputs cannot serve. An objective may be one of the inputs' `labels`."""
     names = tuple(program.outputs)
-    for output in goal.named:
-        output_index(names, output)
+    goal.needed(labels, names)
     goal.check_curves([name for name, each in program.outputs.items() if isinstance(each, Tabulated)], names)
 
 
@@ -305,7 +307,7 @@ def _result(runner: Runner) -> StudyResult:
             f"{listed(dict.fromkeys(each[:200] for each in runner.ledger.errors), 2)}. Optima and further runs keep "
             "away from them, but statistics count those inputs as if they had a result."
         )
-    planner.record(planner.model()._quantity, account, True, start)
+    planner.record(planner.model()._quantity, planner.account(), True, start)
     if runner.tolerance is not None and not (runner.is_settled or planner.is_known_within(runner.tolerance)):
         warn(f"The answer is not yet known within the tolerance of {runner.tolerance:g}. Allow more runs, and go on.")
     X = planner.inputs.decoded(account.X)

@@ -20,7 +20,7 @@ from .._utils.parallel import one_thread
 from .._utils.types import Array, Record
 from .answers import answer, front_of, uncertainty, volumes_of, without_noise
 from .fidelities.allocator import Allocator
-from .fidelities.budget import Budget
+from .fidelities.budget import Budget, Spending
 from .interrupts import no_interrupt_lost
 from .learner import GROWTH, Learner
 from .ledger import Account, Ledger
@@ -63,16 +63,21 @@ class Planner:
         try:
             self.ledger = Ledger(inputs, goal, opened, runs, budget)
             self.allocator = Allocator(inputs, goal, budget, self.ledger, self._seed) if budget else None
-            if isinstance(self.ledger.example, dict) or self.ledger.last_success is not None:
-                self.check_outputs(self.ledger.example)  # earlier runs alone may lack the names
+            if self.ledger.has_names:
+                self.check_outputs(self.ledger.example)
         except BaseException:
             opened.close()
             raise
 
+    def account(self) -> Account:
+        """The runs as the goal sees them, with any input that is an objective among the outputs."""
+        account = self.ledger.account()
+        return account.with_input_objectives(self.inputs, self.goal) if self.ledger.has_names else account
+
     def model(self) -> Emulator:
         account = self.ledger.account()
         if not _can_fit(account):
-            more = "They must be of the finest fidelity: raise the budget." if self.allocator else "Tell some more."
+            more = _lack_of(self.ledger.spending()) if self.allocator else "Tell some more."
             raise ValueError(f"A model needs the results of at least {FEWEST} different runs for each output. {more}")
         if self._model is None or self._model[0] != len(account.X):
             self._model = len(account.X), self.learner.fit(account)
@@ -81,7 +86,7 @@ class Planner:
     def front(self) -> Array | None:
         if not self.goal.objectives or self.goal.is_design:
             return None
-        account = self.ledger.account()
+        account = self.account()
         if _can_fit(account) and self._knows_outputs(account):
             account = without_noise(account, self.model()._quantity, self.goal, self.gives_seeds)
         return front_of(self.inputs, self.goal, account)
@@ -90,8 +95,7 @@ class Planner:
         if result is not None:
             example = self.ledger.example
             names = output_names(example if isinstance(example, dict) else result)
-            for output in self.goal.named:
-                output_index(names, output)
+            self.goal.needed(self.inputs.labels, names)
             if None not in numbers_of(result):
                 self.goal.check_curves(curves_in(result), names)
             for name, curve in curves_in(result).items():
@@ -125,7 +129,7 @@ class Planner:
 
     def plan(self, n: int) -> list[int]:
         """The numbers of n new runs. Under a budget there may be fewer."""
-        account = self.ledger.account()
+        account = self.account()
         start = perf_counter()
         done = len(self.ledger.planned)
         rng = np.random.default_rng([self._seed, done])
@@ -230,7 +234,7 @@ class Planner:
 
         `n_next` is the number of runs that are about to start.
         """
-        account = self.ledger.account()
+        account = self.account()
         # The first design alone proves nothing: the model must also have been tried where it matters.
         n_runs = account.is_finest[self.ledger.n_earlier :].sum() + self._n_covering
         n_first = self.allocator.n_first(self.ledger.spending()) if self.allocator else self.design_size
@@ -247,6 +251,12 @@ class Planner:
                 if uncertainty(self.learner.learn(account, afresh), self.goal, account) > allowed:
                     return False
         return True
+
+
+def _lack_of(spending: Spending) -> str:
+    """The advice for a study under a budget that has too few runs for a model."""
+    room = f" The next such run needs {spending.most[-1]:.3g} to be left, and {max(spending.left, 0):.3g} is."
+    return "They must be of the finest fidelity: raise the budget." + room * bool(spending.most[-1] > spending.left)
 
 
 def _can_fit(account: Account) -> bool:

@@ -245,3 +245,11 @@ def test_a_run_that_lacks_an_output_is_logged_as_partial_and_read_back(tmp_path)
     assert whole["y"] == {"u": 1, "v": 2} and partial["partial"] == {"u": 3, "v": None} and "y" not in partial
     with rs.Study(UNIT, log=tmp_path / "log") as study:
         np.testing.assert_array_equal(study.y, [[1, 2], [3, np.nan]])
+
+
+def test_a_warning_calls_an_output_by_its_name():
+    X = rs.Inputs(UNIT).sample(20)
+    noise = np.random.default_rng(0).standard_normal(20)
+    with pytest.warns(rs.SurrogateWarning, match="'drag'") as caught:
+        assert rs.Study(UNIT, runs=(X, {"drag": noise, "lift": X[:, 0]})).model
+    assert not any("y0" in str(each.message) for each in caught)

@@ -116,6 +116,25 @@ def test_measured_costs_are_the_seconds_of_each_run(monkeypatch):
     assert 85 < result.cost.sum() <= 100
 
 
+@pytest.mark.parametrize("fidelities", [[2, 8, 32], [0.4, 0.1, 0.025], ["coarse", "medium", "fine"]], ids=str)
+@pytest.mark.parametrize("budget", [200, 1000, 3000])
+def test_levels_are_timed_from_the_cheapest_up_and_none_passes_the_budget(fidelities, budget):
+    costs = dict(zip(fidelities, [1, 16, 300]))
+    study = rs.Study(INPUTS, costs=fidelities, budget=budget)
+    while len(study.X) < 12 and (runs := study.ask(12 - len(study.X))):
+        for x, fidelity in runs:
+            study.tell(x, plane(x, 1), fidelity, cost=costs[fidelity])
+    assert study.fidelity[:2].tolist() == fidelities[:2] and not np.ptp(study.X[:2], axis=0).any()
+    assert study.cost.sum() <= budget and (fidelities[-1] in study.fidelity) == (budget > 5 * 300)
+
+
+def test_a_run_that_fails_early_does_not_time_its_level():
+    study = rs.Study(INPUTS, costs=[8], budget=100)
+    ((x, _),) = study.ask(9)
+    study.tell(x, None, 8, cost=0.01)
+    assert len(study.ask(9)) == 1
+
+
 def test_a_limit_on_the_runs_holds_beside_the_budget():
     result = rs.run_study(plane, INPUTS, 15, costs=COSTS, budget=1e6)
     assert len(result.X) == 15 and np.sum(result.fidelity == 8) >= 7

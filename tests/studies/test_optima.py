@@ -6,6 +6,7 @@ from scipy import stats
 from scipy.spatial.distance import pdist
 
 import rotsparse as rs
+from rotsparse._acquisition.request import Request
 
 pytestmark = pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
 SQUARE = [stats.uniform()] * 2
@@ -41,3 +42,28 @@ def test_a_tail_that_thins_out_is_cut_at_both_ends():
     part = stats.lognorm(0.05)
     X = rs.Inputs([part]).sample(20)
     assert rs.optimum(rs.AutoPCE(inputs=[part]).fit(X, X[:, 0])).x[0] == pytest.approx(part.ppf(0.001))
+
+
+def test_a_study_finds_the_highest_load_that_is_safe():
+    def stress(x):
+        return x["load"] * (1 + (x["shape"] - 0.3) ** 2)
+
+    aim = {"output": "load", "constraints": {0: (None, 4)}}
+    result = rs.run_study(stress, {"load": stats.uniform(1, 9), "shape": SQUARE[0]}, 18, goal="maximum", batch=4, **aim)
+    (best,) = result.front
+    assert result.history[-1]["best"] == result.X[best, 0] == pytest.approx(4, rel=0.03) and result.y[best] <= 4
+    assert result.y.shape == result.model.predict(result.X).shape == (18,)
+    assert rs.optimum(result.model, maximize=True, **aim).value == pytest.approx(4, rel=0.01)
+
+
+def test_a_limit_far_below_most_runs_is_judged_by_a_model_that_resolves_it():
+    inputs = rs.Inputs([stats.loguniform(0.01, 0.3)] * 5)
+    X = inputs.sample(20)
+    Y = np.column_stack([np.sum(X**2, axis=1), np.sum((0.1 / X) ** 4, axis=1)])
+    study = rs.Study(inputs, goal="minimum", constraints={1: (None, 5)}, runs=(X, Y))
+    account = study.planner.account()
+    quantity = study.planner.learner.learn(account)
+    request = Request(quantity, study.planner.goal, 1, None, X[:0], np.random.default_rng(0), account.worked)
+    new = inputs.sample(200, random_state=1)
+    is_far_over = np.sum((0.1 / new) ** 4, axis=1) > 500
+    assert np.median(np.exp(request.feasibility(new[is_far_over]))) < 0.05

@@ -91,6 +91,10 @@ class Allocator:
         inputs, goal = self._inputs, self._goal
         n_fine = self._counts(planned)[-1]
         size = self.n_first(spending)
+        if not spending.is_timed[-1] and (level := spending.first_untried) < self._finest:
+            # The levels are timed from the cheapest up, at the place of the first fine run.
+            (x,) = first_runs(inputs, goal, range(1), size, self._seed)
+            return [np.append(x, level)] if spending.affordable[level] else []
         quantity = learn() if n_fine >= size else None
         if quantity is not None:
             request = CoKrigingRequest(quantity, goal, n, None, waiting[:, :-1], rng, account.worked, account=account)
@@ -147,7 +151,7 @@ class Allocator:
         """One that some run lacks, at a level that helps or is on trial. Earlier runs get them only for the trial."""
         counts = self._counts(planned)
         known = np.vstack([self._earlier, planned])
-        most = np.nan_to_num(spending.most)
+        most = spending.most
         spare = spending.left - max(FEWEST - counts[-1], 0) * most[-1]
         for level in np.flatnonzero((spending.affordable & (most <= spare))[:-1]).tolist():
             is_cheap = spending.committed[level] + most[level] <= TRIAL * spending.total and not self.least_price

@@ -1,18 +1,21 @@
 """The fidelities of a study, what a run costs at each, and how much may be spent."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from ..._acquisition.filling import FEWEST
 from ..._data.arguments import MAX_FIDELITIES
 from ..._utils.messages import check_number, listed
 from ..._utils.types import Array, Record
 
 Fidelity = int | float | str
+
+MARGIN = 0.25  # the least share by which a run is allowed to outlast the longest of its level so far
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,41 @@ class Budget:
     def cost(self, level: int, seconds: float) -> float:
         return self.costs[level] if self.costs else seconds
 
+    def spending(self, levels: Array, costs: Array, has_result: Array, under_way: Array) -> "Spending":
+        """The state of the budget, from the runs that have ended and the levels of those that are under way.
+
+        A measured run has the longest time of its level set aside, with a margin that shrinks as more are timed. A run
+        that failed may have ended early, so it does not time its level. Until a level is timed, `FEWEST` times its
+        estimated cost is set aside: a budget without room for that could not buy a model anyway.
+        """
+        n = len(self.fidelities)
+        spent, running = np.bincount(levels, costs, n), np.bincount(under_way, minlength=n)
+        if self.costs:
+            return Spending(self.total, np.array(self.costs), np.array(self.costs), spent, running, np.ones(n, bool))
+        n_ended, n_timed = np.bincount(levels, minlength=n), np.bincount(levels[has_result], minlength=n)
+        usual = np.where(n_ended, spent / np.maximum(n_ended, 1), np.nan)
+        longest = np.array([costs[levels == level].max(initial=0) for level in range(n)])
+        most = longest * (1 + np.maximum(1 / np.maximum(n_timed, 1), MARGIN))
+        for level in np.flatnonzero(n_timed == 0).tolist():
+            most[level] = max(most[level], FEWEST * self._estimate(level, np.flatnonzero(n_timed[:level]), usual))
+        return Spending(self.total, usual, most, spent, running, n_timed > 0)
+
+    def _estimate(self, level: int, timed: Array, usual: Array) -> float:
+        """The cost of a run at a level, from the last two of the coarser levels that are `timed`.
+
+        It follows the power law of the fidelity through those two. For fidelities that are no sizes, each level
+        multiplies the cost by the same factor. One timed level gives only its own cost, and none gives 0.
+        """
+        if len(timed) < 2 or not usual[timed[-2]]:
+            return float(usual[timed].max(initial=0))
+        a, b = timed[-2:]
+        own: Any = self.fidelities
+        are_positive = all(not isinstance(each, str) and each > 0 for each in own)
+        are_sizes = are_positive and list(own) in (sorted(own), sorted(own, reverse=True))
+        places = np.log(own) if are_sizes else np.arange(len(own))
+        steps = (places[level] - places[b]) / (places[b] - places[a])
+        return float(usual[b] * max(usual[b] / usual[a], 1) ** steps)
+
     def record(self) -> Record:
         """What a study's log holds of it. The total may change."""
         return {"fidelities": self.fidelities, "costs": self.costs}
@@ -82,10 +120,11 @@ class Spending:
     most: Array  # what is set aside for a run that has not ended
     spent: Array  # on the runs that have ended
     under_way: Array  # the number of the others
+    is_timed: Array  # whether the cost is declared, or a run with a result has shown it
 
     @property
     def committed(self) -> Array:
-        return self.spent + self.under_way * np.nan_to_num(self.most)
+        return self.spent + self.under_way * self.most
 
     @property
     def left(self) -> float:
@@ -93,13 +132,22 @@ class Spending:
 
     @property
     def affordable(self) -> Array:
-        """Whether one more run may start. At a level of unknown cost, one run at a time finds that out."""
-        return np.where(np.isnan(self.most), (self.under_way == 0) & (self.left > 0), self.most <= self.left)
+        """Whether one more run may start.
+
+        At a level that is not timed, one run at a time may, and only after a run of each coarser level has ended.
+        """
+        is_next = (np.arange(len(self.usual)) <= self.first_untried) & (self.under_way == 0)
+        return (self.is_timed | is_next) & (self.most <= self.left) & (self.left > 0)
+
+    @property
+    def first_untried(self) -> int:
+        """The coarsest level at which no run has ended, or the number of levels if there is none."""
+        return int(np.argmax([*np.isnan(self.usual), True]))
 
     def after(self, level: int) -> "Spending":
         """With one more run under way."""
         under_way = self.under_way + (np.arange(len(self.spent)) == level)
-        return Spending(self.total, self.usual, self.most, self.spent, under_way)
+        return replace(self, under_way=under_way)
 
 
 def for_each(given: Any, n: int, name: str) -> list[Any]:
