@@ -14,9 +14,10 @@ import rotsparse as rs
 from rotsparse._auto import auto_pce
 from rotsparse._auto.candidates import kernel as kernels
 from rotsparse._gp import evidence as process
+from rotsparse._gp import packed
 from rotsparse._gp import squared_exponential as kernel
 from rotsparse._pce.basis.powers import cheapest_powers, truncated_powers
-from rotsparse._pce.basis.products import Basis
+from rotsparse._pce.basis.products import MANY_ROWS, Basis
 from rotsparse._pce.bayes import evidence
 from rotsparse._pce.rotation.frames import Completion
 from rotsparse._pce.standardized import StandardizedData
@@ -30,6 +31,23 @@ def test_the_basis_is_a_product_of_hermite_polynomials_for_any_number_of_rows(rn
     plain = np.array([np.prod([factors[n, :, i] for i, n in enumerate(term)], axis=0) for term in powers]).T
     assert_allclose(Basis(powers)(z), plain, atol=1e-11)
     assert_allclose(Basis(powers).of_factors(factors.swapaxes(1, 2)), plain, atol=1e-11)
+
+
+@pytest.mark.parametrize(("d", "degree", "n_outputs"), [(1, 0, 1), (1, 9, 2), (6, 7, 1), (6, 7, 3), (30, 2, 1)])
+def test_a_sum_by_halves_of_the_terms_is_the_plain_sum(rng, d, degree, n_outputs):
+    powers = rng.permutation(truncated_powers(d, degree))
+    z, coef = rng.standard_normal((MANY_ROWS + 1500, d)), rng.standard_normal((len(powers), n_outputs))
+    assert_allclose(Basis(powers).combine(z, coef), Basis(powers)(z) @ coef, atol=1e-10)
+
+
+@pytest.mark.parametrize(("n", "n_columns"), [(1, 1), (2, 3), (9, 1), (9, 4)])
+def test_packed_matrices_act_as_whole_ones(rng, n, n_columns):
+    A, B = (each + each.T for each in rng.standard_normal((2, n, n)))
+    columns = rng.standard_normal((n, n_columns))
+    assert_allclose(np.triu(packed.upper_triangle(packed.pack(A))), np.triu(A))
+    assert_allclose(packed.diagonal(packed.pack(A)), A.diagonal())
+    assert_allclose(packed.times(packed.pack(A), columns), A @ columns, atol=1e-13)
+    assert_allclose(packed.traces(packed.pack(A), [packed.pack(B)]), [np.trace(A @ B)], atol=1e-12)
 
 
 @pytest.mark.parametrize("q", [1, 0.6])

@@ -4,11 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from .._data.limits import widened_range
 from .._data.training import TrainingData
 from .._pce.expansion import Expansion, with_limits
-from .._pce.standardized import Fit, StandardizedData
-from .._utils.types import Split
+from .._pce.standardization import Standardization
+from .._pce.standardized import Fit
 from .candidates import CAN_BE_EXACT, CANDIDATES
 from .cross_validated import CrossValidated
 from .cross_validation import CrossValidation, Recipe, Say
@@ -27,7 +26,7 @@ def fit_auto_pce(data: TrainingData, n_jobs: int | None, say: Say) -> CrossValid
 
     standard = space.standardized(data)
     trainings = [standard.runs[rows] for rows in data.trainings]
-    error_of = partial(_held_out_error, standard.runs, data.splits)
+    error_of = partial(_held_out_error, data, standard)
     validation = CrossValidation(data, trainings, error_of, n_jobs, say)
     winner, fits = _winner(validation, list(CANDIDATES), len(trainings))
 
@@ -55,9 +54,11 @@ def _winner(validation: CrossValidation[Fit], table: list[Recipe], n_fits: int) 
     return _winner(validation, [each for each in table if each is not best], n_fits)
 
 
-def _held_out_error(runs: StandardizedData, splits: list[Split], fit: Fit, fold: int) -> float:
-    """As `bounded_error`, in standardised units."""
-    return runs[splits[fold][1]].misfit(lambda z: np.clip(fit(z), *widened_range(runs.y)))
+def _held_out_error(data: TrainingData, standard: Standardization, fit: Fit, fold: int) -> float:
+    """The RMS over the outputs of the fit's `bounded_error` on the runs that this fold holds out."""
+    test = data.splits[fold][1]
+    predicted = standard.offset + fit(standard.runs.z[test]) @ standard.loadings
+    return float(np.sqrt(np.mean(bounded_error(data, test, predicted) ** 2)))
 
 
 def _limited(data: TrainingData, expansions: list[Expansion]) -> list[Expansion]:

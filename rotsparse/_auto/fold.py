@@ -1,6 +1,7 @@
 """What each of an emulator's base models is fitted to."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class Fold:
         space = PolynomialSpace(data, Warps.default)
         return [cls(data.of_rows(rows), i, rows, scaling, space) for i, rows in enumerate(data.trainings)]
 
-    @property
+    @cached_property
     def runs(self) -> StandardizedData:
         """With the inputs as a process sees them, and the outputs as they are."""
         return StandardizedData(self.scaling(self.data.X)[:, self.scaling.gain != 0], self.data.Y, self.data.weight)

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from .._utils.linalg import inverse_root
 from .._utils.types import Array
+from .packed import pack
 
 
 @dataclass(frozen=True)
@@ -17,7 +19,7 @@ class Covariance:
 
     @classmethod
     def of(cls, kernel_matrix: Array, noise: Array) -> "Covariance":
-        """Factorise `kernel_matrix + diag(noise)`. `kernel_matrix` is overwritten."""
+        """Factorise `kernel_matrix + diag(noise)`. Only the matrix's upper triangle is read, and it is overwritten."""
         return cls(*inverse_root(kernel_matrix, noise))
 
     def solve(self, Y: Array) -> Array:
@@ -28,10 +30,10 @@ class Covariance:
         """−2 log p(Y), up to a constant."""
         return float(np.sum((self.root @ Y) ** 2) + self.log_det)
 
-    def sensitivity(self, alpha: Array, root: Array | None = None) -> Array:
-        """K⁻¹ − ααᵀ, whose inner product with ∂K/∂θ is the loss's derivative. `root` may be L⁻¹ in lower precision."""
-        root = self.root if root is None else root
-        return root.T @ root - alpha @ alpha.T
+    def loss_gradient(self, alpha: Array) -> Array:
+        """∂loss/∂K = K⁻¹ − ααᵀ, packed and in the precision of α. The loss's derivative by θ is tr(∂loss/∂K ∂K/∂θ)."""
+        inverse = get_lapack_funcs("lauum", dtype=alpha.dtype)(self.root, lower=1)[0]
+        return pack(get_blas_funcs("syrk", dtype=alpha.dtype)(-1.0, alpha, 1.0, inverse, lower=1, overwrite_c=1).T)
 
     def explained(self, covariances: Array) -> Array:
         """L⁻¹k(x) for each row k(x) of covariances with the runs.
@@ -43,3 +45,13 @@ class Covariance:
     def variances_left_out(self) -> Array:
         """Each run's leave-one-out variance, 1 / (K⁻¹)ᵢᵢ (Rasmussen and Williams, eq. 5.12)."""
         return 1 / np.einsum("ij,ij->j", self.root, self.root)
+
+
+def squared_distances(a: Array, b: Array) -> Array:
+    """|a − b|² for each row of a and each row of b, as the one matrix product (a, |a|², 1) · (−2b, 1, |b|²).
+
+    Rounding may leave the distance between equal rows slightly negative.
+    """
+    left = np.column_stack([a, np.einsum("ij,ij->i", a, a), np.ones(len(a))])
+    right = np.column_stack([-2 * b, np.ones(len(b)), np.einsum("ij,ij->i", b, b)])
+    return left @ right.T

@@ -11,8 +11,9 @@ import numpy as np
 from .._pce.standardized import LEAD, StandardizedData
 from .._utils.evidence import LOOSE, Maximum, as_kind, maximise, precision_for
 from .._utils.types import Array
-from .algebra import Covariance
-from .matern import Kernel, inner_and_distance, matern_3_2
+from . import packed
+from .algebra import Covariance, squared_distances
+from .matern import Kernel, matern_3_2, root_of
 
 SEARCH_RUNS = 400  # the most runs on which a kernel is tuned, since a step's cost is cubic in their number
 # The most inputs with their own length scale, warp and rotation angles. Less important inputs share one length scale.
@@ -131,16 +132,17 @@ class MaternEvidence:
         return Kernel(self.low, self.span, *metric, *sizes, self.prior.is_analytic)
 
     def loss(self, theta: Array) -> float:
-        return self.loss_of(self.kernel(theta))
-
-    def loss_of(self, kernel: Kernel) -> float:
-        self.last = kernel
+        """−2 log p(y), up to a constant. The distances and the kernel's parts are kept, packed, for `derivatives`."""
+        self.last = kernel = self.kernel(theta)
         self.u = kernel.warped(self.runs.z)
         self.v = kernel.stretched(self.u)
-        inner, self.r = inner_and_distance(self.v, self.v)
-        smooth = kernel.smooth_part(self.r) if kernel.smooth else 0 * inner
-        self.parts = [kernel.linear * inner, smooth, matern_3_2(self.r, kernel.rough, kernel.shortness)]
-        self.covariance = Covariance.of(sum(self.parts, self.base), kernel.scatter(self.runs.weight))
+        self.r = root_of(packed.pack(squared_distances(self.v, self.v)))
+        linear = packed.pack(kernel.linear * self.v @ self.v.T)
+        smooth = kernel.smooth_part(self.r) if kernel.smooth else np.zeros_like(linear)
+        self.parts = [linear, smooth, matern_3_2(self.r, kernel.rough, kernel.shortness)]
+        K = packed.upper_triangle(linear + smooth + self.parts[2])
+        K += self.base
+        self.covariance = Covariance.of(K, kernel.scatter(self.runs.weight))
         return self.covariance.loss(self.y)
 
     def coef(self) -> Array:
@@ -154,27 +156,32 @@ class MaternEvidence:
     def derivatives(self) -> tuple[Array, list[Array]]:
         """The loss's gradient; and for each output, L⁻¹ (∂K) K⁻¹ y with a column for each parameter."""
         kernel = self.last
-        scatter = self.last.nugget / self.runs.weight
+        noise = kernel.nugget / self.runs.weight
         # The margin of 10 allows for cancellation in these derivatives.
         kind = precision_for(kernel.nugget / (1 + kernel.smooth + kernel.rough) / 10)
         root, alpha, r, g, h, *parts = as_kind(
             kind, self.covariance.root, self.coef(), self.r, *self._tangents(), *self.parts
         )
-        pull = self.covariance.sensitivity(alpha, root)
+        by_K = self.covariance.loss_gradient(alpha)
         squares = 2 * r * r
         gh = g * h
-        fall, rough_fall = kernel.falls(r)
-        fall += rough_fall
-        whole = [*parts, fall * squares + 2 * parts[0], rough_fall * squares]
-        both = pull * fall
-        by_own = 4 * both.sum(axis=1) @ gh + np.sum(g * ((2 * kernel.linear * pull - 4 * both) @ h), axis=0)
-        gradient = np.concatenate([[pull.diagonal() @ scatter], [np.vdot(pull, K) for K in whole], by_own])
+        ones = np.ones((len(g), 1), kind)
+        by_square, rough_by_square = kernel.falls(r)
+        by_square += rough_by_square
+        # ∂K/∂θ for each shared parameter after the nugget.
+        changes = [*parts, by_square * squares + 2 * parts[0], rough_by_square * squares]
+        by_distance = 4 * by_K * by_square
+        by_own = packed.times(by_distance, ones)[:, 0] @ gh
+        by_own += np.einsum("ij,ij->j", g, packed.times(2 * kernel.linear * by_K - by_distance, h))
+        gradient = np.concatenate([[packed.diagonal(by_K) @ noise], packed.traces(by_K, changes), by_own])
         moves = []
         for a in alpha.T[:, :, None]:
-            weighted = fall * a.T
-            own = 2 * (gh * (fall @ a) - g * (weighted @ h) - h * (weighted @ g) + weighted @ gh)
+            with_h, with_g, with_gh = (packed.times(by_square, a * each) for each in (h, g, gh))
+            own = 2 * (gh * packed.times(by_square, a) - g * with_h - h * with_g + with_gh)
             own += kernel.linear * (g * (a.T @ h) + h * (a.T @ g))
-            moves.append(root @ np.hstack([scatter[:, None] * a, *(K @ a for K in whole), own], dtype=kind))
+            moves.append(
+                root @ np.hstack([noise[:, None] * a, *(packed.times(K, a) for K in changes), own], dtype=kind)
+            )
         return gradient, [move.astype(float) for move in moves]
 
     def _tangents(self) -> tuple[Array, Array]:

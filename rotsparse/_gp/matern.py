@@ -11,11 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._utils.linalg import batches
 from .._utils.records import freeze_fields
 from .._utils.types import Array
+from .algebra import squared_distances
 
 JITTER = 1e-12  # added to the diagonal, as a share of the smooth part's variance: less lets in rounding error
 N_FEATURES = 768  # random Fourier features for each Matérn part of a sample path
+CACHE_ENTRIES = 32_768  # covariances computed at a time, so that they stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +43,25 @@ class Kernel:
 
     def __call__(self, v: Array, other: Array) -> Array:
         """The covariances between two sets of `features`."""
-        inner, r = inner_and_distance(v, other)
-        inner *= self.linear
-        inner += 1
-        inner += matern_3_2(r, self.rough, self.shortness)
+        covariances = self._stationary_part(v, other)
+        covariances += self.linear * v @ other.T
+        covariances += 1
+        return covariances
+
+    def combine(self, v: Array, other: Array, coef: Array) -> Array:
+        """`self(v, other) @ coef`. The constant and the linear part are summed over `other` first, which is cheaper."""
+        values = coef.sum(axis=0) + v @ (self.linear * other.T @ coef)
+        for rows in batches(len(v), max(16, CACHE_ENTRIES // len(other))):
+            values[rows] += self._stationary_part(v[rows], other) @ coef
+        return values
+
+    def _stationary_part(self, v: Array, other: Array) -> Array:
+        """The sum of the rough and the smooth part, which depend only on the distance."""
+        r = root_of(squared_distances(v, other))
+        covariances = matern_3_2(r, self.rough, self.shortness)
         if self.smooth:
-            inner += self.smooth_part(r)
-        return inner
+            covariances += self.smooth_part(r)
+        return covariances
 
     def smooth_part(self, r: Array) -> Array:
         return squared_exponential(r, self.smooth) if self.is_analytic else matern_7_2(r, self.smooth)
@@ -101,7 +116,7 @@ class Kernel:
         slope = self.warp_slopes(z, u)[0]
         v = self.stretched(u)
         d = z.shape[1]
-        fall = 2 * np.add(*self.falls(inner_and_distance(v, inducing)[1]))
+        fall = 2 * np.add(*self.falls(root_of(squared_distances(v, inducing))))
         pulled = (self.linear - fall) @ (coef[:, :, None] * inducing[:, None]).reshape(len(coef), -1)
         by_v = (fall @ coef)[:, :, None] * v[:, None] + pulled.reshape(len(z), -1, v.shape[1])
         return (by_v[:, :, :d] * self.rates + by_v[:, :, d:] @ self.directions.T) * slope[:, None]
@@ -130,12 +145,9 @@ class Kernel:
         return lambda v: np.hstack([v[:, :1] ** 0, self.linear**0.5 * v, size * np.cos(v @ frequencies + phases)])
 
 
-def inner_and_distance(v: Array, other: Array) -> tuple[Array, Array]:
-    inner = v @ other.T
-    squares = np.einsum("ij,ij->i", v, v)[:, None] + np.einsum("ij,ij->i", other, other)
-    squares -= inner
-    squares -= inner
-    return inner, np.sqrt(np.abs(squares, out=squares), out=squares)
+def root_of(squares: Array) -> Array:
+    """Distances from their squares, in place. A square that rounding has made negative counts by its size."""
+    return np.sqrt(np.abs(squares, out=squares), out=squares)
 
 
 def matern_3_2(r: Array, amplitude: float, rate: float) -> Array:
@@ -149,7 +161,10 @@ def matern_3_2(r: Array, amplitude: float, rate: float) -> Array:
 
 def squared_exponential(r: Array, amplitude: float) -> Array:
     """`amplitude exp(−r²/2)`, with the exponent clipped to avoid subnormal numbers, which are slow."""
-    return np.exp(np.maximum(r * r * -0.5, -50)) * amplitude
+    exponent = r * r
+    exponent *= -0.5
+    result = np.exp(np.maximum(exponent, -50, out=exponent), out=exponent)
+    return np.multiply(result, amplitude, out=result)
 
 
 def matern_7_2(r: Array, amplitude: float) -> Array:

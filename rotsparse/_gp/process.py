@@ -5,7 +5,6 @@ Williams, 2006, 2.2). Past `MOST_INDUCING` runs, the mean is the sparse approxim
 18, 2005).
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -20,10 +19,9 @@ from .._utils.linalg import batches, cholesky_with, inverse_root, triangular_inv
 from .._utils.records import freeze_fields
 from .._utils.types import Array
 from .algebra import Covariance
-from .matern import Kernel
+from .matern import CACHE_ENTRIES, Kernel
 
 MOST_INDUCING = 1500  # a factorisation of this size takes a tenth of a second, and a fit needs dozens
-CACHE_ENTRIES = 32_768  # covariances computed at a time, so that they stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,9 +162,6 @@ class GaussianProcess:
             cross += A @ (Y[rows] / std[:, None])
         return root.T @ cho_solve(cho_factor(gram), cross)
 
-    def _chunks(self, n_rows: int) -> Iterator[slice]:
-        return batches(n_rows, max(16, CACHE_ENTRIES // len(self.coef)))
-
     @property
     def cost(self) -> float:
         """The approximate cost of evaluating one point, in the units of `Expansion.cost`."""
@@ -174,15 +169,13 @@ class GaussianProcess:
         return (len(self.coef) + 5 * d) * (7 + (d + len(self.offset)) / 50)
 
     def values(self, X: Array) -> Array:
-        v = self.features(X)
-        parts = [self.kernel(v[rows], self.at_inducing) @ self.coef for rows in self._chunks(len(X))]
-        return self.offset + np.concatenate(parts)
+        return self.offset + self.kernel.combine(self.features(X), self.at_inducing, self.coef)
 
     def gradients(self, X: Array) -> Array:
         z = self.inducing.standardize(X)
         scaling = self.inducing.scaling
         in_z = np.zeros((len(X), len(self.offset), X.shape[1]))
-        for rows in self._chunks(len(X)):
+        for rows in batches(len(X), max(16, CACHE_ENTRIES // len(self.coef))):
             in_z[rows, :, scaling.gain != 0] = self.kernel.gradients(z[rows], self.at_inducing, self.coef)
         return scaling.gradient_in_x(X, in_z)
 

@@ -21,6 +21,7 @@ from .._pce.standardized import LEAD
 from .._utils.evidence import maximise
 from .._utils.records import freeze_fields
 from .._utils.types import Array
+from . import packed
 from .algebra import Covariance
 
 CELLS = 1000  # the most cells in which a field's local value is used
@@ -132,13 +133,14 @@ class MixtureEvidence:
     n_noises = 1
 
     def __init__(self, parts: Array, y: Array, weight: Array) -> None:
-        self.parts = parts
+        self.parts = np.array([packed.pack(part) for part in parts])
         self.y = y[:, :LEAD]
         self.weight = weight
 
     def loss(self, theta: Array) -> float:
         self.sizes = np.exp(np.clip(theta, -30, 10))
-        self.covariance = Covariance.of(1 + np.tensordot(self.sizes[1:], self.parts, 1), self.sizes[0] / self.weight)
+        K = packed.upper_triangle(1 + self.sizes[1:] @ self.parts)
+        self.covariance = Covariance.of(K, self.sizes[0] / self.weight)
         return self.covariance.loss(self.y)
 
     def coef(self) -> Array:
@@ -146,9 +148,10 @@ class MixtureEvidence:
 
     def slopes(self) -> tuple[Array, Array]:
         alpha = self.coef()
-        pull = self.covariance.sensitivity(alpha)
-        gradient = self.sizes * np.append(pull.diagonal() @ (1 / self.weight), np.tensordot(self.parts, pull, 2))
-        moves = self.covariance.root @ np.concatenate([[alpha / self.weight[:, None]], self.parts @ alpha])
+        by_K = self.covariance.loss_gradient(alpha)
+        gradient = self.sizes * np.append(packed.diagonal(by_K) @ (1 / self.weight), packed.traces(by_K, self.parts))
+        changes = [alpha / self.weight[:, None], *(packed.times(part, alpha) for part in self.parts)]
+        moves = self.covariance.root @ np.array(changes)
         moves = self.sizes[:, None] * moves.reshape(len(moves), -1)
         return gradient, moves @ moves.T
 

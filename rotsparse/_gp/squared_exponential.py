@@ -5,15 +5,15 @@ shorter one for what is rough. Each is a product over the variables, and so is i
 """
 
 import numpy as np
-from sklearn.utils import gen_batches
 
 from .._pce.basis.polynomials import Polynomials
 from .._pce.basis.products import Basis
 from .._pce.standardized import LEAD
 from .._utils.evidence import Maximum, as_kind, maximise, precision_for
-from .._utils.linalg import solve_with
+from .._utils.linalg import batches, solve_with
 from .._utils.types import Array
-from .algebra import Covariance
+from . import packed
+from .algebra import Covariance, squared_distances
 
 BLOCK = 256  # runs processed at a time, to bound the work arrays
 # Theta starts with five logarithms: the noise, the two amplitudes, the ratio of the two parts' rates, and the common
@@ -35,9 +35,10 @@ class KernelEvidence:
     def loss(self, theta: Array) -> float:
         self.noise, self.amplitudes, self.speeds, rates = unpack(theta)
         self.scaled = self.z * np.sqrt(rates / 2)
-        self.exponent = _exponent(self.scaled, self.scaled)
-        self.parts = [_kernel_part(self.exponent, *each) for each in zip(self.amplitudes, self.speeds)]
-        self.covariance = Covariance.of(1 + self.parts[0] + self.parts[1], self.noise / self.weight)
+        self.squares = packed.pack(squared_distances(self.scaled, self.scaled))
+        self.parts = [_kernel_part(self.squares, *each) for each in zip(self.amplitudes, self.speeds)]
+        K = packed.upper_triangle(1 + self.parts[0] + self.parts[1])
+        self.covariance = Covariance.of(K, self.noise / self.weight)
         return self.covariance.loss(self.y[:, :LEAD])
 
     def coef(self) -> Array:
@@ -47,38 +48,31 @@ class KernelEvidence:
         kind = precision_for(self.noise / self.amplitudes.max())
         speed = float(self.speeds[1])
         alpha = self.covariance.solve(self.y[:, :LEAD])
-        root, alpha, u, exponent, smooth, rough = as_kind(
-            kind, self.covariance.root, alpha, self.scaled, self.exponent, *self.parts
-        )
-        pull = self.covariance.sensitivity(alpha, root)
-        by_rate = smooth + speed * rough  # times −(u_i − u_i′)² for variable i
-        whole = [smooth, rough, speed * rough * exponent, by_rate * exponent]
-        both = pull * by_rate
-        by_variable = 2 * (np.sum(u * (both @ u), axis=0) - both.sum(axis=1) @ u**2)
-        by_noise = self.noise * pull.diagonal() @ (1 / self.weight)
-        gradient = np.concatenate([[by_noise], [np.vdot(pull, part) for part in whole], by_variable])
+        alpha, u, squares, smooth, rough = as_kind(kind, alpha, self.scaled, self.squares, *self.parts)
+        by_K = self.covariance.loss_gradient(alpha)
+        by_rate = smooth + speed * rough  # ∂K by the log rate of variable i is this times −(u_i − u_i′)²
+        # ∂K/∂θ for each shared parameter after the noise.
+        changes = [smooth, rough, -speed * rough * squares, -by_rate * squares]
+        by_distance = by_K * by_rate
+        ones = np.ones((len(u), 1), kind)
+        by_variable = 2 * np.einsum("ij,ij->j", u, packed.times(by_distance, u) - packed.times(by_distance, ones) * u)
+        by_noise = self.noise * packed.diagonal(by_K) @ (1 / self.weight)
+        gradient = np.concatenate([[by_noise], packed.traces(by_K, changes), by_variable])
         information = np.zeros((len(gradient),) * 2)
         for a in alpha.T[:, :, None]:
-            along = 2 * u * (by_rate @ (u * a)) - u**2 * (by_rate @ a) - by_rate @ (u**2 * a)
+            own = 2 * u * packed.times(by_rate, u * a) - u**2 * packed.times(by_rate, a)
+            own -= packed.times(by_rate, u**2 * a)
             moves = self.covariance.root @ np.hstack(
-                [self.noise * a / self.weight[:, None], *(K @ a for K in whole), along]
+                [self.noise * a / self.weight[:, None], *(packed.times(K, a) for K in changes), own]
             )
             information += moves.T @ moves
         return gradient, information
 
 
-def _exponent(a: Array, b: Array) -> Array:
-    """Minus the squared distances."""
-    result = 2 * a @ b.T
-    result -= np.sum(b**2, axis=1)
-    result -= np.sum(a**2, axis=1)[:, None]
-    return np.minimum(result, 0, out=result)
-
-
-def _kernel_part(exponent: Array, amplitude: float, speed: float) -> Array:
-    """`amplitude exp(speed · exponent)`, clipped to avoid numbers that are subnormal in single precision."""
-    result = np.maximum(exponent, -40 / speed)
-    result *= speed
+def _kernel_part(squares: Array, amplitude: float, speed: float) -> Array:
+    """`amplitude exp(−speed · squares)`, clipped to avoid numbers that are subnormal in single precision."""
+    result = squares.clip(0, 40 / speed)
+    result *= -speed
     result += np.log(amplitude)
     return np.exp(result, out=result)
 
@@ -110,9 +104,9 @@ def kernel_coef(z: Array, y: Array, weight: Array, theta: Array) -> Array:
     noise, amplitudes, speeds, rates = unpack(theta)
     scaled = z * np.sqrt(rates / 2)
     K = np.zeros((len(z), len(z)))
-    for rows in gen_batches(len(z), BLOCK):
-        exponent = _exponent(scaled[rows], scaled[rows.start :])
-        K[rows, rows.start :] = 1 + np.add(*(_kernel_part(exponent, *each) for each in zip(amplitudes, speeds)))
+    for rows in batches(len(z), BLOCK):
+        squares = squared_distances(scaled[rows], scaled[rows.start :])
+        K[rows, rows.start :] = 1 + np.add(*(_kernel_part(squares, *each) for each in zip(amplitudes, speeds)))
     return solve_with(K, noise / weight, y)
 
 
@@ -122,15 +116,18 @@ def project(z: Array, alpha: Array, theta: Array, powers: Array, polynomials: Po
     coef = np.zeros((len(powers), alpha.shape[1]))
     coef[0] = alpha.sum(axis=0)
     terms = Basis(powers)
+    columns = np.ascontiguousarray(z.T)
     sizes = powers.max(axis=0) + 1
     for amplitude, speed in zip(amplitudes, speeds):
         # A term's projection is a product over all the variables. The product of the degree-0 factors is computed once,
         # and each term then corrects it in its own few variables.
         factors = np.zeros((sizes.max(), z.shape[1], len(z)))
         for i, (nodes, weighted) in enumerate(polynomials.gauss_rules):
-            exponent = np.maximum(-speed * rates[i] / 2 * (nodes[:, None] - z[:, i]) ** 2, -100)
-            factors[: sizes[i], i] = weighted[: sizes[i]] @ np.exp(exponent)
+            exponent = np.subtract.outer(nodes, columns[i])
+            exponent *= exponent
+            exponent *= -speed * rates[i] / 2
+            factors[: sizes[i], i] = weighted[: sizes[i]] @ np.exp(exponent.clip(-100, out=exponent), out=exponent)
         shared = amplitude * factors[0].prod(axis=0)[:, None] * alpha
-        for rows in gen_batches(len(z), BLOCK):
+        for rows in batches(len(z), BLOCK):
             coef += terms.of_factors(factors[..., rows] / factors[0, :, rows]).T @ shared[rows]
     return coef

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._data.families import Family
+from .._data.training import weighted_rms
 from .._data.transform import OutputTransform
 from .._utils.evidence import LOOSE, maximise
 from .._utils.types import Array
@@ -95,7 +96,6 @@ class TransformedEvidence:
         weight = self.process.runs.weight / self.process.runs.weight.sum()
         t = transform(self.Y)
         t -= weight @ t
-        size = np.abs(t).max(axis=0) + 1e-300  # so that the squares neither overflow nor vanish
-        spread = size * np.sqrt(weight @ (t / size) ** 2 + 1e-30)
+        spread = np.maximum(weighted_rms(t, weight), 1e-315)  # a constant output has no spread to divide by
         stretches = np.log(transform.slope(self.Y)).sum(axis=0) - len(t) * np.log(spread)
         return t / spread * np.sqrt(self.shares), -2 * float(stretches @ self.shares)

@@ -13,6 +13,7 @@ from sklearn.utils import check_array
 from .._data.limits import Limits
 from .._inputs.frames import labels_of
 from .._inputs.transform import InputTransform
+from .._utils.linalg import batches
 from .._utils.messages import counted, listed
 from .._utils.records import frozen
 from .._utils.types import Array, Record
@@ -20,7 +21,7 @@ from .._utils.versioning import Versioned
 from .basis.calculus import differentiate, gradient_matrix, substitute
 from .basis.polynomials import Polynomials, convert
 from .basis.powers import MAX_DEGREE, POWER, distinct
-from .basis.products import Basis
+from .basis.products import CHUNK_ENTRIES, Basis
 from .standardization import Standardization
 from .standardized import Fit
 
@@ -299,8 +300,8 @@ def unlimited_values(expansion: Expansion, X: Array) -> Array:
     """The polynomial's values, of shape (rows, outputs), with neither inputs nor outputs clipped."""
     columns = coef_columns(expansion)
     values = np.empty((len(X), columns.shape[1]))
-    for rows in expansion._basis.chunks(len(X), extra_columns=2 * X.shape[1]):
-        values[rows] = expansion._basis(expansion.scaling(X[rows]) @ expansion.rotation) @ columns
+    for rows in batches(len(X), max(32, CHUNK_ENTRIES // (2 * X.shape[1]))):
+        values[rows] = expansion._basis.combine(expansion.scaling(X[rows]) @ expansion.rotation, columns)
     return values
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import qr_multiply
@@ -33,7 +34,11 @@ class Fit:
     theta: Array | None = None  # the prior's hyperparameters, from which a similar fit may start
 
     def __call__(self, z: Array) -> Array:
-        return Basis(self.powers, self.polynomials).combine(z if self.frame is None else z @ self.frame, self.coef)
+        return self._basis.combine(z if self.frame is None else z @ self.frame, self.coef)
+
+    @cached_property
+    def _basis(self) -> Basis:
+        return Basis(self.powers, self.polynomials)
 
     @property
     def k(self) -> int:

@@ -45,7 +45,7 @@ def test_a_penalty_turns_the_frame_as_a_general_optimiser_does(rng):
 
     best = minimize_scalar(loss, bounds=(0.5, 1.3))
     start = np.array([[0.8], [0.6]])
-    fit, rss = refine(StandardizedData(z, y[:, None], np.ones(12)), powers, start, enough=1e-10, penalty=penalty)
+    fit, rss, _ = refine(StandardizedData(z, y[:, None], np.ones(12)), powers, start, enough=1e-10, penalty=penalty)
     assert rss == pytest.approx(best.fun, rel=1e-6)
     assert fit.frame[:, 0] == pytest.approx([np.cos(best.x), np.sin(best.x)], abs=1e-3)
 

@@ -33,6 +33,12 @@ def test_the_kernel_is_materns(evidence, theta):
     assert_allclose(kernel(v, v), 1 + kernel.linear * v @ v.T + expected, rtol=1e-9)
 
 
+def test_a_weighted_sum_of_covariances_needs_no_matrix_of_them(evidence, theta, rng):
+    kernel, coef = evidence.kernel(theta), rng.standard_normal((25, 2))
+    v, centres = kernel.features(2 * rng.standard_normal((3000, 3))), kernel.features(evidence.runs.z)
+    assert_allclose(kernel.combine(v, centres, coef), kernel(v, centres) @ coef, atol=1e-10)
+
+
 def test_the_slopes_of_the_evidence_match_differences(evidence, theta):
     expected = [(evidence.loss(theta + h) - evidence.loss(theta - h)) / 2e-5 for h in 1e-5 * np.eye(len(theta))]
     evidence.loss(theta)

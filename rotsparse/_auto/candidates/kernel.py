@@ -55,7 +55,8 @@ def _expand(
         return some.z if frame is None else some.z @ frame, some.y, some.weight
 
     evidence = KernelEvidence(*turned(max(SEARCH_RUNS, size // 5)))
-    theta = fit_kernel(evidence, costs(importance, 1e-3), similar).theta
+    best = fit_kernel(evidence, costs(importance, 1e-3), similar)
+    theta = best.theta
     noise, _, _, rates = unpack(theta)
     cost = np.log1p(1 / rates)  # how fast the squared coefficients fall with each degree
     if noise > NOISY:
@@ -66,7 +67,8 @@ def _expand(
         powers = determined(powers, runs)
         polynomials = runs.polynomials
     z, y, weight = turned(size)
-    coef = project(z, kernel_coef(z, y, weight, theta), theta, powers, polynomials or Polynomials.hermite(runs.d))
+    alpha = best.coef if len(z) == len(evidence.z) else kernel_coef(z, y, weight, theta)
+    coef = project(z, alpha, theta, powers, polynomials or Polynomials.hermite(runs.d))
     return Fit(coef, powers, frame, polynomials, theta)
 
 

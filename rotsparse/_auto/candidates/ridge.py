@@ -1,13 +1,13 @@
 """A polynomial in a few directions, which are themselves fitted. Directions and degrees grow by stages."""
 
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from math import comb
 
 import numpy as np
 
 from ..._pce.basis.adapted import DEGREE, adapted_basis, costs
-from ..._pce.basis.powers import truncated_powers, union
+from ..._pce.basis.powers import POWER, truncated_powers, union
 from ..._pce.basis.products import Basis
 from ..._pce.rotation.frames import completed, count_angles, principal_axes
 from ..._pce.rotation.quadratic import quadratic_gradient_matrices
@@ -15,6 +15,7 @@ from ..._pce.rotation.refine import count_unknowns, refine
 from ..._pce.rotation.sinusoid import sinusoid_direction
 from ..._pce.solvers.forward import EXACT, leverage
 from ..._pce.standardized import Fit, StandardizedData
+from ..._utils.records import frozen
 from ..._utils.types import Array
 from ..cross_validation import Recipe
 from .sparse import select
@@ -55,11 +56,17 @@ def ridge(runs: StandardizedData, most_directions: int = MOST_DIRECTIONS, may_os
         return None
     if may_oscillate and not best.exact:
         best = _with_sinusoid(few, best)
-    return best.fit if len(few) == len(runs) else refine(runs, best.fit.powers, best.frame, steps=3)[0]
+    return best.fit if len(few) == len(runs) else refine(runs, best.fit.powers, best.frame, steps=3).fit
 
 
 def few_runs(runs: StandardizedData) -> StandardizedData:
     return runs.without_gradients.at_most(max(1000, 8 * runs.d))
+
+
+@cache
+def _total_degree(k: int, degree: int) -> Array:
+    """All the terms up to a low degree in k directions, with which every search starts."""
+    return frozen(truncated_powers(k, degree), POWER)
 
 
 def _grown(runs: StandardizedData, start: _Stage) -> _Stage:
@@ -73,13 +80,11 @@ def _with_sinusoid(runs: StandardizedData, best: _Stage) -> _Stage:
     some = runs.at_most(max(300, 8 * runs.d))
     axes = principal_axes(best.fit.gradient_matrix())[1]
     for k in range(1, min(best.fit.k, 2) + 1):
-        known = np.hstack([some.z, Basis(truncated_powers(k, 3))(some.z @ axes[:, :k])])
+        known = np.hstack([some.z, Basis(_total_degree(k, 3))(some.z @ axes[:, :k])])
         sinusoid = sinusoid_direction(some, known)
         if sinusoid is not None:
             frame = np.linalg.qr(np.column_stack([sinusoid, axes[:, :k]]))[0]
-            powers = union(
-                truncated_powers(k + 1, 3), np.outer(range(SINUSOID_DEGREE + 1), np.eye(k + 1, dtype=int)[0])
-            )
+            powers = union(_total_degree(k + 1, 3), np.outer(range(SINUSOID_DEGREE + 1), np.eye(k + 1, dtype=int)[0]))
             start = _stage(runs, powers, frame, 30)
             # Against more directions than it has, it wins at once or not at all.
             return min(best, _grown(runs, start)) if start < best or best.fit.k <= 3 else best
@@ -93,7 +98,7 @@ def _best_start(runs: StandardizedData, starts: list[Array]) -> _Stage | None:
     degrees = [p for p in (2, 3) if comb(k + p, p) + count_angles(d, k) <= 0.75 * len(runs)]
     for degree in degrees if k == 1 else degrees[-1:]:
         frames = [best.frame, *starts] if best else starts
-        best = min(_stage(runs, truncated_powers(k, degree), frame, 12) for frame in frames)
+        best = min(_stage(runs, _total_degree(k, degree), frame, 12) for frame in frames)
     return best
 
 
@@ -107,7 +112,7 @@ def _with_better_terms(runs: StandardizedData, stage: _Stage) -> _Stage:
         # Terms far above the others, or with gaps below them, fit the runs and go wild beyond them.
         pool = adapted_basis(cost, 60 * len(cost))
         pool = pool[pool.sum(axis=1) <= stage.fit.powers.sum(axis=1).max() + 2]
-        chosen = select(runs, pool, cost, frame)[0].powers
+        chosen = select(runs, pool, cost, frame)[0]
         stage = _stage(runs, pool[(pool[:, None] <= chosen).all(axis=2).any(axis=1)], frame, 30)
         gain = best.score - stage.score
         best = min(best, stage)
@@ -128,18 +133,18 @@ def _with_whole_degrees(runs: StandardizedData, best: _Stage) -> _Stage:
 
 
 def _trimmed(runs: StandardizedData, stage: _Stage) -> _Stage:
-    needed = select(runs, stage.fit.powers, np.zeros(stage.fit.k), stage.frame)[0].powers
+    needed = select(runs, stage.fit.powers, np.zeros(stage.fit.k), stage.frame)[0]
     return min(stage, _stage(runs, needed, stage.frame, 10))
 
 
 def _stage(runs: StandardizedData, powers: Array, frame: Array, steps: int) -> _Stage:
     """Refine the frame, and score the error to expect on new runs."""
-    fit, rss = refine(runs, powers, frame, steps, enough=2e-3 if frame.shape[1] == 1 else 2e-2)
+    fit, rss, R = refine(runs, powers, frame, steps, enough=2e-3 if frame.shape[1] == 1 else 2e-2)
     n = len(runs)
     unknowns = count_unknowns(fit)
     frame = frame if fit.frame is None else fit.frame
     spare = max(n - unknowns - 1, 0.1)
-    sizes = np.linalg.svd(runs.system(powers, frame)[0], compute_uv=False)
+    sizes = np.linalg.svd(R, compute_uv=False)
     expected = max(rss / n, EXACT**2) * leverage(np.sum(np.maximum(sizes, 1e-50) ** -2), len(powers), n)
     exact = spare > 1 and rss <= n * (10 * EXACT) ** 2
     return _Stage(n * np.log(expected) + PRICE * unknowns * n / spare, fit, frame, exact)

@@ -36,7 +36,7 @@ def _turned(runs: StandardizedData, frame: Array) -> Array:
     powers = solver.solve(runs, frame, np.ones(k), k, TERMS).powers
     signal = solver.variance / np.exp(solver.theta[0])
     seen = signal > UNSEEN
-    fit = refine(runs, powers[seen], frame, steps=10, enough=1e-2, penalty=signal[seen] ** -0.5)[0]
+    fit = refine(runs, powers[seen], frame, steps=10, enough=1e-2, penalty=signal[seen] ** -0.5).fit
     return frame if fit.frame is None else fit.frame
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._pce.basis.adapted import DEGREE, adapted_basis, costs, determined, main_effects
+from ..._pce.basis.adapted import adapted_basis, costs, determined, main_effects
 from ..._pce.basis.polynomials import Polynomials
 from ..._pce.basis.powers import POWER, neighbours, union
 from ..._pce.solvers.forward import EXACT, drop_idle, forward_selection
@@ -16,7 +16,7 @@ MOST_TERMS = 300
 
 def select(
     runs: StandardizedData, pool: Array, cost: Array, frame: Array | None = None, polynomials: Polynomials | None = None
-) -> tuple[Fit, float]:
+) -> tuple[Array, float]:
     """The terms of the pool that pay for themselves, and their score.
 
     A term's price is that of naming it: the logarithm of its rank among the pool by degree and cost.
@@ -27,12 +27,13 @@ def select(
     A, Y = runs.system(pool, frame, polynomials)
     chosen, score = forward_selection(A, Y, penalty, min(int(0.6 * len(A)) + 1, MOST_TERMS))
     kept = np.sort(np.array(chosen)[drop_idle(A[:, chosen], Y, penalty[chosen])])
-    return runs.least_squares(pool[kept], frame, polynomials), score
+    return pool[kept], score
 
 
 def sparse(runs: StandardizedData) -> Fit:
-    fit = search_axes(runs.at_most(SEARCH_ROWS), rounds=6)
-    return runs.least_squares(fit.powers, None, runs.polynomials)
+    some = runs.at_most(SEARCH_ROWS)
+    fit = search_axes(some, rounds=6)
+    return fit if some is runs else runs.least_squares(fit.powers, None, runs.polynomials)
 
 
 def search_axes(runs: StandardizedData, rounds: int) -> Fit:
@@ -41,20 +42,19 @@ def search_axes(runs: StandardizedData, rounds: int) -> Fit:
     cost = np.zeros(runs.d)
     alone = main_effects(d, 1500)
     pool = determined(union(adapted_basis(cost, 1500), alone, _likely_pairs(runs, runs.y)), runs)
-    best, best_score = select(runs, pool, cost, None, runs.polynomials)
+    powers, best_score = select(runs, pool, cost, None, runs.polynomials)
+    best = runs.least_squares(powers, None, runs.polynomials)
     for done in range(1, rounds):
         if runs.misfit(best) < 10 * EXACT or len(best.powers) > 0.8 * MOST_TERMS:  # done, or far from sparse
             break
         cost = costs(best.importance(), 1e-2)
-        pool = determined(union(_around(best, cost), alone, _likely_pairs(runs, runs.y - best(runs.z))), runs)
-        fit, score = select(runs, pool, cost / 2, None, runs.polynomials)
-        if score >= best_score and done > 1:  # the first round's prices differ
+        pool = determined(union(*_around(best, cost), alone, _likely_pairs(runs, runs.y - best(runs.z))), runs)
+        powers, score = select(runs, pool, cost / 2, None, runs.polynomials)
+        is_worse = score >= best_score and done > 1  # the first round's prices differ, so its score does not compare
+        if is_worse or np.array_equal(powers, best.powers):
             break
-        is_settled = np.array_equal(fit.powers, best.powers)
-        best = fit
+        best = runs.least_squares(powers, None, runs.polynomials)
         best_score = score
-        if is_settled:
-            break
     return best
 
 
@@ -66,12 +66,11 @@ def _likely_pairs(runs: StandardizedData, residual: Array) -> Array:
     return np.eye(runs.d, dtype=POWER)[likeliest].sum(axis=1, dtype=POWER)
 
 
-def _around(fit: Fit, cost: Array) -> Array:
+def _around(fit: Fit, cost: Array) -> list[Array]:
     leading = fit.powers[np.argsort(-np.sum(fit.coef**2, axis=1), kind="stable")[: max(4, 1000 // len(cost))]]
     used = np.flatnonzero(fit.powers.any(axis=0))
     near = [neighbours(leading, np.arange(len(cost))), neighbours(fit.powers[: 1500 // (len(used) + 1)], used)]
-    pool = union(adapted_basis(cost, 1000), fit.powers, *near)
-    return pool[pool.sum(axis=1) <= DEGREE]
+    return [adapted_basis(cost, 1000), fit.powers, *near]
 
 
 SPARSE = Recipe("sparse", sparse)

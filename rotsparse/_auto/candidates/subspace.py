@@ -18,7 +18,7 @@ def gradient_subspace(runs: StandardizedData) -> Fit | None:
         return None
     cost = costs(eigenvalues[:k], 1e-2)
     frame = axes[:, :k]
-    powers = select(runs.at_most(SEARCH_ROWS), adapted_basis(cost, 600), cost, frame)[0].powers
+    powers = select(runs.at_most(SEARCH_ROWS), adapted_basis(cost, 600), cost, frame)[0]
     return runs.least_squares(powers, frame)
 
 

@@ -19,12 +19,18 @@ def costs(importance: Array, floor: float) -> Array:
 
 def adapted_basis(cost: Array, size: int) -> Array:
     """The `size` multi-indices α of least `Σ α_i (1.5 + cost_i / 2)`, together with all the linear terms."""
-    return _adapted_basis(tuple(cost.tolist()), size)
+    cached = _recent_basis if cost.any() else _isotropic_basis
+    return cached(tuple(cost.tolist()), size)
 
 
-@lru_cache(maxsize=8)  # the first fits of every fold ask for the same costs
 def _adapted_basis(cost: tuple[float, ...], size: int) -> Array:
     return frozen(union(linear_powers(len(cost)), cheapest_powers(1.5 + np.array(cost) / 2, size, DEGREE)), POWER)
+
+
+# The search for warps asks for one basis many times in a row. Every fold starts with the same isotropic bases, which
+# have a cache of their own so that the bases in between do not displace them.
+_recent_basis = lru_cache(maxsize=2)(_adapted_basis)
+_isotropic_basis = lru_cache(maxsize=6)(_adapted_basis)
 
 
 def main_effects(d: int, size: int) -> Array:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from math import sqrt
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
@@ -85,16 +86,18 @@ def _lanczos(rule: bytes, degree: int) -> tuple[Array, Array]:
     """The recurrence coefficients a and b for a quadrature rule, which is passed as bytes so that it can be cached."""
     nodes, weights = np.frombuffer(rule).reshape(2, -1)
     a, b = np.zeros((2, degree + 1))
-    vectors = np.sqrt(weights)[None]
+    krylov = np.empty((degree + 1, len(nodes)))
+    krylov[0] = np.sqrt(weights)
     for n in range(degree + 1):
+        vectors = krylov[: n + 1]
         raised = nodes * vectors[n]
         a[n] = raised @ vectors[n]
-        size = np.linalg.norm(raised)
+        size = sqrt(raised @ raised)
         for _ in range(2):  # reorthogonalise twice, since one pass loses orthogonality
             raised -= (vectors @ raised) @ vectors
-        left = np.linalg.norm(raised)
+        left = sqrt(raised @ raised)
         if n == degree or left <= 1e-10 * size:
             break
         b[n + 1] = left
-        vectors = np.vstack([vectors, raised / left])
+        krylov[n + 1] = raised / left
     return a, b

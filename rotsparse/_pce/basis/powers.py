@@ -63,24 +63,29 @@ def cheapest_powers(cost: Array, count: int, max_degree: int, q: float = 1.0) ->
     """
     d = len(cost)
     ceiling = np.inf
+    variables = np.arange(d)
+    least_from = np.minimum.accumulate(cost[::-1])[::-1]  # the least cost from each variable on
     level = np.zeros((1, d), POWER)
     last = np.zeros(1, np.intp)
     levels = [level]
     costs = [np.zeros(1)]
     for _ in range(max_degree):
         # Multiplying only by variables from the last one on reaches each term exactly once.
-        parents = np.flatnonzero(costs[-1] + cost.min() <= ceiling)
+        parents = (costs[-1] + least_from[last] <= ceiling).nonzero()[0]
+        if not len(parents):
+            break
         price = costs[-1][parents, None] + cost
-        is_child = (np.arange(d) >= last[parents, None]) & (price <= ceiling)
+        is_child = (variables >= last[parents, None]) & (price <= ceiling)
         if q < 1:
             own = level[parents] ** q
             is_child &= own.sum(axis=1)[:, None] - own + (level[parents] + 1) ** q <= max_degree**q + 1e-9
-        children = np.flatnonzero(is_child)
+        children = is_child.ravel().nonzero()[0]
         price = price.take(children)
         known = np.concatenate([*costs, price])
         if len(known) > count:
-            ceiling = np.partition(known, count - 1)[count - 1]
-        keep = np.flatnonzero(price <= ceiling)[:count]
+            known.partition(count - 1)
+            ceiling = known[count - 1]
+        keep = (price <= ceiling).nonzero()[0][:count]
         if not len(keep):
             break
         parent, last = np.divmod(children[keep], d)
@@ -99,11 +104,13 @@ def occurrences(powers: Array) -> tuple[Array, Array]:
 def distinct(powers: Array) -> tuple[Array, Array]:
     """The distinct multi-indices in the order of `truncated_powers`, and the index of each given row among them."""
     _, first, place = np.unique(_keys(powers), return_index=True, return_inverse=True)
-    return powers[first], place
+    return powers.take(first, axis=0), place
 
 
 def union(*sets: Array) -> Array:
-    return distinct(np.concatenate(sets))[0]
+    """The multi-indices that occur in any of the sets, in the order of `truncated_powers`."""
+    powers = np.concatenate(sets)
+    return powers.take(np.unique(_keys(powers), return_index=True)[1], axis=0)
 
 
 def linear_powers(d: int) -> Array:
@@ -135,6 +142,6 @@ def lowered(powers: Array) -> tuple[Array, Array, Array, Array]:
 def _keys(powers: Array) -> Array:
     """A byte string for each multi-index, which sorts in the order of `truncated_powers`."""
     keys = np.empty((len(powers), powers.shape[1] + 1), np.uint8)
-    keys[:, 0] = powers.sum(axis=1)
+    keys[:, 0] = np.einsum("ij->i", powers)  # for short rows, this is faster than `sum`
     np.subtract(255, powers, out=keys[:, 1:], casting="unsafe")
     return keys.view(f"V{keys.shape[1]}").ravel()

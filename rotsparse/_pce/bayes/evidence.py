@@ -34,22 +34,25 @@ class _Dual:
         self.variance = variance
         scaled = self.A * np.sqrt(variance)
         self.root, log_det = inverse_root(scaled @ scaled.T, self.kinds @ noise)
-        return float(np.sum((self.root @ self.Y[:, :LEAD]) ** 2) + log_det)
+        whitened = self.root @ self.Y
+        self.alpha = self.root.T @ whitened  # K⁻¹Y
+        self.overlap = self.A.T @ self.alpha
+        return float(np.vdot(whitened[:, :LEAD], whitened[:, :LEAD]) + log_det)
 
     def coef(self) -> Array:
         """The posterior mean of the coefficients."""
-        return self.variance[:, None] * (self.A.T @ (self.root.T @ (self.root @ self.Y)))
+        return self.variance[:, None] * self.overlap
 
     def slopes(self, F: Array) -> tuple[Array, Array]:
         """The loss's gradient and average information."""
         kind = precision_for(self.noise.min())
         whitened = get_blas_funcs("trmm", dtype=kind)(1.0, self.root, self.A.astype(kind), lower=1, overwrite_b=1)
-        alpha = self.root.T @ (self.root @ self.Y[:, :LEAD])
-        pull = self.A.T @ alpha
-        by_term = self.variance * (np.einsum("ij,ij->j", whitened, whitened) - np.sum(pull**2, axis=1))
-        by_row = np.sum(self.root**2, axis=0) - np.sum(alpha**2, axis=1)
+        alpha = self.alpha[:, :LEAD]
+        overlap = self.overlap[:, :LEAD]
+        by_term = self.variance * (np.vecdot(whitened.T, whitened.T) - np.einsum("ij,ij->i", overlap, overlap))
+        by_row = np.vecdot(self.root.T, self.root.T) - np.einsum("ij,ij->i", alpha, alpha)
         information = np.zeros((len(self.noise) + F.shape[1],) * 2)
-        for a, b in zip(alpha.T, pull.T):
+        for a, b in zip(alpha.T, overlap.T):
             from_noise = self.root @ (self.kinds * self.noise * a[:, None])
             moves = np.hstack([from_noise, whitened @ (F * (self.variance * b)[:, None]).astype(kind)])
             information += moves.T @ moves

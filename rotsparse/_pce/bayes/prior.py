@@ -1,7 +1,7 @@
 """A normal prior for polynomial coefficients, whose log-variance is linear in the term's degree and other features."""
 
 import numpy as np
-from scipy.special import gammaln, logsumexp
+from scipy.special import gammaln
 
 from ..._utils.evidence import TIGHT, Maximum, maximise
 from ..._utils.types import Array
@@ -30,7 +30,7 @@ def fit_prior(
     order = np.count_nonzero(powers, axis=1)
     linear = degree == 1
     higher = degree > 1
-    total = logsumexp(-cost)
+    total = np.logaddexp.reduce(-cost)
     multinomial = gammaln(degree + 1.0) - 2 * np.log(root_factorials(powers))
     # Each row holds a feature of the terms, and the mean and standard deviation of the prior on its hyperparameter.
     features = [

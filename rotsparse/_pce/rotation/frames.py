@@ -65,6 +65,8 @@ def _with_signs_fixed(U: Array) -> Array:
 
 def orthonormal(W: Array) -> Array:
     """The orthonormal columns nearest to those of W."""
+    if W.shape[1] == 1:
+        return W / np.sqrt(np.vdot(W, W))
     left, _, right = np.linalg.svd(W, full_matrices=False)
     return left @ right
 

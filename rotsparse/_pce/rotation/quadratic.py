@@ -1,8 +1,8 @@
 """A first estimate of the gradient matrix G, from ridge regression on all the terms up to degree 2."""
 
 import numpy as np
-from scipy.linalg import solve
 
+from ..._utils.linalg import solve_with
 from ..._utils.types import Array
 from ..standardized import LEAD, StandardizedData
 
@@ -19,7 +19,7 @@ def quadratic_gradient_matrices(runs: StandardizedData) -> list[Array]:
     inner = z @ z.T
     size = np.sum(z**2, axis=1)
     kernel = 1 + inner / d + (inner**2 - size - size[:, None] + d) / (2 * d * (d + 1))
-    alpha = solve(kernel + np.diag(0.3 / runs.weight), runs.y[:, :LEAD], assume_a="pos")
+    alpha = solve_with(kernel, 0.3 / runs.weight, runs.y[:, :LEAD])
     slope = z.T @ alpha / d
     curvatures = [((z.T * a) @ z - a.sum() * np.eye(d)) / (d * (d + 1)) for a in alpha.T]
     linear = slope @ slope.T

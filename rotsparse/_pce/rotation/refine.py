@@ -1,7 +1,9 @@
 """Least-squares optimisation of the rotation, by variable projection with damped Gauss-Newton steps."""
 
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from math import comb
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -9,7 +11,7 @@ from scipy.linalg.lapack import dposv
 from ..._utils.linalg import least_squares, thin_qr
 from ..._utils.types import Array
 from ..basis.calculus import Differentiation
-from ..basis.powers import truncated_powers
+from ..basis.powers import POWER, truncated_powers
 from ..basis.products import Basis
 from ..solvers.forward import EXACT
 from ..standardized import LEAD, Fit, StandardizedData
@@ -21,10 +23,24 @@ class _Point:
     """A frame, with the least-squares fit in that frame."""
 
     frame: Array
+    lower: Array  # the weighted values of the terms in which the gradient is expanded
     span: Array  # an orthonormal basis of the measurement matrix's columns
-    coef: Array
+    R: Array  # the measurement matrix is `span @ R`
+    projection: Array  # the coordinates of y in `span`
     residual: Array
     rss: float
+
+    @cached_property
+    def coef(self) -> Array:
+        return least_squares(self.R, self.projection)
+
+
+class Refined(NamedTuple):
+    """The least-squares fit in the best frame."""
+
+    fit: Fit
+    rss: float  # the residual sum of squares, with any penalty
+    R: Array  # the triangular QR factor of the fit's measurement matrix
 
 
 def refine(
@@ -34,29 +50,28 @@ def refine(
     steps: int = 30,
     enough: float = 2e-3,
     penalty: Array | None = None,
-) -> tuple[Fit, float]:
+) -> Refined:
     """Rotate the frame to minimise the residual of the least-squares fit of these terms to the values.
 
-    Returns the fit and its residual sum of squares. The iteration stops when a step lowers that sum by less than the
-    share `enough`. `penalty` adds the ridge term `Σ (penalty · coef)²`.
+    The iteration stops when a step lowers the residual sum of squares by less than the share `enough`. `penalty` adds
+    the ridge term `Σ (penalty · coef)²`.
     """
-    basis = Basis(powers)
+    d, k = frame.shape
+    basis, differentiation = _basis_and_gradient(powers.astype(POWER).tobytes(), k)
     root = np.sqrt(runs.weight)[:, None]
     y = _padded(root * runs.y, penalty)
-    slopes_of = Differentiation(powers)
-    lower = Basis(slopes_of.lower)
 
     def project(frame: Array) -> _Point:
-        terms = root * basis(runs.z @ frame)
+        Psi = basis(runs.z @ frame)
+        Psi *= root
+        terms, lower = Psi[:, : len(powers)], Psi[:, len(powers) :]
         Q, R = thin_qr(terms if penalty is None else np.vstack([terms, np.diag(penalty)]))
-        along = Q.T @ y
-        residual = y - Q @ along
-        coef = least_squares(R, along)
-        return _Point(frame, Q, coef, residual, float(np.vdot(residual, residual)))
+        projection = Q.T @ y
+        residual = y - Q @ projection
+        return _Point(frame, lower, Q, R, projection, residual, float(np.vdot(residual, residual)))
 
-    d, k = frame.shape
     # Each unknown is the angle by which axis `turned` rotates towards the later axis `into`.
-    into, turned = np.tril_indices(d, -1, k)
+    into, turned = np.nonzero(np.arange(d)[:, None] > np.arange(k))
     inner = k * (k - 1) // 2  # the first `inner` angles rotate the frame within its own span
     point = project(frame)
     damping = 1e-3
@@ -65,13 +80,13 @@ def refine(
             break
         axes = Completion(point.frame)
         eta = axes.coordinates(runs.z)
-        D = slopes_of(point.coef[:, :LEAD])
+        D = differentiation(point.coef[:, :LEAD])
         H = np.zeros((len(into),) * 2)
         g = np.zeros(len(into))
-        for slopes, residual in zip(lower(eta[:, :k]) @ D.transpose(2, 0, 1), point.residual.T):
-            slopes *= root
+        for slopes, residual in zip(point.lower @ D.transpose(2, 0, 1), point.residual.T):
             J = slopes.take(turned, axis=1) * eta.take(into, axis=1)
-            J[:, :inner] -= slopes[:, into[:inner]] * eta[:, turned[:inner]]
+            if inner:
+                J[:, :inner] -= slopes[:, into[:inner]] * eta[:, turned[:inner]]
             J = _padded(J, penalty)
             J -= point.span @ (point.span.T @ J)
             H += J.T @ J
@@ -89,7 +104,18 @@ def refine(
         point, gain, damping = trial, 1 - trial.rss / point.rss, damping / 10
         if gain < enough:
             break
-    return Fit(point.coef, powers, point.frame), point.rss
+    return Refined(Fit(point.coef, powers, point.frame), point.rss, point.R)
+
+
+@lru_cache(maxsize=32)  # a search tries the same few sets of terms from many starts, and again in every fold
+def _basis_and_gradient(powers: bytes, k: int) -> tuple[Basis, Differentiation]:
+    """A basis of the terms followed by those of their gradient, and the map between the two sets of coefficients.
+
+    The powers are passed as bytes so that they can be cached.
+    """
+    terms = np.frombuffer(powers, POWER).reshape(-1, k)
+    differentiation = Differentiation(terms)
+    return Basis(np.vstack([terms, differentiation.lower])), differentiation
 
 
 def refined_frame(runs: StandardizedData, fit: Fit) -> Array:
@@ -105,7 +131,7 @@ def refined_frame(runs: StandardizedData, fit: Fit) -> Array:
     if not sizes:
         return axes
     k = sizes[-1]
-    inner = refine(runs, truncated_powers(k, degree), axes[:, :k], steps=50)[0]
+    inner = refine(runs, truncated_powers(k, degree), axes[:, :k], steps=50).fit
     return completed(principal_axes(inner.gradient_matrix())[1][:, :k], G)
 
 
@@ -120,6 +146,8 @@ def _padded(rows: Array, penalty: Array | None) -> Array:
 
 def _damped_step(H: Array, g: Array, damping: float) -> Array:
     """Levenberg's step, with a share of Marquardt's scaling so that weak directions can move too."""
-    scale = H.diagonal() + 0.03 * H.diagonal().mean() + 1e-300
-    _, step, failed = dposv(H + np.diag(max(damping, 1e-12) * scale), g)
+    scale = H.diagonal() + (0.03 * H.trace() / len(H) + 1e-300)
+    damped = H.copy()
+    damped.flat[:: len(H) + 1] += max(damping, 1e-12) * scale
+    _, step, failed = dposv(damped.T, g, overwrite_a=1)
     return np.zeros_like(g) if failed else step

@@ -44,20 +44,32 @@ def _descend(*arrays: Array) -> tuple[Array, Array]:
     z, root, span, left = (array.astype(np.float32) for array in arrays)
     W = np.random.default_rng(0).standard_normal((z.shape[1], STARTS), np.float32)
     W *= START / np.linalg.norm(W, axis=0)
+    # The sinusoids are not projected off `span`: their inner products are corrected by their coordinates in it.
+    known = np.hstack([left, span]).T
+    total = np.vdot(root, root)
     for _ in range(STEPS):
         phase = z @ W
-        sine = root * np.sin(phase)
-        cosine = root * np.cos(phase)
-        s, c = (sinusoid - span @ (span.T @ sinusoid) for sinusoid in (sine, cosine))
-        ss = _inner(s, s) + 1e-3
-        cc = _inner(c, c) + 1e-3
-        sc = _inner(s, c)
-        ls = left.T @ s
-        lc = left.T @ c
+        sine = np.sin(phase)
+        cosine = np.cos(phase, out=phase)
+        sine *= root
+        cosine *= root
+        (ls, s), (lc, c) = (np.split(known @ sinusoid, [1]) for sinusoid in (sine, cosine))
+        squares = _inner(sine, sine)
+        products = _inner(sine, cosine)
+        # The 2 × 2 normal equations of a and b, with a small ridge.
+        ss = squares - _inner(s, s) + 1e-3
+        cc = total - squares - _inner(c, c) + 1e-3
+        sc = products - _inner(s, c)
         a, b = np.array([cc * ls - sc * lc, ss * lc - sc * ls]) / (ss * cc - sc**2)
-        residual = left - a * s - b * c
-        slope = a * cosine - b * sine
-        W += STEP_FACTOR * (z.T @ (residual * slope)) / (_inner(slope, slope) + 1e-12)
+        residual = known.T @ np.vstack([np.ones_like(a), a * s + b * c])
+        residual -= a * sine
+        residual -= b * cosine
+        cosine *= a
+        sine *= b
+        slope = np.subtract(cosine, sine, out=cosine)
+        curvature = _inner(slope, slope) + 1e-12
+        slope *= residual
+        W += STEP_FACTOR * (z.T @ slope) / curvature
         length = np.linalg.norm(W, axis=0)
         W *= np.clip(length, SLOWEST, FASTEST) / length
     return _inner(residual, residual), W

@@ -23,7 +23,8 @@ def forward_selection(A: Array, Y: Array, penalty: Array, limit: int) -> tuple[l
     sizes = np.einsum("ij,ij->j", A, A)
     left = sizes.copy()  # each column's squared norm outside the span of the active columns
     residual = Y.copy()
-    overlap = A.T @ Y
+    overlap = Y.T @ A
+    price = penalty.astype(float)
     floor = EXACT**2 * np.vdot(Y, Y) + 1e-300
     least = 1e-11 * sizes
     last = np.eye(1, active.capacity, active.capacity - 1)[0]
@@ -35,10 +36,7 @@ def forward_selection(A: Array, Y: Array, penalty: Array, limit: int) -> tuple[l
     while active.add(j):
         k = len(active.columns)
         q = active.Q[:, -1]
-        along = q @ A
         step = q @ residual
-        left -= along**2
-        overlap -= along[:, None] * step
         residual -= q[:, None] * step
         rss = float(np.vdot(residual, residual))
         total_penalty = total_penalty + penalty[j]
@@ -50,10 +48,14 @@ def forward_selection(A: Array, Y: Array, penalty: Array, limit: int) -> tuple[l
             best_size = k
         if rss <= floor or k - best_size >= PATIENCE:
             break
-        usable = left > least
-        share = np.einsum("ij,ij->i", overlap, overlap) / np.where(usable, left * rss, np.inf)
-        gain = -(n - k) * np.log(np.maximum(1 - share, 1e-14)) - penalty
-        j = int(np.where(usable, gain, -np.inf).argmax())
+        along = q @ A
+        overlap -= step[:, None] * along
+        left -= along * along
+        # A column within the span of the active ones is out for good.
+        is_spent = left <= least
+        left[is_spent] = price[is_spent] = np.inf
+        remaining = 1 - np.einsum("ij,ij->j", overlap, overlap) / (left * rss)  # of the RSS, if a column is added
+        j = int(((n - k) * np.log(np.maximum(remaining, 1e-14)) + price).argmin())
     return active.columns[:best_size], best
 
 
