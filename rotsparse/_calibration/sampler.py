@@ -53,9 +53,8 @@ class Sampler:
         """Likewise, with enough further moves for the effective samples that are wanted."""
         self.draft()
         rounds: list[Array] = []
-        proposals = self._proposals()
         while len(rounds) < MOST_ROUNDS:
-            self._move(proposals)
+            self._move(self._proposals())  # fitted anew, since a small mode may gain its share only now
             rounds.append(self.u.reshape(ISLANDS, PARTICLES, -1).copy())
             if len(rounds) >= FEWEST_ROUNDS and effective_size(_as_chains(rounds)).min() >= WANTED:
                 break
