@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import gammaln
 
+from .._data.training import weighted_rms
 from .._pce.standardized import LEAD
 from .._surrogate.error_model import ErrorModel
 from .._utils.types import Array
@@ -31,10 +32,12 @@ class HeldOutErrors:
     share_fitted: float  # of the runs, in a fold
 
 
-def fit_error_model(errors: HeldOutErrors, noise: Array | None) -> ErrorModel:
-    """`noise` is each output's std, where replicates have measured it."""
-    largest = np.maximum(np.abs(errors.error).max(axis=0), 1e-150)
-    size = largest * np.sqrt(np.mean((errors.error / largest) ** 2, axis=0) + 1e-30)
+def fit_error_model(errors: HeldOutErrors, noise: Array | None) -> tuple[ErrorModel, Array]:
+    """The model, and the squared errors over their squared scales, for an even choice of the outputs.
+
+    `noise` is each output's standard deviation, where replicates have measured it.
+    """
+    size = np.maximum(weighted_rms(errors.error, np.ones(len(errors.error))), 1e-165)
     some = slice(None, None, 1 + len(size) // LEAD)
     squares = ((errors.error / size) ** 2)[:, some]
     between = (errors.between / size / size)[:, some]
@@ -44,10 +47,13 @@ def fit_error_model(errors: HeldOutErrors, noise: Array | None) -> ErrorModel:
         process, scatter, of_between, spare = np.exp(theta)
         return process / expected, process * scatter / expected, of_between, FEWEST_FREEDOM + spare
 
-    def loss(theta: Array) -> float:
+    def squared_scale(theta: Array) -> Array:
         process, scatter, of_between, nu = unpack(theta)
         noisy = scatter * errors.nugget if noise is None else (noise / size)[some] ** 2 * (nu - 2) / nu
-        scale = process * errors.variance[:, None] + of_between * between + noisy / errors.weight[:, None]
+        return process * errors.variance[:, None] + of_between * between + noisy / errors.weight[:, None]
+
+    def loss(theta: Array) -> float:
+        scale, nu = squared_scale(theta), unpack(theta)[-1]
         each = np.log(nu * scale) + (nu + 1) * np.log1p(squares / scale / nu)
         return float(each.mean(axis=1).sum() + 2 * len(each) * (gammaln(nu / 2) - gammaln((nu + 1) / 2)))
 
@@ -59,11 +65,12 @@ def fit_error_model(errors: HeldOutErrors, noise: Array | None) -> ErrorModel:
         method="L-BFGS-B",
         bounds=[(-40, 10), (-6, 6), (-8, 5), (-4, 5)],
     )
+    standardised = squares / squared_scale(best.x)
     process, scatter, of_between, nu = unpack(best.x)
     noise = size * np.sqrt(scatter * errors.nugget) if noise is None else noise * np.sqrt((nu - 2) / nu)
     factor = min(1 + (FEW_RUNS / errors.n_separate) ** 2, MOST_OPTIMISM) * errors.share_fitted**LEARNING
     mix = _correlation_root(errors.error / size) * size * np.sqrt(process) * factor
-    return ErrorModel(mix, float(of_between) * factor**2, noise, float(nu))
+    return ErrorModel(mix, float(of_between) * factor**2, noise, float(nu)), standardised
 
 
 def _correlation_root(errors: Array) -> Array:

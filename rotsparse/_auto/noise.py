@@ -51,7 +51,7 @@ def with_distribution(data: TrainingData, fit: CrossValidated[Stack]) -> CrossVa
     if chosen is None:
         return fit
     ignorance = chosen.ignorance + of_stack * (chosen is anchored)
-    stack = _with_ignorance(replace(fit.model, distribution=chosen.distribution), ignorance)
+    stack = _with_ignorance(replace(fit.model, distribution=chosen.distribution, local_scale=None), ignorance)
     residual = (runs.y - chosen.mean)[np.searchsorted(rows, data.held_out), None]
     return CrossValidated(stack, fit.folds, residual, data.error(residual), fit.history)
 

@@ -17,6 +17,7 @@ from .._surrogate.stack import Stack
 from .._utils.types import Array
 from .cross_validated import CrossValidated
 from .error_model import HeldOutErrors, fit_error_model
+from .local_scale import fit_local_scale
 
 TRUST = 10.0  # the precision of the prior that the residual process counts in full, which holds where no run tells
 HALF_BELIEVED = 30  # runs. On ten, two kernels that fit alike may differ a hundredfold in their variance.
@@ -66,7 +67,11 @@ def calibrated(
     nugget = float(noisy_share / (1 - noisy_share) * variance.mean())
     share = float(np.mean([len(train) for train, _ in data.splits])) / len(data.X)
     errors = HeldOutErrors(error, variance, between, nugget, weight, n_separate, share)
-    whole = replace(whole, error_model=fit_error_model(errors, noise))
+    error_model, standardised = fit_error_model(errors, noise)
+    local_scale = (
+        None if is_exact else fit_local_scale(whole.residual, data.held_out, standardised, error_model.freedom)
+    )
+    whole = replace(whole, error_model=error_model, local_scale=local_scale)
     residual = actual - transform.inverse(mean)
     return Calibrated(whole, folds, residual, data.error(residual), [], errors, is_noisy)
 

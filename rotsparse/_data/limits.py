@@ -11,6 +11,10 @@ from .._utils.records import freeze_fields
 from .._utils.types import Array, Record
 from .transform import ENDLESS
 
+# The standard deviation of an output's change beyond the limits, in its ranges for each width of the runs' box.
+# A 90% interval then holds a response that goes on with the runs' mean slope.
+PAST_LIMITS = 0.6
+
 
 @dataclass(frozen=True, eq=False)
 class Limits:

@@ -221,6 +221,7 @@ def _encode_stack(stack: Stack) -> Record:
         "residual": _encode_process(stack.residual),
         "calibration": _encode_plain(stack.error_model),
         "distribution": stack.distribution and _encode_distribution(stack.distribution),
+        "local_scale": stack.local_scale and _encode_process(stack.local_scale),
     }
 
 
@@ -233,6 +234,7 @@ def _decode_stack(record: Record) -> Stack:
         residual=_decode_process(record["residual"], inducing),
         error_model=_decode_plain(ErrorModel, record["calibration"]),
         distribution=_decode_distribution(record["distribution"]) if record.get("distribution") else None,
+        local_scale=_decode_process(record["local_scale"], inducing) if record.get("local_scale") else None,
     )
     stack.values(inducing.X[:1])  # parts that do not fit together fail here, and not later
     return stack

@@ -82,7 +82,8 @@ class Rescaling:
     def _stack(self, old: Stack) -> Stack:
         models = tuple(map(self._base_model, old.models))
         own = old.distribution and replace(old.distribution, parameters=self._expansion(old.distribution.parameters))
-        return replace(old, models=models, residual=self._process(old.residual), distribution=own)
+        scale = old.local_scale and self._process(old.local_scale)
+        return replace(old, models=models, residual=self._process(old.residual), distribution=own, local_scale=scale)
 
     def _function(self, old: Expansion | Stack) -> Expansion | Stack:
         return self._stack(old) if isinstance(old, Stack) else self._expansion(old)

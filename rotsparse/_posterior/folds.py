@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from .._data.limits import unsupported_distance, widened_range
+from .._data.limits import PAST_LIMITS, unsupported_distance, widened_range
 from .._data.training import weighted_rms
 from .._model.held_out import HeldOut
 from .._model.part import Part
@@ -24,7 +24,6 @@ from .protocol import Draws
 from .waves import random_waves
 
 GROWTH = 3.0  # held-out errors, times the outputs' range: what a polynomial's std gains over one width of the runs' box
-PAST_LIMITS = 0.6  # of the outputs' range, likewise beyond its limits: a 90% interval then holds the runs' mean slope
 USUAL = 0.9  # of the held-out errors
 JUDGED = 256  # runs, at which the jackknife's scatter is measured
 

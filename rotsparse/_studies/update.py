@@ -25,7 +25,7 @@ def updated(quantity: Quantity, X: Array, Y: Array) -> Quantity:
 def _conditioned(stack: Stack, X: Array, Y: Array) -> Stack:
     X = stack.defined(X)
     models = tuple(_learned(model, X, Y) for model in stack.models)
-    stack = replace(stack, models=models)
+    stack = replace(stack, models=models, local_scale=None)  # the new runs were placed where the errors were large
     return replace(stack, residual=stack.residual.condition(X, stack.transform(Y) - stack.trend(X)[0]))
 
 

@@ -30,8 +30,7 @@ from .distribution import LocalMixture
 from .stack import Stack
 
 NODES = 15  # of the rule that carries a standard deviation from transformed units to the user's units
-CALIBRATED = 0.9  # the share of the runs whose leave-one-out variances mark how far the error model was tested
-GROWTH = 0.15  # the power of the variance beyond that: the least with which the intervals of tails hold
+GROWTH = 0.15  # the power of the variance past any left-out run's: the least with which the intervals of tails hold
 MOST_GROWTH = 2.5  # more only widens the intervals of accurate models
 CHUNK_ROWS = 4096  # whose columns stay in the processor's cache
 DOUBTERS = 5  # one draw in so many does not believe in a floor or a ceiling that the user has not declared
@@ -78,7 +77,7 @@ class StackPosterior:
         neglected = X[:, :0]
         if self.truncation:
             neglected = (self.truncation(X) - explained @ self.truncation_at_runs) * self.through_the_polynomial(mean)
-        return Prediction(mean, features, explained, variance, departures, np.ones(len(X)), neglected)
+        return Prediction(mean, features, explained, variance, departures, self.stack.variance_factor(X), neglected)
 
     def variance(self, prediction: Prediction) -> Array:
         """Of the transformed response, of shape (rows, outputs)."""
@@ -93,7 +92,7 @@ class StackPosterior:
         return self.error_model.inflation * (covariance + a.neglected @ b.neglected.T)
 
     def growth(self, variance: Array) -> Array:
-        """A factor on the error, where the process is less sure than it was at nearly any held-out run."""
+        """A factor on the error, where the process is less sure than it was at any held-out run."""
         return np.clip((variance / self._calibrated_variance) ** GROWTH, 1, MOST_GROWTH)
 
     def new_runs(self, X: Array) -> "NewRuns":
@@ -119,9 +118,10 @@ class StackPosterior:
 
     def runs(self, X: Array, xi: Array) -> Array:
         """y = Q(x, ξ): the results of runs whose noise has the normal scores `xi`, of shape (rows, outputs)."""
-        if not self.stack.distribution:
-            return self.transform.inverse(self.transform(self.stack.values(X)) + self._noise * xi)
         X = self.stack.defined(X)
+        if not self.stack.distribution:
+            noise = np.outer(np.sqrt(self.stack.variance_factor(X)), self._noise)
+            return self.transform.inverse(self.transform(self.stack.values(X)) + noise * xi)
         chunks = batches(len(X), CHUNK_ROWS)
         return np.concatenate([self.stack.mixture(X[rows]).quantile(xi[rows]) for rows in chunks])
 
@@ -138,12 +138,13 @@ class StackPosterior:
             mean = prediction.mean[:, None]
             error, standardised = errors(prediction)
             unseen = self.stack.unseen(X)[:, None] * standardised
+            noise = np.outer(np.sqrt(prediction.noise_factor), self._noise)
             if xi is not None and prediction.mixture:
-                scores = xi[:, 0] + error[:, :, 0] / (self._noise * np.sqrt(prediction.noise_factor)[:, None])
+                scores = xi[:, 0] + error[:, :, 0] / noise
                 runs = prediction.mixture.nearest(prediction.mixture.quantile(scores) + unseen[:, :, 0])
                 return np.where(doubts.T, self._runs_past_a_guessed_floor(runs), runs)[:, None]
             if xi is not None:
-                error += self._noise * xi.swapaxes(1, 2)
+                error += noise[:, None] * xi.swapaxes(1, 2)
             values = self.transform.inverse(mean + error)
             if self._past_a_guessed_floor:
                 values = np.where(doubts, self._past_a_guessed_floor(mean, error, values), values)
@@ -191,7 +192,7 @@ class StackPosterior:
 
     @cached_property
     def _calibrated_variance(self) -> float:
-        return float(np.quantile(self.process.variances_left_out, CALIBRATED))
+        return float(self.process.variances_left_out.max())
 
     def _squared_scale(self, prediction: Prediction) -> Array:
         calibrated = self.error_model.of_response(prediction.variance, prediction.between)

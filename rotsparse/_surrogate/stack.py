@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.limits import unsupported_distance, widened_range
+from .._data.limits import PAST_LIMITS, unsupported_distance, widened_range
 from .._data.training import weighted_rms
 from .._data.transform import ENDLESS, LINEAR, OutputTransform
 from .._gp.process import GaussianProcess
@@ -26,6 +26,7 @@ from .error_model import ErrorModel
 
 CHUNK_ENTRIES = 500_000  # floats in the work arrays of one chunk of rows
 RESIDUAL_REACH = 2.0  # times its largest value at the runs: a process that swings further is no correction
+MOST_LOG_FACTOR = 1.0  # a few large errors beside a kink would otherwise widen the intervals far around it
 DEEPEST = 1e-12  # of the runs' least distance from its origin: where an input that is taken in logs is held
 
 
@@ -38,6 +39,9 @@ class Stack:
     residual: GaussianProcess
     error_model: ErrorModel
     distribution: RunDistribution | None = None  # only of a lone output
+    local_scale: GaussianProcess | None = (
+        None  # the logarithm of a factor on the error's variance, if it has no distribution
+    )
 
     @property
     def scaling(self) -> InputTransform:
@@ -70,8 +74,8 @@ class Stack:
         X = self.residual.inducing.X
         if self.distribution:
             return weighted_rms(self.mixture(X).moments()[1], np.ones(len(X)))
-        slopes = self.transform.slope(self.values(X))
-        return self.error_model.noise * self.error_model.inflation**0.5 * weighted_rms(1 / slopes, np.ones(len(slopes)))
+        local = np.sqrt(self.variance_factor(X))[:, None] / self.transform.slope(self.values(X))
+        return self.error_model.noise * self.error_model.inflation**0.5 * weighted_rms(local, np.ones(len(X)))
 
     @property
     def ignorance(self) -> float:
@@ -92,6 +96,10 @@ class Stack:
     def weighted(self) -> list[BaseModel]:
         return [model for model in self.models if model.weight]
 
+    def variance_factor(self, X: Array) -> Array:
+        """The local factor on the variance of the error and of the noise, at points that are `defined`."""
+        return bounded_factor(self.local_scale.values(X)[:, 0]) if self.local_scale else np.ones(len(X))
+
     def corrected(self, trend: Array, residual: Array) -> Array:
         """t, from its two parts."""
         if self._limits is None:
@@ -103,7 +111,7 @@ class Stack:
         """How far y may be off, of shape (rows, outputs), because the limits hold it while the response goes on."""
         z = self.residual.inducing.standardize(self.defined(X))
         distances = (weight * unsupported_distance(z, box, limits) for weight, box, limits in self.supports)
-        return np.outer(sum(distances, np.zeros(len(X))), self.ranges)
+        return np.outer(sum(distances, np.zeros(len(X))), self.drift)
 
     @cached_property
     def supports(self) -> list[tuple[float, Array, Array]]:
@@ -113,9 +121,9 @@ class Stack:
         return [(m.weight, box, standardize(self.defined(m.limits.inputs))) for m in self.weighted if m.limits]
 
     @cached_property
-    def ranges(self) -> Array:
-        """Of the outputs, over the runs."""
-        return np.ptp(self.transform.inverse(self.trend_at_runs[0]), axis=0)
+    def drift(self) -> Array:
+        """The scale of each output's change over one width of the runs' box, beyond the limits."""
+        return PAST_LIMITS * np.ptp(self.transform.inverse(self.trend_at_runs[0]), axis=0)
 
     def trend(self, X: Array) -> tuple[Array, Array]:
         """Transformed: the trend, and each model's departure from it times the root of its weight."""
@@ -218,6 +226,10 @@ class Stack:
         which = np.atleast_1d(which)
         models = tuple(model.of_outputs(which) for model in self.models)
         error_model = replace(self.error_model, mix=self.error_model.mix[:, which], noise=self.error_model.noise[which])
-        return Stack(
-            models, self.transform.of_outputs(which), self.residual.of_outputs(which), error_model, self.distribution
-        )
+        transform, residual = self.transform.of_outputs(which), self.residual.of_outputs(which)
+        return replace(self, models=models, transform=transform, residual=residual, error_model=error_model)
+
+
+def bounded_factor(log_factor: Any) -> Any:
+    """The factor on a variance, from a value of `Stack.local_scale`."""
+    return np.exp(np.clip(log_factor, -MOST_LOG_FACTOR, MOST_LOG_FACTOR))

@@ -19,6 +19,7 @@ from ..._posterior.kinds import posterior_of
 from ..._posterior.maps import MappedPosterior, closed_form
 from ..._posterior.processes import ProcessPosterior
 from ..._surrogate.posterior import NewRuns, StackPosterior, StochasticRuns
+from ..._surrogate.stack import bounded_factor
 from ..._utils.types import Array
 from .graph import Node
 from .prediction import Row, decoded, in_place, inward, mixture, prediction, standardized, values, variables_of
@@ -100,6 +101,9 @@ def _new_runs(posterior: StackPosterior, x: Row) -> NewRuns:
         between = departure * departure + between
     growth = posterior.growth(variance)
     squares = (variance * np.sum(error_model.mix**2, axis=0) + between * error_model.between) * growth * growth
+    squares += error_model.noise**2
+    if stack.local_scale:
+        squares *= bounded_factor(values(stack.local_scale, x))
     if posterior.truncation:
         neglected = values(posterior.truncation.expansion, x) - explained @ posterior.truncation_at_runs
         neglected *= posterior.through_the_polynomial(mean)
@@ -107,8 +111,8 @@ def _new_runs(posterior: StackPosterior, x: Row) -> NewRuns:
 
     unseen = mean * 0
     for weight, box, limits in stack.supports:
-        unseen += _distance(z, box, limits) * (weight * stack.ranges)
-    scale = np.sqrt(squares + error_model.noise**2)
+        unseen += _distance(z, box, limits) * (weight * stack.drift)
+    scale = np.sqrt(squares)
     if not stack.distribution:
         return NewRuns(stack, mean, scale, unseen)
     own = mixture(stack.distribution, x, stack.transform.inverse(mean) if stack.distribution.is_anchored else mean * 0)
