@@ -18,20 +18,22 @@ from .batch import Acquisition
 from .request import Request
 from .variance_reduction import Response, VarianceReduction, of_emulator, of_polynomial
 
-POOL = 4096
-REFERENCE = 2048
-MOST_SCORES = 3
-MOST_PARTS = 4  # of a model with many outputs: those with the largest errors
-BAND, WEIGHED = 1000, 600  # points in each band towards a threshold, and those of them that are weighed
-# The power of the chance that a run counts. No run ever lowers the variance where runs fail, so the gain there is
-# overstated, and the plain chance does not make up for it.
-CAUTION = 4
-RAREST = 1e-12  # a probability past which a threshold is no longer pursued
-RUNS_PER_END = 4  # of an input's range, before those ends are tried: so they take a quarter of the runs at most
+POOL = 4096  # the number of candidates from which a batch is chosen
+REFERENCE = 2048  # the size of the sample over which the variance is averaged
+MOST_SCORES = 3  # the most principal scores of one curve that guide the runs, since each takes a covariance matrix
+MOST_PARTS = 4  # the most groups of outputs that guide the runs; those with the largest errors are taken
+BAND, WEIGHED = 1000, 600  # the points in each level of subset simulation, and how many of all become reference points
+# The exponent on the chance that a run succeeds and is feasible. No run ever lowers the variance where runs fail, so
+# the gain there is overstated, and the plain chance does not make up for it.
+CHANCE_POWER = 4
+RAREST = 1e-12  # the smallest probability to which subset simulation follows a threshold
+# The ends of unbounded inputs are probed only once there are this many runs for each, so that the probes take at most a
+# quarter of the runs.
+RUNS_PER_END = 4
 
 
 def for_accuracy(request: Request) -> Acquisition:
-    """The reference points are a sample of the distribution."""
+    """The acquisition that lowers the model's variance, averaged over a sample of the inputs' distribution."""
     quantity = request.quantity
     rng = request.rng
     reference = reference_sample(request)
@@ -41,7 +43,7 @@ def for_accuracy(request: Request) -> Acquisition:
         points = reference[: REFERENCE // (8 if quantity.curves else 2)]
         wanted = predictive.at(points)
         slopes = predictive.slopes(wanted) / (unit or 1)
-        return of_emulator(predictive, wanted, slopes * _relative(request.chance(points)) ** 0.5)
+        return of_emulator(predictive, wanted, slopes * _relative(request.log_chance(points)) ** 0.5)
 
     if quantity.root.has_posterior:
         worst = _least_accurate(quantity)
@@ -49,12 +51,12 @@ def for_accuracy(request: Request) -> Acquisition:
     else:
         responses = _of_polynomials(quantity, reference, rng)
     return VarianceReduction(
-        responses, lambda X: CAUTION * request.chance(X) - request.works(X), lambda: broad_pool(request)
+        responses, lambda X: CHANCE_POWER * request.log_chance(X) - request.log_success(X), lambda: broad_pool(request)
     )
 
 
 def reference_sample(request: Request) -> Array:
-    """Of the distribution, given the rules."""
+    """A sample of the inputs' distribution that keeps to the input constraints."""
     inputs = request.quantity.inputs
     if request.goal.rules:
         return Polytope(inputs, request.goal.rules).sample(REFERENCE, request.rng)
@@ -62,7 +64,7 @@ def reference_sample(request: Request) -> Array:
 
 
 def _of_polynomials(quantity: Quantity, reference: Array, rng: np.random.Generator) -> list[Response]:
-    """What makes a polynomial more accurate serves its maps too."""
+    """The responses of a polynomial model. For a mapped model they are those of the polynomials underneath."""
     steps: list[Callable[[Array], Array]] = [quantity.indicators]
     while mapped := quantity.parts[0].mapped:
         steps.append(mapped.inward)
@@ -77,7 +79,7 @@ def _of_polynomials(quantity: Quantity, reference: Array, rng: np.random.Generat
 
 
 def _weakest(fit: Quantity) -> list[tuple[Quantity, float]]:
-    """The least accurate of its outputs, or a few of the scores of its curve; each with its unit."""
+    """The least accurate output of a fit, or the few least accurate scores of its curve, each with its error's unit."""
     mapped = fit.parts[0].mapped
     if not (mapped and mapped.decoder and fit.curves):
         j = int(fit.error_or(1).argmax())
@@ -87,10 +89,12 @@ def _weakest(fit: Quantity) -> list[tuple[Quantity, float]]:
 
 
 def _least_accurate(quantity: Quantity) -> list[Part]:
+    """The few groups of outputs with the largest held-out errors."""
     return sorted(quantity.parts, key=lambda part: -quantity.error_or(1)[part.outputs].max())[:MOST_PARTS]
 
 
 def for_threshold(request: Request) -> Acquisition:
+    """The acquisition that lowers the model's variance where it may put a point on the wrong side of the threshold."""
     predictive = predictive_of(request.quantity, request.goal.output)
     points, weight, probes = near_threshold(request, predictive)
 
@@ -104,12 +108,15 @@ def for_threshold(request: Request) -> Acquisition:
 
 
 def near_threshold(request: Request, predictive: PredictiveDistribution) -> tuple[Array, Array, Array]:
-    """Points that are both likely and likely to be on the wrong side; their weights; and runs that probe the tail."""
+    """The reference points for a threshold, their weights, and runs that probe the tail.
+
+    The reference points are drawn by their probability times the chance that the model misclassifies them.
+    """
     quantity = request.quantity
     goal = request.goal
     n = request.n
     pending = request.pending
-    chance = request.chance
+    chance = request.log_chance
     rng = request.rng
     inputs = quantity.inputs
     level = predictive.transformed(goal.threshold)
@@ -139,7 +146,7 @@ def near_threshold(request: Request, predictive: PredictiveDistribution) -> tupl
 
 
 class _ProbesFirst(Acquisition):
-    """A probe tests the model where it is sure, so no variance tells its worth."""
+    """Takes the probes before any other run. A probe tests the model where it is sure, so variance cannot rank it."""
 
     def __init__(self, probes: Array, others: Acquisition) -> None:
         self._probes = probes
@@ -158,7 +165,7 @@ class _ProbesFirst(Acquisition):
 
 
 def _probes(one: Quantity, threshold: float, failing: TailSample, pending: Array, rng: np.random.Generator) -> Array:
-    """A run a little beyond the threshold in each failure region that has none, however sure the model is there."""
+    """One run a little beyond the threshold in each failure region that has no run, however sure the model is."""
     inputs = one.inputs
     probes = []
     tried = inputs.scores_of(np.vstack([pending, one.failed]))
@@ -170,7 +177,7 @@ def _probes(one: Quantity, threshold: float, failing: TailSample, pending: Array
 
 
 def _unreached_ends(quantity: Quantity, probability: float, pending: Array) -> Array:
-    """Each unbounded input alone, as far out as the failures are rare, unless a run has been nearly that far.
+    """Runs that move one unbounded input out to the reliability index, unless a run has been nearly that far.
 
     A response that steepens beyond the runs may fail there more often than in any region that the model knows of.
     """
@@ -187,11 +194,15 @@ def _unreached_ends(quantity: Quantity, probability: float, pending: Array) -> A
 
 
 def _relative(logarithms: Array) -> Array:
+    """The numbers that have these logarithms, divided by the largest."""
     return np.exp(logarithms - logarithms.max())
 
 
 def broad_pool(request: Request) -> Array:
-    """Distinct points of the distribution. Without rules, half are pushed outwards, where models are least sure."""
+    """Distinct candidates from the inputs' distribution.
+
+    Without input constraints, half of them are pushed outwards, where a model is least sure.
+    """
     inputs = request.quantity.inputs
     rng = request.rng
     if request.goal.rules:

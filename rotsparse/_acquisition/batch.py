@@ -1,4 +1,4 @@
-"""The one way in which runs are chosen: each is the best of a pool, given those before it and those under way."""
+"""The loop that chooses a batch: each run is the best candidate, given the runs before it and those under way."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -11,14 +11,15 @@ from .._utils.parallel import one_thread
 from .._utils.types import Array
 from .request import Request
 
-APART = 1e-4  # in the unit cube: a run any nearer to another tells nothing new
-APART_IN_A_BATCH = 0.02  # likewise, from one whose result is not yet known
+APART = 1e-4  # the distance in the unit cube within which a run repeats a finished one
+APART_IN_A_BATCH = 0.02  # the same distance for a run whose result is not yet known
 
 
 class Acquisition(ABC):
-    """What a run is worth to a goal. A point holds the inputs, and may go on with columns of its own, as a fidelity."""
+    """What a run is worth to a goal. A point holds the inputs, and may have further columns, such as a fidelity."""
 
-    keeps_apart = False  # whether near copies of other runs go last. A score that rewards a good value needs that.
+    # Whether near copies of other runs are chosen last. A score that rewards a good predicted value needs this.
+    keeps_apart = False
 
     @abstractmethod
     def score(self, X: Array) -> Array:
@@ -30,17 +31,17 @@ class Acquisition(ABC):
 
     @abstractmethod
     def candidates(self) -> Array:
-        """Points among which the score is high. While they stay the same, it returns the same array."""
+        """Points among which the score is high. It returns the same array object for as long as they are unchanged."""
 
 
 def choose_batch(request: Request, acquisition: Acquisition) -> Array:
-    """The runs that are asked for, the most useful first."""
+    """The `request.n` best runs, the most useful first."""
     with one_thread():
         return np.array(list(islice(runs_in_turn(request, acquisition), request.n)))
 
 
 def runs_in_turn(request: Request, acquisition: Acquisition) -> Iterator[Array]:
-    """As many runs as the caller takes."""
+    """An endless series of runs, each chosen as if those before it had been made."""
     waiting = list(request.pending)
     for x in waiting:
         acquisition.condition(x)
@@ -58,14 +59,14 @@ def runs_in_turn(request: Request, acquisition: Acquisition) -> Iterator[Array]:
 
 
 class _Pool:
-    """Candidates, with what counts for every goal: the rules, the chance of a result, and the other runs."""
+    """Candidates, with what every goal must allow for: input constraints, the chance of failure, and other runs."""
 
     def __init__(self, request: Request, X: Array, keeps_apart: bool) -> None:
         self.X = X
         self._region = request.region
         points = X[:, : self._region.d]
         self._holds = self._region.polytope.holds(points)
-        self._works = request.works(points)
+        self._works = request.log_success(points)
         self._is_new = np.ones(len(X), bool)
         self._cube = self._region.cube(points) if keeps_apart else None
         self._to_runs = self._gaps(request.runs[0]) if keeps_apart else np.full(len(X), np.inf)
@@ -78,7 +79,11 @@ class _Pool:
             self._to_waiting = np.minimum(self._to_waiting, self._gaps(waiting))
 
     def best(self, scores: Array) -> Array:
-        """The highest score, among the points that pass the most of these tests, in their order."""
+        """The candidate with the highest score, among those that pass four filters.
+
+        In order, a candidate should keep to the input constraints, be new, lie apart from all runs, and lie well apart
+        from the pending ones. A filter that would leave no candidate is skipped.
+        """
         is_apart = np.minimum(self._to_runs, self._to_waiting) > APART
         rows = np.arange(len(self.X))
         for passes in (self._holds, self._is_new, is_apart, self._to_waiting > APART_IN_A_BATCH):
@@ -86,5 +91,6 @@ class _Pool:
         return self.X[rows[np.argmax((scores + self._works)[rows])]]
 
     def _gaps(self, X: Array) -> Array:
+        """Each candidate's distance to the nearest of these runs, in the maximum norm of the unit cube."""
         others = self._region.cube(X[:, : self._region.d])
         return cdist(self._cube, others, "chebyshev").min(axis=1, initial=np.inf)

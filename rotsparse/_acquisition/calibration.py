@@ -25,21 +25,24 @@ from .batch import Acquisition
 from .request import Request
 from .variance_reduction import VarianceReduction, of_emulator
 
-POINTS = 512  # of the posterior
-JUDGED, DRAWS = 128, 32  # points and draws, which give the model's error over the posterior to about a tenth
-WIDER = 1.0  # times the difference of two samples, which moves a candidate: that makes their spread √3 times as wide
+POINTS = 512  # the samples of the posterior that are kept, as candidates and as reference points
+JUDGED, DRAWS = 128, 32  # so many points and draws give the model's error over the posterior to about a tenth
+WIDER = 1.0  # the factor on the difference of two samples that moves a candidate, which widens the spread by √3
 REACH = 4.5  # the normal score past which no candidate is moved
 
 
 class Measured(NamedTuple):
-    """Some outputs of the model: one number, or a curve that was measured on a grid of its own."""
+    """The columns of the model that one measured output covers: a number, or all the points of a curve."""
 
     columns: Array
     precision: float  # the sum of 1 / noise² over its measurements
 
 
 class CalibratedPoints:
-    """Samples of the inputs, each under the conditions of one experiment."""
+    """Samples of the posterior, each under the conditions of one experiment.
+
+    `errors` has the model's error variance over these samples for each measured output, in units of the noise.
+    """
 
     def __init__(self, quantity: Quantity, goal: Goal, rng: np.random.Generator) -> None:
         with warnings.catch_warnings(action="ignore", category=SurrogateWarning):
@@ -56,20 +59,21 @@ class CalibratedPoints:
 
 
 def shift(quantity: Quantity, goal: Goal) -> float:
-    """The most that the model's error is expected to move the posterior, in standard deviations of that.
+    """The most that the model's error is expected to move the posterior, in the posterior's standard deviations.
 
-    It is the error's norm in units of the noise, of which a linear model's posterior sees only a projection.
+    This is the error's norm in units of the noise. It is a bound, since the posterior of a linear model moves only by a
+    projection of that error.
     """
     return float(np.sqrt(CalibratedPoints(quantity, goal, generator(None)).errors.sum()))
 
 
 def for_calibration(request: Request) -> Acquisition:
-    """The model's variance is lowered, in units of the noise, over the posterior and a margin around it."""
+    """The acquisition that lowers the model's variance, in units of the noise, in and around the posterior."""
     quantity = request.quantity
     posterior = CalibratedPoints(quantity, request.goal, request.rng)
     wider = _wider(posterior, request.rng)
     reference = np.vstack([posterior.X[: POINTS // 2], wider[: POINTS // 2]])
-    counts = np.exp(request.works(reference) / 2)
+    counts = np.exp(request.log_success(reference) / 2)
     responses = []
     for one, unit in _least_accurate(posterior):
         predictive = predictive_of(one, 0)
@@ -79,13 +83,13 @@ def for_calibration(request: Request) -> Acquisition:
 
 
 def check_measurements(inputs: JointDistribution, given: Record, names: tuple[str, ...]) -> None:
-    """Against a simulator whose outputs are these numbers, so that a mistake costs no more than one run."""
+    """Check the measurements against the names of a simulator's outputs, so that a mistake costs only one run."""
     model: Any = SimpleNamespace(inputs=inputs, output_names=names)
     read_measurements(model, given["observed"], given["noise"], given["conditions"])
 
 
 def _by_output(quantity: Quantity, names: tuple[str, ...], precisions: Array) -> list[Measured]:
-    """A point of a curve has a name that starts with the curve's."""
+    """Sum the precisions of the measurements by output. The name of a curve's point starts with the curve's name."""
     numbers = {name for name, columns in quantity.targets.items() if len(columns) == 1}
     curves = sorted(quantity.targets.keys() - numbers, key=len, reverse=True)
     total: dict[str, float] = {}
@@ -96,7 +100,7 @@ def _by_output(quantity: Quantity, names: tuple[str, ...], precisions: Array) ->
 
 
 def _least_accurate(posterior: CalibratedPoints) -> list[tuple[Quantity, float]]:
-    """A few numbers, or scores of curves, each with the error in it that weighs as much as the noise."""
+    """The few numbers or scores of curves whose errors matter most, each with the error that equals the noise."""
     found = []
     for i in np.argsort(-posterior.errors)[: 2 * MOST_PARTS]:
         columns, precision = posterior.measured[i]
@@ -112,7 +116,7 @@ def _least_accurate(posterior: CalibratedPoints) -> list[tuple[Quantity, float]]
 
 
 def _wider(posterior: CalibratedPoints, rng: np.random.Generator) -> Array:
-    """A model of few runs may be too sure of the wrong place. The steps follow the posterior's own shape."""
+    """The posterior's samples, spread out along its own shape. A model of few runs may be sure of the wrong place."""
     inputs = posterior.quantity.inputs
     scores = inputs.own_scores_of(posterior.X)
     moved = scores + WIDER * (rng.permutation(scores) - rng.permutation(scores))

@@ -12,23 +12,25 @@ from .._optimize.goal import THRESHOLD, Goal
 from .._optimize.region import for_searching
 from .._utils.types import Array
 
-FEWEST = 5  # distinct runs with a result, for a fit
-POOL = 4096
-GAPS, SPANNED = 8, 0.8  # n runs seldom leave more than 8 / n of an input's probability beyond them
-# For a tail, the first runs spread this much further along unbounded inputs. With many inputs that would put them all
-# far outside the distribution, so their squared distance from its middle grows by `FURTHEST` at most.
+FEWEST = 5  # the fewest distinct runs with a result to which a model can be fitted
+POOL = 4096  # the candidates of a maximin design
+# A sample of n runs seldom leaves more than GAPS / n of an input's probability outside its range. Runs that span the
+# share SPANNED are always taken to cover the input.
+GAPS, SPANNED = 8, 0.8
+# For a tail, the first runs spread WIDER times as far along unbounded inputs. With many inputs that would put them all
+# far outside the distribution, so their squared distance from its middle grows by FURTHEST at most.
 WIDER = 1.6
 FURTHEST = 16.0
 
 
 def design_size(inputs: JointDistribution, n_runs: int | None) -> int:
-    """Enough for a slope and a half in each input, but at most half of any budget."""
+    """The size of the first design: 1.5 runs for each input or a fifth of `n_runs`, but at most half of `n_runs`."""
     wanted = max(10, 3 * len(inputs.marginals) // 2 + 2)
     return wanted if n_runs is None else max(FEWEST, min(max(wanted, n_runs // 5), n_runs // 2))
 
 
 def covers(inputs: JointDistribution, X: Array) -> bool:
-    """Whether these runs span each continuous input, as far as so many from its distribution would."""
+    """Whether these runs span each continuous input as widely as a sample of their number would."""
     columns = zip(inputs.marginals, X.T)
     shares = [np.ptp(each.cdf(x)) for each, x in columns if not (isinstance(each, Discrete) or each.is_constant)]
     return min(shares, default=1) > min(1 - GAPS / len(X), SPANNED)
@@ -56,7 +58,7 @@ def farthest(inputs: JointDistribution, goal: Goal, n: int, taken: Array, rng: n
 
 
 def without_repeats(inputs: JointDistribution, goal: Goal, X: Array, taken: Array, rng: np.random.Generator) -> Array:
-    """With a new point for each that is taken, as long as the inputs have any left."""
+    """X with a new point in place of each one that is already taken, as long as the inputs have any left."""
     X = X.copy()
     for i in range(len(X)):
         if (np.vstack([taken, X[:i]]) == X[i]).all(axis=1).any():
@@ -65,7 +67,7 @@ def without_repeats(inputs: JointDistribution, goal: Goal, X: Array, taken: Arra
 
 
 def untried(inputs: JointDistribution, goal: Goal, taken: Array, rng: np.random.Generator) -> Array | None:
-    """If every input is discrete, a sample of the points that are not taken."""
+    """A sample of the points that are not taken if every input is discrete, and otherwise None."""
     if not all(isinstance(each, Discrete) or each.is_constant for each in inputs.marginals) or goal.scatter:
         return None
     pool = np.unique(_points(inputs, goal, POOL, "sobol", rng), axis=0)
@@ -73,6 +75,7 @@ def untried(inputs: JointDistribution, goal: Goal, taken: Array, rng: np.random.
 
 
 def _points(inputs: JointDistribution, goal: Goal, n: int, method: str, rng: np.random.Generator) -> Array:
+    """A design of n points for this goal, by the `method` "lhs" or "sobol"."""
     if goal.objectives:
         inputs = for_searching(inputs, goal.chosen(inputs))
     if goal.rules:

@@ -1,7 +1,8 @@
 """Runs that are expected to add most to the hypervolume that the runs dominate (Emmerich and others, 2006).
 
-The gain is an integral, over what no run dominates yet, of the chance that a new run would. It is taken on a sample of
-that space. After each choice, every point of the sample counts only by the chance that it is still free.
+The gain is the integral, over the losses that no run dominates yet, of the chance that a new run would dominate them.
+It is taken on a sample of that space. After each choice, every point of the sample is weighted by the chance that it is
+still undominated.
 """
 
 from collections.abc import Iterable
@@ -17,25 +18,26 @@ from .._utils.types import Array
 from .batch import Acquisition
 from .request import Request
 
-BEYOND = 0.1  # of the front's extent, by which the reference point lies beyond its worst values
-HOPES = 0.0, 1.0  # standard deviations in a design's favour, for each of which a front is searched
-POPULATION = 120
+BEYOND = 0.1  # the share of the front's extent by which the reference point lies beyond its worst values
+OPTIMISM = 0.0, 1.0  # a front is searched with the predictions improved by each of these numbers of standard deviations
+POPULATION = 120  # the population and the generations below keep one search of a front to a fraction of a second
 GENERATIONS = 40
-SPACE, WEIGHED = 2**15, 2500  # points of the objectives' space that are tried, and the most that are kept
-# A model with a larger held-out error promises most in the corners, where it is most wrong. So all runs but every fifth
-# are then chosen among some scattered points, as long as those promise a hundredth as much.
+SPACE, WEIGHED = 2**15, 2500  # the points of the objectives' space that are sampled, and the most that are kept
+# A model whose held-out error is above ROUGH promises most in the corners, where it is most wrong. Then only one run in
+# EVERY comes from the search. The others come from SCATTERED points that no model has chosen, as long as those promise
+# at least the share WORTH of the search's gain.
 ROUGH = 0.2
 EVERY = 5
 SCATTERED = 512
 WORTH = 0.01
-TIE = 1e-9  # of an objective's range
-REACH = 2.0  # standard deviations, within which a run may dominate a point
+TIE = 1e-9  # the share of an objective's range within which two values count as equal
+REACH = 2.0  # the standard deviations by which a run may do better than its prediction
 TRADE_OFF = 0.02  # a point that gains less than this share of what it loses elsewhere does not stretch the front
-MOST_EXACT, DIRECTIONS = 5, 2**15  # objectives of an exact hypervolume, and the sample for one of more
+MOST_EXACT, DIRECTIONS = 5, 2**15  # the most objectives of an exact hypervolume, and the sample size for more
 
 
 def reference_point(losses: Array) -> Array:
-    """For some losses, a little beyond the worst of the best trade-offs."""
+    """The point up to which the hypervolume of these losses is measured: a little beyond the worst of their front."""
     front = losses[undominated(losses)]
     extent = np.ptp(front, axis=0)
     if extent.all():
@@ -46,7 +48,7 @@ def reference_point(losses: Array) -> Array:
 
 
 def hypervolumes(losses: Array, reference: Array, sizes: Iterable[int]) -> list[float]:
-    """That of the first losses, for each of these numbers of them.
+    """The hypervolume of the first n losses, for each n in `sizes`.
 
     The exact volume takes a time that is exponential in the objectives. For many it is an integral over directions
     (Deng and Zhang, 2019), which are the same for all the sizes, so that more losses never give less.
@@ -58,6 +60,8 @@ def hypervolumes(losses: Array, reference: Array, sizes: Iterable[int]) -> list[
 
 
 class HypervolumeGain(Acquisition):
+    """The expected gain in hypervolume, times the chance of keeping the constraints."""
+
     keeps_apart = True
 
     def __init__(self, request: Request) -> None:
@@ -70,7 +74,7 @@ class HypervolumeGain(Acquisition):
             X = np.vstack([X, request.region.points(search.scattered())])
         self._pool = X
         self._is_scattered = np.arange(len(X)) >= n_searched
-        self._space = search.open_space(X, request.chance(X))
+        self._space = search.open_space(X, request.log_chance(X))
         self._at_pool = self._dominance(X)
         self._is_free = np.ones(len(self._space))
         self._n_runs = len(request.runs[0])
@@ -86,7 +90,7 @@ class HypervolumeGain(Acquisition):
         return scores
 
     def condition(self, x: Array) -> None:
-        self._is_free *= 1 - self._search.dominance(x[None], self._space)[0] * np.exp(self._request.chance(x[None]))
+        self._is_free *= 1 - self._search.dominance(x[None], self._space)[0] * np.exp(self._request.log_chance(x[None]))
         self._n_runs += 1
 
     def _dominance(self, X: Array) -> tuple[Array, Array]:
@@ -94,6 +98,8 @@ class HypervolumeGain(Acquisition):
 
 
 class FrontSearch:
+    """The model's view of a front. Its losses are the objectives, with the signs that make less better."""
+
     def __init__(self, request: Request) -> None:
         X, Y = request.runs
         goal = request.goal
@@ -112,38 +118,39 @@ class FrontSearch:
         self._places = region.cube(X[counts])
 
     def losses(self, X: Array, hope: float) -> Array:
+        """The predicted losses, lowered by `hope` standard deviations, of shape (rows, objectives)."""
         each = zip(self.objectives, self.signs)
         losses = np.column_stack([-sign * p.untransformed(p.plausible(X, sign * hope)) for p, sign in each])
         return np.maximum(losses, self.floor)
 
     def candidates(self) -> Array:
-        """The front of the predictions, and that of what the model leaves room to hope for."""
+        """Points on the predicted front and on an optimistic one, and some from all over the region."""
         request = self.request
         region = self.request.region
         found = []
-        start = np.vstack([request.anywhere, region.cube(request.runs[0])])
-        for hope in HOPES:
+        start = np.vstack([request.space_filling, region.cube(request.runs[0])])
+        for hope in OPTIMISM:
 
             def terms(cube: Array, hope: float = hope) -> Array:
                 X = region.points(cube)
-                return np.column_stack([self.losses(X, hope), self.request.chance(X) - np.log(ndtr(0.5 - hope))])
+                return np.column_stack([self.losses(X, hope), self.request.log_chance(X) - np.log(ndtr(0.5 - hope))])
 
             found.append(evolved(terms, len(self.signs), region, start, POPULATION, GENERATIONS, request.rng)[0])
             start = np.vstack([start, found[-1]])
-        return region.points(np.vstack([*found, request.anywhere[: max(POPULATION, 2 * request.n)]]))
+        return region.points(np.vstack([*found, request.space_filling[: max(POPULATION, 2 * request.n)]]))
 
     def scattered(self) -> Array:
-        """Places that no model has chosen: some from anywhere, and some offspring of the best runs."""
+        """Points of the unit cube that no model has chosen: half from all over, and half offspring of the best runs."""
         request = self.request
         if not len(self.found):
-            return request.anywhere[-SCATTERED:]
+            return request.space_filling[-SCATTERED:]
         parents = np.resize(self._places[undominated(self.found)], (SCATTERED // 2, request.region.d))
-        return np.vstack([request.anywhere[-SCATTERED // 2 :], offspring(parents, request.region, request.rng)])
+        return np.vstack([request.space_filling[-SCATTERED // 2 :], offspring(parents, request.region, request.rng)])
 
     def open_space(self, X: Array, chance: Array) -> Array:
-        """Losses that no run dominates, and that one of these points might."""
+        """A uniform sample of the losses that no run dominates, and that a run at one of these points might."""
         X = X[chance > min(np.log(0.05), chance.max() - 1)]
-        likely = X[self.request.chance(X) >= min(np.log(0.5), chance.max())]
+        likely = X[self.request.log_chance(X) >= min(np.log(0.5), chance.max())]
         hoped = self.losses(X, REACH)
         expected = np.vstack([self.found, self.losses(likely, 0.0)])
         # A front that is known only in part must not confine the search to that part.
@@ -163,9 +170,9 @@ class FrontSearch:
         return chances
 
     def missing_share(self) -> float:
-        """Of the hypervolume that the model leaves room to hope for, what the runs lack."""
+        """The share of the optimistic front's hypervolume that the runs lack."""
         X = self.candidates()
-        hoped = np.vstack([self.found, self.losses(X[self.request.chance(X) > np.log(0.1)], HOPES[-1])])
+        hoped = np.vstack([self.found, self.losses(X[self.request.log_chance(X) > np.log(0.1)], OPTIMISM[-1])])
         if not len(self.found):
             return np.inf
         found, possible = hypervolumes(hoped, reference_point(hoped), [len(self.found), len(hoped)])

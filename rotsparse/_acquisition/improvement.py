@@ -1,4 +1,4 @@
-"""Runs that are expected to improve most on the best so far: in turn by the emulator, and by a local process."""
+"""Runs that are expected to improve most on the best so far, chosen in turn over the whole box and locally."""
 
 import numpy as np
 from scipy.special import erfcx, ndtr
@@ -12,22 +12,25 @@ from .batch import Acquisition
 from .local import LocalProcess
 from .request import Request, nearest_end
 
-NEARBY = 512  # points that are tried around the best runs
-WALL = 1e-3  # of the terms of a rule
-STARTS = 6
-STEPS = 30
-# Of the standard deviation. A calibrated one is wide in every corner, and at its full size spends most runs there.
+NEARBY = 512  # the candidates that are drawn around the best runs
+WALL = 1e-3  # the violation of an input constraint, relative to its terms, that costs a climb one unit of score
+STARTS = 6  # half of the climbs start near the best runs, and half anywhere
+STEPS = 30  # the most iterations of a climb
+# The factor on the standard deviation. A calibrated one is wide in every corner, and at its full size it sends most
+# runs there.
 EXPLORATION = 0.5
-NEAR_SHARE, NEAR_PER_INPUT, MOST_NEAR = 0.4, 3, 150  # the runs that the local process sees
-EVERY = 2  # every other run searches the whole box: fewer miss a second basin, and more close in slowly
-TRUST = 0.25  # of the width of their box, by which a local step may pass it
+# The local process is fitted to this share of the runs, but to at least so many for each input, and to at most so many
+# in all.
+NEAR_SHARE, NEAR_PER_INPUT, MOST_NEAR = 0.4, 3, 150
+EVERY = 2  # one run in this many searches the whole box: fewer miss a second basin, and more converge slowly
+TRUST = 0.25  # a local step may leave the box of the nearby runs by this share of its width
 # A rough model promises most in the corners, where it is most wrong. So it is climbed across the whole box only up to
 # this held-out error, and across a tenth of the box at ten times that.
-FOLLOWED = 0.02
+TRUSTED_ERROR = 0.02
 
 
 class OptimumSearch(Acquisition):
-    """Runs that are taken as made have the values that the model predicts."""
+    """Expected improvement, by a global and a local model in turn. A pending run is taken to give its prediction."""
 
     keeps_apart = True
 
@@ -48,6 +51,7 @@ class OptimumSearch(Acquisition):
         self._made = np.vstack([self._made, x])
 
     def _in_turn(self) -> "_Improvement":
+        """The global or the local search, whichever the next run belongs to."""
         request = self._request
         is_local = (len(request.runs[0]) + len(request.quantity.failed) + len(self._made)) % EVERY != 0
         if is_local not in self._searches:
@@ -57,7 +61,7 @@ class OptimumSearch(Acquisition):
 
 
 def _best_first(request: Request) -> Array:
-    """The runs that keep to the constraints by their objective, and then the others by how nearly they do."""
+    """The indices of the feasible runs by their objective, and then those of the others by their violation."""
     X, Y = request.runs
     goal = request.goal
     names = request.quantity.output_names
@@ -69,18 +73,20 @@ def _best_first(request: Request) -> Array:
 
 
 def _reach(request: Request) -> float:
-    """How far the models may be followed, in the unit cube."""
+    """How far a climb may follow the models from its start, in the unit cube."""
     names = request.quantity.output_names
     error = request.quantity.error_or(1)[[*request.goal.columns(names), *request.goal.limits(names)]].max()
-    return FOLLOWED / max(error, FOLLOWED)
+    return TRUSTED_ERROR / max(error, TRUSTED_ERROR)
 
 
 def _global(request: Request) -> "_Improvement":
+    """Expected improvement over the whole box, by the models of all the runs."""
     whole = np.outer([0, 1], np.ones(request.region.d))
     return _Improvement(request, request.of_objectives()[0], request.limited, request.runs[0], whole, _reach(request))
 
 
 def _local(request: Request, order: Array) -> "_Improvement":
+    """Expected improvement within a trust region, by processes of the runs nearest to the best one."""
     X, Y = request.runs
     goal = request.goal
     region = request.region
@@ -105,10 +111,10 @@ def _local(request: Request, order: Array) -> "_Improvement":
 
 
 def _trust_region(region: Region, places: Array, center: Array, least: float) -> Array:
-    """The box of a local step, from the places of the runs near the best one.
+    """The box of a local step, of shape (2, d). `places` are the nearby runs, and `center` is the best one.
 
-    Its radius is the usual distance to that run's neighbours, or the `least`. Steps that fail become neighbours, and so
-    shrink it. One that succeeds leaves them behind, and so widens it.
+    The radius is the RMS distance from the best run to its neighbours, but no less than `least`. Steps that fail become
+    neighbours, and so shrink it. A step that succeeds leaves them behind, and so widens it.
     """
     room = TRUST * np.ptp(places, axis=0) + 1e-3
     box = np.clip([places.min(axis=0) - room, places.max(axis=0) + room], 0, 1)
@@ -118,10 +124,11 @@ def _trust_region(region: Region, places: Array, center: Array, least: float) ->
 
 
 def _proposals(improvement: "_Improvement", best_runs: Array) -> Array:
+    """Candidates in the unit cube: the best of some random points, and the local maxima climbed from those."""
     region = improvement.request.region
     rng = improvement.request.rng
     low, high = improvement.box
-    anywhere = improvement.request.anywhere
+    anywhere = improvement.request.space_filling
     best_runs = np.vstack([best_runs[region.polytope.holds(region.points(best_runs))], anywhere])[:4]
     anchors = np.resize(best_runs, (NEARBY + len(anywhere), region.d))
     sizes = np.exp(rng.uniform(np.log(2e-3), np.log(0.3), (NEARBY, 1)))
@@ -129,10 +136,10 @@ def _proposals(improvement: "_Improvement", best_runs: Array) -> Array:
     tried = region.repaired(np.clip(np.vstack([nearby, low + anywhere * (high - low)]), low, high), anchors)
 
     def worth(cube: Array) -> Array:
-        """A steep wall at the rules keeps a climb near them, so that little is lost when it is brought back."""
+        """The score, with a steep penalty outside the input constraints, so that a climb ends close to them."""
         X = region.points(cube)
         outside = np.minimum(region.polytope.margins(X), 0)
-        return improvement.score(X) + improvement.request.works(X) - np.sum((outside / WALL) ** 2, axis=1)
+        return improvement.score(X) + improvement.request.log_success(X) - np.sum((outside / WALL) ** 2, axis=1)
 
     groups = [cube[np.unique(-worth(cube), return_index=True)[1][:100]] for cube in np.split(tried, [NEARBY])]
     starts = np.vstack([cube[: STARTS // 2] for cube in groups])
@@ -142,11 +149,11 @@ def _proposals(improvement: "_Improvement", best_runs: Array) -> Array:
 
 
 class _Improvement:
-    """The logarithm of the expected improvement, of the transformed output, times the chance of keeping the limits.
+    """The logarithm of the transformed output's expected improvement, times the chance of keeping the limits.
 
-    Under noise the bar is the model's mean, and no lucky run, and a point counts less where the noise would drown what
-    is left to learn (Huang and others, J. Global Optim. 34, 2006). A climb keeps to the `box`, and within `reach` of
-    its start.
+    Under noise the value to beat is the model's best mean, and not the luckiest run. A point also counts less where the
+    noise would hide what is left to learn (Huang and others, J. Global Optim. 34, 2006). A climb keeps to the `box`,
+    and within `reach` of its start.
     """
 
     def __init__(
@@ -167,7 +174,7 @@ class _Improvement:
         values = self._sign * predictive.plausible(runs, 0)
         is_met = request.region.polytope.holds(runs) & (feasibility(limited, runs) > np.log(0.5))
         self._best_run = self._best = values[is_met].max(initial=-np.inf)
-        self._least = (1e-7 * np.ptp(values)) ** 2 + 1e-300  # a variance, so that an exact model still has slopes
+        self._least = (1e-7 * np.ptp(values)) ** 2 + 1e-300  # a floor on the variance, for an exact model
         self._made: tuple | None = None
         self._n_made = 0
 
@@ -187,6 +194,7 @@ class _Improvement:
         return np.log(std) + np.log(news) + log_expected_excess((self._sign * mean - self._best) / std) + chance
 
     def take_as_made(self, X: Array) -> None:
+        """Condition the variance on runs at X, and let their predictions count as the best value so far."""
         if len(X) == self._n_made:
             return
         self._n_made = len(X)
@@ -194,7 +202,7 @@ class _Improvement:
         sizes, axes = np.linalg.eigh(self.predictive.covariance(prediction, prediction))
         sizes = np.maximum(sizes, 1e-10 * abs(sizes[-1])) + self.predictive.noise(prediction).mean() + self._least
         self._made = prediction, axes / np.sqrt(sizes)
-        likely = self.request.works(X) + feasibility(self._limited, X) > np.log(0.5)
+        likely = self.request.log_success(X) + feasibility(self._limited, X) > np.log(0.5)
         self._best = (self._sign * prediction.mean[likely, 0]).max(initial=self._best_run)
 
 

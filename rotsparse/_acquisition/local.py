@@ -20,15 +20,20 @@ from .._surrogate.posterior import Prediction
 from .._utils.types import Array
 
 PRIOR = KernelPrior(lengths=1.0, warps=0.3, start=LONG)
-# A valley seldom follows an input. Its direction is a third parameter for each input, and so needs this many runs each.
+# A valley seldom follows an input, so the kernel may learn one direction. That is a third parameter for each input, and
+# so needs this many runs for each.
 ROTATED, RUNS_PER_INPUT = replace(PRIOR, n_directions=1, turns=1.0), 4
-WIDE = 3.0  # the ratio of a positive input's ends, from which its logarithm may serve better
-ORIGIN = 1e-3  # of its range, that is added to an input which reaches zero before the logarithm is taken
-LARGEST = 1e100  # past which a transform goes on along its tangent, so that no prediction overflows
+WIDE = 3.0  # a positive input is also tried in logarithms if the ratio of its ends exceeds this
+ORIGIN = 1e-3  # an input that reaches zero is shifted by this share of its median before the logarithm is taken
+LARGEST = 1e100  # beyond this value a transform goes on along its tangent, so that no prediction overflows
 
 
 class Coordinates:
-    """The variables of some runs, standardised. Those of the wide inputs are logarithms, if that is asked for."""
+    """Maps inputs to variables that are standardised over some runs.
+
+    A strongly skewed positive input enters by its logarithm. With `in_logs`, so does every positive input with a wide
+    range.
+    """
 
     def __init__(self, inputs: JointDistribution, X: Array, in_logs: bool) -> None:
         self._indicators = Indicators(inputs)
@@ -50,14 +55,14 @@ class Coordinates:
 
 
 def logarithm(y: Array) -> OutputTransform:
-    """For these positive values."""
+    """The logarithmic transform for these positive values."""
     return replace(
         OutputTransform.of(POWER, np.zeros(1), y.min(keepdims=True)), knots=np.array([[1 / LARGEST], [LARGEST]])
     )
 
 
 def _transforms_for(y: Array, focus: float) -> list[OutputTransform]:
-    """None; the logarithm, if y is positive and varies widely; and one that is linear only near the `focus`."""
+    """The transforms to try: the identity, the logarithm if y spans a factor of two, and asinh about the `focus`."""
     transforms = [OutputTransform.linear(1)]
     if 0 < 2 * y.min() < y.max():
         transforms.append(logarithm(y))
@@ -68,7 +73,10 @@ def _transforms_for(y: Array, focus: float) -> list[OutputTransform]:
 
 
 class _Fit:
-    """The likeliest kernel. The `loss` counts the transform's Jacobian, and so compares with that of any other fit."""
+    """The most likely kernel for one choice of coordinates and transform.
+
+    The `loss` is −2 log-likelihood with the transform's Jacobian, so it compares with that of any other choice.
+    """
 
     def __init__(self, coordinates: Coordinates, transform: OutputTransform, X: Array, y: Array) -> None:
         self.coordinates = coordinates
@@ -87,7 +95,7 @@ class _Fit:
 
 
 class LocalProcess(PredictiveDistribution):
-    """`focus` is the value that matters: the best so far, or a limit."""
+    """The most likely of a few such processes. `focus` is the value that matters: the best so far, or a limit."""
 
     def __init__(self, inputs: JointDistribution, X: Array, y: Array, focus: float) -> None:
         plain, logarithmic = (Coordinates(inputs, X, in_logs) for in_logs in (False, True))
@@ -105,7 +113,7 @@ class LocalProcess(PredictiveDistribution):
         return actual[:, 0], (actual - predicted)[:, 0]
 
     def distances(self, X: Array, x: Array) -> Array:
-        """From one point, as the kernel measures them."""
+        """The distance from each row of X to the point x, in the kernel's length scales."""
         features = self._features(np.vstack([x, X]))
         return np.linalg.norm(features[1:] - features[0], axis=1)
 

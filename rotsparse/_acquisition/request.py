@@ -1,4 +1,4 @@
-"""All that the choice of some runs rests on."""
+"""The model, the goal and the runs from which a batch is chosen."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,45 +13,51 @@ from .._optimize.region import Region
 from .._utils.types import Array
 from .local import LocalProcess
 
-CAUTION = 4.0  # the power of the chance of success. Where runs fail the model stays unsure, and would go back for ever
-HOPELESS = np.log(0.2)  # a chance of success at which no run is made
-NEVER = -1e18  # an exact model's gains differ by so many decades that no power of a chance would outweigh them
-AHEAD = 0.5  # of the emulator's median error. That is from three folds, and the quick one's from leaving out one run.
-ACCURATE = 1e-4  # an emulator's error that leaves nothing to gain
+# The exponent on the chance of success. Where runs fail the model stays unsure, and would send runs there for ever.
+SUCCESS_POWER = 4.0
+HOPELESS = np.log(0.2)  # no run is made where the chance of success is below this
+NEVER = -1e18  # the penalty there: an exact model's gains span too many decades for any power of a chance
+# A `LocalProcess` must have under this share of the emulator's error. It needs a clear lead, since it leaves out one
+# run at a time and the emulator a third of them.
+CLEAR_LEAD = 0.5
+ACCURATE = 1e-4  # an emulator with a smaller relative error is not compared with another model
 NEAREST = 1 / 3  # the share of the runs by which a model is judged near a value: enough for a median of fifteen
 RESOLVED = 0.5  # with errors below this share of their distance from a value, a model puts runs on the right side of it
-SPREAD = 1024
+SAMPLE_SIZE = 1024  # the size of the sample of the whole region
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """Its points have codes for their levels."""
+    """A request for `n` runs. In its points, a categorical level is a code."""
 
     quantity: Quantity
     goal: Goal
     n: int
-    pool: Array | None  # the points to choose from, if not any
+    pool: Array | None  # the points to choose from, or None for any
     pending: Array  # the runs under way
     rng: np.random.Generator
-    results: tuple[Array, Array] | None = None  # of the runs, where they are at hand
+    results: tuple[Array, Array] | None = None  # the runs' inputs and outputs, if they are at hand
 
     @cached_property
     def region(self) -> Region:
         return self.goal.region(self.quantity.inputs, self.quantity.coverage)
 
     @cached_property
-    def anywhere(self) -> Array:
-        """Places from all over the region."""
-        return self.region.sample(SPREAD, self.rng)
+    def space_filling(self) -> Array:
+        """A space-filling sample of the region, in the unit cube."""
+        return self.region.sample(SAMPLE_SIZE, self.rng)
 
     @cached_property
     def runs(self) -> tuple[Array, Array]:
-        """Their inputs and outputs; the latter as the model has them, if need be."""
+        """The runs' inputs and outputs. Without `results`, the model's values stand for the outputs."""
         return self.results or (self.quantity.runs, self.quantity.values(self.quantity.runs))
 
     @cached_property
     def limited(self) -> Limited:
-        """Under uncertainty a constraint is about the scenarios, and no reason to avoid a run."""
+        """The model and the limits of each constrained output.
+
+        It is empty for a design under uncertainty, whose constraints are about the design and not about single runs.
+        """
         limits = {} if self.goal.is_design else self.goal.limits(self.quantity.output_names)
         return [(self.predictive(j, nearest_end(ends)), ends) for j, ends in limits.items()]
 
@@ -70,26 +76,27 @@ class Request:
             return own
         X, Y = self.runs
         quick = LocalProcess(self.region.inputs, X, Y[:, j], focus)
-        return quick if _near(focus, *quick.left_out())[1] < AHEAD * error else own
+        return quick if _near(focus, *quick.left_out())[1] < CLEAR_LEAD * error else own
 
     def of_objectives(self) -> list[PredictiveDistribution]:
+        """The model of each objective, with its best value so far as the focus."""
         columns = self.goal.columns(self.quantity.output_names)
         Y = self.runs[1]
         signs = [objective.sign for objective in self.goal.objectives]
         return [self.predictive(j, sign * np.max(sign * Y[:, j])) for j, sign in zip(columns, signs)]
 
-    def works(self, X: Array) -> Array:
+    def log_success(self, X: Array) -> Array:
         """The logarithm of a factor on the worth of each run, for the chance that it gives no result."""
         works = self._success(X)
-        return CAUTION * works + NEVER * (works < HOPELESS)
+        return SUCCESS_POWER * works + NEVER * (works < HOPELESS)
 
     def feasibility(self, X: Array) -> Array:
-        """Likewise, for the chance that it breaks a constraint."""
+        """The logarithm of the chance that each run keeps to the constraints."""
         return feasibility(self.limited, X)
 
-    def chance(self, X: Array) -> Array:
-        """Likewise, for both."""
-        return self.works(X) + self.feasibility(X)
+    def log_chance(self, X: Array) -> Array:
+        """The logarithm of the factor on the worth of each run, for both failure and the constraints."""
+        return self.log_success(X) + self.feasibility(X)
 
     @cached_property
     def _success(self) -> Chance:
@@ -104,4 +111,5 @@ def _near(focus: float, values: Array, errors: Array) -> Array:
 
 
 def nearest_end(limits: tuple[float, float]) -> float:
+    """The limit of smaller size, which is the finite one if the other end is open."""
     return min(limits, key=abs)

@@ -10,14 +10,21 @@ from .batch import Acquisition
 from .request import Request
 from .variance_reduction import VarianceReduction, of_emulator
 
-HOPE, HOPEFUL = 2.0, 0.35  # standard deviations in the design's favour, and the share of the searches that take them
-NEIGHBOURS, NEAR, FURTHER = 8, 0.03, 0.15  # designs about the optimum, and their distances in the unit cube
-SURE = 1e-4  # of an output's spread: the least error that a limit is taken to have
-CLOSE = 0.02  # of an output's spread: a limit this near may bind at a neighbour
+# The share HOPEFUL of the searches shift the predictions by HOPE standard deviations in the design's favour, so that a
+# better design is not missed where the model is unsure.
+HOPE, HOPEFUL = 2.0, 0.35
+# The number of designs that are drawn about the optimum, and their distances in the unit cube for reference points and
+# for further candidates.
+NEIGHBOURS, NEAR, FURTHER = 8, 0.03, 0.15
+LEAST_ERROR = 1e-4  # the least error that a constrained output is taken to have, as a share of its spread
+CLOSE = 0.02  # a limit within this share of the output's spread may bind at a neighbouring design
 
 
 def for_design(request: Request) -> Acquisition:
-    """They most reduce the variance of the least cost, in which each limit counts by the cost of moving it."""
+    """The acquisition that lowers the variance of the optimal objective.
+
+    Each limit counts by its Lagrange multiplier.
+    """
     goal = request.goal
     n = request.n
     rng = request.rng
@@ -38,7 +45,7 @@ def for_design(request: Request) -> Acquisition:
 
     def candidates() -> Array:
         # A limit is worth a run even where the model is sure of it, since only a run can show the model wrong.
-        stds = [search.std(j, X).mean() + SURE * (k > 0) for k, (j, X) in enumerate(zip(outputs, references))]
+        stds = [search.std(j, X).mean() + LEAST_ERROR * (k > 0) for k, (j, X) in enumerate(zip(outputs, references))]
         worth = np.multiply(multipliers, stds)
         kept = np.flatnonzero(worth >= worth.max() / 10)
         wider = [search.scenarios(around(FURTHER), 1.2 * normals[k]) for k in kept]
@@ -56,7 +63,7 @@ def for_design(request: Request) -> Acquisition:
 
 
 def _multipliers(search: DesignSearch, design: Array, references: list[Array]) -> list[float]:
-    """How far the least cost moves with the objective, and then with each constrained output."""
+    """How far the optimal objective moves with an error in the objective, and then in each constrained output."""
     terms, slopes = differences(search.terms, design[None], search.region.free)
     sizes = np.linalg.norm(slopes[0], axis=0) + 1e-3
     multipliers = [1.0]

@@ -22,7 +22,7 @@ from .improvement import OptimumSearch
 from .request import Request
 from .robust import for_design
 
-MOST_RUNS = 2000
+MOST_RUNS = 2000  # the largest batch, which must be well below the number of candidates
 
 
 def suggest_runs(
@@ -49,16 +49,16 @@ def suggest_runs(
     model : fitted regressor, or a search around one
         Any goal but accuracy needs an `Emulator`, and so do constraints.
     n : int
-        How many runs.
+        The number of runs.
     candidates : array-like of shape (rows, d), optional
-        The runs are then distinct rows of these (of a random 8,192, if there are more).
+        The points to choose from, each at most once. Of more than 8,192, a random 8,192 are considered.
     goal : {"accuracy", "threshold", "minimum", "maximum"} or dict, default="accuracy"
         Accuracy is that of all outputs under the distribution. A minimum or maximum is Bayesian optimisation. A
         dict such as `{"mass": "minimum", "stiffness": "maximum"}` asks for their Pareto front.
     threshold : float, optional
         For `goal="threshold"`: the value whose probability of being passed is wanted.
     output : int or str, default=0
-        The one that the other goals are about.
+        The output that a threshold, a minimum or a maximum is about.
     constraints : dict, optional
         `{output: (low, high)}`; either end may be None.
     over, reliability, scatter : optional
@@ -115,13 +115,13 @@ def suggest_runs(
 
 
 def next_runs(request: Request) -> Array:
-    """With codes for levels."""
+    """The runs for a request, with codes for categorical levels."""
     with one_thread():
         return choose_batch(request, acquisition_for(request))
 
 
 def acquisition_for(request: Request) -> Acquisition:
-    """That of its goal."""
+    """The acquisition that serves the request's goal."""
     goal = request.goal
     by_kind: dict[str, Callable[[Request], Acquisition]]
     by_kind = {ACCURACY: for_accuracy, THRESHOLD: for_threshold, FRONT: HypervolumeGain}

@@ -19,7 +19,11 @@ from .batch import Acquisition
 
 
 class Covariances:
-    """Of a pool. `among(j)` gives those with its point j, and `cross` has a row of them for each reference point."""
+    """The posterior covariances of a pool of candidates, which are updated as runs are chosen.
+
+    `among(j)` gives the pool's covariances with its point j. `cross` holds those with the weighted reference points,
+    and has shape (reference points, pool).
+    """
 
     def __init__(self, among: Callable[[int], Array], cross: Array, variance: Array, noise: Array | float) -> None:
         self._among = among
@@ -33,6 +37,7 @@ class Covariances:
         return np.einsum("ij,ij->j", self._cross, self._cross) / (np.maximum(self._variance, 0) + self._noise)
 
     def observe(self, j: int) -> None:
+        """Condition on a run at point j of the pool, by a rank-one update."""
         size = np.sqrt(max(self._variance[j], 0) + self._noise[j])
         covariance = (self._among(j) - self._observed[:, j] @ self._observed) / size
         self._cross -= np.outer(self._cross[:, j] / size, covariance)
@@ -40,18 +45,18 @@ class Covariances:
         self._observed = np.vstack([self._observed, covariance])
 
 
-Response = Callable[[Array], Covariances]  # of any pool
+Response = Callable[[Array], Covariances]  # gives one output's covariances for any pool
 
 
 class VarianceReduction(Acquisition):
-    """Summed over some responses. `factor` gives the logarithm of a factor on each point's gain."""
+    """The fall in variance, summed over some responses. `factor` gives the logarithm of a factor on each gain."""
 
     def __init__(self, responses: list[Response], factor: Chance, candidates: Callable[[], Array]) -> None:
         self._responses = responses
         self._factor = factor
         self._candidates = cache(candidates)
         self._made: list[Array] = []
-        self._scored: Array | None = None  # the pool whose covariances are kept, after those of the runs then made
+        self._scored: Array | None = None  # the pool for which the covariances are kept
 
     def candidates(self) -> Array:
         return self._candidates()
@@ -80,7 +85,7 @@ class VarianceReduction(Acquisition):
 
 
 def of_emulator(predictive: PredictiveDistribution, wanted: Prediction, weight: Array) -> Response:
-    """`weight` multiplies the standard deviation at each point that is `wanted`."""
+    """The response of a posterior. `wanted` holds the reference points, and `weight` scales the error at each."""
 
     def covariances(pool: Array) -> Covariances:
         at_pool = predictive.at(pool)
@@ -98,7 +103,10 @@ def of_emulator(predictive: PredictiveDistribution, wanted: Prediction, weight: 
 def of_polynomial(
     quantity: Quantity, part: Part, variables: Callable[[Array], Array], reference: Array, rng: np.random.Generator
 ) -> Response:
-    """A polynomial keeps no posterior, so a Bayesian one in its frame stands in. It takes `variables(X)`."""
+    """The response of a polynomial, which keeps no posterior. A Bayesian fit in its rotated frame stands in.
+
+    `variables` maps the inputs to the polynomial's own variables.
+    """
     expansion = part.expansion
     X = quantity.variables_at_runs
     G = expansion.of_outputs(0).gradient_matrix()

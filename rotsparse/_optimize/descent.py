@@ -1,4 +1,4 @@
-"""Local searches in the unit cube, with slopes from differences."""
+"""Local searches in the unit cube, with gradients by finite differences."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,14 +8,17 @@ from scipy.optimize import minimize
 
 from .._utils.types import Array, Record
 
-STEP = 1e-5  # of a difference quotient: a process's values carry rounding errors far above a polynomial's
-SLACK = 1e-6  # by which a margin is tightened, so that the solver's answer keeps to it
+STEP = 1e-5  # the step of a finite difference; it is large, since a Gaussian process has large rounding errors
+SLACK = 1e-6  # each constraint is tightened by this much, so that the solver's answer keeps to it
 FINE, ROUGH = {"maxiter": 100, "ftol": 1e-10}, {"maxiter": 20, "ftol": 1e-6}
-EVERY_GAIN = 1e-3  # the weight of the sum of several losses, so that none is left higher than it need be
+EVERY_GAIN = 1e-3  # the weight of the sum of the losses in the augmented Chebyshev form, which excludes weak optima
 
 
 def differences(function: Callable[[Array], Array], cube: Array, free: Array) -> tuple[Array, Array]:
-    """Values, and slopes along the free coordinates, from one call: shapes (rows, …), (rows, free, …)."""
+    """A function's values, and its slopes along the free coordinates, from one call.
+
+    The values have shape (rows, …), and the slopes (rows, free, …).
+    """
     steps = np.where(cube[:, free] > 0.5, -STEP, STEP)
     moved = (
         cube[:, None]
@@ -29,7 +32,10 @@ def differences(function: Callable[[Array], Array], cube: Array, free: Array) ->
 def climbed(
     function: Callable[[Array], Array], starts: Array, free: Array, steps: int, box: Array, reach: float = 1.0
 ) -> Array:
-    """Each start, moved uphill in its free coordinates, within the box and by at most `reach`. They climb together."""
+    """Each start, moved uphill in its free coordinates, within the box and by at most `reach`.
+
+    One L-BFGS-B search moves all the starts, so that each step takes a single call of the function.
+    """
     cube = starts.copy()
 
     def loss(coordinates: Array) -> tuple[float, Array]:
@@ -48,9 +54,10 @@ def climbed(
 
 @dataclass(frozen=True)
 class ConstrainedSearch:
-    """For places in the cube, `terms` gives a loss, and then margins that must not be negative.
+    """A local search under constraints. For points of the cube, `terms` gives a loss and then the margins.
 
-    With `weights` it gives a loss for each. A descent then minimises the greatest rise of any loss over its weight.
+    A point is feasible if no margin is negative. With `weights`, `terms` starts with one loss for each weight, and a
+    descent minimises the greatest rise of any loss over its weight.
     """
 
     terms: Callable[[Array], Array]
@@ -58,17 +65,17 @@ class ConstrainedSearch:
     weights: Array | None = None
     is_rough: bool = False
     slack: float = SLACK
-    is_allowed: Callable[[Array], Array] | None = None  # what goes before any margin
+    is_allowed: Callable[[Array], Array] | None = None  # marks the points that rank before all others
 
     def best(self, starts: Array) -> tuple[Array, Array]:
-        """Among these places and the ends of a descent from each; and its terms."""
+        """The best of the starts and of the descents from them, with its terms."""
         options = ROUGH if self.is_rough else FINE
         ends = [_descended(self.terms, start, self.free, self.slack, options, self.weights) for start in starts]
         cube, terms = self.ranked(np.vstack([starts, *ends]))
         return cube[0], terms[0]
 
     def ranked(self, cube: Array) -> tuple[Array, Array]:
-        """The places and their terms: those that keep the margins by their loss, and then the others by how nearly."""
+        """The points and their terms in order: the feasible ones by their loss, and the others by their violation."""
         terms = self.terms(cube)
         weights = np.ones(1) if self.weights is None else self.weights
         losses, margins = np.hsplit(terms, [len(weights)])
@@ -80,7 +87,7 @@ class ConstrainedSearch:
 def _descended(
     terms: Callable[[Array], Array], start: Array, free: Array, slack: float, options: Record, weights: Array | None
 ) -> Array:
-    """By sequential quadratic programming."""
+    """The end of a descent from one start, by sequential quadratic programming."""
     cube = start.copy()
     m = 1 if weights is None else len(weights)
     known: dict[bytes, tuple[Array, Array]] = {}
@@ -88,7 +95,7 @@ def _descended(
         return cube
 
     def at(unknowns: Array) -> tuple[Array, Array]:
-        """The loss and the margins, and their slopes. With weights, the last unknown is that greatest rise."""
+        """The loss and the margins, and their slopes. With weights, the last unknown bounds every loss's rise."""
         key = unknowns.tobytes()
         if key not in known:
             cube[free] = unknowns[: len(free)]
@@ -120,6 +127,7 @@ def _descended(
 
 
 def _as_one_loss(values: Array, slopes: Array, weights: Array, rise: float) -> tuple[Array, Array]:
+    """The epigraph form of several losses: minimise `rise`, with a margin that keeps each weighted loss below it."""
     m = len(weights)
     both = np.column_stack([values, slopes, np.zeros(len(values))])
     scaled = both[:m] / weights[:, None]

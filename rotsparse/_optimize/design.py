@@ -21,24 +21,29 @@ from .goal import Goal
 from .predictive import predictive_of
 from .question import InputAsObjective, objective_index
 
-SPARE = 0.04  # of the allowed failure probability, kept back for the sampling error of the quantile
+SPARE = 0.04  # the share of the allowed failure probability that is kept back for the quantile's sampling error
 TAIL_ERROR = SPARE / 4  # the relative standard error of that probability
 REUSED = 0.8  # the share of its effective size that a sample must keep, so that its error grows by 12% at most
 BAND = 0.25  # points count as at a quantile if the probability above them is within this share of its own
-SETTLED = 1e-3  # in the unit cube: a design that moves less between rounds is final
-BEYOND_A_QUANTILE, MOST_AVERAGED = 16, 4096  # points of the uncertain inputs
-UNITS_PER_DISTANCE = 3.0  # so that a normal output with a limit in its midst has its spread for a unit
-SURE_TO_RUN = np.log(0.7)  # the chance that the simulator gives a result at an optimum
+SETTLED = 1e-3  # a design that moves less than this in the unit cube between rounds is final
+# An objective's quantile has at least so many scenarios beyond it, with at most so many in all.
+BEYOND_A_QUANTILE, MOST_AVERAGED = 16, 4096
+# A constrained output's unit is at most this many times the runs' median distance from its limit. A normal output with
+# a limit in its midst then keeps its standard deviation as its unit.
+UNITS_PER_DISTANCE = 3.0
+SURE_TO_RUN = np.log(0.7)  # the least chance that the simulator gives a result at an optimum
 
 
 @dataclass(frozen=True)
 class Effort:
+    """How much work a search does."""
+
     candidates: int  # designs that are tried before the best few are refined
-    starts: int
+    starts: int  # the number of designs that are refined
     averaged: int  # points of the uncertain inputs, over which a mean is taken
-    tail_points: int
-    rounds: int
-    tail_error: float  # the relative one of a failure probability; 0 leaves it to subset simulation alone
+    tail_points: int  # the points that stand for each constraint's tail
+    rounds: int  # the most times that the tails are sampled
+    tail_error: float  # the relative error of a failure probability; 0 leaves it to subset simulation alone
 
 
 DETERMINISTIC = Effort(2**13, 8, 1, 0, 0, 0)
@@ -49,17 +54,18 @@ ROUGH = Effort(64, 1, 16, 6, 3, 0)  # for choosing a study's next run
 
 @dataclass(frozen=True)
 class Tail:
-    """Where one constraint is as near to failing as its reliability allows."""
+    """The scenarios in which one constraint's excess is at the quantile that the reliability bounds."""
 
     points: Array  # normal scores of what is uncertain
     offset: float  # the quantile, less the mean excess at the points
 
 
 class DesignSearch:
-    """Designs are points of the unit cube. `caution` tightens the limits by that many of the model's deviations.
+    """The search for the best design, which is a point of the unit cube.
 
-    What is uncertain comes as normal scores: of the inputs that are not chosen, of the scatter, and of the `noise`.
-    An objective that is an input has an index past those of the outputs.
+    `caution` tightens the limits by that many standard deviations of the model's error. A scenario is given by normal
+    scores: of the inputs that are not chosen, then of the scatter, and then of the `noise`. An objective that is an
+    input has an index past those of the outputs.
     """
 
     def __init__(
@@ -82,7 +88,7 @@ class DesignSearch:
         n_outputs = len(quantity.output_names)
         self.objectives = [objective_index(quantity, each.output) for each in goal.objectives]
         if max(self.objectives) < n_outputs:
-            goal.columns(quantity.output_names)  # which refuses one that is named twice
+            goal.columns(quantity.output_names)  # refuses an output that is named twice
         self.objective = self.objectives[0]
         self.limits = goal.limits(quantity.output_names)
         self.modelled = {j: quantity.only(j) for j in (*self.objectives, *self.limits) if j < n_outputs}
@@ -110,14 +116,17 @@ class DesignSearch:
         self.success = chance_of_success(quantity)
 
     def sample(self, n: int) -> Array:
-        """Of what is uncertain, in normal scores. Mirrored pairs make the mean of a linear response exact."""
+        """The normal scores of n scenarios. Mirrored pairs make the mean of a linear response exact."""
         if not self.is_averaged:
             return np.zeros((1, self.dimension))
         half = normal_design(max(n // 2, 1), self.dimension, "sobol", self.rng)
         return np.vstack([half, -half])
 
     def scenarios(self, cube: Array, normal: Array) -> Array:
-        """For each design in turn, points whose other inputs follow their distribution given the chosen ones."""
+        """The inputs of every design under every scenario, of shape (designs × scenarios, d).
+
+        The inputs that are not chosen follow their distribution given the chosen ones.
+        """
         inputs = self.region.inputs
         chosen = np.array(self.chosen)
         rest = self.rest
@@ -134,13 +143,13 @@ class DesignSearch:
         return X
 
     def values(self, j: int, X: Array, normal: Array, of_runs: bool) -> Array:
-        """Output j at the `scenarios` of these normal scores: that of real runs, or else the mean response."""
+        """Output j at the `scenarios` X of these normal scores: with noise if `of_runs`, or else the mean response."""
         if not (of_runs and j in self.noisy):
             return self.outputs[j].values(X)[:, 0]
         return self.noisy[j].values(self.with_noises(j, X, normal))[:, 0]
 
     def with_noises(self, j: int, X: Array, normal: Array) -> Array:
-        """The scenarios, with the further inputs of a noisy output."""
+        """The scenarios X, with further columns for the noise variables of output j."""
         noises = normal[:, self._n_inputs :][:, : len(self.noisy[j].inputs.marginals) - self.region.d]
         return np.hstack([X, np.tile(noises, (len(X) // len(normal), 1))])
 
@@ -150,10 +159,11 @@ class DesignSearch:
         return np.maximum(low - values, values - high) / self.units[j]
 
     def excess_at(self, j: int, design: Array, normal: Array) -> Array:
+        """The `excess` of output j for one design, under each of these scenarios."""
         return self.excess(j, self.values(j, self.scenarios(design[None], normal), normal, of_runs=True))
 
     def std(self, j: int, X: Array) -> Array:
-        """The model's own, in the output's unit."""
+        """The standard deviation of the model's error in output j, in that output's unit."""
         if j not in self.modelled:
             return np.zeros(len(X))
         if j not in self.predictive:
@@ -187,13 +197,12 @@ class DesignSearch:
             return candidates
         return np.vstack([candidates, self.region.cube(self.quantity.runs[: len(candidates) // 4])])
 
-    def best(self, start: Array | None = None) -> tuple[Array, float]:
-        """The best design, or else the nearest to keeping the constraints; and by how much it breaks them."""
+    def best(self) -> tuple[Array, float]:
+        """The best design, or else the least infeasible one; and by how much it breaks the constraints."""
         candidates = self.candidates()
         if not self.goal.reliability:
             return self._optimised(candidates)
-        middle = self.region.repaired(np.full((1, self.region.d), 0.5), candidates[:1])[0]
-        design = middle if start is None else start
+        design = self.region.repaired(np.full((1, self.region.d), 0.5), candidates[:1])[0]
         seed = int(self.rng.integers(2**31))
         tried = []
         for done in range(self.effort.rounds):
@@ -210,7 +219,7 @@ class DesignSearch:
         return design, float(-terms[1:].min()) * (terms[1:].min() < -SETTLED)
 
     def find_tails(self, design: Array, seed: int, precise: bool) -> None:
-        """The same seed in each round keeps the sampling error from moving the design to and fro."""
+        """Sample each constraint's tail at this design. One seed for all rounds keeps the design from jittering."""
         self.tails = {j: self._tail(j, design, seed, precise) for j in self.limits}
 
     def _tail(self, j: int, design: Array, seed: int, precise: bool) -> Tail:
@@ -246,6 +255,7 @@ class DesignSearch:
         return sample
 
     def _margins(self, j: int, cube: Array) -> Array:
+        """How far each design keeps output j's quantile, or else its mean, inside the limits."""
         tail = self.tails[j]
         X = self.scenarios(cube, tail.points)
         values = self.values(j, X, tail.points, bool(self.goal.reliability)).reshape(len(cube), -1)
@@ -254,7 +264,7 @@ class DesignSearch:
         return -(excess + tail.offset + self.caution * error)
 
     def _unit(self, j: int) -> float:
-        """Its spread; or its typical distance from a limit, if a few runs far from that make the spread larger."""
+        """The unit of output j: its spread, or less if a few runs far from its limit inflate the spread."""
         if j not in self.limits or not self.quantity.has_runs:
             return self.outputs[j].spread[0] or 1.0
         one = self.modelled[j]
@@ -262,6 +272,7 @@ class DesignSearch:
         return float(np.clip(UNITS_PER_DISTANCE * distance, 1e-9 * one.spread[0], one.spread[0])) or 1.0
 
     def _optimised(self, candidates: Array) -> tuple[Array, float]:
+        """The best design for the present tails, from descents that start at good candidates; and its violation."""
         search = self.local()
         ranked = search.ranked(candidates)[0]
         starts = ranked[:1]
@@ -274,7 +285,7 @@ class DesignSearch:
         return design, float(-terms[1:].min(initial=0))
 
     def _discrete_neighbours(self, design: Array) -> Array:
-        """With one discrete input at another of its values: a sample says little about which is best."""
+        """The design with one discrete input changed at a time. A sample says little about which value is best."""
         moved = [
             np.where(np.arange(len(design)) == i, place, design)
             for i in self.chosen
@@ -283,7 +294,7 @@ class DesignSearch:
         return np.array(moved[: 4 * self.effort.starts])
 
     def local(self, weights: Array | None = None) -> ConstrainedSearch:
-        """For the best design near some. Several objectives all gain at least a common share of their `weights`."""
+        """A local search of these terms. With `weights`, the objectives improve together in those proportions."""
         region = self.region
         return ConstrainedSearch(
             self.terms,

@@ -15,7 +15,8 @@ from .._utils.parallel import one_thread
 from .._utils.types import Array
 from .descent import ConstrainedSearch
 
-POINTS, STARTS = 1000, 4  # in each band of the sample from which searches start, and those searches
+# The points in each level of subset simulation, and the searches that start from its failing points.
+POINTS, STARTS = 1000, 4
 
 
 def most_likely_failure(model: Any, limits: Mapping[int | str, Any], *, random_state: Any = None) -> dict[str, Any]:
@@ -67,7 +68,7 @@ def most_likely_failure(model: Any, limits: Mapping[int | str, Any], *, random_s
 
 
 def _nearest(limit: Limit, rng: np.random.Generator) -> list[Array]:
-    """The nearest failing point that a search finds from some of a sample, if any fails. It is in normal scores."""
+    """A list of the failing point nearest to the origin, in normal scores. It is empty if no failure is found."""
     d = len(limit.model.inputs.marginals)
     if limit.at_scores(np.zeros((1, d)))[0] > 0:
         return [np.zeros(d)]
@@ -76,7 +77,7 @@ def _nearest(limit: Limit, rng: np.random.Generator) -> list[Array]:
     starts = failing[np.argsort(np.linalg.norm(failing, axis=1))[:STARTS]]
     if not len(starts):
         return []
-    width = 2 * np.linalg.norm(starts[-1])  # of a cube about the origin, which holds every nearer point
+    width = 2 * np.linalg.norm(starts[-1])  # a cube of this width about the origin holds every nearer point
 
     def terms(cube: Array) -> Array:
         return np.column_stack([np.sum((cube - 0.5) ** 2, axis=1) / 2, limit.at_scores(width * (cube - 0.5))])

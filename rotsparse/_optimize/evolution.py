@@ -9,13 +9,13 @@ from scipy.spatial.distance import cdist
 from .._utils.types import Array
 from .region import Region
 
-Terms = Callable[[Array], Array]  # for places in the cube: the losses, and then margins that must not be negative
+Terms = Callable[[Array], Array]  # gives the losses of points in the cube, and then their margins
 
 
 def evolved(
     terms: Terms, m: int, region: Region, start: Array, size: int, generations: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """The places that survive, the best first, and their terms. There are m losses."""
+    """The last population, the best first, and its terms. The first m terms are losses."""
     start = start[region.polytope.holds(region.points(start))]
     cube, values = _survivors(start, terms(start), m, size)
     for _ in range(generations):
@@ -25,7 +25,7 @@ def evolved(
 
 
 def spaced(losses: Array, n: int) -> Array:
-    """The indices of n points: the best in each loss, and then each time the one farthest from those before it."""
+    """The indices of n well-spread points: the best in each loss, and then always the farthest from those chosen."""
     places = (losses - losses.min(axis=0)) / np.maximum(np.ptp(losses, axis=0), 1e-300)
     distances = cdist(places, places)
     chosen = list(dict.fromkeys(np.argmin(places + 1e-6 * places.sum(axis=1, keepdims=True), axis=0).tolist()))
@@ -37,12 +37,12 @@ def spaced(losses: Array, n: int) -> Array:
 
 
 def undominated(losses: Array) -> Array:
-    """A mask. Of equal points it marks one."""
+    """A mask of the points that no other dominates. Of equal points it marks one."""
     return moocore.is_nondominated(losses) if len(losses) else np.zeros(0, bool)
 
 
 def _survivors(cube: Array, values: Array, m: int, size: int) -> tuple[Array, Array]:
-    """Those that keep to the constraints go first, by rank; the others follow, by how nearly they do."""
+    """The best `size` points: the feasible ones by their Pareto rank, and then the others by their violation."""
     shortfall = -values[:, m:].min(axis=1, initial=0)
     kept: list[int] = []
     waiting = np.flatnonzero(shortfall == 0)
@@ -56,7 +56,7 @@ def _survivors(cube: Array, values: Array, m: int, size: int) -> tuple[Array, Ar
 
 
 def offspring(cube: Array, region: Region, rng: np.random.Generator) -> Array:
-    """Each moves in some inputs by the difference of two others, or at random. Steps of all sizes are tried."""
+    """One child of each point. Some of its inputs move by the difference of two other points, or at random."""
     n, d = cube.shape
     steps = rng.uniform(0.1, 1, (n, 1)) * (rng.permutation(cube) - rng.permutation(cube))
     kicks = np.exp(rng.uniform(np.log(1e-3), 0, (n, d))) * rng.standard_normal((n, d))

@@ -11,11 +11,16 @@ from .._pce.standardized import StandardizedData
 from .._utils.types import Array
 from .goal import Chance
 
+# The prior of the classifier. The edge of a failing region is sharp and may lie at any angle, so the kernel is rough
+# and has a direction.
 BOUNDARY = KernelPrior(lengths=1.5, warps=0.01, n_directions=1, turns=1.0, smooth=False)
 
 
 def chance_of_success(quantity: Quantity) -> Chance:
-    """From a Gaussian process through +1 at the runs that gave a result and −1 at those that failed."""
+    """A function that gives the log-probability that a run has a result.
+
+    It comes from a Gaussian process through +1 at the runs that gave a result and −1 at those that failed.
+    """
     if not len(quantity.failed):
         return lambda X: np.zeros(len(X))
     failed = quantity.failed[-MOST_INDUCING // 2 :]

@@ -1,4 +1,4 @@
-"""The designs of a model that no other betters in every objective."""
+"""The Pareto front of a model: the designs that no other dominates."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -23,15 +23,15 @@ from .goal import MAXIMUM, MINIMUM, Goal
 from .optimum import AVERAGED, CAUTION, DRAWS, UNSURE, chosen_inputs, failure_risks
 from .question import counts_noise, objective_index, rules_for
 
-N_POINTS, FEWER_POINTS = 50, 15  # on a front; and where each needs samples of its tails
-BUDGET = 2e9  # products that the evolution may spend: a few seconds
+N_POINTS, FEWER_POINTS = 50, 15  # the points on a front; fewer with a reliability, where each needs its own tails
+BUDGET = 2e9  # the multiplications that the evolution may spend, which take a few seconds
 FEWEST_GENERATIONS = 15
 MOST_GENERATIONS = 150
-DRAWN = 64  # scenarios of each design, over which a draw of the model is summed up
+DRAWN = 64  # the scenarios of each design over which a draw of the model is averaged
 CONFIDENCE = 0.9
-RIVALS = 64  # other designs, which stand for all that a point of the front was chosen from
-DIGITS = 4
-SAME = 1e-6  # of an objective's unit: a point that gains no more than this is no better
+RIVALS = 64  # so many other designs stand for all those from which the front was chosen
+DIGITS = 4  # the significant digits of an objective's range that are printed
+SAME = 1e-6  # a point that gains less than this share of an objective's unit is no better
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,7 +48,7 @@ class ParetoFront:
         The model's 90% interval of `y`, widened on the worse side since the points were chosen for looking good.
         It is None for a model that has no intervals.
     names : tuple of str
-        Those of the chosen inputs.
+        The names of the chosen inputs.
     objectives : dict
         "minimum" or "maximum", by the name of each column of `y`.
     failure_probability : dict or None
@@ -96,7 +96,7 @@ class ParetoFront:
         return table(header, rows, [note])
 
     def _in_full(self) -> str:
-        """As HTML for a report: every point, with all its inputs."""
+        """The whole front as an HTML table for a report, with every point and every input."""
         header, *rows = self._rows(range(len(self.y)), len(self.names))
         return table(header, rows)
 
@@ -107,12 +107,12 @@ class ParetoFront:
         return columns | {f"{name}_failure": each for name, each in (self.failure_probability or {}).items()}
 
     def _shown(self) -> tuple[list[list[str]], str]:
-        """Some points from all along it."""
+        """The rows to print, from all along the front, and a note that says how many they are."""
         rows = self._rows(np.unique(np.linspace(0, len(self.y) - 1, 12).round().astype(int)), 8)
         return rows, Message(f"{len(rows) - 1} of the front's {counted(len(self.y), 'point')}: ", EVERY_ROW, ".")
 
     def _rows(self, points: Iterable[int], n_inputs: int) -> list[list[str]]:
-        """From the header on. An objective has half the width of its interval, if that shows in its digits."""
+        """The header and a row for each of these points. An objective has ± half its interval, if that is visible."""
         halves = np.ptp(self.interval, axis=0) / 2 if self.interval else np.zeros_like(self.y)
         inputs = self.x[:, :n_inputs].T.tolist()
         risks = self.failure_probability or {}
@@ -125,7 +125,7 @@ class ParetoFront:
 
 
 def _with_doubt(value: float, extent: float, half: float) -> str:
-    """To `DIGITS` of the column's extent, and to no more than the interval leaves known."""
+    """A value with its ± part, rounded to `DIGITS` of the column's extent, and to no more than the interval allows."""
     size = max(extent, abs(value) * SAME) if extent else abs(value)
     last = DIGITS - 1 - int(np.floor(np.log10(size or 1)))
     if not np.isfinite(half) or round(half, last) == 0:
@@ -215,7 +215,7 @@ def pareto_front(
 
 
 def _found(search: DesignSearch, n_points: int) -> Array:
-    """Places in the cube, in the order of the first objective."""
+    """The front's designs in the unit cube, in the order of the first objective."""
     m = len(search.objectives)
     seed = int(search.rng.integers(2**31))
     size = max(2 * n_points, 60 if search.is_averaged else 200)
@@ -252,7 +252,10 @@ def _found(search: DesignSearch, n_points: int) -> Array:
 
 
 def _settled(search: DesignSearch, start: Array, weights: Array, end: Array | None, seed: int) -> tuple[Array, Array]:
-    """A design moved onto the front, and its terms. One at an `end` of it first follows its own objective."""
+    """A design moved onto the front, and its terms.
+
+    For a design at an end of the front, `end` holds weights that first move it along its own objective.
+    """
     design = start
     for precise in (False, True) if search.goal.reliability else (False,):
         if search.goal.reliability:
@@ -281,6 +284,7 @@ def _after_selection(estimate: Array, by_member: Array, sign: int) -> Array:
 
 
 def _described(search: DesignSearch, cube: Array) -> ParetoFront:
+    """The result for these designs, with their values, intervals and failure probabilities."""
     quantity = search.quantity
     goal = search.goal
     normal = search.sample(AVERAGED)

@@ -22,17 +22,19 @@ from .predictive import PredictiveDistribution, predictive_of
 from .region import Region
 
 ACCURACY, THRESHOLD, MINIMUM, MAXIMUM = GOALS = "accuracy", "threshold", "minimum", "maximum"
-FRONT = "front"  # of several objectives
-CALIBRATION = "calibration"  # which only a study has
-Chance = Callable[[Array], Array]  # the logarithm of a probability, at each point
-Limited = list[tuple[PredictiveDistribution, tuple[float, float]]]  # outputs, each with its limits
+FRONT = "front"  # the goal of several objectives
+CALIBRATION = "calibration"  # a goal that only a study can have
+Chance = Callable[[Array], Array]  # gives the logarithm of a probability at each point
+Limited = list[tuple[PredictiveDistribution, tuple[float, float]]]  # each constrained output's model and limits
 
 
 @dataclass(frozen=True)
 class Objective:
+    """One output that is to be minimised or maximised."""
+
     output: int | str
-    sign: int  # that makes a better value a higher one
-    level: float | None = None  # of its quantile over what is uncertain; None is the mean
+    sign: int  # +1 for a maximum and −1 for a minimum
+    level: float | None = None  # the level of its quantile over the scenarios, or None for the mean
 
     @classmethod
     def read(cls, output: int | str, given: Any) -> "Objective":
@@ -48,7 +50,7 @@ class Objective:
 
 
 class Goal:
-    """From the arguments of `suggest_runs`, as the user gave them; and for a calibration, those of `calibrate`.
+    """A checked goal, from the arguments of `suggest_runs` or `optimum`. `measurements` are those of `calibrate`.
 
     `has_noise` says that the model's runs scatter, so that something is uncertain even if every input is chosen.
     """
@@ -124,6 +126,7 @@ class Goal:
             raise ValueError("reliability needs constraints, which are what must hold with that probability.")
 
     def check_can_guide_runs(self, has_budget: bool = False) -> None:
+        """Refuse a goal for which no acquisition exists."""
         if has_budget and (self.is_design or self.kind not in (ACCURACY, THRESHOLD, MINIMUM, MAXIMUM)):
             raise ValueError(
                 "costs and budget serve the goals accuracy, threshold, minimum and maximum, without over, reliability "
@@ -143,17 +146,17 @@ class Goal:
 
     @property
     def is_about_all(self) -> bool:
-        """Whether it needs a model of every output, and of each curve as a whole."""
+        """Whether the goal needs a model of every output, and of each curve as a whole."""
         return self.kind in (ACCURACY, CALIBRATION)
 
     @property
     def sign(self) -> int:
-        """That of the first objective."""
+        """The sign of the first objective."""
         return self.objectives[0].sign
 
     @property
     def named(self) -> list[int | str]:
-        """The outputs that it is about."""
+        """The outputs that the goal names, as objectives or in constraints."""
         return [self.output, *(objective.output for objective in self.objectives[1:]), *self._pairs]
 
     def named_inputs(self, labels: Sequence[str], names: tuple[str, ...]) -> list[str]:
@@ -169,7 +172,7 @@ class Goal:
         return [output_index(names, output) for output in self.named if output not in added or output in self._pairs]
 
     def chosen(self, inputs: JointDistribution) -> list[int]:
-        """The inputs that are chosen, checked along with the scatter."""
+        """The indices of the inputs that are chosen. It also checks `over` and `scatter`."""
         labels = inputs.labels
         try:
             chosen = [input_index(labels, each) for each in (labels if self.over is None else self.over)]
@@ -192,14 +195,14 @@ class Goal:
         return Region(inputs, self.chosen(inputs), self.rules, box)
 
     def scatters(self, inputs: JointDistribution) -> dict[int, Marginal]:
-        """By the index of each input that has one."""
+        """The distribution of the scatter, by the index of each input that has one."""
         given = (self.scatter or {}).items()
         return {
             input_index(inputs.labels, key): JointDistribution({str(key): each}).marginals[0] for key, each in given
         }
 
     def columns(self, names: tuple[str, ...]) -> list[int]:
-        """Those of the objectives."""
+        """The index of each objective among the outputs."""
         columns = [output_index(names, objective.output) for objective in self.objectives]
         if len(set(zip(columns, (objective.level for objective in self.objectives)))) < len(columns):
             raise ValueError(f"The objectives name an output twice: {listed(names[j] for j in columns)}.")
@@ -210,12 +213,12 @@ class Goal:
         return -Y[:, self.columns(names)] * [objective.sign for objective in self.objectives]
 
     def limits(self, names: tuple[str, ...]) -> dict[int, tuple[float, float]]:
-        """By the index of each constrained output."""
+        """The lower and upper limit, by the index of each constrained output."""
         pairs = {output_index(names, output): pair for output, pair in self._pairs.items()}
         return {j: pair for j, pair in pairs.items() if pair != (-ENDLESS, ENDLESS)}
 
     def stand_in(self, name: str, curve: Curve) -> float:
-        """A number for a run's curve, which keeps to its `limits` just if the whole curve does."""
+        """One number for a run's curve, which keeps to the `limits` if and only if the whole curve does."""
         low, high = self._pairs.get(name, (-ENDLESS, ENDLESS))
         if (low, high) == (-ENDLESS, ENDLESS):
             return float(curve.values.mean())
@@ -224,7 +227,7 @@ class Goal:
         return high + excess if high < ENDLESS else low - excess
 
     def check_curves(self, curves: Iterable[str], names: tuple[str, ...]) -> None:
-        """`curves` are the names of those among a simulator's outputs."""
+        """Refuse a curve as an objective, and limits along an output that is not among the `curves`."""
         aims = [self.output] if self.kind == THRESHOLD else [objective.output for objective in self.objectives]
         if wrong := {aim if isinstance(aim, str) else names[output_index(names, aim)] for aim in aims} & set(curves):
             raise ValueError(f"The goal is about {wrong.pop()!r}, which is a curve. Add an output such as its peak.")
@@ -238,10 +241,11 @@ class Goal:
         return np.all([np.full(len(Y), True), *within], axis=0)
 
     def limited(self, quantity: Quantity) -> Limited:
+        """The model and the limits of each constrained output."""
         return [(predictive_of(quantity, j), ends) for j, ends in self.limits(quantity.output_names).items()]
 
     def record(self, inputs: JointDistribution) -> Record:
-        """What a study's log holds of it."""
+        """The goal as a study's log holds it."""
         given = (self.constraints or {}).items()
         limits = {str(name): list(map(_plain, pair)) if varies(pair) else self._pairs[name] for name, pair in given}
         about = {"goal": self.kind, "threshold": self.threshold, "output": self.output, "constraints": limits}
@@ -266,6 +270,7 @@ def feasibility(limited: Limited, X: Array) -> Array:
 
 
 def _read_goal(goal: Any, output: int | str) -> tuple[str, tuple[Objective, ...]]:
+    """The kind of a goal, and its objectives."""
     if isinstance(goal, Mapping) and goal:
         objectives = tuple(Objective.read(*pair) for pair in goal.items())
         return FRONT if len(objectives) > 1 else MINIMUM if objectives[0].sign < 0 else MAXIMUM, objectives
@@ -278,7 +283,7 @@ def _read_goal(goal: Any, output: int | str) -> tuple[str, tuple[Objective, ...]
 
 
 def _read_limits(pair: Any) -> tuple[float, float]:
-    """Those that vary along a curve are a limit of zero on the worst excess over them."""
+    """A pair of limits. Limits that vary along a curve become an upper limit of zero on the worst excess."""
     return (-ENDLESS, 0.0) if varies(pair) else read_pair(pair, "constraints")
 
 
@@ -289,9 +294,10 @@ def _as_list(given: Any) -> list[Any] | None:
 
 
 def _plain(end: Any) -> Any:
-    """For JSON, which has neither NaN nor infinity."""
+    """A limit along a curve as lists for JSON, which has neither NaN nor infinity."""
     return np.nan_to_num([end.at, end.values] if isinstance(end, Curve) else np.array(end, float), nan=ENDLESS).tolist()
 
 
 def goal_term(kind: str) -> Phrase:
+    """How a message names this goal, in Python and on the command line."""
     return Phrase(f"goal={kind!r}", f"--goal {kind}")

@@ -25,11 +25,13 @@ from .goal import MAXIMUM, MINIMUM, Goal, goal_term
 from .question import counts_noise, objective_index, rules_for
 from .region import UNBOUNDED
 
-AVERAGED = 4096  # points of the uncertain inputs, for the value that is reported
-DRAWS = 200  # of the model, for its own error
-UNSURE = 0.2  # of the output's spread: with a larger std, the optimum is more a guess than a finding
-JUST_OUTSIDE, MOST_OUTSIDE = 0.1, 0.1  # a distance in widths of the runs' range, and the share that may pass it
-CAUTION = 1.0  # standard deviations of the model's own error, by which a reliable design keeps clear of a limit
+AVERAGED = 4096  # the scenarios over which the reported value is averaged
+DRAWS = 200  # so many draws of the model give its standard deviation to 5%
+UNSURE = 0.2  # an optimum whose std exceeds this share of the output's spread gets a warning
+# A warning is given if more than the share MOST_OUTSIDE of the scatter lies over JUST_OUTSIDE widths beyond the runs'
+# range.
+JUST_OUTSIDE, MOST_OUTSIDE = 0.1, 0.1
+CAUTION = 1.0  # a reliable design keeps clear of each limit by this many standard deviations of the model's error
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +47,15 @@ class Optimum:
     std : float
         The model's own uncertainty about `value`: NaN for a model that has no intervals, and zero for an input.
     names : tuple of str
-        Those of the chosen inputs.
+        The names of the chosen inputs.
     failure_probability : dict or None
         How often each constrained output fails at `x`, by its name. It is None if nothing is uncertain.
     output : str
-        The name of the output that it is the optimum of.
+        The name of the objective.
     goal : {"minimum", "maximum"}
-        Which of the two it is.
+        Whether the objective is least or greatest there.
     _inputs : Inputs or None
-        They tell counts and levels from other numbers. It is private.
+        The inputs' distribution, which tells counts and levels from other numbers. It is private.
     counts_noise : bool
         Whether `failure_probability` counts noise in the runs. It does not where the model knows of none.
 
@@ -235,6 +237,7 @@ def optimum(
 
 
 def _described(search: DesignSearch, design: Array, rng: np.random.Generator) -> Optimum:
+    """The result for this design, with its value, its uncertainty and its failure probabilities."""
     quantity = search.quantity
     objective = search.outputs[search.objective]
     X = search.scenarios(design[None], search.sample(AVERAGED))
@@ -258,7 +261,7 @@ def _described(search: DesignSearch, design: Array, rng: np.random.Generator) ->
 
 
 def chosen_inputs(search: DesignSearch, cube: Array) -> tuple[Array, tuple[str, ...]]:
-    """As the user gives them, and their names."""
+    """The chosen inputs of these designs in the user's units and levels, and their names."""
     inputs = search.quantity.inputs
     return inputs.with_levels(search.region.points(cube))[:, search.chosen], tuple(
         inputs.labels[i] for i in search.chosen
@@ -278,6 +281,7 @@ def failure_risks(search: DesignSearch, design: Array) -> dict[str, float]:
 
 
 def _warn_of(search: DesignSearch, design: Array, best: Optimum, shortfall: float) -> None:
+    """Warn of each reason to doubt this optimum."""
     quantity = search.quantity
     goal = search.goal
     at_cut = (search.region.is_cut & (np.abs(design - [[0], [1]]) < 1e-6)).any(axis=0)[search.chosen]

@@ -1,4 +1,4 @@
-"""What `optimum`, `pareto_front` and `suggest_runs` take from the model, beside their arguments."""
+"""The settings that `optimum`, `pareto_front` and `suggest_runs` take from the model, and inputs as objectives."""
 
 from numbers import Real
 from typing import Any
@@ -37,7 +37,7 @@ def counts_noise(quantity: Quantity, noise: bool) -> bool:
 
 
 def objective_index(quantity: Quantity, objective: int | str) -> int:
-    """That of an output; or for the name of an input, an index past those of the outputs."""
+    """The index of an output; or for the name of an input, an index past those of the outputs."""
     if isinstance(objective, str) and objective in quantity.inputs.labels and objective not in quantity.output_names:
         return len(quantity.output_names) + quantity.inputs.labels.index(objective)
     return quantity.index(objective)

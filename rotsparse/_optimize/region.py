@@ -1,4 +1,4 @@
-"""Where a best point is looked for, as a unit cube."""
+"""The region in which an optimum is searched, mapped to a unit cube."""
 
 from typing import Any
 
@@ -14,18 +14,20 @@ from .._model.coverage import Coverage
 from .._utils.types import Array
 
 UNBOUNDED = 1e-3  # the probability that is cut from each end of a distribution that thins out
-WIDE = 20.0  # the ratio of a positive range's ends, from which it is searched in logarithms
-# How much further an end's last thousandth reaches than the thousandth before it: 1 for a uniform distribution, 2.3 for
-# a triangular one and 7.8 for a normal one. A distribution that has one endless tail is seldom meant to be sharp.
+WIDE = 20.0  # a positive range is searched in logarithms if the ratio of its ends is at least this
+# An end is thin if its last thousandth of probability reaches this many times as far as the thousandth before it. That
+# ratio is 1 for a uniform distribution, 2.3 for a triangular one and 7.8 for a normal one. The bound is lower if the
+# other end is open, since such a distribution is seldom meant to end sharply.
 THIN = 6.0
 THIN_BESIDE_A_TAIL = 1.5
-HALVINGS = 20  # of the way back to a point that keeps to the rules
+HALVINGS = 20  # the bisection steps that bring a point back within the input constraints
 
 
 class Region:
-    """A declared distribution's support, or the runs' range under an estimated one.
+    """The support of a declared distribution, or the runs' range under an estimated one.
 
-    Each coordinate is a probability under `inputs`. `box` is that of the runs, if there are any.
+    Each coordinate of the cube is a probability under `inputs`. `rules` are the input constraints, and `box` is the
+    range of the runs, if there are any.
     """
 
     def __init__(self, inputs: JointDistribution, chosen: list[int], rules: Any, box: Coverage | None) -> None:
@@ -44,13 +46,16 @@ class Region:
         self.free = np.setdiff1d(np.intersect1d(chosen, np.flatnonzero(self.is_continuous)), self.polytope.dependent)
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
-        """Places all over it, that keep to the rules. `n` is a power of two."""
+        """Space-filling points of the cube that keep to the input constraints. `n` is a power of two."""
         if self.polytope:
             return self.cube(self.polytope.sample(min(n, POOL), rng))
         return qmc.Sobol(self.d, rng=rng).random(n)
 
     def repaired(self, cube: Array, anchors: Array) -> Array:
-        """Each place, or the nearest on the way to its anchor that keeps to the rules, as that does."""
+        """Each point, moved towards its anchor until it keeps to the input constraints.
+
+        The anchors must keep to them.
+        """
         if not self.polytope:
             return cube
         kept = cube.copy()
@@ -64,7 +69,7 @@ class Region:
         return kept
 
     def scores(self, cube: Array) -> Array:
-        """The inputs' own normal scores. Dependent inputs stay where their distribution has them together."""
+        """The inputs' own normal scores at points of the cube. Dependent inputs stay where they are jointly likely."""
         low, high = self._ends
         scores = np.clip(ndtri(np.clip(low + cube * (high - low), 0, 1)), -REACH, REACH)
         if self.inputs.correlation is None:
@@ -75,6 +80,7 @@ class Region:
         return np.clip(together, *ndtri(self._ends))
 
     def points(self, cube: Array) -> Array:
+        """The inputs at points of the cube."""
         return self.polytope.completed(self.inputs.at_own_scores(self.scores(cube)))
 
     def cube(self, X: Array) -> Array:
@@ -96,7 +102,10 @@ class Region:
 
 
 def for_searching(inputs: JointDistribution, chosen: list[int]) -> JointDistribution:
-    """With a log-uniform distribution for each wide uniform one: a size that spans decades acts by its logarithm."""
+    """The inputs, with a log-uniform distribution for each wide uniform one that is chosen.
+
+    A size that spans decades acts by its logarithm.
+    """
     marginals = list(inputs.marginals)
     for i in chosen:
         if marginals[i].family == "uniform" and 0 < WIDE * marginals[i].support()[0] <= marginals[i].support()[1]:
@@ -105,6 +114,7 @@ def for_searching(inputs: JointDistribution, chosen: list[int]) -> JointDistribu
 
 
 def _has_thin_ends(marginal: Marginal) -> Array:
+    """Whether the distribution thins out at its lower and at its upper end."""
     if isinstance(marginal, Discrete) or marginal.family in ("uniform", "loguniform"):
         return np.zeros(2, bool)
     far, cut, near = marginal.at_score(np.outer(ndtri([1e-6, UNBOUNDED, 2 * UNBOUNDED]), [1, -1]))

@@ -22,13 +22,13 @@ from .._utils.messages import SurrogateWarning
 from .._utils.types import Array, Record
 from .ledger import Account
 
-CONFIDENCE, DEVIATIONS = 0.9, 1.64  # with which an answer is known to a tolerance
-QUICK, PRECISE = 0.03, 0.01  # relative sampling errors of a probability: on record, and for stopping on
-NEAR_ZERO = 0.1  # of the output's spread: an optimum is known relative to this, where it is smaller itself
+CONFIDENCE, DEVIATIONS = 0.9, 1.64  # the confidence of a tolerance, and its two-sided normal score
+QUICK, PRECISE = 0.03, 0.01  # the relative sampling errors of a probability for the history and for stopping
+NEAR_ZERO = 0.1  # an optimum nearer to zero than this share of the output's spread is judged relative to that
 
 
 def answer(quantity: Quantity, goal: Goal, account: Account, is_fresh: bool) -> Record:
-    """For the history. Figures that take a search are given only for a model that was chosen afresh."""
+    """The figures of one record of the history. Those that take a search are given only for a new fit."""
     aims = [] if goal.is_about_all else [objective.output for objective in goal.objectives] or [goal.output]
     errors = quantity.in_brief.error_or(1)
     columns = [j for aim in aims if (j := output_index(account.names, aim)) < account.n_simulated]
@@ -44,9 +44,10 @@ def answer(quantity: Quantity, goal: Goal, account: Account, is_fresh: bool) -> 
 
 
 def without_noise(account: Account, quantity: Quantity, goal: Goal, is_seeded: bool) -> Account:
-    """With the model's mean in place of each result that may be mere luck.
+    """The account with the model's mean in place of each noisy result.
 
-    A fit also takes for slight noise whatever is too fine for it. So that counts only if the simulator is seeded.
+    A fit also takes detail that is too fine for it as slight noise. So slight noise counts only if the simulator takes
+    a seed.
     """
     if not goal.objectives or goal.is_design:
         return account
@@ -69,7 +70,7 @@ def front_of(inputs: JointDistribution, goal: Goal, account: Account) -> Array:
 
 
 def volumes_of(inputs: JointDistribution, goal: Goal, account: Account, sizes: list[int]) -> list[float]:
-    """That of the first runs, for each of these numbers of them. The reference point is that of all the runs."""
+    """The hypervolume of the first n runs, for each n in `sizes`, up to the reference point of all the runs."""
     rows = np.flatnonzero(_counts(inputs, goal, account))
     if not len(rows):
         return [0.0] * len(sizes)
@@ -113,6 +114,7 @@ def _counts(inputs: JointDistribution, goal: Goal, account: Account) -> Array:
 
 
 def _of_probability(one: Quantity, threshold: float) -> float:
+    """The relative error of the probability of passing the threshold. It is infinite if its interval is in doubt."""
     sign, found = rarer_side(one, threshold, PRECISE)
     if not found[0]:
         return np.inf
@@ -123,7 +125,7 @@ def _of_probability(one: Quantity, threshold: float) -> float:
 
 
 def _sure_of(one: Quantity, goal: Goal, X: Array) -> float:
-    """The best of these runs at its worst. Under noise, its own result may be mere luck."""
+    """The best pessimistic prediction at these runs. Under noise, a run's own result may be mere luck."""
     if not len(X):
         return np.nan
     predictive = predictive_of(one, 0)
@@ -132,7 +134,7 @@ def _sure_of(one: Quantity, goal: Goal, X: Array) -> float:
 
 
 def _hoped_for(quantity: Quantity, goal: Goal) -> float:
-    """The best that the model allows: anywhere in a sample of the region, or at its own optimum."""
+    """The best optimistic prediction, over a sample of the region and the model's own optimum."""
     search = DesignSearch(quantity, goal, generator(None), rough=True)
     X = search.region.points(np.vstack([search.region.sample(2048, search.rng), search.best()[0]]))
     predictive = search.predictive[search.objective]
@@ -142,6 +144,7 @@ def _hoped_for(quantity: Quantity, goal: Goal) -> float:
 
 
 def _design_value(quantity: Quantity, goal: Goal, caution: float) -> float:
+    """The best objective under uncertainty, with `caution` standard deviations of the model's error against it."""
     search = DesignSearch(quantity, goal, generator(None), caution, rough=True)
     design, shortfall = search.best()
     X = search.scenarios(design[None], search.typical)

@@ -1,4 +1,4 @@
-"""The ways in which a run ends that are no plain failure of that run."""
+"""The ways in which a run can end, other than with a result or a plain failure."""
 
 
 class SetupError(ValueError, OSError):

@@ -14,7 +14,7 @@ _taken: set[int] = set()  # the signals that now interrupt, and would otherwise 
 
 @contextmanager
 def signals_interrupt() -> Iterator[None]:
-    """A signal that is handled, or ignored as under nohup, stays so."""
+    """Make SIGTERM and SIGHUP raise `KeyboardInterrupt`. A signal that is handled or ignored is left as it is."""
     with _handler_replaced(signal.SIG_DFL, signal.default_int_handler) as numbers:
         _taken.update(numbers)
         try:
@@ -25,7 +25,7 @@ def signals_interrupt() -> Iterator[None]:
 
 @contextmanager
 def no_interrupt_lost() -> Iterator[None]:
-    """Compiled code may swallow a `KeyboardInterrupt` and return half done, as SciPy's Sobol' sequence does."""
+    """Raise a `KeyboardInterrupt` again at the end if compiled code swallowed it, as SciPy's Sobol' sequence does."""
     heard = []
 
     def interrupt(number: int, _: Any) -> None:
@@ -40,6 +40,7 @@ def no_interrupt_lost() -> Iterator[None]:
 
 @contextmanager
 def _handler_replaced(old: Any, new: Any) -> Iterator[list[int]]:
+    """Handle by `new` each request to end that `old` handles now, and yield the numbers of those signals."""
     is_main = threading.current_thread() is threading.main_thread()  # no other thread gets signals
     numbers = [number for number in REQUESTS_TO_END if is_main and signal.getsignal(number) == old]
     for number in numbers:

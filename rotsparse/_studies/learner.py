@@ -24,15 +24,17 @@ from .fidelities.budget import Budget
 from .ledger import Account
 from .update import updated
 
-GROWTH = 1.5  # of the number of runs between fits, as long as the model foresees their results
-GROWTH_IF_SURPRISED = 1.08
+GROWTH = 1.5  # the model is fitted afresh when the runs have grown by this factor
+GROWTH_IF_SURPRISED = 1.08  # the factor once a result has surprised the model
 SURPRISE = 0.995  # a run outside the interval of this confidence shows the model's choices to be out of date
-ROUNDING = 1e-10  # by which a run at the end of a range may pass it
-EPSILON = 1e-12  # of an output's usual size
-FOLDS = 3  # between batches; the final model has the usual five
+ROUNDING = 1e-10  # the relative amount by which rounding may take a run past the end of a range
+EPSILON = 1e-12  # a result below this share of an output's usual size is a rounded zero
+FOLDS = 3  # the folds of a fit between batches; the final model has the usual five
 
 
 class Learner:
+    """Keeps the model that guides a study up to date, with as few new fits as it can."""
+
     def __init__(self, inputs: JointDistribution, goal: Goal, budget: Budget | None, seed: int) -> None:
         self._budget = budget
         self._inputs = inputs
@@ -41,13 +43,16 @@ class Learner:
         self.n_jobs: int | None = None
         self._fitted: Quantity | None = None
         self._seen = self.unseen = np.zeros((0, len(inputs.marginals)))
-        self.n_fitted = 0  # runs of the finest level
-        self.n_all = 0  # and of all levels
+        self.n_fitted = 0  # the runs of the finest level at the last fit
+        self.n_all = 0  # the runs of all levels at the last fit
         self.is_surprised = False
         self.is_fresh = False
 
     def learn(self, account: Account, afresh: bool = False) -> Quantity:
-        """A model of curves cannot be updated, and so has not learned the `unseen` runs."""
+        """The model of these runs: a new fit if one is due or `afresh` asks for it, or else an update.
+
+        A model of curves cannot be updated. The runs that it has not learned are then in `unseen`.
+        """
         account = account if self._goal.is_about_all else replace(account, curves={})
         if len(self._goal.objectives) > 1:  # cos(π/2) is zero to a hypervolume, and would tempt a fit into logarithms
             is_rounding = np.abs(account.Y) < EPSILON * np.nanquantile(np.abs(account.Y), 0.8, axis=0)
@@ -76,8 +81,9 @@ class Learner:
         return replace(self._fitted, failed=account.X[account.failed & account.is_finest], output_names=names)
 
     def fit(self, account: Account, is_final: bool = True) -> Emulator:
-        """The runs were placed on purpose, so it is no fault that they neither follow the distribution nor fill it.
+        """A new `Emulator` of these runs.
 
+        The runs were placed on purpose, so there is no warning that they neither follow the distribution nor fill it.
         They crowd where the answer lies, and the errors that count are those there, so each is held out on its own.
         Whatever the simulator has returned is true, so no run is left out.
         """
@@ -103,6 +109,7 @@ class Learner:
         return model._with_quantity(fitted).set_params(inputs=Inputs._of(inputs))
 
     def _surprises(self, X: Array, Y: Array) -> bool:
+        """Whether any of these runs has over a tenth of its outputs outside the last model's intervals."""
         quantity = self._fitted
         if quantity is None:
             return False
@@ -119,7 +126,7 @@ def _has_enough(account: Account) -> Array:
 
 
 def _covering(marginal: Marginal, x: Array) -> Marginal:
-    """The distribution; or for runs that lie outside it, a uniform one over both."""
+    """The marginal itself; or if runs lie outside it, a uniform distribution that covers both."""
     low, high = marginal.at_score(np.array([-7.0, 7.0])) + ROUNDING * np.abs(x).max() * np.array([-1, 1])
     is_inside = np.isin(x, marginal.values) if isinstance(marginal, Discrete) else (low <= x) & (x <= high)
     if isinstance(marginal, Categorical) or is_inside.all():

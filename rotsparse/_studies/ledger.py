@@ -29,7 +29,7 @@ from .results import (
     rows_of,
 )
 
-SAME = 1e-4  # of an input's spread: a run that is told this near to one that was asked for is that one, rounded
+SAME = 1e-4  # a told run within this share of each input's spread of a pending run is that run, rounded
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,8 @@ class Account:
     pending: Array  # the inputs of the runs that are under way
     names: tuple[str, ...]
     is_vector: bool  # each result is one number without a name
-    curves: dict[str, list[Curve | None]]  # each has a number that stands in for it in Y
-    levels: Array  # of fidelity, from 0 for the coarsest
+    curves: dict[str, list[Curve | None]]  # each curve also has one number in Y that stands in for it
+    levels: Array  # each run's level of fidelity, from 0 for the coarsest
     is_finest: Array
     n_added: int = 0  # the last outputs, which are copies of inputs that serve as objectives
 
@@ -75,7 +75,7 @@ class Account:
 
     @property
     def worked(self) -> tuple[Array, Array]:
-        """At the finest level."""
+        """The inputs and outputs of the finest level's runs that did not fail."""
         return self.X[~self.failed & self.is_finest], self.Y[~self.failed & self.is_finest]
 
     @property
@@ -143,7 +143,7 @@ class Ledger:
 
     @property
     def last_success(self) -> int | None:
-        """At the finest level."""
+        """The latest run of the finest level that gave every output, if there is one."""
         with self._guard:
             whole = (run for run, entry in reversed(self.finished.items()) if "y" in entry and "error" not in entry)
             whole = (run for run in whole if self.is_finest(run))
@@ -151,7 +151,7 @@ class Ledger:
 
     @property
     def example(self) -> Result | None:
-        """The result whose outputs the others must have: the first, and one with names if any has them."""
+        """The result whose outputs all others must have: the first with names, or else the first."""
         with self._guard:
             results = [entry["y"] for entry in (*self._earlier, *self.finished.values()) if "y" in entry]
         return next((each for each in results if isinstance(each, dict)), results[0] if results else None)
@@ -200,7 +200,7 @@ class Ledger:
         return [entry.get(key, missing) for entry in self._entries()]
 
     def spending(self, under_way: Iterable[int] | None = None) -> Spending:
-        """With these runs under way, or else all that are pending."""
+        """The state of the budget with these runs under way. By default they are all the pending ones."""
         assert self.budget
         with self._guard:
             paid = [entry for entry in (*self.finished.values(), *self._trials) if "cost" in entry]
@@ -211,7 +211,7 @@ class Ledger:
         return self.budget.spending(levels, costs, has_result, np.array(list(map(self.level, runs)), int))
 
     def plan(self, X: Array, levels: Array | None = None, seeds: list[int] | None = None) -> list[int]:
-        """The runs' numbers."""
+        """Log these runs as planned, and return their numbers."""
         with self._guard:
             if len(X):
                 entry: Record = {"planned": rows_of(self.inputs, X)}
@@ -223,9 +223,10 @@ class Ledger:
     def finish(
         self, row: list[Any], result: Result | None, cause: str | None, run: int | None = None, **details: Any
     ) -> None:
-        """A run that was not planned is added. `cause` is why there is no result, or only part of one.
+        """Log the end of a run, and add the run if it was not planned.
 
-        The `details` are its fidelity, cost and seed, where it has them.
+        `cause` says why there is no result, or only part of one. The `details` are the run's fidelity, cost and seed,
+        where it has them.
         """
         with self._guard:
             asked = row if run is None else self.planned[run]
@@ -243,7 +244,7 @@ class Ledger:
                 ) from None
 
     def note_solver(self, solver: Record) -> None:
-        """Unless the runs are to be kept, those of another program are refused."""
+        """Note the program's fingerprint. A log of another program is refused, unless its runs are to be kept."""
         example = self.example
         outputs = dict.fromkeys(solver["patterns"])
         if self._solver and any("y" in entry for entry in self.finished.values()):
@@ -259,17 +260,22 @@ class Ledger:
             self._enter(self._unlogged)
 
     def note_trial(self, run: int, fidelity: Any, cost: float) -> None:
+        """Log the cost of a run that was repeated to test for an outage."""
         self._record({"trial": run, "fidelity": fidelity, "cost": cost})
 
     def note_lost(self, runs: list[int]) -> None:
+        """Log that these runs were under way when a worker died."""
         self._record({"lost": runs})
 
     def withdraw(self, runs: list[int]) -> None:
-        """These runs failed for a reason that was not their own, and are to be made again."""
+        """Return these runs to the plan, since they failed for a reason other than their inputs."""
         self._record({"withdrawn": runs})
 
     def check_alike(self, result: Result | None, first: Result | None = None) -> None:
-        """`first` stands for the earlier results, if there are none."""
+        """Refuse a result whose outputs differ from the earlier ones.
+
+        If there are none, it is compared with `first`.
+        """
         example = first if self.example is None else self.example
         if result is not None and example is not None and not are_alike(result, example):
             raise ValueError(
@@ -277,14 +283,14 @@ class Ledger:
             )
 
     def filled_up(self, result: Result | None) -> Result | None:
-        """A result that has only some of the outputs' names gets None for the others."""
+        """The result, with None for each named output that it lacks."""
         example = self.example
         if isinstance(result, dict) and isinstance(example, dict) and result.keys() < example.keys():
             return dict.fromkeys(example) | result
         return result
 
     def is_failure(self, result: Result | None) -> bool:
-        """Whether it lacks an output that the goal needs, or one that no run has given."""
+        """Whether the result lacks an output that the goal needs, or some output has not been given by any run."""
         if result is None:
             return True
         account = self.account()
@@ -293,7 +299,7 @@ class Ledger:
         return is_unseen or any(numbers[j] is None for j in self._needed(account.names))
 
     def _needed(self, names: tuple[str, ...]) -> list[int]:
-        """The outputs that the goal is about; or all, while its names are not among them."""
+        """The indices of the outputs that the goal needs. That is all of them, while the goal's names are unknown."""
         if not self._goal.is_about_all:
             with suppress(ValueError):
                 return self._goal.needed(self.inputs.labels, names) or list(range(len(names)))
@@ -304,7 +310,10 @@ class Ledger:
             return [*self._earlier, *(self.finished[run] for run in sorted(self.finished))]
 
     def _encoded(self, rows: list[list[Any]]) -> Array:
-        """Each row is encoded once, since a study of cheap runs asks for all of them at every step."""
+        """The rows with codes for levels.
+
+        Each is encoded only once, since a study asks for all of them at every step.
+        """
         with self._guard:
             new = [row for row in rows if id(row) not in self._codes]
             self._codes |= {id(row): (row, x) for row, x in zip(new, points_of(self.inputs, new))}
@@ -321,7 +330,7 @@ class Ledger:
             raise ValueError(f"{self.log.path} has runs of the fidelity {listed(strays)}, so costs must name that.")
 
     def number_of(self, row: list[Any], fidelity: Any) -> int:
-        """That of the pending run with these inputs and this fidelity, or else a new one."""
+        """The number of the pending run with these inputs and this fidelity, or else a new number."""
         pending = [run for run in self.pending if self.fidelities.get(run) == fidelity]
         gaps = np.abs(self._encoded([self.planned[run] for run in pending]) - self._encoded([row]))
         return next((run for run, gap in zip(pending, gaps) if (gap <= self.tolerance).all()), len(self.planned))
@@ -332,6 +341,7 @@ class Ledger:
             self._enter(entry)
 
     def _enter(self, entry: Record) -> None:
+        """Apply one entry of the log, whether it is new or was read from the file."""
         self.fidelities.update(enumerate(entry.get("fidelities", ()), len(self.planned)))
         self.seeds.update(enumerate(entry.get("seeds", ()), len(self.planned)))
         self.planned += entry.get("planned", [])
@@ -359,6 +369,7 @@ class Ledger:
 
 
 def _read_earlier(inputs: JointDistribution, runs: Any, budget: Budget | None) -> list[Record]:
+    """The user's earlier runs, in the form of the log's entries."""
     if not isinstance(runs, tuple | list) or len(runs) not in ((2, 3) if budget else (2,)):
         raise ValueError(
             "runs must be a pair (X, y) of the inputs and the results of earlier runs; or with costs, (X, y, fidelity)."

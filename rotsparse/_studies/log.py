@@ -21,7 +21,7 @@ from .results import numbers_of
 KIND = "rotsparse study"
 FORMAT = 3
 MAX_BYTES = 200_000_000
-NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS)  # as a file system without locks answers
+NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS)  # the errors of a file system without locks
 GO_ON = "It is left as it is. Pass keep_runs=True (--keep-runs) if its runs still hold, or name another file."
 
 # One lock for each file and process, which lasts while any log holds it. So a notebook can open its study again.
@@ -30,9 +30,10 @@ _running: set[Path] = set()  # the logs of this process's `run_study` calls
 
 
 class Log:
-    """With no path it keeps nothing. `earlier` holds the entries that the file already had.
+    """An open log. With no path it keeps nothing. `earlier` holds the entries that the file already had.
 
-    With `keep_runs` it may have been written for another study of the same inputs, and `is_taken_over` then says so.
+    With `keep_runs` the file may have been written for another study of the same inputs, and `is_taken_over` then says
+    so.
     """
 
     def __init__(self, path: str | os.PathLike[str] | None, about: Record, keep_runs: bool = False) -> None:
@@ -54,20 +55,20 @@ class Log:
             raise
 
     def mark_as_running(self) -> None:
-        """From now on this process may not open the log again either."""
+        """Refuse any further opening of this log, even by this process, until it is closed."""
         if self.path:
             self._is_running = True
             _running.add(self.path)
 
     def write(self, entry: Record) -> None:
-        """It is on the disk when this returns. If it raises, the file is as it was."""
+        """Append an entry, which is on the disk when this returns. If it raises, the file is as it was."""
         if self.path is not None:
             line = _line(_marked_if_partial(entry), self._packing)
             self._append(self.path, line)
             json.loads(line, object_hook=self._packing.unpacked)  # only now does the file hold its grids
 
     def check_solver(self, logged: Record, solver: Record) -> None:
-        """Both are fingerprints."""
+        """Refuse a solver whose fingerprint differs from the logged one, unless the runs are to be kept."""
         changes = ["the command"] * (logged["command"] != solver["command"])
         for key, what in (("files", "the file"), ("patterns", "the pattern of")):
             old = logged[key]
@@ -129,7 +130,10 @@ class Log:
 
 
 def described(inputs: JointDistribution) -> Record:
-    """The log has a field's values. So it needs none of its modes, whose signs may differ between machines."""
+    """The inputs as the log's header holds them.
+
+    The log has a field's values. So the header leaves out its modes, whose signs may differ between machines.
+    """
     about = {key: value for key, value in inputs._state().items() if key != "mixtures" or value}
     for marginal in about["marginals"]:
         if field := marginal.get("field"):
@@ -138,6 +142,7 @@ def described(inputs: JointDistribution) -> Record:
 
 
 def _acquired(path: Path) -> FileLock:
+    """The lock on a log. It is not held if the file system has no locks."""
     if not path.parent.is_dir() or path.is_dir():
         raise ValueError(f"The log {path} cannot be written: it is a folder, or its folder does not exist.")
     # A soft lock is a file that a killed study leaves behind, and that no other machine can tell from a live one.
@@ -171,7 +176,7 @@ def _entries(path: Path, text: bytes, packing: Packing) -> list[Record]:
 
 
 def _marked_if_partial(entry: Record) -> Record:
-    """In the file `y` is always a whole result, so that a script which reads it meets no null."""
+    """The entry with a partial result under the key "partial", so that a script which reads "y" meets no null."""
     is_partial = "y" in entry and None in numbers_of(entry["y"])
     return {"partial" if is_partial and key == "y" else key: value for key, value in entry.items()}
 
@@ -183,10 +188,12 @@ def _is_entry(line: bytes) -> bool:
 
 
 def _columns(about: Record) -> tuple[Any, int]:
+    """The names and the number of the inputs in a header."""
     return about["inputs"]["names"], len(about["inputs"]["marginals"])
 
 
 def _differences(logged: Record, header: Record, entries: list[Record]) -> list[str]:
+    """The keys in which a study's header differs from the logged one."""
     different = [key for key in logged | header if not _agree(logged.get(key), header.get(key))]
     result = next((entry["y"] for entry in entries if "y" in entry), None)
     named = [logged.get("output"), *(logged.get("constraints") or ()), *logged.get("objectives", ())]
@@ -198,7 +205,7 @@ def _differences(logged: Record, header: Record, entries: list[Record]) -> list[
 
 
 def _agree(a: Any, b: Any) -> bool:
-    """Up to rounding, which differs between releases of SciPy."""
+    """Whether two JSON values are equal up to rounding, which differs between releases of SciPy."""
     if isinstance(a, dict) and isinstance(b, dict):
         return a.keys() == b.keys() and all(_agree(a[key], b[key]) for key in a)
     if isinstance(a, list) and isinstance(b, list):

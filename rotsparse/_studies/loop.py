@@ -1,4 +1,4 @@
-"""Design, run, fit, suggest, repeat."""
+"""`run_study`: a first design, and then fits and further runs in turn."""
 
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -51,12 +51,12 @@ class StudyResult:
         For an optimum or several objectives: the runs that keep to the constraints, and that no other dominates.
         Only runs of the finest fidelity count. Here and in `history`, the model's mean stands for a noisy result.
     fidelity, cost : ndarray of shape (runs,), or None
-        With `costs`: those of each run. An earlier run costs 0.
+        With `costs`: each run's fidelity and cost. An earlier run costs 0.
     levels : list of dict, or None
         With `costs`, for each `fidelity` from the coarsest: its `runs`, `failures` and `cost`; whether it `helps` the
         model; and the `cv_error` of the best base model that rests on it, which for the finest is of its runs alone.
     seed : ndarray of int, or None
-        If the simulator takes a seed: that of each run, or 0 for one that was made without.
+        If the simulator takes a seed: each run's seed, or 0 for a run that was made without one.
 
     See Also
     --------
@@ -203,6 +203,7 @@ def run_study(
 
 
 def check_limits(n_runs: Any, budget: Any, tolerance: Any, batch: Any = 1) -> None:
+    """Check the arguments that say when a study ends, and the size of its batches."""
     if n_runs is None and budget is None:
         raise ValueError("A study needs an end: give it a number of runs, or costs and a budget.")
     if n_runs is not None:
@@ -213,6 +214,7 @@ def check_limits(n_runs: Any, budget: Any, tolerance: Any, batch: Any = 1) -> No
 
 
 def carry_out(runner: Runner, batch: int, executor: Any, n_jobs: int | None) -> StudyResult:
+    """Set up the simulator and its workers, make all the runs, and return the result."""
     planner = runner.planner
     ledger = runner.ledger
     simulator = runner.simulator
@@ -257,6 +259,7 @@ def check_outputs(program: Program, goal: Goal, labels: Sequence[str] = ()) -> N
 
 
 def how_far(study: Study, n_runs: int | None) -> str:
+    """The progress of a study in words, to follow the number of a run."""
     if not study.planner.allocator:
         return f"of {n_runs}"
     spending = study.planner.ledger.spending()
@@ -264,6 +267,7 @@ def how_far(study: Study, n_runs: int | None) -> str:
 
 
 def current_answer(study: Study) -> str:
+    """The latest figures of a study's history, in words."""
     return in_words({key: value for record in study.planner.records for key, value in record.items()})
 
 
@@ -274,7 +278,7 @@ def in_words(record: Record) -> str:
 
 
 def _counter(executor: Any, n_jobs: int | None, batch: int) -> Callable[[], int]:
-    """How many runs to keep under way. A Dask cluster may grow or shrink meanwhile."""
+    """A function that tells how many runs to keep under way. A Dask cluster may grow or shrink meanwhile."""
     client = getattr(executor, "_client", executor)  # Dask's executor tells of its workers in no other way
     if hasattr(client, "nthreads"):
         return _DaskWorkers(client, batch, n_jobs)
@@ -285,6 +289,8 @@ def _counter(executor: Any, n_jobs: int | None, batch: int) -> Callable[[], int]
 
 @dataclass
 class _DaskWorkers:
+    """Counts the threads of a Dask cluster, and says once when it has none."""
+
     client: Any
     fewest: int
     n_jobs: int | None
@@ -298,6 +304,7 @@ class _DaskWorkers:
 
 
 def _result(runner: Runner) -> StudyResult:
+    """Fit the final model, warn of failures and of a missed tolerance, and gather the result."""
     planner = runner.planner
     account = runner.ledger.account()
     start = perf_counter()

@@ -14,10 +14,10 @@ PATIENCE = 10
 PATIENCE_WITH_PROGRAM = 5
 STREAK = 5  # failures in a row, after which a run that has worked is made again as a control
 FEWEST = 2  # failures in a row that may be an outage. To try each lone one again would double the cost of failing.
-CONTROLS = 2  # must fail, since some simulators fail at random
-SHARED_END = 5.0  # seconds: a run that failed so shortly before an interruption may have been ended by the same hand
+CONTROLS = 2  # the control run must fail this many times, since some simulators fail at random
+SHARED_END = 5.0  # a run that failed within so many seconds before an interruption may have been ended by it
 
-Make = Callable[[int], Outcome | None]  # makes a run, and does not log it; None if the budget has no room for it
+Make = Callable[[int], Outcome | None]  # makes a run without logging it; it gives None if the budget has no room
 
 
 class Failure(NamedTuple):
@@ -27,7 +27,7 @@ class Failure(NamedTuple):
 
 
 class Failures:
-    """Those that come in a row. If the simulator is at fault they go back to the plan, and cost nothing."""
+    """Watches for failures in a row. If the simulator is at fault, those runs go back to the plan."""
 
     def __init__(self, ledger: Ledger, is_program: bool, finish: Callable[[int, Outcome], None]) -> None:
         self._ledger = ledger
@@ -38,7 +38,7 @@ class Failures:
         self._ended: list[list[Failure]] = []  # streaks after which the simulator has worked
 
     def note(self, run: int, outcome: Outcome) -> None:
-        """A coarser level's runs do not count: its mesh alone may be at fault, or alone may work."""
+        """Note the end of a run. Coarser levels do not count, since a coarse mesh may fail or work on its own."""
         if not self._ledger.is_finest(run):
             return
         if outcome.error and self._ledger.is_failure(outcome.result):
@@ -48,7 +48,7 @@ class Failures:
             self._end_streak()
 
     def check(self, make: Make, is_last: bool = False) -> None:
-        """Raises the last error if the simulator does not work now."""
+        """Test a long streak of failures with a control run, and raise the last error if the simulator is down."""
         streak = list(self._streak)
         control = self._ledger.last_success
         if control is None:
@@ -66,6 +66,7 @@ class Failures:
             self._try_again(self._ended.pop(), make)
 
     def note_interruption(self) -> None:
+        """Withdraw the failures that the interruption itself may have caused."""
         self._withdraw([each for each in self._streak if each.time > time.monotonic() - SHARED_END])
 
     def _has_result(self) -> bool:
@@ -77,7 +78,10 @@ class Failures:
             self._streak = []
 
     def _try_again(self, streak: list[Failure], make: Make) -> None:
-        """If the last one works now, the outage is over, and all of them are made again."""
+        """Repeat the last run of a streak.
+
+        If it works now, the streak was an outage, and all its runs are made again.
+        """
         outcome = make(streak[-1].run)
         if outcome and not outcome.error:
             self._withdraw(streak)

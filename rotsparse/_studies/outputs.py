@@ -16,12 +16,13 @@ from .._utils.encoding import encoding_of
 from .._utils.messages import listed
 from .programs.processes import STDERR, STDOUT
 
-MOST_READ = 200_000_000  # bytes from the end of a file
-TAIL = 400  # characters from the end of the output, that a failed run's cause holds
+MOST_READ = 200_000_000  # the most bytes that are read, from the end of a file
+TAIL = 400  # the cause of a failed run quotes so many characters from the end of its output
 # Fortran writes D or Q for E, and leaves the letter out of an exponent with three digits.
 NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[eEdDqQ]([-+]?\d+)|([-+]\d{3})(?![\d.]))?", re.ASCII)
-HEAD = re.compile(r"(?:\d\.?|\d[eEdDqQ][-+]?|(?<![\w-])-)\Z")  # of a number, where it stands before a digit
-DECIMAL_COMMA = re.compile(r"[-+]?\d+,(?:\d{3}(?!\d)|\d+(?![\d.,]))")  # or a mark of thousands
+# Matches the start of a number, where that stands just before a digit.
+HEAD = re.compile(r"(?:\d\.?|\d[eEdDqQ][-+]?|(?<![\w-])-)\Z")
+DECIMAL_COMMA = re.compile(r"[-+]?\d+,(?:\d{3}(?!\d)|\d+(?![\d.,]))")  # also matches a comma between thousands
 
 
 class Tabulated(NamedTuple):
@@ -44,6 +45,7 @@ Output = tuple[str, re.Pattern[str]] | Tabulated | Taken  # the first is a file 
 
 
 def read_outputs(given: Mapping[str, Any]) -> dict[str, Output]:
+    """A program's `outputs` argument, checked and compiled."""
     outputs = {str(name): _read_output(name, each) for name, each in given.items()}
     for name, output in outputs.items():
         if isinstance(output, Taken) and not isinstance(outputs.get(output.of), Tabulated):
@@ -53,7 +55,7 @@ def read_outputs(given: Mapping[str, Any]) -> dict[str, Output]:
 
 
 def as_keys(output: Output) -> Any:
-    """As the user could give it, which is also how a pickle holds it."""
+    """An output in the form in which the user could give it, which is also how a pickle holds it."""
     return output._asdict() if isinstance(output, Tabulated | Taken) else output
 
 
@@ -94,7 +96,7 @@ def _read_pattern(name: str, given: Any) -> Output:
 
 
 class Results:
-    """Made before the solver starts, so that it knows what the outputs' files held by then."""
+    """Reads the outputs of one run. It is made before the solver starts, to tell old content from new."""
 
     def __init__(self, folder: Path, outputs: dict[str, Output]) -> None:
         self._folder = folder
@@ -106,7 +108,7 @@ class Results:
             os.utime(folder / file, (0, 0))  # so any write shows, however coarse the file system's clock
 
     def read(self, name: str) -> float | Curve:
-        """A `RuntimeError` says why there is no result."""
+        """One output's value. If there is none, a `RuntimeError` says why."""
         output = self._outputs[name]
         if isinstance(output, Taken):
             value = cast(Curve, self.read(output.of)).take(output.take, output.level)
@@ -130,6 +132,7 @@ class Results:
         return self._curves[name]
 
     def _number(self, name: str, file: str, pattern: re.Pattern[str], text: str, start: int) -> float:
+        """The number in the pattern's last match, which must end after the position `start`."""
         where = "its standard output" if file == STDOUT else file
         last = None
         for last in pattern.finditer(text):  # noqa: B007
@@ -171,19 +174,20 @@ def _curve(name: str, output: Tabulated, path: Path) -> Curve:
 
 
 def read_number(text: str) -> float | None:
-    """None unless it is one finite number."""
+    """The value of a text that is one finite number, or else None."""
     match = NUMBER.fullmatch(text.strip())
     value = float(f"{match[1]}e{match[2] or match[3] or 0}") if match else math.nan
     return value if math.isfinite(value) else None
 
 
 def tail(folder: Path) -> str:
+    """The end of a run's standard output and standard error, on one line."""
     ends = (_text(_end_of(folder / name, TAIL)) for name in (STDOUT, STDERR) if (folder / name).is_file())
     return " ".join(" ".join(ends).split())
 
 
 def _whole(match: re.Match[str]) -> str:
-    """The group, with any fraction or exponent that the pattern stops short of."""
+    """The match's first group, with any fraction or exponent that the pattern stops short of."""
     group = match[1] or ""
     number = NUMBER.match(match.string, match.end(1) - len(group.lstrip()))
     goes_on = number and number.end() > match.end() == match.end(1) and not match.string[match.end()].isdigit()

@@ -10,17 +10,17 @@ import numpy as np
 from .._curves.curve import Curve
 from .._utils.types import Array, Record
 
-MOST_BYTES = 200_000_000  # of one array, when unpacked
+MOST_BYTES = 200_000_000  # the largest array that is unpacked
 
 
 class Packing:
-    """It knows the grids that a log holds so far."""
+    """Converts curves to and from JSON, and remembers the grids that a log holds so far."""
 
     def __init__(self) -> None:
         self._grids: dict[str, Array] = {}
 
     def packed(self, value: Any) -> Any:
-        """For what JSON cannot write itself."""
+        """The JSON form of a curve or an array. It serves as the `default` of `json.dumps`."""
         if not isinstance(value, Curve):
             return value.tolist()
         name = hashlib.sha256(value.at.tobytes()).hexdigest()[:16]
@@ -28,7 +28,7 @@ class Packing:
         return {"grid": name, **grid, "values": _as_text(value.values)}
 
     def unpacked(self, record: Record) -> Any:
-        """For each object that JSON reads."""
+        """The curve that a JSON object holds, or else the object. It serves as the `object_hook` of `json.loads`."""
         if not (isinstance(record.get("grid"), str) and isinstance(record.get("values"), str)):
             return record
         try:

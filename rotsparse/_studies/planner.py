@@ -28,11 +28,13 @@ from .log import Log, described
 from .programs.solver import LARGEST_SEED
 from .results import Result, curves_in, numbers_of, output_names
 
-AHEAD = 0.1  # of the runs so far: so few more change a model too little to be worth a search for each
-WAVE = 1 / 3  # likewise for a calibration, whose every wave takes a fit and a posterior
+AHEAD = 0.1  # this share of the runs so far is chosen in one search, since so few change the model little
+WAVE = 1 / 3  # the same share for a calibration, whose every wave takes a fit and a posterior
 
 
 class Planner:
+    """Holds a study's ledger, its model and its history, and plans its runs."""
+
     def __init__(
         self,
         inputs: JointDistribution,
@@ -44,7 +46,7 @@ class Planner:
         random_state: Any,
     ) -> None:
         goal.check_can_guide_runs(budget is not None)
-        goal.region(inputs)  # which refuses rules that nothing satisfies
+        goal.region(inputs)  # refuses input constraints that nothing satisfies
         self.inputs = inputs
         self.goal = goal
         self._seed = int(generator(random_state).integers(2**31))
@@ -55,9 +57,9 @@ class Planner:
         self._measured: Account | None = (
             None  # the runs at the last record, until all volumes are measured against them
         )
-        self._model: tuple[int, Emulator] | None = None  # with the number of runs that it has seen
+        self._model: tuple[int, Emulator] | None = None  # the final fit, after the number of runs that it has seen
         self._ahead = np.zeros((0, len(inputs.marginals)))
-        self._chosen_after = 0, 0  # fitted and failed runs
+        self._chosen_after = 0, 0  # the numbers of fitted and of failed runs when `_ahead` was chosen
         about = {"inputs": described(inputs)} | goal.record(inputs) | (budget.record() if budget else {})
         opened = Log(log, about, keep_runs)
         try:
@@ -75,6 +77,7 @@ class Planner:
         return account.with_input_objectives(self.inputs, self.goal) if self.ledger.has_names else account
 
     def model(self) -> Emulator:
+        """The `Emulator` of all the runs so far. It is fitted again only after a new result."""
         account = self.ledger.account()
         if not _can_fit(account):
             more = _lack_of(self.ledger.spending()) if self.allocator else "Tell some more."
@@ -84,6 +87,7 @@ class Planner:
         return self._model[1]
 
     def front(self) -> Array | None:
+        """The indices of the feasible runs that no other dominates, or None if the goal has no such runs."""
         if not self.goal.objectives or self.goal.is_design:
             return None
         account = self.account()
@@ -92,6 +96,7 @@ class Planner:
         return front_of(self.inputs, self.goal, account)
 
     def check_outputs(self, result: Result | None) -> None:
+        """Refuse a goal that does not fit the outputs of this result."""
         if result is not None:
             example = self.ledger.example
             names = output_names(example if isinstance(example, dict) else result)
@@ -104,7 +109,7 @@ class Planner:
                 check_measurements(self.inputs, self.goal.measurements, names)
 
     def _knows_outputs(self, account: Account) -> bool:
-        """Earlier runs may lack the names that the goal uses, until the simulator's first result gives them."""
+        """Whether the outputs have the names that the goal uses. Earlier runs may lack them."""
         return all(name in account.names for name in self.goal.named if isinstance(name, str))
 
     def n_first_runs(self) -> int:
@@ -116,19 +121,19 @@ class Planner:
 
     @cached_property
     def _n_covering(self) -> int:
-        """Earlier runs take the place of the first design only if they span the inputs' distribution."""
+        """The number of earlier runs that replace the first design. They do so only if they span the distribution."""
         account, n = self.ledger.account(), self.ledger.n_earlier
         X = account.X[:n][account.is_finest[:n]]
         return len(X) if len(X) and (self.goal.rules or covers(self.inputs, X)) else 0
 
     def seed_of(self, run: int) -> int | None:
-        """The one in the log, or else a new one; None if the simulator takes none."""
+        """A run's seed from the log, or else a new one; None if the simulator takes no seed."""
         if not self.gives_seeds:
             return None
         return self.ledger.seeds.get(run) or int(np.random.default_rng([self._seed, run, 1]).integers(1, LARGEST_SEED))
 
     def plan(self, n: int) -> list[int]:
-        """The numbers of n new runs. Under a budget there may be fewer."""
+        """Plan n new runs, and return their numbers. Under a budget there may be fewer."""
         account = self.account()
         start = perf_counter()
         done = len(self.ledger.planned)
@@ -143,7 +148,7 @@ class Planner:
         return planned
 
     def _allocate(self, n: int, account: Account, rng: np.random.Generator) -> tuple[Array, Quantity | None]:
-        """The next runs with their levels, and the model if it was asked."""
+        """The next runs with their levels, and the model if it was needed to choose them."""
         assert self.allocator
         quantity = None
 
@@ -194,7 +199,11 @@ class Planner:
         return X, quantity
 
     def _next_runs(self, quantity: Quantity, account: Account, n: int, rng: np.random.Generator) -> Array:
-        """Some are chosen ahead, and kept until there is news. An optimum moves with every run, and so allows none."""
+        """The next n runs by the goal's acquisition.
+
+        Further runs are chosen ahead, and kept until there is a new fit, a failure or a surprise. An optimum moves with
+        every run, so none are chosen ahead for it.
+        """
         news = self.learner.n_fitted, int(account.failed.sum())
         if news != self._chosen_after or self.learner.is_surprised or len(self._ahead) < n:
             size = max(n, int(AHEAD * len(account.X)) if self.goal.kind in (ACCURACY, THRESHOLD) else 0)
@@ -208,6 +217,7 @@ class Planner:
 
     @no_interrupt_lost()
     def record(self, quantity: Quantity, account: Account, is_fresh: bool, start: float) -> None:
+        """Add a record to the history. `start` is the time at which the work on it began."""
         with one_thread():
             account = without_noise(account, quantity, self.goal, self.gives_seeds)
             found = answer(quantity, self.goal, account, is_fresh)
@@ -230,9 +240,10 @@ class Planner:
 
     @no_interrupt_lost()
     def is_known_within(self, tolerance: float, n_next: int = 0) -> bool:
-        """First by the updated model, and then by one that is chosen afresh, which has held the newest runs out.
+        """Whether the answer is known within the tolerance. `n_next` runs are about to start.
 
-        `n_next` is the number of runs that are about to start.
+        The updated model is asked first, since that is cheap. A new fit, which holds the newest runs out, must then
+        agree.
         """
         account = self.account()
         # The first design alone proves nothing: the model must also have been tried where it matters.
@@ -260,6 +271,7 @@ def _lack_of(spending: Spending) -> str:
 
 
 def _can_fit(account: Account) -> bool:
+    """Whether every output has results from enough distinct runs of the finest level."""
     account = account.finest
     masks = {mask.tobytes(): mask for mask in np.isfinite(account.Y).T}
     return all(len(np.unique(account.X[mask], axis=0)) >= FEWEST for mask in masks.values())

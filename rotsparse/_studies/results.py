@@ -28,14 +28,14 @@ Result = float | list[float | None] | dict[str, float | Curve | None]  # with No
 
 
 class Outcome(NamedTuple):
-    """A run that gave only some outputs has both a result and an error."""
+    """How a run ended. A run that gave only some outputs has both a result and an error."""
 
     result: Result | None
     error: BaseException | None
     seconds: float = 0.0
 
     def __reduce__(self) -> Any:
-        """Many exceptions cannot be unpickled. Such a one leaves its worker as its text."""
+        """Replace an exception that cannot be unpickled by its text, so that it can leave its worker."""
         try:
             pickle.loads(pickle.dumps(self.error))
         except Exception:
@@ -56,7 +56,7 @@ class Call(NamedTuple):
 
 
 def takes_seed(function: Callable[..., Any], has_fidelity: bool) -> bool:
-    """Whether it has a parameter `seed` that is still free. One that cannot take a fidelity is refused."""
+    """Whether the simulator has a free parameter `seed`. One that should take a fidelity and cannot is refused."""
     try:
         signature = inspect.signature(function)
     except (TypeError, ValueError):  # as for some compiled functions
@@ -72,14 +72,14 @@ def takes_seed(function: Callable[..., Any], has_fidelity: bool) -> bool:
 
 
 def cell(marginal: Marginal, value: float) -> Any:
-    """A level as it was declared, in place of its code; and a count without a decimal point."""
+    """One input's value as the user declared it: a level in place of its code, or a count as an integer."""
     if isinstance(marginal, Categorical):
         return marginal.levels[round(value)]
     return int(value) if isinstance(marginal, Discrete) and value % 1 == 0 else float(value)
 
 
 def rows_of(inputs: JointDistribution, X: Array) -> list[list[Any]]:
-    """With a cell for each declared input. That of a field is a list of its values."""
+    """The points X as lists, with one entry for each declared input. A field's entry is a list of its values."""
     columns = [
         each.field.inverse_transform(X[:, each.variables]).tolist()
         if each.field
@@ -99,14 +99,14 @@ def points_of(inputs: JointDistribution, rows: list[list[Any]]) -> Array:
 
 
 def argument(inputs: JointDistribution, row: list[Any]) -> Any:
-    """A dict if the inputs have names, and otherwise an array."""
+    """A row as the simulator gets it: a dict if the inputs have names, and otherwise an array."""
     if inputs.names:
         return {each.name: np.array(own) if each.field else own for each, own in zip(inputs.declared, row)}
     return np.array(row, float if all(type(each) in (int, float) for each in row) else object)
 
 
 def read_points(inputs: JointDistribution, table: Any) -> Array:
-    """With codes for levels, from an array, a data frame, a dict of columns or a list of dicts."""
+    """The points of an array, a data frame, a dict of columns or a list of dicts, with codes for levels."""
     if isinstance(table, list | tuple) and table and all(hasattr(row, "keys") for row in table):
         return np.vstack([read_points(inputs, {name: [row[name]] for name in row.keys()}) for row in table])  # noqa: SIM118
     labels = list(table) if isinstance(table, Mapping) else labels_of(table)
@@ -124,7 +124,7 @@ def read_points(inputs: JointDistribution, table: Any) -> Array:
 
 
 def read_results(y: Any) -> list[Result | None]:
-    """One for each run, from an array, a data frame, a dict of columns or a list. None is a failed run."""
+    """Each run's result, from an array, a data frame, a dict of columns or a list. None is a failed run."""
     labels = list(y) if isinstance(y, Mapping) else labels_of(y)
     if labels and all(isinstance(label, str) for label in labels):
         y = [dict(zip(labels, row)) for row in zip(*(np.asarray(y[label]) for label in labels), strict=True)]
@@ -132,7 +132,7 @@ def read_results(y: Any) -> list[Result | None]:
 
 
 def as_result(value: Any) -> Result | None:
-    """None if all its numbers are missing."""
+    """What a simulator returned, as a `Result`; or None if all its numbers are missing."""
     value = {UNNAMED: value} if isinstance(value, Curve) else value
     if isinstance(value, Mapping) and (curves := curves_in(dict(value))):
         numbers_alone = as_result({str(name): 0 if name in curves else each for name, each in value.items()})
@@ -165,7 +165,7 @@ def numbers_of(result: Result) -> list[Any]:
 
 
 def attempt(simulator: Callable[..., Any], call: Call) -> Outcome:
-    """The result, or what went wrong; and how long it took."""
+    """Make one run, and return its result or its error, with the time that it took."""
     start = time.perf_counter()
     return _attempt(simulator, call)._replace(seconds=time.perf_counter() - start)
 
@@ -176,7 +176,7 @@ def _attempt(simulator: Callable[..., Any], call: Call) -> Outcome:
         result = as_result(value)
     except CancelledError:
         raise
-    except SystemExit as error:  # of a script that the simulator wraps
+    except SystemExit as error:  # from a script that the simulator wraps
         return Outcome(None, RuntimeError(f"The simulator called sys.exit({error.code!r})."))
     except Exception as error:
         return Outcome(as_result(error.found) if isinstance(error, MissingOutputs) else None, error)
@@ -190,7 +190,7 @@ def output_names(result: Result) -> tuple[str, ...]:
 
 
 def are_alike(a: Result, b: Result) -> bool:
-    """Whether they have the same outputs. Numbers without names may stand for as many with names."""
+    """Whether two results have the same outputs. Numbers without names match as many numbers with names."""
     if isinstance(a, dict) and isinstance(b, dict):
         is_curve = [{isinstance(each[name], Curve) for each in (a, b) if each.get(name) is not None} for name in a]
         return a.keys() == b.keys() and all(len(kinds) < 2 for kinds in is_curve)

@@ -17,14 +17,14 @@ from .programs.solver import Solver
 from .results import Call, Outcome, argument
 from .workers import Workers
 
-CHECK_GROWTH = 1.06  # of the number of runs between checks of the tolerance, each of which takes about a second
-MOST_TERMINATED = 3  # times, after which a run is taken to bring its end on itself
+CHECK_GROWTH = 1.06  # the tolerance is checked when the runs have grown by this factor, since a check takes a second
+MOST_TERMINATED = 3  # a run that is terminated this many times is taken to have failed
 
 
 class Runner:
-    """It stops at `n_runs`, at the budget, or once the answer is known within `tolerance`.
+    """Makes a study's runs until `n_runs` or the budget is spent, or the answer is known within `tolerance`.
 
-    `report` hears of each finished run.
+    `report` is called with a line about each finished run.
     """
 
     def __init__(
@@ -79,7 +79,10 @@ class Runner:
             raise
 
     def _wind_down(self, workers: Workers) -> None:
-        """Solvers are ended. A function cannot be, so its result is awaited. What fails by now is no failure."""
+        """Stop after an interruption or an error. A run that fails from now on is not logged as a failure.
+
+        Solvers are ended. A Python function cannot be ended, so its result is awaited.
+        """
         with self._guard:
             self._is_stopping = True
         if isinstance(self.simulator, Solver):
@@ -94,11 +97,15 @@ class Runner:
         return Call(x, budget and budget.fidelities[self.ledger.level(run)], self.planner.seed_of(run))
 
     def _expense(self, run: int, outcome: Outcome) -> Record:
+        """The fidelity and the cost of a run, for the log."""
         budget, level = self.ledger.budget, self.ledger.level(run)
         return {"fidelity": budget.fidelities[level], "cost": budget.cost(level, outcome.seconds)} if budget else {}
 
     def _affordable(self, waiting: list[int], running: set[int]) -> list[int]:
-        """Since they were planned, the budget may have been lowered, or runs may have proved dearer."""
+        """The planned runs for which the budget still has room.
+
+        It may have been lowered, or runs may have proved dearer.
+        """
         if not (self.ledger.budget and waiting):
             return waiting
         spending = self.ledger.spending(running)
@@ -124,20 +131,21 @@ class Runner:
 
     def _is_known_well_enough(self, n_next: int) -> bool:
         n = len(self.ledger.finished)
-        is_due = n >= self._next_check or self.planner.goal.kind == CALIBRATION  # which has its own pace
+        is_due = n >= self._next_check or self.planner.goal.kind == CALIBRATION  # a calibration is checked by waves
         if self.tolerance is not None and not self.is_settled and is_due:
             self.is_settled = self.planner.is_known_within(self.tolerance, n_next)
             self._next_check = CHECK_GROWTH * n + 0.5
         return self.is_settled
 
     def _note_death(self, runs: list[int], error: BaseException) -> None:
+        """A worker has died. A run that was alone has failed, and several are each tried alone."""
         if len(runs) == 1:
             self._finish(runs[0], Outcome(None, error))
         else:
             self.ledger.note_lost(runs)
 
     def _finish(self, run: int, outcome: Outcome) -> None:
-        """A run that is not logged here stays planned, and is made again."""
+        """Log the end of a run. A run that was cut short is not logged, so it stays planned and is made again."""
         result, error, _ = outcome
         if isinstance(error, SetupError):
             raise error

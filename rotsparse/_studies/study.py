@@ -32,7 +32,7 @@ class Study:
     threshold : float, optional
         For `goal="threshold"`: the value whose probability of being passed is wanted.
     output : int or str, default=0
-        The one that the goal is about.
+        The output that the goal is about. For a minimum or a maximum it may be the name of an input.
     constraints : dict, optional
         `{output: (low, high)}`; either end may be None. For a curve an end may also be a `Curve`.
     over : list of int or str, optional
@@ -113,16 +113,23 @@ class Study:
 
     @property
     def history(self) -> list[Record]:
-        """As in `StudyResult`."""
+        """A record for each time that runs were chosen, as in `StudyResult`."""
         return self.planner.history()
 
     def ask(self, n: int = 1) -> list[Any]:
-        """The next `n` runs, each a dict if the inputs have names and otherwise an array.
+        """Choose the next runs. Those that were asked for and not yet told count as under way.
 
-        Runs that were asked for and not yet told count as under way, so the new ones differ from them.
+        Parameters
+        ----------
+        n : int, default=1
+            The number of runs.
 
-        With `costs`, each is a pair `(x, fidelity)`. There are fewer than `n` if the budget has no room for more, or if
-        results must come first. So the study is over when it returns none, and none is pending.
+        Returns
+        -------
+        list
+            Each run is a dict if the inputs have names, and otherwise an array of shape (d,). With `costs`, each is a
+            pair `(x, fidelity)`, and there are fewer than `n` if the budget has no room or results must come first.
+            Such a study is over when this list is empty and no run is pending.
         """
         check_integer("n", n, 1, MOST_RUNS)
         runs = self.planner.plan(n)
@@ -164,6 +171,7 @@ class Study:
         return (x, self._budget.fidelities[self._ledger.level(run)]) if self._budget else x
 
     def _expenses(self, rows: list[list[Any]], fidelity: Any, cost: Any) -> list[Record]:
+        """The fidelity and the cost of each told run, for the log."""
         budget = self._budget
         if budget is None:
             return [{} for _ in rows]
@@ -194,7 +202,10 @@ class Study:
 
     @property
     def y(self) -> Any:
-        """Their results, of shape (runs,) or (runs, outputs), with NaN where one is missing; or with curves, a dict."""
+        """The finished runs' results, of shape (runs,) or (runs, outputs), with NaN where one is missing.
+
+        If there are curves, it is a dict by the outputs' names.
+        """
         return self._ledger.account().y
 
     @property
@@ -204,12 +215,12 @@ class Study:
 
     @property
     def fidelity(self) -> Array | None:
-        """With `costs`: that of each finished run."""
+        """The fidelity of each finished run, of shape (runs,); None without `costs`."""
         return self._budget.as_array()[self._ledger.account().levels] if self._budget else None
 
     @property
     def cost(self) -> Array | None:
-        """With `costs`: that of each finished run, which is 0 for an earlier one."""
+        """The cost of each finished run, of shape (runs,); None without `costs`. An earlier run costs 0."""
         return np.array(self._ledger.column("cost", 0.0), float) if self._budget else None
 
     @property

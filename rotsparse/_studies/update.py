@@ -13,7 +13,7 @@ from .._utils.types import Array
 
 
 def updated(quantity: Quantity, X: Array, Y: Array) -> Quantity:
-    """`X` and `Y` are all the runs. The record of the folds stays that of the earlier ones."""
+    """The model conditioned on all the runs `X` and `Y`. Its held-out errors stay those of the last fit."""
     parts = []
     for part in quantity.parts:
         rows = np.flatnonzero(np.isfinite(Y[:, part.outputs]).all(axis=1))[-MOST_INDUCING:]

@@ -13,12 +13,14 @@ from joblib import Parallel, delayed, effective_n_jobs
 from .errors import SetupError
 from .results import Call, Outcome, attempt
 
-LOOK_FOR_WORKERS = 0.25  # seconds between looks
+LOOK_FOR_WORKERS = 0.25  # the seconds between checks for new workers
 
 Finish = Callable[[int, Outcome], None]
 
 
 class Workers(Protocol):
+    """What the scheduler needs of a way to make runs."""
+
     @property
     def running(self) -> Collection[int]:
         """The numbers of the runs that are under way."""
@@ -26,23 +28,23 @@ class Workers(Protocol):
     def n_free(self) -> int: ...
 
     def start(self, simulator: Any, runs: dict[int, Call], finish: Finish) -> None:
-        """`runs` has what the simulator gets for each run's number. `finish` hears of each outcome."""
+        """Start runs. `runs` has the call for each run's number, and `finish` is called with each outcome."""
 
     def wait(self) -> None:
-        """Until a run has ended, or there may be more workers. It raises `BrokenExecutor` if a run ends its worker."""
+        """Wait until a run has ended or there may be more workers. A worker's death raises `BrokenExecutor`."""
 
     def make(self, simulator: Any, call: Call) -> Outcome:
-        """One run, at once."""
+        """Make one run at once, and wait for it."""
 
     def recover(self, error: BrokenExecutor) -> None:
         """Forget the runs under way; or raise the error, if no more can be made."""
 
     def stop(self) -> None:
-        """Cancel what can be, and await the rest."""
+        """Cancel the runs that can be cancelled, and wait for the rest."""
 
 
 class Batches:
-    """No run starts before the whole of the last batch has ended."""
+    """Runs through joblib. No run starts before the whole of the last batch has ended."""
 
     def __init__(self, size: Callable[[], int], n_jobs: int | None) -> None:
         self.running: set[int] = set()
@@ -61,7 +63,7 @@ class Batches:
         run, outcome = next(self._outcomes)
         self.running.remove(run)
         if not self.running:
-            next(self._outcomes, None)  # which lets joblib clean up
+            next(self._outcomes, None)  # lets joblib clean up
         self._finish(run, outcome)
 
     def make(self, simulator: Any, call: Call) -> Outcome:
@@ -86,7 +88,7 @@ class Batches:
 
 
 class Pool:
-    """A thread waits for each run and finishes it at once, so that none is lost while the next is being chosen."""
+    """Runs on an executor. A thread waits for each and logs it at once, even while the next is being chosen."""
 
     def __init__(self, executor: Any, n_workers: Callable[[], int]) -> None:
         self.running: dict[int, tuple[Any, threading.Thread]] = {}

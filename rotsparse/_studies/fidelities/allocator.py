@@ -21,15 +21,18 @@ from ..ledger import Account, Ledger
 from .budget import Budget, Spending
 from .per_cost import CoKrigingRequest, per_cost
 
-FIRST = 0.25  # of the budget, for the first runs and their twins, unless that buys too few for a fit
-TRIAL = 0.03  # of the budget, for twins at a level that does not seem to help: it may yet prove to
-MOST_COARSE = 1000  # runs at one level: a fit to more takes minutes
-GROWTH = 0.2  # of the runs at any level, by which runs are chosen ahead of a new model
-GROWTH_FOR_AN_OPTIMUM = 0.05  # which moves with every run
+FIRST = 0.25  # the share of the budget for the first runs and their twins, unless that buys too few for a fit
+TRIAL = 0.03  # the share of the budget for twins at a level that does not seem to help, since it may yet prove to
+MOST_COARSE = 1000  # the most runs at one coarse level, since a fit to more takes minutes
+GROWTH = 0.2  # runs are chosen ahead until some level has grown by this share, and then the model is renewed
+GROWTH_FOR_AN_OPTIMUM = 0.05  # the share is smaller for an optimum, which moves with every run
 
 
 class Allocator:
-    """Its points end with their level. `learn` gives the study's model, or None while that cannot guide runs."""
+    """Chooses runs and their levels. A point's last column is its level.
+
+    A twin is a run with the same inputs at another level.
+    """
 
     def __init__(self, inputs: JointDistribution, goal: Goal, budget: Budget, ledger: Ledger, seed: int) -> None:
         self._inputs = inputs
@@ -58,7 +61,10 @@ class Allocator:
         return missing * (1 + int(self._is_worth_a_trial(spending).sum()))
 
     def choose(self, n: int, account: Account, learn: Callable[[], Quantity | None], rng: np.random.Generator) -> Array:
-        """Up to n runs: fewer if the budget has no room, or if it is better to wait for results."""
+        """Up to n runs: fewer if the budget has no room, or if it is better to wait for results.
+
+        `learn` gives the study's model, or None while that cannot guide runs.
+        """
         spending = self._ledger.spending()
         planned = self._ledger.points()
         start = len(planned)
@@ -88,6 +94,7 @@ class Allocator:
         spending: Spending,
         rng: np.random.Generator,
     ) -> list[Array]:
+        """The next runs other than twins: one that times a level, one of the first design, or the best by the model."""
         inputs, goal = self._inputs, self._goal
         n_fine = self._counts(planned)[-1]
         size = self.n_first(spending)
@@ -115,7 +122,7 @@ class Allocator:
         return [] if (taken == x).all(axis=1).any() else [np.append(x, self._finest)]
 
     def _by_gain(self, request: CoKrigingRequest, waiting: Array, planned: Array, spending: Spending) -> list[Array]:
-        """At least the runs that are asked for, and more until some level has grown enough to change the model."""
+        """The runs that gain most for their cost: those asked for, and more until some level has grown by `GROWTH`."""
         chosen: list[Array] = []
         counts = self._counts(planned)
         enough = counts * (1 + (GROWTH_FOR_AN_OPTIMUM if self._goal.objectives else GROWTH))
@@ -135,10 +142,10 @@ class Allocator:
         return chosen
 
     def _prices(self, counts: Array, spending: Spending) -> Array:
-        """Of a run at each level, with its twins; infinite for one that may not be made now.
+        """The cost of a run at each level with its twins; infinite at a level that may not be run now.
 
         How much the levels differ is judged from few runs, and so may be far underrated. The coarser levels therefore
-        never get ahead of the finest in cost, until the rest of the budget buys no run of that.
+        never get ahead of the finest in cost, until the rest of the budget buys no fine run.
         """
         is_used = np.isin(np.arange(len(counts)), [*self._helping, self._finest])
         prices = np.cumsum(np.where(is_used, np.fmax(spending.usual, self.least_price + 1e-300), 0))
@@ -148,7 +155,10 @@ class Allocator:
         return np.where(is_used & is_open & spending.affordable, prices, np.inf)
 
     def _twin(self, planned: Array, account: Account, spending: Spending) -> Array | None:
-        """One that some run lacks, at a level that helps or is on trial. Earlier runs get them only for the trial."""
+        """A twin that some run lacks, at a level that helps or is on trial.
+
+        Earlier runs get twins only for the trial.
+        """
         counts = self._counts(planned)
         known = np.vstack([self._earlier, planned])
         most = spending.most
@@ -169,19 +179,19 @@ class Allocator:
         return None
 
     def _is_worth_a_trial(self, spending: Spending) -> Array:
-        """For each coarser level. Measured costs are known only after the trial.
+        """Whether each coarser level is cheap enough to try. With measured costs all are, since only a trial tells.
 
-        At over half the cost of the finest, half the budget would buy fewer runs of it than all buys of the finest.
+        At over half the cost of the finest, half the budget would buy fewer coarse runs than the whole buys fine ones.
         """
         return (2 * spending.usual[:-1] <= spending.usual[-1]) | self._is_measured
 
     def n_first(self, spending: Spending) -> int:
-        """The first runs of the finest level."""
+        """The size of the first design at the finest level."""
         with_twins = np.maximum(spending.usual, self.least_price + 1e-300).sum()
         bought = 0 if np.isnan(with_twins) else FIRST * spending.total / with_twins
         return int(np.clip(bought, FEWEST_FINE, design_size(self._inputs, None)))
 
     def _counts(self, planned: Array) -> Array:
-        """Of the runs at each level, with the earlier ones."""
+        """The number of runs at each level, counting the earlier ones."""
         levels = np.append(self._earlier[:, -1], planned[:, -1]).astype(int)
         return np.bincount(levels, minlength=self._finest + 1)

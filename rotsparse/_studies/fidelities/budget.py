@@ -20,7 +20,7 @@ MARGIN = 0.25  # the least share by which a run is allowed to outlast the longes
 
 @dataclass(frozen=True)
 class Budget:
-    """A level is a place in `fidelities`, which go from the coarsest to the finest."""
+    """A study's fidelities, their costs and its total. A level is an index into `fidelities`, coarsest first."""
 
     fidelities: tuple[Fidelity, ...]
     costs: tuple[float, ...] | None  # None if they are measured
@@ -53,7 +53,7 @@ class Budget:
 
     @property
     def ranks(self) -> Array:
-        """A number for each level as `Emulator.fit` takes it: its own, if those rise with the fidelity."""
+        """A number for each level as `Emulator.fit` takes it: the fidelities if they rise, or else their indices."""
         own: Any = self.fidelities
         rise = all(isinstance(each, Real) for each in own) and all(a < b for a, b in pairwise(own))
         return np.array(own if rise else range(len(own)), float)
@@ -62,7 +62,7 @@ class Budget:
         return np.array(self.fidelities, object if any(isinstance(each, str) for each in self.fidelities) else None)
 
     def each(self, given: Any, n: int) -> list[Fidelity]:
-        """The fidelities of n runs as they were declared, from one for all or one for each."""
+        """The declared fidelity of each of n runs, from one value for all or one for each."""
         own = for_each(given, n, "fidelity")
         if strays := [each for each in own if np.ndim(each) or each not in self.fidelities]:
             raise ValueError(f"fidelity must be one of {listed(map(repr, self.fidelities))}, got {strays[0]!r}.")
@@ -79,6 +79,7 @@ class Budget:
         estimated cost is set aside: a budget without room for that could not buy a model anyway.
         """
         n = len(self.fidelities)
+        # The cost of the runs that have ended.
         spent, running = np.bincount(levels, costs, n), np.bincount(under_way, minlength=n)
         if self.costs:
             return Spending(self.total, np.array(self.costs), np.array(self.costs), spent, running, np.ones(n, bool))
@@ -107,19 +108,19 @@ class Budget:
         return float(usual[b] * max(usual[b] / usual[a], 1) ** steps)
 
     def record(self) -> Record:
-        """What a study's log holds of it. The total may change."""
+        """The budget as a study's log holds it. The total is left out, since it may be raised."""
         return {"fidelities": self.fidelities, "costs": self.costs}
 
 
 @dataclass(frozen=True)
 class Spending:
-    """At one moment. Its arrays have an entry for each level."""
+    """The state of a budget at one moment. Its arrays have an entry for each level."""
 
     total: float
     usual: Array  # the cost of a run; NaN until one has been measured
     most: Array  # what is set aside for a run that has not ended
     spent: Array  # on the runs that have ended
-    under_way: Array  # the number of the others
+    under_way: Array  # the number of runs that have not ended
     is_timed: Array  # whether the cost is declared, or a run with a result has shown it
 
     @property
@@ -145,12 +146,13 @@ class Spending:
         return int(np.argmax([*np.isnan(self.usual), True]))
 
     def after(self, level: int) -> "Spending":
-        """With one more run under way."""
+        """The state with one more run under way at this level."""
         under_way = self.under_way + (np.arange(len(self.spent)) == level)
         return replace(self, under_way=under_way)
 
 
 def for_each(given: Any, n: int, name: str) -> list[Any]:
+    """A list of n values, from one value for all runs or one for each."""
     own = list(given) if np.ndim(given) else [given] * n
     if len(own) != n:
         raise ValueError(f"{name} must be one value, or one for each of the {n} runs; got {len(own)}.")
@@ -165,6 +167,7 @@ def _read_fidelity(given: Any) -> Fidelity:
 
 
 def _by_cost(costs: Mapping[Fidelity, Any]) -> tuple[tuple[Fidelity, ...], tuple[float, ...]]:
+    """The fidelities and their costs, from the cheapest to the dearest."""
     for fidelity, cost in costs.items():
         check_number(f"The cost of fidelity {fidelity!r}", cost, 0, strict=True)
     if len(set(costs.values())) < len(costs):

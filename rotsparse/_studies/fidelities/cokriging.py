@@ -24,14 +24,14 @@ from ..._utils.types import Array
 
 PLAIN = KernelPrior(lengths=1.0, warps=0.3, start=LONG)
 ROTATED = KernelPrior(lengths=1.0, warps=0.3, n_directions=2, turns=1.0, off_directions=1.0, start=LONG)
-RUNS_PER_INPUT = 4  # from which directions are sought too: the kernel then has that many parameters for each input
-TUNED = 200  # runs, on which a kernel is tuned: enough for its lengths, in a tenth of a second
-TWINNED = 1e-2  # of the coarser level's variance: with less doubt than this, a run is as good as twinned
-STEP = 1e-3  # of the coarser level's spread, for a slope
+RUNS_PER_INPUT = 4  # with so many runs for each input the kernel also learns directions, which add parameters
+TUNED = 200  # the most runs on which a kernel is tuned: enough for its lengths, in a tenth of a second
+TWINNED = 1e-2  # a run counts as having a twin if the coarser level's relative variance there is below this
+STEP = 1e-3  # the step of a finite difference, as a share of the coarser level's spread
 
 
 class Level(PredictiveDistribution):
-    """Its mean is the level's transformed output. Its variance is that of its own δ alone."""
+    """The process of one level. Its mean is the level's transformed output, and its variance is that of δ alone."""
 
     def __init__(self, index: int, coordinates: Coordinates, X: Array, t: Array, coarser: "Level | None") -> None:
         self.index = index
@@ -57,7 +57,7 @@ class Level(PredictiveDistribution):
         return self._mean(self._variables(X, self._below(X)))
 
     def slope(self, X: Array) -> Array:
-        """Of the mean, by that of the coarser level."""
+        """The derivative of this level's mean by the coarser level's mean."""
         below, step = self._below(X), STEP * self._unit
         high, low = (self._mean(self._variables(X, below + sign * step)) for sign in (1, -1))
         return (high - low) / (2 * step)
@@ -89,7 +89,7 @@ class Level(PredictiveDistribution):
         return np.column_stack([z, (below - self._origin) / self._unit]) if self.coarser else z
 
     def _features(self, z: Array) -> Array:
-        """The kernel's, and a last one for the doubt about ρ."""
+        """The kernel's features, and a last one for the uncertainty of ρ."""
         return np.column_stack([self._kernel.features(z), self._n_trends * TREND**0.5 * z[:, -1]])
 
     def _prior(self, a: Array, b: Array) -> Array:
@@ -101,7 +101,7 @@ class Level(PredictiveDistribution):
 
 
 class CoKriging(PredictiveDistribution):
-    """Of the highest of the `levels` of these runs. It gives means and variances, and its `chain` the covariances."""
+    """The model of the finest level among these runs. For covariances, use the levels of its `chain`."""
 
     def __init__(self, inputs: JointDistribution, X: Array, y: Array, levels: Array) -> None:
         X, y, levels = (each[np.isfinite(y)] for each in (X, y, levels))
@@ -109,7 +109,7 @@ class CoKriging(PredictiveDistribution):
         transforms = [OutputTransform.linear(1), *([logarithm(y)] if y.min() > 0 else [])]
         fits = [_fitted(coordinates, transform, X, y, levels) for transform in transforms]
         _, finest, self._transform = min(fits, key=lambda fit: fit[0])
-        self.chain = [finest]  # and then the levels that it rests on, ever coarser
+        self.chain = [finest]  # followed by the ever coarser levels on which it rests
         while coarser := self.chain[-1].coarser:
             self.chain.append(coarser)
 
@@ -141,7 +141,7 @@ class CoKriging(PredictiveDistribution):
 
 
 def _line(c: Array, t: Array, weight: Array) -> tuple[float, float, float]:
-    """The slope and the intercept of t over c by least squares, and the size of what they leave."""
+    """The slope and the intercept of t over c by weighted least squares, and the RMS residual."""
     slope, intercept = np.linalg.lstsq(np.column_stack([c, np.ones(len(c))]) * weight[:, None] ** 0.5, t * weight**0.5)[
         0
     ]
@@ -149,7 +149,7 @@ def _line(c: Array, t: Array, weight: Array) -> tuple[float, float, float]:
 
 
 def _tuned(z: Array, y: Array, doubt: Array, n_trends: int) -> tuple[Kernel, float]:
-    """The likeliest kernel, and its loss for each run. `doubt` is added to each run's variance."""
+    """The most likely kernel, and its −2 log-likelihood per run. `doubt` is added to each run's variance."""
     slopes, bends = z.T @ y, z.T @ (z * y[:, None]) / 2  # by Stein's lemma, the mean gradient and half the mean Hessian
     prior = ROTATED if len(y) >= RUNS_PER_INPUT * z.shape[1] and z.shape[1] > ROTATED.n_directions + 1 else PLAIN
     rows = np.linspace(0, len(y) - 1, min(len(y), TUNED)).round().astype(int)
@@ -163,7 +163,7 @@ def _tuned(z: Array, y: Array, doubt: Array, n_trends: int) -> tuple[Kernel, flo
 def _fitted(
     coordinates: Coordinates, transform: OutputTransform, X: Array, y: Array, levels: Array
 ) -> tuple[float, Level, OutputTransform]:
-    """The −2 log-likelihood of all the levels' runs, and the finest level."""
+    """Fit the levels from the coarsest up. Return their total −2 log-likelihood, the finest one, and the transform."""
     fitted: list[Level] = []
     loss = 0.0
     for index in np.unique(levels).tolist():

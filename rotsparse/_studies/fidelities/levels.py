@@ -8,12 +8,12 @@ from ..._utils.types import Record
 from ..ledger import Account
 from .budget import Budget, Spending
 
-CLEARLY = 2.0  # a ratio of measured times that is no mere scatter
-NOTICEABLE = 0.1  # seconds: shorter runs are timed mostly by what else the machine does
+CLEAR_RATIO = 2.0  # a ratio of measured times above this is more than scatter
+NOTICEABLE = 0.1  # the time of a run below so many seconds depends mostly on the machine's load
 
 
 def levels_of(budget: Budget, spending: Spending, account: Account, quantity: Quantity) -> list[Record]:
-    """With several outputs, an error is that of the worst."""
+    """The records of `StudyResult.levels`. With several outputs, an error is that of the worst."""
     levels = []
     for level, (fidelity, rank) in enumerate(zip(budget.fidelities, budget.ranks)):
         own = account.levels == level
@@ -36,7 +36,10 @@ def levels_of(budget: Budget, spending: Spending, account: Account, quantity: Qu
 
 
 def _records(quantity: Quantity) -> Iterator[tuple[tuple[int, ...], Record]]:
-    """Those of the base models, each with the place of its fit. A curve's leading score stands for it."""
+    """The base models' records, each with a key for the fit that it belongs to.
+
+    A curve's leading score stands for it.
+    """
     if not quantity.parts[0].mapped:
         yield from (((), record) for record in quantity.history)
     for i, part in enumerate(quantity.parts):
@@ -56,8 +59,8 @@ def levels_in_words(levels: list[Record]) -> list[str]:
 
 
 def check_order(budget: Budget, spending: Spending) -> None:
-    """A list of fidelities may have been given from the finest down."""
-    if spending.usual[0] > CLEARLY * spending.usual[-1] and spending.usual[0] > NOTICEABLE:
+    """Warn if the measured times suggest that the fidelities were listed from the finest down."""
+    if spending.usual[0] > CLEAR_RATIO * spending.usual[-1] and spending.usual[0] > NOTICEABLE:
         coarsest, finest = budget.fidelities[0], budget.fidelities[-1]
         warn(
             f"The model is that of fidelity {finest!r}, the last in costs. But its runs were quicker than those of "

@@ -19,18 +19,20 @@ from ..._utils.types import Array
 from ..ledger import Account
 from .cokriging import CoKriging, Level
 
-POINTS = 1024  # candidates at each level, and twice the reference points: hundreds of runs are picked from them
-NEARBY, STARTS, STEPS = 256, 4, 20  # of the search for the greatest improvement
-# The difference between two levels is learned from few runs, mostly far from the optimum. At its own standard deviation
-# the finest runs would creep away from the coarse optimum in tiny steps.
+POINTS = 1024  # the candidates at each level, from which hundreds of runs are picked; half as many are references
+NEARBY, STARTS, STEPS = 256, 4, 20  # the candidates around the best points, and the starts and steps of the climbs
+# The factor on the standard deviation of the difference between two levels. That difference is learned from few runs,
+# mostly far from the optimum. Without the factor, the finest runs would creep away from the coarse optimum in tiny
+# steps.
 UNDERSTATED = 3.0
 
-Prices = Callable[[], Array]  # of a run at each level with its twins, as they are now; infinite if it may not be made
+# Gives the present cost of a run at each level with its twins, or infinity if it may not be made.
+Prices = Callable[[], Array]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CoKrigingRequest(Request):
-    """Its model of each output knows all the levels."""
+    """A request whose model of each output is a co-kriging of all the levels."""
 
     account: Account
     models: dict[int, CoKriging] = field(default_factory=dict)
@@ -46,7 +48,10 @@ class CoKrigingRequest(Request):
 
 
 class PerCost(Acquisition):
-    """`levels` are the finest one, and those that help it. A run has a twin at each of them below its own."""
+    """What both acquisitions share. `levels` are the finest one and those that help it.
+
+    A run has a twin at each of these levels below its own.
+    """
 
     def __init__(self, request: CoKrigingRequest, models: list[CoKriging], prices: Prices) -> None:
         self.levels = sorted({level.index for model in models for level in model.chain})
@@ -55,14 +60,14 @@ class PerCost(Acquisition):
         self._works = {level: _chance_at(request, level) for level in self.levels[:-1]}
 
     def _at_each_level(self, X: Array) -> Array:
-        """Less the runs that were made."""
+        """Each point at each level, without the runs that have been made."""
         account = self._request.account
         points = np.vstack([np.column_stack([X, np.full(len(X), level)]) for level in self.levels])
         is_new = cdist(points, np.column_stack([account.X, account.levels]), "chebyshev").all(axis=1)
         return points[is_new] if is_new.any() else points
 
     def _chance(self, X: Array) -> Array:
-        """The factor for failures of a coarse level, whose mesh may fail where the finest does not."""
+        """The logarithm of the factor for failure at a coarse level, whose mesh may fail where the finest does not."""
         chance = np.zeros(len(X))
         for level, works in self._works.items():
             if (rows := X[:, -1] == level).any():
@@ -74,7 +79,10 @@ class PerCost(Acquisition):
 
 
 class ReductionPerCost(PerCost):
-    """Of the finest level's variance. Each model has a weight at each reference point. Any `probes` go first."""
+    """The fall in the finest level's variance, over the cost.
+
+    `weights` has each model's weight at each reference point. Any `probes` are run first.
+    """
 
     def __init__(
         self,
@@ -121,9 +129,9 @@ class ReductionPerCost(PerCost):
 
 
 class ImprovementPerCost(PerCost):
-    """The finest level's expected improvement, times the share of the doubt at that point which the run would clear.
+    """The finest level's expected improvement, times the share of its variance that a run removes, over the cost.
 
-    That is after Huang, Allen, Notz and Miller (Struct. Multidiscip. Optim. 32, 2006). Only a run of the finest level
+    This follows Huang, Allen, Notz and Miller (Struct. Multidiscip. Optim. 32, 2006). Only a run of the finest level
     can be the best so far.
     """
 
@@ -142,17 +150,17 @@ class ImprovementPerCost(PerCost):
 
         def worth(cube: Array) -> Array:
             X = region.points(cube)
-            return self._improvement(X)[0] + request.works(X)
+            return self._improvement(X)[0] + request.log_success(X)
 
         runs = request.account.X[region.polytope.holds(request.account.X)]
-        known = np.vstack([region.cube(runs), request.anywhere])
+        known = np.vstack([region.cube(runs), request.space_filling])
         best = known[np.argsort(-worth(known))[:STARTS]]
         anchors = np.resize(best, (NEARBY, region.d))
         steps = np.geomspace(2e-3, 0.3, NEARBY)[:, None] * rng.standard_normal(anchors.shape)
         nearby = region.repaired(np.clip(anchors + steps, 0, 1), anchors)
         starts = np.vstack([best, nearby[np.argsort(-worth(nearby))[:STARTS]]])
         peaks = climbed(worth, starts, region.free, STEPS, np.outer([0, 1], np.ones(region.d)))
-        cube = np.vstack([region.repaired(peaks, starts), nearby, request.anywhere[:NEARBY]])
+        cube = np.vstack([region.repaired(peaks, starts), nearby, request.space_filling[:NEARBY]])
         return self._at_each_level(np.unique(region.points(cube), axis=0))
 
     def score(self, X: Array) -> Array:
@@ -168,12 +176,13 @@ class ImprovementPerCost(PerCost):
             self._improve_on(x[None, :-1])
 
     def _improve_on(self, X: Array) -> None:
+        """Let the predictions at the likely feasible ones of these points count as the best value so far."""
         request = self._request
         counts = request.region.polytope.holds(X) & (request.feasibility(X) > np.log(0.5))
         self._best = (request.goal.sign * self._objective.plausible(X, 0))[counts].max(initial=self._best)
 
     def _improvement(self, X: Array) -> tuple[Array, Array]:
-        """Its logarithm, with the chance of keeping the limits; and that of this chance alone."""
+        """The log of the expected improvement times the chance of keeping the limits, and the log of that chance."""
         feasible = self._request.feasibility(X)
         if self._best == -np.inf:
             return feasible, feasible
@@ -192,7 +201,7 @@ class ImprovementPerCost(PerCost):
         return np.where(X[:, -1] == self.levels[-1], 1, cleared / total)
 
     def _left(self, level: Level, X: Array) -> tuple[Array, Array]:
-        """The level's own variance once the runs that are taken as made have ended, and its noise."""
+        """The level's own variance once the pending runs have ended, and its noise."""
         at = level.at(X)
         variance = level.moments(at)[1]
         if (rows := self._made[:, -1] >= level.index).any():
@@ -206,7 +215,7 @@ class ImprovementPerCost(PerCost):
 
 
 def per_cost(request: CoKrigingRequest, prices: Prices) -> PerCost:
-    """The acquisition of its goal."""
+    """The acquisition that serves the request's goal under a budget."""
     goal, account = request.goal, request.account
     if goal.kind == THRESHOLD:
         model = request.predictive(output_index(account.names, goal.output))
@@ -216,7 +225,7 @@ def per_cost(request: CoKrigingRequest, prices: Prices) -> PerCost:
     if goal.kind != ACCURACY:
         return ImprovementPerCost(request, prices)
     reference = reference_sample(request)[: POINTS // 2]
-    chance = request.chance(reference)
+    chance = request.log_chance(reference)
     counts = np.exp((chance - chance.max()) / 2)
     spread = np.nanstd(account.Y[account.is_finest], axis=0)
     worst = [j for j in np.argsort(-request.quantity.in_brief.error_or(1)).tolist() if spread[j]][:MOST_PARTS]
@@ -227,8 +236,9 @@ def per_cost(request: CoKrigingRequest, prices: Prices) -> PerCost:
 
 
 def _chance_at(request: CoKrigingRequest, level: int) -> Callable[[Array], Array]:
+    """`Request.log_success` for the failures of one coarse level."""
     own = request.account.of_runs(request.account.levels == level)
     if own.failed.all():  # it helps one output and lacks another, which says nothing about the place
         return lambda X: np.zeros(len(X))
     quantity = replace(request.quantity, failed=own.X[own.failed], coverage=Coverage.of(own.X[~own.failed]))
-    return replace(request, quantity=quantity).works
+    return replace(request, quantity=quantity).log_success

@@ -12,11 +12,11 @@ from ..._utils.encoding import encoding_of
 from .processes import STDERR, STDOUT
 from .templates import filled
 
-MOST_READ = 200_000_000  # bytes of a template
+MOST_READ = 200_000_000  # the most bytes in a template
 
 
 class Case:
-    """The templates and files as they are now. `places` has the relative path by which each was given, if any."""
+    """A snapshot of the templates and files. `places` has the relative path of each that was given by one."""
 
     def __init__(self, templates: Sequence[Path], files: Sequence[Path], places: Mapping[Path, Path]) -> None:
         self.sources = layout([*files, *templates], places)
@@ -33,7 +33,7 @@ class Case:
         self._stamps = {path: _stamp(path) for path in self.sources.values() if path.is_file()}
 
     def digests(self) -> dict[str, str]:
-        """Of each file's content, by its place in a run's folder."""
+        """A digest of each file's content, by its path in a run's folder."""
         found = {}
         for path in self._stamps:
             with path.open("rb") as file:
@@ -41,6 +41,7 @@ class Case:
         return {place.as_posix(): found[path] for place, path in self.sources.items() if path in found}
 
     def lay_out(self, folder: Path, values: Mapping[str, Any]) -> None:
+        """Copy the files into a run's folder, with these values filled into the templates."""
         for place, source in self.sources.items():
             target = folder / place
             (target.parent if source in self._stamps else target).mkdir(parents=True, exist_ok=True)
@@ -53,7 +54,7 @@ class Case:
                     raise ValueError(f"{source} was changed during the study, so later runs would be another solver's.")
 
     def _filled(self, source: Path, values: Mapping[str, Any]) -> bytes:
-        """In the template's own encoding."""
+        """A template with the values filled in, in its own encoding."""
         try:
             return filled(self.texts[source], values).encode(self._encodings[source])
         except UnicodeEncodeError as error:
@@ -62,7 +63,10 @@ class Case:
 
 
 def layout(given: Sequence[Path], places: Mapping[Path, Path]) -> dict[Path, Path]:
-    """From each place in a run's folder to its source. What is given lies at its relative path, and by name on top."""
+    """The source of each path in a run's folder.
+
+    A given file or folder lies at its relative path, and also under its bare name at the top, if that name is free.
+    """
     names = [path.name for path in dict.fromkeys(given)]
     roots = [(places[path], path) for path in given if path in places]
     for path in given:

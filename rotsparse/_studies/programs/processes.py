@@ -20,10 +20,11 @@ from . import watchdog
 STDOUT = "stdout.txt"
 STDERR = "stderr.txt"
 GRACE = 2.0  # seconds that a solver has to give back its licence, before it is killed
-POLL = 0.02
-# It leads the solver's process group, and ends that when its input closes: so also if this process is killed.
+POLL = 0.02  # the seconds between checks of a running solver
+# This shell script leads the solver's process group, and kills the group when its own input closes. That also happens
+# if this process is killed.
 WATCHDOG = f"trap '' TERM HUP INT; read _; kill -TERM 0; sleep {GRACE:g}; kill -KILL 0"
-SHELL_MARK = re.compile(r'[&|<>^%"\r\n]')  # of cmd.exe
+SHELL_MARK = re.compile(r'[&|<>^%"\r\n]')  # the characters on which cmd.exe acts
 
 
 def run_command(
@@ -33,7 +34,7 @@ def run_command(
     timeout: float | None,
     is_stopped: Callable[[], bool],
 ) -> int | None:
-    """The exit status, or None after the timeout. Its output goes to two files in the folder."""
+    """Run a command, and return its exit status, or None after the timeout. Its output goes to files in the folder."""
     mark = secrets.token_hex(8)
     deadline = time.monotonic() + (timeout or float("inf"))
     with _watched_group(mark) as group, (folder / STDOUT).open("wb") as stdout, (folder / STDERR).open("wb") as stderr:
@@ -58,7 +59,10 @@ def run_command(
 
 
 def _located(words: Sequence[str], folder: Path, environment: Mapping[str, str]) -> list[str]:
-    """With the program's full path: Windows looks neither in `cwd` nor in the PATH of `env`, and adds only .exe."""
+    """The command with its program's full path.
+
+    Windows looks neither in `cwd` nor in the PATH of `env`, and adds only .exe to a name.
+    """
     parent, name = os.path.split(words[0])
     places = [parent] if parent else [".", *os.get_exec_path(environment)]
     found = shutil.which(name, path=os.pathsep.join(str(folder / place) for place in places))
@@ -73,7 +77,7 @@ def _located(words: Sequence[str], folder: Path, environment: Mapping[str, str])
 
 @contextmanager
 def _watched_group(mark: str) -> Iterator[int | None]:
-    """A new process group, all of which is killed at the end. Windows has none, so there the mark stands for it."""
+    """A new process group, which is killed at the end. On Windows the mark identifies the processes instead."""
     group = None if sys.platform == "win32" else 0
     words = [sys.executable, "-P", watchdog.__file__, mark] if group is None else ["/bin/sh", "-c", WATCHDOG]
     quiet = subprocess.DEVNULL
@@ -86,7 +90,7 @@ def _watched_group(mark: str) -> Iterator[int | None]:
 
 
 def _end(process: subprocess.Popen[bytes], mark: str) -> None:
-    """Ask first, and then insist; also if the wait is interrupted."""
+    """Ask a run's processes to end, and kill those that remain after `GRACE` or after an interruption."""
     family = _family(process, mark)
     try:
         _signal(family, psutil.Process.terminate)
@@ -99,6 +103,7 @@ def _end(process: subprocess.Popen[bytes], mark: str) -> None:
 
 
 def _family(process: subprocess.Popen[bytes], mark: str) -> list[psutil.Process]:
+    """The solver, its descendants, and every process that carries the run's mark."""
     family = []
     if process.poll() is None:
         with suppress(psutil.Error):

@@ -142,7 +142,7 @@ class Program(Versioned):
         return vars(self) | {"outputs": {name: as_keys(output) for name, output in self.outputs.items()}}
 
     def _restore(self, state: Record) -> None:
-        """Before format 4 every file lay at the top of a run's folder."""
+        """Restore a pickle. Before format 4 every file lay at the top of a run's folder."""
         super()._restore({"_places": {}, "_words": state["command"]} | state)
         self.outputs = read_outputs(self.outputs)
 
@@ -166,7 +166,10 @@ def _read_command(command: Any) -> list[str]:
 
 
 def _located(solver: str, sources: Mapping[Path, Path]) -> str:
-    """The solver starts in the run's folder, so a relative path to it is fixed now, unless it is copied there."""
+    """The solver's path as seen from a run's folder.
+
+    A relative path becomes absolute, unless the file is copied there.
+    """
     if Path(solver) in sources and sources[Path(solver)].is_file():
         return f"./{Path(solver)}"
     return str(Path(solver).absolute()) if Path(solver).name != solver else solver

@@ -26,8 +26,8 @@ from .case import Case
 from .processes import run_command
 from .templates import SAME_LEVEL, Placeholders, filled, stands_in
 
-BY_SHELL = 128  # which a shell adds to the number of the signal that ended its child
-LARGEST_SEED = 900_000_000  # that LAMMPS takes; most solvers take any positive integer of 32 bits
+BY_SHELL = 128  # a shell adds this to the number of the signal that ended its child
+LARGEST_SEED = 900_000_000  # the limit of LAMMPS; most solvers take any positive integer of 32 bits
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class ProgramSettings:
 
 
 class Solver:
-    """A `Program` for inputs of these names. It goes to a study's workers as it is."""
+    """A `Program` that is ready to run for inputs of these names. It is pickled and sent to a study's workers."""
 
     def __init__(
         self, program: ProgramSettings, case: Case, names: Iterable[str], fidelities: Sequence[Any] = ()
@@ -53,7 +53,7 @@ class Solver:
         self.names = list(names)
         self.case = case
         self._marker: Path | None = None  # a folder that exists for as long as the study wants its runs
-        self._workers: dict[str, int] = {}  # that share the cores of the study's own machine, by its name
+        self._workers: dict[str, int] = {}  # how many share the cores, by the name of the study's own machine
         self._texts = [*self.case.texts.values(), *program.command]
         self.takes_seed = SEED not in self.names and stands_in(SEED, self._texts)
         self._placeholders()
@@ -83,7 +83,7 @@ class Solver:
         return results
 
     def values(self, x: Any, fidelity: Any, seed: int | None) -> dict[str, Any]:
-        """All that is filled in. A lone run that needs a seed has the seed 1."""
+        """Every value that is filled in, by name. A run outside a study that needs a seed gets the seed 1."""
         values = by_name(x) | ({} if fidelity is None else {FIDELITY: fidelity})
         return values | ({SEED: 1 if seed is None else seed} if self.takes_seed else {})
 
@@ -93,7 +93,7 @@ class Solver:
             placeholders.check_value(name, value)
 
     def rounding(self, inputs: JointDistribution) -> Callable[[list[Any]], list[Any]]:
-        """The function from a run's row to what the solver gets of it. A format that would spoil it is refused."""
+        """A function that rounds a run's inputs as the templates' formats do. Too coarse a format is refused."""
         placeholders = self._placeholders()
         columns = [(each.name, each.marginal) for each in inputs.declared]
         for name, marginal in columns:
@@ -102,13 +102,13 @@ class Solver:
         return lambda row: [placeholders.received(n, v) if n in rounded else v for n, v in zip(self.names, row)]
 
     def fingerprint(self) -> Record:
-        """What a log keeps of it. It holds digests, since a command may hold a password."""
+        """What a log keeps of the program. It holds only digests, since a command may hold a password."""
         outputs = self.program.outputs.items()
         patterns = {name: _digest(tuple(getattr(part, "pattern", part) for part in each)) for name, each in outputs}
         return {"command": _digest(self.program.words), "files": self.case.digests(), "patterns": patterns}
 
     def start(self, n_workers: int) -> None:
-        """For a study. Its runs go on, on whichever machine, only until `stop`."""
+        """Begin a study with so many workers. Its runs go on, on whichever machine, only until `stop` is called."""
         self._marker = self._new_folder(".study-")
         self._workers = {platform.node(): n_workers}
 
@@ -164,11 +164,13 @@ class Solver:
 
 
 def by_name(x: Any) -> dict[str, Any]:
+    """A run's inputs as a dict of plain Python values."""
     pairs = x.items() if hasattr(x, "items") else ((f"x{i}", value) for i, value in enumerate(x))
     return {str(name): each.tolist() if isinstance(each, np.generic | np.ndarray) else each for name, each in pairs}
 
 
 def _read(results: Results, names: Iterable[str]) -> dict[str, Any]:
+    """Every output by name. If any is missing, `MissingOutputs` is raised with the others."""
     found: dict[str, Any] = dict.fromkeys(names, math.nan)
     causes = []
     for name in found:
@@ -184,7 +186,7 @@ def _read(results: Results, names: Iterable[str]) -> dict[str, Any]:
 
 
 def _cause(error: OSError, folder: Path, solver: str) -> str:
-    """The system says that a script is missing when it is the interpreter on its first line that is."""
+    """Why a program could not start. The system calls a script missing even if only its interpreter is."""
     cause = f"{error.filename or solver}: {error.strerror}."
     if isinstance(error, FileNotFoundError) and (folder / solver).is_file():
         return f"{cause} It exists, so check its first line, and that it has no Windows line ends (CRLF)."

@@ -12,11 +12,11 @@ from ..._utils.messages import listed
 from ..results import cell
 
 FORMAT = r"(?:[<>^=]?[-+ ]?#?(?P<width>\d{0,3})(?:\.\d{1,2})?[deEfFgGs]?(?P<between>,| ?lines)?)"
-BETWEEN = {"": " ", ",": ", ", "lines": "\n"}  # the values of a field
-WIDEST = 20  # characters of a number that CalculiX and Abaqus read
+BETWEEN = {"": " ", ",": ", ", "lines": "\n"}  # the separators between the values of a field
+WIDEST = 20  # the most characters of a number that CalculiX and Abaqus read
 HARMLESS = 0.05  # the most that rounding may move a value: in its distribution function, or else as a share of itself
 SAME_LEVEL = 1e-3  # the relative rounding that leaves a discrete value what it was
-SCORES = np.linspace(-5, 5, 401) + 1e-3 * np.pi  # on which formats are tried, and off the round numbers
+SCORES = np.linspace(-5, 5, 401) + 1e-3 * np.pi  # the normal scores at which formats are tried, off the round numbers
 
 
 class Placeholders:
@@ -38,19 +38,21 @@ class Placeholders:
             )
 
     def received(self, name: str, value: Any) -> Any:
-        """What the solver reads; from the finest format, if there are several."""
+        """The value that the solver reads. If the input has several formats, the most precise one counts."""
         if isinstance(value, list):
             return [self.received(name, each) for each in value]
         numbers = [float(_written(match, value)) for match in self._found[name].values()]
         return min(numbers, key=lambda number: abs(number - value))
 
     def check_value(self, name: str, value: Any, tolerance: float = HARMLESS) -> None:
+        """Refuse a format that would change this value by more than the relative `tolerance`."""
         for placeholder, match in self._found[name].items():
             text = _written(match, value)
             if isinstance(value, float) and abs(float(text) - value) > tolerance * abs(value):
                 raise _spoilt(placeholder, value, text)
 
     def check_distribution(self, name: str, marginal: Marginal) -> None:
+        """Refuse a format that would spoil some value of this distribution."""
         values = marginal.at_score(SCORES)
         if isinstance(marginal, Discrete) or marginal.is_constant:
             for value in np.unique(values).tolist():
@@ -64,6 +66,7 @@ class Placeholders:
 
 
 def stands_in(name: str, texts: Iterable[str]) -> bool:
+    """Whether any of the texts has a placeholder of this name."""
     return any(map(_pattern([name]).search, texts))
 
 

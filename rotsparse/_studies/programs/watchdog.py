@@ -1,4 +1,4 @@
-"""Finding a run's processes. As a script, it kills them once its input closes: so when the study is killed."""
+"""Finding a run's processes. As a script it kills them when its input closes, as it does if the study is killed."""
 
 import signal
 import sys
@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import psutil
 
-MARK = "ROTSPARSE_RUN"  # in the environment of a solver, and so of its children, wherever they have gone
+MARK = "ROTSPARSE_RUN"  # a variable in a solver's environment, which all its descendants inherit
 
 
 def marked(mark: str) -> list[psutil.Process]:
