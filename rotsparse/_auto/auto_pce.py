@@ -15,10 +15,13 @@ from .limits import bounded_error, degrees_of, limits_of
 from .polynomials import PolynomialSpace, as_selected
 from .warps import best_warps
 
-ENOUGH_HELD_OUT = 300  # runs, after which any candidate that is still close is as good as the leader
+# Once this many runs have been held out, a candidate that is within chance of the leader is about as good, so only the
+# leader runs the remaining folds.
+ENOUGH_HELD_OUT = 300
 
 
 def fit_auto_pce(data: TrainingData, n_jobs: int | None, say: Say) -> CrossValidated[Expansion]:
+    """Fit one expansion to all the outputs, and one in each fold. An exact polynomial ends the search early."""
     space = PolynomialSpace(data, best_warps)
     if exact := space.exact(data, CAN_BE_EXACT):
         say(f"selected {exact.history[0]['candidate']}, which is exact: {exact.model}")
@@ -41,12 +44,16 @@ def fit_auto_pce(data: TrainingData, n_jobs: int | None, say: Say) -> CrossValid
 
 
 def constant_polynomial(data: TrainingData) -> CrossValidated[Expansion]:
+    """The expansion that is the mean of the runs, for outputs that do not vary."""
     mean = Expansion(data.mean[:, None], np.zeros((1, data.X.shape[1]), int))
     return CrossValidated(mean, [mean] * len(data.splits), data.Y[data.held_out] - data.mean, 0 * data.mean, [])
 
 
 def _winner(validation: CrossValidation[Fit], table: list[Recipe], n_fits: int) -> tuple[Recipe, list[Fit]]:
-    """With its fits. A candidate may apply in every fold and not to all the runs, and is then struck from the table."""
+    """The candidate of least held-out error, with its fit in each fold and then to all the runs.
+
+    A candidate may apply in every fold but not to all the runs. It is then removed, and the next best is taken.
+    """
     best = validation.finalists(table, ENOUGH_HELD_OUT)[0]
     if fits := validation.fits([best], range(n_fits)):
         return best, fits[best]
@@ -62,7 +69,7 @@ def _held_out_error(data: TrainingData, standard: Standardization, fit: Fit, fol
 
 
 def _limited(data: TrainingData, expansions: list[Expansion]) -> list[Expansion]:
-    """Each within the limits of its own runs, so that the held-out errors are those of a model with limits."""
+    """Give each expansion limits from its own runs, so that the held-out errors are those of a model with limits."""
     error = bounded_error(data, data.held_out, data.fold_values([each.values for each in expansions[:-1]]))
     return [
         with_limits(each, limits_of(data.X[rows], data.Y[rows], data.inputs, each.scaling, degrees_of(each), error))

@@ -11,15 +11,21 @@ from .._utils.parallel import run_tasks
 from .._utils.types import Record
 
 Model = TypeVar("Model")
-Say = Callable[[str], None]
+Say = Callable[[str], None]  # receives a line of text at each step of a fit
 
-ALL_RUNS = -1  # the place of the fit to all the runs, after those of the folds
-CHANCE = 1.5  # standard errors of the logarithm of a ratio of errors, which is about 1/√n as errors have heavy tails
+ALL_RUNS = -1  # the index of the fit to all the runs, which follows the fits of the folds
+# A model stays in the race while the log of its error over the leader's is within this many standard errors. As errors
+# have heavy tails, the standard error on n held-out runs is about 1/√n.
+CHANCE = 1.5
 
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """A row of a table. `fit(runs, *models)` gets the models of the rows it `needs`; None means it does not apply."""
+    """A named way to fit one kind of model.
+
+    `fit(runs, *models)` receives the models that the recipes in `needs` have fitted to the same runs. It returns None
+    where the recipe does not apply.
+    """
 
     name: str
     fit: Callable[..., Any]
@@ -27,9 +33,11 @@ class Recipe:
 
 
 class CrossValidation(Generic[Model]):
-    """`trainings` are what the recipes are given: the runs of each fold, and then all the runs.
+    """The fits of a table of recipes in each fold, which are made when they are first needed.
 
-    `error(model, fold)` is a model's RMS error on the runs that this fold holds out.
+    `trainings` holds the first argument of a recipe's `fit` for each fold, and then for all the runs.
+    `error(model, fold)` is a model's RMS error on the runs that this fold holds out. `records` has an entry of
+    `history_` for each recipe that has been tried.
     """
 
     def __init__(
@@ -42,7 +50,7 @@ class CrossValidation(Generic[Model]):
     ) -> None:
         self._trainings = trainings
         self._n_held_out = np.array([len(test) for _, test in data.splits])
-        # Where a few runs hold the variance they hold the error too, so their folds run first.
+        # The runs furthest from the mean usually have the largest errors, so the folds that hold them out run first.
         variances = [np.sum(data.standardised[test] ** 2).round(9) for _, test in data.splits]
         self._order: list[int] = np.argsort(np.negative(variances), kind="stable").tolist()
         self._error = error
@@ -52,12 +60,13 @@ class CrossValidation(Generic[Model]):
         self.records: dict[Recipe, Record] = {}
 
     def finalists(self, table: Sequence[Recipe], enough: float = np.inf) -> list[Recipe]:
-        """The recipes that run all the folds, the most accurate first. The table's first always does.
+        """The recipes that complete all the folds, the most accurate first. The table's first is never dropped.
 
         This is racing (Maron and Moore, NIPS 6, 1993), with one rule: a recipe runs its next fold only while its error
-        so far is within chance of the leader's. Once `enough` runs have been held out, only the leader does.
+        so far is within chance of the leader's. Once `enough` runs have been held out, only the leader goes on.
         """
-        squares: dict[Recipe, list[float]] = {recipe: [] for recipe in table}  # summed in each fold that it has run
+        # A recipe's sum of squared errors in each fold that it has run.
+        squares: dict[Recipe, list[float]] = {recipe: [] for recipe in table}
         n_held_out = np.cumsum(self._n_held_out[self._order])
 
         def error(recipe: Recipe) -> float:
@@ -71,7 +80,7 @@ class CrossValidation(Generic[Model]):
             chance = 1 if n_held_out[furthest - 1] >= enough else _chance_factor(n_held_out[len(squares[recipe]) - 1])
             return error(recipe) <= chance * least
 
-        # Those with the fewest folds run first, so that each is judged beside the others on the same runs.
+        # The recipes with the fewest folds run first, so that all are compared on the same held-out runs.
         while running := [each for each in squares if len(squares[each]) < len(n_held_out) and keeps_up(each)]:
             done = min(len(squares[each]) for each in running)
             due = [each for each in running if len(squares[each]) == done]
@@ -107,12 +116,15 @@ class CrossValidation(Generic[Model]):
 
 
 def _chance_factor(n_held_out: int) -> float:
-    """On one or two runs any model may be all but exact, so they drop nothing."""
+    """The largest ratio of two models' errors that chance explains on this many held-out runs.
+
+    Any model may be almost exact on one or two runs, so those are never enough to drop a model.
+    """
     return float(np.exp(CHANCE / np.sqrt(n_held_out - 2))) if n_held_out > 2 else 1e100
 
 
 def _stages(recipes: Sequence[Recipe]) -> list[Sequence[Recipe]]:
-    """Groups whose fits are independent tasks, each after those that it needs."""
+    """Group the recipes and those that they need, so that each group needs only the groups before it."""
     needed = list(dict.fromkeys(need for recipe in recipes for need in recipe.needs))
     return [*_stages(needed), recipes] if needed else [recipes]
 

@@ -19,20 +19,22 @@ from .._inputs.transform import LOG, InputTransform
 from .._pce.expansion import Expansion
 from .._utils.types import Array
 
-FURTHEST = 30.0  # widths, beyond which not even a line is followed
-DECADES = 100.0  # runs whose distances from zero differ by this factor are taken never to cross it
-GRID = 0.025  # standard deviations, or quarters of a range: under a hundredth of the runs' range
+FURTHEST = 30.0  # the largest margin of an input, in widths of the runs' range: not even a line is trusted further
+DECADES = 100.0  # an output is taken never to cross zero if its transform's slope varies by this factor over the runs
+# Limits are rounded to this step, in an input's standard deviations or in quarters of an output's range. Either is
+# under a hundredth of the runs' range.
+GRID = 0.025
 
 
 def limits_of(
     X: Array, Y: Array, inputs: JointDistribution, scaling: InputTransform, degree: Array | int, error: Array
 ) -> Limits:
-    """For a model of this degree in each input, whose outputs have these held-out errors.
+    """The limits of a model of the runs X and Y, given its `degree` in each input and each output's held-out `error`.
 
     The widths are those of the model's own `scaling`, so an input that it takes in logs stays positive.
     """
     scaling = replace(scaling, whitening=None)
-    gap = 1 / len(X)  # between two runs, within which a bounded input usually ends
+    gap = 1 / len(X)  # the mean spacing of the runs: a bounded input usually ends this near to the outermost run
     is_open = np.array([open_ends(marginal) for marginal in inputs.marginals]).T
     margins = np.clip((1 + is_open) * allowance(error.max()) / np.maximum(degree, 1) ** 2, gap, FURTHEST)
     ends = _in_users_units(scaling, _rounded_outwards(widened_range(scaling(X), margins)))
@@ -43,13 +45,16 @@ def limits_of(
 
 
 def degrees_of(expansion: Expansion) -> Array:
-    """For each input, the highest total degree of a term that it enters: other inputs may lie outside the runs too."""
+    """For each input, the highest total degree of a term that contains it.
+
+    The total degree counts because the term's other inputs may lie outside the runs too.
+    """
     of_variables = np.max((expansion.powers > 0) * expansion.powers.sum(axis=1)[:, None], axis=0)
     return np.where(np.abs(expansion.rotation) > 1e-9, of_variables, 0).max(axis=1)
 
 
 def bounded_error(data: TrainingData, rows: Array, predicted: Array) -> Array:
-    """Each output's error at these held-out rows, with the predictions kept to the range of all the runs.
+    """Each output's relative RMS error at these held-out rows, with predictions clipped to the range of all the runs.
 
     The limits follow from this error, so it must not depend on them.
     """
@@ -58,9 +63,11 @@ def bounded_error(data: TrainingData, rows: Array, predicted: Array) -> Array:
 
 
 def continued(transform: OutputTransform, data: TrainingData, error: Array) -> OutputTransform:
-    """The transform, followed beyond the runs as far as a fit with this error deserves, and then along its tangent.
+    """A copy of the output transform that turns into its tangent beyond the runs, the sooner the larger the error.
 
-    An exponential turns a small overshoot into an explosion, and a floor that was only fitted may be passed.
+    The tangent keeps an exponential inverse from magnifying a small overshoot. It also lets predictions pass a floor
+    that was only fitted. A firm floor is never passed: it is a declared bound, or zero for an output that spans
+    decades.
     """
     reach = float(np.clip(1 + allowance(error.max()), 1.5, 1e12))
     slopes = transform.slope(data.Y)
@@ -70,12 +77,15 @@ def continued(transform: OutputTransform, data: TrainingData, error: Array) -> O
 
 
 def _rounded_outwards(ends: Array) -> Array:
-    """A model that is shared without its runs must not tell where the outermost ones lie."""
+    """Round the limits outwards, so that a model that is shared without its runs does not reveal the outermost ones."""
     return np.array([np.floor(ends[0] / GRID), np.ceil(ends[1] / GRID)]) * GRID
 
 
 def _in_users_units(scaling: InputTransform, ends: Array) -> Array:
-    """An input that the runs did not vary has no limits. One that is taken in logs stays above its origin."""
+    """Convert limits on the standardised inputs to the inputs' own units.
+
+    An input that the runs did not vary has no limits, and an input that is taken in logs stays above its origin.
+    """
     lowest = np.where(scaling.warp == LOG, np.nextafter(scaling.origin + 1e-100 * scaling.width, np.inf), -1e100)
     with np.errstate(over="ignore"):
         return np.where(scaling.gain != 0, np.clip(scaling.inverse(ends), lowest, 1e100), [[-ENDLESS], [ENDLESS]])

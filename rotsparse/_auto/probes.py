@@ -1,4 +1,4 @@
-"""Points of the inputs' distribution at which fits are compared, also where no held-out run lies."""
+"""Points of the inputs' distribution at which fits are compared. They reach where no held-out run lies."""
 
 import numpy as np
 
@@ -8,7 +8,10 @@ from .._utils.types import Array
 
 
 def probe_points(data: TrainingData, n: int) -> Array:
-    """They depend neither on the order of the columns, nor on the inputs that the runs keep fixed."""
+    """n Sobol' points of the inputs' distribution, of shape (n, d).
+
+    The points depend neither on the order of the columns, nor on the inputs that the runs keep fixed.
+    """
     inputs = data.inputs
     columns = data.column_order[data.varying[data.column_order]]
     scores = np.zeros((n, len(inputs.marginals)))

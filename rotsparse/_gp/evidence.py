@@ -13,12 +13,12 @@ from .._utils.evidence import LOOSE, Maximum, as_kind, maximise, precision_for
 from .._utils.types import Array
 from . import packed
 from .algebra import Covariance, squared_distances
-from .matern import Kernel, matern_3_2, root_of
+from .matern import Kernel, distances_from, matern_3_2
 
 SEARCH_RUNS = 400  # the most runs on which a kernel is tuned, since a step's cost is cubic in their number
 # The most inputs with their own length scale, warp and rotation angles. Less important inputs share one length scale.
 MOST_OWN = 64
-STEPS = 25
+STEPS = 25  # a cap on the Newton steps of a search, which usually meets its tolerance sooner
 KEPT_LENGTHS = 0.7  # shrinks the inputs' log length scales in a start for a kernel that also has directions
 TREND = 100.0  # the prior variance of a trend's slope, for outputs of variance one
 IDLE_DIRECTION = -6.0  # the log inverse length scale of a direction that starts with almost no effect
@@ -27,23 +27,28 @@ SCANNED_RATES = 2.0 ** np.arange(-2, 5)
 
 
 class Shared(NamedTuple):
-    """The logarithms of the kernel's parameters that belong to no single input. They are the first entries of theta."""
+    """The logarithms of the parameters that belong to no single input, named as in `Kernel`.
+
+    They are the first entries of theta. The inputs' length scales and warps follow, then the directions' length scales,
+    and last the angles by which the directions turn.
+    """
 
     nugget: float
     linear: float
     smooth: float
     rough: float
-    rate: float  # a factor on every inverse length
+    rate: float  # a factor on every inverse length scale
     shortness: float
 
 
 SHARED = len(Shared._fields)
 RATE = Shared._fields.index("rate")
-CENTER = Shared(nugget=-8, linear=0, smooth=1, rough=-3, rate=0, shortness=1)  # the mean of their prior
+CENTER = Shared(nugget=-8, linear=0, smooth=1, rough=-3, rate=0, shortness=1)  # their prior mean
 # Starting points. The likelihood often has two maxima: one with short length scales and noise, and one with long length
 # scales.
 SHORT = Shared(nugget=-4, linear=0, smooth=0, rough=-3, rate=0.5, shortness=1)
 LONG = Shared(nugget=-9, linear=0, smooth=4, rough=-2, rate=-1, shortness=2.5)
+# The start for an oscillating response, with almost no noise and no rough part.
 ALL_SMOOTH = Shared(nugget=-9, linear=-2, smooth=0.5, rough=-7, rate=0, shortness=1)
 
 
@@ -54,14 +59,14 @@ class KernelPrior:
     `lengths`, `warps`, `turns` and `amplitudes` set the standard deviations of normal priors on logarithms or angles.
     """
 
-    lengths: float
+    lengths: float  # how far the inputs' log length scales may differ
     warps: float
-    n_directions: int = 0
+    n_directions: int = 0  # the leading eigenvectors of G that get a length scale of their own
     turns: float = 0.0  # how far the directions may rotate away from the eigenvectors of G
     off_directions: float = 0.0  # the expected increase in the inputs' own log length scales
-    smooth: bool = True
+    smooth: bool = True  # whether the kernel has a smooth part
     is_analytic: bool = False  # whether the smooth part is a squared exponential
-    amplitudes: float = 4.0
+    amplitudes: float = 4.0  # how far the log variances of the kernel's parts may be from `CENTER`
     start: Shared = SHORT
 
 
@@ -94,8 +99,8 @@ class MaternEvidence:
         self.prior = prior
         self.y = self.runs.y[:, :LEAD]
         self.strongest = strongest_warps(runs.z)
-        self.base = 1 + trend_covariance(self.runs.z, n_trends)
-        self.own = np.sort(np.argsort(-G.diagonal(), kind="stable")[:MOST_OWN])
+        self.base = 1 + trend_covariance(self.runs.z, n_trends)  # the part of K that does not depend on theta
+        self.own = np.sort(np.argsort(-G.diagonal(), kind="stable")[:MOST_OWN])  # the inputs with own parameters
         self.axes = np.linalg.eigh(G)[1][:, ::-1][:, : prior.n_directions] if prior.n_directions else G[:, :0]
         self.rate = -1.2 - np.log(runs.d) / 2 - prior.off_directions  # distances grow as √d
 
@@ -114,6 +119,7 @@ class MaternEvidence:
         return np.array(shared + each + [(0, 0, prior.turns / np.sqrt(self.runs.d))] * (n * k), float).T
 
     def kernel(self, theta: Array) -> Kernel:
+        """The kernel for theta. The directions' rates and the warps' limits are kept for `_tangents`."""
         n = len(self.own)
         k = self.axes.shape[1]
         d = self.runs.d
@@ -124,10 +130,10 @@ class MaternEvidence:
         own_rates, warps[self.own], along, turns = np.split(theta[SHARED:], [n, 2 * n, 2 * n + k])
         rates[self.own] += own_rates
         axes[self.own] += turns.reshape(n, k)
-        self.along = rate * np.exp(np.minimum(along, 16))
-        self.limits = np.where(warps > 0, self.strongest[0], self.strongest[1])
-        warps = np.tanh(warps / self.limits) * self.limits
-        metric = warps, rate * np.exp(np.minimum(rates, 16)), axes * self.along
+        self._direction_rates = rate * np.exp(np.minimum(along, 16))
+        self._warp_limits = np.where(warps > 0, self.strongest[0], self.strongest[1])
+        warps = np.tanh(warps / self._warp_limits) * self._warp_limits
+        metric = warps, rate * np.exp(np.minimum(rates, 16)), axes * self._direction_rates
         sizes = linear, smooth * self.prior.smooth, rough, shortness, nugget
         return Kernel(self.low, self.span, *metric, *sizes, self.prior.is_analytic)
 
@@ -135,8 +141,8 @@ class MaternEvidence:
         """−2 log p(y), up to a constant. The distances and the kernel's parts are kept, packed, for `derivatives`."""
         self.last = kernel = self.kernel(theta)
         self.u = kernel.warped(self.runs.z)
-        self.v = kernel.stretched(self.u)
-        self.r = root_of(packed.pack(squared_distances(self.v, self.v)))
+        self.v = kernel.scaled(self.u)
+        self.r = distances_from(packed.pack(squared_distances(self.v, self.v)))
         linear = packed.pack(kernel.linear * self.v @ self.v.T)
         smooth = kernel.smooth_part(self.r) if kernel.smooth else np.zeros_like(linear)
         self.parts = [linear, smooth, matern_3_2(self.r, kernel.rough, kernel.shortness)]
@@ -146,15 +152,19 @@ class MaternEvidence:
         return self.covariance.loss(self.y)
 
     def coef(self) -> Array:
+        """α = K⁻¹y, at the last theta."""
         return self.covariance.solve(self.y)
 
     def slopes(self) -> tuple[Array, Array]:
         """The loss's gradient and average information, at the last theta."""
-        gradient, moves = self.derivatives()
-        return gradient, np.sum([move.T @ move for move in moves], axis=0)
+        gradient, factors = self.derivatives()
+        return gradient, np.sum([factor.T @ factor for factor in factors], axis=0)
 
     def derivatives(self) -> tuple[Array, list[Array]]:
-        """The loss's gradient; and for each output, L⁻¹ (∂K) K⁻¹ y with a column for each parameter."""
+        """The loss's gradient, and a factor M for each output, such that the average information is Σ MᵀM.
+
+        M has the column L⁻¹ (∂K/∂θ) K⁻¹ y for each parameter θ. A name `by_x` stands for a derivative by x.
+        """
         kernel = self.last
         noise = kernel.nugget / self.runs.weight
         # The margin of 10 allows for cancellation in these derivatives.
@@ -166,7 +176,7 @@ class MaternEvidence:
         squares = 2 * r * r
         gh = g * h
         ones = np.ones((len(g), 1), kind)
-        by_square, rough_by_square = kernel.falls(r)
+        by_square, rough_by_square = kernel.derivatives_by_r2(r)
         by_square += rough_by_square
         # ∂K/∂θ for each shared parameter after the nugget.
         changes = [*parts, by_square * squares + 2 * parts[0], rough_by_square * squares]
@@ -174,25 +184,28 @@ class MaternEvidence:
         by_own = packed.times(by_distance, ones)[:, 0] @ gh
         by_own += np.einsum("ij,ij->j", g, packed.times(2 * kernel.linear * by_K - by_distance, h))
         gradient = np.concatenate([[packed.diagonal(by_K) @ noise], packed.traces(by_K, changes), by_own])
-        moves = []
+        factors = []
         for a in alpha.T[:, :, None]:
             with_h, with_g, with_gh = (packed.times(by_square, a * each) for each in (h, g, gh))
             own = 2 * (gh * packed.times(by_square, a) - g * with_h - h * with_g + with_gh)
             own += kernel.linear * (g * (a.T @ h) + h * (a.T @ g))
-            moves.append(
+            factors.append(
                 root @ np.hstack([noise[:, None] * a, *(packed.times(K, a) for K in changes), own], dtype=kind)
             )
-        return gradient, [move.astype(float) for move in moves]
+        return gradient, [factor.astype(float) for factor in factors]
 
     def _tangents(self) -> tuple[Array, Array]:
-        """Columns g and h such that a parameter changes r² by 2 (g − g′)(h − h′), and v·v′ by g h′ + h g′."""
+        """Matrices g and h with a row for each run, and a column for each parameter that is not shared.
+
+        For two runs, the derivative of r² by the parameter is 2 (g − g′)(h − h′), and that of v·v′ is g h′ + h g′.
+        """
         kernel = self.last
         own = self.own
         v = self.v[:, own]
         eta = self.v[:, self.runs.d :]
         by_u = v * kernel.rates[own] + eta @ kernel.directions[own].T
-        g = [v, by_u, eta, np.tile(eta * self.along, len(own))]
-        by_warp = kernel.warp_slopes(self.runs.z, self.u)[1] * (1 - (kernel.warp / self.limits) ** 2)
+        g = [v, by_u, eta, np.tile(eta * self._direction_rates, len(own))]
+        by_warp = kernel.warp_derivatives(self.runs.z, self.u)[1] * (1 - (kernel.warp / self._warp_limits) ** 2)
         h = [v, by_warp[:, own], eta, self.u[:, own].repeat(eta.shape[1], axis=1)]
         return np.hstack(g), np.hstack(h)
 
@@ -204,11 +217,13 @@ class MaternEvidence:
         return [slice(SHARED, SHARED + n), slice(SHARED + n, SHARED + 2 * n), slice(turns, turns + n * k)]
 
     def maximised(self, start: Array | None = None) -> Maximum:
+        """The most probable theta, by a search from `start` or else from the prior's own start."""
         usual, center, spread = self.hyperprior()
         start = usual if start is None else start
         return maximise(self, start, center, spread, STEPS, self.groups, tolerance_if_noisy=LOOSE)
 
     def estimate(self, theta: Array) -> Estimate:
+        """The parameters in theta that carry over to another prior, for `start_near`."""
         lengths, warps = np.zeros((2, self.runs.d))
         lengths[self.own], warps[self.own], _ = (theta[group] for group in self.groups)
         return Estimate(self.prior, theta[:SHARED], lengths, warps)
@@ -254,5 +269,6 @@ def strongest_warps(z: Array) -> Array:
 
 
 def trend_covariance(z: Array, n_trends: int) -> Array:
+    """The covariance matrix of a linear trend in the last `n_trends` columns of z."""
     columns = z[:, z.shape[1] - n_trends :]
     return TREND * columns @ columns.T

@@ -16,7 +16,7 @@ from .._utils.records import freeze_fields
 from .._utils.types import Array
 from .algebra import squared_distances
 
-JITTER = 1e-12  # added to the diagonal, as a share of the smooth part's variance: less lets in rounding error
+JITTER = 1e-12  # added to the diagonal, as a share of the smooth part's variance, to outweigh rounding error
 N_FEATURES = 768  # random Fourier features for each Matérn part of a sample path
 CACHE_ENTRIES = 32_768  # covariances computed at a time, so that they stay in the processor's cache
 
@@ -26,14 +26,14 @@ class Kernel:
     """The kernel of this module's formula. It is evaluated on the features v."""
 
     low: Array  # the lower corner of the runs' bounding box, on which the warps are defined
-    span: Array
+    span: Array  # the widths of that box
     warp: Array  # the logarithm of an input's slope at its low end over that at its high end
-    rates: Array  # inverse lengths
+    rates: Array  # the inputs' inverse length scales
     directions: Array  # (d, k); each column's norm is the inverse length scale along it
-    linear: float
-    smooth: float
-    rough: float
-    shortness: float
+    linear: float  # the variance of the linear part's slopes
+    smooth: float  # the variance of the smooth part
+    rough: float  # the variance of the rough part
+    shortness: float  # the smooth part's length scale over the rough part's
     nugget: float  # the noise variance of a run of weight one
     is_analytic: bool = False
 
@@ -57,13 +57,14 @@ class Kernel:
 
     def _stationary_part(self, v: Array, other: Array) -> Array:
         """The sum of the rough and the smooth part, which depend only on the distance."""
-        r = root_of(squared_distances(v, other))
+        r = distances_from(squared_distances(v, other))
         covariances = matern_3_2(r, self.rough, self.shortness)
         if self.smooth:
             covariances += self.smooth_part(r)
         return covariances
 
     def smooth_part(self, r: Array) -> Array:
+        """The covariance of the smooth part at the distances r."""
         return squared_exponential(r, self.smooth) if self.is_analytic else matern_7_2(r, self.smooth)
 
     def variance(self, v: Array) -> Array:
@@ -76,9 +77,10 @@ class Kernel:
 
     def features(self, z: Array) -> Array:
         """The features v of standardised inputs z."""
-        return self.stretched(self.warped(z))
+        return self.scaled(self.warped(z))
 
-    def stretched(self, u: Array) -> Array:
+    def scaled(self, u: Array) -> Array:
+        """The features v of warped inputs u: each input and each direction, over its length scale."""
         return np.hstack([u * self.rates, u @ self.directions])
 
     def warped(self, z: Array) -> Array:
@@ -86,21 +88,26 @@ class Kernel:
 
         From half-way between the box and the logarithm's singularity, the warp continues along its tangent.
         """
-        warp, growth, place, kept = self._warping(z)
-        return (np.log1p(kept) + (growth * place - kept) / (1 + kept)) * (self.span / warp) - self.span / 2
+        warp, growth, place, clipped = self._warping(z)
+        return (np.log1p(clipped) + (growth * place - clipped) / (1 + clipped)) * (self.span / warp) - self.span / 2
 
-    def warp_slopes(self, z: Array, u: Array) -> tuple[Array, Array]:
+    def warp_derivatives(self, z: Array, u: Array) -> tuple[Array, Array]:
         """The derivatives of u by z and by the warp."""
-        warp, growth, place, kept = self._warping(z)
-        return growth / warp / (1 + kept), (((1 + growth) * place / (1 + kept) - 0.5) * self.span - u) / warp
+        warp, growth, place, clipped = self._warping(z)
+        return growth / warp / (1 + clipped), (((1 + growth) * place / (1 + clipped) - 0.5) * self.span - u) / warp
 
     def _warping(self, z: Array) -> tuple[Array, Array, Array, Array]:
+        """The parts of `u = log(1 + growth · place) · span / warp − span / 2`, where `place` is z scaled to [0, 1].
+
+        They are the warp, kept away from zero; `growth = exp(warp) − 1`; `place`; and `growth · place`, clipped where
+        the tangent takes over.
+        """
         warp = np.where(np.abs(self.warp) < 1e-5, 1e-5, self.warp)
         growth = np.expm1(warp)
         place = (z - self.low) / self.span
         return warp, growth, place, np.maximum(growth * place, (np.minimum(growth, 0) - 1) / 2)
 
-    def falls(self, r: Array) -> tuple[Array, Array]:
+    def derivatives_by_r2(self, r: Array) -> tuple[Array, Array]:
         """The derivatives of the smooth and the rough part by r². Clipped exponents avoid subnormal numbers."""
         s = 7**0.5 * r
         short = np.minimum(3**0.5 * self.shortness * r, 50)
@@ -111,14 +118,15 @@ class Kernel:
         return smooth, -1.5 * self.rough * self.shortness**2 * np.exp(-short)
 
     def gradients(self, z: Array, inducing: Array, coef: Array) -> Array:
-        """The gradient of `self(features(z), inducing) @ coef` by z, of shape (rows, outputs, d)."""
+        """The gradient of `combine(features(z), inducing, coef)` by z, of shape (rows, outputs, d)."""
         u = self.warped(z)
-        slope = self.warp_slopes(z, u)[0]
-        v = self.stretched(u)
+        slope = self.warp_derivatives(z, u)[0]
+        v = self.scaled(u)
         d = z.shape[1]
-        fall = 2 * np.add(*self.falls(root_of(squared_distances(v, inducing))))
-        pulled = (self.linear - fall) @ (coef[:, :, None] * inducing[:, None]).reshape(len(coef), -1)
-        by_v = (fall @ coef)[:, :, None] * v[:, None] + pulled.reshape(len(z), -1, v.shape[1])
+        # With k′ the derivative by r², a covariance's gradient in v is 2k′ v + (linear − 2k′) v′.
+        radial = 2 * np.add(*self.derivatives_by_r2(distances_from(squared_distances(v, inducing))))
+        from_inducing = (self.linear - radial) @ (coef[:, :, None] * inducing[:, None]).reshape(len(coef), -1)
+        by_v = (radial @ coef)[:, :, None] * v[:, None] + from_inducing.reshape(len(z), -1, v.shape[1])
         return (by_v[:, :, :d] * self.rates + by_v[:, :, d:] @ self.directions.T) * slope[:, None]
 
     def fourier_features(self, rng: np.random.Generator) -> Callable[[Array], Array]:
@@ -145,7 +153,7 @@ class Kernel:
         return lambda v: np.hstack([v[:, :1] ** 0, self.linear**0.5 * v, size * np.cos(v @ frequencies + phases)])
 
 
-def root_of(squares: Array) -> Array:
+def distances_from(squares: Array) -> Array:
     """Distances from their squares, in place. A square that rounding has made negative counts by its size."""
     return np.sqrt(np.abs(squares, out=squares), out=squares)
 

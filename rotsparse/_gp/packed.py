@@ -23,6 +23,7 @@ def upper_triangle(packed: Array) -> Array:
 
 
 def diagonal(packed: Array) -> Array:
+    """The diagonal of the symmetric matrix."""
     return packed[_diagonal_places(_order(packed))]
 
 

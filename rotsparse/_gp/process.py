@@ -37,6 +37,7 @@ class InducingPoints:
 
     @classmethod
     def of(cls, X: Array, scaling: InputTransform, weight: Array | None = None) -> "InducingPoints":
+        """The inducing points for these runs. A weight of None is one for every run."""
         weight = np.ones(len(X)) if weight is None else weight
         return cls(X[:MOST_INDUCING], weight[:MOST_INDUCING], scaling)
 
@@ -80,7 +81,10 @@ class GaussianProcess:
         return posterior
 
     def through(self, Y: Array | None) -> "GaussianProcess":
-        """The process of zero prior mean, conditioned on Y at the inducing points. The factorisation is reused."""
+        """The posterior for a prior mean of zero and the outputs Y at the inducing points. None stands for zeros.
+
+        The factorisation of the covariance is reused.
+        """
         coef = np.zeros_like(self.coef) if Y is None else self.covariance.solve(Y)
         other = replace(self, coef=coef, offset=np.zeros_like(self.offset))
         vars(other).update(at_inducing=self.at_inducing, covariance=self.covariance)
@@ -93,7 +97,7 @@ class GaussianProcess:
         return other
 
     def explaining(self) -> "GaussianProcess":
-        """A process whose outputs are the entries of L⁻¹k(x), which `predict` returns second."""
+        """A process whose `values` are the entries of L⁻¹k(x), so that an export can compute the posterior variance."""
         return replace(self, coef=self.covariance.root.T, offset=np.zeros(len(self.coef)))
 
     def predict(self, features: Array) -> tuple[Array, Array, Array]:
@@ -109,10 +113,12 @@ class GaussianProcess:
         return self.inducing.scaling
 
     def features(self, X: Array) -> Array:
+        """The features v on which the kernel is evaluated, for inputs in the user's units."""
         return self.kernel.features(self.inducing.standardize(X))
 
     @cached_property
     def at_inducing(self) -> Array:
+        """The features of the inducing points."""
         return self.features(self.inducing.X)
 
     @cached_property
@@ -169,9 +175,11 @@ class GaussianProcess:
         return (len(self.coef) + 5 * d) * (7 + (d + len(self.offset)) / 50)
 
     def values(self, X: Array) -> Array:
+        """The posterior mean, of shape (rows, outputs)."""
         return self.offset + self.kernel.combine(self.features(X), self.at_inducing, self.coef)
 
     def gradients(self, X: Array) -> Array:
+        """The gradient of the posterior mean by the inputs, of shape (rows, outputs, d)."""
         z = self.inducing.standardize(X)
         scaling = self.inducing.scaling
         in_z = np.zeros((len(X), len(self.offset), X.shape[1]))

@@ -24,7 +24,7 @@ from .._utils.types import Array
 from . import packed
 from .algebra import Covariance
 
-CELLS = 1000  # the most cells in which a field's local value is used
+CELLS = 1000  # the most cells in which a field's local value is used, since each C is cells × cells
 # The correlation lengths of the spatial weights, in widths of the domain. The shortest has an exponential kernel. The
 # others have Matérn 3/2 kernels, which gave 2% less error than exponential ones.
 LENGTHS = (0.03, 0.14, 0.5)
@@ -49,11 +49,13 @@ class RidgeSum:
         freeze_fields(self, directions=(len(self.scaling.gain), m), coef=(3, m, n), offset=(n,))
 
     def at_ridges(self, z: Any) -> Any:
+        """The function's values from the coordinates z along the directions. Exports trace this method."""
         squares = z * z
         return z @ self.coef[0] + squares @ self.coef[1] + (squares * z) @ self.coef[2] + self.offset
 
     @property
     def cost(self) -> float:
+        """The approximate cost of evaluating one point, in the units of `Expansion.cost`."""
         return self.directions.size / 30 + self.coef.size
 
     def values(self, X: Array) -> Array:
@@ -100,7 +102,7 @@ class SpatialKernel:
         self.parts = np.array(parts + [((u - self._centre) @ ridges) ** 2 for ridges in self._ridges])
 
     def function(self, sizes: Array, coef: Array, rows: Array, offset: Array) -> RidgeSum:
-        """The posterior mean, for parts of the variances `sizes` and the coefficients K⁻¹y of the runs `rows`."""
+        """The posterior mean, given each part's variance in `sizes`, and the coefficients K⁻¹y of the runs `rows`."""
         of_cells = np.zeros((3, self.directions.shape[1], coef.shape[1]))
         for size, (cells, cubic, smoothed) in zip(sizes, self._additive):
             of_cells[:, cells] += np.multiply.outer(size * cubic, smoothed[rows].T @ coef)
@@ -138,22 +140,25 @@ class MixtureEvidence:
         self.weight = weight
 
     def loss(self, theta: Array) -> float:
+        """−2 log p(y), up to a constant."""
         self.sizes = np.exp(np.clip(theta, -30, 10))
         K = packed.upper_triangle(1 + self.sizes[1:] @ self.parts)
         self.covariance = Covariance.of(K, self.sizes[0] / self.weight)
         return self.covariance.loss(self.y)
 
     def coef(self) -> Array:
+        """α = K⁻¹y, at the last theta."""
         return self.covariance.solve(self.y)
 
     def slopes(self) -> tuple[Array, Array]:
+        """The loss's gradient and average information, at the last theta."""
         alpha = self.coef()
         by_K = self.covariance.loss_gradient(alpha)
         gradient = self.sizes * np.append(packed.diagonal(by_K) @ (1 / self.weight), packed.traces(by_K, self.parts))
         changes = [alpha / self.weight[:, None], *(packed.times(part, alpha) for part in self.parts)]
-        moves = self.covariance.root @ np.array(changes)
-        moves = self.sizes[:, None] * moves.reshape(len(moves), -1)
-        return gradient, moves @ moves.T
+        factors = self.covariance.root @ np.array(changes)
+        factors = self.sizes[:, None] * factors.reshape(len(factors), -1)
+        return gradient, factors @ factors.T
 
     def maximise(self) -> None:
         """Maximise over theta, and leave `sizes` and `covariance` at the maximum."""

@@ -15,8 +15,8 @@ from .._utils.types import Array
 from .evidence import STEPS, Estimate, MaternEvidence
 from .matern import Kernel
 
-TOLERANCE = 1.5  # in −2 log-likelihood; a tighter search takes longer, and is no more accurate
-TYPICAL = 5  # the most outputs that represent a group of outputs in the search
+TOLERANCE = 1.5  # of the search, in −2 log-likelihood; a tighter one takes longer, and is no more accurate
+TYPICAL = 5  # the most outputs that represent a group in the search, each of which adds to the cost of a step
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,8 @@ class Tuned:
     kernel: Kernel
     estimate: Estimate  # the kernel's parameters, from which another search may start
     family: Family
-    parameters: Array  # of the transform
-    loss: float
+    parameters: Array  # the parameters of the transform within its family
+    loss: float  # −2 log of the posterior density, which compares across families
 
     @property
     def transform(self) -> OutputTransform:
@@ -67,26 +67,29 @@ class TransformedEvidence:
         return Tuned(self.process.kernel(theta), self.process.estimate(theta), self.family, parameters, loss)
 
     def loss(self, theta: Array) -> float:
+        """−2 log of the density of the untransformed outputs, up to a constant."""
         self.parameters = theta[self.size :]
         if len(self.parameters):
             self.process.y, self._jacobian = self._standardised(self.parameters)
         return self.process.loss(theta[: self.size]) + self._jacobian
 
     def coef(self) -> Array:
+        """α = K⁻¹t for the transformed outputs t, at the last theta."""
         return self.process.coef()
 
     def slopes(self) -> tuple[Array, Array]:
         """The loss's gradient and average information. The transform's part uses finite differences of the outputs."""
-        gradient, moves = self.process.derivatives()
+        gradient, factors = self.process.derivatives()
         here, jacobian = self.process.y, self._jacobian
+        alpha = self.coef()
         for step in 1e-6 * np.eye(len(self.parameters)):
-            ahead, more = self._standardised(self.parameters + step)
+            ahead, jacobian_ahead = self._standardised(self.parameters + step)
             change = (ahead - here) / 1e-6
-            gradient = np.append(gradient, 2 * np.vdot(self.coef(), change) + (more - jacobian) / 1e-6)
-            moves = [
-                np.column_stack(pair) for pair in zip(moves, -np.sqrt(2) * (self.process.covariance.root @ change).T)
+            gradient = np.append(gradient, 2 * np.vdot(alpha, change) + (jacobian_ahead - jacobian) / 1e-6)
+            factors = [
+                np.column_stack(pair) for pair in zip(factors, -np.sqrt(2) * (self.process.covariance.root @ change).T)
             ]
-        return gradient, np.sum([move.T @ move for move in moves], axis=0)
+        return gradient, np.sum([factor.T @ factor for factor in factors], axis=0)
 
     def _standardised(self, parameters: Array) -> tuple[Array, float]:
         """The transformed outputs, with a total variance of one; and −2 log of the Jacobian."""
@@ -97,5 +100,5 @@ class TransformedEvidence:
         t = transform(self.Y)
         t -= weight @ t
         spread = np.maximum(weighted_rms(t, weight), 1e-315)  # a constant output has no spread to divide by
-        stretches = np.log(transform.slope(self.Y)).sum(axis=0) - len(t) * np.log(spread)
-        return t / spread * np.sqrt(self.shares), -2 * float(stretches @ self.shares)
+        log_jacobians = np.log(transform.slope(self.Y)).sum(axis=0) - len(t) * np.log(spread)
+        return t / spread * np.sqrt(self.shares), -2 * float(log_jacobians @ self.shares)

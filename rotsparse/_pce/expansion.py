@@ -348,6 +348,7 @@ def expansion_of(fit: Fit, standard: Standardization) -> Expansion:
 
 
 def _checked_powers(powers: Array) -> Array:
+    """A read-only copy of valid multi-indices. Invalid ones raise a `ValueError`."""
     if powers.ndim != 2 or not powers.size or powers.dtype.kind not in "iu" or powers.min() < 0:
         raise ValueError("powers must be a non-empty two-dimensional array of non-negative integers.")
     if max(powers.max(), powers.sum(axis=1).max()) > MAX_DEGREE:

@@ -11,7 +11,8 @@ from .._utils.types import Array
 from .standardization import standardize
 from .standardized import StandardizedData
 
-FEWEST_RUNS = 6  # the fewest runs with gradients for which the check is made
+FEWEST_RUNS = 6  # with fewer runs that have gradients, the check would mostly see chance
+MOST_RUNS = 1000  # enough to reveal a wrong sign or unit
 
 
 def without_contradictions(data: TrainingData, names: tuple[str, ...]) -> TrainingData:
@@ -25,7 +26,7 @@ def without_contradictions(data: TrainingData, names: tuple[str, ...]) -> Traini
     for j in np.flatnonzero(data.spread):
         standard = standardize(data.of_outputs(np.array([j])), whiten=False)
         labels = np.array(data.inputs.labels)[standard.scaling.gain != 0]
-        if fault := _contradiction(standard.runs[standard.runs.with_gradient[:1000]], labels):
+        if fault := _contradiction(standard.runs[standard.runs.with_gradient[:MOST_RUNS]], labels):
             gradients[:, j] = np.nan
             faults.append(f"for {names[j]!r}, {fault}")
     if faults:
@@ -58,11 +59,14 @@ def _contradiction(runs: StandardizedData, labels: Array) -> str | None:
         return None
     agreement = observed @ predicted / np.linalg.norm(observed) / np.linalg.norm(predicted)
     scale = np.linalg.norm(predicted) / np.linalg.norm(observed)
-    # Noise in the values or the gradients changes `scale` by at most the factor `agreement`, which is their cosine.
+    # The first test is for a wrong sign or factor common to all inputs. The cosine `agreement` must be beyond chance.
+    # Noise in the values or the gradients changes `scale` by at most that cosine, and 1.4 allows for curvature.
     if abs(agreement) > min(3.5 / np.sqrt(len(runs)), 0.9) and not (
         agreement > 0 and agreement / 1.4 < scale < 1.4 / agreement
     ):
         return f"they predict {np.sign(agreement) * scale:.3g} times the changes between runs"
+    # The second test is for single inputs. A factor is fitted to each input's derivative, and the gradients are wrong
+    # if those factors explain the changes well, and far better than factors of one do.
     spare = 1 - runs.d / len(runs)
     factors = np.linalg.lstsq(by_input, observed)[0]
     refitted_rss = np.sum((observed - by_input @ factors) ** 2)

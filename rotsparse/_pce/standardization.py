@@ -14,12 +14,15 @@ from .._utils.types import Array
 from .basis.polynomials import RULE, Polynomials
 from .standardized import StandardizedData
 
-MOST_COMPONENTS = 60
+MOST_COMPONENTS = 60  # the most principal components of the outputs that are fitted, to bound the time and the memory
 
 
 @dataclass(frozen=True, eq=False)
 class Standardization:
-    """`Y = offset + runs.y @ loadings`, and `runs.z` holds the varying columns of `scaling(X)`."""
+    """Standardised runs, with the maps back to the user's units.
+
+    `Y = offset + runs.y @ loadings`, and `runs.z` holds the varying columns of `scaling(X)`.
+    """
 
     runs: StandardizedData
     scaling: InputTransform
@@ -64,8 +67,7 @@ def with_own_polynomials(standard: Standardization, data: TrainingData) -> Stand
         distribution = data.inputs.marginals[i]
         nodes, weights = scaling.rule(i, distribution)
         if data.inputs.estimated and distribution.family in (TABLE, DISCRETE) and len(np.unique(nodes)) > 2:
-            # An empirical distribution ends at the outermost run, so add some mass beyond it, where new points may
-            # fall.
+            # An empirical distribution ends at the outermost run. New points may fall beyond it, so add mass there.
             values, chances = extrapolation_points(data.inputs, i, data.X[:, i])
             nodes = np.append(nodes, scaling.column(i, values))
             weights = np.append(weights, chances)

@@ -14,10 +14,13 @@ from .basis.polynomials import Polynomials
 from .basis.powers import MAX_DEGREE, linear_powers
 from .basis.products import Basis
 
+# The two kinds of rows in a linear system.
 VALUES = 0
 GRADIENTS = 1
-LEAD = 8  # the number of leading principal components of the outputs that searches use
-BLOCK_ENTRIES = 8_000_000  # floats in one block of rows
+# Searches for hyperparameters and directions use only this many outputs, to bound their cost. Several outputs are
+# usually principal components, so the first few hold most of the variance.
+LEAD = 8
+BLOCK_ENTRIES = 8_000_000  # floats in one block of rows, which then takes 64 MB
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Fit:
 
     @property
     def k(self) -> int:
+        """The number of the polynomial's own variables."""
         return self.powers.shape[1]
 
     def importance(self) -> Array:
@@ -76,6 +80,7 @@ class StandardizedData:
 
     @property
     def d(self) -> int:
+        """The number of inputs."""
         return self.z.shape[1]
 
     @property
@@ -141,6 +146,7 @@ class StandardizedData:
         return (As[0], Ys[0]) if len(As) == 1 else (np.concatenate(As), np.concatenate(Ys))
 
     def least_squares(self, powers: Array, frame: Array | None = None, polynomials: Polynomials | None = None) -> Fit:
+        """The weighted least-squares fit of these terms to the values and the gradients."""
         A = np.zeros((0, len(powers)))
         Y = np.zeros((0, self.y.shape[1]))
         for _, more_A, more_Y in self.blocks(powers, frame, polynomials):
@@ -156,5 +162,5 @@ class StandardizedData:
         return self.without_gradients.least_squares(linear_powers(self.d)[:1])
 
     def misfit(self, fit: Callable[[Array], Array]) -> float:
-        """The RMS residual of the values."""
+        """The weighted RMS residual of the values. The outputs have a total variance of one, so it is relative."""
         return float(np.sqrt(np.average(np.sum((fit(self.z) - self.y) ** 2, axis=1), weights=self.weight)))

@@ -20,12 +20,12 @@ class NeglectedTerms:
     expansion: Expansion
 
     @classmethod
-    def of(cls, polynomial: Expansion, runs: Array, left: float) -> "NeglectedTerms | None":
+    def of(cls, polynomial: Expansion, runs: Array, residual_norm: float) -> "NeglectedTerms | None":
         """The next terms for one output, or None if there are fewer than two runs for each fitted or new term.
 
         Each new term is made orthogonal to the fitted terms at the runs. The new terms are scaled to a joint norm of
-        `left` there, but no coefficient exceeds the sum of the absolute coefficients of the two highest fitted degrees
-        in its direction.
+        `residual_norm` there, but no coefficient exceeds the sum of the absolute coefficients of the two highest fitted
+        degrees in its direction.
         """
         last = polynomial.powers.max(axis=0)
         powers = np.vstack([polynomial.powers, *(np.diag(last + step)[last > 0] for step in STEPS)])
@@ -33,17 +33,19 @@ class NeglectedTerms:
             return None
         terms = Basis(powers)(polynomial.scaling(runs) @ polynomial.rotation)
         own, new = np.split(terms, [len(polynomial.powers)], axis=1)
-        imitation = np.linalg.lstsq(own, new, rcond=None)[0]
-        sizes = np.linalg.norm(new - own @ imitation, axis=0)
+        projection = np.linalg.lstsq(own, new, rcond=None)[0]
+        sizes = np.linalg.norm(new - own @ projection, axis=0)
         sizes[sizes <= DISTINCT * np.linalg.norm(new, axis=0)] = np.inf
-        latest = np.abs(polynomial.coef.ravel()) @ (polynomial.powers >= np.maximum(last - 1, 1))
-        typical = np.minimum(left / (sizes * len(sizes) ** 0.5), np.tile(latest[last > 0], len(STEPS)))
-        coef = np.vstack([-imitation, np.eye(len(sizes))]) * typical
+        ceilings = np.abs(polynomial.coef.ravel()) @ (polynomial.powers >= np.maximum(last - 1, 1))
+        typical = np.minimum(residual_norm / (sizes * len(sizes) ** 0.5), np.tile(ceilings[last > 0], len(STEPS)))
+        coef = np.vstack([-projection, np.eye(len(sizes))]) * typical
         return cls(Expansion(coef.T, powers, polynomial.rotation, polynomial.scaling))
 
     @property
     def size(self) -> int:
+        """The number of neglected terms."""
         return self.expansion.shape[1]
 
     def __call__(self, X: Array) -> Array:
+        """The value of each neglected term, of shape (rows, size)."""
         return self.expansion.values(X)

@@ -29,7 +29,7 @@ def test_a_wave_is_followed_beyond_the_runs(seed):
         return X @ frame[:, 0] + 0.5 * np.cos(1.3 * X @ frame[:, 1] + 1)
 
     frame, inputs = np.linalg.qr(rng.standard_normal((8, 2)))[0], Inputs([stats.norm()] * 8)
-    model = AutoPCE(inputs=inputs).fit(X := inputs.sample(80, random_state=seed), response(X))
+    model = AutoPCE(inputs=inputs, cv=3).fit(X := inputs.sample(80, random_state=seed), response(X))
     beyond = np.outer([-4, 4], frame[:, 1])
     assert np.abs(X @ frame[:, 1]).max() < 3.6
     assert model.predict(beyond) == pytest.approx(response(beyond), abs=0.02)
@@ -82,7 +82,7 @@ def test_a_polynomial_in_lognormal_inputs_is_not_bent_by_logs():
 def test_high_degrees_on_offer_do_no_harm(rng):
     X = rng.standard_normal((2250, 12))
     y = X @ np.linspace(1, 2, 12) + X[:, 0] * X[:, 1]
-    model = AutoPCE().fit(X[:250], y[:250] + 0.1 * y.std() * rng.standard_normal(250))
+    model = AutoPCE(cv=3).fit(X[:250], y[:250] + 0.1 * y.std() * rng.standard_normal(250))
     assert error(model, X[250:], y[250:]) < 0.1 * np.sqrt(91 / 250)  # least squares at degree 2 does no better
 
 
@@ -161,5 +161,5 @@ def test_the_error_of_a_series_that_all_but_matches_the_runs_counts_its_tails():
 def test_many_inputs_that_each_bend_a_little_are_followed(d, n, effect, bound, seed):
     """Products of pairs outnumber the runs, and no input stands out. A line leaves 1 and 0.3."""
     X, new = np.split(np.random.default_rng(seed).standard_normal((n + 500, d)), [n])
-    model = AutoPCE(inputs="normal").fit(X, effect(X).sum(axis=1) + X[:, 0])
+    model = AutoPCE(inputs="normal", cv=3).fit(X, effect(X).sum(axis=1) + X[:, 0])
     assert error(model, new, effect(new).sum(axis=1) + new[:, 0]) < bound

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.optimize import approx_fprime
 
-from rotsparse._gp.squared_exponential import KernelEvidence, project, unpack
+from rotsparse._gp.squared_exponential import KernelEvidence, kernel_parameters, project
 from rotsparse._pce.basis.polynomials import Polynomials
 from rotsparse._pce.basis.powers import truncated_powers
 from rotsparse._pce.basis.products import Basis
@@ -40,8 +40,8 @@ def test_kernel_evidence_and_its_expansion(rng):
     slopes = approx_fprime(theta, evidence.loss, 1e-6)
     evidence.loss(theta)
     assert_allclose(evidence.slopes()[0], slopes, atol=1e-3)
-    _, amplitudes, speeds, rates = unpack(theta)
-    K = 1 + sum(a * np.exp(-s / 2 * (new[:, None] - z) ** 2 @ rates) for a, s in zip(amplitudes, speeds))
+    _, amplitudes, rate_factors, rates = kernel_parameters(theta)
+    K = 1 + sum(a * np.exp(-s / 2 * (new[:, None] - z) ** 2 @ rates) for a, s in zip(amplitudes, rate_factors))
     powers = truncated_powers(2, 20)
     coef = project(z, evidence.coef(), theta, powers, Polynomials.hermite(2))
     assert_allclose(Basis(powers)(new) @ coef, K @ evidence.coef(), atol=1e-4)

@@ -52,7 +52,7 @@ def test_memory_does_not_grow_with_the_rows(rng):
     assert peak - values.nbytes < 10e6  # the whole matrix would take 336 MB
 
 
-def test_nor_does_it_for_a_regressor_that_warns_of_a_far_row(rng):
+def test_memory_does_not_grow_for_a_regressor_that_warns_of_a_far_row(rng):
     X = rng.standard_normal((400_000, 12))
     model, X[-1, 3] = RotatedSparsePCE(degree=2).fit(X[:200], X[:200, 0]), 50
     tracemalloc.start()

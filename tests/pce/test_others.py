@@ -1,5 +1,7 @@
 """OMP, reweighting, the search for epsilon, and the Bayesian fit."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -9,6 +11,7 @@ from sklearn.neighbors import KNeighborsRegressor
 
 from rotsparse import BPDN, OMP, BayesianTerms, EpsilonSearchCV, HermiteFeatures, Reweighted, datasets
 
+ONE_SPLIT = ShuffleSplit(1, test_size=0.2, random_state=0)
 L1 = BPDN(solver="homotopy")
 
 
@@ -63,8 +66,13 @@ def test_an_estimator_that_is_not_linear_is_refused(elliptic):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("solver", [L1, OMP(), BPDN(), BPDN(solver="homotopy", fit_intercept=False)])
-@pytest.mark.parametrize("cv", [KFold(3), ShuffleSplit(1, test_size=0.2, random_state=0)])
+@pytest.mark.parametrize(
+    ("solver", "cv"),
+    [
+        *product([L1, OMP(), BPDN(solver="homotopy", fit_intercept=False)], [KFold(3), ONE_SPLIT]),
+        (BPDN(), ONE_SPLIT),  # in the grid search, spgl1 takes far longer than the others
+    ],
+)
 def test_one_path_selects_what_grid_search_selects(elliptic, solver, cv):
     epsilons = [0.5, 0.2, 0.05, 0.02, 0.005]
     ours = EpsilonSearchCV(solver, epsilons=epsilons, cv=cv).fit(*elliptic)

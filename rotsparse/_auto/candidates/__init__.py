@@ -10,7 +10,7 @@ from .sparse import SPARSE
 from .subspace import GRADIENT_SUBSPACE
 
 MEAN = Recipe("mean", StandardizedData.mean)
-# Simplest first, which settles ties.
+# The simplest come first, since a tie goes to the earlier candidate.
 CANDIDATES = (
     MEAN,
     SPARSE,
@@ -24,5 +24,5 @@ CANDIDATES = (
     KERNEL_LONG,
     KERNEL_LONG_ROTATED,
 )
-# These have few unknowns, so a residual of zero proves them right.
+# These candidates have fewer unknowns than runs, so a residual of zero shows that their fit is exact.
 CAN_BE_EXACT = (SPARSE, GRADIENT_SUBSPACE, PLAIN_RIDGE)

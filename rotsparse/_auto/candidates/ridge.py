@@ -1,4 +1,7 @@
-"""A polynomial in a few directions, which are themselves fitted. Directions and degrees grow by stages."""
+"""Polynomial ridge approximation: a polynomial in a few directions, which are themselves fitted by least squares.
+
+Directions are added one at a time, and the terms are selected again for each number of directions.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
@@ -20,29 +23,35 @@ from ..._utils.types import Array
 from ..cross_validation import Recipe
 from .sparse import select
 
-MOST_DIRECTIONS = 6
-# Inputs among which a wave is sought: the stages alone cover fewer, and among more no random start lies near it.
+MOST_DIRECTIONS = 6  # each adds about d unknowns; with more, the candidates that rotate all the inputs take over
+# The range of the number of inputs in which a sinusoid is searched for. With fewer inputs the usual starts find its
+# direction, and with more no random start lies near it.
 FEWEST_SEARCHED = 6
 MOST_SEARCHED = 60
-SINUSOID_DEGREE = 7  # the least that follows a wave well enough to hold its direction
-PRICE = 3.0  # of an unknown, in −2 log-likelihood
+SINUSOID_DEGREE = 7  # the lowest degree that follows a sinusoid well enough to keep its direction in `refine`
+PENALTY = 3.0  # for each unknown, in −2 log-likelihood: between Akaike's 2 and Schwarz's log n
 
 
 @dataclass(frozen=True, order=True)
 class _Stage:
-    score: float  # lower is better
+    """A fit with refined directions. Stages compare by their score, and the lower is the better."""
+
+    score: float
     fit: Fit = field(compare=False)
     frame: Array = field(compare=False)
     exact: bool = field(compare=False)
 
 
 def ridge(runs: StandardizedData, most_directions: int = MOST_DIRECTIONS, may_oscillate: bool = True) -> Fit | None:
-    few = few_runs(runs)
-    guides = quadratic_gradient_matrices(few) + ([] if runs.gradients is None else [runs.observed_gradient_matrix()])
+    """The ridge approximation of the best score, or None if the runs are too few for a quadratic in one direction."""
+    few = search_runs(runs)
+    gradient_matrices = quadratic_gradient_matrices(few) + (
+        [] if runs.gradients is None else [runs.observed_gradient_matrix()]
+    )
     best = last = None
     for k in range(1, min(runs.d, most_directions) + 1):
-        starts = [principal_axes(G)[1][:, :k] for G in (guides[-1:] if last else guides)]
-        if last:  # or keep the directions so far, and add one for what they leave
+        starts = [principal_axes(G)[1][:, :k] for G in (gradient_matrices[-1:] if last else gradient_matrices)]
+        if last:  # further starts keep the directions so far, and add the leading direction of their residual
             left = replace(few, y=few.y - last.fit(few.z))
             starts += [completed(last.frame, G)[:, :k] for G in quadratic_gradient_matrices(left)]
         start = _best_start(few, starts)
@@ -50,7 +59,7 @@ def ridge(runs: StandardizedData, most_directions: int = MOST_DIRECTIONS, may_os
             break
         last = _grown(few, start)
         best = min(best or last, last)
-        if last.exact or k > best.fit.k + (k <= 2):  # a second direction may pay only with a third
+        if last.exact or k > best.fit.k + (k <= 2):  # a second direction may help only together with a third
             break
     if best is None:
         return None
@@ -59,7 +68,8 @@ def ridge(runs: StandardizedData, most_directions: int = MOST_DIRECTIONS, may_os
     return best.fit if len(few) == len(runs) else refine(runs, best.fit.powers, best.frame, steps=3).fit
 
 
-def few_runs(runs: StandardizedData) -> StandardizedData:
+def search_runs(runs: StandardizedData) -> StandardizedData:
+    """A subset of the runs, without gradients, that is large enough to determine the directions."""
     return runs.without_gradients.at_most(max(1000, 8 * runs.d))
 
 
@@ -70,11 +80,12 @@ def _total_degree(k: int, degree: int) -> Array:
 
 
 def _grown(runs: StandardizedData, start: _Stage) -> _Stage:
-    return _trimmed(runs, _with_whole_degrees(runs, _with_better_terms(runs, start)))
+    """Improve a start's terms and directions, without changing the number of directions."""
+    return _trimmed(runs, _with_total_degrees(runs, _with_better_terms(runs, start)))
 
 
 def _with_sinusoid(runs: StandardizedData, best: _Stage) -> _Stage:
-    """Or the leading one or two directions and that of a wave in what they leave, if that does better."""
+    """The better of `best` and a fit in its leading one or two directions plus that of a sinusoid in their residual."""
     if not FEWEST_SEARCHED <= runs.d <= MOST_SEARCHED:
         return best
     some = runs.at_most(max(300, 8 * runs.d))
@@ -86,13 +97,17 @@ def _with_sinusoid(runs: StandardizedData, best: _Stage) -> _Stage:
             frame = np.linalg.qr(np.column_stack([sinusoid, axes[:, :k]]))[0]
             powers = union(_total_degree(k + 1, 3), np.outer(range(SINUSOID_DEGREE + 1), np.eye(k + 1, dtype=int)[0]))
             start = _stage(runs, powers, frame, 30)
-            # Against more directions than it has, it wins at once or not at all.
+            # A start that is behind a fit of more than three directions will not overtake it, so it is not grown.
             return min(best, _grown(runs, start)) if start < best or best.fit.k <= 3 else best
     return best
 
 
 def _best_start(runs: StandardizedData, starts: list[Array]) -> _Stage | None:
-    """Under a whole basis of degree 3, or 2; or None if the runs are too few for that."""
+    """Refine each starting frame with all the terms up to degree 3, and return the best.
+
+    The degree is 2 if the runs are too few for 3, and the result is None if they are too few for 2. A single direction
+    is refined with degree 2 first.
+    """
     d, k = starts[0].shape
     best = None
     degrees = [p for p in (2, 3) if comb(k + p, p) + count_angles(d, k) <= 0.75 * len(runs)]
@@ -109,7 +124,8 @@ def _with_better_terms(runs: StandardizedData, stage: _Stage) -> _Stage:
         eigenvalues, U = principal_axes(replace(stage.fit, frame=None).gradient_matrix())
         frame = stage.frame @ U
         cost = costs(eigenvalues, 1e-2)
-        # Terms far above the others, or with gaps below them, fit the runs and go wild beyond them.
+        # The degree may rise by two at most, and the chosen set is closed downwards. A term far above the others, or
+        # with gaps below it, fits the runs and diverges beyond them.
         pool = adapted_basis(cost, 60 * len(cost))
         pool = pool[pool.sum(axis=1) <= stage.fit.powers.sum(axis=1).max() + 2]
         chosen = select(runs, pool, cost, frame)[0]
@@ -121,8 +137,11 @@ def _with_better_terms(runs: StandardizedData, stage: _Stage) -> _Stage:
     return best
 
 
-def _with_whole_degrees(runs: StandardizedData, best: _Stage) -> _Stage:
-    """Where almost nothing is left, the response is smooth and free of noise, and every term pays."""
+def _with_total_degrees(runs: StandardizedData, best: _Stage) -> _Stage:
+    """Try all the terms up to each total degree, if the residual is already tiny.
+
+    The response is then smooth and free of noise, so that every term improves the fit.
+    """
     d, k = best.frame.shape
     if best.exact or runs.misfit(best.fit) >= 1e-4:
         return best
@@ -133,12 +152,16 @@ def _with_whole_degrees(runs: StandardizedData, best: _Stage) -> _Stage:
 
 
 def _trimmed(runs: StandardizedData, stage: _Stage) -> _Stage:
+    """The better of the stage and a refit with only those of its terms that forward selection keeps."""
     needed = select(runs, stage.fit.powers, np.zeros(stage.fit.k), stage.frame)[0]
     return min(stage, _stage(runs, needed, stage.frame, 10))
 
 
 def _stage(runs: StandardizedData, powers: Array, frame: Array, steps: int) -> _Stage:
-    """Refine the frame, and score the error to expect on new runs."""
+    """Refine the frame, and score the fit as the corrected Akaike criterion does, with `PENALTY` for each unknown.
+
+    The residual is inflated by the `leverage`, so that terms which the runs barely determine count against the fit.
+    """
     fit, rss, R = refine(runs, powers, frame, steps, enough=2e-3 if frame.shape[1] == 1 else 2e-2)
     n = len(runs)
     unknowns = count_unknowns(fit)
@@ -147,8 +170,8 @@ def _stage(runs: StandardizedData, powers: Array, frame: Array, steps: int) -> _
     sizes = np.linalg.svd(R, compute_uv=False)
     expected = max(rss / n, EXACT**2) * leverage(np.sum(np.maximum(sizes, 1e-50) ** -2), len(powers), n)
     exact = spare > 1 and rss <= n * (10 * EXACT) ** 2
-    return _Stage(n * np.log(expected) + PRICE * unknowns * n / spare, fit, frame, exact)
+    return _Stage(n * np.log(expected) + PENALTY * unknowns * n / spare, fit, frame, exact)
 
 
 RIDGE = Recipe("ridge", ridge)
-PLAIN_RIDGE = Recipe("ridge", partial(ridge, may_oscillate=False))  # no wave is an exact polynomial
+PLAIN_RIDGE = Recipe("ridge", partial(ridge, may_oscillate=False))  # for exact fits, which a sinusoid never is

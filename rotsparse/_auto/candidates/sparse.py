@@ -1,4 +1,4 @@
-"""A few terms by forward selection, in the distribution's own polynomials."""
+"""A sparse expansion by forward selection, in the polynomials that are orthonormal under the inputs' distribution."""
 
 import numpy as np
 
@@ -10,19 +10,20 @@ from ..._pce.standardized import LEAD, Fit, StandardizedData
 from ..._utils.types import Array
 from ..cross_validation import Recipe
 
-SEARCH_ROWS = 2000
-MOST_TERMS = 300
+SEARCH_ROWS = 2000  # the most equations on which terms are selected: several for each of `MOST_TERMS`
+MOST_TERMS = 300  # a response that needs more terms is not sparse, and is left to the other candidates
 
 
 def select(
     runs: StandardizedData, pool: Array, cost: Array, frame: Array | None = None, polynomials: Polynomials | None = None
 ) -> tuple[Array, float]:
-    """The terms of the pool that pay for themselves, and their score.
+    """Select multi-indices from the pool by forward selection and backward elimination. Returns them and their score.
 
-    A term's price is that of naming it: the logarithm of its rank among the pool by degree and cost.
+    A term's penalty is Akaike's 2 plus a description length: the logarithm of its rank in the pool, when the terms are
+    sorted by degree, by their variables' `cost` and by interaction order. So an unlikely term must gain more.
     """
-    price = pool @ (1.5 + cost / 2) + 0.5 * np.count_nonzero(pool, axis=1)
-    rank = np.searchsorted(np.sort(price), price + 1e-9)
+    complexity = pool @ (1.5 + cost / 2) + 0.5 * np.count_nonzero(pool, axis=1)
+    rank = np.searchsorted(np.sort(complexity), complexity + 1e-9)
     penalty = 2 + 2.2 * np.log1p(rank / 5)
     A, Y = runs.system(pool, frame, polynomials)
     chosen, score = forward_selection(A, Y, penalty, min(int(0.6 * len(A)) + 1, MOST_TERMS))
@@ -31,26 +32,31 @@ def select(
 
 
 def sparse(runs: StandardizedData) -> Fit:
+    """Select the terms on a subset of the runs, and fit their coefficients to all the runs by least squares."""
     some = runs.at_most(SEARCH_ROWS)
     fit = search_axes(some, rounds=6)
     return fit if some is runs else runs.least_squares(fit.powers, None, runs.polynomials)
 
 
 def search_axes(runs: StandardizedData, rounds: int) -> Fit:
-    """Each round draws a pool around the terms and the inputs that the round before found."""
+    """Select terms in the unrotated inputs, in up to `rounds` rounds.
+
+    The first pool of terms treats all inputs alike. Each later pool favours the inputs and the neighbours of the terms
+    that the round before selected.
+    """
     d = runs.d
     cost = np.zeros(runs.d)
-    alone = main_effects(d, 1500)
-    pool = determined(union(adapted_basis(cost, 1500), alone, _likely_pairs(runs, runs.y)), runs)
+    univariate = main_effects(d, 1500)
+    pool = determined(union(adapted_basis(cost, 1500), univariate, _likely_pairs(runs, runs.y)), runs)
     powers, best_score = select(runs, pool, cost, None, runs.polynomials)
     best = runs.least_squares(powers, None, runs.polynomials)
     for done in range(1, rounds):
-        if runs.misfit(best) < 10 * EXACT or len(best.powers) > 0.8 * MOST_TERMS:  # done, or far from sparse
+        if runs.misfit(best) < 10 * EXACT or len(best.powers) > 0.8 * MOST_TERMS:  # exact, or far from sparse
             break
         cost = costs(best.importance(), 1e-2)
-        pool = determined(union(*_around(best, cost), alone, _likely_pairs(runs, runs.y - best(runs.z))), runs)
+        pool = determined(union(*_next_pool(best, cost), univariate, _likely_pairs(runs, runs.y - best(runs.z))), runs)
         powers, score = select(runs, pool, cost / 2, None, runs.polynomials)
-        is_worse = score >= best_score and done > 1  # the first round's prices differ, so its score does not compare
+        is_worse = score >= best_score and done > 1  # the first round's score has other penalties
         if is_worse or np.array_equal(powers, best.powers):
             break
         best = runs.least_squares(powers, None, runs.polynomials)
@@ -66,7 +72,8 @@ def _likely_pairs(runs: StandardizedData, residual: Array) -> Array:
     return np.eye(runs.d, dtype=POWER)[likeliest].sum(axis=1, dtype=POWER)
 
 
-def _around(fit: Fit, cost: Array) -> list[Array]:
+def _next_pool(fit: Fit, cost: Array) -> list[Array]:
+    """Sets of multi-indices for the next pool: an adapted basis, the fit's own terms, and their neighbours."""
     leading = fit.powers[np.argsort(-np.sum(fit.coef**2, axis=1), kind="stable")[: max(4, 1000 // len(cost))]]
     used = np.flatnonzero(fit.powers.any(axis=0))
     near = [neighbours(leading, np.arange(len(cost))), neighbours(fit.powers[: 1500 // (len(used) + 1)], used)]

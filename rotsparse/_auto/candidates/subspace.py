@@ -10,6 +10,7 @@ from .sparse import SEARCH_ROWS, select
 
 
 def gradient_subspace(runs: StandardizedData) -> Fit | None:
+    """A sparse fit in the span of the measured gradients, or None if there are none or they have full rank."""
     if runs.gradients is None:
         return None
     eigenvalues, axes = principal_axes(runs.observed_gradient_matrix())

@@ -13,7 +13,11 @@ DEGREE = 16  # above this degree, conversion from another family to Hermite poly
 
 
 def costs(importance: Array, floor: float) -> Array:
-    """Each variable's cost, `−log((r + floor) / (1 + floor))`, where r is its importance over the largest."""
+    """Each variable's cost, `−log((r + floor) / (1 + floor))`, where r is its importance over the largest.
+
+    The higher its cost, the lower a variable's degree in an adapted basis. The floor bounds the cost, so that a
+    variable that one fit has missed can return in the next.
+    """
     return -np.log((np.maximum(importance, 0) / max(importance.max(), 1e-300) + floor) / (1 + floor))
 
 

@@ -94,11 +94,15 @@ def substitute(coef: Array, powers: Array, rotation: Array) -> tuple[Array, Arra
 
 
 def _only_permutes(rotation: Array) -> bool:
+    """Whether every direction is a coordinate axis, up to its sign."""
     return np.count_nonzero(rotation) == np.sum(np.abs(rotation) == 1) == rotation.shape[1]
 
 
 def _substitute_monomials(coef: Array, powers: Array, rotation: Array) -> tuple[Array, Array]:
-    """Horner's rule: each round moves one factor of every monomial from η to z."""
+    """Substitute η = z @ rotation into a homogeneous polynomial, and return its coefficients and powers in z.
+
+    This is Horner's rule: each round moves one factor of every monomial from η to z.
+    """
     d = len(rotation)
     n_outputs = coef.shape[1]
     table = coef[:, None, :]  # (monomials in η, monomials in z, outputs)

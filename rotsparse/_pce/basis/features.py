@@ -125,11 +125,13 @@ class HermiteFeatures(Versioned, TransformerMixin, BaseEstimator):
 
 
 def check_truncation(degree: Any, q: Any, lowest: int) -> None:
+    """Refuse a degree below `lowest` or above `MAX_DEGREE`, and a q outside (0, 1]."""
     check_integer("degree", degree, lowest, MAX_DEGREE)
     check_number("q", q, 0, 1, strict=True)
 
 
 def check_matrix_size(n_rows: int, n_terms: int) -> None:
+    """Refuse a measurement matrix of more than `MAX_ENTRIES` entries."""
     if n_rows * n_terms > MAX_ENTRIES:
         raise ValueError(
             f"{n_rows:,} rows by {n_terms:,} terms take {8e-9 * n_rows * n_terms:.1f} GB, past the limit of "

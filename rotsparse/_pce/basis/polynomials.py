@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from ..._utils.types import Array
 from .powers import MAX_DEGREE, distinct
 
-RULE = 25  # nodes of a Gauss rule
+RULE = 25  # the nodes of a Gauss rule, which is then exact for a product of two polynomials of degree 24
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Polynomials:
     @classmethod
     @lru_cache
     def hermite(cls, d: int) -> "Polynomials":
+        """The orthonormal probabilists' Hermite polynomials, for each of d variables."""
         roots = np.sqrt(np.arange(MAX_DEGREE + 1.0))[:, None]
         return cls(np.broadcast_to(0.0, (len(roots), d)), np.broadcast_to(roots, (len(roots), d)))
 
@@ -51,6 +52,7 @@ class Polynomials:
 
     @cached_property
     def gauss_rules(self) -> list[tuple[Array, Array]]:
+        """The `gauss_rule` of each variable."""
         return [self.gauss_rule(variable) for variable in range(self.a.shape[1])]
 
     def connection(self, target: "Polynomials", variable: int, degree: int) -> Array:

@@ -9,8 +9,8 @@ import numpy as np
 from ..._utils.types import Array
 
 POWER = np.int16
-MAX_DEGREE = 64
-MAX_TERMS = 1_000_000
+MAX_DEGREE = 64  # far above any degree that runs can determine, and low enough to store an exponent in a byte
+MAX_TERMS = 1_000_000  # a larger basis is refused before it is built
 MAX_ENTRIES = 250_000_000  # the most entries in any array with a column for each term: 2 GB of floats
 
 
@@ -59,7 +59,8 @@ def _patterns(budget: float, q: float, order: int) -> Iterator[tuple[int, ...]]:
 def cheapest_powers(cost: Array, count: int, max_degree: int, q: float = 1.0) -> Array:
     """The `count` multi-indices of `truncated_powers` with the least `powers @ cost`, in order of that cost.
 
-    They are built degree by degree, so the full basis is never formed.
+    They are built degree by degree, so the full basis is never formed. `level` holds the terms of one degree, `last`
+    the highest variable in each, and `ceiling` the cost above which no term can be among the cheapest.
     """
     d = len(cost)
     ceiling = np.inf

@@ -57,10 +57,10 @@ class _Products:
 
 
 class Basis:
-    """Terms `Π_i p[powers[n, i]](z_i)`, Hermite unless other polynomials are given.
+    """The terms `Π_i p[powers[n, i]](z_i)`, where p are Hermite polynomials unless others are given.
 
-    The plain way multiplies d factors for each term, though nearly all of them are one. Here a table holds
-    the one-variable polynomials that occur, and each term lists its few rows of that table.
+    A naive evaluation multiplies d factors for each term, though nearly all of them are one. Here a table holds the
+    univariate polynomials that occur, and each term lists its few rows of that table.
     """
 
     def __init__(self, powers: Array, polynomials: Polynomials | None = None) -> None:

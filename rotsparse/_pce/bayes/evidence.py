@@ -36,7 +36,7 @@ class _Dual:
         self.root, log_det = inverse_root(scaled @ scaled.T, self.kinds @ noise)
         whitened = self.root @ self.Y
         self.alpha = self.root.T @ whitened  # K⁻¹Y
-        self.overlap = self.A.T @ self.alpha
+        self.overlap = self.A.T @ self.alpha  # the coefficients over their prior variances
         return float(np.vdot(whitened[:, :LEAD], whitened[:, :LEAD]) + log_det)
 
     def coef(self) -> Array:
@@ -44,7 +44,7 @@ class _Dual:
         return self.variance[:, None] * self.overlap
 
     def slopes(self, F: Array) -> tuple[Array, Array]:
-        """The loss's gradient and average information."""
+        """The loss's gradient and average information, by the parameters of `LinearEvidence`."""
         kind = precision_for(self.noise.min())
         whitened = get_blas_funcs("trmm", dtype=kind)(1.0, self.root, self.A.astype(kind), lower=1, overwrite_b=1)
         alpha = self.alpha[:, :LEAD]
@@ -54,8 +54,8 @@ class _Dual:
         information = np.zeros((len(self.noise) + F.shape[1],) * 2)
         for a, b in zip(alpha.T, overlap.T):
             from_noise = self.root @ (self.kinds * self.noise * a[:, None])
-            moves = np.hstack([from_noise, whitened @ (F * (self.variance * b)[:, None]).astype(kind)])
-            information += moves.T @ moves
+            factors = np.hstack([from_noise, whitened @ (F * (self.variance * b)[:, None]).astype(kind)])
+            information += factors.T @ factors
         return np.concatenate([self.noise * (by_row @ self.kinds), by_term @ F]), information
 
 
@@ -66,7 +66,7 @@ class _Primal:
         self.n_kinds = n_kinds
         self.gram = np.zeros((n_kinds, n_terms, n_terms))
         self.cross = np.zeros((n_kinds, n_terms, n_outputs))
-        self.energy, self.counts = np.zeros((2, n_kinds))
+        self.energy, self.counts = np.zeros((2, n_kinds))  # the sum of Y² and the number of rows, for each kind
         for kind, A, Y in blocks:
             self.gram[kind] += A.T @ A
             self.cross[kind] += A.T @ Y
@@ -91,13 +91,13 @@ class _Primal:
         return self.std[:, None] * (self.root.T @ self.projected)
 
     def slopes(self, F: Array) -> tuple[Array, Array]:
-        """The loss's gradient and average information."""
+        """The loss's gradient and average information, by the parameters of `LinearEvidence`."""
         coef = self.coef()[:, :LEAD]
         cross = self.cross[:, :, :LEAD]
         g = len(self.noise)
         unexplained = cross - self.gram @ coef
         misfit = (self.energy - np.sum((cross + unexplained) * coef, axis=(1, 2))) / self.noise
-        determined = 1 - np.einsum("ij,ij->j", self.root, self.root)
+        determined = 1 - np.einsum("ij,ij->j", self.root, self.root)  # the share of a term's prior variance removed
         used = np.array([determined.sum()])  # the effective number of parameters, for each kind of row
         if g == 2:
             covariance = self.root.T @ self.root * self.std * self.std[:, None]
@@ -108,8 +108,8 @@ class _Primal:
         for output, c in enumerate(standard.T):
             from_prior = F * c[:, None]
             from_noise = self.std[:, None] * unexplained[:, :, output].T / self.noise
-            moves = self.root @ np.hstack([from_noise, -from_prior])
-            information -= moves.T @ moves
+            factors = self.root @ np.hstack([from_noise, -from_prior])
+            information -= factors.T @ factors
             information[g:, g:] += from_prior.T @ from_prior
         by_term = determined - np.sum(standard**2, axis=1)
         return np.concatenate([self.counts - used - misfit, by_term @ F]), information
@@ -141,13 +141,17 @@ class LinearEvidence:
         self.n_noises = system.n_kinds
 
     def loss(self, theta: Array) -> float:
+        """−2 log p(Y), up to a constant."""
         return self.system.factorise(np.exp(theta[: self.n_noises]), self.variance(theta))
 
     def variance(self, theta: Array) -> Array:
+        """Each term's prior variance, clipped so that a trial step neither overflows nor underflows."""
         return np.exp(np.clip(self.F @ theta[self.n_noises :], -60, 12))
 
     def slopes(self) -> tuple[Array, Array]:
+        """The loss's gradient and average information, at the last theta."""
         return self.system.slopes(self.F)
 
     def coef(self) -> Array:
+        """The posterior mean of the coefficients, at the last theta."""
         return self.system.coef()

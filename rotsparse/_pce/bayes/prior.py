@@ -8,7 +8,7 @@ from ..._utils.types import Array
 from ..basis.calculus import root_factorials
 from .evidence import LinearEvidence, System
 
-MOST_OWN_WEIGHTS = 60  # the most variables that get a hyperparameter of their own
+MOST_OWN_WEIGHTS = 60  # the most variables with a hyperparameter of their own, each of which slows a step
 
 
 def fit_prior(
@@ -26,19 +26,20 @@ def fit_prior(
     one more hyperparameter. `start` is the `theta` of a similar fit, from which the search starts.
     """
     degree = powers.sum(axis=1)
-    price = powers @ cost
+    term_cost = powers @ cost
     order = np.count_nonzero(powers, axis=1)
     linear = degree == 1
     higher = degree > 1
     total = np.logaddexp.reduce(-cost)
     multinomial = gammaln(degree + 1.0) - 2 * np.log(root_factorials(powers))
     # Each row holds a feature of the terms, and the mean and standard deviation of the prior on its hyperparameter.
+    # The means give the linear terms a total variance of about a half, and each further degree less than the last.
     features = [
         (linear, -0.7 - total, 5),
-        (linear * price, -1, 0.7),
+        (linear * term_cost, -1, 0.7),
         (higher, -2.5 - 2 * total, 5),
         (higher * (degree - 2), -1.5 - total, 3),
-        (higher * price, -0.7, 0.7),
+        (higher * term_cost, -0.7, 0.7),
         (higher * (order - 1), 0, 2),
         (multinomial, 0.5, 1),
         (degree == 2, 0, 1),

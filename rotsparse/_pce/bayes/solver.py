@@ -12,9 +12,10 @@ from ..standardized import Fit, StandardizedData
 from .evidence import evidence_system
 from .prior import fit_prior
 
+# A draft only has to rank the variables, for which this many rows and terms are enough.
 SEARCH_ROWS = 800
 SEARCH_TERMS = 300
-TERMS = 1200
+TERMS = 1200  # the size of a final fit's basis. The prior shrinks idle terms, so only the time limits it.
 # Above the noise variance NOISY, the basis is limited to TERMS_PER_ROW terms for each row, or to TERMS / 2 if
 # that is more, since the noise hides any further terms.
 NOISY, TERMS_PER_ROW = 1e-3, 3
@@ -25,8 +26,8 @@ class BayesianSolver:
 
     def __init__(self, theta: Array | None = None) -> None:
         self.theta = np.zeros(0) if theta is None else theta
-        self.variance = np.zeros(0)
-        self.loss = np.inf
+        self.variance = np.zeros(0)  # each term's prior variance in the last fit
+        self.loss = np.inf  # −2 log of the last fit's marginal likelihood, hyperprior included
 
     def draft(self, runs: StandardizedData, frame: Array | None, importance: Array, own: int = 0) -> Fit:
         """A cheap fit on fewer rows and terms, which is good enough to rank the variables."""
@@ -41,7 +42,11 @@ class BayesianSolver:
         size: int = TERMS,
         tolerance: float = TIGHT,
     ) -> Fit:
-        """Fit about `size` terms. The `own` most important variables each get a hyperparameter of their own."""
+        """Fit about `size` terms in the directions `frame`, or in the unrotated inputs if that is None.
+
+        `importance` has an entry for each variable, and shapes the basis and the prior. The `own` most important
+        variables each get a hyperparameter of their own.
+        """
         if len(self.theta) and self.theta[0] > np.log(NOISY):
             size = min(size, max(TERMS // 2, TERMS_PER_ROW * runs.n_rows))
         cost = costs(importance, 1e-3)

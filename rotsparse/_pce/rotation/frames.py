@@ -60,6 +60,7 @@ def count_angles(d: int, k: int) -> int:
 
 
 def _with_signs_fixed(U: Array) -> Array:
+    """U with the largest entry of each column made positive."""
     return U * np.sign(U[np.abs(U).round(9).argmax(axis=0), np.arange(U.shape[1])])
 
 
@@ -82,13 +83,13 @@ class Completion:
         self._reflections = dgeqrf(W)[:2]
 
     def coordinates(self, z: Array) -> Array:
-        """`z @ axes`."""
+        """The coordinates `z @ axes` of each row of z."""
         eta = dormqr("L", "T", *self._reflections, z.T, 64 * len(z))[0].T
         eta[:, : self.W.shape[1]] = z @ self.W
         return eta
 
     def vectors(self, coordinates: Array) -> Array:
-        """`axes @ coordinates`."""
+        """The vectors `axes @ coordinates`, one for each column of coordinates."""
         own = coordinates[: self.W.shape[1]]
         rest = np.array(coordinates, order="F")
         rest[: len(own)] = 0

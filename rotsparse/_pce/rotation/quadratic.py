@@ -18,6 +18,7 @@ def quadratic_gradient_matrices(runs: StandardizedData) -> list[Array]:
     d = runs.d
     inner = z @ z.T
     size = np.sum(z**2, axis=1)
+    # The Hermite terms of degree 0, 1 and 2, with a total prior variance of 1, 1 and a half. The noise's is 0.3.
     kernel = 1 + inner / d + (inner**2 - size - size[:, None] + d) / (2 * d * (d + 1))
     alpha = solve_with(kernel, 0.3 / runs.weight, runs.y[:, :LEAD])
     slope = z.T @ alpha / d

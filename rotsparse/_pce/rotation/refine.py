@@ -81,6 +81,7 @@ def refine(
         axes = Completion(point.frame)
         eta = axes.coordinates(runs.z)
         D = differentiation(point.coef[:, :LEAD])
+        # The normal equations H step = g, with Kaufman's Jacobian: the fit's derivative, projected off the terms.
         H = np.zeros((len(into),) * 2)
         g = np.zeros(len(into))
         for slopes, residual in zip(point.lower @ D.transpose(2, 0, 1), point.residual.T):
@@ -136,6 +137,7 @@ def refined_frame(runs: StandardizedData, fit: Fit) -> Array:
 
 
 def count_unknowns(fit: Fit) -> int:
+    """The number of the fit's coefficients, plus the free angles of its frame."""
     return len(fit.powers) + (0 if fit.frame is None else count_angles(*fit.frame.shape))
 
 

@@ -17,7 +17,7 @@ SLOPE = 0.2  # coefficients fall as √λ, but λ is estimated from the same run
 WEAKEST = 1e-4  # the floor of λ / λ_max, so that a direction that one solve has missed can return in the next
 # The size of the basis. A sparse solve recovers little from more terms than this for each row.
 TERMS_PER_ROW = 5
-FEWEST_TERMS = 1500
+FEWEST_TERMS = 1500  # a basis of this size costs little, however few the rows
 
 
 def weighted_terms(eigenvalues: Array, degree: int, q: float, n_rows: int) -> tuple[Array, Array]:

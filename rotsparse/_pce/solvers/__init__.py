@@ -1,1 +1,1 @@
-"""Ways to find coefficients from a measurement matrix: one array kernel or one estimator to a file."""
+"""Solvers that find coefficients from a measurement matrix. Each file holds one algorithm or one estimator."""

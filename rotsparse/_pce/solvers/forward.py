@@ -24,14 +24,14 @@ def forward_selection(A: Array, Y: Array, penalty: Array, limit: int) -> tuple[l
     left = sizes.copy()  # each column's squared norm outside the span of the active columns
     residual = Y.copy()
     overlap = Y.T @ A
-    price = penalty.astype(float)
+    price = penalty.astype(float)  # infinite for a column that can no longer be chosen
     floor = EXACT**2 * np.vdot(Y, Y) + 1e-300
-    least = 1e-11 * sizes
+    least = 1e-11 * sizes  # below this, what is left of a column is rounding error
     last = np.eye(1, active.capacity, active.capacity - 1)[0]
     best = np.inf
     best_size = 1
     total_penalty = 0.0
-    spread = 0.0
+    inverse_trace = 0.0  # the trace of (AᵀA)⁻¹ over the active columns
     j = 0
     while active.add(j):
         k = len(active.columns)
@@ -41,8 +41,8 @@ def forward_selection(A: Array, Y: Array, penalty: Array, limit: int) -> tuple[l
         rss = float(np.vdot(residual, residual))
         total_penalty = total_penalty + penalty[j]
         column = active.solve(last[-k:])  # the last column of R⁻¹
-        spread += column @ column
-        score = n * log(max(rss, floor) / max(n - k, 1) * leverage(spread, k, n)) + total_penalty
+        inverse_trace += column @ column
+        score = n * log(max(rss, floor) / max(n - k, 1) * leverage(inverse_trace, k, n)) + total_penalty
         if score < best:
             best = score
             best_size = k
@@ -51,20 +51,19 @@ def forward_selection(A: Array, Y: Array, penalty: Array, limit: int) -> tuple[l
         along = q @ A
         overlap -= step[:, None] * along
         left -= along * along
-        # A column within the span of the active ones is out for good.
-        is_spent = left <= least
-        left[is_spent] = price[is_spent] = np.inf
-        remaining = 1 - np.einsum("ij,ij->j", overlap, overlap) / (left * rss)  # of the RSS, if a column is added
+        is_dependent = left <= least
+        left[is_dependent] = price[is_dependent] = np.inf
+        remaining = 1 - np.einsum("ij,ij->j", overlap, overlap) / (left * rss)  # the share of the RSS that would remain
         j = int(((n - k) * np.log(np.maximum(remaining, 1e-14)) + price).argmin())
     return active.columns[:best_size], best
 
 
-def leverage(spread: float, k: int, n: int) -> float:
+def leverage(inverse_trace: float, k: int, n: int) -> float:
     """The factor by which the expected prediction error exceeds that of k well-sampled orthonormal terms.
 
-    `spread` is the trace of (AᵀA)⁻¹. It is large for terms that cancel on the runs and grow beyond them.
+    `inverse_trace` is the trace of (AᵀA)⁻¹. It is large for terms that cancel on the runs and grow beyond them.
     """
-    return max(1.0, (1 + spread) * max(n - k, 1) / n)
+    return max(1.0, (1 + inverse_trace) * max(n - k, 1) / n)
 
 
 def drop_idle(A: Array, Y: Array, penalty: Array) -> Array:

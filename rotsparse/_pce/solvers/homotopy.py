@@ -5,7 +5,7 @@ import numpy as np
 from ..._utils.types import Array
 from .active_set import ActiveSet
 
-TINY = 1e-150
+TINY = 1e-150  # a floor for divisors, under which no quotient overflows
 
 
 def l1_path(A: Array, y: Array, radii: Array) -> Array:
@@ -25,7 +25,7 @@ def l1_path(A: Array, y: Array, radii: Array) -> Array:
     rate, urgency = np.ones((2, 2, n))
     active = ActiveSet(A)
     residual = y.copy()
-    dependent: list[int] = []
+    dependent: list[int] = []  # columns in the span of the active ones, which may enter once one of those leaves
     all_signs, all_sizes = np.zeros((2, active.capacity + 1))
 
     for _ in range(50 * active.capacity + 100):
@@ -38,9 +38,9 @@ def l1_path(A: Array, y: Array, radii: Array) -> Array:
         t = active.solve(signs, transposed=True)
         growth = active.solve(t) * signs
         move = active.Q @ t
-        pull = move @ A
-        np.subtract(1, pull, out=rate[0])
-        np.add(1, pull, out=rate[1])
+        drift = move @ A  # the fall in each column's correlation with the residual
+        np.subtract(1, drift, out=rate[0])
+        np.add(1, drift, out=rate[1])
 
         # The next column to enter or leave is the one with the largest ratio of its rate to its remaining distance.
         np.divide(rate, np.maximum(slack, TINY, out=slack), out=urgency)

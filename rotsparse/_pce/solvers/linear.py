@@ -22,6 +22,8 @@ class ToleranceWarning(ConvergenceWarning):
 
 
 class LinearRegressor(Versioned, RegressorMixin, BaseEstimator):
+    """The base of the regressors that predict `X @ coef_ + intercept_`."""
+
     coef_: Array
     intercept_: float
 
@@ -116,6 +118,7 @@ class ToleranceSolver(LinearRegressor):
         check_flag("fit_intercept", self.fit_intercept)
 
     def _solve(self, problem: UnitProblem) -> Array:
+        """The coefficients at the solver's own tolerance, of shape (columns,)."""
         raise NotImplementedError
 
     def _path(self, problem: UnitProblem, epsilons: Array) -> Array:

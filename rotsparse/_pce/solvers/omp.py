@@ -7,8 +7,9 @@ from ..._utils.types import Array
 from .active_set import ActiveSet
 from .linear import ToleranceSolver, UnitProblem, column_weights
 
-SHORTLIST = 256
-PICKS = 16
+# These two set only the speed of `_pursue`, and not its answer.
+SHORTLIST = 256  # columns that are few enough to stay in the processor's cache
+PICKS = 16  # the most columns selected from one shortlist, since the residual drifts away from it
 
 
 class OMP(ToleranceSolver):

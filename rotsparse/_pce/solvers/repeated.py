@@ -17,10 +17,9 @@ from .wrapping import fit_linear, parameters_named
 
 NEXT_FACTORS = (2.2, 1.0, 0.45, 0.2)  # the candidates for the next ε, as multiples of the last one
 L1_FACTOR = 0.08  # a further multiple for ℓ1 solvers, whose shrinkage grows with ε
-LARGEST_FIRST_EPSILON = (
-    0.5  # the largest ε before a rotation: a fit of one or two terms may score best, but reveals no direction
-)
-SMALLEST_EPSILON = 1e-12
+# The largest ε before a rotation. A fit of one or two terms may score best, but reveals no direction.
+LARGEST_FIRST_EPSILON = 0.5
+SMALLEST_EPSILON = 1e-12  # a smaller residual is rounding error
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class RepeatedSolver:
     epsilons: dict[int, float] = field(default_factory=dict)
 
     def solve(self, frame: Array | None, powers: Array, weights: Array | None) -> Solution:
-        """Fit the terms `powers` in `frame`, with one of `weights` for each. The first is the unpenalised constant."""
+        """Fit the terms `powers` in `frame`, each with its weight. The first term is the constant, with no penalty."""
         A, Y = self.runs.system(powers, frame)
         constant = A[:, 0] / (A[:, 0] @ A[:, 0])
         A_mean = constant @ A[:, 1:]
@@ -117,10 +116,13 @@ class RepeatedSolver:
 
 
 def _weighted(solver: Any, weights: Array | None) -> tuple[Any, Array | None]:
-    """The solver with its `weights` set, and None. If it has no such parameter: the solver, and column divisors."""
+    """Apply the terms' weights. Returns the solver, and the divisors of the columns or None.
+
+    A solver with a parameter `weights` gets them there. For any other solver, the columns must be divided by them.
+    """
     if weights is not None and isinstance(solver, LassoCV | ElasticNetCV):
-        # The grid of penalties ends at `eps` times the largest. Extend it, so that a term of median weight reaches that
-        # end.
+        # The grid of penalties ends at `eps` times the largest. Extend it, so that a term of median weight is
+        # penalised as little at the grid's end as it would be without weights.
         solver.set_params(eps=solver.eps / np.median(weights))
     names = parameters_named(solver, "weights")
     if weights is None or not names:

@@ -20,6 +20,7 @@ from .omp import OMP
 from .reweighted import Reweighted, inner_solver
 from .wrapping import fits_intercept, linear_form, parameters_named, with_tolerance
 
+# The default candidates. They lie closest together where noisy runs have their best tolerance.
 EPSILONS = (0.95, 0.7, 0.5, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, 3e-3, 1e-3, 1e-4, 1e-6)
 
 
@@ -143,7 +144,7 @@ class EpsilonSearchCV(LinearRegressor):
 
     def _scores(self, solver: Any, name: str, X: Array, y: Array, epsilons: Array, splits: list[Split]) -> Array:
         """Minus the held-out mean squared errors, of shape (splits, candidates)."""
-        # The types must match exactly, since a subclass's `fit` may not agree with `path`.
+        # The types must match exactly, since a subclass's `fit` may not agree with `_path`.
         if type(solver) in (BPDN, OMP) or (type(solver) is Reweighted and type(solver.estimator) is BPDN):
             solver._check_parameters()
             return np.array(run_tasks(_path_scores, [(solver, X, y, epsilons, s) for s in splits], self.n_jobs))
@@ -197,7 +198,7 @@ def _refuse_whole_models(estimator: Any) -> None:
     is_expansion = isinstance(getattr(type(estimator), "powers_", None), property)
     if is_expansion or isinstance(estimator, Pipeline):
         raise ValueError(
-            f"EpsilonSearchCV searches a linear solver such as OMP(), and {type(estimator).__name__} is none. "
+            f"EpsilonSearchCV searches a linear solver such as OMP(), and {type(estimator).__name__} is not one. "
             f"Write GridSearchCV(model, {{{_likely_parameter(estimator)!r}: [...]}}) instead."
         )
 
@@ -211,6 +212,7 @@ def _likely_parameter(estimator: Any) -> str:
 
 
 def _path_scores(solver: Any, X: Array, y: Array, epsilons: Array, split: Split) -> Array:
+    """Minus the held-out mean squared error of each tolerance on one split, from one solution path."""
     train, test = split
     problem = UnitProblem(
         X.T.take(train, axis=1).T if X.flags.f_contiguous else X[train], y[train], fits_intercept(solver)
@@ -222,6 +224,7 @@ def _path_scores(solver: Any, X: Array, y: Array, epsilons: Array, split: Split)
 
 
 def _results(name: str, epsilons: Array, scores: Array) -> Record:
+    """The `cv_results_` for scores of shape (splits, candidates)."""
     mean = scores.mean(axis=0)
     # Scores that differ by rounding alone are tied, so that rounding cannot change the choice.
     ranked = np.where(mean >= mean.max() * (1 + 1e-10), mean.max(), mean)

@@ -10,11 +10,12 @@ from sklearn.linear_model import OrthogonalMatchingPursuit, OrthogonalMatchingPu
 from ..._utils.types import Array, Record
 from .omp import OMP, column_norms
 
-# These select wrongly unless the columns have unit norm.
+# These pursuits select the wrong columns unless all columns have unit norm.
 PURSUITS = (OrthogonalMatchingPursuit, OrthogonalMatchingPursuitCV)
 
 
 def check_estimator_argument(estimator: Any) -> None:
+    """Refuse anything but a scikit-learn regressor that takes a measurement matrix."""
     if isinstance(estimator, type) or not (hasattr(estimator, "fit") and hasattr(estimator, "get_params")):
         raise ValueError(f"estimator must be a scikit-learn regressor such as OMP(), got {estimator!r}.")
     if isinstance(getattr(type(estimator), "powers_", None), property):
@@ -47,6 +48,7 @@ def with_default_estimator(wrapper: Any, params: Record, default: Any) -> Record
 
 
 def fits_intercept(estimator: Any) -> bool:
+    """Whether every parameter `fit_intercept` of the estimator, at any depth, is true."""
     parameters = estimator.get_params()
     return all(parameters[name] for name in parameters_named(estimator, "fit_intercept"))
 
