@@ -29,11 +29,11 @@ LOW_RANK = 12  # curves that fewer components span exactly have no moving featur
 class Choice:
     """The comparison of encodings for one curve. `Y` stacks the runs of all fidelities of `data`, the finest first."""
 
-    def __init__(self, data: TrainingData, Y: Array, bounds: Array, say: Callable[[str], None]) -> None:
+    def __init__(self, data: TrainingData, Y: Array, bounds: Array, log: Callable[[str], None]) -> None:
         self.data = data
         self.Y = Y
         self.bounds = bounds
-        self.say = say
+        self.log = log
         self.X = np.vstack([level.X for level in data.levels])
         self.standard = standardize(data.of_outputs(np.arange(0)), whiten=False)
         self.inducing = InducingPoints.of(data.X, self.standard.scaling)
@@ -84,7 +84,7 @@ class Choice:
         predicted = np.hstack([self._held_out(encoding.scores[: len(data.X), family]) for family in encoding.families])
         residual = self.Y[data.held_out] - encoding.decoder(predicted)
         error = float(np.linalg.norm(weighted_rms(residual, data.weight[data.held_out])))
-        self.say(f"{encoding.name}: error {error / np.linalg.norm(self.Y.std(axis=0)):.3g} with a plain process")
+        self.log(f"{encoding.name}: error {error / np.linalg.norm(self.Y.std(axis=0)):.3g} with a plain process")
         return error
 
     def _kernel(self, scores: Array) -> Kernel:

@@ -66,9 +66,7 @@ def low_rank_outputs(X: Array, Y: Array) -> list[Array]:
     rank = int(np.sum(sizes > max(ABOVE_NOISE * np.median(sizes), 1e-6 * sizes[0])))
     loadings = left[:, :rank].T @ y
     is_explained = np.sum(loadings**2, axis=0) > 0.5
-    has_own_component = (
-        np.sum((loadings / sizes[:rank, None]) ** 2, axis=0) > 0.9
-    )  # this output has a component to itself
+    has_own_component = np.sum((loadings / sizes[:rank, None]) ** 2, axis=0) > 0.9
     if rank > len(varying) / OUTPUTS_PER_COMPONENT or is_explained.mean() < 0.75:
         return []
     z = standardised(X[:: 1 + len(Y) // MOST_RUNS])

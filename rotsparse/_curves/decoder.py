@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.transform import ENDLESS
+from .._data.transform import ENDLESS, no_bounds
 from .._utils.affine import Affine
 from .._utils.linalg import batches
 from .._utils.records import freeze_fields
@@ -66,7 +66,7 @@ class Decoder:
     @classmethod
     def of(cls, shapes: Affine, is_log: bool = False, warp: Warp | None = None) -> "Decoder":
         n = len(warp.at if warp else shapes.offset)
-        return cls(shapes, np.outer([-ENDLESS, ENDLESS], np.ones(n)), np.zeros(n), is_log, warp)
+        return cls(shapes, no_bounds(n), np.zeros(n), is_log, warp)
 
     def __call__(self, scores: Array) -> Array:
         if self.warp:
@@ -92,6 +92,7 @@ class Decoder:
         return self.shapes.matrix.size / 20 + len(self.left_out) * (10 if self.warp else 1)
 
     def at_points(self, points: Array) -> "Decoder":
+        """The decoder of only these points of the curve."""
         own: dict[str, Any] = {"bounds": self.bounds[:, points], "left_out": self.left_out[points]}
         if self.warp:
             return replace(self, warp=Warp(self.warp.times, self.warp.at[points]), **own)

@@ -16,7 +16,7 @@ from .decoder import Decoder, Warp
 from .grids import events_of, resampled
 
 CELLS = 1500  # cells on the common axis; a jump is blurred over about two
-MOST_EVENTS = 30
+MOST_EVENTS = 30  # with more events, a stretch between two would get fewer than about 50 cells
 
 
 def event_encoding(curves: Sequence[Curve | None], Y: Array, at: Array, axis: Array) -> Encoding | None:

@@ -8,8 +8,8 @@ from .._utils.wording import MISSING, Message, Rows
 from .curve import SHORT
 from .low_rank import low_rank
 
-RANKS = 0, 1, 2, 3, 4, 6, 8, 12
-RUNS_PER_RANK = 3
+RANKS = 0, 1, 2, 3, 4, 6, 8, 12  # the ranks that are tried; 0 is interpolation alone
+RUNS_PER_RANK = 3  # a rank is tried only if there are more than this many runs for each component
 ROUNDS = 10  # iterations of alternating least squares
 FEWEST_RUNS = 3  # each point must be present in at least this many runs
 MOST_ERROR = 0.1  # the RMS error that imputation may add to the whole table, over the curves' standard deviation

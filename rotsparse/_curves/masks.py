@@ -13,7 +13,7 @@ from .._utils.types import Array
 from .curve import Curve
 from .grids import matched_points
 
-STRETCHES = 3
+STRETCHES = 3  # the pieces into which each limit is split for an optimiser
 ROUNDING = 1e-9  # differences below this share of the curves' widest range are rounding error
 
 

@@ -120,4 +120,9 @@ def output_names(y: Any, n: int) -> tuple[str, ...]:
 
 
 def default_names(n: int) -> tuple[str, ...]:
-    return ("y",) if n == 1 else tuple(f"y{j}" for j in range(n))
+    return numbered_names(n, is_vector=n == 1)
+
+
+def numbered_names(n: int, is_vector: bool) -> tuple[str, ...]:
+    """Names for n outputs that have none: y for a one-dimensional result, and otherwise y0, y1 and so on."""
+    return ("y",) if is_vector else tuple(f"y{j}" for j in range(n))

@@ -9,7 +9,7 @@ import numpy as np
 from .._utils.messages import listed
 from .._utils.types import Array
 from .._utils.wording import Message, Rows
-from .transform import ENDLESS
+from .transform import ENDLESS, no_bounds
 
 
 def check_bounds(bounds: Any, Y: Array, weight: Array, names: tuple[str, ...], curves: Mapping[str, Array]) -> Array:
@@ -17,7 +17,7 @@ def check_bounds(bounds: Any, Y: Array, weight: Array, names: tuple[str, ...], c
 
     `curves` maps each curve's name to its columns of Y.
     """
-    limits = np.outer([-ENDLESS, ENDLESS], np.ones(len(names)))
+    limits = no_bounds(len(names))
     for columns, pair in _with_columns(bounds, names, curves):
         limits[:, columns] = np.array(read_pair(pair, "bounds"))[:, None]
     outside = ((limits[0] > Y) | (limits[1] < Y)) & (weight > 0)[:, None]
@@ -51,6 +51,7 @@ def _with_columns(bounds: Any, names: tuple[str, ...], curves: Mapping[str, Arra
 
 
 def read_pair(pair: Any, what: str) -> tuple[float, float]:
+    """A pair (low, high) as two numbers, with None as no bound. Errors call the argument `what`."""
     if pair is None:
         return -ENDLESS, ENDLESS
     if np.iterable(pair) and len(ends := list(pair)) == 2 and all(e is None or isinstance(e, Real) for e in ends):

@@ -15,7 +15,7 @@ from .._utils.wording import DISTRIBUTION, Message
 from .training import TrainingData
 
 POINTS, MOST_RUNS = 500, 1000  # how many samples of the distribution, and at most how many runs, are compared
-FEWEST_RUNS = 15
+FEWEST_RUNS = 15  # fewer runs cannot show a dependence beyond chance
 
 
 def faults_of_distribution(data: TrainingData) -> Iterator[Message]:

@@ -20,7 +20,7 @@ from .._utils.messages import check_integer, warn
 from .._utils.types import Array, Split
 from .groups import find_groups
 from .training import TrainingData
-from .transform import OutputTransform
+from .transform import no_bounds
 
 
 def training_data(
@@ -47,9 +47,9 @@ def training_data(
     whole = _merged(X, Y, weight, gradients, known)
     matches_inputs = True
     if isinstance(inputs, JointDistribution):
-        matches_inputs = check_inputs(inputs, X[whole.leaders], X[weight > 0])
+        matches_inputs = check_inputs(inputs, X[whole.distinct_rows], X[weight > 0])
     else:
-        inputs = estimate_inputs(X[whole.leaders], X[weight > 0], names, inputs)
+        inputs = estimate_inputs(X[whole.distinct_rows], X[weight > 0], names, inputs)
     indicators = Indicators(inputs)
     fidelity = np.zeros(len(X)) if fidelity is None else fidelity
     levels = np.unique(fidelity[weight > 0]).tolist()
@@ -57,7 +57,7 @@ def training_data(
     for level in levels[len(by_level) :]:
         by_level.append(_merged(X, Y, weight * (fidelity == level), gradients, known, f" of fidelity {level:g}"))
     splits, group = _splits(by_level[-1], X, Y, inputs, cv, groups, random_state)
-    twins = [whole.kin(by_level[-1].rows[test], groups) for _, test in splits] if levels[1:] else []
+    related = [whole.related_rows(by_level[-1].rows[test], groups) for _, test in splits] if levels[1:] else []
     data = None
     for level, runs in zip(levels, by_level):
         is_highest = runs is by_level[-1]
@@ -67,8 +67,8 @@ def training_data(
             weight=runs.weight,
             gradients=None if gradients is None else gradients[runs.rows],
             inputs=indicators.inputs,
-            splits=splits if is_highest else _aligned(runs, twins, level),
-            bounds=bounds if is_highest and bounds is not None else OutputTransform.linear(Y.shape[1]).bounds,
+            splits=splits if is_highest else _aligned(runs, related, level),
+            bounds=bounds if is_highest and bounds is not None else no_bounds(Y.shape[1]),
             n_copies=int(np.sum(runs.place >= 0)) - len(runs.rows),
             matches_inputs=matches_inputs,
             rows=runs.rows,
@@ -91,7 +91,7 @@ class _Merged:
     place: Array  # for each of the user's rows, the index of its run here, or −1
 
     @property
-    def leaders(self) -> Array:
+    def distinct_rows(self) -> Array:
         """One row of the user's table for each distinct input point."""
         return self.rows[np.unique(self.site, return_index=True)[1]]
 
@@ -100,7 +100,7 @@ class _Merged:
         given = np.flatnonzero(self.place >= 0)
         return self.site if groups is None else _joined(self.site, self.place[given], groups[given])
 
-    def kin(self, rows: Array, groups: Array | None) -> Array:
+    def related_rows(self, rows: Array, groups: Array | None) -> Array:
         """A mask of the user's rows that share their inputs or their group with any of `rows`."""
         label = self.labels(groups)[self.place]
         return np.isin(label, label[rows])
@@ -140,23 +140,23 @@ def _splits(
     """The folds, and each run's group. Groups are detected only if the user gave neither groups nor a splitter."""
     if not (cv is None or isinstance(cv, Integral)):
         return _mapped(list(check_cv(cv).split(X, Y[:, 0], groups)), runs.place, runs.site), runs.site
-    found = find_groups(X[runs.leaders], inputs) if groups is None else None
+    found = find_groups(X[runs.distinct_rows], inputs) if groups is None else None
     label = runs.labels(groups) if found is None else found[runs.site]
     splits = _shuffled_folds(label, 5 if cv is None else cv, random_state)
     return splits if found is None else _with_capped_groups(splits, label), label
 
 
-def _aligned(runs: _Merged, twins: list[Array], level: float) -> list[Split]:
+def _aligned(runs: _Merged, related: list[Array], level: float) -> list[Split]:
     """The folds of a coarser level, aligned with those of the finest.
 
-    `twins` marks, for each fold, the rows that share inputs or a group with its held-out fine runs. These are held out
-    too, since they would make those runs easier to predict than new points. The other rows are dealt to the folds in
-    turn.
+    `related` marks, for each fold, the rows that share inputs or a group with its held-out fine runs. These are held
+    out too, since they would make those runs easier to predict than new points. The other rows are dealt to the folds
+    in turn.
     """
-    tied = np.any(twins, axis=0)[runs.rows]
+    tied = np.any(related, axis=0)[runs.rows]
     splits = []
-    turn = np.unique(np.where(tied, -1, runs.site), return_inverse=True)[1] % len(twins)
-    for fold, mask in enumerate(twins):
+    turn = np.unique(np.where(tied, -1, runs.site), return_inverse=True)[1] % len(related)
+    for fold, mask in enumerate(related):
         test = np.where(tied, mask[runs.rows], turn == fold)
         test = test if test.any() else runs.site == fold % (runs.site.max() + 1)
         if np.count_nonzero(~test) < 2:
@@ -197,7 +197,10 @@ def _with_capped_groups(splits: list[Split], label: Array) -> list[Split]:
 
 
 def _mapped(splits: list[Split], place: Array, site: Array) -> list[Split]:
-    """The user's splits of the given rows, as splits of the merged ones."""
+    """The user's splits of the table's rows, as splits of the merged runs.
+
+    No fold tests an input point that it fits.
+    """
     mapped = []
     for split in splits:
         train, test = (np.setdiff1d(place[np.asarray(rows)], [-1]) for rows in split)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._utils.records import freeze_fields
 from .._utils.types import Array, Record
-from .transform import ENDLESS
+from .transform import ENDLESS, no_bounds
 
 # The standard deviation of an output's change beyond the limits, in its ranges for each width of the runs' box.
 # A 90% interval then holds a response that goes on with the runs' mean slope.
@@ -28,7 +28,7 @@ class Limits:
 
     @classmethod
     def none(cls, d: int, n_outputs: int) -> "Limits":
-        return cls(np.outer([-ENDLESS, ENDLESS], np.ones(d)), np.outer([-ENDLESS, ENDLESS], np.ones(n_outputs)))
+        return cls(no_bounds(d), no_bounds(n_outputs))
 
     @cached_property
     def are_finite(self) -> bool:
@@ -36,6 +36,7 @@ class Limits:
         return bool((np.abs(np.hstack([self.inputs, self.outputs])) < ENDLESS).any())
 
     def values(self, function: Callable[[Array], Array], X: Array) -> Array:
+        """The values of the clipped function, of shape (rows, outputs)."""
         if not self.are_finite:
             return function(X)
         return np.clip(function(np.clip(X, *self.inputs)), *self.outputs)

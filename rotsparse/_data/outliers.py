@@ -206,10 +206,8 @@ def _may_be_a_kink(process: _Process, expected: Array, group: Array) -> bool:
     n = len(expected)
     lines = process.places[:, : max(LEADING, int(MOST_SHARE * n / 2))]  # so that only a few runs are outermost
     outwards = np.column_stack([lines, -lines, np.sum(process.features**2, axis=1), expected])
-    is_outermost = (
-        _p_value_of_extremes(outwards, group).min() < 1.5 / n
-    )  # a single run is outermost with a chance of 1 / n
-    # A pair of runs is adjacent with a chance of 2 / n.
+    # A single run is outermost with a chance of 1 / n, and a pair of runs is adjacent with a chance of 2 / n.
+    is_outermost = _p_value_of_extremes(outwards, group).min() < 1.5 / n
     return bool(n < SURROUNDED or is_outermost or _p_value_of_adjacency(lines, group).min() < 2.5 / n)
 
 

@@ -6,21 +6,21 @@ import numpy as np
 
 from .._utils.types import Array
 
-FEWEST_TIES = 3  # runs at the least or the greatest value, which make it an atom of a continuous output
-FULL_LEVEL = 10  # runs at the last level of a lattice: had there been another level, some run would have reached it
-OPEN = 1e6  # widths of the runs' range, which stand for no bound
-FINEST = 1e-4  # of the runs' range: a finer lattice is only the rounding of a table
+FEWEST_TIES = 3  # this many runs at the least or the greatest value make it an atom of a continuous output
+FULL_LEVEL = 10  # this many runs at a lattice's last level make it a bound: some run would have reached a further level
+OPEN = 1e6  # a bound this many ranges of the runs away stands for no bound
+FINEST = 1e-4  # a lattice whose step is below this share of the runs' range is only the rounding of a table
 
 
 @dataclass(frozen=True)
 class Support:
     low: float
     high: float
-    step: float  # of the lattice, which holds both bounds; or zero
+    step: float  # the spacing of the lattice, on which both bounds lie; zero for a continuous output
 
     @classmethod
     def of(cls, y: Array, declared: Array) -> "Support":
-        """Of these runs, which must not all be equal, within the declared bounds."""
+        """The support of the runs y, which must not all be equal, within the `declared` pair of bounds."""
         values, counts = np.unique(y, return_counts=True)
         ends, width = values[[0, -1]], np.ptp(values)
         step = _step(values) if len(y) - len(values) >= FEWEST_TIES else 0.0
@@ -34,7 +34,7 @@ class Support:
 
 
 def _step(values: Array) -> float:
-    """That of the lattice which holds all these sorted values, or zero."""
+    """The spacing of the lattice on which all these sorted values lie, or zero if there is none."""
     gaps = np.diff(values)
     if gaps.min() < FINEST * gaps.sum():
         return 0.0

@@ -41,10 +41,10 @@ def find_ties(Y: Array, is_counted: Array) -> list[Tie]:
         for value in _far_values(y[is_counted & ~np.isnan(y)]):
             rows[value] = rows.get(value, False) | (is_counted & (y == value))
     far = [Tie(value, np.flatnonzero(holds), False) for value, holds in rows.items()]
-    return far + [tie for tie in level_runs(Y, is_counted) if tie.value not in rows]
+    return far + [tie for tie in ties_in_every_output(Y, is_counted) if tie.value not in rows]
 
 
-def level_runs(Y: Array, is_counted: Array) -> list[Tie]:
+def ties_in_every_output(Y: Array, is_counted: Array) -> list[Tie]:
     """The ties among runs in which every output has one and the same value."""
     is_level = is_counted & np.all(Y[:, :1] == Y, axis=1)
     if len(np.unique(Y[is_counted & ~is_level].sum(axis=1))) < FEWEST_OTHERS:

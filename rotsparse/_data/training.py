@@ -11,7 +11,7 @@ from scipy.stats import rankdata
 from .._inputs.distribution import JointDistribution, reordered
 from .._inputs.estimation.estimate import is_constant
 from .._utils.types import Array, Split
-from .transform import OutputTransform
+from .transform import OutputTransform, no_bounds
 
 FEWEST_REPLICATES = 10  # with fewer replicates, the noise's standard deviation is uncertain by over a fifth
 FEWEST_COPIES = 3  # this many exact repeats show that a simulator is free of noise
@@ -33,7 +33,7 @@ class TrainingData:
     rows: Array  # where each run stands in the user's table
     group: Array  # a label for each run, shared by runs that are not independent
     source: Array  # the input that each column of X comes from
-    is_indicator: Array
+    is_indicator: Array  # whether each column of X is the indicator of a level
     fidelity: float = 0.0
     coarser: "TrainingData | None" = None  # the runs of the next lower fidelity, in matching folds
     has_one_unit: bool = False  # whether the outputs are scores of one curve, which share one scale
@@ -60,7 +60,7 @@ class TrainingData:
 
     @cached_property
     def column_order(self) -> Array:
-        """An order of the inputs that the runs alone decide, for whatever would depend on the table's."""
+        """An order of the inputs that depends only on the runs, so that reordering the table changes no result."""
         return np.lexsort(rankdata(self.X, axis=0)[:50])
 
     @cached_property
@@ -75,6 +75,7 @@ class TrainingData:
 
     @property
     def standardised(self) -> Array:
+        """The outputs with mean 0 and standard deviation 1. A constant output is zero."""
         return (self.Y - self.mean) / np.where(self.spread > 0, self.spread, np.inf)
 
     def as_runs(self, points: Array) -> Array:
@@ -139,7 +140,7 @@ class TrainingData:
         n = len(self.X)
         own, rest = (None, None) if gradients is None else (gradients[:n], gradients[n:])
         coarser = self.coarser and self.coarser.with_outputs(Y[n:], rest)
-        return replace(self, Y=Y[:n], gradients=own, bounds=OutputTransform.linear(Y.shape[1]).bounds, coarser=coarser)
+        return replace(self, Y=Y[:n], gradients=own, bounds=no_bounds(Y.shape[1]), coarser=coarser)
 
     def with_columns(self, order: Array) -> "TrainingData":
         """The data with the inputs' columns in this order, and without the coarser levels."""

@@ -13,7 +13,7 @@ LINEAR = "linear"
 POWER = "power"
 LOGIT = "logit"
 ASINH = "asinh"
-ENDLESS = 1e300  # in place of infinity, which JSON lacks
+ENDLESS = 1e300  # stands for infinity in a bound, since JSON has no infinity
 # For each kind: the curve, its inverse and its derivative. Each takes a value and the power.
 CURVES: dict[str, Any] = {
     LINEAR: (lambda u, _: u, lambda t, _: t, lambda u, _: np.ones_like(u)),
@@ -21,6 +21,11 @@ CURVES: dict[str, Any] = {
     LOGIT: (lambda u, _: logit(u), lambda t, _: expit(t), lambda u, _: 1 / (u * (1 - u))),
     ASINH: (lambda u, _: np.arcsinh(u), lambda t, _: np.sinh(t), lambda u, _: 1 / np.hypot(1, u)),
 }
+
+
+def no_bounds(n: int) -> Array:
+    """Lower and upper bounds, of shape (2, n), that exclude nothing."""
+    return np.outer([-ENDLESS, ENDLESS], np.ones(n))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +52,8 @@ class OutputTransform:
 
     @classmethod
     def of(cls, kind: str, origin: Array, width: Array, power: float = 0.0) -> "OutputTransform":
-        endless = np.outer([-ENDLESS, ENDLESS], np.ones(len(origin)))
+        """The transform without knots or bounds."""
+        endless = no_bounds(len(origin))
         return cls(kind, power, origin, width, endless, endless)
 
     @classmethod

@@ -178,8 +178,8 @@ class ActiveSubspace(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixi
         if self.n_components is not None:
             check_integer("n_components", self.n_components, 1)
         given = self.estimator
-        quantity = given if isinstance(given, SurrogateRegressor) else getattr(given, "estimator", given)
-        if given is not None and not isinstance(quantity, SurrogateRegressor):
+        regressor = given if isinstance(given, SurrogateRegressor) else getattr(given, "estimator", given)
+        if given is not None and not isinstance(regressor, SurrogateRegressor):
             raise ValueError(
                 f"estimator must be an AutoPCE, RotatedSparsePCE or Emulator, or a search around one; got {given!r}. "
                 "To use a linear solver, pass RotatedSparsePCE(solver)."

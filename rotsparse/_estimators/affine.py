@@ -29,6 +29,8 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class Chain:
+    """Several maps, applied in order."""
+
     maps: tuple[Map, ...]
 
     def __call__(self, X: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The regressor that takes no tuning."""
+"""`AutoPCE`: the polynomial regressor that chooses its own settings."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ class AutoPCE(ValidatedRegressor, PolynomialRegressor):
     cv : int, splitter or list of splits, default=5
         The folds. Runs at nearly the same inputs, or in the same group, stay in one fold.
     n_jobs : int, optional
-        Folds, candidates and outputs run through joblib.
+        The number of joblib's workers. None is one, and -1 is all the cores.
     random_state : int, optional
         Deals the runs into folds. None is a fixed seed, so fits are repeatable.
     verbose : int, default=0
@@ -30,7 +30,7 @@ class AutoPCE(ValidatedRegressor, PolynomialRegressor):
     cv_error_ : float, or ndarray of shape (outputs,)
         The held-out RMS error over the standard deviation of `y`: 1 is no better than the mean.
     expansion_ : Expansion
-        With `coef_`, `powers_`, `rotation_` and `eigenvalues_`. For a two-dimensional `y`, each is a list.
+        The fitted polynomial; for a two-dimensional `y`, a list with one for each output.
     coordinates_ : ndarray
         For a model of a curve: where the columns of `predict` lie. With several curves it is a dict.
     inputs_ : Inputs

@@ -1,4 +1,4 @@
-"""What the regressors share that cross-validate their whole procedure."""
+"""The base of `AutoPCE` and `Emulator`, which cross-validate their whole procedure."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -29,16 +29,17 @@ from .._utils.types import Array
 from .base import SurrogateRegressor
 
 SMALLEST_GROUP = 5  # fewer related outputs are as quick to fit one by one
-FEW_OUTPUTS = 32
-NEGLIGIBLE = 1e-6
+FEW_OUTPUTS = 32  # a group of at most this many outputs may be refitted one output at a time
+NEGLIGIBLE = 1e-6  # a shared fit with a smaller relative error is not worth improving
 ROUNDING, NEARLY_EXACT = 1e-12, 1e-5  # between these held-out errors, what a polynomial leaves is its truncation
-N_POINTS = 2048  # of the inputs' distribution, at which that is measured
-WORTH_IT = 1.08  # the gain in accuracy for which a group is taken apart
+N_POINTS = 2048  # points of the inputs' distribution, at which the truncation error is measured
+GAIN_TO_SPLIT = 1.08  # a group is split if fitting an output alone lowers its error by this factor
 
 
 class ValidatedRegressor(SurrogateRegressor):
-    _fit_group: Callable[..., CrossValidated]  # of the data of some outputs, n_jobs, and where to report progress
-    _shares_one_fit = False  # all the scores of a curve do, so that it is a polynomial at each point
+    # Takes the data of some outputs, n_jobs, and a function that reports progress.
+    _fit_group: Callable[..., CrossValidated]
+    _shares_one_fit = False  # whether all scores of a curve share one fit, which makes each point a polynomial
 
     @property
     def cv_error_(self) -> Any:
@@ -57,8 +58,8 @@ class ValidatedRegressor(SurrogateRegressor):
         fields = [span.columns for span in runs.curves] or ([] if is_draft else low_rank_outputs(runs.X, runs.Y))
         if not fields:
             return super()._fit(runs, is_draft)
-        say = progress(self.verbose, f"[{type(self).__name__}] ")
-        fitter = FieldFitter(self._fit_groups, self._fit_constant, self._shares_one_fit, say)
+        log = progress(self.verbose, f"[{type(self).__name__}] ")
+        fitter = FieldFitter(self._fit_groups, self._fit_constant, self._shares_one_fit, log)
         pieces = [(outputs, fitter.fit(whole_runs(runs, outputs), is_draft)) for outputs in fields]
         numbers = np.delete(np.arange(len(runs.names)), np.concatenate(fields))
         if len(numbers):
@@ -80,9 +81,9 @@ class ValidatedRegressor(SurrogateRegressor):
             probes = ranked[[len(group) // 5, len(group) // 2, -1]]
             alone = self._fit_groups(data, list(group[probes, None]))
             gains = error[probes] / np.maximum([_error(result)[0] for result in alone], NEGLIGIBLE)
-            if len(group) <= FEW_OUTPUTS and gains.max() > WORTH_IT:
+            if len(group) <= FEW_OUTPUTS and gains.max() > GAIN_TO_SPLIT:
                 alone += self._fit_groups(data, list(np.delete(group, probes)[:, None]))
-            elif np.median(gains) > WORTH_IT:
+            elif np.median(gains) > GAIN_TO_SPLIT:
                 alone += self._fit_groups(data, subdivided(data, group, 5))
             results += alone
         return _best_for_each_output(results, data.Y.shape[1])
@@ -100,7 +101,10 @@ class ValidatedRegressor(SurrogateRegressor):
 
 
 def _with_truncation(data: TrainingData, fit: CrossValidated) -> CrossValidated:
-    """A series that all but matches the runs has most of its error in tails that no held-out run reaches."""
+    """The fit with its error raised to that of the neglected terms.
+
+    A series that nearly matches the runs has most of its error in the tails, which no held-out run reaches.
+    """
     is_polynomial = isinstance(fit.model, Expansion) or fit.model.is_polynomial
     if not is_polynomial or len(fit.error) > 1 or not ROUNDING < fit.mean_error < NEARLY_EXACT:
         return fit

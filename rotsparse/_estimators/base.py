@@ -1,4 +1,4 @@
-"""What the regressors share."""
+"""The base classes of the regressors, and `DerivedRegressor`."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -17,7 +17,7 @@ from .._auto.auto_pce import constant_polynomial
 from .._auto.cross_validated import CrossValidated
 from .._data.arguments import check_finite
 from .._data.training import TrainingData
-from .._fitting.assembly import announced, assembled
+from .._fitting.assembly import assembled, with_warnings_issued
 from .._fitting.gaps import fit_around_gaps
 from .._fitting.reading import read_points
 from .._fitting.runs import Runs
@@ -44,6 +44,8 @@ from .mapping import derived
 
 
 class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin, BaseEstimator):
+    """The base of all the regressors. A fit leaves a `Quantity`, from which every method answers."""
+
     inputs: Any
     cv: Any
     n_jobs: int | None
@@ -78,16 +80,37 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         return self._fit_safely(X, y, sample_weight, gradients, groups, None)
 
     def predict(self, X: ArrayLike) -> Array:
-        """Values of shape (rows,) or (rows, outputs)."""
+        """Predict the outputs.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, d)
+            The points, with the columns that were fitted.
+
+        Returns
+        -------
+        ndarray of shape (rows,) or (rows, outputs)
+            The predictions. A curve has a column for each of its points.
+        """
         points = self._points(X)
         return self._surrogate.shaped(self._surrogate.values(points), axis=1)
 
     def predict_gradient(self, X: ArrayLike) -> Array:
-        """∂y/∂X in the user's units, of shape (rows, d) or (rows, outputs, d). It is zero for a categorical input."""
+        """Predict the gradient ∂y/∂X, in the units of X and y.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, d)
+            The points, with the columns that were fitted.
+
+        Returns
+        -------
+        ndarray of shape (rows, d) or (rows, outputs, d)
+            The derivatives, which are zero for a categorical input.
+        """
         points = self._points(X)
-        return self._surrogate.shaped(
-            self._surrogate.inputs.by_columns(self._surrogate.gradients(points), points), axis=1
-        )
+        quantity = self._surrogate
+        return quantity.shaped(quantity.inputs.gradients_by_columns(quantity.gradients(points), points), axis=1)
 
     def predict_interval(self, X: ArrayLike, confidence: float = 0.9) -> tuple[Array, Array]:
         """Bounds on the output of a new run, noise included.
@@ -114,11 +137,37 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         return lower, upper
 
     def select_output(self, output: int | str) -> Self:
-        """A fitted regressor for one output, given by index or by name; or for one curve, by its name."""
+        """Take the model of one output, without fitting again.
+
+        Parameters
+        ----------
+        output : int or str
+            The output's index or name. The name of a curve selects the whole curve.
+
+        Returns
+        -------
+        regressor
+            A fitted copy that predicts only that output.
+        """
         return self._with_quantity(self._quantity.selected(output))
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """R², as a mean over the outputs. A curve is one output, whose points count by their variance."""
+        """Compute R², as a mean over the outputs. A curve is one output, whose points count by their variance.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, d)
+            The points, with the columns that were fitted.
+        y : array-like of shape (rows,) or (rows, outputs), list of Curve, or dict
+            The true outputs, in any form that `fit` takes.
+        sample_weight : array-like of shape (rows,), optional
+            The weight of each row.
+
+        Returns
+        -------
+        float
+            1 for exact predictions, and 0 for predicting the mean of y.
+        """
         quantity = self._quantity
         if not quantity.curves:
             return super().score(X, y, sample_weight)
@@ -177,7 +226,7 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
 
     @property
     def eigenvalues_(self) -> Any:
-        """The spectrum of the gradient matrix G, descending."""
+        """The eigenvalues of G = E[∇f ∇fᵀ], descending and of shape (d,); for a two-dimensional y, a list of them."""
         return self._for_each_output(lambda e: np.maximum(np.linalg.eigvalsh(e.gradient_matrix())[::-1], 0))
 
     @property
@@ -187,7 +236,7 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
 
     @property
     def coordinates_(self) -> Any:
-        """Those of the model's curve; or a dict of them by name, if it has several."""
+        """The coordinates of the model's curve; or a dict of them by name, if it has several curves."""
         grids = {span.name: span.at for span in self._quantity.curves}
         if not grids:
             raise AttributeError("The model has no curve. Fit it with coordinates, or to a list of Curve.")
@@ -208,13 +257,13 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         return self._surrogate
 
     def _with_quantity(self, quantity: Quantity) -> Self:
-        """A copy that is fitted as this surrogate of the same columns."""
+        """A fitted copy that holds `quantity`, which must take the same columns."""
         twin: Self = copy(self)
         twin._surrogate = quantity
         return twin
 
     def _holding(self, quantity: Quantity, has_names: bool) -> Self:
-        """A copy that is fitted as a surrogate of any columns. `has_names` says whether it expects a data frame."""
+        """A fitted copy that holds `quantity`, of any columns. `has_names` says whether it expects a data frame."""
         twin = self._with_quantity(quantity)
         if hasattr(twin, "feature_names_in_"):
             delattr(twin, "feature_names_in_")
@@ -226,20 +275,20 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         return twin
 
     def _as_given(self, X: Array) -> Any:
-        """Points with codes for their levels, in the form in which the runs were given."""
+        """Convert the package's points to the form in which the user gave the runs."""
         table = self._quantity.inputs.decoded(X)
         names = getattr(self, "feature_names_in_", None)
         return table if names is None else require("pandas", "cli").DataFrame(table, columns=names).infer_objects()
 
     def _read_points(self, X: ArrayLike) -> Array:
-        """The inverse of that, with scikit-learn's checks."""
+        """Convert the user's points to the package's form, with scikit-learn's checks."""
         inputs = self._quantity.inputs
         return read_points(self, X, inputs, inputs.names or getattr(self, "_labels_in", None))
 
     def _fit_for_study(
         self, X: ArrayLike, y: ArrayLike, groups: ArrayLike, is_draft: bool, fidelity: ArrayLike | None = None
     ) -> Self:
-        """Every run is true. A draft guides the study's next runs, and can be updated with more."""
+        """Fit without seeking outliers. A draft is a quicker fit that guides a study, and can be updated with runs."""
         return self._fit_safely(X, y, None, None, groups, fidelity, is_draft=is_draft, are_true=True)
 
     def _fit_parts(self, data: TrainingData) -> list[Fitted]:
@@ -260,12 +309,12 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         raise NotImplementedError
 
     def _sound_runs(self, data: TrainingData) -> TrainingData:
-        """The runs that are to be fitted."""
+        """The runs without any outliers. By default none are sought."""
         return data
 
     @property
     def _takes_gaps(self) -> bool:
-        """A polynomial's intervals rest on folds that all outputs share."""
+        """Whether a run may lack some outputs. A polynomial's intervals need folds that all its outputs share."""
         return False
 
     def _held_out(self, data: TrainingData, results: list[Fitted]) -> HeldOut | None:
@@ -304,9 +353,10 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         data = given if runs.are_true else self._sound_runs(given)
         results = self._fit_parts(data)
         quantity = assembled(runs, inputs, data, results, self._held_out(data, results))
-        return announced(replace(quantity, outliers=Outliers.of(given, data)), data)
+        return with_warnings_issued(replace(quantity, outliers=Outliers.of(given, data)), data)
 
     def _points(self, X: ArrayLike) -> Array:
+        """The checked points, with a warning if they lie far from the runs."""
         points = self._read_points(X)
         warn_if_far(self._quantity, points)
         return points
@@ -395,7 +445,7 @@ class DerivedRegressor(SurrogateRegressor):
 
     @classmethod
     def _of(cls, quantity: Quantity, has_names: bool) -> Self:
-        """The regressor of a surrogate. `has_names` says whether it expects a data frame."""
+        """The regressor that holds `quantity`. `has_names` says whether it expects a data frame."""
         return cls()._holding(quantity, has_names)
 
     @property

@@ -1,4 +1,4 @@
-"""The regressor that knows where it is ignorant."""
+"""`Emulator`: the regressor with a posterior, which estimates its own error at each point."""
 
 from typing import Any, Self
 
@@ -13,7 +13,7 @@ from .._utils.parallel import one_thread
 from .._utils.types import Array
 from .automatic import ValidatedRegressor
 
-MOST_VALUES = 250_000_000  # that one call of sample_y may hold: 2 GB
+MOST_VALUES = 250_000_000  # the most values that one call of sample_y may hold: 2 GB
 
 
 class Emulator(ValidatedRegressor):
@@ -27,8 +27,8 @@ class Emulator(ValidatedRegressor):
     inputs : "auto", "normal", list or dict of distributions, multivariate normal, or Inputs, default="auto"
         The distribution of the inputs. "auto" estimates it from the runs.
     bounds : (low, high), optional
-        What the output cannot leave; either may be None. For several outputs: one pair for all, a list with a pair for
-        each, or a dict of pairs by name.
+        The output's lower and upper bound; either may be None. Several outputs take one pair for all, a list with a
+        pair for each, or a dict of pairs by name.
     coordinates : array-like of shape (points,) or (points, 2 or 3), or dict of them by name, optional
         Where the columns of `y` lie: along a curve, or on a mesh. A list of `Curve` needs none.
     cv : int, splitter or list of splits, default=5
@@ -111,8 +111,16 @@ class Emulator(ValidatedRegressor):
 
         Parameters
         ----------
-        X, y, sample_weight, gradients, groups
-            As in `AutoPCE.fit`. A run may lack some of its outputs, which are then NaN.
+        X : array-like of shape (runs, d)
+            Columns of text, booleans or categories are categorical inputs.
+        y : array-like of shape (runs,) or (runs, outputs), list of Curve, or dict
+            A dict holds numbers and curves by name. A run may lack some of its outputs, which are then NaN.
+        sample_weight : array-like of shape (runs,), optional
+            Weights of the squared errors. They do not change the input distribution.
+        gradients : array-like of shape (runs, d) or (runs, outputs, d), optional
+            ∂y/∂X in the units given, or NaN for a run that has none.
+        groups : array-like of shape (runs,), optional
+            Runs with the same label are held out together, as in `AutoPCE.fit`.
         fidelity : array-like of shape (runs,), optional
             A number for each run, higher for a finer simulator. Predictions, errors, bounds and statistics are those
             of the highest. The levels' runs may share their inputs or not.
@@ -128,7 +136,22 @@ class Emulator(ValidatedRegressor):
         return self._quantity.shaped(np.asarray(self._quantity.noise))
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
-        """Values of shape (rows,) or (rows, outputs); with `return_std`, also a new run's std, noise included."""
+        """Predict the outputs, and optionally their uncertainty.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, d)
+            The points, with the columns that were fitted.
+        return_std : bool, default=False
+            Whether to return the standard deviation too.
+
+        Returns
+        -------
+        mean : ndarray of shape (rows,) or (rows, outputs)
+            The predictions. A curve has a column for each of its points.
+        std : ndarray of the same shape
+            Only with `return_std`: the standard deviation of a new run, which counts noise and the model's own error.
+        """
         check_flag("return_std", return_std)
         points = self._points(X)
         values = self._surrogate.shaped(self._surrogate.values(points), axis=1)
@@ -160,14 +183,16 @@ class Emulator(ValidatedRegressor):
         return self._quantity.shaped(values.reshape(*values.shape[:2], *asked.shape), axis=1)
 
     def sample_y(self, X: ArrayLike, n_samples: int = 1, random_state: Any = None, *, noise: bool = False) -> Array:
-        """Responses that the runs allow. With the same seed and `n_samples`, other rows give values of the same ones.
+        """Draw response functions from the posterior, and evaluate them at X.
+
+        The same `random_state` and `n_samples` give the same functions, whatever the points.
 
         Parameters
         ----------
         X : array-like of shape (rows, d)
             The points.
         n_samples : int, default=1
-            How many responses.
+            The number of functions to draw.
         random_state : int, RandomState or Generator, optional
             Seeds the draws. None is a fixed seed.
         noise : bool, default=False
@@ -191,6 +216,17 @@ class Emulator(ValidatedRegressor):
             return self._quantity.shaped(draws(points, xi), axis=1)
 
     def select_output(self, output: int | str) -> Self:
-        """A fitted regressor for one output, given by index or by name; or for one curve, by its name."""
+        """Take the model of one output, without fitting again.
+
+        Parameters
+        ----------
+        output : int or str
+            The output's index or name. The name of a curve selects the whole curve.
+
+        Returns
+        -------
+        regressor
+            A fitted copy that predicts only that output.
+        """
         selected = super().select_output(output)
         return selected if self.bounds is None else selected.set_params(bounds=selected._quantity.declared_bounds())

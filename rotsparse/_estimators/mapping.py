@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.arguments import numbered_names
 from .._model.maps import typical_outputs, with_outputs
 from .._model.quantity import Quantity
 from .._utils.messages import listed
@@ -14,7 +15,7 @@ from .._utils.types import Array
 
 @dataclass(frozen=True, eq=False)
 class UsersFunction:
-    """It may return a vector, a table or a dict of columns, and must not see or change the model's own arrays."""
+    """A user's function, which gets a copy of the outputs and may return a vector, a table or a dict of columns."""
 
     function: Callable[[Array], Any]
 
@@ -42,9 +43,10 @@ class UsersFunction:
 
 
 def derived(source: Quantity, function: Callable[[Array], Any]) -> Quantity:
+    """The model of a user's function of the outputs of `source`."""
     if not callable(function):
         raise TypeError(f"derive takes a function of the outputs, such as lambda Y: Y.max(axis=1); got {function!r}.")
     after = UsersFunction(function)
     values, names, is_vector = after.described(typical_outputs(source))
-    names = names or (("y",) if is_vector else tuple(f"y{j}" for j in range(values.shape[1])))
+    names = names or numbered_names(values.shape[1], is_vector)
     return with_outputs(source, after, names, is_vector)

@@ -41,8 +41,8 @@ from .._utils.parallel import run_tasks
 from .._utils.types import Array, Split
 from .base import PolynomialRegressor
 
-ENOUGH_HELD_OUT = 200  # runs, for the search for ε: further folds cost time and change little
-SUSPECT = 0.75  # a held-out error above this, before any rotation, calls for a closer look
+ENOUGH_HELD_OUT = 200  # held-out runs that suffice for the search for ε: further folds cost time and change little
+SUSPECT = 0.75  # if the held-out error before any rotation exceeds this, the whole loop is cross-validated
 SMALLEST_GROUP = 33  # related outputs share a frame only when they are too many to rotate one by one
 
 
@@ -61,7 +61,7 @@ class RotatedSparsePCE(PolynomialRegressor):
     degree : int, default=3
         The highest degree of the basis.
     q : float in (0, 1], default=1.0
-        The basis, as in `HermiteFeatures`.
+        The q-norm of the hyperbolic truncation, as in `HermiteFeatures`. 1 keeps every term up to `degree`.
     n_rotations : int, default=6
         The most rotations. 0 is plain sparse chaos.
     theta : float or "auto", default="auto"
@@ -71,7 +71,7 @@ class RotatedSparsePCE(PolynomialRegressor):
         The solver's residual tolerance. "cv" takes the solver's own `epsilon` if you have set that, and otherwise
         searches it again at each rotation.
     cv : int, splitter or list of splits, optional
-        For that search. None takes as many of five folds as it needs to hold out 200 runs.
+        The folds of the search for ε. None takes as many of five folds as it needs to hold out 200 runs.
     refine : bool, default=False
         Whether to end by fitting the leading directions with Gauss-Newton steps, and solving once more.
     inputs : "auto", "normal", list or dict of distributions, multivariate normal, or Inputs, default="auto"
@@ -86,11 +86,11 @@ class RotatedSparsePCE(PolynomialRegressor):
     Attributes
     ----------
     expansion_ : Expansion
-        With `coef_`, `powers_`, `rotation_` and `eigenvalues_`. For a two-dimensional `y`, each is a list. Terms with a
-        zero coefficient are left out.
+        The fitted polynomial, without the terms whose coefficient is zero. For a two-dimensional `y`, it is a list with
+        one for each output.
     stages_ : list of Expansion
-        That of each solve, from no rotation to the last. For a two-dimensional `y`, a list for each output. A pickle
-        keeps them, and a model file does not.
+        The expansion of each solve, from no rotation to the last. For a two-dimensional `y`, a list for each
+        output. A pickle keeps them, and a model file does not.
     epsilon_ : float or None
         The tolerance of the last solve, or None for a solver that has none. For a two-dimensional `y`, a list.
     estimator_ : regressor
@@ -188,12 +188,12 @@ class RotatedSparsePCE(PolynomialRegressor):
         check_matrix_size(runs.n_rows, len(powers))
         return powers, weights
 
-    def _fit_group(self, data: TrainingData, outputs: Array) -> tuple[Fitted, "_Course"]:
-        """Standardise, loop, and put each solve in the user's units."""
+    def _fit_group(self, data: TrainingData, outputs: Array) -> tuple[Fitted, "_LoopRecord"]:
+        """Standardise the runs, run the loop, and convert each solve to the user's units."""
         standard = standardize(data)
         runs = with_gradient_weight(standard.runs)
         splits = self._search_splits(data)
-        say = progress(self.verbose, "[RotatedSparsePCE] ")
+        log = progress(self.verbose, "[RotatedSparsePCE] ")
         stages = []
         history = []
         for rotation, (solution, movement) in enumerate(self._rotate_and_solve(runs, splits)):
@@ -202,20 +202,20 @@ class RotatedSparsePCE(PolynomialRegressor):
             residual = runs.misfit(solution.fit)
             record = {"rotation": rotation, "n_terms": n_terms, "residual": residual, "movement": movement}
             history.append(record | {"epsilon": solution.epsilon, "search_error": solution.search_error})
-            say(f"rotation {rotation}: {n_terms} terms, training residual {residual:.3g}")
+            log(f"rotation {rotation}: {n_terms} terms, training residual {residual:.3g}")
         error = self._error_if_poor(runs, splits, history[0]["search_error"])
         fitted = Fitted(Part(outputs, stages[-1]), history, None if error is None else np.full(len(outputs), error))
-        return fitted, _Course(stages, solution.estimator)
+        return fitted, _LoopRecord(stages, solution.estimator)
 
     def _fit_outputs(self, data: TrainingData, outputs: Array) -> list[Fitted]:
         groups = related_groups(data, outputs, SMALLEST_GROUP)
         inner, outer = (self.n_jobs, 1) if len(groups) == 1 else (1, self.n_jobs)
         worker: Self = self._worker(data, inner)
         results = run_tasks(worker._fit_group, [(data.of_outputs(group), group) for group in groups], outer)
-        self._solvers = {int(j): course.solver for fitted, course in results for j in fitted.part.outputs}
+        self._solvers = {int(j): loop.solver for fitted, loop in results for j in fitted.part.outputs}
         self._stages = {
-            int(j): [stage.of_outputs(place) for stage in course.stages]
-            for fitted, course in results
+            int(j): [stage.of_outputs(place) for stage in loop.stages]
+            for fitted, loop in results
             for place, j in enumerate(fitted.part.outputs)
         }
         return [fitted for fitted, _ in results]
@@ -226,7 +226,7 @@ class RotatedSparsePCE(PolynomialRegressor):
         return type(self)(**self.get_params(deep=False) | settings)
 
     def _fit_parts(self, data: TrainingData) -> list[Fitted]:
-        """Each keeps its runs, from which its folds are fitted when an interval is first asked for."""
+        """Fit the outputs. Each part keeps its runs, to fit its folds when an interval is first asked for."""
         worker = self._worker(data, self.n_jobs).set_params(inputs="auto", verbose=0)
         results = [
             replace(each, part=replace(each.part, refit=Refit(data.of_outputs(each.part.outputs), worker)))
@@ -235,13 +235,15 @@ class RotatedSparsePCE(PolynomialRegressor):
         is_poor = any(each.error is not None and each.error.any() for each in results)
         return [_measured(each, data) for each in results] if is_poor else results
 
-    def _expansion_of(self, data: TrainingData) -> Expansion:
-        """That of the last solve, for the runs of one fold."""
+    def _expansion_of(self, data: TrainingData) -> Expansion | None:
+        """The last solve's expansion for the runs of one fold, or None if the user's solver refuses so few."""
         if not data.spread.any():
             return self._fit_constant(data).model
         standard = standardize(data)
-        *_, (solution, _) = self._rotate_and_solve(with_gradient_weight(standard.runs), self._search_splits(data))
-        return expansion_of(solution.fit, standard)
+        with suppress(*_refusals_of(self.estimator)):
+            *_, (solution, _) = self._rotate_and_solve(with_gradient_weight(standard.runs), self._search_splits(data))
+            return expansion_of(solution.fit, standard)
+        return None
 
     def _search_splits(self, data: TrainingData) -> list[Split]:
         return data.splits[: ceil(ENOUGH_HELD_OUT / len(data.splits[0][1]))] if self.cv is None else data.splits
@@ -258,8 +260,7 @@ class RotatedSparsePCE(PolynomialRegressor):
             rows = np.arange(len(train))
             held_out = runs[test]
             of_mean = max(held_out.misfit(runs[train].mean()), 1e-300)
-            # The user's estimator may be tied to the number of rows, as by a list of splits.
-            with suppress(ValueError, IndexError):
+            with suppress(*_refusals_of(self.estimator)):
                 for solution, _ in self._rotate_and_solve(runs[train], [(rows[rows % 5 != 1], rows[rows % 5 == 1])]):
                     error = held_out.misfit(solution.fit) / of_mean
                     if error < POOR:
@@ -323,11 +324,33 @@ class RotatedSparsePCE(PolynomialRegressor):
         return self._by_output(last)
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters. One of the solver's, such as `estimator__epsilon`, also reaches the default solver."""
+        """Set parameters, including those of the default solver when `estimator` is None.
+
+        Parameters
+        ----------
+        **params : dict
+            Names and values, such as `degree=4` or `estimator__epsilon=0.01`.
+
+        Returns
+        -------
+        self
+            The regressor.
+        """
         return super().set_params(**with_default_estimator(self, params, _default_solver()))
 
     def select_output(self, output: int | str) -> Self:
-        """A fitted regressor for one output, given by index or by name."""
+        """Take the model of one output, without fitting again.
+
+        Parameters
+        ----------
+        output : int or str
+            The output's index or name.
+
+        Returns
+        -------
+        regressor
+            A fitted copy that predicts only that output.
+        """
         selected: Self = super().select_output(output)
         index = output_index(self._quantity.output_names, output)
         for name in {"_solvers", "_stages"} & set(vars(self)):
@@ -335,14 +358,14 @@ class RotatedSparsePCE(PolynomialRegressor):
         return selected
 
     def _kept(self, name: str, public_name: str) -> dict[int, Any]:
-        """What a fit keeps beside the model, by output."""
+        """The stages or the solvers by output, which a pickle keeps and a model file does not."""
         check_is_fitted(self)
         if name not in vars(self):
             raise AttributeError(f"{public_name} was not stored with this model. Use expansion_, or fit again.")
         return getattr(self, name)
 
     def _by_output(self, values: dict[int, Any]) -> Any:
-        """A constant output has None, since nothing is solved for it."""
+        """The values in the order of the outputs, with None for a constant output, for which nothing is solved."""
         each = [values.get(output) for output in range(len(self._quantity.output_names))]
         return each[0] if self._quantity.is_vector else each
 
@@ -374,19 +397,31 @@ class RotatedSparsePCE(PolynomialRegressor):
 
 
 @dataclass(frozen=True)
-class _Course:
-    """What a loop leaves beside its last expansion."""
+class _LoopRecord:
+    """The expansion of each solve of one loop, and its last solver."""
 
     stages: list[Expansion]
     solver: Any
 
 
 def _measured(fitted: Fitted, data: TrainingData) -> Fitted:
-    """With its error, which a model has for all its outputs or for none."""
+    """The fit with its held-out error, since a model has an error either for all its outputs or for none."""
     if fitted.error is not None or not (fitted.part.refit and fitted.part.refit.folds):
         return fitted
     held_out = fitted.part.refit.folds[1]
     return replace(fitted, error=weighted_rms(held_out.residual, held_out.weight) / data.spread[fitted.part.outputs])
+
+
+def _refusals_of(estimator: Any) -> tuple[type[Exception], ...]:
+    """The errors by which this solver may refuse a part of the runs, although it took them all.
+
+    A solver with a `cv` may be tied to the number of runs, and one from another library may need more of them. The
+    package's other solvers take any number, so an error of theirs is a fault and must not be hidden.
+    """
+    nested = [] if estimator is None else [estimator, *estimator.get_params().values()]
+    solvers = [each for each in nested if hasattr(each, "fit")]
+    may_refuse = any(hasattr(each, "cv") or not type(each).__module__.startswith("rotsparse.") for each in solvers)
+    return (ValueError, IndexError) if may_refuse else ()
 
 
 def _default_solver() -> BPDN:

@@ -12,6 +12,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import MaxAbsScaler, MinMaxScaler, RobustScaler, StandardScaler
 from sklearn.utils.validation import check_is_fitted
 
+from .._data.arguments import numbered_names
 from .._inputs.declared import rescaled
 from .._inputs.discrete import Discrete
 from .._inputs.distribution import JointDistribution, build_inputs, reordered
@@ -32,7 +33,7 @@ from .affine import Step, chained, inverse, simplified
 from .base import DerivedRegressor, SurrogateRegressor
 from .encoders import encodes, with_encoder
 
-USUAL_SCORE = 3.0  # about as far as a few hundred normal runs reach, for a model that has not kept them
+USUAL_SCORE = 3.0  # the reach of a few hundred normal runs, which is assumed for a model that has not kept its runs
 
 
 def quantity_of(model: Any) -> Quantity:
@@ -66,7 +67,7 @@ def _of_transformed_target(model: TransformedTargetRegressor) -> SurrogateRegres
     after = simplified(Step(transformer, "inverse_transform"), len(source.output_names))
     n_outputs = transformer.n_features_in_
     is_vector = n_outputs == 1 and np.ndim(model.predict(inner._as_given(source.typical))) == 1
-    names = ("y",) if is_vector else tuple(f"y{j}" for j in range(n_outputs))
+    names = numbered_names(n_outputs, is_vector)
     return DerivedRegressor._of(with_outputs(source, after, names, is_vector), hasattr(inner, "feature_names_in_"))
 
 
@@ -86,7 +87,7 @@ def _of_pipeline(pipeline: Pipeline) -> SurrogateRegressor:
     _check_names(quantity.inputs, names, steps)
     has_encoder = bool(steps) and encodes(steps[0])
     for stage in reversed(_stages(steps[has_encoder:], len(quantity.inputs.marginals))):
-        quantity = _in_front(quantity, *stage)
+        quantity = _with_step_in_front(quantity, *stage)
     if has_encoder:
         quantity = with_encoder(quantity, steps[0])
     is_rescaled = steps and not isinstance(quantity.parts[0].function, Mapped)
@@ -100,9 +101,9 @@ def _of_pipeline(pipeline: Pipeline) -> SurrogateRegressor:
 
 
 def _estimated_again(quantity: Quantity) -> JointDistribution:
-    """From the runs in the user's units, since a scaler hides that they are standard normal or lognormal.
+    """The distribution estimated from the unscaled runs, since a scaler hides that they are normal or lognormal.
 
-    Discrete values stay exact, and an input that the model takes in logs keeps the floor that this needs.
+    Discrete values stay exact, and an input that the model takes in logarithms keeps its lower bound.
     """
     if len(quantity.coverage.places) < (quantity.n_runs or np.inf):  # only a part of the runs was kept
         return quantity.inputs
@@ -118,7 +119,7 @@ def _flattened(pipeline: Pipeline) -> list[Any]:
 
 
 def _of_linear_model(features: HermiteFeatures, model: Any, steps: list[Any]) -> SurrogateRegressor:
-    """`steps` stand before the features. None of them has kept the runs."""
+    """The regressor for `HermiteFeatures` and a linear model. `steps` are the pipeline's steps before the features."""
     linear = model if hasattr(model, "coef_") else getattr(model, "best_estimator_", model)
     coef = np.atleast_2d(getattr(linear, "coef_", ()))
     d = features.n_features_in_
@@ -136,7 +137,7 @@ def _of_linear_model(features: HermiteFeatures, model: Any, steps: list[Any]) ->
     quantity = Quantity(
         inputs=inputs,
         parts=(Part(np.arange(n), expansion),),
-        output_names=("y",) if is_vector else tuple(f"y{j}" for j in range(n)),
+        output_names=numbered_names(n, is_vector),
         is_vector=is_vector,
         spread=np.linalg.norm(coef[:, used], axis=1),
         error=None,
@@ -147,7 +148,7 @@ def _of_linear_model(features: HermiteFeatures, model: Any, steps: list[Any]) ->
 
 
 def _marginals_after(step: Any, d: int) -> list[Any]:
-    """Standard normal, since that is what the features are for; unless the step shows otherwise."""
+    """The marginals of a step's result: standard normal, as the features assume, unless the step shows otherwise."""
     if isinstance(step, MinMaxScaler):
         return [stats.uniform(step.feature_range[0], np.ptp(step.feature_range))] * d
     if isinstance(step, PCA) and not step.whiten:
@@ -162,7 +163,7 @@ def _marginals_after(step: Any, d: int) -> list[Any]:
 
 
 def _check_names(inputs: JointDistribution, names: Any, steps: list[Any]) -> None:
-    """Behind a step that hands on plain arrays, named distributions are matched by position."""
+    """Refuse named distributions that went to the wrong columns, because a step dropped the columns' names."""
     if names is None or inputs.names is None or inputs.estimated or not steps:
         return
     if set(inputs.names) == set(names) and inputs.names != tuple(names) and not hasattr(steps[0], "transformers_"):
@@ -174,30 +175,31 @@ def _check_names(inputs: JointDistribution, names: Any, steps: list[Any]) -> Non
 
 
 def _stages(steps: list[Any], d: int) -> list[tuple[Any, Map]]:
-    """Each step as a map. One that knows its own inputs' distribution takes in the steps after it.
+    """Each step with its map. A step that knows its inputs' distribution is merged with the steps after it.
 
-    A step that does not tell its number of inputs is taken to have the regressor's, `d`.
+    A step that does not state its number of inputs is taken to have the regressor's, `d`.
     """
     stages: list[tuple[Any, Map]] = []
     for step in steps:
         each = simplified(Step(step), getattr(step, "n_features_in_", d))
-        if stages and _known_to(stages[-1][0]):
+        if stages and _surrogate_inside(stages[-1][0]):
             step, before = stages.pop()
             each = chained(before, each)
         stages.append((step, each))
     return stages
 
 
-def _known_to(step: Any) -> Quantity | None:
-    """`ActiveSubspace` has fitted a surrogate to its inputs."""
+def _surrogate_inside(step: Any) -> Quantity | None:
+    """The surrogate that a step such as `ActiveSubspace` has fitted to its inputs, or None."""
     fitted = getattr(step, "estimator_", None)
     fitted = getattr(fitted, "best_estimator_", fitted)
     return fitted._quantity if isinstance(fitted, SurrogateRegressor) else None
 
 
-def _in_front(source: Quantity, step: Any, before: Map) -> Quantity:
+def _with_step_in_front(source: Quantity, step: Any, before: Map) -> Quantity:
+    """The model `source` as a function of the inputs of `step`, whose map is `before`."""
     is_plain = not isinstance(source.parts[0].function, Mapped) and not source.inputs.categorical
-    if known := _known_to(step):
+    if known := _surrogate_inside(step):
         if known.inputs.categorical:
             raise ValueError(
                 f"{type(step).__name__} has categorical inputs. Ask its estimator_ in place of the pipeline."
@@ -225,7 +227,7 @@ def _traced_back(source: Quantity, step: Any, before: Map) -> tuple[JointDistrib
     if back and source.has_runs:
         runs = back(source.runs)
         return estimate_inputs(runs, runs, None, {}), Coverage.of(runs)
-    if isinstance(step, PCA):  # it knows this much of the directions that it has dropped
+    if isinstance(step, PCA):  # of the directions that it dropped, it knows only the mean variance
         std = np.sqrt(step.get_covariance().diagonal())
         marginals = [stats.norm(*pair) for pair in zip(step.mean_, std)]
         inputs = build_inputs(marginals, step.get_covariance() / np.outer(std, std), None, estimated=True)
@@ -237,7 +239,7 @@ def _traced_back(source: Quantity, step: Any, before: Map) -> tuple[JointDistrib
 
 
 def _of_picked_columns(source: Quantity, before: Affine) -> tuple[JointDistribution, Coverage]:
-    """Each of the source's inputs is one column, scaled. A column that is dropped stands at zero."""
+    """The distribution and the coverage before a step that only picks and scales columns. A dropped column is zero."""
     d, k = before.matrix.shape
     column = np.abs(before.matrix).argmax(axis=0)
     factor = before.matrix[column, np.arange(k)]
@@ -258,7 +260,7 @@ def _of_picked_columns(source: Quantity, before: Affine) -> tuple[JointDistribut
 
 
 def _acts_on_each_column(back: Map, source: Quantity) -> bool:
-    """Whether it raises each column with the same column alone, as a logarithm does."""
+    """Whether each column of the map's result increases with the same column of its argument, and with no other."""
     center, higher = source.inputs.at_own_scores(np.outer([0, 1], np.ones(len(source.inputs.marginals))))
     changes = back(center + np.diag(higher - center)) - back(center[None])
     return bool(np.array_equal(np.sign(changes), np.diag(np.sign(higher - center))))

@@ -1,4 +1,4 @@
-"""From the fits of some outputs to a surrogate, with what its runs give reason to doubt."""
+"""Assembling the fits of the outputs into one model, with the warnings about its runs."""
 
 from dataclasses import replace
 
@@ -16,12 +16,13 @@ from .._model.quantity import Quantity
 from .._utils.wording import Message
 from .runs import Runs
 
-FEWEST_FINE = 6  # runs of the highest fidelity, with which intervals hold
+FEWEST_FINE = 6  # the fewest runs of the highest fidelity for which the intervals hold
 
 
 def assembled(
     runs: Runs, inputs: JointDistribution, data: TrainingData, results: list[Fitted], held_out: HeldOut | None
 ) -> Quantity:
+    """The model that these fits make up, with its warnings about the design."""
     parts = [result.part for result in results]
     errors = [result.error for result in results if result.error is not None]
     order = np.argsort(np.concatenate([part.outputs for part in parts]))
@@ -56,8 +57,8 @@ def held_out_of(data: TrainingData, results: list[Fitted]) -> HeldOut:
     return HeldOut(fold, data.weight[data.held_out], actual, residual)
 
 
-def announced(quantity: Quantity, data: TrainingData) -> Quantity:
-    """It warns. A fault of the distribution matters only to the statistics, and so is left for them to tell."""
+def with_warnings_issued(quantity: Quantity, data: TrainingData) -> Quantity:
+    """Issue the model's warnings, and then add those about the distribution, which only statistics will issue."""
     issue_warnings(quantity)
     fullest = max(data.levels, key=lambda level: len(level.X))
     return replace(quantity, cautions=(*quantity.cautions, *faults_of_distribution(fullest)))

@@ -12,7 +12,7 @@ from .._curves.decoder import Decoder
 from .._curves.gaps import without_gaps
 from .._data.outliers import without_wrong_runs
 from .._data.training import TrainingData, weighted_rms
-from .._data.transform import ENDLESS
+from .._data.transform import no_bounds
 from .._inputs.distribution import JointDistribution
 from .._inputs.estimation.estimate import is_constant
 from .._model.maps import mapped_part
@@ -22,16 +22,16 @@ from .._model.quantity import Quantity
 from .._utils.messages import counted, warn
 from .._utils.types import Array
 from .._utils.wording import MISSING, Message, Rows
-from .assembly import announced, assembled, held_out_of
+from .assembly import assembled, held_out_of, with_warnings_issued
 from .runs import Runs
 from .scores import FitGroups, ScoreFits
 
-SCREENED = 3  # leading scores, in which a wrong run shows
-MOST_HELD_OUT = 250_000  # values that a model keeps of its runs: 10 MB of its file
+SCREENED = 3  # the number of leading scores in which outliers are sought
+MOST_HELD_OUT = 250_000  # the most held-out values that a model keeps: 10 MB of its file
 
 
 def whole_runs(runs: Runs, outputs: Array) -> Runs:
-    """These outputs, of the runs that have them all once gaps are filled in. The others are named."""
+    """The runs for these outputs, with gaps filled in. A run that is still incomplete is left out with a warning."""
     for span in runs.curves:
         if span.start == outputs[0] and np.isnan(runs.Y[:, outputs]).any():
             Y = runs.Y.copy()
@@ -54,13 +54,15 @@ def whole_runs(runs: Runs, outputs: Array) -> Runs:
 
 @dataclass(frozen=True)
 class FieldFitter:
+    """Fits a curve or a field through its scores. `fit_groups` fits groups of scores, and `log` reports progress."""
+
     fit_groups: FitGroups
     fit_constant: Callable[[TrainingData], CrossValidated]
     is_polynomial: bool
-    say: Callable[[str], None]
+    log: Callable[[str], None]
 
     def fit(self, runs: Runs, is_draft: bool) -> Quantity:
-        """`runs` hold one curve, or else outputs that few components span."""
+        """The model of `runs`, which hold one curve, or else outputs that few components span."""
         counts = runs.weight > 0
         importance = _importance(runs, runs.Y[counts])
         leading = principal_components(runs.Y[counts], importance, SCREENED)[0]
@@ -77,7 +79,7 @@ class FieldFitter:
             importance = _importance(runs, Y)
             gradients = (np.linalg.pinv(axes * importance).T * importance) @ gradients
         source, kept = self._fit_scores(runs, inputs, data.with_outputs(encoding.scores, gradients), encoding, is_draft)
-        self.say(f"{encoding.name}: {counted(len(kept), 'score')} kept")
+        self.log(f"{encoding.name}: {counted(len(kept), 'score')} kept")
         Y = Y[: len(data.X)]
         decoder = encoding.decoder.of_scores(kept)
         # The components were made to fit these very runs, and miss more of a new one.
@@ -86,20 +88,23 @@ class FieldFitter:
         decoder = replace(decoder, left_out=np.hypot(left_out, decoder.left_out))
         dropped = Outliers.of(given, data).rows
         outliers = Outliers(dropped, runs.Y[np.intersect1d(dropped, given.rows)])
-        return announced(replace(_decoded(runs, data, Y, source, decoder, encoding), outliers=outliers), data)
+        return with_warnings_issued(
+            replace(_decoded(runs, data, Y, source, decoder, encoding), outliers=outliers), data
+        )
 
     def _encoding(self, runs: Runs, data: TrainingData, Y: Array, has_gradients: bool) -> Encoding:
-        """Only plain components are linear in the curves, as gradients need."""
+        """The best encoding. With gradients it is plain principal components, which alone are linear in the curves."""
         if runs.curves and not has_gradients:
             own = runs.given.get(runs.curves[0].name)
             given = [own[row] for level in data.levels for row in level.rows] if own else []
-            return Choice(data, Y, runs.bounds, self.say).best(runs.curves[0].at, given)
+            return Choice(data, Y, runs.bounds, self.log).best(runs.curves[0].at, given)
         plain = plain_encoding(Y, _importance(runs, Y))
         return replace(plain, decoder=replace(plain.decoder, bounds=runs.bounds))
 
     def _fit_scores(
         self, runs: Runs, inputs: JointDistribution, data: TrainingData, encoding: Encoding, is_draft: bool
     ) -> tuple[Quantity, Array]:
+        """The model of the scores that are worth keeping, and their indices."""
         if data.spread[0]:
             fits = ScoreFits(data, self.fit_groups)
             if self.is_polynomial:
@@ -121,21 +126,24 @@ class FieldFitter:
 
 
 def _importance(runs: Runs, Y: Array) -> Array:
-    """The points of a curve share a unit. Outputs without coordinates may not, and each counts by its own spread."""
+    """Each output's weight in the components: 1 along a curve, whose points share a unit, and otherwise 1 / spread."""
     spread = weighted_rms(Y - Y.mean(axis=0), np.ones(len(Y)))
     return np.ones(Y.shape[1]) if runs.curves else 1 / np.where(is_constant(Y), np.inf, spread)
 
 
 def _of_scores(runs: Runs, scores: Array) -> Runs:
     names = tuple(f"score {j}" for j in range(scores.shape[1]))
-    bounds = np.outer([-ENDLESS, ENDLESS], scores[0] ** 0)
+    bounds = no_bounds(len(names))
     return replace(runs, Y=scores, gradients=None, bounds=bounds, names=names, curves=())
 
 
 def _decoded(
     runs: Runs, data: TrainingData, Y: Array, source: Quantity, decoder: Decoder, encoding: Encoding
 ) -> Quantity:
-    """Errors along a curve are relative to its spread as a whole, where that is more than the point's own."""
+    """The model of the curve, from the model `source` of its scores.
+
+    The error at a point is relative to the curve's RMS spread, or to the point's own spread if that is larger.
+    """
     of_scores = source.held_out
     actual = Y[data.held_out]
     assert of_scores
@@ -165,6 +173,6 @@ def _decoded(
 
 
 def _noise(of_scores: Array, decoder: Decoder) -> Array:
-    """At each point of the mean curve."""
+    """The noise's standard deviation at each point of the mean curve, from that of the scores."""
     ends = np.array([[-of_scores], [of_scores]])
     return np.ptp(decoder.band(np.zeros((1, len(of_scores))), ends, 1.0), axis=0)[0] / 2

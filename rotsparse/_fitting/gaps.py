@@ -14,6 +14,7 @@ from .runs import FEWEST, Runs
 
 
 def fit_around_gaps(fit: Callable[[Runs], Quantity], runs: Runs) -> Quantity:
+    """Fit each set of outputs that the same runs have, and join the fits."""
     X = runs.X
     Y = runs.Y
     weight = runs.weight

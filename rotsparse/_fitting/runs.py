@@ -29,12 +29,12 @@ from .._utils.messages import counted, listed
 from .._utils.types import Array
 from .reading import read_runs
 
-FEWEST = 3  # runs that any fit needs
+FEWEST = 3  # the fewest runs that any fit needs
 
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """Each array has a row for each of the user's."""
+    """The checked arguments of `fit`. Each array has the rows of the user's table."""
 
     X: Array
     Y: Array  # (runs, outputs), with NaN where one is missing
@@ -46,12 +46,12 @@ class Runs:
     names: tuple[str, ...]
     is_vector: bool
     curves: tuple[Span, ...]
-    given: dict[str, list[Curve | None]]  # those of them that came on grids of their own
-    columns: Any  # the names of those of X
+    given: dict[str, list[Curve | None]]  # the original runs of each curve that was given as `Curve` objects
+    columns: Any  # the names of the columns of X, or None
     distribution: JointDistribution | dict[int, Categorical]  # as declared, or else that of the categorical columns
     cv: Any
     random_state: Any
-    are_true: bool = False  # as a study knows of its own: none is left out, and no value is doubted
+    are_true: bool = False  # whether every run is known to be valid, as in a study, so that no outliers are sought
 
     @classmethod
     def checked(
@@ -77,7 +77,7 @@ class Runs:
             if gradients is not None and columns is not None and list(columns) != labels_of(X):
                 raise ValueError("With gradients, X must have each field's columns in the order of its points.")
             slopes = check_gradients(gradients, np.broadcast_to(0, (len(Y), distribution.width)), target, columns)
-            slopes = None if slopes is None else distribution.by_terms(slopes, table)
+            slopes = None if slopes is None else distribution.gradients_by_terms(slopes, table)
         else:
             slopes = check_gradients(gradients, table, target, columns)
         return cls(
@@ -99,7 +99,7 @@ class Runs:
         )
 
     def of_outputs(self, outputs: Array, has: Array) -> "Runs":
-        """These outputs, of the runs that `has` marks."""
+        """The runs with only these outputs, and with zero weight except where the mask `has` is set."""
         if self.fidelity is not None and not has[self.weight > 0].all():
             self._check_finest(self.fidelity, outputs, has)
         Y = self.Y if len(outputs) == len(self.names) else self.Y[:, outputs]
@@ -114,7 +114,7 @@ class Runs:
         )
 
     def _check_finest(self, fidelity: Array, outputs: Array, has: Array) -> None:
-        """Without such runs a coarser level would pass for the finest, with its bias in no interval."""
+        """Refuse outputs with too few runs of the highest fidelity, or a biased coarser level would pass for it."""
         highest = fidelity[self.weight > 0].max()
         count = int(np.sum(has & (self.weight > 0) & (fidelity == highest)))
         if count < FEWEST:

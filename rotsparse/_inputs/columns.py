@@ -18,7 +18,7 @@ def by_name(X: Array, inputs: JointDistribution, names: Sequence[str] | None = N
 
 
 def _cells(values: list[Any], marginal: Any) -> list[Any]:
-    """A count has no decimal point, as the simulator may not take one."""
+    """The values as plain Python objects. A count becomes an int, since a simulator may refuse a decimal point."""
     if isinstance(marginal, Categorical):
         return [marginal.levels[marginal.levels.index(value)] for value in values]
     counts = isinstance(marginal, Discrete) and not (marginal.values % 1).any()

@@ -12,8 +12,9 @@ from .._utils.types import Array, Record
 from .discrete import CATEGORICAL, DISCRETE, Categorical, Discrete, discrete_on
 from .marginal import COUNTS, KNOTS, REACH, SCORES, TABLE, Marginal, parameter_names, scipy_family, tabulate
 
-MOST_VALUES = 20_000  # of a discrete distribution; with more, a table of its quantiles serves as well
-HALVINGS = 30  # of the interval that holds a gap, which leaves it a probability near 1e-11
+# The most values of a count on each side of its median; a wider one is kept as a table of quantiles.
+MOST_VALUES = 20_000
+HALVINGS = 30  # bisections of the interval around a gap, which leave the gap a probability near 1e-11
 
 
 def as_marginal(marginal: Any) -> Marginal:
@@ -99,7 +100,7 @@ def _from_quantiles(lower_quantile: Any, upper_quantile: Any) -> Marginal:
 
 
 def _with_gaps_resolved(table: Array, quantile: Callable[[Array], Array]) -> Marginal:
-    """A gap in the distribution is a jump in its quantiles, which evenly spaced knots would smear. Close in on each."""
+    """The table, with further knots around each gap of the distribution, which evenly spaced knots would smear."""
     scores = SCORES
     middles = (SCORES[1:] + SCORES[:-1]) / 2
     middles = middles[np.abs(middles) < REACH / 2]

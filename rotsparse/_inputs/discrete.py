@@ -20,7 +20,7 @@ MOST_LEVELS = 100  # each level is a variable of the fit, and needs runs of its 
 
 
 class Discrete(Marginal, key="discrete"):
-    """Its parameters are its values, ascending, and then their probabilities."""
+    """A distribution on finitely many numbers. Its parameters are those, ascending, and then their probabilities."""
 
     @cached_property
     def values(self) -> Array:
@@ -105,7 +105,7 @@ class Categorical(Versioned, Discrete):
     Parameters
     ----------
     levels : sequence of str, bool or numbers
-        Distinct, and at most 100.
+        At most 100 distinct levels.
     probabilities : array-like, optional
         One for each level, summing to one. None makes them equal.
 

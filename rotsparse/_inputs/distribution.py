@@ -23,8 +23,9 @@ from .layout import Declared, among_terms, layout, with_terms
 from .marginal import REACH, Marginal
 from .mixture import Mixture
 
-MANY, SINGULAR = 16, 1e-9  # inputs, whose correlation may have eigenvalues that are only rounding
-LINKED = 0.1  # a correlation of normal scores, or of their sizes, which explains a hundredth of a variance
+MANY_INPUTS = 16  # with this many inputs, a singular correlation is accepted as that of a smooth field
+SINGULAR = 1e-9  # a smaller eigenvalue of a correlation is rounding error
+LINKED = 0.1  # inputs count as dependent above this correlation, which explains a hundredth of a variance
 
 Copula = Mixture | Empirical
 
@@ -77,7 +78,11 @@ class JointDistribution(Versioned):
         return build_inputs(marginals, correlation, self.names, estimated=estimated, mixtures=self.mixtures)
 
     def apart(self, chosen: Sequence[int]) -> "JointDistribution":
-        """Ready for the others to be drawn given the chosen inputs. Rows of samples allow it only if they are free."""
+        """The distribution in a form that lets the other inputs be drawn given the `chosen` ones.
+
+        A copula of samples has no conditionals. It is split in two if the chosen inputs are independent of the others,
+        and is refused otherwise.
+        """
         if not self.resolution:
             return self
         mixtures: list[Copula] = []
@@ -100,26 +105,29 @@ class JointDistribution(Versioned):
 
     @property
     def labels(self) -> tuple[str, ...]:
+        """The inputs' names, or else x0, x1 and so on."""
         return self.names or tuple(f"x{i}" for i in range(len(self.marginals)))
 
     @property
     def categorical(self) -> dict[int, Categorical]:
+        """The marginal of each categorical input, by its index."""
         return {
             i: distribution for i, distribution in enumerate(self.marginals) if isinstance(distribution, Categorical)
         }
 
     @cached_property
     def declared(self) -> list[Declared]:
+        """The inputs as the user declared them, among which a field is one."""
         return layout(self.marginals, self.labels)
 
     @property
     def width(self) -> int:
-        """Of the user's table."""
+        """The number of columns of the user's table."""
         return self.declared[-1].columns.stop
 
     @cached_property
     def flat(self) -> "JointDistribution":
-        """With an input for each column of the user's table. It tells their names and kinds, and no more."""
+        """A distribution with an input for each column of the user's table. Only its names and kinds are of use."""
         if not self.fields:
             return self
         return JointDistribution({name: each.marginal for each in self.declared for name in each.column_names})
@@ -144,26 +152,26 @@ class JointDistribution(Versioned):
         return self.flat.with_levels(table) if self.categorical else table.astype(float, copy=table is X)
 
     def with_values(self, X: Array) -> Array:
-        """With each field's values in the place of its terms."""
+        """The points with each field's values in place of its terms."""
         if not self.fields:
             return X
         blocks = [(each.field, X[:, each.variables]) for each in self.declared]
         return np.hstack([field.inverse_transform(own) if field else own for field, own in blocks])
 
     def with_terms(self, X: Array) -> Array:
-        """The inverse of that."""
+        """The points with each field's terms in place of its values."""
         if not self.fields:
             return X
         blocks = [(each.field, X[:, each.columns]) for each in self.declared]
         return np.hstack([field.transform(own) if field else own for field, own in blocks])
 
-    def by_terms(self, gradients: Array, X: Array) -> Array:
-        """From gradients of shape (rows, outputs, columns) at the points X to those by the variables."""
+    def gradients_by_terms(self, gradients: Array, X: Array) -> Array:
+        """Convert gradients at X, of shape (rows, outputs, columns), from a field's values to its terms."""
         blocks = [(each.field, X[:, each.variables], gradients[..., each.columns]) for each in self.declared]
         return np.dstack([own * value_slopes(f, terms)[:, None] @ f.modes.T if f else own for f, terms, own in blocks])
 
-    def by_columns(self, gradients: Array, X: Array) -> Array:
-        """The other way."""
+    def gradients_by_columns(self, gradients: Array, X: Array) -> Array:
+        """Convert gradients at X from a field's terms to its values, which are the user's columns."""
         if not self.fields:
             return gradients
         blocks = [(each.field, X[:, each.variables], gradients[..., each.variables]) for each in self.declared]
@@ -172,6 +180,7 @@ class JointDistribution(Versioned):
         )
 
     def with_levels(self, X: Array) -> Array:
+        """The points with levels in place of their codes. It is an array of objects unless all levels are numbers."""
         levels = [level for marginal in self.categorical.values() for level in marginal.levels]
         numeric = all(type(level) in (int, float) and float(level) == level for level in levels)
         table = X.astype(float if numeric else object)
@@ -214,6 +223,7 @@ class JointDistribution(Versioned):
         return turns, root, self.mixtures if order is None else [each.among(order.tolist()) for each in self.mixtures]
 
     def at_own_scores(self, scores: Array) -> Array:
+        """Map each input's own normal score z to its value, the quantile at Φ(z). The copula plays no part."""
         return np.array([marginal.at_score(column) for marginal, column in zip(self.marginals, scores.T)]).T
 
     def own_scores_of(self, X: Array) -> Array:
@@ -263,6 +273,7 @@ def build_inputs(
 
 
 def reordered(inputs: JointDistribution, order: list[int], names: Sequence[str] | None) -> JointDistribution:
+    """The distribution of the inputs that `order` lists, in that order and under these names."""
     correlation = None if inputs.correlation is None else inputs.correlation[np.ix_(order, order)]
     marginals = [inputs.marginals[i] for i in order]
     mixtures = [each.among(order) for each in inputs.mixtures]
@@ -270,6 +281,7 @@ def reordered(inputs: JointDistribution, order: list[int], names: Sequence[str] 
 
 
 def input_index(labels: tuple[str, ...], key: Any) -> int:
+    """The index of an input that is given by index or by name."""
     if isinstance(key, str) and key in labels:
         return labels.index(key)
     if isinstance(key, int | np.integer) and not isinstance(key, bool) and 0 <= key < len(labels):
@@ -335,7 +347,7 @@ def _read_correlation(correlation: ArrayLike | None, d: int) -> Array | None:
     if not (np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)):
         raise ValueError("correlation must be finite and symmetric, with ones on its diagonal.")
     smallest = np.linalg.eigvalsh(matrix)[0]
-    if -SINGULAR < smallest < SINGULAR and d >= MANY:  # as a smooth field's is
+    if -SINGULAR < smallest < SINGULAR and d >= MANY_INPUTS:  # as a smooth field's is
         return (matrix + 2 * SINGULAR * np.eye(d)) / (1 + 2 * SINGULAR)
     if smallest < 1e-12:
         raise ValueError(f"correlation must be positive definite; its smallest eigenvalue is {smallest:.3g}.")

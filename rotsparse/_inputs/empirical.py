@@ -1,7 +1,7 @@
 """The copula of a sample itself, for dependence that no smooth estimate holds.
 
-It stands where a `Mixture` does. The first of its independent variables picks a row, and the others are idle. So it
-has no conditional distributions, and nothing is rarer in it than one row.
+It has the interface of a `Mixture`. Its first independent variable picks a row, and the others have no effect. So it
+has no conditional distributions, and no event in it is rarer than one row.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri
 from .._utils.records import freeze_fields, frozen
 from .._utils.types import Array
 
-LEAF = 8  # rows, whose order among themselves no sample of usual size can tell
+LEAF = 8  # the rows in a leaf of the k-d tree; a sample of usual size is too coarse for their order to matter
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Empirical:
         return float(shares @ shares)
 
     def among(self, order: Sequence[int]) -> "Empirical":
-        """Of those of its inputs that are listed, in that order and numbered by it."""
+        """The copula of those of its inputs that `order` lists, renumbered by their positions in `order`."""
         if (key := tuple(order)) not in self._among:
             places = [place for place, i in enumerate(order) if i in self.columns]
             own = [self.columns.tolist().index(order[place]) for place in places]
@@ -42,7 +42,7 @@ class Empirical:
         return self._among[key]
 
     def links(self, which: Array) -> Array:
-        """For each marked column, the multiple correlation of its score or its size with those of the unmarked."""
+        """For each marked column, the multiple correlation of its score, or its magnitude, with the unmarked ones."""
         z = self.scores - self.scores.mean(axis=0)
         both = np.stack([z, np.abs(z) - np.abs(z).mean(axis=0)], axis=1)
         own, others = (both[:, :, each].reshape(len(z), -1) for each in (which, ~which))
@@ -51,7 +51,7 @@ class Empirical:
         return np.sqrt(np.maximum(1 - left / (1 - by_chance), 0)).reshape(2, -1).max(axis=0)
 
     def out_of_gaps(self, scores: Array, deviations: float) -> Array:
-        """No row lies in a gap."""
+        """The scores unchanged, since the rows of a sample never lie in a gap of its distribution."""
         return scores
 
     def correlated(self, independent: Array) -> Array:
@@ -66,7 +66,7 @@ class Empirical:
 
     @cached_property
     def _among(self) -> dict[tuple[int, ...], "Empirical"]:
-        """A search asks for one order thousands of times."""
+        """The cache of `among`, since a search asks for the same order thousands of times."""
         return {}
 
     @cached_property
@@ -74,9 +74,9 @@ class Empirical:
         return KDTree(self.scores)
 
 
-def in_neighbourly_order(scores: Array) -> Array:
+def in_kd_tree_order(scores: Array) -> Array:
     """The rows as the leaves of a k-d tree, so that evenly spaced rows are spread evenly over the distribution."""
     if len(scores) <= LEAF:
         return scores
     ranked = scores[np.argsort(scores[:, scores.var(axis=0).argmax()], kind="stable")]
-    return np.vstack([in_neighbourly_order(half) for half in np.array_split(ranked, 2)])
+    return np.vstack([in_kd_tree_order(half) for half in np.array_split(ranked, 2)])

@@ -20,13 +20,14 @@ from .declared import as_marginal, stored_marginal
 from .discrete import Discrete
 from .frames import as_floats
 from .karhunen_loeve import Extension, expansion
-from .marginal import Marginal
+from .marginal import COUNTS, Marginal
 from .scores import NormalScores, likeliest_marginal
 
 MOST_POINTS = 2_000_000
-AT_ONCE = 2_000_000  # values
-UNLIKE = 3.0  # times the standard deviation that the terms leave out: values that they miss by more are another field's
-LEAST_LEFT_OUT = 0.1  # of the field's standard deviation, so that rounded values pass
+AT_ONCE = 2_000_000  # the most values that are processed at a time
+# Values get a warning if the terms miss them by this many times the standard deviation that the truncation leaves out.
+UNLIKE = 3.0
+LEAST_LEFT_OUT = 0.1  # the least miss that warns, in standard deviations of the field, so that rounded values pass
 
 
 class RandomField(Versioned):
@@ -38,14 +39,14 @@ class RandomField(Versioned):
     Parameters
     ----------
     points : array-like of shape (n,) or (n, 2 or 3)
-        Where it has values.
+        The coordinates at which the field has values.
     length : float, or one for each axis
         The correlation length.
     kernel : {"exponential", "matern", "gaussian"} or callable, default="exponential"
         The correlation of the normal scores at a distance r, in lengths: exp(−r), (1 + √3 r) exp(−√3 r), exp(−r²), or
         a function of an array of such distances.
     marginal : continuous scipy.stats distribution, optional
-        That of the value at each point. None is standard normal.
+        The distribution of the value at each point. None is standard normal.
     variance : float, default=0.99
         The share of the scores' variance that the terms keep. Samples lack the rest.
     weights : array-like of shape (n,), optional
@@ -94,7 +95,7 @@ class RandomField(Versioned):
         if lengths.shape not in ((), coordinates(self).shape[1:]) or not (np.isfinite(lengths) & (lengths > 0)).all():
             raise ValueError(f"length must be a positive number, or one for each axis; got {length!r}.")
         self.marginal = Marginal("norm", (0, 1)) if marginal is None else as_marginal(marginal)
-        if isinstance(self.marginal, Discrete) or self.marginal.family == "counts":
+        if isinstance(self.marginal, Discrete) or self.marginal.family == COUNTS:
             raise ValueError("A field's marginal must be continuous. Let the simulator cut it into its few values.")
         self._length = lengths
         self.mean_scores = np.zeros(1)
@@ -111,16 +112,18 @@ class RandomField(Versioned):
         Parameters
         ----------
         values : array-like of shape (samples, n)
-            It has fewer terms than there are samples.
+            A row for each realisation. The field gets fewer terms than there are rows.
         points : array-like of shape (n,) or (n, 2 or 3), optional
-            None puts them in a row.
-        variance, weights : optional
-            As for a declared field.
+            The coordinates of the columns. None spaces them evenly along a line.
+        variance : float, default=0.99
+            The share of the scores' variance that the terms keep.
+        weights : array-like of shape (n,), optional
+            The sizes of the points' cells. None makes them equal.
 
         Returns
         -------
         RandomField
-            With a normal marginal, a lognormal one, or the shape of the values' own.
+            Its marginal is normal, lognormal, or else interpolates the quantiles of the values.
         """
         table = as_floats(values)
         field: Self = cls.__new__(cls)
@@ -225,7 +228,7 @@ class RandomField(Versioned):
         return f"RandomField({counted(len(self.points), 'point')}, {counted(self.n_terms, 'term')}, {self.marginal})"
 
     def __deepcopy__(self, memo: Any) -> Self:
-        """It never changes, and its modes may be large."""
+        """Return the field itself, since it never changes and its modes may be large."""
         return self
 
     @cached_property

@@ -14,7 +14,7 @@ MOVED_MODULE = "scipy._lib.array_api_compat.numpy._aliases"  # of which such a p
 
 
 def skipping_interpolators() -> ExitStack:
-    """It lasts until the result is closed."""
+    """Make SciPy's interpolators ignore their pickled state, until the returned stack is closed."""
     stack = ExitStack()
     if sys.modules.setdefault(MOVED_MODULE, np) is np:
         stack.callback(sys.modules.pop, MOVED_MODULE)

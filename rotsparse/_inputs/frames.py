@@ -14,7 +14,7 @@ from .._utils.types import Array
 from .._utils.wording import Message, Rows
 from .discrete import MOST_LEVELS, Categorical, as_level, level_codes
 
-FEW = 10  # different values, which may well be levels
+FEW = 10  # a column with at most this many distinct values may well be categorical
 
 
 def labels_of(table: Any) -> list[Any] | None:
@@ -24,7 +24,7 @@ def labels_of(table: Any) -> list[Any] | None:
 
 
 def check_no_times(table: Any) -> None:
-    """NumPy would take them for counts of whatever unit they are kept in."""
+    """Refuse dates and durations, which NumPy would convert to counts of whatever unit they are stored in."""
     frame = _frame(table)
     kind = getattr(getattr(table, "dtype", None), "kind", None)
     if kind is None and frame is None and hasattr(table, "__array__"):  # a column of Polars or of Arrow
@@ -36,12 +36,12 @@ def check_no_times(table: Any) -> None:
 
 
 def unmasked(values: Any) -> Any:
-    """With NaN for what a mask hides, which NumPy would otherwise hand on as a value."""
+    """The values with NaN for masked entries, whose hidden numbers NumPy would otherwise pass on."""
     return values.astype(float).filled(np.nan) if np.ma.is_masked(values) else values
 
 
 def as_floats(values: Any) -> Array:
-    """With NaN for every kind of missing value."""
+    """The values as a new array of floats, with NaN for every kind of missing value."""
     check_no_times(values)
     array = np.asarray(unmasked(values))
     if array.dtype == object:
@@ -50,7 +50,7 @@ def as_floats(values: Any) -> Array:
 
 
 def columns_of(table: Any) -> list[Array]:
-    """Each as an array of numbers, or else of objects."""
+    """The table's columns, each as an array of numbers or else of objects."""
     if (frame := _frame(table)) is not None:
         check_no_times(table)
         return list(map(_cells, frame.iter_columns()))
@@ -80,7 +80,7 @@ def levels_in(table: Any) -> dict[int, Categorical]:
 
 
 def encoded(table: Any, distributions: Sequence[Any], names: Sequence[str]) -> Array:
-    """Floats, with each level's place among its distribution's levels."""
+    """The table as floats, with each level replaced by its index among its distribution's levels."""
     columns = columns_of(table)
     if len(columns) != len(distributions):
         raise ValueError(
@@ -116,7 +116,10 @@ def _cells(column: Any) -> Array:
 
 
 def _is_categorical(cells: Array, dtype: Any, name: str) -> bool:
-    """`dtype` is that in a data frame. There text that looks like numbers is levels, unless it seldom repeats."""
+    """Whether a column holds levels. `dtype` is its type in a data frame, or None.
+
+    A data frame's text column counts as levels even if it looks like numbers, unless its values seldom repeat.
+    """
     if dtype in (nw.Categorical, nw.Enum, nw.Boolean):
         return True
     if cells.dtype.kind not in "OUT":

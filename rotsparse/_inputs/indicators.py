@@ -8,7 +8,7 @@ from .distribution import JointDistribution, build_inputs
 
 
 class Indicators:
-    """Two levels need only the indicator of the second."""
+    """The map from inputs to variables. An input with two levels needs only the indicator of the second."""
 
     def __init__(self, inputs: JointDistribution) -> None:
         self._inputs = inputs
@@ -23,13 +23,13 @@ class Indicators:
         self.changes_columns = len(self.source) > len(inputs.marginals)
 
     def __call__(self, X: Array) -> Array:
-        """From inputs with codes for their levels."""
+        """The variables at the points X, which have codes for their levels."""
         if not self.is_indicator.any():
             return X
         return np.where(self.is_indicator, X[:, self.source] == self.level, X[:, self.source])
 
     def by_input(self, gradients: Array) -> Array:
-        """Gradients along the last axis, with zero for a categorical input."""
+        """Convert derivatives by the variables, on the last axis, to those by the inputs: zero if categorical."""
         if not self.is_indicator.any():
             return gradients
         result = np.zeros((*gradients.shape[:-1], len(self._inputs.marginals)))

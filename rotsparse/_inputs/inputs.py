@@ -89,7 +89,7 @@ class Inputs(Versioned):
         Returns
         -------
         Inputs
-            With the names of a data frame's columns.
+            The distribution, whose inputs are named after a data frame's columns.
         """
         labels = labels_of(samples)
         levels = levels_in(samples)

@@ -22,12 +22,12 @@ KERNELS: dict[str, Callable[[Array], Array]] = {
     "matern": lambda r: (1 + 3**0.5 * r) * np.exp(-(3**0.5) * r),
     "gaussian": lambda r: np.exp(-np.minimum(r * r, 100)),
 }
-LANDMARKS = 2500  # whose eigenproblem takes a few seconds
-MOST_TERMS = 2000
-MOST_ENTRIES = 60_000_000  # of the modes: half a gigabyte
-JUDGED = 16_000  # points, on which the extension is made orthogonal and its variance is measured
-TABULATED = 8193  # distances, at which a user's own kernel is kept for a large mesh
-ROUNDING = 1e-12  # of the first eigenvalue
+LANDMARKS = 2500  # the most points whose eigenproblem is solved, which takes a few seconds
+MOST_TERMS = 2000  # as many as the inputs that a fit takes
+MOST_ENTRIES = 60_000_000  # the most entries of the modes: half a gigabyte
+JUDGED = 16_000  # the most points on which the extended modes are made orthogonal and their variance is measured
+TABULATED = 8193  # the distances at which a user's own kernel is tabulated, for a large mesh
+ROUNDING = 1e-12  # an eigenvalue below this share of the first is rounding error
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class Extension:
 
 
 def expansion(points: Array, shares: Array, kernel: Any, variance: float) -> Array | Extension:
-    """The fewest modes that keep this share of the variance, of shape (terms, points); or the way to them."""
+    """The fewest modes that keep this share of the variance: (terms, points), or an `Extension` on a large mesh."""
     if not (callable(kernel) or (isinstance(kernel, str) and kernel in KERNELS)):
         raise ValueError(f"kernel must be one of {listed(map(repr, KERNELS))}, or a function; got {kernel!r}.")
     function = kernel if callable(kernel) else KERNELS[kernel]
@@ -118,7 +118,7 @@ def _most_terms(n_points: int) -> int:
 
 
 def _count(sizes: Array, variance: float, n_points: int, is_whole: bool = True) -> int:
-    """`is_whole` says that these are all the eigenvalues but for rounding."""
+    """How many eigenvalues keep this share of the variance. `is_whole` says that `sizes` omits none that matter."""
     kept = np.cumsum(sizes)
     most = _most_terms(n_points)
     n = int(np.searchsorted(kept, variance - 1e-9)) + 1
@@ -133,6 +133,6 @@ def _count(sizes: Array, variance: float, n_points: int, is_whole: bool = True) 
 
 
 def _signed(modes: Array) -> Array:
-    """Each starts positive."""
+    """The modes, with signs such that the first sizeable entry of each is positive."""
     first = np.argmax(np.abs(modes) > 1e-3 * np.abs(modes).max(axis=1, keepdims=True), axis=1)
     return modes * np.sign(modes[np.arange(len(modes)), first])[:, None]

@@ -14,11 +14,13 @@ TERM = "{}, term {}"
 
 @dataclass(frozen=True, eq=False)
 class Declared:
+    """One input as the user declared it: a number, a categorical input or a whole field."""
+
     name: str
-    marginal: Marginal  # of its value, or of each of its values
+    marginal: Marginal  # the distribution of its value, or of a field's value at each point
     field: RandomField | None
-    variables: slice  # among the package's own inputs, which are a field's terms
-    columns: slice  # in the user's table
+    variables: slice  # its columns in the package's points, where a field has one for each term
+    columns: slice  # its columns in the user's table, where a field has one for each point
 
     @property
     def column_names(self) -> list[str]:
@@ -43,7 +45,7 @@ def layout(marginals: Sequence[Marginal], labels: Sequence[str]) -> list[Declare
 
 
 def with_terms(names: Sequence[str], distributions: Sequence[Any]) -> tuple[list[str], list[Any]]:
-    """Each field as its terms."""
+    """The names and the distributions, with each field replaced by its terms."""
     pairs: list[tuple[str, Any]] = []
     for name, each in zip(names, distributions):
         terms = Term.all_of(each) if isinstance(each, RandomField) else []
@@ -52,7 +54,7 @@ def with_terms(names: Sequence[str], distributions: Sequence[Any]) -> tuple[list
 
 
 def among_terms(correlation: np.ndarray, distributions: Sequence[Any]) -> np.ndarray:
-    """A correlation of the declared inputs, as one of the variables."""
+    """Expand a correlation of the declared inputs to one in which each field is replaced by its terms."""
     is_field = np.array([isinstance(each, RandomField) for each in distributions])
     if (correlation != np.eye(len(is_field)))[is_field].any():
         raise ValueError("A field must be independent of the other inputs, but correlation says otherwise.")

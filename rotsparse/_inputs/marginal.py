@@ -78,7 +78,7 @@ class Marginal(PickledByKey, key="marginal"):
         return first + np.round(values - first) if self.family == COUNTS else values
 
     def _quadrature(self, is_normal: bool = False) -> tuple[Array, Array]:
-        """Nodes and weights: the trapezoidal rule in normal scores. `is_normal` if so after any warp."""
+        """Nodes and weights of the trapezoidal rule in normal scores. `is_normal` if the warped input is normal."""
         scores, widths = SCORES * (2 if is_normal else 1), np.ones(1)  # Hermite polynomials of high degree live far out
         if self.family == KNOTS:  # two Gauss points between each pair
             knots = self._table[0]
@@ -178,10 +178,8 @@ class Marginal(PickledByKey, key="marginal"):
         return bool(complete and not np.isnan(self.support()).any())
 
     def _state(self) -> Record:
-        return {
-            "family": self.family,
-            "parameters": [p if np.isfinite(p) else str(p) for p in self.parameters],
-        }  # JSON has no inf
+        parameters = [p if np.isfinite(p) else str(p) for p in self.parameters]  # JSON has no infinity
+        return {"family": self.family, "parameters": parameters}
 
     def _scipy(self, method: str, *arguments: Any) -> Any:
         return getattr(scipy_family(self.family), method)(*arguments, *self.parameters)

@@ -15,9 +15,9 @@ from .._utils.records import freeze_fields, frozen
 from .._utils.types import Array
 from .marginal import REACH
 
-HALVINGS = 36  # of a quantile's bracket, so that differences of it are smooth
+HALVINGS = 36  # bisections of a quantile's bracket, enough for finite differences of the quantile to be smooth
 STEPS = np.linspace(-REACH, REACH, 65)  # standard deviations of each component, at which a marginal is tabulated
-APART = 1e-6  # normal scores, between two knots of such a table
+APART = 1e-6  # the least distance between two knots of such a table, in normal scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Mixture:
         freeze_fields(self, weights=(k,), means=(k, m), covariances=(k, m, m))
 
     def among(self, order: Sequence[int]) -> "Mixture":
-        """Of those of its inputs that are listed, in that order and numbered by it."""
+        """The copula of those of its inputs that `order` lists, renumbered by their positions in `order`."""
         places = [place for place, i in enumerate(order) if i in self.columns]
         own = [self.columns.tolist().index(order[place]) for place in places]
         covariances = self.covariances[:, own][:, :, own]
@@ -52,7 +52,7 @@ class Mixture:
         return tables
 
     def out_of_gaps(self, scores: Array, deviations: float) -> Array:
-        """Own scores that lie further than this from every component move to the nearest place that does not."""
+        """The inputs' own scores, each moved to within so many standard deviations of the nearest component."""
         stds = np.sqrt(self.covariances.diagonal(0, 1, 2))
         moved = scores.copy()
         for j, (known, quantiles) in enumerate(self.knots):
@@ -63,7 +63,7 @@ class Mixture:
 
     def correlated(self, independent: Array) -> Array:
         """The inputs' own normal scores. Both arrays have a column for each of its inputs."""
-        turns = _Turns(self, len(independent))
+        turns = _NextConditional(self, len(independent))
         scores = np.empty_like(independent)
         for j, (known, quantiles) in enumerate(self.knots):
             x = turns.quantile(independent[:, j]) if j else np.interp(independent[:, 0], known, quantiles)
@@ -73,11 +73,11 @@ class Mixture:
 
     def independent(self, scores: Array) -> Array:
         """The inverse of `correlated`."""
-        turns = _Turns(self, len(scores))
+        turns = _NextConditional(self, len(scores))
         return np.column_stack([turns.take(np.interp(own, *table)) for own, table in zip(scores.T, self.knots)])
 
 
-class _Turns:
+class _NextConditional:
     """For some points, the distribution of the next input given those that have been taken."""
 
     def __init__(self, mixture: Mixture, n: int) -> None:
@@ -87,7 +87,7 @@ class _Turns:
         self._logs = np.tile(np.log(mixture.weights), (n, 1))
 
     def quantile(self, score: Array) -> Array:
-        """By bisection between the components' own quantiles, and from the nearer tail."""
+        """The next input's quantile at each normal score, by bisection from the nearer tail."""
         sign = np.where(score > 0, -1, 1)
         stds = self._roots[:, self._j, self._j]
         means = sign[:, None] * self._means[:, :, self._j]
@@ -102,7 +102,7 @@ class _Turns:
         return sign * low
 
     def take(self, x: Array) -> Array:
-        """It gives the normal scores of these values, and moves on."""
+        """Condition on these values of the next input, and return their conditional normal scores."""
         column = self._roots[:, :, self._j]
         gaps = (x[:, None] - self._means[:, :, self._j]) / column[:, self._j]
         scores = _score(gaps, softmax(self._logs, axis=1))
@@ -113,6 +113,6 @@ class _Turns:
 
 
 def _score(gaps: Array, weights: Array) -> Array:
-    """Of points that lie so many standard deviations from each component."""
+    """The normal scores under a mixture, for points that lie `gaps` standard deviations from each component."""
     below, above = (np.sum(weights * ndtr(sign * gaps), axis=1) for sign in (1, -1))
     return np.where(below < above, 1, -1) * ndtri(np.clip(np.minimum(below, above), 1e-300, 0.5))

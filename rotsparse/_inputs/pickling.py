@@ -30,7 +30,7 @@ class ScipyCall(PickledByKey, key="scipy.stats"):
 
 
 def without_scipy(inputs: Any) -> Any:
-    """With a `ScipyCall` in place of each of SciPy's named distributions, and a marginal in place of any other."""
+    """The `inputs` argument, with each named SciPy distribution as a `ScipyCall`, and any other as a marginal."""
     if isinstance(inputs, dict | list | tuple):
         return _each(without_scipy, inputs)
     if isinstance(inputs, MultivariateNormal):
@@ -45,7 +45,7 @@ def without_scipy(inputs: Any) -> Any:
 
 
 def with_scipy(inputs: Any) -> Any:
-    """Each `ScipyCall` made."""
+    """The `inputs` argument, with each `ScipyCall` replaced by the distribution that it describes."""
     if isinstance(inputs, dict | list | tuple):
         return _each(with_scipy, inputs)
     return vars(stats)[inputs.name](*inputs.args, **inputs.kwds) if isinstance(inputs, ScipyCall) else inputs

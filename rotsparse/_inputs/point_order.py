@@ -1,4 +1,4 @@
-"""A field's columns in a data frame go to its points by their names."""
+"""Matching a data frame's columns to the points of a field, by their names."""
 
 import re
 from typing import Any
@@ -12,7 +12,7 @@ from .frames import labels_of
 
 
 def in_point_order(X: Any, inputs: JointDistribution) -> Any:
-    """X itself if it is in that order, or if its names do not tell."""
+    """X with each field's columns in the order of its points; X itself if they are, or if the names do not tell."""
     labels = labels_of(X) or []
     if len(set(labels)) != inputs.width or not all(isinstance(label, str) for label in labels):
         return X
@@ -25,7 +25,7 @@ def in_point_order(X: Any, inputs: JointDistribution) -> Any:
 
 
 def _order(names: list[str], points: Array) -> Array:
-    """Each name ends in its point's number, from 0 or from 1, or else in its coordinate."""
+    """The order of the columns, from names that end in a point's coordinate or in its number, from 0 or 1."""
     ends = [re.search(r"(-?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)[\])]?$", name) for name in names]
     numbers = np.array([float(end[1]) if end else np.nan for end in ends])
     rising = np.argsort(numbers)

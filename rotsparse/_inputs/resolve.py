@@ -17,12 +17,16 @@ from .field import RandomField
 from .inputs import Inputs
 from .marginal import REACH, Marginal
 
-POOR_MATCH = 0.1  # gap between distribution functions; designed runs need not follow the distribution closely
+# The Kolmogorov distance that warns; it is large, since a design need not follow the distribution closely.
+POOR_MATCH = 0.1
 MultivariateNormal = type(stats.multivariate_normal())
 
 
 def declared_inputs(inputs: Any, d: int, labels: list[Any] | None) -> JointDistribution:
-    """In the order of the columns. Labels that are no text count as names only if the distributions have the same."""
+    """The declared distribution, with its inputs in the order of the d columns.
+
+    Column labels that are not strings are matched by name only if some distribution has the same name.
+    """
     names = None if labels is None else [str(label) for label in labels]
     is_text = labels is not None and all(isinstance(label, str) for label in labels)
     distribution = _as_inputs(inputs, d, names if is_text else None)
@@ -42,7 +46,10 @@ def inputs_without_runs(inputs: Any) -> JointDistribution:
 
 
 def check_inputs(inputs: JointDistribution, X: Array, every: Array) -> bool:
-    """Whether the runs match it well; if not, that is said. `X` holds each of `every` run's inputs once."""
+    """Whether the runs match the distribution well. A poor match warns, and an impossible value is refused.
+
+    `every` holds the inputs of all the runs, and `X` holds their distinct rows.
+    """
     if inputs.estimated:  # from other runs, as `inputs=model.inputs_` is, so its ends are no hard bounds
         return True
     for label, marginal, x in zip(inputs.labels, inputs.marginals, X.T):
@@ -92,7 +99,10 @@ def _in_column_order(inputs: JointDistribution, d: int, names: Sequence[str] | N
 
 
 def _fields_in_column_order(inputs: JointDistribution, d: int, names: Sequence[str] | None) -> JointDistribution:
-    """A field's columns stand together. Where their names start with the field's, any order of the inputs will do."""
+    """The distribution in the order of the columns, among which those of each field must be adjacent.
+
+    The inputs may be declared in another order if the names of a field's columns start with the field's name.
+    """
     declared = inputs.declared
     if inputs.width != d:
         raise ValueError(f"inputs describes {inputs.width:,} columns, with one for each point of a field. X has {d:,}.")
@@ -145,6 +155,7 @@ def _check_values(label: str, marginal: Any, x: Array) -> None:
 
 
 def _check_shape(inputs: JointDistribution, X: Array, n_distinct: int) -> bool:
+    """Whether the runs match the marginals and the correlation, with a warning if they do not."""
     poor = []
     for label, marginal, x in zip(inputs.labels, inputs.marginals, X.T):
         gap, p_value = kolmogorov(x, marginal, n_distinct)

@@ -1,4 +1,4 @@
-"""Between a field's values and their normal scores, the same way in both directions and in an export."""
+"""The map between a field's values and their normal scores, which an export repeats exactly."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,8 +10,9 @@ from scipy.special import ndtr
 from .._utils.types import Array
 from .marginal import KNOTS, SCORES, Marginal
 
-NOT_NORMAL = 0.04  # a gap between distribution functions, from which samples get a marginal of their own shape
-BELOW_ZERO = 1e-9  # of the least other value: where a lognormal starts, so that a wall at zero has a finite score
+NOT_NORMAL = 0.04  # samples get a marginal of their own shape beyond this Kolmogorov distance from a normal one
+# If some values are zero, a lognormal starts this share of the next value below zero, for a finite score.
+BELOW_ZERO = 1e-9
 
 
 @dataclass(frozen=True)
@@ -31,11 +32,12 @@ class NormalScores:
         return self.marginal.at_score(scores) if self.is_closed else np.interp(scores, *self.table)
 
     def slope(self, scores: Array) -> Array:
-        """Of the values by the scores."""
+        """The derivative of the values by the scores."""
         return (self.inverse(scores + 1e-5) - self.inverse(scores - 1e-5)) / 2e-5
 
     @property
     def is_closed(self) -> bool:
+        """Whether the map has a closed form, and needs no table."""
         return self.marginal.family in ("norm", "lognorm")
 
     @cached_property
@@ -46,7 +48,7 @@ class NormalScores:
 
 
 def likeliest_marginal(values: Array) -> Marginal:
-    """For samples of a field, in rows: normal, lognormal, or else through their pooled quantiles."""
+    """The marginal for a field's samples, in rows: normal, lognormal, or else through their pooled quantiles."""
     low = values.min()
     varying = values[:, np.ptp(values, axis=0) > 0]
     options = [(np.log(varying.std(axis=0) + 1e-300).mean(), "norm", varying)]

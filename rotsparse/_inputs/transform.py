@@ -68,12 +68,13 @@ class InputTransform(PickledByKey, key="scaling"):
         return self.origin + self.width * u
 
     def with_columns(self, order: Array) -> "InputTransform":
+        """The same transform for `X[:, order]`."""
         whitening = None if self.whitening is None else self.whitening[np.ix_(order, order)]
         each = {name: values[order] for name, values in vars(self).items() if name != "whitening"}
         return InputTransform(**each, whitening=whitening)
 
     def extended(self, X: Array) -> "InputTransform":
-        """Unwhitened, with further columns that are standardised as these values."""
+        """The transform without its whitening, and with further columns that standardise the values X."""
         more = replace(InputTransform.identity(X.shape[1]), origin=X.mean(axis=0), width=X.std(axis=0) + 1e-300)
         return InputTransform(
             *(np.append(getattr(self, name), values) for name, values in list(vars(more).items())[:-1])
@@ -104,10 +105,11 @@ class InputTransform(PickledByKey, key="scaling"):
         )
 
     def gradient_in_x(self, X: Array, in_z: Array) -> Array:
-        """The chain rule, for gradients of shape (rows, outputs, d)."""
+        """Convert gradients of shape (rows, outputs, d) from the variables z to the inputs, at the points X."""
         return (in_z if self.whitening is None else in_z @ self.whitening.T) * self._slopes(X)[:, None]
 
     def gradient_in_z(self, X: Array, in_x: Array) -> Array:
+        """Convert gradients of shape (rows, outputs, d) from the inputs to the variables z, at the points X."""
         slopes = self._slopes(X)[:, None]
         in_z = np.divide(in_x, slopes, out=np.zeros_like(in_x), where=slopes != 0)
         return in_z if self.whitening is None else in_z @ np.linalg.inv(self.whitening).T
@@ -118,7 +120,7 @@ class InputTransform(PickledByKey, key="scaling"):
         return np.tensordot(in_z, in_z, axes=([0, 1], [0, 1])) / len(X)
 
     def _state(self) -> Record:
-        """The keys are stored in files, and are also the constructor's arguments."""
+        """The transform as stored in files. The keys are the constructor's arguments."""
         return {
             "warp": self.warp,
             "origin": self.origin,
@@ -184,7 +186,7 @@ def allows_log(marginal: Marginal) -> bool:
 def input_transform(
     inputs: JointDistribution, varying: Array, warps: Sequence[str], whiten: bool = True
 ) -> InputTransform:
-    """Mean 0 and variance 1 under the distribution, after the warps. Gaussian inputs are whitened too."""
+    """The transform to mean 0 and variance 1 under the distribution. Correlated normal inputs are also whitened."""
     warps = [warp if varies else LINEAR for warp, varies in zip(warps, varying)]
     origin, width, center, gain = np.array(
         [_standardise(*column) for column in zip(inputs.marginals, warps, varying)]
@@ -192,7 +194,7 @@ def input_transform(
     whitening = None
     if whiten and inputs.correlation is not None and varying.all() and all(map(is_gaussian, inputs.marginals, warps)):
         eigenvalues, vectors = np.linalg.eigh(inputs.correlation)
-        if eigenvalues[0] > 1e-6:  # between twin columns there is only rounding error to blow up
+        if eigenvalues[0] > 1e-6:  # whitening identical columns would only magnify rounding error
             whitening = vectors / np.sqrt(eigenvalues) @ vectors.T  # the root nearest to the inputs' axes
     return InputTransform(np.array(warps), origin, width, center, gain, whitening)
 
@@ -203,7 +205,7 @@ def is_gaussian(marginal: Marginal, warp: str) -> bool:
 
 
 def _standardise(marginal: Marginal, warp: str, varies: bool) -> tuple[float, float, float, float]:
-    """Origin, width, center and gain."""
+    """The origin, width, center and gain of `InputTransform` for one input."""
     if not varies or marginal.is_constant:
         return 0, 1, 0, 0
     if is_gaussian(marginal, warp):

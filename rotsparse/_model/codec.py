@@ -72,7 +72,11 @@ REFIT_KEYS = "X", "Y", "weight", "gradients", "bounds", "rows", "group", "source
 
 
 def encode(quantity: Quantity) -> Record:
-    """Folds that were put off stay so. A pickle can hold the regressor that is to fit them, and a model file cannot."""
+    """The model as a record.
+
+    Folds that were put off are stored as the regressor that will fit them. Only a pickle can hold that, so `save` fits
+    them first.
+    """
     if any(isinstance(part.refit, ChangedRefit) for part in quantity.parts):
         quantity = quantity.validated
     return {
@@ -97,7 +101,7 @@ def encode(quantity: Quantity) -> Record:
 
 
 def decode(record: Record) -> Quantity:
-    """The keys that are read with `get` are missing in older formats."""
+    """The model that a record holds. The keys that are read with `get` are missing in older formats."""
     inputs = JointDistribution._from_state(record["inputs"])
     return Quantity(
         inputs=inputs,
@@ -121,12 +125,12 @@ def decode(record: Record) -> Quantity:
 
 
 def _decode_error(stored: Any) -> Array | None:
-    """Up to format 5, one that was not measured is −1."""
+    """The stored errors, or None. Up to format 5, an error that was not measured is stored as −1."""
     return None if stored is None or np.min(stored) < 0 else np.asarray(stored, float)
 
 
 def _decode_caution(record: Record | str, inputs: JointDistribution) -> Message:
-    """Up to format 3 it was only text, whose first words name any input that was given another distribution."""
+    """A stored warning. Up to format 3 it is plain text, whose first words name the input that it concerns, if any."""
     if isinstance(record, dict):
         return Message._from_state(record)
     text = str(record)
@@ -189,7 +193,7 @@ def _decode_refit(record: Record) -> Refit:
 
 
 def _encode_map(function: Map | None) -> Any:
-    """Any other function stays as it is. A pickle may hold it, and a model file cannot."""
+    """The record of a map. A function of unknown type is returned as it is, and only a pickle can hold it."""
     if isinstance(function, Compression):
         return _encode_plain(function.linear) | {"logged": function.logged, "of_logs": function.of_logs}
     if not isinstance(function, Decoder):
@@ -213,7 +217,7 @@ def _decode_map(stored: Any) -> Map | None:
 
 
 def _encode_stack(stack: Stack) -> Record:
-    """Its processes share their inducing points, which are stored once."""
+    """The record of a stack. Its processes share their inducing points, which are stored once."""
     return {
         "centres": _encode_inducing(stack.residual.inducing),
         "members": [_encode_base_model(model) for model in stack.models],
@@ -226,7 +230,7 @@ def _encode_stack(stack: Stack) -> Record:
 
 
 def _decode_stack(record: Record) -> Stack:
-    """Formats 3 to 5 have a `noise_field`, a factor of mean one on the noise's variance, which is left out."""
+    """The stack that a record holds. The `noise_field` of formats 3 to 5, a factor of mean one, is ignored."""
     inducing = _decode_inducing(record["centres"])
     stack = Stack(
         models=tuple(_decode_base_model(each, inducing) for each in record["members"]),

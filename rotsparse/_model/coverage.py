@@ -6,12 +6,12 @@ import numpy as np
 
 from .._utils.types import Array
 
-MOST_KEPT = 2000  # runs whose places are kept
+MOST_KEPT = 2000  # the most runs whose positions are kept, which bounds the size of a model file
 
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
-    """The runs' bounding box, and roughly their places in it."""
+    """The runs' bounding box, and their positions in it to single precision."""
 
     low: Array
     high: Array

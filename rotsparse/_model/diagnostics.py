@@ -1,4 +1,4 @@
-"""What a fitted model gives reason to doubt: of itself, and of points that lie far from its runs."""
+"""Warnings about a fitted model, and about points that lie far from its runs."""
 
 from collections.abc import Iterator
 from weakref import WeakKeyDictionary
@@ -14,12 +14,12 @@ from .ignorance import Ignorance
 from .quantity import Quantity
 
 POOR = 0.8  # a relative error above which a model explains little
-CHECKED_AT_ONCE = 500_000  # numbers, so that a long table needs no copy of its size
+CHECKED_AT_ONCE = 500_000  # values that are checked at a time, so that a long table is not copied whole
 _SHOWN: WeakKeyDictionary[Coverage, set[str]] = WeakKeyDictionary()  # every view of one fit has the same coverage
 
 
 def issue_warnings(quantity: Quantity) -> None:
-    """Python would show a warning once for each line that causes it. These are shown once for each model."""
+    """Issue the model's warnings, once for each model. Python alone would repeat them for each calling line."""
     shown = _SHOWN.setdefault(quantity.coverage, set())
     for message in diagnostics(quantity.in_brief):
         if not has_default_action(message):
@@ -30,6 +30,7 @@ def issue_warnings(quantity: Quantity) -> None:
 
 
 def diagnostics(quantity: Quantity) -> Iterator[str]:
+    """Yield the text of each warning about the model."""
     yield from quantity.cautions
     if len(quantity.outliers.rows):
         yield quantity.outliers.message()
@@ -60,12 +61,13 @@ def warn_if_far(quantity: Quantity, X: Array) -> None:
 
 
 def lies_far_outside(quantity: Quantity, X: Array) -> Array:
+    """A mask of the rows of X in which some input lies outside `quantity.reach`."""
     chunks = batches(len(X), 1 + CHECKED_AT_ONCE // X.shape[1])
     return np.concatenate([_is_out_of_reach(quantity, X[rows]).any(axis=1) for rows in chunks])
 
 
 def far_outside(quantity: Quantity, X: Array, is_far: Array) -> Message:
-    """It names the value that lies furthest out."""
+    """The warning for the rows that `is_far` marks. It names the value that lies furthest out."""
     far = X[is_far]
     box = quantity.coverage
     row, i = np.unravel_index((box.excess(far) * _is_out_of_reach(quantity, far)).argmax(), far.shape)

@@ -1,4 +1,4 @@
-"""What cross-validation leaves behind, and the intervals that follow from it."""
+"""The held-out errors of cross-validation, and the conformal intervals that follow from them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ import numpy as np
 
 from .._utils.types import Array
 
-BATCH = 500  # points at a time, with about as many runs that can decide
+BATCH = 500  # points that are sorted at a time; those of one batch need about equally many runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class HeldOut:
             raise ValueError("The held-out folds, weights, values and residuals differ in shape.")
 
     def mapped(self, function: Callable[[Array], Array]) -> "HeldOut":
-        """Of a function of the outputs."""
+        """The held-out values and residuals of a function of the outputs."""
         actual = function(self.actual)
         return replace(self, actual=actual, residual=actual - function(self.actual - self.residual))
 
@@ -46,7 +46,7 @@ class HeldOut:
         """
         reach = np.abs(self.residual[:, output])
         n_beyond = self.n_beyond(levels)
-        # A run whose error is smaller than the one at that rank, by more than the folds differ, cannot decide.
+        # A run whose error is smaller than the one at that rank, by more than the folds differ, cannot be the quantile.
         order = np.argsort(-reach)
         n_near = np.searchsorted(-reach[order], np.ptp(by_fold, axis=1) - reach[order[n_beyond.max()]], side="right")
         values = np.empty((len(levels), len(by_fold)))

@@ -9,15 +9,18 @@ from .._surrogate.stack import Stack
 from .._utils.types import Array
 from .quantity import Quantity
 
-BY_CHANCE = 8.0  # over the number of runs: the share of pure noise that the best of many models may seem to explain
+BY_CHANCE = 8.0  # the best of many models seems to explain up to BY_CHANCE / n of the variance of n runs of pure noise
 
 
 @dataclass(frozen=True)
 class Ignorance:
-    """For each output. Noise counts only where replicates measured it, or the fit found the distribution of a run."""
+    """The part of each output's held-out error that is not noise.
 
-    share: Array  # of the held-out squared error
-    error: Array  # of the mean response, over that response's standard deviation; unless noisy, the held-out error
+    Noise counts only where replicates measured it, or where the fit found the distribution of a run.
+    """
+
+    share: Array  # the share of the held-out squared error that is not noise
+    error: Array  # the relative error of the mean response if `is_noisy`, and otherwise the held-out error
 
     @property
     def is_noisy(self) -> Array:
@@ -25,8 +28,8 @@ class Ignorance:
 
     @classmethod
     def of(cls, quantity: Quantity) -> "Ignorance":
-        n_runs = quantity.n_runs or len(quantity.coverage.places)
-        share = np.maximum(_shares(quantity), 1 / n_runs)
+        n_runs = quantity.run_count
+        share = np.maximum(_ignorance_shares(quantity), 1 / n_runs)
         error = quantity.error_or(0)
         missed = share * error**2
         explained = np.maximum(1 - error**2 - BY_CHANCE / n_runs, 0)
@@ -34,7 +37,7 @@ class Ignorance:
         return cls(share, np.where(share < 0.5, of_mean, error))
 
 
-def _shares(quantity: Quantity) -> Array:
+def _ignorance_shares(quantity: Quantity) -> Array:
     shares = np.ones(len(quantity.output_names))
     places = quantity.coverage.places
     if quantity.noise is not None and len(places) - len(np.unique(places, axis=0)) >= FEWEST_REPLICATES:
@@ -44,7 +47,7 @@ def _shares(quantity: Quantity) -> Array:
         if isinstance(part.function, Stack) and part.function.distribution:
             shares[part.outputs] = part.function.ignorance / (1 + part.function.ignorance)
         elif part.mapped and part.mapped.after is None:
-            shares[part.outputs] = _shares(part.mapped.source)
-        elif hasattr(part.function, "source") and not quantity.curves:  # known as well as the source's worst output
-            shares[part.outputs] = _shares(part.function.source).max()
+            shares[part.outputs] = _ignorance_shares(part.mapped.source)
+        elif part.source and not quantity.curves:  # a derived output counts as the source's worst
+            shares[part.outputs] = _ignorance_shares(part.source).max()
     return shares

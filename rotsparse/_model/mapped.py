@@ -20,8 +20,8 @@ from .._utils.linalg import batches
 from .._utils.types import Array
 from .held_out import HeldOut
 
-STEP = 1e-5  # standard deviations of an input, for a central difference
-MOST_VALUES = 4_000_000  # of the source's outputs, at a time
+STEP = 1e-5  # the step of a central difference, in standard deviations of an input
+MOST_VALUES = 4_000_000  # the most values of the source's outputs that are held at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +31,9 @@ class Mapped:
     source: Any  # a `Quantity`, whose own parts may be mapped in turn
     before: Map | None
     after: Map | None
-    kept: Array
-    scaling: InputTransform  # of its own variables, for its directions
-    points: Array  # at which those are measured
+    kept: Array  # the indices of the results of `after` that are its outputs
+    scaling: InputTransform  # standardises its own variables, for `gradient_matrix`
+    points: Array  # a sample of those variables, over which the gradient matrix is averaged
 
     @property
     def expansion(self) -> Expansion:
@@ -49,7 +49,7 @@ class Mapped:
 
     @property
     def changes_nothing(self) -> bool:
-        """It only gives a fit of its own a place among the outputs of another."""
+        """Whether it has no map, and only places a separate fit among the outputs of a larger model."""
         return self.before is None and self.after is None
 
     @property
@@ -64,7 +64,10 @@ class Mapped:
         return held_out and held_out.mapped(self.outward)
 
     def polynomial(self) -> Expansion:
-        """For one output of a polynomial. Its limits are those that follow from the scores'."""
+        """The `Expansion` of its single output, if the source is a polynomial and the map is affine.
+
+        Its output limits follow from those of the source's outputs.
+        """
         function = self.source.parts[0].function
         affine = self.affine
         if self.changes_nothing:
@@ -97,10 +100,11 @@ class Mapped:
         return in_z.T @ in_z / len(self.points)
 
     def inward(self, X: Array) -> Array:
-        """The source's variables."""
+        """Map its own variables to the source's."""
         return X if self.before is None else Indicators(self.source.inputs)(self.before(X))
 
     def outward(self, Y: Array) -> Array:
+        """Map the source's outputs to its own."""
         values = Y if self.after is None else self.after(Y)
         return values if values.shape[1] == len(self.kept) else values[:, self.kept]
 
@@ -120,7 +124,7 @@ class Mapped:
         return each[0] if len(each) == 1 else np.concatenate(each)
 
     def gradients(self, X: Array) -> Array:
-        """By differences, since the maps may be any function."""
+        """The gradients by central differences, since a map may be any function."""
         if self.changes_nothing:
             return self.source.gather([part.function.gradients(X) for part in self.source.parts], axis=1)
         per_z = self.scaling.gradient_in_z(X, np.ones((len(X), 1, X.shape[1])))[:, 0]

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from .._curves.masks import Mask, varies
-from .._data.training import weighted_rms
 from .._inputs.distribution import JointDistribution, generator, normal_design
 from .._inputs.estimation.estimate import is_constant
 from .._inputs.indicators import Indicators
@@ -20,43 +19,39 @@ from .outliers import Outliers
 from .part import Part
 from .quantity import Quantity
 
-N_POINTS = 256  # of the distribution, which stand in for runs that a model has not kept
-N_CURVES = 32  # that tell which points of a curve never vary
+N_POINTS = 256  # points of the distribution, which stand in for runs that a model has not kept
+N_CURVES = 32  # curves that are predicted to find the points of a curve that never vary
 
 
 def with_outputs(source: Quantity, after: Map, names: tuple[str, ...], is_vector: bool) -> Quantity:
-    """The held-out runs go through the map too, so the error is measured on the new outputs."""
+    """The model of `after(outputs)`. Its error is measured by passing the held-out runs through `after` too."""
     values = after(typical_outputs(source))
     held_out = source.validation
-    spread = values.std(axis=0) * ~is_constant(values)
-    error = None
-    if held_out:
-        held_out = held_out.mapped(after)
-        error = weighted_rms(held_out.residual, held_out.weight) / np.where(spread > 0, spread, np.inf)
-    return replace(
+    derived = replace(
         source,
         parts=(mapped_part(source, source.inputs, None, after, len(names)),),
         output_names=names,
         is_vector=is_vector,
-        spread=spread,
-        error=error,
+        spread=values.std(axis=0) * ~is_constant(values),
+        error=None,
         history=[record | {"outputs": list(range(len(names)))} for record in source.history],
-        held_out=held_out,
+        held_out=None,
         noise=None,
         outliers=_mapped_outliers(source.outliers, after),
         curves=(),
         units={name: unit for name, unit in source.units.items() if name in source.inputs.labels},
     )
+    return derived.measured_by(held_out and held_out.mapped(after))
 
 
 def with_inputs_mapped(source: Quantity, before: Map, inputs: JointDistribution, coverage: Coverage) -> Quantity:
-    """`before` leads from these inputs to the source's."""
+    """The model `source(before(x))`, where x has the distribution `inputs` and its runs have this coverage."""
     part = mapped_part(source, inputs, before, None, len(source.output_names))
     return replace(source, inputs=inputs, parts=(part,), coverage=coverage, failed=np.zeros(0))
 
 
 def joined(pieces: list[tuple[Array, Quantity]], names: tuple[str, ...]) -> Quantity:
-    """Separate fits as one model. Each comes after the places that its outputs are to have."""
+    """Separate fits as one model. Each piece pairs the indices that a fit's outputs are to have with that fit."""
     if len(pieces) == 1:
         return pieces[0][1]
     each = [(outputs[part.outputs], fit.subset(part.outputs)) for outputs, fit in pieces for part in fit.parts]
@@ -85,7 +80,7 @@ def joined(pieces: list[tuple[Array, Quantity]], names: tuple[str, ...]) -> Quan
 
 
 def outliers_of(pieces: list[tuple[Array, Quantity]]) -> Outliers:
-    """Of separate fits, as `joined` takes them."""
+    """The outliers of separate fits, which are given as `joined` takes them."""
     typical = np.zeros(sum(len(outputs) for outputs, _ in pieces))
     for outputs, fit in pieces if any(fit.outliers.values.size for _, fit in pieces) else ():
         typical[outputs] = fit.values(fit.typical)[0]
@@ -93,9 +88,10 @@ def outliers_of(pieces: list[tuple[Array, Quantity]]) -> Outliers:
 
 
 def with_masks(quantity: Quantity, limits: Any, in_pieces: bool = False) -> tuple[Quantity, Any]:
-    """Limits along a curve become an upper limit of zero on a further output, which takes the curve's name.
+    """The model and its limits, with each limit along a curve turned into a limit on one further output.
 
-    A search that asks for no probability is better served `in_pieces`, with an output for each.
+    That output takes the curve's name. It is the curve's largest violation, and its upper limit is zero. With
+    `in_pieces` each piece of the mask gets an output, which suits an optimiser but gives no joint probability.
     """
     if not (quantity.curves and isinstance(limits, Mapping)):
         return quantity, limits
@@ -119,6 +115,7 @@ def with_masks(quantity: Quantity, limits: Any, in_pieces: bool = False) -> tupl
 def mapped_part(
     source: Quantity, inputs: JointDistribution, before: Map | None, after: Map | None, n_outputs: int
 ) -> Part:
+    """A part for `after(source(before(x)))`, where x has the distribution `inputs`."""
     indicators = Indicators(inputs)
     points = indicators(_sample(inputs))
     variables = indicators.inputs
@@ -129,7 +126,7 @@ def mapped_part(
 
 
 def _mapped_outliers(outliers: Outliers, after: Map) -> Outliers:
-    """An error code such as −9999 need not lie in the map's domain, and then lies in no tail either."""
+    """The outliers with their values mapped. They are dropped if the map refuses one, as it may an error code."""
     try:
         with np.errstate(all="ignore"):
             values = after(outliers.values) if outliers.values.size else outliers.values
@@ -139,6 +136,7 @@ def _mapped_outliers(outliers: Outliers, after: Map) -> Outliers:
 
 
 def typical_outputs(source: Quantity) -> Array:
+    """A sample of the outputs: those of the held-out runs if there are any, and otherwise predictions."""
     if held_out := source.validation:
         return held_out.actual
     return source.values(source.runs if source.has_runs else _sample(source.inputs))

@@ -19,13 +19,15 @@ from .._utils.wording import EXTRAPOLATION, SUGGEST, Message
 from .coverage import Coverage
 from .quantity import Quantity
 
-# Of n runs, a new draw falls outside their range with a chance of 2 / (n + 1). A few times that is no news.
+# A new draw falls outside the range of n runs with a chance of 2 / (n + 1). A distribution may put USUAL times that
+# much outside the runs without a warning, or LEAST if that is more.
 USUAL = 3.0
 LEAST = 0.02
-TIED = 0.25  # an eigenvalue of the correlation: along its axis the runs spread under half as widely as each input
+# Along an eigenvector of the correlation with a smaller eigenvalue, runs spread under half as widely as an input.
+TIED = 0.25
 FAR_SCORE = 3.5  # standard deviations that a few hundred runs do not reach
-N_POINTS = 256  # that are tried
-WITNESSES = 16  # outputs, whose distribution under a posterior's samples a smooth estimate of it must keep
+N_POINTS = 256  # points of the new distribution that are compared with the runs' correlation
+WITNESSES = 16  # the most outputs whose distribution a smooth estimate of a posterior must also reproduce
 
 
 @runtime_checkable
@@ -43,7 +45,10 @@ class HasPosterior(Protocol):
 
 
 def under_other_inputs(quantity: Quantity, changes: Any) -> Quantity:
-    """It warns where the runs do not cover the new distributions, and so does each statistic of the result."""
+    """The model under the distributions `changes`, as `with_inputs` describes them.
+
+    It warns where the runs do not cover the new distributions, and each statistic of the result repeats that.
+    """
     old = quantity.inputs
     joint = old
     if isinstance(changes, HasPosterior):
@@ -71,7 +76,7 @@ def under_other_inputs(quantity: Quantity, changes: Any) -> Quantity:
     estimated = old.estimated and len(given) < len(marginals)
     inputs = build_inputs(marginals, correlation, old.names, estimated=estimated, mixtures=mixtures)
     changed = replace(quantity, inputs=inputs)
-    cautions = list(_beyond_the_runs(changed, list(given))) or list(_off_their_ties(changed, old, list(given)))
+    cautions = list(_beyond_the_runs(changed, list(given))) or list(_against_the_correlation(changed, old, list(given)))
     for caution in cautions:
         warn(caution)
     outdated = {old.labels[i] for i in given}
@@ -123,7 +128,7 @@ def _under_posterior(quantity: Quantity, result: HasPosterior) -> tuple[JointDis
 
 
 def _joined(part: JointDistribution, columns: list[int], old: JointDistribution) -> JointDistribution:
-    """`part` in those columns, independent of the rest of `old`."""
+    """The distribution `old`, with `part` in the given columns and independent of the other inputs."""
     places = [columns.index(i) if i in columns else -1 for i in range(len(old.marginals))]
     rest = [-1 if i in columns else i for i in range(len(places))]
     marginals = [old.marginals[i] if j < 0 else part.marginals[j] for i, j in enumerate(places)]
@@ -145,6 +150,7 @@ def _in_models_order(old: JointDistribution, new: JointDistribution) -> JointDis
 
 
 def _marginal(inputs: JointDistribution, i: int, value: Any) -> Marginal:
+    """The new marginal of input i, from a distribution, a number or a level."""
     old = inputs.marginals[i]
     label = inputs.labels[i]
     if isinstance(old, Categorical):
@@ -167,8 +173,9 @@ def _marginal(inputs: JointDistribution, i: int, value: Any) -> Marginal:
 
 
 def _beyond_the_runs(quantity: Quantity, changed: list[int]) -> Iterator[Message]:
+    """Yield a warning for each changed input that has too much probability outside the range of the runs."""
     box = _of_finest_runs(quantity) or quantity.coverage
-    allowed = max(LEAST, USUAL * 2 / ((quantity.n_runs or len(quantity.coverage.places)) + 1))
+    allowed = max(LEAST, USUAL * 2 / (quantity.run_count + 1))
     for i in changed:
         marginal = quantity.inputs.marginals[i]
         if isinstance(marginal, Term):
@@ -197,15 +204,15 @@ def _beyond_the_runs(quantity: Quantity, changed: list[int]) -> Iterator[Message
 
 
 def _of_finest_runs(quantity: Quantity) -> Coverage | None:
-    """Where there are several fidelities: coarse runs alone cannot show how the correction goes on."""
+    """The coverage of the finest runs if coarser ones are corrected, since only they determine the correction."""
     is_corrected = any(record.get("helps") for record in quantity.history)
     if not is_corrected or quantity.parts[0].mapped or quantity.indicators.is_indicator.any():
         return None
     return Coverage.of(quantity.parts[0].stack.residual.inducing.X)
 
 
-def _off_their_ties(quantity: Quantity, old: JointDistribution, changed: list[int]) -> Iterator[Message]:
-    """Runs of dependent inputs say nothing of combinations that they never have, even within each one's range."""
+def _against_the_correlation(quantity: Quantity, old: JointDistribution, changed: list[int]) -> Iterator[Message]:
+    """Yield a warning if the new distribution gives combinations of inputs that the correlated runs never have."""
     if old.correlation is None or not changed:
         return
     d = len(old.marginals)

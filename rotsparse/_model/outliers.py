@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._curves.outputs import Span
-from .._data.ties import Tie, find_ties, level_runs
+from .._data.ties import Tie, find_ties, ties_in_every_output
 from .._data.training import TrainingData
 from .._utils.records import frozen
 from .._utils.types import Array
@@ -14,8 +14,8 @@ from .._utils.wording import OUTLIERS, Message, Rows
 
 @dataclass(frozen=True, eq=False)
 class Outliers:
-    rows: Array = field(default_factory=lambda: np.zeros(0))  # in the user's table, ascending, of any fidelity
-    values: Array = field(default_factory=lambda: np.zeros(0))  # (runs, outputs), of those of the highest
+    rows: Array = field(default_factory=lambda: np.zeros(0))  # their rows in the user's table, at any fidelity
+    values: Array = field(default_factory=lambda: np.zeros(0))  # (runs, outputs), at the highest fidelity only
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "rows", frozen(self.rows, np.intp))
@@ -23,12 +23,13 @@ class Outliers:
 
     @classmethod
     def of(cls, given: TrainingData, kept: TrainingData) -> "Outliers":
+        """The runs of `given` that `kept` lacks."""
         rows = [np.setdiff1d(before.rows, after.rows) for before, after in zip(given.levels, kept.levels)]
         return cls(np.sort(np.concatenate(rows)), given.Y[np.isin(given.rows, rows[0])])
 
     @classmethod
     def joined(cls, fits: list[tuple[Array, "Outliers"]], typical: Array) -> "Outliers":
-        """Of separate fits, each after the places of its outputs. In the other outputs a run counts as typical."""
+        """The outliers of separate fits, each paired with the indices of its outputs. Other outputs are `typical`."""
         blocks = [np.tile(typical, (len(each.values), 1)) for _, each in fits]
         for block, (outputs, each) in zip(blocks, fits):
             block[:, outputs] = each.values.reshape(-1, len(outputs))
@@ -48,8 +49,8 @@ class Outliers:
 
 
 def ties_in_the_fit(Y: Array, outliers: Outliers, curves: tuple[Span, ...], is_used: Array | bool = True) -> list[Tie]:
-    """Among the runs that were fitted. A tie at one point of a curve is only a front that has not arrived."""
+    """The ties among the fitted runs. One point of a curve is not checked, since a front gives it such ties."""
     is_counted = is_used & ~np.isin(np.arange(len(Y)), outliers.rows)
     numbers = np.delete(Y, np.concatenate([np.arange(0), *(span.columns for span in curves)]), axis=1)
-    in_curves = [tie for span in curves for tie in level_runs(Y[:, span.columns], is_counted)]
+    in_curves = [tie for span in curves for tie in ties_in_every_output(Y[:, span.columns], is_counted)]
     return find_ties(numbers, is_counted) + in_curves

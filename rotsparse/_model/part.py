@@ -5,10 +5,8 @@ from functools import cached_property
 from operator import methodcaller
 from typing import Any
 
-import numpy as np
-
 from .._auto.cross_validated import CrossValidated
-from .._data.transform import ENDLESS, OutputTransform
+from .._data.transform import OutputTransform, no_bounds
 from .._pce.expansion import Expansion
 from .._surrogate.posterior import StackPosterior
 from .._surrogate.stack import Stack
@@ -20,14 +18,16 @@ from .refit import ChangedRefit, Refit
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    outputs: Array  # their indices
-    function: Any  # an Expansion, a Stack, or a Mapped one: a column of values for each
-    folds: tuple[Any, ...] = ()  # a polynomial, fitted without each fold
-    refit: Refit | ChangedRefit | None = None  # those fits, where they were put off
+    """Some outputs of a model, and the function that predicts them."""
+
+    outputs: Array  # the indices of its outputs among the model's
+    function: Any  # an Expansion, a Stack, or a predictor that is derived from another model, such as Mapped
+    folds: tuple[Any, ...] = ()  # for a polynomial, its fit without each fold
+    refit: Refit | ChangedRefit | None = None  # makes those fits on demand, if the regressor has put them off
 
     @property
     def expansion(self) -> Expansion:
-        """The function; or of a stack, its leading polynomial."""
+        """The function itself if it is a polynomial, and otherwise the leading polynomial inside it."""
         return self.function if isinstance(self.function, Expansion) else self.function.expansion
 
     @property
@@ -45,26 +45,32 @@ class Part:
         return self.function if isinstance(self.function, Mapped) else None
 
     @property
+    def source(self) -> Any:
+        """The `Quantity` that the function is derived from, or None if the function was itself fitted to the runs."""
+        return None if isinstance(self.function, Expansion | Stack) else self.function.source
+
+    @property
     def transform(self) -> OutputTransform:
-        """Of the outputs: the one under which its errors are about even."""
+        """The transform of the outputs under which the part's errors have about the same size everywhere."""
         return (
             self.function.transform if isinstance(self.function, Stack) else OutputTransform.linear(len(self.outputs))
         )
 
     def transformed_errors(self, held_out: HeldOut) -> Array:
+        """The held-out residuals on the scale of `transform`, of shape (rows, outputs)."""
         actual = held_out.actual[:, self.outputs]
         return self.transform(actual) - self.transform(actual - held_out.residual[:, self.outputs])
 
     @property
     def bounds(self) -> Array:
-        """What its outputs cannot leave, of shape (2, outputs)."""
+        """The lower and upper bounds of its outputs, of shape (2, outputs)."""
         if isinstance(self.function, Stack):
             return self.function.transform.bounds
         if self.mapped and self.mapped.decoder:
             return self.mapped.decoder.bounds
         if self.mapped and self.mapped.after is None:
             return self.mapped.source.bounds
-        return np.outer([-ENDLESS, ENDLESS], np.ones(len(self.outputs)))
+        return no_bounds(len(self.outputs))
 
     def only(self, keep: Array) -> "Part":
         """The part for those of its outputs that the mask marks."""
@@ -77,7 +83,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Fitted:
-    """A part, with what its fit found out."""
+    """A part, with the history and the held-out errors of its fit."""
 
     part: Part
     history: list[Record]
@@ -86,7 +92,10 @@ class Fitted:
 
     @classmethod
     def of(cls, fit: CrossValidated, outputs: Array) -> "Fitted":
-        """A stack's intervals come from its error model, so it keeps no folds."""
+        """Build it from a cross-validated fit.
+
+        A stack keeps no folds, since its intervals come from its error model.
+        """
         folds = tuple(fit.folds) if isinstance(fit.model, Expansion) else ()
         return cls(Part(outputs, fit.model, folds), fit.history, fit.error, fit.residual)
 

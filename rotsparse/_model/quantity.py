@@ -29,13 +29,18 @@ from .outliers import Outliers
 from .part import Part
 from .refit import FEWEST_GROUPS
 
-FAR = 0.25  # widths of the runs' range; of a few hundred normal runs, about four deviations from the mean
-FEW = 24  # runs, whose range may well be half of what their distribution gives; with more, the allowance falls to FAR
-RARE = 5.0  # a normal score that one draw in a few million passes
+# A point this many ranges of the runs beyond them is extrapolation. For a few hundred normal runs, it is about four
+# standard deviations from the mean.
+FAR = 0.25
+# The range of few runs may be half that of their distribution, so FEW / n ranges are allowed if that exceeds FAR.
+FEW = 24
+RARE = 5.0  # a normal score that only one draw in a few million exceeds
 
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
+    """A fitted model. Its points X have a code for each level and a field's terms, as in `JointDistribution`."""
+
     inputs: JointDistribution
     parts: tuple[Part, ...]
     output_names: tuple[str, ...]
@@ -46,8 +51,8 @@ class Quantity:
     history: list[Record]
     held_out: HeldOut | None = None
     n_runs: int | None = None
-    noise: Array | None = None  # each output's scatter, where the model or replicates tell it
-    cautions: tuple[Message, ...] = ()  # about the design and the distribution, which every statistic repeats
+    noise: Array | None = None  # the standard deviation of each output's noise, if the fit or replicates give it
+    cautions: tuple[Message, ...] = ()  # warnings about the design and the distribution, for the statistics
     failed: Array = field(default_factory=lambda: np.zeros(0))  # (runs, d): the inputs of runs that gave no result
     outliers: Outliers = Outliers()
     curves: tuple[Span, ...] = ()
@@ -73,7 +78,7 @@ class Quantity:
             raise ValueError("The model's parts disagree about the numbers of inputs, outputs or folds.")
 
     def error_or(self, default: float) -> Array:
-        """`error`; or where that is unknown, what the caller assumes for every output."""
+        """`error`, or else `default` for every output if the error was not measured."""
         return np.full(len(self.output_names), float(default)) if self.error is None else self.error
 
     @property
@@ -82,15 +87,15 @@ class Quantity:
 
     @property
     def root(self) -> "Quantity":
-        """The one that was fitted: itself, unless it is a map of another."""
+        """The model that was fitted to runs: this one, unless it is a map of another."""
         mapped = self.parts[0].mapped
         return mapped.source.root if mapped else self
 
     @property
     def has_intervals(self) -> bool:
-        """It fits any folds that were put off."""
+        """Whether the model can give intervals. Asking fits any folds that were put off."""
         if self.parts[0].mapped:
-            return all(part.function.source.has_intervals for part in self.parts)
+            return all(part.source.has_intervals for part in self.parts)
         fitted = self.validated
         return not isinstance(fitted.parts[0].function, Expansion) or (
             len(fitted.parts[0].folds) > 1 and bool(fitted.held_out)
@@ -106,10 +111,10 @@ class Quantity:
 
     @cached_property
     def validated(self) -> "Quantity":
-        """With any folds that were put off, and with the errors that they measure."""
+        """The model with any postponed folds fitted, and with the errors that they measure."""
         if self.parts[0].mapped:
-            sources = [part.function.source.validated for part in self.parts]
-            if all(new is part.function.source for new, part in zip(sources, self.parts)):
+            sources = [part.source.validated for part in self.parts]
+            if all(new is part.source for new, part in zip(sources, self.parts)):
                 return self
             each = zip(self.parts, sources)
             whole = replace(self, parts=tuple(replace(p, function=replace(p.function, source=s)) for p, s in each))
@@ -123,6 +128,7 @@ class Quantity:
         return replace(self, parts=parts, held_out=held_out).measured_by(held_out)
 
     def measured_by(self, held_out: HeldOut | None) -> "Quantity":
+        """The model with these held-out results, and with the `error` that follows from them."""
         if held_out is None:
             return self
         error = weighted_rms(held_out.residual, held_out.weight) / np.where(self.spread > 0, self.spread, np.inf)
@@ -134,7 +140,7 @@ class Quantity:
 
     @property
     def effective_folds(self) -> int:
-        """What counts is the share of the runs that a fold leaves out, however often the folds are repeated."""
+        """The k for which each fold holds out 1 / k of the runs, however often the folds are repeated."""
         n = len(self.parts[0].folds)
         if self.held_out is None or self.n_runs is None:
             return n
@@ -146,12 +152,12 @@ class Quantity:
 
     @property
     def typical(self) -> Array:
-        """One row, of the inputs' medians."""
+        """The inputs' medians, of shape (1, d)."""
         return self.inputs.at_own_scores(np.zeros((1, len(self.inputs.marginals))))
 
     @cached_property
     def width(self) -> int:
-        """The most outputs that it has, or that any model has on which it rests."""
+        """The largest number of outputs among this model and the models that it is derived from."""
         return max([len(self.output_names), *(part.mapped.source.width for part in self.parts if part.mapped)])
 
     @property
@@ -161,16 +167,17 @@ class Quantity:
 
     @property
     def validation(self) -> HeldOut | None:
-        """`held_out`; or for a field that is too large to keep that, what follows from the scores'."""
+        """`held_out`; or for a field that is too large to keep it, the decoded held-out results of its scores."""
         if self.held_out or not self.parts[0].mapped:
             return self.held_out
         each = [part.function.validation for part in self.parts]
-        places = [part.function.source.coverage.places for part in self.parts]
+        places = [part.source.coverage.places for part in self.parts]
         if not all(each) or not all(np.array_equal(places[0], other) for other in places):  # their runs differ
             return None
         return self._side_by_side(each)
 
     def check_holds_no_code(self, purpose: str) -> None:
+        """Refuse a model that holds a user's function. `purpose` completes "The model cannot be …"."""
         for part in self.parts:
             if part.mapped:
                 part.mapped.check_holds_no_code(purpose)
@@ -178,6 +185,11 @@ class Quantity:
     @property
     def has_runs(self) -> bool:
         return len(self.coverage.places) > 0
+
+    @property
+    def run_count(self) -> int:
+        """`n_runs`; or for an old model that did not store it, the number of runs whose positions it keeps."""
+        return self.n_runs or len(self.coverage.places)
 
     def check_has_runs(self) -> None:
         if not self.has_runs:
@@ -188,18 +200,21 @@ class Quantity:
 
     @cached_property
     def indicators(self) -> Indicators:
-        """From the inputs to the variables that the parts take."""
+        """The map from the inputs to the variables that the parts take, which have an indicator for each level."""
         return Indicators(self.inputs)
 
     @cached_property
     def with_declared_logs(self) -> list[InputTransform]:
-        """Those of its polynomials. A limit would hide a value that the user has declared impossible."""
+        """The polynomials' input transforms that take the logarithm of an input with a declared distribution.
+
+        Their domain is checked before each prediction, since clipping to the limits would hide an impossible value.
+        """
         scalings = [part.function.scaling for part in self.parts if isinstance(part.function, Expansion)]
         return [scaling for scaling in scalings if LOG in scaling.warp and not self.inputs.estimated]
 
     @property
     def bounds(self) -> Array:
-        """What the user has declared that the outputs cannot leave, of shape (2, outputs)."""
+        """The outputs' declared bounds, of shape (2, outputs)."""
         return self.gather([part.bounds for part in self.parts], axis=1)
 
     def declared_bounds(self) -> Any:
@@ -210,7 +225,7 @@ class Quantity:
 
     @property
     def runs(self) -> Array:
-        """Roughly, but with exact codes for levels."""
+        """The inputs of the runs that are kept, of shape (runs, d): to single precision, but with exact level codes."""
         self.check_has_runs()
         runs = self.coverage.runs
         categorical = list(self.inputs.categorical)
@@ -222,15 +237,17 @@ class Quantity:
         return self.indicators(self.runs)
 
     def values(self, X: Array) -> Array:
-        """Of shape (rows, outputs)."""
+        """The predictions at X, of shape (rows, outputs)."""
         return self.values_of_variables(self.indicators(X))
 
     def values_of_variables(self, X: Array) -> Array:
+        """The predictions at points that already have indicators for their levels."""
         for scaling in self.with_declared_logs:
             scaling.check_domain(X)
         return self.gather([part.function.values(X) for part in self.parts], axis=1)
 
     def gradients(self, X: Array) -> Array:
+        """The derivatives by the inputs, of shape (rows, outputs, d)."""
         by_part = [part.function.gradients(self.indicators(X)) for part in self.parts]
         return self.indicators.by_input(self.gather(by_part, axis=1))
 
@@ -242,17 +259,17 @@ class Quantity:
         return np.concatenate(by_part, axis=axis).take(order, axis=axis)
 
     def shaped(self, result: Array, axis: int = 0) -> Any:
-        """Without the axis of outputs, if y had none."""
+        """The result as users get it: without its axis of outputs if y was one-dimensional."""
         return result[(slice(None),) * axis + (0,)] if self.is_vector else result
 
     def functions(self) -> Iterator[Any]:
-        """One for each output."""
+        """A predictor for each output, in order."""
         places = {j: (part, row) for part in self.parts for row, j in enumerate(part.outputs)}
         return (places[j][0].function.of_outputs(places[j][1]) for j in range(len(places)))
 
     @cached_property
     def targets(self) -> dict[str, Array]:
-        """The outputs that each number and each curve takes up, by its name."""
+        """The indices of the outputs that make up each number and each curve, by its name."""
         found = {span.start: (span.name, span.columns) for span in self.curves}
         taken = np.concatenate([np.arange(0), *(span.columns for span in self.curves)])
         numbers = np.delete(np.arange(len(self.output_names)), taken).tolist()
@@ -261,7 +278,7 @@ class Quantity:
 
     @cached_property
     def in_brief(self) -> "Quantity":
-        """For words and figures only: each curve is one output, with the name, error and spread of the whole."""
+        """A view for messages, in which each curve is one output with the whole curve's name and error."""
         if not self.curves:
             return self
         brief = self.subset(np.array([each[0] for each in self.targets.values()]))
@@ -281,7 +298,7 @@ class Quantity:
         )
 
     def on_its_grids(self, y: Any) -> Array:
-        """Runs as `fit` takes them, as a table like a prediction."""
+        """A `y` as `fit` takes it, resampled on the model's grids to the shape (rows, outputs)."""
         if np.shape(y)[1:] == (len(self.output_names),):
             return np.asarray(y, float)
         grids = {span.name: span.at for span in self.curves}
@@ -295,7 +312,7 @@ class Quantity:
         return name, unit or self.units.get(label, "")
 
     def index(self, output: int | str) -> int:
-        """Of a single number."""
+        """The index of an output that is given by index or by name. The name of a whole curve is refused."""
         if any(span.name == output for span in self.curves):
             raise ValueError(
                 f"{output!r} is a curve, and this needs one number. Choose a point, such as "
@@ -313,7 +330,7 @@ class Quantity:
         return replace(self.subset(np.array([self.index(output)])), is_vector=True)
 
     def subset(self, outputs: Array) -> "Quantity":
-        """The model of these outputs, which ascend."""
+        """The model of the outputs with these indices, which must be in ascending order."""
         place = np.full(len(self.output_names), -1)
         place[outputs] = np.arange(len(outputs))
         parts = [part.only(mask) for part in self.parts if (mask := place[part.outputs] >= 0).any()]
@@ -339,9 +356,9 @@ class Quantity:
 
     @cached_property
     def reach(self) -> Array:
-        """(2, d): the inputs' values that are near the runs, or that the distribution could well give."""
+        """The ends, of shape (2, d), within which an input is near the runs or plausible under its distribution."""
         box = self.coverage
-        width = self.coverage.high - self.coverage.low
+        width = box.high - box.low
         lowest, highest = self.inputs.at_own_scores(np.outer([-RARE, RARE], np.ones(len(width))))
         room = width * max(FAR, FEW / (len(box.places) or self.n_runs or 1))
         limits = [np.minimum(box.low - room, lowest), np.maximum(box.high + room, highest)]

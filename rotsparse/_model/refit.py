@@ -1,8 +1,7 @@
-"""Fits without each fold that are put off until an interval is first asked for."""
+"""Cross-validation that is put off until an interval is first asked for."""
 
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -17,7 +16,7 @@ from .._utils.parallel import one_thread
 from .held_out import HeldOut
 
 N_FOLDS = 5
-FEWEST_GROUPS = 8  # of runs, so that a fold still has folds of its own for the search for ε
+FEWEST_GROUPS = 8  # the fewest independent runs that leave each fold enough for its own search for ε
 
 Folds = tuple[tuple[Expansion, ...], HeldOut]
 
@@ -31,7 +30,7 @@ class Refit:
 
     @cached_property
     def folds(self) -> Folds | None:
-        """None for too few runs, or for a solver that is tied to their number, as by a list of splits."""
+        """The fit without each fold, and the held-out errors; or None if the runs are too few for the solver."""
         groups = np.unique(self.data.group, return_inverse=True)[1]
         if groups.max() + 1 < FEWEST_GROUPS:
             return None
@@ -40,17 +39,18 @@ class Refit:
             self.data, splits=[(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(N_FOLDS)]
         )
         quietly = warnings.catch_warnings(action="ignore", category=ConvergenceWarning)  # the held-out error tells
-        with one_thread(), quietly, suppress(ValueError, IndexError):
+        with one_thread(), quietly:
             fits = tuple(self.regressor._expansion_of(data.of_runs(fold != k)) for k in range(N_FOLDS))
+            if None in fits:
+                return None
             rows = data.held_out
             residual = data.Y[rows] - data.fold_values([each.values for each in fits])
-            return fits, HeldOut(fold[rows], data.weight[rows], data.Y[rows], residual)
-        return None
+        return fits, HeldOut(fold[rows], data.weight[rows], data.Y[rows], residual)
 
 
 @dataclass(frozen=True, eq=False)
 class ChangedRefit:
-    """The same folds, for fewer outputs or in other units. They are still fitted only once."""
+    """The folds of another `Refit`, for fewer outputs or in other units. They are still fitted only once."""
 
     source: "Refit | ChangedRefit"
     of_expansion: Callable[[Expansion], Expansion]

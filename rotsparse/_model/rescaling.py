@@ -23,7 +23,7 @@ from .refit import ChangedRefit
 
 
 class Rescaling:
-    """To the inputs x, for a model that was fitted to `scaler(x)`."""
+    """Rewrites a model that was fitted to `scaler(x)` as a model of x."""
 
     def __init__(self, scaler: Affine) -> None:
         self.scale = 1 / scaler.matrix.diagonal()
@@ -45,7 +45,7 @@ class Rescaling:
         return replace(old, inputs=inputs, parts=parts, coverage=coverage, failed=self._points(old.failed))
 
     def _points(self, X: Array, shifted: bool = True) -> Array:
-        """A correction between fidelities and a distribution have further columns, which stay as they are."""
+        """The points in the new units. Further columns, as a correction between fidelities has, stay as they are."""
         d = len(self.scale)
         X = np.array(X)
         X[..., :d] = X[..., :d] * self.scale + self.shift * shifted

@@ -1,4 +1,4 @@
-"""What a model file holds of a polynomial's runs: their folds, or nothing."""
+"""Preparing a polynomial for a model file: with its folds fitted, or without any trace of its runs."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,14 +17,13 @@ from .outliers import Outliers
 from .part import Part
 from .quantity import Quantity
 
-SCORES = np.array(
-    [-REACH, -2, -1.25, -0.6, 0, 0.6, 1.25, 2, REACH]
-)  # enough for a distribution's shape, too few for its runs
-STEPS = 20  # across an input's range, at least; so a value is rounded to between 0.5% and 5% of that
+# The normal scores at which an estimated marginal is kept: enough for its shape, and too few to reveal the runs.
+SCORES = np.array([-REACH, -2, -1.25, -0.6, 0, 0.6, 1.25, 2, REACH])
+STEPS = 20  # the fewest steps across an input's range, so that a value is rounded to between 0.5% and 5% of that range
 
 
 def without_runs(quantity: Quantity) -> Quantity:
-    """The folds go too: the difference between two of them tells of the runs that one left out."""
+    """The model without its runs. The folds go too, since the difference of two reveals the runs that one left out."""
     if quantity.root.has_posterior:
         raise ValueError(
             "An Emulator cannot be saved without its runs: its processes and its errors are sums over them. "
@@ -46,20 +45,20 @@ def without_runs(quantity: Quantity) -> Quantity:
     return replace(
         quantity,
         inputs=outline,
-        parts=tuple(_bare(part, outline) for part in quantity.parts),
+        parts=tuple(_part_without_runs(part, outline) for part in quantity.parts),
         coverage=Coverage(low, high, np.empty(0)),
         held_out=None,
         failed=np.zeros(0),
         outliers=Outliers(),
-        n_runs=quantity.n_runs or len(box.places),
+        n_runs=quantity.run_count,
         cautions=quantity.cautions + (caution,) * any(outlined),
     )
 
 
 def with_folds_fitted(quantity: Quantity) -> Quantity:
-    """For a model file, which cannot put them off. Where they cannot be fitted, it has none."""
+    """The model with any postponed folds fitted, as a model file needs. Folds that cannot be fitted are dropped."""
     parts = [
-        replace(part, function=replace(part.function, source=with_folds_fitted(part.function.source)))
+        replace(part, function=replace(part.function, source=with_folds_fitted(part.source)))
         if part.mapped
         else replace(part, refit=None)
         for part in quantity.validated.parts
@@ -67,8 +66,8 @@ def with_folds_fitted(quantity: Quantity) -> Quantity:
     return replace(quantity.validated, parts=tuple(parts))
 
 
-def _bare(part: Part, outline: JointDistribution) -> Part:
-    """A map also holds a sample of the distribution, which may repeat the runs' own values."""
+def _part_without_runs(part: Part, outline: JointDistribution) -> Part:
+    """The part without its folds. A map's sample of the distribution is drawn anew, since it may repeat the runs."""
     if not (mapped := part.mapped):
         return Part(part.outputs, part.function)
     points = mapped_part(mapped.source, outline, None, None, 1).function.points
@@ -76,7 +75,7 @@ def _bare(part: Part, outline: JointDistribution) -> Part:
 
 
 def _outline(marginal: Marginal) -> Marginal:
-    """In place of an estimated distribution that lists the runs' own values."""
+    """A coarse version of an estimated marginal, whose table would otherwise list the runs' own values."""
     if marginal.family not in (TABLE, DISCRETE):
         return marginal
     span = np.ptp(marginal.support())
@@ -94,7 +93,7 @@ def _outline(marginal: Marginal) -> Marginal:
 
 
 def _rounded(values: Array, span: Array, way: Callable[[Array], Array]) -> Array:
-    """To a power of ten. Small values keep a digit or two, and so their sign and their logarithm."""
+    """The values rounded by `way` to a power of ten that suits the span. A small value keeps a digit or two."""
     size = np.where(span > 0, np.minimum(span, 2 * np.abs(values)), np.abs(values))
     digits = -np.floor(np.log10(np.where(size > 0, size, 1) / STEPS)).astype(int)
     wholes = way((values * 10.0**digits).round(6))

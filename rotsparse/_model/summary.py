@@ -15,7 +15,7 @@ from .quantity import Quantity
 GREEN = "#1a7f4b"
 AMBER = "#d98e04"
 RED = "#c2352b"
-ACCURATE = 0.05  # a held-out error; at the other limits the model explains 94%, 75% and 36% of the variance
+ACCURATE = 0.05  # a relative held-out error; at the limits of the later grades, R² is 0.94, 0.75 and 0.36
 # The error up to which each headline holds, its colour, and its words.
 GRADES = (
     (ACCURATE, GREEN, "The model is accurate within the range of its runs"),
@@ -25,19 +25,19 @@ GRADES = (
     (np.inf, RED, "Do not rely on this model"),
 )
 # Where most of the error is noise, the words for each of those grades but the last, by the error of the mean response.
-OF_THE_MEAN = (
+GRADES_OF_THE_MEAN = (
     "The runs are noisy, and the model is accurate for their mean",
     "The runs are noisy, and the model is good for their mean and their scatter",
     "The runs are noisy, and the model shows the main trends of their mean",
     "The runs are noisy, and the model shows only the broadest trends of their mean",
 )
 FEW_RUNS = 20  # with fewer, a root mean square of errors is itself uncertain by more than a sixth
-SLIGHT = 0.01  # of the variance
-MOST_INPUTS, MOST_OUTPUTS = 5, 3  # that are named; and one input more, if no other matters
+SLIGHT = 0.01  # an input with a smaller share of the variance is not named
+MOST_INPUTS, MOST_OUTPUTS = 5, 3  # the most that are named; one more input is named if it is the last that matters
 
 
 def summary_html(quantity: Quantity, shares: Array | None, warnings: Iterable[str]) -> str:
-    """As HTML. `shares` are those of the variance, of shape (outputs, d)."""
+    """The summary as HTML. `shares` holds each input's share of the variance, of shape (outputs, d)."""
     cautions = list(dict.fromkeys(warnings))
     colour, words = headline(quantity, cautions)
     answers = {
@@ -58,6 +58,7 @@ def summary_html(quantity: Quantity, shares: Array | None, warnings: Iterable[st
 
 
 def headline(quantity: Quantity, cautions: list[str]) -> tuple[str, str]:
+    """The colour and the sentence that grade the model by its weakest output."""
     all_errors, is_noisy = _graded(quantity)
     errors = all_errors[quantity.spread > 0]
     if not len(errors):
@@ -67,7 +68,7 @@ def headline(quantity: Quantity, cautions: list[str]) -> tuple[str, str]:
     best, worst = np.searchsorted([grade[0] for grade in GRADES], [errors.min(), errors.max()])
     _, colour, words = GRADES[worst]
     if is_noisy[all_errors.argmax()] and colour != RED:
-        words = OF_THE_MEAN[worst]
+        words = GRADES_OF_THE_MEAN[worst]
     if best != worst:
         words = f"For its weakest output, {quantity.output_names[all_errors.argmax()]!r}: {words.lower()}"
     if cautions and colour != RED:
@@ -97,7 +98,7 @@ def _trust(quantity: Quantity) -> Iterator[str]:
         yield from (_error_in_words(quantity, j) for j in measured.tolist())
     if quantity.error is None:
         yield "Its error on new runs was not measured. A RotatedSparsePCE measures it for an interval or a report."
-    n_runs = quantity.n_runs or len(quantity.coverage.places)
+    n_runs = quantity.run_count
     few = ", so few that its error is itself uncertain" if n_runs < FEW_RUNS else ""
     coarse = " of the highest fidelity" if any("fidelity" in record for record in quantity.history) else ""
     yield f"It rests on {counted(n_runs, 'run')}{coarse}{few}. Beyond their range it is a guess."
@@ -178,7 +179,7 @@ def next_steps(quantity: Quantity, cautions: list[str]) -> Iterator[str]:
 
 
 def r_squared(error: float) -> str:
-    """From a held-out error over the standard deviation; with enough digits to tell it from 1."""
+    """R² = 1 − error² for a relative held-out error, as text with enough digits to tell it from 1."""
     return f"{1 - error**2:.{int(np.clip(1 - 2 * np.log10(error + 1e-9), 2, 6))}f}"
 
 

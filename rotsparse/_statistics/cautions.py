@@ -1,4 +1,4 @@
-"""When a statistic of the surrogate is not to be believed."""
+"""Warnings for statistics that rest on heavy tails or on extrapolation."""
 
 import numpy as np
 
@@ -10,13 +10,14 @@ from .._utils.types import Array
 from .._utils.wording import EXTRAPOLATION, SUGGEST, Phrase
 from .response import share
 
-STEP = 0.25
+STEP = 0.25  # the spacing of the normal scores at which a tail is integrated
 FAR_SCORES = np.outer([-1, 1], np.arange(5.5, REACH, STEP) + STEP / 2).ravel()  # rarer than one in 25 million
-# Of a variance. Student's distribution with three degrees of freedom, whose variance exists, stays under it.
+# The share of a variance that the far scores may hold without a warning. Student's distribution with three degrees of
+# freedom, whose variance exists, stays under it.
 TAIL_SHARE = 0.02
-UNVISITED = 0.2  # of a probability: less, in regions without runs, is within what an interval allows anyway
-WIDE = 2.0  # the ratio of an interval's ends
-FINEST = 1e-14  # a probability: distributions other than the normal are tabulated only so far
+UNVISITED = 0.2  # an interval already allows for this share of a probability lying in regions without runs
+WIDE = 2.0  # an interval of a probability is wide if its ends differ by this factor
+FINEST = 1e-14  # the least probability that is resolved, since most marginals are tabulated only so far
 ADD_RUNS = Phrase(
     "Add runs with suggest_runs or run_study, with goal='threshold'.",
     "Add runs with `rotsparse suggest`, with --threshold.",
@@ -24,6 +25,7 @@ ADD_RUNS = Phrase(
 
 
 def warn_of_variance(quantity: Quantity, variance: Array) -> None:
+    """Warn if the variance rests on extrapolation, or on the far tail of an input."""
     _warn_of_extrapolation(quantity, np.sqrt(variance))
     inputs = quantity.inputs
     for i, marginal in enumerate(inputs.marginals):
@@ -43,6 +45,7 @@ def warn_of_variance(quantity: Quantity, variance: Array) -> None:
 
 
 def warn_of_small_probability(quantity: Quantity, probability: Array) -> None:
+    """Warn if a probability is smaller than the tabulated marginals can resolve."""
     distributions = zip(quantity.inputs.labels, quantity.inputs.marginals)
     cut = [
         repr(name)
@@ -57,7 +60,10 @@ def warn_of_small_probability(quantity: Quantity, probability: Array) -> None:
 
 
 def warn_of_remote_threshold(one: Quantity, threshold: float, at_runs: Array, ends: Array, is_far: bool) -> bool:
-    """For an output none of whose runs has passed the threshold. `ends` is the interval of the rarer side."""
+    """Warn about a threshold that no run has passed if the probability is uncertain, and return whether it warned.
+
+    `one` is the model of one output, and `ends` is the interval of the probability on the threshold's rarer side.
+    """
     bounds = one.bounds[:, 0]
     is_wide = is_far or (one.error_or(1)[0] > 1e-6 and ends[1] >= WIDE * ends[0])
     if not (bounds[0] < threshold < bounds[1] and is_wide):
@@ -73,7 +79,7 @@ def warn_of_remote_threshold(one: Quantity, threshold: float, at_runs: Array, en
 
 
 def warn_of_unvisited(one: Quantity, threshold: float, share: float) -> bool:
-    """`share` of the probability lies in regions that no run has come near."""
+    """Warn if too large a `share` of the probability lies far from every run, and return whether it warned."""
     if share > UNVISITED:
         warn(
             f"{min(share, 1):.0%} of the probability that {one.output_names[0]!r} passes {threshold:g} lies in regions "

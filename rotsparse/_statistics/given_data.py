@@ -16,17 +16,17 @@ from .._inputs.indicators import Indicators
 from .._utils.types import Array
 from .response import Response, mean_and_error, share
 
-POINTS = 2**13
-MOST_TERMS, ROWS_PER_TERM = 500, 8  # so that a factor takes milliseconds, and a fit by chance is small
+POINTS = 2**13  # the sample of the distribution on which the regressions are fitted
+MOST_TERMS, ROWS_PER_TERM = 500, 8  # so that a Cholesky factor takes milliseconds, and little is explained by chance
 HIGHEST_DEGREE = 10
-RIDGE = 1e-11  # on the terms' unit variances, above the rounding of their products: a repeated term gains nothing
-UNEXPLAINED = 0.1  # of the variance, by the regression on all inputs: with more, those on fewer are not believed
+RIDGE = 1e-11  # is added to the terms' unit variances; it exceeds rounding, so that a repeated term explains nothing
+UNEXPLAINED = 0.1  # the regression on all inputs may leave at most this share of the variance, or the result is refused
 
 
 def regressed_shapley(
     in_group: Array, orders: list[Array], response: Response, indicators: Indicators, rng: np.random.Generator
 ) -> Array:
-    """Of shape (value or error, groups, outputs). `orders` has some orders of the groups for each replicate."""
+    """The effects and their errors, of shape (2, groups, outputs). `orders` holds each replicate's orders of groups."""
     inputs = response.inputs
     n = min(POINTS, 1 / inputs.resolution)
     scores = inputs.correlated(normal_design(POINTS, in_group.shape[1], "sobol", rng))

@@ -1,4 +1,4 @@
-"""From a statistic to its interval: the same statistic is taken of all that the runs allow."""
+"""The interval of any statistic, from its values on the draws of the model's posterior."""
 
 from collections.abc import Callable, Iterator
 
@@ -12,17 +12,18 @@ from .._utils.linalg import batches
 from .._utils.types import Array
 from .response import REPLICATES
 
-MOST_VALUES = 20_000_000  # at a time
+MOST_VALUES = 20_000_000  # the most values that are held at a time: 160 MB
 
-# From an ensemble, and the indices of its outputs, to figures whose last axes are those outputs and its members.
+# Takes an ensemble and the indices of its outputs. The result's last two axes are those outputs and the members.
 Statistic = Callable[[Ensemble, Array], Array]
 
 
 def interval_of(estimate: Array, sampling_error: Array | float, by_member: Array, confidence: float) -> Array:
-    """Its ends, along a new first axis. `by_member` has the prediction's figure and then each draw's on its last axis.
+    """The lower and the upper end of the interval around `estimate`, along a new first axis.
 
-    The draws' departures from the prediction are taken on the same points, so a small sample tells them well. Where
-    they all lie to one side, as when uncertainty fattens a tail, their scatter counts on the other side too.
+    The last axis of `by_member` holds the statistic of the prediction and then of each draw. They are taken on the same
+    points, so a small sample gives their differences well. If all draws lie to one side, as when uncertainty fattens a
+    tail, their scatter counts on the other side too.
     """
     departures = by_member[..., 1:] - by_member[..., :1]
     n = departures.shape[-1]
@@ -36,7 +37,10 @@ def interval_of(estimate: Array, sampling_error: Array | float, by_member: Array
 
 
 def by_member(quantity: Quantity, statistic: Statistic, n_points: int, n_held: int | None = None) -> Array:
-    """The statistic of an `Ensemble`, which it asks at so many points, and whose values it holds at `n_held`."""
+    """The statistic of the prediction and of each draw, with the outputs and then the members on the last two axes.
+
+    The statistic evaluates the ensemble at `n_points` points, and holds the values of `n_held` of them at a time.
+    """
     figures = []
     for outputs in (part.outputs for part in quantity.parts):
         piece = quantity.subset(outputs)
@@ -50,7 +54,7 @@ def by_member(quantity: Quantity, statistic: Statistic, n_points: int, n_held: i
 
 
 def blocks(quantity: Quantity, depth: int) -> Iterator[tuple[Array, Quantity]]:
-    """Its outputs, few enough at a time to hold `depth` values of each; with their indices."""
+    """Yield the indices and the model of each block of outputs, small enough to hold `depth` values of each."""
     every = np.arange(len(quantity.output_names))
     for block in batches(len(every), max(MOST_VALUES // depth, 1)):
         yield every[block], quantity if len(every[block]) == len(every) else quantity.subset(every[block])

@@ -1,4 +1,4 @@
-"""How much a polynomial's limits change it under a distribution. The exact formulas know only the polynomial."""
+"""How much clipping to its limits changes a polynomial's variance, since the exact formulas ignore the limits."""
 
 import numpy as np
 from scipy.special import logsumexp
@@ -7,12 +7,12 @@ from .._inputs.distribution import JointDistribution, generator, normal_design
 from .._pce.expansion import Expansion, unlimited_values
 from .._utils.types import Array
 
-N_POINTS = 4096
-WIDER = 2.5  # standard deviations, at which the sample reaches normal scores of 8
+N_POINTS = 4096  # a power of two, as Sobol' points need
+WIDER = 2.5  # the sample is stretched by this factor, so that it reaches normal scores of about 8
 
 
 def effects_of_limits(expansion: Expansion, inputs: JointDistribution) -> tuple[float, float]:
-    """Of the inputs' limits, and of the outputs': bounds on the share of any output's variance that they change."""
+    """Bounds on the share of any output's variance that is changed by clipping the inputs, and the outputs."""
     if not expansion.limits.are_finite:
         return 0.0, 0.0
     scores, weights = _into_the_tails(expansion, inputs)
@@ -28,7 +28,7 @@ def effects_of_limits(expansion: Expansion, inputs: JointDistribution) -> tuple[
 
 
 def _into_the_tails(expansion: Expansion, inputs: JointDistribution) -> tuple[Array, Array]:
-    """Normal scores, each stretched along one input or one of the expansion's directions; and their weights."""
+    """An importance sample of normal scores, each stretched along one input or one direction; and its weights."""
     d = len(inputs.marginals)
     directions = np.hstack([np.eye(d), expansion.rotation]).T
     scores = normal_design(N_POINTS, d, "sobol", generator(None))

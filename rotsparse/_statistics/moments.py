@@ -23,8 +23,8 @@ from .responses import responses_of
 from .result import Result, Table, about
 
 NAMES = ("mean", "variance", "skewness", "kurtosis")
-MOST_NODES = 200_000
-N_POINTS = 1024  # at which the draws are compared with the prediction
+MOST_NODES = 200_000  # the most nodes of an exact quadrature; with more, sampling is quicker
+N_POINTS = 1024  # points at which the draws are compared with the prediction, for an interval
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -48,11 +48,11 @@ class Moments(Result):
     mean, variance, std : float, or ndarray of shape (outputs,)
         The first two moments, and the standard deviation.
     skewness, kurtosis : float, or ndarray of shape (outputs,)
-        Those of a normal distribution are 0 and 3.
+        The standardised third and fourth moments, which are 0 and 3 for a normal distribution.
     standard_error : dict
         The sampling error of "mean", "variance", "skewness" and "kurtosis". It is zero where they are exact.
     mean_interval, variance_interval, std_interval : (lower, upper) or None
-        They are given if a confidence was asked for.
+        The intervals of those three, if a confidence was given.
 
     See Also
     --------
@@ -78,7 +78,7 @@ class Moments(Result):
 
     @property
     def aggregate_variance(self) -> float:
-        """The sum over the outputs."""
+        """The sum of the outputs' variances."""
         return float(np.sum(self.variance))
 
     def _how(self) -> str:
@@ -105,7 +105,7 @@ def moments(model: Any, *, confidence: float | None = None, noise: bool = False,
     model : fitted regressor, or a search around one
         The surrogate.
     confidence : float, optional
-        With it, there is also an interval that counts the model's own error.
+        If it is given, the result has intervals of this probability, which count the model's own error.
     noise : bool, default=False
         Whether they are those of real runs, which count any noise that the model knows, or of the mean response.
     random_state : int, RandomState or Generator, optional
@@ -136,7 +136,7 @@ def moments(model: Any, *, confidence: float | None = None, noise: bool = False,
     intervals: dict[str, Any] = {}
     if confidence is not None:
         check_fraction("confidence", confidence)
-        figures = by_member(quantity, _of_members, N_POINTS)
+        figures = by_member(quantity, _mean_and_variance_by_member, N_POINTS)
         of_mean, of_variance = interval_of(found[0, :2], errors[:2], figures, confidence).swapaxes(0, 1)
         of_variance = np.maximum(of_variance, 0)
         pairs = {"mean": of_mean, "variance": of_variance, "std": np.sqrt(of_variance)}
@@ -154,7 +154,7 @@ def variance_of(quantity: Quantity, responses: list[Response], random_state: Any
 
 
 def _moments(quantity: Quantity, responses: list[Response], random_state: Any, shape: bool = False) -> Array:
-    """Values and sampling errors, of shape (2, 4, outputs). Without `shape`, only two moments are of use."""
+    """The four moments and their sampling errors, of shape (2, 4, outputs). Only `shape` makes the last two valid."""
 
     def of_part(part: Part, response: Response) -> Array:
         if not (part.mapped and is_field(field := quantity.subset(part.outputs))):
@@ -167,14 +167,14 @@ def _moments(quantity: Quantity, responses: list[Response], random_state: Any, s
     return quantity.gather(list(map(of_part, quantity.parts, responses)), axis=2)
 
 
-def _of_members(ensemble: Ensemble, _: Array) -> Array:
-    """The mean and the variance."""
+def _mean_and_variance_by_member(ensemble: Ensemble, _: Array) -> Array:
+    """The mean and the variance of each member, of shape (2, outputs, members)."""
     values = ensemble(normal_design(N_POINTS, len(ensemble.quantity.inputs.marginals), "sobol", generator(None)))
     return np.array([values.mean(axis=0), values.var(axis=0)])
 
 
 def _of_field(field: Quantity, rng: np.random.Generator) -> Array:
-    """At every point of a curve or a mesh, from one sample that is decoded a block at a time."""
+    """The moments and their errors at every point of a curve or a mesh, from one sample that is decoded in blocks."""
     affordable = min(4 * BUDGET / field.cost, MOST_VALUES / len(field.output_names)) / REPLICATES
     n = 2 ** int(np.log2(np.clip(affordable, 256, 4096)))
     d = len(field.inputs.marginals)

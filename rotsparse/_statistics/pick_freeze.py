@@ -18,7 +18,7 @@ from .._utils.types import Array
 from .response import REPLICATES, Response, mean_and_error, share
 from .variances import by_terms
 
-MOST_ENTRIES = 4_000_000
+MOST_ENTRIES = 4_000_000  # the most entries of one array of points or terms: 32 MB
 # The control variate's degree along one input, its terms of each kind, and the points to which those are fitted.
 DEGREE = 4
 MOST_TERMS = 500
@@ -53,7 +53,7 @@ def sampled_indices(response: Response, in_group: Array, rng: np.random.Generato
 
 
 def indices_of_members(ensemble: Ensemble, in_group: Array, n: int) -> Array:
-    """The same estimators from n pairs of points, of shape (first or total, groups, outputs, members)."""
+    """Each member's indices from n pairs of points, of shape (first or total, groups, outputs, members)."""
     scores = normal_design(n, 2 * in_group.shape[1], "sobol", generator(None))
     A, B = scores[:, ::2], scores[:, 1::2]
     at_A, at_B = ensemble(A), ensemble(B)
@@ -66,7 +66,7 @@ def indices_of_members(ensemble: Ensemble, in_group: Array, n: int) -> Array:
 
 
 def _variances(response: Response, at_both: Array, changes: Array) -> Array:
-    """First-order, total and whole, each of shape (groups, outputs). `at_both` holds B's values and then A's."""
+    """The first-order, total and whole variances, each (groups, outputs). `at_both` holds B's values and then A's."""
     values = at_both - at_both.mean(axis=0)
     n = changes.shape[1]
     each = response.dot(values[:n], changes), response.dot(changes, changes) / 2, response.dot(values, values) / 2
@@ -74,7 +74,7 @@ def _variances(response: Response, at_both: Array, changes: Array) -> Array:
 
 
 class _Control:
-    """A fit to the response in Legendre's polynomials of the inputs' probabilities, with their products in pairs."""
+    """A control variate: a least-squares fit in Legendre polynomials of the inputs' probabilities, and their pairs."""
 
     def __init__(self, response: Response, rng: np.random.Generator) -> None:
         self.response = response
@@ -91,7 +91,7 @@ class _Control:
         self.coef = least_squares(self.basis(ndtr(scores)), response.at_scores(scores))
 
     def variances(self, in_group: Array, n: int, rng: np.random.Generator) -> Array:
-        """Its own, plus twice its covariances with the remainder, from about n new points."""
+        """Its own partial variances, plus twice its covariances with the remainder, from about n new points."""
         n = 2 ** int(np.log2(min(n, MOST_ENTRIES / len(self.powers))))
         scores = normal_design(n, self.powers.shape[1], "sobol", rng)
         terms = self.basis(ndtr(scores))
@@ -103,7 +103,7 @@ class _Control:
         return np.array(np.broadcast_arrays(first, total, whole))
 
     def evaluated(self, A: Array, B: Array, in_group: Array) -> tuple[Array, Array]:
-        """As `_variances` takes them, from normal scores."""
+        """Its values and changes at the normal scores A and B, in the form that `_variances` takes."""
         A = ndtr(A)
         B = ndtr(B)
         at_A, at_B = (self.basis.combine(points, self.coef) for points in (A, B))
@@ -112,7 +112,7 @@ class _Control:
 
 
 def sampled_pairs(response: Response, rng: np.random.Generator) -> Array:
-    """A pair's second-order variance is E[Δ_i f(A) Δ_j f(B)]."""
+    """The second-order indices. A pair's variance is E[Δ_i f(A) Δ_j f(B)]."""
     each = np.eye(len(response.rotation), dtype=bool)
     replicates = []
     for A, B in _samples(response, 2 * len(each) + 2, rng):
@@ -159,7 +159,7 @@ def _scores(response: Response, passes: int, rng: np.random.Generator) -> Iterat
 
 
 def _changes(response: Response, z: Array, step: Array, in_group: Array) -> Array:
-    """The change from stepping each group of inputs alone. Shape (groups, points, columns)."""
+    """The change in the response when each group of inputs alone takes its step, of shape (groups, points, columns)."""
     rotation = response.rotation
     eta = z @ response.rotation
     start = response.at_eta(eta)

@@ -12,7 +12,7 @@ from .._pce.expansion import Expansion, coef_columns
 from .._utils.types import Array
 from .response import FEW_OUTPUTS, Response
 
-MOST_EXACT = 300_000  # coefficients of an unrotated expansion; past that, sampling is quicker
+MOST_EXACT = 300_000  # the most coefficients of an unrotated expansion; with more, sampling is quicker
 
 
 class PolynomialResponse(Response):
@@ -48,7 +48,7 @@ class PolynomialResponse(Response):
         self._basis = Basis(self.powers)
 
     def _drop_idle_directions(self) -> None:
-        """A ridge function may be written in many axes. In its own few, more can be had exactly."""
+        """Rewrite a ridge function in the few directions along which it varies, where more formulas are exact."""
         eigenvalues, axes = np.linalg.eigh(gradient_matrix(self.coef, self.powers))
         axes = axes[:, eigenvalues > 1e-14 * eigenvalues[-1]]
         if axes.shape[1] < min(len(axes), 4):
@@ -79,7 +79,7 @@ class PolynomialResponse(Response):
         return self.at_eta(normal) if self.is_gaussian else super().at_latent(normal)
 
     def own_polynomials(self, degree: int) -> Polynomials:
-        """Orthonormal under the distribution of each variable that matters."""
+        """The polynomials that are orthonormal under the distribution of each variable in `reached`."""
         rules = [self.scaling.rule(i, self.inputs.marginals[i], self.limits[:, i]) for i in self.reached.tolist()]
         return Polynomials.orthonormal_on(rules, degree)
 

@@ -10,10 +10,10 @@ from .._utils.linalg import batches
 from .._utils.types import Array
 
 REPLICATES = 8  # independent scramblings, whose scatter gives the sampling error
-BUDGET = 6e8  # products that one question may spend on sampling: a few seconds
-PILOT = 512  # points that show how many outputs vary together; a large field gets as few as a quarter
-MOST_VALUES = 4_000_000  # at a time
-FEW_OUTPUTS = 8  # more are taken as their principal components
+BUDGET = 6e8  # the multiplications that one question may spend on sampling: a few seconds
+PILOT = 512  # points from which the outputs' components are found; a large field gets as few as a quarter of them
+MOST_VALUES = 4_000_000  # the most values that are held at a time
+FEW_OUTPUTS = 8  # more outputs than this are replaced by their principal components
 
 
 class Response:
@@ -42,14 +42,15 @@ class Response:
         raise NotImplementedError
 
     def cost(self, whole_points: bool) -> float:
-        """The products that one point takes, from all d inputs or from η."""
+        """The multiplications for one point: from all d inputs if `whole_points`, and otherwise from η."""
         raise NotImplementedError
 
     def at_scores(self, scores: Array) -> Array:
-        """At the inputs' own normal scores, which are correlated if the inputs are."""
+        """The columns of `at_eta` at the inputs' own normal scores, which are correlated if the inputs are."""
         return self.at_eta(self.standardize(self.inputs.at_own_scores(scores)) @ self.rotation)
 
     def at_latent(self, normal: Array) -> Array:
+        """The columns of `at_eta` at independent standard normal points of shape (rows, dimension)."""
         return self.at_scores(self.inputs.correlated(normal))
 
     def dot(self, A: Array, B: Array) -> Array:
@@ -59,7 +60,7 @@ class Response:
         return np.concatenate([np.sum((products @ self.mix[:, b]) * self.mix[:, b], axis=-2) for b in blocks], axis=-1)
 
     def affordable(self, passes: float, most: int, whole_points: bool = True) -> int:
-        """A number of points for each replicate, if each is evaluated `passes` times."""
+        """The number of points that the budget allows each replicate, if each is evaluated `passes` times."""
         return min(
             most, 2 ** max(6, int(np.log2(self.effort * BUDGET / (REPLICATES * passes * self.cost(whole_points)))))
         )
@@ -71,7 +72,7 @@ class Response:
 
 
 class SampledResponse(Response):
-    """Any function from points to values of shape (rows, outputs). It is asked for nothing else."""
+    """The response of any function from points to values of shape (rows, outputs), which is only evaluated."""
 
     def __init__(
         self, function: Callable[[Array], Array], inputs: JointDistribution, cost: float, effort: float = 1.0
@@ -112,7 +113,7 @@ def is_field(quantity: Quantity) -> bool:
 
 
 def mean_and_error(replicates: Array | list) -> tuple[Array, Array]:
-    """Over the first axis."""
+    """The mean of the replicates along the first axis, and its standard error."""
     return np.mean(replicates, axis=0), np.std(replicates, axis=0, ddof=1) / np.sqrt(len(replicates))
 
 

@@ -15,26 +15,28 @@ from .limits import effects_of_limits
 from .polynomial import PolynomialResponse
 from .response import Response, SampledResponse
 
-# A model's error that the whole budget's sampling error matches. A rougher model gets as little as an eighth of it.
+# The sampling error that the whole budget achieves. A model with a larger held-out error gets a smaller share of the
+# budget, down to an eighth.
 ACCURATE = 3e-4
-# Of the variance. Limits that change less do not cost a polynomial its formulas: a sample of many inputs errs as much.
+# The exact formulas are still used if the limits change less than this share of the variance, since sampling many
+# inputs would err as much.
 SLIGHT = 3e-3
 
 R = TypeVar("R", bound=Response)
 
 
 def responses_of(quantity: Quantity) -> list[Response]:
-    """One for each part.
-
-    Each keeps its conversion to the distribution's polynomials, so a question builds them once.
-    """
+    """A response for each part. Build them once for a question, since each caches its change of basis."""
     return [
         polynomial_response(part.function, quantity) or _sampled(part.function, quantity) for part in quantity.parts
     ]
 
 
 def polynomial_response(function: Any, quantity: Quantity, for_tails: bool = False) -> PolynomialResponse | None:
-    """The exact formulas need a polynomial in variables whose joint distribution is the inputs' own."""
+    """The response for the exact formulas, or None unless the function is a polynomial of the inputs themselves.
+
+    With `for_tails`, its limits must have no effect at all.
+    """
     if isinstance(function, Stack) and function.is_polynomial:
         function = function.expansion
     if isinstance(function, Mapped) and function.before is None and len(function.source.parts) == 1:
@@ -48,7 +50,7 @@ def polynomial_response(function: Any, quantity: Quantity, for_tails: bool = Fal
 
 
 def _sampled(function: Any, quantity: Quantity) -> SampledResponse:
-    """Affine outputs cost no more than their source does."""
+    """The response for sampling. If the outputs are an affine map of a source's, only the source is evaluated."""
     if isinstance(function, Mapped) and function.changes_nothing and len(function.source.parts) == 1:
         return _sampled(function.source.parts[0].function, quantity)
     if isinstance(function, Mapped) and function.before is None and (affine := function.affine):
@@ -59,6 +61,7 @@ def _sampled(function: Any, quantity: Quantity) -> SampledResponse:
 
 
 def _mapped(response: R, affine: Affine) -> R:
+    """The response, changed in place to give an affine map of its outputs."""
     mix = (response.mix * response.unit) @ affine.matrix
     response.offset = affine(response.offset)
     response.unit = np.abs(mix).max(axis=0)

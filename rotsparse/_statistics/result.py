@@ -10,27 +10,30 @@ from .._curves.grids import cell_sizes
 from .._curves.outputs import Span
 from .._model.diagnostics import issue_warnings
 from .._model.quantity import Quantity
+from .._utils.linalg import evenly_spaced
 from .._utils.markup import table
 from .._utils.messages import counted, listed, require, warn
 from .._utils.types import Array, Record
 from .._utils.wording import EVERY_ROW, Message, Phrase
 
-MOST_ROWS, MOST_REPORTED = 30, 2000
-ALONG = 9  # points of a curve that are shown
+MOST_ROWS, MOST_REPORTED = 30, 2000  # the most rows of a printed table, and of a table in a report
+ALONG = 9  # how many points of a curve are shown
 Table = tuple[str, Sequence[Any], dict[str, Array]]  # what the rows are, their labels, and the columns
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
+    """The base of the results. A subclass gives `_table`, from which its text, HTML and data frame follow."""
+
     output_names: tuple[str, ...]
-    exact: bool  # for the surrogate: nothing was sampled
+    exact: bool  # whether the figures are exact for the surrogate, with nothing sampled
     law_estimated: bool
     noise: Any = None  # the std of the runs' scatter, where it is known
     counts_noise: bool = False
     curves: tuple[Span, ...] = ()
 
     def to_frame(self) -> Any:
-        """A pandas data frame with every row."""
+        """Return every row of the result as a pandas data frame."""
         pandas = require("pandas", "cli")
         heading, labels, columns = self._table()
         if np.ndim(next(iter(columns.values()))) == 1:
@@ -39,7 +42,7 @@ class Result:
         return pandas.DataFrame({name: column.ravel() for name, column in columns.items()}, index)
 
     def to_dict(self) -> Record:
-        """Its figures as plain numbers and lists, ready for JSON."""
+        """Return the result's fields as plain numbers and lists, ready for JSON."""
         names = [field.name for field in fields(self) if field.name != "curves" and not field.name.startswith("_")]
         return {name: np.asarray(getattr(self, name)).tolist() for name in names}
 
@@ -47,7 +50,7 @@ class Result:
         return str(self.to_text())
 
     def to_text(self) -> str:
-        """The table that it prints."""
+        """Return the table that the result prints."""
         rows, notes = self._shown(self._rows())
         widths = [max(map(len, column)) for column in zip(*rows)]
         lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
@@ -58,9 +61,8 @@ class Result:
         return table(header, rows, notes)
 
     def _in_full(self) -> str:
-        """As HTML for a report, whose reader cannot ask for more rows. Of very many it has an even sample."""
-        n = len(self._summary()[1])
-        some = np.linspace(0, n - 1, min(n, MOST_REPORTED)).round().astype(int)
+        """The HTML table for a report, whose reader cannot ask for more rows. Very many rows are sampled evenly."""
+        some = evenly_spaced(len(self._summary()[1]), MOST_REPORTED)
         (header, *rows), notes = self._shown(some, "the table has a sample of the rows")
         return table(header, rows, notes)
 
@@ -76,12 +78,12 @@ class Result:
         return list(zip(*cells)), [*more, f"{self._how()}, under {distribution}.", *self._about_noise()]
 
     def _rows(self) -> Array:
-        """Those that are shown: the first, and of a curve some from all along it."""
+        """The indices of the rows that are printed: the first ones, with a curve thinned to a few points."""
         heading, labels, _ = self._summary()
         is_shown = np.ones(len(labels), bool)
         for span in self.curves if heading == "output" else ():
             is_shown[span.columns] = False
-            is_shown[span.start + np.linspace(0, len(span.at) - 1, ALONG).round().astype(int)] = True
+            is_shown[span.start + evenly_spaced(len(span.at), ALONG)] = True
         return np.flatnonzero(is_shown)[:MOST_ROWS]
 
     def _about_noise(self) -> list[str]:
@@ -96,10 +98,11 @@ class Result:
         return "Exact for the surrogate" if self.exact else "Sampled on the surrogate"
 
     def _table(self) -> Table:
-        """Each column has an entry for each row, or a row of entries for each output."""
+        """The heading, the rows' labels and the columns. A column has the shape (rows,) or (outputs, rows)."""
         raise NotImplementedError
 
     def _summary(self) -> Table:
+        """The table as it is printed, with columns of shape (rows,)."""
         return self._table()
 
     @staticmethod
@@ -120,7 +123,7 @@ class Shares(Result):
         return np.array([own._over_outputs(_leading(own._table()[2])) for own in each])
 
     def _over_outputs(self, shares: Array) -> Array:
-        """Over the outputs, each by its variance; and along a curve, by the length that it stands for."""
+        """The mean of the shares over the outputs, weighted by variance, and along a curve also by cell size."""
         weights = np.array(self.variance, ndmin=1)
         for span in self.curves:
             weights[span.columns] *= cell_sizes(span.at)
@@ -159,12 +162,12 @@ def _leading(columns: dict[str, Array]) -> Array:
 
 
 def about(quantity: Quantity, exact: Any, noise: bool = False) -> dict[str, Any]:
-    """The fields that every result has. Asking for them warns of a model that should not be asked."""
+    """The fields that every result has. It also issues the model's warnings."""
     issue_warnings(quantity)
     if len(quantity.failed):
         warn(
             f"{counted(len(quantity.failed), 'run')} gave no result, beside {quantity.n_runs} that did. This "
-            "statistic counts their inputs as if they had one. If a failed run means a failed part, it is too kind."
+            "statistic counts their inputs as if they had one. If a failed run means a failed part, it is optimistic."
         )
     return {
         "output_names": quantity.output_names,

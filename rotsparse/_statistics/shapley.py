@@ -50,7 +50,7 @@ class ShapleyEffects(Shares):
     values : ndarray of shape (d,) or (outputs, d)
         The shares, in the order of `names`.
     standard_error : ndarray of shape (d,) or (outputs, d)
-        That of the sampling alone.
+        The sampling error of each share. It does not count the model's own error.
 
     See Also
     --------
@@ -69,7 +69,7 @@ class ShapleyEffects(Shares):
 
     @property
     def aggregate(self) -> Array:
-        """Over the outputs, each weighted by its variance: meaningful where they share a unit."""
+        """The effects on a whole curve, or on all outputs weighted by their variance; of shape (d,)."""
         return self._over_outputs(self.values)
 
     def _table(self) -> Table:
@@ -89,7 +89,7 @@ def shapley_effects(model: Any, *, random_state: Any = None) -> ShapleyEffects:
     Returns
     -------
     ShapleyEffects
-        The shares sum to one.
+        The share of each input. The shares sum to one.
 
     See Also
     --------
@@ -128,7 +128,7 @@ def shapley_effects(model: Any, *, random_state: Any = None) -> ShapleyEffects:
 
 
 def _of_part(response: Response, rng: np.random.Generator) -> Array:
-    """Of shape (value or error, d, outputs)."""
+    """The effects of single inputs and their sampling errors, of shape (2, d, outputs)."""
     if isinstance(response, PolynomialResponse) and response.orthonormal is not None:
         # Each term's variance goes in equal parts to its inputs.
         coef, powers = response.orthonormal
@@ -152,7 +152,10 @@ def _of_part(response: Response, rng: np.random.Generator) -> Array:
 
 
 def _of_groups(in_group: Array, response: Response, rng: np.random.Generator) -> Array:
-    """Likewise, for fields and for mixtures. Goda's estimator walks from one point to another."""
+    """The effects of groups of inputs and their errors, for fields and for the copula of a mixture.
+
+    Goda's estimator moves from one random point to another, one group at a time.
+    """
     m, d = in_group.shape
     inputs = response.inputs
     replicates = np.zeros((REPLICATES, m, len(response.unit)))
@@ -172,7 +175,7 @@ def _of_groups(in_group: Array, response: Response, rng: np.random.Generator) ->
 
 
 def _of_samples(in_group: Array, indicators: Indicators, response: Response, rng: np.random.Generator) -> Array:
-    """Likewise, for a distribution that consists of samples."""
+    """The effects and their errors by regression, for a distribution that consists of samples."""
     m = len(in_group)
     orders = [np.array(list(permutations(range(m)))) if m <= 3 else _orders(m, 32, rng) for _ in range(REPLICATES)]
     return regressed_shapley(in_group, orders, response, indicators, rng)
@@ -192,6 +195,7 @@ def _factors(correlation: Array, orders: Array) -> Array:
 
 
 def _linear(slope: Array, correlation: Array, rng: np.random.Generator) -> Array:
+    """The unnormalised effects of the function `scores @ slope`, exact in each order of the inputs."""
     d = len(correlation)
     n = int(min(6000, 4e6 / d / max(d, slope.shape[1])))
     orders = np.array(list(permutations(range(d)))) if d <= EVERY_ORDER and n >= 5040 else _orders(d, n, rng)
@@ -199,7 +203,10 @@ def _linear(slope: Array, correlation: Array, rng: np.random.Generator) -> Array
 
 
 def _beyond_linear(response: Response, slope: Array, correlation: Array, rng: np.random.Generator) -> Array:
-    """Goda's estimator, less the same for the linear part: walk from one point to another, an input at a time."""
+    """Goda's estimate for the response, less the same estimate for its linear part, on the same points.
+
+    The estimator moves from one random point to another, one input at a time.
+    """
     d = len(correlation)
     n = response.affordable(d + 2, most=2**15)
     orders = _orders(d, min(n // 4, 2 ** int(np.log2(4e6 / d**2))), rng)

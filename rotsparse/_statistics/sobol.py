@@ -23,7 +23,7 @@ from .responses import responses_of
 from .result import Shares, Table, about
 from .variances import by_derivatives, by_subspaces, by_terms, pairs_by_derivatives, pairs_by_terms
 
-N_POINTS = 16_384  # over all the inputs, at which the draws are compared with the prediction
+N_POINTS = 16_384  # evaluations of each draw for an interval, which are shared among the inputs
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,9 +53,10 @@ class SobolIndices(Shares):
     first_error, total_error : ndarray of shape (d,) or (outputs, d)
         Their sampling errors, which are zero where they are exact.
     second, second_error : ndarray or None
-        With one more axis of length d. It is symmetric, and leaves out the two first-order indices.
+        The second-order indices and their errors, of shape (d, d) or (outputs, d, d), if they were asked for. A
+        pair's index leaves out its two first-order indices.
     first_interval, total_interval : (lower, upper) or None
-        They are given if a confidence was asked for.
+        The indices' intervals, if a confidence was given.
 
     See Also
     --------
@@ -118,17 +119,17 @@ def sobol_indices(
     second_order : bool, default=False
         Whether to compute `second` for each pair of inputs.
     confidence : float, optional
-        With it, there are also intervals that count the model's own error.
+        If it is given, the result has intervals of this probability, which count the model's own error.
     noise : bool, default=False
         Whether they are shares of the variance of real runs. Any noise that the model knows is then a last input,
         named "noise".
-    random_state : int, optional
-        Where sampling is needed. None is a fixed seed.
+    random_state : int, RandomState or Generator, optional
+        Seeds the sampling, where that is needed. None is a fixed seed.
 
     Returns
     -------
     SobolIndices
-        In the order of the inputs. It prints them sorted.
+        Its arrays are in the order of the inputs, and it prints the most important input first.
 
     See Also
     --------
@@ -179,7 +180,7 @@ def sobol_indices(
 
 
 def _indices(quantity: Quantity, responses: list[Response], in_group: Array, random_state: Any) -> Array:
-    """Of shape (value or error, first or total, outputs, groups)."""
+    """The indices and their sampling errors, of shape (value or error, first or total, outputs, groups)."""
     return quantity.gather([_of_part(each, in_group, random_state) for each in responses], axis=3).swapaxes(2, 3)
 
 
@@ -200,6 +201,7 @@ def _exact_variances(response: PolynomialResponse, in_group: Array) -> tuple[Arr
 
 
 def _pairs(response: Response, random_state: Any) -> Array:
+    """The second-order indices and their sampling errors, of shape (2, d, d, outputs)."""
     if isinstance(response, PolynomialResponse) and response.is_gaussian:
         indices = share(pairs_by_derivatives(response), response.dot(response.coef, response.coef))
     elif isinstance(response, PolynomialResponse) and response.orthonormal is not None:

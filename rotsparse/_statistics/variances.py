@@ -25,6 +25,7 @@ def by_terms(response: Response, coef: Array, powers: Array, in_group: Array) ->
 
 
 def pairs_by_terms(response: PolynomialResponse, coef: Array, powers: Array) -> Array:
+    """The second-order variance of each pair of inputs, of shape (d, d, outputs), from an orthonormal basis."""
     pair = np.count_nonzero(powers, axis=1) == 2
     variances = np.zeros((powers.shape[1], powers.shape[1], len(response.unit)))
     np.add.at(variances, tuple(np.nonzero(powers[pair])[1].reshape(-1, 2).T), (coef[pair] @ response.mix) ** 2)
@@ -32,11 +33,12 @@ def pairs_by_terms(response: PolynomialResponse, coef: Array, powers: Array) -> 
 
 
 def term_variances(response: Response, coef: Array, powers: Array) -> Array:
+    """The variance of each term of an orthonormal basis, of shape (terms, outputs)."""
     return (coef @ response.mix) ** 2 * powers.any(axis=1, keepdims=True)
 
 
 def by_derivatives(response: PolynomialResponse) -> tuple[Array, Array, Array]:
-    """As `by_terms` for single normal inputs, without leaving the rotated basis. With ∂ along an input:
+    """The variance, and each normal input's first-order and total variance, in the rotated basis. With ∂ along it:
 
     first order = Σ_j E[∂ʲf]² / j!        total = Σ_j (−1)ʲ⁺¹ E[(∂ʲf)²] / j!
     """
@@ -65,9 +67,9 @@ def pairs_by_derivatives(response: PolynomialResponse) -> Array:
 
 
 def by_subspaces(response: PolynomialResponse, in_group: Array) -> tuple[Array, Array, Array] | None:
-    """As `by_terms` for groups of normal inputs, if η has few directions.
+    """The results of `by_terms` for groups of normal inputs, or None if η has too many directions.
 
-    Along the singular vectors of a group's rows of the rotation, conditioning on the group only shrinks terms.
+    In the singular vectors of a group's rows of the rotation, conditioning on the group only scales each term.
     """
     k = response.powers.shape[1]
     closed = []
@@ -85,7 +87,7 @@ def by_subspaces(response: PolynomialResponse, in_group: Array) -> tuple[Array, 
 
 
 def _derivatives(response: PolynomialResponse) -> Iterator[tuple[slice, int, Array, Array]]:
-    """Some inputs, an order j, and ∂ʲf / √j! along each: coefficients (inputs, terms, columns), and powers."""
+    """Yield some inputs, an order j, and ∂ʲf / √j! along each: coefficients (inputs, terms, columns) and powers."""
     steps = []
     powers = response.powers
     while powers.any():

@@ -13,6 +13,8 @@ Map = Callable[[Array], Array]  # from rows to rows
 
 @dataclass(frozen=True, eq=False)
 class Affine:
+    """The map `X @ matrix + offset`."""
+
     matrix: Array
     offset: Array
 
@@ -23,6 +25,7 @@ class Affine:
         return X @ self.matrix + self.offset
 
     def then(self, other: "Affine") -> "Affine":
+        """The composition that applies this map first, and `other` to its result."""
         return Affine(self.matrix @ other.matrix, other(self.offset))
 
     def of_inputs(self, kept: Array) -> "Affine":

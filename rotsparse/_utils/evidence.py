@@ -60,7 +60,7 @@ def maximise(
     data_loss = evidence.loss(start)
     coef = evidence.coef()
     expected = spread
-    reach = 1.0
+    trust = 1.0
 
     def penalty(theta: Array) -> float:
         return float(np.sum(((theta - center) / spread) ** 2))
@@ -75,7 +75,7 @@ def maximise(
         enough = max(tolerance, tolerance_if_noisy * is_noisy, SETTLED * len(theta))
         for _ in range(3):
             # The quadratic model fails for large changes in a logarithm, so big slopes are damped.
-            step = -solve_with(information.copy(), stiffness + np.abs(gradient) / (3 * reach), gradient)
+            step = -solve_with(information.copy(), stiffness + np.abs(gradient) / (3 * trust), gradient)
             if not -gradient @ step >= enough:  # written so that NaN from an overflow also stops the search
                 return Maximum(theta, data_loss + penalty(theta), coef, spread)
             trial = theta + step
@@ -83,13 +83,13 @@ def maximise(
             trial_loss = evidence.loss(trial)
             if trial_loss + penalty(trial) < data_loss + penalty(theta):
                 break
-            reach /= 8
+            trust /= 8
         else:
             break
         theta = trial
         data_loss = trial_loss
         coef = evidence.coef()
-        reach = min(1.0, 3 * reach)
+        trust = min(1.0, 3 * trust)
     return Maximum(theta, data_loss + penalty(theta), coef, spread)
 
 
@@ -116,4 +116,5 @@ def precision_for(noise: float) -> Any:
 
 
 def as_kind(kind: Any, *arrays: Array) -> list[Array]:
+    """The arrays in the dtype `kind`, copied only where that is needed."""
     return [array.astype(kind, copy=False) for array in arrays]

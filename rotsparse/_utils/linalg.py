@@ -68,6 +68,11 @@ def batches(n: int, size: int) -> Iterator[slice]:
     return (slice(start, min(start + size, n)) for start in range(0, n, size))
 
 
+def evenly_spaced(n: int, most: int) -> Array:
+    """At most `most` distinct indices below n, evenly spaced from the first to the last."""
+    return np.linspace(0, n - 1, min(n, most)).round().astype(int)
+
+
 def ridge_loo_error(features: Array, y: Array) -> Array:
     """Ridge regression's RMS leave-one-out error for each column of y, at the best of a few penalties.
 

@@ -10,8 +10,8 @@ from .._inputs.field import RandomField
 from .._utils.messages import check_integer, check_number
 from .._utils.types import Array
 
-CELLS = 1000
-MOST_CELLS = 2000
+CELLS = 1000  # the fewest cells on which the eigenproblem is solved
+MOST_CELLS = 2000  # the most cells, which is few enough for `RandomField` to need no landmarks
 
 
 class KarhunenLoeve:

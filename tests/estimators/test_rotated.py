@@ -182,3 +182,20 @@ def test_a_scaler_in_front_leaves_the_distribution_as_it_is(scaler, marginal):
 def test_invalid_parameters_are_named(setting):
     with pytest.raises(ValueError, match=rf"\b{next(iter(setting))}(,? (must|unless)|=)|degree 60"):
         RotatedSparsePCE(**setting).fit(*datasets.ridge().sample(20, random_state=0))
+
+
+def test_a_solver_may_refuse_the_folds_but_a_fault_is_not_hidden(rng, monkeypatch):
+    X = rng.standard_normal((30, 2))
+    y = X.sum(axis=1)
+    fixed_splits = [(np.arange(20), np.arange(20, 30))]
+    tied = RotatedSparsePCE(LassoCV(cv=fixed_splits), degree=1).fit(X, y)
+    with pytest.raises(ValueError, match="Intervals need"):
+        tied.predict_interval(X)
+
+    def faulty(*_):
+        raise IndexError("a fault in the loop")
+
+    model = RotatedSparsePCE(degree=1).fit(X, y)
+    monkeypatch.setattr(RotatedSparsePCE, "_rotate_and_solve", faulty)
+    with pytest.raises(IndexError, match="a fault in the loop"):
+        model.predict_interval(X)

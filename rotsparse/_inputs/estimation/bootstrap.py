@@ -15,14 +15,17 @@ from ..discrete import Discrete
 from ..distribution import JointDistribution
 from .estimate import FALSE_ALARM, kolmogorov
 
-TAIL = 0.4  # of the runs, to which each parabola is fitted: with fewer it is wild, and with more it misses the tail
-KNOTS = 64  # between the runs, at most
-BEYOND = np.linspace(0, 1, 9)[1:] ** 2  # of the way from the outermost run to the furthest normal score
-FURTHEST = 9.0
+TAIL = 0.4  # the share of the runs to which each parabola is fitted: fewer make it erratic, and more miss the tail
+KNOTS = 64  # the most knots of a quantile function between the runs
+BEYOND = np.linspace(0, 1, 9)[1:] ** 2  # the tail's knots, as shares of the way from the outermost run to FURTHEST
+FURTHEST = 9.0  # the normal score at which the tails end
 
 
 class InputDraws:
-    """Inputs that depend on each other are drawn in their independent scores, which keeps any tie between them."""
+    """n plausible distributions of the inputs, given the runs from which theirs was estimated.
+
+    Dependent inputs are resampled in their independent scores, which keeps their dependence.
+    """
 
     def __init__(
         self, inputs: JointDistribution, runs: Array, n_runs: int | None, n: int, rng: np.random.Generator
@@ -44,7 +47,7 @@ class InputDraws:
             self._tables.append(_quantile_functions(values, n_runs or len(runs), n, rng))
 
     def at_scores(self, u: Array) -> Iterator[Array]:
-        """The points that each draw makes of independent normal scores."""
+        """Yield, for each draw, the points that it gives at the independent normal scores u."""
         inputs = self._inputs
         # An input that is positive stays so, and one that is taken in logs stays above its floor.
         far = inputs.at_own_scores(np.full((1, u.shape[1]), -FURTHEST))[0]

@@ -14,9 +14,10 @@ from ..marginal import KNOTS, Marginal
 from ..mixture import Mixture
 
 FEWEST, MOST_ROWS, MOST_COLUMNS = 30, 2000, 8  # with more columns, a few hundred rows cannot tell components apart
-MOST_COMPONENTS, ROWS_EACH = 12, 5  # a component needs so many rows, or it is no summary of them
-OUTSIDE = 40.0  # on the criterion's scale, for each expected row outside the support, where a sample would be clipped
-PATIENCE = 3  # further components that may fail to gain, before the search ends
+MOST_COMPONENTS, ROWS_EACH = 12, 5  # a component must summarise at least ROWS_EACH rows
+# The penalty on the BIC for each row that is expected outside the support, where a sample would be clipped.
+OUTSIDE = 40.0
+PATIENCE = 3  # the search ends after this many further components have brought no gain
 DECISIVE = 5.0  # a gain in the log of the evidence (Kass and Raftery, J. Am. Stat. Assoc. 90, 1995)
 
 
@@ -36,7 +37,7 @@ def linked_groups(X: Array, false_alarm: float) -> list[Array]:
 def better_mixture(
     X: Array, columns: Array, families: list[tuple[float, Marginal]]
 ) -> tuple[Mixture, list[Marginal]] | None:
-    """With its marginals; or None if a Gaussian copula of the columns' likeliest `families` does about as well."""
+    """A mixture and its marginals; or None if a Gaussian copula of the likeliest `families` does about as well."""
     alone, is_normal = np.array([(likelihood, family.family == "norm") for likelihood, family in families]).T
     table = X[:, columns]
     share = min(1, MOST_ROWS / len(X))
@@ -58,7 +59,7 @@ def better_mixture(
 
 
 def _best_fit(z: Array, support: Array) -> GaussianMixture:
-    """By the Bayesian information criterion, and by how little of it lies outside the support."""
+    """The mixture with the least Bayesian information criterion, plus a penalty on its mass outside the support."""
     fits: dict[int, tuple[float, GaussianMixture]] = {}
     for k in range(1, min(MOST_COMPONENTS, len(z) // (2 * ROWS_EACH)) + 1):
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
@@ -74,7 +75,7 @@ def _best_fit(z: Array, support: Array) -> GaussianMixture:
 
 
 def _support(X: Array) -> Array:
-    """An input that has one sign keeps it."""
+    """The ends, of shape (2, d), that keep the sign of each input whose values all have one sign."""
     low = X.min(axis=0)
     high = X.max(axis=0)
     return np.array([np.where(low >= 0, low / 2, -np.inf), np.where(high <= 0, high / 2, np.inf)])

@@ -16,7 +16,7 @@ from ..scores import NormalScores
 from .clusters import better_mixture, linked_groups
 
 FALSE_ALARM = 1e-3  # the chance, over all columns together, that a test rejects a true hypothesis
-MOST_VALUES = 50  # with more, rounding adds under a thousandth to a variance
+MOST_VALUES = 50  # a column with more values counts as continuous: its rounding adds under a thousandth to a variance
 WITHIN_ONE = 0.6827  # the share of standard normal values that lie in [−1, 1]
 STANDARD_NORMAL = Marginal("norm", (0, 1))
 
@@ -24,10 +24,10 @@ STANDARD_NORMAL = Marginal("norm", (0, 1))
 def estimate_inputs(
     X: Array, every: Array, names: Sequence[str] | None, given: Mapping[int, Marginal]
 ) -> JointDistribution:
-    """Standard normal where the sample allows it; otherwise a family or a table for each column.
+    """Estimate the distribution: standard normal if the sample allows it, or else a family or a table for each column.
 
-    `X` holds each of `every` run's inputs once. A repeated run says nothing of a continuous distribution, but discrete
-    inputs repeat by chance. `given` has the marginals that are known already.
+    `every` holds the inputs of all the runs, and `X` holds their distinct rows. A repeated run says nothing of a
+    continuous distribution, but discrete inputs repeat by chance. `given` has the marginals that are known already.
     """
     marginals = [Marginal(TABLE, (value, value)) for value in X[0]]
     known = {**_discrete_marginals(X, every), **given}
@@ -39,7 +39,7 @@ def estimate_inputs(
     for i, (_, family) in fits.items():
         if standard:
             marginals[i] = STANDARD_NORMAL
-        elif kolmogorov(X[:, i], family)[1] > 10 * level:  # a fitted family flatters the test
+        elif kolmogorov(X[:, i], family)[1] > 10 * level:  # stricter, since the family was fitted to these values
             marginals[i] = family
         elif (shifted := _shifted_loguniform(X[:, i])) and kolmogorov(X[:, i], shifted)[1] > 10 * level:
             marginals[i] = shifted
@@ -50,7 +50,10 @@ def estimate_inputs(
 
 
 def _is_standard_normal(X: Array, likelihoods: list[float]) -> bool:
-    """Whether no column rejects that, and nor do all the values together. Each column has its best log-likelihood."""
+    """Whether neither any column nor the pooled values reject the standard normal distribution.
+
+    `likelihoods` holds the log-likelihood of each column under its best family.
+    """
     level = FALSE_ALARM / X.shape[1]
     pooled = X.ravel()
     samples = [(x, best, level) for x, best in zip(X.T, likelihoods)]
@@ -63,7 +66,11 @@ def _is_standard_normal(X: Array, likelihoods: list[float]) -> bool:
 
 
 def _with_mixtures(inputs: JointDistribution, X: Array, fits: dict[int, tuple[float, Marginal]]) -> JointDistribution:
-    """`fits` has the likeliest family of each continuous input. A mixture joins only those, and is independent."""
+    """The distribution, with a Gaussian mixture for each group of inputs that a mixture fits much better.
+
+    `fits` has the likeliest family of each continuous input. A mixture joins only such inputs, and is independent of
+    the rest.
+    """
     marginals = list(inputs.marginals)
     continuous = np.array(list(fits), int)
     mixtures = []
@@ -80,7 +87,7 @@ def _with_mixtures(inputs: JointDistribution, X: Array, fits: dict[int, tuple[fl
 
 
 def definite_correlation(scores: Array) -> Array:
-    """To stand beside another copula: definite even for twins, and never quite that of independent inputs."""
+    """The scores' correlation, to accompany another copula: always positive definite, and never the identity."""
     return (1 - 2e-6) * np.corrcoef(scores.T) + 1e-6 * (1 + np.eye(scores.shape[1]))
 
 
@@ -164,8 +171,8 @@ def _shrunk(sample: Array, n: int) -> Array:
     The move is at most one standard error of a variance, so every sum spreads about as it does in the sample.
     """
     sizes, axes = np.linalg.eigh(sample)
-    sizes = np.maximum(sizes, 1e-9)  # definite, even for twins
-    rank = sizes.sum() ** 2 / (sizes @ sizes)  # in effect
+    sizes = np.maximum(sizes, 1e-9)  # positive definite, even for identical columns
+    rank = sizes.sum() ** 2 / (sizes @ sizes)  # the effective rank
     factor = 1 + min((rank - 1) / n, np.sqrt(2 / n))
     root = axes * np.sqrt(np.clip(1, sizes / factor, sizes * factor))
     root /= np.linalg.norm(root, axis=1, keepdims=True)
@@ -175,7 +182,7 @@ def _shrunk(sample: Array, n: int) -> Array:
 
 
 def _discrete_marginals(X: Array, every: Array) -> dict[int, Marginal]:
-    """For the columns with few values, which recur in different runs or lie on whole steps."""
+    """The marginals of the columns with few values, which recur in different runs or lie on even steps."""
     distributions: dict[int, Marginal] = {}
     n_values = 1 + np.count_nonzero(np.diff(np.sort(X, axis=0), axis=0), axis=0)
     for i in np.flatnonzero((n_values <= min(MOST_VALUES, len(every) / 3)) & ~is_constant(X)).tolist():
@@ -187,7 +194,7 @@ def _discrete_marginals(X: Array, every: Array) -> dict[int, Marginal]:
 
 
 def _shifted_loguniform(x: Array) -> Marginal | None:
-    """For an input that spans decades above a floor other than zero, as a scaler in a pipeline leaves it."""
+    """A shifted log-uniform fit, or None. A scaler leaves an input that spans decades with a floor other than zero."""
     above = np.sort(x) - x.min()
     if above[3 * len(x) // 4] < 8 * above[len(x) // 4] or not above[len(x) // 10] > 0:
         return None
@@ -198,9 +205,9 @@ def _shifted_loguniform(x: Array) -> Marginal | None:
 
 
 def _likeliest_family(x: Array) -> tuple[float, Marginal]:
-    """The best of normal, uniform and their logarithmic twins, with its log-likelihood.
+    """The log-likelihood and the marginal of the best among normal, uniform, lognormal and log-uniform.
 
-    On a narrow range the twins cannot be told apart, so the logarithmic ones start with a handicap.
+    On a narrow range a family cannot be told from its logarithmic version, so that version starts with a handicap.
     """
     n = len(x)
 

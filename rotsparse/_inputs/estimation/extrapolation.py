@@ -1,4 +1,4 @@
-"""Just beyond the runs: of M runs' successors, one in M + 1 passes each end of each input's range."""
+"""Points just outside the runs: after M runs, a new one passes each end with a chance of 1 / (M + 1)."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from ..._utils.types import Array
 from ..distribution import JointDistribution
 from ..transform import log_origin
 
-NEIGHBOURS = 5  # distinct values at an end, whose spacing tells how far the next run may pass it
+NEIGHBOURS = 5  # the outermost distinct values, whose spacing gives the mean overshoot of a new run
 # The overshoot is exponential, with that spacing for its mean. Two points stand for it, with these shares.
 STEPS = np.array([1.0, 3.5])
 SHARES = np.array([0.85, 0.15])

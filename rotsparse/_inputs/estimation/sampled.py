@@ -10,18 +10,18 @@ from scipy.stats import rankdata
 from ..._utils.types import Array
 from ..discrete import Discrete
 from ..distribution import JointDistribution, build_inputs, generator, normal_design
-from ..empirical import Empirical, in_neighbourly_order
+from ..empirical import Empirical, in_kd_tree_order
 from ..field import Term
 from ..marginal import KNOTS, REACH, Marginal
 from .estimate import definite_correlation, estimate_inputs
 from .two_samples import Witness, are_alike
 
-FEWEST = 100  # distinct rows: fewer tell no probability of interest, and any smooth estimate is better
-MOST_ROWS, MOST_ENTRIES = 2**14, 2**19  # that are kept, since a model's file holds them
-DRAWN = 4096  # points at least, that stand for a smooth estimate
-N_KNOTS = 64  # of a marginal at even steps of the normal score, and as many at even steps of the value
+FEWEST = 100  # with fewer distinct rows, a smooth estimate is always used: the rows could resolve no useful probability
+MOST_ROWS, MOST_ENTRIES = 2**14, 2**19  # the most that are kept, since a model's file holds them
+DRAWN = 4096  # the fewest points that are drawn from a smooth estimate to test it
+N_KNOTS = 64  # a marginal has this many knots at even steps of the normal score, and as many at even steps of the value
 TAIL = 10  # the outermost values, whose slope against the normal score a marginal's tail continues
-HALVINGS = 50  # that find a value's score to the last digit
+HALVINGS = 50  # bisections that find a value's normal score to the last digit
 
 
 def distribution_of(
@@ -31,9 +31,11 @@ def distribution_of(
     support: Array | None = None,
     witness: Witness | None = None,
 ) -> JointDistribution:
-    """The estimate that runs would get; else the samples' marginals, with no copula or a Gaussian one; else the rows.
+    """The smoothest distribution that cannot be told from the samples X.
 
-    `known` has the marginals of levels and of a field's terms. `support`, of shape (2, d), is not to be left.
+    It tries the estimate that runs would get; then the samples' own marginals, independent or with a Gaussian copula;
+    and last the rows themselves. `known` has the marginals of categorical inputs and of a field's terms. The result
+    stays within `support`, of shape (2, d).
     """
     rng = generator(None)
     d = X.shape[1]
@@ -42,7 +44,7 @@ def distribution_of(
     support = np.outer([-np.inf, np.inf], np.ones(d)) if support is None else support
     has_terms = any(isinstance(each, Term) for each in known.values())
     smooth = None if has_terms else estimate_inputs(distinct, X, names, known)
-    given = {i: each for i, each in enumerate(smooth.marginals) if _is_stepped(each)} if smooth else known
+    given = {i: each for i, each in enumerate(smooth.marginals) if _has_few_values(each)} if smooth else known
     # A chain repeats its rows, which then count for less. Discrete values repeat by chance.
     n_distinct = len(X) if len(given) == d else len(X) ** 2 / float(counts @ counts)
     if smooth and n_distinct < FEWEST:
@@ -69,15 +71,15 @@ def distribution_of(
     correlation[np.ix_(joined, joined)] = definite_correlation(scores)
     if smooth and holds(build(correlation)):
         return build(correlation)
-    return build(correlation, mixtures=[Empirical(joined, in_neighbourly_order(scores))])
+    return build(correlation, mixtures=[Empirical(joined, in_kd_tree_order(scores))])
 
 
-def _is_stepped(marginal: Marginal) -> bool:
+def _has_few_values(marginal: Marginal) -> bool:
     return isinstance(marginal, Discrete) or marginal.is_constant
 
 
 def _through_quantiles(x: Array, low: float, high: float) -> Marginal:
-    """The knots at even steps of the value stand on both sides of any gap, which so stays empty."""
+    """A marginal through the quantiles of x, within [low, high]. Knots on both sides of a gap keep it empty."""
     x = np.sort(x)
     n = len(x)
     scores = ndtri((np.arange(n) + 0.5) / n)
@@ -91,7 +93,10 @@ def _through_quantiles(x: Array, low: float, high: float) -> Marginal:
 
 
 def _own_scores(marginal: Marginal, x: Array, rng: np.random.Generator) -> Array:
-    """Those at which the marginal gives back these very values. A discrete value's are spread over its share."""
+    """The normal scores at which the marginal gives these values.
+
+    A discrete value's are spread over its probability.
+    """
     if isinstance(marginal, Term):
         return x
     if isinstance(marginal, Discrete):

@@ -14,10 +14,10 @@ from .estimate import is_constant
 FEWEST_COLUMNS = 32  # fewer are fitted as well one by one
 FEWEST_RUNS = 20  # so that a fifth of them can be held out
 COLUMNS_PER_TERM = 4  # a smaller saving is not worth the loss of a polynomial in the user's own columns
-RUNS_PER_TERM = 3  # as many components as runs span anything
-NEIGHBOURS = 0.8  # the correlation between two columns that stand side by side in a field
-LOST = 1e-6  # of the held-out runs' variance: what rounding to four digits leaves
-DETAIL = 0.9  # of the held-out error: if the remainder brings it lower, the outputs depend on it beyond chance
+RUNS_PER_TERM = 3  # the fewest runs for each component, since as many components as runs reproduce any table
+NEIGHBOURS = 0.8  # adjacent columns belong to one field if their correlation exceeds this
+LOST = 1e-6  # the share of the held-out runs' variance that may be lost, about as much as rounding to four digits loses
+DETAIL = 0.9  # the outputs depend on the remainder if it brings the held-out error below this share
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Compression:
         return self.of(X, X[:, self.logged])
 
     def of(self, x: Any, logged: Any) -> Any:
-        """Unchecked, for an export."""
+        """The map without the check of its domain, for an export. `logged` holds the columns that it takes in logs."""
         return self.linear(x) + np.log(logged) @ self.of_logs if len(self.logged) else self.linear(x)
 
 
@@ -53,7 +53,10 @@ class SmoothColumns:
 
 
 def smooth_columns(X: Array, Y: Array) -> SmoothColumns | None:
-    """None unless the components reproduce held-out runs, and what they leave does not predict the outputs."""
+    """The compression of the longest smooth block of columns, or None.
+
+    Its components must reproduce held-out runs, and what they leave out must not predict the outputs Y.
+    """
     if len(X) < FEWEST_RUNS:
         return None
     columns = _longest_block(X)
@@ -93,7 +96,7 @@ def standardised(X: Array) -> Array:
 
 
 def _longest_block(X: Array) -> Array:
-    """Of columns that each go with the next."""
+    """The indices of the longest run of columns in which each is correlated with the next."""
     z = standardised(X)
     breaks = np.flatnonzero(np.abs(np.mean(z[:, 1:] * z[:, :-1], axis=0)) <= NEIGHBOURS)
     return max(np.split(np.arange(X.shape[1]), breaks + 1), key=len)

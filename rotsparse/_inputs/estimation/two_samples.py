@@ -7,19 +7,21 @@ from scipy.special import ndtr
 
 from ..._utils.types import Array
 
-ALARM = 5.0  # standard errors, which chance passes in under one of a thousand tables of a few hundred features
-LEVELS = ndtr(np.linspace(-3.5, 3.5, 15))  # of the quantiles at which two samples are compared
-ROWS_PER_TERM = 3  # with fewer, the thinnest axes of a sample are those of chance
-THINNEST = 10  # axes among the quadratic terms that are compared
-ROUNDING = 1e-9  # of a standardised column
+# A difference of this many standard errors arises by chance in under 1 of 1000 tables of a few hundred features.
+ALARM = 5.0
+LEVELS = ndtr(np.linspace(-3.5, 3.5, 15))  # the probabilities of the quantiles at which samples are compared
+ROWS_PER_TERM = 3  # with fewer rows for each term, a sample's thinnest principal axes arise by chance
+THINNEST = 10  # how many of the thinnest principal axes of the quadratic terms are compared
+ROUNDING = 1e-9  # a smaller difference in a standardised column is rounding error
 
-Witness = Callable[[Array], Array]  # from points to further features, in columns
+Witness = Callable[[Array], Array]  # maps points to further columns in which the samples must agree
 
 
 def are_alike(X: Array, drawn: Array, n_distinct: float, witness: Witness | None = None) -> bool:
-    """Along each column, each principal axis, the quadratic surfaces that X lies nearest to, and any witness.
+    """Whether the points `drawn` cannot be told from the sample X, which has `n_distinct` independent rows.
 
-    The axes and surfaces are found from the first half of X, and compared on the second.
+    They are compared along each column, each principal axis, the quadratic surfaces that X lies nearest to, and the
+    columns of any witness. The axes and surfaces are found from the first half of X, and compared on the second.
     """
     if _differ(X, drawn, n_distinct) or (witness and _differ(witness(X), witness(drawn), n_distinct)):
         return False
@@ -34,13 +36,13 @@ def are_alike(X: Array, drawn: Array, n_distinct: float, witness: Witness | None
 
 
 def _quadratic_terms(n: int, d: int) -> Witness:
-    """With the products of different columns, if n rows are enough for them."""
+    """The map to the columns and their squares, and also to their products if n rows are enough for those."""
     i, j = np.triu_indices(d) if ROWS_PER_TERM * d * (d + 3) / 2 <= n else np.diag_indices(d)
     return lambda z: np.hstack([z, z[:, i] * z[:, j]])
 
 
 def _differ(A: Array, B: Array, n_distinct: float, slack: float = 0.0) -> bool:
-    """In some column's mean square about its centre, or in its share below some quantile."""
+    """Whether two samples differ in some column's mean square about its centre, or in its share below some quantile."""
     scale = np.sqrt(1 / n_distinct + 1 / len(B))
     for cuts in np.quantile(np.vstack([A, B[: len(A)]]), LEVELS, axis=0):
         # The arcsine gives a share the same standard error at every level.

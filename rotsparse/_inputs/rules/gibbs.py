@@ -15,21 +15,21 @@ from ..discrete import Discrete
 from ..marginal import REACH, Marginal
 
 SWEEPS = 40  # with half as many, ten fractions that sum to one keep a bias
-NEGLIGIBLE = 1e-9  # of a row's terms
+NEGLIGIBLE = 1e-9  # a term below this share of a rule's terms counts as zero
 
 
 @dataclass(frozen=True)
 class Chains:
-    """A row holds a coefficient for each input, and then a constant."""
+    """The settings of the chains. A rule is a row that holds a coefficient for each input, and then a constant."""
 
     marginals: Sequence[Marginal]
     ends: Array  # (2, inputs)
-    width: Array  # of each input's usual range
-    rows: Array  # that must not be negative, in the inputs that are `moved`
-    moved: Array
+    width: Array  # the width of each input's usual range
+    rows: Array  # the inequalities, which must not be negative, with the dependent inputs eliminated
+    moved: Array  # the inputs that the chains draw
     dependent: Sequence[int]  # the inputs that equalities decide
-    settle: Callable[[Array], Array]  # fills those in, and tells which points then keep to the rules
-    copula: Callable[[Array], Array | float]  # its density
+    settle: Callable[[Array], Array]  # computes the dependent inputs in place, and marks the feasible points
+    copula: Callable[[Array], Array | float]  # the density of the copula at each point
 
     def run(self, X: Array, rng: np.random.Generator) -> Array:
         """The ends of chains that start at these points. A fixed order of the inputs would mix only by diffusion."""
@@ -43,12 +43,12 @@ class Chains:
         return X
 
     def _tightest(self, X: Array, rng: np.random.Generator) -> Array:
-        """A random number of the rows, by how little room the chains have in them."""
+        """A random number of the inequalities, preferring those in which the chains have the least room."""
         room = np.ptp(at(self.rows, X), axis=0) * rng.lognormal(size=len(self.rows))
         return self.rows[np.argsort(room)[: rng.integers(max(min(len(room), len(self.moved) - 1), 1)) + 1]]
 
     def _sizes(self, rng: np.random.Generator) -> Array:
-        """Any continuous input may follow, and a wide one mostly does."""
+        """Random sizes for `eliminated`, under which any continuous input may be solved for, and mostly a wide one."""
         is_continuous = [not (isinstance(each, Discrete) or each.is_constant) for each in self.marginals]
         return self.width * is_continuous * rng.uniform(0.1, 1, len(self.width))
 
@@ -75,7 +75,7 @@ class Chains:
         X[:, changed] = np.where(is_taken[:, None], X[:, changed], before)
 
     def _density(self, X: Array, columns: list[int]) -> Array:
-        """What the draw does not allow for: that of the other inputs that move, and of the copula."""
+        """The density in the Metropolis ratio: that of the copula, times those of the other inputs that move."""
         density = self.copula(X) * np.ones(len(X))
         for j in columns:
             step = 1e-7 * self.width[j]
@@ -84,9 +84,9 @@ class Chains:
 
 
 def eliminated(rows: Array, sizes: Array, preference: Array | float = 1.0) -> tuple[list[int], Array]:
-    """Inputs for which these rows are solved, and for each its value as a row in the others.
+    """Gauss-Jordan elimination: the input for which each row is solved, and that input as a row in the others.
 
-    Each is the one whose term is largest, for inputs of these sizes. One of size zero is never taken.
+    The pivot is the input with the largest term, for inputs of these `sizes`. An input of size zero is never a pivot.
     """
     rows = rows.copy()
     pivots = []
@@ -106,4 +106,5 @@ def eliminated(rows: Array, sizes: Array, preference: Array | float = 1.0) -> tu
 
 
 def at(rows: Array, X: Array) -> Array:
+    """The value of each row at each point, of shape (points, rows)."""
     return X @ rows[:, :-1].T + rows[:, -1]

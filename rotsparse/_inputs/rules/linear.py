@@ -11,13 +11,13 @@ import numpy as np
 from ..._utils.messages import listed
 from ..._utils.types import Array
 
-LONGEST = 10_000  # characters of a rule
+LONGEST = 10_000  # the most characters of a rule
 SPELLINGS = {"≤": "<=", "≥": ">=", "−": "-", "×": "*", "·": "*"}
 
 
 @dataclass(frozen=True, eq=False)
 class Relation:
-    """`coef @ x + constant` is zero, or else not negative."""
+    """The rule `coef @ x + constant == 0` if `is_equality`, and otherwise `>= 0`, or `> 0` if `is_strict`."""
 
     text: str
     coef: Array
@@ -27,7 +27,7 @@ class Relation:
 
 
 def parse(text: object, names: Sequence[str]) -> list[Relation]:
-    """One relation for each sign of comparison."""
+    """The relations in a rule, one for each comparison sign."""
     try:
         if not isinstance(text, str) or len(text) > LONGEST:
             raise ValueError('it must be a short text, such as "a + b <= 1"')
@@ -46,7 +46,7 @@ def parse(text: object, names: Sequence[str]) -> list[Relation]:
 
 
 def _as_python(text: str, names: Sequence[str]) -> str:
-    """A name may hold spaces and signs, so each is replaced by its number, as in _3."""
+    """The rule as a Python expression. Each name, which may hold spaces and signs, becomes its index, as in _3."""
     known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
     token = re.compile(rf"(?<![\w.])(?:({known})(?!\w)|([^\W\d]\w*))")
 

@@ -17,18 +17,19 @@ from ..empirical import Empirical
 from .gibbs import Chains, at, eliminated
 from .linear import parse
 
-ROUNDING = 1e-12  # of the terms of a rule, by which a point may break it
-STRICT = 1e-5  # likewise, by which < differs from <=: more than the solver's own tolerance
+ROUNDING = 1e-12  # a point may break a rule by this share of the rule's terms
+STRICT = 1e-5  # the share by which < is tighter than <=, which exceeds the tolerance of the linear solver
 FAR = 6.0  # the normal score up to which a distribution is followed
-STARTS = 24  # of the Markov chains
-MOST_DRAWN = 2**16  # points of a distribution of samples, among which some must keep to the rules
+STARTS = 24  # the number of feasible points from which the Markov chains start
+MOST_DRAWN = 2**16  # the points that rejection sampling draws from a distribution that consists of samples
 POOL = 2048  # points from which a design is picked
 
 
 class Polytope:
-    """`ends` bound each input. Without any rule it is the whole box, and changes nothing.
+    """The part of the box `ends`, of shape (2, d), that keeps to the rules. Without rules it is the whole box.
 
-    Its points have codes for their levels. The rules are about the levels' numbers, as are its private methods.
+    The public methods take and give points with codes for their levels. The rules and the private methods work with the
+    levels' own numbers.
     """
 
     def __init__(self, inputs: JointDistribution, rules: Any, ends: Array | None = None) -> None:
@@ -67,18 +68,19 @@ class Polytope:
         return bool(self._relations)
 
     def completed(self, X: Array) -> Array:
-        """With the inputs that the equalities decide. A discrete one takes its nearest value."""
+        """The points with the dependent inputs computed from the equalities."""
         return self._as_codes(self._completed(self._as_numbers(X.copy()))) if self.dependent else X
 
     def margins(self, X: Array) -> Array:
-        """By how much each completed point keeps to each rule. One of discrete inputs alone gives 1 if it holds."""
+        """By how much each completed point keeps to each inequality. A rule of discrete inputs alone gives 1 if met."""
         return self._margins(self._as_numbers(X)) if self else np.zeros((len(X), 0))
 
     def holds(self, X: Array) -> Array:
+        """A mask of the points that keep to every rule."""
         return self._holds(self._as_numbers(X)) if self else np.ones(len(X), bool)
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
-        """Of the distribution, given the rules: the ends of Gibbs chains that start at the nearest feasible points."""
+        """n points of the distribution given the rules: the ends of Gibbs chains that start at feasible points."""
         inputs = self.inputs
         d = len(self.inputs.marginals)
         X = inputs.at_scores(rng.standard_normal((n + STARTS, d)))
@@ -101,7 +103,7 @@ class Polytope:
         return self._as_codes(np.resize(X[self._holds(X)], (n, d)))
 
     def design(self, n: int, rng: np.random.Generator) -> Array:
-        """Points that follow that distribution evenly: each brings their energy distance from it down the most."""
+        """n points that follow the distribution evenly, picked from a sample to minimise the energy distance."""
         pool = self.sample(max(POOL, n), rng)
         if 2 * n > len(pool):
             return pool[:n]
@@ -133,7 +135,7 @@ class Polytope:
         return X
 
     def _completed(self, X: Array) -> Array:
-        """In place."""
+        """Compute the dependent inputs in place. One that is within rounding of an allowed value takes that value."""
         X[:, self.dependent] = at(self._solved, X)
         for i in self.dependent:
             nearest = np.clip(X[:, i], *self._ends[:, i])
@@ -144,11 +146,11 @@ class Polytope:
         return X
 
     def _margins(self, X: Array) -> Array:
-        is_stepped = ~np.delete(self._inequalities[:, :-1], list(self._discrete), axis=1).any(axis=1)
+        is_discrete_only = ~np.delete(self._inequalities[:, :-1], list(self._discrete), axis=1).any(axis=1)
         margins = at(self._inequalities, X) + self._slack(self._inequalities)
         on_values = [np.isin(X[:, i], self._discrete[i].values) for i in self.dependent if i in self._discrete]
         return np.column_stack(
-            [np.where(is_stepped & (margins >= 0), 1, margins), *(2.0 * each - 1 for each in on_values)]
+            [np.where(is_discrete_only & (margins >= 0), 1, margins), *(2.0 * each - 1 for each in on_values)]
         )
 
     def _holds(self, X: Array) -> Array:
@@ -157,10 +159,11 @@ class Polytope:
         return np.asarray(np.column_stack([is_equal, self._margins(X) >= 0]).all(axis=1))
 
     def _settled(self, X: Array) -> Array:
-        """Once completed, a point keeps to the equalities."""
+        """Complete the points in place, and return a mask of those that then keep to the inequalities."""
         return np.asarray((self._margins(self._completed(X)) >= 0).all(axis=1))
 
     def _copula(self, X: Array) -> Array | float:
+        """The density of the Gaussian copula at each point, up to a constant factor."""
         correlation = self.inputs.correlation
         if correlation is None:
             return 1.0
@@ -168,7 +171,7 @@ class Polytope:
         return np.exp(np.sum(scores * (scores - scores @ np.linalg.inv(correlation)), axis=1) / 2)
 
     def _by_rejection(self, n: int, rng: np.random.Generator) -> Array:
-        """A distribution that consists of samples has no density for a chain to follow."""
+        """Sample by rejection, since a distribution that consists of samples has no density for a chain to follow."""
         X = self.inputs.at_scores(rng.standard_normal((max(MOST_DRAWN, 4 * n), len(self._marginals))))
         is_kept = self.holds(X)
         if not is_kept.any():
@@ -177,7 +180,7 @@ class Polytope:
         return np.resize(X[is_kept], (n, X.shape[1]))
 
     def _numeric_levels(self) -> dict[int, Array]:
-        """Those of each categorical input that a rule holds."""
+        """The levels, as numbers, of each categorical input that occurs in a rule."""
         numbers = {}
         for each in self._relations:
             for i in np.flatnonzero(each.coef).tolist():
@@ -191,6 +194,7 @@ class Polytope:
         return numbers
 
     def _check(self) -> None:
+        """Refuse rules that no point keeps to, and name the first rule that makes them infeasible."""
         middle = self._ends.mean(axis=0)
         if self._nearest(middle, len(self._rows)) is None:
             n = next(n for n in range(len(self._rows)) if self._nearest(middle, n + 1) is None)
@@ -234,7 +238,11 @@ class Polytope:
         return nearest
 
     def _unknowns(self, i: int) -> tuple[Array, Array, Array, Array]:
-        """What stands for input i, above its lower end: the steps, their most, and which are whole and exclusive."""
+        """The unknowns u of the integer program for input i, which equals its lower end plus `steps @ u`.
+
+        It returns the steps, the unknowns' upper bounds, and masks of those that are integers and that exclude each
+        other.
+        """
         low, high = self._ends[:, i]
         if i not in self._discrete:
             return np.array([self._width[i]]), np.array([(high - low) / self._width[i]]), np.zeros(1), np.zeros(1)

@@ -47,9 +47,10 @@ def marked_as_failed(Y: Array, values: Sequence[float]) -> Array:
     together with the runs in which it lies far from a target's other values.
     """
     is_marked = np.zeros(len(Y), bool)
+    ties = find_ties(Y, np.ones(len(Y), bool)) if len(values) else []
     for value in values:
         holds = np.isclose(Y, value, rtol=PRINTED, atol=0)
         is_marked |= holds.all(axis=1) if holds.all(axis=1).any() else holds.any(axis=1)
-        for tie in find_ties(Y, np.ones(len(Y), bool)):
+        for tie in ties:
             is_marked[tie.rows] |= np.isclose(tie.value, value, rtol=PRINTED, atol=0)
     return is_marked
