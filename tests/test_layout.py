@@ -10,6 +10,7 @@ from importlib.util import resolve_name
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import rotsparse as rs
 from tests.support import ROOT
@@ -90,3 +91,12 @@ def test_a_pickle_names_no_private_module():
     X = np.random.default_rng(0).standard_normal((20, 2))
     model = rs.RotatedSparsePCE(rs.OMP(), degree=1).fit(X, X[:, 0])
     assert b"rotsparse._" not in pickle.dumps([model, rs.moments(model), model.inputs_, model.expansion_])
+
+
+def test_a_loaded_model_has_its_distribution_as_public_inputs(tmp_path):
+    inputs = rs.Inputs([stats.uniform()] * 2)
+    X = inputs.sample(20)
+    rs.save(rs.RotatedSparsePCE(degree=1, inputs=inputs).fit(X, X[:, 0]), tmp_path / "model.json")
+    loaded = rs.load(tmp_path / "model.json")
+    assert isinstance(loaded.inputs, rs.Inputs) and np.array_equal(loaded.inputs.sample(20), X)
+    assert b"rotsparse._" not in pickle.dumps([loaded, rs.optimum(loaded)])

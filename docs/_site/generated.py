@@ -97,7 +97,8 @@ def _fill(app: Any, page: str, source: list[str]) -> None:
 def _is_hidden(app: Any, kind: str, name: str, member: Any, skip: bool, options: Any) -> bool:
     """What comes from scikit-learn is in its own reference, and a fitted attribute is in its class's docstring."""
     is_foreign = callable(member) and not str(getattr(member, "__module__", "")).startswith("rotsparse")
-    return skip or is_foreign or (name.endswith("_") and not member.__doc__)
+    is_builtin = inspect.isgetsetdescriptor(member)  # such as the `args` of a warning
+    return skip or is_foreign or is_builtin or (name.endswith("_") and not member.__doc__)
 
 
 def _escape(app: Any, kind: str, name: str, item: Any, options: Any, lines: list[str]) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -210,6 +211,11 @@ def _standardise(marginal: Marginal, warp: str, varies: bool) -> tuple[float, fl
         return 0, 1, 0, 0
     if is_gaussian(marginal, warp):
         return marginal.parameters[-2], marginal.parameters[-1], 0, 1 / marginal.parameters[0] if warp == LOG else 1
+    return _standardise_by_quadrature(marginal, warp)
+
+
+@lru_cache(maxsize=1024)  # the search for warps standardises each input many times
+def _standardise_by_quadrature(marginal: Marginal, warp: str) -> tuple[float, float, float, float]:
     scores = SCORES[np.abs(SCORES) <= (4 if default_warp(marginal) == ASINH else 8)]  # moments may not exist
     x = marginal.at_score(scores)
     weights = np.exp(-(scores**2) / 2)

@@ -15,6 +15,7 @@ from .._estimators.base import DerivedRegressor
 from .._estimators.emulator import Emulator
 from .._estimators.rotated import RotatedSparsePCE
 from .._estimators.unwrap import quantity_of, regressor_of
+from .._inputs.inputs import Inputs
 from .._model import codec
 from .._model.sharing import with_folds_fitted, without_runs
 from .._pce.solvers.bayesian import BayesianTerms
@@ -167,7 +168,7 @@ def _regressor(content: Record, version: int) -> Any:
             if isinstance(solver, ToleranceSolver) and solver.epsilon == USUAL_EPSILON:
                 solver.epsilon = None
     if "inputs" in content["settings_left_out"]:
-        regressor.inputs = quantity.inputs
+        regressor.inputs = Inputs._of(quantity.inputs)
     if "bounds" in content["settings_left_out"]:
         regressor.bounds = quantity.declared_bounds()
     if "coordinates" in content["settings_left_out"]:

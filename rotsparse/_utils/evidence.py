@@ -79,7 +79,7 @@ def maximise(
             if not -gradient @ step >= enough:  # written so that NaN from an overflow also stops the search
                 return Maximum(theta, data_loss + penalty(theta), coef, spread)
             trial = theta + step
-            trial[: evidence.n_noises] = np.clip(trial[: evidence.n_noises], -30, 8)
+            trial[: evidence.n_noises] = trial[: evidence.n_noises].clip(-30, 8)
             trial_loss = evidence.loss(trial)
             if trial_loss + penalty(trial) < data_loss + penalty(theta):
                 break

@@ -1,6 +1,7 @@
 """LAPACK without SciPy's wrappers, whose checks take longer than the work on the small matrices of a search."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg.blas import dtrmm
@@ -14,8 +15,13 @@ BLOCK = 64  # columns of workspace, at which LAPACK runs its blocked code
 def thin_qr(A: Array) -> tuple[Array, Array]:
     size = min(A.shape)
     packed, scales = dgeqrf(A, lwork=BLOCK * A.shape[1])[:2]
-    R = np.triu(packed[:size])
+    R = np.where(_is_upper(size, A.shape[1]), packed[:size], 0)
     return dorgqr(packed[:, :size], scales, lwork=BLOCK * size, overwrite_a=1)[0], R
+
+
+@lru_cache(maxsize=64)  # `np.triu` builds this mask anew, which takes as long as a small factorisation
+def _is_upper(rows: int, columns: int) -> Array:
+    return np.arange(rows)[:, None] <= np.arange(columns)
 
 
 def least_squares(A: Array, Y: Array) -> Array:

@@ -222,8 +222,8 @@ def test_outputs_that_share_a_fit_have_unbiased_means(rng):
     Y = np.column_stack([y, y * (1 + X[:, 1])])
     splits = list(KFold(3).split(X))
     data = TrainingData(
-        X, Y, np.ones(300), None, INPUTS, splits, np.c_[NO_BOUNDS, NO_BOUNDS], 0, True, *[np.arange(300)] * 2,
-        source=np.arange(2), is_indicator=np.zeros(2, bool),
+        X, Y, np.ones(300), None, INPUTS._joint, splits, np.c_[NO_BOUNDS, NO_BOUNDS], 0, True,
+        *[np.arange(300)] * 2, source=np.arange(2), is_indicator=np.zeros(2, bool),
     )  # fmt: skip
     means = fit_emulator(data, None, lambda _: None).model.values(NEW).mean(axis=0)
     assert (np.abs(means - Y.mean(axis=0)) < 2 * Y.std(axis=0) / 300**0.5).all()

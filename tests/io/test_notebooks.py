@@ -77,7 +77,7 @@ def test_otherwise_scikit_learn_shows_what_it_does(line):
 def test_a_law_that_the_model_cannot_follow_does_not_spoil_the_display():
     model = copy(models.polynomial()[0])
     inputs = rs.Inputs([stats.norm(), *model.inputs_.marginals[1:]])  # whose first input has no logarithm
-    model._surrogate = replace(model._surrogate, inputs=inputs)
+    model._surrogate = replace(model._surrogate, inputs=inputs._joint)
     assert "Ask sobol_indices" in model._repr_html_()
 
 
