@@ -115,7 +115,7 @@ def tail_sample(
     searches = _searches(outputs, tails, is_rare)
     batch = int(BATCH * min(WANTED / wanted, 1) / (1 if n_outputs == 1 else 4))  # a rough answer needs fewer points
     found = [search.failing(outputs.dimension, batch, rng, guides) for search in searches]
-    regions = [(search.function, bar, each) for search, (bar, each) in zip(searches, found) if len(each.points)]
+    regions = [(search, bar, each) for search, (bar, each) in zip(searches, found) if len(each.points)]
     if not regions:
         return plain
     most = int(max(affordable if n_outputs > 1 else np.clip(affordable, 40_000, 400_000), 2 * BATCH))
@@ -135,6 +135,8 @@ class _Search:
     function: Function
     level: float
     rarest: float
+    output: int  # the function is this output times the sign
+    sign: float
 
     def bands(self, d: int, n: int, rng: np.random.Generator) -> TailSample:
         return sample_tail(self.function, d, n, rng, self.level, self.rarest)
@@ -159,11 +161,12 @@ def _searches(outputs: NormalSpace, tails: Tails, is_rare: Array) -> list[_Searc
     rarest = RAREST_OF_MANY * (len(tails.signs) > MOST_SEARCHES)
     searches = []
     for j, i in rare[np.unique(np.linspace(0, len(rare) - 1, MOST_SEARCHES).round().astype(int))]:
-        function = _signed(outputs.column(j), tails.signs[j, i])
+        sign = tails.signs[j, i]
+        function = _signed(outputs.column(j), sign)
         if tails.levels is None:
-            searches.append(_Search(function, np.inf, np.asarray(tails.probabilities)[j, i]))
+            searches.append(_Search(function, np.inf, np.asarray(tails.probabilities)[j, i], j, sign))
         else:
-            searches.append(_Search(function, tails.signs[j, i] * tails.levels[j, i], rarest))
+            searches.append(_Search(function, sign * tails.levels[j, i], rarest, j, sign))
     return searches
 
 
@@ -171,7 +174,7 @@ def _signed(function: Function, sign: float) -> Function:
     return lambda u: sign * function(u)
 
 
-Region = tuple[Function, float, TailSample]  # where a function is above a level, and some points there
+Region = tuple[_Search, float, TailSample]  # where a search's function is above a level, and some points there
 
 
 def _mixture(regions: list[Region], batch: int, rng: np.random.Generator) -> ImportanceDensity:
@@ -182,7 +185,7 @@ def _mixture(regions: list[Region], batch: int, rng: np.random.Generator) -> Imp
 
     def importance(u: Array) -> Array:
         return np.max(
-            [(function(u) > level) * totals.min() / total for (function, level, _), total in zip(regions, totals)],
+            [(own.function(u) > level) * totals.min() / total for (own, level, _), total in zip(regions, totals)],
             axis=0,
         )
 
@@ -200,20 +203,23 @@ def _with_importance(
 ) -> tuple[Replicates, bool | None]:
     """And whether the regions' probabilities are then known well enough; or None, if a few points decide them."""
     points = np.zeros((0, outputs.dimension))
+    values = []
     terms = np.zeros((len(regions), 0))
     while True:
         new, ratios = mixture.sample(2 * BATCH, rng)
         points = np.vstack([points, new])
-        terms = np.hstack([terms, [ratios * (function(new) > level) for function, level, _ in regions]])
+        values.append(outputs.values(new))
+        fails = [own.sign * values[-1][:, own.output] > level for own, level, _ in regions]
+        terms = np.hstack([terms, ratios * np.array(fails)])
         error = np.max(terms.std(axis=1) / (terms.mean(axis=1) + 1e-300)) / np.sqrt(len(points))
         if 0 < error < wanted or len(points) >= most:
             break
     each = []
-    for own, more in zip(plain.each, np.split(points, REPLICATES)):
+    for own, more, at_more in zip(plain.each, np.split(points, REPLICATES), np.split(np.vstack(values), REPLICATES)):
         u = np.vstack([own.points, more])
         log_ratio = logsumexp(mixture.by_component(u), axis=1) + np.sum(u**2, axis=1) / 2
         weights = np.exp(-np.logaddexp(np.log(len(own.points)), np.log(len(more)) + log_ratio))
-        each.append(TailSample(u, weights, np.vstack([own.values, outputs.values(more)])))
+        each.append(TailSample(u, weights, np.vstack([own.values, at_more])))
     is_spread = (20 * terms.max(axis=1) < terms.sum(axis=1)).all()
     return Replicates(each), bool(error <= 2 * wanted) if is_spread else None
 
