@@ -49,7 +49,10 @@ class Process(BaseModel):
 
 
 def warped_process(fold: Fold) -> Process:
-    """Under the likeliest transform of any family. The later searches start at the first one's kernel."""
+    """A process of warped inputs, under the likeliest output transform of any family.
+
+    The searches of the later families start at the first one's kernel.
+    """
     runs = fold.runs
     ranks = runs.y.argsort(axis=0).argsort(axis=0) - len(runs) / 2
     G = np.diag(np.sum((runs.z.T @ ranks) ** 2, axis=1))  # among very many inputs, it picks those that get a length
@@ -61,21 +64,27 @@ def warped_process(fold: Fold) -> Process:
 
 
 def rotated_process(fold: Fold, earlier: Process) -> Process:
-    """The paper's rotation: it also sees the leading eigenvectors of the earlier process's G."""
+    """A process that also sees the leading eigenvectors of the earlier process's G, as in the paper's rotation."""
     tuned = earlier.tuned
     evidence = _evidence(fold, ROTATED, _gradient_matrix(fold, earlier), tuned.family)
     return _conditioned(fold, evidence.maximised(evidence.process.start_near(tuned.estimate), tuned.parameters))
 
 
 def rough_process(is_transformed: bool, fold: Fold, earlier: Process) -> Process:
-    """Rotated once more. One of y itself serves where the transform misleads, as by drawing out the runs on a floor."""
+    """A Matérn 3/2 process, rotated once more.
+
+    One of y itself serves where the transform misleads, as when it stretches the runs that lie on a floor.
+    """
     transform = earlier.tuned.transform if is_transformed else OutputTransform.linear(fold.data.Y.shape[1])
     evidence = _evidence(fold, ROUGH, _gradient_matrix(fold, earlier), Family.only(transform))
     return _conditioned(fold, evidence.maximised(evidence.process.start_near(earlier.tuned.estimate)))
 
 
 def signed_process(fold: Fold, earlier: Process) -> Process | None:
-    """Under asinh. The likelihood favours that wherever many runs are small, so held-out error must judge it."""
+    """A process of asinh y, for heavy tails on both sides of zero.
+
+    The likelihood favours asinh wherever many runs are small, so it is a row of its own, which held-out error judges.
+    """
     family = signed_family(fold.data)
     if family is None:
         return None
@@ -84,7 +93,7 @@ def signed_process(fold: Fold, earlier: Process) -> Process | None:
 
 
 def analytic_process(fold: Fold, earlier: Process) -> Process:
-    """Of y itself, since a transform would bend the waves that this kernel is for."""
+    """A squared-exponential process of y itself, since a transform would bend the waves that this kernel is for."""
     family = Family.only(OutputTransform.linear(fold.data.Y.shape[1]))
     evidence = _evidence(fold, ANALYTIC, _gradient_matrix(fold, earlier), family)
     return _conditioned(fold, evidence.maximised(evidence.process.scanned(np.log(earlier.tuned.kernel.rates))))
@@ -93,7 +102,7 @@ def analytic_process(fold: Fold, earlier: Process) -> Process:
 def polynomial(
     candidate: Callable[[StandardizedData], Fit | None], fold: Fold, transform: OutputTransform | None = None
 ) -> BaseModel | None:
-    """Of y itself, or under this transform."""
+    """A candidate's polynomial of y itself, or of y under `transform`."""
     transform = fold.invertible(transform or OutputTransform.linear(fold.data.Y.shape[1]))
     standard = fold.space.standardized(fold.data.transformed(transform))
     fit = candidate(standard.runs)
@@ -101,7 +110,7 @@ def polynomial(
 
 
 def rotated_polynomial(fold: Fold, earlier: Process) -> BaseModel | None:
-    """Along all the eigenvectors of the earlier process's G."""
+    """A Bayesian polynomial along all the eigenvectors of the earlier process's G."""
     eigenvalues, frame = determined_axes(
         fold.space.gradient_matrix(fold.data.X[:GUIDE_RUNS], earlier.slopes), len(fold.rows)
     )
@@ -113,13 +122,13 @@ def rotated_polynomial(fold: Fold, earlier: Process) -> BaseModel | None:
 
 
 def sparse_in_logs(fold: Fold) -> BaseModel | None:
-    """The logarithm of a product of functions is their sum."""
+    """A sparse polynomial of log y. The logarithm turns a product of functions into a sum."""
     powers = powers_of(fold.data)
     return polynomial(sparse, fold, powers(0)) if powers else None
 
 
 def ridge_or_series(runs: StandardizedData) -> Fit | None:
-    """In fewer directions than inputs, since it is otherwise only one more polynomial."""
+    """A ridge polynomial, or its series if that is better. It has fewer directions than there are inputs."""
     fit = ridge(runs, min(RIDGE_DIRECTIONS, runs.d - 1))
     return fit and (ridge_series(runs, fit) or fit)
 

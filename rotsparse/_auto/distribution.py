@@ -78,7 +78,9 @@ class HeldOutRuns:
         return np.diff(np.clip(self.ends, self.support.low, self.support.high), axis=0)[0] / self.span
 
     def bounded(self, probability: Array) -> Array:
-        """A log-likelihood for comparing models, in which a wild miss or two cannot outweigh all the other runs."""
+        """The logarithms of these probabilities, with a floor so that a wild miss or two cannot outweigh all other
+        runs.
+        """
         return np.log(probability + WILD * self.anywhere)
 
     def transformed_ends(self, transform: OutputTransform) -> Array:
@@ -95,7 +97,7 @@ class HeldOutFit:
 
 
 def fit_distribution(runs: HeldOutRuns, stack_transform: OutputTransform, is_anchored: bool) -> HeldOutFit | None:
-    """The best of its kind; or None, if an anchor is of no use."""
+    """The best anchored distribution, or the best free one. It is None if an anchor is of no use."""
     candidates = _likeliest(runs.at_most(MOST_RUNS), list(_transforms(runs, stack_transform)), is_anchored)
     if len(runs.y) > MOST_RUNS:
         candidates = [_Candidate(runs, each.transform, is_anchored, each.n_humps) for each in candidates]
@@ -104,14 +106,14 @@ def fit_distribution(runs: HeldOutRuns, stack_transform: OutputTransform, is_anc
 
 
 def first_evidence(runs: HeldOutRuns, stack_transform: OutputTransform) -> float:
-    """The log-evidence for each run of the simplest free distribution, which takes a moment to find."""
+    """The log-evidence of the simplest free distribution, divided by the number of runs. It is quick to find."""
     return -_Candidate(runs.at_most(MOST_RUNS), stack_transform, False, 1).loss / min(len(runs.y), MOST_RUNS)
 
 
 def jackknife(whole: Array, by_fold: list[Array], size: Array) -> float:
-    """The variance of a fitted mean over that of the noise, where a held-out error has this size.
+    """The variance of a fitted mean over that of the noise, given that a held-out error has the RMS `size`.
 
-    It is that of the median fold, since under long tails one fold's mean may be far off.
+    It is estimated from the median fold, since under long tails one fold's mean may be far off.
     """
     squares = np.mean(((np.array(by_fold) - whole) / size) ** 2, axis=(1, 2))
     least = 2 / len(whole)  # a constant and a slope were fitted
@@ -136,7 +138,7 @@ def _likeliest(runs: HeldOutRuns, transforms: list[OutputTransform], is_anchored
 
 
 def _transforms(runs: HeldOutRuns, of_stack: OutputTransform) -> Iterator[OutputTransform]:
-    """None; the stack's; and a root and a logarithm of the distance from each bound, or from zero."""
+    """The transforms to try: none, the stack's, and a root and a logarithm of the distance from each bound or zero."""
     y, support = runs.y, runs.support
     yield replace(
         OutputTransform.of(LINEAR, y.mean()[None], np.ptp(y)[None]), bounds=np.c_[[support.low, support.high]]
@@ -157,7 +159,10 @@ def _transforms(runs: HeldOutRuns, of_stack: OutputTransform) -> Iterator[Output
 
 
 class _Candidate:
-    """Its terms are orthonormal over the runs, so that one prior suits any distribution of the inputs."""
+    """A mixture of `n_humps` under one transform, fitted to the runs.
+
+    Its terms are orthonormal over the runs, so that one prior suits any distribution of the inputs.
+    """
 
     def __init__(self, runs: HeldOutRuns, transform: OutputTransform, is_anchored: bool, n_humps: int) -> None:
         self.runs = runs
@@ -204,10 +209,10 @@ class _Candidate:
         return RunDistribution(parameters, self.transform, self.runs.support.step, self.is_anchored)
 
     def follows_the_stack(self) -> bool:
-        """Whether its mean rises with the anchor.
+        """Whether the mixture's mean rises with the anchor.
 
-        A held-out prediction is low just where its fold's runs are high. A fit that turns it round has found that out,
-        and has learned nothing of new runs.
+        A held-out prediction is low just where its fold's runs are high. A mean that falls with the anchor has fitted
+        that artefact, and has learned nothing of new runs.
         """
         runs = self.runs
         distribution = self.distribution()
@@ -218,10 +223,10 @@ class _Candidate:
         return bool(higher.sum() > lower.sum())
 
     def cross_validated(self) -> HeldOutFit:
-        """Each fold chooses its terms and tunes its prior afresh.
+        """The mixture with its held-out means and likelihoods. Each fold chooses its terms and tunes its prior afresh.
 
-        Its likelihood allows for its error in the locations, as the posterior will, by the best common factor on the
-        scales.
+        The likelihood allows for the error in the locations, as the posterior will, through the best common factor on
+        the scales.
         """
         runs = self.runs
         folds = [runs.fold == fold for fold in np.unique(runs.fold)]
@@ -241,7 +246,7 @@ class _Candidate:
 
 
 def _side_by_side(gaps: Array, n_humps: int, n_terms: int) -> Array:
-    """Coefficients to start from, with the humps spread over these standardised runs."""
+    """Coefficients to start from, which spread the humps evenly over these standardised runs."""
     coef = np.zeros((len(KINDS), n_humps, n_terms))
     shares = (np.arange(n_humps) + 0.5) / n_humps
     coef[LOCATION, :, 0] = np.quantile(gaps, shares) * (n_humps > 1) + 0.1 * (shares - 0.5)
@@ -250,7 +255,7 @@ def _side_by_side(gaps: Array, n_humps: int, n_terms: int) -> Array:
 
 
 def _powers(z: Array, t: Array, anchor: Array, is_anchored: bool) -> Array:
-    """Terms of the inputs that move the runs or their scatter most, and powers of the anchor, which is the last."""
+    """Exponents of the inputs that move the runs or their scatter most, and of the anchor, which is last."""
     d = z.shape[1] - 1
     ranks = rankdata(np.column_stack([t, np.abs(t - anchor)]), axis=0) - (len(t) + 1) / 2
     importance = np.sum((z[:, :d].T @ ranks) ** 2 + (z[:, :d].T ** 2 @ ranks) ** 2 / 4, axis=1)

@@ -101,7 +101,10 @@ def _stacked(
 
 
 def _exact(data: TrainingData, folds: list[Fold]) -> CrossValidated[Stack] | None:
-    """A polynomial or a ridge, the exponential of a polynomial, or a product of powers. It has no limits."""
+    """The stack of an exact polynomial or ridge, exponential of a polynomial, or product of powers; or else None.
+
+    An exact model gets no limits.
+    """
     y = OutputTransform.linear(data.Y.shape[1])
     usual = folds[-1].space
     forms: list[tuple[OutputTransform, PolynomialSpace, tuple[Recipe, ...]]] = [(y, usual, CAN_BE_EXACT)]
@@ -128,7 +131,7 @@ def _held_out_error(data: TrainingData, witness: CoarseWitness, model: BaseModel
 
 
 def _limited(data: TrainingData, folds: list[Fold], fits: list[BaseModel]) -> CrossValidated[BaseModel]:
-    """Each within the limits of its own runs, which include any coarse ones that it rests on."""
+    """Each fit with the limits that its own runs allow. Those runs include any coarse ones that it builds on."""
     error = bounded_error(data, data.held_out, data.fold_values([fit.values for fit in fits[:-1]]))
     limited = []
     for fit, fold in zip(fits, folds):
@@ -153,7 +156,7 @@ def _with_a_polynomial_first(
 
 
 def _is_matern(model: BaseModel) -> bool:
-    """Only such a process lends its kernel to the stack: a squared exponential is too sure between the runs."""
+    """Only a Matérn process lends its kernel to the stack: a squared exponential is too sure between the runs."""
     return isinstance(model.function, GaussianProcess) and not model.function.kernel.is_analytic
 
 
@@ -163,7 +166,7 @@ def _process_of(model: BaseModel) -> GaussianProcess:
 
 
 def _untuned(fold: Fold) -> GaussianProcess:
-    """Zero, with a kernel that only tells near from far."""
+    """A process that is zero everywhere. Its kernel is not tuned, and serves only to tell near from far."""
     evidence = MaternEvidence(fold.runs, PLAIN, np.eye(fold.runs.d))
     kernel = replace(evidence.kernel(evidence.hyperprior()[0]), nugget=0.0)
     inducing = InducingPoints.of(fold.data.X, fold.scaling, fold.data.weight)

@@ -46,11 +46,13 @@ DOUBT = 2.0  # times its size at the fine runs: how far the rest of a correction
 
 @dataclass(frozen=True)
 class Coarse:
+    """The runs of one lower fidelity, and their emulator."""
+
     data: TrainingData
     fit: CrossValidated[Stack] | None  # None if an output is constant
 
     def record(self, corrections: list[Record], is_needed: bool = True) -> Record:
-        """For `history_`, from the records of those of its corrections that ran all the folds."""
+        """This fidelity's entry in `history_`, from the records of its corrections that ran all the folds."""
         error = self.fit.mean_error if self.fit else 1.0
         weight = sum(record["weight"] for record in corrections)
         own = {"fidelity": self.data.fidelity, "own_error": error, "helps": weight > 0}
@@ -72,7 +74,7 @@ class Coarse:
 
 @dataclass(frozen=True)
 class _Scales:
-    """Those on which a correction works. In logs, it is a factor."""
+    """The transforms under which a correction works. Under logarithms the correction is a factor."""
 
     seen: OutputTransform  # of the coarse outputs
     transform: OutputTransform  # of the fine ones
@@ -80,9 +82,10 @@ class _Scales:
 
 
 def fidelity_recipes(data: TrainingData, coarse: Coarse) -> list[Recipe]:
-    """By a process and by a line, in y and in logs. Coarse runs that are mostly noise have nothing to offer.
+    """Corrections of the coarse model by a process and by a line, each in y and in logs.
 
-    Those may all but drop the coarse model where the fine runs are smooth. One more keeps it, at a fixed gain.
+    Those may all but drop the coarse model where the fine runs are smooth, so one more keeps it at a fixed gain. Coarse
+    runs that are mostly noise give no recipe.
     """
     if coarse.fit is None or coarse.fit.mean_error > UNLEARNED:
         return []
@@ -97,9 +100,9 @@ def fidelity_recipes(data: TrainingData, coarse: Coarse) -> list[Recipe]:
 class CoarseWitness:
     """What the coarse runs tell of a model's error where no fine run lies, and so no held-out error can.
 
-    There the corrected coarse model stands in for the simulator. It is trusted only as far as the levels differ by
-    more than a gain and a line, since that part of the correction may go on in any way; and only for as much as it
-    takes from the coarse runs.
+    There the corrected coarse model stands in for the simulator. It is doubted by as much as the fidelities differ
+    beyond a gain and a line, since that part of the correction may go on in any way. And it can show no larger error
+    than the part that it takes from the coarse runs.
     """
 
     def __init__(self, data: TrainingData, coarse: list[Coarse]) -> None:
@@ -125,7 +128,10 @@ class CoarseWitness:
 def _corrected(
     coarse: list[Stack], scales: _Scales, search: Callable[[MaternEvidence], Maximum], fold: Fold
 ) -> BaseModel:
-    """`coarse` has a stack for each fold, which has not seen the twins of the runs that this one holds out."""
+    """The coarse model, corrected to one fold's fine runs.
+
+    `coarse` has a stack for each fold, which has seen no coarse run at the inputs that this fold holds out.
+    """
     discrepancy = _Discrepancy(fold.data, coarse[fold.index], scales)
     transform = fold.invertible(OutputTransform.linear(fold.data.Y.shape[1]))
     return BaseModel(discrepancy.model(search(discrepancy.evidence)), transform)
@@ -144,7 +150,7 @@ def _scales(coarse: Array, fine: Array) -> list[_Scales]:
 
 
 def _plain(data: TrainingData) -> _Scales:
-    """With no components, so that the process cannot change the gain."""
+    """No transform and no components, so that the process cannot change the gain."""
     linear = OutputTransform.linear(data.Y.shape[1])
     return _Scales(linear, linear, np.zeros((data.Y.shape[1], 0)))
 
@@ -155,7 +161,7 @@ def _leading_axes(c: Array) -> Array:
 
 
 class _Discrepancy:
-    """What some fine runs leave after a first gain, from least squares. The components may mend that gain."""
+    """The fine runs less the coarse model times a least-squares gain. The components may later adjust that gain."""
 
     def __init__(self, data: TrainingData, coarse: Stack, scales: _Scales) -> None:
         fine = data.of_rows(np.arange(len(data.X))[:MOST_INDUCING])
@@ -184,7 +190,7 @@ class _Discrepancy:
         return _error_of_a_line(self.inducing.standardize(self.inducing.X), self.left.Y - self.offset)
 
     def lent(self, X: Array) -> Array:
-        """At a fixed gain: what the coarse model adds at these points to a line through the fine runs."""
+        """What the coarse model at a fixed gain adds, at these points, to a line through the fine runs."""
         bend = self.coarse.values(X) - np.hsplit(self._line.predict(X), 2)[0]
         return np.maximum(self.gain, 0) * bend
 
@@ -216,16 +222,17 @@ def _highest_peak(evidence: MaternEvidence) -> Maximum:
 
 
 def _line(evidence: MaternEvidence) -> Maximum:
-    """It starts with the line's own error as noise.
+    """The evidence's maximum from a start that has only the linear part, with the line's own error as noise.
 
-    From less, the misfit is so steep that the search inflates every amplitude, and ends at an ill-conditioned kernel.
+    From less noise the misfit is so steep that the search inflates every amplitude, and ends at an ill-conditioned
+    kernel.
     """
     start = LINE._replace(nugget=max(LINE.nugget, 2 * np.log(_error_of_a_line(evidence.runs.z, evidence.y).max())))
     return evidence.maximised(np.append(start, evidence.hyperprior()[0][SHARED:]))
 
 
 def _error_of_a_line(z: Array, y: Array) -> Array:
-    """For each column of y, leaving out one run at a time."""
+    """The leave-one-out error of a linear regression on z, for each column of y."""
     return ridge_loo_error(np.hstack([np.ones((len(z), 1)), z]), y) + 1e-150
 
 

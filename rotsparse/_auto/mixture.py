@@ -30,7 +30,7 @@ SETTLED = 0.02  # a gain in log-likelihood that is not worth another step
 
 @dataclass(frozen=True)
 class Intervals:
-    """Where the runs lie, under a transform, from their anchors, and in units of their typical distance from those."""
+    """The interval of each run: transformed, measured from its anchor, and scaled to a typical size of one."""
 
     terms: Array  # (runs, terms)
     ends: Array  # (2, runs)
@@ -38,7 +38,10 @@ class Intervals:
     floor: Array  # the least probability that a run is given, so that no single one decides
 
     def log_likelihood(self, coef: Array) -> tuple[Array, Array]:
-        """Of each run, and its slopes in each parameter there. `coef` has the shape (kinds, humps, terms)."""
+        """Each run's log-likelihood, and its derivatives by the humps' parameters at that run.
+
+        `coef` has the shape (kinds, humps, terms).
+        """
         location, log_scale, skew, log_tail, log_weight = coef @ self.terms.T
         scale, tail = np.exp(np.clip(log_scale, -30, 30)), np.exp(np.clip(log_tail, -3, 3))
         e = (self.ends[:, None] - location) / scale
@@ -65,7 +68,7 @@ class MixtureFit:
     loss: float = np.inf  # minus the logarithm of the evidence
 
     def widened(self, growth: float) -> Array:
-        """The coefficients, with this added to each log-scale."""
+        """The coefficients, with `growth` added to each hump's log-scale."""
         coef = self.coef.copy()
         coef[LOG_SCALE, :, 0] += growth
         return coef
@@ -97,9 +100,10 @@ class MixtureFit:
 
 
 def fit_mixture(runs: Intervals, powers: Array, start: Array, kinds: Sequence[int]) -> MixtureFit:
-    """Only these kinds of coefficient move from their start. `powers` has a row for each term, the constant first.
+    """The mixture at the posterior's mode, under the prior that the evidence chooses.
 
-    The scales allow for the share of the noise that the locations take up, as in restricted maximum likelihood.
+    Only the coefficients of these `kinds` move from `start`. `powers` has a row for each term, the constant first. The
+    scales allow for the share of the noise that the locations take up, as in restricted maximum likelihood.
     """
     free, center, groups = _prior(powers, start.shape[1], kinds)
     shares = np.zeros(groups.shape[1])
@@ -122,9 +126,10 @@ def fit_mixture(runs: Intervals, powers: Array, start: Array, kinds: Sequence[in
 
 
 def _prior(powers: Array, n_humps: int, kinds: Sequence[int]) -> tuple[tuple[Array, ...], Array, Array]:
-    """The free coefficients; their log-variances at the start; and how far each belongs to each group, a column each.
+    """The indices of the free coefficients, their log-variances at the start, and their membership in each group.
 
-    The groups are each hump's kinds and the variables; and the decay with the degree, in each kind and each variable.
+    There is a group for each kind of each hump and for each variable. Further groups set the decay with the degree, in
+    each kind and in each variable. The memberships have a column for each group.
     """
     degrees = powers.sum(axis=1)
     is_free = np.array([[degrees <= HIGHEST_DEGREE[kind]] * n_humps for kind in KINDS])

@@ -30,7 +30,9 @@ RUNS_PER_FREEDOM = 4  # of Student's distribution for an error: a size, a skew a
 
 
 def with_distribution(data: TrainingData, fit: CrossValidated[Stack]) -> CrossValidated[Stack]:
-    """Unless the runs are not noisy, or the stack's own error model describes them better."""
+    """The fit with the distribution of a run, if its runs are noisy and that describes them better than its error
+    model.
+    """
     rows, first = np.unique(data.held_out, return_index=True)  # repeated folds add no runs
     is_single = data.Y.shape[1] == 1 and not data.has_one_unit
     is_enough = len(rows) >= FEWEST_RUNS and np.ptp(data.Y[rows]) > 0
@@ -57,7 +59,10 @@ def with_distribution(data: TrainingData, fit: CrossValidated[Stack]) -> CrossVa
 
 
 def _noisy_runs(data: TrainingData, fit: Calibrated, which: Array) -> HeldOutRuns:
-    """These of the held-out runs. The error model tells where the stack errs most, and the folds by how much."""
+    """The held-out runs at the indices `which`, with the stack's prediction of each and the variance of its error.
+
+    The error model tells where that variance is largest, and the jackknife tells its average size.
+    """
     stack = fit.model
     rows = data.held_out[which]
     X, y = data.X[rows], data.Y[rows, 0]
@@ -83,7 +88,10 @@ def _noisy_runs(data: TrainingData, fit: Calibrated, which: Array) -> HeldOutRun
 
 
 def _chosen(runs: HeldOutRuns, plain: Array | None, *fits: HeldOutFit | None) -> HeldOutFit | None:
-    """The free fit comes first: if a smooth mean predicts as well as the stack does, the rest is noise."""
+    """The better of the free and the anchored fit, or None if neither has a better likelihood than `plain`.
+
+    The free fit is preferred: if a smooth mean predicts as well as the stack does, the rest is noise.
+    """
     free, anchored = (fit if fit and fit.ignorance < UNSURE and _keeps_the_mean(runs, fit) else None for fit in fits)
     if plain is not None:
         free = free if free and free.log_likelihood.mean() > plain.mean() - OPTIMISM else None
@@ -95,11 +103,13 @@ def _chosen(runs: HeldOutRuns, plain: Array | None, *fits: HeldOutFit | None) ->
 
 
 def _keeps_the_mean(runs: HeldOutRuns, fit: HeldOutFit) -> bool:
+    """Whether the distribution's mean predicts the held-out runs about as well as the stack does."""
     own, of_stack = (runs.weight * ((runs.y - mean) / runs.span) ** 2 for mean in (fit.mean, runs.prediction))
     return bool(np.mean(own - of_stack) <= max(MOST_LOSS * of_stack.mean(), 1.5 * stats.sem(own - of_stack)))
 
 
 def _plain_log_likelihood(runs: HeldOutRuns, fit: Calibrated, which: Array) -> Array:
+    """Each held-out run's log-likelihood under the stack's own error model."""
     model, errors, transform = fit.model.error_model, fit.errors, fit.model.transform
     squares = model.of_response(errors.variance, errors.between)[which, 0] + model.noise**2 / runs.weight
     ends = (runs.transformed_ends(transform) - transform(runs.prediction[:, None])[:, 0]) / np.sqrt(squares)
@@ -108,7 +118,7 @@ def _plain_log_likelihood(runs: HeldOutRuns, fit: Calibrated, which: Array) -> A
 
 
 def _with_ignorance(stack: Stack, ignorance: float) -> Stack:
-    """With the nugget at which the process's variance is on average this multiple of the noise's."""
+    """The stack with the nugget at which its process's variance is, on average, `ignorance` times the noise's."""
     process = stack.residual
     for _ in range(4):  # the variance grows much more slowly than the nugget, so this soon settles
         process = replace(process, kernel=replace(process.kernel, nugget=process.variances_left_out.mean() / ignorance))

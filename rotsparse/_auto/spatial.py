@@ -19,7 +19,7 @@ NAME = "Gaussian process over the field"
 
 
 def spatial_recipes(data: TrainingData) -> list[Recipe]:
-    """Of y, of its logarithm, and under the first process's transform."""
+    """Processes over the field: of y, of its logarithm, and of y under the first process's transform."""
     if not data.inputs.fields:
         return []
     scaling = standardize(data.of_outputs(np.arange(0)), whiten=False).scaling

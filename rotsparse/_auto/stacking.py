@@ -42,7 +42,11 @@ def calibrated(
     kernels: list[GaussianProcess],
     is_exact: bool = False,
 ) -> Calibrated:
-    """The weighted `models`, and the processes that lend their `kernels`, are each fold's and then all the runs'."""
+    """The stack of these weighted models, with its residual process and its error model.
+
+    `models` and `kernels` have an entry for each fold, and a last one for all the runs. `kernels` are the processes
+    whose kernels the residual processes take.
+    """
     transform = _straight_where_passed(transform, data, models)
     stacks = [_stack_of(own, transform, each, data.Y[rows]) for own, each, rows in zip(models, kernels, data.trainings)]
     trend, mean, variance, between = map(np.concatenate, zip(*_held_out_predictions(data, stacks[:-1])))
@@ -77,7 +81,7 @@ def calibrated(
 
 
 def _stack_of(models: tuple[BaseModel, ...], transform: OutputTransform, process: GaussianProcess, Y: Array) -> Stack:
-    """With a process of this kernel through what the models leave of the runs `Y`."""
+    """The stack whose residual process has the kernel of `process`, and fits what the models leave of the runs Y."""
     zero = process.through(None)
     stack = Stack(models, transform, zero, ErrorModel.none(Y.shape[1]))
     left = transform(Y[: len(zero.coef)]) - stack.trend_at_runs[0]
@@ -94,17 +98,21 @@ def _held_out_predictions(data: TrainingData, folds: list[Stack]) -> Iterator[tu
 
 
 def _gain(missed: Array, correction: Array, weight: Array) -> Array:
-    """For each output, the share of the residual process that helps: least squares, under a prior that it all does."""
+    """For each output, the factor on the residual process that best predicts the held-out runs.
+
+    It is found by least squares, under a normal prior about one.
+    """
     size = np.maximum(weighted_rms(missed - correction, weight), 1e-12 * weighted_rms(correction, weight)) + 1e-300
     missed, correction = missed / size, correction / size
     return np.clip((weight @ (missed * correction) + TRUST) / (weight @ correction**2 + TRUST), 0, 1)
 
 
 def _to_scale_of(whole: Stack, folds: list[Stack], n_separate: int) -> Array:
-    """A factor on each fold's variance, since its kernel may be much surer or less sure than that of all the runs.
+    """A factor on each fold's variance, which puts it on the scale of the kernel of all the runs.
 
-    The errors of the folds set the scale. The kernel of all the runs is believed only in being surer than theirs,
-    and the more so the more runs it rests on.
+    Two kernels that fit alike may differ greatly in their variance, so that difference is divided out. Only where the
+    kernel of all the runs is surer than the folds' is a part of the difference kept: the more runs, the larger that
+    part.
     """
     *own, last = (stack.residual.typical_variance for stack in (*folds, whole))
     ratios = last / np.array(own)
@@ -136,7 +144,7 @@ def _is_noisy(data: TrainingData, stack: Stack, error: Array, noisy_share: float
 
 
 def _unbiasing_shift(transform: OutputTransform, mean: Array, actual: Array, weight: Array) -> Array:
-    """A fit under a transform finds about the median. This shift of it leaves no mean error in the user's units.
+    """The shift in t that leaves no mean error in the user's units, since a fit under a transform finds the median.
 
     It is shrunk by its own standard error, so that a bias which chance explains changes nothing.
     """
@@ -158,9 +166,10 @@ def _unbiasing_shift(transform: OutputTransform, mean: Array, actual: Array, wei
 def _straight_where_passed(
     transform: OutputTransform, data: TrainingData, models: list[tuple[BaseModel, ...]]
 ) -> OutputTransform:
-    """Straight from as far inside its floor or ceiling as any base model passes beyond that.
+    """The transform, made linear near its floor or ceiling if any base model passes beyond that.
 
-    A model of y itself that dips a little under a floor would be off by a vast amount in the logarithm.
+    A model of y itself that dips a little under a floor would be off by a vast amount in the logarithm. The linear part
+    starts as far inside the floor as the model goes beyond it.
     """
     if transform.kind not in (POWER, LOGIT):
         return transform

@@ -23,10 +23,11 @@ SCATTER = 0.3  # the held-out errors already hold most of it: counting it in ful
 
 
 def stacking_weights(data: TrainingData, models: list[CrossValidated[BaseModel]], missed: ArrayLike = 0.0) -> Array:
-    """For each fold from the other folds' errors, so that the held-out error owes nothing to them; and then from all.
+    """The models' weights, with a row for each fold and a last row for all the runs.
 
-    The errors are in the user's units. In logs the largest runs would hardly count, though they hold the variance.
-    `missed` has for each model and output a further error, over the spread, that coarser runs show elsewhere.
+    A fold's weights come from the other folds' errors, so that its held-out error owes nothing to them. The errors are
+    in the user's units: in logs the largest runs would hardly count, though they hold the variance. `missed` is a
+    further error that coarser runs show elsewhere, for each model and output and in units of the spread.
     """
     points = probe_points(data, PROBES)
     units = data.spread * np.maximum(np.min([model.error for model in models], axis=0), 1e-16)  # each output's best
@@ -39,13 +40,16 @@ def stacking_weights(data: TrainingData, models: list[CrossValidated[BaseModel]]
 
 
 def _scatter(model: CrossValidated[BaseModel], points: Array, units: Array) -> float:
-    """That of the median fold, since one fold may lack the run without which a good model cannot be found."""
+    """The mean squared gap between a fold's fit and the fit to all the runs, for the median fold.
+
+    The mean over the folds would mislead, since one fold may lack the run without which a good model cannot be found.
+    """
     whole = model.model.values(points)
     return float(np.median([_squares((fold.values(points) - whole) / units).mean() for fold in model.folds]))
 
 
 def _squares(errors: Array) -> Array:
-    """For each row, summed over the outputs."""
+    """Each row's squared errors, summed over the outputs."""
     return np.sum(np.clip(errors, -1e50, 1e50) ** 2, axis=1) + 1e-300
 
 

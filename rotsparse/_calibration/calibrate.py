@@ -17,10 +17,10 @@ from .diagnostics import issue_warnings
 from .discrepancy import check_identifiable, condition_places, with_discrepancy
 from .errors import POINTS, ModelError
 from .forward import Forward
-from .found import Found
 from .likelihood import Likelihood
 from .measurements import Measurements, read_measurements
 from .result import CalibrationResult, result_of
+from .sample import Sample
 from .sampler import Sampler
 
 BUDGET = 150_000  # moves of one stage, times the cost of a point: 20 to 100 moves, or about a second
@@ -99,22 +99,22 @@ def calibrate(
         guess = np.where(spread > 0, spread, np.nanmax(np.abs(measurements.values), axis=0) + 1e-150)
         first = replace(measurements, noise=None) if discrepancy else measurements
         error = _local_error(forward, first, guess, rng)
-        found = _sampled(Likelihood(forward, error, first, guess), rng)
+        sample = _sampled(Likelihood(forward, error, first, guess), rng)
         if discrepancy:
-            measurements, covariance = with_discrepancy(found, measurements, guess)
-            found = _sampled(Likelihood(forward, error, measurements, guess, covariance), rng)
+            measurements, covariance = with_discrepancy(sample, measurements, guess)
+            sample = _sampled(Likelihood(forward, error, measurements, guess, covariance), rng)
         for _ in range(REVISIONS if measurements.noise is None else 0):
-            better = _shape_of_noise(found, guess)
-            if np.ptp(np.log(better / found.likelihood.scale)) < np.log(1.5):
+            better = _shape_of_noise(sample, guess)
+            if np.ptp(np.log(better / sample.likelihood.scale)) < np.log(1.5):
                 break
-            found = _sampled(Likelihood(forward, error, measurements, better), rng)
-        result = result_of(found, quantity, measurements, facts)
-        issue_warnings(found, result, quantity, condition_places(found, measurements))
+            sample = _sampled(Likelihood(forward, error, measurements, better), rng)
+        result = result_of(sample, quantity, measurements, facts)
+        issue_warnings(sample, result, quantity, condition_places(sample, measurements))
     return result
 
 
 def _local_error(forward: Forward, measurements: Measurements, guess: Array, rng: np.random.Generator) -> ModelError:
-    """The model's error where the posterior lies, which a draft of that tells."""
+    """The model's error in the region of the posterior, which a first rough sample locates."""
     d = len(forward.free)
     given = measurements.noise
     noise = LEAST_NOISE * guess if given is None else np.sqrt(given if given.ndim == 1 else given.diagonal())
@@ -127,7 +127,7 @@ def _local_error(forward: Forward, measurements: Measurements, guess: Array, rng
     return error
 
 
-def _sampled(likelihood: Likelihood, rng: np.random.Generator, is_draft: bool = False) -> Found:
+def _sampled(likelihood: Likelihood, rng: np.random.Generator, is_draft: bool = False) -> Sample:
     forward = likelihood.forward
     steps = [i for i, distribution in enumerate(forward.prior.marginals) if isinstance(distribution, Discrete)]
     towards = forward.prior.correlated(np.eye(len(forward.free), likelihood.size).T)[:, steps]
@@ -135,17 +135,18 @@ def _sampled(likelihood: Likelihood, rng: np.random.Generator, is_draft: bool = 
     hidden = 1e12 * towards @ towards.T
     moves = int(np.clip(BUDGET / forward.cost, 20, 100))
     sampler = Sampler(likelihood, hidden, moves, rng)
-    return Found(likelihood, sampler.draft() if is_draft else sampler.run(), sampler.power)
+    return Sample(likelihood, sampler.draft() if is_draft else sampler.run(), sampler.power)
 
 
-def _shape_of_noise(found: Found, spread: Array) -> Array:
-    """How the noise differs between outputs, at the size of `spread`.
+def _shape_of_noise(sample: Sample, spread: Array) -> Array:
+    """Each output's noise up to a common factor, scaled to the size of `spread`.
 
-    It starts as equal or as proportional, whichever fits, and follows each output's own scatter as experiments accrue.
+    The noise is at first taken as equal for all outputs or as proportional to their spreads, whichever fits better. The
+    more experiments there are, the more it follows each output's own scatter.
     """
-    seen = found.likelihood.seen
+    seen = sample.likelihood.seen
     counts = seen.sum(axis=0)
-    own = np.sum(seen * np.mean((found.values - found.likelihood.observed) ** 2, axis=0), axis=0) / counts + 1e-300
+    own = np.sum(seen * np.mean((sample.values - sample.likelihood.observed) ** 2, axis=0), axis=0) / counts + 1e-300
     shapes = [each * np.average(own / each, weights=counts) for each in (spread**2, np.ones(len(spread)))]
     pooled = min(shapes, key=lambda variance: counts @ np.log(variance))
     ratio = (np.log(pooled / spread**2) + (counts - 1) / (counts - 1 + POOLED) * np.log(own / pooled)) / 2

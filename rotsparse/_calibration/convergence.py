@@ -11,14 +11,14 @@ from .._utils.types import Array
 
 
 def r_hat(samples: Array) -> Array:
-    """Split and rank-normalised; the larger of that for the samples and for their distances from the median."""
+    """The split, rank-normalised R̂: the larger of that of the samples and that of their distances from the median."""
     folded = np.abs(samples - np.median(samples, axis=(0, 1)))
     within, total = np.array([_variances(_normalised(each)) for each in (samples, folded)]).swapaxes(0, 1)
     return np.sqrt(np.divide(total, within, out=np.where(total > 1e-12, np.inf, 1.0), where=within > 0)).max(axis=0)
 
 
 def effective_size(samples: Array) -> Array:
-    """The bulk one: autocorrelations are summed in pairs, for as long as those are positive (Geyer, 1992)."""
+    """The bulk effective sample size. Autocorrelations are summed in pairs while those are positive (Geyer, 1992)."""
     scores = _normalised(samples)
     chains, draws, _ = scores.shape
     within, total = _variances(scores)
@@ -40,7 +40,7 @@ def _normalised(samples: Array) -> Array:
 
 
 def _variances(scores: Array) -> tuple[Array, Array]:
-    """Within the chains, and the estimate of the posterior's that also counts the variance between them."""
+    """The variance within the chains, and the estimate of the posterior's variance, which adds that between them."""
     draws = scores.shape[1]
     within = scores.var(axis=1, ddof=1).mean(axis=0)
     return within, within * (draws - 1) / draws + scores.mean(axis=1).var(axis=0, ddof=1)

@@ -14,7 +14,10 @@ WHITES = np.geomspace(1e-8, 0.9, 30)
 
 
 def standardised(residual: Array) -> Array:
-    """Columns of unit length, to which each run adds about as much: the size of an error is the posterior's to tell."""
+    """The residuals with columns of unit length, to which each run adds about as much.
+
+    Only their correlation is wanted, since the posterior tells the size of an error.
+    """
     Z = _unit_columns(residual[:: 1 + (len(residual) - 1) // MOST_RUNS])
     sizes = np.mean(Z**2, axis=1, keepdims=True)
     # Of few outputs all may be small by chance, which says nothing of the run's typical error.
@@ -22,7 +25,10 @@ def standardised(residual: Array) -> Array:
 
 
 def likeliest_white(Z: Array) -> float:
-    """By the normal density of each row under the others (Hoffbeck and Landgrebe, IEEE Trans. PAMI 18, 1996)."""
+    """The `white` under which each row is likeliest, given the others (Hoffbeck and Landgrebe, IEEE Trans.
+
+    PAMI 18, 1996).
+    """
     n = len(Z)
     m = np.count_nonzero(Z.any(axis=0))
     left, sizes, _ = np.linalg.svd(Z, full_matrices=False)

@@ -25,7 +25,7 @@ LIKELY = 3.0  # the normal score up to which an offset must leave a measured poi
 
 @dataclass(frozen=True, eq=False)
 class OnMeasuredGrids:
-    """A predictor. With `has_offset` its last variable is that by which the measured curves lag."""
+    """A predictor of the measured points. With `has_offset`, its last variable is the lag of the measured curves."""
 
     source: Quantity
     grids: dict[str, Array | None]  # of each measured target; None takes the model's own points
@@ -93,7 +93,7 @@ def on_measured_grids(quantity: Quantity, observed: Any, noise: Any, offset: Any
 
 
 def _by_target(quantity: Quantity, observed: Any) -> dict[str, Any] | None:
-    """None unless a whole curve was measured."""
+    """The measurements by the name of their output, or None if no whole curve was measured."""
     curves = [span.name for span in quantity.curves]
     if isinstance(observed, Mapping) and set(observed) & set(curves):
         if unknown := [repr(name) for name in observed if name not in quantity.targets]:

@@ -11,8 +11,8 @@ from .._model.quantity import Quantity
 from .._utils.messages import listed, warn
 from .._utils.types import Array
 from .._utils.wording import Phrase
-from .found import Found
 from .result import CalibrationResult
+from .sample import Sample
 
 RARE = 1e-4  # a misfit that chance gives less often than this is reported
 MOST_R_HAT = 1.05
@@ -22,12 +22,12 @@ FEWEST_EXPERIMENTS, MOST_EXPERIMENTS, NEIGHBOURS = 8, 2000, 3  # for a pattern i
 PRESSED = 1.25
 
 
-def issue_warnings(found: Found, result: CalibrationResult, quantity: Quantity, places: Array) -> None:
-    """`places` are the experiments' conditions."""
-    likelihood = found.likelihood
-    u = found.typical
+def issue_warnings(sample: Sample, result: CalibrationResult, quantity: Quantity, places: Array) -> None:
+    """Warn of a misfit, of a posterior at a bound, and of chains that disagree. `places` are the scaled conditions."""
+    likelihood = sample.likelihood
+    u = sample.typical
     if likelihood.estimates:
-        _warn_of_estimated_noise(found, result, quantity.spread[likelihood.forward.outputs])
+        _warn_of_estimated_noise(sample, result, quantity.spread[likelihood.forward.outputs])
     # For a linear model this is the least sum of the misfit and of the distance from the prior, and follows χ².
     misfit = np.mean(likelihood.misfit(likelihood.statistics(u))[0] + np.sum(u**2, axis=1)) - likelihood.size
     limit = stats.chi2.isf(RARE, likelihood.count)
@@ -42,9 +42,9 @@ def issue_warnings(found: Found, result: CalibrationResult, quantity: Quantity, 
             "some effect."
         )
     elif not likelihood.has_discrepancy and places.size:
-        _warn_of_pattern(found, result, places)
+        _warn_of_pattern(sample, result, places)
     _warn_of_bounds(result, quantity)
-    if found.power < 1 or result.r_hat.max() > MOST_R_HAT or result.ess.min() < FEWEST_SAMPLES:
+    if sample.power < 1 or result.r_hat.max() > MOST_R_HAT or result.ess.min() < FEWEST_SAMPLES:
         warn(
             f"The calibration has not converged: R-hat reaches {result.r_hat.max():.3g}, and "
             f"{result.names[result.ess.argmin()]!r} has {result.ess.min():.0f} effective samples. The posterior is "
@@ -62,8 +62,8 @@ def issue_warnings(found: Found, result: CalibrationResult, quantity: Quantity, 
     warn_if_far(quantity, np.median(typical, axis=0))
 
 
-def _warn_of_estimated_noise(found: Found, result: CalibrationResult, spread: Array) -> None:
-    likelihood = found.likelihood
+def _warn_of_estimated_noise(sample: Sample, result: CalibrationResult, spread: Array) -> None:
+    likelihood = sample.likelihood
     names = np.array([repr(name) for name in result.output_names])
     if likelihood.count < result.directions.shape[1] + 2:
         warn(
@@ -85,11 +85,11 @@ def _warn_of_estimated_noise(found: Found, result: CalibrationResult, spread: Ar
         )
 
 
-def _warn_of_pattern(found: Found, result: CalibrationResult, places: Array) -> None:
-    """Noise is unrelated between experiments, and a missing effect is alike at like conditions (Moran's I)."""
-    own_error = found.likelihood.error.std[found.likelihood.forward.setting]
+def _warn_of_pattern(sample: Sample, result: CalibrationResult, places: Array) -> None:
+    """Warn if the residuals are alike at similar conditions, by Moran's I. Noise is not, but a missing effect is."""
+    own_error = sample.likelihood.error.std[sample.likelihood.forward.setting]
     for j, name in enumerate(result.output_names):
-        rows = np.flatnonzero(found.likelihood.seen[:, j])
+        rows = np.flatnonzero(sample.likelihood.seen[:, j])
         rows = rows[:: 1 + len(rows) // MOST_EXPERIMENTS]
         residual = (result.observed - result.predicted[1])[rows, j]
         if len(rows) < FEWEST_EXPERIMENTS or residual.std() <= 2 * own_error[rows, j].mean():

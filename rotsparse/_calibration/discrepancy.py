@@ -15,8 +15,8 @@ from .._curves.grids import even_axis
 from .._gp.matern import matern_7_2
 from .._model.quantity import Quantity
 from .._utils.types import Array
-from .found import Found
 from .measurements import Measurements
+from .sample import Sample
 
 MOST_MEASUREMENTS = 1000  # each step of the sampler multiplies by a matrix of this order
 LENGTHS = (0.15, 0.3, 0.6, 1.2, 2.4, 4.8)  # in ranges of the conditions
@@ -39,7 +39,7 @@ def check_identifiable(quantity: Quantity, measurements: Measurements) -> None:
         )
 
 
-def with_discrepancy(first: Found, measurements: Measurements, spread: Array) -> tuple[Measurements, Array]:
+def with_discrepancy(first: Sample, measurements: Measurements, spread: Array) -> tuple[Measurements, Array]:
     """The measurements with their noise known, and the covariance of δ between those that were made.
 
     `first` is a posterior without a discrepancy, about which the model is made linear.
@@ -73,7 +73,7 @@ def with_discrepancy(first: Found, measurements: Measurements, spread: Array) ->
 
 
 def _targets(quantity: Quantity, measurements: Measurements) -> list[tuple[Array, Array]]:
-    """For each number and each curve, its places among the measured outputs; and their coordinates, from 0 to 1."""
+    """For each number and each curve: its indices among the measured outputs, and their coordinates from 0 to 1."""
     grids = {span.name: span.at for span in quantity.curves}
     found = []
     for name, columns in quantity.targets.items():
@@ -87,9 +87,9 @@ def _targets(quantity: Quantity, measurements: Measurements) -> list[tuple[Array
     return found
 
 
-def condition_places(found: Found, measurements: Measurements) -> Array:
+def condition_places(sample: Sample, measurements: Measurements) -> Array:
     """The conditions that vary, each from 0 to 1, with an indicator for each level."""
-    places = found.likelihood.forward.quantity.indicators(np.nan_to_num(measurements.conditions))
+    places = sample.likelihood.forward.quantity.indicators(np.nan_to_num(measurements.conditions))
     span = np.ptp(places, axis=0)
     return (places - places.min(axis=0))[:, span > 0] / span[span > 0]
 

@@ -27,7 +27,10 @@ UNSHARED = 0.1  # of the error's variance, between settings: no held-out run vou
 
 
 class ModelError:
-    """Around the unknowns `u`. `noise` is each measured output's standard deviation, or the least that it may be."""
+    """The covariance of the model's error at the measurements, around the unknowns `u`.
+
+    `noise` is each measured output's standard deviation, or the least that it may be.
+    """
 
     def __init__(self, forward: Forward, u: Array, noise: Array) -> None:
         self._forward = forward
@@ -48,7 +51,7 @@ class ModelError:
             self._watched_variance = self._by_setting(self._watched, u).mean(axis=0) + 1e-300
 
     def check_along(self, u: Array, noise: Array) -> None:
-        """Widen it where held-out runs would be mistaken for other values of the unknowns than these."""
+        """Widen the covariance where the held-out errors would be mistaken for a change in the unknowns `u`."""
         forward = self._forward
         unit = noise / np.sqrt(len(forward.setting))
         std = np.sqrt(np.mean(self.std**2, axis=0))
@@ -59,6 +62,7 @@ class ModelError:
         self.rows = np.vstack([self.rows, more * unit / std / np.sqrt(len(points))])
 
     def growth(self, u: Array) -> Array:
+        """The variance of the model's error at each row of unknowns, over its mean."""
         if self._watched is None:
             return np.ones(len(u))
         return np.mean(self._by_setting(self._watched, u) / self._watched_variance, axis=(1, 2))
@@ -68,7 +72,7 @@ class ModelError:
         return std(self._forward.variables(u)).reshape(len(u), len(self._forward.settings), -1) ** 2
 
     def _between_settings(self, u: Array, output: int) -> Array:
-        """The correlation of one output's errors: a repeated experiment repeats the error too."""
+        """The correlation of one output's errors between the settings. A repeated experiment repeats the error too."""
         forward = self._forward
         n = len(forward.settings)
         if n == 1 or not self.matters:
@@ -95,7 +99,11 @@ class _Spread:
         return np.abs(self._read_off(self.posterior.marginal(self._own(X)).std(), X))
 
     def residual(self, x: Array) -> Array:
-        """The held-out runs'. Without them it is a sample of the posterior at one point, or else one shared error."""
+        """Errors of shape (rows, outputs) that show how the outputs' errors are correlated.
+
+        They are those of the held-out runs. A model without any gives a sample of its posterior at x, and a model
+        without a posterior gives one error that all outputs share.
+        """
         if held_out := self._quantity.validation:
             return held_out.residual
         if self.posterior is None:
@@ -104,7 +112,7 @@ class _Spread:
         return self._read_off(marginal.sample(PROBES * DRAWS)[0].T - marginal.center, x)
 
     def draws(self, X: Array) -> Array:
-        """Of the error of the first output, of shape (rows, draws)."""
+        """Draws of the first output's error, of shape (rows, draws)."""
         if self.posterior is None:
             return np.ones((len(X), 1))
         rng = generator(None)
@@ -121,9 +129,10 @@ class _Spread:
 
 
 def _std_of_fits(quantity: Quantity, relevance: Array) -> Callable[[Array], Array] | None:
-    """That of the fitted outputs beneath those that matter most, such as a curve's scores: a map's costs far more.
+    """A function for the posterior's standard deviation of the fitted outputs on which the most relevant outputs rest.
 
-    A polynomial has none, since its intervals are about as wide everywhere among its runs.
+    For a curve those are its scores, whose standard deviations cost far less than the curve's. A polynomial gives None,
+    since its intervals are about as wide everywhere among its runs.
     """
     parts = sorted(quantity.parts, key=lambda part: -relevance[part.outputs].sum())[:MOST_PARTS]
     function = parts[0].function
@@ -140,7 +149,7 @@ def _std_of_fits(quantity: Quantity, relevance: Array) -> Callable[[Array], Arra
 
 
 def _stated_errors(quantity: Quantity) -> Array:
-    """Where no held-out run is on record: the model's own figure, or else that of its last search for a tolerance."""
+    """The relative errors of a model without held-out runs: its `cv_error_`, or else that of its last search for ε."""
     errors = quantity.error_or(0)
     for record in quantity.history if quantity.error is None else ():
         errors[record["outputs"]] = record.get("search_error") or record.get("epsilon") or 0

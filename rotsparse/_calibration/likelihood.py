@@ -22,9 +22,9 @@ LEVEL = np.log(0.05), 2.3  # the prior of an unknown noise's logarithm: from 0.0
 
 
 class Likelihood:
-    """Of standard normal unknowns. An unknown noise takes one more, which sets its multiple of `guess`.
+    """The likelihood of standard normal unknowns. An unknown noise adds one more, which sets its multiple of `guess`.
 
-    `discrepancy` adds to the noise: a covariance between the measurements that were made.
+    `discrepancy` is a covariance between the measurements that were made, which is added to that of the noise.
     """
 
     def __init__(
@@ -57,13 +57,14 @@ class Likelihood:
         self.axes, self.sizes = axes.T, sizes**2
 
     def __call__(self, u: Array) -> Array:
-        """Its logarithm, up to a constant."""
+        """The log-likelihood, up to a constant."""
         return self.tempered(self.statistics(u), 1.0)
 
     def statistics(self, u: Array) -> Array:
-        """All that it takes of each point.
+        """The sufficient statistics of each point, from which `tempered` follows without another prediction.
 
-        That is the noise's variance, the growth of the model's, and the squared residual off the axes and along each.
+        The columns are the noise's variance, the growth of the model's variance, the squared residual off the axes, and
+        the squared residual along each axis.
         """
         tables = []
         for rows in batches(len(u), 1 + CHUNK_ENTRIES // self.seen.size):
@@ -94,10 +95,11 @@ class Likelihood:
         return np.sum(squares / (1 + of_model), axis=1) + power * rest / level, log_det
 
     def level(self, u: Array) -> Array:
+        """The noise's standard deviation at each point, as a multiple of `noise`."""
         return np.exp(LEVEL[0] + LEVEL[1] * u[:, -1]) if self.estimates else np.ones(len(u))
 
     def information(self, u: Array, power: float = 1.0) -> Array:
-        """Fisher's, as a mean over these points."""
+        """The Fisher information, as a mean over these points."""
         d = len(self.forward.free)
         H = np.zeros((self.size, self.size))
         steps = STEP * np.vstack([np.zeros(self.size), np.eye(d, self.size)])
@@ -117,7 +119,9 @@ class Likelihood:
         return self._whitened(self.observed - self.forward(self._inputs(u)))
 
     def _whitened(self, values: Array) -> Array:
-        """From (rows, experiments, outputs) to (rows, measurements)."""
+        """Values of shape (rows, experiments, outputs), whitened by the noise, as an array of shape (rows,
+        measurements).
+        """
         if self.has_discrepancy:
             return values[:, self.seen] @ self._whitening
         if not self._roots:
@@ -127,10 +131,11 @@ class Likelihood:
 
 
 def _likeliest_factor(squares: Array, of_model: Array) -> Array:
-    """On the model's variance at each point, under an inverse gamma prior, by MacKay's fixed point. The noise's is 1.
+    """The likeliest factor on the model's variance at each point, where the noise's variance is one.
 
-    The error so follows Student's distribution. Without the factor, a long curve would draw the posterior to wherever
-    the model happens to state the size of error that the curve shows.
+    It has an inverse gamma prior, so the error follows Student's distribution, and is found by MacKay's fixed-point
+    iteration. Without the factor, a long curve would draw the posterior to wherever the model happens to state the size
+    of error that the curve shows.
     """
     factor = np.ones(len(squares))
     for _ in range(ROUNDS):
@@ -159,7 +164,7 @@ def _leading_shapes(error: ModelError, setting: Array, noise: Array) -> tuple[Ar
 
 
 def _joint_whitening(noise: Array, discrepancy: Array, seen: Array) -> Array:
-    """The noise joins the outputs of one experiment."""
+    """The matrix that whitens noise plus discrepancy. The noise is correlated only within one experiment."""
     rows, outputs = np.nonzero(seen)
     covariance = (rows[:, None] == rows) * noise[np.ix_(outputs, outputs)] + discrepancy
     covariance.flat[:: len(rows) + 1] *= 1 + 1e-10

@@ -19,10 +19,10 @@ WIDE, WIDER = 0.05, 1.7  # the share and the stretch of a wide twin of each comp
 
 
 class Proposal:
-    """Along the orthonormal `axes` it follows the particles; across them it is the prior."""
+    """A mixture that follows the particles along the orthonormal `axes`, and is the prior across them."""
 
     def __init__(self, u: Array, axes: Array, labels: Array, rng: np.random.Generator) -> None:
-        """It tries one component, as many as the last proposal's `labels` tell apart, and twice as many."""
+        """Choose by BIC among one component, as many as the last proposal's `labels` tell apart, and twice as many."""
         v = u @ axes
         self.axes = axes
         self.centre = v.mean(axis=0)
@@ -54,7 +54,7 @@ class Proposal:
         return self._by_component(u)[0].argmax(axis=0) % self.n_components
 
     def over_prior(self, u: Array) -> Array:
-        """The logarithm of its density over the prior's, up to a constant."""
+        """The logarithm of the proposal's density over the prior's, up to a constant."""
         return logsumexp(self._by_component(u)[0], axis=0) + 0.5 * np.sum((u @ self.axes) ** 2, axis=1)
 
     def moved(self, u: Array, step: Array, rng: np.random.Generator) -> Array:

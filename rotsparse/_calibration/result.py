@@ -11,8 +11,8 @@ from .._statistics.result import Result, Table
 from .._utils.messages import counted
 from .._utils.types import Array, Record
 from .convergence import effective_size, r_hat
-from .found import Found
 from .measurements import Measurements
+from .sample import Sample
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -126,13 +126,15 @@ class CalibrationResult(Result):
         return [f"{name}: {line}" for name, line in zip(self.shares, lines)]
 
 
-def result_of(found: Found, quantity: Quantity, measurements: Measurements, facts: dict[str, Any]) -> CalibrationResult:
+def result_of(
+    sample: Sample, quantity: Quantity, measurements: Measurements, facts: dict[str, Any]
+) -> CalibrationResult:
     inputs = quantity.inputs
-    likelihood = found.likelihood
+    likelihood = sample.likelihood
     free = measurements.free
     prior = likelihood.forward.prior
-    u = found.u[:, : len(free)]
-    n_chains, n_draws, _ = found.chains.shape
+    u = sample.u[:, : len(free)]
+    n_chains, n_draws, _ = sample.chains.shape
     X = np.resize(measurements.conditions, (len(u), len(inputs.marginals)))
     scores = prior.correlated(u)
     X[:, free] = prior.at_own_scores(scores)
@@ -151,9 +153,9 @@ def result_of(found: Found, quantity: Quantity, measurements: Measurements, fact
     # A prior that consists of samples has only so many to offer.
     counts = np.unique(scores, axis=0, return_counts=True)[1]
     n_distinct = len(u) ** 2 / (counts @ counts) if prior.resolution else np.inf
-    directions, narrowing = found.informed_directions()
+    directions, narrowing = sample.informed_directions()
     facts["curves"] = quantity.curves if len(measurements.outputs) == len(quantity.output_names) else ()
-    facts |= {"noise": found.noise, "output_names": tuple(quantity.output_names[j] for j in measurements.outputs)}
+    facts |= {"noise": sample.noise, "output_names": tuple(quantity.output_names[j] for j in measurements.outputs)}
     return CalibrationResult(
         **facts,
         names=inputs.labels,
@@ -174,6 +176,6 @@ def result_of(found: Found, quantity: Quantity, measurements: Measurements, fact
         r_hat=for_all(r_hat(chains), 1),
         ess=for_all(np.minimum(effective_size(chains), n_distinct), len(u)),
         observed=measurements.values,
-        predicted=np.quantile(found.values, [0.05, 0.5, 0.95], axis=0),
+        predicted=np.quantile(sample.values, [0.05, 0.5, 0.95], axis=0),
         _prior=Inputs._of(inputs),
     )

@@ -26,7 +26,10 @@ INFORMED = 0.05  # a direction in which the likelihood's information is below th
 
 
 class Sampler:
-    """`hidden` adds to the likelihood's information, for directions that matter and have no slope."""
+    """A sampler of the posterior under one likelihood.
+
+    `hidden` is added to the Fisher information, for directions that matter but have no slope.
+    """
 
     def __init__(self, likelihood: Likelihood, hidden: Array, most_moves: int, rng: np.random.Generator) -> None:
         self.likelihood = likelihood
@@ -50,7 +53,7 @@ class Sampler:
         return self.u.reshape(ISLANDS, PARTICLES, -1).copy()
 
     def run(self) -> Array:
-        """Likewise, with enough further moves for the effective samples that are wanted."""
+        """Chains of the posterior: the draft, and then as many moves as the wanted effective sample size needs."""
         self.draft()
         rounds: list[Array] = []
         while len(rounds) < MOST_ROUNDS:
@@ -61,7 +64,9 @@ class Sampler:
         return _as_chains(rounds)
 
     def _raise_power(self) -> None:
-        """As far as the particles allow; then each island draws its own afresh, by their weights."""
+        """Raise the likelihood's power until the effective share of the particles is `SURVIVORS`, and resample each
+        island.
+        """
         before = self.likelihood.tempered(self.statistics, self.power)
 
         def gains(log_rise: float) -> Array:
@@ -82,7 +87,7 @@ class Sampler:
         self.statistics = self.statistics[chosen]
 
     def _proposals(self) -> list[Proposal]:
-        """For each half of the particles, from the other half."""
+        """A proposal for each half of the particles, fitted to the other half."""
         sizes, axes = np.linalg.eigh(self.likelihood.information(self.u[::PARTICLES], self.power) + self.hidden)
         count = int(np.clip(np.sum(sizes > INFORMED), 1, MOST_AXES))
         proposals = []
@@ -93,7 +98,11 @@ class Sampler:
         return proposals
 
     def _move(self, proposals: list[Proposal]) -> None:
-        """Jumps set the modes' shares right, and local steps work where jumps do not. Both adapt to how they fare."""
+        """Metropolis-Hastings moves, until the particles have forgotten where they were.
+
+        Independent jumps set the modes' shares right, and local steps work where jumps do not. The share of jumps and
+        the length of the steps adapt to their acceptance rates.
+        """
 
         def merit_of(u: Array, statistics: Array) -> Array:
             heights = self.likelihood.tempered(statistics, self.power)
@@ -121,5 +130,5 @@ class Sampler:
 
 
 def _as_chains(rounds: list[Array]) -> Array:
-    """Each particle's states follow each other, so that what they have in common shows as autocorrelation."""
+    """A chain for each island, in which each particle's states follow each other and so show their autocorrelation."""
     return np.stack(rounds, axis=2).reshape(ISLANDS, -1, rounds[0].shape[2])

@@ -1,4 +1,4 @@
-"""All that a statistic may be in truth: responses that the runs allow, each under inputs that the runs allow."""
+"""The prediction and some draws of the posterior, each with a draw of the inputs' distribution if that is unsure."""
 
 import numpy as np
 from scipy import stats
@@ -33,7 +33,7 @@ class Ensemble:
 
     @staticmethod
     def affordable(quantity: Quantity, n_points: int) -> tuple[int, int]:
-        """How many draws of the response, and of the inputs' distribution, so many points allow."""
+        """How many draws of the response, and of the inputs' distribution, the budget allows at this many points."""
         posterior = posterior_of(quantity)
         of_each = posterior.cost(1) - posterior.cost(0)
         n = int(np.clip(BUDGET / n_points / of_each, FEWEST, MOST))
@@ -53,10 +53,10 @@ class Ensemble:
 
 
 class _LeftOut:
-    """In a draw that takes them as true, the runs' values fill a slab across one input.
+    """The runs that the fit has left out as wrong, in the draws that take them as true.
 
-    Its probability is a high quantile of the share that they may stand for, so that an interval ends at Clopper and
-    Pearson's bound.
+    In such a draw their values fill a slab across one input. The slab's probability is a high quantile of the share
+    that they may stand for, so that an interval ends at Clopper and Pearson's bound.
     """
 
     def __init__(self, quantity: Quantity, n: int, rng: np.random.Generator) -> None:

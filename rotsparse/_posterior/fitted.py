@@ -1,4 +1,4 @@
-"""What the posteriors of fitted models share: a Gaussian copula joins their outputs, as the held-out errors are."""
+"""What the posteriors of fitted models share: a Gaussian copula with the correlation of their held-out errors."""
 
 from abc import abstractmethod
 from functools import cached_property
@@ -20,7 +20,7 @@ class FittedPosterior(Posterior):
         return len(self.quantity.output_names)
 
     def correlated(self, independent: Array) -> Array:
-        """From independent normal scores, with one for each output along the last axis."""
+        """Correlate independent normal scores, of which the last axis has one for each output."""
         root = self._correlation_root
         return independent if root is None else independent[..., : len(root)] @ root
 
@@ -36,7 +36,7 @@ class FittedPosterior(Posterior):
 
 
 class FittedPredictive(Predictive):
-    """Each output has a quantile function."""
+    """A predictive distribution that consists of a quantile function for each output, and the copula."""
 
     def __init__(self, posterior: FittedPosterior, X: Array) -> None:
         self._posterior = posterior
@@ -44,7 +44,7 @@ class FittedPredictive(Predictive):
 
     @abstractmethod
     def at_levels(self, levels: Array) -> Array:
-        """From levels of shape (n, outputs) to values of shape (n, rows, outputs)."""
+        """The quantiles at levels of shape (n, outputs), as an array of shape (n, rows, outputs)."""
 
     @cached_property
     def center(self) -> Array:  # type: ignore[override]

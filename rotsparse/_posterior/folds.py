@@ -70,12 +70,15 @@ class FoldPosterior(FittedPosterior):
         return self.quantity.held_out
 
     def beyond_the_runs(self, X: Array) -> Array:
-        """A standard deviation, of shape (rows, outputs)."""
+        """The standard deviation of the further error outside the runs, of shape (rows, outputs)."""
         each = [self.allowance(part, lambda *boxes: unsupported_distance(X, *boxes)[:, None]) for part in self._parts]
         return self.quantity.gather(each, axis=1)
 
     def allowance(self, part: Part, distance: Callable[[Array, Array], Any]) -> Any:
-        """The same for one part. `distance(runs, limits)` is that beyond the second box, in widths of the first."""
+        """That standard deviation for the outputs of one part.
+
+        `distance(runs, limits)` gives the points' distance outside the box `limits`, in widths of the box `runs`.
+        """
         box = self._box
         limits = part.function.limits
         errors = self._error[part.outputs] / (self.quantity.spread[part.outputs] + 1e-300)
@@ -97,11 +100,17 @@ class FoldPosterior(FittedPosterior):
 
     @cached_property
     def _noise(self) -> Array:
-        """Only replicates tell it from the polynomial's own error."""
+        """The noise's standard deviation.
+
+        It is zero without replicates, since only they tell it from the fit's error.
+        """
         return np.zeros(self.n_noises) if self.quantity.noise is None else self.quantity.noise
 
     def _jackknife(self, X: Array) -> Array:
-        """Of shape (rows, outputs, folds). Its squares sum to the jackknife's variance."""
+        """The folds' departures from their mean, of shape (rows, outputs, folds).
+
+        They are scaled so that their squares sum to the jackknife's variance.
+        """
         by_part = [np.stack([fold.values(X) for fold in part.folds], axis=2) for part in self._parts]
         values = self.quantity.gather(by_part, axis=1)
         values -= values.mean(axis=2, keepdims=True)
@@ -130,7 +139,7 @@ class FoldPredictive(FittedPredictive):
     _posterior: FoldPosterior
 
     def at_levels(self, levels: Array) -> Array:
-        """Those below the middle stay below the prediction, and the others above it."""
+        """The quantiles of CV+. Those of levels under a half are kept below the prediction, and the others above it."""
         posterior = self._posterior
         values = np.empty((len(levels), *self.center.shape))
         for part in posterior.quantity.parts:

@@ -13,7 +13,7 @@ KINDS: dict[type, type[Posterior]] = {Stack: ProcessPosterior, Expansion: FoldPo
 
 
 def posterior_of(quantity: Quantity) -> Posterior:
-    """It refuses a model that has no intervals, and fits any folds that were put off."""
+    """The model's posterior. This fits any folds that were put off, and refuses a model that has no intervals."""
     quantity.check_has_intervals()
     quantity = quantity.validated
     if quantity.parts[0].mapped:

@@ -19,7 +19,7 @@ N_NEW_RUNS = 500  # from which the quantiles of any function of the outputs come
 
 
 class MappedPosterior(Posterior):
-    """Each part maps a source of its own, and those are independent."""
+    """Each part of the model is a map of another model, its source. The sources' posteriors are independent."""
 
     def __init__(self, quantity: Quantity, sources: list[Posterior]) -> None:
         super().__init__(quantity)
@@ -112,7 +112,7 @@ class MappedPredictive(Predictive):
         return self._source.marginal(self._mapped.inward(self._X))
 
     def _samples(self, n: int) -> Iterator[Array]:
-        """A chunk of rows at a time."""
+        """New runs of shape (rows, outputs, n), for one chunk of the rows at a time."""
         mapped = self._mapped
         left_out = generator(None).permutation(ndtri((np.arange(n) + 0.5) / n))
         for rows in _chunks(mapped, self._X, n):
@@ -132,7 +132,7 @@ class JoinedPredictive(Predictive):
         return self._gather([part.quantiles(levels) for part in self._parts], axis=2)
 
     def sample(self, n: int) -> Array:
-        """Each part's is shuffled, or their random numbers would tie them together."""
+        """Each part's sample is shuffled, since their common random numbers would make them dependent."""
         rng = generator(None)
         return self._gather([part.sample(n)[:, :, rng.permutation(n)] for part in self._parts], axis=1)
 
@@ -141,7 +141,7 @@ class JoinedPredictive(Predictive):
 
 
 def closed_form(mapped: Mapped) -> Decoder | None:
-    """Its decoder; or an affine map that only rescales each output, as one."""
+    """The map as a `Decoder`, if it is one or only rescales each output. Otherwise None."""
     affine = mapped.affine
     if mapped.decoder or affine is None:
         return mapped.decoder
@@ -149,7 +149,7 @@ def closed_form(mapped: Mapped) -> Decoder | None:
 
 
 def _carried(mapped: Mapped, draws: Draws, n: int, rng: np.random.Generator) -> Draws:
-    """Draws of the source, as those of the map."""
+    """Draws of the map, from draws of its source."""
     waves: Callable[[Array], Array] | None = None
     if mapped.decoder:
         waves = random_waves(mapped.shape[0], rng.standard_normal((2, 1, n)), rng)
@@ -164,7 +164,10 @@ def _carried(mapped: Mapped, draws: Draws, n: int, rng: np.random.Generator) -> 
 
 
 def _outward(mapped: Mapped, values: Array, left_out: Array | None) -> Array:
-    """From the source's values, of shape (rows, outputs, n). A curve gains `left_out` times what its scores miss."""
+    """The map of the source's values, which have the shape (rows, outputs, n).
+
+    A curve also gains the error that its scores miss, times the standard normal values `left_out`.
+    """
     rows, _, n = values.shape
     values = mapped.outward(values.swapaxes(1, 2).reshape(rows * n, -1)).reshape(rows, n, -1)
     if decoder := mapped.decoder:

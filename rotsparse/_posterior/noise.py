@@ -19,7 +19,7 @@ NOISE = "noise"
 
 @dataclass(frozen=True, eq=False)
 class NoisyRuns:
-    """A predictor, whose last variables are ξ."""
+    """The predictor Q(x, ξ), whose last variables are ξ."""
 
     posterior: Posterior
     kept: Array
@@ -51,7 +51,10 @@ class NoisyRuns:
 
 
 class NoisyPosterior(Posterior):
-    """Its draws also doubt the noise's size, skewness and kurtosis, each by its standard error (Cornish and Fisher)."""
+    """In each draw the noise's size, skewness and kurtosis also vary, each by its standard error.
+
+    They act through the Cornish-Fisher expansion of ξ.
+    """
 
     n_noises = 0
     has_noise = False
@@ -85,7 +88,7 @@ class NoisyPosterior(Posterior):
 
 
 def noisy_quantity(posterior: Posterior) -> Quantity:
-    """The runs' own values of ξ are unknown, so they get a sample of them."""
+    """The model with the further inputs ξ. The runs' own values of ξ are unknown, so a sample stands in for them."""
     source = posterior.quantity
     inputs = source.inputs
     k = posterior.n_noises

@@ -22,28 +22,33 @@ class Predictive(ABC):
 
     @abstractmethod
     def quantiles(self, levels: Array) -> Array:
-        """Of shape (levels, rows, outputs)."""
+        """The quantiles at these levels, of shape (levels, rows, outputs)."""
 
     @abstractmethod
     def sample(self, n: int) -> Array:
-        """Of shape (rows, outputs, n), jointly over the outputs. Each point and call has the same random numbers."""
+        """New runs of shape (rows, outputs, n), drawn jointly over the outputs.
+
+        Every point and every call uses the same random numbers.
+        """
 
     @abstractmethod
     def std(self) -> Array:
-        """About the prediction."""
+        """The root mean square distance of a new run from the prediction, of shape (rows, outputs)."""
 
 
 class Posterior(ABC):
+    """The uncertainty of a fitted model, from which every error bar comes."""
+
     def __init__(self, quantity: Quantity) -> None:
         self.quantity = quantity
 
     @abstractmethod
     def draws(self, n: int, rng: np.random.Generator) -> Draws:
-        """Responses that the runs allow, jointly over the outputs."""
+        """A function that evaluates n draws of the response, which are joint over the points and the outputs."""
 
     @abstractmethod
     def marginal(self, X: Array) -> Predictive:
-        """The same at each point on its own, with the noise, in closed form where there is one."""
+        """The distribution of a new run at each point on its own, in closed form where there is one."""
 
     @abstractmethod
     def runs(self, X: Array, xi: Array) -> Array:
@@ -51,27 +56,31 @@ class Posterior(ABC):
 
     @abstractmethod
     def cost(self, n_draws: int) -> float:
-        """Of that many draws at one point, in terms of a polynomial."""
+        """The cost of evaluating that many draws at one point, in the units of `Expansion.cost`."""
 
     @property
     @abstractmethod
     def n_noises(self) -> int:
-        """One for each output that was fitted."""
+        """The number of independent noise variables: one for each output that was fitted."""
 
     @property
     @abstractmethod
     def has_noise(self) -> bool:
-        """Whether it knows of enough to change a statistic."""
+        """Whether the model knows of noise that is large enough to change a statistic."""
 
     @property
     def n_ranked(self) -> float:
-        """The held-out runs, if its quantiles are their ranks. They then tell no tail rarer than one in so many."""
+        """The number of held-out runs, if the quantiles come from their ranks.
+
+        They tell no tail rarer than 1 / (n + 1).
+        """
         return np.inf
 
     def levels(self, confidence: float) -> Array:
-        """Those of an interval's ends. If the runs that were left out are true, it misses their share of new runs too.
+        """The quantile levels of an interval's two ends.
 
-        It makes up for that, while it can.
+        If the runs that were left out as wrong are true, an interval misses their share of new runs too. The confidence
+        is raised to make up for that, by at most half the way to one.
         """
         left_out = len(self.quantity.outliers.values) / (self.quantity.n_runs or 1)
         confidence = min(confidence * (1 + left_out), (1 + confidence) / 2)
@@ -81,7 +90,7 @@ class Posterior(ABC):
         return bool(2 * levels[0] >= 1 / (self.n_ranked + 1) - 1e-9)
 
     def interval(self, X: Array, confidence: float) -> Array:
-        """For a new run, of shape (2, rows, outputs)."""
+        """The prediction interval of a new run at each point, of shape (2, rows, outputs)."""
         levels = self.levels(confidence)
         if not self.can_tell(levels):
             n = self.n_ranked

@@ -11,9 +11,10 @@ SLOWEST, FASTEST = 3.0, 6.0
 
 
 def random_waves(d: int, amplitudes: Array, rng: np.random.Generator) -> Callable[[Array], Array]:
-    """From standardised points to values of shape (rows, outputs, n).
+    """A function from standardised points to n random sinusoids, as values of shape (rows, outputs, n).
 
-    `amplitudes` are normal, of shape (2, outputs, n), and the values at each point have their distribution.
+    `amplitudes` are those of the cosine and the sine, of shape (2, outputs, n). They are normal, so the values at each
+    point have the same distribution.
     """
     n = amplitudes.shape[2]
     frequencies = rng.standard_normal((d, n))

@@ -21,7 +21,10 @@ def along_one_direction(response: PolynomialResponse, output: int) -> HermiteE |
 
 
 def exact_exceedance(polynomial: HermiteE, level: float) -> float:
-    """Between turning points the polynomial is monotone, so each crossing can be bracketed."""
+    """The probability that the polynomial is above the level.
+
+    Between its turning points it is monotone, so each crossing can be bracketed.
+    """
     turns = np.clip(polynomial.trim(1e-30).deriv().roots().real, -FAR, FAR)
     knots = np.unique([-FAR, 0, FAR, *turns])
     above = polynomial(knots) > level

@@ -99,13 +99,13 @@ class Exceedance(Result):
 
 
 def known_digits(probability: float, interval: Sequence[float] | None) -> int:
-    """As many as its interval leaves certain, but at least two."""
+    """How many significant digits of a probability its interval leaves certain, but at least two."""
     width = np.ptp(interval) if interval else 0.0
     return int(np.clip(np.log10((probability + 1e-300) / (width + 1e-300)) + 2, 2, 6))
 
 
 def rounded(probability: float, interval: Sequence[float] | None) -> list[str]:
-    """It and any interval's ends, as text with the digits that are known."""
+    """A probability and the ends of any interval, as text with the digits that are known."""
     digits = known_digits(probability, interval)
     return [f"{value:.{digits}g}" for value in (probability, *(interval or ()))]
 
@@ -199,7 +199,7 @@ def rarer_side(one: Quantity, threshold: float, wanted: float) -> tuple[int, Arr
 
 
 def confidence_for(quantity: Quantity, confidence: float | None) -> float | None:
-    """That which was asked for; or else the usual one, if the model has intervals."""
+    """The confidence that was asked for, or else the default if the model has intervals."""
     if confidence is None:
         return CONFIDENCE if quantity.has_intervals else None
     check_fraction("confidence", confidence)
@@ -207,7 +207,7 @@ def confidence_for(quantity: Quantity, confidence: float | None) -> float | None
 
 
 def _by_output(threshold: Any, quantity: Quantity) -> Array:
-    """A series that is merely numbered is a list."""
+    """The thresholds as an array, in the order of the outputs. A series with a numeric index counts as a list."""
     keys = list(threshold.keys()) if hasattr(threshold, "keys") else []
     names = quantity.output_names
     if not any(isinstance(key, str) for key in keys) or (quantity.is_vector and not isinstance(threshold, Mapping)):

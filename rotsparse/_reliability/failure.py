@@ -108,7 +108,7 @@ def _events(quantity: Quantity, limits: Mapping[int | str, Any]) -> Iterator[str
 
 
 def read_limits(quantity: Quantity, limits: Any) -> list[Limit]:
-    """Each on its own; or very many as one, on their greatest excess."""
+    """A `Limit` for each end that the user gave, or a single one on their greatest excess if they are many."""
     ends = _ends(quantity, limits)
     if len(ends) > FEW_LIMITS:
         return [_any_of(quantity, ends)]

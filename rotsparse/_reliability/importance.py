@@ -31,7 +31,10 @@ class ImportanceDensity:
 
     @classmethod
     def fit(cls, points: Array, weights: Array, rng: np.random.Generator) -> "ImportanceDensity":
-        """No component is narrower than the standard normal distribution, which keeps the weights bounded."""
+        """The mixture for these weighted points, with the number of components that has the least BIC.
+
+        No component is narrower than the standard normal distribution, which keeps the importance weights bounded.
+        """
         weights = weights / weights.sum()
         # A point that was drawn twice would look like a cluster.
         size = int(min(FITTED, max(1 / (weights @ weights), 40), np.count_nonzero(weights)))
@@ -58,7 +61,7 @@ class ImportanceDensity:
         return cls(shares, means, np.sqrt(np.maximum(variances, 1)))
 
     def defended(self) -> "ImportanceDensity":
-        """With the small components enlarged, and with a broad one that reaches as far as the others do."""
+        """A defensive mixture (Hesterberg, 1995): small components get more weight, and a broad one covers them all."""
         d = self.means.shape[1]
         reach = np.sqrt(1 + self.shares @ np.sum(self.means**2, axis=1) / d)
         shares = (1 - WIDE) * self.shares**0.7 / np.sum(self.shares**0.7)
@@ -73,7 +76,7 @@ class ImportanceDensity:
         return u, np.exp(-np.sum(u**2, axis=1) / 2 - logsumexp(self.by_component(u), axis=1))
 
     def by_component(self, u: Array) -> Array:
-        """Each one's log-density times its share, without the factor of 2π."""
+        """The logarithm of each component's density times its share, without the factor of 2π."""
         squares = np.sum(u**2, axis=1)[:, None] - 2 * u @ self.means.T + np.sum(self.means**2, axis=1)
         return np.log(self.shares) - u.shape[1] * np.log(self.stds) - squares / (2 * self.stds**2)
 
@@ -81,7 +84,10 @@ class ImportanceDensity:
 def adapted(
     fails: Function, points: Array, weights: Array, rng: np.random.Generator, batch: int = BATCH
 ) -> ImportanceDensity:
-    """The mixture for the region that these weighted points have found. `fails` is a mask, or each point's worth."""
+    """The mixture for the region that these weighted points have found, refined by the cross-entropy method.
+
+    `fails` gives a mask of the region, or a weight for each point.
+    """
     mixture = ImportanceDensity.fit(points, weights, rng).defended()
     for done in range(ROUNDS):
         points, weights = mixture.sample(batch, rng)

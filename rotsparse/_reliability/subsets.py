@@ -17,7 +17,10 @@ Function = Callable[[Array], Array]  # of independent standard normal variables
 
 @dataclass(frozen=True)
 class TailSample:
-    """The tail is that of high values. With a column of `values` for each of several functions, so is each answer."""
+    """Weighted points with a function's values, whose tail of interest is the upper one.
+
+    `values` may have a column for each of several functions. Each answer then has an entry for each.
+    """
 
     points: Array
     weights: Array  # the probability that each point stands for

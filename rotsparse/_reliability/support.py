@@ -33,7 +33,7 @@ class FailureRegion:
 def regions_without_runs(
     one: Quantity, threshold: float, failing: TailSample, rng: np.random.Generator, near: float = NEAR
 ) -> list[FailureRegion]:
-    """Those of the failure domain that no run has come near, the likeliest first."""
+    """The regions of the failure domain that no run has come near, the likeliest first."""
     if not one.has_runs:
         return []
     if one.held_out and len(one.runs) < (one.n_runs or 0):  # only some runs' inputs are kept, but all their outputs
@@ -65,7 +65,7 @@ def _unvisited(
 
 
 def _progress(quantity: Quantity, values: Array, threshold: float) -> Array:
-    """For values of a model's only output: 0 at its median under the distribution, and 1 at the threshold."""
+    """How far these values of the model's only output have come: 0 at its median, and 1 at the threshold."""
     inputs = quantity.inputs
     median = np.median(
         quantity.values(inputs.at_scores(normal_design(256, len(inputs.marginals), "sobol", generator(None))))

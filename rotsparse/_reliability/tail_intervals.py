@@ -37,7 +37,7 @@ class Limit:
     end: float
 
     def excess(self, values: Array) -> Array:
-        """In standard deviations of the runs."""
+        """How far the values lie beyond the limit, in standard deviations of the runs."""
         return self.sign * (values - self.end) / (self.model.spread[0] or 1)
 
     def at_scores(self, u: Array) -> Array:
@@ -45,7 +45,10 @@ class Limit:
 
 
 def probability_interval(event: Limit, found: Array, confidence: float, parts: Sequence[Limit] = ()) -> Array:
-    """Around `found`, the probability that a limit is broken and its sampling error. It may be the union of `parts`."""
+    """The interval of the probability that a limit is broken. `found` is that probability and its sampling error.
+
+    The event may be the union of the limits `parts`.
+    """
     tails = Tails(np.array([[event.sign]]), np.array([[event.end]]))
     return probability_intervals(event.model, tails, found.reshape(2, 1, 1), confidence, parts).ravel()
 
@@ -53,9 +56,10 @@ def probability_interval(event: Limit, found: Array, confidence: float, parts: S
 def probability_intervals(
     one: Quantity, tails: Tails, found: Array, confidence: float, parts: Sequence[Limit] = ()
 ) -> Array:
-    """Around `found`, some probabilities of one output and their sampling errors, each of shape (1, questions).
+    """The intervals of some probabilities of one output.
 
-    It warns, and is wide, where the runs do not reach a threshold.
+    `found` holds the probabilities and their sampling errors, each of shape (1, questions). Where the runs do not reach
+    a threshold, the interval is widened and a warning says so.
     """
     is_common = found[0, 0] > 0.5  # the other side is then the tail
     signs = np.where(is_common, -tails.signs[0], tails.signs[0])
@@ -79,7 +83,7 @@ def probability_intervals(
 def _of_event(
     event: Limit, parts: Sequence[Limit], sample: TailSample, figures: Array, found: Array, confidence: float
 ) -> Array:
-    """`figures` are its probability for each member."""
+    """The interval of one probability. `figures` holds that probability for each member of the ensemble."""
     estimate = found[0]
     excess = event.at_scores(sample.points)
     failing = sample[excess > 0]
@@ -124,7 +128,10 @@ def _score(probability: Array) -> Array:
 
 
 def quantile_intervals(one: Quantity, tails: Tails, found: Array, confidence: float) -> Array:
-    """Around `found`, some quantiles of one output and their sampling errors, each of shape (1, questions)."""
+    """The intervals of some quantiles of one output.
+
+    `found` holds the quantiles and their sampling errors, each of shape (1, questions).
+    """
     ends = np.zeros_like(found)
     probabilities = np.asarray(tails.probabilities)
     for sign in np.unique(tails.signs):
@@ -136,7 +143,7 @@ def quantile_intervals(one: Quantity, tails: Tails, found: Array, confidence: fl
 
 
 def field_intervals(field: Quantity, sample: TailSample, tails: Tails, found: Array, confidence: float) -> Array:
-    """For every point of a curve or a mesh, on some of the sample that gave `found`."""
+    """The intervals at every point of a curve or a mesh, from a part of the sample that gave the answers `found`."""
     rows = np.arange(
         0, len(sample.points), 1 + len(sample.points) // (THINNED * (1 + 3 * bool(np.ptp(sample.weights))))
     )
@@ -158,7 +165,7 @@ def field_intervals(field: Quantity, sample: TailSample, tails: Tails, found: Ar
 
 
 def _leaning(one: Quantity, sign: int, level: float, rarest: float) -> TailSample:
-    """Distinct points that reach into the tail of how far out the response could be."""
+    """Distinct weighted points that reach into the tail of the prediction plus `REACH` of its standard deviations."""
     posterior = posterior_of(one)
     draws = posterior.draws(LEADING, generator(None))
 
@@ -175,7 +182,7 @@ def _leaning(one: Quantity, sign: int, level: float, rarest: float) -> TailSampl
 
 
 def _of_members(quantity: Quantity, sample: TailSample, tails: Tails) -> Array:
-    """Of shape (outputs, questions, members)."""
+    """The answers of each member of an ensemble on this sample, of shape (outputs, questions, members)."""
 
     def answers(ensemble: Ensemble, outputs: Array) -> Array:
         return tails.of_outputs(outputs).answers(sample.weights, ensemble(sample.points)).swapaxes(0, 1)
@@ -184,9 +191,9 @@ def _of_members(quantity: Quantity, sample: TailSample, tails: Tails) -> Array:
 
 
 def _of_probabilities(found: Array, figures: Array, resolution: Array | float, confidence: float) -> Array:
-    """The interval of probabilities up to a half, which is found in their normal scores.
+    """The intervals of probabilities of at most a half. They are found in the probabilities' normal scores.
 
-    Where the points tell no probability below a `resolution`, it has the error of a count among them too.
+    A sample that tells no probability below `resolution` adds the binomial error of a count among its points.
     """
     estimate, error = found
     error = np.hypot(error, np.sqrt(estimate * resolution))
@@ -197,7 +204,10 @@ def _of_probabilities(found: Array, figures: Array, resolution: Array | float, c
 
 
 def _with_cautions(ends: Array, limit: Limit, estimate: float, share: float) -> Array:
-    """`share` of the estimate lies in regions without runs. It warns of that, or of a limit beyond all runs."""
+    """The interval, widened for the `share` of the estimate that lies in regions without runs.
+
+    It warns of those regions, or of a limit that lies beyond all the runs.
+    """
     one = limit.model.validated
     at_runs = one.held_out.actual[:, 0] if one.held_out else one.values(one.runs)[:, 0]
     is_remote = not at_runs.min() <= limit.end <= at_runs.max()

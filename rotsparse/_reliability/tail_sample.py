@@ -100,7 +100,11 @@ def tail_sample(
     wanted: float = WANTED,
     guides: Sequence[Function] = (),
 ) -> Replicates:
-    """`guides` are functions whose greatest is the only output. Each is searched on its own, so that none is missed."""
+    """Independent weighted samples that answer the questions `tails` to the relative standard error `wanted`.
+
+    If the only output is the greatest of several functions, pass those as `guides`. Each is then searched on its own,
+    so that no failure region is missed.
+    """
     n_outputs = len(tails.signs)
     affordable = min(2 * BUDGET / (outputs.cost + 10 * outputs.dimension), MOST_VALUES / n_outputs)
     n_plain = 2 ** int(np.log2(np.clip(affordable / 2 / REPLICATES * (WANTED / wanted) ** 2, PILOT / 2, MOST_PLAIN)))
@@ -130,7 +134,7 @@ def tail_sample(
 
 @dataclass(frozen=True)
 class _Search:
-    """For the upper tail of a function: that above a level, or else that of a probability."""
+    """A subset simulation of a function's upper tail: that above `level`, or else that of the probability `rarest`."""
 
     function: Function
     level: float
@@ -156,7 +160,7 @@ class _Search:
 
 
 def _searches(outputs: NormalSpace, tails: Tails, is_rare: Array) -> list[_Search]:
-    """One for each rare question, or for an even choice of them."""
+    """A search for each rare question, or for an even choice of them if they are many."""
     rare = np.argwhere(is_rare.T)[:, ::-1]
     rarest = RAREST_OF_MANY * (len(tails.signs) > MOST_SEARCHES)
     searches = []
@@ -178,7 +182,7 @@ Region = tuple[_Search, float, TailSample]  # where a search's function is above
 
 
 def _mixture(regions: list[Region], batch: int, rng: np.random.Generator) -> ImportanceDensity:
-    """Each region gets an equal share of it, however rare it is."""
+    """One importance density for all the regions. Each gets an equal share of it, however rare it is."""
     totals = np.array([each.weights.sum() for *_, each in regions])
     points = np.vstack([each.points for *_, each in regions])
     weights = np.concatenate([each.weights / total for (*_, each), total in zip(regions, totals)])
@@ -201,7 +205,10 @@ def _with_importance(
     wanted: float,
     rng: np.random.Generator,
 ) -> tuple[Replicates, bool | None]:
-    """And whether the regions' probabilities are then known well enough; or None, if a few points decide them."""
+    """The plain samples with importance points added, and whether the regions' probabilities are then precise enough.
+
+    The second result is None if a few points decide a probability.
+    """
     points = np.zeros((0, outputs.dimension))
     values = []
     terms = np.zeros((len(regions), 0))
@@ -230,9 +237,9 @@ def _plain(outputs: NormalSpace, n: int, rng: np.random.Generator) -> Replicates
 
 
 def _quantiles(weights: Array, rows: Array, signs: Array, probabilities: Array) -> Array:
-    """From values of shape (outputs, members, points) to (outputs, questions, members).
+    """Weighted quantiles of shape (outputs, questions, members), from values of shape (outputs, members, points).
 
-    Each point stands in the middle of its weight, which is counted from the tail's own end.
+    Each point stands in the middle of its weight, and the weights are summed from the tail's own end.
     """
     if not np.ptp(weights):
         levels = np.where(signs > 0, 1 - probabilities, probabilities)

@@ -41,7 +41,7 @@ def tail_probability(
 
 
 def _pieces(quantity: Quantity, outputs: Array, noise: bool) -> Iterator[tuple[Array, Quantity]]:
-    """One part, in blocks that a sample can hold."""
+    """The model of these outputs, in blocks that are small enough for one sample to hold."""
     part = quantity if len(quantity.parts) == 1 else quantity.subset(outputs)
     return ((own, with_noise(block, noise)) for own, block in blocks(part, PILOT * REPLICATES // 2))
 
@@ -80,7 +80,7 @@ def _exactly(response: PolynomialResponse | None, j: int, tails: Tails) -> Array
 
 
 def _of_polynomial(response: PolynomialResponse) -> NormalSpace:
-    """In its own few directions, where the inputs are normal."""
+    """The polynomial as a function of its own few directions, if the inputs are normal."""
 
     def of(which: Any) -> Function:
         return lambda u: (

@@ -14,7 +14,7 @@ from .multifidelity import MultiFidelity
 
 @dataclass(frozen=True, eq=False)
 class BaseModel:
-    """Its function is fitted to the transformed outputs, and it answers in the user's units."""
+    """A function that was fitted to the transformed outputs. `values` and `gradients` are in the user's units."""
 
     function: Expansion | GaussianProcess | RidgeSum | MultiFidelity
     transform: OutputTransform

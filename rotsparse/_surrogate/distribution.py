@@ -30,6 +30,8 @@ MOST_LEVELS = 24  # of a lattice, that the moments count one by one. Further up,
 
 
 class Hump(NamedTuple):
+    """One component of the mixture."""
+
     location: Array
     scale: Array
     skew: Array
@@ -61,16 +63,19 @@ class RunDistribution:
 
     @property
     def cost(self) -> float:
-        """Of the mean at one point, in products."""
+        """The cost of evaluating the mean at one point, in the units of `Expansion.cost`."""
         return self.parameters.cost + 60 * coef_columns(self.parameters).shape[1]
 
     def at(self, X: Array, prediction: Array) -> "LocalMixture":
-        """At these points, where the stack predicts this column."""
+        """The distribution at the points X, at which the stack's predictions are the column `prediction`."""
         anchor = self.transform(prediction)
         return self.mixture(self.parameters.values(np.hstack([X, anchor])), anchor)
 
     def mean_gradients(self, X: Array, prediction: Array, of_prediction: Array) -> Array:
-        """Of shape (rows, 1, d), as are the prediction's. The slope in each parameter is a central difference."""
+        """The mean's gradients, of shape (rows, 1, d). `of_prediction` holds those of the stack's prediction.
+
+        The mean's derivative by each parameter is a central difference.
+        """
         anchor = self.transform(prediction)
         of_anchor = self.transform.slope(prediction)[:, :, None] * of_prediction
         variables = np.hstack([X, anchor])
@@ -108,12 +113,12 @@ class LocalMixture:
 
     @classmethod
     def joined(cls, parts: list["LocalMixture"]) -> "LocalMixture":
-        """Of one distribution, at the points of all the parts."""
+        """The same distribution at the points of all the parts."""
         columns = np.concatenate([part.humps for part in parts], axis=2)
         return replace(parts[0], humps=tuple(Hump(*each) for each in columns))
 
     def quantile(self, score: Array) -> Array:
-        """Q: the run at each normal score. The scores broadcast against a column."""
+        """The quantile function Q at these normal scores, which must broadcast against a column."""
         return self.nearest(self.transform.inverse(self._transformed_quantile(np.clip(score, -FURTHEST, FURTHEST))))
 
     def nearest(self, y: Array) -> Array:
@@ -139,7 +144,10 @@ class LocalMixture:
         return mean, size * np.sqrt(np.maximum(_total(masses * gaps * gaps), 0))
 
     def _rule(self, hump: Hump, low: float, high: float) -> tuple[Array, Array]:
-        """Values and masses for a hump that is kept to these limits: the two atoms, and Gauss's rule between them."""
+        """Nodes and weights that integrate over a hump which is clipped to [low, high].
+
+        They are the atom at each end, and the Gauss-Legendre rule between the two.
+        """
         ends = np.clip(hump.score(self.transform(np.array([low, high]))), -REACH, REACH)
         first, last = ends[..., [0]], ends[..., [1]]
         scores = first + (last - first) * ((NODES + 1) / 2)
@@ -149,7 +157,10 @@ class LocalMixture:
         return np.clip(values, low, high), np.hstack([ndtr(first), between, ndtr(-last)]) * hump.weight
 
     def _transformed_quantile(self, score: Array) -> Array:
-        """It lies between the humps' own quantiles. The search counts the nearer tail, which keeps its digits."""
+        """The mixture's quantile, by bisection between the humps' own quantiles.
+
+        The search compares the probability of the nearer tail, which keeps its precision.
+        """
         own = [hump.at_score(score) for hump in self.humps]
         if len(own) == 1:
             return own[0]
@@ -157,7 +168,7 @@ class LocalMixture:
         tail = ndtr(-abs(score))
 
         def excess(t: Array) -> Array:
-            """It rises with t, and is zero at the quantile."""
+            """A function that rises with t, and is zero at the quantile."""
             beyond = reduce(np.add, (hump.weight * ndtr(hump.score(t) * -side) for hump in self.humps))
             return (tail - beyond) * side
 

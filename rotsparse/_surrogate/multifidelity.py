@@ -62,7 +62,7 @@ class Correction:
 
 @dataclass(frozen=True, eq=False)
 class MultiFidelity:
-    """A fit makes one correction. Models of formats 2 and 3 hold several, and this is their weighted mean."""
+    """The weighted mean of some corrections. A fit makes one, but stored models of formats 2 and 3 hold several."""
 
     coarse: CoarseModel
     corrections: tuple[Correction, ...]

@@ -39,7 +39,7 @@ SLIGHT_NOISE = 0.003  # of the runs' spread: less changes a probability of 1e-9 
 
 @dataclass(frozen=True)
 class Prediction:
-    """At some points, under the output transform, before the error model is applied."""
+    """A stack's posterior at some points, under the output transform and before the error model scales it."""
 
     mean: Array  # (rows, outputs)
     features: Array
@@ -52,6 +52,7 @@ class Prediction:
 
     @property
     def between(self) -> Array:
+        """The weighted variance between the base models, of shape (rows, outputs)."""
         return np.sum(self.departures**2, axis=0)
 
 
@@ -80,11 +81,11 @@ class StackPosterior:
         return Prediction(mean, features, explained, variance, departures, self.stack.variance_factor(X), neglected)
 
     def variance(self, prediction: Prediction) -> Array:
-        """Of the transformed response, of shape (rows, outputs)."""
+        """The variance of the transformed response without its noise, of shape (rows, outputs)."""
         return self.error_model.inflation * self._squared_scale(prediction)
 
     def covariance(self, a: Prediction, b: Prediction, output: int) -> Array:
-        """Of the transformed response, between two sets of points."""
+        """The covariance of one output's transformed response between two sets of points."""
         of_process = self.process.kernel(a.features, b.features) - a.explained @ b.explained.T
         of_models = a.departures[:, :, output].T @ b.departures[:, :, output]
         covariance = np.sum(self.error_model.mix[:, output] ** 2) * of_process + self.error_model.between * of_models
@@ -112,7 +113,7 @@ class StackPosterior:
 
     @property
     def has_noise(self) -> bool:
-        """Whether there is enough to change a statistic."""
+        """Whether the noise is large enough to change a statistic."""
         spread = self.stack.trend_at_runs[0].std(axis=0)
         return bool(self.stack.distribution or (self.error_model.noise > SLIGHT_NOISE * spread).any())
 
@@ -126,9 +127,9 @@ class StackPosterior:
         return np.concatenate([self.stack.mixture(X[rows]).quantile(xi[rows]) for rows in chunks])
 
     def draws(self, n: int, rng: np.random.Generator) -> Callable[[Array, Array | None], Array]:
-        """A function from points to n responses, of shape (rows, outputs, n), which can be asked again and again.
+        """A function from points to n draws of the response, of shape (rows, outputs, n). Each call has the same draws.
 
-        Given normal scores of that shape too, it adds the noise that has them.
+        If it is also given normal scores of that shape, it adds the noise that has those scores.
         """
         errors = self._errors(n, rng)
         doubts = np.arange(n)[:, None] % DOUBTERS == DOUBTERS - 1
@@ -160,18 +161,21 @@ class StackPosterior:
 
     @property
     def size_of_draw(self) -> int:
-        """The numbers that `draws` holds for each draw."""
+        """How many numbers `draws` holds in memory for each draw."""
         return (2 * N_FEATURES + 4 * len(self.process.coef)) * len(self.error_model.mix)
 
     def cost(self, n_draws: int) -> float:
-        """Of that many draws at one point, in terms of a polynomial."""
+        """The cost of evaluating that many draws at one point, in the units of `Expansion.cost`."""
         n_runs = len(self.process.coef)
         of_each = len(self.error_model.mix) * (2 * N_FEATURES + n_runs) / 100 + 10 * len(self.error_model.noise)
         return self.stack.cost + n_runs**2 / 50 + 8 * N_FEATURES + n_draws * of_each
 
     @cached_property
     def truncation(self) -> NeglectedTerms | None:
-        """For a polynomial of one output that has all the weight, and so no other model to disagree with."""
+        """The next terms of a polynomial of one output that has all the weight.
+
+        It has no other model to disagree with.
+        """
         model, *others = self.stack.weighted
         if others or self.stack.distribution or not isinstance(model.function, Expansion) or self.stack.shape[1] > 1:
             return None
@@ -181,12 +185,15 @@ class StackPosterior:
 
     @cached_property
     def truncation_at_runs(self) -> Array:
-        """As `departures_at_runs`: near the runs, the residual process makes up for those terms."""
+        """Those terms at the runs, in the units of `explained`.
+
+        Near the runs, the residual process makes up for them.
+        """
         assert self.truncation
         return self.process.covariance.root @ self.truncation(self.stack.runs)
 
     def through_the_polynomial(self, mean: Array) -> Array:
-        """The slope of the stack's transform by that of its lone polynomial."""
+        """The derivative of the stack's transformed output by that of its lone polynomial."""
         y = self.transform.inverse(mean)
         return self.transform.slope(y) / self.stack.weighted[0].transform.slope(y)
 
@@ -201,11 +208,11 @@ class StackPosterior:
 
     @property
     def _noise(self) -> Array:
-        """Its typical standard deviation, in transformed units."""
+        """The noise's typical standard deviation, in transformed units."""
         return self.error_model.inflation**0.5 * self.error_model.noise
 
     def mean_and_noise_factor(self, mixture: LocalMixture) -> tuple[Array, Array]:
-        """As columns: the transformed mean, and the noise's variance there over its typical one."""
+        """Two columns: the mixture's transformed mean, and its variance over the noise's typical variance."""
         mean, std = mixture.moments()
         size = np.maximum(std * self.transform.slope(mean) / self._noise, 1e-6)
         return self.transform(mean), size * size
@@ -215,7 +222,11 @@ class StackPosterior:
 
     @cached_property
     def _past_a_guessed_floor(self) -> Callable[[Array, Array, Array], Array] | None:
-        """It moves values as far as they go if the transform ends at the runs, and goes on along its tangent."""
+        """A function that lets a draw pass a floor or a ceiling which the transform has only guessed.
+
+        It continues the transform along its tangent from the outermost runs, and takes whichever value lies further
+        from the prediction.
+        """
         if self.transform.kind == LINEAR:
             return None
         straight = self.transform.with_knots(self.transform.inverse(self.stack.trend_at_runs[0]), 1, 1)
@@ -228,7 +239,7 @@ class StackPosterior:
         return moved
 
     def _runs_past_a_guessed_floor(self, runs: Array) -> Array:
-        """The same for runs of a distribution. An atom on a floor, or a lattice, leaves no doubt of it."""
+        """Runs of a distribution, which may pass its guessed floor. An atom on the floor, or a lattice, confirms it."""
         assert self.stack.distribution
         transform = self.stack.distribution.transform
         if transform.kind != POWER or self.stack.distribution.step:
@@ -239,16 +250,17 @@ class StackPosterior:
 
     @cached_property
     def _range_of_runs(self) -> Array:
-        """As the distribution expects it of so many runs, since a stack does not keep their results."""
+        """The range that the distribution expects of so many runs. A stack does not keep their results."""
         X = self.stack.runs
         scores = stats.norm.ppf((np.arange(len(X)) + 0.5) / len(X))
         values = self.stack.mixture(X).quantile(scores[None, :: 1 + len(X) // 200])
         return np.quantile(values, [1 / len(X), 1 - 1 / len(X)])[:, None]
 
     def _errors(self, n: int, rng: np.random.Generator) -> Callable[[Prediction], tuple[Array, Array]]:
-        """The draws less the mean, of shape (rows, n, outputs): transformed, and in units of their scale.
+        """A function that gives the draws less the mean: in transformed units, and divided by their scale.
 
-        Each is a draw from the prior, less what the runs would have made of it (Matheron's rule).
+        Both have the shape (rows, n, outputs). The process's part is a draw from the prior, less the posterior mean
+        that this draw would give (Matheron's rule).
         """
         process = self.process
         error_model = self.error_model
@@ -287,11 +299,11 @@ class NewRuns:
     unseen: Array
 
     def quantiles(self, levels: Array) -> Array:
-        """From levels of shape (n, outputs) to values of shape (n, rows, outputs)."""
+        """The quantiles at levels of shape (n, outputs), as an array of shape (n, rows, outputs)."""
         return self.at(stats.t.ppf(levels, self.stack.error_model.freedom)[:, None])
 
     def std(self) -> Array:
-        """About the prediction."""
+        """The root mean square distance of a new run from the prediction, by Gauss-Hermite quadrature."""
         nodes, weights = roots_hermitenorm(NODES)
         center = self.at(0.0)
         std = np.zeros_like(center)
@@ -320,6 +332,6 @@ class StochasticRuns(NewRuns):
 
 
 def with_unseen(stack: Stack, values: Any, unseen: Any) -> Any:
-    """Values that are moved by what the limits hide, but not across a floor or a ceiling that is beyond doubt."""
+    """The values plus the error beyond the limits, kept within any floor or ceiling that is certain."""
     low, high = stack.transform.extent
     return np.clip(values + unseen, np.minimum(values, low), np.maximum(values, high))

@@ -32,7 +32,7 @@ DEEPEST = 1e-12  # of the runs' least distance from its origin: where an input t
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """It answers as an `Expansion` does. The first model is the leading polynomial, whatever its weight."""
+    """A predictor with the interface of `Expansion`. Its first model is the leading polynomial, whatever its weight."""
 
     models: tuple[BaseModel, ...]
     transform: OutputTransform
@@ -49,7 +49,7 @@ class Stack:
 
     @property
     def runs(self) -> Array:
-        """The inputs of those that it rests on."""
+        """The inputs of the runs that the residual process is conditioned on."""
         return self.residual.inducing.X
 
     @property
@@ -58,7 +58,7 @@ class Stack:
 
     @property
     def is_polynomial(self) -> bool:
-        """Whether `expansion` is all there is to it."""
+        """Whether the stack is only its `expansion`: with no other model, residual, transform or limit."""
         transform = self.models[0].transform
         alone = len(self.models) == 1 and not self.has_residual and self.distribution is None
         return (
@@ -70,7 +70,7 @@ class Stack:
 
     @property
     def noise(self) -> Array:
-        """Each output's scatter in the user's units, as a root mean square over the runs."""
+        """The standard deviation of each output's noise in the user's units, as a root mean square over the runs."""
         X = self.residual.inducing.X
         if self.distribution:
             return weighted_rms(self.mixture(X).moments()[1], np.ones(len(X)))
@@ -79,7 +79,7 @@ class Stack:
 
     @property
     def ignorance(self) -> float:
-        """With a distribution: the average variance of the mean's error, over that of the noise."""
+        """For a stack with a distribution, the average variance of the mean's error over that of the noise."""
         model = self.error_model
         return float(self.residual.variances_left_out.mean() * (model.mix[0, 0] / model.noise[0]) ** 2)
 
@@ -101,14 +101,17 @@ class Stack:
         return bounded_factor(self.local_scale.values(X)[:, 0]) if self.local_scale else np.ones(len(X))
 
     def corrected(self, trend: Array, residual: Array) -> Array:
-        """t, from its two parts."""
+        """The transformed prediction t, which is the sum of the trend and the residual within their limits."""
         if self._limits is None:
             return trend + residual
         largest, ends = self._limits
         return np.clip(trend + np.clip(residual, -largest, largest), *ends)
 
     def unseen(self, X: Array) -> Array:
-        """How far y may be off, of shape (rows, outputs), because the limits hold it while the response goes on."""
+        """The scale of the error in y that arises where the limits hold the model but the response goes on.
+
+        The result has the shape (rows, outputs), and is zero within the limits.
+        """
         z = self.residual.inducing.standardize(self.defined(X))
         distances = (weight * unsupported_distance(z, box, limits) for weight, box, limits in self.supports)
         return np.outer(sum(distances, np.zeros(len(X))), self.drift)
@@ -126,7 +129,10 @@ class Stack:
         return PAST_LIMITS * np.ptp(self.transform.inverse(self.trend_at_runs[0]), axis=0)
 
     def trend(self, X: Array) -> tuple[Array, Array]:
-        """Transformed: the trend, and each model's departure from it times the root of its weight."""
+        """The transformed trend, and each model's departure from it times the root of that model's weight.
+
+        Their shapes are (rows, outputs) and (models, rows, outputs).
+        """
         each = np.array([model.values(X) for model in self.weighted])
         weights = np.array([model.weight for model in self.weighted])
         trend = self.transform(np.tensordot(weights, each, axes=1))
@@ -134,38 +140,38 @@ class Stack:
 
     @cached_property
     def trend_at_runs(self) -> tuple[Array, Array]:
-        """At the inducing points."""
+        """The result of `trend` at the inducing points."""
         return self.trend(self.residual.inducing.X)
 
     def with_residual(self, process: GaussianProcess) -> "Stack":
-        """A process on the same inducing points, so that the base models need not be evaluated there again."""
+        """A copy with another residual process on the same inducing points, where the trend is not evaluated again."""
         other = replace(self, residual=process)
         vars(other).update(trend_at_runs=self.trend_at_runs)
         return other
 
     def latent(self, X: Array) -> Array:
-        """t, at points that are `defined`."""
+        """The transformed prediction t, at points that are `defined`."""
         trend = self.transform(self._trend(X))
         return self.corrected(trend, self.residual.values(X)) if self.has_residual else trend
 
     def defined(self, X: Array) -> Array:
-        """The nearest points at which every logarithm exists."""
+        """The points, each moved just as far as is needed for the logarithms of its inputs to exist."""
         return np.maximum(X, self._floor)
 
     def chunks(self, X: Array, depth: int = 1) -> Iterator[Array]:
-        """The `defined` points, few enough at a time for `depth` numbers for each output and base model."""
+        """The `defined` points in chunks, whose size allows for `depth` numbers for each output and base model."""
         width = X.shape[1] + len(self.residual.coef) + depth * len(self.transform.origin) * len(self.models)
         return (self.defined(X[rows]) for rows in batches(len(X), max(16, CHUNK_ENTRIES // width)))
 
     def gradient_matrix(self) -> Array:
-        """G in z, as the mean over the runs."""
+        """G = E[∇f ∇fᵀ] in the standardised inputs, with the mean taken over the runs."""
         X = self.residual.inducing.X
         in_z = self.scaling.gradient_in_z(X, self.gradients(X)).reshape(-1, X.shape[1])
         return in_z.T @ in_z / len(X)
 
     @cached_property
     def _limits(self) -> tuple[Array, Array] | None:
-        """On the residual's size; and on t, which keeps to the widest of the base models' limits."""
+        """The largest size of the residual, and the range of t, which is the widest of the base models' limits."""
         ends = [model.limits.outputs for model in self.weighted if model.limits]
         if not ends:
             return None

@@ -114,6 +114,7 @@ def test_repeating_an_experiment_does_not_average_the_models_error_away():
     assert result.std[0] == pytest.approx(0.2 / 2**0.5, rel=0.3)
 
 
+@pytest.mark.slow
 def test_real_runs_lie_in_their_intervals(data):
     table = np.loadtxt(data / "simulators/mit-reactor.csv", delimiter=",", skiprows=1)[:105]
     X, Y = table[:, :6], table[:, 6::8]

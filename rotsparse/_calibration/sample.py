@@ -13,14 +13,14 @@ RIDGE = 1e-9  # on a covariance of normal scores, which samples on a surface lea
 
 
 @dataclass(frozen=True)
-class Found:
+class Sample:
     likelihood: Likelihood
     chains: Array  # (chains, draws, unknowns)
     power: float
 
     @property
     def u(self) -> Array:
-        """With the chains in turn, so that any stretch of it holds them all."""
+        """All the samples, taking the chains in turn, so that any stretch of them holds every chain."""
         return self.chains.swapaxes(0, 1).reshape(-1, self.chains.shape[2])
 
     @property
