@@ -52,6 +52,8 @@ def squared_distances(a: Array, b: Array) -> Array:
 
     Rounding may leave the distance between equal rows slightly negative.
     """
-    left = np.column_stack([a, np.einsum("ij,ij->i", a, a), np.ones(len(a))])
-    right = np.column_stack([-2 * b, np.ones(len(b)), np.einsum("ij,ij->i", b, b)])
+    left = np.ones((len(a), a.shape[1] + 2))
+    right = np.ones((len(b), b.shape[1] + 2))
+    left[:, :-2], left[:, -2] = a, np.vecdot(a, a)
+    right[:, :-2], right[:, -1] = -2 * b, np.vecdot(b, b)
     return left @ right.T

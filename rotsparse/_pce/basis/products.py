@@ -13,6 +13,7 @@ from .powers import MAX_DEGREE, distinct, occurrences
 
 CACHE_ENTRIES = 16_384  # floats in a block of products that stays in the processor's cache
 CHUNK_ENTRIES = 500_000  # floats in the work arrays of one chunk of rows
+HALVES_ENTRIES = 120_000  # floats in the work arrays of a sum by halves, which is a quarter faster near the cache
 FEW_ROWS = 4  # up to this many rows, Python's overhead costs more than the arithmetic
 MANY_ROWS = 256  # from this many rows on, `combine` gains more from splitting the terms than the split costs
 GATHER_COST = 30  # the multiply-adds that a matrix product does in the time that forming one entry of Ψ takes
@@ -100,7 +101,8 @@ class Basis:
             if len(first) + len(last) + coef.shape[1] * len(first) * len(last) / GATHER_COST < len(coef):
                 C = np.zeros((coef.shape[1], len(first), len(last)))
                 C[:, i, j] = coef.T
-                tables = (self._table(z[rows]) for rows in self._chunks(len(z), len(last) + len(C) * len(first)))
+                step = max(32, HALVES_ENTRIES // (len(last) + len(C) * len(first) + int(self._starts[-1])))
+                tables = (self._table(z[rows]) for rows in batches(len(z), step))
                 return np.concatenate([np.einsum("kir,ir->rk", C @ last(table), first(table)) for table in tables])
         return np.concatenate([self(z[rows]) @ coef for rows in self.chunks(len(z))])
 
@@ -118,10 +120,7 @@ class Basis:
 
     def chunks(self, n_rows: int, extra_columns: int = 0) -> Iterator[slice]:
         """Slices of rows, each small enough to evaluate in a few megabytes."""
-        return self._chunks(n_rows, len(self.powers) + extra_columns)
-
-    def _chunks(self, n_rows: int, n_columns: int) -> Iterator[slice]:
-        return batches(n_rows, max(32, CHUNK_ENTRIES // int(n_columns + self._starts[-1])))
+        return batches(n_rows, max(32, CHUNK_ENTRIES // int(len(self.powers) + self._starts[-1] + extra_columns)))
 
     @cached_property
     def _halves(self) -> list[tuple[_Products, Array]]:
