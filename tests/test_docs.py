@@ -4,7 +4,6 @@ import doctest
 import inspect
 import re
 import runpy
-import subprocess
 import sys
 
 import matplotlib.pyplot as plt
@@ -21,11 +20,13 @@ OBJECTS = [getattr(module, name) for module, name in PUBLIC]
 
 # Each page, and what must hold of its variables at the end.
 PAGES = {
-    "README.md": "model.cv_error_ < 0.05 and rotated.score(X_test, y_test) > 0.9999 and curve.cv_error_.max() < 0.1",
+    "README.md": "model.cv_error_ < 0.05 and rotated.score(X_test, y_test) > 0.9999",
     "docs/tutorial.md": "model.cv_error_ < 1e-6",
     "docs/estimators.md": "reduced.score(X_test, y_test) > 0.999",
     "docs/surrogates.md": "max(model.cv_error_, tip.cv_error_, joined.cv_error_) < 0.01",
-    "docs/curves.md": "abs(found.mean - [11.5, 2]).max() < 0.1 and 0 < risk.probability < 0.5",
+    "docs/curves.md": (
+        "model.cv_error_.max() < 0.1 and abs(found.mean - [11.5, 2]).max() < 0.1 and 0 < risk.probability < 0.5"
+    ),
     "docs/random-fields.md": "model.cv_error_ < 0.05 and worst[0] < worst[-1]",
     "docs/uncertainty.md": "abs(rs.moments(tighter).mean - (100 + 5 * 0.5772) / 20.5) < 0.001",
     "docs/sensitivity.md": "abs(indices.total - [0.5576, 0.4424, 0.2437]).max() < 0.001",
@@ -99,10 +100,10 @@ def test_links_lead_somewhere():
         assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_airfoil_example(data):
-    command = [sys.executable, ROOT / "examples/airfoil.py", data / "naca0012.csv"]
-    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert float(re.search(r"median: ([\d.]+)", printed)[1]) <= 0.32
+def test_the_airfoil_example(data, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["airfoil.py", data / "naca0012.csv"])
+    runpy.run_path(ROOT / "examples/airfoil.py")
+    assert float(re.search(r"median: ([\d.]+)", capsys.readouterr().out)[1]) <= 0.32
 
 
 def test_the_active_subspace_example(monkeypatch, capsys):

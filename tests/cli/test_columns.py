@@ -142,7 +142,8 @@ def test_a_fit_stops_at_ties_until_it_is_told_what_they_are(cli, code, n_targets
     command = f"fit tied.csv -t f* --polynomial -o {path}"
     said = cli(command, 2).err
     assert f"--failed={code}" in said and f"line {is_failed.argmax() + 2}" in said and not Path(path).exists()
-    assert "--failed" not in cli(f"{command} --keep-ties").err and load(path)._quantity.n_runs == 60
+    if n_targets == 1:  # the option ignores every kind of tie alike, and a fit across the jump is slow
+        assert "--failed" not in cli(f"{command} --keep-ties").err and load(path)._quantity.n_runs == 60
     cli(f"{command} --failed {code}")
     model = load(path)
     assert len(model._quantity.failed) == is_failed.sum()

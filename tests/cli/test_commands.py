@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import tracemalloc
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -168,14 +169,15 @@ def test_a_mistake_gets_one_line_and_status_2(cli, line, cause):
     assert not Path("m.json").exists()
 
 
-@pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="caps the memory with a Linux resource limit")
-def test_an_oversized_table_is_refused_under_a_memory_cap():
-    os.truncate("runs.csv", 20 * 10**9)
-    script = "import resource as r; r.setrlimit(r.RLIMIT_DATA, (10**9,) * 2); import rotsparse.__main__ as m; m.main()"
-    one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    done = subprocess.run([sys.executable, "-c", script, *FIT.split()], capture_output=True, text=True, env=one_thread)
-    assert done.returncode == 2 and "past the limit" in done.stderr
+def test_an_oversized_table_is_refused_before_it_is_read(cli):
+    os.truncate("runs.csv", 300 * 10**6)
+    assert "past the limit" in cli(FIT, 2).err  # this first call imports the package, which would be slow to trace
+    tracemalloc.start()
+    try:
+        cli(FIT, 2)
+        assert tracemalloc.get_traced_memory()[1] < 10**7
+    finally:
+        tracemalloc.stop()
 
 
 def test_a_missing_extra_says_how_to_install_it():

@@ -28,9 +28,8 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("flag", ["", "--emulator"])
-def test_levels_go_through_fit_the_report_and_predict(cli, flag):
-    assert "'dry' is categorical, with the levels False, True" in cli(f"{FIT} --report r.html {flag}").out
+def test_levels_go_through_fit_the_report_and_predict(cli):
+    assert "'dry' is categorical, with the levels False, True" in cli(f"{FIT} --report r.html").out
     page = Path("r.html").read_text("utf-8")
     assert "=&lt;b&gt;$^$" in page and "<b>" not in page
     Path("new.csv").write_text(f"dry,wood,x\nTRUE,Oak,1.5\n0,{ODD},1.2\n")

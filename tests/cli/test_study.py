@@ -251,7 +251,8 @@ def test_a_fault_in_the_experiments_is_named(cli, text, noise, cause):
     assert cause in cli(f"calibrate m.json seen.csv --noise {noise}", 2).err
 
 
-def test_a_model_without_its_runs_answers_what_it_can(cli):
+def test_a_model_without_its_runs_answers_what_it_can(cli, monkeypatch):
+    monkeypatch.setattr("rotsparse._io.report.page._picture", lambda draw: "")  # test_page.py draws these plots
     cli("fit runs.csv -t area --ignore cost --inputs laws.toml --without-runs -o bare.json --report r.html -q")
     assert "but no run" in Path("r.html").read_text("utf-8")
     assert json.loads(Path("bare.json").read_text())["model"]["held_out"] is None

@@ -1,8 +1,8 @@
 """Tables as they come from real studies: appended to, commented, oversized, and with runs that failed."""
 
 import json
-import subprocess
-import sys
+import os
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -64,12 +64,21 @@ def test_suggestions_keep_away_from_the_failed_runs_of_a_table(cli):
     assert 0.55 < json.loads(cli("optimum m.json --json").out)["x"]["a"] < 0.75
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(not Path("/dev/stdout").exists(), reason="this system has no /dev/stdout")
-def test_a_model_can_go_into_a_pipe():
+def test_a_model_can_go_into_a_pipe(cli):
     RUNS.to_csv("runs.csv", index=False)
-    command = [sys.executable, "-m", "rotsparse", "fit", "runs.csv", "-t", "y", "-o", "/dev/stdout"]
-    Path("m.json").write_bytes(subprocess.run(command, capture_output=True, check=True).stdout)
+    (reading, writing), standard_output = os.pipe(), os.dup(1)
+    with os.fdopen(reading, "rb") as pipe, ThreadPoolExecutor(1) as pool:
+        content = pool.submit(pipe.read)
+        os.dup2(writing, 1)
+        try:
+            out, err = cli("fit runs.csv -t y -o /dev/stdout")
+        finally:
+            os.dup2(standard_output, 1)
+            os.close(standard_output)
+            os.close(writing)
+    assert not out and "Saved the model" in err
+    Path("m.json").write_bytes(content.result())
     assert_allclose(rs.load("m.json").predict(RUNS[["a", "b"]]), RUNS["y"])
 
 

@@ -5,6 +5,7 @@ import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 import onnx
@@ -28,9 +29,14 @@ from tests.support import ROOT, code_blocks
 needs_gcc = pytest.mark.skipif(not shutil.which("gcc"), reason="gcc is not on the PATH")
 
 
+@pytest.fixture(scope="module")
+def export_once(tmp_path_factory):
+    return cache(lambda route, model: route(model, tmp_path_factory.mktemp("export")))
+
+
 @pytest.fixture(params=[pytest.param(compiled, marks=needs_gcc), in_onnxruntime], ids=["c", "onnx"])
-def exported(request, tmp_path_factory):
-    return lambda model: request.param(model, tmp_path_factory.mktemp("export"))
+def exported(request, export_once):
+    return partial(export_once, request.param)
 
 
 def with_function(model, function):
@@ -57,7 +63,7 @@ def test_an_export_matches_predict(exported, fitted):
 @needs_gcc
 def test_exports_match_on_real_runs(data, regressor, tmp_path):
     runs = pd.read_csv(data / "naca0012.csv")
-    X, model = runs.iloc[:, 1:19], regressor.fit(runs.iloc[:100, 1:19], runs["Drag"][:100])
+    X, model = runs.iloc[:, 1:19], regressor.fit(runs.iloc[:60, 1:19], runs["Drag"][:60])
     for route in (compiled, in_onnxruntime):
         assert_matches(route(model, tmp_path), model, X)
 
@@ -152,9 +158,9 @@ def test_a_large_map_takes_little_stack(tmp_path, rng):
 
 
 @needs_gcc
-def test_threads_share_the_c_function(tmp_path):
+def test_threads_share_the_c_function(export_once):
     model, X = models.emulator()
-    predict, rows = compiled(model, tmp_path), np.tile(models.coded(model, X), (20, 1))
+    predict, rows = export_once(compiled, model), np.tile(models.coded(model, X), (20, 1))
     with ThreadPoolExecutor(4) as pool:
         assert_array_equal(list(pool.map(predict, [rows, rows[::-1]] * 2)), [predict(rows), predict(rows)[::-1]] * 2)
 

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import zipfile
+from itertools import product
 from types import SimpleNamespace
 
 import fmpy
@@ -50,14 +51,13 @@ def unpacked(model, path):
     return str(folder)
 
 
-@pytest.mark.parametrize("kind", ["CoSimulation", "ModelExchange"])
 @pytest.mark.parametrize("fitted", [models.emulator, models.moving_pulse, models.through_a_medium])
-def test_an_fmu_is_valid_and_gives_what_predict_does(fitted, kind, tmp_path):
+def test_an_fmu_is_valid_and_gives_what_predict_does(fitted, tmp_path):
     model, new = fitted()
     folder = unpacked(model, path := tmp_path / "my model.fmu")
     assert validate_fmu(str(path)) == []
     variables, rows = fmpy.read_model_description(folder).modelVariables, models.coded(model, new)
-    for i in range(2):
+    for kind, i in product(["CoSimulation", "ModelExchange"], range(2)):
         start = {each.name: int(x) if each.type != "Real" else x for each, x in zip(variables, rows[i])}
         last = fmpy.simulate_fmu(folder, fmi_type=kind, start_values=start, stop_time=1, output_interval=1)[-1]
         assert_allclose(list(last)[1:], np.ravel(model.predict(new[i : i + 1])), rtol=1e-9, atol=1e-9)

@@ -39,23 +39,31 @@ def browser():
         yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-background-networking"])
 
 
+@pytest.fixture(scope="module")
+def tab(browser):
+    """One page for all the tests, since each new one starts a process, and the list of its events."""
+    events, page = [], browser.new_context(offline=True).new_page()
+    for kind in ("console", "pageerror", "dialog"):
+        page.on(kind, lambda event: events.append(str(event)))
+    page.on("request", lambda request: events.append(request.url))
+    return page, events
+
+
 @pytest.fixture
-def opened(browser, tmp_path):
+def opened(tab, tmp_path_factory):
     """Opens a model's report. In the end it must have logged nothing, shown no dialog and asked for no other file."""
-    events, context = [], browser.new_context(offline=True)
+    page, events = tab
+    events.clear()
 
     def open_report(model, width=1100, results=()):
-        (path := tmp_path / "report.html").write_text(rendered(model, results), "utf-8")
-        page = context.new_page()
+        (path := tmp_path_factory.mktemp("page") / "report.html").write_text(rendered(model, results), "utf-8")
         page.set_viewport_size({"width": width, "height": 800})
-        for kind in ("console", "pageerror", "dialog"):
-            page.on(kind, lambda event: events.append(str(event)))
-        page.on("request", lambda request: request.url == path.as_uri() or events.append(request.url))
+        page.emulate_media(media="screen")
         page.goto(path.as_uri())
+        events.remove(path.as_uri())
         return settled(page)
 
     yield open_report
-    context.close()
     assert events == []
 
 
@@ -177,12 +185,17 @@ def test_a_model_without_its_runs_has_a_report(opened, tmp_path):
     assert prediction(page) == pytest.approx(model.predict(X)[0], abs=1e-12) and "no run" in page.inner_text("footer")
 
 
+@cache
+def noisy_line():
+    rng = np.random.default_rng(0)
+    X = rng.uniform(-1, 1, (60, 2)) * [1e-9, 0.01] - [1.234e-7, 98765.4321]
+    return rs.AutoPCE().fit(X, (X[:, 0] + 1.234e-7) * 1e9 + 0.3 * rng.standard_normal(60))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("width", [360, 1100])
-def test_a_band_surrounds_each_curve_and_no_box_clips_its_digits(opened, rng, width):
-    X = rng.uniform(-1, 1, (60, 2)) * [1e-9, 0.01] - [1.234e-7, 98765.4321]
-    y = (X[:, 0] + 1.234e-7) * 1e9 + 0.3 * rng.standard_normal(60)
-    page = opened(rs.AutoPCE().fit(X, y), width)
+def test_a_band_surrounds_each_curve_and_no_box_clips_its_digits(opened, width):
+    page = opened(noisy_line(), width)
     card = page.locator("[data-input='0']")
     curve = card.locator(".curve").evaluate("p => [p.getBBox().x + p.getBBox().width / 2, p.getBBox().height]")
     inside = "(path, x) => [...Array(200).keys()].filter(y => path.isPointInFill(new DOMPoint(x, y))).length"

@@ -18,16 +18,24 @@ EXPECTED = {name: json.loads((archive / "expected.json").read_text()) for name, 
 pytestmark = pytest.mark.filterwarnings("ignore::rotsparse.SurrogateWarning")
 
 
-@pytest.mark.parametrize("route", ["json", "pickle"])
+def opened_in_every_way(release, name, path):
+    """The model from its file and from its pickle, and from each distinct file that those two save today."""
+    path.write_bytes((ARCHIVES[release] / f"{name}.json").read_bytes())
+    written = {path.read_bytes()}
+    for model in (rs.load(path), pickle.loads((ARCHIVES[release] / f"{name}.pickle").read_bytes())):
+        yield model
+        rs.save(model, path)
+        if path.read_bytes() not in written:
+            written.add(path.read_bytes())
+            yield rs.load(path)
+
+
 @pytest.mark.parametrize(("release", "name"), [(release, name) for release in EXPECTED for name in EXPECTED[release]])
-def test_a_model_gives_its_old_answers(release, name, route, tmp_path):
-    stored, expected = (ARCHIVES[release] / f"{name}.{route}").read_bytes(), EXPECTED[release][name]
-    (tmp_path / "old.json").write_bytes(stored)
-    model = rs.load(tmp_path / "old.json") if route == "json" else pickle.loads(stored)
+def test_a_model_gives_its_old_answers(release, name, tmp_path):
+    expected = EXPECTED[release][name]
     X = pd.DataFrame(expected["X"]) if isinstance(expected["X"], dict) else np.array(expected["X"])
-    rs.save(model, tmp_path / "new.json")
     had_a_noise_field = '"noise_field":{' in (ARCHIVES[release] / f"{name}.json").read_text().replace(" ", "")
-    for each in (model, rs.load(tmp_path / "new.json")):
+    for each in opened_in_every_way(release, name, tmp_path / "model.json"):
         found = make.answers(each, X)
         for question, answer in expected["answers"].items():
             if question in ("interval", "std"):  # they have since grown wider beyond the runs

@@ -33,7 +33,8 @@ def study(request):
         return rs.AutoPCE(inputs=inputs, cv=KFold(3)).fit(X, y), X, y
     X = inputs.rvs(50, random_state=0)
     y = np.sin(X.sum(axis=1) / 3)
-    return rs.RotatedSparsePCE(rs.Reweighted(rs.BPDN(), n_iter=2), degree=4, inputs=inputs, cv=2).fit(X, y), X, y
+    solver = rs.Reweighted(rs.BPDN(solver="homotopy"), n_iter=2)
+    return rs.RotatedSparsePCE(solver, degree=4, n_rotations=2, inputs=inputs, cv=2).fit(X, y), X, y
 
 
 @pytest.fixture
@@ -43,19 +44,17 @@ def saved(study, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("route", ["json", "pickle"])
-def test_a_stored_model_answers_the_same_bit_for_bit(study, saved, route):
+def test_a_stored_model_answers_the_same_bit_for_bit(study, saved):
     model, X, _ = study
-    loaded = rs.load(saved) if route == "json" else pickle.loads(pickle.dumps(model))
-    assert type(loaded) is type(model) and loaded.history_ == model.history_
-    for ask in (
-        type(model).predict,
-        type(model).predict_gradient,
-        getattr(type(model), "predict_interval", type(model).predict),
-    ):
-        assert_array_equal(ask(loaded, X), ask(model, X))
-    assert_array_equal(rs.moments(loaded).kurtosis, rs.moments(model).kurtosis)
+    loaded, unpickled = rs.load(saved), pickle.loads(pickle.dumps(model))
+    for each in (loaded, unpickled):
+        assert type(each) is type(model) and each.history_ == model.history_
+        for ask in ("predict", "predict_gradient", "predict_interval"):
+            assert_array_equal(getattr(each, ask)(X), getattr(model, ask)(X))
+        assert_array_equal(rs.moments(each).kurtosis, rs.moments(model).kurtosis)
     assert_array_equal(rs.suggest_runs(loaded, 2), rs.suggest_runs(model, 2))
+    rs.save(unpickled, again := saved.with_name("again.json"))
+    assert again.read_bytes() == saved.read_bytes()
 
 
 def test_a_loaded_model_keeps_its_settings_and_can_be_fitted_again(study, saved):
@@ -156,15 +155,14 @@ def emulator():
     return rs.Emulator(bounds=[(0, None), (-1, 1)], cv=2).fit(X, y), X
 
 
-@pytest.mark.parametrize("route", ["json", "pickle"])
-def test_a_stored_emulator_answers_the_same_bit_for_bit(emulator, route, tmp_path):
+def test_a_stored_emulator_answers_the_same_bit_for_bit(emulator, tmp_path):
     model, X = emulator
     rs.save(model, tmp_path / "model.json")
-    loaded = rs.load(tmp_path / "model.json") if route == "json" else pickle.loads(stored := pickle.dumps(model))
-    assert loaded.bounds == model.bounds and loaded.history_ == model.history_
-    assert route == "json" or b"rotsparse._" not in stored
-    for ask in ("predict", "predict_gradient", "predict_interval", "sample_y"):
-        assert_array_equal(getattr(loaded, ask)(1.01 * X), getattr(model, ask)(1.01 * X))
+    assert b"rotsparse._" not in (stored := pickle.dumps(model))
+    for loaded in (rs.load(tmp_path / "model.json"), pickle.loads(stored)):
+        assert loaded.bounds == model.bounds and loaded.history_ == model.history_
+        for ask in ("predict", "predict_gradient", "predict_interval", "sample_y"):
+            assert_array_equal(getattr(loaded, ask)(1.01 * X), getattr(model, ask)(1.01 * X))
 
 
 def test_an_emulator_whose_parts_do_not_fit_together_is_refused(emulator, tmp_path):

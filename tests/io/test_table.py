@@ -160,7 +160,8 @@ def test_a_workbook_with_a_cover_sheet_and_a_title(tmp_path):
 def test_oversized_files_are_refused_unread(tmp_path):
     (tmp_path / "big.csv").touch()
     os.truncate(tmp_path / "big.csv", 10**10)
-    with zipfile.ZipFile(tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED) as book, book.open("sheet", "w") as member:
+    book = zipfile.ZipFile(tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1)
+    with book, book.open("sheet", "w") as member:
         for _ in range(260):
             member.write(bytes(10**6))
     for name in ("big.csv", "big.xlsx"):
