@@ -25,7 +25,7 @@ PAGES = {
     "docs/estimators.md": "reduced.score(X_test, y_test) > 0.999",
     "docs/surrogates.md": "max(model.cv_error_, tip.cv_error_, joined.cv_error_) < 0.01",
     "docs/curves.md": (
-        "model.cv_error_.max() < 0.1 and abs(found.mean - [11.5, 2]).max() < 0.1 and 0 < risk.probability < 0.5"
+        "model.history_[0]['cv_error'] < 0.1 and abs(found.mean - [11.5, 2]).max() < 0.1 and 0 < risk.probability < 0.5"
     ),
     "docs/random-fields.md": "model.cv_error_ < 0.05 and worst[0] < worst[-1]",
     "docs/uncertainty.md": "abs(rs.moments(tighter).mean - (100 + 5 * 0.5772) / 20.5) < 0.001",
@@ -100,6 +100,7 @@ def test_links_lead_somewhere():
         assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.slow
 def test_the_airfoil_example(data, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["airfoil.py", data / "naca0012.csv"])
     runpy.run_path(ROOT / "examples/airfoil.py")
@@ -145,6 +146,7 @@ def test_the_calibration_example(monkeypatch):
     assert (np.abs(result.mean - [1.5, 4.4, 0.5, 0]) < 3 * result.std).all() and result.narrowing[1] < 0.3
 
 
+@pytest.mark.slow
 def test_the_fidelity_example(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["fidelity.py"])
     runpy.run_path(ROOT / "examples/fidelity.py")

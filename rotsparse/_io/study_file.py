@@ -94,7 +94,7 @@ def read_study(path: Path) -> StudyFile:
         inputs = _inputs(content, folder)
         program = _program(content, folder)
         goal = _goal(content | settings, inputs, program, folder)
-        check_outputs(program, Goal(**goal))
+        check_outputs(program, Goal(**goal), inputs.labels)
         middle = rows_of(inputs, inputs.at_own_scores(np.zeros((1, len(inputs.marginals)))))[0]
         names = [each.name for each in inputs.declared]
         medians = dict(zip(names, program._solver(names, budget.fidelities if budget else ()).rounding(inputs)(middle)))
@@ -178,7 +178,8 @@ def _goal(settings: Record, inputs: JointDistribution, program: Program, folder:
         if "output" not in settings and len(outputs) > 1 and kind in ("threshold", "minimum", "maximum"):
             raise ValueError(f'say which output the goal is about, as in: output = "{outputs[0]}"')
         output = _text(settings, "output") or outputs[0]
-        _check_names([output, *constraints, *(kind if isinstance(kind, dict) else ())], outputs, "output")
+        named = [output, *(kind if isinstance(kind, dict) else ())]  # an objective may also be an input
+        _check_names([*(name for name in named if name not in inputs.labels), *constraints], outputs, "output")
         _check_names(
             [*(over if isinstance(over, list) else [over] if over else []), *scatter], list(inputs.labels), "input"
         )

@@ -58,6 +58,13 @@ def test_check_makes_one_run_and_shows_it(study, capsys):
     assert "0.5 + 2.0 * 3.0" in printed and printed.endswith("y  6.5\n") and not study.with_suffix(".jsonl").exists()
 
 
+def test_an_input_may_be_the_objective(study, capsys):
+    study.with_name("solve.sh").write_text(SOLVER.replace("{b} * {c}", "0 * {b} * {c}"))
+    study.write_text(STUDY + 'goal = "maximum"\noutput = "a"\n[constraints.y]\nhigh = 0.7')
+    assert run(["run", str(study), "--json", "-q"]) == 0
+    assert json.loads(capsys.readouterr().out)["optimum"]["value"] == pytest.approx(0.7, abs=1e-3)
+
+
 def test_earlier_runs_come_from_a_table(study, capsys):
     rows = "".join(f"{a + 3 * b},{b},{a},3\n" for a, b in np.random.default_rng(0).uniform(-1, 3, (8, 2)))
     study.with_name("old.csv").write_text(f"y,b,a,c\n{rows},9,9,3\n")
@@ -78,6 +85,7 @@ def test_earlier_runs_come_from_a_table(study, capsys):
         ("[inputs.c]", "[inputs.d]", "{d} stands neither"),
         ("jobs = 2", 'output = "z"', "there is no output 'z'"),
         ("jobs = 2", 'goal = "threshold"', "go together"),
+        ("jobs = 2", 'threshold = 0.5\noutput = "a"', "'a'"),
         ("jobs = 2", "jobs = 2.5", "jobs must be an integer"),
         ('["solve.sh"]', '["solver.sh"]', "does not exist"),
         ("(\\S+)", "(\\S+", "regular expression"),
@@ -119,7 +127,7 @@ def test_the_failure_probability_of_a_calculix_beam(tmp_path, capsys):
     assert run(["run", str(study), "--json", "-q", "-o", str(tmp_path / "model.json")]) == 0
     found, plan = json.loads(capsys.readouterr().out), read_study(study)
     # The reference is beam theory, scaled by its ratio to the solver near the limit, which is all but constant.
-    points = pd.DataFrame(plan.inputs.sample(2**20, method="sobol"), columns=plan.inputs.names)
+    points = pd.DataFrame(rs.Inputs._of(plan.inputs).sample(2**20, method="sobol"), columns=plan.inputs.names)
     theory = beam_theory(points)
     near = (theory - 16).abs().nsmallest(8).index
     ratios = [plan.program(points.loc[i])["deflection"] / theory[i] for i in near]

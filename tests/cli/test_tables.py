@@ -82,6 +82,7 @@ def test_a_model_can_go_into_a_pipe(cli):
     assert_allclose(rs.load("m.json").predict(RUNS[["a", "b"]]), RUNS["y"])
 
 
+@pytest.mark.slow
 def test_a_fit_of_the_airfoil_says_it_all_in_fifteen_lines(cli, data):
     pd.read_csv(data / "naca0012.csv")[:100].to_csv("runs.csv", index=False)
     out, err = cli("fit runs.csv -t Drag -o m.json")

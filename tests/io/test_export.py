@@ -59,11 +59,12 @@ def test_an_export_matches_predict(exported, fitted):
     assert_matches(exported(model), model, X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regressor", [rs.RotatedSparsePCE(degree=2), rs.AutoPCE(cv=2), rs.Emulator(cv=2)], ids=repr)
 @needs_gcc
 def test_exports_match_on_real_runs(data, regressor, tmp_path):
     runs = pd.read_csv(data / "naca0012.csv")
-    X, model = runs.iloc[:, 1:19], regressor.fit(runs.iloc[:60, 1:19], runs["Drag"][:60])
+    X, model = runs.iloc[:, 1:19], regressor.fit(runs.iloc[:100, 1:19], runs["Drag"][:100])
     for route in (compiled, in_onnxruntime):
         assert_matches(route(model, tmp_path), model, X)
 

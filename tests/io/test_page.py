@@ -20,7 +20,7 @@ from tests import models
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 BLANK = "R0lGODlhAQABAAAAACH5BAEKAAEALAAAAAABAAEAAAICTAEAOw=="  # a picture of one pixel
 WITHIN = "Within the range of the runs."
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="chromium is not on the PATH")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not CHROMIUM, reason="chromium is not on the PATH")]
 
 
 @cache
@@ -88,7 +88,6 @@ def point(page, d):
     return np.array([[float(page.input_value(f"#input-{i}")) for i in range(d)]])
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("fitted", models.ALL)
 def test_the_panel_gives_what_predict_does(opened, fitted):
     model, X = fitted()
@@ -192,7 +191,6 @@ def noisy_line():
     return rs.AutoPCE().fit(X, (X[:, 0] + 1.234e-7) * 1e9 + 0.3 * rng.standard_normal(60))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("width", [360, 1100])
 def test_a_band_surrounds_each_curve_and_no_box_clips_its_digits(opened, width):
     page = opened(noisy_line(), width)
@@ -207,7 +205,6 @@ def test_a_band_surrounds_each_curve_and_no_box_clips_its_digits(opened, width):
     assert boxes.evaluate_all("boxes => boxes.map(box => box.scrollWidth <= box.clientWidth)") == [True, True]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("width", [1280, 360])
 def test_a_report_opens_with_its_answers_and_its_curve_follows_the_inputs_after_back(browser, tmp_path, width):
     model = models.linear_curve()[0]
@@ -235,7 +232,6 @@ def with_answers():
     return report.render(model, results=[rs.exceedance_probability(model.select_output("gap"), 1), front])
 
 
-@pytest.mark.slow
 def test_a_mesh_is_mapped_and_a_field_has_no_card_for_each_point(opened):
     model = models.plate()[0]
     page = opened(model)
