@@ -7,7 +7,7 @@ import numpy as np
 
 from .._model.quantity import Quantity
 from .._optimize.failures import chance_of_success
-from .._optimize.goal import Chance, Goal, Limited, feasibility
+from .._optimize.goal import FRONT, Chance, Goal, Limited, feasibility
 from .._optimize.predictive import PredictiveDistribution, predictive_of
 from .._optimize.region import Region
 from .._utils.types import Array
@@ -71,12 +71,14 @@ class Request:
         held_out = self.quantity.held_out
         if not (self.goal.objectives and held_out) or self.quantity.error_or(1)[j] < ACCURATE:
             return own
-        distance, error = _near(focus, held_out.actual[:, j], held_out.residual[:, j])
+        # A front spans the whole range of its objectives, so all the runs count for those.
+        share = 1 if self.goal.kind == FRONT and j in self.goal.columns(self.quantity.output_names) else NEAREST
+        distance, error = _near(focus, share, held_out.actual[:, j], held_out.residual[:, j])
         if error <= RESOLVED * distance:
             return own
         X, Y = self.runs
         quick = LocalProcess(self.region.inputs, X, Y[:, j], focus)
-        return quick if _near(focus, *quick.left_out())[1] < CLEAR_LEAD * error else own
+        return quick if _near(focus, share, *quick.left_out())[1] < CLEAR_LEAD * error else own
 
     def of_objectives(self) -> list[PredictiveDistribution]:
         """The model of each objective, with its best value so far as the focus."""
@@ -103,10 +105,10 @@ class Request:
         return chance_of_success(self.quantity)
 
 
-def _near(focus: float, values: Array, errors: Array) -> Array:
-    """For the runs whose values are nearest to the focus: their median distance from it, and their median error."""
+def _near(focus: float, share: float, values: Array, errors: Array) -> Array:
+    """For this share of the runs, those nearest to the focus: their median distance from it, and their median error."""
     distances = np.abs(values - focus)
-    is_near = distances <= np.nanquantile(distances, NEAREST)
+    is_near = distances <= np.nanquantile(distances, share)
     return np.median([distances[is_near], np.abs(errors[is_near])], axis=1)
 
 
