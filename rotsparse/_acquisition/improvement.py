@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import erfcx, ndtr
 
-from .._optimize.descent import climbed
-from .._optimize.goal import Limited, feasibility
+from .._optimize.descent import ConstrainedSearch, climbed
+from .._optimize.goal import Limited, feasibility, margins
 from .._optimize.predictive import PredictiveDistribution
 from .._optimize.region import Region
 from .._utils.types import Array
@@ -15,6 +15,8 @@ from .request import Request, nearest_end
 NEARBY = 512  # the candidates that are drawn around the best runs
 WALL = 1e-3  # the violation of an input constraint, relative to its terms, that costs a climb one unit of score
 STARTS = 6  # half of the climbs start near the best runs, and half anywhere
+SHARP = 0.01  # a limit whose error is below this share of its output's range is too steep for a climb
+CLEAR = 2.0  # a point this many standard deviations inside a limit loses only 2% of its score to that limit
 STEPS = 30  # the most iterations of a climb
 # The factor on the standard deviation. A calibrated one is wide in every corner, and at its full size it sends most
 # runs there.
@@ -145,7 +147,8 @@ def _proposals(improvement: "_Improvement", best_runs: Array) -> Array:
     starts = np.vstack([cube[: STARTS // 2] for cube in groups])
     peaks = climbed(worth, starts, region.free, STEPS, improvement.box, improvement.reach)
     within = region.repaired(peaks, starts)
-    return np.vstack([within, *groups])
+    start = within[[np.argmax(worth(within))]]
+    return np.vstack([within, region.repaired(improvement.along_limits(start[0])[None], start), *groups])
 
 
 class _Improvement:
@@ -170,6 +173,7 @@ class _Improvement:
         self.box = box
         self.reach = reach
         self._limited = limited
+        self._runs = runs
         self._sign = request.goal.sign
         values = self._sign * predictive.plausible(runs, 0)
         is_met = request.region.polytope.holds(runs) & (feasibility(limited, runs) > np.log(0.5))
@@ -179,19 +183,43 @@ class _Improvement:
         self._n_made = 0
 
     def score(self, X: Array) -> Array:
+        return self._gain(X) + feasibility(self._limited, X)
+
+    def along_limits(self, start: Array) -> Array:
+        """The point of the cube near `start` that gains most while it clearly keeps to the limits.
+
+        A well-known limit is a cliff in the score, at which a climb stops. A constrained search slides along it.
+        """
+        region = self.request.region
+        units = [np.ptp(margin) or 1.0 for margin, _ in margins(self._limited, self._runs)]
+        stds = [std[0] for _, std in margins(self._limited, region.points(start[None]))]
+        if self._best == -np.inf or not any(std < SHARP * unit for std, unit in zip(stds, units)):
+            return start
+        low, high = np.clip([start - self.reach, start + self.reach], *self.box)
+        width = np.maximum(high - low, 1e-300)
+
+        def terms(shares: Array) -> Array:
+            X = region.points(low + shares * width)
+            kept = [(margin - CLEAR * std) / unit for (margin, std), unit in zip(margins(self._limited, X), units)]
+            return np.column_stack([-self._gain(X), *kept, region.polytope.margins(X)])
+
+        search = ConstrainedSearch(terms, region.free, is_rough=True)
+        return low + width * search.best(np.clip((start[None] - low) / width, 0, 1))[0]
+
+    def _gain(self, X: Array) -> Array:
+        """The logarithm of the expected improvement alone."""
         prediction = self.predictive.at(X)
-        chance = feasibility(self._limited, X)
         mean, variance = self.predictive.moments(prediction)
         if self._made:
             made, root = self._made
             variance = variance - np.sum((self.predictive.covariance(prediction, made) @ root) ** 2, axis=1)
         if self._best == -np.inf:  # first find a run that keeps to the constraints
-            return chance + (np.log(np.maximum(variance, self._least)) / 2 if self._made else 0)
+            return np.log(np.maximum(variance, self._least)) / 2 if self._made else np.zeros(len(X))
         variance = np.maximum(variance, self._least)
         std = EXPLORATION * np.sqrt(variance)
         noise = self.predictive.noise(prediction)
         news = variance / (variance + noise + np.sqrt(noise * (variance + noise)))  # 1 − √(noise / (variance + noise))
-        return np.log(std) + np.log(news) + log_expected_excess((self._sign * mean - self._best) / std) + chance
+        return np.log(std) + np.log(news) + log_expected_excess((self._sign * mean - self._best) / std)
 
     def take_as_made(self, X: Array) -> None:
         """Condition the variance on runs at X, and let their predictions count as the best value so far."""

@@ -1,6 +1,6 @@
 """What a search or a study is after, and what it must keep to."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -260,13 +260,19 @@ class Goal:
 def feasibility(limited: Limited, X: Array) -> Array:
     """The logarithm of the chance that each point keeps to the limits."""
     total = np.zeros(len(X))
+    for margin, std in margins(limited, X):
+        total += log_ndtr(np.clip(margin / std, -1e9, 1e9))
+    return total
+
+
+def margins(limited: Limited, X: Array) -> Iterator[tuple[Array, Array]]:
+    """For each finite limit: how far each transformed prediction lies inside it, and the standard deviation of that."""
     for predictive, ends in limited:
         mean, variance = predictive.moments(predictive.at(X))
         std = np.sqrt(variance) + 1e-9 * np.abs(mean)
         for sign, end in zip((1, -1), ends):
             if abs(end) < ENDLESS:
-                total += log_ndtr(np.clip(sign * (mean - predictive.transformed(end)) / std, -1e9, 1e9))
-    return total
+                yield sign * (mean - predictive.transformed(end)), std
 
 
 def _read_goal(goal: Any, output: int | str) -> tuple[str, tuple[Objective, ...]]:
