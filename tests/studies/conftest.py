@@ -16,3 +16,11 @@ def case(tmp_path, monkeypatch):
         return rs.Program("sh job.sh", outputs or {"f": r"f = (\S+)"}, **settings)
 
     return program
+
+
+@pytest.fixture
+def few_candidates(monkeypatch):
+    """For tests of a study's bookkeeping, which holds wherever the runs are placed."""
+    monkeypatch.setattr("rotsparse._acquisition.accuracy.POOL", 256)
+    monkeypatch.setattr("rotsparse._acquisition.accuracy.REFERENCE", 128)
+    monkeypatch.setattr("rotsparse._acquisition.improvement.STEPS", 3)

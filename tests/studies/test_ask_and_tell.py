@@ -16,6 +16,7 @@ from scipy import stats
 from scipy.spatial.distance import pdist
 
 import rotsparse as rs
+from tests.support import SEEDS
 
 UNIT = {"a": stats.uniform(), "b": stats.uniform()}
 pytestmark = pytest.mark.filterwarnings("ignore:.* runs failed", "ignore:.* gave no result")
@@ -42,6 +43,7 @@ def test_runs_under_way_are_not_asked_for_again(goal):
     assert len(study.pending) == 4 and pdist(asked).min() > 1e-4
 
 
+@pytest.mark.usefixtures("few_candidates")
 def test_a_study_goes_on_from_its_log_with_what_was_under_way(tmp_path):
     study = rs.Study(UNIT, log=tmp_path / "log")
     first, second, third = study.ask(3)
@@ -71,6 +73,7 @@ def test_a_wrong_tell_is_refused_and_not_recorded(x, y, cause):
     assert len(study.y) == 1
 
 
+@pytest.mark.usefixtures("few_candidates")
 def test_earlier_runs_count_for_the_model_and_not_for_the_budget(rng):
     X, made = pd.DataFrame(rng.uniform(-1, 2, (12, 2)), columns=["b", "a"]), []
     y = plane(X).mask(np.arange(12) == 3)
@@ -80,6 +83,7 @@ def test_earlier_runs_count_for_the_model_and_not_for_the_budget(rng):
     assert rs.moments(study.model).mean == pytest.approx(1.5)
 
 
+@pytest.mark.usefixtures("few_candidates")
 def test_a_free_worker_gets_a_run_while_a_slow_one_is_under_way():
     made, others_done = [], threading.Event()
 
@@ -97,6 +101,7 @@ def test_a_free_worker_gets_a_run_while_a_slow_one_is_under_way():
     assert_allclose(study.y, study.X @ [1, 2])
 
 
+@pytest.mark.usefixtures("few_candidates")
 def test_a_dask_client_serves_as_an_executor():
     from distributed import Client
 
@@ -106,6 +111,7 @@ def test_a_dask_client_serves_as_an_executor():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("few_candidates")
 def test_a_run_that_kills_its_worker_is_a_failed_run():
     study = rs.run_study(lambda x: os._exit(139) if x["a"] > 0.85 else x["b"], UNIT, 6, n_jobs=2, batch=6)
     assert study.failed.tolist() == (study.X[:, 0] > 0.85).tolist() and study.failed.any()
@@ -144,6 +150,7 @@ def test_a_masked_or_complex_result_is_a_failed_run(value):
         rs.run_study(lambda x: value, UNIT, 20)
 
 
+@pytest.mark.usefixtures("few_candidates")
 def test_runs_that_all_failed_are_made_again_once_the_simulator_is_mended(tmp_path):
     with pytest.raises(ZeroDivisionError):
         rs.run_study(lambda x: 1 / 0, UNIT, 20, log=tmp_path / "log")
@@ -226,7 +233,7 @@ def test_a_model_keeps_away_from_where_runs_failed(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_a_failure_region_that_no_run_hints_at_is_found(seed):
     def load(x):
         return max(x[0], 4.5 - 20 * (x[1] + 3.7))  # the second input does nothing unless it is far below its mean

@@ -73,7 +73,7 @@ def test_the_best_run_is_one_of_the_finest_level():
         return {"f": (x["a"] - 0.3 - step) ** 2 + (x["b"] - 0.6) ** 2 - 10 * step, "g": x["a"] + step}
 
     aim = {"goal": "minimum", "output": "f", "constraints": {"g": (0.5, None)}}
-    result = rs.run_study(bowl, INPUTS, costs={0.0: 10, 0.1: 1}, budget=130, **aim)
+    result = rs.run_study(bowl, INPUTS, costs={0.0: 10, 0.1: 1}, budget=130, **aim, batch=4)
     (best,) = result.front
     assert result.fidelity[best] == 0 and result.history[-1]["best"] == result.y[best, 0]
     assert result.y[best, 1] >= 0.5 and result.y[best, 0] == pytest.approx(0.04, abs=0.02)
@@ -90,6 +90,7 @@ def test_a_probability_is_that_of_the_finest_level():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("few_candidates")
 def test_parallel_workers_and_the_trials_of_failures_keep_to_the_budget():
     paid = []
 
@@ -103,6 +104,7 @@ def test_parallel_workers_and_the_trials_of_failures_keep_to_the_budget():
     assert result.cost.sum() <= sum(paid) <= 175 and sum(paid) > 165
 
 
+@pytest.mark.usefixtures("few_candidates")
 def test_measured_costs_are_the_seconds_of_each_run(monkeypatch):
     clock = threading.local()
 
@@ -135,11 +137,13 @@ def test_a_run_that_fails_early_does_not_time_its_level():
     assert len(study.ask(9)) == 1
 
 
+@pytest.mark.usefixtures("few_candidates")
 def test_a_limit_on_the_runs_holds_beside_the_budget():
     result = rs.run_study(plane, INPUTS, 15, costs=COSTS, budget=1e6)
     assert len(result.X) == 15 and np.sum(result.fidelity == 8) >= 7
 
 
+@pytest.mark.usefixtures("few_candidates")
 def test_a_restart_counts_what_was_spent_and_what_is_under_way(tmp_path):
     settings = {"costs": COSTS, "log": tmp_path / "log"}
     with rs.Study(INPUTS, budget=60, **settings) as study:
@@ -157,6 +161,7 @@ def test_a_restart_counts_what_was_spent_and_what_is_under_way(tmp_path):
         rs.Study(INPUTS, budget=90, costs={4: 1, 8: 10}, log=settings["log"], keep_runs=True)
 
 
+@pytest.mark.usefixtures("few_candidates")
 def test_earlier_runs_cost_nothing_and_count_for_the_first_ones():
     fidelity = [8] * 6 + [2] * 6
     y = [plane({"a": a, "b": b}, cells) for (a, b), cells in zip(NEW, fidelity)]
@@ -165,6 +170,7 @@ def test_earlier_runs_cost_nothing_and_count_for_the_first_ones():
     assert study.model.predict(NEW) == pytest.approx(NEW @ [1, 2] + 1 / 8)
 
 
+@pytest.mark.usefixtures("few_candidates")
 def test_a_log_of_format_3_goes_on(tmp_path):
     log = shutil.copy(Path(__file__).parents[1] / "fixtures/log3.jsonl", tmp_path)
     last = json.loads(Path(log).read_text().splitlines()[-1])

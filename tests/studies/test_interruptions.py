@@ -4,8 +4,6 @@ import json
 import multiprocessing
 import os
 import signal
-import subprocess
-import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -24,6 +22,7 @@ import rotsparse as rs
 pytestmark = [
     pytest.mark.skipif(os.name != "posix", reason="the solvers here are shell scripts"),
     pytest.mark.filterwarnings("ignore:.* runs failed"),
+    pytest.mark.usefixtures("few_candidates"),
 ]
 UNIT = {"a": stats.uniform()}
 LOCAL = {"threads_per_worker": 1, "dashboard_address": None, "processes": False}
@@ -75,13 +74,17 @@ def have_ended(pids):
 @pytest.mark.slow
 def test_a_study_that_is_killed_at_random_moments_loses_and_mixes_up_nothing(case, rng):
     program = case("sleep 300 & echo $$ $! >> ../../pids; sleep 0.2; echo f = {a}")
+    context = multiprocessing.get_context("forkserver")  # so that the package is imported only once
+    context.set_forkserver_preload(["rotsparse._studies.loop"])
     for how in rng.permutation([signal.SIGKILL, signal.SIGTERM, signal.SIGINT] * 2):
         before, started = logged(), len(numbers_in("pids"))
-        with subprocess.Popen([sys.executable, "-c", STUDY], stderr=subprocess.DEVNULL) as study:
-            wait_until(lambda: len(numbers_in("pids")) > started)  # noqa: B023
-            time.sleep(rng.uniform(0, 0.45))
-            study.send_signal(how)
-        assert study.returncode and logged()[: len(before)] == before
+        study = context.Process(target=exec, args=[STUDY, {}])
+        study.start()
+        wait_until(lambda: len(numbers_in("pids")) > started)  # noqa: B023
+        time.sleep(rng.uniform(0, 0.45))
+        os.kill(study.pid, how)
+        study.join()
+        assert study.exitcode and logged()[: len(before)] == before
         wait_until(lambda: have_ended(numbers_in("pids")), 10)
     assert len(logged()) > 0
     rs.run_study(program, UNIT, 40, n_jobs=3, log="log")

@@ -29,7 +29,7 @@ def test_sizes_that_span_decades_are_settled():
 @pytest.mark.slow
 def test_wild_runs_do_not_lead_a_study_astray():
     result = rs.run_study(lambda x: bowl(x) + 60 * (1e4 * x[0] % 1 < 0.1), SQUARE, 30, goal="minimum", batch=2)
-    assert result.y.max() > 50 and result.y.min() < 1e-3
+    assert result.y.max() > 50 and result.history[-1]["best"] == result.y.min() < 1e-3
 
 
 def test_a_batch_holds_no_near_copies():

@@ -55,6 +55,7 @@ def test_the_best_run_is_not_the_luckiest(simulator):
     assert study.history[-1]["best"] == pytest.approx(study.model.predict(study.X).min())
 
 
+@pytest.mark.usefixtures("few_candidates")
 def test_a_simulator_that_exits_has_failed_in_that_run():
     result = rs.run_study(lambda x: sys.exit(1) if x["a"] > 0.8 else x["a"], INPUTS, 10)
     assert len(result.X) == 10 and result.failed.any() and (result.failed == (result.X[:, 0] > 0.8)).all()

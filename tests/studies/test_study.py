@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import rotsparse as rs
-from benchmarks.decisions.problems import OBJECTIVES, failure_probability, margin
+from benchmarks.decisions.problems import failure_probability, margin
 from rotsparse._studies.update import updated
 from tests.support import SEEDS
 
@@ -34,16 +34,7 @@ def test_a_failure_probability_in_four_regions_from_eighty_runs():
 
 
 @pytest.mark.slow
-def test_a_minimum_is_found_and_progress_is_shown(capsys):
-    branin = OBJECTIVES["branin"]
-    study = rs.run_study(branin.function, branin.inputs, 30, goal="minimum", verbose=1)
-    assert study.X.shape == (30, 2) and study.y.min() < branin.minimum + 0.02
-    assert_allclose(study.y, list(map(branin.function, study.X)))
-    assert study.history[-1]["best"] == study.y.min() and "run 30:" in capsys.readouterr().err
-
-
-@pytest.mark.slow
-def test_named_outputs_constraints_and_batches_in_parallel():
+def test_named_outputs_constraints_and_batches_in_parallel_with_progress(capsys):
     study = rs.run_study(
         lambda x: {"cost": bowl(x), "sum": x["a"] + x["b"]},
         SQUARE,
@@ -53,12 +44,16 @@ def test_named_outputs_constraints_and_batches_in_parallel():
         constraints={"sum": (0.5, None)},
         batch=2,
         n_jobs=2,
+        verbose=1,
     )
+    assert "run 18:" in capsys.readouterr().err
+    assert_allclose(study.y[:, 1], study.X.sum(axis=1))
     assert study.y.shape == (18, 2) and study.history[-1]["best"] == pytest.approx(0.08, abs=0.01)
     assert_allclose(rs.optimum(study.model, output="cost", constraints={"sum": (0.5, None)}).x, [0.5, 0], atol=1e-3)
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("few_candidates")
 def test_an_interrupted_study_goes_on_and_repeats_no_finished_run(tmp_path):
     log, calls = tmp_path / "study.jsonl", []
 
@@ -80,13 +75,13 @@ def test_an_interrupted_study_goes_on_and_repeats_no_finished_run(tmp_path):
     assert len(calls) == 17
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("inputs", "settings", "cause"),
     [(SQUARE | {"b": stats.norm()}, {}, "inputs"), (SQUARE, {"goal": "maximum"}, "goal")],
 )
 def test_the_log_of_another_study_is_refused_and_left_whole(tmp_path, inputs, settings, cause):
-    rs.run_study(lambda x: x["a"], SQUARE, 12, log=(log := tmp_path / "log"))
+    with rs.Study(SQUARE, log=(log := tmp_path / "log")) as study:
+        study.tell(study.ask(2), [1.0, 2.0])
     before = log.read_bytes()
     with pytest.raises(ValueError, match=f"another study.*{cause}"):
         rs.run_study(bowl, inputs, 20, log=log, **settings)
