@@ -15,6 +15,7 @@ from .._statistics.result import ALONG, ranking
 from .._statistics.sensitivity import sensitivity
 from .._statistics.shapley import shapley_effects
 from .._statistics.sobol import sobol_indices
+from .._utils.linalg import evenly_spaced
 from .._utils.markup import aligned
 from .._utils.messages import listed
 from .._utils.types import Record
@@ -126,7 +127,7 @@ def _lines(name: str, record: Record, confidence: float) -> Iterator[str]:
     if "at" in record:
         columns = {key: record[key] for key in ("mean", "std")}
         columns |= {f"{100 * q['level']:.10g}%": q["value"] for q in record["quantiles"]}
-        points = np.unique(np.linspace(0, len(record["at"]) - 1, ALONG).round().astype(int))
+        points = evenly_spaced(len(record["at"]), ALONG)
         places = [listed(f"{x:.4g}" for x in np.ravel(record["at"][j])) for j in points]
         yield from aligned(
             [["at", *columns], *([at, *(c[j] for c in columns.values())] for at, j in zip(places, points))]

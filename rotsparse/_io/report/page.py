@@ -24,6 +24,7 @@ from ..._reliability.quantiles import quantiles
 from ..._statistics.moments import moments
 from ..._statistics.result import ALONG, Shares, ranking, shares_of_outputs
 from ..._statistics.sensitivity import sensitivity
+from ..._utils.linalg import evenly_spaced
 from ..._utils.messages import SurrogateWarning, counted
 from ..._utils.types import Array, Record
 from ..._utils.wording import Message
@@ -52,8 +53,8 @@ def render(
         found = moments(model)
         spread = np.reshape(quantiles(model, [0.05, 0.95]), (n, 2))
         shares = sensitivity(model) if shares is None else shares
-        picks = _evenly(len(targets), MOST_DETAILED)
-        n_plots: dict[int, int | None] = dict.fromkeys(_evenly(len(targets), MOST_DRAWN), MAIN_PLOTS)
+        picks = evenly_spaced(len(targets), MOST_DETAILED).tolist()
+        n_plots: dict[int, int | None] = dict.fromkeys(evenly_spaced(len(targets), MOST_DRAWN).tolist(), MAIN_PLOTS)
         n_plots |= dict.fromkeys([*picks, *(k for k, own in enumerate(targets.values()) if len(own) > 1)])
         sections = [
             _section(model, name, shares_of_outputs(shares, outputs), n_plots.get(k, 0))
@@ -97,16 +98,14 @@ def render(
     )
 
 
-def _evenly(n: int, most: int) -> list[int]:
-    """Up to `most` indices, evenly spread over `range(n)`."""
-    return np.linspace(0, n - 1, min(n, most)).round().astype(int).tolist()
-
-
 def _figures(quantity: Quantity, name: str, columns: Array) -> list[tuple[Any, ...]]:
     """A target's rows in the table of errors and moments: one for a scalar, or several at points along a curve."""
     for span in quantity.curves:
         if span.name == name:
-            places = {i: ", ".join(f"{x:.6g}" for x in np.ravel(span.at[i])) for i in _evenly(len(span.at), ALONG)}
+            places = {
+                i: ", ".join(f"{x:.6g}" for x in np.ravel(span.at[i]))
+                for i in evenly_spaced(len(span.at), ALONG).tolist()
+            }
             return [(f"{name} at {place}", *columns[:, span.start + i]) for i, place in places.items()]
     return [(name, *columns[:, quantity.output_names.index(name)])]
 
