@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from .._auto.error_model import LEARNING
 from .._data.limits import PAST_LIMITS, unsupported_distance, widened_range
 from .._data.training import weighted_rms
 from .._model.held_out import HeldOut
@@ -32,7 +33,10 @@ class FoldPosterior(FittedPosterior):
     def draws(self, n: int, rng: np.random.Generator) -> Draws:
         shares = rng.standard_normal((len(self.quantity.parts[0].folds), n))
         *amplitudes, beyond, offset = self.correlated(rng.standard_normal((4, n, self.n_noises))).swapaxes(1, 2)
-        factor, rest, of_mean = self._shares_of_the_error
+        # The folds' errors are those of fits to fewer runs than the model has.
+        factor, rest, of_mean = (
+            np.array(self._shares_of_the_error) * (1 - 1 / self.quantity.effective_folds) ** LEARNING
+        )
         runs = self.quantity.variables_at_runs
         waves = random_waves(runs.shape[1], rest[:, None] * amplitudes, rng)
         spread = np.where(np.ptp(runs, axis=0) > 0, runs.std(axis=0), np.inf)
