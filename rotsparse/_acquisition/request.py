@@ -65,20 +65,22 @@ class Request:
         """The model of output j that serves best near the `focus`, which is a limit or the best value so far.
 
         The emulator is chosen for its squared error over all the runs. Where the output spans decades, the largest
-        values decide that, and it may be useless near the focus. A search for an optimum then tries a `LocalProcess`.
+        values decide that, and it may be useless near the focus. A search for an optimum then tries a `LocalProcess`,
+        and takes it if it is clearly better on the runs near the focus, or on all of them.
         """
         own = predictive_of(self.quantity, j)
         held_out = self.quantity.held_out
         if not (self.goal.objectives and held_out) or self.quantity.error_or(1)[j] < ACCURATE:
             return own
-        # A front spans the whole range of its objectives, so all the runs count for those.
-        share = 1 if self.goal.kind == FRONT and j in self.goal.columns(self.quantity.output_names) else NEAREST
-        distance, error = _near(focus, share, held_out.actual[:, j], held_out.residual[:, j])
-        if error <= RESOLVED * distance:
+        # A front spans the whole range of its objectives, so for those only the verdict of all the runs counts.
+        is_traded = self.goal.kind == FRONT and j in self.goal.columns(self.quantity.output_names)
+        shares = [1.0] if is_traded else [NEAREST, 1.0]
+        distances, errors = _near(focus, shares, held_out.actual[:, j], held_out.residual[:, j])
+        if (errors <= RESOLVED * distances).all():
             return own
         X, Y = self.runs
         quick = LocalProcess(self.region.inputs, X, Y[:, j], focus)
-        return quick if _near(focus, share, *quick.left_out())[1] < CLEAR_LEAD * error else own
+        return quick if (_near(focus, shares, *quick.left_out())[1] < CLEAR_LEAD * errors).any() else own
 
     def of_objectives(self) -> list[PredictiveDistribution]:
         """The model of each objective, with its best value so far as the focus."""
@@ -105,11 +107,13 @@ class Request:
         return chance_of_success(self.quantity)
 
 
-def _near(focus: float, share: float, values: Array, errors: Array) -> Array:
-    """For this share of the runs, those nearest to the focus: their median distance from it, and their median error."""
-    distances = np.abs(values - focus)
-    is_near = distances <= np.nanquantile(distances, share)
-    return np.median([distances[is_near], np.abs(errors[is_near])], axis=1)
+def _near(focus: float, shares: list[float], values: Array, errors: Array) -> Array:
+    """The median distance from the focus and the median error of each share of the runs that is nearest to it.
+
+    The result has shape (2, shares).
+    """
+    sizes = np.abs([values - focus, errors])
+    return np.transpose([np.median(sizes[:, sizes[0] <= bound], axis=1) for bound in np.nanquantile(sizes[0], shares)])
 
 
 def nearest_end(limits: tuple[float, float]) -> float:
