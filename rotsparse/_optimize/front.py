@@ -12,6 +12,7 @@ from .._model.diagnostics import issue_warnings
 from .._model.maps import with_masks
 from .._posterior.kinds import posterior_of
 from .._statistics.intervals import interval_of
+from .._utils.linalg import evenly_spaced
 from .._utils.markup import table
 from .._utils.messages import check_integer, counted, require, warn
 from .._utils.parallel import one_thread
@@ -108,7 +109,7 @@ class ParetoFront:
 
     def _shown(self) -> tuple[list[list[str]], str]:
         """The rows to print, from all along the front, and a note that says how many they are."""
-        rows = self._rows(np.unique(np.linspace(0, len(self.y) - 1, 12).round().astype(int)), 8)
+        rows = self._rows(evenly_spaced(len(self.y), 12), 8)
         return rows, Message(f"{len(rows) - 1} of the front's {counted(len(self.y), 'point')}: ", EVERY_ROW, ".")
 
     def _rows(self, points: Iterable[int], n_inputs: int) -> list[list[str]]:

@@ -19,7 +19,7 @@ from ..._inputs.distribution import JointDistribution
 from ..._optimize.predictive import PredictiveDistribution
 from ..._pce.standardized import StandardizedData
 from ..._surrogate.posterior import Prediction
-from ..._utils.linalg import inverse_root
+from ..._utils.linalg import evenly_spaced, inverse_root
 from ..._utils.types import Array
 
 PLAIN = KernelPrior(lengths=1.0, warps=0.3, start=LONG)
@@ -152,7 +152,7 @@ def _tuned(z: Array, y: Array, doubt: Array, n_trends: int) -> tuple[Kernel, flo
     """The most likely kernel, and its −2 log-likelihood per run. `doubt` is added to each run's variance."""
     slopes, bends = z.T @ y, z.T @ (z * y[:, None]) / 2  # by Stein's lemma, the mean gradient and half the mean Hessian
     prior = ROTATED if len(y) >= RUNS_PER_INPUT * z.shape[1] and z.shape[1] > ROTATED.n_directions + 1 else PLAIN
-    rows = np.linspace(0, len(y) - 1, min(len(y), TUNED)).round().astype(int)
+    rows = evenly_spaced(len(y), TUNED)
     runs = StandardizedData(z[rows], y[rows, None], np.ones(len(rows)))
     evidence = MaternEvidence(runs, prior, np.outer(slopes, slopes) + bends @ bends, n_trends)
     evidence.base = evidence.base + np.diag(doubt[rows])
