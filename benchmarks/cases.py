@@ -105,7 +105,6 @@ GAUSSIAN = {
     "step": (lambda X: X[:, 0] + 5 * (X[:, 1] > 1.2), 2, 150, 0),
 }
 REFERENCE = (*PAPER, "ishigami", "borehole", *list(MEASURED)[:5])
-OTHERS = tuple(name for name in (*GAUSSIAN, *ANALYTIC, *MEASURED) if name not in REFERENCE)
 
 
 @dataclass

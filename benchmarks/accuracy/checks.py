@@ -21,7 +21,7 @@ def findings(name, seed, data):
     with warnings.catch_warnings(record=True, action="always") as caught, Profile() as profile:
         model = AutoPCE().fit(case.X, case.y)
     calls = Stats(profile).get_stats_profile().func_profiles
-    said = {*(str(warning.message) for warning in caught), *model._surrogate.cautions}
+    said = {*(str(warning.message) for warning in caught), *model._quantity.cautions}
     return {"said": sorted(said), "share": sum(calls[check].cumtime for check in CHECKS) / calls["_fit_safely"].cumtime}
 
 

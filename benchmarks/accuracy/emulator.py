@@ -1,4 +1,4 @@
-"""Emulator beside AutoPCE and five rivals, on real simulators and rough functions: errors, intervals and blow-ups.
+"""Emulator beside AutoPCE and five rivals, on real simulators and rough functions: their errors and times.
 
 BoTorch is left out where it is not installed.
 """
@@ -28,23 +28,12 @@ GROUPS = {
     "further case": cases.UNSEEN_SIMULATORS | cases.UNSEEN_ROUGH,
 }
 FLOOR = 1e-10
-INTERVAL_RUNS = 1500
 
 
 def ours(name, method, seed, data):
     case = cases.draw(name, seed, data)
     model, seconds = timed((AutoPCE if method == "AutoPCE" else Emulator)().fit, case.X, case.y)
-    error, y = case.error(model.predict(case.X_test)), case.y_test[:INTERVAL_RUNS]
-    lower, upper = model.predict_interval(case.X_test[:INTERVAL_RUNS], 0.9)
-    missed = np.maximum(np.maximum(lower - y, y - upper), 0)
-    return {
-        "error": error,
-        "seconds": seconds,
-        "honesty": max(error, FLOOR) / max(model.cv_error_, FLOOR),
-        "over the mean": error / case.error(case.y.mean()),
-        "coverage": float(np.mean(missed == 0)),
-        "score": float(np.mean(upper - lower + 20 * missed) / y.std()),  # Winkler's: lower is better
-    }
+    return {"error": case.error(model.predict(case.X_test)), "seconds": seconds}
 
 
 def unrotated(name, seed, data):
@@ -93,16 +82,6 @@ def against(records, names, method):
     print(f"\nGeometric mean of the ratios, floored at 0.1: {geometric_mean([max(row[-1], 0.1) for row in rows]):.2f}")
 
 
-def intervals(records, names):
-    rows = []
-    for name in names:
-        covered = column(records, "coverage", name=name, method="Emulator")
-        score = median(records, "score", name, "Emulator") / median(records, "score", name, "AutoPCE")
-        rows.append([name, np.median(covered), covered.min(), score, median(records, "honesty", name, "Emulator")])
-    print_table(["case", "covered", "worst seed", "score over AutoPCE's", "true error over `cv_error_`"], rows)
-    print(f"\nGeometric mean of the scores' ratios: {geometric_mean([row[3] for row in rows]):.2f}")
-
-
 def overview(records, names):
     figure, ax = pyplot().subplots(figsize=(7.5, 0.3 * len(names) + 1))
     ax.axvline(1, color="k")
@@ -125,32 +104,21 @@ def main():
     parser.add_argument("--methods", nargs="+", default=["Emulator", "AutoPCE", "unrotated", *installed])
     arguments = parser.parse_args()
     groups = {title: cases.available(names, arguments.data) for title, names in GROUPS.items()}
-    first, real = cases.available(cases.REFERENCE, arguments.data), groups["real simulator"]
-    hard, seeds = real + groups["rough function"], range(arguments.seeds)
-
-    def measured(names, methods, seeds):
-        chosen = [method for method in methods if method in arguments.methods]
-        tasks = [
-            {"name": n, "method": m, "seed": s, "data": arguments.data} for n in names for m in chosen for s in seeds
-        ]
-        return run(measure, tasks, arguments, "emulator")
-
-    records = measured(hard + groups["further case"], ["Emulator", "AutoPCE", *RIVALS], seeds)
-    others = cases.available(cases.OTHERS, arguments.data)
-    records += measured(first + others, ["Emulator", "AutoPCE"], seeds) + measured(hard, ["unrotated"], seeds)
-    further = measured(hard + first, ["Emulator", "AutoPCE"], range(arguments.seeds, 2 * arguments.seeds))
+    hard = groups["real simulator"] + groups["rough function"]
+    tasks = [
+        {"name": name, "method": method, "seed": seed, "data": arguments.data}
+        for seed in range(arguments.seeds)
+        for name in hard + groups["further case"]
+        for method in arguments.methods
+        if method != "unrotated" or name in hard
+    ]
+    records = run(measure, tasks, arguments, "emulator")
     if {"Emulator", "AutoPCE", "unrotated"} < set(arguments.methods):
         for title, names in groups.items():
             if names:
                 against_rivals(records, names, title)
         overview(records, hard).savefig(arguments.out / "rivals.png")
-        against(records, first, "AutoPCE")
-        against(records, others, "AutoPCE")
         against(records, hard, "unrotated")
-        intervals(records, [name for name in real + first if name in cases.TABLES | cases.MEASURED] or hard)
-        for method in ("Emulator", "AutoPCE"):
-            worst = column(records + further, "over the mean", method=method).max()
-            print(f"{method}'s worst error over that of the runs' mean, with twice the seeds: {worst:.2f}")
 
 
 if __name__ == "__main__":

@@ -1,20 +1,19 @@
-"""AutoPCE beside OpenTURNS' LARS and scikit-learn's Gaussian process: errors, times and learning curves."""
+"""AutoPCE beside OpenTURNS' LARS and scikit-learn's Gaussian process: their errors and times."""
 
 import numpy as np
 
 from rotsparse import AutoPCE
 
 from .. import cases
-from ..harness import column, geometric_mean, options, print_table, pyplot, run, timed
+from ..harness import column, geometric_mean, options, print_table, run, timed
 from . import rivals
 
 METHODS = ("AutoPCE", "OpenTURNS", "Gaussian process")
-CURVES = {"elliptic": 240, "borehole": 100, "noisy-tanh": 250, "robot_arm": 300, "naca-drag": 200, "hiv": 200}
 FLOOR = 1e-10
 
 
-def measure(name, method, seed, data, n=None):
-    case = cases.draw(name, seed, data, n)
+def measure(name, method, seed, data):
+    case = cases.draw(name, seed, data)
     if method == "AutoPCE":
         model, seconds = timed(AutoPCE().fit, case.X, case.y)
         error = case.error(model.predict(case.X_test))
@@ -53,40 +52,17 @@ def table(records, names, title):
     print("Seconds, without highdim:", *(f"{method} {total:.1f}," for method, total in zip(METHODS, seconds)))
 
 
-def curves(plt, records, names):
-    figure, axes = plt.subplots(2, 3, figsize=(10, 5.5))
-    for ax, name in zip(axes.flat, names):
-        sizes = sorted(set(column(records, "n", name=name)))
-        errors = np.array([medians(records, "error", name=name, n=n) for n in sizes])
-        for values, method, marker in zip(errors.T, METHODS, "os^"):
-            ax.loglog(sizes, values, marker=marker, label=method)
-        ax.set(title=name, xlabel="runs", ylabel="error")
-        ax.set_xticks(sizes, map(str, sizes))
-        ax.set_xticks([], minor=True)
-    for ax in axes.flat[len(names) :]:
-        ax.set_axis_off()
-    axes[0, 1].legend(loc="lower left")
-    return figure
-
-
 def main():
-    arguments, plt = options(__doc__, data=True, seeds=5).parse_args(), pyplot()
-    reference, others, curved = (cases.available(n, arguments.data) for n in (cases.REFERENCE, cases.OTHERS, CURVES))
-
-    def tasks(names, seeds):
-        every = [
-            {"name": n, "method": m, "seed": s, "data": arguments.data}
-            for n in names
-            for m in METHODS
-            for s in range(seeds)
-        ]
-        return [task for task in every if (task["name"], task["method"]) != ("highdim", "OpenTURNS")]  # too slow
-
-    records = run(measure, tasks(reference + others, arguments.seeds), arguments, "peers")
-    table(records, reference, "reference case")
-    table(records, others, "other case")
-    sized = [t | {"n": int(CURVES[t["name"]] * f)} for t in tasks(curved, 3) for f in (0.25, 0.5, 1, 2)]
-    curves(plt, run(measure, sized, arguments, "curves"), curved).savefig(arguments.out / "curves.png")
+    arguments = options(__doc__, data=True, seeds=3).parse_args()
+    names = cases.available(cases.REFERENCE, arguments.data)
+    tasks = [
+        {"name": name, "method": method, "seed": seed, "data": arguments.data}
+        for name in names
+        for method in METHODS
+        for seed in range(arguments.seeds)
+        if (name, method) != ("highdim", "OpenTURNS")  # too slow
+    ]
+    table(run(measure, tasks, arguments, "peers"), names, "reference case")
 
 
 if __name__ == "__main__":

@@ -33,12 +33,12 @@ def compiled(model, folder):
     subprocess.run(
         ["gcc", *FLAGS, "-shared", "-fPIC", "model.c", "rows.c", "-omodel.so", "-lm"], cwd=folder, check=True
     )
-    rows, n_outputs = ctypes.CDLL(folder / "model.so").rows, len(model._surrogate.output_names)
+    rows, n_outputs = ctypes.CDLL(folder / "model.so").rows, len(model._quantity.output_names)
 
     def predict(X):
         X, Y = np.ascontiguousarray(X, float), np.empty((len(X), n_outputs))
         rows(*X.shape, n_outputs, X.ctypes, Y.ctypes)
-        return Y[:, 0] if model._surrogate.is_vector else Y
+        return Y[:, 0] if model._quantity.is_vector else Y
 
     return predict
 
