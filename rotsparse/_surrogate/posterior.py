@@ -22,6 +22,7 @@ from scipy.special import roots_hermitenorm
 
 from .._data.transform import LINEAR, POWER
 from .._gp.matern import N_FEATURES
+from .._inputs.distribution import generator
 from .._pce.expansion import Expansion
 from .._pce.truncation import NeglectedTerms
 from .._utils.linalg import batches
@@ -264,7 +265,8 @@ class StackPosterior:
         """
         process = self.process
         error_model = self.error_model
-        fourier_features = process.kernel.fourier_features(rng)
+        # The frequencies are fixed. Random ones would give one model unlike variances by each route to its draws.
+        fourier_features = process.kernel.fourier_features(generator(None))
         at_runs = fourier_features(process.at_inducing)
         amplitudes = rng.standard_normal((at_runs.shape[1], n * len(error_model.mix)))
         scatter = np.sqrt(process.kernel.scatter(process.inducing.weight))[:, None]
@@ -273,7 +275,8 @@ class StackPosterior:
         )
         of_models = error_model.between**0.5 * rng.standard_normal((len(self.departures_at_runs), n))
         of_terms = rng.standard_normal((self.truncation.size if self.truncation else 0, n))
-        sizes = np.sqrt(error_model.freedom / rng.chisquare(error_model.freedom, n))[:, None]
+        strata = (rng.permutation(n) + rng.random(n)) / n
+        sizes = np.sqrt(error_model.freedom / stats.chi2.isf(strata, error_model.freedom))[:, None]
         of_exact = sizes * rng.standard_normal((n, 1))  # stands in where the scale is zero
 
         def errors(at: Prediction) -> tuple[Array, Array]:
