@@ -109,7 +109,7 @@ def test_slopes_in_single_precision_are_those_in_double(module, rng, monkeypatch
     for kind in (np.float32, np.float64):
         monkeypatch.setattr(module, "precision_for", lambda _, kind=kind: kind)
         subject.loss(theta)
-        slopes.append(subject.slopes())
+        slopes.append(subject.gradient_and_information())
     for single, double in zip(*slopes):
         assert np.abs(single - double).max() < 1e-3 * np.abs(double).max()
 

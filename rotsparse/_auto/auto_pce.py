@@ -10,7 +10,7 @@ from .._pce.standardization import Standardization
 from .._pce.standardized import Fit
 from .candidates import CAN_BE_EXACT, CANDIDATES
 from .cross_validated import CrossValidated
-from .cross_validation import CrossValidation, Recipe, Say
+from .cross_validation import CrossValidation, Progress, Recipe
 from .limits import bounded_error, degrees_of, limits_of
 from .polynomials import PolynomialSpace, as_selected
 from .warps import best_warps
@@ -20,22 +20,22 @@ from .warps import best_warps
 ENOUGH_HELD_OUT = 300
 
 
-def fit_auto_pce(data: TrainingData, n_jobs: int | None, say: Say) -> CrossValidated[Expansion]:
+def fit_auto_pce(data: TrainingData, n_jobs: int | None, progress: Progress) -> CrossValidated[Expansion]:
     """Fit one expansion to all the outputs, and one in each fold. An exact polynomial ends the search early."""
     space = PolynomialSpace(data, best_warps)
     if exact := space.exact(data, CAN_BE_EXACT):
-        say(f"selected {exact.history[0]['candidate']}, which is exact: {exact.model}")
+        progress(f"selected {exact.history[0]['candidate']}, which is exact: {exact.model}")
         return exact
 
     standard = space.standardized(data)
     trainings = [standard.runs[rows] for rows in data.trainings]
     error_of = partial(_held_out_error, data, standard)
-    validation = CrossValidation(data, trainings, error_of, n_jobs, say)
+    validation = CrossValidation(data, trainings, error_of, n_jobs, progress)
     winner, fits = _winner(validation, list(CANDIDATES), len(trainings))
 
     error = validation.records[winner]["cv_error"]
     expansions = _limited(data, [space.expansion(fit, standard, error) for fit in fits])
-    say(f"selected {winner.name}: {expansions[-1]}")
+    progress(f"selected {winner.name}: {expansions[-1]}")
     history = [
         record | (as_selected(expansions[-1], data) if candidate is winner else {"selected": False})
         for candidate, record in validation.records.items()

@@ -11,7 +11,7 @@ from .._utils.parallel import run_tasks
 from .._utils.types import Record
 
 Model = TypeVar("Model")
-Say = Callable[[str], None]  # receives a line of text at each step of a fit
+Progress = Callable[[str], None]  # receives a line of text at each step of a fit
 
 ALL_RUNS = -1  # the index of the fit to all the runs, which follows the fits of the folds
 # A model stays in the race while the log of its error over the leader's is within this many standard errors. As errors
@@ -46,7 +46,7 @@ class CrossValidation(Generic[Model]):
         trainings: Sequence[Any],
         error: Callable[[Model, int], float],
         n_jobs: int | None,
-        say: Say,
+        progress: Progress,
     ) -> None:
         self._trainings = trainings
         self._n_held_out = np.array([len(test) for _, test in data.splits])
@@ -55,7 +55,7 @@ class CrossValidation(Generic[Model]):
         self._order: list[int] = np.argsort(np.negative(variances), kind="stable").tolist()
         self._error = error
         self._n_jobs = n_jobs
-        self._say = say
+        self._progress = progress
         self._models: list[dict[Recipe, Model | None]] = [{} for _ in trainings]
         self.records: dict[Recipe, Record] = {}
 
@@ -98,7 +98,7 @@ class CrossValidation(Generic[Model]):
     def _record(self, recipe: Recipe, error: float, n_folds: int) -> None:
         status = "finalist" if n_folds == len(self._order) else "dropped"
         self.records[recipe] = {"candidate": recipe.name, "cv_error": error, "folds": n_folds, "status": status}
-        self._say(f"{recipe.name}: error {error:.3g} on {n_folds} of {len(self._order)} folds")
+        self._progress(f"{recipe.name}: error {error:.3g} on {n_folds} of {len(self._order)} folds")
 
     def fits(self, recipes: Sequence[Recipe], folds: Iterable[int]) -> dict[Recipe, list[Model]]:
         """Each recipe's model in each of these folds, if it applies in them all. No model is fitted twice."""

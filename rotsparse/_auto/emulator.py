@@ -27,10 +27,10 @@ from .auto_pce import constant_polynomial
 from .base_models import BASE_MODELS, BAYESIAN_POLYNOMIAL
 from .candidates import CAN_BE_EXACT, SPARSE
 from .cross_validated import CrossValidated
-from .cross_validation import ALL_RUNS, CrossValidation, Recipe, Say
+from .cross_validation import ALL_RUNS, CrossValidation, Progress, Recipe
 from .fidelity import Coarse, CoarseWitness, fidelity_recipes
 from .fold import Fold
-from .limits import bounded_error, continued, degrees_of, limits_of
+from .limits import bounded_error, degrees_of, limited_transform, limits_of
 from .noise import with_distribution
 from .polynomials import PolynomialSpace
 from .spatial import spatial_recipes
@@ -42,13 +42,13 @@ PROCESS_DEGREE = 1  # for its limits: away from its runs a process levels off, o
 REFUTED = 0.01  # of the spread: an exact model that misses the coarse runs by less may be better than their model
 
 
-def fit_emulator(data: TrainingData, n_jobs: int | None, say: Say) -> CrossValidated[Stack]:
+def fit_emulator(data: TrainingData, n_jobs: int | None, progress: Progress) -> CrossValidated[Stack]:
     """Each fidelity is fitted in turn, the lowest first, and builds on those below it."""
     coarse: list[Coarse] = []
     for level in reversed(data.levels[1:]):
-        say(f"fidelity {level.fidelity:g}")
-        coarse.append(Coarse(level, _fit_level(level, coarse, n_jobs, say) if level.spread.all() else None))
-    return with_distribution(data, _fit_level(data, coarse, n_jobs, say))
+        progress(f"fidelity {level.fidelity:g}")
+        coarse.append(Coarse(level, _fit_level(level, coarse, n_jobs, progress) if level.spread.all() else None))
+    return with_distribution(data, _fit_level(data, coarse, n_jobs, progress))
 
 
 def constant_stack(data: TrainingData) -> CrossValidated[Stack]:
@@ -59,26 +59,35 @@ def constant_stack(data: TrainingData) -> CrossValidated[Stack]:
     return CrossValidated(stack, [stack] * len(mean.folds), mean.residual, mean.error, [])
 
 
-def _fit_level(data: TrainingData, coarse: list[Coarse], n_jobs: int | None, say: Say) -> CrossValidated[Stack]:
+def _fit_level(
+    data: TrainingData, coarse: list[Coarse], n_jobs: int | None, progress: Progress
+) -> CrossValidated[Stack]:
     folds = Fold.each_of(data)
     witness = CoarseWitness(data, coarse)
     exact = _exact(data, folds)
     if exact and witness.missed(exact.model.models[0]).max() <= REFUTED:
         stack = replace(exact, history=exact.history + [level.record([], is_needed=False) for level in coarse])
     else:
-        stack = _stacked(data, folds, coarse, witness, n_jobs, say)
+        stack = _stacked(data, folds, coarse, witness, n_jobs, progress)
     for record in stack.history:
-        say(f"{record['scale']}, {record['candidate']}: error {record['cv_error']:.3g}, weight {record['weight']:.2f}")
-    say(f"the leading polynomial is {stack.model.expansion}")
+        progress(
+            f"{record['scale']}, {record['candidate']}: error {record['cv_error']:.3g}, weight {record['weight']:.2f}"
+        )
+    progress(f"the leading polynomial is {stack.model.expansion}")
     return stack
 
 
 def _stacked(
-    data: TrainingData, folds: list[Fold], coarse: list[Coarse], witness: CoarseWitness, n_jobs: int | None, say: Say
+    data: TrainingData,
+    folds: list[Fold],
+    coarse: list[Coarse],
+    witness: CoarseWitness,
+    n_jobs: int | None,
+    progress: Progress,
 ) -> CrossValidated[Stack]:
     of_levels = [fidelity_recipes(data, level) for level in coarse]
     table = [*BASE_MODELS, *spatial_recipes(data), *(recipe for own in of_levels for recipe in own)]
-    validation = CrossValidation(data, folds, partial(_held_out_error, data, witness), n_jobs, say)
+    validation = CrossValidation(data, folds, partial(_held_out_error, data, witness), n_jobs, progress)
     finalists = validation.fits(validation.finalists(table), range(len(folds)))
     models = [_limited(data, folds, fits) for fits in finalists.values()]
     weights = stacking_weights(data, models, [witness.missed(model.model) for model in models])
@@ -115,7 +124,7 @@ def _exact(data: TrainingData, folds: list[Fold]) -> CrossValidated[Stack] | Non
         forms += [(powers(0), space, (SPARSE,)) for space in spaces.values()]
     for transform, space, candidates in forms:
         if found := space.exact(data.transformed(transform), candidates):
-            transform = continued(folds[-1].invertible(transform), data, 0 * found.error)
+            transform = limited_transform(folds[-1].invertible(transform), data, 0 * found.error)
             models: list[tuple[BaseModel, ...]] = [(BaseModel(fit, transform),) for fit in found.fits]
             stack = calibrated(data, models, transform, list(map(_untuned, folds)), is_exact=True)
             record = found.history[0] | _record(models[-1][0], stack.mean_error, 1.0)
@@ -140,7 +149,7 @@ def _limited(data: TrainingData, folds: list[Fold], fits: list[BaseModel]) -> Cr
             X, Y = np.vstack([X, function.coarse.runs]), np.vstack([Y, fit.values(function.coarse.runs)])
         degree = degrees_of(function) if isinstance(function, Expansion) else PROCESS_DEGREE
         limits = limits_of(X, Y, data.inputs, function.scaling, degree, error)
-        limited.append(BaseModel(function, continued(fit.transform, fold.data, error), limits=limits))
+        limited.append(BaseModel(function, limited_transform(fit.transform, fold.data, error), limits=limits))
     return CrossValidated.of(data, limited, [])
 
 

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from scipy.special import gammaln
 
 from .._data.training import weighted_rms
-from .._pce.standardized import LEAD
+from .._pce.standardized import SEARCH_OUTPUTS
 from .._surrogate.error_model import ErrorModel
 from .._utils.types import Array
 
@@ -38,7 +38,7 @@ def fit_error_model(errors: HeldOutErrors, noise: Array | None) -> tuple[ErrorMo
     `noise` is each output's standard deviation, where replicates have measured it.
     """
     size = np.maximum(weighted_rms(errors.error, np.ones(len(errors.error))), 1e-165)
-    some = slice(None, None, 1 + len(size) // LEAD)
+    some = slice(None, None, 1 + len(size) // SEARCH_OUTPUTS)
     squares = ((errors.error / size) ** 2)[:, some]
     between = (errors.between / size / size)[:, some]
     expected = np.exp(np.mean(np.log(errors.variance + errors.nugget / errors.weight)))

@@ -26,7 +26,7 @@ from .._surrogate.stack import Stack
 from .._utils.evidence import Maximum
 from .._utils.linalg import ridge_loo_error
 from .._utils.types import Array, Record
-from .candidates.sparse import search_axes
+from .candidates.sparse import select_unrotated
 from .cross_validated import CrossValidated
 from .cross_validation import Recipe
 from .fold import Fold
@@ -215,7 +215,7 @@ def _highest_peak(evidence: MaternEvidence) -> Maximum:
     That is one along all inputs, along those that a sparse polynomial picks, or along a single one.
     """
     usual = evidence.hyperprior()[0]
-    picked = evidence.scanned(-costs(search_axes(evidence.runs, rounds=2).importance(), 1e-3) / 2)
+    picked = evidence.scanned(-costs(select_unrotated(evidence.runs, rounds=2).importance(), 1e-3) / 2)
     single = [evidence.scanned(IDLE * (np.arange(evidence.runs.d) != i)) for i in evidence.own]
     starts = [usual, picked, *sorted(single, key=evidence.loss)[:2]]
     return min(map(evidence.maximised, starts), key=attrgetter("loss"))

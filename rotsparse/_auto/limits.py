@@ -12,7 +12,7 @@ import numpy as np
 
 from .._data.limits import Limits, allowance, widened_range
 from .._data.training import TrainingData, weighted_rms
-from .._data.transform import ENDLESS, OutputTransform
+from .._data.transform import NO_BOUND, OutputTransform
 from .._inputs.distribution import JointDistribution
 from .._inputs.marginal import open_ends
 from .._inputs.transform import LOG, InputTransform
@@ -62,7 +62,7 @@ def bounded_error(data: TrainingData, rows: Array, predicted: Array) -> Array:
     return weighted_rms(residual, data.weight[rows]) / data.spread
 
 
-def continued(transform: OutputTransform, data: TrainingData, error: Array) -> OutputTransform:
+def limited_transform(transform: OutputTransform, data: TrainingData, error: Array) -> OutputTransform:
     """A copy of the output transform that turns into its tangent beyond the runs, the sooner the larger the error.
 
     The tangent keeps an exponential inverse from magnifying a small overshoot. It also lets predictions pass a floor
@@ -88,4 +88,4 @@ def _in_users_units(scaling: InputTransform, ends: Array) -> Array:
     """
     lowest = np.where(scaling.warp == LOG, np.nextafter(scaling.origin + 1e-100 * scaling.width, np.inf), -1e100)
     with np.errstate(over="ignore"):
-        return np.where(scaling.gain != 0, np.clip(scaling.inverse(ends), lowest, 1e100), [[-ENDLESS], [ENDLESS]])
+        return np.where(scaling.gain != 0, np.clip(scaling.inverse(ends), lowest, 1e100), [[-NO_BOUND], [NO_BOUND]])

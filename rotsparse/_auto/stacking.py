@@ -82,10 +82,10 @@ def calibrated(
 
 def _stack_of(models: tuple[BaseModel, ...], transform: OutputTransform, process: GaussianProcess, Y: Array) -> Stack:
     """The stack whose residual process has the kernel of `process`, and fits what the models leave of the runs Y."""
-    zero = process.through(None)
+    zero = process.fitted_to(None)
     stack = Stack(models, transform, zero, ErrorModel.none(Y.shape[1]))
     left = transform(Y[: len(zero.coef)]) - stack.trend_at_runs[0]
-    return stack.with_residual(zero.through(left))
+    return stack.with_residual(zero.fitted_to(left))
 
 
 def _held_out_predictions(data: TrainingData, folds: list[Stack]) -> Iterator[tuple[Array, ...]]:

@@ -13,7 +13,7 @@ from .._pce.bayes.solver import BayesianSolver
 from .._pce.standardization import standardize, with_own_polynomials
 from .._pce.standardized import StandardizedData
 from .._utils.types import Array
-from .candidates.sparse import search_axes
+from .candidates.sparse import select_unrotated
 
 EXACT_ENOUGH = 1e-9  # a relative residual that only rounding error leaves
 # Below this relative residual, other warps may make the fit exact. Fits to real simulators seldom reach it.
@@ -63,7 +63,7 @@ def best_warps(data: TrainingData) -> Warps:
 
     @cache
     def sparse_residual(warps: Warps) -> float:
-        return runs_under(warps).misfit(search_axes(runs_under(warps), rounds=1))
+        return runs_under(warps).misfit(select_unrotated(runs_under(warps), rounds=1))
 
     options = [usual]
     for warp in (LOG, ASINH, LINEAR):

@@ -89,7 +89,7 @@ def with_progress(study: Study, plan: StudyFile, quiet: bool) -> StudyResult:
 def columns(result: StudyResult) -> Columns:
     """The study's runs as the columns of `--table`. The results of a failed run are empty cells."""
     quantity = quantity_of(result.model)
-    Y = quantity.on_its_grids(result.y) if quantity.curves else result.y.reshape(len(result.y), -1)
+    Y = quantity.resampled_outputs(result.y) if quantity.curves else result.y.reshape(len(result.y), -1)
     names = quantity.output_names
     outputs: Columns = {name: ["" if np.isnan(value) else value for value in y] for name, y in zip(names, Y.T.tolist())}
     details = {"fidelity": result.fidelity, "cost": result.cost, "seed": result.seed}
@@ -100,7 +100,7 @@ def columns(result: StudyResult) -> Columns:
 def summary(result: StudyResult, plan: StudyFile) -> tuple[Record, list[Any]]:
     """The record to show, and the results that answer the study's question."""
     goal = Goal(**plan.goal)
-    brief = quantity_of(result.model).in_brief
+    brief = quantity_of(result.model).with_curves_as_one
     record: Record = {"runs": len(result.X), "failed": int(result.failed.sum()), "goal": plan.goal["goal"]}
     record |= {"output": goal.output, "cv_error": dict(zip(brief.output_names, brief.error_or(np.nan).tolist()))}
     record |= {"levels": result.levels} if result.levels else {}

@@ -17,7 +17,7 @@ MOST_SHOWN, FEW = 10, 3  # how many inputs or outputs are listed in a full summa
 
 
 def fit_summary(model: Any, data: Dataset, shares: Shares, cautions: list[str]) -> Record:
-    quantity = quantity_of(model).in_brief
+    quantity = quantity_of(model).with_curves_as_one
     distributions = zip(data.X.columns, quantity.inputs.flat.marginals)
     return {
         "runs": len(data.X),

@@ -98,7 +98,7 @@ class Choice:
         """The covariance between the runs' shapes, under a kernel fitted to the shape scores."""
         kernel = self._kernel(encoding.scores[: len(self.data.X), encoding.families[0]])
         features = kernel.features(self.inducing.standardize(self.X))
-        return kernel(features, features) + np.diag(kernel.scatter(np.ones(len(self.X))) + LEAST_NOISE)
+        return kernel(features, features) + np.diag(kernel.noise_variance(np.ones(len(self.X))) + LEAST_NOISE)
 
     def _held_out(self, scores: Array) -> Array:
         data = self.data

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.transform import ENDLESS, no_bounds
+from .._data.transform import NO_BOUND, no_bounds
 from .._utils.affine import Affine
 from .._utils.linalg import batches
 from .._utils.records import freeze_fields
@@ -81,7 +81,7 @@ class Decoder:
 
     @property
     def is_bounded(self) -> bool:
-        return bool((np.abs(self.bounds) < ENDLESS).any())
+        return bool((np.abs(self.bounds) < NO_BOUND).any())
 
     @property
     def is_affine(self) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from .._utils.messages import listed
 from .._utils.types import Array
 from .._utils.wording import Message, Rows
-from .transform import ENDLESS, no_bounds
+from .transform import NO_BOUND, no_bounds
 
 
 def check_bounds(bounds: Any, Y: Array, weight: Array, names: tuple[str, ...], curves: Mapping[str, Array]) -> Array:
@@ -24,7 +24,7 @@ def check_bounds(bounds: Any, Y: Array, weight: Array, names: tuple[str, ...], c
     if outside.any():
         j = int(outside.any(axis=0).argmax())
         rows = np.flatnonzero(outside[:, j])
-        low, high = (None if abs(b) == ENDLESS else b for b in limits[:, j])
+        low, high = (None if abs(b) == NO_BOUND else b for b in limits[:, j])
         raise ValueError(
             Message(
                 f"Output {names[j]!r} leaves its bounds ({low}, {high}) ",
@@ -53,9 +53,9 @@ def _with_columns(bounds: Any, names: tuple[str, ...], curves: Mapping[str, Arra
 def read_pair(pair: Any, what: str) -> tuple[float, float]:
     """A pair (low, high) as two numbers, with None as no bound. Errors call the argument `what`."""
     if pair is None:
-        return -ENDLESS, ENDLESS
+        return -NO_BOUND, NO_BOUND
     if np.iterable(pair) and len(ends := list(pair)) == 2 and all(e is None or isinstance(e, Real) for e in ends):
-        low, high = np.clip([far if e is None else e for e, far in zip(ends, (-np.inf, np.inf))], -ENDLESS, ENDLESS)
+        low, high = np.clip([far if e is None else e for e, far in zip(ends, (-np.inf, np.inf))], -NO_BOUND, NO_BOUND)
         if low < high:
             return low, high
     raise ValueError(f"{what} must be pairs (low, high) of numbers or None, with low below high; got {pair!r}.")

@@ -10,7 +10,7 @@ import numpy as np
 from .._inputs.estimation.estimate import is_constant
 from .._utils.types import Array
 from .training import TrainingData
-from .transform import ASINH, ENDLESS, LOGIT, POWER, OutputTransform
+from .transform import ASINH, LOGIT, NO_BOUND, POWER, OutputTransform
 
 FEWEST_VALUES = 10  # with fewer distinct outputs, a transform can make the likelihood arbitrarily large
 CURVED = 3.0  # powers are tried if the runs' distances from the origin span this ratio; below it a logit imitates them
@@ -112,7 +112,7 @@ def signed_family(data: TrainingData) -> Family | None:
 def powers_of(data: TrainingData) -> Power | None:
     """The Box-Cox family about a declared bound or else about zero, or None unless all runs lie on one side."""
     for bound, side in zip(data.bounds, (1, -1)):
-        origin = np.where(np.abs(bound) < ENDLESS, bound, 0)
+        origin = np.where(np.abs(bound) < NO_BOUND, bound, 0)
         if (side * (data.Y - origin) > 0).all():
             powers = Power(origin, np.median(data.Y, axis=0) - origin)
             return powers if is_computable(powers(0), data.Y) else None
@@ -124,4 +124,4 @@ def is_computable(transform: OutputTransform, Y: Array) -> bool:
     with np.errstate(all="ignore"):
         t = transform(Y)
         steepest = transform.slope(Y).max(axis=0) * np.maximum(np.ptp(Y, axis=0), 1)
-    return bool(np.isfinite(t).all() and (steepest < ENDLESS).all() and (is_constant(t) <= is_constant(Y)).all())
+    return bool(np.isfinite(t).all() and (steepest < NO_BOUND).all() and (is_constant(t) <= is_constant(Y)).all())

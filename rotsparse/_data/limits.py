@@ -9,7 +9,7 @@ import numpy as np
 
 from .._utils.records import freeze_fields
 from .._utils.types import Array, Record
-from .transform import ENDLESS, no_bounds
+from .transform import NO_BOUND, no_bounds
 
 # The standard deviation of an output's change beyond the limits, in its ranges for each width of the runs' box.
 # A 90% interval then holds a response that goes on with the runs' mean slope.
@@ -33,7 +33,7 @@ class Limits:
     @cached_property
     def are_finite(self) -> bool:
         """Whether there is any limit at all."""
-        return bool((np.abs(np.hstack([self.inputs, self.outputs])) < ENDLESS).any())
+        return bool((np.abs(np.hstack([self.inputs, self.outputs])) < NO_BOUND).any())
 
     def values(self, function: Callable[[Array], Array], X: Array) -> Array:
         """The values of the clipped function, of shape (rows, outputs)."""
@@ -50,7 +50,7 @@ class Limits:
         is_free = np.clip(values, *self.outputs) == values
         return gradients(held) * (held == X)[:, None] * is_free[:, :, None]
 
-    def holding(self, X: Array, Y: Array) -> "Limits":
+    def widened_to(self, X: Array, Y: Array) -> "Limits":
         """The limits widened to contain the runs X and Y, with a margin of half the range of Y for the outputs."""
         ends = widened_range(Y, 0.5)
         return Limits(widened_range(np.vstack([self.inputs, X])), widened_range(np.vstack([self.outputs, ends])))

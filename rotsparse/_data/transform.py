@@ -13,7 +13,7 @@ LINEAR = "linear"
 POWER = "power"
 LOGIT = "logit"
 ASINH = "asinh"
-ENDLESS = 1e300  # stands for infinity in a bound, since JSON has no infinity
+NO_BOUND = 1e300  # stands for infinity in a bound, since JSON has no infinity
 # For each kind: the curve, its inverse and its derivative. Each takes a value and the power.
 CURVES: dict[str, Any] = {
     LINEAR: (lambda u, _: u, lambda t, _: t, lambda u, _: np.ones_like(u)),
@@ -25,7 +25,7 @@ CURVES: dict[str, Any] = {
 
 def no_bounds(n: int) -> Array:
     """Lower and upper bounds, of shape (2, n), that exclude nothing."""
-    return np.outer([-ENDLESS, ENDLESS], np.ones(n))
+    return np.outer([-NO_BOUND, NO_BOUND], np.ones(n))
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ class OutputTransform:
         """The range of y, of shape (2, outputs): the bounds, narrowed to the curve's own ends if `is_firm`."""
         if not self.is_firm or self.kind not in (POWER, LOGIT):
             return self.bounds
-        other_end = self.origin + self.width if self.kind == LOGIT else np.sign(self.width) * ENDLESS
+        other_end = self.origin + self.width if self.kind == LOGIT else np.sign(self.width) * NO_BOUND
         return np.clip(np.sort([self.origin, other_end], axis=0), *self.bounds)
 
     def with_knots(self, Y: Array, steeper: float, flatter: float) -> "OutputTransform":

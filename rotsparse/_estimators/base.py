@@ -171,7 +171,7 @@ class SurrogateRegressor(Versioned, Displayed, MultiOutputMixin, RegressorMixin,
         quantity = self._quantity
         if not quantity.curves:
             return super().score(X, y, sample_weight)
-        actual = quantity.on_its_grids(y)
+        actual = quantity.resampled_outputs(y)
         predicted = self.predict(X)
         scores = [
             r2_score(actual[:, each], predicted[:, each], sample_weight=sample_weight, multioutput="variance_weighted")

@@ -30,7 +30,7 @@ class Displayed:
 def _html(regressor: Any) -> str:
     if not regressor.__sklearn_is_fitted__():
         return estimator_html_repr(regressor)
-    quantity = regressor._quantity.in_brief
+    quantity = regressor._quantity.with_curves_as_one
     with warnings.catch_warnings(action="ignore"):
         is_small = len(regressor._quantity.output_names) <= MOST_OUTPUTS
         settings = estimator_html_repr(regressor) if is_small else f"<pre>{escape(repr(regressor))}</pre>"

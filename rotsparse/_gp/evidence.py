@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._pce.standardized import LEAD, StandardizedData
+from .._pce.standardized import SEARCH_OUTPUTS, StandardizedData
 from .._utils.evidence import LOOSE, Maximum, as_kind, maximise, precision_for
 from .._utils.types import Array
 from . import packed
@@ -97,7 +97,7 @@ class MaternEvidence:
         self.span = np.maximum(np.ptp(runs.z, axis=0), 1.0)
         self.runs = runs.without_gradients.at_most(SEARCH_RUNS)
         self.prior = prior
-        self.y = self.runs.y[:, :LEAD]
+        self.y = self.runs.y[:, :SEARCH_OUTPUTS]
         self.strongest = strongest_warps(runs.z)
         self.base = 1 + trend_covariance(self.runs.z, n_trends)  # the part of K that does not depend on theta
         self.own = np.sort(np.argsort(-G.diagonal(), kind="stable")[:MOST_OWN])  # the inputs with own parameters
@@ -148,14 +148,14 @@ class MaternEvidence:
         self.parts = [linear, smooth, matern_3_2(self.r, kernel.rough, kernel.shortness)]
         K = packed.upper_triangle(linear + smooth + self.parts[2])
         K += self.base
-        self.covariance = Covariance.of(K, kernel.scatter(self.runs.weight))
+        self.covariance = Covariance.of(K, kernel.noise_variance(self.runs.weight))
         return self.covariance.loss(self.y)
 
     def coef(self) -> Array:
         """α = K⁻¹y, at the last theta."""
         return self.covariance.solve(self.y)
 
-    def slopes(self) -> tuple[Array, Array]:
+    def gradient_and_information(self) -> tuple[Array, Array]:
         """The loss's gradient and average information, at the last theta."""
         gradient, factors = self.derivatives()
         return gradient, np.sum([factor.T @ factor for factor in factors], axis=0)

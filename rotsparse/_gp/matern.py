@@ -71,7 +71,7 @@ class Kernel:
         """The prior variance k(v, v) at each row of features."""
         return 1 + self.smooth + self.rough + self.linear * np.sum(v**2, axis=1)
 
-    def scatter(self, weight: Array) -> Array:
+    def noise_variance(self, weight: Array) -> Array:
         """The noise variance, with jitter, that runs of these weights add to the covariance's diagonal."""
         return self.nugget / weight + JITTER * self.smooth
 

@@ -80,7 +80,7 @@ class GaussianProcess:
         vars(posterior).update(at_inducing=prior.at_inducing)
         return posterior
 
-    def through(self, Y: Array | None) -> "GaussianProcess":
+    def fitted_to(self, Y: Array | None) -> "GaussianProcess":
         """The posterior for a prior mean of zero and the outputs Y at the inducing points. None stands for zeros.
 
         The factorisation of the covariance is reused.
@@ -96,7 +96,7 @@ class GaussianProcess:
         vars(other).update(at_inducing=self.at_inducing, covariance=self.covariance)
         return other
 
-    def explaining(self) -> "GaussianProcess":
+    def whitened_covariances(self) -> "GaussianProcess":
         """A process whose `values` are the entries of L⁻¹k(x), so that an export can compute the posterior variance."""
         return replace(self, coef=self.covariance.root.T, offset=np.zeros(len(self.coef)))
 
@@ -143,9 +143,9 @@ class GaussianProcess:
         Jitter is added if needed, since runs that were not used for tuning may nearly coincide.
         """
         v = self.at_inducing
-        scatter = self.kernel.scatter(self.inducing.weight)
+        noise = self.kernel.noise_variance(self.inducing.weight)
         for jitter in (0, 1e-10, 1e-6):
-            factor = cholesky_with(self.kernel(v, v) + extra, scatter + jitter * self.kernel.variance(v))
+            factor = cholesky_with(self.kernel(v, v) + extra, noise + jitter * self.kernel.variance(v))
             if factor is not None:
                 return factor
         raise np.linalg.LinAlgError("The covariance of the runs cannot be factorised.")
@@ -162,7 +162,7 @@ class GaussianProcess:
             A = dtrmm(1.0, root, kernel(v[rows], inducing).T, lower=1)
             prior = kernel.variance(v[rows])
             unexplained = np.maximum(prior - np.sum(A**2, axis=0), 0) + 1e-10 * prior
-            std = np.sqrt(kernel.scatter(weight[rows]) + unexplained)
+            std = np.sqrt(kernel.noise_variance(weight[rows]) + unexplained)
             A /= std
             gram += A @ A.T
             cross += A @ (Y[rows] / std[:, None])

@@ -17,7 +17,7 @@ from .._inputs.distribution import JointDistribution
 from .._inputs.field import coordinates, modes_at
 from .._inputs.karhunen_loeve import KERNELS, landmarks
 from .._inputs.transform import InputTransform
-from .._pce.standardized import LEAD
+from .._pce.standardized import SEARCH_OUTPUTS
 from .._utils.evidence import maximise
 from .._utils.records import freeze_fields
 from .._utils.types import Array
@@ -136,7 +136,7 @@ class MixtureEvidence:
 
     def __init__(self, parts: Array, y: Array, weight: Array) -> None:
         self.parts = np.array([packed.pack(part) for part in parts])
-        self.y = y[:, :LEAD]
+        self.y = y[:, :SEARCH_OUTPUTS]
         self.weight = weight
 
     def loss(self, theta: Array) -> float:
@@ -150,7 +150,7 @@ class MixtureEvidence:
         """α = K⁻¹y, at the last theta."""
         return self.covariance.solve(self.y)
 
-    def slopes(self) -> tuple[Array, Array]:
+    def gradient_and_information(self) -> tuple[Array, Array]:
         """The loss's gradient and average information, at the last theta."""
         alpha = self.coef()
         by_K = self.covariance.loss_gradient(alpha)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._pce.basis.polynomials import Polynomials
 from .._pce.basis.products import Basis
-from .._pce.standardized import LEAD
+from .._pce.standardized import SEARCH_OUTPUTS
 from .._utils.evidence import Maximum, as_kind, maximise, precision_for
 from .._utils.linalg import batches, solve_with
 from .._utils.types import Array
@@ -43,17 +43,17 @@ class KernelEvidence:
         self.parts = [_kernel_part(self.squares, *each) for each in zip(self.amplitudes, self.rate_factors)]
         K = packed.upper_triangle(1 + self.parts[0] + self.parts[1])
         self.covariance = Covariance.of(K, self.noise / self.weight)
-        return self.covariance.loss(self.y[:, :LEAD])
+        return self.covariance.loss(self.y[:, :SEARCH_OUTPUTS])
 
     def coef(self) -> Array:
         """α = K⁻¹y for every output, at the last theta."""
         return self.covariance.solve(self.y)
 
-    def slopes(self) -> tuple[Array, Array]:
+    def gradient_and_information(self) -> tuple[Array, Array]:
         """The loss's gradient and average information, at the last theta."""
         kind = precision_for(self.noise / self.amplitudes.max())
         rate_factor = float(self.rate_factors[1])
-        alpha = self.covariance.solve(self.y[:, :LEAD])
+        alpha = self.covariance.solve(self.y[:, :SEARCH_OUTPUTS])
         alpha, u, squares, smooth, rough = as_kind(kind, alpha, self.scaled, self.squares, *self.parts)
         by_K = self.covariance.loss_gradient(alpha)
         by_rate = smooth + rate_factor * rough  # ∂K by the log rate of variable i is this times −(u_i − u_i′)²

@@ -77,7 +77,7 @@ class TransformedEvidence:
         """α = K⁻¹t for the transformed outputs t, at the last theta."""
         return self.process.coef()
 
-    def slopes(self) -> tuple[Array, Array]:
+    def gradient_and_information(self) -> tuple[Array, Array]:
         """The loss's gradient and average information. The transform's part uses finite differences of the outputs."""
         gradient, factors = self.process.derivatives()
         here, jacobian = self.process.y, self._jacobian

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import HermiteE, Polynomial
 from scipy.special import factorial
 
-from .._data.transform import ENDLESS
+from .._data.transform import NO_BOUND
 from .._estimators.unwrap import quantity_of
 from .._inputs.discrete import Categorical
 from .._inputs.transform import ASINH, LINEAR, LOG
@@ -207,5 +207,5 @@ def _signed(number: float, digits: int) -> str:
 
 
 def _clipped(text: str, limits: Array) -> str:
-    low, high = (None if abs(end) >= ENDLESS else end for end in limits.tolist())
+    low, high = (None if abs(end) >= NO_BOUND else end for end in limits.tolist())
     return text if low is None and high is None else f"clip({text}, {low!r}, {high!r})"

@@ -21,7 +21,7 @@ _SHOWN: WeakKeyDictionary[Coverage, set[str]] = WeakKeyDictionary()  # every vie
 def issue_warnings(quantity: Quantity) -> None:
     """Issue the model's warnings, once for each model. Python alone would repeat them for each calling line."""
     shown = _SHOWN.setdefault(quantity.coverage, set())
-    for message in diagnostics(quantity.in_brief):
+    for message in diagnostics(quantity.with_curves_as_one):
         if not has_default_action(message):
             warn(message)
         elif message not in shown:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._curves.decoder import Decoder
 from .._data.limits import Limits
-from .._data.transform import ENDLESS
+from .._data.transform import NO_BOUND
 from .._inputs.estimation.smooth import Compression
 from .._inputs.indicators import Indicators
 from .._inputs.transform import InputTransform
@@ -80,8 +80,8 @@ class Mapped:
             raise AttributeError("This curve is no polynomial: it is registered, or modelled in logarithms.")
         weights = affine.matrix[:, 0]
         coef = np.atleast_2d(function.coef)
-        reach = np.sort(function.limits.outputs / ENDLESS * weights, axis=0).sum(axis=1) + affine.offset / ENDLESS
-        limits = Limits(function.limits.inputs, ENDLESS * np.clip(reach, -1, 1)[:, None])
+        reach = np.sort(function.limits.outputs / NO_BOUND * weights, axis=0).sum(axis=1) + affine.offset / NO_BOUND
+        limits = Limits(function.limits.inputs, NO_BOUND * np.clip(reach, -1, 1)[:, None])
         coef = weights @ coef + affine.offset * ~function.powers.any(axis=1)
         limits = limits if function.limits.are_finite else Limits.none(len(function.rotation), 1)
         return Expansion(coef, function.powers, function.rotation, function.scaling, limits)

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._curves.outputs import Span, read_curves
 from .._data.training import weighted_rms
-from .._data.transform import ENDLESS
+from .._data.transform import NO_BOUND
 from .._inputs.distribution import JointDistribution
 from .._inputs.estimation.estimate import is_constant
 from .._inputs.indicators import Indicators
@@ -204,7 +204,7 @@ class Quantity:
         return Indicators(self.inputs)
 
     @cached_property
-    def with_declared_logs(self) -> list[InputTransform]:
+    def scalings_with_logs(self) -> list[InputTransform]:
         """The polynomials' input transforms that take the logarithm of an input with a declared distribution.
 
         Their domain is checked before each prediction, since clipping to the limits would hide an impossible value.
@@ -220,7 +220,7 @@ class Quantity:
     def declared_bounds(self) -> Any:
         """An emulator's bounds, as its argument: one pair if the outputs share it, or else a list of pairs."""
         ends = self.bounds.T.tolist()
-        pairs = [tuple(None if abs(end) == ENDLESS else end for end in pair) for pair in ends]
+        pairs = [tuple(None if abs(end) == NO_BOUND else end for end in pair) for pair in ends]
         return pairs[0] if len(set(pairs)) == 1 else pairs
 
     @property
@@ -242,7 +242,7 @@ class Quantity:
 
     def values_of_variables(self, X: Array) -> Array:
         """The predictions at points that already have indicators for their levels."""
-        for scaling in self.with_declared_logs:
+        for scaling in self.scalings_with_logs:
             scaling.check_domain(X)
         return self.gather([part.function.values(X) for part in self.parts], axis=1)
 
@@ -277,7 +277,7 @@ class Quantity:
         return dict(found[j] for j in sorted(found))
 
     @cached_property
-    def in_brief(self) -> "Quantity":
+    def with_curves_as_one(self) -> "Quantity":
         """A view for messages, in which each curve is one output with the whole curve's name and error."""
         if not self.curves:
             return self
@@ -297,7 +297,7 @@ class Quantity:
             else np.array([np.mean(self.noise[each] ** 2) ** 0.5 for _, each in whole]),
         )
 
-    def on_its_grids(self, y: Any) -> Array:
+    def resampled_outputs(self, y: Any) -> Array:
         """A `y` as `fit` takes it, resampled on the model's grids to the shape (rows, outputs)."""
         if np.shape(y)[1:] == (len(self.output_names),):
             return np.asarray(y, float)

@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from .._data.limits import Limits
-from .._data.transform import ENDLESS
+from .._data.transform import NO_BOUND
 from .._gp.process import GaussianProcess, InducingPoints
 from .._gp.spatial import RidgeSum
 from .._inputs.declared import rescaled
@@ -55,7 +55,7 @@ class Rescaling:
         return replace(old, origin=self._points(old.origin), width=self._points(old.width, shifted=False))
 
     def _limits(self, old: Limits) -> Limits:
-        is_set = np.abs(old.inputs) < ENDLESS
+        is_set = np.abs(old.inputs) < NO_BOUND
         return replace(old, inputs=np.where(is_set, self._points(old.inputs * is_set), old.inputs))
 
     def _expansion(self, old: Expansion) -> Expansion:

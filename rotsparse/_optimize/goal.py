@@ -10,7 +10,7 @@ from scipy.special import log_ndtr
 from .._curves.curve import Curve
 from .._curves.masks import Mask, varies
 from .._data.bounds import read_pair
-from .._data.transform import ENDLESS
+from .._data.transform import NO_BOUND
 from .._inputs.distribution import JointDistribution, input_index
 from .._inputs.marginal import Marginal
 from .._model.coverage import Coverage
@@ -215,16 +215,16 @@ class Goal:
     def limits(self, names: tuple[str, ...]) -> dict[int, tuple[float, float]]:
         """The lower and upper limit, by the index of each constrained output."""
         pairs = {output_index(names, output): pair for output, pair in self._pairs.items()}
-        return {j: pair for j, pair in pairs.items() if pair != (-ENDLESS, ENDLESS)}
+        return {j: pair for j, pair in pairs.items() if pair != (-NO_BOUND, NO_BOUND)}
 
     def stand_in(self, name: str, curve: Curve) -> float:
         """One number for a run's curve, which keeps to the `limits` if and only if the whole curve does."""
-        low, high = self._pairs.get(name, (-ENDLESS, ENDLESS))
-        if (low, high) == (-ENDLESS, ENDLESS):
+        low, high = self._pairs.get(name, (-NO_BOUND, NO_BOUND))
+        if (low, high) == (-NO_BOUND, NO_BOUND):
             return float(curve.values.mean())
         mask = Mask.of(name, self.constraints[name], curve.at)
         excess = mask(curve.values[None, mask.points]).item()
-        return high + excess if high < ENDLESS else low - excess
+        return high + excess if high < NO_BOUND else low - excess
 
     def check_curves(self, curves: Iterable[str], names: tuple[str, ...]) -> None:
         """Refuse a curve as an objective, and limits along an output that is not among the `curves`."""
@@ -271,7 +271,7 @@ def margins(limited: Limited, X: Array) -> Iterator[tuple[Array, Array]]:
         mean, variance = predictive.moments(predictive.at(X))
         std = np.sqrt(variance) + 1e-9 * np.abs(mean)
         for sign, end in zip((1, -1), ends):
-            if abs(end) < ENDLESS:
+            if abs(end) < NO_BOUND:
                 yield sign * (mean - predictive.transformed(end)), std
 
 
@@ -290,7 +290,7 @@ def _read_goal(goal: Any, output: int | str) -> tuple[str, tuple[Objective, ...]
 
 def _read_limits(pair: Any) -> tuple[float, float]:
     """A pair of limits. Limits that vary along a curve become an upper limit of zero on the worst excess."""
-    return (-ENDLESS, 0.0) if varies(pair) else read_pair(pair, "constraints")
+    return (-NO_BOUND, 0.0) if varies(pair) else read_pair(pair, "constraints")
 
 
 def _as_list(given: Any) -> list[Any] | None:
@@ -301,7 +301,9 @@ def _as_list(given: Any) -> list[Any] | None:
 
 def _plain(end: Any) -> Any:
     """A limit along a curve as lists for JSON, which has neither NaN nor infinity."""
-    return np.nan_to_num([end.at, end.values] if isinstance(end, Curve) else np.array(end, float), nan=ENDLESS).tolist()
+    return np.nan_to_num(
+        [end.at, end.values] if isinstance(end, Curve) else np.array(end, float), nan=NO_BOUND
+    ).tolist()
 
 
 def goal_term(kind: str) -> Phrase:

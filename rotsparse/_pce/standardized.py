@@ -19,7 +19,7 @@ VALUES = 0
 GRADIENTS = 1
 # Searches for hyperparameters and directions use only this many outputs, to bound their cost. Several outputs are
 # usually principal components, so the first few hold most of the variance.
-LEAD = 8
+SEARCH_OUTPUTS = 8
 BLOCK_ENTRIES = 8_000_000  # floats in one block of rows, which then takes 64 MB
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._curves.masks import varies
 from .._data.bounds import read_pair
-from .._data.transform import ENDLESS
+from .._data.transform import NO_BOUND
 from .._estimators.unwrap import quantity_of
 from .._inputs.distribution import generator
 from .._model.maps import with_masks, with_outputs
@@ -103,7 +103,7 @@ def _events(quantity: Quantity, limits: Mapping[int | str, Any]) -> Iterator[str
         for side, end in zip(("below", "above"), () if pair is None else pair):
             if varies([end]):
                 yield f"{name} is {side} its mask anywhere"
-            elif end is not None and abs(end) < ENDLESS:
+            elif end is not None and abs(end) < NO_BOUND:
                 yield f"{name} is {side} {end:.10g}" + " anywhere" * (output in curves)
 
 
@@ -122,7 +122,7 @@ def _ends(quantity: Quantity, limits: Any) -> list[End]:
         (quantity.index(output), sign, end)
         for output, pair in limits.items()
         for sign, end in zip((-1, 1), read_pair(pair, "limits"))
-        if abs(end) < ENDLESS
+        if abs(end) < NO_BOUND
     ]
     if not ends:
         raise ValueError(f"limits must have at least one end that is a number, got {limits!r}.")

@@ -30,7 +30,7 @@ NEAR_ZERO = 0.1  # an optimum nearer to zero than this share of the output's spr
 def answer(quantity: Quantity, goal: Goal, account: Account, is_fresh: bool) -> Record:
     """The figures of one record of the history. Those that take a search are given only for a new fit."""
     aims = [] if goal.is_about_all else [objective.output for objective in goal.objectives] or [goal.output]
-    errors = quantity.in_brief.error_or(1)
+    errors = quantity.with_curves_as_one.error_or(1)
     columns = [j for aim in aims if (j := output_index(account.names, aim)) < account.n_simulated]
     record = {"cv_error": float(errors[columns or slice(account.n_simulated)].max())}
     if goal.kind == THRESHOLD and is_fresh:
@@ -81,7 +81,7 @@ def volumes_of(inputs: JointDistribution, goal: Goal, account: Account, sizes: l
 def uncertainty(quantity: Quantity, goal: Goal, account: Account) -> float:
     """The answer's relative error, or for accuracy the largest `cv_error_`. It is infinite if nothing is known."""
     if goal.kind == ACCURACY:
-        return float(quantity.in_brief.error_or(1).max()) if quantity.spread.any() else np.inf
+        return float(quantity.with_curves_as_one.error_or(1).max()) if quantity.spread.any() else np.inf
     if goal.kind == CALIBRATION:
         return shift(quantity, goal) if quantity.spread.any() else np.inf
     one = quantity.only(goal.output)

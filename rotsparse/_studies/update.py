@@ -30,7 +30,7 @@ def _conditioned(stack: Stack, X: Array, Y: Array) -> Stack:
 
 
 def _learned(model: BaseModel, X: Array, Y: Array) -> BaseModel:
-    model = replace(model, limits=model.limits and model.limits.holding(X, Y))
+    model = replace(model, limits=model.limits and model.limits.widened_to(X, Y))
     if not isinstance(model.function, GaussianProcess):
         return model
     return replace(model, function=model.function.condition(X, model.transform(Y)))

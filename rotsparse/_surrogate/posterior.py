@@ -269,7 +269,7 @@ class StackPosterior:
         fourier_features = process.kernel.fourier_features(generator(None))
         at_runs = fourier_features(process.at_inducing)
         amplitudes = rng.standard_normal((at_runs.shape[1], n * len(error_model.mix)))
-        scatter = np.sqrt(process.kernel.scatter(process.inducing.weight))[:, None]
+        scatter = np.sqrt(process.kernel.noise_variance(process.inducing.weight))[:, None]
         seen = process.covariance.root @ (
             at_runs @ amplitudes + scatter * rng.standard_normal((len(at_runs), len(amplitudes.T)))
         )

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._data.limits import PAST_LIMITS, unsupported_distance, widened_range
 from .._data.training import weighted_rms
-from .._data.transform import ENDLESS, LINEAR, OutputTransform
+from .._data.transform import LINEAR, NO_BOUND, OutputTransform
 from .._gp.process import GaussianProcess
 from .._inputs.transform import LOG, InputTransform
 from .._pce.expansion import Expansion
@@ -65,7 +65,7 @@ class Stack:
             alone
             and self.models[0].limits is None
             and transform.kind == LINEAR
-            and bool((np.abs(transform.bounds) == ENDLESS).all())
+            and bool((np.abs(transform.bounds) == NO_BOUND).all())
         )
 
     @property

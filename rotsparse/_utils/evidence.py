@@ -22,12 +22,12 @@ NOISY = 1e-5  # the noise variance above which runs count as noisy, for outputs 
 
 
 class Evidence(Protocol):
-    """A marginal likelihood. `slopes` (gradient and average information) and `coef` refer to the last `loss` call."""
+    """A marginal likelihood. `gradient_and_information` and `coef` refer to the last `loss` call."""
 
     n_noises: int  # theta starts with this many log-variances of noise
 
     def loss(self, theta: Array) -> float: ...
-    def slopes(self) -> tuple[Array, Array]: ...
+    def gradient_and_information(self) -> tuple[Array, Array]: ...
     def coef(self) -> Array: ...
 
 
@@ -66,7 +66,7 @@ def maximise(
         return float(np.sum(((theta - center) / spread) ** 2))
 
     for done in range(steps):
-        gradient, information = evidence.slopes()
+        gradient, information = evidence.gradient_and_information()
         if groups and done >= 2:  # earlier, theta is too far from its optimum to estimate a spread
             spread = _learned_spread(theta - center, information, spread, expected, groups)
         stiffness = 2 / spread**2

@@ -27,7 +27,7 @@ def test_linear_evidence(rng, n_terms):
     assert evidence.loss(theta) == pytest.approx(
         -2 * stats.multivariate_normal(cov=K).logpdf(y[:, 0]) - 30 * np.log(2 * np.pi)
     )
-    assert_allclose(evidence.slopes()[0], slopes, atol=1e-3)
+    assert_allclose(evidence.gradient_and_information()[0], slopes, atol=1e-3)
     assert_allclose(evidence.coef(), variance[:, None] * A.T @ np.linalg.solve(K, y), atol=1e-9)
 
 
@@ -39,7 +39,7 @@ def test_kernel_evidence_and_its_expansion(rng):
     theta = np.array([-1, 0, -1, 0.7, -2, 0.3, -0.3])
     slopes = approx_fprime(theta, evidence.loss, 1e-6)
     evidence.loss(theta)
-    assert_allclose(evidence.slopes()[0], slopes, atol=1e-3)
+    assert_allclose(evidence.gradient_and_information()[0], slopes, atol=1e-3)
     _, amplitudes, rate_factors, rates = kernel_parameters(theta)
     K = 1 + sum(a * np.exp(-s / 2 * (new[:, None] - z) ** 2 @ rates) for a, s in zip(amplitudes, rate_factors))
     powers = truncated_powers(2, 20)
@@ -60,7 +60,7 @@ def test_the_spread_of_a_hyperprior_is_learned(rng, true_spread):
             self.theta = theta
             return np.sum((theta - seen) ** 2) / noise**2
 
-        def slopes(self):
+        def gradient_and_information(self):
             return 2 * (self.theta - seen) / noise**2, 2 * np.eye(300) / noise**2
 
         def coef(self):
@@ -79,7 +79,7 @@ def test_exact_runs_that_determine_only_a_sum_leave_the_rest_to_the_hyperprior(n
             self.theta = theta
             return (theta.sum() - 4) ** 2 / noise**2
 
-        def slopes(self):
+        def gradient_and_information(self):
             return np.full(2, 2 * (self.theta.sum() - 4) / noise**2), np.full((2, 2), 2 / noise**2)
 
         def coef(self):

@@ -42,7 +42,7 @@ def test_a_weighted_sum_of_covariances_needs_no_matrix_of_them(evidence, theta, 
 def test_the_slopes_of_the_evidence_match_differences(evidence, theta):
     expected = [(evidence.loss(theta + h) - evidence.loss(theta - h)) / 2e-5 for h in 1e-5 * np.eye(len(theta))]
     evidence.loss(theta)
-    assert_allclose(evidence.slopes()[0], expected, rtol=1e-4, atol=1e-4)
+    assert_allclose(evidence.gradient_and_information()[0], expected, rtol=1e-4, atol=1e-4)
 
 
 def test_gradients_match_differences_outside_the_box_too(evidence, theta, rng):
@@ -87,11 +87,11 @@ def test_the_density_of_a_transformed_output_and_its_slopes(which, n_outputs, rn
     theta[0] = -2
     expected = [(evidence.loss(theta + h) - evidence.loss(theta - h)) / 2e-5 for h in 1e-5 * np.eye(len(theta))]
     loss = evidence.loss(theta)
-    assert_allclose(evidence.slopes()[0], expected, rtol=1e-3, atol=1e-3)
+    assert_allclose(evidence.gradient_and_information()[0], expected, rtol=1e-3, atol=1e-3)
 
     kernel, transform = process.kernel(theta[: evidence.size]), family.transform(*theta[evidence.size :])
     v, t = kernel.features(z), transform(Y)
-    normal = stats.multivariate_normal(cov=kernel(v, v) + np.diag(kernel.scatter(np.ones(25))))
+    normal = stats.multivariate_normal(cov=kernel(v, v) + np.diag(kernel.noise_variance(np.ones(25))))
     densities = normal.logpdf(stats.zscore(t).T) + np.log(transform.slope(Y) / t.std(axis=0)).sum(axis=0)
     assert loss == pytest.approx(
         -2 * np.atleast_1d(densities)[evidence.outputs] @ evidence.shares - 25 * np.log(2 * np.pi)

@@ -6,7 +6,7 @@ from ..._pce.basis.adapted import adapted_basis, costs, determined, main_effects
 from ..._pce.basis.polynomials import Polynomials
 from ..._pce.basis.powers import POWER, neighbours, union
 from ..._pce.solvers.forward import EXACT, drop_idle, forward_selection
-from ..._pce.standardized import LEAD, Fit, StandardizedData
+from ..._pce.standardized import SEARCH_OUTPUTS, Fit, StandardizedData
 from ..._utils.types import Array
 from ..cross_validation import Recipe
 
@@ -34,11 +34,11 @@ def select(
 def sparse(runs: StandardizedData) -> Fit:
     """Select the terms on a subset of the runs, and fit their coefficients to all the runs by least squares."""
     some = runs.at_most(SEARCH_ROWS)
-    fit = search_axes(some, rounds=6)
+    fit = select_unrotated(some, rounds=6)
     return fit if some is runs else runs.least_squares(fit.powers, None, runs.polynomials)
 
 
-def search_axes(runs: StandardizedData, rounds: int) -> Fit:
+def select_unrotated(runs: StandardizedData, rounds: int) -> Fit:
     """Select terms in the unrotated inputs, in up to `rounds` rounds.
 
     The first pool of terms treats all inputs alike. Each later pool favours the inputs and the neighbours of the terms
@@ -66,7 +66,7 @@ def search_axes(runs: StandardizedData, rounds: int) -> Fit:
 
 def _likely_pairs(runs: StandardizedData, residual: Array) -> Array:
     """The products of two inputs that correlate most with the residual: with many inputs, not all can be tried."""
-    overlap = np.sum([((runs.z.T * r) @ runs.z) ** 2 for r in residual.T[:LEAD] * runs.weight], axis=0)
+    overlap = np.sum([((runs.z.T * r) @ runs.z) ** 2 for r in residual.T[:SEARCH_OUTPUTS] * runs.weight], axis=0)
     pairs = np.transpose(np.triu_indices(runs.d, 1))
     likeliest = pairs[np.argsort(-overlap[tuple(pairs.T)], kind="stable")[:300]]
     return np.eye(runs.d, dtype=POWER)[likeliest].sum(axis=1, dtype=POWER)

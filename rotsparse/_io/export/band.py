@@ -93,7 +93,7 @@ def _new_runs(posterior: StackPosterior, x: Row) -> NewRuns:
     z = standardized(stack.scaling, x)[stack.scaling.gain != 0]
     v: Row = process.kernel.features(z)
     prior = (v * v).sum() * process.kernel.linear + (1 + process.kernel.smooth + process.kernel.rough)
-    explained = values(process.explaining(), x)
+    explained = values(process.whitened_covariances(), x)
     variance = np.maximum(prior - (explained * explained).sum(), prior * 1e-14)
     between = 0.0
     for y, model, at_runs in zip(each, stack.weighted, posterior.departures_at_runs):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._curves.decoder import LEAST_STEP, Decoder, Warp, b_spline
-from ..._data.transform import ENDLESS
+from ..._data.transform import NO_BOUND
 from ..._gp.matern import matern_3_2
 from ..._gp.process import GaussianProcess
 from ..._gp.spatial import RidgeSum
@@ -49,7 +49,7 @@ def prediction(quantity: Quantity, part: Part | None = None, of: Callable[[Row],
     variables = variables_of(quantity, x)
     parts = [part] if part else quantity.parts
     y = of(variables) if of else in_place([values(p.function, variables) for p in parts], [p.outputs for p in parts])
-    for scaling in quantity.with_declared_logs:
+    for scaling in quantity.scalings_with_logs:
         y += _nan_unless_finite(np.log((variables - scaling.origin)[scaling.warp == LOG]))
     return program_of(y + _nan_unless_finite(np.hstack([x, y])) + _nan_unless_coded(quantity, x))
 
@@ -191,7 +191,7 @@ def _terms(field: RandomField, x: Row) -> Row:
         cell += (trial - cell) * np.maximum(np.sign(x - knots[trial]), 0)
     share = np.clip((x - knots[cell]) / (knots[cell + 1] - knots[cell]), 0, 1)
     low, high = field.marginal.support()
-    is_inside = _nan_unless_finite(np.sqrt(np.minimum(x - max(low, -ENDLESS), min(high, ENDLESS) - x)))
+    is_inside = _nan_unless_finite(np.sqrt(np.minimum(x - max(low, -NO_BOUND), min(high, NO_BOUND) - x)))
     return (scores[cell] + share * (scores[cell + 1] - scores[cell]) - field.mean_scores) @ projection(
         field
     ) + is_inside

@@ -81,7 +81,7 @@ def render(
         version=version("rotsparse"),
         source=source,
         r_squared=r_squared,
-        summary_html=summary_html(quantity.in_brief, by_target, [*cautions, *raised]),
+        summary_html=summary_html(quantity.with_curves_as_one, by_target, [*cautions, *raised]),
         panel=panel(quantity, by_target, picks),
         answers=[each | {"picture": each["draw"] and _picture(each["draw"])} for each in answers],
         n_targets=len(targets),

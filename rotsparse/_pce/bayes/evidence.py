@@ -2,7 +2,7 @@
 
 The model is `Y = A c + noise`, with independent normal coefficients c. Rows of values and rows of gradients are two
 kinds, each with its own noise variance. The loss is −2 log-likelihood up to a constant, with the squared residuals
-summed over the first `LEAD` outputs.
+summed over the first `SEARCH_OUTPUTS` outputs.
 """
 
 from collections.abc import Iterable
@@ -14,7 +14,7 @@ from scipy.linalg import get_blas_funcs
 from ..._utils.evidence import precision_for
 from ..._utils.linalg import inverse_root
 from ..._utils.types import Array
-from ..standardized import LEAD
+from ..standardized import SEARCH_OUTPUTS
 
 Rows = tuple[int, Array, Array]  # a block of rows: its kind (values or gradients), its rows of A, and its rows of Y
 
@@ -37,18 +37,18 @@ class _Dual:
         whitened = self.root @ self.Y
         self.alpha = self.root.T @ whitened  # K⁻¹Y
         self.overlap = self.A.T @ self.alpha  # the coefficients over their prior variances
-        return float(np.vdot(whitened[:, :LEAD], whitened[:, :LEAD]) + log_det)
+        return float(np.vdot(whitened[:, :SEARCH_OUTPUTS], whitened[:, :SEARCH_OUTPUTS]) + log_det)
 
     def coef(self) -> Array:
         """The posterior mean of the coefficients."""
         return self.variance[:, None] * self.overlap
 
-    def slopes(self, F: Array) -> tuple[Array, Array]:
+    def gradient_and_information(self, F: Array) -> tuple[Array, Array]:
         """The loss's gradient and average information, by the parameters of `LinearEvidence`."""
         kind = precision_for(self.noise.min())
         whitened = get_blas_funcs("trmm", dtype=kind)(1.0, self.root, self.A.astype(kind), lower=1, overwrite_b=1)
-        alpha = self.alpha[:, :LEAD]
-        overlap = self.overlap[:, :LEAD]
+        alpha = self.alpha[:, :SEARCH_OUTPUTS]
+        overlap = self.overlap[:, :SEARCH_OUTPUTS]
         by_term = self.variance * (np.vecdot(whitened.T, whitened.T) - np.einsum("ij,ij->i", overlap, overlap))
         by_row = np.vecdot(self.root.T, self.root.T) - np.einsum("ij,ij->i", alpha, alpha)
         information = np.zeros((len(self.noise) + F.shape[1],) * 2)
@@ -70,7 +70,7 @@ class _Primal:
         for kind, A, Y in blocks:
             self.gram[kind] += A.T @ A
             self.cross[kind] += A.T @ Y
-            self.energy[kind] += np.sum(Y[:, :LEAD] ** 2)
+            self.energy[kind] += np.sum(Y[:, :SEARCH_OUTPUTS] ** 2)
             self.counts[kind] += len(A)
 
     def factorise(self, noise: Array, variance: Array) -> float:
@@ -83,17 +83,17 @@ class _Primal:
         precision *= self.std[:, None]
         self.root, log_det = inverse_root(precision, np.ones(len(variance)))
         self.projected = self.root @ (self.std[:, None] * np.tensordot(1 / self.noise, self.cross, axes=1))
-        misfit = self.energy @ (1 / self.noise) - np.sum(self.projected[:, :LEAD] ** 2)
+        misfit = self.energy @ (1 / self.noise) - np.sum(self.projected[:, :SEARCH_OUTPUTS] ** 2)
         return float(misfit + log_det + self.counts @ np.log(self.noise))
 
     def coef(self) -> Array:
         """The posterior mean of the coefficients."""
         return self.std[:, None] * (self.root.T @ self.projected)
 
-    def slopes(self, F: Array) -> tuple[Array, Array]:
+    def gradient_and_information(self, F: Array) -> tuple[Array, Array]:
         """The loss's gradient and average information, by the parameters of `LinearEvidence`."""
-        coef = self.coef()[:, :LEAD]
-        cross = self.cross[:, :, :LEAD]
+        coef = self.coef()[:, :SEARCH_OUTPUTS]
+        cross = self.cross[:, :, :SEARCH_OUTPUTS]
         g = len(self.noise)
         unexplained = cross - self.gram @ coef
         misfit = (self.energy - np.sum((cross + unexplained) * coef, axis=(1, 2))) / self.noise
@@ -148,9 +148,9 @@ class LinearEvidence:
         """Each term's prior variance, clipped so that a trial step neither overflows nor underflows."""
         return np.exp(np.clip(self.F @ theta[self.n_noises :], -60, 12))
 
-    def slopes(self) -> tuple[Array, Array]:
+    def gradient_and_information(self) -> tuple[Array, Array]:
         """The loss's gradient and average information, at the last theta."""
-        return self.system.slopes(self.F)
+        return self.system.gradient_and_information(self.F)
 
     def coef(self) -> Array:
         """The posterior mean of the coefficients, at the last theta."""

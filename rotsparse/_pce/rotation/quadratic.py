@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._utils.linalg import solve_with
 from ..._utils.types import Array
-from ..standardized import LEAD, StandardizedData
+from ..standardized import SEARCH_OUTPUTS, StandardizedData
 
 
 def quadratic_gradient_matrices(runs: StandardizedData) -> list[Array]:
@@ -20,7 +20,7 @@ def quadratic_gradient_matrices(runs: StandardizedData) -> list[Array]:
     size = np.sum(z**2, axis=1)
     # The Hermite terms of degree 0, 1 and 2, with a total prior variance of 1, 1 and a half. The noise's is 0.3.
     kernel = 1 + inner / d + (inner**2 - size - size[:, None] + d) / (2 * d * (d + 1))
-    alpha = solve_with(kernel, 0.3 / runs.weight, runs.y[:, :LEAD])
+    alpha = solve_with(kernel, 0.3 / runs.weight, runs.y[:, :SEARCH_OUTPUTS])
     slope = z.T @ alpha / d
     curvatures = [((z.T * a) @ z - a.sum() * np.eye(d)) / (d * (d + 1)) for a in alpha.T]
     linear = slope @ slope.T

@@ -14,7 +14,7 @@ from ..basis.calculus import Differentiation
 from ..basis.powers import POWER, truncated_powers
 from ..basis.products import Basis
 from ..solvers.forward import EXACT
-from ..standardized import LEAD, Fit, StandardizedData
+from ..standardized import SEARCH_OUTPUTS, Fit, StandardizedData
 from .frames import Completion, completed, count_angles, orthonormal, principal_axes
 
 
@@ -80,7 +80,7 @@ def refine(
             break
         axes = Completion(point.frame)
         eta = axes.coordinates(runs.z)
-        D = differentiation(point.coef[:, :LEAD])
+        D = differentiation(point.coef[:, :SEARCH_OUTPUTS])
         # The normal equations H step = g, with Kaufman's Jacobian: the fit's derivative, projected off the terms.
         H = np.zeros((len(into),) * 2)
         g = np.zeros(len(into))

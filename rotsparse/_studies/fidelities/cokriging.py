@@ -50,7 +50,9 @@ class Level(PredictiveDistribution):
         self._kernel, loss = _tuned(z, y, doubt, self._n_trends)
         self.loss = (loss + 2 * np.log(self._size)) * len(y)  # −2 log-likelihood
         self._runs = self._features(z)
-        self._root = inverse_root(self._prior(self._runs, self._runs), self._kernel.scatter(np.ones(len(y))) + doubt)[0]
+        self._root = inverse_root(
+            self._prior(self._runs, self._runs), self._kernel.noise_variance(np.ones(len(y))) + doubt
+        )[0]
         self._coef = self._root.T @ (self._root @ y)
 
     def mean(self, X: Array) -> Array:

@@ -228,7 +228,7 @@ def per_cost(request: CoKrigingRequest, prices: Prices) -> PerCost:
     chance = request.log_chance(reference)
     counts = np.exp((chance - chance.max()) / 2)
     spread = np.nanstd(account.Y[account.is_finest], axis=0)
-    worst = [j for j in np.argsort(-request.quantity.in_brief.error_or(1)).tolist() if spread[j]][:MOST_PARTS]
+    worst = [j for j in np.argsort(-request.quantity.with_curves_as_one.error_or(1)).tolist() if spread[j]][:MOST_PARTS]
     models = {request.predictive(j): spread[j] for j in worst}
     weights = {model: counts * model.slopes(model.at(reference)) / unit for model, unit in models.items()}
     pool = request.rng.permutation(broad_pool(request))[:POINTS]
