@@ -5,6 +5,7 @@ import inspect
 import re
 import runpy
 import sys
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -44,6 +45,8 @@ PAGES = {
 @pytest.mark.parametrize("page", PAGES)
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if page == "docs/design.md":  # as that page says
+        warnings.filterwarnings("ignore", ".* lies in regions that no run has come near")
     exec("\n".join(code_blocks(page)), scope := {})
     plt.close("all")
     assert eval(PAGES[page], scope)
