@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
 from .._curves.grids import even_axis
+from .._gp.algebra import losses_on_a_grid
 from .._gp.matern import matern_7_2
 from .._model.quantity import Quantity
 from .._utils.types import Array
@@ -66,7 +67,8 @@ def with_discrepancy(first: Sample, measurements: Measurements, spread: Array) -
         sizes = SIZES * spread[outputs].min()
         levels = NOISES if given is None else np.ones(1)
         linear = (slopes[:, i, j] / unit).T, residual[i, j] / unit
-        weights = softmax([_log_evidence(kernel / np.outer(unit, unit), *linear, sizes, levels) for kernel in kernels])
+        losses = [losses_on_a_grid(kernel / np.outer(unit, unit), *linear, sizes, levels) for kernel in kernels]
+        weights = softmax(-np.array(losses) / 2)
         covariance[np.ix_(own, own)] = np.tensordot(weights.sum(axis=2) @ sizes**2, kernels, axes=1)
         noise[j] = unit * np.sqrt(weights.sum(axis=(0, 1)) @ levels**2)
     return replace(measurements, noise=noise**2) if given is None else measurements, covariance
@@ -92,19 +94,3 @@ def condition_places(sample: Sample, measurements: Measurements) -> Array:
     places = sample.likelihood.forward.quantity.indicators(np.nan_to_num(measurements.conditions))
     span = np.ptp(places, axis=0)
     return (places - places.min(axis=0))[:, span > 0] / span[span > 0]
-
-
-def _log_evidence(kernel: Array, slopes: Array, residual: Array, sizes: Array, noises: Array) -> Array:
-    """For each size and noise: the density of the residual under `slopes slopesᵀ + size² kernel + noise² I`."""
-    eigenvalues, axes = np.linalg.eigh(kernel)
-    J = axes.T @ slopes
-    r = axes.T @ residual
-    logs = np.empty((len(sizes), len(noises)))
-    for i, size in enumerate(sizes):
-        variances = size**2 * np.maximum(eigenvalues, 0) + noises[:, None] ** 2
-        weighted = J.T / variances[:, None]
-        precision = np.eye(J.shape[1]) + weighted @ J
-        pull = weighted @ r
-        explained = np.sum(pull * np.linalg.solve(precision, pull[:, :, None])[:, :, 0], axis=1)
-        logs[i] = explained - np.sum(r**2 / variances + np.log(variances), axis=1) - np.linalg.slogdet(precision)[1]
-    return logs / 2

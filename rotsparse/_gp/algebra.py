@@ -57,3 +57,21 @@ def squared_distances(a: Array, b: Array) -> Array:
     left[:, :-2], left[:, -2] = a, np.vecdot(a, a)
     right[:, :-2], right[:, -1] = -2 * b, np.vecdot(b, b)
     return left @ right.T
+
+
+def losses_on_a_grid(kernel_matrix: Array, trend: Array, y: Array, sizes: Array, noises: Array) -> Array:
+    """`Covariance.loss(y)` for `K = trend trendᵀ + size² kernel_matrix + noise² I`, of shape (sizes, noises).
+
+    One eigendecomposition serves the whole grid, and Woodbury's identity adds the few columns of `trend`.
+    """
+    eigenvalues, axes = np.linalg.eigh(kernel_matrix)
+    trend, y = axes.T @ trend, axes.T @ y
+    losses = np.empty((len(sizes), len(noises)))
+    for i, size in enumerate(sizes):
+        variances = size**2 * np.maximum(eigenvalues, 0) + noises[:, None] ** 2
+        weighted = trend.T / variances[:, None]
+        precision = np.eye(trend.shape[1]) + weighted @ trend
+        projected = weighted @ y
+        explained = np.sum(projected * np.linalg.solve(precision, projected[:, :, None])[:, :, 0], axis=1)
+        losses[i] = np.sum(y**2 / variances + np.log(variances), axis=1) - explained + np.linalg.slogdet(precision)[1]
+    return losses
