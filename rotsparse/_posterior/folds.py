@@ -6,7 +6,7 @@ allowance.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -33,10 +33,7 @@ class FoldPosterior(FittedPosterior):
     def draws(self, n: int, rng: np.random.Generator) -> Draws:
         shares = rng.standard_normal((len(self.quantity.parts[0].folds), n))
         *amplitudes, beyond, offset = self.correlated(rng.standard_normal((4, n, self.n_noises))).swapaxes(1, 2)
-        # The folds' errors are those of fits to fewer runs than the model has.
-        factor, rest, of_mean = (
-            np.array(self._shares_of_the_error) * (1 - 1 / self.quantity.effective_folds) ** LEARNING
-        )
+        factor, rest, of_mean = self._shares_of_the_error
         runs = self.quantity.variables_at_runs
         waves = random_waves(runs.shape[1], rest[:, None] * amplitudes, rng)
         spread = np.where(np.ptp(runs, axis=0) > 0, runs.std(axis=0), np.inf)
@@ -75,7 +72,7 @@ class FoldPosterior(FittedPosterior):
 
     def beyond_the_runs(self, X: Array) -> Array:
         """The standard deviation of the further error outside the runs, of shape (rows, outputs)."""
-        each = [self.allowance(part, lambda *boxes: unsupported_distance(X, *boxes)[:, None]) for part in self._parts]
+        each = [self.allowance(part, _distances(X)) for part in self._parts]
         return self.quantity.gather(each, axis=1)
 
     def allowance(self, part: Part, distance: Callable[[Array, Array], Any]) -> Any:
@@ -89,6 +86,19 @@ class FoldPosterior(FittedPosterior):
         growing = distance(box, box) * np.minimum(GROWTH * errors, PAST_LIMITS)
         held = distance(box, limits.inputs) * (PAST_LIMITS * limits.are_finite)
         return np.maximum(growing, held) * np.ptp(self.held_out.actual[:, part.outputs], axis=0)
+
+    def scatter_outside(self, part: Part, by_fold: list[Any], distance: Callable[[Array, Array], Any]) -> Any:
+        """The standard deviation that the jackknife gives to one part's draws, counted in full from one width outside.
+
+        Far from the runs the folds differ by much more than any held-out error. CV+ then spans only their range,
+        though they share most of their runs and so differ less than independent fits would.
+        """
+        unit = self._error[part.outputs] + 1e-300
+        mean = reduce(np.add, by_fold) / len(by_fold)
+        gaps = [(each - mean) / unit for each in by_fold]
+        variance = reduce(np.add, (gap * gap for gap in gaps)) * ((self.quantity.effective_folds - 1) / len(gaps))
+        factor = self._shares_of_the_error[0, part.outputs]
+        return np.sqrt(variance) * (unit * factor) * np.minimum(distance(self._box, self._box), 1)
 
     @property
     def _parts(self) -> tuple[Part, ...]:
@@ -121,7 +131,7 @@ class FoldPosterior(FittedPosterior):
         return values * np.sqrt((self.quantity.effective_folds - 1) / values.shape[2])
 
     @cached_property
-    def _shares_of_the_error(self) -> tuple[Array, Array, Array]:
+    def _shares_of_the_error(self) -> Array:
         """A factor on the jackknife's scatter, the std of the wave, and that of an offset.
 
         The jackknife overstates the error of a fit that chooses its terms, since each fold may choose others.
@@ -136,21 +146,30 @@ class FoldPosterior(FittedPosterior):
         rest = np.sqrt(np.maximum(1 - (kept / unit) ** 2 - np.minimum(self._noise / unit, 1) ** 2, 0)) * self._error
         size = np.minimum(rest, usual)
         offset = np.minimum(np.sqrt(rest - size) * np.sqrt((rest + size) / self.n_ranked), size)
-        return kept / (scatter + 1e-300), np.sqrt(size - offset) * np.sqrt(size + offset), offset
+        shares = [kept / (scatter + 1e-300), np.sqrt(size - offset) * np.sqrt(size + offset), offset]
+        return np.array(shares) * (1 - 1 / self.quantity.effective_folds) ** LEARNING  # a fold has fewer runs
 
 
 class FoldPredictive(FittedPredictive):
     _posterior: FoldPosterior
 
     def at_levels(self, levels: Array) -> Array:
-        """The quantiles of CV+. Those of levels under a half are kept below the prediction, and the others above it."""
+        """The quantiles of CV+, each kept on its own side of the prediction, and widened outside the runs."""
         posterior = self._posterior
         values = np.empty((len(levels), *self.center.shape))
+        scatter = np.empty(self.center.shape)
         for part in posterior.quantity.parts:
             for rows in batches(len(self._X), 1 + MOST_VALUES // (len(part.folds) * len(part.outputs))):
-                by_fold = np.array([fold.values(self._X[rows]) for fold in part.folds]).T
-                for output, own in zip(part.outputs, by_fold):
+                by_fold = [fold.values(self._X[rows]) for fold in part.folds]
+                scatter[rows, part.outputs] = posterior.scatter_outside(part, by_fold, _distances(self._X[rows]))
+                for output, own in zip(part.outputs, np.transpose(by_fold)):
                     values[:, rows, output] = posterior.held_out.quantiles(own, output, levels[:, output])
-        side = np.sign(levels - 0.5)[:, None]
-        values = self.center + side * np.maximum(side * (values - self.center), 0)
-        return values + ndtri(levels)[:, None] * posterior.beyond_the_runs(self._X)
+        scores = ndtri(levels)[:, None]
+        side = np.sign(scores)
+        values = self.center + side * np.maximum(side * (values - self.center), np.abs(scores) * scatter)
+        return values + scores * posterior.beyond_the_runs(self._X)
+
+
+def _distances(X: Array) -> Callable[[Array, Array], Array]:
+    """A function of the runs' box and of some limits, which gives the column of the points' distances outside those."""
+    return lambda box, limits: unsupported_distance(X, box, limits)[:, None]

@@ -68,6 +68,7 @@ def test_an_idle_limit_changes_no_interval(kind):
 
 @pytest.mark.slow
 def test_a_gap_in_another_output_changes_no_interval():
+    """Only an emulator takes runs with gaps."""
     model = rs.Emulator(inputs=INPUTS).fit(X, np.where((np.arange(50)[:, None] == 7) & [False, True], np.nan, Y))
     assert_alike(intervals(model.derive(lambda Y: Y[:, 0]), 1.5), of_the_first(rs.Emulator))
 
@@ -81,16 +82,13 @@ def test_an_emulators_draws_agree_with_its_closed_form_inside_and_outside_the_ru
 
 @pytest.mark.parametrize("kind", [rs.RotatedSparsePCE, rs.AutoPCE])
 def test_a_polynomials_draws_spread_as_its_interval_does(kind):
-    """That is as wide at all points among the runs, so they agree at a typical one.
-
-    Far outside, the jackknife scales the folds' scatter by the root of their number less one, and CV+ does not.
-    """
+    """That is as wide at all points among the runs, so they agree at a typical one, and at one far outside."""
     model = fitted(kind)
     posterior = posterior_of(model._quantity)
     draws = posterior.draws(2000, np.random.default_rng(0))(POINTS)
     ratios = np.ptp(np.quantile(draws, [0.05, 0.95], axis=2), axis=0) / np.ptp(model.predict_interval(POINTS), axis=0)
     assert_allclose(np.median(ratios[:12], axis=0), 1, rtol=0.5)
-    assert (ratios[-1] > 0.75).all() and (ratios[-1] < 1.25 * np.sqrt(posterior.quantity.effective_folds - 1)).all()
+    assert_allclose(ratios[-1], 1, rtol=0.35)  # the interval adds the two allowances, and the draws their squares
 
 
 def scaled_target():

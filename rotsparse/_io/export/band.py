@@ -3,7 +3,7 @@
 It repeats the formulas of the posteriors in operations that can be traced, and a test checks that the two agree.
 """
 
-from functools import reduce, singledispatch
+from functools import partial, reduce, singledispatch
 from typing import Any
 
 import numpy as np
@@ -126,15 +126,19 @@ def _of_a_polynomial(posterior: FoldPosterior, k: int, x: Row, levels: Array) ->
     part: Part = posterior.quantity.parts[k]
     held_out = posterior.held_out
     center = values(part.function, x)
-    by_fold: Row = np.hstack([values(fold, x) for fold in part.folds])
-    beyond = posterior.allowance(part, lambda box, limits: _distance(x, box, limits))
+    of_folds = [values(fold, x) for fold in part.folds]
+    by_fold: Row = np.hstack(of_folds)
+    scatter = posterior.scatter_outside(part, of_folds, partial(_distance, x))
+    beyond = posterior.allowance(part, partial(_distance, x))
     ends = []
     for sign, level, n_beyond in zip((1, -1), levels, held_out.n_beyond(levels)):
         each: list[Row] = []
         for j, reach in enumerate(np.abs(held_out.residual[:, part.outputs]).T):
             bounds = by_fold[held_out.fold * len(part.outputs) + j] * sign - reach
             each.append(Node("sort", bounds.size, (bounds,))[[n_beyond]])
-        ends.append(np.minimum(np.hstack(each), center * sign) * sign + beyond * ndtri(level))
+        ends.append(
+            np.minimum(np.hstack(each), center * sign - scatter * abs(ndtri(level))) * sign + beyond * ndtri(level)
+        )
     return ends
 
 
