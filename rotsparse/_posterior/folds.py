@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from .._auto.error_model import LEARNING
+from .._auto.error_model import FEWEST_FREEDOM
 from .._data.limits import PAST_LIMITS, unsupported_distance, widened_range
 from .._data.training import weighted_rms
 from .._model.held_out import HeldOut
 from .._model.part import Part
+from .._surrogate.error_model import student_sizes
 from .._surrogate.posterior import SLIGHT_NOISE
 from .._utils.linalg import batches
 from .._utils.types import Array
@@ -31,7 +32,10 @@ JUDGED = 256  # runs, at which the jackknife's scatter is measured
 
 class FoldPosterior(FittedPosterior):
     def draws(self, n: int, rng: np.random.Generator) -> Draws:
+        # A few folds tell their scatter only roughly, so it is drawn from Student's distribution, with that variance.
+        freedom = max(self.quantity.effective_folds - 1, FEWEST_FREEDOM)
         shares = rng.standard_normal((len(self.quantity.parts[0].folds), n))
+        shares *= student_sizes(freedom, n, rng) * np.sqrt((freedom - 2) / freedom)
         *amplitudes, beyond, offset = self.correlated(rng.standard_normal((4, n, self.n_noises))).swapaxes(1, 2)
         factor, rest, of_mean = self._shares_of_the_error
         runs = self.quantity.variables_at_runs
@@ -146,8 +150,7 @@ class FoldPosterior(FittedPosterior):
         rest = np.sqrt(np.maximum(1 - (kept / unit) ** 2 - np.minimum(self._noise / unit, 1) ** 2, 0)) * self._error
         size = np.minimum(rest, usual)
         offset = np.minimum(np.sqrt(rest - size) * np.sqrt((rest + size) / self.n_ranked), size)
-        shares = [kept / (scatter + 1e-300), np.sqrt(size - offset) * np.sqrt(size + offset), offset]
-        return np.array(shares) * (1 - 1 / self.quantity.effective_folds) ** LEARNING  # a fold has fewer runs
+        return np.array([kept / (scatter + 1e-300), np.sqrt(size - offset) * np.sqrt(size + offset), offset])
 
 
 class FoldPredictive(FittedPredictive):

@@ -8,6 +8,7 @@ An error follows Student's distribution. Its squared scale, for output j at a po
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import stats
 
 from .._utils.records import freeze_fields
 from .._utils.types import Array
@@ -35,3 +36,9 @@ class ErrorModel:
     def of_response(self, variance: Array, between: Array) -> Array:
         """The squared scale without the noise, of shape (rows, outputs)."""
         return np.outer(variance, np.sum(self.mix**2, axis=0)) + self.between * between
+
+
+def student_sizes(freedom: float, n: int, rng: np.random.Generator) -> Array:
+    """A stratified sample of n factors √(ν / χ²), each of which turns a normal draw into one of Student's."""
+    strata = (rng.permutation(n) + rng.random(n)) / n
+    return np.sqrt(freedom / stats.chi2.isf(strata, freedom))

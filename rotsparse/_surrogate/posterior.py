@@ -28,6 +28,7 @@ from .._pce.truncation import NeglectedTerms
 from .._utils.linalg import batches
 from .._utils.types import Array
 from .distribution import LocalMixture
+from .error_model import student_sizes
 from .stack import Stack
 
 NODES = 15  # of the rule that carries a standard deviation from transformed units to the user's units
@@ -275,8 +276,7 @@ class StackPosterior:
         )
         of_models = error_model.between**0.5 * rng.standard_normal((len(self.departures_at_runs), n))
         of_terms = rng.standard_normal((self.truncation.size if self.truncation else 0, n))
-        strata = (rng.permutation(n) + rng.random(n)) / n
-        sizes = np.sqrt(error_model.freedom / stats.chi2.isf(strata, error_model.freedom))[:, None]
+        sizes = student_sizes(error_model.freedom, n, rng)[:, None]
         of_exact = sizes * rng.standard_normal((n, 1))  # stands in where the scale is zero
 
         def errors(at: Prediction) -> tuple[Array, Array]:
