@@ -23,6 +23,7 @@ MOST_PLAIN = 2**15  # likewise, for what is not
 ENOUGH_HITS = 2500  # for plain points to be good to 2%
 COMMON = 0.02  # a probability for which importance sampling gains little over Sobol' points
 MOST_VALUES = 20_000_000  # that a sample holds
+FEWEST_BANDS = 4  # of a subset simulation, among which its points are shared
 MOST_SEARCHES = 8  # the points of a curve between those that are searched fail in regions between theirs
 RAREST_OF_MANY = 1e-9  # past which one of very many outputs is no longer searched
 
@@ -126,7 +127,8 @@ def tail_sample(
     sample, is_precise = _with_importance(outputs, plain, _mixture(regions, batch, rng), regions, most, wanted, rng)
     if is_precise or len(searches) > 1:
         return sample
-    each = (searches[0].bands(outputs.dimension, most // 16, rng) for _ in range(REPLICATES))
+    n_bands = max(-np.log10(regions[0][2].weights.sum()), FEWEST_BANDS)  # each is ten times rarer than the last
+    each = (searches[0].bands(outputs.dimension, int(2 * most / REPLICATES / n_bands), rng) for _ in range(REPLICATES))
     bands = Replicates([own.with_values(outputs.values(own.points)) for own in each])
     errors = [own.estimate(tails)[1][is_rare].max() for own in (sample, bands)]
     return bands if is_precise is None or 0 < errors[1] < errors[0] else sample
