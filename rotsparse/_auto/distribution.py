@@ -155,7 +155,10 @@ def _transforms(runs: HeldOutRuns, of_stack: OutputTransform) -> Iterator[Output
             origin, width = np.array([[bound - side * shift], [side * (distance.mean() + shift)]])
             curves += [(OutputTransform.of(POWER, origin, width, power), low, high) for power in (0.5, 0)]
     for curve, *bounds in curves:
-        yield replace(curve.with_knots(y[:, None], STEEPEST, 100), bounds=np.c_[bounds])
+        # Results within the resolution of the origin cannot be told apart, but a logarithm would draw them far out.
+        nearest = curve.origin + np.sign(curve.width) * runs.resolution
+        told = np.where(np.abs(y - curve.origin) < runs.resolution, nearest, y)
+        yield replace(curve.with_knots(told[:, None], STEEPEST, 100), bounds=np.c_[bounds])
 
 
 class _Candidate:

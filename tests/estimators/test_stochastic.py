@@ -248,3 +248,13 @@ def test_a_function_of_a_well_learned_mean_is_not_condemned():
     model = rs.Emulator(inputs=[stats.uniform()], cv=3).fit(x, 2 * x[:, 0] + rng.standard_normal(400))
     assert model.cv_error_ > 0.8  # at which a deterministic output is warned of, and a warning here is an error
     assert rs.moments(model.derive(lambda Y: 3 * Y[:, 0])).mean == pytest.approx(3 * rs.moments(model).mean, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:The model explains little")
+def test_results_that_all_but_underflow_count_as_zero(rng):
+    X = rng.random((80, 2))
+    y = np.exp(0.5 * rng.standard_normal(80)) * np.where(rng.random(80) < 0.25, 1e-250, 1)
+    model = rs.Emulator(cv=3).fit(X, y)
+    assert model.predict(X).mean() == pytest.approx(y.mean(), rel=0.2)
+    lower, upper = model.predict_interval(X)
+    assert np.median(lower) < 0.3 and 1 < np.median(upper) < 5
