@@ -23,6 +23,9 @@ LINEAR = {LOCATION: 0.2, LOG_SCALE: 0.05, LOG_WEIGHT: 0.3}
 FEW_TERMS = 5  # linear ones. More of them share the prior variance of so many, or less for a shape.
 DECAY = 4.0  # of the prior log-variance with each degree
 SPREAD = 2.0  # the standard deviation of a group's share in a log-variance
+# The search starts with this much less decay in the locations. A term whose prior variance is far too small gives the
+# evidence no slope, and so would never be found.
+HEAD_START = 2.0
 ROUNDS = 7  # of tuning the prior
 STEPS = 12  # of scoring, in each round
 SETTLED = 0.02  # a gain in log-likelihood that is not worth another step
@@ -107,6 +110,7 @@ def fit_mixture(runs: Intervals, powers: Array, start: Array, kinds: Sequence[in
     """
     free, center, groups = _prior(powers, start.shape[1], kinds)
     shares = np.zeros(groups.shape[1])
+    shares[len(KINDS) * start.shape[1] + LOCATION] = HEAD_START  # the groups of the decay follow those of the humps
     estimate = MixtureFit(start, free, np.exp(-center))
     left = 1.0  # of the noise's variance, in the residuals of the fit
     for _ in range(ROUNDS):
