@@ -11,6 +11,7 @@ from rotsparse._calibration.forward import Forward
 from rotsparse._calibration.likelihood import Likelihood
 from rotsparse._calibration.measurements import read_measurements
 
+from ..accuracy.curves import circuit, spectrum
 from ..cases import read_table
 from ..functions import box
 from ..harness import column, options, print_table, run, timed
@@ -51,6 +52,9 @@ PROBLEMS = {
     "deflection": (deflection, 3, 25, 0.002, rs.Emulator),
     "peak": (peak, 2, 20, 0.002, rs.Emulator),
     "ringing": (ringing, 3, 25, 0.002, rs.Emulator),
+    "ringing, polynomial": (ringing, 3, 40, 0.002, rs.AutoPCE),
+    "circuit": (circuit, 3, 25, 0.002, rs.Emulator),
+    "spectrum": (spectrum, 4, 40, 0.02, rs.Emulator),
 }
 
 

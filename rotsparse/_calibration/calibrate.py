@@ -123,7 +123,8 @@ def _local_error(forward: Forward, measurements: Measurements, guess: Array, rng
         return error
     draft = _sampled(Likelihood(forward, error, measurements, guess), rng, is_draft=True)
     error = ModelError(forward, draft.typical[:, :d], draft.noise)
-    error.check_along(draft.typical[:, :d], draft.noise)
+    error.adapt_to(draft.typical[:, :d], draft.noise)
+    error.filled = Likelihood(forward, error, measurements, guess).filled_share(draft.typical)
     return error
 
 

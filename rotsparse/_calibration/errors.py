@@ -42,16 +42,21 @@ class ModelError:
         self.std = np.sqrt(variance) + 1e-9 * noise  # of shape (settings, outputs)
         relevance = variance.mean(axis=0) / noise**2
         self.matters = bool(relevance.max() * len(forward.setting) * len(noise) ** 0.5 > FAINT)
-        self._residual = standardised(spread.residual(forward.variables(u)[:1])[:, forward.order])
+        self._residual = standardised(spread.residual(forward.variables(u[:1])[:1])[:, forward.order])
         self.white = likeliest_white(self._residual)
         self.rows = np.sqrt(1 - self.white) * self._residual  # with `white`, a root of the outputs' correlation
+        self.filled = 1.0  # see `Likelihood.filled_share`
         self.between = self._between_settings(u[:PROBES], int(relevance.argmax()))
         self._watched = _std_of_fits(forward.measured, relevance[np.argsort(forward.order)]) if self.matters else None
         if self._watched:
             self._watched_variance = self._by_setting(self._watched, u).mean(axis=0) + 1e-300
 
-    def check_along(self, u: Array, noise: Array) -> None:
-        """Widen the covariance where the held-out errors would be mistaken for a change in the unknowns `u`."""
+    def adapt_to(self, u: Array, noise: Array) -> None:
+        """Suit the outputs' correlation to the posterior, of which `u` is a rough sample.
+
+        It is widened where the held-out errors would be mistaken for a change in the unknowns. Then it is averaged with
+        that of the model's own errors there, since the errors of a curve move with its features.
+        """
         forward = self._forward
         unit = noise / np.sqrt(len(forward.setting))
         std = np.sqrt(np.mean(self.std**2, axis=0))
@@ -59,7 +64,12 @@ class ModelError:
         experiments = np.linspace(0, len(forward.setting) - 1, len(points)).astype(int)
         slopes = [forward.linearised(point)[1][:, i] / unit for point, i in zip(points, experiments)]
         more = np.vstack([mistaken_for_inputs(self._residual * std / unit, self.white, each) for each in slopes])
-        self.rows = np.vstack([self.rows, more * unit / std / np.sqrt(len(points))])
+        X = forward.variables(points)
+        local = standardised(
+            _Spread(forward.measured).errors(X[:: len(forward.settings)][::2], DRAWS)[:, forward.order]
+        )
+        self.rows = np.vstack([self.rows, more * unit / std / np.sqrt(len(points)), local]) / np.sqrt(2)
+        self.white /= 2
 
     def growth(self, u: Array) -> Array:
         """The variance of the model's error at each row of unknowns, over its mean."""
@@ -101,15 +111,18 @@ class _Spread:
     def residual(self, x: Array) -> Array:
         """Errors of shape (rows, outputs) that show how the outputs' errors are correlated.
 
-        They are those of the held-out runs. A model without any gives a sample of its posterior at x, and a model
-        without a posterior gives one error that all outputs share.
+        They are those of the held-out runs, or else a sample at x.
         """
-        if held_out := self._quantity.validation:
-            return held_out.residual
+        held_out = self._quantity.validation
+        return held_out.residual if held_out else self.errors(x, PROBES * DRAWS)
+
+    def errors(self, X: Array, n: int) -> Array:
+        """A row for each of n errors at each point. A model without a posterior has one that all outputs share."""
         if self.posterior is None:
             return np.ones((1, len(self._quantity.output_names)))
-        marginal = self.posterior.marginal(self._own(x))
-        return self._read_off(marginal.sample(PROBES * DRAWS)[0].T - marginal.center, x)
+        marginal = self.posterior.marginal(self._own(X))
+        errors = marginal.sample(n) - marginal.center[:, :, None]
+        return np.vstack([self._read_off(each.T, x[None]) for each, x in zip(errors, X)])
 
     def draws(self, X: Array) -> Array:
         """Draws of the first output's error, of shape (rows, draws)."""

@@ -84,15 +84,35 @@ class Likelihood:
         return -0.5 * np.add(*self.misfit(statistics, power))
 
     def misfit(self, statistics: Array, power: float = 1.0) -> tuple[Array, Array]:
-        """χ², and the logarithm of the covariance's determinant with that of the factor's prior."""
+        """χ², and the logarithm of the covariance's determinant with that of the factor's prior.
+
+        Only the share `filled` of the axes counts as evidence of how large the model's error is at each point.
+        """
         level, growth, rest = statistics[:, :3].T
+        filled = self.error.filled
         squares = power * statistics[:, 3:] / level[:, None]
-        of_model = np.outer(power * growth / level, self.sizes)
-        factor = _likeliest_factor(squares, of_model) if self.error.matters else np.full(len(level), TYPICAL)
-        of_model *= factor[:, None]
-        log_det = np.log1p(of_model).sum(axis=1) + power * self.count * np.log(level)
-        log_det += FREEDOM * (TYPICAL / factor - 1 + np.log(factor / TYPICAL))
+        stated = np.outer(power / level, self.sizes)
+        factor = np.full(len(level), TYPICAL)
+        if self.error.matters:
+            factor = _likeliest_factor(squares, growth[:, None] * stated, filled)
+        of_model = (factor * growth)[:, None] * stated
+        log_det = np.sum(filled * np.log1p(of_model) + (1 - filled) * np.log1p(stated), axis=1)
+        log_det += power * self.count * np.log(level) + FREEDOM * (TYPICAL / factor - 1 + np.log(factor / TYPICAL))
         return np.sum(squares / (1 + of_model), axis=1) + power * rest / level, log_det
+
+    def filled_share(self, u: Array) -> float:
+        """The model's part of χ² at the best of these points, over what its covariance expects, and at most one.
+
+        Errors differ in shape from point to point, so their covariance has more axes than any one of them fills. The
+        empty axes do not show that the error is small, since the unknowns have absorbed the part of it that matters.
+        """
+        statistics = self.statistics(u)
+        level, growth = statistics[:, :2].T
+        of_model = np.outer(growth / level, self.sizes)
+        shares = of_model / (1 + of_model)
+        seen = np.sum(shares * statistics[:, 3:] / level[:, None] / (1 + of_model), axis=1)
+        best = seen.argmin()
+        return float(1 / max(shares[best].sum() / (seen[best] + len(self.forward.free)), 1))
 
     def level(self, u: Array) -> Array:
         """The noise's standard deviation at each point, as a multiple of `noise`."""
@@ -130,7 +150,7 @@ class Likelihood:
         return np.hstack([solve_triangular(self._roots[p], v[:, seen].T, lower=True).T for v, seen, p in each])
 
 
-def _likeliest_factor(squares: Array, of_model: Array) -> Array:
+def _likeliest_factor(squares: Array, of_model: Array, filled: float) -> Array:
     """The likeliest factor on the model's variance at each point, where the noise's variance is one.
 
     It has an inverse gamma prior, so the error follows Student's distribution, and is found by MacKay's fixed-point
@@ -142,7 +162,7 @@ def _likeliest_factor(squares: Array, of_model: Array) -> Array:
         own = factor[:, None] * of_model
         share = own / (1 + own)
         seen = factor * np.sum(share * squares / (1 + own), axis=1)
-        factor = np.minimum((FREEDOM * TYPICAL + seen) / (FREEDOM + share.sum(axis=1)), MOST_FACTOR)
+        factor = np.minimum((FREEDOM * TYPICAL + seen) / (FREEDOM + filled * share.sum(axis=1)), MOST_FACTOR)
     return factor
 
 
