@@ -10,6 +10,9 @@ from .._utils.types import Array
 
 KEPT = 10  # one point in this many seeds the next level
 MOST_LEVELS = 20
+WIDENING = 25.0  # of a wide sample's mean squared length, which suits reliability indices of up to about five
+INDEPENDENT = 0.1  # the effective share of seeds that come from short chains
+FEWEST = 3.0  # effective points of a wide sample, up to which its weights are too uneven to be trusted
 REACH = 2.0  # standard deviations: a sample leans towards where the response could be this much further out
 
 Function = Callable[[Array], Array]  # of independent standard normal variables
@@ -56,6 +59,7 @@ def sample_tail(
     n_seeds = n // KEPT
     points = rng.standard_normal((n_seeds * KEPT, d))
     band = TailSample(points, np.full(len(points), 1 / len(points)), function(points))
+    wide = wide_sample(function, d, n, rng)
     passed = []
     stride = 0.6
     for _ in range(MOST_LEVELS):
@@ -64,7 +68,7 @@ def sample_tail(
         if bar >= level or bar == band.values[order[0]] or band.weights[0] * n_seeds < rarest:
             break
         passed.append(band[order[n_seeds:]])
-        seeds = band[order[:n_seeds]]
+        seeds = _reseeded(band[order[:n_seeds]], wide[wide.values > bar], rng)
         chain = [replace(seeds, weights=seeds.weights / KEPT)]
         while len(chain) < KEPT:
             last = chain[-1]
@@ -76,3 +80,26 @@ def sample_tail(
             stride = min(1.0, stride * np.exp(taken.mean() - 0.44))
         band = TailSample.joined(chain)
     return TailSample.joined([*passed, band])
+
+
+def wide_sample(function: Function, d: int, n: int, rng: np.random.Generator) -> TailSample:
+    """An importance sample from a wider normal distribution. In few variables it misses no region."""
+    variance = 1 + WIDENING / d
+    points = np.sqrt(variance) * rng.standard_normal((n, d))
+    log_ratios = (d * np.log(variance) - (1 - 1 / variance) * np.sum(points**2, axis=1)) / 2
+    return TailSample(points, np.exp(log_ratios) / n, function(points))
+
+
+def _reseeded(seeds: TailSample, wide: TailSample, rng: np.random.Generator) -> TailSample:
+    """The seeds, with a share of them drawn from a wide sample of the same region, by the two effective sizes.
+
+    Chains alone lose a region in which the function rises suddenly, since it holds almost none of the earlier seeds.
+    """
+    if len(wide.points) < 2:
+        return seeds
+    shares = wide.weights / wide.weights.sum()
+    size = max(1 / np.sum(shares**2) - FEWEST, 0)
+    n = len(seeds.points)
+    n_new = round(n * size / (size + INDEPENDENT * n))
+    new = wide[np.searchsorted(np.cumsum(shares), (np.arange(n_new) + rng.random()) / max(n_new, 1))]
+    return replace(TailSample.joined([seeds[rng.permutation(n)[n_new:]], new]), weights=seeds.weights)

@@ -15,7 +15,7 @@ from .._inputs.distribution import normal_design
 from .._statistics.response import BUDGET, REPLICATES, mean_and_error
 from .._utils.types import Array
 from .importance import BATCH, ImportanceDensity, adapted
-from .subsets import Function, TailSample, sample_tail
+from .subsets import Function, TailSample, sample_tail, wide_sample
 
 WANTED = 0.015  # the relative standard error at which sampling stops
 PILOT = 512  # plain points in each replicate, which tell what is rare
@@ -154,10 +154,7 @@ class _Search:
             level = float(np.nextafter(bands.quantile(self.rarest), -np.inf))
             return level, bands[bands.values > level]
         if bands.values.max() <= self.level and not self.rarest:  # a response that is flat up to a jump gives no slope
-            points, weights = ImportanceDensity(np.ones(1), np.zeros((1, d)), np.array([(1 + 25 / d) ** 0.5])).sample(
-                5 * BATCH, rng
-            )
-            bands = TailSample(points, weights / len(points), self.function(points))
+            bands = wide_sample(self.function, d, 5 * BATCH, rng)
         return self.level, bands[bands.values > self.level]
 
 
@@ -221,7 +218,8 @@ def _with_importance(
         fails = [own.sign * values[-1][:, own.output] > level for own, level, _ in regions]
         terms = np.hstack([terms, ratios * np.array(fails)])
         error = np.max(terms.std(axis=1) / (terms.mean(axis=1) + 1e-300)) / np.sqrt(len(points))
-        if 0 < error < wanted or len(points) >= most:
+        mean, reported = mean_and_error([each.mean(axis=1) for each in np.split(terms, REPLICATES, axis=1)])
+        if (0 < error < wanted and (reported < wanted * mean).all()) or len(points) >= most:
             break
     each = []
     for own, more, at_more in zip(plain.each, np.split(points, REPLICATES), np.split(np.vstack(values), REPLICATES)):
