@@ -13,6 +13,9 @@ from .kinds import posterior_of
 FEWEST, MOST = 20, 300  # draws: the least and the greatest of 19 already make a 90% interval
 BUDGET = 1e9  # products for one interval: a second or two
 WRONG = 0.6  # of the draws, in which the runs that were left out are wrong, as the fit took them to be
+# In a tail, the error grows over the outermost share of the runs' values, by a factor that is the least with which the
+# 90% intervals of limit states with several branches hold, from a hundred plain runs.
+OUTERMOST, SURPRISE = 0.1, 2.5
 
 
 class Ensemble:
@@ -22,10 +25,10 @@ class Ensemble:
     estimated, it has a draw of that too. Some take the runs that the fit has left out as true.
     """
 
-    def __init__(self, quantity: Quantity, n: int, n_of_inputs: int | None = None) -> None:
-        rng = generator(None)
+    def __init__(self, quantity: Quantity, n: int, n_of_inputs: int | None = None, is_of_tail: bool = False) -> None:
         self.quantity = quantity
-        self._draws = posterior_of(quantity).draws(n, rng)
+        self._draws = posterior_of(quantity).draws(n, generator(None))
+        self._extremes = Extremes(quantity) if is_of_tail else None
         self._inputs = None
         if quantity.inputs.estimated:
             self._inputs = InputDraws(quantity.inputs, quantity.runs, quantity.n_runs, n_of_inputs or n, generator(1))
@@ -44,12 +47,37 @@ class Ensemble:
         X = quantity.inputs.at_scores(u)
         prediction = quantity.values(X)[:, :, None]
         draws = self._draws(quantity.indicators(X))
+        if self._extremes:
+            draws = self._extremes.doubted(prediction, draws)
         if self._inputs:
             moves = np.stack([quantity.values(points) for points in self._inputs.at_scores(u)], axis=2) - prediction
             draws = draws + moves[:, :, np.arange(draws.shape[2]) % moves.shape[2]]
         if self._left_out:
             draws = self._left_out.put_into(draws, u)
         return np.concatenate([prediction, draws], axis=2)
+
+
+class Extremes:
+    """The least and the greatest values at the runs, which too few held-out runs have tested.
+
+    A tail often lies where another mechanism takes over, of which the runs show no sign. That is rare at any one point,
+    but it decides a small probability.
+    """
+
+    def __init__(self, quantity: Quantity) -> None:
+        values = quantity.values(quantity.runs)[:, :, None]
+        self._inner = np.quantile(values, [OUTERMOST, 1 - OUTERMOST], axis=0)
+        reach = np.array([values.min(axis=0), values.max(axis=0)]) - self._inner
+        self._reach = np.where(reach == 0, np.inf, reach)  # many runs on a floor have tested it
+
+    def doubted(self, prediction: Array, draws: Array) -> Array:
+        """The draws, of shape (rows, outputs, n), with a larger error where the prediction is extreme.
+
+        They keep to the range that they had, and so to any floor or ceiling of the model.
+        """
+        place = np.clip((prediction[:, None] - self._inner) / self._reach, 0, 1).max(axis=1)
+        low, high = (extreme(draws, axis=(0, 2))[:, None] for extreme in (np.min, np.max))
+        return np.clip(draws + (SURPRISE - 1) * place * (draws - prediction), low, high)
 
 
 class _LeftOut:

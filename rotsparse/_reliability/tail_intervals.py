@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._inputs.distribution import generator, normal_design
-from .._model.ignorance import Ignorance
+from .._inputs.distribution import generator
 from .._model.quantity import Quantity
-from .._posterior.ensemble import Ensemble
+from .._posterior.ensemble import Ensemble, Extremes
 from .._posterior.kinds import posterior_of
 from .._statistics.cautions import UNVISITED, warn_of_remote_threshold, warn_of_unvisited
 from .._statistics.intervals import by_member, interval_of
@@ -24,7 +23,6 @@ LEADING = 8  # draws, whose spread tells where that sample is to lean
 THINNED = 1024  # points of the sample of a whole curve, on which its draws are compared
 RAREST = 1e-12  # a probability past which no draw is followed, where the prediction never fails
 ENOUGH_HITS = 30
-NEAREST = 12  # runs, whose held-out errors tell how well the model does at a threshold
 UNVISITED_FACTOR = 3.0  # each way at least, where no run is near. The runs can set no bound, so a warning goes with it.
 
 
@@ -85,12 +83,9 @@ def _of_event(
 ) -> Array:
     """The interval of one probability. `figures` holds that probability for each member of the ensemble."""
     estimate = found[0]
-    excess = event.at_scores(sample.points)
-    failing = sample[excess > 0]
+    failing = sample[event.at_scores(sample.points) > 0]
     if len(failing.points) < ENOUGH_HITS:  # too few to tell what the sample gets wrong
         figures = np.append(estimate, figures[1:])
-    else:
-        figures = np.append(figures[0], _with_bias(event, excess, sample.weights, figures[1:]))
     ends = _of_probabilities(found, figures, event.model.inputs.resolution, confidence)
     for limit in parts or [event]:
         own = failing[limit.at_scores(failing.points) > 0] if parts and len(failing.points) else failing
@@ -99,28 +94,6 @@ def _of_event(
             share = sum(region.share for region in regions) * own.weights.sum() / (failing.weights.sum() or np.inf)
             ends = _with_cautions(ends, limit, estimate, share * bool(estimate))
     return ends
-
-
-def _with_bias(event: Limit, excess: Array, weights: Array, of_draws: Array) -> Array:
-    """The draws' probabilities, where each also has an error that is common to the whole limit state.
-
-    A smooth posterior has none, but a jump at the threshold causes one, and puts held-out predictions far on the wrong
-    side. Its size is the standard error that those give to a mean of `NEAREST` errors, less what is known to be noise.
-    """
-    held_out = event.model.validated.validation
-    if held_out is None:  # outputs with gaps share no folds
-        return of_draws
-    actual = event.excess(held_out.actual[:, 0])
-    predicted = event.excess((held_out.actual - held_out.residual)[:, 0])
-    depth = np.minimum(np.abs(actual), np.abs(predicted))
-    is_wrong = (actual > 0) != (predicted > 0)
-    errors = (actual - predicted)[is_wrong][np.argsort(-depth[is_wrong])[:NEAREST]]
-    if len(errors) < 2:  # one such run is no sign of a jump
-        return of_draws
-    bias = np.linalg.norm(errors) / NEAREST * np.sqrt(Ignorance.of(event.model).share[0])
-    shifts = bias * normal_design(len(of_draws), 1, "lhs", generator(None))[:, 0]
-    shifted = weights @ (excess[:, None] + np.append(0, shifts) > 0)
-    return ndtr(_score(of_draws) + _score(shifted[1:]) - _score(shifted[0]))
 
 
 def _score(probability: Array) -> Array:
@@ -168,11 +141,12 @@ def _leaning(one: Quantity, sign: int, level: float, rarest: float) -> TailSampl
     """Distinct weighted points that reach into the tail of the prediction plus `REACH` of its standard deviations."""
     posterior = posterior_of(one)
     draws = posterior.draws(LEADING, generator(None))
+    extremes = Extremes(one)
 
     def outermost(u: Array) -> Array:
         X = one.inputs.at_scores(u)
         values = one.values(X)
-        gaps = draws(one.indicators(X))[:, 0] - values
+        gaps = extremes.doubted(values[:, :, None], draws(one.indicators(X)))[:, 0] - values
         return sign * values[:, 0] + REACH * np.hypot.reduce(gaps, axis=1) / np.sqrt(LEADING)
 
     n = int(np.clip(BUDGET / 10 / posterior.cost(LEADING), FEWEST_POINTS, MOST_POINTS))
@@ -187,7 +161,7 @@ def _of_members(quantity: Quantity, sample: TailSample, tails: Tails) -> Array:
     def answers(ensemble: Ensemble, outputs: Array) -> Array:
         return tails.of_outputs(outputs).answers(sample.weights, ensemble(sample.points)).swapaxes(0, 1)
 
-    return by_member(quantity, answers, len(sample.points)).swapaxes(0, 1)
+    return by_member(quantity, answers, len(sample.points), is_of_tail=True).swapaxes(0, 1)
 
 
 def _of_probabilities(found: Array, figures: Array, resolution: Array | float, confidence: float) -> Array:

@@ -36,7 +36,9 @@ def interval_of(estimate: Array, sampling_error: Array | float, by_member: Array
     return np.array([estimate - below, estimate + above])
 
 
-def by_member(quantity: Quantity, statistic: Statistic, n_points: int, n_held: int | None = None) -> Array:
+def by_member(
+    quantity: Quantity, statistic: Statistic, n_points: int, n_held: int | None = None, is_of_tail: bool = False
+) -> Array:
     """The statistic of the prediction and of each draw, with the outputs and then the members on the last two axes.
 
     The statistic evaluates the ensemble at `n_points` points, and holds the values of `n_held` of them at a time.
@@ -46,7 +48,7 @@ def by_member(quantity: Quantity, statistic: Statistic, n_points: int, n_held: i
         piece = quantity.subset(outputs)
         n, n_of_inputs = Ensemble.affordable(piece, n_points)
         for own, block in blocks(piece, (n_held or n_points) * n):
-            figures.append((outputs[own], statistic(Ensemble(block, n, n_of_inputs), outputs[own])))
+            figures.append((outputs[own], statistic(Ensemble(block, n, n_of_inputs, is_of_tail), outputs[own])))
     # Parts may afford different numbers of draws, and repeating some changes no quantile much.
     most = max(each.shape[-1] for _, each in figures)
     alike = [each[..., np.append(0, np.resize(np.arange(1, each.shape[-1]), most - 1))] for _, each in figures]

@@ -26,7 +26,9 @@ from .error_model import ErrorModel
 
 CHUNK_ENTRIES = 500_000  # floats in the work arrays of one chunk of rows
 RESIDUAL_REACH = 2.0  # times its largest value at the runs: a process that swings further is no correction
-MOST_LOG_FACTOR = 1.0  # a few large errors beside a kink would otherwise widen the intervals far around it
+# The range of a local factor's logarithm. A few small errors prove little, and a few very large ones beside a kink
+# would widen the intervals far around it.
+LOG_FACTORS = -1.0, 4.0
 DEEPEST = 1e-12  # of the runs' least distance from its origin: where an input that is taken in logs is held
 
 
@@ -39,9 +41,7 @@ class Stack:
     residual: GaussianProcess
     error_model: ErrorModel
     distribution: RunDistribution | None = None  # only of a lone output
-    local_scale: GaussianProcess | None = (
-        None  # the logarithm of a factor on the error's variance, if it has no distribution
-    )
+    local_scale: GaussianProcess | None = None  # the logarithm of a factor on the error's variance
 
     @property
     def scaling(self) -> InputTransform:
@@ -238,4 +238,4 @@ class Stack:
 
 def bounded_factor(log_factor: Any) -> Any:
     """The factor on a variance, from a value of `Stack.local_scale`."""
-    return np.exp(np.clip(log_factor, -MOST_LOG_FACTOR, MOST_LOG_FACTOR))
+    return np.exp(np.clip(log_factor, *LOG_FACTORS))

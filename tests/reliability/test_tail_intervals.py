@@ -9,6 +9,7 @@ from scipy import stats
 import rotsparse as rs
 from benchmarks.decisions.problems import failure_probability, margin
 from rotsparse import AutoPCE, Emulator, Inputs, RotatedSparsePCE, SurrogateWarning, exceedance_probability, quantiles
+from rotsparse._reliability.subsets import sample_tail
 from rotsparse._reliability.tails import tail_probability
 from tests.support import SEEDS
 
@@ -99,6 +100,12 @@ def test_intervals_count_the_error_that_noise_leaves(regressor, rng):
         assert ((low < truth) & (truth < high) & (high - low > 6 * sampling) & (high - low < 1.5)).all()
 
 
+@pytest.mark.filterwarnings("ignore:No run reaches")
+def test_a_function_of_the_outputs_keeps_its_own_floor():
+    model = Emulator(inputs=INPUTS, cv=2).fit(X, np.sin(2 * X[:, 0]) + X[:, 1] * X[:, 2])
+    assert exceedance_probability(model.derive(np.square), 0, below=True).interval == (0, 0)
+
+
 def test_a_model_with_no_folds_has_no_intervals():
     model = RotatedSparsePCE(degree=1, inputs=INPUTS).fit(X[:7], X[:7, 0])
     assert exceedance_probability(model, 1).interval is None
@@ -121,6 +128,15 @@ def test_the_samplers_own_error_is_two_percent_at_most(name, seed):
     function, d, level, truth = TAILS[name]
     probability, error = tail_probability([function], d, level, 100, np.random.default_rng(seed))
     assert error <= 0.02 * truth and abs(probability - truth) < 3.5 * error
+
+
+@pytest.mark.parametrize("d", [2, 4])
+def test_subset_simulation_keeps_a_region_in_which_the_response_rises_suddenly(d, rng):
+    def load(u):
+        return np.maximum(u[:, 0], 4.5 - 20 * (u[:, 1] + 3.7))  # 97% of the probability lies where u₁ < −3.7
+
+    found = [sample_tail(load, d, 1000, rng, 4.5).probability(4.5) for _ in range(21)]
+    assert 0.4 < np.median(found) / (1 - stats.norm.cdf(4.5) * stats.norm.cdf(3.7)) < 2.5
 
 
 def test_a_region_without_runs_is_reported_beside_one_that_has_them(rng):
