@@ -103,7 +103,8 @@ def test_a_limited_polynomial_has_the_exact_statistics_of_its_predictions(margin
     values, found = model.predict(sample), rs.moments(model)
     assert (np.clip(sample, *model.expansion_.limits.inputs) != sample).any()
     assert_allclose(model.expansion_.predict(sample), values)
-    assert found.standard_error["variance"] == 0
+    is_output_clipped = np.isin(values, model.expansion_.limits.outputs).any()  # no formula allows for that
+    assert is_output_clipped or found.standard_error["variance"] == 0
     assert_allclose([found.mean, found.variance], [values.mean(), values.var()], atol=2e-3 * values.var())
     assert rs.exceedance_probability(model, values.max() + 0.5 * values.std()).probability < 1e-4
 
