@@ -4,7 +4,6 @@ The correction is the autoregressive one of Kennedy and O'Hagan (Biometrika 87, 
 coarse prediction, as in Perdikaris et al. (Proc. R. Soc. A 473, 2017).
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import attrgetter, itemgetter
@@ -82,19 +81,15 @@ class _Scales:
 
 
 def fidelity_recipes(data: TrainingData, coarse: Coarse) -> list[Recipe]:
-    """Corrections of the coarse model by a process and by a line, each in y and in logs.
+    """Corrections of the coarse model, in y and in logs.
 
     Those may all but drop the coarse model where the fine runs are smooth, so one more keeps it at a fixed gain. Coarse
     runs that are mostly noise give no recipe.
     """
     if coarse.fit is None or coarse.fit.mean_error > UNLEARNED:
         return []
-    fixed = Recipe(coarse.name + " at a fixed gain", partial(_corrected, coarse.fit.fits, _plain(data), _highest_peak))
-    return [fixed] + [
-        Recipe(coarse.name + shape + ending, partial(_corrected, coarse.fit.fits, scales, search))
-        for ending, scales in zip(("", " in logs"), _scales(coarse.data.Y, data.Y))
-        for shape, search in (("", _highest_peak), (" by a line", _line))
-    ]
+    forms = zip((" at a fixed gain", "", " in logs"), [_plain(data), *_scales(coarse.data.Y, data.Y)])
+    return [Recipe(coarse.name + ending, partial(_corrected, coarse.fit.fits, scales)) for ending, scales in forms]
 
 
 class CoarseWitness:
@@ -113,7 +108,7 @@ class CoarseWitness:
             return
         self._X = np.vstack([stack.runs[:WITNESSES] for stack in stacks])
         discrepancy = _Discrepancy(data, stacks[-1], _plain(data))
-        self._expected = discrepancy.model(_highest_peak(discrepancy.evidence)).values(self._X)
+        self._expected = discrepancy.model().values(self._X)
         self._doubt = DOUBT * discrepancy.beyond_a_line()
         self._most = np.sqrt(np.mean(discrepancy.lent(self._X) ** 2, axis=0))
 
@@ -125,16 +120,13 @@ class CoarseWitness:
         return np.maximum(np.fmin(gap, self._most) - self._doubt, 0) / self._spread
 
 
-def _corrected(
-    coarse: list[Stack], scales: _Scales, search: Callable[[MaternEvidence], Maximum], fold: Fold
-) -> BaseModel:
+def _corrected(coarse: list[Stack], scales: _Scales, fold: Fold) -> BaseModel:
     """The coarse model, corrected to one fold's fine runs.
 
     `coarse` has a stack for each fold, which has seen no coarse run at the inputs that this fold holds out.
     """
-    discrepancy = _Discrepancy(fold.data, coarse[fold.index], scales)
     transform = fold.invertible(OutputTransform.linear(fold.data.Y.shape[1]))
-    return BaseModel(discrepancy.model(search(discrepancy.evidence)), transform)
+    return BaseModel(_Discrepancy(fold.data, coarse[fold.index], scales).model(), transform)
 
 
 def _scales(coarse: Array, fine: Array) -> list[_Scales]:
@@ -194,12 +186,12 @@ class _Discrepancy:
         bend = self.coarse.values(X) - np.hsplit(self._line.predict(X), 2)[0]
         return np.maximum(self.gain, 0) * bend
 
-    def model(self, maximum: Maximum) -> MultiFidelity:
+    def model(self) -> MultiFidelity:
         inducing = self.inducing
         scales = self.scales
         k = self.scales.axes.shape[1]
         z = inducing.standardize(inducing.X)
-        process = GaussianProcess.prior(inducing, self.evidence.kernel(maximum.theta), self.offset)
+        process = GaussianProcess.prior(inducing, self.evidence.kernel(_highest_peak(self.evidence).theta), self.offset)
         process = process.condition(inducing.X, self.left.Y, inducing.weight, trend_covariance(z, k))
         d = inducing.X.shape[1] - k
         slopes = TREND * z[:, z.shape[1] - k :].T @ process.coef / inducing.scaling.width[d:, None]
@@ -212,23 +204,15 @@ class _Discrepancy:
 def _highest_peak(evidence: MaternEvidence) -> Maximum:
     """The evidence of few runs has many peaks, so the search starts from each kind of discrepancy.
 
-    That is one along all inputs, along those that a sparse polynomial picks, or along a single one.
+    That is one along all inputs, along those that a sparse polynomial picks, along a single one, or a mere line. The
+    line starts with its own error as noise. From less, the misfit is so steep that the search inflates every amplitude.
     """
     usual = evidence.hyperprior()[0]
     picked = evidence.scanned(-costs(select_unrotated(evidence.runs, rounds=2).importance(), 1e-3) / 2)
     single = [evidence.scanned(IDLE * (np.arange(evidence.runs.d) != i)) for i in evidence.own]
-    starts = [usual, picked, *sorted(single, key=evidence.loss)[:2]]
+    line = LINE._replace(nugget=max(LINE.nugget, 2 * np.log(_error_of_a_line(evidence.runs.z, evidence.y).max())))
+    starts = [usual, picked, *sorted(single, key=evidence.loss)[:2], np.append(line, usual[SHARED:])]
     return min(map(evidence.maximised, starts), key=attrgetter("loss"))
-
-
-def _line(evidence: MaternEvidence) -> Maximum:
-    """The evidence's maximum from a start that has only the linear part, with the line's own error as noise.
-
-    From less noise the misfit is so steep that the search inflates every amplitude, and ends at an ill-conditioned
-    kernel.
-    """
-    start = LINE._replace(nugget=max(LINE.nugget, 2 * np.log(_error_of_a_line(evidence.runs.z, evidence.y).max())))
-    return evidence.maximised(np.append(start, evidence.hyperprior()[0][SHARED:]))
 
 
 def _error_of_a_line(z: Array, y: Array) -> Array:
