@@ -15,7 +15,7 @@ BUDGET = 1e9  # products for one interval: a second or two
 WRONG = 0.6  # of the draws, in which the runs that were left out are wrong, as the fit took them to be
 # In a tail, the error grows over the outermost share of the runs' values, by a factor that is the least with which the
 # 90% intervals of limit states with several branches hold, from a hundred plain runs.
-OUTERMOST, SURPRISE = 0.1, 2.5
+OUTERMOST, SURPRISE = 0.1, 4.0
 
 
 class Ensemble:
