@@ -7,6 +7,7 @@ own samples. `growth` is the variance at x over that mean. So one factorisation 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +24,7 @@ FAINT = 0.01  # of the noise's variance: a smaller error needs no local size
 MOST_PARTS, MOST_WATCHED = 3, 8  # fits and outputs whose growth stands for all, since it costs several predictions
 POINTS, MOST_VALUES = 64, 4_000_000  # over which the variance is averaged, if their measurements are not too many
 PROBES, DRAWS = 8, 32  # points at which the settings' errors are compared, and draws of the model at each
+HELD_OUT = 0.5  # the weight of their covariance beside the model's own, with which the intervals on curves hold
 UNSHARED = 0.1  # of the error's variance, between settings: no held-out run vouches for a closer correlation
 
 
@@ -54,8 +56,8 @@ class ModelError:
     def adapt_to(self, u: Array, noise: Array) -> None:
         """Suit the outputs' correlation to the posterior, of which `u` is a rough sample.
 
-        It is widened where the held-out errors would be mistaken for a change in the unknowns. Then it is averaged with
-        that of the model's own errors there, since the errors of a curve move with its features.
+        It is widened where the held-out errors would be mistaken for a change in the unknowns. The model's own errors
+        there are added, since those of a curve move with its features.
         """
         forward = self._forward
         unit = noise / np.sqrt(len(forward.setting))
@@ -64,12 +66,11 @@ class ModelError:
         experiments = np.linspace(0, len(forward.setting) - 1, len(points)).astype(int)
         slopes = [forward.linearised(point)[1][:, i] / unit for point, i in zip(points, experiments)]
         more = np.vstack([mistaken_for_inputs(self._residual * std / unit, self.white, each) for each in slopes])
-        X = forward.variables(points)
-        local = standardised(
-            _Spread(forward.measured).errors(X[:: len(forward.settings)][::2], DRAWS)[:, forward.order]
-        )
-        self.rows = np.vstack([self.rows, more * unit / std / np.sqrt(len(points)), local]) / np.sqrt(2)
-        self.white /= 2
+        own = _Spread(forward.measured).errors(forward.variables(points[::2])[:: len(forward.settings)], DRAWS)
+        own = own[:, forward.order] / std / np.sqrt(len(own))
+        held_out = np.vstack([self.rows, more * unit / std / np.sqrt(len(points))])
+        self.rows = np.vstack([np.sqrt(HELD_OUT) * held_out, own])
+        self.white *= HELD_OUT
 
     def growth(self, u: Array) -> Array:
         """The variance of the model's error at each row of unknowns, over its mean."""
@@ -120,7 +121,7 @@ class _Spread:
         """A row for each of n errors at each point. A model without a posterior has one that all outputs share."""
         if self.posterior is None:
             return np.ones((1, len(self._quantity.output_names)))
-        marginal = self.posterior.marginal(self._own(X))
+        marginal = posterior_of(_of_scores_alone(self._source)).marginal(self._own(X))
         errors = marginal.sample(n) - marginal.center[:, :, None]
         return np.vstack([self._read_off(each.T, x[None]) for each, x in zip(errors, X)])
 
@@ -139,6 +140,16 @@ class _Spread:
 
     def _read_off(self, Y: Array, X: Array) -> Array:
         return self._grids.read_off(Y, self._grids.lag(X)) if self._grids else Y
+
+
+def _of_scores_alone(quantity: Quantity) -> Quantity:
+    """The model without the error that a curve's scores miss, of which it knows the size but not the shape."""
+    parts = []
+    for part in quantity.parts:
+        if decoder := part.mapped and part.mapped.decoder:
+            part = replace(part, function=replace(part.function, after=replace(decoder, left_out=0 * decoder.left_out)))
+        parts.append(part)
+    return replace(quantity, parts=tuple(parts))
 
 
 def _std_of_fits(quantity: Quantity, relevance: Array) -> Callable[[Array], Array] | None:

@@ -31,6 +31,13 @@ def test_even_errors_stay_nearly_even(process, seed):
     assert fitted(process, lambda X: 1, seed).values(X).std() < 0.3
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_it_follows_the_far_larger_errors_of_a_small_region(process, seed):
+    scale = fitted(process, lambda X: np.where(np.hypot(*(X - 0.5).T) < 0.3, 30, 1), seed)
+    inside, outside = scale.values(np.array([[0.5, 0.5], [-0.5, -0.5]]))[:, 0]
+    assert inside > 4 and abs(outside) < 1.5
+
+
 def test_repeated_folds_add_no_evidence(process):
     once, twice = (fitted(process, lambda X: np.exp(X[:, 1]), 0, repeats).coef for repeats in (1, 2))
     np.testing.assert_allclose(once, twice)

@@ -114,6 +114,15 @@ def test_repeating_an_experiment_does_not_average_the_models_error_away():
     assert result.std[0] == pytest.approx(0.2 / 2**0.5, rel=0.3)
 
 
+def test_a_close_match_does_not_show_the_models_error_to_be_small(rng):
+    """Forty sensors each have an error of their own, which no close match to the prediction can disprove."""
+    inputs, gains = rs.Inputs([stats.norm()]), np.linspace(1, 2, 40)
+    X = inputs.sample(300)
+    model = rs.AutoPCE(inputs=inputs, cv=2).fit(X, X * gains + 0.1 * rng.standard_normal((300, 40)))
+    result = rs.calibrate(model, model.predict([[0.3]]), 1e-4)
+    assert result.std[0] == pytest.approx(0.1 / np.linalg.norm(gains), rel=0.5)
+
+
 @pytest.mark.slow
 def test_real_runs_lie_in_their_intervals(data):
     table = np.loadtxt(data / "simulators/mit-reactor.csv", delimiter=",", skiprows=1)[:105]
