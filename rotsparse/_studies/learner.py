@@ -22,7 +22,7 @@ from .._utils.types import Array
 from .._utils.wording import DESIGN, DISTRIBUTION, MISSING
 from .fidelities.budget import Budget
 from .ledger import Account
-from .update import updated
+from .update import evenly_scaled, updated
 
 GROWTH = 1.5  # the model is fitted afresh when the runs have grown by this factor
 GROWTH_IF_SURPRISED = 1.08  # the factor once a result has surprised the model
@@ -69,6 +69,8 @@ class Learner:
         if self.is_fresh or self._fitted is None:
             with warnings.catch_warnings(action="ignore", category=SurrogateWarning):
                 self._fitted = quantity_of(self.fit(account, is_final=False))
+            if self._goal.objectives:  # the largest errors lie far from the optimum, and would draw the runs there
+                self._fitted = evenly_scaled(self._fitted)
             self.n_fitted, self.n_all = len(X), int(account.has_result.sum())
             self.is_surprised = False
             self._seen = X

@@ -22,6 +22,12 @@ def updated(quantity: Quantity, X: Array, Y: Array) -> Quantity:
     return replace(quantity, parts=tuple(parts), coverage=Coverage.of(X), n_runs=len(X))
 
 
+def evenly_scaled(quantity: Quantity) -> Quantity:
+    """The model without the local factors on its errors."""
+    parts = [p if p.mapped else replace(p, function=replace(p.stack, local_scale=None)) for p in quantity.parts]
+    return replace(quantity, parts=tuple(parts))
+
+
 def _conditioned(stack: Stack, X: Array, Y: Array) -> Stack:
     X = stack.defined(X)
     models = tuple(_learned(model, X, Y) for model in stack.models)
