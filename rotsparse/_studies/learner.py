@@ -68,9 +68,7 @@ class Learner:
         self.unseen = X[:0]
         if self.is_fresh or self._fitted is None:
             with warnings.catch_warnings(action="ignore", category=SurrogateWarning):
-                self._fitted = quantity_of(self.fit(account, is_final=False))
-            if self._goal.objectives:  # the largest errors lie far from the optimum, and would draw the runs there
-                self._fitted = evenly_scaled(self._fitted)
+                self._fitted = evenly_scaled(quantity_of(self.fit(account, is_final=False)))
             self.n_fitted, self.n_all = len(X), int(account.has_result.sum())
             self.is_surprised = False
             self._seen = X

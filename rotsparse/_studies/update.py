@@ -23,7 +23,10 @@ def updated(quantity: Quantity, X: Array, Y: Array) -> Quantity:
 
 
 def evenly_scaled(quantity: Quantity) -> Quantity:
-    """The model without the local factors on its errors."""
+    """The model without its local scale, for placing runs.
+
+    The largest held-out errors usually lie at the outermost runs, and would draw further runs away from the goal.
+    """
     parts = [p if p.mapped else replace(p, function=replace(p.stack, local_scale=None)) for p in quantity.parts]
     return replace(quantity, parts=tuple(parts))
 
@@ -31,7 +34,7 @@ def evenly_scaled(quantity: Quantity) -> Quantity:
 def _conditioned(stack: Stack, X: Array, Y: Array) -> Stack:
     X = stack.defined(X)
     models = tuple(_learned(model, X, Y) for model in stack.models)
-    stack = replace(stack, models=models, local_scale=None)  # the new runs were placed where the errors were large
+    stack = replace(stack, models=models)
     return replace(stack, residual=stack.residual.condition(X, stack.transform(Y) - stack.trend(X)[0]))
 
 
