@@ -2,8 +2,8 @@
 
 A model with a held-out error e has an allowance of 1/√e − 1 widths of the runs' range. The higher its degree p, the
 faster its error grows outside the runs. So an input may pass the runs by that allowance over p², which is Markov's
-bound on a polynomial's slope at the end of its range. Where its distribution has no end, the bound is only p, as for
-Laguerre's polynomials. An output may pass the runs by the allowance over p.
+bound on a polynomial's slope at the end of its range. Where its distribution has no end, it may pass them by twice the
+allowance over p^1.5, as such polynomials grow more slowly. An output may pass the runs by the allowance over p.
 """
 
 from dataclasses import replace
@@ -36,7 +36,8 @@ def limits_of(
     scaling = replace(scaling, whitening=None)
     gap = 1 / len(X)  # the mean spacing of the runs: a bounded input usually ends this near to the outermost run
     is_open = np.array([open_ends(marginal) for marginal in inputs.marginals]).T
-    margins = np.clip(allowance(error.max()) / np.maximum(degree, 1) ** (2 - is_open), gap, FURTHEST)
+    growth = np.maximum(degree, 1) ** (2 - is_open / 2)
+    margins = np.clip((1 + is_open) * allowance(error.max()) / growth, gap, FURTHEST)
     ends = _in_users_units(scaling, _rounded_outwards(widened_range(scaling(X), margins)))
     mean = Y.mean(axis=0)
     unit = np.ptp(Y, axis=0) / 4 + 1e-300

@@ -13,9 +13,7 @@ from .kinds import posterior_of
 FEWEST, MOST = 20, 300  # draws: the least and the greatest of 19 already make a 90% interval
 BUDGET = 1e9  # products for one interval: a second or two
 WRONG = 0.6  # of the draws, in which the runs that were left out are wrong, as the fit took them to be
-# In a tail, the error grows over the outermost share of the runs' values, by a factor that is the least with which the
-# 90% intervals of limit states with several branches hold, from a hundred plain runs.
-OUTERMOST, SURPRISE = 0.1, 4.0
+OUTERMOST = 0.1  # the share of the runs' values over which the error in a tail grows
 
 
 class Ensemble:
@@ -66,6 +64,7 @@ class Extremes:
 
     def __init__(self, quantity: Quantity) -> None:
         values = quantity.values(quantity.runs)[:, :, None]
+        self._surprise = posterior_of(quantity).surprise
         self._inner = np.quantile(values, [OUTERMOST, 1 - OUTERMOST], axis=0)
         reach = np.array([values.min(axis=0), values.max(axis=0)]) - self._inner
         self._reach = np.where(reach == 0, np.inf, reach)  # many runs on a floor have tested it
@@ -77,7 +76,7 @@ class Extremes:
         """
         place = np.clip((prediction[:, None] - self._inner) / self._reach, 0, 1).max(axis=1)
         low, high = (extreme(draws, axis=(0, 2))[:, None] for extreme in (np.min, np.max))
-        return np.clip(draws + (SURPRISE - 1) * place * (draws - prediction), low, high)
+        return np.clip(draws + (self._surprise - 1) * place * (draws - prediction), low, high)
 
 
 class _LeftOut:

@@ -65,6 +65,11 @@ class FoldPosterior(FittedPosterior):
         return bool((self._noise > SLIGHT_NOISE * self.quantity.spread).any())
 
     @property
+    def surprise(self) -> float:
+        """Less than an emulator's, since the folds of a polynomial already part widely at the outermost runs."""
+        return 2.5
+
+    @property
     def n_ranked(self) -> float:
         return min(len(self.held_out.fold), self.quantity.n_runs or np.inf)  # repeated folds add no runs
 

@@ -62,6 +62,10 @@ class MappedPosterior(Posterior):
         return any(source.has_noise for source in self.sources)
 
     @property
+    def surprise(self) -> float:
+        return max(source.surprise for source in self.sources)
+
+    @property
     def n_ranked(self) -> float:
         return min(source.n_ranked for source in self.sources)
 

@@ -63,6 +63,10 @@ class NoisyPosterior(Posterior):
     def _runs(self) -> NoisyRuns:
         return self.quantity.parts[0].function
 
+    @property
+    def surprise(self) -> float:
+        return self._runs.posterior.surprise
+
     def draws(self, n: int, rng: np.random.Generator) -> Draws:
         draws = self._runs.posterior.draws(n, rng)
         errors = rng.standard_normal((3, self._runs.posterior.n_noises, n)) / np.sqrt(self.quantity.n_runs or np.inf)

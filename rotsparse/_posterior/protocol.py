@@ -76,6 +76,14 @@ class Posterior(ABC):
         """
         return np.inf
 
+    @property
+    def surprise(self) -> float:
+        """For a tail, the factor on the error where the prediction is as extreme as at any run.
+
+        It is the least with which an emulator's intervals hold on limit states with several branches, from 100 runs.
+        """
+        return 4.0
+
     def levels(self, confidence: float) -> Array:
         """The quantile levels of an interval's two ends.
 
