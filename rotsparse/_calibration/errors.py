@@ -36,7 +36,7 @@ class ModelError:
 
     def __init__(self, forward: Forward, u: Array, noise: Array) -> None:
         self._forward = forward
-        spread = _Spread(forward.measured)
+        self._spread = spread = _Spread(forward.measured)
         self.is_measured = spread.posterior is not None
         n_points = int(np.clip(MOST_VALUES / (len(forward.settings) * len(noise)), 1, POINTS))
         u = u[:: max(len(u) // n_points, 1)]
@@ -66,7 +66,7 @@ class ModelError:
         experiments = np.linspace(0, len(forward.setting) - 1, len(points)).astype(int)
         slopes = [forward.linearised(point)[1][:, i] / unit for point, i in zip(points, experiments)]
         more = np.vstack([mistaken_for_inputs(self._residual * std / unit, self.white, each) for each in slopes])
-        own = _Spread(forward.measured).errors(forward.variables(points[::2])[:: len(forward.settings)], DRAWS)
+        own = self._spread.errors(forward.variables(points[::2])[:: len(forward.settings)], DRAWS)
         own = own[:, forward.order] / std / np.sqrt(len(own))
         held_out = np.vstack([self.rows, more * unit / std / np.sqrt(len(points))])
         self.rows = np.vstack([np.sqrt(HELD_OUT) * held_out, own])
