@@ -23,7 +23,7 @@ from .._utils.types import Array
 
 VARIANCES = 1.0, 8.0  # of g: for errors that vary gently, and for those of a jump
 LENGTHS = 0.3, 0.7  # in median distances between the runs
-STEPS = 6  # of scoring, after which a further one changes no interval visibly
+STEPS = 6  # of scoring. One is too few for a jump, since Student's score is bounded.
 
 
 @dataclass(frozen=True)

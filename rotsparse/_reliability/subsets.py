@@ -83,7 +83,7 @@ def sample_tail(
 
 
 def wide_sample(function: Function, d: int, n: int, rng: np.random.Generator) -> TailSample:
-    """An importance sample from a wider normal distribution. In few variables it misses no region."""
+    """An importance sample from a wider normal distribution. It needs no slope to find a region."""
     variance = 1 + WIDENING / d
     points = np.sqrt(variance) * rng.standard_normal((n, d))
     log_ratios = (d * np.log(variance) - (1 - 1 / variance) * np.sum(points**2, axis=1)) / 2
